@@ -1,0 +1,63 @@
+"""Simulate, solve and estimate multistate models."""
+
+from gemspy import models
+from gemspy._core.checks import GemspyError, GemspyWarning
+from gemspy._core.curves import CurvesByGroup, PosteriorProbabilities
+from gemspy._core.histories import Histories
+from gemspy._core.laws.base import Timing
+from gemspy._core.laws.composite import Cure
+from gemspy._core.laws.functional import CumulativeHazard, Fixed, Hazard, Sampler
+from gemspy._core.laws.lifetable import LifeTable
+from gemspy._core.laws.parametric import Exponential, Gamma, GeneralizedGamma, Gompertz, LogLogistic, LogNormal, Weibull, WeibullMixture
+from gemspy._core.laws.piecewise import Piecewise
+from gemspy._core.laws.schedules import At, Every
+from gemspy._core.version import __version__
+from gemspy._engine.cohort import ArtCohort
+from gemspy._gems.curves import cumulativeIncidence, transitionProbabilities
+from gemspy._gems.matrices import TransitionStructure, generateHazardMatrix, generateParameterCovarianceMatrix, generateParameterMatrix
+from gemspy._gems.simulate import simulateCohort
+from gemspy._model.model import Model
+from gemspy._model.timers import Event, Transition
+from gemspy._model.uncertainty import Dirichlet, Draws, MultivariateNormal
+
+__all__ = [
+    "ArtCohort",
+    "At",
+    "CumulativeHazard",
+    "Cure",
+    "CurvesByGroup",
+    "Dirichlet",
+    "Draws",
+    "Event",
+    "Every",
+    "Exponential",
+    "Fixed",
+    "Gamma",
+    "GemspyError",
+    "GemspyWarning",
+    "GeneralizedGamma",
+    "Gompertz",
+    "Hazard",
+    "Histories",
+    "LifeTable",
+    "LogLogistic",
+    "LogNormal",
+    "Model",
+    "MultivariateNormal",
+    "Piecewise",
+    "PosteriorProbabilities",
+    "Sampler",
+    "Timing",
+    "Transition",
+    "TransitionStructure",
+    "Weibull",
+    "WeibullMixture",
+    "__version__",
+    "cumulativeIncidence",
+    "generateHazardMatrix",
+    "generateParameterCovarianceMatrix",
+    "generateParameterMatrix",
+    "models",
+    "simulateCohort",
+    "transitionProbabilities",
+]

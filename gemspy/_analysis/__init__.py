@@ -1,0 +1,1 @@
+"""Layer 4: estimates from histories."""

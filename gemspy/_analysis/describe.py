@@ -1,0 +1,62 @@
+"""Plain descriptions of histories: counts by state, and paths."""
+
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+
+from gemspy._analysis.tally import Estimator, estimate, stacked
+from gemspy._core.arrays import Array, spread
+from gemspy._core.checks import whole_number
+from gemspy._core.estimates import of_shares
+from gemspy._core.histories import Histories
+from gemspy._core.parts import Part
+from gemspy._core.states import NONE
+
+
+def summary(histories: Histories) -> pd.DataFrame:
+    """Counts of people, and mean times of first entry, by state."""
+    count = len(histories._states)
+
+    def count_part(part: Part) -> Array:
+        rows = part.first_arrivals(count)
+        started = np.bincount(part.initial, minlength=count)
+        times = np.bincount(part.initial, spread(part.start, part.n), count)
+        last = np.array(part.initial)
+        last[part.person] = np.where(part.target == NONE, part.state, part.target)
+        return np.array(
+            [
+                started,
+                started + np.bincount(part.target[rows], minlength=count),
+                np.bincount(last, minlength=count),
+                times + np.bincount(part.target[rows], part.exit[rows], count),
+            ]
+        )
+
+    def finish(totals: Array) -> pd.DataFrame:
+        index = pd.Index(histories.states, name="state")
+        table = pd.DataFrame(totals[:3].T.astype(int), index, ["started", "entered", "ended"])
+        return table.assign(mean_entry=totals[3] / table["entered"].where(table["entered"] > 0))
+
+    return estimate(histories, Estimator(count_part, finish), None)[None]
+
+
+def paths(histories: Histories, top: int | None, by: str | None) -> pd.DataFrame:
+    """The shares of the commonest paths."""
+    states, most = histories._states, None if top is None else whole_number("top", top)
+
+    def count_part(part: Part) -> Counter[bytes]:
+        moves = np.flatnonzero(part.target != NONE)
+        person = np.append(np.arange(part.n), part.person[moves])
+        visited = np.append(part.initial, part.target[moves])[np.argsort(person, kind="stable")]
+        text, ends = visited.tobytes(), np.cumsum(np.bincount(person)) * visited.itemsize
+        return Counter(text[a:b] for a, b in zip([0, *ends[:-1].tolist()], ends.tolist(), strict=True))
+
+    def finish(counter: Counter[bytes]) -> pd.DataFrame:
+        common = sorted(counter.items(), key=lambda item: (-item[1], item[0]))[:most]
+        names = [" -> ".join(states[s] for s in np.frombuffer(path, np.int16)) for path, _ in common]
+        counts = np.array([[count] for _, count in common])
+        values = of_shares(counts, np.array([counter.total()]), histories._interval)
+        return values.table(pd.Index(names, name="path")).assign(people=counts[:, 0])
+
+    return stacked(estimate(histories, Estimator(count_part, finish), by), by)

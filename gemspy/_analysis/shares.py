@@ -1,0 +1,77 @@
+"""Curves as plain shares, for people who are all followed to the horizon."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gemspy._analysis.grid import Grid
+from gemspy._analysis.tally import Estimator, Frame, Landmark
+from gemspy._core.arrays import Array, Value
+from gemspy._core.checks import warn
+from gemspy._core.curves import OCCUPANCY, PosteriorProbabilities
+from gemspy._core.estimates import Estimates, of_shares
+from gemspy._core.parts import Part
+from gemspy._core.states import NONE
+
+
+def count_changes(part: Part, kind: str, grid: Grid, states: int, groups: int) -> Array:
+    """Changes in the number of people, as (states + 1, times + 1, groups).
+
+    The first row counts the people who join, and the last time is "later than all".
+    """
+    width = len(grid) + 1
+
+    def tally(state: Array, bins: Array, group: Value) -> Array:
+        cell = state.astype(np.intp)
+        cell += 1
+        cell *= width
+        cell += bins
+        if groups > 1:
+            cell *= groups
+            cell += group
+        counts = np.bincount(cell, minlength=(states + 1) * width * groups)
+        return counts.reshape(states + 1, width, groups)
+
+    joining = tally(part.initial, grid.bins(part.start), part.group)
+    if kind != OCCUPANCY:
+        part = part.with_rows(part.first_arrivals(states))
+    group = part.group.take(part.person) if groups > 1 and part.group is not None else None
+    bins = grid.bins(part.exit)
+    np.maximum(bins, (part.target == NONE) * np.int32(width - 1), out=bins)
+    changes = tally(part.target, bins, group)
+    if kind == OCCUPANCY:
+        changes -= tally(part.state, bins, group)
+    changes += joining
+    changes[0] = joining.sum(axis=0)
+    return changes
+
+
+def shares(
+    frame: Frame,
+    kind: str,
+    times: Array,
+    landmark: Landmark | None = None,
+    count: Callable[[Part, Grid], Array] | None = None,
+    band: Callable[[Array, Array, str], Estimates] = of_shares,
+) -> Estimator[PosteriorProbabilities]:
+    """The estimator of occupancy or cumulative incidence."""
+    grid = Grid(times)
+
+    def count_part(part: Part) -> Array:
+        if landmark is not None:
+            part = part.landmark(landmark.time, landmark.given, frame.absorbing)
+        if count is not None:
+            return count(part, grid)
+        return count_changes(part, kind, grid, len(frame.states), frame.draws or 1)
+
+    def finish(changes: Array) -> PosteriorProbabilities:
+        counts = np.cumsum(changes, axis=1)[:, grid.back].swapaxes(0, 1)
+        empty = times[counts[:, 0].sum(axis=-1) == 0]
+        if len(empty) and landmark is not None:
+            raise landmark.nobody(frame.states)
+        if len(empty):
+            warn(f"Nobody has joined by time {empty.max():.6g}, so the shares until then are NaN.")
+        values = band(counts[:, 1:], counts[:, :1], frame.interval)
+        return PosteriorProbabilities(times, frame.states, values, kind)
+
+    return Estimator(count_part, finish)

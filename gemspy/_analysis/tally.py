@@ -1,0 +1,175 @@
+"""Summing a count over the parts of some histories, for everybody or for each baseline group."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from gemspy._core.arrays import Array, spread
+from gemspy._core.checks import GemspyError, as_times, listed, plain, unknown
+from gemspy._core.histories import Histories
+from gemspy._core.parallel import in_order
+from gemspy._core.parts import ROW_COLUMNS, Part
+from gemspy._core.states import several, state_code
+
+T = TypeVar("T")
+_MOST_GROUPS = 200
+
+
+@dataclass(frozen=True)
+class Frame:
+    """What an estimator has to know about histories besides their parts."""
+
+    states: tuple[str, ...]
+    events: tuple[str, ...]
+    absorbing: Array
+    follow_up: float
+    interval: str
+    draws: int | None
+
+    @classmethod
+    def of(cls, histories: Histories) -> "Frame":
+        """The frame of some histories."""
+        h = histories
+        return cls(h._states, h._events, h._absorbing, h.follow_up, h._interval, h._draws)
+
+
+@dataclass(frozen=True)
+class Estimator(Generic[T]):
+    """Totals that add up over blocks of people, and the result that they give."""
+
+    count: Callable[[Part], Any]
+    finish: Callable[[Any], T]
+
+
+@dataclass(frozen=True)
+class Landmark:
+    """A time from which people are followed, and the states that they must then be in."""
+
+    time: float
+    given: Array | None
+
+    @classmethod
+    def of(cls, histories: Histories, start: float | None, given: Any) -> "Landmark | None":
+        """Check the arguments ``start`` and ``given``."""
+        if start is None and given is None:
+            return None
+        if start is None:
+            start = min(float(np.min(part.start)) for part in histories._parts)
+        if np.ndim(start):
+            raise GemspyError(f"start must be one time; got {start!r:.60}.")
+        codes = [state_code(histories._states, s, "given") for s in several(given) if given is not None]
+        time = float(as_times(start, histories.follow_up, "start")[0])
+        return cls(time, None if given is None else np.array(codes))
+
+    def check(self, times: Array, name: str = "times") -> None:
+        """Refuse times before the landmark."""
+        if times.min() < self.time * (1 - 1e-12):
+            raise GemspyError(
+                f"{name} begins at {times.min():.6g}, before start={self.time:.6g}. Both count "
+                "from time 0: ask for times from start on."
+            )
+
+    def nobody(self, states: tuple[str, ...], group: str = "") -> GemspyError:
+        """The error for an empty landmark."""
+        where = "in view" if self.given is None else f"in {listed(states[c] for c in self.given)}"
+        return GemspyError(
+            f"Nobody{group} is {where} at time {self.time:.6g}, so there is nothing to condition "
+            "on. Choose another start or state, or simulate more people."
+        )
+
+
+def groups_of(part: Part, by: str | None) -> dict[Any, Part]:
+    """A part split by the values of a baseline column."""
+    if by is None:
+        return {None: part}
+    if not isinstance(by, str | int) or by not in part.baseline:
+        raise unknown("baseline column", by, part.baseline, "by")
+    codes, levels = pd.factorize(part.baseline[by])
+    if codes.min() < 0:
+        raise GemspyError(
+            f"The baseline column {by!r} has a missing value in row {part.first + codes.argmin()}, "
+            "counting from 0. Fill it in, with a label such as 'unknown' if need be."
+        )
+    if len(levels) > _MOST_GROUPS:
+        raise GemspyError(
+            f"by={by!r} has more than {_MOST_GROUPS} values. Group it into bands first, for "
+            "instance with pd.cut."
+        )
+    return {plain(level): part.select(codes == code) for code, level in enumerate(levels)}
+
+
+def count_groups(part: Part, count: Callable[[Part], Any], by: str | None) -> dict[Any, Any]:
+    """A count for each group of a part."""
+    with np.errstate(all="ignore"):
+        return {level: count(group) for level, group in groups_of(part, by).items()}
+
+
+def summed(counts: Iterable[Mapping[Any, Any]]) -> dict[Any, Any]:
+    """Add up counts by group, in the order of the blocks."""
+    totals: dict[Any, Any] = {}
+    for count in counts:
+        for level, value in count.items():
+            totals[level] = totals[level] + value if level in totals else value
+    return totals
+
+
+def in_level_order(histories: Histories | None, by: str | None, results: dict[Any, T]) -> dict[Any, T]:
+    """Groups sorted, or in the order of a categorical column."""
+    column = None if histories is None or by is None else histories._baseline.get(by)
+    if column is not None and isinstance(column.dtype, pd.CategoricalDtype):
+        return {level: results[level] for level in column.cat.categories if level in results}
+    return dict(sorted(results.items(), key=lambda item: (isinstance(item[0], str), item[0])))
+
+
+def estimate(histories: Histories, estimator: Estimator[T], by: str | None) -> dict[Any, T]:
+    """The result for each group; under None if there are no groups."""
+
+    def count(number: int) -> dict[Any, Any]:
+        return count_groups(histories._parts[number], estimator.count, by)
+
+    tasks = (partial(count, number) for number in range(len(histories._parts)))
+    totals = in_level_order(histories, by, summed(in_order(tasks, histories._threads())))
+    return {level: estimator.finish(total) for level, total in totals.items()}
+
+
+def whole_groups(histories: Histories, by: str | None) -> dict[Any, Part]:
+    """Each group as one part, for estimators that must see everybody at once."""
+    return in_level_order(histories, by, groups_of(joined(list(histories._parts)), by))
+
+
+def joined(parts: list[Part]) -> Part:
+    """Parts of consecutive people as one."""
+    first = parts[0]
+    if len(parts) == 1:
+        return first
+
+    def per_person(name: str) -> Any:
+        if not isinstance(getattr(first, name), np.ndarray):
+            return getattr(first, name)
+        return np.concatenate([spread(getattr(part, name), part.n) for part in parts])
+
+    def tables(name: str) -> dict[Any, Array]:
+        return {k: np.concatenate([getattr(p, name)[k] for p in parts]) for k in getattr(first, name)}
+
+    rows: dict[str, Any] = {n: np.concatenate([getattr(p, n) for p in parts]) for n in ROW_COLUMNS[1:]}
+    return replace(
+        first,
+        person=np.concatenate([part.person + (part.first - first.first) for part in parts]),
+        baseline=tables("baseline"),
+        variables=tables("variables"),
+        **rows,
+        **{name: per_person(name) for name in ("initial", "start", "elapsed", "group")},
+    )
+
+
+def stacked(tables: Mapping[Any, pd.DataFrame], by: str | None) -> pd.DataFrame:
+    """Tables by group as one, with the group as the first level of the index."""
+    if by is None:
+        return tables[None]
+    table = pd.concat(tables, names=[by])
+    table.attrs = dict(next(iter(tables.values())).attrs)
+    return table

@@ -1,0 +1,73 @@
+"""Baseline covariates, from the forms that users give them in."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gemspy._core.arrays import Array, read_only
+from gemspy._core.checks import GemspyError, listed
+
+
+def baseline_frame(baseline: Any, n: int | None, name: str = "baseline") -> pd.DataFrame:
+    """A copy of the baseline with a row per person, matched by position.
+
+    Single values, in a dict or a Series, hold for everybody. With ``n=None`` any length will do.
+    """
+    if baseline is None:
+        return pd.DataFrame(index=pd.RangeIndex(n or 1))
+    if isinstance(baseline, pd.Series):
+        # A row of a table has text labels; a column of one has a name.
+        is_row = baseline.index.inferred_type == "string"
+        baseline = baseline.to_dict() if is_row else baseline.to_frame()
+    if isinstance(baseline, Mapping):
+        frame = _from_columns(baseline, n, name)
+    elif isinstance(baseline, pd.DataFrame):
+        frame = baseline.reset_index(drop=True).copy()
+    elif np.ndim(baseline) == 2 or getattr(getattr(baseline, "dtype", None), "names", None):
+        frame = pd.DataFrame(baseline, copy=True).infer_objects()
+    else:
+        raise GemspyError(
+            f"{name} must be a DataFrame, a dict of columns, or a 2-D array with a row per "
+            f"person; got {type(baseline).__name__} {baseline!r:.50}."
+        )
+    if frame.columns.has_duplicates:
+        twice = frame.columns[frame.columns.duplicated()]
+        raise GemspyError(f"{name} has more than one column named {listed(twice)}. Rename them.")
+    if len(frame) != (n or len(frame) or 1):
+        raise GemspyError(
+            f"{name} has {len(frame):,} rows, but there are {n or 1:,} people. Give one row per "
+            "person, or a dict of single values that hold for all."
+        )
+    return frame
+
+
+def _from_columns(columns: Mapping[Any, Any], n: int | None, name: str) -> pd.DataFrame:
+    lengths = {key: len(values) for key, values in columns.items() if np.ndim(values)}
+    if len(set(lengths.values())) > 1 or any(np.ndim(values) > 1 for values in columns.values()):
+        raise GemspyError(f"The columns of {name} must be flat and of one length; got {lengths}.")
+    plain = {k: v.array if isinstance(v, pd.Series) else v for k, v in columns.items()}
+    return pd.DataFrame(plain, index=pd.RangeIndex(next(iter(lengths.values()), n or 1)))
+
+
+def column_array(column: "pd.Series[Any]") -> Array:
+    """A column as 64-bit numbers, truth values or objects, so that arithmetic cannot wrap."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = pd.Series(np.asarray(column))
+    if column.dtype == object:
+        column = column.infer_objects()
+    kind = column.dtype.kind
+    if kind == "f" or (kind in "iub" and column.hasnans):
+        return read_only(column.to_numpy(dtype=float, na_value=np.nan))
+    return read_only(column.to_numpy(dtype={"i": np.int64, "u": np.int64, "b": bool}.get(kind)))
+
+
+def baseline_columns(baseline: Any, n: int | None) -> dict[Any, Array]:
+    """The baseline as arrays."""
+    return frame_columns(baseline_frame(baseline, n))
+
+
+def frame_columns(frame: pd.DataFrame) -> dict[Any, Array]:
+    """The columns of a checked baseline as arrays."""
+    return {name: column_array(column) for name, column in frame.items()}

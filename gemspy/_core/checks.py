@@ -1,0 +1,96 @@
+"""Errors, warnings, and checks of the arguments that many functions share."""
+
+import difflib
+import numbers
+import sys
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from gemspy._core.arrays import SAME_TIME, Array
+
+
+class GemspyError(ValueError):
+    """Bad input. The message names the place and the way to mend it."""
+
+
+class GemspyWarning(UserWarning):
+    """Something to know about a result or about the speed of a run."""
+
+
+def warn(message: str) -> None:
+    """Warn, pointing at the user's own line."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("gemspy."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, GemspyWarning, stacklevel=level)
+
+
+def listed(names: Iterable[Any], most: int = 12) -> str:
+    """Names for a message."""
+    shown = [repr(plain(name)) for name in names]
+    return ", ".join(shown[:most]) + (", …" if len(shown) > most else "") or "none"
+
+
+def plain(value: Any) -> Any:
+    """A NumPy scalar as the Python one, which prints better."""
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def unknown(kind: str, name: Any, known: Iterable[Any], place: str = "") -> GemspyError:
+    """The error for a name that is not among the known ones, with the nearest."""
+    options = {str(option).lower(): plain(option) for option in known}
+    near = difflib.get_close_matches(str(name).lower(), options, n=1, cutoff=0.5)
+    hint = f" Did you mean {options[near[0]]!r}?" if near else ""
+    where = f" in {place}" if place else ""
+    return GemspyError(
+        f"Unknown {kind} {plain(name)!r}{where}.{hint} Known: {listed(options.values())}."
+    )
+
+
+def one_of(name: str, value: Any, options: Sequence[str]) -> str:
+    """Check a choice among fixed words."""
+    if not isinstance(value, str) or value not in options:
+        raise unknown(name, value, options)
+    return value
+
+
+def is_number(value: Any) -> bool:
+    """Whether a value is one real number, and not a truth value."""
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def whole_number(name: str, value: Any, least: int = 1) -> int:
+    """Check a count. 1e6 is a whole number."""
+    if not is_number(value) or value % 1 != 0 or value < least:
+        raise GemspyError(f"{name} must be a whole number, {least} or more; got {plain(value)!r}.")
+    return int(value)
+
+
+def as_numbers(name: str, value: Any) -> Array:
+    """A copy of a number or of nested sequences of numbers, as floats."""
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind in "USMmc" or value is None:
+            raise TypeError
+        return np.array(array, dtype=float)
+    except (TypeError, ValueError):
+        raise GemspyError(f"{name} must be numeric; got {value!r:.80}.") from None
+
+
+def as_times(times: Any, horizon: float = np.inf, name: str = "times") -> Array:
+    """Check the times at which a result is wanted. Their order is kept."""
+    array = np.atleast_1d(as_numbers(name, times))
+    if array.ndim != 1 or not array.size:
+        raise GemspyError(f"{name} must be a number or a flat, non-empty sequence of numbers.")
+    bad = ~np.isfinite(array) | (array < 0)
+    if bad.any():
+        raise GemspyError(f"{name} must be finite and not negative; got {array[bad][0]}.")
+    if array.max() > horizon * (1 + SAME_TIME):
+        raise GemspyError(
+            f"{name} goes to {array.max():.12g}, past the horizon to={horizon:.12g}. Nothing is "
+            "known after the horizon: ask for earlier times, or simulate with a larger `to`."
+        )
+    return array

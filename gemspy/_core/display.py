@@ -1,0 +1,43 @@
+"""Printing objects in a terminal and in a notebook."""
+
+import html
+
+import pandas as pd
+
+
+class Displayed:
+    """An object that prints as a title, tables and notes."""
+
+    def _display(self) -> "list[str | pd.DataFrame]":
+        """The title, then lines of text and tables."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return "\n".join(
+            item if isinstance(item, str) else _as_text(item) for item in self._display()
+        )
+
+    def _repr_html_(self) -> str:
+        title, *rest = self._display()
+        items = [f"<p><strong>{html.escape(str(title))}</strong></p>"]
+        for item in rest:
+            if isinstance(item, str):
+                items.append(f"<p>{html.escape(item)}</p>")
+            else:
+                items.append(item.to_html(max_rows=20, max_cols=20, float_format=number, border=0))
+        # The classes keep notebooks from reading dollar signs in names as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(items)}</div>'
+
+
+def number(value: float) -> str:
+    """A figure with the digits that a reader needs."""
+    return f"{value:,.1f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
+
+
+def people(n: int) -> str:
+    """A count of people."""
+    return "1 person" if n == 1 else f"{n:,} people"
+
+
+def _as_text(table: pd.DataFrame) -> str:
+    return table.to_string(max_rows=20, min_rows=10, max_cols=14, float_format=number)

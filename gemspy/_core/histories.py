@@ -1,0 +1,298 @@
+"""The table of histories that simulated and observed people share."""
+
+from collections.abc import Sequence
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, overload
+
+import numpy as np
+import pandas as pd
+
+from gemspy._core.arrays import Array, pick
+from gemspy._core.curves import INCIDENCE, OCCUPANCY, CurvesByGroup, PosteriorProbabilities
+from gemspy._core.display import Displayed, people
+from gemspy._core.estimates import SAMPLING
+from gemspy._core.memory import require_memory
+from gemspy._core.parallel import in_order
+from gemspy._core.parts import Part
+from gemspy._core.states import NONE
+from gemspy._core.stays import check_stays
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Histories(Displayed):
+    """Who was in which state, from when to when.
+
+    Parameters
+    ----------
+    stays : DataFrame
+        A row per stay, in any order: ``person``, ``state``, ``entry``, ``exit`` and ``next``
+        (missing if censored). Optionally ``event``, the cause of the move, and ``elapsed``, the
+        time already spent in a person's first state. Arrival in an absorbing state is a ``next``
+        and has no row.
+    states : list of str or dict, optional
+        The states in order, or a dict from the table's codes to names.
+    baseline : DataFrame, optional
+        Covariates, indexed by person or with a column ``person``. By default, the other columns
+        of `stays` that never change within a person.
+    absorbing : state or list of states, optional
+        The states that cannot be left. By default, those without a row.
+
+    Attributes
+    ----------
+    size : int
+        The number of people.
+    follow_up : float
+        The time up to which estimates can be made.
+    """
+
+    _parts: Sequence[Part]
+    _states: tuple[str, ...]
+    _events: tuple[str, ...]
+    _absorbing: Array
+    _baseline: pd.DataFrame
+    #: Whether everybody is in view from joining to the horizon, so that plain shares are right.
+    _complete: bool
+    _interval = SAMPLING
+    _draws: int | None = None
+
+    def __init__(
+        self, stays: Any, states: Any = None, baseline: Any = None, *, absorbing: Any = None
+    ) -> None:
+        checked = check_stays(stays, states, baseline, absorbing)
+        self._observe(checked.part, checked.states, checked.events, checked.absorbing, checked.baseline)
+
+    def _observe(
+        self,
+        part: Part,
+        states: tuple[str, ...],
+        events: tuple[str, ...],
+        absorbing: Array,
+        baseline: pd.DataFrame,
+    ) -> None:
+        """Take on valid histories, and work out how far they go."""
+        self._parts, self._states, self._events = [part], states, events
+        self._absorbing, self._baseline, self.size = absorbing, baseline, part.n
+        lost, last = part.exit[part.target == NONE], part.exit.max(initial=0.0)
+        self.follow_up = float(last) if len(lost) and lost.max() == last else np.inf
+        self._complete = np.ndim(part.start) == 0 and bool(np.all(lost == last))
+
+    @property
+    def states(self) -> list[str]:
+        """The names of the states."""
+        return list(self._states)
+
+    @property
+    def baseline(self) -> pd.DataFrame:
+        """The covariates, with a row per person."""
+        return self._baseline.copy()
+
+    @property
+    def _ids(self) -> "pd.Index[Any]":
+        return self._baseline.index.rename("person")
+
+    def __len__(self) -> int:
+        return self.size
+
+    def _display(self) -> "list[str | pd.DataFrame]":
+        return [f"Histories of {people(self.size)}", self.summary()]
+
+    @cached_property
+    def time_to_state(self) -> pd.DataFrame:
+        """The time of each person's first entry to each state; NaN if there was none."""
+        count = len(self._states)
+        require_memory(8 * count * self.size, "The table of entry times", "Use .stays instead.")
+        times = np.empty((count, self.size))
+
+        def fill(number: int) -> None:
+            part = self._parts[number]
+            times[:, part.first : part.first + part.n] = part.entry_times(count)
+
+        tasks = (partial(fill, number) for number in range(len(self._parts)))
+        list(in_order(tasks, self._threads()))
+        table = pd.DataFrame(times.T, self._ids, self.states, copy=False)
+        table.attrs.update(self._entry_table_notes())
+        return table
+
+    def _entry_table_notes(self) -> dict[Any, Any]:
+        """What an estimator that is given only the entry times has to know."""
+        part = self._parts[0]
+        recurs = len(part.first_arrivals(len(self._states))) < np.sum(part.target != NONE)
+        return {"follow_up": self.follow_up, "whole": self._complete and not recurs}
+
+    def _threads(self) -> int | None:
+        return 1 if len(self._parts) == 1 else None
+
+    @cached_property
+    def stays(self) -> pd.DataFrame:
+        """A row per stay, by person and time, with the columns that `Histories` takes."""
+        return pd.concat([self._stays_of(part) for part in self._parts], ignore_index=True)
+
+    def _stays_of(self, part: Part) -> pd.DataFrame:
+        part = part.with_rows(np.argsort(part.person, kind="stable"))
+        states = pd.CategoricalDtype(self.states)
+        columns: dict[str, Any] = {
+            "person": self._ids[part.first : part.first + part.n].to_numpy()[part.person],
+            "state": pd.Categorical.from_codes(part.state, dtype=states),
+            "entry": part.entry,
+            "exit": part.exit,
+            "next": pd.Categorical.from_codes(part.target, dtype=states),
+        }
+        if self._events:
+            columns["event"] = pd.Categorical.from_codes(part.event, pd.Index(self._events))
+        if np.ndim(part.elapsed) or part.elapsed:
+            opens = np.diff(part.person, prepend=-1) > 0
+            columns["elapsed"] = np.where(opens, pick(part.elapsed, part.person), 0.0)
+        return pd.DataFrame(columns)
+
+    def summary(self) -> pd.DataFrame:
+        """For each state: how many started in it, ever entered it and were last seen in it.
+
+        Also the mean time of first entry, among those who entered.
+        """
+        from gemspy._analysis.describe import summary
+
+        return summary(self)
+
+    @overload
+    def transition_probabilities(
+        self, times: Any, *, start: float | None = ..., given: Any = ..., by: None = ..., markov: bool | None = ...
+    ) -> PosteriorProbabilities: ...
+    @overload
+    def transition_probabilities(
+        self, times: Any, *, start: float | None = ..., given: Any = ..., by: str, markov: bool | None = ...
+    ) -> CurvesByGroup: ...
+    def transition_probabilities(
+        self, times: Any, *, start: float | None = None, given: Any = None, by: str | None = None, markov: bool | None = None
+    ) -> PosteriorProbabilities | CurvesByGroup:
+        """The share of people in each state. A move at exactly a time counts.
+
+        With censoring or late entry this is the Aalen–Johansen estimate, with Greenwood errors.
+
+        Parameters
+        ----------
+        times : array-like
+            When, up to `follow_up`.
+        start : float, optional
+            Begin at this time, with the people in view then.
+        given : state or list of states, optional
+            Condition on being there at `start`.
+        by : str, optional
+            A baseline column; each of its values gets its own curves.
+        markov : bool, optional
+            How to condition. False follows only those who were there at `start` (landmarking),
+            which is valid for any process. True pools everybody's moves, which is more precise
+            but assumes a Markov process. The default is True if there is censoring or late
+            entry, and otherwise False.
+
+        Returns
+        -------
+        PosteriorProbabilities
+            With `by`, a `CurvesByGroup`.
+        """
+        from gemspy._analysis.curves import curves
+
+        return curves(self, OCCUPANCY, times, start, given, by, markov)
+
+    @overload
+    def cumulative_incidence(
+        self, times: Any, *, start: float | None = ..., given: Any = ..., by: None = ..., markov: bool | None = ...
+    ) -> PosteriorProbabilities: ...
+    @overload
+    def cumulative_incidence(
+        self, times: Any, *, start: float | None = ..., given: Any = ..., by: str, markov: bool | None = ...
+    ) -> CurvesByGroup: ...
+    def cumulative_incidence(
+        self, times: Any, *, start: float | None = None, given: Any = None, by: str | None = None, markov: bool | None = None
+    ) -> PosteriorProbabilities | CurvesByGroup:
+        """The share of people who have been in each state by each time, the first state included.
+
+        The arguments and the result are those of `transition_probabilities`.
+        """
+        from gemspy._analysis.curves import curves
+
+        return curves(self, INCIDENCE, times, start, given, by, markov)
+
+    def length_of_stay(
+        self, to: float | None = None, *, start: float | None = None, given: Any = None, by: str | None = None, markov: bool | None = None
+    ) -> pd.DataFrame:
+        """The mean time that a person spends in each state, over all their stays.
+
+        Parameters
+        ----------
+        to : float, optional
+            Count up to this time; by default `follow_up`. With no horizon, a state in which
+            somebody stays for ever has an infinite mean.
+        start, given, by, markov
+            As for `transition_probabilities`.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``se``, ``lower`` and ``upper``, by state.
+        """
+        from gemspy._analysis.durations import length_of_stay
+
+        return length_of_stay(self, to, start, given, by, markov)
+
+    def sojourn_times(
+        self, quantiles: Any = (0.25, 0.5, 0.75), *, by: str | None = None
+    ) -> pd.DataFrame:
+        """Quantiles of the length of one stay, by Kaplan–Meier, so that unfinished stays count.
+
+        Parameters
+        ----------
+        quantiles : array-like, default the quartiles
+            Shares between 0 and 1.
+        by : str, optional
+            A baseline column.
+
+        Returns
+        -------
+        DataFrame
+            A table of estimates by state and quantile. One that follow-up does not reach is
+            infinite.
+        """
+        from gemspy._analysis.durations import sojourn_times
+
+        return sojourn_times(self, quantiles, by)
+
+    def paths(self, top: int | None = 10, *, by: str | None = None) -> pd.DataFrame:
+        """The commonest sequences of states, as far as they were followed.
+
+        Parameters
+        ----------
+        top : int or None, default 10
+            How many to list.
+        by : str, optional
+            A baseline column.
+
+        Returns
+        -------
+        DataFrame
+            A table of estimates of each path's share, with the count in ``people``.
+        """
+        from gemspy._analysis.describe import paths
+
+        return paths(self, top, by)
+
+    def plot(self, people: Any = 20, *, by: str | None = None, ax: "Axes | None" = None) -> "Axes":
+        """Draw individual timelines.
+
+        Parameters
+        ----------
+        people : int or list, default 20
+            How many of the first people to draw, or their labels.
+        by : str, optional
+            A baseline column to sort and label them by.
+        ax : matplotlib axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib axes
+        """
+        from gemspy._plots.timelines import plot_timelines
+
+        return plot_timelines(self, people, by, ax)

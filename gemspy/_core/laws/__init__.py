@@ -1,0 +1,1 @@
+"""Timing laws: how long a timer takes to fire."""

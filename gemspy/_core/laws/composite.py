@@ -1,0 +1,233 @@
+"""Laws made from another law or from a SciPy distribution."""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gemspy._core.arguments import NON_NEGATIVE, PROBABILITY, Argument, Given
+from gemspy._core.arrays import Array, Value, is_zero, pick, spread
+from gemspy._core.checks import GemspyError, is_number
+from gemspy._core.laws.base import Family, Timing
+from gemspy._core.laws.functional import Fixed, Integrated, Sampler, draw_ahead
+from gemspy._core.laws.parametric import DEEP
+from gemspy._core.scope import Scope
+from gemspy._core.streams import uniform
+
+
+class Cure(Timing):
+    """A share of people in whom the timer never fires; the rest follow another law.
+
+    Survival is ``fraction + (1 - fraction) * S(t)``. Cure is settled anew each time the timer
+    starts.
+
+    Parameters
+    ----------
+    fraction : float, str or function
+        The share that is cured.
+    timing : timing law
+        The law of those who are not.
+    """
+
+    _inner: Timing
+
+    def __init__(self, fraction: Given, timing: Any) -> None:
+        self._arguments = {"fraction": Argument(fraction, "fraction", PROBABILITY)}
+        self._inner = as_timing(timing, "Cure")
+        self._has_hazard, self._costly = self._inner._has_hazard, self._inner._costly
+        if not self._has_hazard and not hasattr(self._inner, "_draw"):
+            raise GemspyError(f"Cure takes a law for a waiting time; {timing!r} is a schedule.")
+
+    def _uncured(self, scope: Scope, since: Value) -> Value:
+        """The share not cured among those for whom the timer has not fired."""
+        cured = self._arguments["fraction"](scope)
+        if is_zero(since):
+            return 1 - cured
+        before = self._inner._spent(scope, 0.0, spread(since, len(scope)))
+        waiting = (1 - cured) * np.exp(-np.where(since > 0, before, 0.0))
+        return np.where(cured > 0, waiting / (cured + waiting), 1.0)
+
+    def _draw(self, scope: Scope, since: Value) -> Array:
+        assert isinstance(self._inner, Cure | Sampler)
+        u = uniform(scope.keys(), f"{scope.label}\0cure {len(list(self._layers()))}", scope.occurrence)
+        cured = u < self._arguments["fraction"](scope)
+        return np.where(cured, np.inf, self._inner._draw(scope, since))
+
+    def _reach(self, scope: Scope, since: Value, budget: Array, limit: Value) -> Array:
+        if not self._has_hazard:
+            return draw_ahead(self._draw, scope, since)
+        uncured = self._uncured(scope, since)
+        inner = np.where(uncured == 1, budget, -np.log1p(np.expm1(-budget) / uncured))
+        return _reach_where_finite(self._inner, scope, since, inner, limit)
+
+    def _spent(self, scope: Scope, since: Value, until: Array) -> Value:
+        uncured, inner = self._uncured(scope, since), self._inner._spent(scope, since, until)
+        return np.where(uncured == 1, inner, -np.log1p(uncured * np.expm1(-inner)))
+
+    def _rate(self, scope: Scope, t: Array) -> Value:
+        return self._inner._rate(scope, t) * self._uncured(scope, t)
+
+
+class _Ratio(Timing):
+    _inner: Timing
+
+    def __init__(self, timing: Timing, ratio: Argument) -> None:
+        self._arguments, self._inner = {"ratio": ratio}, timing
+        self._costly = self._costly or timing._costly
+
+    def __repr__(self) -> str:
+        return f"{self._inner!r} × {self._arguments['ratio']!r}"
+
+
+class Scaled(_Ratio):
+    """A law whose hazard is multiplied by a ratio that does not change with time."""
+
+    def _reach(self, scope: Scope, since: Value, budget: Array, limit: Value) -> Array:
+        ratio = np.abs(self._arguments["ratio"](scope))
+        return _reach_where_finite(self._inner, scope, since, budget / ratio, limit)
+
+    def _spent(self, scope: Scope, since: Value, until: Array) -> Value:
+        ratio = self._arguments["ratio"](scope)
+        return np.where(ratio > 0, ratio * self._inner._spent(scope, since, until), 0.0)
+
+    def _rate(self, scope: Scope, t: Array) -> Value:
+        return self._arguments["ratio"](scope) * self._inner._rate(scope, t)
+
+
+class TimeScaled(_Ratio, Integrated):
+    """A law whose hazard is multiplied by a function of time."""
+
+    _timed = ("ratio",)
+
+    def _integrand(self, scope: Scope) -> Any:
+        given = [getattr(law, "_resolution", None) for law in self._inner._layers()]
+        integrand = super()._integrand(scope)
+        finest = min((value for value in given if value), default=np.inf)
+        return type(integrand)(integrand.rate, integrand.breaks, min(integrand.step, finest * 6))
+
+    def _rates(self, scope: Scope, t: Array) -> Array:
+        function = self._arguments["ratio"].function
+        assert function is not None
+        ratios = function.at_times(scope, t)
+        rates = np.array([spread(self._inner._rate(scope, row), len(scope)) for row in t])
+        # Two negatives must not pass for a valid hazard.
+        product: Array = np.where(ratios > 0, ratios * rates, ratios)
+        return product
+
+
+class Frozen(Family):
+    """A frozen continuous ``scipy.stats`` distribution."""
+
+    def __init__(self, distribution: Any, place: str) -> None:
+        super().__init__()
+        self._distribution = distribution
+        low, self._high = distribution.support()
+        if np.ndim(low) or not low >= 0:
+            raise GemspyError(
+                f"The distribution {self!r} of {place} must have valid single-number arguments "
+                f"and give no negative waiting times; its support starts at {low}. Truncate it "
+                "at 0, or use gp.Sampler."
+            )
+
+    def __repr__(self) -> str:
+        return describe_distribution(self._distribution)
+
+    def _details(self) -> list[str]:
+        return [repr(self), str(id(self._distribution))]
+
+    def _cumulative(self, t: Value, *values: Any) -> Value:
+        total = -self._distribution.logsf(t)
+        lost = np.isnan(total) | (np.isinf(total) & (np.isinf(self._high)) & (t < np.inf))
+        return np.where(lost, self._deep(t), total) if np.any(lost) else total
+
+    def _deep(self, t: Value) -> Value:
+        """The cumulative hazard where SciPy's survival has underflowed, from the log density."""
+        step = 1e-6 * t
+        here = self._distribution.logpdf(t)
+        decay = (here - self._distribution.logpdf(t + step)) / step
+        # Gauss-Laguerre over the tail, in units of the density's decay length.
+        nodes, weights = np.polynomial.laguerre.laggauss(12)
+        rest = sum(
+            weight * np.exp(self._distribution.logpdf(t + node / decay) - here + node)
+            for node, weight in zip(nodes, weights, strict=True)
+        )
+        return np.nan_to_num(-here - np.log(rest / decay), nan=np.inf, posinf=np.inf)
+
+    def _hazard(self, t: Value, *values: Any) -> Value:
+        total = self._cumulative(t)
+        return np.where(total < np.inf, np.exp(self._distribution.logpdf(t) + total), np.inf)
+
+    def _inverse(self, total: Array, *values: Any) -> Array:
+        early, t = total < 0.5, np.empty(len(total))
+        t[early] = self._distribution.ppf(-np.expm1(-total[early]))
+        t[~early] = self._distribution.isf(np.exp(-total[~early]))
+        deep = np.flatnonzero((total > DEEP / 20) | np.isnan(t))
+        t[deep] = super()._inverse(total[deep])
+        return t
+
+
+def is_distribution(value: Any) -> bool:
+    """Whether a value is a frozen ``scipy.stats`` distribution, without importing those."""
+    return hasattr(value, "dist") and hasattr(value, "ppf")
+
+
+def describe_distribution(distribution: Any) -> str:
+    """A frozen distribution as the call that makes it."""
+    shown = [f"{value}" for value in distribution.args]
+    shown += [f"{name}={value}" for name, value in distribution.kwds.items()]
+    return f"{distribution.dist.name}({', '.join(shown)})"
+
+
+#: Makers of laws from other libraries' objects, by the name of the library.
+ADAPTERS: dict[str, Callable[[Any, str], Timing]] = {}
+
+
+def as_timing(timing: Any, place: str) -> Timing:
+    """Check that a value is a timing law, and wrap another library's."""
+    if isinstance(timing, Timing):
+        return timing
+    if is_distribution(timing):
+        if isinstance(timing.dist, sys.modules["scipy.stats"].rv_continuous):
+            return Frozen(timing, place)
+        hint = "For a discrete distribution use gp.Sampler(lambda rng: law.ppf(rng.random()))."
+    elif (library := type(timing).__module__.partition(".")[0]) in ADAPTERS:
+        return ADAPTERS[library](timing, place)
+    elif isinstance(timing, type) or hasattr(timing, "freeze"):
+        hint = "Call it with its arguments, as in gp.Weibull(shape=1.5, scale=8)."
+    elif callable(timing):
+        hint = "Say what the function gives: gp.Hazard(f), gp.CumulativeHazard(f) or gp.Sampler(f)."
+    elif is_number(timing):
+        hint = f"Use gp.Exponential({timing}) for a rate, or gp.Fixed({timing}) for a delay."
+    else:
+        hint = "Use a law such as gp.Weibull(1.5, 8), or a frozen scipy.stats distribution."
+    raise GemspyError(f"The timing of {place} is not a timing law: {timing!r:.60}. {hint}")
+
+
+def with_ratio(timing: Timing, ratio: Argument, timed: bool, place: str) -> Timing:
+    """A law with its hazard multiplied."""
+    if not timing._has_hazard or isinstance(timing, Fixed):
+        raise GemspyError(
+            f"{timing!r} in {place} has no hazard for a hazard ratio to multiply. Change its "
+            "time instead, or use a law with a hazard."
+        )
+    return (TimeScaled if timed else Scaled)(timing, ratio)
+
+
+def ratio_argument(ratio: Given, role: str = "hazard ratio") -> Argument:
+    """A hazard ratio as an argument."""
+    return Argument(ratio, role, NON_NEGATIVE)
+
+
+def _reach_where_finite(
+    timing: Timing, scope: Scope, since: Value, budget: Array, limit: Value
+) -> Array:
+    if budget.max() < np.inf:
+        return timing._reach(scope, since, budget, limit)
+    times = np.full(len(budget), np.inf)
+    some = np.flatnonzero(budget < np.inf)
+    if len(some):
+        times[some] = timing._reach(
+            scope.take(some), pick(since, some), budget[some], pick(limit, some)
+        )
+    return times

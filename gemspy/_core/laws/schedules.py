@@ -1,0 +1,137 @@
+"""Timers that fire at set times."""
+
+from typing import Any
+
+import numpy as np
+
+from gemspy._core.arguments import DURATION, NON_NEGATIVE, POSITIVE, Argument, Domain, Given
+from gemspy._core.arrays import Array, Value, count_below
+from gemspy._core.checks import GemspyError
+from gemspy._core.laws.base import Timing
+from gemspy._core.scope import Scope
+
+#: A clock reading this near a scheduled time, relative to its size, is that time.
+_NEAR = 1e-11
+
+
+class _Appointment(Domain):
+    def holds(self, value: Value) -> Value:
+        return np.logical_not(value < 0)
+
+
+class Schedule(Timing):
+    """Set times. One that passes while the timer is not active is missed."""
+
+    _has_hazard = False
+
+    def _next(self, scope: Scope, since: Value, strictly: Value, last: Value) -> Value:
+        """The first time from ``since`` on, or after it where ``strictly``.
+
+        ``last`` is when the timer last fired, or NaN.
+        """
+        raise NotImplementedError
+
+    def _all(self, scope: Scope, since: float, until: float) -> Array:
+        """The times of a schedule that is the same for everybody, at least those in a range."""
+        raise NotImplementedError
+
+
+class Every(Schedule):
+    """Fire at regular times.
+
+    Parameters
+    ----------
+    interval : float, str or function
+        The time between firings. If it reads a variable, the count goes on from the last firing.
+    start : float, str or function, optional
+        The first time; by default one interval after the clock's zero.
+    stop : float, str or function, default infinity
+        The last time at which it may fire.
+    """
+
+    def __init__(self, interval: Given, start: Given | None = None, stop: Given = np.inf) -> None:
+        self._arguments = {"interval": Argument(interval, "interval", POSITIVE)}
+        if start is not None:
+            self._arguments["start"] = Argument(start, "start", DURATION)
+        self._arguments["stop"] = Argument(stop, "stop", DURATION)
+        self._check_together("Every", *(a.constant for a in self._arguments.values()))
+
+    def _check_together(self, place: str, *values: Value) -> None:
+        if len(values) == 3 and None not in values[1:] and values[1] > values[2]:
+            raise GemspyError(f"The start of {place}, {values[1]:g}, is after its stop, {values[2]:g}.")
+
+    def _grid(self, scope: Scope) -> tuple[Value, Value, Value, int]:
+        values = {name: argument(scope) for name, argument in self._arguments.items()}
+        first = 0 if "start" in values else 1
+        return values["interval"], values.get("start", 0.0), values["stop"] * (1 + _NEAR), first
+
+    def _next(self, scope: Scope, since: Value, strictly: Value, last: Value) -> Value:
+        interval, anchor, stop, first = self._grid(scope)
+        if self._arguments["interval"].inputs() & {"status", *scope.world.variables}:
+            anchor = np.fmax(anchor, last)
+        slack = _NEAR * (np.abs(since) + np.abs(scope.origin) + interval)
+        count = np.ceil((since - anchor + np.where(strictly, slack, -slack)) / interval)
+        time = anchor + np.maximum(count, first) * interval
+        return np.where(time <= stop, time, np.inf)
+
+    def _all(self, scope: Scope, since: float, until: float) -> Array:
+        interval, anchor, stop, first = self._grid(scope)
+        if anchor > min(stop, until * (1 + _NEAR)):
+            return np.empty(0)
+        low, high = max((since - anchor) // interval, first), (min(stop, until) - anchor) // interval
+        if high - low > 1e7:
+            raise GemspyError(
+                f"The schedule of {scope.place} would fire {high - low:,.0f} times for each "
+                "person. Check the unit of its interval against that of `to`."
+            )
+        times: Array = anchor + np.arange(low, high + 2) * interval
+        return times[times <= stop]
+
+
+class At(Schedule):
+    """Fire at listed times, or at a time that a variable holds.
+
+    Parameters
+    ----------
+    times : float, sequence, str or function
+        One time or several. The name of a variable, or a function of ``status``, makes an
+        appointment: an action can move it, or cancel it with ``np.inf``.
+    """
+
+    def __init__(self, times: Any) -> None:
+        single = isinstance(times, str) or callable(times)
+        domain = _Appointment(DURATION.words, 0.0, np.inf) if single else DURATION
+        several = not single or np.ndim(times) > 0
+        self._arguments = {"times": Argument(times, "times", domain, vector=several)}
+
+    def _times(self, scope: Scope) -> Array:
+        argument, world = self._arguments["times"], scope.world
+        if argument.name in world.parameters:
+            argument = Argument(argument.name, "times", DURATION, vector=True)
+        times = np.atleast_2d(argument(scope))
+        if not argument.vector and np.isnan(times).any():
+            # NaN is "none" only if it is a variable's own value, and not a slip in a formula.
+            read = [scope.variable(name) for name in world.reads[scope.label] - {"state"}]
+            blank = sum((values != values for values in read), np.zeros(len(scope)))
+            Argument(0.0, "times", NON_NEGATIVE).check(
+                np.where(np.isnan(times[0]) & (blank == 0), np.nan, 0), scope.place, scope
+            )
+        return times
+
+    def _next(self, scope: Scope, since: Value, strictly: Value, last: Value) -> Value:
+        times = self._times(scope)
+        slack = _NEAR * (np.abs(since) + np.abs(scope.origin))
+        after = np.where(strictly, since + slack, np.nextafter(since - slack, -np.inf))
+        if times.shape[1] == 1 and len(times) != 1:
+            ordered = np.sort(times[:, 0])
+            return np.append(ordered, np.inf)[count_below(ordered, np.nextafter(after, np.inf))]
+        return np.where(times > after, times, np.inf).min(axis=0)
+
+    def _all(self, scope: Scope, since: float, until: float) -> Array:
+        return np.unique(self._times(scope))
+
+
+def snapped(times: Value) -> Value:
+    """Times that miss a round number by rounding alone, set to it: 12 × (1/12) ties with 1."""
+    rounded = np.round(times, 9)
+    return np.where(np.abs(rounded - times) <= 1e-13 * (np.abs(times) + 1e-6), rounded, times)

@@ -1,0 +1,132 @@
+"""Histories as they are held: columns of integer codes and times, a block of people at a time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from gemspy._core.arrays import SAME_TIME, Array, Value, pick, spread
+from gemspy._core.states import NONE
+
+ROW_COLUMNS = ("person", "state", "target", "event", "entry", "exit")
+
+
+@dataclass(frozen=True)
+class Part:
+    """The stays of some people, who are numbered from 0 within the part.
+
+    Rows are in no order, except that each person's are in order of time. A censored stay has the
+    target `NONE`. Somebody who starts in an absorbing state has no row.
+    """
+
+    #: Per person: the first state, the time of joining, and the time already spent in that state.
+    initial: Array
+    start: Value
+    elapsed: Value
+    person: Array
+    state: Array
+    target: Array
+    event: Array
+    entry: Array
+    exit: Array
+    #: The number, within the whole cohort, of the first person.
+    first: int = 0
+    #: Per person: the parameter draw that they share, their covariates, their last variables.
+    group: Array | None = None
+    baseline: Mapping[Any, Array] = field(default_factory=dict)
+    variables: Mapping[str, Array] = field(default_factory=dict)
+
+    @property
+    def n(self) -> int:
+        """The number of people."""
+        return len(self.initial)
+
+    def with_rows(self, rows: Array) -> "Part":
+        """The same people with some of the rows."""
+        return replace(self, **{name: getattr(self, name)[rows] for name in ROW_COLUMNS})
+
+    def select(self, chosen: Array) -> "Part":
+        """The people for whom a mask is true."""
+        people = np.flatnonzero(chosen)
+        part = self.with_rows(np.flatnonzero(chosen[self.person]))
+        return replace(
+            part,
+            person=(np.cumsum(chosen, dtype=np.int32) - 1)[part.person],
+            initial=self.initial[people],
+            start=pick(self.start, people),
+            elapsed=pick(self.elapsed, people),
+            group=pick(self.group, people),
+            baseline={name: column[people] for name, column in self.baseline.items()},
+            variables={name: column[people] for name, column in self.variables.items()},
+        )
+
+    def state_at(self, time: Value, absorbing: Array) -> Array:
+        """Each person's state at a time, moves at that time included; `NONE` if not in view."""
+        time = time * (1 + SAME_TIME)
+        states = np.where(absorbing[self.initial] & (self.start <= time), self.initial, NONE)
+        at = pick(time, self.person)
+        watched_to = self.exit * np.where(self.target == NONE, 1 + 3 * SAME_TIME, 1)
+        inside = np.flatnonzero((self.entry <= at) & (at < watched_to))
+        states[self.person[inside]] = self.state[inside]
+        ended = np.flatnonzero((self.exit <= at) & (self.target != NONE) & absorbing[self.target])
+        states[self.person[ended]] = self.target[ended]
+        return states
+
+    def landmark(self, time: float, given: Array | None, absorbing: Array) -> "Part":
+        """The people who are in view at a time, in one of the given states, from then on."""
+        states = self.state_at(time, absorbing)
+        left = (self.exit > time * (1 + SAME_TIME)) | ((self.target == NONE) & (self.exit >= time))
+        part = self.with_rows(np.flatnonzero(left))
+        part = replace(part, initial=states, start=time, entry=np.maximum(part.entry, time))
+        return part.select(states != NONE if given is None else np.isin(states, given))
+
+    def first_arrivals(self, states: int) -> Array:
+        """The rows by which somebody enters a state for the first time."""
+        moves = np.flatnonzero((self.target != NONE) & (self.target != self.initial[self.person]))
+        cell = self.target[moves].astype(np.intp) * self.n + self.person[moves]
+        earliest = np.full(states * self.n, len(self.person), np.int32)
+        np.minimum.at(earliest, cell, moves.astype(np.int32))
+        arrivals: Array = moves[earliest[cell] == moves]
+        return arrivals
+
+    def entry_times(self, states: int) -> Array:
+        """The time of first entry, states by people; NaN if there was none."""
+        # Row 0 takes the censored stays, which saves selecting the others.
+        times = np.full((states + 1) * self.n, np.nan)
+        cell = self.target.astype(np.intp)
+        cell += 1
+        cell *= self.n
+        cell += self.person
+        # Of repeated cells NumPy keeps the last value, so going backwards leaves the first entry.
+        times[cell[::-1]] = self.exit[::-1]
+        cell = self.initial.astype(np.intp)
+        cell += 1
+        cell *= self.n
+        cell += np.arange(self.n)
+        times[cell] = self.start
+        return times.reshape(states + 1, self.n)[1:]
+
+    def openings(self) -> Array:
+        """Each person's first row, or the number of rows if they have none."""
+        rows = np.full(self.n, len(self.person))
+        np.minimum.at(rows, self.person, np.arange(len(self.person)))
+        return rows
+
+    def entered(self) -> Array:
+        """Per row, when the state was entered: for a first stay, maybe before joining."""
+        if not np.any(self.elapsed):
+            return self.entry
+        times = np.append(self.entry, 0.0)
+        times[self.openings()] -= self.elapsed
+        return times[:-1]
+
+    def rests(self, absorbing: Array) -> tuple[Array, Array, Array]:
+        """Who is in an absorbing state at the end, in which, and since when."""
+        born = np.flatnonzero(absorbing[self.initial])
+        rows = np.flatnonzero((self.target != NONE) & absorbing[self.target])
+        return (
+            np.concatenate([born, self.person[rows]]),
+            np.concatenate([self.initial[born], self.target[rows]]),
+            np.concatenate([spread(self.start, self.n)[born], self.exit[rows]]),
+        )

@@ -1,0 +1,177 @@
+"""What is known about a block of people, and a selection of them that a law is asked about."""
+
+import threading
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gemspy._core.arrays import Array, Value, pick, read_only
+from gemspy._core.checks import GemspyError, unknown
+from gemspy._core.past import Past
+
+#: Argument names that change as time passes.
+TIMES = frozenset({"t", "time", "age"})
+#: Argument names that differ between people.
+PERSONAL = frozenset({"bl", "history", "status", "rng", "time", "age"})
+#: Names that no parameter may have. A parameter may be called ``age`` or ``time``.
+RESERVED = frozenset({"t", "bl", "history", "status", "rng"})
+
+
+class Cancelled(BaseException):
+    """Raised in a worker when its run has been given up."""
+
+
+@dataclass
+class World:
+    """The data of one block of people, as users' functions may see it."""
+
+    keys: Array
+    past: Past
+    states: tuple[str, ...] = ()
+    #: The number of the block's first person.
+    first: int = 0
+    baseline: Mapping[Any, Array] = field(default_factory=dict)
+    parameters: Mapping[str, Value] = field(default_factory=dict)
+    #: Uncertain parameters, with people on the last axis.
+    drawn: Mapping[str, Array] = field(default_factory=dict)
+    variables: dict[str, Array] = field(default_factory=dict)
+    #: The variables that may be NaN, because they start so.
+    blank: set[str] = field(default_factory=set)
+    start: Value = 0.0
+    to: float = np.inf
+    #: The length of the run, which sets how finely hazard functions are read.
+    span: float = np.inf
+    #: Integrated hazards, which the blocks of a run share.
+    tables: dict[Any, Any] = field(default_factory=dict)
+    stop: threading.Event | None = None
+    #: Functions that are called person by person, with the note that says why.
+    slow: dict[Any, str] = field(default_factory=dict)
+    calls: Counter[Any] = field(default_factory=Counter)
+    #: The variables that each label's functions have read.
+    reads: defaultdict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
+    _gaps: dict[Any, Array | None] = field(default_factory=dict)
+
+    def heed_stop(self) -> None:
+        """Leave a long loop if the run has been given up."""
+        if self.stop is not None and self.stop.is_set():
+            raise Cancelled
+
+    def column(self, name: Any, index: Array, place: str) -> Array:
+        """A baseline column for some people, none of whom may have a gap in it."""
+        if name not in self.baseline:
+            if not self.baseline:
+                raise GemspyError(
+                    f"The baseline column {name!r} is needed by {place}, but there is no "
+                    f"baseline. Pass baseline= with a column {name!r}."
+                )
+            raise unknown("baseline column", name, self.baseline, place)
+        if name not in self._gaps:
+            missing = pd.isna(self.baseline[name])
+            self._gaps[name] = missing if missing.any() else None
+        gaps = self._gaps[name]
+        if gaps is not None and gaps[index].any():
+            raise GemspyError(
+                f"The baseline column {name!r}, which {place} uses, has a missing value (NaN) in "
+                f"row {self.first + index[gaps[index]].min()}, counting from 0. Fill it in or "
+                "leave that person out."
+            )
+        return self.baseline[name].take(index)
+
+    def is_shared(self, names: frozenset[str]) -> bool:
+        """Whether inputs of these names are the same for everybody."""
+        return all(
+            name == "t"
+            or (name in self.parameters and name not in self.drawn and name not in self.variables)
+            for name in names
+        )
+
+    def changes_with_time(self, names: frozenset[str]) -> bool:
+        """Whether any input of these names is a reading of a clock."""
+        return any(name not in self.parameters for name in names & TIMES)
+
+
+class Scope:
+    """Some people of a block, the place in the model that asks, and its random stream.
+
+    ``origin`` is the time at which the clock that ``t`` reads showed 0.
+    """
+
+    __slots__ = ("_kept", "index", "label", "occurrence", "origin", "place", "world")
+
+    def __init__(
+        self,
+        world: World,
+        index: Array,
+        place: str,
+        label: str = "",
+        occurrence: Value = 0,
+        origin: Value = 0.0,
+    ) -> None:
+        self.world, self.index, self.place = world, index, place
+        self.label, self.occurrence, self.origin = label or place, occurrence, origin
+        self._kept: dict[Hashable, Array] = {}
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def take(self, which: Array) -> "Scope":
+        """The same scope for some of its people."""
+        occurrence, origin = pick(self.occurrence, which), pick(self.origin, which)
+        return Scope(self.world, self.index[which], self.place, self.label, occurrence, origin)
+
+    def kept(self, key: Hashable, gather: Callable[[], Array]) -> Array:
+        """Gather a column once, however often a function is called for these people."""
+        if key not in self._kept:
+            self._kept[key] = read_only(gather())
+        return self._kept[key]
+
+    def keys(self) -> Array:
+        """The random keys of these people."""
+        return self.kept("keys", lambda: self.world.keys.take(self.index))
+
+    def column(self, name: Any) -> Array:
+        """A baseline column."""
+        return self.kept(("bl", name), lambda: self.world.column(name, self.index, self.place))
+
+    def variable(self, name: str) -> Array:
+        """A variable's current value, or under ``"state"`` the current state's name."""
+        world = self.world
+        world.reads[self.label].add(name)
+        if name == "state":
+            return self.kept(name, lambda: np.array(world.states)[world.past.state()[self.index]])
+        if name not in world.variables:
+            raise unknown("variable", name, [*world.variables, "state"], self.place)
+        return self.kept(("status", name), lambda: world.variables[name].take(self.index))
+
+    def parameter(self, name: str) -> Value:
+        """The value of a name: a variable, else the parameter as drawn, else as given."""
+        world = self.world
+        if name in world.variables:
+            return self.variable(name)
+        if name in world.drawn:
+            return self.kept(("drawn", name), lambda: world.drawn[name].take(self.index, axis=-1))
+        if name not in world.parameters:
+            raise unknown("parameter", name, world.parameters, self.place)
+        return world.parameters[name]
+
+    def birth(self) -> Array:
+        """The time at which each person's age was 0."""
+
+        def gather() -> Array:
+            age = self.column("age")
+            if age.dtype.kind not in "iuf" or not np.all((age >= 0) & (age < np.inf)):
+                raise GemspyError(
+                    f"The baseline column 'age', which {self.place} uses, must hold finite "
+                    "numbers, 0 or more."
+                )
+            return np.asarray(pick(self.world.start, self.index) - age, dtype=float)
+
+        return self.kept("birth", gather)
+
+    def person(self, position: int) -> str:
+        """One of these people, for a message."""
+        return f"person {self.world.first + self.index[position]}"

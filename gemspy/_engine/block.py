@@ -1,0 +1,331 @@
+"""Simulating one block of people.
+
+People wait in a queue for each state. A step takes all who wait for one state, finds each one's
+earliest timer and fires it, so the work is in proportion to the events. Schedules that everybody
+shares are barriers instead: all people are brought up to the time, and it fires for all at once.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gemspy._core.arrays import SAME_TIME, Array, Value, is_zero, pick, spread
+from gemspy._core.laws.base import patiently
+from gemspy._core.laws.schedules import Schedule
+from gemspy._core.parts import Part
+from gemspy._core.past import Move
+from gemspy._core.scope import World
+from gemspy._core.states import CODE, NONE
+from gemspy._engine.countdowns import Countdown, Lasting, Scheduled, Tick, Turns
+from gemspy._engine.guard import Guard
+from gemspy._engine.observer import Observer
+from gemspy._engine.plan import Plan
+from gemspy._engine.variables import assign
+from gemspy._model.timers import Timer
+
+
+@dataclass
+class Simulated:
+    """A block's histories, what the user should be told, and what watched it."""
+
+    part: Part
+    notes: set[str]
+    redrawn: Counter[str]
+    observer: Any = None
+
+
+def simulate_block(
+    plan: Plan,
+    tables: dict[Any, Any] | None = None,
+    observe: Callable[[World], Observer] | None = None,
+) -> Simulated:
+    """Simulate the people of a plan."""
+    slow: dict[Any, str] = {}
+    shared = {} if tables is None else tables
+    result: Simulated = patiently(lambda: _Block(plan, shared, slow, observe).run())
+    return result
+
+
+class _Block:
+    def __init__(
+        self,
+        plan: Plan,
+        tables: dict[Any, Any],
+        slow: dict[Any, str],
+        observe: Callable[[World], Observer] | None,
+    ) -> None:
+        self.plan, self.graph, model = plan, plan.model._graph, plan.model
+        self.world, self.elapsed, self.redrawn = plan.world(tables, slow)
+        self.past, self.guard = self.world.past, Guard(self.world)
+        self.observer = observe and observe(self.world)
+        self.shuffled = model._order == "random"
+        timers = model._timers
+        origins = {timer: self._shared_origin(timer) for timer in timers}
+        self.ticks = [Tick(t, self.world, o) for t, o in origins.items() if o is not None]
+        personal = [timer for timer in timers if origins[timer] is None]
+        schedules = any(isinstance(timer.law, Schedule) for timer in personal)
+        self.turns = Turns(self.world, timers, self.shuffled) if schedules or self.shuffled else None
+        countdowns = {timer: self._countdown(timer) for timer in personal}
+        self.active = [[countdowns[t] for t in ts if t in countdowns] for ts in self.graph.active]
+        self.lasting = [c for c in countdowns.values() if isinstance(c, Lasting)]
+        self.queue: dict[int, list[tuple[Array, Value]]] = {}
+        # Unless time can pass within a stay, a step's "now" is the time of entry.
+        self.plain = is_zero(self.elapsed) and not any(self.graph.eventful) and not self.ticks
+        if self.ticks:
+            #: When each person who waits at a barrier is next due, and the least of those times.
+            self.wake, self.soonest = np.full(plan.n, np.inf), np.inf
+            self.present: dict[tuple[int, ...], tuple[int, Array]] = {}
+
+    def _shared_origin(self, timer: Timer) -> float | None:
+        """The zero of the timer's clock, if it is a schedule that all people share."""
+        world = self.world
+        if not isinstance(timer.law, Schedule) or not world.is_shared(timer.inputs):
+            return None
+        if self.shuffled or world.to == np.inf or timer.clock == "age":
+            return None
+        if timer.clock == "forward":
+            return 0.0
+        restarted = any(
+            (state not in timer.sources and (other.action or other.target in timer.sources))
+            or (timer.sources == (state,) and other.target == state)
+            for state, active in enumerate(self.graph.active)
+            for other in active
+        )
+        entered = self.past.first_entered
+        return None if restarted or np.ndim(entered) else float(entered)
+
+    def _countdown(self, timer: Timer) -> Countdown:
+        if isinstance(timer.law, Schedule):
+            assert self.turns is not None
+            return Scheduled(timer, self.world, self.turns)
+        lasts = len(timer.sources) > 1 or self.graph.eventful[timer.sources[0]] or self.ticks
+        return (Lasting if lasts else Countdown)(timer, self.world, self.graph.recurrent)
+
+    def run(self) -> Simulated:
+        world = self.world
+        self._enqueue(self.past.initial, np.arange(self.plan.n), world.start)
+        horizon = min(world.to * (1 + SAME_TIME), np.finfo(float).max)
+        for time, tick in self._barriers(horizon):
+            self._drain(time, tick.timer.code)
+            self._tick(tick, min(time, world.to))
+        self._drain(horizon, None)
+        if self.ticks:
+            states = self.past.state()
+            for state in np.flatnonzero(~self.graph.absorbing):
+                self._censor(int(state), np.flatnonzero(states == state), None)
+        if self.observer:
+            self.observer.finish()
+        notes = set(world.slow.values()).union(
+            *(c.notes for c in self.lasting if isinstance(c, Scheduled))
+        )
+        return Simulated(self._part(), notes, self.redrawn, self.observer)
+
+    def _barriers(self, horizon: float) -> Iterator[tuple[float, Tick]]:
+        if self.ticks:
+            times = np.concatenate([tick.all_times for tick in self.ticks])
+            which = np.repeat(range(len(self.ticks)), [len(t.all_times) for t in self.ticks])
+            for i in np.lexsort((which, times)):
+                if times[i] <= horizon:
+                    yield float(times[i]), self.ticks[which[i]]
+
+    def _enqueue(self, state: Value, index: Array, now: Value) -> None:
+        for one, some in _split(state):
+            people = index[some]
+            if not self.graph.absorbing[one] and len(people):
+                self.queue.setdefault(one, []).append((people, _at(now, some)))
+                if self.ticks:
+                    self.wake[people] = np.inf
+
+    def _drain(self, time: float, before: int | None) -> None:
+        """Fire all that is due earlier, or at that time and listed before a timer."""
+        if self.ticks and self.soonest <= time:
+            woken = np.flatnonzero(self.wake <= time)
+            self._enqueue(self.past.state()[woken], woken, self.wake[woken])
+            self.soonest = self.wake.min()
+        rank, last = self.graph.rank, -1
+        while self.queue:
+            # Sweeping the states in order keeps the batches large.
+            state = min(self.queue, key=lambda s: (rank[s] <= last, rank[s]))
+            last, batches = rank[state], self.queue.pop(state)
+            index, now = batches[0]
+            if len(batches) > 1:
+                index = np.concatenate([people for people, _ in batches])
+                now = np.concatenate([spread(when, len(people)) for people, when in batches])
+            self._step(state, index, now, time, before)
+
+    def _step(self, state: int, index: Array, now: Value, time: float, before: int | None) -> None:
+        active = self.active[state]
+        if not active:
+            return
+        self.guard.watch(state, index, now)
+        keys = self.world.keys.take(index)
+        entered = now if self.plain else self.past.entered().take(index)
+        due: dict[Countdown, Array] = {}
+        soonest: Value = np.inf
+        for countdown in sorted(active, key=lambda c: c.timer.law._costly):
+            due[countdown] = times = countdown.times(index, keys, now, entered, soonest)
+            soonest = times if len(due) == 1 else np.minimum(soonest, times)
+        waiting = soonest <= time
+        idle = ~waiting
+        for countdown, first in self._winners(active, due, index, soonest):
+            first &= waiting
+            waiting ^= first
+            if before is not None and countdown.timer.code > before:
+                held = first & (soonest == time)
+                idle |= held
+                first ^= held
+            some = np.flatnonzero(first)
+            if len(some):
+                when = soonest.take(some)
+                if before is None:
+                    np.minimum(when, self.world.to, out=when)
+                self._fire(countdown, state, index.take(some), when, pick(entered, some))
+        some = np.flatnonzero(idle)
+        if len(some) and self.ticks:
+            self.wake[index[some]] = soonest[some]
+            self.soonest = min(self.soonest, soonest[some].min())
+        elif len(some):
+            self._censor(state, index[some], pick(entered, some))
+
+    def _winners(
+        self, active: list[Countdown], due: dict[Countdown, Array], index: Array, soonest: Array
+    ) -> Iterator[tuple[Countdown, Array]]:
+        """Each timer with the people for whom it is earliest; the first to be listed takes ties."""
+        if not self.shuffled or len(active) == 1:
+            return ((countdown, due[countdown] == soonest) for countdown in active)
+        assert self.turns is not None
+        ranks = [
+            np.where(due[c] == soonest, self.turns.rank(c.timer, index, soonest), 2) for c in active
+        ]
+        least = np.min(ranks, axis=0)
+        return ((countdown, rank == least) for countdown, rank in zip(active, ranks, strict=True))
+
+    def _tick(self, tick: Tick, time: float) -> None:
+        self.world.heed_stop()
+        sources, moves = tick.timer.sources, len(self.past.moves)
+        if self.present.get(sources, (-1,))[0] != moves:
+            states = self.past.state()
+            inside = states == sources[0]
+            for source in sources[1:]:
+                inside |= states == source
+            self.present[sources] = moves, np.flatnonzero(inside)
+        index = self.present[sources][1]
+        if np.ndim(self.world.start):
+            index = index[self.world.start[index] <= time * (1 + 1e-11)]
+        if len(index):
+            self._fire(tick, None, index, time, None)
+
+    def _fire(
+        self, countdown: Countdown, state: int | None, index: Array, now: Value, entered: Value
+    ) -> None:
+        """Fire a timer. For a tick, ``state`` and ``entered`` are None."""
+        timer, observer = countdown.timer, self.observer
+        if observer:
+            observer.firing(timer, index, now)
+        changes = timer.action(countdown.action_scope(index, now), now) if timer.action else {}
+        if isinstance(countdown, Lasting):
+            countdown.fired(index, now)
+        chosen = changes.pop("state", NONE)
+        revised = assign(self.world, changes, index, now, self.lasting, observer, timer.place)
+        if state is not None and timer.action is None and timer.target != NONE:
+            self._move(timer, state, timer.target, index, now, entered)
+        else:
+            moved = self._move_as_chosen(timer, state, chosen, index, now)
+            if state is not None:
+                stay = slice(None) if moved is None else np.flatnonzero(~moved)
+                self._enqueue(state, index[stay], _at(now, stay))
+            elif revised is not None:
+                again = index[revised if moved is None else revised & ~moved]
+                self._enqueue(self.past.state()[again], again, now)
+        if observer:
+            observer.fired(timer, index, now)
+
+    def _move_as_chosen(
+        self, timer: Timer, state: int | None, chosen: Value, index: Array, now: Value
+    ) -> Array | None:
+        """Move people to the action's state, else the timer's. Gives who moved, if anybody."""
+        if np.ndim(chosen) == 0 and chosen == NONE == timer.target:
+            return None
+        current = self.past.state().take(index) if state is None else state
+        moved = spread(np.not_equal(chosen, current) & ((chosen != NONE) | (timer.target != NONE)), len(index))
+        some = np.flatnonzero(moved)
+        if not len(some):
+            return None
+        target = np.where(pick(chosen, some) == NONE, timer.target, pick(chosen, some))
+        count = len(self.world.states)
+        pairs = np.asarray(pick(current, some), np.intp) * count + target
+        entered = self.past.entered()
+        for pair, which in _split(pairs if pairs.ndim else int(pairs)):
+            people, when = index[some[which]], pick(now, some[which])
+            self._move(timer, *divmod(pair, count), people, when, entered.take(people))
+        return moved
+
+    def _move(
+        self, timer: Timer, state: int, target: int, index: Array, now: Value, entered: Value
+    ) -> None:
+        if self.observer:
+            self.observer.moving(index, now, state, target)
+        if not self.graph.absorbing[target]:
+            for countdown in self.active[state]:
+                if isinstance(countdown, Lasting):
+                    sources = countdown.timer.sources
+                    if target not in sources or len(sources) == 1:
+                        countdown.stop(index)
+                    elif countdown.reads_history or countdown.reads("state"):
+                        countdown.revise(index, now)
+            if self.turns:
+                self.turns.note(timer, index, now)
+        elif self.ticks:
+            self.wake[index] = np.inf
+        self.past.moves.append(Move(state, target, timer.code, index, entered, now))
+        self._enqueue(target, index, now)
+
+    def _censor(self, state: int, index: Array, entered: Value) -> None:
+        entered = self.past.entered().take(index) if entered is None else entered
+        self.past.moves.append(Move(state, NONE, NONE, index, entered, self.world.to))
+
+    def _part(self) -> Part:
+        moves, world = self.past.moves, self.world
+        sizes = [len(move.index) for move in moves]
+        codes = np.array([move[:3] for move in moves], CODE).reshape(-1, 3)
+        person = np.empty(sum(sizes), np.int32)
+        entry, leave = np.empty((2, len(person)))
+        row = 0
+        for move, size in zip(moves, sizes, strict=True):
+            rows = slice(row, row + size)
+            person[rows], entry[rows], leave[rows] = move.index, move.entry, move.exit
+            row += size
+        if not is_zero(self.elapsed):
+            np.maximum(entry, pick(world.start, person), out=entry)
+        groups = self.plan.groups()
+        return Part(
+            initial=spread(np.asarray(self.past.initial, CODE), self.plan.n),
+            start=world.start,
+            elapsed=self.elapsed,
+            person=person,
+            state=codes[:, 0].repeat(sizes),
+            target=codes[:, 1].repeat(sizes),
+            event=codes[:, 2].repeat(sizes),
+            entry=entry,
+            exit=leave,
+            first=world.first,
+            group=None if groups is None else groups.astype(np.int32),
+            baseline=world.baseline,
+            variables=world.variables,
+        )
+
+
+def _split(codes: Value) -> Iterator[tuple[int, Any]]:
+    """Each code that occurs, with where it does."""
+    if not isinstance(codes, np.ndarray):
+        yield int(codes), slice(None)
+        return
+    for code in np.flatnonzero(np.bincount(codes)):
+        yield int(code), np.flatnonzero(codes == code)
+
+
+def _at(value: Value, where: Any) -> Value:
+    return value[where] if isinstance(value, np.ndarray) else value

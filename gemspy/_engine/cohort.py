@@ -1,0 +1,204 @@
+"""A simulated cohort."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gemspy._core.arrays import spread
+from gemspy._core.baseline import baseline_frame
+from gemspy._core.checks import GemspyError, listed, whole_number
+from gemspy._core.display import people
+from gemspy._core.estimates import MONTE_CARLO
+from gemspy._core.functions import Function
+from gemspy._core.histories import Histories
+from gemspy._core.parts import Part
+from gemspy._core.states import several, state_code
+from gemspy._core.streams import group_of
+from gemspy._engine.plan import Plan, Request, initial_states, make_plan
+from gemspy._engine.run import Workers, require_room, simulate_parts
+from gemspy._model.drawing import draw_for_people, draws_frame
+from gemspy._model.model import Model
+
+
+@dataclass(frozen=True)
+class GemsInputs:
+    """The arguments that `simulateCohort` was given."""
+
+    transitionFunctions: Any = None
+    parameters: Any = None
+    parameterCovariances: Any = None
+    timeToTransition: Any = None
+
+
+class ArtCohort(Histories):
+    """Simulated `Histories`, with what made them. `Model.simulate` and `simulateCohort` return it.
+
+    Indexing gives entry times: ``cohort[:5]`` by position from 0, ``cohort["ill"]`` by state, and
+    ``cohort[:5, 2]`` by both, with states numbered from 1.
+
+    Attributes
+    ----------
+    model : Model
+        The model.
+    seed : int
+        The seed, also if it was chosen for you.
+    follow_up : float
+        The horizon ``to``.
+    transitionFunctions, parameters, parameterCovariances, timeToTransition
+        Copies of the inputs of `simulateCohort`. After `Model.simulate`, `parameters` is the
+        model's and the others are None.
+    """
+
+    _interval = MONTE_CARLO
+    _complete = True
+
+    def __init__(
+        self,
+        plan: Plan,
+        parts: Sequence[Part],
+        baseline: pd.DataFrame,
+        request: Request,
+        workers: Workers,
+        inputs: GemsInputs | None = None,
+    ) -> None:
+        self._plan, self._parts, self._baseline = plan, parts, baseline
+        self._request, self._workers = request, replace(workers, executor=None)
+        self.model = model = plan.model
+        self.size, self.seed, self.follow_up, self._draws = plan.n, plan.seed, plan.to, plan.draws
+        self._states, self._absorbing = model._states, model._graph.absorbing
+        self._events = tuple(timer.name for timer in model._timers)
+        self._inputs = inputs or GemsInputs(parameters=dict(model.parameters))
+        self.transitionFunctions = self._inputs.transitionFunctions
+        self.parameters = self._inputs.parameters
+        self.parameterCovariances = self._inputs.parameterCovariances
+        self.timeToTransition = self._inputs.timeToTransition
+
+    def _threads(self) -> int | None:
+        return super()._threads() or self._workers.count
+
+    def _entry_table_notes(self) -> dict[Any, Any]:
+        if not self.model._graph.recurrent:
+            return {"follow_up": self.follow_up, "whole": True}
+        return super()._entry_table_notes()
+
+    def _display(self) -> "list[str | pd.DataFrame]":
+        draws = f", {self._draws:,} parameter draws" if self._draws else ""
+        title = f"ArtCohort of {people(self.size)}, to {self.follow_up:g}, seed {self.seed}{draws}"
+        return [title, self.summary(), "Times of first entry:", self.head()]
+
+    @cached_property
+    def draws(self) -> pd.DataFrame | None:
+        """The uncertain parameters as drawn: a row per draw, or per person without ``draws=``."""
+        if self._draws:
+            return draws_frame(self._plan.group_draws, self._draws, "draw")
+        if not self.model.uncertainty:
+            return None
+        return draws_frame(draw_for_people(self.model, self._plan.keys())[0], self.size, "person")
+
+    @property
+    def draw(self) -> "pd.Series[int] | None":
+        """With ``draws=``, each person's row of `draws`."""
+        if not self._draws:
+            return None
+        return pd.Series(group_of(0, self.size, self._draws), self._ids, name="draw")
+
+    def head(self, n: int = 6) -> pd.DataFrame:
+        """The entry times of the first `n` people."""
+        part = self._parts[0]
+        if 0 <= n <= part.n:
+            times = part.entry_times(len(self._states))[:, :n]
+            return pd.DataFrame(times.T, self._ids[:n], self.states, copy=True)
+        return self.time_to_state.head(n)
+
+    def tail(self, n: int = 6) -> pd.DataFrame:
+        """The entry times of the last `n` people."""
+        return self.time_to_state.tail(n)
+
+    def __getitem__(self, key: Any) -> Any:
+        if not isinstance(key, tuple):
+            names = isinstance(key, str | list) and all(isinstance(k, str) for k in several(key))
+            key = (slice(None), key) if names and key else (key, slice(None))
+        rows, states = key
+        if isinstance(states, slice) and states != slice(None):
+            raise GemspyError("List the states, by name or by number from 1, in place of a slice.")
+        if not isinstance(states, slice):
+            codes = [state_code(self._states, state) for state in several(states)]
+            states = codes if np.ndim(states) else codes[0]
+        return self.time_to_state.iloc[np.asarray(rows) if isinstance(rows, pd.Series) else rows, states]
+
+    def update(
+        self, newsize: int, addbaseline: Any = None, newInitialStates: Any = None
+    ) -> "ArtCohort":
+        """A larger cohort that begins with these people. It equals a run of the new size.
+
+        Parameters
+        ----------
+        newsize : int
+            The total number of people.
+        addbaseline : DataFrame, dict or 2-D array, optional
+            The covariates of the people who are added; needed if they differ between people.
+        newInitialStates : state or sequence of states, optional
+            Their first states; by default the one that everybody started in.
+
+        Returns
+        -------
+        ArtCohort
+            A new one. This one stays as it is.
+        """
+        n, plan, request = whole_number("newsize", newsize, self.size), self._plan, self._request
+        added = n - self.size
+        require_room(n)
+        if isinstance(plan.start, np.ndarray) or isinstance(plan.elapsed, np.ndarray):
+            raise GemspyError(
+                "update cannot tell the start and elapsed of the new people. Simulate the larger "
+                f"cohort with seed={self.seed}: it begins with these people."
+            )
+        if added:
+            request = replace(
+                request,
+                baseline=self._more_baseline(addbaseline, added),
+                initial_state=self._more_states(newInitialStates, added),
+            )
+        return run(self.model, n, replace(request, seed=self.seed), self._workers, self._inputs)
+
+    def _more_baseline(self, given: Any, added: int) -> Any:
+        old = self._baseline
+        if given is None and self._request.baseline is None:
+            return None
+        if given is None and self._request.same_baseline():
+            return self._request.baseline
+        new = baseline_frame(given, added, "addbaseline")
+        if isinstance(given, np.ndarray) and new.shape[1] == old.shape[1]:
+            new.columns = old.columns
+        if set(new.columns) != set(old.columns):
+            raise GemspyError(
+                f"addbaseline must have the columns {listed(old.columns)} for the {added:,} new "
+                f"people; got {listed(new.columns)}."
+            )
+        return pd.concat([old, new[old.columns]], ignore_index=True)
+
+    def _more_states(self, given: Any, added: int) -> Any:
+        old = self._plan.initial
+        if given is None and isinstance(old, np.ndarray) and np.any(old != old[0]):
+            raise GemspyError(
+                "People started in different states, so give newInitialStates for the new ones."
+            )
+        if given is None and isinstance(old, Function):
+            return self._request.initial_state
+        first = np.concatenate([part.initial for part in self._parts])
+        new = first[0] if given is None else initial_states(self.model, given, added, "newInitialStates")
+        return np.append(first, spread(new, added)) + 1
+
+
+def run(
+    model: Model, n: Any, request: Request, workers: Workers, inputs: GemsInputs | None = None
+) -> ArtCohort:
+    """Simulate a cohort."""
+    n = whole_number("The number of people n", n)
+    require_room(n)
+    plan, baseline = make_plan(model, n, request)
+    return ArtCohort(plan, simulate_parts(plan, workers), baseline, request, workers, inputs)

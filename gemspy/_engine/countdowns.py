@@ -1,0 +1,257 @@
+"""When one timer is next due, for each person of a block."""
+
+import numpy as np
+
+from gemspy._core.arrays import Array, Value, is_zero, pick, spread
+from gemspy._core.laws.schedules import At, Schedule, snapped
+from gemspy._core.scope import Scope, World
+from gemspy._core.streams import exponential, uniform
+from gemspy._model.timers import Timer
+
+
+class Countdown:
+    """A timer that is set on entering its state and is over when anything fires."""
+
+    #: Whether it can outlast another timer's firing, and so must be told what happens.
+    lasts = False
+
+    def __init__(self, timer: Timer, world: World, recurrent: bool) -> None:
+        self.timer, self.world, self.n = timer, world, len(world.keys)
+        #: How often each person's timer has been set.
+        self.count = np.zeros(self.n, np.int32) if recurrent else None
+
+    def times(self, index: Array, keys: Array, now: Value, entered: Value, limit: Value) -> Array:
+        """When it is due. Past ``limit``, the time need not be exact."""
+        scope = self._scope(index, self._counted(index), self._origin(index, entered))
+        since = 0.0 if scope.origin is now else now - scope.origin
+        budget = exponential(keys, self.timer.name, scope.occurrence)
+        return self._due(scope, now, since, budget, limit)
+
+    def action_scope(self, index: Array, now: Value) -> Scope:
+        """The scope in which the action runs; its ``t`` is the time itself."""
+        label = f"{self.timer.name}\0action"
+        return Scope(self.world, index, self.timer.place, label, self._occurrence(index))
+
+    def _occurrence(self, index: Array) -> Value:
+        return 0 if self.count is None else self.count.take(index) - 1
+
+    def _counted(self, index: Array) -> Value:
+        if self.count is None:
+            return 0
+        count = self.count.take(index)
+        self.count[index] = count + 1
+        return count
+
+    def _scope(self, index: Array, occurrence: Value, origin: Value) -> Scope:
+        return Scope(self.world, index, self.timer.place, self.timer.name, occurrence, origin)
+
+    def _origin(self, index: Array, entered: Value) -> Value:
+        if self.timer.clock == "reset":
+            return entered
+        return 0.0 if self.timer.clock == "forward" else self._scope(index, 0, 0.0).birth()
+
+    def _due(self, scope: Scope, now: Value, since: Value, budget: Array, limit: Value) -> Array:
+        if self.timer.law._costly:
+            limit = limit - scope.origin
+        due = self.timer.law._reach(scope, since, budget, limit)
+        if not is_zero(scope.origin):
+            due += scope.origin
+        if not is_zero(since):
+            np.maximum(due, now, out=due)
+        return due
+
+
+class Lasting(Countdown):
+    """A timer that keeps its time while other things happen, until it is stopped or revised."""
+
+    lasts = True
+
+    def __init__(self, timer: Timer, world: World, recurrent: bool) -> None:
+        super().__init__(timer, world, recurrent)
+        #: NaN where the timer has to be set.
+        self.due = np.full(self.n, np.nan)
+        self.reads_history = "history" in timer.inputs
+        self.revisable = self.reads_history or not timer.inputs.isdisjoint(["status", *world.variables])
+        #: The clock's zero, or NaN outside the timer's states.
+        self.origin = np.full(self.n, np.nan)
+        #: When it last fired.
+        self.last = np.full(self.n, np.nan) if recurrent else None
+        # What is left of the exponential draw (NaN if a new one is due), as of a clock reading.
+        self.budget, self.since = np.full((2, self.n if self.revisable else 0), np.nan)
+
+    def times(self, index: Array, keys: Array, now: Value, entered: Value, limit: Value) -> Array:
+        """When it is due."""
+        due = self.due.take(index)
+        idle = np.flatnonzero(np.isnan(due))
+        if len(idle) == len(index):
+            self.due[index] = due = self._set(index, keys, now, entered)
+        elif len(idle):
+            fresh = self._set(index[idle], keys[idle], pick(now, idle), pick(entered, idle))
+            self.due[index[idle]] = due[idle] = fresh
+        return due
+
+    def _clock(self, index: Array, entered: Value) -> tuple[Array, Array]:
+        """The clock's zero, and who has just come into the timer's states."""
+        origin = self.origin.take(index)
+        arrived = np.isnan(origin)
+        if arrived.any():
+            origin = np.where(arrived, self._origin(index, entered), origin)
+            self.origin[index] = origin
+        return origin, arrived
+
+    def _set(self, index: Array, keys: Array, now: Value, entered: Value) -> Array:
+        origin, _ = self._clock(index, entered)
+        since = now - origin
+        if self.revisable:
+            left = self.budget.take(index)
+            new = np.isnan(left)
+            self._counted(index[new])
+            occurrence = self._occurrence(index)
+            budget = np.where(new, exponential(keys, self.timer.name, occurrence), left)
+            if not self.timer.law._has_hazard:
+                since = np.where(new, since, self.since[index])
+            self.budget[index], self.since[index] = budget, since
+        else:
+            occurrence = self._counted(index)
+            budget = exponential(keys, self.timer.name, occurrence)
+        scope = self._scope(index, occurrence, origin)
+        due = self._due(scope, now, since if since.any() else 0.0, budget, np.inf)
+        if self.revisable:
+            np.maximum(due, now, out=due)
+        if self.last is not None and self.timer.clock != "reset":
+            # On a clock that runs on, a law that has come to its end does not fire for ever.
+            due[(due <= now) & (self.last[index] == now)] = np.inf
+        return due
+
+    def reads(self, name: str) -> bool:
+        """Whether the law has looked at a variable."""
+        return self.revisable and name in self.world.reads[self.timer.name]
+
+    def revise(self, index: Array, now: Value) -> None:
+        """Bank what is left of the draw. Call it just before something that the law reads changes."""
+        running = np.flatnonzero(~np.isnan(self.due[index]))
+        index, now = index[running], pick(now, running)
+        if len(index) and self.timer.law._has_hazard:
+            scope = self._scope(index, self._occurrence(index), self.origin[index])
+            since, until = self.since[index], now - scope.origin
+            spent = np.where(until > since, self.timer.law._spent(scope, since, until), 0.0)
+            self.budget[index] = np.maximum(self.budget[index] - spent, 1e-300)
+        self.due[index] = np.nan
+
+    def fired(self, index: Array, now: Value) -> None:
+        """Start again after firing."""
+        self._clear(index)
+        if self.last is not None:
+            self.last[index] = now
+        if self.timer.clock == "reset":
+            self.origin[index] = now
+
+    def stop(self, index: Array) -> None:
+        """Stop for people who leave the timer's states."""
+        self._clear(index)
+        self.origin[index] = np.nan
+
+    def _clear(self, index: Array) -> None:
+        self.due[index] = np.nan
+        if self.revisable:
+            self.budget[index] = np.nan
+
+
+class Turns:
+    """The order of timers that are due together: as listed, or keyed by person and time."""
+
+    def __init__(self, world: World, timers: tuple[Timer, ...], shuffled: bool) -> None:
+        self.world, self.timers, self.shuffled = world, timers, shuffled
+        #: When each person last moved, and the rank of the timer that moved them.
+        self.moved_at, self.moved_by = np.full((2, len(world.keys)), np.nan)
+
+    def rank(self, timer: Timer, index: Array, now: Value) -> Value:
+        """Lower ranks go first."""
+        if not self.shuffled:
+            return timer.code
+        return uniform(self.world.keys[index], f"{timer.name}\0turn", time_bits(now))
+
+    def note(self, timer: Timer, index: Array, now: Value) -> None:
+        """Record a move."""
+        self.moved_at[index], self.moved_by[index] = now, self.rank(timer, index, now)
+
+    def passed(self, timer: Timer, index: Array, now: Value) -> Value:
+        """For whom the timer's turn at this time came before the move that they have just made."""
+        return (self.moved_at[index] == now) & (self.rank(timer, index, now) <= self.moved_by[index])
+
+
+class Scheduled(Lasting):
+    """A timer with set times."""
+
+    def __init__(self, timer: Timer, world: World, turns: Turns) -> None:
+        super().__init__(timer, world, recurrent=True)
+        assert isinstance(timer.law, Schedule)
+        self.schedule, self.turns = timer.law, turns
+        self.notes: set[str] = set()
+
+    def _set(self, index: Array, keys: Array, now: Value, entered: Value) -> Array:
+        assert self.last is not None
+        origin, arrived = self._clock(index, entered)
+        if self.timer.clock == "reset":
+            self.last[index[arrived]] = np.nan
+            self._counted(index[arrived])
+        last = self.last.take(index)
+        strictly = last == now
+        if self.timer.clock != "reset" and arrived.any():
+            strictly |= arrived & self.turns.passed(self.timer, index, now)
+        scope = self._scope(index, self._occurrence(index), origin)
+        reading = self.schedule._next(scope, now - origin, strictly, last - origin)
+        if self.revisable and isinstance(self.schedule, At):
+            self._notice_missed(scope, now - origin, arrived)
+        due: Array = np.maximum(snapped(origin + reading), now)
+        return due
+
+    def _notice_missed(self, scope: Scope, since: Array, arrived: Array) -> None:
+        assert isinstance(self.schedule, At)
+        latest = spread(self.schedule._times(scope).max(axis=0, initial=-np.inf), len(scope))
+        moved = ~arrived & (latest != self.since[scope.index])
+        self.since[scope.index] = latest
+        if np.any(moved & (latest < since * (1 - 1e-9))):
+            self.notes.add(
+                f"An action set the time of {scope.place} to one that had already passed, so it "
+                f"did not fire. At takes a reading of its clock ({self.timer.clock!r}), not a "
+                'delay: use t + delay with clock="forward", and np.inf to cancel.'
+            )
+
+    def _occurrence(self, index: Array) -> Value:
+        return super()._occurrence(index) if self.timer.clock == "reset" else 0
+
+    def action_scope(self, index: Array, now: Value) -> Scope:
+        """The action's numbers are keyed by the time, so a changed schedule keeps the others."""
+        scope = super().action_scope(index, now)
+        scope.occurrence = scope.occurrence + time_bits(now)
+        return scope
+
+    def fired(self, index: Array, now: Value) -> None:
+        """Go on to the next time."""
+        assert self.last is not None
+        self.due[index], self.last[index] = np.nan, now
+
+
+class Tick(Countdown):
+    """A schedule that everybody shares, which the engine fires for all of them at once."""
+
+    def __init__(self, timer: Timer, world: World, origin: float) -> None:
+        super().__init__(timer, world, recurrent=False)
+        assert isinstance(timer.law, Schedule)
+        scope = self._scope(np.zeros(1, np.intp), 0, origin)
+        earliest = float(np.min(world.start))
+        times = snapped(origin + timer.law._all(scope, earliest - origin, world.to - origin))
+        self.all_times: Array = times[times >= earliest * (1 - 1e-11)]
+
+    def action_scope(self, index: Array, now: Value) -> Scope:
+        """As for `Scheduled`, so that both give the same histories."""
+        scope = super().action_scope(index, now)
+        scope.occurrence = time_bits(now)
+        return scope
+
+
+def time_bits(time: Value) -> Value:
+    """A time as a key. Times that differ by rounding alone seldom differ in it."""
+    bits = (np.asarray(time, dtype=float).view(np.int64) + 2**15) >> 16 << 12
+    return bits if bits.ndim else int(bits)

@@ -1,0 +1,31 @@
+"""Watching a block as it is simulated, for what the table of stays does not hold."""
+
+from gemspy._core.arrays import Array, Value
+from gemspy._core.scope import World
+from gemspy._model.timers import Timer
+
+
+class Observer:
+    """Told what happens in a block. This base does nothing with it."""
+
+    def __init__(self, world: World) -> None:
+        self.world = world
+
+    def firing(self, timer: Timer, index: Array, now: Value) -> None:
+        """A timer fires, and its action has not yet run."""
+
+    def fired(self, timer: Timer, index: Array, now: Value) -> None:
+        """A timer has fired, and its changes are made."""
+
+    def moving(self, index: Array, now: Value, state: int, target: int) -> None:
+        """These people are about to change state."""
+
+    def cares(self, variable: str) -> bool:
+        """Whether it wants to hear of changes to a variable."""
+        return False
+
+    def changing(self, index: Array, now: Value) -> None:
+        """A variable that it cares about is about to change for these people."""
+
+    def finish(self) -> None:
+        """Everybody has reached the horizon or an absorbing state."""

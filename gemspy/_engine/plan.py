@@ -1,0 +1,270 @@
+"""A checked request for a simulation, which can be cut into blocks of people."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gemspy._core.arguments import NON_NEGATIVE, Argument
+from gemspy._core.arrays import Array, Value, spread
+from gemspy._core.baseline import baseline_frame, frame_columns
+from gemspy._core.checks import GemspyError, as_numbers, is_number, warn, whole_number
+from gemspy._core.functions import Function
+from gemspy._core.laws.lifetable import LifeTable
+from gemspy._core.parallel import stop_signal
+from gemspy._core.past import Past
+from gemspy._core.scope import Scope, World
+from gemspy._core.states import NONE, state_code, state_codes
+from gemspy._core.streams import choose_seed, group_of, person_keys
+from gemspy._model.actions import ValueFunction, codes_of
+from gemspy._model.drawing import check_draws, draw_for_groups, draw_for_people, redraw_note
+from gemspy._model.model import Model
+from gemspy._model.validation import check_inputs
+
+#: People per block: enough to hide the interpreter, few enough to stay in the cache.
+BLOCK = 2**16
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of a simulation, as the user gave them."""
+
+    to: Any
+    seed: int | None = None
+    baseline: Any = None
+    initial_state: Any = None
+    elapsed: Any = None
+    start: Any = None
+    draws: int | None = None
+
+    def same_baseline(self) -> bool:
+        """Whether the baseline holds for any number of people."""
+        given = self.baseline
+        return isinstance(given, Mapping) and not any(map(np.ndim, given.values()))
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Everything that settles the histories of people ``first`` to ``first + n``."""
+
+    model: Model
+    n: int
+    to: float
+    seed: int
+    baseline: Mapping[Any, Array]
+    #: Each is one value, an array over people, or a function.
+    initial: Any
+    elapsed: Any
+    start: Any
+    #: From the earliest start to the horizon.
+    span: float
+    draws: int | None = None
+    group_draws: Mapping[str, Array] = field(default_factory=dict)
+    first: int = 0
+
+    def cut(self, low: int, high: int) -> "Plan":
+        """The plan for some of its people."""
+
+        def some(value: Any) -> Any:
+            return value[low:high] if isinstance(value, np.ndarray) else value
+
+        return replace(
+            self,
+            n=high - low,
+            first=self.first + low,
+            baseline={name: column[low:high] for name, column in self.baseline.items()},
+            initial=some(self.initial),
+            elapsed=some(self.elapsed),
+            start=some(self.start),
+        )
+
+    def blocks(self) -> Iterator["Plan"]:
+        """Blocks of equal size, so that workers finish together."""
+        count = -(-self.n // BLOCK)
+        count += count % 2 if count > 1 or self.n > BLOCK * 3 // 4 else 0
+        for block in range(min(count, self.n)):
+            yield self.cut(self.n * block // min(count, self.n), self.n * (block + 1) // min(count, self.n))
+
+    def groups(self) -> Array | None:
+        """The parameter draw of each person, if draws are shared."""
+        return None if self.draws is None else group_of(self.first, self.n, self.draws)
+
+    def keys(self) -> Array:
+        """The random key of each person."""
+        return person_keys(self.seed, np.arange(self.first, self.first + self.n))
+
+    def world(
+        self, tables: dict[Any, Any], slow: dict[Any, str]
+    ) -> tuple[World, Value, Counter[str]]:
+        """The people at their start, the time that has elapsed, and the count of redraws."""
+        model, keys, groups = self.model, self.keys(), self.groups()
+        redrawn: Counter[str] = Counter()
+        if groups is None:
+            drawn, redrawn = draw_for_people(model, keys)
+        else:
+            drawn = {name: draws.take(groups, axis=-1) for name, draws in self.group_draws.items()}
+        world = World(
+            keys=keys,
+            past=Past(self.n, 0, 0.0),
+            states=model._states,
+            first=self.first,
+            baseline=self.baseline,
+            parameters=model._parameters,
+            drawn=drawn,
+            to=self.to,
+            span=self.span,
+            tables=tables,
+            stop=stop_signal(),
+            slow=slow,
+        )
+
+        def given(value: Any, place: str) -> Value:
+            if not isinstance(value, Function):
+                return value
+            return value(Scope(world, np.arange(self.n), place), world.start)
+
+        def duration(value: Any, place: str) -> Value:
+            values = given(value, place)
+            if isinstance(value, Function):
+                everybody = Scope(world, np.arange(self.n), place)
+                Argument(0, "value", NON_NEGATIVE).check(values, place, everybody)
+            return values
+
+        world.start = duration(self.start, "start")
+        _check_start(world.start, self.to)
+        initial = given(self.initial, "initial_state")
+        if isinstance(self.initial, Function):
+            initial = codes_of(initial, model.states, "initial_state")
+            if np.any(initial == NONE):
+                raise GemspyError("The function for initial_state must give everybody a state.")
+        elapsed = duration(self.elapsed, "elapsed")
+        world.past = Past(self.n, initial, world.start - elapsed)
+        for name, first in model._variables.items():
+            values = np.array(spread(given(first, f"variable {name!r}"), self.n))
+            world.variables[name] = values.astype(storage_type(values))
+            if values.dtype.kind == "f" and np.isnan(values.min()):
+                world.blank.add(name)
+        return world, elapsed, redrawn
+
+
+def storage_type(values: Array) -> type:
+    """The type in which a variable holds such values: 64-bit, so that sums cannot wrap."""
+    kinds = {"b": bool, "i": np.int64, "u": np.int64, "f": float}
+    return kinds.get(values.dtype.kind, object)
+
+
+def make_plan(model: Model, n: int, request: Request) -> tuple[Plan, pd.DataFrame]:
+    """Check the arguments of a simulation. Also gives the baseline as a table."""
+    to, start, elapsed, draws = request.to, request.start, request.elapsed, request.draws
+    if not is_number(to) or not to > 0:
+        raise GemspyError(f"to must be a positive time, or np.inf; got {to!r}.")
+    seed, frame = choose_seed(request.seed), baseline_frame(request.baseline, n)
+    columns = frame_columns(frame)
+    check_clocks(model, columns)
+    start = per_person_times(model, "start", 0.0 if start is None else start, n)
+    earliest = 0.0 if isinstance(start, Function) else float(np.min(start))
+    if not isinstance(start, Function):
+        _check_start(start, to)
+    if to == np.inf and model._graph.cyclic and not model._graph.absorbing.any():
+        raise GemspyError("With to=np.inf this run would never end: no state is absorbing.")
+    plan = Plan(
+        model=model,
+        n=n,
+        to=float(to),
+        seed=seed,
+        baseline=columns,
+        initial=initial_states(model, request.initial_state, n),
+        elapsed=per_person_times(model, "elapsed", model._elapsed if elapsed is None else elapsed, n),
+        start=start,
+        span=to - earliest or to,
+    )
+    if model.uncertainty:
+        check_draws(model)
+    if draws is None:
+        return plan, frame
+    draws = whole_number("draws", draws, 2)
+    if draws > n:
+        raise GemspyError(
+            f"draws={draws:,} is more than the {n:,} people. n is the total, which is shared out "
+            "among the draws: use draws × the people you want in each."
+        )
+    return replace(plan, draws=draws, group_draws=shared_draws(model, seed, draws)), frame
+
+
+def shared_draws(model: Model, seed: int, draws: int) -> dict[str, Array]:
+    """The parameter draws that groups share, with any warning about them."""
+    if not model.uncertainty:
+        warn("draws= has nothing to draw: the model has no uncertainty, so bands show only noise.")
+    drawn, redrawn = draw_for_groups(model, seed, draws)
+    if redrawn:
+        warn(redraw_note(redrawn, draws))
+    return drawn
+
+
+def check_clocks(model: Model, columns: Mapping[Any, Array]) -> None:
+    """Refuse an age clock without ages, and point out a life table that ignores them."""
+    for timer in model._timers:
+        if timer.clock == "age" and "age" not in columns:
+            raise GemspyError(
+                f"The {timer.place} runs on the age clock, so the baseline needs a column 'age' "
+                "with each person's age at their start. For a cohort followed from birth, pass "
+                'baseline={"age": 0}.'
+            )
+        table = any(isinstance(law, LifeTable) for law in timer.law._layers())
+        aged = "age" in columns and np.any(columns["age"] != 0)
+        if table and timer.clock != "age" and aged:
+            warn(
+                f"The life table of {timer.place} is on the {timer.clock} clock, so it ignores "
+                'the baseline ages and starts everybody at 0. You probably want clock="age".'
+            )
+
+
+def initial_states(model: Model, given: Any, n: int, name: str = "initial_state") -> Any:
+    """One state code, one for each person, or the function that gives them."""
+    given = model._initial_state if given is None else given
+    if callable(given):
+        return _function(model, ValueFunction(given, "state"), name)
+    if np.ndim(given) == 0:
+        return state_code(model.states, np.asarray(given).item(), name)
+    _need_length(name, len(given), n)
+    return state_codes(model.states, given, name)
+
+
+def per_person_times(model: Model, name: str, given: Any, n: int) -> Any:
+    """One time, one for each person, or the function that gives them."""
+    if callable(given):
+        return _function(model, Function(given, "value"), name)
+    values = as_numbers(name, given)
+    if values.ndim:
+        _need_length(name, len(values) if values.ndim == 1 else values.size + n, n)
+    bad = np.flatnonzero(~NON_NEGATIVE.holds(values))
+    if len(bad):
+        whose = f" for person {bad[0]}" if values.ndim else ""
+        raise GemspyError(f"{name} must be {NON_NEGATIVE.words}; got {values.flat[bad[0]]}{whose}.")
+    return values if values.ndim else float(values)
+
+
+def _function(model: Model, function: Function, place: str) -> Function:
+    if function.needs & {"history", "status"}:
+        raise GemspyError(f"The function for {place} runs before there is a history or a status.")
+    check_inputs(function.needs, place, model.parameters, ())
+    return function
+
+
+def _need_length(name: str, length: int, n: int) -> None:
+    if length != n:
+        raise GemspyError(
+            f"{name} has {length:,} entries, but there are {n:,} people. Give one value for all, "
+            "or a flat sequence with one per person."
+        )
+
+
+def _check_start(start: Value, to: float) -> None:
+    if np.max(start) > to:
+        raise GemspyError(
+            f"start goes to {np.max(start):.6g}, past the horizon to={to:.6g}. `to` is a time on "
+            "the same scale as start, not a length of follow-up."
+        )

@@ -1,0 +1,68 @@
+"""Giving people's variables the values that an action returned."""
+
+import contextlib
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from gemspy._core.arrays import Array, Value, pick
+from gemspy._core.checks import GemspyError
+from gemspy._core.scope import World
+from gemspy._engine.countdowns import Lasting
+from gemspy._engine.observer import Observer
+from gemspy._engine.plan import storage_type
+
+
+def assign(
+    world: World,
+    changes: Mapping[str, Value],
+    index: Array,
+    now: Value,
+    countdowns: Sequence[Lasting],
+    observer: Observer | None,
+    place: str,
+) -> Array | None:
+    """Store new values, after revising the timers that read them. Gives who was revised."""
+    revised = None
+    for name, value in changes.items():
+        _make_room(world, name, np.asarray(value), index, place)
+        readers = [countdown for countdown in countdowns if countdown.reads(name)]
+        watched = observer is not None and observer.cares(name)
+        if not readers and not watched:
+            continue
+        old = world.variables[name].take(index)
+        differs = (old != value) & ((old == old) | (value == value))
+        some = np.flatnonzero(differs)
+        if not len(some):
+            continue
+        if observer is not None and watched:
+            observer.changing(index[some], pick(now, some))
+        for countdown in readers:
+            countdown.revise(index[some], pick(now, some))
+            revised = differs if revised is None else revised | differs
+    for name, value in changes.items():
+        world.variables[name][index] = value
+    return revised
+
+
+def _make_room(world: World, name: str, values: Array, index: Array, place: str) -> None:
+    """Widen a variable's type if need be, so that 0.5 is not stored as 0; refuse a stray NaN."""
+    column = world.variables[name]
+    if values.dtype.kind == "O" and not isinstance(values.flat[0], str):
+        with contextlib.suppress(TypeError, ValueError):
+            values = values.astype(float)
+    if (values.dtype.kind in "UO") != (column.dtype.kind == "O"):
+        raise GemspyError(
+            f"The action of {place} mixes text and numbers in the variable {name!r}: it returned "
+            f"{values.flat[0].item() if values.dtype.kind != 'O' else values.flat[0]!r} for one "
+            f"that holds {column[:1].tolist()[0]!r}. Keep to one kind."
+        )
+    if values.dtype.kind == "f" and name not in world.blank and np.isnan(values.min()):
+        who = world.first + index[np.argmax(np.isnan(values))]
+        raise GemspyError(
+            f"The action of {place} returned NaN for the variable {name!r}, for person {who}. If "
+            "that is meant, make NaN the variable's first value; np.inf cancels an appointment."
+        )
+    if values.dtype != column.dtype:
+        wider = np.result_type(column.dtype, storage_type(values))
+        world.variables[name] = column.astype(wider, copy=False)

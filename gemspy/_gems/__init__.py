@@ -1,0 +1,1 @@
+"""Layer 5: the interface of the R package gems."""

@@ -1,0 +1,53 @@
+"""A model in words and tables."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from gemspy._core.states import NONE
+
+if TYPE_CHECKING:
+    from gemspy._model.model import Model
+
+
+def describe(model: "Model") -> "list[str | pd.DataFrame]":
+    """What a model prints."""
+    names = [
+        f"{name} (absorbing)" if final else name
+        for name, final in zip(model._states, model._graph.absorbing, strict=True)
+    ]
+    items: list[str | pd.DataFrame] = [f"Model with states {', '.join(names)}"]
+    if model._timers:
+        items.append(timer_table(model))
+    for title, values in (("Parameters", model._parameters), ("Variables", model._variables)):
+        if values:
+            items.append(f"{title}: {', '.join(f'{k}={brief(v)}' for k, v in values.items())}")
+    if model.uncertainty:
+        items.append(f"Uncertainty: {'; '.join(map(repr, model.uncertainty))}")
+    return items
+
+
+def timer_table(model: "Model") -> pd.DataFrame:
+    """A row for each transition and event."""
+    states = model._states
+    rows = {
+        timer.name: {
+            "from": ", ".join(states[source] for source in timer.sources),
+            "to": "" if timer.target == NONE else states[timer.target],
+            "timing": repr(timer.law),
+            "clock": timer.clock,
+            "action": repr(timer.action) if timer.action else "",
+        }
+        for timer in model._timers
+    }
+    table = pd.DataFrame.from_dict(rows, orient="index")
+    return table if any(timer.action for timer in model._timers) else table.drop(columns="action", errors="ignore")
+
+
+def brief(value: Any) -> str:
+    """A parameter's or variable's value on one line."""
+    if isinstance(value, np.ndarray):
+        shown = np.array2string(value, threshold=8, separator=", ", formatter={"all": brief})
+        return " ".join(shown.split())
+    return f"{value:.6g}" if isinstance(value, float) else repr(value)

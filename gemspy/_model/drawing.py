@@ -1,0 +1,108 @@
+"""Drawing the uncertain parameters of a model, inside the domains of its laws."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from gemspy._core.arrays import Array, spread
+from gemspy._core.checks import GemspyError, listed
+from gemspy._core.streams import person_keys
+from gemspy._model.timers import Timer
+
+if TYPE_CHECKING:
+    from gemspy._model.model import Model
+
+_MOST_OUTSIDE = 0.05
+
+
+def _outside(model: "Model", drawn: Mapping[str, Array], n: int) -> dict[Timer, Array]:
+    masks = {
+        timer: ~spread(timer.law._admits(model.parameters, drawn), n)
+        for timer in model._timers
+        if not timer.inputs.isdisjoint(drawn)
+    }
+    return {timer: mask for timer, mask in masks.items() if mask.any()}
+
+
+def _first_attempt(model: "Model", keys: Array) -> dict[str, Array]:
+    return {
+        name: values
+        for source in model.uncertainty
+        for name, values in source._draw(model.parameters, keys, 0).items()
+    }
+
+
+def check_draws(model: "Model") -> None:
+    """Refuse uncertainty that often leaves a law's domain.
+
+    The share comes from a trial of its own, so that a small cohort cannot fail by bad luck.
+    """
+    keys = person_keys(0, np.arange(10_000))
+    for timer, mask in _outside(model, _first_attempt(model, keys), len(keys)).items():
+        if mask.mean() > _MOST_OUTSIDE:
+            raise GemspyError(
+                f"About {mask.mean():.0%} of the draws of {listed(_uncertain(model, timer))} "
+                f"leave the domain of the law of {timer.place}. Redrawing more than 5% would "
+                "distort them. Put the uncertainty on the log scale (logit for a share): "
+                'gp.MultivariateNormal(names, covariance, scale="log"), or in the gems front a '
+                "hazard function of the logarithm."
+            )
+
+
+def _uncertain(model: "Model", timer: Timer) -> list[str]:
+    return [name for source in model.uncertainty for name in source.names if name in timer.inputs]
+
+
+def draw_for_people(model: "Model", keys: Array) -> tuple[dict[str, Array], Counter[str]]:
+    """A draw for each person, and how many were redrawn for each timer."""
+    return _mended(model, _first_attempt(model, keys), keys)
+
+
+def draw_for_groups(model: "Model", seed: int, count: int) -> tuple[dict[str, Array], Counter[str]]:
+    """The draws of a run with ``draws=``, and how many were redrawn for each timer."""
+    keys = ~person_keys(seed, np.arange(count))
+    drawn = {
+        name: values
+        for source in model.uncertainty
+        for name, values in source._draw_groups(model.parameters, keys, seed).items()
+    }
+    return _mended(model, drawn, keys)
+
+
+def _mended(
+    model: "Model", drawn: dict[str, Array], keys: Array
+) -> tuple[dict[str, Array], Counter[str]]:
+    outside = _outside(model, drawn, len(keys))
+    counts = Counter({timer.place: int(mask.sum()) for timer, mask in outside.items()})
+    attempt = 0
+    while outside:
+        attempt += 1
+        for source in model.uncertainty:
+            masks = [mask for t, mask in outside.items() if not t.inputs.isdisjoint(source.names)]
+            if masks:
+                again = np.flatnonzero(np.any(masks, axis=0))
+                for name, values in source._draw(model.parameters, keys[again], attempt).items():
+                    drawn[name][..., again] = values
+        outside = _outside(model, drawn, len(keys))
+    return drawn, counts
+
+
+def redraw_note(counts: Counter[str], total: int) -> str:
+    """The warning about draws that were outside a law's domain."""
+    where = "; ".join(f"{count:,} of {total:,} for {place}" for place, count in counts.items())
+    return (
+        f"Parameter draws outside the domain of a law were redrawn: {where}. That truncates their "
+        'distribution. A normal on the log scale (scale="log") needs no redraws.'
+    )
+
+
+def draws_frame(drawn: Mapping[str, Array], n: int, index: str) -> pd.DataFrame:
+    """Draws as a table with a column for each value."""
+    columns = {}
+    for name, values in drawn.items():
+        for entry, row in enumerate(values.reshape(-1, n)):
+            columns[name if values.ndim == 1 else f"{name}[{entry}]"] = row
+    return pd.DataFrame(columns, index=pd.RangeIndex(n, name=index))

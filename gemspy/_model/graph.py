@@ -1,0 +1,60 @@
+"""Which states lead to which."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gemspy._core.states import NONE
+from gemspy._model.timers import Timer
+
+
+class Graph:
+    """The moves of a model, as far as they are known without running its actions."""
+
+    def __init__(self, states: int, timers: Sequence[Timer]) -> None:
+        #: The timers that are active in each state.
+        self.active: list[list[Timer]] = [[] for _ in range(states)]
+        for timer in timers:
+            for source in timer.sources:
+                self.active[source].append(timer)
+        self.absorbing = np.array([not active for active in self.active])
+        self.leads = [
+            list(dict.fromkeys(timer.target for timer in active if timer.target != NONE))
+            for active in self.active
+        ]
+        #: States in an order in which only moves that close a cycle go backwards.
+        self.order = self._order()
+        self.rank = {state: rank for rank, state in enumerate(self.order)}
+        self.cyclic = any(
+            self.rank[target] <= self.rank[state]
+            for state, targets in enumerate(self.leads)
+            for target in targets
+        )
+        #: The states in which something can happen without the person leaving.
+        self.eventful = [
+            any(timer.action or timer.target == NONE for timer in active) for active in self.active
+        ]
+        #: Whether a timer can fire more than once in a life.
+        self.recurrent = self.cyclic or any(self.eventful)
+
+    def _order(self) -> list[int]:
+        finished: list[int] = []
+        seen: set[int] = set()
+        for root in range(len(self.leads)):
+            path = [] if root in seen else [root]
+            while path:
+                seen.add(path[-1])
+                unseen = [state for state in self.leads[path[-1]] if state not in seen]
+                if unseen:
+                    path.append(unseen[-1])
+                else:
+                    finished.append(path.pop())
+        return finished[::-1]
+
+    def reachable(self, states: Sequence[int]) -> set[int]:
+        """These states and all that transitions can lead to from them."""
+        found, fresh = set(states), set(states)
+        while fresh:
+            fresh = {target for state in fresh for target in self.leads[state]} - found
+            found |= fresh
+        return found

@@ -1,0 +1,262 @@
+"""The model: states, and the things that can happen in them."""
+
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from gemspy._core.arrays import Value
+from gemspy._core.checks import GemspyError, as_numbers, one_of, unknown
+from gemspy._core.display import Displayed
+from gemspy._core.states import state_code, state_names
+from gemspy._model.describe import describe
+from gemspy._model.graph import Graph
+from gemspy._model.timers import Event, Transition, build_timers
+from gemspy._model.uncertainty import Uncertainty, as_uncertainty
+from gemspy._model.validation import check_timers, checked_parameters, checked_variables
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from gemspy._engine.cohort import ArtCohort
+
+
+class Model(Displayed):
+    """A multistate model. It cannot be changed: the ``with_`` methods return new ones.
+
+    Parameters
+    ----------
+    states : list of str, or int
+        Their names, or how many there are. Elsewhere a state is its name or its number from 1.
+        One in which nothing can happen is absorbing.
+    transitions : list of Transition
+        The moves. Of timers that are due together, the one listed first fires first.
+    parameters : dict, optional
+        Numbers or arrays that laws and functions ask for by name.
+    uncertainty : list, optional
+        Independent distributions of parameters: `MultivariateNormal`, `Dirichlet`, `Draws`, or a
+        dict from names to frozen ``scipy.stats`` distributions.
+    events : list of Event, optional
+        Things that happen within a state. They rank after the transitions, unless you list them
+        among those.
+    variables : dict, optional
+        The first value of each of a person's variables: a number, a truth value, text, or a
+        function, which may read the variables listed before it.
+    initial_state, elapsed : optional
+        The defaults for `simulate`: one value, or a function of ``bl``.
+    order : {"listed", "random"}, default "listed"
+        The order of timers that are due together. A random order is keyed by person and time.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> model = gp.Model(["alive", "dead"], [gp.Transition("alive", "dead", gp.Fixed(2))])
+    >>> model.simulate(3, to=5, seed=1).time_to_state["dead"].tolist()
+    [2.0, 2.0, 2.0]
+    """
+
+    def __init__(
+        self,
+        states: int | Iterable[str],
+        transitions: Iterable[Transition | Event] = (),
+        parameters: Mapping[str, Any] | None = None,
+        uncertainty: Any = None,
+        *,
+        events: Iterable[Event] = (),
+        variables: Mapping[str, Any] | None = None,
+        initial_state: Any = 1,
+        elapsed: Any = 0.0,
+        order: str = "listed",
+    ) -> None:
+        self._states = state_names(states)
+        self._uncertainty = as_uncertainty(uncertainty)
+        self._parameters = checked_parameters(parameters, self._uncertainty)
+        self._variables = checked_variables(variables, self._parameters)
+        given = [one for group in (transitions, events) for one in _listed(group)]
+        self._timers = build_timers(given, self._states, self._parameters)
+        check_timers(self._timers, self._parameters, self._variables)
+        self._graph = Graph(len(self._states), self._timers)
+        if not callable(initial_state):
+            initial_state = self._states[state_code(self._states, initial_state, "initial_state")]
+        self._initial_state, self._elapsed = initial_state, elapsed
+        self._order = one_of("order", order, ["listed", "random"])
+
+    @property
+    def states(self) -> list[str]:
+        """The names of the states."""
+        return list(self._states)
+
+    @property
+    def transitions(self) -> tuple[Transition, ...]:
+        """The transitions."""
+        return tuple(t.given for t in self._timers if isinstance(t.given, Transition))
+
+    @property
+    def events(self) -> tuple[Event, ...]:
+        """The events."""
+        return tuple(t.given for t in self._timers if isinstance(t.given, Event))
+
+    @property
+    def parameters(self) -> Mapping[str, Value]:
+        """The parameters' values."""
+        return MappingProxyType(self._parameters)
+
+    @property
+    def uncertainty(self) -> tuple[Uncertainty, ...]:
+        """The distributions of the uncertain parameters."""
+        return self._uncertainty
+
+    @property
+    def variables(self) -> dict[str, Any]:
+        """The variables' first values."""
+        return {name: getattr(first, "function", first) for name, first in self._variables.items()}
+
+    def _settings(self) -> dict[str, Any]:
+        return {
+            "states": self._states,
+            "transitions": [timer.given for timer in self._timers],
+            "parameters": self._parameters,
+            "uncertainty": self._uncertainty,
+            "variables": self.variables,
+            "initial_state": self._initial_state,
+            "elapsed": self._elapsed,
+            "order": self._order,
+        }
+
+    def _replace(self, **changes: Any) -> "Model":
+        return Model(**(self._settings() | changes))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Model):
+            return NotImplemented
+        mine, theirs = self._settings(), other._settings()
+        for settings in (mine, theirs):
+            settings["parameters"] = {k: np.asarray(v).tolist() for k, v in settings["parameters"].items()}
+        return mine == theirs
+
+    def __hash__(self) -> int:
+        return hash((self._states, tuple(timer.name for timer in self._timers)))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if not name.startswith("_"):
+            raise AttributeError(f"A Model cannot be changed. To set {name}, make a new one.")
+        super().__setattr__(name, value)
+
+    def _display(self) -> "list[str | pd.DataFrame]":
+        return describe(self)
+
+    def with_parameters(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> "Model":
+        """A model with other values of some parameters.
+
+        A `MultivariateNormal` moves along with its parameters. Any other uncertainty of a
+        parameter that is set here is dropped.
+
+        Parameters
+        ----------
+        values : dict, optional
+            New values by name.
+        **named
+            The same, as keywords.
+
+        Returns
+        -------
+        Model
+        """
+        changes = {**dict(() if values is None else values.items()), **named}
+        for name, value in changes.items():
+            if name not in self._parameters:
+                raise unknown("parameter", name, self._parameters)
+            shape = as_numbers(f"The parameter {name!r}", value).shape
+            if shape != np.shape(self._parameters[name]):
+                raise GemspyError(
+                    f"The parameter {name!r} has shape {np.shape(self._parameters[name])}; got "
+                    f"{shape}. For values that differ between people, use the baseline."
+                )
+        sources = [
+            source._without(set(changes)) if changes.keys() & source.names else source
+            for source in self._uncertainty
+        ]
+        return self._replace(parameters=self._parameters | changes, uncertainty=sources)
+
+    def with_uncertainty(self, uncertainty: Any) -> "Model":
+        """A model with this uncertainty in place of its own; with None, a certain one."""
+        return self._replace(uncertainty=uncertainty)
+
+    def simulate(
+        self,
+        n: int,
+        *,
+        to: float = np.inf,
+        seed: int | None = None,
+        baseline: Any = None,
+        initial_state: Any = None,
+        elapsed: Any = None,
+        start: Any = None,
+        draws: int | None = None,
+        workers: int | None = None,
+        executor: Any = None,
+        progress: bool | None = None,
+    ) -> "ArtCohort":
+        """Simulate a cohort.
+
+        Parameters
+        ----------
+        n : int
+            The number of people.
+        to : float, default infinity
+            The horizon. A move at exactly this time happens.
+        seed : int, optional
+            Settles every random number. If there is none, one is chosen and recorded.
+        baseline : DataFrame, dict or 2-D array, optional
+            Covariates, with a row per person. Single values in a dict hold for everybody.
+        initial_state : state, sequence of states or function, optional
+            Where people start; by default the model's, which is the first state.
+        elapsed : float, array-like or function, optional
+            The time already spent in that state, which the reset clock then shows.
+        start : float, array-like or function, optional
+            The time of joining; by default 0. The forward clock then shows this time, and the
+            age clock shows ``bl["age"]``.
+        draws : int, optional
+            Share the people out among this many parameter draws, so that bands show parameter
+            uncertainty. Without it, each person has a draw of their own.
+        workers : int, optional
+            The number of threads; by default one per core, up to 8, on large runs.
+        executor : concurrent.futures.Executor or dask.distributed.Client, optional
+            Run the blocks there. Neither this nor `workers` changes the result.
+        progress : bool, optional
+            Whether to show a progress bar; by default on long runs in a terminal or notebook.
+
+        Returns
+        -------
+        ArtCohort
+        """
+        from gemspy._engine.cohort import run
+        from gemspy._engine.plan import Request
+        from gemspy._engine.run import Workers
+
+        request = Request(to, seed, baseline, initial_state, elapsed, start, draws)
+        return run(self, n, request, Workers(workers, executor, progress))
+
+    def plot(self, *, labels: bool = True, ax: "Axes | None" = None) -> "Axes":
+        """Draw the state diagram.
+
+        Parameters
+        ----------
+        labels : bool, default True
+            Whether to write on each arrow the transition's name, or else its law.
+        ax : matplotlib axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib axes
+        """
+        from gemspy._plots.diagram import plot_diagram
+
+        return plot_diagram(self, labels, ax)
+
+
+def _listed(timers: Any) -> list[Any]:
+    return list(timers) if isinstance(timers, Iterable) else [timers]

@@ -1,0 +1,167 @@
+"""Things that can happen: as users describe them, and as the engine reads them."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+from gemspy._core.arguments import Given
+from gemspy._core.arrays import Value
+from gemspy._core.checks import GemspyError, one_of
+from gemspy._core.functions import arguments_of
+from gemspy._core.laws.base import Timing
+from gemspy._core.laws.composite import as_timing, ratio_argument, with_ratio
+from gemspy._core.scope import TIMES
+from gemspy._core.states import NONE, State, several, state_code
+from gemspy._model.actions import Action
+
+CLOCKS = ("reset", "forward", "age")
+
+
+@dataclass(frozen=True)
+class Transition:
+    """A move from one state, or from any of several, to another.
+
+    Parameters
+    ----------
+    source : state or list of states
+        With several, it is one timer that keeps running while the person moves among them.
+    target : state
+        Where it leads.
+    timing : timing law
+        Such as ``gp.Weibull(1.5, 8)``, or a frozen ``scipy.stats`` distribution.
+    hazard_ratio : float, str or function, optional
+        Multiplies the hazard. A function may read ``t``, for an effect that changes with time.
+    clock : {"reset", "forward", "age"}, default "reset"
+        The time that the law reads: since entering the source, since time 0, or the age.
+    name : str, optional
+        Labels the cause in the histories, and keys its random numbers; by default like
+        ``"well -> ill"``.
+    action : function, optional
+        Runs when it fires, as for `Event`.
+    """
+
+    source: State | Sequence[State]
+    target: State
+    timing: Any
+    _: KW_ONLY
+    hazard_ratio: Given | None = None
+    clock: str = "reset"
+    name: str | None = None
+    action: Callable[..., Any] | None = None
+
+    def __post_init__(self) -> None:
+        _settle(self, "source", f"the transition {self.source!r} -> {self.target!r}")
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that can happen again and again while a person is in some states.
+
+    Parameters
+    ----------
+    name : str
+        Labels it, and keys its random numbers.
+    during : state or list of states
+        Where it is active.
+    timing : timing law
+        `Every`, `At`, or any other law. On the reset clock a law starts afresh after each firing.
+    action : function, optional
+        Returns a dict of new values for variables, and may move the person with ``"state"``. Its
+        ``t`` is the time of firing, counted from time 0.
+    hazard_ratio, clock
+        As for `Transition`.
+    """
+
+    name: str
+    during: State | Sequence[State]
+    timing: Any
+    action: Callable[..., Any] | None = None
+    _: KW_ONLY
+    hazard_ratio: Given | None = None
+    clock: str = "reset"
+
+    def __post_init__(self) -> None:
+        _settle(self, "during", f"the event {self.name!r}")
+
+
+def _settle(timer: Transition | Event, states: str, place: str) -> None:
+    """Check what needs no model, and cut ties to the user's mutable list."""
+    given = getattr(timer, states)
+    if several(given) != (given,):
+        ordered = sorted(given, key=str) if isinstance(given, set | frozenset) else given
+        object.__setattr__(timer, states, tuple(ordered))
+    if not several(getattr(timer, states)):
+        raise GemspyError(f"{states} of {place} is empty. List at least one state.")
+    named = timer.name is not None or isinstance(timer, Event)
+    if named and not (isinstance(timer.name, str) and timer.name):
+        raise GemspyError(f"The name of {place} must be non-empty text; got {timer.name!r}.")
+    object.__setattr__(timer, "timing", as_timing(timer.timing, place))
+    one_of("clock", timer.clock, CLOCKS)
+    if timer.hazard_ratio is not None:
+        with_ratio(timer.timing, ratio_argument(timer.hazard_ratio), False, place)
+    if timer.action is not None:
+        arguments_of(timer.action, f"action of {place}")
+
+
+@dataclass(frozen=True, eq=False)
+class Timer:
+    """A transition or event within its model, with states as codes."""
+
+    code: int
+    name: str
+    #: How messages refer to it.
+    place: str
+    sources: tuple[int, ...]
+    #: `NONE` for an event.
+    target: int
+    #: With the hazard ratio in it.
+    law: Timing
+    clock: str
+    action: Action | None
+    #: Every name that the law asks for.
+    inputs: frozenset[str]
+    given: Transition | Event = field(repr=False)
+
+
+def build_timers(
+    given: Iterable[Any], states: Sequence[str], parameters: Mapping[str, Value]
+) -> tuple[Timer, ...]:
+    """Check transitions and events against a model's states, and name them."""
+    timers: dict[str, Timer] = {}
+    for one in given:
+        if not isinstance(one, Transition | Event):
+            raise GemspyError(
+                f"transitions and events must be gp.Transition or gp.Event; got {one!r:.60}."
+            )
+        if isinstance(one, Transition):
+            where = f"the transition {one.source!r} -> {one.target!r}"
+            names, target = several(one.source), state_code(states, one.target, where)
+        else:
+            where, names, target = f"the event {one.name!r}", several(one.during), NONE
+        sources = tuple(sorted({state_code(states, state, where) for state in names}))
+        route = f"{' | '.join(states[code] for code in sources)} -> {states[target]}"
+        name = one.name or _free_name(route, timers)
+        if name in timers:
+            raise GemspyError(
+                f"Two timers are named {name!r}. The name keys the random numbers, so give each "
+                "its own."
+            )
+        place = f"{'event' if target == NONE else 'transition'} {name!r}"
+        if one.name and target != NONE and name != route:
+            place += f" ({route})"
+        law = one.timing
+        if one.hazard_ratio is not None:
+            ratio = ratio_argument(one.hazard_ratio)
+            law = with_ratio(law, ratio, bool((ratio.inputs() & TIMES) - parameters.keys()), place)
+        law._check(parameters, place)
+        action = one.action and Action(one.action, "action")
+        inputs = law._inputs(parameters)
+        timers[name] = Timer(
+            len(timers), name, place, sources, target, law, one.clock, action, inputs, one
+        )
+    return tuple(timers.values())
+
+
+def _free_name(route: str, taken: Mapping[str, Timer]) -> str:
+    names = (f"{route} ({k})" if k > 1 else route for k in range(1, len(taken) + 2))
+    return next(name for name in names if name not in taken)

@@ -1,0 +1,371 @@
+"""How uncertain the parameters are."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from gemspy._core.arrays import Array, Value, read_only
+from gemspy._core.checks import GemspyError, as_numbers, listed, one_of
+from gemspy._core.laws.composite import describe_distribution, is_distribution
+from gemspy._core.states import several
+from gemspy._core.streams import person_keys, uniform
+
+_SCALES: dict[str, tuple[Any, Any]] = {
+    "identity": (np.asarray, np.asarray),
+    "log": (np.log, np.exp),
+    "logit": (special.logit, special.expit),
+}
+
+
+class Uncertainty:
+    """A joint distribution of some parameters, independent of the others."""
+
+    _names: tuple[str, ...]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The parameters that it covers."""
+        return self._names
+
+    def _set_names(self, names: Any) -> None:
+        self._names = several(names)
+        distinct = all(isinstance(n, str) for n in self._names) and len(set(self._names))
+        if not self._names or distinct != len(self._names):
+            raise GemspyError(
+                f"{type(self).__name__} needs distinct names of parameters; got {names!r:.80}."
+            )
+
+    def _centre(self) -> dict[str, Value]:
+        """Values for the parameters that the model does not give."""
+        return {}
+
+    def _check(self, parameters: Mapping[str, Value]) -> None:
+        """Refuse parameters of the wrong size or range."""
+
+    def _without(self, names: set[str]) -> "Uncertainty | None":
+        """What is left when these parameters are set by hand."""
+        return None
+
+    def _draw(
+        self, parameters: Mapping[str, Value], keys: Array, attempt: int
+    ) -> dict[str, Array]:
+        """One draw for each key, on the last axis."""
+        raise NotImplementedError
+
+    def _draw_groups(
+        self, parameters: Mapping[str, Value], keys: Array, seed: int
+    ) -> dict[str, Array]:
+        """The first attempt at all the draws of a run with ``draws=``."""
+        return self._draw(parameters, keys, 0)
+
+    def _uniforms(self, keys: Array, attempt: int, entry: int = 0) -> Array:
+        return uniform(keys, f"uncertainty\0{self._names[0]}\0{entry}", attempt)
+
+    def _unflattened(self, parameters: Mapping[str, Value], rows: Array) -> dict[str, Array]:
+        shapes = [np.shape(parameters[name]) for name in self._names]
+        pieces = np.split(rows, np.cumsum([np.prod(shape, dtype=int) for shape in shapes])[:-1])
+        return {
+            name: piece.reshape(*shape, -1)
+            for name, shape, piece in zip(self._names, shapes, pieces, strict=True)
+        }
+
+    def _need_size(self, parameters: Mapping[str, Value], size: int, what: str) -> None:
+        total = sum(np.size(parameters[name]) for name in self._names)
+        if total != size:
+            raise GemspyError(
+                f"The {what} of {listed(self._names)} is for {size} values, but those parameters "
+                f"hold {total}. It needs an entry for each value, vectors flattened."
+            )
+
+
+class MultivariateNormal(Uncertainty):
+    """Normal uncertainty around the model's own parameter values.
+
+    Parameters
+    ----------
+    names : str or list of str
+        The parameters. Vectors are flattened, in this order.
+    covariance : array-like
+        Their covariance matrix on the given scale. It may be singular.
+    scale : {"identity", "log", "logit"} or a list with one per name, default "identity"
+        The scale on which they are normal. The model's value is the median of the draws.
+    """
+
+    def __init__(
+        self, names: str | Sequence[str], covariance: Any, *, scale: str | Sequence[str] = "identity"
+    ) -> None:
+        self._set_names(names)
+        scales = [scale] * len(self._names) if isinstance(scale, str) else list(scale)
+        if len(scales) != len(self._names):
+            raise GemspyError(f"scale must be one word, or one for each of {listed(self._names)}.")
+        self._scales = tuple(one_of("scale", word, list(_SCALES)) for word in scales)
+        if isinstance(covariance, pd.DataFrame) and all(
+            set(labels) == set(self._names) for labels in covariance.axes
+        ):
+            covariance = covariance.loc[list(self._names), list(self._names)]
+        self._covariance = checked_covariance(covariance, listed(self._names))
+        sd = np.sqrt(np.diag(self._covariance))
+        unit = np.where(sd > 0, sd, 1)
+        values, vectors = np.linalg.eigh(self._covariance / np.outer(unit, unit))
+        values[values < 1e-12] = 0
+        # The symmetric root is unique, so draws do not depend on the linear algebra library.
+        self._root = sd[:, None] * ((vectors * np.sqrt(values)) @ vectors.T) * (sd > 0)
+
+    @property
+    def covariance(self) -> Array:
+        """The covariance matrix."""
+        return self._covariance
+
+    @property
+    def scale(self) -> tuple[str, ...]:
+        """The scale of each parameter."""
+        return self._scales
+
+    def __repr__(self) -> str:
+        shown = [n if s == "identity" else f"{s}({n})" for n, s in zip(self._names, self._scales, strict=True)]
+        sd = ", ".join(f"{value:.3g}" for value in np.sqrt(np.diag(self._covariance)))
+        return f"MultivariateNormal({', '.join(shown)}; sd {sd})"
+
+    def _check(self, parameters: Mapping[str, Value]) -> None:
+        self._need_size(parameters, len(self._covariance), "covariance matrix")
+        for name, scale in zip(self._names, self._scales, strict=True):
+            with np.errstate(all="ignore"):
+                centre = _SCALES[scale][0](parameters[name])
+            if not np.isfinite(centre).all():
+                raise GemspyError(
+                    f"The parameter {name!r} is {parameters[name]}, which has no finite value on "
+                    f"the {scale} scale. Give the value on its natural scale."
+                )
+
+    def _without(self, names: set[str]) -> Uncertainty:
+        return self
+
+    def _draw(
+        self, parameters: Mapping[str, Value], keys: Array, attempt: int
+    ) -> dict[str, Array]:
+        noise = np.zeros((len(self._root), len(keys)))
+        for entry in np.flatnonzero(self._root.any(axis=0)):
+            normal = special.ndtri(self._uniforms(keys, attempt, int(entry)))
+            noise += self._root[:, entry, None] * normal
+        drawn = self._unflattened(parameters, noise)
+        for name, scale in zip(self._names, self._scales, strict=True):
+            there, back = _SCALES[scale]
+            drawn[name] = back(drawn[name] + np.asarray(there(parameters[name]))[..., None])
+        return drawn
+
+
+def checked_covariance(covariance: Any, whose: str) -> Array:
+    """A square, symmetric, positive semi-definite matrix."""
+    title = f"The covariance matrix of {whose}"
+    matrix = as_numbers(title, covariance)
+    matrix = matrix.reshape(1, 1) if matrix.size == 1 else matrix
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+        raise GemspyError(
+            f"{title} must be square; got shape {matrix.shape}. For independent parameters, use "
+            "np.diag(variances)."
+        )
+    if not np.isfinite(matrix).all():
+        raise GemspyError(f"{title} holds NaN or infinity. Fill in every entry.")
+    variances = np.diag(matrix)
+    unit = np.sqrt(np.where(variances != 0, np.abs(variances), 1e-30))
+    scaled = matrix / np.outer(unit, unit)
+    if not np.allclose(scaled, scaled.T, rtol=0, atol=1e-6):
+        raise GemspyError(f"{title} is not symmetric. Fill in both triangles.")
+    if np.linalg.eigvalsh(scaled).min() < -1e-8:
+        raise GemspyError(
+            f"{title} is not positive semi-definite: a variance is negative, or the covariances "
+            "are too large for the variances. Check it, and copy it with more digits."
+        )
+    return read_only((matrix + matrix.T) / 2)
+
+
+class Dirichlet(Uncertainty):
+    """Uncertain shares that sum to 1.
+
+    Parameters
+    ----------
+    names : str or list of str
+        One vector parameter, or a parameter for each share.
+    concentration : array-like
+        Positive, one for each share; typically the counts observed.
+    """
+
+    def __init__(self, names: str | Sequence[str], concentration: Any) -> None:
+        self._set_names(names)
+        self._alpha = alpha = as_numbers("The concentration of Dirichlet", concentration)
+        if alpha.ndim != 1 or len(alpha) < 2 or not np.all((alpha > 0) & (alpha < np.inf)):
+            raise GemspyError(
+                f"The concentration of {listed(self._names)} must be two or more positive "
+                f"numbers; got {concentration!r:.60}."
+            )
+
+    def __repr__(self) -> str:
+        return f"Dirichlet({', '.join(self._names)}; {self._alpha.tolist()})"
+
+    def _centre(self) -> dict[str, Value]:
+        means = self._alpha / self._alpha.sum()
+        return dict(zip(self._names, means if len(self._names) > 1 else [means], strict=False))
+
+    def _check(self, parameters: Mapping[str, Value]) -> None:
+        self._need_size(parameters, len(self._alpha), "concentration")
+
+    def _without(self, names: set[str]) -> None:
+        if not names.issuperset(self._names):
+            raise GemspyError(f"{listed(self._names)} sum to 1, so set all of them or none.")
+
+    def _draw(
+        self, parameters: Mapping[str, Value], keys: Array, attempt: int
+    ) -> dict[str, Array]:
+        # Gamma(a) is Gamma(a + 1) × U**(1/a); on the log scale a small a cannot underflow.
+        logs = np.array(
+            [
+                np.log(special.gammaincinv(a + 1, self._uniforms(keys, attempt, 2 * entry)))
+                + np.log(self._uniforms(keys, attempt, 2 * entry + 1)) / a
+                for entry, a in enumerate(self._alpha)
+            ]
+        )
+        sizes = np.exp(logs - logs.max(axis=0))
+        return self._unflattened(parameters, sizes / sum(sizes))
+
+
+class Draws(Uncertainty):
+    """A table of parameter values, such as a posterior sample. Rows are drawn whole.
+
+    With ``draws=`` and no weights, no row is used twice before all have been; if `draws` is the
+    number of rows, they are used in order.
+
+    Parameters
+    ----------
+    table : DataFrame or dict
+        A column for each parameter. Columns ``"rate[0]"``, ``"rate[1]"``, … make a vector.
+    weights : array-like or str, optional
+        The weight of each row, or the name of the column that holds them.
+    """
+
+    def __init__(self, table: Any, weights: Any = None) -> None:
+        frame = pd.DataFrame(table)
+        if isinstance(weights, str):
+            if weights not in frame:
+                raise GemspyError(f"The table of draws has no column {weights!r} of weights.")
+            frame, weights = frame.drop(columns=weights), frame[weights]
+        if not len(frame):
+            raise GemspyError("The table of draws has no rows.")
+        columns: dict[str, list[tuple[int, Array]]] = {}
+        for label, column in frame.items():
+            values = as_numbers(f"The column {label!r} of the table of draws", column)
+            if not np.isfinite(values).all():
+                raise GemspyError(
+                    f"The column {label!r} of the table of draws is missing or infinite in row "
+                    f"{np.isfinite(values).argmin()}. Fill it in or drop the row."
+                )
+            name, _, entry = str(label).partition("[")
+            position = int(entry[:-1]) if entry[:-1].isdigit() else -1
+            columns.setdefault(name if position >= 0 else str(label), []).append((position, values))
+        self._set_names(list(columns))
+        self._values = {
+            name: np.array([v for _, v in sorted(entries, key=lambda e: e[0])])
+            if entries[0][0] >= 0
+            else entries[0][1]
+            for name, entries in columns.items()
+        }
+        self._rows, self._label = len(frame), self._names[0]
+        self._weights = None if weights is None else as_numbers("weights", weights)
+        if self._weights is not None:
+            w = self._weights
+            if w.shape != (len(frame),) or not (np.all(w >= 0) and 0 < w.sum() < np.inf):
+                raise GemspyError(
+                    f"weights must be {len(frame)} finite numbers, one for each row of the table "
+                    "of draws, none negative and not all 0."
+                )
+
+    def __repr__(self) -> str:
+        kind = "rows" if self._weights is None else "weighted rows"
+        return f"Draws({', '.join(self._names)}; {self._rows:,} {kind})"
+
+    def _centre(self) -> dict[str, Value]:
+        return {n: np.average(v, axis=-1, weights=self._weights) for n, v in self._values.items()}
+
+    def _check(self, parameters: Mapping[str, Value]) -> None:
+        self._need_size(parameters, sum(v.size for v in self._values.values()) // self._rows, "table of draws")
+
+    def _without(self, names: set[str]) -> Uncertainty | None:
+        rest = object.__new__(Draws)
+        vars(rest).update(vars(self))
+        rest._values = {name: v for name, v in self._values.items() if name not in names}
+        rest._names = tuple(rest._values)
+        return rest if rest._names else None
+
+    def _of_rows(self, parameters: Mapping[str, Value], rows: Array) -> dict[str, Array]:
+        return {
+            name: values[..., rows].reshape(*np.shape(parameters[name]), -1)
+            for name, values in self._values.items()
+        }
+
+    def _draw(
+        self, parameters: Mapping[str, Value], keys: Array, attempt: int
+    ) -> dict[str, Array]:
+        u = uniform(keys, f"uncertainty\0{self._label}", attempt)
+        if self._weights is None:
+            return self._of_rows(parameters, (u * self._rows).astype(np.intp))
+        edges = np.cumsum(self._weights)
+        return self._of_rows(parameters, np.searchsorted(edges, u * edges[-1]))
+
+    def _draw_groups(
+        self, parameters: Mapping[str, Value], keys: Array, seed: int
+    ) -> dict[str, Array]:
+        if self._weights is not None:
+            return self._draw(parameters, keys, 0)
+        order = np.arange(self._rows)
+        if len(keys) != self._rows:
+            order = np.argsort(uniform(person_keys(seed, order), f"rows\0{self._label}"))
+        return self._of_rows(parameters, order[np.arange(len(keys)) % self._rows])
+
+
+class Marginal(Uncertainty):
+    """One parameter from a frozen ``scipy.stats`` distribution."""
+
+    def __init__(self, name: str, distribution: Any) -> None:
+        self._set_names(name)
+        if not is_distribution(distribution) or np.isnan(distribution.support()).any():
+            raise GemspyError(
+                f"The uncertainty of {name!r} must be a frozen scipy.stats distribution with valid "
+                f"arguments, such as stats.beta(2, 5); got {distribution!r:.60}."
+            )
+        self._distribution = distribution
+
+    def __repr__(self) -> str:
+        return f"{self._names[0]} ~ {describe_distribution(self._distribution)}"
+
+    def _centre(self) -> dict[str, Value]:
+        mean = self._distribution.mean()
+        return {self._names[0]: mean if np.isfinite(mean).all() else self._distribution.median()}
+
+    def _check(self, parameters: Mapping[str, Value]) -> None:
+        self._need_size(parameters, np.size(self._distribution.median()), "distribution")
+
+    def _draw(
+        self, parameters: Mapping[str, Value], keys: Array, attempt: int
+    ) -> dict[str, Array]:
+        shape = np.shape(parameters[self._names[0]])
+        u = [self._uniforms(keys, attempt, entry) for entry in range(np.prod(shape, dtype=int))]
+        values = self._distribution.ppf(np.array(u).T.reshape(len(keys), *shape))
+        return {self._names[0]: np.moveaxis(values.astype(float), 0, -1)}
+
+
+def as_uncertainty(given: Any) -> tuple[Uncertainty, ...]:
+    """Check the forms in which users give uncertainty."""
+    if given is None:
+        return ()
+    if isinstance(given, Uncertainty):
+        return (given,)
+    if isinstance(given, Mapping):
+        return tuple(Marginal(name, distribution) for name, distribution in given.items())
+    if isinstance(given, Iterable) and not isinstance(given, str | pd.DataFrame | np.ndarray):
+        return tuple(source for item in given for source in as_uncertainty(item))
+    raise GemspyError(
+        "uncertainty must list gp.MultivariateNormal, gp.Dirichlet, gp.Draws(table), or dicts "
+        f"from names to frozen scipy.stats distributions; got {type(given).__name__}."
+    )

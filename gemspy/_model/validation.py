@@ -1,0 +1,109 @@
+"""Checks that the pieces of a model fit each other."""
+
+import difflib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from gemspy._core.arrays import Value, read_only
+from gemspy._core.checks import GemspyError, as_numbers, listed, plain, unknown
+from gemspy._core.functions import Function
+from gemspy._core.scope import RESERVED, TIMES
+from gemspy._model.actions import ValueFunction
+from gemspy._model.timers import Timer
+from gemspy._model.uncertainty import Uncertainty
+
+
+def checked_parameters(given: Any, uncertainty: Iterable[Uncertainty]) -> dict[str, Value]:
+    """Parameters as floats and read-only arrays, with those that only the uncertainty gives."""
+    values = _as_dict("parameters", given)
+    covered: set[str] = set()
+    for source in uncertainty:
+        if covered.intersection(source.names):
+            twice = listed(covered.intersection(source.names))
+            raise GemspyError(f"The uncertainty of {twice} is given twice. Keep one.")
+        covered.update(source.names)
+        if not values.keys() >= set(source.names):
+            values |= {name: v for name, v in source._centre().items() if name not in values}
+        for name in source.names:
+            if name not in values:
+                raise unknown("parameter", name, values, "the uncertainty")
+    parameters = {}
+    for name, value in values.items():
+        if name in RESERVED:
+            raise GemspyError(f"A parameter cannot be called {name!r}: functions use that name.")
+        array = as_numbers(f"The parameter {name!r}", value)
+        if np.isnan(array).any():
+            raise GemspyError(f"The parameter {name!r} is or holds NaN. Give it a value.")
+        parameters[name] = read_only(array) if array.ndim else float(array)
+    for source in uncertainty:
+        source._check(parameters)
+    return parameters
+
+
+def checked_variables(given: Any, parameters: Mapping[str, Value]) -> dict[str, Any]:
+    """Each variable's first value, or the function that gives it."""
+    variables: dict[str, Any] = {}
+    for name, value in _as_dict("variables", given).items():
+        if name == "state" or name in RESERVED or name in parameters:
+            raise GemspyError(f"A variable cannot be called {name!r}: the name is taken.")
+        if callable(value):
+            value = ValueFunction(value, "first value")
+            check_inputs(value.needs, f"variable {name!r}", parameters, variables)
+        elif not isinstance(plain(value), bool | int | float | str):
+            raise GemspyError(
+                f"The first value of the variable {name!r} must be a number, a truth value, text "
+                f"or a function; got {value!r:.50}. For one per person, use a function of bl."
+            )
+        variables[name] = plain(value)
+    return variables
+
+
+def _as_dict(what: str, given: Any) -> dict[str, Any]:
+    if given is not None and not hasattr(given, "items"):
+        raise GemspyError(f"{what} must be a dict from names to values; got {given!r:.60}.")
+    values = {} if given is None else dict(given.items())
+    for name in values:
+        if not isinstance(name, str):
+            raise GemspyError(f"The names of {what} must be text; got {name!r}.")
+    return values
+
+
+def check_inputs(
+    names: Iterable[str], place: str, parameters: Mapping[str, Value], variables: Iterable[str]
+) -> None:
+    """Refuse a name that nothing supplies."""
+    known = [*parameters, *variables]
+    for name in sorted(set(names) - RESERVED - TIMES - set(known)):
+        raise GemspyError(
+            f"{unknown('parameter', name, known, place)} Add it to the model's parameters; "
+            "besides those, a function may ask for t, bl, history, status, rng, age and time."
+        )
+
+
+def check_timers(
+    timers: Iterable[Timer], parameters: Mapping[str, Value], variables: Mapping[str, Any]
+) -> None:
+    """Refuse missing parameters, and a spare one that looks meant for an argument's default."""
+    used: set[str] = set()
+    defaults: dict[str, str] = {}
+    for timer in timers:
+        functions: list[Function | None] = [timer.action]
+        for law in timer.law._layers():
+            for leaf in (leaf for a in law._arguments.values() for leaf in a.leaves()):
+                functions.append(leaf.function)
+                if leaf.name is not None and leaf.name not in {*parameters, *variables}:
+                    raise unknown("parameter", leaf.name, [*parameters, *variables], timer.place)
+        for function in filter(None, functions):
+            check_inputs(function.needs, timer.place, parameters, variables)
+            used |= function.needs | function.accepts
+            defaults |= dict.fromkeys(function.accepts - parameters.keys(), timer.place)
+        used |= timer.inputs
+    for spare in parameters.keys() - used:
+        for name, place in defaults.items():
+            if difflib.SequenceMatcher(None, spare.lower(), name.lower()).ratio() > 0.85:
+                raise GemspyError(
+                    f"Nothing uses the parameter {spare!r}, while a function of {place} falls "
+                    f"back on its default for {name!r}. Spell them alike, or drop one."
+                )

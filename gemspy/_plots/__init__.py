@@ -1,0 +1,1 @@
+"""Layer 5: plots. Importing these modules imports matplotlib."""
