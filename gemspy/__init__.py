@@ -8,13 +8,27 @@ from gemspy._core.laws.base import Timing
 from gemspy._core.laws.composite import Cure
 from gemspy._core.laws.functional import CumulativeHazard, Fixed, Hazard, Sampler
 from gemspy._core.laws.lifetable import LifeTable
-from gemspy._core.laws.parametric import Exponential, Gamma, GeneralizedGamma, Gompertz, LogLogistic, LogNormal, Weibull, WeibullMixture
+from gemspy._core.laws.parametric import (
+    Exponential,
+    Gamma,
+    GeneralizedGamma,
+    Gompertz,
+    LogLogistic,
+    LogNormal,
+    Weibull,
+    WeibullMixture,
+)
 from gemspy._core.laws.piecewise import Piecewise
 from gemspy._core.laws.schedules import At, Every
 from gemspy._core.version import __version__
 from gemspy._engine.cohort import ArtCohort
 from gemspy._gems.curves import cumulativeIncidence, transitionProbabilities
-from gemspy._gems.matrices import TransitionStructure, generateHazardMatrix, generateParameterCovarianceMatrix, generateParameterMatrix
+from gemspy._gems.matrices import (
+    TransitionStructure,
+    generateHazardMatrix,
+    generateParameterCovarianceMatrix,
+    generateParameterMatrix,
+)
 from gemspy._gems.simulate import simulateCohort
 from gemspy._model.model import Model
 from gemspy._model.timers import Event, Transition

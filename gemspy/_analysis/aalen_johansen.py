@@ -46,7 +46,11 @@ class Process:
 
     def length_of_stay(self, to: float) -> Estimates:
         """The area under each occupancy curve."""
-        end = to if to < np.inf else float(self.part.exit[self.part.exit < np.inf].max(initial=self.time))
+        end = (
+            to
+            if to < np.inf
+            else float(self.part.exit[self.part.exit < np.inf].max(initial=self.time))
+        )
         means, variances = self._run(self.part, self.first, np.array([end]), areas=True)
         mean, se = means[0, self.count :], np.sqrt(np.maximum(variances[0, self.count :], 0))
         if to == np.inf:
@@ -79,7 +83,10 @@ class Process:
         mean, covariance = np.zeros(size), np.zeros((size, size))
         mean[:count] = share = first / first.sum()
         covariance[:count, :count] = (np.diag(share) - np.outer(share, share)) / first.sum()
-        means, variances = np.tile(mean, (len(times), 1)), np.tile(np.diag(covariance), (len(times), 1))
+        means, variances = (
+            np.tile(mean, (len(times), 1)),
+            np.tile(np.diag(covariance), (len(times), 1)),
+        )
         gaps, batch = np.diff(points, prepend=self.time), max(2**17 // size**2, 16)
         for low in range(0, len(points), batch):
             high = min(low + batch, len(points))
@@ -118,7 +125,9 @@ class RiskSets:
 
     def at_risk(self, times: Array) -> Array:
         """Times by states."""
-        return np.transpose([np.searchsorted(a, times) - np.searchsorted(b, times) for a, b in self._spans])
+        return np.transpose(
+            [np.searchsorted(a, times) - np.searchsorted(b, times) for a, b in self._spans]
+        )
 
     def steps(self, low: int, high: int) -> tuple[Array, Array]:
         """The transition matrix at some of the times, and the numbers at risk."""
@@ -160,7 +169,9 @@ def _scan(first: Array, matrices: Array, noise: Array | None) -> Array:
     """
 
     def step(value: Array, matrix: Array, added: Array | None) -> Array:
-        result: Array = value @ matrix if added is None else _turned(matrix) @ value @ matrix + added
+        result: Array = (
+            value @ matrix if added is None else _turned(matrix) @ value @ matrix + added
+        )
         return result
 
     values = np.empty((len(matrices) + 1, *first.shape))

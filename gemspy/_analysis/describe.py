@@ -50,11 +50,15 @@ def paths(histories: Histories, top: int | None, by: str | None) -> pd.DataFrame
         person = np.append(np.arange(part.n), part.person[moves])
         visited = np.append(part.initial, part.target[moves])[np.argsort(person, kind="stable")]
         text, ends = visited.tobytes(), np.cumsum(np.bincount(person)) * visited.itemsize
-        return Counter(text[a:b] for a, b in zip([0, *ends[:-1].tolist()], ends.tolist(), strict=True))
+        return Counter(
+            text[a:b] for a, b in zip([0, *ends[:-1].tolist()], ends.tolist(), strict=True)
+        )
 
     def finish(counter: Counter[bytes]) -> pd.DataFrame:
         common = sorted(counter.items(), key=lambda item: (-item[1], item[0]))[:most]
-        names = [" -> ".join(states[s] for s in np.frombuffer(path, np.int16)) for path, _ in common]
+        names = [
+            " -> ".join(states[s] for s in np.frombuffer(path, np.int16)) for path, _ in common
+        ]
         counts = np.array([[count] for _, count in common])
         values = of_shares(counts, np.array([counter.total()]), histories._interval)
         return values.table(pd.Index(names, name="path")).assign(people=counts[:, 0])

@@ -24,7 +24,9 @@ def horizon(frame: Frame, to: float | None) -> float:
     return float(as_times(to, frame.follow_up, "to")[0])
 
 
-def time_in_states(frame: Frame, to: float, landmark: Landmark | None = None) -> Estimator[pd.DataFrame]:
+def time_in_states(
+    frame: Frame, to: float, landmark: Landmark | None = None
+) -> Estimator[pd.DataFrame]:
     """The estimator of the mean time in each state, for people followed to the horizon."""
     count = len(frame.states)
 
@@ -64,7 +66,9 @@ def length_of_stay(
         return stacked(estimate(histories, time_in_states(frame, to, landmark), by), by)
     index = pd.Index(frame.states, name="state")
     groups = processes(histories, landmark, by, markov)
-    return stacked({k: process.length_of_stay(to).table(index) for k, process in groups.items()}, by)
+    return stacked(
+        {k: process.length_of_stay(to).table(index) for k, process in groups.items()}, by
+    )
 
 
 def sojourn_times(histories: Histories, quantiles: Any, by: str | None) -> pd.DataFrame:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from gemspy._core.arrays import Array, spread
 from gemspy._core.checks import GemspyError, as_times, listed, plain, unknown
+from gemspy._core.estimates import keyed
 from gemspy._core.histories import Histories
 from gemspy._core.parallel import in_order
 from gemspy._core.parts import ROW_COLUMNS, Part
@@ -61,7 +62,9 @@ class Landmark:
             start = min(float(np.min(part.start)) for part in histories._parts)
         if np.ndim(start):
             raise GemspyError(f"start must be one time; got {start!r:.60}.")
-        codes = [state_code(histories._states, s, "given") for s in several(given) if given is not None]
+        codes = [
+            state_code(histories._states, s, "given") for s in several(given) if given is not None
+        ]
         time = float(as_times(start, histories.follow_up, "start")[0])
         return cls(time, None if given is None else np.array(codes))
 
@@ -117,7 +120,9 @@ def summed(counts: Iterable[Mapping[Any, Any]]) -> dict[Any, Any]:
     return totals
 
 
-def in_level_order(histories: Histories | None, by: str | None, results: dict[Any, T]) -> dict[Any, T]:
+def in_level_order(
+    histories: Histories | None, by: str | None, results: dict[Any, T]
+) -> dict[Any, T]:
     """Groups sorted, or in the order of a categorical column."""
     column = None if histories is None or by is None else histories._baseline.get(by)
     if column is not None and isinstance(column.dtype, pd.CategoricalDtype):
@@ -153,9 +158,13 @@ def joined(parts: list[Part]) -> Part:
         return np.concatenate([spread(getattr(part, name), part.n) for part in parts])
 
     def tables(name: str) -> dict[Any, Array]:
-        return {k: np.concatenate([getattr(p, name)[k] for p in parts]) for k in getattr(first, name)}
+        return {
+            k: np.concatenate([getattr(p, name)[k] for p in parts]) for k in getattr(first, name)
+        }
 
-    rows: dict[str, Any] = {n: np.concatenate([getattr(p, n) for p in parts]) for n in ROW_COLUMNS[1:]}
+    rows: dict[str, Any] = {
+        n: np.concatenate([getattr(p, n) for p in parts]) for n in ROW_COLUMNS[1:]
+    }
     return replace(
         first,
         person=np.concatenate([part.person + (part.first - first.first) for part in parts]),
@@ -168,8 +177,4 @@ def joined(parts: list[Part]) -> Part:
 
 def stacked(tables: Mapping[Any, pd.DataFrame], by: str | None) -> pd.DataFrame:
     """Tables by group as one, with the group as the first level of the index."""
-    if by is None:
-        return tables[None]
-    table = pd.concat(tables, names=[by])
-    table.attrs = dict(next(iter(tables.values())).attrs)
-    return table
+    return tables[None] if by is None else keyed(tables, by)

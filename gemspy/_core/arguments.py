@@ -117,11 +117,11 @@ class Argument:
         if self.entries:
             values = [entry.lookup(parameters, drawn, place) for entry in self.entries]
             return None if any(value is None for value in values) else _stack(values)
+        if self.name is None:
+            return self.constant
         if self.name in drawn:
             return np.atleast_2d(drawn[self.name]) if self.vector else drawn[self.name]
-        if self.name in parameters:
-            return self._shaped(parameters[self.name], place)
-        return self.constant
+        return self._shaped(parameters[self.name], place) if self.name in parameters else None
 
     def _title(self, place: str) -> str:
         source = f" (parameter {self.name!r})" if self.name else ""

@@ -10,7 +10,7 @@ import pandas as pd
 from gemspy._core.arrays import Array
 from gemspy._core.checks import unknown
 from gemspy._core.display import Displayed
-from gemspy._core.estimates import Estimates
+from gemspy._core.estimates import Estimates, keyed
 
 OCCUPANCY = "Transition probabilities"
 INCIDENCE = "Cumulative incidence"
@@ -42,7 +42,9 @@ class PosteriorProbabilities(Displayed):
         self.probabilities, self.se = self._frame(values.estimate), self._frame(values.se)
         self.lower, self.upper = self._frame(values.lower), self._frame(values.upper)
         self.mc_se = None if values.mc_se is None else self._frame(values.mc_se)
-        self.parameter_sd = None if values.parameter_sd is None else self._frame(values.parameter_sd)
+        self.parameter_sd = (
+            None if values.parameter_sd is None else self._frame(values.parameter_sd)
+        )
 
     def _frame(self, values: Array) -> pd.DataFrame:
         return pd.DataFrame(values, pd.Index(self.times, name="time"), self.states)
@@ -74,7 +76,9 @@ class PosteriorProbabilities(Displayed):
         table = self._values.table(pd.MultiIndex.from_product(levels, names=["time", "state"]))
         return table.reset_index().rename_axis(columns=None)
 
-    def plot(self, ci: bool = False, states: Any = None, kind: str = "lines", ax: Any = None) -> Any:
+    def plot(
+        self, ci: bool = False, states: Any = None, kind: str = "lines", ax: Any = None
+    ) -> Any:
         """Draw the curves.
 
         Parameters
@@ -102,7 +106,8 @@ class CurvesByGroup(Displayed, Mapping[Any, PosteriorProbabilities]):
     """A mapping from groups, or from scenarios, to their `PosteriorProbabilities`."""
 
     def __init__(self, by: str, curves: Mapping[Any, PosteriorProbabilities]) -> None:
-        self.by, self._curves = by, dict(curves)
+        self.by = by
+        self._curves: dict[Any, PosteriorProbabilities] = dict(curves)
 
     def __getitem__(self, group: Any) -> PosteriorProbabilities:
         if group not in self._curves:
@@ -118,7 +123,7 @@ class CurvesByGroup(Displayed, Mapping[Any, PosteriorProbabilities]):
     @property
     def probabilities(self) -> pd.DataFrame:
         """All the probabilities, indexed by group and time."""
-        return pd.concat({key: c.probabilities for key, c in self.items()}, names=[self.by])
+        return keyed({key: curves.probabilities for key, curves in self.items()}, self.by)
 
     def _display(self) -> "list[str | pd.DataFrame]":
         first = next(iter(self.values()))
@@ -127,9 +132,11 @@ class CurvesByGroup(Displayed, Mapping[Any, PosteriorProbabilities]):
     def to_frame(self) -> pd.DataFrame:
         """A tidy table, with the group in its first column."""
         frames = {key: curves.to_frame() for key, curves in self.items()}
-        return pd.concat(frames, names=[self.by]).reset_index(0).reset_index(drop=True)
+        return keyed(frames, self.by).reset_index(0).reset_index(drop=True)
 
-    def plot(self, ci: bool = False, states: Any = None, kind: str = "panels", ax: Any = None) -> Any:
+    def plot(
+        self, ci: bool = False, states: Any = None, kind: str = "panels", ax: Any = None
+    ) -> Any:
         """Draw the groups over each other. See `PosteriorProbabilities.plot`.
 
         Stacked areas get a panel for each group.

@@ -1,6 +1,7 @@
 """Estimates with their errors, from totals that can be summed over blocks of people."""
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,6 +47,14 @@ def labelled(table: pd.DataFrame, interval: str) -> pd.DataFrame:
     """Say in a table's header, and in its ``attrs``, what its interval means."""
     table.attrs["interval"] = interval
     table.columns.name = interval.partition(": ")[2].partition(",")[0]
+    return table
+
+
+def keyed(tables: Mapping[Any, pd.DataFrame], name: str) -> pd.DataFrame:
+    """Tables as one, with their keys as the first level of the index."""
+    keys = pd.Index(list(tables), tupleize_cols=False)
+    table: pd.DataFrame = pd.concat(list(tables.values()), keys=keys, names=[name])
+    table.attrs = dict(next(iter(tables.values())).attrs)
     return table
 
 

@@ -42,7 +42,9 @@ class Function:
     ) -> None:
         self.function, self.role = function, role
         self.arguments = arguments_of(function, role)
-        self._names = {argument: (rename or {}).get(argument, argument) for argument in self.arguments}
+        self._names = {
+            argument: (rename or {}).get(argument, argument) for argument in self.arguments
+        }
         self._by_position = [
             name for name, spec in self.arguments.items() if spec.kind is spec.POSITIONAL_ONLY
         ]
@@ -147,7 +149,9 @@ class Function:
         if not self._by_position:
             return self.function(**inputs)
         rest = dict(inputs)
-        return self.function(*[rest.pop(name) for name in self._by_position if name in rest], **rest)
+        return self.function(
+            *[rest.pop(name) for name in self._by_position if name in rest], **rest
+        )
 
     def _alone(self, scope: Scope, t: Value, who: int, *, python: bool) -> Any:
         """Call for one person: with plain numbers, else NumPy's, else arrays of one."""

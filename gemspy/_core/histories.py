@@ -61,7 +61,9 @@ class Histories(Displayed):
         self, stays: Any, states: Any = None, baseline: Any = None, *, absorbing: Any = None
     ) -> None:
         checked = check_stays(stays, states, baseline, absorbing)
-        self._observe(checked.part, checked.states, checked.events, checked.absorbing, checked.baseline)
+        self._observe(
+            checked.part, checked.states, checked.events, checked.absorbing, checked.baseline
+        )
 
     def _observe(
         self,
@@ -105,15 +107,15 @@ class Histories(Displayed):
         require_memory(8 * count * self.size, "The table of entry times", "Use .stays instead.")
         times = np.empty((count, self.size))
 
-        def fill(number: int) -> None:
-            part = self._parts[number]
-            times[:, part.first : part.first + part.n] = part.entry_times(count)
-
-        tasks = (partial(fill, number) for number in range(len(self._parts)))
+        tasks = (partial(self._fill_entry_times, k, times) for k in range(len(self._parts)))
         list(in_order(tasks, self._threads()))
         table = pd.DataFrame(times.T, self._ids, self.states, copy=False)
         table.attrs.update(self._entry_table_notes())
         return table
+
+    def _fill_entry_times(self, number: int, times: Array) -> None:
+        part = self._parts[number]
+        times[:, part.first : part.first + part.n] = part.entry_times(len(times))
 
     def _entry_table_notes(self) -> dict[Any, Any]:
         """What an estimator that is given only the entry times has to know."""
@@ -157,14 +159,32 @@ class Histories(Displayed):
 
     @overload
     def transition_probabilities(
-        self, times: Any, *, start: float | None = ..., given: Any = ..., by: None = ..., markov: bool | None = ...
+        self,
+        times: Any,
+        *,
+        start: float | None = ...,
+        given: Any = ...,
+        by: None = ...,
+        markov: bool | None = ...,
     ) -> PosteriorProbabilities: ...
     @overload
     def transition_probabilities(
-        self, times: Any, *, start: float | None = ..., given: Any = ..., by: str, markov: bool | None = ...
+        self,
+        times: Any,
+        *,
+        start: float | None = ...,
+        given: Any = ...,
+        by: str,
+        markov: bool | None = ...,
     ) -> CurvesByGroup: ...
     def transition_probabilities(
-        self, times: Any, *, start: float | None = None, given: Any = None, by: str | None = None, markov: bool | None = None
+        self,
+        times: Any,
+        *,
+        start: float | None = None,
+        given: Any = None,
+        by: str | None = None,
+        markov: bool | None = None,
     ) -> PosteriorProbabilities | CurvesByGroup:
         """The share of people in each state. A move at exactly a time counts.
 
@@ -197,14 +217,32 @@ class Histories(Displayed):
 
     @overload
     def cumulative_incidence(
-        self, times: Any, *, start: float | None = ..., given: Any = ..., by: None = ..., markov: bool | None = ...
+        self,
+        times: Any,
+        *,
+        start: float | None = ...,
+        given: Any = ...,
+        by: None = ...,
+        markov: bool | None = ...,
     ) -> PosteriorProbabilities: ...
     @overload
     def cumulative_incidence(
-        self, times: Any, *, start: float | None = ..., given: Any = ..., by: str, markov: bool | None = ...
+        self,
+        times: Any,
+        *,
+        start: float | None = ...,
+        given: Any = ...,
+        by: str,
+        markov: bool | None = ...,
     ) -> CurvesByGroup: ...
     def cumulative_incidence(
-        self, times: Any, *, start: float | None = None, given: Any = None, by: str | None = None, markov: bool | None = None
+        self,
+        times: Any,
+        *,
+        start: float | None = None,
+        given: Any = None,
+        by: str | None = None,
+        markov: bool | None = None,
     ) -> PosteriorProbabilities | CurvesByGroup:
         """The share of people who have been in each state by each time, the first state included.
 
@@ -215,7 +253,13 @@ class Histories(Displayed):
         return curves(self, INCIDENCE, times, start, given, by, markov)
 
     def length_of_stay(
-        self, to: float | None = None, *, start: float | None = None, given: Any = None, by: str | None = None, markov: bool | None = None
+        self,
+        to: float | None = None,
+        *,
+        start: float | None = None,
+        given: Any = None,
+        by: str | None = None,
+        markov: bool | None = None,
     ) -> pd.DataFrame:
         """The mean time that a person spends in each state, over all their stays.
 

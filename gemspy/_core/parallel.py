@@ -1,4 +1,4 @@
-"""Running tasks in threads or on the user's executor, in order and with a bound on those in flight."""
+"""Running tasks in threads or on the user's executor, in order and a few at a time."""
 
 import os
 import pickle

@@ -18,7 +18,7 @@ class Move(NamedTuple):
     state: int
     target: int
     timer: int
-    index: Array
+    people: Array
     entry: Value
     exit: Value
 
@@ -34,7 +34,9 @@ class Past:
         self.moves: list[Move] = []
         self._columns: dict[Hashable, tuple[Array, int]] = {}
 
-    def _unread(self, key: Hashable, first: Callable[[], Value], dtype: type = float) -> tuple[Array, list[Move]]:
+    def _unread(
+        self, key: Hashable, first: Callable[[], Value], dtype: type = float
+    ) -> tuple[Array, list[Move]]:
         if key in self._columns:
             column, read = self._columns[key]
         else:
@@ -46,14 +48,14 @@ class Past:
         """The current state."""
         column, moves = self._unread("state", lambda: self.initial, np.int16)
         for move in moves:
-            column[move.index] = move.target
+            column[move.people] = move.target
         return column
 
     def entered(self) -> Array:
         """The time of entry to the current state."""
         column, moves = self._unread("entered", lambda: self.first_entered)
         for move in moves:
-            column[move.index] = move.exit
+            column[move.people] = move.exit
         return column
 
     def entry(self, state: int, first: bool, index: Array) -> Array:
@@ -64,7 +66,9 @@ class Past:
         )
         for move in moves:
             if move.target == state:
-                column[move.index] = np.fmin(column[move.index], move.exit) if first else move.exit
+                column[move.people] = (
+                    np.fmin(column[move.people], move.exit) if first else move.exit
+                )
         return column.take(index)
 
     def visits(self, state: int, index: Array) -> Array:
@@ -72,7 +76,7 @@ class Past:
         column, moves = self._unread(("visits", state), lambda: self.initial == state, np.int64)
         for move in moves:
             if move.target == state:
-                column[move.index] += 1
+                column[move.people] += 1
         return column.take(index)
 
     def before(self, state: int, target: int, index: Array) -> Array:
@@ -80,5 +84,5 @@ class Past:
         column, moves = self._unread(("before", state, target), lambda: 0.0)
         for move in moves:
             if (move.state, move.target) == (state, target):
-                column[move.index] += move.exit - move.entry
+                column[move.people] += move.exit - move.entry
         return column.take(index)

@@ -77,7 +77,9 @@ class Rng:
         valid = (shares >= 0).all(axis=0) & (abs(shares.sum(axis=0) - 1) < 1e-8)
         self._need("choice", "probabilities p that sum to 1", valid)
         u = self._u(size, shares[0])
-        return options[sum((u > edge for edge in shares.cumsum(axis=0)[:-1]), np.zeros_like(u, int))]
+        return options[
+            sum((u > edge for edge in shares.cumsum(axis=0)[:-1]), np.zeros_like(u, int))
+        ]
 
     def standard_normal(self, size: Any = None) -> Value:
         return special.ndtri(self._u(size))

@@ -40,7 +40,9 @@ class _Rows:
     def refuse(self, bad: Array, fault: str, mend: str) -> None:
         rows = np.sort(self.order[bad])
         if len(rows):
-            shown = [f"person {plain(self.people.iloc[r])!r} (row {self.labels[r]})" for r in rows[:5]]
+            shown = [
+                f"person {plain(self.people.iloc[r])!r} (row {self.labels[r]})" for r in rows[:5]
+            ]
             more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
             raise GemspyError(f"{fault}: {', '.join(shown)}{more}. {mend}")
 
@@ -64,7 +66,11 @@ def check_stays(stays: Any, states: Any, baseline: Any, absorbing: Any) -> Check
     entry, leave = (_times(table, column, rows) for column in ("entry", "exit"))
     rows.refuse(leave < entry, "The exit is before the entry", "Correct the times.")
     names, state, target = _coded(table, states, entry)
-    rows.refuse(np.isinf(entry) | (np.isinf(leave) & (target != NONE)), "A move is at an infinite time", "Censor it.")
+    rows.refuse(
+        np.isinf(entry) | (np.isinf(leave) & (target != NONE)),
+        "A move is at an infinite time",
+        "Censor it.",
+    )
     person, ids = _numbered(table["person"])
     rows.order = order = _in_time_order(person, entry, leave, state, target)
     person, state, target, entry, leave = (x[order] for x in (person, state, target, entry, leave))
@@ -74,28 +80,39 @@ def check_stays(stays: Any, states: Any, baseline: Any, absorbing: Any) -> Check
     joined = ~opens & np.isclose(entry, before, rtol=SAME_TIME * 100, atol=0)
     entry = np.where(joined, before, entry)
     leave = np.maximum(leave, entry)
-    rows.refuse(~opens & (entry < before), "A stay overlaps the one before", "Correct the times, or drop a duplicate.")
+    rows.refuse(
+        ~opens & (entry < before),
+        "A stay overlaps the one before",
+        "Correct the times, or drop a duplicate.",
+    )
     final = _absorbing(names, absorbing, state, target, closes, rows)
     rows.refuse(
-        ~opens & (came != NONE) & final[came], "A stay follows arrival in an absorbing state", "Drop it, or correct the earlier move."
+        ~opens & (came != NONE) & final[came],
+        "A stay follows arrival in an absorbing state",
+        "Drop it, or correct the earlier move.",
     )
     rows.refuse(
         joined & (np.where(came == NONE, np.roll(state, 1), came) != state),
         "A stay is not in the state in which the one before ended",
         "Correct `state`, or the earlier `next`.",
     )
-    event, events = np.full(len(table), NONE), pd.Index([])
+    events: Any = []
+    event = np.full(len(table), NONE)
     if "event" in table:
         event, events = pd.factorize(table["event"].to_numpy(object)[order])
     first = np.flatnonzero(opens)
-    elapsed = _times(table.fillna({"elapsed": 0}), "elapsed", _Rows(table))[order][first] if "elapsed" in table else 0.0
+    elapsed = (
+        _times(table.fillna({"elapsed": 0}), "elapsed", _Rows(table))[order][first]
+        if "elapsed" in table
+        else 0.0
+    )
     frame = _baseline(table, baseline, ids, person, order, first)
     # Somebody last seen arriving in a state that can be left is censored there on arrival.
     loose = np.flatnonzero((target != NONE) & ~final[target] & (closes | ~np.roll(joined, -1)))
     kept = np.insert(~final[state], loose + 1, True)
 
     def column_of(values: Array, added: Any, dtype: type) -> Array:
-        return np.insert(values, loose + 1, added)[kept].astype(dtype)
+        return np.insert(values, loose + 1, added).compress(kept).astype(dtype)
 
     part = Part(
         initial=state[first].astype(CODE),
@@ -115,7 +132,7 @@ def check_stays(stays: Any, states: Any, baseline: Any, absorbing: Any) -> Check
 def _times(table: pd.DataFrame, column: str, rows: _Rows) -> Array:
     if table[column].dtype.kind in "Mm":
         raise GemspyError(f"The column {column!r} holds dates or durations. Give numbers.")
-    values = pd.to_numeric(table[column], errors="coerce").to_numpy(float, na_value=np.nan)
+    values: Array = pd.to_numeric(table[column], errors="coerce").to_numpy(float, na_value=np.nan)
     rows.refuse(~(values >= 0), f"The {column} is not a number, 0 or more", "Correct it.")
     return values
 
@@ -127,7 +144,11 @@ def _numbered(people: "pd.Series[Any]") -> "tuple[Array, pd.Index[Any]]":
 
 def _in_time_order(person: Array, entry: Array, leave: Array, state: Array, target: Array) -> Array:
     later = (person[1:] > person[:-1]) | ((person[1:] == person[:-1]) & (entry[1:] > entry[:-1]))
-    order = np.arange(len(person)) if later.all() else np.lexsort((target == NONE, leave, entry, person))
+    order = (
+        np.arange(len(person))
+        if later.all()
+        else np.lexsort((target == NONE, leave, entry, person))
+    )
     p, a, b = person[order], entry[order], leave[order]
     tied = np.append(False, (p[1:] == p[:-1]) & (a[1:] == b[:-1]) & (a[:-1] == b[1:]))
     # Several moves at one instant: only the chain of states can order them.
@@ -165,7 +186,10 @@ def _coded(table: pd.DataFrame, states: Any, entry: Array) -> tuple[tuple[str, .
         states = list(dict.fromkeys([*table["state"].cat.categories, *reached]))
     elif states is None:
         mean_entry = np.bincount(here, entry) / np.bincount(here)
-        ordered = [*np.asarray(left, object)[np.argsort(mean_entry, kind="stable")], *sorted(reached, key=str)]
+        ordered = [
+            *np.asarray(left, object)[np.argsort(mean_entry, kind="stable")],
+            *sorted(reached, key=str),
+        ]
         states = list(dict.fromkeys(ordered))
     names = state_names(states)
 
@@ -187,16 +211,15 @@ def _absorbing(
         return final
     arrivals = np.bincount(target[moves], minlength=len(names))
     ends = np.bincount(target[moves & closes], minlength=len(names))
-    for code, name in enumerate(names):
-        if (ends[code] and 2 * ends[code] >= arrivals[code]) or _SOUNDS_FINAL.search(name):
-            rows.refuse(
-                (state == code) & moves,
-                f"A move leaves {name!r}, which looks like an absorbing state",
-                "Correct it, or list the states that are absorbing in absorbing=.",
-            )
+    sounds = np.array([bool(_SOUNDS_FINAL.search(name)) for name in names])
+    for code in [*np.flatnonzero(sounds), *np.flatnonzero((ends > 0) & (2 * ends >= arrivals))]:
+        rows.refuse(
+            (state == code) & moves,
+            f"A move leaves {names[code]!r}, which looks like an absorbing state",
+            "Correct it, or list the states that are absorbing in absorbing=.",
+        )
     left = np.bincount(state[moves], minlength=len(names)) > 0
     stayed = np.bincount(state, minlength=len(names)) > 0
-    sounds = np.array([bool(_SOUNDS_FINAL.search(name)) for name in names])
     absorbing: Array = ~left & (~stayed | sounds)
     return absorbing
 

@@ -22,6 +22,7 @@ from gemspy._core.states import CODE, NONE
 from gemspy._engine.countdowns import Countdown, Lasting, Scheduled, Tick, Turns
 from gemspy._engine.guard import Guard
 from gemspy._engine.observer import Observer
+from gemspy._engine.packed import Packed
 from gemspy._engine.plan import Plan
 from gemspy._engine.variables import assign
 from gemspy._model.timers import Timer
@@ -31,7 +32,7 @@ from gemspy._model.timers import Timer
 class Simulated:
     """A block's histories, what the user should be told, and what watched it."""
 
-    part: Part
+    packed: Packed
     notes: set[str]
     redrawn: Counter[str]
     observer: Any = None
@@ -67,7 +68,9 @@ class _Block:
         self.ticks = [Tick(t, self.world, o) for t, o in origins.items() if o is not None]
         personal = [timer for timer in timers if origins[timer] is None]
         schedules = any(isinstance(timer.law, Schedule) for timer in personal)
-        self.turns = Turns(self.world, timers, self.shuffled) if schedules or self.shuffled else None
+        self.turns = (
+            Turns(self.world, timers, self.shuffled) if schedules or self.shuffled else None
+        )
         countdowns = {timer: self._countdown(timer) for timer in personal}
         self.active = [[countdowns[t] for t in ts if t in countdowns] for ts in self.graph.active]
         self.lasting = [c for c in countdowns.values() if isinstance(c, Lasting)]
@@ -121,7 +124,7 @@ class _Block:
         notes = set(world.slow.values()).union(
             *(c.notes for c in self.lasting if isinstance(c, Scheduled))
         )
-        return Simulated(self._part(), notes, self.redrawn, self.observer)
+        return Simulated(self._packed(), notes, self.redrawn, self.observer)
 
     def _barriers(self, horizon: float) -> Iterator[tuple[float, Tick]]:
         if self.ticks:
@@ -250,7 +253,9 @@ class _Block:
         if np.ndim(chosen) == 0 and chosen == NONE == timer.target:
             return None
         current = self.past.state().take(index) if state is None else state
-        moved = spread(np.not_equal(chosen, current) & ((chosen != NONE) | (timer.target != NONE)), len(index))
+        moved = spread(
+            np.not_equal(chosen, current) & ((chosen != NONE) | (timer.target != NONE)), len(index)
+        )
         some = np.flatnonzero(moved)
         if not len(some):
             return None
@@ -287,35 +292,26 @@ class _Block:
         entered = self.past.entered().take(index) if entered is None else entered
         self.past.moves.append(Move(state, NONE, NONE, index, entered, self.world.to))
 
-    def _part(self) -> Part:
-        moves, world = self.past.moves, self.world
-        sizes = [len(move.index) for move in moves]
-        codes = np.array([move[:3] for move in moves], CODE).reshape(-1, 3)
-        person = np.empty(sum(sizes), np.int32)
-        entry, leave = np.empty((2, len(person)))
-        row = 0
-        for move, size in zip(moves, sizes, strict=True):
-            rows = slice(row, row + size)
-            person[rows], entry[rows], leave[rows] = move.index, move.entry, move.exit
-            row += size
-        if not is_zero(self.elapsed):
-            np.maximum(entry, pick(world.start, person), out=entry)
-        groups = self.plan.groups()
-        return Part(
+    def _packed(self) -> Packed:
+        world, groups, nothing = self.world, self.plan.groups(), np.empty(0)
+        people = Part(
             initial=spread(np.asarray(self.past.initial, CODE), self.plan.n),
             start=world.start,
             elapsed=self.elapsed,
-            person=person,
-            state=codes[:, 0].repeat(sizes),
-            target=codes[:, 1].repeat(sizes),
-            event=codes[:, 2].repeat(sizes),
-            entry=entry,
-            exit=leave,
+            person=nothing,
+            state=nothing,
+            target=nothing,
+            event=nothing,
+            entry=nothing,
+            exit=nothing,
             first=world.first,
-            group=None if groups is None else groups.astype(np.int32),
+            group=None
+            if groups is None
+            else groups.astype(np.min_scalar_type(self.plan.draws or 0)),
             baseline=world.baseline,
             variables=world.variables,
         )
+        return Packed.of(people, self.past.moves)
 
 
 def _split(codes: Value) -> Iterator[tuple[int, Any]]:

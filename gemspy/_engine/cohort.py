@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gemspy._core.arrays import spread
+from gemspy._core.arrays import Array, spread
 from gemspy._core.baseline import baseline_frame
 from gemspy._core.checks import GemspyError, listed, whole_number
 from gemspy._core.display import people
@@ -18,6 +18,7 @@ from gemspy._core.histories import Histories
 from gemspy._core.parts import Part
 from gemspy._core.states import several, state_code
 from gemspy._core.streams import group_of
+from gemspy._engine.packed import PackedParts
 from gemspy._engine.plan import Plan, Request, initial_states, make_plan
 from gemspy._engine.run import Workers, require_room, simulate_parts
 from gemspy._model.drawing import draw_for_people, draws_frame
@@ -80,6 +81,12 @@ class ArtCohort(Histories):
     def _threads(self) -> int | None:
         return super()._threads() or self._workers.count
 
+    def _fill_entry_times(self, number: int, times: Array) -> None:
+        if not isinstance(self._parts, PackedParts):
+            return super()._fill_entry_times(number, times)
+        block = self._parts.blocks[number]
+        return block.fill_entry_times(times[:, block.people.first :][:, : block.people.n])
+
     def _entry_table_notes(self) -> dict[Any, Any]:
         if not self.model._graph.recurrent:
             return {"follow_up": self.follow_up, "whole": True}
@@ -100,7 +107,7 @@ class ArtCohort(Histories):
         return draws_frame(draw_for_people(self.model, self._plan.keys())[0], self.size, "person")
 
     @property
-    def draw(self) -> "pd.Series[int] | None":
+    def draw(self) -> "pd.Series[Any] | None":
         """With ``draws=``, each person's row of `draws`."""
         if not self._draws:
             return None
@@ -128,7 +135,9 @@ class ArtCohort(Histories):
         if not isinstance(states, slice):
             codes = [state_code(self._states, state) for state in several(states)]
             states = codes if np.ndim(states) else codes[0]
-        return self.time_to_state.iloc[np.asarray(rows) if isinstance(rows, pd.Series) else rows, states]
+        return self.time_to_state.iloc[
+            np.asarray(rows) if isinstance(rows, pd.Series) else rows, states
+        ]
 
     def update(
         self, newsize: int, addbaseline: Any = None, newInitialStates: Any = None
@@ -190,7 +199,11 @@ class ArtCohort(Histories):
         if given is None and isinstance(old, Function):
             return self._request.initial_state
         first = np.concatenate([part.initial for part in self._parts])
-        new = first[0] if given is None else initial_states(self.model, given, added, "newInitialStates")
+        new = (
+            first[0]
+            if given is None
+            else initial_states(self.model, given, added, "newInitialStates")
+        )
         return np.append(first, spread(new, added)) + 1
 
 

@@ -71,7 +71,9 @@ class Lasting(Countdown):
         #: NaN where the timer has to be set.
         self.due = np.full(self.n, np.nan)
         self.reads_history = "history" in timer.inputs
-        self.revisable = self.reads_history or not timer.inputs.isdisjoint(["status", *world.variables])
+        self.revisable = self.reads_history or not timer.inputs.isdisjoint(
+            ["status", *world.variables]
+        )
         #: The clock's zero, or NaN outside the timer's states.
         self.origin = np.full(self.n, np.nan)
         #: When it last fired.
@@ -128,7 +130,7 @@ class Lasting(Countdown):
         return self.revisable and name in self.world.reads[self.timer.name]
 
     def revise(self, index: Array, now: Value) -> None:
-        """Bank what is left of the draw. Call it just before something that the law reads changes."""
+        """Bank what is left of the draw, just before something that the law reads changes."""
         running = np.flatnonzero(~np.isnan(self.due[index]))
         index, now = index[running], pick(now, running)
         if len(index) and self.timer.law._has_hazard:
@@ -177,7 +179,9 @@ class Turns:
 
     def passed(self, timer: Timer, index: Array, now: Value) -> Value:
         """For whom the timer's turn at this time came before the move that they have just made."""
-        return (self.moved_at[index] == now) & (self.rank(timer, index, now) <= self.moved_by[index])
+        return (self.moved_at[index] == now) & (
+            self.rank(timer, index, now) <= self.moved_by[index]
+        )
 
 
 class Scheduled(Lasting):

@@ -24,8 +24,9 @@ from gemspy._model.drawing import check_draws, draw_for_groups, draw_for_people,
 from gemspy._model.model import Model
 from gemspy._model.validation import check_inputs
 
-#: People per block: enough to hide the interpreter, few enough to stay in the cache.
-BLOCK = 2**16
+#: The most people in a block. In smaller ones, threads spend their time passing the interpreter
+#: lock to each other.
+BLOCK = 2**18
 
 
 @dataclass(frozen=True)
@@ -81,12 +82,15 @@ class Plan:
             start=some(self.start),
         )
 
+    def block_count(self) -> int:
+        """Even, so that two threads finish together, and the same for any number of workers."""
+        size = BLOCK // 2 if len(self.model._timers) > 12 else BLOCK
+        return 1 if self.n <= size // 5 else min(2 * -(-self.n // (2 * size)), self.n)
+
     def blocks(self) -> Iterator["Plan"]:
-        """Blocks of equal size, so that workers finish together."""
-        count = -(-self.n // BLOCK)
-        count += count % 2 if count > 1 or self.n > BLOCK * 3 // 4 else 0
-        for block in range(min(count, self.n)):
-            yield self.cut(self.n * block // min(count, self.n), self.n * (block + 1) // min(count, self.n))
+        """Blocks of equal size."""
+        count = self.block_count()
+        return (self.cut(self.n * k // count, self.n * (k + 1) // count) for k in range(count))
 
     def groups(self) -> Array | None:
         """The parameter draw of each person, if draws are shared."""
@@ -168,8 +172,11 @@ def make_plan(model: Model, n: int, request: Request) -> tuple[Plan, pd.DataFram
     earliest = 0.0 if isinstance(start, Function) else float(np.min(start))
     if not isinstance(start, Function):
         _check_start(start, to)
-    if to == np.inf and model._graph.cyclic and not model._graph.absorbing.any():
-        raise GemspyError("With to=np.inf this run would never end: no state is absorbing.")
+    if to == np.inf and model._graph.endless:
+        raise GemspyError(
+            "With to=np.inf this run would never end: no transition leads to an absorbing state. "
+            "Give a finite horizon."
+        )
     plan = Plan(
         model=model,
         n=n,
@@ -177,7 +184,9 @@ def make_plan(model: Model, n: int, request: Request) -> tuple[Plan, pd.DataFram
         seed=seed,
         baseline=columns,
         initial=initial_states(model, request.initial_state, n),
-        elapsed=per_person_times(model, "elapsed", model._elapsed if elapsed is None else elapsed, n),
+        elapsed=per_person_times(
+            model, "elapsed", model._elapsed if elapsed is None else elapsed, n
+        ),
         start=start,
         span=to - earliest or to,
     )

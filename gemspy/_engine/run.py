@@ -11,13 +11,13 @@ from typing import Any, TypeVar
 from gemspy._core.checks import warn
 from gemspy._core.memory import require_memory
 from gemspy._core.parallel import Progress, in_order, worker_count
-from gemspy._core.parts import Part
 from gemspy._engine.block import Simulated, simulate_block
-from gemspy._engine.plan import BLOCK, Plan
+from gemspy._engine.packed import Packed, PackedParts
+from gemspy._engine.plan import Plan
 from gemspy._model.drawing import redraw_note
 
 T = TypeVar("T")
-_BYTES_PER_ROW = 26
+_BYTES_PER_ROW = 12
 _PILOT = 32
 
 
@@ -42,7 +42,7 @@ def over_blocks(
     local = workers.executor is None or isinstance(workers.executor, ThreadPoolExecutor)
     tables: dict[Any, Any] | None = {} if local else None
     tasks = (partial(_task, block, work, tables) for block in plan.blocks())
-    threads = workers.count if workers.executor else 1 if plan.n <= BLOCK * 3 // 4 else count
+    threads = workers.count if workers.executor else min(count, plan.block_count())
     notes: set[str] = set()
     redrawn: Counter[str] = Counter()
     with (
@@ -80,15 +80,15 @@ def require_room(n: int, bytes_per_person: float = _BYTES_PER_ROW) -> None:
     require_memory(n * bytes_per_person, f"A cohort of {n:,} people", "Simulate fewer people.")
 
 
-def simulate_parts(plan: Plan, workers: Workers) -> list[Part]:
+def simulate_parts(plan: Plan, workers: Workers) -> PackedParts:
     """All the histories of a plan."""
-    if plan.n > 50 * BLOCK or (plan.model._graph.recurrent and plan.n > 4096):
+    if plan.n > 5_000_000 or (plan.model._graph.recurrent and plan.n > 4096):
         # A few people first: an endless loop or a lack of memory then costs little.
-        pilot = simulate_block(plan.cut(0, _PILOT)).part
-        per_person = len(pilot.person) * _BYTES_PER_ROW / _PILOT + 8 * len(pilot.variables)
+        pilot = simulate_block(plan.cut(0, _PILOT)).packed
+        per_person = len(pilot.person) * _BYTES_PER_ROW / _PILOT + 8 * len(pilot.people.variables)
         require_room(plan.n, 1.1 * per_person)
-    return list(over_blocks(plan, _keep_part, workers))
+    return PackedParts(list(over_blocks(plan, _keep, workers)))
 
 
-def _keep_part(block: Plan, simulate: Simulator) -> Part:
-    return simulate(block).part
+def _keep(block: Plan, simulate: Simulator) -> Packed:
+    return simulate(block).packed

@@ -65,7 +65,9 @@ def matched_parameters(cell: Any, given: Any, place: str) -> dict[str, Array]:
         given = [value for _, value in given.items()]
     if hasattr(given, "items"):
         synonyms = _SYNONYMS if cell == "multWeibull" else {}
-        values = {synonyms.get(name, name): value for name, value in given.items() if value is not None}
+        values = {
+            synonyms.get(name, name): value for name, value in given.items() if value is not None
+        }
         for name in values.keys() - set(names):
             raise unknown("parameter", name, names, place)
     else:
@@ -76,7 +78,9 @@ def matched_parameters(cell: Any, given: Any, place: str) -> dict[str, Array]:
             f"The parameter matrix is missing {listed(missing)} for {place}, which takes "
             f"{listed(names)}. Give them in that order, or in a dict."
         )
-    return {n: as_numbers(f"The parameter {n!r} of {place}", values[n]) for n in names if n in values}
+    return {
+        n: as_numbers(f"The parameter {n!r} of {place}", values[n]) for n in names if n in values
+    }
 
 
 def _by_position(cell: Any, names: tuple[str, ...], given: Any, place: str) -> dict[str, Any]:
@@ -87,7 +91,9 @@ def _by_position(cell: Any, names: tuple[str, ...], given: Any, place: str) -> d
         k = (len(values) + 1) // 3
         values = [values[: -2 * k], values[-2 * k : -k], values[-k:]]
     if len(values) > len(names):
-        hint = " For one vector parameter, nest it: [[0.2, 0.3]]." if flat and callable(cell) else ""
+        hint = (
+            " For one vector parameter, nest it: [[0.2, 0.3]]." if flat and callable(cell) else ""
+        )
         raise GemspyError(
             f"The parameter matrix has {len(values)} values for {place}, which takes "
             f"{len(names)}: {listed(names)}.{hint}"
@@ -95,7 +101,9 @@ def _by_position(cell: Any, names: tuple[str, ...], given: Any, place: str) -> d
     return dict(zip(names, values, strict=False))
 
 
-def law_of(cell: Any, names: Mapping[str, str], waiting_time: bool, resolution: float | None) -> Timing:
+def law_of(
+    cell: Any, names: Mapping[str, str], waiting_time: bool, resolution: float | None
+) -> Timing:
     """The law of a cell whose parameters have these names in the model."""
     if isinstance(cell, Timing):
         return cell

@@ -61,7 +61,9 @@ def cumulativeIncidence(
     return _curves(INCIDENCE, object, times, M, stateNames)
 
 
-def _curves(kind: str, given: Any, times: Any, M: int, names: Sequence[str] | None) -> PosteriorProbabilities:
+def _curves(
+    kind: str, given: Any, times: Any, M: int, names: Sequence[str] | None
+) -> PosteriorProbabilities:
     histories = given if isinstance(given, Histories) else _from_table(given, kind)
     groups, frame = whole_number("M", M), Frame.of(histories)
     times = as_times(times, frame.follow_up)
@@ -89,7 +91,9 @@ def _curves(kind: str, given: Any, times: Any, M: int, names: Sequence[str] | No
         assert isinstance(result, PosteriorProbabilities)
     else:
         result = estimate(histories, shares(frame, kind, times, None, count, band), None)[None]
-    return PosteriorProbabilities(times, state_names(frame.states if names is None else names), result._values, kind)
+    return PosteriorProbabilities(
+        times, state_names(frame.states if names is None else names), result._values, kind
+    )
 
 
 def _from_table(table: Any, kind: str) -> Histories:
@@ -97,7 +101,7 @@ def _from_table(table: Any, kind: str) -> Histories:
         raise GemspyError(
             f"The first argument must be a cohort, or a table of entry times; got {table!r:.60}."
         )
-    frame = pd.DataFrame(table)
+    frame = table if isinstance(table, pd.DataFrame) else pd.DataFrame(table)
     if kind == OCCUPANCY and not frame.attrs.get("whole", True):
         raise GemspyError(
             "These people return to states or are censored, so their times of first entry do not "

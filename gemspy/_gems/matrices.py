@@ -11,7 +11,13 @@ from gemspy._core.arrays import Array
 from gemspy._core.checks import GemspyError, as_numbers
 from gemspy._core.display import Displayed
 from gemspy._core.states import state_code, state_names
-from gemspy._gems.cells import IMPOSSIBLE, cell_text, checked_cell, matched_parameters, parameter_names
+from gemspy._gems.cells import (
+    IMPOSSIBLE,
+    cell_text,
+    checked_cell,
+    matched_parameters,
+    parameter_names,
+)
 from gemspy._model.describe import brief
 from gemspy._model.uncertainty import checked_covariance
 
@@ -25,7 +31,9 @@ class TransitionStructure(Displayed):
     Index it with ``[from, to]``, each a name or a number from 1.
     """
 
-    def __init__(self, states: tuple[str, ...], kind: str, source: "TransitionStructure | None") -> None:
+    def __init__(
+        self, states: tuple[str, ...], kind: str, source: "TransitionStructure | None"
+    ) -> None:
         self._states, self._kind = states, kind
         # The matrix that it was generated from, for checks on assignment.
         self._source = source
@@ -117,7 +125,9 @@ class TransitionStructure(Displayed):
     def _table(self, entry: Any) -> pd.DataFrame:
         codes = range(len(self._states))
         rows = [[entry((source, target)) for target in codes] for source in codes]
-        return pd.DataFrame(rows, pd.Index(self._states, name="from"), pd.Index(self._states, name="to"))
+        return pd.DataFrame(
+            rows, pd.Index(self._states, name="from"), pd.Index(self._states, name="to")
+        )
 
     def _text(self, cell: Cell) -> str:
         if self._kind == HAZARDS:
@@ -141,8 +151,14 @@ class TransitionStructure(Displayed):
 def need_matrix(value: Any, kind: str, name: str, states: int | None = None) -> TransitionStructure:
     """Check that an argument is the right one of the three matrices."""
     if not isinstance(value, TransitionStructure) or value._kind != kind:
-        got = f"a {value._kind.lower()} matrix" if isinstance(value, TransitionStructure) else f"{value!r:.50}"
-        raise GemspyError(f"{name} must come from generate{kind.title().replace(' ', '')}Matrix; got {got}.")
+        got = (
+            f"a {value._kind.lower()} matrix"
+            if isinstance(value, TransitionStructure)
+            else f"{value!r:.50}"
+        )
+        raise GemspyError(
+            f"{name} must come from generate{kind.title().replace(' ', '')}Matrix; got {got}."
+        )
     if states not in (None, len(value._states)):
         raise GemspyError(
             f"{name} has {len(value._states)} states, and the hazard matrix has {states}. "

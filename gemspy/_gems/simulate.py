@@ -11,7 +11,14 @@ from gemspy._engine.cohort import ArtCohort, GemsInputs, run
 from gemspy._engine.plan import Request, initial_states
 from gemspy._engine.run import Workers
 from gemspy._gems.cells import law_of, matched_parameters
-from gemspy._gems.matrices import COVARIANCES, HAZARDS, PARAMETERS, Cell, TransitionStructure, need_matrix
+from gemspy._gems.matrices import (
+    COVARIANCES,
+    HAZARDS,
+    PARAMETERS,
+    Cell,
+    TransitionStructure,
+    need_matrix,
+)
 from gemspy._model.model import Model
 from gemspy._model.timers import Transition
 from gemspy._model.uncertainty import MultivariateNormal
@@ -73,7 +80,9 @@ def simulateCohort(
     values = need_matrix(parameters, PARAMETERS, "parameters", count).copy()
     values._source, covariances = hazards, None
     if parameterCovariances is not None and parameterCovariances is not False:
-        covariances = need_matrix(parameterCovariances, COVARIANCES, "parameterCovariances", count).copy()
+        covariances = need_matrix(
+            parameterCovariances, COVARIANCES, "parameterCovariances", count
+        ).copy()
         covariances._source = values
     resolution = None
     if sampler_steps is not None and is_number(to) and 0 < to < np.inf:
@@ -115,7 +124,8 @@ def _model(
                     f"The {matrix._kind.lower()} matrix has values for {hazards._place(cell)}, "
                     "which is impossible. Give it a hazard, or set that cell to None."
                 )
-    transitions, parameters, uncertainty = [], {}, []
+    transitions, uncertainty = [], []
+    parameters: dict[str, Any] = {}
     for cell, hazard in sorted(hazards._cells.items()):
         if cell[0] in absorbing:
             continue
@@ -123,7 +133,9 @@ def _model(
         given = matched_parameters(hazard, values._cells.get(cell), hazards._place(cell))
         names = {name: f"{name}_{source}_{target}" for name in given}
         parameters |= {names[name]: value for name, value in given.items()}
-        transitions.append(Transition(source, target, law_of(hazard, names, cell in waiting, resolution)))
+        transitions.append(
+            Transition(source, target, law_of(hazard, names, cell in waiting, resolution))
+        )
         size = sum(value.size for value in given.values())
         covariance = None if covariances is None else covariances._covariance(cell, size)
         if covariance is not None:
@@ -148,5 +160,7 @@ def _waiting_cells(hazards: TransitionStructure, given: Any) -> set[Cell]:
     for cell in cells:
         # A full array marks impossible and built-in cells too, harmlessly.
         if not flags and cell not in hazards._cells:
-            raise GemspyError(f"timeToTransition lists {hazards._place(cell)}, which is impossible.")
+            raise GemspyError(
+                f"timeToTransition lists {hazards._place(cell)}, which is impossible."
+            )
     return cells

@@ -79,7 +79,9 @@ class Action(ValueFunction):
         changes = {}
         for name in dict.fromkeys(name for result in results for name in result):
             kept = [NONE] * len(scope) if name == "state" else scope.variable(name).tolist()
-            changes[name] = _gathered([r.get(name, old) for r, old in zip(results, kept, strict=True)])
+            changes[name] = _gathered(
+                [r.get(name, old) for r, old in zip(results, kept, strict=True)]
+            )
         return changes
 
     def _select(self, result: Any, which: Array) -> Any:

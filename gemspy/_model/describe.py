@@ -42,7 +42,11 @@ def timer_table(model: "Model") -> pd.DataFrame:
         for timer in model._timers
     }
     table = pd.DataFrame.from_dict(rows, orient="index")
-    return table if any(timer.action for timer in model._timers) else table.drop(columns="action", errors="ignore")
+    return (
+        table
+        if any(timer.action for timer in model._timers)
+        else table.drop(columns="action", errors="ignore")
+    )
 
 
 def brief(value: Any) -> str:

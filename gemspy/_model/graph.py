@@ -58,3 +58,9 @@ class Graph:
             fresh = {target for state in fresh for target in self.leads[state]} - found
             found |= fresh
         return found
+
+    @property
+    def endless(self) -> bool:
+        """Whether people go round for ever, as far as the moves alone can tell."""
+        exits = any(self.absorbing[target] for targets in self.leads for target in targets)
+        return self.cyclic and not exits and not any(self.eventful)

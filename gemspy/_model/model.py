@@ -133,7 +133,9 @@ class Model(Displayed):
             return NotImplemented
         mine, theirs = self._settings(), other._settings()
         for settings in (mine, theirs):
-            settings["parameters"] = {k: np.asarray(v).tolist() for k, v in settings["parameters"].items()}
+            settings["parameters"] = {
+                k: np.asarray(v).tolist() for k, v in settings["parameters"].items()
+            }
         return mine == theirs
 
     def __hash__(self) -> int:

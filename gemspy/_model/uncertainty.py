@@ -49,9 +49,7 @@ class Uncertainty:
         """What is left when these parameters are set by hand."""
         return None
 
-    def _draw(
-        self, parameters: Mapping[str, Value], keys: Array, attempt: int
-    ) -> dict[str, Array]:
+    def _draw(self, parameters: Mapping[str, Value], keys: Array, attempt: int) -> dict[str, Array]:
         """One draw for each key, on the last axis."""
         raise NotImplementedError
 
@@ -95,7 +93,11 @@ class MultivariateNormal(Uncertainty):
     """
 
     def __init__(
-        self, names: str | Sequence[str], covariance: Any, *, scale: str | Sequence[str] = "identity"
+        self,
+        names: str | Sequence[str],
+        covariance: Any,
+        *,
+        scale: str | Sequence[str] = "identity",
     ) -> None:
         self._set_names(names)
         scales = [scale] * len(self._names) if isinstance(scale, str) else list(scale)
@@ -125,7 +127,10 @@ class MultivariateNormal(Uncertainty):
         return self._scales
 
     def __repr__(self) -> str:
-        shown = [n if s == "identity" else f"{s}({n})" for n, s in zip(self._names, self._scales, strict=True)]
+        shown = [
+            n if s == "identity" else f"{s}({n})"
+            for n, s in zip(self._names, self._scales, strict=True)
+        ]
         sd = ", ".join(f"{value:.3g}" for value in np.sqrt(np.diag(self._covariance)))
         return f"MultivariateNormal({', '.join(shown)}; sd {sd})"
 
@@ -143,9 +148,7 @@ class MultivariateNormal(Uncertainty):
     def _without(self, names: set[str]) -> Uncertainty:
         return self
 
-    def _draw(
-        self, parameters: Mapping[str, Value], keys: Array, attempt: int
-    ) -> dict[str, Array]:
+    def _draw(self, parameters: Mapping[str, Value], keys: Array, attempt: int) -> dict[str, Array]:
         noise = np.zeros((len(self._root), len(keys)))
         for entry in np.flatnonzero(self._root.any(axis=0)):
             normal = special.ndtri(self._uniforms(keys, attempt, int(entry)))
@@ -216,9 +219,7 @@ class Dirichlet(Uncertainty):
         if not names.issuperset(self._names):
             raise GemspyError(f"{listed(self._names)} sum to 1, so set all of them or none.")
 
-    def _draw(
-        self, parameters: Mapping[str, Value], keys: Array, attempt: int
-    ) -> dict[str, Array]:
+    def _draw(self, parameters: Mapping[str, Value], keys: Array, attempt: int) -> dict[str, Array]:
         # Gamma(a) is Gamma(a + 1) × U**(1/a); on the log scale a small a cannot underflow.
         logs = np.array(
             [
@@ -289,7 +290,9 @@ class Draws(Uncertainty):
         return {n: np.average(v, axis=-1, weights=self._weights) for n, v in self._values.items()}
 
     def _check(self, parameters: Mapping[str, Value]) -> None:
-        self._need_size(parameters, sum(v.size for v in self._values.values()) // self._rows, "table of draws")
+        self._need_size(
+            parameters, sum(v.size for v in self._values.values()) // self._rows, "table of draws"
+        )
 
     def _without(self, names: set[str]) -> Uncertainty | None:
         rest = object.__new__(Draws)
@@ -304,9 +307,7 @@ class Draws(Uncertainty):
             for name, values in self._values.items()
         }
 
-    def _draw(
-        self, parameters: Mapping[str, Value], keys: Array, attempt: int
-    ) -> dict[str, Array]:
+    def _draw(self, parameters: Mapping[str, Value], keys: Array, attempt: int) -> dict[str, Array]:
         u = uniform(keys, f"uncertainty\0{self._label}", attempt)
         if self._weights is None:
             return self._of_rows(parameters, (u * self._rows).astype(np.intp))
@@ -346,9 +347,7 @@ class Marginal(Uncertainty):
     def _check(self, parameters: Mapping[str, Value]) -> None:
         self._need_size(parameters, np.size(self._distribution.median()), "distribution")
 
-    def _draw(
-        self, parameters: Mapping[str, Value], keys: Array, attempt: int
-    ) -> dict[str, Array]:
+    def _draw(self, parameters: Mapping[str, Value], keys: Array, attempt: int) -> dict[str, Array]:
         shape = np.shape(parameters[self._names[0]])
         u = [self._uniforms(keys, attempt, entry) for entry in range(np.prod(shape, dtype=int))]
         values = self._distribution.ppf(np.array(u).T.reshape(len(keys), *shape))

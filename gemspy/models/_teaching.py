@@ -40,7 +40,8 @@ def illness_death(
         ("death_well", "well", "dead", death_well, (1.2, 20)),
         ("death_ill", "ill", "dead", death_ill, (0.8, 4)),
     ]
-    transitions, parameters = [], {}
+    transitions = []
+    parameters: dict[str, float] = {}
     for name, source, target, law, (shape, scale) in moves:
         if law is None:
             parameters |= {f"{name}_shape": shape, f"{name}_scale": scale}
@@ -59,7 +60,9 @@ def _life_course(other: Any, onset: Any, fatal: Any, parameters: dict[str, float
         [
             Transition("healthy", "cancer", onset),
             Transition("cancer", "cancer death", Cure("survivors", fatal)),
-            Transition(["healthy", "cancer"], "other death", other, clock="forward", name="other causes"),
+            Transition(
+                ["healthy", "cancer"], "other death", other, clock="forward", name="other causes"
+            ),
         ],
         parameters,
     )

@@ -110,7 +110,7 @@ class Timing:
         )
         world.baseline = baseline_columns(baseline, 1)
         scope = Scope(world, np.zeros(len(flat), np.intp), repr(self))
-        result = patiently(lambda: spread(method(scope, flat), len(flat)))
+        result: Array = patiently(lambda: spread(method(scope, flat), len(flat)))
         for note in world.slow.values():
             warn(note)
         return result.reshape(np.shape(points)).copy()
@@ -191,13 +191,15 @@ class Timing:
         for law in self._layers():
             for argument in law._arguments.values():
                 for leaf in argument.leaves():
-                    if leaf.name in drawn:
+                    if leaf.name is not None and leaf.name in drawn:
                         holds = leaf.domain.holds(drawn[leaf.name])
                         inside = inside & np.atleast_2d(holds).all(axis=0)
             inside = inside & law._admits_together(parameters, drawn)
         return inside
 
-    def _admits_together(self, parameters: Mapping[str, Value], drawn: Mapping[str, Array]) -> Value:
+    def _admits_together(
+        self, parameters: Mapping[str, Value], drawn: Mapping[str, Array]
+    ) -> Value:
         return True
 
 

@@ -50,7 +50,9 @@ class Cure(Timing):
 
     def _draw(self, scope: Scope, since: Value) -> Array:
         assert isinstance(self._inner, Cure | Sampler)
-        u = uniform(scope.keys(), f"{scope.label}\0cure {len(list(self._layers()))}", scope.occurrence)
+        u = uniform(
+            scope.keys(), f"{scope.label}\0cure {len(list(self._layers()))}", scope.occurrence
+        )
         cured = u < self._arguments["fraction"](scope)
         return np.where(cured, np.inf, self._inner._draw(scope, since))
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gemspy._core.arrays import Array, Value, spread
+from gemspy._core.arrays import Array, Value, pick, spread
 from gemspy._core.checks import GemspyError
 from gemspy._core.laws import panels
 from gemspy._core.scope import Scope
@@ -124,7 +124,9 @@ class March:
         one = np.zeros(1, np.intp)
         budget = self.budget[one] if self._aims else None
         scope, keep = self.scope.take(one), self.keep
-        March(self.integrand, scope, self.a[one], self.end[one], budget, self.limit[one], keep).run()
+        March(
+            self.integrand, scope, self.a[one], self.end[one], budget, self.limit[one], keep
+        ).run()
 
     def _next_break(self, a: Array, end: Array) -> tuple[Array, Array]:
         breaks = self.integrand.breaks
@@ -172,7 +174,11 @@ class March:
         error *= h
         excess = error / self._allowed(slice(None), area)
         good = (excess <= 1) & valid
-        self.width = np.minimum(h * _growth(excess), self.integrand.widest(right))
+        widest = self.integrand.widest(right)
+        unsettled = np.flatnonzero(~good | (self.width < widest))
+        self.width[unsettled] = np.minimum(
+            h[unsettled] * _growth(excess[unsettled]), pick(widest, unsettled)
+        )
         power = None
         if not good.all():
             power = self._mend(np.flatnonzero(~good), good, values, area, right, fresh)
@@ -193,14 +199,24 @@ class March:
             kept = np.flatnonzero(good)
             powers = np.full(len(kept), np.nan) if power is None else power[kept]
             self.pieces.append(
-                Pieces(self.who[kept], a[kept], (right - a)[kept], area[kept], powers, values[:, kept])
+                Pieces(
+                    self.who[kept], a[kept], (right - a)[kept], area[kept], powers, values[:, kept]
+                )
             )
         elif not going.all():
             done = np.flatnonzero(~going)
             powers = np.full(len(done), np.nan) if power is None else power[done]
             left, rest = a[done], self.budget[done] - self.got[done]
             self._crossings.append(
-                (self.who[done], left, right[done] - left, area[done], powers, rest, values.take(done, 1))
+                (
+                    self.who[done],
+                    left,
+                    right[done] - left,
+                    area[done],
+                    powers,
+                    rest,
+                    values.take(done, 1),
+                )
             )
         self.got = got
         if power is None:
@@ -208,12 +224,13 @@ class March:
         else:
             self.a = np.where(good, right, a)
             self.first = np.where(good, values[-1], self.first)
-        over = np.flatnonzero((self.a >= self.wall) & (self.wall < self.end))
+        going &= self.a < self.limit
+        over = np.flatnonzero((self.a >= self.wall) & going)
         if len(over):
             self.a[over], self.first[over] = self.beyond[over], np.nan
             self.wall[over], self.beyond[over] = self._next_break(self.a[over], self.end[over])
             self.width[over] = self.integrand.widest(self.a[over])
-        going &= self.a < self.limit
+            going[over] = self.a[over] < self.limit[over]
         if not self._aims:
             self.totals[self.who] = got
         self._retain(np.flatnonzero(going))
@@ -237,7 +254,7 @@ class March:
         rough = ~least & ~invalid
         starting = np.zeros(len(good), bool)
         starting[fresh] = True
-        pole = rough & starting[bad] & (f[0] > 8 * f[1])
+        pole = rough & starting[bad] & (f[0] > 8 * f[1]) & (f[1] >= f[2])
         if pole.any():
             which = bad[pole]
             width, area[which], power[which], values[-1, which] = self._head(which, h[pole])
@@ -268,20 +285,20 @@ class March:
         """The widest start of a panel that follows a power of time: width, area, power, hazard."""
         a = self.a[which]
         width, area, power, last = h / 8, np.zeros(len(a)), np.ones(len(a)), np.zeros(len(a))
-        closest = 4 * np.spacing(a) + 1e-280
+        closest = 4 * np.spacing(a) + 1e-200
         todo = np.arange(len(a))
         while len(todo):
             w, origin = np.maximum(width[todo], 16 * closest[todo]), a[todo]
             near = np.maximum(w * 1e-12, closest[todo])
-            offsets = (origin + np.array([w, w / 4, near])) - origin
+            offsets = (origin + np.array([w, w / 4, w / 1.7, near])) - origin
             f = self._rate(which[todo], origin + offsets)
             powers = 1 + np.log(f[0] / f[1:]) / np.log(offsets[0] / offsets[1:])
             areas = offsets[0] * f[0] / powers
             fits = (powers.min(axis=0) > 1e-6) & (
-                np.abs(areas[0] - areas[1]) <= self._allowed(which[todo], areas[0])
+                np.ptp(areas, axis=0) <= self._allowed(which[todo], areas[0])
             )
             done = fits | (w <= 16 * closest[todo])
-            endless = done & ~(powers[0] > 1e-6) & (f[0] > 0)
+            endless = done & (~(powers[0] > 1e-6) | (f[0] == _CERTAIN)) & (f[0] > 0)
             if (endless & (origin == 0)).any() and not self.keep:
                 raise GemspyError(
                     f"The hazard of {self.scope.place} has no finite integral from t = 0, so "

@@ -16,7 +16,7 @@ _POINTS = 0.75 * _EVEN + 0.25 * np.sin(np.pi / 2 * _EVEN)
 NODES = (_POINTS + 1) / 2
 
 _TO_LEGENDRE = np.linalg.inv(legendre.legvander(_POINTS, 8))
-_MEAN_AND_TOP = np.ascontiguousarray(_TO_LEGENDRE[[0, 7, 8]])
+_MEAN_AND_TOP = np.ascontiguousarray(_TO_LEGENDRE[[0, 5, 7, 8]] * [[1], [1e-3], [1], [1]])
 _TO_POWERS = np.linalg.inv(polynomial.polyvander(_POINTS, 8))
 _TO_INTEGRAL = np.ascontiguousarray(polynomial.polyint(_TO_POWERS, lbnd=-1) / 2)
 
@@ -32,8 +32,10 @@ def _apply(matrix: Array, values: Array) -> Array:
 
 def mean_and_error(values: Array) -> tuple[Array, Array]:
     """The mean hazard, and a bound on the error of its integral up to any point, per width."""
-    mean, odd, even = _apply(_MEAN_AND_TOP, values)
-    return mean, np.abs(odd) + np.abs(even)
+    terms = _apply(_MEAN_AND_TOP, values)
+    # The two highest terms of a fast wave can vanish together by chance; a share of a third can't.
+    top = np.abs(terms[1:], out=terms[1:])
+    return terms[0], top[0] + top[1] + top[2]
 
 
 def integral(values: Array, width: Array) -> Array:

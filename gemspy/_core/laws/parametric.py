@@ -111,7 +111,9 @@ class WeibullMixture(Family):
                 "1, or k − 1 that sum to at most 1."
             )
 
-    def _admits_together(self, parameters: Mapping[str, Value], drawn: Mapping[str, Array]) -> Value:
+    def _admits_together(
+        self, parameters: Mapping[str, Value], drawn: Mapping[str, Array]
+    ) -> Value:
         weights, shapes, _ = (a.lookup(parameters, drawn, "") for a in self._arguments.values())
         if weights is None or shapes is None or len(weights) == len(shapes):
             return True

@@ -58,7 +58,9 @@ class Every(Schedule):
 
     def _check_together(self, place: str, *values: Value) -> None:
         if len(values) == 3 and None not in values[1:] and values[1] > values[2]:
-            raise GemspyError(f"The start of {place}, {values[1]:g}, is after its stop, {values[2]:g}.")
+            raise GemspyError(
+                f"The start of {place}, {values[1]:g}, is after its stop, {values[2]:g}."
+            )
 
     def _grid(self, scope: Scope) -> tuple[Value, Value, Value, int]:
         values = {name: argument(scope) for name, argument in self._arguments.items()}
@@ -78,14 +80,17 @@ class Every(Schedule):
         interval, anchor, stop, first = self._grid(scope)
         if anchor > min(stop, until * (1 + _NEAR)):
             return np.empty(0)
-        low, high = max((since - anchor) // interval, first), (min(stop, until) - anchor) // interval
+        low, high = (
+            max((since - anchor) // interval, first),
+            (min(stop, until) - anchor) // interval,
+        )
         if high - low > 1e7:
             raise GemspyError(
                 f"The schedule of {scope.place} would fire {high - low:,.0f} times for each "
                 "person. Check the unit of its interval against that of `to`."
             )
         times: Array = anchor + np.arange(low, high + 2) * interval
-        return times[times <= stop]
+        return times.compress(times <= stop)
 
 
 class At(Schedule):
@@ -108,7 +113,7 @@ class At(Schedule):
         argument, world = self._arguments["times"], scope.world
         if argument.name in world.parameters:
             argument = Argument(argument.name, "times", DURATION, vector=True)
-        times = np.atleast_2d(argument(scope))
+        times: Array = np.atleast_2d(argument(scope))
         if not argument.vector and np.isnan(times).any():
             # NaN is "none" only if it is a variable's own value, and not a slip in a formula.
             read = [scope.variable(name) for name in world.reads[scope.label] - {"state"}]

@@ -79,7 +79,9 @@ class Table:
         rest = level[fires] - self.totals[at]
         share = share_reached(self.coefficients.take(at, 1), self.area[at], self.power[at], rest)
         times[fires] = self.left[at] + self.width[at] * share
-        sound = (before < 1e8 * budget) & ((times < np.inf) | (np.minimum(end, FOREVER) <= self.end))
+        sound = (before < 1e8 * budget) & (
+            (times < np.inf) | (np.minimum(end, FOREVER) <= self.end)
+        )
         if self.holes[-1]:
             last = np.minimum(piece, np.searchsorted(self.left, spread(end, len(piece))) - 1)
             sound &= self.holes[last + 1] <= self.holes[first]
@@ -90,7 +92,11 @@ def _lattice(integrand: Integrand, end: float) -> Array:
     if integrand.step == np.inf:
         step = 1 / 30 / _FINER
         regular = np.concatenate(
-            [np.arange(1, 30 * _FINER) * step, np.geomspace(1, 1e4, 1200)[:-1], np.geomspace(1e4, FOREVER, 200)]
+            [
+                np.arange(1, 30 * _FINER) * step,
+                np.geomspace(1, 1e4, 1200)[:-1],
+                np.geomspace(1e4, FOREVER, 200),
+            ]
         )
     else:
         step = integrand.step / _FINER

@@ -1,0 +1,78 @@
+"""The workloads. Each takes a number of workers, and gives the work to be timed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+import gemspy as gp
+
+TIMES = np.linspace(0, 30, 301)
+WORKLOADS = {}
+
+
+@dataclass(frozen=True)
+class Workload:
+    about: str
+    #: What the time is divided by, such as the number of people.
+    size: float
+    target: float | None
+    prepare: Callable
+
+
+def workload(name, about, size, target=None):
+    def register(prepare):
+        WORKLOADS[name] = Workload(about, size, target, prepare)
+        return prepare
+
+    return register
+
+
+def entry_times(model, n, workers, **options):
+    return lambda: model.simulate(n, to=30, seed=1, workers=workers, **options).time_to_state
+
+
+@workload("W1", "illness-death, 4 million, to time_to_state", 4e6, 2.5)
+def plain(workers):
+    return entry_times(gp.models.illness_death(), 4e6, workers)
+
+
+@workload("W2", "the same with a hazard function of history, 200,000", 2e5, 45)
+def with_function(workers):
+    def hazard(t, history):
+        return 0.8 / 4 * ((t + sum(history)) / 4) ** (0.8 - 1)
+
+    return entry_times(gp.models.illness_death(death_ill=gp.Hazard(hazard)), 2e5, workers)
+
+
+@workload("W3", "occupancy at 301 times, 1 million", 1e6, 4)
+def occupancy(workers):
+    cohort = gp.models.illness_death().simulate(1e6, to=30, seed=1, workers=workers)
+    return lambda: cohort.transition_probabilities(TIMES)
+
+
+@workload("W3-gems", "the same with gems' band", 1e6, 4)
+def occupancy_in_groups(workers):
+    cohort = gp.models.illness_death().simulate(1e6, to=30, seed=1, workers=workers)
+    return lambda: gp.transitionProbabilities(cohort, TIMES)
+
+
+@workload("W5", "W1 as 1,000 draws of 1,000 people", 1e6, 6)
+def with_draws(workers):
+    model = gp.models.illness_death()
+    uncertainty = gp.MultivariateNormal(list(model.parameters), 0.01 * np.eye(6), scale="log")
+    return entry_times(model.with_uncertainty(uncertainty), 1e6, workers, draws=1000)
+
+
+@workload("W1-10M", "W1 with 10 million", 1e7)
+def large(workers):
+    return entry_times(gp.models.illness_death(), 1e7, workers)
+
+
+def chain(states, workers):
+    moves = [gp.Transition(k, k + 1, gp.Weibull(1.5, 0.1)) for k in range(1, states)]
+    return entry_times(gp.Model(states, moves), 4e5, workers)
+
+
+workload("chain-5", "per event, in a chain of 5 states", 4e5 * 4)(lambda w: chain(5, w))
+workload("chain-50", "per event, in a chain of 50 states", 4e5 * 49)(lambda w: chain(50, w))

@@ -1,0 +1,37 @@
+"""The ``gemspy`` command."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from gemspy._cli import simulate
+from gemspy._core.checks import GemspyError
+from gemspy._core.version import __version__
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and give its exit status."""
+    parser = argparse.ArgumentParser("gemspy", description="Simulate multistate cohorts.")
+    parser.add_argument("--version", action="version", version=f"gemspy {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    simulate.add_commands(commands)
+    args = parser.parse_args(arguments)
+    os.environ.setdefault("MPLBACKEND", "Agg")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            args.run(args)
+    except (GemspyError, OSError) as error:
+        print(f"gemspy: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("gemspy: interrupted", file=sys.stderr)
+        return 130
+    return 0
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    print(f"gemspy: warning: {message}", file=sys.stderr)

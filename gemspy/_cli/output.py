@@ -1,0 +1,63 @@
+"""The folder that a command writes to."""
+
+import os
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gemspy._core.checks import GemspyError
+from gemspy._core.curves import CurvesByGroup, PosteriorProbabilities
+from gemspy._core.spreadsheets import write_csv
+
+CURVE_FILES = [
+    f"{name}.{suffix}"
+    for name in ("transition_probabilities", "cumulative_incidence")
+    for suffix in ("csv", "png")
+]
+
+
+@contextmanager
+def output_folder(folder: Path, names: Iterable[str], overwrite: bool) -> Iterator[Path]:
+    """A place to write these files, which appear in the folder only once all are written."""
+    names = list(names)
+    if folder.exists() and not folder.is_dir():
+        raise GemspyError(f"--out must be a folder, and {folder} is a file.")
+    there = [name for name in names if os.path.lexists(folder / name)]
+    if there and not overwrite:
+        raise GemspyError(
+            f"{folder} already holds {', '.join(there)}. Nothing was written: choose another "
+            "--out, or add --overwrite."
+        )
+    made = not folder.exists()
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as staging:
+            yield Path(staging)
+            written = [name for name in names if Path(staging, name).exists()]
+            for name in written:
+                os.replace(Path(staging, name), folder / name)
+    finally:
+        if made and not any(folder.iterdir()):
+            folder.rmdir()
+    print(f"\nWrote to {folder}: {', '.join(written)}")
+
+
+def save_plot(draw: Callable[[], Any], path: Path) -> None:
+    """Draw without a screen, and save."""
+    import matplotlib.pyplot as plt
+
+    figure = np.ravel(draw())[0].figure
+    figure.savefig(path, dpi=150)
+    plt.close(figure)
+
+
+def write_curves(curves: PosteriorProbabilities | CurvesByGroup, folder: Path) -> None:
+    """A tidy table and a plot."""
+    first = curves if isinstance(curves, PosteriorProbabilities) else next(iter(curves.values()))
+    name = first.type.lower().replace(" ", "_")
+    write_csv(curves.to_frame(), folder / f"{name}.csv")
+    save_plot(lambda: curves.plot(ci=True), folder / f"{name}.png")

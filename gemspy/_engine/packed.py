@@ -1,0 +1,97 @@
+"""A simulated block as it is kept: twelve bytes a stay.
+
+Fresh memory costs as much time as the simulation itself, so the codes are kept once for each run
+of rows that share them, and entry times not at all.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import overload
+
+import numpy as np
+
+from gemspy._core.arrays import Array, spread
+from gemspy._core.parts import Part
+from gemspy._core.past import Move
+from gemspy._core.states import CODE, NONE
+
+
+@dataclass(frozen=True)
+class Packed:
+    """A `Part` whose rows are runs."""
+
+    #: Without rows.
+    people: Part
+    #: For each run, its state, target and timer, and where its rows begin.
+    codes: Array
+    bounds: list[int]
+    person: Array
+    exit: Array
+
+    @classmethod
+    def of(cls, people: Part, moves: Sequence[Move]) -> "Packed":
+        """Pack a log of moves."""
+        bounds = np.cumsum([0, *(len(move.people) for move in moves)]).tolist()
+        person = np.empty(bounds[-1], np.min_scalar_type(people.n - 1))
+        leave = np.empty(bounds[-1])
+        for move, low, high in zip(moves, bounds, bounds[1:], strict=False):
+            person[low:high], leave[low:high] = move.people, move.exit
+        return cls(
+            people, np.array([m[:3] for m in moves], CODE).reshape(-1, 3), bounds, person, leave
+        )
+
+    def unpacked(self) -> Part:
+        """The part with all its columns."""
+        clock = np.array(spread(self.people.start, self.people.n), dtype=float)
+        entry = np.empty(len(self.exit))
+        for low, high in zip(self.bounds, self.bounds[1:], strict=False):
+            who = self.person[low:high].astype(np.intp)
+            entry[low:high] = clock.take(who)
+            clock[who] = self.exit[low:high]
+        state, target, event = (column.repeat(np.diff(self.bounds)) for column in self.codes.T)
+        person = self.person.astype(np.int32)
+        return replace(
+            self.people,
+            person=person,
+            state=state,
+            target=target,
+            event=event,
+            entry=entry,
+            exit=self.exit,
+        )
+
+    def fill_entry_times(self, times: Array) -> None:
+        """Write the times of first entry, states by people."""
+        times.fill(np.nan)
+        # Going backwards leaves the first entry.
+        for run in range(len(self.codes) - 1, -1, -1):
+            if (target := self.codes[run, 1]) != NONE:
+                rows = slice(self.bounds[run], self.bounds[run + 1])
+                times[target][self.person[rows].astype(np.intp)] = self.exit[rows]
+        initial = self.people.initial
+        if initial.strides == (0,):
+            times[initial[0]] = self.people.start
+        else:
+            times[initial, np.arange(len(initial))] = self.people.start
+
+
+class PackedParts(Sequence[Part]):
+    """Blocks that are unpacked one at a time, as they are read."""
+
+    def __init__(self, blocks: list[Packed]) -> None:
+        self.blocks = blocks
+
+    def __len__(self) -> int:
+        return len(self.blocks)
+
+    def __iter__(self) -> Iterator[Part]:
+        return (block.unpacked() for block in self.blocks)
+
+    @overload
+    def __getitem__(self, key: int) -> Part: ...
+    @overload
+    def __getitem__(self, key: slice) -> Sequence[Part]: ...
+    def __getitem__(self, key: int | slice) -> Part | Sequence[Part]:
+        return (
+            PackedParts(self.blocks[key]) if isinstance(key, slice) else self.blocks[key].unpacked()
+        )

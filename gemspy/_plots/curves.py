@@ -1,0 +1,93 @@
+"""Curves over time: as lines, panels or stacked areas."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from gemspy._core.checks import GemspyError, one_of
+from gemspy._core.curves import INCIDENCE, PosteriorProbabilities
+from gemspy._core.states import several, state_code
+from gemspy._plots import style
+
+
+def plot_curves(
+    groups: Mapping[Any, PosteriorProbabilities], by: str, ci: bool, states: Any, kind: str, ax: Any
+) -> Any:
+    """Draw the curves of one group, or of several over each other."""
+    first = next(iter(groups.values()))
+    names = first.states
+    codes = [state_code(names, s, "states") for s in several(names if states is None else states)]
+    if not codes:
+        raise GemspyError("states is empty. List those to show, or leave it out.")
+    if one_of("kind", kind, ["lines", "panels", "stacked"]) == "stacked":
+        return _stacked(groups, by, codes, ax)
+    panels = kind == "panels"
+    axes = style.panel_axes(ax, len(codes)) if panels else np.array([style.one_axes(ax)])
+    entries = {}
+    for position, code in enumerate(codes):
+        for number, (level, curves) in enumerate(groups.items()):
+            look, label = style.line(code, len(names)), names[code]
+            if by and (panels or len(codes) == 1):
+                look, label = style.line(number, len(groups)), level
+            elif by:
+                look["linestyle"] = style.line(number, len(groups))["linestyle"]
+                label = f"{names[code]}, {level}"
+            elif panels:
+                look["linestyle"] = "-"
+            entries[label] = draw_curve(axes[position * panels], curves, code, ci, look)
+    measure = "Cumulative incidence" if first.type == INCIDENCE else "Probability of being in state"
+    for position, one in enumerate(axes):
+        titled = panels or (by and len(codes) == 1)
+        spec = one.get_subplotspec()
+        leftmost = not position or (spec is not None and spec.is_first_col())
+        style.tidy(one, "Time", measure * leftmost, names[codes[position]] if titled else None)
+        one.margins(x=0)
+    for one in axes:
+        one.set_ylim(0, min(max(other.dataLim.y1 for other in axes) * 1.05, 1.02) or 1)
+    if by or not panels:
+        style.legend(
+            axes[-1], list(entries.values()), list(entries), by, beside=bool(by) and panels
+        )
+    if ci:
+        style.footnote(axes, f"Bands are the {first.interval}")
+    return axes if panels else axes[0]
+
+
+def draw_curve(
+    ax: Axes, curves: PosteriorProbabilities, code: int, ci: bool, look: dict[str, Any]
+) -> Any:
+    """One state's line, and its band."""
+    order = np.argsort(curves.times)
+    times, values = curves.times[order], curves._values
+    if ci:
+        lower, upper = values.lower[order, code], values.upper[order, code]
+        ax.fill_between(times, lower, upper, color=look["color"], alpha=0.22, linewidth=0)
+    marks: dict[str, Any] = {"marker": "o"} if len(times) == 1 else {}
+    return ax.plot(times, values.estimate[order, code], **(marks | look))[0]
+
+
+def _stacked(
+    groups: Mapping[Any, PosteriorProbabilities], by: str, codes: list[int], ax: Any
+) -> Any:
+    axes = style.panel_axes(ax, len(groups)) if by else np.array([style.one_axes(ax)])
+    for one, (level, curves) in zip(axes, groups.items(), strict=True):
+        if curves.type == INCIDENCE:
+            raise GemspyError(
+                "Cumulative incidences do not add up, as a person can enter several states. "
+                'Stack transition probabilities, or use kind="lines".'
+            )
+        order, count = np.argsort(curves.times), len(curves.states)
+        areas = one.stackplot(
+            curves.times[order],
+            curves._values.estimate[order][:, codes].T,
+            colors=[style.colour(code, count) for code in codes],
+            edgecolor="white",
+            linewidth=0.5,
+        )
+        title = f"{by}: {level}" if by else None
+        style.tidy(one, "Time", "Share of people" * (one is axes[0]), title)
+        one.margins(0)
+    style.legend(axes[-1], areas[::-1], [curves.states[code] for code in codes][::-1], beside=True)
+    return axes if by else axes[0]

@@ -1,0 +1,174 @@
+"""The state diagram."""
+
+import textwrap
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+
+from gemspy._core.arrays import Array
+from gemspy._core.laws.composite import Scaled, TimeScaled
+from gemspy._core.states import NONE
+from gemspy._model.model import Model
+from gemspy._model.timers import Timer
+from gemspy._plots import style
+
+_COLUMNS = 6
+#: Inches between the centres of neighbouring boxes.
+_ACROSS, _DOWN = 2.3, 1.35
+_BENDS = (0, 0.16, -0.16, 0.3, -0.3, 0.45, -0.45, 0.6, -0.6)
+
+
+def plot_diagram(model: Model, labels: bool, ax: Axes | None) -> Axes:
+    """Draw states as boxes, absorbing ones in the bottom row, and transitions as arrows."""
+    spots = _layout(model)
+    arrows = [(t, s) for t in model._timers if t.target != NONE for s in t.sources]
+    bends = _bends(spots, [(source, timer.target) for timer, source in arrows])
+    paths = [_path(spots[s], spots[t.target], b) for (t, s), b in zip(arrows, bends, strict=True)]
+    everything = np.concatenate([spots, *paths])
+    loops = any(timer.target == source for timer, source in arrows)
+    low = everything.real.min() - 0.9, everything.imag.min() - 0.5
+    high = everything.real.max() + 0.9, everything.imag.max() + 0.5 + 0.4 * loops
+    ax = style.one_axes(ax, (high[0] - low[0], high[1] - low[1]))
+    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
+    ax.set_axis_off()
+    boxes = [_box(ax, model, state, spot) for state, spot in enumerate(spots)]
+    taken = list(spots)
+    for (timer, source), bend, path in zip(arrows, bends, paths, strict=True):
+        ends = [spots[source], spots[timer.target]]
+        if source == timer.target:
+            ends, bend = [ends[0] + 0.2 + 0.1j, ends[0] - 0.2 + 0.1j], 2.0
+            path = np.full(len(path), spots[source] + 0.65j)
+        shared = len(timer.sources) > 1
+        look = {
+            "arrowstyle": "-|>", "color": "#888888" if shared else style.INK, "linewidth": 1.1,
+            "connectionstyle": f"arc3,rad={bend}", "mutation_scale": 13, "shrinkA": 2, "shrinkB": 2,
+            "patchA": boxes[source], "patchB": boxes[timer.target],
+        }  # fmt: skip
+        ax.annotate("", (ends[1].real, ends[1].imag), (ends[0].real, ends[0].imag), arrowprops=look)
+        if labels and source == timer.sources[0]:
+            _label(ax, _caption(model, timer), path, taken)
+    return ax
+
+
+def _layout(model: Model) -> Array:
+    """Each state's centre as a complex number: living states by their depth, the others below."""
+    graph = model._graph
+    depth = dict.fromkeys(graph.order, 0)
+    for state in graph.order:
+        for target in graph.leads[state]:
+            if graph.rank[target] > graph.rank[state]:
+                depth[target] = max(depth[target], depth[state] + 1)
+    columns = defaultdict(list)
+    for state in np.flatnonzero(~graph.absorbing).tolist():
+        columns[depth[state]].append(state)
+    if list(columns) == [0]:  # Only actions move people.
+        columns = defaultdict(list, {k: [state] for k, state in enumerate(columns[0])})
+    spots = np.zeros(len(depth), complex)
+    tallest = max(map(len, columns.values()), default=0)
+    for column, states in columns.items():
+        band, place = divmod(column, _COLUMNS) if tallest == 1 else (0, column)
+        for row, state in enumerate(states):
+            # Long chains wind back and forth.
+            across = _COLUMNS - 1 - place if band % 2 else place
+            spots[state] = across * _ACROSS - 1j * _DOWN * (band + row)
+
+    def pull(state: int) -> float:
+        sources = [spots[source].real for source in depth if state in graph.leads[source]]
+        return float(np.mean(sources or [np.inf]))
+
+    final = sorted(np.flatnonzero(graph.absorbing).tolist(), key=pull)
+    across = spots.real.max() / 2 + (np.arange(len(final)) - (len(final) - 1) / 2) * _ACROSS
+    spots[final] = across + 1j * (spots.imag.min() - 1.25 * _DOWN)
+    return spots
+
+
+def _path(start: complex, end: complex, bend: float) -> Array:
+    """Points along the curve that matplotlib's arc3 draws."""
+    t = np.linspace(0, 1, 21)
+    control = (start + end) / 2 - 1j * bend * (end - start)
+    points: Array = (1 - t) ** 2 * start + 2 * t * (1 - t) * control + t**2 * end
+    return points
+
+
+def _bends(spots: Array, pairs: list[tuple[int, int]]) -> list[float]:
+    """For each arrow, the least bend that clears other boxes and the pair's other arrows."""
+    used: set[tuple[int, int, float]] = set()
+    bends = []
+    for source, target in pairs:
+        others = np.delete(spots, [source, target])
+        alone = sum({source, target} == set(pair) for pair in pairs) == 1
+
+        def cost(
+            bend: float,
+            a: int = source,
+            b: int = target,
+            others: Array = others,
+            alone: bool = alone,
+        ) -> float:
+            path = _path(spots[a], spots[b], bend)
+            gaps = path[:, None] - others
+            hits = np.sum((np.abs(gaps.real) < 0.65) & (np.abs(gaps.imag) < 0.33))
+            twice = (a, b, bend) in used or (b, a, -bend) in used
+            crowding = 100 * twice + hits + (not alone and not bend)
+            return float(crowding + abs(bend) - 0.01 * path.imag.mean())
+
+        bends.append(min(_BENDS, key=cost))
+        used.add((source, target, bends[-1]))
+    return bends
+
+
+def _box(ax: Axes, model: Model, state: int, spot: complex) -> Any:
+    colour = style.colour(state, len(model._states))
+    final = model._graph.absorbing[state]
+    look = {
+        "boxstyle": "square,pad=0.6" if final else "round,pad=0.6",
+        "facecolor": tuple(0.8 + 0.2 * part for part in to_rgb(colour)),
+        "edgecolor": colour,
+        "linewidth": 2.4 if final else 1.4,
+    }
+    name = style.literal(textwrap.fill(model._states[state], 16))
+    text = ax.text(spot.real, spot.imag, name, ha="center", va="center", bbox=look, zorder=2)
+    events = [timer.name for timer in model._graph.active[state] if timer.target == NONE]
+    if events:
+        ax.annotate(
+            style.literal(textwrap.fill(", ".join(events), 26)),
+            (0.5, 1),
+            (0, 9),
+            xycoords=text,
+            textcoords="offset points",
+            ha="center",
+            fontsize="x-small",
+            style="italic",
+            color="#666666",
+        )
+    return text.get_bbox_patch()
+
+
+def _caption(model: Model, timer: Timer) -> str:
+    if timer.given.name:
+        return textwrap.fill(timer.name, 16)
+    law = timer.given.timing
+    values = [argument.lookup(model._parameters, {}, "") for argument in law._arguments.values()]
+    name = repr(law).partition("(")[0]
+    if values and law._inner is None and all(isinstance(value, float) for value in values):
+        name += f"\n({', '.join(f'{value:.3g}' for value in values)})"
+    name += " × ratio" * isinstance(timer.law, Scaled | TimeScaled)
+    return name + ("" if timer.clock == "reset" else f"\n{timer.clock} clock")
+
+
+def _label(ax: Axes, caption: str, path: Array, taken: list[complex]) -> None:
+    """Write on an arrow, as near its middle as other labels allow."""
+
+    def room(spot: complex) -> float:
+        gaps = spot - np.array(taken)
+        return min(float(np.maximum(np.abs(gaps.real) / 0.9, np.abs(gaps.imag) / 0.4).min()), 1)
+
+    spot = max(path[[10, 9, 11, 8, 12, 7, 13, 6, 14]], key=room)
+    taken.append(spot)
+    ax.text(
+        spot.real, spot.imag, style.literal(caption), ha="center", va="center", fontsize="x-small",
+        color=style.INK, zorder=4, bbox={"facecolor": "white", "edgecolor": "none", "pad": 1.2},
+    )  # fmt: skip

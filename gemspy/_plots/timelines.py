@@ -1,0 +1,84 @@
+"""Individual histories, a bar for each person."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from gemspy._core.checks import GemspyError, listed, unknown, whole_number
+from gemspy._core.histories import Histories
+from gemspy._core.states import NONE
+from gemspy._plots import style
+
+_MARKERS = "XsD^vP"
+_MOST = 500
+
+
+def plot_timelines(histories: Histories, people: Any, by: str | None, ax: Axes | None) -> Axes:
+    """Draw stays as bars, absorption as a mark, and censoring as an arrowhead."""
+    chosen, labels = _chosen(histories, people, by)
+    ax = style.one_axes(ax, (6.6, min(1.4 + 0.17 * len(chosen), 9)))
+    count, absorbing = len(histories._states), histories._absorbing
+    bars, marks = [], []
+    for part in histories._parts:
+        if part.first > chosen.max():
+            break
+        height = np.full(part.n, -1)
+        here = np.flatnonzero((chosen >= part.first) & (chosen < part.first + part.n))
+        height[chosen[here] - part.first] = here
+        part, height = part.select(height >= 0), height[height >= 0]
+        bars.append((height[part.person], part.state, part.entry, part.exit, part.target))
+        person, state, since = part.rests(absorbing)
+        marks.append((height[person], state, since))
+    row, state, entry, leave, target = map(np.concatenate, zip(*bars, strict=True))
+    rest_row, rest_state, since = map(np.concatenate, zip(*marks, strict=True))
+    edge = 1.05 * max(np.max(x[x < np.inf], initial=0) for x in (entry, leave, since)) or 1
+    leave = np.minimum(leave, edge)
+    colours = [style.colour(code, count) for code in state]
+    ax.barh(row, leave - entry, 0.62, entry, color=colours, linewidth=0)
+    entries: list[tuple[Any, str]] = []
+    for code, name in enumerate(histories._states):
+        if absorbing[code]:
+            shape = _MARKERS[int(absorbing[:code].sum()) % len(_MARKERS)]
+            mine = rest_state == code
+            entries.append(
+                (_mark(ax, since[mine], rest_row[mine], shape, style.colour(code, count)), name)
+            )
+        else:
+            entries.append((Patch(color=style.colour(code, count)), name))
+    if (lost := target == NONE).any():
+        entries.append((_mark(ax, leave[lost], row[lost], ">", "white"), "censored"))
+    style.tidy(ax, "Time", "Person" + (f" ({by})" if by else ""))
+    ax.grid(False)
+    step = -(-len(chosen) // 45)
+    ax.set_yticks(range(0, len(chosen), step), map(style.literal, labels[::step]), fontsize="small")
+    ax.set_ylim(len(chosen) - 0.4, -0.6)
+    style.legend(ax, *zip(*entries, strict=True), beside=True)
+    return ax
+
+
+def _mark(ax: Axes, x: Any, y: Any, shape: str, colour: Any) -> Line2D:
+    look = {"markerfacecolor": colour, "markeredgecolor": style.INK, "markeredgewidth": 0.6}
+    return ax.plot(x, y, shape, markersize=7, clip_on=not len(x), **look)[0]
+
+
+def _chosen(histories: Histories, people: Any, by: str | None) -> tuple[Any, list[str]]:
+    ids = histories._ids
+    if np.ndim(people) == 0:
+        chosen = np.arange(min(whole_number("people", people), histories.size))
+    else:
+        people = list(dict.fromkeys(people))
+        chosen = ids.get_indexer(people)
+        if np.any(chosen < 0):
+            raise GemspyError(f"There is no person {listed(np.array(people, object)[chosen < 0])}.")
+    if not 0 < len(chosen) <= _MOST:
+        raise GemspyError(f"people must be 1 to {_MOST} people; got {len(chosen):,}.")
+    if by is None:
+        return chosen, [str(label) for label in ids[chosen]]
+    if by not in histories._baseline:
+        raise unknown("baseline column", by, histories._baseline.columns, "by")
+    values = histories._baseline[by].iloc[chosen].set_axis(chosen).sort_values(kind="stable")
+    rows = values.index.to_numpy()
+    return rows, [f"{label} ({value})" for label, value in zip(ids[rows], values, strict=True)]

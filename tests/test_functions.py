@@ -1,0 +1,185 @@
+"""Users' functions: for arrays, for one person, and in between."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import assert_share, deaths, survival_model
+from scipy import stats
+
+import gemspy as gp
+
+N = 300
+PEOPLE = {"sex": np.arange(N) % 2, "age": np.linspace(20, 80, N), "smoker": np.arange(N) % 3 == 0}
+UNIT = deaths(gp.Exponential(1), N)
+
+
+def rates_of(function, parameters=None, baseline=PEOPLE):
+    return UNIT / deaths(gp.Hazard(function), N, parameters, baseline=baseline, to=1e3)
+
+
+@pytest.mark.parametrize(
+    ("function", "expected"),
+    [
+        (lambda t, bl, rate: rate[bl["sex"]], 0.2 + 0.1 * PEOPLE["sex"]),
+        (lambda t, bl, rate: rate[bl["smoker"]], 0.2 + 0.1 * PEOPLE["smoker"]),
+        (lambda t, bl, rate: rate[bl["sex"] * 1.0], 0.2 + 0.1 * PEOPLE["sex"]),
+        (lambda t, rate: np.full(len(t), rate[0]), 0.2),
+        (lambda t: 0.4, 0.4),
+        (lambda t, k=0.4: k, 0.4),
+        (lambda bl: np.where(~bl.smoker, 0.2, 0.4), 0.2 + 0.2 * PEOPLE["smoker"]),
+        (lambda bl: bl[1] / 100, PEOPLE["age"] / 100),
+        (lambda bl, rate: bl[["sex", "age"]] @ rate, 0.2 * PEOPLE["sex"] + 0.3 * PEOPLE["age"]),
+    ],
+)
+def test_array_idioms_run_without_a_note(function, expected):
+    np.testing.assert_allclose(rates_of(function, {"rate": [0.2, 0.3]}), expected)
+
+
+@pytest.mark.parametrize(
+    ("function", "expected"),
+    [
+        (lambda t, bl: 0.2 if bl["age"] < 50 else 0.4, np.where(PEOPLE["age"] < 50, 0.2, 0.4)),
+        (lambda t, bl: math.exp(bl["sex"] - 1), np.exp(PEOPLE["sex"] - 1)),
+        (lambda bl: {0: 0.2, 1: 0.5}[bl["sex"]], 0.2 + 0.3 * PEOPLE["sex"]),
+        (lambda bl: max(bl["age"], 50) / 100, np.maximum(PEOPLE["age"], 50) / 100),
+    ],
+)
+def test_code_for_one_person_is_right_with_one_note(function, expected, small_blocks):
+    small_blocks(100)
+    with pytest.warns(gp.GemspyWarning, match="np.where") as notes:
+        np.testing.assert_allclose(rates_of(function), expected)
+    assert len(notes) == 1
+    assert notes[0].filename.endswith("helpers.py")
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda t, bl: np.max(bl["age"]) / 100,
+        lambda bl: np.sum([bl["age"], bl["age"]]) / 200,
+        lambda bl: np.minimum(bl["age"], np.quantile(bl["age"], 0.99)) / 100,
+    ],
+)
+def test_code_that_mixes_people_is_caught(function):
+    with pytest.warns(gp.GemspyWarning, match="mixes people up"):
+        np.testing.assert_allclose(rates_of(function), PEOPLE["age"] / 100)
+
+
+def test_code_that_mixes_times_is_caught():
+    with pytest.warns(gp.GemspyWarning, match="mixes people up"):
+        times = deaths(gp.Hazard(lambda t: 0.1 * np.max(t)), N, to=50)
+    np.testing.assert_allclose(times, np.sqrt(20 * UNIT))
+
+
+def test_changing_t_in_place_harms_nothing():
+    def hazard(t):
+        t += 1
+        return 1 / t
+
+    np.testing.assert_allclose(np.log1p(deaths(gp.Hazard(hazard), N)), UNIT, atol=1e-6)
+
+
+def test_small_integers_do_not_wrap():
+    people = pd.DataFrame({"age": np.full(N, 100, np.int8)})
+    np.testing.assert_allclose(rates_of(lambda bl: bl["age"] * bl["age"] / 1e4, baseline=people), 1)
+
+
+def test_uncertain_vector_is_indexed_person_by_person():
+    law = gp.Exponential(lambda bl, b: np.exp(b)[bl["sex"]])
+    model = survival_model(law, {"b": [0, 1]}, gp.MultivariateNormal("b", np.eye(2)))
+    cohort = model.simulate(N, seed=1, baseline=PEOPLE)
+    drawn = cohort.draws.to_numpy()[np.arange(N), PEOPLE["sex"]]
+    np.testing.assert_allclose(UNIT / cohort["dead"], np.exp(drawn))
+
+
+def test_a_sampler_with_its_own_generator_is_called_for_each_person():
+    generator = np.random.default_rng(0)
+    with pytest.warns(gp.GemspyWarning, match="does not reproduce"):
+        times = deaths(gp.Sampler(lambda: generator.exponential(2)), 2000)
+    assert_share(np.mean(times > 2), np.exp(-1), 2000)
+
+
+def test_rng_gives_the_same_numbers_to_both_kinds_of_code():
+    def for_one(rng):
+        first, second = rng.random(), rng.normal(5)
+        return second if first < 0.5 else 1.0
+
+    with pytest.warns(gp.GemspyWarning):
+        alone = deaths(gp.Sampler(for_one), N)
+    together = deaths(gp.Sampler(lambda rng: np.where(rng.random() < 0.5, rng.normal(5), 1)), N)
+    np.testing.assert_array_equal(alone, together)
+
+
+def test_rng_size_gives_several_numbers_to_a_person():
+    with pytest.warns(gp.GemspyWarning):
+        times = deaths(gp.Sampler(lambda rng: rng.exponential(size=3).sum()), 1000)
+    assert stats.kstest(times, stats.gamma(3).cdf).pvalue > 1e-4
+
+
+@pytest.mark.parametrize(
+    ("method", "arguments"),
+    [
+        ("random", ()), ("uniform", (1, 3)), ("integers", (2, 7)), ("choice", ([1, 5, 9],)),
+        ("standard_normal", ()), ("normal", (1, 2)), ("lognormal", (0.3, 0.5)), ("logistic", (1, 2)),
+        ("gumbel", (1, 2)), ("standard_t", (9,)), ("standard_exponential", ()), ("exponential", (2,)),
+        ("weibull", (1.5,)), ("pareto", (5,)), ("standard_gamma", (2,)), ("gamma", (2, 3)),
+        ("chisquare", (3,)), ("beta", (2, 5)), ("triangular", (0, 1, 4)), ("binomial", (1, 0.3)),
+        ("binomial", (9, 0.3)), ("poisson", (2,)), ("geometric", (0.3,)), ("negative_binomial", (3, 0.4)),
+    ],
+)  # fmt: skip
+def test_rng_matches_numpy(method, arguments):
+    ours = deaths(gp.Sampler(lambda rng: 100 + getattr(rng, method)(*arguments)))
+    theirs = 100 + getattr(np.random.default_rng(0), method)(*arguments, size=len(ours))
+    assert stats.ks_2samp(ours, theirs).pvalue > 1e-4
+
+
+def test_rng_choice_with_probabilities():
+    times = deaths(gp.Sampler(lambda rng: rng.choice([1, 2, 3], p=[0.2, 0.3, 0.5])))
+    assert_share(np.bincount(times.astype(int))[1:] / len(times), [0.2, 0.3, 0.5], len(times))
+
+
+def test_history_of_a_recurring_path():
+    """In 1 until 2, in 2 until 5, in 1 until 7, then in 2 for the second time."""
+    seen = {}
+
+    def look(history):
+        seen.update(
+            cell=history[1, 2], by_name=history["b", "a"], number=history[1], never=history[2],
+            total=sum(history), numpy=np.sum(history), method=history.sum(), latest=history.entry(2),
+            first=history.entry(2, first=True), absent=history.entry(3), visits=history.visits("b"),
+        )  # fmt: skip
+        return np.where(history.visits("b") == 2, 0.5, np.inf)
+
+    moves = [(1, 2, gp.Fixed(2)), (2, 1, gp.Fixed(3)), (2, 3, gp.Sampler(look))]
+    cohort = gp.Model(["a", "b", "c"], [gp.Transition(*move) for move in moves]).simulate(2, to=20)
+    assert cohort["c"].tolist() == [7.5, 7.5]
+    np.testing.assert_equal(
+        {name: np.ravel(value)[0] for name, value in seen.items()},
+        {"cell": 4, "by_name": 3, "number": 4, "never": 0, "total": 7, "numpy": 7, "method": 7,
+         "latest": 7, "first": 2, "absent": np.nan, "visits": 2},
+    )  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    ("law", "words"),
+    [
+        (gp.Hazard(lambda t, bl: bl["agee"]), "Did you mean 'age'"),
+        (gp.Hazard(lambda t, bl: bl["gap"]), "'gap'.* row 7"),
+        (gp.Hazard(lambda t: 1 / 0), "'alive -> dead' failed .* ZeroDivisionError"),
+        (gp.Hazard(lambda t: np.full(len(t), {}["key"])), "KeyError"),
+        (gp.Hazard(lambda t: None), "returned None"),
+        (gp.Hazard(lambda t: [1, 2, 3]), "3 values"),
+        (gp.Hazard(lambda t, history: history[0]), "numbered from 1"),
+        (gp.Hazard(lambda t, history: 1 + max(history)), "uses history as a list"),
+        (gp.Sampler(lambda bl: bl["age"] - 30), "waiting time of .* got -10 for person 0"),
+        (gp.Sampler(lambda: np.nan), "waiting time of .* got NaN"),
+        (gp.Sampler(lambda rng: rng.weibul(2)), "Did you mean 'weibull'"),
+        (gp.Weibull(2, lambda bl: bl["sex"]), "scale of transition .* person 0"),
+    ],
+)
+def test_faults_in_functions(law, words):
+    people = PEOPLE | {"gap": np.where(np.arange(N) == 7, np.nan, 1)}
+    with pytest.raises(gp.GemspyError, match=words):
+        deaths(law, N, baseline=people, to=5)

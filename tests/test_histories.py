@@ -1,0 +1,150 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import gemspy as gp
+
+COLUMNS = ["person", "state", "entry", "exit", "next"]
+STATES = ["well", "ill", "dead"]
+ROWS = [
+    ("A", "well", 0, 2, "ill"), ("A", "ill", 2, 5, "dead"),
+    ("B", "well", 0, 10, None),
+    ("C", "well", 0, 1, "ill"), ("C", "ill", 1, 3, "well"), ("C", "well", 3, 4, "ill"), ("C", "ill", 4, 10, None),
+    ("D", "ill", 0, 2, "dead"),
+]  # fmt: skip
+
+
+def histories(rows=ROWS, states=STATES, **options):
+    return gp.Histories(pd.DataFrame(rows, columns=COLUMNS), states, **options)
+
+
+@given(st.permutations(ROWS))
+def test_curves_worked_by_hand_in_any_order_of_rows(rows):
+    h = histories(rows)
+    counts = 4 * h.transition_probabilities([0, 1, 2, 3, 4, 5, 10]).probabilities.to_numpy()
+    assert counts.tolist() == [
+        [3, 1, 0],
+        [2, 2, 0],
+        [1, 2, 1],
+        [2, 1, 1],
+        [1, 2, 1],
+        [1, 1, 2],
+        [1, 1, 2],
+    ]
+    ever = 4 * h.cumulative_incidence([4.5, 0, 4.5]).probabilities.to_numpy()
+    assert ever.tolist() == [[3, 3, 1], [3, 1, 0], [3, 3, 1]]
+    assert (4 * h.length_of_stay()["estimate"]).tolist() == [14, 13, 13]
+    assert (4 * h.length_of_stay(3)["estimate"]).tolist() == [6, 5, 1]
+    np.testing.assert_equal(h.time_to_state.loc["C"].tolist(), [0, 1, np.nan])
+
+
+def test_errors_worked_by_hand():
+    curves = histories().transition_probabilities([2])
+    assert curves.se["ill"][2] == 0.25
+    assert [curves.lower["ill"][2], curves.upper["ill"][2]] == pytest.approx(
+        [0.150039, 0.849961], abs=1e-6
+    )
+    assert histories().length_of_stay()["se"]["well"] == pytest.approx(
+        np.std([2, 10, 2, 0], ddof=1) / 2
+    )
+    assert list(curves.to_frame()) == ["time", "state", "estimate", "se", "lower", "upper"]
+    assert curves.to_frame().loc[1].tolist()[:3] == [2, "ill", 0.5]
+    assert "sampling error" in curves.interval
+    assert curves.head().equals(curves.tail())
+
+
+def test_summary():
+    table = histories().summary()
+    assert table.iloc[:, :3].to_numpy().tolist() == [[3, 3, 1], [1, 3, 1], [0, 2, 2]]
+    assert table["mean_entry"].tolist() == [0, 1, 3.5]
+
+
+@pytest.mark.parametrize(
+    "times", [np.arange(0, 4.1, 0.1), np.linspace(0, 3, 31), [0.1, 0.3, 0.7, 3]]
+)
+def test_a_move_at_exactly_a_time_counts_despite_rounding(times):
+    moves = [
+        gp.Transition(k + 1, k + 2, gp.Fixed(wait)) for k, wait in enumerate([0.1, 0.2, 0.4, 2.3])
+    ]
+    cohort = gp.Model(5, moves).simulate(1, to=round(max(times), 9))
+    state = cohort.transition_probabilities(times).probabilities.to_numpy().argmax(axis=1)
+    np.testing.assert_array_equal(
+        state, np.searchsorted([0.1, 0.3, 0.7, 3], np.round(times, 9), "right")
+    )
+
+
+def test_even_and_uneven_grids_agree():
+    cohort = gp.models.illness_death().simulate(5000, to=30, seed=1)
+    even = np.linspace(2, 30, 57)
+    uneven = cohort.transition_probabilities([*even, 0.1]).probabilities.iloc[:-1]
+    pd.testing.assert_frame_equal(cohort.transition_probabilities(even).probabilities, uneven)
+
+
+def test_a_cohort_is_its_stays():
+    people = pd.DataFrame({"x": np.arange(300)})
+    cohort = gp.models.illness_death(recovery=0.3).simulate(
+        300, to=9, seed=1, baseline=people, elapsed=people["x"] / 99
+    )
+    again = gp.Histories(cohort.stays.sample(frac=1, random_state=1), baseline=people)
+    pd.testing.assert_frame_equal(again.stays, cohort.stays, check_categorical=False)
+    pd.testing.assert_frame_equal(
+        again.cumulative_incidence([4, 9]).se, cohort.cumulative_incidence([4, 9]).se
+    )
+    assert again.baseline["x"].tolist() == list(range(300))
+
+
+def test_baseline_is_matched_by_person():
+    for baseline in (
+        pd.DataFrame({"x": [4, 3, 2, 1]}, index=list("DCBA")),
+        {"person": list("DCBA"), "x": [4, 3, 2, 1]},
+        {"x": [1, 2, 3, 4]},
+    ):
+        assert histories(baseline=baseline).baseline["x"].to_dict() == {
+            "A": 1,
+            "B": 2,
+            "C": 3,
+            "D": 4,
+        }
+    with pytest.raises(gp.GemspyError, match="which row of baseline"):
+        histories([(2, "well", 0, 1, None), (1, "well", 0, 1, None)], baseline={"x": [1, 2]})
+
+
+def test_states_may_be_inferred_numbered_or_coded():
+    assert histories(states=None).states == STATES
+    assert histories([(1, 1, 0, 2, 3)], STATES).stays["next"].tolist() == ["dead"]
+    assert histories([(1, 0, 0, 2, 9)], {0: "well", 9: "dead"}).stays["next"].tolist() == ["dead"]
+
+
+@pytest.mark.parametrize(
+    ("row", "words"),
+    [
+        (("E", "well", 3, 2, None), r"exit is before the entry: person 'E' \(row 8\)"),
+        (("B", "well", 9, 12, None), r"overlaps .* 'B' \(row 8\)"),
+        (("A", "dead", 5, 6, "well"), r"leaves 'dead'.* 'A' \(row 8\)"),
+        (("A", "ill", 6, 7, None), "follows arrival in an absorbing state"),
+        (("B", "ill", 10, 12, None), "not in the state in which the one before ended"),
+        (("E", "wel", 0, 1, None), "Did you mean 'well'"),
+        (("E", "well", 0, None, None), "exit is missing"),
+        (("E", "well", "x", 1, None), "entry is not a number"),
+    ],
+)
+def test_impossible_histories(row, words):
+    with pytest.raises(gp.GemspyError, match=words):
+        histories([*ROWS, row])
+
+
+@pytest.mark.parametrize(
+    ("times", "words"),
+    [
+        ([11], "horizon to=10"),
+        ([-1], "not negative"),
+        ([np.nan], "finite"),
+        ([], "non-empty"),
+        ("5", "numeric"),
+    ],
+)
+def test_bad_times(times, words):
+    with pytest.raises(gp.GemspyError, match=words):
+        histories().transition_probabilities(times)
