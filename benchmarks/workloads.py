@@ -76,3 +76,10 @@ def chain(states, workers):
 
 workload("chain-5", "per event, in a chain of 5 states", 4e5 * 4)(lambda w: chain(5, w))
 workload("chain-50", "per event, in a chain of 50 states", 4e5 * 49)(lambda w: chain(50, w))
+
+
+@workload("solve", "solving W1's model at 301 times; in millions of units", 1e6, 3)
+def solving(workers):
+    model = gp.models.illness_death()
+    assert abs(model.solve(TIMES).probabilities["ill"][10] - 0.208919741) < 1e-5
+    return lambda: model.solve(TIMES)

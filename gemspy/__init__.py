@@ -1,6 +1,7 @@
 """Simulate, solve and estimate multistate models."""
 
 from gemspy import models
+from gemspy._analysis.check import Check
 from gemspy._core.checks import GemspyError, GemspyWarning
 from gemspy._core.curves import CurvesByGroup, PosteriorProbabilities
 from gemspy._core.histories import Histories
@@ -33,10 +34,12 @@ from gemspy._gems.simulate import simulateCohort
 from gemspy._model.model import Model
 from gemspy._model.timers import Event, Transition
 from gemspy._model.uncertainty import Dirichlet, Draws, MultivariateNormal
+from gemspy._solver.solution import Solution
 
 __all__ = [
     "ArtCohort",
     "At",
+    "Check",
     "CumulativeHazard",
     "Cure",
     "CurvesByGroup",
@@ -61,6 +64,7 @@ __all__ = [
     "Piecewise",
     "PosteriorProbabilities",
     "Sampler",
+    "Solution",
     "Timing",
     "Transition",
     "TransitionStructure",

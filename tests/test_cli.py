@@ -16,7 +16,8 @@ def test_models(capsys):
 
 
 def test_simulate_writes_what_python_gives_and_overwrites_only_when_told(tmp_path, capsys):
-    command = "simulate illness-death -n 500 --to 30 --seed 1 --set onset_scale=5 --set clock=forward --out"
+    command = "simulate illness-death -n 500 --to 30 --seed 1"
+    command += " --set onset_scale=5 --set clock=forward --out"
     assert run(command, tmp_path) == 0
     assert "500 people" in capsys.readouterr().out
     cohort = (

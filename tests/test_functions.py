@@ -121,14 +121,32 @@ def test_rng_size_gives_several_numbers_to_a_person():
 @pytest.mark.parametrize(
     ("method", "arguments"),
     [
-        ("random", ()), ("uniform", (1, 3)), ("integers", (2, 7)), ("choice", ([1, 5, 9],)),
-        ("standard_normal", ()), ("normal", (1, 2)), ("lognormal", (0.3, 0.5)), ("logistic", (1, 2)),
-        ("gumbel", (1, 2)), ("standard_t", (9,)), ("standard_exponential", ()), ("exponential", (2,)),
-        ("weibull", (1.5,)), ("pareto", (5,)), ("standard_gamma", (2,)), ("gamma", (2, 3)),
-        ("chisquare", (3,)), ("beta", (2, 5)), ("triangular", (0, 1, 4)), ("binomial", (1, 0.3)),
-        ("binomial", (9, 0.3)), ("poisson", (2,)), ("geometric", (0.3,)), ("negative_binomial", (3, 0.4)),
+        ("random", ()),
+        ("uniform", (1, 3)),
+        ("integers", (2, 7)),
+        ("choice", ([1, 5, 9],)),
+        ("standard_normal", ()),
+        ("normal", (1, 2)),
+        ("lognormal", (0.3, 0.5)),
+        ("logistic", (1, 2)),
+        ("gumbel", (1, 2)),
+        ("standard_t", (9,)),
+        ("standard_exponential", ()),
+        ("exponential", (2,)),
+        ("weibull", (1.5,)),
+        ("pareto", (5,)),
+        ("standard_gamma", (2,)),
+        ("gamma", (2, 3)),
+        ("chisquare", (3,)),
+        ("beta", (2, 5)),
+        ("triangular", (0, 1, 4)),
+        ("binomial", (1, 0.3)),
+        ("binomial", (9, 0.3)),
+        ("poisson", (2,)),
+        ("geometric", (0.3,)),
+        ("negative_binomial", (3, 0.4)),
     ],
-)  # fmt: skip
+)
 def test_rng_matches_numpy(method, arguments):
     ours = deaths(gp.Sampler(lambda rng: 100 + getattr(rng, method)(*arguments)))
     theirs = 100 + getattr(np.random.default_rng(0), method)(*arguments, size=len(ours))
@@ -146,10 +164,18 @@ def test_history_of_a_recurring_path():
 
     def look(history):
         seen.update(
-            cell=history[1, 2], by_name=history["b", "a"], number=history[1], never=history[2],
-            total=sum(history), numpy=np.sum(history), method=history.sum(), latest=history.entry(2),
-            first=history.entry(2, first=True), absent=history.entry(3), visits=history.visits("b"),
-        )  # fmt: skip
+            cell=history[1, 2],
+            by_name=history["b", "a"],
+            number=history[1],
+            never=history[2],
+            total=sum(history),
+            numpy=np.sum(history),
+            method=history.sum(),
+            latest=history.entry(2),
+            first=history.entry(2, first=True),
+            absent=history.entry(3),
+            visits=history.visits("b"),
+        )
         return np.where(history.visits("b") == 2, 0.5, np.inf)
 
     moves = [(1, 2, gp.Fixed(2)), (2, 1, gp.Fixed(3)), (2, 3, gp.Sampler(look))]
@@ -157,9 +183,20 @@ def test_history_of_a_recurring_path():
     assert cohort["c"].tolist() == [7.5, 7.5]
     np.testing.assert_equal(
         {name: np.ravel(value)[0] for name, value in seen.items()},
-        {"cell": 4, "by_name": 3, "number": 4, "never": 0, "total": 7, "numpy": 7, "method": 7,
-         "latest": 7, "first": 2, "absent": np.nan, "visits": 2},
-    )  # fmt: skip
+        {
+            "cell": 4,
+            "by_name": 3,
+            "number": 4,
+            "never": 0,
+            "total": 7,
+            "numpy": 7,
+            "method": 7,
+            "latest": 7,
+            "first": 2,
+            "absent": np.nan,
+            "visits": 2,
+        },
+    )
 
 
 @pytest.mark.parametrize(
@@ -183,3 +220,48 @@ def test_faults_in_functions(law, words):
     people = PEOPLE | {"gap": np.where(np.arange(N) == 7, np.nan, 1)}
     with pytest.raises(gp.GemspyError, match=words):
         deaths(law, N, baseline=people, to=5)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda bl: 0.1 * 2.0 ** ((bl["x"] > 0) + (bl["y"] > 0)),
+        lambda bl: 0.1 * 2.0 ** (bl["x"] + bl["y"]),
+        lambda bl: 0.4 if np.all([bl["x"], bl["y"]]) else 0.2,
+        lambda bl: 0.4 if bl["x"] is True and bl["y"] is True else 0.2,
+        lambda bl, t: (0.2 if np.any(bl["x"] != bl["y"]) else 0.4) + 0 * t,
+    ],
+)
+def test_one_rare_person_is_not_missed(function):
+    x, y = np.arange(N) <= 77, np.arange(N) >= 77
+    with pytest.warns(gp.GemspyWarning, match="one person at a time"):
+        rates = rates_of(function, baseline={"x": x, "y": y})
+    np.testing.assert_allclose(rates, 0.2 + 0.2 * (x & y))
+
+
+def test_counting_thresholds_of_time():
+    law = gp.Hazard(lambda t, r: r[(t > 1) + (t > 2)])
+    with pytest.warns(gp.GemspyWarning, match="adds truth values"):
+        times = deaths(law, N, {"r": [0.01, 0.02, 0.5]}, to=99)
+    np.testing.assert_allclose(times, deaths(gp.Piecewise([1, 2], [0.01, 0.02, 0.5]), N), atol=1e-6)
+
+
+def test_a_check_over_all_people_keeps_array_speed():
+    def hazard(t, bl):
+        assert np.all(t >= 0)
+        return bl["age"] / 100 + 0 * t
+
+    np.testing.assert_allclose(rates_of(hazard), PEOPLE["age"] / 100)
+
+
+def test_ordered_categories_compare_by_their_order():
+    levels = ["low", "medium", "high"]
+    people = {"risk": pd.Categorical(levels * (N // 3), levels, ordered=True)}
+    rates = rates_of(lambda bl: np.where(bl["risk"] >= "medium", 0.5, 0.1), baseline=people)
+    np.testing.assert_allclose(rates[:3], [0.1, 0.5, 0.5])
+
+
+def test_keywords_get_the_parameters_and_labels_are_not_dropped():
+    np.testing.assert_allclose(rates_of(lambda t, **given: given.get("r", 9), {"r": 0.5}), 0.5)
+    with pytest.raises(gp.GemspyError, match="indexed by position"):
+        rates_of(lambda bl, r: r[bl["sex"] + 1], {"r": pd.Series({1: 0.1, 2: 0.2, 3: 0.3})})

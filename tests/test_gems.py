@@ -191,3 +191,20 @@ def test_bad_indices_and_arguments():
         gp.simulateCohort(mu, hf)
     with pytest.raises(gp.GemspyError, match="3 × 3"):
         gp.simulateCohort(hf, mu, timeToTransition=np.ones((2, 2), bool))
+
+
+def test_the_order_of_a_covariance_matrix():
+    hf, mu = matrices({(1, 2): ("Weibull", {"scale": 10, "shape": 20})})
+    cov, names = gp.generateParameterCovarianceMatrix(mu), ["scale", "shape"]
+    cov[[1, 2]] = pd.DataFrame(np.diag([4, 0]), names, names)
+    assert gp.simulateCohort(hf, mu, 9, cov, seed=1).draws["shape_1_2"].std() == 0
+    cov[1, 2] = np.diag([4, 0])
+    with pytest.warns(gp.GemspyWarning, match="order of the arguments"):
+        assert gp.simulateCohort(hf, mu, 9, cov, seed=1).draws["scale_1_2"].std() == 0
+
+
+def test_changing_a_table_does_not_change_the_cohort():
+    cohort = gp.simulateCohort(*benchmark(), 20, seed=1)
+    for table in (cohort.time_to_state, cohort[:], cohort.head(), cohort.tail()):
+        table.iloc[:, :] = 99
+    assert cohort.time_to_state["well"].max() == cohort["well"].max() == 0

@@ -9,11 +9,15 @@ import gemspy as gp
 COLUMNS = ["person", "state", "entry", "exit", "next"]
 STATES = ["well", "ill", "dead"]
 ROWS = [
-    ("A", "well", 0, 2, "ill"), ("A", "ill", 2, 5, "dead"),
+    ("A", "well", 0, 2, "ill"),
+    ("A", "ill", 2, 5, "dead"),
     ("B", "well", 0, 10, None),
-    ("C", "well", 0, 1, "ill"), ("C", "ill", 1, 3, "well"), ("C", "well", 3, 4, "ill"), ("C", "ill", 4, 10, None),
+    ("C", "well", 0, 1, "ill"),
+    ("C", "ill", 1, 3, "well"),
+    ("C", "well", 3, 4, "ill"),
+    ("C", "ill", 4, 10, None),
     ("D", "ill", 0, 2, "dead"),
-]  # fmt: skip
+]
 
 
 def histories(rows=ROWS, states=STATES, **options):
@@ -148,3 +152,64 @@ def test_impossible_histories(row, words):
 def test_bad_times(times, words):
     with pytest.raises(gp.GemspyError, match=words):
         histories().transition_probabilities(times)
+
+
+def test_landmarking_by_hand():
+    h = histories()
+    assert h.transition_probabilities(
+        [2, 3, 5], start=2, given="ill"
+    ).probabilities.to_numpy().tolist() == [[0, 1, 0], [0.5, 0.5, 0], [0, 0.5, 0.5]]
+    assert h.cumulative_incidence([5], start=2, given="ill").probabilities.loc[5].tolist() == [
+        0.5,
+        1,
+        0.5,
+    ]
+    assert h.length_of_stay(start=2, given="ill")["estimate"].tolist() == [0.5, 5, 2.5]
+    assert h.transition_probabilities([10], start=10, given=["well", "ill"]).probabilities.loc[
+        10
+    ].tolist() == [0.5, 0.5, 0]
+    with pytest.raises(gp.GemspyError, match="Nobody is in 'dead' at time 1"):
+        h.transition_probabilities([2], start=1, given="dead")
+    with pytest.raises(gp.GemspyError, match="before start=3"):
+        h.transition_probabilities([2], start=3)
+
+
+def test_by_equals_each_group_alone(small_blocks):
+    small_blocks(300)
+    group = pd.Categorical(np.repeat(["young", "old"], [400, 600]), ["young", "old"])
+    cohort = gp.models.illness_death(recovery=0.3).simulate(
+        1000, to=9, seed=1, baseline={"group": group}
+    )
+    old = gp.Histories(cohort.stays.query("person >= 400"), cohort.states)
+    for method in ("transition_probabilities", "cumulative_incidence"):
+        curves = getattr(cohort, method)([3, 9], by="group")
+        assert list(curves) == ["young", "old"]
+        pd.testing.assert_frame_equal(
+            curves["old"].to_frame(), getattr(old, method)([3, 9]).to_frame()
+        )
+    for method in ("length_of_stay", "sojourn_times", "paths"):
+        pd.testing.assert_frame_equal(
+            getattr(cohort, method)(by="group").loc["old"],
+            getattr(old, method)(),
+            check_names=False,
+        )
+    assert curves.to_frame()["group"].tolist() == ["young"] * 6 + ["old"] * 6
+    assert [len(ax.lines) for ax in curves.plot(ci=True)] == [2, 2, 2]
+    assert cohort.plot([0, 999], by="group").get_yticklabels()[1].get_text() == "999 (old)"
+    with pytest.raises(gp.GemspyError, match="Did you mean 'group'"):
+        cohort.length_of_stay(by="grop")
+
+
+def test_sojourn_quantiles_allow_for_unfinished_stays():
+    cohort = gp.models.illness_death().simulate(50_000, to=8, seed=1, elapsed=np.arange(50_000) % 2)
+    table = cohort.sojourn_times([0.25, 0.5, 0.99]).loc["ill"]
+    exact = 4 * (-np.log([0.75, 0.5])) ** 1.25
+    assert np.all(abs(table["estimate"].iloc[:2] - exact) < 4.5 * table["se"].iloc[:2])
+    assert table["estimate"].iloc[2] == np.inf
+    assert histories().sojourn_times(0.5)["estimate"].tolist() == [1, 2]
+
+
+def test_paths():
+    table = histories([*ROWS, ("E", "well", 0, 10, None)]).paths(2)
+    assert table["people"].to_dict() == {"well": 2, "well -> ill -> well -> ill": 1}
+    assert table["estimate"].tolist() == [0.4, 0.2]

@@ -74,7 +74,7 @@ HAZARDS = {
 
 
 def worst_error(times, total, to=TO):
-    """The largest error of the distribution function, among those who fired and those who did not."""
+    """The largest error of the distribution function, whether a person fired or not."""
     wanted = np.exp(-deaths(gp.Exponential(1), len(times)))
     with np.errstate(all="ignore"):
         got = np.exp(-total(np.minimum(times, to)))

@@ -28,9 +28,19 @@ def test_uniform_across_occurrences_and_seeds():
 
 @pytest.mark.parametrize(
     "other",
-    [{"first": 1}, {"first": 2}, {"first": 1024}, {"first": 2**32}, {"seed": 2}, {"seed": 0},
-     {"seed": 2, "first": 1}, {"label": "b"}, {"occurrence": 1}, {"occurrence": 1, "first": 1}],
-)  # fmt: skip
+    [
+        {"first": 1},
+        {"first": 2},
+        {"first": 1024},
+        {"first": 2**32},
+        {"seed": 2},
+        {"seed": 0},
+        {"seed": 2, "first": 1},
+        {"label": "b"},
+        {"occurrence": 1},
+        {"occurrence": 1, "first": 1},
+    ],
+)
 def test_independent(other):
     u, v = numbers(), numbers(**other)
     cells = np.bincount((u * 32).astype(int) * 32 + (v * 32).astype(int), minlength=1024)

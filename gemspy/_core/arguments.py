@@ -90,6 +90,7 @@ class Argument:
                 names.add(leaf.name)
             if leaf.function is not None:
                 names |= leaf.function.needs | leaf.function.accepts.intersection(known)
+                names.update(known if leaf.function.takes_rest else ())
         return frozenset(names)
 
     def __call__(self, scope: Scope, t: Value = None) -> Value:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gemspy._core.arrays import Array, read_only
-from gemspy._core.checks import GemspyError, listed
+from gemspy._core.checks import GemspyError, listed, unknown
 
 
 def baseline_frame(baseline: Any, n: int | None, name: str = "baseline") -> pd.DataFrame:
@@ -51,9 +51,41 @@ def _from_columns(columns: Mapping[Any, Any], n: int | None, name: str) -> pd.Da
     return pd.DataFrame(plain, index=pd.RangeIndex(next(iter(lengths.values()), n or 1)))
 
 
+class Level(str):
+    """A level of an ordered categorical column: it compares by that order, not alphabetically."""
+
+    _order: tuple[str, ...]
+
+    def __new__(cls, text: str, order: tuple[str, ...] = ()) -> "Level":
+        level = super().__new__(cls, text)
+        level._order = order
+        return level
+
+    def _after(self, other: str) -> int:
+        if other not in self._order:
+            raise unknown("level", other, self._order, "a comparison with an ordered column")
+        return self._order.index(self) - self._order.index(other)
+
+    def __lt__(self, other: str) -> bool:
+        return self._after(other) < 0
+
+    def __le__(self, other: str) -> bool:
+        return self._after(other) <= 0
+
+    def __gt__(self, other: str) -> bool:
+        return self._after(other) > 0
+
+    def __ge__(self, other: str) -> bool:
+        return self._after(other) >= 0
+
+
 def column_array(column: "pd.Series[Any]") -> Array:
     """A column as 64-bit numbers, truth values or objects, so that arithmetic cannot wrap."""
     if isinstance(column.dtype, pd.CategoricalDtype):
+        order = tuple(column.cat.categories)
+        if column.cat.ordered and all(isinstance(level, str) for level in order):
+            levels = np.array([*(Level(level, order) for level in order), None], dtype=object)
+            return read_only(levels[column.cat.codes])
         column = pd.Series(np.asarray(column))
     if column.dtype == object:
         column = column.infer_objects()

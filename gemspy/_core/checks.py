@@ -80,6 +80,17 @@ def as_numbers(name: str, value: Any) -> Array:
         raise GemspyError(f"{name} must be numeric; got {value!r:.80}.") from None
 
 
+def as_parameter(name: str, value: Any) -> Array:
+    """A parameter's value. Labels would be lost, and ``value[label]`` silently read a position."""
+    for labels in getattr(value, "axes", ()):
+        if list(labels) != list(range(len(labels))):
+            raise GemspyError(
+                f"{name} has the labels {listed(labels, 4)}, but a parameter is indexed by "
+                "position from 0. Pass its .to_numpy(), and code the baseline column to match."
+            )
+    return as_numbers(name, value)
+
+
 def as_times(times: Any, horizon: float = np.inf, name: str = "times") -> Array:
     """Check the times at which a result is wanted. Their order is kept."""
     array = np.atleast_1d(as_numbers(name, times))

@@ -1,7 +1,7 @@
 """Calling users' functions, whether they were written for arrays or for one person."""
 
+import contextlib
 import inspect
-import random
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -9,12 +9,24 @@ import numpy as np
 
 from gemspy._core.arrays import Array, Value, pick, spread
 from gemspy._core.checks import GemspyError
+from gemspy._core.probing import (
+    ADDS_TRUTHS,
+    draws_elsewhere,
+    negates_bits,
+    same_values,
+    telling_people,
+    watched,
+)
 from gemspy._core.rng import Rng
 from gemspy._core.scope import RESERVED, TIMES, Scope
 from gemspy._core.views import BaselineView, DrawnVector, HistoryView, Lens, StatusView, Vector
 
 _VIEWS = {"bl": BaselineView, "status": StatusView, "history": HistoryView}
 _ONE_BY_ONE = "so it is called for one person at a time"
+_HINTS = {
+    "ndarray' object has no attribute": ". Columns are NumPy arrays, not pandas Series.",
+    "to seed a": ". To draw from a SciPy distribution, use its ppf(rng.random()).",
+}
 
 
 class Restart(BaseException):
@@ -55,7 +67,11 @@ class Function:
             if name in RESERVED or self.arguments[argument].default is inspect.Parameter.empty
         )
         self.accepts = frozenset(self._names.values()) - self.needs
-        self.unkeyed = _draws_elsewhere(function, "rng" in self.needs)
+        self.unkeyed = draws_elsewhere(function, "rng" in self.needs)
+        specs = inspect.signature(function).parameters.values()
+        #: Whether it takes all the parameters, through ``**``.
+        self.takes_rest = rename is None and any(s.kind is s.VAR_KEYWORD for s in specs)
+        self._negates = negates_bits(function)
 
     def __repr__(self) -> str:
         name = getattr(self.function, "__name__", "<lambda>")
@@ -86,9 +102,43 @@ class Function:
             return result
         world.calls[self] += 1
         calls = world.calls[self]
-        if calls <= 3 or calls % 23 == 0:
-            self._probe(scope, t, result, calls)
+        if calls == 1:
+            self._inspect(scope, t)
+        doubtful = self in world.doubted or (self._is_shared(result) and self._has_own(scope, t))
+        if calls <= (60 if doubtful else 3) or calls % 23 == 0:
+            self._probe(scope, t, result, calls, doubtful)
         return result
+
+    def _has_own(self, scope: Scope, t: Value) -> bool:
+        """Whether it was given, or has read, anything that may differ between people."""
+        return bool(scope.gathered()) or (np.ndim(t) > 0 and not self.needs.isdisjoint(TIMES))
+
+    def _inspect(self, scope: Scope, t: Value) -> None:
+        """Watch one call, for operations that a probe of a few people could miss."""
+        seen: set[str] = set()
+        few = np.arange(min(len(scope), 17))
+        with contextlib.suppress(Exception):
+            self._apply(
+                self._inputs(scope.take(few), pick(t, few), None, lambda c: watched(c, seen))
+            )
+        if ADDS_TRUTHS in seen:
+            if self._negates:
+                raise GemspyError(
+                    f"The {self._title(scope)} adds truth values, which on arrays means 'or' and "
+                    "for one person counts them. Write 1 * (a) + 1 * (b) to count, or a | b."
+                )
+            scope.world.slow[self] = (
+                f"The {self._title(scope)} adds truth values, which arrays do not count, "
+                f"{_ONE_BY_ONE}. To make it fast, write 1 * (a) + 1 * (b); if you meant 'or', "
+                "write a | b."
+            )
+            raise Restart
+        if seen:
+            scope.world.doubted.add(self)
+
+    def _plain_lens(self, who: int) -> Lens:
+        numpy = "b" if self._negates else ""
+        return lambda column: column[who] if column.dtype.kind in numpy else column.item(who)
 
     def at_times(self, scope: Scope, t: Array) -> Array:
         """The results at several times for each person: ``t`` has a column per person."""
@@ -119,14 +169,15 @@ class Function:
         self, scope: Scope, t: Value, who: int | None = None, lens: Lens = lambda column: column
     ) -> dict[str, Any]:
         world, inputs = scope.world, {}
-        for argument, name in self._names.items():
+        rest = {name: name for name in world.parameters} if self.takes_rest else {}
+        for argument, name in (rest | self._names).items():
             value: Any
             if name in world.parameters:
                 value = scope.parameter(name)
                 if name in world.drawn or name in world.variables:
                     value = lens(value) if value.ndim == 1 else _drawn_vector(value, who)
                 elif isinstance(value, np.ndarray):
-                    value = value.view(Vector)
+                    value = value.copy().view(Vector)
             elif name in _VIEWS:
                 value = _VIEWS[name](scope, lens)
             elif name == "rng":
@@ -138,7 +189,7 @@ class Function:
             elif name in TIMES and t is not None:
                 value = t if name == "t" else t + scope.origin
                 value = spread(value - scope.birth() if name == "age" else value, len(scope))
-                value = value.copy() if who is None else lens(value)
+                value = lens(value.copy() if who is None else value)
             else:
                 value = scope.parameter(name)
                 value = lens(value)
@@ -157,7 +208,7 @@ class Function:
         """Call for one person: with plain numbers, else NumPy's, else arrays of one."""
         lenses: list[Lens] = [lambda column: column[who], lambda column: column[who : who + 1]]
         if python:
-            lenses.insert(0, _python_lens(who))
+            lenses.insert(0, self._plain_lens(who))
         errors = []
         for lens in lenses:
             try:
@@ -170,9 +221,10 @@ class Function:
         unsuited = isinstance(errors[0], AttributeError) or "has no len" in str(errors[0])
         cause = errors[-1 if unsuited else 0]
         when = "" if t is None else f" at t = {spread(t, len(scope))[who]:.6g}"
+        hint = next((text for words, text in _HINTS.items() if words in str(cause)), "")
         raise GemspyError(
             f"The {self._title(scope)} failed for {scope.person(who)}{when} with "
-            f"{type(cause).__name__}: {cause}"
+            f"{type(cause).__name__}: {cause}{hint}"
         ) from cause
 
     def _one_by_one(self, scope: Scope, t: Value) -> Any:
@@ -189,20 +241,31 @@ class Function:
         values = []
         for who, times in enumerate(t.T.tolist()):
             scope.world.heed_stop()
-            inputs = self._inputs(scope, t[0], who, _python_lens(who))
+            inputs = self._inputs(scope, t[0], who, self._plain_lens(who))
             for time in times:
                 if "t" in inputs:
                     inputs["t"] = time
                 values.append(float(self._apply(inputs)))
         return np.array(values).reshape(t.shape[::-1]).T
 
-    def _probe(self, scope: Scope, t: Value, result: Any, calls: int) -> None:
+    def _probe(self, scope: Scope, t: Value, result: Any, calls: int, closely: bool) -> None:
         last = len(scope) - 1
-        for who in {0, last, int(calls * 0.618 % 1 * last), *self._extremes(result)}:
-            alone = self._collect([self._alone(scope, t, who, python=False)], scope.take(_at(who)))
+        chosen = {0, last, int(calls * 0.618 % 1 * last), *self._extremes(result)}
+        if closely:
+            # A column may go unread for the group and yet be read for one person.
+            unread = [c[scope.index] for c in list(scope.world.baseline.values())[:12]]
+            columns = [*scope.gathered(), *unread * ("bl" in self.needs), np.asarray(t)]
+            chosen |= telling_people(columns, len(scope))
+
+        def by_itself(who: int) -> Any:
+            one = self._alone(scope, t, who, python=not self._negates)
+            return self._collect([one], scope.take(_at(who)))
+
+        for who in chosen:
+            alone = by_itself(who)
             if self._agree(self._select(result, _at(who)), alone):
                 continue
-            again = self._collect([self._alone(scope, t, who, python=False)], scope.take(_at(who)))
+            again = by_itself(who)
             scope.world.slow[self] = (
                 f"The {self._title(scope)} gives a person another result in a group than alone: "
                 f"it mixes people up, as np.max, sum or mean over a column do, {_ONE_BY_ONE}. If "
@@ -235,6 +298,9 @@ class Function:
 
     def _select(self, result: Any, which: Array) -> Any:
         return pick(result, which)
+
+    def _is_shared(self, result: Any) -> bool:
+        return np.ndim(result) == 0 or np.shape(result)[-1] == 1
 
     def _extremes(self, result: Any) -> list[int]:
         return [int(result.argmin()), int(result.argmax())] if np.ndim(result) == 1 else []
@@ -301,27 +367,12 @@ def arguments_of(function: Callable[..., Any], role: str) -> dict[str, inspect.P
     return named
 
 
-def same_values(one: Value, other: Value) -> bool:
-    """Whether two results differ by rounding at most."""
-    one, other = np.asarray(one), np.asarray(other)
-    if (one == other).all():
-        return True
-    if one.dtype.kind not in "fiub" or other.dtype.kind not in "fiub":
-        return False
-    return bool(np.allclose(one, other, rtol=1e-7, atol=1e-14, equal_nan=True))
-
-
 def _at(who: int) -> Array:
     return np.array([who])
 
 
-def _python_lens(who: int) -> Lens:
-    # NumPy's truth values stay, since ~True is -2 in Python.
-    return lambda column: column[who] if column.dtype.kind == "b" else column.item(who)
-
-
 def _drawn_vector(values: Array, who: int | None) -> Array:
-    return values.view(DrawnVector) if who is None else values[..., who].view(Vector)
+    return values.view(DrawnVector) if who is None else values[..., who].copy().view(Vector)
 
 
 def _as_real(result: Any) -> Array:
@@ -342,22 +393,3 @@ def _stacked(result: Any) -> Array:
     return np.array(
         np.broadcast_arrays(*[p.reshape(p.shape + (1,) * (depth - p.ndim)) for p in parts])
     )
-
-
-def _draws_elsewhere(function: Callable[..., Any], has_rng: bool) -> bool:
-    """Whether the code plainly uses a generator other than ``rng``.
-
-    A probe alone would miss a draw that seldom changes the result.
-    """
-    if not inspect.isfunction(function):
-        return False
-    names = function.__code__.co_names
-    try:
-        values = [cell.cell_contents for cell in function.__closure__ or ()]
-    except ValueError:  # A cell that is not filled yet.
-        values = []
-    values += [function.__globals__.get(name) for name in names]
-    generators = np.random.Generator | np.random.RandomState | random.Random
-    if any(isinstance(value, generators) for value in values):
-        return True
-    return not has_rng and not {"random", "rvs"}.isdisjoint(names)

@@ -1,7 +1,7 @@
 """The table of histories that simulated and observed people share."""
 
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
@@ -100,9 +100,12 @@ class Histories(Displayed):
     def _display(self) -> "list[str | pd.DataFrame]":
         return [f"Histories of {people(self.size)}", self.summary()]
 
-    @cached_property
+    @property
     def time_to_state(self) -> pd.DataFrame:
-        """The time of each person's first entry to each state; NaN if there was none."""
+        """The time of each person's first entry to each state; NaN if there was none.
+
+        Like `stays` and `baseline`, it is a new table each time, so changing it changes nothing.
+        """
         count = len(self._states)
         require_memory(8 * count * self.size, "The table of entry times", "Use .stays instead.")
         times = np.empty((count, self.size))
@@ -126,7 +129,7 @@ class Histories(Displayed):
     def _threads(self) -> int | None:
         return 1 if len(self._parts) == 1 else None
 
-    @cached_property
+    @property
     def stays(self) -> pd.DataFrame:
         """A row per stay, by person and time, with the columns that `Histories` takes."""
         return pd.concat([self._stays_of(part) for part in self._parts], ignore_index=True)

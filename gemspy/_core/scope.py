@@ -47,13 +47,18 @@ class World:
     span: float = np.inf
     #: Integrated hazards, which the blocks of a run share.
     tables: dict[Any, Any] = field(default_factory=dict)
+    #: Whether the people differ in nothing but their histories.
+    alike: bool = False
     stop: threading.Event | None = None
     #: Functions that are called person by person, with the note that says why.
     slow: dict[Any, str] = field(default_factory=dict)
+    #: Functions that may mix people up, and are probed closely.
+    doubted: set[Any] = field(default_factory=set)
     calls: Counter[Any] = field(default_factory=Counter)
     #: The variables that each label's functions have read.
     reads: defaultdict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
-    _gaps: dict[Any, Array | None] = field(default_factory=dict)
+    #: For each baseline column that has been read, where it has gaps, if anywhere.
+    gaps: dict[Any, Array | None] = field(default_factory=dict)
 
     def heed_stop(self) -> None:
         """Leave a long loop if the run has been given up."""
@@ -69,10 +74,10 @@ class World:
                     f"baseline. Pass baseline= with a column {name!r}."
                 )
             raise unknown("baseline column", name, self.baseline, place)
-        if name not in self._gaps:
+        if name not in self.gaps:
             missing = pd.isna(self.baseline[name])
-            self._gaps[name] = missing if missing.any() else None
-        gaps = self._gaps[name]
+            self.gaps[name] = missing if missing.any() else None
+        gaps = self.gaps[name]
         if gaps is not None and gaps[index].any():
             raise GemspyError(
                 f"The baseline column {name!r}, which {place} uses, has a missing value (NaN) in "
@@ -83,6 +88,8 @@ class World:
 
     def is_shared(self, names: frozenset[str]) -> bool:
         """Whether inputs of these names are the same for everybody."""
+        if self.alike:
+            return "history" not in names and not self.changes_with_time(names - {"t"})
         return all(
             name == "t"
             or (name in self.parameters and name not in self.drawn and name not in self.variables)
@@ -128,6 +135,10 @@ class Scope:
         if key not in self._kept:
             self._kept[key] = read_only(gather())
         return self._kept[key]
+
+    def gathered(self) -> list[Array]:
+        """The columns that have been read for these people."""
+        return [column for key, column in self._kept.items() if key != "keys"]
 
     def keys(self) -> Array:
         """The random keys of these people."""

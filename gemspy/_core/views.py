@@ -59,6 +59,8 @@ class BaselineView(_Columns):
         columns = self._scope.world.baseline
         if isinstance(name, tuple) and len(name) == 2 and name[0] in (slice(None), ...):
             name = name[1]
+        if isinstance(name, slice):
+            name = self.keys()[name]
         if isinstance(name, list):
             return np.stack([self[one] for one in name], axis=-1)
         if isinstance(name, int) and name not in columns and 0 <= name < len(columns):

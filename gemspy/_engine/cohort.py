@@ -113,6 +113,10 @@ class ArtCohort(Histories):
             return None
         return pd.Series(group_of(0, self.size, self._draws), self._ids, name="draw")
 
+    @cached_property
+    def _entry_table(self) -> pd.DataFrame:
+        return self.time_to_state
+
     def head(self, n: int = 6) -> pd.DataFrame:
         """The entry times of the first `n` people."""
         part = self._parts[0]
@@ -123,7 +127,7 @@ class ArtCohort(Histories):
 
     def tail(self, n: int = 6) -> pd.DataFrame:
         """The entry times of the last `n` people."""
-        return self.time_to_state.tail(n)
+        return self._entry_table.tail(n).copy()
 
     def __getitem__(self, key: Any) -> Any:
         if not isinstance(key, tuple):
@@ -135,9 +139,8 @@ class ArtCohort(Histories):
         if not isinstance(states, slice):
             codes = [state_code(self._states, state) for state in several(states)]
             states = codes if np.ndim(states) else codes[0]
-        return self.time_to_state.iloc[
-            np.asarray(rows) if isinstance(rows, pd.Series) else rows, states
-        ]
+        rows = np.asarray(rows) if isinstance(rows, pd.Series) else rows
+        return self._entry_table.iloc[rows, states].copy()
 
     def update(
         self, newsize: int, addbaseline: Any = None, newInitialStates: Any = None

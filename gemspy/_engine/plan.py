@@ -84,8 +84,7 @@ class Plan:
 
     def block_count(self) -> int:
         """Even, so that two threads finish together, and the same for any number of workers."""
-        size = BLOCK // 2 if len(self.model._timers) > 12 else BLOCK
-        return 1 if self.n <= size // 5 else min(2 * -(-self.n // (2 * size)), self.n)
+        return 1 if self.n <= BLOCK // 5 else min(2 * -(-self.n // (2 * BLOCK)), self.n)
 
     def blocks(self) -> Iterator["Plan"]:
         """Blocks of equal size."""
@@ -160,7 +159,9 @@ def storage_type(values: Array) -> type:
     return kinds.get(values.dtype.kind, object)
 
 
-def make_plan(model: Model, n: int, request: Request) -> tuple[Plan, pd.DataFrame]:
+def make_plan(
+    model: Model, n: int, request: Request, *, endless: bool = False
+) -> tuple[Plan, pd.DataFrame]:
     """Check the arguments of a simulation. Also gives the baseline as a table."""
     to, start, elapsed, draws = request.to, request.start, request.elapsed, request.draws
     if not is_number(to) or not to > 0:
@@ -172,7 +173,7 @@ def make_plan(model: Model, n: int, request: Request) -> tuple[Plan, pd.DataFram
     earliest = 0.0 if isinstance(start, Function) else float(np.min(start))
     if not isinstance(start, Function):
         _check_start(start, to)
-    if to == np.inf and model._graph.endless:
+    if to == np.inf and model._graph.endless and not endless:
         raise GemspyError(
             "With to=np.inf this run would never end: no transition leads to an absorbing state. "
             "Give a finite horizon."

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gemspy._core.arrays import Array
-from gemspy._core.checks import GemspyError, as_numbers, listed, unknown
+from gemspy._core.checks import GemspyError, as_parameter, listed, unknown
 from gemspy._core.functions import Function, arguments_of
 from gemspy._core.laws.base import Timing
 from gemspy._core.laws.composite import as_timing
@@ -79,7 +79,7 @@ def matched_parameters(cell: Any, given: Any, place: str) -> dict[str, Array]:
             f"{listed(names)}. Give them in that order, or in a dict."
         )
     return {
-        n: as_numbers(f"The parameter {n!r} of {place}", values[n]) for n in names if n in values
+        n: as_parameter(f"The parameter {n!r} of {place}", values[n]) for n in names if n in values
     }
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gemspy._core.arrays import Array
-from gemspy._core.checks import GemspyError, as_numbers
+from gemspy._core.checks import GemspyError, as_numbers, listed, warn
 from gemspy._core.display import Displayed
 from gemspy._core.states import state_code, state_names
 from gemspy._gems.cells import (
@@ -45,7 +45,7 @@ class TransitionStructure(Displayed):
         return list(self._states)
 
     def _cell(self, key: Any) -> Cell:
-        if not isinstance(key, tuple) or len(key) != 2:
+        if not isinstance(key, tuple | list) or len(key) != 2:
             raise GemspyError(f"Index the matrix with two states, as in [1, 2]; got {key!r}.")
         return state_code(self._states, key[0]), state_code(self._states, key[1])
 
@@ -94,21 +94,42 @@ class TransitionStructure(Displayed):
         else:
             self._cells[cell] = value
 
-    def _matrix(self, cell: Cell, value: Any) -> Array:
-        return np.atleast_2d(as_numbers(f"The covariance matrix of {self._place(cell)}", value))
+    def _matrix(self, cell: Cell, value: Any) -> Any:
+        matrix = np.atleast_2d(as_numbers(f"The covariance matrix of {self._place(cell)}", value))
+        labelled = isinstance(value, pd.DataFrame) and value.columns.inferred_type == "string"
+        return value.astype(float) if labelled else matrix
 
-    def _covariance(self, cell: Cell, size: int) -> Array | None:
+    def _covariance(self, cell: Cell, values: dict[str, Array], given: Any) -> Array | None:
         """A cell's checked covariance matrix, unless it is all zeros."""
-        matrix = self._cells.get(cell)
-        if matrix is None or not matrix.size:
+        matrix, size = self._cells.get(cell), sum(value.size for value in values.values())
+        if matrix is None or not np.any(matrix):
             return None
+        if isinstance(matrix, pd.DataFrame):
+            names = [
+                f"{name}[{k}]" if value.ndim else name
+                for name, value in values.items()
+                for k in range(value.size)
+            ]
+            if sorted(matrix.columns) != sorted(names):
+                raise GemspyError(
+                    f"The covariance matrix of {self._place(cell)} is labelled "
+                    f"{listed(matrix.columns)}. Label it {listed(names)}, or pass an array."
+                )
+            rows = matrix if set(matrix.index) == set(names) else matrix.set_axis(matrix.columns)
+            matrix = rows.loc[names, names].to_numpy()
+        elif _reordered(given, values) and not np.array_equal(matrix, np.flip(matrix)):
+            warn(
+                f"The covariance matrix of {self._place(cell)} is read in the order of the "
+                f"arguments, {listed(values)}, not in that of your dict. To be sure, write the "
+                "dict in that order, or pass a labelled DataFrame."
+            )
         if matrix.shape != (size, size):
             raise GemspyError(
                 f"The covariance matrix of {self._place(cell)} has shape {matrix.shape}, but the "
                 f"transition has {size} parameter values, so it must be {size} × {size}. For "
                 "independent parameters, use np.diag(variances)."
             )
-        return checked_covariance(matrix, self._place(cell)) if matrix.any() else None
+        return checked_covariance(matrix, self._place(cell))
 
     def possibleTransitions(self) -> pd.DataFrame:
         """A from × to table that is True where the hazard is not ``"impossible"``."""
@@ -135,7 +156,7 @@ class TransitionStructure(Displayed):
         if cell not in self._cells and cell not in self._hazards():
             return "-"
         if self._kind == COVARIANCES:
-            return brief(self._cells[cell]) if np.any(self._cells.get(cell, 0)) else "0"
+            return brief(np.asarray(self._cells[cell])) if np.any(self._cells.get(cell, 0)) else "0"
         try:
             values = matched_parameters(self._hazards()[cell], self._cells.get(cell), "")
         except (GemspyError, KeyError):
@@ -146,6 +167,10 @@ class TransitionStructure(Displayed):
 
     def _display(self) -> "list[str | pd.DataFrame]":
         return [f"{self._kind} matrix", self._table(self._text)]
+
+
+def _reordered(given: Any, values: dict[str, Array]) -> bool:
+    return isinstance(given, dict) and set(given) == set(values) and list(given) != list(values)
 
 
 def need_matrix(value: Any, kind: str, name: str, states: int | None = None) -> TransitionStructure:

@@ -119,7 +119,7 @@ def _model(
 ) -> Model:
     for matrix in filter(None, (values, covariances)):
         for cell in matrix._cells.keys() - hazards._cells.keys():
-            if matrix is values or matrix._cells[cell].any():
+            if matrix is values or np.any(matrix._cells[cell]):
                 raise GemspyError(
                     f"The {matrix._kind.lower()} matrix has values for {hazards._place(cell)}, "
                     "which is impossible. Give it a hazard, or set that cell to None."
@@ -136,8 +136,11 @@ def _model(
         transitions.append(
             Transition(source, target, law_of(hazard, names, cell in waiting, resolution))
         )
-        size = sum(value.size for value in given.values())
-        covariance = None if covariances is None else covariances._covariance(cell, size)
+        covariance = (
+            None
+            if covariances is None
+            else covariances._covariance(cell, given, values._cells.get(cell))
+        )
         if covariance is not None:
             uncertainty.append(MultivariateNormal(list(names.values()), covariance))
     return Model(hazards._states, transitions, parameters, uncertainty)

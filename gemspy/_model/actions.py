@@ -8,7 +8,8 @@ import pandas as pd
 
 from gemspy._core.arrays import Array, Value, pick
 from gemspy._core.checks import GemspyError, plain, unknown
-from gemspy._core.functions import Function, same_values
+from gemspy._core.functions import Function
+from gemspy._core.probing import same_values
 from gemspy._core.scope import Scope
 from gemspy._core.states import CODE, NONE, state_code
 
@@ -86,6 +87,9 @@ class Action(ValueFunction):
 
     def _select(self, result: Any, which: Array) -> Any:
         return {name: pick(value, which) for name, value in result.items()}
+
+    def _is_shared(self, result: Any) -> bool:
+        return not any(map(np.ndim, result.values()))
 
     def _extremes(self, result: Any) -> list[int]:
         return [who for value in result.values() for who in ValueFunction._extremes(self, value)]

@@ -46,7 +46,7 @@ class Graph:
                 seen.add(path[-1])
                 unseen = [state for state in self.leads[path[-1]] if state not in seen]
                 if unseen:
-                    path.append(unseen[-1])
+                    path.append(unseen[0])
                 else:
                     finished.append(path.pop())
         return finished[::-1]

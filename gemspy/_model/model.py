@@ -20,7 +20,9 @@ from gemspy._model.validation import check_timers, checked_parameters, checked_v
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from gemspy._analysis.check import Check
     from gemspy._engine.cohort import ArtCohort
+    from gemspy._solver.solution import Solution
 
 
 class Model(Displayed):
@@ -240,6 +242,83 @@ class Model(Displayed):
 
         request = Request(to, seed, baseline, initial_state, elapsed, start, draws)
         return run(self, n, request, Workers(workers, executor, progress))
+
+    def solve(
+        self,
+        times: Any,
+        *,
+        seed: int | None = None,
+        baseline: Any = None,
+        initial_state: Any = None,
+        elapsed: Any = None,
+        start: Any = None,
+        given: Any = None,
+        draws: int | None = None,
+        tolerance: float = 1e-5,
+        progress: bool | None = None,
+    ) -> "Solution":
+        """The probability of each state, without simulation.
+
+        Hazards may depend on any clock, on the baseline and on the time of entry to the current
+        state. A model that needs more than that is refused.
+
+        Parameters
+        ----------
+        times : array-like
+            When, counted from time 0.
+        baseline, initial_state, elapsed, start, progress : optional
+            As for `simulate`. Several rows give the average over those people.
+        given : state or list of states, optional
+            Condition on being there at `start`, as in `Histories.transition_probabilities`.
+            People then begin at time 0.
+        draws : int, optional
+            Solve for this many parameter draws, and give the mean and the band across them.
+            Without it, the parameters have their given values.
+        seed : int, optional
+            Settles the draws, which are those of `simulate` with that seed.
+        tolerance : float, default 1e-5
+            The error allowed in a probability. There is a warning if it is not reached.
+
+        Returns
+        -------
+        Solution
+        """
+        from gemspy._engine.plan import Request
+        from gemspy._solver.solve import solve
+
+        request = Request(np.inf, seed, baseline, initial_state, elapsed, start, draws)
+        return solve(self, times, request, given, tolerance, progress)
+
+    def check(
+        self,
+        times: Any,
+        n: int = 100_000,
+        *,
+        seed: int | None = None,
+        baseline: Any = None,
+        initial_state: Any = None,
+        elapsed: Any = None,
+        start: Any = None,
+    ) -> "Check":
+        """Simulate and solve the model, at the parameters' given values, and compare.
+
+        Parameters
+        ----------
+        times : array-like
+            When to compare.
+        n : int, default 100,000
+            The least number of people to simulate; rows are repeated to make it up.
+        seed, baseline, initial_state, elapsed, start : optional
+            As for `solve`.
+
+        Returns
+        -------
+        Check
+        """
+        from gemspy._analysis.check import check
+        from gemspy._engine.plan import Request
+
+        return check(self, times, n, Request(np.inf, seed, baseline, initial_state, elapsed, start))
 
     def plot(self, *, labels: bool = True, ax: "Axes | None" = None) -> "Axes":
         """Draw the state diagram.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gemspy._core.arrays import Value, read_only
-from gemspy._core.checks import GemspyError, as_numbers, listed, plain, unknown
+from gemspy._core.checks import GemspyError, as_parameter, listed, plain, unknown
 from gemspy._core.functions import Function
 from gemspy._core.scope import RESERVED, TIMES
 from gemspy._model.actions import ValueFunction
@@ -33,7 +33,7 @@ def checked_parameters(given: Any, uncertainty: Iterable[Uncertainty]) -> dict[s
     for name, value in values.items():
         if name in RESERVED:
             raise GemspyError(f"A parameter cannot be called {name!r}: functions use that name.")
-        array = as_numbers(f"The parameter {name!r}", value)
+        array = as_parameter(f"The parameter {name!r}", value)
         if np.isnan(array).any():
             raise GemspyError(f"The parameter {name!r} is or holds NaN. Give it a value.")
         parameters[name] = read_only(array) if array.ndim else float(array)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from gemspy._core.checks import GemspyError, one_of
 from gemspy._core.curves import INCIDENCE, PosteriorProbabilities
@@ -50,7 +51,7 @@ def plot_curves(
         style.legend(
             axes[-1], list(entries.values()), list(entries), by, beside=bool(by) and panels
         )
-    if ci:
+    if ci and not first.interval.startswith("none"):
         style.footnote(axes, f"Bands are the {first.interval}")
     return axes if panels else axes[0]
 
@@ -66,6 +67,42 @@ def draw_curve(
         ax.fill_between(times, lower, upper, color=look["color"], alpha=0.22, linewidth=0)
     marks: dict[str, Any] = {"marker": "o"} if len(times) == 1 else {}
     return ax.plot(times, values.estimate[order, code], **(marks | look))[0]
+
+
+def plot_overlay(
+    lines: PosteriorProbabilities,
+    points: PosteriorProbabilities,
+    names: tuple[str, str],
+    ax: Axes | None,
+) -> Axes:
+    """One set of curves as lines, and another at up to 25 of its times as points with intervals."""
+    ax, count = style.one_axes(ax), len(lines.states)
+    order = np.argsort(points.times)
+    shown, values, handles = order[:: -(-len(order) // 25)], points._values, []
+    for code in range(count):
+        colour = style.colour(code, count)
+        handles.append(draw_curve(ax, lines, code, False, {"color": colour, "linewidth": 1.5}))
+        middle = values.estimate[shown, code]
+        reach = np.abs([values.lower[shown, code], values.upper[shown, code]] - middle)
+        ax.errorbar(
+            points.times[shown],
+            middle,
+            reach,
+            fmt="o",
+            color=colour,
+            markersize=4,
+            markerfacecolor="white",
+        )
+    handles += [
+        Line2D([], [], color=style.INK),
+        Line2D(
+            [], [], color=style.INK, marker="o", linestyle="", markersize=4, markerfacecolor="white"
+        ),
+    ]
+    style.tidy(ax, "Time", "Probability of being in state")
+    style.legend(ax, handles, [*lines.states, *names], beside=True)
+    style.footnote(ax, f"Bars are the {points.interval}")
+    return ax
 
 
 def _stacked(

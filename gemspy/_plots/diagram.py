@@ -31,7 +31,7 @@ def plot_diagram(model: Model, labels: bool, ax: Axes | None) -> Axes:
     loops = any(timer.target == source for timer, source in arrows)
     low = everything.real.min() - 0.9, everything.imag.min() - 0.5
     high = everything.real.max() + 0.9, everything.imag.max() + 0.5 + 0.4 * loops
-    ax = style.one_axes(ax, (high[0] - low[0], high[1] - low[1]))
+    own, ax = ax, style.one_axes(ax, (high[0] - low[0], high[1] - low[1]))
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     ax.set_axis_off()
     boxes = [_box(ax, model, state, spot) for state, spot in enumerate(spots)]
@@ -50,6 +50,11 @@ def plot_diagram(model: Model, labels: bool, ax: Axes | None) -> Axes:
         ax.annotate("", (ends[1].real, ends[1].imag), (ends[0].real, ends[0].imag), arrowprops=look)
         if labels and source == timer.sources[0]:
             _label(ax, _caption(model, timer), path, taken)
+    if own is not None:
+        # In the user's axes there may be less room than the text was sized for.
+        room = ax.get_window_extent().width / ax.figure.dpi / (high[0] - low[0])
+        for text in ax.texts:
+            text.set_fontsize(float(text.get_fontsize()) * min(1.15 * room, 1))
     return ax
 
 

@@ -1,8 +1,7 @@
 """What every timing law offers, and what is derived for a family from its formulas."""
 
-import copy
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -157,13 +156,6 @@ class Timing:
 
     def _own_inputs(self, known: Any) -> frozenset[str]:
         return frozenset().union(*(a.inputs(known) for a in self._arguments.values()))
-
-    def _mapped(self, change: Callable[[Argument], Argument]) -> Self:
-        """A copy with each argument changed."""
-        law = copy.copy(self)
-        law._arguments = {name: change(argument) for name, argument in self._arguments.items()}
-        law._inner = self._inner and self._inner._mapped(change)
-        return law
 
     def _check(self, parameters: Mapping[str, Value], place: str) -> None:
         """Refuse what is wrong already before a run."""

@@ -45,8 +45,8 @@ class Cure(Timing):
         if is_zero(since):
             return 1 - cured
         before = self._inner._spent(scope, 0.0, spread(since, len(scope)))
-        waiting = (1 - cured) * np.exp(-np.where(since > 0, before, 0.0))
-        return np.where(cured > 0, waiting / (cured + waiting), 1.0)
+        waiting = (1 - cured) * np.exp(-before)
+        return np.where((cured > 0) & (since > 0), waiting / (cured + waiting), 1 - cured)
 
     def _draw(self, scope: Scope, since: Value) -> Array:
         assert isinstance(self._inner, Cure | Sampler)

@@ -84,7 +84,9 @@ class LifeTable(Family):
     def _values(self, scope: Scope) -> list[Value]:
         if None in self._tables:
             return [0, scope.place]
-        by = self._by
+        names = [*scope.world.variables, *scope.world.baseline]
+        alike = (name for name in names if str(name).lower() == self._by.lower())
+        by = self._by if self._by in names else next(alike, self._by)
         values = scope.variable(by) if by in scope.world.variables else scope.column(by)
         group = pd.Index(list(self._tables)).get_indexer(pd.Index(values))
         if group.min() < 0:

@@ -110,6 +110,10 @@ class March:
                 self._finish()
                 return self
             self.scope.world.heed_stop()
+            if count == 400 and self.keep:
+                # Probably a pole that nobody reaches. Whoever does is integrated alone.
+                self.failed[self.who] = True
+                return self
             if count == 1000 and len(self.who) > 1:
                 self._scout()
             self._advance()
@@ -123,10 +127,8 @@ class March:
         """Let one person find out whether this will ever end, before all pay for it."""
         one = np.zeros(1, np.intp)
         budget = self.budget[one] if self._aims else None
-        scope, keep = self.scope.take(one), self.keep
-        March(
-            self.integrand, scope, self.a[one], self.end[one], budget, self.limit[one], keep
-        ).run()
+        scope = self.scope.take(one)
+        March(self.integrand, scope, self.a[one], self.end[one], budget, self.limit[one]).run()
 
     def _next_break(self, a: Array, end: Array) -> tuple[Array, Array]:
         breaks = self.integrand.breaks

@@ -1,0 +1,46 @@
+"""Halving the mesh until the answer settles."""
+
+import numpy as np
+
+from gemspy._core.arrays import Array
+from gemspy._core.laws.piecewise import Piecewise
+from gemspy._solver.markov import solve_markov
+from gemspy._solver.mesh import Mesh
+from gemspy._solver.outcome import Condition, Outcome
+from gemspy._solver.renewal import solve_renewal
+from gemspy._solver.subject import Subject, refuse
+
+_MOST_CELLS = {solve_markov: 40_000, solve_renewal: 4500}
+
+
+def solve_subject(
+    subject: Subject, wanted: Array, condition: Condition | None, tolerance: float
+) -> tuple[Outcome, float]:
+    """The outcome at times from the person's start on, and an estimate of its error."""
+    markov = all(way.markov and not way.atoms for way in subject.ways)
+    method = solve_markov if markov else solve_renewal
+    exact = markov and all(way.constant or isinstance(way.law, Piecewise) for way in subject.ways)
+    points = wanted if condition is None else np.append(wanted, condition.time)
+    mesh = Mesh.of(subject, points, graded=not exact)
+    span = float(wanted.max()) - (subject.start if condition is None else condition.time)
+
+    def solved(mesh: Mesh) -> Outcome:
+        outcome = method(subject, mesh, wanted, condition)
+        if not np.isfinite(outcome.values).all():
+            refuse("its hazards are too extreme for the solver's arithmetic")
+        return outcome
+
+    coarse, earlier = solved(mesh), None
+    if exact and all(len(way.law._breaks()) <= 2000 for way in subject.ways):
+        return coarse, 1e-12
+    while True:
+        mesh = mesh.halved()
+        fine = solved(mesh)
+        best, error = fine.extrapolated(coarse), fine.gap(coarse, span)
+        if earlier is not None:
+            # Twice the change, and never far below the plain estimate: two extrapolations can
+            # agree by luck where a kink falls between points.
+            error = min(error, max(2 * best.gap(earlier, span), error / 20))
+        if error <= tolerance or 2 * len(mesh.times) > _MOST_CELLS[method]:
+            return best, max(error, 1e-12)
+        coarse, earlier = fine, best

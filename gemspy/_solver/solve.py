@@ -1,0 +1,180 @@
+"""Solving a model for a population, and for each draw of its parameters."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gemspy._core.arrays import SAME_TIME, Array, pick, spread
+from gemspy._core.baseline import baseline_frame
+from gemspy._core.checks import GemspyError, as_times, is_number, listed, warn, whole_number
+from gemspy._core.estimates import Estimates, across_draws
+from gemspy._core.laws.base import patiently
+from gemspy._core.parallel import Progress
+from gemspy._core.past import Past
+from gemspy._core.scope import World
+from gemspy._core.states import several, state_code
+from gemspy._engine.plan import Request, make_plan, shared_draws
+from gemspy._model.drawing import check_draws, draws_frame
+from gemspy._model.model import Model
+from gemspy._solver.outcome import Condition
+from gemspy._solver.refine import solve_subject
+from gemspy._solver.solution import Solution
+from gemspy._solver.subject import Subject, check_solvable, refuse
+
+_MOST_SOLVES = 50_000
+
+
+def solve(
+    model: Model, times: Any, request: Request, given: Any, tolerance: float, progress: bool | None
+) -> Solution:
+    """Check the arguments, solve, and average."""
+    check_solvable(model)
+    times = as_times(times)
+    if not (is_number(tolerance) and 0 < tolerance < 1):
+        raise GemspyError(f"tolerance must be a small positive number; got {tolerance!r}.")
+    condition = None
+    if given is not None:
+        if np.ndim(request.start):
+            raise GemspyError("With given=, start is the one time at which people are in it.")
+        states = np.array([state_code(model._states, state, "given") for state in several(given)])
+        condition = Condition(float(as_times(request.start or 0, name="start")[0]), states)
+        request = replace(request, start=None)
+    population = _Population(model, request, times, condition, tolerance)
+    if request.draws is None:
+        values, error = population.solve({}, 1, progress)
+        interval = "none: solved exactly" + ", at the parameters' given values" * bool(
+            model.uncertainty
+        )
+        results = [Estimates(v, 0 * v, v, v, interval) for v in _figures(values, times)]
+        drawn = None
+    else:
+        count = whole_number("draws", request.draws, 2)
+        check_draws(model)
+        draws, each, error = shared_draws(model, population.seed, count), [], 0.0
+        with Progress(count, "draws", progress) as bar:
+            for draw in range(count):
+                values, one = population.solve(
+                    {k: v[..., [draw]] for k, v in draws.items()}, count, False
+                )
+                each.append(_figures(values, times))
+                error = max(error, one)
+                bar.add(1)
+        stacks = (np.stack(figures, axis=-1) for figures in zip(*each, strict=True))
+        results = [across_draws(stack.mean(axis=-1), stack, 0 * stack) for stack in stacks]
+        drawn = draws_frame(draws, count, "draw")
+    for note in sorted(set(population.slow.values())):
+        warn(note)
+    if error > tolerance:
+        warn(
+            f"The solver reached an error of about {error:.1e}, not the tolerance {tolerance:.1e}. "
+            "The model may have very fast cycles or undeclared jumps: declare breakpoints, ask "
+            "for a shorter period, or use simulate."
+        )
+    return Solution(
+        times, model._states, results, error, drawn, None if drawn is None else population.seed
+    )
+
+
+def _figures(values: Array, times: Array) -> list[Array]:
+    # Extrapolation can overshoot 0 or 1, by less than the error.
+    return [*np.clip(values[:2], 0, 1), np.maximum(values[2, times.argmax()], 0)]
+
+
+def population_size(request: Request) -> int:
+    """The number of rows that the per-person arguments describe."""
+    arrays = [x for x in (request.initial_state, request.elapsed, request.start) if np.ndim(x)]
+    if request.baseline is None or request.same_baseline():
+        return len(arrays[0]) if arrays else 1
+    return len(baseline_frame(request.baseline, None))
+
+
+class _Population:
+    def __init__(
+        self,
+        model: Model,
+        request: Request,
+        times: Array,
+        condition: Condition | None,
+        tolerance: float,
+    ) -> None:
+        self.model, self.times, self.condition, self.tolerance = model, times, condition, tolerance
+        self.n = n = population_size(request)
+        certain = model._replace(uncertainty=None, variables=None, transitions=model.transitions)
+        plan, _ = make_plan(certain, n, replace(request, to=np.inf, draws=None), endless=True)
+        for name in ("initial", "elapsed", "start"):
+            if "rng" in getattr(getattr(plan, name), "needs", ()):
+                refuse(f"the function for {name} draws from rng")
+        self.plan, self.seed = plan, plan.seed
+        self.slow: dict[Any, str] = {}
+
+    def solve(
+        self, drawn: dict[str, Array], repeats: int, progress: bool | None
+    ) -> tuple[Array, float]:
+        """The population's figures for one value of the parameters, and their error."""
+        plan = replace(self.plan, draws=1, group_draws=drawn)
+        world, elapsed, _ = patiently(lambda: plan.world({}, self.slow))
+        own = [spread(x, self.n) for x in (world.past.initial, elapsed, world.start)]
+        earliest = self.condition.time if self.condition else own[2].min()
+        if self.times.min() < earliest * (1 - SAME_TIME):
+            raise GemspyError(
+                f"times begins at {self.times.min():.6g}, before start={earliest:.6g}. Both count "
+                "from time 0: ask for times from start on."
+            )
+        totals = np.zeros((3, len(self.times), len(world.states)))
+        weights, error = np.zeros(len(self.times)), 0.0
+        todo, kinds = own[2] <= self.times.max() * (1 + SAME_TIME), {}
+        with Progress(self.n, "rows", progress) as bar:
+            while todo.any():
+                row = int(todo.argmax())
+                joined = self.times >= own[2][row] * (1 - SAME_TIME)
+                (outcome, one), read = patiently(partial(self._solve_row, world, own, row, joined))
+                # Rows that agree on everything that was read have the same solution.
+                if read not in kinds:
+                    kinds[read] = self._kinds(
+                        [*own, *(world.baseline[name] for name in read)], repeats
+                    )
+                alike = todo & (kinds[read] == kinds[read][row])
+                totals[:, joined] += alike.sum() * outcome.values
+                weights[joined] += alike.sum() * outcome.weight
+                todo, error = todo & ~alike, max(error, one)
+                bar.add(int(alike.sum()))
+        if self.condition is not None and not weights.min() > 1e-12:
+            names = listed(world.states[state] for state in self.condition.states)
+            raise GemspyError(
+                f"Nobody is in {names} at time {self.condition.time:.6g}, so there is nothing to "
+                "condition on. To begin in that state, use initial_state= in place of given=."
+            )
+        return totals / weights[:, None], error
+
+    def _kinds(self, columns: list[Array], repeats: int) -> Array:
+        codes = np.transpose([pd.factorize(column)[0] for column in columns])
+        kinds = np.unique(codes, axis=0, return_inverse=True)[1].ravel()
+        if (kinds.max() + 1) * repeats > _MOST_SOLVES:
+            raise GemspyError(
+                f"{kinds.max() + 1:,} different kinds of people × {repeats:,} draws are too many "
+                "to solve one by one. Round the baseline, take fewer draws, or use simulate."
+            )
+        return kinds
+
+    def _solve_row(self, everybody: World, own: list[Array], row: int, joined: Array) -> Any:
+        one, (initial, elapsed, start) = np.array([row]), (column[row] for column in own)
+        times = np.maximum(self.times[joined], start)
+        world = World(
+            keys=everybody.keys[one],
+            past=Past(1, initial, start - elapsed),
+            states=everybody.states,
+            first=row,
+            baseline={name: column[one] for name, column in everybody.baseline.items()},
+            parameters=everybody.parameters,
+            drawn={name: pick(values, one) for name, values in everybody.drawn.items()},
+            start=float(start),
+            to=float(times.max()),
+            span=float(times.max() - start) or 1.0,
+            slow=self.slow,
+            alike=True,
+        )
+        subject = Subject(self.model, world, float(elapsed))
+        return solve_subject(subject, times, self.condition, self.tolerance), tuple(world.gaps)

@@ -1,0 +1,209 @@
+"""One kind of person under one set of parameters: the cumulative hazards that they face."""
+
+import copy
+from dataclasses import dataclass, replace
+from typing import Any, NoReturn
+
+import numpy as np
+
+from gemspy._core.arguments import Argument
+from gemspy._core.arrays import Array, Value, spread
+from gemspy._core.checks import GemspyError
+from gemspy._core.laws.base import Timing
+from gemspy._core.laws.composite import Scaled
+from gemspy._core.laws.functional import CumulativeHazard, Fixed, Hazard
+from gemspy._core.laws.parametric import Exponential, Weibull
+from gemspy._core.past import Past
+from gemspy._core.scope import Scope, World
+from gemspy._model.graph import Graph
+from gemspy._model.model import Model
+from gemspy._model.timers import Timer
+
+
+def refuse(reason: str) -> NoReturn:
+    """Say why a model has to be simulated."""
+    raise GemspyError(f"This model cannot be solved: {reason}. Use simulate instead.")
+
+
+def check_solvable(model: Model) -> None:
+    """Refuse what can be told without calling the user's functions."""
+    for timer in model._timers:
+        if timer.action:
+            refuse(f"the {timer.place} has an action")
+    for timer in (timer for timer in model._timers if timer.target >= 0):
+        if not timer.law._has_hazard:
+            refuse(f"the {timer.place} has a sampler or a schedule, whose hazard is not known")
+        if "rng" in timer.inputs:
+            refuse(f"the {timer.place} draws from rng, so people differ in unseen ways")
+        if model._variables and not timer.inputs.isdisjoint(["status", *model._variables]):
+            refuse(f"the {timer.place} reads a person's variables")
+
+
+@dataclass(frozen=True)
+class Exit:
+    """A way out of a state."""
+
+    timer: Timer
+    #: With the arguments that cannot change for this person turned into numbers.
+    law: Timing
+    #: The time at which its clock showed 0, or None if that is the entry to the state.
+    origin: float | None
+    #: Whether its hazard is free of the time of entry, and whether of time altogether.
+    markov: bool
+    constant: bool
+    #: The clock readings at which it fires with a probability of its own.
+    atoms: tuple[float, ...]
+
+
+class Subject:
+    """A person, given as a world of one."""
+
+    def __init__(self, model: Model, world: World, elapsed: float) -> None:
+        self.graph, self.world, self.count = model._graph, world, len(model._states)
+        self.initial, self.start = int(np.ravel(world.past.initial)[0]), float(world.start)
+        self.entered = self.start - elapsed
+        self.reachable = self.graph.reachable([self.initial])
+        #: The states that can be entered again.
+        self.recurring = [
+            s for s in self.reachable if s in self.graph.reachable(self.graph.leads[s])
+        ]
+        timers = [t for t in model._timers if t.target >= 0 and self.reachable & set(t.sources)]
+        ways = [self._exit(timer) for timer in timers]
+        self.exits = {
+            state: [way for way in ways if state in way.timer.sources]
+            for state in sorted(self.reachable)
+            if self.graph.leads[state]
+        }
+        self.ways = ways
+
+    def _exit(self, timer: Timer) -> Exit:
+        scope = Scope(self.world, np.zeros(1, np.intp), timer.place, timer.name)
+        law = _settled(timer.law, scope)
+        layers = list(law._layers())
+        constant = all(map(_is_constant, layers))
+        origin: float | None = None
+        if timer.clock != "reset":
+            origin = 0.0 if timer.clock == "forward" else float(scope.birth()[0])
+        elif len(timer.sources) > 1 and not constant:
+            origin = self._shared_origin(timer)
+        elif self.initial in timer.sources and self.initial not in self.recurring:
+            origin = self.entered
+        delays = [one._arguments["time"].constant for one in layers if isinstance(one, Fixed)]
+        if None in delays:
+            refuse(f"the fixed time of {timer.place} depends on the history")
+        markov = "history" not in timer.inputs and (constant or origin is not None)
+        atoms = tuple(delay for delay in delays if delay < np.inf)
+        return Exit(timer, law, origin, markov, markov and constant, atoms)
+
+    def _shared_origin(self, timer: Timer) -> float | None:
+        """The zero of a reset clock that runs on through several states."""
+        inside, leads = self.reachable.intersection(timer.sources), self.graph.leads
+        if not any(inside.intersection(leads[state]) for state in inside):
+            return None
+        if any(inside.intersection(leads[state]) for state in self.reachable - inside):
+            refuse(
+                f"the reset clock of {timer.place} runs on through several states, so it depends "
+                "on more than the current stay (a forward or age clock would not)"
+            )
+        return self.entered
+
+    def gathered(self, way: Exit, state: int, entered: Array, since: Array, times: Array) -> Array:
+        """The hazard gathered from ``since`` to each of a row of sorted times, for each entry."""
+        rows, columns = times.shape
+        world = self.world
+        if "history" in way.timer.inputs:
+            everybody = np.zeros(rows, np.intp)
+            world = replace(
+                world,
+                keys=world.keys[everybody],
+                past=_OneStay(self, state, entered, way.timer.place),
+                baseline={name: column[everybody] for name, column in world.baseline.items()},
+                gaps=dict.fromkeys(name for name, gap in world.gaps.items() if gap is None),
+                drawn={name: values[..., everybody] for name, values in world.drawn.items()},
+            )
+            index = np.repeat(np.arange(rows), columns)
+        else:
+            index = np.broadcast_to(np.intp(0), times.size)
+        origin: Value = entered[:, None] if way.origin is None else way.origin
+        first, readings = since[:, None] - origin, times - origin
+        timed = not way.timer.inputs.isdisjoint(["time", "age"])
+        origins = np.broadcast_to(origin, times.shape).ravel() if timed else 0.0
+        scope = Scope(world, index, way.timer.place, way.timer.name, 0, origins)
+        if way.law._costly and not world.is_shared(way.timer.inputs):
+            before = np.hstack([first, readings[:, :-1]])
+            steps = spread(way.law._spent(scope, before.ravel(), readings.ravel()), times.size)
+            total: Array = np.cumsum(steps.reshape(times.shape), axis=1)
+        else:
+            start = np.repeat(first, columns) if first.any() else 0.0
+            total = spread(way.law._spent(scope, start, readings.ravel()), times.size)
+        self.world.gaps.update(world.gaps)
+        return np.maximum(total, 0).reshape(times.shape)
+
+
+def _settled(law: Timing, scope: Scope) -> Timing:
+    """A copy of a law with numbers for the arguments that depend on the person alone."""
+
+    def settled(argument: Argument) -> Argument:
+        inputs = argument.inputs()
+        if "history" in inputs or scope.world.changes_with_time(inputs):
+            return argument
+        value = argument(scope)
+        number = value[:, 0] if argument.vector else np.ravel(value)[0]
+        return Argument(number, argument.role, argument.domain, vector=argument.vector)
+
+    law = copy.copy(law)
+    drawn_weights = "weights" in law._arguments and scope.world.drawn
+    if not isinstance(law, Hazard | CumulativeHazard) and not drawn_weights:
+        law._arguments = {name: settled(argument) for name, argument in law._arguments.items()}
+    if isinstance(law, Hazard) and law._is_steady(scope) and "history" not in law._inputs():
+        return Exponential(float(np.ravel(law._steady_rate(scope, 0.0))[0]))
+    law._inner = law._inner and _settled(law._inner, scope)
+    return law
+
+
+def _is_constant(layer: Timing) -> bool:
+    if isinstance(layer, Weibull):
+        return bool(layer._arguments["shape"].constant == 1)
+    return isinstance(layer, Exponential | Scaled)
+
+
+class _OneStay(Past):
+    """A history of which only the entry to the current state is known, and what that implies."""
+
+    def __init__(self, subject: Subject, state: int, entered: Array, place: str) -> None:
+        self._subject, self._state, self._entered, self._place = subject, state, entered, place
+        graph: Graph = subject.graph
+        #: The states that may have come before this stay.
+        self._earlier = {s for s in subject.reachable if state in graph.reachable(graph.leads[s])}
+
+    def _deeper(self) -> NoReturn:
+        refuse(f"the {self._place} reads more of the history than the entry to the current state")
+
+    def _only_first(self, state: int) -> bool:
+        return state == self._subject.initial and state not in self._subject.recurring
+
+    def state(self) -> Array:
+        return np.full(len(self._entered), self._state)
+
+    def entered(self) -> Array:
+        return self._entered
+
+    def entry(self, state: int, first: bool, index: Array) -> Any:
+        if state == self._state and not (first and state in self._earlier):
+            return self._entered[index]
+        if self._only_first(state):
+            return np.full(len(index), self._subject.entered)
+        return np.full(len(index), np.nan) if state not in self._earlier else self._deeper()
+
+    def visits(self, state: int, index: Array) -> Array:
+        if state in self._earlier and not self._only_first(state):
+            self._deeper()
+        return np.full(len(index), int(state == self._state or self._only_first(state)))
+
+    def before(self, state: int, target: int, index: Array) -> Any:
+        passed = state in self._earlier and target in {self._state, *self._earlier}
+        if not passed or target not in self._subject.graph.leads[state]:
+            return np.zeros(len(index))
+        if self._earlier == {state} and self._only_first(state):
+            return self._entered[index] - self._subject.entered
+        self._deeper()
