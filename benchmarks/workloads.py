@@ -83,3 +83,32 @@ def solving(workers):
     model = gp.models.illness_death()
     assert abs(model.solve(TIMES).probabilities["ill"][10] - 0.208919741) < 1e-5
     return lambda: model.solve(TIMES)
+
+
+@workload("W4", "Sick-Sicker, costs and QALYs per person, 1 million", 1e6, 30)
+def costs(workers):
+    model = gp.models.sick_sicker()
+    return lambda: (
+        model.simulate(1e6, to=31, seed=1, workers=workers).outcomes(discount=0.03).per_person
+    )
+
+
+@workload("daily", "five daily events, 100,000 people, a year; per person-day", 1e5 * 365, 3)
+def daily(workers):
+    actions = {
+        "ageing": lambda status: {"age": status["age"] + 1 / 365},
+        "pressure": lambda status, rng: {"sbp": status["sbp"] + rng.uniform(-0.1, 0.1)},
+        "diabetes": lambda status, rng: {"diabetes": status["diabetes"] | (rng.random() < 3e-5)},
+        "stroke": lambda status, rng: {
+            "stroke": status["stroke"] | (rng.random() < 2e-7 * status["sbp"])
+        },
+        "death": lambda status, rng: {
+            "state": np.where(rng.random() < 6e-7 * status["age"], "dead", "alive")
+        },
+    }
+    model = gp.Model(
+        ["alive", "dead"],
+        events=[gp.Event(name, "alive", gp.Every(1), action) for name, action in actions.items()],
+        variables={"age": 60.0, "sbp": 130.0, "diabetes": False, "stroke": False},
+    )
+    return lambda: model.simulate(1e5, to=365, seed=1, workers=workers)

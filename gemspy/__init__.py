@@ -2,6 +2,10 @@
 
 from gemspy import models
 from gemspy._analysis.check import Check
+from gemspy._analysis.decision import ComparedOutcomes
+from gemspy._analysis.frontier import icer_table
+from gemspy._analysis.outcomes import Outcomes
+from gemspy._analysis.scenarios import Comparison, compare
 from gemspy._core.checks import GemspyError, GemspyWarning
 from gemspy._core.curves import CurvesByGroup, PosteriorProbabilities
 from gemspy._core.histories import Histories
@@ -22,6 +26,7 @@ from gemspy._core.laws.parametric import (
 from gemspy._core.laws.piecewise import Piecewise
 from gemspy._core.laws.schedules import At, Every
 from gemspy._core.version import __version__
+from gemspy._engine.arrivals import arrivals
 from gemspy._engine.cohort import ArtCohort
 from gemspy._gems.curves import cumulativeIncidence, transitionProbabilities
 from gemspy._gems.matrices import (
@@ -31,7 +36,9 @@ from gemspy._gems.matrices import (
     generateParameterMatrix,
 )
 from gemspy._gems.simulate import simulateCohort
+from gemspy._model.discrete import discrete_model, probabilities_to_rates, rates_to_probabilities
 from gemspy._model.model import Model
+from gemspy._model.rewards import Rewards
 from gemspy._model.timers import Event, Transition
 from gemspy._model.uncertainty import Dirichlet, Draws, MultivariateNormal
 from gemspy._solver.solution import Solution
@@ -40,6 +47,8 @@ __all__ = [
     "ArtCohort",
     "At",
     "Check",
+    "ComparedOutcomes",
+    "Comparison",
     "CumulativeHazard",
     "Cure",
     "CurvesByGroup",
@@ -61,8 +70,10 @@ __all__ = [
     "LogNormal",
     "Model",
     "MultivariateNormal",
+    "Outcomes",
     "Piecewise",
     "PosteriorProbabilities",
+    "Rewards",
     "Sampler",
     "Solution",
     "Timing",
@@ -71,11 +82,17 @@ __all__ = [
     "Weibull",
     "WeibullMixture",
     "__version__",
+    "arrivals",
+    "compare",
     "cumulativeIncidence",
+    "discrete_model",
     "generateHazardMatrix",
     "generateParameterCovarianceMatrix",
     "generateParameterMatrix",
+    "icer_table",
     "models",
+    "probabilities_to_rates",
+    "rates_to_probabilities",
     "simulateCohort",
     "transitionProbabilities",
 ]

@@ -44,3 +44,9 @@ def run_example(name, monkeypatch, capsys, *arguments):
 def test_illness_death_example(monkeypatch, capsys):
     assert re.search(r"well +5\.9", run_example("illness_death.py", monkeypatch, capsys))
     assert Path("occupancy.png").exists()
+
+
+def test_sick_sicker_example(monkeypatch, capsys):
+    printed = run_example("sick_sicker.py", monkeypatch, capsys)
+    icers = [float(row.split()[-2]) for row in printed.splitlines() if row.startswith("treatment")]
+    assert icers == pytest.approx([158_471, 116_901], rel=0.01)

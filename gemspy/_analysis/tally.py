@@ -1,7 +1,7 @@
 """Summing a count over the parts of some histories, for everybody or for each baseline group."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Generic, TypeVar
 
@@ -10,11 +10,12 @@ import pandas as pd
 
 from gemspy._core.arrays import Array, spread
 from gemspy._core.checks import GemspyError, as_times, listed, plain, unknown
-from gemspy._core.estimates import keyed
+from gemspy._core.estimates import MONTE_CARLO, keyed
 from gemspy._core.histories import Histories
 from gemspy._core.parallel import in_order
 from gemspy._core.parts import ROW_COLUMNS, Part
-from gemspy._core.states import several, state_code
+from gemspy._core.states import NONE, several, state_code
+from gemspy._model.model import Model
 
 T = TypeVar("T")
 _MOST_GROUPS = 200
@@ -30,19 +31,70 @@ class Frame:
     follow_up: float
     interval: str
     draws: int | None
+    #: Whether everybody is followed to the horizon.
+    complete: bool = True
+    #: Source, target (`NONE` if an action decides) and timer of what can happen, or was seen to.
+    routes: frozenset[tuple[int, int, int]] = frozenset()
+    #: The timers whose firings the stays do not all show.
+    eventful: frozenset[int] = frozenset()
+    #: The names that functions may ask for, and the parameters that interventions switch.
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    variables: tuple[str, ...] = ()
+    switched: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, histories: Histories) -> "Frame":
         """The frame of some histories."""
-        h = histories
-        return cls(h._states, h._events, h._absorbing, h.follow_up, h._interval, h._draws)
+        h, model = histories, histories.model
+        if model is not None:
+            return cls.of_model(model, h.follow_up, h._draws)
+        return cls(
+            h._states,
+            h._events,
+            h._absorbing,
+            h.follow_up,
+            h._interval,
+            h._draws,
+            h._complete,
+            h._routes,
+            h._eventful,
+            h._parameters,
+        )
+
+    @classmethod
+    def of_model(cls, model: Model, to: float, draws: int | None) -> "Frame":
+        """The frame of a model's cohorts."""
+        timers = model._timers
+        routes = {(s, t.target, t.code) for t in timers for s in t.sources}
+        for timer in (timer for timer in timers if timer.action):
+            known = timer.action and timer.action.moves
+            routes |= {(*pair, timer.code) for pair in known or ()}
+        return cls(
+            model._states,
+            tuple(timer.name for timer in timers),
+            model._graph.absorbing,
+            to,
+            MONTE_CARLO,
+            draws,
+            routes=frozenset(routes),
+            eventful=frozenset(t.code for t in timers if t.action or t.target == NONE),
+            parameters=model._parameters,
+            variables=tuple(model._variables),
+            switched=tuple(model._switches),
+        )
+
+    def can_move(self, source: int, target: int) -> bool:
+        """Whether a move is possible, as far as can be told."""
+        return any(
+            i == source and (j == target or timer in self.eventful) for i, j, timer in self.routes
+        )
 
 
 @dataclass(frozen=True)
 class Estimator(Generic[T]):
     """Totals that add up over blocks of people, and the result that they give."""
 
-    count: Callable[[Part], Any]
+    count: Callable[[Any], Any]
     finish: Callable[[Any], T]
 
 
@@ -89,6 +141,14 @@ def groups_of(part: Part, by: str | None) -> dict[Any, Part]:
     """A part split by the values of a baseline column."""
     if by is None:
         return {None: part}
+    levels, codes = group_codes(part, by)
+    return {level: part.select(codes == code) for code, level in enumerate(levels)}
+
+
+def group_codes(part: Part, by: str | None) -> tuple[list[Any], Array]:
+    """The values of a baseline column, and each person's position among them."""
+    if by is None:
+        return [None], np.zeros(part.n, np.intp)
     if not isinstance(by, str | int) or by not in part.baseline:
         raise unknown("baseline column", by, part.baseline, "by")
     codes, levels = pd.factorize(part.baseline[by])
@@ -102,7 +162,7 @@ def groups_of(part: Part, by: str | None) -> dict[Any, Part]:
             f"by={by!r} has more than {_MOST_GROUPS} values. Group it into bands first, for "
             "instance with pd.cut."
         )
-    return {plain(level): part.select(codes == code) for code, level in enumerate(levels)}
+    return [plain(level) for level in levels], codes
 
 
 def count_groups(part: Part, count: Callable[[Part], Any], by: str | None) -> dict[Any, Any]:
@@ -130,14 +190,31 @@ def in_level_order(
     return dict(sorted(results.items(), key=lambda item: (isinstance(item[0], str), item[0])))
 
 
+def each_part(histories: Histories, work: Callable[[Part], T]) -> list[T]:
+    """Work on each part, in threads."""
+
+    def task(number: int) -> T:
+        with np.errstate(all="ignore"):
+            return work(histories._parts[number])
+
+    tasks = (partial(task, number) for number in range(len(histories._parts)))
+    return list(in_order(tasks, histories._threads()))
+
+
+def estimate_table(
+    histories: Histories,
+    make: Callable[..., Estimator[pd.DataFrame]],
+    by: str | None,
+    *arguments: Any,
+) -> pd.DataFrame:
+    """The table of an estimator that is made from the frame and these arguments."""
+    return stacked(estimate(histories, make(Frame.of(histories), *arguments), by), by)
+
+
 def estimate(histories: Histories, estimator: Estimator[T], by: str | None) -> dict[Any, T]:
     """The result for each group; under None if there are no groups."""
-
-    def count(number: int) -> dict[Any, Any]:
-        return count_groups(histories._parts[number], estimator.count, by)
-
-    tasks = (partial(count, number) for number in range(len(histories._parts)))
-    totals = in_level_order(histories, by, summed(in_order(tasks, histories._threads())))
+    counts = each_part(histories, lambda part: count_groups(part, estimator.count, by))
+    totals = in_level_order(histories, by, summed(counts))
     return {level: estimator.finish(total) for level, total in totals.items()}
 
 
@@ -167,6 +244,7 @@ def joined(parts: list[Part]) -> Part:
     }
     return replace(
         first,
+        source=None,
         person=np.concatenate([part.person + (part.first - first.first) for part in parts]),
         baseline=tables("baseline"),
         variables=tables("variables"),

@@ -104,7 +104,7 @@ class Argument:
         else:
             assert self.name is not None
             value = scope.parameter(self.name)
-            if self.name not in scope.world.drawn and self.name not in scope.world.variables:
+            if not scope.world.varies(self.name):
                 value = self._shaped(value, scope.place)
             elif self.vector:
                 value = np.atleast_2d(value)

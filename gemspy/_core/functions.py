@@ -174,7 +174,7 @@ class Function:
             value: Any
             if name in world.parameters:
                 value = scope.parameter(name)
-                if name in world.drawn or name in world.variables:
+                if world.varies(name):
                     value = lens(value) if value.ndim == 1 else _drawn_vector(value, who)
                 elif isinstance(value, np.ndarray):
                     value = value.copy().view(Vector)

@@ -1,7 +1,8 @@
 """The table of histories that simulated and observed people share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
@@ -19,6 +20,8 @@ from gemspy._core.stays import check_stays
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from gemspy._analysis.outcomes import Outcomes
 
 
 class Histories(Displayed):
@@ -56,6 +59,12 @@ class Histories(Displayed):
     _complete: bool
     _interval = SAMPLING
     _draws: int | None = None
+    model: Any = None
+    #: Without a model: see the attributes of the same names in the estimators' frame.
+    _routes: frozenset[tuple[int, int, int]] = frozenset()
+    _eventful: frozenset[int] = frozenset()
+    _parameters: Mapping[str, Any] = MappingProxyType({})
+    _rewards: Mapping[str, Any] = MappingProxyType({})
 
     def __init__(
         self, stays: Any, states: Any = None, baseline: Any = None, *, absorbing: Any = None
@@ -76,6 +85,7 @@ class Histories(Displayed):
         """Take on valid histories, and work out how far they go."""
         self._parts, self._states, self._events = [part], states, events
         self._absorbing, self._baseline, self.size = absorbing, baseline, part.n
+        self._routes = part.routes()
         lost, last = part.exit[part.target == NONE], part.exit.max(initial=0.0)
         self.follow_up = float(last) if len(lost) and lost.max() == last else np.inf
         self._complete = np.ndim(part.start) == 0 and bool(np.all(lost == last))
@@ -89,6 +99,11 @@ class Histories(Displayed):
     def baseline(self) -> pd.DataFrame:
         """The covariates, with a row per person."""
         return self._baseline.copy()
+
+    @property
+    def _shared_draws(self) -> pd.DataFrame | None:
+        """The parameters of each draw, if people share draws."""
+        return None
 
     @property
     def _ids(self) -> "pd.Index[Any]":
@@ -323,6 +338,106 @@ class Histories(Displayed):
         from gemspy._analysis.describe import paths
 
         return paths(self, top, by)
+
+    def person_time(
+        self, bands: Any = None, *, scale: str = "time", by: str | None = None
+    ) -> pd.DataFrame:
+        """The total time that was seen in each state that is not absorbing, bands by states.
+
+        The arguments are those of `incidence_rates`.
+        """
+        from gemspy._analysis.reports import person_time
+        from gemspy._analysis.tally import estimate_table
+
+        return estimate_table(self, person_time, by, bands, scale)
+
+    def incidence_rates(
+        self,
+        event: Any,
+        bands: Any = None,
+        *,
+        at_risk: Any = None,
+        scale: str = "time",
+        per: float = 1.0,
+        by: str | None = None,
+    ) -> pd.DataFrame:
+        """Events per person-time, with exact Poisson intervals.
+
+        Parameters
+        ----------
+        event : state, (from, to), name of a timer, or a list of those
+            What to count. A state stands for every entry to it.
+        bands : sequence of float, optional
+            The edges of bands, each of which holds its first edge. By default there is one band.
+        at_risk : state or list of states, optional
+            Whose time and events count; by default the states in which the event can happen.
+        scale : {"time", "age"}, default "time"
+            What the bands divide. Age needs the baseline column ``age``.
+        per : float, default 1
+            The amount of person-time, such as 100,000.
+        by : str, optional
+            A baseline column.
+
+        Returns
+        -------
+        DataFrame
+            A table of estimates by band, with ``events`` and ``person_time``. A band without
+            person-time has NaN.
+        """
+        from gemspy._analysis.reports import incidence_rates
+        from gemspy._analysis.tally import estimate_table
+
+        return estimate_table(self, incidence_rates, by, event, bands, at_risk, scale, per)
+
+    def prevalence(
+        self,
+        states: Any,
+        bands: Any = None,
+        *,
+        among: Any = None,
+        scale: str = "time",
+        by: str | None = None,
+    ) -> pd.DataFrame:
+        """The share of person-time that is spent in some states: prevalence, averaged over a band.
+
+        Parameters
+        ----------
+        states : state or list of states
+            Those of the cases.
+        among : state or list of states, optional
+            The other states of the denominator; by default all that are not absorbing.
+        bands, scale, by
+            As for `incidence_rates`.
+
+        Returns
+        -------
+        DataFrame
+            A table of estimates by band, with the denominator's ``person_time``.
+        """
+        from gemspy._analysis.reports import prevalence
+        from gemspy._analysis.tally import estimate_table
+
+        return estimate_table(self, prevalence, by, states, bands, among, scale)
+
+    def outcomes(self, *, discount: Any = 0.0, by: str | None = None, **rewards: Any) -> "Outcomes":
+        """Each person's discounted costs, QALYs or other totals, up to the horizon.
+
+        Parameters
+        ----------
+        discount : float or dict, default 0
+            The rate r of ``(1 + r) ** -t``, with t counted from time 0; or one for each outcome.
+        by : str, optional
+            A baseline column, for the summary.
+        **rewards : Rewards
+            The outcomes by name, such as ``cost=`` and ``qaly=``. By default, the model's own.
+
+        Returns
+        -------
+        Outcomes
+        """
+        from gemspy._analysis.outcomes import Outcomes
+
+        return Outcomes(self, rewards or self._rewards, discount, by)
 
     def plot(self, people: Any = 20, *, by: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """Draw individual timelines.

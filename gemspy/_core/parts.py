@@ -1,10 +1,11 @@
 """Histories as they are held: columns of integer codes and times, a block of people at a time."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from gemspy._core.arrays import SAME_TIME, Array, Value, pick, spread
 from gemspy._core.states import NONE
@@ -36,6 +37,8 @@ class Part:
     group: Array | None = None
     baseline: Mapping[Any, Array] = field(default_factory=dict)
     variables: Mapping[str, Array] = field(default_factory=dict)
+    #: What simulated exactly these people, if that is known.
+    source: Any = None
 
     @property
     def n(self) -> int:
@@ -53,6 +56,7 @@ class Part:
         return replace(
             part,
             person=(np.cumsum(chosen, dtype=np.int32) - 1)[part.person],
+            source=self.source and self.source.select(people),
             initial=self.initial[people],
             start=pick(self.start, people),
             elapsed=pick(self.elapsed, people),
@@ -107,6 +111,17 @@ class Part:
         times[cell] = self.start
         return times.reshape(states + 1, self.n)[1:]
 
+    def routes(self) -> frozenset[tuple[int, int, int]]:
+        """The state, target and event of each kind of move."""
+        kinds = (
+            (self.state.astype(np.int64) << 32)
+            + (self.target.astype(np.int64) << 16)
+            + self.event
+            + 1
+        )
+        found = pd.unique(kinds[self.target != NONE]).tolist()
+        return frozenset((kind >> 32, kind >> 16 & 0xFFFF, (kind & 0xFFFF) - 1) for kind in found)
+
     def openings(self) -> Array:
         """Each person's first row, or the number of rows if they have none."""
         rows = np.full(self.n, len(self.person))
@@ -130,3 +145,19 @@ class Part:
             np.concatenate([self.initial[born], self.target[rows]]),
             np.concatenate([spread(self.start, self.n)[born], self.exit[rows]]),
         )
+
+
+class LazyParts(Sequence[Part]):
+    """Parts that are made one at a time, as they are read."""
+
+    def __init__(self, items: Sequence[Any], make: Callable[[Any], Part]) -> None:
+        self.items, self.make = items, make
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+    def __iter__(self) -> Iterator[Part]:
+        return map(self.make, self.items)
+
+    def __getitem__(self, key: Any) -> Any:
+        return self.make(self.items[key])

@@ -25,6 +25,14 @@ class Cancelled(BaseException):
     """Raised in a worker when its run has been given up."""
 
 
+@dataclass(frozen=True)
+class Switch:
+    """Another value of a parameter, or the name of the one that holds it, where a flag is true."""
+
+    flag: str | None
+    value: Value
+
+
 @dataclass
 class World:
     """The data of one block of people, as users' functions may see it."""
@@ -38,9 +46,12 @@ class World:
     parameters: Mapping[str, Value] = field(default_factory=dict)
     #: Uncertain parameters, with people on the last axis.
     drawn: Mapping[str, Array] = field(default_factory=dict)
+    switches: Mapping[str, list[Switch]] = field(default_factory=dict)
     variables: dict[str, Array] = field(default_factory=dict)
     #: The variables that may be NaN, because they start so.
     blank: set[str] = field(default_factory=set)
+    #: For each forced variable, the flags of those for whom actions cannot change it.
+    forced: dict[str, list[str | None]] = field(default_factory=dict)
     start: Value = 0.0
     to: float = np.inf
     #: The length of the run, which sets how finely hazard functions are read.
@@ -91,10 +102,12 @@ class World:
         if self.alike:
             return "history" not in names and not self.changes_with_time(names - {"t"})
         return all(
-            name == "t"
-            or (name in self.parameters and name not in self.drawn and name not in self.variables)
-            for name in names
+            name == "t" or (name in self.parameters and not self.varies(name)) for name in names
         )
+
+    def varies(self, name: str) -> bool:
+        """Whether a parameter or variable of this name has a value for each person."""
+        return name in self.drawn or name in self.variables or name in self.switches
 
     def changes_with_time(self, names: frozenset[str]) -> bool:
         """Whether any input of these names is a reading of a clock."""
@@ -159,10 +172,30 @@ class Scope:
         return self.kept(("status", name), lambda: world.variables[name].take(self.index))
 
     def parameter(self, name: str) -> Value:
-        """The value of a name: a variable, else the parameter as drawn, else as given."""
+        """The value of a name: a variable, or a parameter as switched, drawn or given."""
         world = self.world
         if name in world.variables:
             return self.variable(name)
+        if name in world.switches:
+            return self.kept(("switched", name), lambda: self._switched(name))
+        return self._unswitched(name)
+
+    def _switched(self, name: str) -> Array:
+        def for_all(source: Any) -> Value:
+            value = self._unswitched(source) if isinstance(source, str) else source
+            drawn = isinstance(source, str) and source in self.world.drawn
+            return value if drawn else np.asarray(value)[..., None]
+
+        values = for_all(name)
+        for switch in self.world.switches[name]:
+            reached = (
+                np.ones(len(self), bool) if switch.flag is None else self.variable(switch.flag)
+            )
+            values = np.where(reached, for_all(switch.value), values)
+        return np.asarray(values)
+
+    def _unswitched(self, name: str) -> Value:
+        world = self.world
         if name in world.drawn:
             return self.kept(("drawn", name), lambda: world.drawn[name].take(self.index, axis=-1))
         if name not in world.parameters:

@@ -87,7 +87,7 @@ class _Block:
         world = self.world
         if not isinstance(timer.law, Schedule) or not world.is_shared(timer.inputs):
             return None
-        if self.shuffled or world.to == np.inf or timer.clock == "age":
+        if self.shuffled or timer.conditions or world.to == np.inf or timer.clock == "age":
             return None
         if timer.clock == "forward":
             return 0.0
@@ -104,7 +104,12 @@ class _Block:
         if isinstance(timer.law, Schedule):
             assert self.turns is not None
             return Scheduled(timer, self.world, self.turns)
-        lasts = len(timer.sources) > 1 or self.graph.eventful[timer.sources[0]] or self.ticks
+        lasts = (
+            len(timer.sources) > 1
+            or self.graph.eventful[timer.sources[0]]
+            or self.ticks
+            or timer.conditions
+        )
         return (Lasting if lasts else Countdown)(timer, self.world, self.graph.recurrent)
 
     def run(self) -> Simulated:
@@ -232,41 +237,46 @@ class _Block:
         if isinstance(countdown, Lasting):
             countdown.fired(index, now)
         chosen = changes.pop("state", NONE)
-        revised = assign(self.world, changes, index, now, self.lasting, observer, timer.place)
-        if state is not None and timer.action is None and timer.target != NONE:
+        plain = state is not None and timer.action is None and timer.target != NONE
+        groups = [] if plain else self._movers(timer, state, chosen, index)
+        if observer:
+            everybody: list[Any] = [(state, timer.target, slice(None))]
+            for source, target, some in everybody if plain else groups:
+                observer.leaving(index[some], _at(now, some), source, target)
+        forces = timer.action is not None and timer.action.forces
+        revised = assign(
+            self.world, changes, index, now, self.lasting, observer, timer.place, forces=forces
+        )
+        if plain:
+            assert state is not None
             self._move(timer, state, timer.target, index, now, entered)
-        else:
-            moved = self._move_as_chosen(timer, state, chosen, index, now)
-            if state is not None:
-                stay = slice(None) if moved is None else np.flatnonzero(~moved)
-                self._enqueue(state, index[stay], _at(now, stay))
-            elif revised is not None:
-                again = index[revised if moved is None else revised & ~moved]
-                self._enqueue(self.past.state()[again], again, now)
+        elif state is not None or revised is not None or groups:
+            waiting = np.ones(len(index), bool) if state is not None else revised
+            for source, target, some in groups:
+                people = index[some]
+                self._move(
+                    timer, source, target, people, pick(now, some), self.past.entered().take(people)
+                )
+                if waiting is not None:
+                    waiting[some] = False
+            if waiting is not None:
+                some = np.flatnonzero(waiting)
+                states = self.past.state()[index[some]] if state is None else state
+                self._enqueue(states, index[some], pick(now, some))
         if observer:
             observer.fired(timer, index, now)
 
-    def _move_as_chosen(
-        self, timer: Timer, state: int | None, chosen: Value, index: Array, now: Value
-    ) -> Array | None:
-        """Move people to the action's state, else the timer's. Gives who moved, if anybody."""
+    def _movers(self, timer: Timer, state: int | None, chosen: Value, index: Array) -> list[Any]:
+        """Who goes to the action's state, or else the timer's: source, target and positions."""
         if np.ndim(chosen) == 0 and chosen == NONE == timer.target:
-            return None
+            return []
         current = self.past.state().take(index) if state is None else state
-        moved = spread(
-            np.not_equal(chosen, current) & ((chosen != NONE) | (timer.target != NONE)), len(index)
-        )
-        some = np.flatnonzero(moved)
-        if not len(some):
-            return None
+        goes = np.not_equal(chosen, current) & ((chosen != NONE) | (timer.target != NONE))
+        some = np.flatnonzero(spread(goes, len(index)))
         target = np.where(pick(chosen, some) == NONE, timer.target, pick(chosen, some))
         count = len(self.world.states)
-        pairs = np.asarray(pick(current, some), np.intp) * count + target
-        entered = self.past.entered()
-        for pair, which in _split(pairs if pairs.ndim else int(pairs)):
-            people, when = index[some[which]], pick(now, some[which])
-            self._move(timer, *divmod(pair, count), people, when, entered.take(people))
-        return moved
+        pairs = spread(np.asarray(pick(current, some), np.intp) * count + target, len(some))
+        return [(*divmod(pair, count), some[which]) for pair, which in _split(pairs)]
 
     def _move(
         self, timer: Timer, state: int, target: int, index: Array, now: Value, entered: Value

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,10 @@ from gemspy._core.display import people
 from gemspy._core.estimates import MONTE_CARLO
 from gemspy._core.functions import Function
 from gemspy._core.histories import Histories
-from gemspy._core.parts import Part
+from gemspy._core.parts import LazyParts, Part
 from gemspy._core.states import several, state_code
 from gemspy._core.streams import group_of
-from gemspy._engine.packed import PackedParts
+from gemspy._engine.packed import Packed
 from gemspy._engine.plan import Plan, Request, initial_states, make_plan
 from gemspy._engine.run import Workers, require_room, simulate_parts
 from gemspy._model.drawing import draw_for_people, draws_frame
@@ -60,18 +60,20 @@ class ArtCohort(Histories):
     def __init__(
         self,
         plan: Plan,
-        parts: Sequence[Part],
+        blocks: Sequence[Packed],
         baseline: pd.DataFrame,
         request: Request,
         workers: Workers,
         inputs: GemsInputs | None = None,
     ) -> None:
-        self._plan, self._parts, self._baseline = plan, parts, baseline
+        self._plan, self._blocks, self._baseline = plan, blocks, baseline
+        self._parts = LazyParts(blocks, partial(_unpacked, plan))
         self._request, self._workers = request, replace(workers, executor=None)
         self.model = model = plan.model
         self.size, self.seed, self.follow_up, self._draws = plan.n, plan.seed, plan.to, plan.draws
         self._states, self._absorbing = model._states, model._graph.absorbing
         self._events = tuple(timer.name for timer in model._timers)
+        self._rewards = model._rewards
         self._inputs = inputs or GemsInputs(parameters=dict(model.parameters))
         self.transitionFunctions = self._inputs.transitionFunctions
         self.parameters = self._inputs.parameters
@@ -82,10 +84,8 @@ class ArtCohort(Histories):
         return super()._threads() or self._workers.count
 
     def _fill_entry_times(self, number: int, times: Array) -> None:
-        if not isinstance(self._parts, PackedParts):
-            return super()._fill_entry_times(number, times)
-        block = self._parts.blocks[number]
-        return block.fill_entry_times(times[:, block.people.first :][:, : block.people.n])
+        block = self._blocks[number]
+        block.fill_entry_times(times[:, block.people.first :][:, : block.people.n])
 
     def _entry_table_notes(self) -> dict[Any, Any]:
         if not self.model._graph.recurrent:
@@ -107,11 +107,73 @@ class ArtCohort(Histories):
         return draws_frame(draw_for_people(self.model, self._plan.keys())[0], self.size, "person")
 
     @property
+    def _shared_draws(self) -> pd.DataFrame | None:
+        return self.draws if self._draws else None
+
+    @property
     def draw(self) -> "pd.Series[Any] | None":
         """With ``draws=``, each person's row of `draws`."""
         if not self._draws:
             return None
         return pd.Series(group_of(0, self.size, self._draws), self._ids, name="draw")
+
+    @property
+    def variables(self) -> pd.DataFrame:
+        """Each person's variables at the horizon, or when they were absorbed."""
+        parts = [block.people for block in self._blocks]
+        columns = {k: np.concatenate([p.variables[k] for p in parts]) for k in parts[0].variables}
+        return pd.DataFrame(columns, self._ids)
+
+    def variables_at(self, times: Any, names: Any = None) -> pd.DataFrame:
+        """Each person's state and variables, after whatever happens at these times.
+
+        The model is run again for this, which takes as long as the simulation.
+
+        Parameters
+        ----------
+        times : array-like
+            When.
+        names : str or list of str, optional
+            The variables; by default all.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by person and time, for those who have joined.
+        """
+        from gemspy._analysis.recording import variables_at
+
+        return variables_at(self, times, names)
+
+    def mean_variables(
+        self, times: Any, values: Any = None, *, by: str | None = None
+    ) -> pd.DataFrame:
+        """Means among those who have joined and are not absorbed. It needs no memory per person.
+
+        Parameters
+        ----------
+        times : array-like
+            When.
+        values : list of str, or dict, optional
+            Variables, or functions by name; by default all variables that do not start as text.
+        by : str, optional
+            A baseline column.
+
+        Returns
+        -------
+        DataFrame
+            A table of estimates by time and value, with the number of ``people``. Times with
+            nobody are left out.
+        """
+        from gemspy._analysis.recording import mean_variables
+
+        return mean_variables(self, times, values, by)
+
+    def trace(self, person: int) -> pd.DataFrame:
+        """One person's life: a row for each firing, with their state and variables after it."""
+        from gemspy._analysis.recording import trace
+
+        return trace(self, person)
 
     @cached_property
     def _entry_table(self) -> pd.DataFrame:
@@ -208,6 +270,10 @@ class ArtCohort(Histories):
             else initial_states(self.model, given, added, "newInitialStates")
         )
         return np.append(first, spread(new, added)) + 1
+
+
+def _unpacked(plan: Plan, block: Packed) -> Part:
+    return block.unpacked(plan.cut(block.people.first, block.people.first + block.people.n))
 
 
 def run(

@@ -86,10 +86,31 @@ class Lasting(Countdown):
         due = self.due.take(index)
         idle = np.flatnonzero(np.isnan(due))
         if len(idle) == len(index):
-            self.due[index] = due = self._set(index, keys, now, entered)
+            self.due[index] = due = self._set_unless_held(index, keys, now, entered)
         elif len(idle):
-            fresh = self._set(index[idle], keys[idle], pick(now, idle), pick(entered, idle))
+            fresh = self._set_unless_held(
+                index[idle], keys[idle], pick(now, idle), pick(entered, idle)
+            )
             self.due[index[idle]] = due[idle] = fresh
+        return due
+
+    def _set_unless_held(self, index: Array, keys: Array, now: Value, entered: Value) -> Array:
+        if not self.timer.conditions:
+            return self._set(index, keys, now, entered)
+        scope, running = self._scope(index, 0, 0.0), np.ones(len(index), bool)
+        for condition in self.timer.conditions:
+            running &= np.not_equal(condition(scope), 0)
+        due, some, held = (
+            np.full(len(index), np.inf),
+            np.flatnonzero(running),
+            np.flatnonzero(~running),
+        )
+        # The clock runs while the timer is held, but no hazard is gathered.
+        self._clock(index[held], pick(entered, held))
+        if self.revisable:
+            self.since[index[held]] = np.nan
+        if len(some):
+            due[some] = self._set(index[some], keys[some], pick(now, some), pick(entered, some))
         return due
 
     def _clock(self, index: Array, entered: Value) -> tuple[Array, Array]:
@@ -111,7 +132,7 @@ class Lasting(Countdown):
             occurrence = self._occurrence(index)
             budget = np.where(new, exponential(keys, self.timer.name, occurrence), left)
             if not self.timer.law._has_hazard:
-                since = np.where(new, since, self.since[index])
+                since = np.where(new, since, np.fmin(self.since[index], since))
             self.budget[index], self.since[index] = budget, since
         else:
             occurrence = self._counted(index)
@@ -131,14 +152,14 @@ class Lasting(Countdown):
 
     def revise(self, index: Array, now: Value) -> None:
         """Bank what is left of the draw, just before something that the law reads changes."""
-        running = np.flatnonzero(~np.isnan(self.due[index]))
+        running = np.flatnonzero(~np.isnan(self.due[index]) & ~np.isnan(self.since[index]))
+        self.due[index] = np.nan
         index, now = index[running], pick(now, running)
         if len(index) and self.timer.law._has_hazard:
             scope = self._scope(index, self._occurrence(index), self.origin[index])
             since, until = self.since[index], now - scope.origin
             spent = np.where(until > since, self.timer.law._spent(scope, since, until), 0.0)
             self.budget[index] = np.maximum(self.budget[index] - spent, 1e-300)
-        self.due[index] = np.nan
 
     def fired(self, index: Array, now: Value) -> None:
         """Start again after firing."""
@@ -193,12 +214,17 @@ class Scheduled(Lasting):
         self.schedule, self.turns = timer.law, turns
         self.notes: set[str] = set()
 
+    def _clock(self, index: Array, entered: Value) -> tuple[Array, Array]:
+        assert self.last is not None
+        origin, arrived = super()._clock(index, entered)
+        if self.timer.clock == "reset" and arrived.any():
+            self.last[index[arrived]] = np.nan
+            self._counted(index[arrived])
+        return origin, arrived
+
     def _set(self, index: Array, keys: Array, now: Value, entered: Value) -> Array:
         assert self.last is not None
         origin, arrived = self._clock(index, entered)
-        if self.timer.clock == "reset":
-            self.last[index[arrived]] = np.nan
-            self._counted(index[arrived])
         last = self.last.take(index)
         strictly = last == now
         if self.timer.clock != "reset" and arrived.any():
@@ -213,7 +239,8 @@ class Scheduled(Lasting):
     def _notice_missed(self, scope: Scope, since: Array, arrived: Array) -> None:
         assert isinstance(self.schedule, At)
         latest = spread(self.schedule._times(scope).max(axis=0, initial=-np.inf), len(scope))
-        moved = ~arrived & (latest != self.since[scope.index])
+        before = self.since[scope.index]
+        moved = ~arrived & (latest != before) & ~np.isnan(before)
         self.since[scope.index] = latest
         if np.any(moved & (latest < since * (1 - 1e-9))):
             self.notes.add(

@@ -17,6 +17,9 @@ class Observer:
     def fired(self, timer: Timer, index: Array, now: Value) -> None:
         """A timer has fired, and its changes are made."""
 
+    def leaving(self, index: Array, now: Value, state: int, target: int) -> None:
+        """These people will change state, and the action's other changes are not yet made."""
+
     def moving(self, index: Array, now: Value, state: int, target: int) -> None:
         """These people are about to change state."""
 

@@ -4,9 +4,9 @@ Fresh memory costs as much time as the simulation itself, so the codes are kept 
 of rows that share them, and entry times not at all.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import overload
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +40,7 @@ class Packed:
             people, np.array([m[:3] for m in moves], CODE).reshape(-1, 3), bounds, person, leave
         )
 
-    def unpacked(self) -> Part:
+    def unpacked(self, source: Any = None) -> Part:
         """The part with all its columns."""
         clock = np.array(spread(self.people.start, self.people.n), dtype=float)
         entry = np.empty(len(self.exit))
@@ -58,6 +58,7 @@ class Packed:
             event=event,
             entry=entry,
             exit=self.exit,
+            source=source,
         )
 
     def fill_entry_times(self, times: Array) -> None:
@@ -73,25 +74,3 @@ class Packed:
             times[initial[0]] = self.people.start
         else:
             times[initial, np.arange(len(initial))] = self.people.start
-
-
-class PackedParts(Sequence[Part]):
-    """Blocks that are unpacked one at a time, as they are read."""
-
-    def __init__(self, blocks: list[Packed]) -> None:
-        self.blocks = blocks
-
-    def __len__(self) -> int:
-        return len(self.blocks)
-
-    def __iter__(self) -> Iterator[Part]:
-        return (block.unpacked() for block in self.blocks)
-
-    @overload
-    def __getitem__(self, key: int) -> Part: ...
-    @overload
-    def __getitem__(self, key: slice) -> Sequence[Part]: ...
-    def __getitem__(self, key: int | slice) -> Part | Sequence[Part]:
-        return (
-            PackedParts(self.blocks[key]) if isinstance(key, slice) else self.blocks[key].unpacked()
-        )

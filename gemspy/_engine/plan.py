@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gemspy._core.arguments import NON_NEGATIVE, Argument
-from gemspy._core.arrays import Array, Value, spread
+from gemspy._core.arrays import Array, Value, pick, spread
 from gemspy._core.baseline import baseline_frame, frame_columns
 from gemspy._core.checks import GemspyError, as_numbers, is_number, warn, whole_number
 from gemspy._core.functions import Function
@@ -19,6 +19,7 @@ from gemspy._core.past import Past
 from gemspy._core.scope import Scope, World
 from gemspy._core.states import NONE, state_code, state_codes
 from gemspy._core.streams import choose_seed, group_of, person_keys
+from gemspy._engine.variables import assign, storage_type
 from gemspy._model.actions import ValueFunction, codes_of
 from gemspy._model.drawing import check_draws, draw_for_groups, draw_for_people, redraw_note
 from gemspy._model.model import Model
@@ -65,18 +66,27 @@ class Plan:
     draws: int | None = None
     group_draws: Mapping[str, Array] = field(default_factory=dict)
     first: int = 0
+    #: If they are not all of those, the positions of the people among them.
+    chosen: Array | None = None
 
     def cut(self, low: int, high: int) -> "Plan":
-        """The plan for some of its people."""
+        """The plan for a run of its people."""
+        return replace(self._of(slice(low, high), high - low), first=self.first + low)
 
+    def select(self, people: Array) -> "Plan":
+        """The plan for any of its people, given in order."""
+        chosen = people if self.chosen is None else self.chosen[people]
+        return replace(self._of(people, len(people)), chosen=chosen)
+
+    def _of(self, which: Any, n: int) -> "Plan":
         def some(value: Any) -> Any:
-            return value[low:high] if isinstance(value, np.ndarray) else value
+            return value[which] if isinstance(value, np.ndarray) else value
 
+        baseline = {name: column[which] for name, column in self.baseline.items()}
         return replace(
             self,
-            n=high - low,
-            first=self.first + low,
-            baseline={name: column[low:high] for name, column in self.baseline.items()},
+            n=n,
+            baseline=baseline,
             initial=some(self.initial),
             elapsed=some(self.elapsed),
             start=some(self.start),
@@ -93,11 +103,19 @@ class Plan:
 
     def groups(self) -> Array | None:
         """The parameter draw of each person, if draws are shared."""
-        return None if self.draws is None else group_of(self.first, self.n, self.draws)
+        if self.draws is None:
+            return None
+        if self.chosen is None:
+            return group_of(self.first, self.n, self.draws)
+        return group_of(self.first, int(self.chosen.max(initial=0)) + 1, self.draws).take(
+            self.chosen
+        )
 
     def keys(self) -> Array:
         """The random key of each person."""
-        return person_keys(self.seed, np.arange(self.first, self.first + self.n))
+        return person_keys(
+            self.seed, self.first + (np.arange(self.n) if self.chosen is None else self.chosen)
+        )
 
     def world(
         self, tables: dict[Any, Any], slow: dict[Any, str]
@@ -117,6 +135,7 @@ class Plan:
             baseline=self.baseline,
             parameters=model._parameters,
             drawn=drawn,
+            switches=model._switches,
             to=self.to,
             span=self.span,
             tables=tables,
@@ -150,13 +169,15 @@ class Plan:
             world.variables[name] = values.astype(storage_type(values))
             if values.dtype.kind == "f" and np.isnan(values.min()):
                 world.blank.add(name)
+        for intervention in model._interventions:
+            late = np.flatnonzero(spread(world.start > intervention.start, self.n))
+            if len(late):
+                scope = Scope(world, late, "intervene", f"{intervention.flag}\0joining")
+                changes = intervention.enrol(scope, pick(world.start, late))
+                assign(world, changes, late, 0.0, [], None, "intervene", forces=True)
+            for name in intervention.enrol.forced:
+                world.forced.setdefault(name, []).append(intervention.flag)
         return world, elapsed, redrawn
-
-
-def storage_type(values: Array) -> type:
-    """The type in which a variable holds such values: 64-bit, so that sums cannot wrap."""
-    kinds = {"b": bool, "i": np.int64, "u": np.int64, "f": float}
-    return kinds.get(values.dtype.kind, object)
 
 
 def make_plan(

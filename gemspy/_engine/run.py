@@ -12,7 +12,7 @@ from gemspy._core.checks import warn
 from gemspy._core.memory import require_memory
 from gemspy._core.parallel import Progress, in_order, worker_count
 from gemspy._engine.block import Simulated, simulate_block
-from gemspy._engine.packed import Packed, PackedParts
+from gemspy._engine.packed import Packed
 from gemspy._engine.plan import Plan
 from gemspy._model.drawing import redraw_note
 
@@ -80,14 +80,14 @@ def require_room(n: int, bytes_per_person: float = _BYTES_PER_ROW) -> None:
     require_memory(n * bytes_per_person, f"A cohort of {n:,} people", "Simulate fewer people.")
 
 
-def simulate_parts(plan: Plan, workers: Workers) -> PackedParts:
+def simulate_parts(plan: Plan, workers: Workers) -> list[Packed]:
     """All the histories of a plan."""
     if plan.n > 5_000_000 or (plan.model._graph.recurrent and plan.n > 4096):
         # A few people first: an endless loop or a lack of memory then costs little.
         pilot = simulate_block(plan.cut(0, _PILOT)).packed
         per_person = len(pilot.person) * _BYTES_PER_ROW / _PILOT + 8 * len(pilot.people.variables)
         require_room(plan.n, 1.1 * per_person)
-    return PackedParts(list(over_blocks(plan, _keep, workers)))
+    return list(over_blocks(plan, _keep, workers))
 
 
 def _keep(block: Plan, simulate: Simulator) -> Packed:

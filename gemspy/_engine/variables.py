@@ -10,7 +10,6 @@ from gemspy._core.checks import GemspyError
 from gemspy._core.scope import World
 from gemspy._engine.countdowns import Lasting
 from gemspy._engine.observer import Observer
-from gemspy._engine.plan import storage_type
 
 
 def assign(
@@ -21,10 +20,15 @@ def assign(
     countdowns: Sequence[Lasting],
     observer: Observer | None,
     place: str,
+    *,
+    forces: bool = False,
 ) -> Array | None:
     """Store new values, after revising the timers that read them. Gives who was revised."""
-    revised = None
+    revised, changes = None, dict(changes)
     for name, value in changes.items():
+        for flag in () if forces else world.forced.get(name, ()):
+            held = True if flag is None else world.variables[flag].take(index)
+            changes[name] = value = np.where(held, world.variables[name].take(index), value)
         _make_room(world, name, np.asarray(value), index, place)
         readers = [countdown for countdown in countdowns if countdown.reads(name)]
         watched = observer is not None and observer.cares(name)
@@ -66,3 +70,9 @@ def _make_room(world: World, name: str, values: Array, index: Array, place: str)
     if values.dtype != column.dtype:
         wider = np.result_type(column.dtype, storage_type(values))
         world.variables[name] = column.astype(wider, copy=False)
+
+
+def storage_type(values: Array) -> type:
+    """The type in which a variable holds such values: 64-bit, so that sums cannot wrap."""
+    kinds = {"b": bool, "i": np.int64, "u": np.int64, "f": float}
+    return kinds.get(values.dtype.kind, object)

@@ -37,6 +37,11 @@ class ValueFunction(Function):
 class Action(ValueFunction):
     """A function that returns a dict of new values, in which ``"state"`` holds state codes."""
 
+    #: Whether it may change variables that an intervention holds fixed.
+    forces = False
+    #: The pairs of states that it may move people between, if that is known.
+    moves: list[tuple[int, int]] | None = None
+
     def _entries(self, result: Any, scope: Scope) -> Mapping[str, Any]:
         if result is None:
             return {}
@@ -96,6 +101,21 @@ class Action(ValueFunction):
 
     def _agree(self, one: Any, other: Any) -> bool:
         return one.keys() == other.keys() and all(same_values(one[k], other[k]) for k in one)
+
+
+class Routine(Action):
+    """One of our own, in the place of a user's function. It reads the scope directly."""
+
+    def __init__(self, text: str, needs: frozenset[str]) -> None:
+        self.function, self.role, self.needs = self, text, needs
+        self.accepts, self.unkeyed, self.takes_rest = frozenset(), False, False
+
+    def __repr__(self) -> str:
+        return self.role
+
+    def __call__(self, scope: Scope, t: Value = None) -> Any:
+        """Its result for a scope's people."""
+        raise NotImplementedError
 
 
 def as_values(result: Any) -> Array:

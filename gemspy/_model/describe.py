@@ -23,6 +23,11 @@ def describe(model: "Model") -> "list[str | pd.DataFrame]":
     for title, values in (("Parameters", model._parameters), ("Variables", model._variables)):
         if values:
             items.append(f"{title}: {', '.join(f'{k}={brief(v)}' for k, v in values.items())}")
+    for name, switches in model._switches.items():
+        for switch in switches:
+            when = f" if {switch.flag}" if switch.flag else ""
+            items.append(f"Intervention: {name} is {brief(switch.value)}{when}")
+    items += [f"Outcome {name}: {rewards!r}" for name, rewards in model._rewards.items()]
     if model.uncertainty:
         items.append(f"Uncertainty: {'; '.join(map(repr, model.uncertainty))}")
     return items
@@ -38,15 +43,12 @@ def timer_table(model: "Model") -> pd.DataFrame:
             "timing": repr(timer.law),
             "clock": timer.clock,
             "action": repr(timer.action) if timer.action else "",
+            "when": " and ".join(map(repr, timer.conditions)),
         }
         for timer in model._timers
     }
     table = pd.DataFrame.from_dict(rows, orient="index")
-    return (
-        table
-        if any(timer.action for timer in model._timers)
-        else table.drop(columns="action", errors="ignore")
-    )
+    return table.loc[:, (table != "").any()]
 
 
 def brief(value: Any) -> str:

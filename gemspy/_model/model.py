@@ -10,12 +10,21 @@ import pandas as pd
 from gemspy._core.arrays import Value
 from gemspy._core.checks import GemspyError, as_numbers, one_of, unknown
 from gemspy._core.display import Displayed
+from gemspy._core.scope import Switch
 from gemspy._core.states import state_code, state_names
 from gemspy._model.describe import describe
 from gemspy._model.graph import Graph
+from gemspy._model.interventions import Intervention, intervene
+from gemspy._model.rewards import Rewards
 from gemspy._model.timers import Event, Transition, build_timers
 from gemspy._model.uncertainty import Uncertainty, as_uncertainty
-from gemspy._model.validation import check_timers, checked_parameters, checked_variables
+from gemspy._model.validation import (
+    check_inputs,
+    check_timers,
+    checked_parameters,
+    checked_rewards,
+    checked_variables,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,6 +57,8 @@ class Model(Displayed):
         function, which may read the variables listed before it.
     initial_state, elapsed : optional
         The defaults for `simulate`: one value, or a function of ``bl``.
+    rewards : dict, optional
+        From the name of an outcome to its `Rewards`: the default for `Histories.outcomes`.
     order : {"listed", "random"}, default "listed"
         The order of timers that are due together. A random order is keyed by person and time.
 
@@ -70,20 +81,29 @@ class Model(Displayed):
         variables: Mapping[str, Any] | None = None,
         initial_state: Any = 1,
         elapsed: Any = 0.0,
+        rewards: Mapping[str, Rewards] | None = None,
         order: str = "listed",
+        _interventions: tuple[Intervention, ...] = (),
     ) -> None:
         self._states = state_names(states)
         self._uncertainty = as_uncertainty(uncertainty)
         self._parameters = checked_parameters(parameters, self._uncertainty)
         self._variables = checked_variables(variables, self._parameters)
         given = [one for group in (transitions, events) for one in _listed(group)]
-        self._timers = build_timers(given, self._states, self._parameters)
+        self._interventions = _interventions
+        self._switches: dict[str, list[Switch]] = {}
+        for intervention in _interventions:
+            check_inputs(intervention.enrol.needs, "intervene", self._parameters, self._variables)
+            for name, switch in intervention.switches.items():
+                self._switches.setdefault(name, []).append(switch)
+        self._timers = build_timers(given, self._states, self._parameters, self._switches)
         check_timers(self._timers, self._parameters, self._variables)
         self._graph = Graph(len(self._states), self._timers)
         if not callable(initial_state):
             initial_state = self._states[state_code(self._states, initial_state, "initial_state")]
         self._initial_state, self._elapsed = initial_state, elapsed
         self._order = one_of("order", order, ["listed", "random"])
+        self._rewards = checked_rewards(rewards, self)
 
     @property
     def states(self) -> list[str]:
@@ -115,6 +135,11 @@ class Model(Displayed):
         """The variables' first values."""
         return {name: getattr(first, "function", first) for name, first in self._variables.items()}
 
+    @property
+    def rewards(self) -> dict[str, Rewards]:
+        """The model's own outcomes."""
+        return dict(self._rewards)
+
     def _settings(self) -> dict[str, Any]:
         return {
             "states": self._states,
@@ -124,7 +149,9 @@ class Model(Displayed):
             "variables": self.variables,
             "initial_state": self._initial_state,
             "elapsed": self._elapsed,
+            "rewards": self._rewards,
             "order": self._order,
+            "_interventions": self._interventions,
         }
 
     def _replace(self, **changes: Any) -> "Model":
@@ -187,6 +214,60 @@ class Model(Displayed):
     def with_uncertainty(self, uncertainty: Any) -> "Model":
         """A model with this uncertainty in place of its own; with None, a certain one."""
         return self._replace(uncertainty=uncertainty)
+
+    def intervene(
+        self,
+        *,
+        parameters: Mapping[str, Any] | None = None,
+        hazard_ratios: Mapping[str, Any] | None = None,
+        add: Any = (),
+        remove: Any = (),
+        force: Mapping[str, Any] | None = None,
+        start: float | None = None,
+        who: Any = None,
+        name: str | None = None,
+    ) -> "Model":
+        """A model with changes that hold from some time on, or for some people.
+
+        Running timers go on with what is left of their draw, so people stay paired with those of
+        the unchanged model.
+
+        Parameters
+        ----------
+        parameters : dict, optional
+            New values. A value is certain; for an uncertain one, give another parameter's name.
+        hazard_ratios : dict, optional
+            From a timer's name to a number, parameter or function that multiplies its hazard.
+        add : Transition, Event or list of them, optional
+            New timers.
+        remove : str or list of str, optional
+            The names of timers to switch off.
+        force : dict, optional
+            From a variable to a value, or a function that is called once. Actions can no longer
+            change it: this is the do-operator.
+        start : float, optional
+            When the changes begin; by default, and at the earliest, when a person joins.
+        who : float, str or function, optional
+            Whom they reach, decided once at that time: a truth value or a probability.
+        name : str, optional
+            With `start` or `who`, the name of the variable that says whether they have reached a
+            person; by default ``"intervention"``.
+
+        Returns
+        -------
+        Model
+        """
+        return intervene(
+            self,
+            parameters=dict(parameters or {}),
+            hazard_ratios=dict(hazard_ratios or {}),
+            add=add,
+            remove=remove,
+            force=dict(force or {}),
+            start=start,
+            who=who,
+            name=name,
+        )
 
     def simulate(
         self,

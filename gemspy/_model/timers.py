@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
-from gemspy._core.arguments import Given
+from gemspy._core.arguments import REAL, Argument, Given
 from gemspy._core.arrays import Value
 from gemspy._core.checks import GemspyError, one_of
 from gemspy._core.functions import arguments_of
 from gemspy._core.laws.base import Timing
 from gemspy._core.laws.composite import as_timing, ratio_argument, with_ratio
-from gemspy._core.scope import TIMES
+from gemspy._core.scope import TIMES, Switch
 from gemspy._core.states import NONE, State, several, state_code
 from gemspy._model.actions import Action
 
@@ -38,6 +38,9 @@ class Transition:
         ``"well -> ill"``.
     action : function, optional
         Runs when it fires, as for `Event`.
+    when : str or function, optional
+        A variable, or a function of ``status``, ``bl`` or ``history``. The timer is held while
+        that is false.
     """
 
     source: State | Sequence[State]
@@ -48,6 +51,7 @@ class Transition:
     clock: str = "reset"
     name: str | None = None
     action: Callable[..., Any] | None = None
+    when: Any = None
 
     def __post_init__(self) -> None:
         _settle(self, "source", f"the transition {self.source!r} -> {self.target!r}")
@@ -68,7 +72,7 @@ class Event:
     action : function, optional
         Returns a dict of new values for variables, and may move the person with ``"state"``. Its
         ``t`` is the time of firing, counted from time 0.
-    hazard_ratio, clock
+    hazard_ratio, clock, when
         As for `Transition`.
     """
 
@@ -79,6 +83,7 @@ class Event:
     _: KW_ONLY
     hazard_ratio: Given | None = None
     clock: str = "reset"
+    when: Any = None
 
     def __post_init__(self) -> None:
         _settle(self, "during", f"the event {self.name!r}")
@@ -99,7 +104,7 @@ def _settle(timer: Transition | Event, states: str, place: str) -> None:
     one_of("clock", timer.clock, CLOCKS)
     if timer.hazard_ratio is not None:
         with_ratio(timer.timing, ratio_argument(timer.hazard_ratio), False, place)
-    if timer.action is not None:
+    if timer.action is not None and not isinstance(timer.action, Action):
         arguments_of(timer.action, f"action of {place}")
 
 
@@ -118,13 +123,18 @@ class Timer:
     law: Timing
     clock: str
     action: Action | None
-    #: Every name that the law asks for.
+    #: All must be true for it to run.
+    conditions: tuple[Argument, ...]
+    #: Every name that the law and the conditions ask for.
     inputs: frozenset[str]
     given: Transition | Event = field(repr=False)
 
 
 def build_timers(
-    given: Iterable[Any], states: Sequence[str], parameters: Mapping[str, Value]
+    given: Iterable[Any],
+    states: Sequence[str],
+    parameters: Mapping[str, Value],
+    switches: Mapping[str, list[Switch]],
 ) -> tuple[Timer, ...]:
     """Check transitions and events against a model's states, and name them."""
     timers: dict[str, Timer] = {}
@@ -154,10 +164,30 @@ def build_timers(
             ratio = ratio_argument(one.hazard_ratio)
             law = with_ratio(law, ratio, bool((ratio.inputs() & TIMES) - parameters.keys()), place)
         law._check(parameters, place)
-        action = one.action and Action(one.action, "action")
-        inputs = law._inputs(parameters)
+        action = (
+            one.action
+            if isinstance(one.action, Action)
+            else one.action and Action(one.action, "action")
+        )
+        conditions = tuple(
+            Argument(c, "condition", REAL) for c in several(one.when) if c is not None
+        )
+        inputs = law._inputs(parameters).union(*(c.inputs(parameters) for c in conditions))
+        if any((c.inputs() & TIMES) - parameters.keys() for c in conditions):
+            raise GemspyError(f"when= of {place} cannot read a clock. Let an event set a variable.")
+        inputs |= {s.flag for key in inputs for s in switches.get(key, ()) if s.flag is not None}
         timers[name] = Timer(
-            len(timers), name, place, sources, target, law, one.clock, action, inputs, one
+            len(timers),
+            name,
+            place,
+            sources,
+            target,
+            law,
+            one.clock,
+            action,
+            conditions,
+            inputs,
+            one,
         )
     return tuple(timers.values())
 

@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,8 +11,12 @@ from gemspy._core.checks import GemspyError, as_parameter, listed, plain, unknow
 from gemspy._core.functions import Function
 from gemspy._core.scope import RESERVED, TIMES
 from gemspy._model.actions import ValueFunction
+from gemspy._model.rewards import Rewards
 from gemspy._model.timers import Timer
 from gemspy._model.uncertainty import Uncertainty
+
+if TYPE_CHECKING:
+    from gemspy._model.model import Model
 
 
 def checked_parameters(given: Any, uncertainty: Iterable[Uncertainty]) -> dict[str, Value]:
@@ -90,8 +94,11 @@ def check_timers(
     defaults: dict[str, str] = {}
     for timer in timers:
         functions: list[Function | None] = [timer.action]
-        for law in timer.law._layers():
-            for leaf in (leaf for a in law._arguments.values() for leaf in a.leaves()):
+        for arguments in (
+            timer.conditions,
+            *(law._arguments.values() for law in timer.law._layers()),
+        ):
+            for leaf in (leaf for argument in arguments for leaf in argument.leaves()):
                 functions.append(leaf.function)
                 if leaf.name is not None and leaf.name not in {*parameters, *variables}:
                     raise unknown("parameter", leaf.name, [*parameters, *variables], timer.place)
@@ -107,3 +114,15 @@ def check_timers(
                     f"Nothing uses the parameter {spare!r}, while a function of {place} falls "
                     f"back on its default for {name!r}. Spell them alike, or drop one."
                 )
+
+
+def checked_rewards(given: Any, model: "Model") -> dict[str, Rewards]:
+    """A model's own outcomes."""
+    rewards = _as_dict("rewards", given)
+    for name, outcome in rewards.items():
+        if not isinstance(outcome, Rewards):
+            raise GemspyError(f"The outcome {name!r} must be a gp.Rewards; got {outcome!r:.50}.")
+        place, events = f"the outcome {name!r}", [timer.name for timer in model._timers]
+        for _, _, value in outcome._entries(model._states, events, place):
+            check_inputs(value.inputs(), place, model._parameters, model._variables)
+    return rewards

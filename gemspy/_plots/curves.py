@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from gemspy._core.checks import GemspyError, one_of
-from gemspy._core.curves import INCIDENCE, PosteriorProbabilities
+from gemspy._core.curves import INCIDENCE, OCCUPANCY, PosteriorProbabilities
 from gemspy._core.states import several, state_code
 from gemspy._plots import style
 
@@ -38,7 +38,10 @@ def plot_curves(
             elif panels:
                 look["linestyle"] = "-"
             entries[label] = draw_curve(axes[position * panels], curves, code, ci, look)
-    measure = "Cumulative incidence" if first.type == INCIDENCE else "Probability of being in state"
+    measure = "Probability of being in state" if first.type == OCCUPANCY else first.type
+    signed = first.type not in (OCCUPANCY, INCIDENCE)
+    if signed:
+        measure = "Difference in probability"
     for position, one in enumerate(axes):
         titled = panels or (by and len(codes) == 1)
         spec = one.get_subplotspec()
@@ -46,7 +49,10 @@ def plot_curves(
         style.tidy(one, "Time", measure * leftmost, names[codes[position]] if titled else None)
         one.margins(x=0)
     for one in axes:
-        one.set_ylim(0, min(max(other.dataLim.y1 for other in axes) * 1.05, 1.02) or 1)
+        if signed:
+            one.axhline(0, color=style.INK, linewidth=0.6, zorder=1)
+        else:
+            one.set_ylim(0, min(max(other.dataLim.y1 for other in axes) * 1.05, 1.02) or 1)
     if by or not panels:
         style.legend(
             axes[-1], list(entries.values()), list(entries), by, beside=bool(by) and panels
@@ -110,9 +116,9 @@ def _stacked(
 ) -> Any:
     axes = style.panel_axes(ax, len(groups)) if by else np.array([style.one_axes(ax)])
     for one, (level, curves) in zip(axes, groups.items(), strict=True):
-        if curves.type == INCIDENCE:
+        if curves.type != OCCUPANCY:
             raise GemspyError(
-                "Cumulative incidences do not add up, as a person can enter several states. "
+                f"These curves ({curves.type.lower()}) do not add up to 1. "
                 'Stack transition probabilities, or use kind="lines".'
             )
         order, count = np.argsort(curves.times), len(curves.states)

@@ -24,11 +24,12 @@ _BENDS = (0, 0.16, -0.16, 0.3, -0.3, 0.45, -0.45, 0.6, -0.6)
 def plot_diagram(model: Model, labels: bool, ax: Axes | None) -> Axes:
     """Draw states as boxes, absorbing ones in the bottom row, and transitions as arrows."""
     spots = _layout(model)
-    arrows = [(t, s) for t in model._timers if t.target != NONE for s in t.sources]
-    bends = _bends(spots, [(source, timer.target) for timer, source in arrows])
-    paths = [_path(spots[s], spots[t.target], b) for (t, s), b in zip(arrows, bends, strict=True)]
+    arrows = [(t, s, t.target) for t in model._timers if t.target != NONE for s in t.sources]
+    arrows += [(t, *pair) for t in model._timers if t.action for pair in t.action.moves or ()]
+    bends = _bends(spots, [(source, target) for _, source, target in arrows])
+    paths = [_path(spots[a], spots[b], bend) for (_, a, b), bend in zip(arrows, bends, strict=True)]
     everything = np.concatenate([spots, *paths])
-    loops = any(timer.target == source for timer, source in arrows)
+    loops = any(source == target for _, source, target in arrows)
     low = everything.real.min() - 0.9, everything.imag.min() - 0.5
     high = everything.real.max() + 0.9, everything.imag.max() + 0.5 + 0.4 * loops
     own, ax = ax, style.one_axes(ax, (high[0] - low[0], high[1] - low[1]))
@@ -36,19 +37,19 @@ def plot_diagram(model: Model, labels: bool, ax: Axes | None) -> Axes:
     ax.set_axis_off()
     boxes = [_box(ax, model, state, spot) for state, spot in enumerate(spots)]
     taken = list(spots)
-    for (timer, source), bend, path in zip(arrows, bends, paths, strict=True):
-        ends = [spots[source], spots[timer.target]]
-        if source == timer.target:
+    for (timer, source, target), bend, path in zip(arrows, bends, paths, strict=True):
+        ends = [spots[source], spots[target]]
+        if source == target:
             ends, bend = [ends[0] + 0.2 + 0.1j, ends[0] - 0.2 + 0.1j], 2.0
             path = np.full(len(path), spots[source] + 0.65j)
-        shared = len(timer.sources) > 1
+        shared = len(timer.sources) > 1 and timer.target != NONE
         look = {
             "arrowstyle": "-|>", "color": "#888888" if shared else style.INK, "linewidth": 1.1,
             "connectionstyle": f"arc3,rad={bend}", "mutation_scale": 13, "shrinkA": 2, "shrinkB": 2,
-            "patchA": boxes[source], "patchB": boxes[timer.target],
+            "patchA": boxes[source], "patchB": boxes[target],
         }  # fmt: skip
         ax.annotate("", (ends[1].real, ends[1].imag), (ends[0].real, ends[0].imag), arrowprops=look)
-        if labels and source == timer.sources[0]:
+        if labels and source == timer.sources[0] and timer.target != NONE:
             _label(ax, _caption(model, timer), path, taken)
     if own is not None:
         # In the user's axes there may be less room than the text was sized for.
@@ -153,7 +154,7 @@ def _box(ax: Axes, model: Model, state: int, spot: complex) -> Any:
 
 
 def _caption(model: Model, timer: Timer) -> str:
-    if timer.given.name:
+    if timer.given.name and " -> " not in timer.name:
         return textwrap.fill(timer.name, 16)
     law = timer.given.timing
     values = [argument.lookup(model._parameters, {}, "") for argument in law._arguments.values()]

@@ -102,7 +102,13 @@ class _Population:
     ) -> None:
         self.model, self.times, self.condition, self.tolerance = model, times, condition, tolerance
         self.n = n = population_size(request)
-        certain = model._replace(uncertainty=None, variables=None, transitions=model.transitions)
+        certain = model._replace(
+            uncertainty=None,
+            variables=None,
+            transitions=model.transitions,
+            rewards=None,
+            _interventions=(),
+        )
         plan, _ = make_plan(certain, n, replace(request, to=np.inf, draws=None), endless=True)
         for name in ("initial", "elapsed", "start"):
             if "rng" in getattr(getattr(plan, name), "needs", ()):
@@ -170,6 +176,7 @@ class _Population:
             baseline={name: column[one] for name, column in everybody.baseline.items()},
             parameters=everybody.parameters,
             drawn={name: pick(values, one) for name, values in everybody.drawn.items()},
+            switches=self.model._switches,
             start=float(start),
             to=float(times.max()),
             span=float(times.max() - start) or 1.0,

@@ -30,6 +30,8 @@ def check_solvable(model: Model) -> None:
     for timer in model._timers:
         if timer.action:
             refuse(f"the {timer.place} has an action")
+        if timer.conditions:
+            refuse(f"the {timer.place} has a condition")
     for timer in (timer for timer in model._timers if timer.target >= 0):
         if not timer.law._has_hazard:
             refuse(f"the {timer.place} has a sampler or a schedule, whose hazard is not known")

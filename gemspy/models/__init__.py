@@ -1,5 +1,6 @@
 """Ready-made models."""
 
+from gemspy.models._sick_sicker import sick_sicker
 from gemspy.models._teaching import cure_and_frailty, illness_death, simple_person
 
-__all__ = ["cure_and_frailty", "illness_death", "simple_person"]
+__all__ = ["cure_and_frailty", "illness_death", "sick_sicker", "simple_person"]

@@ -102,11 +102,10 @@ class TimeScaled(_Ratio, Integrated):
 
     _timed = ("ratio",)
 
-    def _integrand(self, scope: Scope) -> Any:
-        given = [getattr(law, "_resolution", None) for law in self._inner._layers()]
-        integrand = super()._integrand(scope)
-        finest = min((value for value in given if value), default=np.inf)
-        return type(integrand)(integrand.rate, integrand.breaks, min(integrand.step, finest * 6))
+    def __init__(self, timing: Timing, ratio: Argument) -> None:
+        super().__init__(timing, ratio)
+        given = (getattr(law, "_resolution", None) for law in timing._layers())
+        self._resolution = min(filter(None, given), default=None)
 
     def _rates(self, scope: Scope, t: Array) -> Array:
         function = self._arguments["ratio"].function

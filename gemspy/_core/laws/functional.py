@@ -18,7 +18,7 @@ from gemspy._core.scope import Scope
 #: The narrowest feature that is sure to be seen, as a share of the run's length.
 RESOLUTION = 1 / 200
 #: A panel's width in units of the resolution: its widest gap between nodes is 0.142.
-_PANEL = 6.9
+PANEL = 6.9
 _TRIES = 10_000
 
 
@@ -59,7 +59,9 @@ class Integrated(Timing):
 
     def _integrand(self, scope: Scope) -> Integrand:
         resolution = self._resolution or scope.world.span * RESOLUTION
-        return Integrand(self._rates, self._breaks(), resolution * _PANEL)
+        if self._inner is not None:  # Another law's resolution says nothing about this function.
+            resolution = min(resolution, scope.world.span * RESOLUTION)
+        return Integrand(self._rates, self._breaks(), resolution * PANEL)
 
     def _table(self, scope: Scope, end: Value) -> Table | None:
         world = scope.world

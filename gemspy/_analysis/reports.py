@@ -1,0 +1,249 @@
+"""Person-time, incidence rates and prevalence, by bands of time or age."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from gemspy._analysis.tally import Estimator, Frame
+from gemspy._core.arrays import SAME_TIME, Array, Value, count_below, pick
+from gemspy._core.checks import GemspyError, as_numbers, is_number, one_of, unknown
+from gemspy._core.estimates import Estimates, across_draws, wilson
+from gemspy._core.parts import Part
+from gemspy._core.past import Past
+from gemspy._core.scope import Scope, World
+from gemspy._core.states import several, state_code
+from gemspy._engine.observer import Observer
+from gemspy._engine.replay import replay
+from gemspy._model.timers import Timer
+
+
+@dataclass(frozen=True)
+class Bands:
+    """Periods of time or age, each from one edge up to but not including the next."""
+
+    edges: Array
+    scale: str
+    frame: Frame
+
+    @classmethod
+    def of(cls, frame: Frame, bands: Any, scale: str) -> "Bands":
+        """Check the arguments ``bands`` and ``scale``."""
+        edges = np.array([0, np.inf]) if bands is None else as_numbers("bands", bands)
+        if edges.ndim != 1 or len(edges) < 2 or not np.all(np.diff(edges) > 0):
+            raise GemspyError(f"bands must be two or more increasing edges; got {bands!r:.60}.")
+        if one_of("scale", scale, ["time", "age"]) == "time" and edges[-2] > frame.follow_up:
+            raise GemspyError(f"The last band begins past the horizon to={frame.follow_up:g}.")
+        return cls(edges, scale, frame)
+
+    @property
+    def index(self) -> "pd.Index[Any]":
+        """The bands as labels."""
+        return pd.IntervalIndex.from_breaks(self.edges, closed="left", name=self.scale)
+
+    def zero(self, part: Part) -> Value:
+        """The time at which each person's scale shows 0."""
+        if self.scale == "time":
+            return 0.0
+        world = World(
+            np.empty(0), Past(0, 0, 0), first=part.first, baseline=part.baseline, start=part.start
+        )
+        return Scope(world, np.arange(part.n), 'scale="age"').birth()
+
+    def of_moves(self, readings: Array, times: Array) -> Array:
+        """The band of each move, from 1; 0 and the last number lie outside.
+
+        A move at the horizon closes its band, as no time follows it.
+        """
+        closing = times >= self.frame.follow_up
+        return count_below(
+            self.edges, readings * np.where(closing, 1 - SAME_TIME, 1 + SAME_TIME) + 1e-300
+        )
+
+    def times_in(self, part: Part, states: Array) -> Iterator[tuple[Array, Array]]:
+        """For each band, the people of the stays in these states, and each stay's time in it."""
+        wanted = np.isin(np.arange(len(self.frame.states)), states)
+        rows = np.flatnonzero(wanted[part.state])
+        person, since, until = part.person[rows], part.entry[rows], part.exit[rows]
+        if (wanted & self.frame.absorbing).any():
+            if not self.frame.complete:
+                raise GemspyError("With censoring, the time in an absorbing state is not known.")
+            resting, state, arrived = part.rests(self.frame.absorbing)
+            person, since = (
+                np.append(person, resting[wanted[state]]),
+                np.append(since, arrived[wanted[state]]),
+            )
+            until = np.append(until, np.full(len(since) - len(until), self.frame.follow_up))
+        if self.edges[-1] == np.inf and np.isinf(until).any():
+            raise GemspyError("Some people stay for ever, so give bands a finite last edge.")
+        zero = pick(self.zero(part), person)
+        person, since, until = person.astype(np.intp), since - zero, until - zero
+        for low, high in zip(self.edges, self.edges[1:], strict=False):
+            lengths = np.minimum(until, high)
+            lengths -= np.maximum(since, low)
+            yield person, np.maximum(lengths, 0, out=lengths)
+
+    def by_draw(self, part: Part, values: Array, person: Value = slice(None)) -> Array:
+        """The sum of values within each parameter draw."""
+        if part.group is None:
+            return np.array([values.sum()])
+        return np.bincount(part.group[person], values, self.frame.draws or 1)
+
+
+def _codes(frame: Frame, states: Any, name: str) -> Array:
+    if states is None:
+        return np.flatnonzero(~frame.absorbing)
+    return np.array([state_code(frame.states, state, name) for state in several(states)], int)
+
+
+def person_time(frame: Frame, bands: Any, scale: str) -> Estimator[pd.DataFrame]:
+    """The estimator of the total time in each living state."""
+    periods, living = Bands.of(frame, bands, scale), np.flatnonzero(~frame.absorbing)
+
+    def count(part: Part) -> Array:
+        totals = [
+            [t.sum() for _, t in periods.times_in(part, np.array([state]))] for state in living
+        ]
+        return np.reshape(totals, (len(living), len(periods.edges) - 1)).T
+
+    columns = pd.Index([frame.states[state] for state in living], name="state")
+    return Estimator(count, lambda totals: pd.DataFrame(totals, periods.index, columns))
+
+
+class _Firings(Observer):
+    def __init__(self, world: World, timers: set[int], at_risk: Array) -> None:
+        super().__init__(world)
+        self.timers, self.at_risk = timers, at_risk
+        self.seen: list[tuple[Array, Array]] = [(np.empty(0, np.intp), np.empty(0))]
+
+    def firing(self, timer: Timer, index: Array, now: Value) -> None:
+        if timer.code in self.timers:
+            counts = np.isin(self.world.past.state()[index], self.at_risk)
+            self.seen.append((index[counts], np.broadcast_to(now, len(index))[counts]))
+
+
+def incidence_rates(
+    frame: Frame, event: Any, bands: Any, at_risk: Any, scale: str, per: float
+) -> Estimator[pd.DataFrame]:
+    """The estimator of events per person-time."""
+    periods, count = Bands.of(frame, bands, scale), len(frame.states)
+    if not (is_number(per) and 0 < per < np.inf):
+        raise GemspyError(f"per must be a positive amount of person-time; got {per!r}.")
+    pairs, timers = _counted(frame, event)
+    sources = {i for i, _, timer in frame.routes if timer in timers}
+    sources |= {i for i, j in np.argwhere(pairs).tolist() if frame.can_move(i, j)}
+    risk = _codes(frame, at_risk, "at_risk")
+    if at_risk is None:
+        risk = np.array(
+            sorted(sources or np.flatnonzero(pairs.any(axis=1) & ~frame.absorbing)), int
+        )
+    # The last column is that of censored stays.
+    moves = np.column_stack([pairs & np.isin(range(count), risk)[:, None], np.zeros(count, bool)])
+    unseen = timers & frame.eventful
+
+    def count_part(part: Part) -> Array:
+        named = (
+            np.isin(part.event, list(timers - unseen)) & np.isin(part.state, risk)
+            if timers
+            else False
+        )
+        rows = np.flatnonzero(moves[part.state, part.target] | named)
+        person, times = part.person[rows], part.exit[rows]
+        if unseen:
+            seen = replay(
+                part, lambda world: _Firings(world, unseen, risk), "Counting an event"
+            ).seen
+            person, times = map(np.concatenate, zip((person, times), *seen, strict=True))
+        band = periods.of_moves(times - pick(periods.zero(part), person), times)
+        totals = [
+            [periods.by_draw(part, band == number + 1, person), periods.by_draw(part, lengths, who)]
+            for number, (who, lengths) in enumerate(periods.times_in(part, risk))
+        ]
+        return np.array(totals, dtype=float).swapaxes(0, 1)
+
+    def finish(totals: Array) -> pd.DataFrame:
+        events, time = totals.sum(axis=-1)
+        with np.errstate(all="ignore"):
+            unit, each = per / np.where(time > 0, time, np.nan), per / totals[1]
+            if frame.draws:
+                values = across_draws(events * unit, totals[0] * each, totals[0] * each**2)
+            else:
+                lower = np.where(events > 0, special.gammaincinv(events, 0.025), 0)
+                upper = special.gammaincinv(events + 1, 0.975)
+                values = Estimates(
+                    events * unit,
+                    np.sqrt(events) * unit,
+                    lower * unit,
+                    upper * unit,
+                    frame.interval,
+                )
+        return values.table(periods.index).assign(events=events.astype(int), person_time=time)
+
+    return Estimator(count_part, finish)
+
+
+def _counted(frame: Frame, event: Any) -> tuple[Array, set[int]]:
+    """The pairs of states, and the timers, that an ``event`` argument stands for."""
+    count = len(frame.states)
+    pairs, timers = np.zeros((count, count), bool), set()
+    entered = []
+    for one in event if isinstance(event, list) else [event]:
+        if isinstance(one, tuple) and len(one) == 2:
+            pairs[tuple(state_code(frame.states, state, "event") for state in one)] = True
+        elif one in frame.events and one not in frame.states:
+            timers.add(frame.events.index(one))
+        elif isinstance(one, str) and one not in frame.states:
+            raise unknown("state or event", one, [*frame.states, *frame.events], "event")
+        else:
+            entered.append(state_code(frame.states, one, "event"))
+    # Moves among the listed states are not entries to them.
+    pairs[np.ix_(np.setdiff1d(np.arange(count), entered), np.array(entered, int))] = True
+    return pairs, timers
+
+
+def prevalence(
+    frame: Frame, states: Any, bands: Any, among: Any, scale: str
+) -> Estimator[pd.DataFrame]:
+    """The estimator of the share of person-time that is spent in some states."""
+    periods, cases = Bands.of(frame, bands, scale), _codes(frame, states, "states")
+    everybody = np.union1d(_codes(frame, among, "among"), cases)
+
+    def count(part: Part) -> Array:
+        totals = []
+        for times in zip(
+            periods.times_in(part, cases), periods.times_in(part, everybody), strict=True
+        ):
+            totals.append(
+                ratio_sums(periods, part, *(np.bincount(*pair, part.n) for pair in times))
+            )
+        return np.swapaxes(totals, 0, 1)
+
+    def finish(totals: Array) -> pd.DataFrame:
+        return (
+            of_ratios(totals, frame).table(periods.index).assign(person_time=totals[1].sum(axis=-1))
+        )
+
+    return Estimator(count, finish)
+
+
+def ratio_sums(periods: Bands, part: Part, top: Array, bottom: Array) -> Array:
+    """What `of_ratios` needs of each person's numerator and denominator."""
+    terms = (top, bottom, top * top, top * bottom, bottom * bottom)
+    return np.array([periods.by_draw(part, term) for term in terms])
+
+
+def of_ratios(totals: Array, frame: Frame) -> Estimates:
+    """Shares that are ratios of sums, with the error that comes from people being independent."""
+    top, bottom, top2, cross, bottom2 = totals
+    with np.errstate(all="ignore"):
+        each = top / bottom
+        noise = np.maximum(top2 - 2 * each * cross + each**2 * bottom2, 0) / bottom**2
+        if frame.draws:
+            return across_draws(top.sum(axis=-1) / bottom.sum(axis=-1), each, noise)
+        worth = np.where(noise > 1e-18, each * (1 - each) / noise, bottom**2 / bottom2)[..., 0]
+    return Estimates(
+        each[..., 0], np.sqrt(noise[..., 0]), *wilson(each[..., 0], worth), frame.interval
+    )

@@ -1,0 +1,51 @@
+"""Times of joining, for an open population."""
+
+from typing import Any
+
+import numpy as np
+
+from gemspy._core.arrays import Array
+from gemspy._core.checks import GemspyError, as_times
+from gemspy._core.laws.composite import as_timing
+from gemspy._core.laws.functional import Hazard
+from gemspy._core.laws.parametric import Exponential
+from gemspy._core.memory import require_memory
+from gemspy._core.streams import choose_seed, exponential, person_keys
+
+
+def arrivals(rate: Any, *, to: float, start: float = 0.0, seed: int | None = None) -> Array:
+    """The times at which people arrive at random, as a Poisson process; pass them as ``start=``.
+
+    Parameters
+    ----------
+    rate : float, function of ``t``, or timing law
+        Arrivals per unit of time. Of a law, its hazard is taken.
+    to, start : float
+        The period.
+    seed : int, optional
+        Settles the times.
+
+    Returns
+    -------
+    numpy.ndarray
+        Sorted times. Their number is random, with the rate's integral as its mean.
+    """
+    start, to = (float(as_times(x, name=name)[0]) for name, x in (("start", start), ("to", to)))
+    if to <= start:
+        raise GemspyError(f"to={to:g} must be after start={start:g}.")
+    law = Hazard(rate) if callable(rate) else Exponential(rate) if np.isscalar(rate) else rate  # type: ignore[arg-type]
+    law = as_timing(law, "arrivals")
+    total = float(law._evaluate(lambda scope, t: law._spent(scope, start, t), [to], None, {})[0])
+    require_memory(40 * total, f"About {total:,.0f} arrivals", "Lower the rate.")
+    keys = person_keys(choose_seed(seed), np.arange(int(total + 10 * np.sqrt(total) + 50)))
+    levels = np.cumsum(exponential(keys, "arrivals"))
+    levels = levels[levels < total]
+    if not len(levels):
+        return np.empty(0)
+    times = law._evaluate(
+        lambda scope, _: law._reach(scope, start, levels, np.inf),
+        np.full(len(levels), to),
+        None,
+        {},
+    )
+    return np.minimum(times, to)

@@ -1,0 +1,86 @@
+"""Running a part of a cohort again, to see what its table of stays does not hold.
+
+Keyed random numbers make the second run the same as the first. So nothing has to be recorded in
+advance, and daily events need no memory for each day.
+"""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from gemspy._core.arrays import Array, Value, spread
+from gemspy._core.checks import GemspyError
+from gemspy._core.parts import Part
+from gemspy._core.past import Past
+from gemspy._core.scope import World
+from gemspy._core.streams import person_keys
+from gemspy._engine.block import simulate_block
+from gemspy._engine.observer import Observer
+from gemspy._engine.plan import Plan
+
+Watcher = TypeVar("Watcher", bound=Observer)
+
+
+def replay(part: Part, observe: Callable[[World], Watcher], what: str) -> Watcher:
+    """Simulate a part's people again under an observer. ``what`` needs it, for messages."""
+    if not isinstance(part.source, Plan):
+        raise GemspyError(
+            f"{what} needs the model to be run again, and these histories have none. Simulate "
+            "them anew with the same seed."
+        )
+    again = simulate_block(part.source, None, observe)
+    if not np.array_equal(np.sort(again.packed.exit), np.sort(part.exit)):
+        raise GemspyError(
+            f"{what} needs the model to be run again, and it gave other histories this time. One "
+            "of its functions draws random numbers of its own, or reads a value that has since "
+            "changed. Use rng, and parameters."
+        )
+    watcher: Watcher = again.observer
+    return watcher
+
+
+def world_of(part: Part, states: tuple[str, ...], to: float) -> World:
+    """A part's people at their start, for functions that read neither history nor status."""
+    if hasattr(part.source, "world"):
+        world: World = part.source.world({}, {})[0]
+        return world
+    keys = person_keys(0, np.arange(part.first, part.first + part.n))
+    past = Past(part.n, part.initial, part.start - part.elapsed)
+    span = to - np.min(part.start)
+    return World(
+        keys, past, states, part.first, part.baseline, start=part.start, to=to, span=span or 1
+    )
+
+
+class SpellObserver(Observer):
+    """Cuts lives into spells in which the state, and the variables that matter, stay the same."""
+
+    def __init__(self, world: World, variables: set[str] | None) -> None:
+        super().__init__(world)
+        self._variables = variables
+        self._since = np.array(spread(world.start, len(world.keys)), dtype=float)
+
+    def spell(self, index: Array, since: Array, until: Value, last: bool) -> None:
+        """Called at a spell's end, while the world still shows it. The last ends at the horizon."""
+
+    def _close(self, index: Array, now: Value, last: bool = False) -> None:
+        since = self._since.take(index)
+        self._since[index] = now
+        self.spell(index, since, now, last)
+
+    def cares(self, variable: str) -> bool:
+        """Whether a change of it ends a spell."""
+        return self._variables is None or variable in self._variables
+
+    def changing(self, index: Array, now: Value) -> None:
+        """End a spell."""
+        self._close(index, now)
+
+    def moving(self, index: Array, now: Value, state: int, target: int) -> None:
+        """End a spell."""
+        self._close(index, now)
+
+    def finish(self) -> None:
+        """End everybody's last spell."""
+        self._close(np.arange(len(self._since)), self.world.to, last=True)

@@ -1,0 +1,151 @@
+"""Plots of costs against effects."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter
+
+from gemspy._analysis.decision import ComparedOutcomes
+from gemspy._core.checks import GemspyError, one_of
+from gemspy._plots import style
+
+_PLAIN = FuncFormatter(lambda value, _: f"{value:,.10g}".replace("-", "−"))
+_WTP = "Willingness to pay per QALY"
+
+
+def plot_decision(
+    result: ComparedOutcomes, kind: str, wtp: Any, ax: Axes | None, options: dict[str, Any]
+) -> Axes:
+    """Draw one of the kinds."""
+    one_of("kind", kind, ["plane", "frontier", "acceptability", "evpi", "tornado"])
+    if wtp is None and kind not in ("plane", "frontier"):
+        raise GemspyError(f"A plot of kind {kind!r} needs wtp, the willingness to pay.")
+    if options and kind != "tornado":
+        raise GemspyError(f"Only a tornado takes {', '.join(options)}.")
+    if kind == "frontier":
+        return plot_frontier(result.icer_table(), ("cost", "qaly"), ("Cost", "QALYs"), ax)
+    if kind == "tornado":
+        return _tornado(result.tornado(wtp, **options), wtp, ax)
+    if kind == "plane":
+        return _plane(result, wtp, ax)
+    table = (result.evpi(wtp) if kind == "evpi" else result.acceptability(wtp)).sort_index()
+    ax = style.one_axes(ax)
+    if kind == "evpi":
+        ax.plot(table.index, table["estimate"], **style.line(0, 1))
+        ax.fill_between(
+            table.index,
+            table["lower"],
+            table["upper"],
+            color=style.colour(0, 1),
+            alpha=0.22,
+            linewidth=0,
+        )
+        style.tidy(ax, _WTP, "EVPI per person")
+        style.footnote(ax, f"The band is the {table.attrs['interval']}")
+    else:
+        lines = [
+            ax.plot(table.index, table[name], **style.line(k, table.shape[1]))[0]
+            for k, name in enumerate(table)
+        ]
+        style.tidy(ax, _WTP, "Probability of being the best")
+        style.legend(ax, lines, list(table))
+        ax.set_ylim(-0.02, 1.02)
+    return _with_plain_numbers(ax)
+
+
+def _with_plain_numbers(ax: Axes) -> Axes:
+    ax.xaxis.set_major_formatter(_PLAIN)
+    ax.yaxis.set_major_formatter(_PLAIN)
+    ax.locator_params(axis="x", nbins=6)
+    return ax
+
+
+def _plane(result: ComparedOutcomes, wtp: Any, ax: Axes | None) -> Axes:
+    first, *others = result._scenarios
+    means = result.icer_table()[["qaly", "cost"]]
+    ax, handles, labels = style.one_axes(ax), [], list(others)
+    for number, name in enumerate(others, 1):
+        colour = style.colour(number, len(others) + 1)
+        if result.per_draw is not None:
+            weights = np.array([result._unit("qaly"), result._unit("cost")], float)
+            ax.plot(
+                *result._by_draw(weights, "")[number],
+                ".",
+                color=colour,
+                alpha=0.35,
+                markersize=5,
+                markeredgewidth=0,
+            )
+        middle = means.loc[name] - means.loc[first]
+        handles += ax.plot(
+            *middle.to_numpy(), "D", color=colour, markeredgecolor=style.INK, zorder=3
+        )
+    ax.axhline(0, color=style.INK, linewidth=0.8)
+    ax.axvline(0, color=style.INK, linewidth=0.8)
+    if wtp is not None:
+        handles.append(
+            ax.axline((0, 0), slope=float(wtp), color="#666666", linestyle="--", linewidth=1)
+        )
+        labels.append(f"{wtp:,.0f} per QALY")
+    style.tidy(ax, f"QALYs gained over {first}", f"Added cost over {first}")
+    style.legend(ax, handles, labels)
+    return _with_plain_numbers(ax)
+
+
+def plot_frontier(
+    table: pd.DataFrame, columns: tuple[str, str], titles: tuple[str, str], ax: Axes | None
+) -> Axes:
+    """Draw the strategies of an `icer_table`, and join the efficient ones."""
+    ax, (cost, effect) = style.one_axes(ax), columns
+    looks = {"frontier": "o-", "extended dominated": "s", "dominated": "x"}
+    present = {
+        status: table[table["status"] == status]
+        for status in looks
+        if (table["status"] == status).any()
+    }
+    handles = [
+        ax.plot(
+            rows[cost],
+            rows[effect],
+            looks[status],
+            color=style.colour(list(looks).index(status), 3),
+        )[0]
+        for status, rows in present.items()
+    ]
+    for name, row in table.iterrows():
+        above = row["status"] == "frontier"
+        ax.annotate(
+            style.literal(name),
+            (row[cost], row[effect]),
+            (0, 6 if above else -6),
+            textcoords="offset points",
+            ha="center",
+            va="bottom" if above else "top",
+            fontsize="x-small",
+        )
+    ax.margins(0.1)
+    style.tidy(ax, *titles)
+    style.legend(ax, handles, list(present))
+    return _with_plain_numbers(ax)
+
+
+def _tornado(table: pd.DataFrame, wtp: float, ax: Axes | None) -> Axes:
+    ax, base = style.one_axes(ax, (6.6, 1.6 + 0.35 * len(table))), table["base"].iloc[0]
+    rows = np.arange(len(table))
+    bars = [
+        ax.barh(rows + shift, table[f"at_{end}"] - base, 0.36, base, color=style.colour(k, 2))
+        for k, (end, shift) in enumerate([("low", -0.18), ("high", 0.18)])
+    ]
+    ax.axvline(base, color=style.INK, linewidth=0.8)
+    style.tidy(_with_plain_numbers(ax), f"Incremental net benefit at {wtp:,.0f} per QALY", "")
+    labels = [
+        f"{name} ({row['low']:,.5g} to {row['high']:,.5g})"
+        for name, row in table.round(4).iterrows()
+    ]
+    ax.set_yticks(rows, map(style.literal, labels), fontsize="small")
+    ax.set_ylim(len(table) - 0.4, -0.6)
+    ax.grid(False)
+    style.legend(ax, bars, ["low end", "high end"], beside=True)
+    return ax

@@ -1,0 +1,59 @@
+"""The Sick-Sicker model of Krijkamp et al. (2018)."""
+
+from typing import Any
+
+from gemspy._core.laws.parametric import Exponential
+from gemspy._model.discrete import discrete_model
+from gemspy._model.model import Model
+from gemspy._model.rewards import Rewards
+from gemspy._model.timers import Transition
+
+_STATES = ["healthy", "sick", "sicker", "dead"]
+#: Each move's yearly probability, and its rate in the R package microsimulation (Clements et al.).
+_MOVES = {
+    ("healthy", "sick"): (0.15, 0.28424765),
+    ("healthy", "dead"): (0.005, 0.00344851),
+    ("sick", "healthy"): (0.5, 0.94749217),
+    ("sick", "sicker"): (0.105, 0.17396002),
+    ("sick", "dead"): (1 - 0.995**3, 0.01732710),
+    ("sicker", "dead"): (1 - 0.995**10, 0.05012542),
+}
+_VALUES = {
+    "cost_healthy": 2000, "cost_sick": 4000, "cost_sicker": 15_000, "cost_treatment": 12_000,
+    "utility_healthy": 1, "utility_sick": 0.75, "utility_sicker": 0.5, "utility_treated": 0.95,
+}  # fmt: skip
+
+
+def sick_sicker(treated: bool = False, *, cycles: bool = False) -> Model:
+    """A cost-effectiveness model with states healthy, sick, sicker and dead.
+
+    It carries the rewards ``cost`` and ``qaly``. The published figures (Krijkamp et al. 2018) are
+    for ``to=31`` and ``discount=0.03``.
+
+    Parameters
+    ----------
+    treated : bool, default False
+        Treatment adds to the cost of both sick states, and lifts the utility of the first.
+    cycles : bool, default False
+        Move once a year, and pay each year's rewards at its start. The parameters are then
+        probabilities such as ``p_healthy_sick``, in place of rates such as ``rate_healthy_sick``.
+
+    Returns
+    -------
+    Model
+    """
+    names = {move: f"{'p' if cycles else 'rate'}_{'_'.join(move)}" for move in _MOVES}
+    parameters = {names[move]: values[not cycles] for move, values in _MOVES.items()} | _VALUES
+    cost, qaly = ({s: f"{kind}_{s}" for s in _STATES[:3]} for kind in ("cost", "utility"))
+    costs: dict[str, Any] = dict(cost)
+    if treated:
+        qaly["sick"] = "utility_treated"
+        costs["sick"] = lambda cost_sick, cost_treatment: cost_sick + cost_treatment
+        costs["sicker"] = lambda cost_sicker, cost_treatment: cost_sicker + cost_treatment
+    cycle = 1 if cycles else None
+    rewards = {"cost": Rewards(costs, cycle=cycle), "qaly": Rewards(qaly, cycle=cycle)}
+    if cycles:
+        matrix = [["rest" if a == b else names.get((a, b), 0) for b in _STATES] for a in _STATES]
+        return discrete_model(_STATES, matrix, parameters, rewards=rewards)
+    transitions = [Transition(*move, Exponential(name)) for move, name in names.items()]
+    return Model(_STATES, transitions, parameters, rewards=rewards)
