@@ -112,3 +112,18 @@ def daily(workers):
         variables={"age": 60.0, "sbp": 130.0, "diabetes": False, "stroke": False},
     )
     return lambda: model.simulate(1e5, to=365, seed=1, workers=workers)
+
+
+def censored_curves(n):
+    rng = np.random.default_rng(1)
+    stays = gp.models.illness_death().simulate(n, to=30, seed=1).stays
+    end = rng.uniform(0, 40, int(n))[stays["person"]]
+    stays["next"] = stays["next"].where(stays["exit"] <= end)
+    histories = gp.Histories(
+        stays.assign(exit=np.minimum(stays["exit"], end))[stays["entry"] < end]
+    )
+    return lambda: histories.transition_probabilities(TIMES).se
+
+
+workload("AJ", "Aalen-Johansen with errors, 1 million", 1e6, 300)(lambda _: censored_curves(1e6))
+workload("AJ-100k", "the same with 100,000", 1e5)(lambda _: censored_curves(1e5))

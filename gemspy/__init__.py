@@ -2,12 +2,16 @@
 
 from gemspy import models
 from gemspy._analysis.check import Check
-from gemspy._analysis.decision import ComparedOutcomes
-from gemspy._analysis.frontier import icer_table
-from gemspy._analysis.outcomes import Outcomes
+from gemspy._analysis.data.read import read_histories
+from gemspy._analysis.economics.decision import ComparedOutcomes
+from gemspy._analysis.economics.frontier import icer_table
+from gemspy._analysis.economics.outcomes import Outcomes
+from gemspy._analysis.fitting.fit import fit
+from gemspy._analysis.fitting.result import Fit
 from gemspy._analysis.scenarios import Comparison, compare
 from gemspy._core.checks import GemspyError, GemspyWarning
 from gemspy._core.curves import CurvesByGroup, PosteriorProbabilities
+from gemspy._core.files.read import read_table
 from gemspy._core.histories import Histories
 from gemspy._core.laws.base import Timing
 from gemspy._core.laws.composite import Cure
@@ -57,6 +61,7 @@ __all__ = [
     "Event",
     "Every",
     "Exponential",
+    "Fit",
     "Fixed",
     "Gamma",
     "GemspyError",
@@ -86,6 +91,7 @@ __all__ = [
     "compare",
     "cumulativeIncidence",
     "discrete_model",
+    "fit",
     "generateHazardMatrix",
     "generateParameterCovarianceMatrix",
     "generateParameterMatrix",
@@ -93,6 +99,8 @@ __all__ = [
     "models",
     "probabilities_to_rates",
     "rates_to_probabilities",
+    "read_histories",
+    "read_table",
     "simulateCohort",
     "transitionProbabilities",
 ]

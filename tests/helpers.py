@@ -40,3 +40,24 @@ def deaths(law, n=20_000, parameters=None, clock="reset", hazard_ratio=None, **r
 
 def exact_cases(reference):
     return json.loads((reference / "exact.json").read_text())
+
+
+def stays(rows):
+    return pd.DataFrame(rows, columns=["person", "state", "entry", "exit", "next"])
+
+
+EBMT3 = {
+    "states": ["transplant", "recovered", "relapse_or_death"],
+    "events": {"recovered": ("prtime", "prstat"), "relapse_or_death": ("rfstime", "rfsstat")},
+}
+
+
+def censored(cohort, seed=0, longest=None):
+    """A cohort's stays, cut off at uniform times; written without the code under test."""
+    table = cohort.stays
+    end = np.random.default_rng(seed).uniform(0, longest or cohort.follow_up, cohort.size)
+    table["end"] = end[table["person"]]
+    table = table[table["entry"] <= table["end"]].copy()
+    table.loc[table["exit"] > table["end"], ["next", "event"]] = None
+    table["exit"] = np.minimum(table["exit"], table.pop("end"))
+    return gp.Histories(table, cohort.states, cohort.baseline)

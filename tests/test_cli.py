@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -73,3 +75,34 @@ def test_bad_commands_leave_nothing_behind(command, words, tmp_path, capsys):
     assert run(f"simulate {command} --out", tmp_path / "out") == 2
     assert words in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+PATIENTS = str(Path(__file__).parents[1] / "docs" / "data" / "patients.csv")
+
+
+def test_estimate(tmp_path):
+    arguments = ["estimate", PATIENTS, "--by", "sex", "--start", "1", "--given", "ill"]
+    assert main([*arguments, "--out", str(tmp_path)]) == 0
+    table = pd.read_csv(tmp_path / "transition_probabilities.csv")
+    times = table["time"].unique()
+    expected = gp.read_histories(PATIENTS).transition_probabilities(
+        times, start=1, given="ill", by="sex"
+    )
+    assert table["estimate"].tolist() == pytest.approx(expected.to_frame()["estimate"].tolist())
+
+
+def test_synthesize(tmp_path):
+    pytest.importorskip("lifelines")
+    arguments = ["synthesize", PATIENTS, "-n", "5000", "--formula", "age", "--seed", "1"]
+    assert main([*arguments, "--out", str(tmp_path)]) == 0
+    real, made = (gp.read_histories(path) for path in (PATIENTS, tmp_path / "synthetic.csv"))
+    assert (made.size, made._layout, list(made.baseline)) == (5000, "wide", ["age"])
+    seen, alike = (h.transition_probabilities([2, 6]) for h in (real, made))
+    assert (abs(seen.probabilities - alike.probabilities) < 3 * seen.se).all(axis=None)
+
+
+def test_a_bad_data_file_exits_with_2(tmp_path, capsys):
+    (path := tmp_path / "bad.csv").write_text("id,state,entry,exit,next\n7,a,3,2,b\n")
+    assert main(["estimate", str(path)]) == 2
+    assert "person 7 (row 2)" in capsys.readouterr().err
+    assert main(["simulate", "illness-death", "--baseline", str(tmp_path / "absent")]) == 2

@@ -3,9 +3,12 @@
 import re
 import runpy
 import shlex
+import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
+from helpers import assert_share
 
 from gemspy._cli.main import main
 
@@ -19,12 +22,15 @@ def blocks(page, language):
 
 @pytest.fixture(autouse=True)
 def _in_scratch_folder(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "docs" / "data", tmp_path / "docs" / "data")
     monkeypatch.chdir(tmp_path)
 
 
 @pytest.mark.filterwarnings("ignore:More than 20 figures")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page):
+    if "gp.fit(" in page.read_text("utf-8") or "synthesize" in page.read_text("utf-8"):
+        pytest.importorskip("lifelines")
     names = {"__name__": "docs"}
     for code in blocks(page, "python"):
         exec(compile(code, page.name, "exec"), names)
@@ -50,3 +56,12 @@ def test_sick_sicker_example(monkeypatch, capsys):
     printed = run_example("sick_sicker.py", monkeypatch, capsys)
     icers = [float(row.split()[-2]) for row in printed.splitlines() if row.startswith("treatment")]
     assert icers == pytest.approx([158_471, 116_901], rel=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:Nobody is at risk")
+def test_tavi_example(reference, monkeypatch, capsys):
+    pytest.importorskip("lifelines")
+    printed = run_example("tavi.py", monkeypatch, capsys, reference / "observed" / "tavi.csv")
+    simulated, solved = np.array(re.findall(r"([\d.]+)%.* ([\d.]+)%", printed), float).T / 100
+    assert_share(simulated, [0.432, 0.3543], 200_000)
+    assert solved == pytest.approx([0.432, 0.3543], abs=1e-4)

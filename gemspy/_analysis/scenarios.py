@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gemspy._analysis.decision import ComparedOutcomes
-from gemspy._analysis.grid import Grid
-from gemspy._analysis.paired import paired_changes
+from gemspy._analysis.economics.decision import ComparedOutcomes
+from gemspy._analysis.estimators.grid import Grid
+from gemspy._analysis.estimators.paired import paired_changes
 from gemspy._analysis.tally import Estimator, Frame
 from gemspy._core.arrays import Array
 from gemspy._core.checks import GemspyError, as_times, one_of, unknown

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gemspy._core.arrays import Array, spread
-from gemspy._core.checks import GemspyError, as_times, listed, plain, unknown
+from gemspy._core.checks import GemspyError, as_times, listed, matching, plain, unknown
 from gemspy._core.estimates import MONTE_CARLO, keyed
 from gemspy._core.histories import Histories
 from gemspy._core.parallel import in_order
@@ -41,6 +41,10 @@ class Frame:
     parameters: Mapping[str, Any] = field(default_factory=dict)
     variables: tuple[str, ...] = ()
     switched: tuple[str, ...] = ()
+    #: Whether moves happen at the ends of cycles, and so belong to the time before.
+    cycles: bool = False
+    #: The timers that start interventions.
+    enrolling: frozenset[int] = frozenset()
 
     @classmethod
     def of(cls, histories: Histories) -> "Frame":
@@ -81,12 +85,15 @@ class Frame:
             parameters=model._parameters,
             variables=tuple(model._variables),
             switched=tuple(model._switches),
+            cycles=any(t.action and t.action.ends_cycle for t in timers),
+            enrolling=frozenset(t.code for t in timers if t.action and t.action.forces),
         )
 
     def can_move(self, source: int, target: int) -> bool:
         """Whether a move is possible, as far as can be told."""
         return any(
-            i == source and (j == target or timer in self.eventful) for i, j, timer in self.routes
+            i == source and (j == target or timer in self.eventful - self.enrolling)
+            for i, j, timer in self.routes
         )
 
 
@@ -149,6 +156,7 @@ def group_codes(part: Part, by: str | None) -> tuple[list[Any], Array]:
     """The values of a baseline column, and each person's position among them."""
     if by is None:
         return [None], np.zeros(part.n, np.intp)
+    by = matching(by, part.baseline) if isinstance(by, str) else by
     if not isinstance(by, str | int) or by not in part.baseline:
         raise unknown("baseline column", by, part.baseline, "by")
     codes, levels = pd.factorize(part.baseline[by])
@@ -249,7 +257,7 @@ def joined(parts: list[Part]) -> Part:
         baseline=tables("baseline"),
         variables=tables("variables"),
         **rows,
-        **{name: per_person(name) for name in ("initial", "start", "elapsed", "group")},
+        **{name: per_person(name) for name in ("initial", "start", "elapsed", "group", "weight")},
     )
 
 

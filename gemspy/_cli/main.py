@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from gemspy._cli import simulate
+from gemspy._cli import data, simulate
 from gemspy._core.checks import GemspyError
 from gemspy._core.version import __version__
 
@@ -18,6 +18,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=f"gemspy {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     simulate.add_commands(commands)
+    data.add_commands(commands)
     args = parser.parse_args(arguments)
     os.environ.setdefault("MPLBACKEND", "Agg")
     try:

@@ -1,5 +1,6 @@
 """The folder that a command writes to."""
 
+import argparse
 import os
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
@@ -8,10 +9,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from gemspy._core.checks import GemspyError
+from gemspy._core.checks import GemspyError, whole_number
 from gemspy._core.curves import CurvesByGroup, PosteriorProbabilities
-from gemspy._core.spreadsheets import write_csv
+from gemspy._core.display import number
+from gemspy._core.files.write import write_table
+from gemspy._core.histories import Histories
 
 CURVE_FILES = [
     f"{name}.{suffix}"
@@ -21,8 +25,13 @@ CURVE_FILES = [
 
 
 @contextmanager
-def output_folder(folder: Path, names: Iterable[str], overwrite: bool) -> Iterator[Path]:
+def output_folder(
+    folder: Path | None, names: Iterable[str], overwrite: bool
+) -> Iterator[Path | None]:
     """A place to write these files, which appear in the folder only once all are written."""
+    if folder is None:
+        yield None
+        return
     names = list(names)
     if folder.exists() and not folder.is_dir():
         raise GemspyError(f"--out must be a folder, and {folder} is a file.")
@@ -59,5 +68,28 @@ def write_curves(curves: PosteriorProbabilities | CurvesByGroup, folder: Path) -
     """A tidy table and a plot."""
     first = curves if isinstance(curves, PosteriorProbabilities) else next(iter(curves.values()))
     name = first.type.lower().replace(" ", "_")
-    write_csv(curves.to_frame(), folder / f"{name}.csv")
+    write_table(curves.to_frame(), folder / f"{name}.csv")
     save_plot(lambda: curves.plot(ci=True), folder / f"{name}.png")
+
+
+def add_output_options(parser: argparse.ArgumentParser) -> None:
+    """The options of every command that writes curves."""
+    add = parser.add_argument
+    add("--points", type=int, default=101, help="the number of times in a curve (default: 101)")
+    add("--out", type=Path, metavar="DIR", help="the folder to write to (default: only print)")
+    add("--overwrite", action="store_true", help="replace files that are already there")
+
+
+def curve_times(histories: Histories, points: int, start: float | None = None) -> Any:
+    """Even times up to the horizon, or else to the last move."""
+    end = histories.follow_up
+    if end == np.inf:
+        end = max(part.exit[part.exit < np.inf].max(initial=0) for part in histories._parts) or 1
+    first = min(np.min(part.start) for part in histories._parts)
+    times = np.linspace(first if start is None else start, end, whole_number("--points", points, 2))
+    return np.minimum([float(f"{time:.13g}") for time in times], end)
+
+
+def print_table(title: str, table: pd.DataFrame) -> None:
+    """Print a table under a title."""
+    print(f"\n{title}\n{table.to_string(float_format=number)}")

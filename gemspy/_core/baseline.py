@@ -8,6 +8,7 @@ import pandas as pd
 
 from gemspy._core.arrays import Array, read_only
 from gemspy._core.checks import GemspyError, listed, unknown
+from gemspy._core.files.read import is_file, read_table
 
 
 def baseline_frame(baseline: Any, n: int | None, name: str = "baseline") -> pd.DataFrame:
@@ -17,6 +18,8 @@ def baseline_frame(baseline: Any, n: int | None, name: str = "baseline") -> pd.D
     """
     if baseline is None:
         return pd.DataFrame(index=pd.RangeIndex(n or 1))
+    if is_file(baseline):
+        baseline = read_table(baseline)
     if isinstance(baseline, pd.Series):
         # A row of a table has text labels; a column of one has a name.
         is_row = baseline.index.inferred_type == "string"
@@ -29,7 +32,7 @@ def baseline_frame(baseline: Any, n: int | None, name: str = "baseline") -> pd.D
         frame = pd.DataFrame(baseline, copy=True).infer_objects()
     else:
         raise GemspyError(
-            f"{name} must be a DataFrame, a dict of columns, or a 2-D array with a row per "
+            f"{name} must be a DataFrame, a path, a dict of columns, or a 2-D array with a row per "
             f"person; got {type(baseline).__name__} {baseline!r:.50}."
         )
     if frame.columns.has_duplicates:

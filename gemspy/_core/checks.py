@@ -2,7 +2,9 @@
 
 import difflib
 import numbers
+import re
 import sys
+import unicodedata
 import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -37,6 +39,19 @@ def listed(names: Iterable[Any], most: int = 12) -> str:
 def plain(value: Any) -> Any:
     """A NumPy scalar as the Python one, which prints better."""
     return value.item() if isinstance(value, np.generic) else value
+
+
+def folded(name: Any) -> str:
+    """A name without its letter case and spacing, which people vary as they type."""
+    text = unicodedata.normalize("NFKC", str(name)).casefold().strip()
+    return re.sub(r"(?<=\w)[\s_.]+(?=\w)", "", text)
+
+
+def matching(name: Any, known: Iterable[Any]) -> Any:
+    """The name itself if it is known, or else the one known name that differs only in case."""
+    known = list(known)
+    alike = [] if name in known else [one for one in known if folded(one) == folded(name)]
+    return alike[0] if len(alike) == 1 else name
 
 
 def unknown(kind: str, name: Any, known: Iterable[Any], place: str = "") -> GemspyError:

@@ -3,16 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from gemspy._core.arrays import Value
+from gemspy._core.arrays import Array, Value
 from gemspy._core.checks import GemspyError, plain
 from gemspy._core.states import state_names
 
 
-def from_entry_times(table: pd.DataFrame, until: Value) -> tuple[pd.DataFrame, tuple[str, ...]]:
+def from_entry_times(
+    table: pd.DataFrame, until: Value, ties: Array | None = None
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """The stays of people who are followed ``until`` a time, and the names of the states.
 
     The table has a row per person and a column per state. States entered at one time are passed
-    through in the order of the columns.
+    through in the order of ``ties``, or else of the columns.
     """
     named = all(isinstance(column, str) for column in table.columns)
     states = state_names(table.columns if named else table.shape[1])
@@ -23,7 +25,7 @@ def from_entry_times(table: pd.DataFrame, until: Value) -> tuple[pd.DataFrame, t
             f"{plain(table.iloc[row, column])!r}. It must be a number, 0 or more, or missing."
         )
     times = np.where(np.isnan(times), np.inf, times)
-    order = np.argsort(times, axis=1, kind="stable")
+    order = np.argsort(times, axis=1, kind="stable") if ties is None else np.lexsort((ties, times))
     entry = np.take_along_axis(times, order, axis=1)
     for row in np.flatnonzero(np.isinf(entry[:, 0]))[:1]:
         raise GemspyError(f"Row {table.index[row]} has no entry time. Give the first state 0.")

@@ -12,16 +12,17 @@ from gemspy._core.arrays import Array, pick
 from gemspy._core.curves import INCIDENCE, OCCUPANCY, CurvesByGroup, PosteriorProbabilities
 from gemspy._core.display import Displayed, people
 from gemspy._core.estimates import SAMPLING
+from gemspy._core.files.write import write_table
 from gemspy._core.memory import require_memory
 from gemspy._core.parallel import in_order
 from gemspy._core.parts import Part
 from gemspy._core.states import NONE
-from gemspy._core.stays import check_stays
+from gemspy._core.stays import WEIGHT, check_stays
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from gemspy._analysis.outcomes import Outcomes
+    from gemspy._analysis.economics.outcomes import Outcomes
 
 
 class Histories(Displayed):
@@ -29,11 +30,11 @@ class Histories(Displayed):
 
     Parameters
     ----------
-    stays : DataFrame
+    stays : DataFrame or path
         A row per stay, in any order: ``person``, ``state``, ``entry``, ``exit`` and ``next``
         (missing if censored). Optionally ``event``, the cause of the move, and ``elapsed``, the
-        time already spent in a person's first state. Arrival in an absorbing state is a ``next``
-        and has no row.
+        time already spent in a person's first state, and ``design_weight``. Arrival in an absorbing
+        state is a ``next`` and has no row. For other layouts, see `read_histories`.
     states : list of str or dict, optional
         The states in order, or a dict from the table's codes to names.
     baseline : DataFrame, optional
@@ -60,6 +61,8 @@ class Histories(Displayed):
     _interval = SAMPLING
     _draws: int | None = None
     model: Any = None
+    #: The layout of the table that they were read from.
+    _layout = "stays"
     #: Without a model: see the attributes of the same names in the estimators' frame.
     _routes: frozenset[tuple[int, int, int]] = frozenset()
     _eventful: frozenset[int] = frozenset()
@@ -73,6 +76,13 @@ class Histories(Displayed):
         self._observe(
             checked.part, checked.states, checked.events, checked.absorbing, checked.baseline
         )
+
+    @staticmethod
+    def _of(part: Part, like: "Histories", baseline: pd.DataFrame) -> "Histories":
+        """Histories with another's states."""
+        made = object.__new__(Histories)
+        made._observe(part, like._states, like._events, like._absorbing, baseline)
+        return made
 
     def _observe(
         self,
@@ -88,7 +98,8 @@ class Histories(Displayed):
         self._routes = part.routes()
         lost, last = part.exit[part.target == NONE], part.exit.max(initial=0.0)
         self.follow_up = float(last) if len(lost) and lost.max() == last else np.inf
-        self._complete = np.ndim(part.start) == 0 and bool(np.all(lost == last))
+        plain = np.ndim(part.start) == 0 and part.weight is None
+        self._complete = plain and bool(np.all(lost == last))
 
     @property
     def states(self) -> list[str]:
@@ -150,7 +161,7 @@ class Histories(Displayed):
         return pd.concat([self._stays_of(part) for part in self._parts], ignore_index=True)
 
     def _stays_of(self, part: Part) -> pd.DataFrame:
-        part = part.with_rows(np.argsort(part.person, kind="stable"))
+        part = part.in_order()
         states = pd.CategoricalDtype(self.states)
         columns: dict[str, Any] = {
             "person": self._ids[part.first : part.first + part.n].to_numpy()[part.person],
@@ -164,14 +175,47 @@ class Histories(Displayed):
         if np.ndim(part.elapsed) or part.elapsed:
             opens = np.diff(part.person, prepend=-1) > 0
             columns["elapsed"] = np.where(opens, pick(part.elapsed, part.person), 0.0)
+        if part.weight is not None:
+            columns[WEIGHT] = part.weight[part.person]
         return pd.DataFrame(columns)
+
+    def to_frame(self, layout: str = "stays") -> pd.DataFrame:
+        """The histories and covariates as one table for another tool. Censored people are kept.
+
+        Parameters
+        ----------
+        layout : {"stays", "long", "survival", "changes", "wide", "entry_times", "competing"}
+            See `read_histories`, which reads each of them back. A layout that cannot hold these
+            histories is refused.
+
+        Returns
+        -------
+        DataFrame
+        """
+        from gemspy._analysis.data.export import export
+
+        return export(self, layout)
+
+    def export(self, path: Any, layout: str = "stays", *, overwrite: bool = False) -> None:
+        """Write `to_frame` to a file.
+
+        Parameters
+        ----------
+        path : path
+            Ending in ``.csv``, ``.tsv``, ``.xlsx`` or ``.parquet``.
+        layout : str, default "stays"
+            As for `to_frame`.
+        overwrite : bool, default False
+            Whether to replace a file that is there.
+        """
+        write_table(self.to_frame(layout), path, overwrite=overwrite)
 
     def summary(self) -> pd.DataFrame:
         """For each state: how many started in it, ever entered it and were last seen in it.
 
         Also the mean time of first entry, among those who entered.
         """
-        from gemspy._analysis.describe import summary
+        from gemspy._analysis.estimators.describe import summary
 
         return summary(self)
 
@@ -229,7 +273,7 @@ class Histories(Displayed):
         PosteriorProbabilities
             With `by`, a `CurvesByGroup`.
         """
-        from gemspy._analysis.curves import curves
+        from gemspy._analysis.estimators.curves import curves
 
         return curves(self, OCCUPANCY, times, start, given, by, markov)
 
@@ -266,9 +310,32 @@ class Histories(Displayed):
 
         The arguments and the result are those of `transition_probabilities`.
         """
-        from gemspy._analysis.curves import curves
+        from gemspy._analysis.estimators.curves import curves
 
         return curves(self, INCIDENCE, times, start, given, by, markov)
+
+    def cumulative_hazard(
+        self, times: Any, *, clock: str = "forward", by: str | None = None
+    ) -> pd.DataFrame:
+        """The Nelson–Aalen estimate for each transition.
+
+        Parameters
+        ----------
+        times : array-like
+            Readings of the clock.
+        clock : {"forward", "reset", "age"}, default "forward"
+            The time since 0, the time in the state, or the age.
+        by : str, optional
+            A baseline column.
+
+        Returns
+        -------
+        DataFrame
+            A table of estimates by transition and time.
+        """
+        from gemspy._analysis.estimators.hazards import cumulative_hazard
+
+        return cumulative_hazard(self, times, clock, by)
 
     def length_of_stay(
         self,
@@ -294,7 +361,7 @@ class Histories(Displayed):
         DataFrame
             ``estimate``, ``se``, ``lower`` and ``upper``, by state.
         """
-        from gemspy._analysis.durations import length_of_stay
+        from gemspy._analysis.estimators.durations import length_of_stay
 
         return length_of_stay(self, to, start, given, by, markov)
 
@@ -316,7 +383,7 @@ class Histories(Displayed):
             A table of estimates by state and quantile. One that follow-up does not reach is
             infinite.
         """
-        from gemspy._analysis.durations import sojourn_times
+        from gemspy._analysis.estimators.durations import sojourn_times
 
         return sojourn_times(self, quantiles, by)
 
@@ -335,7 +402,7 @@ class Histories(Displayed):
         DataFrame
             A table of estimates of each path's share, with the count in ``people``.
         """
-        from gemspy._analysis.describe import paths
+        from gemspy._analysis.estimators.describe import paths
 
         return paths(self, top, by)
 
@@ -346,7 +413,7 @@ class Histories(Displayed):
 
         The arguments are those of `incidence_rates`.
         """
-        from gemspy._analysis.reports import person_time
+        from gemspy._analysis.estimators.reports import person_time
         from gemspy._analysis.tally import estimate_table
 
         return estimate_table(self, person_time, by, bands, scale)
@@ -384,7 +451,7 @@ class Histories(Displayed):
             A table of estimates by band, with ``events`` and ``person_time``. A band without
             person-time has NaN.
         """
-        from gemspy._analysis.reports import incidence_rates
+        from gemspy._analysis.estimators.reports import incidence_rates
         from gemspy._analysis.tally import estimate_table
 
         return estimate_table(self, incidence_rates, by, event, bands, at_risk, scale, per)
@@ -414,7 +481,7 @@ class Histories(Displayed):
         DataFrame
             A table of estimates by band, with the denominator's ``person_time``.
         """
-        from gemspy._analysis.reports import prevalence
+        from gemspy._analysis.estimators.reports import prevalence
         from gemspy._analysis.tally import estimate_table
 
         return estimate_table(self, prevalence, by, states, bands, among, scale)
@@ -435,7 +502,7 @@ class Histories(Displayed):
         -------
         Outcomes
         """
-        from gemspy._analysis.outcomes import Outcomes
+        from gemspy._analysis.economics.outcomes import Outcomes
 
         return Outcomes(self, rewards or self._rewards, discount, by)
 

@@ -37,6 +37,8 @@ class Part:
     group: Array | None = None
     baseline: Mapping[Any, Array] = field(default_factory=dict)
     variables: Mapping[str, Array] = field(default_factory=dict)
+    #: Per person: how many people of the population they stand for, if that differs.
+    weight: Array | None = None
     #: What simulated exactly these people, if that is known.
     source: Any = None
 
@@ -61,6 +63,7 @@ class Part:
             start=pick(self.start, people),
             elapsed=pick(self.elapsed, people),
             group=pick(self.group, people),
+            weight=pick(self.weight, people),
             baseline={name: column[people] for name, column in self.baseline.items()},
             variables={name: column[people] for name, column in self.variables.items()},
         )
@@ -84,6 +87,22 @@ class Part:
         part = self.with_rows(np.flatnonzero(left))
         part = replace(part, initial=states, start=time, entry=np.maximum(part.entry, time))
         return part.select(states != NONE if given is None else np.isin(states, given))
+
+    def censored(self, until: Value) -> "Part":
+        """The histories up to a time for each person, which is not before they join."""
+        end = pick(until, self.person)
+        part = replace(
+            self,
+            source=None,
+            target=np.where(self.exit > end, NONE, self.target),
+            event=np.where(self.exit > end, NONE, self.event),
+            exit=np.minimum(self.exit, end),
+        )
+        return part.with_rows(np.flatnonzero(self.entry <= end))
+
+    def in_order(self) -> "Part":
+        """The same, with each person's rows together."""
+        return self.with_rows(np.argsort(self.person, kind="stable"))
 
     def first_arrivals(self, states: int) -> Array:
         """The rows by which somebody enters a state for the first time."""

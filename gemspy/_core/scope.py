@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gemspy._core.arrays import Array, Value, pick, read_only
-from gemspy._core.checks import GemspyError, unknown
+from gemspy._core.checks import GemspyError, matching, unknown
 from gemspy._core.past import Past
 
 #: Argument names that change as time passes.
@@ -78,6 +78,7 @@ class World:
 
     def column(self, name: Any, index: Array, place: str) -> Array:
         """A baseline column for some people, none of whom may have a gap in it."""
+        name = matching(name, self.baseline)
         if name not in self.baseline:
             if not self.baseline:
                 raise GemspyError(

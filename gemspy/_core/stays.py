@@ -8,15 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gemspy._core.arrays import SAME_TIME, Array
+from gemspy._core.arrays import SAME_TIME, Array, pick
 from gemspy._core.baseline import baseline_frame, frame_columns
 from gemspy._core.checks import GemspyError, is_number, listed, plain, unknown
+from gemspy._core.files.read import find_column, is_file, one_spelling, read_table
 from gemspy._core.parts import Part
 from gemspy._core.states import CODE, NONE, several, state_code, state_names
 
+#: The column of design weights. A column "weight" is more often a body weight.
+WEIGHT = "design_weight"
 COLUMNS = ("person", "state", "entry", "exit", "next")
-_OPTIONAL = ("event", "elapsed")
-_SOUNDS_FINAL = re.compile(r"\b(dead|death|died|deceased)\b", re.IGNORECASE)
+_OPTIONAL = ("event", "elapsed", WEIGHT)
+SOUNDS_FINAL = re.compile(r"(?<![a-z])(dead|death|died|deceased)(?![a-z])", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -31,13 +34,14 @@ class Checked:
     baseline: pd.DataFrame
 
 
-class _Rows:
+class Rows:
     """The rows of a table, for messages."""
 
-    def __init__(self, stays: pd.DataFrame) -> None:
-        self.labels, self.people, self.order = stays.index, stays["person"], np.arange(len(stays))
+    def __init__(self, people: "pd.Series[Any]") -> None:
+        self.labels, self.people, self.order = people.index, people, np.arange(len(people))
 
     def refuse(self, bad: Array, fault: str, mend: str) -> None:
+        """Raise an error if a mask is true for any row."""
         rows = np.sort(self.order[bad])
         if len(rows):
             shown = [
@@ -49,18 +53,19 @@ class _Rows:
 
 def check_stays(stays: Any, states: Any, baseline: Any, absorbing: Any) -> Checked:
     """Check a table with a row per stay."""
-    if not isinstance(stays, pd.DataFrame | Mapping):
-        raise GemspyError(f"stays must be a DataFrame with the columns {listed(COLUMNS)}.")
-    table = pd.DataFrame(stays)
+    if not (isinstance(stays, pd.DataFrame | Mapping) or is_file(stays)):
+        raise GemspyError(f"stays must be a table with the columns {listed(COLUMNS)}.")
+    table = read_table(stays)
+    table = table.rename(columns={find_column(table, c): c for c in (*COLUMNS, *_OPTIONAL)})
     for column in COLUMNS:
         if column not in table:
             raise GemspyError(
                 f"stays has no column {column!r}. It needs {listed(COLUMNS)}, and has "
-                f"{listed(table.columns)}."
+                f"{listed(table.columns)}. For other layouts, use gp.read_histories."
             )
     if not len(table):
         raise GemspyError("stays has no rows.")
-    rows = _Rows(table)
+    rows = Rows(table["person"])
     for column in COLUMNS[:4]:
         rows.refuse(table[column].isna().to_numpy(), f"The {column} is missing", "Fill it in.")
     entry, leave = (_times(table, column, rows) for column in ("entry", "exit"))
@@ -85,9 +90,9 @@ def check_stays(stays: Any, states: Any, baseline: Any, absorbing: Any) -> Check
         "A stay overlaps the one before",
         "Correct the times, or drop a duplicate.",
     )
-    final = _absorbing(names, absorbing, state, target, closes, rows)
+    final = _absorbing(names, absorbing, state, target, closes, leave > entry, rows)
     rows.refuse(
-        ~opens & (came != NONE) & final[came],
+        ~opens & (came != NONE) & final[came] & (state != came),
         "A stay follows arrival in an absorbing state",
         "Drop it, or correct the earlier move.",
     )
@@ -102,10 +107,15 @@ def check_stays(stays: Any, states: Any, baseline: Any, absorbing: Any) -> Check
         event, events = pd.factorize(table["event"].to_numpy(object)[order])
     first = np.flatnonzero(opens)
     elapsed = (
-        _times(table.fillna({"elapsed": 0}), "elapsed", _Rows(table))[order][first]
+        _times(table.fillna({"elapsed": 0}), "elapsed", Rows(table["person"]))[order][first]
         if "elapsed" in table
         else 0.0
     )
+    weight = None
+    if WEIGHT in table:
+        weight = _times(table, WEIGHT, Rows(table["person"]))[order]
+        bad = (weight == 0) | np.isinf(weight) | (weight != weight[first][person])
+        rows.refuse(bad, f"The {WEIGHT} is 0, infinite or changes", "Give each person one.")
     frame = _baseline(table, baseline, ids, person, order, first)
     # Somebody last seen arriving in a state that can be left is censored there on arrival.
     loose = np.flatnonzero((target != NONE) & ~final[target] & (closes | ~np.roll(joined, -1)))
@@ -125,13 +135,14 @@ def check_stays(stays: Any, states: Any, baseline: Any, absorbing: Any) -> Check
         entry=column_of(entry, leave[loose], float),
         exit=column_of(leave, leave[loose], float),
         baseline=frame_columns(frame),
+        weight=pick(weight, first),
     )
     return Checked(part, names, tuple(map(str, events)), final, ids, frame)
 
 
-def _times(table: pd.DataFrame, column: str, rows: _Rows) -> Array:
+def _times(table: pd.DataFrame, column: str, rows: Rows) -> Array:
     if table[column].dtype.kind in "Mm":
-        raise GemspyError(f"The column {column!r} holds dates or durations. Give numbers.")
+        raise GemspyError(f"The column {column!r} holds dates: use gp.read_histories.")
     values: Array = pd.to_numeric(table[column], errors="coerce").to_numpy(float, na_value=np.nan)
     rows.refuse(~(values >= 0), f"The {column} is not a number, 0 or more", "Correct it.")
     return values
@@ -168,7 +179,13 @@ def _in_time_order(person: Array, entry: Array, leave: Array, state: Array, targ
 
 
 def _coded(table: pd.DataFrame, states: Any, entry: Array) -> tuple[tuple[str, ...], Array, Array]:
-    (here, left), (there, reached) = (pd.factorize(table[column]) for column in ("state", "next"))
+    known = [] if states is None or is_number(states) else several(states)
+    known = [*known, *states.values()] if isinstance(states, Mapping) else known
+    visited = one_spelling(table["state"], known)
+    known = known or list(visited.unique())
+    (here, left), (there, reached) = map(
+        pd.factorize, (visited, one_spelling(table["next"], known))
+    )
     labels = [plain(label) for label in (*left, *reached)]
     lookup: Mapping[Any, str] = {}
     if isinstance(states, Mapping):
@@ -182,8 +199,8 @@ def _coded(table: pd.DataFrame, states: Any, entry: Array) -> tuple[tuple[str, .
                 "Name the codes, as in states={0: 'well', 1: 'ill'}."
             )
         states = int(max(labels))
-    elif states is None and isinstance(table["state"].dtype, pd.CategoricalDtype):
-        states = list(dict.fromkeys([*table["state"].cat.categories, *reached]))
+    elif states is None and isinstance(visited.dtype, pd.CategoricalDtype):
+        states = list(dict.fromkeys([*visited.cat.categories, *reached]))
     elif states is None:
         mean_entry = np.bincount(here, entry) / np.bincount(here)
         ordered = [
@@ -194,14 +211,26 @@ def _coded(table: pd.DataFrame, states: Any, entry: Array) -> tuple[tuple[str, .
     names = state_names(states)
 
     def codes(values: Any, column: str) -> Array:
-        found = [state_code(names, lookup.get(v, v), f"the column {column!r}") for v in values]
+        found = []
+        for value in values:
+            try:
+                found.append(state_code(names, lookup.get(value, value), f"the column {column!r}"))
+            except GemspyError as error:
+                row = table.index[int(np.argmax(table[column] == value))]
+                raise GemspyError(f"{error} See row {row}.") from None
         return np.array([*found, NONE])
 
     return names, codes(left, "state")[here], codes(reached, "next")[there]
 
 
 def _absorbing(
-    names: tuple[str, ...], given: Any, state: Array, target: Array, closes: Array, rows: _Rows
+    names: tuple[str, ...],
+    given: Any,
+    state: Array,
+    target: Array,
+    closes: Array,
+    lasts: Array,
+    rows: Rows,
 ) -> Array:
     moves = target != NONE
     if given is not None:
@@ -211,7 +240,7 @@ def _absorbing(
         return final
     arrivals = np.bincount(target[moves], minlength=len(names))
     ends = np.bincount(target[moves & closes], minlength=len(names))
-    sounds = np.array([bool(_SOUNDS_FINAL.search(name)) for name in names])
+    sounds = np.array([bool(SOUNDS_FINAL.search(name)) for name in names])
     for code in [*np.flatnonzero(sounds), *np.flatnonzero((ends > 0) & (2 * ends >= arrivals))]:
         rows.refuse(
             (state == code) & moves,
@@ -219,7 +248,7 @@ def _absorbing(
             "Correct it, or list the states that are absorbing in absorbing=.",
         )
     left = np.bincount(state[moves], minlength=len(names)) > 0
-    stayed = np.bincount(state, minlength=len(names)) > 0
+    stayed = np.bincount(state[lasts], minlength=len(names)) > 0
     absorbing: Array = ~left & (~stayed | sounds)
     return absorbing
 
@@ -234,8 +263,8 @@ def _baseline(
         steady = [name for name, code in codes.items() if np.all(code == code[first][person])]
         return extra[steady].iloc[first].set_axis(ids)
     frame = given if isinstance(given, pd.DataFrame) else baseline_frame(given, None)
-    if "person" in frame:
-        frame = frame.set_index("person")
+    if (column := find_column(frame, "person")) is not None:
+        frame = frame.set_index(column)
     elif frame.index.equals(pd.RangeIndex(len(frame))) and not ids.isin(frame.index).all():
         if not ids.equals(pd.Index(pd.unique(table["person"]))):
             raise GemspyError(

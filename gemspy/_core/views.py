@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from gemspy._core.arrays import Array, Value
-from gemspy._core.checks import GemspyError, is_number
+from gemspy._core.checks import GemspyError, is_number, matching
 from gemspy._core.scope import Scope
 from gemspy._core.states import State, state_code
 
@@ -37,7 +37,7 @@ class _Columns(_View):
         return self[name]
 
     def __contains__(self, name: Any) -> bool:
-        return name in set(self.keys())
+        return matching(name, self.keys()) in self.keys()
 
     def __iter__(self) -> NoReturn:
         raise GemspyError(

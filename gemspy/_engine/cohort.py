@@ -141,7 +141,7 @@ class ArtCohort(Histories):
         DataFrame
             Indexed by person and time, for those who have joined.
         """
-        from gemspy._analysis.recording import variables_at
+        from gemspy._analysis.estimators.recording import variables_at
 
         return variables_at(self, times, names)
 
@@ -165,13 +165,13 @@ class ArtCohort(Histories):
             A table of estimates by time and value, with the number of ``people``. Times with
             nobody are left out.
         """
-        from gemspy._analysis.recording import mean_variables
+        from gemspy._analysis.estimators.recording import mean_variables
 
         return mean_variables(self, times, values, by)
 
     def trace(self, person: int) -> pd.DataFrame:
         """One person's life: a row for each firing, with their state and variables after it."""
-        from gemspy._analysis.recording import trace
+        from gemspy._analysis.estimators.recording import trace
 
         return trace(self, person)
 

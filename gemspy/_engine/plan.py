@@ -1,7 +1,7 @@
 """A checked request for a simulation, which can be cut into blocks of people."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,7 +11,7 @@ import pandas as pd
 from gemspy._core.arguments import NON_NEGATIVE, Argument
 from gemspy._core.arrays import Array, Value, pick, spread
 from gemspy._core.baseline import baseline_frame, frame_columns
-from gemspy._core.checks import GemspyError, as_numbers, is_number, warn, whole_number
+from gemspy._core.checks import GemspyError, as_numbers, is_number, matching, warn, whole_number
 from gemspy._core.functions import Function
 from gemspy._core.laws.lifetable import LifeTable
 from gemspy._core.parallel import stop_signal
@@ -164,11 +164,18 @@ class Plan:
                 raise GemspyError("The function for initial_state must give everybody a state.")
         elapsed = duration(self.elapsed, "elapsed")
         world.past = Past(self.n, initial, world.start - elapsed)
-        for name, first in model._variables.items():
-            values = np.array(spread(given(first, f"variable {name!r}"), self.n))
-            world.variables[name] = values.astype(storage_type(values))
-            if values.dtype.kind == "f" and np.isnan(values.min()):
-                world.blank.add(name)
+
+        def set_first(names: Iterable[str]) -> None:
+            for name in names:
+                first = given(model._variables[name], f"variable {name!r}")
+                values = np.array(spread(first, self.n))
+                world.variables[name] = values.astype(storage_type(values))
+                if values.dtype.kind == "f" and np.isnan(values.min()):
+                    world.blank.add(name)
+
+        computed = [name for name, first in model._variables.items() if callable(first)]
+        set_first([*(name for name in model._variables if name not in computed), *computed])
+        world.variables = {name: world.variables[name] for name in model._variables}
         for intervention in model._interventions:
             late = np.flatnonzero(spread(world.start > intervention.start, self.n))
             if len(late):
@@ -177,6 +184,8 @@ class Plan:
                 assign(world, changes, late, 0.0, [], None, "intervene", forces=True)
             for name in intervention.enrol.forced:
                 world.forced.setdefault(name, []).append(intervention.flag)
+            if len(late) and (intervention.switches or intervention.enrol.forced):
+                set_first(name for name in computed if name not in world.forced)
         return world, elapsed, redrawn
 
 
@@ -237,15 +246,16 @@ def shared_draws(model: Model, seed: int, draws: int) -> dict[str, Array]:
 
 def check_clocks(model: Model, columns: Mapping[Any, Array]) -> None:
     """Refuse an age clock without ages, and point out a life table that ignores them."""
+    ages = columns.get(matching("age", columns))
     for timer in model._timers:
-        if timer.clock == "age" and "age" not in columns:
+        if timer.clock == "age" and ages is None:
             raise GemspyError(
                 f"The {timer.place} runs on the age clock, so the baseline needs a column 'age' "
                 "with each person's age at their start. For a cohort followed from birth, pass "
                 'baseline={"age": 0}.'
             )
         table = any(isinstance(law, LifeTable) for law in timer.law._layers())
-        aged = "age" in columns and np.any(columns["age"] != 0)
+        aged = ages is not None and np.any(ages != 0)
         if table and timer.clock != "age" and aged:
             warn(
                 f"The life table of {timer.place} is on the {timer.clock} clock, so it ignores "

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gemspy._analysis.curves import curves
-from gemspy._analysis.grid import Grid
-from gemspy._analysis.shares import count_changes, shares
+from gemspy._analysis.estimators.curves import curves
+from gemspy._analysis.estimators.grid import Grid
+from gemspy._analysis.estimators.shares import count_changes, shares
 from gemspy._analysis.tally import Frame, estimate
 from gemspy._core.arrays import Array
 from gemspy._core.checks import GemspyError, as_times, whole_number

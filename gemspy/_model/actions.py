@@ -10,6 +10,7 @@ from gemspy._core.arrays import Array, Value, pick
 from gemspy._core.checks import GemspyError, plain, unknown
 from gemspy._core.functions import Function
 from gemspy._core.probing import same_values
+from gemspy._core.routines import Routine
 from gemspy._core.scope import Scope
 from gemspy._core.states import CODE, NONE, state_code
 
@@ -39,6 +40,8 @@ class Action(ValueFunction):
 
     #: Whether it may change variables that an intervention holds fixed.
     forces = False
+    #: Whether it makes the moves of the cycle that ends as it fires.
+    ends_cycle = False
     #: The pairs of states that it may move people between, if that is known.
     moves: list[tuple[int, int]] | None = None
 
@@ -103,19 +106,8 @@ class Action(ValueFunction):
         return one.keys() == other.keys() and all(same_values(one[k], other[k]) for k in one)
 
 
-class Routine(Action):
-    """One of our own, in the place of a user's function. It reads the scope directly."""
-
-    def __init__(self, text: str, needs: frozenset[str]) -> None:
-        self.function, self.role, self.needs = self, text, needs
-        self.accepts, self.unkeyed, self.takes_rest = frozenset(), False, False
-
-    def __repr__(self) -> str:
-        return self.role
-
-    def __call__(self, scope: Scope, t: Value = None) -> Any:
-        """Its result for a scope's people."""
-        raise NotImplementedError
+class OwnAction(Routine, Action):
+    """An action of our own."""
 
 
 def as_values(result: Any) -> Array:

@@ -14,7 +14,7 @@ from gemspy._core.laws.schedules import Every
 from gemspy._core.scope import Scope
 from gemspy._core.states import CODE, several, state_code, state_names
 from gemspy._core.streams import uniform
-from gemspy._model.actions import Routine
+from gemspy._model.actions import OwnAction
 from gemspy._model.model import Model
 from gemspy._model.timers import Event
 
@@ -42,7 +42,8 @@ def discrete_model(
     probabilities : matrix, DataFrame, str or function
         From × to, with rows that sum to 1. An entry is a number, the name of a parameter, a
         function, or ``"rest"`` for what the row leaves over. One name or function may also give
-        the whole matrix. Functions see ``t``, ``time`` and ``age`` at the start of the cycle.
+        the whole matrix. Functions see ``t`` (the time in the state), ``time`` and ``age`` at the
+        start of the cycle.
     cycle : float, default 1
         The length of a cycle.
     moves_at : float, default 1
@@ -70,8 +71,10 @@ def discrete_model(
     return Model(names, events, parameters, uncertainty, **options)
 
 
-class _Step(Routine):
+class _Step(OwnAction):
     """The action that draws each person's next state from their row."""
+
+    ends_cycle = True
 
     def __init__(self, states: tuple[str, ...], given: Any, since_start: float) -> None:
         self.states, self.since_start, count = states, since_start, len(states)
@@ -156,15 +159,23 @@ class _Step(Routine):
         for source in np.flatnonzero(np.bincount(current)).tolist():
             here = np.flatnonzero(current == source)
             some = scope.take(here)
+            some.origin = scope.world.past.entered().take(some.index)
             began = np.maximum(
                 pick(t, here) - self.since_start, pick(scope.world.start, some.index)
             )
-            row = self._completed(source, self._row(source, some, began), some)
+            row = self._completed(
+                source, self._row(source, some, np.maximum(began - some.origin, 0)), some
+            )
             mine, edge, passed = u[here], 0.0, np.zeros(len(here), CODE)
             for value in list(row.values())[:-1]:
                 edge = edge + value
                 passed += mine > spread(edge, len(here)) if np.size(edge) > 1 else mine > edge
             chosen[here] = np.array(list(row), CODE)[passed]
+        # Somebody who joined during the cycle runs that share of its risks.
+        share = (t - pick(scope.world.start, scope.index)) / self.since_start
+        if np.min(share) < 1 - 1e-9:
+            spared = uniform(scope.keys(), f"{scope.label}\0joined", scope.occurrence) > share
+            chosen[spared] = current[spared]
         return {"state": chosen}
 
 

@@ -14,11 +14,13 @@ from gemspy._core.arguments import NON_NEGATIVE, PROBABILITY, Argument
 from gemspy._core.arrays import Value, pick, spread
 from gemspy._core.checks import GemspyError, as_parameter, as_times, unknown
 from gemspy._core.laws.composite import ratio_argument, with_ratio
+from gemspy._core.laws.parametric import Exponential
 from gemspy._core.laws.schedules import At
+from gemspy._core.routines import Routine
 from gemspy._core.scope import TIMES, Scope, Switch
 from gemspy._core.states import several
 from gemspy._core.streams import uniform
-from gemspy._model.actions import Routine, ValueFunction
+from gemspy._model.actions import OwnAction, ValueFunction
 from gemspy._model.timers import Event, Transition
 
 if TYPE_CHECKING:
@@ -37,7 +39,7 @@ class Intervention:
     switches: Mapping[str, Switch]
 
 
-class Enrol(Routine):
+class Enrol(OwnAction):
     """The action that starts an intervention."""
 
     forces = True
@@ -116,22 +118,29 @@ def intervene(
             ratio = Argument(_OnceReached(flag, ratio), ratio.role, NON_NEGATIVE)
         timers[key] = replace(timers[key], timing=with_ratio(timers[key].timing, ratio, timed, key))
     for key in set(several(remove)):
-        if flag is None:
+        others = {s for t in model._timers if t.name not in several(remove) for s in t.sources}
+        if flag is None and others.issuperset(
+            next(t for t in model._timers if t.name == key).sources
+        ):
             del timers[key]
+        elif flag is None:  # Its states must not turn absorbing, as if their people had died.
+            timers[key] = replace(timers[key], timing=Exponential(0), action=None, when=None)
         else:
             timers[key] = _only_when(timers[key], _Unless(flag))
     added = [timer if flag is None else _only_when(timer, flag) for timer in several(add)]
     listing, variables = [*timers.values(), *added], model.variables
     enrol, time = Enrol(flag, who, force), -np.inf
-    if flag is None:
-        variables |= {key: value for key, value in force.items() if not callable(value)}
-    else:
+    if flag is not None:
         variables[flag] = False
     if start is not None:
         time = float(as_times(start, name="start")[0])
         trial = model._replace(transitions=listing, variables=variables, rewards=None)
         living = np.flatnonzero(~trial._graph.absorbing) + 1
-        listing.insert(0, Event(str(flag), living.tolist(), At(time), enrol, clock="forward"))
+        # A cycle that ends at that time is over before the changes begin.
+        first = max(
+            (t.code + 1 for t in trial._timers if t.action and t.action.ends_cycle), default=0
+        )
+        listing.insert(first, Event(str(flag), living.tolist(), At(time), enrol, clock="forward"))
     values, switches = _switches(model, parameters, flag)
     return model._replace(
         transitions=listing,

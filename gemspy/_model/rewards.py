@@ -28,6 +28,8 @@ class Rewards:
     cycle : float, optional
         Discount `per_time` as if it were paid at the start of each cycle of this length, as
         discrete-time models do. By default it is discounted continuously.
+    resolution : float, optional
+        For a `per_time` function of time: the shortest window that must not be missed.
     """
 
     def __init__(
@@ -37,6 +39,7 @@ class Rewards:
         on_event: Mapping[str, Any] | None = None,
         *,
         cycle: float | None = None,
+        resolution: float | None = None,
     ) -> None:
         self._given: dict[str, dict[Any, Argument]] = {}
         kinds = {"per_time": per_time, "on_transition": on_transition, "on_event": on_event}
@@ -51,9 +54,10 @@ class Rewards:
                     f"The keys of on_transition are pairs (from, to); got {pair!r}. For a "
                     "transition's name, use on_event."
                 )
-        if cycle is not None and not (is_number(cycle) and 0 < cycle < np.inf):
-            raise GemspyError(f"cycle must be a positive length of time; got {cycle!r}.")
-        self._cycle = cycle
+        for name, length in (("cycle", cycle), ("resolution", resolution)):
+            if length is not None and not (is_number(length) and 0 < length < np.inf):
+                raise GemspyError(f"{name} must be a positive length of time; got {length!r}.")
+        self._cycle, self._resolution = cycle, resolution
 
     def __repr__(self) -> str:
         shown = [f"{kind}={values!r}" for kind, values in self._given.items() if values]
@@ -67,7 +71,10 @@ class Rewards:
 
     def _identity(self) -> Any:
         items = (item for values in self._given.values() for item in values.items())
-        return tuple((key, value.role, value.identity()) for key, value in items), self._cycle
+        return tuple((key, value.role, value.identity()) for key, value in items), (
+            self._cycle,
+            self._resolution,
+        )
 
     def _entries(
         self, states: Sequence[str], events: Sequence[str], place: str

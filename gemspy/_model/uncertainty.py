@@ -150,8 +150,10 @@ class MultivariateNormal(Uncertainty):
 
     def _draw(self, parameters: Mapping[str, Value], keys: Array, attempt: int) -> dict[str, Array]:
         noise = np.zeros((len(self._root), len(keys)))
+        # Keyed by each parameter's own name, so that scenarios pair whatever else they list.
+        labels = [f"{n}\0{k}" for n in self._names for k in range(np.size(parameters[n]))]
         for entry in np.flatnonzero(self._root.any(axis=0)):
-            normal = special.ndtri(self._uniforms(keys, attempt, int(entry)))
+            normal = special.ndtri(uniform(keys, f"uncertainty\0{labels[entry]}", attempt))
             noise += self._root[:, entry, None] * normal
         drawn = self._unflattened(parameters, noise)
         for name, scale in zip(self._names, self._scales, strict=True):

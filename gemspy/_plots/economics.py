@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
-from gemspy._analysis.decision import ComparedOutcomes
+from gemspy._analysis.economics.decision import ComparedOutcomes
 from gemspy._core.checks import GemspyError, one_of
 from gemspy._plots import style
 

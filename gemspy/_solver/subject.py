@@ -38,7 +38,7 @@ def check_solvable(model: Model) -> None:
         if "rng" in timer.inputs:
             refuse(f"the {timer.place} draws from rng, so people differ in unseen ways")
         if model._variables and not timer.inputs.isdisjoint(["status", *model._variables]):
-            refuse(f"the {timer.place} reads a person's variables")
+            refuse(f"the {timer.place} reads variables, as an intervention with who= also does")
 
 
 @dataclass(frozen=True)
@@ -81,6 +81,7 @@ class Subject:
     def _exit(self, timer: Timer) -> Exit:
         scope = Scope(self.world, np.zeros(1, np.intp), timer.place, timer.name)
         law = _settled(timer.law, scope)
+        self._refuse_state(timer)
         layers = list(law._layers())
         constant = all(map(_is_constant, layers))
         origin: float | None = None
@@ -97,12 +98,17 @@ class Subject:
         atoms = tuple(delay for delay in delays if delay < np.inf)
         return Exit(timer, law, origin, markov, markov and constant, atoms)
 
+    def _refuse_state(self, timer: Timer) -> None:
+        if "state" in self.world.reads[timer.name]:
+            refuse(f"the {timer.place} reads status (a transition for each state would not)")
+
     def _shared_origin(self, timer: Timer) -> float | None:
         """The zero of a reset clock that runs on through several states."""
         inside, leads = self.reachable.intersection(timer.sources), self.graph.leads
         if not any(inside.intersection(leads[state]) for state in inside):
             return None
-        if any(inside.intersection(leads[state]) for state in self.reachable - inside):
+        outside = self.reachable - inside
+        if timer.target in inside or any(inside.intersection(leads[state]) for state in outside):
             refuse(
                 f"the reset clock of {timer.place} runs on through several states, so it depends "
                 "on more than the current stay (a forward or age clock would not)"
@@ -139,6 +145,7 @@ class Subject:
             start = np.repeat(first, columns) if first.any() else 0.0
             total = spread(way.law._spent(scope, start, readings.ravel()), times.size)
         self.world.gaps.update(world.gaps)
+        self._refuse_state(way.timer)
         return np.maximum(total, 0).reshape(times.shape)
 
 

@@ -1,7 +1,6 @@
 """Laws made from another law or from a SciPy distribution."""
 
 import sys
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from gemspy._core.arguments import NON_NEGATIVE, PROBABILITY, Argument, Given
 from gemspy._core.arrays import Array, Value, is_zero, pick, spread
 from gemspy._core.checks import GemspyError, is_number
 from gemspy._core.laws.base import Family, Timing
+from gemspy._core.laws.fitted import from_lifelines
 from gemspy._core.laws.functional import Fixed, Integrated, Sampler, draw_ahead
 from gemspy._core.laws.parametric import DEEP
 from gemspy._core.scope import Scope
@@ -180,10 +180,6 @@ def describe_distribution(distribution: Any) -> str:
     return f"{distribution.dist.name}({', '.join(shown)})"
 
 
-#: Makers of laws from other libraries' objects, by the name of the library.
-ADAPTERS: dict[str, Callable[[Any, str], Timing]] = {}
-
-
 def as_timing(timing: Any, place: str) -> Timing:
     """Check that a value is a timing law, and wrap another library's."""
     if isinstance(timing, Timing):
@@ -192,8 +188,9 @@ def as_timing(timing: Any, place: str) -> Timing:
         if isinstance(timing.dist, sys.modules["scipy.stats"].rv_continuous):
             return Frozen(timing, place)
         hint = "For a discrete distribution use gp.Sampler(lambda rng: law.ppf(rng.random()))."
-    elif (library := type(timing).__module__.partition(".")[0]) in ADAPTERS:
-        return ADAPTERS[library](timing, place)
+    elif any(kind.__module__.startswith("lifelines.") for kind in type(timing).__mro__):
+        law, ratio = from_lifelines(timing, place)
+        return law if ratio is None else Scaled(law, ratio)
     elif isinstance(timing, type) or hasattr(timing, "freeze"):
         hint = "Call it with its arguments, as in gp.Weibull(shape=1.5, scale=8)."
     elif callable(timing):

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from gemspy._core.arrays import Array, Value, count_below, spread
-from gemspy._core.checks import GemspyError, as_numbers, listed, one_of, plain
+from gemspy._core.checks import GemspyError, as_numbers, listed, matching, one_of, plain
+from gemspy._core.files.read import find_column, is_file, numbers_in, one_spelling, read_table
 from gemspy._core.laws.base import Family
 from gemspy._core.scope import Scope
 
@@ -26,7 +27,7 @@ class LifeTable(Family):
 
     Parameters
     ----------
-    ages : array-like or DataFrame
+    ages : array-like, DataFrame or path
         The age at which each interval starts. Or a whole table, with a column ``age``, one of
         ``rate`` (``mx``), ``probability`` (``qx``) and ``survivors`` (``lx``), and optionally
         the column named in `by`.
@@ -52,8 +53,8 @@ class LifeTable(Family):
         super().__init__()
         given = {"rates": rates, "probabilities": probabilities, "survivors": survivors}
         given = {kind: values for kind, values in given.items() if values is not None}
-        if not given and isinstance(ages, pd.DataFrame):
-            kind, groups = _from_frame(ages, by)
+        if not given and (isinstance(ages, pd.DataFrame) or is_file(ages)):
+            kind, groups = _from_frame(read_table(ages), by)
         elif len(given) == 1:
             ((kind, values),) = given.items()
             columns = values if isinstance(values, dict) else {None: values}
@@ -84,11 +85,11 @@ class LifeTable(Family):
     def _values(self, scope: Scope) -> list[Value]:
         if None in self._tables:
             return [0, scope.place]
-        names = [*scope.world.variables, *scope.world.baseline]
-        alike = (name for name in names if str(name).lower() == self._by.lower())
-        by = self._by if self._by in names else next(alike, self._by)
+        by = matching(self._by, [*scope.world.variables, *scope.world.baseline])
         values = scope.variable(by) if by in scope.world.variables else scope.column(by)
-        group = pd.Index(list(self._tables)).get_indexer(pd.Index(values))
+        keys, (where, distinct) = list(self._tables), pd.factorize(values)
+        found = (matching(value, keys) for value in distinct)
+        group = np.array([keys.index(key) if key in keys else -1 for key in found])[where]
         if group.min() < 0:
             who = int(group.argmin())
             raise GemspyError(
@@ -195,24 +196,27 @@ class _Table:
 
 
 def _from_frame(frame: pd.DataFrame, by: str) -> tuple[str, dict[Any, tuple[Any, Any]]]:
-    headers = {str(column).strip().lower(): column for column in frame.columns}
-    found = {
-        kind: headers[name]
-        for kind, names in _ALIASES.items()
-        for name in reversed(names)
-        if name in headers
-    }
-    age = found.pop("age", None)
-    if age is None or not found:
+    found = {kind: find_column(frame, *names) for kind, names in _ALIASES.items()}
+    age = found.pop("age")
+    kind = next((kind for kind, column in found.items() if column is not None), None)
+    if age is None or kind is None:
         raise GemspyError(
             "A life table needs a column 'age' and one of 'rate', 'probability' and 'survivors'; "
             f"this one has {listed(frame.columns)}."
         )
-    kind, column = next(iter(found.items()))
-    frame = frame.sort_values(age, kind="stable")
-    if by.lower() not in headers:
-        return kind, {None: (frame[age], frame[column])}
-    if frame[headers[by.lower()]].isna().any():
-        raise GemspyError(f"The column {by!r} of the life table has a missing value. Fill it in.")
-    groups = frame.groupby(headers[by.lower()], observed=True)
-    return kind, {plain(key): (rows[age], rows[column]) for key, rows in groups}
+    if frame[age].dtype.kind == "O":  # Such as "1-4" and "110+".
+        frame[age] = (
+            frame[age].astype(str).str.replace(r"(?<=\d)\s*(\+|[-–]\s*\d+)$", "", regex=True)
+        )
+    ages, values = numbers_in(frame, age), numbers_in(frame, found[kind])
+    order, column = np.argsort(ages, kind="stable"), find_column(frame, by)
+    if column is None:
+        return kind, {None: (ages[order], values[order])}
+    codes, levels = pd.factorize(one_spelling(frame[column]), sort=True)
+    if codes.min() < 0:
+        raise GemspyError(
+            f"The column {by!r} of the life table has a missing value in row "
+            f"{frame.index[int(codes.argmin())]}. Fill it in."
+        )
+    groups = {plain(level): order[codes[order] == code] for code, level in enumerate(levels)}
+    return kind, {level: (ages[rows], values[rows]) for level, rows in groups.items()}

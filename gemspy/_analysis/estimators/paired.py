@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gemspy._analysis.grid import Grid
+from gemspy._analysis.estimators.grid import Grid
 from gemspy._core.arrays import Array, spread
 from gemspy._core.curves import OCCUPANCY
 from gemspy._core.parts import Part

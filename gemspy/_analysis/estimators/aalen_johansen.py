@@ -10,7 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from gemspy._analysis.tally import Frame, Landmark
-from gemspy._core.arrays import SAME_TIME, Array
+from gemspy._core.arrays import SAME_TIME, Array, spread
+from gemspy._core.checks import warn
 from gemspy._core.estimates import Estimates, Z, wilson
 from gemspy._core.parts import Part
 from gemspy._core.states import NONE
@@ -21,9 +22,19 @@ class Process:
 
     def __init__(self, part: Part, frame: Frame, landmark: Landmark | None, markov: bool) -> None:
         self.frame, self.count = frame, len(frame.states)
+        from_outset = landmark is None
         landmark = landmark or Landmark(float(np.min(part.start)), None)
-        self.time = landmark.time
-        self.present = present = part.landmark(self.time, landmark.given, frame.absorbing)
+        self.time = self.after = landmark.time
+        if from_outset:
+            part, self.after, markov = _at_risk_before(part, self.time), self.time / 2 - 1, True
+            self.present = present = part.select(spread(part.start == self.time, part.n))
+            if present.n < min(10, part.n / 10) and len(np.unique(part.initial)) > 1:
+                warn(
+                    f"The first shares rest on the {present.n} who are in view at time "
+                    f"{self.time:g}. Use start= for a time when more are, or given= for one state."
+                )
+        else:
+            self.present = present = part.landmark(self.time, landmark.given, frame.absorbing)
         self.first = np.bincount(present.initial, minlength=self.count).astype(float)
         self.known = markov and landmark.given is not None and len(landmark.given) == 1
         if self.known:
@@ -59,7 +70,7 @@ class Process:
         return Estimates(mean, se, np.maximum(mean - Z * se, 0), mean + Z * se, self.frame.interval)
 
     def _stopped_at(self, state: int) -> Part:
-        part = self.part.with_rows(np.flatnonzero(self.part.exit > self.time * (1 + SAME_TIME)))
+        part = self.part.with_rows(np.flatnonzero(self.part.exit > self.after * (1 + SAME_TIME)))
         rows = np.arange(len(part.person))
         there = np.full(part.n, len(rows))
         np.minimum.at(there, part.person[part.state == state], rows[part.state == state])
@@ -77,7 +88,7 @@ class Process:
     ) -> tuple[Array, Array]:
         """Means and variances at the times; with ``areas``, followed by those of the integrals."""
         count, size = self.count, self.count * (1 + areas)
-        risk = RiskSets(net_moves(part), count, self.time, float(times.max()))
+        risk = RiskSets(net_moves(part), count, self.after, float(times.max()))
         points = np.append(risk.times, times.max()) if areas else risk.times
         wanted = np.searchsorted(points, times * (1 + SAME_TIME), "right")
         mean, covariance = np.zeros(size), np.zeros((size, size))
@@ -142,12 +153,19 @@ class RiskSets:
         return moved / base[:, :, None], at_risk
 
 
+def _at_risk_before(part: Part, time: float) -> Part:
+    """Put those who start at a time at risk just before it, so that moves at that time count."""
+    entry = np.append(part.entry, 0.0)
+    entry[part.openings()[spread(part.start == time, part.n)]] = time - 1
+    return replace(part, entry=entry[:-1])
+
+
 def net_moves(part: Part) -> Part:
     """Histories without stays of no length: each move goes where that instant's moves end."""
     instant = part.entry == part.exit
     if not instant.any():
         return part
-    part = part.with_rows(np.argsort(part.person, kind="stable"))
+    part = part.in_order()
     instant = part.entry == part.exit
     follows = instant & (part.target != NONE) & (part.person == np.roll(part.person, 1))
     follows &= part.entry == np.roll(part.exit, 1)

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gemspy._analysis.curves import processes
+from gemspy._analysis.estimators.curves import processes
+from gemspy._analysis.estimators.hazards import Spells
 from gemspy._analysis.tally import Estimator, Frame, Landmark, estimate, stacked, whole_groups
 from gemspy._core.arrays import Array
 from gemspy._core.checks import GemspyError, as_numbers, as_times, is_number
@@ -78,12 +79,10 @@ def sojourn_times(histories: Histories, quantiles: Any, by: str | None) -> pd.Da
         raise GemspyError(f"quantiles must lie strictly between 0 and 1; got {quantiles!r:.60}.")
     tables = {}
     for level, part in whole_groups(histories, by).items():
-        entered, states = part.entered(), np.unique(part.state)
+        states = np.unique(part.state)
         results = np.empty((len(states), 3, len(shares)))
         for result, state in zip(results, states, strict=True):
-            rows = np.flatnonzero(part.state == state)
-            since, until = (times[rows] - entered[rows] for times in (part.entry, part.exit))
-            result[:] = _quantiles(since, until, part.target[rows] != NONE, shares)
+            result[:] = _quantiles(Spells.of(part, state, "reset"), shares)
         middle, lower, upper = results.swapaxes(0, 1)
         with np.errstate(invalid="ignore"):
             se = np.where(upper < np.inf, (upper - lower) / (2 * Z), np.inf)
@@ -93,12 +92,9 @@ def sojourn_times(histories: Histories, quantiles: Any, by: str | None) -> pd.Da
     return stacked(tables, by)
 
 
-def _quantiles(since: Array, until: Array, ended: Array, shares: Array) -> Array:
+def _quantiles(spells: Spells, shares: Array) -> Array:
     """Estimates and Brookmeyer–Crowley limits: where the curve and its band cross each share."""
-    times, events = np.unique(until[ended], return_counts=True)
-    # A stay is at risk from its first instant, so that one of no length counts.
-    begun = np.searchsorted(np.sort(np.where(since > 0, since, -1)), times)
-    at_risk = np.maximum(begun - np.searchsorted(np.sort(until), times), events)
+    times, events, at_risk = spells.risk_table(spells.target != NONE)
     survival = np.cumprod(1 - events / at_risk)
     with np.errstate(all="ignore"):
         se = np.nan_to_num(survival * np.sqrt(np.cumsum(events / at_risk / (at_risk - events))))

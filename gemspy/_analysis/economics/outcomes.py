@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gemspy._analysis.ledger import Account, accounts_of, totals_of
-from gemspy._analysis.reports import Bands
+from gemspy._analysis.economics.ledger import Account, accounts_of, totals_of
+from gemspy._analysis.estimators.reports import Bands
 from gemspy._analysis.tally import Frame, each_part, group_codes, in_level_order, stacked, summed
 from gemspy._core.arrays import Array
 from gemspy._core.display import Displayed, people
@@ -116,7 +116,9 @@ class Outcomes(Displayed):
                 )
                 for period, (low, high) in zip(periods.index, pairwise(edges), strict=True):
                     discount = replace(account.discount, low=min(low, 1e300), high=high)
-                    accounts.append(Account(account.name, discount, ((kind, key, value),)))
+                    accounts.append(
+                        replace(account, discount=discount, entries=((kind, key, value),))
+                    )
                     labels.append((account.name, source, period))
         index = pd.MultiIndex.from_tuples(labels, names=["outcome", "source", "time"])
         counts = each_part(self._histories, lambda part: self._of_part(part, accounts)[1])

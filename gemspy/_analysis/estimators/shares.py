@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gemspy._analysis.grid import Grid
+from gemspy._analysis.estimators.grid import Grid
 from gemspy._analysis.tally import Estimator, Frame, Landmark
 from gemspy._core.arrays import Array, Value
 from gemspy._core.checks import warn

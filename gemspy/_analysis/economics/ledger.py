@@ -2,17 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gemspy._analysis.tally import Frame
 from gemspy._core.arguments import Argument
-from gemspy._core.arrays import SAME_TIME, Array, Value, pick
+from gemspy._core.arrays import SAME_TIME, Array, Value, pick, spread
 from gemspy._core.checks import GemspyError, is_number, unknown, warn
 from gemspy._core.laws.base import patiently
 from gemspy._core.laws.functional import PANEL, RESOLUTION
-from gemspy._core.laws.march import Integrand, March
+from gemspy._core.laws.march import FOREVER, Integrand, March
 from gemspy._core.parts import Part
 from gemspy._core.scope import Scope, World
 from gemspy._engine.countdowns import time_bits
@@ -30,10 +31,12 @@ class Discount:
     cycle: float | None
     low: float = 0.0
     high: float = np.inf
+    #: Whether a sum that is paid on an edge belongs to the period before.
+    closing: bool = False
 
     def at(self, times: Value) -> Value:
         """The weight of a lump sum."""
-        nudged = times * (1 + SAME_TIME)
+        nudged = times * (1 - SAME_TIME if self.closing else 1 + SAME_TIME)
         return np.exp(-self.force * times) * ((nudged >= self.low) & (nudged < self.high))
 
     def of_flow(self, times: Array) -> Value:
@@ -68,6 +71,7 @@ class Account:
     discount: Discount
     #: Kind, key and value, as `Rewards` gives them.
     entries: tuple[tuple[str, Any, Argument], ...]
+    resolution: float | None
 
 
 def accounts_of(frame: Frame, rewards: Mapping[str, Any], discount: Any) -> list[Account]:
@@ -96,9 +100,15 @@ def accounts_of(frame: Frame, rewards: Mapping[str, Any], discount: Any) -> list
         entries = tuple(given._entries(frame.states, frame.events, f"the outcome {name!r}"))
         for kind, key, value in entries:
             check_inputs(value.inputs(), f"the outcome {name!r}", frame.parameters, frame.variables)
+            if kind == "on_event" and key in frame.enrolling:
+                raise GemspyError(
+                    f"{frame.events[key]!r} only decides whom an intervention reaches, so it has "
+                    "no reward. Give the intervention an event of its own in add=."
+                )
             if kind == "on_transition" and not frame.can_move(*key):
                 warn(f"The {value.role} in {name!r} is never paid: there is no such move.")
-        accounts.append(Account(name, Discount(float(np.log1p(rate)), given._cycle), entries))
+        weights = Discount(float(np.log1p(rate)), given._cycle, closing=frame.cycles)
+        accounts.append(Account(name, weights, entries, given._resolution))
     return accounts
 
 
@@ -154,7 +164,7 @@ class _Ledger:
                     np.add.at(
                         totals,
                         scope.index,
-                        _accrued(value, scope, discount, since[rows], pick(until, rows)),
+                        _accrued(value, scope, account, since[rows], pick(until, rows)),
                     )
             if plain.any():
                 if discount not in weights:
@@ -179,11 +189,9 @@ class _Ledger:
                     np.add.at(totals, scope.index, amounts)
 
 
-def _accrued(
-    value: Argument, scope: Scope, discount: Discount, since: Array, until: Value
-) -> Value:
+def _accrued(value: Argument, scope: Scope, account: Account, since: Array, until: Value) -> Value:
     """The discounted integral of a reward over spells."""
-    function = value.function
+    function, discount = value.function, account.discount
     if function is None or not scope.world.changes_with_time(function.needs):
         amounts = value(scope)
         return np.where(amounts == 0, 0, amounts * discount.over(since, until))
@@ -196,15 +204,26 @@ def _accrued(
         weighted: Array = np.maximum(amounts, 0) * discount.of_flow(t + some.origin)
         return weighted
 
-    def integral(sign: int) -> Array:
-        integrand = Integrand(
-            lambda some, t: rate(sign, some, t), np.empty(0), scope.world.span * RESOLUTION * PANEL
-        )
-        limits = (discount.clipped(times) - scope.origin for times in (since, until))
-        return March(integrand, scope, *limits).run().totals
+    limits = [spread(discount.clipped(t) - scope.origin, len(scope)) for t in (since, until)]
 
-    gains = integral(1)
-    return gains - integral(-1) if any(negative) else gains
+    def integral(who: Array, resolution: float) -> Array:
+        totals = np.zeros(len(who))
+        for sign in (1, -1):
+            integrand = Integrand(partial(rate, sign), np.empty(0), resolution * PANEL)
+            if sign > 0 or any(negative):
+                march = March(integrand, scope.take(who), limits[0][who], limits[1][who])
+                totals += sign * march.run().totals
+        return totals
+
+    lengths = limits[1] - limits[0]
+    resolution = account.resolution or scope.world.span * RESOLUTION
+    if account.resolution is None and lengths.max() * 25 > resolution:
+        # Rewards often come in short windows, so look closely at the longest spells first.
+        longest = np.argsort(-lengths)[:4]
+        coarse, fine = (integral(longest, resolution / k) for k in (1, 25))
+        resolution /= 1 if np.allclose(coarse, fine, rtol=1e-5, atol=0) else 25
+    totals = integral(np.arange(len(scope)), resolution)
+    return np.where(np.isinf(lengths) & (np.abs(totals) > FOREVER * 1e-4), np.inf, totals)
 
 
 def _from_stays(part: Part, frame: Frame, ledger: _Ledger) -> _Ledger:

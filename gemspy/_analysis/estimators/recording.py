@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gemspy._analysis.grid import Grid
+from gemspy._analysis.estimators.grid import Grid
 from gemspy._analysis.tally import (
     Estimator,
     Frame,

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from gemspy._analysis.estimators.hazards import births
 from gemspy._analysis.tally import Estimator, Frame
 from gemspy._core.arrays import SAME_TIME, Array, Value, count_below, pick
 from gemspy._core.checks import GemspyError, as_numbers, is_number, one_of, unknown
 from gemspy._core.estimates import Estimates, across_draws, wilson
 from gemspy._core.parts import Part
-from gemspy._core.past import Past
-from gemspy._core.scope import Scope, World
-from gemspy._core.states import several, state_code
+from gemspy._core.scope import World
+from gemspy._core.states import NONE, several, state_code
 from gemspy._engine.observer import Observer
 from gemspy._engine.replay import replay
 from gemspy._model.timers import Timer
@@ -46,19 +46,14 @@ class Bands:
 
     def zero(self, part: Part) -> Value:
         """The time at which each person's scale shows 0."""
-        if self.scale == "time":
-            return 0.0
-        world = World(
-            np.empty(0), Past(0, 0, 0), first=part.first, baseline=part.baseline, start=part.start
-        )
-        return Scope(world, np.arange(part.n), 'scale="age"').birth()
+        return 0.0 if self.scale == "time" else births(part, 'scale="age"')
 
     def of_moves(self, readings: Array, times: Array) -> Array:
         """The band of each move, from 1; 0 and the last number lie outside.
 
-        A move at the horizon closes its band, as no time follows it.
+        A move at the horizon closes its band, as no time follows it; so does that of a cycle.
         """
-        closing = times >= self.frame.follow_up
+        closing = (times >= self.frame.follow_up) | self.frame.cycles
         return count_below(
             self.edges, readings * np.where(closing, 1 - SAME_TIME, 1 + SAME_TIME) + 1e-300
         )
@@ -134,23 +129,23 @@ def incidence_rates(
         raise GemspyError(f"per must be a positive amount of person-time; got {per!r}.")
     pairs, timers = _counted(frame, event)
     sources = {i for i, _, timer in frame.routes if timer in timers}
-    sources |= {i for i, j in np.argwhere(pairs).tolist() if frame.can_move(i, j)}
+    sources |= {i for i, j, _ in frame.routes if j != NONE and pairs[i, j]}
+    # Whether an action makes such a move from a state shows only in the histories.
+    unsure = sorted({i for i, j in np.argwhere(pairs).tolist() if frame.can_move(i, j)} - sources)
     risk = _codes(frame, at_risk, "at_risk")
-    if at_risk is None:
-        risk = np.array(
-            sorted(sources or np.flatnonzero(pairs.any(axis=1) & ~frame.absorbing)), int
-        )
+    if at_risk is None and (sources or unsure):
+        risk = np.array(sorted(sources), int)
+    elif at_risk is None:
+        risk = np.flatnonzero(pairs.any(axis=1) & ~frame.absorbing)
+    layers = [risk, *(np.array([state]) for state in unsure if at_risk is None)]
     # The last column is that of censored stays.
-    moves = np.column_stack([pairs & np.isin(range(count), risk)[:, None], np.zeros(count, bool)])
+    moves = np.column_stack([pairs, np.zeros(count, bool)])
     unseen = timers & frame.eventful
 
-    def count_part(part: Part) -> Array:
-        named = (
-            np.isin(part.event, list(timers - unseen)) & np.isin(part.state, risk)
-            if timers
-            else False
-        )
+    def count_in(part: Part, risk: Array) -> Array:
+        named = np.isin(part.event, list(timers - unseen)) if timers else False
         rows = np.flatnonzero(moves[part.state, part.target] | named)
+        rows = rows[np.isin(part.state[rows], risk)]
         person, times = part.person[rows], part.exit[rows]
         if unseen:
             seen = replay(
@@ -165,6 +160,8 @@ def incidence_rates(
         return np.array(totals, dtype=float).swapaxes(0, 1)
 
     def finish(totals: Array) -> pd.DataFrame:
+        happens = np.append(True, totals[1:, 0].any(axis=(1, 2)))
+        totals = totals[happens | (not len(risk) and happens.sum() == 1)].sum(axis=0)
         events, time = totals.sum(axis=-1)
         with np.errstate(all="ignore"):
             unit, each = per / np.where(time > 0, time, np.nan), per / totals[1]
@@ -182,7 +179,7 @@ def incidence_rates(
                 )
         return values.table(periods.index).assign(events=events.astype(int), person_time=time)
 
-    return Estimator(count_part, finish)
+    return Estimator(lambda part: np.array([count_in(part, some) for some in layers]), finish)
 
 
 def _counted(frame: Frame, event: Any) -> tuple[Array, set[int]]:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from gemspy._analysis.frontier import icer_table
-from gemspy._analysis.outcomes import Outcomes, draw_means
+from gemspy._analysis.economics.frontier import icer_table
+from gemspy._analysis.economics.outcomes import Outcomes, draw_means
 from gemspy._analysis.tally import Frame, group_codes, in_level_order, stacked, summed
 from gemspy._core.arrays import Array
 from gemspy._core.checks import GemspyError, as_times, unknown
@@ -249,6 +249,8 @@ class ComparedOutcomes(Displayed):
         for name in ranges:
             if name not in known:
                 raise unknown("parameter", name, known, "ranges")
+            if np.ndim(known[name]):
+                raise GemspyError(f"A tornado varies single numbers, and {name!r} is a vector.")
             if len({float(model.parameters.get(name, known[name])) for model in models}) > 1:
                 raise GemspyError(
                     f"The scenarios differ in {name!r}, so one value for both would undo that. "

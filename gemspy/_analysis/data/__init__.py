@@ -1,0 +1,1 @@
+"""Histories in the layouts of other tools."""

@@ -1,0 +1,1 @@
+"""Costs, effects and decisions."""

@@ -1,0 +1,1 @@
+"""Curves, durations and reports."""

@@ -1,0 +1,146 @@
+"""The commands ``estimate`` and ``synthesize``."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from gemspy._analysis.data.read import READERS, read_histories
+from gemspy._analysis.fitting.fit import fit
+from gemspy._cli.output import (
+    CURVE_FILES,
+    add_output_options,
+    curve_times,
+    output_folder,
+    print_table,
+    save_plot,
+    write_curves,
+)
+from gemspy._core.checks import GemspyError
+from gemspy._core.files.dates import DAYS
+from gemspy._core.files.read import read_table
+from gemspy._core.files.write import write_table
+from gemspy._core.histories import Histories
+from gemspy._core.streams import choose_seed
+from gemspy._model.timers import CLOCKS
+
+_SYNTHETIC = ["synthetic.csv", "estimates.csv", "comparison.png", "fit.png"]
+
+
+def add_commands(commands: Any) -> None:
+    """Add both to the parser."""
+    parser = commands.add_parser("estimate", help="estimate curves from a file of histories")
+    parser.set_defaults(run=_estimate)
+    _add_reading_options(parser)
+    add = parser.add_argument
+    add("--start", type=float, help="begin the curves at this time")
+    add("--given", metavar="STATE", help="condition on being in this state then")
+    add("--by", metavar="COLUMN", help="give each value of this covariate its own curves")
+    add_output_options(parser)
+
+    parser = commands.add_parser(
+        "synthesize", help="fit a model to a file, and simulate a cohort like it (not anonymous)"
+    )
+    parser.set_defaults(run=_synthesize)
+    _add_reading_options(parser)
+    add = parser.add_argument
+    add("-n", type=float, help="the number of people (default: as in the file)")
+    add("--family", default="weibull", help="the law of each transition (default: weibull)")
+    add("--clock", default="reset", choices=CLOCKS, help="its clock (default: reset)")
+    add("--formula", help="covariates, such as 'age + sex'")
+    add("--seed", type=int, help="settles the random numbers (default: chosen and printed)")
+    add_output_options(parser)
+
+
+def _add_reading_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, help="histories, as CSV, TSV, xlsx or Parquet")
+    add = parser.add_argument_group("reading the file, as gp.read_histories does").add_argument
+    add("--layout", choices=READERS, help="default: told from the headers")
+    add("--states", metavar="A,B,C", help="the states in order, or CODE=NAME,CODE=NAME")
+    add("--absorbing", action="append", metavar="STATE", help="may be repeated")
+    add("--column", action="append", metavar="ROLE=HEADER", help="may be repeated")
+    add("--event", action="append", metavar="STATE=TIME,STATUS", help="wide layout; repeat it")
+    add("--follow-up", metavar="TIME|COLUMN", help="entry times: when follow-up ends")
+    add("--censored", action="append", metavar="MARK", help="what marks censoring")
+    add("--origin", metavar="COLUMN|DATE", help="time 0, if the times are dates")
+    add("--unit", default="days", choices=DAYS, help="what dates are turned into")
+    add("--dayfirst", action=argparse.BooleanOptionalAction, help="01/02/2024 is in February")
+    add("--zero-length", default="keep", choices=["keep", "drop"], help="stays of no length")
+    add("--encoding", help="the code page, such as cp1250")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark")
+    add("--sheet", help="the sheet of a workbook")
+
+
+def _pairs(option: str, items: list[str] | None) -> dict[str, str]:
+    for item in items or ():
+        if "=" not in item:
+            raise GemspyError(f"{option} takes NAME=VALUE; got {item!r}.")
+    return {key.strip(): value.strip() for key, _, value in (i.partition("=") for i in items or ())}
+
+
+def _number_or_text(text: str | None) -> Any:
+    try:
+        return text and float(text)
+    except ValueError:
+        return text
+
+
+def _read(args: argparse.Namespace) -> Histories:
+    states: Any = args.states and [name.strip() for name in args.states.split(",")]
+    if states and "=" in args.states:
+        states = {_number_or_text(k): name for k, name in _pairs("--states", states).items()}
+    events: Any = {k: tuple(v.split(",")) for k, v in _pairs("--event", args.event).items()}
+    histories = read_histories(
+        read_table(args.file, encoding=args.encoding, decimal=args.decimal, sheet=args.sheet),
+        args.layout,
+        states=states,
+        columns=_pairs("--column", args.column),
+        events=events or None,
+        follow_up=_number_or_text(args.follow_up),
+        **{
+            name: getattr(args, name)
+            for name in ("absorbing", "censored", "origin", "unit", "dayfirst", "zero_length")
+        },
+    )
+    print_table(
+        f"{histories._display()[0]}, in the layout {histories._layout!r}", histories.summary()
+    )
+    return histories
+
+
+def _estimate(args: argparse.Namespace) -> None:
+    with output_folder(args.out, CURVE_FILES, args.overwrite) as folder:
+        histories = _read(args)
+        options = {"start": args.start, "given": args.given, "by": args.by}
+        few = histories.transition_probabilities(curve_times(histories, 6, args.start), **options)
+        print_table("The share in each state", few.probabilities)
+        if folder is not None:
+            times = curve_times(histories, args.points, args.start)
+            write_curves(histories.transition_probabilities(times, **options), folder)
+            write_curves(histories.cumulative_incidence(times, **options), folder)
+
+
+def _synthesize(args: argparse.Namespace) -> None:
+    from gemspy._plots.curves import plot_overlay
+
+    with output_folder(args.out, _SYNTHETIC, args.overwrite) as folder:
+        histories, seed = _read(args), choose_seed(args.seed)
+        fitted = fit(histories, args.family, args.clock, args.formula)
+        print_table(str(fitted._display()[0]), fitted.estimates)
+        synthetic = fitted.synthesize(args.n, seed=seed)
+        print_table(f"Synthetic cohort, seed {seed}; it is not anonymous", synthetic.summary())
+        if folder is None:
+            return
+        try:
+            table = synthetic.to_frame(histories._layout)
+        except GemspyError:  # The model allows paths that the file's layout cannot hold.
+            table = synthetic.to_frame()
+        write_table(table, folder / "synthetic.csv")
+        write_table(fitted.estimates.reset_index(), folder / "estimates.csv")
+        times = curve_times(histories, args.points)
+        times = times[times <= synthetic.follow_up]
+        curves = [one.transition_probabilities(times) for one in (synthetic, histories)]
+        save_plot(
+            lambda: plot_overlay(curves[0], curves[1], ("synthetic", "observed"), None),
+            folder / "comparison.png",
+        )
+        save_plot(fitted.plot, folder / "fit.png")
