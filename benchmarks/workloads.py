@@ -127,3 +127,23 @@ def censored_curves(n):
 
 workload("AJ", "Aalen-Johansen with errors, 1 million", 1e6, 300)(lambda _: censored_curves(1e6))
 workload("AJ-100k", "the same with 100,000", 1e5)(lambda _: censored_curves(1e5))
+
+
+@workload("cancer", "natural history with lesions, 1 million", 1e6, 30)
+def natural_history(workers):
+    return lambda: gp.models.cancer(lesions=True).simulate(1e6, seed=1, workers=workers)
+
+
+@workload("screening", "yearly screening of that cohort", 1e6, 75)
+def screening(workers):
+    cohort = natural_history(workers)()
+    yearly = gp.Screening(
+        gp.ScreeningTest({"lesion": 0.4, "cancer": 0.9}, 0.84),
+        gp.ScreeningTest({"lesion": 0.75, "cancer": 0.99}),
+        start=50,
+        stop=71,
+        every=1,
+        after_negative_confirm=10,
+        surveillance={1: 7, 3: 3},
+    )
+    return lambda: yearly.apply(cohort)

@@ -18,4 +18,4 @@ seen = gp.Histories(
     cohort.states,
     cohort.baseline,
 )
-seen.to_frame("wide").round(3).to_csv("patients.csv", index=False)
+seen.to_frame("wide").round(5).to_csv("patients.csv", index=False)

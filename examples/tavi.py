@@ -1,4 +1,4 @@
-"""What would fewer bleeds do to mortality after a heart valve implantation (TAVI)?
+"""The effect of fewer bleeds on mortality after a heart valve implantation (TAVI).
 
 The study of Blaser et al. (2015), Journal of Statistical Software 64(10). Its data are the table
 ``tavi`` of the R package gems; save it with write.csv, and run ``python examples/tavi.py FILE``.

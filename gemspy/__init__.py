@@ -1,6 +1,8 @@
 """Simulate, solve and estimate multistate models."""
 
 from gemspy import models
+from gemspy._analysis.calibration.calibrate import calibrate
+from gemspy._analysis.calibration.result import Calibration
 from gemspy._analysis.check import Check
 from gemspy._analysis.data.read import read_histories
 from gemspy._analysis.economics.decision import ComparedOutcomes
@@ -9,6 +11,9 @@ from gemspy._analysis.economics.outcomes import Outcomes
 from gemspy._analysis.fitting.fit import fit
 from gemspy._analysis.fitting.result import Fit
 from gemspy._analysis.scenarios import Comparison, compare
+from gemspy._analysis.screening.compared import ComparedScreening
+from gemspy._analysis.screening.strategy import Screened, Screening
+from gemspy._analysis.screening.tests import ScreeningTest
 from gemspy._core.checks import GemspyError, GemspyWarning
 from gemspy._core.curves import CurvesByGroup, PosteriorProbabilities
 from gemspy._core.files.read import read_table
@@ -29,6 +34,7 @@ from gemspy._core.laws.parametric import (
 )
 from gemspy._core.laws.piecewise import Piecewise
 from gemspy._core.laws.schedules import At, Every
+from gemspy._core.population import Population
 from gemspy._core.version import __version__
 from gemspy._engine.arrivals import arrivals
 from gemspy._engine.cohort import ArtCohort
@@ -50,8 +56,10 @@ from gemspy._solver.solution import Solution
 __all__ = [
     "ArtCohort",
     "At",
+    "Calibration",
     "Check",
     "ComparedOutcomes",
+    "ComparedScreening",
     "Comparison",
     "CumulativeHazard",
     "Cure",
@@ -77,9 +85,13 @@ __all__ = [
     "MultivariateNormal",
     "Outcomes",
     "Piecewise",
+    "Population",
     "PosteriorProbabilities",
     "Rewards",
     "Sampler",
+    "Screened",
+    "Screening",
+    "ScreeningTest",
     "Solution",
     "Timing",
     "Transition",
@@ -88,6 +100,7 @@ __all__ = [
     "WeibullMixture",
     "__version__",
     "arrivals",
+    "calibrate",
     "compare",
     "cumulativeIncidence",
     "discrete_model",

@@ -176,3 +176,11 @@ def test_causes_as_text():
         "event-free": 4,
         "relapse": 3,
     }
+
+
+def test_what_the_reader_cannot_use_is_pointed_out():
+    text = "id,state,entry,exit,next,age,dose\n1,a,0,1,b,60,1\n1,b,1,2,c,,2"
+    with pytest.warns(gp.GemspyWarning, match="'dose' change within"):
+        assert read(text).baseline.to_dict("list") == {"age": [60]}
+    with pytest.warns(gp.GemspyWarning, match="spreadsheet's numbers"):
+        read("entry,time,status\n43845,43892,1")

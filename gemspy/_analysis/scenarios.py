@@ -10,7 +10,9 @@ import pandas as pd
 from gemspy._analysis.economics.decision import ComparedOutcomes
 from gemspy._analysis.estimators.grid import Grid
 from gemspy._analysis.estimators.paired import paired_changes
-from gemspy._analysis.tally import Estimator, Frame
+from gemspy._analysis.screening.compared import ComparedScreening, compared_screening
+from gemspy._analysis.screening.strategy import Screening
+from gemspy._analysis.tally import Estimator, Frame, paired_estimate
 from gemspy._core.arrays import Array
 from gemspy._core.checks import GemspyError, as_times, one_of, unknown
 from gemspy._core.curves import INCIDENCE, OCCUPANCY, CurvesByGroup, PosteriorProbabilities
@@ -21,12 +23,13 @@ from gemspy._engine.cohort import ArtCohort, run
 from gemspy._engine.plan import Request
 from gemspy._engine.run import Workers
 from gemspy._model.model import Model
+from gemspy._model.rewards import Rewards
 
 KINDS = {"transition_probabilities": OCCUPANCY, "cumulative_incidence": INCIDENCE}
 
 
 def compare(
-    models: Mapping[str, Model],
+    models: Mapping[str, Model | Screening],
     n: int,
     *,
     to: float = np.inf,
@@ -47,7 +50,8 @@ def compare(
     Parameters
     ----------
     models : dict
-        From a scenario's name to its `Model`. The first is the reference.
+        From a scenario's name to its `Model`. The first is the reference. A `Screening` stands
+        for the reference with that strategy.
     n, to, seed, baseline, initial_state, elapsed, start, draws, workers, executor, progress
         As for `Model.simulate`.
 
@@ -66,16 +70,20 @@ def checked_models(models: Any) -> dict[str, Model]:
     """Check a dict of scenarios."""
     if not isinstance(models, Mapping) or len(models) < 2:
         raise GemspyError("models must be a dict from two or more names to their models.")
+    checked: dict[str, Model] = {}
     for name, model in models.items():
+        if isinstance(model, Screening) and checked:
+            model = model.add_to(next(iter(checked.values())))
         if not isinstance(model, Model):
             raise GemspyError(f"The scenario {name!r} must be a gp.Model; got {model!r:.50}.")
-    return dict(models)
+        checked[name] = model
+    return checked
 
 
 def paired_curves(
     frame: Frame, reference: Frame, kind: str, times: Any
 ) -> Estimator[PosteriorProbabilities]:
-    """The estimator of a difference between curves. It counts a pair of parts."""
+    """The estimator of a difference between curves. It counts the reference's part and another's."""
     times = as_times(times, frame.follow_up)
     grid, states = Grid(times), list(dict.fromkeys([*reference.states, *frame.states]))
     own, theirs = (
@@ -88,7 +96,7 @@ def paired_curves(
         return PosteriorProbabilities(times, states, values, f"Difference in {kind.lower()}")
 
     def count(parts: Any) -> Array:
-        return paired_changes(parts[0], parts[1], kind, grid, (own, theirs), frame.draws or 1)
+        return paired_changes(parts[1], parts[0], kind, grid, (own, theirs), frame.draws or 1)
 
     return Estimator(count, finish)
 
@@ -143,7 +151,9 @@ class Comparison(Displayed, Mapping[str, ArtCohort]):
             "scenario", {k: c.cumulative_incidence(times) for k, c in self.items()}
         )
 
-    def differences(self, times: Any, of: str = "transition_probabilities") -> CurvesByGroup:
+    def differences(
+        self, times: Any, of: str = "transition_probabilities", *, by: str | None = None
+    ) -> CurvesByGroup:
         """Each scenario's curves less the reference's, with errors that allow for the pairing.
 
         Parameters
@@ -152,18 +162,30 @@ class Comparison(Displayed, Mapping[str, ArtCohort]):
             When.
         of : {"transition_probabilities", "cumulative_incidence"}
             Which curves.
+        by : str, optional
+            A baseline column. The keys of the result are then pairs of scenario and value.
 
         Returns
         -------
         CurvesByGroup
         """
         kind, (first, *others) = KINDS[one_of("of", of, list(KINDS))], self.values()
-        results = {}
+        results: dict[Any, PosteriorProbabilities] = {}
         for name, cohort in zip(list(self)[1:], others, strict=True):
             estimator = paired_curves(Frame.of(cohort), Frame.of(first), kind, times)
-            pairs = zip(cohort._parts, first._parts, strict=True)
-            results[name] = estimator.finish(sum(map(estimator.count, pairs)))
-        return CurvesByGroup("scenario", results)
+            for level, curves in paired_estimate([first, cohort], estimator, by).items():
+                results[name if by is None else (name, level)] = curves
+        return CurvesByGroup("scenario" if by is None else f"scenario, {by}", results)
+
+    def screening(self, from_age: float = 40.0, *, weight: float = 0.1) -> ComparedScreening:
+        """The benefits and burdens of each strategy, against a reference without screening.
+
+        The arguments are those of `Screened.summary`.
+        """
+        reference = self[self.reference]
+        models = [cohort.model for cohort in self.values()]
+        estimator = compared_screening(list(self), models, Frame.of(reference), from_age, weight)
+        return paired_estimate(list(self.values()), estimator, None)[None]
 
     def outcomes(
         self, *, discount: Any = 0.0, by: str | None = None, **rewards: Any
@@ -206,13 +228,17 @@ def rewards_by_scenario(
 ) -> dict[str, dict[str, Any]]:
     """The same outcomes, in the same order, for each scenario."""
     if not rewards:
-        names = next(iter(models.values())).rewards
-        rewards = {o: {k: m.rewards[o] for k, m in models.items() if o in m.rewards} for o in names}
-    for outcome, given in rewards.items():
-        if isinstance(given, Mapping):
-            for name in given.keys() - models.keys():
+        own = [model.rewards for model in models.values()]
+        # An outcome that only tests add to is nil where there are no tests.
+        nil = {o: r for each in own for o, r in each.items() if r == Rewards()}
+        given = dict(zip(models, (nil | each for each in own), strict=True))
+        names = next(iter(given.values()))
+        rewards = {o: {k: each[o] for k, each in given.items() if o in each} for o in names}
+    for outcome, values in rewards.items():
+        if isinstance(values, Mapping):
+            for name in values.keys() - models.keys():
                 raise unknown("scenario", name, models, f"the outcome {outcome!r}")
-            for name in models.keys() - given.keys():
+            for name in models.keys() - values.keys():
                 raise GemspyError(
                     f"The outcome {outcome!r} has no rewards for the scenario {name!r}."
                 )

@@ -1,6 +1,6 @@
 """Summing a count over the parts of some histories, for everybody or for each baseline group."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Generic, TypeVar
@@ -43,6 +43,7 @@ class Frame:
     switched: tuple[str, ...] = ()
     #: Whether moves happen at the ends of cycles, and so belong to the time before.
     cycles: bool = False
+    charges: Mapping[str, Any] = field(default_factory=dict)
     #: The timers that start interventions.
     enrolling: frozenset[int] = frozenset()
 
@@ -85,6 +86,7 @@ class Frame:
             parameters=model._parameters,
             variables=tuple(model._variables),
             switched=tuple(model._switches),
+            charges=model._extras.charges,
             cycles=any(t.action and t.action.ends_cycle for t in timers),
             enrolling=frozenset(t.code for t in timers if t.action and t.action.forces),
         )
@@ -156,10 +158,11 @@ def group_codes(part: Part, by: str | None) -> tuple[list[Any], Array]:
     """The values of a baseline column, and each person's position among them."""
     if by is None:
         return [None], np.zeros(part.n, np.intp)
-    by = matching(by, part.baseline) if isinstance(by, str) else by
-    if not isinstance(by, str | int) or by not in part.baseline:
-        raise unknown("baseline column", by, part.baseline, "by")
-    codes, levels = pd.factorize(part.baseline[by])
+    columns = {**part.variables, **part.baseline}
+    by = matching(by, columns) if isinstance(by, str) else by
+    if not isinstance(by, str | int) or by not in columns:
+        raise unknown("baseline column", by, columns, "by")
+    codes, levels = pd.factorize(columns[by])
     if codes.min() < 0:
         raise GemspyError(
             f"The baseline column {by!r} has a missing value in row {part.first + codes.argmin()}, "
@@ -223,6 +226,33 @@ def estimate(histories: Histories, estimator: Estimator[T], by: str | None) -> d
     """The result for each group; under None if there are no groups."""
     counts = each_part(histories, lambda part: count_groups(part, estimator.count, by))
     totals = in_level_order(histories, by, summed(counts))
+    return {level: estimator.finish(total) for level, total in totals.items()}
+
+
+def count_paired(
+    parts: Sequence[Part], count: Callable[[Any], Any], by: str | None
+) -> dict[Any, Any]:
+    """A count of the same people under several scenarios, for each group of the first."""
+    with np.errstate(all="ignore"):
+        if by is None:
+            return {None: count(parts)}
+        levels, codes = group_codes(parts[0], by)
+        return {
+            level: count([part.select(codes == code) for part in parts])
+            for code, level in enumerate(levels)
+        }
+
+
+def paired_estimate(
+    cohorts: Sequence[Histories], estimator: Estimator[T], by: str | None
+) -> dict[Any, T]:
+    """As `estimate`, for an estimator that counts a part of each cohort at once."""
+
+    def task(number: int) -> dict[Any, Any]:
+        return count_paired([cohort._parts[number] for cohort in cohorts], estimator.count, by)
+
+    tasks = (partial(task, number) for number in range(len(cohorts[0]._parts)))
+    totals = in_level_order(cohorts[0], by, summed(in_order(tasks, cohorts[0]._threads())))
     return {level: estimator.finish(total) for level, total in totals.items()}
 
 

@@ -71,6 +71,11 @@ class World:
     #: For each baseline column that has been read, where it has gaps, if anywhere.
     gaps: dict[Any, Array | None] = field(default_factory=dict)
 
+    #: What our own actions keep for the length of a block.
+    scratch: dict[Any, Any] = field(default_factory=dict)
+    #: For a timer's name, each person's shift of key that gives them another timer's draw.
+    borrowed: dict[str, Array] = field(default_factory=dict)
+
     def heed_stop(self) -> None:
         """Leave a long loop if the run has been given up."""
         if self.stop is not None and self.stop.is_set():

@@ -18,7 +18,7 @@ from gemspy._core.states import CODE, NONE, several, state_code, state_names
 #: The column of design weights. A column "weight" is more often a body weight.
 WEIGHT = "design_weight"
 COLUMNS = ("person", "state", "entry", "exit", "next")
-_OPTIONAL = ("event", "elapsed", WEIGHT)
+OPTIONAL = ("event", "elapsed", WEIGHT)
 SOUNDS_FINAL = re.compile(r"(?<![a-z])(dead|death|died|deceased)(?![a-z])", re.IGNORECASE)
 
 
@@ -56,7 +56,7 @@ def check_stays(stays: Any, states: Any, baseline: Any, absorbing: Any) -> Check
     if not (isinstance(stays, pd.DataFrame | Mapping) or is_file(stays)):
         raise GemspyError(f"stays must be a table with the columns {listed(COLUMNS)}.")
     table = read_table(stays)
-    table = table.rename(columns={find_column(table, c): c for c in (*COLUMNS, *_OPTIONAL)})
+    table = table.rename(columns={find_column(table, c): c for c in (*COLUMNS, *OPTIONAL)})
     for column in COLUMNS:
         if column not in table:
             raise GemspyError(
@@ -258,10 +258,16 @@ def _baseline(
 ) -> pd.DataFrame:
     """Covariates with a row per person: those given, or the columns that never change."""
     if given is None:
-        extra = table.drop(columns=[*COLUMNS, *_OPTIONAL], errors="ignore").iloc[order]
-        codes = {name: pd.factorize(column)[0] for name, column in extra.items()}
-        steady = [name for name, code in codes.items() if np.all(code == code[first][person])]
-        return extra[steady].iloc[first].set_axis(ids)
+        extra = table.drop(columns=[*COLUMNS, *OPTIONAL], errors="ignore").iloc[order]
+        steady = {}
+        for name, column in extra.items():
+            # A covariate is often written on one of a person's rows only.
+            codes, source = pd.factorize(column)[0], first.copy()
+            filled = np.flatnonzero(codes >= 0)
+            source[person[filled]] = filled
+            if np.all(codes[filled] == codes[source][person[filled]]):
+                steady[name] = column.iloc[source].array
+        return pd.DataFrame(steady, ids)
     frame = given if isinstance(given, pd.DataFrame) else baseline_frame(given, None)
     if (column := find_column(frame, "person")) is not None:
         frame = frame.set_index(column)

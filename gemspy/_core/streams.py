@@ -75,6 +75,11 @@ def exponential(keys: Array, label: str, occurrence: Value = 0) -> Array:
     return u
 
 
+def key_shift(label: str, other: str) -> np.uint64:
+    """What to add to keys so that one label gives the numbers of another."""
+    return np.uint64((_digest(other) - _digest(label)) & _MASK)
+
+
 def group_of(first: int, n: int, groups: int) -> Array:
     """Deal people ``first`` to ``first + n`` into equal groups.
 

@@ -14,14 +14,14 @@ import numpy as np
 
 from gemspy._core.arrays import SAME_TIME, Array, Value, is_zero, pick, spread
 from gemspy._core.laws.base import patiently
-from gemspy._core.laws.schedules import Schedule
+from gemspy._core.laws.schedules import Appointment, Schedule
 from gemspy._core.parts import Part
 from gemspy._core.past import Move
 from gemspy._core.scope import World
 from gemspy._core.states import CODE, NONE
-from gemspy._engine.countdowns import Countdown, Lasting, Scheduled, Tick, Turns
+from gemspy._engine.countdowns import Booked, Countdown, Lasting, Scheduled, Tick, Turns
 from gemspy._engine.guard import Guard
-from gemspy._engine.observer import Observer
+from gemspy._engine.observer import Observer, Veil
 from gemspy._engine.packed import Packed
 from gemspy._engine.plan import Plan
 from gemspy._engine.variables import assign
@@ -61,7 +61,10 @@ class _Block:
         self.plan, self.graph, model = plan, plan.model._graph, plan.model
         self.world, self.elapsed, self.redrawn = plan.world(tables, slow)
         self.past, self.guard = self.world.past, Guard(self.world)
-        self.observer = observe and observe(self.world)
+        self.veil: Veil | None = model._extras.veil and model._extras.veil(
+            plan, self.world, observe
+        )
+        self.observer = self.veil or (observe and observe(self.world))
         self.shuffled = model._order == "random"
         timers = model._timers
         origins = {timer: self._shared_origin(timer) for timer in timers}
@@ -101,6 +104,8 @@ class _Block:
         return None if restarted or np.ndim(entered) else float(entered)
 
     def _countdown(self, timer: Timer) -> Countdown:
+        if isinstance(timer.law, Appointment):
+            return Booked(timer, self.world)
         if isinstance(timer.law, Schedule):
             assert self.turns is not None
             return Scheduled(timer, self.world, self.turns)
@@ -129,7 +134,9 @@ class _Block:
         notes = set(world.slow.values()).union(
             *(c.notes for c in self.lasting if isinstance(c, Scheduled))
         )
-        return Simulated(self._packed(), notes, self.redrawn, self.observer)
+        return Simulated(
+            self._packed(), notes, self.redrawn, self.veil.inner if self.veil else self.observer
+        )
 
     def _barriers(self, horizon: float) -> Iterator[tuple[float, Tick]]:
         if self.ticks:
@@ -237,7 +244,14 @@ class _Block:
         if isinstance(countdown, Lasting):
             countdown.fired(index, now)
         chosen = changes.pop("state", NONE)
-        plain = state is not None and timer.action is None and timer.target != NONE
+        if self.veil:
+            chosen = self.veil.route(timer, index, chosen)
+        plain = (
+            state is not None
+            and timer.action is None
+            and timer.target != NONE
+            and not np.ndim(chosen)
+        )
         groups = [] if plain else self._movers(timer, state, chosen, index)
         if observer:
             everybody: list[Any] = [(state, timer.target, slice(None))]
@@ -321,7 +335,7 @@ class _Block:
             baseline=world.baseline,
             variables=world.variables,
         )
-        return Packed.of(people, self.past.moves)
+        return Packed.of(people, (self.veil.shown if self.veil else self.past).moves)
 
 
 def _split(codes: Value) -> Iterator[tuple[int, Any]]:

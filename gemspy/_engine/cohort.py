@@ -19,7 +19,7 @@ from gemspy._core.parts import LazyParts, Part
 from gemspy._core.states import several, state_code
 from gemspy._core.streams import group_of
 from gemspy._engine.packed import Packed
-from gemspy._engine.plan import Plan, Request, initial_states, make_plan
+from gemspy._engine.plan import Plan, Request, initial_states, make_plan, shared_draws
 from gemspy._engine.run import Workers, require_room, simulate_parts
 from gemspy._model.drawing import draw_for_people, draws_frame
 from gemspy._model.model import Model
@@ -238,6 +238,14 @@ class ArtCohort(Histories):
                 initial_state=self._more_states(newInitialStates, added),
             )
         return run(self.model, n, replace(request, seed=self.seed), self._workers, self._inputs)
+
+    def _under(self, model: Model) -> "ArtCohort":
+        """The same people under another model with the same states."""
+        plan = replace(self._plan, model=model)
+        if plan.draws and model.uncertainty != self.model.uncertainty:
+            plan = replace(plan, group_draws=shared_draws(model, plan.seed, plan.draws))
+        blocks = simulate_parts(plan, self._workers)
+        return ArtCohort(plan, blocks, self._baseline, self._request, self._workers)
 
     def _more_baseline(self, given: Any, added: int) -> Any:
         old = self._baseline

@@ -24,13 +24,19 @@ class Countdown:
         """When it is due. Past ``limit``, the time need not be exact."""
         scope = self._scope(index, self._counted(index), self._origin(index, entered))
         since = 0.0 if scope.origin is now else now - scope.origin
-        budget = exponential(keys, self.timer.name, scope.occurrence)
+        budget = self._budget(index, keys, scope.occurrence)
         return self._due(scope, now, since, budget, limit)
 
     def action_scope(self, index: Array, now: Value) -> Scope:
         """The scope in which the action runs; its ``t`` is the time itself."""
         label = f"{self.timer.name}\0action"
         return Scope(self.world, index, self.timer.place, label, self._occurrence(index))
+
+    def _budget(self, index: Array, keys: Array, occurrence: Value) -> Array:
+        shifts = self.world.borrowed.get(self.timer.name)
+        return exponential(
+            keys if shifts is None else keys + shifts[index], self.timer.name, occurrence
+        )
 
     def _occurrence(self, index: Array) -> Value:
         return 0 if self.count is None else self.count.take(index) - 1
@@ -130,13 +136,13 @@ class Lasting(Countdown):
             new = np.isnan(left)
             self._counted(index[new])
             occurrence = self._occurrence(index)
-            budget = np.where(new, exponential(keys, self.timer.name, occurrence), left)
+            budget = np.where(new, self._budget(index, keys, occurrence), left)
             if not self.timer.law._has_hazard:
                 since = np.where(new, since, np.fmin(self.since[index], since))
             self.budget[index], self.since[index] = budget, since
         else:
             occurrence = self._counted(index)
-            budget = exponential(keys, self.timer.name, occurrence)
+            budget = self._budget(index, keys, occurrence)
         scope = self._scope(index, occurrence, origin)
         due = self._due(scope, now, since if since.any() else 0.0, budget, np.inf)
         if self.revisable:
@@ -178,6 +184,34 @@ class Lasting(Countdown):
         self.due[index] = np.nan
         if self.revisable:
             self.budget[index] = np.nan
+
+
+class Booked(Lasting):
+    """An `Appointment`: its time is simply read from the variable."""
+
+    def __init__(self, timer: Timer, world: World) -> None:
+        Countdown.__init__(self, timer, world, recurrent=False)
+        self.variable, self.reads_history = str(timer.law._arguments["time"].name), False
+
+    def times(self, index: Array, keys: Array, now: Value, entered: Value, limit: Value) -> Array:
+        """When it is due."""
+        due = self.world.variables[self.variable].take(index)
+        due[due < now] = np.inf
+        for condition in self.timer.conditions:
+            due[spread(condition(self._scope(index, 0, 0.0)) == 0, len(index))] = np.inf
+        return due
+
+    def reads(self, name: str) -> bool:
+        """Whether the time may depend on a variable."""
+        return name == self.variable or (name != "state" and bool(self.timer.conditions))
+
+    def revise(self, index: Array, now: Value) -> None:
+        """Nothing is kept."""
+
+    fired = revise
+
+    def stop(self, index: Array) -> None:
+        """Nothing is kept."""
 
 
 class Turns:

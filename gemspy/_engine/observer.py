@@ -1,6 +1,7 @@
 """Watching a block as it is simulated, for what the table of stays does not hold."""
 
 from gemspy._core.arrays import Array, Value
+from gemspy._core.past import Past
 from gemspy._core.scope import World
 from gemspy._model.timers import Timer
 
@@ -32,3 +33,15 @@ class Observer:
 
     def finish(self) -> None:
         """Everybody has reached the horizon or an absorbing state."""
+
+
+class Veil(Observer):
+    """Stands between a block and its observer, where the history kept is not the one run."""
+
+    #: The history that is kept, and the observer that sees it.
+    shown: Past
+    inner: Observer | None
+
+    def route(self, timer: Timer, index: Array, chosen: Value) -> Value:
+        """The states that a firing leads to, given those that its action chose, or `NONE`."""
+        return chosen

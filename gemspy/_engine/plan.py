@@ -197,6 +197,9 @@ def make_plan(
     if not is_number(to) or not to > 0:
         raise GemspyError(f"to must be a positive time, or np.inf; got {to!r}.")
     seed, frame = choose_seed(request.seed), baseline_frame(request.baseline, n)
+    for name, value in model._baseline.items() if isinstance(model._baseline, dict) else ():
+        if matching(name, frame.columns) not in frame:
+            frame[name] = value
     columns = frame_columns(frame)
     check_clocks(model, columns)
     start = per_person_times(model, "start", 0.0 if start is None else start, n)
@@ -254,7 +257,7 @@ def check_clocks(model: Model, columns: Mapping[Any, Array]) -> None:
                 "with each person's age at their start. For a cohort followed from birth, pass "
                 'baseline={"age": 0}.'
             )
-        table = any(isinstance(law, LifeTable) for law in timer.law._layers())
+        table = any(type(law) is LifeTable for law in timer.law._layers())
         aged = ages is not None and np.any(ages != 0)
         if table and timer.clock != "age" and aged:
             warn(

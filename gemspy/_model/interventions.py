@@ -146,7 +146,7 @@ def intervene(
         transitions=listing,
         variables=variables,
         parameters=model._parameters | values,
-        _interventions=(*model._interventions, Intervention(flag, enrol, time, switches)),
+        interventions=(*model._interventions, Intervention(flag, enrol, time, switches)),
     )
 
 

@@ -1,6 +1,7 @@
 """The model: states, and the things that can happen in them."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +22,7 @@ from gemspy._model.uncertainty import Uncertainty, as_uncertainty
 from gemspy._model.validation import (
     check_inputs,
     check_timers,
+    checked_defaults,
     checked_parameters,
     checked_rewards,
     checked_variables,
@@ -32,6 +34,19 @@ if TYPE_CHECKING:
     from gemspy._analysis.check import Check
     from gemspy._engine.cohort import ArtCohort
     from gemspy._solver.solution import Solution
+
+
+@dataclass(frozen=True)
+class Extras:
+    """What a model carries besides its arguments. Higher layers put it there."""
+
+    interventions: tuple[Intervention, ...] = ()
+    #: What a library model tells screening about its states.
+    disease: Any = None
+    #: Makes, for each block, the `Veil` that turns what happens into what is known to happen.
+    veil: Any = None
+    #: Amounts at events, which join any outcome of the same name.
+    charges: Mapping[str, Rewards] = field(default_factory=dict)
 
 
 class Model(Displayed):
@@ -55,6 +70,8 @@ class Model(Displayed):
     variables : dict, optional
         The first value of each of a person's variables: a number, a truth value, text, or a
         function, which may read the variables listed before it.
+    baseline : dict or Population, optional
+        The default for `simulate`. A dict holds single values, for the columns that are not given.
     initial_state, elapsed : optional
         The defaults for `simulate`: one value, or a function of ``bl``.
     rewards : dict, optional
@@ -70,6 +87,8 @@ class Model(Displayed):
     [2.0, 2.0, 2.0]
     """
 
+    _extras = Extras()
+
     def __init__(
         self,
         states: int | Iterable[str],
@@ -79,20 +98,21 @@ class Model(Displayed):
         *,
         events: Iterable[Event] = (),
         variables: Mapping[str, Any] | None = None,
+        baseline: Any = None,
         initial_state: Any = 1,
         elapsed: Any = 0.0,
         rewards: Mapping[str, Rewards] | None = None,
         order: str = "listed",
-        _interventions: tuple[Intervention, ...] = (),
     ) -> None:
         self._states = state_names(states)
         self._uncertainty = as_uncertainty(uncertainty)
         self._parameters = checked_parameters(parameters, self._uncertainty)
         self._variables = checked_variables(variables, self._parameters)
         given = [one for group in (transitions, events) for one in _listed(group)]
-        self._interventions = _interventions
+        self._interventions = self._extras.interventions
+        self._baseline = checked_defaults(baseline)
         self._switches: dict[str, list[Switch]] = {}
-        for intervention in _interventions:
+        for intervention in self._interventions:
             check_inputs(intervention.enrol.needs, "intervene", self._parameters, self._variables)
             for name, switch in intervention.switches.items():
                 self._switches.setdefault(name, []).append(switch)
@@ -151,11 +171,17 @@ class Model(Displayed):
             "elapsed": self._elapsed,
             "rewards": self._rewards,
             "order": self._order,
-            "_interventions": self._interventions,
+            "baseline": self._baseline,
         }
 
     def _replace(self, **changes: Any) -> "Model":
-        return Model(**(self._settings() | changes))
+        """A model with other arguments, or other fields of its `Extras`."""
+        settings, made = self._settings(), object.__new__(Model)
+        made._extras = replace(
+            self._extras, **{k: v for k, v in changes.items() if k not in settings}
+        )
+        Model.__init__(made, **{name: changes.get(name, value) for name, value in settings.items()})
+        return made
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Model):
@@ -165,7 +191,7 @@ class Model(Displayed):
             settings["parameters"] = {
                 k: np.asarray(v).tolist() for k, v in settings["parameters"].items()
             }
-        return mine == theirs
+        return mine == theirs and self._extras == other._extras
 
     def __hash__(self) -> int:
         return hash((self._states, tuple(timer.name for timer in self._timers)))

@@ -148,6 +148,17 @@ class MultivariateNormal(Uncertainty):
     def _without(self, names: set[str]) -> Uncertainty:
         return self
 
+    def _marginal(self, parameters: Mapping[str, Value], dropped: set[str]) -> Uncertainty | None:
+        """The distribution of its other parameters."""
+        kept = {n: s for n, s in zip(self._names, self._scales, strict=True) if n not in dropped}
+        rows = np.repeat(
+            [n in kept for n in self._names], [np.size(parameters[n]) for n in self._names]
+        )
+        covariance = self._covariance[np.ix_(rows, rows)]
+        return (
+            MultivariateNormal(list(kept), covariance, scale=list(kept.values())) if kept else None
+        )
+
     def _draw(self, parameters: Mapping[str, Value], keys: Array, attempt: int) -> dict[str, Array]:
         noise = np.zeros((len(self._root), len(keys)))
         # Keyed by each parameter's own name, so that scenarios pair whatever else they list.

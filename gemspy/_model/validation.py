@@ -9,6 +9,7 @@ import numpy as np
 from gemspy._core.arrays import Value, read_only
 from gemspy._core.checks import GemspyError, as_parameter, listed, plain, unknown
 from gemspy._core.functions import Function
+from gemspy._core.population import Population
 from gemspy._core.scope import RESERVED, TIMES
 from gemspy._model.actions import ValueFunction
 from gemspy._model.rewards import Rewards
@@ -126,3 +127,15 @@ def checked_rewards(given: Any, model: "Model") -> dict[str, Rewards]:
         for _, _, value in outcome._entries(model._states, events, place):
             check_inputs(value.inputs(), place, model._parameters, model._variables)
     return rewards
+
+
+def checked_defaults(baseline: Any) -> Any:
+    """A model's own baseline."""
+    if baseline is None or isinstance(baseline, Population):
+        return baseline
+    if not isinstance(baseline, Mapping) or any(map(np.ndim, baseline.values())):
+        raise GemspyError(
+            "The baseline of a Model must be a dict of single values, or a gp.Population. Pass a "
+            "table of people to simulate."
+        )
+    return dict(baseline)

@@ -95,7 +95,11 @@ def _plane(result: ComparedOutcomes, wtp: Any, ax: Axes | None) -> Axes:
 
 
 def plot_frontier(
-    table: pd.DataFrame, columns: tuple[str, str], titles: tuple[str, str], ax: Axes | None
+    table: pd.DataFrame,
+    columns: tuple[str, str],
+    titles: tuple[str, str],
+    ax: Axes | None,
+    errors: pd.DataFrame | None = None,
 ) -> Axes:
     """Draw the strategies of an `icer_table`, and join the efficient ones."""
     ax, (cost, effect) = style.one_axes(ax), columns
@@ -114,6 +118,11 @@ def plot_frontier(
         )[0]
         for status, rows in present.items()
     ]
+    if errors is not None:
+        across, up = (errors.xs(column, level=1).loc[table.index] for column in columns)
+        ax.hlines(table[effect], across["lower"], across["upper"], "#aaaaaa", linewidth=1, zorder=1)
+        ax.vlines(table[cost], up["lower"], up["upper"], "#aaaaaa", linewidth=1, zorder=1)
+        style.footnote(ax, f"Bars are the {errors.attrs['interval']}")
     for name, row in table.iterrows():
         above = row["status"] == "frontier"
         ax.annotate(

@@ -107,7 +107,7 @@ class _Population:
             variables=None,
             transitions=model.transitions,
             rewards=None,
-            _interventions=(),
+            interventions=(),
         )
         plan, _ = make_plan(certain, n, replace(request, to=np.inf, draws=None), endless=True)
         for name in ("initial", "elapsed", "start"):

@@ -1,6 +1,15 @@
 """Ready-made models."""
 
+from gemspy.models._cancer import cancer
+from gemspy.models._cancer_targets import cancer_targets
 from gemspy.models._sick_sicker import sick_sicker
 from gemspy.models._teaching import cure_and_frailty, illness_death, simple_person
 
-__all__ = ["cure_and_frailty", "illness_death", "sick_sicker", "simple_person"]
+__all__ = [
+    "cancer",
+    "cancer_targets",
+    "cure_and_frailty",
+    "illness_death",
+    "sick_sicker",
+    "simple_person",
+]

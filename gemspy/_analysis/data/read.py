@@ -7,11 +7,12 @@ import numpy as np
 
 from gemspy._analysis.data import by_person, by_stay
 from gemspy._analysis.data.source import Source
-from gemspy._core.checks import GemspyError, folded, listed, matching, one_of
+from gemspy._core.checks import GemspyError, folded, listed, matching, one_of, warn
 from gemspy._core.files.dates import DAYS
 from gemspy._core.files.read import read_table
 from gemspy._core.histories import Histories
 from gemspy._core.states import NONE, state_code
+from gemspy._core.stays import COLUMNS, OPTIONAL
 
 READERS = {
     "stays": by_stay.from_stays,
@@ -104,6 +105,9 @@ def read_histories(
     if one_of("zero_length", zero_length, ["keep", "drop"]) == "drop":
         stays = stays[stays["entry"] != stays["exit"]]
     histories = Histories(stays, given.states, absorbing=given.absorbing)
+    varying = [c for c in stays if c not in (*COLUMNS, *OPTIONAL, *histories._baseline)]
+    if varying:
+        warn(f"The columns {listed(varying)} change within a person, so the baseline lacks them.")
     histories._layout, names = layout, histories._states
     lookup = given.states if isinstance(given.states, Mapping) else {}
     for pair in given.possible:

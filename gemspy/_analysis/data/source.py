@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gemspy._core.arrays import Array
-from gemspy._core.checks import GemspyError, folded, listed, unknown
+from gemspy._core.checks import GemspyError, folded, listed, unknown, warn
 from gemspy._core.files.dates import DAYS, Times, days_of
 from gemspy._core.files.read import ROW_NAMES, find_column, need_column
 from gemspy._core.stays import WEIGHT, Rows
@@ -132,6 +132,11 @@ class Source:
                 raise GemspyError("The times are dates: name the column of time 0 in origin=.")
             zero = (
                 pd.Series(read[entry]).groupby(self.person.to_numpy()).transform("min").to_numpy()
+            )
+        elif entry is not None and np.all(np.abs(read[entry] - 45_000) < 9_000):
+            warn(
+                f"The times in {entry!r} look like a spreadsheet's numbers for dates, and are "
+                "taken as they are. Format them as dates, or give origin= a column of time 0."
             )
         unit = 1.0 if read.kind == "numbers" else DAYS[self.unit]
         times = {column: (read[column] - zero) / unit for column in columns}

@@ -98,6 +98,8 @@ def accounts_of(frame: Frame, rewards: Mapping[str, Any], discount: Any) -> list
                 f"got {rate!r}."
             )
         entries = tuple(given._entries(frame.states, frame.events, f"the outcome {name!r}"))
+        if name in frame.charges:
+            entries += tuple(frame.charges[name]._entries(frame.states, frame.events, name))
         for kind, key, value in entries:
             check_inputs(value.inputs(), f"the outcome {name!r}", frame.parameters, frame.variables)
             if kind == "on_event" and key in frame.enrolling:

@@ -12,7 +12,7 @@ from gemspy._analysis.estimators.hazards import births
 from gemspy._analysis.tally import Estimator, Frame
 from gemspy._core.arrays import SAME_TIME, Array, Value, count_below, pick
 from gemspy._core.checks import GemspyError, as_numbers, is_number, one_of, unknown
-from gemspy._core.estimates import Estimates, across_draws, wilson
+from gemspy._core.estimates import Estimates, Z, across_draws, wilson
 from gemspy._core.parts import Part
 from gemspy._core.scope import World
 from gemspy._core.states import NONE, several, state_code
@@ -232,14 +232,17 @@ def ratio_sums(periods: Bands, part: Part, top: Array, bottom: Array) -> Array:
     return np.array([periods.by_draw(part, term) for term in terms])
 
 
-def of_ratios(totals: Array, frame: Frame) -> Estimates:
-    """Shares that are ratios of sums, with the error that comes from people being independent."""
+def of_ratios(totals: Array, frame: Frame, *, shares: bool = True) -> Estimates:
+    """Ratios of sums, with the error that comes from people being independent."""
     top, bottom, top2, cross, bottom2 = totals
     with np.errstate(all="ignore"):
         each = top / bottom
         noise = np.maximum(top2 - 2 * each * cross + each**2 * bottom2, 0) / bottom**2
         if frame.draws:
             return across_draws(top.sum(axis=-1) / bottom.sum(axis=-1), each, noise)
+        if not shares:
+            mean, se = each[..., 0], np.sqrt(noise[..., 0])
+            return Estimates(mean, se, mean - Z * se, mean + Z * se, frame.interval)
         worth = np.where(noise > 1e-18, each * (1 - each) / noise, bottom**2 / bottom2)[..., 0]
     return Estimates(
         each[..., 0], np.sqrt(noise[..., 0]), *wilson(each[..., 0], worth), frame.interval

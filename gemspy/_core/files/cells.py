@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -97,5 +98,5 @@ def _digits(cell: Any) -> Any:
     if isinstance(cell, str):
         if cell in _NO_NUMBER:
             return np.nan
-        return cell if cell.isdigit() else _GAPS.sub("", cell.replace("−", "-"))
+        return _GAPS.sub("", cell if cell.isascii() else normalize("NFKC", cell).replace("−", "-"))
     return float(cell) if type(cell) is int else cell

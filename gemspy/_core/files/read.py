@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -247,7 +248,9 @@ def one_spelling(labels: "pd.Series[Any]", known: Iterable[Any] = ()) -> "pd.Ser
         if isinstance(label, str):
             spelling = matching(label, known)
             if spelling not in known:
-                spelling = usual.setdefault(" ".join(label.casefold().split()), label.strip())
+                spelling = usual.setdefault(
+                    " ".join(normalize("NFKC", label).casefold().split()), label.strip()
+                )
             changes[label] = spelling
     if all(label == spelling for label, spelling in changes.items()):
         return labels

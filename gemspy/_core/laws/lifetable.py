@@ -65,7 +65,13 @@ class LifeTable(Family):
             )
         even = one_of("within", within, ["constant", "uniform"]) == "uniform"
         self._by = by
-        self._tables = {key: _Table(*pair, kind, even) for key, pair in groups.items()}
+        self._tables: dict[Any, _Table] = {}
+        for key, pair in groups.items():
+            try:
+                self._tables[key] = _Table(*pair, kind, even)
+            except GemspyError as error:
+                whose = "" if key is None else f" See the rows for {by} {key!r}."
+                raise GemspyError(f"{error}{whose}") from None
 
     def _details(self) -> list[str]:
         ages = self._breaks()

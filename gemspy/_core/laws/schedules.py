@@ -136,6 +136,18 @@ class At(Schedule):
         return np.unique(self._times(scope))
 
 
+class Appointment(Timing):
+    """Fire when the clock shows what a variable holds; a leaner `At` for our own actions.
+
+    They never set a time that has passed, except −∞ as a mark for none.
+    """
+
+    _has_hazard = False
+
+    def __init__(self, variable: str) -> None:
+        self._arguments = {"time": Argument(variable, "time", Domain("a time", -np.inf, np.inf))}
+
+
 def snapped(times: Value) -> Value:
     """Times that miss a round number by rounding alone, set to it: 12 × (1/12) ties with 1."""
     rounded = np.round(times, 9)

@@ -1,0 +1,1 @@
+"""Screening, as more timers on a model of natural history."""

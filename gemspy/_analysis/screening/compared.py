@@ -1,0 +1,79 @@
+"""Several screening strategies against no screening."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from gemspy._analysis.economics.frontier import icer_table
+from gemspy._analysis.screening.measures import screening_measures
+from gemspy._analysis.tally import Estimator, Frame
+from gemspy._core.checks import GemspyError
+from gemspy._core.display import Displayed
+from gemspy._core.estimates import keyed
+from gemspy._core.parts import Part
+from gemspy._model.model import Model
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_BURDEN, _GAIN = "test_burden_per_1000", "lyg_per_1000"
+
+
+class ComparedScreening(Displayed):
+    """The measures of `Screened.summary` for several strategies, from `Comparison.screening`.
+
+    Attributes
+    ----------
+    summary : DataFrame
+        A table of estimates by scenario and measure.
+    """
+
+    def __init__(self, summary: pd.DataFrame) -> None:
+        self.summary = summary
+
+    def _display(self) -> "list[str | pd.DataFrame]":
+        return ["Screening strategies; see .summary for all measures", self.icer_table()]
+
+    def icer_table(self, *, cost: str = _BURDEN, effect: str = _GAIN) -> pd.DataFrame:
+        """`icer_table` of two measures; by default the test burden and the life years gained."""
+        wide = self.summary["estimate"].unstack()
+        return icer_table(
+            wide.loc[:, wide.columns.isin([cost, effect])], cost=cost, effect=effect
+        ).rename_axis(columns=None)
+
+    def plot(self, *, cost: str = _BURDEN, effect: str = _GAIN, ax: "Axes | None" = None) -> "Axes":
+        """Draw the efficiency frontier of `icer_table` on `ax`, with each strategy's intervals."""
+        from gemspy._plots.economics import plot_frontier
+
+        titles = {_BURDEN: "Test burden per 1,000 people", _GAIN: "Life years gained per 1,000"}
+        labels = titles.get(cost, cost), titles.get(effect, effect)
+        return plot_frontier(
+            self.icer_table(cost=cost, effect=effect), (cost, effect), labels, ax, self.summary
+        )
+
+
+def compared_screening(
+    names: Sequence[str], models: Sequence[Model], frame: Frame, from_age: float, weight: float
+) -> Estimator[ComparedScreening]:
+    """The estimator, which counts a part of each scenario."""
+    if models[0]._extras.veil or len(models) < 2 or not all(m._extras.veil for m in models[1:]):
+        raise GemspyError(
+            "The first scenario must be without screening, and all the others with it."
+        )
+    each = [screening_measures(m, frame, from_age, weight) for m in (models[1], *models[1:])]
+
+    def count(parts: Sequence[Part]) -> Any:
+        counts = np.empty(len(parts), object)
+        for k, part in enumerate(parts):
+            counts[k] = each[k].count([parts[0], part])
+        return counts
+
+    def finish(totals: Any) -> ComparedScreening:
+        tables = {
+            name: one.finish(total) for name, one, total in zip(names, each, totals, strict=True)
+        }
+        return ComparedScreening(keyed(tables, "scenario"))
+
+    return Estimator(count, finish)

@@ -1,0 +1,221 @@
+"""The events that a strategy adds to a model, and what happens at each."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gemspy._analysis.screening.disease import Disease
+from gemspy._analysis.screening.leadtime import (
+    DETECTED,
+    NEXT_CONFIRM,
+    NEXT_TEST,
+    SYMPTOMS,
+    LeadTime,
+)
+from gemspy._analysis.screening.lesions import COUNT, TURNS, Lesions
+from gemspy._analysis.screening.tests import Accuracy
+from gemspy._core.arguments import PROBABILITY, Argument
+from gemspy._core.arrays import Array, Value, pick, spread
+from gemspy._core.checks import GemspyError, listed, matching
+from gemspy._core.laws.schedules import Appointment, snapped
+from gemspy._core.scope import Scope
+from gemspy._core.states import CODE, NONE
+from gemspy._core.streams import uniform
+from gemspy._engine.countdowns import time_bits
+from gemspy._model.actions import OwnAction
+from gemspy._model.model import Model
+from gemspy._model.rewards import Rewards
+from gemspy._model.timers import Event
+
+if TYPE_CHECKING:
+    from gemspy._analysis.screening.strategy import Screening
+
+TEST, CONFIRM = "screening test", "confirmatory test"
+_COUNTS = ("screen_tests", "confirm_tests", "false_positives", "false_positives_healthy")
+
+
+def with_screening(model: Model, strategy: "Screening") -> Model:
+    """The model with the strategy's events and variables."""
+    if model._extras.veil is not None:
+        raise GemspyError("This model is screened already. Start from the one without screening.")
+    disease = Disease.of(model, strategy.detect, strategy.diagnosed)
+    programme = Programme(strategy, disease, model)
+    variables: dict[str, Any] = {
+        NEXT_TEST: np.inf,
+        NEXT_CONFIRM: np.inf,
+        **dict.fromkeys(_COUNTS, 0),
+    }
+    variables |= {DETECTED: np.inf, SYMPTOMS: np.inf}
+    if taken := variables.keys() & model._variables.keys():
+        raise GemspyError(
+            f"Screening needs the variable names {listed(taken)}. Rename the model's."
+        )
+    during = [state + 1 for state in disease.invited(model)]
+    events = [
+        Event(test.role, during, Appointment(variable), _Visit(programme, test), clock="forward")
+        for test, variable in zip(programme.tests, (NEXT_TEST, NEXT_CONFIRM), strict=False)
+    ]
+    charges = {
+        name: Rewards(
+            on_event={t.role: t.charges[name] for t in programme.tests if name in t.charges}
+        )
+        for name in ("cost", "qaly")
+        if any(name in test.charges for test in programme.tests)
+    }
+    uncertain = {name: law for test in programme.tests for name, law in test.uncertain.items()}
+    return model._replace(
+        transitions=[*(timer.given for timer in model._timers), *events],
+        variables=model.variables | variables,
+        uncertainty=[*model.uncertainty, uncertain],
+        rewards=dict.fromkeys(charges, Rewards()) | model.rewards,
+        disease=disease,
+        charges=charges,
+        veil=partial(LeadTime, programme, strategy.survival),
+    )
+
+
+class Programme:
+    """A strategy, for the states of one model."""
+
+    def __init__(self, strategy: "Screening", disease: Disease, model: Model) -> None:
+        self.strategy, self.disease = strategy, disease
+        self.tests = [
+            Accuracy(test, role, disease, model._states)
+            for test, role in ((strategy.test, TEST), (strategy.confirm, CONFIRM))
+            if test is not None
+        ]
+        self.attendance = Argument(strategy.attendance, "attendance", PROBABILITY)
+
+    def birth(self, scope: Scope) -> Value:
+        """When each person's age was 0; without ages, time 0."""
+        world = scope.world
+        if "birth" not in world.scratch:
+            aged = matching("age", world.baseline) in world.baseline
+            birth = Scope(world, np.arange(len(world.keys)), "screening").birth() if aged else 0.0
+            world.scratch["birth"] = birth if np.any(birth) else 0.0
+        return pick(world.scratch["birth"], scope.index)
+
+    def first_visits(self, scope: Scope) -> Array:
+        """The first invitation, on the strategy's grid of ages, that each person follows."""
+        strategy = self.strategy
+        late = np.maximum(scope.world.start - self.birth(scope) - strategy.start, 0)
+        age = strategy.start + np.ceil(late / strategy.every - 1e-9) * strategy.every
+        return self.attended(scope, age, strategy.every, strategy.stop)
+
+    def attended(self, scope: Scope, age: Value, again: Value, stop: Value) -> Array:
+        """The time of the first invitation from an age on that is followed; infinite if none."""
+        age, birth = np.array(spread(snapped(age), len(scope)), float), self.birth(scope)
+        leaves = pick(scope.world.scratch.get("leaves", np.inf), scope.index)
+        asked = np.arange(len(scope) * (self.attendance.constant != 1))
+        while len(asked := asked[age[asked] < pick(stop, asked)]):
+            some, when = scope.take(asked), age[asked] + pick(birth, asked)
+            comes = uniform(some.keys(), "attendance", time_bits(when)) < self.attendance(
+                some, when
+            )
+            # Whoever can never come is not asked for ever.
+            age[asked[~comes & (when > min(scope.world.to, 1e4 * self.strategy.every))]] = np.inf
+            asked = asked[~comes]
+            age[asked] = snapped(age[asked] + pick(again, asked))
+        time = age + birth
+        return np.where((age < stop) & (time < leaves), time, np.inf)
+
+
+class _Visit(OwnAction):
+    """One use of a test. The engine calls it for people who are all in one state."""
+
+    def __init__(self, programme: Programme, test: Accuracy) -> None:
+        super().__init__(test.role, test.inputs | programme.attendance.inputs())
+        self.programme, self.test, self.decides = programme, test, test is programme.tests[-1]
+        self.moves = list(programme.disease.leads.items()) if self.decides else []
+
+    def _draw(
+        self, scope: Scope, test: Accuracy, now: Array, what: str, number: Value = 0
+    ) -> Array:
+        label = f"{test.label}\0{what}" + "\0again" * (test.role == CONFIRM and self._twins())
+        return uniform(scope.keys(), label, time_bits(now) + number)
+
+    def _twins(self) -> bool:
+        return len({test.label for test in self.programme.tests}) == 1
+
+    def _flagged(self, scope: Scope, test: Accuracy, now: Array, number: Array) -> Array:
+        if test.lesion is None:
+            return np.zeros(len(scope), bool)
+        return np.asarray(self._draw(scope, test, now, "lesion", number) < test.lesion(scope, now))
+
+    def __call__(self, scope: Scope, t: Value = None) -> dict[str, Value]:
+        programme, strategy, now = self.programme, self.programme.strategy, spread(t, len(scope))
+        state = int(scope.world.past.state()[scope.index[0]])
+        positive = self._draw(scope, self.test, now, "result") < self.test.chance(scope, state, now)
+        ill = state in programme.disease.leads
+        clear = spread(not ill, len(scope))
+        changes: dict[str, Value] = {}
+        seen = np.zeros(len(scope), int)
+        # A positive screening test leaves this mark, which sets no appointment.
+        follows = self.test.role == CONFIRM and scope.variable(NEXT_TEST) == -np.inf
+        if state == programme.disease.lesion and self.test.lesion is not None:
+            clear = scope.variable(COUNT) == 0
+            seen = self._lesions(scope, now, follows, changes)
+        false = positive & clear & np.logical_not(follows)
+        if false.any():
+            for name in _COUNTS[2 : 3 + (state != programme.disease.lesion)]:
+                changes[name] = scope.variable(name) + false
+        count = _COUNTS[self.decides]
+        changes[count] = scope.variable(count) + 1
+        age = now - programme.birth(scope)
+        if not self.decides:
+            positive = positive if ill else false | (seen > 0)
+            later = programme.attended(scope, age + strategy.every, strategy.every, strategy.stop)
+            return changes | {
+                NEXT_TEST: np.where(positive, -np.inf, later),
+                NEXT_CONFIRM: np.where(positive, now, np.inf),
+            }
+        return changes | self._afterwards(scope, state, now, age, positive & ill, seen)
+
+    def _lesions(
+        self, scope: Scope, now: Array, follows: Value, changes: dict[str, Value]
+    ) -> Array:
+        """Count the lesions that the test flags. One that decides also removes them."""
+        lesions, seen = Lesions.of(scope.world), np.zeros(len(scope), int)
+        turns = np.full(len(scope), np.inf)
+        for who, lesion in lesions.present(scope.index):
+            if not len(who):
+                continue
+            some, number = scope.take(who), lesions.number.take(lesion)
+            flagged = self._flagged(some, self.test, now[who], number)
+            if self.programme.strategy.targeted and np.any(follows):
+                pointed_at = self._flagged(some, self.programme.tests[0], now[who], number)
+                flagged &= pointed_at | ~follows[who]
+            seen[who] += flagged
+            if self.decides:
+                lesions.turns[lesion[flagged]] = np.nan
+                turns[who] = np.fmin(turns[who], lesions.turns.take(lesion))
+        if self.decides:
+            changes |= {COUNT: scope.variable(COUNT) - seen, TURNS: turns}
+        return seen
+
+    def _afterwards(
+        self, scope: Scope, state: int, now: Array, age: Array, found: Array, removed: Array
+    ) -> dict[str, Value]:
+        programme, strategy = self.programme, self.programme.strategy
+        wait = np.full(len(scope), float(strategy.after_negative_confirm or strategy.every))
+        watched = np.zeros(len(scope), bool)
+        for least, interval in sorted((strategy.surveillance or {}).items()):
+            wait[removed >= least], watched[removed >= least] = interval, True
+        again = np.where(watched, wait, strategy.every)
+        stop = np.where(watched, strategy.surveillance_stop, strategy.stop)
+        later = np.where(found, np.inf, programme.attended(scope, age + wait, again, stop))
+        changes: dict[str, Value] = {NEXT_TEST: later}
+        if self.test.role == CONFIRM:
+            changes = {
+                NEXT_TEST: np.where(watched, np.inf, later),
+                NEXT_CONFIRM: np.where(watched, later, np.inf),
+            }
+        if found.any():
+            target = programme.disease.leads[state]
+            changes[DETECTED] = np.where(found, now, scope.variable(DETECTED))
+            if not scope.world.scratch[LeadTime].detect(
+                scope.index[found], now[found], state, target
+            ):
+                changes["state"] = np.where(found, target, NONE).astype(CODE)
+        return changes
