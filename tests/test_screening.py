@@ -257,3 +257,23 @@ def test_a_users_model_must_say_what_can_be_found():
         YEARLY.add_to(three_states())
     with pytest.raises(gp.GemspyError, match="sensitivity.*between 0 and 1"):
         gp.ScreeningTest(90)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"confirm": None},
+        {"attendance": 0.6, "every": 0.7},
+        {"test": gp.ScreeningTest({"cancer": 0.9}, 0.7)},
+    ],
+)
+def test_visits_done_ahead_are_those_that_the_engine_would_do(changes):
+    people = {"age": np.linspace(0, 60, 5000)}
+    cohort = (
+        replace(YEARLY, **changes)
+        .add_to(gp.models.cancer(True))
+        .simulate(5000, to=65, seed=1, baseline=people)
+    )
+    stepwise = cohort.variables_at(65).droplevel("time").drop(columns="state")
+    pd.testing.assert_frame_equal(stepwise, cohort.variables, check_index_type=False)

@@ -83,7 +83,7 @@ def checked_models(models: Any) -> dict[str, Model]:
 def paired_curves(
     frame: Frame, reference: Frame, kind: str, times: Any
 ) -> Estimator[PosteriorProbabilities]:
-    """The estimator of a difference between curves. It counts the reference's part and another's."""
+    """The estimator of a difference between curves. It counts the reference first."""
     times = as_times(times, frame.follow_up)
     grid, states = Grid(times), list(dict.fromkeys([*reference.states, *frame.states]))
     own, theirs = (

@@ -126,7 +126,7 @@ class Scope:
     ``origin`` is the time at which the clock that ``t`` reads showed 0.
     """
 
-    __slots__ = ("_kept", "index", "label", "occurrence", "origin", "place", "world")
+    __slots__ = ("_kept", "index", "label", "occurrence", "origin", "place", "undisturbed", "world")
 
     def __init__(
         self,
@@ -140,6 +140,8 @@ class Scope:
         self.world, self.index, self.place = world, index, place
         self.label, self.occurrence, self.origin = label or place, occurrence, origin
         self._kept: dict[Hashable, Array] = {}
+        #: For an action, if it is known: until when no other timer fires, and nobody watches.
+        self.undisturbed: Array | None = None
 
     def __len__(self) -> int:
         return len(self.index)

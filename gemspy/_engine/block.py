@@ -197,13 +197,28 @@ class _Block:
                 when = soonest.take(some)
                 if before is None:
                     np.minimum(when, self.world.to, out=when)
-                self._fire(countdown, state, index.take(some), when, pick(entered, some))
+                calm = None
+                if self._may_run_ahead(countdown):
+                    calm = np.full(len(some), min(time, self.world.to))
+                    for other in active:
+                        if other is not countdown:
+                            np.minimum(calm, due[other].take(some), out=calm)
+                self._fire(countdown, state, index.take(some), when, pick(entered, some), calm)
         some = np.flatnonzero(idle)
         if len(some) and self.ticks:
             self.wake[index[some]] = soonest[some]
             self.soonest = min(self.soonest, soonest[some].min())
         elif len(some):
             self._censor(state, index[some], pick(entered, some))
+
+    def _may_run_ahead(self, countdown: Countdown) -> bool:
+        """Whether an action may do its own next firings, which nothing else would notice."""
+        timer = countdown.timer
+        names = timer.action.runs_ahead if timer.action and not timer.conditions else ()
+        if not names or self.shuffled or (self.veil.inner if self.veil else self.observer):
+            return False
+        others = (c for c in self.lasting if not isinstance(c, Booked) or c.timer.conditions)
+        return not any(other.reads(name) for other in others for name in names)
 
     def _winners(
         self, active: list[Countdown], due: dict[Countdown, Array], index: Array, soonest: Array
@@ -234,13 +249,23 @@ class _Block:
             self._fire(tick, None, index, time, None)
 
     def _fire(
-        self, countdown: Countdown, state: int | None, index: Array, now: Value, entered: Value
+        self,
+        countdown: Countdown,
+        state: int | None,
+        index: Array,
+        now: Value,
+        entered: Value,
+        calm: Array | None = None,
     ) -> None:
         """Fire a timer. For a tick, ``state`` and ``entered`` are None."""
         timer, observer = countdown.timer, self.observer
         if observer:
             observer.firing(timer, index, now)
-        changes = timer.action(countdown.action_scope(index, now), now) if timer.action else {}
+        changes = {}
+        if timer.action:
+            scope = countdown.action_scope(index, now)
+            scope.undisturbed = calm
+            changes = timer.action(scope, now)
         if isinstance(countdown, Lasting):
             countdown.fired(index, now)
         chosen = changes.pop("state", NONE)
@@ -259,7 +284,15 @@ class _Block:
                 observer.leaving(index[some], _at(now, some), source, target)
         forces = timer.action is not None and timer.action.forces
         revised = assign(
-            self.world, changes, index, now, self.lasting, observer, timer.place, forces=forces
+            self.world,
+            changes,
+            index,
+            now,
+            self.lasting,
+            observer,
+            timer.place,
+            forces=forces,
+            stepping=state is not None,
         )
         if plain:
             assert state is not None

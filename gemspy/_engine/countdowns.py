@@ -192,6 +192,7 @@ class Booked(Lasting):
     def __init__(self, timer: Timer, world: World) -> None:
         Countdown.__init__(self, timer, world, recurrent=False)
         self.variable, self.reads_history = str(timer.law._arguments["time"].name), False
+        self.revisable = False
 
     def times(self, index: Array, keys: Array, now: Value, entered: Value, limit: Value) -> Array:
         """When it is due."""

@@ -22,8 +22,12 @@ def assign(
     place: str,
     *,
     forces: bool = False,
+    stepping: bool = False,
 ) -> Array | None:
-    """Store new values, after revising the timers that read them. Gives who was revised."""
+    """Store new values, after revising the timers that read them. Gives who was revised.
+
+    With ``stepping``, all these people's timers are about to be looked at anyway.
+    """
     revised, changes = None, dict(changes)
     for name, value in changes.items():
         for flag in () if forces else world.forced.get(name, ()):
@@ -33,6 +37,8 @@ def assign(
         readers = [countdown for countdown in countdowns if countdown.reads(name)]
         watched = observer is not None and observer.cares(name)
         if not readers and not watched:
+            continue
+        if stepping and not watched and not any(reader.revisable for reader in readers):
             continue
         old = world.variables[name].take(index)
         differs = (old != value) & ((old == old) | (value == value))

@@ -40,6 +40,8 @@ class Action(ValueFunction):
 
     #: Whether it may change variables that an intervention holds fixed.
     forces = False
+    #: The variables that it may carry through its own later firings, up to ``Scope.undisturbed``.
+    runs_ahead: frozenset[str] = frozenset()
     #: Whether it makes the moves of the cycle that ends as it fires.
     ends_cycle = False
     #: The pairs of states that it may move people between, if that is known.

@@ -32,7 +32,8 @@ _MORTALITY = {
     "male": (0.0079, 0.000526, 4.314e-05, 0.093219),
 }
 _LESIONS = {
-    "onset_shape": 2, "onset_scale": 100, "dwell_shape": 3, "dwell_scale": 50, "lesion_rate": 0.0625,
+    "onset_shape": 2, "onset_scale": 100, "dwell_shape": 3, "dwell_scale": 50,
+    "lesion_rate": 0.0625,
 }  # fmt: skip
 _SHARES, _DEATH_RATES = (0.23, 0.26, 0.22, 0.29), (0.05, 0.08, 0.16, 0.5)
 

@@ -41,7 +41,7 @@ def sequential_abc(problem: Problem, budget: int) -> Found:
         points = np.vstack([points, np.reshape(fresh, (batch, size))])
     doubt = None
     if sharp < 1:
-        doubt = f"its tolerance is still {sharp**-0.5:.3g} standard errors, so the posterior is too wide"
+        doubt = f"its tolerance is still {sharp**-0.5:.3g} standard errors"
     elif worth < _LEAST:
         doubt = f"its effective sample size is only {worth:.0f}"
     diagnostics = {"rounds": len(proposals), "tolerance": sharp**-0.5, "effective_size": worth}

@@ -57,7 +57,7 @@ def emulated_posterior(problem: Problem, budget: int) -> Found:
     if r_hat > 1.1 or worth < 200:
         doubt = f"the chains have not mixed (R-hat {r_hat:.2f}, effective size {worth:.0f})"
     elif np.median(error) > 2:
-        doubt = f"the surrogate's error is {np.median(error):.1f} standard errors, which widens the posterior"
+        doubt = f"the surrogate's error is {np.median(error):.1f} standard errors"
     diagnostics = {"r_hat": r_hat, "effective_size": worth, "surrogate_error": float(error.max())}
     return Found(design, None, diagnostics, doubt)
 

@@ -44,7 +44,8 @@ def best_fit(problem: Problem, budget: int, loss: Callable[..., Any] | None) -> 
         "maxfev": budget - len(starts),
     }
     with np.errstate(invalid="ignore"):
-        result = optimize.minimize(
+        minimize: Any = optimize.minimize
+        result = minimize(
             lambda z: loss_of(problem.simulate(z[None], fixed=True)[0]),
             start,
             method="Nelder-Mead",

@@ -61,7 +61,7 @@ def read_targets(targets: Any) -> pd.DataFrame:
 
 
 def read_priors(priors: Any, model: Model) -> dict[str, Any]:
-    """Frozen distributions by parameter. A table of ``name``, ``lower`` and ``upper`` is uniform."""
+    """Frozen distributions by parameter. A table gives the limits of uniform ones."""
     if is_file(priors) or isinstance(priors, pd.DataFrame):
         from scipy import stats
 

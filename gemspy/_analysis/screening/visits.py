@@ -16,7 +16,7 @@ from gemspy._analysis.screening.leadtime import (
 from gemspy._analysis.screening.lesions import COUNT, TURNS, Lesions
 from gemspy._analysis.screening.tests import Accuracy
 from gemspy._core.arguments import PROBABILITY, Argument
-from gemspy._core.arrays import Array, Value, pick, spread
+from gemspy._core.arrays import Array, Value, is_zero, pick, spread
 from gemspy._core.checks import GemspyError, listed, matching
 from gemspy._core.laws.schedules import Appointment, snapped
 from gemspy._core.scope import Scope
@@ -86,6 +86,9 @@ class Programme:
             if test is not None
         ]
         self.attendance = Argument(strategy.attendance, "attendance", PROBABILITY)
+        lengths = [strategy.start, strategy.every, strategy.after_negative_confirm or 1]
+        #: Whether sums of its intervals are free of rounding.
+        self.whole = all(x % 0.25 == 0 for x in [*lengths, *(strategy.surveillance or {}).values()])
 
     def birth(self, scope: Scope) -> Value:
         """When each person's age was 0; without ages, time 0."""
@@ -105,7 +108,8 @@ class Programme:
 
     def attended(self, scope: Scope, age: Value, again: Value, stop: Value) -> Array:
         """The time of the first invitation from an age on that is followed; infinite if none."""
-        age, birth = np.array(spread(snapped(age), len(scope)), float), self.birth(scope)
+        age = age if self.whole and is_zero(self.birth(scope)) else snapped(age)
+        age, birth = np.array(spread(age, len(scope)), float), self.birth(scope)
         leaves = pick(scope.world.scratch.get("leaves", np.inf), scope.index)
         asked = np.arange(len(scope) * (self.attendance.constant != 1))
         while len(asked := asked[age[asked] < pick(stop, asked)]):
@@ -128,6 +132,8 @@ class _Visit(OwnAction):
         super().__init__(test.role, test.inputs | programme.attendance.inputs())
         self.programme, self.test, self.decides = programme, test, test is programme.tests[-1]
         self.moves = list(programme.disease.leads.items()) if self.decides else []
+        if test.role == TEST and self.needs.isdisjoint(["status", *_COUNTS]):
+            self.runs_ahead = frozenset([NEXT_TEST, NEXT_CONFIRM, *_COUNTS])
 
     def _draw(
         self, scope: Scope, test: Accuracy, now: Array, what: str, number: Value = 0
@@ -156,21 +162,66 @@ class _Visit(OwnAction):
         if state == programme.disease.lesion and self.test.lesion is not None:
             clear = scope.variable(COUNT) == 0
             seen = self._lesions(scope, now, follows, changes)
-        false = positive & clear & np.logical_not(follows)
-        if false.any():
-            for name in _COUNTS[2 : 3 + (state != programme.disease.lesion)]:
-                changes[name] = scope.variable(name) + false
-        count = _COUNTS[self.decides]
-        changes[count] = scope.variable(count) + 1
         age = now - programme.birth(scope)
-        if not self.decides:
+        false = positive & clear & np.logical_not(follows)
+        added = {_COUNTS[self.decides]: np.ones(len(scope), int), _COUNTS[2]: false.astype(int)}
+        if self.decides:
+            changes |= self._afterwards(scope, state, now, age, positive & ill, seen)
+        else:
             positive = positive if ill else false | (seen > 0)
             later = programme.attended(scope, age + strategy.every, strategy.every, strategy.stop)
-            return changes | {
-                NEXT_TEST: np.where(positive, -np.inf, later),
-                NEXT_CONFIRM: np.where(positive, now, np.inf),
-            }
-        return changes | self._afterwards(scope, state, now, age, positive & ill, seen)
+            changes[NEXT_TEST] = np.where(positive, -np.inf, later)
+            changes[NEXT_CONFIRM] = np.where(positive, now, np.inf)
+        if scope.undisturbed is not None and not ill:
+            self._run_ahead(scope, state, np.flatnonzero(clear), now, changes, added)
+        if state != programme.disease.lesion:
+            added[_COUNTS[3]] = added[_COUNTS[2]]
+        return changes | {k: scope.variable(k) + more for k, more in added.items() if more.any()}
+
+    def _run_ahead(
+        self,
+        scope: Scope,
+        state: int,
+        who: Array,
+        now: Array,
+        changes: dict[str, Value],
+        added: dict[str, Array],
+    ) -> None:
+        """Do the coming visits of people with nothing to find, which are most of all visits.
+
+        It saves the engine a step for each, and gives what those steps would.
+        """
+        programme, strategy = self.programme, self.programme.strategy
+        assert scope.undisturbed is not None
+        sees_lesions = programme.tests[-1].lesion is not None and state == programme.disease.lesion
+        if sees_lesions and self.test.lesion is None:
+            return
+        who = who[now[who] < scope.undisturbed[who]]
+        some, calm, now = scope.take(who), scope.undisturbed[who], now[who]
+        false, longer = (
+            added[_COUNTS[2]][who] > 0,
+            strategy.after_negative_confirm or strategy.every,
+        )
+        alarms, visits = false.astype(int), 1
+        added.setdefault(_COUNTS[1], np.zeros(len(scope), int))
+        while len(who):
+            wait = longer if self.decides else np.where(false, longer, strategy.every)
+            now = programme.attended(
+                some, now - programme.birth(some) + wait, strategy.every, strategy.stop
+            )
+            going, ended = np.flatnonzero(now < calm), np.flatnonzero(now >= calm)
+            done = who.take(ended)
+            changes[NEXT_TEST][done] = now.take(ended)
+            added[_COUNTS[self.decides]][done], added[_COUNTS[2]][done] = visits, alarms.take(ended)
+            if not self.decides:
+                changes[NEXT_CONFIRM][done], added[_COUNTS[1]][done] = np.inf, alarms.take(ended)
+            who, calm, now, alarms = (column.take(going) for column in (who, calm, now, alarms))
+            if len(who):
+                some, visits = some.take(going), visits + 1
+                false = self._draw(some, self.test, now, "result") < self.test.chance(
+                    some, state, now
+                )
+                alarms += false
 
     def _lesions(
         self, scope: Scope, now: Array, follows: Value, changes: dict[str, Value]

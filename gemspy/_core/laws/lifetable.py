@@ -108,6 +108,8 @@ class LifeTable(Family):
         tables = list(self._tables.values())
         if np.ndim(group) == 0:
             return np.asarray(getattr(tables[0], method)(np.atleast_1d(x), place))
+        if np.size(x) == 1 and len(group) > 99 and np.bincount(group, minlength=len(tables)).all():
+            return np.take([getattr(t, method)(np.atleast_1d(x), place)[0] for t in tables], group)
         x, result = spread(x, len(group)), np.empty(len(group))
         for code, table in enumerate(tables):
             who = np.flatnonzero(group == code)
