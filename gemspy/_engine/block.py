@@ -78,6 +78,8 @@ class _Block:
         self.active = [[countdowns[t] for t in ts if t in countdowns] for ts in self.graph.active]
         self.lasting = [c for c in countdowns.values() if isinstance(c, Lasting)]
         self.queue: dict[int, list[tuple[Array, Value]]] = {}
+        #: Whether anybody has moved to an earlier state.
+        self.returns = False
         # Unless time can pass within a stay, a step's "now" is the time of entry.
         self.plain = is_zero(self.elapsed) and not any(self.graph.eventful) and not self.ticks
         if self.ticks:
@@ -162,8 +164,9 @@ class _Block:
             self.soonest = self.wake.min()
         rank, last = self.graph.rank, -1
         while self.queue:
-            # Sweeping the states in order keeps the batches large.
-            state = min(self.queue, key=lambda s: (rank[s] <= last, rank[s]))
+            # Going through the states in order keeps the batches large. Where people come back,
+            # finishing one state before the next would repeat its long tail of small steps.
+            state = min(self.queue, key=lambda s: (self.returns and rank[s] <= last, rank[s]))
             last, batches = rank[state], self.queue.pop(state)
             index, now = batches[0]
             if len(batches) > 1:
@@ -331,6 +334,7 @@ class _Block:
         if self.observer:
             self.observer.moving(index, now, state, target)
         if not self.graph.absorbing[target]:
+            self.returns |= self.graph.rank[target] < self.graph.rank[state]
             for countdown in self.active[state]:
                 if isinstance(countdown, Lasting):
                     sources = countdown.timer.sources
