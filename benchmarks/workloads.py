@@ -147,3 +147,14 @@ def screening(workers):
         surveillance={1: 7, 3: 3},
     )
     return lambda: yearly.apply(cohort)
+
+
+@workload("stroke", "stroke and diabetes, 3.6 million over ten years", 3.6e6, 150)
+def stroke(workers):
+    people, model = gp.models.stroke_population(3.6e6, seed=1), gp.models.stroke_diabetes()
+    return lambda: model.simulate(3.6e6, to=10, seed=1, baseline=people, workers=workers)
+
+
+@workload("stroke-drawn", "the same, with the people drawn on the way", 3.6e6, 150)
+def stroke_drawn(workers):
+    return lambda: gp.models.stroke_diabetes().simulate(3.6e6, to=10, seed=1, workers=workers)

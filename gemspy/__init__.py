@@ -1,6 +1,6 @@
 """Simulate, solve and estimate multistate models."""
 
-from gemspy import models
+from gemspy import models, study
 from gemspy._analysis.calibration.calibrate import calibrate
 from gemspy._analysis.calibration.result import Calibration
 from gemspy._analysis.check import Check
@@ -10,6 +10,8 @@ from gemspy._analysis.economics.frontier import icer_table
 from gemspy._analysis.economics.outcomes import Outcomes
 from gemspy._analysis.fitting.fit import fit
 from gemspy._analysis.fitting.result import Fit
+from gemspy._analysis.observation.observed import Observed
+from gemspy._analysis.replicates import Replicates, replicate
 from gemspy._analysis.scenarios import Comparison, compare
 from gemspy._analysis.screening.compared import ComparedScreening
 from gemspy._analysis.screening.strategy import Screened, Screening
@@ -83,10 +85,12 @@ __all__ = [
     "LogNormal",
     "Model",
     "MultivariateNormal",
+    "Observed",
     "Outcomes",
     "Piecewise",
     "Population",
     "PosteriorProbabilities",
+    "Replicates",
     "Rewards",
     "Sampler",
     "Screened",
@@ -114,6 +118,8 @@ __all__ = [
     "rates_to_probabilities",
     "read_histories",
     "read_table",
+    "replicate",
     "simulateCohort",
+    "study",
     "transitionProbabilities",
 ]

@@ -149,3 +149,13 @@ def test_paired_differences_are_those_of_each_person(small_blocks):
         check_names=False,
     )
     assert "drug" in repr(comparison)
+
+
+def test_differences_by_group():
+    model = gp.models.illness_death()
+    only_men = model.intervene(hazard_ratios={"well -> ill": lambda bl: 1 - bl["man"]})
+    both = gp.compare(
+        {"a": model, "b": only_men}, 2000, to=9, seed=1, baseline={"man": [0, 1] * 1000}
+    )
+    table = both.differences([9], "cumulative_incidence", by="man").probabilities["ill"]
+    assert table.tolist() == pytest.approx([0, -both["a"]["ill"][1::2].notna().mean()])

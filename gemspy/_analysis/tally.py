@@ -14,7 +14,7 @@ from gemspy._core.estimates import MONTE_CARLO, keyed
 from gemspy._core.histories import Histories
 from gemspy._core.parallel import in_order
 from gemspy._core.parts import ROW_COLUMNS, Part
-from gemspy._core.states import NONE, several, state_code
+from gemspy._core.states import several, state_code
 from gemspy._model.model import Model
 
 T = TypeVar("T")
@@ -46,6 +46,8 @@ class Frame:
     charges: Mapping[str, Any] = field(default_factory=dict)
     #: The timers that start interventions.
     enrolling: frozenset[int] = frozenset()
+    #: Whether people have unequal design weights. They are then all in one part.
+    weighted: bool = False
 
     @classmethod
     def of(cls, histories: Histories) -> "Frame":
@@ -64,6 +66,7 @@ class Frame:
             h._routes,
             h._eventful,
             h._parameters,
+            weighted=h._weighted,
         )
 
     @classmethod
@@ -82,7 +85,7 @@ class Frame:
             MONTE_CARLO,
             draws,
             routes=frozenset(routes),
-            eventful=frozenset(t.code for t in timers if t.action or t.target == NONE),
+            eventful=frozenset(t.code for t in timers if not t.always_shows),
             parameters=model._parameters,
             variables=tuple(model._variables),
             switched=tuple(model._switches),
@@ -195,9 +198,9 @@ def in_level_order(
     histories: Histories | None, by: str | None, results: dict[Any, T]
 ) -> dict[Any, T]:
     """Groups sorted, or in the order of a categorical column."""
-    column = None if histories is None or by is None else histories._baseline.get(by)
-    if column is not None and isinstance(column.dtype, pd.CategoricalDtype):
-        return {level: results[level] for level in column.cat.categories if level in results}
+    kind = None if histories is None else histories._categories.get(by)
+    if kind is not None:
+        return {level: results[level] for level in kind.categories if level in results}
     return dict(sorted(results.items(), key=lambda item: (isinstance(item[0], str), item[0])))
 
 

@@ -18,6 +18,8 @@ def baseline_frame(baseline: Any, n: int | None, name: str = "baseline") -> pd.D
     """
     if baseline is None:
         return pd.DataFrame(index=pd.RangeIndex(n or 1))
+    if type(baseline).__name__ == "Population":
+        raise GemspyError(f"{name} must be a table here. Pass population.sample(n, seed=…).")
     if is_file(baseline):
         baseline = read_table(baseline)
     if isinstance(baseline, pd.Series):
@@ -106,3 +108,8 @@ def baseline_columns(baseline: Any, n: int | None) -> dict[Any, Array]:
 def frame_columns(frame: pd.DataFrame) -> dict[Any, Array]:
     """The columns of a checked baseline as arrays."""
     return {name: column_array(column) for name, column in frame.items()}
+
+
+def categories_of(frame: pd.DataFrame) -> dict[Any, pd.CategoricalDtype]:
+    """The types of the categorical columns, which arrays lose."""
+    return {k: kind for k, kind in frame.dtypes.items() if isinstance(kind, pd.CategoricalDtype)}

@@ -52,8 +52,10 @@ def labelled(table: pd.DataFrame, interval: str) -> pd.DataFrame:
 
 def keyed(tables: Mapping[Any, pd.DataFrame], name: str) -> pd.DataFrame:
     """Tables as one, with their keys as the first level of the index."""
-    keys = pd.Index(list(tables), tupleize_cols=False)
-    table: pd.DataFrame = pd.concat(list(tables.values()), keys=keys, names=[name])
+    table: pd.DataFrame = pd.concat(list(tables.values()), keys=range(len(tables)), names=[name])
+    # Keys that are tuples stay one level.
+    assert isinstance(table.index, pd.MultiIndex)
+    table.index = table.index.set_levels(pd.Index(list(tables), tupleize_cols=False), level=0)
     table.attrs = dict(next(iter(tables.values())).attrs)
     return table
 

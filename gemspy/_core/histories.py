@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gemspy._core.arrays import Array, pick
+from gemspy._core.baseline import categories_of
 from gemspy._core.curves import INCIDENCE, OCCUPANCY, CurvesByGroup, PosteriorProbabilities
 from gemspy._core.display import Displayed, people
 from gemspy._core.estimates import SAMPLING
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from gemspy._analysis.economics.outcomes import Outcomes
+    from gemspy._analysis.observation.observed import Observed
 
 
 class Histories(Displayed):
@@ -56,8 +58,11 @@ class Histories(Displayed):
     _events: tuple[str, ...]
     _absorbing: Array
     _baseline: pd.DataFrame
+    _categories: Mapping[Any, pd.CategoricalDtype]
     #: Whether everybody is in view from joining to the horizon, so that plain shares are right.
     _complete: bool
+    #: Whether people have unequal design weights.
+    _weighted = False
     _interval = SAMPLING
     _draws: int | None = None
     model: Any = None
@@ -95,10 +100,11 @@ class Histories(Displayed):
         """Take on valid histories, and work out how far they go."""
         self._parts, self._states, self._events = [part], states, events
         self._absorbing, self._baseline, self.size = absorbing, baseline, part.n
-        self._routes = part.routes()
+        self._routes, self._categories = part.routes(), categories_of(baseline)
+        self._weighted = part.weight is not None and bool(np.ptp(part.weight))
         lost, last = part.exit[part.target == NONE], part.exit.max(initial=0.0)
         self.follow_up = float(last) if len(lost) and lost.max() == last else np.inf
-        plain = np.ndim(part.start) == 0 and part.weight is None
+        plain = np.ndim(part.start) == 0 and not self._weighted
         self._complete = plain and bool(np.all(lost == last))
 
     @property
@@ -505,6 +511,27 @@ class Histories(Displayed):
         from gemspy._analysis.economics.outcomes import Outcomes
 
         return Outcomes(self, rewards or self._rewards, discount, by)
+
+    def observe(self, *steps: Any, seed: int | None = None) -> "Observed":
+        """What a study would have seen of these people, who stay as they are.
+
+        Parameters
+        ----------
+        *steps
+            Steps from `gemspy.study`, or lists of them, in order. A function of your own is given
+            the `Observed` so far, and ``rng`` if it asks; it returns `Histories` or, as the last
+            step, anything.
+        seed : int, optional
+            Settles the study; by default the cohort's own.
+
+        Returns
+        -------
+        Observed
+        """
+        from gemspy._analysis.observation.observed import observe
+
+        observed: Observed = observe(self, steps, seed)
+        return observed
 
     def plot(self, people: Any = 20, *, by: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """Draw individual timelines.

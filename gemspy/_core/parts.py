@@ -47,6 +47,11 @@ class Part:
         """The number of people."""
         return len(self.initial)
 
+    @property
+    def relative_weights(self) -> Array:
+        """The design weights, scaled to a mean of 1."""
+        return np.ones(self.n) if self.weight is None else self.weight / self.weight.mean()
+
     def with_rows(self, rows: Array) -> "Part":
         """The same people with some of the rows."""
         return replace(self, **{name: getattr(self, name)[rows] for name in ROW_COLUMNS})

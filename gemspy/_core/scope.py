@@ -101,7 +101,9 @@ class World:
                 f"row {self.first + index[gaps[index]].min()}, counting from 0. Fill it in or "
                 "leave that person out."
             )
-        return self.baseline[name].take(index)
+        column = self.baseline[name]
+        # One value for all is not stored for each, and take would first spell it out.
+        return column[:1].repeat(len(index)) if column.strides == (0,) else column.take(index)
 
     def is_shared(self, names: frozenset[str]) -> bool:
         """Whether inputs of these names are the same for everybody."""

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gemspy._core.arrays import Array, spread
-from gemspy._core.baseline import baseline_frame
+from gemspy._core.baseline import baseline_frame, categories_of
 from gemspy._core.checks import GemspyError, listed, whole_number
 from gemspy._core.display import people
 from gemspy._core.estimates import MONTE_CARLO
@@ -66,7 +66,8 @@ class ArtCohort(Histories):
         workers: Workers,
         inputs: GemsInputs | None = None,
     ) -> None:
-        self._plan, self._blocks, self._baseline = plan, blocks, baseline
+        self._plan, self._blocks, self._given = plan, blocks, baseline
+        self._categories = categories_of(baseline)
         self._parts = LazyParts(blocks, partial(_unpacked, plan))
         self._request, self._workers = request, replace(workers, executor=None)
         self.model = model = plan.model
@@ -79,6 +80,18 @@ class ArtCohort(Histories):
         self.parameters = self._inputs.parameters
         self.parameterCovariances = self._inputs.parameterCovariances
         self.timeToTransition = self._inputs.timeToTransition
+
+    @cached_property
+    def _baseline(self) -> pd.DataFrame:  # type: ignore[override]
+        if len(self._given) == self.size:
+            return self._given
+        tables = [block.people.baseline for block in self._blocks]
+        columns = {name: np.concatenate([one[name] for one in tables]) for name in tables[0]}
+        return pd.DataFrame(columns, pd.RangeIndex(self.size)).astype(self._categories)
+
+    @property
+    def _ids(self) -> "pd.Index[Any]":
+        return pd.RangeIndex(self.size, name="person")
 
     def _threads(self) -> int | None:
         return super()._threads() or self._workers.count
@@ -245,7 +258,7 @@ class ArtCohort(Histories):
         if plan.draws and model.uncertainty != self.model.uncertainty:
             plan = replace(plan, group_draws=shared_draws(model, plan.seed, plan.draws))
         blocks = simulate_parts(plan, self._workers)
-        return ArtCohort(plan, blocks, self._baseline, self._request, self._workers)
+        return ArtCohort(plan, blocks, self._given, self._request, self._workers)
 
     def _more_baseline(self, given: Any, added: int) -> Any:
         old = self._baseline

@@ -16,11 +16,13 @@ from gemspy._core.functions import Function
 from gemspy._core.laws.lifetable import LifeTable
 from gemspy._core.parallel import stop_signal
 from gemspy._core.past import Past
+from gemspy._core.population import Population
 from gemspy._core.scope import Scope, World
 from gemspy._core.states import NONE, state_code, state_codes
 from gemspy._core.streams import choose_seed, group_of, person_keys
+from gemspy._core.values import ValueFunction
 from gemspy._engine.variables import assign, storage_type
-from gemspy._model.actions import ValueFunction, codes_of
+from gemspy._model.actions import codes_of
 from gemspy._model.drawing import check_draws, draw_for_groups, draw_for_people, redraw_note
 from gemspy._model.model import Model
 from gemspy._model.validation import check_inputs
@@ -45,7 +47,8 @@ class Request:
     def same_baseline(self) -> bool:
         """Whether the baseline holds for any number of people."""
         given = self.baseline
-        return isinstance(given, Mapping) and not any(map(np.ndim, given.values()))
+        same = isinstance(given, Mapping) and not any(map(np.ndim, given.values()))
+        return same or isinstance(given, Population)
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,8 @@ class Plan:
     first: int = 0
     #: If they are not all of those, the positions of the people among them.
     chosen: Array | None = None
+    #: Draws further baseline columns.
+    population: Population | None = None
 
     def cut(self, low: int, high: int) -> "Plan":
         """The plan for a run of its people."""
@@ -117,6 +122,11 @@ class Plan:
             self.seed, self.first + (np.arange(self.n) if self.chosen is None else self.chosen)
         )
 
+    def columns(self, keys: Array, slow: dict[Any, str]) -> Mapping[Any, Array]:
+        """The baseline of the people with these keys, who must be the plan's."""
+        drawn = {} if self.population is None else self.population._draw(keys, self.first, slow)
+        return drawn | dict(self.baseline)
+
     def world(
         self, tables: dict[Any, Any], slow: dict[Any, str]
     ) -> tuple[World, Value, Counter[str]]:
@@ -132,7 +142,7 @@ class Plan:
             past=Past(self.n, 0, 0.0),
             states=model._states,
             first=self.first,
-            baseline=self.baseline,
+            baseline=self.columns(keys, slow),
             parameters=model._parameters,
             drawn=drawn,
             switches=model._switches,
@@ -192,16 +202,27 @@ class Plan:
 def make_plan(
     model: Model, n: int, request: Request, *, endless: bool = False
 ) -> tuple[Plan, pd.DataFrame]:
-    """Check the arguments of a simulation. Also gives the baseline as a table."""
+    """Check the arguments of a simulation.
+
+    Also gives the baseline as a table: whole if it was given by person, and else its first row.
+    """
     to, start, elapsed, draws = request.to, request.start, request.elapsed, request.draws
     if not is_number(to) or not to > 0:
         raise GemspyError(f"to must be a positive time, or np.inf; got {to!r}.")
-    seed, frame = choose_seed(request.seed), baseline_frame(request.baseline, n)
+    seed, given = choose_seed(request.seed), request.baseline
+    population = model._baseline if given is None else given
+    if isinstance(population, Population):
+        drawn = population._draw(person_keys(seed, np.arange(1)), 0, {})
+        frame = pd.DataFrame(drawn).astype(population._categories)
+    else:
+        population, drawn = None, {}
+        frame = baseline_frame(given, 1 if given is None or request.same_baseline() else n)
     for name, value in model._baseline.items() if isinstance(model._baseline, dict) else ():
         if matching(name, frame.columns) not in frame:
             frame[name] = value
     columns = frame_columns(frame)
     check_clocks(model, columns)
+    columns = {name: spread(column, n) for name, column in columns.items() if name not in drawn}
     start = per_person_times(model, "start", 0.0 if start is None else start, n)
     earliest = 0.0 if isinstance(start, Function) else float(np.min(start))
     if not isinstance(start, Function):
@@ -223,6 +244,7 @@ def make_plan(
         ),
         start=start,
         span=to - earliest or to,
+        population=population,
     )
     if model.uncertainty:
         check_draws(model)

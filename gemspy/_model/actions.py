@@ -8,31 +8,11 @@ import pandas as pd
 
 from gemspy._core.arrays import Array, Value, pick
 from gemspy._core.checks import GemspyError, plain, unknown
-from gemspy._core.functions import Function
 from gemspy._core.probing import same_values
 from gemspy._core.routines import Routine
 from gemspy._core.scope import Scope
 from gemspy._core.states import CODE, NONE, state_code
-
-
-class ValueFunction(Function):
-    """A function whose result is a number, a truth value or text, kept as it is."""
-
-    def _for_all(self, result: Any, scope: Scope) -> Any:
-        values = as_values(result)
-        return values if values.shape == (len(scope),) else self._for_one(values, scope)
-
-    def _for_one(self, result: Any, scope: Scope) -> Any:
-        values = as_values(result)
-        if values.size != 1:
-            raise TypeError(f"it returned {values.size} values where one per person is needed")
-        return values.item()
-
-    def _collect(self, results: list[Any], scope: Scope) -> Any:
-        return _gathered(results)
-
-    def _extremes(self, result: Any) -> list[int]:
-        return super()._extremes(result) if np.asarray(result).dtype.kind in "fib" else []
+from gemspy._core.values import ValueFunction, as_values, gathered
 
 
 class Action(ValueFunction):
@@ -90,7 +70,7 @@ class Action(ValueFunction):
         changes = {}
         for name in dict.fromkeys(name for result in results for name in result):
             kept = [NONE] * len(scope) if name == "state" else scope.variable(name).tolist()
-            changes[name] = _gathered(
+            changes[name] = gathered(
                 [r.get(name, old) for r, old in zip(results, kept, strict=True)]
             )
         return changes
@@ -112,17 +92,17 @@ class OwnAction(Routine, Action):
     """An action of our own."""
 
 
-def as_values(result: Any) -> Array:
-    """A result as an array of numbers, truth values or text."""
-    values = np.asarray(result)
-    if result is None or values.dtype.kind not in "fiubUO":
-        raise TypeError(f"it returned {result!r:.50} where a number or text is needed")
-    return values
+class Routes(OwnAction):
+    """An action that moves people on from each state to a set other."""
 
+    def __init__(self, targets: Mapping[int, int]) -> None:
+        super().__init__("move", frozenset())
+        self.moves = list(targets.items())
+        self._targets = np.array([targets.get(k, NONE) for k in range(max(targets) + 1)], CODE)
 
-def _gathered(values: list[Any]) -> Array:
-    text = any(isinstance(value, str) or value is None for value in values)
-    return np.array(values, dtype=object if text else None)
+    def __call__(self, scope: Scope, t: Value = None) -> dict[str, Value]:
+        """The next states."""
+        return {"state": self._targets.take(scope.world.past.state().take(scope.index))}
 
 
 def codes_of(values: Value, states: Sequence[str], place: str) -> Value:

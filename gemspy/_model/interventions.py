@@ -20,7 +20,8 @@ from gemspy._core.routines import Routine
 from gemspy._core.scope import TIMES, Scope, Switch
 from gemspy._core.states import several
 from gemspy._core.streams import uniform
-from gemspy._model.actions import OwnAction, ValueFunction
+from gemspy._core.values import ValueFunction
+from gemspy._model.actions import OwnAction
 from gemspy._model.timers import Event, Transition
 
 if TYPE_CHECKING:

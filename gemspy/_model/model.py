@@ -320,7 +320,7 @@ class Model(Displayed):
             The horizon. A move at exactly this time happens.
         seed : int, optional
             Settles every random number. If there is none, one is chosen and recorded.
-        baseline : DataFrame, path, dict or 2-D array, optional
+        baseline : DataFrame, path, dict, 2-D array or Population, optional
             Covariates, with a row per person. Single values in a dict hold for everybody.
         initial_state : state, sequence of states or function, optional
             Where people start; by default the model's, which is the first state.

@@ -12,7 +12,7 @@ from gemspy._core.laws.base import Timing
 from gemspy._core.laws.composite import as_timing, ratio_argument, with_ratio
 from gemspy._core.scope import TIMES, Switch
 from gemspy._core.states import NONE, State, several, state_code
-from gemspy._model.actions import Action
+from gemspy._model.actions import Action, Routes
 
 CLOCKS = ("reset", "forward", "age")
 
@@ -128,6 +128,11 @@ class Timer:
     #: Every name that the law and the conditions ask for.
     inputs: frozenset[str]
     given: Transition | Event = field(repr=False)
+
+    @property
+    def always_shows(self) -> bool:
+        """Whether each firing is a move, and so a row of the stays."""
+        return isinstance(self.action, Routes) or (self.action is None and self.target != NONE)
 
 
 def build_timers(

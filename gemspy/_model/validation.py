@@ -11,7 +11,7 @@ from gemspy._core.checks import GemspyError, as_parameter, listed, plain, unknow
 from gemspy._core.functions import Function
 from gemspy._core.population import Population
 from gemspy._core.scope import RESERVED, TIMES
-from gemspy._model.actions import ValueFunction
+from gemspy._core.values import ValueFunction
 from gemspy._model.rewards import Rewards
 from gemspy._model.timers import Timer
 from gemspy._model.uncertainty import Uncertainty

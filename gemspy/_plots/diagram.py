@@ -49,7 +49,7 @@ def plot_diagram(model: Model, labels: bool, ax: Axes | None) -> Axes:
             "patchA": boxes[source], "patchB": boxes[target],
         }  # fmt: skip
         ax.annotate("", (ends[1].real, ends[1].imag), (ends[0].real, ends[0].imag), arrowprops=look)
-        if labels and source == timer.sources[0] and timer.target != NONE:
+        if labels and (source == timer.sources[0] if timer.target != NONE else timer.always_shows):
             _label(ax, _caption(model, timer), path, taken)
     if own is not None:
         # In the user's axes there may be less room than the text was sized for.
@@ -137,7 +137,11 @@ def _box(ax: Axes, model: Model, state: int, spot: complex) -> Any:
     }
     name = style.literal(textwrap.fill(model._states[state], 16))
     text = ax.text(spot.real, spot.imag, name, ha="center", va="center", bbox=look, zorder=2)
-    events = [timer.name for timer in model._graph.active[state] if timer.target == NONE]
+    events = [
+        timer.name
+        for timer in model._graph.active[state]
+        if timer.target == NONE and not timer.always_shows
+    ]
     if events:
         ax.annotate(
             style.literal(textwrap.fill(", ".join(events), 26)),

@@ -14,6 +14,7 @@ from gemspy._core.estimates import Estimates, across_draws
 from gemspy._core.laws.base import patiently
 from gemspy._core.parallel import Progress
 from gemspy._core.past import Past
+from gemspy._core.population import Population
 from gemspy._core.scope import World
 from gemspy._core.states import several, state_code
 from gemspy._engine.plan import Request, make_plan, shared_draws
@@ -32,6 +33,8 @@ def solve(
 ) -> Solution:
     """Check the arguments, solve, and average."""
     check_solvable(model)
+    if isinstance(model._baseline if request.baseline is None else request.baseline, Population):
+        raise GemspyError("solve needs the people themselves: pass baseline=population.sample(…).")
     times = as_times(times)
     if not (is_number(tolerance) and 0 < tolerance < 1):
         raise GemspyError(f"tolerance must be a small positive number; got {tolerance!r}.")

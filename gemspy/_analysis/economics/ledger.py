@@ -78,7 +78,8 @@ def accounts_of(frame: Frame, rewards: Mapping[str, Any], discount: Any) -> list
     """Check the arguments of ``outcomes``."""
     if not frame.complete:
         raise GemspyError(
-            "Outcomes of censored people would be too low. Fit a model and simulate it."
+            "Outcomes need people who count alike and are all followed to the end; those of "
+            "censored people would be too low. Fit a model and simulate it."
         )
     if not rewards:
         raise GemspyError(

@@ -10,11 +10,15 @@ from dataclasses import replace
 import numpy as np
 
 from gemspy._analysis.tally import Frame, Landmark
-from gemspy._core.arrays import SAME_TIME, Array, spread
+from gemspy._core.arrays import SAME_TIME, Array, pick, spread
 from gemspy._core.checks import warn
 from gemspy._core.estimates import Estimates, Z, wilson
 from gemspy._core.parts import Part
 from gemspy._core.states import NONE
+from gemspy._core.streams import group_of
+
+#: The number of groups that a jackknife leaves out in turn.
+_GROUPS, _GROUP = 100, "group"
 
 
 class Process:
@@ -22,6 +26,10 @@ class Process:
 
     def __init__(self, part: Part, frame: Frame, landmark: Landmark | None, markov: bool) -> None:
         self.frame, self.count = frame, len(frame.states)
+        # A jackknife group is dealt to each person once, and travels as a variable.
+        groups = {_GROUP: group_of(0, part.n, min(_GROUPS, part.n))} if frame.weighted else {}
+        weight = part.relative_weights if frame.weighted else None
+        part = replace(part, weight=weight, baseline={}, variables=groups)
         from_outset = landmark is None
         landmark = landmark or Landmark(float(np.min(part.start)), None)
         self.time = self.after = landmark.time
@@ -35,7 +43,7 @@ class Process:
                 )
         else:
             self.present = present = part.landmark(self.time, landmark.given, frame.absorbing)
-        self.first = np.bincount(present.initial, minlength=self.count).astype(float)
+        self.first = np.bincount(present.initial, present.weight, self.count).astype(float)
         self.known = markov and landmark.given is not None and len(landmark.given) == 1
         if self.known:
             self.first = np.eye(self.count)[landmark.given][0]
@@ -45,13 +53,13 @@ class Process:
 
     def occupancy(self, times: Array) -> Estimates:
         """The share in each state."""
-        return self._shares(*self._run(self.part, self.first, times))
+        return self._shares(*self._estimate(self.part, times))
 
     def incidence(self, times: Array) -> Estimates:
         """The share that has been in each state: occupancy, were the state absorbing."""
-        mean, variance = self._run(self.part, self.first, times)
+        mean, variance = self._estimate(self.part, times)
         for state in np.flatnonzero(~self.frame.absorbing):
-            stopped = self._run(self._stopped_at(int(state)), self.first, times)
+            stopped = self._estimate(self._stopped_at(int(state)), times)
             mean[:, state], variance[:, state] = (values[:, state] for values in stopped)
         return self._shares(mean, variance)
 
@@ -62,7 +70,7 @@ class Process:
             if to < np.inf
             else float(self.part.exit[self.part.exit < np.inf].max(initial=self.time))
         )
-        means, variances = self._run(self.part, self.first, np.array([end]), areas=True)
+        means, variances = self._estimate(self.part, np.array([end]), areas=True)
         mean, se = means[0, self.count :], np.sqrt(np.maximum(variances[0, self.count :], 0))
         if to == np.inf:
             endless = means[0, : self.count] > 1e-12
@@ -82,6 +90,19 @@ class Process:
         with np.errstate(all="ignore"):
             worth = np.where(variance > 0, mean * (1 - mean) / variance, max(self.present.n, 1))
         return Estimates(mean, np.sqrt(variance), *wilson(mean, worth), self.frame.interval)
+
+    def _estimate(self, part: Part, times: Array, areas: bool = False) -> tuple[Array, Array]:
+        """As `_run`. Under design weights the variances come from a delete-a-group jackknife."""
+        if part.weight is None:
+            return self._run(part, self.first, times, areas)
+        present, group, runs = self.present, part.variables[_GROUP], []
+        for left_out in np.unique(group):
+            kept = present.relative_weights * (present.variables[_GROUP] != left_out)
+            first = np.bincount(present.initial, kept, self.count)
+            rest = part.with_rows(np.flatnonzero(group[part.person] != left_out))
+            first = self.first if self.known or not first.any() else first
+            runs.append(self._run(rest, first, times, areas)[0])
+        return self._run(part, self.first, times, areas)[0], (len(runs) - 1) * np.var(runs, axis=0)
 
     def _run(
         self, part: Part, first: Array, times: Array, areas: bool = False
@@ -107,14 +128,16 @@ class Process:
             if areas:
                 matrices[:, :count, count:] = gaps[low:high, None, None] * np.eye(count)
             path = _scan(mean[None], matrices, None)[:, 0]
+            here = np.flatnonzero((wanted > low) & (wanted <= high))
+            mean, means[here] = path[-1], path[wanted[here] - low]
+            if part.weight is not None:
+                continue
             weighted = (path[:-1, :count] ** 2 / np.maximum(at_risk, 1))[:, :, None] * steps
             noise = np.zeros(matrices.shape)
             noise[:, :count, :count] = -(_turned(steps) @ weighted)
             noise[:, range(count), range(count)] += weighted.sum(axis=1)
             spreads = _scan(covariance, matrices, noise)
-            mean, covariance = path[-1], spreads[-1]
-            here = np.flatnonzero((wanted > low) & (wanted <= high))
-            means[here] = path[wanted[here] - low]
+            covariance = spreads[-1]
             variances[here] = np.diagonal(spreads[wanted[here] - low], axis1=1, axis2=2)
         return means, variances
 
@@ -131,26 +154,41 @@ class RiskSets:
         new = np.diff(when, prepend=-np.inf) > 0
         self.times, self.step = when[new], np.cumsum(new) - 1
         self.state, self.target = part.state[moves].astype(np.intp), part.target[moves]
-        rows = [np.flatnonzero(part.state == state) for state in range(count)]
-        self._spans = [(np.sort(part.entry[r]), np.sort(part.exit[r])) for r in rows]
-
-    def at_risk(self, times: Array) -> Array:
-        """Times by states."""
-        return np.transpose(
-            [np.searchsorted(a, times) - np.searchsorted(b, times) for a, b in self._spans]
-        )
+        weight = pick(part.weight, part.person)
+        self.weight = pick(weight, moves)
+        self._spans = []
+        for state in range(count):
+            rows = np.flatnonzero(part.state == state)
+            self._spans.append(
+                [_Tally(t[rows], pick(weight, rows)) for t in (part.entry, part.exit)]
+            )
 
     def steps(self, low: int, high: int) -> tuple[Array, Array]:
         """The transition matrix at some of the times, and the numbers at risk."""
-        count = self.count
+        count, times = self.count, self.times[low:high]
         rows = slice(*np.searchsorted(self.step, [low, high]))
         cell = ((self.step[rows] - low) * count + self.state[rows]) * count + self.target[rows]
-        moved = np.bincount(cell, minlength=(high - low) * count**2).reshape(-1, count, count)
+        weight = None if self.weight is None else self.weight[rows]
+        moved = np.bincount(cell, weight, (high - low) * count**2).reshape(-1, count, count)
         at_risk = np.zeros((high - low, count))
-        at_risk[: len(self.times[low:high])] = self.at_risk(self.times[low:high])
-        base = np.maximum(at_risk, 1)
-        moved[:, range(count), range(count)] += (base - moved.sum(axis=2)).astype(moved.dtype)
-        return moved / base[:, :, None], at_risk
+        at_risk[: len(times)] = np.transpose(
+            [a.before(times) - b.before(times) for a, b in self._spans]
+        )
+        steps = moved / np.where(at_risk > 0, at_risk, 1)[:, :, None]
+        steps[:, range(count), range(count)] += 1 - steps.sum(axis=2)
+        return steps, at_risk
+
+
+class _Tally:
+    """The number, or the weight, of times that lie before others."""
+
+    def __init__(self, times: Array, weight: Array | None) -> None:
+        self.times = np.sort(times)
+        self.totals = None if weight is None else np.append(0, np.cumsum(weight[np.argsort(times)]))
+
+    def before(self, times: Array) -> Array:
+        count = np.searchsorted(self.times, times)
+        return count if self.totals is None else self.totals[count]
 
 
 def _at_risk_before(part: Part, time: float) -> Part:

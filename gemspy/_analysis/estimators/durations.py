@@ -96,7 +96,8 @@ def _quantiles(spells: Spells, shares: Array) -> Array:
     """Estimates and Brookmeyer–Crowley limits: where the curve and its band cross each share."""
     times, events, at_risk = spells.risk_table(spells.target != NONE)
     survival = np.cumprod(1 - events / at_risk)
+    squares = spells.squares(spells.target != NONE, times)
     with np.errstate(all="ignore"):
-        se = np.nan_to_num(survival * np.sqrt(np.cumsum(events / at_risk / (at_risk - events))))
+        se = np.nan_to_num(survival * np.sqrt(np.cumsum(squares / at_risk / (at_risk - events))))
     bands = np.maximum.accumulate(1 - survival + Z * np.array([[0], [1], [-1]]) * se, axis=1)
     return np.array([np.append(times, np.inf)[np.searchsorted(b, shares - 1e-12)] for b in bands])

@@ -74,11 +74,15 @@ class Spells:
         events = np.bincount(which, self.weight[ended], len(times))
         return times, events, np.maximum(self.at_risk(times, self.weight), events)
 
+    def squares(self, ended: Array, times: Array) -> Array:
+        """The sum of the squared weights of the stays that end at each time of `risk_table`."""
+        return np.bincount(np.searchsorted(times, self.until[ended]), self.weight[ended] ** 2)
+
     def nelson_aalen(self, target: int, times: Array, interval: str) -> Estimates:
         """The cumulative hazard of a move, with Aalen's variance and limits on the log scale."""
         ended = self.target == target
         points, events, at_risk = self.risk_table(ended)
-        squares = np.bincount(np.searchsorted(points, self.until[ended]), self.weight[ended] ** 2)
+        squares = self.squares(ended, points)
         upto = np.searchsorted(points, times * (1 + SAME_TIME), "right")
         total, variance = (
             np.append(0, np.cumsum(steps))[upto]

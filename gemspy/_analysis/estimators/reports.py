@@ -79,7 +79,11 @@ class Bands:
         for low, high in zip(self.edges, self.edges[1:], strict=False):
             lengths = np.minimum(until, high)
             lengths -= np.maximum(since, low)
-            yield person, np.maximum(lengths, 0, out=lengths)
+            np.maximum(lengths, 0, out=lengths)
+            yield (
+                person,
+                lengths * part.relative_weights[person] if self.frame.weighted else lengths,
+            )
 
     def by_draw(self, part: Part, values: Array, person: Value = slice(None)) -> Array:
         """The sum of values within each parameter draw."""
@@ -153,6 +157,8 @@ def incidence_rates(
             ).seen
             person, times = map(np.concatenate, zip((person, times), *seen, strict=True))
         band = periods.of_moves(times - pick(periods.zero(part), person), times)
+        if frame.weighted:
+            return _weighted_rates(periods, part, risk, person, band)
         totals = [
             [periods.by_draw(part, band == number + 1, person), periods.by_draw(part, lengths, who)]
             for number, (who, lengths) in enumerate(periods.times_in(part, risk))
@@ -162,24 +168,35 @@ def incidence_rates(
     def finish(totals: Array) -> pd.DataFrame:
         happens = np.append(True, totals[1:, 0].any(axis=(1, 2)))
         totals = totals[happens | (not len(risk) and happens.sum() == 1)].sum(axis=0)
-        events, time = totals.sum(axis=-1)
+        events, time = totals[:2].sum(axis=-1)
         with np.errstate(all="ignore"):
             unit, each = per / np.where(time > 0, time, np.nan), per / totals[1]
             if frame.draws:
                 values = across_draws(events * unit, totals[0] * each, totals[0] * each**2)
             else:
-                lower = np.where(events > 0, special.gammaincinv(events, 0.025), 0)
-                upper = special.gammaincinv(events + 1, 0.975)
-                values = Estimates(
-                    events * unit,
-                    np.sqrt(events) * unit,
-                    lower * unit,
-                    upper * unit,
-                    frame.interval,
+                # Under design weights, an event counts for what gives the variance that they have.
+                variance = (
+                    (of_ratios(totals, frame, shares=False).se * time) ** 2
+                    if frame.weighted
+                    else events
                 )
-        return values.table(periods.index).assign(events=events.astype(int), person_time=time)
+                worth = np.where(variance > 0, variance / events, 1)
+                lower = np.where(events > 0, special.gammaincinv(events / worth, 0.025), 0) * worth
+                upper = special.gammaincinv(events / worth + 1, 0.975) * worth
+                figures = (x * unit for x in (events, np.sqrt(variance), lower, upper))
+                values = Estimates(*figures, interval=frame.interval)  # type: ignore[misc]
+        counts = events if frame.weighted else events.astype(int)
+        return values.table(periods.index).assign(events=counts, person_time=time)
 
     return Estimator(lambda part: np.array([count_in(part, some) for some in layers]), finish)
+
+
+def _weighted_rates(periods: Bands, part: Part, risk: Array, person: Array, band: Array) -> Array:
+    sums = []
+    for number, (who, lengths) in enumerate(periods.times_in(part, risk), 1):
+        events = np.bincount(person, band == number, part.n) * part.relative_weights
+        sums.append(ratio_sums(periods, part, events, np.bincount(who, lengths, part.n)))
+    return np.swapaxes(sums, 0, 1)
 
 
 def _counted(frame: Frame, event: Any) -> tuple[Array, set[int]]:

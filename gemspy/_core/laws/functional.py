@@ -1,6 +1,7 @@
 """Laws that users give as a function: the hazard, its integral, or the waiting time itself."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,15 @@ from gemspy._core.laws.base import Timing
 from gemspy._core.laws.march import FOREVER, Integrand, March
 from gemspy._core.laws.roots import first_crossing
 from gemspy._core.laws.table import Table
+from gemspy._core.laws.trend import is_monotone
 from gemspy._core.scope import Scope
 
 #: The narrowest feature that is sure to be seen, as a share of the run's length.
 RESOLUTION = 1 / 200
 #: A panel's width in units of the resolution: its widest gap between nodes is 0.142.
 PANEL = 6.9
+#: The widest panel of a monotone hazard, in lengths of the run.
+_WIDE = 2
 _TRIES = 10_000
 
 
@@ -76,7 +80,7 @@ class Integrated(Timing):
         end = scope.world.to - scope.origin
         table = self._table(scope, end)
         if table is None:
-            return March(self._integrand(scope), scope, since, end, budget, limit).run().times
+            return self._marched(scope, since, end, budget, limit)
         times = table.reach(since, budget, end)
         rest = np.flatnonzero(np.isnan(times))
         if len(rest):
@@ -90,9 +94,26 @@ class Integrated(Timing):
         totals = np.full(len(scope), np.nan) if table is None else table.spent(since, until)
         rest = np.flatnonzero(np.isnan(totals))
         if len(rest):
-            march = March(self._integrand(scope), scope.take(rest), pick(since, rest), until[rest])
-            totals[rest] = march.run().totals
+            totals[rest] = self._marched(scope.take(rest), pick(since, rest), until[rest])
         return totals
+
+    def _plain(self, scope: Scope, since: Value, end: Value) -> Array:
+        """For whom the hazard is known to have no peak or dip between two times."""
+        return np.zeros(len(scope), bool)
+
+    def _marched(
+        self, scope: Scope, since: Value, end: Value, budget: Value = None, limit: Value = np.inf
+    ) -> Array:
+        """Each person's time of spending a budget; without one, their total."""
+        close, results = self._integrand(scope), np.empty(len(scope))
+        plain = self._plain(scope, since, end) & (close.step < np.inf)
+        wide = replace(close, step=max(close.step, scope.world.span * _WIDE))
+        for integrand, chosen in ((close, ~plain), (wide, plain)):
+            if len(who := np.flatnonzero(chosen)):
+                some = (pick(value, who) for value in (since, end, budget, limit))
+                march = March(integrand, scope.take(who), *some).run()
+                results[who] = march.totals if budget is None else march.times
+        return results
 
     def _rate(self, scope: Scope, t: Array) -> Value:
         return self._rates(scope, t[None])[0]
@@ -111,7 +132,8 @@ class Hazard(_OfFunction, Integrated):
         feature narrower than the resolution.
     resolution : float, optional
         The width of the narrowest peak or dip that must not be missed; by default 1/200 of the
-        run's length. A larger value makes a smooth hazard faster.
+        run's length. A larger value makes a smooth hazard faster. A formula that plainly only
+        rises or only falls is recognised, and is fast without it.
     """
 
     def __init__(
@@ -138,6 +160,9 @@ class Hazard(_OfFunction, Integrated):
     def _rates(self, scope: Scope, t: Array) -> Array:
         self._refuse_noise(scope)
         return self._function.at_times(scope, t)
+
+    def _plain(self, scope: Scope, since: Value, end: Value) -> Array:
+        return is_monotone(self._function, scope, since, end)
 
     def _is_steady(self, scope: Scope) -> bool:
         self._refuse_noise(scope)

@@ -109,7 +109,8 @@ class LifeTable(Family):
         if np.ndim(group) == 0:
             return np.asarray(getattr(tables[0], method)(np.atleast_1d(x), place))
         if np.size(x) == 1 and len(group) > 99 and np.bincount(group, minlength=len(tables)).all():
-            return np.take([getattr(t, method)(np.atleast_1d(x), place)[0] for t in tables], group)
+            each = [getattr(table, method)(np.atleast_1d(x), place)[0] for table in tables]
+            return np.asarray(np.take(each, group))
         x, result = spread(x, len(group)), np.empty(len(group))
         for code, table in enumerate(tables):
             who = np.flatnonzero(group == code)

@@ -1,0 +1,1 @@
+"""What a study would have seen of a cohort."""

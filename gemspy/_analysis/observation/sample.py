@@ -1,0 +1,200 @@
+"""The people who are in a study so far: the truth about them, and what has been recorded."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gemspy._core.arrays import Array, Value, spread
+from gemspy._core.checks import GemspyError, matching, unknown, warn
+from gemspy._core.histories import Histories
+from gemspy._core.laws.base import patiently
+from gemspy._core.parts import Part
+from gemspy._core.past import Move, Past
+from gemspy._core.scope import Scope, World
+from gemspy._core.states import NONE
+from gemspy._core.streams import person_keys
+
+#: The key under which a world holds the recorded values.
+SEEN = "seen"
+
+
+@dataclass(frozen=True)
+class Records:
+    """The occasions on which people are seen, in no order."""
+
+    person: Array
+    #: Keys the random numbers. No person has one twice.
+    number: Array
+    time: Array
+    #: The timer behind a move whose time is known exactly, or `NONE`; and whether it is a visit.
+    event: Array
+    visit: Array
+    #: The true values by name, with state codes under ``"state"``, and the recorded ones.
+    true: Mapping[str, Array]
+    seen: Mapping[str, Array]
+
+    def rows(self, which: Array) -> "Records":
+        """Some of the records."""
+        plain = {k: v[which] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        true, seen = ({k: v[which] for k, v in one.items()} for one in (self.true, self.seen))
+        return Records(**plain, true=true, seen=seen)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A study after some of its steps."""
+
+    truth: Histories
+    seed: int
+    #: Each person's position in the truth, and their true histories with each one's rows together.
+    who: Array
+    part: Part
+    #: The period in which each is followed.
+    since: Array
+    until: Array
+    weight: Array | None
+    baseline: Mapping[Any, Array]
+    records: Records | None = None
+    #: How a move between two visits is dated, and whether any state's entry is known exactly.
+    dated: str = "visit"
+    vital: bool = True
+    #: The name of each step, with the number of people after it.
+    flow: tuple[tuple[str, int], ...] = ()
+    #: The step that is running, which keys its random numbers.
+    step: str = ""
+    notes: dict[Any, str] = field(default_factory=dict)
+
+    @property
+    def n(self) -> int:
+        """The number of people."""
+        return len(self.who)
+
+    def keep(self, chosen: Array) -> "Sample":
+        """The people for whom a mask is true."""
+        if not chosen.any():
+            raise GemspyError(f"Nobody is left after the step {self.step!r}. Loosen it.")
+        records = self.records and self.records.rows(chosen[self.records.person])
+        return replace(
+            self,
+            who=self.who[chosen],
+            part=self.part.select(chosen),
+            since=self.since[chosen],
+            until=self.until[chosen],
+            weight=None if self.weight is None else self.weight[chosen],
+            baseline={name: column[chosen] for name, column in self.baseline.items()},
+            records=records and replace(records, person=(np.cumsum(chosen) - 1)[records.person]),
+        )
+
+    def keys(self) -> Array:
+        """The people's random keys."""
+        return person_keys(self.seed, self.who)
+
+    def scope(
+        self, index: Array | None = None, state: Array | None = None, number: int = 0
+    ) -> Scope:
+        """Some people, for a step's functions; by default all, in their state at entry."""
+        part = self.part
+        world = World(
+            self.keys(),
+            _WholePast(part, lambda: part.state_at(self.since, self.truth._absorbing)),
+            self.truth._states,
+            baseline=part.baseline,
+            parameters={SEEN: None},
+            start=part.start,
+            to=self.truth.follow_up,
+            span=self.truth.follow_up - np.min(part.start) or 1,
+            slow=self.notes,
+            scratch={SEEN: dict(self.baseline)},
+        )
+        index = np.arange(self.n) if index is None else index
+        if state is not None:
+            world.past.state = lambda: _placed(state, index, self.n)  # type: ignore[method-assign]
+        return Scope(world, index, f"the step {self.step!r}", f"study\0{self.step}", number)
+
+    def is_recorded(self, name: Any) -> tuple[Any, bool]:
+        """A column's own spelling, and whether it belongs to the records and not the baseline."""
+        repeated = {} if self.records is None else self.records.seen
+        name = matching(name, [*repeated, *self.baseline])
+        if name not in repeated and name not in self.baseline:
+            raise unknown("column", name, [*self.baseline, *repeated], f"the step {self.step!r}")
+        return name, name in repeated
+
+    def evaluate(self, function: Callable[[Scope, Array], Value], repeated: bool = False) -> Array:
+        """A function's value for each person at entry, or for each record at its time."""
+        if not repeated:
+            return spread(patiently(lambda: function(self.scope(), self.since)), self.n)
+        assert self.records is not None
+        pieces = patiently(
+            lambda: [
+                (rows, spread(function(scope, times), len(rows)))
+                for rows, times, scope in self._occasions()
+            ]
+        )
+        rows, values = (np.concatenate(each) for each in zip(*pieces, strict=True))
+        return values[np.argsort(rows)]
+
+    def _occasions(self) -> Iterator[tuple[Array, Array, Scope]]:
+        records, names = self.records, np.array([*self.truth._states, None])
+        assert records is not None
+        for number, rows in grouped(records.number):
+            some = records.rows(rows)
+            scope = self.scope(some.person, some.true["state"], number)
+            seen = {**some.seen, "state": names[some.seen["state"]]}
+            for into, values in (
+                (scope.world.variables, some.true),
+                (scope.world.scratch[SEEN], seen),
+            ):
+                into.update({k: _placed(v, some.person, self.n) for k, v in values.items()})
+            del scope.world.variables["state"]
+            yield rows, some.time, scope
+
+    def tell(self) -> None:
+        """Pass on what the steps' functions gave cause to say."""
+        for note in sorted(set(self.notes.values())):
+            warn(note)
+
+
+def grouped(codes: Array) -> Iterator[tuple[int, Array]]:
+    """Each code with its positions."""
+    for code, rows in pd.Series(codes).groupby(codes).indices.items():
+        yield int(code), np.asarray(rows)  # type: ignore[call-overload]
+
+
+def ranks(person: Array) -> Array:
+    """Each row's position among that person's, which lie together."""
+    return np.asarray(np.arange(len(person)) - np.searchsorted(person, person))
+
+
+def _placed(values: Array, index: Array, n: int) -> Array:
+    column = np.zeros(n, values.dtype)
+    column[index] = values
+    return column
+
+
+class _WholePast(Past):
+    """Whole lives as a ``history``, which is put together only if it is read."""
+
+    def __init__(self, part: Part, state: Callable[[], Array]) -> None:
+        super().__init__(part.n, part.initial, part.start - part.elapsed)
+        self._part, self.state = part, state  # type: ignore[method-assign]
+
+    def _unread(self, *arguments: Any, **options: Any) -> tuple[Array, list[Move]]:
+        part = self._part
+        if not self.moves:
+            kinds = ranks(part.person) << 32 | part.state.astype(np.int64) << 16 | part.target + 1
+            entered = part.entered()
+            self.moves = [
+                Move(
+                    part.state[r[0]],
+                    part.target[r[0]],
+                    NONE,
+                    part.person[r],
+                    entered[r],
+                    part.exit[r],
+                )
+                for _, r in grouped(kinds)
+            ]
+        return super()._unread(*arguments, **options)

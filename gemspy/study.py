@@ -1,0 +1,29 @@
+"""The steps of a study, for `Histories.observe`.
+
+A step's function asks by argument name for the truth (``bl``, ``status``, ``history``), for what
+has been recorded so far (``seen``), for the time or age (``t``, ``age``), and for ``rng``.
+"""
+
+from gemspy._analysis.observation.errors import misclassify, mismeasure, missing
+from gemspy._analysis.observation.selection import (
+    censor,
+    dropout,
+    eligible,
+    enter,
+    invite,
+    participate,
+)
+from gemspy._analysis.observation.visits import visits
+
+__all__ = [
+    "censor",
+    "dropout",
+    "eligible",
+    "enter",
+    "invite",
+    "misclassify",
+    "mismeasure",
+    "missing",
+    "participate",
+    "visits",
+]
