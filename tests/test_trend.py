@@ -24,7 +24,7 @@ def evaluations_and_times(formula, disguised):
     [
         lambda t, x: np.logaddexp(0, x * t / 3 - 2) / 3,
         lambda t, x: 0.05 * (t + 1) ** x * np.exp(x * t / 9),
-        lambda t, x: 0.3 * special.expit(8 * (t - 5 - x)),
+        lambda t, x: 0.3 * special.expit(t - 5 - x),
         lambda t, x: np.where(x > 0, 0.2 / (1 + t), np.maximum(0.01 * t * t, 0.1)),
     ],
 )

@@ -229,9 +229,7 @@ def _measures(values: Array, truth: float) -> pd.DataFrame:
         return np.array([terms.sum() / n, np.sqrt(scatter / n)])
 
     def root(square: Array) -> Array:
-        return np.array([1, square[1] / square[0] / 2 if square[0] else 0]) * float(
-            square[0] ** 0.5
-        )
+        return np.array([square[0] ** 0.5, square[1] / square[0] ** 0.5 / 2 if square[0] else 0])
 
     with np.errstate(all="ignore"):
         sd = mean(estimate)[1] * np.sqrt(n)

@@ -149,7 +149,7 @@ def _ages(given: Any) -> pd.DataFrame:
         if (
             ages.min() < 30
             or counts.min() < 0
-            or not np.isfinite(counts / counts.sum(axis=1)[:, None]).all()
+            or not all(0 < total < np.inf for total in counts.sum(axis=1))
         ):
             raise GemspyError(
                 "age_structure needs ages from 30, and counts of both sexes, 0 or more."

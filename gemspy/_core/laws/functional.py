@@ -107,7 +107,7 @@ class Integrated(Timing):
         """Each person's time of spending a budget; without one, their total."""
         close, results = self._integrand(scope), np.empty(len(scope))
         plain = self._plain(scope, since, end) & (close.step < np.inf)
-        wide = replace(close, step=max(close.step, scope.world.span * _WIDE))
+        wide = replace(close, step=max(close.step, scope.world.span * _WIDE), opening=close.step)
         for integrand, chosen in ((close, ~plain), (wide, plain)):
             if len(who := np.flatnonzero(chosen)):
                 some = (pick(value, who) for value in (since, end, budget, limit))

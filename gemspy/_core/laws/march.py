@@ -35,6 +35,8 @@ class Integrand:
     breaks: Array
     #: The widest panel, or infinity if that is to grow with time.
     step: float
+    #: The width that stands for the widest where the clock has just been set, if that is less.
+    opening: float = np.inf
 
     def widest(self, t: Array) -> Value:
         """The widest panel that may start at a time."""
@@ -96,7 +98,7 @@ class March:
         self.budget = np.full(n, np.inf) if budget is None else budget
         self.got = np.zeros(n)
         # Most trouble is near the start, where people's clocks have just been set.
-        self.width = spread(integrand.widest(self.a) / 4, n).copy()
+        self.width = np.minimum(integrand.widest(self.a), integrand.opening + self.a) / 4
         # The hazard at a, or NaN at the start and after a jump.
         self.first = np.full(n, np.nan)
         # Panels stop at the wall, and go on from just beyond it.
