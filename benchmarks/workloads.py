@@ -1,6 +1,10 @@
 """The workloads. Each takes a number of workers, and gives the work to be timed."""
 
+import math
+import tempfile
+import warnings
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -158,3 +162,38 @@ def stroke(workers):
 @workload("stroke-drawn", "the same, with the people drawn on the way", 3.6e6, 150)
 def stroke_drawn(workers):
     return lambda: gp.models.stroke_diabetes().simulate(3.6e6, to=10, seed=1, workers=workers)
+
+
+def summary(n, workers):
+    model = gp.models.illness_death()
+    return lambda: model.summarize(n, to=30, times=TIMES, seed=1, workers=workers)
+
+
+workload("summary-10M", "W1 summarised at 301 times, 10 million", 1e7, 6)(lambda w: summary(1e7, w))
+workload("summary-100M", "the same with 100 million", 1e8, 6)(lambda w: summary(1e8, w))
+
+
+@workload("to-disk", "W1 with 10 million, written to a folder", 1e7)
+def to_disk(workers):
+    def work():
+        with tempfile.TemporaryDirectory() as folder:
+            gp.models.illness_death().simulate(1e7, to=30, seed=1, workers=workers, out=folder)
+
+    return work
+
+
+@workload("from-disk", "occupancy at 301 times from that folder", 1e7)
+def from_disk(workers):
+    folder = tempfile.TemporaryDirectory()
+    cohort = gp.models.illness_death().simulate(
+        1e7, to=30, seed=1, workers=workers, out=folder.name
+    )
+    return lambda: (cohort.transition_probabilities(TIMES), folder)
+
+
+@workload("one-by-one", "a hazard for one person, 4,000; default: two processes", 4e3)
+def one_by_one(workers):
+    warnings.simplefilter("ignore", gp.GemspyWarning)
+    law = gp.Hazard(lambda t, history: 0.1 * math.exp(0.05 * (t + sum(history))))
+    pool = None if workers else ProcessPoolExecutor(2)
+    return entry_times(gp.models.illness_death(death_ill=law), 4e3, workers, executor=pool)

@@ -16,6 +16,8 @@ from gemspy._analysis.scenarios import Comparison, compare
 from gemspy._analysis.screening.compared import ComparedScreening
 from gemspy._analysis.screening.strategy import Screened, Screening
 from gemspy._analysis.screening.tests import ScreeningTest
+from gemspy._analysis.storage.load import load
+from gemspy._analysis.summary import Summary, summarize_comparison
 from gemspy._core.checks import GemspyError, GemspyWarning
 from gemspy._core.curves import CurvesByGroup, PosteriorProbabilities
 from gemspy._core.files.read import read_table
@@ -97,6 +99,7 @@ __all__ = [
     "Screening",
     "ScreeningTest",
     "Solution",
+    "Summary",
     "Timing",
     "Transition",
     "TransitionStructure",
@@ -113,6 +116,7 @@ __all__ = [
     "generateParameterCovarianceMatrix",
     "generateParameterMatrix",
     "icer_table",
+    "load",
     "models",
     "probabilities_to_rates",
     "rates_to_probabilities",
@@ -121,5 +125,6 @@ __all__ = [
     "replicate",
     "simulateCohort",
     "study",
+    "summarize_comparison",
     "transitionProbabilities",
 ]

@@ -10,9 +10,10 @@ import pandas as pd
 from gemspy._analysis.economics.decision import ComparedOutcomes
 from gemspy._analysis.estimators.grid import Grid
 from gemspy._analysis.estimators.paired import paired_changes
+from gemspy._analysis.estimators.shares import shares
 from gemspy._analysis.screening.compared import ComparedScreening, compared_screening
 from gemspy._analysis.screening.strategy import Screening
-from gemspy._analysis.tally import Estimator, Frame, paired_estimate
+from gemspy._analysis.tally import Estimator, Frame, paired_estimate, side_by_side
 from gemspy._core.arrays import Array
 from gemspy._core.checks import GemspyError, as_times, one_of, unknown
 from gemspy._core.curves import INCIDENCE, OCCUPANCY, CurvesByGroup, PosteriorProbabilities
@@ -141,15 +142,17 @@ class Comparison(Displayed, Mapping[str, ArtCohort]):
 
     def transition_probabilities(self, times: Any) -> CurvesByGroup:
         """The share in each state at these times, by scenario. Its ``plot`` overlays them."""
-        return CurvesByGroup(
-            "scenario", {k: c.transition_probabilities(times) for k, c in self.items()}
-        )
+        return self._curves(OCCUPANCY, times)
 
     def cumulative_incidence(self, times: Any) -> CurvesByGroup:
         """The share that has been in each state by these times, by scenario."""
-        return CurvesByGroup(
-            "scenario", {k: c.cumulative_incidence(times) for k, c in self.items()}
-        )
+        return self._curves(INCIDENCE, times)
+
+    def _curves(self, kind: str, times: Any) -> CurvesByGroup:
+        times = as_times(times, self[self.reference].follow_up)
+        each = [shares(Frame.of(cohort), kind, times) for cohort in self.values()]
+        results = paired_estimate(list(self.values()), side_by_side(each, range(len(each))), None)
+        return CurvesByGroup("scenario", dict(zip(self, results[None], strict=True)))
 
     def differences(
         self, times: Any, of: str = "transition_probabilities", *, by: str | None = None
@@ -170,11 +173,14 @@ class Comparison(Displayed, Mapping[str, ArtCohort]):
         CurvesByGroup
         """
         kind, (first, *others) = KINDS[one_of("of", of, list(KINDS))], self.values()
-        results: dict[Any, PosteriorProbabilities] = {}
-        for name, cohort in zip(list(self)[1:], others, strict=True):
-            estimator = paired_curves(Frame.of(cohort), Frame.of(first), kind, times)
-            for level, curves in paired_estimate([first, cohort], estimator, by).items():
-                results[name if by is None else (name, level)] = curves
+        each = [paired_curves(Frame.of(other), Frame.of(first), kind, times) for other in others]
+        pairs = [(0, k) for k in range(1, len(self))]
+        groups = paired_estimate(list(self.values()), side_by_side(each, pairs), by)
+        results = {
+            name if by is None else (name, level): curves[k]
+            for k, name in enumerate(list(self)[1:])
+            for level, curves in groups.items()
+        }
         return CurvesByGroup("scenario" if by is None else f"scenario, {by}", results)
 
     def screening(self, from_age: float = 40.0, *, weight: float = 0.1) -> ComparedScreening:
@@ -204,10 +210,6 @@ class Comparison(Displayed, Mapping[str, ArtCohort]):
         ComparedOutcomes
         """
         given = rewards_by_scenario({name: cohort.model for name, cohort in self.items()}, rewards)
-        each = {
-            name: cohort.outcomes(discount=discount, by=by, **given[name])
-            for name, cohort in self.items()
-        }
 
         def again(changes: Mapping[str, Any]) -> ComparedOutcomes:
             cohorts = {}
@@ -217,10 +219,10 @@ class Comparison(Displayed, Mapping[str, ArtCohort]):
                     {k: v for k, v in changes.items() if k in model.parameters}
                 )
                 request = replace(cohort._request, seed=self.seed, draws=None)
-                cohorts[name] = run(model, cohort.size, request, cohort._workers)
+                cohorts[name] = cohort._again(model, request)
             return Comparison(cohorts).outcomes(discount=discount, **rewards)
 
-        return ComparedOutcomes.of(each, again)
+        return ComparedOutcomes(self, given, discount, by, again)
 
 
 def rewards_by_scenario(

@@ -55,19 +55,10 @@ class Frame:
         h, model = histories, histories.model
         if model is not None:
             return cls.of_model(model, h.follow_up, h._draws)
-        return cls(
-            h._states,
-            h._events,
-            h._absorbing,
-            h.follow_up,
-            h._interval,
-            h._draws,
-            h._complete,
-            h._routes,
-            h._eventful,
-            h._parameters,
-            weighted=h._weighted,
+        frame = cls(
+            h._states, h._events, h._absorbing, h.follow_up, h._interval, h._draws, h._complete
         )
+        return replace(frame, **{"routes": h._routes, "weighted": h._weighted, **h._facts})
 
     @classmethod
     def of_model(cls, model: Model, to: float, draws: int | None) -> "Frame":
@@ -187,11 +178,11 @@ def count_groups(part: Part, count: Callable[[Part], Any], by: str | None) -> di
 
 def summed(counts: Iterable[Mapping[Any, Any]]) -> dict[Any, Any]:
     """Add up counts by group, in the order of the blocks."""
-    totals: dict[Any, Any] = {}
+    sums: dict[Any, Any] = {}
     for count in counts:
         for level, value in count.items():
-            totals[level] = totals[level] + value if level in totals else value
-    return totals
+            sums[level] = sums[level] + value if level in sums else value
+    return sums
 
 
 def in_level_order(
@@ -225,11 +216,30 @@ def estimate_table(
     return stacked(estimate(histories, make(Frame.of(histories), *arguments), by), by)
 
 
+def totals(
+    cohorts: Sequence[Histories], count: Callable[[Sequence[Part]], Mapping[Any, Any]], by: Any
+) -> dict[Any, Any]:
+    """Counts by group, summed over the parts, which hold the same people in each cohort.
+
+    ``count`` may be sent to another process, so it must not hold on to the cohorts.
+    """
+    first = cohorts[0]
+    if first._stream is not None:
+        return in_level_order(first, by, first._stream(cohorts, count))
+
+    def task(number: int) -> Mapping[Any, Any]:
+        with np.errstate(all="ignore"):
+            return count([cohort._parts[number] for cohort in cohorts])
+
+    tasks = (partial(task, number) for number in range(len(first._parts)))
+    return in_level_order(first, by, summed(in_order(tasks, first._threads())))
+
+
 def estimate(histories: Histories, estimator: Estimator[T], by: str | None) -> dict[Any, T]:
     """The result for each group; under None if there are no groups."""
-    counts = each_part(histories, lambda part: count_groups(part, estimator.count, by))
-    totals = in_level_order(histories, by, summed(counts))
-    return {level: estimator.finish(total) for level, total in totals.items()}
+    count = estimator.count
+    sums = totals([histories], lambda parts: count_groups(parts[0], count, by), by)
+    return {level: estimator.finish(total) for level, total in sums.items()}
 
 
 def count_paired(
@@ -250,13 +260,23 @@ def paired_estimate(
     cohorts: Sequence[Histories], estimator: Estimator[T], by: str | None
 ) -> dict[Any, T]:
     """As `estimate`, for an estimator that counts a part of each cohort at once."""
+    sums = totals(cohorts, partial(count_paired, count=estimator.count, by=by), by)
+    return {level: estimator.finish(total) for level, total in sums.items()}
 
-    def task(number: int) -> dict[Any, Any]:
-        return count_paired([cohort._parts[number] for cohort in cohorts], estimator.count, by)
 
-    tasks = (partial(task, number) for number in range(len(cohorts[0]._parts)))
-    totals = in_level_order(cohorts[0], by, summed(in_order(tasks, cohorts[0]._threads())))
-    return {level: estimator.finish(total) for level, total in totals.items()}
+def side_by_side(estimators: Sequence[Estimator[T]], picks: Sequence[Any]) -> Estimator[list[T]]:
+    """Several estimators as one. Each counts the part, or the list of parts, at its positions."""
+    counters = [estimator.count for estimator in estimators]
+
+    def count(parts: Sequence[Part]) -> Array:
+        counts = np.empty(len(counters), object)
+        for k, (one, at) in enumerate(zip(counters, picks, strict=True)):
+            counts[k] = one([parts[i] for i in at] if isinstance(at, tuple) else parts[at])
+        return counts
+
+    return Estimator(
+        count, lambda sums: [e.finish(s) for e, s in zip(estimators, sums, strict=True)]
+    )
 
 
 def whole_groups(histories: Histories, by: str | None) -> dict[Any, Part]:
@@ -271,8 +291,9 @@ def joined(parts: list[Part]) -> Part:
         return first
 
     def per_person(name: str) -> Any:
-        if not isinstance(getattr(first, name), np.ndarray):
-            return getattr(first, name)
+        values = [getattr(part, name) for part in parts]
+        if not any(map(np.ndim, values)) and len(set(values)) == 1:
+            return values[0]
         return np.concatenate([spread(getattr(part, name), part.n) for part in parts])
 
     def tables(name: str) -> dict[Any, Array]:
@@ -286,6 +307,7 @@ def joined(parts: list[Part]) -> Part:
     return replace(
         first,
         source=None,
+        drawn={},
         person=np.concatenate([part.person + (part.first - first.first) for part in parts]),
         baseline=tables("baseline"),
         variables=tables("variables"),

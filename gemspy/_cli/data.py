@@ -6,6 +6,7 @@ from typing import Any
 
 from gemspy._analysis.data.read import READERS, read_histories
 from gemspy._analysis.fitting.fit import fit
+from gemspy._analysis.storage.load import load
 from gemspy._cli.output import (
     CURVE_FILES,
     add_output_options,
@@ -85,6 +86,10 @@ def _number_or_text(text: str | None) -> Any:
 
 
 def _read(args: argparse.Namespace) -> Histories:
+    if Path(args.file).is_dir():
+        saved = load(args.file)
+        print_table(saved._title(), saved.summary())
+        return saved
     states: Any = args.states and [name.strip() for name in args.states.split(",")]
     if states and "=" in args.states:
         states = {_number_or_text(k): name for k, name in _pairs("--states", states).items()}
@@ -101,9 +106,7 @@ def _read(args: argparse.Namespace) -> Histories:
             for name in ("absorbing", "censored", "origin", "unit", "dayfirst", "zero_length")
         },
     )
-    print_table(
-        f"{histories._display()[0]}, in the layout {histories._layout!r}", histories.summary()
-    )
+    print_table(f"{histories._title()}, in the layout {histories._layout!r}", histories.summary())
     return histories
 
 

@@ -85,8 +85,13 @@ def curve_times(histories: Histories, points: int, start: float | None = None) -
     end = histories.follow_up
     if end == np.inf:
         end = max(part.exit[part.exit < np.inf].max(initial=0) for part in histories._parts) or 1
-    first = min(np.min(part.start) for part in histories._parts)
-    times = np.linspace(first if start is None else start, end, whole_number("--points", points, 2))
+    first = min(np.min(part.start) for part in histories._parts) if start is None else start
+    return even_times(first, end, points)
+
+
+def even_times(first: float, end: float, points: int) -> Any:
+    """Even times that print well."""
+    times = np.linspace(first, end, whole_number("--points", points, 2))
     return np.minimum([float(f"{time:.13g}") for time in times], end)
 
 

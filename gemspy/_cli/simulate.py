@@ -2,6 +2,8 @@
 
 import argparse
 import inspect
+from contextlib import nullcontext
+from operator import methodcaller
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +14,18 @@ from gemspy._cli.output import (
     CURVE_FILES,
     add_output_options,
     curve_times,
+    even_times,
     output_folder,
     print_table,
     save_plot,
     write_curves,
 )
-from gemspy._core.checks import whole_number
+from gemspy._core.checks import GemspyError, whole_number
+from gemspy._core.display import people
+from gemspy._core.extras import need
 from gemspy._core.files.read import read_table
 from gemspy._core.files.write import write_table
+from gemspy._core.streams import choose_seed
 from gemspy._model.describe import brief
 
 _FILES = ["entry_times.csv", *CURVE_FILES, "model.png"]
@@ -44,6 +50,10 @@ def add_commands(commands: Any) -> None:
     add("--baseline", type=Path, metavar="FILE", help="a table of covariates, a row per person")
     add("--draws", type=int, help="share people out among this many parameter draws")
     add("--workers", type=int, help="the number of threads (default: one per core)")
+    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
+    kept = parser.add_mutually_exclusive_group().add_argument
+    kept("--save", type=Path, metavar="DIR", help="write the cohort there part by part; resumes")
+    kept("--summarize", action="store_true", help="keep only totals, for any number of people")
     add("--seed", type=int, help="settles the random numbers (default: chosen and printed)")
     add_output_options(parser)
 
@@ -60,23 +70,48 @@ def _simulate(args: argparse.Namespace) -> None:
     whole_number("--points", args.points, 2)
 
     baseline = args.baseline and read_table(args.baseline)
-    with output_folder(args.out, _FILES, args.overwrite) as folder:
-        cohort = model.simulate(
-            args.n if args.n is not None else 10_000 if baseline is None else len(baseline),
-            to=args.to,
-            seed=args.seed,
-            baseline=baseline,
-            draws=args.draws,
-            workers=args.workers,
-        )
-        print_table(str(cohort._display()[0]), cohort.summary())
-        print_table("Mean time in each state", cohort.length_of_stay())
+    n = args.n if args.n is not None else 10_000 if baseline is None else len(baseline)
+    if args.summarize and args.to == np.inf:
+        raise GemspyError("--summarize needs a horizon for its curves: give --to.")
+    with (
+        output_folder(args.out, _FILES, args.overwrite) as folder,
+        _cluster(args.scheduler) as client,
+    ):
+        options = {name: getattr(args, name) for name in ("to", "draws", "workers")}
+        options |= {"baseline": baseline, "executor": client, "seed": args.seed}
+        if args.summarize:
+            options["seed"] = seed = choose_seed(args.seed)
+            title = f"Summary of {people(whole_number('-n', n))}, to {args.to:g}, seed {seed}"
+            reports = _figures(even_times(0, args.to, args.points))
+            figures = model.summarize(n, reports=reports, **options).reports
+        else:
+            cohort = model.simulate(n, out=args.save, **options)
+            title = cohort._title()
+            reports = _figures(None if folder is None else curve_times(cohort, args.points))
+            figures = {name: report(cohort) for name, report in reports.items()}
+        print_table(title, figures["summary"])
+        print_table("Mean time in each state", figures["length_of_stay"])
         if folder is None:
             return
-        times = curve_times(cohort, args.points)
-        write_table(
-            cohort.time_to_state.reset_index(allow_duplicates=True), folder / "entry_times.csv"
-        )
-        write_curves(cohort.transition_probabilities(times), folder)
-        write_curves(cohort.cumulative_incidence(times), folder)
+        if not (args.summarize or args.save):
+            table = cohort.time_to_state.reset_index(allow_duplicates=True)
+            write_table(table, folder / "entry_times.csv")
+        for name in ("transition_probabilities", "cumulative_incidence"):
+            write_curves(figures[name], folder)
         save_plot(model.plot, folder / "model.png")
+
+
+def _figures(times: Any) -> dict[str, Any]:
+    names = () if times is None else ("transition_probabilities", "cumulative_incidence")
+    tables = {name: methodcaller(name) for name in ("summary", "length_of_stay")}
+    return tables | {name: methodcaller(name, times) for name in names}
+
+
+def _cluster(address: str | None) -> Any:
+    if address is None:
+        return nullcontext()
+    client = need("distributed", "dask", "--scheduler").Client
+    try:
+        return client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise GemspyError(f"No Dask scheduler answers at {address}: {error}") from None

@@ -55,7 +55,8 @@ def keyed(tables: Mapping[Any, pd.DataFrame], name: str) -> pd.DataFrame:
     table: pd.DataFrame = pd.concat(list(tables.values()), keys=range(len(tables)), names=[name])
     # Keys that are tuples stay one level.
     assert isinstance(table.index, pd.MultiIndex)
-    table.index = table.index.set_levels([pd.Index(list(tables), tupleize_cols=False), *table.index.levels[1:]])
+    levels: Any = [pd.Index(list(tables), tupleize_cols=False), *table.index.levels[1:]]
+    table.index = table.index.set_levels(levels)
     table.attrs = dict(next(iter(tables.values())).attrs)
     return table
 

@@ -68,10 +68,13 @@ class Histories(Displayed):
     model: Any = None
     #: The layout of the table that they were read from.
     _layout = "stays"
-    #: Without a model: see the attributes of the same names in the estimators' frame.
+    #: The source, target and event of each kind of move that is seen, if they have been listed.
     _routes: frozenset[tuple[int, int, int]] = frozenset()
-    _eventful: frozenset[int] = frozenset()
-    _parameters: Mapping[str, Any] = MappingProxyType({})
+    #: For a cohort that has lost its model: further fields of the estimators' frame.
+    _facts: Mapping[str, Any] = MappingProxyType({})
+    #: For people who are not kept: gives the sums of a count over them.
+    _stream: Any = None
+    _in_memory = True
     _rewards: Mapping[str, Any] = MappingProxyType({})
 
     def __init__(
@@ -129,8 +132,11 @@ class Histories(Displayed):
     def __len__(self) -> int:
         return self.size
 
+    def _title(self) -> str:
+        return f"Histories of {people(self.size)}"
+
     def _display(self) -> "list[str | pd.DataFrame]":
-        return [f"Histories of {people(self.size)}", self.summary()]
+        return [self._title(), self.summary()]
 
     @property
     def time_to_state(self) -> pd.DataFrame:
@@ -138,11 +144,11 @@ class Histories(Displayed):
 
         Like `stays` and `baseline`, it is a new table each time, so changing it changes nothing.
         """
-        count = len(self._states)
+        count, parts = len(self._states), len(self._parts)
         require_memory(8 * count * self.size, "The table of entry times", "Use .stays instead.")
         times = np.empty((count, self.size))
 
-        tasks = (partial(self._fill_entry_times, k, times) for k in range(len(self._parts)))
+        tasks = (partial(self._fill_entry_times, k, times) for k in range(parts))
         list(in_order(tasks, self._threads()))
         table = pd.DataFrame(times.T, self._ids, self.states, copy=False)
         table.attrs.update(self._entry_table_notes())
@@ -154,8 +160,8 @@ class Histories(Displayed):
 
     def _entry_table_notes(self) -> dict[Any, Any]:
         """What an estimator that is given only the entry times has to know."""
-        part = self._parts[0]
-        recurs = len(part.first_arrivals(len(self._states))) < np.sum(part.target != NONE)
+        count = len(self._states)
+        recurs = any(len(p.first_arrivals(count)) < np.sum(p.target != NONE) for p in self._parts)
         return {"follow_up": self.follow_up, "whole": self._complete and not recurs}
 
     def _threads(self) -> int | None:
@@ -215,6 +221,20 @@ class Histories(Displayed):
             Whether to replace a file that is there.
         """
         write_table(self.to_frame(layout), path, overwrite=overwrite)
+
+    def save(self, path: Any, *, overwrite: bool = False) -> None:
+        """Write a folder of Parquet tables and a manifest, which `load` opens.
+
+        Parameters
+        ----------
+        path : path
+            The folder. It appears only once it is complete.
+        overwrite : bool, default False
+            Whether to replace a cohort that was saved there. Nothing else is ever replaced.
+        """
+        from gemspy._analysis.storage.save import save
+
+        save(self, path, overwrite)
 
     def summary(self) -> pd.DataFrame:
         """For each state: how many started in it, ever entered it and were last seen in it.

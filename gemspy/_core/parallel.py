@@ -7,7 +7,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
 from gemspy._core.checks import GemspyError, whole_number
@@ -41,7 +41,7 @@ def in_order(
         yield from (task() for task in tasks)
         return
     pool = ThreadPoolExecutor(count, "gemspy") if executor is None else _as_executor(executor)
-    bound = 2 * (count if workers or executor is None else _capacity(executor))
+    bound = 2 * (count if workers or executor is None else capacity(executor))
     stop = threading.Event()
     flying: deque[Future[T]] = deque()
     try:
@@ -66,7 +66,13 @@ def _result(future: "Future[T]") -> T:
     # Short waits let Ctrl-C through on every platform.
     while not wait([future], 0.1).done:
         pass
-    return future.result()
+    try:
+        return future.result()
+    except BrokenExecutor as error:
+        raise GemspyError(
+            "A worker process died. It may have run out of memory; or, where processes start "
+            'afresh, the script lacks an `if __name__ == "__main__":` around its run.'
+        ) from error
 
 
 def _as_worker(task: Callable[[], T], stop: threading.Event | None) -> T:
@@ -84,7 +90,7 @@ def _pack(task: Callable[[], Any]) -> bytes:
         return bytes(cloudpickle.dumps(task))
     except (TypeError, pickle.PicklingError) as error:
         raise GemspyError(
-            f"The model cannot be sent to other processes ({error}). One of its functions holds "
+            f"The work cannot be sent to other processes ({error}). One of its functions holds "
             "an open file, a lock or the like: remove that, or leave out executor=."
         ) from error
 
@@ -104,7 +110,8 @@ def _as_executor(executor: Any) -> Executor:
     return executor
 
 
-def _capacity(executor: Any) -> int:
+def capacity(executor: Any) -> int:
+    """How many tasks an executor runs at once."""
     if hasattr(executor, "nthreads"):
         return max(sum(executor.nthreads().values()), 2)
     return int(getattr(executor, "_max_workers", None) or os.cpu_count() or 1)

@@ -39,6 +39,9 @@ class Part:
     variables: Mapping[str, Array] = field(default_factory=dict)
     #: Per person: how many people of the population they stand for, if that differs.
     weight: Array | None = None
+    #: For want of a source: the seed, and the uncertain parameters with people on the last axis.
+    seed: int = 0
+    drawn: Mapping[str, Array] = field(default_factory=dict)
     #: What simulated exactly these people, if that is known.
     source: Any = None
 
@@ -69,6 +72,7 @@ class Part:
             elapsed=pick(self.elapsed, people),
             group=pick(self.group, people),
             weight=pick(self.weight, people),
+            drawn={name: values[..., people] for name, values in self.drawn.items()},
             baseline={name: column[people] for name, column in self.baseline.items()},
             variables={name: column[people] for name, column in self.variables.items()},
         )

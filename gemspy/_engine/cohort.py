@@ -1,6 +1,6 @@
 """A simulated cohort."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -19,7 +19,7 @@ from gemspy._core.parts import LazyParts, Part
 from gemspy._core.states import several, state_code
 from gemspy._core.streams import group_of
 from gemspy._engine.packed import Packed
-from gemspy._engine.plan import Plan, Request, initial_states, make_plan, shared_draws
+from gemspy._engine.plan import Plan, Request, initial_states, make_plan
 from gemspy._engine.run import Workers, require_room, simulate_parts
 from gemspy._model.drawing import draw_for_people, draws_frame
 from gemspy._model.model import Model
@@ -66,27 +66,43 @@ class ArtCohort(Histories):
         workers: Workers,
         inputs: GemsInputs | None = None,
     ) -> None:
-        self._plan, self._blocks, self._given = plan, blocks, baseline
-        self._categories = categories_of(baseline)
-        self._parts = LazyParts(blocks, partial(_unpacked, plan))
-        self._request, self._workers = request, replace(workers, executor=None)
+        self._blocks, self._parts = blocks, LazyParts(blocks, partial(_unpacked, plan))
+        self._follow(plan, baseline, request, replace(workers, executor=None))
+        self._remember(inputs or GemsInputs(parameters=dict(plan.model.parameters)))
+
+    def _follow(
+        self, plan: Plan, baseline: pd.DataFrame, request: Request, workers: Workers
+    ) -> None:
+        self._plan, self._given, self._request, self._workers = plan, baseline, request, workers
+        self._categories, self._group_draws = categories_of(baseline), plan.group_draws
         self.model = model = plan.model
         self.size, self.seed, self.follow_up, self._draws = plan.n, plan.seed, plan.to, plan.draws
         self._states, self._absorbing = model._states, model._graph.absorbing
         self._events = tuple(timer.name for timer in model._timers)
         self._rewards = model._rewards
-        self._inputs = inputs or GemsInputs(parameters=dict(model.parameters))
+
+    def _remember(self, inputs: GemsInputs) -> None:
+        self._inputs = inputs
         self.transitionFunctions = self._inputs.transitionFunctions
         self.parameters = self._inputs.parameters
         self.parameterCovariances = self._inputs.parameterCovariances
         self.timeToTransition = self._inputs.timeToTransition
 
+    def _model(self, what: str) -> Model:
+        """The model, for something that cannot do without."""
+        if not isinstance(self.model, Model):
+            raise GemspyError(f"{what} runs the model again. Use gp.load(path, model=…).")
+        return self.model
+
+    def _people(self) -> Iterable[Part]:
+        """The parts, which may lack their rows."""
+        return (block.people for block in self._blocks)
+
     @cached_property
     def _baseline(self) -> pd.DataFrame:  # type: ignore[override]
         if len(self._given) == self.size:
             return self._given
-        tables = [block.people.baseline for block in self._blocks]
-        columns = {name: np.concatenate([one[name] for one in tables]) for name in tables[0]}
+        columns = _joined([part.baseline for part in self._people()])
         return pd.DataFrame(columns, pd.RangeIndex(self.size)).astype(self._categories)
 
     @property
@@ -105,19 +121,22 @@ class ArtCohort(Histories):
             return {"follow_up": self.follow_up, "whole": True}
         return super()._entry_table_notes()
 
-    def _display(self) -> "list[str | pd.DataFrame]":
+    def _title(self) -> str:
         draws = f", {self._draws:,} parameter draws" if self._draws else ""
-        title = f"ArtCohort of {people(self.size)}, to {self.follow_up:g}, seed {self.seed}{draws}"
-        return [title, self.summary(), "Times of first entry:", self.head()]
+        return f"ArtCohort of {people(self.size)}, to {self.follow_up:g}, seed {self.seed}{draws}"
+
+    def _display(self) -> "list[str | pd.DataFrame]":
+        # Printing must not read a whole folder.
+        counts = [self.summary()] if self._in_memory or len(self._parts) <= 4 else []
+        return [self._title(), *counts, "Times of first entry:", self.head()]
 
     @cached_property
     def draws(self) -> pd.DataFrame | None:
         """The uncertain parameters as drawn: a row per draw, or per person without ``draws=``."""
         if self._draws:
-            return draws_frame(self._plan.group_draws, self._draws, "draw")
-        if not self.model.uncertainty:
-            return None
-        return draws_frame(draw_for_people(self.model, self._plan.keys())[0], self.size, "person")
+            return draws_frame(self._group_draws, self._draws, "draw")
+        drawn = _joined([own_draws(part) for part in self._parts])
+        return draws_frame(drawn, self.size, "person") if drawn else None
 
     @property
     def _shared_draws(self) -> pd.DataFrame | None:
@@ -133,9 +152,7 @@ class ArtCohort(Histories):
     @property
     def variables(self) -> pd.DataFrame:
         """Each person's variables at the horizon, or when they were absorbed."""
-        parts = [block.people for block in self._blocks]
-        columns = {k: np.concatenate([p.variables[k] for p in parts]) for k in parts[0].variables}
-        return pd.DataFrame(columns, self._ids)
+        return pd.DataFrame(_joined([part.variables for part in self._people()]), self._ids)
 
     def variables_at(self, times: Any, names: Any = None) -> pd.DataFrame:
         """Each person's state and variables, after whatever happens at these times.
@@ -254,11 +271,13 @@ class ArtCohort(Histories):
 
     def _under(self, model: Model) -> "ArtCohort":
         """The same people under another model with the same states."""
-        plan = replace(self._plan, model=model)
-        if plan.draws and model.uncertainty != self.model.uncertainty:
-            plan = replace(plan, group_draws=shared_draws(model, plan.seed, plan.draws))
+        plan = self._plan.under(model)
         blocks = simulate_parts(plan, self._workers)
         return ArtCohort(plan, blocks, self._given, self._request, self._workers)
+
+    def _again(self, model: Model, request: Request) -> "ArtCohort":
+        """As many people, simulated in the same way."""
+        return run(model, self.size, request, self._workers)
 
     def _more_baseline(self, given: Any, added: int) -> Any:
         old = self._baseline
@@ -293,6 +312,16 @@ class ArtCohort(Histories):
         return np.append(first, spread(new, added)) + 1
 
 
+def own_draws(part: Part) -> Mapping[str, Array]:
+    """The uncertain parameters of a part's people, who do not share draws."""
+    plan = part.source
+    return part.drawn if plan is None else draw_for_people(plan.model, plan.keys())[0]
+
+
+def _joined(tables: Sequence[Mapping[Any, Array]]) -> dict[Any, Array]:
+    return {name: np.concatenate([one[name] for one in tables], axis=-1) for name in tables[0]}
+
+
 def _unpacked(plan: Plan, block: Packed) -> Part:
     return block.unpacked(plan.cut(block.people.first, block.people.first + block.people.n))
 
@@ -304,4 +333,5 @@ def run(
     n = whole_number("The number of people n", n)
     require_room(n)
     plan, baseline = make_plan(model, n, request)
+    plan = workers.sharing(plan)
     return ArtCohort(plan, simulate_parts(plan, workers), baseline, request, workers, inputs)

@@ -1,7 +1,7 @@
 """A checked request for a simulation, which can be cut into blocks of people."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -71,12 +71,22 @@ class Plan:
     first: int = 0
     #: If they are not all of those, the positions of the people among them.
     chosen: Array | None = None
+    #: The number of blocks, if it is not the usual one.
+    parts: int | None = None
     #: Draws further baseline columns.
     population: Population | None = None
 
     def cut(self, low: int, high: int) -> "Plan":
         """The plan for a run of its people."""
         return replace(self._of(slice(low, high), high - low), first=self.first + low)
+
+    def under(self, model: Model) -> "Plan":
+        """The plan for the same people under another model with the same states."""
+        if self.draws and model.uncertainty != self.model.uncertainty:
+            return replace(
+                self, model=model, group_draws=shared_draws(model, self.seed, self.draws)
+            )
+        return replace(self, model=model)
 
     def select(self, people: Array) -> "Plan":
         """The plan for any of its people, given in order."""
@@ -98,13 +108,14 @@ class Plan:
         )
 
     def block_count(self) -> int:
-        """Even, so that two threads finish together, and the same for any number of workers."""
-        return 1 if self.n <= BLOCK // 5 else min(2 * -(-self.n // (2 * BLOCK)), self.n)
+        """Even, so that two threads finish together, and the same for any number of them."""
+        count = 1 if self.n <= BLOCK // 5 else 2 * -(-self.n // (2 * BLOCK))
+        return min(self.parts or count, self.n)
 
-    def blocks(self) -> Iterator["Plan"]:
-        """Blocks of equal size."""
+    def block(self, number: int) -> "Plan":
+        """One of the blocks, which are of equal size."""
         count = self.block_count()
-        return (self.cut(self.n * k // count, self.n * (k + 1) // count) for k in range(count))
+        return self.cut(self.n * number // count, self.n * (number + 1) // count)
 
     def groups(self) -> Array | None:
         """The parameter draw of each person, if draws are shared."""

@@ -4,7 +4,7 @@ Keyed random numbers make the second run the same as the first. So nothing has t
 advance, and daily events need no memory for each day.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 import numpy as np
@@ -26,8 +26,8 @@ def replay(part: Part, observe: Callable[[World], Watcher], what: str) -> Watche
     """Simulate a part's people again under an observer. ``what`` needs it, for messages."""
     if not isinstance(part.source, Plan):
         raise GemspyError(
-            f"{what} needs the model to be run again, and these histories have none. Simulate "
-            "them anew with the same seed."
+            f"{what} needs the model to be run again, and these histories have none. For a saved "
+            "cohort, use gp.load(path, model=…)."
         )
     again = simulate_block(part.source, None, observe)
     if not np.array_equal(np.sort(again.packed.exit), np.sort(part.exit)):
@@ -40,16 +40,27 @@ def replay(part: Part, observe: Callable[[World], Watcher], what: str) -> Watche
     return watcher
 
 
-def world_of(part: Part, states: tuple[str, ...], to: float) -> World:
+def world_of(
+    part: Part, states: tuple[str, ...], to: float, parameters: Mapping[str, Value]
+) -> World:
     """A part's people at their start, for functions that read neither history nor status."""
     if hasattr(part.source, "world"):
         world: World = part.source.world({}, {})[0]
         return world
-    keys = person_keys(0, np.arange(part.first, part.first + part.n))
+    keys = person_keys(part.seed, np.arange(part.first, part.first + part.n))
     past = Past(part.n, part.initial, part.start - part.elapsed)
     span = to - np.min(part.start)
     return World(
-        keys, past, states, part.first, part.baseline, start=part.start, to=to, span=span or 1
+        keys,
+        past,
+        states,
+        part.first,
+        part.baseline,
+        parameters,
+        part.drawn,
+        start=part.start,
+        to=to,
+        span=span or 1,
     )
 
 

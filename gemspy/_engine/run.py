@@ -1,16 +1,16 @@
 """Running the blocks of a plan."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
 from gemspy._core.checks import warn
 from gemspy._core.memory import require_memory
-from gemspy._core.parallel import Progress, in_order, worker_count
+from gemspy._core.parallel import Progress, capacity, in_order, worker_count
 from gemspy._engine.block import Simulated, simulate_block
 from gemspy._engine.packed import Packed
 from gemspy._engine.plan import Plan
@@ -29,24 +29,41 @@ class Workers:
     executor: Any = None
     progress: bool | None = None
 
+    def sharing(self, plan: Plan) -> Plan:
+        """The plan in blocks enough for the executor: even a small run may be slow."""
+        if self.executor is None:
+            return plan
+        return replace(plan, parts=max(plan.block_count(), 2 * capacity(self.executor)))
+
 
 #: Simulates a block, and may be called again for the same block, or for another plan's.
 Simulator = Callable[..., Simulated]
 
 
 def over_blocks(
-    plan: Plan, work: Callable[[Plan, Simulator], T], workers: Workers, *, quiet: bool = False
+    plans: Sequence[Plan],
+    work: Callable[[Sequence[Plan], Simulator], T],
+    workers: Workers,
+    skip: Container[int] = (),
 ) -> Iterator[T]:
-    """Do work on each block, and tell the user once what the blocks had to say."""
-    count = worker_count(workers.count)
+    """Do work on each block that is not skipped, and pass on once what the blocks had to say.
+
+    The plans are for the same people, and the work is given that block of each.
+    """
+    plan, count = plans[0], worker_count(workers.count)
     local = workers.executor is None or isinstance(workers.executor, ThreadPoolExecutor)
     tables: dict[Any, Any] | None = {} if local else None
-    tasks = (partial(_task, block, work, tables) for block in plan.blocks())
+    numbers = [number for number in range(plan.block_count()) if number not in skip]
+    tasks = (
+        partial(_task, [one.block(number) for one in plans], work, tables) for number in numbers
+    )
     threads = workers.count if workers.executor else min(count, plan.block_count())
     notes: set[str] = set()
     redrawn: Counter[str] = Counter()
     with (
-        Progress(plan.n, "people", workers.progress) as progress,
+        Progress(
+            plan.n * len(numbers) // plan.block_count(), "people", workers.progress
+        ) as progress,
         closing(in_order(tasks, threads, workers.executor)) as results,
     ):
         for result, size, said, counted in results:
@@ -54,13 +71,12 @@ def over_blocks(
             redrawn += counted
             progress.add(size)
             yield result
-    if not quiet:
-        for note in sorted(notes) + ([redraw_note(redrawn, plan.n)] if redrawn else []):
-            warn(note)
+    for note in sorted(notes) + ([redraw_note(redrawn, plan.n)] if redrawn else []):
+        warn(note)
 
 
 def _task(
-    block: Plan, work: Callable[[Plan, Simulator], T], tables: dict[Any, Any] | None
+    blocks: Sequence[Plan], work: Callable[..., T], tables: dict[Any, Any] | None
 ) -> tuple[T, int, set[str], Counter[str]]:
     notes: set[str] = set()
     redrawn: Counter[str] = Counter()
@@ -72,23 +88,29 @@ def _task(
         redrawn.__ior__(simulated.redrawn)
         return simulated
 
-    return work(block, simulate), block.n, notes, redrawn
+    return work(blocks, simulate), blocks[0].n, notes, redrawn
 
 
 def require_room(n: int, bytes_per_person: float = _BYTES_PER_ROW) -> None:
     """Refuse a cohort that would not fit in memory."""
-    require_memory(n * bytes_per_person, f"A cohort of {n:,} people", "Simulate fewer people.")
+    advice = "Use summarize, which keeps only totals, or simulate to a folder with out=."
+    require_memory(n * bytes_per_person, f"A cohort of {n:,} people", advice)
+
+
+def pilot(plan: Plan) -> float:
+    """Try a few people first, so that an endless loop costs little. Gives the bytes for each."""
+    if plan.n <= (4096 if plan.model._graph.recurrent else 5_000_000):
+        return 0.0
+    few = simulate_block(plan.cut(0, _PILOT)).packed
+    columns = len(few.people.variables) + len(few.people.baseline) - len(plan.baseline)
+    return len(few.person) * _BYTES_PER_ROW / _PILOT + 8 * columns
 
 
 def simulate_parts(plan: Plan, workers: Workers) -> list[Packed]:
     """All the histories of a plan."""
-    if plan.n > 5_000_000 or (plan.model._graph.recurrent and plan.n > 4096):
-        # A few people first: an endless loop or a lack of memory then costs little.
-        pilot = simulate_block(plan.cut(0, _PILOT)).packed
-        per_person = len(pilot.person) * _BYTES_PER_ROW / _PILOT + 8 * len(pilot.people.variables)
-        require_room(plan.n, 1.1 * per_person)
-    return list(over_blocks(plan, _keep, workers))
+    require_room(plan.n, 1.1 * pilot(plan))
+    return list(over_blocks([plan], _keep, workers))
 
 
-def _keep(block: Plan, simulate: Simulator) -> Packed:
-    return simulate(block).packed
+def _keep(blocks: Sequence[Plan], simulate: Simulator) -> Packed:
+    return simulate(blocks[0]).packed

@@ -1,6 +1,6 @@
 """The model: states, and the things that can happen in them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from gemspy._analysis.check import Check
+    from gemspy._analysis.summary import Summary
     from gemspy._engine.cohort import ArtCohort
     from gemspy._solver.solution import Solution
 
@@ -306,6 +307,7 @@ class Model(Displayed):
         elapsed: Any = None,
         start: Any = None,
         draws: int | None = None,
+        out: Any = None,
         workers: int | None = None,
         executor: Any = None,
         progress: bool | None = None,
@@ -332,6 +334,9 @@ class Model(Displayed):
         draws : int, optional
             Share the people out among this many parameter draws, so that bands show parameter
             uncertainty. Without it, each person has a draw of their own.
+        out : path, optional
+            Write the cohort to this folder part by part, and keep none of it in memory. The same
+            call resumes a run that was cut off. See `load`.
         workers : int, optional
             The number of threads; by default one per core, up to 8, on large runs.
         executor : concurrent.futures.Executor or dask.distributed.Client, optional
@@ -348,7 +353,60 @@ class Model(Displayed):
         from gemspy._engine.run import Workers
 
         request = Request(to, seed, baseline, initial_state, elapsed, start, draws)
-        return run(self, n, request, Workers(workers, executor, progress))
+        if out is None:
+            return run(self, n, request, Workers(workers, executor, progress))
+        from gemspy._analysis.storage.resume import run_to_folder
+
+        return run_to_folder(self, n, request, Workers(workers, executor, progress), out)
+
+    def summarize(
+        self,
+        n: int,
+        *,
+        times: Any = None,
+        reports: "Mapping[str, Callable[[ArtCohort], Any]] | None" = None,
+        by: str | None = None,
+        to: float = np.inf,
+        seed: int | None = None,
+        baseline: Any = None,
+        initial_state: Any = None,
+        elapsed: Any = None,
+        start: Any = None,
+        draws: int | None = None,
+        workers: int | None = None,
+        executor: Any = None,
+        progress: bool | None = None,
+    ) -> "Summary":
+        """Simulate, keeping only totals, so that memory does not grow with `n`.
+
+        The results are those that the cohort of `simulate` would give.
+
+        Parameters
+        ----------
+        n : int
+            The number of people.
+        times : array-like, optional
+            The times of the two sets of curves.
+        reports : dict, optional
+            From names to functions of the cohort, such as ``lambda cohort: cohort.outcomes()``.
+            They share one pass over the people; each further estimator within a function costs
+            another. A function is called more than once.
+        by : str, optional
+            A baseline column; each of its values gets its own curves.
+        to, seed, baseline, initial_state, elapsed, start, draws, workers, executor, progress
+            As for `simulate`. A `Population` as the baseline needs no memory either.
+
+        Returns
+        -------
+        Summary
+        """
+        from gemspy._analysis.summary import summarize
+        from gemspy._engine.plan import Request
+        from gemspy._engine.run import Workers
+
+        request = Request(to, seed, baseline, initial_state, elapsed, start, draws)
+        where = Workers(workers, executor, progress)
+        return summarize(self, n, request, where, times, reports, {"by": by})
 
     def solve(
         self,

@@ -6,13 +6,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from gemspy._analysis import tally
 from gemspy._analysis.economics.frontier import icer_table
+from gemspy._analysis.economics.ledger import accounts_of, totals_of
 from gemspy._analysis.economics.outcomes import Outcomes, draw_means
-from gemspy._analysis.tally import Frame, group_codes, in_level_order, stacked, summed
+from gemspy._analysis.tally import Frame, group_codes, stacked
 from gemspy._core.arrays import Array
 from gemspy._core.checks import GemspyError, as_times, unknown
 from gemspy._core.display import Displayed
 from gemspy._core.estimates import Estimates, keyed, of_means
+from gemspy._core.histories import Histories
 from gemspy._core.parts import Part
 
 if TYPE_CHECKING:
@@ -69,16 +72,36 @@ class ComparedOutcomes(Displayed):
 
     def __init__(
         self,
-        totals: Mapping[Any, Array],
-        draws: Mapping[str, pd.DataFrame | None],
-        outcomes: Sequence[str],
-        interval: str,
+        cohorts: Mapping[str, Histories],
+        rewards: Mapping[str, Mapping[str, Any]],
+        discount: Any,
         by: str | None,
+        again: Callable[[Mapping[str, Any]], "ComparedOutcomes"],
     ) -> None:
-        self._scenarios, self._outcomes, self._interval = list(draws), list(outcomes), interval
+        frames = [Frame.of(cohort) for cohort in cohorts.values()]
+        books = [
+            (f, accounts_of(f, r, discount)) for f, r in zip(frames, rewards.values(), strict=True)
+        ]
+
+        def count(parts: Sequence[Part]) -> dict[Any, Array]:
+            values = [totals_of(part, *book) for part, book in zip(parts, books, strict=True)]
+            return cross_moments(parts[0], values, frames[0].draws, by)
+
+        totals = tally.totals(list(cohorts.values()), count, by)
+        outcomes = list(next(iter(rewards.values())))
+        self._scenarios, self._outcomes, self._interval = (
+            list(cohorts),
+            outcomes,
+            frames[0].interval,
+        )
         self._totals: Array = np.sum(list(totals.values()), axis=0)
-        self._draws, self._each = draws, dict[str, Outcomes]()
-        self._again: Callable[[Mapping[str, Any]], ComparedOutcomes] | None = None
+        self._draws = draws = {name: cohort._shared_draws for name, cohort in cohorts.items()}
+        self._cohorts, self._rewards, self._discount, self._again = (
+            cohorts,
+            rewards,
+            discount,
+            again,
+        )
         unit, names = np.eye(len(outcomes)), pd.Index(outcomes, name="outcome")
         self.summary = stacked(
             {k: self._table(t[0], unit, names, 0) for k, t in totals.items()}, by
@@ -94,24 +117,6 @@ class ComparedOutcomes(Displayed):
         self.per_draw = (
             keyed(present, "scenario").reset_index(0).reset_index(drop=True) if present else None
         )
-
-    @classmethod
-    def of(
-        cls, each: Mapping[str, Outcomes], again: Callable[[Mapping[str, Any]], "ComparedOutcomes"]
-    ) -> "ComparedOutcomes":
-        """From each scenario's outcomes, and a way to run them again with other parameters."""
-        first = next(iter(each.values()))
-        histories, by, frame = first._histories, first._by, Frame.of(first._histories)
-        blocks = zip(
-            histories._parts, *(outcomes._values for outcomes in each.values()), strict=True
-        )
-        totals = summed(cross_moments(part, values, frame.draws, by) for part, *values in blocks)
-        draws = {name: outcomes._histories._shared_draws for name, outcomes in each.items()}
-        result = cls(
-            in_level_order(histories, by, totals), draws, list(first._names), frame.interval, by
-        )
-        result._each, result._again = dict(each), again
-        return result
 
     def _estimates(self, totals: Array, weights: Array) -> Estimates:
         return of_means(_weighted(totals, weights), self._interval)
@@ -134,9 +139,10 @@ class ComparedOutcomes(Displayed):
     @property
     def per_person(self) -> pd.DataFrame:
         """Each person's outcomes under each scenario: columns by scenario and outcome."""
-        if not self._each:
-            raise GemspyError("A summary keeps no people. Use compare for their outcomes.")
-        tables = [outcomes.per_person for outcomes in self._each.values()]
+        tables = [
+            Outcomes(cohort, self._rewards[name], self._discount, None).per_person
+            for name, cohort in self._cohorts.items()
+        ]
         return pd.concat(tables, axis=1, keys=self._scenarios, names=["scenario", "outcome"])
 
     def _unit(self, name: str) -> Array:
@@ -227,11 +233,9 @@ class ComparedOutcomes(Displayed):
             ``at_high`` with their errors, and ``base``, that with all as given.
         """
         again, scenario = self._again, scenario or self._scenarios[1]
-        if again is None:
-            raise GemspyError("A tornado simulates again, so it needs the result of compare.")
         if scenario not in self._scenarios[1:]:
             raise unknown("scenario", scenario, self._scenarios[1:])
-        models = [self._each[k]._histories.model for k in (self._scenarios[0], scenario)]
+        models = [self._cohorts[k].model for k in (self._scenarios[0], scenario)]
         known = models[1].parameters | models[0].parameters
         if ranges is None:
             tables = [self._draws[name] for name in (scenario, self._scenarios[0])]

@@ -127,7 +127,7 @@ def totals_of(part: Part, frame: Frame, accounts: Sequence[Account]) -> Array:
         what = "A reward at an event, or one that reads history or status,"
         ledger = replay(part, lambda world: _Watcher(world, accounts), what).ledger
     else:
-        world = world_of(part, frame.states, frame.follow_up)
+        world = world_of(part, frame.states, frame.follow_up, frame.parameters)
         ledger = patiently(lambda: _from_stays(part, frame, _Ledger(world, accounts)))
     for note in ledger.world.slow.values():
         warn(note)

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gemspy._analysis import tally
 from gemspy._analysis.economics.ledger import Account, accounts_of, totals_of
 from gemspy._analysis.estimators.reports import Bands
-from gemspy._analysis.tally import Frame, each_part, group_codes, in_level_order, stacked, summed
+from gemspy._analysis.tally import Frame, each_part, group_codes, stacked
 from gemspy._core.arrays import Array
 from gemspy._core.display import Displayed, people
 from gemspy._core.estimates import moments, of_means
@@ -67,21 +68,34 @@ class Outcomes(Displayed):
         self._histories, self._frame, self._by = histories, Frame.of(histories), by
         self._accounts = accounts_of(self._frame, rewards, discount)
         self._names = pd.Index(list(rewards), name="outcome")
-        results = each_part(histories, lambda part: self._of_part(part, self._accounts))
-        self._values = [values for values, _ in results]
-        totals = in_level_order(histories, by, summed(counts for _, counts in results))
+        #: By each part's first person; kept only where the people are in memory anyway.
+        self._values: dict[int, Array] | None = {} if histories._in_memory else None
+        totals = self._totals(self._accounts, self._values)
         self.summary = table_of_means(totals, self._names, self._frame.interval, by)
         draws = histories._shared_draws
         self.per_draw = draw_means(np.sum(list(totals.values()), axis=0), self._names, draws)
 
-    def _of_part(self, part: Part, accounts: Sequence[Account]) -> tuple[Array, dict[Any, Array]]:
-        values = totals_of(part, self._frame, accounts)
-        return values, moments_by(part, values, self._frame.draws, self._by)
+    def _totals(
+        self, accounts: Sequence[Account], keep: dict[int, Array] | None
+    ) -> dict[Any, Array]:
+        frame, by = self._frame, self._by
+
+        def count(parts: Sequence[Part]) -> dict[Any, Array]:
+            values = totals_of(parts[0], frame, accounts)
+            if keep is not None:
+                keep[parts[0].first] = values
+            return moments_by(parts[0], values, frame.draws, by)
+
+        return tally.totals([self._histories], count, by)
 
     @cached_property
     def per_person(self) -> pd.DataFrame:
         """People by outcomes."""
-        return pd.DataFrame(np.hstack(self._values).T, self._histories._ids, list(self._names))
+        if self._values is None:
+            values = each_part(self._histories, lambda p: totals_of(p, self._frame, self._accounts))
+        else:
+            values = [self._values[first] for first in sorted(self._values)]
+        return pd.DataFrame(np.hstack(values).T, self._histories._ids, list(self._names))
 
     def _display(self) -> "list[str | pd.DataFrame]":
         rates = ", ".join(f"{a.name} {np.expm1(a.discount.force):.2%}" for a in self._accounts)
@@ -121,8 +135,7 @@ class Outcomes(Displayed):
                     )
                     labels.append((account.name, source, period))
         index = pd.MultiIndex.from_tuples(labels, names=["outcome", "source", "time"])
-        counts = each_part(self._histories, lambda part: self._of_part(part, accounts)[1])
-        totals = in_level_order(self._histories, self._by, summed(counts))
+        totals = self._totals(accounts, None)
         return table_of_means(
             totals, index if bands is not None else index.droplevel(2), frame.interval, self._by
         )

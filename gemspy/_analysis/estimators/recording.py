@@ -12,9 +12,8 @@ from gemspy._analysis.tally import (
     Frame,
     each_part,
     group_codes,
-    in_level_order,
     stacked,
-    summed,
+    totals,
 )
 from gemspy._core.arguments import REAL, Argument
 from gemspy._core.arrays import Array, Value, spread
@@ -53,7 +52,7 @@ class Snapshots(SpellObserver):
 
 def variables_at(cohort: ArtCohort, times: Any, names: Any) -> pd.DataFrame:
     """A row for each person and time."""
-    grid, known = Grid(as_times(times, cohort.follow_up)), cohort.model._variables
+    grid, known = Grid(as_times(times, cohort.follow_up)), cohort._model("variables_at")._variables
     names = list(known) if names is None else list(several(names))
     for name in set(names) - set(known):
         raise unknown("variable", name, known)
@@ -84,9 +83,10 @@ def variables_at(cohort: ArtCohort, times: Any, names: Any) -> pd.DataFrame:
 
 def mean_variables(cohort: ArtCohort, times: Any, values: Any, by: str | None) -> pd.DataFrame:
     """Means among the living."""
-    estimator = variable_means(cohort.model, Frame.of(cohort), times, values, by)
-    totals = in_level_order(cohort, by, summed(each_part(cohort, estimator.count)))
-    return stacked({level: estimator.finish(total) for level, total in totals.items()}, by)
+    estimator = variable_means(cohort._model("mean_variables"), Frame.of(cohort), times, values, by)
+    count = estimator.count
+    sums = totals([cohort], lambda parts: count(parts[0]), by)
+    return stacked({level: estimator.finish(total) for level, total in sums.items()}, by)
 
 
 def variable_means(

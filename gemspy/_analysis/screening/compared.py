@@ -3,16 +3,14 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from gemspy._analysis.economics.frontier import icer_table
 from gemspy._analysis.screening.measures import screening_measures
-from gemspy._analysis.tally import Estimator, Frame
+from gemspy._analysis.tally import Estimator, Frame, side_by_side
 from gemspy._core.checks import GemspyError
 from gemspy._core.display import Displayed
 from gemspy._core.estimates import keyed
-from gemspy._core.parts import Part
 from gemspy._model.model import Model
 
 if TYPE_CHECKING:
@@ -64,16 +62,11 @@ def compared_screening(
         )
     each = [screening_measures(m, frame, from_age, weight) for m in (models[1], *models[1:])]
 
-    def count(parts: Sequence[Part]) -> Any:
-        counts = np.empty(len(parts), object)
-        for k, part in enumerate(parts):
-            counts[k] = each[k].count([parts[0], part])
-        return counts
+    both = side_by_side(each, [(0, k) for k in range(len(each))])
 
     def finish(totals: Any) -> ComparedScreening:
-        tables = {
-            name: one.finish(total) for name, one, total in zip(names, each, totals, strict=True)
-        }
-        return ComparedScreening(keyed(tables, "scenario"))
+        return ComparedScreening(
+            keyed(dict(zip(names, both.finish(totals), strict=True)), "scenario")
+        )
 
-    return Estimator(count, finish)
+    return Estimator(both.count, finish)

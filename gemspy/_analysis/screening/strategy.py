@@ -128,7 +128,7 @@ class Screening:
                 "Screening needs a cohort that was simulated here, with its model; got "
                 f"{type(cohort).__name__}. Use model.simulate first."
             )
-        return Screened(cohort._under(self.add_to(cohort.model)), cohort)
+        return Screened(cohort._under(self.add_to(cohort._model("Screening"))), cohort)
 
 
 class Screened(Displayed):

@@ -1,0 +1,161 @@
+"""Simulating straight to a folder, and going on after a run was cut off."""
+
+import hashlib
+import json
+import shutil
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gemspy._analysis.storage.folder import MANIFEST, PROGRESS, Folder, StorageError, write_whole
+from gemspy._analysis.storage.load import SavedCohort, load
+from gemspy._analysis.storage.manifest import manifest_of
+from gemspy._analysis.storage.save import is_free
+from gemspy._analysis.storage.tables import read_part, write_part, write_shared_draws
+from gemspy._core.checks import GemspyError, whole_number
+from gemspy._core.files.write import TakenError
+from gemspy._core.parts import Part
+from gemspy._engine.block import simulate_block
+from gemspy._engine.cohort import ArtCohort
+from gemspy._engine.plan import Plan, Request, make_plan
+from gemspy._engine.run import Simulator, Workers, over_blocks, pilot
+from gemspy._model.model import Model
+
+#: What must be the same for a run to go on, as a message calls it.
+_SAME = {
+    "seed": "seed",
+    "size": "number of people",
+    "horizon": "horizon",
+    "draws": "number of draws",
+    "inputs": "baseline, initial_state, elapsed or start",
+    **dict.fromkeys(("states", "parameters", "model"), "model"),
+}
+
+
+def run_to_folder(model: Model, n: Any, request: Request, workers: Workers, out: Any) -> ArtCohort:
+    """Write the parts that a folder lacks."""
+    folder, earlier = Folder(Path(out).expanduser().resolve()), None
+    if not is_free(folder.path):
+        earlier = folder.manifest() if (folder.path / MANIFEST).is_file() else {}
+        if "run" not in earlier:
+            raise TakenError(
+                f"{out} is there already, and is no run to resume. Choose another path."
+            )
+        if request.seed is None:
+            request = replace(request, seed=earlier["seed"])
+    plan, baseline = make_plan(model, whole_number("The number of people n", n), request)
+    plan = workers.sharing(plan)
+    pilot(plan)
+    manifest = manifest_of(ArtCohort(plan, [], baseline, request, workers))
+    manifest = json.loads(json.dumps(manifest | {"inputs": _digest(plan)}))
+    run: dict[str, Any] = {"parts": plan.block_count(), "probe": _probe(plan)}
+    done: dict[int, Any] = {}
+    if earlier is None:
+        folder.write_manifest(manifest := manifest | {"run": run})
+    else:
+        with folder.trusting():
+            differing = [words for key, words in _SAME.items() if earlier[key] != manifest[key]]
+            plan, manifest = replace(plan, parts=earlier["run"]["parts"]), earlier
+            if not differing and not _close(earlier["run"]["probe"], run["probe"]):
+                differing = ["model"]
+            done = {} if differing else _finished(folder, manifest, plan.block_count())
+        if differing or not _same_part(folder, manifest, plan, done):
+            raise GemspyError(
+                f"{out} holds a run with another {[*differing, 'model'][0]}, so it cannot be "
+                "resumed. Repeat the first call exactly, or choose another folder."
+            )
+    numbers = [number for number in range(plan.block_count()) if number not in done]
+    work = partial(_write, folder, manifest | {"parts": None}, plan.n, plan.block_count())
+    done |= zip(numbers, list(over_blocks([plan], work, workers, set(done))), strict=True)
+    shared = write_shared_draws(folder, manifest, plan.group_draws)
+    parts = [done[number] for number in sorted(done)]
+    folder.write_manifest(manifest | shared | {"complete": True, "parts": parts})
+    shutil.rmtree(folder.path / PROGRESS, ignore_errors=True)
+    for draft in folder.path.glob("**/.*.*.????????.tmp"):
+        draft.unlink()
+    cohort = load(folder.path, model=model)
+    assert isinstance(cohort, SavedCohort)
+    cohort._workers = replace(workers, executor=None)
+    return cohort
+
+
+def _write(
+    folder: Folder,
+    manifest: Mapping[str, Any],
+    n: int,
+    count: int,
+    blocks: Sequence[Plan],
+    simulate: Simulator,
+) -> dict[str, Any]:
+    if not (folder.path / MANIFEST).is_file():
+        raise StorageError(
+            f"A worker cannot see {folder.path}. Use a folder that all workers share."
+        )
+    number = -(-blocks[0].first * count // n)
+    entry = write_part(folder, manifest, number, simulate(blocks[0]).packed.unpacked(blocks[0]))
+    write_whole(folder.file(PROGRESS, number), json.dumps(entry).encode())
+    return entry
+
+
+def _finished(folder: Folder, manifest: Mapping[str, Any], count: int) -> dict[int, Any]:
+    """The entries of the parts that are there and sound."""
+    done = {}
+    for number in range(count):
+        try:
+            note = folder.file(PROGRESS, number)
+            entry = json.loads(note.read_bytes()) if note.exists() else manifest["parts"][number]
+            for name, noted in entry["files"].items():
+                folder.content(name, number, noted)
+        except (OSError, LookupError, ValueError):
+            continue
+        done[number] = entry
+    return done
+
+
+def _digest(plan: Plan) -> str:
+    """A hash of what was given for each person."""
+    digest = hashlib.sha256(repr(plan.population).encode())
+    for values in (*plan.baseline.values(), plan.initial, plan.elapsed, plan.start):
+        if isinstance(values, np.ndarray):
+            values = values[:1] if values.strides == (0,) else values
+            digest.update(pd.util.hash_array(np.array(values)).tobytes())
+        else:
+            digest.update(repr(values).encode())
+    return digest.hexdigest()
+
+
+def _marks(part: Part) -> list[float]:
+    """Sums that tell histories apart, and that another machine's rounding hardly moves."""
+    numbers = [
+        x for x in (*part.baseline.values(), *part.variables.values()) if x.dtype.kind in "biuf"
+    ]
+    return [
+        float(np.sum(x[np.isfinite(x)])) for x in (part.exit, part.event, part.target, *numbers)
+    ]
+
+
+def _probe(plan: Plan) -> list[float]:
+    """The marks of people from all over the cohort. Functions cannot be compared in other ways."""
+    size = min(plan.n // 64 + 1, 256)
+    lows = sorted({(plan.n - size) * k // 7 for k in range(8)})
+    parts = (simulate_block(plan.cut(low, low + size)).packed.unpacked() for low in lows)
+    return [mark for part in parts for mark in _marks(part)]
+
+
+def _same_part(
+    folder: Folder, manifest: Mapping[str, Any], plan: Plan, done: Mapping[int, Any]
+) -> bool:
+    """Whether a finished part comes out as before."""
+    if not done:
+        return True
+    old = read_part(folder, {**manifest, "parts": done}, min(done))[0]
+    return _close(_marks(old), _marks(simulate_block(plan.block(min(done))).packed.unpacked()))
+
+
+def _close(one: list[float], other: list[float]) -> bool:
+    return len(one) == len(other) and bool(np.allclose(one, other, rtol=1e-10, atol=1e-9))
