@@ -191,9 +191,9 @@ def from_disk(workers):
     return lambda: (cohort.transition_probabilities(TIMES), folder)
 
 
-@workload("one-by-one", "a hazard for one person, 4,000; default: two processes", 4e3)
+@workload("one-by-one", "a hazard for one person, 20,000; default: two processes", 2e4)
 def one_by_one(workers):
     warnings.simplefilter("ignore", gp.GemspyWarning)
     law = gp.Hazard(lambda t, history: 0.1 * math.exp(0.05 * (t + sum(history))))
     pool = None if workers else ProcessPoolExecutor(2)
-    return entry_times(gp.models.illness_death(death_ill=law), 4e3, workers, executor=pool)
+    return entry_times(gp.models.illness_death(death_ill=law), 2e4, workers, executor=pool)

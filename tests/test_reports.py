@@ -13,7 +13,7 @@ PEOPLE = {"age": [60, 65, 68, 50], "sex": ["f", "m", "f", "m"]}
 def test_person_time_by_hand():
     h = histories(baseline=PEOPLE)
     assert h.person_time([0, 2, 10]).to_numpy().tolist() == [[5, 3], [9, 10]]
-    assert h.person_time([50, 65, 70, 90], scale="age").to_numpy().tolist() == [
+    assert h.person_time([50, 65, 70, 90], clock="age").to_numpy().tolist() == [
         [2, 5],
         [6, 1],
         [6, 7],
@@ -31,7 +31,7 @@ def test_rates_by_hand():
     assert h.incidence_rates(("ill", "well"))["estimate"].tolist() == [1 / 13]
     assert h.incidence_rates("dead", at_risk=["well", "ill"])["estimate"].tolist() == [2 / 27]
     assert h.incidence_rates(["ill", "dead"])["events"].tolist() == [3]
-    assert h.incidence_rates("dead", [50, 65, 99], scale="age")["events"].tolist() == [1, 1]
+    assert h.incidence_rates("dead", [50, 65, 99], clock="age")["events"].tolist() == [1, 1]
     assert h.incidence_rates("dead", [6, 10])[["lower", "estimate"]].to_numpy().tolist() == [[0, 0]]
 
 
@@ -46,7 +46,7 @@ def test_rates_by_age_recover_the_hazard():
     cohort = model.simulate(
         40_000, to=10, seed=1, baseline=people, start=lambda rng: rng.uniform(0, 5)
     )
-    table = cohort.incidence_rates("death", [50, 60, 70, 90], scale="age", by="x")
+    table = cohort.incidence_rates("death", [50, 60, 70, 90], clock="age", by="x")
     assert_estimates(table, [0.01, 0.03, 0.1, 0.02, 0.06, 0.2])
 
 

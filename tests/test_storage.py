@@ -66,7 +66,7 @@ FIGURES = [
     lambda c: c.sojourn_times(),
     lambda c: c.paths(),
     lambda c: c.cumulative_hazard([3], clock="reset"),
-    lambda c: c.incidence_rates("old", [30, 60, 90], scale="age"),
+    lambda c: c.incidence_rates("old", [30, 60, 90], clock="age"),
     lambda c: c.incidence_rates("ill", by="label"),
     lambda c: c.prevalence("ill"),
     lambda c: c.outcomes(discount=0.03).per_person,

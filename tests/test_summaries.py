@@ -26,7 +26,7 @@ def test_a_summary_is_what_the_cohort_gives(draws):
     reports = {
         "years": lambda c: c.length_of_stay(),
         "later": lambda c: c.transition_probabilities([9], start=5, given="sick").to_frame(),
-        "rates": lambda c: c.incidence_rates("sick", [20, 40, 80], scale="age", by="sex"),
+        "rates": lambda c: c.incidence_rates("sick", [20, 40, 80], clock="age", by="sex"),
         "two": lambda c: pd.concat([c.prevalence("sick"), c.prevalence("sicker")]),
         "paths": lambda c: c.paths(),
         "costs": lambda c: c.outcomes(discount=0.03, by="sex").summary,

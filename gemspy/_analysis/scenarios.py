@@ -11,9 +11,10 @@ from gemspy._analysis.economics.decision import ComparedOutcomes
 from gemspy._analysis.estimators.grid import Grid
 from gemspy._analysis.estimators.paired import paired_changes
 from gemspy._analysis.estimators.shares import shares
+from gemspy._analysis.frame import Frame
 from gemspy._analysis.screening.compared import ComparedScreening, compared_screening
 from gemspy._analysis.screening.strategy import Screening
-from gemspy._analysis.tally import Estimator, Frame, paired_estimate, side_by_side
+from gemspy._analysis.tally import Estimator, paired_estimate, side_by_side
 from gemspy._core.arrays import Array
 from gemspy._core.checks import GemspyError, as_times, one_of, unknown
 from gemspy._core.curves import INCIDENCE, OCCUPANCY, CurvesByGroup, PosteriorProbabilities

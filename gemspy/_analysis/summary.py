@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
+from gemspy._analysis.overview import CURVES
 from gemspy._analysis.scenarios import Comparison, checked_models
 from gemspy._analysis.screening.strategy import Screening
 from gemspy._analysis.tally import summed
@@ -25,7 +26,6 @@ from gemspy._engine.plan import Plan, Request, make_plan
 from gemspy._engine.run import Simulator, Workers, over_blocks, pilot
 from gemspy._model.model import Model
 
-_CURVES = ("transition_probabilities", "cumulative_incidence")
 #: The plans of some cohorts, and a count of a part of each.
 Job = tuple[Sequence[Plan], Callable[[Sequence[Part]], Mapping[Any, Any]]]
 
@@ -122,7 +122,7 @@ def summarize(
         if isinstance(models, Model)
         else Comparison({name: cohort(model) for name, model in models.items()})
     )
-    curves = [partial(_curves, subject, name, times, options) for name in _CURVES]
+    curves = [partial(_curves, subject, name, times, options) for name in CURVES]
     results = passes.run([*curves, *(partial(report, subject) for report in reports.values())])
     return Summary(results[:2], dict(zip(reports, results[2:], strict=True)), n, seed)
 
@@ -190,7 +190,7 @@ def _count(
 class _Passing(ArtCohort):
     """A cohort whose people exist only while they are counted."""
 
-    _in_memory = False
+    _in_memory, _kind = False, "Summary"
 
     def __init__(
         self, plan: Plan, baseline: pd.DataFrame, request: Request, passes: _Passes
@@ -211,10 +211,10 @@ class _Passing(ArtCohort):
             "outcomes and screening. For the others, use simulate."
         )
 
-    _parts = _blocks = property(_people)  # type: ignore[assignment]
+    _parts = _blocks = property(_people)
 
     def _display(self) -> "list[str | pd.DataFrame]":
-        return [f"{people(self.size)}, who are counted and not kept"]
+        return [self._title()]
 
     def _under(self, model: Model) -> ArtCohort:
         return _Passing(self._plan.under(model), self._given, self._request, self._passes)

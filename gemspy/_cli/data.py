@@ -6,11 +6,11 @@ from typing import Any
 
 from gemspy._analysis.data.read import READERS, read_histories
 from gemspy._analysis.fitting.fit import fit
+from gemspy._analysis.overview import curve_times
 from gemspy._analysis.storage.load import load
 from gemspy._cli.output import (
     CURVE_FILES,
     add_output_options,
-    curve_times,
     output_folder,
     print_table,
     save_plot,

@@ -12,14 +12,19 @@ from gemspy._core.checks import GemspyError
 from gemspy._core.version import __version__
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command, and give its exit status."""
+def build_parser() -> argparse.ArgumentParser:
+    """The commands and their options."""
     parser = argparse.ArgumentParser("gemspy", description="Simulate multistate cohorts.")
     parser.add_argument("--version", action="version", version=f"gemspy {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     simulate.add_commands(commands)
     data.add_commands(commands)
-    args = parser.parse_args(arguments)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and give its exit status."""
+    args = build_parser().parse_args(arguments)
     os.environ.setdefault("MPLBACKEND", "Agg")
     try:
         with warnings.catch_warnings():

@@ -11,11 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gemspy._core.checks import GemspyError, whole_number
+from gemspy._core.checks import GemspyError
 from gemspy._core.curves import CurvesByGroup, PosteriorProbabilities
 from gemspy._core.display import number
 from gemspy._core.files.write import write_table
-from gemspy._core.histories import Histories
 
 CURVE_FILES = [
     f"{name}.{suffix}"
@@ -78,21 +77,6 @@ def add_output_options(parser: argparse.ArgumentParser) -> None:
     add("--points", type=int, default=101, help="the number of times in a curve (default: 101)")
     add("--out", type=Path, metavar="DIR", help="the folder to write to (default: only print)")
     add("--overwrite", action="store_true", help="replace files that are already there")
-
-
-def curve_times(histories: Histories, points: int, start: float | None = None) -> Any:
-    """Even times up to the horizon, or else to the last move."""
-    end = histories.follow_up
-    if end == np.inf:
-        end = max(part.exit[part.exit < np.inf].max(initial=0) for part in histories._parts) or 1
-    first = min(np.min(part.start) for part in histories._parts) if start is None else start
-    return even_times(first, end, points)
-
-
-def even_times(first: float, end: float, points: int) -> Any:
-    """Even times that print well."""
-    times = np.linspace(first, end, whole_number("--points", points, 2))
-    return np.minimum([float(f"{time:.13g}") for time in times], end)
 
 
 def print_table(title: str, table: pd.DataFrame) -> None:

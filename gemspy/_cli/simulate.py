@@ -3,32 +3,28 @@
 import argparse
 import inspect
 from contextlib import nullcontext
-from operator import methodcaller
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from gemspy._analysis.overview import CURVES, curve_times, even_times, overview
 from gemspy._cli.library import library, load_model, options
 from gemspy._cli.output import (
     CURVE_FILES,
     add_output_options,
-    curve_times,
-    even_times,
     output_folder,
     print_table,
     save_plot,
     write_curves,
 )
 from gemspy._core.checks import GemspyError, whole_number
-from gemspy._core.display import people
 from gemspy._core.extras import need
 from gemspy._core.files.read import read_table
 from gemspy._core.files.write import write_table
-from gemspy._core.streams import choose_seed
 from gemspy._model.describe import brief
 
-_FILES = ["entry_times.csv", *CURVE_FILES, "model.png"]
+_FILES = ["entry_times.csv", *CURVE_FILES, "model.png", "report.html"]
 
 
 def add_commands(commands: Any) -> None:
@@ -80,31 +76,29 @@ def _simulate(args: argparse.Namespace) -> None:
         options = {name: getattr(args, name) for name in ("to", "draws", "workers")}
         options |= {"baseline": baseline, "executor": client, "seed": args.seed}
         if args.summarize:
-            options["seed"] = seed = choose_seed(args.seed)
-            title = f"Summary of {people(whole_number('-n', n))}, to {args.to:g}, seed {seed}"
-            reports = _figures(even_times(0, args.to, args.points))
+            reports = overview(even_times(0, args.to, args.points))
             figures = model.summarize(n, reports=reports, **options).reports
         else:
             cohort = model.simulate(n, out=args.save, **options)
-            title = cohort._title()
-            reports = _figures(None if folder is None else curve_times(cohort, args.points))
+            reports = overview(None if folder is None else curve_times(cohort, args.points))
             figures = {name: report(cohort) for name, report in reports.items()}
-        print_table(title, figures["summary"])
+        print_table(figures["histories"]._title(), figures["summary"])
         print_table("Mean time in each state", figures["length_of_stay"])
         if folder is None:
             return
         if not (args.summarize or args.save):
             table = cohort.time_to_state.reset_index(allow_duplicates=True)
             write_table(table, folder / "entry_times.csv")
-        for name in ("transition_probabilities", "cumulative_incidence"):
+        for name in CURVES:
             write_curves(figures[name], folder)
         save_plot(model.plot, folder / "model.png")
+        _write_page(figures, folder / "report.html", Path(args.model).name)
 
 
-def _figures(times: Any) -> dict[str, Any]:
-    names = () if times is None else ("transition_probabilities", "cumulative_incidence")
-    tables = {name: methodcaller(name) for name in ("summary", "length_of_stay")}
-    return tables | {name: methodcaller(name, times) for name in names}
+def _write_page(figures: dict[str, Any], path: Path, title: str) -> None:
+    from gemspy._plots.page import page
+
+    path.write_text(page(figures, title), "utf-8")
 
 
 def _cluster(address: str | None) -> Any:

@@ -86,10 +86,10 @@ class Histories(Displayed):
         )
 
     @staticmethod
-    def _of(part: Part, like: "Histories", baseline: pd.DataFrame) -> "Histories":
-        """Histories with another's states."""
+    def _of(*valid: Any) -> "Histories":
+        """Histories from the arguments of `_observe`."""
         made = object.__new__(Histories)
-        made._observe(part, like._states, like._events, like._absorbing, baseline)
+        made._observe(*valid)
         return made
 
     def _observe(
@@ -235,6 +235,26 @@ class Histories(Displayed):
         from gemspy._analysis.storage.save import save
 
         save(self, path, overwrite)
+
+    def report(
+        self, path: Any, times: Any = None, *, title: str | None = None, overwrite: bool = False
+    ) -> None:
+        """Write one self-contained web page: the model, curves, tables, seed and versions.
+
+        Parameters
+        ----------
+        path : path
+            The HTML file.
+        times : array-like, optional
+            The times of the curves; by default even steps to the end of follow-up.
+        title : str, optional
+            The heading.
+        overwrite : bool, default False
+            Whether to replace a file that is there.
+        """
+        from gemspy._plots.page import write_report
+
+        write_report(self, path, times, title, overwrite)
 
     def summary(self) -> pd.DataFrame:
         """For each state: how many started in it, ever entered it and were last seen in it.
@@ -433,7 +453,7 @@ class Histories(Displayed):
         return paths(self, top, by)
 
     def person_time(
-        self, bands: Any = None, *, scale: str = "time", by: str | None = None
+        self, bands: Any = None, *, clock: str = "forward", by: str | None = None
     ) -> pd.DataFrame:
         """The total time that was seen in each state that is not absorbing, bands by states.
 
@@ -442,7 +462,7 @@ class Histories(Displayed):
         from gemspy._analysis.estimators.reports import person_time
         from gemspy._analysis.tally import estimate_table
 
-        return estimate_table(self, person_time, by, bands, scale)
+        return estimate_table(self, person_time, by, bands, clock)
 
     def incidence_rates(
         self,
@@ -450,7 +470,7 @@ class Histories(Displayed):
         bands: Any = None,
         *,
         at_risk: Any = None,
-        scale: str = "time",
+        clock: str = "forward",
         per: float = 1.0,
         by: str | None = None,
     ) -> pd.DataFrame:
@@ -464,8 +484,8 @@ class Histories(Displayed):
             The edges of bands, each of which holds its first edge. By default there is one band.
         at_risk : state or list of states, optional
             Whose time and events count; by default the states in which the event can happen.
-        scale : {"time", "age"}, default "time"
-            What the bands divide. Age needs the baseline column ``age``.
+        clock : {"forward", "age"}, default "forward"
+            Whether the bands divide the time since 0, or the age.
         per : float, default 1
             The amount of person-time, such as 100,000.
         by : str, optional
@@ -480,7 +500,7 @@ class Histories(Displayed):
         from gemspy._analysis.estimators.reports import incidence_rates
         from gemspy._analysis.tally import estimate_table
 
-        return estimate_table(self, incidence_rates, by, event, bands, at_risk, scale, per)
+        return estimate_table(self, incidence_rates, by, event, bands, at_risk, clock, per)
 
     def prevalence(
         self,
@@ -488,7 +508,7 @@ class Histories(Displayed):
         bands: Any = None,
         *,
         among: Any = None,
-        scale: str = "time",
+        clock: str = "forward",
         by: str | None = None,
     ) -> pd.DataFrame:
         """The share of person-time that is spent in some states: prevalence, averaged over a band.
@@ -499,7 +519,7 @@ class Histories(Displayed):
             Those of the cases.
         among : state or list of states, optional
             The other states of the denominator; by default all that are not absorbing.
-        bands, scale, by
+        bands, clock, by
             As for `incidence_rates`.
 
         Returns
@@ -510,7 +530,7 @@ class Histories(Displayed):
         from gemspy._analysis.estimators.reports import prevalence
         from gemspy._analysis.tally import estimate_table
 
-        return estimate_table(self, prevalence, by, states, bands, among, scale)
+        return estimate_table(self, prevalence, by, states, bands, among, clock)
 
     def outcomes(self, *, discount: Any = 0.0, by: str | None = None, **rewards: Any) -> "Outcomes":
         """Each person's discounted costs, QALYs or other totals, up to the horizon.

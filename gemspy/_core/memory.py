@@ -1,6 +1,8 @@
-"""Refusing work that would not fit in memory, before it starts."""
+"""Making room for a run, and refusing one that would not fit."""
 
 from pathlib import Path
+
+import numpy as np
 
 from gemspy._core.checks import GemspyError
 
@@ -19,6 +21,15 @@ def require_memory(size: float, what: str, advice: str) -> None:
             f"{what} would need about {size / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is "
             f"free. {advice}"
         )
+
+
+def keep_freed_memory() -> None:
+    """Spare a run the cost of having the system clear the same pages for each block.
+
+    Once it has seen a block of nearly 32 MB freed, glibc's allocator holds on to up to twice that
+    for reuse. The block is never touched, so elsewhere this does nothing.
+    """
+    np.empty(2**25 - 2**13, np.uint8)
 
 
 def _free() -> float:

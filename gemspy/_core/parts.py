@@ -175,6 +175,38 @@ class Part:
         )
 
 
+def joined(parts: list[Part]) -> Part:
+    """Parts of consecutive people as one."""
+    first = parts[0]
+    if len(parts) == 1:
+        return first
+
+    def per_person(name: str) -> Any:
+        values = [getattr(part, name) for part in parts]
+        if not any(map(np.ndim, values)) and len(set(values)) == 1:
+            return values[0]
+        return np.concatenate([spread(getattr(part, name), part.n) for part in parts])
+
+    def tables(name: str) -> dict[Any, Array]:
+        return {
+            k: np.concatenate([getattr(p, name)[k] for p in parts]) for k in getattr(first, name)
+        }
+
+    rows: dict[str, Any] = {
+        n: np.concatenate([getattr(p, n) for p in parts]) for n in ROW_COLUMNS[1:]
+    }
+    return replace(
+        first,
+        source=None,
+        drawn={},
+        person=np.concatenate([part.person + (part.first - first.first) for part in parts]),
+        baseline=tables("baseline"),
+        variables=tables("variables"),
+        **rows,
+        **{name: per_person(name) for name in ("initial", "start", "elapsed", "group", "weight")},
+    )
+
+
 class LazyParts(Sequence[Part]):
     """Parts that are made one at a time, as they are read."""
 

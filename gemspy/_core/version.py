@@ -1,3 +1,13 @@
-"""The version of the package."""
+"""The version of the package, and of what it runs on."""
+
+import platform
 
 __version__ = "0.1.0"
+
+
+def versions() -> dict[str, str]:
+    """The software at work."""
+    from importlib import metadata
+
+    others = {name: metadata.version(name) for name in ("numpy", "scipy", "pandas", "pyarrow")}
+    return {"gemspy": __version__, "python": platform.python_version(), **others}

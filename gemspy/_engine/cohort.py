@@ -56,6 +56,7 @@ class ArtCohort(Histories):
 
     _interval = MONTE_CARLO
     _complete = True
+    _kind = "ArtCohort"
 
     def __init__(
         self,
@@ -123,7 +124,9 @@ class ArtCohort(Histories):
 
     def _title(self) -> str:
         draws = f", {self._draws:,} parameter draws" if self._draws else ""
-        return f"ArtCohort of {people(self.size)}, to {self.follow_up:g}, seed {self.seed}{draws}"
+        return (
+            f"{self._kind} of {people(self.size)}, to {self.follow_up:g}, seed {self.seed}{draws}"
+        )
 
     def _display(self) -> "list[str | pd.DataFrame]":
         # Printing must not read a whole folder.

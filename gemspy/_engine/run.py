@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from gemspy._core.checks import warn
-from gemspy._core.memory import require_memory
+from gemspy._core.memory import keep_freed_memory, require_memory
 from gemspy._core.parallel import Progress, capacity, in_order, worker_count
 from gemspy._engine.block import Simulated, simulate_block
 from gemspy._engine.packed import Packed
@@ -81,6 +81,7 @@ def _task(
     notes: set[str] = set()
     redrawn: Counter[str] = Counter()
     shared = {} if tables is None else tables
+    keep_freed_memory()
 
     def simulate(plan: Plan, observe: Any = None) -> Simulated:
         simulated = simulate_block(plan, shared.setdefault(id(plan.model), {}), observe)

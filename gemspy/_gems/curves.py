@@ -10,7 +10,8 @@ import pandas as pd
 from gemspy._analysis.estimators.curves import curves
 from gemspy._analysis.estimators.grid import Grid
 from gemspy._analysis.estimators.shares import count_changes, shares
-from gemspy._analysis.tally import Frame, estimate
+from gemspy._analysis.frame import Frame
+from gemspy._analysis.tally import estimate
 from gemspy._core.arrays import Array
 from gemspy._core.checks import GemspyError, as_times, whole_number
 from gemspy._core.curves import INCIDENCE, OCCUPANCY, PosteriorProbabilities
@@ -72,7 +73,7 @@ def _curves(
 
     def count(part: Part, grid: Grid) -> Array:
         part = replace(part, group=group_of(part.first, part.n, groups))
-        return count_changes(part, kind, grid, len(frame.states), groups)
+        return count_changes(part, kind, grid, frame, groups)
 
     def band(counts: Array, totals: Array, interval: str) -> Estimates:
         whole = of_shares(counts.sum(-1, keepdims=True), totals.sum(-1, keepdims=True), interval)

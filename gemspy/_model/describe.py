@@ -1,5 +1,6 @@
 """A model in words and tables."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,9 +21,16 @@ def describe(model: "Model") -> "list[str | pd.DataFrame]":
     items: list[str | pd.DataFrame] = [f"Model with states {', '.join(names)}"]
     if model._timers:
         items.append(timer_table(model))
-    for title, values in (("Parameters", model._parameters), ("Variables", model._variables)):
-        if values:
-            items.append(f"{title}: {', '.join(f'{k}={brief(v)}' for k, v in values.items())}")
+    return [*items, *_listing("Parameters", model._parameters), *notes(model)]
+
+
+def _listing(title: str, values: Mapping[str, Any]) -> list[str]:
+    return [f"{title}: {', '.join(f'{k}={brief(v)}' for k, v in values.items())}"] * bool(values)
+
+
+def notes(model: "Model") -> list[str]:
+    """What there is to say besides states, timers and parameters."""
+    items = _listing("Variables", model._variables)
     for name, switches in model._switches.items():
         for switch in switches:
             when = f" if {switch.flag}" if switch.flag else ""
@@ -51,9 +59,11 @@ def timer_table(model: "Model") -> pd.DataFrame:
     return table.loc[:, (table != "").any()]
 
 
-def brief(value: Any) -> str:
+def brief(value: Any, *, whole: bool = False) -> str:
     """A parameter's or variable's value on one line."""
     if isinstance(value, np.ndarray):
-        shown = np.array2string(value, threshold=8, separator=", ", formatter={"all": brief})
+        shown = np.array2string(
+            value, threshold=500 if whole else 8, separator=", ", formatter={"all": brief}
+        )
         return " ".join(shown.split())
     return f"{value:.6g}" if isinstance(value, float) else repr(value)

@@ -19,8 +19,8 @@ class Graph:
                 self.active[source].append(timer)
         self.absorbing = np.array([not active for active in self.active])
         self.leads = [
-            list(dict.fromkeys(timer.target for timer in active if timer.target != NONE))
-            for active in self.active
+            list(dict.fromkeys(to for timer in active for to in _targets(timer, state)))
+            for state, active in enumerate(self.active)
         ]
         #: States in an order in which only moves that close a cycle go backwards.
         self.order = self._order()
@@ -64,3 +64,9 @@ class Graph:
         """Whether people go round for ever, as far as the moves alone can tell."""
         exits = any(self.absorbing[target] for targets in self.leads for target in targets)
         return self.cyclic and not exits and not any(self.eventful)
+
+
+def _targets(timer: Timer, state: int) -> list[int]:
+    if timer.action and timer.always_shows:
+        return [target for source, target in timer.action.moves or () if source == state]
+    return [timer.target] * (timer.target != NONE)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
 
 from gemspy._core.arrays import Array
 from gemspy._core.laws.composite import Scaled, TimeScaled
@@ -21,8 +22,11 @@ _ACROSS, _DOWN = 2.3, 1.35
 _BENDS = (0, 0.16, -0.16, 0.3, -0.3, 0.45, -0.45, 0.6, -0.6)
 
 
-def plot_diagram(model: Model, labels: bool, ax: Axes | None) -> Axes:
-    """Draw states as boxes, absorbing ones in the bottom row, and transitions as arrows."""
+def plot_diagram(model: Model, labels: bool, ax: Axes | Figure | None) -> Axes:
+    """Draw states as boxes, absorbing ones in the bottom row, and transitions as arrows.
+
+    An empty figure in place of the axes is given the size that the diagram needs.
+    """
     spots = _layout(model)
     arrows = [(t, s, t.target) for t in model._timers if t.target != NONE for s in t.sources]
     arrows += [(t, *pair) for t in model._timers if t.action for pair in t.action.moves or ()]
@@ -32,7 +36,11 @@ def plot_diagram(model: Model, labels: bool, ax: Axes | None) -> Axes:
     loops = any(source == target for _, source, target in arrows)
     low = everything.real.min() - 0.9, everything.imag.min() - 0.5
     high = everything.real.max() + 0.9, everything.imag.max() + 0.5 + 0.4 * loops
-    own, ax = ax, style.one_axes(ax, (high[0] - low[0], high[1] - low[1]))
+    size, own = (high[0] - low[0], high[1] - low[1]), isinstance(ax, Axes)
+    if isinstance(ax, Figure):
+        ax.set_size_inches(size)
+        ax = ax.add_subplot()
+    ax = style.one_axes(ax, size)
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     ax.set_axis_off()
     boxes = [_box(ax, model, state, spot) for state, spot in enumerate(spots)]
@@ -51,7 +59,7 @@ def plot_diagram(model: Model, labels: bool, ax: Axes | None) -> Axes:
         ax.annotate("", (ends[1].real, ends[1].imag), (ends[0].real, ends[0].imag), arrowprops=look)
         if labels and (source == timer.sources[0] if timer.target != NONE else timer.always_shows):
             _label(ax, _caption(model, timer), path, taken)
-    if own is not None:
+    if own:
         # In the user's axes there may be less room than the text was sized for.
         room = ax.get_window_extent().width / ax.figure.dpi / (high[0] - low[0])
         for text in ax.texts:

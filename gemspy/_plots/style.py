@@ -1,12 +1,15 @@
 """What all plots share. Nothing here touches matplotlib's settings."""
 
+import io
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
 
 from gemspy._core.checks import GemspyError
 
@@ -121,3 +124,19 @@ def footnote(axes: Any, text: str) -> None:
         note.set_in_layout(False)
         footnote(ax, "|")
         ax.texts[-1].set_alpha(0)
+
+
+def picture(
+    draw: Callable[[Figure], Any], kind: str, size: tuple[float, float] = (5.4, 3.6)
+) -> bytes:
+    """The file of a figure that is drawn apart from pyplot, and so is shown nowhere else."""
+    figure, file = Figure(size, layout="constrained"), io.BytesIO()
+    FigureCanvasAgg(figure)
+    draw(figure)
+    figure.savefig(
+        file,
+        format=kind,
+        dpi=100,
+        metadata={"Date": None, "Creator": None} if kind == "svg" else None,
+    )
+    return file.getvalue()

@@ -14,7 +14,8 @@ from gemspy._analysis.estimators.reports import (
     prevalence,
     ratio_sums,
 )
-from gemspy._analysis.tally import Estimator, Frame, estimate_table
+from gemspy._analysis.frame import Frame
+from gemspy._analysis.tally import Estimator, estimate_table
 from gemspy._core.arrays import Array
 from gemspy._core.checks import GemspyError, one_of
 from gemspy._core.estimates import labelled
@@ -82,7 +83,7 @@ def _targets(frame: Frame, at_risk: str) -> Estimator[pd.DataFrame]:
 
 def _shares(frame: Frame, amounts: Any) -> Estimator[pd.DataFrame]:
     """Each kind's share of a total. ``amounts`` gives the people who count, and kinds by those."""
-    whole = Bands.of(frame, None, "time")
+    whole = Bands.of(frame, None, "forward")
 
     def count(part: Part) -> Array:
         person, each = amounts(part)

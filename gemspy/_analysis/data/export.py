@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from gemspy._analysis.estimators.hazards import moves_of
-from gemspy._analysis.tally import joined
 from gemspy._core.arrays import Array, spread
 from gemspy._core.checks import GemspyError, folded, one_of, plain
 from gemspy._core.histories import Histories
-from gemspy._core.parts import ROW_COLUMNS
+from gemspy._core.parts import ROW_COLUMNS, joined
 from gemspy._core.states import NONE
 from gemspy._core.stays import WEIGHT
 

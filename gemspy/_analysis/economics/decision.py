@@ -10,7 +10,8 @@ from gemspy._analysis import tally
 from gemspy._analysis.economics.frontier import icer_table
 from gemspy._analysis.economics.ledger import accounts_of, totals_of
 from gemspy._analysis.economics.outcomes import Outcomes, draw_means
-from gemspy._analysis.tally import Frame, group_codes, stacked
+from gemspy._analysis.frame import Frame
+from gemspy._analysis.tally import group_codes, stacked
 from gemspy._core.arrays import Array
 from gemspy._core.checks import GemspyError, as_times, unknown
 from gemspy._core.display import Displayed

@@ -8,12 +8,12 @@ import pandas as pd
 from gemspy._core.checks import GemspyError, as_numbers, listed, unknown
 
 
-def icer_table(frame: Any, *, cost: str = "cost", effect: str = "qaly") -> pd.DataFrame:
+def icer_table(strategies: Any, *, cost: str = "cost", effect: str = "qaly") -> pd.DataFrame:
     """Incremental cost-effectiveness ratios.
 
     Parameters
     ----------
-    frame : DataFrame
+    strategies : DataFrame
         A row for each strategy, named in the index.
     cost, effect : str
         The columns to use.
@@ -26,7 +26,7 @@ def icer_table(frame: Any, *, cost: str = "cost", effect: str = "qaly") -> pd.Da
         dominated"`` (a mix of two others is better). Those on the frontier, but for the first,
         have increments over the one before, and ``icer``; elsewhere these are NaN.
     """
-    table = pd.DataFrame(frame)
+    table = pd.DataFrame(strategies)
     for column in (cost, effect):
         if column not in table:
             raise unknown("column", column, table.columns, "icer_table")

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gemspy._analysis.tally import Frame
+from gemspy._analysis.frame import Frame
 from gemspy._core.arguments import Argument
 from gemspy._core.arrays import SAME_TIME, Array, Value, pick, spread
 from gemspy._core.checks import GemspyError, is_number, unknown, warn

@@ -12,7 +12,8 @@ import pandas as pd
 from gemspy._analysis import tally
 from gemspy._analysis.economics.ledger import Account, accounts_of, totals_of
 from gemspy._analysis.estimators.reports import Bands
-from gemspy._analysis.tally import Frame, each_part, group_codes, stacked
+from gemspy._analysis.frame import Frame
+from gemspy._analysis.tally import each_part, group_codes, stacked
 from gemspy._core.arrays import Array
 from gemspy._core.display import Displayed, people
 from gemspy._core.estimates import moments, of_means
@@ -118,7 +119,7 @@ class Outcomes(Displayed):
         DataFrame
             A table of estimates by outcome, source (a state, a move or an event) and period.
         """
-        frame, periods = self._frame, Bands.of(self._frame, bands, "time")
+        frame, periods = self._frame, Bands.of(self._frame, bands, "forward")
         edges = np.where(periods.edges >= frame.follow_up, np.inf, periods.edges)
         accounts, labels = [], []
         for account in self._accounts:

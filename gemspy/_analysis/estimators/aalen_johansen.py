@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gemspy._analysis.tally import Frame, Landmark
+from gemspy._analysis.frame import Frame, Landmark
 from gemspy._core.arrays import SAME_TIME, Array, pick, spread
 from gemspy._core.checks import warn
 from gemspy._core.estimates import Estimates, Z, wilson

@@ -4,7 +4,8 @@ from typing import Any
 
 from gemspy._analysis.estimators.aalen_johansen import Process
 from gemspy._analysis.estimators.shares import shares
-from gemspy._analysis.tally import Frame, Landmark, estimate, whole_groups
+from gemspy._analysis.frame import Frame, Landmark
+from gemspy._analysis.tally import estimate, whole_groups
 from gemspy._core.checks import GemspyError, as_times
 from gemspy._core.curves import OCCUPANCY, CurvesByGroup, PosteriorProbabilities
 from gemspy._core.histories import Histories

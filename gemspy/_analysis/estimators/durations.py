@@ -7,7 +7,8 @@ import pandas as pd
 
 from gemspy._analysis.estimators.curves import processes
 from gemspy._analysis.estimators.hazards import Spells
-from gemspy._analysis.tally import Estimator, Frame, Landmark, estimate, stacked, whole_groups
+from gemspy._analysis.frame import Frame, Landmark
+from gemspy._analysis.tally import Estimator, estimate, stacked, whole_groups
 from gemspy._core.arrays import Array
 from gemspy._core.checks import GemspyError, as_numbers, as_times, is_number
 from gemspy._core.estimates import Estimates, Z, moments, of_means

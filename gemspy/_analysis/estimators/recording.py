@@ -7,14 +7,8 @@ import numpy as np
 import pandas as pd
 
 from gemspy._analysis.estimators.grid import Grid
-from gemspy._analysis.tally import (
-    Estimator,
-    Frame,
-    each_part,
-    group_codes,
-    stacked,
-    totals,
-)
+from gemspy._analysis.frame import Frame
+from gemspy._analysis.tally import Estimator, each_part, group_codes, stacked, totals
 from gemspy._core.arguments import REAL, Argument
 from gemspy._core.arrays import Array, Value, spread
 from gemspy._core.checks import GemspyError, as_times, plain, unknown, warn, whole_number

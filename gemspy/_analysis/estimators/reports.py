@@ -9,7 +9,8 @@ import pandas as pd
 from scipy import special
 
 from gemspy._analysis.estimators.hazards import births
-from gemspy._analysis.tally import Estimator, Frame
+from gemspy._analysis.frame import Frame
+from gemspy._analysis.tally import Estimator
 from gemspy._core.arrays import SAME_TIME, Array, Value, count_below, pick
 from gemspy._core.checks import GemspyError, as_numbers, is_number, one_of, unknown
 from gemspy._core.estimates import Estimates, Z, across_draws, wilson
@@ -26,27 +27,29 @@ class Bands:
     """Periods of time or age, each from one edge up to but not including the next."""
 
     edges: Array
-    scale: str
+    clock: str
     frame: Frame
 
     @classmethod
-    def of(cls, frame: Frame, bands: Any, scale: str) -> "Bands":
-        """Check the arguments ``bands`` and ``scale``."""
+    def of(cls, frame: Frame, bands: Any, clock: str) -> "Bands":
+        """Check the arguments ``bands`` and ``clock``."""
         edges = np.array([0, np.inf]) if bands is None else as_numbers("bands", bands)
         if edges.ndim != 1 or len(edges) < 2 or not np.all(np.diff(edges) > 0):
             raise GemspyError(f"bands must be two or more increasing edges; got {bands!r:.60}.")
-        if one_of("scale", scale, ["time", "age"]) == "time" and edges[-2] > frame.follow_up:
+        if one_of("clock", clock, ["forward", "age"]) == "forward" and edges[-2] > frame.follow_up:
             raise GemspyError(f"The last band begins past the horizon to={frame.follow_up:g}.")
-        return cls(edges, scale, frame)
+        return cls(edges, clock, frame)
 
     @property
     def index(self) -> "pd.Index[Any]":
         """The bands as labels."""
-        return pd.IntervalIndex.from_breaks(self.edges, closed="left", name=self.scale)
+        return pd.IntervalIndex.from_breaks(
+            self.edges, closed="left", name=self.clock.replace("forward", "time")
+        )
 
     def zero(self, part: Part) -> Value:
-        """The time at which each person's scale shows 0."""
-        return 0.0 if self.scale == "time" else births(part, 'scale="age"')
+        """The time at which each person's clock shows 0."""
+        return 0.0 if self.clock == "forward" else births(part, 'clock="age"')
 
     def of_moves(self, readings: Array, times: Array) -> Array:
         """The band of each move, from 1; 0 and the last number lie outside.
@@ -98,9 +101,9 @@ def _codes(frame: Frame, states: Any, name: str) -> Array:
     return np.array([state_code(frame.states, state, name) for state in several(states)], int)
 
 
-def person_time(frame: Frame, bands: Any, scale: str) -> Estimator[pd.DataFrame]:
+def person_time(frame: Frame, bands: Any, clock: str) -> Estimator[pd.DataFrame]:
     """The estimator of the total time in each living state."""
-    periods, living = Bands.of(frame, bands, scale), np.flatnonzero(~frame.absorbing)
+    periods, living = Bands.of(frame, bands, clock), np.flatnonzero(~frame.absorbing)
 
     def count(part: Part) -> Array:
         totals = [
@@ -125,10 +128,10 @@ class _Firings(Observer):
 
 
 def incidence_rates(
-    frame: Frame, event: Any, bands: Any, at_risk: Any, scale: str, per: float
+    frame: Frame, event: Any, bands: Any, at_risk: Any, clock: str, per: float
 ) -> Estimator[pd.DataFrame]:
     """The estimator of events per person-time."""
-    periods, count = Bands.of(frame, bands, scale), len(frame.states)
+    periods, count = Bands.of(frame, bands, clock), len(frame.states)
     if not (is_number(per) and 0 < per < np.inf):
         raise GemspyError(f"per must be a positive amount of person-time; got {per!r}.")
     pairs, timers = _counted(frame, event)
@@ -219,10 +222,10 @@ def _counted(frame: Frame, event: Any) -> tuple[Array, set[int]]:
 
 
 def prevalence(
-    frame: Frame, states: Any, bands: Any, among: Any, scale: str
+    frame: Frame, states: Any, bands: Any, among: Any, clock: str
 ) -> Estimator[pd.DataFrame]:
     """The estimator of the share of person-time that is spent in some states."""
-    periods, cases = Bands.of(frame, bands, scale), _codes(frame, states, "states")
+    periods, cases = Bands.of(frame, bands, clock), _codes(frame, states, "states")
     everybody = np.union1d(_codes(frame, among, "among"), cases)
 
     def count(part: Part) -> Array:

@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from gemspy._analysis.estimators.grid import Grid
-from gemspy._analysis.tally import Estimator, Frame, Landmark
+from gemspy._analysis.frame import Frame, Landmark
+from gemspy._analysis.tally import Estimator
 from gemspy._core.arrays import Array, Value
 from gemspy._core.checks import warn
 from gemspy._core.curves import OCCUPANCY, PosteriorProbabilities
@@ -14,12 +15,12 @@ from gemspy._core.parts import Part
 from gemspy._core.states import NONE
 
 
-def count_changes(part: Part, kind: str, grid: Grid, states: int, groups: int) -> Array:
+def count_changes(part: Part, kind: str, grid: Grid, frame: Frame, groups: int) -> Array:
     """Changes in the number of people, as (states + 1, times + 1, groups).
 
     The first row counts the people who join, and the last time is "later than all".
     """
-    width = len(grid) + 1
+    states, width = len(frame.states), len(grid) + 1
 
     def tally(state: Array, bins: Array, group: Value) -> Array:
         cell = state.astype(np.intp)
@@ -33,7 +34,7 @@ def count_changes(part: Part, kind: str, grid: Grid, states: int, groups: int) -
         return counts.reshape(states + 1, width, groups)
 
     joining = tally(part.initial, grid.bins(part.start), part.group)
-    if kind != OCCUPANCY:
+    if kind != OCCUPANCY and frame.recurrent:
         part = part.with_rows(part.first_arrivals(states))
     group = part.group.take(part.person) if groups > 1 and part.group is not None else None
     bins = grid.bins(part.exit)
@@ -62,7 +63,7 @@ def shares(
             part = part.landmark(landmark.time, landmark.given, frame.absorbing)
         if count is not None:
             return count(part, grid)
-        return count_changes(part, kind, grid, len(frame.states), frame.draws or 1)
+        return count_changes(part, kind, grid, frame, frame.draws or 1)
 
     def finish(changes: Array) -> PosteriorProbabilities:
         counts = np.cumsum(changes, axis=1)[:, grid.back].swapaxes(0, 1)

@@ -10,9 +10,9 @@ from gemspy._analysis.fitting.cox import fit_cox
 from gemspy._analysis.fitting.families import FAMILIES
 from gemspy._analysis.fitting.result import Fit, FittedMove
 from gemspy._analysis.fitting.sample import Sample, regressors_of
-from gemspy._analysis.tally import joined
 from gemspy._core.checks import GemspyError, folded, listed, unknown, warn
 from gemspy._core.histories import Histories
+from gemspy._core.parts import joined
 from gemspy._core.states import state_code
 
 _FITTERS = FAMILIES | {"cox": fit_cox}

@@ -9,14 +9,13 @@ import pandas as pd
 
 from gemspy._analysis.estimators.hazards import Spells
 from gemspy._analysis.fitting.sample import Fitted, Sample
-from gemspy._analysis.tally import joined
 from gemspy._core.arrays import Array, pick, spread
 from gemspy._core.checks import matching, whole_number
 from gemspy._core.display import Displayed, people
 from gemspy._core.estimates import SAMPLING, Estimates, Z, keyed
 from gemspy._core.histories import Histories
 from gemspy._core.laws.base import patiently
-from gemspy._core.parts import Part
+from gemspy._core.parts import Part, joined
 from gemspy._core.past import Past
 from gemspy._core.scope import Scope, World
 from gemspy._core.states import NONE
@@ -158,7 +157,8 @@ class Fit(Displayed):
             elapsed=pick(part.elapsed, rows),
         )
         until = start + self._follow_up(uniform(keys, "synthetic follow-up"))
-        synthetic = Histories._of(joined(list(cohort._parts)).censored(until), cohort, baseline)
+        part = joined(list(cohort._parts)).censored(until)
+        synthetic = Histories._of(part, cohort._states, cohort._events, cohort._absorbing, baseline)
         synthetic._routes |= {(*move.move, NONE) for move in self._moves}
         return synthetic
 

@@ -9,14 +9,13 @@ import pandas as pd
 
 from gemspy._analysis.observation.sample import Records, Sample
 from gemspy._analysis.observation.step import Step
-from gemspy._analysis.tally import joined
 from gemspy._core.arrays import SAME_TIME, Array, spread
 from gemspy._core.baseline import frame_columns
 from gemspy._core.checks import GemspyError
 from gemspy._core.display import people
 from gemspy._core.functions import arguments_of
 from gemspy._core.histories import Histories
-from gemspy._core.parts import Part
+from gemspy._core.parts import Part, joined
 from gemspy._core.rng import Rng
 from gemspy._core.states import CODE, NONE
 from gemspy._core.stays import WEIGHT

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from gemspy._analysis.economics.frontier import icer_table
+from gemspy._analysis.frame import Frame
 from gemspy._analysis.screening.measures import screening_measures
-from gemspy._analysis.tally import Estimator, Frame, side_by_side
+from gemspy._analysis.tally import Estimator, side_by_side
 from gemspy._core.checks import GemspyError
 from gemspy._core.display import Displayed
 from gemspy._core.estimates import keyed

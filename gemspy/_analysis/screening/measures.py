@@ -8,9 +8,10 @@ import pandas as pd
 
 from gemspy._analysis.estimators.hazards import births
 from gemspy._analysis.estimators.reports import Bands, of_ratios, ratio_sums
+from gemspy._analysis.frame import Frame
 from gemspy._analysis.screening.disease import Disease
 from gemspy._analysis.screening.leadtime import DETECTED, SYMPTOMS
-from gemspy._analysis.tally import Estimator, Frame
+from gemspy._analysis.tally import Estimator
 from gemspy._core.arrays import Array, spread
 from gemspy._core.checks import GemspyError, as_times, matching, warn
 from gemspy._core.parts import Part
@@ -53,7 +54,7 @@ def screening_measures(
         float(as_times(v, name=k)[0]) for k, v in (("from_age", from_age), ("weight", weight))
     )
     disease: Disease = model._extras.disease
-    fatal, whole = disease.fatal_timers(model), Bands.of(frame, None, "time")
+    fatal, whole = disease.fatal_timers(model), Bands.of(frame, None, "forward")
     # Where a diagnosis ends the history, nothing is known of life after it.
     lives_on = not frame.absorbing[list(disease.diagnosed)].any()
 

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gemspy._analysis.frame import Frame
 from gemspy._analysis.screening.leadtime import SURVIVALS
 from gemspy._analysis.screening.measures import screening_measures
 from gemspy._analysis.screening.tests import ScreeningTest
 from gemspy._analysis.screening.visits import with_screening
-from gemspy._analysis.tally import Frame, paired_estimate, stacked
+from gemspy._analysis.tally import paired_estimate, stacked
 from gemspy._core.arguments import PROBABILITY, Argument
 from gemspy._core.checks import GemspyError, is_number, one_of, whole_number
 from gemspy._core.display import Displayed, people

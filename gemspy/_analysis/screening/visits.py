@@ -14,11 +14,11 @@ from gemspy._analysis.screening.leadtime import (
     LeadTime,
 )
 from gemspy._analysis.screening.lesions import COUNT, TURNS, Lesions
+from gemspy._analysis.screening.programme import CONFIRM, TEST, Programme
 from gemspy._analysis.screening.tests import Accuracy
-from gemspy._core.arguments import PROBABILITY, Argument
-from gemspy._core.arrays import Array, Value, is_zero, pick, spread
-from gemspy._core.checks import GemspyError, listed, matching
-from gemspy._core.laws.schedules import Appointment, snapped
+from gemspy._core.arrays import Array, Value, spread
+from gemspy._core.checks import GemspyError, listed
+from gemspy._core.laws.schedules import Appointment
 from gemspy._core.scope import Scope
 from gemspy._core.states import CODE, NONE
 from gemspy._core.streams import uniform
@@ -31,7 +31,6 @@ from gemspy._model.timers import Event
 if TYPE_CHECKING:
     from gemspy._analysis.screening.strategy import Screening
 
-TEST, CONFIRM = "screening test", "confirmatory test"
 _COUNTS = ("screen_tests", "confirm_tests", "false_positives", "false_positives_healthy")
 
 
@@ -73,56 +72,6 @@ def with_screening(model: Model, strategy: "Screening") -> Model:
         charges=charges,
         veil=partial(LeadTime, programme, strategy.survival),
     )
-
-
-class Programme:
-    """A strategy, for the states of one model."""
-
-    def __init__(self, strategy: "Screening", disease: Disease, model: Model) -> None:
-        self.strategy, self.disease = strategy, disease
-        self.tests = [
-            Accuracy(test, role, disease, model._states)
-            for test, role in ((strategy.test, TEST), (strategy.confirm, CONFIRM))
-            if test is not None
-        ]
-        self.attendance = Argument(strategy.attendance, "attendance", PROBABILITY)
-        lengths = [strategy.start, strategy.every, strategy.after_negative_confirm or 1]
-        #: Whether sums of its intervals are free of rounding.
-        self.whole = all(x % 0.25 == 0 for x in [*lengths, *(strategy.surveillance or {}).values()])
-
-    def birth(self, scope: Scope) -> Value:
-        """When each person's age was 0; without ages, time 0."""
-        world = scope.world
-        if "birth" not in world.scratch:
-            aged = matching("age", world.baseline) in world.baseline
-            birth = Scope(world, np.arange(len(world.keys)), "screening").birth() if aged else 0.0
-            world.scratch["birth"] = birth if np.any(birth) else 0.0
-        return pick(world.scratch["birth"], scope.index)
-
-    def first_visits(self, scope: Scope) -> Array:
-        """The first invitation, on the strategy's grid of ages, that each person follows."""
-        strategy = self.strategy
-        late = np.maximum(scope.world.start - self.birth(scope) - strategy.start, 0)
-        age = strategy.start + np.ceil(late / strategy.every - 1e-9) * strategy.every
-        return self.attended(scope, age, strategy.every, strategy.stop)
-
-    def attended(self, scope: Scope, age: Value, again: Value, stop: Value) -> Array:
-        """The time of the first invitation from an age on that is followed; infinite if none."""
-        age = age if self.whole and is_zero(self.birth(scope)) else snapped(age)
-        age, birth = np.array(spread(age, len(scope)), float), self.birth(scope)
-        leaves = pick(scope.world.scratch.get("leaves", np.inf), scope.index)
-        asked = np.arange(len(scope) * (self.attendance.constant != 1))
-        while len(asked := asked[age[asked] < pick(stop, asked)]):
-            some, when = scope.take(asked), age[asked] + pick(birth, asked)
-            comes = uniform(some.keys(), "attendance", time_bits(when)) < self.attendance(
-                some, when
-            )
-            # Whoever can never come is not asked for ever.
-            age[asked[~comes & (when > min(scope.world.to, 1e4 * self.strategy.every))]] = np.inf
-            asked = asked[~comes]
-            age[asked] = snapped(age[asked] + pick(again, asked))
-        time = age + birth
-        return np.where((age < stop) & (time < leaves), time, np.inf)
 
 
 class _Visit(OwnAction):

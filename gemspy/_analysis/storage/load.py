@@ -70,9 +70,8 @@ def load(path: Any, *, model: Model | None = None) -> Histories:
 def _observed(folder: Folder, manifest: Mapping[str, Any]) -> Histories:
     (part, ids), states = read_part(folder, manifest, 0), state_names(manifest["states"])
     baseline = read_columns(folder, manifest, 0, "baseline").set_axis(ids)
-    histories, final = object.__new__(Histories), np.isin(states, manifest["absorbing"])
-    histories._observe(part, states, tuple(manifest["events"]), final, baseline)
-    return histories
+    final = np.isin(states, manifest["absorbing"])
+    return Histories._of(part, states, tuple(manifest["events"]), final, baseline)
 
 
 class SavedCohort(ArtCohort):
@@ -135,7 +134,7 @@ class SavedCohort(ArtCohort):
         return self._parts
 
     @cached_property
-    def _baseline(self) -> pd.DataFrame:
+    def _baseline(self) -> pd.DataFrame:  # type: ignore[override]
         numbers = range(len(self._parts))
         tables = [read_columns(self._folder, self._manifest, k, "baseline") for k in numbers]
         return pd.concat(tables, ignore_index=True)
@@ -153,4 +152,4 @@ class SavedCohort(ArtCohort):
             "which gives the same people; for screening, use the model of Screening.add_to."
         )
 
-    _plan = property(_refuse)  # type: ignore[assignment]
+    _plan = property(_refuse)

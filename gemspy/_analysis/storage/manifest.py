@@ -1,26 +1,18 @@
 """What a folder says about its histories."""
 
-import platform
 from collections.abc import Mapping
-from importlib import metadata
 from typing import Any
 
 import numpy as np
 
+from gemspy._analysis.frame import Frame
 from gemspy._analysis.storage import columns
 from gemspy._analysis.storage.folder import FORMAT, VERSION
-from gemspy._analysis.tally import Frame
 from gemspy._core.histories import Histories
-from gemspy._core.version import __version__
+from gemspy._core.version import versions
 from gemspy._engine.cohort import ArtCohort
-from gemspy._model.describe import timer_table
+from gemspy._model.describe import notes, timer_table
 from gemspy._model.rewards import Rewards
-
-
-def versions() -> dict[str, str]:
-    """The software at work."""
-    others = {name: metadata.version(name) for name in ("numpy", "scipy", "pandas", "pyarrow")}
-    return {"gemspy": __version__, "python": platform.python_version(), **others}
 
 
 def manifest_of(histories: Histories) -> dict[str, Any]:
@@ -54,7 +46,7 @@ def manifest_of(histories: Histories) -> dict[str, Any]:
         "rewards": _plain_rewards(model._rewards),
         "model": {
             "timers": timer_table(model).to_dict("index") if model._timers else {},
-            "description": repr(model).splitlines(),
+            "notes": notes(model),
             "routes": sorted(map(list, frame.routes)),
             "eventful": sorted(frame.eventful),
             "enrolling": sorted(frame.enrolling),

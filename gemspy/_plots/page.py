@@ -1,0 +1,185 @@
+"""A report on some histories, as one web page that needs no other file."""
+
+import base64
+from collections.abc import Callable, Mapping
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gemspy._analysis.estimators.hazards import moves_of
+from gemspy._analysis.frame import Frame
+from gemspy._analysis.overview import curve_times, overview
+from gemspy._core.curves import PosteriorProbabilities
+from gemspy._core.display import number
+from gemspy._core.files.write import whole_file
+from gemspy._core.histories import Histories
+from gemspy._core.laws.parametric import Exponential
+from gemspy._core.states import NONE
+from gemspy._core.version import versions
+from gemspy._model.describe import brief, notes, timer_table
+from gemspy._model.model import Model
+from gemspy._model.timers import Transition
+from gemspy._plots import style
+from gemspy._plots.diagram import plot_diagram
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_STYLE = """
+body { font: 16px/1.45 system-ui, sans-serif; color: #222; background: #fff; max-width: 46rem;
+  margin: 1.5rem auto; padding: 0 1rem; overflow-wrap: break-word; }
+h1 { font-size: 1.6rem; margin-bottom: .2rem; }
+h2 { font-size: 1.2rem; margin-top: 2rem; border-bottom: 1px solid #ccc; break-after: avoid; }
+img { display: block; max-width: 100%; margin: .8rem auto; }
+.wide { overflow-x: auto; margin: .8rem 0; }
+table { border-collapse: collapse; font-size: .875rem; font-variant-numeric: tabular-nums; }
+th, td { padding: .25rem .45rem; border-bottom: 1px solid #e4e4e4; text-align: left;
+  vertical-align: top; }
+thead th { border-bottom: 2px solid #888; }
+.n { text-align: right; white-space: nowrap; }
+.note { color: #555; font-size: .875rem; }
+@media (max-width: 30rem) { table { font-size: .78rem; } th, td { padding: .2rem .3rem; } }
+@media print {
+  body { font-size: 10.5pt; max-width: none; margin: 0; }
+  .wide { overflow: visible; }
+  td, th { overflow-wrap: anywhere; }
+  img, tr { break-inside: avoid; }
+}
+"""
+
+
+def write_report(
+    histories: Histories, path: Any, times: Any, title: str | None, overwrite: bool
+) -> None:
+    """Work out the figures, and write their page."""
+    with whole_file(path, overwrite) as draft:
+        reports = overview(curve_times(histories) if times is None else times)
+        figures = {name: report(histories) for name, report in reports.items()}
+        draft.write_text(page(figures, title), "utf-8")
+
+
+def page(figures: Mapping[str, Any], title: str | None) -> str:
+    """The page for the figures of `overview`."""
+    histories: Histories = figures["histories"]
+    heading, years = escape(str(title or "Cohort report")), figures["length_of_stay"]
+    counts = figures["summary"].rename(columns={"mean_entry": "mean first entry"})
+    body = [
+        f"<h1>{heading}</h1>",
+        _text(_facts(histories)),
+        *_model(histories),
+        *_curves("Share in each state", figures["transition_probabilities"]),
+        *_curves("Share that has ever entered each state", figures["cumulative_incidence"]),
+        "<h2>Mean time in each state</h2>",
+        _table(years),
+        _text(f"From lower to upper is the {years.attrs['interval']}.", "note"),
+        "<h2>People by state</h2>",
+        _table(counts),
+        "<h2>Software</h2>",
+        _text(", ".join(f"{name} {version}" for name, version in versions().items()), "note"),
+    ]
+    head = [
+        '<meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        '<link rel="icon" href="data:,">',
+        f"<title>{heading}</title><style>{_STYLE}</style>",
+    ]
+    return "\n".join(
+        [
+            '<!doctype html>\n<html lang="en"><head>',
+            *head,
+            "</head><body>",
+            *body,
+            "</body></html>\n",
+        ]
+    )
+
+
+def _facts(histories: Histories) -> str:
+    facts = {
+        "People": f"{histories.size:,}",
+        "Horizon": "none" if histories.follow_up == np.inf else f"{histories.follow_up:g}",
+        "Seed": getattr(histories, "seed", None),
+        "Parameter draws": histories._draws,
+    }
+    return " ".join(f"{name}: {value}." for name, value in facts.items() if value is not None)
+
+
+def _model(histories: Histories) -> list[str]:
+    model, frame = histories.model, Frame.of(histories)
+    described = getattr(histories, "_manifest", {}).get("model", {})
+    if model is None:
+        pairs = {(i, j) for i, j, _ in frame.routes if j != NONE}.union(moves_of(histories))
+        moves = [Transition(i + 1, j + 1, Exponential(1)) for i, j in sorted(pairs)]
+        timers, remarks = (
+            pd.DataFrame.from_dict(described.get("timers", {}), orient="index"),
+            described.get("notes", []),
+        )
+    else:
+        timers, remarks = timer_table(model), notes(model)
+    drawn = model or Model(frame.states, moves)
+    about = f"State diagram of {', '.join(frame.states)}"
+    items = [
+        "<h2>Model</h2>",
+        _image(lambda figure: plot_diagram(drawn, model is not None, figure), about),
+    ]
+    items += [_table(timers.rename_axis("timer"))] * bool(len(timers))
+    if frame.parameters:
+        values = {name: brief(value, whole=True) for name, value in frame.parameters.items()}
+        items += [
+            "<h2>Parameters</h2>",
+            _table(pd.DataFrame({"value": values}).rename_axis("parameter")),
+        ]
+    return items + [_text(remark, "note") for remark in remarks]
+
+
+def _curves(heading: str, curves: PosteriorProbabilities) -> list[str]:
+    times = np.unique(curves.times)
+    shown = times[np.unique(np.linspace(0, len(times) - 1, 6).round().astype(int))][
+        len(times) > 6 :
+    ]
+    table = curves.to_frame().drop_duplicates(["time", "state"])
+    table = table[table["time"].isin(shown)].set_index(["state", "time"]).loc[curves.states]
+    return [
+        f"<h2>{heading}</h2>",
+        _image(
+            lambda figure: curves.plot(ci=True, ax=figure.add_subplot()), f"{heading}, over time"
+        ),
+        _table(table),
+        _text(f"From lower to upper is the {curves.interval}.", "note"),
+    ]
+
+
+def _text(text: str, kind: str = "") -> str:
+    return f'<p class="{kind}">{escape(text)}</p>'
+
+
+def _image(draw: Callable[[Any], Any], about: str) -> str:
+    data = base64.b64encode(style.picture(draw, "svg")).decode()
+    return f'<img alt="{escape(about)}" src="data:image/svg+xml;base64,{data}">'
+
+
+def _table(table: pd.DataFrame) -> str:
+    grouped = table.index.nlevels > 1
+    table = table.reset_index()
+    sides = [' class="n"' * (kind.kind in "if") for kind in table.dtypes]
+    rows = [[_cell(value) for value in row] for row in table.itertuples(index=False)]
+    for row, repeats in zip(rows, table.iloc[:, 0].duplicated(), strict=True):
+        row[0] *= not (grouped and repeats)
+
+    def line(cells: Any, tag: str) -> str:
+        each = (
+            f"<{tag}{side}>{escape(str(cell))}</{tag}>"
+            for cell, side in zip(cells, sides, strict=True)
+        )
+        return f"<tr>{''.join(each)}</tr>"
+
+    body = "\n".join(line(row, "td") for row in rows)
+    head = line(table.columns, "th")
+    return f'<div class="wide"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return "–" if np.isnan(value) else number(value).replace("inf", "∞")
+    return f"{value:,}" if isinstance(value, int) else str(value)
