@@ -6,7 +6,9 @@ import shlex
 import shutil
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import assert_share
 
@@ -65,3 +67,46 @@ def test_tavi_example(reference, monkeypatch, capsys):
     simulated, solved = np.array(re.findall(r"([\d.]+)%.* ([\d.]+)%", printed), float).T / 100
     assert_share(simulated, [0.432, 0.3543], 200_000)
     assert solved == pytest.approx([0.432, 0.3543], abs=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::gemspy.GemspyWarning")  # The runs here are small.
+def test_cancer_example(monkeypatch, capsys):
+    pytest.importorskip("emcee")
+    printed = run_example("cancer_screening.py", monkeypatch, capsys, 10_000)
+    rows = [
+        row.split()[1:] for row in printed.splitlines() if re.match(r"\w+_(scale|rate) |r1 ", row)
+    ]
+    estimate, se, _, _, truth = np.array(rows, float).T
+    assert np.all(abs(estimate - truth) < 4.5 * se)
+    assert re.search("choose: (stool|scope)", printed)
+
+
+@pytest.mark.filterwarnings("ignore::gemspy.GemspyWarning")
+def test_stroke_example(monkeypatch, capsys):
+    pytest.importorskip("statsmodels")
+    printed = run_example("stroke_study.py", monkeypatch, capsys, 30_000)
+    rate, se = np.array(re.findall(r"(\d+) ± (\d+)", printed), float).T
+    assert np.all(abs(rate - [549, 735, 735]) < 4.5 * se)
+    assert re.search(r"industry +strokes +-\d", printed)
+    assert "Recalibrated" in printed
+
+
+def test_the_manuals_data_are_as_made(monkeypatch, capsys):
+    run_example("make_patients.py", monkeypatch, capsys)
+    pd.testing.assert_frame_equal(
+        pd.read_csv("patients.csv"), pd.read_csv("docs/data/patients.csv"), atol=2e-5
+    )
+
+
+@pytest.mark.parametrize("lesson", sorted(ROOT.glob("examples/course/*.py")), ids=lambda p: p.stem)
+def test_lesson(lesson):
+    """Its answers assert what they claim."""
+    cells = pytest.importorskip("jupytext").read(lesson).cells
+    if "gp.fit(" in lesson.read_text("utf-8"):
+        pytest.importorskip("lifelines")
+    names = {"__name__": "lesson"}
+    for cell in cells:
+        if cell.cell_type == "code":
+            exec(compile(cell.source, lesson.name, "exec"), names)
+    assert len(plt.get_fignums()) >= 1
+    assert any("## Answers" in cell.source for cell in cells)

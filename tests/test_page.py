@@ -48,7 +48,7 @@ def test_the_page_in_a_browser(browser, cohort, tmp_path, width):
         f"gemspy {gp.__version__}",
         "<i>wait\t2.5",
         "Monte Carlo error",
-        f"{ODD}\t{years['estimate']:.4g}\t{years['se']:.4g}",
+        f"{ODD}\t{years['estimate']:.3f}\t{years['se']:.3f}",
     ):
         assert expected in text
 

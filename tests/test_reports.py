@@ -87,7 +87,7 @@ def test_reports_across_draws():
         ({"event": "il"}, "Did you mean 'ill'"),
         ({"bands": [3, 1]}, "increasing"),
         ({"bands": [0, 20, 30]}, "past the horizon"),
-        ({"scale": "age"}, "column 'age'"),
+        ({"clock": "age"}, "column 'age'"),
     ],
 )
 def test_bad_reports(options, words):

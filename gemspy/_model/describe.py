@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gemspy._core.states import NONE
+from gemspy._model.timers import Timer
 
 if TYPE_CHECKING:
     from gemspy._model.model import Model
@@ -47,16 +48,22 @@ def timer_table(model: "Model") -> pd.DataFrame:
     rows = {
         timer.name: {
             "from": ", ".join(states[source] for source in timer.sources),
-            "to": "" if timer.target == NONE else states[timer.target],
+            "to": _targets(model, timer),
             "timing": repr(timer.law),
             "clock": timer.clock,
-            "action": repr(timer.action) if timer.action else "",
+            "action": repr(timer.action) if timer.action and not timer.always_shows else "",
             "when": " and ".join(map(repr, timer.conditions)),
         }
         for timer in model._timers
     }
     table = pd.DataFrame.from_dict(rows, orient="index")
     return table.loc[:, (table != "").any()]
+
+
+def _targets(model: "Model", timer: Timer) -> str:
+    routes = timer.action.moves if timer.action and timer.always_shows else None
+    codes = [target for _, target in routes] if routes else [timer.target]
+    return ", ".join(model._states[code] for code in codes if code != NONE)
 
 
 def brief(value: Any, *, whole: bool = False) -> str:

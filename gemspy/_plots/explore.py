@@ -9,7 +9,7 @@ import numpy as np
 
 from gemspy._core.arrays import Array
 from gemspy._core.baseline import baseline_frame
-from gemspy._core.checks import GemspyError, as_numbers, as_times, unknown
+from gemspy._core.checks import GemspyError, as_numbers, as_times, listed, unknown
 from gemspy._core.curves import PosteriorProbabilities
 from gemspy._core.extras import need
 from gemspy._core.population import Population
@@ -191,4 +191,6 @@ def _plot_hazards(model: Model, times: Array, person: Any, ax: Any) -> None:
     ax.set_ylim(bottom=0)
     style.legend(ax, list(lines.values()), list(lines))
     if len(lines) < len(timers):
-        style.footnote(ax, f"{len(timers) - len(lines)} more have no single curve.")
+        style.footnote(
+            ax, f"No single curve for {listed([t.name for t in timers if t.name not in lines], 3)}"
+        )

@@ -38,7 +38,12 @@ th, td { padding: .25rem .45rem; border-bottom: 1px solid #e4e4e4; text-align: l
 thead th { border-bottom: 2px solid #888; }
 .n { text-align: right; white-space: nowrap; }
 .note { color: #555; font-size: .875rem; }
-@media (max-width: 30rem) { table { font-size: .78rem; } th, td { padding: .2rem .3rem; } }
+@media screen and (max-width: 30rem) {
+  table { font-size: .78rem; }
+  th, td { padding: .2rem .3rem; }
+  .words td { overflow-wrap: anywhere; min-width: 3.2em; }
+  img.large { max-width: 44rem; }
+}
 @media print {
   body { font-size: 10.5pt; max-width: none; margin: 0; }
   .wide { overflow: visible; }
@@ -62,7 +67,7 @@ def page(figures: Mapping[str, Any], title: str | None) -> str:
     """The page for the figures of `overview`."""
     histories: Histories = figures["histories"]
     heading, years = escape(str(title or "Cohort report")), figures["length_of_stay"]
-    counts = figures["summary"].rename(columns={"mean_entry": "mean first entry"})
+    counts = figures["summary"].rename(columns={"mean_entry": "mean entry"})
     body = [
         f"<h1>{heading}</h1>",
         _text(_facts(histories)),
@@ -70,8 +75,7 @@ def page(figures: Mapping[str, Any], title: str | None) -> str:
         *_curves("Share in each state", figures["transition_probabilities"]),
         *_curves("Share that has ever entered each state", figures["cumulative_incidence"]),
         "<h2>Mean time in each state</h2>",
-        _table(years),
-        _text(f"From lower to upper is the {years.attrs['interval']}.", "note"),
+        *_estimates(years, years.attrs["interval"]),
         "<h2>People by state</h2>",
         _table(counts),
         "<h2>Software</h2>",
@@ -145,8 +149,7 @@ def _curves(heading: str, curves: PosteriorProbabilities) -> list[str]:
         _image(
             lambda figure: curves.plot(ci=True, ax=figure.add_subplot()), f"{heading}, over time"
         ),
-        _table(table),
-        _text(f"From lower to upper is the {curves.interval}.", "note"),
+        *_estimates(table, curves.interval),
     ]
 
 
@@ -155,31 +158,47 @@ def _text(text: str, kind: str = "") -> str:
 
 
 def _image(draw: Callable[[Any], Any], about: str) -> str:
-    data = base64.b64encode(style.picture(draw, "svg")).decode()
-    return f'<img alt="{escape(about)}" src="data:image/svg+xml;base64,{data}">'
+    svg = style.picture(draw, "svg")
+    # On a phone, a large diagram is scrolled rather than shrunk past reading.
+    kind = "large" * (float(svg.partition(b'width="')[2].partition(b"pt")[0]) > 520)
+    source = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
+    return f'<div class="wide"><img class="{kind}" alt="{escape(about)}" src="{source}"></div>'
 
 
-def _table(table: pd.DataFrame) -> str:
-    grouped = table.index.nlevels > 1
-    table = table.reset_index()
-    sides = [' class="n"' * (kind.kind in "if") for kind in table.dtypes]
-    rows = [[_cell(value) for value in row] for row in table.itertuples(index=False)]
-    for row, repeats in zip(rows, table.iloc[:, 0].duplicated(), strict=True):
-        row[0] *= not (grouped and repeats)
+def _estimates(table: pd.DataFrame, interval: str) -> list[str]:
+    """A table of estimates, with as many decimals as its errors call for."""
+    errors = table["se"][(table["se"] > 0) & (table["se"] < np.inf)]
+    decimals = int(np.clip(1 - np.floor(np.log10(errors.median())), 0, 8)) if len(errors) else 4
+    table = table.drop(columns="parameter_sd", errors="ignore")
+    note = f"From lower to upper is the {interval}."
+    note += " The estimate's own Monte Carlo error is mc_se." * ("mc_se" in table)
+    return [_table(table, f",.{decimals}f"), _text(note, "note")]
+
+
+def _table(table: pd.DataFrame, digits: str = "") -> str:
+    """Of two levels of labels, the first makes headings within the table."""
+    numeric = [kind.kind in "if" for kind in table.dtypes]
+    sides = ["", *(' class="n"' * one for one in numeric)]
 
     def line(cells: Any, tag: str) -> str:
-        each = (
-            f"<{tag}{side}>{escape(str(cell))}</{tag}>"
-            for cell, side in zip(cells, sides, strict=True)
-        )
-        return f"<tr>{''.join(each)}</tr>"
+        each = zip(map(escape, cells), sides, strict=True)
+        return f"<tr>{''.join(f'<{tag}{side}>{cell}</{tag}>' for cell, side in each)}</tr>"
 
-    body = "\n".join(line(row, "td") for row in rows)
-    head = line(table.columns, "th")
-    return f'<div class="wide"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
+    rows, group = [], None
+    for label, *values in table.itertuples():
+        if table.index.nlevels > 1:
+            if label[0] != group:
+                rows.append(f'<tr><th colspan="{len(sides)}">{escape(label[0])}</th></tr>')
+            group, label = label
+        rows.append(line([_cell(label, ""), *(_cell(value, digits) for value in values)], "td"))
+    head, kind = line([table.index.names[-1], *table.columns], "th"), "words" * (not any(numeric))
+    body = "\n".join(rows)
+    table_html = f'<table class="{kind}"><thead>{head}</thead><tbody>{body}</tbody></table>'
+    return f'<div class="wide">{table_html}</div>'
 
 
-def _cell(value: Any) -> str:
+def _cell(value: Any, digits: str) -> str:
     if isinstance(value, float):
-        return "–" if np.isnan(value) else number(value).replace("inf", "∞")
+        text = format(value, digits) if digits else number(value)
+        return text.replace("inf", "∞").replace("nan", "–")
     return f"{value:,}" if isinstance(value, int) else str(value)
