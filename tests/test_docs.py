@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 from helpers import assert_share
 
+import gemspy as gp
 from gemspy._cli.main import main
 
 ROOT = Path(__file__).parents[1]
@@ -20,6 +21,11 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def skip_without_lifelines(code):
+    if "gp.fit(" in code or "synthesize" in code:
+        pytest.importorskip("lifelines")
 
 
 @pytest.fixture(autouse=True)
@@ -31,9 +37,8 @@ def _in_scratch_folder(tmp_path, monkeypatch):
 @pytest.mark.filterwarnings("ignore:More than 20 figures")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page):
-    if "gp.fit(" in page.read_text("utf-8") or "synthesize" in page.read_text("utf-8"):
-        pytest.importorskip("lifelines")
-    names = {"__name__": "docs"}
+    skip_without_lifelines("".join(blocks(page, "python") + blocks(page, "sh")))
+    names = {"__name__": "__main__"}
     for code in blocks(page, "python"):
         exec(compile(code, page.name, "exec"), names)
     for line in "".join(blocks(page, "sh")).splitlines():
@@ -41,6 +46,11 @@ def test_page(page):
             assert main(shlex.split(command[1], comments=True)) == 0
     for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8")):
         assert (page.parent / link).exists(), link
+
+
+def test_the_api_page_lists_every_public_name():
+    listed = re.findall(r"^::: gemspy\.(\w+)", (ROOT / "docs" / "api.md").read_text("utf-8"), re.M)
+    assert sorted(listed) == sorted(set(gp.__all__) - {"__version__"})
 
 
 def run_example(name, monkeypatch, capsys, *arguments):
@@ -102,8 +112,7 @@ def test_the_manuals_data_are_as_made(monkeypatch, capsys):
 def test_lesson(lesson):
     """Its answers assert what they claim."""
     cells = pytest.importorskip("jupytext").read(lesson).cells
-    if "gp.fit(" in lesson.read_text("utf-8"):
-        pytest.importorskip("lifelines")
+    skip_without_lifelines(lesson.read_text("utf-8"))
     names = {"__name__": "lesson"}
     for cell in cells:
         if cell.cell_type == "code":

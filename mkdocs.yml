@@ -1,0 +1,51 @@
+site_name: gemspy
+theme:
+  name: readthedocs
+  highlightjs: false  # It would come from the network.
+  navigation_depth: 2
+use_directory_urls: false
+extra_css: [style.css]
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            docstring_options: {warn_unknown_params: false, warn_missing_types: false}
+            filters: ["!^_"]
+            heading_level: 3
+            members_order: source
+            show_bases: false
+            show_overloads: false
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            merge_init_into_class: true
+nav:
+  - Contents: index.md
+  - Start: [getting-started.md, gems.md, concepts.md]
+  - Guides:
+      - functions.md
+      - uncertainty.md
+      - curves.md
+      - solving.md
+      - events.md
+      - scenarios.md
+      - reports.md
+      - economics.md
+      - data.md
+      - fitting.md
+      - screening.md
+      - calibration.md
+      - studies.md
+      - scale.md
+      - saving.md
+      - teaching.md
+  - Reference: [laws.md, models.md, command-line.md, api.md]
+  - About: [validation.md, performance.md, limits.md, architecture.md]
