@@ -94,7 +94,10 @@ def observed(folder):
         for case in theirs:
             given = {"start": case["start_time"], "given": case["start_state"]}
             ours.append(histories.transition_probabilities(case["times"], **given))
-        for label, own, key in (("", "probabilities", "probabilities"), (" errors", "se", "greenwood_se")):
+        for label, own, key in (
+            ("", "probabilities", "probabilities"),
+            (" errors", "se", "greenwood_se"),
+        ):
             stacked = np.vstack([getattr(curves, own) for curves in ours])
             yield name, f"Aalen–Johansen{label}", gap(stacked, np.vstack([c[key] for c in theirs]))
     case = truth["aidssi"]
@@ -123,9 +126,13 @@ def cancer(folder):
             scenario["lesions"], folder / "life_table.csv", survival, survival_tail="uniform"
         ).simulate(N, seed=1)
         ours = {"targets": gp.models.cancer_targets(cohort)}
-        ours |= {k: v.apply(cohort).summary() for k, v in STRATEGIES.items() if k in scenario["results"]}
+        ours |= {
+            k: v.apply(cohort).summary() for k, v in STRATEGIES.items() if k in scenario["results"]
+        }
         for part, estimates in ours.items():
-            both = estimates.join(pd.DataFrame(scenario["results"][part]).T, how="inner", rsuffix="_")
+            both = estimates.join(
+                pd.DataFrame(scenario["results"][part]).T, how="inner", rsuffix="_"
+            )
             z = (both["estimate"] - both["value"]) / np.hypot(both["se"], both["se_"])
             row = both.loc["incidence_70_80" if part == "targets" else "lyg_per_1000"]
             shown = [
@@ -156,7 +163,9 @@ def stroke(folder):
             printed = published[f"table{number}_odds_ratios_{sex}"][risk]["C"][0]
             outside[f"Odds ratio, {sex}: {risk}"] = f"{printed:.2f}", figure
     risks = list(paper["odds_ratios_all_eligible"]["men"])
-    ours = [stroke_figures(gp.models.stroke_population(n, seed=1, **t), risks) for t in (tables, {})]
+    ours = [
+        stroke_figures(gp.models.stroke_population(n, seed=1, **t), risks) for t in (tables, {})
+    ]
     for (name, (printed, figure)), *own in zip(outside.items(), *ours, strict=True):
         yield name, str(printed), pair(*figure), *own
 

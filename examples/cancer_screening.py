@@ -30,8 +30,11 @@ print(fitted.estimates.assign(truth=[truth.parameters[name] for name in priors])
 fitted.plot("fit").figure.savefig("targets.png", dpi=150)
 fitted.plot("posterior")[0].figure.savefig("posterior.png", dpi=150)
 
-stool = gp.ScreeningTest({"lesion": 0.4, "cancer": 0.9}, 0.84, name="stool")
-scope = gp.ScreeningTest({"lesion": 0.75, "cancer": 0.99}, name="scope")
+# The tests' accuracy is uncertain too.
+stool = gp.ScreeningTest(
+    {"lesion": stats.beta(8, 12), "cancer": 0.9}, stats.beta(84, 16), name="stool"
+)
+scope = gp.ScreeningTest({"lesion": stats.beta(15, 5), "cancer": 0.99}, name="scope")
 plan = {"start": 50, "stop": 71, "after_negative_confirm": 10, "surveillance": {1: 7, 3: 3}}
 strategies = {
     "none": fitted.model,

@@ -2,6 +2,7 @@
 
 A step's function asks by argument name for the truth (``bl``, ``status``, ``history``), for what
 has been recorded so far (``seen``), for the time or age (``t``, ``age``), and for ``rng``.
+``history`` ends at that time; ``life`` is the same for the whole life, future included.
 """
 
 from gemspy._analysis.observation.errors import misclassify, mismeasure, missing

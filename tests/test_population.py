@@ -95,3 +95,18 @@ NORMALS = dict.fromkeys("abc", stats.norm())
 def test_mistakes(columns, correlation, message):
     with pytest.raises(gp.GemspyError, match=message):
         gp.Population(columns, correlation=correlation).sample(5, seed=1)
+
+
+def test_a_column_of_data_is_not_taken_for_frequencies():
+    table = pd.DataFrame({"years": [50, 50, 50, 60]})
+    for data in (table["years"], table["years"].iloc[[0, 1, 3]], pd.Series([50, 60])):
+        with pytest.raises(gp.GemspyError, match="resample="):
+            gp.Population({"age": data})
+    drawn = gp.Population({"age": table["years"].value_counts()}).sample(100, seed=1)
+    assert set(drawn["age"]) == {50, 60}
+
+
+def test_the_sign_of_a_correlation_does_not_follow_the_order_of_frequencies():
+    people = gp.Population({"z": stats.norm(), "b": {1: 1, 0: 1}}, correlation={("z", "b"): 0.6})
+    r = people.sample(40_000, seed=1).corr()["z"]["b"]
+    assert r == pytest.approx(0.6 * np.sqrt(2 / np.pi), abs=4.5 / 200)

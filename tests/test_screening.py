@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from helpers import Z, assert_estimates, assert_same, assert_share
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import linalg, stats
 
 import gemspy as gp
 
@@ -277,3 +277,94 @@ def test_visits_done_ahead_are_those_that_the_engine_would_do(changes):
     )
     stepwise = cohort.variables_at(65).droplevel("time").drop(columns="state")
     pd.testing.assert_frame_equal(stepwise, cohort.variables, check_index_type=False)
+
+
+def exponential_model(states, *moves):
+    """The last state is death from other causes, at the rate 0.02."""
+    timers = [gp.Transition(i, j, gp.Exponential(rate)) for i, j, rate in moves]
+    living = [state for state in states if "death" not in state]
+    return gp.Model(states, [*timers, gp.Transition(living, states[-1], gp.Exponential(0.02))])
+
+
+def test_a_stage_that_cannot_be_found_is_not_taken_for_a_diagnosis():
+    states = ["well", "early", "late", "dx early", "dx late", "other death"]
+    model = exponential_model(states, (1, 2, 0.01), (2, 3, 0.4), (2, 4, 0.1), (3, 5, 0.25))
+    strategy = replace(OWN, detect={"early": "dx early"})
+    with pytest.raises(gp.GemspyError, match="'late'.*diagnosed="):
+        strategy.add_to(model)
+    table = replace(strategy, diagnosed="dx late").apply(model.simulate(200_000, seed=1)).summary()
+    assert_estimates(table.loc[["overdiagnosis"]], 1 - (0.1 + 0.4 * 0.25 / 0.27) / 0.52)
+
+
+def test_a_diagnosis_that_can_also_come_directly():
+    states = ["well", "hidden", "clinical", "found", "other death"]
+    model = exponential_model(states, (1, 2, 0.01), (1, 3, 0.001), (2, 3, 0.25))
+    screened = replace(OWN, detect={"hidden": "found"}).apply(model.simulate(200_000, seed=1))
+    assert_estimates(screened.summary().loc[["overdiagnosis"]], 0.02 / 0.27)
+
+
+def test_finding_only_some_stages_is_being_blind_to_the_rest(cohort):
+    some = replace(OWN, detect={"preclinical 4": "clinical 4"})
+    blind = replace(
+        OWN, detect=None, test=gp.ScreeningTest({"cancer": 0, "lesion": 0.8, "preclinical 4": 0.8})
+    )
+    names = ["cancer_deaths_per_1000", "lifetime_risk_of_diagnosis", "lyg_per_1000"]
+    assert_allclose(*(one.apply(cohort).summary().loc[names] for one in (some, blind)))
+
+
+def test_deaths_from_a_disease_that_also_kills_unseen():
+    states = ["well", "hidden", "clinical", "found", "cancer death", "other death"]
+    model = exponential_model(states, (1, 2, 0.01), (2, 3, 0.25), ([2, 3], 5, 0.1), (4, 5, 0.05))
+    screened = replace(OWN, detect={"hidden": "found"}).apply(model.simulate(20_000, seed=1))
+    counted = screened.summary(0)["estimate"]["cancer_deaths_per_1000"]
+    assert counted == pytest.approx(screened.cohort["cancer death"].count() / 20)
+
+
+def test_a_disease_without_symptoms():
+    states = ["well", "aneurysm", "repaired", "rupture death", "other death"]
+    cohort = exponential_model(states, (1, 2, 0.01), (2, 4, 0.1)).simulate(100_000, seed=1)
+    strategy = replace(OWN, detect={"aneurysm": "repaired"})
+    with pytest.raises(gp.GemspyError, match='survival="restart"'):
+        strategy.apply(cohort)
+    table = replace(strategy, survival="restart").apply(cohort).summary()
+    assert_estimates(table.loc[["overdiagnosis"]], 0.02 / 0.12)
+
+
+@pytest.mark.parametrize("confirm", [None, gp.ScreeningTest(1)])
+def test_detection_that_removes_a_precursor(confirm):
+    n, model = 100_000, three_states(states=["healthy", "polyp", "cancer"])
+    strategy = replace(OWN, confirm=confirm, detect={"polyp": "healthy"})
+    screened = strategy.apply(model.simulate(n, to=60, seed=1))
+    rates = np.array([[-0.02, 0.02, 0], [0, -0.25, 0.25], [0, 0, 0]])
+    shares, tests = np.array([1.0, 0, 0]), 0
+    for gap in (50, 2, 2):
+        shares = shares @ linalg.expm(gap * rates) @ [[1, 0, 0], [0.8, 0.2, 0], [0, 0, 1]]
+        tests += shares[:2].sum()
+    assert_share(screened.cohort.transition_probabilities(54).probabilities, [shares], n)
+    name = f"{'screen' if confirm else 'confirm'}_tests_per_1000"
+    assert_estimates(screened.summary(0).loc[[name]], 1000 * tests)
+
+
+def test_a_single_test_keeps_its_interval(cohort):
+    alone = replace(YEARLY, test=CONFIRM, confirm=None, every=5)
+    plain = replace(alone, after_negative_confirm=None)
+    pd.testing.assert_frame_equal(alone.apply(cohort).summary(), plain.apply(cohort).summary())
+
+
+def test_what_screening_cannot_tell_is_said(cohort):
+    with pytest.warns(gp.GemspyWarning, match="lesions are left out"):
+        assert "n_lesions_1" not in gp.models.cancer_targets(YEARLY.apply(cohort).cohort).index
+    with pytest.raises(gp.GemspyError, match="share the name"):
+        replace(YEARLY, test=replace(SCREEN, name="x"), confirm=replace(CONFIRM, name="x")).apply(
+            cohort
+        )
+    with pytest.raises(gp.GemspyError, match="True or False"):
+        gp.models.cancer("life_table.csv")
+    staged = gp.Transition(2, 3, gp.Exponential(1), action=lambda: {}, name="staging")
+    with pytest.warns(gp.GemspyWarning, match="action of 'staging'"):
+        OWN.add_to(three_states(staged))
+    mixed = gp.models.cancer().simulate(100, to=8, seed=1, baseline={"age": np.tile([30, 45], 50)})
+    with pytest.warns(gp.GemspyWarning, match="not reached from_age"):
+        YEARLY.apply(mixed).summary()
+    older = YEARLY.apply(gp.models.cancer().simulate(100, seed=1, baseline={"age": 60}))
+    assert "life_expectancy_at_birth" not in older.summary().index

@@ -184,7 +184,8 @@ PART = "stays/part-000002.parquet"
         (lambda f: (f / "manifest.json").write_text("{"), "manifest.json is damaged"),
         (lambda f: (f / "manifest.json").write_text("[]"), "manifest.json is damaged"),
         (lambda f: (f / "manifest.json").unlink(), "no saved cohort"),
-        (lambda f: edit_manifest(f, parts=[]), "do not add up"),
+        (lambda f: edit_manifest(f, parts=[]), "manifest.json is damaged"),
+        (lambda f: edit_manifest(f, horizon=18), "manifest.json is damaged"),
         (lambda f: edit_manifest(f, format_version=2), "newer.*Upgrade"),
     ],
 )
@@ -271,6 +272,41 @@ def test_a_changed_function_is_another_model(tmp_path):
     model(0.1).simulate(N, to=5, seed=1, out=tmp_path / "a")
     with pytest.raises(gp.GemspyError, match="another model"):
         model(0.10001).simulate(N, to=5, seed=1, out=tmp_path / "a")
+
+
+def test_a_change_for_a_few_people_or_in_the_population_does_not_resume(tmp_path):
+    def run(name, ratio=2, share=0.5, names="xy"):
+        model = survival_model(
+            gp.Exponential(0.1), hazard_ratio=lambda bl: np.where(bl["few"], ratio, 1)
+        )
+        people = {"few": np.arange(n) // 200 == 131, names[0]: 0, names[1]: 1}
+        if name == "drawn":
+            people = gp.Population({"few": False, "sex": {"f": share, "m": 1 - share}})
+        return model.simulate(n, to=5, seed=1, baseline=people, out=tmp_path / name)
+
+    n = 40_000
+    assert_same(run("table"), run("table"))
+    assert_same(run("drawn"), run("drawn"))
+    for name, change in [
+        ("table", {"ratio": 5}),
+        ("table", {"names": "yx"}),
+        ("drawn", {"share": 0.9}),
+    ]:
+        with pytest.raises(gp.GemspyError, match="cannot be resumed"):
+            run(name, **change)
+
+
+def test_a_model_with_another_action_is_not_the_saved_one(tmp_path):
+    def model(step):
+        count = gp.Event("tick", "a", gp.Every(1), lambda status: {"x": status["x"] + step})
+        return gp.Model(["a"], events=[count], variables={"x": 0})
+
+    model(1).simulate(5, to=3, seed=1).save(tmp_path / "a")
+    assert gp.load(tmp_path / "a", model=model(1)).variables_at(2)["x"].tolist() == [2] * 5
+    with pytest.raises(gp.GemspyError, match="not the model that was saved"):
+        gp.load(tmp_path / "a", model=model(5)).variables_at(2)
+    with pytest.raises(gp.GemspyError, match="must be a path"):
+        gp.load(None)
 
 
 def test_on_the_command_line(tmp_path, capsys):

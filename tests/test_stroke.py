@@ -196,3 +196,9 @@ def test_a_faulty_table_is_refused(reference):
     ):
         with pytest.raises(gp.GemspyError, match=message):
             gp.models.stroke_population(5, risk_factors=faulty)
+
+
+def test_text_is_not_taken_for_true():
+    people = gp.models.stroke_population(20, seed=1).assign(earlier_stroke="no")
+    with pytest.raises(gp.GemspyError, match="'earlier_stroke' must hold 0 and 1"):
+        gp.models.stroke_diabetes().simulate(20, to=1, seed=1, baseline=people)

@@ -201,7 +201,7 @@ def test_measurement_error_dilutes_a_slope_and_regresses_to_the_mean(cohort, err
 
 
 def test_selection_on_the_future_and_a_function_of_ones_own(cohort):
-    dying = cohort.observe(study.participate(lambda history: history.entry("dead") < 5))
+    dying = cohort.observe(study.participate(lambda life: life.entry("dead") < 5))
     assert dying.size == (cohort.time_to_state["dead"] < 5).sum()
 
     def tossed(observed, rng):
@@ -357,3 +357,68 @@ def test_failures_are_counted_and_can_be_repeated(cohort):
 def test_mistakes(steps, message):
     with pytest.raises(gp.GemspyError, match=message):
         three_people().observe(steps())
+
+
+def test_history_ends_at_the_time_of_the_step(illness):
+    onset, death = (illness.time_to_state[state] for state in ("ill", "dead"))
+    free = illness.observe(
+        study.enter(2), study.eligible(lambda history: history.visits("ill") == 0)
+    )
+    assert free.size == (~(onset <= 2) & ~(death <= 2)).sum()
+    lost = study.dropout(gp.Exponential(1), hazard_ratio=lambda history: history.visits("ill"))
+    gone = illness.observe(lost).stays.query("next.isna() and exit < 20")
+    assert set(gone["state"]) == {"ill"}
+    come = study.visits([3, 6], attendance=lambda history: history.visits("ill"), exact=[])
+    assert "well" not in set(illness.observe(come).visits.query("time > 0")["state"])
+
+
+def test_random_dropout_is_uninformative_where_deaths_are_found_at_visits():
+    cohort = survival_model(gp.Exponential(0.2)).simulate(N, to=10, seed=1)
+    seen = cohort.observe(study.dropout(gp.Exponential(0.3)), study.visits([2, 4, 6], exact=[]))
+    assert_estimates(row(seen.transition_probabilities(6), "alive"), np.exp(-1.2))
+
+
+def test_events_that_a_study_cannot_see_are_not_counted_as_none(tmp_path):
+    model = gp.models.illness_death().intervene(
+        add=gp.Event("test", "well", gp.Every(1), lambda: {})
+    )
+    cohort = model.simulate(500, to=10, seed=1)
+    whole, panel = cohort.observe(study.participate(1)), cohort.observe(study.visits([5]))
+    whole.save(tmp_path / "whole")
+    assert whole.incidence_rates("well -> ill")["events"].item() == cohort["ill"].count()
+    cases = [(whole, "test"), (gp.load(tmp_path / "whole"), "test"), (panel, "well -> ill")]
+    for seen, event in cases:
+        with pytest.raises(gp.GemspyError, match="does not record"):
+            seen.incidence_rates(event, at_risk="well")
+        with pytest.raises(gp.GemspyError, match="does not record"):
+            seen.outcomes(cost=gp.Rewards(on_event={event: 1}))
+
+
+def test_a_study_keeps_the_horizon(tmp_path):
+    cohort = survival_model(gp.Fixed(5)).simulate(20, to=10, seed=1)
+    seen = cohort.observe(study.dropout(gp.Exponential(0.1)))
+    seen.save(tmp_path / "seen")
+    assert seen.follow_up == gp.load(tmp_path / "seen").follow_up == 10
+
+
+def test_a_second_measurement_has_an_error_of_its_own(cohort):
+    seen = cohort.observe(study.mismeasure("z", 1), study.mismeasure("z", 1, name="again"))
+    errors = seen.baseline[["z", "again"]].sub(cohort.baseline["z"], axis=0)
+    assert np.abs(errors.cov() - np.eye(2)).max(axis=None) < Z * (2 / N) ** 0.5
+    with pytest.raises(gp.GemspyError, match="already"):
+        cohort.observe(study.mismeasure("z", 1, name="x"))
+
+
+def test_a_repeated_step_draws_afresh_whatever_the_column_is_called():
+    cohort = MODEL.simulate(N, to=1, seed=1, baseline={"frail": 0, "sbp (mmHg)": 120.0})
+    seen = cohort.observe([study.missing("sbp (mmHg)", 0.3)] * 2)
+    assert_share(seen.baseline["sbp (mmHg)"].isna().mean(), 0.51, N)
+
+
+def test_replicates_without_a_result_or_a_limit_are_failures():
+    results = iter([None, *({"estimate": 1, "lower": x, "upper": 2} for x in (np.nan, 0, 1.5))])
+    with pytest.warns(gp.GemspyWarning, match="2 of 4"):
+        runs = gp.replicate(
+            gp.models.illness_death(), lambda _: next(results), 1, 5, replicates=4, seed=1
+        )
+    assert runs.summary["estimate"]["estimate", "coverage"] == 0.5

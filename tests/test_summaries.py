@@ -125,3 +125,21 @@ def test_people_beyond_two_to_the_32_have_streams_of_their_own():
         assert np.abs(np.corrcoef(values) - np.eye(5)).max() < 4.5 / 4000**0.5
     across = simulate_block(plan.cut(2**32 - 5, 2**32 + 5)).packed.unpacked()
     assert across.entry_times(3)[2, 5:].tolist() == deaths[2, :5].tolist()
+
+
+def test_a_report_is_called_once_and_may_keep_state():
+    model, kept = gp.models.illness_death(), []
+
+    def report(cohort):
+        for move in [(1, 2), (1, 3), (2, 3)][len(kept) :]:
+            try:
+                kept.append(cohort.incidence_rates(move))
+            except BaseException:
+                kept.append(None)
+        return pd.concat(kept)
+
+    summary = model.summarize(3000, to=30, seed=1, times=TIMES, reports={"rates": report})
+    kept.clear()
+    same(summary["rates"], report(model.simulate(3000, to=30, seed=1)))
+    with pytest.raises(gp.GemspyError, match="give times="):
+        model.summarize(10, to=30, by="sex", reports={"rates": report})

@@ -30,6 +30,8 @@ class Frame:
     routes: frozenset[tuple[int, int, int]] = frozenset()
     #: The timers whose firings the stays do not all show.
     eventful: frozenset[int] = frozenset()
+    #: The timers whose firings a study did not record.
+    unrecorded: frozenset[int] = frozenset()
     #: The names that functions may ask for, and the parameters that interventions switch.
     parameters: Mapping[str, Any] = field(default_factory=dict)
     variables: tuple[str, ...] = ()
@@ -80,6 +82,14 @@ class Frame:
             cycles=any(t.action and t.action.ends_cycle for t in timers),
             enrolling=frozenset(t.code for t in timers if t.action and t.action.forces),
         )
+
+    def check_recorded(self, timer: int) -> None:
+        """Refuse to count what would wrongly come out as nothing."""
+        if timer in self.unrecorded:
+            raise GemspyError(
+                f"This study does not record the event {self.events[timer]!r}: it moves nobody, or "
+                "falls between visits. Name states in its place, or use the cohort itself."
+            )
 
     def can_move(self, source: int, target: int) -> bool:
         """Whether a move is possible, as far as can be told."""

@@ -106,10 +106,9 @@ def _studies(
             if isinstance(model, Model):
                 data = run(model, n, replace(request, seed=seed), Workers(1, None, False))
             result = analyze(data.observe(steps, seed=seed) if steps else data)
+            results.append(_table(result, "The result of analyze"))
         except Exception as error:
             results.append(f"{type(error).__name__}: {error}")
-        else:
-            results.append(_table(result, "The result of analyze"))
     return results
 
 
@@ -124,12 +123,16 @@ def _table(result: Any, what: str) -> pd.DataFrame:
         rows = dict(
             zip(result.index, result.reindex(columns=_COLUMNS).to_numpy(float), strict=True)
         )
-    elif isinstance(result, pd.Series | Mapping) and not {"estimate", "se"} <= set(result.keys()):
+    elif isinstance(result, pd.Series | Mapping) and not _is_row(set(result.keys())):
         rows = {name: _row(value, what) for name, value in result.items()}
     else:
         rows = {"estimate": _row(result, what)}
     index = pd.Index(list(rows), tupleize_cols=False, name="quantity", dtype=object)
     return pd.DataFrame(np.reshape(list(rows.values()), (-1, 4)), index, _COLUMNS)
+
+
+def _is_row(keys: set[Any]) -> bool:
+    return {"estimate", "se"} <= keys or {"estimate", "lower", "upper"} <= keys
 
 
 def _row(value: Any, what: str) -> list[float]:
@@ -187,12 +190,12 @@ class Replicates(Displayed):
         values = np.array([table.reindex(truth.index).to_numpy() for table in tables.values()])
         normal = values[..., :1] + Z * values[..., 1:2] * [-1, 1]
         values[..., 2:] = np.where(np.isnan(values[..., 2:]), normal, values[..., 2:])
-        # A standard error is missed only where other replicates have one.
-        sound = np.isfinite(values[..., :2])
-        sound = sound[..., 0] & (sound[..., 1] | ~sound[..., 1].any(axis=0))
+        # An error or a limit is missed only where other replicates have one.
+        there = np.concatenate([np.isfinite(values[..., :2]), ~np.isnan(values[..., 2:])], axis=-1)
+        sound = there[..., 0] & (there | ~there.any(axis=0)).all(axis=-1)
         for k, row in zip(tables, sound, strict=True):
             if not row.all():
-                errors[k] = f"No finite estimate or se for {listed(truth.index[~row])}."
+                errors[k] = f"No finite estimate, se or interval for {listed(truth.index[~row])}."
         levels: list[Any] = [list(tables), truth.index]
         index = pd.MultiIndex.from_product(levels, names=["replicate", "quantity"])
         self.estimates = pd.DataFrame(values.reshape(-1, 4), index, _COLUMNS)

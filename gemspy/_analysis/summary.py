@@ -1,11 +1,11 @@
 """Results from people who are simulated block by block, counted and dropped.
 
-A report is an ordinary function of a cohort. It is given a stand-in, and is broken off when an
-estimator asks for totals that are not there yet. One pass over the people then gives the totals
-that all the reports are waiting for, and they start again.
+A report is an ordinary function of a cohort. It is given a stand-in, and is paused when an
+estimator asks for totals. One pass over the people then gives the totals that all the reports are
+waiting for, and they go on.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NoReturn
@@ -21,6 +21,7 @@ from gemspy._core.checks import GemspyError, unknown, whole_number
 from gemspy._core.display import Displayed, people
 from gemspy._core.parts import Part
 from gemspy._core.streams import choose_seed
+from gemspy._core.turns import ask, in_turns
 from gemspy._engine.cohort import ArtCohort, GemsInputs
 from gemspy._engine.plan import Plan, Request, make_plan
 from gemspy._engine.run import Simulator, Workers, over_blocks, pilot
@@ -115,6 +116,8 @@ def summarize(
         raise GemspyError('reports must be like {"years": lambda cohort: cohort.length_of_stay()}.')
     if times is None and not reports:
         raise GemspyError("Say what to keep: give times=, reports=, or both.")
+    if times is None and options.get("by") is not None:
+        raise GemspyError("by= splits the curves, so give times=. A report takes a by= of its own.")
     passes = _Passes(workers)
     cohort = partial(_Passing.of, n=n, request=replace(request, seed=seed), passes=passes)
     subject = (
@@ -131,38 +134,17 @@ def _curves(subject: Any, name: str, times: Any, options: Mapping[str, Any]) -> 
     return None if times is None else getattr(subject, name)(times, **options)
 
 
-class _Waiting(BaseException):
-    """Breaks off a report. Its argument is the `Job` that it waits for."""
-
-
 class _Passes:
     def __init__(self, workers: Workers) -> None:
         self.workers = workers
-        #: While a report runs: the totals that it has been given before, in order.
-        self._known: Iterator[dict[Any, Any]] | None = None
 
     def run(self, reports: Sequence[Callable[[], Any]]) -> list[Any]:
-        results: dict[int, Any] = {}
-        known: list[list[dict[Any, Any]]] = [[] for _ in reports]
-        while len(results) < len(reports):
-            jobs = {}
-            for k in (k for k in range(len(reports)) if k not in results):
-                self._known = iter(known[k])
-                try:
-                    results[k] = reports[k]()
-                except _Waiting as waiting:
-                    jobs[k] = waiting.args[0]
-                self._known = None
-            for k, sums in zip(jobs, self._once(list(jobs.values())), strict=True):
-                known[k].append(sums)
-        return [results[k] for k in range(len(reports))]
+        return in_turns(reports, self._once)
 
     def totals(self, cohorts: Sequence[ArtCohort], count: Any) -> dict[Any, Any]:
         job = [cohort._plan for cohort in cohorts], count
         # A result's own methods, such as a breakdown of outcomes, may ask later.
-        sums = self._once([job])[0] if self._known is None else next(self._known, None)
-        if sums is None:
-            raise _Waiting(job)
+        sums: dict[Any, Any] = ask(job, self._once)
         return sums
 
     def _once(self, jobs: Sequence[Job]) -> list[dict[Any, Any]]:

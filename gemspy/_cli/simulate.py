@@ -69,6 +69,8 @@ def _simulate(args: argparse.Namespace) -> None:
     n = args.n if args.n is not None else 10_000 if baseline is None else len(baseline)
     if args.summarize and args.to == np.inf:
         raise GemspyError("--summarize needs a horizon for its curves: give --to.")
+    if args.save and args.out and args.out.resolve().is_relative_to(args.save.resolve()):
+        raise GemspyError("--out must lie outside the folder of --save.")
     with (
         output_folder(args.out, _FILES, args.overwrite) as folder,
         _cluster(args.scheduler) as client,

@@ -7,6 +7,8 @@ import sys
 import unicodedata
 import warnings
 from collections.abc import Iterable, Sequence
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -28,6 +30,13 @@ def warn(message: str) -> None:
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("gemspy."):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, GemspyWarning, stacklevel=level)
+
+
+def as_path(name: str, value: Any) -> Path:
+    """Check the name of a file or folder."""
+    if not isinstance(value, str | PathLike) or not str(value):
+        raise GemspyError(f"{name} must be a path; got {value!r:.60}.")
+    return Path(value).expanduser()
 
 
 def listed(names: Iterable[Any], most: int = 12) -> str:

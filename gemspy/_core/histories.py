@@ -70,7 +70,7 @@ class Histories(Displayed):
     _layout = "stays"
     #: The source, target and event of each kind of move that is seen, if they have been listed.
     _routes: frozenset[tuple[int, int, int]] = frozenset()
-    #: For a cohort that has lost its model: further fields of the estimators' frame.
+    #: For a study, or a cohort that has lost its model: further fields of the estimators' frame.
     _facts: Mapping[str, Any] = MappingProxyType({})
     #: For people who are not kept: gives the sums of a count over them.
     _stream: Any = None

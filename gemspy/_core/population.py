@@ -1,6 +1,7 @@
 """Baseline covariates that are drawn for each person, so that no table is needed up front."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,7 @@ class Population(Displayed):
         begins with an underscore serve later ones, and are not kept.
     correlation : dict or DataFrame, optional
         From pairs of columns to the correlation of their normal scores (a Gaussian copula), or a
-        labelled matrix. Each column keeps its own distribution.
+        labelled matrix. Each column keeps its own distribution. Text rises in the order given.
     resample : DataFrame or path, optional
         A table whose rows are drawn with replacement. Its columns come first.
     weights : str, optional
@@ -206,8 +207,17 @@ def _column(name: Any, given: Any) -> Any:
         if np.ndim(given.ppf(0.5)) or np.isnan(given.ppf(0.5)):
             raise GemspyError(f"The distribution of {name!r} needs valid, single-number arguments.")
         return given
+    if isinstance(given, pd.Series) and _is_data(name, given):
+        raise GemspyError(
+            f"The Series for {name!r} looks like data, not like frequencies by value. Put data in "
+            "resample=, or give its .value_counts(); give frequencies as a dict."
+        )
     if isinstance(given, Mapping | pd.Series):
-        values, counts = zip(*given.items(), strict=True) if len(given) else ((), ())
+        pairs: list[Any] = list(given.items())
+        # Numbers rise with the quantile, so that a correlation has its sign.
+        if all(isinstance(value, Real | np.bool_) for value, _ in pairs):
+            pairs.sort(key=lambda pair: pair[0])
+        values, counts = zip(*pairs, strict=True) if pairs else ((), ())
         return _Frequencies(column_array(pd.Series(values)), counts, repr(name))
     if isinstance(given, str | bool | np.bool_) or is_number(given):
         return _Frequencies(column_array(pd.Series([given])), [1], repr(name))
@@ -225,6 +235,15 @@ def _column(name: Any, given: Any) -> Any:
             'for bl and rng: read an earlier column as bl["age"].'
         )
     return function
+
+
+def _is_data(name: str, series: "pd.Series[Any]") -> bool:
+    if series.name in ("count", "proportion") or series.index.name == name:
+        return False
+    numbered = series.index.name is None and series.index.dtype.kind in "iu"
+    return series.name == name or (
+        numbered and (series.name is not None or isinstance(series.index, pd.RangeIndex))
+    )
 
 
 def _copula(given: Any, columns: Mapping[str, Any]) -> tuple[list[str], Array]:

@@ -100,10 +100,15 @@ class _Total:
 class HistoryView(_View):
     """A person's past moves."""
 
+    @property
+    def _past(self) -> Any:
+        return self._scope.world.past
+
     def _read(self, column: str, *what: Any) -> Value:
-        scope = self._scope
-        read = getattr(scope.world.past, column)
-        return self._lens(scope.kept((column, *what), lambda: read(*what, scope.index)))
+        scope, read = self._scope, getattr(self._past, column)
+        return self._lens(
+            scope.kept((id(self._past), column, *what), lambda: read(*what, scope.index))
+        )
 
     def _code(self, state: State) -> int:
         return state_code(self._scope.world.states, state, f"the history of {self._scope.place}")
@@ -139,7 +144,9 @@ class HistoryView(_View):
     def sum(self, axis: Any = None, dtype: Any = None, out: Any = None) -> Value:
         """The time of entry to the current state."""
         scope = self._scope
-        return self._lens(scope.kept("entered", lambda: scope.world.past.entered()[scope.index]))
+        return self._lens(
+            scope.kept((id(self._past), "entered"), lambda: self._past.entered()[scope.index])
+        )
 
     def entry(self, state: State, *, first: bool = False) -> Value:
         """The time of the latest entry to a state, or of the first; NaN if there was none."""

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 import numpy as np
+import pandas as pd
 
 from gemspy._core.arrays import Array, Value, spread
 from gemspy._core.checks import GemspyError
@@ -30,11 +31,15 @@ def replay(part: Part, observe: Callable[[World], Watcher], what: str) -> Watche
             "cohort, use gp.load(path, model=…)."
         )
     again = simulate_block(part.source, None, observe)
-    if not np.array_equal(np.sort(again.packed.exit), np.sort(part.exit)):
+    ends = again.packed.people.variables
+    if not np.array_equal(np.sort(again.packed.exit), np.sort(part.exit)) or not all(
+        name in ends and np.all((ends[name] == old) | (pd.isna(ends[name]) & pd.isna(old)))
+        for name, old in part.variables.items()
+    ):
         raise GemspyError(
             f"{what} needs the model to be run again, and it gave other histories this time. One "
             "of its functions draws random numbers of its own, or reads a value that has since "
-            "changed. Use rng, and parameters."
+            "changed; or it is not the model that was saved. Use rng, and parameters."
         )
     watcher: Watcher = again.observer
     return watcher

@@ -390,7 +390,7 @@ class Model(Displayed):
         reports : dict, optional
             From names to functions of the cohort, such as ``lambda cohort: cohort.outcomes()``.
             They share one pass over the people; each further estimator within a function costs
-            another. A function is called more than once.
+            another. They run in threads of their own, so plot afterwards.
         by : str, optional
             A baseline column; each of its values gets its own curves.
         to, seed, baseline, initial_state, elapsed, start, draws, workers, executor, progress

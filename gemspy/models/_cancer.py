@@ -70,6 +70,8 @@ def cancer(
     -------
     Model
     """
+    if not isinstance(lesions, int | np.bool_):
+        raise GemspyError(f"lesions must be True or False; got {lesions!r:.50}.")
     count = whole_number("stages", stages)
     one_of("survival_tail", survival_tail, ["constant", "uniform"])
     hidden, known = (

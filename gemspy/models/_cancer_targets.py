@@ -15,9 +15,10 @@ from gemspy._analysis.estimators.reports import (
     ratio_sums,
 )
 from gemspy._analysis.frame import Frame
+from gemspy._analysis.screening.leadtime import DETECTED
 from gemspy._analysis.tally import Estimator, estimate_table
 from gemspy._core.arrays import Array
-from gemspy._core.checks import GemspyError, one_of
+from gemspy._core.checks import GemspyError, one_of, warn
 from gemspy._core.estimates import labelled
 from gemspy._core.histories import Histories
 from gemspy._core.parts import Part
@@ -59,7 +60,12 @@ def _targets(frame: Frame, at_risk: str) -> Estimator[pd.DataFrame]:
     undiagnosed = list(frame.states[: frame.states.index(known[0])])
     ages, risk = np.arange(30, 91, 10), undiagnosed + known * (at_risk == "living")
     groups: dict[str, Estimator[pd.DataFrame]] = {}
-    if "lesion" in frame.states:
+    if "lesion" in frame.states and DETECTED in frame.variables:
+        warn(
+            "The targets for lesions are left out, as people stay in that state when screening "
+            "removes theirs. Use mean_variables on the variable 'lesions'."
+        )
+    elif "lesion" in frame.states:
         groups["prevalence_lesion"] = prevalence(frame, "lesion", ages[:-1], undiagnosed, "age")
         groups["n_lesions"] = _shares(frame, lambda part: _lesion_years(frame, part))
     groups["prevalence_preclinical"] = prevalence(frame, hidden, ages[:-1], undiagnosed, "age")

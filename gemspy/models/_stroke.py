@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from gemspy._core.arrays import Value
+from gemspy._core.checks import GemspyError
 from gemspy._core.laws.functional import Hazard
 from gemspy._core.laws.parametric import Weibull
 from gemspy._core.laws.piecewise import Piecewise
@@ -109,6 +110,9 @@ def _pressure(bl: Any) -> Value:
 
 
 def _first_state(bl: Any) -> Value:
+    for name in ("diabetes", "earlier_stroke"):
+        if not np.all((bl[name] == 0) | (bl[name] == 1)):
+            raise GemspyError(f"The column {name!r} must hold 0 and 1, or truth values.")
     return 1 + 1 * (bl["diabetes"] != 0) + 2 * (bl["earlier_stroke"] != 0)
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from gemspy._core.arrays import Array
-from gemspy._core.checks import GemspyError
+from gemspy._core.checks import GemspyError, as_path
 from gemspy._core.files.write import whole_file
 
 FORMAT, VERSION = "gemspy calibration checkpoint", 1
@@ -22,7 +22,7 @@ class Checkpoint:
     """With no path, it keeps nothing."""
 
     def __init__(self, path: Any) -> None:
-        self.path = None if path is None else Path(path).expanduser()
+        self.path = None if path is None else as_path("checkpoint", path)
         self.header: dict[str, Any] = {}
         self.runs: dict[tuple[Any, ...], Any] = {}
         self._whole = 0

@@ -108,6 +108,8 @@ def accounts_of(frame: Frame, rewards: Mapping[str, Any], discount: Any) -> list
                     f"{frame.events[key]!r} only decides whom an intervention reaches, so it has "
                     "no reward. Give the intervention an event of its own in add=."
                 )
+            if kind == "on_event":
+                frame.check_recorded(key)
             if kind == "on_transition" and not frame.can_move(*key):
                 warn(f"The {value.role} in {name!r} is never paid: there is no such move.")
         weights = Discount(float(np.log1p(rate)), given._cycle, closing=frame.cycles)

@@ -212,6 +212,7 @@ def _counted(frame: Frame, event: Any) -> tuple[Array, set[int]]:
             pairs[tuple(state_code(frame.states, state, "event") for state in one)] = True
         elif one in frame.events and one not in frame.states:
             timers.add(frame.events.index(one))
+            frame.check_recorded(frame.events.index(one))
         elif isinstance(one, str) and one not in frame.states:
             raise unknown("state or event", one, [*frame.states, *frame.events], "event")
         else:

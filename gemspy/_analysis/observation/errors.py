@@ -13,7 +13,7 @@ from gemspy._analysis.observation.step import Step, draw, happens, step_function
 from gemspy._analysis.observation.visits import records_of
 from gemspy._core.arguments import PROBABILITY
 from gemspy._core.arrays import Array
-from gemspy._core.checks import GemspyError, is_number
+from gemspy._core.checks import GemspyError, is_number, matching
 from gemspy._core.laws.composite import is_distribution
 from gemspy._core.states import NONE, several, state_code
 
@@ -75,7 +75,7 @@ def mismeasure(column: str, error: Any, *, name: str | None = None) -> Step:
         The standard deviation of a normal error; the distribution of an error, which is added; or
         a function that returns the recorded value itself.
     name : str, optional
-        Record it as a further column, such as a second measurement.
+        Record it as a further column: another measurement of the true value.
     """
     function = step_function(error, "recorded value", text=True) if callable(error) else None
     if not (function or is_distribution(error) or (is_number(error) and 0 <= error < np.inf)):
@@ -88,7 +88,9 @@ def mismeasure(column: str, error: Any, *, name: str | None = None) -> Step:
         key, repeated = sample.is_recorded(column)
         if repeated and "state" in (key, name):
             raise GemspyError("For wrong states, use misclassify.")
-        old = _columns(sample, repeated)[key]
+        if name is not None and matching(name, known := _columns(sample, repeated)) in known:
+            raise GemspyError(f"There is a column {name!r} already. Choose another name.")
+        old = _columns(sample, repeated)[key] if name is None else _true(sample, repeated, key)
         if function is not None:
             new = sample.evaluate(function, repeated)
             new = _hidden(new.astype(object) if new.dtype.kind == "U" else new, pd.isna(old))
@@ -136,6 +138,15 @@ def missing(columns: Any, probability: Any) -> Step:
 
 def _columns(sample: Sample, repeated: bool) -> Mapping[Any, Array]:
     return sample.records.seen if repeated and sample.records else sample.baseline
+
+
+def _true(sample: Sample, repeated: bool, name: Any) -> Array:
+    """A column as it really is; one that the study made is as it was recorded."""
+    true = sample.records.true if repeated and sample.records else sample.part.baseline
+    values = true.get(name, _columns(sample, repeated)[name])
+    if not repeated and name == matching("age", true) and values.dtype.kind in "iuf":
+        return np.asarray(values + (sample.since - sample.part.start))
+    return values
 
 
 def _recorded(sample: Sample, repeated: bool, name: Any, values: Array) -> Sample:

@@ -1,5 +1,6 @@
 """Running the steps of a study, and the data that it ends with."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gemspy._analysis.frame import Frame
 from gemspy._analysis.observation.sample import Records, Sample
 from gemspy._analysis.observation.step import Step
 from gemspy._core.arrays import SAME_TIME, Array, spread
@@ -51,6 +53,10 @@ class Observed(Histories):
             group=None,
         )
         self._observe(part, truth._states, truth._events, truth._absorbing, baseline)
+        self.follow_up = min(self.follow_up, float(sample.until.max()))
+        frame = Frame.of(truth)
+        unrecorded = frame.unrecorded | frame.eventful | sample.undated
+        self._facts = {"unrecorded": unrecorded - {NONE}, "charges": frame.charges}
         steps, counts = zip(("cohort", truth.size), *sample.flow, strict=True)
         lost = -np.diff(counts, prepend=truth.size)
         self.flow = pd.DataFrame({"people": counts, "lost": lost}, pd.Index(steps, name="step"))
@@ -116,7 +122,7 @@ def observe(histories: Histories, steps: Iterable[Any], seed: int | None) -> Any
     sample, todo = _begun(histories, seed), list(checked_steps(steps))
     for position, step in enumerate(todo, 1):
         name = step._name if isinstance(step, Step) else getattr(step, "__name__", "function")
-        count = sum(done.partition(" (")[0] == name for done, _ in sample.flow)
+        count = sum(re.sub(r" \(\d+\)$", "", done) == name for done, _ in sample.flow)
         sample = replace(sample, step=f"{name} ({count + 1})" if count else name)
         if isinstance(step, Step):
             sample = step._run(sample)

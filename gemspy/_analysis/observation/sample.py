@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gemspy._core.arrays import Array, Value, spread
+from gemspy._core.arrays import SAME_TIME, Array, Value, pick, spread
 from gemspy._core.checks import GemspyError, matching, unknown, warn
 from gemspy._core.histories import Histories
 from gemspy._core.laws.base import patiently
@@ -17,8 +17,8 @@ from gemspy._core.scope import Scope, World
 from gemspy._core.states import NONE
 from gemspy._core.streams import person_keys
 
-#: The key under which a world holds the recorded values.
-SEEN = "seen"
+#: The keys under which a world holds the recorded values, and whole lives.
+SEEN, LIFE = "seen", "life"
 
 
 @dataclass(frozen=True)
@@ -61,6 +61,8 @@ class Sample:
     #: How a move between two visits is dated, and whether any state's entry is known exactly.
     dated: str = "visit"
     vital: bool = True
+    #: The timers whose moves are seen only at visits.
+    undated: frozenset[int] = frozenset()
     #: The name of each step, with the number of people after it.
     flow: tuple[tuple[str, int], ...] = ()
     #: The step that is running, which keys its random numbers.
@@ -93,25 +95,33 @@ class Sample:
         return person_keys(self.seed, self.who)
 
     def scope(
-        self, index: Array | None = None, state: Array | None = None, number: int = 0
+        self,
+        index: Array | None = None,
+        state: Array | None = None,
+        time: Array | None = None,
+        number: int = 0,
     ) -> Scope:
-        """Some people, for a step's functions; by default all, in their state at entry."""
-        part = self.part
+        """Some people at some times, for a step's functions; by default all, at entry."""
+        part, index = self.part, np.arange(self.n) if index is None else index
+        now = self.since if time is None else _placed(time, index, self.n)
+
+        def states() -> Array:
+            if state is None:
+                return part.state_at(now, self.truth._absorbing)
+            return _placed(state, index, self.n)
+
         world = World(
             self.keys(),
-            _WholePast(part, lambda: part.state_at(self.since, self.truth._absorbing)),
+            _TruePast(part, now, states),
             self.truth._states,
             baseline=part.baseline,
-            parameters={SEEN: None},
+            parameters=dict.fromkeys((SEEN, LIFE)),
             start=part.start,
             to=self.truth.follow_up,
             span=self.truth.follow_up - np.min(part.start) or 1,
             slow=self.notes,
-            scratch={SEEN: dict(self.baseline)},
+            scratch={SEEN: dict(self.baseline), LIFE: _TruePast(part, np.inf, states)},
         )
-        index = np.arange(self.n) if index is None else index
-        if state is not None:
-            world.past.state = lambda: _placed(state, index, self.n)  # type: ignore[method-assign]
         return Scope(world, index, f"the step {self.step!r}", f"study\0{self.step}", number)
 
     def is_recorded(self, name: Any) -> tuple[Any, bool]:
@@ -141,7 +151,7 @@ class Sample:
         assert records is not None
         for number, rows in grouped(records.number):
             some = records.rows(rows)
-            scope = self.scope(some.person, some.true["state"], number)
+            scope = self.scope(some.person, some.true["state"], some.time, number)
             seen = {**some.seen, "state": names[some.seen["state"]]}
             for into, values in (
                 (scope.world.variables, some.true),
@@ -174,27 +184,21 @@ def _placed(values: Array, index: Array, n: int) -> Array:
     return column
 
 
-class _WholePast(Past):
-    """Whole lives as a ``history``, which is put together only if it is read."""
+class _TruePast(Past):
+    """Lives up to each person's time, which are put together only if they are read."""
 
-    def __init__(self, part: Part, state: Callable[[], Array]) -> None:
+    def __init__(self, part: Part, now: Value, state: Callable[[], Array]) -> None:
         super().__init__(part.n, part.initial, part.start - part.elapsed)
-        self._part, self.state = part, state  # type: ignore[method-assign]
+        self._part, self._now, self.state = part, now, state  # type: ignore[method-assign]
 
     def _unread(self, *arguments: Any, **options: Any) -> tuple[Array, list[Move]]:
         part = self._part
         if not self.moves:
             kinds = ranks(part.person) << 32 | part.state.astype(np.int64) << 16 | part.target + 1
+            over = np.flatnonzero(part.exit <= pick(self._now, part.person) * (1 + SAME_TIME))
             entered = part.entered()
-            self.moves = [
-                Move(
-                    part.state[r[0]],
-                    part.target[r[0]],
-                    NONE,
-                    part.person[r],
-                    entered[r],
-                    part.exit[r],
-                )
-                for _, r in grouped(kinds)
-            ]
+            for _, some in grouped(kinds[over]):
+                rows = over[some]
+                move = part.state[rows[0]], part.target[rows[0]], NONE
+                self.moves.append(Move(*move, part.person[rows], entered[rows], part.exit[rows]))
         return super()._unread(*arguments, **options)

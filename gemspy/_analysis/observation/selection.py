@@ -170,7 +170,8 @@ def dropout(timing: Any, *, hazard_ratio: Any = None, during: Any = None) -> Ste
         Multiplies the hazard. Its ``status["state"]`` is the true state at the time, so that
         censoring can be informative.
     during : state or list of states, optional
-        The true states in which people can drop out; by default all.
+        The true states in which people can drop out; by default all. After a death, the hazard of
+        the last state goes on, which matters if deaths are found only at visits.
     """
     law = step_law(timing, "dropout")
     if hazard_ratio is not None:
@@ -179,6 +180,8 @@ def dropout(timing: Any, *, hazard_ratio: Any = None, during: Any = None) -> Ste
 
     def run(sample: Sample) -> Sample:
         part, states, until = sample.part, sample.truth._states, sample.until.copy()
+        # The clock runs on after a death, or the dead would be easier to find than the living.
+        ends = np.where(np.append(sample.truth._absorbing, False)[part.target], np.inf, part.exit)
         at_risk = part.exit > sample.since[part.person]
         if during is not None:
             at_risk &= np.isin(
@@ -188,12 +191,12 @@ def dropout(timing: Any, *, hazard_ratio: Any = None, during: Any = None) -> Ste
         for rank, some in grouped(ranks(part.person[rows])):
             stay = rows[some]
             who = part.person[stay]
-            scope = sample.scope(who, part.state[stay], rank)
-            scope.origin = zero = sample.since[who]
-            left = zero + patiently(
-                partial(fires, law, scope, np.maximum(part.entry[stay] - zero, 0))
-            )
-            until[who] = np.where(left < part.exit[stay], np.minimum(left, until[who]), until[who])
+            zero = sample.since[who]
+            begins = np.maximum(part.entry[stay], zero)
+            scope = sample.scope(who, part.state[stay], begins, rank)
+            scope.origin = zero
+            left = zero + patiently(partial(fires, law, scope, begins - zero))
+            until[who] = np.where(left < ends[stay], np.minimum(left, until[who]), until[who])
         return replace(sample, until=until)
 
     return Step("dropout", run)

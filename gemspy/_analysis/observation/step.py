@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gemspy._analysis.observation.sample import SEEN, Sample
+from gemspy._analysis.observation.sample import LIFE, SEEN, Sample
 from gemspy._core.arguments import Argument, Domain
 from gemspy._core.arrays import Array, Value
 from gemspy._core.checks import GemspyError, listed, matching, unknown
@@ -16,7 +16,7 @@ from gemspy._core.laws.composite import as_timing
 from gemspy._core.scope import RESERVED, TIMES, Scope
 from gemspy._core.streams import exponential, uniform
 from gemspy._core.values import ValueFunction
-from gemspy._core.views import Lens, StatusView
+from gemspy._core.views import HistoryView, Lens, StatusView
 
 CLOCKS = ("forward", "entry", "age")
 
@@ -43,14 +43,23 @@ class _SeenView(StatusView):
         return self._lens(scope.kept((SEEN, name), lambda: columns[name].take(scope.index)))
 
 
+class _LifeView(HistoryView):
+    @property
+    def _past(self) -> Any:
+        return self._scope.world.scratch[LIFE]
+
+
+_VIEWS = {SEEN: _SeenView, LIFE: _LifeView}
+
+
 class _Seeing(Function):
-    """A function that may also ask for ``seen``."""
+    """A function that may also ask for ``seen`` and ``life``."""
 
     def _inputs(
         self, scope: Scope, t: Value, who: int | None = None, lens: Lens = lambda column: column
     ) -> dict[str, Any]:
         inputs = super()._inputs(scope, t, who, lens)
-        return inputs | {SEEN: _SeenView(scope, lens)} if SEEN in inputs else inputs
+        return inputs | {name: view(scope, lens) for name, view in _VIEWS.items() if name in inputs}
 
 
 class _SeeingValue(_Seeing, ValueFunction):
@@ -60,10 +69,10 @@ class _SeeingValue(_Seeing, ValueFunction):
 def step_function(given: Callable[..., Any], role: str, *, text: bool = False) -> Function:
     """A user's function, whose inputs a study can supply."""
     function = (_SeeingValue if text else _Seeing)(given, role)
-    if others := function.needs - RESERVED - TIMES - {SEEN}:
+    if others := function.needs - RESERVED - TIMES - set(_VIEWS):
         raise GemspyError(
             f"The function for the {role} asks for {listed(sorted(others))}. In a study it may ask "
-            'for bl, status, history, seen, t, age and rng; a column is bl["name"].'
+            'for bl, status, history, life, seen, t, age and rng; a column is bl["name"].'
         )
     return function
 

@@ -80,7 +80,10 @@ def visits(
         records = replace(records, true={**records.true, **values}, seen={**records.seen, **values})
         came = replace(sample, records=records).evaluate(comes, repeated=True)
         records = records.rows(came | ~records.visit | (records.number == 0))
-        return replace(sample, records=records, dated=dated, vital=bool(known.any()))
+        undated = frozenset(t for _, target, t in sample.part.routes() if not known[target])
+        return replace(
+            sample, records=records, dated=dated, vital=bool(known.any()), undated=undated
+        )
 
     return Step("visits", run)
 

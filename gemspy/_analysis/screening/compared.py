@@ -9,7 +9,7 @@ from gemspy._analysis.economics.frontier import icer_table
 from gemspy._analysis.frame import Frame
 from gemspy._analysis.screening.measures import screening_measures
 from gemspy._analysis.tally import Estimator, side_by_side
-from gemspy._core.checks import GemspyError
+from gemspy._core.checks import GemspyError, unknown
 from gemspy._core.display import Displayed
 from gemspy._core.estimates import keyed
 from gemspy._model.model import Model
@@ -38,6 +38,8 @@ class ComparedScreening(Displayed):
     def icer_table(self, *, cost: str = _BURDEN, effect: str = _GAIN) -> pd.DataFrame:
         """`icer_table` of two measures; by default the test burden and the life years gained."""
         wide = self.summary["estimate"].unstack()
+        for name in {cost, effect} - set(wide.columns):
+            raise unknown("measure", name, wide.columns)
         return icer_table(
             wide.loc[:, wide.columns.isin([cost, effect])], cost=cost, effect=effect
         ).rename_axis(columns=None)

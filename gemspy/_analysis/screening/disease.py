@@ -1,10 +1,10 @@
 """What screening has to know about the states of a model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-from gemspy._core.checks import GemspyError
+from gemspy._core.checks import GemspyError, listed
 from gemspy._core.states import NONE, several, state_code
 from gemspy._core.stays import SOUNDS_FINAL
 from gemspy._model.model import Model
@@ -20,13 +20,20 @@ class Disease:
     diagnosed: frozenset[int]
     #: The state of those who have had a lesion, in a model that keeps `Lesions`.
     lesion: int | None = None
+    #: From each precursor that detection removes to the earlier state that people return to.
+    cures: Mapping[int, int] = field(default_factory=dict)
+
+    @property
+    def findable(self) -> dict[int, int]:
+        """`leads` and `cures` together."""
+        return {**self.leads, **self.cures}
 
     @classmethod
     def of(cls, model: Model, detect: Any, diagnosed: Any) -> "Disease":
         """From the user's arguments, or else from the library's model."""
         own: Disease | None = model._extras.disease
-        if detect is None and own is not None and diagnosed is None:
-            return own
+        if detect is None and own is not None:
+            detect = {hidden + 1: found + 1 for hidden, found in own.leads.items()}
         if not isinstance(detect, Mapping) or not detect:
             raise GemspyError(
                 "Say what screening can find in this model and where that leads, as in "
@@ -43,14 +50,15 @@ class Disease:
                     f"{states[state]!r} cannot be detectable: it is absorbing, or detection leads "
                     "there. Check detect=."
                 )
+        early = _before_onset(model, leads)
+        cures = {hidden: found for hidden, found in leads.items() if found in early}
+        named = set(leads.values()) - early
         if diagnosed is not None:
             known = {state_code(states, state, "diagnosed") for state in several(diagnosed)}
         else:
-            before = {s for s in range(len(states)) if graph.reachable([s]) & leads.keys()}
-            anyway = {target for s in before - leads.keys() for target in graph.leads[s]}
-            known = {target for state in leads for target in graph.leads[state]} - before - anyway
-            known = {state for state in known if not SOUNDS_FINAL.search(states[state])}
-        return cls(leads, frozenset(known | set(leads.values())), own.lesion if own else None)
+            known = set(own.diagnosed) if own else _symptomatic(model, leads, early, named)
+        leads = {hidden: found for hidden, found in leads.items() if hidden not in cures}
+        return cls(leads, frozenset(known | named), own.lesion if own else None, cures)
 
     def invited(self, model: Model) -> list[int]:
         """The states in which people are screened: all living ones that follow no diagnosis."""
@@ -61,21 +69,60 @@ class Disease:
             for state in range(len(model._states))
             if not graph.absorbing[state]
             and state not in self.diagnosed
-            and (state not in after or graph.reachable([state]) & self.leads.keys())
+            and (state not in after or graph.reachable([state]) & self.findable.keys())
         ]
 
     def fatal_timers(self, model: Model) -> list[int]:
-        """The timers of death from the disease, as far as they can be told from other causes."""
-        invited, final = set(self.invited(model)), model._graph.absorbing
-        deaths = [t for t in model._timers if t.target != NONE and final[t.target]]
+        """The timers of death from the disease; none if they cannot be told from other causes.
+
+        Other causes are those that also strike people who do not have it.
+        """
+        graph, invited = model._graph, set(self.invited(model))
+        deaths = [t for t in model._timers if t.target != NONE and graph.absorbing[t.target]]
         deaths = [timer for timer in deaths if timer.target not in self.diagnosed]
-        other = [timer for timer in deaths if invited.intersection(timer.sources)]
-        return [
-            timer.code
-            for timer in deaths
-            if timer not in other
-            and (
-                all(timer.target != cause.target for cause in other)
-                or any(set(timer.sources) <= set(cause.sources) for cause in other)
-            )
-        ]
+        free = (invited - graph.reachable(list(self.findable))) | _before_onset(
+            model, self.findable
+        )
+        other = [timer for timer in deaths if free.intersection(timer.sources)]
+        other = other or [timer for timer in deaths if invited.intersection(timer.sources)]
+        rest = [timer for timer in deaths if timer not in other]
+        apart = [t for t in rest if all(t.target != cause.target for cause in other)]
+        # A move to a shared state of death is the disease's if other causes run beside it.
+        covered = {state for cause in other for state in cause.sources}
+        shared = [timer for timer in rest if timer not in apart]
+        extra = [timer for timer in shared if covered.issuperset(timer.sources)]
+        return [] if extra and extra != shared else [timer.code for timer in apart + extra]
+
+
+def _before_onset(model: Model, findable: Mapping[int, int]) -> set[int]:
+    """The states through which people can pass from the first to a detectable one."""
+    graph, found, fresh = model._graph, set[int](), {0} - findable.keys()
+    while fresh:
+        found |= fresh
+        fresh = {j for i in fresh for j in graph.leads[i]} - found - findable.keys()
+    return {state for state in found if graph.reachable([state]) & findable.keys()}
+
+
+def _symptomatic(
+    model: Model, findable: Mapping[int, int], early: set[int], named: set[int]
+) -> set[int]:
+    """Where symptoms lead, if the moves leave no doubt."""
+    graph, states = model._graph, model._states
+    anyway = {target for state in early for target in graph.leads[state]}
+    deaths = {
+        state
+        for state, name in enumerate(states)
+        if graph.absorbing[state] and (state in anyway or SOUNDS_FINAL.search(name))
+    }
+    settled = (deaths | early | findable.keys()) - named
+    exits = [set(graph.leads[state]) - settled for state in findable]
+    known = set[int]().union(*exits)
+    # A state may as well be a later stage that nobody knows of, or another disease.
+    doubtful = {state for one in exits if len(one) > 1 for state in one}
+    doubtful |= {state for state in known if set(graph.leads[state]) - known - named - settled}
+    if doubtful := doubtful - named:
+        raise GemspyError(
+            f"It is not clear whether people in {listed(states[s] for s in sorted(doubtful))} have "
+            "been diagnosed. List the states whose entry is a diagnosis in diagnosed=."
+        )
+    return known

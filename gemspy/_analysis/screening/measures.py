@@ -75,7 +75,8 @@ def screening_measures(
         )
         found = (new.detected < np.inf) & eligible
         lead = after.variables.get(SYMPTOMS, nothing) - new.detected
-        overdiagnosed = found & np.isinf(lead)
+        led = found & np.isfinite(lead)
+        overdiagnosed = found & ~led & (old.died_of_it == 0)
         per_1000 = {
             "symptomatic_dx": new.symptomatic,
             "screen_tests": screens,
@@ -97,13 +98,17 @@ def screening_measures(
             gained = np.where(new.end == old.end, 0, new.end - old.end)
             rows["lyg_per_1000"] = (1000 * gained, eligible)
             rows["mean_age_at_death"] = (new.death - birth, eligible)
-            rows["life_expectancy_at_birth"] = (new.death - birth, everybody)
+            newborn = before.start == birth
+            rows["life_expectancy_at_birth"] = (
+                np.where(newborn, new.death - birth, np.inf),
+                everybody,
+            )
         rows |= {f"{name}_per_1000": (1000.0 * v, eligible) for name, v in per_1000.items()}
         for number, state in enumerate(disease.leads, 1):
             rows[f"screen_detected_stage_{number}"] = (new.stage == state, found)
         rows |= {
             "overdiagnosis": (overdiagnosed, found),
-            "lead_time": (lead, found & ~overdiagnosed),
+            "lead_time": (lead, led),
         }
         if fatal:
             rows[_NNS] = (averted, eligible & (screens + confirms > 0))
@@ -121,6 +126,7 @@ def screening_measures(
             overdiagnosed & np.isinf(new.death) & (frame.follow_up < np.inf),
             everybody,
         )
+        rows["young"] = (~eligible & np.isinf(np.minimum(old.diagnosis, old.death)), everybody)
         return rows
 
     def count(parts: Sequence[Part]) -> "pd.Series[Any]":
@@ -140,8 +146,14 @@ def screening_measures(
                 f"{unsettled:,.0f} detected people have had neither symptoms nor death by the "
                 "horizon, and count as overdiagnosed. Simulate to a later `to`."
             )
-        # A mean age at death needs everybody's death.
-        names = [k for k, v in totals.items() if k != "unsettled" and np.isfinite(v[0]).all()]
+        if young := totals["young"][0].sum():
+            warn(
+                f"{young:,.0f} people have not reached from_age={from_age:g} by the horizon, and "
+                "are left out. Lower from_age, or simulate to a later `to`."
+            )
+        # A mean age at death needs everybody's death, and life expectancy their birth.
+        totals = totals.drop(["unsettled", "young"])
+        names = [k for k, v in totals.items() if np.isfinite(v[0]).all()]
         values = of_ratios(
             np.stack([totals.to_dict()[name] for name in names], axis=1), frame, shares=False
         )
@@ -150,7 +162,7 @@ def screening_measures(
             row = table.loc[_NNS]
             limits = np.array([row["estimate"], row["upper"], row["lower"]])
             with np.errstate(all="ignore"):
-                table.loc[_NNS] = (row / row["estimate"] ** 2).fillna(np.inf)
+                table.loc[_NNS] = row / row["estimate"] ** 2 if limits[0] > 0 else np.inf
                 table.loc[_NNS, ["estimate", "lower", "upper"]] = np.where(
                     limits > 0, 1 / limits, np.inf
                 )

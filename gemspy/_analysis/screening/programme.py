@@ -32,7 +32,11 @@ class Programme:
             if test is not None
         ]
         self.attendance = Argument(strategy.attendance, "attendance", PROBABILITY)
-        lengths = [strategy.start, strategy.every, strategy.after_negative_confirm or 1]
+        #: The interval after the deciding test has found nothing.
+        self.longer = float(
+            (strategy.confirm and strategy.after_negative_confirm) or strategy.every
+        )
+        lengths = [strategy.start, strategy.every, self.longer]
         #: Whether sums of its intervals are free of rounding.
         self.whole = all(x % 0.25 == 0 for x in [*lengths, *(strategy.surveillance or {}).values()])
 

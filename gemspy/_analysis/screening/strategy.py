@@ -36,7 +36,8 @@ class Screening:
     every : float
         The interval.
     after_negative_confirm : float, optional
-        The interval after a confirmatory test that found nothing; by default `every`.
+        The interval after a confirmatory test that found nothing; by default, and without
+        `confirm`, `every`.
     surveillance : dict, optional
         From the least number of lesions removed at a visit to the time until the next, which
         goes straight to the confirmatory test.
@@ -47,11 +48,12 @@ class Screening:
         their own quantile, from when symptoms would have brought the diagnosis. ``"unchanged"``
         keeps the time of death. ``"restart"`` counts survival from detection, which can kill early.
     detect : dict, optional
-        From each state that the test can find to the state that detection leads to. The library's
+        From each state that the test can find to the state that detection leads to. If that lies
+        before the disease, detection removes a precursor and screening goes on. The library's
         cancer model has its own.
     diagnosed : state or list of states, optional
-        With `detect`: where symptoms lead. By default, the states that only detectable ones lead
-        to.
+        The states whose entry is a diagnosis by symptoms. It is needed where the moves out of the
+        detectable states leave that in doubt.
     targeted : bool, default False
         Whether the confirmatory test can remove only the lesions that the routine test flagged.
     surveillance_stop : float, default infinity
@@ -129,7 +131,7 @@ class Screening:
                 "Screening needs a cohort that was simulated here, with its model; got "
                 f"{type(cohort).__name__}. Use model.simulate first."
             )
-        return Screened(cohort._under(self.add_to(cohort._model("Screening"))), cohort)
+        return Screened(cohort._under(self.add_to(cohort._plan.model)), cohort)
 
 
 class Screened(Displayed):

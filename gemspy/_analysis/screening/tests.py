@@ -23,9 +23,10 @@ class ScreeningTest:
     ----------
     sensitivity : value or dict
         One value for all that can be found, or a dict with the keys ``"cancer"`` (every detectable
-        state), the names of single states, and ``"lesion"`` (for each lesion).
+        state), the names of single states, and ``"lesion"`` (for each lesion, or each precursor).
     specificity : value, default 1
-        The chance of a negative result when there is nothing that the test can find.
+        The chance of a negative result when there is nothing that the test can find. That of the
+        test which decides adds to the false positives only; it diagnoses nobody wrongly.
     cost, qaly : value, optional
         Added at each use to the outcomes of those names. A loss of quality is a negative `qaly`.
     name : str, optional
@@ -74,7 +75,7 @@ class Accuracy:
         values = {k: f"{self.label} {k}" if is_distribution(v) else v for k, v in values.items()}
         self.charges = {name: values.pop(name) for name in ("cost", "qaly") if name in values}
         arguments = {k: Argument(v, f"{k} of the {role}", PROBABILITY) for k, v in values.items()}
-        names = [states[state] for state in disease.leads]
+        names = [states[state] for state in disease.findable]
         for key in test._sensitivities().keys() - {"cancer", "lesion", *names}:
             raise unknown("detectable state", key, ["cancer", "lesion", *names], "sensitivity")
         self.specificity = arguments["specificity"]
@@ -82,10 +83,9 @@ class Accuracy:
             arguments.get("sensitivity for lesion") if disease.lesion is not None else None
         )
         self.by_state = {}
-        for state, name in zip(disease.leads, names, strict=True):
-            found = arguments.get(
-                f"sensitivity for {name}", arguments.get("sensitivity for cancer")
-            )
+        for state, name in zip(disease.findable, names, strict=True):
+            keys = [name, *["lesion"] * (state in disease.cures), "cancer"]
+            found = next(filter(None, (arguments.get(f"sensitivity for {k}") for k in keys)), None)
             if found is None:
                 raise GemspyError(
                     f"The {role} has no sensitivity for {name!r}. Give one under that name, or "

@@ -17,7 +17,7 @@ from gemspy._analysis.screening.lesions import COUNT, TURNS, Lesions
 from gemspy._analysis.screening.programme import CONFIRM, TEST, Programme
 from gemspy._analysis.screening.tests import Accuracy
 from gemspy._core.arrays import Array, Value, spread
-from gemspy._core.checks import GemspyError, listed
+from gemspy._core.checks import GemspyError, listed, warn
 from gemspy._core.laws.schedules import Appointment
 from gemspy._core.scope import Scope
 from gemspy._core.states import CODE, NONE
@@ -40,6 +40,7 @@ def with_screening(model: Model, strategy: "Screening") -> Model:
         raise GemspyError("This model is screened already. Start from the one without screening.")
     disease = Disease.of(model, strategy.detect, strategy.diagnosed)
     programme = Programme(strategy, disease, model)
+    _check(model, programme)
     variables: dict[str, Any] = {
         NEXT_TEST: np.inf,
         NEXT_CONFIRM: np.inf,
@@ -74,24 +75,50 @@ def with_screening(model: Model, strategy: "Screening") -> Model:
     )
 
 
+def _check(model: Model, programme: Programme) -> None:
+    strategy, disease, states = programme.strategy, programme.disease, model._states
+    if strategy.confirm and strategy.confirm != strategy.test and _twins(programme):
+        raise GemspyError(f"The two tests differ but share the name {strategy.test.name!r}.")
+    for state in disease.leads if strategy.survival == "stage_shift" else ():
+        if not model._graph.reachable([state]) & disease.diagnosed:
+            raise GemspyError(
+                "A stage shift counts from the diagnosis by symptoms, and none follows "
+                f'{states[state]!r}. Name it in diagnosed=; or use survival="restart", if '
+                "treatment acts from detection."
+            )
+    for timer in model._timers:
+        if (
+            timer.action
+            and timer.target in disease.diagnosed
+            and disease.leads.keys() & timer.sources
+        ):
+            warn(
+                f"Detection does not run the action of {timer.name!r}, so what it sets does not "
+                "follow the stage found. Let survival depend on the states of diagnosis instead."
+            )
+
+
+def _twins(programme: Programme) -> bool:
+    return len({test.label for test in programme.tests}) == 1
+
+
 class _Visit(OwnAction):
     """One use of a test. The engine calls it for people who are all in one state."""
 
     def __init__(self, programme: Programme, test: Accuracy) -> None:
         super().__init__(test.role, test.inputs | programme.attendance.inputs())
         self.programme, self.test, self.decides = programme, test, test is programme.tests[-1]
-        self.moves = list(programme.disease.leads.items()) if self.decides else []
+        self.moves = list(programme.disease.findable.items()) if self.decides else []
         if test.role == TEST and self.needs.isdisjoint(["status", *_COUNTS]):
             self.runs_ahead = frozenset([NEXT_TEST, NEXT_CONFIRM, *_COUNTS])
 
     def _draw(
         self, scope: Scope, test: Accuracy, now: Array, what: str, number: Value = 0
     ) -> Array:
-        label = f"{test.label}\0{what}" + "\0again" * (test.role == CONFIRM and self._twins())
+        label = f"{test.label}\0{what}" + "\0again" * (
+            test.role == CONFIRM and _twins(self.programme)
+        )
         return uniform(scope.keys(), label, time_bits(now) + number)
-
-    def _twins(self) -> bool:
-        return len({test.label for test in self.programme.tests}) == 1
 
     def _flagged(self, scope: Scope, test: Accuracy, now: Array, number: Array) -> Array:
         if test.lesion is None:
@@ -102,7 +129,7 @@ class _Visit(OwnAction):
         programme, strategy, now = self.programme, self.programme.strategy, spread(t, len(scope))
         state = int(scope.world.past.state()[scope.index[0]])
         positive = self._draw(scope, self.test, now, "result") < self.test.chance(scope, state, now)
-        ill = state in programme.disease.leads
+        ill = state in programme.disease.findable
         clear = spread(not ill, len(scope))
         changes: dict[str, Value] = {}
         seen = np.zeros(len(scope), int)
@@ -147,10 +174,7 @@ class _Visit(OwnAction):
             return
         who = who[now[who] < scope.undisturbed[who]]
         some, calm, now = scope.take(who), scope.undisturbed[who], now[who]
-        false, longer = (
-            added[_COUNTS[2]][who] > 0,
-            strategy.after_negative_confirm or strategy.every,
-        )
+        false, longer = added[_COUNTS[2]][who] > 0, programme.longer
         alarms, visits = false.astype(int), 1
         added.setdefault(_COUNTS[1], np.zeros(len(scope), int))
         while len(who):
@@ -198,8 +222,11 @@ class _Visit(OwnAction):
         self, scope: Scope, state: int, now: Array, age: Array, found: Array, removed: Array
     ) -> dict[str, Value]:
         programme, strategy = self.programme, self.programme.strategy
-        wait = np.full(len(scope), float(strategy.after_negative_confirm or strategy.every))
-        watched = np.zeros(len(scope), bool)
+        wait = np.full(len(scope), programme.longer)
+        watched, cured = np.zeros(len(scope), bool), {}
+        if state in programme.disease.cures:
+            cured = {"state": np.where(found, programme.disease.cures[state], NONE).astype(CODE)}
+            removed, found = found.astype(int), np.zeros(len(scope), bool)
         for least, interval in sorted((strategy.surveillance or {}).items()):
             wait[removed >= least], watched[removed >= least] = interval, True
         again = np.where(watched, wait, strategy.every)
@@ -218,4 +245,4 @@ class _Visit(OwnAction):
                 scope.index[found], now[found], state, target
             ):
                 changes["state"] = np.where(found, target, NONE).astype(CODE)
-        return changes
+        return changes | cured

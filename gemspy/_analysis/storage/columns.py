@@ -46,11 +46,11 @@ def _levels(name: Any, levels: "pd.Index[Any]") -> Any:
     if isinstance(levels, pd.IntervalIndex) and levels.left.dtype.kind in "iuf":
         ends = {side: to_json(getattr(levels, side).to_numpy()) for side in ("left", "right")}
         return ends | {"closed": levels.closed}
-    if not all(
+    if len(set(_labels(levels))) < len(levels) or not all(
         isinstance(x, str) or (isinstance(x, int | float) and np.isfinite(x))
         for x in levels.tolist()
     ):
-        raise GemspyError(f"The categories of {name!r} cannot be saved: make them text.")
+        raise GemspyError(f"The categories of {name!r} cannot be saved: make them distinct texts.")
     return levels.tolist()
 
 

@@ -78,6 +78,7 @@ class Folder:
 
     def write_manifest(self, manifest: Mapping[str, Any]) -> None:
         """Write the manifest."""
+        manifest = {**manifest, "crc32": _checksum(manifest)}
         text = json.dumps(manifest, indent=1, ensure_ascii=False, allow_nan=False)
         write_whole(self.path / MANIFEST, f"{text}\n".encode())
 
@@ -98,6 +99,8 @@ class Folder:
                     f"{self.path} is in format version {manifest['format_version']}, which is "
                     f"newer than the {VERSION} that this gemspy reads. Upgrade gemspy-multistate."
                 )
+            if manifest.pop("crc32") != _checksum(manifest):
+                raise ValueError("its checksum differs")
         return manifest
 
     @contextmanager
@@ -112,6 +115,11 @@ class Folder:
                 f"{self.path / MANIFEST} is damaged ({type(error).__name__}: {error}). Restore it "
                 "from a copy."
             ) from None
+
+
+def _checksum(manifest: Mapping[str, Any]) -> int:
+    """Of the content, so that a change of line endings or of indentation does no harm."""
+    return zlib.crc32(json.dumps(manifest).encode())
 
 
 def write_whole(path: Path, data: Any) -> None:

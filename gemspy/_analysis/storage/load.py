@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
@@ -14,7 +13,7 @@ from gemspy._analysis.storage.folder import Folder, StorageError
 from gemspy._analysis.storage.manifest import facts_in, rewards_in
 from gemspy._analysis.storage.tables import read_columns, read_draws, read_part
 from gemspy._core.arrays import Array
-from gemspy._core.checks import GemspyError
+from gemspy._core.checks import GemspyError, as_path
 from gemspy._core.histories import Histories
 from gemspy._core.parts import LazyParts, Part
 from gemspy._core.states import state_names
@@ -43,7 +42,7 @@ def load(path: Any, *, model: Model | None = None) -> Histories:
     Histories
         An `ArtCohort` if the people were simulated.
     """
-    folder = Folder(Path(path).expanduser().resolve())
+    folder = Folder(as_path("path", path).resolve())
     manifest = folder.manifest()
     with folder.trusting():
         if not manifest["complete"]:
@@ -71,7 +70,10 @@ def _observed(folder: Folder, manifest: Mapping[str, Any]) -> Histories:
     (part, ids), states = read_part(folder, manifest, 0), state_names(manifest["states"])
     baseline = read_columns(folder, manifest, 0, "baseline").set_axis(ids)
     final = np.isin(states, manifest["absorbing"])
-    return Histories._of(part, states, tuple(manifest["events"]), final, baseline)
+    histories = Histories._of(part, states, tuple(manifest["events"]), final, baseline)
+    histories.follow_up = columns.from_json(manifest["horizon"])
+    histories._facts = facts_in(manifest)
+    return histories
 
 
 class SavedCohort(ArtCohort):

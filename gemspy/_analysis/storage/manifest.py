@@ -30,6 +30,8 @@ def manifest_of(histories: Histories) -> dict[str, Any]:
         "horizon": columns.to_json(frame.follow_up),
         "seed": getattr(histories, "seed", None),
         "versions": versions(),
+        "unrecorded": sorted(frame.unrecorded),
+        "charges": {name: list(r._given["on_event"]) for name, r in frame.charges.items()},
     }
     if not isinstance(histories, ArtCohort):
         return manifest | {"baseline": columns.describe(histories._baseline), "variables": []}
@@ -52,15 +54,19 @@ def manifest_of(histories: Histories) -> dict[str, Any]:
             "enrolling": sorted(frame.enrolling),
             "switched": list(frame.switched),
             "cycles": bool(frame.cycles),
-            "charges": {name: list(r._given["on_event"]) for name, r in frame.charges.items()},
         },
     }
 
 
 def facts_in(manifest: Mapping[str, Any]) -> dict[str, Any]:
-    """The fields of the estimators' frame that come from the model."""
+    """The fields of the estimators' frame that come from the model, or from the study."""
+    # The amounts do not matter: such an outcome asks for the model, and is not left short.
+    charges = {k: Rewards(on_event=dict.fromkeys(v, 0)) for k, v in manifest["charges"].items()}
+    facts = {"unrecorded": frozenset(manifest["unrecorded"]), "charges": charges}
+    if not manifest["simulated"]:
+        return facts
     model = manifest["model"]
-    return {
+    return facts | {
         "routes": frozenset(map(tuple, model["routes"])),
         "eventful": frozenset(model["eventful"]),
         "enrolling": frozenset(model["enrolling"]),
@@ -68,8 +74,6 @@ def facts_in(manifest: Mapping[str, Any]) -> dict[str, Any]:
         "cycles": model["cycles"],
         "parameters": {k: columns.from_json(v) for k, v in manifest["parameters"].items()},
         "variables": tuple(entry["name"] for entry in manifest["variables"]),
-        # Their amounts do not matter: such an outcome asks for the model, and is not left short.
-        "charges": {k: Rewards(on_event=dict.fromkeys(v, 0)) for k, v in model["charges"].items()},
     }
 
 

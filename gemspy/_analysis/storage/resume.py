@@ -3,10 +3,10 @@
 import hashlib
 import json
 import shutil
+import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,10 +16,12 @@ from gemspy._analysis.storage.folder import MANIFEST, PROGRESS, Folder, StorageE
 from gemspy._analysis.storage.load import SavedCohort, load
 from gemspy._analysis.storage.manifest import manifest_of
 from gemspy._analysis.storage.save import is_free
-from gemspy._analysis.storage.tables import read_part, write_part, write_shared_draws
-from gemspy._core.checks import GemspyError, whole_number
+from gemspy._analysis.storage.tables import write_part, write_shared_draws
+from gemspy._core.arrays import Array
+from gemspy._core.checks import GemspyError, as_path, whole_number
 from gemspy._core.files.write import TakenError
 from gemspy._core.parts import Part
+from gemspy._core.streams import person_keys
 from gemspy._engine.block import simulate_block
 from gemspy._engine.cohort import ArtCohort
 from gemspy._engine.plan import Plan, Request, make_plan
@@ -32,14 +34,17 @@ _SAME = {
     "size": "number of people",
     "horizon": "horizon",
     "draws": "number of draws",
+    "baseline": "baseline",
     "inputs": "baseline, initial_state, elapsed or start",
     **dict.fromkeys(("states", "parameters", "model"), "model"),
 }
+#: One in so many people of each finished part is simulated again before a run goes on.
+_STRIDE = 16
 
 
 def run_to_folder(model: Model, n: Any, request: Request, workers: Workers, out: Any) -> ArtCohort:
     """Write the parts that a folder lacks."""
-    folder, earlier = Folder(Path(out).expanduser().resolve()), None
+    folder, earlier = Folder(as_path("out", out).resolve()), None
     if not is_free(folder.path):
         earlier = folder.manifest() if (folder.path / MANIFEST).is_file() else {}
         if "run" not in earlier:
@@ -62,12 +67,13 @@ def run_to_folder(model: Model, n: Any, request: Request, workers: Workers, out:
             differing = [words for key, words in _SAME.items() if earlier[key] != manifest[key]]
             plan, manifest = replace(plan, parts=earlier["run"]["parts"]), earlier
             if not differing and not _close(earlier["run"]["probe"], run["probe"]):
-                differing = ["model"]
+                differing = ["model or population"]
             done = {} if differing else _finished(folder, manifest, plan.block_count())
-        if differing or not _same_part(folder, manifest, plan, done):
+        if differing or not _same_parts(plan, done):
+            what = differing[0] if differing else "model or population"
             raise GemspyError(
-                f"{out} holds a run with another {[*differing, 'model'][0]}, so it cannot be "
-                "resumed. Repeat the first call exactly, or choose another folder."
+                f"{out} holds a run with another {what}, so it cannot be resumed. Repeat the first "
+                "call exactly, or choose another folder."
             )
     numbers = [number for number in range(plan.block_count()) if number not in done]
     work = partial(_write, folder, manifest | {"parts": None}, plan.n, plan.block_count())
@@ -97,7 +103,9 @@ def _write(
             f"A worker cannot see {folder.path}. Use a folder that all workers share."
         )
     number = -(-blocks[0].first * count // n)
-    entry = write_part(folder, manifest, number, simulate(blocks[0]).packed.unpacked(blocks[0]))
+    part = simulate(blocks[0]).packed.unpacked(blocks[0])
+    entry = write_part(folder, manifest, number, part)
+    entry["marks"] = _marks(part.select(_checked(part.n)))
     write_whole(folder.file(PROGRESS, number), json.dumps(entry).encode())
     return entry
 
@@ -131,12 +139,25 @@ def _digest(plan: Plan) -> str:
 
 def _marks(part: Part) -> list[float]:
     """Sums that tell histories apart, and that another machine's rounding hardly moves."""
-    numbers = [
-        x for x in (*part.baseline.values(), *part.variables.values()) if x.dtype.kind in "biuf"
-    ]
-    return [
-        float(np.sum(x[np.isfinite(x)])) for x in (part.exit, part.event, part.target, *numbers)
-    ]
+    columns = (
+        part.exit,
+        part.event,
+        part.target,
+        *part.baseline.values(),
+        *part.variables.values(),
+    )
+    numbers = (x if x.dtype.kind in "biuf" else _hashed(x) for x in columns)
+    return [float(np.sum(x[np.isfinite(x)])) for x in numbers]
+
+
+def _hashed(text: Array) -> Array:
+    codes, values = pd.factorize(text)
+    return np.array([*(zlib.crc32(str(value).encode()) / 2**32 for value in values), 1])[codes]
+
+
+def _checked(n: int) -> Array:
+    """A mask of scattered people, who follow no pattern that a baseline might have."""
+    return np.asarray(person_keys(0, np.arange(n)) % np.uint64(min(_STRIDE, n // 1000 + 1)) == 0)
 
 
 def _probe(plan: Plan) -> list[float]:
@@ -147,14 +168,14 @@ def _probe(plan: Plan) -> list[float]:
     return [mark for part in parts for mark in _marks(part)]
 
 
-def _same_part(
-    folder: Folder, manifest: Mapping[str, Any], plan: Plan, done: Mapping[int, Any]
-) -> bool:
-    """Whether a finished part comes out as before."""
-    if not done:
-        return True
-    old = read_part(folder, {**manifest, "parts": done}, min(done))[0]
-    return _close(_marks(old), _marks(simulate_block(plan.block(min(done))).packed.unpacked()))
+def _same_parts(plan: Plan, done: Mapping[int, Any]) -> bool:
+    """Whether a sample of each finished part comes out as before."""
+    for number, entry in done.items():
+        block = plan.block(number)
+        again = simulate_block(block.select(np.flatnonzero(_checked(block.n)))).packed.unpacked()
+        if not _close(entry["marks"], _marks(again)):
+            return False
+    return True
 
 
 def _close(one: list[float], other: list[float]) -> bool:

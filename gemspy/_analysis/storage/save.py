@@ -11,14 +11,14 @@ from gemspy._analysis.storage.folder import FORMAT, MANIFEST, PROGRESS, TABLES, 
 from gemspy._analysis.storage.load import SavedCohort
 from gemspy._analysis.storage.manifest import manifest_of
 from gemspy._analysis.storage.tables import write_part, write_shared_draws
-from gemspy._core.checks import warn
+from gemspy._core.checks import as_path, warn
 from gemspy._core.files.write import TakenError
 from gemspy._core.histories import Histories
 
 
 def save(histories: Histories, path: Any, overwrite: bool) -> None:
     """Write beside the target, and then put the folder in its place."""
-    target = Path(path).expanduser().resolve()
+    target = as_path("path", path).resolve()
     if not is_free(target):
         if (
             not (target / MANIFEST).is_file()
@@ -51,7 +51,7 @@ def is_free(path: Path) -> bool:
 
 def _write(histories: Histories, folder: Folder) -> None:
     manifest = histories._manifest if isinstance(histories, SavedCohort) else manifest_of(histories)
-
+    manifest = {key: value for key, value in manifest.items() if key not in ("run", "inputs")}
     ids = None if manifest["simulated"] else histories._ids
     parts = [write_part(folder, manifest, k, part, ids) for k, part in enumerate(histories._parts)]
     shared = write_shared_draws(folder, manifest, getattr(histories, "_group_draws", {}))

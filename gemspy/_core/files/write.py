@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from gemspy._core.checks import GemspyError, one_of
+from gemspy._core.checks import GemspyError, as_path, one_of
 
 #: A spreadsheet takes text that begins with one of these for a formula.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -38,7 +38,7 @@ def defused_table(table: pd.DataFrame) -> pd.DataFrame:
 @contextmanager
 def whole_file(path: Any, overwrite: bool) -> Iterator[Path]:
     """A place to write a file, which takes the path's place only once it is complete."""
-    target = Path(path).expanduser()
+    target = as_path("path", path)
     if target.is_dir() or (os.path.lexists(target) and not overwrite):
         raise TakenError(f"{target} is there already. Choose another path, or pass overwrite=True.")
     target.parent.mkdir(parents=True, exist_ok=True)
@@ -53,7 +53,9 @@ class TakenError(GemspyError, FileExistsError):
 
 def write_table(table: pd.DataFrame, path: Any, *, overwrite: bool = False) -> None:
     """Write a table, without its index, in the format that the path's ending names."""
-    kind = one_of("file ending", Path(path).suffix.lower(), [".csv", ".tsv", ".xlsx", ".parquet"])
+    kind = one_of(
+        "file ending", as_path("path", path).suffix.lower(), [".csv", ".tsv", ".xlsx", ".parquet"]
+    )
     table = table.rename(columns=str)
     with whole_file(path, overwrite) as draft:
         if kind == ".parquet":
