@@ -147,3 +147,51 @@ def test_a_checkpoint_of_format_1(tmp_path):
 def test_bad_input(options, message):
     with pytest.raises(gp.GemspyError, match=message):
         calibrate("optimize", **options)
+
+
+def direct(method, figure, value, se, prior, **options):
+    """Calibrate a model whose one figure is a function of x, without noise."""
+    model = survival_model(gp.Fixed(lambda x: 10 + figure(x)), {"x": prior.median()})
+    targets = pd.DataFrame({"value": [10 + value], "se": [se]}, ["mean"])
+    return gp.calibrate(
+        model, targets, lambda c: [c["dead"].mean()], {"x": prior}, method, 2, seed=1, **options
+    )
+
+
+@pytest.mark.filterwarnings("ignore:The parameters 'x' are not identified")
+def test_the_emulator_keeps_two_modes_in_proportion():
+    result = direct("emulator", np.square, 1, 0.05, stats.norm(0.3, 1))
+    assert (result.posterior["x"] > 0).mean() == pytest.approx(1 / (1 + np.exp(-0.6)), abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("value", "prior", "exact"),
+    [
+        (0.3, stats.norm(0.2, 0.025), stats.norm(0.22, 2000**-0.5)),
+        (0.99, stats.uniform(0, 1), stats.truncnorm(-19.8, 0.2, 0.99, 0.05)),
+        (1.02, stats.uniform(0, 1), stats.truncnorm(-20.4, -0.4, 1.02, 0.05)),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:The parameters 'x' are not identified")
+def test_the_posterior_of_an_optimum_heeds_the_prior(value, prior, exact):
+    result = direct("optimize", lambda x: x, value, 0.05, prior)
+    assert stats.kstest(result.posterior["x"], exact.cdf).statistic < 0.05
+    assert result.parameters["x"] == pytest.approx(min(value, 1), abs=2e-3)
+
+
+@pytest.mark.filterwarnings("ignore:The parameters 'x' are not identified")
+def test_nominal_errors_do_not_move_the_optimum():
+    result = direct("optimize", lambda x: x / 100, 0.001, 1, stats.uniform(0, 1))
+    assert result.parameters["x"] == pytest.approx(0.1, abs=1e-3)
+
+
+@pytest.mark.parametrize("method", ["optimize", "emulator"])
+def test_the_posterior_holds_no_impossible_values(method):
+    model = survival_model(gp.Fixed("x"), {"x": 1})
+    targets = pd.DataFrame({"value": [0.02], "se": [0.05]}, ["mean"])
+    with pytest.warns(gp.GemspyWarning, match="simulations failed"):
+        result = gp.calibrate(
+            model, targets, lambda c: [c["dead"].mean()], {"x": stats.norm()}, method, 2, seed=1
+        )
+    assert result.posterior["x"].min() >= 0
+    assert stats.kstest(result.posterior["x"], stats.truncnorm(-0.4, 99, 0.02, 0.05).cdf)[0] < 0.06

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
+from gemspy._analysis.calibration.particles import effective_size, normalised, resampled, sharpness
 from gemspy._analysis.calibration.problem import Found, Problem
-from gemspy._core.arrays import Array
 
 _GOAL, _LEAST = 1000, 200
 
@@ -30,7 +30,7 @@ def sequential_abc(problem: Problem, budget: int) -> Found:
         )
         mixture = special.logsumexp([one.logpdf(points) for one in proposals], axis=0)
         base = prior.logpdf(points) - mixture
-        sharp = _sharpness(base, distances, max(batch / 6, 3 * size))
+        sharp = sharpness(base, distances, max(batch / 6, 3 * size))
         weights = normalised(base - sharp * distances / 2)
         worth = effective_size(weights)
         if (sharp == 1 and worth >= _GOAL) or len(points) + batch > budget:
@@ -46,28 +46,3 @@ def sequential_abc(problem: Problem, budget: int) -> Found:
         doubt = f"its effective sample size is only {worth:.0f}"
     diagnostics = {"rounds": len(proposals), "tolerance": sharp**-0.5, "effective_size": worth}
     return Found(resampled(points, weights, 2000, problem.rng), None, diagnostics, doubt)
-
-
-def normalised(log_weights: Array) -> Array:
-    """Weights that sum to 1."""
-    return np.asarray(special.softmax(log_weights))
-
-
-def effective_size(weights: Array) -> float:
-    """Kish's, of weights that sum to 1."""
-    return float(1 / np.sum(weights**2))
-
-
-def _sharpness(base: Array, distances: Array, least: float) -> float:
-    """The highest power of the likelihood, up to 1, that leaves so many effective points."""
-    powers = np.geomspace(1, 1e-14, 300)
-    enough = (p for p in powers if effective_size(normalised(base - p * distances / 2)) >= least)
-    return float(next(enough, powers[-1]))
-
-
-def resampled(points: Array, weights: Array, count: int, rng: np.random.Generator) -> Array:
-    """Equally weighted points, by systematic resampling, in random order."""
-    chosen = np.searchsorted(
-        np.cumsum(weights), (np.arange(count) + rng.random()) / count * (1 - 1e-9)
-    )
-    return np.asarray(points[rng.permutation(chosen)])

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from gemspy._analysis.calibration.particles import annealed
 from gemspy._analysis.calibration.problem import EDGE, Found, Problem
 from gemspy._analysis.calibration.surrogate import Surrogate
 from gemspy._core.arrays import Array
@@ -45,21 +46,25 @@ def emulated_posterior(problem: Problem, budget: int) -> Found:
             )
         surrogate = Surrogate(problem, points[used], outputs[used], noise)
         density = _log_posterior(problem, surrogate, 1.0 if wave == _WAVES else _WIDE)
-        chain = _chains(emcee, density, points[used], problem.rng, wave == _WAVES)
-        flat = chain.reshape(-1, problem.size)
-        design = flat[
-            problem.rng.choice(len(flat), batch if wave < _WAVES else 2000, replace=False)
-        ]
+        seen = points[used]
+        design = annealed(density, seen.mean(axis=0), np.atleast_2d(np.cov(seen.T)), problem.rng)
+        design = design[: batch if wave < _WAVES else None]
+    chain = _chains(emcee, density, design, problem.rng)
+    flat = chain.reshape(-1, problem.size)
+    draws = flat[problem.rng.choice(len(flat), 2000, replace=False)]
     r_hat = _r_hat(chain)
     worth = len(flat) / float(np.max(emcee.autocorr.integrated_time(chain, tol=0)))
     error = np.sqrt(np.diag(surrogate.error)) / problem.se
     doubt = None
     if r_hat > 1.1 or worth < 200:
-        doubt = f"the chains have not mixed (R-hat {r_hat:.2f}, effective size {worth:.0f})"
+        doubt = (
+            f"the chains have not mixed (R-hat {r_hat:.2f}, effective size {worth:.0f}), as when "
+            "the posterior has several modes"
+        )
     elif np.median(error) > 2:
         doubt = f"the surrogate's error is {np.median(error):.1f} standard errors"
     diagnostics = {"r_hat": r_hat, "effective_size": worth, "surrogate_error": float(error.max())}
-    return Found(design, None, diagnostics, doubt)
+    return Found(problem.possible(draws), None, diagnostics, doubt)
 
 
 def _among(points: Array, design: Array) -> Array:
@@ -87,34 +92,19 @@ def _log_posterior(
 
 
 def _chains(
-    emcee: Any,
-    density: Callable[[Array], Array],
-    known: Array,
-    rng: np.random.Generator,
-    final: bool,
+    emcee: Any, density: Callable[[Array], Array], points: Array, rng: np.random.Generator
 ) -> Array:
     """Steps by walkers by parameters, after the burn-in."""
-    size = known.shape[1]
+    size = points.shape[1]
     walkers = max(48, 8 * size)
-    best = known[np.argsort(-density(known))[: walkers // 2]]
-    start = best[np.arange(walkers) % len(best)] + 1e-3 * known.std(axis=0) * rng.standard_normal(
-        (walkers, size)
-    )
-    moves = [(emcee.moves.DEMove(), 0.8), (emcee.moves.DEMove(gamma0=0.3 / np.sqrt(size)), 0.2)]
+    lengths = {None: 0.7, 0.3 / np.sqrt(size): 0.2, 1.0: 0.1}
+    moves = [(emcee.moves.DEMove(gamma0=length), share) for length, share in lengths.items()]
     sampler = emcee.EnsembleSampler(walkers, size, density, moves=moves, vectorize=True)
-    state = emcee.State(start, random_state=np.random.RandomState(rng.integers(2**32)).get_state())
+    stream = np.random.RandomState(rng.integers(2**32)).get_state()
+    state = emcee.State(points[:walkers], random_state=stream)
     with np.errstate(invalid="ignore"):
-        for _ in range(3):
-            state = sampler.run_mcmc(
-                state, 40 + 20 * size, store=False, skip_initial_state_check=True
-            )
-            # Walkers that are stranded far below the rest would stay there.
-            lost = ~(state.log_prob > np.median(state.log_prob) - 10 - 2 * size)
-            twins = rng.choice(np.flatnonzero(~lost), lost.sum())
-            state.coords[lost], state.log_prob[lost] = state.coords[twins], state.log_prob[twins]
-        steps, thin = (600, 1 + size) if final else (100, 1 + size // 2)
-        sampler.run_mcmc(state, steps, thin_by=thin, skip_initial_state_check=True)
-    return np.asarray(sampler.get_chain(discard=steps // 5))
+        sampler.run_mcmc(state, 600, thin_by=1 + size, skip_initial_state_check=True)
+    return np.asarray(sampler.get_chain(discard=120))
 
 
 def _r_hat(chain: Array) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
+from gemspy._analysis.calibration.particles import annealed
 from gemspy._analysis.calibration.problem import EDGE, Found, Problem
 from gemspy._core.arrays import Array
 from gemspy._core.checks import GemspyError
@@ -25,7 +26,10 @@ def best_fit(problem: Problem, budget: int, loss: Callable[..., Any] | None) -> 
     )
     outputs = problem.simulate(starts, fixed=True)
     if loss is None:
-        return _least_squares(problem, starts[problem.distances(outputs).argmin()], budget)
+        # With errors that are only nominal, such as 1 throughout, the pull would outweigh the fit.
+        scatter = np.linalg.norm(np.nanstd(outputs / problem.se, axis=0))
+        unit = float(np.clip(scatter / 10, 1e-12, 1)) if scatter else 1.0
+        return _least_squares(problem, starts[problem.distances(outputs).argmin()], budget, unit)
 
     def loss_of(figures: Array) -> float:
         if np.isnan(figures).any():
@@ -54,16 +58,26 @@ def best_fit(problem: Problem, budget: int, loss: Callable[..., Any] | None) -> 
     return Found(None, result.x, {"loss": float(result.fun)}, None if result.success else _SPENT)
 
 
-def _least_squares(problem: Problem, start: Array, budget: int) -> Found:
-    size, steps = problem.size, np.full(problem.size, 4 * _STEP)
+def _least_squares(problem: Problem, start: Array, budget: int, unit: float) -> Found:
+    size, steps, se = problem.size, np.full(problem.size, 4 * _STEP), problem.se * unit
+    misses: dict[bytes, Array] = {}
 
     def residuals(z: Array) -> Array:
-        misses = (problem.simulate(z[None], fixed=True)[0] - problem.value) / problem.se
-        return np.append(np.nan_to_num(misses, nan=1e12), _PULL * z)
+        misses[z.tobytes()] = (problem.simulate(z[None], fixed=True)[0] - problem.value) / se
+        return np.append(np.nan_to_num(misses[z.tobytes()], nan=1e12), _PULL * z)
+
+    def differences(z: Array, around: Array) -> tuple[Array, Array, Array]:
+        """The change in the misses along each parameter, and the scores that it lies between."""
+        ends = np.array([around + steps, around - steps])
+        points = np.where(np.eye(size, dtype=bool), ends[:, None], z).reshape(-1, size)
+        found = ((problem.simulate(points, fixed=True) - problem.value) / se).reshape(2, size, -1)
+        # Where a run fails, the difference is one-sided.
+        failed = np.isnan(found).any(axis=2)
+        found[failed], ends = misses[z.tobytes()], np.where(failed, z, ends)
+        return (found[0] - found[1]).T, ends[0], ends[1]
 
     def jacobian(z: Array) -> Array:
-        outputs = problem.simulate(z + np.vstack([np.diag(steps), -np.diag(steps)]), fixed=True)
-        slopes = np.nan_to_num((outputs[:size] - outputs[size:]) / problem.se).T / (2 * steps)
+        slopes = _ratio(*differences(z, z))
         # A step that moves the targets by a few standard errors is above the noise, yet local.
         steps[:] = np.clip(
             4 / np.maximum(np.linalg.norm(slopes, axis=0), 1e-9), _STEP / 20, 8 * _STEP
@@ -77,11 +91,37 @@ def _least_squares(problem: Problem, start: Array, budget: int) -> Found:
         bounds=(-EDGE, EDGE),
         xtol=1e-4,
         ftol=1e-4,
-        max_nfev=max((budget - len(problem.outputs)) // (2 * size + 1), 2),
+        max_nfev=max((budget - len(problem.outputs) - 2 * size) // (2 * size + 1), 2),
     )
-    # Laplace's approximation, in which the priors bound what the targets leave open.
-    covariance = np.linalg.inv(result.jac.T @ result.jac + np.eye(size))
-    draws = problem.rng.multivariate_normal(result.x, covariance, 2000, method="cholesky")
-    return Found(
-        draws, result.x, {"loss": float(2 * result.cost)}, None if result.success else _SPENT
+    best = result.x
+    # At the end of a bounded prior a step in the score moves nothing, so look further in.
+    inner = np.where(_at_edge(problem, best), np.sign(best) * 2, best)
+    change, high, low = differences(best, inner)
+    slopes = _ratio(change, *problem.values(np.array([high, low]))) * unit
+    miss = misses[best.tobytes()] * unit
+    draws = _posterior(problem, best, miss, slopes)
+    return Found(draws, best, {"loss": float(miss @ miss)}, None if result.success else _SPENT)
+
+
+def _ratio(change: Array, high: Array, low: Array) -> Array:
+    return np.asarray(change / np.where(high > low, high - low, np.inf))
+
+
+def _at_edge(problem: Problem, scores: Array) -> Array:
+    ends = np.array([prior.support() for prior in problem.priors.values()])
+    return np.asarray(
+        (np.abs(scores) > 2) & np.isfinite(np.where(scores > 0, ends[:, 1], ends[:, 0]))
     )
+
+
+def _posterior(problem: Problem, best: Array, miss: Array, slopes: Array) -> Array:
+    """Draws under the priors themselves, with the figures taken as linear in the parameters."""
+    grid, centre = np.linspace(-EDGE, EDGE, 2801), problem.values(best[None])[0]
+    table = problem.values(np.tile(grid[:, None], problem.size)).T
+
+    def density(points: Array) -> Array:
+        values = np.transpose([np.interp(z, grid, c) for z, c in zip(points.T, table, strict=True)])
+        misfit = np.sum((miss + (values - centre) @ slopes.T) ** 2, axis=1)
+        return np.asarray(-(misfit + np.sum(points**2, axis=1)) / 2)
+
+    return problem.possible(annealed(density, 0 * best, np.eye(problem.size), problem.rng))

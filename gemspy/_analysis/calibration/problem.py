@@ -165,6 +165,7 @@ class Problem:
         self.value, self.se = targets["value"].to_numpy(), targets["se"].to_numpy()
         self.workers, self.checkpoint, self.progress = workers, checkpoint, progress
         self.size, self.rng = len(priors), np.random.default_rng(seed)
+        self.points: list[Array] = []
         self.outputs: list[Array] = []
         self.failures: list[str] = []
 
@@ -212,9 +213,35 @@ class Problem:
                     np.full(len(self.value), np.nan) if isinstance(result, str) else result
                 )
                 self.progress.add(1)
+        self.points += list(scores)
         if len(self.failures) == len(self.outputs):
             raise GemspyError(f"Every simulation failed. The first: {self.failures[0]}")
         return np.array(self.outputs[first:])
+
+    def possible(self, draws: Array) -> Array:
+        """Draws from a stand-in for the simulator, less those at which the simulator would fail."""
+        if not self.failures:
+            return draws
+        from scipy.spatial import KDTree
+
+        points, failed = np.array(self.points), np.isnan(np.array(self.outputs)[:, 0])
+        # What the model refuses is known exactly; for other failures, go by the nearest run.
+        known = ~failed
+        known[failed] = self._valid(points[failed])
+        kept = draws[self._valid(draws)]
+        kept = kept[~failed[known][KDTree(points[known]).query(kept)[1]]]
+        if len(kept) < len(draws) / 50:
+            raise GemspyError(f"The posterior lies where simulations fail: {self.failures[0]}")
+        return np.resize(kept, draws.shape)
+
+    def _valid(self, scores: Array) -> Array:
+        valid = np.ones(len(scores), bool)
+        for k, row in enumerate(self.values(scores).tolist()):
+            try:
+                self.simulator.model.with_parameters(dict(zip(self.priors, row, strict=True)))
+            except GemspyError:
+                valid[k] = False
+        return valid
 
     def distances(self, outputs: Array) -> Array:
         """The sum of squared z of each run; infinite if it failed."""

@@ -22,10 +22,10 @@ class Calibration(Displayed):
     Attributes
     ----------
     parameters : dict
-        The posterior means, or the optimum.
+        The posterior means; or the best fit, for which the priors are only bounds.
     posterior : DataFrame or None
-        Equally weighted draws. After ``"optimize"`` they are from Laplace's approximation; with a
-        loss of your own there are none.
+        Equally weighted draws. After ``"optimize"`` they take the figures as linear in the
+        parameters around the optimum; with a loss of your own there are none.
     estimates : DataFrame
         A table of estimates by parameter.
     model : Model
