@@ -16,7 +16,7 @@ plugins:
         python:
           options:
             docstring_style: numpy
-            docstring_section_style: list
+            docstring_section_style: table
             docstring_options: {warn_unknown_params: false, warn_missing_types: false}
             filters: ["!^_"]
             heading_level: 3

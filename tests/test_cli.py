@@ -106,3 +106,22 @@ def test_a_bad_data_file_exits_with_2(tmp_path, capsys):
     assert main(["estimate", str(path)]) == 2
     assert "person 7 (row 2)" in capsys.readouterr().err
     assert main(["simulate", "illness-death", "--baseline", str(tmp_path / "absent")]) == 2
+
+
+def test_returns_to_a_state_are_written_in_full(tmp_path):
+    options = [
+        "--set",
+        "recovery=1",
+        "--set",
+        "clock=age",
+        "--age",
+        "3",
+        "--to",
+        "9",
+        "--seed",
+        "1",
+    ]
+    assert main(["simulate", "illness-death", "-n", "200", *options, "--out", str(tmp_path)]) == 0
+    model = gp.models.illness_death(recovery=1, clock="age")
+    expected = model.simulate(200, to=9, seed=1, baseline={"age": 3}).stays["exit"]
+    assert pd.read_csv(tmp_path / "stays.csv")["exit"].tolist() == pytest.approx(expected.tolist())

@@ -243,3 +243,10 @@ def test_fitters_that_cannot_be_laws(trial):
     for fitter, message in ((late, "late entry"), (lifelines.WeibullFitter(), "not been fitted")):
         with pytest.raises(gp.GemspyError, match=message):
             survival_model(fitter)
+
+
+@pytest.mark.parametrize("family", ["exponential", "weibull", "cox"])
+def test_the_size_of_design_weights_does_not_enter_the_aic(family):
+    seen = gp.models.illness_death().simulate(8000, to=15, seed=1).observe(gp.study.invite(200))
+    plain = gp.read_histories(seen.to_frame().drop(columns="design_weight"))
+    assert gp.fit(seen, family).aic == pytest.approx(gp.fit(plain, family).aic, nan_ok=True)

@@ -159,3 +159,12 @@ def test_differences_by_group():
     )
     table = both.differences([9], "cumulative_incidence", by="man").probabilities["ill"]
     assert table.tolist() == pytest.approx([0, -both["a"]["ill"][1::2].notna().mean()])
+
+
+def test_a_pair_of_states_names_its_transitions():
+    model = gp.models.illness_death()
+    by_name = model.intervene(hazard_ratios={"well -> ill": 0.5}, remove="well -> dead")
+    by_pair = model.intervene(hazard_ratios={("well", "ill"): 0.5}, remove=[(1, 3)])
+    assert by_pair.simulate(200, seed=1).stays.equals(by_name.simulate(200, seed=1).stays)
+    with pytest.raises(gp.GemspyError, match="other states too"):
+        gp.models.cancer().intervene(hazard_ratios={("healthy", "other death"): 2})

@@ -330,6 +330,7 @@ def test_a_disease_without_symptoms():
     assert_estimates(table.loc[["overdiagnosis"]], 0.02 / 0.12)
 
 
+@pytest.mark.filterwarnings("ignore:.*still followed at the horizon")
 @pytest.mark.parametrize("confirm", [None, gp.ScreeningTest(1)])
 def test_detection_that_removes_a_precursor(confirm):
     n, model = 100_000, three_states(states=["healthy", "polyp", "cancer"])
@@ -364,7 +365,16 @@ def test_what_screening_cannot_tell_is_said(cohort):
     with pytest.warns(gp.GemspyWarning, match="action of 'staging'"):
         OWN.add_to(three_states(staged))
     mixed = gp.models.cancer().simulate(100, to=8, seed=1, baseline={"age": np.tile([30, 45], 50)})
-    with pytest.warns(gp.GemspyWarning, match="not reached from_age"):
+    with (
+        pytest.warns(gp.GemspyWarning, match="still followed at the horizon"),
+        pytest.warns(gp.GemspyWarning, match="not reached from_age"),
+    ):
         YEARLY.apply(mixed).summary()
     older = YEARLY.apply(gp.models.cancer().simulate(100, seed=1, baseline={"age": 60}))
     assert "life_expectancy_at_birth" not in older.summary().index
+
+
+def test_the_price_of_tests_is_not_lost_to_a_spelling(cohort):
+    screened = replace(YEARLY, test=replace(SCREEN, cost=20)).apply(cohort).cohort
+    with pytest.warns(gp.GemspyWarning, match="'Costs' leaves out the tests"):
+        screened.outcomes(Costs=gp.Rewards({"clinical 1": 1}))

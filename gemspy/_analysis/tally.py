@@ -42,6 +42,8 @@ def group_codes(part: Part, by: str | None) -> tuple[list[Any], Array]:
         return [None], np.zeros(part.n, np.intp)
     columns = {**part.variables, **part.baseline}
     by = matching(by, columns) if isinstance(by, str) else by
+    if isinstance(by, list | tuple):
+        raise GemspyError(f"by takes one column; got {by!r}. Add one that combines them.")
     if not isinstance(by, str | int) or by not in columns:
         raise unknown("baseline column", by, columns, "by")
     codes, levels = pd.factorize(columns[by])

@@ -24,7 +24,7 @@ from gemspy._core.files.read import read_table
 from gemspy._core.files.write import write_table
 from gemspy._model.describe import brief
 
-_FILES = ["entry_times.csv", *CURVE_FILES, "model.png", "report.html"]
+_FILES = ["entry_times.csv", "stays.csv", *CURVE_FILES, "model.png", "report.html"]
 
 
 def add_commands(commands: Any) -> None:
@@ -44,6 +44,7 @@ def add_commands(commands: Any) -> None:
         help="set a parameter or option; may be repeated",
     )
     add("--baseline", type=Path, metavar="FILE", help="a table of covariates, a row per person")
+    add("--age", type=float, help="everybody's age at the start, in place of a table")
     add("--draws", type=int, help="share people out among this many parameter draws")
     add("--workers", type=int, help="the number of threads (default: one per core)")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
@@ -67,6 +68,10 @@ def _simulate(args: argparse.Namespace) -> None:
 
     baseline = args.baseline and read_table(args.baseline)
     n = args.n if args.n is not None else 10_000 if baseline is None else len(baseline)
+    if args.age is not None:
+        if baseline is not None:
+            raise GemspyError("Give --age or --baseline. A table has its own column age.")
+        baseline = {"age": args.age}
     if args.summarize and args.to == np.inf:
         raise GemspyError("--summarize needs a horizon for its curves: give --to.")
     if args.save and args.out and args.out.resolve().is_relative_to(args.save.resolve()):
@@ -91,6 +96,11 @@ def _simulate(args: argparse.Namespace) -> None:
         if not (args.summarize or args.save):
             table = cohort.time_to_state.reset_index(allow_duplicates=True)
             write_table(table, folder / "entry_times.csv")
+            if not cohort._entry_table_notes()["whole"]:
+                write_table(cohort.stays, folder / "stays.csv")
+                print(
+                    "\nentry_times.csv has only first entries. For whole histories, use stays.csv."
+                )
         for name in CURVES:
             write_curves(figures[name], folder)
         save_plot(model.plot, folder / "model.png")

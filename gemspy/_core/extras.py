@@ -1,6 +1,7 @@
 """Libraries that only some features need."""
 
 import importlib
+import sys
 from typing import Any
 
 from gemspy._core.checks import GemspyError
@@ -17,5 +18,6 @@ def need(module: str, extra: str, feature: str) -> Any:
     except ImportError as error:
         raise MissingExtraError(
             f"{feature} needs {module.partition('.')[0]}, which is in the extra {extra!r} of "
-            f'gemspy-multistate. In a clone of the project, run: pip install ".[{extra}]"'
+            f"gemspy-multistate. In a clone of the project, run: {sys.executable} -m pip install "
+            f'".[{extra}]"'
         ) from error

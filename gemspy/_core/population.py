@@ -21,7 +21,7 @@ from gemspy._core.checks import (
     whole_number,
 )
 from gemspy._core.display import Displayed
-from gemspy._core.files.read import numbers_in
+from gemspy._core.files.read import is_file, numbers_in, read_table
 from gemspy._core.functions import Function
 from gemspy._core.laws.base import patiently
 from gemspy._core.laws.composite import describe_distribution, is_distribution
@@ -79,7 +79,9 @@ class Population(Displayed):
         self._table: dict[Any, Array] = {}
         self._categories: dict[Any, pd.CategoricalDtype] = {}
         if resample is not None:
+            resample = read_table(resample) if is_file(resample) else resample
             table = baseline_frame(resample, None, "resample")
+            table.index = resample.index if isinstance(resample, pd.DataFrame) else table.index
             counts = np.ones(len(table))
             if weights is not None:
                 if (weights := matching(weights, table.columns)) not in table:

@@ -304,6 +304,11 @@ def initial_states(model: Model, given: Any, n: int, name: str = "initial_state"
     given = model._initial_state if given is None else given
     if callable(given):
         return _function(model, ValueFunction(given, "state"), name)
+    if isinstance(given, Mapping):
+        raise GemspyError(
+            f"{name} is one state, one per person, or a function. For shares, use "
+            "lambda rng: rng.choice(states, p=shares)."
+        )
     if np.ndim(given) == 0:
         return state_code(model.states, np.asarray(given).item(), name)
     _need_length(name, len(given), n)

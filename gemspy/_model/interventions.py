@@ -18,7 +18,7 @@ from gemspy._core.laws.parametric import Exponential
 from gemspy._core.laws.schedules import At
 from gemspy._core.routines import Routine
 from gemspy._core.scope import TIMES, Scope, Switch
-from gemspy._core.states import several
+from gemspy._core.states import several, state_code
 from gemspy._core.streams import uniform
 from gemspy._core.values import ValueFunction
 from gemspy._model.actions import OwnAction
@@ -107,6 +107,8 @@ def intervene(
     if not (parameters or hazard_ratios or add or remove or force):
         raise GemspyError("intervene needs parameters, hazard_ratios, add, remove or force.")
     timers = {timer.name: replace(timer.given, name=timer.name) for timer in model._timers}
+    hazard_ratios = {name: v for key, v in hazard_ratios.items() for name in _names(model, key)}
+    remove = [name for key in several(remove) for name in _names(model, key)]
     for key in {*hazard_ratios, *several(remove)} - timers.keys():
         raise unknown("transition or event", key, timers, "intervene")
     for key in force.keys() - model._variables.keys():
@@ -149,6 +151,20 @@ def intervene(
         parameters=model._parameters | values,
         interventions=(*model._interventions, Intervention(flag, enrol, time, switches)),
     )
+
+
+def _names(model: "Model", key: Any) -> list[Any]:
+    """A timer's name; or for a pair of states, those of all the transitions between them."""
+    if not (isinstance(key, tuple) and len(key) == 2):
+        return [key]
+    source, target = (state_code(model._states, state, "intervene") for state in key)
+    timers = [t for t in model._timers if source in t.sources and t.target == target]
+    for timer in (timer for timer in timers if len(timer.sources) > 1):
+        raise GemspyError(
+            f"The move {key!r} is also made by {timer.name!r}, which runs in other states too. "
+            "Give the names of the transitions to change."
+        )
+    return [timer.name for timer in timers] or [key]
 
 
 def _free_flag(model: "Model", name: str | None) -> str:

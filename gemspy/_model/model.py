@@ -264,7 +264,8 @@ class Model(Displayed):
         parameters : dict, optional
             New values. A value is certain; for an uncertain one, give another parameter's name.
         hazard_ratios : dict, optional
-            From a timer's name to a number, parameter or function that multiplies its hazard.
+            From a timer's name, or a pair of states, to a number, parameter or function that
+            multiplies the hazard.
         add : Transition, Event or list of them, optional
             New timers.
         remove : str or list of str, optional

@@ -83,7 +83,8 @@ def check_inputs(
     for name in sorted(set(names) - RESERVED - TIMES - set(known)):
         raise GemspyError(
             f"{unknown('parameter', name, known, place)} Add it to the model's parameters; "
-            "besides those, a function may ask for t, bl, history, status, rng, age and time."
+            "besides those, a function may ask for t, bl, history, status, rng, age and time. "
+            f"A baseline column is bl[{name!r}]."
         )
 
 

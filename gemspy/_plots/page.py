@@ -42,13 +42,19 @@ thead th { border-bottom: 2px solid #888; }
   table { font-size: .78rem; }
   th, td { padding: .2rem .3rem; }
   .words td { overflow-wrap: anywhere; min-width: 3.2em; }
+  .cards thead { display: none; }
+  .cards, .cards tbody, .cards tr, .cards td { display: block; }
+  .cards tr { padding: .3rem 0; border-bottom: 1px solid #e4e4e4; }
+  .cards td { padding: 0; border: 0; overflow-wrap: anywhere; }
+  .cards td:first-child { font-weight: bold; }
+  .cards td + td:not(:empty)::before { content: attr(data-label) ": "; color: #555; }
   img.large { max-width: 44rem; }
 }
 @media print {
   body { font-size: 10.5pt; max-width: none; margin: 0; }
   .wide { overflow: visible; }
   td, th { overflow-wrap: anywhere; }
-  img, tr { break-inside: avoid; }
+  img, table { break-inside: avoid; }
 }
 """
 
@@ -180,6 +186,11 @@ def _table(table: pd.DataFrame, digits: str = "") -> str:
     numeric = [kind.kind in "if" for kind in table.dtypes]
     sides = ["", *(' class="n"' * one for one in numeric)]
 
+    heads = [table.index.names[-1], *table.columns]
+    kind = "" if any(numeric) else "words" if len(heads) == 2 else "cards"
+    if kind == "cards":  # On a phone, each row is a list of its labelled cells.
+        sides = [f' data-label="{escape(str(head))}"' for head in heads]
+
     def line(cells: Any, tag: str) -> str:
         each = zip(map(escape, cells), sides, strict=True)
         return f"<tr>{''.join(f'<{tag}{side}>{cell}</{tag}>' for cell, side in each)}</tr>"
@@ -191,8 +202,7 @@ def _table(table: pd.DataFrame, digits: str = "") -> str:
                 rows.append(f'<tr><th colspan="{len(sides)}">{escape(label[0])}</th></tr>')
             group, label = label
         rows.append(line([_cell(label, ""), *(_cell(value, digits) for value in values)], "td"))
-    head, kind = line([table.index.names[-1], *table.columns], "th"), "words" * (not any(numeric))
-    body = "\n".join(rows)
+    head, body = line(heads, "th"), "\n".join(rows)
     table_html = f'<table class="{kind}"><thead>{head}</thead><tbody>{body}</tbody></table>'
     return f'<div class="wide">{table_html}</div>'
 

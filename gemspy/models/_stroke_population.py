@@ -147,12 +147,12 @@ def _ages(given: Any) -> pd.DataFrame:
         )
         counts = np.array(both)
         if (
-            ages.min() < 30
+            not 30 <= ages.min() <= ages.max() <= 120
             or counts.min() < 0
             or not all(0 < total < np.inf for total in counts.sum(axis=1))
         ):
             raise GemspyError(
-                "age_structure needs ages from 30, and counts of both sexes, 0 or more."
+                "age_structure needs ages from 30 to 120, and counts of both sexes, 0 or more."
             )
     shares = counts / counts.sum(axis=1, keepdims=True)
     return pd.DataFrame(

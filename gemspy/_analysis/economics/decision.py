@@ -169,14 +169,15 @@ class ComparedOutcomes(Displayed):
         means: Array = sums / count
         return means
 
-    def icer_table(self) -> pd.DataFrame:
-        """`icer_table` of the mean costs and QALYs."""
+    def icer_table(self, *, cost: str = "cost", effect: str = "qaly") -> pd.DataFrame:
+        """`icer_table` of the means of two outcomes."""
         count, sums, _ = _weighted(
-            self._totals[0], np.array([self._unit("cost"), self._unit("qaly")], float)
+            self._totals[0], np.array([self._unit(cost), self._unit(effect)], float)
         ).sum(axis=-1)
-        return icer_table(
-            pd.DataFrame(sums / count, pd.Index(self._scenarios, name="scenario"), ["cost", "qaly"])
+        means = pd.DataFrame(
+            sums / count, pd.Index(self._scenarios, name="scenario"), [cost, effect]
         )
+        return icer_table(means, cost=cost, effect=effect)
 
     def net_benefit(self, wtp: Any, *, incremental: bool = False) -> pd.DataFrame:
         """``wtp × qaly − cost``, as a table of estimates by scenario and `wtp`.

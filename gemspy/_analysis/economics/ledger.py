@@ -88,6 +88,9 @@ def accounts_of(frame: Frame, rewards: Mapping[str, Any], discount: Any) -> list
     rates = dict(discount) if isinstance(discount, Mapping) else dict.fromkeys(rewards, discount)
     for name in rates.keys() - rewards.keys():
         raise unknown("outcome", name, rewards, "discount")
+    for charge in frame.charges.keys() - rewards.keys():
+        for name in (name for name in rewards if charge in name.lower()):
+            warn(f"{name!r} leaves out the tests, which add only to an outcome named {charge!r}.")
     accounts = []
     for name, given in rewards.items():
         if not isinstance(given, Rewards):

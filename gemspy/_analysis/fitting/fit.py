@@ -1,6 +1,7 @@
 """Fitting a law to each transition of some histories."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from gemspy._analysis.fitting.families import FAMILIES
 from gemspy._analysis.fitting.result import Fit, FittedMove
 from gemspy._analysis.fitting.sample import Sample, regressors_of
 from gemspy._core.checks import GemspyError, folded, listed, unknown, warn
+from gemspy._core.extras import need
 from gemspy._core.histories import Histories
 from gemspy._core.parts import joined
 from gemspy._core.states import state_code
@@ -62,6 +64,9 @@ def fit(
             f"fit takes Histories; got {type(histories).__name__}. Use gp.read_histories first."
         )
     states, part = histories._states, joined(list(histories._parts))
+    if part.weight is not None:  # Or the likelihood would be that of the whole population.
+        part = replace(part, weight=part.relative_weights)
+    need("lifelines", "fit", "gp.fit")
     given = {"family": family, "clock": clock, "formula": formula, "cuts": cuts, "knots": knots}
     options = {name: _by_move(states, value, name) for name, value in given.items()}
     asked = {move for values in options.values() for move in values if move is not None}

@@ -88,7 +88,8 @@ def regressors_of(
     except (formulaic.errors.FormulaicError, AttributeError, SyntaxError, TypeError) as error:
         raise GemspyError(
             f"The formula {formula!r} of {name!r} cannot be used: {error} Give its right-hand side "
-            f"only, from the baseline columns {listed(baseline.columns, 30)}."
+            f"only, from the baseline columns {listed(baseline.columns, 30)}. Write R's factor(x) "
+            "as C(x), and x^2 as I(x**2)."
         ) from None
     for k, term in enumerate(terms):
         if not np.isfinite(values[:, k]).all():

@@ -41,7 +41,7 @@ class ComparedScreening(Displayed):
         for name in {cost, effect} - set(wide.columns):
             raise unknown("measure", name, wide.columns)
         return icer_table(
-            wide.loc[:, wide.columns.isin([cost, effect])], cost=cost, effect=effect
+            wide[list(dict.fromkeys([cost, effect]))], cost=cost, effect=effect
         ).rename_axis(columns=None)
 
     def plot(self, *, cost: str = _BURDEN, effect: str = _GAIN, ax: "Axes | None" = None) -> "Axes":

@@ -113,10 +113,7 @@ def screening_measures(
         if fatal:
             rows[_NNS] = (averted, eligible & (screens + confirms > 0))
         if disease.lesion is not None:
-            rows["dwell_time"] = (
-                new.onset - new.lesion,
-                np.maximum(new.onset, new.lesion) < np.inf,
-            )
+            rows["dwell_time"] = new.onset - new.lesion, np.maximum(new.onset, new.lesion) < np.inf
         rows["sojourn_time"] = (
             new.diagnosis - new.onset,
             np.maximum(new.onset, new.diagnosis) < np.inf,
@@ -125,6 +122,10 @@ def screening_measures(
         rows["unsettled"] = (
             overdiagnosed & np.isinf(new.death) & (frame.follow_up < np.inf),
             everybody,
+        )
+        rows["cut"] = (
+            np.isinf(new.death if lives_on else np.minimum(new.death, new.diagnosis)),
+            eligible,
         )
         rows["young"] = (~eligible & np.isinf(np.minimum(old.diagnosis, old.death)), everybody)
         return rows
@@ -146,13 +147,19 @@ def screening_measures(
                 f"{unsettled:,.0f} detected people have had neither symptoms nor death by the "
                 "horizon, and count as overdiagnosed. Simulate to a later `to`."
             )
+        cut = totals["cut"][0].sum() / totals["eligible_fraction"][0].sum()
+        if cut > 0.01 and frame.follow_up < np.inf:
+            warn(
+                f"{cut:.0%} of the eligible are still followed at the horizon, so life years, "
+                "lifetime risk and mean times count only up to it. Leave out `to` for whole lives."
+            )
         if young := totals["young"][0].sum():
             warn(
                 f"{young:,.0f} people have not reached from_age={from_age:g} by the horizon, and "
                 "are left out. Lower from_age, or simulate to a later `to`."
             )
         # A mean age at death needs everybody's death, and life expectancy their birth.
-        totals = totals.drop(["unsettled", "young"])
+        totals = totals.drop(["unsettled", "cut", "young"])
         names = [k for k, v in totals.items() if np.isfinite(v[0]).all()]
         values = of_ratios(
             np.stack([totals.to_dict()[name] for name in names], axis=1), frame, shares=False
