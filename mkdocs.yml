@@ -12,11 +12,11 @@ validation:
 plugins:
   - search
   - mkdocstrings:
+      custom_templates: docs/templates
       handlers:
         python:
           options:
             docstring_style: numpy
-            docstring_section_style: table
             docstring_options: {warn_unknown_params: false, warn_missing_types: false}
             filters: ["!^_"]
             heading_level: 3

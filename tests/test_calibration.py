@@ -195,3 +195,16 @@ def test_the_posterior_holds_no_impossible_values(method):
         )
     assert result.posterior["x"].min() >= 0
     assert stats.kstest(result.posterior["x"], stats.truncnorm(-0.4, 99, 0.02, 0.05).cdf)[0] < 0.06
+
+
+def test_other_parameters_keep_their_uncertainty():
+    both = gp.MultivariateNormal(["x", "y"], [[1, 0.1], [0.1, 0.04]])
+    model = survival_model(gp.Fixed(lambda x, y: 10 + x + y), {"x": 0, "y": 0}).with_uncertainty(
+        both
+    )
+    targets = pd.DataFrame({"value": [11.0], "se": [0.05]}, ["mean"])
+    result = gp.calibrate(
+        model, targets, lambda c: [c["dead"].mean()], {"x": stats.norm()}, "optimize", 2000, seed=1
+    )
+    spreads = result.model.simulate(20_000, seed=1).draws.std()
+    assert_allclose(spreads[["x", "y"]], [0.05, 0.2], rtol=0.08)

@@ -250,3 +250,19 @@ def test_the_size_of_design_weights_does_not_enter_the_aic(family):
     seen = gp.models.illness_death().simulate(8000, to=15, seed=1).observe(gp.study.invite(200))
     plain = gp.read_histories(seen.to_frame().drop(columns="design_weight"))
     assert gp.fit(seen, family).aic == pytest.approx(gp.fit(plain, family).aic, nan_ok=True)
+
+
+def test_a_weighted_cox_fit_has_lifelines_robust_error():
+    people = PEOPLE[::10].assign(arm=np.tile(["a", "b"], 200))
+    cohort = survival_model(gp.Weibull(0.7, 8), hazard_ratio=ratio).simulate(
+        400, to=9, seed=1, baseline=people
+    )
+    seen = cohort.observe(gp.study.invite({"a": 60, "b": 180}, by="arm"))
+    rows = seen.to_frame("long")[["time", "status", "x", "design_weight"]]
+    theirs = lifelines.CoxPHFitter().fit(
+        rows, "time", "status", weights_col="design_weight", robust=True
+    )
+    ours = gp.fit(seen, "cox", formula="x").estimates.iloc[-1]
+    assert_allclose(
+        ours[["estimate", "se"]], theirs.summary.loc["x", ["coef", "se(coef)"]], rtol=0.02
+    )

@@ -220,3 +220,14 @@ def test_gengamma_lower_tail_deep():
 def test_bad_laws(make, words):
     with pytest.raises(gp.GemspyError, match=words):
         make()
+
+
+def test_a_spline_with_equal_slopes_is_weibull_and_its_routes_agree():
+    from gemspy._core.laws.spline import Spline
+
+    times, knots = np.array([0.5, 2, 3, 7, 20]), np.array([2.0, 5, 9])
+    flat, weibull = Spline(knots, 0.125, [1.5] * 3), gp.Weibull(1.5, 8)
+    assert flat.hazard(times) == pytest.approx(weibull.hazard(times))
+    bent = Spline(knots, 0.1, [0.7, 2, 1.2])
+    assert bent.quantile(1 - bent.survival(times)) == pytest.approx(times)
+    assert "knots=[2, 5, 9]" in repr(bent)

@@ -143,3 +143,13 @@ def test_a_report_is_called_once_and_may_keep_state():
     same(summary["rates"], report(model.simulate(3000, to=30, seed=1)))
     with pytest.raises(gp.GemspyError, match="give times="):
         model.summarize(10, to=30, by="sex", reports={"rates": report})
+
+
+def test_a_tornado_from_a_summary():
+    arms = {"usual": gp.models.sick_sicker(), "treated": gp.models.sick_sicker(True)}
+
+    def tornado(comparison):
+        return comparison.outcomes().tornado(1e5, {"cost_treatment": (9000, 15_000)})
+
+    summary = gp.summarize_comparison(arms, 1500, to=31, seed=1, reports={"tornado": tornado})
+    same(summary["tornado"], tornado(gp.compare(arms, 1500, to=31, seed=1)))

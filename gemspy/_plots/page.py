@@ -54,7 +54,8 @@ thead th { border-bottom: 2px solid #888; }
   body { font-size: 10.5pt; max-width: none; margin: 0; }
   .wide { overflow: visible; }
   td, th { overflow-wrap: anywhere; }
-  img, table { break-inside: avoid; }
+  img, tr { break-inside: avoid; }
+  tr:has(th) { break-after: avoid; }
 }
 """
 
