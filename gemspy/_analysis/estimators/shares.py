@@ -22,26 +22,35 @@ def count_changes(part: Part, kind: str, grid: Grid, frame: Frame, groups: int) 
     """
     states, width = len(frame.states), len(grid) + 1
 
-    def tally(state: Array, bins: Array, group: Value) -> Array:
-        cell = state.astype(np.intp)
-        cell += 1
-        cell *= width
+    def tally(kinds: int, code: Array, bins: Array, group: Value) -> Array:
+        cell = np.multiply(code, width, dtype=np.intp)
         cell += bins
         if groups > 1:
             cell *= groups
             cell += group
-        counts = np.bincount(cell, minlength=(states + 1) * width * groups)
-        return counts.reshape(states + 1, width, groups)
+        return np.bincount(cell, minlength=kinds * width * groups).reshape(kinds, width, groups)
 
-    joining = tally(part.initial, grid.bins(part.start), part.group)
+    # Counting holds the interpreter lock for a while, so it is done as seldom as can be.
+    if groups == 1 and part.initial.strides == (0,) and np.ndim(part.start) == 0:
+        joining = part.n * tally(states + 1, part.initial[:1] + 1, grid.bins(part.start), None)
+    else:
+        joining = tally(states + 1, part.initial + 1, grid.bins(part.start), part.group)
     if kind != OCCUPANCY and frame.recurrent:
         part = part.with_rows(part.first_arrivals(states))
     group = part.group.take(part.person) if groups > 1 and part.group is not None else None
     bins = grid.bins(part.exit)
     np.maximum(bins, (part.target == NONE) * np.int32(width - 1), out=bins)
-    changes = tally(part.target, bins, group)
-    if kind == OCCUPANCY:
-        changes -= tally(part.state, bins, group)
+    if kind == OCCUPANCY and states <= 10 and width * groups <= 2000:
+        moves = tally(
+            states * (states + 1), part.state * (states + 1) + part.target + 1, bins, group
+        )
+        moves = moves.reshape(states, states + 1, width, groups)
+        changes: Array = moves.sum(axis=0)
+        changes[1:] -= moves.sum(axis=1)
+    else:
+        changes = tally(states + 1, part.target + 1, bins, group)
+        if kind == OCCUPANCY:
+            changes[1:] -= tally(states, part.state, bins, group)
     changes += joining
     changes[0] = joining.sum(axis=0)
     return changes
