@@ -9,7 +9,7 @@ import resource
 import subprocess
 import sys
 
-from harness import best
+from harness import best, seconds
 from peers import PEERS
 from workloads import WORKLOADS
 
@@ -17,16 +17,23 @@ from workloads import WORKLOADS
 def measure(name, how):
     workload = WORKLOADS[name]
     work = PEERS[name]() if how == "peer" else workload.prepare(1 if how == "one" else None)
-    seconds, unit = best(work)
+    spent, unit = best(work)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
         1 if sys.platform == "darwin" else 1024
     )
-    return {"units": seconds / unit / workload.size, "seconds": seconds, "unit": unit, "peak": peak}
+    return {"units": spent / unit / workload.size, "seconds": spent, "unit": unit, "peak": peak}
 
 
 def in_own_process(name, how):
     command = [sys.executable, __file__, "--measure", name, how]
     return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+
+
+def two_workers(name):
+    """The runs take turns, so that a change in the machine's load touches both."""
+    works = [WORKLOADS[name].prepare(workers) for workers in (1, 2)]
+    one, two = map(min, zip(*([seconds(work) for work in works] for _ in range(5)), strict=True))
+    print(f"\n{name}: two workers are {one / two:.2f} times as fast as one (target: 1.5)")
 
 
 def main(names):
@@ -48,6 +55,8 @@ def main(names):
             f"{default['unit'] * 1e9:.0f}",
         ]
         print(row(name, *figures, workload.about + " (MISSED)" * missed), flush=True)
+    if "summary-100M" in (names or WORKLOADS):
+        two_workers("summary-100M")
 
 
 if __name__ == "__main__":

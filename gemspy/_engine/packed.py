@@ -43,12 +43,13 @@ class Packed:
     def unpacked(self, source: Any = None) -> Part:
         """The part with all its columns."""
         clock = np.array(spread(self.people.start, self.people.n), dtype=float)
-        entry = np.empty(len(self.exit))
-        for low, high in zip(self.bounds, self.bounds[1:], strict=False):
+        entry, codes = np.empty(len(self.exit)), np.empty((3, len(self.exit)), CODE)
+        for own, low, high in zip(self.codes, self.bounds, self.bounds[1:], strict=False):
             who = self.person[low:high].astype(np.intp)
             entry[low:high] = clock.take(who)
             clock[who] = self.exit[low:high]
-        state, target, event = (column.repeat(np.diff(self.bounds)) for column in self.codes.T)
+            codes[:, low:high] = own[:, None]  # np.repeat would hold the interpreter lock.
+        state, target, event = codes
         person = self.person.astype(np.int32)
         return replace(
             self.people,
