@@ -131,7 +131,7 @@ def cancer(folder):
         }
         for part, estimates in ours.items():
             both = estimates.join(
-                pd.DataFrame(scenario["results"][part]).T, how="inner", rsuffix="_"
+                pd.DataFrame(scenario["results"][part]).T.rename(columns={"se": "se_"}), how="inner"
             )
             z = (both["estimate"] - both["value"]) / np.hypot(both["se"], both["se_"])
             row = both.loc["incidence_70_80" if part == "targets" else "lyg_per_1000"]

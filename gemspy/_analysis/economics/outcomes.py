@@ -47,7 +47,8 @@ def draw_means(totals: Array, index: Any, draws: pd.DataFrame | None) -> pd.Data
     if totals.shape[-1] == 1 or draws is None:
         return None
     table = pd.DataFrame((totals[1] / totals[0]).T, draws.index, list(index))
-    return table.join(draws, rsuffix=" (parameter)").reset_index()
+    draws = draws.rename(columns={name: f"{name} (parameter)" for name in table})
+    return table.join(draws).reset_index()
 
 
 class Outcomes(Displayed):

@@ -80,7 +80,7 @@ class Observed(Histories):
         if self._sample.weight is not None:
             covariates[WEIGHT] = self._sample.weight[person]
         table = pd.DataFrame({"person": self._ids[person], **columns})
-        return table.join(covariates, rsuffix="_baseline")
+        return table.join(covariates.rename(columns={name: f"{name}_baseline" for name in table}))
 
     def _named(self, codes: Array) -> Any:
         return pd.Categorical.from_codes(codes, pd.Index(self._states))
