@@ -12,6 +12,7 @@ import pytest
 from helpers import assert_same, survival_model
 
 import gemspy as gp
+from gemspy._analysis.storage.folder import Folder
 from gemspy._cli.main import main
 
 same = pd.testing.assert_frame_equal
@@ -185,6 +186,7 @@ PART = "stays/part-000002.parquet"
         (lambda f: (f / "manifest.json").write_text("[]"), "manifest.json is damaged"),
         (lambda f: (f / "manifest.json").unlink(), "no saved cohort"),
         (lambda f: edit_manifest(f, parts=[]), "manifest.json is damaged"),
+        (lambda f: Folder(f).write_manifest(Folder(f).manifest() | {"parts": []}), "do not add up"),
         (lambda f: edit_manifest(f, horizon=18), "manifest.json is damaged"),
         (lambda f: edit_manifest(f, format_version=2), "newer.*Upgrade"),
     ],

@@ -94,9 +94,9 @@ def _simulate(args: argparse.Namespace) -> None:
         if folder is None:
             return
         if not (args.summarize or args.save):
-            table = cohort.time_to_state.reset_index(allow_duplicates=True)
-            write_table(table, folder / "entry_times.csv")
-            if not cohort._entry_table_notes()["whole"]:
+            entries = cohort.time_to_state
+            write_table(entries.reset_index(allow_duplicates=True), folder / "entry_times.csv")
+            if not entries.attrs["whole"]:
                 write_table(cohort.stays, folder / "stays.csv")
                 print(
                     "\nentry_times.csv has only first entries. For whole histories, use stays.csv."

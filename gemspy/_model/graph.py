@@ -1,6 +1,6 @@
 """Which states lead to which."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -51,12 +51,12 @@ class Graph:
                     finished.append(path.pop())
         return finished[::-1]
 
-    def reachable(self, states: Sequence[int]) -> set[int]:
-        """These states and all that transitions can lead to from them."""
-        found, fresh = set(states), set(states)
+    def reachable(self, states: Sequence[int], avoiding: Collection[int] = ()) -> set[int]:
+        """These states and all that transitions can lead to from them, without entering some."""
+        found, fresh = set[int](), set(states).difference(avoiding)
         while fresh:
-            fresh = {target for state in fresh for target in self.leads[state]} - found
             found |= fresh
+            fresh = {j for i in fresh for j in self.leads[i]}.difference(found, avoiding)
         return found
 
     @property

@@ -109,7 +109,7 @@ def intervene(
     timers = {timer.name: replace(timer.given, name=timer.name) for timer in model._timers}
     hazard_ratios = {name: v for key, v in hazard_ratios.items() for name in _names(model, key)}
     remove = [name for key in several(remove) for name in _names(model, key)]
-    for key in {*hazard_ratios, *several(remove)} - timers.keys():
+    for key in {*hazard_ratios, *remove} - timers.keys():
         raise unknown("transition or event", key, timers, "intervene")
     for key in force.keys() - model._variables.keys():
         raise unknown("variable", key, model._variables, "force")
@@ -120,8 +120,8 @@ def intervene(
         if flag is not None:
             ratio = Argument(_OnceReached(flag, ratio), ratio.role, NON_NEGATIVE)
         timers[key] = replace(timers[key], timing=with_ratio(timers[key].timing, ratio, timed, key))
-    for key in set(several(remove)):
-        others = {s for t in model._timers if t.name not in several(remove) for s in t.sources}
+    for key in set(remove):
+        others = {s for t in model._timers if t.name not in remove for s in t.sources}
         if flag is None and others.issuperset(
             next(t for t in model._timers if t.name == key).sources
         ):

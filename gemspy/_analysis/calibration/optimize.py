@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import optimize
 
 from gemspy._analysis.calibration.particles import annealed
-from gemspy._analysis.calibration.problem import EDGE, Found, Problem
+from gemspy._analysis.calibration.problem import EDGE, Found, Problem, read_off
 from gemspy._core.arrays import Array
 from gemspy._core.checks import GemspyError
 
@@ -116,11 +116,10 @@ def _at_edge(problem: Problem, scores: Array) -> Array:
 
 def _posterior(problem: Problem, best: Array, miss: Array, slopes: Array) -> Array:
     """Draws under the priors themselves, with the figures taken as linear in the parameters."""
-    grid, centre = np.linspace(-EDGE, EDGE, 2801), problem.values(best[None])[0]
-    table = problem.values(np.tile(grid[:, None], problem.size)).T
+    centre = problem.values(best[None])[0]
 
     def density(points: Array) -> Array:
-        values = np.transpose([np.interp(z, grid, c) for z, c in zip(points.T, table, strict=True)])
+        values = read_off(problem.table, points)
         misfit = np.sum((miss + (values - centre) @ slopes.T) ** 2, axis=1)
         return np.asarray(-(misfit + np.sum(points**2, axis=1)) / 2)
 

@@ -3,10 +3,10 @@
 The methods work on normal scores of the priors, in which every prior is standard normal.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,12 @@ from gemspy._model.uncertainty import MultivariateNormal
 
 #: Scores stay within this, so that quantiles stay finite.
 EDGE = 7.0
+_GRID = np.linspace(-EDGE, EDGE, 2801)
+
+
+def read_off(table: Iterable[Array], scores: Array) -> Array:
+    """`Problem.values` from the rows of `Problem.table`, or from a function of them."""
+    return np.transpose([np.interp(z, _GRID, row) for z, row in zip(scores.T, table, strict=True)])
 
 
 def read_targets(targets: Any) -> pd.DataFrame:
@@ -175,6 +181,11 @@ class Problem:
         return np.transpose(
             [prior.ppf(u) for prior, u in zip(self.priors.values(), shares.T, strict=True)]
         )
+
+    @cached_property
+    def table(self) -> Array:
+        """Parameters by a grid of scores. A prior's ppf is too slow for a sampler's inner loop."""
+        return self.values(np.tile(_GRID[:, None], self.size)).T
 
     def given_scores(self) -> Array:
         """The scores of the model's own values, or near them if they are outside the priors."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gemspy._analysis.calibration.problem import EDGE, Problem
+from gemspy._analysis.calibration.problem import Problem, read_off
 from gemspy._core.arrays import Array
 from gemspy._core.extras import need
 
@@ -24,13 +24,9 @@ class Surrogate:
         features = need(
             "sklearn.preprocessing", "calibrate", 'method="emulator"'
         ).PolynomialFeatures
-        # Parameters are read off a table: a distribution's ppf would take longer than all the rest.
-        self.grid = np.linspace(-EDGE, EDGE, 2801)
-        table = problem.values(np.tile(self.grid[:, None], problem.size))
-        self.table = [
-            np.log(column) if column[1] > 0 else column for column in np.maximum(table, table[1]).T
-        ]
-        raw = self._raw(points)
+        table = np.maximum(problem.table, problem.table[:, 1:2])
+        self.table = [np.log(row) if row[1] > 0 else row for row in table]
+        raw = read_off(self.table, points)
         self.centre, spread = raw.mean(axis=0), np.atleast_2d(np.cov(raw.T))
         sd = np.sqrt(np.diag(spread))
         roots, axes = np.linalg.eigh(spread / np.outer(sd, sd))
@@ -73,13 +69,8 @@ class Surrogate:
         own = np.sqrt(np.maximum(1 - noise**2 / total, np.minimum(used / len(x), 1)))
         self.error = (misses * own).T @ (misses * own) / len(near)
 
-    def _raw(self, points: Array) -> Array:
-        return np.transpose(
-            [np.interp(z, self.grid, c) for z, c in zip(points.T, self.table, strict=True)]
-        )
-
     def _standard(self, points: Array) -> Array:
-        return np.asarray((self._raw(points) - self.centre) @ self.turn)
+        return np.asarray((read_off(self.table, points) - self.centre) @ self.turn)
 
     def _back(self, y: Array, logged: Array) -> Array:
         return np.where(logged, np.exp(np.minimum(y, 300)) - self.offset, y)

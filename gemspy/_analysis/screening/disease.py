@@ -96,10 +96,8 @@ class Disease:
 
 def _before_onset(model: Model, findable: Mapping[int, int]) -> set[int]:
     """The states through which people can pass from the first to a detectable one."""
-    graph, found, fresh = model._graph, set[int](), {0} - findable.keys()
-    while fresh:
-        found |= fresh
-        fresh = {j for i in fresh for j in graph.leads[i]} - found - findable.keys()
+    graph = model._graph
+    found = graph.reachable([0], avoiding=findable)
     return {state for state in found if graph.reachable([state]) & findable.keys()}
 
 
