@@ -46,7 +46,9 @@ from ._gems.matrices import (
     generateHazardMatrix,
     generateParameterCovarianceMatrix,
     generateParameterMatrix,
+    possibleTransitions,
 )
+from ._gems.numbered import auxcounter
 from ._gems.simulate import simulateCohort
 from ._model.discrete import discrete_model, probabilities_to_rates, rates_to_probabilities
 from ._model.model import Model
@@ -106,6 +108,7 @@ __all__ = [
     "WeibullMixture",
     "__version__",
     "arrivals",
+    "auxcounter",
     "calibrate",
     "compare",
     "cumulativeIncidence",
@@ -118,6 +121,7 @@ __all__ = [
     "icer_table",
     "load",
     "models",
+    "possibleTransitions",
     "probabilities_to_rates",
     "rates_to_probabilities",
     "read_histories",

@@ -1,6 +1,6 @@
 """A value that may be a number, the name of a parameter or variable, or a function."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -8,7 +8,9 @@ import numpy as np
 
 from gemspy._core.arrays import Array, Value, read_only
 from gemspy._core.checks import GemspyError, as_numbers
-from gemspy._core.functions import Function, VectorFunction
+from gemspy._core.functions.batch import Batch
+from gemspy._core.functions.function import Function, Piece
+from gemspy._core.functions.values import VectorFunction
 from gemspy._core.scope import Scope
 
 #: A number, a name or a function.
@@ -110,6 +112,13 @@ class Argument:
                 value = np.atleast_2d(value)
         self.check(value, scope.place, scope)
         return value
+
+    def pieces(self, batch: Batch) -> Iterator[Piece]:
+        """Its value as a factor of an integrand."""
+        world = batch.scope.world
+        if self.function is not None and world.changes_with_time(self.function.needs):
+            return self.function.pieces(batch)
+        return iter([(batch, world.traces.read(self), np.inf)])
 
     def lookup(
         self, parameters: Mapping[str, Value], drawn: Mapping[str, Array], place: str

@@ -11,6 +11,7 @@ from gemspy._core.arrays import Array
 from gemspy._core.checks import unknown
 from gemspy._core.display import Displayed
 from gemspy._core.estimates import Estimates, keyed
+from gemspy._core.states import rows_and_states
 
 OCCUPANCY = "Transition probabilities"
 INCIDENCE = "Cumulative incidence"
@@ -18,6 +19,9 @@ INCIDENCE = "Cumulative incidence"
 
 class PosteriorProbabilities(Displayed):
     """Shares of people by time and state, with a band. Estimators return it.
+
+    Indexing gives probabilities, as a cohort's gives entry times: ``curves[:, 2]`` is the second
+    state's column, and rows count from 0.
 
     Attributes
     ----------
@@ -61,6 +65,11 @@ class PosteriorProbabilities(Displayed):
         levels: list[Any] = [range(each.shape[-1]), self.times]
         index = pd.MultiIndex.from_product(levels, names=["draw", "time"])
         return pd.DataFrame(np.moveaxis(each, -1, 0).reshape(len(index), -1), index, self.states)
+
+    def __getitem__(self, key: Any) -> Any:
+        return rows_and_states(self.probabilities, key)
+
+    __iter__ = None
 
     def head(self, n: int = 6) -> pd.DataFrame:
         """The probabilities at the first `n` times."""

@@ -17,23 +17,21 @@ from gemspy._core.checks import (
     listed,
     matching,
     unknown,
-    warn,
     whole_number,
 )
 from gemspy._core.display import Displayed
 from gemspy._core.files.read import is_file, numbers_in, read_table
-from gemspy._core.functions import Function
-from gemspy._core.laws.base import patiently
+from gemspy._core.functions.function import Function
+from gemspy._core.functions.person import Person
+from gemspy._core.functions.traces import Traces
+from gemspy._core.functions.values import ValueFunction
 from gemspy._core.laws.composite import describe_distribution, is_distribution
 from gemspy._core.memory import require_memory
 from gemspy._core.past import Past
 from gemspy._core.scope import Scope, World
 from gemspy._core.streams import choose_seed, person_keys, uniform
-from gemspy._core.values import ValueFunction
-from gemspy._core.views import Lens
 
 _CHUNK = 2**16
-_QUANTILE = "\0quantile"
 
 
 class Population(Displayed):
@@ -120,30 +118,26 @@ class Population(Displayed):
         -------
         DataFrame
         """
-        n, seed, slow = whole_number("n", n), choose_seed(seed), dict[Any, str]()
+        n, seed, traces = whole_number("n", n), choose_seed(seed), Traces()
         require_memory(16 * n * len(self._names), f"{n:,} people", "Pass it as baseline= instead.")
         chunks = [
-            self._draw(person_keys(seed, np.arange(low, min(low + _CHUNK, n))), low, slow)
+            self._draw(person_keys(seed, np.arange(low, min(low + _CHUNK, n))), low, traces)
             for low in range(0, n, _CHUNK)
         ]
-        for note in slow.values():
-            warn(note)
+        traces.findings.report()
         columns = {name: np.concatenate([one.pop(name) for one in chunks]) for name in self._names}
         table = pd.DataFrame(columns, pd.RangeIndex(n), copy=False).astype(self._categories)
         table.attrs["seed"] = seed
         return table
 
-    def _draw(self, keys: Array, first: int, slow: dict[Any, str]) -> dict[Any, Array]:
+    @np.errstate(all="ignore")
+    def _draw(self, keys: Array, first: int, traces: Traces) -> dict[Any, Array]:
         """The columns of the people with these keys."""
-        columns: dict[Any, Array] = patiently(lambda: self._attempt(keys, first, slow))
-        return {name: columns[name] for name in self._names}
-
-    def _attempt(self, keys: Array, first: int, slow: dict[Any, str]) -> dict[Any, Array]:
         n, columns = len(keys), {}
         if self._table:
             rows = self._rows.ppf(uniform(keys, "baseline\0row"))
             columns = {name: read_only(column.take(rows)) for name, column in self._table.items()}
-        world = World(keys, Past(n, 0, 0.0), first=first, baseline=columns, slow=slow)
+        world = World(keys, Past(n, 0, 0.0), first=first, baseline=columns, traces=traces)
         scores = [special.ndtri(uniform(keys, f"baseline\0{name}")) for name in self._tied]
         for name, law in self._columns.items():
             if name in self._tied:
@@ -164,7 +158,7 @@ class Population(Displayed):
                     "Check the arguments of its distribution. To hide values, use gp.study.missing."
                 )
             columns[name] = column
-        return columns
+        return {name: columns[name] for name in self._names}
 
 
 class _Frequencies:
@@ -184,22 +178,19 @@ class _Frequencies:
 class _Conditional(ValueFunction):
     """A column's function. A distribution that it returns is read at the person's quantile."""
 
-    def _inputs(
-        self, scope: Scope, t: Value, who: int | None = None, lens: Lens = lambda column: column
-    ) -> dict[str, Any]:
-        u, tied = scope.world.scratch[self]
-        u = u[scope.index] if who is None else u[scope.index[who]]
-        return super()._inputs(scope, t, who, lens) | {_QUANTILE: (u, tied and scope.place)}
-
-    def _apply(self, inputs: dict[str, Any]) -> Any:
-        u, tied = inputs[_QUANTILE]
-        result = super()._apply({k: v for k, v in inputs.items() if k != _QUANTILE})
-        if tied and not is_distribution(result):
+    def _result(self, person: Person, timed: bool) -> Value:
+        result = super()._result(person, timed)
+        if is_distribution(result):
+            return result.ppf(person.read(self._quantile))
+        if person.scope.world.scratch[self][1]:
             raise GemspyError(
-                f"The function for {tied} must return a frozen scipy.stats distribution, since "
-                "that column is in correlation=."
+                f"The function for {person.scope.place} must return a frozen scipy.stats "
+                "distribution, since that column is in correlation=."
             )
-        return result.ppf(u) if is_distribution(result) else result
+        return result
+
+    def _quantile(self, scope: Scope) -> Value:
+        return scope.world.scratch[self][0].take(scope.index)
 
 
 def _column(name: Any, given: Any) -> Any:

@@ -1,16 +1,17 @@
 """What is known about a block of people, and a selection of them that a law is asked about."""
 
 import threading
-from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Container, Hashable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
 
 from gemspy._core.arrays import Array, Value, pick, read_only
 from gemspy._core.checks import GemspyError, matching, unknown
+from gemspy._core.functions.traces import Traces
 from gemspy._core.past import Past
 
 #: Argument names that change as time passes.
@@ -54,18 +55,17 @@ class World:
     forced: dict[str, list[str | None]] = field(default_factory=dict)
     start: Value = 0.0
     to: float = np.inf
-    #: The length of the run, which sets how finely hazard functions are read.
+    #: The length of the run, which sets how finely a function that cannot be followed is read.
     span: float = np.inf
     #: Integrated hazards, which the blocks of a run share.
     tables: dict[Any, Any] = field(default_factory=dict)
     #: Whether the people differ in nothing but their histories.
     alike: bool = False
     stop: threading.Event | None = None
-    #: Functions that are called person by person, with the note that says why.
-    slow: dict[Any, str] = field(default_factory=dict)
-    #: Functions that may mix people up, and are probed closely.
-    doubted: set[Any] = field(default_factory=set)
-    calls: Counter[Any] = field(default_factory=Counter)
+    #: What is known of users' functions.
+    traces: Traces = field(default_factory=Traces)
+    #: The pairs of states that people can move between; None if any.
+    moves: Container[tuple[int, int]] | None = None
     #: The variables that each label's functions have read.
     reads: defaultdict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
     #: For each baseline column that has been read, where it has gaps, if anywhere.
@@ -81,8 +81,8 @@ class World:
         if self.stop is not None and self.stop.is_set():
             raise Cancelled
 
-    def column(self, name: Any, index: Array, place: str) -> Array:
-        """A baseline column for some people, none of whom may have a gap in it."""
+    def column_name(self, name: Any, place: str) -> Any:
+        """The baseline's own spelling of a column's name. Its gaps are then known."""
         name = matching(name, self.baseline)
         if name not in self.baseline:
             if not self.baseline:
@@ -94,16 +94,7 @@ class World:
         if name not in self.gaps:
             missing = pd.isna(self.baseline[name])
             self.gaps[name] = missing if missing.any() else None
-        gaps = self.gaps[name]
-        if gaps is not None and gaps[index].any():
-            raise GemspyError(
-                f"The baseline column {name!r}, which {place} uses, has a missing value (NaN) in "
-                f"row {self.first + index[gaps[index]].min()}, counting from 0. Fill it in or "
-                "leave that person out."
-            )
-        column = self.baseline[name]
-        # One value for all is not stored for each, and take would first spell it out.
-        return column[:1].repeat(len(index)) if column.strides == (0,) else column.take(index)
+        return name
 
     def is_shared(self, names: frozenset[str]) -> bool:
         """Whether inputs of these names are the same for everybody."""
@@ -122,13 +113,37 @@ class World:
         return any(name not in self.parameters for name in names & TIMES)
 
 
+class Fault(NamedTuple):
+    """People whose timer is due because its law has no valid value from a reading on."""
+
+    scope: "Scope"
+    times: Array
+    #: Raises the error for one person at a reading.
+    refuse: Callable[["Scope", float], NoReturn]
+
+    def refuse_person(self, person: int) -> NoReturn:
+        """Raise it for one of the block's people."""
+        who = np.flatnonzero(self.scope.index == person)[:1]
+        self.refuse(self.scope.take(who), self.times[who[0]])
+
+
 class Scope:
     """Some people of a block, the place in the model that asks, and its random stream.
 
     ``origin`` is the time at which the clock that ``t`` reads showed 0.
     """
 
-    __slots__ = ("_kept", "index", "label", "occurrence", "origin", "place", "undisturbed", "world")
+    __slots__ = (
+        "_kept",
+        "faults",
+        "index",
+        "label",
+        "occurrence",
+        "origin",
+        "place",
+        "undisturbed",
+        "world",
+    )
 
     def __init__(
         self,
@@ -144,14 +159,30 @@ class Scope:
         self._kept: dict[Hashable, Array] = {}
         #: For an action, if it is known: until when no other timer fires, and nobody watches.
         self.undisturbed: Array | None = None
+        #: Where a law may leave faults that matter only if its timer fires; None to raise at once.
+        self.faults: list[Fault] | None = None
 
     def __len__(self) -> int:
         return len(self.index)
 
-    def take(self, which: Array) -> "Scope":
+    def take(self, which: Array | slice) -> "Scope":
         """The same scope for some of its people."""
         occurrence, origin = pick(self.occurrence, which), pick(self.origin, which)
-        return Scope(self.world, self.index[which], self.place, self.label, occurrence, origin)
+        some = Scope(self.world, self.index[which], self.place, self.label, occurrence, origin)
+        some.faults = self.faults
+        return some
+
+    def postpone(
+        self, who: Array, times: Array, refuse: Callable[["Scope", float], NoReturn]
+    ) -> Array:
+        """Leave faults at clock readings for later. Gives when those people's timers are due."""
+        some = self.take(who)
+        fault = Fault(some, times, refuse)
+        if self.faults is None:
+            refuse(some.take(slice(1)), times[0])
+        self.faults.append(fault)
+        # Whatever else is due at that very time comes first.
+        return np.asarray(times + 1e-9 * (times + np.abs(some.origin) + 1))
 
     def kept(self, key: Hashable, gather: Callable[[], Array]) -> Array:
         """Gather a column once, however often a function is called for these people."""
@@ -159,17 +190,40 @@ class Scope:
             self._kept[key] = read_only(gather())
         return self._kept[key]
 
-    def gathered(self) -> list[Array]:
-        """The columns that have been read for these people."""
-        return [column for key, column in self._kept.items() if key != "keys"]
-
     def keys(self) -> Array:
         """The random keys of these people."""
         return self.kept("keys", lambda: self.world.keys.take(self.index))
 
     def column(self, name: Any) -> Array:
-        """A baseline column."""
-        return self.kept(("bl", name), lambda: self.world.column(name, self.index, self.place))
+        """A baseline column, in which none of these people may have a gap."""
+        if np.any(lacking := self.lacks(name)):
+            raise self.gap(name, int(np.where(lacking, self.index, self.index.max() + 1).argmin()))
+        return self.column_with_gaps(name)
+
+    def column_with_gaps(self, name: Any) -> Array:
+        """A baseline column as it is."""
+
+        def gather() -> Array:
+            column = self.world.baseline[self.world.column_name(name, self.place)]
+            # One value for all is not stored for each, and take would first spell it out.
+            return (
+                column[:1].repeat(len(self)) if column.strides == (0,) else column.take(self.index)
+            )
+
+        return self.kept(("bl", name), gather)
+
+    def lacks(self, name: Any) -> Value:
+        """Who has a gap in a baseline column."""
+        gaps = self.world.gaps[self.world.column_name(name, self.place)]
+        return gaps is not None and gaps.take(self.index)
+
+    def gap(self, name: Any, position: int) -> GemspyError:
+        """The error for a person's gap."""
+        return GemspyError(
+            f"The baseline column {self.world.column_name(name, self.place)!r}, which {self.place} "
+            f"uses, has a missing value (NaN) in row {self.world.first + self.index[position]}, "
+            "counting from 0. Fill it in or leave that person out."
+        )
 
     def variable(self, name: str) -> Array:
         """A variable's current value, or under ``"state"`` the current state's name."""
@@ -225,6 +279,14 @@ class Scope:
             return np.asarray(pick(self.world.start, self.index) - age, dtype=float)
 
         return self.kept("birth", gather)
+
+    def clock_offset(self, name: str) -> Value:
+        """What ``time`` or ``age`` shows when ``t`` is 0."""
+        return self.origin - self.birth() if name == "age" else self.origin
+
+    def clock(self, name: str, t: Value) -> Value:
+        """What ``time`` or ``age`` shows at a reading of ``t``."""
+        return t + self.clock_offset(name)
 
     def person(self, position: int) -> str:
         """One of these people, for a message."""

@@ -65,3 +65,18 @@ def state_codes(states: Sequence[str], values: Any, place: str = "") -> Array:
     where, distinct = pd.factorize(column, use_na_sentinel=False)
     codes: Array = np.array([state_code(states, state, place) for state in distinct], CODE)[where]
     return codes
+
+
+def rows_and_states(table: pd.DataFrame, key: Any) -> Any:
+    """Part of a table with a column for each state: rows by position from 0, states from 1."""
+    if not isinstance(key, tuple):
+        names = isinstance(key, str | list) and all(isinstance(k, str) for k in several(key))
+        key = (slice(None), key) if names and key else (key, slice(None))
+    rows, states = key
+    if isinstance(states, slice) and states != slice(None):
+        raise GemspyError("List the states, by name or by number from 1, in place of a slice.")
+    if not isinstance(states, slice):
+        codes = [state_code(list(table.columns), state) for state in several(states)]
+        states = codes if np.ndim(states) else codes[0]
+    rows = np.asarray(rows) if isinstance(rows, pd.Series) else rows
+    return table.iloc[rows, states].copy()

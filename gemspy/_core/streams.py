@@ -67,6 +67,14 @@ def uniform(keys: Array, label: str, occurrence: Value = 0) -> Array:
     return u
 
 
+def uniform_of_one(key: int, label: str, occurrence: int) -> float:
+    """`uniform` for one key, without the cost of arrays."""
+    z = (key + _digest(label) + occurrence * _GOLDEN) & _MASK
+    for shift, factor in _ROUNDS:
+        z = (z ^ z >> int(shift)) * int(factor) & _MASK
+    return ((z ^ z >> 31) >> 12) * 2.0**-52 + 2.0**-53
+
+
 def exponential(keys: Array, label: str, occurrence: Value = 0) -> Array:
     """One standard exponential number for each key."""
     u = uniform(keys, label, occurrence)

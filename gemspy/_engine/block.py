@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from gemspy._core.arrays import SAME_TIME, Array, Value, is_zero, pick, spread
-from gemspy._core.laws.base import patiently
+from gemspy._core.functions.traces import Findings, Traces
 from gemspy._core.laws.schedules import Appointment, Schedule
 from gemspy._core.parts import Part
 from gemspy._core.past import Move
@@ -34,6 +34,7 @@ class Simulated:
 
     packed: Packed
     notes: set[str]
+    findings: Findings
     redrawn: Counter[str]
     observer: Any = None
 
@@ -44,10 +45,8 @@ def simulate_block(
     observe: Callable[[World], Observer] | None = None,
 ) -> Simulated:
     """Simulate the people of a plan."""
-    slow: dict[Any, str] = {}
-    shared = {} if tables is None else tables
-    result: Simulated = patiently(lambda: _Block(plan, shared, slow, observe).run())
-    return result
+    with np.errstate(all="ignore"):
+        return _Block(plan, {} if tables is None else tables, observe).run()
 
 
 class _Block:
@@ -55,11 +54,10 @@ class _Block:
         self,
         plan: Plan,
         tables: dict[Any, Any],
-        slow: dict[Any, str],
         observe: Callable[[World], Observer] | None,
     ) -> None:
         self.plan, self.graph, model = plan, plan.model._graph, plan.model
-        self.world, self.elapsed, self.redrawn = plan.world(tables, slow)
+        self.world, self.elapsed, self.redrawn = plan.world(tables, Traces())
         self.past, self.guard = self.world.past, Guard(self.world)
         self.veil: Veil | None = model._extras.veil and model._extras.veil(
             plan, self.world, observe
@@ -133,11 +131,13 @@ class _Block:
                 self._censor(int(state), np.flatnonzero(states == state), None)
         if self.observer:
             self.observer.finish()
-        notes = set(world.slow.values()).union(
-            *(c.notes for c in self.lasting if isinstance(c, Scheduled))
-        )
+        notes = set[str]().union(*(c.notes for c in self.lasting if isinstance(c, Scheduled)))
         return Simulated(
-            self._packed(), notes, self.redrawn, self.veil.inner if self.veil else self.observer
+            self._packed(),
+            notes,
+            world.traces.findings,
+            self.redrawn,
+            self.veil.inner if self.veil else self.observer,
         )
 
     def _barriers(self, horizon: float) -> Iterator[tuple[float, Tick]]:
@@ -262,6 +262,7 @@ class _Block:
     ) -> None:
         """Fire a timer. For a tick, ``state`` and ``entered`` are None."""
         timer, observer = countdown.timer, self.observer
+        countdown.refuse_faults(index)
         if observer:
             observer.firing(timer, index, now)
         changes = {}

@@ -1,5 +1,6 @@
 """A simulated cohort."""
 
+import weakref
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -10,19 +11,24 @@ import pandas as pd
 
 from gemspy._core.arrays import Array, spread
 from gemspy._core.baseline import baseline_frame, categories_of
-from gemspy._core.checks import GemspyError, listed, whole_number
+from gemspy._core.checks import GemspyError, listed, warn, whole_number
 from gemspy._core.display import people
 from gemspy._core.estimates import MONTE_CARLO
-from gemspy._core.functions import Function
+from gemspy._core.functions.function import Function
 from gemspy._core.histories import Histories
 from gemspy._core.parts import LazyParts, Part
-from gemspy._core.states import several, state_code
+from gemspy._core.states import rows_and_states
 from gemspy._core.streams import group_of
 from gemspy._engine.packed import Packed
 from gemspy._engine.plan import Plan, Request, initial_states, make_plan
 from gemspy._engine.run import Workers, require_room, simulate_parts
 from gemspy._model.drawing import draw_for_people, draws_frame
 from gemspy._model.model import Model
+
+_PASS_THE_TABLE = (
+    "Keep the table, as in table = cohort.time_to_state, change that, and pass it to "
+    "transitionProbabilities or cumulativeIncidence."
+)
 
 
 @dataclass(frozen=True)
@@ -57,6 +63,7 @@ class ArtCohort(Histories):
     _interval = MONTE_CARLO
     _complete = True
     _kind = "ArtCohort"
+    _lent: pd.DataFrame | None = None
 
     def __init__(
         self,
@@ -208,9 +215,39 @@ class ArtCohort(Histories):
 
         return trace(self, person)
 
+    @property
+    def states_number(self) -> int:
+        """The number of states."""
+        return len(self._states)
+
+    @property
+    def time_to_state(self) -> pd.DataFrame:
+        """The time of each person's first entry to each state; NaN if there was none.
+
+        It is a new table each time, so changing it changes nothing. To estimate from changed
+        times, keep the table and pass it to `transitionProbabilities` or `cumulativeIncidence`.
+        """
+        self._notice_lost_edits()
+        table = super().time_to_state
+        # In R, scripts edit this slot in place.
+        self._lent = None if self.transitionFunctions is None else table
+        return table
+
+    @time_to_state.setter
+    def time_to_state(self, table: object) -> None:
+        raise AttributeError(f"A cohort's time_to_state cannot be set. {_PASS_THE_TABLE}")
+
+    def _notice_lost_edits(self) -> None:
+        """Warn if the table that was last handed out was changed, and then kept by nobody."""
+        if self._lent is not None:
+            edited, lent = not self._lent.equals(self._entry_table), weakref.ref(self._lent)
+            self._lent = None
+            if edited and lent() is None:
+                warn(f"A change to cohort.time_to_state was lost. {_PASS_THE_TABLE}")
+
     @cached_property
     def _entry_table(self) -> pd.DataFrame:
-        return self.time_to_state
+        return super().time_to_state
 
     def head(self, n: int = 6) -> pd.DataFrame:
         """The entry times of the first `n` people."""
@@ -225,17 +262,8 @@ class ArtCohort(Histories):
         return self._entry_table.tail(n).copy()
 
     def __getitem__(self, key: Any) -> Any:
-        if not isinstance(key, tuple):
-            names = isinstance(key, str | list) and all(isinstance(k, str) for k in several(key))
-            key = (slice(None), key) if names and key else (key, slice(None))
-        rows, states = key
-        if isinstance(states, slice) and states != slice(None):
-            raise GemspyError("List the states, by name or by number from 1, in place of a slice.")
-        if not isinstance(states, slice):
-            codes = [state_code(self._states, state) for state in several(states)]
-            states = codes if np.ndim(states) else codes[0]
-        rows = np.asarray(rows) if isinstance(rows, pd.Series) else rows
-        return self._entry_table.iloc[rows, states].copy()
+        self._notice_lost_edits()
+        return rows_and_states(self._entry_table, key)
 
     def update(
         self, newsize: int, addbaseline: Any = None, newInitialStates: Any = None

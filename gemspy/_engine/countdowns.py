@@ -4,7 +4,7 @@ import numpy as np
 
 from gemspy._core.arrays import Array, Value, is_zero, pick, spread
 from gemspy._core.laws.schedules import At, Schedule, snapped
-from gemspy._core.scope import Scope, World
+from gemspy._core.scope import Fault, Scope, World
 from gemspy._core.streams import exponential, uniform
 from gemspy._model.timers import Timer
 
@@ -19,6 +19,8 @@ class Countdown:
         self.timer, self.world, self.n = timer, world, len(world.keys)
         #: How often each person's timer has been set.
         self.count = np.zeros(self.n, np.int32) if recurrent else None
+        #: For each person, the fault at which the timer is due, if there is one.
+        self.faults: Array | None = None
 
     def times(self, index: Array, keys: Array, now: Value, entered: Value, limit: Value) -> Array:
         """When it is due. Past ``limit``, the time need not be exact."""
@@ -59,12 +61,28 @@ class Countdown:
     def _due(self, scope: Scope, now: Value, since: Value, budget: Array, limit: Value) -> Array:
         if self.timer.law._costly:
             limit = limit - scope.origin
+        scope.faults = faults = []
         due = self.timer.law._reach(scope, since, budget, limit)
+        if faults or self.faults is not None:
+            self._keep(scope.index, faults)
         if not is_zero(scope.origin):
             due += scope.origin
         if not is_zero(since):
             np.maximum(due, now, out=due)
         return due
+
+    def _keep(self, index: Array, faults: list[Fault]) -> None:
+        if self.faults is None:
+            self.faults = np.full(self.n, None)
+        self.faults[index] = None
+        for fault in faults:
+            self.faults[fault.scope.index] = [fault.refuse_person]
+
+    def refuse_faults(self, index: Array) -> None:
+        """Raise if any of these people, for whom it fires, has reached a fault of its law."""
+        if self.faults is not None:
+            for person in index[self.faults[index].astype(bool)][:1]:
+                self.faults[person](person)
 
 
 class Lasting(Countdown):

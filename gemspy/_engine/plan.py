@@ -12,7 +12,9 @@ from gemspy._core.arguments import NON_NEGATIVE, Argument
 from gemspy._core.arrays import Array, Value, pick, spread
 from gemspy._core.baseline import baseline_frame, frame_columns
 from gemspy._core.checks import GemspyError, as_numbers, is_number, matching, warn, whole_number
-from gemspy._core.functions import Function
+from gemspy._core.functions.function import Function
+from gemspy._core.functions.traces import Traces
+from gemspy._core.functions.values import ValueFunction
 from gemspy._core.laws.lifetable import LifeTable
 from gemspy._core.parallel import stop_signal
 from gemspy._core.past import Past
@@ -20,7 +22,6 @@ from gemspy._core.population import Population
 from gemspy._core.scope import Scope, World
 from gemspy._core.states import NONE, state_code, state_codes
 from gemspy._core.streams import choose_seed, group_of, person_keys
-from gemspy._core.values import ValueFunction
 from gemspy._engine.variables import assign, storage_type
 from gemspy._model.actions import codes_of
 from gemspy._model.drawing import check_draws, draw_for_groups, draw_for_people, redraw_note
@@ -133,14 +134,12 @@ class Plan:
             self.seed, self.first + (np.arange(self.n) if self.chosen is None else self.chosen)
         )
 
-    def columns(self, keys: Array, slow: dict[Any, str]) -> Mapping[Any, Array]:
+    def columns(self, keys: Array, traces: Traces) -> Mapping[Any, Array]:
         """The baseline of the people with these keys, who must be the plan's."""
-        drawn = {} if self.population is None else self.population._draw(keys, self.first, slow)
+        drawn = {} if self.population is None else self.population._draw(keys, self.first, traces)
         return drawn | dict(self.baseline)
 
-    def world(
-        self, tables: dict[Any, Any], slow: dict[Any, str]
-    ) -> tuple[World, Value, Counter[str]]:
+    def world(self, tables: dict[Any, Any], traces: Traces) -> tuple[World, Value, Counter[str]]:
         """The people at their start, the time that has elapsed, and the count of redraws."""
         model, keys, groups = self.model, self.keys(), self.groups()
         redrawn: Counter[str] = Counter()
@@ -153,7 +152,7 @@ class Plan:
             past=Past(self.n, 0, 0.0),
             states=model._states,
             first=self.first,
-            baseline=self.columns(keys, slow),
+            baseline=self.columns(keys, traces),
             parameters=model._parameters,
             drawn=drawn,
             switches=model._switches,
@@ -161,7 +160,8 @@ class Plan:
             span=self.span,
             tables=tables,
             stop=stop_signal(),
-            slow=slow,
+            traces=traces,
+            moves=model._graph.moves,
         )
 
         def given(value: Any, place: str) -> Value:
@@ -223,7 +223,7 @@ def make_plan(
     seed, given = choose_seed(request.seed), request.baseline
     population = model._baseline if given is None else given
     if isinstance(population, Population):
-        drawn = population._draw(person_keys(seed, np.arange(1)), 0, {})
+        drawn = population._draw(person_keys(seed, np.arange(1)), 0, Traces())
         frame = pd.DataFrame(drawn).astype(population._categories)
     else:
         population, drawn = None, {}

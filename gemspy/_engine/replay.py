@@ -12,6 +12,7 @@ import pandas as pd
 
 from gemspy._core.arrays import Array, Value, spread
 from gemspy._core.checks import GemspyError
+from gemspy._core.functions.traces import Traces
 from gemspy._core.parts import Part
 from gemspy._core.past import Past
 from gemspy._core.scope import World
@@ -50,7 +51,7 @@ def world_of(
 ) -> World:
     """A part's people at their start, for functions that read neither history nor status."""
     if hasattr(part.source, "world"):
-        world: World = part.source.world({}, {})[0]
+        world: World = part.source.world({}, Traces())[0]
         return world
     keys = person_keys(part.seed, np.arange(part.first, part.first + part.n))
     past = Past(part.n, part.initial, part.start - part.elapsed)

@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from gemspy._core.checks import warn
+from gemspy._core.functions.traces import Findings
 from gemspy._core.memory import keep_freed_memory, require_memory
 from gemspy._core.parallel import Progress, capacity, in_order, worker_count
 from gemspy._engine.block import Simulated, simulate_block
@@ -60,36 +61,41 @@ def over_blocks(
     threads = workers.count if workers.executor else min(count, plan.block_count())
     notes: set[str] = set()
     redrawn: Counter[str] = Counter()
+    findings = Findings()
     with (
         Progress(
             plan.n * len(numbers) // plan.block_count(), "people", workers.progress
         ) as progress,
         closing(in_order(tasks, threads, workers.executor)) as results,
     ):
-        for result, size, said, counted in results:
+        for result, size, said, found, counted in results:
+            findings.add(found)
             notes |= said
             redrawn += counted
             progress.add(size)
             yield result
+    findings.report()
     for note in sorted(notes) + ([redraw_note(redrawn, plan.n)] if redrawn else []):
         warn(note)
 
 
 def _task(
     blocks: Sequence[Plan], work: Callable[..., T], tables: dict[Any, Any] | None
-) -> tuple[T, int, set[str], Counter[str]]:
+) -> tuple[T, int, set[str], Findings, Counter[str]]:
     notes: set[str] = set()
     redrawn: Counter[str] = Counter()
+    findings = Findings()
     shared = {} if tables is None else tables
     keep_freed_memory()
 
     def simulate(plan: Plan, observe: Any = None) -> Simulated:
         simulated = simulate_block(plan, shared.setdefault(id(plan.model), {}), observe)
         notes.update(simulated.notes)
+        findings.add(simulated.findings)
         redrawn.__ior__(simulated.redrawn)
         return simulated
 
-    return work(blocks, simulate), blocks[0].n, notes, redrawn
+    return work(blocks, simulate), blocks[0].n, notes, findings, redrawn
 
 
 def require_room(n: int, bytes_per_person: float = _BYTES_PER_ROW) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from gemspy._core.arrays import Array
 from gemspy._core.checks import GemspyError, as_parameter, listed, unknown
-from gemspy._core.functions import Function, arguments_of
+from gemspy._core.functions.function import Function, arguments_of
 from gemspy._core.laws.base import Timing
 from gemspy._core.laws.composite import as_timing
 from gemspy._core.laws.functional import Hazard, Sampler

@@ -21,6 +21,7 @@ from gemspy._core.histories import Histories
 from gemspy._core.parts import Part
 from gemspy._core.states import state_names
 from gemspy._core.streams import group_of
+from gemspy._engine.cohort import ArtCohort
 
 _LEAST_GROUP = 10
 
@@ -65,6 +66,8 @@ def cumulativeIncidence(
 def _curves(
     kind: str, given: Any, times: Any, M: int, names: Sequence[str] | None
 ) -> PosteriorProbabilities:
+    if isinstance(given, ArtCohort):
+        given._notice_lost_edits()
     histories = given if isinstance(given, Histories) else _from_table(given, kind)
     groups, frame = whole_number("M", M), Frame.of(histories)
     times = as_times(times, frame.follow_up)

@@ -18,6 +18,7 @@ from gemspy._gems.cells import (
     matched_parameters,
     parameter_names,
 )
+from gemspy._gems.numbered import StateTable
 from gemspy._model.describe import brief
 from gemspy._model.uncertainty import checked_covariance
 
@@ -43,6 +44,23 @@ class TransitionStructure(Displayed):
     def states(self) -> list[str]:
         """The names of the states."""
         return list(self._states)
+
+    @property
+    def states_number(self) -> int:
+        """The number of states."""
+        return len(self._states)
+
+    @property
+    def list_matrix(self) -> StateTable:
+        """The cells, indexed and set like the matrix itself. ``np.asarray`` gives them all."""
+
+        def cells() -> Array:
+            table = np.empty((self.states_number,) * 2, object)
+            for source, target in np.ndindex(table.shape):
+                table[source, target] = self[source + 1, target + 1]
+            return table
+
+        return StateTable(self._states, cells, self.__setitem__)
 
     def _cell(self, key: Any) -> Cell:
         if not isinstance(key, tuple | list) or len(key) != 2:
@@ -242,3 +260,22 @@ def generateParameterCovarianceMatrix(mu: TransitionStructure) -> TransitionStru
     TransitionStructure
     """
     return TransitionStructure(need_matrix(mu, PARAMETERS, "mu")._states, COVARIANCES, mu)
+
+
+def possibleTransitions(object: TransitionStructure) -> Array:
+    """The transitions whose hazard is not ``"impossible"``.
+
+    Parameters
+    ----------
+    object : TransitionStructure
+        Any of the three matrices.
+
+    Returns
+    -------
+    numpy.ndarray
+        A row ``(from, to)`` for each, with states numbered from 1. The matrix's method of this
+        name gives a from × to table instead.
+    """
+    if not isinstance(object, TransitionStructure):
+        need_matrix(object, HAZARDS, "The argument of possibleTransitions")
+    return np.argwhere(object.possibleTransitions().to_numpy()) + 1

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from gemspy._core.checks import GemspyError, is_number, whole_number
-from gemspy._core.laws.functional import RESOLUTION
+from gemspy._core.checks import GemspyError, is_number, warn, whole_number
+from gemspy._core.functions.function import arguments_of
+from gemspy._core.laws.march import RESOLUTION
 from gemspy._core.states import several, state_code
 from gemspy._engine.cohort import ArtCohort, GemsInputs, run
 from gemspy._engine.plan import Request, initial_states
@@ -54,7 +55,8 @@ def simulateCohort(
     parameterCovariances : TransitionStructure, optional
         Makes each transition's parameters multivariate normal. False also means none.
     timeToTransition : boolean array or list of (from, to), optional
-        The transitions whose functions return the waiting time itself, drawn from ``rng``.
+        The transitions whose functions return the waiting time itself, drawn from ``rng``. Pairs
+        count states from 1, and an array counts its rows and columns from 0.
     baseline : DataFrame, dict or 2-D array, optional
         Covariates, with a row per person.
     initialState : state or sequence of states, default 1
@@ -68,7 +70,8 @@ def simulateCohort(
     report_every : int, optional
         If given, a progress bar is shown.
     sampler_steps : int, optional
-        Hazard functions are read at least this many times up to the horizon.
+        A hazard function that is called person by person is read at least this many times up to
+        the horizon.
 
     Returns
     -------
@@ -153,6 +156,7 @@ def _waiting_cells(hazards: TransitionStructure, given: Any) -> set[Cell]:
     flags = array.ndim == 2 and all(value in (0, 1) for value in array.flat) and array.size > 0
     if flags and array.shape == (count, count):
         cells = {(int(source), int(target)) for source, target in np.argwhere(array.astype(bool))}
+        _check_counted_from_0(hazards, cells)
     elif not flags and (not array.size or (array.shape[-1:] == (2,) and array.ndim <= 2)):
         cells = {hazards._cell(tuple(pair)) for pair in array.reshape(-1, 2)}
     else:
@@ -167,3 +171,26 @@ def _waiting_cells(hazards: TransitionStructure, given: Any) -> set[Cell]:
                 f"timeToTransition lists {hazards._place(cell)}, which is impossible."
             )
     return cells
+
+
+def _check_counted_from_0(hazards: TransitionStructure, marked: set[Cell]) -> None:
+    """Catch R's ``marks[1, 2] <- TRUE``, which in an array marks the move from state 2 to 3."""
+
+    def arguments(cell: Cell) -> set[str]:
+        """Those of a cell that could be a waiting time; else a set with ``t``."""
+        hazard = hazards._cells.get(cell)
+        return set(arguments_of(hazard, "hazard")) if callable(hazard) else {"t"}
+
+    meant = {(source - 1, target - 1) for source, target in marked}
+    missed = [cell for cell in meant - marked if "t" not in arguments(cell)]
+    if not missed or not meant <= hazards._cells.keys():
+        return
+    as_read, in_r = (sorted((i + 1, j + 1) for i, j in cells) for cells in (marked, meant))
+    message = (
+        f"An array counts from 0, so timeToTransition marks the moves {as_read}, while R would "
+        f"read it as {in_r}. Say which: timeToTransition={in_r} or timeToTransition={as_read}."
+    )
+    if any("t" in arguments(cell) for cell in marked):
+        raise GemspyError(message)
+    if any("rng" in arguments(cell) for cell in missed):
+        warn(message)

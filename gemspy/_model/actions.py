@@ -1,18 +1,21 @@
 """Users' functions that return new values of variables, or states."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gemspy._core.arrays import Array, Value, pick
+from gemspy._core.arrays import Value
 from gemspy._core.checks import GemspyError, plain, unknown
-from gemspy._core.probing import same_values
-from gemspy._core.routines import Routine
+from gemspy._core.functions.batch import Batch
+from gemspy._core.functions.failures import WrongResult
+from gemspy._core.functions.function import Routine, Share, column_of, single
+from gemspy._core.functions.paths import Entries
+from gemspy._core.functions.values import ValueFunction
 from gemspy._core.scope import Scope
 from gemspy._core.states import CODE, NONE, state_code
-from gemspy._core.values import ValueFunction, as_values, gathered
 
 
 class Action(ValueFunction):
@@ -27,7 +30,7 @@ class Action(ValueFunction):
     #: The pairs of states that it may move people between, if that is known.
     moves: list[tuple[int, int]] | None = None
 
-    def _entries(self, result: Any, scope: Scope) -> Mapping[str, Any]:
+    def _entries(self, result: Any, scope: Scope) -> Entries:
         if result is None:
             return {}
         if not isinstance(result, Mapping):
@@ -40,52 +43,29 @@ class Action(ValueFunction):
                 known = [*scope.world.variables, "state"]
                 error = unknown("variable", name, known, f"the action of {scope.place}")
                 raise GemspyError(f"{error} Declare variables in Model(variables=…).")
-        return result
-
-    def _each(self, shape: Any, result: Any, scope: Scope) -> dict[str, Value]:
-        changes = {}
-        for name, value in self._entries(result, scope).items():
+        entries: Entries = {}
+        for name, value in result.items():
             try:
-                if name != "state":
-                    changes[name] = shape(value, scope)
-                elif value is not None:
-                    place = f"the action of {scope.place}"
-                    changes[name] = codes_of(shape(value, scope), scope.world.states, place)
-            except TypeError as error:
-                raise TypeError(f"for {name!r} {error}") from None
-        return changes
+                entries[name] = "" if name == "state" and value is None else single(value)
+                if value is None and name != "state":
+                    raise WrongResult("it returned None where a number or text is needed")
+            except WrongResult as error:
+                raise WrongResult(f"for {name!r} {error}") from None
+        return entries
 
-    def _for_all(self, result: Any, scope: Scope) -> Any:
-        def shape(value: Any, scope: Scope) -> Value:
-            values = as_values(value)
-            whole = values.shape == (len(scope),)
-            return values if whole else ValueFunction._for_one(self, values, scope)
+    def checked(self, key: Hashable, value: Value, batch: Batch) -> Value:
+        """An entry's values, with states as codes."""
+        values = super().checked(key, value, batch)
+        if key != "state":
+            return values
+        return codes_of(values, batch.scope.world.states, f"the action of {batch.scope.place}")
 
-        return self._each(shape, result, scope)
+    def _joined(self, shares: Sequence[Share], scope: Scope) -> Value:
+        def kept(name: str) -> Value:
+            return NONE if name == "state" else scope.variable(name)
 
-    def _for_one(self, result: Any, scope: Scope) -> Any:
-        return self._each(super()._for_one, result, scope)
-
-    def _collect(self, results: list[Any], scope: Scope) -> Any:
-        changes = {}
-        for name in dict.fromkeys(name for result in results for name in result):
-            kept = [NONE] * len(scope) if name == "state" else scope.variable(name).tolist()
-            changes[name] = gathered(
-                [r.get(name, old) for r, old in zip(results, kept, strict=True)]
-            )
-        return changes
-
-    def _select(self, result: Any, which: Array) -> Any:
-        return {name: pick(value, which) for name, value in result.items()}
-
-    def _is_shared(self, result: Any) -> bool:
-        return not any(map(np.ndim, result.values()))
-
-    def _extremes(self, result: Any) -> list[int]:
-        return [who for value in result.values() for who in ValueFunction._extremes(self, value)]
-
-    def _agree(self, one: Any, other: Any) -> bool:
-        return one.keys() == other.keys() and all(same_values(one[k], other[k]) for k in one)
+        names = dict.fromkeys(str(name) for _, entries in shares for name in entries)
+        return {name: column_of(name, shares, len(scope), partial(kept, name)) for name in names}
 
 
 class OwnAction(Routine, Action):

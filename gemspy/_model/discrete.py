@@ -9,7 +9,8 @@ import pandas as pd
 from gemspy._core.arguments import PROBABILITY, Argument
 from gemspy._core.arrays import Array, Value, pick, spread
 from gemspy._core.checks import GemspyError, as_numbers, is_number, listed
-from gemspy._core.functions import VectorFunction
+from gemspy._core.functions.function import Function
+from gemspy._core.functions.values import VectorFunction
 from gemspy._core.laws.schedules import Every
 from gemspy._core.scope import Scope
 from gemspy._core.states import CODE, several, state_code, state_names
@@ -102,6 +103,10 @@ class _Step(OwnAction):
                 )
         entries = [entry for row in self.rows for entry in row.values() if entry is not None]
         super().__init__("probabilities", frozenset().union(*(entry.inputs() for entry in entries)))
+
+    def functions(self) -> list[Function | None]:
+        entries = [self.whole, *(entry for row in self.rows for entry in row.values())]
+        return [entry.function for entry in entries if entry is not None]
 
     def _need_shape(self, shape: tuple[int, ...]) -> None:
         count = len(self.states)

@@ -22,6 +22,8 @@ class Graph:
             list(dict.fromkeys(to for timer in active for to in _targets(timer, state)))
             for state, active in enumerate(self.active)
         ]
+        #: The pairs of states that people can move between; None if an action may choose any.
+        self.moves = _moves(timers)
         #: States in an order in which only moves that close a cycle go backwards.
         self.order = self._order()
         self.rank = {state: rank for rank, state in enumerate(self.order)}
@@ -70,3 +72,10 @@ def _targets(timer: Timer, state: int) -> list[int]:
     if timer.action and timer.always_shows:
         return [target for source, target in timer.action.moves or () if source == state]
     return [timer.target] * (timer.target != NONE)
+
+
+def _moves(timers: Sequence[Timer]) -> frozenset[tuple[int, int]] | None:
+    if any(timer.action and timer.action.moves is None for timer in timers):
+        return None
+    listed = {(source, t.target) for t in timers if t.target != NONE for source in t.sources}
+    return frozenset(listed.union(*(t.action.moves or () for t in timers if t.action)))

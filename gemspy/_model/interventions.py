@@ -4,7 +4,7 @@ Such a change adds a variable that says whether it has reached a person, and an 
 it. Everything that the change touches reads that variable, so the engine needs nothing new.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -13,14 +13,16 @@ import numpy as np
 from gemspy._core.arguments import NON_NEGATIVE, PROBABILITY, Argument
 from gemspy._core.arrays import Value, pick, spread
 from gemspy._core.checks import GemspyError, as_parameter, as_times, unknown
+from gemspy._core.functions.batch import Batch
+from gemspy._core.functions.function import Function, Piece, Routine
+from gemspy._core.functions.operations import groups_of
+from gemspy._core.functions.values import ValueFunction
 from gemspy._core.laws.composite import ratio_argument, with_ratio
 from gemspy._core.laws.parametric import Exponential
 from gemspy._core.laws.schedules import At
-from gemspy._core.routines import Routine
 from gemspy._core.scope import TIMES, Scope, Switch
 from gemspy._core.states import several, state_code
 from gemspy._core.streams import uniform
-from gemspy._core.values import ValueFunction
 from gemspy._model.actions import OwnAction
 from gemspy._model.timers import Event, Transition
 
@@ -64,6 +66,10 @@ class Enrol(OwnAction):
             changes[name] = np.where(chosen, new, scope.variable(name))
         return changes
 
+    def functions(self) -> list[Function | None]:
+        """Those for whom it reaches, and for the forced values."""
+        return [self.who.function, *(value for value in self.forced.values() if callable(value))]
+
 
 class _OnceReached(Routine):
     """A hazard ratio that is 1 until the intervention has reached a person."""
@@ -80,6 +86,15 @@ class _OnceReached(Routine):
         if len(reached):
             ratios[reached] = self.ratio(scope.take(reached), pick(t, reached))
         return ratios
+
+    def pieces(self, batch: Batch) -> Iterator[Piece]:
+        flag = batch.scope.world.traces.read(Scope.variable, self.flag)
+        for reached, which in groups_of(batch.value(flag)):
+            some = batch.take(which)
+            yield from self.ratio.pieces(some) if reached else [(some, 1.0, np.inf)]
+
+    def functions(self) -> list[Function | None]:
+        return [self.ratio.function]
 
 
 class _Unless(Routine):

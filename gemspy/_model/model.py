@@ -14,6 +14,7 @@ from gemspy._core.display import Displayed
 from gemspy._core.scope import Switch
 from gemspy._core.states import state_code, state_names
 from gemspy._model.describe import describe
+from gemspy._model.explain import explain
 from gemspy._model.graph import Graph
 from gemspy._model.interventions import Intervention, intervene
 from gemspy._model.rewards import Rewards
@@ -485,6 +486,24 @@ class Model(Displayed):
         from gemspy._engine.plan import Request
 
         return check(self, times, n, Request(np.inf, seed, baseline, initial_state, elapsed, start))
+
+    def explain(self, baseline: Any = None) -> pd.DataFrame:
+        """How each of your functions is run: on arrays, in branches, or person by person.
+
+        The table tells what the latest run found. A function that no run has reached is tried on a
+        few people.
+
+        Parameters
+        ----------
+        baseline : DataFrame, path, dict, 2-D array or Population, optional
+            Try all the functions on these people instead.
+
+        Returns
+        -------
+        DataFrame
+            A row for each function, with the columns ``function``, ``route`` and ``reason``.
+        """
+        return explain(self, baseline)
 
     def plot(self, *, labels: bool = True, ax: "Axes | None" = None) -> "Axes":
         """Draw the state diagram.

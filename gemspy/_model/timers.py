@@ -7,7 +7,7 @@ from typing import Any
 from gemspy._core.arguments import REAL, Argument, Given
 from gemspy._core.arrays import Value
 from gemspy._core.checks import GemspyError, one_of
-from gemspy._core.functions import arguments_of
+from gemspy._core.functions.function import arguments_of
 from gemspy._core.laws.base import Timing
 from gemspy._core.laws.composite import as_timing, ratio_argument, with_ratio
 from gemspy._core.scope import TIMES, Switch

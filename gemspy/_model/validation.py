@@ -8,10 +8,10 @@ import numpy as np
 
 from gemspy._core.arrays import Value, read_only
 from gemspy._core.checks import GemspyError, as_parameter, listed, plain, unknown
-from gemspy._core.functions import Function
+from gemspy._core.functions.function import Function
+from gemspy._core.functions.values import ValueFunction
 from gemspy._core.population import Population
 from gemspy._core.scope import RESERVED, TIMES
-from gemspy._core.values import ValueFunction
 from gemspy._model.rewards import Rewards
 from gemspy._model.timers import Timer
 from gemspy._model.uncertainty import Uncertainty

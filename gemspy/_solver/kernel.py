@@ -29,7 +29,7 @@ class Kernel:
         if len(self.targets) > 1 and own:
             span = mesh.times[-1] - mesh.times[0]
             graded = span * np.geomspace(1e-9, 0.1, 12 * 2**mesh.level + 1)
-            self.lags = np.concatenate([[0], graded, *(way.law._breaks()[:200] for way in own)])
+            self.lags = np.concatenate([[0], graded, *(way.breaks[:200] for way in own)])
 
     def of_first_stay(self) -> Array:
         """Targets by times, for the stay in which the person starts."""

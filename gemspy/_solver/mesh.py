@@ -29,7 +29,7 @@ class Mesh:
         points = [wanted, atoms]
         for way in subject.ways:
             origins = atoms[:, None] if way.origin is None else way.origin
-            points.append(np.ravel(origins + way.law._breaks())[:2000])
+            points.append(np.ravel(origins + way.breaks)[:2000])
             if way.origin is None:
                 # A cell must not straddle the last entry whose fixed delay ends in time.
                 points += [np.sort(wanted)[-50:] - atom for atom in way.atoms]

@@ -31,7 +31,7 @@ def solve_subject(
         return outcome
 
     coarse, earlier = solved(mesh), None
-    if exact and all(len(way.law._breaks()) <= 2000 for way in subject.ways):
+    if exact and all(len(way.breaks) <= 2000 for way in subject.ways):
         return coarse, 1e-12
     while True:
         mesh = mesh.halved()

@@ -1,7 +1,6 @@
 """Solving a model for a population, and for each draw of its parameters."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from gemspy._core.arrays import SAME_TIME, Array, pick, spread
 from gemspy._core.baseline import baseline_frame
 from gemspy._core.checks import GemspyError, as_times, is_number, listed, warn, whole_number
 from gemspy._core.estimates import Estimates, across_draws
-from gemspy._core.laws.base import patiently
+from gemspy._core.functions.traces import Traces
 from gemspy._core.parallel import Progress
 from gemspy._core.past import Past
 from gemspy._core.population import Population
@@ -68,8 +67,7 @@ def solve(
         stacks = (np.stack(figures, axis=-1) for figures in zip(*each, strict=True))
         results = [across_draws(stack.mean(axis=-1), stack, 0 * stack) for stack in stacks]
         drawn = draws_frame(draws, count, "draw")
-    for note in sorted(set(population.slow.values())):
-        warn(note)
+    population.traces.findings.report()
     if error > tolerance:
         warn(
             f"The solver reached an error of about {error:.1e}, not the tolerance {tolerance:.1e}. "
@@ -117,14 +115,15 @@ class _Population:
             if "rng" in getattr(getattr(plan, name), "needs", ()):
                 refuse(f"the function for {name} draws from rng")
         self.plan, self.seed = plan, plan.seed
-        self.slow: dict[Any, str] = {}
+        self.traces = Traces()
 
+    @np.errstate(all="ignore")
     def solve(
         self, drawn: dict[str, Array], repeats: int, progress: bool | None
     ) -> tuple[Array, float]:
         """The population's figures for one value of the parameters, and their error."""
         plan = replace(self.plan, draws=1, group_draws=drawn)
-        world, elapsed, _ = patiently(lambda: plan.world({}, self.slow))
+        world, elapsed, _ = plan.world({}, self.traces)
         own = [spread(x, self.n) for x in (world.past.initial, elapsed, world.start)]
         earliest = self.condition.time if self.condition else own[2].min()
         if self.times.min() < earliest * (1 - SAME_TIME):
@@ -139,7 +138,7 @@ class _Population:
             while todo.any():
                 row = int(todo.argmax())
                 joined = self.times >= own[2][row] * (1 - SAME_TIME)
-                (outcome, one), read = patiently(partial(self._solve_row, world, own, row, joined))
+                (outcome, one), read = self._solve_row(world, own, row, joined)
                 # Rows that agree on everything that was read have the same solution.
                 if read not in kinds:
                     kinds[read] = self._kinds(
@@ -183,7 +182,8 @@ class _Population:
             start=float(start),
             to=float(times.max()),
             span=float(times.max() - start) or 1.0,
-            slow=self.slow,
+            traces=self.traces,
+            moves=self.model._graph.moves,
             alike=True,
         )
         subject = Subject(self.model, world, float(elapsed))

@@ -55,6 +55,8 @@ class Exit:
     constant: bool
     #: The clock readings at which it fires with a probability of its own.
     atoms: tuple[float, ...]
+    #: Those at which its hazard jumps or bends.
+    breaks: Array
 
 
 class Subject:
@@ -96,7 +98,19 @@ class Subject:
             refuse(f"the fixed time of {timer.place} depends on the history")
         markov = "history" not in timer.inputs and (constant or origin is not None)
         atoms = tuple(delay for delay in delays if delay < np.inf)
-        return Exit(timer, law, origin, markov, markov and constant, atoms)
+        breaks = self._breaks(timer, law, origin)
+        return Exit(timer, law, origin, markov, markov and constant, atoms, breaks)
+
+    def _breaks(self, timer: Timer, law: Timing, origin: float | None) -> Array:
+        """Where the hazard switches, for a stay that begins at the start."""
+        origin, world = self.start if origin is None else origin, self.world
+        if "history" in timer.inputs:
+            state = min(self.reachable.intersection(timer.sources))
+            entered = np.array([self.entered if state == self.initial else self.start])
+            world = replace(world, past=_OneStay(self, state, entered, timer.place))
+        scope = Scope(world, np.zeros(1, np.intp), timer.place, timer.name, 0, origin)
+        breaks = law._switches(scope, self.start - origin, world.to - origin)
+        return breaks[breaks < world.to - origin]
 
     def _refuse_state(self, timer: Timer) -> None:
         if "state" in self.world.reads[timer.name]:

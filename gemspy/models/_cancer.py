@@ -13,10 +13,10 @@ from gemspy._core.arguments import POSITIVE, PROBABILITY, Argument
 from gemspy._core.arrays import Value
 from gemspy._core.checks import GemspyError, listed, one_of, whole_number
 from gemspy._core.files.read import need_column, numbers_in, read_table
+from gemspy._core.functions.function import Routine
 from gemspy._core.laws.lifetable import LifeTable
 from gemspy._core.laws.parametric import Exponential, Weibull
 from gemspy._core.laws.schedules import Appointment
-from gemspy._core.routines import Routine
 from gemspy._core.scope import Scope
 from gemspy._core.streams import exponential
 from gemspy._model.actions import OwnAction

@@ -11,8 +11,8 @@ from scipy import special
 from gemspy._core.arrays import Array, Value
 from gemspy._core.checks import GemspyError
 from gemspy._core.files.read import need_column, numbers_in, read_table
+from gemspy._core.functions.function import Routine
 from gemspy._core.population import Population
-from gemspy._core.routines import Routine
 from gemspy._core.scope import Scope
 from gemspy._core.streams import uniform
 

@@ -1,8 +1,7 @@
 """Adding up each person's discounted rewards."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,11 @@ from gemspy._analysis.frame import Frame
 from gemspy._core.arguments import Argument
 from gemspy._core.arrays import SAME_TIME, Array, Value, pick, spread
 from gemspy._core.checks import GemspyError, is_number, unknown, warn
-from gemspy._core.laws.base import patiently
-from gemspy._core.laws.functional import PANEL, RESOLUTION
-from gemspy._core.laws.march import FOREVER, Integrand, March
+from gemspy._core.functions.batch import Batch
+from gemspy._core.functions.expressions import apply
+from gemspy._core.functions.function import Piece
+from gemspy._core.laws.integration import Integrand, checked_total
+from gemspy._core.laws.march import FOREVER, RESOLUTION
 from gemspy._core.parts import Part
 from gemspy._core.scope import Scope, World
 from gemspy._engine.countdowns import time_bits
@@ -39,9 +40,12 @@ class Discount:
         nudged = times * (1 - SAME_TIME if self.closing else 1 + SAME_TIME)
         return np.exp(-self.force * times) * ((nudged >= self.low) & (nudged < self.high))
 
-    def of_flow(self, times: Array) -> Value:
-        """The weight of a flow."""
-        return np.exp(-self.force * (times // self.cycle * self.cycle if self.cycle else times))
+    def pieces(self, batch: Batch) -> Iterator[Piece]:
+        """The weight of a flow, as a factor of an integrand."""
+        time = batch.scope.world.traces.read_at_time(Scope.clock, "time")
+        if self.cycle:
+            time = apply(np.floor, time / self.cycle) * self.cycle
+        yield batch, apply(np.exp, time * -self.force) if self.force else 1, np.inf
 
     def clipped(self, times: Value) -> Value:
         """Times moved into the period."""
@@ -133,9 +137,9 @@ def totals_of(part: Part, frame: Frame, accounts: Sequence[Account]) -> Array:
         ledger = replay(part, lambda world: _Watcher(world, accounts), what).ledger
     else:
         world = world_of(part, frame.states, frame.follow_up, frame.parameters)
-        ledger = patiently(lambda: _from_stays(part, frame, _Ledger(world, accounts)))
-    for note in ledger.world.slow.values():
-        warn(note)
+        with np.errstate(all="ignore"):
+            ledger = _from_stays(part, frame, _Ledger(world, accounts))
+    ledger.world.traces.findings.report()
     for account, totals in zip(accounts, ledger.totals, strict=True):
         if not np.isfinite(totals).all():
             raise GemspyError(
@@ -203,34 +207,24 @@ def _accrued(value: Argument, scope: Scope, account: Account, since: Array, unti
     if function is None or not scope.world.changes_with_time(function.needs):
         amounts = value(scope)
         return np.where(amounts == 0, 0, amounts * discount.over(since, until))
-    negative = []
-
-    def rate(sign: int, some: Scope, t: Array) -> Array:
-        amounts = sign * function.at_times(some, t)
-        value.check(amounts, some.place, some)
-        negative.append(amounts.min() < 0)
-        weighted: Array = np.maximum(amounts, 0) * discount.of_flow(t + some.origin)
-        return weighted
-
     limits = [spread(discount.clipped(t) - scope.origin, len(scope)) for t in (since, until)]
 
-    def integral(who: Array, resolution: float) -> Array:
-        totals = np.zeros(len(who))
-        for sign in (1, -1):
-            integrand = Integrand(partial(rate, sign), np.empty(0), resolution * PANEL)
-            if sign > 0 or any(negative):
-                march = March(integrand, scope.take(who), limits[0][who], limits[1][who])
-                totals += sign * march.run().totals
-        return totals
+    def integral(who: Array | slice, resolution: float | None) -> Array:
+        integrand = Integrand(
+            [value.pieces, discount.pieces], value, resolution=resolution, signed=True
+        )
+        return checked_total(integrand, scope.take(who), limits[0][who], limits[1][who])
 
-    lengths = limits[1] - limits[0]
-    resolution = account.resolution or scope.world.span * RESOLUTION
-    if account.resolution is None and lengths.max() * 25 > resolution:
-        # Rewards often come in short windows, so look closely at the longest spells first.
-        longest = np.argsort(-lengths)[:4]
-        coarse, fine = (integral(longest, resolution / k) for k in (1, 25))
-        resolution /= 1 if np.allclose(coarse, fine, rtol=1e-5, atol=0) else 25
-    totals = integral(np.arange(len(scope)), resolution)
+    lengths, resolution = limits[1] - limits[0], account.resolution
+    if resolution is None and scope.world.span < np.inf:
+        # A function that cannot be followed may hide a short window: look closely at long spells.
+        longest, close = (
+            np.argpartition(-lengths, min(3, len(lengths) - 1))[:4],
+            scope.world.span * RESOLUTION / 25,
+        )
+        if not np.allclose(integral(longest, None), integral(longest, close), rtol=1e-5, atol=0):
+            resolution = close
+    totals = integral(slice(None), resolution)
     return np.where(np.isinf(lengths) & (np.abs(totals) > FOREVER * 1e-4), np.inf, totals)
 
 

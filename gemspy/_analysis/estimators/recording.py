@@ -11,7 +11,7 @@ from gemspy._analysis.frame import Frame
 from gemspy._analysis.tally import Estimator, each_part, group_codes, stacked, totals
 from gemspy._core.arguments import REAL, Argument
 from gemspy._core.arrays import Array, Value, spread
-from gemspy._core.checks import GemspyError, as_times, plain, unknown, warn, whole_number
+from gemspy._core.checks import GemspyError, as_times, plain, unknown, whole_number
 from gemspy._core.estimates import of_means
 from gemspy._core.memory import require_memory
 from gemspy._core.parts import Part
@@ -118,8 +118,7 @@ def variable_means(
                     for power in range(3):
                         np.add.at(totals[power, number], cell, value**power)
 
-        for note in replay(part, observe, "mean_variables").world.slow.values():
-            warn(note)
+        replay(part, observe, "mean_variables").world.traces.findings.report()
         shaped = totals.reshape(3, len(arguments), len(levels), draws, len(grid))
         return {key: shaped[:, :, k].transpose(0, 3, 1, 2) for k, key in enumerate(levels)}
 

@@ -14,7 +14,6 @@ from gemspy._core.checks import matching, whole_number
 from gemspy._core.display import Displayed, people
 from gemspy._core.estimates import SAMPLING, Estimates, Z, keyed
 from gemspy._core.histories import Histories
-from gemspy._core.laws.base import patiently
 from gemspy._core.parts import Part, joined
 from gemspy._core.past import Past
 from gemspy._core.scope import Scope, World
@@ -190,6 +189,7 @@ class Fit(Displayed):
 
         return plot_fit(self, ax)
 
+    @np.errstate(all="ignore")
     def _fitted_hazard(self, number: int, grid: Array) -> Array:
         """The cumulative hazard that the Nelson–Aalen estimate should follow."""
         spells, timer = self._moves[number].sample.spells, self.model._timers[number]
@@ -206,6 +206,6 @@ class Fit(Displayed):
             Scope(world, spells.person[some[row]], timer.place),
             spells.weight[some[row]],
         )
-        gathered = patiently(lambda: timer.law._spent(scope, grid[step], grid[step + 1]))
+        gathered = timer.law._spent(scope, grid[step], grid[step + 1])
         sums, counts = (np.bincount(step, x, len(middle)) for x in (gathered * weight, weight))
         return np.append(0, np.cumsum(sums / np.where(counts > 0, counts, 1)))

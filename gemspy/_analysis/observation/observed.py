@@ -15,13 +15,14 @@ from gemspy._core.arrays import SAME_TIME, Array, spread
 from gemspy._core.baseline import frame_columns
 from gemspy._core.checks import GemspyError
 from gemspy._core.display import people
-from gemspy._core.functions import arguments_of
+from gemspy._core.functions.function import arguments_of
+from gemspy._core.functions.rng import Rng
+from gemspy._core.functions.traces import Traces
 from gemspy._core.histories import Histories
 from gemspy._core.parts import Part, joined
-from gemspy._core.rng import Rng
 from gemspy._core.states import CODE, NONE
 from gemspy._core.stays import WEIGHT
-from gemspy._core.streams import choose_seed
+from gemspy._core.streams import choose_seed, uniform
 
 
 class Observed(Histories):
@@ -154,14 +155,15 @@ def checked_steps(steps: Any) -> Iterator[Any]:
 
 
 def _own(function: Callable[..., Any], sample: Sample) -> Any:
-    rng = Rng(sample.keys(), f"study\0{sample.step}", 0, alone=False)
+    keys = sample.keys()
+    rng = Rng(lambda count: uniform(keys, f"study\0{sample.step}\0{count}"), keys.shape)
     asks = "rng" in arguments_of(function, "step")
     return function(Observed(sample), **{"rng": rng} if asks else {})
 
 
 def _begun(histories: Histories, seed: int) -> Sample:
     if isinstance(histories, Observed):
-        return replace(histories._sample, seed=seed, notes={})
+        return replace(histories._sample, seed=seed, traces=Traces())
     part = replace(joined(list(histories._parts)), source=None).in_order()
     until = np.full(part.n, histories.follow_up)
     # Of several rows the last counts.

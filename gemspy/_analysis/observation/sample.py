@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from gemspy._core.arrays import SAME_TIME, Array, Value, pick, spread
-from gemspy._core.checks import GemspyError, matching, unknown, warn
+from gemspy._core.checks import GemspyError, matching, unknown
+from gemspy._core.functions.traces import Traces
 from gemspy._core.histories import Histories
-from gemspy._core.laws.base import patiently
 from gemspy._core.parts import Part
 from gemspy._core.past import Move, Past
 from gemspy._core.scope import Scope, World
@@ -67,7 +67,7 @@ class Sample:
     flow: tuple[tuple[str, int], ...] = ()
     #: The step that is running, which keys its random numbers.
     step: str = ""
-    notes: dict[Any, str] = field(default_factory=dict)
+    traces: Traces = field(default_factory=Traces)
 
     @property
     def n(self) -> int:
@@ -119,7 +119,7 @@ class Sample:
             start=part.start,
             to=self.truth.follow_up,
             span=self.truth.follow_up - np.min(part.start) or 1,
-            slow=self.notes,
+            traces=self.traces,
             scratch={SEEN: dict(self.baseline), LIFE: _TruePast(part, np.inf, states)},
         )
         return Scope(world, index, f"the step {self.step!r}", f"study\0{self.step}", number)
@@ -132,17 +132,16 @@ class Sample:
             raise unknown("column", name, [*self.baseline, *repeated], f"the step {self.step!r}")
         return name, name in repeated
 
+    @np.errstate(all="ignore")
     def evaluate(self, function: Callable[[Scope, Array], Value], repeated: bool = False) -> Array:
         """A function's value for each person at entry, or for each record at its time."""
         if not repeated:
-            return spread(patiently(lambda: function(self.scope(), self.since)), self.n)
+            return spread(function(self.scope(), self.since), self.n)
         assert self.records is not None
-        pieces = patiently(
-            lambda: [
-                (rows, spread(function(scope, times), len(rows)))
-                for rows, times, scope in self._occasions()
-            ]
-        )
+        pieces = [
+            (rows, spread(function(scope, times), len(rows)))
+            for rows, times, scope in self._occasions()
+        ]
         rows, values = (np.concatenate(each) for each in zip(*pieces, strict=True))
         return values[np.argsort(rows)]
 
@@ -163,8 +162,7 @@ class Sample:
 
     def tell(self) -> None:
         """Pass on what the steps' functions gave cause to say."""
-        for note in sorted(set(self.notes.values())):
-            warn(note)
+        self.traces.findings.report()
 
 
 def grouped(codes: Array) -> Iterator[tuple[int, Array]]:

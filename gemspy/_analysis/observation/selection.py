@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,7 @@ from gemspy._analysis.tally import group_codes
 from gemspy._core.arguments import DURATION, PROBABILITY
 from gemspy._core.arrays import Array
 from gemspy._core.checks import GemspyError, matching, one_of, unknown, whole_number
-from gemspy._core.laws.base import Timing, patiently
+from gemspy._core.laws.base import Timing
 from gemspy._core.laws.composite import is_distribution, ratio_argument, with_ratio
 from gemspy._core.scope import TIMES
 from gemspy._core.states import several, state_code
@@ -65,7 +64,8 @@ def invite(
         for code, who in grouped(codes):
             own: Any = common if wanted is None else wanted[levels[code]]
             if n is None:
-                chance[who] = patiently(partial(own, sample.scope(who), sample.since[who]))
+                with np.errstate(all="ignore"):
+                    chance[who] = own(sample.scope(who), sample.since[who])
                 chosen[who] = u[who] < chance[who]
             elif own > len(who):
                 among = "" if by is None else f" with {by} = {levels[code]!r}"
@@ -195,7 +195,7 @@ def dropout(timing: Any, *, hazard_ratio: Any = None, during: Any = None) -> Ste
             begins = np.maximum(part.entry[stay], zero)
             scope = sample.scope(who, part.state[stay], begins, rank)
             scope.origin = zero
-            left = zero + patiently(partial(fires, law, scope, begins - zero))
+            left = zero + fires(law, scope, begins - zero)
             until[who] = np.where(left < ends[stay], np.minimum(left, until[who]), until[who])
         return replace(sample, until=until)
 

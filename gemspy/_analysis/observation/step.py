@@ -1,6 +1,6 @@
 """A step of a study, and the values that users give one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,13 +10,14 @@ from gemspy._analysis.observation.sample import LIFE, SEEN, Sample
 from gemspy._core.arguments import Argument, Domain
 from gemspy._core.arrays import Array, Value
 from gemspy._core.checks import GemspyError, listed, matching, unknown
-from gemspy._core.functions import Function
+from gemspy._core.functions.function import Function
+from gemspy._core.functions.values import ValueFunction
+from gemspy._core.functions.views import Columns, HistoryView
 from gemspy._core.laws.base import Timing
 from gemspy._core.laws.composite import as_timing
-from gemspy._core.scope import RESERVED, TIMES, Scope
+from gemspy._core.past import Past
+from gemspy._core.scope import RESERVED, TIMES, Scope, World
 from gemspy._core.streams import exponential, uniform
-from gemspy._core.values import ValueFunction
-from gemspy._core.views import HistoryView, Lens, StatusView
 
 CLOCKS = ("forward", "entry", "age")
 
@@ -32,34 +33,32 @@ class Step:
         return f"<step {self._name}>"
 
 
-class _SeenView(StatusView):
+def _recorded(scope: Scope, name: Hashable) -> Value:
+    columns = scope.world.scratch[SEEN]
+    if (name := matching(name, columns)) not in columns:
+        raise unknown("recorded column", name, columns, scope.place)
+    return columns[name].take(scope.index)
+
+
+class _SeenView(Columns):
     def keys(self) -> list[Any]:
-        return list(self._scope.world.scratch[SEEN])
+        return list(self._person.scope.world.scratch[SEEN])
 
     def __getitem__(self, name: Any) -> Value:
-        scope, columns = self._scope, self._scope.world.scratch[SEEN]
-        if (name := matching(name, columns)) not in columns:
-            raise unknown("recorded column", name, columns, scope.place)
-        return self._lens(scope.kept((SEEN, name), lambda: columns[name].take(scope.index)))
+        return self._person.read(_recorded, name)
 
 
 class _LifeView(HistoryView):
-    @property
-    def _past(self) -> Any:
-        return self._scope.world.scratch[LIFE]
-
-
-_VIEWS = {SEEN: _SeenView, LIFE: _LifeView}
+    @staticmethod
+    def _past(world: World) -> Past:
+        past: Past = world.scratch[LIFE]
+        return past
 
 
 class _Seeing(Function):
     """A function that may also ask for ``seen`` and ``life``."""
 
-    def _inputs(
-        self, scope: Scope, t: Value, who: int | None = None, lens: Lens = lambda column: column
-    ) -> dict[str, Any]:
-        inputs = super()._inputs(scope, t, who, lens)
-        return inputs | {name: view(scope, lens) for name, view in _VIEWS.items() if name in inputs}
+    views = Function.views | {SEEN: _SeenView, LIFE: _LifeView}
 
 
 class _SeeingValue(_Seeing, ValueFunction):
@@ -69,7 +68,7 @@ class _SeeingValue(_Seeing, ValueFunction):
 def step_function(given: Callable[..., Any], role: str, *, text: bool = False) -> Function:
     """A user's function, whose inputs a study can supply."""
     function = (_SeeingValue if text else _Seeing)(given, role)
-    if others := function.needs - RESERVED - TIMES - set(_VIEWS):
+    if others := function.needs - RESERVED - TIMES - {SEEN, LIFE}:
         raise GemspyError(
             f"The function for the {role} asks for {listed(sorted(others))}. In a study it may ask "
             'for bl, status, history, life, seen, t, age and rng; a column is bl["name"].'
@@ -103,6 +102,7 @@ def step_law(given: Any, place: str) -> Timing:
     return law
 
 
+@np.errstate(all="ignore")
 def fires(law: Timing, scope: Scope, since: Value) -> Array:
     """The reading of its clock at which a law fires."""
     return law._reach(

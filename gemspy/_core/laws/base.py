@@ -8,8 +8,12 @@ import numpy as np
 from gemspy._core.arguments import Argument
 from gemspy._core.arrays import Array, Value, is_zero, pick, spread
 from gemspy._core.baseline import baseline_columns
-from gemspy._core.checks import GemspyError, as_numbers, as_times, unknown, warn
-from gemspy._core.functions import Restart
+from gemspy._core.checks import GemspyError, as_numbers, as_times, unknown
+from gemspy._core.functions.batch import Batch
+from gemspy._core.functions.expressions import Read, apply
+from gemspy._core.functions.forms import Unseen
+from gemspy._core.functions.function import Piece
+from gemspy._core.laws.integration import Factor, at_each_time
 from gemspy._core.laws.roots import first_crossing
 from gemspy._core.past import Past
 from gemspy._core.scope import TIMES, Scope, World
@@ -27,6 +31,8 @@ class Timing:
     _has_hazard = True
     #: Whether it is worth knowing a rival's time first.
     _costly = False
+    #: Whether its hazard can have no narrow peak between its breaks.
+    _smooth = False
     #: The arguments that may read a clock.
     _timed: ClassVar[tuple[str, ...]] = ()
 
@@ -109,9 +115,9 @@ class Timing:
         )
         world.baseline = baseline_columns(baseline, 1)
         scope = Scope(world, np.zeros(len(flat), np.intp), repr(self))
-        result: Array = patiently(lambda: spread(method(scope, flat), len(flat)))
-        for note in world.slow.values():
-            warn(note)
+        with np.errstate(all="ignore"):
+            result = spread(method(scope, flat), len(flat))
+        world.traces.findings.report()
         return result.reshape(np.shape(points)).copy()
 
     # The engine and the solver use what follows. Times are readings of the law's clock.
@@ -134,9 +140,24 @@ class Timing:
             "a Hazard function."
         )
 
+    def _factors(self) -> list[Factor]:
+        """The hazard as a product, to be integrated."""
+        return [self._pieces]
+
+    def _pieces(self, batch: Batch) -> Iterator[Piece]:
+        traces = batch.scope.world.traces
+        if (Timing, id(self)) not in traces.kept:
+            read = (Read if self._smooth else Unseen)(at_each_time, self._rate)
+            traces.kept[Timing, id(self)] = apply(read, traces.time)
+        yield batch, traces.kept[Timing, id(self)], np.inf
+
     def _breaks(self) -> Array:
         """Times at which the hazard is known to jump."""
         return np.empty(0) if self._inner is None else self._inner._breaks()
+
+    def _switches(self, scope: Scope, since: float, until: float) -> Array:
+        """Those, and the ones that one person's functions show between two times."""
+        return self._breaks() if self._inner is None else self._inner._switches(scope, since, until)
 
     def _details(self) -> list[str]:
         return [] if self._inner is None else [repr(self._inner)]
@@ -234,13 +255,3 @@ class Family(Timing):
 
     def _rate(self, scope: Scope, t: Array) -> Value:
         return self._hazard(t, *self._values(scope))
-
-
-def patiently(work: Callable[[], Any]) -> Any:
-    """Do work that calls users' functions, again if one is caught mixing people up."""
-    while True:
-        try:
-            with np.errstate(all="ignore"):
-                return work()
-        except Restart:
-            continue

@@ -8,10 +8,12 @@ import numpy as np
 from gemspy._core.arguments import NON_NEGATIVE, PROBABILITY, Argument, Given
 from gemspy._core.arrays import Array, Value, is_zero, pick, spread
 from gemspy._core.checks import GemspyError, is_number
+from gemspy._core.functions.operations import scaled
 from gemspy._core.laws.base import Family, Timing
 from gemspy._core.laws.fitted import from_lifelines
 from gemspy._core.laws.functional import Fixed, Integrated, Sampler, draw_ahead
-from gemspy._core.laws.parametric import DEEP
+from gemspy._core.laws.integration import Factor
+from gemspy._core.laws.gamma import DEEP
 from gemspy._core.scope import Scope
 from gemspy._core.streams import uniform
 
@@ -58,7 +60,7 @@ class Cure(Timing):
 
     def _reach(self, scope: Scope, since: Value, budget: Array, limit: Value) -> Array:
         if not self._has_hazard:
-            return draw_ahead(self._draw, scope, since)
+            return draw_ahead(self._draw, scope, since, self._draw(scope, since))
         uncured = self._uncured(scope, since)
         inner = np.where(uncured == 1, budget, -np.log1p(np.expm1(-budget) / uncured))
         return _reach_where_finite(self._inner, scope, since, inner, limit)
@@ -80,6 +82,9 @@ class _Ratio(Timing):
 
     def __repr__(self) -> str:
         return f"{self._inner!r} × {self._arguments['ratio']!r}"
+
+    def _factors(self) -> list[Factor]:
+        return [*self._inner._factors(), self._arguments["ratio"].pieces]
 
 
 class Scaled(_Ratio):
@@ -107,14 +112,10 @@ class TimeScaled(_Ratio, Integrated):
         given = (getattr(law, "_resolution", None) for law in timing._layers())
         self._resolution = min(filter(None, given), default=None)
 
-    def _rates(self, scope: Scope, t: Array) -> Array:
-        function = self._arguments["ratio"].function
-        assert function is not None
-        ratios = function.at_times(scope, t)
-        rates = np.array([spread(self._inner._rate(scope, row), len(scope)) for row in t])
-        # Two negatives must not pass for a valid hazard.
-        product: Array = np.where(ratios > 0, ratios * rates, ratios)
-        return product
+    def _rate(self, scope: Scope, t: Array) -> Value:
+        ratio = self._arguments["ratio"].function
+        assert ratio is not None
+        return scaled(ratio(scope, t), self._inner._rate(scope, t))
 
 
 class Frozen(Family):

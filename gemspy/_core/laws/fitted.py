@@ -9,6 +9,7 @@ import pandas as pd
 from gemspy._core.arguments import NON_NEGATIVE, Argument
 from gemspy._core.arrays import Array, Value, pick, spread
 from gemspy._core.checks import GemspyError, listed, plain
+from gemspy._core.functions.function import Routine
 from gemspy._core.laws.base import Family, Timing
 from gemspy._core.laws.parametric import (
     Exponential,
@@ -18,7 +19,6 @@ from gemspy._core.laws.parametric import (
     Weibull,
 )
 from gemspy._core.laws.piecewise import Piecewise
-from gemspy._core.routines import Routine
 from gemspy._core.scope import Scope
 
 

@@ -1,28 +1,21 @@
 """Laws that users give as a function: the hazard, its integral, or the waiting time itself."""
 
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from gemspy._core.arguments import DURATION, Argument, Given
 from gemspy._core.arrays import SAME_TIME, Array, Value, is_zero, pick, read_only, spread
 from gemspy._core.checks import GemspyError, as_times, is_number
-from gemspy._core.functions import Function
+from gemspy._core.functions.function import Function
 from gemspy._core.laws.base import Timing
-from gemspy._core.laws.march import FOREVER, Integrand, March
+from gemspy._core.laws.integration import Factor, Integrand, checked_total, integrate
+from gemspy._core.laws.march import FOREVER, RESOLUTION
 from gemspy._core.laws.roots import first_crossing
 from gemspy._core.laws.table import Table
-from gemspy._core.laws.trend import is_monotone
 from gemspy._core.scope import Scope
 
-#: The narrowest feature that is sure to be seen, as a share of the run's length.
-RESOLUTION = 1 / 200
-#: A panel's width in units of the resolution: its widest gap between nodes is 0.142.
-PANEL = 6.9
-#: The widest panel of a monotone hazard, in lengths of the run.
-_WIDE = 2
 _TRIES = 10_000
 
 
@@ -42,30 +35,19 @@ class _OfFunction(Timing):
         assert function is not None
         return function
 
-    def _refuse_noise(self, scope: Scope) -> None:
-        if self._function.unkeyed:
-            raise GemspyError(
-                f"The {self._function.role} of {scope.place} draws random numbers of its own, so "
-                "it cannot be integrated. Give it an argument rng and draw from that, or use "
-                "gp.Sampler if it returns a waiting time."
-            )
-
 
 class Integrated(Timing):
-    """A law that knows only its hazard, which is integrated numerically."""
+    """A law that knows only its hazard, which is integrated."""
 
     _costly = True
     _resolution: float | None = None
 
-    def _rates(self, scope: Scope, t: Array) -> Array:
-        """The hazard at times with a column per person."""
-        raise NotImplementedError
-
     def _integrand(self, scope: Scope) -> Integrand:
-        resolution = self._resolution or scope.world.span * RESOLUTION
-        if self._inner is not None:  # Another law's resolution says nothing about this function.
+        resolution = self._resolution
+        if resolution is not None and self._inner is not None:
+            # Another law's resolution says nothing about this function.
             resolution = min(resolution, scope.world.span * RESOLUTION)
-        return Integrand(self._rates, self._breaks(), resolution * PANEL)
+        return Integrand(self._factors(), self._rate, self._breaks(), resolution)
 
     def _table(self, scope: Scope, end: Value) -> Table | None:
         world = scope.world
@@ -80,43 +62,36 @@ class Integrated(Timing):
         end = scope.world.to - scope.origin
         table = self._table(scope, end)
         if table is None:
-            return self._marched(scope, since, end, budget, limit)
+            return self._integrated(scope, since, end, budget, limit)
         times = table.reach(since, budget, end)
-        rest = np.flatnonzero(np.isnan(times))
-        if len(rest):
-            since, end, limit = (pick(value, rest) for value in (since, end, limit))
-            march = March(self._integrand(scope), scope.take(rest), since, end, budget[rest], limit)
-            times[rest] = march.run().times
+        if len(rest := np.flatnonzero(np.isnan(times))):
+            some = (pick(value, rest) for value in (since, end, budget, limit))
+            times[rest] = self._integrated(scope.take(rest), *some)
+        return times
+
+    def _integrated(
+        self, scope: Scope, since: Value, end: Value, budget: Array, limit: Value
+    ) -> Array:
+        integrand = self._integrand(scope)
+        times, faults = integrate(integrand, scope, since, end, budget, limit)
+        if len(who := np.flatnonzero(faults == faults)):
+            times[who] = scope.postpone(who, faults[who], integrand.refuse)
         return times
 
     def _spent(self, scope: Scope, since: Value, until: Array) -> Value:
         table = self._table(scope, np.maximum(until, scope.world.to - scope.origin))
-        totals = np.full(len(scope), np.nan) if table is None else table.spent(since, until)
-        rest = np.flatnonzero(np.isnan(totals))
-        if len(rest):
-            totals[rest] = self._marched(scope.take(rest), pick(since, rest), until[rest])
+        if table is None:
+            return checked_total(self._integrand(scope), scope, since, until)
+        totals = table.spent(since, until)
+        if len(rest := np.flatnonzero(np.isnan(totals))):
+            some = (pick(value, rest) for value in (since, until))
+            totals[rest] = checked_total(self._integrand(scope), scope.take(rest), *some)
         return totals
 
-    def _plain(self, scope: Scope, since: Value, end: Value) -> Array:
-        """For whom the hazard is known to have no peak or dip between two times."""
-        return np.zeros(len(scope), bool)
-
-    def _marched(
-        self, scope: Scope, since: Value, end: Value, budget: Value = None, limit: Value = np.inf
-    ) -> Array:
-        """Each person's time of spending a budget; without one, their total."""
-        close, results = self._integrand(scope), np.empty(len(scope))
-        plain = self._plain(scope, since, end) & (close.step < np.inf)
-        wide = replace(close, step=max(close.step, scope.world.span * _WIDE), opening=close.step)
-        for integrand, chosen in ((close, ~plain), (wide, plain)):
-            if len(who := np.flatnonzero(chosen)):
-                some = (pick(value, who) for value in (since, end, budget, limit))
-                march = March(integrand, scope.take(who), *some).run()
-                results[who] = march.totals if budget is None else march.times
-        return results
-
-    def _rate(self, scope: Scope, t: Array) -> Value:
-        return self._rates(scope, t[None])[0]
+    def _switches(self, scope: Scope, since: float, until: float) -> Array:
+        found = [self._breaks()]
+        integrate(self._integrand(scope), scope, since, until, switches=found)
+        return np.unique(np.concatenate(found))
 
 
 class Hazard(_OfFunction, Integrated):
@@ -128,12 +103,11 @@ class Hazard(_OfFunction, Integrated):
         Asks by argument name for what it needs: ``t``, ``bl``, ``history``, ``status``, ``rng``,
         ``age``, ``time`` and parameters.
     breakpoints : sequence of float, optional
-        Times at which the hazard jumps or bends. They save time, and are needed only around a
-        feature narrower than the resolution.
+        Times at which the hazard jumps or bends. They are found without this, unless the function
+        has to be called person by person.
     resolution : float, optional
-        The width of the narrowest peak or dip that must not be missed; by default 1/200 of the
-        run's length. A larger value makes a smooth hazard faster. A formula that plainly only
-        rises or only falls is recognised, and is fast without it.
+        For such a function, the width of the narrowest peak or dip that must not be missed; by
+        default at most 1/200 of the run's length.
     """
 
     def __init__(
@@ -157,15 +131,15 @@ class Hazard(_OfFunction, Integrated):
     def _breaks(self) -> Array:
         return self._breakpoints
 
-    def _rates(self, scope: Scope, t: Array) -> Array:
-        self._refuse_noise(scope)
-        return self._function.at_times(scope, t)
+    def _factors(self) -> list[Factor]:
+        return [self._function.pieces]
 
-    def _plain(self, scope: Scope, since: Value, end: Value) -> Array:
-        return is_monotone(self._function, scope, since, end)
+    def _rate(self, scope: Scope, t: Array) -> Value:
+        rate = self._function(scope, t)
+        self._function.refuse_own_draws(scope)
+        return rate
 
     def _is_steady(self, scope: Scope) -> bool:
-        self._refuse_noise(scope)
         return not scope.world.changes_with_time(self._function.needs)
 
     def _reach(self, scope: Scope, since: Value, budget: Array, limit: Value) -> Array:
@@ -181,6 +155,7 @@ class Hazard(_OfFunction, Integrated):
 
     def _steady_rate(self, scope: Scope, since: Value) -> Value:
         rate = self._function(scope)
+        self._function.refuse_own_draws(scope)
         _refuse_invalid(rate, "hazard", scope, since)
         return np.abs(rate)
 
@@ -200,16 +175,22 @@ class CumulativeHazard(_OfFunction):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function, "cumulative hazard")
 
-    def _total(self, scope: Scope, t: Value) -> Array:
-        self._refuse_noise(scope)
+    def _total(self, scope: Scope, t: Value, *, strict: bool = True) -> Array:
+        """Unless ``strict``, it is infinite where it has no valid value, so a search ends there."""
         # Formulas with log(t) have no value at 0 itself.
         t = spread(np.maximum(t, 1e-300), len(scope))
-        total = spread(self._function(scope, t), len(scope))
-        _refuse_invalid(total, "cumulative hazard", scope, t)
-        return total
+        total = spread((self._function if strict else self._function.or_nan)(scope, t), len(scope))
+        self._function.refuse_own_draws(scope)
+        if strict:
+            _refuse_invalid(total, "cumulative hazard", scope, t)
+        return total if strict else np.where(total >= -1e-14, total, np.inf)
 
-    def _rise(self, scope: Scope, before: Array, t: Array) -> Array:
-        after = self._total(scope, t)
+    def _refuse(self, scope: Scope, time: float) -> NoReturn:
+        self._total(scope, time)
+        raise AssertionError("it was invalid a moment ago")
+
+    def _rise(self, scope: Scope, before: Array, t: Array, *, strict: bool = True) -> Array:
+        after = self._total(scope, t, strict=strict)
         falls = np.flatnonzero(after < before * (1 - 1e-9) - 1e-14)
         if len(falls):
             raise GemspyError(
@@ -222,13 +203,21 @@ class CumulativeHazard(_OfFunction):
         before = self._total(scope, since)
         end = spread(np.minimum(scope.world.to - scope.origin, FOREVER), len(scope))
         times = first_crossing(
-            lambda t, who: self._rise(scope.take(who), before[who], t), budget, since, end
+            lambda t, who: self._rise(scope.take(who), before[who], t, strict=False),
+            budget,
+            since,
+            end,
         )
         # The search looks at few times, so follow the longest wait closely for a fall.
         stop = np.minimum(times, end)
         who = np.full(400, np.argmax(stop - since))
         grid = np.linspace(spread(since, len(scope))[who[0]], stop[who[0]], 401)
-        self._spent(scope.take(who), grid[:-1], grid[1:])
+        one = scope.take(who)
+        self._rise(one, self._total(one, grid[:-1], strict=False), grid[1:], strict=False)
+        if len(who := np.flatnonzero(times < np.inf)):
+            valid = spread(self._function.or_nan(scope.take(who), times[who]) >= -1e-14, len(who))
+            if len(who := who[~valid]):
+                times[who] = scope.postpone(who, times[who], self._refuse)
         return np.where(before < np.inf, times, since)
 
     def _spent(self, scope: Scope, since: Value, until: Array) -> Value:
@@ -256,10 +245,10 @@ class Sampler(_OfFunction):
         return spread(self._arguments["function"](scope, since), len(scope)).astype(float)
 
     def _reach(self, scope: Scope, since: Value, budget: Array, limit: Value) -> Array:
-        if "rng" in self._function.needs or self._function.unkeyed:
-            return draw_ahead(self._draw, scope, since)
-        times: Array = np.maximum(self._draw(scope, since), since)
-        return times
+        times = self._draw(scope, since)
+        if "rng" in self._function.needs or self._function.draws_elsewhere(scope):
+            return draw_ahead(self._draw, scope, since, times)
+        return np.asarray(np.maximum(times, since))
 
 
 class Fixed(Timing):
@@ -282,9 +271,10 @@ class Fixed(Timing):
         return np.where(until * (1 + SAME_TIME) >= self._arguments["time"](scope), np.inf, 0.0)
 
 
-def draw_ahead(draw: Callable[[Scope, Value], Array], scope: Scope, since: Value) -> Array:
-    """Condition a sampler on its time lying ahead, by drawing again on further streams."""
-    times = draw(scope, since)
+def draw_ahead(
+    draw: Callable[[Scope, Value], Array], scope: Scope, since: Value, times: Array
+) -> Array:
+    """Condition a sampler's times on lying ahead, by drawing again on further streams."""
     behind = np.empty(0, np.intp) if is_zero(since) else np.flatnonzero(times < since)
     for attempt in range(_TRIES):
         if not len(behind):
@@ -293,7 +283,8 @@ def draw_ahead(draw: Callable[[Scope, Value], Array], scope: Scope, since: Value
         if attempt == 100 and len(behind) > 1:
             # The hardest case first, so that a hopeless one fails soon.
             hardest = behind[[np.argmax(spread(since, len(times))[behind])]]
-            draw_ahead(draw, scope.take(hardest), pick(since, hardest))
+            one, its = scope.take(hardest), pick(since, hardest)
+            draw_ahead(draw, one, its, draw(one, its))
         again = scope.take(behind)
         again.occurrence = np.add(again.occurrence, (attempt + 1) << 32, dtype=np.int64)
         times[behind] = draw(again, pick(since, behind))

@@ -40,6 +40,8 @@ class LifeTable(Family):
         Whether the hazard is constant within an interval, or deaths are spread evenly over it.
     """
 
+    _smooth = True
+
     def __init__(
         self,
         ages: Any,

@@ -1,51 +1,85 @@
-"""Integrating a hazard function forwards in time, each person with panels of their own.
+"""Integrating a smooth piece of a hazard forwards in time, each person with panels of their own.
 
-A panel is accepted if its polynomial is good enough. If not, a jump in it is located by bisection
-and stepped over, a singularity at its start is taken as a power of time, and otherwise it shrinks.
+A panel is accepted if its polynomial is good enough, and nothing can hide between its nodes. If
+not, a singularity at its start is taken as a power of time, a jump in a function that could not be
+followed is located by bisection and stepped over, and otherwise it shrinks.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from gemspy._core.arrays import Array, Value, pick, spread
+from gemspy._core.arrays import Array, Value, pick
 from gemspy._core.checks import GemspyError
+from gemspy._core.functions.batch import Batch
+from gemspy._core.functions.bounds import bounds_of
+from gemspy._core.functions.expressions import TIME, Read, in_order
+from gemspy._core.functions.forms import Form, Unseen
+from gemspy._core.functions.operations import Smooth
 from gemspy._core.laws import panels
 from gemspy._core.scope import Scope
 
 #: The error allowed in a panel, as a share of the hazard that is to be gathered.
 TOLERANCE = 3e-7
-_FLOOR = 1e-14
+FLOOR = 1e-14
 #: Stands for an infinite hazard, so that sums stay finite.
 _CERTAIN = 1e250
 #: With no horizon, what has not fired by this time never does.
 FOREVER = 1e15
-_MOST_PANELS = 30_000
+#: In a function that cannot be followed, the narrowest peak that is sure to be seen, as a share of
+#: the run's length.
+RESOLUTION = 1 / 200
+#: A panel's width in units of the resolution: its widest gap between nodes is 0.142.
+_PANEL = 6.9
+_MOST_PANELS = 100_000
 _NUDGE = 1e-13
+#: So many people's panels stay in the processor's cache.
+_CHUNK = 2**13
+_COLUMNS = "who people a end limit budget allowance got width boldness first wall beyond".split()  # noqa: SIM905
 
 
-@dataclass(frozen=True)
-class Integrand:
-    """A hazard function, and how finely to read it."""
+class Curve:
+    """A form on each person's piece of time. A table is cheap, so it looks ``finer``."""
 
-    #: Maps a scope and times with a column per person to the hazards.
-    rate: Callable[[Scope, Array], Array]
-    breaks: Array
-    #: The widest panel, or infinity if that is to grow with time.
-    step: float
-    #: The width that stands for the widest where the clock has just been set, if that is less.
-    opening: float = np.inf
+    def __init__(self, form: Form, batch: Batch, resolution: float | None, *, finer: bool) -> None:
+        self.term, self.batch, self.time = form.term, batch, batch.scope.world.traces.time
+        operations = [node.operation for node in in_order([self.term], TIME)]
+        #: Whether a part of it is known only by its values, and whether one may jump.
+        self.unseen = any(isinstance(one, Unseen) for one in operations)
+        self.may_jump = any(isinstance(one, Read | Smooth) for one in operations)
+        self.safe_length = batch.value(form.safe_length)
+        self.resolution, self.width = resolution, _PANEL / (4 if finer else 1)
+
+    def at(self, who: Array, t: Array) -> Array:
+        """Its values at times with a column for each of these people."""
+        values = Batch(self.batch, {self.time: t}, who).value(self.term)
+        return values if np.shape(values) == t.shape else np.broadcast_to(values, t.shape)
+
+    def hidden(self, who: Array, since: Array, until: Array) -> Value:
+        """How far it may stray from what its values at the nodes of these panels show."""
+        doubtful = np.flatnonzero(~(until - since <= pick(self.safe_length, who)))
+        if not len(doubtful):
+            return 0.0
+        hidden, since, until = np.zeros(len(who)), since[doubtful], until[doubtful]
+        some = Batch(self.batch, {self.time: until}, who[doubtful])
+        hidden[doubtful] = bounds_of(self.term, some, self.time, since, until).hidden
+        return np.nan_to_num(hidden, nan=np.inf, posinf=np.inf, copy=False)
 
     def widest(self, t: Array) -> Value:
         """The widest panel that may start at a time."""
-        if self.step < np.inf:
-            return self.step
-        return np.where(t < 1e4, np.maximum(t, 1) / 30, t / 4)
+        span = self.batch.scope.world.span
+        if not self.unseen:
+            return np.inf
+        if self.resolution is not None:
+            return self.resolution * self.width
+        if span == np.inf:
+            return np.where(t < 1e4, np.maximum(t, 1), 7 * t) * (RESOLUTION * self.width)
+        # The first years of a long run are read as closely as those of a short one.
+        return np.clip(2 * t, min(10, span), span) * (RESOLUTION * self.width)
 
 
-class Pieces(NamedTuple):
+class Panels(NamedTuple):
     """Accepted panels. Where ``power`` is not NaN, the integral is that power of time."""
 
     who: Array
@@ -56,136 +90,159 @@ class Pieces(NamedTuple):
     values: Array
 
 
+def too_rough(scope: Scope, time: float) -> NoReturn:
+    """Give up on a function."""
+    raise GemspyError(
+        f"The hazard of {scope.place} is too rough to integrate near t = {time:.6g}. It must give "
+        "the same value each time it is asked; if it has many thousands of steps, use gp.Piecewise."
+    )
+
+
 class March:
-    """One integration, for all the people of a scope.
+    """One integration of a curve, for some of its people.
 
     Parameters
     ----------
-    integrand, scope
-        What is integrated, and for whom.
     since, end
-        Where to start, and the time past which the function is never called.
-    budget
-        Stop on gathering this much. With None, go on to the end.
+        Where to start, and the time past which the curve is never read.
+    budget, whole
+        If it ``aims``, it stops on gathering the budget, which is what is left of the whole.
     limit
-        Stop after the panel that passes this time. It cuts no panel short, so a rival's time
-        does not change a result.
+        Stop after the panel that passes this time.
+    signed
+        Whether the curve may be negative.
     keep
-        Keep the panels, and give people up on meeting an invalid hazard instead of raising.
+        Keep the panels, and count a hard case as a fault.
     """
 
     def __init__(
         self,
-        integrand: Integrand,
-        scope: Scope,
-        since: Value,
-        end: Value,
-        budget: Array | None = None,
-        limit: Value = np.inf,
-        keep: bool = False,
+        curve: Curve,
+        people: Array,
+        since: Array,
+        budget: Array,
+        whole: Array,
+        limit: Value,
+        end: Array,
+        *,
+        aims: bool,
+        signed: bool,
+        keep: bool,
     ) -> None:
-        n = len(scope)
-        self.integrand, self.scope, self.keep = integrand, scope, keep
+        n = len(people)
+        self.curve, self.people, self.aims, self.keep = curve, people, aims, keep
+        self.least = -_CERTAIN if signed else -FLOOR
         self.times, self.totals = np.full(n, np.inf), np.zeros(n)
-        self.failed = np.zeros(n, bool)
-        self.pieces: list[Pieces] = []
+        #: The first time at which the curve has no valid value, or NaN.
+        self.faults = np.full(n, np.nan)
+        self.panels: list[Panels] = []
         self._crossings: list[tuple[Array, ...]] = []
-        self._aims = budget is not None
-        self.who = np.arange(n)
-        self.a = spread(since, n).astype(float)
-        self.end = spread(np.minimum(end, FOREVER), n) * (1 - _NUDGE)
+        self.who, self.a, self.end = np.arange(n), since.copy(), end * (1 - _NUDGE)
         self.limit = np.minimum(self.end, limit)
-        self.budget = np.full(n, np.inf) if budget is None else budget
-        self.got = np.zeros(n)
+        self.budget, self.allowance, self.got = budget, TOLERANCE * whole, np.zeros(n)
         # Most trouble is near the start, where people's clocks have just been set.
-        self.width = np.minimum(integrand.widest(self.a), integrand.opening + self.a) / 4
+        self.width = np.minimum(curve.widest(since) / 4, 8 + since)
+        # Where the error is falling off after a rough start, the next panel can be bolder.
+        self.boldness = np.full(n, 1.2)
         # The hazard at a, or NaN at the start and after a jump.
         self.first = np.full(n, np.nan)
         # Panels stop at the wall, and go on from just beyond it.
-        self.wall, self.beyond = self._next_break(self.a, self.end)
+        self.wall, self.beyond = self.end.copy(), self.end.copy()
         self._retain(np.flatnonzero(self.a < self.limit))
 
+    @classmethod
+    def in_chunks(
+        cls, curve: Curve, *values: Value, **options: bool
+    ) -> Iterator[tuple[slice, "March"]]:
+        """Finished integrations for all the people of a curve."""
+        everybody = np.arange(len(curve.batch))
+        for low in range(0, len(everybody), _CHUNK):
+            some = slice(low, low + _CHUNK)
+            yield (
+                some,
+                cls(curve, everybody[some], *(pick(v, some) for v in values), **options).run(),
+            )
+
     def run(self) -> "March":
-        """Fill in ``times`` (with a budget) or ``totals``."""
+        """Fill in ``times``, ``totals`` and ``faults``."""
         for count in range(_MOST_PANELS):
             if not len(self.who):
                 self._finish()
                 return self
-            self.scope.world.heed_stop()
+            self.curve.batch.scope.world.heed_stop()
             if count == 400 and self.keep:
                 # Probably a pole that nobody reaches. Whoever does is integrated alone.
-                self.failed[self.who] = True
+                self.faults[self.who] = self.a
                 return self
             if count == 1000 and len(self.who) > 1:
                 self._scout()
             self._advance()
-        raise GemspyError(
-            f"The hazard of {self.scope.place} is too rough to integrate near t = "
-            f"{self.a[0]:.6g}. It must give the same value each time it is asked; if it has "
-            "thousands of steps, use gp.Piecewise."
-        )
+        too_rough(self.curve.batch.scope, self.a[0])
 
     def _scout(self) -> None:
         """Let one person find out whether this will ever end, before all pay for it."""
-        one = np.zeros(1, np.intp)
-        budget = self.budget[one] if self._aims else None
-        scope = self.scope.take(one)
-        March(self.integrand, scope, self.a[one], self.end[one], budget, self.limit[one]).run()
-
-    def _next_break(self, a: Array, end: Array) -> tuple[Array, Array]:
-        breaks = self.integrand.breaks
-        if not len(breaks):
-            return end.copy(), end.copy()
-        ahead = np.append(breaks, np.inf)[np.searchsorted(breaks * (1 - _NUDGE), a, "right")]
-        return np.minimum(ahead * (1 - _NUDGE), end), ahead
+        given = (self.people, self.a, self.budget, self.budget, self.limit, self.end)
+        options = {"aims": self.aims, "signed": self.least < -FLOOR, "keep": False}
+        March(self.curve, *(column[:1] for column in given), **options).run()
 
     def _retain(self, which: Array) -> None:
-        if len(which) == len(self.who):
-            return
-        self.scope = self.scope.take(which)
-        for name in "who a end limit budget got width first wall beyond".split():  # noqa: SIM905
-            setattr(self, name, getattr(self, name).take(which))
+        if len(which) < len(self.who):
+            for name in _COLUMNS:
+                setattr(self, name, getattr(self, name).take(which))
 
     def _rate(self, which: Array, t: Array) -> Array:
-        scope = self.scope if len(which) == len(self.who) else self.scope.take(which)
-        values: Array = np.minimum(self.integrand.rate(scope, np.atleast_2d(t)), _CERTAIN)
-        return values.reshape(t.shape)
+        values: Array = np.minimum(self.curve.at(self.people[which], t), _CERTAIN)
+        return values
 
     def _allowed(self, which: Value, area: Value) -> Value:
-        if self._aims:
-            return TOLERANCE * self.budget[which] + 1e-13 * area
-        return TOLERANCE / 10 * (self.got[which] + area) + _FLOOR
+        if self.aims:
+            return self.allowance[which] + 1e-13 * area
+        return TOLERANCE / 10 * (np.abs(self.got[which]) + np.abs(area)) + FLOOR
 
     def _advance(self) -> None:
         a, n = self.a, len(self.who)
         right = np.minimum(a + self.width, self.wall)
         h = right - a
-        t = panels.NODES[1:, None] * h
+        t = panels.NODES[:, None] * h
         t += a
+        t[0] += self._nudge(a, h)
         t[-1] = right
-        values = np.empty((9, n))
-        values[1:] = self.integrand.rate(self.scope, t)
-        values[0] = self.first
         fresh = np.flatnonzero(np.isnan(self.first))
-        if len(fresh):
-            values[0, fresh] = self._rate(fresh, a[fresh] + self._nudge(a[fresh], h[fresh]))
-        valid: Value = True
-        if not (values.min() >= -_FLOOR and values.max() <= _CERTAIN):
+        values = np.empty((len(t), n))
+        if len(fresh) == n or not self.curve.unseen:
+            values[:] = self.curve.at(self.people, t)
+        else:
+            values[0], values[1:] = self.first, self.curve.at(self.people, t[1:])
+            if len(fresh):
+                values[0, fresh] = self._rate(fresh, t[0, fresh])
+        hidden, valid = self.curve.hidden(self.people, t[0], right), np.True_
+        if not (values.min() >= self.least and values.max() < _CERTAIN):
+            valid = values.min(axis=0) >= self.least
+            if self.least < -FLOOR:
+                valid &= values.max(axis=0) < _CERTAIN
             np.minimum(values, _CERTAIN, out=values)
-            valid = values.min(axis=0) >= -_FLOOR
+            hidden = np.where(values[0] == _CERTAIN, 0, hidden)
         area, error = panels.mean_and_error(values)
         area *= h
-        error *= h
-        excess = error / self._allowed(slice(None), area)
+        allowed = self._allowed(slice(None), area) / h
+        excess = error / allowed
+        if np.ndim(hidden):
+            # Nothing is known of how fast that falls with the width, so the panel is halved.
+            excess = np.where(hidden > allowed, np.maximum(excess, 8.0), excess)
         good = (excess <= 1) & valid
-        widest = self.integrand.widest(right)
-        unsettled = np.flatnonzero(~good | (self.width < widest))
-        self.width[unsettled] = np.minimum(
-            h[unsettled] * _growth(excess[unsettled]), pick(widest, unsettled)
-        )
+        # Boldness that fails grows back only slowly, so a steady wave is not overshot every time.
+        self.boldness = np.where(good, np.minimum(self.boldness + 0.01, 1.2), self.boldness)
+        self.boldness[~good & (self.got != 0) & (excess < 30)] = 0.78
+        factor = np.where(good, self.boldness, 0.7) / np.sqrt(np.sqrt(np.sqrt(excess)))
+        self.width = np.minimum(h * np.clip(factor, 0.1, 8), self.curve.widest(right))
         power = None
         if not good.all():
-            power = self._mend(np.flatnonzero(~good), good, values, area, right, fresh)
+            plain = valid & (h > 1e-14 * a + 1e-290) & ~np.isnan(self.first)
+            odd = ~good if self.curve.may_jump else ~good & ~plain
+            power = np.full(n, np.nan)
+            if odd.any():
+                self._mend(np.flatnonzero(odd), good, values, area, right, power)
+            area[~good] = 0
         self._accept(good, values, area, right, power)
 
     @staticmethod
@@ -202,8 +259,8 @@ class March:
         if self.keep:
             kept = np.flatnonzero(good)
             powers = np.full(len(kept), np.nan) if power is None else power[kept]
-            self.pieces.append(
-                Pieces(
+            self.panels.append(
+                Panels(
                     self.who[kept], a[kept], (right - a)[kept], area[kept], powers, values[:, kept]
                 )
             )
@@ -232,63 +289,52 @@ class March:
         over = np.flatnonzero((self.a >= self.wall) & going)
         if len(over):
             self.a[over], self.first[over] = self.beyond[over], np.nan
-            self.wall[over], self.beyond[over] = self._next_break(self.a[over], self.end[over])
-            self.width[over] = self.integrand.widest(self.a[over])
+            self.wall[over] = self.beyond[over] = self.end[over]
+            self.width[over] = np.minimum(self.curve.widest(self.a[over]), 8 + self.a[over])
             going[over] = self.a[over] < self.limit[over]
-        if not self._aims:
-            self.totals[self.who] = got
+        self.totals[self.who] = got
         self._retain(np.flatnonzero(going))
 
     def _mend(
-        self, bad: Array, good: Array, values: Array, area: Array, right: Array, fresh: Array
-    ) -> Array:
+        self, bad: Array, good: Array, values: Array, area: Array, right: Array, power: Array
+    ) -> None:
         """Deal with rejected panels, and accept those that can be replaced on the spot."""
-        power = np.full(len(good), np.nan)
         a, f = self.a[bad], values.take(bad, 1)
         h = right[bad] - a
         least = h <= 1e-14 * a + 1e-290
-        invalid = ~(f.min(axis=0) >= -_FLOOR)
+        wrong = ~(f >= self.least) | ((f == _CERTAIN) & (self.least < -FLOOR))
+        invalid = wrong.any(axis=0)
         if invalid.any():
-            self._meet_invalid(bad[invalid], f[:, invalid], h[invalid], least[invalid])
+            self._meet_invalid(bad[invalid], wrong[:, invalid].argmax(axis=0), h[invalid])
         # As narrow as floats allow: this is the side of a pole, which holds next to nothing.
         floor = bad[least & ~invalid]
         values[:, floor] = values[:, floor].min(axis=0)
         area[floor], good[floor] = values[0, floor] * (right - self.a)[floor], True
         self.width[floor] = 1e-13 * self.a[floor] + 1e-289
         rough = ~least & ~invalid
-        starting = np.zeros(len(good), bool)
-        starting[fresh] = True
-        pole = rough & starting[bad] & (f[0] > 8 * f[1]) & (f[1] >= f[2])
+        size = np.abs(f[:3])
+        pole = rough & np.isnan(self.first[bad]) & (size[0] > 8 * size[1]) & (size[1] >= size[2])
         if pole.any():
             which = bad[pole]
             width, area[which], power[which], values[-1, which] = self._head(which, h[pole])
             right[which], good[which], self.width[which] = a[pole] + width, True, 2 * width
-        self._find_jumps(bad[rough & ~pole], f.compress(rough & ~pole, 1), h[rough & ~pole])
-        area[~good] = 0
-        return power
+        if self.curve.may_jump:
+            self._find_jumps(bad[rough & ~pole], f.compress(rough & ~pole, 1), h[rough & ~pole])
 
-    def _meet_invalid(self, which: Array, f: Array, h: Array, least: Array) -> None:
-        """Creep up on a NaN or negative hazard: it is an error only if somebody gets there."""
-        node = (~(f >= -_FLOOR)).argmax(axis=0)
+    def _meet_invalid(self, which: Array, node: Array, h: Array) -> None:
+        """Creep up on a NaN or negative hazard: it is a fault only where somebody gets there."""
+        a = self.a[which]
         self.width[which] = h * panels.NODES[np.maximum(node - 1, 0)] + (node == 1) * h / 16
-        there = np.flatnonzero(least | (node == 0) | (h < 1e-12 * self.width.max()))
-        if self.keep:
-            self.failed[self.who[which]], self.limit[which] = True, -np.inf
-        elif len(there):
-            i = there[0]
-            value = f[node[i], i]
-            raise GemspyError(
-                f"The hazard of {self.scope.place} is "
-                f"{'NaN' if np.isnan(value) else f'negative ({value:.3g})'} at t = "
-                f"{self.a[which[i]] + h[i] * panels.NODES[node[i]]:.6g}, for "
-                f"{self.scope.person(which[i])}. It must be a number, 0 or more, at every time "
-                "that a person can reach."
-            )
+        there = np.flatnonzero((node == 0) | (h < 1e-13 * (a + 1)) | self.keep)
+        times = a + np.where(node == 0, self._nudge(a, h), h * panels.NODES[node])
+        self.faults[self.who[which[there]]], self.limit[which[there]] = times[there], -np.inf
 
     def _head(self, which: Array, h: Array) -> tuple[Array, Array, Array, Array]:
         """The widest start of a panel that follows a power of time: width, area, power, hazard."""
         a = self.a[which]
-        width, area, power, last = h / 8, np.zeros(len(a)), np.ones(len(a)), np.zeros(len(a))
+        # A few values must not stand for a stretch in which a peak could hide.
+        width = h / np.where(pick(self.curve.safe_length, self.people[which]) >= h, 8, 1e6)
+        area, power, last = np.zeros(len(a)), np.ones(len(a)), np.zeros(len(a))
         closest = 4 * np.spacing(a) + 1e-200
         todo = np.arange(len(a))
         while len(todo):
@@ -305,11 +351,12 @@ class March:
             endless = done & (~(powers[0] > 1e-6) | (f[0] == _CERTAIN)) & (f[0] > 0)
             if (endless & (origin == 0)).any() and not self.keep:
                 raise GemspyError(
-                    f"The hazard of {self.scope.place} has no finite integral from t = 0, so "
-                    "everybody would leave at once. It may grow like t**-0.99, but not like 1/t."
+                    f"The hazard of {self.curve.batch.scope.place} has no finite integral from "
+                    "t = 0, so everybody would leave at once. It may grow like t**-0.99, but not "
+                    "like 1/t."
                 )
             if self.keep:
-                self.failed[self.who[which[todo[endless]]]] = True
+                self.faults[self.who[which[todo[endless]]]] = origin[endless]
             width[todo] = np.where(done, offsets[0], w / 8)
             area[todo] = np.where(endless, _CERTAIN, np.nan_to_num(areas[0]))
             power[todo], last[todo] = np.where(powers[0] > 1e-6, powers[0], 1), f[0]
@@ -329,7 +376,11 @@ class March:
         small = self._allowed(which, 0.0) / 10
         while len(which):
             middle = (lo + hi) / 2
-            done = ((hi - lo) * np.maximum(f_lo, f_hi) < small) | (middle <= lo) | (middle >= hi)
+            done = (
+                ((hi - lo) * np.abs([f_lo, f_hi]).max(axis=0) < small)
+                | (middle <= lo)
+                | (middle >= hi)
+            )
             ends = which[done]
             self.wall[ends], self.beyond[ends], self.width[ends] = lo[done], hi[done], h[done]
             value = self._rate(which, middle)
@@ -360,12 +411,3 @@ def share_reached(coefficients: Array, area: Array, power: Array, level: Array) 
     share = panels.solve(coefficients, level, area)
     share[heads] = (level[heads] / area[heads]) ** (1 / power[heads])
     return share
-
-
-def _growth(excess: Array) -> Array:
-    """The factor on a panel's width after an error of so many tolerances; errors go as h**8."""
-    factor: Array = np.sqrt(np.sqrt(np.sqrt(excess)))
-    np.divide(0.8, factor, out=factor)
-    # Where the error is falling off after a rough start, the next panel can be bolder.
-    factor *= np.where(excess <= 1, 1.5, 0.8)
-    return np.clip(factor, 0.1, 8, out=factor)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from gemspy._core.laws.gamma import DEEP, gamma_point, gamma_tail
 from gemspy._core.arguments import (
     NON_NEGATIVE,
     POSITIVE,
@@ -18,10 +19,8 @@ from gemspy._core.arguments import (
 from gemspy._core.arrays import Array, Value, is_zero, pick
 from gemspy._core.checks import GemspyError
 from gemspy._core.laws.base import Family
+from gemspy._core.laws.integration import Factor
 from gemspy._core.scope import Scope
-
-#: Beyond this cumulative hazard, survival is about to underflow.
-DEEP = 600.0
 
 
 class Exponential(Family):
@@ -39,6 +38,9 @@ class Exponential(Family):
     def _hazard(self, t: Value, *values: Any) -> Value:
         return values[0]
 
+    def _factors(self) -> list[Factor]:
+        return [self._arguments["rate"].pieces]
+
     def _reach(self, scope: Scope, since: Value, budget: Array, limit: Value) -> Array:
         wait: Array = budget / np.abs(self._values(scope)[0])  # abs, for the sake of -0.0
         return wait if is_zero(since) else wait + since
@@ -55,6 +57,8 @@ class Weibull(Family):
     shape, scale : float, str or function
         Both positive.
     """
+
+    _smooth = True
 
     def __init__(self, shape: Given, scale: Given) -> None:
         super().__init__(Argument(shape, "shape", POSITIVE), Argument(scale, "scale", POSITIVE))
@@ -155,6 +159,8 @@ class Gompertz(Family):
         The hazard at 0.
     """
 
+    _smooth = True
+
     def __init__(self, shape: Given, rate: Given) -> None:
         super().__init__(Argument(shape, "shape", REAL), Argument(rate, "rate", NON_NEGATIVE))
 
@@ -184,6 +190,8 @@ class LogNormal(Family):
         The mean and standard deviation of the logarithm.
     """
 
+    _smooth = True
+
     def __init__(self, meanlog: Given, sdlog: Given) -> None:
         super().__init__(Argument(meanlog, "meanlog", REAL), Argument(sdlog, "sdlog", POSITIVE))
 
@@ -209,6 +217,8 @@ class LogLogistic(Family):
         Both positive. The scale is the median.
     """
 
+    _smooth = True
+
     def __init__(self, shape: Given, scale: Given) -> None:
         super().__init__(Argument(shape, "shape", POSITIVE), Argument(scale, "scale", POSITIVE))
 
@@ -226,6 +236,8 @@ class LogLogistic(Family):
 
 class _GammaLike(Family):
     """A family whose closed inverse works on survival, and so not deep in the tail."""
+
+    _smooth = True
 
     def _shallow_inverse(self, total: Array, *values: Any) -> Array:
         raise NotImplementedError
@@ -262,7 +274,7 @@ class Gamma(_GammaLike):
         return [shape, second if "rate" in self._arguments else 1 / second]
 
     def _cumulative(self, t: Value, *values: Any) -> Value:
-        return _gamma_tail(values[0], t * values[1], True)
+        return gamma_tail(values[0], t * values[1], True)
 
     def _hazard(self, t: Value, *values: Any) -> Value:
         shape, rate = values
@@ -270,7 +282,7 @@ class Gamma(_GammaLike):
         return rate * np.exp(density + self._cumulative(t, *values))
 
     def _shallow_inverse(self, total: Array, *values: Any) -> Array:
-        t: Array = _gamma_point(values[0], total, True) / values[1]
+        t: Array = gamma_point(values[0], total, True) / values[1]
         return t
 
 
@@ -299,7 +311,7 @@ class GeneralizedGamma(_GammaLike):
 
     def _cumulative(self, t: Value, *values: Any) -> Value:
         w, (normal, q) = (np.log(t) - values[0]) / values[1], self._split(values[2])
-        total = _gamma_tail(1 / q**2, np.exp(q * w) / q**2, q > 0)
+        total = gamma_tail(1 / q**2, np.exp(q * w) / q**2, q > 0)
         return np.where(normal, -special.log_ndtr(-w), total) if normal.any() else total
 
     def _hazard(self, t: Value, *values: Any) -> Value:
@@ -315,38 +327,8 @@ class GeneralizedGamma(_GammaLike):
 
     def _shallow_inverse(self, total: Array, *values: Any) -> Array:
         normal, q = self._split(values[2])
-        w = np.log(q**2 * _gamma_point(1 / q**2, total, q > 0)) / q
+        w = np.log(q**2 * gamma_point(1 / q**2, total, q > 0)) / q
         if normal.any():
             w = np.where(normal, -special.ndtri_exp(-total), w)
         t: Array = np.exp(values[0] + values[1] * w)
         return t
-
-
-def _gamma_tail(shape: Value, x: Value, upper: Value) -> Array:
-    """Minus the logarithm of the upper or lower tail of a standard gamma law."""
-    shape, x, upper = np.broadcast_arrays(shape, np.atleast_1d(x), upper)
-    below, above = special.gammainc(shape, x), special.gammaincc(shape, x)
-    tail, other = np.where(upper, above, below), np.where(upper, below, above)
-    total: Array = np.where(tail < 0.5, -np.log(tail), -np.log1p(-other))
-    deep = (total > DEEP) & (x > 0) & (x < np.inf)
-    if deep.any():
-        a, z = shape[deep], x[deep]
-        fraction = np.zeros(len(z))
-        for k in range(40, 0, -1):  # Legendre's continued fraction
-            fraction = k * (k - a) / (z + 2 * k + 1 - a - fraction)
-        rest = np.where(upper[deep], 1 / (z + 1 - a - fraction), 1.0)
-        low = ~upper[deep]
-        rest[low] = special.hyp1f1(1, a[low] + 1, z[low]) / a[low]
-        total[deep] = z - a * np.log(z) + special.gammaln(a) - np.log(rest)
-    return total
-
-
-def _gamma_point(shape: Value, total: Array, upper: Value) -> Array:
-    """The inverse of `_gamma_tail`, worked from the smaller tail."""
-    shape, total, upper = np.broadcast_arrays(shape, total, upper)
-    small = total > np.log(2)
-    tail = np.where(small, np.exp(-total), -np.expm1(-total))
-    x, from_above = np.empty(len(total)), small == upper
-    x[from_above] = special.gammainccinv(shape[from_above], tail[from_above])
-    x[~from_above] = special.gammaincinv(shape[~from_above], tail[~from_above])
-    return x

@@ -21,6 +21,8 @@ class Piecewise(Family):
         One more rate than cuts. The last holds for ever.
     """
 
+    _smooth = True
+
     def __init__(self, cuts: Any, rates: GivenVector) -> None:
         points = np.atleast_1d(as_numbers("The cuts of Piecewise", cuts))
         self._edges = read_only(np.append(0.0, points))

@@ -5,12 +5,20 @@ import numpy as np
 from gemspy._core.arrays import Array, Value, spread
 from gemspy._core.checks import GemspyError
 from gemspy._core.laws import panels
-from gemspy._core.laws.march import FOREVER, Integrand, March, share_reached
+from gemspy._core.laws.integration import Integrand, integrate
+from gemspy._core.laws.march import FOREVER, Panels, share_reached
 from gemspy._core.scope import Scope
 
-#: Segments per widest panel. A table is cheap, so it looks closer.
-_FINER = 4
-_MOST_SEGMENTS = 2**15
+#: The segments, which are integrated side by side. Much happens soon after a clock is set.
+_LATTICE = np.concatenate(
+    [
+        [0.0],
+        2.0 ** np.arange(-20, -4),
+        np.arange(1, 16) / 16,
+        np.ravel(2.0 ** np.arange(17)[:, None] * (1 + np.arange(16) / 16)),
+        np.geomspace(2**17, FOREVER, 100),
+    ]
+)
 
 
 class Table:
@@ -21,21 +29,22 @@ class Table:
     """
 
     def __init__(self, integrand: Integrand, scope: Scope, end: float) -> None:
-        lattice = _lattice(integrand, end)
+        lattice = _LATTICE[: max(np.searchsorted(_LATTICE, end), 1) + 1]
         self.asked, self.end = end, lattice[-1]
         count = len(lattice) - 1
         everybody = scope.take(np.zeros(count, np.intp))
         try:
-            march = March(integrand, everybody, lattice[:-1], lattice[1:], keep=True).run()
+            found: list[Panels] = []
+            faults = integrate(integrand, everybody, lattice[:-1], lattice[1:], panels=found).faults
         except GemspyError:
             # It may lie where nobody goes. If not, it comes back with the person's name.
             self.end = -np.inf
             return
         who, left, width, area, power, values = (
-            np.concatenate(parts, axis=-1) for parts in zip(*march.pieces, strict=True)
+            np.concatenate(parts, axis=-1) for parts in zip(*found, strict=True)
         )
-        sound = np.flatnonzero(~march.failed[who] & (width > 0))
-        holes = np.flatnonzero(march.failed)
+        sound = np.flatnonzero(np.isnan(faults[who]) & (width > 0))
+        holes = np.flatnonzero(~np.isnan(faults))
         left = np.append(left[sound], lattice[holes])
         order = np.argsort(left, kind="stable")
 
@@ -86,22 +95,3 @@ class Table:
             last = np.minimum(piece, np.searchsorted(self.left, spread(end, len(piece))) - 1)
             sound &= self.holes[last + 1] <= self.holes[first]
         return np.where(sound, np.maximum(times, since), np.nan)
-
-
-def _lattice(integrand: Integrand, end: float) -> Array:
-    if integrand.step == np.inf:
-        step = 1 / 30 / _FINER
-        regular = np.concatenate(
-            [
-                np.arange(1, 30 * _FINER) * step,
-                np.geomspace(1, 1e4, 1200)[:-1],
-                np.geomspace(1e4, FOREVER, 200),
-            ]
-        )
-    else:
-        step = integrand.step / _FINER
-        regular = np.arange(1, min(np.ceil(end / step * (1 - 1e-12)), _MOST_SEGMENTS) + 1) * step
-        regular = np.append(step, regular[1:])
-        regular[-1] = max(regular[-1], min(end, regular[-1] * (1 + 1e-11)))
-    # Much happens soon after a clock is set, however far off the horizon is.
-    return np.concatenate([[0.0], step * 0.5 ** np.arange(12, 0, -1), regular])

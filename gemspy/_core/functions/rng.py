@@ -1,13 +1,13 @@
 """The ``rng`` that users' functions ask for."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from gemspy._core.arrays import Array, Value
+from gemspy._core.arrays import Value
 from gemspy._core.checks import GemspyError, unknown
-from gemspy._core.streams import uniform
 
 
 class Rng:
@@ -15,29 +15,35 @@ class Rng:
 
     A call gives one number per person. Every variate inverts one uniform number, so a small
     change of a parameter makes a small change of the result.
+
+    Parameters
+    ----------
+    uniform
+        Gives the first, second and later uniform numbers, in the shape ``people``.
     """
 
-    def __init__(self, keys: Array, label: str, occurrence: Value, *, alone: bool) -> None:
-        self._keys, self._label, self._occurrence, self._alone = keys, label, occurrence, alone
-        self._used = 0
+    def __init__(self, uniform: Callable[[int], Value], people: tuple[int, ...] = ()) -> None:
+        self._uniform, self._people, self._used = uniform, people, 0
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
         raise unknown("method of rng", name, [m for m in dir(Rng) if not m.startswith("_")])
 
-    def _next(self) -> Array:
+    def _next(self) -> Value:
         self._used += 1
-        return uniform(self._keys, f"{self._label}\0{self._used}", self._occurrence)
+        return self._uniform(self._used)
 
     def _u(self, size: Any, *arguments: Value) -> Value:
-        shape = () if size is None else tuple(np.atleast_1d(size).astype(int))
-        people = () if self._alone else self._keys.shape
+        if size is None and not any(np.ndim(argument) for argument in arguments):
+            return self._next()
+        shape = () if size is None else tuple(int(length) for length in np.atleast_1d(size))
+        people = self._people
         shape = np.broadcast_shapes(shape, *map(np.shape, arguments)) or people
         if shape[: len(people)] != people:
             raise ValueError("size must be the number of people, or be left out")
         if shape == people:
-            return self._next()[0] if self._alone else self._next()
+            return self._next()
         count = int(np.prod(shape[len(people) :]))
         return np.array([self._next() for _ in range(count)]).T.reshape(shape)
 

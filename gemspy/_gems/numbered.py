@@ -1,0 +1,76 @@
+"""Tables of states by states that count from 1, as R's matrices do."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from gemspy._core.arrays import Array, Value
+from gemspy._core.checks import GemspyError
+from gemspy._core.display import Displayed
+from gemspy._core.states import state_code, state_codes, state_names
+
+
+class StateTable(Displayed):
+    """Index it with ``[from, to]``: each a state, a list of states, or ``:`` for all."""
+
+    def __init__(
+        self,
+        states: Sequence[str],
+        values: Callable[[], Array],
+        assign: Callable[[Value, Value], None] | None = None,
+    ) -> None:
+        self._states, self._values, self._assign = states, values, assign
+        self.shape = len(states), len(states)
+
+    def __array__(self, dtype: Value = None, copy: bool | None = None) -> Array:
+        return np.array(self._values(), dtype)
+
+    def __getitem__(self, key: Value) -> Value:
+        if not isinstance(key, tuple) or len(key) != 2:
+            raise GemspyError(f"Index the table with two states, as in [1, 2]; got {key!r}.")
+        rows, columns = map(self._codes, key)
+        found = self._values()[:, columns][rows]
+        return found.item() if isinstance(found, np.generic) else found
+
+    def _codes(self, key: Value) -> Value:
+        if not isinstance(key, slice):
+            return (state_codes if np.ndim(key) else state_code)(self._states, key, "the index")
+        if key != slice(None):
+            raise GemspyError("List the states, by name or by number from 1, in place of a slice.")
+        return key
+
+    def __setitem__(self, key: Value, value: Value) -> None:
+        if self._assign is None:
+            raise GemspyError("The numbers of the transitions cannot be changed.")
+        self._assign(key, value)
+
+    def _display(self) -> "list[str | pd.DataFrame]":
+        return [pd.DataFrame(self._values(), list(self._states), list(self._states))]
+
+
+def auxcounter(statesNumber: int) -> StateTable:
+    """gems' numbers of the transitions, by which ``history`` is indexed.
+
+    Parameters
+    ----------
+    statesNumber : int
+        The number of states.
+
+    Returns
+    -------
+    table
+        Indexed by two states from 1, and 0 on and below the diagonal. ``np.asarray`` gives it as a
+        plain array.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> gp.auxcounter(4)[2, 4]
+    5
+    """
+    states = state_names(statesNumber)
+    numbers = np.zeros((len(states),) * 2, int)
+    above = np.triu_indices(len(states), 1)
+    numbers[above] = np.arange(len(above[0])) + 1
+    return StateTable(states, lambda: numbers.copy())
