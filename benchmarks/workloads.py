@@ -1,12 +1,15 @@
 """The workloads. Each takes a number of workers, and gives the work to be timed."""
 
-import math
+import runpy
 import tempfile
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from pathlib import Path
+from statistics import NormalDist
 
+import hazards
 import numpy as np
 
 import gemspy as gp
@@ -191,9 +194,41 @@ def from_disk(workers):
     return lambda: (cohort.transition_probabilities(TIMES), folder)
 
 
-@workload("one-by-one", "a hazard for one person, 20,000; default: two processes", 2e4)
+@workload("one-by-one", "a hazard that cannot be followed, 2,000; default: two processes", 2e3)
 def one_by_one(workers):
     warnings.simplefilter("ignore", gp.GemspyWarning)
-    law = gp.Hazard(lambda t, history: 0.1 * math.exp(0.05 * (t + sum(history))))
+    law = gp.Hazard(lambda t, history: 0.3 * NormalDist(10, 8).cdf(t + sum(history)))
     pool = None if workers else ProcessPoolExecutor(2)
-    return entry_times(gp.models.illness_death(death_ill=law), 2e4, workers, executor=pool)
+    return entry_times(gp.models.illness_death(death_ill=law), 2e3, workers, executor=pool)
+
+
+def of_hazard(name, about, n, target, law, **other_laws):
+    @workload(name, f"{about}, {n:,.0f}", n, target)
+    def prepare(workers):
+        u = np.random.default_rng(1).random((2, int(n)))
+        people = {"age": 40 + 35 * u[0], "sex": (u[1] < 0.5).astype(int)}
+        model = gp.models.illness_death(death_ill=law, **other_laws)
+        return lambda: model.simulate(n, to=30, seed=1, baseline=people, workers=workers)
+
+
+of_hazard("branches", "if on bl, with a vector of times", 1e4, 150, gp.Hazard(hazards.branches))
+of_hazard("scalar", "math and if on t", 1e4, 150, gp.Hazard(hazards.scalar))
+of_hazard("arrays", "the same for arrays", 5e5, 50, gp.Hazard(hazards.arrays))
+of_hazard("waning", "a waning ratio times Gompertz", 1e5, 70, gp.Hazard(hazards.waning))
+of_hazard("table", "rates by year of age", 5e4, 100, gp.Hazard(hazards.table))
+of_hazard("seasonal", "a yearly wave", 4e4, 400, gp.Hazard(hazards.seasonal))
+of_hazard(
+    *("gamma", "gamma and generalized gamma laws", 6e5, 20),
+    gp.GeneralizedGamma(lambda bl: 2.9 - 0.02 * bl["age"], 0.7, 0.6),
+    onset=gp.Gamma(2.2, 0.25),
+)
+
+
+def programme(n, workers):
+    script = runpy.run_path(str(Path(__file__).parents[1] / "examples" / "treatment_programme.py"))
+    people = script["people"](n)
+    return lambda: script["simulate"](people, workers=workers)
+
+
+workload("script-1k", "the example of 16 states, 1,000", 1e3, 15_000)(lambda w: programme(1000, w))
+workload("script-50k", "the same with 50,000", 5e4, 1500)(lambda w: programme(50_000, w))

@@ -16,7 +16,7 @@ STATES = [
     "traced", "failed", "resistance test", "second line", "cured", "relapsed", "retreated",
     "died of TB", "died of other causes",
 ]  # fmt: skip
-N, YEARS = 20_000, 10
+YEARS = 10
 number = gp.auxcounter(len(STATES))
 
 # Deaths per year, by sex and year of age.
@@ -115,29 +115,39 @@ for cell, (hazard, values) in cells.items():
 cov = gp.generateParameterCovarianceMatrix(mu)
 cov[7, 13] = np.diag([0.01, 0.04])
 
-people = np.random.default_rng(1)
-baseline = {
-    "age": people.uniform(15, 70, N),
-    "sex": people.binomial(1, 0.6, N),
-    "hiv": people.binomial(1, 0.2, N),
-    "resistant": people.binomial(1, 0.08, N),
-    "site": people.choice(["clinic", "hospital"], N, p=[0.7, 0.3]),
-    "distance": people.gamma(2, 4, N),
-}
-cohort = gp.simulateCohort(
-    hf,
-    mu,
-    cohortSize=N,
-    parameterCovariances=cov,
-    timeToTransition=[(2, 4), (3, 4), (7, 8)],
-    baseline=baseline,
-    to=YEARS,
-    seed=1,
-)
-print(cohort.model.explain()["route"].value_counts().to_string())
 
-times = np.linspace(0, YEARS, 201)
-figure, (left, right) = plt.subplots(1, 2, figsize=(12, 4.5), layout="constrained")
-gp.transitionProbabilities(cohort, times[:61]).plot(states=[1, 3, 5, 6, 7, 12], ax=left)
-gp.cumulativeIncidence(cohort, times).plot(states=[4, 9, 12, 13, 15, 16], ax=right)
-figure.savefig("treatment_programme.png", dpi=110)
+def people(n):
+    draw = np.random.default_rng(1)
+    return {
+        "age": draw.uniform(15, 70, n),
+        "sex": draw.binomial(1, 0.6, n),
+        "hiv": draw.binomial(1, 0.2, n),
+        "resistant": draw.binomial(1, 0.08, n),
+        "site": draw.choice(["clinic", "hospital"], n, p=[0.7, 0.3]),
+        "distance": draw.gamma(2, 4, n),
+    }
+
+
+def simulate(baseline, **options):
+    return gp.simulateCohort(
+        hf,
+        mu,
+        cohortSize=len(baseline["age"]),
+        parameterCovariances=cov,
+        timeToTransition=[(2, 4), (3, 4), (7, 8)],
+        baseline=baseline,
+        to=YEARS,
+        seed=1,
+        **options,
+    )
+
+
+if __name__ == "__main__":
+    cohort = simulate(people(20_000))
+    print(cohort.model.explain()["route"].value_counts().to_string())
+
+    times = np.linspace(0, YEARS, 201)
+    figure, (left, right) = plt.subplots(1, 2, figsize=(12, 4.5), layout="constrained")
+    gp.transitionProbabilities(cohort, times[:61]).plot(states=[1, 3, 5, 6, 7, 12], ax=left)
+    gp.cumulativeIncidence(cohort, times).plot(states=[4, 9, 12, 13, 15, 16], ax=right)
+    figure.savefig("treatment_programme.png", dpi=110)

@@ -64,6 +64,12 @@ def test_illness_death_example(monkeypatch, capsys):
     assert Path("occupancy.png").exists()
 
 
+def test_treatment_programme_example(monkeypatch, capsys):
+    routes = run_example("treatment_programme.py", monkeypatch, capsys).split()
+    assert {"arrays", "branches"} == {word for word in routes[1:] if not word.isdigit()}
+    assert Path("treatment_programme.png").exists()
+
+
 def test_sick_sicker_example(monkeypatch, capsys):
     printed = run_example("sick_sicker.py", monkeypatch, capsys)
     icers = [float(row.split()[-2]) for row in printed.splitlines() if row.startswith("treatment")]

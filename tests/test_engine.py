@@ -197,7 +197,7 @@ def test_ctrl_c_stops_the_workers(small_blocks):
     calls = []
 
     def slow(bl):
-        calls.append(float(bl["x"]))
+        calls.append(f"{bl['x'] / 3}")
         if len(calls) == 20:
             _thread.interrupt_main()
         time.sleep(0.005)

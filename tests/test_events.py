@@ -228,8 +228,7 @@ def test_actions_for_one_person():
         return {"n": status["n"] + 0.5} if bl["x"] else None
 
     model = alive(Event("e", "alive", gp.Every(1), action), variables={"n": 0, "label": "a"})
-    with pytest.warns(gp.GemspyWarning, match="one person at a time"):
-        cohort = model.simulate(3, to=3, baseline={"x": [0, 1, 2]})
+    cohort = model.simulate(3, to=3, baseline={"x": [0, 1, 2]})
     assert cohort.variables.to_numpy().tolist() == [[0, "a"], [1.5, "a"], [0, "a long word"]]
     np.testing.assert_equal(cohort["dead"].to_numpy(), [np.nan, np.nan, 1])
 

@@ -113,7 +113,7 @@ def test_dask_survives_the_death_of_a_worker(client, small_blocks, tmp_path):
     workers, mark = set(client.run(os.getpid).values()), tmp_path / "killed"
 
     def ratio(bl):
-        if os.getpid() in workers and np.max(bl["x"]) > 3 and not mark.exists():
+        if os.getpid() in workers and bl["x"] > 3 and not mark.exists():
             mark.touch()
             os.kill(os.getpid(), signal.SIGKILL)
         return np.exp(bl["x"])

@@ -46,19 +46,16 @@ def test_array_idioms_run_without_a_note(function, expected):
         (lambda bl: max(bl["age"], 50) / 100, np.maximum(PEOPLE["age"], 50) / 100),
     ],
 )
-def test_code_for_one_person_is_right_with_one_note(function, expected, small_blocks):
+def test_code_for_one_person_is_right_without_a_note(function, expected, small_blocks):
     small_blocks(100)
-    with pytest.warns(gp.GemspyWarning, match="np.where") as notes:
-        np.testing.assert_allclose(rates_of(function), expected)
-    assert len(notes) == 1
-    assert notes[0].filename.endswith("helpers.py")
+    np.testing.assert_allclose(rates_of(function), expected)
 
 
 @pytest.mark.parametrize(
     "function",
     [
         lambda t, bl: np.max(bl["age"]) / 100,
-        lambda bl: np.sum([bl["age"], bl["age"]]) / 200,
+        lambda bl: (2 * bl["age"] - bl["age"].mean()) / 100,
         lambda bl: np.minimum(bl["age"], np.quantile(bl["age"], 0.99)) / 100,
     ],
 )
@@ -106,15 +103,13 @@ def test_rng_gives_the_same_numbers_to_both_kinds_of_code():
         first, second = rng.random(), rng.normal(5)
         return second if first < 0.5 else 1.0
 
-    with pytest.warns(gp.GemspyWarning):
-        alone = deaths(gp.Sampler(for_one), N)
+    alone = deaths(gp.Sampler(for_one), N)
     together = deaths(gp.Sampler(lambda rng: np.where(rng.random() < 0.5, rng.normal(5), 1)), N)
     np.testing.assert_array_equal(alone, together)
 
 
 def test_rng_size_gives_several_numbers_to_a_person():
-    with pytest.warns(gp.GemspyWarning):
-        times = deaths(gp.Sampler(lambda rng: rng.exponential(size=3).sum()), 1000)
+    times = deaths(gp.Sampler(lambda rng: rng.exponential(size=3).sum()), 1000)
     assert stats.kstest(times, stats.gamma(3).cdf).pvalue > 1e-4
 
 
@@ -158,45 +153,45 @@ def test_rng_choice_with_probabilities():
     assert_share(np.bincount(times.astype(int))[1:] / len(times), [0.2, 0.3, 0.5], len(times))
 
 
-def test_history_of_a_recurring_path():
+@pytest.mark.parametrize("followed", [True, False])
+@pytest.mark.parametrize(
+    ("read", "expected"),
+    [
+        (lambda history: history[1, 2], 4),
+        (lambda history: history["b", "a"], 3),
+        (lambda history: history[1], 4),
+        (lambda history: history[2], 0),
+        (lambda history: sum(history), 7),
+        (lambda history: np.sum(history), 7),
+        (lambda history: history.sum(), 7),
+        (lambda history: history.entry(2), 7),
+        (lambda history: history.entry(2, first=True), 2),
+        (lambda history: np.isnan(history.entry(3)), 1),
+        (lambda history: history.visits("b"), 2),
+        (lambda history: len(history), 3),
+        (lambda history: sum(list(history)), 4),
+        (lambda history: sum(k * time for k, time in enumerate(history, 1)), 4),
+        (lambda history: max(history) + min(history), 4),
+        (lambda history: np.sum(history == 0) + sum(history != 0), 3),
+        (lambda history: len(history[1:2]) + history[2:1][1], 6),
+        (lambda history: history[[3, 1]] @ [10, 1], 4),
+        (lambda history: any(history > 3) and min(history[history > 0]) == 4, 1),
+        (lambda history: history[gp.auxcounter(3)[1, 2]], 4),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*one person at a time")
+def test_history_of_a_recurring_path(read, expected, followed):
     """In 1 until 2, in 2 until 5, in 1 until 7, then in 2 for the second time."""
-    seen = {}
 
-    def look(history):
-        seen.update(
-            cell=history[1, 2],
-            by_name=history["b", "a"],
-            number=history[1],
-            never=history[2],
-            total=sum(history),
-            numpy=np.sum(history),
-            method=history.sum(),
-            latest=history.entry(2),
-            first=history.entry(2, first=True),
-            absent=history.entry(3),
-            visits=history.visits("b"),
-        )
-        return np.where(history.visits("b") == 2, 0.5, np.inf)
+    def wait(history):
+        if history.visits("b") < 2:
+            return np.inf
+        return (0.1 if followed else float(f"{sum(history) / 70}")) * (1 + read(history))
 
-    moves = [(1, 2, gp.Fixed(2)), (2, 1, gp.Fixed(3)), (2, 3, gp.Sampler(look))]
-    cohort = gp.Model(["a", "b", "c"], [gp.Transition(*move) for move in moves]).simulate(2, to=20)
-    assert cohort["c"].tolist() == [7.5, 7.5]
-    np.testing.assert_equal(
-        {name: np.ravel(value)[0] for name, value in seen.items()},
-        {
-            "cell": 4,
-            "by_name": 3,
-            "number": 4,
-            "never": 0,
-            "total": 7,
-            "numpy": 7,
-            "method": 7,
-            "latest": 7,
-            "first": 2,
-            "absent": np.nan,
-            "visits": 2,
-        },
-    )
+    moves = [(1, 2, gp.Fixed(2)), (2, 1, gp.Fixed(3)), (2, 3, gp.Sampler(wait))]
+    model = gp.Model(["a", "b", "c"], [gp.Transition(*move) for move in moves])
+    np.testing.assert_allclose(model.simulate(2, to=20)["c"], 7.1 + 0.1 * expected)
+    assert (model.explain()["route"][0] != "person by person") == followed
 
 
 @pytest.mark.parametrize(
@@ -209,7 +204,11 @@ def test_history_of_a_recurring_path():
         (gp.Hazard(lambda t: None), "returned None"),
         (gp.Hazard(lambda t: [1, 2, 3]), "3 values"),
         (gp.Hazard(lambda t, history: history[0]), "numbered from 1"),
-        (gp.Hazard(lambda t, history: 1 + max(history)), "uses history as a list"),
+        (gp.Hazard(lambda t, bl: 1 + max(bl)), "uses bl or status as a list"),
+        (gp.Hazard(lambda t: 0.1 * math.expo(t)), r"AttributeError.* line \d+ of test_functions"),
+        (gp.Hazard(lambda t: 0.1 * bl["age"]), "add bl to its arguments"),  # noqa: F821
+        (gp.Hazard(lambda t, bl: [0.1, 0.2][int(t)] + 0 * bl["age"]), "at t = 2 with IndexError"),
+        (gp.CumulativeHazard(lambda t: t * [0.1, 0.2][int(t)]), "at t = 2 with IndexError"),
         (gp.Sampler(lambda bl: bl["age"] - 30), "waiting time of .* got -10 for person 0"),
         (gp.Sampler(lambda: np.nan), "waiting time of .* got NaN"),
         (gp.Sampler(lambda rng: rng.weibul(2)), "Did you mean 'weibull'"),
@@ -234,15 +233,13 @@ def test_faults_in_functions(law, words):
 )
 def test_one_rare_person_is_not_missed(function):
     x, y = np.arange(N) <= 77, np.arange(N) >= 77
-    with pytest.warns(gp.GemspyWarning, match="one person at a time"):
-        rates = rates_of(function, baseline={"x": x, "y": y})
+    rates = rates_of(function, baseline={"x": x, "y": y})
     np.testing.assert_allclose(rates, 0.2 + 0.2 * (x & y))
 
 
 def test_counting_thresholds_of_time():
     law = gp.Hazard(lambda t, r: r[(t > 1) + (t > 2)])
-    with pytest.warns(gp.GemspyWarning, match="adds truth values"):
-        times = deaths(law, N, {"r": [0.01, 0.02, 0.5]}, to=99)
+    times = deaths(law, N, {"r": [0.01, 0.02, 0.5]}, to=99)
     np.testing.assert_allclose(times, deaths(gp.Piecewise([1, 2], [0.01, 0.02, 0.5]), N), atol=1e-6)
 
 
@@ -265,3 +262,56 @@ def test_keywords_get_the_parameters_and_labels_are_not_dropped():
     np.testing.assert_allclose(rates_of(lambda t, **given: given.get("r", 9), {"r": 0.5}), 0.5)
     with pytest.raises(gp.GemspyError, match="indexed by position"):
         rates_of(lambda bl, r: r[bl["sex"] + 1], {"r": pd.Series({1: 0.1, 2: 0.2, 3: 0.3})})
+
+
+def test_a_gap_is_no_fault_for_those_whose_path_does_not_read_it():
+    people = {"treated": PEOPLE["sex"], "dose": np.where(PEOPLE["sex"], 0.5, np.nan)}
+    rates = rates_of(lambda t, bl: bl["dose"] if t >= 0 and bl["treated"] else 0.2, baseline=people)
+    np.testing.assert_allclose(rates, 0.2 + 0.3 * PEOPLE["sex"])
+
+
+def test_a_function_that_keeps_a_state_is_called_for_each_person():
+    count = [0]
+
+    def numbered():
+        count[0] += 1
+        return count[0]
+
+    with pytest.warns(gp.GemspyWarning, match="keeps a state"):
+        assert len(set(deaths(gp.Sampler(numbered), 20))) == 20
+
+
+def test_a_fraction_put_into_whole_numbers_is_pointed_out():
+    def hazard(t):
+        h = np.repeat(0, len(t))
+        h[t > 1] = 0.5
+        return h
+
+    with pytest.warns(gp.GemspyWarning, match="drops any fraction"):
+        deaths(gp.Hazard(hazard), 5, to=3)
+
+
+def test_many_slow_functions_give_one_warning_at_the_users_line(small_blocks):
+    small_blocks(10)
+    slow = [gp.Sampler(lambda rng: float(f"{rng.random():.3f}")) for _ in range(8)]
+    model = gp.Model(9, [gp.Transition(k, k + 1, law) for k, law in enumerate(slow, 1)])
+    with pytest.warns(gp.GemspyWarning, match="and 7 more like it") as told:
+        model.simulate(40, seed=1)
+    assert [one.filename for one in told] == [__file__]
+    assert set(model.explain()["route"]) == {"person by person"}
+
+
+def test_explain_tries_what_no_run_has_reached():
+    model = gp.Model(
+        3,
+        [
+            gp.Transition(1, 2, gp.Hazard(lambda t, bl: 0.1 * np.exp(bl["age"] / 50 - t))),
+            gp.Transition(1, 3, gp.Weibull(2, 3), hazard_ratio=lambda bl: 2 if bl["sex"] else 1),
+            gp.Transition(2, 3, gp.Sampler(lambda rng: float(f"{rng.random():.2f}"))),
+        ],
+    )
+    for table in (model.explain(), model.explain(PEOPLE)):
+        assert table["route"].tolist() == ["arrays", "branches", "person by person"]
+        assert "into text" in table["reason"][2]
+        assert table["reason"].str.contains("from a trial").all()
+    assert gp.models.illness_death().explain().empty

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -208,3 +210,55 @@ def test_changing_a_table_does_not_change_the_cohort():
     for table in (cohort.time_to_state, cohort[:], cohort.head(), cohort.tail()):
         table.iloc[:, :] = 99
     assert cohort.time_to_state["well"].max() == cohort["well"].max() == 0
+
+
+def small_matrices():
+    hf = gp.generateHazardMatrix(4)
+    hf[1, 2], hf[1, 4], hf[2, 3] = "Weibull", "Exponential", "Exponential"
+    mu = gp.generateParameterMatrix(hf)
+    mu[1, 2], mu[1, 4], mu[2, 3] = [1.5, 4], [0.1], [0.3]
+    return hf, mu
+
+
+def test_slots_and_helpers_count_states_from_1():
+    hf, mu = small_matrices()
+    cohort = gp.simulateCohort(hf, mu, 50, to=9, seed=1)
+    assert hf.states_number == mu.states_number == cohort.states_number == 4
+    assert gp.possibleTransitions(mu).tolist() == [[1, 2], [1, 4], [2, 3]]
+    assert np.asarray(gp.auxcounter(4))[:2].tolist() == [[0, 1, 2, 3], [0, 0, 4, 5]]
+    assert gp.auxcounter(6)[2, 4] == 7
+    assert gp.auxcounter(4)[:, 4].tolist() == [3, 5, 6, 0]
+    assert np.asarray(hf.list_matrix)[0, 1:].tolist() == ["Weibull", "impossible", "Exponential"]
+    hf.list_matrix[1, 3] = "Weibull"
+    assert (hf[1, 3], hf.list_matrix[2, 4], mu.list_matrix[1, 4]) == (
+        "Weibull",
+        "impossible",
+        [0.1],
+    )
+    curves = gp.cumulativeIncidence(cohort, [1, 5, 9])
+    assert curves[:2, 2].tolist() == curves.probabilities["State 2"].tolist()[:2]
+
+
+def test_a_lost_edit_of_the_entry_times_is_reported():
+    cohort = gp.simulateCohort(*small_matrices(), 50, to=9, seed=1)
+    kept = cohort.time_to_state
+    kept["State 3"] = np.nan
+    assert gp.cumulativeIncidence(cohort, [9])[0, 3] > gp.cumulativeIncidence(kept, [9])[0, 3] == 0
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # pandas 3 has its own word on this.
+        cohort.time_to_state["State 3"] = np.nan
+    with pytest.warns(gp.GemspyWarning, match="change to cohort.time_to_state was lost"):
+        gp.transitionProbabilities(cohort, [9])
+    with pytest.raises(AttributeError, match="pass it to transitionProbabilities"):
+        cohort.time_to_state = kept
+
+
+def test_marks_that_were_set_by_state_numbers_are_refused():
+    hf = gp.generateHazardMatrix(3)
+    hf[1, 2], hf[2, 3] = lambda rng: rng.uniform(2, 3), gp.Exponential(0.1)
+    marks, mu = np.zeros((3, 3), bool), gp.generateParameterMatrix(hf)
+    marks[1, 2] = True
+    with pytest.raises(gp.GemspyError, match=r"timeToTransition=\[\(1, 2\)\]"):
+        gp.simulateCohort(hf, mu, 9, timeToTransition=marks)
+    marks[0, 1] = True
+    assert gp.simulateCohort(hf, mu, 9, timeToTransition=marks)[:, 2].between(2, 3).all()

@@ -3,6 +3,7 @@
 import bisect
 import dataclasses
 import functools
+import itertools
 import math
 import math as m
 import statistics
@@ -260,7 +261,7 @@ def check_against_quadrature(function, people=PEOPLE, checked=6):
         edges = np.append(np.arange(0, end, 0.5), end)
         total = sum(
             integrate.quad(lambda t, row=row: plain_call(function, t, row), a, b, epsabs=1e-7)[0]
-            for a, b in zip(edges, edges[1:], strict=False)
+            for a, b in itertools.pairwise(edges)
         )
         assert total < draw if np.isnan(time) else total == pytest.approx(draw, abs=1e-4)
     return model

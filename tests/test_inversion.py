@@ -6,7 +6,7 @@ A timer's exponential draw depends on its name alone, so a run with rate 1 revea
 import numpy as np
 import pytest
 from helpers import deaths, survival_model
-from scipy import special
+from scipy import special, stats
 
 import gemspy as gp
 
@@ -134,11 +134,134 @@ def test_hazard_by_age_on_either_clock():
         np.testing.assert_allclose(got, exact, atol=1e-6)
 
 
+def unfollowed(hazard):
+    """The same function, behind a step that cannot be recorded."""
+    return lambda t, bl: hazard(float(f"{t!r}"), bl["x"])
+
+
+@pytest.mark.filterwarnings("ignore:.*one person at a time")
+@pytest.mark.parametrize("name", HAZARDS)
+def test_hazard_that_cannot_be_followed(name):
+    hazard, total = HAZARDS[name]
+    times = deaths(gp.Hazard(unfollowed(hazard)), 12, to=TO, baseline={"x": X[:12]})
+    assert worst_error(times, lambda t: total(t, X[:12])) < 1e-5
+
+
+@pytest.mark.filterwarnings("ignore:.*one person at a time")
 @pytest.mark.parametrize("hint", [{"breakpoints": [7, 7.001]}, {"resolution": 0.001}])
 def test_a_hint_finds_a_peak_below_the_resolution(hint):
-    law = gp.Hazard(lambda t, bl: 1000 * bl["x"] * ((t >= 7) & (t < 7.001)), **hint)
-    times = deaths(law, 100, to=8, baseline={"x": 1})
+    law = gp.Hazard(unfollowed(lambda t, x: 1000 * x * (7 <= t < 7.001)), **hint)
+    times = deaths(law, 4, to=8, baseline={"x": 1})
     assert worst_error(times, lambda t: 1000 * np.clip(t - 7, 0, 0.001), 8) < 1e-6
+
+
+def bell(t, x):
+    return special.ndtr((t - x) / W)
+
+
+W = 0.002
+ROOT = W * np.sqrt(2 * np.pi)
+#: Each adds about 1 to the cumulative hazard, within a day or so of x.
+NARROW = {
+    "window": (
+        lambda t, x: 1 / W if x <= t < x + W else 0,
+        lambda t, x: np.clip((t - x) / W, 0, 1),
+    ),
+    "window on a curve": (
+        lambda t, x: (np.abs(np.log(t / x)) < W / 2 / x) / W,
+        lambda t, x: (
+            (np.clip(t, x * np.exp(-W / 2 / x), x * np.exp(W / 2 / x)) - x * np.exp(-W / 2 / x)) / W
+        ),
+    ),
+    "bell": (lambda t, x: np.exp(-0.5 * ((t - x) / W) ** 2) / ROOT, bell),
+    "bell, multiplied out": (
+        lambda t, x: np.exp(-0.5 * (t - x) * (t - x) / W**2) / ROOT,
+        bell,
+    ),
+    "density": (lambda t, x: stats.norm.pdf(t, x, W), bell),
+    "rise times fall": (
+        lambda t, x: special.expit((t - x) / W) * special.expit((x - t) / W) / W,
+        lambda t, x: special.expit((t - x) / W),
+    ),
+    "rise less rise": (
+        lambda t, x: (np.tanh((t - x) / W) - np.tanh((t - x - W) / W)) / (2 * W),
+        lambda t, x: (np.logaddexp(0, 2 * (t - x) / W) - np.logaddexp(0, 2 * (t - x - W) / W)) / 2,
+    ),
+    "long tails": (
+        lambda t, x: 1 / (1 + ((t - x) / W) ** 2) / (np.pi * W),
+        lambda t, x: (np.arctan((t - x) / W) + np.arctan(x / W)) / np.pi,
+    ),
+    "tent": (
+        lambda t, x: max(0, 1 - abs(t - x) / W) / W,
+        lambda t, x: stats.triang.cdf(t, 0.5, x - W, 2 * W),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", NARROW)
+def test_a_narrow_peak_is_seen_in_a_long_run(name):
+    peak, area = NARROW[name]
+    x, to = X[:300], 1000
+
+    def total(t, x):
+        return 0.01 * t + area(t, x)
+
+    own = gp.Hazard(lambda t, bl: 0.01 + peak(t, bl["x"]))
+    assert worst_error(deaths(own, 300, to=to, baseline={"x": x}), lambda t: total(t, x), to) < 1e-5
+    shared = gp.Hazard(lambda t: 0.01 + peak(t, 7.3))
+    assert worst_error(deaths(shared, 300, to=to), lambda t: total(t, 7.3), to) < 1e-5
+    times = deaths(gp.Weibull(1, 100), 300, to=to, hazard_ratio=lambda t: 1 + 100 * peak(t, 7.3))
+    assert worst_error(times, lambda t: total(t, 7.3), to) < 1e-5
+    solved = survival_model(shared).solve([20, to]).probabilities["alive"].iloc[0]
+    assert solved == pytest.approx(np.exp(-total(20, 7.3)), abs=1e-5)
+    cost = gp.Rewards({"alive": lambda t, bl: -peak(t, bl["x"])})
+    cohort = survival_model(gp.Fixed(900)).simulate(20, baseline={"x": x[:20]})
+    paid = cohort.outcomes(cost=cost).per_person["cost"]
+    np.testing.assert_allclose(paid, -area(900, x[:20]), rtol=1e-5)
+
+
+def test_the_solver_finds_a_window_in_a_later_state():
+    window = gp.Hazard(lambda t: 30 if 2 <= t < 2.02 else 0.05)
+    steps = gp.Piecewise([2, 2.02], [0.05, 30, 0.05])
+    found, exact = (
+        gp.models.illness_death(death_ill=law).solve([5, 80]) for law in (window, steps)
+    )
+    np.testing.assert_allclose(found.probabilities, exact.probabilities, atol=1e-5)
+
+
+YEARLY = np.linspace(0.05, 0.2, 10)
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        gp.Hazard(lambda t: YEARLY[int(t)]),
+        gp.Hazard(lambda t, bl: YEARLY[int(t)] * bl["x"]),
+        gp.Hazard(lambda t, bl: np.where(t < 10, YEARLY[min(int(t), 9)] * bl["x"], np.nan)),
+        gp.CumulativeHazard(lambda t: YEARLY[: int(t)].sum() + YEARLY[int(t)] * (t % 1)),
+    ],
+)
+@pytest.mark.parametrize("sources", [[1], [1, 2]])
+def test_a_table_need_only_cover_the_longest_stay(law, sources):
+    def relapses(law):
+        moves = [gp.Transition(sources, 3, law, name="relapse"), gp.Transition(1, 4, gp.Fixed(10))]
+        return gp.Model(4, moves).simulate(300, to=30, seed=1, baseline={"x": 1})["State 3"]
+
+    np.testing.assert_allclose(
+        relapses(law), relapses(gp.Piecewise(range(1, 10), YEARLY)), atol=1e-5
+    )
+
+
+@pytest.mark.parametrize(
+    "hazard",
+    [
+        lambda t, bl: np.append(YEARLY, 0)[np.minimum(np.floor(t + bl["x"]).astype(int), 10)],
+        lambda t, bl: YEARLY[int(t) % 10] * (t < 10) + bl["x"],
+    ],
+)
+def test_steps_that_add_nothing_do_not_go_on_for_ever(hazard):
+    times = deaths(gp.Hazard(hazard), 50, baseline={"x": 0})
+    np.testing.assert_allclose(times, deaths(gp.Piecewise(range(1, 11), [*YEARLY, 0]), 50))
 
 
 def test_an_infinite_hazard_is_a_certain_event():

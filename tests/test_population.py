@@ -70,8 +70,7 @@ def test_resampling_keeps_rows_whole(tmp_path):
 def test_a_function_for_one_person():
     one = gp.Population({"x": stats.norm(), "y": lambda bl: stats.norm(5 if bl["x"] > 0 else 0)})
     many = gp.Population({"x": stats.norm(), "y": lambda bl: stats.norm(5 * (bl["x"] > 0))})
-    with pytest.warns(gp.GemspyWarning, match="one person at a time"):
-        pd.testing.assert_frame_equal(one.sample(50, seed=1), many.sample(50, seed=1))
+    pd.testing.assert_frame_equal(one.sample(50, seed=1), many.sample(50, seed=1))
 
 
 NORMALS = dict.fromkeys("abc", stats.norm())

@@ -163,8 +163,7 @@ def test_age_clock_averages_over_rows_and_ignores_unread_columns():
 
 def test_functions_for_one_person():
     model = gp.models.illness_death(death_ill=gp.Hazard(lambda t, bl: bl["x"] if t < 1.3 else 0.1))
-    with pytest.warns(gp.GemspyWarning, match="one person at a time"):
-        solution = model.solve([5], baseline={"x": 0.6})
+    solution = model.solve([5], baseline={"x": 0.6})
     exact = gp.models.illness_death(death_ill=gp.Piecewise([1.3], [0.6, 0.1])).solve(
         [5], tolerance=1e-7
     )

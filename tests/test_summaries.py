@@ -5,7 +5,7 @@ from scipy import stats
 
 import gemspy as gp
 from gemspy._engine.block import simulate_block
-from gemspy._engine.plan import Request, make_plan
+from gemspy._engine.plan import Plan, Request, make_plan
 
 TIMES = np.linspace(0, 30, 7)
 PEOPLE = gp.Population({"sex": {"f": 1, "m": 1}, "age": stats.uniform(20, 30)})
@@ -47,10 +47,10 @@ def test_a_summary_is_what_the_cohort_gives(draws):
     assert "Reports: years" in repr(summary)
 
 
-def test_reports_share_one_pass():
-    seen = []
-    law = gp.Exponential(lambda bl: seen.append(np.size(bl["age"])) or 0.1 + 0 * bl["age"])
-    model = gp.Model(2, [gp.Transition(1, 2, law)])
+def test_reports_share_one_pass(monkeypatch):
+    seen, cut = [], Plan.world
+    monkeypatch.setattr(Plan, "world", lambda plan, *rest: seen.append(plan.n) or cut(plan, *rest))
+    model = gp.Model(2, [gp.Transition(1, 2, gp.Exponential(0.1))])
     reports = {"a": lambda c: c.summary(), "b": lambda c: c.length_of_stay()}
     model.summarize(4000, to=9, times=[1], reports=reports, baseline=PEOPLE, seed=1, workers=1)
     assert 4000 <= sum(seen) < 4500

@@ -13,7 +13,7 @@ Value: TypeAlias = Any
 SAME_TIME = 1e-12
 
 
-def pick(value: Value, index: Array | slice) -> Value:
+def pick(value: Value, index: Array | slice | int) -> Value:
     """Select people from a value, leaving a shared one as it is."""
     if not isinstance(value, np.ndarray) or value.ndim == 0:
         return value

@@ -61,7 +61,7 @@ class Countdown:
     def _due(self, scope: Scope, now: Value, since: Value, budget: Array, limit: Value) -> Array:
         if self.timer.law._costly:
             limit = limit - scope.origin
-        scope.faults = faults = []
+        scope.faults = faults = list[Fault]()
         due = self.timer.law._reach(scope, since, budget, limit)
         if faults or self.faults is not None:
             self._keep(scope.index, faults)

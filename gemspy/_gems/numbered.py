@@ -50,7 +50,7 @@ class StateTable(Displayed):
 
 
 def auxcounter(statesNumber: int) -> StateTable:
-    """gems' numbers of the transitions, by which ``history`` is indexed.
+    """The numbers that gems gives the transitions, by which ``history`` is indexed.
 
     Parameters
     ----------

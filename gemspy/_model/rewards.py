@@ -29,7 +29,8 @@ class Rewards:
         Discount `per_time` as if it were paid at the start of each cycle of this length, as
         discrete-time models do. By default it is discounted continuously.
     resolution : float, optional
-        For a `per_time` function of time: the shortest window that must not be missed.
+        For a `per_time` function of time that runs person by person: the shortest window that must
+        not be missed.
     """
 
     def __init__(

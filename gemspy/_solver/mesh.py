@@ -33,6 +33,8 @@ class Mesh:
             if way.origin is None:
                 # A cell must not straddle the last entry whose fixed delay ends in time.
                 points += [np.sort(wanted)[-50:] - atom for atom in way.atoms]
+                if len(wanted) * len(way.breaks) <= 200:
+                    points.append(np.ravel(wanted[:, None] - way.breaks))
         if graded and end > start:
             # Flows can be infinite just after a lump, and quick beside the horizon.
             steps = 1.7 ** -np.arange(4, 30 if len(atoms) < 9 else 12)

@@ -131,7 +131,7 @@ def _power(x: Bounds, exponent: Value) -> Bounds:
     if x.low is x.high:
         return Bounds(*[np.float_power(x.low, exponent)] * 2)
     whole = exponent % 1 == 0
-    least = np.where(whole, x.low, np.maximum(x.low, 0.0))
+    least: Value = np.where(whole, x.low, np.maximum(x.low, 0.0))
     one, other = np.power(least, exponent), np.power(x.high, exponent)
     low, high = np.minimum(one, other), np.maximum(one, other)
     crosses = (least < 0) & (x.high >= 0)
@@ -163,12 +163,13 @@ def _bent(operation: Operation, x: Bounds) -> Bounds:
 def _sampled(node: Node, batch: Batch, given: list[Bounds]) -> Bounds:
     """A smooth step without a rule of its own, from its values at the ends and between them."""
     context = [batch] * isinstance(node.compute, Contextual)
-    values = [
-        node.compute(*context, *(x.low if x.low is x.high else at(x) for x in given))
-        for at in (lambda x: x.low, lambda x: (x.low + x.high) / 2, lambda x: x.high)
-    ]
+    points = (
+        [x.low] * 3 if x.low is x.high else [x.low, (x.low + x.high) / 2, x.high] for x in given
+    )
+    values = [node.compute(*context, *point) for point in zip(*points, strict=True)]
     low, high = np.min(values, axis=0), np.max(values, axis=0)
-    knotted, hidden = isinstance(node.operation, steps.Smooth | Read), 0.0
+    knotted = isinstance(node.operation, steps.Smooth | Read)
+    hidden: Value = 0.0
     for x in (x for x in given if x.low is not x.high):
         # The special functions bend on a scale of 1, or far from 0 on that of their argument.
         little = knotted or x.high - x.low <= 4 + np.minimum(np.abs(x.low), np.abs(x.high)) / 4

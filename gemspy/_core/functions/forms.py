@@ -334,8 +334,8 @@ class _Forms:
     def smooth(self, operation: Operation, forms: list[Form]) -> Form:
         a, b = forms[0], forms[-1]
         if operation in (np.add, np.subtract) and a.straight and b.straight:
-            sign = (lambda x: x) if operation is np.add else _minus
-            return self.line(_plus(a.start, sign(b.start)), _plus(a.slope, sign(b.slope)))
+            start, slope = (x if operation is np.add else _minus(x) for x in (b.start, b.slope))
+            return self.line(_plus(a.start, start), _plus(a.slope, slope))
         if operation in (np.add, np.subtract) and a.core is b.core:
             return replace(a, factor=apply(operation, a.factor, b.factor))
         if operation is np.multiply:

@@ -29,7 +29,7 @@ ARRANGING = frozenset(
     "reshape roll squeeze stack swapaxes tile transpose vstack ndim shape size".split()
 )
 #: They use only arithmetic on the items.
-_ARITHMETIC = "cumprod cumsum diff dot inner matmul outer tensordot trace vdot".split()  # noqa: SIM905
+_ARITHMETIC = "cumprod cumsum diff dot inner matmul outer tensordot trace vdot".split()
 
 
 def is_recorded(items: Items) -> bool:

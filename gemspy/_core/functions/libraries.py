@@ -1,4 +1,4 @@
-"""Python's built-ins, ``math``, SciPy and pandas, as a function that is being recorded sees them."""
+"""Python's built-ins, ``math``, SciPy and pandas, as a recorded function sees them."""
 
 import builtins
 import functools
@@ -43,7 +43,7 @@ _DOMAINS: dict[str, tuple[np.ufunc, float]] = {
     "log1p": (np.less_equal, -1.0),
     "sqrt": (np.less, 0.0),
 }
-_OF_DISTRIBUTIONS = frozenset("pdf logpdf cdf logcdf sf logsf pmf logpmf ppf isf".split())  # noqa: SIM905
+_OF_DISTRIBUTIONS = frozenset("pdf logpdf cdf logcdf sf logsf pmf logpmf ppf isf".split())
 #: A density has no peak that hides between these quantiles.
 _QUANTILES = (0.0, 1e-9, 1e-4, 0.05, 0.5, 0.95, 1 - 1e-4, 1 - 1e-9, 1.0)
 
@@ -141,12 +141,12 @@ def call_scipy(
         return NotImplemented
     spline, place = steps.Smooth(_within_reach(function, knots)), steps.Position(knots, "right")
 
+    ends = (np.less, knots[0]), (np.greater, knots[-1])
+
     def at(x: Term) -> Term:
-        if getattr(function, "bounds_error", False):
-            if recorder.holds(apply(np.less, x, knots[0])) or recorder.holds(
-                apply(np.greater, x, knots[-1])
-            ):
-                raise ValueError("a value is outside the interpolation range")
+        bounded = getattr(function, "bounds_error", False)
+        if bounded and any(recorder.holds(apply(test, x, end)) for test, end in ends):
+            raise ValueError("a value is outside the interpolation range")
         marked = apply(Marked([apply(place, x)]), x) if level_of(x) == TIME else x
         return recorder.step(spline, marked)
 
@@ -160,7 +160,7 @@ def _knots(function: Value) -> Value:
         return None
     if hasattr(function, "get_knots"):
         return np.unique(function.get_knots())
-    knots = getattr(function, "x", getattr(function, "t", None))
+    knots: Value = getattr(function, "x", getattr(function, "t", None))
     return np.unique(knots) if np.ndim(knots) == 1 else None
 
 

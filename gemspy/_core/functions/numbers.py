@@ -141,4 +141,4 @@ for _kind, _base in ((Real, float), (Whole, int)):
             setattr(_kind, _method, _operator(_base, _method))
     for _name in ("lt", "le", "gt", "ge", "eq", "ne", "neg", "abs"):
         setattr(_kind, f"__{_name}__", _operator(_base, f"__{_name}__"))
-    _kind.__hash__ = _base.__hash__  # type: ignore[assignment]
+    _kind.__hash__ = _base.__hash__  # type: ignore[method-assign]

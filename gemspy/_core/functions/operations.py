@@ -34,7 +34,7 @@ _KEEPING_TRUTHS = LOGICAL | {
 def is_truth(value: object) -> bool:
     """Whether a value is a truth value, or an array of them."""
     if isinstance(value, np.ndarray):
-        return value.dtype.kind == "b"
+        return bool(value.dtype.kind == "b")
     return isinstance(value, bool | np.bool_)
 
 
@@ -45,7 +45,8 @@ def on_numbers(ufunc: np.ufunc) -> Operation:
         return COMPARISONS[ufunc]
     if ufunc in _KEEPING_TRUTHS:
         return ufunc
-    function = {np.power: _power, np.sin: _sine, np.cos: _cosine}.get(ufunc, ufunc)
+    own: dict[Operation, Operation] = {np.power: _power, np.sin: _sine, np.cos: _cosine}
+    function = own.get(ufunc, ufunc)
 
     def counting(*values: Value) -> Value:
         for value in values:
@@ -195,7 +196,7 @@ def gathered(values: Sequence[object]) -> Array:
 def key_of(value: Value) -> Hashable:
     """One person's value as the key of a branch. All NaNs are one key."""
     item = value.item() if isinstance(value, np.ndarray | np.generic) else value
-    return np.nan if item != item else item  # type: ignore[no-any-return]
+    return np.nan if item != item else item
 
 
 def groups_of(values: Value) -> list[tuple[Hashable, Array | None]]:

@@ -226,7 +226,7 @@ class Paths:
         for person, times in zip(
             self._people(batch, end), np.atleast_2d(t).T.tolist(), strict=True
         ):
-            for person.time in times:  # noqa: B020
+            for person.time in times:
                 result = self._plainly(person)
                 values.append(np.nan if isinstance(result, GemspyError) else result[None])
         self.note(batch, ALONE, end.reason, end.cautions)

@@ -108,7 +108,7 @@ class PlainPerson(Person):
     def __init__(self, batch: Batch, who: int, plain_truths: bool) -> None:
         self.batch, self.scope, self.who = batch, batch.scope, who
         self.style, self.time = Style(plain_truths=plain_truths), np.nan
-        self._lift = (lambda value: value) if plain_truths else numbers.lifted
+        self._lift: Operation = (lambda value: value) if plain_truths else numbers.lifted
         self._known: dict[Hashable, Value] = {}
 
     def single(self, function: Operation, *settings: Hashable) -> Value:

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import NoReturn
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
@@ -117,7 +116,7 @@ class StandIn(NDArrayOperatorsMixin):
     def __float__(self) -> float:
         return float(self.recorder.value_of(self._one(), _TO_NUMBER))
 
-    def __hash__(self) -> int:  # type: ignore[override]
+    def __hash__(self) -> int:
         if self.ndim:
             raise TypeError("an array cannot be a key")
         return hash(self.recorder.value_of(self._one(), "uses a time as a key", any_number=True))
@@ -265,16 +264,16 @@ class StandIn(NDArrayOperatorsMixin):
         if target.dtype != object or not target.flags.writeable:
             recorder.give_up("assigns to an array that it did not make")
         new, dtype = items_of(value), self.dtype
-        if dtype.kind in "iu" and np.size(new) and rules.type_of(recorder, new).kind == "f":
-            if is_recorded(new) or np.any(as_known(new) % 1):
-                recorder.cautions.add(DROPS_FRACTION)
+        real = dtype.kind in "iu" and np.size(new) and rules.type_of(recorder, new).kind == "f"
+        if real and (is_recorded(new) or np.any(as_known(new) % 1)):
+            recorder.cautions.add(DROPS_FRACTION)
         new = rules.cast(recorder, new, dtype) if dtype.kind in "biuf" else new
         keys = [items_of(one) for one in (key if isinstance(key, tuple) else (key,))]
         mask = keys[0] if len(keys) == 1 and is_recorded(keys[0]) else None
-        if mask is not None and np.shape(mask) in ((), target.shape) and not np.ndim(new):
-            if rules.type_of(recorder, mask).kind == "b":
-                target[...] = rules.each(recorder, steps.where, mask, new, target)
-                return
+        plainly = mask is not None and np.shape(mask) in ((), target.shape) and not np.ndim(new)
+        if plainly and rules.type_of(recorder, mask).kind == "b":
+            target[...] = rules.each(recorder, steps.where, mask, new, target)
+            return
         target[tuple(rules.decided(recorder, one, "assigns by position") for one in keys)] = new
 
 
@@ -357,8 +356,7 @@ def call_ufunc(
     if ufunc is np.divmod:
         return given[0] // given[1], given[0] % given[1]
     if not holds_stand_in([given, options]):
-        known = getattr(ufunc, method)(*plain(given, ""), **plain(options, ""))
-        items = known
+        items = getattr(ufunc, method)(*plain(given, ""), **plain(options, ""))
     elif ufunc is np.matmul:
         items = rules.RULES["matmul"](recorder, *map(items_of, given))
     elif method == "__call__" and ufunc.nout == 1 and options.keys() <= {"where", "dtype"}:
@@ -381,13 +379,9 @@ def call_ufunc(
     if target is None or (isinstance(target, StandIn) and type(target.items) is Node):
         return result
     if not isinstance(target, StandIn):
-        _refuse_output(recorder)
+        recorder.give_up("writes to an array that it did not make")
     target[...] = result
     return target
-
-
-def _refuse_output(recorder: Recorder) -> NoReturn:
-    recorder.give_up("writes to an array that it did not make")
 
 
 def _need_divisor(recorder: Recorder, terms: Sequence[Items]) -> None:
@@ -413,9 +407,9 @@ def call_numpy(
         )
         dtype = getattr(first, "_dtype", None) if name not in ("append", "insert") else None
         return wrapped(recorder, arranged, dtype if isinstance(arranged, np.ndarray) else None)
-    if name in ("asarray", "asanyarray") and isinstance(first, StandIn) and len(given) == 1:
-        if first.ndim and not options:
-            return first
+    unchanged = name in ("asarray", "asanyarray") and len(given) == 1 and not options
+    if unchanged and isinstance(first, StandIn) and first.ndim:
+        return first
     if recorded and name == "piecewise":
         return _piecewise(recorder, *given)
     if recorded and name in rules.RULES:

@@ -14,6 +14,7 @@ import itertools
 import sys
 import types
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import cast
 
 import numpy as np
 
@@ -103,7 +104,7 @@ class Surroundings:
         )
 
     def _new(self, value: Value) -> Value:
-        kind = type(value)
+        kind: Value = type(value)
         if kind is np.ndarray:
             return wrapped(self.recorder, read_only(value))
         if kind in (list, tuple):
@@ -114,16 +115,17 @@ class Surroundings:
             return types.MethodType(self.adapt(value.__func__), self.adapt(value.__self__))
         if kind is functools.partial:
             named = {name: self.adapt(one) for name, one in value.keywords.items()}
-            return functools.partial(*map(self.adapt, (value.func, *value.args)), **named)
+            return functools.partial(self.adapt(value.func), *map(self.adapt, value.args), **named)
         if isinstance(value, type):
             if value in (int, float) or issubclass(value, np.number):
-                return libraries.converter(value)
+                return libraries.converter(cast(Value, value))
             called = value is np.vectorize or _home(value) == "user" or libraries.draws(value)
             return (
                 _Object(self, value) if called and not issubclass(value, BaseException) else value
             )
-        if inspect.isbuiltin(value) and getattr(builtins, value.__name__, None) is value:
-            return self._builtins[value.__name__]
+        name = value.__name__ if inspect.isbuiltin(value) else ""
+        if getattr(builtins, name, None) is value:
+            return self._builtins[name]
         if kind is types.FunctionType and _home(value) == "user":
             return self._copy(value)
         holder = isinstance(value, _CACHED | types.SimpleNamespace | Mapping)
@@ -198,7 +200,7 @@ def _on_each(recorder: Recorder, function: Function, *given: Value, **named: Val
 
 class _Globals(dict[str, Value]):
     def __init__(self, surroundings: Surroundings, real: dict[str, Value]) -> None:
-        known = {
+        known: dict[str, Value] = {
             name: real[name] for name in ("__name__", "__package__", "__spec__") if name in real
         }
         super().__init__(known, __builtins__=surroundings._builtins)
@@ -210,7 +212,7 @@ class _Globals(dict[str, Value]):
 
 
 @functools.cache
-def _table_type(kind: type) -> type:
+def _table_type(kind: Value) -> type:
     """A list or tuple whose numbers a recorded index can look up, without a branch for each."""
 
     def entry(self: Value, key: Value) -> Value:
@@ -218,7 +220,7 @@ def _table_type(kind: type) -> type:
             table = _regular(self)
             if table is not None:
                 return StandIn(key.recorder, table, table.dtype, lenient=True)[key]
-        return kind.__getitem__(self, key)  # type: ignore[attr-defined]
+        return kind.__getitem__(self, key)
 
     return type(kind.__name__, (kind,), {"__getitem__": entry, "__slots__": ()})
 
@@ -236,7 +238,7 @@ def _regular(rows: Value) -> Value:
 
 class _Dict(dict[Value, Value]):
     def __getitem__(self, key: Value) -> Value:
-        return _entry(dict(self) if holds_stand_in(key) else super(), key)
+        return _entry(dict(self), key) if holds_stand_in(key) else super().__getitem__(key)
 
 
 def _entry(table: Value, key: Value) -> Value:
@@ -247,9 +249,7 @@ def _entry(table: Value, key: Value) -> Value:
             found = NotImplemented
         if found is not NotImplemented:
             return found
-    if isinstance(table, Mapping | super):
-        return table.__getitem__(key)
-    return table[plain(key, "looks a value up in a table")]
+    return table[key if isinstance(table, Mapping) else plain(key, "looks a value up in a table")]
 
 
 def _recorder_of(key: Value) -> Recorder | None:

@@ -96,7 +96,11 @@ class BaselineView(Columns):
         person, columns = self._person, self._person.scope.world.baseline
         if isinstance(name, StandIn):
             name = name.plain("chooses a column").item()
-        if isinstance(name, numbers.Integral) and name not in columns and 0 <= name < len(columns):
+        if (
+            isinstance(name, numbers.Integral)
+            and name not in columns
+            and 0 <= int(name) < len(columns)
+        ):
             name = self.keys()[name]
         if person.holds(Scope.lacks, name):
             raise person.scope.gap(name, getattr(person, "who", 0))
@@ -169,7 +173,7 @@ class HistoryView(_View):
         return (self._before(*pair) for pair in pairs) if count > 1 else iter([0.0])
 
     def unwrapped(self) -> Value:
-        """gems' vector."""
+        """The vector of gems."""
         return self._person.array(list(self._entries()))
 
     def __len__(self) -> int:

@@ -12,8 +12,8 @@ from gemspy._core.functions.operations import scaled
 from gemspy._core.laws.base import Family, Timing
 from gemspy._core.laws.fitted import from_lifelines
 from gemspy._core.laws.functional import Fixed, Integrated, Sampler, draw_ahead
-from gemspy._core.laws.integration import Factor
 from gemspy._core.laws.gamma import DEEP
+from gemspy._core.laws.integration import Factor
 from gemspy._core.scope import Scope
 from gemspy._core.streams import uniform
 

@@ -1,4 +1,4 @@
-"""The integrals of level, straight, exponential and power pieces of a hazard, and their inverses."""
+"""The integrals of level, straight, exponential and power pieces, and their inverses."""
 
 from collections.abc import Callable
 from typing import NamedTuple

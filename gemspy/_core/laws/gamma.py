@@ -64,7 +64,7 @@ def _interpolated(table: Array, place: Array) -> Array:
     for row in table[-2::-1]:
         value *= share
         value += row.take(cell, mode="clip")
-    return np.exp(value, out=value)
+    return np.asarray(np.exp(value))
 
 
 @functools.lru_cache(maxsize=256)

@@ -36,7 +36,7 @@ _MOST_PANELS = 100_000
 _NUDGE = 1e-13
 #: So many people's panels stay in the processor's cache.
 _CHUNK = 2**13
-_COLUMNS = "who people a end limit budget allowance got width boldness first wall beyond".split()  # noqa: SIM905
+_COLUMNS = "who people a end limit budget allowance got width boldness first wall beyond".split()
 
 
 class Curve:
@@ -152,7 +152,7 @@ class March:
 
     @classmethod
     def in_chunks(
-        cls, curve: Curve, *values: Value, **options: bool
+        cls, curve: Curve, *values: Value, **options: Value
     ) -> Iterator[tuple[slice, "March"]]:
         """Finished integrations for all the people of a curve."""
         everybody = np.arange(len(curve.batch))
@@ -182,7 +182,11 @@ class March:
     def _scout(self) -> None:
         """Let one person find out whether this will ever end, before all pay for it."""
         given = (self.people, self.a, self.budget, self.budget, self.limit, self.end)
-        options = {"aims": self.aims, "signed": self.least < -FLOOR, "keep": False}
+        options: dict[str, Value] = {
+            "aims": self.aims,
+            "signed": self.least < -FLOOR,
+            "keep": False,
+        }
         March(self.curve, *(column[:1] for column in given), **options).run()
 
     def _retain(self, which: Array) -> None:

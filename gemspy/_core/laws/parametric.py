@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from gemspy._core.laws.gamma import DEEP, gamma_point, gamma_tail
 from gemspy._core.arguments import (
     NON_NEGATIVE,
     POSITIVE,
@@ -19,6 +18,7 @@ from gemspy._core.arguments import (
 from gemspy._core.arrays import Array, Value, is_zero, pick
 from gemspy._core.checks import GemspyError
 from gemspy._core.laws.base import Family
+from gemspy._core.laws.gamma import DEEP, gamma_point, gamma_tail
 from gemspy._core.laws.integration import Factor
 from gemspy._core.scope import Scope
 

@@ -29,7 +29,7 @@ class Table:
     """
 
     def __init__(self, integrand: Integrand, scope: Scope, end: float) -> None:
-        lattice = _LATTICE[: max(np.searchsorted(_LATTICE, end), 1) + 1]
+        lattice = _LATTICE[: max(int(np.searchsorted(_LATTICE, end)), 1) + 1]
         self.asked, self.end = end, lattice[-1]
         count = len(lattice) - 1
         everybody = scope.take(np.zeros(count, np.intp))
