@@ -171,7 +171,67 @@ def takes_either(t, bl):
     return np.full(len(t), 9.0)
 
 
+def writes_out(t, bl):
+    h, ratio = 0.05 * t, np.ones_like(t)
+    np.minimum(h, 0.2, out=h)
+    np.divide(3, t, out=ratio, where=t > 3)
+    np.clip(h, 0.08, None, out=h)
+    np.putmask(h, t > 9, 0.4)
+    h[np.where(t < 1)] = 0.3
+    return h * ratio
+
+
+def catches_anything(t, bl):
+    try:
+        return min(math.exp(12 * bl["age"]), 0.3) / bl["sex"] * {"early": 1, "mid": 2}[bl["stage"]]
+    except:  # noqa: E722
+        return 0.1 + 0.1 * is_listed(bl["stage"])
+
+
+def is_listed(stage):
+    try:
+        return SHARES[stage]
+    except KeyError:
+        return 0
+
+
+def aliases(t, bl):
+    values = np.array([bl["age"], t])
+    same = np.asarray(values, dtype=float)
+    same[0] = min(same[0], 60)
+    return values[0] / 300
+
+
+def changes_a_row(t, bl):
+    rates = np.full((2, 2), 0.05)
+    rates[bl["sex"]][0] *= 1 + 3 * (t > 5)
+    return rates[bl["sex"], 0]
+
+
+@dataclasses.dataclass
+class Logged:
+    value: float
+
+    def __post_init__(self):
+        self.log = math.log(self.value)
+
+
+SHARES = {"early": 1, "late": 2}
+SERIES = pd.Series([0.1, 0.2, 0.3], ["early", "mid", "late"])
+GRID = interpolate.RegularGridInterpolator(
+    ([20, 50, 80], [0, 4, 13]), RATES[0, 30:39].reshape(3, 3)
+)
 IDIOMS = {
+    "out": writes_out,
+    "any exception": catches_anything,
+    "aliases": aliases,
+    "a class": lambda t, bl: Logged(bl["age"] + t).log / 20,
+    "type": lambda t, bl: 0.1 if type(bl["sex"]) is int and type(t) is float else 0.3,
+    "a Series": lambda t, bl: SERIES[bl["stage"]].to_numpy(),
+    "c_": lambda t, bl: 0.05 * np.exp(np.c_[bl["age"], t / 4] @ BETA),
+    "grid": lambda t, bl: GRID((bl["age"], t)),
+    "softmax": lambda t, bl: special.softmax([t / 9, bl["dose"]])[0] + np.linalg.norm([t, 1]) / 99,
+    "Polynomial": lambda t, bl: np.polynomial.Polynomial([0.1, 0.02])(t) * bl["dose"],
     "if, elif, and, or, not": ladder,
     "math by any name": lambda t, bl: 0.1 * m.exp(bl["sex"]) * log(2 + t, 3) * expit(t - 3),
     "imports inside": imports_inside,
@@ -234,7 +294,7 @@ IDIOMS = {
 LOST = {
     "text of a number": lambda t, bl: float(f"{bl['age']:.0f}") / 300 * (2 if t < 2 else 1),
     "another library": lambda t, bl: statistics.NormalDist(5, 3).cdf(t) * bl["dose"] / 4,
-    "type": lambda t, bl: 0.1 if type(t).__name__ == "StandIn" else 0.3,
+    "a row that is changed": changes_a_row,
     "not, on arrays": lambda t, bl: np.where(~(t[0] > np.float64(2)), np.sinc(t / 9), 0.3),
 }
 
@@ -246,7 +306,7 @@ def plain_call(function, t, row):
         try:
             with np.errstate(all="ignore"):
                 return np.ravel(function(*given))[0]
-        except (TypeError, IndexError):
+        except (TypeError, IndexError, AttributeError):
             continue
     raise AssertionError
 

@@ -264,6 +264,27 @@ def test_steps_that_add_nothing_do_not_go_on_for_ever(hazard):
     np.testing.assert_allclose(times, deaths(gp.Piecewise(range(1, 11), [*YEARLY, 0]), 50))
 
 
+@pytest.mark.parametrize(
+    "law",
+    [
+        gp.Hazard(lambda t: YEARLY[int(t)]),
+        gp.CumulativeHazard(lambda t: YEARLY[: int(t)].sum() + YEARLY[int(t)] * (t % 1)),
+    ],
+)
+def test_the_solver_needs_a_hazard_only_where_somebody_is_at_risk(law):
+    def relapsed(*moves):
+        return gp.Model(3, [gp.Transition(*move) for move in moves]).solve([30])[0, 3]
+
+    assert relapsed((1, 3, law), (1, 2, gp.Fixed(9))) == pytest.approx(
+        1 - np.exp(-YEARLY[:9].sum())
+    )
+    assert relapsed((2, 3, law), (1, 2, gp.Fixed(25))) == pytest.approx(
+        1 - np.exp(-YEARLY[:5].sum())
+    )
+    with pytest.raises(gp.GemspyError, match="IndexError"):
+        relapsed((1, 3, law), (1, 2, gp.Fixed(11)))
+
+
 def test_an_infinite_hazard_is_a_certain_event():
     for law in (
         lambda t: np.where(t < 5, 0.1, np.inf),

@@ -59,6 +59,8 @@ class World:
     span: float = np.inf
     #: Integrated hazards, which the blocks of a run share.
     tables: dict[Any, Any] = field(default_factory=dict)
+    #: The hazard that counts as gathered past a fault of a law; None if that is an error.
+    past_faults: float | None = None
     #: Whether the people differ in nothing but their histories.
     alike: bool = False
     stop: threading.Event | None = None

@@ -19,7 +19,7 @@ from gemspy._core.states import several, state_code
 from gemspy._engine.plan import Request, make_plan, shared_draws
 from gemspy._model.drawing import check_draws, draws_frame
 from gemspy._model.model import Model
-from gemspy._solver.outcome import Condition
+from gemspy._solver.outcome import Condition, Outcome
 from gemspy._solver.refine import solve_subject
 from gemspy._solver.solution import Solution
 from gemspy._solver.subject import Subject, check_solvable, refuse
@@ -186,5 +186,16 @@ class _Population:
             moves=self.model._graph.moves,
             alike=True,
         )
-        subject = Subject(self.model, world, float(elapsed))
-        return solve_subject(subject, times, self.condition, self.tolerance), tuple(world.gaps)
+
+        def solved(past_faults: float | None) -> tuple[Outcome, float]:
+            subject = Subject(self.model, replace(world, past_faults=past_faults), float(elapsed))
+            return solve_subject(subject, times, self.condition, self.tolerance)
+
+        try:
+            return solved(None), tuple(world.gaps)
+        except GemspyError as fault:
+            # A hazard may fail where nobody is at risk. Then it cannot matter what it is there.
+            (never, error), (certain, _) = solved(0.0), solved(np.inf)
+            if np.abs(never.values[:2] - certain.values[:2]).max() > 1e-9:
+                raise fault from fault.__cause__
+            return (never, error), tuple(world.gaps)

@@ -35,6 +35,11 @@ def _own_steps(error: BaseException) -> list[tuple[Value, int, int]]:
     return steps
 
 
+def line_of(error: BaseException) -> str:
+    """Where in the user's code it came, for a message."""
+    return "".join(f" at line {line} of {code.co_name}" for code, line, _ in _own_steps(error)[-1:])
+
+
 def furthest(errors: Sequence[Exception]) -> Exception:
     """Of the errors from calls in several styles, the one that is not owed to its style.
 

@@ -83,6 +83,8 @@ def cast(recorder: Recorder, items: Items, dtype: Value) -> Items:
         return each(recorder, to, items)
     if kind in "iu":
         return each(recorder, _Narrowed(dtype), each(recorder, steps.to_whole, items))
+    if kind == "f" and not any(map(recorder.runs_with_time, as_objects(items).flat)):
+        return each(recorder, _Narrowed(dtype), items)
     return np.asarray(decided(recorder, items, f"converts to {np.dtype(dtype)}")).astype(dtype)[()]
 
 
@@ -181,6 +183,8 @@ def _arithmetic(name: str) -> Rule:
     def rule(recorder: Recorder, *given: Items, **options: Value) -> Items:
         if name.startswith("cum") and not np.ndim(given[0]):
             recorder.cautions.add(MIXES_PEOPLE)
+        if name == "diff" and type_of(recorder, given[0]).kind == "b":
+            recorder.give_up("takes differences of truth values")
         arrays = 1 if name in ("cumprod", "cumsum", "diff", "trace") else 2
         return getattr(np, name)(*map(as_objects, given[:arrays]), *given[arrays:], **options)
 
@@ -188,10 +192,17 @@ def _arithmetic(name: str) -> Rule:
 
 
 def _ordering(name: str) -> Rule:
-    def rule(recorder: Recorder, a: Items) -> Items:
-        (terms,) = np.atleast_2d(as_objects(a))
+    def rule(recorder: Recorder, a: Items, axis: int | None = None) -> Items:
         if not np.ndim(a):
             recorder.cautions.add(MIXES_PEOPLE)
+        if np.ndim(a) < 2 or (axis is None and name in ("argmin", "argmax")):
+            return in_order(recorder, as_objects(a).ravel())
+        axis = -1 if axis is None else axis
+        return np.apply_along_axis(functools.partial(in_order, recorder), axis, as_objects(a))
+
+    def in_order(recorder: Recorder, terms: Array) -> Items:
+        if any(recorder.holds(apply(np.not_equal, term, term)) for term in terms):
+            recorder.give_up("sorts values that hold NaN")
 
         def compare(i: int, j: int) -> int:
             return -1 if recorder.holds(apply(np.less, terms[i], terms[j])) else 1
@@ -382,12 +393,12 @@ def _isclose(
 
 
 @_rule("isin")
-def _isin(recorder: Recorder, element: Items, test_elements: Items) -> Items:
+def _isin(recorder: Recorder, element: Items, test_elements: Items, invert: bool = False) -> Items:
     def among(term: Term) -> Term:
         tests = [recorder.step(np.equal, term, one) for one in as_objects(test_elements).flat]
         return folded(recorder, np.logical_or, [*tests, False])
 
-    return mapped(among, element)
+    return each(recorder, np.not_equal, mapped(among, element), invert)
 
 
 @_rule("searchsorted")
@@ -407,8 +418,11 @@ def _digitize(recorder: Recorder, x: Items, bins: Items, right: bool = False) ->
 
 
 @_rule("take")
-def _take(recorder: Recorder, a: Items, indices: Items) -> Items:
-    return mapped(lambda index: looked_up(recorder, np.ravel(a), [index]), indices)
+def _take(recorder: Recorder, a: Items, indices: Items, axis: int | None = None) -> Items:
+    table = np.ravel(a) if axis is None else np.moveaxis(a, axis, 0)
+    if table.ndim > 1:
+        return np.take(a, decided(recorder, indices, "indexes an array"), axis)
+    return mapped(lambda index: looked_up(recorder, table, [index]), indices)
 
 
 @_rule("choose")
@@ -421,6 +435,8 @@ def _interp(
     recorder: Recorder, x: Items, xp: Items, fp: Items, left: Term = None, right: Term = None
 ) -> Items:
     xp, fp = as_objects(xp), as_objects(fp)
+    if not is_recorded(fp) and not np.isfinite(as_known(fp)).all():
+        recorder.give_up("interpolates between values that are not finite")
     slopes = mapped(functools.partial(apply, np.divide), np.diff(fp), np.diff(xp))
     first, last = fp[0] if left is None else left, fp[-1] if right is None else right
     tables = [

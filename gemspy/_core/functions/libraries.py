@@ -62,7 +62,11 @@ def call_math(recorder: Recorder, function: Function, given: Sequence[Value]) ->
     terms = [rules.as_objects(items_of(one)).item() for one in given]
     if name in _DOMAINS and recorder.holds(apply(_DOMAINS[name][0], terms[0], _DOMAINS[name][1])):
         raise ValueError("math domain error")
-    return wrapped(recorder, recorder.step(_MATH[name], *terms))
+    result = recorder.step(_MATH[name], *terms)
+    if recorder.catches and not recorder.holds(apply(np.isfinite, result)):
+        recorder.holds(apply(np.isnan, result))
+        function(*(recorder.sample(term).item() for term in terms))  # It raises, if Python would.
+    return wrapped(recorder, result)
 
 
 def draws(function: Function) -> bool:
@@ -136,21 +140,60 @@ def call_scipy(
         return _distribution(recorder, owner.dist, name, (*given, *owner.args), owner.kwds)
     if isinstance(function, np.poly1d):
         return wrapped(recorder, rules.RULES["polyval"](recorder, function.c, items_of(given[0])))
+    if isinstance(function, np.polynomial.polynomial.ABCPolyBase):
+        powers = function.convert(kind=np.polynomial.Polynomial).coef[::-1]
+        return wrapped(recorder, rules.RULES["polyval"](recorder, powers, items_of(given[0])))
+    if function in (special.softmax, special.logsumexp) and named.keys() <= {"axis"}:
+        return _softened(StandIn(recorder, items_of(given[0])), function, *given[1:], **named)
+    if type(function).__name__ == "RegularGridInterpolator" and len(given) == 1 and not named:
+        return _on_grid(recorder, function, given[0])
     knots = _knots(function)
     if knots is None or len(given) != 1 or named or np.ndim(function(knots[0])):
         return NotImplemented
-    spline, place = steps.Smooth(_within_reach(function, knots)), steps.Position(knots, "right")
-
-    ends = (np.less, knots[0]), (np.greater, knots[-1])
+    spline = steps.Smooth(_within_reach(function, knots))
+    bounded = bool(getattr(function, "bounds_error", False))
 
     def at(x: Term) -> Term:
-        bounded = getattr(function, "bounds_error", False)
-        if bounded and any(recorder.holds(apply(test, x, end)) for test, end in ends):
-            raise ValueError("a value is outside the interpolation range")
-        marked = apply(Marked([apply(place, x)]), x) if level_of(x) == TIME else x
-        return recorder.step(spline, marked)
+        return recorder.step(spline, _among(recorder, x, knots, bounded))
 
     return wrapped(recorder, rules.mapped(at, items_of(given[0])))
+
+
+def _softened(x: Value, function: Function, axis: int | None = None) -> Value:
+    shifted = np.exp(x - x.max(axis, keepdims=True))
+    if function is special.softmax:
+        return shifted / shifted.sum(axis, keepdims=True)
+    return np.log(shifted.sum(axis)) + x.max(axis)
+
+
+def _on_grid(recorder: Recorder, table: Value, points: Value) -> Value:
+    """A ``RegularGridInterpolator``."""
+    if table.values.ndim != len(table.grid):
+        return NotImplemented
+    columns = points if isinstance(points, tuple) else np.atleast_2d(items_of(points)).T
+
+    def interpolated(*values: Value) -> Value:
+        inside = (np.clip(x, *axis[[0, -1]]) for x, axis in zip(values, table.grid, strict=True))
+        return table(tuple(inside if table.bounds_error else values))
+
+    def at(*terms: Term) -> Term:
+        marked = (
+            _among(recorder, x, axis, table.bounds_error)
+            for x, axis in zip(terms, table.grid, strict=True)
+        )
+        return recorder.step(steps.Smooth(interpolated), *marked)
+
+    return wrapped(recorder, rules.mapped(at, *map(items_of, columns)))
+
+
+def _among(recorder: Recorder, x: Term, knots: Value, bounded: bool) -> Term:
+    """A spline's argument, which switches at the knots."""
+    ends = (np.less, knots[0]), (np.greater, knots[-1])
+    if bounded and any(recorder.holds(apply(test, x, end)) for test, end in ends):
+        raise ValueError("a value is outside the interpolation range")
+    if level_of(x) < TIME:
+        return x
+    return apply(Marked([apply(steps.Position(knots, "right"), x)]), x)
 
 
 def _knots(function: Value) -> Value:
@@ -180,25 +223,24 @@ def look_up(recorder: Recorder, table: Value, key: Value) -> Value:
     if any(map(recorder.runs_with_time, terms)):
         recorder.give_up("uses a time as a key")
 
-    def entry(*keys: Value) -> Value:
-        return table[keys if several else keys[0]]
+    @functools.cache
+    def entry(*keys: Value) -> tuple[str, Value]:
+        try:
+            found = table[keys if several else keys[0]]
+        except Exception:  # Those people take another path, and raise there.
+            return "", None
+        number = isinstance(found, int | float | np.number | np.bool_)
+        return "number" if number else "text" if isinstance(found, str) else "", found
 
-    first = entry(*(steps.key_of(recorder.sample(term)) for term in terms))
-    if not isinstance(first, int | float | str | np.number | np.bool_):
+    kind = recorder.decide(apply(steps.ForEachValue(lambda *keys: entry(*keys)[0]), *terms))
+    if not kind:
         return NotImplemented
 
-    def or_first(*keys: Value) -> tuple[bool, Value]:
-        try:
-            found = entry(*keys)
-        except Exception:  # Those people take another path, and raise there.
-            return False, first
-        alike = isinstance(found, str) == isinstance(first, str) and np.isscalar(found)
-        return alike, found if alike else first
+    def value(*keys: Value) -> Value:
+        own, found = entry(*keys)
+        return found if own == kind else "" if kind == "text" else False
 
-    valid, value = (steps.ForEachValue(lambda *k, i=i: or_first(*k)[i]) for i in (0, 1))
-    if not recorder.decide(apply(valid, *terms)):
-        raise KeyError(key)
-    return wrapped(recorder, recorder.step(value, *terms))
+    return wrapped(recorder, recorder.step(steps.ForEachValue(value), *terms))
 
 
 class _Converting(type):
@@ -245,6 +287,14 @@ def _isinstance(value: Value, kinds: Value) -> bool:
     return isinstance(value, plain(kinds, ""))
 
 
+def _type(value: Value, *rest: Value) -> Value:
+    if isinstance(value, StandIn):
+        value.recorder.tests_identity = True
+        value = np.empty(0) if value.ndim else value.recorder.sample(value.items).item()
+    kind = type(value, *rest) if rest else value.__class__
+    return converter(kind) if kind in (int, float) else kind
+
+
 def _extreme(builtin: Function, operation: steps.Operation) -> Function:
     def extreme(*given: Value, **named: Value) -> Value:
         if "key" in named or not given:
@@ -275,6 +325,7 @@ BUILTINS: dict[str, Value] = vars(builtins) | {
     "int": converter(int),
     "float": converter(float),
     "isinstance": _isinstance,
+    "type": _type,
     "max": _extreme(max, steps.larger),
     "min": _extreme(min, steps.smaller),
     "any": _over_all(any),

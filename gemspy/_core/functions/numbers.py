@@ -22,6 +22,7 @@ def _bare(value: Value) -> Value:
 def _ufunc(_: object, ufunc: np.ufunc, method: str, *given: Value, **options: Value) -> Value:
     lenient = any(type(value) is Vector for value in given)
     bare, out = map(_bare, given), options.get("out", (None,))[0]
+    options = {name: _bare(value) for name, value in options.items()}
     if out is TRUE or out is FALSE:
         del options["out"]
     elif out is not None:
@@ -33,7 +34,7 @@ def _ufunc(_: object, ufunc: np.ufunc, method: str, *given: Value, **options: Va
 
 
 class Numbers(np.ndarray[Value, Value]):
-    """An array, or a single truth value. One of a single item also serves as that item."""
+    """An array, or a single truth value. One of a single item also serves as a number."""
 
     __array_ufunc__ = _ufunc
 
@@ -41,6 +42,8 @@ class Numbers(np.ndarray[Value, Value]):
         return lifted(self.view(np.ndarray)[key])
 
     def __hash__(self) -> int:  # type: ignore[override]
+        if self.ndim:
+            raise TypeError("an array cannot be a key")
         return hash(self.item())
 
     def __float__(self) -> float:

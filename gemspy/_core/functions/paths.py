@@ -10,6 +10,7 @@ from gemspy._core.arrays import Value, pick
 from gemspy._core.checks import GemspyError
 from gemspy._core.functions.batch import Batch
 from gemspy._core.functions.expressions import Term
+from gemspy._core.functions.failures import line_of
 from gemspy._core.functions.forms import earliest, form_of
 from gemspy._core.functions.operations import groups_of
 from gemspy._core.functions.person import Person, PlainPerson, RecordedPerson, Style
@@ -183,7 +184,9 @@ class Paths:
         if isinstance(outcome, Exception):
             if isinstance(plain, GemspyError):
                 return Failure(plain, style.plain_truths)
-            return unfollowed(f"Following it ends in {type(outcome).__name__}: {outcome}.")
+            return unfollowed(
+                f"It does not work on stand-ins ({type(outcome).__name__}{line_of(outcome)})."
+            )
         witness = recorder.witness
         values = {
             k: self.function.checked(k, witness.value(v), witness) for k, v in outcome.items()
@@ -192,7 +195,7 @@ class Paths:
         if (not agrees or not self.results) and not self._repeats(person, plain):
             recorder.draws_elsewhere, agrees = True, False
         if not agrees:
-            return unfollowed("It tells stand-ins from plain numbers, as by their type.")
+            return unfollowed("Its record gives another result than a plain call does.")
         self.results += 1
         route, reason = ARRAYS, "Everybody takes the same steps."
         if self.results > 1:

@@ -1,6 +1,7 @@
 """The values that a function receives while it is recorded. They act like NumPy's own."""
 
 import functools
+import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
@@ -240,7 +241,7 @@ class StandIn(NDArrayOperatorsMixin):
         parts = np.empty(arrays[0].shape + table.shape[len(keys) :], object)
         for at in np.ndindex(arrays[0].shape):
             parts[at] = rules.looked_up(recorder, table, [array[at] for array in arrays])
-        result = wrapped(recorder, parts[()], self._dtype, self.lenient)
+        result = wrapped(recorder, parts, self._dtype, self.lenient)
         if parts.ndim and not arrays[0].ndim:
             # table[sex][age] is then one look-up, and not a choice among a hundred.
             parts.flags.writeable, result._row_of = False, (table, keys)
@@ -274,7 +275,18 @@ class StandIn(NDArrayOperatorsMixin):
         if plainly and rules.type_of(recorder, mask).kind == "b":
             target[...] = rules.each(recorder, steps.where, mask, new, target)
             return
-        target[tuple(rules.decided(recorder, one, "assigns by position") for one in keys)] = new
+        keys = [rules.decided(recorder, one, "assigns by position") for one in keys]
+        target[tuple(one if np.size(one) else np.empty(np.shape(one), int) for one in keys)] = new
+
+
+def _in_place(name: str) -> Callable[[StandIn, Value], Value]:
+    """``+=`` and its kin change an array, but give a new number."""
+    of_array, of_number = getattr(StandIn, f"__i{name}__"), getattr(StandIn, f"__{name}__")
+    return lambda self, other: (of_array if self.ndim else of_number)(self, other)
+
+
+for _name in "add sub mul truediv floordiv mod pow and or xor lshift rshift".split():
+    setattr(StandIn, f"__i{_name}__", _in_place(_name))
 
 
 def _as_list(value: Value) -> Value:
@@ -361,8 +373,8 @@ def call_ufunc(
         items = rules.RULES["matmul"](recorder, *map(items_of, given))
     elif method == "__call__" and ufunc.nout == 1 and options.keys() <= {"where", "dtype"}:
         terms = [items_of(one) for one in given]
-        if recorder.catches and ufunc in (np.divide, np.floor_divide, np.remainder):
-            _need_divisor(recorder, terms)
+        if recorder.catches and not any(map(np.ndim, terms)):
+            _raise_as_python(recorder, ufunc, terms)
         items = rules.cast(recorder, rules.each(recorder, ufunc, *terms), options.get("dtype"))
     elif method == "reduce" and options.keys() <= {"axis"}:
         items = rules.reduced(recorder, ufunc, items_of(given[0]), options.get("axis", 0))
@@ -376,18 +388,26 @@ def call_ufunc(
             recorder, steps.where, items_of(options["where"]), items, items_of(target)
         )
     result = wrapped(recorder, items, lenient=lenient)
-    if target is None or (isinstance(target, StandIn) and type(target.items) is Node):
-        return result
+    return result if target is None else _written(recorder, target, result)
+
+
+def _written(recorder: Recorder, target: Value, result: Value) -> Value:
+    """What ``out=`` does."""
+    if np.isscalar(target):
+        raise TypeError("out must be an array")
     if not isinstance(target, StandIn):
         recorder.give_up("writes to an array that it did not make")
     target[...] = result
     return target
 
 
-def _need_divisor(recorder: Recorder, terms: Sequence[Items]) -> None:
+def _raise_as_python(recorder: Recorder, ufunc: np.ufunc, terms: Sequence[Term]) -> None:
     """Python's numbers raise where NumPy's give infinity, and the function may count on that."""
-    if not any(map(np.ndim, terms)) and not recorder.holds(apply(np.not_equal, terms[1], 0)):
-        raise ZeroDivisionError("division by zero")
+    if ufunc in (np.divide, np.floor_divide, np.remainder):
+        if recorder.holds(apply(np.equal, terms[1], 0)):
+            raise ZeroDivisionError("division by zero")
+    elif ufunc is np.power and recorder.holds(apply(np.isinf, apply(np.float_power, *terms))):
+        raise ZeroDivisionError if recorder.holds(apply(np.equal, terms[0], 0)) else OverflowError
 
 
 def call_numpy(
@@ -407,9 +427,21 @@ def call_numpy(
         )
         dtype = getattr(first, "_dtype", None) if name not in ("append", "insert") else None
         return wrapped(recorder, arranged, dtype if isinstance(arranged, np.ndarray) else None)
-    unchanged = name in ("asarray", "asanyarray") and len(given) == 1 and not options
-    if unchanged and isinstance(first, StandIn) and first.ndim:
-        return first
+    if name in ("asarray", "asanyarray") and isinstance(first, StandIn) and first.ndim:
+        dtype = given[1] if len(given) > 1 else options.get("dtype")
+        if dtype is None or np.dtype(dtype) == first.dtype:
+            return first
+    if options.get("out") is not None:
+        rest = {key: value for key, value in options.items() if key != "out"}
+        return _written(recorder, options["out"], call_numpy(recorder, function, given, rest))
+    if name in ("putmask", "copyto") and isinstance(first, StandIn):
+        mask, new = given[1:] if name == "putmask" else (options.get("where", True), given[1])
+        _written(recorder, first, call_numpy(recorder, np.where, (mask, new, first), {}))
+        return None
+    if function is np.linalg.norm and recorded and len(given) == 1:
+        return np.sqrt(
+            call_numpy(recorder, np.sum, [np.square(StandIn(recorder, items_of(first)))], options)
+        )
     if recorded and name == "piecewise":
         return _piecewise(recorder, *given)
     if recorded and name in rules.RULES:
@@ -418,6 +450,10 @@ def call_numpy(
             for k, one in enumerate(given)
         ]
         settings = {key: _setting(value) for key, value in options.items()}
+        try:
+            inspect.signature(rules.RULES[name]).bind(recorder, *arguments, **settings)
+        except TypeError:
+            recorder.give_up(f"uses np.{name} with an unusual option")
         return wrapped(recorder, rules.RULES[name](recorder, *arguments, **settings))
     use = f"passes a value to np.{getattr(function, '__name__', 'a function')}"
     return wrapped(recorder, function(*plain(given, use), **plain(dict(options), use)))

@@ -6,6 +6,8 @@ adapted still cannot go wrong, since a stand-in ends the recording rather than g
 """
 
 import builtins
+import collections
+import copy
 import dis
 import enum
 import functools
@@ -20,6 +22,7 @@ import numpy as np
 
 from gemspy._core.arrays import Value, read_only
 from gemspy._core.functions import libraries
+from gemspy._core.functions.items import as_objects
 from gemspy._core.functions.recorder import Recorder
 from gemspy._core.functions.standins import (
     StandIn,
@@ -27,6 +30,7 @@ from gemspy._core.functions.standins import (
     call_numpy,
     call_ufunc,
     holds_stand_in,
+    items_of,
     plain,
     wrapped,
 )
@@ -45,6 +49,11 @@ _OPERATORS = (
 ).split()
 _CACHED = type(functools.cache(len))
 _HEAP_TYPE = 1 << 9
+#: A function gets copies of these, so that no stand-in is left in the user's.
+_CONTAINERS = (
+    *(set, collections.deque),
+    *(collections.defaultdict, collections.OrderedDict, collections.Counter),
+)
 
 
 def _home(value: Value) -> str:
@@ -111,6 +120,12 @@ class Surroundings:
             return _table_type(kind)(map(self.adapt, value))
         if kind is dict:
             return _Dict((key, self.adapt(one)) for key, one in value.items())
+        if kind in _CONTAINERS:
+            return (
+                _Object(self, copy.copy(value), own=True)
+                if hasattr(value, "keys")
+                else copy.copy(value)
+            )
         if kind is types.MethodType and _home(value.__func__) == "user":
             return types.MethodType(self.adapt(value.__func__), self.adapt(value.__self__))
         if kind is functools.partial:
@@ -119,7 +134,10 @@ class Surroundings:
         if isinstance(value, type):
             if value in (int, float) or issubclass(value, np.number):
                 return libraries.converter(cast(Value, value))
-            called = value is np.vectorize or _home(value) == "user" or libraries.draws(value)
+            curve = value.__module__.startswith(("numpy.polynomial", "scipy.interpolate"))
+            called = (
+                curve or value is np.vectorize or _home(value) == "user" or libraries.draws(value)
+            )
             return (
                 _Object(self, value) if called and not issubclass(value, BaseException) else value
             )
@@ -134,14 +152,14 @@ class Surroundings:
     def _copy(self, function: types.FunctionType) -> types.FunctionType:
         code, key = function.__code__, id(function.__globals__)
         self.recorder.tests_identity |= _tests_identity(code)
-        self.recorder.catches |= bool(code.co_exceptiontable) and not {
-            *("ZeroDivisionError", "ArithmeticError", "Exception")
-        }.isdisjoint(code.co_names)
+        self.recorder.catches |= (
+            bool(code.co_exceptiontable) and not code.co_flags & inspect.CO_GENERATOR
+        )
         if key not in self._adapted:
             self._adapted[key] = function.__globals__, _Globals(self, function.__globals__)
         cells = tuple(types.CellType() for _ in function.__closure__ or ())
-        copy = types.FunctionType(code, self._adapted[key][1], function.__name__, None, cells)
-        self._adapted[id(function)] = function, copy
+        twin = types.FunctionType(code, self._adapted[key][1], function.__name__, None, cells)
+        self._adapted[id(function)] = function, twin
         for name, cell, own in zip(
             code.co_freevars, cells, function.__closure__ or (), strict=True
         ):
@@ -151,10 +169,10 @@ class Surroundings:
                 continue
             # super() needs the class itself.
             cell.cell_contents = contents if name == "__class__" else self.adapt(contents)
-        copy.__defaults__ = tuple(map(self.adapt, function.__defaults__ or ()))
-        copy.__kwdefaults__ = {k: self.adapt(v) for k, v in (function.__kwdefaults__ or {}).items()}
-        copy.__dict__.update({name: self.adapt(one) for name, one in vars(function).items()})
-        return copy
+        twin.__defaults__ = tuple(map(self.adapt, function.__defaults__ or ()))
+        twin.__kwdefaults__ = {k: self.adapt(v) for k, v in (function.__kwdefaults__ or {}).items()}
+        twin.__dict__.update({name: self.adapt(one) for name, one in vars(function).items()})
+        return twin
 
     def call(self, function: Value, given: Sequence[Value], named: Mapping[str, Value]) -> Value:
         """Call something that is not a plain function of the user's."""
@@ -173,8 +191,8 @@ class Surroundings:
             return _on_each(recorder, self.adapt(function.pyfunc), *given, **named)
         if isinstance(function, _CACHED) and recorded:
             return self.adapt(function.__wrapped__)(*given, **named)
-        if isinstance(function, type):
-            return self.adapt(function(*given, **named))
+        if isinstance(function, type) and _home(function) == "user":
+            return self._made(function, given, named)
         if function is np.sum and len(given) == 1 and isinstance(given[0], Wrapper):
             return given[0].sum(**named)  # type: ignore[attr-defined]
         if module == "math" and (recorded or function.__name__ in ("fsum", "prod")):
@@ -187,6 +205,14 @@ class Surroundings:
                 return result
         use = f"passes a value to {getattr(function, '__name__', type(function).__name__)}"
         return self.adapt(function(*plain(given, use), **plain(dict(named), use)))
+
+    def _made(self, kind: Value, given: Sequence[Value], named: Mapping[str, Value]) -> Value:
+        """An object of the user's class, whose ``__init__`` is entered too."""
+        if kind.__new__ is not object.__new__ or not inspect.isfunction(kind.__init__):
+            return self.adapt(kind(*given, **named))
+        made = self.adapt(object.__new__(kind))
+        self.entered(kind.__init__)(made, *given, **named)
+        return made
 
 
 def _on_each(recorder: Recorder, function: Function, *given: Value, **named: Value) -> Value:
@@ -243,10 +269,7 @@ class _Dict(dict[Value, Value]):
 
 def _entry(table: Value, key: Value) -> Value:
     if holds_stand_in(key) and (recorder := _recorder_of(key)) is not None:
-        try:
-            found = libraries.look_up(recorder, table, key)
-        except Exception:  # The look-up below raises it again, on a path of its own.
-            found = NotImplemented
+        found = libraries.look_up(recorder, table, key)
         if found is not NotImplemented:
             return found
     return table[key if isinstance(table, Mapping) else plain(key, "looks a value up in a table")]
@@ -260,10 +283,10 @@ def _recorder_of(key: Value) -> Recorder | None:
 class _Object(Wrapper):
     """A module, class or object, whose attributes are adapted. Setting one does not reach it."""
 
-    __slots__ = ("__dict__", "_real", "_surroundings")
+    __slots__ = ("__dict__", "_own", "_real", "_surroundings")
 
-    def __init__(self, surroundings: Surroundings, real: Value) -> None:
-        self._surroundings, self._real = surroundings, real
+    def __init__(self, surroundings: Surroundings, real: Value, own: bool = False) -> None:
+        self._surroundings, self._real, self._own = surroundings, real, own
 
     def unwrapped(self) -> Value:
         return self._real
@@ -290,6 +313,9 @@ class _Object(Wrapper):
             return surroundings.adapt(method)(self, *given, **named)
         if name == "__call__":
             return surroundings.call(real, given, named)
+        if name == "__getitem__" and (real is np.c_ or real is np.r_) and holds_stand_in(given):
+            parts = tuple(as_objects(items_of(part)) for part in np.index_exp[given[0]])
+            return wrapped(surroundings.recorder, real[parts])
         if name == "__getitem__":
             return surroundings.adapt(_entry(real, given[0]))
         if name == "__bool__":
@@ -303,6 +329,16 @@ class _Object(Wrapper):
 
     def __getitem__(self, key: Value) -> Value:
         return self._special("__getitem__", key)
+
+    def __setitem__(self, key: Value, value: Value) -> None:
+        if not self._own:
+            self._surroundings.recorder.give_up("changes a table that it did not make")
+        self._real[key] = value
+
+    def __copy__(self) -> "_Object":
+        twin = _Object(self._surroundings, self._real)
+        vars(twin).update(vars(self))
+        return twin
 
     def __iter__(self) -> Iterator[Value]:
         return map(self._surroundings.adapt, iter(self._real))

@@ -221,7 +221,11 @@ class CumulativeHazard(_OfFunction):
         return np.where(before < np.inf, times, since)
 
     def _spent(self, scope: Scope, since: Value, until: Array) -> Value:
-        return self._rise(scope, self._total(scope, since), until)
+        if scope.world.past_faults is None:
+            return self._rise(scope, self._total(scope, since), until)
+        rise = self._rise(scope, self._total(scope, since, strict=False), until, strict=False)
+        failed = ~(self._function.or_nan(scope, np.maximum(until, 1e-300)) >= -1e-14)
+        return np.where(failed, scope.world.past_faults, rise)
 
 
 class Sampler(_OfFunction):

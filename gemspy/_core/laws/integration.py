@@ -119,6 +119,8 @@ def integrate(
 def checked_total(integrand: Integrand, scope: Scope, since: Value, until: Value) -> Array:
     """The integral between two times, over which everybody is at risk."""
     totals, faults = integrate(integrand, scope, since, until)
+    if scope.world.past_faults is not None:
+        return np.where(np.isnan(faults), totals, totals + scope.world.past_faults)
     for who in np.flatnonzero(~np.isnan(faults))[:1]:
         integrand.refuse(scope.take(np.array([who])), faults[who])
     return totals
