@@ -11,6 +11,9 @@ from gemspy._core.baseline import baseline_frame
 from gemspy._core.checks import as_times, whole_number
 from gemspy._core.curves import PosteriorProbabilities
 from gemspy._core.display import Displayed, people
+from gemspy._core.times import (
+    latest,
+)
 from gemspy._engine.cohort import ArtCohort, run
 from gemspy._engine.plan import Request
 from gemspy._engine.run import Workers
@@ -46,7 +49,7 @@ class Check(Displayed):
         self.solved, self.seed, self._size = solved, cohort.seed, cohort.size
         self.simulated: PosteriorProbabilities = cohort.transition_probabilities(solved.times)
         starts = np.concatenate([np.broadcast_to(part.start, part.n) for part in cohort._parts])
-        n = np.searchsorted(np.sort(starts), solved.times * (1 + 1e-12), "right")[:, None]
+        n = np.searchsorted(np.sort(starts), latest(solved.times), "right")[:, None]
         seen, exact = self.simulated._values.estimate, solved._values.estimate
         exact = np.clip(seen, exact - solved.error, exact + solved.error)
         deviance = 2 * n * (special.rel_entr(seen, exact) + special.rel_entr(1 - seen, 1 - exact))

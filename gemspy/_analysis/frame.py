@@ -11,6 +11,10 @@ from gemspy._core.checks import GemspyError, as_times, listed
 from gemspy._core.estimates import MONTE_CARLO
 from gemspy._core.histories import Histories
 from gemspy._core.states import several, state_code
+from gemspy._core.times import (
+    Stage,
+    earliest,
+)
 from gemspy._model.model import Model
 
 
@@ -79,8 +83,8 @@ class Frame:
             switched=tuple(model._switches),
             charges=model._extras.charges,
             recurrent=model._graph.recurrent,
-            cycles=any(t.action and t.action.ends_cycle for t in timers),
-            enrolling=frozenset(t.code for t in timers if t.action and t.action.forces),
+            cycles=any(t.stage is Stage.CYCLE for t in timers),
+            enrolling=frozenset(t.code for t in timers if t.stage is Stage.INTERVENTION),
         )
 
     def check_recorded(self, timer: int) -> None:
@@ -123,7 +127,7 @@ class Landmark:
 
     def check(self, times: Array, name: str = "times") -> None:
         """Refuse times before the landmark."""
-        if times.min() < self.time * (1 - 1e-12):
+        if times.min() < earliest(self.time):
             raise GemspyError(
                 f"{name} begins at {times.min():.6g}, before start={self.time:.6g}. Both count "
                 "from time 0: ask for times from start on."

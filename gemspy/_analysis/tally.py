@@ -10,8 +10,9 @@ import pandas as pd
 
 from gemspy._analysis.frame import Frame
 from gemspy._core.arrays import Array
-from gemspy._core.checks import GemspyError, matching, plain, unknown
+from gemspy._core.checks import GemspyError, matching, plain, unknown, warn
 from gemspy._core.estimates import keyed
+from gemspy._core.functions.traces import Traces
 from gemspy._core.histories import Histories
 from gemspy._core.parallel import in_order
 from gemspy._core.parts import Part, joined
@@ -46,7 +47,8 @@ def group_codes(part: Part, by: str | None) -> tuple[list[Any], Array]:
         raise GemspyError(f"by takes one column; got {by!r}. Add one that combines them.")
     if not isinstance(by, str | int) or by not in columns:
         raise unknown("baseline column", by, columns, "by")
-    codes, levels = pd.factorize(columns[by])
+    values = columns[by] if by in part.baseline else _at_joining(part, str(by))
+    codes, levels = pd.factorize(values)
     if codes.min() < 0:
         raise GemspyError(
             f"The baseline column {by!r} has a missing value in row {part.first + codes.argmin()}, "
@@ -58,6 +60,26 @@ def group_codes(part: Part, by: str | None) -> tuple[list[Any], Array]:
             "instance with pd.cut."
         )
     return [plain(level) for level in levels], codes
+
+
+def _at_joining(part: Part, name: str) -> Array:
+    """A variable's first values. Grouping by what people later become would bias every estimate."""
+    last, plan = part.variables[name], part.source
+    if plan is None or not any(timer.action for timer in plan.model._timers):
+        if plan is None and part.changing:
+            warn(
+                f"by={name!r} takes the variable's last value, which biases the estimates if it "
+                "has changed. To group by its first, use gp.load(path, model=…)."
+            )
+        return last
+    first: Array = plan.world({}, Traces())[0].variables[name]
+    if not callable(plan.model._variables[name]) and np.any((first != last) & (last == last)):
+        raise GemspyError(
+            f"The variable {name!r} tells people apart only after they have joined, so groups by it "
+            "would be chosen by their own future. Group by a baseline column, or by a variable "
+            "whose first value is a function."
+        )
+    return first
 
 
 def count_groups(part: Part, count: Callable[[Part], Any], by: str | None) -> dict[Any, Any]:

@@ -9,9 +9,6 @@ Array: TypeAlias = NDArray[Any]
 #: One number for everybody, or an array whose last axis runs over people.
 Value: TypeAlias = Any
 
-#: Times that differ by less than this share are the same time: 0.1 + 0.2 is 0.3.
-SAME_TIME = 1e-12
-
 
 def pick(value: Value, index: Array | slice | int) -> Value:
     """Select people from a value, leaving a shared one as it is."""

@@ -13,7 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from gemspy._core.arrays import SAME_TIME, Array
+from gemspy._core.arrays import Array
+from gemspy._core.times import (
+    latest,
+)
 
 
 class GemspyError(ValueError):
@@ -123,7 +126,7 @@ def as_times(times: Any, horizon: float = np.inf, name: str = "times") -> Array:
     bad = ~np.isfinite(array) | (array < 0)
     if bad.any():
         raise GemspyError(f"{name} must be finite and not negative; got {array[bad][0]}.")
-    if array.max() > horizon * (1 + SAME_TIME):
+    if array.max() > latest(horizon):
         raise GemspyError(
             f"{name} goes to {array.max():.12g}, past the horizon to={horizon:.12g}. Nothing is "
             "known after the horizon: ask for earlier times, or simulate with a larger `to`."

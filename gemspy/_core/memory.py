@@ -1,6 +1,7 @@
 """Making room for a run, and refusing one that would not fit."""
 
-from pathlib import Path
+import contextlib
+from pathlib import Path, PurePosixPath
 
 import numpy as np
 
@@ -36,8 +37,21 @@ def _free() -> float:
     import psutil
 
     free = float(psutil.virtual_memory().available)
-    try:  # A container's limit, which psutil does not see.
-        limit = int(Path("/sys/fs/cgroup/memory.max").read_text())
-    except (OSError, ValueError):
-        return free
-    return min(free, limit - psutil.Process().memory_info().rss)
+    return min(free, _group_limit() - psutil.Process().memory_info().rss)
+
+
+def _group_limit(root: Path = Path("/")) -> float:
+    """A container's or a batch job's limit, which psutil does not see: cgroups, version 2 or 1."""
+    limits, groups = [np.inf], {"": "/", "memory": "/"}
+    with contextlib.suppress(OSError, ValueError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            groups |= dict.fromkeys(controllers.split(","), group)
+    for controller, name in (("", "memory.max"), ("memory", "memory.limit_in_bytes")):
+        own = PurePosixPath(groups[controller].lstrip("/"))
+        for folder in (own, *own.parents):
+            with contextlib.suppress(OSError, ValueError):
+                limits.append(
+                    int((root / "sys/fs/cgroup" / controller / folder / name).read_text())
+                )
+    return min(limits)

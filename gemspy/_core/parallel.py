@@ -7,13 +7,28 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import (
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
 from typing import Any, TypeVar
 
 from gemspy._core.checks import GemspyError, whole_number
 
 T = TypeVar("T")
 _local = threading.local()
+_DIED = (
+    "A worker process died. It may have run out of memory; or, where processes start afresh, the "
+    'script lacks an `if __name__ == "__main__":` around its run.'
+)
+_SHUT_DOWN = (
+    "The executor was shut down, or its work was cancelled, before the run had finished. Keep it "
+    "open until the call returns."
+)
 
 
 def worker_count(workers: int | None) -> int:
@@ -46,10 +61,7 @@ def in_order(
     flying: deque[Future[T]] = deque()
     try:
         for task in tasks:
-            if isinstance(pool, ThreadPoolExecutor):
-                flying.append(pool.submit(_as_worker, task, stop))
-            else:
-                flying.append(pool.submit(_unpack_and_run, _pack(task)))
+            flying.append(_submitted(pool, task, stop))
             if len(flying) >= bound:
                 yield _result(flying.popleft())
         while flying:
@@ -62,17 +74,28 @@ def in_order(
             pool.shutdown(wait=False)
 
 
+def _submitted(pool: Executor, task: Callable[[], T], stop: threading.Event) -> "Future[T]":
+    packed = None if isinstance(pool, ThreadPoolExecutor) else _pack(task)
+    try:
+        if packed is None:
+            return pool.submit(_as_worker, task, stop)
+        return pool.submit(_unpack_and_run, packed)
+    except BrokenExecutor as error:
+        raise GemspyError(_DIED) from error
+    except RuntimeError as error:
+        raise GemspyError(_SHUT_DOWN) from error
+
+
 def _result(future: "Future[T]") -> T:
-    # Short waits let Ctrl-C through on every platform.
-    while not wait([future], 0.1).done:
-        pass
+    # Short waits let Ctrl-C through on every platform. They never see a cancelled future as done.
+    while not future.done():
+        wait([future], 0.1)
     try:
         return future.result()
+    except CancelledError as error:
+        raise GemspyError(_SHUT_DOWN) from error
     except BrokenExecutor as error:
-        raise GemspyError(
-            "A worker process died. It may have run out of memory; or, where processes start "
-            'afresh, the script lacks an `if __name__ == "__main__":` around its run.'
-        ) from error
+        raise GemspyError(_DIED) from error
 
 
 def _as_worker(task: Callable[[], T], stop: threading.Event | None) -> T:

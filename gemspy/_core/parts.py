@@ -7,8 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gemspy._core.arrays import SAME_TIME, Array, Value, pick, spread
+from gemspy._core.arrays import Array, Value, pick, spread
 from gemspy._core.states import NONE
+from gemspy._core.times import (
+    earliest,
+    latest,
+    slack,
+)
 
 ROW_COLUMNS = ("person", "state", "target", "event", "entry", "exit")
 
@@ -42,6 +47,8 @@ class Part:
     #: For want of a source: the seed, and the uncertain parameters with people on the last axis.
     seed: int = 0
     drawn: Mapping[str, Array] = field(default_factory=dict)
+    #: Whether, for want of a source, the variables' first values may be other than their last.
+    changing: bool = False
     #: What simulated exactly these people, if that is known.
     source: Any = None
 
@@ -79,10 +86,10 @@ class Part:
 
     def state_at(self, time: Value, absorbing: Array) -> Array:
         """Each person's state at a time, moves at that time included; `NONE` if not in view."""
-        time = time * (1 + SAME_TIME)
+        time = latest(time)
         states = np.where(absorbing[self.initial] & (self.start <= time), self.initial, NONE)
         at = pick(time, self.person)
-        watched_to = self.exit * np.where(self.target == NONE, 1 + 3 * SAME_TIME, 1)
+        watched_to = np.where(self.target == NONE, self.exit + 3 * slack(self.exit), self.exit)
         inside = np.flatnonzero((self.entry <= at) & (at < watched_to))
         states[self.person[inside]] = self.state[inside]
         ended = np.flatnonzero((self.exit <= at) & (self.target != NONE) & absorbing[self.target])
@@ -92,7 +99,7 @@ class Part:
     def landmark(self, time: float, given: Array | None, absorbing: Array) -> "Part":
         """The people who are in view at a time, in one of the given states, from then on."""
         states = self.state_at(time, absorbing)
-        left = (self.exit > time * (1 + SAME_TIME)) | ((self.target == NONE) & (self.exit >= time))
+        left = (self.exit > latest(time)) | ((self.target == NONE) & (self.exit >= earliest(time)))
         part = self.with_rows(np.flatnonzero(left))
         part = replace(part, initial=states, start=time, entry=np.maximum(part.entry, time))
         return part.select(states != NONE if given is None else np.isin(states, given))
@@ -100,14 +107,16 @@ class Part:
     def censored(self, until: Value) -> "Part":
         """The histories up to a time for each person, which is not before they join."""
         end = pick(until, self.person)
+        later = self.exit > latest(end)
         part = replace(
             self,
             source=None,
-            target=np.where(self.exit > end, NONE, self.target),
-            event=np.where(self.exit > end, NONE, self.event),
+            target=np.where(later, NONE, self.target),
+            event=np.where(later, NONE, self.event),
+            entry=np.minimum(self.entry, end),
             exit=np.minimum(self.exit, end),
         )
-        return part.with_rows(np.flatnonzero(self.entry <= end))
+        return part.with_rows(np.flatnonzero(self.entry <= latest(end)))
 
     def in_order(self) -> "Part":
         """The same, with each person's rows together."""
@@ -117,9 +126,9 @@ class Part:
         """The rows by which somebody enters a state for the first time."""
         moves = np.flatnonzero((self.target != NONE) & (self.target != self.initial[self.person]))
         cell = self.target[moves].astype(np.intp) * self.n + self.person[moves]
-        earliest = np.full(states * self.n, len(self.person), np.int32)
-        np.minimum.at(earliest, cell, moves.astype(np.int32))
-        arrivals: Array = moves[earliest[cell] == moves]
+        soonest = np.full(states * self.n, len(self.person), np.int32)
+        np.minimum.at(soonest, cell, moves.astype(np.int32))
+        arrivals: Array = moves[soonest[cell] == moves]
         return arrivals
 
     def entry_times(self, states: int) -> Array:

@@ -7,6 +7,9 @@ import numpy as np
 
 from gemspy._core.arrays import Array, Value, spread
 from gemspy._core.states import NONE
+from gemspy._core.times import (
+    tidy,
+)
 
 
 class Move(NamedTuple):
@@ -84,5 +87,7 @@ class Past:
         column, moves = self._unread(("before", state, target), lambda: 0.0)
         for move in moves:
             if (move.state, move.target) == (state, target):
-                column[move.people] += move.exit - move.entry
+                column[move.people] = tidy(
+                    column[move.people] + (move.exit - move.entry), move.exit
+                )
         return column.take(index)

@@ -13,6 +13,9 @@ from gemspy._core.arrays import Array, Value, pick, read_only
 from gemspy._core.checks import GemspyError, matching, unknown
 from gemspy._core.functions.traces import Traces
 from gemspy._core.past import Past
+from gemspy._core.times import (
+    tidy,
+)
 
 #: Argument names that change as time passes.
 TIMES = frozenset({"t", "time", "age"})
@@ -32,6 +35,8 @@ class Switch:
 
     flag: str | None
     value: Value
+    #: The number of its intervention. A name stands for that parameter after the earlier ones.
+    number: int = 0
 
 
 @dataclass
@@ -246,18 +251,21 @@ class Scope:
             return self.kept(("switched", name), lambda: self._switched(name))
         return self._unswitched(name)
 
-    def _switched(self, name: str) -> Array:
-        def for_all(source: Any) -> Value:
-            value = self._unswitched(source) if isinstance(source, str) else source
-            drawn = isinstance(source, str) and source in self.world.drawn
-            return value if drawn else np.asarray(value)[..., None]
-
-        values = for_all(name)
-        for switch in self.world.switches[name]:
-            reached = (
-                np.ones(len(self), bool) if switch.flag is None else self.variable(switch.flag)
-            )
-            values = np.where(reached, for_all(switch.value), values)
+    def _switched(self, name: str, before: float = np.inf) -> Array:
+        values = self._unswitched(name)
+        values = values if name in self.world.drawn else np.asarray(values)[..., None]
+        for switch in self.world.switches.get(name, ()):
+            if switch.number < before:
+                named = isinstance(switch.value, str)
+                new = (
+                    self._switched(switch.value, switch.number)
+                    if named
+                    else np.asarray(switch.value)[..., None]
+                )
+                reached = (
+                    np.ones(len(self), bool) if switch.flag is None else self.variable(switch.flag)
+                )
+                values = np.where(reached, new, values)
         return np.asarray(values)
 
     def _unswitched(self, name: str) -> Value:
@@ -288,7 +296,8 @@ class Scope:
 
     def clock(self, name: str, t: Value) -> Value:
         """What ``time`` or ``age`` shows at a reading of ``t``."""
-        return t + self.clock_offset(name)
+        offset = self.clock_offset(name)
+        return tidy(t + offset, np.abs(offset) + np.abs(self.origin))
 
     def person(self, position: int) -> str:
         """One of these people, for a message."""

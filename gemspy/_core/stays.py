@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gemspy._core.arrays import SAME_TIME, Array, pick
+from gemspy._core.arrays import Array, pick
 from gemspy._core.baseline import baseline_frame, frame_columns
 from gemspy._core.checks import GemspyError, is_number, listed, plain, unknown
 from gemspy._core.files.read import find_column, is_file, one_spelling, read_table
 from gemspy._core.parts import Part
 from gemspy._core.states import CODE, NONE, several, state_code, state_names
+from gemspy._core.times import (
+    SAME_TIME,
+)
 
 #: The column of design weights. A column "weight" is more often a body weight.
 WEIGHT = "design_weight"
@@ -82,7 +85,7 @@ def check_stays(stays: Any, states: Any, baseline: Any, absorbing: Any) -> Check
     opens = np.append(True, person[1:] != person[:-1])
     closes = np.append(opens[1:], True)
     before, came = np.roll(leave, 1), np.roll(target, 1)
-    joined = ~opens & np.isclose(entry, before, rtol=SAME_TIME * 100, atol=0)
+    joined = ~opens & np.isclose(entry, before, rtol=10 * SAME_TIME, atol=0)
     entry = np.where(joined, before, entry)
     leave = np.maximum(leave, entry)
     rows.refuse(

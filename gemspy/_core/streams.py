@@ -14,6 +14,8 @@ import numpy as np
 from gemspy._core.arrays import Array, Value
 from gemspy._core.checks import whole_number
 
+#: In every release, a seed gives the same times to within this share.
+REPRODUCIBLE = 1e-5
 _GOLDEN = 0x9E3779B97F4A7C15
 _MASK = 2**64 - 1
 _ROUNDS = (

@@ -5,27 +5,30 @@ earliest timer and fires it, so the work is in proportion to the events. Schedul
 shares are barriers instead: all people are brought up to the time, and it fires for all at once.
 """
 
-from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from gemspy._core.arrays import SAME_TIME, Array, Value, is_zero, pick, spread
-from gemspy._core.functions.traces import Findings, Traces
+from gemspy._core.arrays import Array, Value, is_zero, pick, spread
+from gemspy._core.functions.traces import Traces
 from gemspy._core.laws.schedules import Appointment, Schedule
 from gemspy._core.parts import Part
 from gemspy._core.past import Move
 from gemspy._core.scope import World
 from gemspy._core.states import CODE, NONE
+from gemspy._core.times import Stage, earliest, latest
 from gemspy._engine.countdowns import Booked, Countdown, Lasting, Scheduled, Tick, Turns
 from gemspy._engine.guard import Guard
 from gemspy._engine.observer import Observer, Veil
 from gemspy._engine.packed import Packed
 from gemspy._engine.plan import Plan
+from gemspy._engine.remarks import Remarks
 from gemspy._engine.variables import assign
 from gemspy._model.timers import Timer
+
+_LAST = float(np.finfo(float).max)
 
 
 @dataclass
@@ -33,9 +36,7 @@ class Simulated:
     """A block's histories, what the user should be told, and what watched it."""
 
     packed: Packed
-    notes: set[str]
-    findings: Findings
-    redrawn: Counter[str]
+    remarks: Remarks
     observer: Any = None
 
 
@@ -90,6 +91,8 @@ class _Block:
         world = self.world
         if not isinstance(timer.law, Schedule) or not world.is_shared(timer.inputs):
             return None
+        if not timer.law._is_shared(world):
+            return None
         if self.shuffled or timer.conditions or world.to == np.inf or timer.clock == "age":
             return None
         if timer.clock == "forward":
@@ -114,17 +117,17 @@ class _Block:
             or self.graph.eventful[timer.sources[0]]
             or self.ticks
             or timer.conditions
+            or (self.graph.cyclic and timer.clock != "reset" and timer.can_tie)
         )
-        return (Lasting if lasts else Countdown)(timer, self.world, self.graph.recurrent)
+        return (Lasting if lasts else Countdown)(timer, self.world, self.graph.restarts(timer))
 
     def run(self) -> Simulated:
         world = self.world
         self._enqueue(self.past.initial, np.arange(self.plan.n), world.start)
-        horizon = min(world.to * (1 + SAME_TIME), np.finfo(float).max)
-        for time, tick in self._barriers(horizon):
+        for time, tick in self._barriers():
             self._drain(time, tick.timer.code)
-            self._tick(tick, min(time, world.to))
-        self._drain(horizon, None)
+            self._tick(tick, time)
+        self._drain(world.to, None)
         if self.ticks:
             states = self.past.state()
             for state in np.flatnonzero(~self.graph.absorbing):
@@ -132,21 +135,21 @@ class _Block:
         if self.observer:
             self.observer.finish()
         notes = set[str]().union(*(c.notes for c in self.lasting if isinstance(c, Scheduled)))
-        return Simulated(
-            self._packed(),
-            notes,
-            world.traces.findings,
-            self.redrawn,
-            self.veil.inner if self.veil else self.observer,
-        )
+        held = {(0, note): test(world) for note, test in self.plan.model._expectations().items()}
+        remarks = Remarks(notes, world.traces.findings, self.redrawn, held)
+        return Simulated(self._packed(), remarks, self.veil.inner if self.veil else self.observer)
 
-    def _barriers(self, horizon: float) -> Iterator[tuple[float, Tick]]:
+    def _barriers(self) -> Iterator[tuple[float, Tick]]:
         if self.ticks:
             times = np.concatenate([tick.all_times for tick in self.ticks])
             which = np.repeat(range(len(self.ticks)), [len(t.all_times) for t in self.ticks])
+            order = np.argsort(times)
+            times, which = times[order], which[order]
+            opens = times > latest(np.append(-np.inf, times[:-1]))
+            times = times[opens][np.cumsum(opens) - 1]
             for i in np.lexsort((which, times)):
-                if times[i] <= horizon:
-                    yield float(times[i]), self.ticks[which[i]]
+                if times[i] <= latest(self.world.to):
+                    yield min(float(times[i]), self.world.to), self.ticks[which[i]]
 
     def _enqueue(self, state: Value, index: Array, now: Value) -> None:
         for one, some in _split(state):
@@ -158,8 +161,8 @@ class _Block:
 
     def _drain(self, time: float, before: int | None) -> None:
         """Fire all that is due earlier, or at that time and listed before a timer."""
-        if self.ticks and self.soonest <= time:
-            woken = np.flatnonzero(self.wake <= time)
+        if self.ticks and self.soonest <= latest(time):
+            woken = np.flatnonzero(self.wake <= latest(time))
             self._enqueue(self.past.state()[woken], woken, self.wake[woken])
             self.soonest = self.wake.min()
         rank, last = self.graph.rank, -1
@@ -186,23 +189,24 @@ class _Block:
         for countdown in sorted(active, key=lambda c: c.timer.law._costly):
             due[countdown] = times = countdown.times(index, keys, now, entered, soonest)
             soonest = times if len(due) == 1 else np.minimum(soonest, times)
-        waiting = soonest <= time
+        waiting = soonest <= min(latest(time), _LAST)
         idle = ~waiting
         for countdown, first in self._winners(active, due, index, soonest):
             first &= waiting
             waiting ^= first
             if before is not None and countdown.timer.code > before:
-                held = first & (soonest == time)
+                held = first & (soonest >= earliest(time))
                 idle |= held
                 first ^= held
             some = np.flatnonzero(first)
             if len(some):
                 when = soonest.take(some)
-                if before is None:
-                    np.minimum(when, self.world.to, out=when)
+                np.minimum(when, time, out=when)
+                if self.ticks:
+                    np.maximum(when, pick(now, some), out=when)
                 calm = None
                 if self._may_run_ahead(countdown):
-                    calm = np.full(len(some), min(time, self.world.to))
+                    calm = np.full(len(some), time)
                     for other in active:
                         if other is not countdown:
                             np.minimum(calm, due[other].take(some), out=calm)
@@ -227,11 +231,12 @@ class _Block:
         self, active: list[Countdown], due: dict[Countdown, Array], index: Array, soonest: Array
     ) -> Iterator[tuple[Countdown, Array]]:
         """Each timer with the people for whom it is earliest; the first to be listed takes ties."""
+        same = latest(soonest) if any(countdown.can_tie for countdown in active) else soonest
         if not self.shuffled or len(active) == 1:
-            return ((countdown, due[countdown] == soonest) for countdown in active)
+            return ((countdown, due[countdown] <= same) for countdown in active)
         assert self.turns is not None
         ranks = [
-            np.where(due[c] == soonest, self.turns.rank(c.timer, index, soonest), 2) for c in active
+            np.where(due[c] <= same, self.turns.rank(c.timer, index, soonest), 2) for c in active
         ]
         least = np.min(ranks, axis=0)
         return ((countdown, rank == least) for countdown, rank in zip(active, ranks, strict=True))
@@ -246,10 +251,13 @@ class _Block:
                 inside |= states == source
             self.present[sources] = moves, np.flatnonzero(inside)
         index = self.present[sources][1]
-        if np.ndim(self.world.start):
-            index = index[self.world.start[index] <= time * (1 + 1e-11)]
+        now: Value = time
+        if np.max(self.world.start) > time:
+            joins = spread(self.world.start, self.plan.n)
+            index = index[joins[index] <= latest(time)]
+            now = np.maximum(joins[index], time) if np.any(joins[index] > time) else time
         if len(index):
-            self._fire(tick, None, index, time, None)
+            self._fire(tick, None, index, now, None)
 
     def _fire(
         self,
@@ -272,6 +280,8 @@ class _Block:
             changes = timer.action(scope, now)
         if isinstance(countdown, Lasting):
             countdown.fired(index, now)
+        if self.turns:
+            self.turns.note(timer, index, now)
         chosen = changes.pop("state", NONE)
         if self.veil:
             chosen = self.veil.route(timer, index, chosen)
@@ -286,7 +296,6 @@ class _Block:
             everybody: list[Any] = [(state, timer.target, slice(None))]
             for source, target, some in everybody if plain else groups:
                 observer.leaving(index[some], _at(now, some), source, target)
-        forces = timer.action is not None and timer.action.forces
         revised = assign(
             self.world,
             changes,
@@ -295,7 +304,7 @@ class _Block:
             self.lasting,
             observer,
             timer.place,
-            forces=forces,
+            forces=timer.stage is Stage.INTERVENTION,
             stepping=state is not None,
         )
         if plain:
@@ -343,8 +352,6 @@ class _Block:
                         countdown.stop(index)
                     elif countdown.reads_history or countdown.reads("state"):
                         countdown.revise(index, now)
-            if self.turns:
-                self.turns.note(timer, index, now)
         elif self.ticks:
             self.wake[index] = np.inf
         self.past.moves.append(Move(state, target, timer.code, index, entered, now))

@@ -3,9 +3,18 @@
 import numpy as np
 
 from gemspy._core.arrays import Array, Value, is_zero, pick, spread
-from gemspy._core.laws.schedules import At, Schedule, snapped
+from gemspy._core.laws.schedules import At, Schedule
 from gemspy._core.scope import Fault, Scope, World
 from gemspy._core.streams import exponential, uniform
+from gemspy._core.times import (
+    Stage,
+    due_at,
+    earliest,
+    latest,
+    slack,
+    tidy,
+    time_bits,
+)
 from gemspy._model.timers import Timer
 
 
@@ -17,6 +26,7 @@ class Countdown:
 
     def __init__(self, timer: Timer, world: World, recurrent: bool) -> None:
         self.timer, self.world, self.n = timer, world, len(world.keys)
+        self.can_tie = timer.can_tie
         #: How often each person's timer has been set.
         self.count = np.zeros(self.n, np.int32) if recurrent else None
         #: For each person, the fault at which the timer is due, if there is one.
@@ -60,11 +70,16 @@ class Countdown:
 
     def _due(self, scope: Scope, now: Value, since: Value, budget: Array, limit: Value) -> Array:
         if self.timer.law._costly:
-            limit = limit - scope.origin
+            # It may tie with its rival, and be listed first.
+            limit = limit - scope.origin + 2 * slack(limit, scope.origin)
+        if self.can_tie and not is_zero(since):
+            since = tidy(since, scope.origin)
         scope.faults = faults = list[Fault]()
         due = self.timer.law._reach(scope, since, budget, limit)
         if faults or self.faults is not None:
             self._keep(scope.index, faults)
+        if self.can_tie:
+            return np.asarray(due_at(due, scope.origin, now))
         if not is_zero(scope.origin):
             due += scope.origin
         if not is_zero(since):
@@ -104,6 +119,10 @@ class Lasting(Countdown):
         self.last = np.full(self.n, np.nan) if recurrent else None
         # What is left of the exponential draw (NaN if a new one is due), as of a clock reading.
         self.budget, self.since = np.full((2, self.n if self.revisable else 0), np.nan)
+        # For conditions that draw: how often it has started again, and who is between two runs.
+        drawing = any("rng" in condition.inputs() for condition in timer.conditions)
+        self.restarts = np.zeros(self.n, np.int32) if drawing else None
+        self.ended = np.zeros(self.n if drawing else 0, bool)
 
     def times(self, index: Array, keys: Array, now: Value, entered: Value, limit: Value) -> Array:
         """When it is due."""
@@ -121,7 +140,11 @@ class Lasting(Countdown):
     def _set_unless_held(self, index: Array, keys: Array, now: Value, entered: Value) -> Array:
         if not self.timer.conditions:
             return self._set(index, keys, now, entered)
-        scope, running = self._scope(index, 0, 0.0), np.ones(len(index), bool)
+        occurrence: Value = 0
+        if self.restarts is not None:
+            self.restarts[index] = occurrence = self.restarts[index] + self.ended[index]
+            self.ended[index] = False
+        scope, running = self._scope(index, occurrence, 0.0), np.ones(len(index), bool)
         for condition in self.timer.conditions:
             running &= np.not_equal(condition(scope), 0)
         due, some, held = (
@@ -130,24 +153,30 @@ class Lasting(Countdown):
             np.flatnonzero(~running),
         )
         # The clock runs while the timer is held, but no hazard is gathered.
-        self._clock(index[held], pick(entered, held))
+        self._clock(index[held], pick(now, held), pick(entered, held))
         if self.revisable:
             self.since[index[held]] = np.nan
         if len(some):
             due[some] = self._set(index[some], keys[some], pick(now, some), pick(entered, some))
         return due
 
-    def _clock(self, index: Array, entered: Value) -> tuple[Array, Array]:
+    def _clock(self, index: Array, now: Value, entered: Value) -> tuple[Array, Array]:
         """The clock's zero, and who has just come into the timer's states."""
         origin = self.origin.take(index)
         arrived = np.isnan(origin)
         if arrived.any():
             origin = np.where(arrived, self._origin(index, entered), origin)
             self.origin[index] = origin
+            self._arrive(index[arrived], pick(now, arrived))
         return origin, arrived
 
+    def _arrive(self, index: Array, now: Value) -> None:
+        """Forget the firings of earlier spells, but not one at this very time."""
+        if self.last is not None and self.timer.clock != "reset":
+            self.last[index[self.last[index] < earliest(now)]] = np.nan
+
     def _set(self, index: Array, keys: Array, now: Value, entered: Value) -> Array:
-        origin, _ = self._clock(index, entered)
+        origin, _ = self._clock(index, now, entered)
         since = now - origin
         if self.revisable:
             left = self.budget.take(index)
@@ -155,8 +184,7 @@ class Lasting(Countdown):
             self._counted(index[new])
             occurrence = self._occurrence(index)
             budget = np.where(new, self._budget(index, keys, occurrence), left)
-            if not self.timer.law._has_hazard:
-                since = np.where(new, since, np.fmin(self.since[index], since))
+            since = np.where(new, since, np.fmin(self.since[index], since))
             self.budget[index], self.since[index] = budget, since
         else:
             occurrence = self._counted(index)
@@ -166,9 +194,17 @@ class Lasting(Countdown):
         if self.revisable:
             np.maximum(due, now, out=due)
         if self.last is not None and self.timer.clock != "reset":
-            # On a clock that runs on, a law that has come to its end does not fire for ever.
-            due[(due <= now) & (self.last[index] == now)] = np.inf
+            again = np.flatnonzero((due <= now) & ~np.isnan(self.last[index]))
+            if len(again):
+                due[again[self._had_ended(scope.take(again), budget[again])]] = np.inf
         return due
+
+    def _had_ended(self, scope: Scope, budget: Array) -> Value:
+        """On a clock that runs on, a law that was at its end when it fired does not fire again."""
+        assert self.last is not None
+        scope.faults, reading = [], tidy(self.last[scope.index] - scope.origin, scope.origin)
+        following = self.timer.law._reach(scope, reading, budget, np.inf)
+        return following <= reading + slack(reading, scope.origin)
 
     def reads(self, name: str) -> bool:
         """Whether the law has looked at a variable."""
@@ -176,14 +212,20 @@ class Lasting(Countdown):
 
     def revise(self, index: Array, now: Value) -> None:
         """Bank what is left of the draw, just before something that the law reads changes."""
-        running = np.flatnonzero(~np.isnan(self.due[index]) & ~np.isnan(self.since[index]))
+        due = self.due[index]
+        running = np.flatnonzero(~np.isnan(due) & ~np.isnan(self.since[index]))
         self.due[index] = np.nan
         index, now = index[running], pick(now, running)
         if len(index) and self.timer.law._has_hazard:
             scope = self._scope(index, self._occurrence(index), self.origin[index])
             since, until = self.since[index], now - scope.origin
+            if self.can_tie:
+                # A timer that is due now has yet to take its turn.
+                before = np.maximum(until - 3 * slack(now, scope.origin), since)
+                until = np.where(due[running] <= latest(now), before, until)
             spent = np.where(until > since, self.timer.law._spent(scope, since, until), 0.0)
             self.budget[index] = np.maximum(self.budget[index] - spent, 1e-300)
+            self.since[index] = until
 
     def fired(self, index: Array, now: Value) -> None:
         """Start again after firing."""
@@ -202,6 +244,8 @@ class Lasting(Countdown):
         self.due[index] = np.nan
         if self.revisable:
             self.budget[index] = np.nan
+        if self.restarts is not None:
+            self.ended[index] = True
 
 
 class Booked(Lasting):
@@ -215,7 +259,8 @@ class Booked(Lasting):
     def times(self, index: Array, keys: Array, now: Value, entered: Value, limit: Value) -> Array:
         """When it is due."""
         due = self.world.variables[self.variable].take(index)
-        due[due < now] = np.inf
+        due[due < earliest(now)] = np.inf
+        np.maximum(due, now, out=due)
         for condition in self.timer.conditions:
             due[spread(condition(self._scope(index, 0, 0.0)) == 0, len(index))] = np.inf
         return due
@@ -238,24 +283,24 @@ class Turns:
 
     def __init__(self, world: World, timers: tuple[Timer, ...], shuffled: bool) -> None:
         self.world, self.timers, self.shuffled = world, timers, shuffled
-        #: When each person last moved, and the rank of the timer that moved them.
-        self.moved_at, self.moved_by = np.full((2, len(world.keys)), np.nan)
+        #: When something last fired for each person, and the highest rank that fired then.
+        self.time, self.highest = np.full((2, len(world.keys)), np.nan)
 
     def rank(self, timer: Timer, index: Array, now: Value) -> Value:
-        """Lower ranks go first."""
-        if not self.shuffled:
-            return timer.code
+        """Lower ranks go first. Shuffled ones lie between 0 and 1."""
+        if not self.shuffled or timer.stage is not Stage.TIMER:
+            return timer.code - len(self.timers)
         return uniform(self.world.keys[index], f"{timer.name}\0turn", time_bits(now))
 
     def note(self, timer: Timer, index: Array, now: Value) -> None:
-        """Record a move."""
-        self.moved_at[index], self.moved_by[index] = now, self.rank(timer, index, now)
+        """Record a firing."""
+        before = np.where(self.time[index] >= earliest(now), self.highest[index], np.nan)
+        self.time[index], self.highest[index] = now, np.fmax(before, self.rank(timer, index, now))
 
     def passed(self, timer: Timer, index: Array, now: Value) -> Value:
-        """For whom the timer's turn at this time came before the move that they have just made."""
-        return (self.moved_at[index] == now) & (
-            self.rank(timer, index, now) <= self.moved_by[index]
-        )
+        """For whom the timer's turn at this time is over."""
+        ranked = self.rank(timer, index, now) <= self.highest[index]
+        return (self.time[index] >= earliest(now)) & ranked
 
 
 class Scheduled(Lasting):
@@ -266,36 +311,35 @@ class Scheduled(Lasting):
         assert isinstance(timer.law, Schedule)
         self.schedule, self.turns = timer.law, turns
         self.notes: set[str] = set()
+        #: The latest time at which it has had its turn.
+        self.done = np.full(self.n, np.nan)
 
-    def _clock(self, index: Array, entered: Value) -> tuple[Array, Array]:
+    def _arrive(self, index: Array, now: Value) -> None:
         assert self.last is not None
-        origin, arrived = super()._clock(index, entered)
-        if self.timer.clock == "reset" and arrived.any():
-            self.last[index[arrived]] = np.nan
-            self._counted(index[arrived])
-        return origin, arrived
+        if self.timer.clock == "reset":
+            self.last[index] = self.done[index] = np.nan
+            self._counted(index)
+        else:
+            passed = self.turns.passed(self.timer, index, now)
+            self.done[index[passed]] = pick(now, passed)
 
     def _set(self, index: Array, keys: Array, now: Value, entered: Value) -> Array:
         assert self.last is not None
-        origin, arrived = self._clock(index, entered)
-        last = self.last.take(index)
-        strictly = last == now
-        if self.timer.clock != "reset" and arrived.any():
-            strictly |= arrived & self.turns.passed(self.timer, index, now)
+        origin, arrived = self._clock(index, now, entered)
         scope = self._scope(index, self._occurrence(index), origin)
-        reading = self.schedule._next(scope, now - origin, strictly, last - origin)
+        strictly = self.done.take(index) >= earliest(now)
+        reading = self.schedule._next(scope, now - origin, strictly, self.last.take(index) - origin)
         if self.revisable and isinstance(self.schedule, At):
             self._notice_missed(scope, now - origin, arrived)
-        due: Array = np.maximum(snapped(origin + reading), now)
-        return due
+        return np.asarray(due_at(reading, origin, now))
 
     def _notice_missed(self, scope: Scope, since: Array, arrived: Array) -> None:
         assert isinstance(self.schedule, At)
-        latest = spread(self.schedule._times(scope).max(axis=0, initial=-np.inf), len(scope))
+        final = spread(self.schedule._times(scope).max(axis=0, initial=-np.inf), len(scope))
         before = self.since[scope.index]
-        moved = ~arrived & (latest != before) & ~np.isnan(before)
-        self.since[scope.index] = latest
-        if np.any(moved & (latest < since * (1 - 1e-9))):
+        moved = ~arrived & (final != before) & ~np.isnan(before)
+        self.since[scope.index] = final
+        if np.any(moved & (final < since - slack(since, scope.origin))):
             self.notes.add(
                 f"An action set the time of {scope.place} to one that had already passed, so it "
                 f"did not fire. At takes a reading of its clock ({self.timer.clock!r}), not a "
@@ -314,7 +358,8 @@ class Scheduled(Lasting):
     def fired(self, index: Array, now: Value) -> None:
         """Go on to the next time."""
         assert self.last is not None
-        self.due[index], self.last[index] = np.nan, now
+        self.due[index] = np.nan
+        self.last[index] = self.done[index] = now
 
 
 class Tick(Countdown):
@@ -324,18 +369,13 @@ class Tick(Countdown):
         super().__init__(timer, world, recurrent=False)
         assert isinstance(timer.law, Schedule)
         scope = self._scope(np.zeros(1, np.intp), 0, origin)
-        earliest = float(np.min(world.start))
-        times = snapped(origin + timer.law._all(scope, earliest - origin, world.to - origin))
-        self.all_times: Array = times[times >= earliest * (1 - 1e-11)]
+        first = float(np.min(world.start))
+        readings = timer.law._all(scope, first - origin, world.to - origin)
+        readings = readings[origin + readings >= first - slack(first, origin)]
+        self.all_times: Array = due_at(readings, origin, first)
 
     def action_scope(self, index: Array, now: Value) -> Scope:
         """As for `Scheduled`, so that both give the same histories."""
         scope = super().action_scope(index, now)
         scope.occurrence = time_bits(now)
         return scope
-
-
-def time_bits(time: Value) -> Value:
-    """A time as a key. Times that differ by rounding alone seldom differ in it."""
-    bits = (np.asarray(time, dtype=float).view(np.int64) + 2**15) >> 16 << 12
-    return bits if bits.ndim else int(bits)

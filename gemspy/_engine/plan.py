@@ -1,15 +1,15 @@
 """A checked request for a simulation, which can be cut into blocks of people."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gemspy._core.arguments import NON_NEGATIVE, Argument
-from gemspy._core.arrays import Array, Value, pick, spread
+from gemspy._core.arguments import NON_NEGATIVE
+from gemspy._core.arrays import Array, Value, spread
 from gemspy._core.baseline import baseline_frame, frame_columns
 from gemspy._core.checks import GemspyError, as_numbers, is_number, matching, warn, whole_number
 from gemspy._core.functions.function import Function
@@ -19,11 +19,10 @@ from gemspy._core.laws.lifetable import LifeTable
 from gemspy._core.parallel import stop_signal
 from gemspy._core.past import Past
 from gemspy._core.population import Population
-from gemspy._core.scope import Scope, World
-from gemspy._core.states import NONE, state_code, state_codes
+from gemspy._core.scope import World
+from gemspy._core.states import state_code, state_codes
 from gemspy._core.streams import choose_seed, group_of, person_keys
-from gemspy._engine.variables import assign, storage_type
-from gemspy._model.actions import codes_of
+from gemspy._engine.joining import checked_start, join
 from gemspy._model.drawing import check_draws, draw_for_groups, draw_for_people, redraw_note
 from gemspy._model.model import Model
 from gemspy._model.validation import check_inputs
@@ -161,53 +160,9 @@ class Plan:
             tables=tables,
             stop=stop_signal(),
             traces=traces,
-            moves=model._graph.moves,
+            moves=None if model._extras.veil else model._graph.moves,
         )
-
-        def given(value: Any, place: str) -> Value:
-            if not isinstance(value, Function):
-                return value
-            return value(Scope(world, np.arange(self.n), place), world.start)
-
-        def duration(value: Any, place: str) -> Value:
-            values = given(value, place)
-            if isinstance(value, Function):
-                everybody = Scope(world, np.arange(self.n), place)
-                Argument(0, "value", NON_NEGATIVE).check(values, place, everybody)
-            return values
-
-        world.start = duration(self.start, "start")
-        _check_start(world.start, self.to)
-        initial = given(self.initial, "initial_state")
-        if isinstance(self.initial, Function):
-            initial = codes_of(initial, model.states, "initial_state")
-            if np.any(initial == NONE):
-                raise GemspyError("The function for initial_state must give everybody a state.")
-        elapsed = duration(self.elapsed, "elapsed")
-        world.past = Past(self.n, initial, world.start - elapsed)
-
-        def set_first(names: Iterable[str]) -> None:
-            for name in names:
-                first = given(model._variables[name], f"variable {name!r}")
-                values = np.array(spread(first, self.n))
-                world.variables[name] = values.astype(storage_type(values))
-                if values.dtype.kind == "f" and np.isnan(values.min()):
-                    world.blank.add(name)
-
-        computed = [name for name, first in model._variables.items() if callable(first)]
-        set_first([*(name for name in model._variables if name not in computed), *computed])
-        world.variables = {name: world.variables[name] for name in model._variables}
-        for intervention in model._interventions:
-            late = np.flatnonzero(spread(world.start > intervention.start, self.n))
-            if len(late):
-                scope = Scope(world, late, "intervene", f"{intervention.flag}\0joining")
-                changes = intervention.enrol(scope, pick(world.start, late))
-                assign(world, changes, late, 0.0, [], None, "intervene", forces=True)
-            for name in intervention.enrol.forced:
-                world.forced.setdefault(name, []).append(intervention.flag)
-            if len(late) and (intervention.switches or intervention.enrol.forced):
-                set_first(name for name in computed if name not in world.forced)
-        return world, elapsed, redrawn
+        return world, join(world, model, self.start, self.initial, self.elapsed), redrawn
 
 
 def make_plan(
@@ -235,9 +190,9 @@ def make_plan(
     check_clocks(model, columns)
     columns = {name: spread(column, n) for name, column in columns.items() if name not in drawn}
     start = per_person_times(model, "start", 0.0 if start is None else start, n)
-    earliest = 0.0 if isinstance(start, Function) else float(np.min(start))
+    first = 0.0 if isinstance(start, Function) else float(np.min(start))
     if not isinstance(start, Function):
-        _check_start(start, to)
+        start = checked_start(start, to)
     if to == np.inf and model._graph.endless and not endless:
         raise GemspyError(
             "With to=np.inf this run would never end: no transition leads to an absorbing state. "
@@ -254,7 +209,7 @@ def make_plan(
             model, "elapsed", model._elapsed if elapsed is None else elapsed, n
         ),
         start=start,
-        span=to - earliest or to,
+        span=max(to - first, 0) or to,
         population=population,
     )
     if model.uncertainty:
@@ -341,12 +296,4 @@ def _need_length(name: str, length: int, n: int) -> None:
         raise GemspyError(
             f"{name} has {length:,} entries, but there are {n:,} people. Give one value for all, "
             "or a flat sequence with one per person."
-        )
-
-
-def _check_start(start: Value, to: float) -> None:
-    if np.max(start) > to:
-        raise GemspyError(
-            f"start goes to {np.max(start):.6g}, past the horizon to={to:.6g}. `to` is a time on "
-            "the same scale as start, not a length of follow-up."
         )

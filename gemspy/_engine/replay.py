@@ -16,7 +16,7 @@ from gemspy._core.functions.traces import Traces
 from gemspy._core.parts import Part
 from gemspy._core.past import Past
 from gemspy._core.scope import World
-from gemspy._core.streams import person_keys
+from gemspy._core.streams import REPRODUCIBLE, person_keys
 from gemspy._engine.block import simulate_block
 from gemspy._engine.observer import Observer
 from gemspy._engine.plan import Plan
@@ -33,9 +33,8 @@ def replay(part: Part, observe: Callable[[World], Watcher], what: str) -> Watche
         )
     again = simulate_block(part.source, None, observe)
     ends = again.packed.people.variables
-    if not np.array_equal(np.sort(again.packed.exit), np.sort(part.exit)) or not all(
-        name in ends and np.all((ends[name] == old) | (pd.isna(ends[name]) & pd.isna(old)))
-        for name, old in part.variables.items()
+    if not _alike(np.sort(again.packed.exit), np.sort(part.exit)) or not all(
+        name in ends and _alike(ends[name], old) for name, old in part.variables.items()
     ):
         raise GemspyError(
             f"{what} needs the model to be run again, and it gave other histories this time. One "
@@ -44,6 +43,16 @@ def replay(part: Part, observe: Callable[[World], Watcher], what: str) -> Watche
         )
     watcher: Watcher = again.observer
     return watcher
+
+
+def _alike(new: Array, old: Array) -> bool:
+    if new.shape != old.shape:
+        return False
+    if np.all((new == old) | (pd.isna(new) & pd.isna(old))):
+        return True
+    # It may have been saved by another release, or on another processor.
+    real = new.dtype.kind == old.dtype.kind == "f"
+    return real and np.allclose(new, old, REPRODUCIBLE, 0, equal_nan=True)
 
 
 def world_of(

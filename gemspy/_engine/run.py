@@ -1,6 +1,5 @@
 """Running the blocks of a plan."""
 
-from collections import Counter
 from collections.abc import Callable, Container, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -8,14 +7,12 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
-from gemspy._core.checks import warn
-from gemspy._core.functions.traces import Findings
 from gemspy._core.memory import keep_freed_memory, require_memory
 from gemspy._core.parallel import Progress, capacity, in_order, worker_count
 from gemspy._engine.block import Simulated, simulate_block
 from gemspy._engine.packed import Packed
 from gemspy._engine.plan import Plan
-from gemspy._model.drawing import redraw_note
+from gemspy._engine.remarks import Remarks
 
 T = TypeVar("T")
 _BYTES_PER_ROW = 12
@@ -59,43 +56,33 @@ def over_blocks(
         partial(_task, [one.block(number) for one in plans], work, tables) for number in numbers
     )
     threads = workers.count if workers.executor else min(count, plan.block_count())
-    notes: set[str] = set()
-    redrawn: Counter[str] = Counter()
-    findings = Findings()
+    remarks = Remarks()
     with (
         Progress(
             plan.n * len(numbers) // plan.block_count(), "people", workers.progress
         ) as progress,
         closing(in_order(tasks, threads, workers.executor)) as results,
     ):
-        for result, size, said, found, counted in results:
-            findings.add(found)
-            notes |= said
-            redrawn += counted
+        for result, size, said in results:
+            remarks.add(said)
             progress.add(size)
             yield result
-    findings.report()
-    for note in sorted(notes) + ([redraw_note(redrawn, plan.n)] if redrawn else []):
-        warn(note)
+    remarks.tell(plan.n, whole=len(numbers) == plan.block_count())
 
 
 def _task(
     blocks: Sequence[Plan], work: Callable[..., T], tables: dict[Any, Any] | None
-) -> tuple[T, int, set[str], Findings, Counter[str]]:
-    notes: set[str] = set()
-    redrawn: Counter[str] = Counter()
-    findings = Findings()
-    shared = {} if tables is None else tables
+) -> tuple[T, int, Remarks]:
+    remarks, shared = Remarks(), {} if tables is None else tables
     keep_freed_memory()
 
     def simulate(plan: Plan, observe: Any = None) -> Simulated:
         simulated = simulate_block(plan, shared.setdefault(id(plan.model), {}), observe)
-        notes.update(simulated.notes)
-        findings.add(simulated.findings)
-        redrawn.__ior__(simulated.redrawn)
+        scenario = next((k for k, block in enumerate(blocks) if block.model is plan.model), -1)
+        remarks.add(simulated.remarks, scenario)
         return simulated
 
-    return work(blocks, simulate), blocks[0].n, notes, findings, redrawn
+    return work(blocks, simulate), blocks[0].n, remarks
 
 
 def require_room(n: int, bytes_per_person: float = _BYTES_PER_ROW) -> None:

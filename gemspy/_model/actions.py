@@ -1,8 +1,8 @@
 """Users' functions that return new values of variables, or states."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,21 +14,29 @@ from gemspy._core.functions.failures import WrongResult
 from gemspy._core.functions.function import Routine, Share, column_of, single
 from gemspy._core.functions.paths import Entries
 from gemspy._core.functions.values import ValueFunction
-from gemspy._core.scope import Scope
+from gemspy._core.scope import Scope, World
 from gemspy._core.states import CODE, NONE, state_code
+from gemspy._core.times import (
+    Stage,
+)
+
+#: Whether something holds for anybody in a finished block; None if the block cannot tell.
+Expectation: TypeAlias = Callable[[World], bool | None]
 
 
 class Action(ValueFunction):
     """A function that returns a dict of new values, in which ``"state"`` holds state codes."""
 
-    #: Whether it may change variables that an intervention holds fixed.
-    forces = False
+    #: When it acts among what is due together. An intervention may change what it holds fixed.
+    stage = Stage.TIMER
     #: The variables that it may carry through its own later firings, up to ``Scope.undisturbed``.
     runs_ahead: frozenset[str] = frozenset()
-    #: Whether it makes the moves of the cycle that ends as it fires.
-    ends_cycle = False
     #: The pairs of states that it may move people between, if that is known.
     moves: list[tuple[int, int]] | None = None
+
+    def expectations(self) -> dict[str, Expectation]:
+        """By the warning to give if it fails, what should hold of a run."""
+        return {}
 
     def _entries(self, result: Any, scope: Scope) -> Entries:
         if result is None:
@@ -70,6 +78,18 @@ class Action(ValueFunction):
 
 class OwnAction(Routine, Action):
     """An action of our own."""
+
+
+class Placed(OwnAction):
+    """An action whose parameters settle where its event is active."""
+
+    def placed(self, may_be_nonzero: Callable[[str], Value]) -> "Placed":
+        """Itself, with the moves that are possible if parameters have these entries."""
+        raise NotImplementedError
+
+    def sources(self) -> list[int]:
+        """The states that it can move people out of, numbered from 1."""
+        return sorted({source + 1 for source, _ in self.moves or ()})
 
 
 class Routes(OwnAction):

@@ -1,7 +1,9 @@
 """Discrete-time models, and conversion between cycle probabilities and rates."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+import copy
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -12,12 +14,21 @@ from gemspy._core.checks import GemspyError, as_numbers, is_number, listed
 from gemspy._core.functions.function import Function
 from gemspy._core.functions.values import VectorFunction
 from gemspy._core.laws.schedules import Every
-from gemspy._core.scope import Scope
+from gemspy._core.past import Past
+from gemspy._core.scope import Scope, World
 from gemspy._core.states import CODE, several, state_code, state_names
-from gemspy._core.streams import uniform
-from gemspy._model.actions import OwnAction
+from gemspy._core.streams import person_keys, uniform
+from gemspy._core.times import (
+    Stage,
+    earliest,
+    latest,
+    slack,
+    tidy,
+)
+from gemspy._model.actions import Expectation, Placed
 from gemspy._model.model import Model
 from gemspy._model.timers import Event
+from gemspy._model.trial import PEOPLE, MadeUp
 
 _REST = "rest"
 _SLACK = 1e-8
@@ -50,7 +61,8 @@ def discrete_model(
     moves_at : float, default 1
         When people move, as a share of the cycle. 0.5 is the half-cycle correction.
     absorbing : state or list of states, optional
-        Needed only if one function gives the whole matrix; otherwise those that nobody can leave.
+        By default, those that nobody can leave. It is needed only if one function gives the whole
+        matrix, and takes branches.
     **options
         Other arguments of `Model`, such as ``variables``, ``events`` and ``rewards``.
 
@@ -62,23 +74,53 @@ def discrete_model(
     _check_cycle(cycle)
     if not (is_number(moves_at) and 0 < moves_at <= 1):
         raise GemspyError(f"moves_at must be above 0 and at most 1; got {moves_at!r}.")
-    step = _Step(names, probabilities, cycle * moves_at)
     final = {state_code(names, state, "absorbing") for state in several(absorbing)}
-    known = Model(names, (), parameters, uncertainty)._parameters
-    step.moves = [pair for pair in step.settle(known) if pair[0] not in final]
-    living = sorted({source + 1 for source, _ in step.moves})
-    timing = Every(cycle, cycle * moves_at if moves_at < 1 else None)
+    step = _Step(names, probabilities, cycle, moves_at, final)
+    step.settle(Model(names, (), parameters, uncertainty)._parameters)
+    timing = Every(cycle) if moves_at == 1 else _WithinCycles(cycle, moves_at)
+    living = step.sources()
     events = [Event("cycle", living, timing, step, clock="forward")] if living else []
     return Model(names, events, parameters, uncertainty, **options)
 
 
-class _Step(OwnAction):
+class _WithinCycles(Every):
+    """Moves at a share of each cycle. Who joins after that moves at the same share of the rest."""
+
+    def __init__(self, cycle: float, moves_at: float) -> None:
+        super().__init__(cycle, cycle * moves_at)
+        self._cycle, self._moves_at = cycle, moves_at
+
+    def __repr__(self) -> str:
+        return repr(Every(self._cycle, self._cycle * self._moves_at))
+
+    def _first_move(self, joins: Value) -> Value:
+        """The time of the extra move; infinite for those who have none."""
+        began = np.floor(latest(joins) / self._cycle) * self._cycle
+        late = joins > latest(began + self._cycle * self._moves_at)
+        return np.where(late, joins + self._moves_at * (began + self._cycle - joins), np.inf)
+
+    def _is_shared(self, world: World) -> bool:
+        return bool(np.isinf(self._first_move(world.start)).all())
+
+    def _next(self, scope: Scope, since: Value, strictly: Value, last: Value) -> Value:
+        first = self._first_move(pick(scope.world.start, scope.index))
+        ahead = np.where(strictly, first > latest(since), first >= earliest(since))
+        return np.minimum(
+            super()._next(scope, since, strictly, last), np.where(ahead, first, np.inf)
+        )
+
+
+class _Step(Placed):
     """The action that draws each person's next state from their row."""
 
-    ends_cycle = True
+    stage = Stage.CYCLE
 
-    def __init__(self, states: tuple[str, ...], given: Any, since_start: float) -> None:
-        self.states, self.since_start, count = states, since_start, len(states)
+    def __init__(
+        self, states: tuple[str, ...], given: Any, cycle: float, moves_at: float, final: set[int]
+    ) -> None:
+        self.states, self.cycle, self.moves_at, count = states, cycle, moves_at, len(states)
+        #: The states that are declared absorbing, and those of which it is not known.
+        self.final, self.doubted = final, set[int]()
         self.whole: Argument | None = None
         self.rows: list[dict[int, Argument | None]] = [{} for _ in states]
         if isinstance(given, str) or callable(given):
@@ -115,20 +157,55 @@ class _Step(OwnAction):
                 f"probabilities must be {count} × {count}, from by to; got shape {shape}."
             )
 
-    def settle(self, parameters: Mapping[str, Value]) -> list[tuple[int, int]]:
-        """Check the rows that are known already, and list the moves that can happen."""
-        count = len(self.states)
-        if self.whole is not None:
-            matrix = parameters.get(self.whole.name or "", np.full((count, count), 1 / count))
-            self._need_shape(np.shape(matrix))
-            return [(i, j) for i, j in np.argwhere(matrix).tolist() if i != j]
-        for source, row in enumerate(self.rows):
-            if list(row.values()).count(None) > 1:
-                raise GemspyError(f'The row of {self.states[source]!r} has "rest" more than once.')
-            values = {j: e.lookup(parameters, {}, "") for j, e in row.items() if e is not None}
-            if all(value is not None for value in values.values()):
-                self._completed(source, values, None)
-        return [(i, j) for i, row in enumerate(self.rows) for j in row if i != j]
+    def settle(self, parameters: Mapping[str, Value]) -> None:
+        """Check the rows that are known already, and list the moves that can ever happen."""
+        possible = np.ones((len(self.states),) * 2, bool)
+        if self.whole is None:
+            for source in range(len(self.states)):
+                possible[source] = self._targets(source, parameters)
+        elif self.whole.function is not None:
+            known = _constants(self.whole.function, self.states, parameters)
+            for cell in np.ndindex(possible.shape):
+                possible[cell] = known.get(cell) != 0
+            self.doubted = set() if self.final or known else set(range(len(self.states)))
+        elif self.whole.name in parameters:
+            self._need_shape(np.shape(parameters[self.whole.name]))
+        self.moves = self._moves(possible)
+
+    def _targets(self, source: int, parameters: Mapping[str, Value]) -> list[bool]:
+        row = self.rows[source]
+        if list(row.values()).count(None) > 1:
+            raise GemspyError(f'The row of {self.states[source]!r} has "rest" more than once.')
+        given = {target: entry for target, entry in row.items() if entry is not None}
+        values = {target: entry.lookup(parameters, {}, "") for target, entry in given.items()}
+        if all(value is not None for value in values.values()):
+            self._completed(source, values, None)
+        nothing_left = sum(entry.constant or 0 for entry in given.values()) >= 1 - _SLACK
+        return [j in given or (j in row and not nothing_left) for j in range(len(self.states))]
+
+    def _moves(self, possible: Array) -> list[tuple[int, int]]:
+        return [(i, j) for i, j in np.argwhere(possible).tolist() if i != j and i not in self.final]
+
+    def placed(self, may_be_nonzero: Callable[[str], Value]) -> "_Step":
+        if self.whole is None or self.whole.name is None:
+            return self
+        placed = copy.copy(self)
+        placed.moves = self._moves(
+            np.broadcast_to(may_be_nonzero(self.whole.name), (len(self.states),) * 2)
+        )
+        return self if placed.moves == self.moves else placed
+
+    def expectations(self) -> dict[str, Expectation]:
+        return {
+            f"Nobody could leave {self.states[state]!r}, but the function for the probabilities "
+            "does not show that nobody ever can, so its people count as living. If it is final, "
+            f"pass absorbing=[{self.states[state]!r}].": partial(self._could_leave, state)
+            for state in self.doubted
+        }
+
+    def _could_leave(self, state: int, world: World) -> bool | None:
+        could: bool | None = world.scratch.get((self, state))
+        return could
 
     def _completed(
         self, source: int, values: dict[int, Value], scope: Scope | None
@@ -155,33 +232,79 @@ class _Step(OwnAction):
         matrix = function(scope, t) if function else scope.parameter(str(name))
         self._need_shape(matrix.shape[:2])
         self.whole.check(matrix[source], f"the row of {self.states[source]!r}", scope)
+        if source in self.doubted and not scope.world.scratch.get((self, source)):
+            scope.world.scratch[self, source] = bool(np.min(matrix[source, source]) < 1)
         return dict(enumerate(matrix[source]))
 
     def __call__(self, scope: Scope, t: Value = None) -> dict[str, Value]:
-        current = scope.world.past.state().take(scope.index)
+        world, joins = scope.world, pick(scope.world.start, scope.index)
+        current = world.past.state().take(scope.index)
+        end = self._end(t)
+        began, chosen = np.maximum(end - self.cycle, joins), current.astype(CODE)
         u = uniform(scope.keys(), scope.label, scope.occurrence)
-        chosen = np.empty(len(scope), CODE)
-        for source in np.flatnonzero(np.bincount(current)).tolist():
-            here = np.flatnonzero(current == source)
+        # Somebody who joined during the cycle runs that share of its risks.
+        if np.any(joins > end - self.cycle + slack(end)):
+            share = tidy(end - began, end) / self.cycle
+            spared = uniform(scope.keys(), f"{scope.label}\0joined", scope.occurrence) > share
+            at_risk = np.where(spared, len(self.states), current)
+        else:
+            at_risk = current
+        for source in np.flatnonzero(np.bincount(at_risk)[: len(self.states)]).tolist():
+            here = np.flatnonzero(at_risk == source)
             some = scope.take(here)
-            some.origin = scope.world.past.entered().take(some.index)
-            began = np.maximum(
-                pick(t, here) - self.since_start, pick(scope.world.start, some.index)
-            )
-            row = self._completed(
-                source, self._row(source, some, np.maximum(began - some.origin, 0)), some
-            )
+            stayed = np.maximum(pick(began, here) - self._entered(some), 0)
+            some.origin = pick(began, here) - stayed
+            row = self._completed(source, self._row(source, some, stayed), some)
             mine, edge, passed = u[here], 0.0, np.zeros(len(here), CODE)
             for value in list(row.values())[:-1]:
                 edge = edge + value
                 passed += mine > spread(edge, len(here)) if np.size(edge) > 1 else mine > edge
             chosen[here] = np.array(list(row), CODE)[passed]
-        # Somebody who joined during the cycle runs that share of its risks.
-        share = (t - pick(scope.world.start, scope.index)) / self.since_start
-        if np.min(share) < 1 - 1e-9:
-            spared = uniform(scope.keys(), f"{scope.label}\0joined", scope.occurrence) > share
-            chosen[spared] = current[spared]
+        if self.moves_at < 1:
+            moved = np.flatnonzero(chosen != current)
+            self._moved_at(world)[scope.index[moved]] = pick(t, moved)
         return {"state": chosen}
+
+    def _end(self, time: Value) -> Value:
+        """The end of the cycle in which a move at this time is made."""
+        return tidy(np.ceil(earliest(time) / self.cycle) * self.cycle)
+
+    def _moved_at(self, world: World) -> Array:
+        if self not in world.scratch:
+            world.scratch[self] = np.full(len(world.keys), np.nan)
+        times: Array = world.scratch[self]
+        return times
+
+    def _entered(self, scope: Scope) -> Value:
+        """The time of entry as the chain has it: the end of the cycle that made the move."""
+        entered = scope.world.past.entered().take(scope.index)
+        if self.moves_at == 1:
+            return entered
+        by_cycle = self._moved_at(scope.world).take(scope.index) == entered
+        return np.where(by_cycle, self._end(entered), entered)
+
+
+def _constants(
+    function: Function, states: tuple[str, ...], parameters: Mapping[str, Value]
+) -> Mapping[Any, Value]:
+    """The entries of a function's matrix that no person, time or parameter value changes."""
+    world = World(
+        person_keys(0, np.arange(PEOPLE)),
+        Past(PEOPLE, 0, 0.0),
+        states,
+        baseline=MadeUp(),
+        parameters=parameters,
+        drawn={
+            name: np.repeat(np.asarray(v)[..., None], PEOPLE, -1) for name, v in parameters.items()
+        },
+        variables=cast("dict[str, Array]", MadeUp()),
+    )
+    world.variables.update(world.drawn)
+    try:
+        with np.errstate(all="ignore"):
+            return function.constants(Scope(world, np.arange(1), "the cycle"), 0.0)
+    except GemspyError:  # The run will tell, if it is not just these people.
+        return {}
 
 
 def _check_cycle(cycle: Any) -> None:

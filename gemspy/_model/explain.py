@@ -1,13 +1,13 @@
 """How each of a model's functions is run."""
 
 import contextlib
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from gemspy._core.arrays import Array, spread
+from gemspy._core.arrays import spread
 from gemspy._core.baseline import baseline_columns, baseline_frame
 from gemspy._core.checks import GemspyError
 from gemspy._core.functions.function import Function, Routine
@@ -17,23 +17,10 @@ from gemspy._core.past import Past
 from gemspy._core.population import Population
 from gemspy._core.scope import Scope, World
 from gemspy._core.streams import person_keys
+from gemspy._model.trial import PEOPLE, MadeUp
 
 if TYPE_CHECKING:
     from gemspy._model.model import Model
-
-_PEOPLE = 64
-
-
-class _MadeUp(dict[Hashable, Array]):
-    """A baseline that has every column: ages of 20 to 83, and otherwise 0 and 1."""
-
-    def __contains__(self, name: object) -> bool:
-        return True
-
-    def __missing__(self, name: Hashable) -> Array:
-        people = np.arange(_PEOPLE)
-        self[name] = people + 20 if "age" in str(name).lower() else people >> len(self) % 6 & 1
-        return self[name]
 
 
 def explain(model: "Model", baseline: object) -> pd.DataFrame:
@@ -74,11 +61,11 @@ def _functions(model: "Model") -> Iterator[tuple[str, Function]]:
 
 def _trial_world(model: "Model", baseline: object) -> World:
     given = model._baseline if baseline is None else baseline
-    n = _PEOPLE
+    n = PEOPLE
     if isinstance(given, Population):
         columns = given._draw(person_keys(0, np.arange(n)), 0, Traces())
     elif baseline is None:
-        columns = _MadeUp(baseline_columns(given, n))
+        columns = MadeUp(baseline_columns(given, n))
     else:
         table = baseline_frame(given, None).head(10_000)
         n, columns = len(table), baseline_columns(table, None)
@@ -101,7 +88,7 @@ def _trial_world(model: "Model", baseline: object) -> World:
 
 def _tried(function: Function, scope: Scope) -> Finding:
     """What a call shows of a function that no run has reached."""
-    made_up, remark = isinstance(scope.world.baseline, _MadeUp) and "bl" in function.needs, ""
+    made_up, remark = isinstance(scope.world.baseline, MadeUp) and "bl" in function.needs, ""
     try:
         with np.errstate(all="ignore"):
             function(scope, np.geomspace(0.01, 100, len(scope)))

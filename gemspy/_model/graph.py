@@ -39,6 +39,13 @@ class Graph:
         #: Whether a timer can fire more than once in a life.
         self.recurrent = self.cyclic or any(self.eventful)
 
+    def restarts(self, timer: Timer) -> bool:
+        """Whether a timer can start twice in a life, as by leaving its states and coming back."""
+        if self.recurrent or len(timer.sources) == 1:
+            return self.recurrent
+        outside = {j for i in timer.sources for j in self.leads[i]}.difference(timer.sources)
+        return not self.reachable(list(outside)).isdisjoint(timer.sources)
+
     def _order(self) -> list[int]:
         finished: list[int] = []
         seen: set[int] = set()

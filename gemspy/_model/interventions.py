@@ -1,30 +1,36 @@
 """Changes to a model that hold from some time on, or for some people.
 
-Such a change adds a variable that says whether it has reached a person, and an event that sets
-it. Everything that the change touches reads that variable, so the engine needs nothing new.
+An intervention reaches a person once: at its start, or when they join if that is no earlier. A
+variable says whether it has, and everything that it changes reads that variable. One that reaches
+everybody as they join needs none.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gemspy._core.arguments import NON_NEGATIVE, PROBABILITY, Argument
-from gemspy._core.arrays import Value, pick, spread
+from gemspy._core.arrays import Array, Value, pick, spread
 from gemspy._core.checks import GemspyError, as_parameter, as_times, unknown
 from gemspy._core.functions.batch import Batch
-from gemspy._core.functions.function import Function, Piece, Routine
+from gemspy._core.functions.function import Function, Piece, Routine, Share, column_of
 from gemspy._core.functions.operations import groups_of
 from gemspy._core.functions.values import ValueFunction
 from gemspy._core.laws.composite import ratio_argument, with_ratio
 from gemspy._core.laws.parametric import Exponential
 from gemspy._core.laws.schedules import At
-from gemspy._core.scope import TIMES, Scope, Switch
+from gemspy._core.scope import TIMES, Scope, Switch, World
 from gemspy._core.states import several, state_code
 from gemspy._core.streams import uniform
-from gemspy._model.actions import OwnAction
-from gemspy._model.timers import Event, Transition
+from gemspy._core.times import (
+    Stage,
+    earliest,
+)
+from gemspy._model.actions import Expectation, OwnAction
+from gemspy._model.timers import Event, Timer, Transition
 
 if TYPE_CHECKING:
     from gemspy._model.model import Model
@@ -32,23 +38,28 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Intervention:
-    """What the engine has to know of an intervention, besides its timers."""
+    """What a model has to know of an intervention, besides the timers that it changed."""
 
-    #: The variable that is true once it has reached a person; None if it always has.
-    flag: str | None
-    #: Sets the flag and the forced variables. It also runs for people who join after the start.
     enrol: "Enrol"
-    start: float
     switches: Mapping[str, Switch]
+    #: The parameters whose new value stands among the model's own, as it holds for everybody.
+    written: frozenset[str]
+
+    def overwritten(self, names: Iterable[str]) -> "Intervention":
+        """What is left of it when parameters are given other values."""
+        gone = self.written.intersection(names)
+        kept = {name: switch for name, switch in self.switches.items() if name not in gone}
+        return replace(self, switches=kept, written=self.written - gone)
 
 
 class Enrol(OwnAction):
-    """The action that starts an intervention."""
+    """Decides whom an intervention reaches, and forces their variables."""
 
-    forces = True
+    stage = Stage.INTERVENTION
 
-    def __init__(self, flag: str | None, who: Any, forced: Mapping[str, Any]) -> None:
-        self.flag = flag
+    def __init__(self, flag: str | None, start: float, who: Any, forced: Mapping[str, Any]) -> None:
+        #: The variable that is true once it has reached a person; None if it always has.
+        self.flag, self.start, self.moves = flag, start, []
         self.who = Argument(1.0 if who is None else who, "who", PROBABILITY)
         self.forced = {
             name: ValueFunction(value, f"forced {name}") if callable(value) else value
@@ -57,18 +68,70 @@ class Enrol(OwnAction):
         functions = [value for value in self.forced.values() if callable(value)]
         super().__init__("start", self.who.inputs().union(*(f.needs for f in functions)))
 
+    def at_joining(self, joins: Value) -> Value:
+        """Whether those who join at these times meet it then, and not at its start."""
+        return joins >= earliest(self.start)
+
+    def chosen(self, scope: Scope, t: Value) -> Array:
+        """The positions of those whom it reaches."""
+        return np.flatnonzero(uniform(scope.keys(), f"{self.flag}\0who") < self.who(scope, t))
+
+    def forced_values(self, scope: Scope, t: Value) -> dict[str, Value]:
+        """The values for people whom it has just reached."""
+        return {name: one(scope, t) if callable(one) else one for name, one in self.forced.items()}
+
     def __call__(self, scope: Scope, t: Value = None) -> dict[str, Value]:
-        """The flag, and the forced values for those whom it reaches."""
-        chosen = uniform(scope.keys(), f"{self.flag}\0who") < self.who(scope, t)
-        changes: dict[str, Value] = {} if self.flag is None else {self.flag: chosen}
-        for name, value in self.forced.items():
-            new = value(scope, t) if callable(value) else value
-            changes[name] = np.where(chosen, new, scope.variable(name))
-        return changes
+        """At its start: the flag and the forced values, for those who joined before."""
+        world, flag = scope.world, str(self.flag)
+        some = np.flatnonzero(~spread(self.at_joining(pick(world.start, scope.index)), len(scope)))
+        some = some[self.chosen(scope.take(some), pick(t, some))] if len(some) else some
+        if not len(some):
+            return {}
+        reached, flags = scope.take(some), world.variables[flag].copy()
+        flags[reached.index] = True
+        reached.world = replace(world, variables=world.variables | {flag: flags})
+        values = {flag: True} | self.forced_values(reached, pick(t, some))
+        shares: list[Share] = [(some, values), (np.empty(0, np.intp), {})]
+        return {
+            name: column_of(name, shares, len(scope), partial(scope.variable, name))
+            for name in values
+        }
+
+    def expectations(self) -> dict[str, Expectation]:
+        """That it reaches somebody."""
+        if self.flag is None:
+            return {}
+        note = (
+            f"The intervention {self.flag!r} reached nobody, so it changed nothing. Check who=, and "
+            f"that start={self.start:g} is a time within the run: it is not an age."
+        )
+        return {note: self._reached_anybody}
+
+    def _reached_anybody(self, world: World) -> bool:
+        return bool(world.variables[str(self.flag)].any())
 
     def functions(self) -> list[Function | None]:
         """Those for whom it reaches, and for the forced values."""
         return [self.who.function, *(value for value in self.forced.values() if callable(value))]
+
+
+def starting_events(interventions: Sequence[Intervention], timers: Sequence[Timer]) -> list[Event]:
+    """The events at which interventions start, in every state that is not absorbing."""
+    living = sorted({source + 1 for timer in timers for source in timer.sources})
+    enrols = (one.enrol for one in interventions if one.enrol.start > 0 and living)
+    return [Event(str(one.flag), living, At(one.start), one, clock="forward") for one in enrols]
+
+
+def switches_of(
+    interventions: Sequence[Intervention], uncertain: Container[str]
+) -> dict[str, list[Switch]]:
+    """For each parameter, the changes that have to be made person by person."""
+    switches: dict[str, list[Switch]] = {}
+    for number, intervention in enumerate(interventions):
+        for name, switch in intervention.switches.items():
+            if name not in intervention.written or name in uncertain:
+                switches.setdefault(name, []).append(replace(switch, number=number))
+    return switches
 
 
 class _OnceReached(Routine):
@@ -121,14 +184,17 @@ def intervene(
     """The model with the changes made."""
     if not (parameters or hazard_ratios or add or remove or force):
         raise GemspyError("intervene needs parameters, hazard_ratios, add, remove or force.")
-    timers = {timer.name: replace(timer.given, name=timer.name) for timer in model._timers}
+    own = [timer for timer in model._timers if timer.stage is not Stage.INTERVENTION]
+    timers = {timer.name: replace(timer.given, name=timer.name) for timer in own}
     hazard_ratios = {name: v for key, v in hazard_ratios.items() for name in _names(model, key)}
     remove = [name for key in several(remove) for name in _names(model, key)]
     for key in {*hazard_ratios, *remove} - timers.keys():
         raise unknown("transition or event", key, timers, "intervene")
     for key in force.keys() - model._variables.keys():
         raise unknown("variable", key, model._variables, "force")
-    flag = None if start is None and who is None else _free_flag(model, name)
+    time = 0.0 if start is None else float(as_times(start, name="start")[0])
+    variable = None if start is None and who is None else _free_flag(model, name)
+    flag = None if time == 0 and who is None else variable
     for key, value in hazard_ratios.items():
         ratio = ratio_argument(value, f"hazard ratio {len(model._interventions) + 2}")
         timed = bool((ratio.inputs() & TIMES) - model._parameters.keys())
@@ -136,7 +202,7 @@ def intervene(
             ratio = Argument(_OnceReached(flag, ratio), ratio.role, NON_NEGATIVE)
         timers[key] = replace(timers[key], timing=with_ratio(timers[key].timing, ratio, timed, key))
     for key in set(remove):
-        others = {s for t in model._timers if t.name not in remove for s in t.sources}
+        others = {s for t in own if t.name not in remove for s in t.sources}
         if flag is None and others.issuperset(
             next(t for t in model._timers if t.name == key).sources
         ):
@@ -146,25 +212,20 @@ def intervene(
         else:
             timers[key] = _only_when(timers[key], _Unless(flag))
     added = [timer if flag is None else _only_when(timer, flag) for timer in several(add)]
-    listing, variables = [*timers.values(), *added], model.variables
-    enrol, time = Enrol(flag, who, force), -np.inf
-    if flag is not None:
-        variables[flag] = False
-    if start is not None:
-        time = float(as_times(start, name="start")[0])
-        trial = model._replace(transitions=listing, variables=variables, rewards=None)
-        living = np.flatnonzero(~trial._graph.absorbing) + 1
-        # A cycle that ends at that time is over before the changes begin.
-        first = max(
-            (t.code + 1 for t in trial._timers if t.action and t.action.ends_cycle), default=0
-        )
-        listing.insert(first, Event(str(flag), living.tolist(), At(time), enrol, clock="forward"))
-    values, switches = _switches(model, parameters, flag)
+    listing = list(timers.values())
+    # As in a model that was written with them, transitions rank before events.
+    ranked = (k for k, one in enumerate(listing, 1) if isinstance(one, Transition))
+    after = max(ranked, default=0)
+    listing[after:after] = [timer for timer in added if isinstance(timer, Transition)]
+    listing += [timer for timer in added if not isinstance(timer, Transition)]
+    switches = _switches(model, parameters, flag)
+    written = _written(model, switches) if variable is None else {}
+    enrol = Enrol(flag, time, who, force)
     return model._replace(
         transitions=listing,
-        variables=variables,
-        parameters=model._parameters | values,
-        interventions=(*model._interventions, Intervention(flag, enrol, time, switches)),
+        variables=model.variables | ({} if variable is None else {variable: flag is None}),
+        parameters=model._parameters | written,
+        interventions=(*model._interventions, Intervention(enrol, switches, frozenset(written))),
     )
 
 
@@ -196,13 +257,8 @@ def _only_when(timer: Any, condition: Any) -> Any:
     return replace(timer, when=(*(() if timer.when is None else several(timer.when)), condition))
 
 
-def _switches(
-    model: "Model", given: Mapping[str, Any], flag: str | None
-) -> tuple[dict[str, Value], dict[str, Switch]]:
-    """The parameters that simply get new values, and those that are overridden person by person."""
-    varying = {name for source in model.uncertainty for name in source.names}
-    varying |= {name for earlier in model._interventions for name in earlier.switches}
-    values, switches = {}, {}
+def _switches(model: "Model", given: Mapping[str, Any], flag: str | None) -> dict[str, Switch]:
+    switches = {}
     for name, value in given.items():
         for key in (name, value):
             if isinstance(key, str) and key not in model._parameters:
@@ -212,8 +268,17 @@ def _switches(
         model.with_uncertainty(None).with_parameters({name: number})
         if not isinstance(value, str):
             value = as_parameter(f"The parameter {name!r}", value)[()]
-        if flag is None and name not in varying and not isinstance(value, str):
-            values[name] = value
-        else:
-            switches[name] = Switch(flag, value)
-    return values, switches
+        switches[name] = Switch(flag, value)
+    return switches
+
+
+def _written(model: "Model", switches: Mapping[str, Switch]) -> dict[str, Value]:
+    """The new values that can stand as the model's own: nothing else reads the old ones."""
+    earlier = [item for one in model._interventions for item in one.switches.items()]
+    taken = {name for source in model.uncertainty for name in source.names} | set(model._switches)
+    taken |= {one.value for _, one in (*earlier, *switches.items()) if isinstance(one.value, str)}
+    return {
+        name: switch.value
+        for name, switch in switches.items()
+        if name not in taken and not isinstance(switch.value, str)
+    }

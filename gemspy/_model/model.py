@@ -11,12 +11,12 @@ import pandas as pd
 from gemspy._core.arrays import Value
 from gemspy._core.checks import GemspyError, as_numbers, one_of, unknown
 from gemspy._core.display import Displayed
-from gemspy._core.scope import Switch
 from gemspy._core.states import state_code, state_names
+from gemspy._model.actions import Expectation, Placed
 from gemspy._model.describe import describe
 from gemspy._model.explain import explain
 from gemspy._model.graph import Graph
-from gemspy._model.interventions import Intervention, intervene
+from gemspy._model.interventions import Intervention, intervene, starting_events, switches_of
 from gemspy._model.rewards import Rewards
 from gemspy._model.timers import Event, Transition, build_timers
 from gemspy._model.uncertainty import Uncertainty, as_uncertainty
@@ -79,7 +79,8 @@ class Model(Displayed):
     rewards : dict, optional
         From the name of an outcome to its `Rewards`: the default for `Histories.outcomes`.
     order : {"listed", "random"}, default "listed"
-        The order of timers that are due together. A random order is keyed by person and time.
+        The order of transitions and events that are due together. A random order is keyed by
+        person and time.
 
     Examples
     --------
@@ -111,14 +112,20 @@ class Model(Displayed):
         self._parameters = checked_parameters(parameters, self._uncertainty)
         self._variables = checked_variables(variables, self._parameters)
         given = [one for group in (transitions, events) for one in _listed(group)]
-        self._interventions = self._extras.interventions
+        #: In the order in which they act: by their start, and then as they were made.
+        self._interventions = sorted(self._extras.interventions, key=lambda one: one.enrol.start)
         self._baseline = checked_defaults(baseline)
-        self._switches: dict[str, list[Switch]] = {}
-        for intervention in self._interventions:
-            check_inputs(intervention.enrol.needs, "intervene", self._parameters, self._variables)
-            for name, switch in intervention.switches.items():
-                self._switches.setdefault(name, []).append(switch)
-        self._timers = build_timers(given, self._states, self._parameters, self._switches)
+        enrols = [intervention.enrol for intervention in self._interventions]
+        for enrol in enrols:
+            check_inputs(enrol.needs, "intervene", self._parameters, self._variables)
+        uncertain = {name for source in self._uncertainty for name in source.names}
+        self._switches = switches_of(self._interventions, uncertain)
+        # Where these are active depends on the rest of the model, so it is worked out anew.
+        given = [self._placed(one) for one in given if getattr(one, "action", None) not in enrols]
+        timers = build_timers(given, self._states, self._parameters, self._switches)
+        if starts := starting_events(self._interventions, timers):
+            timers = build_timers(given + starts, self._states, self._parameters, self._switches)
+        self._timers = timers
         check_timers(self._timers, self._parameters, self._variables)
         self._graph = Graph(len(self._states), self._timers)
         if not callable(initial_state):
@@ -126,6 +133,29 @@ class Model(Displayed):
         self._initial_state, self._elapsed = initial_state, elapsed
         self._order = one_of("order", order, ["listed", "random"])
         self._rewards = checked_rewards(rewards, self)
+
+    def _placed(self, timer: Any) -> Any:
+        """A cycle's event, active in the states that it can move people out of."""
+        if not isinstance(getattr(timer, "action", None), Placed):
+            return timer
+        action = timer.action.placed(self._may_be_nonzero)
+        return replace(timer, during=action.sources() or timer.during, action=action)
+
+    def _may_be_nonzero(self, name: str, before: float = np.inf) -> Value:
+        """The entries of a parameter that are not 0 in some draw, or under some intervention."""
+        possible = np.not_equal(self._parameters.get(name, 1), 0)
+        for source in (source for source in self._uncertainty if name in source.names):
+            possible = possible | source._may_be_nonzero(self._parameters, name)
+        for switch in (one for one in self._switches.get(name, ()) if one.number < before):
+            named = isinstance(switch.value, str)
+            new = self._may_be_nonzero(switch.value, switch.number) if named else switch.value != 0
+            possible = possible | new
+        return possible
+
+    def _expectations(self) -> dict[str, Expectation]:
+        """By the warning to give if it fails, what should hold of a run."""
+        actions = [*(one.enrol for one in self._interventions), *(t.action for t in self._timers)]
+        return {note: test for one in actions if one for note, test in one.expectations().items()}
 
     @property
     def states(self) -> list[str]:
@@ -210,7 +240,8 @@ class Model(Displayed):
         """A model with other values of some parameters.
 
         A `MultivariateNormal` moves along with its parameters. Any other uncertainty of a
-        parameter that is set here is dropped.
+        parameter that is set here is dropped. An intervention's value gives way only if it is the
+        one that `parameters` shows.
 
         Parameters
         ----------
@@ -237,7 +268,10 @@ class Model(Displayed):
             source._without(set(changes)) if changes.keys() & source.names else source
             for source in self._uncertainty
         ]
-        return self._replace(parameters=self._parameters | changes, uncertainty=sources)
+        interventions = tuple(one.overwritten(changes.keys()) for one in self._interventions)
+        return self._replace(
+            parameters=self._parameters | changes, uncertainty=sources, interventions=interventions
+        )
 
     def with_uncertainty(self, uncertainty: Any) -> "Model":
         """A model with this uncertainty in place of its own; with None, a certain one."""

@@ -12,6 +12,9 @@ from gemspy._core.laws.base import Timing
 from gemspy._core.laws.composite import as_timing, ratio_argument, with_ratio
 from gemspy._core.scope import TIMES, Switch
 from gemspy._core.states import NONE, State, several, state_code
+from gemspy._core.times import (
+    Stage,
+)
 from gemspy._model.actions import Action, Routes
 
 CLOCKS = ("reset", "forward", "age")
@@ -130,9 +133,25 @@ class Timer:
     given: Transition | Event = field(repr=False)
 
     @property
+    def stage(self) -> Stage:
+        """When it fires among what is due together."""
+        return stage_of(self.given)
+
+    @property
+    def can_tie(self) -> bool:
+        """Whether it can be due at one time with a positive probability."""
+        return any(law._has_atoms for law in self.law._layers())
+
+    @property
     def always_shows(self) -> bool:
         """Whether each firing is a move, and so a row of the stays."""
         return isinstance(self.action, Routes) or (self.action is None and self.target != NONE)
+
+
+def stage_of(timer: Transition | Event) -> Stage:
+    """When a timer fires among what is due together."""
+    action = getattr(timer, "action", None)
+    return action.stage if isinstance(action, Action) else Stage.TIMER
 
 
 def build_timers(
@@ -141,9 +160,9 @@ def build_timers(
     parameters: Mapping[str, Value],
     switches: Mapping[str, list[Switch]],
 ) -> tuple[Timer, ...]:
-    """Check transitions and events against a model's states, and name them."""
+    """Check transitions and events against a model's states, and name and rank them."""
     timers: dict[str, Timer] = {}
-    for one in given:
+    for one in sorted(given, key=stage_of):
         if not isinstance(one, Transition | Event):
             raise GemspyError(
                 f"transitions and events must be gp.Transition or gp.Event; got {one!r:.60}."

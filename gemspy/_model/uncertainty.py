@@ -45,6 +45,10 @@ class Uncertainty:
     def _check(self, parameters: Mapping[str, Value]) -> None:
         """Refuse parameters of the wrong size or range."""
 
+    def _may_be_nonzero(self, parameters: Mapping[str, Value], name: str) -> Value:
+        """The entries of a parameter that a draw can make other than 0."""
+        return True
+
     def _without(self, names: set[str]) -> "Uncertainty | None":
         """What is left when these parameters are set by hand."""
         return None
@@ -144,6 +148,9 @@ class MultivariateNormal(Uncertainty):
                     f"The parameter {name!r} is {parameters[name]}, which has no finite value on "
                     f"the {scale} scale. Give the value on its natural scale."
                 )
+
+    def _may_be_nonzero(self, parameters: Mapping[str, Value], name: str) -> Value:
+        return self._unflattened(parameters, np.diag(self._covariance))[name][..., 0] > 0
 
     def _without(self, names: set[str]) -> Uncertainty:
         return self
@@ -306,6 +313,9 @@ class Draws(Uncertainty):
         self._need_size(
             parameters, sum(v.size for v in self._values.values()) // self._rows, "table of draws"
         )
+
+    def _may_be_nonzero(self, parameters: Mapping[str, Value], name: str) -> Value:
+        return self._values[name].any(axis=-1).reshape(np.shape(parameters[name]))
 
     def _without(self, names: set[str]) -> Uncertainty | None:
         rest = object.__new__(Draws)

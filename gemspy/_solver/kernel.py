@@ -5,7 +5,10 @@ from functools import reduce
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from gemspy._core.arrays import SAME_TIME, Array
+from gemspy._core.arrays import Array
+from gemspy._core.times import (
+    latest,
+)
 from gemspy._solver.mesh import LEFT, Mesh
 from gemspy._solver.subject import Subject
 
@@ -54,7 +57,7 @@ class Kernel:
         left, lumps = self._left(entry, entry, rows)
         for delay, lump in zip(self.delays, lumps, strict=True):
             # A lump at a fixed delay has left for an exact share of the cell, not for whole nodes.
-            counted = (rows - entry[:, None]) * (1 + SAME_TIME) >= delay
+            counted = latest(rows - entry[:, None]) >= delay
             share = np.clip((times - delay - begin[:, None]) / width[:, None], 0, 1)
             wide = np.repeat(width > 0, len(nodes))[:, None]
             left += lump[..., None] * np.where(

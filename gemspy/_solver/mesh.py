@@ -4,7 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gemspy._core.arrays import SAME_TIME, Array
+from gemspy._core.arrays import Array
+from gemspy._core.times import (
+    SAME_TIME,
+    earliest,
+    latest,
+)
 from gemspy._solver.subject import Subject, refuse
 
 _CELLS = 32
@@ -47,7 +52,7 @@ class Mesh:
                 for k in np.flatnonzero(parts > 1)
             ]
             times = np.sort(np.concatenate([times, *inner]))
-        twice = times[np.searchsorted(times, atoms * (1 - SAME_TIME)).clip(max=len(times) - 1)]
+        twice = times[np.searchsorted(times, earliest(atoms)).clip(max=len(times) - 1)]
         return cls(np.sort(np.append(times, np.unique(twice))))
 
     def halved(self) -> "Mesh":
@@ -63,12 +68,12 @@ class Mesh:
 
     def locate(self, times: Array) -> Array:
         """The position of each of these times, after any lump."""
-        return np.searchsorted(self.times, times * (1 + 2 * SAME_TIME), "right") - 1
+        return np.searchsorted(self.times, latest(latest(times)), "right") - 1
 
 
 def _distinct(times: Array, start: float, end: float) -> Array:
     times = np.unique(np.append(times[(times > start) & (times <= end)], start))
-    return times.compress(np.append(True, np.diff(times) > SAME_TIME * times[1:]))
+    return times.compress(np.append(True, times[1:] > latest(times[:-1])))
 
 
 def _atoms(subject: Subject, end: float) -> Array:
@@ -85,7 +90,9 @@ def _atoms(subject: Subject, end: float) -> Array:
         fresh = {
             (
                 way.timer.target,
-                round(time + atom, 12) if way.origin is None else max(way.origin + atom, time),
+                float(f"{time + atom:.13g}")
+                if way.origin is None
+                else max(way.origin + atom, time),
             )
             for state, time in fresh
             for way in subject.exits.get(state, [])
@@ -95,6 +102,4 @@ def _atoms(subject: Subject, end: float) -> Array:
         found = found | fresh
         if len(found) > _MOST_ATOMS:
             refuse(f"its fixed delays add up to more than {_MOST_ATOMS:,} different times")
-    return _distinct(
-        np.minimum([t for _, t in found if t <= end * (1 + SAME_TIME)], end), subject.start, end
-    )
+    return _distinct(np.minimum([t for _, t in found if t <= latest(end)], end), subject.start, end)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gemspy._core.arrays import SAME_TIME, Array, pick, spread
+from gemspy._core.arrays import Array, pick, spread
 from gemspy._core.baseline import baseline_frame
 from gemspy._core.checks import GemspyError, as_times, is_number, listed, warn, whole_number
 from gemspy._core.estimates import Estimates, across_draws
@@ -16,6 +16,10 @@ from gemspy._core.past import Past
 from gemspy._core.population import Population
 from gemspy._core.scope import World
 from gemspy._core.states import several, state_code
+from gemspy._core.times import (
+    earliest,
+    latest,
+)
 from gemspy._engine.plan import Request, make_plan, shared_draws
 from gemspy._model.drawing import check_draws, draws_frame
 from gemspy._model.model import Model
@@ -125,19 +129,19 @@ class _Population:
         plan = replace(self.plan, draws=1, group_draws=drawn)
         world, elapsed, _ = plan.world({}, self.traces)
         own = [spread(x, self.n) for x in (world.past.initial, elapsed, world.start)]
-        earliest = self.condition.time if self.condition else own[2].min()
-        if self.times.min() < earliest * (1 - SAME_TIME):
+        first = self.condition.time if self.condition else own[2].min()
+        if self.times.min() < earliest(first):
             raise GemspyError(
-                f"times begins at {self.times.min():.6g}, before start={earliest:.6g}. Both count "
+                f"times begins at {self.times.min():.6g}, before start={first:.6g}. Both count "
                 "from time 0: ask for times from start on."
             )
         totals = np.zeros((3, len(self.times), len(world.states)))
         weights, error = np.zeros(len(self.times)), 0.0
-        todo, kinds = own[2] <= self.times.max() * (1 + SAME_TIME), {}
+        todo, kinds = own[2] <= latest(self.times.max()), {}
         with Progress(self.n, "rows", progress) as bar:
             while todo.any():
                 row = int(todo.argmax())
-                joined = self.times >= own[2][row] * (1 - SAME_TIME)
+                joined = self.times >= earliest(own[2][row])
                 (outcome, one), read = self._solve_row(world, own, row, joined)
                 # Rows that agree on everything that was read have the same solution.
                 if read not in kinds:
@@ -176,7 +180,7 @@ class _Population:
             states=everybody.states,
             first=row,
             baseline={name: column[one] for name, column in everybody.baseline.items()},
-            parameters=everybody.parameters,
+            parameters=self.model._parameters,
             drawn={name: pick(values, one) for name, values in everybody.drawn.items()},
             switches=self.model._switches,
             start=float(start),

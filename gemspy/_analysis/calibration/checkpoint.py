@@ -14,6 +14,7 @@ import numpy as np
 from gemspy._core.arrays import Array
 from gemspy._core.checks import GemspyError, as_path
 from gemspy._core.files.write import whole_file
+from gemspy._core.streams import REPRODUCIBLE
 
 FORMAT, VERSION = "gemspy calibration checkpoint", 1
 
@@ -61,7 +62,9 @@ class Checkpoint:
         good = [key for key, result in self.runs.items() if not isinstance(result, str)]
         for seed, *values in () if changed else good[:1] + good[-1:]:
             again = simulate(dict(zip(settings["parameters"], values, strict=True)), seed)
-            if isinstance(again, str) or not np.allclose(again, self.runs[seed, *values], 1e-9, 0):
+            if isinstance(again, str) or not np.allclose(
+                again, self.runs[seed, *values], REPRODUCIBLE, 0
+            ):
                 changed = ["model, baseline or summarize"]
         if changed:
             raise GemspyError(

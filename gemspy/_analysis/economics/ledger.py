@@ -8,7 +8,7 @@ import numpy as np
 
 from gemspy._analysis.frame import Frame
 from gemspy._core.arguments import Argument
-from gemspy._core.arrays import SAME_TIME, Array, Value, pick, spread
+from gemspy._core.arrays import Array, Value, pick, spread
 from gemspy._core.checks import GemspyError, is_number, unknown, warn
 from gemspy._core.functions.batch import Batch
 from gemspy._core.functions.expressions import apply
@@ -17,7 +17,11 @@ from gemspy._core.laws.integration import Integrand, checked_total
 from gemspy._core.laws.march import FOREVER, RESOLUTION
 from gemspy._core.parts import Part
 from gemspy._core.scope import Scope, World
-from gemspy._engine.countdowns import time_bits
+from gemspy._core.times import (
+    earliest,
+    latest,
+    time_bits,
+)
 from gemspy._engine.replay import SpellObserver, replay, world_of
 from gemspy._model.rewards import Rewards
 from gemspy._model.timers import Timer
@@ -37,7 +41,7 @@ class Discount:
 
     def at(self, times: Value) -> Value:
         """The weight of a lump sum."""
-        nudged = times * (1 - SAME_TIME if self.closing else 1 + SAME_TIME)
+        nudged = earliest(times) if self.closing else latest(times)
         return np.exp(-self.force * times) * ((nudged >= self.low) & (nudged < self.high))
 
     def pieces(self, batch: Batch) -> Iterator[Piece]:

@@ -10,12 +10,15 @@ from dataclasses import replace
 import numpy as np
 
 from gemspy._analysis.frame import Frame, Landmark
-from gemspy._core.arrays import SAME_TIME, Array, pick, spread
+from gemspy._core.arrays import Array, pick, spread
 from gemspy._core.checks import warn
 from gemspy._core.estimates import Estimates, Z, wilson
 from gemspy._core.parts import Part
 from gemspy._core.states import NONE
 from gemspy._core.streams import group_of
+from gemspy._core.times import (
+    latest,
+)
 
 #: The number of groups that a jackknife leaves out in turn.
 _GROUPS, _GROUP = 100, "group"
@@ -78,7 +81,7 @@ class Process:
         return Estimates(mean, se, np.maximum(mean - Z * se, 0), mean + Z * se, self.frame.interval)
 
     def _stopped_at(self, state: int) -> Part:
-        part = self.part.with_rows(np.flatnonzero(self.part.exit > self.after * (1 + SAME_TIME)))
+        part = self.part.with_rows(np.flatnonzero(self.part.exit > latest(self.after)))
         rows = np.arange(len(part.person))
         there = np.full(part.n, len(rows))
         np.minimum.at(there, part.person[part.state == state], rows[part.state == state])
@@ -111,7 +114,7 @@ class Process:
         count, size = self.count, self.count * (1 + areas)
         risk = RiskSets(net_moves(part), count, self.after, float(times.max()))
         points = np.append(risk.times, times.max()) if areas else risk.times
-        wanted = np.searchsorted(points, times * (1 + SAME_TIME), "right")
+        wanted = np.searchsorted(points, latest(times), "right")
         mean, covariance = np.zeros(size), np.zeros((size, size))
         mean[:count] = share = first / first.sum()
         covariance[:count, :count] = (np.diag(share) - np.outer(share, share)) / first.sum()
@@ -147,7 +150,7 @@ class RiskSets:
 
     def __init__(self, part: Part, count: int, after: float, until: float) -> None:
         self.count = count
-        inside = (part.exit > after * (1 + SAME_TIME)) & (part.exit <= until * (1 + SAME_TIME))
+        inside = (part.exit > latest(after)) & (part.exit <= latest(until))
         moves = np.flatnonzero((part.target != NONE) & inside)
         moves = moves[np.argsort(part.exit[moves])]
         when = part.exit[moves]

@@ -2,7 +2,11 @@
 
 import numpy as np
 
-from gemspy._core.arrays import SAME_TIME, Array, Value, count_below
+from gemspy._core.arrays import Array, Value, count_below
+from gemspy._core.times import (
+    SAME_TIME,
+    earliest,
+)
 
 
 class Grid:
@@ -20,7 +24,7 @@ class Grid:
 
     def bins(self, times: Value) -> Array:
         """The number of points before each time."""
-        times = np.multiply(np.atleast_1d(times), 1 - SAME_TIME)
+        times = earliest(np.atleast_1d(times))
         if not self._even:
             return count_below(self.points, times)
         times -= self.points[0]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gemspy._analysis.tally import stacked, whole_groups
-from gemspy._core.arrays import SAME_TIME, Array, pick
+from gemspy._core.arrays import Array, pick
 from gemspy._core.checks import GemspyError, as_times, one_of
 from gemspy._core.estimates import Estimates, Z
 from gemspy._core.histories import Histories
@@ -15,6 +15,11 @@ from gemspy._core.parts import Part
 from gemspy._core.past import Past
 from gemspy._core.scope import Scope, World
 from gemspy._core.states import NONE
+from gemspy._core.times import (
+    SAME_TIME,
+    latest,
+    tidy,
+)
 from gemspy._model.timers import CLOCKS
 
 
@@ -46,7 +51,9 @@ class Spells:
                 part.entered()[rows] if clock == "reset" else births(part, "the age clock")[person]
             )
         weight = np.ones(len(rows)) if part.weight is None else pick(part.weight, person)
-        since, until = (_rounded(times[rows] - zero) for times in (part.entry, part.exit))
+        since, until = (
+            _rounded(tidy(times[rows] - zero, zero)) for times in (part.entry, part.exit)
+        )
         return cls(person, since, until, part.target[rows], weight)
 
     def at_risk(self, times: Array, weights: Array) -> Array:
@@ -83,7 +90,7 @@ class Spells:
         ended = self.target == target
         points, events, at_risk = self.risk_table(ended)
         squares = self.squares(ended, points)
-        upto = np.searchsorted(points, times * (1 + SAME_TIME), "right")
+        upto = np.searchsorted(points, latest(times), "right")
         total, variance = (
             np.append(0, np.cumsum(steps))[upto]
             for steps in (events / at_risk, squares / at_risk**2)

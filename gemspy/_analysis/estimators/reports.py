@@ -11,12 +11,16 @@ from scipy import special
 from gemspy._analysis.estimators.hazards import births
 from gemspy._analysis.frame import Frame
 from gemspy._analysis.tally import Estimator
-from gemspy._core.arrays import SAME_TIME, Array, Value, count_below, pick
+from gemspy._core.arrays import Array, Value, count_below, pick
 from gemspy._core.checks import GemspyError, as_numbers, is_number, one_of, unknown
 from gemspy._core.estimates import Estimates, Z, across_draws, wilson
 from gemspy._core.parts import Part
 from gemspy._core.scope import World
 from gemspy._core.states import NONE, several, state_code
+from gemspy._core.times import (
+    earliest,
+    slack,
+)
 from gemspy._engine.observer import Observer
 from gemspy._engine.replay import replay
 from gemspy._model.timers import Timer
@@ -56,10 +60,9 @@ class Bands:
 
         A move at the horizon closes its band, as no time follows it; so does that of a cycle.
         """
-        closing = (times >= self.frame.follow_up) | self.frame.cycles
-        return count_below(
-            self.edges, readings * np.where(closing, 1 - SAME_TIME, 1 + SAME_TIME) + 1e-300
-        )
+        closing = (times >= earliest(self.frame.follow_up)) | self.frame.cycles
+        margin = slack(readings, times - readings)
+        return count_below(self.edges, readings + np.where(closing, -margin, margin) + 1e-300)
 
     def times_in(self, part: Part, states: Array) -> Iterator[tuple[Array, Array]]:
         """For each band, the people of the stays in these states, and each stay's time in it."""

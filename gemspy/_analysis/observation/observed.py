@@ -11,7 +11,7 @@ import pandas as pd
 from gemspy._analysis.frame import Frame
 from gemspy._analysis.observation.sample import Records, Sample
 from gemspy._analysis.observation.step import Step
-from gemspy._core.arrays import SAME_TIME, Array, spread
+from gemspy._core.arrays import Array, spread
 from gemspy._core.baseline import frame_columns
 from gemspy._core.checks import GemspyError
 from gemspy._core.display import people
@@ -23,6 +23,9 @@ from gemspy._core.parts import Part, joined
 from gemspy._core.states import CODE, NONE
 from gemspy._core.stays import WEIGHT
 from gemspy._core.streams import choose_seed, uniform
+from gemspy._core.times import (
+    latest,
+)
 
 
 class Observed(Histories):
@@ -181,7 +184,7 @@ def _followed(sample: Sample) -> Part:
     if not late.any():
         return part
     entered, begins = part.entered(), since[part.person]
-    rows = ~late[part.person] | (part.exit > begins * (1 + SAME_TIME)) | (part.target == NONE)
+    rows = ~late[part.person] | (part.exit > latest(begins)) | (part.target == NONE)
     part = replace(part, entry=np.maximum(part.entry, begins)).with_rows(np.flatnonzero(rows))
     first, initial = part.openings()[late], np.array(part.initial)
     elapsed = np.array(spread(part.elapsed, part.n), float)
@@ -201,9 +204,7 @@ def _in_order(sample: Sample) -> Records:
     final = np.append(sample.truth._absorbing, False)[records.seen["state"]]
     before = np.cumsum(final) - final
     before -= before[np.searchsorted(records.person, records.person)]
-    return records.rows(
-        (before == 0) & (records.time <= sample.until[records.person] * (1 + SAME_TIME))
-    )
+    return records.rows((before == 0) & (records.time <= latest(sample.until[records.person])))
 
 
 def _moved(records: Records) -> Array:

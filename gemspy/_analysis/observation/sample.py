@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gemspy._core.arrays import SAME_TIME, Array, Value, pick, spread
+from gemspy._core.arrays import Array, Value, pick, spread
 from gemspy._core.checks import GemspyError, matching, unknown
 from gemspy._core.functions.traces import Traces
 from gemspy._core.histories import Histories
@@ -16,6 +16,9 @@ from gemspy._core.past import Move, Past
 from gemspy._core.scope import Scope, World
 from gemspy._core.states import NONE
 from gemspy._core.streams import person_keys
+from gemspy._core.times import (
+    latest,
+)
 
 #: The keys under which a world holds the recorded values, and whole lives.
 SEEN, LIFE = "seen", "life"
@@ -193,7 +196,7 @@ class _TruePast(Past):
         part = self._part
         if not self.moves:
             kinds = ranks(part.person) << 32 | part.state.astype(np.int64) << 16 | part.target + 1
-            over = np.flatnonzero(part.exit <= pick(self._now, part.person) * (1 + SAME_TIME))
+            over = np.flatnonzero(part.exit <= latest(pick(self._now, part.person)))
             entered = part.entered()
             for _, some in grouped(kinds[over]):
                 rows = over[some]

@@ -9,12 +9,15 @@ import numpy as np
 from gemspy._analysis.observation.sample import Records, Sample, ranks
 from gemspy._analysis.observation.step import CLOCKS, Step, happens, step_value, zero_of
 from gemspy._core.arguments import PROBABILITY
-from gemspy._core.arrays import SAME_TIME, Array, Value, spread
+from gemspy._core.arrays import Array, Value, spread
 from gemspy._core.checks import GemspyError, as_times, one_of, unknown
 from gemspy._core.memory import require_memory
 from gemspy._core.scope import World
 from gemspy._core.states import NONE, several, state_code
 from gemspy._core.streams import uniform
+from gemspy._core.times import (
+    latest,
+)
 from gemspy._engine.replay import SpellObserver, replay
 
 
@@ -69,9 +72,7 @@ def visits(
             shift = width * (2 * uniform(keys, f"study\0{sample.step}\0jitter", number) - 1)
             when = zero + time + shift
             # The visit that is planned for the entry is the entry itself.
-            inside = (np.minimum(when, zero + time) > sample.since) & (
-                when <= sample.until * (1 + SAME_TIME)
-            )
+            inside = (np.minimum(when, zero + time) > sample.since) & (when <= latest(sample.until))
             states = np.where(inside, sample.part.state_at(when, truth._absorbing), NONE)
             who = np.flatnonzero((states != NONE) & ~(known[states] & truth._absorbing[states]))
             rows.append((who, 2 * number, when[who], NONE, True, states[who]))
@@ -93,7 +94,7 @@ def records_of(sample: Sample, exact: Array, visits: list[tuple[Any, ...]]) -> R
     part, since = sample.part, sample.since
     late = since > part.start
     first = np.where(late, part.state_at(since, sample.truth._absorbing), part.initial)
-    after = ~late[part.person] | (part.exit > since[part.person] * (1 + SAME_TIME))
+    after = ~late[part.person] | (part.exit > latest(since[part.person]))
     moves = np.flatnonzero(exact[part.target] & after)
     numbers = 2 * ranks(part.person)[moves] + 1
     rows = [
@@ -119,7 +120,7 @@ class _Measurer(SpellObserver):
 
     def __init__(self, times: Array, names: list[str], world: World) -> None:
         super().__init__(world, set(names))
-        self.times, self.names = times * (1 + SAME_TIME), names
+        self.times, self.names = latest(times), names
         self.taken: list[tuple[Array, ...]] = []
 
     def spell(self, index: Array, since: Array, until: Value, last: bool) -> None:

@@ -15,6 +15,9 @@ from gemspy._analysis.tally import Estimator
 from gemspy._core.arrays import Array, spread
 from gemspy._core.checks import GemspyError, as_times, matching, warn
 from gemspy._core.parts import Part
+from gemspy._core.times import (
+    slack,
+)
 from gemspy._model.model import Model
 
 _NNS = "number_needed_to_screen"
@@ -62,7 +65,7 @@ def screening_measures(
         old, new = (_Lives(part, frame, disease, fatal) for part in (before, after))
         aged = matching("age", before.baseline) in before.baseline
         birth = births(before, "screening") if aged else 0.0
-        eligible = np.minimum(old.diagnosis, old.end) - birth >= from_age
+        eligible = np.minimum(old.diagnosis, old.end) - birth >= from_age - slack(from_age, birth)
         nothing, everybody = np.zeros(before.n), np.ones(before.n, bool)
         screens, confirms, false, false_healthy = (
             after.variables.get(name, nothing)
@@ -123,11 +126,13 @@ def screening_measures(
             overdiagnosed & np.isinf(new.death) & (frame.follow_up < np.inf),
             everybody,
         )
+        young = ~eligible & np.isinf(np.minimum(old.diagnosis, old.death))
         rows["cut"] = (
             np.isinf(new.death if lives_on else np.minimum(new.death, new.diagnosis)),
             eligible,
         )
-        rows["young"] = (~eligible & np.isinf(np.minimum(old.diagnosis, old.death)), everybody)
+        rows["early"] = (~eligible & (screens + confirms > 0) & ~young, everybody)
+        rows["young"] = (young, everybody)
         return rows
 
     def count(parts: Sequence[Part]) -> "pd.Series[Any]":
@@ -158,8 +163,14 @@ def screening_measures(
                 f"{young:,.0f} people have not reached from_age={from_age:g} by the horizon, and "
                 "are left out. Lower from_age, or simulate to a later `to`."
             )
+        if early := totals["early"][0].sum():
+            warn(
+                f"{early:,.0f} people were tested, but are left out since without screening they "
+                f"are diagnosed or dead by from_age={from_age:g}. To count everybody who is tested, "
+                "set from_age to the first age of screening."
+            )
         # A mean age at death needs everybody's death, and life expectancy their birth.
-        totals = totals.drop(["unsettled", "cut", "young"])
+        totals = totals.drop(["unsettled", "cut", "young", "early"])
         names = [k for k, v in totals.items() if np.isfinite(v[0]).all()]
         values = of_ratios(
             np.stack([totals.to_dict()[name] for name in names], axis=1), frame, shares=False

@@ -9,10 +9,15 @@ from gemspy._analysis.screening.tests import Accuracy
 from gemspy._core.arguments import PROBABILITY, Argument
 from gemspy._core.arrays import Array, Value, is_zero, pick, spread
 from gemspy._core.checks import matching
-from gemspy._core.laws.schedules import snapped
 from gemspy._core.scope import Scope
 from gemspy._core.streams import uniform
-from gemspy._engine.countdowns import time_bits
+from gemspy._core.times import (
+    due_at,
+    earliest,
+    slack,
+    tidy,
+    time_bits,
+)
 from gemspy._model.model import Model
 
 if TYPE_CHECKING:
@@ -52,24 +57,30 @@ class Programme:
     def first_visits(self, scope: Scope) -> Array:
         """The first invitation, on the strategy's grid of ages, that each person follows."""
         strategy = self.strategy
+        margin = slack(scope.world.start, self.birth(scope))
         late = np.maximum(scope.world.start - self.birth(scope) - strategy.start, 0)
-        age = strategy.start + np.ceil(late / strategy.every - 1e-9) * strategy.every
-        return self.attended(scope, age, strategy.every, strategy.stop)
+        age = strategy.start + np.ceil((late - margin) / strategy.every) * strategy.every
+        times = self.attended(scope, age, strategy.every, strategy.stop)
+        return np.asarray(due_at(times, 0.0, scope.world.start))
 
     def attended(self, scope: Scope, age: Value, again: Value, stop: Value) -> Array:
         """The time of the first invitation from an age on that is followed; infinite if none."""
-        age = age if self.whole and is_zero(self.birth(scope)) else snapped(age)
+        age = age if self.whole and is_zero(self.birth(scope)) else tidy(age, self.birth(scope))
         age, birth = np.array(spread(age, len(scope)), float), self.birth(scope)
         leaves = pick(scope.world.scratch.get("leaves", np.inf), scope.index)
         asked = np.arange(len(scope) * (self.attendance.constant != 1))
-        while len(asked := asked[age[asked] < pick(stop, asked)]):
-            some, when = scope.take(asked), age[asked] + pick(birth, asked)
+        while len(asked := asked[age[asked] < earliest(pick(stop, asked))]):
+            some, when = scope.take(asked), self._time(age[asked], pick(birth, asked))
             comes = uniform(some.keys(), "attendance", time_bits(when)) < self.attendance(
                 some, when
             )
             # Whoever can never come is not asked for ever.
             age[asked[~comes & (when > min(scope.world.to, 1e4 * self.strategy.every))]] = np.inf
             asked = asked[~comes]
-            age[asked] = snapped(age[asked] + pick(again, asked))
-        time = age + birth
-        return np.where((age < stop) & (time < leaves), time, np.inf)
+            age[asked] = tidy(age[asked] + pick(again, asked))
+        time = self._time(age, birth)
+        return np.where((age < earliest(stop)) & (time < earliest(leaves)), time, np.inf)
+
+    @staticmethod
+    def _time(age: Array, birth: Value) -> Value:
+        return age if is_zero(birth) else tidy(age + birth, birth)

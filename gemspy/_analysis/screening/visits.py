@@ -19,11 +19,14 @@ from gemspy._analysis.screening.tests import Accuracy
 from gemspy._core.arrays import Array, Value, spread
 from gemspy._core.checks import GemspyError, listed, warn
 from gemspy._core.laws.schedules import Appointment
-from gemspy._core.scope import Scope
+from gemspy._core.scope import Scope, World
 from gemspy._core.states import CODE, NONE
 from gemspy._core.streams import uniform
-from gemspy._engine.countdowns import time_bits
-from gemspy._model.actions import OwnAction
+from gemspy._core.times import (
+    earliest,
+    time_bits,
+)
+from gemspy._model.actions import Expectation, OwnAction
 from gemspy._model.model import Model
 from gemspy._model.rewards import Rewards
 from gemspy._model.timers import Event
@@ -98,6 +101,10 @@ def _check(model: Model, programme: Programme) -> None:
             )
 
 
+def _tested_anybody(world: World) -> bool:
+    return any(world.variables[name].any() for name in _COUNTS[:2])
+
+
 def _twins(programme: Programme) -> bool:
     return len({test.label for test in programme.tests}) == 1
 
@@ -111,6 +118,14 @@ class _Visit(OwnAction):
         self.moves = list(programme.disease.findable.items()) if self.decides else []
         if test.role == TEST and self.needs.isdisjoint(["status", *_COUNTS]):
             self.runs_ahead = frozenset([NEXT_TEST, NEXT_CONFIRM, *_COUNTS])
+
+    def expectations(self) -> dict[str, Expectation]:
+        strategy = self.programme.strategy
+        note = (
+            f"The screening from {strategy.start:g} to {strategy.stop:g} tested nobody. Those are "
+            "ages, or times if the baseline has no age: check them against the run, and attendance."
+        )
+        return {note: _tested_anybody}
 
     def _draw(
         self, scope: Scope, test: Accuracy, now: Array, what: str, number: Value = 0
@@ -172,8 +187,8 @@ class _Visit(OwnAction):
         sees_lesions = programme.tests[-1].lesion is not None and state == programme.disease.lesion
         if sees_lesions and self.test.lesion is None:
             return
-        who = who[now[who] < scope.undisturbed[who]]
-        some, calm, now = scope.take(who), scope.undisturbed[who], now[who]
+        who = who[now[who] < earliest(scope.undisturbed[who])]
+        some, calm, now = scope.take(who), earliest(scope.undisturbed[who]), now[who]
         false, longer = added[_COUNTS[2]][who] > 0, programme.longer
         alarms, visits = false.astype(int), 1
         added.setdefault(_COUNTS[1], np.zeros(len(scope), int))

@@ -102,10 +102,13 @@ class SavedCohort(ArtCohort):
 
     def _attach(self, model: Model) -> None:
         theirs = self._facts["parameters"]
+        # Release 0.1.0 ranked timers otherwise, and had an event for an intervention from time 0.
+        starts = {self._events[code] for code in self._facts["enrolling"]}
+        names = tuple(timer.name for timer in getattr(model, "_timers", ()))
         fits = (
             isinstance(model, Model)
-            and (model._states, tuple(t.name for t in model._timers))
-            == (self._states, self._events)
+            and model._states == self._states
+            and set(self._events) - starts <= set(names) <= set(self._events)
             and model.parameters.keys() == theirs.keys()
             and all(np.array_equal(model.parameters[name], theirs[name]) for name in theirs)
         )
@@ -114,7 +117,8 @@ class SavedCohort(ArtCohort):
                 f"model is not the one that was simulated in {self._folder.path}: its states, "
                 "timers or parameters differ. The manifest describes that one."
             )
-        self.model, self._rewards = model, model._rewards
+        self.model, self._rewards, self._events = model, model._rewards, names
+        self._manifest = {**self._manifest, "events": list(names)}
 
     def _read(self, number: int) -> Part:
         part, to = read_part(self._folder, self._manifest, number)[0], self.follow_up
@@ -124,7 +128,7 @@ class SavedCohort(ArtCohort):
             }
             part = replace(part, drawn=shared)
         if self.model is None:
-            return part
+            return replace(part, changing=bool(self._facts["eventful"]))
         people = part.baseline, part.initial, part.elapsed, part.start
         span = columns.from_json(self._manifest["span"])
         plan = Plan(

@@ -21,7 +21,7 @@ from gemspy._core.arrays import Array
 from gemspy._core.checks import GemspyError, as_path, whole_number
 from gemspy._core.files.write import TakenError
 from gemspy._core.parts import Part
-from gemspy._core.streams import person_keys
+from gemspy._core.streams import REPRODUCIBLE, person_keys
 from gemspy._engine.block import simulate_block
 from gemspy._engine.cohort import ArtCohort
 from gemspy._engine.plan import Plan, Request, make_plan
@@ -179,4 +179,4 @@ def _same_parts(plan: Plan, done: Mapping[int, Any]) -> bool:
 
 
 def _close(one: list[float], other: list[float]) -> bool:
-    return len(one) == len(other) and bool(np.allclose(one, other, rtol=1e-10, atol=1e-9))
+    return len(one) == len(other) and bool(np.allclose(one, other, rtol=REPRODUCIBLE, atol=1e-9))

@@ -16,10 +16,14 @@ from gemspy._core.functions.forms import Unseen
 from gemspy._core.functions.operations import gathered
 from gemspy._core.functions.paths import Entries, Failure, Paths, Result, Unfollowed
 from gemspy._core.functions.person import Person, PlainPerson, Style, nested
+from gemspy._core.functions.recorder import Use
 from gemspy._core.functions.standins import items_of
 from gemspy._core.functions.traces import FUNCTIONS, Finding
 from gemspy._core.functions.views import BaselineView, HistoryView, StatusView
 from gemspy._core.scope import RESERVED, TIMES, Scope
+from gemspy._core.times import (
+    tidy,
+)
 
 #: Some people of a batch, a term for a value on their piece of time, and when that piece ends.
 Piece: TypeAlias = tuple[Batch, Term, Term]
@@ -83,17 +87,19 @@ class Function:
 
     def __call__(self, scope: Scope, t: Value = None) -> Value:
         """The result for a scope's people at one time each: shared, or one per person."""
-        return self._evaluated(scope, t, strict=True)
+        if t is not None and self.reads_time:
+            t = tidy(t, scope.origin)
+        return self._evaluated(scope, t, Use.TIMELESS if t is None else Use.MOMENT, strict=True)
 
-    def or_nan(self, scope: Scope, t: Value) -> Value:
-        """The same, with NaN for those for whom it raises."""
-        return self._evaluated(scope, t, strict=False)
+    def on_curve(self, scope: Scope, t: Value, *, strict: bool = True) -> Value:
+        """The same at any time as it is, unrounded. Unless ``strict``, a bug gives NaN."""
+        return self._evaluated(scope, t, Use.CURVE, strict=strict)
 
-    def _evaluated(self, scope: Scope, t: Value, *, strict: bool) -> Value:
-        paths = self._paths(scope, t is not None, on_pieces=False)
+    def _evaluated(self, scope: Scope, t: Value, use: Use, *, strict: bool) -> Value:
+        paths = self._paths(scope, use)
         time = scope.world.traces.time
         shares: list[Share] = []
-        for some, end, _ in paths.ends(Batch(scope, {time: t}), on_pieces=False):
+        for some, end, _ in paths.ends(Batch(scope, {time: t})):
             if isinstance(end, Result):
                 values = {k: self.checked(k, some.value(v), some) for k, v in end.entries.items()}
                 shares.append((some.positions, values))
@@ -108,9 +114,9 @@ class Function:
 
     def pieces(self, batch: Batch) -> Iterator[Piece]:
         """Its value from just inside each person's piece of time on; NaN where it fails."""
-        paths = self._paths(batch.scope, True, on_pieces=True)
+        paths = self._paths(batch.scope, Use.PIECES)
         traces = paths.traces
-        for some, end, switch in paths.ends(batch, on_pieces=True):
+        for some, end, switch in paths.ends(batch):
             if isinstance(end, Result):
                 yield some, end.entries[None], switch
             elif isinstance(end, Failure):
@@ -135,12 +141,17 @@ class Function:
                 "it returns a waiting time."
             )
 
-    def _paths(self, scope: Scope, timed: bool, *, on_pieces: bool) -> Paths:
+    def constants(self, scope: Scope, t: Value) -> Entries:
+        """The entries of its result that a call shows to be the same whatever its inputs are."""
+        self(scope, t)
+        return self._paths(scope, Use.MOMENT).constants()
+
+    def _paths(self, scope: Scope, use: Use) -> Paths:
         traces = scope.world.traces
-        trees: dict[Hashable, Paths] = traces.kept.setdefault(self, {})
-        if (timed, on_pieces) not in trees:
-            trees[timed, on_pieces] = Paths(self, traces, timed)
-        return trees[timed, on_pieces]
+        trees: dict[Use, Paths] = traces.kept.setdefault(self, {})
+        if use not in trees:
+            trees[use] = Paths(self, traces, use)
+        return trees[use]
 
     # One call.
 
@@ -222,6 +233,10 @@ class Routine(Function):
     def __call__(self, scope: Scope, t: Value = None) -> Value:
         """Its result for a scope's people."""
         raise NotImplementedError
+
+    def on_curve(self, scope: Scope, t: Value, *, strict: bool = True) -> Value:
+        """The same."""
+        return self(scope, t)
 
     def functions(self) -> list[Function | None]:
         """The functions that it calls."""

@@ -9,13 +9,14 @@ import numpy as np
 from gemspy._core.arrays import Value, pick
 from gemspy._core.checks import GemspyError
 from gemspy._core.functions.batch import Batch
-from gemspy._core.functions.expressions import Term
+from gemspy._core.functions.expressions import Node, Term
 from gemspy._core.functions.failures import line_of
 from gemspy._core.functions.forms import earliest, form_of
-from gemspy._core.functions.operations import groups_of
+from gemspy._core.functions.operations import groups_of, within
 from gemspy._core.functions.person import Person, PlainPerson, RecordedPerson, Style
-from gemspy._core.functions.recorder import Lost, Recorder
+from gemspy._core.functions.recorder import Lost, Recorder, Use
 from gemspy._core.functions.traces import ALONE, ARRAYS, BRANCHES, Finding, Traces
+from gemspy._core.scope import Scope
 
 #: Past these, more recording would cost more than it saves.
 _MOST_PATHS, _MOST_STEPS = 5000, 400_000
@@ -88,14 +89,15 @@ End: TypeAlias = Result | Unfollowed | Failure
 class Paths:
     """A tree of the decisions that a function takes."""
 
-    def __init__(self, function: Callee, traces: Traces, timed: bool) -> None:
-        self.function, self.traces, self.timed = function, traces, timed
+    def __init__(self, function: Callee, traces: Traces, use: Use) -> None:
+        self.function, self.traces, self.use = function, traces, use
+        self.timed, self.on_pieces = use is not Use.TIMELESS, use is Use.PIECES
         self.start = Fork(True, Style(), -1)
         self.results = self.recordings = self.steps = 0
         #: Whether its results are not settled by its inputs.
         self.draws_elsewhere = False
 
-    def ends(self, batch: Batch, *, on_pieces: bool) -> Iterator[tuple[Batch, End, Term]]:
+    def ends(self, batch: Batch) -> Iterator[tuple[Batch, End, Term]]:
         """Groups of a batch's people with their path's end, and until when they stay on it."""
         waiting: list[tuple[Batch, Fork | End, Term]] = [(batch, self.start, np.inf)]
         while waiting:
@@ -104,31 +106,46 @@ class Paths:
                 yield batch, path, switch
                 continue
             condition = path.condition
-            if on_pieces:
+            if self.on_pieces:
                 form = form_of(condition, self.traces)
                 condition, switch = form.term, earliest(switch, form.switch)
             for key, which in groups_of(batch.value(condition)):
                 some = batch.take(which)
                 if key not in path.paths:
                     some.scope.world.heed_stop()
-                    path.paths[key] = self._recorded(some.first(), path, key, on_pieces)
+                    path.paths[key] = self._recorded(some.first(), path, key)
                 waiting.append((some, path.paths[key], switch))
+
+    def constants(self) -> Entries:
+        """The known entries of the result, if the only other paths are errors."""
+        path: Fork | End = self.start
+        while isinstance(path, Fork) and len(path.paths) == 1:
+            step = getattr(path.condition, "operation", within)
+            if step is not within and getattr(step, "function", None) is not Scope.lacks:
+                break
+            (path,) = path.paths.values()
+        entries = path.entries if isinstance(path, Result) else {}
+        return {key: term for key, term in entries.items() if type(term) is not Node}
 
     def note(self, batch: Batch, route: str, reason: str, cautions: frozenset[str]) -> None:
         """Keep what was found, for the user."""
         finding = Finding(self.function.title(batch), route, reason, cautions)
         self.traces.findings.add({self.function.token: finding})
 
-    def _recorded(self, one: Batch, fork: Fork, key: Hashable, on_pieces: bool) -> Fork | End:
+    def _recorded(self, one: Batch, fork: Fork, key: Hashable) -> Fork | End:
         """The rest of one person's path."""
         style, traces = fork.style, self.traces
         if self.recordings >= _MOST_PATHS or self.steps >= _MOST_STEPS:
             reason = f"People take too many different paths through it: over {self.recordings:,}."
             return Unfollowed(reason, style.plain_truths)
-        time = one.value(traces.inside if on_pieces else traces.time) if self.timed else np.nan
+        time = one.value(traces.inside if self.on_pieces else traces.time) if self.timed else np.nan
         witness = Batch(one.scope, {traces.time: time})
         recorder = Recorder(
-            traces, witness, one if on_pieces else None, plain_truths=style.plain_truths
+            traces,
+            witness,
+            one if self.on_pieces else None,
+            self.use,
+            plain_truths=style.plain_truths,
         )
         outcome = self._called(recorder, style)
         self.recordings, self.steps = self.recordings + 1, self.steps + recorder.steps

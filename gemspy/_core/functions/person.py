@@ -16,6 +16,9 @@ from gemspy._core.functions.standins import StandIn, items_of, wrapped
 from gemspy._core.functions.surroundings import Surroundings
 from gemspy._core.scope import Scope
 from gemspy._core.streams import uniform, uniform_of_one
+from gemspy._core.times import (
+    tidy,
+)
 
 
 class Style(NamedTuple):
@@ -130,7 +133,8 @@ class PlainPerson(Person):
         """``t``, ``time`` or ``age``."""
         if name == "t":
             return self._lift(self.time)
-        return self._lift(self.time + float(self.single(Scope.clock_offset, name)))
+        offset = float(self.single(Scope.clock_offset, name))
+        return self._lift(float(tidy(self.time + offset, offset)))
 
     def rng(self, role: str) -> Value:
         """Their random stream."""

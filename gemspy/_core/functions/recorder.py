@@ -1,5 +1,6 @@
 """One call of a function on stand-ins: the decisions that it takes, for one real person."""
 
+import enum
 from collections.abc import Hashable
 from typing import NoReturn
 
@@ -11,6 +12,7 @@ from gemspy._core.functions.batch import Batch
 from gemspy._core.functions.expressions import TIME, Node, Term, apply, level_of
 from gemspy._core.functions.forms import Kind, form_of
 from gemspy._core.functions.traces import Traces
+from gemspy._core.times import SAME_TIME, settled
 
 #: A call that takes more steps than this is not worth recording.
 _LONGEST = 50_000
@@ -24,6 +26,16 @@ DROPS_FRACTION = (
     "It assigns to an array of whole numbers, which drops any fraction. Make the array with 0.0 in "
     "place of 0."
 )
+
+
+class Use(enum.Enum):
+    """How a function is read in time."""
+
+    TIMELESS = enum.auto()
+    #: When something happens. Its comparisons and roundings then follow the rule for equal times.
+    MOMENT = enum.auto()
+    CURVE = enum.auto()
+    PIECES = enum.auto()
 
 
 class Lost(BaseException):
@@ -44,10 +56,10 @@ class Recorder:
     """
 
     def __init__(
-        self, traces: Traces, witness: Batch, piece: Batch | None, *, plain_truths: bool
+        self, traces: Traces, witness: Batch, piece: Batch | None, use: Use, *, plain_truths: bool
     ) -> None:
         self.traces, self.witness, self.piece = traces, witness, piece
-        self.plain_truths = plain_truths
+        self.use, self.plain_truths = use, plain_truths
         #: Each condition that the path rests on, with its value.
         self.decisions: dict[Node, Hashable] = {}
         #: What could not be recorded, if anything.
@@ -71,8 +83,14 @@ class Recorder:
             self.comparable = False
         self.negates |= operation is np.invert
         term = apply(operation, *arguments)
-        self.witness.value(term)
+        value = self.witness.value(term)
+        if self.use is Use.MOMENT and level_of(term) == TIME and self._are_numbers(arguments):
+            term = _by_the_rule(operation, arguments, term)
+            self.comparable &= bool(np.array_equal(self.witness.value(term), value))
         return term
+
+    def _are_numbers(self, terms: tuple[Term, ...]) -> bool:
+        return all(self.sample(term).dtype.kind in "fi" for term in terms)
 
     def decide(self, term: Term) -> Value:
         """The witness's value of a term. People with another value take another path."""
@@ -111,3 +129,29 @@ class Recorder:
         """End the recording."""
         self.lost = self.lost or use
         raise Lost
+
+
+def _by_the_rule(operation: steps.Operation, given: tuple[Term, ...], plainly: Term) -> Term:
+    """A step on a time, for which what differs by rounding alone is equal: 0.3 / 0.1 is 3."""
+
+    def whole(term: Term) -> Term:
+        return apply(settled, term, apply(np.rint, term))
+
+    if operation in steps.COMPARISONS:
+        return apply(operation, apply(settled, *given), given[1])
+    if operation in (np.floor, np.ceil, np.trunc, steps.to_whole):
+        return apply(operation, whole(given[0]))
+    if operation in (np.floor_divide, np.remainder):
+        ratio = whole(apply(np.divide, *given))
+        exact = ratio if operation is np.floor_divide else 0
+        return apply(_unless_whole, plainly, ratio, exact)
+    if isinstance(operation, steps.Position):
+        nudge = 1 + SAME_TIME if operation.side == "right" else 1 - SAME_TIME
+        return apply(operation, given[0] * nudge)
+    return plainly
+
+
+def _unless_whole(value: Value, ratio: Value, otherwise: Value) -> Value:
+    if np.asarray(value).dtype.kind != "f":
+        return value
+    return np.where(ratio == np.rint(ratio), otherwise, value)

@@ -143,7 +143,7 @@ class StandIn(NDArrayOperatorsMixin):
         if self.dtype.kind == "f":
             if not self.recorder.decide(apply(np.isfinite, term)):
                 raise ValueError("cannot convert NaN or infinity to a whole number")
-            term = term if rounding is np.trunc else apply(rounding, term)
+            term = term if rounding is np.trunc else self.recorder.step(rounding, term)
         return wrapped(self.recorder, self.recorder.step(steps.to_whole, term))
 
     def __trunc__(self) -> Value:

@@ -31,6 +31,8 @@ class Timing:
     _has_hazard = True
     #: Whether it is worth knowing a rival's time first.
     _costly = False
+    #: Whether, of itself, it can fire at one time with a positive probability, and so can tie.
+    _has_atoms = True
     #: Whether its hazard can have no narrow peak between its breaks.
     _smooth = False
     #: The arguments that may read a clock.
@@ -218,6 +220,8 @@ class Timing:
 
 class Family(Timing):
     """A law with formulas. Only `_cumulative` must be given."""
+
+    _has_atoms = False
 
     def __init__(self, *arguments: Argument) -> None:
         self._arguments = {argument.role: argument for argument in arguments}

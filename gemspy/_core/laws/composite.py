@@ -33,6 +33,7 @@ class Cure(Timing):
     """
 
     _inner: Timing
+    _has_atoms = False
 
     def __init__(self, fraction: Given, timing: Any) -> None:
         self._arguments = {"fraction": Argument(fraction, "fraction", PROBABILITY)}
@@ -90,6 +91,8 @@ class _Ratio(Timing):
 class Scaled(_Ratio):
     """A law whose hazard is multiplied by a ratio that does not change with time."""
 
+    _has_atoms = False
+
     def _reach(self, scope: Scope, since: Value, budget: Array, limit: Value) -> Array:
         ratio = np.abs(self._arguments["ratio"](scope))
         return _reach_where_finite(self._inner, scope, since, budget / ratio, limit)
@@ -115,7 +118,7 @@ class TimeScaled(_Ratio, Integrated):
     def _rate(self, scope: Scope, t: Array) -> Value:
         ratio = self._arguments["ratio"].function
         assert ratio is not None
-        return scaled(ratio(scope, t), self._inner._rate(scope, t))
+        return scaled(ratio.on_curve(scope, t), self._inner._rate(scope, t))
 
 
 class Frozen(Family):

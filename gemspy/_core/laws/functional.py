@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from gemspy._core.arguments import DURATION, Argument, Given
-from gemspy._core.arrays import SAME_TIME, Array, Value, is_zero, pick, read_only, spread
+from gemspy._core.arrays import Array, Value, is_zero, pick, read_only, spread
 from gemspy._core.checks import GemspyError, as_times, is_number
 from gemspy._core.functions.function import Function
 from gemspy._core.laws.base import Timing
@@ -15,6 +15,10 @@ from gemspy._core.laws.march import FOREVER, RESOLUTION
 from gemspy._core.laws.roots import first_crossing
 from gemspy._core.laws.table import Table
 from gemspy._core.scope import Scope
+from gemspy._core.times import (
+    earliest,
+    latest,
+)
 
 _TRIES = 10_000
 
@@ -135,7 +139,7 @@ class Hazard(_OfFunction, Integrated):
         return [self._function.pieces]
 
     def _rate(self, scope: Scope, t: Array) -> Value:
-        rate = self._function(scope, t)
+        rate = self._function.on_curve(scope, t)
         self._function.refuse_own_draws(scope)
         return rate
 
@@ -179,7 +183,7 @@ class CumulativeHazard(_OfFunction):
         """Unless ``strict``, it is infinite where it has no valid value, so a search ends there."""
         # Formulas with log(t) have no value at 0 itself.
         t = spread(np.maximum(t, 1e-300), len(scope))
-        total = spread((self._function if strict else self._function.or_nan)(scope, t), len(scope))
+        total = spread(self._function.on_curve(scope, t, strict=strict), len(scope))
         self._function.refuse_own_draws(scope)
         if strict:
             _refuse_invalid(total, "cumulative hazard", scope, t)
@@ -215,7 +219,10 @@ class CumulativeHazard(_OfFunction):
         one = scope.take(who)
         self._rise(one, self._total(one, grid[:-1], strict=False), grid[1:], strict=False)
         if len(who := np.flatnonzero(times < np.inf)):
-            valid = spread(self._function.or_nan(scope.take(who), times[who]) >= -1e-14, len(who))
+            valid = spread(
+                self._function.on_curve(scope.take(who), times[who], strict=False) >= -1e-14,
+                len(who),
+            )
             if len(who := who[~valid]):
                 times[who] = scope.postpone(who, times[who], self._refuse)
         return np.where(before < np.inf, times, since)
@@ -224,7 +231,9 @@ class CumulativeHazard(_OfFunction):
         if scope.world.past_faults is None:
             return self._rise(scope, self._total(scope, since), until)
         rise = self._rise(scope, self._total(scope, since, strict=False), until, strict=False)
-        failed = ~(self._function.or_nan(scope, np.maximum(until, 1e-300)) >= -1e-14)
+        failed = ~(
+            self._function.on_curve(scope, np.maximum(until, 1e-300), strict=False) >= -1e-14
+        )
         return np.where(failed, scope.world.past_faults, rise)
 
 
@@ -272,14 +281,14 @@ class Fixed(Timing):
         return np.where(budget < np.inf, time, np.inf)
 
     def _spent(self, scope: Scope, since: Value, until: Array) -> Value:
-        return np.where(until * (1 + SAME_TIME) >= self._arguments["time"](scope), np.inf, 0.0)
+        return np.where(latest(until) >= self._arguments["time"](scope), np.inf, 0.0)
 
 
 def draw_ahead(
     draw: Callable[[Scope, Value], Array], scope: Scope, since: Value, times: Array
 ) -> Array:
     """Condition a sampler's times on lying ahead, by drawing again on further streams."""
-    behind = np.empty(0, np.intp) if is_zero(since) else np.flatnonzero(times < since)
+    behind = np.empty(0, np.intp) if is_zero(since) else np.flatnonzero(times < earliest(since))
     for attempt in range(_TRIES):
         if not len(behind):
             return times
@@ -292,7 +301,7 @@ def draw_ahead(
         again = scope.take(behind)
         again.occurrence = np.add(again.occurrence, (attempt + 1) << 32, dtype=np.int64)
         times[behind] = draw(again, pick(since, behind))
-        behind = behind[times[behind] < pick(since, behind)]
+        behind = behind[times[behind] < earliest(pick(since, behind))]
     raise GemspyError(
         f"The sampler of {scope.place} gave no time after {np.max(pick(since, behind[:1])):.6g}, "
         f"when {scope.person(behind[0])} becomes at risk, in {_TRIES:,} tries. Use a law with a "

@@ -10,6 +10,9 @@ from gemspy._core.checks import GemspyError, as_numbers, listed, matching, one_o
 from gemspy._core.files.read import find_column, is_file, numbers_in, one_spelling, read_table
 from gemspy._core.laws.base import Family
 from gemspy._core.scope import Scope
+from gemspy._core.times import (
+    earliest,
+)
 
 _ALIASES = {
     "age": ("age", "ages", "x"),
@@ -180,7 +183,7 @@ class _Table:
         self.risks = -np.expm1(-self.steps)
 
     def _locate(self, t: Array, place: str) -> tuple[Array, Array]:
-        if t.size and t.min() < self.ages[0] * (1 - 1e-12):
+        if t.size and t.min() < earliest(self.ages[0]):
             raise GemspyError(
                 f"The life table of {place} starts at age {self.ages[0]:g}, but is needed at "
                 f'{t.min():.6g}. Extend the table, or check that the clock is "age".'

@@ -8,10 +8,11 @@ from gemspy._core.arguments import DURATION, NON_NEGATIVE, POSITIVE, Argument, D
 from gemspy._core.arrays import Array, Value, count_below
 from gemspy._core.checks import GemspyError
 from gemspy._core.laws.base import Timing
-from gemspy._core.scope import Scope
-
-#: A clock reading this near a scheduled time, relative to its size, is that time.
-_NEAR = 1e-11
+from gemspy._core.scope import Scope, World
+from gemspy._core.times import (
+    latest,
+    slack,
+)
 
 
 class _Appointment(Domain):
@@ -34,6 +35,10 @@ class Schedule(Timing):
     def _all(self, scope: Scope, since: float, until: float) -> Array:
         """The times of a schedule that is the same for everybody, at least those in a range."""
         raise NotImplementedError
+
+    def _is_shared(self, world: World) -> bool:
+        """Whether it is the same for everybody, if its arguments are."""
+        return True
 
 
 class Every(Schedule):
@@ -65,20 +70,20 @@ class Every(Schedule):
     def _grid(self, scope: Scope) -> tuple[Value, Value, Value, int]:
         values = {name: argument(scope) for name, argument in self._arguments.items()}
         first = 0 if "start" in values else 1
-        return values["interval"], values.get("start", 0.0), values["stop"] * (1 + _NEAR), first
+        return values["interval"], values.get("start", 0.0), latest(values["stop"]), first
 
     def _next(self, scope: Scope, since: Value, strictly: Value, last: Value) -> Value:
         interval, anchor, stop, first = self._grid(scope)
         if self._arguments["interval"].inputs() & {"status", *scope.world.variables}:
             anchor = np.fmax(anchor, last)
-        slack = _NEAR * (np.abs(since) + np.abs(scope.origin) + interval)
-        count = np.ceil((since - anchor + np.where(strictly, slack, -slack)) / interval)
+        margin = slack(since + interval, scope.origin)
+        count = np.ceil((since - anchor + np.where(strictly, margin, -margin)) / interval)
         time = anchor + np.maximum(count, first) * interval
         return np.where(time <= stop, time, np.inf)
 
     def _all(self, scope: Scope, since: float, until: float) -> Array:
         interval, anchor, stop, first = self._grid(scope)
-        if anchor > min(stop, until * (1 + _NEAR)):
+        if anchor > min(stop, latest(until)):
             return np.empty(0)
         low, high = (
             max((since - anchor) // interval, first),
@@ -125,8 +130,8 @@ class At(Schedule):
 
     def _next(self, scope: Scope, since: Value, strictly: Value, last: Value) -> Value:
         times = self._times(scope)
-        slack = _NEAR * (np.abs(since) + np.abs(scope.origin))
-        after = np.where(strictly, since + slack, np.nextafter(since - slack, -np.inf))
+        margin = slack(since, scope.origin)
+        after = np.where(strictly, since + margin, np.nextafter(since - margin, -np.inf))
         if times.shape[1] == 1 and len(times) != 1:
             ordered = np.sort(times[:, 0])
             return np.append(ordered, np.inf)[count_below(ordered, np.nextafter(after, np.inf))]
@@ -146,9 +151,3 @@ class Appointment(Timing):
 
     def __init__(self, variable: str) -> None:
         self._arguments = {"time": Argument(variable, "time", Domain("a time", -np.inf, np.inf))}
-
-
-def snapped(times: Value) -> Value:
-    """Times that miss a round number by rounding alone, set to it: 12 × (1/12) ties with 1."""
-    rounded = np.round(times, 9)
-    return np.where(np.abs(rounded - times) <= 1e-13 * (np.abs(times) + 1e-6), rounded, times)
