@@ -87,7 +87,7 @@ class Life:
                 return self
             self.pass_time(time)
             tied = [option for option in options if option[0] == time]
-            _, stage, rank, what = min(
+            _, stage, _, what = min(
                 tied, key=lambda o: (o[1], self.rank(o[3]) if o[1] == 2 else o[2])
             )
             if stage == 2:

@@ -11,6 +11,7 @@ from scipy import stats
 
 import gemspy as gp
 from gemspy._cli.main import main
+from gemspy._core import memory
 
 TIMES = np.linspace(0, 30, 31)
 RUN = {"to": 30, "seed": 5, "baseline": gp.Population({"x": stats.norm()})}
@@ -122,3 +123,33 @@ def test_dask_survives_the_death_of_a_worker(client, small_blocks, tmp_path):
     survived = model.simulate(6000, executor=client, **RUN)
     assert mark.exists()
     assert_same(survived, model.simulate(6000, **RUN))
+
+
+def test_a_run_ends_when_its_executor_is_shut_down(small_blocks):
+    small_blocks(10)
+    pool = ThreadPoolExecutor(1)
+
+    def ratio(bl):
+        pool.shutdown(wait=False, cancel_futures=True)
+        return np.exp(bl["x"])
+
+    model = gp.models.illness_death().intervene(hazard_ratios={"well -> ill": ratio})
+    with pytest.raises(gp.GemspyError, match="executor was shut down"):
+        model.simulate(6000, executor=pool, **RUN)
+
+
+@pytest.mark.parametrize(
+    ("groups", "file"),
+    [
+        ("0::/", "memory.max"),
+        ("0::/jobs/7/step", "jobs/7/memory.max"),
+        ("5:cpu:/\n4:memory:/docker/a1", "memory/memory.limit_in_bytes"),
+        ("4:memory:/jobs/7", "memory/jobs/7/memory.limit_in_bytes"),
+    ],
+)
+def test_the_memory_guard_sees_a_groups_limit(tmp_path, groups, file):
+    for name, text in (("proc/self/cgroup", groups), (f"sys/fs/cgroup/{file}", "123456\n")):
+        assert memory._group_limit(tmp_path) == np.inf
+        (tmp_path / name).parent.mkdir(parents=True)
+        (tmp_path / name).write_text(text)
+    assert memory._group_limit(tmp_path) == 123456

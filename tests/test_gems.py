@@ -249,6 +249,11 @@ def test_a_lost_edit_of_the_entry_times_is_reported():
         cohort.time_to_state["State 3"] = np.nan
     with pytest.warns(gp.GemspyWarning, match="change to cohort.time_to_state was lost"):
         gp.transitionProbabilities(cohort, [9])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        cohort.time_to_state[cohort.time_to_state > 3] = np.nan
+    with pytest.warns(gp.GemspyWarning, match="change to cohort.time_to_state was lost"):
+        gp.cumulativeIncidence(cohort, [9])
     with pytest.raises(AttributeError, match="pass it to transitionProbabilities"):
         cohort.time_to_state = kept
 

@@ -53,7 +53,8 @@ def test_the_published_model(reference, scenario):
     targets = gp.models.cancer_targets(cohort)
     assert list(targets.index) == list(results["targets"])
     assert_as_expected(targets, results.pop("targets"))
-    nobody = replace(PUBLISHED, attendance=0).apply(cohort)
+    with pytest.warns(gp.GemspyWarning, match="tested nobody"):
+        nobody = replace(PUBLISHED, attendance=0).apply(cohort)
     assert_as_expected(nobody.summary(), results.pop("no_screening"))
     for name, figures in results.items():
         restart = replace(STRATEGIES[name], survival="restart").apply(cohort).summary()

@@ -68,7 +68,7 @@ FIGURES = [
     lambda c: c.paths(),
     lambda c: c.cumulative_hazard([3], clock="reset"),
     lambda c: c.incidence_rates("old", [30, 60, 90], clock="age"),
-    lambda c: c.incidence_rates("ill", by="label"),
+    lambda c: c.incidence_rates("ill"),
     lambda c: c.prevalence("ill"),
     lambda c: c.outcomes(discount=0.03).per_person,
     lambda c: c.outcomes(x=gp.Rewards({"ill": lambda bl, rng: bl["age"] * rng.random()})).summary,
@@ -337,3 +337,12 @@ def test_format_version_1_opens_whole():
     assert cohort.draws["price"].tolist() == [7, 7]
     assert (cohort.seed, cohort.follow_up, cohort.parameters) == (1, 5, {"price": 7})
     assert cohort.outcomes().per_person["cost"].tolist() == [14, 7]
+
+
+def test_groups_by_a_variable_need_the_model_to_be_sure(tmp_path):
+    make_model().simulate(N, **RUN).save(tmp_path / "a")
+    with pytest.warns(gp.GemspyWarning, match="last value"):
+        assert set(gp.load(tmp_path / "a").cumulative_incidence([5], by="label")) == {
+            "new",
+            "had it",
+        }

@@ -49,7 +49,7 @@ class Check(Displayed):
         self.solved, self.seed, self._size = solved, cohort.seed, cohort.size
         self.simulated: PosteriorProbabilities = cohort.transition_probabilities(solved.times)
         starts = np.concatenate([np.broadcast_to(part.start, part.n) for part in cohort._parts])
-        n = np.searchsorted(np.sort(starts), latest(solved.times), "right")[:, None]
+        n = np.sort(starts).searchsorted(np.c_[latest(solved.times)], "right")
         seen, exact = self.simulated._values.estimate, solved._values.estimate
         exact = np.clip(seen, exact - solved.error, exact + solved.error)
         deviance = 2 * n * (special.rel_entr(seen, exact) + special.rel_entr(1 - seen, 1 - exact))

@@ -16,6 +16,7 @@ from gemspy._core.functions.traces import Traces
 from gemspy._core.histories import Histories
 from gemspy._core.parallel import in_order
 from gemspy._core.parts import Part, joined
+from gemspy._core.scope import Scope
 
 T = TypeVar("T")
 _MOST_GROUPS = 200
@@ -72,11 +73,17 @@ def _at_joining(part: Part, name: str) -> Array:
                 "has changed. To group by its first, use gp.load(path, model=…)."
             )
         return last
-    first: Array = plan.world({}, Traces())[0].variables[name]
+    world = plan.world({}, Traces())[0]
+    for enrol in (one.enrol for one in plan.model._interventions if one.enrol.flag == name):
+        if enrol.who.inputs() <= {"bl", *world.parameters} - world.switches.keys():
+            # It is settled from the first whom it would reach, if they live to see it.
+            everybody = np.arange(part.n)
+            return np.isin(everybody, enrol.chosen(Scope(world, everybody, "intervene"), 0.0))
+    first: Array = world.variables[name]
     if not callable(plan.model._variables[name]) and np.any((first != last) & (last == last)):
         raise GemspyError(
-            f"The variable {name!r} tells people apart only after they have joined, so groups by it "
-            "would be chosen by their own future. Group by a baseline column, or by a variable "
+            f"The variable {name!r} tells people apart only after they have joined, so groups by "
+            "it would be chosen by their own future. Group by a baseline column, or by a variable "
             "whose first value is a function."
         )
     return first

@@ -5,10 +5,11 @@ compares times through this one.
 """
 
 import enum
+from typing import TypeVar
 
 import numpy as np
 
-from gemspy._core.arrays import Value
+from gemspy._core.arrays import Array, Value
 
 #: Times that differ by less than this share are the same time: 0.1 + 0.2 is 0.3.
 SAME_TIME = 1e-11
@@ -16,6 +17,8 @@ SAME_TIME = 1e-11
 _ROUNDING = 1e-13
 #: Decimals, twelfths, weeks and days are all whole multiples of one part in so many.
 _PARTS = 10_000 * 9 * 7 * 13 * 73
+
+_Time = TypeVar("_Time", float, Array)
 
 
 class Stage(enum.IntEnum):
@@ -30,12 +33,12 @@ class Stage(enum.IntEnum):
     TIMER = 2
 
 
-def latest(time: Value) -> Value:
+def latest(time: _Time) -> _Time:
     """The last time that counts as this one."""
     return time * (1 + SAME_TIME)
 
 
-def earliest(time: Value) -> Value:
+def earliest(time: _Time) -> _Time:
     """The first time that counts as this one."""
     return time * (1 - SAME_TIME)
 

@@ -63,7 +63,7 @@ class ArtCohort(Histories):
     _interval = MONTE_CARLO
     _complete = True
     _kind = "ArtCohort"
-    _lent: pd.DataFrame | None = None
+    _lent: Sequence[pd.DataFrame] = ()
 
     def __init__(
         self,
@@ -230,7 +230,7 @@ class ArtCohort(Histories):
         self._notice_lost_edits()
         table = super().time_to_state
         # In R, scripts edit this slot in place.
-        self._lent = None if self.transitionFunctions is None else table
+        self._lent = () if self.transitionFunctions is None else (*self._lent[-3:], table)
         return table
 
     @time_to_state.setter
@@ -238,12 +238,13 @@ class ArtCohort(Histories):
         raise AttributeError(f"A cohort's time_to_state cannot be set. {_PASS_THE_TABLE}")
 
     def _notice_lost_edits(self) -> None:
-        """Warn if the table that was last handed out was changed, and then kept by nobody."""
-        if self._lent is not None:
-            edited, lent = not self._lent.equals(self._entry_table), weakref.ref(self._lent)
-            self._lent = None
-            if edited and lent() is None:
-                warn(f"A change to cohort.time_to_state was lost. {_PASS_THE_TABLE}")
+        """Warn if a table that was lately handed out was changed, and then kept by nobody."""
+        lent = [(table.equals(self._entry_table), weakref.ref(table)) for table in self._lent]
+        self._lent = ()
+        # One that is still held may be the target of an assignment that is under way.
+        self._lent = [table for same, held in lent if same and (table := held()) is not None]
+        if any(not same and held() is None for same, held in lent):
+            warn(f"A change to cohort.time_to_state was lost. {_PASS_THE_TABLE}")
 
     @cached_property
     def _entry_table(self) -> pd.DataFrame:

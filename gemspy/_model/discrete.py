@@ -168,7 +168,7 @@ class _Step(Placed):
             for cell in np.ndindex(possible.shape):
                 possible[cell] = known.get(cell) != 0
             self.doubted = set() if self.final or known else set(range(len(self.states)))
-        elif self.whole.name in parameters:
+        elif self.whole.name is not None and self.whole.name in parameters:
             self._need_shape(np.shape(parameters[self.whole.name]))
         self.moves = self._moves(possible)
 

@@ -62,17 +62,24 @@ class Graph:
 
     def reachable(self, states: Sequence[int], avoiding: Collection[int] = ()) -> set[int]:
         """These states and all that transitions can lead to from them, without entering some."""
-        found, fresh = set[int](), set(states).difference(avoiding)
-        while fresh:
-            found |= fresh
-            fresh = {j for i in fresh for j in self.leads[i]}.difference(found, avoiding)
-        return found
+        return reachable(self.leads, states, avoiding)
 
     @property
     def endless(self) -> bool:
         """Whether people go round for ever, as far as the moves alone can tell."""
         exits = any(self.absorbing[target] for targets in self.leads for target in targets)
         return self.cyclic and not exits and not any(self.eventful)
+
+
+def reachable(
+    leads: Sequence[Sequence[int]], states: Sequence[int], avoiding: Collection[int] = ()
+) -> set[int]:
+    """Some states and all that they lead to, given each state's targets."""
+    found, fresh = set[int](), set(states).difference(avoiding)
+    while fresh:
+        found |= fresh
+        fresh = {j for i in fresh for j in leads[i]}.difference(found, avoiding)
+    return found
 
 
 def _targets(timer: Timer, state: int) -> list[int]:

@@ -90,8 +90,8 @@ class Enrol(OwnAction):
         reached, flags = scope.take(some), world.variables[flag].copy()
         flags[reached.index] = True
         reached.world = replace(world, variables=world.variables | {flag: flags})
-        values = {flag: True} | self.forced_values(reached, pick(t, some))
-        shares: list[Share] = [(some, values), (np.empty(0, np.intp), {})]
+        values: dict[str, Value] = {flag: True} | self.forced_values(reached, pick(t, some))
+        shares: list[Share] = [(some, dict(values.items())), (np.empty(0, np.intp), {})]
         return {
             name: column_of(name, shares, len(scope), partial(scope.variable, name))
             for name in values
@@ -102,8 +102,8 @@ class Enrol(OwnAction):
         if self.flag is None:
             return {}
         note = (
-            f"The intervention {self.flag!r} reached nobody, so it changed nothing. Check who=, and "
-            f"that start={self.start:g} is a time within the run: it is not an age."
+            f"The intervention {self.flag!r} reached nobody, so it changed nothing. Check who=, "
+            f"and that start={self.start:g} is a time within the run: it is not an age."
         )
         return {note: self._reached_anybody}
 

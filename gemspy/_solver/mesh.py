@@ -68,7 +68,7 @@ class Mesh:
 
     def locate(self, times: Array) -> Array:
         """The position of each of these times, after any lump."""
-        return np.searchsorted(self.times, latest(latest(times)), "right") - 1
+        return np.asarray(np.searchsorted(self.times, latest(latest(times)), "right") - 1)
 
 
 def _distinct(times: Array, start: float, end: float) -> Array:

@@ -15,7 +15,8 @@ from gemspy._core.laws.functional import CumulativeHazard, Fixed, Hazard
 from gemspy._core.laws.parametric import Exponential, Weibull
 from gemspy._core.past import Past
 from gemspy._core.scope import Scope, World
-from gemspy._model.graph import Graph
+from gemspy._core.times import earliest, latest
+from gemspy._model.graph import Graph, reachable
 from gemspy._model.model import Model
 from gemspy._model.timers import Timer
 
@@ -79,6 +80,22 @@ class Subject:
             if self.graph.leads[state]
         }
         self.ways = ways
+        self._refuse_instant_loop()
+
+    def _refuse_instant_loop(self) -> None:
+        """Fixed times that are past are due at once, and the flows cannot go round in no time."""
+        instant = [
+            way.timer
+            for way in self.ways
+            if any(
+                atom == 0 if way.origin is None else way.origin + atom <= latest(self.world.to)
+                for atom in way.atoms
+            )
+        ]
+        leads = [[t.target for t in instant if state in t.sources] for state in range(self.count)]
+        for state in self.reachable:
+            if state in reachable(leads, leads[state]):
+                refuse(f"fixed times lead from {self.world.states[state]!r} back to it at once")
 
     def _exit(self, timer: Timer) -> Exit:
         scope = Scope(self.world, np.zeros(1, np.intp), timer.place, timer.name)
@@ -148,6 +165,10 @@ class Subject:
             index = np.broadcast_to(np.intp(0), times.size)
         origin: Value = entered[:, None] if way.origin is None else way.origin
         first, readings = since[:, None] - origin, times - origin
+        for atom in way.atoms:
+            # On a clock that is far ahead, such as the age, a left limit would be the same time.
+            early = times < earliest(origin + atom)
+            readings = np.where(early, np.minimum(readings, earliest(earliest(atom))), readings)
         timed = not way.timer.inputs.isdisjoint(["time", "age"])
         origins = np.broadcast_to(origin, times.shape).ravel() if timed else 0.0
         scope = Scope(world, index, way.timer.place, way.timer.name, 0, origins)

@@ -166,8 +166,8 @@ def screening_measures(
         if early := totals["early"][0].sum():
             warn(
                 f"{early:,.0f} people were tested, but are left out since without screening they "
-                f"are diagnosed or dead by from_age={from_age:g}. To count everybody who is tested, "
-                "set from_age to the first age of screening."
+                f"are diagnosed or dead by from_age={from_age:g}. To count everybody who is "
+                "tested, set from_age to the first age of screening."
             )
         # A mean age at death needs everybody's death, and life expectancy their birth.
         totals = totals.drop(["unsettled", "cut", "young", "early"])

@@ -43,6 +43,7 @@ _DOMAINS: dict[str, tuple[np.ufunc, float]] = {
     "log1p": (np.less_equal, -1.0),
     "sqrt": (np.less, 0.0),
 }
+_SERIES = (np.polynomial.Polynomial, np.polynomial.Chebyshev, np.polynomial.Legendre)
 _OF_DISTRIBUTIONS = frozenset("pdf logpdf cdf logcdf sf logsf pmf logpmf ppf isf".split())
 #: A density has no peak that hides between these quantiles.
 _QUANTILES = (0.0, 1e-9, 1e-4, 0.05, 0.5, 0.95, 1 - 1e-4, 1 - 1e-9, 1.0)
@@ -140,7 +141,7 @@ def call_scipy(
         return _distribution(recorder, owner.dist, name, (*given, *owner.args), owner.kwds)
     if isinstance(function, np.poly1d):
         return wrapped(recorder, rules.RULES["polyval"](recorder, function.c, items_of(given[0])))
-    if isinstance(function, np.polynomial.polynomial.ABCPolyBase):
+    if isinstance(function, _SERIES):
         powers = function.convert(kind=np.polynomial.Polynomial).coef[::-1]
         return wrapped(recorder, rules.RULES["polyval"](recorder, powers, items_of(given[0])))
     if function in (special.softmax, special.logsumexp) and named.keys() <= {"axis"}:
