@@ -1,134 +1,72 @@
-from . import models, study
-from ._analysis.calibration.calibrate import calibrate
-from ._analysis.calibration.result import Calibration
-from ._analysis.check import Check
-from ._analysis.data.read import read_histories
-from ._analysis.economics.decision import ComparedOutcomes
-from ._analysis.economics.frontier import icer_table
-from ._analysis.economics.outcomes import Outcomes
-from ._analysis.fitting.fit import fit
-from ._analysis.fitting.result import Fit
-from ._analysis.observation.observed import Observed
-from ._analysis.replicates import Replicates, replicate
-from ._analysis.scenarios import Comparison, compare
-from ._analysis.screening.compared import ComparedScreening
-from ._analysis.screening.strategy import Screened, Screening
-from ._analysis.screening.tests import ScreeningTest
-from ._analysis.storage.load import load
-from ._analysis.summary import Summary, summarize_comparison
-from ._core.checks import GemspyError, GemspyWarning
-from ._core.curves import CurvesByGroup, PosteriorProbabilities
-from ._core.files.read import read_table
-from ._core.histories import Histories
-from ._core.laws.base import Timing
-from ._core.laws.composite import Cure
-from ._core.laws.functional import CumulativeHazard, Fixed, Hazard, Sampler
-from ._core.laws.lifetable import LifeTable
-from ._core.laws.parametric import (
-    Exponential,
-    Gamma,
-    GeneralizedGamma,
-    Gompertz,
-    LogLogistic,
-    LogNormal,
-    Weibull,
-    WeibullMixture,
-)
-from ._core.laws.piecewise import Piecewise
-from ._core.laws.schedules import At, Every
-from ._core.population import Population
-from ._core.version import __version__
-from ._engine.arrivals import arrivals
-from ._engine.cohort import ArtCohort
-from ._gems.curves import cumulativeIncidence, transitionProbabilities
-from ._gems.matrices import (
-    TransitionStructure,
-    generateHazardMatrix,
-    generateParameterCovarianceMatrix,
-    generateParameterMatrix,
-    possibleTransitions,
-)
-from ._gems.numbered import auxcounter
-from ._gems.simulate import simulateCohort
-from ._model.discrete import discrete_model, probabilities_to_rates, rates_to_probabilities
-from ._model.model import Model
-from ._model.rewards import Rewards
-from ._model.timers import Event, Transition
-from ._model.uncertainty import Dirichlet, Draws, MultivariateNormal
-from ._plots.explore import explore
-from ._solver.solution import Solution
-
-__all__ = [
-    "ArtCohort",
-    "At",
-    "Calibration",
-    "Check",
-    "ComparedOutcomes",
-    "ComparedScreening",
-    "Comparison",
-    "CumulativeHazard",
-    "Cure",
-    "CurvesByGroup",
-    "Dirichlet",
-    "Draws",
-    "Event",
-    "Every",
-    "Exponential",
-    "Fit",
-    "Fixed",
-    "Gamma",
-    "GemspyError",
-    "GemspyWarning",
-    "GeneralizedGamma",
-    "Gompertz",
-    "Hazard",
-    "Histories",
-    "LifeTable",
-    "LogLogistic",
-    "LogNormal",
-    "Model",
-    "MultivariateNormal",
-    "Observed",
-    "Outcomes",
-    "Piecewise",
-    "Population",
-    "PosteriorProbabilities",
-    "Replicates",
-    "Rewards",
-    "Sampler",
-    "Screened",
-    "Screening",
-    "ScreeningTest",
-    "Solution",
-    "Summary",
-    "Timing",
-    "Transition",
-    "TransitionStructure",
-    "Weibull",
-    "WeibullMixture",
-    "__version__",
-    "arrivals",
-    "auxcounter",
-    "calibrate",
-    "compare",
-    "cumulativeIncidence",
-    "discrete_model",
-    "explore",
-    "fit",
-    "generateHazardMatrix",
-    "generateParameterCovarianceMatrix",
-    "generateParameterMatrix",
-    "icer_table",
-    "load",
-    "models",
-    "possibleTransitions",
-    "probabilities_to_rates",
-    "rates_to_probabilities",
-    "read_histories",
-    "read_table",
-    "replicate",
-    "simulateCohort",
-    "study",
-    "summarize_comparison",
-    "transitionProbabilities",
-]
+from . import models as models
+from . import study as study
+from ._basics.checks import GemspyError as GemspyError
+from ._basics.checks import GemspyWarning as GemspyWarning
+from ._basics.version import __version__ as __version__
+from ._calibration.calibrate import calibrate as calibrate
+from ._calibration.result import Calibration as Calibration
+from ._economics.decision import ComparedOutcomes as ComparedOutcomes
+from ._economics.frontier import icer_table as icer_table
+from ._economics.outcomes import Outcomes as Outcomes
+from ._engine.arrivals import arrivals as arrivals
+from ._estimators.probabilities import CurvesByGroup as CurvesByGroup
+from ._estimators.probabilities import PosteriorProbabilities as PosteriorProbabilities
+from ._explore import explore as explore
+from ._files.read import read_table as read_table
+from ._fitting.fit import fit as fit
+from ._fitting.result import Fit as Fit
+from ._fronts.cohort import ArtCohort as ArtCohort
+from ._fronts.discrete import discrete_model as discrete_model
+from ._fronts.histories import Histories as Histories
+from ._fronts.histories import Observed as Observed
+from ._fronts.load import load as load
+from ._fronts.model import Model as Model
+from ._fronts.read import read_histories as read_histories
+from ._fronts.summary import Summary as Summary
+from ._gems.curves import cumulativeIncidence as cumulativeIncidence
+from ._gems.curves import transitionProbabilities as transitionProbabilities
+from ._gems.matrices import TransitionStructure as TransitionStructure
+from ._gems.matrices import generateHazardMatrix as generateHazardMatrix
+from ._gems.matrices import generateParameterCovarianceMatrix as generateParameterCovarianceMatrix
+from ._gems.matrices import generateParameterMatrix as generateParameterMatrix
+from ._gems.matrices import possibleTransitions as possibleTransitions
+from ._gems.numbered import auxcounter as auxcounter
+from ._gems.simulate import simulateCohort as simulateCohort
+from ._laws.composite import Cure as Cure
+from ._laws.functional import CumulativeHazard as CumulativeHazard
+from ._laws.functional import Fixed as Fixed
+from ._laws.functional import Hazard as Hazard
+from ._laws.functional import Sampler as Sampler
+from ._laws.lifetable import LifeTable as LifeTable
+from ._laws.parametric import Exponential as Exponential
+from ._laws.parametric import Gamma as Gamma
+from ._laws.parametric import GeneralizedGamma as GeneralizedGamma
+from ._laws.parametric import Gompertz as Gompertz
+from ._laws.parametric import LogLogistic as LogLogistic
+from ._laws.parametric import LogNormal as LogNormal
+from ._laws.parametric import Weibull as Weibull
+from ._laws.parametric import WeibullMixture as WeibullMixture
+from ._laws.piecewise import Piecewise as Piecewise
+from ._laws.schedules import At as At
+from ._laws.schedules import Every as Every
+from ._laws.timing import Timing as Timing
+from ._model.population import Population as Population
+from ._model.rates import probabilities_to_rates as probabilities_to_rates
+from ._model.rates import rates_to_probabilities as rates_to_probabilities
+from ._model.rewards import Rewards as Rewards
+from ._model.timers import Event as Event
+from ._model.timers import Transition as Transition
+from ._model.uncertainty import Dirichlet as Dirichlet
+from ._model.uncertainty import Draws as Draws
+from ._model.uncertainty import MultivariateNormal as MultivariateNormal
+from ._replicates import Replicates as Replicates
+from ._replicates import replicate as replicate
+from ._scenarios.comparison import Comparison as Comparison
+from ._scenarios.comparison import compare as compare
+from ._scenarios.comparison import summarize_comparison as summarize_comparison
+from ._screening.compared import ComparedScreening as ComparedScreening
+from ._screening.strategy import Screened as Screened
+from ._screening.strategy import Screening as Screening
+from ._screening.tests import ScreeningTest as ScreeningTest
+from ._solver.check import Check as Check
+from ._solver.solution import Solution as Solution

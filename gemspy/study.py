@@ -5,16 +5,9 @@ has been recorded so far (``seen``), for the time or age (``t``, ``age``), and f
 ``history`` ends at that time; ``life`` is the same for the whole life, future included.
 """
 
-from gemspy._analysis.observation.errors import misclassify, mismeasure, missing
-from gemspy._analysis.observation.selection import (
-    censor,
-    dropout,
-    eligible,
-    enter,
-    invite,
-    participate,
-)
-from gemspy._analysis.observation.visits import visits
+from gemspy._observation.errors import misclassify, mismeasure, missing
+from gemspy._observation.selection import censor, dropout, eligible, enter, invite, participate
+from gemspy._observation.visits import visits
 
 __all__ = [
     "censor",

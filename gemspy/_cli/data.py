@@ -4,10 +4,8 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from gemspy._analysis.data.read import READERS, read_histories
-from gemspy._analysis.fitting.fit import fit
-from gemspy._analysis.overview import curve_times
-from gemspy._analysis.storage.load import load
+from gemspy._basics.checks import GemspyError
+from gemspy._basics.fronts import unwrap
 from gemspy._cli.output import (
     CURVE_FILES,
     add_output_options,
@@ -16,13 +14,18 @@ from gemspy._cli.output import (
     save_plot,
     write_curves,
 )
-from gemspy._core.checks import GemspyError
-from gemspy._core.files.dates import DAYS
-from gemspy._core.files.read import read_table
-from gemspy._core.files.write import write_table
-from gemspy._core.histories import Histories
-from gemspy._core.streams import choose_seed
+from gemspy._files.dates import DAYS
+from gemspy._files.read import read_table
+from gemspy._files.write import write_table
+from gemspy._fitting.fit import fit
+from gemspy._fronts.histories import Histories
+from gemspy._fronts.load import load
+from gemspy._fronts.read import read_histories
+from gemspy._layouts.read import READERS
 from gemspy._model.timers import CLOCKS
+from gemspy._plots.curves import plot_overlay
+from gemspy._random.keys import choose_seed
+from gemspy._report.overview import curve_times
 
 _SYNTHETIC = ["synthetic.csv", "estimates.csv", "comparison.png", "fit.png"]
 
@@ -88,7 +91,7 @@ def _number_or_text(text: str | None) -> Any:
 def _read(args: argparse.Namespace) -> Histories:
     if Path(args.file).is_dir():
         saved = load(args.file)
-        print_table(saved._title(), saved.summary())
+        print_table(unwrap(saved).title(), saved.summary())
         return saved
     states: Any = args.states and [name.strip() for name in args.states.split(",")]
     if states and "=" in args.states:
@@ -106,7 +109,10 @@ def _read(args: argparse.Namespace) -> Histories:
             for name in ("absorbing", "censored", "origin", "unit", "dayfirst", "zero_length")
         },
     )
-    print_table(f"{histories._title()}, in the layout {histories._layout!r}", histories.summary())
+    print_table(
+        f"{unwrap(histories).title()}, in the layout {unwrap(histories).layout!r}",
+        histories.summary(),
+    )
     return histories
 
 
@@ -114,17 +120,17 @@ def _estimate(args: argparse.Namespace) -> None:
     with output_folder(args.out, CURVE_FILES, args.overwrite) as folder:
         histories = _read(args)
         options = {"start": args.start, "given": args.given, "by": args.by}
-        few = histories.transition_probabilities(curve_times(histories, 6, args.start), **options)
+        few = histories.transition_probabilities(
+            curve_times(unwrap(histories), 6, args.start), **options
+        )
         print_table("The share in each state", few.probabilities)
         if folder is not None:
-            times = curve_times(histories, args.points, args.start)
+            times = curve_times(unwrap(histories), args.points, args.start)
             write_curves(histories.transition_probabilities(times, **options), folder)
             write_curves(histories.cumulative_incidence(times, **options), folder)
 
 
 def _synthesize(args: argparse.Namespace) -> None:
-    from gemspy._plots.curves import plot_overlay
-
     with output_folder(args.out, _SYNTHETIC, args.overwrite) as folder:
         histories, seed = _read(args), choose_seed(args.seed)
         fitted = fit(histories, args.family, args.clock, args.formula)
@@ -134,14 +140,14 @@ def _synthesize(args: argparse.Namespace) -> None:
         if folder is None:
             return
         try:
-            table = synthetic.to_frame(histories._layout)
+            table = synthetic.to_frame(unwrap(histories).layout)
         except GemspyError:  # The model allows paths that the file's layout cannot hold.
             table = synthetic.to_frame()
         write_table(table, folder / "synthetic.csv")
         write_table(fitted.estimates.reset_index(), folder / "estimates.csv")
-        times = curve_times(histories, args.points)
+        times = curve_times(unwrap(histories), args.points)
         times = times[times <= synthetic.follow_up]
-        curves = [one.transition_probabilities(times) for one in (synthetic, histories)]
+        curves = [unwrap(one.transition_probabilities(times)) for one in (synthetic, histories)]
         save_plot(
             lambda: plot_overlay(curves[0], curves[1], ("synthetic", "observed"), None),
             folder / "comparison.png",

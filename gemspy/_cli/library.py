@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from gemspy import models
-from gemspy._core.checks import GemspyError, unknown
-from gemspy._model.model import Model
+from gemspy._basics.checks import GemspyError, unknown
+from gemspy._fronts.model import Model
 
 
 def library() -> dict[str, Callable[..., Model]]:

@@ -7,9 +7,9 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+from gemspy._basics.checks import GemspyError
+from gemspy._basics.version import __version__
 from gemspy._cli import data, simulate
-from gemspy._core.checks import GemspyError
-from gemspy._core.version import __version__
 
 
 def build_parser() -> argparse.ArgumentParser:

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gemspy._core.checks import GemspyError
-from gemspy._core.curves import CurvesByGroup, PosteriorProbabilities
-from gemspy._core.display import number
-from gemspy._core.files.write import write_table
+from gemspy._basics.checks import GemspyError
+from gemspy._estimators.probabilities import CurvesByGroup, PosteriorProbabilities
+from gemspy._files.write import write_table
+from gemspy._results.display import number
 
 CURVE_FILES = [
     f"{name}.{suffix}"

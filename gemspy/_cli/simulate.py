@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from gemspy._analysis.overview import CURVES, curve_times, even_times, overview
+from gemspy._basics.checks import GemspyError, whole_number
+from gemspy._basics.extras import need
+from gemspy._basics.fronts import unwrap
 from gemspy._cli.library import library, load_model, options
 from gemspy._cli.output import (
     CURVE_FILES,
@@ -18,11 +20,11 @@ from gemspy._cli.output import (
     save_plot,
     write_curves,
 )
-from gemspy._core.checks import GemspyError, whole_number
-from gemspy._core.extras import need
-from gemspy._core.files.read import read_table
-from gemspy._core.files.write import write_table
+from gemspy._files.read import read_table
+from gemspy._files.write import write_table
 from gemspy._model.describe import brief
+from gemspy._report.overview import CURVES, curve_times, even_times, overview
+from gemspy._report.page import page
 
 _FILES = ["entry_times.csv", "stays.csv", *CURVE_FILES, "model.png", "report.html"]
 
@@ -87,9 +89,9 @@ def _simulate(args: argparse.Namespace) -> None:
             figures = model.summarize(n, reports=reports, **options).reports
         else:
             cohort = model.simulate(n, out=args.save, **options)
-            reports = overview(None if folder is None else curve_times(cohort, args.points))
+            reports = overview(None if folder is None else curve_times(unwrap(cohort), args.points))
             figures = {name: report(cohort) for name, report in reports.items()}
-        print_table(figures["histories"]._title(), figures["summary"])
+        print_table(unwrap(figures["histories"]).title(), figures["summary"])
         print_table("Mean time in each state", figures["length_of_stay"])
         if folder is None:
             return
@@ -108,8 +110,6 @@ def _simulate(args: argparse.Namespace) -> None:
 
 
 def _write_page(figures: dict[str, Any], path: Path, title: str) -> None:
-    from gemspy._plots.page import page
-
     path.write_text(page(figures, title), "utf-8")
 
 

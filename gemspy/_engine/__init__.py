@@ -1,1 +1,1 @@
-"""Layer 3: the simulator."""
+"""Simulation."""

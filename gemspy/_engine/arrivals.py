@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from gemspy._core.arrays import Array
-from gemspy._core.checks import GemspyError, as_times
-from gemspy._core.laws.composite import as_timing
-from gemspy._core.laws.functional import Hazard
-from gemspy._core.laws.parametric import Exponential
-from gemspy._core.memory import require_memory
-from gemspy._core.streams import choose_seed, exponential, person_keys
+from gemspy._basics.arrays import Array
+from gemspy._basics.checks import GemspyError, as_times
+from gemspy._laws.composite import as_law
+from gemspy._laws.functional import Hazard
+from gemspy._laws.parametric import Exponential
+from gemspy._random.keys import choose_seed, exponential, person_keys
+from gemspy._workers.memory import require_memory
 
 
 def arrivals(rate: Any, *, to: float, start: float = 0.0, seed: int | None = None) -> Array:
@@ -34,16 +34,16 @@ def arrivals(rate: Any, *, to: float, start: float = 0.0, seed: int | None = Non
     if to <= start:
         raise GemspyError(f"to={to:g} must be after start={start:g}.")
     law = Hazard(rate) if callable(rate) else Exponential(rate) if np.isscalar(rate) else rate  # type: ignore[arg-type]
-    law = as_timing(law, "arrivals")
-    total = float(law._evaluate(lambda scope, t: law._spent(scope, start, t), [to], None, {})[0])
+    law = as_law(law, "arrivals")
+    total = float(law.evaluate(lambda subset, t: law.spent(subset, start, t), [to], None, {})[0])
     require_memory(40 * total, f"About {total:,.0f} arrivals", "Lower the rate.")
     keys = person_keys(choose_seed(seed), np.arange(int(total + 10 * np.sqrt(total) + 50)))
     levels = np.cumsum(exponential(keys, "arrivals"))
     levels = levels[levels < total]
     if not len(levels):
         return np.empty(0)
-    times = law._evaluate(
-        lambda scope, _: law._reach(scope, start, levels, np.inf),
+    times = law.evaluate(
+        lambda subset, _: law.reach(subset, start, levels, np.inf),
         np.full(len(levels), to),
         None,
         {},

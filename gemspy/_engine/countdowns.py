@@ -2,20 +2,13 @@
 
 import numpy as np
 
-from gemspy._core.arrays import Array, Value, is_zero, pick, spread
-from gemspy._core.laws.schedules import At, Schedule
-from gemspy._core.scope import Fault, Scope, World
-from gemspy._core.streams import exponential, uniform
-from gemspy._core.times import (
-    Stage,
-    due_at,
-    earliest,
-    latest,
-    slack,
-    tidy,
-    time_bits,
-)
+from gemspy._basics.arrays import Array, Value, is_zero, pick, spread
+from gemspy._basics.times import Stage, due_at, earliest, latest, slack, tidy, time_bits
+from gemspy._laws.schedules import AtLaw, Schedule
 from gemspy._model.timers import Timer
+from gemspy._people.block import Block
+from gemspy._people.subset import Fault, Subset
+from gemspy._random.keys import exponential, uniform
 
 
 class Countdown:
@@ -24,8 +17,8 @@ class Countdown:
     #: Whether it can outlast another timer's firing, and so must be told what happens.
     lasts = False
 
-    def __init__(self, timer: Timer, world: World, recurrent: bool) -> None:
-        self.timer, self.world, self.n = timer, world, len(world.keys)
+    def __init__(self, timer: Timer, block: Block, recurrent: bool) -> None:
+        self.timer, self.block, self.n = timer, block, len(block.keys)
         self.can_tie = timer.can_tie
         #: How often each person's timer has been set.
         self.count = np.zeros(self.n, np.int32) if recurrent else None
@@ -34,18 +27,18 @@ class Countdown:
 
     def times(self, index: Array, keys: Array, now: Value, entered: Value, limit: Value) -> Array:
         """When it is due. Past ``limit``, the time need not be exact."""
-        scope = self._scope(index, self._counted(index), self._origin(index, entered))
-        since = 0.0 if scope.origin is now else now - scope.origin
-        budget = self._budget(index, keys, scope.occurrence)
-        return self._due(scope, now, since, budget, limit)
+        subset = self._subset(index, self._counted(index), self._origin(index, entered))
+        since = 0.0 if subset.origin is now else now - subset.origin
+        budget = self._budget(index, keys, subset.occurrence)
+        return self._due(subset, now, since, budget, limit)
 
-    def action_scope(self, index: Array, now: Value) -> Scope:
-        """The scope in which the action runs; its ``t`` is the time itself."""
+    def action_subset(self, index: Array, now: Value) -> Subset:
+        """The subset in which the action runs; its ``t`` is the time itself."""
         label = f"{self.timer.name}\0action"
-        return Scope(self.world, index, self.timer.place, label, self._occurrence(index))
+        return Subset(self.block, index, self.timer.place, label, self._occurrence(index))
 
     def _budget(self, index: Array, keys: Array, occurrence: Value) -> Array:
-        shifts = self.world.borrowed.get(self.timer.name)
+        shifts = self.block.borrowed.get(self.timer.name)
         return exponential(
             keys if shifts is None else keys + shifts[index], self.timer.name, occurrence
         )
@@ -60,28 +53,28 @@ class Countdown:
         self.count[index] = count + 1
         return count
 
-    def _scope(self, index: Array, occurrence: Value, origin: Value) -> Scope:
-        return Scope(self.world, index, self.timer.place, self.timer.name, occurrence, origin)
+    def _subset(self, index: Array, occurrence: Value, origin: Value) -> Subset:
+        return Subset(self.block, index, self.timer.place, self.timer.name, occurrence, origin)
 
     def _origin(self, index: Array, entered: Value) -> Value:
         if self.timer.clock == "reset":
             return entered
-        return 0.0 if self.timer.clock == "forward" else self._scope(index, 0, 0.0).birth()
+        return 0.0 if self.timer.clock == "forward" else self._subset(index, 0, 0.0).birth()
 
-    def _due(self, scope: Scope, now: Value, since: Value, budget: Array, limit: Value) -> Array:
-        if self.timer.law._costly:
+    def _due(self, subset: Subset, now: Value, since: Value, budget: Array, limit: Value) -> Array:
+        if self.timer.law.costly:
             # It may tie with its rival, and be listed first.
-            limit = limit - scope.origin + 2 * slack(limit, scope.origin)
+            limit = limit - subset.origin + 2 * slack(limit, subset.origin)
         if self.can_tie and not is_zero(since):
-            since = tidy(since, scope.origin)
-        scope.faults = faults = list[Fault]()
-        due = self.timer.law._reach(scope, since, budget, limit)
+            since = tidy(since, subset.origin)
+        subset.faults = faults = list[Fault]()
+        due = self.timer.law.reach(subset, since, budget, limit)
         if faults or self.faults is not None:
-            self._keep(scope.index, faults)
+            self._keep(subset.index, faults)
         if self.can_tie:
-            return np.asarray(due_at(due, scope.origin, now))
-        if not is_zero(scope.origin):
-            due += scope.origin
+            return np.asarray(due_at(due, subset.origin, now))
+        if not is_zero(subset.origin):
+            due += subset.origin
         if not is_zero(since):
             np.maximum(due, now, out=due)
         return due
@@ -91,7 +84,7 @@ class Countdown:
             self.faults = np.full(self.n, None)
         self.faults[index] = None
         for fault in faults:
-            self.faults[fault.scope.index] = [fault.refuse_person]
+            self.faults[fault.subset.index] = [fault.refuse_person]
 
     def refuse_faults(self, index: Array) -> None:
         """Raise if any of these people, for whom it fires, has reached a fault of its law."""
@@ -105,13 +98,13 @@ class Lasting(Countdown):
 
     lasts = True
 
-    def __init__(self, timer: Timer, world: World, recurrent: bool) -> None:
-        super().__init__(timer, world, recurrent)
+    def __init__(self, timer: Timer, block: Block, recurrent: bool) -> None:
+        super().__init__(timer, block, recurrent)
         #: NaN where the timer has to be set.
         self.due = np.full(self.n, np.nan)
         self.reads_history = "history" in timer.inputs
         self.revisable = self.reads_history or not timer.inputs.isdisjoint(
-            ["status", *world.variables]
+            ["status", *block.variables]
         )
         #: The clock's zero, or NaN outside the timer's states.
         self.origin = np.full(self.n, np.nan)
@@ -144,9 +137,9 @@ class Lasting(Countdown):
         if self.restarts is not None:
             self.restarts[index] = occurrence = self.restarts[index] + self.ended[index]
             self.ended[index] = False
-        scope, running = self._scope(index, occurrence, 0.0), np.ones(len(index), bool)
+        subset, running = self._subset(index, occurrence, 0.0), np.ones(len(index), bool)
         for condition in self.timer.conditions:
-            running &= np.not_equal(condition(scope), 0)
+            running &= np.not_equal(condition(subset), 0)
         due, some, held = (
             np.full(len(index), np.inf),
             np.flatnonzero(running),
@@ -189,26 +182,26 @@ class Lasting(Countdown):
         else:
             occurrence = self._counted(index)
             budget = self._budget(index, keys, occurrence)
-        scope = self._scope(index, occurrence, origin)
-        due = self._due(scope, now, since if since.any() else 0.0, budget, np.inf)
+        subset = self._subset(index, occurrence, origin)
+        due = self._due(subset, now, since if since.any() else 0.0, budget, np.inf)
         if self.revisable:
             np.maximum(due, now, out=due)
         if self.last is not None and self.timer.clock != "reset":
             again = np.flatnonzero((due <= now) & ~np.isnan(self.last[index]))
             if len(again):
-                due[again[self._had_ended(scope.take(again), budget[again])]] = np.inf
+                due[again[self._had_ended(subset.take(again), budget[again])]] = np.inf
         return due
 
-    def _had_ended(self, scope: Scope, budget: Array) -> Value:
+    def _had_ended(self, subset: Subset, budget: Array) -> Value:
         """On a clock that runs on, a law that was at its end when it fired does not fire again."""
         assert self.last is not None
-        scope.faults, reading = [], tidy(self.last[scope.index] - scope.origin, scope.origin)
-        following = self.timer.law._reach(scope, reading, budget, np.inf)
-        return following <= reading + slack(reading, scope.origin)
+        subset.faults, reading = [], tidy(self.last[subset.index] - subset.origin, subset.origin)
+        following = self.timer.law.reach(subset, reading, budget, np.inf)
+        return following <= reading + slack(reading, subset.origin)
 
     def reads(self, name: str) -> bool:
         """Whether the law has looked at a variable."""
-        return self.revisable and name in self.world.reads[self.timer.name]
+        return self.revisable and name in self.block.variables.reads[self.timer.name]
 
     def revise(self, index: Array, now: Value) -> None:
         """Bank what is left of the draw, just before something that the law reads changes."""
@@ -216,14 +209,14 @@ class Lasting(Countdown):
         running = np.flatnonzero(~np.isnan(due) & ~np.isnan(self.since[index]))
         self.due[index] = np.nan
         index, now = index[running], pick(now, running)
-        if len(index) and self.timer.law._has_hazard:
-            scope = self._scope(index, self._occurrence(index), self.origin[index])
-            since, until = self.since[index], now - scope.origin
+        if len(index) and self.timer.law.has_hazard:
+            subset = self._subset(index, self._occurrence(index), self.origin[index])
+            since, until = self.since[index], now - subset.origin
             if self.can_tie:
                 # A timer that is due now has yet to take its turn.
-                before = np.maximum(until - 3 * slack(now, scope.origin), since)
+                before = np.maximum(until - 3 * slack(now, subset.origin), since)
                 until = np.where(due[running] <= latest(now), before, until)
-            spent = np.where(until > since, self.timer.law._spent(scope, since, until), 0.0)
+            spent = np.where(until > since, self.timer.law.spent(subset, since, until), 0.0)
             self.budget[index] = np.maximum(self.budget[index] - spent, 1e-300)
             self.since[index] = until
 
@@ -251,18 +244,18 @@ class Lasting(Countdown):
 class Booked(Lasting):
     """An `Appointment`: its time is simply read from the variable."""
 
-    def __init__(self, timer: Timer, world: World) -> None:
-        Countdown.__init__(self, timer, world, recurrent=False)
-        self.variable, self.reads_history = str(timer.law._arguments["time"].name), False
+    def __init__(self, timer: Timer, block: Block) -> None:
+        Countdown.__init__(self, timer, block, recurrent=False)
+        self.variable, self.reads_history = str(timer.law.arguments["time"].name), False
         self.revisable = False
 
     def times(self, index: Array, keys: Array, now: Value, entered: Value, limit: Value) -> Array:
         """When it is due."""
-        due = self.world.variables[self.variable].take(index)
+        due = self.block.variables[self.variable].take(index)
         due[due < earliest(now)] = np.inf
         np.maximum(due, now, out=due)
         for condition in self.timer.conditions:
-            due[spread(condition(self._scope(index, 0, 0.0)) == 0, len(index))] = np.inf
+            due[spread(condition(self._subset(index, 0, 0.0)) == 0, len(index))] = np.inf
         return due
 
     def reads(self, name: str) -> bool:
@@ -278,19 +271,19 @@ class Booked(Lasting):
         """Nothing is kept."""
 
 
-class Turns:
+class TieOrder:
     """The order of timers that are due together: as listed, or keyed by person and time."""
 
-    def __init__(self, world: World, timers: tuple[Timer, ...], shuffled: bool) -> None:
-        self.world, self.timers, self.shuffled = world, timers, shuffled
+    def __init__(self, block: Block, timers: tuple[Timer, ...], shuffled: bool) -> None:
+        self.block, self.timers, self.shuffled = block, timers, shuffled
         #: When something last fired for each person, and the highest rank that fired then.
-        self.time, self.highest = np.full((2, len(world.keys)), np.nan)
+        self.time, self.highest = np.full((2, len(block.keys)), np.nan)
 
     def rank(self, timer: Timer, index: Array, now: Value) -> Value:
         """Lower ranks go first. Shuffled ones lie between 0 and 1."""
         if not self.shuffled or timer.stage is not Stage.TIMER:
             return timer.code - len(self.timers)
-        return uniform(self.world.keys[index], f"{timer.name}\0turn", time_bits(now))
+        return uniform(self.block.keys[index], f"{timer.name}\0turn", time_bits(now))
 
     def note(self, timer: Timer, index: Array, now: Value) -> None:
         """Record a firing."""
@@ -306,10 +299,10 @@ class Turns:
 class Scheduled(Lasting):
     """A timer with set times."""
 
-    def __init__(self, timer: Timer, world: World, turns: Turns) -> None:
-        super().__init__(timer, world, recurrent=True)
+    def __init__(self, timer: Timer, block: Block, ties: TieOrder) -> None:
+        super().__init__(timer, block, recurrent=True)
         assert isinstance(timer.law, Schedule)
-        self.schedule, self.turns = timer.law, turns
+        self.schedule, self.ties = timer.law, ties
         self.notes: set[str] = set()
         #: The latest time at which it has had its turn.
         self.done = np.full(self.n, np.nan)
@@ -320,28 +313,30 @@ class Scheduled(Lasting):
             self.last[index] = self.done[index] = np.nan
             self._counted(index)
         else:
-            passed = self.turns.passed(self.timer, index, now)
+            passed = self.ties.passed(self.timer, index, now)
             self.done[index[passed]] = pick(now, passed)
 
     def _set(self, index: Array, keys: Array, now: Value, entered: Value) -> Array:
         assert self.last is not None
         origin, arrived = self._clock(index, now, entered)
-        scope = self._scope(index, self._occurrence(index), origin)
+        subset = self._subset(index, self._occurrence(index), origin)
         strictly = self.done.take(index) >= earliest(now)
-        reading = self.schedule._next(scope, now - origin, strictly, self.last.take(index) - origin)
-        if self.revisable and isinstance(self.schedule, At):
-            self._notice_missed(scope, now - origin, arrived)
+        reading = self.schedule.next_time(
+            subset, now - origin, strictly, self.last.take(index) - origin
+        )
+        if self.revisable and isinstance(self.schedule, AtLaw):
+            self._notice_missed(subset, now - origin, arrived)
         return np.asarray(due_at(reading, origin, now))
 
-    def _notice_missed(self, scope: Scope, since: Array, arrived: Array) -> None:
-        assert isinstance(self.schedule, At)
-        final = spread(self.schedule._times(scope).max(axis=0, initial=-np.inf), len(scope))
-        before = self.since[scope.index]
+    def _notice_missed(self, subset: Subset, since: Array, arrived: Array) -> None:
+        assert isinstance(self.schedule, AtLaw)
+        final = spread(self.schedule.times(subset).max(axis=0, initial=-np.inf), len(subset))
+        before = self.since[subset.index]
         moved = ~arrived & (final != before) & ~np.isnan(before)
-        self.since[scope.index] = final
-        if np.any(moved & (final < since - slack(since, scope.origin))):
+        self.since[subset.index] = final
+        if np.any(moved & (final < since - slack(since, subset.origin))):
             self.notes.add(
-                f"An action set the time of {scope.place} to one that had already passed, so it "
+                f"An action set the time of {subset.place} to one that had already passed, so it "
                 f"did not fire. At takes a reading of its clock ({self.timer.clock!r}), not a "
                 'delay: use t + delay with clock="forward", and np.inf to cancel.'
             )
@@ -349,11 +344,11 @@ class Scheduled(Lasting):
     def _occurrence(self, index: Array) -> Value:
         return super()._occurrence(index) if self.timer.clock == "reset" else 0
 
-    def action_scope(self, index: Array, now: Value) -> Scope:
+    def action_subset(self, index: Array, now: Value) -> Subset:
         """The action's numbers are keyed by the time, so a changed schedule keeps the others."""
-        scope = super().action_scope(index, now)
-        scope.occurrence = scope.occurrence + time_bits(now)
-        return scope
+        subset = super().action_subset(index, now)
+        subset.occurrence = subset.occurrence + time_bits(now)
+        return subset
 
     def fired(self, index: Array, now: Value) -> None:
         """Go on to the next time."""
@@ -365,17 +360,17 @@ class Scheduled(Lasting):
 class Tick(Countdown):
     """A schedule that everybody shares, which the engine fires for all of them at once."""
 
-    def __init__(self, timer: Timer, world: World, origin: float) -> None:
-        super().__init__(timer, world, recurrent=False)
+    def __init__(self, timer: Timer, block: Block, origin: float) -> None:
+        super().__init__(timer, block, recurrent=False)
         assert isinstance(timer.law, Schedule)
-        scope = self._scope(np.zeros(1, np.intp), 0, origin)
-        first = float(np.min(world.start))
-        readings = timer.law._all(scope, first - origin, world.to - origin)
+        subset = self._subset(np.zeros(1, np.intp), 0, origin)
+        first = float(np.min(block.start))
+        readings = timer.law.all_times(subset, first - origin, block.setting.to - origin)
         readings = readings[origin + readings >= first - slack(first, origin)]
         self.all_times: Array = due_at(readings, origin, first)
 
-    def action_scope(self, index: Array, now: Value) -> Scope:
+    def action_subset(self, index: Array, now: Value) -> Subset:
         """As for `Scheduled`, so that both give the same histories."""
-        scope = super().action_scope(index, now)
-        scope.occurrence = time_bits(now)
-        return scope
+        subset = super().action_subset(index, now)
+        subset.occurrence = time_bits(now)
+        return subset

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from gemspy._core.arrays import Array, Value, spread
-from gemspy._core.checks import GemspyError
-from gemspy._core.scope import World
+from gemspy._basics.arrays import Array, Value, spread
+from gemspy._basics.checks import GemspyError
+from gemspy._people.block import Block
+from gemspy._workers.parallel import heed_stop
 
 _GRACE = 64
 _STRETCH = 1000
@@ -15,18 +16,18 @@ _MOST_WITHOUT_HORIZON = 50_000
 class Guard:
     """Once a block has taken many steps, checks that its people are getting on in time."""
 
-    def __init__(self, world: World) -> None:
-        self.world, self.steps = world, 0
+    def __init__(self, block: Block) -> None:
+        self.block, self.steps = block, 0
 
     def watch(self, state: int, index: Array, now: Value) -> None:
         """Count a step for these people."""
-        self.world.heed_stop()
+        heed_stop()
         self.steps += 1
         if self.steps < _GRACE:
             return
         if self.steps == _GRACE:
-            self.count = np.zeros(len(self.world.keys), np.int32)
-            self.mark = np.full(len(self.world.keys), -np.inf)
+            self.count = np.zeros(len(self.block.keys), np.int32)
+            self.mark = np.full(len(self.block.keys), -np.inf)
         count = self.count.take(index)
         self.count[index] = count + 1
         checked = np.flatnonzero(count % _STRETCH == 0)
@@ -34,18 +35,18 @@ class Guard:
             self._check(state, index[checked], spread(now, len(index))[checked])
 
     def _check(self, state: int, index: Array, now: Array) -> None:
-        world = self.world
+        block = self.block
         gained = now - self.mark[index]
         self.mark[index] = now
         stuck = gained <= 0
-        if world.to < np.inf:
-            stuck |= (world.to - now) * _STRETCH > gained * _MOST_WITH_HORIZON
-        endless = (world.to == np.inf) & (self.count[index] > _MOST_WITHOUT_HORIZON)
+        if block.setting.to < np.inf:
+            stuck |= (block.setting.to - now) * _STRETCH > gained * _MOST_WITH_HORIZON
+        endless = (block.setting.to == np.inf) & (self.count[index] > _MOST_WITHOUT_HORIZON)
         if not np.any(stuck | endless):
             return
         who = int(np.argmax(stuck | endless))
         where = (
-            f"Person {world.first + index[who]}, now in {world.states[state]!r} at time "
+            f"Person {block.first + index[who]}, now in {block.setting.states[state]!r} at time "
             f"{now[who]:.6g},"
         )
         if stuck[who]:

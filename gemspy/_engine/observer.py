@@ -1,16 +1,16 @@
 """Watching a block as it is simulated, for what the table of stays does not hold."""
 
-from gemspy._core.arrays import Array, Value
-from gemspy._core.past import Past
-from gemspy._core.scope import World
+from gemspy._basics.arrays import Array, Value
 from gemspy._model.timers import Timer
+from gemspy._people.block import Block
+from gemspy._people.past import Past
 
 
 class Observer:
     """Told what happens in a block. This base does nothing with it."""
 
-    def __init__(self, world: World) -> None:
-        self.world = world
+    def __init__(self, block: Block) -> None:
+        self.block = block
 
     def firing(self, timer: Timer, index: Array, now: Value) -> None:
         """A timer fires, and its action has not yet run."""

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from gemspy._core.arrays import Array, spread
-from gemspy._core.parts import Part
-from gemspy._core.past import Move
-from gemspy._core.states import CODE, NONE
+from gemspy._basics.arrays import Array, spread
+from gemspy._basics.states import CODE, NONE
+from gemspy._histories.parts import Part
+from gemspy._people.past import Move
 
 
 @dataclass(frozen=True)

@@ -3,59 +3,53 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from gemspy._core.arguments import NON_NEGATIVE
-from gemspy._core.arrays import Array, Value, spread
-from gemspy._core.baseline import baseline_frame, frame_columns
-from gemspy._core.checks import GemspyError, as_numbers, is_number, matching, warn, whole_number
-from gemspy._core.functions.function import Function
-from gemspy._core.functions.traces import Traces
-from gemspy._core.functions.values import ValueFunction
-from gemspy._core.laws.lifetable import LifeTable
-from gemspy._core.parallel import stop_signal
-from gemspy._core.past import Past
-from gemspy._core.population import Population
-from gemspy._core.scope import World
-from gemspy._core.states import state_code, state_codes
-from gemspy._core.streams import choose_seed, group_of, person_keys
+from gemspy._basics.arrays import Array, Value, spread
+from gemspy._basics.checks import GemspyError, as_numbers, is_number, matching, warn, whole_number
+from gemspy._basics.fronts import unwrap
+from gemspy._basics.states import state_code, state_codes
+from gemspy._engine.hooks import Component
 from gemspy._engine.joining import checked_start, join
+from gemspy._engine.request import Request
+from gemspy._expressions.traces import Traces
+from gemspy._functions.arguments import NON_NEGATIVE
+from gemspy._functions.function import Function
+from gemspy._functions.values import ValueFunction
+from gemspy._laws.lifetable import LifeTableLaw
+from gemspy._model.definition import Definition
 from gemspy._model.drawing import check_draws, draw_for_groups, draw_for_people, redraw_note
-from gemspy._model.model import Model
+from gemspy._model.population import Population
 from gemspy._model.validation import check_inputs
+from gemspy._people.baseline import baseline_frame, frame_columns
+from gemspy._people.block import Baseline, Block, Setting
+from gemspy._people.past import Past
+from gemspy._random.keys import choose_seed, group_of, person_keys
+from gemspy._workers.parallel import capacity
 
 #: The most people in a block. In smaller ones, threads spend their time passing the interpreter
 #: lock to each other.
 BLOCK = 2**18
 
 
-@dataclass(frozen=True)
-class Request:
-    """The arguments of a simulation, as the user gave them."""
+class Joined(NamedTuple):
+    """People at their start."""
 
-    to: Any
-    seed: int | None = None
-    baseline: Any = None
-    initial_state: Any = None
-    elapsed: Any = None
-    start: Any = None
-    draws: int | None = None
-
-    def same_baseline(self) -> bool:
-        """Whether the baseline holds for any number of people."""
-        given = self.baseline
-        same = isinstance(given, Mapping) and not any(map(np.ndim, given.values()))
-        return same or isinstance(given, Population)
+    block: Block
+    #: The time already spent in the first state.
+    elapsed: Value
+    #: How many parameter draws were outside each timer's domain.
+    redrawn: Counter[str]
 
 
 @dataclass(frozen=True)
 class Plan:
     """Everything that settles the histories of people ``first`` to ``first + n``."""
 
-    model: Model
+    model: Definition
     n: int
     to: float
     seed: int
@@ -80,7 +74,7 @@ class Plan:
         """The plan for a run of its people."""
         return replace(self._of(slice(low, high), high - low), first=self.first + low)
 
-    def under(self, model: Model) -> "Plan":
+    def under(self, model: Definition) -> "Plan":
         """The plan for the same people under another model with the same states."""
         if self.draws and model.uncertainty != self.model.uncertainty:
             return replace(
@@ -135,55 +129,55 @@ class Plan:
 
     def columns(self, keys: Array, traces: Traces) -> Mapping[Any, Array]:
         """The baseline of the people with these keys, who must be the plan's."""
-        drawn = {} if self.population is None else self.population._draw(keys, self.first, traces)
+        drawn = (
+            {}
+            if self.population is None
+            else unwrap(self.population).draw(keys, self.first, traces)
+        )
         return drawn | dict(self.baseline)
 
-    def world(self, tables: dict[Any, Any], traces: Traces) -> tuple[World, Value, Counter[str]]:
-        """The people at their start, the time that has elapsed, and the count of redraws."""
+    def joined(self, tables: dict[Any, Any], traces: Traces) -> Joined:
+        """The people at their start."""
         model, keys, groups = self.model, self.keys(), self.groups()
         redrawn: Counter[str] = Counter()
         if groups is None:
             drawn, redrawn = draw_for_people(model, keys)
         else:
             drawn = {name: draws.take(groups, axis=-1) for name, draws in self.group_draws.items()}
-        world = World(
-            keys=keys,
-            past=Past(self.n, 0, 0.0),
-            states=model._states,
-            first=self.first,
-            baseline=self.columns(keys, traces),
-            parameters=model._parameters,
+        moves = None if model.attached(Component) else model.graph.moves
+        block = Block(
+            keys,
+            Past(self.n, 0, 0.0),
+            Setting(model.states, model.parameters, model.switches, moves, self.to, self.span),
+            self.first,
+            baseline=Baseline(self.columns(keys, traces)),
             drawn=drawn,
-            switches=model._switches,
-            to=self.to,
-            span=self.span,
-            tables=tables,
-            stop=stop_signal(),
             traces=traces,
-            moves=None if model._extras.veil else model._graph.moves,
+            tables=tables,
         )
-        return world, join(world, model, self.start, self.initial, self.elapsed), redrawn
+        return Joined(*join(block, model, self.start, self.initial, self.elapsed), redrawn)
 
 
 def make_plan(
-    model: Model, n: int, request: Request, *, endless: bool = False
+    model: Definition, request: Request, *, endless: bool = False
 ) -> tuple[Plan, pd.DataFrame]:
     """Check the arguments of a simulation.
 
     Also gives the baseline as a table: whole if it was given by person, and else its first row.
     """
     to, start, elapsed, draws = request.to, request.start, request.elapsed, request.draws
+    n, executor = request.n, request.workers.executor
     if not is_number(to) or not to > 0:
         raise GemspyError(f"to must be a positive time, or np.inf; got {to!r}.")
     seed, given = choose_seed(request.seed), request.baseline
-    population = model._baseline if given is None else given
+    population = model.baseline if given is None else given
     if isinstance(population, Population):
-        drawn = population._draw(person_keys(seed, np.arange(1)), 0, Traces())
-        frame = pd.DataFrame(drawn).astype(population._categories)
+        drawn = unwrap(population).draw(person_keys(seed, np.arange(1)), 0, Traces())
+        frame = pd.DataFrame(drawn).astype(unwrap(population).categories)
     else:
         population, drawn = None, {}
         frame = baseline_frame(given, 1 if given is None or request.same_baseline() else n)
-    for name, value in model._baseline.items() if isinstance(model._baseline, dict) else ():
+    for name, value in model.baseline.items() if isinstance(model.baseline, dict) else ():
         if matching(name, frame.columns) not in frame:
             frame[name] = value
     columns = frame_columns(frame)
@@ -193,7 +187,7 @@ def make_plan(
     first = 0.0 if isinstance(start, Function) else float(np.min(start))
     if not isinstance(start, Function):
         start = checked_start(start, to)
-    if to == np.inf and model._graph.endless and not endless:
+    if to == np.inf and model.graph.endless and not endless:
         raise GemspyError(
             "With to=np.inf this run would never end: no transition leads to an absorbing state. "
             "Give a finite horizon."
@@ -206,12 +200,14 @@ def make_plan(
         baseline=columns,
         initial=initial_states(model, request.initial_state, n),
         elapsed=per_person_times(
-            model, "elapsed", model._elapsed if elapsed is None else elapsed, n
+            model, "elapsed", model.elapsed if elapsed is None else elapsed, n
         ),
         start=start,
         span=max(to - first, 0) or to,
         population=population,
     )
+    if executor is not None:  # Even a small run may be slow, so each worker gets some of it.
+        plan = replace(plan, parts=max(plan.block_count(), 2 * capacity(executor)))
     if model.uncertainty:
         check_draws(model)
     if draws is None:
@@ -225,7 +221,7 @@ def make_plan(
     return replace(plan, draws=draws, group_draws=shared_draws(model, seed, draws)), frame
 
 
-def shared_draws(model: Model, seed: int, draws: int) -> dict[str, Array]:
+def shared_draws(model: Definition, seed: int, draws: int) -> dict[str, Array]:
     """The parameter draws that groups share, with any warning about them."""
     if not model.uncertainty:
         warn("draws= has nothing to draw: the model has no uncertainty, so bands show only noise.")
@@ -235,17 +231,17 @@ def shared_draws(model: Model, seed: int, draws: int) -> dict[str, Array]:
     return drawn
 
 
-def check_clocks(model: Model, columns: Mapping[Any, Array]) -> None:
+def check_clocks(model: Definition, columns: Mapping[Any, Array]) -> None:
     """Refuse an age clock without ages, and point out a life table that ignores them."""
     ages = columns.get(matching("age", columns))
-    for timer in model._timers:
+    for timer in model.timers:
         if timer.clock == "age" and ages is None:
             raise GemspyError(
                 f"The {timer.place} runs on the age clock, so the baseline needs a column 'age' "
                 "with each person's age at their start. For a cohort followed from birth, pass "
                 'baseline={"age": 0}.'
             )
-        table = any(type(law) is LifeTable for law in timer.law._layers())
+        table = any(type(law) is LifeTableLaw for law in timer.law.layers())
         aged = ages is not None and np.any(ages != 0)
         if table and timer.clock != "age" and aged:
             warn(
@@ -254,9 +250,9 @@ def check_clocks(model: Model, columns: Mapping[Any, Array]) -> None:
             )
 
 
-def initial_states(model: Model, given: Any, n: int, name: str = "initial_state") -> Any:
+def initial_states(model: Definition, given: Any, n: int, name: str = "initial_state") -> Any:
     """One state code, one for each person, or the function that gives them."""
-    given = model._initial_state if given is None else given
+    given = model.initial_state if given is None else given
     if callable(given):
         return _function(model, ValueFunction(given, "state"), name)
     if isinstance(given, Mapping):
@@ -270,7 +266,7 @@ def initial_states(model: Model, given: Any, n: int, name: str = "initial_state"
     return state_codes(model.states, given, name)
 
 
-def per_person_times(model: Model, name: str, given: Any, n: int) -> Any:
+def per_person_times(model: Definition, name: str, given: Any, n: int) -> Any:
     """One time, one for each person, or the function that gives them."""
     if callable(given):
         return _function(model, Function(given, "value"), name)
@@ -284,7 +280,7 @@ def per_person_times(model: Model, name: str, given: Any, n: int) -> Any:
     return values if values.ndim else float(values)
 
 
-def _function(model: Model, function: Function, place: str) -> Function:
+def _function(model: Definition, function: Function, place: str) -> Function:
     if function.needs & {"history", "status"}:
         raise GemspyError(f"The function for {place} runs before there is a history or a status.")
     check_inputs(function.needs, place, model.parameters, ())

@@ -3,8 +3,8 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from gemspy._core.checks import warn
-from gemspy._core.functions.traces import Findings
+from gemspy._basics.checks import warn
+from gemspy._expressions.traces import Findings
 from gemspy._model.drawing import redraw_note
 
 

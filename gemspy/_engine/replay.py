@@ -10,21 +10,21 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from gemspy._core.arrays import Array, Value, spread
-from gemspy._core.checks import GemspyError
-from gemspy._core.functions.traces import Traces
-from gemspy._core.parts import Part
-from gemspy._core.past import Past
-from gemspy._core.scope import World
-from gemspy._core.streams import REPRODUCIBLE, person_keys
-from gemspy._engine.block import simulate_block
+from gemspy._basics.arrays import Array, Value, spread
+from gemspy._basics.checks import GemspyError
 from gemspy._engine.observer import Observer
 from gemspy._engine.plan import Plan
+from gemspy._engine.simulation import simulate_block
+from gemspy._expressions.traces import Traces
+from gemspy._histories.parts import Part
+from gemspy._people.block import Baseline, Block, Setting
+from gemspy._people.past import Past
+from gemspy._random.keys import REPRODUCIBLE, person_keys
 
 Watcher = TypeVar("Watcher", bound=Observer)
 
 
-def replay(part: Part, observe: Callable[[World], Watcher], what: str) -> Watcher:
+def replay(part: Part, observe: Callable[[Block], Watcher], what: str) -> Watcher:
     """Simulate a part's people again under an observer. ``what`` needs it, for messages."""
     if not isinstance(part.source, Plan):
         raise GemspyError(
@@ -55,40 +55,29 @@ def _alike(new: Array, old: Array) -> bool:
     return real and np.allclose(new, old, REPRODUCIBLE, 0, equal_nan=True)
 
 
-def world_of(
+def block_of(
     part: Part, states: tuple[str, ...], to: float, parameters: Mapping[str, Value]
-) -> World:
+) -> Block:
     """A part's people at their start, for functions that read neither history nor status."""
-    if hasattr(part.source, "world"):
-        world: World = part.source.world({}, Traces())[0]
-        return world
+    if isinstance(part.source, Plan):
+        return part.source.joined({}, Traces()).block
     keys = person_keys(part.seed, np.arange(part.first, part.first + part.n))
     past = Past(part.n, part.initial, part.start - part.elapsed)
     span = to - np.min(part.start)
-    return World(
-        keys,
-        past,
-        states,
-        part.first,
-        part.baseline,
-        parameters,
-        part.drawn,
-        start=part.start,
-        to=to,
-        span=span or 1,
-    )
+    setting = Setting(states, parameters, to=to, span=span or 1)
+    return Block(keys, past, setting, part.first, part.start, Baseline(part.baseline), part.drawn)
 
 
 class SpellObserver(Observer):
     """Cuts lives into spells in which the state, and the variables that matter, stay the same."""
 
-    def __init__(self, world: World, variables: set[str] | None) -> None:
-        super().__init__(world)
+    def __init__(self, block: Block, variables: set[str] | None) -> None:
+        super().__init__(block)
         self._variables = variables
-        self._since = np.array(spread(world.start, len(world.keys)), dtype=float)
+        self._since = np.array(spread(block.start, len(block.keys)), dtype=float)
 
     def spell(self, index: Array, since: Array, until: Value, last: bool) -> None:
-        """Called at a spell's end, while the world still shows it. The last ends at the horizon."""
+        """Called at a spell's end, while the block still shows it. The last ends at the horizon."""
 
     def _close(self, index: Array, now: Value, last: bool = False) -> None:
         since = self._since.take(index)
@@ -109,4 +98,4 @@ class SpellObserver(Observer):
 
     def finish(self) -> None:
         """End everybody's last spell."""
-        self._close(np.arange(len(self._since)), self.world.to, last=True)
+        self._close(np.arange(len(self._since)), self.block.setting.to, last=True)

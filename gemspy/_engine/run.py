@@ -3,35 +3,20 @@
 from collections.abc import Callable, Container, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
-from gemspy._core.memory import keep_freed_memory, require_memory
-from gemspy._core.parallel import Progress, capacity, in_order, worker_count
-from gemspy._engine.block import Simulated, simulate_block
 from gemspy._engine.packed import Packed
 from gemspy._engine.plan import Plan
 from gemspy._engine.remarks import Remarks
+from gemspy._engine.request import Workers
+from gemspy._engine.simulation import Simulated, simulate_block
+from gemspy._workers.memory import keep_freed_memory, require_memory
+from gemspy._workers.parallel import Progress, in_order, worker_count
 
 T = TypeVar("T")
 _BYTES_PER_ROW = 12
 _PILOT = 32
-
-
-@dataclass(frozen=True)
-class Workers:
-    """Where blocks run, and whether a progress bar shows."""
-
-    count: int | None = None
-    executor: Any = None
-    progress: bool | None = None
-
-    def sharing(self, plan: Plan) -> Plan:
-        """The plan in blocks enough for the executor: even a small run may be slow."""
-        if self.executor is None:
-            return plan
-        return replace(plan, parts=max(plan.block_count(), 2 * capacity(self.executor)))
 
 
 #: Simulates a block, and may be called again for the same block, or for another plan's.
@@ -93,7 +78,7 @@ def require_room(n: int, bytes_per_person: float = _BYTES_PER_ROW) -> None:
 
 def pilot(plan: Plan) -> float:
     """Try a few people first, so that an endless loop costs little. Gives the bytes for each."""
-    if plan.n <= (4096 if plan.model._graph.recurrent else 5_000_000):
+    if plan.n <= (4096 if plan.model.graph.recurrent else 5_000_000):
         return 0.0
     few = simulate_block(plan.cut(0, _PILOT)).packed
     columns = len(few.people.variables) + len(few.people.baseline) - len(plan.baseline)

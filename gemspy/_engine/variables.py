@@ -5,15 +5,15 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from gemspy._core.arrays import Array, Value, pick
-from gemspy._core.checks import GemspyError
-from gemspy._core.scope import World
+from gemspy._basics.arrays import Array, Value, pick
+from gemspy._basics.checks import GemspyError
 from gemspy._engine.countdowns import Lasting
 from gemspy._engine.observer import Observer
+from gemspy._people.block import Block
 
 
 def assign(
-    world: World,
+    block: Block,
     changes: Mapping[str, Value],
     index: Array,
     now: Value,
@@ -30,17 +30,17 @@ def assign(
     """
     revised, changes = None, dict(changes)
     for name, value in changes.items():
-        for flag in () if forces else world.forced.get(name, ()):
-            held = True if flag is None else world.variables[flag].take(index)
-            changes[name] = value = np.where(held, world.variables[name].take(index), value)
-        _make_room(world, name, np.asarray(value), index, place)
+        for flag in () if forces else block.variables.forced.get(name, ()):
+            held = True if flag is None else block.variables[flag].take(index)
+            changes[name] = value = np.where(held, block.variables[name].take(index), value)
+        _make_room(block, name, np.asarray(value), index, place)
         readers = [countdown for countdown in countdowns if countdown.reads(name)]
         watched = observer is not None and observer.cares(name)
         if not readers and not watched:
             continue
         if stepping and not watched and not any(reader.revisable for reader in readers):
             continue
-        old = world.variables[name].take(index)
+        old = block.variables[name].take(index)
         differs = (old != value) & ((old == old) | (value == value))
         some = np.flatnonzero(differs)
         if not len(some):
@@ -51,13 +51,13 @@ def assign(
             countdown.revise(index[some], pick(now, some))
             revised = differs if revised is None else revised | differs
     for name, value in changes.items():
-        world.variables[name][index] = value
+        block.variables[name][index] = value
     return revised
 
 
-def _make_room(world: World, name: str, values: Array, index: Array, place: str) -> None:
+def _make_room(block: Block, name: str, values: Array, index: Array, place: str) -> None:
     """Widen a variable's type if need be, so that 0.5 is not stored as 0; refuse a stray NaN."""
-    column = world.variables[name]
+    column = block.variables[name]
     if values.dtype.kind == "O" and not isinstance(values.flat[0], str):
         with contextlib.suppress(TypeError, ValueError):
             values = values.astype(float)
@@ -67,15 +67,15 @@ def _make_room(world: World, name: str, values: Array, index: Array, place: str)
             f"{values.flat[0].item() if values.dtype.kind != 'O' else values.flat[0]!r} for one "
             f"that holds {column[:1].tolist()[0]!r}. Keep to one kind."
         )
-    if values.dtype.kind == "f" and name not in world.blank and np.isnan(values.min()):
-        who = world.first + index[np.argmax(np.isnan(values))]
+    if values.dtype.kind == "f" and name not in block.variables.blank and np.isnan(values.min()):
+        who = block.first + index[np.argmax(np.isnan(values))]
         raise GemspyError(
             f"The action of {place} returned NaN for the variable {name!r}, for person {who}. If "
             "that is meant, make NaN the variable's first value; np.inf cancels an appointment."
         )
     if values.dtype != column.dtype:
         wider = np.result_type(column.dtype, storage_type(values))
-        world.variables[name] = column.astype(wider, copy=False)
+        block.variables[name] = column.astype(wider, copy=False)
 
 
 def storage_type(values: Array) -> type:

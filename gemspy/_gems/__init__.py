@@ -1,1 +1,1 @@
-"""Layer 5: the interface of the R package gems."""
+"""The functions of R's gems."""

@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from gemspy._core.arrays import Array
-from gemspy._core.checks import GemspyError, as_parameter, listed, unknown
-from gemspy._core.functions.function import Function, arguments_of
-from gemspy._core.laws.base import Timing
-from gemspy._core.laws.composite import as_timing
-from gemspy._core.laws.functional import Hazard, Sampler
-from gemspy._core.laws.parametric import Exponential, Weibull, WeibullMixture
-from gemspy._core.scope import RESERVED
+from gemspy._basics.arrays import Array
+from gemspy._basics.checks import GemspyError, as_parameter, listed, unknown
+from gemspy._basics.fronts import unwrap
+from gemspy._functions.function import Function, arguments_of
+from gemspy._laws.composite import as_timing
+from gemspy._laws.functional import Hazard, Sampler
+from gemspy._laws.parametric import Exponential, Weibull, WeibullMixture
+from gemspy._laws.timing import Timing
+from gemspy._people.block import RESERVED
 
 IMPOSSIBLE = "impossible"
 _BUILT_IN: dict[str, tuple[Callable[..., Timing], tuple[str, ...]]] = {
@@ -37,10 +38,10 @@ def checked_cell(value: Any, place: str) -> Any:
         arguments_of(value, f"hazard of {place}")
         return value
     law = as_timing(value, place)
-    law._check({}, place)
-    if law._inputs() - RESERVED - {"age", "time"}:
+    unwrap(law).check({}, place)
+    if unwrap(law).inputs() - RESERVED - {"age", "time"}:
         raise GemspyError(
-            f"The law in {place} names the parameters {listed(law._inputs() - RESERVED)}. In a "
+            f"The law in {place} names the parameters {listed(unwrap(law).inputs() - RESERVED)}. In a "
             "hazard matrix, give a law its numbers, or use a plain function."
         )
     return law

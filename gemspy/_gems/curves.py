@@ -7,21 +7,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gemspy._analysis.estimators.curves import curves
-from gemspy._analysis.estimators.grid import Grid
-from gemspy._analysis.estimators.shares import count_changes, shares
-from gemspy._analysis.frame import Frame
-from gemspy._analysis.tally import estimate
-from gemspy._core.arrays import Array
-from gemspy._core.checks import GemspyError, as_times, whole_number
-from gemspy._core.curves import INCIDENCE, OCCUPANCY, PosteriorProbabilities
-from gemspy._core.entries import from_entry_times
-from gemspy._core.estimates import Estimates, of_shares
-from gemspy._core.histories import Histories
-from gemspy._core.parts import Part
-from gemspy._core.states import state_names
-from gemspy._core.streams import group_of
-from gemspy._engine.cohort import ArtCohort
+from gemspy._basics.arrays import Array
+from gemspy._basics.checks import GemspyError, as_times, whole_number
+from gemspy._basics.fronts import unwrap
+from gemspy._basics.states import state_names
+from gemspy._estimators.curves import overall_curves
+from gemspy._estimators.grid import Grid
+from gemspy._estimators.probabilities import PosteriorProbabilities
+from gemspy._estimators.shares import count_changes, shares
+from gemspy._estimators.tally import estimate
+from gemspy._fronts.histories import Histories
+from gemspy._histories.entries import from_entry_times
+from gemspy._histories.parts import Part
+from gemspy._histories.table import HistoryTable
+from gemspy._random.keys import group_of
+from gemspy._results.curves import INCIDENCE, OCCUPANCY
+from gemspy._results.estimates import Estimates, of_shares
 
 _LEAST_GROUP = 10
 
@@ -66,17 +67,16 @@ def cumulativeIncidence(
 def _curves(
     kind: str, given: Any, times: Any, M: int, names: Sequence[str] | None
 ) -> PosteriorProbabilities:
-    if isinstance(given, ArtCohort):
-        given._notice_lost_edits()
-    histories = given if isinstance(given, Histories) else _from_table(given, kind)
-    groups, frame = whole_number("M", M), Frame.of(histories)
-    times = as_times(times, frame.follow_up)
-    if names is not None and len(state_names(names)) != len(frame.states):
-        raise GemspyError(f"stateNames must have {len(frame.states)} names; got {len(names)}.")
+    histories = unwrap(given) if isinstance(given, Histories) else _from_table(given, kind)
+    histories.lent.notice_lost_edits()
+    groups, outline = whole_number("M", M), histories.outline
+    times = as_times(times, outline.follow_up)
+    if names is not None and len(state_names(names)) != len(outline.states):
+        raise GemspyError(f"stateNames must have {len(outline.states)} names; got {len(names)}.")
 
     def count(part: Part, grid: Grid) -> Array:
         part = replace(part, group=group_of(part.first, part.n, groups))
-        return count_changes(part, kind, grid, frame, groups)
+        return count_changes(part, kind, grid, outline, groups)
 
     def band(counts: Array, totals: Array, interval: str) -> Estimates:
         whole = of_shares(counts.sum(-1, keepdims=True), totals.sum(-1, keepdims=True), interval)
@@ -90,17 +90,20 @@ def _curves(
             f"{histories.size // groups:,} people (se is the whole cohort's)",
         )
 
-    if frame.draws or not histories._complete or not 1 < groups <= histories.size / _LEAST_GROUP:
-        result = curves(histories, kind, times, None, None, None, None)
-        assert isinstance(result, PosteriorProbabilities)
+    if (
+        outline.draws
+        or not histories.outline.complete
+        or not 1 < groups <= histories.size / _LEAST_GROUP
+    ):
+        result = overall_curves(histories, kind, times)
     else:
-        result = estimate(histories, shares(frame, kind, times, None, count, band), None)[None]
+        result = estimate(histories, shares(outline, kind, times, None, count, band), None)[None]
     return PosteriorProbabilities(
-        times, state_names(frame.states if names is None else names), result._values, kind
+        times, state_names(outline.states if names is None else names), unwrap(result).values, kind
     )
 
 
-def _from_table(table: Any, kind: str) -> Histories:
+def _from_table(table: Any, kind: str) -> HistoryTable:
     if not isinstance(table, pd.DataFrame) and np.ndim(table) != 2 and not isinstance(table, dict):
         raise GemspyError(
             f"The first argument must be a cohort, or a table of entry times; got {table!r:.60}."
@@ -113,6 +116,4 @@ def _from_table(table: Any, kind: str) -> Histories:
         )
     horizon = frame.attrs.get("follow_up", np.inf)
     stays, states = from_entry_times(frame.reset_index(drop=True), horizon)
-    histories = Histories(stays, states, absorbing=[])
-    histories._complete, histories.follow_up = True, horizon
-    return histories
+    return HistoryTable.of_stays(stays, states, None, []).amended(complete=True, follow_up=horizon)

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gemspy._core.arrays import Array
-from gemspy._core.checks import GemspyError, as_numbers, listed, warn
-from gemspy._core.display import Displayed
-from gemspy._core.states import state_code, state_names
+from gemspy._basics.arrays import Array
+from gemspy._basics.checks import GemspyError, as_numbers, listed, warn
+from gemspy._basics.states import state_code, state_names
 from gemspy._gems.cells import (
     IMPOSSIBLE,
     cell_text,
@@ -21,6 +20,7 @@ from gemspy._gems.cells import (
 from gemspy._gems.numbered import StateTable
 from gemspy._model.describe import brief
 from gemspy._model.uncertainty import checked_covariance
+from gemspy._results.display import Displayed
 
 Cell = tuple[int, int]
 HAZARDS, PARAMETERS, COVARIANCES = "Hazard", "Parameter", "Parameter covariance"

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from gemspy._core.arrays import Array, Value
-from gemspy._core.checks import GemspyError
-from gemspy._core.display import Displayed
-from gemspy._core.states import state_code, state_codes, state_names
+from gemspy._basics.arrays import Array, Value
+from gemspy._basics.checks import GemspyError
+from gemspy._basics.states import state_code, state_codes, state_names
+from gemspy._results.display import Displayed
 
 
 class StateTable(Displayed):

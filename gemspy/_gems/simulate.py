@@ -4,13 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from gemspy._core.checks import GemspyError, is_number, warn, whole_number
-from gemspy._core.functions.function import arguments_of
-from gemspy._core.laws.march import RESOLUTION
-from gemspy._core.states import several, state_code
-from gemspy._engine.cohort import ArtCohort, GemsInputs, run
-from gemspy._engine.plan import Request, initial_states
-from gemspy._engine.run import Workers
+from gemspy._basics.checks import GemspyError, is_number, warn, whole_number
+from gemspy._basics.fronts import unwrap
+from gemspy._basics.states import several, state_code
+from gemspy._engine.plan import initial_states
+from gemspy._engine.request import Request, Workers
+from gemspy._engine.table import simulate
+from gemspy._fronts.cohort import ArtCohort, GemsInputs
+from gemspy._fronts.model import Model
+from gemspy._functions.function import arguments_of
 from gemspy._gems.cells import law_of, matched_parameters
 from gemspy._gems.matrices import (
     COVARIANCES,
@@ -20,7 +22,7 @@ from gemspy._gems.matrices import (
     TransitionStructure,
     need_matrix,
 )
-from gemspy._model.model import Model
+from gemspy._laws.march import RESOLUTION
 from gemspy._model.timers import Transition
 from gemspy._model.uncertainty import MultivariateNormal
 
@@ -100,16 +102,20 @@ def simulateCohort(
         resolution,
     )
     n = whole_number("cohortSize", cohortSize)
-    initial_states(model, initialState, n, "initialState")
+    initial_states(unwrap(model), initialState, n, "initialState")
     if progress is None and report_every is not None:
         progress = bool(whole_number("report_every", report_every, 0))
-    return run(
-        model,
+    request = Request(
         n,
-        Request(to, seed, baseline, initialState, draws=draws),
-        Workers(workers, executor, progress),
-        GemsInputs(hazards, values, covariances, timeToTransition),
+        to,
+        seed,
+        baseline,
+        initialState,
+        draws=draws,
+        workers=Workers(workers, executor, progress),
     )
+    inputs = GemsInputs(hazards, values, covariances, timeToTransition)
+    return ArtCohort(simulate(unwrap(model), request), model, inputs)
 
 
 def _model(

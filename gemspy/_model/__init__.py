@@ -1,1 +1,1 @@
-"""Layer 2: the description of a model."""
+"""What a model is made of, checked and numbered."""

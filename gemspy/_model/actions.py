@@ -7,21 +7,20 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from gemspy._core.arrays import Value
-from gemspy._core.checks import GemspyError, plain, unknown
-from gemspy._core.functions.batch import Batch
-from gemspy._core.functions.failures import WrongResult
-from gemspy._core.functions.function import Routine, Share, column_of, single
-from gemspy._core.functions.paths import Entries
-from gemspy._core.functions.values import ValueFunction
-from gemspy._core.scope import Scope, World
-from gemspy._core.states import CODE, NONE, state_code
-from gemspy._core.times import (
-    Stage,
-)
+from gemspy._basics.arrays import Value
+from gemspy._basics.checks import GemspyError, plain, unknown
+from gemspy._basics.states import CODE, NONE, state_code
+from gemspy._basics.times import Stage
+from gemspy._functions.batch import Batch
+from gemspy._functions.failures import WrongResult
+from gemspy._functions.function import Routine, Share, column_of, single
+from gemspy._functions.paths import Entries
+from gemspy._functions.values import ValueFunction
+from gemspy._people.block import Block
+from gemspy._people.subset import Subset
 
 #: Whether something holds for anybody in a finished block; None if the block cannot tell.
-Expectation: TypeAlias = Callable[[World], bool | None]
+Expectation: TypeAlias = Callable[[Block], bool | None]
 
 
 class Action(ValueFunction):
@@ -29,7 +28,7 @@ class Action(ValueFunction):
 
     #: When it acts among what is due together. An intervention may change what it holds fixed.
     stage = Stage.TIMER
-    #: The variables that it may carry through its own later firings, up to ``Scope.undisturbed``.
+    #: The variables that it may carry through its own later firings, up to ``Subset.undisturbed``.
     runs_ahead: frozenset[str] = frozenset()
     #: The pairs of states that it may move people between, if that is known.
     moves: list[tuple[int, int]] | None = None
@@ -38,18 +37,18 @@ class Action(ValueFunction):
         """By the warning to give if it fails, what should hold of a run."""
         return {}
 
-    def _entries(self, result: Any, scope: Scope) -> Entries:
+    def _entries(self, result: Any, subset: Subset) -> Entries:
         if result is None:
             return {}
         if not isinstance(result, Mapping):
             raise GemspyError(
-                f"The action of {scope.place} must return a dict of new values, such as "
+                f"The action of {subset.place} must return a dict of new values, such as "
                 f'{{"state": "dead"}}, or None; got {result!r:.50}.'
             )
         for name in result:
-            if name != "state" and name not in scope.world.variables:
-                known = [*scope.world.variables, "state"]
-                error = unknown("variable", name, known, f"the action of {scope.place}")
+            if name != "state" and name not in subset.block.variables:
+                known = [*subset.block.variables, "state"]
+                error = unknown("variable", name, known, f"the action of {subset.place}")
                 raise GemspyError(f"{error} Declare variables in Model(variables=…).")
         entries: Entries = {}
         for name, value in result.items():
@@ -66,14 +65,14 @@ class Action(ValueFunction):
         values = super().checked(key, value, batch)
         if key != "state":
             return values
-        return codes_of(values, batch.scope.world.states, f"the action of {batch.scope.place}")
+        return codes_of(values, batch.subset.setting.states, f"the action of {batch.subset.place}")
 
-    def _joined(self, shares: Sequence[Share], scope: Scope) -> Value:
+    def _joined(self, shares: Sequence[Share], subset: Subset) -> Value:
         def kept(name: str) -> Value:
-            return NONE if name == "state" else scope.variable(name)
+            return NONE if name == "state" else subset.variable(name)
 
         names = dict.fromkeys(str(name) for _, entries in shares for name in entries)
-        return {name: column_of(name, shares, len(scope), partial(kept, name)) for name in names}
+        return {name: column_of(name, shares, len(subset), partial(kept, name)) for name in names}
 
 
 class OwnAction(Routine, Action):
@@ -100,9 +99,9 @@ class Routes(OwnAction):
         self.moves = list(targets.items())
         self._targets = np.array([targets.get(k, NONE) for k in range(max(targets) + 1)], CODE)
 
-    def __call__(self, scope: Scope, t: Value = None) -> dict[str, Value]:
+    def __call__(self, subset: Subset, t: Value = None) -> dict[str, Value]:
         """The next states."""
-        return {"state": self._targets.take(scope.world.past.state().take(scope.index))}
+        return {"state": self._targets.take(subset.block.past.state().take(subset.index))}
 
 
 def codes_of(values: Value, states: Sequence[str], place: str) -> Value:

@@ -1,50 +1,48 @@
 """A model in words and tables."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gemspy._core.states import NONE
+from gemspy._basics.states import NONE
+from gemspy._model.definition import Definition
 from gemspy._model.timers import Timer
 
-if TYPE_CHECKING:
-    from gemspy._model.model import Model
 
-
-def describe(model: "Model") -> "list[str | pd.DataFrame]":
+def describe(model: Definition) -> "list[str | pd.DataFrame]":
     """What a model prints."""
     names = [
         f"{name} (absorbing)" if final else name
-        for name, final in zip(model._states, model._graph.absorbing, strict=True)
+        for name, final in zip(model.states, model.graph.absorbing, strict=True)
     ]
     items: list[str | pd.DataFrame] = [f"Model with states {', '.join(names)}"]
-    if model._timers:
+    if model.timers:
         items.append(timer_table(model))
-    return [*items, *_listing("Parameters", model._parameters), *notes(model)]
+    return [*items, *_listing("Parameters", model.parameters), *notes(model)]
 
 
 def _listing(title: str, values: Mapping[str, Any]) -> list[str]:
     return [f"{title}: {', '.join(f'{k}={brief(v)}' for k, v in values.items())}"] * bool(values)
 
 
-def notes(model: "Model") -> list[str]:
+def notes(model: Definition) -> list[str]:
     """What there is to say besides states, timers and parameters."""
-    items = _listing("Variables", model._variables)
-    for name, switches in model._switches.items():
+    items = _listing("Variables", model.variables)
+    for name, switches in model.switches.items():
         for switch in switches:
             when = f" if {switch.flag}" if switch.flag else ""
             items.append(f"Intervention: {name} is {brief(switch.value)}{when}")
-    items += [f"Outcome {name}: {rewards!r}" for name, rewards in model._rewards.items()]
+    items += [f"Outcome {name}: {rewards!r}" for name, rewards in model.rewards.items()]
     if model.uncertainty:
         items.append(f"Uncertainty: {'; '.join(map(repr, model.uncertainty))}")
     return items
 
 
-def timer_table(model: "Model") -> pd.DataFrame:
+def timer_table(model: Definition) -> pd.DataFrame:
     """A row for each transition and event."""
-    states = model._states
+    states = model.states
     rows = {
         timer.name: {
             "from": ", ".join(states[source] for source in timer.sources),
@@ -54,16 +52,16 @@ def timer_table(model: "Model") -> pd.DataFrame:
             "action": repr(timer.action) if timer.action and not timer.always_shows else "",
             "when": " and ".join(map(repr, timer.conditions)),
         }
-        for timer in model._timers
+        for timer in model.timers
     }
     table = pd.DataFrame.from_dict(rows, orient="index")
     return table.loc[:, (table != "").any()]
 
 
-def _targets(model: "Model", timer: Timer) -> str:
+def _targets(model: Definition, timer: Timer) -> str:
     routes = timer.action.moves if timer.action and timer.always_shows else None
     codes = [target for _, target in routes] if routes else [timer.target]
-    return ", ".join(model._states[code] for code in codes if code != NONE)
+    return ", ".join(model.states[code] for code in codes if code != NONE)
 
 
 def brief(value: Any, *, whole: bool = False) -> str:

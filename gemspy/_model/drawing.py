@@ -2,40 +2,38 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from gemspy._core.arrays import Array, spread
-from gemspy._core.checks import GemspyError, listed
-from gemspy._core.streams import person_keys
+from gemspy._basics.arrays import Array, spread
+from gemspy._basics.checks import GemspyError, listed
+from gemspy._basics.fronts import unwrap
+from gemspy._model.definition import Definition
 from gemspy._model.timers import Timer
-
-if TYPE_CHECKING:
-    from gemspy._model.model import Model
+from gemspy._random.keys import person_keys
 
 _MOST_OUTSIDE = 0.05
 
 
-def _outside(model: "Model", drawn: Mapping[str, Array], n: int) -> dict[Timer, Array]:
+def _outside(model: Definition, drawn: Mapping[str, Array], n: int) -> dict[Timer, Array]:
     masks = {
-        timer: ~spread(timer.law._admits(model.parameters, drawn), n)
-        for timer in model._timers
+        timer: ~spread(timer.law.admits(model.parameters, drawn), n)
+        for timer in model.timers
         if not timer.inputs.isdisjoint(drawn)
     }
     return {timer: mask for timer, mask in masks.items() if mask.any()}
 
 
-def _first_attempt(model: "Model", keys: Array) -> dict[str, Array]:
+def _first_attempt(model: Definition, keys: Array) -> dict[str, Array]:
     return {
         name: values
         for source in model.uncertainty
-        for name, values in source._draw(model.parameters, keys, 0).items()
+        for name, values in unwrap(source).draw(model.parameters, keys, 0).items()
     }
 
 
-def check_draws(model: "Model") -> None:
+def check_draws(model: Definition) -> None:
     """Refuse uncertainty that often leaves a law's domain.
 
     The share comes from a trial of its own, so that a small cohort cannot fail by bad luck.
@@ -52,28 +50,30 @@ def check_draws(model: "Model") -> None:
             )
 
 
-def _uncertain(model: "Model", timer: Timer) -> list[str]:
+def _uncertain(model: Definition, timer: Timer) -> list[str]:
     return [name for source in model.uncertainty for name in source.names if name in timer.inputs]
 
 
-def draw_for_people(model: "Model", keys: Array) -> tuple[dict[str, Array], Counter[str]]:
+def draw_for_people(model: Definition, keys: Array) -> tuple[dict[str, Array], Counter[str]]:
     """A draw for each person, and how many were redrawn for each timer."""
     return _mended(model, _first_attempt(model, keys), keys)
 
 
-def draw_for_groups(model: "Model", seed: int, count: int) -> tuple[dict[str, Array], Counter[str]]:
+def draw_for_groups(
+    model: Definition, seed: int, count: int
+) -> tuple[dict[str, Array], Counter[str]]:
     """The draws of a run with ``draws=``, and how many were redrawn for each timer."""
     keys = ~person_keys(seed, np.arange(count))
     drawn = {
         name: values
         for source in model.uncertainty
-        for name, values in source._draw_groups(model.parameters, keys, seed).items()
+        for name, values in unwrap(source).draw_groups(model.parameters, keys, seed).items()
     }
     return _mended(model, drawn, keys)
 
 
 def _mended(
-    model: "Model", drawn: dict[str, Array], keys: Array
+    model: Definition, drawn: dict[str, Array], keys: Array
 ) -> tuple[dict[str, Array], Counter[str]]:
     outside = _outside(model, drawn, len(keys))
     counts = Counter({timer.place: int(mask.sum()) for timer, mask in outside.items()})
@@ -84,7 +84,9 @@ def _mended(
             masks = [mask for t, mask in outside.items() if not t.inputs.isdisjoint(source.names)]
             if masks:
                 again = np.flatnonzero(np.any(masks, axis=0))
-                for name, values in source._draw(model.parameters, keys[again], attempt).items():
+                for name, values in (
+                    unwrap(source).draw(model.parameters, keys[again], attempt).items()
+                ):
                     drawn[name][..., again] = values
         outside = _outside(model, drawn, len(keys))
     return drawn, counts

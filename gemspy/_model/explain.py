@@ -2,52 +2,51 @@
 
 import contextlib
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from gemspy._core.arrays import spread
-from gemspy._core.baseline import baseline_columns, baseline_frame
-from gemspy._core.checks import GemspyError
-from gemspy._core.functions.function import Function, Routine
-from gemspy._core.functions.traces import ARRAYS, Finding, Traces
-from gemspy._core.functions.values import ValueFunction
-from gemspy._core.past import Past
-from gemspy._core.population import Population
-from gemspy._core.scope import Scope, World
-from gemspy._core.streams import person_keys
-from gemspy._model.trial import PEOPLE, MadeUp
+from gemspy._basics.arrays import spread
+from gemspy._basics.checks import GemspyError
+from gemspy._basics.fronts import unwrap
+from gemspy._expressions.traces import ARRAYS, Finding, Traces
+from gemspy._functions.function import Function, Routine
+from gemspy._functions.values import ValueFunction
+from gemspy._model.definition import Definition
+from gemspy._model.population import Population
+from gemspy._people.baseline import baseline_columns, baseline_frame
+from gemspy._people.block import Baseline, Block, Setting
+from gemspy._people.made_up import PEOPLE, MadeUp
+from gemspy._people.past import Past
+from gemspy._people.subset import Subset
+from gemspy._random.keys import person_keys
 
-if TYPE_CHECKING:
-    from gemspy._model.model import Model
 
-
-def explain(model: "Model", baseline: object) -> pd.DataFrame:
+def explain(model: Definition, baseline: object) -> pd.DataFrame:
     """The table of `Model.explain`."""
-    rows, world = {}, None
+    rows, block = {}, None
     for place, function in _functions(model):
         finding = function.finding if baseline is None else None
         if finding is None:
-            world = world or _trial_world(model, baseline)
-            finding = _tried(function, Scope(world, np.arange(len(world.keys)), place))
+            block = block or _trial_block(model, baseline)
+            finding = _tried(function, Subset(block, np.arange(len(block.keys)), place))
         name = f"{function!r}: the {function.role} of {place}"
         rows[name] = name, finding.route, finding.text
     return pd.DataFrame(list(rows.values()), columns=["function", "route", "reason"])
 
 
-def _functions(model: "Model") -> Iterator[tuple[str, Function]]:
+def _functions(model: Definition) -> Iterator[tuple[str, Function]]:
     found: list[tuple[str, object]] = []
-    for timer in model._timers:
-        laws = (one for law in timer.law._layers() for one in law._arguments.values())
+    for timer in model.timers:
+        laws = (one for law in timer.law.layers() for one in law.arguments.values())
         leaves = (leaf for argument in (*laws, *timer.conditions) for leaf in argument.leaves())
         found += [(timer.place, one) for one in (*(leaf.function for leaf in leaves), timer.action)]
-    found += [(f"variable {name!r}", first) for name, first in model._variables.items()]
-    found += [("intervene", one.enrol) for one in model._interventions]
-    for name, rewards in model._rewards.items():
-        values = (value for kind in rewards._given.values() for value in kind.values())
+    found += [(f"variable {name!r}", first) for name, first in model.variables.items()]
+    found += [("intervene", one.enrol) for one in model.interventions]
+    for name, rewards in model.rewards.items():
+        values = (value for kind in unwrap(rewards).given.values() for value in kind.values())
         found += [(f"the outcome {name!r}", value.function) for value in values]
-    for place, given in (("initial_state", model._initial_state), ("elapsed", model._elapsed)):
+    for place, given in (("initial_state", model.initial_state), ("elapsed", model.elapsed)):
         found.append((place, ValueFunction(given, "value") if callable(given) else None))
     seen = set()
     while found:
@@ -59,41 +58,42 @@ def _functions(model: "Model") -> Iterator[tuple[str, Function]]:
             yield place, one
 
 
-def _trial_world(model: "Model", baseline: object) -> World:
-    given = model._baseline if baseline is None else baseline
+def _trial_block(model: Definition, baseline: object) -> Block:
+    given = model.baseline if baseline is None else baseline
     n = PEOPLE
     if isinstance(given, Population):
-        columns = given._draw(person_keys(0, np.arange(n)), 0, Traces())
+        columns = unwrap(given).draw(person_keys(0, np.arange(n)), 0, Traces())
     elif baseline is None:
         columns = MadeUp(baseline_columns(given, n))
     else:
         table = baseline_frame(given, None).head(10_000)
         n, columns = len(table), baseline_columns(table, None)
-    world = World(
+    block = Block(
         person_keys(0, np.arange(n)),
         Past(n, 0, 0.0),
-        model._states,
-        baseline=columns,
-        parameters=model._parameters,
-        moves=model._graph.moves,
+        Setting(model.states, model.parameters, moves=model.graph.moves),
+        baseline=Baseline(columns),
     )
-    for name, first in model._variables.items():
+    for name, first in model.variables.items():
         values = np.zeros(n) if callable(first) else np.full(n, first)
         with contextlib.suppress(GemspyError), np.errstate(all="ignore"):
             if callable(first):
-                values = spread(first(Scope(world, np.arange(n), f"variable {name!r}"), 0.0), n)
-        world.variables[name] = values
-    return world
+                values = spread(first(Subset(block, np.arange(n), f"variable {name!r}"), 0.0), n)
+        block.variables[name] = values
+    return block
 
 
-def _tried(function: Function, scope: Scope) -> Finding:
+def _tried(function: Function, subset: Subset) -> Finding:
     """What a call shows of a function that no run has reached."""
-    made_up, remark = isinstance(scope.world.baseline, MadeUp) and "bl" in function.needs, ""
+    made_up, remark = (
+        isinstance(subset.block.baseline.columns, MadeUp) and "bl" in function.needs,
+        "",
+    )
     try:
         with np.errstate(all="ignore"):
-            function(scope, np.geomspace(0.01, 100, len(scope)))
+            function(subset, np.geomspace(0.01, 100, len(subset)))
     except GemspyError as error:
         remark = f" The trial did not get through: {error}"
-    found = scope.world.traces.findings.get(function.token, Finding("", ARRAYS, ""))
+    found = subset.block.traces.findings.get(function.token, Finding("", ARRAYS, ""))
     trial = f"This comes from a trial{' on made-up people' * made_up}, not from a run."
     return Finding("", found.route, f"{found.reason} {trial}{remark}".strip(), found.cautions)

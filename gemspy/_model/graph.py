@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from gemspy._core.states import NONE
+from gemspy._basics.states import NONE
 from gemspy._model.timers import Timer
 
 

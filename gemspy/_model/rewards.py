@@ -1,13 +1,15 @@
 """Costs, utilities and other things that accrue over a life."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from gemspy._core.arguments import REAL, Argument
-from gemspy._core.checks import GemspyError, is_number, unknown
-from gemspy._core.states import state_code
+from gemspy._basics.checks import GemspyError, is_number, unknown
+from gemspy._basics.fronts import unwrap
+from gemspy._basics.states import state_code
+from gemspy._functions.arguments import REAL, Argument
 
 
 class Rewards:
@@ -42,14 +44,14 @@ class Rewards:
         cycle: float | None = None,
         resolution: float | None = None,
     ) -> None:
-        self._given: dict[str, dict[Any, Argument]] = {}
+        given: dict[str, dict[Any, Argument]] = {}
         kinds = {"per_time": per_time, "on_transition": on_transition, "on_event": on_event}
         for kind, values in kinds.items():
             if values is not None and not hasattr(values, "items"):
                 raise GemspyError(f"{kind} must be a dict; got {values!r:.50}.")
             items = () if values is None else values.items()
-            self._given[kind] = {k: Argument(v, f"{kind} reward for {k!r}", REAL) for k, v in items}
-        for pair in self._given["on_transition"]:
+            given[kind] = {k: Argument(v, f"{kind} reward for {k!r}", REAL) for k, v in items}
+        for pair in given["on_transition"]:
             if not isinstance(pair, tuple) or len(pair) != 2:
                 raise GemspyError(
                     f"The keys of on_transition are pairs (from, to); got {pair!r}. For a "
@@ -58,31 +60,41 @@ class Rewards:
         for name, length in (("cycle", cycle), ("resolution", resolution)):
             if length is not None and not (is_number(length) and 0 < length < np.inf):
                 raise GemspyError(f"{name} must be a positive length of time; got {length!r}.")
-        self._cycle, self._resolution = cycle, resolution
+        self._inner = Amounts(given, cycle, resolution)
 
     def __repr__(self) -> str:
-        shown = [f"{kind}={values!r}" for kind, values in self._given.items() if values]
-        return f"Rewards({', '.join(shown + [f'cycle={self._cycle}'] * bool(self._cycle))})"
+        given, cycle = self._inner.given, self._inner.cycle
+        shown = [f"{kind}={values!r}" for kind, values in given.items() if values]
+        return f"Rewards({', '.join(shown + [f'cycle={cycle}'] * bool(cycle))})"
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Rewards) and self._identity() == other._identity()
+        return isinstance(other, Rewards) and self._inner.identity() == unwrap(other).identity()
 
     def __hash__(self) -> int:
-        return hash(self._identity())
+        return hash(self._inner.identity())
 
-    def _identity(self) -> Any:
-        items = (item for values in self._given.values() for item in values.items())
-        return tuple((key, value.role, value.identity()) for key, value in items), (
-            self._cycle,
-            self._resolution,
-        )
 
-    def _entries(
+@dataclass(frozen=True)
+class Amounts:
+    """The checked arguments of `Rewards`."""
+
+    #: By the argument's name, and then by the user's own key.
+    given: Mapping[str, Mapping[Any, Argument]]
+    cycle: float | None
+    resolution: float | None
+
+    def identity(self) -> Hashable:
+        """What equal rewards share."""
+        items = (item for values in self.given.values() for item in values.items())
+        values = tuple((key, value.role, value.identity()) for key, value in items)
+        return values, self.cycle, self.resolution
+
+    def entries(
         self, states: Sequence[str], events: Sequence[str], place: str
     ) -> Iterator[tuple[str, Any, Argument]]:
         """Each reward as its kind, its key in codes, and its value."""
         seen = set()
-        for kind, values in self._given.items():
+        for kind, values in self.given.items():
             where = f"{kind} of {place}"
             for key, value in values.items():
                 code: Any

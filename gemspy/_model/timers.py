@@ -4,18 +4,18 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
-from gemspy._core.arguments import REAL, Argument, Given
-from gemspy._core.arrays import Value
-from gemspy._core.checks import GemspyError, one_of
-from gemspy._core.functions.function import arguments_of
-from gemspy._core.laws.base import Timing
-from gemspy._core.laws.composite import as_timing, ratio_argument, with_ratio
-from gemspy._core.scope import TIMES, Switch
-from gemspy._core.states import NONE, State, several, state_code
-from gemspy._core.times import (
-    Stage,
-)
+from gemspy._basics.arrays import Value
+from gemspy._basics.checks import GemspyError, one_of
+from gemspy._basics.fronts import unwrap
+from gemspy._basics.inputs import State
+from gemspy._basics.states import NONE, several, state_code
+from gemspy._basics.times import Stage
+from gemspy._functions.arguments import REAL, Argument, Given
+from gemspy._functions.function import arguments_of
+from gemspy._laws.base import Law
+from gemspy._laws.composite import as_timing, ratio_argument, with_ratio
 from gemspy._model.actions import Action, Routes
+from gemspy._people.block import TIMES, Switch
 
 CLOCKS = ("reset", "forward", "age")
 
@@ -106,7 +106,7 @@ def _settle(timer: Transition | Event, states: str, place: str) -> None:
     object.__setattr__(timer, "timing", as_timing(timer.timing, place))
     one_of("clock", timer.clock, CLOCKS)
     if timer.hazard_ratio is not None:
-        with_ratio(timer.timing, ratio_argument(timer.hazard_ratio), False, place)
+        with_ratio(unwrap(timer.timing), ratio_argument(timer.hazard_ratio), False, place)
     if timer.action is not None and not isinstance(timer.action, Action):
         arguments_of(timer.action, f"action of {place}")
 
@@ -123,7 +123,7 @@ class Timer:
     #: `NONE` for an event.
     target: int
     #: With the hazard ratio in it.
-    law: Timing
+    law: Law
     clock: str
     action: Action | None
     #: All must be true for it to run.
@@ -140,7 +140,7 @@ class Timer:
     @property
     def can_tie(self) -> bool:
         """Whether it can be due at one time with a positive probability."""
-        return any(law._has_atoms for law in self.law._layers())
+        return any(law.has_atoms for law in self.law.layers())
 
     @property
     def always_shows(self) -> bool:
@@ -183,11 +183,11 @@ def build_timers(
         place = f"{'event' if target == NONE else 'transition'} {name!r}"
         if one.name and target != NONE and name != route:
             place += f" ({route})"
-        law = one.timing
+        law = unwrap(one.timing)
         if one.hazard_ratio is not None:
             ratio = ratio_argument(one.hazard_ratio)
             law = with_ratio(law, ratio, bool((ratio.inputs() & TIMES) - parameters.keys()), place)
-        law._check(parameters, place)
+        law.check(parameters, place)
         action = (
             one.action
             if isinstance(one.action, Action)
@@ -196,7 +196,7 @@ def build_timers(
         conditions = tuple(
             Argument(c, "condition", REAL) for c in several(one.when) if c is not None
         )
-        inputs = law._inputs(parameters).union(*(c.inputs(parameters) for c in conditions))
+        inputs = law.inputs(parameters).union(*(c.inputs(parameters) for c in conditions))
         if any((c.inputs() & TIMES) - parameters.keys() for c in conditions):
             raise GemspyError(f"when= of {place} cannot read a clock. Let an event set a variable.")
         inputs |= {s.flag for key in inputs for s in switches.get(key, ()) if s.flag is not None}

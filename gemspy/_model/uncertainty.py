@@ -1,5 +1,6 @@
 """How uncertain the parameters are."""
 
+import copy
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -7,11 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from gemspy._core.arrays import Array, Value, read_only
-from gemspy._core.checks import GemspyError, as_numbers, listed, one_of
-from gemspy._core.laws.composite import describe_distribution, is_distribution
-from gemspy._core.states import several
-from gemspy._core.streams import person_keys, uniform
+from gemspy._basics.arrays import Array, Value, read_only
+from gemspy._basics.checks import GemspyError, as_numbers, listed, one_of
+from gemspy._basics.fronts import unwrap, wrap
+from gemspy._basics.states import several
+from gemspy._laws.composite import describe_distribution, is_distribution
+from gemspy._random.keys import person_keys, uniform
 
 _SCALES: dict[str, tuple[Any, Any]] = {
     "identity": (np.asarray, np.asarray),
@@ -23,62 +25,73 @@ _SCALES: dict[str, tuple[Any, Any]] = {
 class Uncertainty:
     """A joint distribution of some parameters, independent of the others."""
 
-    _names: tuple[str, ...]
+    def __init__(self, distribution: "Distribution") -> None:
+        self._inner = distribution
+
+    def __repr__(self) -> str:
+        return repr(self._inner)
 
     @property
     def names(self) -> tuple[str, ...]:
         """The parameters that it covers."""
-        return self._names
+        return self._inner.names
+
+
+class Distribution:
+    """How the parameters of an `Uncertainty` are drawn."""
+
+    names: tuple[str, ...]
+    _title = "The uncertainty"
 
     def _set_names(self, names: Any) -> None:
-        self._names = several(names)
-        distinct = all(isinstance(n, str) for n in self._names) and len(set(self._names))
-        if not self._names or distinct != len(self._names):
+        self.names = several(names)
+        distinct = all(isinstance(n, str) for n in self.names) and len(set(self.names))
+        if not self.names or distinct != len(self.names):
             raise GemspyError(
-                f"{type(self).__name__} needs distinct names of parameters; got {names!r:.80}."
+                f"{self._title} needs distinct names of parameters; got {names!r:.80}."
             )
 
-    def _centre(self) -> dict[str, Value]:
+    def centre(self) -> dict[str, Value]:
         """Values for the parameters that the model does not give."""
         return {}
 
-    def _check(self, parameters: Mapping[str, Value]) -> None:
+    def check(self, parameters: Mapping[str, Value]) -> None:
         """Refuse parameters of the wrong size or range."""
 
-    def _may_be_nonzero(self, parameters: Mapping[str, Value], name: str) -> Value:
+    def may_be_nonzero(self, parameters: Mapping[str, Value], name: str) -> Value:
         """The entries of a parameter that a draw can make other than 0."""
         return True
 
-    def _without(self, names: set[str]) -> "Uncertainty | None":
+    def without(self, names: set[str]) -> "Distribution | None":
         """What is left when these parameters are set by hand."""
         return None
 
-    def _draw(self, parameters: Mapping[str, Value], keys: Array, attempt: int) -> dict[str, Array]:
+    def draw(self, parameters: Mapping[str, Value], keys: Array, attempt: int) -> dict[str, Array]:
         """One draw for each key, on the last axis."""
         raise NotImplementedError
 
-    def _draw_groups(
+    def draw_groups(
         self, parameters: Mapping[str, Value], keys: Array, seed: int
     ) -> dict[str, Array]:
         """The first attempt at all the draws of a run with ``draws=``."""
-        return self._draw(parameters, keys, 0)
+        return self.draw(parameters, keys, 0)
 
     def _uniforms(self, keys: Array, attempt: int, entry: int = 0) -> Array:
-        return uniform(keys, f"uncertainty\0{self._names[0]}\0{entry}", attempt)
+        return uniform(keys, f"uncertainty\0{self.names[0]}\0{entry}", attempt)
 
     def _unflattened(self, parameters: Mapping[str, Value], rows: Array) -> dict[str, Array]:
-        shapes = [np.shape(parameters[name]) for name in self._names]
+        shapes = [np.shape(parameters[name]) for name in self.names]
         pieces = np.split(rows, np.cumsum([np.prod(shape, dtype=int) for shape in shapes])[:-1])
         return {
             name: piece.reshape(*shape, -1)
-            for name, shape, piece in zip(self._names, shapes, pieces, strict=True)
+            for name, shape, piece in zip(self.names, shapes, pieces, strict=True)
         }
 
     def _need_size(self, parameters: Mapping[str, Value], size: int, what: str) -> None:
-        total = sum(np.size(parameters[name]) for name in self._names)
+        total = sum(np.size(parameters[name]) for name in self.names)
         if total != size:
             raise GemspyError(
-                f"The {what} of {listed(self._names)} is for {size} values, but those parameters "
+                f"The {what} of {listed(self.names)} is for {size} values, but those parameters "
                 f"hold {total}. It needs an entry for each value, vectors flattened."
             )
 
@@ -96,6 +109,33 @@ class MultivariateNormal(Uncertainty):
         The scale on which they are normal. The model's value is the median of the draws.
     """
 
+    _inner: "JointNormal"
+
+    def __init__(
+        self,
+        names: str | Sequence[str],
+        covariance: Any,
+        *,
+        scale: str | Sequence[str] = "identity",
+    ) -> None:
+        super().__init__(JointNormal(names, covariance, scale=scale))
+
+    @property
+    def covariance(self) -> Array:
+        """The covariance matrix."""
+        return self._inner.covariance
+
+    @property
+    def scale(self) -> tuple[str, ...]:
+        """The scale of each parameter."""
+        return self._inner.scales
+
+
+class JointNormal(Distribution):
+    """The distribution behind `MultivariateNormal`."""
+
+    _title = "MultivariateNormal"
+
     def __init__(
         self,
         names: str | Sequence[str],
@@ -104,43 +144,33 @@ class MultivariateNormal(Uncertainty):
         scale: str | Sequence[str] = "identity",
     ) -> None:
         self._set_names(names)
-        scales = [scale] * len(self._names) if isinstance(scale, str) else list(scale)
-        if len(scales) != len(self._names):
-            raise GemspyError(f"scale must be one word, or one for each of {listed(self._names)}.")
-        self._scales = tuple(one_of("scale", word, list(_SCALES)) for word in scales)
+        scales = [scale] * len(self.names) if isinstance(scale, str) else list(scale)
+        if len(scales) != len(self.names):
+            raise GemspyError(f"scale must be one word, or one for each of {listed(self.names)}.")
+        self.scales = tuple(one_of("scale", word, list(_SCALES)) for word in scales)
         if isinstance(covariance, pd.DataFrame) and all(
-            set(labels) == set(self._names) for labels in covariance.axes
+            set(labels) == set(self.names) for labels in covariance.axes
         ):
-            covariance = covariance.loc[list(self._names), list(self._names)]
-        self._covariance = checked_covariance(covariance, listed(self._names))
-        sd = np.sqrt(np.diag(self._covariance))
+            covariance = covariance.loc[list(self.names), list(self.names)]
+        self.covariance = checked_covariance(covariance, listed(self.names))
+        sd = np.sqrt(np.diag(self.covariance))
         unit = np.where(sd > 0, sd, 1)
-        values, vectors = np.linalg.eigh(self._covariance / np.outer(unit, unit))
+        values, vectors = np.linalg.eigh(self.covariance / np.outer(unit, unit))
         values[values < 1e-12] = 0
         # The symmetric root is unique, so draws do not depend on the linear algebra library.
         self._root = sd[:, None] * ((vectors * np.sqrt(values)) @ vectors.T) * (sd > 0)
 
-    @property
-    def covariance(self) -> Array:
-        """The covariance matrix."""
-        return self._covariance
-
-    @property
-    def scale(self) -> tuple[str, ...]:
-        """The scale of each parameter."""
-        return self._scales
-
     def __repr__(self) -> str:
         shown = [
             n if s == "identity" else f"{s}({n})"
-            for n, s in zip(self._names, self._scales, strict=True)
+            for n, s in zip(self.names, self.scales, strict=True)
         ]
-        sd = ", ".join(f"{value:.3g}" for value in np.sqrt(np.diag(self._covariance)))
+        sd = ", ".join(f"{value:.3g}" for value in np.sqrt(np.diag(self.covariance)))
         return f"MultivariateNormal({', '.join(shown)}; sd {sd})"
 
-    def _check(self, parameters: Mapping[str, Value]) -> None:
-        self._need_size(parameters, len(self._covariance), "covariance matrix")
-        for name, scale in zip(self._names, self._scales, strict=True):
+    def check(self, parameters: Mapping[str, Value]) -> None:
+        self._need_size(parameters, len(self.covariance), "covariance matrix")
+        for name, scale in zip(self.names, self.scales, strict=True):
             with np.errstate(all="ignore"):
                 centre = _SCALES[scale][0](parameters[name])
             if not np.isfinite(centre).all():
@@ -149,32 +179,32 @@ class MultivariateNormal(Uncertainty):
                     f"the {scale} scale. Give the value on its natural scale."
                 )
 
-    def _may_be_nonzero(self, parameters: Mapping[str, Value], name: str) -> Value:
-        return self._unflattened(parameters, np.diag(self._covariance))[name][..., 0] > 0
+    def may_be_nonzero(self, parameters: Mapping[str, Value], name: str) -> Value:
+        return self._unflattened(parameters, np.diag(self.covariance))[name][..., 0] > 0
 
-    def _without(self, names: set[str]) -> Uncertainty:
+    def without(self, names: set[str]) -> Distribution:
         return self
 
-    def _marginal(self, parameters: Mapping[str, Value], dropped: set[str]) -> Uncertainty | None:
+    def marginal(self, parameters: Mapping[str, Value], dropped: set[str]) -> Uncertainty | None:
         """The distribution of its other parameters."""
-        kept = {n: s for n, s in zip(self._names, self._scales, strict=True) if n not in dropped}
+        kept = {n: s for n, s in zip(self.names, self.scales, strict=True) if n not in dropped}
         rows = np.repeat(
-            [n in kept for n in self._names], [np.size(parameters[n]) for n in self._names]
+            [n in kept for n in self.names], [np.size(parameters[n]) for n in self.names]
         )
-        covariance = self._covariance[np.ix_(rows, rows)]
+        covariance = self.covariance[np.ix_(rows, rows)]
         return (
             MultivariateNormal(list(kept), covariance, scale=list(kept.values())) if kept else None
         )
 
-    def _draw(self, parameters: Mapping[str, Value], keys: Array, attempt: int) -> dict[str, Array]:
+    def draw(self, parameters: Mapping[str, Value], keys: Array, attempt: int) -> dict[str, Array]:
         noise = np.zeros((len(self._root), len(keys)))
         # Keyed by each parameter's own name, so that scenarios pair whatever else they list.
-        labels = [f"{n}\0{k}" for n in self._names for k in range(np.size(parameters[n]))]
+        labels = [f"{n}\0{k}" for n in self.names for k in range(np.size(parameters[n]))]
         for entry in np.flatnonzero(self._root.any(axis=0)):
             normal = special.ndtri(uniform(keys, f"uncertainty\0{labels[entry]}", attempt))
             noise += self._root[:, entry, None] * normal
         drawn = self._unflattened(parameters, noise)
-        for name, scale in zip(self._names, self._scales, strict=True):
+        for name, scale in zip(self.names, self.scales, strict=True):
             there, back = _SCALES[scale]
             drawn[name] = back(drawn[name] + np.asarray(there(parameters[name]))[..., None])
         return drawn
@@ -217,29 +247,38 @@ class Dirichlet(Uncertainty):
     """
 
     def __init__(self, names: str | Sequence[str], concentration: Any) -> None:
+        super().__init__(DirichletShares(names, concentration))
+
+
+class DirichletShares(Distribution):
+    """The distribution behind `Dirichlet`."""
+
+    _title = "Dirichlet"
+
+    def __init__(self, names: str | Sequence[str], concentration: Any) -> None:
         self._set_names(names)
         self._alpha = alpha = as_numbers("The concentration of Dirichlet", concentration)
         if alpha.ndim != 1 or len(alpha) < 2 or not np.all((alpha > 0) & (alpha < np.inf)):
             raise GemspyError(
-                f"The concentration of {listed(self._names)} must be two or more positive "
+                f"The concentration of {listed(self.names)} must be two or more positive "
                 f"numbers; got {concentration!r:.60}."
             )
 
     def __repr__(self) -> str:
-        return f"Dirichlet({', '.join(self._names)}; {self._alpha.tolist()})"
+        return f"Dirichlet({', '.join(self.names)}; {self._alpha.tolist()})"
 
-    def _centre(self) -> dict[str, Value]:
+    def centre(self) -> dict[str, Value]:
         means = self._alpha / self._alpha.sum()
-        return dict(zip(self._names, means if len(self._names) > 1 else [means], strict=False))
+        return dict(zip(self.names, means if len(self.names) > 1 else [means], strict=False))
 
-    def _check(self, parameters: Mapping[str, Value]) -> None:
+    def check(self, parameters: Mapping[str, Value]) -> None:
         self._need_size(parameters, len(self._alpha), "concentration")
 
-    def _without(self, names: set[str]) -> None:
-        if not names.issuperset(self._names):
-            raise GemspyError(f"{listed(self._names)} sum to 1, so set all of them or none.")
+    def without(self, names: set[str]) -> None:
+        if not names.issuperset(self.names):
+            raise GemspyError(f"{listed(self.names)} sum to 1, so set all of them or none.")
 
-    def _draw(self, parameters: Mapping[str, Value], keys: Array, attempt: int) -> dict[str, Array]:
+    def draw(self, parameters: Mapping[str, Value], keys: Array, attempt: int) -> dict[str, Array]:
         # Gamma(a) is Gamma(a + 1) × U**(1/a); on the log scale a small a cannot underflow.
         logs = np.array(
             [
@@ -267,6 +306,15 @@ class Draws(Uncertainty):
     """
 
     def __init__(self, table: Any, weights: Any = None) -> None:
+        super().__init__(DrawnRows(table, weights))
+
+
+class DrawnRows(Distribution):
+    """The distribution behind `Draws`."""
+
+    _title = "Draws"
+
+    def __init__(self, table: Any, weights: Any = None) -> None:
         frame = pd.DataFrame(table)
         if isinstance(weights, str):
             if weights not in frame:
@@ -292,7 +340,7 @@ class Draws(Uncertainty):
             else entries[0][1]
             for name, entries in columns.items()
         }
-        self._rows, self._label = len(frame), self._names[0]
+        self._rows, self._label = len(frame), self.names[0]
         self._weights = None if weights is None else as_numbers("weights", weights)
         if self._weights is not None:
             w = self._weights
@@ -304,25 +352,24 @@ class Draws(Uncertainty):
 
     def __repr__(self) -> str:
         kind = "rows" if self._weights is None else "weighted rows"
-        return f"Draws({', '.join(self._names)}; {self._rows:,} {kind})"
+        return f"Draws({', '.join(self.names)}; {self._rows:,} {kind})"
 
-    def _centre(self) -> dict[str, Value]:
+    def centre(self) -> dict[str, Value]:
         return {n: np.average(v, axis=-1, weights=self._weights) for n, v in self._values.items()}
 
-    def _check(self, parameters: Mapping[str, Value]) -> None:
+    def check(self, parameters: Mapping[str, Value]) -> None:
         self._need_size(
             parameters, sum(v.size for v in self._values.values()) // self._rows, "table of draws"
         )
 
-    def _may_be_nonzero(self, parameters: Mapping[str, Value], name: str) -> Value:
+    def may_be_nonzero(self, parameters: Mapping[str, Value], name: str) -> Value:
         return self._values[name].any(axis=-1).reshape(np.shape(parameters[name]))
 
-    def _without(self, names: set[str]) -> Uncertainty | None:
-        rest = object.__new__(Draws)
-        vars(rest).update(vars(self))
+    def without(self, names: set[str]) -> Distribution | None:
+        rest = copy.copy(self)
         rest._values = {name: v for name, v in self._values.items() if name not in names}
-        rest._names = tuple(rest._values)
-        return rest if rest._names else None
+        rest.names = tuple(rest._values)
+        return rest if rest.names else None
 
     def _of_rows(self, parameters: Mapping[str, Value], rows: Array) -> dict[str, Array]:
         return {
@@ -330,25 +377,25 @@ class Draws(Uncertainty):
             for name, values in self._values.items()
         }
 
-    def _draw(self, parameters: Mapping[str, Value], keys: Array, attempt: int) -> dict[str, Array]:
+    def draw(self, parameters: Mapping[str, Value], keys: Array, attempt: int) -> dict[str, Array]:
         u = uniform(keys, f"uncertainty\0{self._label}", attempt)
         if self._weights is None:
             return self._of_rows(parameters, (u * self._rows).astype(np.intp))
         edges = np.cumsum(self._weights)
         return self._of_rows(parameters, np.searchsorted(edges, u * edges[-1]))
 
-    def _draw_groups(
+    def draw_groups(
         self, parameters: Mapping[str, Value], keys: Array, seed: int
     ) -> dict[str, Array]:
         if self._weights is not None:
-            return self._draw(parameters, keys, 0)
+            return self.draw(parameters, keys, 0)
         order = np.arange(self._rows)
         if len(keys) != self._rows:
             order = np.argsort(uniform(person_keys(seed, order), f"rows\0{self._label}"))
         return self._of_rows(parameters, order[np.arange(len(keys)) % self._rows])
 
 
-class Marginal(Uncertainty):
+class Marginal(Distribution):
     """One parameter from a frozen ``scipy.stats`` distribution."""
 
     def __init__(self, name: str, distribution: Any) -> None:
@@ -361,20 +408,26 @@ class Marginal(Uncertainty):
         self._distribution = distribution
 
     def __repr__(self) -> str:
-        return f"{self._names[0]} ~ {describe_distribution(self._distribution)}"
+        return f"{self.names[0]} ~ {describe_distribution(self._distribution)}"
 
-    def _centre(self) -> dict[str, Value]:
+    def centre(self) -> dict[str, Value]:
         mean = self._distribution.mean()
-        return {self._names[0]: mean if np.isfinite(mean).all() else self._distribution.median()}
+        return {self.names[0]: mean if np.isfinite(mean).all() else self._distribution.median()}
 
-    def _check(self, parameters: Mapping[str, Value]) -> None:
+    def check(self, parameters: Mapping[str, Value]) -> None:
         self._need_size(parameters, np.size(self._distribution.median()), "distribution")
 
-    def _draw(self, parameters: Mapping[str, Value], keys: Array, attempt: int) -> dict[str, Array]:
-        shape = np.shape(parameters[self._names[0]])
+    def draw(self, parameters: Mapping[str, Value], keys: Array, attempt: int) -> dict[str, Array]:
+        shape = np.shape(parameters[self.names[0]])
         u = [self._uniforms(keys, attempt, entry) for entry in range(np.prod(shape, dtype=int))]
         values = self._distribution.ppf(np.array(u).T.reshape(len(keys), *shape))
-        return {self._names[0]: np.moveaxis(values.astype(float), 0, -1)}
+        return {self.names[0]: np.moveaxis(values.astype(float), 0, -1)}
+
+
+def without(source: Uncertainty, names: set[str]) -> Uncertainty | None:
+    """What is left of it when these parameters are set by hand."""
+    left = unwrap(source) if names.isdisjoint(source.names) else unwrap(source).without(names)
+    return source if left is unwrap(source) else None if left is None else wrap(type(source), left)
 
 
 def as_uncertainty(given: Any) -> tuple[Uncertainty, ...]:
@@ -384,7 +437,9 @@ def as_uncertainty(given: Any) -> tuple[Uncertainty, ...]:
     if isinstance(given, Uncertainty):
         return (given,)
     if isinstance(given, Mapping):
-        return tuple(Marginal(name, distribution) for name, distribution in given.items())
+        return tuple(
+            Uncertainty(Marginal(name, distribution)) for name, distribution in given.items()
+        )
     if isinstance(given, Iterable) and not isinstance(given, str | pd.DataFrame | np.ndarray):
         return tuple(source for item in given for source in as_uncertainty(item))
     raise GemspyError(

@@ -1,23 +1,21 @@
 """Checks that the pieces of a model fit each other."""
 
 import difflib
-from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from gemspy._core.arrays import Value, read_only
-from gemspy._core.checks import GemspyError, as_parameter, listed, plain, unknown
-from gemspy._core.functions.function import Function
-from gemspy._core.functions.values import ValueFunction
-from gemspy._core.population import Population
-from gemspy._core.scope import RESERVED, TIMES
+from gemspy._basics.arrays import Value, read_only
+from gemspy._basics.checks import GemspyError, as_parameter, listed, plain, unknown
+from gemspy._basics.fronts import unwrap
+from gemspy._functions.function import Function
+from gemspy._functions.values import ValueFunction
+from gemspy._model.population import Population
 from gemspy._model.rewards import Rewards
 from gemspy._model.timers import Timer
 from gemspy._model.uncertainty import Uncertainty
-
-if TYPE_CHECKING:
-    from gemspy._model.model import Model
+from gemspy._people.block import RESERVED, TIMES
 
 
 def checked_parameters(given: Any, uncertainty: Iterable[Uncertainty]) -> dict[str, Value]:
@@ -30,7 +28,7 @@ def checked_parameters(given: Any, uncertainty: Iterable[Uncertainty]) -> dict[s
             raise GemspyError(f"The uncertainty of {twice} is given twice. Keep one.")
         covered.update(source.names)
         if not values.keys() >= set(source.names):
-            values |= {name: v for name, v in source._centre().items() if name not in values}
+            values |= {name: v for name, v in unwrap(source).centre().items() if name not in values}
         for name in source.names:
             if name not in values:
                 raise unknown("parameter", name, values, "the uncertainty")
@@ -43,7 +41,7 @@ def checked_parameters(given: Any, uncertainty: Iterable[Uncertainty]) -> dict[s
             raise GemspyError(f"The parameter {name!r} is or holds NaN. Give it a value.")
         parameters[name] = read_only(array) if array.ndim else float(array)
     for source in uncertainty:
-        source._check(parameters)
+        unwrap(source).check(parameters)
     return parameters
 
 
@@ -98,7 +96,7 @@ def check_timers(
         functions: list[Function | None] = [timer.action]
         for arguments in (
             timer.conditions,
-            *(law._arguments.values() for law in timer.law._layers()),
+            *(law.arguments.values() for law in timer.law.layers()),
         ):
             for leaf in (leaf for argument in arguments for leaf in argument.leaves()):
                 functions.append(leaf.function)
@@ -118,15 +116,21 @@ def check_timers(
                 )
 
 
-def checked_rewards(given: Any, model: "Model") -> dict[str, Rewards]:
+def checked_rewards(
+    given: Any,
+    states: Sequence[str],
+    timers: Sequence[Timer],
+    parameters: Mapping[str, Value],
+    variables: Iterable[str],
+) -> dict[str, Rewards]:
     """A model's own outcomes."""
     rewards = _as_dict("rewards", given)
     for name, outcome in rewards.items():
         if not isinstance(outcome, Rewards):
             raise GemspyError(f"The outcome {name!r} must be a gp.Rewards; got {outcome!r:.50}.")
-        place, events = f"the outcome {name!r}", [timer.name for timer in model._timers]
-        for _, _, value in outcome._entries(model._states, events, place):
-            check_inputs(value.inputs(), place, model._parameters, model._variables)
+        place, events = f"the outcome {name!r}", [timer.name for timer in timers]
+        for _, _, value in unwrap(outcome).entries(states, events, place):
+            check_inputs(value.inputs(), place, parameters, variables)
     return rewards
 
 

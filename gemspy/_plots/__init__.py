@@ -1,1 +1,1 @@
-"""Layer 5: plots. Importing these modules imports matplotlib."""
+"""Plots. They take plain values, and import matplotlib when they draw."""

@@ -1,13 +1,17 @@
 """A calibration's fit, and its priors against its posterior."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
 from gemspy._plots import style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def plot_targets(fit: pd.DataFrame, ax: Axes | None) -> Axes:

@@ -1,20 +1,23 @@
 """Curves over time: as lines, panels or stacked areas."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 
-from gemspy._core.checks import GemspyError, one_of
-from gemspy._core.curves import INCIDENCE, OCCUPANCY, PosteriorProbabilities
-from gemspy._core.states import several, state_code
+from gemspy._basics.checks import GemspyError, one_of
+from gemspy._basics.states import several, state_code
 from gemspy._plots import style
+from gemspy._results.curves import INCIDENCE, OCCUPANCY, Curves
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def plot_curves(
-    groups: Mapping[Any, PosteriorProbabilities], by: str, ci: bool, states: Any, kind: str, ax: Any
+    groups: Mapping[Any, Curves], by: str, ci: bool, states: Any, kind: str, ax: Any
 ) -> Any:
     """Draw the curves of one group, or of several over each other."""
     first = next(iter(groups.values()))
@@ -57,17 +60,15 @@ def plot_curves(
         style.legend(
             axes[-1], list(entries.values()), list(entries), by, beside=bool(by) and panels
         )
-    if ci and not first.interval.startswith("none"):
-        style.footnote(axes, f"Bands are the {first.interval}")
+    if ci and not first.values.interval.startswith("none"):
+        style.footnote(axes, f"Bands are the {first.values.interval}")
     return axes if panels else axes[0]
 
 
-def draw_curve(
-    ax: Axes, curves: PosteriorProbabilities, code: int, ci: bool, look: dict[str, Any]
-) -> Any:
+def draw_curve(ax: Axes, curves: Curves, code: int, ci: bool, look: dict[str, Any]) -> Any:
     """One state's line, and its band."""
     order = np.argsort(curves.times)
-    times, values = curves.times[order], curves._values
+    times, values = curves.times[order], curves.values
     if ci:
         lower, upper = values.lower[order, code], values.upper[order, code]
         ax.fill_between(times, lower, upper, color=look["color"], alpha=0.22, linewidth=0)
@@ -76,15 +77,17 @@ def draw_curve(
 
 
 def plot_overlay(
-    lines: PosteriorProbabilities,
-    points: PosteriorProbabilities,
+    lines: Curves,
+    points: Curves,
     names: tuple[str, str],
     ax: Axes | None,
 ) -> Axes:
     """One set of curves as lines, and another at up to 25 of its times as points with intervals."""
+    from matplotlib.lines import Line2D
+
     ax, count = style.one_axes(ax), len(lines.states)
     order = np.argsort(points.times)
-    shown, values, handles = order[:: -(-len(order) // 25)], points._values, []
+    shown, values, handles = order[:: -(-len(order) // 25)], points.values, []
     for code in range(count):
         colour = style.colour(code, count)
         handles.append(draw_curve(ax, lines, code, False, {"color": colour, "linewidth": 1.5}))
@@ -107,13 +110,11 @@ def plot_overlay(
     ]
     style.tidy(ax, "Time", "Probability of being in state")
     style.legend(ax, handles, [*lines.states, *names], beside=True)
-    style.footnote(ax, f"Bars are the {points.interval}")
+    style.footnote(ax, f"Bars are the {values.interval}")
     return ax
 
 
-def _stacked(
-    groups: Mapping[Any, PosteriorProbabilities], by: str, codes: list[int], ax: Any
-) -> Any:
+def _stacked(groups: Mapping[Any, Curves], by: str, codes: list[int], ax: Any) -> Any:
     axes = style.panel_axes(ax, len(groups)) if by else np.array([style.one_axes(ax)])
     for one, (level, curves) in zip(axes, groups.items(), strict=True):
         if curves.type != OCCUPANCY:
@@ -124,7 +125,7 @@ def _stacked(
         order, count = np.argsort(curves.times), len(curves.states)
         areas = one.stackplot(
             curves.times[order],
-            curves._values.estimate[order][:, codes].T,
+            curves.values.estimate[order][:, codes].T,
             colors=[style.colour(code, count) for code in codes],
             edgecolor="white",
             linewidth=0.5,

@@ -1,20 +1,24 @@
 """The state diagram."""
 
+from __future__ import annotations
+
 import textwrap
 from collections import defaultdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
-from matplotlib.figure import Figure
 
-from gemspy._core.arrays import Array
-from gemspy._core.laws.composite import Scaled, TimeScaled
-from gemspy._core.states import NONE
-from gemspy._model.model import Model
+from gemspy._basics.arrays import Array
+from gemspy._basics.fronts import unwrap
+from gemspy._basics.states import NONE
+from gemspy._laws.composite import Scaled, TimeScaled
+from gemspy._model.definition import Definition
 from gemspy._model.timers import Timer
 from gemspy._plots import style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _COLUMNS = 6
 #: Inches between the centres of neighbouring boxes.
@@ -22,14 +26,17 @@ _ACROSS, _DOWN = 2.3, 1.35
 _BENDS = (0, 0.16, -0.16, 0.3, -0.3, 0.45, -0.45, 0.6, -0.6)
 
 
-def plot_diagram(model: Model, labels: bool, ax: Axes | Figure | None) -> Axes:
+def plot_diagram(model: Definition, labels: bool, ax: Axes | Figure | None) -> Axes:
     """Draw states as boxes, absorbing ones in the bottom row, and transitions as arrows.
 
     An empty figure in place of the axes is given the size that the diagram needs.
     """
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
     spots = _layout(model)
-    arrows = [(t, s, t.target) for t in model._timers if t.target != NONE for s in t.sources]
-    arrows += [(t, *pair) for t in model._timers if t.action for pair in t.action.moves or ()]
+    arrows = [(t, s, t.target) for t in model.timers if t.target != NONE for s in t.sources]
+    arrows += [(t, *pair) for t in model.timers if t.action for pair in t.action.moves or ()]
     bends = _bends(spots, [(source, target) for _, source, target in arrows])
     paths = [_path(spots[a], spots[b], bend) for (_, a, b), bend in zip(arrows, bends, strict=True)]
     everything = np.concatenate([spots, *paths])
@@ -67,9 +74,9 @@ def plot_diagram(model: Model, labels: bool, ax: Axes | Figure | None) -> Axes:
     return ax
 
 
-def _layout(model: Model) -> Array:
+def _layout(model: Definition) -> Array:
     """Each state's centre as a complex number: living states by their depth, the others below."""
-    graph = model._graph
+    graph = model.graph
     depth = dict.fromkeys(graph.order, 0)
     for state in graph.order:
         for target in graph.leads[state]:
@@ -134,20 +141,22 @@ def _bends(spots: Array, pairs: list[tuple[int, int]]) -> list[float]:
     return bends
 
 
-def _box(ax: Axes, model: Model, state: int, spot: complex) -> Any:
-    colour = style.colour(state, len(model._states))
-    final = model._graph.absorbing[state]
+def _box(ax: Axes, model: Definition, state: int, spot: complex) -> Any:
+    from matplotlib.colors import to_rgb
+
+    colour = style.colour(state, len(model.states))
+    final = model.graph.absorbing[state]
     look = {
         "boxstyle": "square,pad=0.6" if final else "round,pad=0.6",
         "facecolor": tuple(0.8 + 0.2 * part for part in to_rgb(colour)),
         "edgecolor": colour,
         "linewidth": 2.4 if final else 1.4,
     }
-    name = style.literal(textwrap.fill(model._states[state], 16))
+    name = style.literal(textwrap.fill(model.states[state], 16))
     text = ax.text(spot.real, spot.imag, name, ha="center", va="center", bbox=look, zorder=2)
     events = [
         timer.name
-        for timer in model._graph.active[state]
+        for timer in model.graph.active[state]
         if timer.target == NONE and not timer.always_shows
     ]
     if events:
@@ -165,13 +174,13 @@ def _box(ax: Axes, model: Model, state: int, spot: complex) -> Any:
     return text.get_bbox_patch()
 
 
-def _caption(model: Model, timer: Timer) -> str:
+def _caption(model: Definition, timer: Timer) -> str:
     if timer.given.name and " -> " not in timer.name:
         return textwrap.fill(timer.name, 16)
-    law = timer.given.timing
-    values = [argument.lookup(model._parameters, {}, "") for argument in law._arguments.values()]
+    law = unwrap(timer.given.timing)
+    values = [argument.lookup(model.parameters, {}, "") for argument in law.arguments.values()]
     name = repr(law).partition("(")[0]
-    if values and law._inner is None and all(isinstance(value, float) for value in values):
+    if values and law.underlying is None and all(isinstance(value, float) for value in values):
         name += f"\n({', '.join(f'{value:.3g}' for value in values)})"
     name += " × ratio" * isinstance(timer.law, Scaled | TimeScaled)
     return name + ("" if timer.clock == "reset" else f"\n{timer.clock} clock")

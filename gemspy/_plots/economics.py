@@ -1,36 +1,23 @@
 """Plots of costs against effects."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter
 
-from gemspy._analysis.economics.decision import ComparedOutcomes
-from gemspy._core.checks import GemspyError, one_of
+from gemspy._basics.arrays import Array
 from gemspy._plots import style
 
-_PLAIN = FuncFormatter(lambda value, _: f"{value:,.10g}".replace("-", "−"))
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _WTP = "Willingness to pay per QALY"
 
 
-def plot_decision(
-    result: ComparedOutcomes, kind: str, wtp: Any, ax: Axes | None, options: dict[str, Any]
-) -> Axes:
-    """Draw one of the kinds."""
-    one_of("kind", kind, ["plane", "frontier", "acceptability", "evpi", "tornado"])
-    if wtp is None and kind not in ("plane", "frontier"):
-        raise GemspyError(f"A plot of kind {kind!r} needs wtp, the willingness to pay.")
-    if options and kind != "tornado":
-        raise GemspyError(f"Only a tornado takes {', '.join(options)}.")
-    if kind == "frontier":
-        return plot_frontier(result.icer_table(), ("cost", "qaly"), ("Cost", "QALYs"), ax)
-    if kind == "tornado":
-        return _tornado(result.tornado(wtp, **options), wtp, ax)
-    if kind == "plane":
-        return _plane(result, wtp, ax)
-    table = (result.evpi(wtp) if kind == "evpi" else result.acceptability(wtp)).sort_index()
+def plot_by_wtp(table: pd.DataFrame, kind: str, ax: Axes | None) -> Axes:
+    """Draw the EVPI or the acceptability, by the willingness to pay."""
     ax = style.one_axes(ax)
     if kind == "evpi":
         ax.plot(table.index, table["estimate"], **style.line(0, 1))
@@ -56,22 +43,21 @@ def plot_decision(
 
 
 def _with_plain_numbers(ax: Axes) -> Axes:
-    ax.xaxis.set_major_formatter(_PLAIN)
-    ax.yaxis.set_major_formatter(_PLAIN)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter(lambda value, _: f"{value:,.10g}".replace("-", "−"))
     ax.locator_params(axis="x", nbins=6)
     return ax
 
 
-def _plane(result: ComparedOutcomes, wtp: Any, ax: Axes | None) -> Axes:
-    first, *others = result._scenarios
-    means = result.icer_table()[["qaly", "cost"]]
+def plot_plane(means: pd.DataFrame, draws: Array | None, wtp: Any, ax: Axes | None) -> Axes:
+    """Draw each scenario's QALYs and cost less the first's: the means, and any draws."""
+    first, *others = means.index
     ax, handles, labels = style.one_axes(ax), [], list(others)
     for number, name in enumerate(others, 1):
         colour = style.colour(number, len(others) + 1)
-        if result.per_draw is not None:
-            weights = np.array([result._unit("qaly"), result._unit("cost")], float)
+        if draws is not None:
             ax.plot(
-                *result._by_draw(weights, "")[number],
+                *draws[number],
                 ".",
                 color=colour,
                 alpha=0.35,
@@ -140,7 +126,8 @@ def plot_frontier(
     return _with_plain_numbers(ax)
 
 
-def _tornado(table: pd.DataFrame, wtp: float, ax: Axes | None) -> Axes:
+def plot_tornado(table: pd.DataFrame, wtp: float, ax: Axes | None) -> Axes:
+    """Draw the table of `ComparedOutcomes.tornado`."""
     ax, base = style.one_axes(ax, (6.6, 1.6 + 0.35 * len(table))), table["base"].iloc[0]
     rows = np.arange(len(table))
     bars = [

@@ -1,17 +1,19 @@
 """What all plots share. Nothing here touches matplotlib's settings."""
 
+from __future__ import annotations
+
 import io
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
 
-from gemspy._core.checks import GemspyError
+from gemspy._basics.checks import GemspyError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 #: Okabe and Ito's colours, which people with any common colour blindness can tell apart.
 _PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#555555", "#F0E442")
@@ -21,6 +23,8 @@ INK = "#333333"
 
 def colour(number: int, count: int) -> Any:
     """The colour of one of so many series."""
+    from matplotlib import colormaps
+
     return _PALETTE[number] if count <= len(_PALETTE) else colormaps["viridis"](number / count)
 
 
@@ -36,6 +40,8 @@ def literal(text: Any) -> str:
 
 def one_axes(ax: Axes | None, size: tuple[float, float] = (6.6, 4.0)) -> Axes:
     """The user's axes, or those of a new figure."""
+    from matplotlib.axes import Axes
+
     if ax is None:
         import matplotlib.pyplot as plt
 
@@ -47,6 +53,7 @@ def one_axes(ax: Axes | None, size: tuple[float, float] = (6.6, 4.0)) -> Axes:
 
 def panel_axes(ax: Any, count: int, *, share: bool = True) -> Any:
     """A flat array of so many axes: the user's, or those of a new figure."""
+
     if ax is not None:
         axes = np.ravel(np.array(ax, dtype=object))
         if len(axes) < count:
@@ -130,6 +137,9 @@ def picture(
     draw: Callable[[Figure], Any], kind: str, size: tuple[float, float] = (5.4, 3.6)
 ) -> bytes:
     """The file of a figure that is drawn apart from pyplot, and so is shown nowhere else."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
     figure, file = Figure(size, layout="constrained"), io.BytesIO()
     FigureCanvasAgg(figure)
     draw(figure)

@@ -1,28 +1,51 @@
 """Individual histories, a bar for each person."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 
-from gemspy._core.checks import GemspyError, listed, unknown, whole_number
-from gemspy._core.histories import Histories
-from gemspy._core.states import NONE
+from gemspy._basics.checks import GemspyError, listed, unknown, whole_number
+from gemspy._basics.fronts import Front, unwrap
+from gemspy._basics.states import NONE
+from gemspy._histories.table import HistoryTable
 from gemspy._plots import style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
 
 _MARKERS = "XsD^vP"
 _MOST = 500
 
 
-def plot_timelines(histories: Histories, people: Any, by: str | None, ax: Axes | None) -> Axes:
-    """Draw stays as bars, absorption as a mark, and censoring as an arrowhead."""
+def plot_timelines(
+    self: Front[HistoryTable], people: Any = 20, *, by: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """Draw individual timelines.
+
+    Parameters
+    ----------
+    people : int or list, default 20
+        How many of the first people to draw, or their labels.
+    by : str, optional
+        A baseline column to sort and label them by.
+    ax : matplotlib axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib axes
+    """
+    from matplotlib.patches import Patch
+
+    histories = unwrap(self)
     chosen, labels = _chosen(histories, people, by)
     ax = style.one_axes(ax, (6.6, min(1.4 + 0.17 * len(chosen), 9)))
-    count, absorbing = len(histories._states), histories._absorbing
+    count, absorbing = len(histories.outline.states), histories.outline.absorbing
     bars, marks = [], []
-    for part in histories._parts:
+    for part in histories.parts:
         if part.first > chosen.max():
             break
         height = np.full(part.n, -1)
@@ -39,7 +62,7 @@ def plot_timelines(histories: Histories, people: Any, by: str | None, ax: Axes |
     colours = [style.colour(code, count) for code in state]
     ax.barh(row, leave - entry, 0.62, entry, color=colours, linewidth=0)
     entries: list[tuple[Any, str]] = []
-    for code, name in enumerate(histories._states):
+    for code, name in enumerate(histories.outline.states):
         if absorbing[code]:
             shape = _MARKERS[int(absorbing[:code].sum()) % len(_MARKERS)]
             mine = rest_state == code
@@ -64,8 +87,8 @@ def _mark(ax: Axes, x: Any, y: Any, shape: str, colour: Any) -> Line2D:
     return ax.plot(x, y, shape, markersize=7, clip_on=not len(x), **look)[0]
 
 
-def _chosen(histories: Histories, people: Any, by: str | None) -> tuple[Any, list[str]]:
-    ids = histories._ids
+def _chosen(histories: HistoryTable, people: Any, by: str | None) -> tuple[Any, list[str]]:
+    ids = histories.ids
     if np.ndim(people) == 0:
         chosen = np.arange(min(whole_number("people", people), histories.size))
     else:
@@ -77,8 +100,8 @@ def _chosen(histories: Histories, people: Any, by: str | None) -> tuple[Any, lis
         raise GemspyError(f"people must be 1 to {_MOST} people; got {len(chosen):,}.")
     if by is None:
         return chosen, [str(label) for label in ids[chosen]]
-    if by not in histories._baseline:
-        raise unknown("baseline column", by, histories._baseline.columns, "by")
-    values = histories._baseline[by].iloc[chosen].set_axis(chosen).sort_values(kind="stable")
+    if by not in histories.baseline:
+        raise unknown("baseline column", by, histories.baseline.columns, "by")
+    values = histories.baseline[by].iloc[chosen].set_axis(chosen).sort_values(kind="stable")
     rows = values.index.to_numpy()
     return rows, [f"{label} ({value})" for label, value in zip(ids[rows], values, strict=True)]

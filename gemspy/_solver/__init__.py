@@ -1,1 +1,1 @@
-"""Layer 3: state probabilities without simulation."""
+"""Probabilities without simulation."""

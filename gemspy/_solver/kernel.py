@@ -5,12 +5,10 @@ from functools import reduce
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from gemspy._core.arrays import Array
-from gemspy._core.times import (
-    latest,
-)
+from gemspy._basics.arrays import Array
+from gemspy._basics.times import latest
 from gemspy._solver.mesh import LEFT, Mesh
-from gemspy._solver.subject import Subject
+from gemspy._solver.profile import Profile
 
 _NODES = (leggauss(2)[0] + 1) / 2
 # Within a stay's first cell the hazard may be infinite, so those nodes crowd towards its end.
@@ -21,8 +19,8 @@ _NEAR_NODES, _NEAR_WEIGHTS = 1 - _ROOTS**3, 3 * _ROOTS**2 * _WEIGHTS
 class Kernel:
     """The exits of one state, on one mesh."""
 
-    def __init__(self, subject: Subject, state: int, mesh: Mesh) -> None:
-        self.subject, self.state, self.ways = subject, state, subject.exits[state]
+    def __init__(self, profile: Profile, state: int, mesh: Mesh) -> None:
+        self.profile, self.state, self.ways = profile, state, profile.exits[state]
         self.targets = list(dict.fromkeys(way.timer.target for way in self.ways))
         self.times, self.readings = mesh.times, mesh.readings
         own = [way for way in self.ways if way.origin is None]
@@ -36,7 +34,7 @@ class Kernel:
 
     def of_first_stay(self) -> Array:
         """Targets by times, for the stay in which the person starts."""
-        entered, start = np.array([self.subject.entered]), np.array([self.subject.start])
+        entered, start = np.array([self.profile.entered]), np.array([self.profile.start])
         return self._left(entered, start, self.readings[None])[0][:, 0]
 
     def of_cells(self, low: int, high: int) -> Array:
@@ -88,7 +86,7 @@ class Kernel:
 
     def _gathered(self, entered: Array, since: Array, times: Array) -> list[Array]:
         times = np.maximum(times, since[:, None])
-        return [self.subject.gathered(way, self.state, entered, since, times) for way in self.ways]
+        return [self.profile.gathered(way, self.state, entered, since, times) for way in self.ways]
 
     def _shared_out(self, entered: Array, since: Array, times: Array) -> Array:
         """Each step's exits go to the targets in proportion to the hazards' increments."""

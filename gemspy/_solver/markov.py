@@ -5,28 +5,28 @@ That is exact for rates that are constant on each cell, and of second order othe
 
 import numpy as np
 
-from gemspy._core.arrays import Array
+from gemspy._basics.arrays import Array
 from gemspy._solver.mesh import Mesh
 from gemspy._solver.outcome import Condition, Outcome
-from gemspy._solver.subject import Subject
+from gemspy._solver.profile import Profile
 
 #: Stands for the infinite increment at the end of a law's support.
 _CERTAIN = 1e7
 
 
 def solve_markov(
-    subject: Subject, mesh: Mesh, wanted: Array, condition: Condition | None
+    profile: Profile, mesh: Mesh, wanted: Array, condition: Condition | None
 ) -> Outcome:
     """The outcome on a mesh."""
-    times, count = mesh.times, subject.count
+    times, count = mesh.times, profile.count
     generators = np.zeros((len(times) - 1, count, count))
-    for state, ways in subject.exits.items():
+    for state, ways in profile.exits.items():
         for way in ways:
-            steps = subject.gathered(way, state, times[:-1], times[:-1], times[1:, None])[:, 0]
+            steps = profile.gathered(way, state, times[:-1], times[:-1], times[1:, None])[:, 0]
             steps = np.minimum(steps, _CERTAIN)
             generators[:, state, way.timer.target] += steps
             generators[:, state, state] -= steps
-    shares, first = np.eye(count)[subject.initial], 0
+    shares, first = np.eye(count)[profile.initial], 0
     if condition is not None:
         first = int(mesh.locate(np.array([condition.time]))[0])
         shares = _path(shares, generators[:first])[-1] * np.isin(range(count), condition.states)
@@ -37,7 +37,7 @@ def solve_markov(
     joint[:, :count, count:] = np.diff(times[first:])[:, None, None] * np.eye(count)
     both = _path(np.append(shares, np.zeros(count)), joint)[where]
     ever = both[:, :count].copy()
-    for state in subject.exits:
+    for state in profile.exits:
         stopped = generators.copy()
         stopped[:, state] = 0
         ever[:, state] = _path(shares, stopped)[where, state]

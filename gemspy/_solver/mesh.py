@@ -4,13 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gemspy._core.arrays import Array
-from gemspy._core.times import (
-    SAME_TIME,
-    earliest,
-    latest,
-)
-from gemspy._solver.subject import Subject, refuse
+from gemspy._basics.arrays import Array
+from gemspy._basics.times import SAME_TIME, earliest, latest
+from gemspy._solver.profile import Profile, refuse
 
 _CELLS = 32
 _MOST_ATOMS = 1000
@@ -27,12 +23,12 @@ class Mesh:
     level: int = 0
 
     @classmethod
-    def of(cls, subject: Subject, wanted: Array, *, graded: bool = True) -> "Mesh":
+    def of(cls, profile: Profile, wanted: Array, *, graded: bool = True) -> "Mesh":
         """The first mesh: through the wanted times and the known breaks, finer after each lump."""
-        start, end = subject.start, float(wanted.max())
-        atoms = _atoms(subject, end)
+        start, end = profile.start, float(wanted.max())
+        atoms = _atoms(profile, end)
         points = [wanted, atoms]
-        for way in subject.ways:
+        for way in profile.ways:
             origins = atoms[:, None] if way.origin is None else way.origin
             points.append(np.ravel(origins + way.breaks)[:2000])
             if way.origin is None:
@@ -76,16 +72,16 @@ def _distinct(times: Array, start: float, end: float) -> Array:
     return times.compress(np.append(True, times[1:] > latest(times[:-1])))
 
 
-def _atoms(subject: Subject, end: float) -> Array:
+def _atoms(profile: Profile, end: float) -> Array:
     """The times at which a positive share of people may move."""
-    found = {(subject.initial, subject.start)}
-    for way in subject.ways:
+    found = {(profile.initial, profile.start)}
+    for way in profile.ways:
         if way.origin is not None:
             found |= {(way.timer.target, way.origin + atom) for atom in way.atoms}
-    for way in subject.exits.get(subject.initial, []):
+    for way in profile.exits.get(profile.initial, []):
         if way.origin is None:
-            found |= {(way.timer.target, subject.entered + atom) for atom in way.atoms}
-    fresh = found = {(state, max(time, subject.start)) for state, time in found}
+            found |= {(way.timer.target, profile.entered + atom) for atom in way.atoms}
+    fresh = found = {(state, max(time, profile.start)) for state, time in found}
     while fresh:
         fresh = {
             (
@@ -95,11 +91,11 @@ def _atoms(subject: Subject, end: float) -> Array:
                 else max(way.origin + atom, time),
             )
             for state, time in fresh
-            for way in subject.exits.get(state, [])
+            for way in profile.exits.get(state, [])
             for atom in way.atoms
             if time <= end
         } - found
         found = found | fresh
         if len(found) > _MOST_ATOMS:
             refuse(f"its fixed delays add up to more than {_MOST_ATOMS:,} different times")
-    return _distinct(np.minimum([t for _, t in found if t <= latest(end)], end), subject.start, end)
+    return _distinct(np.minimum([t for _, t in found if t <= latest(end)], end), profile.start, end)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gemspy._core.arrays import Array
+from gemspy._basics.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -7,35 +7,36 @@ is infinite. Cells are solved a batch at a time, and their flows passed on to al
 
 import numpy as np
 
-from gemspy._core.arrays import Array
+from gemspy._basics.arrays import Array
 from gemspy._solver.kernel import Kernel
 from gemspy._solver.mesh import Mesh
 from gemspy._solver.outcome import Condition, Outcome
-from gemspy._solver.subject import Subject, refuse
+from gemspy._solver.profile import Profile, refuse
+from gemspy._workers.parallel import heed_stop
 
 
 def solve_renewal(
-    subject: Subject, mesh: Mesh, wanted: Array, condition: Condition | None
+    profile: Profile, mesh: Mesh, wanted: Array, condition: Condition | None
 ) -> Outcome:
     """The outcome on a mesh."""
-    system = _System(subject, mesh)
-    shares, flows, first = np.eye(subject.count)[subject.initial], system.first_flows(), 0
+    system = _System(profile, mesh)
+    shares, flows, first = np.eye(profile.count)[profile.initial], system.first_flows(), 0
     if condition is not None:
         first = int(mesh.locate(np.array([condition.time]))[0])
         system.advance({None: flows}, 0, first)
-        given = np.isin(range(subject.count), condition.states)
+        given = np.isin(range(profile.count), condition.states)
         shares = system.occupancy(shares, flows)[first] * given
         flows = (flows - flows[:, first, None]) * given[system.source, None]
     # A state's first entries are its entries in a model in which it cannot be left.
     variants: dict[int | None, Array] = {None: flows}
-    variants |= {state: flows * (system.source != state)[:, None] for state in subject.recurring}
+    variants |= {state: flows * (system.source != state)[:, None] for state in profile.recurring}
     system.advance(variants, first, len(mesh.times) - 1)
     occupancy = system.occupancy(shares, flows)[first:]
     ever = shares + (system.into @ flows).T[first:]
-    for state in subject.recurring:
+    for state in profile.recurring:
         ever[:, state] = shares[state] + system.into[state] @ variants[state][:, first:]
     areas = np.diff(mesh.times[first:])[:, None] * (occupancy[1:] + occupancy[:-1]) / 2
-    spent = np.vstack([np.zeros(subject.count), np.cumsum(areas, axis=0)])
+    spent = np.vstack([np.zeros(profile.count), np.cumsum(areas, axis=0)])
     values = np.array([occupancy, ever, spent])[:, mesh.locate(wanted) - first]
     return Outcome(values, float(shares.sum()))
 
@@ -43,20 +44,20 @@ def solve_renewal(
 class _System:
     """Flows are cumulative, with a row for each pair of states and a column for each time."""
 
-    def __init__(self, subject: Subject, mesh: Mesh) -> None:
-        self.subject, self.size = subject, len(mesh.times)
-        self.kernels = {state: Kernel(subject, state, mesh) for state in subject.exits}
+    def __init__(self, profile: Profile, mesh: Mesh) -> None:
+        self.profile, self.size = profile, len(mesh.times)
+        self.kernels = {state: Kernel(profile, state, mesh) for state in profile.exits}
         pairs = [
             (state, target) for state, kernel in self.kernels.items() for target in kernel.targets
         ]
         self.source, self.target = np.array(pairs).T
-        states = np.arange(subject.count)[:, None]
+        states = np.arange(profile.count)[:, None]
         self.into, self.out_of = (self.target == states) * 1.0, (self.source == states) * 1.0
         #: The states that are entered after the start and can be left.
         self.entered = [state for state in self.kernels if state in self.target]
 
     def first_flows(self) -> Array:
-        flows, initial = np.zeros((len(self.source), self.size)), self.subject.initial
+        flows, initial = np.zeros((len(self.source), self.size)), self.profile.initial
         flows[self.source == initial] = self.kernels[initial].of_first_stay()
         return flows
 
@@ -70,7 +71,7 @@ class _System:
             return
         batch = max(min(160 // len(self.entered), 64, 2**16 // self.size), 4)
         for low in range(first, last, batch):
-            self.subject.world.heed_stop()
+            heed_stop()
             high = min(low + batch, last)
             left = {state: self.kernels[state].of_cells(low, high) for state in self.entered}
             for stopped, flows in variants.items():

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from gemspy._core.arrays import Array
-from gemspy._core.curves import INCIDENCE, OCCUPANCY, PosteriorProbabilities
-from gemspy._core.estimates import Estimates
+from gemspy._basics.arrays import Array
+from gemspy._estimators.probabilities import PosteriorProbabilities
+from gemspy._results.curves import INCIDENCE, OCCUPANCY
+from gemspy._results.estimates import Estimates
 
 
 class Solution(PosteriorProbabilities):

@@ -6,37 +6,37 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gemspy._core.arrays import Array, pick, spread
-from gemspy._core.baseline import baseline_frame
-from gemspy._core.checks import GemspyError, as_times, is_number, listed, warn, whole_number
-from gemspy._core.estimates import Estimates, across_draws
-from gemspy._core.functions.traces import Traces
-from gemspy._core.parallel import Progress
-from gemspy._core.past import Past
-from gemspy._core.population import Population
-from gemspy._core.scope import World
-from gemspy._core.states import several, state_code
-from gemspy._core.times import (
-    earliest,
-    latest,
-)
-from gemspy._engine.plan import Request, make_plan, shared_draws
+from gemspy._basics.arrays import Array, pick, spread
+from gemspy._basics.checks import GemspyError, as_times, is_number, listed, warn, whole_number
+from gemspy._basics.states import several, state_code
+from gemspy._basics.times import earliest, latest
+from gemspy._engine.plan import make_plan, shared_draws
+from gemspy._engine.request import Request
+from gemspy._expressions.traces import Traces
+from gemspy._model.definition import Definition
 from gemspy._model.drawing import check_draws, draws_frame
-from gemspy._model.model import Model
+from gemspy._model.population import Population
+from gemspy._model.timers import Transition
+from gemspy._people.baseline import baseline_frame
+from gemspy._people.block import Baseline, Block, Setting
+from gemspy._people.past import Past
+from gemspy._results.estimates import Estimates, across_draws
 from gemspy._solver.outcome import Condition, Outcome
-from gemspy._solver.refine import solve_subject
+from gemspy._solver.profile import Profile, check_solvable, refuse
+from gemspy._solver.refine import solve_profile
 from gemspy._solver.solution import Solution
-from gemspy._solver.subject import Subject, check_solvable, refuse
+from gemspy._workers.parallel import Progress
 
 _MOST_SOLVES = 50_000
 
 
 def solve(
-    model: Model, times: Any, request: Request, given: Any, tolerance: float, progress: bool | None
+    model: Definition, times: Any, request: Request, given: Any, tolerance: float
 ) -> Solution:
     """Check the arguments, solve, and average."""
     check_solvable(model)
-    if isinstance(model._baseline if request.baseline is None else request.baseline, Population):
+    progress = request.workers.progress
+    if isinstance(model.baseline if request.baseline is None else request.baseline, Population):
         raise GemspyError("solve needs the people themselves: pass baseline=population.sample(…).")
     times = as_times(times)
     if not (is_number(tolerance) and 0 < tolerance < 1):
@@ -45,7 +45,7 @@ def solve(
     if given is not None:
         if np.ndim(request.start):
             raise GemspyError("With given=, start is the one time at which people are in it.")
-        states = np.array([state_code(model._states, state, "given") for state in several(given)])
+        states = np.array([state_code(model.states, state, "given") for state in several(given)])
         condition = Condition(float(as_times(request.start or 0, name="start")[0]), states)
         request = replace(request, start=None)
     population = _Population(model, request, times, condition, tolerance)
@@ -79,7 +79,7 @@ def solve(
             "for a shorter period, or use simulate."
         )
     return Solution(
-        times, model._states, results, error, drawn, None if drawn is None else population.seed
+        times, model.states, results, error, drawn, None if drawn is None else population.seed
     )
 
 
@@ -99,7 +99,7 @@ def population_size(request: Request) -> int:
 class _Population:
     def __init__(
         self,
-        model: Model,
+        model: Definition,
         request: Request,
         times: Array,
         condition: Condition | None,
@@ -107,14 +107,16 @@ class _Population:
     ) -> None:
         self.model, self.times, self.condition, self.tolerance = model, times, condition, tolerance
         self.n = n = population_size(request)
-        certain = model._replace(
+        moves = [timer for timer in model.given.timers if isinstance(timer, Transition)]
+        certain = replace(
+            model.given,
+            timers=moves,
             uncertainty=None,
             variables=None,
-            transitions=model.transitions,
             rewards=None,
             interventions=(),
         )
-        plan, _ = make_plan(certain, n, replace(request, to=np.inf, draws=None), endless=True)
+        plan, _ = make_plan(Definition(certain), replace(request, n=n, draws=None), endless=True)
         for name in ("initial", "elapsed", "start"):
             if "rng" in getattr(getattr(plan, name), "needs", ()):
                 refuse(f"the function for {name} draws from rng")
@@ -127,26 +129,26 @@ class _Population:
     ) -> tuple[Array, float]:
         """The population's figures for one value of the parameters, and their error."""
         plan = replace(self.plan, draws=1, group_draws=drawn)
-        world, elapsed, _ = plan.world({}, self.traces)
-        own = [spread(x, self.n) for x in (world.past.initial, elapsed, world.start)]
+        block, elapsed, _ = plan.joined({}, self.traces)
+        own = [spread(x, self.n) for x in (block.past.initial, elapsed, block.start)]
         first = self.condition.time if self.condition else own[2].min()
         if self.times.min() < earliest(first):
             raise GemspyError(
                 f"times begins at {self.times.min():.6g}, before start={first:.6g}. Both count "
                 "from time 0: ask for times from start on."
             )
-        totals = np.zeros((3, len(self.times), len(world.states)))
+        totals = np.zeros((3, len(self.times), len(block.setting.states)))
         weights, error = np.zeros(len(self.times)), 0.0
         todo, kinds = own[2] <= latest(self.times.max()), {}
         with Progress(self.n, "rows", progress) as bar:
             while todo.any():
                 row = int(todo.argmax())
                 joined = self.times >= earliest(own[2][row])
-                (outcome, one), read = self._solve_row(world, own, row, joined)
+                (outcome, one), read = self._solve_row(block, own, row, joined)
                 # Rows that agree on everything that was read have the same solution.
                 if read not in kinds:
                     kinds[read] = self._kinds(
-                        [*own, *(world.baseline[name] for name in read)], repeats
+                        [*own, *(block.baseline[name] for name in read)], repeats
                     )
                 alike = todo & (kinds[read] == kinds[read][row])
                 totals[:, joined] += alike.sum() * outcome.values
@@ -154,7 +156,7 @@ class _Population:
                 todo, error = todo & ~alike, max(error, one)
                 bar.add(int(alike.sum()))
         if self.condition is not None and not weights.min() > 1e-12:
-            names = listed(world.states[state] for state in self.condition.states)
+            names = listed(block.setting.states[state] for state in self.condition.states)
             raise GemspyError(
                 f"Nobody is in {names} at time {self.condition.time:.6g}, so there is nothing to "
                 "condition on. To begin in that state, use initial_state= in place of given=."
@@ -171,35 +173,44 @@ class _Population:
             )
         return kinds
 
-    def _solve_row(self, everybody: World, own: list[Array], row: int, joined: Array) -> Any:
+    def _solve_row(self, everybody: Block, own: list[Array], row: int, joined: Array) -> Any:
         one, (initial, elapsed, start) = np.array([row]), (column[row] for column in own)
         times = np.maximum(self.times[joined], start)
-        world = World(
-            keys=everybody.keys[one],
-            past=Past(1, initial, start - elapsed),
-            states=everybody.states,
-            first=row,
-            baseline={name: column[one] for name, column in everybody.baseline.items()},
-            parameters=self.model._parameters,
-            drawn={name: pick(values, one) for name, values in everybody.drawn.items()},
-            switches=self.model._switches,
-            start=float(start),
-            to=float(times.max()),
-            span=float(times.max() - start) or 1.0,
-            traces=self.traces,
-            moves=self.model._graph.moves,
+        span = float(times.max() - start) or 1.0
+        model = self.model
+        setting = Setting(
+            model.states,
+            model.parameters,
+            model.switches,
+            model.graph.moves,
+            float(times.max()),
+            span,
             alike=True,
+        )
+        block = Block(
+            everybody.keys[one],
+            Past(1, initial, start - elapsed),
+            setting,
+            row,
+            float(start),
+            Baseline({name: column[one] for name, column in everybody.baseline.items()}),
+            {name: pick(values, one) for name, values in everybody.drawn.items()},
+            traces=self.traces,
         )
 
         def solved(past_faults: float | None) -> tuple[Outcome, float]:
-            subject = Subject(self.model, replace(world, past_faults=past_faults), float(elapsed))
-            return solve_subject(subject, times, self.condition, self.tolerance)
+            profile = Profile(
+                self.model,
+                replace(block, setting=replace(setting, past_faults=past_faults)),
+                float(elapsed),
+            )
+            return solve_profile(profile, times, self.condition, self.tolerance)
 
         try:
-            return solved(None), tuple(world.gaps)
+            return solved(None), frozenset(block.baseline.read)
         except GemspyError as fault:
             # A hazard may fail where nobody is at risk. Then it cannot matter what it is there.
             (never, error), (certain, _) = solved(0.0), solved(np.inf)
             if np.abs(never.values[:2] - certain.values[:2]).max() > 1e-9:
                 raise fault from fault.__cause__
-            return (never, error), tuple(world.gaps)
+            return (never, error), frozenset(block.baseline.read)

@@ -1,27 +1,30 @@
 """The natural history of a cancer, after DESCIPHR (Pi et al. 2025)."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gemspy._analysis.screening.disease import Disease
-from gemspy._analysis.screening.lesions import COUNT, TURNS, Lesions
-from gemspy._core.arguments import POSITIVE, PROBABILITY, Argument
-from gemspy._core.arrays import Value
-from gemspy._core.checks import GemspyError, listed, one_of, whole_number
-from gemspy._core.files.read import need_column, numbers_in, read_table
-from gemspy._core.functions.function import Routine
-from gemspy._core.laws.lifetable import LifeTable
-from gemspy._core.laws.parametric import Exponential, Weibull
-from gemspy._core.laws.schedules import Appointment
-from gemspy._core.scope import Scope
-from gemspy._core.streams import exponential
+from gemspy._basics.arrays import Value
+from gemspy._basics.checks import GemspyError, listed, one_of, whole_number
+from gemspy._basics.fronts import unwrap, wrap
+from gemspy._files.read import need_column, numbers_in, read_table
+from gemspy._fronts.model import Model
+from gemspy._functions.arguments import POSITIVE, PROBABILITY, Argument
+from gemspy._functions.function import Routine
+from gemspy._laws.lifetable import LifeTable, LifeTableLaw
+from gemspy._laws.parametric import Exponential, Weibull
+from gemspy._laws.schedules import Appointment
 from gemspy._model.actions import OwnAction
-from gemspy._model.model import Model
+from gemspy._model.definition import Definition
 from gemspy._model.timers import Event, Transition
+from gemspy._people.subset import Subset
+from gemspy._random.keys import exponential
+from gemspy._screening.disease import Disease
+from gemspy._screening.lesions import COUNT, TURNS, Lesions
 
 #: The variables that hold when a person's second and third lesions appeared.
 LATER_LESIONS = ("second_lesion_at", "third_lesion_at")
@@ -113,7 +116,8 @@ def cancer(
     states = [*living, "cancer death", "other death"]
     leads = {states.index(a): states.index(b) for a, b in zip(hidden, known, strict=True)}
     model = Model(states, timers, parameters, variables=variables, baseline={"age": 0.0})
-    return model._replace(disease=Disease(leads, frozenset(leads.values()), 1 if lesions else None))
+    disease = Disease(leads, frozenset(leads.values()), 1 if lesions else None)
+    return wrap(Model, Definition(replace(unwrap(model).given, attached=(disease,))))
 
 
 def _course(count: int) -> dict[str, float]:
@@ -160,8 +164,8 @@ class _Rate(Routine):
     def __repr__(self) -> str:
         return f"function({', '.join(sorted(self.needs))})"
 
-    def __call__(self, scope: Scope, t: Value = None) -> Value:
-        return self.formula(lambda name: np.asarray(scope.parameter(name))[()])
+    def __call__(self, subset: Subset, t: Value = None) -> Value:
+        return self.formula(lambda name: np.asarray(subset.parameter(name))[()])
 
 
 class _NewLesion(OwnAction):
@@ -171,18 +175,18 @@ class _NewLesion(OwnAction):
         self.dwell = [Argument(name, name, POSITIVE) for name in ("dwell_shape", "dwell_scale")]
         super().__init__("add a lesion", frozenset({"dwell_shape", "dwell_scale"}))
 
-    def __call__(self, scope: Scope, t: Value = None) -> dict[str, Value]:
-        lesions, (shape, scale) = Lesions.of(scope.world), (value(scope) for value in self.dwell)
-        number = lesions.next_number(scope.index)
-        turns = t + scale * np.exp(np.log(exponential(scope.keys(), "dwell", number)) / shape)
-        lesions.add(scope.index, number, turns)
+    def __call__(self, subset: Subset, t: Value = None) -> dict[str, Value]:
+        lesions, (shape, scale) = Lesions.of(subset.block), (value(subset) for value in self.dwell)
+        number = lesions.next_number(subset.index)
+        turns = t + scale * np.exp(np.log(exponential(subset.keys(), "dwell", number)) / shape)
+        lesions.add(subset.index, number, turns)
         changes = {
-            COUNT: scope.variable(COUNT) + 1,
-            TURNS: np.minimum(scope.variable(TURNS), turns),
+            COUNT: subset.variable(COUNT) + 1,
+            TURNS: np.minimum(subset.variable(TURNS), turns),
         }
         for k, name in enumerate(LATER_LESIONS, 1):
             if (number == k).any():
-                changes[name] = np.where(number == k, t, scope.variable(name))
+                changes[name] = np.where(number == k, t, subset.variable(name))
         return changes
 
 
@@ -205,14 +209,14 @@ def _mortality(given: Any) -> tuple[LifeTable, tuple[Any, Any]]:
     table = (
         given if isinstance(given, LifeTable) else LifeTable(read_table(given), within="uniform")
     )
-    if None in table._tables:
+    law = unwrap(table)
+    assert isinstance(law, LifeTableLaw)
+    if None in law.tables:
         return table, ("female", "male")
-    women, men = (
-        [k for k in table._tables if str(k)[:1].lower() in first] for first in ("fw", "m")
-    )
+    women, men = ([k for k in law.tables if str(k)[:1].lower() in first] for first in ("fw", "m"))
     if len(women) != 1 or len(men) != 1:
         raise GemspyError(
-            f"Label the sexes of life_table 'female' and 'male'; it has {listed(table._tables)}."
+            f"Label the sexes of life_table 'female' and 'male'; it has {listed(law.tables)}."
         )
     return table, (women[0], men[0])
 

@@ -7,21 +7,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gemspy._analysis.estimators.reports import (
+from gemspy._basics.arrays import Array
+from gemspy._basics.checks import GemspyError, one_of, warn
+from gemspy._basics.fronts import unwrap
+from gemspy._estimators.reports import (
     Bands,
-    incidence_rates,
+    incidence_rates_estimator,
     of_ratios,
-    prevalence,
+    prevalence_estimator,
     ratio_sums,
 )
-from gemspy._analysis.frame import Frame
-from gemspy._analysis.screening.leadtime import DETECTED
-from gemspy._analysis.tally import Estimator, estimate_table
-from gemspy._core.arrays import Array
-from gemspy._core.checks import GemspyError, one_of, warn
-from gemspy._core.estimates import labelled
-from gemspy._core.histories import Histories
-from gemspy._core.parts import Part
+from gemspy._estimators.tally import Estimator, estimate_table
+from gemspy._fronts.histories import Histories
+from gemspy._histories.outline import Outline
+from gemspy._histories.parts import Part
+from gemspy._results.estimates import labelled
+from gemspy._screening.leadtime import DETECTED
 from gemspy.models._cancer import LATER_LESIONS
 
 
@@ -48,29 +49,32 @@ def cancer_targets(cohort: Histories, *, at_risk: str = "living") -> pd.DataFram
     """
     if not isinstance(cohort, Histories) or "preclinical 1" not in cohort.states:
         raise GemspyError("cancer_targets takes a cohort of gp.models.cancer.")
-    return estimate_table(
-        cohort, _targets, None, one_of("at_risk", at_risk, ["living", "undiagnosed"])
-    )
+    table, at_risk = unwrap(cohort), one_of("at_risk", at_risk, ["living", "undiagnosed"])
+    return estimate_table(table, _targets(table.outline, at_risk), None)
 
 
-def _targets(frame: Frame, at_risk: str) -> Estimator[pd.DataFrame]:
+def _targets(outline: Outline, at_risk: str) -> Estimator[pd.DataFrame]:
     hidden, known = (
-        [s for s in frame.states if s.startswith(k)] for k in ("preclinical", "clinical")
+        [s for s in outline.states if s.startswith(k)] for k in ("preclinical", "clinical")
     )
-    undiagnosed = list(frame.states[: frame.states.index(known[0])])
+    undiagnosed = list(outline.states[: outline.states.index(known[0])])
     ages, risk = np.arange(30, 91, 10), undiagnosed + known * (at_risk == "living")
     groups: dict[str, Estimator[pd.DataFrame]] = {}
-    if "lesion" in frame.states and DETECTED in frame.variables:
+    if "lesion" in outline.states and DETECTED in outline.variables:
         warn(
             "The targets for lesions are left out, as people stay in that state when screening "
             "removes theirs. Use mean_variables on the variable 'lesions'."
         )
-    elif "lesion" in frame.states:
-        groups["prevalence_lesion"] = prevalence(frame, "lesion", ages[:-1], undiagnosed, "age")
-        groups["n_lesions"] = _shares(frame, lambda part: _lesion_years(frame, part))
-    groups["prevalence_preclinical"] = prevalence(frame, hidden, ages[:-1], undiagnosed, "age")
-    groups["incidence"] = incidence_rates(frame, known, ages, risk, "age", 100_000)
-    groups["stage"] = _shares(frame, lambda part: _diagnoses(frame, part, known))
+    elif "lesion" in outline.states:
+        groups["prevalence_lesion"] = prevalence_estimator(
+            outline, "lesion", ages[:-1], undiagnosed, "age"
+        )
+        groups["n_lesions"] = _shares(outline, lambda part: _lesion_years(outline, part))
+    groups["prevalence_preclinical"] = prevalence_estimator(
+        outline, hidden, ages[:-1], undiagnosed, "age"
+    )
+    groups["incidence"] = incidence_rates_estimator(outline, known, ages, risk, "age", 100_000)
+    groups["stage"] = _shares(outline, lambda part: _diagnoses(outline, part, known))
 
     def finish(totals: "pd.Series[Any]") -> pd.DataFrame:
         tables = []
@@ -87,9 +91,9 @@ def _targets(frame: Frame, at_risk: str) -> Estimator[pd.DataFrame]:
     return Estimator(lambda part: pd.Series({k: g.count(part) for k, g in groups.items()}), finish)
 
 
-def _shares(frame: Frame, amounts: Any) -> Estimator[pd.DataFrame]:
+def _shares(outline: Outline, amounts: Any) -> Estimator[pd.DataFrame]:
     """Each kind's share of a total. ``amounts`` gives the people who count, and kinds by those."""
-    whole = Bands.of(frame, None, "forward")
+    whole = Bands.of(outline, None, "forward")
 
     def count(part: Part) -> Array:
         person, each = amounts(part)
@@ -101,25 +105,25 @@ def _shares(frame: Frame, amounts: Any) -> Estimator[pd.DataFrame]:
         )
 
     return Estimator(
-        count, lambda totals: of_ratios(totals, frame).table(range(1, totals.shape[1] + 1))
+        count, lambda totals: of_ratios(totals, outline).table(range(1, totals.shape[1] + 1))
     )
 
 
-def _diagnoses(frame: Frame, part: Part, known: Iterable[str]) -> tuple[Array, Array]:
-    codes = np.array([frame.states.index(state) for state in known])
+def _diagnoses(outline: Outline, part: Part, known: Iterable[str]) -> tuple[Array, Array]:
+    codes = np.array([outline.states.index(state) for state in known])
     rows = np.flatnonzero((part.target >= codes[0]) & (part.target <= codes[-1]))
     return part.person[rows], 1.0 * (part.target[rows] == codes[:, None])
 
 
-def _lesion_years(frame: Frame, part: Part) -> tuple[Array, Array]:
+def _lesion_years(outline: Outline, part: Part) -> tuple[Array, Array]:
     if LATER_LESIONS[0] not in part.variables:
         raise GemspyError("cancer_targets needs the variables of a simulated cohort.")
-    rows = np.flatnonzero(part.state == frame.states.index("lesion"))
+    rows = np.flatnonzero(part.state == outline.states.index("lesion"))
     person = part.person[rows]
     edges = [
         part.entry[rows],
         *(part.variables[name][person] for name in LATER_LESIONS),
         part.exit[rows],
     ]
-    ages = np.minimum(edges, edges[-1]) - Bands.of(frame, None, "age").zero(part)[person]
+    ages = np.minimum(edges, edges[-1]) - Bands.of(outline, None, "age").zero(part)[person]
     return person, np.diff(np.clip(ages, 50, 80), axis=0)

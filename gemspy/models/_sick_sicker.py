@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from gemspy._core.laws.parametric import Exponential
-from gemspy._model.discrete import discrete_model
-from gemspy._model.model import Model
+from gemspy._fronts.discrete import discrete_model
+from gemspy._fronts.model import Model
+from gemspy._laws.parametric import Exponential
 from gemspy._model.rewards import Rewards
 from gemspy._model.timers import Transition
 

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from gemspy._core.arrays import Value
-from gemspy._core.checks import GemspyError
-from gemspy._core.laws.functional import Hazard
-from gemspy._core.laws.parametric import Weibull
-from gemspy._core.laws.piecewise import Piecewise
+from gemspy._basics.arrays import Value
+from gemspy._basics.checks import GemspyError
+from gemspy._fronts.model import Model
+from gemspy._laws.functional import Hazard
+from gemspy._laws.parametric import Weibull
+from gemspy._laws.piecewise import Piecewise
 from gemspy._model.actions import Routes
-from gemspy._model.model import Model
 from gemspy._model.timers import Event, Transition
 from gemspy.models._stroke_population import age_points, findrisc, finns
 

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from gemspy._core.arrays import Array, Value
-from gemspy._core.checks import GemspyError
-from gemspy._core.files.read import need_column, numbers_in, read_table
-from gemspy._core.functions.function import Routine
-from gemspy._core.population import Population
-from gemspy._core.scope import Scope
-from gemspy._core.streams import uniform
+from gemspy._basics.arrays import Array, Value
+from gemspy._basics.checks import GemspyError
+from gemspy._files.read import need_column, numbers_in, read_table
+from gemspy._functions.function import Routine
+from gemspy._model.population import Population
+from gemspy._people.subset import Subset
+from gemspy._random.keys import uniform
 
 #: Thousands of men and of women in each five years of age from 30, in Finland in 2017, rounded
 #: from the Human Mortality Database (CC BY 4.0).
@@ -242,13 +242,13 @@ class _RiskFactor(Routine):
         super().__init__("log-normal by sex, smoking and age", frozenset({"bl", "rng"}))
         self.cells, self.number = cells, number
 
-    def __call__(self, scope: Scope, t: Value = None) -> Array:
-        shared, keys = scope.world.scratch, scope.keys()
+    def __call__(self, subset: Subset, t: Value = None) -> Array:
+        shared, keys = subset.block.scratch, subset.keys()
         if _Cells not in shared:
             scores = [special.ndtri(uniform(keys, f"bl\0score of {name}")) for name in _FACTORS]
-            shared[_Cells] = self.cells.of(*map(scope.column, ("sex", "smoking", "age"))), scores
+            shared[_Cells] = self.cells.of(*map(subset.column, ("sex", "smoking", "age"))), scores
         cell, scores = shared[_Cells]
-        return self.cells.value(self.number, cell, scores, uniform(keys, scope.label))
+        return self.cells.value(self.number, cell, scores, uniform(keys, subset.label))
 
 
 def _mean_risk(people: pd.DataFrame, cells: _Cells) -> Array:

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from gemspy._core.laws.composite import Cure
-from gemspy._core.laws.parametric import Exponential, Weibull
-from gemspy._model.model import Model
+from gemspy._fronts.model import Model
+from gemspy._laws.composite import Cure
+from gemspy._laws.parametric import Exponential, Weibull
 from gemspy._model.timers import Transition
 
 

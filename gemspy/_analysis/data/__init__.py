@@ -1,1 +1,0 @@
-"""Histories in the layouts of other tools."""

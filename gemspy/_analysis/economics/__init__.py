@@ -1,1 +1,0 @@
-"""Costs, effects and decisions."""

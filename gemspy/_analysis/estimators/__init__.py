@@ -1,1 +1,0 @@
-"""Curves, durations and reports."""

@@ -1,1 +1,0 @@
-"""What a study would have seen of a cohort."""

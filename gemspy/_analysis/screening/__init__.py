@@ -1,1 +1,0 @@
-"""Screening, as more timers on a model of natural history."""

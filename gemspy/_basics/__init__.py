@@ -1,0 +1,1 @@
+"""What every folder uses: errors, arrays, states, and the rule for equal times."""

@@ -1,0 +1,139 @@
+"""Errors, warnings, and checks of the arguments that many functions share."""
+
+import difflib
+import inspect
+import numbers
+import re
+import unicodedata
+import warnings
+from collections.abc import Hashable, Iterable, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import TypeGuard, TypeVar, overload
+
+import numpy as np
+
+from gemspy._basics.arrays import Array
+from gemspy._basics.times import latest
+
+_Name = TypeVar("_Name", bound=Hashable)
+_Other = TypeVar("_Other")
+
+
+class GemspyError(ValueError):
+    """Bad input. The message names the place and the way to mend it."""
+
+
+class GemspyWarning(UserWarning):
+    """Something to know about a result or about the speed of a run."""
+
+
+def warn(message: str) -> None:
+    """Warn, pointing at the user's own line."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith("gemspy."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, GemspyWarning, stacklevel=level)
+
+
+def as_path(name: str, value: object) -> Path:
+    """Check the name of a file or folder."""
+    if not isinstance(value, str | PathLike) or not str(value):
+        raise GemspyError(f"{name} must be a path; got {value!r:.60}.")
+    return Path(value).expanduser()
+
+
+def listed(names: Iterable[object], most: int = 12) -> str:
+    """Names for a message."""
+    shown = [repr(plain(name)) for name in names]
+    return ", ".join(shown[:most]) + (", …" if len(shown) > most else "") or "none"
+
+
+@overload
+def plain(value: np.generic) -> Hashable: ...
+@overload
+def plain(value: _Other) -> _Other: ...
+def plain(value: object) -> object:
+    """A NumPy scalar as the Python one, which prints better."""
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def folded(name: object) -> str:
+    """A name without its letter case and spacing, which people vary as they type."""
+    text = unicodedata.normalize("NFKC", str(name)).casefold().strip()
+    return re.sub(r"(?<=\w)[\s_.]+(?=\w)", "", text)
+
+
+def matching(name: _Name, known: Iterable[_Name]) -> _Name:
+    """The name itself if it is known, or else the one known name that differs only in case."""
+    known = list(known)
+    alike = [] if name in known else [one for one in known if folded(one) == folded(name)]
+    return alike[0] if len(alike) == 1 else name
+
+
+def unknown(kind: str, name: object, known: Iterable[object], place: str = "") -> GemspyError:
+    """The error for a name that is not among the known ones, with the nearest."""
+    options = {str(option).lower(): plain(option) for option in known}
+    near = difflib.get_close_matches(str(name).lower(), options, n=1, cutoff=0.5)
+    hint = f" Did you mean {options[near[0]]!r}?" if near else ""
+    where = f" in {place}" if place else ""
+    return GemspyError(
+        f"Unknown {kind} {plain(name)!r}{where}.{hint} Known: {listed(options.values())}."
+    )
+
+
+def one_of(name: str, value: object, options: Sequence[str]) -> str:
+    """Check a choice among fixed words."""
+    if not isinstance(value, str) or value not in options:
+        raise unknown(name, value, options)
+    return value
+
+
+def is_number(value: object) -> TypeGuard[float]:
+    """Whether a value is one real number, and not a truth value."""
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def whole_number(name: str, value: object, least: int = 1) -> int:
+    """Check a count. 1e6 is a whole number."""
+    if not is_number(value) or value % 1 != 0 or value < least:
+        raise GemspyError(f"{name} must be a whole number, {least} or more; got {plain(value)!r}.")
+    return int(value)
+
+
+def as_numbers(name: str, value: object) -> Array:
+    """A copy of a number or of nested sequences of numbers, as floats."""
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind in "USMmc" or value is None:
+            raise TypeError
+        return np.array(array, dtype=float)
+    except (TypeError, ValueError):
+        raise GemspyError(f"{name} must be numeric; got {value!r:.80}.") from None
+
+
+def as_parameter(name: str, value: object) -> Array:
+    """A parameter's value. Labels would be lost, and ``value[label]`` silently read a position."""
+    for labels in getattr(value, "axes", ()):
+        if list(labels) != list(range(len(labels))):
+            raise GemspyError(
+                f"{name} has the labels {listed(labels, 4)}, but a parameter is indexed by "
+                "position from 0. Pass its .to_numpy(), and code the baseline column to match."
+            )
+    return as_numbers(name, value)
+
+
+def as_times(times: object, horizon: float = np.inf, name: str = "times") -> Array:
+    """Check the times at which a result is wanted. Their order is kept."""
+    array = np.atleast_1d(as_numbers(name, times))
+    if array.ndim != 1 or not array.size:
+        raise GemspyError(f"{name} must be a number or a flat, non-empty sequence of numbers.")
+    bad = ~np.isfinite(array) | (array < 0)
+    if bad.any():
+        raise GemspyError(f"{name} must be finite and not negative; got {array[bad][0]}.")
+    if array.max() > latest(horizon):
+        raise GemspyError(
+            f"{name} goes to {array.max():.12g}, past the horizon to={horizon:.12g}. Nothing is "
+            "known after the horizon: ask for earlier times, or simulate with a larger `to`."
+        )
+    return array

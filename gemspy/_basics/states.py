@@ -1,0 +1,83 @@
+"""States, which users name or number from 1 and which the code numbers from 0."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeVar, cast
+
+import numpy as np
+import pandas as pd
+
+from gemspy._basics.arrays import Array
+from gemspy._basics.checks import GemspyError, is_number, plain, unknown, whole_number
+from gemspy._basics.inputs import OneOrMore
+
+_Item = TypeVar("_Item")
+#: The type of state and timer codes.
+CODE = np.int16
+#: The code for "no state" and "no timer".
+NONE = -1
+
+
+def state_names(states: int | Iterable[str]) -> tuple[str, ...]:
+    """Check a list of names, or make ``"State 1"``, … from a count."""
+    if not isinstance(states, Iterable):
+        count = whole_number("The number of states", states)
+        states = [f"State {number}" for number in range(1, count + 1)]
+    if isinstance(states, str | set | frozenset):
+        raise GemspyError(f"states must be a list of names, in order, or a count; got {states!r}.")
+    names = tuple(plain(name) for name in states)
+    if not 0 < len(names) <= np.iinfo(CODE).max:
+        raise GemspyError(f"states must hold 1 to {np.iinfo(CODE).max} names; got {len(names)}.")
+    seen = set()
+    for name in names:
+        if not isinstance(name, str) or not name:
+            raise GemspyError(f"State names must be non-empty text; got {name!r}.")
+        if name in seen:
+            raise GemspyError(f"The state {name!r} is listed twice. Give each its own name.")
+        seen.add(name)
+    return names
+
+
+def state_code(states: Sequence[str], state: object, place: str = "") -> int:
+    """The position of a state given by name or by number."""
+    if isinstance(state, str) and state in states:
+        return states.index(state)
+    if is_number(state) and state % 1 == 0:
+        if 1 <= state <= len(states):
+            return int(state) - 1
+        raise GemspyError(
+            f"There is no state {int(state)}{place and ' in ' + place}: states are numbered "
+            f"from 1, as in gems, up to {len(states)}. State 1 is {states[0]!r}."
+        )
+    raise unknown("state", state, states, place)
+
+
+def several(value: OneOrMore[_Item]) -> tuple[_Item, ...]:
+    """One item or many, as a tuple."""
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        return (cast("_Item", value),)
+    return tuple(value)
+
+
+def state_codes(states: Sequence[str], values: object, place: str = "") -> Array:
+    """The positions of many states."""
+    column = values if hasattr(values, "dtype") else np.array(values, dtype=object)
+    if np.ndim(column) != 1:
+        raise GemspyError(f"{place} must be one state, or a flat sequence with one per person.")
+    where, distinct = pd.factorize(column, use_na_sentinel=False)
+    codes: Array = np.array([state_code(states, state, place) for state in distinct], CODE)[where]
+    return codes
+
+
+def rows_and_states(table: pd.DataFrame, key: Any) -> Any:
+    """Part of a table with a column for each state: rows by position from 0, states from 1."""
+    if not isinstance(key, tuple):
+        names = isinstance(key, str | list) and all(isinstance(k, str) for k in several(key))
+        key = (slice(None), key) if names and key else (key, slice(None))
+    rows, states = key
+    if isinstance(states, slice) and states != slice(None):
+        raise GemspyError("List the states, by name or by number from 1, in place of a slice.")
+    if not isinstance(states, slice):
+        codes = [state_code(list(table.columns), state) for state in several(states)]
+        states = codes if np.ndim(states) else codes[0]
+    rows = np.asarray(rows) if isinstance(rows, pd.Series) else rows
+    return table.iloc[rows, states].copy()

@@ -1,1 +1,0 @@
-"""Layer 1: timing laws, random streams, users' functions and the table of histories."""

@@ -1,1 +1,0 @@
-"""Users' functions: followed once for one person, then worked out for everybody on arrays."""

@@ -1,1 +1,0 @@
-"""Timing laws: how long a timer takes to fire."""

@@ -1,0 +1,9 @@
+"""Temporary."""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Component:
+    veil: Any

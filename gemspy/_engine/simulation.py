@@ -1,0 +1,397 @@
+"""Simulating one block of people.
+
+People wait in a queue for each state. A step takes all who wait for one state, finds each one's
+earliest timer and fires it, so the work is in proportion to the events. Schedules that everybody
+shares are barriers instead: all people are brought up to the time, and it fires for all at once.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gemspy._basics.arrays import Array, Value, is_zero, pick, spread
+from gemspy._basics.states import CODE, NONE
+from gemspy._basics.times import Stage, earliest, latest
+from gemspy._engine.countdowns import Booked, Countdown, Lasting, Scheduled, Tick, TieOrder
+from gemspy._engine.guard import Guard
+from gemspy._engine.hooks import Component
+from gemspy._engine.observer import Observer, Veil
+from gemspy._engine.packed import Packed
+from gemspy._engine.plan import Plan
+from gemspy._engine.remarks import Remarks
+from gemspy._engine.variables import assign
+from gemspy._expressions.traces import Traces
+from gemspy._histories.parts import Part
+from gemspy._laws.schedules import Appointment, Schedule
+from gemspy._model.timers import Timer
+from gemspy._people.block import Block
+from gemspy._people.past import Move
+from gemspy._workers.parallel import heed_stop
+
+_LAST = float(np.finfo(float).max)
+
+
+@dataclass
+class Simulated:
+    """A block's histories, what the user should be told, and what watched it."""
+
+    packed: Packed
+    remarks: Remarks
+    observer: Any = None
+
+
+def simulate_block(
+    plan: Plan,
+    tables: dict[Any, Any] | None = None,
+    observe: Callable[[Block], Observer] | None = None,
+) -> Simulated:
+    """Simulate the people of a plan."""
+    with np.errstate(all="ignore"):
+        return _Simulation(plan, {} if tables is None else tables, observe).run()
+
+
+class _Simulation:
+    def __init__(
+        self,
+        plan: Plan,
+        tables: dict[Any, Any],
+        observe: Callable[[Block], Observer] | None,
+    ) -> None:
+        self.plan, self.graph, model = plan, plan.model.graph, plan.model
+        self.block, self.elapsed, self.redrawn = plan.joined(tables, Traces())
+        self.past, self.guard = self.block.past, Guard(self.block)
+        component = model.attached(Component)
+        self.veil: Veil | None = component and component.veil(plan, self.block, observe)
+        self.observer = self.veil or (observe and observe(self.block))
+        self.shuffled = model.order == "random"
+        timers = model.timers
+        origins = {timer: self._shared_origin(timer) for timer in timers}
+        self.ticks = [Tick(t, self.block, o) for t, o in origins.items() if o is not None]
+        personal = [timer for timer in timers if origins[timer] is None]
+        schedules = any(isinstance(timer.law, Schedule) for timer in personal)
+        self.ties = (
+            TieOrder(self.block, timers, self.shuffled) if schedules or self.shuffled else None
+        )
+        countdowns = {timer: self._countdown(timer) for timer in personal}
+        self.active = [[countdowns[t] for t in ts if t in countdowns] for ts in self.graph.active]
+        self.lasting = [c for c in countdowns.values() if isinstance(c, Lasting)]
+        self.queue: dict[int, list[tuple[Array, Value]]] = {}
+        #: Whether anybody has moved to an earlier state.
+        self.returns = False
+        # Unless time can pass within a stay, a step's "now" is the time of entry.
+        self.plain = is_zero(self.elapsed) and not any(self.graph.eventful) and not self.ticks
+        if self.ticks:
+            #: When each person who waits at a barrier is next due, and the least of those times.
+            self.wake, self.soonest = np.full(plan.n, np.inf), np.inf
+            self.present: dict[tuple[int, ...], tuple[int, Array]] = {}
+
+    def _shared_origin(self, timer: Timer) -> float | None:
+        """The zero of the timer's clock, if it is a schedule that all people share."""
+        block = self.block
+        if not isinstance(timer.law, Schedule) or not block.is_shared(timer.inputs):
+            return None
+        if not timer.law.is_shared(block):
+            return None
+        if self.shuffled or timer.conditions or block.setting.to == np.inf or timer.clock == "age":
+            return None
+        if timer.clock == "forward":
+            return 0.0
+        restarted = any(
+            (state not in timer.sources and (other.action or other.target in timer.sources))
+            or (timer.sources == (state,) and other.target == state)
+            for state, active in enumerate(self.graph.active)
+            for other in active
+        )
+        entered = self.past.first_entered
+        return None if restarted or np.ndim(entered) else float(entered)
+
+    def _countdown(self, timer: Timer) -> Countdown:
+        if isinstance(timer.law, Appointment):
+            return Booked(timer, self.block)
+        if isinstance(timer.law, Schedule):
+            assert self.ties is not None
+            return Scheduled(timer, self.block, self.ties)
+        lasts = (
+            len(timer.sources) > 1
+            or self.graph.eventful[timer.sources[0]]
+            or self.ticks
+            or timer.conditions
+            or (self.graph.cyclic and timer.clock != "reset" and timer.can_tie)
+        )
+        return (Lasting if lasts else Countdown)(timer, self.block, self.graph.restarts(timer))
+
+    def run(self) -> Simulated:
+        block = self.block
+        self._enqueue(self.past.initial, np.arange(self.plan.n), block.start)
+        for time, tick in self._barriers():
+            self._drain(time, tick.timer.code)
+            self._tick(tick, time)
+        self._drain(block.setting.to, None)
+        if self.ticks:
+            states = self.past.state()
+            for state in np.flatnonzero(~self.graph.absorbing):
+                self._censor(int(state), np.flatnonzero(states == state), None)
+        if self.observer:
+            self.observer.finish()
+        notes = set[str]().union(*(c.notes for c in self.lasting if isinstance(c, Scheduled)))
+        held = {(0, note): test(block) for note, test in self.plan.model.expectations().items()}
+        remarks = Remarks(notes, block.traces.findings, self.redrawn, held)
+        return Simulated(self._packed(), remarks, self.veil.inner if self.veil else self.observer)
+
+    def _barriers(self) -> Iterator[tuple[float, Tick]]:
+        if self.ticks:
+            times = np.concatenate([tick.all_times for tick in self.ticks])
+            which = np.repeat(range(len(self.ticks)), [len(t.all_times) for t in self.ticks])
+            order = np.argsort(times)
+            times, which = times[order], which[order]
+            opens = times > latest(np.append(-np.inf, times[:-1]))
+            times = times[opens][np.cumsum(opens) - 1]
+            for i in np.lexsort((which, times)):
+                if times[i] <= latest(self.block.setting.to):
+                    yield min(float(times[i]), self.block.setting.to), self.ticks[which[i]]
+
+    def _enqueue(self, state: Value, index: Array, now: Value) -> None:
+        for one, some in _split(state):
+            people = index[some]
+            if not self.graph.absorbing[one] and len(people):
+                self.queue.setdefault(one, []).append((people, _at(now, some)))
+                if self.ticks:
+                    self.wake[people] = np.inf
+
+    def _drain(self, time: float, before: int | None) -> None:
+        """Fire all that is due earlier, or at that time and listed before a timer."""
+        if self.ticks and self.soonest <= latest(time):
+            woken = np.flatnonzero(self.wake <= latest(time))
+            self._enqueue(self.past.state()[woken], woken, self.wake[woken])
+            self.soonest = self.wake.min()
+        rank, last = self.graph.rank, -1
+        while self.queue:
+            # Going through the states in order keeps the batches large. Where people come back,
+            # finishing one state before the next would repeat its long tail of small steps.
+            state = min(self.queue, key=lambda s: (self.returns and rank[s] <= last, rank[s]))
+            last, batches = rank[state], self.queue.pop(state)
+            index, now = batches[0]
+            if len(batches) > 1:
+                index = np.concatenate([people for people, _ in batches])
+                now = np.concatenate([spread(when, len(people)) for people, when in batches])
+            self._step(state, index, now, time, before)
+
+    def _step(self, state: int, index: Array, now: Value, time: float, before: int | None) -> None:
+        active = self.active[state]
+        if not active:
+            return
+        self.guard.watch(state, index, now)
+        keys = self.block.keys.take(index)
+        entered = now if self.plain else self.past.entered().take(index)
+        due: dict[Countdown, Array] = {}
+        soonest: Value = np.inf
+        for countdown in sorted(active, key=lambda c: c.timer.law.costly):
+            due[countdown] = times = countdown.times(index, keys, now, entered, soonest)
+            soonest = times if len(due) == 1 else np.minimum(soonest, times)
+        waiting = soonest <= min(latest(time), _LAST)
+        idle = ~waiting
+        for countdown, first in self._winners(active, due, index, soonest):
+            first &= waiting
+            waiting ^= first
+            if before is not None and countdown.timer.code > before:
+                held = first & (soonest >= earliest(time))
+                idle |= held
+                first ^= held
+            some = np.flatnonzero(first)
+            if len(some):
+                when = soonest.take(some)
+                np.minimum(when, time, out=when)
+                if self.ticks:
+                    np.maximum(when, pick(now, some), out=when)
+                calm = None
+                if self._may_run_ahead(countdown):
+                    calm = np.full(len(some), time)
+                    for other in active:
+                        if other is not countdown:
+                            np.minimum(calm, due[other].take(some), out=calm)
+                self._fire(countdown, state, index.take(some), when, pick(entered, some), calm)
+        some = np.flatnonzero(idle)
+        if len(some) and self.ticks:
+            self.wake[index[some]] = soonest[some]
+            self.soonest = min(self.soonest, soonest[some].min())
+        elif len(some):
+            self._censor(state, index[some], pick(entered, some))
+
+    def _may_run_ahead(self, countdown: Countdown) -> bool:
+        """Whether an action may do its own next firings, which nothing else would notice."""
+        timer = countdown.timer
+        names = timer.action.runs_ahead if timer.action and not timer.conditions else ()
+        if not names or self.shuffled or (self.veil.inner if self.veil else self.observer):
+            return False
+        others = (c for c in self.lasting if not isinstance(c, Booked) or c.timer.conditions)
+        return not any(other.reads(name) for other in others for name in names)
+
+    def _winners(
+        self, active: list[Countdown], due: dict[Countdown, Array], index: Array, soonest: Array
+    ) -> Iterator[tuple[Countdown, Array]]:
+        """Each timer with the people for whom it is earliest; the first to be listed takes ties."""
+        same = latest(soonest) if any(countdown.can_tie for countdown in active) else soonest
+        if not self.shuffled or len(active) == 1:
+            return ((countdown, due[countdown] <= same) for countdown in active)
+        assert self.ties is not None
+        ranks = [
+            np.where(due[c] <= same, self.ties.rank(c.timer, index, soonest), 2) for c in active
+        ]
+        least = np.min(ranks, axis=0)
+        return ((countdown, rank == least) for countdown, rank in zip(active, ranks, strict=True))
+
+    def _tick(self, tick: Tick, time: float) -> None:
+        heed_stop()
+        sources, moves = tick.timer.sources, len(self.past.moves)
+        if self.present.get(sources, (-1,))[0] != moves:
+            states = self.past.state()
+            inside = states == sources[0]
+            for source in sources[1:]:
+                inside |= states == source
+            self.present[sources] = moves, np.flatnonzero(inside)
+        index = self.present[sources][1]
+        now: Value = time
+        if np.max(self.block.start) > time:
+            joins = spread(self.block.start, self.plan.n)
+            index = index[joins[index] <= latest(time)]
+            now = np.maximum(joins[index], time) if np.any(joins[index] > time) else time
+        if len(index):
+            self._fire(tick, None, index, now, None)
+
+    def _fire(
+        self,
+        countdown: Countdown,
+        state: int | None,
+        index: Array,
+        now: Value,
+        entered: Value,
+        calm: Array | None = None,
+    ) -> None:
+        """Fire a timer. For a tick, ``state`` and ``entered`` are None."""
+        timer, observer = countdown.timer, self.observer
+        countdown.refuse_faults(index)
+        if observer:
+            observer.firing(timer, index, now)
+        changes = {}
+        if timer.action:
+            subset = countdown.action_subset(index, now)
+            subset.undisturbed = calm
+            changes = timer.action(subset, now)
+        if isinstance(countdown, Lasting):
+            countdown.fired(index, now)
+        if self.ties:
+            self.ties.note(timer, index, now)
+        chosen = changes.pop("state", NONE)
+        if self.veil:
+            chosen = self.veil.route(timer, index, chosen)
+        plain = (
+            state is not None
+            and timer.action is None
+            and timer.target != NONE
+            and not np.ndim(chosen)
+        )
+        groups = [] if plain else self._movers(timer, state, chosen, index)
+        if observer:
+            everybody: list[Any] = [(state, timer.target, slice(None))]
+            for source, target, some in everybody if plain else groups:
+                observer.leaving(index[some], _at(now, some), source, target)
+        revised = assign(
+            self.block,
+            changes,
+            index,
+            now,
+            self.lasting,
+            observer,
+            timer.place,
+            forces=timer.stage is Stage.INTERVENTION,
+            stepping=state is not None,
+        )
+        if plain:
+            assert state is not None
+            self._move(timer, state, timer.target, index, now, entered)
+        elif state is not None or revised is not None or groups:
+            waiting = np.ones(len(index), bool) if state is not None else revised
+            for source, target, some in groups:
+                people = index[some]
+                self._move(
+                    timer, source, target, people, pick(now, some), self.past.entered().take(people)
+                )
+                if waiting is not None:
+                    waiting[some] = False
+            if waiting is not None:
+                some = np.flatnonzero(waiting)
+                states = self.past.state()[index[some]] if state is None else state
+                self._enqueue(states, index[some], pick(now, some))
+        if observer:
+            observer.fired(timer, index, now)
+
+    def _movers(self, timer: Timer, state: int | None, chosen: Value, index: Array) -> list[Any]:
+        """Who goes to the action's state, or else the timer's: source, target and positions."""
+        if np.ndim(chosen) == 0 and chosen == NONE == timer.target:
+            return []
+        current = self.past.state().take(index) if state is None else state
+        goes = np.not_equal(chosen, current) & ((chosen != NONE) | (timer.target != NONE))
+        some = np.flatnonzero(spread(goes, len(index)))
+        target = np.where(pick(chosen, some) == NONE, timer.target, pick(chosen, some))
+        count = len(self.block.setting.states)
+        pairs = spread(np.asarray(pick(current, some), np.intp) * count + target, len(some))
+        return [(*divmod(pair, count), some[which]) for pair, which in _split(pairs)]
+
+    def _move(
+        self, timer: Timer, state: int, target: int, index: Array, now: Value, entered: Value
+    ) -> None:
+        if self.observer:
+            self.observer.moving(index, now, state, target)
+        if not self.graph.absorbing[target]:
+            self.returns |= self.graph.rank[target] < self.graph.rank[state]
+            for countdown in self.active[state]:
+                if isinstance(countdown, Lasting):
+                    sources = countdown.timer.sources
+                    if target not in sources or len(sources) == 1:
+                        countdown.stop(index)
+                    elif countdown.reads_history or countdown.reads("state"):
+                        countdown.revise(index, now)
+        elif self.ticks:
+            self.wake[index] = np.inf
+        self.past.moves.append(Move(state, target, timer.code, index, entered, now))
+        self._enqueue(target, index, now)
+
+    def _censor(self, state: int, index: Array, entered: Value) -> None:
+        entered = self.past.entered().take(index) if entered is None else entered
+        self.past.moves.append(Move(state, NONE, NONE, index, entered, self.block.setting.to))
+
+    def _packed(self) -> Packed:
+        block, groups, nothing = self.block, self.plan.groups(), np.empty(0)
+        people = Part(
+            initial=spread(np.asarray(self.past.initial, CODE), self.plan.n),
+            start=block.start,
+            elapsed=self.elapsed,
+            person=nothing,
+            state=nothing,
+            target=nothing,
+            event=nothing,
+            entry=nothing,
+            exit=nothing,
+            first=block.first,
+            group=None
+            if groups is None
+            else groups.astype(np.min_scalar_type(self.plan.draws or 0)),
+            baseline=block.baseline.columns,
+            variables=dict(block.variables),
+        )
+        return Packed.of(people, (self.veil.shown if self.veil else self.past).moves)
+
+
+def _split(codes: Value) -> Iterator[tuple[int, Any]]:
+    """Each code that occurs, with where it does."""
+    if not isinstance(codes, np.ndarray):
+        yield int(codes), slice(None)
+        return
+    for code in np.flatnonzero(np.bincount(codes)):
+        yield int(code), np.flatnonzero(codes == code)
+
+
+def _at(value: Value, where: Any) -> Value:
+    return value[where] if isinstance(value, np.ndarray) else value

@@ -1,0 +1,246 @@
+"""The Aalen–Johansen estimator, with Greenwood's variance, for censored and late-entering people.
+
+At a time with several moves, all who are in view just before it are at risk, those censored at
+it included. Somebody who makes several moves at one instant counts once, from the first state to
+the last.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gemspy._basics.arrays import Array, pick, spread
+from gemspy._basics.checks import warn
+from gemspy._basics.states import NONE
+from gemspy._basics.times import latest
+from gemspy._estimators.landmark import Landmark
+from gemspy._histories.outline import Outline
+from gemspy._histories.parts import Part
+from gemspy._random.keys import group_of
+from gemspy._results.estimates import Estimates, Z, wilson
+
+#: The number of groups that a jackknife leaves out in turn.
+_GROUPS, _GROUP = 100, "group"
+
+
+class Process:
+    """The people whose moves are counted from some time on, and the shares at that time."""
+
+    def __init__(
+        self, part: Part, outline: Outline, landmark: Landmark | None, markov: bool
+    ) -> None:
+        self.outline, self.count = outline, len(outline.states)
+        # A jackknife group is dealt to each person once, and travels as a variable.
+        groups = {_GROUP: group_of(0, part.n, min(_GROUPS, part.n))} if outline.weighted else {}
+        weight = part.relative_weights if outline.weighted else None
+        part = replace(part, weight=weight, baseline={}, variables=groups)
+        from_outset = landmark is None
+        landmark = landmark or Landmark(float(np.min(part.start)), None)
+        self.time = self.after = landmark.time
+        if from_outset:
+            part, self.after, markov = _at_risk_before(part, self.time), self.time / 2 - 1, True
+            self.present = present = part.select(spread(part.start == self.time, part.n))
+            if present.n < min(10, part.n / 10) and len(np.unique(part.initial)) > 1:
+                warn(
+                    f"The first shares rest on the {present.n} who are in view at time "
+                    f"{self.time:g}. Use start= for a time when more are, or given= for one state."
+                )
+        else:
+            self.present = present = part.landmark(self.time, landmark.given, outline.absorbing)
+        self.first = np.bincount(present.initial, present.weight, self.count).astype(float)
+        self.known = markov and landmark.given is not None and len(landmark.given) == 1
+        if self.known:
+            self.first = np.eye(self.count)[landmark.given][0]
+        elif not present.n:
+            raise landmark.nobody(outline.states)
+        self.part = part if markov else present
+
+    def occupancy(self, times: Array) -> Estimates:
+        """The share in each state."""
+        return self._shares(*self._estimate(self.part, times))
+
+    def incidence(self, times: Array) -> Estimates:
+        """The share that has been in each state: occupancy, were the state absorbing."""
+        mean, variance = self._estimate(self.part, times)
+        for state in np.flatnonzero(~self.outline.absorbing):
+            stopped = self._estimate(self._stopped_at(int(state)), times)
+            mean[:, state], variance[:, state] = (values[:, state] for values in stopped)
+        return self._shares(mean, variance)
+
+    def length_of_stay(self, to: float) -> Estimates:
+        """The area under each occupancy curve."""
+        end = (
+            to
+            if to < np.inf
+            else float(self.part.exit[self.part.exit < np.inf].max(initial=self.time))
+        )
+        means, variances = self._estimate(self.part, np.array([end]), areas=True)
+        mean, se = means[0, self.count :], np.sqrt(np.maximum(variances[0, self.count :], 0))
+        if to == np.inf:
+            endless = means[0, : self.count] > 1e-12
+            mean, se = np.where(endless, np.inf, mean), np.where(endless, np.nan, se)
+        return Estimates(
+            mean, se, np.maximum(mean - Z * se, 0), mean + Z * se, self.outline.interval
+        )
+
+    def _stopped_at(self, state: int) -> Part:
+        part = self.part.with_rows(np.flatnonzero(self.part.exit > latest(self.after)))
+        rows = np.arange(len(part.person))
+        there = np.full(part.n, len(rows))
+        np.minimum.at(there, part.person[part.state == state], rows[part.state == state])
+        return part.with_rows(np.flatnonzero(rows < there[part.person]))
+
+    def _shares(self, mean: Array, variance: Array) -> Estimates:
+        # Only rounding takes these outside their range.
+        mean, variance = np.clip(mean, 0, 1), np.where(variance > 1e-18, variance, 0)
+        with np.errstate(all="ignore"):
+            worth = np.where(variance > 0, mean * (1 - mean) / variance, max(self.present.n, 1))
+        return Estimates(mean, np.sqrt(variance), *wilson(mean, worth), self.outline.interval)
+
+    def _estimate(self, part: Part, times: Array, areas: bool = False) -> tuple[Array, Array]:
+        """As `_run`. Under design weights the variances come from a delete-a-group jackknife."""
+        if part.weight is None:
+            return self._run(part, self.first, times, areas)
+        present, group, runs = self.present, part.variables[_GROUP], []
+        for left_out in np.unique(group):
+            kept = present.relative_weights * (present.variables[_GROUP] != left_out)
+            first = np.bincount(present.initial, kept, self.count)
+            rest = part.with_rows(np.flatnonzero(group[part.person] != left_out))
+            first = self.first if self.known or not first.any() else first
+            runs.append(self._run(rest, first, times, areas)[0])
+        return self._run(part, self.first, times, areas)[0], (len(runs) - 1) * np.var(runs, axis=0)
+
+    def _run(
+        self, part: Part, first: Array, times: Array, areas: bool = False
+    ) -> tuple[Array, Array]:
+        """Means and variances at the times; with ``areas``, followed by those of the integrals."""
+        count, size = self.count, self.count * (1 + areas)
+        risk = RiskSets(net_moves(part), count, self.after, float(times.max()))
+        points = np.append(risk.times, times.max()) if areas else risk.times
+        wanted = np.searchsorted(points, latest(times), "right")
+        mean, covariance = np.zeros(size), np.zeros((size, size))
+        mean[:count] = share = first / first.sum()
+        covariance[:count, :count] = (np.diag(share) - np.outer(share, share)) / first.sum()
+        means, variances = (
+            np.tile(mean, (len(times), 1)),
+            np.tile(np.diag(covariance), (len(times), 1)),
+        )
+        gaps, batch = np.diff(points, prepend=self.time), max(2**17 // size**2, 16)
+        for low in range(0, len(points), batch):
+            high = min(low + batch, len(points))
+            steps, at_risk = risk.steps(low, high)
+            matrices = np.zeros((high - low, size, size)) + np.eye(size)
+            matrices[:, :count, :count] = steps
+            if areas:
+                matrices[:, :count, count:] = gaps[low:high, None, None] * np.eye(count)
+            path = _scan(mean[None], matrices, None)[:, 0]
+            here = np.flatnonzero((wanted > low) & (wanted <= high))
+            mean, means[here] = path[-1], path[wanted[here] - low]
+            if part.weight is not None:
+                continue
+            weighted = (path[:-1, :count] ** 2 / np.maximum(at_risk, 1))[:, :, None] * steps
+            noise = np.zeros(matrices.shape)
+            noise[:, :count, :count] = -(_turned(steps) @ weighted)
+            noise[:, range(count), range(count)] += weighted.sum(axis=1)
+            spreads = _scan(covariance, matrices, noise)
+            covariance = spreads[-1]
+            variances[here] = np.diagonal(spreads[wanted[here] - low], axis1=1, axis2=2)
+        return means, variances
+
+
+class RiskSets:
+    """The times of moves in a window, with the moves and the numbers at risk."""
+
+    def __init__(self, part: Part, count: int, after: float, until: float) -> None:
+        self.count = count
+        inside = (part.exit > latest(after)) & (part.exit <= latest(until))
+        moves = np.flatnonzero((part.target != NONE) & inside)
+        moves = moves[np.argsort(part.exit[moves])]
+        when = part.exit[moves]
+        new = np.diff(when, prepend=-np.inf) > 0
+        self.times, self.step = when[new], np.cumsum(new) - 1
+        self.state, self.target = part.state[moves].astype(np.intp), part.target[moves]
+        weight = pick(part.weight, part.person)
+        self.weight = pick(weight, moves)
+        self._spans = []
+        for state in range(count):
+            rows = np.flatnonzero(part.state == state)
+            self._spans.append(
+                [_Tally(t[rows], pick(weight, rows)) for t in (part.entry, part.exit)]
+            )
+
+    def steps(self, low: int, high: int) -> tuple[Array, Array]:
+        """The transition matrix at some of the times, and the numbers at risk."""
+        count, times = self.count, self.times[low:high]
+        rows = slice(*np.searchsorted(self.step, [low, high]))
+        cell = ((self.step[rows] - low) * count + self.state[rows]) * count + self.target[rows]
+        weight = None if self.weight is None else self.weight[rows]
+        moved = np.bincount(cell, weight, (high - low) * count**2).reshape(-1, count, count)
+        at_risk = np.zeros((high - low, count))
+        at_risk[: len(times)] = np.transpose(
+            [a.before(times) - b.before(times) for a, b in self._spans]
+        )
+        steps = moved / np.where(at_risk > 0, at_risk, 1)[:, :, None]
+        steps[:, range(count), range(count)] += 1 - steps.sum(axis=2)
+        return steps, at_risk
+
+
+class _Tally:
+    """The number, or the weight, of times that lie before others."""
+
+    def __init__(self, times: Array, weight: Array | None) -> None:
+        self.times = np.sort(times)
+        self.totals = None if weight is None else np.append(0, np.cumsum(weight[np.argsort(times)]))
+
+    def before(self, times: Array) -> Array:
+        count = np.searchsorted(self.times, times)
+        return count if self.totals is None else self.totals[count]
+
+
+def _at_risk_before(part: Part, time: float) -> Part:
+    """Put those who start at a time at risk just before it, so that moves at that time count."""
+    entry = np.append(part.entry, 0.0)
+    entry[part.openings()[spread(part.start == time, part.n)]] = time - 1
+    return replace(part, entry=entry[:-1])
+
+
+def net_moves(part: Part) -> Part:
+    """Histories without stays of no length: each move goes where that instant's moves end."""
+    instant = part.entry == part.exit
+    if not instant.any():
+        return part
+    part = part.in_order()
+    instant = part.entry == part.exit
+    follows = instant & (part.target != NONE) & (part.person == np.roll(part.person, 1))
+    follows &= part.entry == np.roll(part.exit, 1)
+    follows[0] = False
+    heads = np.flatnonzero(~follows)
+    target = part.target.copy()
+    target[heads] = part.target[np.append(heads[1:], len(follows)) - 1]
+    return replace(part, target=target).with_rows(np.flatnonzero(~instant))
+
+
+def _turned(matrices: Array) -> Array:
+    return np.ascontiguousarray(matrices.swapaxes(-1, -2))
+
+
+def _scan(first: Array, matrices: Array, noise: Array | None) -> Array:
+    """Every value of ``x ← x M``, or with noise of ``V ← Mᵀ V M + W``, the first included.
+
+    Steps are merged in pairs, and the pairs in pairs, so no Python loop runs over the times.
+    """
+
+    def step(value: Array, matrix: Array, added: Array | None) -> Array:
+        result: Array = (
+            value @ matrix if added is None else _turned(matrix) @ value @ matrix + added
+        )
+        return result
+
+    values = np.empty((len(matrices) + 1, *first.shape))
+    values[0] = first
+    even = slice(0, len(matrices) // 2 * 2, 2)
+    if len(matrices) > 1:
+        merged = None if noise is None else step(noise[even], matrices[1::2], noise[1::2])
+        values[::2] = _scan(first, matrices[even] @ matrices[1::2], merged)
+    values[1::2] = step(values[:-1:2], matrices[::2], None if noise is None else noise[::2])
+    return values

@@ -1,0 +1,153 @@
+"""Occupancy and cumulative incidence, by the estimator that suits the histories."""
+
+from typing import Any, overload
+
+from gemspy._basics.checks import GemspyError, as_times
+from gemspy._basics.fronts import Front, unwrap
+from gemspy._estimators.aalen_johansen import Process
+from gemspy._estimators.landmark import Landmark
+from gemspy._estimators.probabilities import CurvesByGroup, PosteriorProbabilities
+from gemspy._estimators.shares import shares
+from gemspy._estimators.tally import estimate, whole_groups
+from gemspy._histories.table import HistoryTable
+from gemspy._results.curves import INCIDENCE, OCCUPANCY
+
+
+@overload
+def transition_probabilities(
+    self: Front[HistoryTable],
+    times: Any,
+    *,
+    start: float | None = ...,
+    given: Any = ...,
+    by: None = ...,
+    markov: bool | None = ...,
+) -> PosteriorProbabilities: ...
+@overload
+def transition_probabilities(
+    self: Front[HistoryTable],
+    times: Any,
+    *,
+    start: float | None = ...,
+    given: Any = ...,
+    by: str,
+    markov: bool | None = ...,
+) -> CurvesByGroup: ...
+def transition_probabilities(
+    self: Front[HistoryTable],
+    times: Any,
+    *,
+    start: float | None = None,
+    given: Any = None,
+    by: str | None = None,
+    markov: bool | None = None,
+) -> PosteriorProbabilities | CurvesByGroup:
+    """The share of people in each state. A move at exactly a time counts.
+
+    With censoring or late entry this is the Aalen–Johansen estimate, with Greenwood errors.
+
+    Parameters
+    ----------
+    times : array-like
+        When, up to `follow_up`.
+    start : float, optional
+        Begin at this time, with the people in view then.
+    given : state or list of states, optional
+        Condition on being there at `start`.
+    by : str, optional
+        A baseline column; each of its values gets its own curves.
+    markov : bool, optional
+        How to condition. False follows only those who were there at `start` (landmarking),
+        which is valid for any process. True pools everybody's moves, which is more precise
+        but assumes a Markov process. The default is True if there is censoring or late
+        entry, and otherwise False.
+
+    Returns
+    -------
+    PosteriorProbabilities
+        With `by`, a `CurvesByGroup`.
+    """
+    return _curves(unwrap(self), OCCUPANCY, times, start, given, by, markov)
+
+
+@overload
+def cumulative_incidence(
+    self: Front[HistoryTable],
+    times: Any,
+    *,
+    start: float | None = ...,
+    given: Any = ...,
+    by: None = ...,
+    markov: bool | None = ...,
+) -> PosteriorProbabilities: ...
+@overload
+def cumulative_incidence(
+    self: Front[HistoryTable],
+    times: Any,
+    *,
+    start: float | None = ...,
+    given: Any = ...,
+    by: str,
+    markov: bool | None = ...,
+) -> CurvesByGroup: ...
+def cumulative_incidence(
+    self: Front[HistoryTable],
+    times: Any,
+    *,
+    start: float | None = None,
+    given: Any = None,
+    by: str | None = None,
+    markov: bool | None = None,
+) -> PosteriorProbabilities | CurvesByGroup:
+    """The share of people who have been in each state by each time, the first state included.
+
+    The arguments and the result are those of `transition_probabilities`.
+    """
+    return _curves(unwrap(self), INCIDENCE, times, start, given, by, markov)
+
+
+def overall_curves(histories: HistoryTable, kind: str, times: Any) -> PosteriorProbabilities:
+    """The curves of all the people together."""
+    curves = _curves(histories, kind, times, None, None, None, None)
+    assert isinstance(curves, PosteriorProbabilities)
+    return curves
+
+
+def _curves(
+    histories: HistoryTable,
+    kind: str,
+    times: Any,
+    start: float | None,
+    given: Any,
+    by: str | None,
+    markov: bool | None,
+) -> PosteriorProbabilities | CurvesByGroup:
+    """Curves for everybody, or for each group."""
+    outline, landmark = histories.outline, Landmark.of(histories, start, given)
+    times = as_times(times, outline.follow_up)
+    if landmark is not None:
+        landmark.check(times)
+    if histories.outline.complete and not markov:
+        results = estimate(histories, shares(outline, kind, times, landmark), by)
+    else:
+        results = {}
+        for level, process in processes(histories, landmark, by, markov).items():
+            values = process.occupancy(times) if kind == OCCUPANCY else process.incidence(times)
+            results[level] = PosteriorProbabilities(times, outline.states, values, kind)
+    return results[None] if by is None else CurvesByGroup(by, results)
+
+
+def processes(
+    histories: HistoryTable, landmark: Landmark | None, by: str | None, markov: bool | None
+) -> dict[Any, Process]:
+    """The Aalen–Johansen process of each group."""
+    if histories.outline.draws:
+        raise GemspyError(
+            "The Aalen–Johansen estimator gives no band across parameter draws. Leave out "
+            "markov=True, or simulate without draws=."
+        )
+    outline = histories.outline
+    return {
+        level: Process(part, outline, landmark, markov is None or markov)
+        for level, part in whole_groups(histories, by).items()
+    }

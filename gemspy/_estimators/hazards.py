@@ -1,0 +1,148 @@
+"""Who is at risk in a state on some clock, and the Nelson–Aalen estimator."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gemspy._basics.arrays import Array, pick
+from gemspy._basics.checks import GemspyError, as_times, one_of
+from gemspy._basics.fronts import Front, unwrap
+from gemspy._basics.times import SAME_TIME, latest, tidy
+from gemspy._estimators.tally import stacked, whole_groups
+from gemspy._histories.parts import Part
+from gemspy._histories.table import HistoryTable
+from gemspy._model.timers import CLOCKS
+from gemspy._people.block import Baseline, Block
+from gemspy._people.past import Past
+from gemspy._people.subset import Subset
+from gemspy._results.estimates import Estimates, Z
+
+
+def births(part: Part, place: str) -> Array:
+    """The time at which each person's age was 0."""
+    block = Block(
+        np.empty(0),
+        Past(0, 0, 0),
+        first=part.first,
+        baseline=Baseline(part.baseline),
+        start=part.start,
+    )
+    return Subset(block, np.arange(part.n), place).birth()
+
+
+@dataclass(frozen=True)
+class Spells:
+    """The stays in one state, in readings of a clock."""
+
+    person: Array
+    since: Array
+    until: Array
+    target: Array
+    weight: Array
+
+    @classmethod
+    def of(cls, part: Part, state: int, clock: str) -> "Spells":
+        """Those of a part."""
+        rows = np.flatnonzero(part.state == state)
+        person, zero = part.person[rows], np.zeros(len(rows))
+        if one_of("clock", clock, CLOCKS) != "forward":
+            zero = (
+                part.entered()[rows] if clock == "reset" else births(part, "the age clock")[person]
+            )
+        weight = np.ones(len(rows)) if part.weight is None else pick(part.weight, person)
+        since, until = (
+            _rounded(tidy(times[rows] - zero, zero)) for times in (part.entry, part.exit)
+        )
+        return cls(person, since, until, part.target[rows], weight)
+
+    def at_risk(self, times: Array, weights: Array) -> Array:
+        """The sum of weights over those at risk at each time.
+
+        A stay is at risk up to its end; at its first instant only if that is 0 or it has no other.
+        """
+
+        def begun_before(edges: Array) -> Array:
+            order = np.argsort(edges)
+            totals = np.cumsum(weights[order], axis=0)
+            totals = np.concatenate([np.zeros((1, *weights.shape[1:])), totals])
+            return np.asarray(totals[np.searchsorted(edges[order], times)])
+
+        return np.asarray(begun_before(self.opened()) - begun_before(self.until))
+
+    def opened(self) -> Array:
+        """The time after which each stay is at risk."""
+        early = (self.since == 0) | (self.since == self.until)
+        return np.where(early, np.nextafter(self.since, -1), self.since)
+
+    def risk_table(self, ended: Array) -> tuple[Array, Array, Array]:
+        """The times at which the chosen stays end, with the weights that end and are at risk."""
+        times, which = np.unique(self.until[ended], return_inverse=True)
+        events = np.bincount(which, self.weight[ended], len(times))
+        return times, events, np.maximum(self.at_risk(times, self.weight), events)
+
+    def squares(self, ended: Array, times: Array) -> Array:
+        """The sum of the squared weights of the stays that end at each time of `risk_table`."""
+        return np.bincount(np.searchsorted(times, self.until[ended]), self.weight[ended] ** 2)
+
+    def nelson_aalen(self, target: int, times: Array, interval: str) -> Estimates:
+        """The cumulative hazard of a move, with Aalen's variance and limits on the log scale."""
+        ended = self.target == target
+        points, events, at_risk = self.risk_table(ended)
+        squares = self.squares(ended, points)
+        upto = np.searchsorted(points, latest(times), "right")
+        total, variance = (
+            np.append(0, np.cumsum(steps))[upto]
+            for steps in (events / at_risk, squares / at_risk**2)
+        )
+        factor = np.exp(Z * np.sqrt(variance) / np.where(total > 0, total, 1))
+        return Estimates(total, np.sqrt(variance), total / factor, total * factor, interval)
+
+
+def _rounded(times: Array) -> Array:
+    """Differences of times without their rounding, so that 0.3 − 0.1 ties with 0.2."""
+    short = np.round(times, 8)
+    return np.where(np.isclose(times, short, rtol=SAME_TIME, atol=0), short, times)
+
+
+def move_name(states: Any, move: tuple[int, int]) -> str:
+    """A pair of states as a label."""
+    return f"{states[move[0]]} -> {states[move[1]]}"
+
+
+def cumulative_hazard(
+    self: Front[HistoryTable], times: Any, *, clock: str = "forward", by: str | None = None
+) -> pd.DataFrame:
+    """The Nelson–Aalen estimate for each transition.
+
+    Parameters
+    ----------
+    times : array-like
+        Readings of the clock.
+    clock : {"forward", "reset", "age"}, default "forward"
+        The time since 0, the time in the state, or the age.
+    by : str, optional
+        A baseline column.
+
+    Returns
+    -------
+    DataFrame
+        A table of estimates by transition and time.
+    """
+    histories = unwrap(self)
+    times = as_times(times, histories.outline.follow_up if clock == "forward" else np.inf)
+    moves, tables = histories.moves(), {}
+    if not moves:
+        raise GemspyError("Nobody moves in these histories, so there is no hazard to estimate.")
+    index = pd.Index(times, name="time")
+    for level, part in whole_groups(histories, by).items():
+        spells = {state: Spells.of(part, state, clock) for state in {move[0] for move in moves}}
+        each = {
+            move_name(histories.outline.states, (i, j)): spells[i]
+            .nelson_aalen(j, times, histories.outline.interval)
+            .table(index)
+            for i, j in moves
+        }
+        tables[level] = stacked(each, "transition")
+    return stacked(tables, by)

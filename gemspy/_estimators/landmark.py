@@ -1,0 +1,53 @@
+"""Whom an estimator follows, and from when."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gemspy._basics.arrays import Array
+from gemspy._basics.checks import GemspyError, as_times, listed
+from gemspy._basics.states import several, state_code
+from gemspy._basics.times import earliest
+from gemspy._histories.table import HistoryTable
+
+
+@dataclass(frozen=True)
+class Landmark:
+    """A time from which people are followed, and the states that they must then be in."""
+
+    time: float
+    given: Array | None
+
+    @classmethod
+    def of(cls, histories: HistoryTable, start: float | None, given: Any) -> "Landmark | None":
+        """Check the arguments ``start`` and ``given``."""
+        if start is None and given is None:
+            return None
+        if start is None:
+            start = min(float(np.min(part.start)) for part in histories.parts)
+        if np.ndim(start):
+            raise GemspyError(f"start must be one time; got {start!r:.60}.")
+        codes = [
+            state_code(histories.outline.states, s, "given")
+            for s in several(given)
+            if given is not None
+        ]
+        time = float(as_times(start, histories.outline.follow_up, "start")[0])
+        return cls(time, None if given is None else np.array(codes))
+
+    def check(self, times: Array, name: str = "times") -> None:
+        """Refuse times before the landmark."""
+        if times.min() < earliest(self.time):
+            raise GemspyError(
+                f"{name} begins at {times.min():.6g}, before start={self.time:.6g}. Both count "
+                "from time 0: ask for times from start on."
+            )
+
+    def nobody(self, states: tuple[str, ...], group: str = "") -> GemspyError:
+        """The error for an empty landmark."""
+        where = "in view" if self.given is None else f"in {listed(states[c] for c in self.given)}"
+        return GemspyError(
+            f"Nobody{group} is {where} at time {self.time:.6g}, so there is nothing to condition "
+            "on. Choose another start or state, or simulate more people."
+        )

@@ -1,0 +1,58 @@
+"""Differences between the curves of the same people under two scenarios."""
+
+import numpy as np
+
+from gemspy._basics.arrays import Array, spread
+from gemspy._estimators.grid import Grid
+from gemspy._histories.parts import Part
+from gemspy._results.curves import OCCUPANCY
+
+
+def paired_changes(
+    one: Part, other: Part, kind: str, grid: Grid, states: tuple[Array, Array], draws: int
+) -> Array:
+    """Changes over time in the `moments` of one's indicator less the other's.
+
+    ``states`` holds each side's codes of the states to compare, or −2 where it has no such state.
+    The result is (3, times + 1, states, draws).
+    """
+    group = np.zeros(one.n, np.intp) if one.group is None else one.group.astype(np.intp)
+
+    def tally(person: Array, bins: Array, weights: Array | None) -> Array:
+        cells = np.bincount(bins * draws + group[person], weights, (len(grid) + 1) * draws)
+        return cells.reshape(-1, draws)
+
+    totals = np.zeros((3, len(grid) + 1, len(states[0]), draws))
+    totals[0] = tally(np.arange(one.n), spread(grid.bins(one.start), one.n), None)[:, None]
+    if kind != OCCUPANCY:
+        one, other = (
+            p.with_rows(p.first_arrivals(int(c.max()) + 1))
+            for p, c in zip((one, other), states, strict=True)
+        )
+    for column, codes in enumerate(zip(*states, strict=True)):
+        steps = [
+            s
+            for part, code, sign in zip((one, other), codes, (1, -1), strict=True)
+            for s in _steps(part, code, sign, kind)
+        ]
+        person, times, step = map(np.concatenate, zip(*steps, strict=True))
+        bins = grid.bins(times)
+        order = np.argsort(person.astype(np.int64) * (len(grid) + 1) + bins, kind="stable")
+        person, bins, step = person[order], bins[order], step[order]
+        # Each person's running difference: a running sum that is set back at each new person.
+        before = np.cumsum(step) - step
+        opens = np.diff(person, prepend=-1) != 0
+        before -= before[opens][np.cumsum(opens) - 1]
+        totals[1, :, column] = tally(person, bins, step)
+        totals[2, :, column] = tally(person, bins, (before + step) ** 2 - before**2)
+    return totals
+
+
+def _steps(part: Part, state: int, sign: int, kind: str) -> list[tuple[Array, Array, Array]]:
+    born, came = np.flatnonzero(part.initial == state), np.flatnonzero(part.target == state)
+    left = np.flatnonzero((part.state == state) & (part.target >= 0) & (kind == OCCUPANCY))
+    return [
+        (born, spread(part.start, part.n)[born], np.full(len(born), sign)),
+        (part.person[came], part.exit[came], np.full(len(came), sign)),
+        (part.person[left], part.exit[left], np.full(len(left), -sign)),
+    ]

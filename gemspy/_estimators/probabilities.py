@@ -1,0 +1,153 @@
+"""Curves over time with their bands."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gemspy._basics.arrays import Array
+from gemspy._basics.checks import unknown
+from gemspy._basics.fronts import unwrap
+from gemspy._basics.states import rows_and_states
+from gemspy._plots.curves import plot_curves
+from gemspy._results.curves import Curves
+from gemspy._results.display import Displayed
+from gemspy._results.estimates import Estimates, keyed
+
+
+class PosteriorProbabilities(Displayed):
+    """Shares of people by time and state, with a band. Estimators return it.
+
+    Indexing gives probabilities, as a cohort's gives entry times: ``curves[:, 2]`` is the second
+    state's column, and rows count from 0.
+
+    Attributes
+    ----------
+    probabilities, lower, upper, se : DataFrame
+        Times by states.
+    times : numpy.ndarray
+        As they were asked for.
+    states : list of str
+        The names of the states.
+    type : str
+        ``"Transition probabilities"`` or ``"Cumulative incidence"``.
+    interval : str
+        What the band and `se` mean.
+    mc_se, parameter_sd : DataFrame or None
+        With parameter draws: the Monte Carlo error of `probabilities`, and the standard deviation
+        across draws with the simulation's noise taken out.
+    """
+
+    def __init__(self, times: Array, states: Sequence[str], values: Estimates, type: str) -> None:
+        self.times, self.states, self.type = times, list(states), type
+        self.interval, self._values = values.interval, values
+        table = self._inner.table
+        self.probabilities, self.se = table(values.estimate), table(values.se)
+        self.lower, self.upper = table(values.lower), table(values.upper)
+        self.mc_se = None if values.mc_se is None else table(values.mc_se)
+        self.parameter_sd = None if values.parameter_sd is None else table(values.parameter_sd)
+
+    @property
+    def _inner(self) -> Curves:
+        return Curves(self.times, self.states, self._values, self.type)
+
+    def _display(self) -> "list[str | pd.DataFrame]":
+        return [self.type, self.probabilities, f"Band (.lower, .upper): {self.interval}"]
+
+    @cached_property
+    def per_draw(self) -> pd.DataFrame | None:
+        """The curves of each parameter draw, indexed by draw and time; None without draws."""
+        each = self._values.per_draw
+        if each is None:
+            return None
+        levels: list[Any] = [range(each.shape[-1]), self.times]
+        index = pd.MultiIndex.from_product(levels, names=["draw", "time"])
+        return pd.DataFrame(np.moveaxis(each, -1, 0).reshape(len(index), -1), index, self.states)
+
+    def __getitem__(self, key: Any) -> Any:
+        return rows_and_states(self.probabilities, key)
+
+    __iter__ = None
+
+    def head(self, n: int = 6) -> pd.DataFrame:
+        """The probabilities at the first `n` times."""
+        return self.probabilities.head(n)
+
+    def tail(self, n: int = 6) -> pd.DataFrame:
+        """The probabilities at the last `n` times."""
+        return self.probabilities.tail(n)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A tidy table: ``time``, ``state``, ``estimate``, ``se``, ``lower``, ``upper``."""
+        levels: list[Any] = [self.times, self.states]
+        table = self._values.table(pd.MultiIndex.from_product(levels, names=["time", "state"]))
+        return table.reset_index().rename_axis(columns=None)
+
+    def plot(
+        self, ci: bool = False, states: Any = None, kind: str = "lines", ax: Any = None
+    ) -> Any:
+        """Draw the curves.
+
+        Parameters
+        ----------
+        ci : bool, default False
+            Whether to draw the band.
+        states : state or list of states, optional
+            Those to show; by default all.
+        kind : {"lines", "panels", "stacked"}, default "lines"
+            All states in one plot, a panel for each, or stacked areas.
+        ax : matplotlib axes, optional
+            Where to draw; for panels, one for each state.
+
+        Returns
+        -------
+        matplotlib axes
+            For panels, an array of them.
+        """
+        return plot_curves({None: self._inner}, "", ci, states, kind, ax)
+
+
+class CurvesByGroup(Displayed, Mapping[Any, PosteriorProbabilities]):
+    """A mapping from groups, or from scenarios, to their `PosteriorProbabilities`."""
+
+    def __init__(self, by: str, curves: Mapping[Any, PosteriorProbabilities]) -> None:
+        self.by = by
+        self._curves: dict[Any, PosteriorProbabilities] = dict(curves)
+
+    def __getitem__(self, group: Any) -> PosteriorProbabilities:
+        if group not in self._curves:
+            raise KeyError(str(unknown(f"value of {self.by}", group, self._curves)))
+        return self._curves[group]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._curves)
+
+    def __len__(self) -> int:
+        return len(self._curves)
+
+    @property
+    def probabilities(self) -> pd.DataFrame:
+        """All the probabilities, indexed by group and time."""
+        return keyed({key: curves.probabilities for key, curves in self.items()}, self.by)
+
+    def _display(self) -> "list[str | pd.DataFrame]":
+        first = next(iter(self.values()))
+        return [f"{first.type} by {self.by}", self.probabilities, f"Bands: {first.interval}"]
+
+    def to_frame(self) -> pd.DataFrame:
+        """A tidy table, with the group in its first column."""
+        frames = {key: curves.to_frame() for key, curves in self.items()}
+        return keyed(frames, self.by).reset_index(0).reset_index(drop=True)
+
+    def plot(
+        self, ci: bool = False, states: Any = None, kind: str = "panels", ax: Any = None
+    ) -> Any:
+        """Draw the groups over each other. See `PosteriorProbabilities.plot`.
+
+        Stacked areas get a panel for each group.
+        """
+        return plot_curves(
+            {key: unwrap(one) for key, one in self.items()}, self.by, ci, states, kind, ax
+        )

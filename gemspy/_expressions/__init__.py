@@ -1,0 +1,1 @@
+"""What a user's function computes, as a graph of elementary steps."""

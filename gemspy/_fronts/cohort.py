@@ -1,0 +1,153 @@
+"""A simulated cohort."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from gemspy._basics.states import rows_and_states
+from gemspy._engine.streamed import StreamedTable
+from gemspy._engine.table import SimulatedTable
+from gemspy._estimators import recording
+from gemspy._fronts.histories import Histories
+from gemspy._histories.lent import PASS_THE_TABLE
+from gemspy._random.keys import group_of
+
+if TYPE_CHECKING:
+    import gemspy
+
+
+@dataclass(frozen=True)
+class GemsInputs:
+    """The arguments that `simulateCohort` was given."""
+
+    transitionFunctions: Any = None
+    parameters: Any = None
+    parameterCovariances: Any = None
+    timeToTransition: Any = None
+
+
+class ArtCohort(Histories):
+    """Simulated `Histories`, with what made them. `Model.simulate` and `simulateCohort` return it.
+
+    Indexing gives entry times: ``cohort[:5]`` by position from 0, ``cohort["ill"]`` by state, and
+    ``cohort[:5, 2]`` by both, with states numbered from 1.
+
+    Attributes
+    ----------
+    model : Model
+        The model.
+    seed : int
+        The seed, also if it was chosen for you.
+    follow_up : float
+        The horizon ``to``.
+    transitionFunctions, parameters, parameterCovariances, timeToTransition
+        Copies of the inputs of `simulateCohort`. After `Model.simulate`, `parameters` is the
+        model's and the others are None.
+    """
+
+    _inner: SimulatedTable
+
+    variables_at = recording.variables_at
+    mean_variables = recording.mean_variables
+    trace = recording.trace
+
+    def __init__(
+        self, table: SimulatedTable, model: "gemspy.Model | None", inputs: GemsInputs | None = None
+    ) -> None:
+        self._inner, self.model, self.seed = table, model, table.seed
+        self._inputs = inputs = inputs or GemsInputs(parameters=dict(table.outline.parameters))
+        self.transitionFunctions, self.parameters = inputs.transitionFunctions, inputs.parameters
+        self.parameterCovariances = inputs.parameterCovariances
+        self.timeToTransition = inputs.timeToTransition
+
+    def _display(self) -> "list[str | pd.DataFrame]":
+        table = self._inner
+        if isinstance(table, StreamedTable):
+            return [table.title()]
+        # Printing must not read a whole folder.
+        counts = [self.summary()] if table.in_memory or len(table.parts) <= 4 else []
+        return [table.title(), *counts, "Times of first entry:", self.head()]
+
+    @cached_property
+    def draws(self) -> pd.DataFrame | None:
+        """The uncertain parameters as drawn: a row per draw, or per person without ``draws=``."""
+        return (
+            self._inner.shared_draws if self._inner.outline.draws else self._inner.personal_draws()
+        )
+
+    @property
+    def draw(self) -> "pd.Series[Any] | None":
+        """With ``draws=``, each person's row of `draws`."""
+        count = self._inner.outline.draws
+        return (
+            pd.Series(group_of(0, self.size, count), self._inner.ids, name="draw")
+            if count
+            else None
+        )
+
+    @property
+    def variables(self) -> pd.DataFrame:
+        """Each person's variables at the horizon, or when they were absorbed."""
+        return self._inner.variables()
+
+    @property
+    def states_number(self) -> int:
+        """The number of states."""
+        return len(self.states)
+
+    @property
+    def time_to_state(self) -> pd.DataFrame:
+        """The time of each person's first entry to each state; NaN if there was none.
+
+        It is a new table each time, so changing it changes nothing. To estimate from changed
+        times, keep the table and pass it to `transitionProbabilities` or `cumulativeIncidence`.
+        """
+        self._inner.lent.notice_lost_edits()
+        table = self._inner.entry_times()
+        if self.transitionFunctions is not None:
+            self._inner.lent.lend(table)
+        return table
+
+    @time_to_state.setter
+    def time_to_state(self, table: object) -> None:
+        raise AttributeError(f"A cohort's time_to_state cannot be set. {PASS_THE_TABLE}")
+
+    def head(self, n: int = 6) -> pd.DataFrame:
+        """The entry times of the first `n` people."""
+        part = self._inner.parts[0]
+        if 0 <= n <= part.n:
+            times = part.entry_times(len(self.states))[:, :n]
+            return pd.DataFrame(times.T, self._inner.ids[:n], self.states, copy=True)
+        return self.time_to_state.head(n)
+
+    def tail(self, n: int = 6) -> pd.DataFrame:
+        """The entry times of the last `n` people."""
+        return self._inner.lent.original.tail(n).copy()
+
+    def __getitem__(self, key: Any) -> Any:
+        self._inner.lent.notice_lost_edits()
+        return rows_and_states(self._inner.lent.original, key)
+
+    def update(
+        self, newsize: int, addbaseline: Any = None, newInitialStates: Any = None
+    ) -> "ArtCohort":
+        """A larger cohort that begins with these people. It equals a run of the new size.
+
+        Parameters
+        ----------
+        newsize : int
+            The total number of people.
+        addbaseline : DataFrame, dict or 2-D array, optional
+            The covariates of the people who are added; needed if they differ between people.
+        newInitialStates : state or sequence of states, optional
+            Their first states; by default the one that everybody started in.
+
+        Returns
+        -------
+        ArtCohort
+            A new one. This one stays as it is.
+        """
+        table = self._inner.planned().enlarged(newsize, addbaseline, newInitialStates)
+        return ArtCohort(table, self.model, self._inputs)

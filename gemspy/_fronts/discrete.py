@@ -1,0 +1,61 @@
+"""Discrete-time models."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from gemspy._basics.checks import GemspyError, is_number
+from gemspy._basics.states import several, state_code, state_names
+from gemspy._fronts.model import Model
+from gemspy._laws.schedules import Every
+from gemspy._model.cycles import CycleStep, WithinCycles
+from gemspy._model.rates import check_cycle
+from gemspy._model.timers import Event
+
+
+def discrete_model(
+    states: int | Iterable[str],
+    probabilities: Any,
+    parameters: Mapping[str, Any] | None = None,
+    uncertainty: Any = None,
+    *,
+    cycle: float = 1.0,
+    moves_at: float = 1.0,
+    absorbing: Any = (),
+    **options: Any,
+) -> Model:
+    """A model in which people move once a cycle, at an event named ``"cycle"``.
+
+    Parameters
+    ----------
+    states, parameters, uncertainty
+        As for `Model`.
+    probabilities : matrix, DataFrame, str or function
+        From × to, with rows that sum to 1. An entry is a number, the name of a parameter, a
+        function, or ``"rest"`` for what the row leaves over. One name or function may also give
+        the whole matrix. Functions see ``t`` (the time in the state), ``time`` and ``age`` at the
+        start of the cycle.
+    cycle : float, default 1
+        The length of a cycle.
+    moves_at : float, default 1
+        When people move, as a share of the cycle. 0.5 is the half-cycle correction.
+    absorbing : state or list of states, optional
+        By default, those that nobody can leave. It is needed only if one function gives the whole
+        matrix, and takes branches.
+    **options
+        Other arguments of `Model`, such as ``variables``, ``events`` and ``rewards``.
+
+    Returns
+    -------
+    Model
+    """
+    names = state_names(states)
+    check_cycle(cycle)
+    if not (is_number(moves_at) and 0 < moves_at <= 1):
+        raise GemspyError(f"moves_at must be above 0 and at most 1; got {moves_at!r}.")
+    final = {state_code(names, state, "absorbing") for state in several(absorbing)}
+    step = CycleStep(names, probabilities, cycle, moves_at, final)
+    step.settle(Model(names, (), parameters, uncertainty).parameters)
+    timing = Every(cycle) if moves_at == 1 else WithinCycles(cycle, moves_at)
+    living = step.sources()
+    events = [Event("cycle", living, timing, step, clock="forward")] if living else []
+    return Model(names, events, parameters, uncertainty, **options)

@@ -1,0 +1,43 @@
+"""Opening a saved folder."""
+
+from typing import Any
+
+from gemspy._basics.checks import GemspyError
+from gemspy._basics.fronts import unwrap, wrap
+from gemspy._fronts.cohort import ArtCohort
+from gemspy._fronts.histories import Histories
+from gemspy._fronts.model import Model
+from gemspy._storage.saved import SavedTable, open_table
+
+
+def load(path: Any, *, model: Model | None = None) -> Histories:
+    """Open a folder that `Histories.save`, or `Model.simulate` with ``out=``, has written.
+
+    A simulated cohort is read part by part as it is needed, so the folder must stay. Nothing in it
+    is run as code.
+
+    Parameters
+    ----------
+    path : path
+        The folder.
+    model : Definition, optional
+        The model that was simulated. It is needed only for what the stays do not hold: variables
+        at earlier times, events that move nobody, and rewards that read history or status.
+
+    Returns
+    -------
+    Histories
+        An `ArtCohort` if the people were simulated.
+    """
+    table = open_table(path)
+    if not isinstance(table, SavedTable):
+        if model is not None:
+            raise GemspyError(f"The histories in {path} were not simulated. Leave out model=.")
+        return wrap(Histories, table)
+    if model is None:
+        return ArtCohort(table, None)
+    if not isinstance(model, Model):
+        raise GemspyError(
+            f"model is not the one that was simulated in {path}: it must be a gp.Model."
+        )
+    return ArtCohort(table.with_model(unwrap(model)), model)

@@ -1,0 +1,456 @@
+"""The model: states, and the things that can happen in them."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from gemspy._basics.arrays import Value
+from gemspy._basics.fronts import unwrap, wrap
+from gemspy._engine.request import Request, Workers
+from gemspy._engine.table import simulate
+from gemspy._fronts.cohort import ArtCohort
+from gemspy._fronts.summary import Summary, summarize_model
+from gemspy._model.definition import Definition
+from gemspy._model.describe import describe
+from gemspy._model.explain import explain
+from gemspy._model.interventions import intervene
+from gemspy._model.rewards import Rewards
+from gemspy._model.specification import Specification
+from gemspy._model.timers import Event, Transition
+from gemspy._model.uncertainty import Uncertainty
+from gemspy._plots.diagram import plot_diagram
+from gemspy._results.display import Displayed
+from gemspy._solver.check import Check, check
+from gemspy._solver.solution import Solution
+from gemspy._solver.solve import solve
+from gemspy._storage.resume import run_to_folder
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Model(Displayed):
+    """A multistate model. It cannot be changed: the ``with_`` methods return new ones.
+
+    Parameters
+    ----------
+    states : list of str, or int
+        Their names, or how many there are. Elsewhere a state is its name or its number from 1.
+        One in which nothing can happen is absorbing.
+    transitions : list of Transition
+        The moves. Of timers that are due together, the one listed first fires first.
+    parameters : dict, optional
+        Numbers or arrays that laws and functions ask for by name.
+    uncertainty : list, optional
+        Independent distributions of parameters: `MultivariateNormal`, `Dirichlet`, `Draws`, or a
+        dict from names to frozen ``scipy.stats`` distributions.
+    events : list of Event, optional
+        Things that happen within a state. They rank after the transitions, unless you list them
+        among those.
+    variables : dict, optional
+        The first value of each of a person's variables: a number, a truth value, text, or a
+        function, which may read the variables listed before it.
+    baseline : dict or Population, optional
+        The default for `simulate`. A dict holds single values, for the columns that are not given.
+    initial_state, elapsed : optional
+        The defaults for `simulate`: one value, or a function of ``bl``.
+    rewards : dict, optional
+        From the name of an outcome to its `Rewards`: the default for `Histories.outcomes`.
+    order : {"listed", "random"}, default "listed"
+        The order of transitions and events that are due together. A random order is keyed by
+        person and time.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> model = gp.Model(["alive", "dead"], [gp.Transition("alive", "dead", gp.Fixed(2))])
+    >>> model.simulate(3, to=5, seed=1).time_to_state["dead"].tolist()
+    [2.0, 2.0, 2.0]
+    """
+
+    def __init__(
+        self,
+        states: int | Iterable[str],
+        transitions: Iterable[Transition | Event] = (),
+        parameters: Mapping[str, Any] | None = None,
+        uncertainty: Any = None,
+        *,
+        events: Iterable[Event] = (),
+        variables: Mapping[str, Any] | None = None,
+        baseline: Any = None,
+        initial_state: Any = 1,
+        elapsed: Any = 0.0,
+        rewards: Mapping[str, Rewards] | None = None,
+        order: str = "listed",
+    ) -> None:
+        timers = [one for group in (transitions, events) for one in _listed(group)]
+        self._inner = Definition(
+            Specification(
+                states,
+                timers,
+                parameters,
+                uncertainty,
+                variables,
+                baseline,
+                initial_state,
+                elapsed,
+                rewards,
+                order,
+            )
+        )
+
+    @property
+    def states(self) -> list[str]:
+        """The names of the states."""
+        return list(self._inner.states)
+
+    @property
+    def transitions(self) -> tuple[Transition, ...]:
+        """The transitions."""
+        return tuple(t.given for t in self._inner.timers if isinstance(t.given, Transition))
+
+    @property
+    def events(self) -> tuple[Event, ...]:
+        """The events."""
+        return tuple(t.given for t in self._inner.timers if isinstance(t.given, Event))
+
+    @property
+    def parameters(self) -> Mapping[str, Value]:
+        """The parameters' values."""
+        return MappingProxyType(self._inner.parameters)
+
+    @property
+    def uncertainty(self) -> tuple[Uncertainty, ...]:
+        """The distributions of the uncertain parameters."""
+        return self._inner.uncertainty
+
+    @property
+    def variables(self) -> dict[str, Any]:
+        """The variables' first values."""
+        return self._inner.first_values
+
+    @property
+    def rewards(self) -> dict[str, Rewards]:
+        """The model's own outcomes."""
+        return dict(self._inner.rewards)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Model):
+            return NotImplemented
+        mine, theirs = (
+            replace(
+                one.given, parameters={k: np.asarray(v).tolist() for k, v in one.parameters.items()}
+            )
+            for one in (self._inner, unwrap(other))
+        )
+        return mine == theirs
+
+    def __hash__(self) -> int:
+        return hash((self._inner.states, tuple(timer.name for timer in self._inner.timers)))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if not name.startswith("_"):
+            raise AttributeError(f"A Model cannot be changed. To set {name}, make a new one.")
+        super().__setattr__(name, value)
+
+    def _display(self) -> "list[str | pd.DataFrame]":
+        return describe(self._inner)
+
+    def with_parameters(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> "Model":
+        """A model with other values of some parameters.
+
+        A `MultivariateNormal` moves along with its parameters. Any other uncertainty of a
+        parameter that is set here is dropped. An intervention's value gives way only if it is the
+        one that `parameters` shows.
+
+        Parameters
+        ----------
+        values : dict, optional
+            New values by name.
+        **named
+            The same, as keywords.
+
+        Returns
+        -------
+        Model
+        """
+        changes = {**dict(() if values is None else values.items()), **named}
+        return wrap(Model, self._inner.with_parameters(changes))
+
+    def with_uncertainty(self, uncertainty: Any) -> "Model":
+        """A model with this uncertainty in place of its own; with None, a certain one."""
+        return wrap(Model, self._inner.with_uncertainty(uncertainty))
+
+    def intervene(
+        self,
+        *,
+        parameters: Mapping[str, Any] | None = None,
+        hazard_ratios: Mapping[str, Any] | None = None,
+        add: Any = (),
+        remove: Any = (),
+        force: Mapping[str, Any] | None = None,
+        start: float | None = None,
+        who: Any = None,
+        name: str | None = None,
+    ) -> "Model":
+        """A model with changes that hold from some time on, or for some people.
+
+        Running timers go on with what is left of their draw, so people stay paired with those of
+        the unchanged model.
+
+        Parameters
+        ----------
+        parameters : dict, optional
+            New values. A value is certain; for an uncertain one, give another parameter's name.
+        hazard_ratios : dict, optional
+            From a timer's name, or a pair of states, to a number, parameter or function that
+            multiplies the hazard.
+        add : Transition, Event or list of them, optional
+            New timers.
+        remove : str or list of str, optional
+            The names of timers to switch off.
+        force : dict, optional
+            From a variable to a value, or a function that is called once. Actions can no longer
+            change it: this is the do-operator.
+        start : float, optional
+            When the changes begin; by default, and at the earliest, when a person joins.
+        who : float, str or function, optional
+            Whom they reach, decided once at that time: a truth value or a probability.
+        name : str, optional
+            With `start` or `who`, the name of the variable that says whether they have reached a
+            person; by default ``"intervention"``.
+
+        Returns
+        -------
+        Model
+        """
+        changed = intervene(
+            self._inner,
+            parameters=dict(parameters or {}),
+            hazard_ratios=dict(hazard_ratios or {}),
+            add=add,
+            remove=remove,
+            force=dict(force or {}),
+            start=start,
+            who=who,
+            name=name,
+        )
+        return wrap(Model, changed)
+
+    def simulate(
+        self,
+        n: int,
+        *,
+        to: float = np.inf,
+        seed: int | None = None,
+        baseline: Any = None,
+        initial_state: Any = None,
+        elapsed: Any = None,
+        start: Any = None,
+        draws: int | None = None,
+        out: Any = None,
+        workers: int | None = None,
+        executor: Any = None,
+        progress: bool | None = None,
+    ) -> ArtCohort:
+        """Simulate a cohort.
+
+        Parameters
+        ----------
+        n : int
+            The number of people.
+        to : float, default infinity
+            The horizon. A move at exactly this time happens.
+        seed : int, optional
+            Settles every random number. If there is none, one is chosen and recorded.
+        baseline : DataFrame, path, dict, 2-D array or Population, optional
+            Covariates, with a row per person. Single values in a dict hold for everybody.
+        initial_state : state, sequence of states or function, optional
+            Where people start; by default the model's, which is the first state.
+        elapsed : float, array-like or function, optional
+            The time already spent in that state, which the reset clock then shows.
+        start : float, array-like or function, optional
+            The time of joining; by default 0. The forward clock then shows this time, and the
+            age clock shows ``bl["age"]``.
+        draws : int, optional
+            Share the people out among this many parameter draws, so that bands show parameter
+            uncertainty. Without it, each person has a draw of their own.
+        out : path, optional
+            Write the cohort to this folder part by part, and keep none of it in memory. The same
+            call resumes a run that was cut off. See `load`.
+        workers : int, optional
+            The number of threads; by default one per core, up to 8, on large runs.
+        executor : concurrent.futures.Executor or dask.distributed.Client, optional
+            Run the blocks there. Neither this nor `workers` changes the result.
+        progress : bool, optional
+            Whether to show a progress bar; by default on long runs in a terminal or notebook.
+
+        Returns
+        -------
+        ArtCohort
+        """
+        where = Workers(workers, executor, progress)
+        request = Request(n, to, seed, baseline, initial_state, elapsed, start, draws, where)
+        if out is None:
+            return ArtCohort(simulate(self._inner, request), self)
+        return ArtCohort(run_to_folder(self._inner, request, out), self)
+
+    def summarize(
+        self,
+        n: int,
+        *,
+        times: Any = None,
+        reports: Mapping[str, Callable[[ArtCohort], Any]] | None = None,
+        by: str | None = None,
+        to: float = np.inf,
+        seed: int | None = None,
+        baseline: Any = None,
+        initial_state: Any = None,
+        elapsed: Any = None,
+        start: Any = None,
+        draws: int | None = None,
+        workers: int | None = None,
+        executor: Any = None,
+        progress: bool | None = None,
+    ) -> Summary:
+        """Simulate, keeping only totals, so that memory does not grow with `n`.
+
+        The results are those that the cohort of `simulate` would give.
+
+        Parameters
+        ----------
+        n : int
+            The number of people.
+        times : array-like, optional
+            The times of the two sets of curves.
+        reports : dict, optional
+            From names to functions of the cohort, such as ``lambda cohort: cohort.outcomes()``.
+            They share one pass over the people; each further estimator within a function costs
+            another. They run in threads of their own, so plot afterwards.
+        by : str, optional
+            A baseline column; each of its values gets its own curves.
+        to, seed, baseline, initial_state, elapsed, start, draws, workers, executor, progress
+            As for `simulate`. A `Population` as the baseline needs no memory either.
+
+        Returns
+        -------
+        Summary
+        """
+        where = Workers(workers, executor, progress)
+        request = Request(n, to, seed, baseline, initial_state, elapsed, start, draws, where)
+        return summarize_model(self, request, times, reports, by)
+
+    def solve(
+        self,
+        times: Any,
+        *,
+        seed: int | None = None,
+        baseline: Any = None,
+        initial_state: Any = None,
+        elapsed: Any = None,
+        start: Any = None,
+        given: Any = None,
+        draws: int | None = None,
+        tolerance: float = 1e-5,
+        progress: bool | None = None,
+    ) -> Solution:
+        """The probability of each state, without simulation.
+
+        Hazards may depend on any clock, on the baseline and on the time of entry to the current
+        state. A model that needs more than that is refused.
+
+        Parameters
+        ----------
+        times : array-like
+            When, counted from time 0.
+        baseline, initial_state, elapsed, start, progress : optional
+            As for `simulate`. Several rows give the average over those people.
+        given : state or list of states, optional
+            Condition on being there at `start`, as in `Histories.transition_probabilities`.
+            People then begin at time 0.
+        draws : int, optional
+            Solve for this many parameter draws, and give the mean and the band across them.
+            Without it, the parameters have their given values.
+        seed : int, optional
+            Settles the draws, which are those of `simulate` with that seed.
+        tolerance : float, default 1e-5
+            The error allowed in a probability. There is a warning if it is not reached.
+
+        Returns
+        -------
+        Solution
+        """
+        where = Workers(progress=progress)
+        request = Request(1, np.inf, seed, baseline, initial_state, elapsed, start, draws, where)
+        return solve(self._inner, times, request, given, tolerance)
+
+    def check(
+        self,
+        times: Any,
+        n: int = 100_000,
+        *,
+        seed: int | None = None,
+        baseline: Any = None,
+        initial_state: Any = None,
+        elapsed: Any = None,
+        start: Any = None,
+    ) -> Check:
+        """Simulate and solve the model, at the parameters' given values, and compare.
+
+        Parameters
+        ----------
+        times : array-like
+            When to compare.
+        n : int, default 100,000
+            The least number of people to simulate; rows are repeated to make it up.
+        seed, baseline, initial_state, elapsed, start : optional
+            As for `solve`.
+
+        Returns
+        -------
+        Check
+        """
+        request = Request(n, np.inf, seed, baseline, initial_state, elapsed, start)
+        return check(self._inner, times, request)
+
+    def explain(self, baseline: Any = None) -> pd.DataFrame:
+        """How each of your functions is run: on arrays, in branches, or person by person.
+
+        The table tells what the latest run found. A function that no run has reached is tried on a
+        few people.
+
+        Parameters
+        ----------
+        baseline : DataFrame, path, dict, 2-D array or Population, optional
+            Try all the functions on these people instead.
+
+        Returns
+        -------
+        DataFrame
+            A row for each function, with the columns ``function``, ``route`` and ``reason``.
+        """
+        return explain(self._inner, baseline)
+
+    def plot(self, *, labels: bool = True, ax: "Axes | None" = None) -> "Axes":
+        """Draw the state diagram.
+
+        Parameters
+        ----------
+        labels : bool, default True
+            Whether to write on each arrow the transition's name, or else its law.
+        ax : matplotlib axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib axes
+        """
+        return plot_diagram(self._inner, labels, ax)
+
+
+def _listed(timers: Any) -> list[Any]:
+    return list(timers) if isinstance(timers, Iterable) else [timers]

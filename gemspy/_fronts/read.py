@@ -1,0 +1,83 @@
+"""Reading histories from a table."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from gemspy._basics.checks import GemspyError, one_of
+from gemspy._basics.fronts import wrap
+from gemspy._files.dates import DAYS
+from gemspy._files.read import read_table
+from gemspy._fronts.histories import Histories
+from gemspy._layouts.read import table_from
+from gemspy._layouts.source import Source
+
+
+def read_histories(
+    source: Any,
+    layout: str | None = None,
+    *,
+    states: Any = None,
+    absorbing: Any = None,
+    columns: Mapping[str, Any] | None = None,
+    events: Mapping[str, tuple[Any, Any]] | None = None,
+    transitions: Any = None,
+    follow_up: Any = None,
+    censored: Any = None,
+    origin: Any = None,
+    unit: str = "days",
+    dayfirst: bool | None = None,
+    zero_length: str = "keep",
+) -> Histories:
+    """Read observed histories. Other columns that never change in a person become the baseline.
+
+    Parameters
+    ----------
+    source : path or DataFrame
+        Read by `read_table`.
+    layout : str, optional
+        By default it is told from the headers.
+
+        - ``"stays"``: ``person``, ``state``, ``entry``, ``exit``, ``next``.
+        - ``"long"``: mstate's ``id``, ``from``, ``to``, ``Tstart``, ``Tstop``, ``status``.
+        - ``"survival"``: survival's ``id``, ``tstart``, ``tstop``, ``istate``, ``event``.
+        - ``"changes"``: msm's ``id``, ``time``, ``state``; a repeated last state is censoring.
+        - ``"wide"``: a time and a status for each state, as for mstate's msprep.
+        - ``"entry_times"``: a column for each state, as gems writes it.
+        - ``"competing"``: ``time`` and ``status``, which is 0 or the cause.
+    states : list of str or dict, optional
+        The states in order, or a dict from the table's codes to names.
+    absorbing : state or list of states, optional
+        By default, those in which nobody is followed.
+    columns : dict, optional
+        From a role to its header, where that is unusual. The roles are ``person``, ``state``,
+        ``next``, ``entry``, ``exit``, ``time``, ``status``, ``event``, ``initial_state``,
+        ``follow_up``, ``elapsed`` and ``design_weight``.
+    events : dict, optional
+        For the wide layout: from each state but the first to its ``(time, status)`` columns.
+    transitions : list of (from, to), optional
+        For the wide layout: the possible moves. By default people pass through all their events.
+    follow_up : float or str, optional
+        For entry times: when those who are not absorbed were censored, or the column that says.
+    censored : value or list, optional
+        What marks censoring in a column of causes or next states; by default 0 or "censored".
+    origin : str or date, optional
+        Time 0: a column, such as the date of birth, or one date. By default, each person's entry.
+    unit : {"days", "hours", "weeks", "months", "years"}, default "days"
+        The unit into which dates are turned. A year has 365.25 days.
+    dayfirst : bool, optional
+        Whether 01/02/2024 is in February; needed only if no date shows it.
+    zero_length : {"keep", "drop"}, default "keep"
+        Whether to drop stays of no length, and the moves that end them, as mstate does.
+
+    Returns
+    -------
+    Histories
+    """
+    table, unit = read_table(source), one_of("unit", unit, list(DAYS))
+    if not len(table):
+        raise GemspyError("The table has no rows.")
+    given = Source(
+        *(table, columns or {}, states, absorbing, events, transitions),
+        *(follow_up, censored, origin, unit, dayfirst),
+    )
+    return wrap(Histories, table_from(given, layout, zero_length))

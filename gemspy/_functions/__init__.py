@@ -1,0 +1,1 @@
+"""Users' functions: recorded once, and then run on arrays."""

@@ -1,0 +1,170 @@
+"""A value that may be a number, the name of a parameter or variable, or a function."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from gemspy._basics.arrays import Array, Value, read_only
+from gemspy._basics.checks import GemspyError, as_numbers
+from gemspy._functions.batch import Batch
+from gemspy._functions.function import Function, Piece
+from gemspy._functions.values import VectorFunction
+from gemspy._people.subset import Subset
+
+#: A number, a name or a function.
+Given: TypeAlias = float | str | Callable[..., Any]
+#: A sequence of those, or a name or function that stands for the whole sequence.
+GivenVector: TypeAlias = Iterable[Given] | Array | str | Callable[..., Any]
+
+
+@dataclass(frozen=True)
+class Domain:
+    """An interval of valid values, closed at both ends."""
+
+    words: str
+    low: float
+    high: float
+
+    def holds(self, value: Value) -> Value:
+        """Which values are inside. NaN is not."""
+        return (value >= self.low) & (value <= self.high)
+
+
+_HUGE, _TINY = float(np.finfo(float).max), float(np.finfo(float).tiny)
+REAL = Domain("a finite number", -_HUGE, _HUGE)
+POSITIVE = Domain("positive and finite", _TINY, _HUGE)
+NON_NEGATIVE = Domain("finite and not negative", 0.0, _HUGE)
+DURATION = Domain("a number that is not negative (np.inf for never)", 0.0, np.inf)
+PROBABILITY = Domain("between 0 and 1", 0.0, 1.0)
+
+
+class Argument:
+    """One argument of a law, a hazard ratio, or the like.
+
+    A vector argument evaluates to a 2-D array: its entries, by people or by 1.
+    """
+
+    def __init__(self, given: Any, role: str, domain: Domain, *, vector: bool = False) -> None:
+        self.role, self.domain, self.vector = role, domain, vector
+        self.name: str | None = None
+        self.function: Function | None = None
+        self.entries: tuple[Argument, ...] = ()
+        self.constant: Value = None
+        if isinstance(given, str):
+            self.name = given
+        elif isinstance(given, Function):
+            self.function = given
+        elif callable(given):
+            self.function = (VectorFunction if vector else Function)(given, role)
+        elif vector and isinstance(given, list | tuple) and any(map(_is_symbolic, given)):
+            self.entries = tuple(
+                Argument(entry, f"{role}[{i}]", domain) for i, entry in enumerate(given)
+            )
+        else:
+            self.constant = self._shaped(read_only(as_numbers(f"The {role}", given)), "")
+            self.check(self.constant, "")
+
+    def __repr__(self) -> str:
+        if self.constant is None:
+            return repr(self.name or self.function or list(self.entries))
+        if not self.vector:
+            return f"{self.constant:.6g}"
+        shown = [f"{value:.6g}" for value in self.constant[:, 0]]
+        return f"[{', '.join(shown if len(shown) <= 6 else [*shown[:4], '…', shown[-1]])}]"
+
+    def identity(self) -> Any:
+        """What two equal arguments have in common."""
+        constant = None if self.constant is None else tuple(np.ravel(self.constant).tolist())
+        function = self.function and self.function.function
+        return self.name, function, constant, tuple(entry.identity() for entry in self.entries)
+
+    def leaves(self) -> tuple["Argument", ...]:
+        """The argument itself, or its entries."""
+        return self.entries or (self,)
+
+    def inputs(self, known: Iterable[str] = ()) -> frozenset[str]:
+        """The names that it needs, and those of the known parameters that it would take."""
+        names: set[str] = set()
+        for leaf in self.leaves():
+            if leaf.name is not None:
+                names.add(leaf.name)
+            if leaf.function is not None:
+                names |= leaf.function.needs | leaf.function.accepts.intersection(known)
+                names.update(known if leaf.function.takes_rest else ())
+        return frozenset(names)
+
+    def __call__(self, subset: Subset, t: Value = None) -> Value:
+        """The checked value for a subset's people."""
+        if self.constant is not None:
+            return self.constant
+        if self.entries:
+            return _stack([entry(subset, t) for entry in self.entries])
+        if self.function is not None:
+            value = self.function(subset, t)
+        else:
+            assert self.name is not None
+            value = subset.parameter(self.name)
+            if not subset.block.varies(self.name):
+                value = self._shaped(value, subset.place)
+            elif self.vector:
+                value = np.atleast_2d(value)
+        self.check(value, subset.place, subset)
+        return value
+
+    def pieces(self, batch: Batch) -> Iterator[Piece]:
+        """Its value as a factor of an integrand."""
+        block = batch.subset.block
+        if self.function is not None and block.setting.changes_with_time(self.function.needs):
+            return self.function.pieces(batch)
+        return iter([(batch, block.traces.read(self), np.inf)])
+
+    def lookup(
+        self, parameters: Mapping[str, Value], drawn: Mapping[str, Array], place: str
+    ) -> Value:
+        """The unchecked value where numbers and parameters settle it, else None."""
+        if self.entries:
+            values = [entry.lookup(parameters, drawn, place) for entry in self.entries]
+            return None if any(value is None for value in values) else _stack(values)
+        if self.name is None:
+            return self.constant
+        if self.name in drawn:
+            return np.atleast_2d(drawn[self.name]) if self.vector else drawn[self.name]
+        return self._shaped(parameters[self.name], place) if self.name in parameters else None
+
+    def _title(self, place: str) -> str:
+        source = f" (parameter {self.name!r})" if self.name else ""
+        return f"The {self.role}{place and ' of ' + place}{source}"
+
+    def _shaped(self, value: Value, place: str) -> Value:
+        if np.ndim(value) > self.vector and (self.vector or np.size(value) != 1):
+            wanted = "a flat sequence" if self.vector else "one number"
+            raise GemspyError(
+                f"{self._title(place)} must be {wanted}; got shape {np.shape(value)}. For values "
+                "that differ between people, give a function of bl."
+            )
+        return np.reshape(value, (-1, 1)) if self.vector else np.asarray(value).item()
+
+    def check(self, value: Value, place: str, subset: Subset | None = None) -> None:
+        """Refuse values outside the domain."""
+        array = np.asarray(value)
+        if array.dtype.kind not in "fiub":
+            raise GemspyError(f"{self._title(place)} must be numeric; got {array.flat[0]!r}.")
+        if not array.size or (array.min() >= self.domain.low and array.max() <= self.domain.high):
+            return
+        outside = np.argwhere(~self.domain.holds(array))
+        if not len(outside):
+            return
+        where = tuple(outside[0])
+        whose = f" for {subset.person(where[-1])}" if subset and where else ""
+        shown = "NaN" if np.isnan(array[where]) else f"{array[where]:.6g}"
+        raise GemspyError(f"{self._title(place)} must be {self.domain.words}; got {shown}{whose}.")
+
+
+def _is_symbolic(entry: Any) -> bool:
+    return isinstance(entry, str) or callable(entry)
+
+
+def _stack(values: list[Value]) -> Array:
+    return np.array(np.broadcast_arrays(*map(np.atleast_1d, values)), dtype=float)

@@ -1,0 +1,100 @@
+"""Working out recorded expressions for many people at once."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from gemspy._basics.arrays import Array, Value, pick
+from gemspy._expressions.nodes import Contextual, Node, Term, in_order
+from gemspy._people.subset import Subset
+
+#: Deeper expressions are worked out in a loop, as recursion would reach Python's limit.
+_DEEP = 100
+
+
+class Batch:
+    """Some people, with the values that have been worked out for them.
+
+    What does not change with a batch's own symbols comes from its ``base``. So a person's factors
+    are worked out once, however many pieces of time follow, and a piece's once for all its times.
+    """
+
+    __slots__ = ("_given", "_parent", "_subset", "_size", "_values", "base", "level", "positions")
+
+    def __init__(
+        self,
+        base: "Batch | Subset",
+        given: Mapping[Node, Value] | None = None,
+        positions: Array | None = None,
+    ) -> None:
+        self.base = base
+        #: Where its people are in the base; None if they are the same.
+        self.positions = positions
+        self._given = given or {}
+        self._values = dict(self._given)
+        self._size = len(base if positions is None else positions)
+        self._subset: Subset | None = None
+        self._parent: tuple[dict[Node, Value], Array] | None = None
+        layered = isinstance(base, Batch)
+        self.level = min((symbol.level for symbol in self._given), default=0) if layered else 0
+
+    def __len__(self) -> int:
+        return self._size
+
+    @property
+    def subset(self) -> Subset:
+        """Its people."""
+        if self._subset is None:
+            whole = self.base.subset if isinstance(self.base, Batch) else self.base
+            self._subset = whole if self.positions is None else whole.take(self.positions)
+        return self._subset
+
+    def take(self, which: Array | None) -> "Batch":
+        """Some of its people, or with None all."""
+        if which is None:
+            return self
+        given = {symbol: pick(value, which) for symbol, value in self._given.items()}
+        some = Batch(self.base, given, which if self.positions is None else self.positions[which])
+        some._parent = self._values, which
+        return some
+
+    def value(self, term: Term) -> Value:
+        """A term's value: one for all, or an array whose last axis runs over the people."""
+        if type(term) is not Node:
+            return term
+        values = self._values
+        if term not in values:
+            if term.depth > _DEEP:
+                for node in in_order([term], self.level, values):
+                    values[node] = self._work_out(node)
+            values[term] = self._work_out(term, keep=True)
+        return values[term]
+
+    def _work_out(self, node: Node, keep: bool = False) -> Value:
+        values, base = self._values, self.base
+        if node in values:
+            return values[node]
+        if self._parent is not None and node in self._parent[0]:
+            return pick(self._parent[0][node], self._parent[1])
+        if node.level < self.level and isinstance(base, Batch):
+            if self.positions is None:
+                return base.value(node)
+            # Only a few people of many take a rare branch: the rest need not pay for it.
+            if 4 * self._size >= base._size or node in base._values or node.depth > _DEEP:
+                return pick(base.value(node), self.positions)
+        arguments = []
+        for argument in node.arguments:
+            if type(argument) is Node:
+                value = self._work_out(argument)
+                if keep or len(argument.users) > 1:
+                    values[argument] = value
+                arguments.append(value)
+            else:
+                arguments.append(argument)
+        if isinstance(node.compute, Contextual):
+            return node.compute(self, *arguments)
+        return node.compute(*arguments)
+
+    def first(self) -> "Batch":
+        """Its first person."""
+        return self.take(np.zeros(1, np.intp))

@@ -1,0 +1,327 @@
+"""Python's built-ins, ``math``, SciPy and pandas, as a recorded function sees them."""
+
+import builtins
+import functools
+import math
+import random
+import sys
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+from scipy import special
+
+from gemspy._basics.arrays import Value
+from gemspy._expressions import operations as steps
+from gemspy._expressions.nodes import TIME, Term, apply, level_of
+from gemspy._functions import items as rules
+from gemspy._functions.forms import Marked
+from gemspy._functions.recorder import Recorder
+from gemspy._functions.standins import StandIn, Wrapper, holds_stand_in, items_of, plain, wrapped
+
+Function = Callable[..., Value]
+
+_MATH: dict[str, np.ufunc] = {
+    **{
+        name: getattr(np, name)
+        for name in "cbrt copysign cos cosh degrees exp exp2 expm1 fabs fmod hypot isfinite isinf "
+        "isnan log log10 log1p log2 radians sin sinh sqrt tan tanh".split()
+    },
+    **{f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan", "tan2", "sinh")},
+    **{"pow": np.float_power, "erf": special.erf, "erfc": special.erfc},
+    **{"gamma": special.gamma, "lgamma": special.gammaln},
+}
+#: Where ``math`` raises, NumPy gives NaN or infinity.
+_DOMAINS: dict[str, tuple[np.ufunc, float]] = {
+    **dict.fromkeys(["log", "log2", "log10"], (np.less_equal, 0.0)),
+    "log1p": (np.less_equal, -1.0),
+    "sqrt": (np.less, 0.0),
+}
+_SERIES = (np.polynomial.Polynomial, np.polynomial.Chebyshev, np.polynomial.Legendre)
+_OF_DISTRIBUTIONS = frozenset("pdf logpdf cdf logcdf sf logsf pmf logpmf ppf isf".split())
+#: A density has no peak that hides between these quantiles.
+_QUANTILES = (0.0, 1e-9, 1e-4, 0.05, 0.5, 0.95, 1 - 1e-4, 1 - 1e-9, 1.0)
+
+
+def call_math(recorder: Recorder, function: Function, given: Sequence[Value]) -> Value:
+    """A function of ``math``, of which some argument is recorded."""
+    name = function.__name__
+    if name in ("floor", "ceil", "trunc", "prod"):
+        return function(*given)
+    if name == "fsum":
+        return sum(list(given[0]), 0.0)
+    if name == "log" and len(given) == 2:
+        return call_math(recorder, function, given[:1]) / call_math(recorder, function, given[1:])
+    if name not in _MATH or len(given) != _MATH[name].nin:
+        return function(*plain(given, f"passes a value to math.{name}"))
+    terms = [rules.as_objects(items_of(one)).item() for one in given]
+    if name in _DOMAINS and recorder.holds(apply(_DOMAINS[name][0], terms[0], _DOMAINS[name][1])):
+        raise ValueError("math domain error")
+    result = recorder.step(_MATH[name], *terms)
+    if recorder.catches and not recorder.holds(apply(np.isfinite, result)):
+        recorder.holds(apply(np.isnan, result))
+        function(*(recorder.sample(term).item() for term in terms))  # It raises, if Python would.
+    return wrapped(recorder, result)
+
+
+def draws(function: Function) -> bool:
+    """Whether a library's function gives random numbers."""
+    owner = getattr(function, "__self__", None)
+    module = getattr(function, "__module__", None) or ""
+    return (
+        isinstance(owner, np.random.Generator | np.random.RandomState | random.Random)
+        or module.startswith("numpy.random")
+        or module in ("random", "secrets")
+        or getattr(function, "__name__", "") == "rvs"
+    )
+
+
+def is_family(value: Value) -> bool:
+    """Whether a value is a family of ``scipy.stats``, without importing those."""
+    stats = sys.modules.get("scipy.stats")
+    return stats is not None and isinstance(value, stats.rv_continuous | stats.rv_discrete)
+
+
+class Frozen:
+    """A distribution of SciPy's whose arguments are recorded."""
+
+    def __init__(
+        self, recorder: Recorder, family: Value, given: Sequence[Value], named: Mapping[str, Value]
+    ) -> None:
+        self.dist, self._recorder, self._given, self._named = family, recorder, given, named
+
+    def __getattr__(self, name: str) -> Function:
+        if name not in _OF_DISTRIBUTIONS:
+            self._recorder.draws_elsewhere |= name == "rvs"
+            self._recorder.give_up(f"uses .{name} of a distribution")
+        return lambda x: _distribution(
+            self._recorder, self.dist, name, (x, *self._given), self._named
+        )
+
+
+def _distribution(
+    recorder: Recorder, family: Value, name: str, given: Sequence[Value], named: Mapping[str, Value]
+) -> Value:
+    method = steps.Smooth(getattr(family, name), list(named))
+    quantile = steps.Smooth(family.ppf, list(named))
+
+    def at(x: Term, *rest: Term) -> Term:
+        timed = any(map(recorder.runs_with_time, rest))
+        if (
+            recorder.runs_with_time(x)
+            and not timed
+            and hasattr(family, "pdf")
+            and name[-2:] != "pf"
+        ):
+            knots = [apply(quantile, share, *rest) for share in _QUANTILES]
+            x = apply(Marked([apply(np.greater, x, knot) for knot in knots]), x)
+        elif timed or recorder.runs_with_time(x):
+            recorder.give_up(f"passes a time to {family.name}.{name}")
+        return recorder.step(method, x, *rest)
+
+    return wrapped(recorder, rules.mapped(at, *map(items_of, [*given, *named.values()])))
+
+
+def call_scipy(
+    recorder: Recorder, function: Function, given: Sequence[Value], named: Mapping[str, Value]
+) -> Value:
+    """A distribution's method, a spline or a polynomial; NotImplemented for anything else."""
+    owner, name = getattr(function, "__self__", None), getattr(function, "__name__", "")
+    if is_family(function):
+        return Frozen(recorder, function, given, named)
+    if name in _OF_DISTRIBUTIONS and is_family(owner):
+        return _distribution(recorder, owner, name, given, named)
+    if name in _OF_DISTRIBUTIONS and owner is not None and is_family(getattr(owner, "dist", None)):
+        return _distribution(recorder, owner.dist, name, (*given, *owner.args), owner.kwds)
+    if isinstance(function, np.poly1d):
+        return wrapped(recorder, rules.RULES["polyval"](recorder, function.c, items_of(given[0])))
+    if isinstance(function, _SERIES):
+        powers = function.convert(kind=np.polynomial.Polynomial).coef[::-1]
+        return wrapped(recorder, rules.RULES["polyval"](recorder, powers, items_of(given[0])))
+    if function in (special.softmax, special.logsumexp) and named.keys() <= {"axis"}:
+        return _softened(StandIn(recorder, items_of(given[0])), function, *given[1:], **named)
+    if type(function).__name__ == "RegularGridInterpolator" and len(given) == 1 and not named:
+        return _on_grid(recorder, function, given[0])
+    knots = _knots(function)
+    if knots is None or len(given) != 1 or named or np.ndim(function(knots[0])):
+        return NotImplemented
+    spline = steps.Smooth(_within_reach(function, knots))
+    bounded = bool(getattr(function, "bounds_error", False))
+
+    def at(x: Term) -> Term:
+        return recorder.step(spline, _among(recorder, x, knots, bounded))
+
+    return wrapped(recorder, rules.mapped(at, items_of(given[0])))
+
+
+def _softened(x: Value, function: Function, axis: int | None = None) -> Value:
+    shifted = np.exp(x - x.max(axis, keepdims=True))
+    if function is special.softmax:
+        return shifted / shifted.sum(axis, keepdims=True)
+    return np.log(shifted.sum(axis)) + x.max(axis)
+
+
+def _on_grid(recorder: Recorder, table: Value, points: Value) -> Value:
+    """A ``RegularGridInterpolator``."""
+    if table.values.ndim != len(table.grid):
+        return NotImplemented
+    columns = points if isinstance(points, tuple) else np.atleast_2d(items_of(points)).T
+
+    def interpolated(*values: Value) -> Value:
+        inside = (np.clip(x, *axis[[0, -1]]) for x, axis in zip(values, table.grid, strict=True))
+        return table(tuple(inside if table.bounds_error else values))
+
+    def at(*terms: Term) -> Term:
+        marked = (
+            _among(recorder, x, axis, table.bounds_error)
+            for x, axis in zip(terms, table.grid, strict=True)
+        )
+        return recorder.step(steps.Smooth(interpolated), *marked)
+
+    return wrapped(recorder, rules.mapped(at, *map(items_of, columns)))
+
+
+def _among(recorder: Recorder, x: Term, knots: Value, bounded: bool) -> Term:
+    """A spline's argument, which switches at the knots."""
+    ends = (np.less, knots[0]), (np.greater, knots[-1])
+    if bounded and any(recorder.holds(apply(test, x, end)) for test, end in ends):
+        raise ValueError("a value is outside the interpolation range")
+    if level_of(x) < TIME:
+        return x
+    return apply(Marked([apply(steps.Position(knots, "right"), x)]), x)
+
+
+def _knots(function: Value) -> Value:
+    if not type(function).__module__.startswith("scipy.interpolate"):
+        return None
+    if getattr(function, "extrapolate", None) == "periodic":
+        return None
+    if hasattr(function, "get_knots"):
+        return np.unique(function.get_knots())
+    knots: Value = getattr(function, "x", getattr(function, "t", None))
+    return np.unique(knots) if np.ndim(knots) == 1 else None
+
+
+def _within_reach(function: Function, knots: Value) -> Function:
+    """Those who are out of range have been split off, but may share the array."""
+    if not getattr(function, "bounds_error", False):
+        return function
+    return lambda x: function(np.clip(x, knots[0], knots[-1]))
+
+
+def look_up(recorder: Recorder, table: Value, key: Value) -> Value:
+    """``table[key]`` for a dict or a table of pandas; NotImplemented unless it gives one value."""
+    several = isinstance(key, tuple)
+    terms = [items_of(one) for one in (key if several else (key,))]
+    if any(np.ndim(term) or isinstance(term, slice) for term in terms):
+        return NotImplemented
+    if any(map(recorder.runs_with_time, terms)):
+        recorder.give_up("uses a time as a key")
+
+    @functools.cache
+    def entry(*keys: Value) -> tuple[str, Value]:
+        try:
+            found = table[keys if several else keys[0]]
+        except Exception:  # Those people take another path, and raise there.
+            return "", None
+        number = isinstance(found, int | float | np.number | np.bool_)
+        return "number" if number else "text" if isinstance(found, str) else "", found
+
+    kind = recorder.decide(apply(steps.ForEachValue(lambda *keys: entry(*keys)[0]), *terms))
+    if not kind:
+        return NotImplemented
+
+    def value(*keys: Value) -> Value:
+        own, found = entry(*keys)
+        return found if own == kind else "" if kind == "text" else False
+
+    return wrapped(recorder, recorder.step(steps.ForEachValue(value), *terms))
+
+
+class _Converting(type):
+    """The kind of a stand-in for ``int`` or ``float``, which also serves as that type."""
+
+    real: type
+    dtype: Value
+
+    def __instancecheck__(cls, value: object) -> bool:
+        return _isinstance(value, cls.real)
+
+    def __eq__(cls, other: object) -> bool:
+        return cls.real is getattr(other, "real", other)
+
+    def __hash__(cls) -> int:
+        return hash(cls.real)
+
+    def __getattr__(cls, name: str) -> Value:
+        return getattr(cls.real, name)
+
+    def __call__(cls, *given: Value, **named: Value) -> Value:
+        if len(given) != 1 or not holds_stand_in(given):
+            return cls.real(*plain(given, "converts text"), **named)
+        value = given[0].unwrapped() if isinstance(given[0], Wrapper) else given[0]
+        if cls.real is int:
+            return math.trunc(value)
+        return (value.item() if cls.real is float else value).astype(cls.real)
+
+
+@functools.cache
+def converter(real: type) -> type:
+    """``int``, ``float`` or one of NumPy's types, for values that may be recorded."""
+    return _Converting(real.__name__, (), {"real": real, "dtype": np.dtype(real)})
+
+
+def _isinstance(value: Value, kinds: Value) -> bool:
+    if isinstance(value, StandIn):
+        recorder = value.recorder
+        sample = np.empty(0) if value.ndim else recorder.sample(value.items).item()
+        recorder.tests_identity |= isinstance(sample, bool)
+        value = sample
+    elif isinstance(value, Wrapper) and not hasattr(type(value), "__array_ufunc__"):
+        value = value.unwrapped()
+    return isinstance(value, plain(kinds, ""))
+
+
+def _type(value: Value, *rest: Value) -> Value:
+    if isinstance(value, StandIn):
+        value.recorder.tests_identity = True
+        value = np.empty(0) if value.ndim else value.recorder.sample(value.items).item()
+    kind = type(value, *rest) if rest else value.__class__
+    return converter(kind) if kind in (int, float) else kind
+
+
+def _extreme(builtin: Function, operation: steps.Operation) -> Function:
+    def extreme(*given: Value, **named: Value) -> Value:
+        if "key" in named or not given:
+            return builtin(*given, **named)
+        values = list(given[0]) if len(given) == 1 else list(given)
+        stand_ins = [value for value in values if isinstance(value, StandIn)]
+        if not stand_ins or any(np.ndim(items_of(value)) for value in values):
+            return builtin(values, **named)
+        recorder, terms = stand_ins[0].recorder, map(items_of, values)
+        unique = dict.fromkeys((type(term), term) for term in terms)
+        step = functools.partial(recorder.step, operation)
+        return wrapped(recorder, functools.reduce(step, (term for _, term in unique)))
+
+    return extreme
+
+
+def _over_all(builtin: Function) -> Function:
+    def test(values: Value) -> Value:
+        if isinstance(values, StandIn) and values.ndim == 1:
+            return getattr(values, builtin.__name__)()
+        return builtin(values)
+
+    return test
+
+
+#: In place of the built-ins that would need a plain value, or take a branch for each comparison.
+BUILTINS: dict[str, Value] = vars(builtins) | {
+    "int": converter(int),
+    "float": converter(float),
+    "isinstance": _isinstance,
+    "type": _type,
+    "max": _extreme(max, steps.larger),
+    "min": _extreme(min, steps.smaller),
+    "any": _over_all(any),
+    "all": _over_all(all),
+}

@@ -1,0 +1,157 @@
+"""One call of a function on stand-ins: the decisions that it takes, for one real person."""
+
+import enum
+from collections.abc import Hashable
+from typing import NoReturn
+
+import numpy as np
+
+from gemspy._basics.arrays import Array, Value
+from gemspy._basics.times import SAME_TIME, settled
+from gemspy._expressions import operations as steps
+from gemspy._expressions.nodes import TIME, Node, Term, apply, level_of
+from gemspy._expressions.traces import Traces
+from gemspy._functions.batch import Batch
+from gemspy._functions.forms import Kind, form_of
+
+#: A call that takes more steps than this is not worth recording.
+_LONGEST = 50_000
+
+MIXES_PEOPLE = (
+    "It takes a sum, mean, maximum or the like of a single value, which on a column mixes people "
+    "up. A function sees one person at one time: if it is meant to use the whole cohort, as in "
+    "centring on a mean, the results are wrong, so compute that figure beforehand."
+)
+DROPS_FRACTION = (
+    "It assigns to an array of whole numbers, which drops any fraction. Make the array with 0.0 in "
+    "place of 0."
+)
+
+
+class Use(enum.Enum):
+    """How a function is read in time."""
+
+    TIMELESS = enum.auto()
+    #: When something happens. Its comparisons and roundings then follow the rule for equal times.
+    MOMENT = enum.auto()
+    CURVE = enum.auto()
+    PIECES = enum.auto()
+
+
+class Lost(BaseException):
+    """The function did something that cannot be recorded. Its own handlers must not catch this."""
+
+
+class Recorder:
+    """Follows a call for the one person of a batch.
+
+    Parameters
+    ----------
+    witness
+        The person at one time, or with ``piece`` at a time just inside it.
+    piece
+        Where the function is being integrated, the same person on their piece of time.
+    plain_truths
+        Whether truth values are decided at once, and handed over as Python's own.
+    """
+
+    def __init__(
+        self, traces: Traces, witness: Batch, piece: Batch | None, use: Use, *, plain_truths: bool
+    ) -> None:
+        self.traces, self.witness, self.piece = traces, witness, piece
+        self.use, self.plain_truths = use, plain_truths
+        #: Each condition that the path rests on, with its value.
+        self.decisions: dict[Node, Hashable] = {}
+        #: What could not be recorded, if anything.
+        self.lost: str | None = None
+        self.cautions: set[str] = set()
+        self.draws_elsewhere = self.negates = self.tests_identity = self.catches = False
+        #: Whether a call with plain values has to give the same result.
+        self.comparable = True
+        self.active, self.steps = True, 0
+
+    def sample(self, term: Term) -> Array:
+        """The witness's value of a term, as an array of one."""
+        return np.ravel(self.witness.value(term))
+
+    def step(self, operation: steps.Operation, *arguments: Term) -> Term:
+        """Record a step, and take it for the witness, so that an error comes at its own line."""
+        self.steps += 1
+        if self.steps > _LONGEST:
+            self.give_up(f"takes more than {_LONGEST:,} steps")
+        if operation is np.add and all(self.sample(a).dtype.kind == "b" for a in arguments):
+            self.comparable = False
+        self.negates |= operation is np.invert
+        term = apply(operation, *arguments)
+        value = self.witness.value(term)
+        if self.use is Use.MOMENT and level_of(term) == TIME and self._are_numbers(arguments):
+            term = _by_the_rule(operation, arguments, term)
+            self.comparable &= bool(np.array_equal(self.witness.value(term), value))
+        return term
+
+    def _are_numbers(self, terms: tuple[Term, ...]) -> bool:
+        return all(self.sample(term).dtype.kind in "fi" for term in terms)
+
+    def decide(self, term: Term) -> Value:
+        """The witness's value of a term. People with another value take another path."""
+        if type(term) is not Node:
+            return term
+        value = steps.key_of(self.sample(term))
+        if self.piece is not None and term.level == TIME:
+            on_piece = steps.key_of(self.piece.value(form_of(term, self.traces).term))
+            self.comparable &= on_piece == value
+            value = on_piece
+        return self.decisions.setdefault(term, value) if self.active else value
+
+    def holds(self, term: Term) -> bool:
+        """Decide on a term's truth."""
+        if type(term) is Node and term.operation not in steps.COMPARISONS:
+            term = apply(steps.to_truth, term)
+        return bool(self.decide(term))
+
+    def runs_with_time(self, term: Term) -> bool:
+        """Whether a term has another value at every time of an integration."""
+        timed = self.piece is not None and level_of(term) == TIME
+        return timed and form_of(term, self.traces).kind is not Kind.LEVEL
+
+    def value_of(self, term: Term, use: str, *, any_number: bool = False) -> Value:
+        """The plain value of a term, with a path for each value; if those are few, or wanted."""
+        if self.active and type(term) is Node:
+            if self.runs_with_time(term):
+                self.give_up(use)
+            if not any_number and self.sample(term).dtype.kind == "f":
+                rounded = term.operation in (np.floor, np.ceil, np.rint, np.trunc)
+                if not rounded and not self.holds(apply(np.equal, term, apply(np.floor, term))):
+                    self.give_up(use)
+        return self.decide(term)
+
+    def give_up(self, use: str) -> NoReturn:
+        """End the recording."""
+        self.lost = self.lost or use
+        raise Lost
+
+
+def _by_the_rule(operation: steps.Operation, given: tuple[Term, ...], plainly: Term) -> Term:
+    """A step on a time, for which what differs by rounding alone is equal: 0.3 / 0.1 is 3."""
+
+    def whole(term: Term) -> Term:
+        return apply(settled, term, apply(np.rint, term))
+
+    if operation in steps.COMPARISONS:
+        return apply(operation, apply(settled, *given), given[1])
+    if operation in (np.floor, np.ceil, np.trunc, steps.to_whole):
+        return apply(operation, whole(given[0]))
+    if operation in (np.floor_divide, np.remainder):
+        ratio = whole(apply(np.divide, *given))
+        exact = ratio if operation is np.floor_divide else 0
+        return apply(_unless_whole, plainly, ratio, exact)
+    if isinstance(operation, steps.Position):
+        nudge = 1 + SAME_TIME if operation.side == "right" else 1 - SAME_TIME
+        return apply(operation, given[0] * nudge)
+    return plainly
+
+
+def _unless_whole(value: Value, ratio: Value, otherwise: Value) -> Value:
+    if np.asarray(value).dtype.kind != "f":
+        return value
+    return np.where(ratio == np.rint(ratio), otherwise, value)

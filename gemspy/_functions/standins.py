@@ -1,0 +1,491 @@
+"""The values that a function receives while it is recorded. They act like NumPy's own."""
+
+import functools
+import inspect
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+from gemspy._basics.arrays import Array, Value
+from gemspy._expressions import operations as steps
+from gemspy._expressions.nodes import Node, Term, apply
+from gemspy._functions import items as rules
+from gemspy._functions.items import Items, as_known, as_objects, is_recorded
+from gemspy._functions.recorder import DROPS_FRACTION, Recorder
+
+#: A known array that is larger is only read, and not copied item by item.
+_SMALL = 2500
+_METHODS = rules.RULES.keys() | rules.ARRANGING
+_TO_NUMBER = "turns a value into a plain number, in code that gemspy cannot enter"
+#: Their first argument is a list of arrays, which may differ in shape.
+_OF_LISTS = {"concatenate", "stack", "hstack", "vstack", "column_stack", "select"}
+
+
+class Wrapper:
+    """Stands for something else, such as a view for its vector."""
+
+    __slots__ = ()
+
+    def unwrapped(self) -> Value:
+        """That thing."""
+        raise NotImplementedError
+
+
+class StandIn(NDArrayOperatorsMixin):
+    """One person's number, text or small array, which records what is done to it.
+
+    An array is ``lenient`` if truth values and whole floats may index it, as for a parameter.
+    """
+
+    __slots__ = ("_dtype", "_row_of", "items", "lenient", "recorder")
+    __pandas_priority__ = 10_000
+
+    def __init__(
+        self, recorder: Recorder, items: Items, dtype: Value = None, *, lenient: bool = False
+    ) -> None:
+        self.recorder, self.items, self._dtype, self.lenient = recorder, items, dtype, lenient
+        self._row_of: tuple[Array, list[Term]] | None = None
+
+    # Its shape and type.
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.items.shape if isinstance(self.items, np.ndarray) else ()
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def size(self) -> int:
+        return int(np.prod(self.shape))
+
+    @property
+    def dtype(self) -> Value:
+        if self._dtype is None:
+            return rules.type_of(self.recorder, self.items)
+        return self._dtype
+
+    @property
+    def T(self) -> Value:
+        return call_numpy(self.recorder, np.transpose, (self,), {})
+
+    def __len__(self) -> int:
+        if not self.ndim:
+            raise TypeError("a number has no len()")
+        return self.shape[0]
+
+    def __iter__(self) -> Iterator[Value]:
+        return (self[k] for k in range(len(self)))
+
+    def known(self) -> Value:
+        """As a plain array, which cannot be written to. No item may be recorded."""
+        array = np.asarray(self.items if self._dtype is not None else as_known(self.items))
+        array = array.astype(self._dtype or array.dtype, copy=False).view()
+        array.flags.writeable = False
+        return array
+
+    def plain(self, use: str) -> Value:
+        """Its plain value, with a path for each that people have."""
+        return rules.decided(self.recorder, self.items, use) if self._recorded else self.known()
+
+    @property
+    def _recorded(self) -> bool:
+        return is_recorded(self.items)
+
+    # What Python asks of a single value.
+
+    def _one(self) -> Term:
+        if self.size != 1:
+            raise TypeError("only an array of one item can be used as a single value")
+        return as_objects(self.items).item()
+
+    def __bool__(self) -> bool:
+        if self.size != 1:
+            raise ValueError("The truth value of an array with more than one element is ambiguous.")
+        return self.recorder.holds(self._one())
+
+    def __index__(self) -> int:
+        if self.ndim or self.dtype.kind not in "iub":
+            raise TypeError("only a whole number can be used as an index")
+        return int(self.recorder.value_of(self._one(), _TO_NUMBER))
+
+    def __int__(self) -> int:
+        return int(self.recorder.value_of(apply(steps.to_whole, self._one()), _TO_NUMBER))
+
+    def __float__(self) -> float:
+        return float(self.recorder.value_of(self._one(), _TO_NUMBER))
+
+    def __hash__(self) -> int:
+        if self.ndim:
+            raise TypeError("an array cannot be a key")
+        return hash(self.recorder.value_of(self._one(), "uses a time as a key", any_number=True))
+
+    def __array__(self, dtype: Value = None, copy: bool | None = None) -> Array:
+        array = np.asarray(self.plain("passes a value to code that gemspy cannot enter"), dtype)
+        return array.copy() if copy else array
+
+    def __format__(self, spec: str) -> str:
+        return format(self.plain("turns a number into text"), spec)
+
+    def __str__(self) -> str:
+        return str(self.plain("turns a number into text"))
+
+    def __repr__(self) -> str:
+        return repr(self.plain("turns a number into text"))
+
+    def __contains__(self, value: Value) -> bool:
+        return bool((self == value).any()) if self.ndim else value in self.plain("searches text")
+
+    def _whole(self, rounding: np.ufunc) -> Value:
+        term = self._one()
+        if self.dtype.kind == "f":
+            if not self.recorder.decide(apply(np.isfinite, term)):
+                raise ValueError("cannot convert NaN or infinity to a whole number")
+            term = term if rounding is np.trunc else self.recorder.step(rounding, term)
+        return wrapped(self.recorder, self.recorder.step(steps.to_whole, term))
+
+    def __trunc__(self) -> Value:
+        return self._whole(np.trunc)
+
+    def __floor__(self) -> Value:
+        return self._whole(np.floor)
+
+    def __ceil__(self) -> Value:
+        return self._whole(np.ceil)
+
+    def __round__(self, digits: int | None = None) -> Value:
+        if digits is None:
+            return self._whole(np.rint)
+        if self.recorder.runs_with_time(self._one()):
+            return self.round(digits)
+        # Python rounds the exact decimal value, and NumPy its product with a power of ten.
+        exact = steps.ForEachValue(functools.partial(round, ndigits=digits))
+        return wrapped(self.recorder, self.recorder.step(exact, self._one()))
+
+    def __copy__(self) -> Value:
+        return self.copy()
+
+    def __deepcopy__(self, memo: object) -> Value:
+        return self.copy()
+
+    # What NumPy asks.
+
+    def __array_ufunc__(
+        self, ufunc: np.ufunc, method: str, *given: Value, **options: Value
+    ) -> Value:
+        return call_ufunc(self.recorder, ufunc, method, given, options)
+
+    def __array_function__(
+        self, function: Callable[..., Value], _: object, given: Sequence[Value], options: Value
+    ) -> Value:
+        return call_numpy(self.recorder, function, given, options)
+
+    def __getattr__(self, name: str) -> Value:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        if name in ("sort", "fill", "put", "resize"):
+            self.recorder.give_up(f"changes an array with {name}")
+        if name in _METHODS and hasattr(np.ndarray, name):
+            return functools.partial(self._method, name)
+        if not hasattr(np.ndarray if self.ndim else self.recorder.sample(self.items).item(), name):
+            raise AttributeError(name)
+        return getattr(self.plain(f"uses .{name}"), name)
+
+    def _method(self, name: str, *given: Value, **options: Value) -> Value:
+        if name in ("reshape", "transpose") and len(given) > 1:
+            given = (given,)
+        return call_numpy(self.recorder, getattr(np, name), (self, *given), options)
+
+    def item(self) -> Value:
+        return wrapped(self.recorder, self._one())
+
+    def tolist(self) -> Value:
+        return [_as_list(row) for row in self] if self.ndim else self.item()
+
+    def flatten(self) -> Value:
+        return self.ravel().copy()
+
+    # Indexing.
+
+    def __getitem__(self, key: Value) -> Value:
+        recorder = self.recorder
+        keys = [items_of(one) for one in (key if isinstance(key, tuple) else (key,))]
+        if not self.ndim and keys and keys[0] is not None and keys[0] is not ...:
+            if self.dtype.kind not in "OU":
+                raise TypeError("a number cannot be indexed")
+            return self.plain("reads a part of a text")[key]
+        keys = [self._mask_or_index(one) for one in keys]
+        table = self.items if self.ndim else as_objects(self.items)
+        if not any(map(is_recorded, keys)):
+            return wrapped(recorder, table[tuple(map(as_known, keys))], self._dtype, self.lenient)
+        slices = [isinstance(one, slice) for one in keys]
+        if any(one is None or one is ... for one in keys) or (
+            any(slices) and any(map(np.ndim, keys))
+        ):
+            return self[tuple(rules.decided(recorder, one, "indexes an array") for one in keys)]
+        if any(slices):
+            table = table[tuple(one if isinstance(one, slice) else slice(None) for one in keys)]
+            chosen = [axis for axis, is_slice in enumerate(slices) if not is_slice]
+            table, keys = np.moveaxis(table, chosen, range(len(chosen))), [keys[k] for k in chosen]
+        elif self._row_of is not None:
+            table, keys = self._row_of[0], [*self._row_of[1], *keys]
+        return self._part(table, keys)
+
+    def _part(self, table: Array, keys: list[Items]) -> Value:
+        recorder = self.recorder
+        if len(keys) > table.ndim:
+            raise IndexError("too many indices for array")
+        arrays = np.broadcast_arrays(*map(as_objects, keys))
+        parts = np.empty(arrays[0].shape + table.shape[len(keys) :], object)
+        for at in np.ndindex(arrays[0].shape):
+            parts[at] = rules.looked_up(recorder, table, [array[at] for array in arrays])
+        result = wrapped(recorder, parts, self._dtype, self.lenient)
+        if parts.ndim and not arrays[0].ndim:
+            # table[sex][age] is then one look-up, and not a choice among a hundred.
+            parts.flags.writeable, result._row_of = False, (table, keys)
+        return result
+
+    def _mask_or_index(self, key: Items) -> Items:
+        if isinstance(key, slice) or key is None or key is ...:
+            return key
+        kind = rules.type_of(self.recorder, key).kind if np.size(key) else "i"
+        whole_mask = np.ndim(key) and np.size(key) == self.shape[0] and not is_recorded(key)
+        if kind == "b" and (whole_mask or not self.lenient or np.size(key) > 1):
+            return np.asarray(rules.mapped(self.recorder.holds, key), bool)[()]
+        if self.lenient and kind in "bf" and not is_recorded(key):
+            return rules.mapped(lambda i: rules.as_index(self.recorder, i, 2**62), key)
+        return key if np.size(key) else np.empty(np.shape(key), int)
+
+    def __setitem__(self, key: Value, value: Value) -> None:
+        recorder, target = self.recorder, self.items
+        if not isinstance(target, np.ndarray):
+            raise TypeError("a number does not support item assignment")
+        if target.dtype != object or not target.flags.writeable:
+            recorder.give_up("assigns to an array that it did not make")
+        new, dtype = items_of(value), self.dtype
+        real = dtype.kind in "iu" and np.size(new) and rules.type_of(recorder, new).kind == "f"
+        if real and (is_recorded(new) or np.any(as_known(new) % 1)):
+            recorder.cautions.add(DROPS_FRACTION)
+        new = rules.cast(recorder, new, dtype) if dtype.kind in "biuf" else new
+        keys = [items_of(one) for one in (key if isinstance(key, tuple) else (key,))]
+        mask = keys[0] if len(keys) == 1 and is_recorded(keys[0]) else None
+        plainly = mask is not None and np.shape(mask) in ((), target.shape) and not np.ndim(new)
+        if plainly and rules.type_of(recorder, mask).kind == "b":
+            target[...] = rules.each(recorder, steps.where, mask, new, target)
+            return
+        keys = [rules.decided(recorder, one, "assigns by position") for one in keys]
+        target[tuple(one if np.size(one) else np.empty(np.shape(one), int) for one in keys)] = new
+
+
+def _in_place(name: str) -> Callable[[StandIn, Value], Value]:
+    """``+=`` and its kin change an array, but give a new number."""
+    of_array, of_number = getattr(StandIn, f"__i{name}__"), getattr(StandIn, f"__{name}__")
+    return lambda self, other: (of_array if self.ndim else of_number)(self, other)
+
+
+for _name in "add sub mul truediv floordiv mod pow and or xor lshift rshift".split():
+    setattr(StandIn, f"__i{_name}__", _in_place(_name))
+
+
+def _as_list(value: Value) -> Value:
+    return value.tolist() if isinstance(value, StandIn) else value
+
+
+def wrapped(recorder: Recorder, items: Value, dtype: Value = None, lenient: bool = False) -> Value:
+    """What a function is given for some items. Known single values are given as they are."""
+    if isinstance(items, np.ndarray) and not items.ndim:
+        items = items[()]
+    if type(items) is Node:
+        if recorder.plain_truths and recorder.sample(items).dtype.kind == "b":
+            return recorder.holds(items)
+        return StandIn(recorder, items)
+    if isinstance(items, tuple | list):
+        return type(items)(wrapped(recorder, one) for one in items)
+    if not isinstance(items, np.ndarray):
+        numeric = dtype is not None and dtype.kind in "biuf" and not isinstance(items, np.generic)
+        return dtype.type(items) if numeric else items
+    if items.dtype != object:
+        dtype = items.dtype
+        items = items.astype(object) if items.size <= _SMALL and items.flags.writeable else items
+    return StandIn(recorder, items, dtype, lenient=lenient)
+
+
+def items_of(value: Value) -> Items:
+    """The terms in a value. Nested lists become an array."""
+    if isinstance(value, Wrapper):
+        value = value.unwrapped()
+    if isinstance(value, StandIn):
+        return value.items
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, list | tuple):
+        if not holds_stand_in(value):
+            return np.asarray(plain(value, ""), dtype=object)
+        return np.stack([as_objects(items_of(one)) for one in value])
+    return np.asarray(value) if hasattr(value, "__array__") or type(value) is range else value
+
+
+def holds_stand_in(value: Value) -> bool:
+    """Whether a value, or a list or dict of them, has anything recorded in it."""
+    if isinstance(value, Wrapper):
+        value = value.unwrapped()
+    if isinstance(value, StandIn):
+        return is_recorded(value.items)
+    if isinstance(value, list | tuple | dict):
+        return any(map(holds_stand_in, value.values() if isinstance(value, dict) else value))
+    return False
+
+
+def plain(value: Value, use: str) -> Value:
+    """A value without stand-ins, for code that knows nothing of them."""
+    if isinstance(value, Wrapper):
+        value = value.unwrapped()
+    if isinstance(value, StandIn):
+        return value.plain(use)
+    if isinstance(value, list | tuple) and not hasattr(value, "_fields"):
+        return (list if isinstance(value, list) else tuple)(plain(one, use) for one in value)
+    if isinstance(value, dict):
+        return {key: plain(one, use) for key, one in value.items()}
+    return value
+
+
+def call_ufunc(
+    recorder: Recorder,
+    ufunc: np.ufunc,
+    method: str,
+    given: Sequence[Value],
+    options: Mapping[str, Value],
+) -> Value:
+    """Record a ufunc, or one of its methods."""
+    options = dict(options)
+    out, lenient = (
+        options.pop("out", None),
+        any(getattr(v, "lenient", False) is True for v in given),
+    )
+    target = out[0] if isinstance(out, tuple) else out
+    if ufunc is np.divmod:
+        return given[0] // given[1], given[0] % given[1]
+    if not holds_stand_in([given, options]):
+        items = getattr(ufunc, method)(*plain(given, ""), **plain(options, ""))
+    elif ufunc is np.matmul:
+        items = rules.RULES["matmul"](recorder, *map(items_of, given))
+    elif method == "__call__" and ufunc.nout == 1 and options.keys() <= {"where", "dtype"}:
+        terms = [items_of(one) for one in given]
+        if recorder.catches and not any(map(np.ndim, terms)):
+            _raise_as_python(recorder, ufunc, terms)
+        items = rules.cast(recorder, rules.each(recorder, ufunc, *terms), options.get("dtype"))
+    elif method == "reduce" and options.keys() <= {"axis"}:
+        items = rules.reduced(recorder, ufunc, items_of(given[0]), options.get("axis", 0))
+    elif method == "outer" and not options:
+        a, b = (as_objects(items_of(one)) for one in given)
+        items = rules.each(recorder, ufunc, a.reshape(a.shape + (1,) * b.ndim), b)
+    else:
+        recorder.give_up(f"uses np.{ufunc.__name__} in an unusual way")
+    if target is not None and "where" in options:
+        items = rules.each(
+            recorder, steps.where, items_of(options["where"]), items, items_of(target)
+        )
+    result = wrapped(recorder, items, lenient=lenient)
+    return result if target is None else _written(recorder, target, result)
+
+
+def _written(recorder: Recorder, target: Value, result: Value) -> Value:
+    """What ``out=`` does."""
+    if np.isscalar(target):
+        raise TypeError("out must be an array")
+    if not isinstance(target, StandIn):
+        recorder.give_up("writes to an array that it did not make")
+    target[...] = result
+    return target
+
+
+def _raise_as_python(recorder: Recorder, ufunc: np.ufunc, terms: Sequence[Term]) -> None:
+    """Python's numbers raise where NumPy's give infinity, and the function may count on that."""
+    if ufunc in (np.divide, np.floor_divide, np.remainder):
+        if recorder.holds(apply(np.equal, terms[1], 0)):
+            raise ZeroDivisionError("division by zero")
+    elif ufunc is np.power and recorder.holds(apply(np.isinf, apply(np.float_power, *terms))):
+        raise ZeroDivisionError if recorder.holds(apply(np.equal, terms[0], 0)) else OverflowError
+
+
+def call_numpy(
+    recorder: Recorder,
+    function: Callable[..., Value],
+    given: Sequence[Value],
+    options: Mapping[str, Value],
+) -> Value:
+    """Record one of NumPy's functions."""
+    name = getattr(function, "__name__", "")
+    name = name if getattr(np, name, None) is function else ""
+    first = given[0] if given else None
+    recorded = holds_stand_in([given, dict(options)])
+    if name in rules.ARRANGING and (recorded or _is_own_array(first)):
+        arranged = function(
+            _listed(first, name, as_objects), *_rest(recorder, name, given), **options
+        )
+        dtype = getattr(first, "_dtype", None) if name not in ("append", "insert") else None
+        return wrapped(recorder, arranged, dtype if isinstance(arranged, np.ndarray) else None)
+    if name in ("asarray", "asanyarray") and isinstance(first, StandIn) and first.ndim:
+        dtype = given[1] if len(given) > 1 else options.get("dtype")
+        if dtype is None or np.dtype(dtype) == first.dtype:
+            return first
+    if options.get("out") is not None:
+        rest = {key: value for key, value in options.items() if key != "out"}
+        return _written(recorder, options["out"], call_numpy(recorder, function, given, rest))
+    if name in ("putmask", "copyto") and isinstance(first, StandIn):
+        mask, new = given[1:] if name == "putmask" else (options.get("where", True), given[1])
+        _written(recorder, first, call_numpy(recorder, np.where, (mask, new, first), {}))
+        return None
+    if function is np.linalg.norm and recorded and len(given) == 1:
+        return np.sqrt(
+            call_numpy(recorder, np.sum, [np.square(StandIn(recorder, items_of(first)))], options)
+        )
+    if recorded and name == "piecewise":
+        return _piecewise(recorder, *given)
+    if recorded and name in rules.RULES:
+        arguments = [
+            _listed(one, name if k < 1 + (name == "select") else "", lambda x: x)
+            for k, one in enumerate(given)
+        ]
+        settings = {key: _setting(value) for key, value in options.items()}
+        try:
+            inspect.signature(rules.RULES[name]).bind(recorder, *arguments, **settings)
+        except TypeError:
+            recorder.give_up(f"uses np.{name} with an unusual option")
+        return wrapped(recorder, rules.RULES[name](recorder, *arguments, **settings))
+    use = f"passes a value to np.{getattr(function, '__name__', 'a function')}"
+    return wrapped(recorder, function(*plain(given, use), **plain(dict(options), use)))
+
+
+def _is_own_array(value: Value) -> bool:
+    return isinstance(value, StandIn) and getattr(value.items, "dtype", None) == np.dtype(object)
+
+
+def _listed(value: Value, name: str, finish: Callable[[Items], Items]) -> Value:
+    if name in _OF_LISTS and isinstance(value, list | tuple):
+        return [finish(items_of(one)) for one in value]
+    return finish(_setting(value))
+
+
+def _setting(value: Value) -> Value:
+    return value if isinstance(value, type) else items_of(value)
+
+
+def _rest(recorder: Recorder, name: str, given: Sequence[Value]) -> list[Value]:
+    """The later arguments of an arranging function: more items, or else plain shapes and counts."""
+    if name in ("append", "fill_diagonal", "broadcast_arrays", "atleast_1d", "atleast_2d"):
+        return [as_objects(items_of(one)) for one in given[1:]]
+    if name == "insert":
+        return [plain(given[1], "inserts by position"), as_objects(items_of(given[2]))]
+    return [plain(one, "makes an array of a computed length") for one in given[1:]]
+
+
+def _piecewise(recorder: Recorder, x: Value, conditions: Value, pieces: Sequence[Value]) -> Value:
+    conditions = conditions if isinstance(conditions, list | tuple) else [conditions]
+    values = [items_of(piece(x) if callable(piece) else piece) for piece in pieces]
+    result = values[-1] if len(values) > len(conditions) else 0
+    for condition, value in zip(conditions, values, strict=False):
+        result = rules.each(recorder, steps.where, items_of(condition), value, result)
+    return wrapped(recorder, rules.cast(recorder, result, rules.type_of(recorder, items_of(x))))

@@ -1,0 +1,55 @@
+"""Users' functions that give something else than one number."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from gemspy._basics.arrays import Array, Value, spread
+from gemspy._basics.checks import GemspyError
+from gemspy._functions.batch import Batch
+from gemspy._functions.failures import WrongResult
+from gemspy._functions.function import Function, Share, column_of, single
+from gemspy._functions.items import as_objects
+from gemspy._functions.paths import Entries
+from gemspy._functions.standins import items_of
+from gemspy._people.subset import Subset
+
+
+class ValueFunction(Function):
+    """A function whose result is a number, a truth value or text, kept as it is."""
+
+    def _entries(self, result: Value, subset: Subset) -> Entries:
+        if result is None:
+            raise WrongResult("it returned None where a number or text is needed")
+        return {None: single(result)}
+
+    def checked(self, key: Hashable, value: Value, batch: Batch) -> Value:
+        """An entry's values, if they are of the right kind."""
+        values = np.asarray(value)
+        if values.dtype.kind not in "fiubUO":
+            raise WrongResult(f"it returned {value!r:.50} where a number or text is needed")
+        return values if values.ndim else values.item()
+
+
+class VectorFunction(Function):
+    """A function that gives a vector or matrix. Its last axis runs over people, or has length 1."""
+
+    def _entries(self, result: Value, subset: Subset) -> Entries:
+        return dict(np.ndenumerate(np.atleast_1d(_squeezed(result))))
+
+    def _joined(self, shares: Sequence[Share], subset: Subset) -> Value:
+        keys: Value = list(shares[0][1])
+        if any(list(values) != keys for _, values in shares):
+            raise GemspyError(
+                f"The {self.title(Batch(subset))} must give everybody as many values."
+            )
+        columns = [column_of(key, shares, len(subset)) for key in keys]
+        n = len(subset) if any(map(np.ndim, columns)) else 1
+        return np.array([spread(column, n) for column in columns]).reshape(*np.add(keys[-1], 1), n)
+
+
+def _squeezed(result: Value) -> Array:
+    """Nested lists as an array of terms, without the axes of code that was written for arrays."""
+    if not isinstance(result, list | tuple):
+        return as_objects(items_of(result)).squeeze()
+    return np.stack(np.broadcast_arrays(*map(_squeezed, result))).squeeze()

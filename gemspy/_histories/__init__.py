@@ -1,0 +1,1 @@
+"""The table of histories that simulated and observed people share."""

@@ -1,0 +1,85 @@
+"""What an estimator is told about histories."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from gemspy._basics.arrays import Array
+from gemspy._basics.checks import GemspyError
+from gemspy._basics.times import Stage
+from gemspy._model.definition import Definition
+from gemspy._results.estimates import MONTE_CARLO
+
+
+@dataclass(frozen=True)
+class Outline:
+    """What an estimator has to know about histories besides their parts."""
+
+    states: tuple[str, ...]
+    events: tuple[str, ...]
+    absorbing: Array
+    follow_up: float
+    interval: str
+    draws: int | None
+    #: Whether everybody is followed to the horizon.
+    complete: bool = True
+    #: Source, target (`NONE` if an action decides) and timer of what can happen, or was seen to.
+    routes: frozenset[tuple[int, int, int]] = frozenset()
+    #: The timers whose firings the stays do not all show.
+    eventful: frozenset[int] = frozenset()
+    #: The timers whose firings a study did not record.
+    unrecorded: frozenset[int] = frozenset()
+    #: The names that functions may ask for, and the parameters that interventions switch.
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    variables: tuple[str, ...] = ()
+    switched: tuple[str, ...] = ()
+    #: Whether moves happen at the ends of cycles, and so belong to the time before.
+    cycles: bool = False
+    charges: Mapping[str, Any] = field(default_factory=dict)
+    #: The timers that start interventions.
+    enrolling: frozenset[int] = frozenset()
+    #: Whether people have unequal design weights. They are then all in one part.
+    weighted: bool = False
+    #: Whether somebody may enter a state twice.
+    recurrent: bool = True
+
+    @classmethod
+    def of_model(cls, model: Definition, to: float, draws: int | None) -> "Outline":
+        """The outline of a model's cohorts."""
+        timers = model.timers
+        routes = {(s, t.target, t.code) for t in timers for s in t.sources}
+        for timer in (timer for timer in timers if timer.action):
+            known = timer.action and timer.action.moves
+            routes |= {(*pair, timer.code) for pair in known or ()}
+        return cls(
+            model.states,
+            tuple(timer.name for timer in timers),
+            model.graph.absorbing,
+            to,
+            MONTE_CARLO,
+            draws,
+            routes=frozenset(routes),
+            eventful=frozenset(t.code for t in timers if not t.always_shows),
+            parameters=model.parameters,
+            variables=tuple(model.variables),
+            switched=tuple(model.switches),
+            charges=model.charges,
+            recurrent=model.graph.recurrent,
+            cycles=any(t.stage is Stage.CYCLE for t in timers),
+            enrolling=frozenset(t.code for t in timers if t.stage is Stage.INTERVENTION),
+        )
+
+    def check_recorded(self, timer: int) -> None:
+        """Refuse to count what would wrongly come out as nothing."""
+        if timer in self.unrecorded:
+            raise GemspyError(
+                f"This study does not record the event {self.events[timer]!r}: it moves nobody, or "
+                "falls between visits. Name states in its place, or use the cohort itself."
+            )
+
+    def can_move(self, source: int, target: int) -> bool:
+        """Whether a move is possible, as far as can be told."""
+        return any(
+            i == source and (j == target or timer in self.eventful - self.enrolling)
+            for i, j, timer in self.routes
+        )

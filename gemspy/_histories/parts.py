@@ -1,0 +1,228 @@
+"""Histories as they are held: columns of integer codes and times, a block of people at a time."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gemspy._basics.arrays import Array, Value, pick, spread
+from gemspy._basics.states import NONE
+from gemspy._basics.times import earliest, latest, slack
+
+ROW_COLUMNS = ("person", "state", "target", "event", "entry", "exit")
+
+
+@dataclass(frozen=True)
+class Part:
+    """The stays of some people, who are numbered from 0 within the part.
+
+    Rows are in no order, except that each person's are in order of time. A censored stay has the
+    target `NONE`. Somebody who starts in an absorbing state has no row.
+    """
+
+    #: Per person: the first state, the time of joining, and the time already spent in that state.
+    initial: Array
+    start: Value
+    elapsed: Value
+    person: Array
+    state: Array
+    target: Array
+    event: Array
+    entry: Array
+    exit: Array
+    #: The number, within the whole cohort, of the first person.
+    first: int = 0
+    #: Per person: the parameter draw that they share, their covariates, their last variables.
+    group: Array | None = None
+    baseline: Mapping[Any, Array] = field(default_factory=dict)
+    variables: Mapping[str, Array] = field(default_factory=dict)
+    #: Per person: how many people of the population they stand for, if that differs.
+    weight: Array | None = None
+    #: For want of a source: the seed, and the uncertain parameters with people on the last axis.
+    seed: int = 0
+    drawn: Mapping[str, Array] = field(default_factory=dict)
+    #: Whether, for want of a source, the variables' first values may be other than their last.
+    changing: bool = False
+    #: What simulated exactly these people, if that is known.
+    source: Any = None
+
+    @property
+    def n(self) -> int:
+        """The number of people."""
+        return len(self.initial)
+
+    @property
+    def relative_weights(self) -> Array:
+        """The design weights, scaled to a mean of 1."""
+        return np.ones(self.n) if self.weight is None else self.weight / self.weight.mean()
+
+    def with_rows(self, rows: Array) -> "Part":
+        """The same people with some of the rows."""
+        return replace(self, **{name: getattr(self, name)[rows] for name in ROW_COLUMNS})
+
+    def select(self, chosen: Array) -> "Part":
+        """The people for whom a mask is true."""
+        people = np.flatnonzero(chosen)
+        part = self.with_rows(np.flatnonzero(chosen[self.person]))
+        return replace(
+            part,
+            person=(np.cumsum(chosen, dtype=np.int32) - 1)[part.person],
+            source=self.source and self.source.select(people),
+            initial=self.initial[people],
+            start=pick(self.start, people),
+            elapsed=pick(self.elapsed, people),
+            group=pick(self.group, people),
+            weight=pick(self.weight, people),
+            drawn={name: values[..., people] for name, values in self.drawn.items()},
+            baseline={name: column[people] for name, column in self.baseline.items()},
+            variables={name: column[people] for name, column in self.variables.items()},
+        )
+
+    def state_at(self, time: Value, absorbing: Array) -> Array:
+        """Each person's state at a time, moves at that time included; `NONE` if not in view."""
+        time = latest(time)
+        states = np.where(absorbing[self.initial] & (self.start <= time), self.initial, NONE)
+        at = pick(time, self.person)
+        watched_to = np.where(self.target == NONE, self.exit + 3 * slack(self.exit), self.exit)
+        inside = np.flatnonzero((self.entry <= at) & (at < watched_to))
+        states[self.person[inside]] = self.state[inside]
+        ended = np.flatnonzero((self.exit <= at) & (self.target != NONE) & absorbing[self.target])
+        states[self.person[ended]] = self.target[ended]
+        return states
+
+    def landmark(self, time: float, given: Array | None, absorbing: Array) -> "Part":
+        """The people who are in view at a time, in one of the given states, from then on."""
+        states = self.state_at(time, absorbing)
+        left = (self.exit > latest(time)) | ((self.target == NONE) & (self.exit >= earliest(time)))
+        part = self.with_rows(np.flatnonzero(left))
+        part = replace(part, initial=states, start=time, entry=np.maximum(part.entry, time))
+        return part.select(states != NONE if given is None else np.isin(states, given))
+
+    def censored(self, until: Value) -> "Part":
+        """The histories up to a time for each person, which is not before they join."""
+        end = pick(until, self.person)
+        later = self.exit > latest(end)
+        part = replace(
+            self,
+            source=None,
+            target=np.where(later, NONE, self.target),
+            event=np.where(later, NONE, self.event),
+            entry=np.minimum(self.entry, end),
+            exit=np.minimum(self.exit, end),
+        )
+        return part.with_rows(np.flatnonzero(self.entry <= latest(end)))
+
+    def in_order(self) -> "Part":
+        """The same, with each person's rows together."""
+        return self.with_rows(np.argsort(self.person, kind="stable"))
+
+    def first_arrivals(self, states: int) -> Array:
+        """The rows by which somebody enters a state for the first time."""
+        moves = np.flatnonzero((self.target != NONE) & (self.target != self.initial[self.person]))
+        cell = self.target[moves].astype(np.intp) * self.n + self.person[moves]
+        soonest = np.full(states * self.n, len(self.person), np.int32)
+        np.minimum.at(soonest, cell, moves.astype(np.int32))
+        arrivals: Array = moves[soonest[cell] == moves]
+        return arrivals
+
+    def entry_times(self, states: int) -> Array:
+        """The time of first entry, states by people; NaN if there was none."""
+        # Row 0 takes the censored stays, which saves selecting the others.
+        times = np.full((states + 1) * self.n, np.nan)
+        cell = self.target.astype(np.intp)
+        cell += 1
+        cell *= self.n
+        cell += self.person
+        # Of repeated cells NumPy keeps the last value, so going backwards leaves the first entry.
+        times[cell[::-1]] = self.exit[::-1]
+        cell = self.initial.astype(np.intp)
+        cell += 1
+        cell *= self.n
+        cell += np.arange(self.n)
+        times[cell] = self.start
+        return times.reshape(states + 1, self.n)[1:]
+
+    def routes(self) -> frozenset[tuple[int, int, int]]:
+        """The state, target and event of each kind of move."""
+        kinds = (
+            (self.state.astype(np.int64) << 32)
+            + (self.target.astype(np.int64) << 16)
+            + self.event
+            + 1
+        )
+        found = pd.unique(kinds[self.target != NONE]).tolist()
+        return frozenset((kind >> 32, kind >> 16 & 0xFFFF, (kind & 0xFFFF) - 1) for kind in found)
+
+    def openings(self) -> Array:
+        """Each person's first row, or the number of rows if they have none."""
+        rows = np.full(self.n, len(self.person))
+        np.minimum.at(rows, self.person, np.arange(len(self.person)))
+        return rows
+
+    def entered(self) -> Array:
+        """Per row, when the state was entered: for a first stay, maybe before joining."""
+        if not np.any(self.elapsed):
+            return self.entry
+        times = np.append(self.entry, 0.0)
+        times[self.openings()] -= self.elapsed
+        return times[:-1]
+
+    def rests(self, absorbing: Array) -> tuple[Array, Array, Array]:
+        """Who is in an absorbing state at the end, in which, and since when."""
+        born = np.flatnonzero(absorbing[self.initial])
+        rows = np.flatnonzero((self.target != NONE) & absorbing[self.target])
+        return (
+            np.concatenate([born, self.person[rows]]),
+            np.concatenate([self.initial[born], self.target[rows]]),
+            np.concatenate([spread(self.start, self.n)[born], self.exit[rows]]),
+        )
+
+
+def joined(parts: list[Part]) -> Part:
+    """Parts of consecutive people as one."""
+    first = parts[0]
+    if len(parts) == 1:
+        return first
+
+    def per_person(name: str) -> Any:
+        values = [getattr(part, name) for part in parts]
+        if not any(map(np.ndim, values)) and len(set(values)) == 1:
+            return values[0]
+        return np.concatenate([spread(getattr(part, name), part.n) for part in parts])
+
+    def tables(name: str) -> dict[Any, Array]:
+        return {
+            k: np.concatenate([getattr(p, name)[k] for p in parts]) for k in getattr(first, name)
+        }
+
+    rows: dict[str, Any] = {
+        n: np.concatenate([getattr(p, n) for p in parts]) for n in ROW_COLUMNS[1:]
+    }
+    return replace(
+        first,
+        source=None,
+        drawn={},
+        person=np.concatenate([part.person + (part.first - first.first) for part in parts]),
+        baseline=tables("baseline"),
+        variables=tables("variables"),
+        **rows,
+        **{name: per_person(name) for name in ("initial", "start", "elapsed", "group", "weight")},
+    )
+
+
+class LazyParts(Sequence[Part]):
+    """Parts that are made one at a time, as they are read."""
+
+    def __init__(self, items: Sequence[Any], make: Callable[[Any], Part]) -> None:
+        self.items, self.make = items, make
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+    def __iter__(self) -> Iterator[Part]:
+        return map(self.make, self.items)
+
+    def __getitem__(self, key: Any) -> Any:
+        return self.make(self.items[key])

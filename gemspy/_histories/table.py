@@ -1,0 +1,189 @@
+"""The value behind `Histories`."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any, ClassVar, Self, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from gemspy._basics.arrays import Array, pick
+from gemspy._basics.states import NONE
+from gemspy._histories.lent import LentTables
+from gemspy._histories.outline import Outline
+from gemspy._histories.parts import Part
+from gemspy._histories.stays import WEIGHT, check_stays
+from gemspy._model.definition import Definition
+from gemspy._model.rewards import Rewards
+from gemspy._people.baseline import categories_of
+from gemspy._results.display import people
+from gemspy._results.estimates import SAMPLING
+from gemspy._workers.memory import require_memory
+from gemspy._workers.parallel import in_order
+
+_Result = TypeVar("_Result")
+#: From the same people's part of each of some tables to totals by group, which add up over parts.
+#: It may be sent to another process, so it must not hold on to the tables.
+Count = Callable[[Sequence[Part]], Mapping[Any, Any]]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class HistoryTable:
+    """People's stays in parts, and what is known about them. This base holds observed people."""
+
+    outline: Outline
+    size: int
+    parts: Sequence[Part]
+    #: The covariates: a row for each person, or else enough to show their types.
+    covariates: pd.DataFrame
+    #: The layout of the table that they were read from.
+    layout: str = "stays"
+    seed: int | None = None
+    model: Definition | None = None
+    rewards: Mapping[str, Rewards] = field(default_factory=dict)
+    #: The number of threads that go through the parts, if it was chosen.
+    threads: int | None = None
+    in_memory: ClassVar[bool] = True
+
+    @staticmethod
+    def of(
+        part: Part,
+        states: tuple[str, ...],
+        events: tuple[str, ...],
+        absorbing: Array,
+        baseline: pd.DataFrame,
+    ) -> "HistoryTable":
+        """From valid histories. It works out how far they go."""
+        weighted = part.weight is not None and bool(np.ptp(part.weight))
+        lost, last = part.exit[part.target == NONE], part.exit.max(initial=0.0)
+        end = float(last) if len(lost) and lost.max() == last else np.inf
+        complete = np.ndim(part.start) == 0 and not weighted and bool(np.all(lost == last))
+        outline = Outline(
+            states,
+            events,
+            absorbing,
+            end,
+            SAMPLING,
+            None,
+            complete,
+            part.routes(),
+            weighted=weighted,
+        )
+        return HistoryTable(outline=outline, size=part.n, parts=[part], covariates=baseline)
+
+    @staticmethod
+    def of_stays(stays: Any, states: Any, baseline: Any, absorbing: Any) -> "HistoryTable":
+        """From the arguments of `Histories`."""
+        valid = check_stays(stays, states, baseline, absorbing)
+        return HistoryTable.of(
+            valid.part, valid.states, valid.events, valid.absorbing, valid.baseline
+        )
+
+    def amended(self, **facts: Any) -> Self:
+        """The same people, with other fields in the outline."""
+        return replace(self, outline=replace(self.outline, **facts))
+
+    @property
+    def baseline(self) -> pd.DataFrame:
+        """The covariates, with a row per person."""
+        return self.covariates
+
+    @cached_property
+    def categories(self) -> Mapping[Any, pd.CategoricalDtype]:
+        """The types of the categorical covariates."""
+        return categories_of(self.covariates)
+
+    @property
+    def ids(self) -> "pd.Index[Any]":
+        """The people's labels."""
+        return self.covariates.index.rename("person")
+
+    @property
+    def shared_draws(self) -> pd.DataFrame | None:
+        """The parameters of each draw, if people share draws."""
+        return None
+
+    def title(self) -> str:
+        """What it is called in print."""
+        return f"Histories of {people(self.size)}"
+
+    def moves(self) -> list[tuple[int, int]]:
+        """The pairs of states between which somebody moves, or the source says that they can."""
+        return sorted({(i, j) for i, j, _ in self._routes() if j != NONE})
+
+    def _routes(self) -> frozenset[tuple[int, int, int]]:
+        return self.outline.routes
+
+    def each(self, work: Callable[[int], _Result]) -> Iterable[_Result]:
+        """Work on each part by its number, in threads."""
+
+        def task(number: int) -> _Result:
+            with np.errstate(all="ignore"):
+                return work(number)
+
+        tasks = (partial(task, number) for number in range(len(self.parts)))
+        return in_order(tasks, 1 if len(self.parts) == 1 else self.threads)
+
+    def totals(self, tables: Sequence["HistoryTable"], count: Count) -> dict[Any, Any]:
+        """A count summed over the parts of tables that hold these people."""
+        return summed(self.each(lambda number: count([one.parts[number] for one in tables])))
+
+    def entry_times(self) -> pd.DataFrame:
+        """The time of each person's first entry to each state."""
+        states, _ = list(self.outline.states), len(self.parts)  # A summary refuses here.
+        require_memory(
+            8 * len(states) * self.size, "The table of entry times", "Use .stays instead."
+        )
+        times = np.empty((len(states), self.size))
+        list(self.each(partial(self._fill_entry_times, times)))
+        table = pd.DataFrame(times.T, self.ids, states, copy=False)
+        # An estimator that is given only this table has to know.
+        table.attrs.update(follow_up=self.outline.follow_up, whole=self._is_told_by_entries())
+        return table
+
+    @cached_property
+    def lent(self) -> LentTables:
+        """The copies of `entry_times` that a user may have changed."""
+        return LentTables(self.entry_times)
+
+    def _fill_entry_times(self, times: Array, number: int) -> None:
+        part = self.parts[number]
+        times[:, part.first : part.first + part.n] = part.entry_times(len(times))
+
+    def _is_told_by_entries(self) -> bool:
+        count = len(self.outline.states)
+        recurs = any(len(p.first_arrivals(count)) < np.sum(p.target != NONE) for p in self.parts)
+        return self.outline.complete and not recurs
+
+    def stays(self) -> pd.DataFrame:
+        """A row per stay, by person and time."""
+        return pd.concat([self._stays_of(part) for part in self.parts], ignore_index=True)
+
+    def _stays_of(self, part: Part) -> pd.DataFrame:
+        part = part.in_order()
+        states = pd.CategoricalDtype(list(self.outline.states))
+        columns: dict[str, Any] = {
+            "person": self.ids[part.first : part.first + part.n].to_numpy()[part.person],
+            "state": pd.Categorical.from_codes(part.state, dtype=states),
+            "entry": part.entry,
+            "exit": part.exit,
+            "next": pd.Categorical.from_codes(part.target, dtype=states),
+        }
+        if self.outline.events:
+            columns["event"] = pd.Categorical.from_codes(part.event, pd.Index(self.outline.events))
+        if np.ndim(part.elapsed) or part.elapsed:
+            opens = np.diff(part.person, prepend=-1) > 0
+            columns["elapsed"] = np.where(opens, pick(part.elapsed, part.person), 0.0)
+        if part.weight is not None:
+            columns[WEIGHT] = part.weight[part.person]
+        return pd.DataFrame(columns)
+
+
+def summed(counts: Iterable[Mapping[Any, Any]]) -> dict[Any, Any]:
+    """Add up counts by group, in the order of the blocks."""
+    sums: dict[Any, Any] = {}
+    for count in counts:
+        for level, value in count.items():
+            sums[level] = sums[level] + value if level in sums else value
+    return sums

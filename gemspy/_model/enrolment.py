@@ -1,0 +1,125 @@
+"""Whom an intervention reaches, and when.
+
+An intervention reaches a person once: at its start, or when they join if that is no earlier. A
+variable says whether it has, and everything that it changes reads that variable. One that reaches
+everybody as they join needs none.
+"""
+
+from collections.abc import Container, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gemspy._basics.arrays import Array, Value, pick, spread
+from gemspy._basics.times import Stage, earliest
+from gemspy._functions.arguments import PROBABILITY, Argument
+from gemspy._functions.function import Function, Share, column_of
+from gemspy._functions.values import ValueFunction
+from gemspy._laws.schedules import At
+from gemspy._model.actions import Expectation, OwnAction
+from gemspy._model.timers import Event, Timer
+from gemspy._people.block import Block, Switch
+from gemspy._people.subset import Subset
+from gemspy._random.keys import uniform
+
+
+@dataclass(frozen=True)
+class Intervention:
+    """What a model has to know of an intervention, besides the timers that it changed."""
+
+    enrol: "Enrol"
+    switches: Mapping[str, Switch]
+    #: The parameters whose new value stands among the model's own, as it holds for everybody.
+    written: frozenset[str]
+
+    def overwritten(self, names: Iterable[str]) -> "Intervention":
+        """What is left of it when parameters are given other values."""
+        gone = self.written.intersection(names)
+        kept = {name: switch for name, switch in self.switches.items() if name not in gone}
+        return replace(self, switches=kept, written=self.written - gone)
+
+
+class Enrol(OwnAction):
+    """Decides whom an intervention reaches, and forces their variables."""
+
+    stage = Stage.INTERVENTION
+
+    def __init__(self, flag: str | None, start: float, who: Any, forced: Mapping[str, Any]) -> None:
+        #: The variable that is true once it has reached a person; None if it always has.
+        self.flag, self.start, self.moves = flag, start, []
+        self.who = Argument(1.0 if who is None else who, "who", PROBABILITY)
+        self.forced = {
+            name: ValueFunction(value, f"forced {name}") if callable(value) else value
+            for name, value in forced.items()
+        }
+        functions = [value for value in self.forced.values() if callable(value)]
+        super().__init__("start", self.who.inputs().union(*(f.needs for f in functions)))
+
+    def at_joining(self, joins: Value) -> Value:
+        """Whether those who join at these times meet it then, and not at its start."""
+        return joins >= earliest(self.start)
+
+    def chosen(self, subset: Subset, t: Value) -> Array:
+        """The positions of those whom it reaches."""
+        return np.flatnonzero(uniform(subset.keys(), f"{self.flag}\0who") < self.who(subset, t))
+
+    def forced_values(self, subset: Subset, t: Value) -> dict[str, Value]:
+        """The values for people whom it has just reached."""
+        return {name: one(subset, t) if callable(one) else one for name, one in self.forced.items()}
+
+    def __call__(self, subset: Subset, t: Value = None) -> dict[str, Value]:
+        """At its start: the flag and the forced values, for those who joined before."""
+        block, flag = subset.block, str(self.flag)
+        some = np.flatnonzero(
+            ~spread(self.at_joining(pick(block.start, subset.index)), len(subset))
+        )
+        some = some[self.chosen(subset.take(some), pick(t, some))] if len(some) else some
+        if not len(some):
+            return {}
+        reached, flags = subset.take(some), block.variables[flag].copy()
+        flags[reached.index] = True
+        reached.block = replace(block, variables=block.variables.with_column(flag, flags))
+        values: dict[str, Value] = {flag: True} | self.forced_values(reached, pick(t, some))
+        shares: list[Share] = [(some, dict(values.items())), (np.empty(0, np.intp), {})]
+        return {
+            name: column_of(name, shares, len(subset), partial(subset.variable, name))
+            for name in values
+        }
+
+    def expectations(self) -> dict[str, Expectation]:
+        """That it reaches somebody."""
+        if self.flag is None:
+            return {}
+        note = (
+            f"The intervention {self.flag!r} reached nobody, so it changed nothing. Check who=, "
+            f"and that start={self.start:g} is a time within the run: it is not an age."
+        )
+        return {note: self._reached_anybody}
+
+    def _reached_anybody(self, block: Block) -> bool:
+        return bool(block.variables[str(self.flag)].any())
+
+    def functions(self) -> list[Function | None]:
+        """Those for whom it reaches, and for the forced values."""
+        return [self.who.function, *(value for value in self.forced.values() if callable(value))]
+
+
+def starting_events(interventions: Sequence[Intervention], timers: Sequence[Timer]) -> list[Event]:
+    """The events at which interventions start, in every state that is not absorbing."""
+    living = sorted({source + 1 for timer in timers for source in timer.sources})
+    enrols = (one.enrol for one in interventions if one.enrol.start > 0 and living)
+    return [Event(str(one.flag), living, At(one.start), one, clock="forward") for one in enrols]
+
+
+def switches_of(
+    interventions: Sequence[Intervention], uncertain: Container[str]
+) -> dict[str, list[Switch]]:
+    """For each parameter, the changes that have to be made person by person."""
+    switches: dict[str, list[Switch]] = {}
+    for number, intervention in enumerate(interventions):
+        for name, switch in intervention.switches.items():
+            if name not in intervention.written or name in uncertain:
+                switches.setdefault(name, []).append(replace(switch, number=number))
+    return switches

@@ -1,0 +1,1 @@
+"""What a study sees of a cohort."""

@@ -1,0 +1,1 @@
+"""What is known of a block of people while it is simulated."""

@@ -1,0 +1,115 @@
+"""Baseline covariates, from the forms that users give them in."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gemspy._basics.arrays import Array, read_only
+from gemspy._basics.checks import GemspyError, listed, unknown
+from gemspy._files.read import is_file, read_table
+
+
+def baseline_frame(baseline: Any, n: int | None, name: str = "baseline") -> pd.DataFrame:
+    """A copy of the baseline with a row per person, matched by position.
+
+    Single values, in a dict or a Series, hold for everybody. With ``n=None`` any length will do.
+    """
+    if baseline is None:
+        return pd.DataFrame(index=pd.RangeIndex(n or 1))
+    if type(baseline).__name__ == "Population":
+        raise GemspyError(f"{name} must be a table here. Pass population.sample(n, seed=…).")
+    if is_file(baseline):
+        baseline = read_table(baseline)
+    if isinstance(baseline, pd.Series):
+        # A row of a table has text labels; a column of one has a name.
+        is_row = baseline.index.inferred_type == "string"
+        baseline = baseline.to_dict() if is_row else baseline.to_frame()
+    if isinstance(baseline, Mapping):
+        frame = _from_columns(baseline, n, name)
+    elif isinstance(baseline, pd.DataFrame):
+        frame = baseline.reset_index(drop=True).copy()
+    elif np.ndim(baseline) == 2 or getattr(getattr(baseline, "dtype", None), "names", None):
+        frame = pd.DataFrame(baseline, copy=True).infer_objects()
+    else:
+        raise GemspyError(
+            f"{name} must be a DataFrame, a path, a dict of columns, or a 2-D array with a row per "
+            f"person; got {type(baseline).__name__} {baseline!r:.50}."
+        )
+    if frame.columns.has_duplicates:
+        twice = frame.columns[frame.columns.duplicated()]
+        raise GemspyError(f"{name} has more than one column named {listed(twice)}. Rename them.")
+    if len(frame) != (n or len(frame) or 1):
+        raise GemspyError(
+            f"{name} has {len(frame):,} rows, but there are {n or 1:,} people. Give one row per "
+            "person, or a dict of single values that hold for all."
+        )
+    return frame
+
+
+def _from_columns(columns: Mapping[Any, Any], n: int | None, name: str) -> pd.DataFrame:
+    lengths = {key: len(values) for key, values in columns.items() if np.ndim(values)}
+    if len(set(lengths.values())) > 1 or any(np.ndim(values) > 1 for values in columns.values()):
+        raise GemspyError(f"The columns of {name} must be flat and of one length; got {lengths}.")
+    plain = {k: v.array if isinstance(v, pd.Series) else v for k, v in columns.items()}
+    return pd.DataFrame(plain, index=pd.RangeIndex(next(iter(lengths.values()), n or 1)))
+
+
+class Level(str):
+    """A level of an ordered categorical column: it compares by that order, not alphabetically."""
+
+    _order: tuple[str, ...]
+
+    def __new__(cls, text: str, order: tuple[str, ...] = ()) -> "Level":
+        level = super().__new__(cls, text)
+        level._order = order
+        return level
+
+    def _after(self, other: str) -> int:
+        if other not in self._order:
+            raise unknown("level", other, self._order, "a comparison with an ordered column")
+        return self._order.index(self) - self._order.index(other)
+
+    def __lt__(self, other: str) -> bool:
+        return self._after(other) < 0
+
+    def __le__(self, other: str) -> bool:
+        return self._after(other) <= 0
+
+    def __gt__(self, other: str) -> bool:
+        return self._after(other) > 0
+
+    def __ge__(self, other: str) -> bool:
+        return self._after(other) >= 0
+
+
+def column_array(column: "pd.Series[Any]") -> Array:
+    """A column as 64-bit numbers, truth values or objects, so that arithmetic cannot wrap."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        order = tuple(column.cat.categories)
+        if column.cat.ordered and all(isinstance(level, str) for level in order):
+            levels = np.array([*(Level(level, order) for level in order), None], dtype=object)
+            return read_only(levels[column.cat.codes])
+        column = pd.Series(np.asarray(column))
+    if column.dtype == object:
+        column = column.infer_objects()
+    kind = column.dtype.kind
+    if kind == "f" or (kind in "iub" and column.hasnans):
+        return read_only(column.to_numpy(dtype=float, na_value=np.nan))
+    return read_only(column.to_numpy(dtype={"i": np.int64, "u": np.int64, "b": bool}.get(kind)))
+
+
+def baseline_columns(baseline: Any, n: int | None) -> dict[Any, Array]:
+    """The baseline as arrays."""
+    return frame_columns(baseline_frame(baseline, n))
+
+
+def frame_columns(frame: pd.DataFrame) -> dict[Any, Array]:
+    """The columns of a checked baseline as arrays."""
+    return {name: column_array(column) for name, column in frame.items()}
+
+
+def categories_of(frame: pd.DataFrame) -> dict[Any, pd.CategoricalDtype]:
+    """The types of the categorical columns, which arrays lose."""
+    return {k: kind for k, kind in frame.dtypes.items() if isinstance(kind, pd.CategoricalDtype)}

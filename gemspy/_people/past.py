@@ -1,0 +1,91 @@
+"""The moves that the people of a block have made so far."""
+
+from collections.abc import Callable, Hashable
+from typing import NamedTuple
+
+import numpy as np
+
+from gemspy._basics.arrays import Array, Value, spread
+from gemspy._basics.states import NONE
+from gemspy._basics.times import tidy
+
+
+class Move(NamedTuple):
+    """People who left one state for another, or were censored in it, by one timer.
+
+    The first stay's ``entry`` is before the person's start if time had already elapsed.
+    """
+
+    state: int
+    target: int
+    timer: int
+    people: Array
+    entry: Value
+    exit: Value
+
+
+class Past:
+    """A log of moves, and per-person columns that catch up with it when they are read.
+
+    A model that never looks back pays nothing for the columns.
+    """
+
+    def __init__(self, n: int, initial: Value, entered: Value) -> None:
+        self.n, self.initial, self.first_entered = n, initial, entered
+        self.moves: list[Move] = []
+        self._columns: dict[Hashable, tuple[Array, int]] = {}
+
+    def _unread(
+        self, key: Hashable, first: Callable[[], Value], dtype: type = float
+    ) -> tuple[Array, list[Move]]:
+        if key in self._columns:
+            column, read = self._columns[key]
+        else:
+            column, read = np.array(spread(first(), self.n), dtype=dtype), 0
+        self._columns[key] = column, len(self.moves)
+        return column, [move for move in self.moves[read:] if move.target != NONE]
+
+    def state(self) -> Array:
+        """The current state."""
+        column, moves = self._unread("state", lambda: self.initial, np.int16)
+        for move in moves:
+            column[move.people] = move.target
+        return column
+
+    def entered(self) -> Array:
+        """The time of entry to the current state."""
+        column, moves = self._unread("entered", lambda: self.first_entered)
+        for move in moves:
+            column[move.people] = move.exit
+        return column
+
+    def entry(self, state: int, first: bool, index: Array) -> Array:
+        """The time of the first or the latest entry to a state; NaN if there was none."""
+        column, moves = self._unread(
+            ("entry", state, first),
+            lambda: np.where(self.initial == state, self.first_entered, np.nan),
+        )
+        for move in moves:
+            if move.target == state:
+                column[move.people] = (
+                    np.fmin(column[move.people], move.exit) if first else move.exit
+                )
+        return column.take(index)
+
+    def visits(self, state: int, index: Array) -> Array:
+        """The number of entries to a state."""
+        column, moves = self._unread(("visits", state), lambda: self.initial == state, np.int64)
+        for move in moves:
+            if move.target == state:
+                column[move.people] += 1
+        return column.take(index)
+
+    def before(self, state: int, target: int, index: Array) -> Array:
+        """The time spent in a state before moves to a target."""
+        column, moves = self._unread(("before", state, target), lambda: 0.0)
+        for move in moves:
+            if (move.state, move.target) == (state, target):
+                column[move.people] = tidy(
+                    column[move.people] + (move.exit - move.entry), move.exit
+                )
+        return column.take(index)

@@ -1,0 +1,301 @@
+"""Several models, run on the same people."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gemspy._basics.arrays import Array
+from gemspy._basics.checks import GemspyError, as_times, one_of, unknown
+from gemspy._basics.fronts import unwrap
+from gemspy._economics.decision import ComparedOutcomes
+from gemspy._engine.request import Request, Workers
+from gemspy._engine.table import PlannedTable, simulate
+from gemspy._estimators.grid import Grid
+from gemspy._estimators.paired import paired_changes
+from gemspy._estimators.probabilities import CurvesByGroup, PosteriorProbabilities
+from gemspy._estimators.shares import shares
+from gemspy._estimators.tally import Estimator, paired_estimate, side_by_side
+from gemspy._fronts.cohort import ArtCohort
+from gemspy._fronts.model import Model
+from gemspy._fronts.summary import Summary, summarize
+from gemspy._histories.outline import Outline
+from gemspy._model.definition import Definition
+from gemspy._model.rewards import Rewards
+from gemspy._random.keys import choose_seed
+from gemspy._results.curves import INCIDENCE, OCCUPANCY
+from gemspy._results.display import Displayed, people
+from gemspy._results.estimates import keyed, of_means
+from gemspy._screening.compared import ComparedScreening, compared_screening
+from gemspy._screening.strategy import Screening
+
+KINDS = {"transition_probabilities": OCCUPANCY, "cumulative_incidence": INCIDENCE}
+
+
+def compare(
+    models: Mapping[str, Model | Screening],
+    n: int,
+    *,
+    to: float = np.inf,
+    seed: int | None = None,
+    baseline: Any = None,
+    initial_state: Any = None,
+    elapsed: Any = None,
+    start: Any = None,
+    draws: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> "Comparison":
+    """Simulate the same people under each of several models.
+
+    Timers of the same name get the same random numbers, and uncertain parameters the same draws.
+
+    Parameters
+    ----------
+    models : dict
+        From a scenario's name to its `Model`. The first is the reference. A `Screening` stands
+        for the reference with that strategy.
+    n, to, seed, baseline, initial_state, elapsed, start, draws, workers, executor, progress
+        As for `Model.simulate`.
+
+    Returns
+    -------
+    Comparison
+    """
+    where, seed = Workers(workers, executor, progress), choose_seed(seed)
+    request = Request(n, to, seed, baseline, initial_state, elapsed, start, draws, where)
+    each = checked_models(models).items()
+    return Comparison(
+        {name: ArtCohort(simulate(unwrap(model), request), model) for name, model in each}
+    )
+
+
+def summarize_comparison(
+    models: Mapping[str, Model | Screening],
+    n: int,
+    *,
+    times: Any = None,
+    reports: Mapping[str, Callable[["Comparison"], Any]] | None = None,
+    to: float = np.inf,
+    seed: int | None = None,
+    baseline: Any = None,
+    initial_state: Any = None,
+    elapsed: Any = None,
+    start: Any = None,
+    draws: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> Summary:
+    """`compare`, keeping only totals, so that memory does not grow with `n`.
+
+    Parameters
+    ----------
+    models : dict
+        As for `compare`.
+    n, times, reports, to, seed, baseline, initial_state, elapsed, start, draws
+        As for `Model.summarize`; each report is a function of a `Comparison`.
+    workers, executor, progress
+        As for `Model.simulate`.
+
+    Returns
+    -------
+    Summary
+    """
+    where, each = Workers(workers, executor, progress), checked_models(models).items()
+    request = Request(n, to, seed, baseline, initial_state, elapsed, start, draws, where)
+    return summarize(
+        lambda cohort_of: Comparison({name: cohort_of(model) for name, model in each}),
+        request,
+        times,
+        reports,
+    )
+
+
+def checked_models(models: Any) -> dict[str, Model]:
+    """Check a dict of scenarios."""
+    if not isinstance(models, Mapping) or len(models) < 2:
+        raise GemspyError("models must be a dict from two or more names to their models.")
+    checked: dict[str, Model] = {}
+    for name, model in models.items():
+        if isinstance(model, Screening) and checked:
+            model = model.add_to(next(iter(checked.values())))
+        if not isinstance(model, Model):
+            raise GemspyError(f"The scenario {name!r} must be a gp.Model; got {model!r:.50}.")
+        checked[name] = model
+    return checked
+
+
+def paired_curves(
+    outline: Outline, reference: Outline, kind: str, times: Any
+) -> Estimator[PosteriorProbabilities]:
+    """The estimator of a difference between curves. It counts the reference first."""
+    times = as_times(times, outline.follow_up)
+    grid, states = Grid(times), list(dict.fromkeys([*reference.states, *outline.states]))
+    own, theirs = (
+        np.array([f.states.index(s) if s in f.states else -2 for s in states])
+        for f in (outline, reference)
+    )
+
+    def finish(changes: Array) -> PosteriorProbabilities:
+        values = of_means(np.cumsum(changes, axis=1)[:, grid.back], outline.interval)
+        return PosteriorProbabilities(times, states, values, f"Difference in {kind.lower()}")
+
+    def count(parts: Any) -> Array:
+        return paired_changes(parts[1], parts[0], kind, grid, (own, theirs), outline.draws or 1)
+
+    return Estimator(count, finish)
+
+
+class Comparison(Displayed, Mapping[str, ArtCohort]):
+    """A mapping from scenarios to cohorts of the same people, from `compare`.
+
+    Attributes
+    ----------
+    reference : str
+        The first scenario, from which differences are taken.
+    seed : int
+        The seed of all the cohorts.
+    """
+
+    def __init__(self, cohorts: Mapping[str, ArtCohort]) -> None:
+        self._cohorts = dict(cohorts)
+        self._tables = {name: unwrap(cohort).planned() for name, cohort in cohorts.items()}
+        self.reference = next(iter(cohorts))
+        self.seed = cohorts[self.reference].seed
+
+    def __getitem__(self, name: str) -> ArtCohort:
+        if name not in self._cohorts:
+            raise KeyError(str(unknown("scenario", name, self._cohorts)))
+        return self._cohorts[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._cohorts)
+
+    def __len__(self) -> int:
+        return len(self._cohorts)
+
+    def _display(self) -> "list[str | pd.DataFrame]":
+        first = self[self.reference]
+        title = f"Comparison on {people(first.size)}, to {first.follow_up:g}, seed {self.seed}"
+        return [title, keyed({name: cohort.summary() for name, cohort in self.items()}, "scenario")]
+
+    @property
+    def time_to_state(self) -> pd.DataFrame:
+        """Each person's times of first entry under each scenario: columns by scenario and state."""
+        tables = [cohort.time_to_state for cohort in self.values()]
+        return pd.concat(tables, axis=1, keys=list(self), names=["scenario", "state"])
+
+    def transition_probabilities(self, times: Any) -> CurvesByGroup:
+        """The share in each state at these times, by scenario. Its ``plot`` overlays them."""
+        return self._curves(OCCUPANCY, times)
+
+    def cumulative_incidence(self, times: Any) -> CurvesByGroup:
+        """The share that has been in each state by these times, by scenario."""
+        return self._curves(INCIDENCE, times)
+
+    def _curves(self, kind: str, times: Any) -> CurvesByGroup:
+        times = as_times(times, self[self.reference].follow_up)
+        each = [shares(cohort.outline, kind, times) for cohort in self._tables.values()]
+        results = paired_estimate(
+            list(self._tables.values()), side_by_side(each, range(len(each))), None
+        )
+        return CurvesByGroup("scenario", dict(zip(self, results[None], strict=True)))
+
+    def differences(
+        self, times: Any, of: str = "transition_probabilities", *, by: str | None = None
+    ) -> CurvesByGroup:
+        """Each scenario's curves less the reference's, with errors that allow for the pairing.
+
+        Parameters
+        ----------
+        times : array-like
+            When.
+        of : {"transition_probabilities", "cumulative_incidence"}
+            Which curves.
+        by : str, optional
+            A baseline column. The keys of the result are then pairs of scenario and value.
+
+        Returns
+        -------
+        CurvesByGroup
+        """
+        kind, (first, *others) = KINDS[one_of("of", of, list(KINDS))], self._tables.values()
+        each = [paired_curves(other.outline, first.outline, kind, times) for other in others]
+        pairs = [(0, k) for k in range(1, len(self))]
+        groups = paired_estimate(list(self._tables.values()), side_by_side(each, pairs), by)
+        results = {
+            name if by is None else (name, level): curves[k]
+            for k, name in enumerate(list(self)[1:])
+            for level, curves in groups.items()
+        }
+        return CurvesByGroup("scenario" if by is None else f"scenario, {by}", results)
+
+    def screening(self, from_age: float = 40.0, *, weight: float = 0.1) -> ComparedScreening:
+        """The benefits and burdens of each strategy, against a reference without screening.
+
+        The arguments are those of `Screened.summary`.
+        """
+        reference = self._tables[self.reference]
+        models = [table.plan.model for table in self._tables.values()]
+        estimator = compared_screening(list(self), models, reference.outline, from_age, weight)
+        return paired_estimate(list(self._tables.values()), estimator, None)[None]
+
+    def outcomes(
+        self, *, discount: Any = 0.0, by: str | None = None, **rewards: Any
+    ) -> ComparedOutcomes:
+        """Costs, QALYs or other outcomes under each scenario, and their paired differences.
+
+        Parameters
+        ----------
+        discount, by
+            As for `Histories.outcomes`.
+        **rewards : Rewards, or dict from scenario to Rewards
+            The outcomes. By default, each model's own.
+
+        Returns
+        -------
+        ComparedOutcomes
+        """
+        return _compared_outcomes(self._tables, discount, by, rewards)
+
+
+def _compared_outcomes(
+    tables: Mapping[str, PlannedTable], discount: Any, by: str | None, rewards: Mapping[str, Any]
+) -> ComparedOutcomes:
+    def again(changes: Mapping[str, Any]) -> ComparedOutcomes:
+        changed = {}
+        for name, table in tables.items():
+            model = table.plan.model.with_uncertainty(None)
+            own = {k: v for k, v in changes.items() if k in model.parameters}
+            changed[name] = table.without_draws(model.with_parameters(own))
+        return _compared_outcomes(changed, discount, None, rewards)
+
+    given = rewards_by_scenario({name: table.plan.model for name, table in tables.items()}, rewards)
+    return ComparedOutcomes(tables, given, discount, by, again)
+
+
+def rewards_by_scenario(
+    models: Mapping[str, Definition], rewards: Mapping[str, Any]
+) -> dict[str, dict[str, Any]]:
+    """The same outcomes, in the same order, for each scenario."""
+    if not rewards:
+        own = [model.rewards for model in models.values()]
+        # An outcome that only tests add to is nil where there are no tests.
+        nil = {o: r for each in own for o, r in each.items() if r == Rewards()}
+        given = dict(zip(models, (nil | each for each in own), strict=True))
+        names = next(iter(given.values()))
+        rewards = {o: {k: each[o] for k, each in given.items() if o in each} for o in names}
+    for outcome, values in rewards.items():
+        if isinstance(values, Mapping):
+            for name in values.keys() - models.keys():
+                raise unknown("scenario", name, models, f"the outcome {outcome!r}")
+            for name in models.keys() - values.keys():
+                raise GemspyError(
+                    f"The outcome {outcome!r} has no rewards for the scenario {name!r}."
+                )
+    return {
+        k: {o: r[k] if isinstance(r, Mapping) else r for o, r in rewards.items()} for k in models
+    }

@@ -1,0 +1,83 @@
+"""Several screening strategies against no screening."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from gemspy._basics.checks import GemspyError, unknown
+from gemspy._economics.frontier import icer_table
+from gemspy._engine.hooks import Component
+from gemspy._estimators.tally import Estimator, side_by_side
+from gemspy._histories.outline import Outline
+from gemspy._model.definition import Definition
+from gemspy._plots.economics import plot_frontier
+from gemspy._results.display import Displayed
+from gemspy._results.estimates import keyed
+from gemspy._screening.measures import screening_measures
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_BURDEN, _GAIN = "test_burden_per_1000", "lyg_per_1000"
+
+
+class ComparedScreening(Displayed):
+    """The measures of `Screened.summary` for several strategies, from `Comparison.screening`.
+
+    Attributes
+    ----------
+    summary : DataFrame
+        A table of estimates by scenario and measure.
+    """
+
+    def __init__(self, summary: pd.DataFrame) -> None:
+        self.summary = summary
+
+    def _display(self) -> "list[str | pd.DataFrame]":
+        return ["Screening strategies; see .summary for all measures", self.icer_table()]
+
+    def icer_table(self, *, cost: str = _BURDEN, effect: str = _GAIN) -> pd.DataFrame:
+        """`icer_table` of two measures; by default the test burden and the life years gained."""
+        wide = self.summary["estimate"].unstack()
+        for name in {cost, effect} - set(wide.columns):
+            raise unknown("measure", name, wide.columns)
+        return icer_table(
+            wide[list(dict.fromkeys([cost, effect]))], cost=cost, effect=effect
+        ).rename_axis(columns=None)
+
+    def plot(self, *, cost: str = _BURDEN, effect: str = _GAIN, ax: "Axes | None" = None) -> "Axes":
+        """Draw the efficiency frontier of `icer_table` on `ax`, with each strategy's intervals."""
+        titles = {_BURDEN: "Test burden per 1,000 people", _GAIN: "Life years gained per 1,000"}
+        labels = titles.get(cost, cost), titles.get(effect, effect)
+        return plot_frontier(
+            self.icer_table(cost=cost, effect=effect), (cost, effect), labels, ax, self.summary
+        )
+
+
+def compared_screening(
+    names: Sequence[str],
+    models: Sequence[Definition],
+    outline: Outline,
+    from_age: float,
+    weight: float,
+) -> Estimator[ComparedScreening]:
+    """The estimator, which counts a part of each scenario."""
+    if (
+        models[0].attached(Component)
+        or len(models) < 2
+        or not all(m.attached(Component) for m in models[1:])
+    ):
+        raise GemspyError(
+            "The first scenario must be without screening, and all the others with it."
+        )
+    each = [screening_measures(m, outline, from_age, weight) for m in (models[1], *models[1:])]
+
+    both = side_by_side(each, [(0, k) for k in range(len(each))])
+
+    def finish(totals: Any) -> ComparedScreening:
+        return ComparedScreening(
+            keyed(dict(zip(names, both.finish(totals), strict=True)), "scenario")
+        )
+
+    return Estimator(both.count, finish)

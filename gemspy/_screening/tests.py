@@ -1,0 +1,101 @@
+"""A screening test, and its accuracy within a model."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from gemspy._basics.arrays import Array
+from gemspy._basics.checks import GemspyError, unknown
+from gemspy._functions.arguments import PROBABILITY, REAL, Argument
+from gemspy._laws.composite import is_distribution
+from gemspy._people.subset import Subset
+from gemspy._screening.disease import Disease
+
+
+@dataclass(frozen=True)
+class ScreeningTest:
+    """A test. Its results are independent from one use to the next.
+
+    Each value is a number, the name of a parameter, a function (also of ``age``), or a frozen
+    ``scipy.stats`` distribution, which becomes an uncertain parameter.
+
+    Parameters
+    ----------
+    sensitivity : value or dict
+        One value for all that can be found, or a dict with the keys ``"cancer"`` (every detectable
+        state), the names of single states, and ``"lesion"`` (for each lesion, or each precursor).
+    specificity : value, default 1
+        The chance of a negative result when there is nothing that the test can find. That of the
+        test which decides adds to the false positives only; it diagnoses nobody wrongly.
+    cost, qaly : value, optional
+        Added at each use to the outcomes of those names. A loss of quality is a negative `qaly`.
+    name : str, optional
+        Keys its random numbers and names its parameters, so that a test is the same one in all
+        strategies; by default its role.
+    """
+
+    __test__ = False
+
+    sensitivity: Any
+    specificity: Any = 1.0
+    _: KW_ONLY
+    cost: Any = None
+    qaly: Any = None
+    name: str | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.sensitivity, Mapping):
+            object.__setattr__(self, "sensitivity", dict(self.sensitivity))
+        for role, value in self._values().items():
+            if not is_distribution(value):
+                Argument(value, role, REAL if role in ("cost", "qaly") else PROBABILITY)
+
+    def _sensitivities(self) -> dict[Any, Any]:
+        given = self.sensitivity
+        return given if isinstance(given, dict) else {"cancer": given, "lesion": given}
+
+    def _values(self) -> dict[str, Any]:
+        values = {f"sensitivity for {key}": value for key, value in self._sensitivities().items()}
+        values |= {"specificity": self.specificity, "cost": self.cost, "qaly": self.qaly}
+        return {
+            role: value for role, value in values.items() if value is not None or role[0] == "s"
+        }
+
+
+class Accuracy:
+    """A test in one role, for the states of one model."""
+
+    def __init__(
+        self, test: ScreeningTest, role: str, disease: Disease, states: tuple[str, ...]
+    ) -> None:
+        self.role, self.label = role, test.name or role
+        values = test._values()
+        #: The parameters that its distributions become.
+        self.uncertain = {f"{self.label} {k}": v for k, v in values.items() if is_distribution(v)}
+        values = {k: f"{self.label} {k}" if is_distribution(v) else v for k, v in values.items()}
+        self.charges = {name: values.pop(name) for name in ("cost", "qaly") if name in values}
+        arguments = {k: Argument(v, f"{k} of the {role}", PROBABILITY) for k, v in values.items()}
+        names = [states[state] for state in disease.findable]
+        for key in test._sensitivities().keys() - {"cancer", "lesion", *names}:
+            raise unknown("detectable state", key, ["cancer", "lesion", *names], "sensitivity")
+        self.specificity = arguments["specificity"]
+        self.lesion = (
+            arguments.get("sensitivity for lesion") if disease.lesion is not None else None
+        )
+        self.by_state = {}
+        for state, name in zip(disease.findable, names, strict=True):
+            keys = [name, *["lesion"] * (state in disease.cures), "cancer"]
+            found = next(filter(None, (arguments.get(f"sensitivity for {k}") for k in keys)), None)
+            if found is None:
+                raise GemspyError(
+                    f"The {role} has no sensitivity for {name!r}. Give one under that name, or "
+                    'under "cancer" for all detectable states; 0 if it cannot find it.'
+                )
+            self.by_state[state] = found
+        self.inputs = frozenset().union(*(argument.inputs() for argument in arguments.values()))
+
+    def chance(self, subset: Subset, state: int, now: Array) -> Any:
+        """The chance of a positive result in a state, lesions aside."""
+        if state in self.by_state:
+            return self.by_state[state](subset, now)
+        return 1 - self.specificity(subset, now)

@@ -1,0 +1,145 @@
+"""Histories that are read from a folder."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gemspy._basics.checks import GemspyError, as_path
+from gemspy._basics.states import state_names
+from gemspy._engine.plan import Plan
+from gemspy._engine.table import SimulatedTable
+from gemspy._histories.outline import Outline
+from gemspy._histories.parts import LazyParts, Part
+from gemspy._histories.table import HistoryTable
+from gemspy._model.definition import Definition
+from gemspy._results.estimates import MONTE_CARLO
+from gemspy._storage import columns
+from gemspy._storage.folder import Folder, StorageError
+from gemspy._storage.manifest import facts_in, rewards_in
+from gemspy._storage.tables import read_columns, read_draws, read_part
+
+
+def open_table(path: Any) -> HistoryTable:
+    """Check a folder, and read all but the parts of a simulated cohort."""
+    folder = Folder(as_path("path", path).resolve())
+    manifest = folder.manifest()
+    with folder.trusting():
+        if not manifest["complete"]:
+            raise StorageError(
+                f"The run in {path} is not finished. Repeat the call that began it, to resume."
+            )
+        reached = 0
+        for number, entry in enumerate(manifest["parts"]):
+            reached += entry["people"] * (entry["first"] == reached)
+            for name in {*entry["files"], "stays", "people"}:
+                folder.check_size(name, number, entry["files"][name])
+        if reached != manifest["size"]:
+            raise ValueError("its parts do not add up to its size")
+        return (SavedTable.of_folder if manifest["simulated"] else _observed)(folder, manifest)
+
+
+def _observed(folder: Folder, manifest: Mapping[str, Any]) -> HistoryTable:
+    (part, ids), states = read_part(folder, manifest, 0), state_names(manifest["states"])
+    baseline = read_columns(folder, manifest, 0, "baseline").set_axis(ids)
+    final = np.isin(states, manifest["absorbing"])
+    table = HistoryTable.of(part, states, tuple(manifest["events"]), final, baseline)
+    return table.amended(follow_up=columns.from_json(manifest["horizon"]), **facts_in(manifest))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SavedTable(SimulatedTable):
+    """A cohort whose parts are read as they are needed."""
+
+    folder: Folder
+    manifest: Mapping[str, Any]
+    in_memory = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "parts", LazyParts(range(len(self.manifest["parts"])), self._read))
+
+    @classmethod
+    def of_folder(cls, folder: Folder, manifest: Mapping[str, Any]) -> "SavedTable":
+        """The cohort that a checked manifest describes."""
+        states, count = state_names(manifest["states"]), manifest["draws"]
+        final, to = np.isin(states, manifest["absorbing"]), columns.from_json(manifest["horizon"])
+        kinds = {
+            entry["name"]: pd.Series(dtype=columns.category_type(entry))
+            for entry in manifest["baseline"]
+            if "categories" in entry
+        }
+        shared = folder.read_table("draws", 0, manifest["shared_draws"]) if count else None
+        return cls(
+            outline=Outline(
+                states,
+                tuple(manifest["events"]),
+                final,
+                to,
+                MONTE_CARLO,
+                count,
+                **facts_in(manifest),
+            ),
+            size=manifest["size"],
+            parts=(),
+            covariates=pd.DataFrame(kinds),
+            seed=manifest["seed"],
+            rewards=rewards_in(manifest),
+            group_draws={} if shared is None else read_draws(shared, manifest),
+            folder=folder,
+            manifest=manifest,
+        )
+
+    def with_model(self, model: Definition) -> "SavedTable":
+        """The cohort with its model, as far as can be told that it is the one."""
+        saved, names = self.outline, [timer.name for timer in model.timers]
+        # Release 0.1.0 ranked timers otherwise, and had an event for an intervention from time 0.
+        starts = {saved.events[code] for code in saved.enrolling}
+        fits = (
+            model.states == saved.states
+            and set(saved.events) - starts <= set(names) <= set(saved.events)
+            and model.parameters.keys() == saved.parameters.keys()
+            and all(np.array_equal(model.parameters[k], v) for k, v in saved.parameters.items())
+        )
+        if not fits:
+            raise GemspyError(
+                f"model is not the one that was simulated in {self.folder.path}: its states, "
+                "timers or parameters differ. The manifest describes that one."
+            )
+        return replace(
+            self,
+            outline=Outline.of_model(model, saved.follow_up, saved.draws),
+            model=model,
+            rewards=model.rewards,
+            manifest={**self.manifest, "events": names},
+        )
+
+    def _read(self, number: int) -> Part:
+        part, outline = read_part(self.folder, self.manifest, number)[0], self.outline
+        if outline.draws and part.group is not None:
+            shared = {k: values.take(part.group, axis=-1) for k, values in self.group_draws.items()}
+            part = replace(part, drawn=shared)
+        if self.model is None:
+            return replace(part, changing=bool(outline.eventful))
+        people = part.baseline, part.initial, part.elapsed, part.start
+        span = columns.from_json(self.manifest["span"])
+        plan = Plan(
+            self.model,
+            part.n,
+            outline.follow_up,
+            self.seed,
+            *people,
+            span,
+            outline.draws,
+            self.group_draws,
+        )
+        return replace(part, source=replace(plan, first=part.first))
+
+    @cached_property
+    def baseline(self) -> pd.DataFrame:
+        """The covariates, with a row per person."""
+        numbers = range(len(self.parts))
+        tables = [read_columns(self.folder, self.manifest, k, "baseline") for k in numbers]
+        return pd.concat(tables, ignore_index=True)
