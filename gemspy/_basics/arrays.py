@@ -52,12 +52,12 @@ def read_only(array: Array) -> Array:
     return view
 
 
-def count_below(edges: Array, x: Array) -> Array:
+def count_below(edges: Array, x: Value) -> Index:
     """How many of the sorted edges lie strictly below each x."""
     if len(edges) > 48:
         return np.searchsorted(edges, x)
     # A few vector comparisons beat a binary search and its missed branches.
     count = np.zeros(np.shape(x), np.int8)
     for edge in edges:
-        count += (x > edge).view(np.int8)
+        count += np.greater(x, edge).view(np.int8)
     return count.astype(np.intp)

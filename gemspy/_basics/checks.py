@@ -13,7 +13,7 @@ from typing import TypeGuard, TypeVar, overload
 
 import numpy as np
 
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Array, Times
 from gemspy._basics.times import latest
 
 _Name = TypeVar("_Name", bound=Hashable)
@@ -123,7 +123,7 @@ def as_parameter(name: str, value: object) -> Array:
     return as_numbers(name, value)
 
 
-def as_times(times: object, horizon: float = np.inf, name: str = "times") -> Array:
+def as_times(times: object, horizon: float = np.inf, name: str = "times") -> Times:
     """Check the times at which a result is wanted. Their order is kept."""
     array = np.atleast_1d(as_numbers(name, times))
     if array.ndim != 1 or not array.size:

@@ -2,7 +2,7 @@
 
 import importlib
 import sys
-from typing import Any
+from types import ModuleType
 
 from gemspy._basics.checks import GemspyError
 
@@ -11,7 +11,7 @@ class MissingExtraError(GemspyError, ImportError):
     """A library of an extra is not installed."""
 
 
-def need(module: str, extra: str, feature: str) -> Any:
+def need(module: str, extra: str, feature: str) -> ModuleType:
     """Import a module, or say how to install it."""
     try:
         return importlib.import_module(module)

@@ -1,12 +1,12 @@
 """States, which users name or number from 1 and which the code numbers from 0."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Codes
 from gemspy._basics.checks import GemspyError, is_number, plain, unknown, whole_number
 from gemspy._basics.inputs import OneOrMore
 
@@ -54,21 +54,22 @@ def state_code(states: Sequence[str], state: object, place: str = "") -> int:
 def several(value: OneOrMore[_Item]) -> tuple[_Item, ...]:
     """One item or many, as a tuple."""
     if isinstance(value, str) or not isinstance(value, Iterable):
-        return (cast("_Item", value),)
+        return (value,)
     return tuple(value)
 
 
-def state_codes(states: Sequence[str], values: object, place: str = "") -> Array:
+def state_codes(states: Sequence[str], values: object, place: str = "") -> Codes:
     """The positions of many states."""
-    column = values if hasattr(values, "dtype") else np.array(values, dtype=object)
-    if np.ndim(column) != 1:
+    typed = np.ndarray, pd.Series, pd.Index, pd.Categorical
+    column = values if isinstance(values, typed) else np.array(values, dtype=object)
+    if column.ndim != 1:
         raise GemspyError(f"{place} must be one state, or a flat sequence with one per person.")
     where, distinct = pd.factorize(column, use_na_sentinel=False)
-    codes: Array = np.array([state_code(states, state, place) for state in distinct], CODE)[where]
+    codes: Codes = np.array([state_code(states, state, place) for state in distinct], CODE)[where]
     return codes
 
 
-def rows_and_states(table: pd.DataFrame, key: Any) -> Any:
+def rows_and_states(table: pd.DataFrame, key: object) -> Any:
     """Part of a table with a column for each state: rows by position from 0, states from 1."""
     if not isinstance(key, tuple):
         names = isinstance(key, str | list) and all(isinstance(k, str) for k in several(key))

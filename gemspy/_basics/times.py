@@ -18,7 +18,7 @@ _ROUNDING = 1e-13
 #: Decimals, twelfths, weeks and days are all whole multiples of one part in so many.
 _PARTS = 10_000 * 9 * 7 * 13 * 73
 
-_Time = TypeVar("_Time", float, Array)
+_Time = TypeVar("_Time", float, Array, Value)
 
 
 class Stage(enum.IntEnum):
@@ -45,7 +45,8 @@ def earliest(time: _Time) -> _Time:
 
 def slack(time: Value, origin: Value = 0.0) -> Value:
     """How far a time may be off, if it was worked out on a clock with this zero."""
-    return SAME_TIME * (np.abs(time) + np.abs(origin))
+    size: Value = np.abs(time) + np.abs(origin)
+    return SAME_TIME * size
 
 
 @np.errstate(invalid="ignore", over="ignore")
@@ -69,7 +70,7 @@ def settled(value: Value, target: Value) -> Value:
     return np.where(np.abs(value - target) < SAME_TIME * np.abs(value), target, value)
 
 
-def time_bits(time: Value) -> Value:
+def time_bits(time: Value) -> Array | int:
     """A time as a key of random numbers. Times that differ by rounding seldom differ in it."""
     bits = (np.asarray(time, dtype=float).view(np.int64) + 2**15) >> 16 << 12
     return bits if bits.ndim else int(bits)

@@ -1,12 +1,13 @@
 """What every timing law offers, and what is derived for a family from its formulas."""
 
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, ClassVar
+from collections.abc import Callable, Collection, Iterator, Mapping
+from typing import ClassVar, Generic, TypeVarTuple, cast
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, Value, is_zero, pick, spread
+from gemspy._basics.arrays import Array, Index, Mask, Times, Value, is_zero, pick, spread
 from gemspy._basics.checks import GemspyError, as_numbers, as_times, unknown
+from gemspy._basics.inputs import Numbers
 from gemspy._expressions.nodes import Read, apply
 from gemspy._functions.arguments import Argument
 from gemspy._functions.batch import Batch
@@ -14,11 +15,13 @@ from gemspy._functions.forms import Unseen
 from gemspy._functions.function import Piece
 from gemspy._laws.integration import Factor, at_each_time
 from gemspy._laws.roots import first_crossing
-from gemspy._people.baseline import baseline_columns
+from gemspy._people.baseline import BaselineTable, baseline_columns
 from gemspy._people.block import TIMES, Baseline, Block, Setting
 from gemspy._people.past import Past
 from gemspy._people.subset import Subset
 from gemspy._random.keys import person_keys
+
+_Values = TypeVarTuple("_Values")
 
 
 class Law:
@@ -56,9 +59,9 @@ class Law:
     def evaluate(
         self,
         method: Callable[[Subset, Array], Value],
-        points: Any,
-        baseline: Any,
-        parameters: Mapping[str, Any],
+        points: Numbers,
+        baseline: BaselineTable | None,
+        parameters: Mapping[str, Numbers],
         bounded: bool = True,
     ) -> Array:
         """One of its methods at some points, for one person."""
@@ -68,7 +71,8 @@ class Law:
         for name in values.keys() - self.inputs(values):
             raise unknown("parameter", name, self.inputs(values) - TIMES, repr(self))
         self.check(values, repr(self))
-        flat = as_times(np.ravel(points))
+        given = np.asarray(points)
+        flat = as_times(given.ravel())
         to = float(flat.max() or 1) if bounded else np.inf
         block = Block(
             person_keys(0, np.arange(1)),
@@ -80,7 +84,7 @@ class Law:
         with np.errstate(all="ignore"):
             result = spread(method(subset, flat), len(flat))
         block.traces.findings.report()
-        return result.reshape(np.shape(points)).copy()
+        return result.reshape(given.shape).copy()
 
     def reach(self, subset: Subset, since: Value, budget: Array, limit: Value) -> Array:
         """The time at which the hazard gathered from ``since`` equals ``budget``.
@@ -111,11 +115,11 @@ class Law:
             traces.kept[Law, id(self)] = apply(read, traces.time)
         yield batch, traces.kept[Law, id(self)], np.inf
 
-    def breaks(self) -> Array:
+    def breaks(self) -> Times:
         """Times at which the hazard is known to jump."""
         return np.empty(0) if self.underlying is None else self.underlying.breaks()
 
-    def switches(self, subset: Subset, since: float, until: float) -> Array:
+    def switches(self, subset: Subset, since: float, until: float) -> Times:
         """Those, and the ones that one person's functions show between two times."""
         return (
             self.breaks()
@@ -124,28 +128,32 @@ class Law:
         )
 
     def _details(self) -> list[str]:
+        """What it prints after its arguments."""
         return [] if self.underlying is None else [repr(self.underlying)]
 
-    def identity(self) -> Any:
+    def identity(self) -> tuple[object, ...]:
+        """What two equal laws have in common."""
         arguments = tuple(argument.identity() for argument in self.arguments.values())
         return type(self), arguments, self.underlying, tuple(self.breaks()), tuple(self._details())
 
     def layers(self) -> Iterator["Law"]:
+        """The law itself, and those that it is made from."""
         yield self
         if self.underlying is not None:
             yield from self.underlying.layers()
 
-    def inputs(self, known: Any = ()) -> frozenset[str]:
+    def inputs(self, known: Collection[str] = ()) -> frozenset[str]:
         """Every name that the law asks for."""
         return frozenset().union(*(law.own_inputs(known) for law in self.layers()))
 
-    def own_inputs(self, known: Any) -> frozenset[str]:
+    def own_inputs(self, known: Collection[str]) -> frozenset[str]:
+        """The names that this layer needs, and the known ones that it would take."""
         return frozenset().union(*(a.inputs(known) for a in self.arguments.values()))
 
     def check(self, parameters: Mapping[str, Value], place: str) -> None:
         """Refuse what is wrong already before a run."""
         for law in self.layers():
-            values = []
+            known = {}
             for name, argument in law.arguments.items():
                 clocks = (argument.inputs() & TIMES) - parameters.keys()
                 if clocks and name not in law.timed:
@@ -154,52 +162,68 @@ class Law:
                         "arguments of a law do not change as time passes. Use gp.Hazard for a "
                         'hazard that does, or bl["age"] for the age at the start.'
                     )
-                values.append(argument.lookup(parameters, {}, place))
-                if values[-1] is not None:
-                    argument.check(values[-1], place)
-            law.check_together(place, *values)
+                if (value := argument.lookup(parameters, {}, place)) is not None:
+                    argument.check(value, place)
+                    known[name] = value
+            law.check_together(place, known)
 
-    def check_together(self, place: str, *values: Value) -> None:
-        """Refuse arguments that do not fit each other. Those not yet known are None."""
+    def _check_constants(self, place: str) -> None:
+        given = self.arguments.items()
+        self.check_together(place, {k: a.constant for k, a in given if a.constant is not None})
 
-    def admits(self, parameters: Mapping[str, Value], drawn: Mapping[str, Array]) -> Value:
+    def check_together(self, place: str, known: Mapping[str, Value]) -> None:
+        """Refuse arguments that do not fit each other, as far as their values are known."""
+
+    def admits(self, parameters: Mapping[str, Value], drawn: Mapping[str, Array]) -> Mask | bool:
         """Which draws of the parameters lie inside the law's domain."""
-        inside: Value = True
+        inside: Mask | bool = True
         for law in self.layers():
             for argument in law.arguments.values():
                 for leaf in argument.leaves():
                     if leaf.name is not None and leaf.name in drawn:
                         holds = leaf.domain.holds(drawn[leaf.name])
-                        inside = inside & np.atleast_2d(holds).all(axis=0)
+                        inside = inside & np.asarray(np.atleast_2d(holds).all(axis=0))
             inside = inside & law.admits_together(parameters, drawn)
         return inside
 
-    def admits_together(self, parameters: Mapping[str, Value], drawn: Mapping[str, Array]) -> Value:
+    def admits_together(
+        self, parameters: Mapping[str, Value], drawn: Mapping[str, Array]
+    ) -> Mask | bool:
+        """Which draws give arguments that fit each other."""
         return True
 
 
-class Family(Law):
-    """A law with formulas. Only `cumulative` must be given."""
+class Family(Law, Generic[*_Values]):
+    """A law with formulas, which take a value for each argument, in order.
+
+    A family lists the types of those values, as in ``Family[Value, Value]``, and gives
+    `cumulative` and `hazard`. `inverse` is optional.
+    """
 
     has_atoms = False
 
     def __init__(self, *arguments: Argument) -> None:
         self.arguments = {argument.role: argument for argument in arguments}
-        self.check_together(self.name, *(a.constant for a in arguments))
+        self._check_constants(self.name)
 
-    def cumulative(self, t: Value, *values: Any) -> Value:
+    def cumulative(self, t: Value, *values: *_Values) -> Value:
+        """The hazard integrated from 0."""
         raise NotImplementedError
 
-    def hazard(self, t: Value, *values: Any) -> Value:
+    def hazard(self, t: Value, *values: *_Values) -> Value:
+        """The hazard at a time."""
         raise NotImplementedError
 
-    def inverse(self, total: Array, *values: Any) -> Array:
-        return first_crossing(
-            lambda t, who: self.cumulative(t, *(pick(value, who) for value in values)), total
-        )
+    def inverse(self, total: Array, *values: *_Values) -> Array:
+        """When the cumulative hazard reaches each total; by a search, unless a family knows."""
+        return first_crossing(lambda t, who: self.cumulative(t, *self._pick(values, who)), total)
 
-    def _values(self, subset: Subset) -> list[Value]:
-        return [argument(subset) for argument in self.arguments.values()]
+    def _values(self, subset: Subset) -> tuple[*_Values]:
+        """What the formulas take for these people."""
+        return cast("tuple[*_Values]", tuple([one(subset) for one in self.arguments.values()]))
+
+    def _pick(self, values: tuple[*_Values], who: Index) -> tuple[*_Values]:
+        return cast("tuple[*_Values]", tuple([pick(value, who) for value in values]))
 
     def reach(self, subset: Subset, since: Value, budget: Array, limit: Value) -> Array:
         values = self._values(subset)

@@ -1,7 +1,8 @@
 """Laws made from another law or from a SciPy distribution."""
 
 import sys
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Protocol, TypeAlias, TypeGuard, overload
 
 import numpy as np
 
@@ -19,6 +20,51 @@ from gemspy._laws.timing import Timing
 from gemspy._people.subset import Subset
 from gemspy._random.keys import uniform
 
+if TYPE_CHECKING:
+    from scipy.stats import rv_continuous, rv_discrete
+
+
+class FrozenDistribution(Protocol):
+    """A ``scipy.stats`` distribution with its arguments, such as ``stats.gamma(2)``."""
+
+    @property
+    def dist(self) -> "rv_continuous | rv_discrete": ...
+    @property
+    def args(self) -> Iterable[object]: ...
+    @property
+    def kwds(self) -> Mapping[str, object]: ...
+    def support(self) -> tuple[Value, Value]: ...
+    def mean(self) -> Value: ...
+    def median(self) -> Value: ...
+    @overload
+    def cdf(self, x: float, /) -> Value: ...
+    @overload
+    def cdf(self, x: Array, /) -> Array: ...
+    @overload
+    def ppf(self, q: float, /) -> Value: ...
+    @overload
+    def ppf(self, q: Array, /) -> Array: ...
+
+
+class ContinuousDistribution(FrozenDistribution, Protocol):
+    """One that has a density."""
+
+    def pdf(self, x: Array, /) -> Array: ...
+    def logpdf(self, x: Array, /) -> Array: ...
+    def logsf(self, x: Array, /) -> Array: ...
+    def isf(self, q: Array, /) -> Array: ...
+
+
+class LifelinesFitter(Protocol):
+    """A fitted model of lifelines."""
+
+    @property
+    def fit(self) -> Callable[..., object]: ...
+
+
+#: What may be given as the timing of a timer.
+GivenTiming: TypeAlias = Timing | Law | ContinuousDistribution | LifelinesFitter
+
 
 class Cure(Timing):
     """A share of people in whom the timer never fires; the rest follow another law.
@@ -34,7 +80,7 @@ class Cure(Timing):
         The law of those who are not.
     """
 
-    def __init__(self, fraction: Given, timing: Any) -> None:
+    def __init__(self, fraction: Given, timing: GivenTiming) -> None:
         super().__init__(CureLaw(fraction, timing))
 
 
@@ -44,7 +90,7 @@ class CureLaw(Law):
     underlying: Law
     has_atoms = False
 
-    def __init__(self, fraction: Given, timing: Any) -> None:
+    def __init__(self, fraction: Given, timing: GivenTiming) -> None:
         self.arguments = {"fraction": Argument(fraction, "fraction", PROBABILITY)}
         self.underlying = as_law(timing, "Cure")
         self.has_hazard, self.costly = self.underlying.has_hazard, self.underlying.costly
@@ -61,6 +107,7 @@ class CureLaw(Law):
         return np.where((cured > 0) & (since > 0), waiting / (cured + waiting), 1 - cured)
 
     def draw(self, subset: Subset, since: Value) -> Array:
+        """A time for each person, where the underlying law is a sampler."""
         assert isinstance(self.underlying, CureLaw | SamplerLaw)
         u = uniform(
             subset.keys(), f"{subset.label}\0cure {len(list(self.layers()))}", subset.occurrence
@@ -130,10 +177,10 @@ class TimeScaled(_Ratio, Integrated):
         return scaled(ratio.on_curve(subset, t), self.underlying.rate(subset, t))
 
 
-class Frozen(Family):
+class Frozen(Family[()]):
     """A frozen continuous ``scipy.stats`` distribution."""
 
-    def __init__(self, distribution: Any, place: str) -> None:
+    def __init__(self, distribution: ContinuousDistribution, place: str) -> None:
         super().__init__()
         self._distribution = distribution
         low, self._high = distribution.support()
@@ -150,12 +197,13 @@ class Frozen(Family):
     def _details(self) -> list[str]:
         return [repr(self), str(id(self._distribution))]
 
-    def cumulative(self, t: Value, *values: Any) -> Value:
+    def cumulative(self, t: Value) -> Value:
+        t = np.asarray(t)
         total = -self._distribution.logsf(t)
         lost = np.isnan(total) | (np.isinf(total) & (np.isinf(self._high)) & (t < np.inf))
         return np.where(lost, self._deep(t), total) if np.any(lost) else total
 
-    def _deep(self, t: Value) -> Value:
+    def _deep(self, t: Array) -> Array:
         """The cumulative hazard where SciPy's survival has underflowed, from the log density."""
         step = 1e-6 * t
         here = self._distribution.logpdf(t)
@@ -166,13 +214,14 @@ class Frozen(Family):
             weight * np.exp(self._distribution.logpdf(t + node / decay) - here + node)
             for node, weight in zip(nodes, weights, strict=True)
         )
-        return np.nan_to_num(-here - np.log(rest / decay), nan=np.inf, posinf=np.inf)
+        total: Array = -here - np.log(rest / decay)
+        return np.nan_to_num(total, nan=np.inf, posinf=np.inf)
 
-    def hazard(self, t: Value, *values: Any) -> Value:
-        total = self.cumulative(t)
+    def hazard(self, t: Value) -> Value:
+        t, total = np.asarray(t), self.cumulative(t)
         return np.where(total < np.inf, np.exp(self._distribution.logpdf(t) + total), np.inf)
 
-    def inverse(self, total: Array, *values: Any) -> Array:
+    def inverse(self, total: Array) -> Array:
         early, t = total < 0.5, np.empty(len(total))
         t[early] = self._distribution.ppf(-np.expm1(-total[early]))
         t[~early] = self._distribution.isf(np.exp(-total[~early]))
@@ -181,26 +230,30 @@ class Frozen(Family):
         return t
 
 
-def is_distribution(value: Any) -> bool:
+def is_distribution(value: object) -> TypeGuard[FrozenDistribution]:
     """Whether a value is a frozen ``scipy.stats`` distribution, without importing those."""
     return hasattr(value, "dist") and hasattr(value, "ppf")
 
 
-def describe_distribution(distribution: Any) -> str:
+def _is_continuous(value: FrozenDistribution) -> TypeGuard[ContinuousDistribution]:
+    return isinstance(value.dist, sys.modules["scipy.stats"].rv_continuous)
+
+
+def describe_distribution(distribution: FrozenDistribution) -> str:
     """A frozen distribution as the call that makes it."""
     shown = [f"{value}" for value in distribution.args]
     shown += [f"{name}={value}" for name, value in distribution.kwds.items()]
     return f"{distribution.dist.name}({', '.join(shown)})"
 
 
-def as_timing(timing: Any, place: str) -> Timing:
+def as_timing(timing: object, place: str) -> Timing:
     """Check that a value is a timing law, and wrap another library's."""
     if isinstance(timing, Timing):
         return timing
     if isinstance(timing, Law):
         return Timing(timing)
     if is_distribution(timing):
-        if isinstance(timing.dist, sys.modules["scipy.stats"].rv_continuous):
+        if _is_continuous(timing):
             return Timing(Frozen(timing, place))
         hint = "For a discrete distribution use gp.Sampler(lambda rng: law.ppf(rng.random()))."
     elif any(kind.__module__.startswith("lifelines.") for kind in type(timing).__mro__):
@@ -217,7 +270,7 @@ def as_timing(timing: Any, place: str) -> Timing:
     raise GemspyError(f"The timing of {place} is not a timing law: {timing!r:.60}. {hint}")
 
 
-def as_law(timing: Any, place: str) -> Law:
+def as_law(timing: object, place: str) -> Law:
     """The law behind anything that `as_timing` takes."""
     return unwrap(as_timing(timing, place))
 

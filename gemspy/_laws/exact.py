@@ -1,11 +1,11 @@
 """The integrals of level, straight, exponential and power pieces, and their inverses."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, Value, pick
+from gemspy._basics.arrays import Array, Index, Mask, Value, pick
 from gemspy._functions.batch import Batch
 from gemspy._functions.forms import Form, Kind
 from gemspy._laws.march import FLOOR
@@ -16,9 +16,9 @@ class Exact(NamedTuple):
 
     area: Array
     #: For whom the formulas hold; True itself if for all.
-    valid: Value
+    valid: Mask | Literal[True]
     #: Given some people and amounts within their areas, how long it takes to gather those.
-    wait: Callable[[Array, Array], Value]
+    wait: Callable[[Index, Array], Value]
 
 
 def exact_integral(form: Form, batch: Batch, since: Array, width: Array, signed: bool) -> Exact:
@@ -41,19 +41,19 @@ def exact_integral(form: Form, batch: Batch, since: Array, width: Array, signed:
 
 
 def _line(start: Array, slope: Value, width: Array, signed: bool) -> Exact:
-    def wait(who: Array, amount: Array) -> Value:
+    def wait(who: Index, amount: Array) -> Value:
         first = start[who]
         last = np.sqrt(np.maximum(first * first + 2 * pick(slope, who) * amount, 0))
-        return 2 * amount / (first + last)
+        return np.asarray(2 * amount / (first + last))
 
     end = start + slope * width
     return Exact((start + end) * (width / 2), signed or np.minimum(start, end) >= -FLOOR, wait)
 
 
-def _exponential(factor: Value, start: Array, slope: Value, width: Array) -> Exact:
-    def wait(who: Array, amount: Array) -> Value:
+def _exponential(factor: Array, start: Array, slope: Array, width: Array) -> Exact:
+    def wait(who: Index, amount: Array) -> Value:
         steady, own = amount / rate[who], pick(slope, who)
-        bent = np.log1p(np.maximum(own * steady, -1)) / own
+        bent: Array = np.log1p(np.maximum(own * steady, -1)) / own
         return bent if level is None else np.where(pick(level, who), steady, bent)
 
     rate, grown = factor * np.exp(start), np.expm1(slope * width) / slope
@@ -68,7 +68,7 @@ def _exponential(factor: Value, start: Array, slope: Value, width: Array) -> Exa
 def _power(factor: Value, start: Array, slope: Value, power: Value, width: Array) -> Exact:
     """``power`` is that of the integral."""
 
-    def wait(who: Array, amount: Array) -> Value:
+    def wait(who: Index, amount: Array) -> Value:
         first, own, root = start[who], pick(slope, who), 1 / pick(power, who)
         share = amount / pick(scale, who)
         later = np.expm1(np.log1p(np.maximum(share / before[who], -1)) * root) * first

@@ -1,12 +1,12 @@
-"""Law laws from models that were fitted in lifelines."""
+"""Timing laws from models that were fitted in lifelines."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array, Value, pick, spread
+from gemspy._basics.arrays import Array, Value, spread
 from gemspy._basics.checks import GemspyError, listed, plain
 from gemspy._functions.arguments import NON_NEGATIVE, Argument
 from gemspy._functions.function import Routine
@@ -18,7 +18,7 @@ from gemspy._people.subset import Subset
 
 
 class Design:
-    """TieOrder baseline columns into regressors, by a formulaic specification or a list of names."""
+    """Turns baseline columns into regressors, by a formulaic specification or a list of names."""
 
     def __init__(self, spec: Any) -> None:
         self.spec = spec
@@ -49,7 +49,7 @@ class Design:
         return np.asarray(self.spec.get_model_matrix(table, na_action="ignore"), float)
 
 
-class Predictor(Routine):
+class Predictor(Routine[Value]):
     """``link(offset + regressors · coefficients)``. Each is numbers, or a parameter's name.
 
     With ``link=np.exp``, a named offset is on its natural scale, and multiplies.
@@ -69,7 +69,7 @@ class Predictor(Routine):
         self.design, self.coefficients, self.offset = design, coefficients, offset
         self.link, self.skip = link, skip
 
-    def __call__(self, subset: Subset, t: Value = None) -> Value:
+    def __call__(self, subset: Subset, t: Value | None = None) -> Value:
         """Its value for each person."""
         beta, offset = (
             subset.parameter(x) if isinstance(x, str) else x
@@ -93,8 +93,8 @@ def steps(times: Array, jumps: Array) -> Piecewise:
     return Piecewise(np.column_stack([begins, times]).ravel(), np.append(rates.ravel(), 0))
 
 
-class _ByFormula(Family):
-    """Any parametric fitter, through its own cumulative hazard."""
+class _ByFormula(Family[*tuple[Array, ...]]):
+    """Any parametric fitter, through its own cumulative hazard and each design's regressors."""
 
     def __init__(self, fitter: Any, designs: dict[str, Design]) -> None:
         super().__init__()
@@ -106,24 +106,25 @@ class _ByFormula(Family):
     def _details(self) -> list[str]:
         return [str(id(self._fitter))]
 
-    def own_inputs(self, known: Any) -> frozenset[str]:
+    def own_inputs(self, known: Collection[str]) -> frozenset[str]:
         return frozenset({"bl"} if self._designs else ())
 
-    def _values(self, subset: Subset) -> list[Value]:
-        return [design(subset).T for design in self._designs.values()]
+    def _values(self, subset: Subset) -> tuple[Array, ...]:
+        return tuple(design(subset).T for design in self._designs.values())
 
-    def cumulative(self, t: Value, *values: Any) -> Value:
+    def cumulative(self, t: Value, *values: Array) -> Array:
         fitter, t = self._fitter, np.maximum(np.atleast_1d(t), 1e-100)
+        formula: Callable[..., Array] = fitter._cumulative_hazard  # noqa: SLF001
         if not self._designs:
-            return fitter._cumulative_hazard(fitter._fitted_parameters_, t)
+            return formula(fitter._fitted_parameters_, t)
         coefficients = {name: fitter.params_.loc[name].to_numpy() for name in self._designs}
         regressors = {name: matrix.T for name, matrix in zip(self._designs, values, strict=True)}
-        return fitter._cumulative_hazard(coefficients, spread(t, values[0].shape[1]), regressors)
+        return formula(coefficients, spread(t, values[0].shape[1]), regressors)
 
-    def hazard(self, t: Value, *values: Any) -> Value:
+    def hazard(self, t: Value, *values: Array) -> Value:
         t = np.maximum(t, 1e-90)
         later, earlier = (self.cumulative(t * (1 + step), *values) for step in (1e-5, -1e-5))
-        return (later - earlier) / (2e-5 * t)
+        return np.asarray((later - earlier) / (2e-5 * t))
 
     def reach(self, subset: Subset, since: Value, budget: Array, limit: Value) -> Array:
         # A spline of lifelines may fall. It has to rise wherever somebody gets to.
@@ -131,7 +132,7 @@ class _ByFormula(Family):
         ends = np.minimum(times, min(subset.setting.to, 1e15) - subset.origin)
         who = np.full(400, np.argmax(ends))
         grid = np.linspace(spread(since, len(subset))[who[0]], ends[who[0]], 401)[1:]
-        totals = self.cumulative(grid, *(pick(value, who) for value in self._values(subset)))
+        totals = self.cumulative(grid, *self._pick(self._values(subset), who))
         falls = np.flatnonzero(~(totals[1:] >= totals[:-1] * (1 - 1e-9)))
         if len(falls):
             raise GemspyError(
@@ -161,7 +162,7 @@ def from_lifelines(fitter: Any, place: str) -> tuple[Timing, Argument | None]:
         if name != "CoxPHFitter" or fitter.entry_col:
             refuse('its baseline hazard is missing or ignores late entry. Use gp.fit(family="cox")')
         beta = fitter.params_.to_numpy()
-        design, centre = designs["beta_"], float(fitter._norm_mean.to_numpy() @ beta)
+        design, centre = designs["beta_"], float(fitter._norm_mean.to_numpy() @ beta)  # noqa: SLF001
         names = design.spec if isinstance(design.spec, list) else design.spec.column_names
         ratio = Predictor(design, beta, -centre, skip=len(names) - len(beta))
         law = _of_curve(fitter.baseline_cumulative_hazard_)
@@ -175,7 +176,7 @@ def from_lifelines(fitter: Any, place: str) -> tuple[Timing, Argument | None]:
     return _of_curve(-np.log(np.maximum(fitter.survival_function_, 1e-200))), None
 
 
-def _of_curve(cumulative: Any) -> Timing:
+def _of_curve(cumulative: pd.DataFrame) -> Timing:
     return steps(cumulative.index.to_numpy(float), np.diff(cumulative.iloc[:, 0], prepend=0))
 
 
@@ -201,7 +202,7 @@ def _finite(values: Iterable[float]) -> list[float]:
 
 
 def _regression(fitter: Any, designs: dict[str, Design]) -> Timing:
-    def of(name: str, link: Any = np.exp) -> Predictor:
+    def of(name: str, link: Callable[[Value], Value] = np.exp) -> Predictor:
         return Predictor(designs[name], fitter.params_.loc[name].to_numpy(), link=link)
 
     match type(fitter).__name__:

@@ -1,12 +1,13 @@
 """Laws that users give as a function: the hazard, its integral, or the waiting time itself."""
 
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, Value, is_zero, pick, read_only, spread
+from gemspy._basics.arrays import Array, Times, Value, is_zero, pick, read_only, spread
 from gemspy._basics.checks import GemspyError, as_times, is_number
+from gemspy._basics.inputs import Numbers, UserFunction
 from gemspy._basics.times import earliest, latest
 from gemspy._functions.arguments import DURATION, Argument, Given
 from gemspy._functions.function import Function
@@ -25,7 +26,7 @@ _TRIES = 10_000
 class _OfFunction(Law):
     timed = ("function",)
 
-    def __init__(self, function: Callable[..., Any], role: str) -> None:
+    def __init__(self, function: UserFunction, role: str) -> None:
         wrapped = function if isinstance(function, Function) else Function(function, role)
         self.arguments = {"function": Argument(wrapped, role, DURATION)}
 
@@ -68,7 +69,7 @@ class Integrated(Law):
             return self._integrated(subset, since, end, budget, limit)
         times = table.reach(since, budget, end)
         if len(rest := np.flatnonzero(np.isnan(times))):
-            some = (pick(value, rest) for value in (since, end, budget, limit))
+            some = pick(since, rest), pick(end, rest), budget[rest], pick(limit, rest)
             times[rest] = self._integrated(subset.take(rest), *some)
         return times
 
@@ -91,7 +92,7 @@ class Integrated(Law):
             totals[rest] = checked_total(self._integrand(subset), subset.take(rest), *some)
         return totals
 
-    def switches(self, subset: Subset, since: float, until: float) -> Array:
+    def switches(self, subset: Subset, since: float, until: float) -> Times:
         found = [self.breaks()]
         integrate(self._integrand(subset), subset, since, until, switches=found)
         return np.unique(np.concatenate(found))
@@ -115,36 +116,32 @@ class Hazard(Timing):
 
     def __init__(
         self,
-        function: Callable[..., Any],
-        breakpoints: Any = (),
+        function: UserFunction,
+        breakpoints: Numbers | None = (),
         *,
         resolution: float | None = None,
     ) -> None:
-        super().__init__(HazardLaw(function, breakpoints, resolution=resolution))
+        super().__init__(HazardLaw(function, breakpoints, resolution))
 
 
 class HazardLaw(_OfFunction, Integrated):
     """The law behind `Hazard`."""
 
     def __init__(
-        self,
-        function: Callable[..., Any],
-        breakpoints: Any = (),
-        *,
-        resolution: float | None = None,
+        self, function: UserFunction, breakpoints: Numbers | None, resolution: float | None
     ) -> None:
         super().__init__(function, "hazard")
-        given = breakpoints is not None and np.size(breakpoints)
+        given = breakpoints is not None and np.asarray(breakpoints).size
         points = as_times(breakpoints, name="breakpoints") if given else np.empty(0)
         self._breakpoints = read_only(np.unique(points[points > 0]))
         if resolution is not None and not (is_number(resolution) and 0 < resolution < np.inf):
             raise GemspyError(f"resolution must be a positive length of time; got {resolution!r}.")
         self.resolution = resolution
 
-    def identity(self) -> Any:
+    def identity(self) -> tuple[object, ...]:
         return super().identity(), self.resolution
 
-    def breaks(self) -> Array:
+    def breaks(self) -> Times:
         return self._breakpoints
 
     def factors(self) -> list[Factor]:
@@ -156,6 +153,7 @@ class HazardLaw(_OfFunction, Integrated):
         return rate
 
     def is_steady(self, subset: Subset) -> bool:
+        """Whether the function reads nothing that changes with time."""
         return not subset.setting.changes_with_time(self._function.needs)
 
     def reach(self, subset: Subset, since: Value, budget: Array, limit: Value) -> Array:
@@ -170,6 +168,7 @@ class HazardLaw(_OfFunction, Integrated):
         return np.where(until > since, self.steady_rate(subset, since) * (until - since), 0.0)
 
     def steady_rate(self, subset: Subset, since: Value) -> Value:
+        """The checked value of such a function."""
         rate = self._function(subset)
         self._function.refuse_own_draws(subset)
         _refuse_invalid(rate, "hazard", subset, since)
@@ -186,17 +185,14 @@ class CumulativeHazard(Timing):
         some time on. Only its differences count.
     """
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(CumulativeHazardLaw(function))
+    def __init__(self, function: UserFunction) -> None:
+        super().__init__(CumulativeHazardLaw(function, "cumulative hazard"))
 
 
 class CumulativeHazardLaw(_OfFunction):
     """The law behind `CumulativeHazard`."""
 
     costly = True
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function, "cumulative hazard")
 
     def _total(self, subset: Subset, t: Value, *, strict: bool = True) -> Array:
         """Unless ``strict``, it is infinite where it has no valid value, so a search ends there."""
@@ -268,8 +264,8 @@ class Sampler(Timing):
         parameters. It returns ``np.inf`` for never.
     """
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(SamplerLaw(function))
+    def __init__(self, function: UserFunction) -> None:
+        super().__init__(SamplerLaw(function, "waiting time"))
 
 
 class SamplerLaw(_OfFunction):
@@ -277,10 +273,8 @@ class SamplerLaw(_OfFunction):
 
     has_hazard = False
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function, "waiting time")
-
-    def draw(self, subset: Subset, since: Value) -> Array:
+    def draw(self, subset: Subset, since: Value) -> Times:
+        """A time for each person, which may lie before ``since``."""
         return spread(self.arguments["function"](subset, since), len(subset)).astype(float)
 
     def reach(self, subset: Subset, since: Value, budget: Array, limit: Value) -> Array:
@@ -348,6 +342,6 @@ def _refuse_invalid(values: Value, role: str, subset: Subset, t: Value) -> None:
         who = int(np.argmin(values >= -1e-14))
         shown = "NaN" if np.isnan(values[who]) else f"negative ({values[who]:.3g})"
         raise GemspyError(
-            f"The {role} of {subset.place} is {shown} at t = {spread(t, len(subset))[who]:.6g}, for "
-            f"{subset.person(who)}. It must be a number, 0 or more."
+            f"The {role} of {subset.place} is {shown} at t = {spread(t, len(subset))[who]:.6g}, "
+            f"for {subset.person(who)}. It must be a number, 0 or more."
         )

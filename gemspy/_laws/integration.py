@@ -10,7 +10,7 @@ from typing import NamedTuple, NoReturn, TypeAlias
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, Value, pick, spread
+from gemspy._basics.arrays import Array, Index, Mask, Value, pick, spread
 from gemspy._basics.checks import GemspyError
 from gemspy._expressions.nodes import PIECE, Node, Term, apply
 from gemspy._expressions.operations import scaled
@@ -25,8 +25,8 @@ from gemspy._workers.parallel import heed_stop
 #: Splits a batch into groups, each with a term.
 Factor: TypeAlias = Callable[[Batch], Iterator[Piece]]
 
-#: So many people's values stay in the processor's cache.
-_CHUNK = 2**15
+#: So many people's values, and so many people's panels, stay in the processor's cache.
+_CHUNK, _PANEL_CHUNK = 2**15, 2**13
 #: How far inside a piece its switches are read, as a share of the time.
 _INSIDE = 1e-12
 _MOST_PIECES = 200_000
@@ -112,7 +112,7 @@ def integrate(
     for low in range(0, n, _CHUNK):
         some = slice(low, low + _CHUNK) if n > _CHUNK else slice(None)
         own = Integral(result.values[some], result.faults[some])
-        given = (pick(value, some) for value in (since, end, budget, limit))
+        given = pick(since, some), pick(end, some), pick(budget, some), pick(limit, some)
         _Walk(integrand, subset.take(some), own, panels, switches, low).run(*given)
     return result
 
@@ -172,12 +172,12 @@ class _Walk:
                 return
         too_rough(subset, since[0])
 
-    def _batch(self, who: Array | None, given: dict[Node, Value]) -> Batch:
+    def _batch(self, who: Index | None, given: dict[Node, Value]) -> Batch:
         for symbol, value in self.settings.items():
             given[symbol] = value if who is None else pick(value, who)
         return Batch(self.people, given, who)
 
-    def _advance(self, who: Array, batch: Batch, term: Term, switch: Term) -> tuple[Array, ...]:
+    def _advance(self, who: Index, batch: Batch, term: Term, switch: Term) -> tuple[Array, ...]:
         """Integrate a group's piece. Gives those who go on, the time, and their budgets."""
         traces, breaks, form = self.traces, self.integrand.breaks, form_of(term, self.traces)
         stop = np.fmin(batch.value(earliest(switch, form.switch)), batch.value(traces.end))
@@ -189,14 +189,14 @@ class _Walk:
         if self.switches is None:
             left = self._gather(form, batch, who, stop)
         else:
-            left = batch.value(_LEFT)
+            left = _carried(batch, _LEFT)
             self.switches.append(stop)
         going = ((left > 0) & (stop < batch.value(_LIMIT))).nonzero()[0]
         return who[going], stop[going], left[going]
 
-    def _gather(self, form: Form, batch: Batch, who: Array, stop: Array) -> Array:
+    def _gather(self, form: Form, batch: Batch, who: Index, stop: Array) -> Array:
         """Integrate one piece. Gives what is left of each budget: 0 or less for those who end."""
-        since, left, signed = batch.value(_SINCE), batch.value(_LEFT), self.integrand.signed
+        since, left, signed = _carried(batch, _SINCE), _carried(batch, _LEFT), self.integrand.signed
         if form.kind is Kind.CURVE or self.panels is not None:
             return self._marched(form, batch, who, stop)
         area, valid, wait = exact_integral(form, batch, since, stop - since, signed)
@@ -209,22 +209,21 @@ class _Walk:
             )
         if valid is not True and len(odd := (~valid).nonzero()[0]):
             if form.kind is Kind.LEVEL:
-                self.result.faults[who[odd]], rest[odd] = batch.value(self.traces.inside)[odd], 0
+                self.result.faults[who[odd]] = _carried(batch, self.traces.inside)[odd]
+                rest[odd] = 0
             else:
                 rest[odd] = self._marched(form, batch.take(odd), who[odd], stop[odd])
         return rest
 
-    def _marched(self, form: Form, batch: Batch, who: Array, stop: Array) -> Array:
-        rest = np.empty(len(who))
-        curve = Curve(form, batch, self.integrand.resolution, finer=self.panels is not None)
-        for some, march in March.in_chunks(
-            curve,
-            *(batch.value(key) for key in (_SINCE, _LEFT, _BUDGET, _LIMIT)),
-            stop,
-            aims=self.aims,
-            signed=self.integrand.signed,
-            keep=self.panels is not None,
-        ):
+    def _marched(self, form: Form, batch: Batch, who: Index, stop: Array) -> Array:
+        rest, signed, keep = np.empty(len(who)), self.integrand.signed, self.panels is not None
+        curve = Curve(form, batch, self.integrand.resolution, finer=keep)
+        since, left, whole = (_carried(batch, key) for key in (_SINCE, _LEFT, _BUDGET))
+        people, limit = np.arange(len(batch)), batch.value(_LIMIT)
+        for low in range(0, len(people), _PANEL_CHUNK):
+            some = slice(low, low + _PANEL_CHUNK)
+            given = people[some], since[some], left[some], whole[some], pick(limit, some)
+            march = March(curve, *given, stop[some], aims=self.aims, signed=signed, keep=keep).run()
             own, sound = who[some], np.isnan(march.faults)
             self.result.faults[own] = march.faults
             if self.aims:
@@ -232,15 +231,14 @@ class _Walk:
                 sound &= np.isinf(march.times)
             else:
                 self.result.values[own] += march.totals
-            left = batch.value(_LEFT)[some]
-            rest[some] = np.where(sound, np.fmax(left - march.totals, 1e-300), 0)
+            rest[some] = np.where(sound, np.fmax(left[some] - march.totals, 1e-300), 0)
             if self.panels is not None:
                 self.panels += [one._replace(who=own[one.who] + self.first) for one in march.panels]
         return rest
 
     def _review(
-        self, who: Array, since: Array, left: Array, mark: Array | None
-    ) -> tuple[Array, Array]:
+        self, who: Index, since: Array, left: Array, mark: Array | None
+    ) -> tuple[Mask, Array]:
         """After many pieces, end the walk of those for whom it may have no end of its own."""
         gathered = self.result.values.copy()
         if self.panels is not None or self.switches is not None:
@@ -257,6 +255,11 @@ class _Walk:
                 form_of(unseen, self.traces), some, who[idle], np.full(len(some), FOREVER)
             )
         return idle, gathered
+
+
+def _carried(batch: Batch, symbol: Node) -> Array:
+    """The value of a symbol that is given as an entry for each person."""
+    return np.asarray(batch.value(symbol))
 
 
 def at_each_time(subset: Subset, function: Callable[[Subset, Array], Value], t: Array) -> Array:

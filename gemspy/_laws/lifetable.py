@@ -1,17 +1,24 @@
 """Mortality from a life table."""
 
-from typing import Any
+from collections.abc import Callable, Collection, Mapping
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array, Value, count_below, spread
+from gemspy._basics.arrays import Array, Index, Times, Value, count_below, spread
 from gemspy._basics.checks import GemspyError, as_numbers, listed, matching, one_of, plain
+from gemspy._basics.inputs import Label, Numbers, Table
 from gemspy._basics.times import earliest
 from gemspy._files.read import find_column, is_file, numbers_in, one_spelling, read_table
 from gemspy._laws.base import Family
 from gemspy._laws.timing import Timing
 from gemspy._people.subset import Subset
+
+#: One sequence, or one for each group.
+_Figures: TypeAlias = Numbers | Mapping[str, Numbers] | Mapping[int, Numbers]
+#: Each group's ages and figures, not yet checked. A table without groups has the key None.
+_Groups: TypeAlias = dict[Label, tuple[object, object]]
 
 _ALIASES = {
     "age": ("age", "ages", "x"),
@@ -44,52 +51,39 @@ class LifeTable(Timing):
 
     def __init__(
         self,
-        ages: Any,
-        rates: Any = None,
+        ages: Numbers | Table,
+        rates: _Figures | None = None,
         *,
-        probabilities: Any = None,
-        survivors: Any = None,
+        probabilities: _Figures | None = None,
+        survivors: _Figures | None = None,
         by: str = "sex",
         within: str = "constant",
     ) -> None:
-        super().__init__(
-            LifeTableLaw(
-                ages, rates, probabilities=probabilities, survivors=survivors, by=by, within=within
-            )
-        )
-
-
-class LifeTableLaw(Family):
-    """The law behind `LifeTable`."""
-
-    smooth = True
-
-    def __init__(
-        self,
-        ages: Any,
-        rates: Any = None,
-        *,
-        probabilities: Any = None,
-        survivors: Any = None,
-        by: str = "sex",
-        within: str = "constant",
-    ) -> None:
-        super().__init__()
         given = {"rates": rates, "probabilities": probabilities, "survivors": survivors}
         given = {kind: values for kind, values in given.items() if values is not None}
         if not given and (isinstance(ages, pd.DataFrame) or is_file(ages)):
             kind, groups = _from_frame(read_table(ages), by)
         elif len(given) == 1:
             ((kind, values),) = given.items()
-            columns = values if isinstance(values, dict) else {None: values}
+            columns = values if isinstance(values, Mapping) else {None: values}
             groups = {key: (ages, column) for key, column in columns.items()}
         else:
             raise GemspyError(
                 "LifeTable takes a table, or ages and one of rates, probabilities and survivors."
             )
         even = one_of("within", within, ["constant", "uniform"]) == "uniform"
+        super().__init__(LifeTableLaw(groups, kind, by, even))
+
+
+class LifeTableLaw(Family[Index | None, str]):
+    """The law behind `LifeTable`. Its formulas take each person's group, and the place."""
+
+    smooth = True
+
+    def __init__(self, groups: _Groups, kind: str, by: str, even: bool) -> None:
+        super().__init__()
         self._by = by
-        self.tables: dict[Any, _Table] = {}
+        self.tables: dict[Label, _Table] = {}
         for key, pair in groups.items():
             try:
                 self.tables[key] = _Table(*pair, kind, even)
@@ -102,19 +96,19 @@ class LifeTableLaw(Family):
         by = [] if None in self.tables else [f"by {self._by}: {listed(self.tables)}"]
         return [f"ages {ages[0]:g} to {ages[-1]:g}", *by]
 
-    def identity(self) -> Any:
+    def identity(self) -> tuple[object, ...]:
         tables = tuple((k, t.steps.tobytes(), t.even.tobytes()) for k, t in self.tables.items())
         return super().identity(), tables
 
-    def breaks(self) -> Array:
+    def breaks(self) -> Times:
         return np.unique(np.concatenate([table.ages for table in self.tables.values()]))
 
-    def own_inputs(self, known: Any) -> frozenset[str]:
+    def own_inputs(self, known: Collection[str]) -> frozenset[str]:
         return frozenset() if None in self.tables else frozenset({"bl", "status"})
 
-    def _values(self, subset: Subset) -> list[Value]:
+    def _values(self, subset: Subset) -> tuple[Index | None, str]:
         if None in self.tables:
-            return [0, subset.place]
+            return None, subset.place
         by = matching(self._by, [*subset.block.variables, *subset.block.baseline])
         values = subset.variable(by) if by in subset.block.variables else subset.column(by)
         keys, (where, distinct) = list(self.tables), pd.factorize(values)
@@ -126,19 +120,25 @@ class LifeTableLaw(Family):
                 f"The life table of {subset.place} has no {by} {plain(values[who])!r} "
                 f"({subset.person(who)}); it has {listed(self.tables)}. Code them alike."
             )
-        return [group, subset.place]
+        return group, subset.place
 
-    def _each(self, method: str, x: Value, group: Value, place: str) -> Array:
+    def _each(
+        self,
+        method: Callable[["_Table", Array, str], Array],
+        x: Value,
+        group: Index | None,
+        place: str,
+    ) -> Array:
         tables = list(self.tables.values())
-        if np.ndim(group) == 0:
-            return np.asarray(getattr(tables[0], method)(np.atleast_1d(x), place))
+        if group is None:
+            return method(tables[0], np.atleast_1d(x), place)
         if np.size(x) == 1 and len(group) > 99 and np.bincount(group, minlength=len(tables)).all():
-            each = [getattr(table, method)(np.atleast_1d(x), place)[0] for table in tables]
+            each = [method(table, np.atleast_1d(x), place)[0] for table in tables]
             return np.asarray(np.take(each, group))
         x, result = spread(x, len(group)), np.empty(len(group))
         for code, table in enumerate(tables):
             who = np.flatnonzero(group == code)
-            result[who] = getattr(table, method)(x[who], place)
+            result[who] = method(table, x[who], place)
         return result
 
     def reach(self, subset: Subset, since: Value, budget: Array, limit: Value) -> Array:
@@ -148,20 +148,20 @@ class LifeTableLaw(Family):
     def spent(self, subset: Subset, since: Value, until: Array) -> Value:
         return super().spent(subset, np.atleast_1d(since), until)
 
-    def cumulative(self, t: Value, *values: Any) -> Value:
-        return self._each("cumulative", t, *values)
+    def cumulative(self, t: Value, group: Index | None, place: str) -> Value:
+        return self._each(_Table.cumulative, t, group, place)
 
-    def hazard(self, t: Value, *values: Any) -> Value:
-        return self._each("hazard", t, *values)
+    def hazard(self, t: Value, group: Index | None, place: str) -> Value:
+        return self._each(_Table.hazard, t, group, place)
 
-    def inverse(self, total: Array, *values: Any) -> Array:
-        return self._each("inverse", total, *values)
+    def inverse(self, total: Array, group: Index | None, place: str) -> Array:
+        return self._each(_Table.inverse, total, group, place)
 
 
 class _Table:
     """One group's table, as the hazard gathered in each interval."""
 
-    def __init__(self, ages: Any, values: Any, kind: str, even: bool) -> None:
+    def __init__(self, ages: object, values: object, kind: str, even: bool) -> None:
         ages = np.atleast_1d(as_numbers("The ages of LifeTable", ages))
         values = np.atleast_1d(as_numbers(f"The {kind} of LifeTable", values))
         least = 1 if kind == "rates" else 2
@@ -201,7 +201,7 @@ class _Table:
         self.totals = np.append(0.0, np.cumsum(self.steps[:-1]))
         self.risks = -np.expm1(-self.steps)
 
-    def _locate(self, t: Array, place: str) -> tuple[Array, Array]:
+    def _locate(self, t: Array, place: str) -> tuple[Index, Array]:
         if t.size and t.min() < earliest(self.ages[0]):
             raise GemspyError(
                 f"The life table of {place} starts at age {self.ages[0]:g}, but is needed at "
@@ -210,25 +210,27 @@ class _Table:
         piece = count_below(self.ages[1:], t)
         return piece, np.maximum(t - self.ages[piece], 0) / self.widths[piece]
 
-    def cumulative(self, t: Array, place: str) -> Value:
+    def cumulative(self, t: Array, place: str) -> Array:
         piece, part = self._locate(t, place)
         spread_out = -np.log1p(-np.minimum(part * self.risks[piece], 1))
-        return self.totals[piece] + np.where(self.even[piece], spread_out, part * self.steps[piece])
+        inside = np.where(self.even[piece], spread_out, part * self.steps[piece])
+        return np.asarray(self.totals[piece] + inside)
 
-    def hazard(self, t: Array, place: str) -> Value:
+    def hazard(self, t: Array, place: str) -> Array:
         piece, part = self._locate(t, place)
         spread_out = self.risks[piece] / np.maximum(1 - part * self.risks[piece], 0)
-        return np.where(self.even[piece], spread_out, self.steps[piece]) / self.widths[piece]
+        per_interval = np.where(self.even[piece], spread_out, self.steps[piece])
+        return np.asarray(per_interval / self.widths[piece])
 
-    def inverse(self, total: Array, place: str) -> Value:
+    def inverse(self, total: Array, place: str) -> Array:
         piece = count_below(self.totals[1:], total)
         rest = total - self.totals[piece]
         spread_out = -np.expm1(-rest) / self.risks[piece]
         part = np.where(self.even[piece], spread_out, rest / self.steps[piece])
-        return self.ages[piece] + part * self.widths[piece]
+        return np.asarray(self.ages[piece] + part * self.widths[piece])
 
 
-def _from_frame(frame: pd.DataFrame, by: str) -> tuple[str, dict[Any, tuple[Any, Any]]]:
+def _from_frame(frame: pd.DataFrame, by: str) -> tuple[str, _Groups]:
     found = {kind: find_column(frame, *names) for kind, names in _ALIASES.items()}
     age = found.pop("age")
     kind = next((kind for kind, column in found.items() if column is not None), None)

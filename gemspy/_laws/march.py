@@ -5,12 +5,11 @@ not, a singularity at its start is taken as a power of time, a jump in a functio
 followed is located by bisection and stepped over, and otherwise it shrinks.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, Value, pick
+from gemspy._basics.arrays import Array, Index, Mask, Value, pick
 from gemspy._basics.checks import GemspyError
 from gemspy._expressions.nodes import TIME, Read, in_order
 from gemspy._expressions.operations import Smooth
@@ -35,8 +34,6 @@ RESOLUTION = 1 / 200
 _PANEL = 6.9
 _MOST_PANELS = 100_000
 _NUDGE = 1e-13
-#: So many people's panels stay in the processor's cache.
-_CHUNK = 2**13
 _COLUMNS = "who people a end limit budget allowance got width boldness first wall beyond".split()
 
 
@@ -52,12 +49,12 @@ class Curve:
         self.safe_length = batch.value(form.safe_length)
         self.resolution, self.width = resolution, _PANEL / (4 if finer else 1)
 
-    def at(self, who: Array, t: Array) -> Array:
+    def at(self, who: Index, t: Array) -> Array:
         """Its values at times with a column for each of these people."""
-        values = Batch(self.batch, {self.time: t}, who).value(self.term)
-        return values if np.shape(values) == t.shape else np.broadcast_to(values, t.shape)
+        values = np.asarray(Batch(self.batch, {self.time: t}, who).value(self.term))
+        return values if values.shape == t.shape else np.broadcast_to(values, t.shape)
 
-    def hidden(self, who: Array, since: Array, until: Array) -> Value:
+    def hidden(self, who: Index, since: Array, until: Array) -> Value:
         """How far it may stray from what its values at the nodes of these panels show."""
         doubtful = np.flatnonzero(~(until - since <= pick(self.safe_length, who)))
         if not len(doubtful):
@@ -77,13 +74,13 @@ class Curve:
         if span == np.inf:
             return np.where(t < 1e4, np.maximum(t, 1), 7 * t) * (RESOLUTION * self.width)
         # The first years of a long run are read as closely as those of a short one.
-        return np.clip(2 * t, min(10, span), span) * (RESOLUTION * self.width)
+        return np.asarray(np.clip(2 * t, min(10, span), span) * (RESOLUTION * self.width))
 
 
 class Panels(NamedTuple):
     """Accepted panels. Where ``power`` is not NaN, the integral is that power of time."""
 
-    who: Array
+    who: Index
     left: Array
     width: Array
     area: Array
@@ -119,7 +116,7 @@ class March:
     def __init__(
         self,
         curve: Curve,
-        people: Array,
+        people: Index,
         since: Array,
         budget: Array,
         whole: Array,
@@ -151,19 +148,6 @@ class March:
         self.wall, self.beyond = self.end.copy(), self.end.copy()
         self._retain(np.flatnonzero(self.a < self.limit))
 
-    @classmethod
-    def in_chunks(
-        cls, curve: Curve, *values: Value, **options: Value
-    ) -> Iterator[tuple[slice, "March"]]:
-        """Finished integrations for all the people of a curve."""
-        everybody = np.arange(len(curve.batch))
-        for low in range(0, len(everybody), _CHUNK):
-            some = slice(low, low + _CHUNK)
-            yield (
-                some,
-                cls(curve, everybody[some], *(pick(v, some) for v in values), **options).run(),
-            )
-
     def run(self) -> "March":
         """Fill in ``times``, ``totals`` and ``faults``."""
         for count in range(_MOST_PANELS):
@@ -182,27 +166,23 @@ class March:
 
     def _scout(self) -> None:
         """Let one person find out whether this will ever end, before all pay for it."""
-        given = (self.people, self.a, self.budget, self.budget, self.limit, self.end)
-        options: dict[str, Value] = {
-            "aims": self.aims,
-            "signed": self.least < -FLOOR,
-            "keep": False,
-        }
-        March(self.curve, *(column[:1] for column in given), **options).run()
+        budget, signed = self.budget[:1], self.least < -FLOOR
+        one = self.people[:1], self.a[:1], budget, budget, self.limit[:1], self.end[:1]
+        March(self.curve, *one, aims=self.aims, signed=signed, keep=False).run()
 
-    def _retain(self, which: Array) -> None:
+    def _retain(self, which: Index) -> None:
         if len(which) < len(self.who):
             for name in _COLUMNS:
                 setattr(self, name, getattr(self, name).take(which))
 
-    def _rate(self, which: Array, t: Array) -> Array:
+    def _rate(self, which: Index, t: Array) -> Array:
         values: Array = np.minimum(self.curve.at(self.people[which], t), _CERTAIN)
         return values
 
-    def _allowed(self, which: Value, area: Value) -> Value:
+    def _allowed(self, which: Index | slice, area: Value) -> Array:
         if self.aims:
             return self.allowance[which] + 1e-13 * area
-        return TOLERANCE / 10 * (np.abs(self.got[which]) + np.abs(area)) + FLOOR
+        return np.asarray(TOLERANCE / 10 * (np.abs(self.got[which]) + np.abs(area)) + FLOOR)
 
     def _advance(self) -> None:
         a, n = self.a, len(self.who)
@@ -257,7 +237,7 @@ class March:
         return nudge
 
     def _accept(
-        self, good: Array, values: Array, area: Array, right: Array, power: Array | None
+        self, good: Mask, values: Array, area: Array, right: Array, power: Array | None
     ) -> None:
         a, got = self.a, self.got + area * good
         going = got < self.budget
@@ -301,7 +281,7 @@ class March:
         self._retain(np.flatnonzero(going))
 
     def _mend(
-        self, bad: Array, good: Array, values: Array, area: Array, right: Array, power: Array
+        self, bad: Index, good: Mask, values: Array, area: Array, right: Array, power: Array
     ) -> None:
         """Deal with rejected panels, and accept those that can be replaced on the spot."""
         a, f = self.a[bad], values.take(bad, 1)
@@ -326,7 +306,7 @@ class March:
         if self.curve.may_jump:
             self._find_jumps(bad[rough & ~pole], f.compress(rough & ~pole, 1), h[rough & ~pole])
 
-    def _meet_invalid(self, which: Array, node: Array, h: Array) -> None:
+    def _meet_invalid(self, which: Index, node: Array, h: Array) -> None:
         """Creep up on a NaN or negative hazard: it is a fault only where somebody gets there."""
         a = self.a[which]
         self.width[which] = h * panels.NODES[np.maximum(node - 1, 0)] + (node == 1) * h / 16
@@ -334,7 +314,7 @@ class March:
         times = a + np.where(node == 0, self._nudge(a, h), h * panels.NODES[node])
         self.faults[self.who[which[there]]], self.limit[which[there]] = times[there], -np.inf
 
-    def _head(self, which: Array, h: Array) -> tuple[Array, Array, Array, Array]:
+    def _head(self, which: Index, h: Array) -> tuple[Array, Array, Array, Array]:
         """The widest start of a panel that follows a power of time: width, area, power, hazard."""
         a = self.a[which]
         # A few values must not stand for a stretch in which a peak could hide.
@@ -368,7 +348,7 @@ class March:
             todo = todo[~done]
         return width, area, power, last
 
-    def _find_jumps(self, which: Array, f: Array, h: Array) -> None:
+    def _find_jumps(self, which: Index, f: Array, h: Array) -> None:
         """Bisect the first steep gap of each panel, and put a wall there if it stays steep."""
         rises = np.abs(np.diff(f, axis=0))
         # A jump stands out from the gap beside it, and a smooth slope does not.

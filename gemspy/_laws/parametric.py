@@ -1,12 +1,12 @@
 """Families of timing laws with a few numeric arguments."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TypeVarTuple
 
 import numpy as np
 from scipy import special
 
-from gemspy._basics.arrays import Array, Value, is_zero, pick
+from gemspy._basics.arrays import Array, Mask, Value, is_zero
 from gemspy._basics.checks import GemspyError
 from gemspy._functions.arguments import (
     NON_NEGATIVE,
@@ -23,6 +23,8 @@ from gemspy._laws.integration import Factor
 from gemspy._laws.timing import Timing
 from gemspy._people.subset import Subset
 
+_Values = TypeVarTuple("_Values")
+
 
 class Exponential(Timing):
     """A constant hazard.
@@ -37,11 +39,11 @@ class Exponential(Timing):
         super().__init__(ExponentialLaw(Argument(rate, "rate", NON_NEGATIVE)))
 
 
-class ExponentialLaw(Family):
+class ExponentialLaw(Family[Value]):
     """The formulas of `Exponential`."""
 
-    def hazard(self, t: Value, *values: Any) -> Value:
-        return values[0]
+    def hazard(self, t: Value, rate: Value) -> Value:
+        return rate
 
     def factors(self) -> list[Factor]:
         return [self.arguments["rate"].pieces]
@@ -69,21 +71,20 @@ class Weibull(Timing):
         )
 
 
-class WeibullLaw(Family):
+class WeibullLaw(Family[Value, Value]):
     """The formulas of `Weibull`."""
 
     smooth = True
 
-    def cumulative(self, t: Value, *values: Any) -> Value:
-        shape, scale = values
-        return np.exp(np.log(t / scale) * shape)
+    def cumulative(self, t: Value, shape: Value, scale: Value) -> Value:
+        total: Value = np.exp(np.log(t / scale) * shape)
+        return total
 
-    def hazard(self, t: Value, *values: Any) -> Value:
-        shape, scale = values
-        return shape / scale * np.power(t / scale, shape - 1)
+    def hazard(self, t: Value, shape: Value, scale: Value) -> Value:
+        rate: Value = shape / scale * np.power(t / scale, shape - 1)
+        return rate
 
-    def inverse(self, total: Array, *values: Any) -> Array:
-        shape, scale = values
+    def inverse(self, total: Array, shape: Value, scale: Value) -> Array:
         t: Array = np.log(total)
         t *= 1 / shape
         np.exp(t, out=t)
@@ -112,13 +113,14 @@ class WeibullMixture(Timing):
         )
 
 
-class WeibullMixtureLaw(Family):
+class WeibullMixtureLaw(Family[Array, Array, Array]):
     """The formulas of `WeibullMixture`."""
 
-    def check_together(self, place: str, *values: Value) -> None:
-        if any(value is None for value in values):
-            return
-        weights, shapes, scales = values
+    def check_together(self, place: str, known: Mapping[str, Value]) -> None:
+        if len(known) == len(self.arguments):
+            self._check_parts(place, *map(np.asarray, known.values()))
+
+    def _check_parts(self, place: str, weights: Array, shapes: Array, scales: Array) -> None:
         if len(shapes) != len(scales) or len(shapes) - len(weights) not in (0, 1):
             raise GemspyError(
                 f"The mixture of {place} needs k shapes, k scales, and k or k − 1 weights; got "
@@ -132,33 +134,34 @@ class WeibullMixtureLaw(Family):
                 "1, or k − 1 that sum to at most 1."
             )
 
-    def admits_together(self, parameters: Mapping[str, Value], drawn: Mapping[str, Array]) -> Value:
+    def admits_together(
+        self, parameters: Mapping[str, Value], drawn: Mapping[str, Array]
+    ) -> Mask | bool:
         weights, shapes, _ = (a.lookup(parameters, drawn, "") for a in self.arguments.values())
-        if weights is None or shapes is None or len(weights) == len(shapes):
+        if weights is None or shapes is None or np.size(weights, 0) == np.size(shapes, 0):
             return True
-        return weights.sum(axis=0) <= 1
+        return np.asarray(np.sum(weights, axis=0) <= 1)
 
-    def _values(self, subset: Subset) -> list[Value]:
+    def _values(self, subset: Subset) -> tuple[Array, Array, Array]:
         weights, shapes, scales = super()._values(subset)
         drawn = any(leaf.name in subset.block.drawn for leaf in self.arguments["weights"].leaves())
         if drawn and len(weights) == len(shapes):
             weights = weights / sum(weights)
-        self.check_together(subset.place, weights, shapes, scales)
+        self._check_parts(subset.place, weights, shapes, scales)
         if len(weights) < len(shapes):
             weights = np.vstack([weights, np.maximum(1 - sum(weights, np.zeros(1)), 0)])
-        return [weights, shapes, scales]
+        return weights, shapes, scales
 
-    def cumulative(self, t: Value, *values: Any) -> Value:
-        weights, shapes, scales = values
+    def cumulative(self, t: Value, weights: Array, shapes: Array, scales: Array) -> Value:
         parts = np.where(weights > 0, np.exp(np.log(t / scales) * shapes), np.inf)
         # Taking out the slowest part keeps the digits at both ends.
         least = parts.min(axis=0)
         lost = sum(weights * np.expm1(least - parts))
         return np.where(least < np.inf, least - np.log1p(lost), np.inf)
 
-    def hazard(self, t: Value, *values: Any) -> Value:
-        weights, shapes, scales = values
-        shares = weights * np.exp(self.cumulative(t, *values) - np.power(t / scales, shapes))
+    def hazard(self, t: Value, weights: Array, shapes: Array, scales: Array) -> Value:
+        total = self.cumulative(t, weights, shapes, scales)
+        shares = weights * np.exp(total - np.power(t / scales, shapes))
         rates = shapes / scales * np.power(t / scales, shapes - 1)
         return sum(np.where(shares > 0, shares * rates, 0))
 
@@ -180,14 +183,14 @@ class Gompertz(Timing):
         )
 
 
-class GompertzLaw(Family):
+class GompertzLaw(Family[Value, Value]):
     """The formulas of `Gompertz`."""
 
     smooth = True
 
-    def hazard(self, t: Value, *values: Any) -> Value:
-        shape, rate = values
-        return np.exp(shape * t + np.log(rate))
+    def hazard(self, t: Value, shape: Value, rate: Value) -> Value:
+        hazard: Value = np.exp(shape * t + np.log(rate))
+        return hazard
 
     def reach(self, subset: Subset, since: Value, budget: Array, limit: Value) -> Array:
         shape, rate = self._values(subset)
@@ -217,21 +220,22 @@ class LogNormal(Timing):
         )
 
 
-class LogNormalLaw(Family):
+class LogNormalLaw(Family[Value, Value]):
     """The formulas of `LogNormal`."""
 
     smooth = True
 
-    def cumulative(self, t: Value, *values: Any) -> Value:
-        return -special.log_ndtr((values[0] - np.log(t)) / values[1])
+    def cumulative(self, t: Value, meanlog: Value, sdlog: Value) -> Value:
+        total: Value = -special.log_ndtr((meanlog - np.log(t)) / sdlog)
+        return total
 
-    def hazard(self, t: Value, *values: Any) -> Value:
-        z = (np.log(t) - values[0]) / values[1]
+    def hazard(self, t: Value, meanlog: Value, sdlog: Value) -> Value:
+        z = (np.log(t) - meanlog) / sdlog
         ratio = np.sqrt(2 / np.pi) / special.erfcx(z / np.sqrt(2))
-        return np.where(t > 0, ratio / (t * values[1]), 0.0)
+        return np.where(t > 0, ratio / (t * sdlog), 0.0)
 
-    def inverse(self, total: Array, *values: Any) -> Array:
-        t: Array = np.exp(values[0] - values[1] * special.ndtri_exp(-total))
+    def inverse(self, total: Array, meanlog: Value, sdlog: Value) -> Array:
+        t: Array = np.exp(meanlog - sdlog * special.ndtri_exp(-total))
         return t
 
 
@@ -250,36 +254,37 @@ class LogLogistic(Timing):
         )
 
 
-class LogLogisticLaw(Family):
+class LogLogisticLaw(Family[Value, Value]):
     """The formulas of `LogLogistic`."""
 
     smooth = True
 
-    def cumulative(self, t: Value, *values: Any) -> Value:
-        return np.logaddexp(0, values[0] * np.log(t / values[1]))
+    def cumulative(self, t: Value, shape: Value, scale: Value) -> Value:
+        total: Value = np.logaddexp(0, shape * np.log(t / scale))
+        return total
 
-    def hazard(self, t: Value, *values: Any) -> Value:
-        shape, scale = values
-        return shape / (t + scale * np.power(t / scale, 1 - shape))
+    def hazard(self, t: Value, shape: Value, scale: Value) -> Value:
+        rate: Value = shape / (t + scale * np.power(t / scale, 1 - shape))
+        return rate
 
-    def inverse(self, total: Array, *values: Any) -> Array:
-        t: Array = values[1] * np.exp((total + np.log(-np.expm1(-total))) / values[0])
+    def inverse(self, total: Array, shape: Value, scale: Value) -> Array:
+        t: Array = scale * np.exp((total + np.log(-np.expm1(-total))) / shape)
         return t
 
 
-class _GammaLike(Family):
+class _GammaLike(Family[*_Values]):
     """A family whose closed inverse works on survival, and so not deep in the tail."""
 
     smooth = True
 
-    def _shallow_inverse(self, total: Array, *values: Any) -> Array:
+    def _shallow_inverse(self, total: Array, *values: *_Values) -> Array:
         raise NotImplementedError
 
-    def inverse(self, total: Array, *values: Any) -> Array:
+    def inverse(self, total: Array, *values: *_Values) -> Array:
         t = self._shallow_inverse(total, *values)
         deep = np.flatnonzero(total > DEEP)
         if len(deep):
-            t[deep] = super().inverse(total[deep], *(pick(value, deep) for value in values))
+            t[deep] = super().inverse(total[deep], *self._pick(values, deep))
         return t
 
 
@@ -303,23 +308,23 @@ class Gamma(Timing):
         super().__init__(GammaLaw(Argument(shape, "shape", POSITIVE), Argument(*second, POSITIVE)))
 
 
-class GammaLaw(_GammaLike):
+class GammaLaw(_GammaLike[Value, Value]):
     """The formulas of `Gamma`."""
 
-    def _values(self, subset: Subset) -> list[Value]:
+    def _values(self, subset: Subset) -> tuple[Value, Value]:
         shape, second = super()._values(subset)
-        return [shape, second if "rate" in self.arguments else 1 / second]
+        return shape, (second if "rate" in self.arguments else 1 / second)
 
-    def cumulative(self, t: Value, *values: Any) -> Value:
-        return gamma_tail(values[0], t * values[1], True)
+    def cumulative(self, t: Value, shape: Value, rate: Value) -> Value:
+        return gamma_tail(shape, t * rate, True)
 
-    def hazard(self, t: Value, *values: Any) -> Value:
-        shape, rate = values
+    def hazard(self, t: Value, shape: Value, rate: Value) -> Value:
         density = special.xlogy(shape - 1, t * rate) - t * rate - special.gammaln(shape)
-        return rate * np.exp(density + self.cumulative(t, *values))
+        hazard: Value = rate * np.exp(density + self.cumulative(t, shape, rate))
+        return hazard
 
-    def _shallow_inverse(self, total: Array, *values: Any) -> Array:
-        t: Array = gamma_point(values[0], total, True) / values[1]
+    def _shallow_inverse(self, total: Array, shape: Value, rate: Value) -> Array:
+        t: Array = gamma_point(shape, total, True) / rate
         return t
 
 
@@ -342,36 +347,37 @@ class GeneralizedGamma(Timing):
         )
 
 
-class GeneralizedGammaLaw(_GammaLike):
+class GeneralizedGammaLaw(_GammaLike[Value, Value, Value]):
     """The formulas of `GeneralizedGamma`."""
 
     # Closer to 0 than this, the log-normal limit is nearer the truth than the formulas are.
     _SMALL = 1e-7
 
-    def _split(self, q: Value) -> tuple[Value, Value]:
+    def _split(self, q: Value) -> tuple[Mask, Array]:
+        """Where the log-normal limit holds, and a q that is safe to divide by."""
         normal = np.abs(q) < self._SMALL
         return normal, np.where(normal, 1.0, q)
 
-    def cumulative(self, t: Value, *values: Any) -> Value:
-        w, (normal, q) = (np.log(t) - values[0]) / values[1], self._split(values[2])
+    def cumulative(self, t: Value, mu: Value, sigma: Value, q: Value) -> Value:
+        w, (normal, q) = (np.log(t) - mu) / sigma, self._split(q)
         total = gamma_tail(1 / q**2, np.exp(q * w) / q**2, q > 0)
         return np.where(normal, -special.log_ndtr(-w), total) if normal.any() else total
 
-    def hazard(self, t: Value, *values: Any) -> Value:
-        w, (normal, q) = (np.log(t) - values[0]) / values[1], self._split(values[2])
+    def hazard(self, t: Value, mu: Value, sigma: Value, q: Value) -> Value:
+        total, steep = self.cumulative(t, mu, sigma, q), (q > 0) & (sigma * q > 1)
+        w, (normal, q) = (np.log(t) - mu) / sigma, self._split(q)
         k = 1 / q**2
         constant = special.gammaln(k) - (k - 0.5) * np.log(k) + k
         constant = np.where(k > 1e4, np.log(2 * np.pi) / 2 + 1 / (12 * k), constant)
         density = k * (q * w - np.expm1(q * w)) - constant
         density = np.where(normal, -(w**2 + np.log(2 * np.pi)) / 2, density)
-        rate = np.exp(density + self.cumulative(t, *values)) / (t * values[1])
-        steep = (values[2] > 0) & (values[1] * values[2] > 1)
+        rate = np.exp(density + total) / (t * sigma)
         return np.where(t > 0, rate, np.where(steep, np.inf, 0.0))
 
-    def _shallow_inverse(self, total: Array, *values: Any) -> Array:
-        normal, q = self._split(values[2])
+    def _shallow_inverse(self, total: Array, mu: Value, sigma: Value, q: Value) -> Array:
+        normal, q = self._split(q)
         w = np.log(q**2 * gamma_point(1 / q**2, total, q > 0)) / q
         if normal.any():
             w = np.where(normal, -special.ndtri_exp(-total), w)
-        t: Array = np.exp(values[0] + values[1] * w)
+        t: Array = np.exp(mu + sigma * w)
         return t

@@ -1,14 +1,16 @@
 """A hazard that is constant between cut points."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, Value, count_below, read_only
+from gemspy._basics.arrays import Array, Index, Times, Value, count_below, read_only
 from gemspy._basics.checks import GemspyError, as_numbers
+from gemspy._basics.inputs import Numbers
 from gemspy._functions.arguments import NON_NEGATIVE, Argument, GivenVector
 from gemspy._laws.base import Family
 from gemspy._laws.timing import Timing
+from gemspy._people.subset import Subset
 
 
 class Piecewise(Timing):
@@ -22,16 +24,16 @@ class Piecewise(Timing):
         One more rate than cuts. The last holds for ever.
     """
 
-    def __init__(self, cuts: Any, rates: GivenVector) -> None:
+    def __init__(self, cuts: Numbers, rates: GivenVector) -> None:
         super().__init__(PiecewiseLaw(cuts, rates))
 
 
-class PiecewiseLaw(Family):
-    """The law behind `Piecewise`."""
+class PiecewiseLaw(Family[Array, Array]):
+    """The law behind `Piecewise`. Its formulas take each piece's rate, and the total before it."""
 
     smooth = True
 
-    def __init__(self, cuts: Any, rates: GivenVector) -> None:
+    def __init__(self, cuts: Numbers, rates: GivenVector) -> None:
         points = np.atleast_1d(as_numbers("The cuts of Piecewise", cuts))
         self.edges = read_only(np.append(0.0, points))
         if points.ndim != 1 or not np.all(np.diff(self.edges) > 0) or np.isinf(points).any():
@@ -45,33 +47,32 @@ class PiecewiseLaw(Family):
         cuts = Argument(self.breaks(), "cuts", NON_NEGATIVE, vector=True)
         return f"Piecewise(cuts={cuts!r}, rates={self.arguments['rates']!r})"
 
-    def breaks(self) -> Array:
+    def breaks(self) -> Times:
         return self.edges[1:]
 
-    def check_together(self, place: str, *values: Value) -> None:
-        entries = self.arguments["rates"].entries if values[0] is None else values[0]
-        if (values[0] is not None or entries) and len(entries) != len(self.edges):
+    def check_together(self, place: str, known: Mapping[str, Value]) -> None:
+        entries = np.asarray(known["rates"]) if known else self.arguments["rates"].entries
+        if (known or entries) and len(entries) != len(self.edges):
             raise GemspyError(
                 f"{place[0].upper()}{place[1:]} has {len(self.edges) - 1} cuts, so it needs "
                 f"{len(self.edges)} rates; got {len(entries)}."
             )
 
-    def _values(self, subset: Any) -> list[Value]:
-        (rates,) = super()._values(subset)
-        self.check_together(subset.place, rates)
+    def _values(self, subset: Subset) -> tuple[Array, Array]:
+        rates = np.asarray(self.arguments["rates"](subset))
+        self.check_together(subset.place, {"rates": rates})
         totals = np.zeros(rates.shape)
         np.cumsum(rates[:-1] * np.diff(self.edges)[:, None], axis=0, out=totals[1:])
-        return [np.abs(rates), totals]
+        return np.abs(rates), totals
 
-    def cumulative(self, t: Value, *values: Any) -> Value:
+    def cumulative(self, t: Value, rates: Array, totals: Array) -> Value:
         piece = count_below(self.edges[1:], t)
-        return _entry(values[1], piece) + _entry(values[0], piece) * (t - self.edges[piece])
+        return _entry(totals, piece) + _entry(rates, piece) * (t - self.edges[piece])
 
-    def hazard(self, t: Value, *values: Any) -> Value:
-        return _entry(values[0], count_below(self.edges[1:], t))
+    def hazard(self, t: Value, rates: Array, totals: Array) -> Value:
+        return _entry(rates, count_below(self.edges[1:], t))
 
-    def inverse(self, total: Array, *values: Any) -> Array:
-        rates, totals = values
+    def inverse(self, total: Array, rates: Array, totals: Array) -> Array:
         if totals.shape[1] == 1:
             piece = count_below(totals[1:, 0], total)
         else:
@@ -80,6 +81,6 @@ class PiecewiseLaw(Family):
         return t
 
 
-def _entry(table: Array, piece: Array) -> Value:
+def _entry(table: Array, piece: Index) -> Value:
     """Each person's entry in a table of pieces by people, or by 1."""
     return table[:, 0][piece] if table.shape[1] == 1 else table[piece, np.arange(table.shape[1])]

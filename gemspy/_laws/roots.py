@@ -8,12 +8,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, Value, spread
+from gemspy._basics.arrays import Array, Index, Times, Value, spread
 
 
 def first_crossing(
-    function: Callable[[Array, Array], Value], level: Array, low: Value = 0.0, high: Value = np.inf
-) -> Array:
+    function: Callable[[Times, Index], Value], level: Array, low: Value = 0.0, high: Value = np.inf
+) -> Times:
     """The least time in ``(low, high]`` with ``function(time, who) >= level``, else infinity.
 
     The function is below the level at ``low``. Secant steps on logarithmic scales alternate, when
@@ -48,7 +48,7 @@ def first_crossing(
 
 
 def _bracket(
-    function: Callable[[Array, Array], Value], level: Array, low: Array, high: Array
+    function: Callable[[Times, Index], Value], level: Array, low: Array, high: Array
 ) -> tuple[Array, Array, Array, Array]:
     """Step outwards until the level is passed, so that far times are tried only if need be."""
     n = len(level)

@@ -1,21 +1,36 @@
 """Timers that fire at set times."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import overload
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, Value, count_below
+from gemspy._basics.arrays import Array, Mask, Times, Value, count_below
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.times import latest, slack
-from gemspy._functions.arguments import DURATION, NON_NEGATIVE, POSITIVE, Argument, Domain, Given
+from gemspy._functions.arguments import (
+    DURATION,
+    NON_NEGATIVE,
+    POSITIVE,
+    Argument,
+    Domain,
+    Given,
+    GivenVector,
+)
 from gemspy._laws.base import Law
 from gemspy._laws.timing import Timing
 from gemspy._people.block import Block
 from gemspy._people.subset import Subset
 
 
-class _Appointment(Domain):
-    def holds(self, value: Value) -> Value:
+class _TimeOrNone(Domain):
+    """Lets NaN through, which stands for no appointment."""
+
+    @overload
+    def holds(self, value: Array) -> Mask: ...
+    @overload
+    def holds(self, value: float) -> bool: ...
+    def holds(self, value: Value) -> Mask | bool:
         return np.logical_not(value < 0)
 
 
@@ -24,14 +39,14 @@ class Schedule(Law):
 
     has_hazard = False
 
-    def next_time(self, subset: Subset, since: Value, strictly: Value, last: Value) -> Value:
+    def next_time(self, subset: Subset, since: Value, strictly: Mask | bool, last: Value) -> Value:
         """The first time from ``since`` on, or after it where ``strictly``.
 
         ``last`` is when the timer last fired, or NaN.
         """
         raise NotImplementedError
 
-    def all_times(self, subset: Subset, since: float, until: float) -> Array:
+    def all_times(self, subset: Subset, since: float, until: float) -> Times:
         """The times of a schedule that is the same for everybody, at least those in a range."""
         raise NotImplementedError
 
@@ -65,20 +80,19 @@ class EveryLaw(Schedule):
         if start is not None:
             self.arguments["start"] = Argument(start, "start", DURATION)
         self.arguments["stop"] = Argument(stop, "stop", DURATION)
-        self.check_together("Every", *(a.constant for a in self.arguments.values()))
+        self._check_constants("Every")
 
-    def check_together(self, place: str, *values: Value) -> None:
-        if len(values) == 3 and None not in values[1:] and values[1] > values[2]:
-            raise GemspyError(
-                f"The start of {place}, {values[1]:g}, is after its stop, {values[2]:g}."
-            )
+    def check_together(self, place: str, known: Mapping[str, Value]) -> None:
+        start, stop = known.get("start", 0.0), known.get("stop", np.inf)
+        if start > stop:
+            raise GemspyError(f"The start of {place}, {start:g}, is after its stop, {stop:g}.")
 
     def _grid(self, subset: Subset) -> tuple[Value, Value, Value, int]:
         values = {name: argument(subset) for name, argument in self.arguments.items()}
         first = 0 if "start" in values else 1
         return values["interval"], values.get("start", 0.0), latest(values["stop"]), first
 
-    def next_time(self, subset: Subset, since: Value, strictly: Value, last: Value) -> Value:
+    def next_time(self, subset: Subset, since: Value, strictly: Mask | bool, last: Value) -> Value:
         interval, anchor, stop, first = self._grid(subset)
         if self.arguments["interval"].inputs() & {"status", *subset.block.variables}:
             anchor = np.fmax(anchor, last)
@@ -87,8 +101,8 @@ class EveryLaw(Schedule):
         time = anchor + np.maximum(count, first) * interval
         return np.where(time <= stop, time, np.inf)
 
-    def all_times(self, subset: Subset, since: float, until: float) -> Array:
-        interval, anchor, stop, first = self._grid(subset)
+    def all_times(self, subset: Subset, since: float, until: float) -> Times:
+        interval, anchor, stop, first = (np.asarray(one).item() for one in self._grid(subset))
         if anchor > min(stop, latest(until)):
             return np.empty(0)
         low, high = (
@@ -114,20 +128,21 @@ class At(Timing):
         appointment: an action can move it, or cancel it with ``np.inf``.
     """
 
-    def __init__(self, times: Any) -> None:
+    def __init__(self, times: Given | GivenVector) -> None:
         super().__init__(AtLaw(times))
 
 
 class AtLaw(Schedule):
     """The law behind `At`."""
 
-    def __init__(self, times: Any) -> None:
+    def __init__(self, times: Given | GivenVector) -> None:
         single = isinstance(times, str) or callable(times)
-        domain = _Appointment(DURATION.words, 0.0, np.inf) if single else DURATION
-        several = not single or np.ndim(times) > 0
+        domain = _TimeOrNone(DURATION.words, 0.0, np.inf) if single else DURATION
+        several = not single
         self.arguments = {"times": Argument(times, "times", domain, vector=several)}
 
-    def times(self, subset: Subset) -> Array:
+    def times(self, subset: Subset) -> Times:
+        """Its times, by people or by 1."""
         argument, block = self.arguments["times"], subset.block
         if argument.name in block.setting.parameters:
             argument = Argument(argument.name, "times", DURATION, vector=True)
@@ -143,16 +158,16 @@ class AtLaw(Schedule):
             )
         return times
 
-    def next_time(self, subset: Subset, since: Value, strictly: Value, last: Value) -> Value:
+    def next_time(self, subset: Subset, since: Value, strictly: Mask | bool, last: Value) -> Value:
         times = self.times(subset)
         margin = slack(since, subset.origin)
         after = np.where(strictly, since + margin, np.nextafter(since - margin, -np.inf))
         if times.shape[1] == 1 and len(times) != 1:
             ordered = np.sort(times[:, 0])
             return np.append(ordered, np.inf)[count_below(ordered, np.nextafter(after, np.inf))]
-        return np.where(times > after, times, np.inf).min(axis=0)
+        return np.asarray(np.where(times > after, times, np.inf).min(axis=0))
 
-    def all_times(self, subset: Subset, since: float, until: float) -> Array:
+    def all_times(self, subset: Subset, since: float, until: float) -> Times:
         return np.unique(self.times(subset))
 
 

@@ -1,7 +1,5 @@
 """A log cumulative hazard that is a rising spline of log time."""
 
-from typing import Any
-
 import numpy as np
 
 from gemspy._basics.arrays import Array, Value, count_below
@@ -9,7 +7,7 @@ from gemspy._functions.arguments import POSITIVE, Argument, Given, GivenVector
 from gemspy._laws.base import Family
 
 
-class Spline(Family):
+class Spline(Family[Value, Array]):
     """Like Royston and Parmar's (2002) model, but quadratic, so that it cannot fall.
 
     The slope of log H against log t has a positive value at each knot, is linear between knots
@@ -25,18 +23,18 @@ class Spline(Family):
     def _details(self) -> list[str]:
         return [f"knots=[{', '.join(f'{knot:.6g}' for knot in np.exp(self._knots))}]"]
 
-    def cumulative(self, t: Value, *values: Any) -> Value:
+    def cumulative(self, t: Value, level: Value, slopes: Array) -> Value:
         areas = spline_basis(self._knots, np.log(np.atleast_1d(t)))[1]
-        return values[0] * np.exp((areas * values[1]).sum(axis=0))
+        return np.asarray(level * np.exp((areas * slopes).sum(axis=0)))
 
-    def hazard(self, t: Value, *values: Any) -> Value:
+    def hazard(self, t: Value, level: Value, slopes: Array) -> Value:
         t = np.maximum(t, 1e-300)
-        slope = (spline_basis(self._knots, np.log(np.atleast_1d(t)))[0] * values[1]).sum(axis=0)
-        return self.cumulative(t, *values) * slope / t
+        slope = (spline_basis(self._knots, np.log(np.atleast_1d(t)))[0] * slopes).sum(axis=0)
+        return np.asarray(self.cumulative(t, level, slopes) * slope / t)
 
-    def inverse(self, total: Array, *values: Any) -> Array:
-        slopes = np.broadcast_to(values[1], (len(self._knots), len(total)))
-        widths, rise = np.diff(self._knots)[:, None], np.log(total / values[0])
+    def inverse(self, total: Array, level: Value, slopes: Array) -> Array:
+        slopes = np.broadcast_to(slopes, (len(self._knots), len(total)))
+        widths, rise = np.diff(self._knots)[:, None], np.log(total / level)
         heights = np.zeros(slopes.shape)
         np.cumsum(widths * (slopes[1:] + slopes[:-1]) / 2, axis=0, out=heights[1:])
         bends = np.vstack([np.diff(slopes, axis=0) / widths, np.zeros(len(total))])

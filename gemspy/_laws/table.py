@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, Value, spread
+from gemspy._basics.arrays import Array, Index, Times, Value, spread
 from gemspy._basics.checks import GemspyError
 from gemspy._laws import panels
 from gemspy._laws.integration import Integrand, integrate
@@ -58,7 +58,7 @@ class Table:
         self.totals = np.append(0.0, np.cumsum(self.area))
         self.holes = np.append(0, np.cumsum(order >= len(sound)))
 
-    def _at(self, t: Value) -> tuple[Array, Array]:
+    def _at(self, t: Value) -> tuple[Index, Array]:
         t = np.atleast_1d(t)
         piece = np.maximum(np.searchsorted(self.left, t, "right") - 1, 0)
         share = np.clip((t - self.left[piece]) / self.width[piece], 0, 1)
@@ -75,7 +75,7 @@ class Table:
         sound = (self.holes[last + 1] == self.holes[first]) & (before < 1e4) & (until <= self.end)
         return np.where(sound, np.where(after > 1e200, np.inf, after - before), np.nan)
 
-    def reach(self, since: Value, budget: Array, end: Value) -> Array:
+    def reach(self, since: Value, budget: Array, end: Value) -> Times:
         """The time at which a budget is spent, or infinity if that is after the end."""
         if self.end < 0:
             return np.full(len(budget), np.nan)

@@ -1,13 +1,13 @@
 """A timing law as users see it."""
 
-from typing import Any
-
 import numpy as np
 
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, as_numbers
 from gemspy._basics.fronts import unwrap
+from gemspy._basics.inputs import Numbers
 from gemspy._laws.base import Law
+from gemspy._people.baseline import BaselineTable
 
 
 class Timing:
@@ -29,12 +29,14 @@ class Timing:
     def __hash__(self) -> int:
         return hash(self._inner)
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         if not name.startswith("_"):
             raise AttributeError(f"A timing law cannot be changed. Make a new one to set {name}.")
         super().__setattr__(name, value)
 
-    def hazard(self, times: Any, *, baseline: Any = None, **parameters: Any) -> Array:
+    def hazard(
+        self, times: Numbers, *, baseline: BaselineTable | None = None, **parameters: Numbers
+    ) -> Array:
         """The hazard.
 
         Parameters
@@ -53,22 +55,29 @@ class Timing:
         """
         return self._inner.evaluate(self._inner.rate, times, baseline, parameters)
 
-    def cumulative_hazard(self, times: Any, *, baseline: Any = None, **parameters: Any) -> Array:
+    def cumulative_hazard(
+        self, times: Numbers, *, baseline: BaselineTable | None = None, **parameters: Numbers
+    ) -> Array:
         """The hazard integrated from 0. The arguments are those of `hazard`."""
         return self._inner.evaluate(
             lambda s, t: self._inner.spent(s, 0.0, t), times, baseline, parameters
         )
 
-    def survival(self, times: Any, *, baseline: Any = None, **parameters: Any) -> Array:
+    def survival(
+        self, times: Numbers, *, baseline: BaselineTable | None = None, **parameters: Numbers
+    ) -> Array:
         """The probability of not having fired. The arguments are those of `hazard`."""
         return np.exp(-self.cumulative_hazard(times, baseline=baseline, **parameters))
 
-    def quantile(self, shares: Any, *, baseline: Any = None, **parameters: Any) -> Array:
+    def quantile(
+        self, shares: Numbers, *, baseline: BaselineTable | None = None, **parameters: Numbers
+    ) -> Array:
         """The time by which these shares have fired; infinite if they never do.
 
         The other arguments are those of `hazard`.
         """
-        if not np.all((as_numbers("shares", shares) > 0) & (np.asarray(shares) < 1)):
+        given = as_numbers("shares", shares)
+        if not np.all((given > 0) & (given < 1)):
             raise GemspyError("shares must lie strictly between 0 and 1.")
         return self._inner.evaluate(
             lambda subset, p: self._inner.reach(subset, 0.0, -np.log1p(-p), np.inf),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Array, Times
 from gemspy._results.estimates import Estimates
 
 OCCUPANCY = "Transition probabilities"
@@ -16,7 +16,7 @@ INCIDENCE = "Cumulative incidence"
 class Curves:
     """Estimates by time and state."""
 
-    times: Array
+    times: Times
     states: Sequence[str]
     values: Estimates
     #: `OCCUPANCY`, `INCIDENCE`, or words for a difference.

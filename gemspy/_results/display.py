@@ -8,7 +8,7 @@ import pandas as pd
 class Displayed:
     """An object that prints as a title, tables and notes."""
 
-    def _display(self) -> "list[str | pd.DataFrame]":
+    def _display(self) -> list[str | pd.DataFrame]:
         """The title, then lines of text and tables."""
         raise NotImplementedError
 
@@ -27,6 +27,11 @@ class Displayed:
                 items.append(item.to_html(max_rows=20, max_cols=20, float_format=number, border=0))
         # The classes keep notebooks from reading dollar signs in names as mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(items)}</div>'
+
+
+def shown(displayed: Displayed) -> list[str | pd.DataFrame]:
+    """What an object prints: its title, then lines of text and tables."""
+    return displayed._display()  # noqa: SLF001
 
 
 def number(value: float) -> str:

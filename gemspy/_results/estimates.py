@@ -1,9 +1,9 @@
 """Estimates with their errors, from totals that can be summed over blocks of people."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,8 @@ MONTE_CARLO = "95% interval: Monte Carlo error"
 SAMPLING = "95% interval: sampling error"
 #: Above this share of the variance across draws, noise widens the band by more than 15%.
 _NOISY = 0.25
+
+_Key = TypeVar("_Key", bound=Hashable)
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Estimates:
         names = ("estimate", "se", "lower", "upper", "mc_se", "parameter_sd")
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
-    def table(self, index: Any) -> pd.DataFrame:
+    def table(self, index: pd.Index | range) -> pd.DataFrame:
         """A table of estimates."""
         columns = {name: np.ravel(values) for name, values in self.columns().items()}
         return labelled(pd.DataFrame(columns, index=index), self.interval)
@@ -50,13 +52,13 @@ def labelled(table: pd.DataFrame, interval: str) -> pd.DataFrame:
     return table
 
 
-def keyed(tables: Mapping[Any, pd.DataFrame], name: str) -> pd.DataFrame:
+def keyed(tables: Mapping[_Key, pd.DataFrame], name: str) -> pd.DataFrame:
     """Tables as one, with their keys as the first level of the index."""
     table: pd.DataFrame = pd.concat(list(tables.values()), keys=range(len(tables)), names=[name])
     # Keys that are tuples stay one level.
     assert isinstance(table.index, pd.MultiIndex)
-    levels: Any = [pd.Index(list(tables), tupleize_cols=False), *table.index.levels[1:]]
-    table.index = table.index.set_levels(levels)
+    levels = [pd.Index(list(tables), tupleize_cols=False), *table.index.levels[1:]]
+    table.index = table.index.set_levels(levels)  # type: ignore[arg-type]  # The stubs lack Index.
     table.attrs = dict(next(iter(tables.values())).attrs)
     return table
 

@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Mapping
 from concurrent.futures import (
     BrokenExecutor,
     CancelledError,
@@ -15,9 +15,12 @@ from concurrent.futures import (
     ThreadPoolExecutor,
     wait,
 )
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, NoReturn, Protocol, Self, TypeAlias, TypeVar
 
 from gemspy._basics.checks import GemspyError, whole_number
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 T = TypeVar("T")
 _local = threading.local()
@@ -29,6 +32,15 @@ _SHUT_DOWN = (
     "The executor was shut down, or its work was cancelled, before the run had finished. Keep it "
     "open until the call returns."
 )
+
+
+class _DaskClient(Protocol):
+    def get_executor(self, *, pure: bool) -> Executor: ...
+    def nthreads(self) -> Mapping[str, int]: ...
+
+
+#: A ``concurrent.futures.Executor`` or a ``dask.distributed.Client``.
+AnyExecutor: TypeAlias = Executor | _DaskClient
 
 
 def worker_count(workers: int | None) -> int:
@@ -54,7 +66,9 @@ def heed_stop() -> None:
 
 
 def in_order(
-    tasks: Iterable[Callable[[], T]], workers: int | None = None, executor: Any = None
+    tasks: Iterable[Callable[[], T]],
+    workers: int | None = None,
+    executor: AnyExecutor | None = None,
 ) -> Generator[T, None, None]:
     """The results of tasks. Leaving the loop early, as Ctrl-C does, stops the rest."""
     count = worker_count(workers)
@@ -80,7 +94,7 @@ def in_order(
             pool.shutdown(wait=False)
 
 
-def _submitted(pool: Executor, task: Callable[[], T], stop: threading.Event) -> "Future[T]":
+def _submitted(pool: Executor, task: Callable[[], T], stop: threading.Event) -> Future[T]:
     packed = None if isinstance(pool, ThreadPoolExecutor) else _pack(task)
     try:
         if packed is None:
@@ -92,7 +106,7 @@ def _submitted(pool: Executor, task: Callable[[], T], stop: threading.Event) -> 
         raise GemspyError(_SHUT_DOWN) from error
 
 
-def _result(future: "Future[T]") -> T:
+def _result(future: Future[T]) -> T:
     # Short waits let Ctrl-C through on every platform. They never see a cancelled future as done.
     while not future.done():
         wait([future], 0.1)
@@ -112,7 +126,7 @@ def _as_worker(task: Callable[[], T], stop: threading.Event | None) -> T:
         _local.inside, _local.stop = False, None
 
 
-def _pack(task: Callable[[], Any]) -> bytes:
+def _pack(task: Callable[[], object]) -> bytes:
     import cloudpickle
 
     try:
@@ -128,7 +142,7 @@ def _unpack_and_run(packed: bytes) -> Any:
     return _as_worker(pickle.loads(packed), None)
 
 
-def _as_executor(executor: Any) -> Executor:
+def _as_executor(executor: AnyExecutor) -> Executor:
     if hasattr(executor, "get_executor"):  # A Dask client.
         executor = executor.get_executor(pure=False)
     if not isinstance(executor, Executor):
@@ -139,7 +153,7 @@ def _as_executor(executor: Any) -> Executor:
     return executor
 
 
-def capacity(executor: Any) -> int:
+def capacity(executor: AnyExecutor) -> int:
     """How many tasks an executor runs at once."""
     if hasattr(executor, "nthreads"):
         return max(sum(executor.nthreads().values()), 2)
@@ -155,9 +169,9 @@ class Progress:
             wanted = False
         self._total, self._unit, self._wanted, self._done = total, unit, wanted, 0
         self._began = time.monotonic()
-        self._bar: Any = None
+        self._bar: tqdm[NoReturn] | None = None
 
-    def __enter__(self) -> "Progress":
+    def __enter__(self) -> Self:
         self.add(0)
         return self
 

@@ -4,7 +4,8 @@ import pytest
 from helpers import assert_share, deaths
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import integrate, special, stats
+from law_checks import check_hazard, check_simulation, check_survival
+from scipy import special, stats
 
 import gemspy as gp
 
@@ -64,28 +65,19 @@ LAWS = {
         lambda t: 1 - 0.7 * t / 9,
     ),
 }
-TIMES = np.array([0.01, 0.5, 2, 4, 7])
 
 
 @pytest.mark.parametrize("name", [name for name in LAWS if "sampler" not in name])
 def test_all_routes_agree(name):
-    law, survival = LAWS[name]
-    np.testing.assert_allclose(law.survival(TIMES), survival(TIMES), rtol=1e-7)
-    np.testing.assert_allclose(
-        survival(law.quantile([1e-6, 0.3, 0.75])), [1 - 1e-6, 0.7, 0.25], rtol=1e-7
-    )
+    check_survival(*LAWS[name])
     if name != "cumulative":
-        area = integrate.quad(lambda t: float(law.hazard(t)), 0.5, 4, points=[1, 3])[0]
-        assert area == pytest.approx(np.log(survival(0.5) / survival(4.0)), rel=1e-6)
+        check_hazard(*LAWS[name])
 
 
 @pytest.mark.parametrize("elapsed", [0, 2])
 @pytest.mark.parametrize("name", LAWS)
 def test_simulated_times_follow_the_law(name, elapsed):
-    law, survival = LAWS[name]
-    times = deaths(law, elapsed=elapsed, to=10)
-    exact = survival(TIMES[:4] + elapsed) / survival(np.float64(elapsed))
-    assert_share((times[:, None] > TIMES[:4]).mean(axis=0), exact, len(times))
+    check_simulation(*LAWS[name], elapsed)
 
 
 @pytest.mark.parametrize(
