@@ -6,12 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from gemspy._basics.arrays import Value
 from gemspy._basics.states import rows_and_states
+from gemspy._engine.request import FirstStates
 from gemspy._engine.streamed import StreamedTable
 from gemspy._engine.table import SimulatedTable
 from gemspy._estimators import recording
 from gemspy._fronts.histories import Histories
 from gemspy._histories.lent import PASS_THE_TABLE
+from gemspy._people.baseline import BaselineTable
 from gemspy._random.keys import group_of
 
 if TYPE_CHECKING:
@@ -22,10 +25,10 @@ if TYPE_CHECKING:
 class GemsInputs:
     """The arguments that `simulateCohort` was given."""
 
-    transitionFunctions: Any = None
-    parameters: Any = None
-    parameterCovariances: Any = None
-    timeToTransition: Any = None
+    transitionFunctions: "gemspy.TransitionStructure | None" = None
+    parameters: "gemspy.TransitionStructure | dict[str, Value] | None" = None
+    parameterCovariances: "gemspy.TransitionStructure | None" = None
+    timeToTransition: object = None
 
 
 class ArtCohort(Histories):
@@ -62,7 +65,7 @@ class ArtCohort(Histories):
         self.parameterCovariances = inputs.parameterCovariances
         self.timeToTransition = inputs.timeToTransition
 
-    def _display(self) -> "list[str | pd.DataFrame]":
+    def _display(self) -> list[str | pd.DataFrame]:
         table = self._inner
         if isinstance(table, StreamedTable):
             return [table.title()]
@@ -78,14 +81,12 @@ class ArtCohort(Histories):
         )
 
     @property
-    def draw(self) -> "pd.Series[Any] | None":
+    def draw(self) -> pd.Series | None:
         """With ``draws=``, each person's row of `draws`."""
         count = self._inner.outline.draws
-        return (
-            pd.Series(group_of(0, self.size, count), self._inner.ids, name="draw")
-            if count
-            else None
-        )
+        if not count:
+            return None
+        return pd.Series(group_of(0, self.size, count), self._inner.ids, name="draw")
 
     @property
     def variables(self) -> pd.DataFrame:
@@ -126,12 +127,15 @@ class ArtCohort(Histories):
         """The entry times of the last `n` people."""
         return self._inner.lent.original.tail(n).copy()
 
-    def __getitem__(self, key: Any) -> Any:
+    def __getitem__(self, key: object) -> Any:
         self._inner.lent.notice_lost_edits()
         return rows_and_states(self._inner.lent.original, key)
 
     def update(
-        self, newsize: int, addbaseline: Any = None, newInitialStates: Any = None
+        self,
+        newsize: int,
+        addbaseline: BaselineTable | None = None,
+        newInitialStates: FirstStates | None = None,
     ) -> "ArtCohort":
         """A larger cohort that begins with these people. It equals a run of the new size.
 

@@ -1,27 +1,45 @@
 """Discrete-time models."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TypedDict, Unpack
 
+import pandas as pd
+
+from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, is_number
-from gemspy._basics.states import several, state_code, state_names
+from gemspy._basics.inputs import Numbers, OneOrMore, State, UserFunction
+from gemspy._basics.states import state_names
 from gemspy._fronts.model import Model
+from gemspy._functions.arguments import Given
 from gemspy._laws.schedules import Every
 from gemspy._model.cycles import CycleStep, WithinCycles
+from gemspy._model.population import Population
 from gemspy._model.rates import check_cycle
-from gemspy._model.timers import Event
+from gemspy._model.rewards import Rewards
+from gemspy._model.timers import Event, state_set
+from gemspy._model.uncertainty import GivenUncertainty
+
+
+class _ModelOptions(TypedDict, total=False):
+    events: OneOrMore[Event]
+    variables: Mapping[str, Given] | None
+    baseline: Mapping[str, object] | Population | None
+    initial_state: State | UserFunction
+    elapsed: float | UserFunction
+    rewards: Mapping[str, Rewards] | None
+    order: str
 
 
 def discrete_model(
     states: int | Iterable[str],
-    probabilities: Any,
-    parameters: Mapping[str, Any] | None = None,
-    uncertainty: Any = None,
+    probabilities: Sequence[Sequence[Given] | Array] | Array | pd.DataFrame | str | UserFunction,
+    parameters: Mapping[str, Numbers] | None = None,
+    uncertainty: GivenUncertainty | None = None,
     *,
     cycle: float = 1.0,
     moves_at: float = 1.0,
-    absorbing: Any = (),
-    **options: Any,
+    absorbing: OneOrMore[State] = (),
+    **options: Unpack[_ModelOptions],
 ) -> Model:
     """A model in which people move once a cycle, at an event named ``"cycle"``.
 
@@ -52,7 +70,7 @@ def discrete_model(
     check_cycle(cycle)
     if not (is_number(moves_at) and 0 < moves_at <= 1):
         raise GemspyError(f"moves_at must be above 0 and at most 1; got {moves_at!r}.")
-    final = {state_code(names, state, "absorbing") for state in several(absorbing)}
+    final = state_set(names, absorbing, "absorbing")
     step = CycleStep(names, probabilities, cycle, moves_at, final)
     step.settle(Model(names, (), parameters, uncertainty).parameters)
     timing = Every(cycle) if moves_at == 1 else WithinCycles(cycle, moves_at)

@@ -1,23 +1,25 @@
 """The histories that simulated and observed people share."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 import pandas as pd
 
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.fronts import unwrap
+from gemspy._basics.inputs import OneOrMore, State, Table, UserFunction
 from gemspy._economics import outcomes
 from gemspy._estimators import curves, describe, durations, hazards, reports
 from gemspy._functions.function import arguments_of
-from gemspy._histories.stays import WEIGHT
+from gemspy._histories.stays import WEIGHT, GivenStates
 from gemspy._histories.table import HistoryTable
 from gemspy._layouts import export
 from gemspy._observation.observed import ObservedTable, begun, checked_steps
 from gemspy._observation.sample import Sample
 from gemspy._observation.step import Step
+from gemspy._people.baseline import BaselineTable
 from gemspy._plots.timelines import plot_timelines
 from gemspy._random.keys import choose_seed, uniform
 from gemspy._random.rng import Rng
@@ -27,6 +29,8 @@ from gemspy._storage import save
 
 if TYPE_CHECKING:
     import gemspy
+
+Steps: TypeAlias = Step | UserFunction | Sequence["Steps"]
 
 
 class Histories(Displayed):
@@ -76,14 +80,19 @@ class Histories(Displayed):
     plot = plot_timelines
 
     def __init__(
-        self, stays: Any, states: Any = None, baseline: Any = None, *, absorbing: Any = None
+        self,
+        stays: Table,
+        states: GivenStates | None = None,
+        baseline: BaselineTable | None = None,
+        *,
+        absorbing: OneOrMore[State] | None = None,
     ) -> None:
         self._inner = HistoryTable.of_stays(stays, states, baseline, absorbing)
 
     def __len__(self) -> int:
         return self.size
 
-    def _display(self) -> "list[str | pd.DataFrame]":
+    def _display(self) -> list[str | pd.DataFrame]:
         return [self._inner.title(), self.summary()]
 
     @property
@@ -119,7 +128,7 @@ class Histories(Displayed):
         """A row per stay, by person and time, with the columns that `Histories` takes."""
         return self._inner.stays()
 
-    def observe(self, *steps: Any, seed: int | None = None) -> "Observed":
+    def observe(self, *steps: Steps, seed: int | None = None) -> "Observed":
         """What a study would have seen of these people, who stay as they are.
 
         Parameters
@@ -135,8 +144,7 @@ class Histories(Displayed):
         -------
         Observed
         """
-        observed: Observed = _observe(self._inner, steps, seed)
-        return observed
+        return cast("Observed", _observe(self._inner, steps, seed))
 
 
 class Observed(Histories):
@@ -157,11 +165,11 @@ class Observed(Histories):
     def __init__(self, table: ObservedTable) -> None:
         self._inner, self.seed, self.flow = table, table.seed, table.flow()
 
-    def _display(self) -> "list[str | pd.DataFrame]":
+    def _display(self) -> list[str | pd.DataFrame]:
         return [f"Observed histories of {people(self.size)}", self.summary(), self.flow]
 
     @property
-    def weights(self) -> "pd.Series[Any]":
+    def weights(self) -> pd.Series:
         """Each person's design weight; 1 if there is none."""
         weight = self._inner.sample.weight
         return pd.Series(1.0 if weight is None else weight, self._inner.ids, name=WEIGHT, copy=True)
@@ -184,7 +192,7 @@ class Observed(Histories):
         return self._inner.intervals()
 
 
-def _observe(histories: HistoryTable, steps: Iterable[Any], seed: int | None) -> Any:
+def _observe(histories: HistoryTable, steps: Steps, seed: int | None) -> object:
     """Run the steps in order."""
     seed = choose_seed(histories.seed if seed is None else seed)
     sample, todo = begun(histories, seed), list(checked_steps(steps))
@@ -210,7 +218,7 @@ def _observe(histories: HistoryTable, steps: Iterable[Any], seed: int | None) ->
     return Observed(ObservedTable.of_sample(sample))
 
 
-def _own(function: Callable[..., Any], sample: Sample) -> Any:
+def _own(function: UserFunction, sample: Sample) -> object:
     keys = sample.keys()
     rng = Rng(lambda count: uniform(keys, f"study\0{sample.step}\0{count}"), keys.shape)
     asks = "rng" in arguments_of(function, "step")

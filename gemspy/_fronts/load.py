@@ -1,16 +1,15 @@
 """Opening a saved folder."""
 
-from typing import Any
-
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.fronts import unwrap, wrap
+from gemspy._basics.inputs import FilePath
 from gemspy._fronts.cohort import ArtCohort
 from gemspy._fronts.histories import Histories
 from gemspy._fronts.model import Model
 from gemspy._storage.saved import SavedTable, open_table
 
 
-def load(path: Any, *, model: Model | None = None) -> Histories:
+def load(path: FilePath, *, model: Model | None = None) -> Histories:
     """Open a folder that `Histories.save`, or `Model.simulate` with ``out=``, has written.
 
     A simulated cohort is read part by part as it is needed, so the folder must stay. Nothing in it
@@ -20,7 +19,7 @@ def load(path: Any, *, model: Model | None = None) -> Histories:
     ----------
     path : path
         The folder.
-    model : Definition, optional
+    model : Model, optional
         The model that was simulated. It is needed only for what the stays do not hold: variables
         at earlier times, events that move nobody, and rewards that read history or status.
 

@@ -3,31 +3,35 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from gemspy._basics.arrays import Value
 from gemspy._basics.fronts import unwrap, wrap
-from gemspy._engine.request import Request, Workers
+from gemspy._basics.inputs import FilePath, Numbers, OneOrMore, State, UserFunction
+from gemspy._engine.request import FirstStates, GivenTimes, Request, Workers
 from gemspy._engine.table import simulate
 from gemspy._fronts.cohort import ArtCohort
 from gemspy._fronts.summary import Summary, summarize_model
+from gemspy._functions.arguments import Given
 from gemspy._model.definition import Definition
 from gemspy._model.describe import describe
 from gemspy._model.explain import explain
-from gemspy._model.interventions import intervene
+from gemspy._model.interventions import HazardRatios, TimerKey, intervene
+from gemspy._model.population import GivenBaseline, Population
 from gemspy._model.rewards import Rewards
 from gemspy._model.specification import Specification
 from gemspy._model.timers import Event, Transition
-from gemspy._model.uncertainty import Uncertainty
+from gemspy._model.uncertainty import GivenUncertainty, Uncertainty
 from gemspy._plots.diagram import plot_diagram
 from gemspy._results.display import Displayed
 from gemspy._solver.check import Check, check
 from gemspy._solver.solution import Solution
 from gemspy._solver.solve import solve
 from gemspy._storage.resume import run_to_folder
+from gemspy._workers.parallel import AnyExecutor
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -75,15 +79,15 @@ class Model(Displayed):
     def __init__(
         self,
         states: int | Iterable[str],
-        transitions: Iterable[Transition | Event] = (),
-        parameters: Mapping[str, Any] | None = None,
-        uncertainty: Any = None,
+        transitions: OneOrMore[Transition | Event] = (),
+        parameters: Mapping[str, Numbers] | None = None,
+        uncertainty: GivenUncertainty | None = None,
         *,
-        events: Iterable[Event] = (),
-        variables: Mapping[str, Any] | None = None,
-        baseline: Any = None,
-        initial_state: Any = 1,
-        elapsed: Any = 0.0,
+        events: OneOrMore[Event] = (),
+        variables: Mapping[str, Given] | None = None,
+        baseline: Mapping[str, object] | Population | None = None,
+        initial_state: State | UserFunction = 1,
+        elapsed: float | UserFunction = 0.0,
         rewards: Mapping[str, Rewards] | None = None,
         order: str = "listed",
     ) -> None:
@@ -129,7 +133,7 @@ class Model(Displayed):
         return self._inner.uncertainty
 
     @property
-    def variables(self) -> dict[str, Any]:
+    def variables(self) -> dict[str, Given]:
         """The variables' first values."""
         return self._inner.first_values
 
@@ -152,15 +156,17 @@ class Model(Displayed):
     def __hash__(self) -> int:
         return hash((self._inner.states, tuple(timer.name for timer in self._inner.timers)))
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         if not name.startswith("_"):
             raise AttributeError(f"A Model cannot be changed. To set {name}, make a new one.")
         super().__setattr__(name, value)
 
-    def _display(self) -> "list[str | pd.DataFrame]":
+    def _display(self) -> list[str | pd.DataFrame]:
         return describe(self._inner)
 
-    def with_parameters(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> "Model":
+    def with_parameters(
+        self, values: Mapping[str, Numbers] | None = None, /, **named: Numbers
+    ) -> "Model":
         """A model with other values of some parameters.
 
         A `MultivariateNormal` moves along with its parameters. Any other uncertainty of a
@@ -181,20 +187,20 @@ class Model(Displayed):
         changes = {**dict(() if values is None else values.items()), **named}
         return wrap(Model, self._inner.with_parameters(changes))
 
-    def with_uncertainty(self, uncertainty: Any) -> "Model":
+    def with_uncertainty(self, uncertainty: GivenUncertainty | None) -> "Model":
         """A model with this uncertainty in place of its own; with None, a certain one."""
         return wrap(Model, self._inner.with_uncertainty(uncertainty))
 
     def intervene(
         self,
         *,
-        parameters: Mapping[str, Any] | None = None,
-        hazard_ratios: Mapping[str, Any] | None = None,
-        add: Any = (),
-        remove: Any = (),
-        force: Mapping[str, Any] | None = None,
+        parameters: Mapping[str, Numbers | str] | None = None,
+        hazard_ratios: HazardRatios | None = None,
+        add: OneOrMore[Transition | Event] = (),
+        remove: OneOrMore[TimerKey] = (),
+        force: Mapping[str, Given] | None = None,
         start: float | None = None,
-        who: Any = None,
+        who: Given | None = None,
         name: str | None = None,
     ) -> "Model":
         """A model with changes that hold from some time on, or for some people.
@@ -231,7 +237,7 @@ class Model(Displayed):
         changed = intervene(
             self._inner,
             parameters=dict(parameters or {}),
-            hazard_ratios=dict(hazard_ratios or {}),
+            hazard_ratios=hazard_ratios or {},
             add=add,
             remove=remove,
             force=dict(force or {}),
@@ -247,14 +253,14 @@ class Model(Displayed):
         *,
         to: float = np.inf,
         seed: int | None = None,
-        baseline: Any = None,
-        initial_state: Any = None,
-        elapsed: Any = None,
-        start: Any = None,
+        baseline: GivenBaseline | None = None,
+        initial_state: FirstStates | None = None,
+        elapsed: GivenTimes | None = None,
+        start: GivenTimes | None = None,
         draws: int | None = None,
-        out: Any = None,
+        out: FilePath | None = None,
         workers: int | None = None,
-        executor: Any = None,
+        executor: AnyExecutor | None = None,
         progress: bool | None = None,
     ) -> ArtCohort:
         """Simulate a cohort.
@@ -303,18 +309,18 @@ class Model(Displayed):
         self,
         n: int,
         *,
-        times: Any = None,
-        reports: Mapping[str, Callable[[ArtCohort], Any]] | None = None,
+        times: Numbers | None = None,
+        reports: Mapping[str, Callable[[ArtCohort], object]] | None = None,
         by: str | None = None,
         to: float = np.inf,
         seed: int | None = None,
-        baseline: Any = None,
-        initial_state: Any = None,
-        elapsed: Any = None,
-        start: Any = None,
+        baseline: GivenBaseline | None = None,
+        initial_state: FirstStates | None = None,
+        elapsed: GivenTimes | None = None,
+        start: GivenTimes | None = None,
         draws: int | None = None,
         workers: int | None = None,
-        executor: Any = None,
+        executor: AnyExecutor | None = None,
         progress: bool | None = None,
     ) -> Summary:
         """Simulate, keeping only totals, so that memory does not grow with `n`.
@@ -330,7 +336,7 @@ class Model(Displayed):
         reports : dict, optional
             From names to functions of the cohort, such as ``lambda cohort: cohort.outcomes()``.
             They share one pass over the people; each further estimator within a function costs
-            another. They run in threads of their own, so plot afterwards.
+            another.
         by : str, optional
             A baseline column; each of its values gets its own curves.
         to, seed, baseline, initial_state, elapsed, start, draws, workers, executor, progress
@@ -346,14 +352,14 @@ class Model(Displayed):
 
     def solve(
         self,
-        times: Any,
+        times: Numbers,
         *,
         seed: int | None = None,
-        baseline: Any = None,
-        initial_state: Any = None,
-        elapsed: Any = None,
-        start: Any = None,
-        given: Any = None,
+        baseline: GivenBaseline | None = None,
+        initial_state: FirstStates | None = None,
+        elapsed: GivenTimes | None = None,
+        start: GivenTimes | None = None,
+        given: OneOrMore[State] | None = None,
         draws: int | None = None,
         tolerance: float = 1e-5,
         progress: bool | None = None,
@@ -390,14 +396,14 @@ class Model(Displayed):
 
     def check(
         self,
-        times: Any,
+        times: Numbers,
         n: int = 100_000,
         *,
         seed: int | None = None,
-        baseline: Any = None,
-        initial_state: Any = None,
-        elapsed: Any = None,
-        start: Any = None,
+        baseline: GivenBaseline | None = None,
+        initial_state: FirstStates | None = None,
+        elapsed: GivenTimes | None = None,
+        start: GivenTimes | None = None,
     ) -> Check:
         """Simulate and solve the model, at the parameters' given values, and compare.
 
@@ -417,7 +423,7 @@ class Model(Displayed):
         request = Request(n, np.inf, seed, baseline, initial_state, elapsed, start)
         return check(self._inner, times, request)
 
-    def explain(self, baseline: Any = None) -> pd.DataFrame:
+    def explain(self, baseline: GivenBaseline | None = None) -> pd.DataFrame:
         """How each of your functions is run: on arrays, in branches, or person by person.
 
         The table tells what the latest run found. A function that no run has reached is tried on a
@@ -452,5 +458,5 @@ class Model(Displayed):
         return plot_diagram(self._inner, labels, ax)
 
 
-def _listed(timers: Any) -> list[Any]:
+def _listed(timers: OneOrMore[Transition | Event]) -> list[Transition | Event]:
     return list(timers) if isinstance(timers, Iterable) else [timers]

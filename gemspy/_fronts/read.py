@@ -1,29 +1,33 @@
 """Reading histories from a table."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from datetime import date
+
+import numpy as np
 
 from gemspy._basics.checks import GemspyError, one_of
 from gemspy._basics.fronts import wrap
+from gemspy._basics.inputs import Label, OneOrMore, State, Table
 from gemspy._files.dates import DAYS
 from gemspy._files.read import read_table
 from gemspy._fronts.histories import Histories
+from gemspy._histories.stays import GivenStates
 from gemspy._layouts.read import table_from
 from gemspy._layouts.source import Source
 
 
 def read_histories(
-    source: Any,
+    source: Table,
     layout: str | None = None,
     *,
-    states: Any = None,
-    absorbing: Any = None,
-    columns: Mapping[str, Any] | None = None,
-    events: Mapping[str, tuple[Any, Any]] | None = None,
-    transitions: Any = None,
-    follow_up: Any = None,
-    censored: Any = None,
-    origin: Any = None,
+    states: GivenStates | None = None,
+    absorbing: OneOrMore[State] | None = None,
+    columns: Mapping[str, Label] | None = None,
+    events: Mapping[str, tuple[Label, Label]] | None = None,
+    transitions: Iterable[tuple[State, State]] | None = None,
+    follow_up: float | str | None = None,
+    censored: OneOrMore[Label] | None = None,
+    origin: str | date | np.datetime64 | None = None,
     unit: str = "days",
     dayfirst: bool | None = None,
     zero_length: str = "keep",

@@ -1,8 +1,8 @@
 """Results from people who are simulated block by block, counted and dropped.
 
-A report is an ordinary function of a cohort. It is given a cohort without people, and is paused when an
-estimator asks for totals. One pass over the people then gives the totals that all the reports are
-waiting for, and they go on.
+A report is an ordinary function of a cohort. It is given a cohort without people, and is paused
+when an estimator asks for totals. One pass over the people then gives the totals that all the
+reports are waiting for, and they go on.
 """
 
 from __future__ import annotations
@@ -10,21 +10,28 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import pandas as pd
 
 from gemspy._basics.checks import GemspyError, unknown
 from gemspy._basics.fronts import unwrap
+from gemspy._basics.inputs import Numbers
 from gemspy._engine.request import Request
 from gemspy._engine.streamed import Passes, StreamedTable
+from gemspy._estimators.probabilities import CurvesByGroup, PosteriorProbabilities
 from gemspy._fronts.cohort import ArtCohort
 from gemspy._random.keys import choose_seed
 from gemspy._report.overview import CURVES
-from gemspy._results.display import Displayed, people
+from gemspy._results.display import Displayed, people, shown
 
 if TYPE_CHECKING:
     import gemspy
+
+_Subject = TypeVar("_Subject")
+_Curves: TypeAlias = PosteriorProbabilities | CurvesByGroup | None
+#: By name, functions of a cohort or of a comparison.
+Reports: TypeAlias = Mapping[str, Callable[[_Subject], object]]
 
 
 class Summary(Displayed):
@@ -41,7 +48,7 @@ class Summary(Displayed):
     """
 
     def __init__(
-        self, curves: Sequence[Any], reports: dict[str, Any], size: int, seed: int
+        self, curves: Sequence[_Curves], reports: dict[str, Any], size: int, seed: int
     ) -> None:
         self.transition_probabilities, self.cumulative_incidence = curves
         self.reports, self.size, self.seed = reports, size, seed
@@ -51,15 +58,19 @@ class Summary(Displayed):
             raise KeyError(str(unknown("report", name, self.reports)))
         return self.reports[name]
 
-    def _display(self) -> "list[str | pd.DataFrame]":
+    def _display(self) -> list[str | pd.DataFrame]:
         items: list[str | pd.DataFrame] = [f"Summary of {people(self.size)}, seed {self.seed}"]
         if self.transition_probabilities is not None:
-            items += self.transition_probabilities._display()
+            items += shown(self.transition_probabilities)
         return items + [f"Reports: {', '.join(map(str, self.reports))}"] * bool(self.reports)
 
 
 def summarize_model(
-    model: gemspy.Model, request: Request, times: Any, reports: Any, by: str | None
+    model: gemspy.Model,
+    request: Request,
+    times: Numbers | None,
+    reports: Reports[ArtCohort] | None,
+    by: str | None,
 ) -> Summary:
     """As `Model.summarize`."""
     if times is None and reports and by is not None:
@@ -68,31 +79,28 @@ def summarize_model(
 
 
 def summarize(
-    subject_of: Callable[[Callable[[gemspy.Model], ArtCohort]], Any],
+    subject_of: Callable[[Callable[[gemspy.Model], ArtCohort]], _Subject],
     request: Request,
-    times: Any,
-    reports: Any,
+    times: Numbers | None,
+    reports: Reports[_Subject] | None,
     **options: str | None,
 ) -> Summary:
     """Run the reports on a subject, which is made of cohorts that keep no people."""
-    if not isinstance(reports := reports or {}, Mapping) or not all(
-        map(callable, reports.values())
-    ):
+    reports = reports or {}
+    if not isinstance(reports, Mapping) or not all(map(callable, reports.values())):
         raise GemspyError('reports must be like {"years": lambda cohort: cohort.length_of_stay()}.')
     if times is None and not reports:
         raise GemspyError("Say what to keep: give times=, reports=, or both.")
     seed, passes = choose_seed(request.seed), Passes(request.workers)
 
     def cohort_of(model: gemspy.Model) -> ArtCohort:
-        return ArtCohort(
-            StreamedTable.of_request(unwrap(model), replace(request, seed=seed), passes), model
-        )
+        table = StreamedTable.of_request(unwrap(model), replace(request, seed=seed), passes)
+        return ArtCohort(table, model)
+
+    def curves(name: str) -> _Curves:
+        return None if times is None else getattr(subject, name)(times, **options)
 
     subject = subject_of(cohort_of)
-    curves = [partial(_curves, subject, name, times, options) for name in CURVES]
-    results = passes.share([*curves, *(partial(report, subject) for report in reports.values())])
+    own = [partial(report, subject) for report in reports.values()]
+    results: list[Any] = passes.share([*(partial(curves, name) for name in CURVES), *own])
     return Summary(results[:2], dict(zip(reports, results[2:], strict=True)), request.n, seed)
-
-
-def _curves(subject: Any, name: str, times: Any, options: Mapping[str, Any]) -> Any:
-    return None if times is None else getattr(subject, name)(times, **options)

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Mask, Value
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.times import Stage
 from gemspy._model.definition import Definition
+from gemspy._model.rewards import Rewards
 from gemspy._results.estimates import MONTE_CARLO
 
 
@@ -17,7 +17,7 @@ class Outline:
 
     states: tuple[str, ...]
     events: tuple[str, ...]
-    absorbing: Array
+    absorbing: Mask
     follow_up: float
     interval: str
     draws: int | None
@@ -30,12 +30,12 @@ class Outline:
     #: The timers whose firings a study did not record.
     unrecorded: frozenset[int] = frozenset()
     #: The names that functions may ask for, and the parameters that interventions switch.
-    parameters: Mapping[str, Any] = field(default_factory=dict)
+    parameters: Mapping[str, Value] = field(default_factory=dict)
     variables: tuple[str, ...] = ()
     switched: tuple[str, ...] = ()
     #: Whether moves happen at the ends of cycles, and so belong to the time before.
     cycles: bool = False
-    charges: Mapping[str, Any] = field(default_factory=dict)
+    charges: Mapping[str, Rewards] = field(default_factory=dict)
     #: The timers that start interventions.
     enrolling: frozenset[int] = frozenset()
     #: Whether people have unequal design weights. They are then all in one part.
@@ -48,9 +48,7 @@ class Outline:
         """The outline of a model's cohorts."""
         timers = model.timers
         routes = {(s, t.target, t.code) for t in timers for s in t.sources}
-        for timer in (timer for timer in timers if timer.action):
-            known = timer.action and timer.action.moves
-            routes |= {(*pair, timer.code) for pair in known or ()}
+        routes |= {(*pair, t.code) for t in timers if t.action for pair in t.action.moves or ()}
         return cls(
             model.states,
             tuple(timer.name for timer in timers),

@@ -2,16 +2,43 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Generic, Protocol, Self, TypeVar, overload
 
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array, Value, pick, spread
+from gemspy._basics.arrays import Array, Codes, Index, Keys, Mask, Times, Value, pick, spread
+from gemspy._basics.inputs import Label
 from gemspy._basics.states import NONE
 from gemspy._basics.times import earliest, latest, slack
+from gemspy._expressions.traces import Traces
+from gemspy._model.definition import Definition
+from gemspy._people.block import Block, Tables
 
 ROW_COLUMNS = ("person", "state", "target", "event", "entry", "exit")
+_Item = TypeVar("_Item")
+
+
+class _AtStart(Protocol):
+    @property
+    def block(self) -> Block: ...
+
+
+class Source(Protocol):
+    """What simulated some people, and can tell how they began."""
+
+    @property
+    def model(self) -> Definition:
+        """Their model."""
+
+    def keys(self) -> Keys:
+        """Their random keys."""
+
+    def select(self, people: Index) -> Self:
+        """The same for some of them."""
+
+    def joined(self, tables: Tables, traces: Traces) -> _AtStart:
+        """The people as they join."""
 
 
 @dataclass(frozen=True)
@@ -23,20 +50,20 @@ class Part:
     """
 
     #: Per person: the first state, the time of joining, and the time already spent in that state.
-    initial: Array
+    initial: Codes
     start: Value
     elapsed: Value
     person: Array
-    state: Array
-    target: Array
-    event: Array
-    entry: Array
-    exit: Array
+    state: Codes
+    target: Codes
+    event: Codes
+    entry: Times
+    exit: Times
     #: The number, within the whole cohort, of the first person.
     first: int = 0
     #: Per person: the parameter draw that they share, their covariates, their last variables.
     group: Array | None = None
-    baseline: Mapping[Any, Array] = field(default_factory=dict)
+    baseline: Mapping[Label, Array] = field(default_factory=dict)
     variables: Mapping[str, Array] = field(default_factory=dict)
     #: Per person: how many people of the population they stand for, if that differs.
     weight: Array | None = None
@@ -46,7 +73,7 @@ class Part:
     #: Whether, for want of a source, the variables' first values may be other than their last.
     changing: bool = False
     #: What simulated exactly these people, if that is known.
-    source: Any = None
+    source: Source | None = None
 
     @property
     def n(self) -> int:
@@ -62,7 +89,7 @@ class Part:
         """The same people with some of the rows."""
         return replace(self, **{name: getattr(self, name)[rows] for name in ROW_COLUMNS})
 
-    def select(self, chosen: Array) -> "Part":
+    def select(self, chosen: Mask) -> "Part":
         """The people for whom a mask is true."""
         people = np.flatnonzero(chosen)
         part = self.with_rows(np.flatnonzero(chosen[self.person]))
@@ -80,7 +107,7 @@ class Part:
             variables={name: column[people] for name, column in self.variables.items()},
         )
 
-    def state_at(self, time: Value, absorbing: Array) -> Array:
+    def state_at(self, time: Value, absorbing: Mask) -> Codes:
         """Each person's state at a time, moves at that time included; `NONE` if not in view."""
         time = latest(time)
         states = np.where(absorbing[self.initial] & (self.start <= time), self.initial, NONE)
@@ -92,7 +119,7 @@ class Part:
         states[self.person[ended]] = self.target[ended]
         return states
 
-    def landmark(self, time: float, given: Array | None, absorbing: Array) -> "Part":
+    def landmark(self, time: float, given: Array | None, absorbing: Mask) -> "Part":
         """The people who are in view at a time, in one of the given states, from then on."""
         states = self.state_at(time, absorbing)
         left = (self.exit > latest(time)) | ((self.target == NONE) & (self.exit >= earliest(time)))
@@ -118,16 +145,16 @@ class Part:
         """The same, with each person's rows together."""
         return self.with_rows(np.argsort(self.person, kind="stable"))
 
-    def first_arrivals(self, states: int) -> Array:
+    def first_arrivals(self, states: int) -> Index:
         """The rows by which somebody enters a state for the first time."""
         moves = np.flatnonzero((self.target != NONE) & (self.target != self.initial[self.person]))
         cell = self.target[moves].astype(np.intp) * self.n + self.person[moves]
         soonest = np.full(states * self.n, len(self.person), np.int32)
         np.minimum.at(soonest, cell, moves.astype(np.int32))
-        arrivals: Array = moves[soonest[cell] == moves]
+        arrivals: Index = moves[soonest[cell] == moves]
         return arrivals
 
-    def entry_times(self, states: int) -> Array:
+    def entry_times(self, states: int) -> Times:
         """The time of first entry, states by people; NaN if there was none."""
         # Row 0 takes the censored stays, which saves selecting the others.
         times = np.full((states + 1) * self.n, np.nan)
@@ -155,13 +182,13 @@ class Part:
         found = pd.unique(kinds[self.target != NONE]).tolist()
         return frozenset((kind >> 32, kind >> 16 & 0xFFFF, (kind & 0xFFFF) - 1) for kind in found)
 
-    def openings(self) -> Array:
+    def openings(self) -> Index:
         """Each person's first row, or the number of rows if they have none."""
         rows = np.full(self.n, len(self.person))
         np.minimum.at(rows, self.person, np.arange(len(self.person)))
         return rows
 
-    def entered(self) -> Array:
+    def entered(self) -> Times:
         """Per row, when the state was entered: for a first stay, maybe before joining."""
         if not np.any(self.elapsed):
             return self.entry
@@ -169,7 +196,7 @@ class Part:
         times[self.openings()] -= self.elapsed
         return times[:-1]
 
-    def rests(self, absorbing: Array) -> tuple[Array, Array, Array]:
+    def rests(self, absorbing: Mask) -> tuple[Index, Codes, Times]:
         """Who is in an absorbing state at the end, in which, and since when."""
         born = np.flatnonzero(absorbing[self.initial])
         rows = np.flatnonzero((self.target != NONE) & absorbing[self.target])
@@ -186,36 +213,27 @@ def joined(parts: list[Part]) -> Part:
     if len(parts) == 1:
         return first
 
-    def per_person(name: str) -> Any:
+    columns = {name: [getattr(part, name) for part in parts] for name in ROW_COLUMNS[1:]}
+    for name in ("initial", "start", "elapsed", "group", "weight"):
         values = [getattr(part, name) for part in parts]
-        if not any(map(np.ndim, values)) and len(set(values)) == 1:
-            return values[0]
-        return np.concatenate([spread(getattr(part, name), part.n) for part in parts])
-
-    def tables(name: str) -> dict[Any, Array]:
-        return {
-            k: np.concatenate([getattr(p, name)[k] for p in parts]) for k in getattr(first, name)
-        }
-
-    rows: dict[str, Any] = {
-        n: np.concatenate([getattr(p, n) for p in parts]) for n in ROW_COLUMNS[1:]
-    }
+        if any(map(np.ndim, values)) or len(set(values)) > 1:
+            columns[name] = [spread(v, part.n) for v, part in zip(values, parts, strict=True)]
+    whole: dict[str, Any] = {name: np.concatenate(pieces) for name, pieces in columns.items()}
     return replace(
         first,
         source=None,
         drawn={},
         person=np.concatenate([part.person + (part.first - first.first) for part in parts]),
-        baseline=tables("baseline"),
-        variables=tables("variables"),
-        **rows,
-        **{name: per_person(name) for name in ("initial", "start", "elapsed", "group", "weight")},
+        baseline={k: np.concatenate([p.baseline[k] for p in parts]) for k in first.baseline},
+        variables={k: np.concatenate([p.variables[k] for p in parts]) for k in first.variables},
+        **whole,
     )
 
 
-class LazyParts(Sequence[Part]):
+class LazyParts(Sequence[Part], Generic[_Item]):
     """Parts that are made one at a time, as they are read."""
 
-    def __init__(self, items: Sequence[Any], make: Callable[[Any], Part]) -> None:
+    def __init__(self, items: Sequence[_Item], make: Callable[[_Item], Part]) -> None:
         self.items, self.make = items, make
 
     def __len__(self) -> int:
@@ -224,5 +242,11 @@ class LazyParts(Sequence[Part]):
     def __iter__(self) -> Iterator[Part]:
         return map(self.make, self.items)
 
-    def __getitem__(self, key: Any) -> Any:
+    @overload
+    def __getitem__(self, key: int) -> Part: ...
+    @overload
+    def __getitem__(self, key: slice) -> Sequence[Part]: ...
+    def __getitem__(self, key: int | slice) -> Part | Sequence[Part]:
+        if isinstance(key, slice):
+            return LazyParts(self.items[key], self.make)
         return self.make(self.items[key])

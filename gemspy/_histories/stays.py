@@ -1,47 +1,47 @@
 """Turning a user's table of stays into histories, and refusing impossible ones."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array, pick
+from gemspy._basics.arrays import Array, Index, Mask, Times, Value, pick
 from gemspy._basics.checks import GemspyError, is_number, listed, plain, unknown
+from gemspy._basics.inputs import Label, OneOrMore, State, Table
 from gemspy._basics.states import CODE, NONE, several, state_code, state_names
 from gemspy._basics.times import SAME_TIME
 from gemspy._files.read import find_column, is_file, one_spelling, read_table
 from gemspy._histories.parts import Part
-from gemspy._people.baseline import baseline_frame, frame_columns
+from gemspy._people.baseline import BaselineTable, baseline_frame, frame_columns
 
 #: The column of design weights. A column "weight" is more often a body weight.
 WEIGHT = "design_weight"
 COLUMNS = ("person", "state", "entry", "exit", "next")
 OPTIONAL = ("event", "elapsed", WEIGHT)
 SOUNDS_FINAL = re.compile(r"(?<![a-z])(dead|death|died|deceased)(?![a-z])", re.IGNORECASE)
+#: The names of the states in order, their numbers or their count; or a dict from codes to names.
+GivenStates: TypeAlias = int | Iterable[State] | Mapping[Label, str]
 
 
-@dataclass(frozen=True)
-class Checked:
+class Checked(NamedTuple):
     """Valid histories."""
 
     part: Part
     states: tuple[str, ...]
     events: tuple[str, ...]
-    absorbing: Array
-    ids: "pd.Index[Any]"
+    absorbing: Mask
     baseline: pd.DataFrame
 
 
 class Rows:
     """The rows of a table, for messages."""
 
-    def __init__(self, people: "pd.Series[Any]") -> None:
+    def __init__(self, people: pd.Series) -> None:
         self.labels, self.people, self.order = people.index, people, np.arange(len(people))
 
-    def refuse(self, bad: Array, fault: str, mend: str) -> None:
+    def refuse(self, bad: Mask, fault: str, mend: str) -> None:
         """Raise an error if a mask is true for any row."""
         rows = np.sort(self.order[bad])
         if len(rows):
@@ -52,7 +52,12 @@ class Rows:
             raise GemspyError(f"{fault}: {', '.join(shown)}{more}. {mend}")
 
 
-def check_stays(stays: Any, states: Any, baseline: Any, absorbing: Any) -> Checked:
+def check_stays(
+    stays: Table,
+    states: GivenStates | None,
+    baseline: BaselineTable | None,
+    absorbing: OneOrMore[State] | None,
+) -> Checked:
     """Check a table with a row per stay."""
     if not (isinstance(stays, pd.DataFrame | Mapping) or is_file(stays)):
         raise GemspyError(f"stays must be a table with the columns {listed(COLUMNS)}.")
@@ -79,7 +84,8 @@ def check_stays(stays: Any, states: Any, baseline: Any, absorbing: Any) -> Check
     )
     person, ids = _numbered(table["person"])
     rows.order = order = _in_time_order(person, entry, leave, state, target)
-    person, state, target, entry, leave = (x[order] for x in (person, state, target, entry, leave))
+    person, state, target = person[order], state[order], target[order]
+    entry, leave = entry[order], leave[order]
     opens = np.append(True, person[1:] != person[:-1])
     closes = np.append(opens[1:], True)
     before, came = np.roll(leave, 1), np.roll(target, 1)
@@ -102,7 +108,7 @@ def check_stays(stays: Any, states: Any, baseline: Any, absorbing: Any) -> Check
         "A stay is not in the state in which the one before ended",
         "Correct `state`, or the earlier `next`.",
     )
-    events: Any = []
+    events: Iterable[object] = ()
     event = np.full(len(table), NONE)
     if "event" in table:
         event, events = pd.factorize(table["event"].to_numpy(object)[order])
@@ -122,7 +128,7 @@ def check_stays(stays: Any, states: Any, baseline: Any, absorbing: Any) -> Check
     loose = np.flatnonzero((target != NONE) & ~final[target] & (closes | ~np.roll(joined, -1)))
     kept = np.insert(~final[state], loose + 1, True)
 
-    def column_of(values: Array, added: Any, dtype: type) -> Array:
+    def column_of(values: Array, added: Value, dtype: type) -> Array:
         return np.insert(values, loose + 1, added).compress(kept).astype(dtype)
 
     part = Part(
@@ -138,23 +144,23 @@ def check_stays(stays: Any, states: Any, baseline: Any, absorbing: Any) -> Check
         baseline=frame_columns(frame),
         weight=pick(weight, first),
     )
-    return Checked(part, names, tuple(map(str, events)), final, ids, frame)
+    return Checked(part, names, tuple(map(str, events)), final, frame)
 
 
-def _times(table: pd.DataFrame, column: str, rows: Rows) -> Array:
+def _times(table: pd.DataFrame, column: str, rows: Rows) -> Times:
     if table[column].dtype.kind in "Mm":
         raise GemspyError(f"The column {column!r} holds dates: use gp.read_histories.")
-    values: Array = pd.to_numeric(table[column], errors="coerce").to_numpy(float, na_value=np.nan)
+    values: Times = pd.to_numeric(table[column], errors="coerce").to_numpy(float, na_value=np.nan)
     rows.refuse(~(values >= 0), f"The {column} is not a number, 0 or more", "Correct it.")
     return values
 
 
-def _numbered(people: "pd.Series[Any]") -> "tuple[Array, pd.Index[Any]]":
+def _numbered(people: pd.Series) -> tuple[Index, pd.Index]:
     person, ids = pd.factorize(people, sort=people.dtype.kind in "iuf")
     return person, pd.Index(np.asarray(ids), name="person")
 
 
-def _in_time_order(person: Array, entry: Array, leave: Array, state: Array, target: Array) -> Array:
+def _in_time_order(person: Index, entry: Times, leave: Times, state: Array, target: Array) -> Index:
     later = (person[1:] > person[:-1]) | ((person[1:] == person[:-1]) & (entry[1:] > entry[:-1]))
     order = (
         np.arange(len(person))
@@ -179,20 +185,22 @@ def _in_time_order(person: Array, entry: Array, leave: Array, state: Array, targ
     return order
 
 
-def _coded(table: pd.DataFrame, states: Any, entry: Array) -> tuple[tuple[str, ...], Array, Array]:
-    known = [] if states is None or is_number(states) else several(states)
-    known = [*known, *states.values()] if isinstance(states, Mapping) else known
+def _coded(
+    table: pd.DataFrame, states: GivenStates | None, entry: Times
+) -> tuple[tuple[str, ...], Array, Array]:
+    lookup: Mapping[Label, str] = states if isinstance(states, Mapping) else {}
+    given: list[Label] = list(states) if isinstance(states, Iterable) else []
+    known = [*given, *lookup.values()]
     visited = one_spelling(table["state"], known)
     known = known or list(visited.unique())
     (here, left), (there, reached) = map(
         pd.factorize, (visited, one_spelling(table["next"], known))
     )
     labels = [plain(label) for label in (*left, *reached)]
-    lookup: Mapping[Any, str] = {}
     if isinstance(states, Mapping):
-        lookup, states = states, list(dict.fromkeys(states.values()))
-    elif states is not None and all(map(is_number, several(states))) and np.ndim(states):
-        labels, states = [*labels, *states], None
+        states = list(dict.fromkeys(lookup.values()))
+    elif all(map(is_number, given)) and np.array(states, object).ndim:
+        labels, states = [*labels, *given], None
     if states is None and all(map(is_number, labels)):
         if min(labels) < 1 or max(labels) > 4 * len(set(labels)):
             raise GemspyError(
@@ -209,9 +217,9 @@ def _coded(table: pd.DataFrame, states: Any, entry: Array) -> tuple[tuple[str, .
             *sorted(reached, key=str),
         ]
         states = list(dict.fromkeys(ordered))
-    names = state_names(states)
+    names = state_names(cast("int | Iterable[str]", states))
 
-    def codes(values: Any, column: str) -> Array:
+    def codes(values: Iterable[Label], column: str) -> Array:
         found = []
         for value in values:
             try:
@@ -226,13 +234,13 @@ def _coded(table: pd.DataFrame, states: Any, entry: Array) -> tuple[tuple[str, .
 
 def _absorbing(
     names: tuple[str, ...],
-    given: Any,
+    given: object,
     state: Array,
     target: Array,
-    closes: Array,
-    lasts: Array,
+    closes: Mask,
+    lasts: Mask,
     rows: Rows,
-) -> Array:
+) -> Mask:
     moves = target != NONE
     if given is not None:
         final = np.zeros(len(names), bool)
@@ -250,12 +258,12 @@ def _absorbing(
         )
     left = np.bincount(state[moves], minlength=len(names)) > 0
     stayed = np.bincount(state[lasts], minlength=len(names)) > 0
-    absorbing: Array = ~left & (~stayed | sounds)
+    absorbing: Mask = ~left & (~stayed | sounds)
     return absorbing
 
 
 def _baseline(
-    table: pd.DataFrame, given: Any, ids: "pd.Index[Any]", person: Array, order: Array, first: Array
+    table: pd.DataFrame, given: object, ids: pd.Index, person: Index, order: Index, first: Index
 ) -> pd.DataFrame:
     """Covariates with a row per person: those given, or the columns that never change."""
     if given is None:

@@ -3,29 +3,38 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array, pick
+from gemspy._basics.arrays import Mask, Times, pick
+from gemspy._basics.inputs import Label, OneOrMore, State, Table
 from gemspy._basics.states import NONE
 from gemspy._histories.lent import LentTables
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
-from gemspy._histories.stays import WEIGHT, check_stays
+from gemspy._histories.stays import WEIGHT, GivenStates, check_stays
 from gemspy._model.definition import Definition
 from gemspy._model.rewards import Rewards
-from gemspy._people.baseline import categories_of
+from gemspy._people.baseline import BaselineTable, categories_of
 from gemspy._results.display import people
 from gemspy._results.estimates import SAMPLING
 from gemspy._workers.memory import require_memory
 from gemspy._workers.parallel import in_order
 
+
+class Additive(Protocol):
+    """What adds up over parts, such as an array of counts."""
+
+    def __add__(self, other: Self, /) -> Self: ...
+
+
 _Result = TypeVar("_Result")
+Total = TypeVar("Total", bound=Additive)
 #: From the same people's part of each of some tables to totals by group, which add up over parts.
 #: It may be sent to another process, so it must not hold on to the tables.
-Count = Callable[[Sequence[Part]], Mapping[Any, Any]]
+Count: TypeAlias = Callable[[Sequence[Part]], Mapping[Label, Total]]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,7 +60,7 @@ class HistoryTable:
         part: Part,
         states: tuple[str, ...],
         events: tuple[str, ...],
-        absorbing: Array,
+        absorbing: Mask,
         baseline: pd.DataFrame,
     ) -> "HistoryTable":
         """From valid histories. It works out how far they go."""
@@ -73,12 +82,14 @@ class HistoryTable:
         return HistoryTable(outline=outline, size=part.n, parts=[part], covariates=baseline)
 
     @staticmethod
-    def of_stays(stays: Any, states: Any, baseline: Any, absorbing: Any) -> "HistoryTable":
+    def of_stays(
+        stays: Table,
+        states: GivenStates | None,
+        baseline: BaselineTable | None,
+        absorbing: OneOrMore[State] | None,
+    ) -> "HistoryTable":
         """From the arguments of `Histories`."""
-        valid = check_stays(stays, states, baseline, absorbing)
-        return HistoryTable.of(
-            valid.part, valid.states, valid.events, valid.absorbing, valid.baseline
-        )
+        return HistoryTable.of(*check_stays(stays, states, baseline, absorbing))
 
     def amended(self, **facts: Any) -> Self:
         """The same people, with other fields in the outline."""
@@ -90,12 +101,12 @@ class HistoryTable:
         return self.covariates
 
     @cached_property
-    def categories(self) -> Mapping[Any, pd.CategoricalDtype]:
+    def categories(self) -> Mapping[Label, pd.CategoricalDtype]:
         """The types of the categorical covariates."""
         return categories_of(self.covariates)
 
     @property
-    def ids(self) -> "pd.Index[Any]":
+    def ids(self) -> pd.Index:
         """The people's labels."""
         return self.covariates.index.rename("person")
 
@@ -125,7 +136,7 @@ class HistoryTable:
         tasks = (partial(task, number) for number in range(len(self.parts)))
         return in_order(tasks, 1 if len(self.parts) == 1 else self.threads)
 
-    def totals(self, tables: Sequence["HistoryTable"], count: Count) -> dict[Any, Any]:
+    def totals(self, tables: Sequence["HistoryTable"], count: Count[Total]) -> dict[Label, Total]:
         """A count summed over the parts of tables that hold these people."""
         return summed(self.each(lambda number: count([one.parts[number] for one in tables])))
 
@@ -147,7 +158,7 @@ class HistoryTable:
         """The copies of `entry_times` that a user may have changed."""
         return LentTables(self.entry_times)
 
-    def _fill_entry_times(self, times: Array, number: int) -> None:
+    def _fill_entry_times(self, times: Times, number: int) -> None:
         part = self.parts[number]
         times[:, part.first : part.first + part.n] = part.entry_times(len(times))
 
@@ -163,7 +174,7 @@ class HistoryTable:
     def _stays_of(self, part: Part) -> pd.DataFrame:
         part = part.in_order()
         states = pd.CategoricalDtype(list(self.outline.states))
-        columns: dict[str, Any] = {
+        columns: dict[str, object] = {
             "person": self.ids[part.first : part.first + part.n].to_numpy()[part.person],
             "state": pd.Categorical.from_codes(part.state, dtype=states),
             "entry": part.entry,
@@ -180,9 +191,9 @@ class HistoryTable:
         return pd.DataFrame(columns)
 
 
-def summed(counts: Iterable[Mapping[Any, Any]]) -> dict[Any, Any]:
+def summed(counts: Iterable[Mapping[Label, Total]]) -> dict[Label, Total]:
     """Add up counts by group, in the order of the blocks."""
-    sums: dict[Any, Any] = {}
+    sums: dict[Label, Total] = {}
     for count in counts:
         for level, value in count.items():
             sums[level] = sums[level] + value if level in sums else value

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -23,13 +23,11 @@ from gemspy._people.subset import Subset
 Expectation: TypeAlias = Callable[[Block], bool | None]
 
 
-class Action(ValueFunction):
+class Action(ValueFunction[dict[str, Value]]):
     """A function that returns a dict of new values, in which ``"state"`` holds state codes."""
 
     #: When it acts among what is due together. An intervention may change what it holds fixed.
     stage = Stage.TIMER
-    #: The variables that it may carry through its own later firings, up to ``Subset.undisturbed``.
-    runs_ahead: frozenset[str] = frozenset()
     #: The pairs of states that it may move people between, if that is known.
     moves: list[tuple[int, int]] | None = None
 
@@ -37,7 +35,7 @@ class Action(ValueFunction):
         """By the warning to give if it fails, what should hold of a run."""
         return {}
 
-    def _entries(self, result: Any, subset: Subset) -> Entries:
+    def _entries(self, result: object, subset: Subset) -> Entries:
         if result is None:
             return {}
         if not isinstance(result, Mapping):
@@ -53,7 +51,7 @@ class Action(ValueFunction):
         entries: Entries = {}
         for name, value in result.items():
             try:
-                entries[name] = "" if name == "state" and value is None else single(value)
+                entries[name] = single("" if name == "state" and value is None else value)
                 if value is None and name != "state":
                     raise WrongResult("it returned None where a number or text is needed")
             except WrongResult as error:
@@ -67,7 +65,7 @@ class Action(ValueFunction):
             return values
         return codes_of(values, batch.subset.setting.states, f"the action of {batch.subset.place}")
 
-    def _joined(self, shares: Sequence[Share], subset: Subset) -> Value:
+    def _joined(self, shares: Sequence[Share], subset: Subset) -> dict[str, Value]:
         def kept(name: str) -> Value:
             return NONE if name == "state" else subset.variable(name)
 
@@ -75,7 +73,7 @@ class Action(ValueFunction):
         return {name: column_of(name, shares, len(subset), partial(kept, name)) for name in names}
 
 
-class OwnAction(Routine, Action):
+class OwnAction(Routine[dict[str, Value]], Action):
     """An action of our own."""
 
 
@@ -99,18 +97,18 @@ class Routes(OwnAction):
         self.moves = list(targets.items())
         self._targets = np.array([targets.get(k, NONE) for k in range(max(targets) + 1)], CODE)
 
-    def __call__(self, subset: Subset, t: Value = None) -> dict[str, Value]:
+    def __call__(self, subset: Subset, t: Value | None = None) -> dict[str, Value]:
         """The next states."""
         return {"state": self._targets.take(subset.block.past.state().take(subset.index))}
 
 
-def codes_of(values: Value, states: Sequence[str], place: str) -> Value:
+def codes_of(values: Value | str | None, states: Sequence[str], place: str) -> Value:
     """State codes for names or numbers. None and ``""`` mean that no state is chosen."""
 
-    def code(value: Any) -> int:
+    def code(value: object) -> int:
         return NONE if value is None or value == "" else state_code(states, plain(value), place)
 
-    if np.ndim(values) == 0:
+    if not isinstance(values, np.ndarray) or not values.ndim:
         return code(values)
     # Most people get the same answer, and comparing text is cheaper than hashing it.
     common = values[0]

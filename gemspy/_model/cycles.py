@@ -1,14 +1,13 @@
 """The event at which the people of a discrete-time model move."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array, Value, pick, spread
+from gemspy._basics.arrays import Mask, Times, Value, pick, spread
 from gemspy._basics.checks import GemspyError, is_number, listed
 from gemspy._basics.states import CODE
 from gemspy._basics.times import Stage, earliest, latest, slack, tidy
@@ -44,9 +43,11 @@ class WithinCycles(EveryLaw):
         return np.where(late, joins + self._moves_at * (began + self._cycle - joins), np.inf)
 
     def is_shared(self, block: Block) -> bool:
+        """Whether nobody has an extra move."""
         return bool(np.isinf(self._first_move(block.start)).all())
 
-    def next_time(self, subset: Subset, since: Value, strictly: Value, last: Value) -> Value:
+    def next_time(self, subset: Subset, since: Value, strictly: Mask | bool, last: Value) -> Value:
+        """The next regular move, or the extra one if that comes first."""
         first = self._first_move(pick(subset.block.start, subset.index))
         ahead = np.where(strictly, first > latest(since), first >= earliest(since))
         return np.minimum(
@@ -60,7 +61,7 @@ class CycleStep(Placed):
     stage = Stage.CYCLE
 
     def __init__(
-        self, states: tuple[str, ...], given: Any, cycle: float, moves_at: float, final: set[int]
+        self, states: tuple[str, ...], given: object, cycle: float, moves_at: float, final: set[int]
     ) -> None:
         self.states, self.cycle, self.moves_at, count = states, cycle, moves_at, len(states)
         #: The states that are declared absorbing, and those of which it is not known.
@@ -91,6 +92,7 @@ class CycleStep(Placed):
         super().__init__("probabilities", frozenset().union(*(entry.inputs() for entry in entries)))
 
     def functions(self) -> list[Function | None]:
+        """Those for the matrix or its entries."""
         entries = [self.whole, *(entry for row in self.rows for entry in row.values())]
         return [entry.function for entry in entries if entry is not None]
 
@@ -121,16 +123,18 @@ class CycleStep(Placed):
         if list(row.values()).count(None) > 1:
             raise GemspyError(f'The row of {self.states[source]!r} has "rest" more than once.')
         given = {target: entry for target, entry in row.items() if entry is not None}
-        values = {target: entry.lookup(parameters, {}, "") for target, entry in given.items()}
-        if all(value is not None for value in values.values()):
+        found = {target: entry.lookup(parameters, {}, "") for target, entry in given.items()}
+        values = {target: value for target, value in found.items() if value is not None}
+        if len(values) == len(given):
             self._completed(source, values, None)
         nothing_left = sum(entry.constant or 0 for entry in given.values()) >= 1 - SLACK
         return [j in given or (j in row and not nothing_left) for j in range(len(self.states))]
 
-    def _moves(self, possible: Array) -> list[tuple[int, int]]:
+    def _moves(self, possible: Mask) -> list[tuple[int, int]]:
         return [(i, j) for i, j in np.argwhere(possible).tolist() if i != j and i not in self.final]
 
     def placed(self, may_be_nonzero: Callable[[str], Value]) -> "CycleStep":
+        """Itself, with the moves that a matrix given by name allows."""
         if self.whole is None or self.whole.name is None:
             return self
         placed = copy.copy(self)
@@ -140,6 +144,7 @@ class CycleStep(Placed):
         return self if placed.moves == self.moves else placed
 
     def expectations(self) -> dict[str, Expectation]:
+        """That somebody could leave each state that may be absorbing."""
         return {
             f"Nobody could leave {self.states[state]!r}, but the function for the probabilities "
             "does not show that nobody ever can, so its people count as living. If it is final, "
@@ -173,14 +178,16 @@ class CycleStep(Placed):
                 j: entry(subset, t) for j, entry in self.rows[source].items() if entry is not None
             }
         function, name = self.whole.function, self.whole.name
-        matrix = function(subset, t) if function else subset.parameter(str(name))
+        matrix = np.asarray(function(subset, t) if function else subset.parameter(str(name)))
         self._need_shape(matrix.shape[:2])
         self.whole.check(matrix[source], f"the row of {self.states[source]!r}", subset)
         if source in self.doubted and not subset.block.scratch.get((self, source)):
             subset.block.scratch[self, source] = bool(np.min(matrix[source, source]) < 1)
         return dict(enumerate(matrix[source]))
 
-    def __call__(self, subset: Subset, t: Value = None) -> dict[str, Value]:
+    def __call__(self, subset: Subset, t: Value | None = None) -> dict[str, Value]:
+        """The states after the cycle's move."""
+        assert t is not None
         block, joins = subset.block, pick(subset.block.start, subset.index)
         current = block.past.state().take(subset.index)
         end = self._end(t)
@@ -199,7 +206,8 @@ class CycleStep(Placed):
             stayed = np.maximum(pick(began, here) - self._entered(some), 0)
             some.origin = pick(began, here) - stayed
             row = self._completed(source, self._row(source, some, stayed), some)
-            mine, edge, passed = u[here], 0.0, np.zeros(len(here), CODE)
+            edge: Value = 0.0
+            mine, passed = u[here], np.zeros(len(here), CODE)
             for value in list(row.values())[:-1]:
                 edge = edge + value
                 passed += mine > spread(edge, len(here)) if np.size(edge) > 1 else mine > edge
@@ -213,10 +221,10 @@ class CycleStep(Placed):
         """The end of the cycle in which a move at this time is made."""
         return tidy(np.ceil(earliest(time) / self.cycle) * self.cycle)
 
-    def _moved_at(self, block: Block) -> Array:
+    def _moved_at(self, block: Block) -> Times:
         if self not in block.scratch:
             block.scratch[self] = np.full(len(block.keys), np.nan)
-        times: Array = block.scratch[self]
+        times: Times = block.scratch[self]
         return times
 
     def _entered(self, subset: Subset) -> Value:
@@ -230,7 +238,7 @@ class CycleStep(Placed):
 
 def _constants(
     function: Function, states: tuple[str, ...], parameters: Mapping[str, Value]
-) -> Mapping[Any, Value]:
+) -> Mapping[Hashable, float]:
     """The entries of a function's matrix that no person, time or parameter value changes."""
     block = Block(
         person_keys(0, np.arange(PEOPLE)),

@@ -2,20 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from gemspy._basics.arrays import Value
 from gemspy._basics.checks import GemspyError, as_numbers, one_of, unknown
 from gemspy._basics.fronts import unwrap
+from gemspy._basics.inputs import Numbers
 from gemspy._basics.states import state_code, state_names
+from gemspy._functions.arguments import Given
+from gemspy._functions.function import Function
 from gemspy._model.actions import Expectation, Placed
 from gemspy._model.enrolment import starting_events, switches_of
 from gemspy._model.graph import Graph
 from gemspy._model.specification import Specification
-from gemspy._model.timers import build_timers
-from gemspy._model.uncertainty import as_uncertainty, without
+from gemspy._model.timers import Event, Transition, build_timers
+from gemspy._model.uncertainty import GivenUncertainty, as_uncertainty, without
 from gemspy._model.validation import (
     check_inputs,
     check_timers,
@@ -81,19 +84,19 @@ class Definition:
         )
 
     @property
-    def first_values(self) -> dict[str, Any]:
+    def first_values(self) -> dict[str, Given]:
         """Those of the variables, with functions as the user gave them."""
-        return {name: getattr(first, "function", first) for name, first in self.variables.items()}
+        return {k: v.function if isinstance(v, Function) else v for k, v in self.variables.items()}
 
     def attached(self, kind: type[_Kind]) -> _Kind | None:
         """The latest value of this type that was attached to it, if any."""
         return next((one for one in self.given.attached[::-1] if isinstance(one, kind)), None)
 
-    def with_uncertainty(self, uncertainty: Any) -> "Definition":
+    def with_uncertainty(self, uncertainty: GivenUncertainty | None) -> "Definition":
         """As `Model.with_uncertainty`."""
         return Definition(replace(self.given, uncertainty=uncertainty))
 
-    def with_parameters(self, changes: Mapping[str, Any]) -> "Definition":
+    def with_parameters(self, changes: Mapping[str, Numbers]) -> "Definition":
         """As `Model.with_parameters`."""
         for name, value in changes.items():
             if name not in self.parameters:
@@ -107,29 +110,29 @@ class Definition:
         return Definition(
             replace(
                 self.given,
-                parameters=self.parameters | dict(changes),
+                parameters={**self.parameters, **changes},
                 uncertainty=[without(source, set(changes)) for source in self.uncertainty],
                 interventions=tuple(one.overwritten(changes) for one in self.interventions),
             )
         )
 
-    def _placed(self, timer: Any) -> Any:
+    def _placed(self, timer: Transition | Event) -> Transition | Event:
         """A cycle's event, active in the states that it can move people out of."""
-        if not isinstance(getattr(timer, "action", None), Placed):
+        if not (isinstance(timer, Event) and isinstance(timer.action, Placed)):
             return timer
         action = timer.action.placed(self._may_be_nonzero)
         return replace(timer, during=action.sources() or timer.during, action=action)
 
     def _may_be_nonzero(self, name: str, before: float = np.inf) -> Value:
         """The entries of a parameter that are not 0 in some draw, or under some intervention."""
-        possible = np.not_equal(self.parameters.get(name, 1), 0)
+        possible = np.asarray(self.parameters.get(name, 1)) != 0
         for source in (source for source in self.uncertainty if name in source.names):
             possible = possible | unwrap(source).may_be_nonzero(self.parameters, name)
         for switch in (one for one in self.switches.get(name, ()) if one.number < before):
-            named = isinstance(switch.value, str)
-            new = self._may_be_nonzero(switch.value, switch.number) if named else switch.value != 0
+            to = switch.value
+            new = self._may_be_nonzero(to, switch.number) if isinstance(to, str) else to != 0
             possible = possible | new
-        return possible
+        return np.asarray(possible)
 
     def expectations(self) -> dict[str, Expectation]:
         """By the warning to give if it fails, what should hold of a run."""

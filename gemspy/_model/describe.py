@@ -1,7 +1,6 @@
 """A model in words and tables."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from gemspy._model.definition import Definition
 from gemspy._model.timers import Timer
 
 
-def describe(model: Definition) -> "list[str | pd.DataFrame]":
+def describe(model: Definition) -> list[str | pd.DataFrame]:
     """What a model prints."""
     names = [
         f"{name} (absorbing)" if final else name
@@ -23,7 +22,7 @@ def describe(model: Definition) -> "list[str | pd.DataFrame]":
     return [*items, *_listing("Parameters", model.parameters), *notes(model)]
 
 
-def _listing(title: str, values: Mapping[str, Any]) -> list[str]:
+def _listing(title: str, values: Mapping[str, object]) -> list[str]:
     return [f"{title}: {', '.join(f'{k}={brief(v)}' for k, v in values.items())}"] * bool(values)
 
 
@@ -64,7 +63,7 @@ def _targets(model: Definition, timer: Timer) -> str:
     return ", ".join(model.states[code] for code in codes if code != NONE)
 
 
-def brief(value: Any, *, whole: bool = False) -> str:
+def brief(value: object, *, whole: bool = False) -> str:
     """A parameter's or variable's value on one line."""
     if isinstance(value, np.ndarray):
         shown = np.array2string(

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array, spread
+from gemspy._basics.arrays import Array, Keys, Mask, spread
 from gemspy._basics.checks import GemspyError, listed
 from gemspy._basics.fronts import unwrap
 from gemspy._model.definition import Definition
@@ -16,7 +16,7 @@ from gemspy._random.keys import person_keys
 _MOST_OUTSIDE = 0.05
 
 
-def _outside(model: Definition, drawn: Mapping[str, Array], n: int) -> dict[Timer, Array]:
+def _outside(model: Definition, drawn: Mapping[str, Array], n: int) -> dict[Timer, Mask]:
     masks = {
         timer: ~spread(timer.law.admits(model.parameters, drawn), n)
         for timer in model.timers
@@ -25,7 +25,7 @@ def _outside(model: Definition, drawn: Mapping[str, Array], n: int) -> dict[Time
     return {timer: mask for timer, mask in masks.items() if mask.any()}
 
 
-def _first_attempt(model: Definition, keys: Array) -> dict[str, Array]:
+def _first_attempt(model: Definition, keys: Keys) -> dict[str, Array]:
     return {
         name: values
         for source in model.uncertainty
@@ -54,7 +54,7 @@ def _uncertain(model: Definition, timer: Timer) -> list[str]:
     return [name for source in model.uncertainty for name in source.names if name in timer.inputs]
 
 
-def draw_for_people(model: Definition, keys: Array) -> tuple[dict[str, Array], Counter[str]]:
+def draw_for_people(model: Definition, keys: Keys) -> tuple[dict[str, Array], Counter[str]]:
     """A draw for each person, and how many were redrawn for each timer."""
     return _mended(model, _first_attempt(model, keys), keys)
 
@@ -73,7 +73,7 @@ def draw_for_groups(
 
 
 def _mended(
-    model: Definition, drawn: dict[str, Array], keys: Array
+    model: Definition, drawn: dict[str, Array], keys: Keys
 ) -> tuple[dict[str, Array], Counter[str]]:
     outside = _outside(model, drawn, len(keys))
     counts = Counter({timer.place: int(mask.sum()) for timer, mask in outside.items()})

@@ -8,13 +8,12 @@ everybody as they join needs none.
 from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, Value, pick, spread
+from gemspy._basics.arrays import Index, Mask, Value, pick, spread
 from gemspy._basics.times import Stage, earliest
-from gemspy._functions.arguments import PROBABILITY, Argument
+from gemspy._functions.arguments import PROBABILITY, Argument, Given
 from gemspy._functions.function import Function, Share, column_of
 from gemspy._functions.values import ValueFunction
 from gemspy._laws.schedules import At
@@ -46,31 +45,34 @@ class Enrol(OwnAction):
 
     stage = Stage.INTERVENTION
 
-    def __init__(self, flag: str | None, start: float, who: Any, forced: Mapping[str, Any]) -> None:
+    def __init__(
+        self, flag: str | None, start: float, who: Given | None, forced: Mapping[str, Given]
+    ) -> None:
         #: The variable that is true once it has reached a person; None if it always has.
         self.flag, self.start, self.moves = flag, start, []
         self.who = Argument(1.0 if who is None else who, "who", PROBABILITY)
-        self.forced = {
+        self.forced: dict[str, ValueFunction | float | str] = {
             name: ValueFunction(value, f"forced {name}") if callable(value) else value
             for name, value in forced.items()
         }
         functions = [value for value in self.forced.values() if callable(value)]
         super().__init__("start", self.who.inputs().union(*(f.needs for f in functions)))
 
-    def at_joining(self, joins: Value) -> Value:
+    def at_joining(self, joins: Value) -> Mask | bool:
         """Whether those who join at these times meet it then, and not at its start."""
         return joins >= earliest(self.start)
 
-    def chosen(self, subset: Subset, t: Value) -> Array:
+    def chosen(self, subset: Subset, t: Value) -> Index:
         """The positions of those whom it reaches."""
         return np.flatnonzero(uniform(subset.keys(), f"{self.flag}\0who") < self.who(subset, t))
 
-    def forced_values(self, subset: Subset, t: Value) -> dict[str, Value]:
+    def forced_values(self, subset: Subset, t: Value) -> dict[str, Value | str]:
         """The values for people whom it has just reached."""
         return {name: one(subset, t) if callable(one) else one for name, one in self.forced.items()}
 
-    def __call__(self, subset: Subset, t: Value = None) -> dict[str, Value]:
+    def __call__(self, subset: Subset, t: Value | None = None) -> dict[str, Value]:
         """At its start: the flag and the forced values, for those who joined before."""
+        assert t is not None
         block, flag = subset.block, str(self.flag)
         some = np.flatnonzero(
             ~spread(self.at_joining(pick(block.start, subset.index)), len(subset))
@@ -81,8 +83,9 @@ class Enrol(OwnAction):
         reached, flags = subset.take(some), block.variables[flag].copy()
         flags[reached.index] = True
         reached.block = replace(block, variables=block.variables.with_column(flag, flags))
-        values: dict[str, Value] = {flag: True} | self.forced_values(reached, pick(t, some))
-        shares: list[Share] = [(some, dict(values.items())), (np.empty(0, np.intp), {})]
+        values = {flag: True, **self.forced_values(reached, pick(t, some))}
+        given: Share = some, {name: np.asarray(value) for name, value in values.items()}
+        shares = [given, (np.empty(0, np.intp), {})]
         return {
             name: column_of(name, shares, len(subset), partial(subset.variable, name))
             for name in values

@@ -1,19 +1,20 @@
 """How each of a model's functions is run."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import spread
+from gemspy._basics.arrays import Array, spread
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.fronts import unwrap
+from gemspy._basics.inputs import Label
 from gemspy._expressions.traces import ARRAYS, Finding, Traces
 from gemspy._functions.function import Function, Routine
 from gemspy._functions.values import ValueFunction
 from gemspy._model.definition import Definition
-from gemspy._model.population import Population
+from gemspy._model.population import GivenBaseline, Population
 from gemspy._people.baseline import baseline_columns, baseline_frame
 from gemspy._people.block import Baseline, Block, Setting
 from gemspy._people.made_up import PEOPLE, MadeUp
@@ -22,7 +23,7 @@ from gemspy._people.subset import Subset
 from gemspy._random.keys import person_keys
 
 
-def explain(model: Definition, baseline: object) -> pd.DataFrame:
+def explain(model: Definition, baseline: GivenBaseline | None) -> pd.DataFrame:
     """The table of `Model.explain`."""
     rows, block = {}, None
     for place, function in _functions(model):
@@ -35,7 +36,7 @@ def explain(model: Definition, baseline: object) -> pd.DataFrame:
     return pd.DataFrame(list(rows.values()), columns=["function", "route", "reason"])
 
 
-def _functions(model: Definition) -> Iterator[tuple[str, Function]]:
+def _functions(model: Definition) -> Iterator[tuple[str, Function[object]]]:
     found: list[tuple[str, object]] = []
     for timer in model.timers:
         laws = (one for law in timer.law.layers() for one in law.arguments.values())
@@ -58,9 +59,10 @@ def _functions(model: Definition) -> Iterator[tuple[str, Function]]:
             yield place, one
 
 
-def _trial_block(model: Definition, baseline: object) -> Block:
+def _trial_block(model: Definition, baseline: GivenBaseline | None) -> Block:
     given = model.baseline if baseline is None else baseline
     n = PEOPLE
+    columns: Mapping[Label, Array]
     if isinstance(given, Population):
         columns = unwrap(given).draw(person_keys(0, np.arange(n)), 0, Traces())
     elif baseline is None:
@@ -83,12 +85,10 @@ def _trial_block(model: Definition, baseline: object) -> Block:
     return block
 
 
-def _tried(function: Function, subset: Subset) -> Finding:
+def _tried(function: Function[object], subset: Subset) -> Finding:
     """What a call shows of a function that no run has reached."""
-    made_up, remark = (
-        isinstance(subset.block.baseline.columns, MadeUp) and "bl" in function.needs,
-        "",
-    )
+    made_up = isinstance(subset.block.baseline.columns, MadeUp) and "bl" in function.needs
+    remark = ""
     try:
         with np.errstate(all="ignore"):
             function(subset, np.geomspace(0.01, 100, len(subset)))

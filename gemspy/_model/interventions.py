@@ -1,27 +1,33 @@
 """Changes to a model that hold from some time on, or for some people."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
 from gemspy._basics.arrays import Value, pick, spread
 from gemspy._basics.checks import GemspyError, as_parameter, as_times, unknown
-from gemspy._basics.fronts import unwrap
+from gemspy._basics.inputs import Numbers, OneOrMore, State
 from gemspy._basics.states import several, state_code
 from gemspy._basics.times import Stage
 from gemspy._expressions.operations import groups_of
-from gemspy._functions.arguments import NON_NEGATIVE, Argument
+from gemspy._functions.arguments import NON_NEGATIVE, Argument, Given
 from gemspy._functions.batch import Batch
 from gemspy._functions.function import Function, Piece, Routine
 from gemspy._laws.composite import ratio_argument, with_ratio
 from gemspy._laws.parametric import Exponential
 from gemspy._model.definition import Definition
 from gemspy._model.enrolment import Enrol, Intervention
-from gemspy._model.timers import Event, Transition
+from gemspy._model.timers import Event, Transition, conditions_of, law_of
 from gemspy._people.block import TIMES, Switch
 from gemspy._people.subset import Subset
+
+#: A timer's name, or a pair of states for all the transitions between them.
+TimerKey: TypeAlias = str | tuple[State, State]
+HazardRatios: TypeAlias = (
+    Mapping[TimerKey, Given] | Mapping[str, Given] | Mapping[tuple[str, str], Given]
+)
 
 
 class _OnceReached(Routine):
@@ -34,7 +40,7 @@ class _OnceReached(Routine):
     def __repr__(self) -> str:
         return f"{self.ratio!r} if {self.flag}"
 
-    def __call__(self, subset: Subset, t: Value = None) -> Value:
+    def __call__(self, subset: Subset, t: Value | None = None) -> Value:
         ratios, reached = np.ones(len(subset)), np.flatnonzero(subset.variable(self.flag))
         if len(reached):
             ratios[reached] = self.ratio(subset.take(reached), pick(t, reached))
@@ -55,20 +61,20 @@ class _Unless(Routine):
         super().__init__(f"not {flag}", frozenset({flag}))
         self.flag = flag
 
-    def __call__(self, subset: Subset, t: Value = None) -> Value:
+    def __call__(self, subset: Subset, t: Value | None = None) -> Value:
         return spread(~subset.variable(self.flag), len(subset))
 
 
 def intervene(
     model: Definition,
     *,
-    parameters: Mapping[str, Any],
-    hazard_ratios: Mapping[str, Any],
-    add: Any,
-    remove: Any,
-    force: Mapping[str, Any],
+    parameters: Mapping[str, Numbers | str],
+    hazard_ratios: HazardRatios,
+    add: OneOrMore[Transition | Event],
+    remove: OneOrMore[TimerKey],
+    force: Mapping[str, Given],
     start: float | None,
-    who: Any,
+    who: Given | None,
     name: str | None,
 ) -> Definition:
     """The model with the changes made."""
@@ -76,33 +82,31 @@ def intervene(
         raise GemspyError("intervene needs parameters, hazard_ratios, add, remove or force.")
     own = [timer for timer in model.timers if timer.stage is not Stage.INTERVENTION]
     timers = {timer.name: replace(timer.given, name=timer.name) for timer in own}
-    hazard_ratios = {name: v for key, v in hazard_ratios.items() for name in _names(model, key)}
-    remove = [name for key in several(remove) for name in _names(model, key)]
-    for key in {*hazard_ratios, *remove} - timers.keys():
-        raise unknown("transition or event", key, timers, "intervene")
+    ratios = {name: v for key, v in hazard_ratios.items() for name in _names(model, key, timers)}
+    keys: tuple[TimerKey, ...] = several(remove)
+    removed = {name for key in keys for name in _names(model, key, timers)}
     for key in force.keys() - model.variables.keys():
         raise unknown("variable", key, model.variables, "force")
     time = 0.0 if start is None else float(as_times(start, name="start")[0])
     variable = None if start is None and who is None else _free_flag(model, name)
     flag = None if time == 0 and who is None else variable
-    for key, value in hazard_ratios.items():
+    for key, value in ratios.items():
         ratio = ratio_argument(value, f"hazard ratio {len(model.interventions) + 2}")
         timed = bool((ratio.inputs() & TIMES) - model.parameters.keys())
         if flag is not None:
             ratio = Argument(_OnceReached(flag, ratio), ratio.role, NON_NEGATIVE)
-        law = with_ratio(unwrap(timers[key].timing), ratio, timed, key)
+        law = with_ratio(law_of(timers[key]), ratio, timed, key)
         timers[key] = replace(timers[key], timing=law)
-    for key in set(remove):
-        others = {s for t in own if t.name not in remove for s in t.sources}
-        if flag is None and others.issuperset(
-            next(t for t in model.timers if t.name == key).sources
-        ):
+    others = {source for timer in own if timer.name not in removed for source in timer.sources}
+    for key, sources in ((timer.name, timer.sources) for timer in own if timer.name in removed):
+        if flag is None and others.issuperset(sources):
             del timers[key]
         elif flag is None:  # Its states must not turn absorbing, as if their people had died.
             timers[key] = replace(timers[key], timing=Exponential(0), action=None, when=None)
         else:
             timers[key] = _only_when(timers[key], _Unless(flag))
-    added = [timer if flag is None else _only_when(timer, flag) for timer in several(add)]
+    new: tuple[Transition | Event, ...] = several(add)
+    added = [timer if flag is None else _only_when(timer, flag) for timer in new]
     listing = list(timers.values())
     # As in a model that was written with them, transitions rank before events.
     ranked = (k for k, one in enumerate(listing, 1) if isinstance(one, Transition))
@@ -117,24 +121,28 @@ def intervene(
             model.given,
             timers=listing,
             variables=model.first_values | ({} if variable is None else {variable: flag is None}),
-            parameters=model.parameters | written,
+            parameters={**model.parameters, **written},
             interventions=(*model.interventions, Intervention(enrol, switches, frozenset(written))),
         )
     )
 
 
-def _names(model: Definition, key: Any) -> list[Any]:
-    """A timer's name; or for a pair of states, those of all the transitions between them."""
-    if not (isinstance(key, tuple) and len(key) == 2):
+def _names(model: Definition, key: object, known: Collection[str]) -> list[str]:
+    """The names of the timers that a key stands for."""
+    if isinstance(key, str) and key in known:
         return [key]
-    source, target = (state_code(model.states, state, "intervene") for state in key)
-    timers = [t for t in model.timers if source in t.sources and t.target == target]
+    timers = []
+    if isinstance(key, tuple) and len(key) == 2:
+        source, target = (state_code(model.states, state, "intervene") for state in key)
+        timers = [t for t in model.timers if source in t.sources and t.target == target]
+    if not timers:
+        raise unknown("transition or event", key, known, "intervene")
     for timer in (timer for timer in timers if len(timer.sources) > 1):
         raise GemspyError(
             f"The move {key!r} is also made by {timer.name!r}, which runs in other states too. "
             "Give the names of the transitions to change."
         )
-    return [timer.name for timer in timers] or [key]
+    return [timer.name for timer in timers]
 
 
 def _free_flag(model: Definition, name: str | None) -> str:
@@ -145,13 +153,15 @@ def _free_flag(model: Definition, name: str | None) -> str:
     return name or next(one for one in names if one not in taken)
 
 
-def _only_when(timer: Any, condition: Any) -> Any:
+def _only_when(timer: object, condition: str | Function) -> Transition | Event:
     if not isinstance(timer, Transition | Event):
         raise GemspyError(f"add must list gp.Transition or gp.Event; got {timer!r:.60}.")
-    return replace(timer, when=(*(() if timer.when is None else several(timer.when)), condition))
+    return replace(timer, when=(*conditions_of(timer), condition))
 
 
-def _switches(model: Definition, given: Mapping[str, Any], flag: str | None) -> dict[str, Switch]:
+def _switches(
+    model: Definition, given: Mapping[str, Numbers | str], flag: str | None
+) -> dict[str, Switch]:
     switches = {}
     for name, value in given.items():
         for key in (name, value):
@@ -160,9 +170,10 @@ def _switches(model: Definition, given: Mapping[str, Any], flag: str | None) -> 
         # A trial with the value in place refuses one of the wrong shape, or outside a law's domain.
         number = model.parameters[value] if isinstance(value, str) else value
         model.with_uncertainty(None).with_parameters({name: number})
-        if not isinstance(value, str):
-            value = as_parameter(f"The parameter {name!r}", value)[()]
-        switches[name] = Switch(flag, value)
+        new = (
+            value if isinstance(value, str) else as_parameter(f"The parameter {name!r}", value)[()]
+        )
+        switches[name] = Switch(flag, new)
     return switches
 
 

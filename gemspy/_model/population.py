@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any
+from operator import itemgetter
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from gemspy._basics.arrays import Array, Value, read_only, spread
+from gemspy._basics.arrays import Array, Keys, read_only, spread
 from gemspy._basics.checks import (
     GemspyError,
     as_numbers,
@@ -18,13 +19,21 @@ from gemspy._basics.checks import (
     unknown,
     whole_number,
 )
+from gemspy._basics.inputs import Label, Table, UserFunction
 from gemspy._expressions.traces import Traces
 from gemspy._files.read import is_file, numbers_in, read_table
 from gemspy._functions.function import Function
 from gemspy._functions.person import Person
 from gemspy._functions.values import ValueFunction
-from gemspy._laws.composite import describe_distribution, is_distribution
-from gemspy._people.baseline import baseline_frame, categories_of, column_array, frame_columns
+from gemspy._laws.composite import FrozenDistribution, describe_distribution, is_distribution
+from gemspy._model.keyed import Keyed
+from gemspy._people.baseline import (
+    BaselineTable,
+    baseline_frame,
+    categories_of,
+    column_array,
+    frame_columns,
+)
 from gemspy._people.block import Baseline, Block
 from gemspy._people.past import Past
 from gemspy._people.subset import Subset
@@ -33,6 +42,8 @@ from gemspy._results.display import Displayed
 from gemspy._workers.memory import require_memory
 
 _CHUNK = 2**16
+#: How a column is drawn: a distribution, frequencies by value, one value or a function.
+GivenColumn: TypeAlias = FrozenDistribution | Keyed[Label, float] | float | str | UserFunction
 
 
 class Population(Displayed):
@@ -65,15 +76,15 @@ class Population(Displayed):
 
     def __init__(
         self,
-        columns: Mapping[str, Any] | None = None,
+        columns: Mapping[str, GivenColumn] | None = None,
         *,
-        correlation: Any = None,
-        resample: Any = None,
+        correlation: Mapping[tuple[str, str], float] | pd.DataFrame | None = None,
+        resample: Table | None = None,
         weights: str | None = None,
     ) -> None:
         self._inner = Recipe(columns, correlation, resample, weights)
 
-    def _display(self) -> "list[str | pd.DataFrame]":
+    def _display(self) -> list[str | pd.DataFrame]:
         return self._inner.described()
 
     def sample(self, n: int, *, seed: int | None = None) -> pd.DataFrame:
@@ -107,22 +118,26 @@ class Population(Displayed):
         return table
 
 
+#: People's covariates, given or to be drawn.
+GivenBaseline: TypeAlias = BaselineTable | Population
+
+
 class Recipe:
     """How the columns of a `Population` are drawn."""
 
     def __init__(
         self,
-        columns: Mapping[str, Any] | None,
-        correlation: Any,
-        resample: Any,
+        columns: Mapping[str, object] | None,
+        correlation: object,
+        resample: Table | None,
         weights: str | None,
     ) -> None:
         if not isinstance(columns, Mapping | None) or not (columns or resample is not None):
             raise GemspyError("A Population needs a dict of columns, or a table in resample=.")
         if weights is not None and resample is None:
             raise GemspyError("weights= names a column of the table in resample=. Give that too.")
-        self._table: dict[Any, Array] = {}
-        self.categories: dict[Any, pd.CategoricalDtype] = {}
+        self._table: dict[Label, Array] = {}
+        self.categories: dict[Label, pd.CategoricalDtype] = {}
         if resample is not None:
             resample = read_table(resample) if is_file(resample) else resample
             table = baseline_frame(resample, None, "resample")
@@ -140,11 +155,11 @@ class Recipe:
         self._tied, self._root = _copula(correlation, self._columns)
 
     @property
-    def names(self) -> list[Any]:
+    def names(self) -> list[Label]:
         """The columns that are kept."""
         return [*self._table, *(name for name in self._columns if not name.startswith("_"))]
 
-    def described(self) -> "list[str | pd.DataFrame]":
+    def described(self) -> list[str | pd.DataFrame]:
         """What it prints."""
         laws = dict.fromkeys(self._table, "resampled") | {
             name: describe_distribution(law) if is_distribution(law) else repr(law)
@@ -154,7 +169,7 @@ class Recipe:
         return ["Population", pd.DataFrame({"drawn from": laws}), *tied]
 
     @np.errstate(all="ignore")
-    def draw(self, keys: Array, first: int, traces: Traces) -> dict[Any, Array]:
+    def draw(self, keys: Keys, first: int, traces: Traces) -> dict[Label, Array]:
         """The columns of the people with these keys."""
         n, columns = len(keys), {}
         if self._table:
@@ -165,8 +180,8 @@ class Recipe:
         for name, law in self._columns.items():
             if name in self._tied:
                 row = self._root[self._tied.index(name)]
-                u = special.ndtr(sum(weight * z for weight, z in zip(row, scores, strict=True)))
-                u = np.clip(u, 2.0**-53, 1 - 2.0**-53)
+                score = sum(weight * z for weight, z in zip(row, scores, strict=True))
+                u = np.clip(special.ndtr(np.asarray(score)), 2.0**-53, 1 - 2.0**-53)
             else:
                 u = uniform(keys, f"baseline\0{name}")
             if isinstance(law, Function):
@@ -185,7 +200,7 @@ class Recipe:
 
 
 class _Frequencies:
-    def __init__(self, values: Array, counts: Any, what: str) -> None:
+    def __init__(self, values: Array, counts: object, what: str) -> None:
         counts = as_numbers(f"The frequencies of {what}", counts)
         if counts.ndim != 1 or not (np.all(counts >= 0) and 0 < counts.sum() < np.inf):
             raise GemspyError(f"The frequencies of {what} must be 0 or more, and not all 0.")
@@ -201,7 +216,7 @@ class _Frequencies:
 class _Conditional(ValueFunction):
     """A column's function. A distribution that it returns is read at the person's quantile."""
 
-    def _result(self, person: Person, timed: bool) -> Value:
+    def _result(self, person: Person, timed: bool) -> object:
         result = super()._result(person, timed)
         if is_distribution(result):
             return result.ppf(person.read(self._quantile))
@@ -212,11 +227,12 @@ class _Conditional(ValueFunction):
             )
         return result
 
-    def _quantile(self, subset: Subset) -> Value:
-        return subset.block.scratch[self][0].take(subset.index)
+    def _quantile(self, subset: Subset) -> Array:
+        quantiles: Array = subset.block.scratch[self][0]
+        return quantiles.take(subset.index)
 
 
-def _column(name: Any, given: Any) -> Any:
+def _column(name: object, given: object) -> FrozenDistribution | _Frequencies | Function:
     if not isinstance(name, str):
         raise GemspyError(f"The names of columns must be text; got {name!r}.")
     if is_distribution(given):
@@ -229,10 +245,10 @@ def _column(name: Any, given: Any) -> Any:
             "resample=, or give its .value_counts(); give frequencies as a dict."
         )
     if isinstance(given, Mapping | pd.Series):
-        pairs: list[Any] = list(given.items())
+        pairs = list(given.items())
         # Numbers rise with the quantile, so that a correlation has its sign.
         if all(isinstance(value, Real | np.bool_) for value, _ in pairs):
-            pairs.sort(key=lambda pair: pair[0])
+            pairs.sort(key=itemgetter(0))
         values, counts = zip(*pairs, strict=True) if pairs else ((), ())
         return _Frequencies(column_array(pd.Series(values)), counts, repr(name))
     if isinstance(given, str | bool | np.bool_) or is_number(given):
@@ -253,7 +269,7 @@ def _column(name: Any, given: Any) -> Any:
     return function
 
 
-def _is_data(name: str, series: "pd.Series[Any]") -> bool:
+def _is_data(name: str, series: pd.Series) -> bool:
     if series.name in ("count", "proportion") or series.index.name == name:
         return False
     numbered = series.index.name is None and series.index.dtype.kind in "iu"
@@ -262,7 +278,7 @@ def _is_data(name: str, series: "pd.Series[Any]") -> bool:
     )
 
 
-def _copula(given: Any, columns: Mapping[str, Any]) -> tuple[list[str], Array]:
+def _copula(given: object, columns: Mapping[str, object]) -> tuple[list[str], Array]:
     """The correlated columns, and the symmetric root of their correlation matrix."""
     if isinstance(given, pd.DataFrame):
         given = {(a, b): value for b, column in given.items() for a, value in column.items()}

@@ -1,22 +1,26 @@
 """Conversion between cycle probabilities and rates."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import TypeAlias, overload
 
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Array, Value
 from gemspy._basics.checks import GemspyError, as_numbers, is_number
+from gemspy._basics.inputs import Label, Numbers
 from gemspy._model.cycles import SLACK
 
+_Several: TypeAlias = Sequence[Numbers] | Array | pd.Series | pd.Index
 
-def check_cycle(cycle: Any) -> None:
+
+def check_cycle(cycle: object) -> None:
     """Refuse what is no length of time."""
     if not (is_number(cycle) and 0 < cycle < np.inf):
         raise GemspyError(f"cycle must be a positive length of time; got {cycle!r}.")
 
 
-def _checked(name: str, given: Any, cycle: float) -> tuple[Array, list[Any]]:
+def _checked(name: str, given: Numbers, cycle: float) -> tuple[Array, list[Label]]:
     check_cycle(cycle)
     if isinstance(given, pd.DataFrame) and set(given.index) == set(given.columns):
         given = given[given.index]
@@ -27,14 +31,20 @@ def _checked(name: str, given: Any, cycle: float) -> tuple[Array, list[Any]]:
     return values, list(labels)
 
 
-def _like(given: Any, values: Array) -> Any:
+def _like(given: Numbers, values: Array) -> Value | pd.DataFrame:
     if isinstance(given, pd.DataFrame):
         same = set(given.index) == set(given.columns)
         return pd.DataFrame(values, given.index, given.index if same else given.columns)
     return values if values.ndim else float(values)
 
 
-def rates_to_probabilities(rates: Any, cycle: float = 1.0) -> Any:
+@overload
+def rates_to_probabilities(rates: float, cycle: float = ...) -> float: ...
+@overload
+def rates_to_probabilities(rates: pd.DataFrame, cycle: float = ...) -> pd.DataFrame: ...
+@overload
+def rates_to_probabilities(rates: _Several, cycle: float = ...) -> Array: ...
+def rates_to_probabilities(rates: Numbers, cycle: float = 1.0) -> Value | pd.DataFrame:
     """The probabilities of moving within a cycle, at constant rates.
 
     Parameters
@@ -65,7 +75,21 @@ def rates_to_probabilities(rates: Any, cycle: float = 1.0) -> Any:
     return _like(rates, np.clip(expm((moves - np.diag(moves.sum(axis=1))) * cycle), 0, 1))
 
 
-def probabilities_to_rates(probabilities: Any, cycle: float = 1.0, *, nearest: bool = False) -> Any:
+@overload
+def probabilities_to_rates(
+    probabilities: float, cycle: float = ..., *, nearest: bool = ...
+) -> float: ...
+@overload
+def probabilities_to_rates(
+    probabilities: pd.DataFrame, cycle: float = ..., *, nearest: bool = ...
+) -> pd.DataFrame: ...
+@overload
+def probabilities_to_rates(
+    probabilities: _Several, cycle: float = ..., *, nearest: bool = ...
+) -> Array: ...
+def probabilities_to_rates(
+    probabilities: Numbers, cycle: float = 1.0, *, nearest: bool = False
+) -> Value | pd.DataFrame:
     """The constant rates that give these cycle probabilities: the matrix logarithm.
 
     Parameters

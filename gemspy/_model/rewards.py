@@ -2,14 +2,15 @@
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from gemspy._basics.checks import GemspyError, is_number, unknown
 from gemspy._basics.fronts import unwrap
+from gemspy._basics.inputs import State
 from gemspy._basics.states import state_code
-from gemspy._functions.arguments import REAL, Argument
+from gemspy._functions.arguments import REAL, Argument, Given
+from gemspy._model.keyed import Keyed
 
 
 class Rewards:
@@ -37,14 +38,14 @@ class Rewards:
 
     def __init__(
         self,
-        per_time: Mapping[Any, Any] | None = None,
-        on_transition: Mapping[Any, Any] | None = None,
-        on_event: Mapping[str, Any] | None = None,
+        per_time: Keyed[State, Given] | None = None,
+        on_transition: Keyed[tuple[State, State], Given] | None = None,
+        on_event: Mapping[str, Given] | None = None,
         *,
         cycle: float | None = None,
         resolution: float | None = None,
     ) -> None:
-        given: dict[str, dict[Any, Argument]] = {}
+        given: dict[str, dict[Hashable, Argument]] = {}
         kinds = {"per_time": per_time, "on_transition": on_transition, "on_event": on_event}
         for kind, values in kinds.items():
             if values is not None and not hasattr(values, "items"):
@@ -79,7 +80,7 @@ class Amounts:
     """The checked arguments of `Rewards`."""
 
     #: By the argument's name, and then by the user's own key.
-    given: Mapping[str, Mapping[Any, Argument]]
+    given: Mapping[str, Mapping[Hashable, Argument]]
     cycle: float | None
     resolution: float | None
 
@@ -91,16 +92,16 @@ class Amounts:
 
     def entries(
         self, states: Sequence[str], events: Sequence[str], place: str
-    ) -> Iterator[tuple[str, Any, Argument]]:
+    ) -> Iterator[tuple[str, int | tuple[int, ...], Argument]]:
         """Each reward as its kind, its key in codes, and its value."""
         seen = set()
         for kind, values in self.given.items():
             where = f"{kind} of {place}"
             for key, value in values.items():
-                code: Any
+                code: int | tuple[int, ...]
                 if kind == "per_time":
                     code = state_code(states, key, where)
-                elif kind == "on_transition":
+                elif kind == "on_transition" and isinstance(key, tuple):
                     code = tuple(state_code(states, state, where) for state in key)
                 elif key in events:
                     code = events.index(key)

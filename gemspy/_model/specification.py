@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
+from gemspy._basics.inputs import Numbers, State, UserFunction
+from gemspy._functions.arguments import Given
 from gemspy._model.enrolment import Intervention
+from gemspy._model.population import Population
 from gemspy._model.rewards import Rewards
 from gemspy._model.timers import Event, Transition
+from gemspy._model.uncertainty import GivenUncertainty
 
 
 @dataclass(frozen=True)
@@ -15,12 +18,12 @@ class Specification:
 
     states: int | Iterable[str]
     timers: Sequence[Transition | Event] = ()
-    parameters: Mapping[str, Any] | None = None
-    uncertainty: Any = None
-    variables: Mapping[str, Any] | None = None
-    baseline: Any = None
-    initial_state: Any = 1
-    elapsed: Any = 0.0
+    parameters: Mapping[str, Numbers] | None = None
+    uncertainty: GivenUncertainty | None = None
+    variables: Mapping[str, Given] | None = None
+    baseline: Mapping[str, object] | Population | None = None
+    initial_state: State | UserFunction = 1
+    elapsed: float | UserFunction = 0.0
     rewards: Mapping[str, Rewards] | None = None
     order: str = "listed"
     interventions: tuple[Intervention, ...] = ()

@@ -1,19 +1,18 @@
 """Things that can happen: as users describe them, and as the engine reads them."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
 
 from gemspy._basics.arrays import Value
 from gemspy._basics.checks import GemspyError, one_of
 from gemspy._basics.fronts import unwrap
-from gemspy._basics.inputs import State
+from gemspy._basics.inputs import OneOrMore, State, UserFunction
 from gemspy._basics.states import NONE, several, state_code
 from gemspy._basics.times import Stage
 from gemspy._functions.arguments import REAL, Argument, Given
 from gemspy._functions.function import arguments_of
 from gemspy._laws.base import Law
-from gemspy._laws.composite import as_timing, ratio_argument, with_ratio
+from gemspy._laws.composite import GivenTiming, as_timing, ratio_argument, with_ratio
 from gemspy._model.actions import Action, Routes
 from gemspy._people.block import TIMES, Switch
 
@@ -46,15 +45,15 @@ class Transition:
         that is false.
     """
 
-    source: State | Sequence[State]
+    source: OneOrMore[State]
     target: State
-    timing: Any
+    timing: GivenTiming
     _: KW_ONLY
     hazard_ratio: Given | None = None
     clock: str = "reset"
     name: str | None = None
-    action: Callable[..., Any] | None = None
-    when: Any = None
+    action: UserFunction | None = None
+    when: OneOrMore[str | UserFunction] | None = None
 
     def __post_init__(self) -> None:
         _settle(self, "source", f"the transition {self.source!r} -> {self.target!r}")
@@ -80,13 +79,13 @@ class Event:
     """
 
     name: str
-    during: State | Sequence[State]
-    timing: Any
-    action: Callable[..., Any] | None = None
+    during: OneOrMore[State]
+    timing: GivenTiming
+    action: UserFunction | None = None
     _: KW_ONLY
     hazard_ratio: Given | None = None
     clock: str = "reset"
-    when: Any = None
+    when: OneOrMore[str | UserFunction] | None = None
 
     def __post_init__(self) -> None:
         _settle(self, "during", f"the event {self.name!r}")
@@ -106,7 +105,7 @@ def _settle(timer: Transition | Event, states: str, place: str) -> None:
     object.__setattr__(timer, "timing", as_timing(timer.timing, place))
     one_of("clock", timer.clock, CLOCKS)
     if timer.hazard_ratio is not None:
-        with_ratio(unwrap(timer.timing), ratio_argument(timer.hazard_ratio), False, place)
+        with_ratio(law_of(timer), ratio_argument(timer.hazard_ratio), False, place)
     if timer.action is not None and not isinstance(timer.action, Action):
         arguments_of(timer.action, f"action of {place}")
 
@@ -148,14 +147,31 @@ class Timer:
         return isinstance(self.action, Routes) or (self.action is None and self.target != NONE)
 
 
-def stage_of(timer: Transition | Event) -> Stage:
+def law_of(timer: Transition | Event) -> Law:
+    """A timer's law, without its hazard ratio."""
+    return unwrap(as_timing(timer.timing, ""))
+
+
+def conditions_of(timer: Transition | Event) -> list[str | UserFunction]:
+    """All that must be true for a timer to run."""
+    when = timer.when
+    given = when if isinstance(when, Iterable) and not isinstance(when, str) else [when]
+    return [condition for condition in given if condition is not None]
+
+
+def stage_of(timer: object) -> Stage:
     """When a timer fires among what is due together."""
     action = getattr(timer, "action", None)
     return action.stage if isinstance(action, Action) else Stage.TIMER
 
 
+def state_set(states: Sequence[str], given: object, place: str) -> set[int]:
+    """The codes of one state or several."""
+    return {state_code(states, state, place) for state in several(given)}
+
+
 def build_timers(
-    given: Iterable[Any],
+    given: Iterable[object],
     states: Sequence[str],
     parameters: Mapping[str, Value],
     switches: Mapping[str, list[Switch]],
@@ -169,10 +185,10 @@ def build_timers(
             )
         if isinstance(one, Transition):
             where = f"the transition {one.source!r} -> {one.target!r}"
-            names, target = several(one.source), state_code(states, one.target, where)
+            names, target = one.source, state_code(states, one.target, where)
         else:
-            where, names, target = f"the event {one.name!r}", several(one.during), NONE
-        sources = tuple(sorted({state_code(states, state, where) for state in names}))
+            where, names, target = f"the event {one.name!r}", one.during, NONE
+        sources = tuple(sorted(state_set(states, names, where)))
         route = f"{' | '.join(states[code] for code in sources)} -> {states[target]}"
         name = one.name or _free_name(route, timers)
         if name in timers:
@@ -183,19 +199,15 @@ def build_timers(
         place = f"{'event' if target == NONE else 'transition'} {name!r}"
         if one.name and target != NONE and name != route:
             place += f" ({route})"
-        law = unwrap(one.timing)
+        law = law_of(one)
         if one.hazard_ratio is not None:
             ratio = ratio_argument(one.hazard_ratio)
             law = with_ratio(law, ratio, bool((ratio.inputs() & TIMES) - parameters.keys()), place)
         law.check(parameters, place)
-        action = (
-            one.action
-            if isinstance(one.action, Action)
-            else one.action and Action(one.action, "action")
-        )
-        conditions = tuple(
-            Argument(c, "condition", REAL) for c in several(one.when) if c is not None
-        )
+        action = one.action
+        if action is not None and not isinstance(action, Action):
+            action = Action(action, "action")
+        conditions = tuple(Argument(c, "condition", REAL) for c in conditions_of(one))
         inputs = law.inputs(parameters).union(*(c.inputs(parameters) for c in conditions))
         if any((c.inputs() & TIMES) - parameters.keys() for c in conditions):
             raise GemspyError(f"when= of {place} cannot read a clock. Let an event set a variable.")

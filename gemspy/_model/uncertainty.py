@@ -1,21 +1,22 @@
 """How uncertain the parameters are."""
 
 import copy
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from gemspy._basics.arrays import Array, Value, read_only
+from gemspy._basics.arrays import Array, Keys, Mask, Value, read_only
 from gemspy._basics.checks import GemspyError, as_numbers, listed, one_of
 from gemspy._basics.fronts import unwrap, wrap
+from gemspy._basics.inputs import Numbers, OneOrMore
 from gemspy._basics.states import several
-from gemspy._laws.composite import describe_distribution, is_distribution
+from gemspy._laws.composite import FrozenDistribution, describe_distribution, is_distribution
 from gemspy._random.keys import person_keys, uniform
 
-_SCALES: dict[str, tuple[Any, Any]] = {
+_SCALES: dict[str, tuple[Callable[[Array], Array], Callable[[Array], Array]]] = {
     "identity": (np.asarray, np.asarray),
     "log": (np.log, np.exp),
     "logit": (special.logit, special.expit),
@@ -37,13 +38,19 @@ class Uncertainty:
         return self._inner.names
 
 
+#: Independent distributions of parameters: one, or any number.
+GivenUncertainty: TypeAlias = (
+    Uncertainty | Mapping[str, FrozenDistribution] | Iterable["GivenUncertainty | None"]
+)
+
+
 class Distribution:
     """How the parameters of an `Uncertainty` are drawn."""
 
     names: tuple[str, ...]
     _title = "The uncertainty"
 
-    def _set_names(self, names: Any) -> None:
+    def _set_names(self, names: OneOrMore[str]) -> None:
         self.names = several(names)
         distinct = all(isinstance(n, str) for n in self.names) and len(set(self.names))
         if not self.names or distinct != len(self.names):
@@ -58,7 +65,7 @@ class Distribution:
     def check(self, parameters: Mapping[str, Value]) -> None:
         """Refuse parameters of the wrong size or range."""
 
-    def may_be_nonzero(self, parameters: Mapping[str, Value], name: str) -> Value:
+    def may_be_nonzero(self, parameters: Mapping[str, Value], name: str) -> Mask | bool:
         """The entries of a parameter that a draw can make other than 0."""
         return True
 
@@ -66,17 +73,17 @@ class Distribution:
         """What is left when these parameters are set by hand."""
         return None
 
-    def draw(self, parameters: Mapping[str, Value], keys: Array, attempt: int) -> dict[str, Array]:
+    def draw(self, parameters: Mapping[str, Value], keys: Keys, attempt: int) -> dict[str, Array]:
         """One draw for each key, on the last axis."""
         raise NotImplementedError
 
     def draw_groups(
-        self, parameters: Mapping[str, Value], keys: Array, seed: int
+        self, parameters: Mapping[str, Value], keys: Keys, seed: int
     ) -> dict[str, Array]:
         """The first attempt at all the draws of a run with ``draws=``."""
         return self.draw(parameters, keys, 0)
 
-    def _uniforms(self, keys: Array, attempt: int, entry: int = 0) -> Array:
+    def _uniforms(self, keys: Keys, attempt: int, entry: int = 0) -> Array:
         return uniform(keys, f"uncertainty\0{self.names[0]}\0{entry}", attempt)
 
     def _unflattened(self, parameters: Mapping[str, Value], rows: Array) -> dict[str, Array]:
@@ -114,7 +121,7 @@ class MultivariateNormal(Uncertainty):
     def __init__(
         self,
         names: str | Sequence[str],
-        covariance: Any,
+        covariance: Numbers,
         *,
         scale: str | Sequence[str] = "identity",
     ) -> None:
@@ -139,7 +146,7 @@ class JointNormal(Distribution):
     def __init__(
         self,
         names: str | Sequence[str],
-        covariance: Any,
+        covariance: Numbers,
         *,
         scale: str | Sequence[str] = "identity",
     ) -> None:
@@ -169,20 +176,23 @@ class JointNormal(Distribution):
         return f"MultivariateNormal({', '.join(shown)}; sd {sd})"
 
     def check(self, parameters: Mapping[str, Value]) -> None:
+        """Refuse parameters of the wrong size, or outside their scale."""
         self._need_size(parameters, len(self.covariance), "covariance matrix")
         for name, scale in zip(self.names, self.scales, strict=True):
             with np.errstate(all="ignore"):
-                centre = _SCALES[scale][0](parameters[name])
+                centre = _SCALES[scale][0](np.asarray(parameters[name]))
             if not np.isfinite(centre).all():
                 raise GemspyError(
                     f"The parameter {name!r} is {parameters[name]}, which has no finite value on "
                     f"the {scale} scale. Give the value on its natural scale."
                 )
 
-    def may_be_nonzero(self, parameters: Mapping[str, Value], name: str) -> Value:
+    def may_be_nonzero(self, parameters: Mapping[str, Value], name: str) -> Mask | bool:
+        """The entries that have a variance."""
         return self._unflattened(parameters, np.diag(self.covariance))[name][..., 0] > 0
 
     def without(self, names: set[str]) -> Distribution:
+        """Itself, as it moves along with its parameters."""
         return self
 
     def marginal(self, parameters: Mapping[str, Value], dropped: set[str]) -> Uncertainty | None:
@@ -196,7 +206,8 @@ class JointNormal(Distribution):
             MultivariateNormal(list(kept), covariance, scale=list(kept.values())) if kept else None
         )
 
-    def draw(self, parameters: Mapping[str, Value], keys: Array, attempt: int) -> dict[str, Array]:
+    def draw(self, parameters: Mapping[str, Value], keys: Keys, attempt: int) -> dict[str, Array]:
+        """The model's values with normal noise on their scales."""
         noise = np.zeros((len(self._root), len(keys)))
         # Keyed by each parameter's own name, so that scenarios pair whatever else they list.
         labels = [f"{n}\0{k}" for n in self.names for k in range(np.size(parameters[n]))]
@@ -206,11 +217,12 @@ class JointNormal(Distribution):
         drawn = self._unflattened(parameters, noise)
         for name, scale in zip(self.names, self.scales, strict=True):
             there, back = _SCALES[scale]
-            drawn[name] = back(drawn[name] + np.asarray(there(parameters[name]))[..., None])
+            centre = np.asarray(there(np.asarray(parameters[name])))
+            drawn[name] = back(drawn[name] + centre[..., None])
         return drawn
 
 
-def checked_covariance(covariance: Any, whose: str) -> Array:
+def checked_covariance(covariance: object, whose: str) -> Array:
     """A square, symmetric, positive semi-definite matrix."""
     title = f"The covariance matrix of {whose}"
     matrix = as_numbers(title, covariance)
@@ -246,7 +258,7 @@ class Dirichlet(Uncertainty):
         Positive, one for each share; typically the counts observed.
     """
 
-    def __init__(self, names: str | Sequence[str], concentration: Any) -> None:
+    def __init__(self, names: str | Sequence[str], concentration: Numbers) -> None:
         super().__init__(DirichletShares(names, concentration))
 
 
@@ -255,7 +267,7 @@ class DirichletShares(Distribution):
 
     _title = "Dirichlet"
 
-    def __init__(self, names: str | Sequence[str], concentration: Any) -> None:
+    def __init__(self, names: str | Sequence[str], concentration: Numbers) -> None:
         self._set_names(names)
         self._alpha = alpha = as_numbers("The concentration of Dirichlet", concentration)
         if alpha.ndim != 1 or len(alpha) < 2 or not np.all((alpha > 0) & (alpha < np.inf)):
@@ -268,17 +280,21 @@ class DirichletShares(Distribution):
         return f"Dirichlet({', '.join(self.names)}; {self._alpha.tolist()})"
 
     def centre(self) -> dict[str, Value]:
+        """The mean shares."""
         means = self._alpha / self._alpha.sum()
         return dict(zip(self.names, means if len(self.names) > 1 else [means], strict=False))
 
     def check(self, parameters: Mapping[str, Value]) -> None:
+        """Refuse another number of shares."""
         self._need_size(parameters, len(self._alpha), "concentration")
 
     def without(self, names: set[str]) -> None:
+        """Nothing, as the shares can only be set together."""
         if not names.issuperset(self.names):
             raise GemspyError(f"{listed(self.names)} sum to 1, so set all of them or none.")
 
-    def draw(self, parameters: Mapping[str, Value], keys: Array, attempt: int) -> dict[str, Array]:
+    def draw(self, parameters: Mapping[str, Value], keys: Keys, attempt: int) -> dict[str, Array]:
+        """Gamma variates, scaled to sum to 1."""
         # Gamma(a) is Gamma(a + 1) × U**(1/a); on the log scale a small a cannot underflow.
         logs = np.array(
             [
@@ -305,7 +321,9 @@ class Draws(Uncertainty):
         The weight of each row, or the name of the column that holds them.
     """
 
-    def __init__(self, table: Any, weights: Any = None) -> None:
+    def __init__(
+        self, table: pd.DataFrame | Mapping[str, Numbers], weights: Numbers | str | None = None
+    ) -> None:
         super().__init__(DrawnRows(table, weights))
 
 
@@ -314,7 +332,9 @@ class DrawnRows(Distribution):
 
     _title = "Draws"
 
-    def __init__(self, table: Any, weights: Any = None) -> None:
+    def __init__(
+        self, table: pd.DataFrame | Mapping[str, Numbers], weights: Numbers | str | None = None
+    ) -> None:
         frame = pd.DataFrame(table)
         if isinstance(weights, str):
             if weights not in frame:
@@ -334,7 +354,7 @@ class DrawnRows(Distribution):
             position = int(entry[:-1]) if entry[:-1].isdigit() else -1
             columns.setdefault(name if position >= 0 else str(label), []).append((position, values))
         self._set_names(list(columns))
-        self._values = {
+        self.values = {
             name: np.array([v for _, v in sorted(entries, key=lambda e: e[0])])
             if entries[0][0] >= 0
             else entries[0][1]
@@ -355,29 +375,33 @@ class DrawnRows(Distribution):
         return f"Draws({', '.join(self.names)}; {self._rows:,} {kind})"
 
     def centre(self) -> dict[str, Value]:
-        return {n: np.average(v, axis=-1, weights=self._weights) for n, v in self._values.items()}
+        """The means of the columns."""
+        return {n: np.average(v, axis=-1, weights=self._weights) for n, v in self.values.items()}
 
     def check(self, parameters: Mapping[str, Value]) -> None:
-        self._need_size(
-            parameters, sum(v.size for v in self._values.values()) // self._rows, "table of draws"
-        )
+        """Refuse parameters that do not match the columns."""
+        columns = sum(values.size for values in self.values.values()) // self._rows
+        self._need_size(parameters, columns, "table of draws")
 
-    def may_be_nonzero(self, parameters: Mapping[str, Value], name: str) -> Value:
-        return self._values[name].any(axis=-1).reshape(np.shape(parameters[name]))
+    def may_be_nonzero(self, parameters: Mapping[str, Value], name: str) -> Mask | bool:
+        """The entries that are other than 0 in some row."""
+        return np.reshape(self.values[name].any(axis=-1), np.shape(parameters[name]))
 
     def without(self, names: set[str]) -> Distribution | None:
+        """The other columns."""
         rest = copy.copy(self)
-        rest._values = {name: v for name, v in self._values.items() if name not in names}
-        rest.names = tuple(rest._values)
+        rest.values = {name: v for name, v in self.values.items() if name not in names}
+        rest.names = tuple(rest.values)
         return rest if rest.names else None
 
     def _of_rows(self, parameters: Mapping[str, Value], rows: Array) -> dict[str, Array]:
         return {
             name: values[..., rows].reshape(*np.shape(parameters[name]), -1)
-            for name, values in self._values.items()
+            for name, values in self.values.items()
         }
 
-    def draw(self, parameters: Mapping[str, Value], keys: Array, attempt: int) -> dict[str, Array]:
+    def draw(self, parameters: Mapping[str, Value], keys: Keys, attempt: int) -> dict[str, Array]:
+        """Rows, with replacement."""
         u = uniform(keys, f"uncertainty\0{self._label}", attempt)
         if self._weights is None:
             return self._of_rows(parameters, (u * self._rows).astype(np.intp))
@@ -385,8 +409,9 @@ class DrawnRows(Distribution):
         return self._of_rows(parameters, np.searchsorted(edges, u * edges[-1]))
 
     def draw_groups(
-        self, parameters: Mapping[str, Value], keys: Array, seed: int
+        self, parameters: Mapping[str, Value], keys: Keys, seed: int
     ) -> dict[str, Array]:
+        """Without weights, every row before any is used again."""
         if self._weights is not None:
             return self.draw(parameters, keys, 0)
         order = np.arange(self._rows)
@@ -398,9 +423,9 @@ class DrawnRows(Distribution):
 class Marginal(Distribution):
     """One parameter from a frozen ``scipy.stats`` distribution."""
 
-    def __init__(self, name: str, distribution: Any) -> None:
+    def __init__(self, name: str, distribution: object) -> None:
         self._set_names(name)
-        if not is_distribution(distribution) or np.isnan(distribution.support()).any():
+        if not is_distribution(distribution) or np.isnan(np.array(distribution.support())).any():
             raise GemspyError(
                 f"The uncertainty of {name!r} must be a frozen scipy.stats distribution with valid "
                 f"arguments, such as stats.beta(2, 5); got {distribution!r:.60}."
@@ -411,17 +436,20 @@ class Marginal(Distribution):
         return f"{self.names[0]} ~ {describe_distribution(self._distribution)}"
 
     def centre(self) -> dict[str, Value]:
+        """The mean, or the median if there is none."""
         mean = self._distribution.mean()
         return {self.names[0]: mean if np.isfinite(mean).all() else self._distribution.median()}
 
     def check(self, parameters: Mapping[str, Value]) -> None:
+        """Refuse a parameter of another size."""
         self._need_size(parameters, np.size(self._distribution.median()), "distribution")
 
-    def draw(self, parameters: Mapping[str, Value], keys: Array, attempt: int) -> dict[str, Array]:
+    def draw(self, parameters: Mapping[str, Value], keys: Keys, attempt: int) -> dict[str, Array]:
+        """Independent quantiles for the entries."""
         shape = np.shape(parameters[self.names[0]])
         u = [self._uniforms(keys, attempt, entry) for entry in range(np.prod(shape, dtype=int))]
         values = self._distribution.ppf(np.array(u).T.reshape(len(keys), *shape))
-        return {self.names[0]: np.moveaxis(values.astype(float), 0, -1)}
+        return {self.names[0]: np.moveaxis(np.array(values, float), 0, -1)}
 
 
 def without(source: Uncertainty, names: set[str]) -> Uncertainty | None:
@@ -430,7 +458,7 @@ def without(source: Uncertainty, names: set[str]) -> Uncertainty | None:
     return source if left is unwrap(source) else None if left is None else wrap(type(source), left)
 
 
-def as_uncertainty(given: Any) -> tuple[Uncertainty, ...]:
+def as_uncertainty(given: object) -> tuple[Uncertainty, ...]:
     """Check the forms in which users give uncertainty."""
     if given is None:
         return ()

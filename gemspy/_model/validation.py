@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,14 +11,19 @@ from gemspy._basics.checks import GemspyError, as_parameter, listed, plain, unkn
 from gemspy._basics.fronts import unwrap
 from gemspy._functions.function import Function
 from gemspy._functions.values import ValueFunction
+from gemspy._model.keyed import Keyed
 from gemspy._model.population import Population
 from gemspy._model.rewards import Rewards
 from gemspy._model.timers import Timer
 from gemspy._model.uncertainty import Uncertainty
 from gemspy._people.block import RESERVED, TIMES
 
+_Item = TypeVar("_Item")
 
-def checked_parameters(given: Any, uncertainty: Iterable[Uncertainty]) -> dict[str, Value]:
+
+def checked_parameters(
+    given: Mapping[str, object] | None, uncertainty: Iterable[Uncertainty]
+) -> dict[str, Value]:
     """Parameters as floats and read-only arrays, with those that only the uncertainty gives."""
     values = _as_dict("parameters", given)
     covered: set[str] = set()
@@ -32,7 +37,7 @@ def checked_parameters(given: Any, uncertainty: Iterable[Uncertainty]) -> dict[s
         for name in source.names:
             if name not in values:
                 raise unknown("parameter", name, values, "the uncertainty")
-    parameters = {}
+    parameters: dict[str, Value] = {}
     for name, value in values.items():
         if name in RESERVED:
             raise GemspyError(f"A parameter cannot be called {name!r}: functions use that name.")
@@ -45,25 +50,29 @@ def checked_parameters(given: Any, uncertainty: Iterable[Uncertainty]) -> dict[s
     return parameters
 
 
-def checked_variables(given: Any, parameters: Mapping[str, Value]) -> dict[str, Any]:
+def checked_variables(
+    given: Mapping[str, object] | None, parameters: Mapping[str, Value]
+) -> dict[str, ValueFunction | float | str]:
     """Each variable's first value, or the function that gives it."""
-    variables: dict[str, Any] = {}
+    variables: dict[str, ValueFunction | float | str] = {}
     for name, value in _as_dict("variables", given).items():
         if name == "state" or name in RESERVED or name in parameters:
             raise GemspyError(f"A variable cannot be called {name!r}: the name is taken.")
         if callable(value):
-            value = ValueFunction(value, "first value")
-            check_inputs(value.needs, f"variable {name!r}", parameters, variables)
-        elif not isinstance(plain(value), bool | int | float | str):
+            function = ValueFunction(value, "first value")
+            check_inputs(function.needs, f"variable {name!r}", parameters, variables)
+            variables[name] = function
+        elif isinstance(first := plain(value), bool | int | float | str):
+            variables[name] = first
+        else:
             raise GemspyError(
                 f"The first value of the variable {name!r} must be a number, a truth value, text "
                 f"or a function; got {value!r:.50}. For one per person, use a function of bl."
             )
-        variables[name] = plain(value)
     return variables
 
 
-def _as_dict(what: str, given: Any) -> dict[str, Any]:
+def _as_dict(what: str, given: Keyed[str, _Item] | None) -> dict[str, _Item]:
     if given is not None and not hasattr(given, "items"):
         raise GemspyError(f"{what} must be a dict from names to values; got {given!r:.60}.")
     values = {} if given is None else dict(given.items())
@@ -87,13 +96,13 @@ def check_inputs(
 
 
 def check_timers(
-    timers: Iterable[Timer], parameters: Mapping[str, Value], variables: Mapping[str, Any]
+    timers: Iterable[Timer], parameters: Mapping[str, Value], variables: Iterable[str]
 ) -> None:
     """Refuse missing parameters, and a spare one that looks meant for an argument's default."""
     used: set[str] = set()
     defaults: dict[str, str] = {}
     for timer in timers:
-        functions: list[Function | None] = [timer.action]
+        functions: list[Function[object] | None] = [timer.action]
         for arguments in (
             timer.conditions,
             *(law.arguments.values() for law in timer.law.layers()),
@@ -117,7 +126,7 @@ def check_timers(
 
 
 def checked_rewards(
-    given: Any,
+    given: Mapping[str, Rewards] | None,
     states: Sequence[str],
     timers: Sequence[Timer],
     parameters: Mapping[str, Value],
@@ -134,7 +143,7 @@ def checked_rewards(
     return rewards
 
 
-def checked_defaults(baseline: Any) -> Any:
+def checked_defaults(baseline: object) -> dict[str, object] | Population | None:
     """A model's own baseline."""
     if baseline is None or isinstance(baseline, Population):
         return baseline

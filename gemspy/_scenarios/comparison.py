@@ -1,7 +1,7 @@
 """Several models, run on the same people."""
 
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -9,8 +9,9 @@ import pandas as pd
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, as_times, one_of, unknown
 from gemspy._basics.fronts import unwrap
+from gemspy._basics.inputs import Numbers
 from gemspy._economics.decision import ComparedOutcomes
-from gemspy._engine.request import Request, Workers
+from gemspy._engine.request import FirstStates, GivenTimes, Request, Workers
 from gemspy._engine.table import PlannedTable, simulate
 from gemspy._estimators.grid import Grid
 from gemspy._estimators.paired import paired_changes
@@ -21,16 +22,21 @@ from gemspy._fronts.cohort import ArtCohort
 from gemspy._fronts.model import Model
 from gemspy._fronts.summary import Summary, summarize
 from gemspy._histories.outline import Outline
+from gemspy._histories.parts import Part
 from gemspy._model.definition import Definition
+from gemspy._model.population import GivenBaseline
 from gemspy._model.rewards import Rewards
 from gemspy._random.keys import choose_seed
 from gemspy._results.curves import INCIDENCE, OCCUPANCY
 from gemspy._results.display import Displayed, people
 from gemspy._results.estimates import keyed, of_means
 from gemspy._screening.compared import ComparedScreening, compared_screening
-from gemspy._screening.strategy import Screening
+from gemspy._screening.screening import Screening
+from gemspy._workers.parallel import AnyExecutor
 
 KINDS = {"transition_probabilities": OCCUPANCY, "cumulative_incidence": INCIDENCE}
+#: By outcome: the same rewards under every scenario, or those of each.
+_Outcomes: TypeAlias = Mapping[str, Rewards | Mapping[str, Rewards]]
 
 
 def compare(
@@ -39,13 +45,13 @@ def compare(
     *,
     to: float = np.inf,
     seed: int | None = None,
-    baseline: Any = None,
-    initial_state: Any = None,
-    elapsed: Any = None,
-    start: Any = None,
+    baseline: GivenBaseline | None = None,
+    initial_state: FirstStates | None = None,
+    elapsed: GivenTimes | None = None,
+    start: GivenTimes | None = None,
     draws: int | None = None,
     workers: int | None = None,
-    executor: Any = None,
+    executor: AnyExecutor | None = None,
     progress: bool | None = None,
 ) -> "Comparison":
     """Simulate the same people under each of several models.
@@ -76,17 +82,17 @@ def summarize_comparison(
     models: Mapping[str, Model | Screening],
     n: int,
     *,
-    times: Any = None,
-    reports: Mapping[str, Callable[["Comparison"], Any]] | None = None,
+    times: Numbers | None = None,
+    reports: Mapping[str, Callable[["Comparison"], object]] | None = None,
     to: float = np.inf,
     seed: int | None = None,
-    baseline: Any = None,
-    initial_state: Any = None,
-    elapsed: Any = None,
-    start: Any = None,
+    baseline: GivenBaseline | None = None,
+    initial_state: FirstStates | None = None,
+    elapsed: GivenTimes | None = None,
+    start: GivenTimes | None = None,
     draws: int | None = None,
     workers: int | None = None,
-    executor: Any = None,
+    executor: AnyExecutor | None = None,
     progress: bool | None = None,
 ) -> Summary:
     """`compare`, keeping only totals, so that memory does not grow with `n`.
@@ -114,7 +120,7 @@ def summarize_comparison(
     )
 
 
-def checked_models(models: Any) -> dict[str, Model]:
+def checked_models(models: object) -> dict[str, Model]:
     """Check a dict of scenarios."""
     if not isinstance(models, Mapping) or len(models) < 2:
         raise GemspyError("models must be a dict from two or more names to their models.")
@@ -129,21 +135,21 @@ def checked_models(models: Any) -> dict[str, Model]:
 
 
 def paired_curves(
-    outline: Outline, reference: Outline, kind: str, times: Any
-) -> Estimator[PosteriorProbabilities]:
+    outline: Outline, reference: Outline, kind: str, times: Numbers
+) -> Estimator[Sequence[Part], Array, PosteriorProbabilities]:
     """The estimator of a difference between curves. It counts the reference first."""
     times = as_times(times, outline.follow_up)
     grid, states = Grid(times), list(dict.fromkeys([*reference.states, *outline.states]))
     own, theirs = (
-        np.array([f.states.index(s) if s in f.states else -2 for s in states])
-        for f in (outline, reference)
+        np.array([one.states.index(s) if s in one.states else -2 for s in states])
+        for one in (outline, reference)
     )
 
     def finish(changes: Array) -> PosteriorProbabilities:
         values = of_means(np.cumsum(changes, axis=1)[:, grid.back], outline.interval)
         return PosteriorProbabilities(times, states, values, f"Difference in {kind.lower()}")
 
-    def count(parts: Any) -> Array:
+    def count(parts: Sequence[Part]) -> Array:
         return paired_changes(parts[1], parts[0], kind, grid, (own, theirs), outline.draws or 1)
 
     return Estimator(count, finish)
@@ -177,7 +183,7 @@ class Comparison(Displayed, Mapping[str, ArtCohort]):
     def __len__(self) -> int:
         return len(self._cohorts)
 
-    def _display(self) -> "list[str | pd.DataFrame]":
+    def _display(self) -> list[str | pd.DataFrame]:
         first = self[self.reference]
         title = f"Comparison on {people(first.size)}, to {first.follow_up:g}, seed {self.seed}"
         return [title, keyed({name: cohort.summary() for name, cohort in self.items()}, "scenario")]
@@ -188,24 +194,24 @@ class Comparison(Displayed, Mapping[str, ArtCohort]):
         tables = [cohort.time_to_state for cohort in self.values()]
         return pd.concat(tables, axis=1, keys=list(self), names=["scenario", "state"])
 
-    def transition_probabilities(self, times: Any) -> CurvesByGroup:
+    def transition_probabilities(self, times: Numbers) -> CurvesByGroup:
         """The share in each state at these times, by scenario. Its ``plot`` overlays them."""
         return self._curves(OCCUPANCY, times)
 
-    def cumulative_incidence(self, times: Any) -> CurvesByGroup:
+    def cumulative_incidence(self, times: Numbers) -> CurvesByGroup:
         """The share that has been in each state by these times, by scenario."""
         return self._curves(INCIDENCE, times)
 
-    def _curves(self, kind: str, times: Any) -> CurvesByGroup:
+    def _curves(self, kind: str, times: Numbers) -> CurvesByGroup:
         times = as_times(times, self[self.reference].follow_up)
-        each = [shares(cohort.outline, kind, times) for cohort in self._tables.values()]
+        each = [shares(table.outline, kind, times) for table in self._tables.values()]
         results = paired_estimate(
             list(self._tables.values()), side_by_side(each, range(len(each))), None
         )
         return CurvesByGroup("scenario", dict(zip(self, results[None], strict=True)))
 
     def differences(
-        self, times: Any, of: str = "transition_probabilities", *, by: str | None = None
+        self, times: Numbers, of: str = "transition_probabilities", *, by: str | None = None
     ) -> CurvesByGroup:
         """Each scenario's curves less the reference's, with errors that allow for the pairing.
 
@@ -244,7 +250,11 @@ class Comparison(Displayed, Mapping[str, ArtCohort]):
         return paired_estimate(list(self._tables.values()), estimator, None)[None]
 
     def outcomes(
-        self, *, discount: Any = 0.0, by: str | None = None, **rewards: Any
+        self,
+        *,
+        discount: float | Mapping[str, float] = 0.0,
+        by: str | None = None,
+        **rewards: Rewards | Mapping[str, Rewards],
     ) -> ComparedOutcomes:
         """Costs, QALYs or other outcomes under each scenario, and their paired differences.
 
@@ -263,9 +273,12 @@ class Comparison(Displayed, Mapping[str, ArtCohort]):
 
 
 def _compared_outcomes(
-    tables: Mapping[str, PlannedTable], discount: Any, by: str | None, rewards: Mapping[str, Any]
+    tables: Mapping[str, PlannedTable],
+    discount: float | Mapping[str, float],
+    by: str | None,
+    rewards: _Outcomes,
 ) -> ComparedOutcomes:
-    def again(changes: Mapping[str, Any]) -> ComparedOutcomes:
+    def again(changes: Mapping[str, Numbers]) -> ComparedOutcomes:
         changed = {}
         for name, table in tables.items():
             model = table.plan.model.with_uncertainty(None)
@@ -278,8 +291,8 @@ def _compared_outcomes(
 
 
 def rewards_by_scenario(
-    models: Mapping[str, Definition], rewards: Mapping[str, Any]
-) -> dict[str, dict[str, Any]]:
+    models: Mapping[str, Definition], rewards: _Outcomes
+) -> dict[str, dict[str, Rewards]]:
     """The same outcomes, in the same order, for each scenario."""
     if not rewards:
         own = [model.rewards for model in models.values()]
