@@ -3,36 +3,48 @@
 from collections.abc import Iterator, Mapping
 from functools import partial
 from html import escape
-from typing import TYPE_CHECKING, Any
+from types import ModuleType
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
+import pandas as pd
 
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Array, Times
 from gemspy._basics.checks import GemspyError, as_numbers, as_times, listed, unknown
 from gemspy._basics.extras import need
 from gemspy._basics.fronts import unwrap
+from gemspy._basics.inputs import Numbers
 from gemspy._basics.states import NONE
 from gemspy._estimators.probabilities import PosteriorProbabilities
 from gemspy._fronts.model import Model
 from gemspy._laws.timing import Timing
-from gemspy._model.population import Population
+from gemspy._model.population import GivenBaseline, Population
 from gemspy._people.baseline import baseline_frame
 from gemspy._plots import style
 from gemspy._plots.diagram import plot_diagram
 
 if TYPE_CHECKING:
+    from ipywidgets import Widget
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+
+class _People(TypedDict):
+    """The arguments of `Model.simulate` that give the same people each time."""
+
+    seed: int
+    baseline: GivenBaseline | None
 
 
 def explore(
     model: Model,
-    times: Any = None,
+    times: Numbers | None = None,
     *,
-    ranges: Mapping[str, Any] | None = None,
+    ranges: Mapping[str, Numbers] | None = None,
     n: int = 5000,
     seed: int = 0,
-    baseline: Any = None,
-) -> Any:
+    baseline: GivenBaseline | None = None,
+) -> "Widget":
     """A slider for each parameter, with the diagram, the hazards and the curves that follow.
 
     The curves are solved where that is possible. Otherwise the same people are simulated again at
@@ -62,9 +74,10 @@ def explore(
         raise GemspyError(f"explore takes a gp.Model; got {model!r:.50}.")
     model = model.with_uncertainty(None)
     if not isinstance(baseline, Population | None):
-        baseline = {name: column.iloc[0] for name, column in baseline_frame(baseline, 1).items()}
-    run = {"n": n, "seed": seed, "baseline": baseline}
-    times = _default_times(model, run) if times is None else as_times(times)
+        person = baseline_frame(baseline, 1)
+        baseline = {name: person[name].iloc[0] for name in person.columns}
+    people = _People(seed=seed, baseline=baseline)
+    grid = _default_times(model, people) if times is None else as_times(times)
     made = {(name, entry): slider for name, entry, slider in _sliders(widgets, model, ranges)}
     images = [
         widgets.Image(format="png", layout={"max_width": "100%", "object_fit": "contain"})
@@ -81,10 +94,10 @@ def explore(
         for (name, entry), slider in made.items():
             values[name][entry] = slider.value
         changed = model.with_parameters(values)
-        images[0].value, images[1].value = _pictures(changed, times, run)
+        images[0].value, images[1].value = _pictures(changed, grid, n, people)
         view.model, message.value = changed, ""
 
-    def moved(_: Any) -> None:
+    def moved(_: object) -> None:
         try:
             redraw()
         except GemspyError as error:
@@ -96,18 +109,18 @@ def explore(
     return view
 
 
-def _default_times(model: Model, run: Mapping[str, Any]) -> Array:
+def _default_times(model: Model, people: _People) -> Times:
     if unwrap(model).graph.endless or not unwrap(model).graph.absorbing.any():
         raise GemspyError("Nobody is ever absorbed in this model, so give explore the times.")
-    stays = model.simulate(**{**run, "n": 300}).stays
+    stays = model.simulate(300, **people).stays
     last = stays[stays["next"].notna()].groupby("person")["exit"].max()
     end = float(f"{last.quantile(0.95):.2g}") if len(last) else 0.0
     return np.linspace(0, end or 1, 61)
 
 
 def _sliders(
-    widgets: Any, model: Model, ranges: Mapping[str, Any] | None
-) -> Iterator[tuple[str, tuple[int, ...], Any]]:
+    widgets: ModuleType, model: Model, ranges: Mapping[str, Numbers] | None
+) -> Iterator[tuple[str, tuple[int, ...], "Widget"]]:
     for name in model.parameters if ranges is None else ranges:
         if name not in model.parameters:
             raise unknown("parameter", name, model.parameters, "ranges")
@@ -156,26 +169,26 @@ def _range(model: Model, name: str, entry: tuple[int, ...], value: float) -> Arr
     )
 
 
-def _pictures(model: Model, times: Array, run: Mapping[str, Any]) -> tuple[bytes, bytes]:
+def _pictures(model: Model, times: Times, n: int, people: _People) -> tuple[bytes, bytes]:
     curves: PosteriorProbabilities
     try:
-        curves, how = model.solve(times, baseline=run["baseline"], tolerance=1e-3), "Solved"
+        curves, how = model.solve(times, baseline=people["baseline"], tolerance=1e-3), "Solved"
     except GemspyError:
-        cohort = model.simulate(to=times.max() or 1, progress=False, **run)
+        cohort = model.simulate(n, to=times.max() or 1, progress=False, **people)
         curves, how = cohort.transition_probabilities(times), f"{cohort.size:,} simulated people"
-    person = model.simulate(**{**run, "n": 1}, to=1e-9).baseline
+    person = model.simulate(1, to=1e-9, **people).baseline
 
     def draw(figure: "Figure") -> None:
         left, right = figure.subplots(1, 2)
         _plot_hazards(model, times, person, left)
-        curves.plot(ci=True, ax=right).set_title(how, fontsize="medium")
+        curves.plot(ci=True, ax=right)
+        right.set_title(how, fontsize="medium")
 
-    return style.picture(partial(plot_diagram, unwrap(model), True), "png"), style.picture(
-        draw, "png", (9, 3.4)
-    )
+    diagram = style.picture(partial(plot_diagram, unwrap(model), True), "png")
+    return diagram, style.picture(draw, "png", (9, 3.4))
 
 
-def _plot_hazards(model: Model, times: Array, person: Any, ax: Any) -> None:
+def _plot_hazards(model: Model, times: Times, person: pd.DataFrame, ax: "Axes") -> None:
     # Not at 0 itself, where a hazard may be infinite.
     grid, lines = np.linspace(0, times.max() or 1, 201)[1:], {}
     timers = [timer for timer in unwrap(model).timers if timer.target != NONE or timer.always_shows]

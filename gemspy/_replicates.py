@@ -1,11 +1,11 @@
 """A simulation study: simulate, observe and analyse many times, and judge the analysis."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,38 +13,49 @@ import pandas as pd
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, is_number, listed, warn, whole_number
 from gemspy._basics.fronts import unwrap
+from gemspy._basics.inputs import Label, UserFunction
 from gemspy._engine.plan import make_plan
-from gemspy._engine.request import ONE_THREAD, Request
+from gemspy._engine.request import ONE_THREAD, FirstStates, GivenTimes, Request
 from gemspy._engine.table import simulate
 from gemspy._estimators.probabilities import CurvesByGroup, PosteriorProbabilities
 from gemspy._fronts.cohort import ArtCohort
 from gemspy._fronts.histories import Histories
 from gemspy._fronts.model import Model
+from gemspy._model.population import GivenBaseline
 from gemspy._observation.observed import checked_steps
+from gemspy._observation.step import Steps
 from gemspy._random.keys import choose_seed, person_keys
 from gemspy._results.display import Displayed
 from gemspy._results.estimates import MONTE_CARLO, Estimates, Z, keyed, wilson
-from gemspy._workers.parallel import Progress, in_order
+from gemspy._workers.parallel import AnyExecutor, Progress, in_order
 
+_Name = TypeVar("_Name", bound=Label)
+#: The estimates of a replicate, or its error.
+_Outcome: TypeAlias = pd.DataFrame | str
 _COLUMNS = ["estimate", "se", "lower", "upper"]
 
 
 def replicate(
     model: Model | Histories,
-    analyze: Callable[[Any], Any],
-    truth: Any,
+    analyze: UserFunction,
+    truth: float
+    | Mapping[_Name, object]
+    | pd.Series
+    | pd.DataFrame
+    | PosteriorProbabilities
+    | CurvesByGroup,
     n: int | None = None,
     *,
-    observe: Any = (),
+    observe: Steps = (),
     replicates: int = 1000,
     to: float = np.inf,
     seed: int | None = None,
-    baseline: Any = None,
-    initial_state: Any = None,
-    elapsed: Any = None,
-    start: Any = None,
+    baseline: GivenBaseline | None = None,
+    initial_state: FirstStates | None = None,
+    elapsed: GivenTimes | None = None,
+    start: GivenTimes | None = None,
     workers: int | None = None,
-    executor: Any = None,
+    executor: AnyExecutor | None = None,
     progress: bool | None = None,
 ) -> "Replicates":
     """Run a study many times, and measure the bias, errors and coverage of an analysis.
@@ -90,7 +101,7 @@ def replicate(
     tasks = (partial(study, seeds[low : low + size]) for low in range(0, count, size))
     # Threads gain nothing on small studies.
     small = request.n < 50_000 and executor is None
-    results: list[pd.DataFrame | str] = []
+    results: list[_Outcome] = []
     with (
         Progress(count, "replicates", progress) as bar,
         closing(in_order(tasks, workers or (1 if small else None), executor)) as batches,
@@ -102,14 +113,18 @@ def replicate(
 
 
 def _studies(
-    model: Any, request: Request, steps: list[Any], analyze: Any, seeds: list[int]
-) -> list[pd.DataFrame | str]:
-    results: list[pd.DataFrame | str] = []
+    model: Model | Histories,
+    request: Request,
+    steps: Sequence[Steps],
+    analyze: UserFunction,
+    seeds: list[int],
+) -> list[_Outcome]:
+    results: list[_Outcome] = []
     for seed in seeds:
         try:
             data = model
-            if isinstance(model, Model):
-                data = ArtCohort(simulate(unwrap(model), replace(request, seed=seed)), model)
+            if isinstance(data, Model):
+                data = ArtCohort(simulate(unwrap(data), replace(request, seed=seed)), data)
             result = analyze(data.observe(steps, seed=seed) if steps else data)
             results.append(_table(result, "The result of analyze"))
         except Exception as error:
@@ -117,13 +132,13 @@ def _studies(
     return results
 
 
-def _table(result: Any, what: str) -> pd.DataFrame:
+def _table(result: object, what: str) -> pd.DataFrame:
     """Any kind of result as a table of estimates, with flat labels."""
     if isinstance(result, PosteriorProbabilities | CurvesByGroup):
         result = result.to_frame()
         result = result.set_index(list(result.columns[: result.columns.get_loc("estimate")]))
     result = getattr(result, "estimates", result)
-    rows: dict[Any, Any]
+    rows: dict[Label, Array | list[float]]
     if isinstance(result, pd.DataFrame) and "estimate" in result and result.index.is_unique:
         rows = dict(
             zip(result.index, result.reindex(columns=_COLUMNS).to_numpy(float), strict=True)
@@ -136,22 +151,23 @@ def _table(result: Any, what: str) -> pd.DataFrame:
     return pd.DataFrame(np.reshape(list(rows.values()), (-1, 4)), index, _COLUMNS)
 
 
-def _is_row(keys: set[Any]) -> bool:
+def _is_row(keys: set[Label]) -> bool:
     return {"estimate", "se"} <= keys or {"estimate", "lower", "upper"} <= keys
 
 
-def _row(value: Any, what: str) -> list[float]:
+def _row(value: object, what: str) -> list[float]:
     if isinstance(value, pd.DataFrame) and len(value) == 1:
         value = value.iloc[0]
     if isinstance(value, pd.Series | Mapping) and "estimate" in value:
         value = [value.get(name, np.nan) for name in _COLUMNS]
     figures = list(value) if isinstance(value, tuple | list) else [value]
-    if len(figures) not in (1, 2, 4) or not all(map(is_number, figures)):
+    numbers = [figure for figure in figures if is_number(figure)]
+    if len(figures) not in (1, 2, 4) or len(numbers) < len(figures):
         raise GemspyError(
             f"{what} must be a table of estimates with distinct labels, curves, a number, a pair "
             f"(estimate, se), or a dict of those; got {value!r:.60}."
         )
-    return [*figures, np.nan, np.nan, np.nan][:4]
+    return [*numbers, np.nan, np.nan, np.nan][:4]
 
 
 class Replicates(Displayed):
@@ -174,11 +190,7 @@ class Replicates(Displayed):
     """
 
     def __init__(
-        self,
-        results: list[pd.DataFrame | str],
-        seeds: list[int],
-        truth: "pd.Series[Any]",
-        seed: int,
+        self, results: list[_Outcome], seeds: list[int], truth: pd.Series, seed: int
     ) -> None:
         self.seed, self._count = seed, len(results)
         errors = {k: result for k, result in enumerate(results) if isinstance(result, str)}
@@ -201,7 +213,7 @@ class Replicates(Displayed):
         for k, row in zip(tables, sound, strict=True):
             if not row.all():
                 errors[k] = f"No finite estimate, se or interval for {listed(truth.index[~row])}."
-        levels: list[Any] = [list(tables), truth.index]
+        levels = [pd.Index(list(tables)), truth.index]
         index = pd.MultiIndex.from_product(levels, names=["replicate", "quantity"])
         self.estimates = pd.DataFrame(values.reshape(-1, 4), index, _COLUMNS)
         failed = pd.Index(sorted(errors), name="replicate", dtype=int)
@@ -225,7 +237,7 @@ class Replicates(Displayed):
             f"the others. See .failures. The commonest error ({count:,}): {error}"
         )
 
-    def _display(self) -> "list[str | pd.DataFrame]":
+    def _display(self) -> list[str | pd.DataFrame]:
         return [f"{self._count:,} replicates, seed {self.seed}", self.summary, self._failed()]
 
 

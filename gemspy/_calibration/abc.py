@@ -6,11 +6,12 @@ run of every round is kept, weighted against the mixture of all proposals so far
 2012).
 """
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 from scipy import special
 
+from gemspy._basics.arrays import Array, Value
 from gemspy._calibration.particles import effective_size, normalised, resampled, sharpness
 from gemspy._calibration.problem import Found, Problem
 
@@ -24,13 +25,13 @@ def sequential_abc(problem: Problem, budget: int) -> Found:
     size = problem.size
     batch = min(max(200, 40 * size), budget // 3)
     prior = stats.multivariate_normal(np.zeros(size))
-    proposals: list[Any] = [prior]
+    densities: list[Callable[[Array], Value]] = [prior.logpdf]
     points, distances = problem.hypercube(batch), np.empty(0)
     while True:
         distances = np.append(
             distances, problem.distances(problem.simulate(points[len(distances) :]))
         )
-        mixture = special.logsumexp([one.logpdf(points) for one in proposals], axis=0)
+        mixture = special.logsumexp([density(points) for density in densities], axis=0)
         base = prior.logpdf(points) - mixture
         sharp = sharpness(base, distances, max(batch / 6, 3 * size))
         weights = normalised(base - sharp * distances / 2)
@@ -38,13 +39,14 @@ def sequential_abc(problem: Problem, budget: int) -> Found:
         if (sharp == 1 and worth >= _GOAL) or len(points) + batch > budget:
             break
         spread = np.atleast_2d(np.cov(points.T, aweights=weights, bias=True)) + 1e-12 * np.eye(size)
-        proposals.append(stats.multivariate_t(weights @ points, spread, df=6, allow_singular=False))
-        fresh = proposals[-1].rvs(batch, random_state=problem.rng)
+        proposal = stats.multivariate_t(weights @ points, spread, df=6, allow_singular=False)
+        densities.append(proposal.logpdf)
+        fresh = proposal.rvs(batch, random_state=problem.rng)
         points = np.vstack([points, np.reshape(fresh, (batch, size))])
     doubt = None
     if sharp < 1:
         doubt = f"its tolerance is still {sharp**-0.5:.3g} standard errors"
     elif worth < _LEAST:
         doubt = f"its effective sample size is only {worth:.0f}"
-    diagnostics = {"rounds": len(proposals), "tolerance": sharp**-0.5, "effective_size": worth}
+    diagnostics = {"rounds": len(densities), "tolerance": sharp**-0.5, "effective_size": worth}
     return Found(resampled(points, weights, 2000, problem.rng), None, diagnostics, doubt)

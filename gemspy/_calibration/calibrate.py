@@ -1,28 +1,31 @@
-"""`calibrate`, and its result."""
+"""`calibrate`, which sets up a problem and hands it to a method."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
 from gemspy._basics.checks import GemspyError, one_of, whole_number
 from gemspy._basics.fronts import unwrap
+from gemspy._basics.inputs import FilePath, Table
 from gemspy._calibration import abc, emulator, optimize
-from gemspy._calibration.checkpoint import Checkpoint
+from gemspy._calibration.checkpoint import Checkpoint, Settings
 from gemspy._calibration.problem import (
     Found,
     Problem,
     Simulator,
+    Summarize,
     read_priors,
     read_targets,
     without_uncertainty_of,
 )
-from gemspy._calibration.result import Calibration
+from gemspy._calibration.result import CHECKS, Calibration
 from gemspy._engine.plan import make_plan
-from gemspy._engine.request import ONE_THREAD, Request, Workers
+from gemspy._engine.request import ONE_THREAD, FirstStates, GivenTimes, Request, Workers
 from gemspy._fronts.model import Model
+from gemspy._laws.composite import ContinuousDistribution
+from gemspy._model.population import GivenBaseline
 from gemspy._random.keys import choose_seed
-from gemspy._workers.parallel import Progress
+from gemspy._workers.parallel import AnyExecutor, Progress
 
 #: The default number of simulations: a base, and so many more for each parameter.
 _BUDGETS = {"optimize": (200, 150), "abc": (2000, 1000), "emulator": (150, 90)}
@@ -30,23 +33,23 @@ _BUDGETS = {"optimize": (200, 150), "abc": (2000, 1000), "emulator": (150, 90)}
 
 def calibrate(
     model: Model,
-    targets: Any,
-    summarize: Callable[..., Any],
-    priors: Any,
+    targets: Table,
+    summarize: Summarize,
+    priors: Mapping[str, ContinuousDistribution] | Table,
     method: str = "emulator",
     n: int = 100_000,
     *,
     to: float = np.inf,
     seed: int | None = None,
-    baseline: Any = None,
-    initial_state: Any = None,
-    elapsed: Any = None,
-    start: Any = None,
+    baseline: GivenBaseline | None = None,
+    initial_state: FirstStates | None = None,
+    elapsed: GivenTimes | None = None,
+    start: GivenTimes | None = None,
     simulations: int | None = None,
-    loss: Callable[..., Any] | None = None,
-    checkpoint: Any = None,
+    loss: optimize.Loss | None = None,
+    checkpoint: FilePath | None = None,
     workers: int | None = None,
-    executor: Any = None,
+    executor: AnyExecutor | None = None,
     progress: bool | None = None,
 ) -> Calibration:
     """Find the parameters under which a model gives figures that were observed.
@@ -90,32 +93,25 @@ def calibrate(
         raise GemspyError(
             'loss= is for method="optimize"; the others use the targets\' likelihood.'
         )
-    targets, priors, n = read_targets(targets), read_priors(priors, model), whole_number("n", n)
-    budget = (
-        base + each * len(priors)
-        if simulations is None
-        else whole_number("simulations", simulations, 30)
-    )
-    model, notes = without_uncertainty_of(model, set(priors)), Checkpoint(checkpoint)
+    targets, beliefs, n = read_targets(targets), read_priors(priors, model), whole_number("n", n)
+    budget = base + each * len(beliefs)
+    if simulations is not None:
+        budget = whole_number("simulations", simulations, 30)
+    model, notes = without_uncertainty_of(model, set(beliefs)), Checkpoint(checkpoint)
     seed = choose_seed(notes.header.get("seed") if seed is None else seed)
     request = Request(n, to, seed, baseline, initial_state, elapsed, start, workers=ONE_THREAD)
     make_plan(unwrap(model), request)  # Its errors are not those of one set of parameters.
     simulator = Simulator(model, request, summarize, targets.index)
-    settings = {
-        "seed": seed,
-        "n": n,
-        "parameters": list(priors),
-        "targets": list(map(str, targets.index)),
-    }
-    notes.begin(settings, simulator)
+    names = list(map(str, targets.index))
+    notes.begin(Settings(seed=seed, n=n, parameters=list(beliefs), targets=names), simulator)
     # Threads gain nothing on small simulations.
     where = Workers(workers or (None if n >= 50_000 or executor else 1), executor)
-    with Progress(budget + Calibration._CHECKS, "simulations", progress) as bar:
-        problem = Problem(simulator, targets, priors, seed, where, notes, bar)
+    with Progress(budget + CHECKS, "simulations", progress) as bar:
+        problem = Problem(simulator, targets, beliefs, seed, where, notes, bar)
         return Calibration(problem, method, _search(problem, method, budget, loss))
 
 
-def _search(problem: Problem, method: str, budget: int, loss: Callable[..., Any] | None) -> Found:
+def _search(problem: Problem, method: str, budget: int, loss: optimize.Loss | None) -> Found:
     if method == "optimize":
         return optimize.best_fit(problem, budget, loss)
     return (abc.sequential_abc if method == "abc" else emulator.emulated_posterior)(problem, budget)

@@ -7,25 +7,38 @@ read back instead of run. The file has a JSON object on each line: a header, the
 import json
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias, TypedDict
 
 import numpy as np
 
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, as_path
+from gemspy._basics.inputs import FilePath
 from gemspy._files.write import whole_file
 from gemspy._random.keys import REPRODUCIBLE
 
 FORMAT, VERSION = "gemspy calibration checkpoint", 1
+#: The figures of a run, or why there are none.
+Outcome: TypeAlias = Array | str
+
+
+class Settings(TypedDict):
+    """What the header says of its calibration."""
+
+    seed: int
+    n: int
+    parameters: list[str]
+    targets: list[str]
 
 
 class Checkpoint:
     """With no path, it keeps nothing."""
 
-    def __init__(self, path: Any) -> None:
+    def __init__(self, path: FilePath | None) -> None:
         self.path = None if path is None else as_path("checkpoint", path)
         self.header: dict[str, Any] = {}
-        self.runs: dict[tuple[Any, ...], Any] = {}
+        #: By the seed and then the parameters.
+        self.runs: dict[tuple[int, *tuple[float, ...]], list[float] | str] = {}
         self._whole = 0
         if self.path is not None and self.path.exists():
             self._read(self.path)
@@ -48,7 +61,9 @@ class Checkpoint:
         if self.header.get("version", 0) > VERSION:
             raise GemspyError(f"{path} was written by a newer gemspy. Upgrade to resume it.")
 
-    def begin(self, settings: Mapping[str, Any], simulate: Callable[..., Array | str]) -> None:
+    def begin(
+        self, settings: Settings, simulate: Callable[[dict[str, float], int], Outcome]
+    ) -> None:
         """Start the file, or make sure that it belongs to this calibration."""
         if self.path is None:
             return
@@ -59,12 +74,10 @@ class Checkpoint:
                 )
             return
         changed = [name for name, value in settings.items() if self.header.get(name) != value]
-        good = [key for key, result in self.runs.items() if not isinstance(result, str)]
-        for seed, *values in () if changed else good[:1] + good[-1:]:
+        good = [(key, result) for key, result in self.runs.items() if not isinstance(result, str)]
+        for (seed, *values), result in () if changed else good[:1] + good[-1:]:
             again = simulate(dict(zip(settings["parameters"], values, strict=True)), seed)
-            if isinstance(again, str) or not np.allclose(
-                again, self.runs[seed, *values], REPRODUCIBLE, 0
-            ):
+            if isinstance(again, str) or not np.allclose(again, result, REPRODUCIBLE, 0):
                 changed = ["model, baseline or summarize"]
         if changed:
             raise GemspyError(
@@ -74,12 +87,12 @@ class Checkpoint:
         with self.path.open("r+b") as file:
             file.truncate(self._whole)
 
-    def recall(self, values: Mapping[str, float], seed: int) -> Array | str | None:
+    def recall(self, values: Mapping[str, float], seed: int) -> Outcome | None:
         """The result of a run, if it is in the file."""
         result = self.runs.get((seed, *values.values()))
         return np.array(result) if isinstance(result, list) else result
 
-    def keep(self, values: Mapping[str, float], seed: int, result: Array | str) -> None:
+    def keep(self, values: Mapping[str, float], seed: int, result: Outcome) -> None:
         """Add a run."""
         if self.path is not None:
             kept = result if isinstance(result, str) else result.tolist()

@@ -5,11 +5,11 @@ waves: a Latin hypercube first, then runs around the posterior that the last sur
 """
 
 from collections.abc import Callable
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Array, Mask
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.extras import need
 from gemspy._calibration.particles import annealed
@@ -32,18 +32,15 @@ def emulated_posterior(problem: Problem, budget: int) -> Found:
     points, outputs = np.empty((0, problem.size)), np.empty((0, len(problem.value)))
     design, noise = problem.hypercube(batch), np.zeros(len(problem.value))
     for wave in range(1, _WAVES + 1):
-        points, outputs = (
-            np.vstack([points, design]),
-            np.vstack([outputs, problem.simulate(design)]),
-        )
+        points = np.vstack([points, design])
+        outputs = np.vstack([outputs, problem.simulate(design)])
         used = _among(points, design) & ~np.isnan(outputs).any(axis=1)
         if used.sum() < problem.size + 15:
             raise GemspyError(f"Too many simulations failed. The first: {problem.failures[0]}")
         if wave == _WAVES:
             best = points[problem.distances(outputs).argmin()]
-            noise = np.nan_to_num(
-                np.std(problem.simulate(np.tile(best, (_REPEATS, 1))), axis=0, ddof=1)
-            )
+            repeats = problem.simulate(np.tile(best, (_REPEATS, 1)))
+            noise = np.nan_to_num(np.std(repeats, axis=0, ddof=1))
         surrogate = Surrogate(problem, points[used], outputs[used], noise)
         density = _log_posterior(problem, surrogate, 1.0 if wave == _WAVES else _WIDE)
         seen = points[used]
@@ -67,7 +64,7 @@ def emulated_posterior(problem: Problem, budget: int) -> Found:
     return Found(problem.possible(draws), None, diagnostics, doubt)
 
 
-def _among(points: Array, design: Array) -> Array:
+def _among(points: Array, design: Array) -> Mask:
     """Which points lie no further out than those of the latest design."""
     precision = np.linalg.pinv(np.atleast_2d(np.cov(design.T)))
     centred = points - design.mean(axis=0)
@@ -92,7 +89,7 @@ def _log_posterior(
 
 
 def _chains(
-    emcee: Any, density: Callable[[Array], Array], points: Array, rng: np.random.Generator
+    emcee: ModuleType, density: Callable[[Array], Array], points: Array, rng: np.random.Generator
 ) -> Array:
     """Steps by walkers by parameters, after the burn-in."""
     size = points.shape[1]

@@ -1,16 +1,18 @@
 """The best fit, on fixed random numbers."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Array, Mask
 from gemspy._basics.checks import GemspyError
 from gemspy._calibration.particles import annealed
 from gemspy._calibration.problem import EDGE, Found, Problem, read_off
 
+#: From the simulated figures and the table of targets, to what is made small.
+Loss: TypeAlias = Callable[[pd.Series, pd.DataFrame], float]
 #: Counts of people change in steps, so slopes are taken over this much of a prior's spread.
 _STEP = 0.04
 #: A pull towards the priors' medians, too weak to matter unless the targets say nothing.
@@ -18,7 +20,7 @@ _PULL = 0.02
 _SPENT = "it used up its simulations before it settled"
 
 
-def best_fit(problem: Problem, budget: int, loss: Callable[..., Any] | None) -> Found:
+def best_fit(problem: Problem, budget: int, loss: Loss | None) -> Found:
     """Start from the best of a small hypercube and of the model's own values."""
     from scipy import optimize
 
@@ -40,21 +42,22 @@ def best_fit(problem: Problem, budget: int, loss: Callable[..., Any] | None) -> 
             raise GemspyError(f"loss returned NaN for the figures {figures.tolist()}.")
         return value
 
+    def loss_at(z: Array) -> float:
+        return loss_of(problem.simulate(z[None], fixed=True)[0])
+
     start = starts[np.argmin([loss_of(figures) for figures in outputs])]
-    options: Any = {
-        "initial_simplex": np.vstack([start, start + 0.4 * np.eye(problem.size)]),
-        "adaptive": True,
-        "xatol": 1e-3,
-        "fatol": np.inf,
-        "maxfev": budget - len(starts),
-    }
     with np.errstate(invalid="ignore"):
-        minimize: Any = optimize.minimize
-        result = minimize(
-            lambda z: loss_of(problem.simulate(z[None], fixed=True)[0]),
+        result = optimize.minimize(
+            loss_at,
             start,
             method="Nelder-Mead",
-            options=options,
+            options={
+                "initial_simplex": np.vstack([start, start + 0.4 * np.eye(problem.size)]),
+                "adaptive": True,
+                "xatol": 1e-3,
+                "fatol": np.inf,
+                "maxfev": budget - len(starts),
+            },
         )
     return Found(None, result.x, {"loss": float(result.fun)}, None if result.success else _SPENT)
 
@@ -87,7 +90,7 @@ def _least_squares(problem: Problem, start: Array, budget: int, unit: float) -> 
         )
         return np.vstack([slopes, _PULL * np.eye(size)])
 
-    result: Any = optimize.least_squares(
+    result = optimize.least_squares(
         residuals,
         start,
         jacobian,
@@ -110,7 +113,7 @@ def _ratio(change: Array, high: Array, low: Array) -> Array:
     return np.asarray(change / np.where(high > low, high - low, np.inf))
 
 
-def _at_edge(problem: Problem, scores: Array) -> Array:
+def _at_edge(problem: Problem, scores: Array) -> Mask:
     ends = np.array([prior.support() for prior in problem.priors.values()])
     return np.asarray(
         (np.abs(scores) > 2) & np.isfinite(np.where(scores > 0, ends[:, 1], ends[:, 0]))

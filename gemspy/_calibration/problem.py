@@ -7,28 +7,31 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import TypeAlias, TypeGuard
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Array, Mask
 from gemspy._basics.checks import GemspyError, listed, matching, unknown
 from gemspy._basics.fronts import unwrap
-from gemspy._calibration.checkpoint import Checkpoint
+from gemspy._basics.inputs import Table
+from gemspy._calibration.checkpoint import Checkpoint, Outcome
 from gemspy._engine.request import Request, Workers
 from gemspy._engine.table import simulate
 from gemspy._files.read import ROW_NAMES, find_column, is_file, need_column, numbers_in, read_table
 from gemspy._fronts.cohort import ArtCohort
 from gemspy._fronts.model import Model
-from gemspy._laws.composite import is_distribution
+from gemspy._laws.composite import ContinuousDistribution, is_distribution
 from gemspy._model.uncertainty import MultivariateNormal, without
 from gemspy._workers.parallel import Progress, in_order
 
 #: Scores stay within this, so that quantiles stay finite.
 EDGE = 7.0
 _GRID = np.linspace(-EDGE, EDGE, 2801)
+#: From a cohort to the targets' figures.
+Summarize: TypeAlias = Callable[[ArtCohort], object]
 
 
 def read_off(table: Iterable[Array], scores: Array) -> Array:
@@ -36,7 +39,7 @@ def read_off(table: Iterable[Array], scores: Array) -> Array:
     return np.transpose([np.interp(z, _GRID, row) for z, row in zip(scores.T, table, strict=True)])
 
 
-def read_targets(targets: Any) -> pd.DataFrame:
+def read_targets(targets: Table) -> pd.DataFrame:
     """``value`` and ``se``, by name."""
     table = read_table(targets)
     value, se = (
@@ -60,7 +63,7 @@ def read_targets(targets: Any) -> pd.DataFrame:
     return pd.DataFrame({"value": value, "se": se}, names)
 
 
-def read_priors(priors: Any, model: Model) -> dict[str, Any]:
+def read_priors(priors: Table, model: Model) -> dict[str, ContinuousDistribution]:
     """Frozen distributions by parameter. A table gives the limits of uniform ones."""
     if is_file(priors) or isinstance(priors, pd.DataFrame):
         from scipy import stats
@@ -76,18 +79,26 @@ def read_priors(priors: Any, model: Model) -> dict[str, Any]:
         priors = {matching(name, model.parameters): stats.uniform(a, b - a) for name, a, b in rows}
     if not isinstance(priors, Mapping) or not priors:
         raise GemspyError("priors must be a dict from parameters to scipy.stats distributions.")
+    checked: dict[str, ContinuousDistribution] = {}
     for name, prior in priors.items():
         if name not in model.parameters:
             raise unknown("parameter", name, model.parameters, "priors")
-        valid = (
-            is_distribution(prior) and np.ndim(prior.median()) == 0 and np.isfinite(prior.median())
-        )
-        if not valid or not hasattr(prior.dist, "pdf") or np.ndim(model.parameters[name]):
+        if (
+            not _is_continuous(prior)
+            or np.ndim(prior.median())
+            or not np.isfinite(prior.median())
+            or np.ndim(model.parameters[name])
+        ):
             raise GemspyError(
                 f"The prior of {name!r} must be a frozen, continuous scipy.stats distribution with "
                 "valid arguments, such as stats.uniform(loc, width), for a single number."
             )
-    return dict(priors)
+        checked[name] = prior
+    return checked
+
+
+def _is_continuous(value: object) -> TypeGuard[ContinuousDistribution]:
+    return is_distribution(value) and hasattr(value.dist, "pdf")
 
 
 def without_uncertainty_of(model: Model, names: set[str]) -> Model:
@@ -107,10 +118,10 @@ class Simulator:
 
     model: Model
     request: Request
-    summarize: Callable[..., Any]
-    names: "pd.Index[Any]"
+    summarize: Summarize
+    names: pd.Index
 
-    def __call__(self, values: Mapping[str, float], seed: int) -> Array | str:
+    def __call__(self, values: Mapping[str, float], seed: int) -> Outcome:
         """The figures, or why there are none."""
         try:
             model = self.model.with_parameters(values)
@@ -121,14 +132,11 @@ class Simulator:
             figures = self._figures(self.summarize(cohort))
         except (ZeroDivisionError, FloatingPointError) as error:
             return f"summarize failed with {error!r}."
-        missing = ~np.isfinite(figures)
-        return (
-            f"summarize gave no number for {listed(self.names[missing])}."
-            if missing.any()
-            else figures
-        )
+        if (missing := ~np.isfinite(figures)).any():
+            return f"summarize gave no number for {listed(self.names[missing])}."
+        return figures
 
-    def _figures(self, result: Any) -> Array:
+    def _figures(self, result: object) -> Array:
         if isinstance(result, pd.DataFrame):
             result = result[need_column(result, "The result of summarize", "estimate", "value")]
         if hasattr(result, "items"):
@@ -152,7 +160,7 @@ class Problem:
         self,
         simulator: Simulator,
         targets: pd.DataFrame,
-        priors: dict[str, Any],
+        priors: dict[str, ContinuousDistribution],
         seed: int,
         workers: Workers,
         checkpoint: Checkpoint,
@@ -236,7 +244,7 @@ class Problem:
             raise GemspyError(f"The posterior lies where simulations fail: {self.failures[0]}")
         return np.resize(kept, draws.shape)
 
-    def _valid(self, scores: Array) -> Array:
+    def _valid(self, scores: Array) -> Mask:
         valid = np.ones(len(scores), bool)
         for k, row in enumerate(self.values(scores).tolist()):
             try:
@@ -258,6 +266,6 @@ class Found:
     #: Equally weighted draws, and the optimum if that is the estimate.
     draws: Array | None
     best: Array | None
-    diagnostics: dict[str, Any]
+    diagnostics: Mapping[str, float]
     #: Why it has not converged, if it has not.
     doubt: str | None

@@ -1,7 +1,7 @@
 """A calibrated model, with what the user should know about it."""
 
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,17 @@ from gemspy._basics.checks import listed, one_of, warn
 from gemspy._calibration.problem import Found, Problem
 from gemspy._model.uncertainty import Draws
 from gemspy._plots.calibration import plot_posterior, plot_targets
+from gemspy._plots.style import GivenAxes
 from gemspy._results.display import Displayed
 from gemspy._results.estimates import Estimates
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _POSTERIOR = "95% interval: parameter uncertainty, from the posterior"
+#: The simulations that check a result: at posterior draws, and at its centre.
+_DRAWS, _REPEATS = 40, 10
+CHECKS = _DRAWS + _REPEATS
 
 
 class Calibration(Displayed):
@@ -40,9 +47,6 @@ class Calibration(Displayed):
     seed : int
         The seed, also if it was chosen for you.
     """
-
-    _DRAWS, _REPEATS = 40, 10
-    _CHECKS = _DRAWS + _REPEATS
 
     def __init__(self, problem: Problem, method: str, found: Found) -> None:
         names, model = pd.Index(list(problem.priors), name="parameter"), problem.simulator.model
@@ -71,7 +75,7 @@ class Calibration(Displayed):
         for note in _notes(problem, found, self.fit, method):
             warn(note)
 
-    def _display(self) -> "list[str | pd.DataFrame]":
+    def _display(self) -> list[str | pd.DataFrame]:
         facts = (
             f"{k}={v:.3g}" if isinstance(v, float) else f"{k}={v}"
             for k, v in self.diagnostics.items()
@@ -82,7 +86,7 @@ class Calibration(Displayed):
             ", ".join(facts),
         ]
 
-    def plot(self, kind: str = "fit", *, ax: Any = None) -> Any:
+    def plot(self, kind: str = "fit", *, ax: GivenAxes = None) -> "Axes | Array":
         """Draw the calibration.
 
         Parameters
@@ -103,10 +107,12 @@ class Calibration(Displayed):
 
 
 def _fit_table(problem: Problem, found: Found) -> pd.DataFrame:
-    centre = found.best if found.best is not None else np.median(found.draws, axis=0)  # type: ignore[arg-type]
-    repeats = runs = problem.simulate(np.tile(centre, (Calibration._REPEATS, 1)))
-    if found.best is None and found.draws is not None:
-        runs = problem.simulate(found.draws[: Calibration._DRAWS])
+    centre, draws = found.best, None
+    if centre is None:
+        assert found.draws is not None
+        centre, draws = np.median(found.draws, axis=0), found.draws[:_DRAWS]
+    repeats = problem.simulate(np.tile(centre, (_REPEATS, 1)))
+    runs = repeats if draws is None else problem.simulate(draws)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # Failed runs are reported apart.
         lower, middle, upper = np.nanquantile(runs, [0.025, 0.5, 0.975], axis=0)
@@ -124,10 +130,8 @@ def _notes(problem: Problem, found: Found, fit: pd.DataFrame, method: str) -> li
             f"{len(problem.failures):,} of {len(outputs):,} simulations failed, and those "
             f"parameters count as impossible. The first: {problem.failures[0]}"
         )
-    low, high = (
-        np.nanmin(outputs, axis=0) - 2 * problem.se,
-        np.nanmax(outputs, axis=0) + 2 * problem.se,
-    )
+    low = np.nanmin(outputs, axis=0) - 2 * problem.se
+    high = np.nanmax(outputs, axis=0) + 2 * problem.se
     uncovered = (problem.value < low) | (problem.value > high)
     if uncovered.any():
         notes.append(

@@ -1,11 +1,11 @@
 """A fast stand-in for the simulator over one region: a ridge polynomial for each target."""
 
 from math import comb
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Array, Mask, Value
 from gemspy._basics.extras import need
 from gemspy._calibration.problem import Problem, read_off
 
@@ -21,9 +21,7 @@ class Surrogate:
 
     def __init__(self, problem: Problem, points: Array, outputs: Array, noise: Array) -> None:
         linear = need("sklearn.linear_model", "calibrate", 'method="emulator"')
-        features = need(
-            "sklearn.preprocessing", "calibrate", 'method="emulator"'
-        ).PolynomialFeatures
+        preprocessing = need("sklearn.preprocessing", "calibrate", 'method="emulator"')
         table = np.maximum(problem.table, problem.table[:, 1:2])
         self.table = [np.log(row) if row[1] > 0 else row for row in table]
         raw = read_off(self.table, points)
@@ -34,7 +32,7 @@ class Surrogate:
         x = self._standard(points)
         self.reach = 1.2 * np.max(np.sum(x**2, axis=1))
         degrees = [d for d in range(1, 7) if d < 3 or 3 * comb(problem.size + d, d) <= len(x)]
-        full = features(degrees[-1], include_bias=False).fit(x)
+        full = preprocessing.PolynomialFeatures(degrees[-1], include_bias=False).fit(x)
         self.powers, terms = full.powers_, full.transform(x)
         distances = problem.distances(outputs)
         near = np.argsort(distances)[: max(len(x) // 2, 30)]
@@ -42,10 +40,8 @@ class Surrogate:
         positive = outputs.min(axis=0) >= 0
         self.offset = 0.02 * np.abs(outputs[near]).mean(axis=0) + 1e-300
         self.logged = np.zeros(len(positive), bool)
-        self.coefficients, self.constant = (
-            np.zeros((len(self.powers), len(positive))),
-            np.zeros(len(positive)),
-        )
+        self.coefficients = np.zeros((len(self.powers), len(positive)))
+        self.constant = np.zeros(len(positive))
         misses, used = np.full((len(near), len(positive)), np.inf), np.zeros(len(positive))
         for degree in degrees:
             count = comb(problem.size + degree, degree) - 1
@@ -56,11 +52,8 @@ class Surrogate:
                 held = _held_out(linear, ridge.alpha_, terms[:, :count], y, weight)
                 miss = (self._back(held, logged) - outputs)[near]
                 better = np.sum(miss**2, axis=0) < 0.95 * np.sum(misses**2, axis=0)
-                misses[:, better], self.logged[better], used[better] = (
-                    miss[:, better],
-                    logged[better],
-                    count + 1,
-                )
+                misses[:, better], used[better] = miss[:, better], count + 1
+                self.logged[better] = logged[better]
                 self.coefficients[:, better] = 0
                 self.coefficients[:count, better] = np.atleast_2d(ridge.coef_).T[:, better]
                 self.constant[better] = np.atleast_1d(ridge.intercept_)[better]
@@ -72,10 +65,10 @@ class Surrogate:
     def _standard(self, points: Array) -> Array:
         return np.asarray((read_off(self.table, points) - self.centre) @ self.turn)
 
-    def _back(self, y: Array, logged: Array) -> Array:
+    def _back(self, y: Array, logged: Mask) -> Array:
         return np.where(logged, np.exp(np.minimum(y, 300)) - self.offset, y)
 
-    def __call__(self, points: Array) -> tuple[Array, Array]:
+    def __call__(self, points: Array) -> tuple[Array, Mask]:
         """The targets at points, and which points lie in the region that it has seen."""
         x = self._standard(points)
         ladder = x.T[:, None] ** np.arange(self.powers.max() + 1)[:, None]
@@ -84,7 +77,7 @@ class Surrogate:
         return outputs, np.sum(x**2, axis=1) <= self.reach
 
 
-def _held_out(linear: Any, alphas: Any, terms: Array, y: Array, weight: Array) -> Array:
+def _held_out(linear: ModuleType, alphas: Value, terms: Array, y: Array, weight: Array) -> Array:
     """Each run as predicted without the tenth of the runs that it is in."""
     fold, held = np.arange(len(y)) % 10, np.empty(y.shape)
     for k in range(10):

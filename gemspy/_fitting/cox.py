@@ -1,19 +1,18 @@
 """Cox's model: coefficients from lifelines, and a baseline that allows for late entry."""
 
 import warnings
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Array, Times
 from gemspy._basics.extras import need
 from gemspy._fitting.likelihood import NO_OPTIMUM, check_optimum
 from gemspy._fitting.sample import Fitted, Sample, sandwich
 from gemspy._laws.fitted import steps
 
 
-def fit_cox(sample: Sample, _: Any) -> Fitted:
+def fit_cox(sample: Sample, _: object) -> Fitted:
     """Efron's partial likelihood, and Breslow's baseline at covariates of 0.
 
     The parameter ``level`` multiplies that baseline, and carries its overall uncertainty.
@@ -76,7 +75,7 @@ def _coefficients(sample: Sample) -> tuple[Array, Array, float]:
     return fitter.params_.to_numpy() / sd, covariance / np.outer(sd, sd), fitter.log_likelihood_
 
 
-def _scores(sample: Sample, times: Array, jumps: Array, expected: Array, risk: Array) -> Array:
+def _scores(sample: Sample, times: Times, jumps: Array, expected: Array, risk: Array) -> Array:
     """Each stay's score residual."""
     spells, x = sample.spells, sample.regressors
     sums = np.cumsum(np.column_stack([jumps, jumps[:, None] * expected]), axis=0)

@@ -1,19 +1,27 @@
 """The parametric families that can be fitted. Time is rescaled so that the median event is at 1."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence, Sized
+from types import ModuleType
+from typing import TypeAlias
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, count_below
+from gemspy._basics.arrays import Array, Times, count_below
 from gemspy._basics.checks import as_times, is_number, listed, warn, whole_number
 from gemspy._basics.extras import need
-from gemspy._fitting.likelihood import Formulas, maximise
+from gemspy._basics.inputs import Numbers
+from gemspy._fitting.likelihood import Formulas, Optimum, maximise
 from gemspy._fitting.sample import Fitted, Sample, sandwich
+from gemspy._functions.arguments import Given
 from gemspy._laws import parametric
 from gemspy._laws.piecewise import Piecewise, PiecewiseLaw
 from gemspy._laws.spline import Spline, spline_basis
 from gemspy._laws.timing import Timing
+
+#: From a transition's data, and its cuts or knots if any were given.
+Fitter: TypeAlias = Callable[[Sample, Numbers | None], Fitted]
+#: From ``autograd.numpy`` and a standardised log time, to H and log h.
+_Standard: TypeAlias = Callable[[ModuleType, Array], tuple[Array, Array]]
 
 
 class _Problem:
@@ -42,40 +50,40 @@ class _Problem:
         self.since = np.where(until > 0, spells.since / self.unit, 1)
         self.events = spells.weight[sample.ended].sum()
         self.log_rate = np.log(self.events / (spells.weight @ (self.until - self.since)))
-        self.np = need("autograd.numpy", "fit", "gp.fit")
+        self.xp = need("autograd.numpy", "fit", "gp.fit")
 
     def fit(
-        self, formulas: Formulas, starts: Any, shifted: list[int], power: int
-    ) -> tuple[Array, Array, float]:
+        self, formulas: Formulas, starts: Sequence[Sequence[float]], shifted: list[int], power: int
+    ) -> Optimum:
         """As `maximise`. The ``shifted`` parameters are logarithms of a time to this power."""
         values, covariance, likelihood = maximise(
             self.sample, formulas, starts, shifted, self.since, self.until
         )
         values[shifted] += power * np.log(self.unit)
-        return values, covariance, likelihood - self.events * np.log(self.unit)
+        return Optimum(values, covariance, likelihood - self.events * np.log(self.unit))
 
 
-def _location_scale(sample: Sample, standard: Callable[[Any, Any], Any]) -> Any:
-    """Fit ``log t = location + z / shape``; ``standard`` gives H and log h of z."""
+def _location_scale(sample: Sample, standard: _Standard) -> Optimum:
+    """Fit ``log t = location + z / shape``."""
     problem = _Problem(sample, 2)
 
-    def formulas(own: Any, eta: Any, t: Array) -> tuple[Any, Any]:
-        total, log_rate = standard(problem.np, problem.np.exp(own[0]) * (np.log(t) - own[1] - eta))
+    def formulas(own: Array, eta: Array, t: Times) -> tuple[Array, Array]:
+        total, log_rate = standard(problem.xp, problem.xp.exp(own[0]) * (np.log(t) - own[1] - eta))
         return total, log_rate + own[0] - np.log(t)
 
     return problem.fit(formulas, [[0, -problem.log_rate]], [1], 1)
 
 
-def _shape_and_scale(law: Any, standard: Callable[[Any, Any], Any]) -> Callable[..., Fitted]:
-    def fit(sample: Sample, _: Any) -> Fitted:
+def _shape_and_scale(law: Callable[[Given, Given], Timing], standard: _Standard) -> Fitter:
+    def fit(sample: Sample, _: object) -> Fitted:
         timing = law(f"shape{sample.suffix}", sample.with_covariates("scale"))
         return Fitted(timing, {"shape": True, "scale": True}, *_location_scale(sample, standard))
 
     return fit
 
 
-def _lognormal(sample: Sample, _: Any) -> Fitted:
-    def standard(xp: Any, z: Any) -> tuple[Any, Any]:
+def _lognormal(sample: Sample, _: object) -> Fitted:
+    def standard(_: ModuleType, z: Array) -> tuple[Array, Array]:
         total = -need("autograd.scipy.stats", "fit", "gp.fit").norm.logcdf(-z)
         return total, total - (z**2 + np.log(2 * np.pi)) / 2
 
@@ -89,12 +97,12 @@ def _lognormal(sample: Sample, _: Any) -> Fitted:
     return Fitted(law, logged, turn @ values, turn @ covariance @ turn.T, likelihood)
 
 
-def _generalized_gamma(sample: Sample, _: Any) -> Fitted:
+def _generalized_gamma(sample: Sample, _: object) -> Fitted:
     problem = _Problem(sample, 3)
-    xp, tails = problem.np, need("autograd_gamma", "fit", "gp.fit")
+    xp, tails = problem.xp, need("autograd_gamma", "fit", "gp.fit")
     gammaln = need("autograd.scipy.special", "fit", "gp.fit").gammaln
 
-    def formulas(own: Any, eta: Any, t: Array) -> tuple[Any, Any]:
+    def formulas(own: Array, eta: Array, t: Times) -> tuple[Array, Array]:
         q, k = own[2], own[2] ** -2
         w = (np.log(t) - own[0] - eta) / xp.exp(own[1])
         x = xp.clip(k * xp.exp(q * w), 1e-300, 1e25)
@@ -110,11 +118,11 @@ def _generalized_gamma(sample: Sample, _: Any) -> Fitted:
     return Fitted(law, logged, *problem.fit(formulas, starts, [0], 1))
 
 
-def _gompertz(sample: Sample, _: Any) -> Fitted:
+def _gompertz(sample: Sample, _: object) -> Fitted:
     problem = _Problem(sample, 2)
-    xp, longest = problem.np, problem.until.max()
+    xp, longest = problem.xp, problem.until.max()
 
-    def formulas(own: Any, eta: Any, t: Array) -> tuple[Any, Any]:
+    def formulas(own: Array, eta: Array, t: Times) -> tuple[Array, Array]:
         shape = own[0] / longest
         return xp.exp(own[1] + eta) * xp.expm1(shape * t) / shape, own[1] + eta + shape * t
 
@@ -127,9 +135,9 @@ def _gompertz(sample: Sample, _: Any) -> Fitted:
     )
 
 
-def _spline(sample: Sample, given: Any) -> Fitted:
+def _spline(sample: Sample, given: Numbers | None) -> Fitted:
     given = 4 if given is None else given
-    count = whole_number("knots", given, 2) if is_number(given) else len(given)
+    count = len(given) if isinstance(given, Sized) else whole_number("knots", given, 2)
     problem = _Problem(sample, count + 1)
     if is_number(given):
         knots = np.unique(np.quantile(problem.until[sample.ended], np.linspace(0.05, 0.95, count)))
@@ -137,9 +145,9 @@ def _spline(sample: Sample, given: Any) -> Fitted:
         knots = np.unique(as_times(given, name="knots")) / problem.unit
     if len(knots) < 2 or knots[0] <= 0:
         sample.refuse("needs two or more distinct, positive knots", "Give their times in knots=.")
-    xp, bases = problem.np, dict[bytes, tuple[Array, Array]]()
+    xp, bases = problem.xp, dict[bytes, tuple[Array, Array]]()
 
-    def formulas(own: Any, eta: Any, t: Array) -> tuple[Any, Any]:
+    def formulas(own: Array, eta: Array, t: Times) -> tuple[Array, Array]:
         if (key := t.tobytes()) not in bases:
             bases[key] = spline_basis(np.log(knots), np.log(t))
         slope, rise = (xp.dot(xp.exp(own[1:]), basis) for basis in bases[key])
@@ -154,13 +162,14 @@ def _spline(sample: Sample, given: Any) -> Fitted:
     )
 
 
-def _piecewise(sample: Sample, cuts: Any) -> Fitted:
+def _piecewise(sample: Sample, given: Numbers | None) -> Fitted:
     spells = sample.spells
-    if cuts is None:
+    if given is None:
         count = min(sample.ended.sum() // 10 + 1, 5)
         cuts = np.unique(np.quantile(spells.until[sample.ended], np.arange(1, count) / count))
         cuts = cuts[(cuts > 0) & (cuts < spells.until.max())]
-    cuts = np.atleast_1d(cuts)
+    else:
+        cuts = np.atleast_1d(np.asarray(given))
     edges = np.append(PiecewiseLaw(cuts, np.ones(len(cuts) + 1)).edges, np.inf)
     # An event on a cut opens the later piece, unless nobody is followed into that.
     piece = count_below(cuts, np.nextafter(spells.until, np.inf))
@@ -182,7 +191,7 @@ def _piecewise(sample: Sample, cuts: Any) -> Fitted:
     if sample.terms:
         xp = need("autograd.numpy", "fit", "gp.fit")
 
-        def formulas(own: Any, eta: Any, t: Array) -> tuple[Any, Any]:
+        def formulas(own: Array, eta: Array, t: Times) -> tuple[Array, Array]:
             total = xp.exp(eta) * xp.dot(xp.exp(own), exposure[seen])
             return total, eta + xp.dot(own, own_piece)
 
@@ -202,13 +211,13 @@ def _piecewise(sample: Sample, cuts: Any) -> Fitted:
     )
 
 
-def _exponential(sample: Sample, _: Any) -> Fitted:
+def _exponential(sample: Sample, _: object) -> Fitted:
     if sample.ended.sum() == 1:
         warn(f"The rate of {sample.name!r} rests on one event, so its interval is only a guide.")
     return _piecewise(sample, [])
 
 
-FAMILIES: dict[str, Callable[[Sample, Any], Fitted]] = {
+FAMILIES: dict[str, Fitter] = {
     "exponential": _exponential,
     "weibull": _shape_and_scale(parametric.Weibull, lambda xp, z: (xp.exp(z), z)),
     "gompertz": _gompertz,

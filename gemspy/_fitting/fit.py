@@ -1,14 +1,16 @@
 """Fitting a law to each transition of some histories."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from gemspy._basics.checks import GemspyError, folded, listed, unknown, warn
 from gemspy._basics.extras import need
 from gemspy._basics.fronts import unwrap
+from gemspy._basics.inputs import Numbers
 from gemspy._basics.states import state_code
 from gemspy._estimators.hazards import Spells, move_name
 from gemspy._fitting.cox import fit_cox
@@ -17,6 +19,10 @@ from gemspy._fitting.result import Fit, FittedMove
 from gemspy._fitting.sample import Sample, regressors_of
 from gemspy._fronts.histories import Histories
 from gemspy._histories.parts import joined
+
+_Option = TypeVar("_Option")
+#: One value for all transitions, or values by ``(from, to)`` or ``"from -> to"``.
+ByTransition: TypeAlias = _Option | Mapping[Any, _Option]
 
 _FITTERS = FAMILIES | {"cox": fit_cox}
 _SPELLINGS = {folded(name): name for name in _FITTERS} | {
@@ -27,12 +33,12 @@ _SPELLINGS = {folded(name): name for name in _FITTERS} | {
 
 def fit(
     histories: Histories,
-    family: Any = "weibull",
-    clock: Any = "reset",
-    formula: Any = None,
+    family: ByTransition[str] = "weibull",
+    clock: ByTransition[str] = "reset",
+    formula: ByTransition[str | None] = None,
     *,
-    cuts: Any = None,
-    knots: Any = None,
+    cuts: ByTransition[Numbers | None] = None,
+    knots: ByTransition[Numbers | None] = None,
 ) -> Fit:
     """Fit a law to each transition, by maximum likelihood with censoring and late entry.
 
@@ -69,13 +75,13 @@ def fit(
     if part.weight is not None:  # Or the likelihood would be that of the whole population.
         part = replace(part, weight=part.relative_weights)
     need("lifelines", "fit", "gp.fit")
-    given = {"family": family, "clock": clock, "formula": formula, "cuts": cuts, "knots": knots}
-    options = {name: _by_move(states, value, name) for name, value in given.items()}
-    asked = {move for values in options.values() for move in values if move is not None}
+    families, clocks = _by_move(states, family, "family"), _by_move(states, clock, "clock")
+    formulas = _by_move(states, formula, "formula")
+    all_cuts, all_knots = _by_move(states, cuts, "cuts"), _by_move(states, knots, "knots")
+    asked = {*families, *clocks, *formulas, *all_cuts, *all_knots}
     results, empty = [], []
     for move in sorted({*table.moves(), *asked}):
-        own = {name: values.get(move, values.get(None)) for name, values in options.items()}
-        name, reading = move_name(states, move), own["clock"] or "reset"
+        name, reading = move_name(states, move), clocks[move] or "reset"
         spells = Spells.of(part, move[0], reading)
         ended = spells.target == move[1]
         if not ended.any():
@@ -85,12 +91,12 @@ def fit(
             continue
         if np.isinf(spells.until).any():
             raise GemspyError(f"Some stay in {states[move[0]]!r} for ever. Give a finite horizon.")
-        kind = _family(own["family"] or "weibull")
+        kind = _family(families[move] or "weibull")
         sample = Sample(
             *(name, f"_{move[0] + 1}_{move[1] + 1}", kind, spells, ended, part.weight is not None),
-            *regressors_of(own["formula"], table.baseline, spells.person, name),
+            *regressors_of(formulas[move], table.baseline, spells.person, name),
         )
-        fitted = _FITTERS[kind](sample, own["knots" if kind == "spline" else "cuts"])
+        fitted = _FITTERS[kind](sample, (all_knots if kind == "spline" else all_cuts)[move])
         if np.abs(fitted.values[: len(fitted.logged)][list(fitted.logged.values())]).max() > 300:
             sample.refuse("overflows at covariates of 0", "Centre them, as in I(year - 2000).")
         results.append(FittedMove(move, reading, sample, fitted))
@@ -98,28 +104,31 @@ def fit(
         raise GemspyError("Nobody moves in these histories, so there are no events to fit.")
     if empty:
         warn(f"The model leaves out {listed(empty)}: there are no events.")
-    for name, kind in (("cuts", "piecewise"), ("knots", "spline")):
-        if given[name] is not None and all(result.sample.family != kind for result in results):
+    for name, given, kind in (("cuts", cuts, "piecewise"), ("knots", knots, "spline")):
+        if given is not None and all(result.sample.family != kind for result in results):
             raise GemspyError(f"{name}= is for family={kind!r}, which no transition has.")
     return Fit(table, part, results)
 
 
-def _family(name: Any) -> str:
+def _family(name: object) -> str:
     key = folded(str(name).replace("-", "_"))
     if key not in _SPELLINGS:
         raise unknown("family", name, _FITTERS)
     return _SPELLINGS[key]
 
 
-def _by_move(states: tuple[str, ...], value: Any, place: str) -> dict[Any, Any]:
-    """An option by pair of states; under None if it is for all."""
+def _by_move(
+    states: tuple[str, ...], value: ByTransition[_Option], place: str
+) -> defaultdict[tuple[int, int], _Option | None]:
+    """An option for any pair of states. Its keys are at first the pairs that the user named."""
     if not isinstance(value, Mapping):
-        return {None: value}
-    values = {}
+        return defaultdict(lambda: value)
+    values = defaultdict[tuple[int, int], _Option | None](lambda: None)
     for key, one in value.items():
         pair = [end.strip() for end in key.split("->")] if isinstance(key, str) else key
         if not isinstance(pair, tuple | list) or len(pair) != 2:
             raise GemspyError(f'The keys of {place} are (from, to) or "from -> to"; got {key!r}.')
         ends = (int(end) if end not in states and str(end).isdigit() else end for end in pair)
-        values[tuple(state_code(states, end, place) for end in ends)] = one
+        source, target = (state_code(states, end, place) for end in ends)
+        values[source, target] = one
     return values

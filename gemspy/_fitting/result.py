@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array, pick, spread
+from gemspy._basics.arrays import Array, Times, Value, pick, spread
 from gemspy._basics.checks import matching, whole_number
 from gemspy._basics.fronts import unwrap, wrap
 from gemspy._basics.states import NONE
@@ -23,6 +22,7 @@ from gemspy._people.block import Baseline, Block, Setting
 from gemspy._people.past import Past
 from gemspy._people.subset import Subset
 from gemspy._plots.fits import FitPanel, plot_fit
+from gemspy._plots.style import GivenAxes
 from gemspy._random.keys import choose_seed, person_keys, uniform
 from gemspy._results.display import Displayed, people
 from gemspy._results.estimates import SAMPLING, Estimates, Z, keyed
@@ -44,10 +44,10 @@ class FittedMove:
         values[logged] = np.exp(values[logged])
         return values
 
-    def parameters(self) -> dict[str, Any]:
+    def parameters(self) -> dict[str, Value]:
         """The model's parameters: those that are estimated, and then those that are 0."""
         values, own = self.natural(self.fitted.values), len(self.fitted.logged)
-        named: dict[str, Any] = dict(zip(self.fitted.logged, values, strict=False))
+        named: dict[str, Value] = dict(zip(self.fitted.logged, values, strict=False))
         named |= {"beta": values[own:]} if self.sample.terms else {}
         named |= dict.fromkeys(self.fitted.zeros, 0.0)
         return {name + self.sample.suffix: value for name, value in named.items()}
@@ -67,7 +67,7 @@ class FittedMove:
         values = Estimates(middle, sd * np.where(logged, middle, 1), lower, upper, SAMPLING)
         return values.table(pd.Index([*fitted.logged, *self.sample.terms], name="parameter"))
 
-    def facts(self) -> dict[str, Any]:
+    def facts(self) -> dict[str, str | float]:
         """Its row in the table of transitions."""
         fitted, sample = self.fitted, self.sample
         count = len(fitted.values) + len(fitted.zeros) - (sample.family == "cox")
@@ -120,7 +120,7 @@ class Fit(Displayed):
         self.estimates = keyed(tables, "transition")
         self.aic = float(self.transitions["aic"].sum(skipna=False))
 
-    def _display(self) -> "list[str | pd.DataFrame]":
+    def _display(self) -> list[str | pd.DataFrame]:
         title = f"Fit to {people(self._histories.size)}; AIC {self.aic:,.1f}"
         return [title, self.transitions, self.estimates.drop(columns="aic")]
 
@@ -167,7 +167,7 @@ class Fit(Displayed):
         )
         return wrap(Histories, synthetic.amended(routes=synthetic.outline.routes | fitted))
 
-    def _follow_up(self, u: Array) -> Array:
+    def _follow_up(self, u: Array) -> Times:
         part = self._part.in_order()
         last = np.flatnonzero(np.diff(part.person, append=-1))
         person = part.person[last]
@@ -177,7 +177,7 @@ class Fit(Displayed):
         times, lost, at_risk = spells.risk_table(spells.target == NONE)
         return np.append(times, np.inf)[np.searchsorted(1 - np.cumprod(1 - lost / at_risk), u)]
 
-    def plot(self, *, ax: Any = None) -> Any:
+    def plot(self, *, ax: GivenAxes = None) -> Array:
         """Draw each transition's fitted cumulative hazard against the Nelson–Aalen estimate.
 
         With covariates, the fitted hazard is the mean over those at risk.
@@ -203,18 +203,16 @@ class Fit(Displayed):
         return FitPanel(sample.name, sample.family, move.clock, grid, seen, fitted)
 
     @np.errstate(all="ignore")
-    def _fitted_hazard(self, number: int, grid: Array) -> Array:
+    def _fitted_hazard(self, number: int, grid: Times) -> Array:
         """The cumulative hazard that the Nelson–Aalen estimate should follow."""
         spells, timer = self._moves[number].sample.spells, unwrap(self.model).timers[number]
         some = np.arange(0, len(spells.person), len(spells.person) // 3000 + 1)
         middle = (grid[1:, None] + grid[:-1, None]) / 2
         step, row = np.nonzero((spells.since[some] < middle) & (middle <= spells.until[some]))
         setting, baseline = Setting(parameters=self.model.parameters), Baseline(self._part.baseline)
-        block = Block(np.empty(0), Past(0, 0, 0), setting, baseline=baseline)
-        subset, weight = (
-            Subset(block, spells.person[some[row]], timer.place),
-            spells.weight[some[row]],
-        )
+        block = Block(np.empty(0, np.uint64), Past(0, 0, 0), setting, baseline=baseline)
+        subset = Subset(block, spells.person[some[row]], timer.place)
+        weight = spells.weight[some[row]]
         gathered = timer.law.spent(subset, grid[step], grid[step + 1])
         sums, counts = (np.bincount(step, x, len(middle)) for x in (gathered * weight, weight))
         return np.append(0, np.cumsum(sums / np.where(counts > 0, counts, 1)))

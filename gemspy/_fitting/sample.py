@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Array, Mask, Value
 from gemspy._basics.checks import GemspyError, listed, plain
 from gemspy._basics.extras import need
 from gemspy._estimators.hazards import Spells
@@ -24,7 +24,7 @@ class Sample:
     suffix: str
     family: str
     spells: Spells
-    ended: Array
+    ended: Mask
     weighted: bool
     design: Design | None
     #: Stays by terms, without an intercept.
@@ -35,15 +35,17 @@ class Sample:
         """Say why there is no fit."""
         raise GemspyError(f"The {self.family} fit of {self.name!r} {fault}. {mend}")
 
-    def with_covariates(self, name: str, link: Callable[..., Any] = np.exp) -> Any:
+    def with_covariates(
+        self, name: str, link: Callable[[Value], Value] = np.exp
+    ) -> Predictor | str:
         """The argument of a law that a parameter and the regressors make up."""
         if self.design is None:
             return name + self.suffix
         return Predictor(self.design, f"beta{self.suffix}", name + self.suffix, link, skip=1)
 
-    def hazard_ratio(self) -> Any:
+    def hazard_ratio(self) -> Predictor | None:
         """The hazard ratio that the regressors give, if there are any."""
-        return self.design and Predictor(self.design, f"beta{self.suffix}", skip=1)
+        return Predictor(self.design, f"beta{self.suffix}", skip=1) if self.design else None
 
 
 @dataclass(frozen=True)
@@ -56,13 +58,13 @@ class Fitted:
     values: Array
     covariance: Array
     log_likelihood: float
-    hazard_ratio: Any = None
+    hazard_ratio: Predictor | str | None = None
     #: Parameters that the data put at 0.
     zeros: list[str] = field(default_factory=list)
 
 
 def regressors_of(
-    formula: Any, baseline: pd.DataFrame, person: Array, name: str
+    formula: object, baseline: pd.DataFrame, person: Array, name: str
 ) -> tuple[Design | None, Array, list[str]]:
     """What a formula makes of the covariates of the people of some stays."""
     if formula is None:

@@ -1,24 +1,29 @@
 """Steps that spoil what a study records."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Array, Mask, Value
 from gemspy._basics.checks import GemspyError, is_number, matching
+from gemspy._basics.inputs import Label, OneOrMore, State, UserFunction
 from gemspy._basics.states import NONE, several, state_code
-from gemspy._functions.arguments import PROBABILITY
-from gemspy._laws.composite import is_distribution
+from gemspy._functions.arguments import PROBABILITY, Given
+from gemspy._functions.function import Function
+from gemspy._laws.composite import FrozenDistribution, is_distribution
 from gemspy._observation.sample import Sample
 from gemspy._observation.step import Step, draw, happens, step_function, step_value
 from gemspy._observation.visits import records_of
 
+_True = TypeVar("_True", bound=State)
+_Seen = TypeVar("_Seen", bound=State)
 
-def misclassify(probabilities: Any) -> Step:
+
+def misclassify(probabilities: Mapping[_True, Mapping[_Seen, float]] | pd.DataFrame) -> Step:
     """Record wrong states: at each visit or, without visits, at entry and at each move.
 
     Parameters
@@ -28,14 +33,14 @@ def misclassify(probabilities: Any) -> Step:
         ``{"ill": {"well": 0.1}}``; or a table with a row for each true state. An absorbing state
         can be mistaken only for another absorbing one.
     """
-    rows: Any = (
+    given = (
         probabilities.to_dict("index") if isinstance(probabilities, pd.DataFrame) else probabilities
     )
-    if not isinstance(rows, Mapping) or not all(isinstance(r, Mapping) for r in rows.values()):
+    if not isinstance(given, Mapping) or not all(isinstance(r, Mapping) for r in given.values()):
         raise GemspyError(
             'misclassify takes a dict such as {"ill": {"well": 0.1}}, or a DataFrame.'
         )
-    rows = {state: dict(row) for state, row in rows.items()}
+    rows = {state: dict(row) for state, row in given.items()}
 
     def run(sample: Sample) -> Sample:
         states, final = sample.truth.outline.states, sample.truth.outline.absorbing
@@ -64,7 +69,9 @@ def misclassify(probabilities: Any) -> Step:
     return Step("misclassify", run)
 
 
-def mismeasure(column: str, error: Any, *, name: str | None = None) -> Step:
+def mismeasure(
+    column: str, error: float | FrozenDistribution | UserFunction, *, name: str | None = None
+) -> Step:
     """Record a baseline column, or a variable of the visits, with error.
 
     Parameters
@@ -77,12 +84,7 @@ def mismeasure(column: str, error: Any, *, name: str | None = None) -> Step:
     name : str, optional
         Record it as a further column: another measurement of the true value.
     """
-    function = step_function(error, "recorded value", text=True) if callable(error) else None
-    if not (function or is_distribution(error) or (is_number(error) and 0 <= error < np.inf)):
-        raise GemspyError(
-            "error must be a standard deviation, a frozen scipy.stats distribution or a function; "
-            f"got {error!r:.50}."
-        )
+    source = _source_of(error)
 
     def run(sample: Sample) -> Sample:
         key, repeated = sample.is_recorded(column)
@@ -91,14 +93,13 @@ def mismeasure(column: str, error: Any, *, name: str | None = None) -> Step:
         if name is not None and matching(name, known := _columns(sample, repeated)) in known:
             raise GemspyError(f"There is a column {name!r} already. Choose another name.")
         old = _columns(sample, repeated)[key] if name is None else _true(sample, repeated, key)
-        if function is not None:
-            new = sample.evaluate(function, repeated)
+        if isinstance(source, Function):
+            new = sample.evaluate(source, repeated)
             new = _hidden(new.astype(object) if new.dtype.kind == "U" else new, pd.isna(old))
         elif old.dtype.kind not in "iuf":
             raise GemspyError(f"The column {key!r} does not hold numbers: give error= a function.")
         else:
-            u = sample.evaluate(lambda subset, _: draw(subset), repeated)
-            new = old + (error * special.ndtri(u) if is_number(error) else error.ppf(u))
+            new = old + source(sample.evaluate(lambda subset, _: draw(subset), repeated))
         if np.any(pd.isna(new) & ~pd.isna(old)):
             raise GemspyError(f"The error of {key!r} gave NaN. To hide values, use missing.")
         return _recorded(sample, repeated, name or key, new)
@@ -106,7 +107,21 @@ def mismeasure(column: str, error: Any, *, name: str | None = None) -> Step:
     return Step(f"mismeasure {name or column}", run)
 
 
-def missing(columns: Any, probability: Any) -> Step:
+def _source_of(error: object) -> Function | Callable[[Array], Value]:
+    """The user's function for the recorded value, or the quantiles of an error that is added."""
+    if callable(error):
+        return step_function(error, "recorded value", text=True)
+    if is_distribution(error):
+        return error.ppf
+    if is_number(error) and 0 <= error < np.inf:
+        return lambda u: error * special.ndtri(u)
+    raise GemspyError(
+        "error must be a standard deviation, a frozen scipy.stats distribution or a function; "
+        f"got {error!r:.50}."
+    )
+
+
+def missing(columns: OneOrMore[str], probability: Given) -> Step:
     """Hide baseline columns, or variables or the ``"state"`` at visits.
 
     Parameters
@@ -118,7 +133,7 @@ def missing(columns: Any, probability: Any) -> Step:
         (``seen``) makes them missing at random, and one of the hidden truth (``bl``, ``status``)
         not at random.
     """
-    names = several(columns)
+    names: tuple[str, ...] = several(columns)
     hides = happens(step_value(probability, "probability of being missing", PROBABILITY))
 
     def run(sample: Sample) -> Sample:
@@ -136,11 +151,11 @@ def missing(columns: Any, probability: Any) -> Step:
     return Step(f"missing {', '.join(map(str, names))}", run)
 
 
-def _columns(sample: Sample, repeated: bool) -> Mapping[Any, Array]:
+def _columns(sample: Sample, repeated: bool) -> Mapping[Label, Array]:
     return sample.records.seen if repeated and sample.records else sample.baseline
 
 
-def _true(sample: Sample, repeated: bool, name: Any) -> Array:
+def _true(sample: Sample, repeated: bool, name: Label) -> Array:
     """A column as it really is; one that the study made is as it was recorded."""
     true = sample.records.true if repeated and sample.records else sample.part.baseline
     values = true.get(name, _columns(sample, repeated)[name])
@@ -149,18 +164,15 @@ def _true(sample: Sample, repeated: bool, name: Any) -> Array:
     return values
 
 
-def _recorded(sample: Sample, repeated: bool, name: Any, values: Array) -> Sample:
+def _recorded(sample: Sample, repeated: bool, name: Label, values: Array) -> Sample:
     columns = {**_columns(sample, repeated), name: values}
     if repeated and sample.records:
         return replace(sample, records=replace(sample.records, seen=columns))
     return replace(sample, baseline=columns)
 
 
-def _hidden(values: Array, mask: Array) -> Array:
+def _hidden(values: Array, mask: Mask) -> Array:
     if not mask.any():
         return values
-    return (
-        pd.Series(values, dtype=float if values.dtype == bool else values.dtype)
-        .mask(mask)
-        .to_numpy()
-    )
+    column = pd.Series(values, dtype=float if values.dtype == bool else values.dtype)
+    return column.mask(mask).to_numpy()

@@ -1,14 +1,15 @@
 """The data that a study ends with."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from types import FunctionType
 
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array, spread
+from gemspy._basics.arrays import Array, Mask, spread
 from gemspy._basics.checks import GemspyError
+from gemspy._basics.inputs import Label, UserFunction
 from gemspy._basics.states import CODE, NONE
 from gemspy._basics.times import latest
 from gemspy._expressions.traces import Traces
@@ -72,14 +73,14 @@ class ObservedTable(HistoryTable):
             raise GemspyError("This study has no visits. Add the step gp.study.visits.")
         return _in_order(self.sample)
 
-    def _table(self, person: Array, columns: dict[str, Any]) -> pd.DataFrame:
+    def _table(self, person: Array, columns: Mapping[Label, object]) -> pd.DataFrame:
         covariates = self.baseline.iloc[person].reset_index(drop=True)
         if self.sample.weight is not None:
             covariates[WEIGHT] = self.sample.weight[person]
         table = pd.DataFrame({"person": self.ids[person], **columns})
         return table.join(covariates.rename(columns={name: f"{name}_baseline" for name in table}))
 
-    def _named(self, codes: Array) -> Any:
+    def _named(self, codes: Array) -> "pd.Categorical[str]":
         return pd.Categorical.from_codes(codes, pd.Index(self.outline.states))
 
     def visits(self) -> pd.DataFrame:
@@ -95,7 +96,7 @@ class ObservedTable(HistoryTable):
         state, last = records.seen["state"], np.diff(records.person, append=-1) != 0
         ends = np.where(last, ~self.outline.absorbing[state], np.roll(_moved(records), -1))
         right = np.where(last, np.inf, np.roll(records.time, -1))
-        columns = {
+        columns: dict[Label, object] = {
             "state": self._named(state[ends]),
             "next": self._named(np.where(last, NONE, np.roll(state, -1))[ends]),
             "left": np.where(last | np.roll(records.visit, -1), records.time, right)[ends],
@@ -104,14 +105,14 @@ class ObservedTable(HistoryTable):
         return self._table(records.person[ends], columns)
 
 
-def checked_steps(steps: Any) -> Iterator[Any]:
+def checked_steps(steps: object) -> Iterator[Step | UserFunction]:
     """Steps and functions, out of lists that may be nested."""
     if isinstance(steps, list | tuple):
         for one in steps:
             yield from checked_steps(one)
+    elif isinstance(steps, FunctionType) and (steps.__module__ or "").startswith(__package__):
+        raise GemspyError(f"Call the step with its arguments: gp.study.{steps.__name__}(…).")
     elif isinstance(steps, Step) or callable(steps):
-        if getattr(steps, "__module__", "").startswith(__package__) and callable(steps):
-            raise GemspyError(f"Call the step with its arguments: gp.study.{steps.__name__}(…).")
         yield steps
     else:
         raise GemspyError(f"A step comes from gp.study, or is a function; got {steps!r:.60}.")
@@ -142,10 +143,8 @@ def _followed(sample: Sample) -> Part:
     part = replace(part, entry=np.maximum(part.entry, begins)).with_rows(np.flatnonzero(rows))
     first, initial = part.openings()[late], np.array(part.initial)
     elapsed = np.array(spread(part.elapsed, part.n), float)
-    initial[late], elapsed[late] = (
-        part.state[first],
-        np.maximum(since[late] - entered[rows][first], 0),
-    )
+    initial[late] = part.state[first]
+    elapsed[late] = np.maximum(since[late] - entered[rows][first], 0)
     return replace(part, initial=initial, elapsed=elapsed)
 
 
@@ -161,7 +160,7 @@ def _in_order(sample: Sample) -> Records:
     return records.rows((before == 0) & (records.time <= latest(sample.until[records.person])))
 
 
-def _moved(records: Records) -> Array:
+def _moved(records: Records) -> Mask:
     """Which records show a move since the one before. An exact one may return to its state."""
     state = records.seen["state"]
     rightly = (
@@ -169,8 +168,7 @@ def _moved(records: Records) -> Array:
         & (state == records.true["state"])
         & (np.roll(records.true["state"], 1) == state)
     )
-    moved = (state != np.roll(state, 1)) | rightly
-    return np.asarray(moved)
+    return np.asarray((state != np.roll(state, 1)) | rightly)
 
 
 def _from_records(sample: Sample) -> Part:

@@ -1,14 +1,14 @@
 """The people who are in a study so far: the truth about them, and what has been recorded."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array, Value, pick, spread
+from gemspy._basics.arrays import Array, Index, Keys, Mask, Times, Value, pick, spread
 from gemspy._basics.checks import GemspyError, matching, unknown
+from gemspy._basics.inputs import Label
 from gemspy._basics.states import NONE
 from gemspy._basics.times import latest
 from gemspy._expressions.traces import Traces
@@ -30,13 +30,13 @@ class Records:
     person: Array
     #: Keys the random numbers. No person has one twice.
     number: Array
-    time: Array
+    time: Times
     #: The timer behind a move whose time is known exactly, or `NONE`; and whether it is a visit.
     event: Array
-    visit: Array
+    visit: Mask
     #: The true values by name, with state codes under ``"state"``, and the recorded ones.
-    true: Mapping[str, Array]
-    seen: Mapping[str, Array]
+    true: Mapping[Label, Array]
+    seen: Mapping[Label, Array]
 
     def rows(self, which: Array) -> "Records":
         """Some of the records."""
@@ -52,13 +52,13 @@ class Sample:
     truth: HistoryTable
     seed: int
     #: Each person's position in the truth, and their true histories with each one's rows together.
-    who: Array
+    who: Index
     part: Part
     #: The period in which each is followed.
-    since: Array
-    until: Array
+    since: Times
+    until: Times
     weight: Array | None
-    baseline: Mapping[Any, Array]
+    baseline: Mapping[Label, Array]
     records: Records | None = None
     #: How a move between two visits is dated, and whether any state's entry is known exactly.
     dated: str = "visit"
@@ -76,7 +76,7 @@ class Sample:
         """The number of people."""
         return len(self.who)
 
-    def keep(self, chosen: Array) -> "Sample":
+    def keep(self, chosen: Mask) -> "Sample":
         """The people for whom a mask is true."""
         if not chosen.any():
             raise GemspyError(f"Nobody is left after the step {self.step!r}. Loosen it.")
@@ -92,7 +92,7 @@ class Sample:
             records=records and replace(records, person=(np.cumsum(chosen) - 1)[records.person]),
         )
 
-    def keys(self) -> Array:
+    def keys(self) -> Keys:
         """The people's random keys."""
         return person_keys(self.seed, self.who)
 
@@ -100,7 +100,7 @@ class Sample:
         self,
         index: Array | None = None,
         state: Array | None = None,
-        time: Array | None = None,
+        time: Times | None = None,
         number: int = 0,
     ) -> Subset:
         """Some people at some times, for a step's functions; by default all, at entry."""
@@ -124,7 +124,7 @@ class Sample:
         )
         return Subset(block, index, f"the step {self.step!r}", f"study\0{self.step}", number)
 
-    def is_recorded(self, name: Any) -> tuple[Any, bool]:
+    def is_recorded(self, name: Label) -> tuple[Label, bool]:
         """A column's own spelling, and whether it belongs to the records and not the baseline."""
         repeated = {} if self.records is None else self.records.seen
         name = matching(name, [*repeated, *self.baseline])
@@ -133,7 +133,7 @@ class Sample:
         return name, name in repeated
 
     @np.errstate(all="ignore")
-    def evaluate(self, function: Callable[[Subset, Array], Value], repeated: bool = False) -> Array:
+    def evaluate(self, function: Callable[[Subset, Times], Value], repeated: bool = False) -> Array:
         """A function's value for each person at entry, or for each record at its time."""
         if not repeated:
             return spread(function(self.subset(), self.since), self.n)
@@ -145,19 +145,18 @@ class Sample:
         rows, values = (np.concatenate(each) for each in zip(*pieces, strict=True))
         return values[np.argsort(rows)]
 
-    def _occasions(self) -> Iterator[tuple[Array, Array, Subset]]:
+    def _occasions(self) -> Iterator[tuple[Index, Times, Subset]]:
         records, names = self.records, np.array([*self.truth.outline.states, None])
         assert records is not None
         for number, rows in grouped(records.number):
             some = records.rows(rows)
             subset = self.subset(some.person, some.true["state"], some.time, number)
             seen = {**some.seen, "state": names[some.seen["state"]]}
-            for into, values in (
-                (subset.block.variables, some.true),
-                (subset.block.scratch[SEEN], seen),
-            ):
-                into.update({k: _placed(v, some.person, self.n) for k, v in values.items()})
-            del subset.block.variables["state"]
+            for name, values in some.true.items():
+                if name != "state":
+                    subset.block.variables[str(name)] = _placed(values, some.person, self.n)
+            for name, values in seen.items():
+                subset.block.scratch[SEEN][name] = _placed(values, some.person, self.n)
             yield rows, some.time, subset
 
     def tell(self) -> None:
@@ -165,13 +164,13 @@ class Sample:
         self.traces.findings.report()
 
 
-def grouped(codes: Array) -> Iterator[tuple[int, Array]]:
+def grouped(codes: Array) -> Iterator[tuple[int, Index]]:
     """Each code with its positions."""
     for code, rows in pd.Series(codes).groupby(codes).indices.items():
         yield int(code), np.asarray(rows)  # type: ignore[call-overload]
 
 
-def ranks(person: Array) -> Array:
+def ranks(person: Array) -> Index:
     """Each row's position among that person's, which lie together."""
     return np.asarray(np.arange(len(person)) - np.searchsorted(person, person))
 
@@ -187,9 +186,14 @@ class _TruePast(Past):
 
     def __init__(self, part: Part, now: Value, state: Callable[[], Array]) -> None:
         super().__init__(part.n, part.initial, part.start - part.elapsed)
-        self._part, self._now, self.state = part, now, state  # type: ignore[method-assign]
+        self._part, self._now, self._state = part, now, state
 
-    def _unread(self, *arguments: Any, **options: Any) -> tuple[Array, list[Move]]:
+    def state(self) -> Array:
+        return self._state()
+
+    def _unread(
+        self, key: Hashable, first: Callable[[], Value], dtype: type = float
+    ) -> tuple[Array, list[Move]]:
         part = self._part
         if not self.moves:
             kinds = ranks(part.person) << 32 | part.state.astype(np.int64) << 16 | part.target + 1
@@ -199,4 +203,4 @@ class _TruePast(Past):
                 rows = over[some]
                 move = part.state[rows[0]], part.target[rows[0]], NONE
                 self.moves.append(Move(*move, part.person[rows], entered[rows], part.exit[rows]))
-        return super()._unread(*arguments, **options)
+        return super()._unread(key, first, dtype)

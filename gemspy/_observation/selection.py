@@ -1,22 +1,28 @@
 """Steps that decide who is in a study, and from when to when."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Times, Value
 from gemspy._basics.checks import GemspyError, matching, one_of, unknown, whole_number
-from gemspy._basics.states import several, state_code
+from gemspy._basics.inputs import Label, OneOrMore, State, UserFunction
 from gemspy._estimators.tally import group_codes
-from gemspy._functions.arguments import DURATION, PROBABILITY
-from gemspy._laws.composite import is_distribution, ratio_argument, with_ratio
+from gemspy._functions.arguments import DURATION, PROBABILITY, Argument, Given
+from gemspy._laws.composite import (
+    GivenTiming,
+    is_distribution,
+    ratio_argument,
+    with_ratio,
+)
 from gemspy._laws.timing import Timing
 from gemspy._observation.sample import Sample, grouped, ranks
 from gemspy._observation.step import (
     CLOCKS,
     Step,
+    codes_of,
     draw,
     fires,
     happens,
@@ -25,10 +31,17 @@ from gemspy._observation.step import (
     zero_of,
 )
 from gemspy._people.block import TIMES
+from gemspy._people.subset import Subset
+
+_Stratum = TypeVar("_Stratum", bound=Label)
 
 
 def invite(
-    n: Any = None, *, probability: Any = None, by: str | None = None, weights: bool = True
+    n: int | Mapping[_Stratum, int] | None = None,
+    *,
+    probability: Given | Mapping[_Stratum, Given] | None = None,
+    by: str | None = None,
+    weights: bool = True,
 ) -> Step:
     """Invite a random sample, and give each invitee a design weight.
 
@@ -44,26 +57,29 @@ def invite(
         Whether the estimators are told the weights: one over the chance of being invited.
     """
     given = probability if n is None else n
-    if (n is None) == (probability is None) or (isinstance(given, Mapping) and by is None):
+    both = n is not None and probability is not None
+    if given is None or both or (isinstance(given, Mapping) and by is None):
         raise GemspyError("invite takes either n or probability, and with a dict also by=.")
 
-    def checked(value: Any) -> Any:
+    def checked(value: Given) -> Argument | int:
         if n is None:
             return step_value(value, "probability of invitation", PROBABILITY)
         return whole_number("n", value, int(by is None))
 
-    wanted = {k: checked(v) for k, v in given.items()} if isinstance(given, Mapping) else None
-    common = checked(given) if wanted is None else None
+    wanted: Argument | int | dict[Label, Argument | int] = (
+        {k: checked(v) for k, v in given.items()} if isinstance(given, Mapping) else checked(given)
+    )
 
     def run(sample: Sample) -> Sample:
         levels, codes = group_codes(replace(sample.part, baseline=sample.baseline), by)
-        for level in {*(wanted or levels)}.symmetric_difference(levels):
-            known = wanted if wanted and level in levels else levels
+        each = wanted if isinstance(wanted, dict) else dict.fromkeys(levels, wanted)
+        for level in set(each).symmetric_difference(levels):
+            known = each if level in levels else levels
             raise unknown(f"value of {by}", level, known, "invite, which must list each")
         u, chosen, chance = draw(sample.subset()), np.zeros(sample.n, bool), np.zeros(sample.n)
         for code, who in grouped(codes):
-            own: Any = common if wanted is None else wanted[levels[code]]
-            if n is None:
+            own = each[levels[code]]
+            if isinstance(own, Argument):
                 with np.errstate(all="ignore"):
                     chance[who] = own(sample.subset(who), sample.since[who])
                 chosen[who] = u[who] < chance[who]
@@ -80,7 +96,7 @@ def invite(
     return Step("invite", run)
 
 
-def eligible(who: Any) -> Step:
+def eligible(who: str | UserFunction) -> Step:
     """Keep the people who meet a criterion.
 
     Parameters
@@ -99,7 +115,7 @@ def eligible(who: Any) -> Step:
     return Step("eligible", run)
 
 
-def participate(probability: Any) -> Step:
+def participate(probability: Given) -> Step:
     """Keep the people who agree to take part. No weight makes up for the others.
 
     Parameters
@@ -111,7 +127,7 @@ def participate(probability: Any) -> Step:
     return Step("participate", lambda sample: sample.keep(sample.evaluate(agrees)))
 
 
-def enter(time: Any, *, clock: str = "forward") -> Step:
+def enter(time: Given | GivenTiming, *, clock: str = "forward") -> Step:
     """Begin to follow people late. Those who are absorbed or lost by then are never seen.
 
     The recorded ``age`` becomes the age at entry.
@@ -140,7 +156,7 @@ def enter(time: Any, *, clock: str = "forward") -> Step:
     return Step("enter", run)
 
 
-def censor(time: Any, *, clock: str = "forward") -> Step:
+def censor(time: Given, *, clock: str = "forward") -> Step:
     """End follow-up at a set time. A move at exactly that time is seen.
 
     Parameters
@@ -159,7 +175,12 @@ def censor(time: Any, *, clock: str = "forward") -> Step:
     return Step("censor", run)
 
 
-def dropout(timing: Any, *, hazard_ratio: Any = None, during: Any = None) -> Step:
+def dropout(
+    timing: GivenTiming,
+    *,
+    hazard_ratio: Given | None = None,
+    during: OneOrMore[State] | None = None,
+) -> Step:
     """Lose people at random times.
 
     Parameters
@@ -179,16 +200,14 @@ def dropout(timing: Any, *, hazard_ratio: Any = None, during: Any = None) -> Ste
         law = step_law(with_ratio(law, ratio, bool(ratio.inputs() & TIMES), "dropout"), "dropout")
 
     def run(sample: Sample) -> Sample:
-        part, states, until = sample.part, sample.truth.outline.states, sample.until.copy()
+        part, until = sample.part, sample.until.copy()
         # The clock runs on after a death, or the dead would be easier to find than the living.
         ends = np.where(
             np.append(sample.truth.outline.absorbing, False)[part.target], np.inf, part.exit
         )
         at_risk = part.exit > sample.since[part.person]
         if during is not None:
-            at_risk &= np.isin(
-                part.state, [state_code(states, s, "during") for s in several(during)]
-            )
+            at_risk &= np.isin(part.state, codes_of(during, sample, "during"))
         rows = np.flatnonzero(at_risk)
         for rank, some in grouped(ranks(part.person[rows])):
             stay = rows[some]
@@ -204,18 +223,14 @@ def dropout(timing: Any, *, hazard_ratio: Any = None, during: Any = None) -> Ste
     return Step("dropout", run)
 
 
-def _time_of(time: Any, clock: str, place: str) -> Any:
+def _time_of(time: Given | GivenTiming, clock: str, place: str) -> Callable[[Sample], Times]:
     one_of("clock", clock, CLOCKS)
+    reading = _reading(time, place)
+    return lambda sample: zero_of(clock, sample) + sample.evaluate(reading)
+
+
+def _reading(time: object, place: str) -> Callable[[Subset, Times], Value]:
     if isinstance(time, Timing) or is_distribution(time):
         law = step_law(time, place)
-
-        def reading(sample: Sample) -> Array:
-            return sample.evaluate(lambda subset, _: fires(law, subset, 0.0))
-
-    else:
-        value = step_value(time, "time", DURATION)
-
-        def reading(sample: Sample) -> Array:
-            return sample.evaluate(value)
-
-    return lambda sample: zero_of(clock, sample) + reading(sample)
+        return lambda subset, _: fires(law, subset, 0.0)
+    return step_value(time, "time", DURATION)

@@ -1,13 +1,15 @@
 """A step of a study, and the values that users give one."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, Value
+from gemspy._basics.arrays import Array, Times, Value
 from gemspy._basics.checks import GemspyError, listed, matching, unknown
+from gemspy._basics.inputs import Label, UserFunction
+from gemspy._basics.states import several, state_code
 from gemspy._functions.arguments import Argument, Domain
 from gemspy._functions.function import Function
 from gemspy._functions.values import ValueFunction
@@ -34,18 +36,22 @@ class Step:
         return f"<step {self.name}>"
 
 
-def _recorded(subset: Subset, name: Hashable) -> Value:
-    columns = subset.block.scratch[SEEN]
+#: Steps and users' functions, in lists that may be nested.
+Steps: TypeAlias = Step | UserFunction | Sequence["Steps"]
+
+
+def _recorded(subset: Subset, name: Label) -> Array:
+    columns: dict[Label, Array] = subset.block.scratch[SEEN]
     if (name := matching(name, columns)) not in columns:
         raise unknown("recorded column", name, columns, subset.place)
     return columns[name].take(subset.index)
 
 
 class _SeenView(Columns):
-    def keys(self) -> list[Any]:
+    def keys(self) -> list[Label]:
         return list(self._person.subset.block.scratch[SEEN])
 
-    def __getitem__(self, name: Any) -> Value:
+    def __getitem__(self, name: Label) -> object:
         return self._person.read(_recorded, name)
 
 
@@ -66,7 +72,7 @@ class _SeeingValue(_Seeing, ValueFunction):
     pass
 
 
-def step_function(given: Callable[..., Any], role: str, *, text: bool = False) -> Function:
+def step_function(given: UserFunction, role: str, *, text: bool = False) -> Function:
     """A user's function, whose inputs a study can supply."""
     function = (_SeeingValue if text else _Seeing)(given, role)
     if others := function.needs - RESERVED - TIMES - {SEEN, LIFE}:
@@ -77,14 +83,14 @@ def step_function(given: Callable[..., Any], role: str, *, text: bool = False) -
     return function
 
 
-def step_value(given: Any, role: str, domain: Domain) -> Argument:
+def step_value(given: object, role: str, domain: Domain) -> Argument:
     """A number, the name of a baseline column, or a function."""
     if isinstance(given, str):
         return Argument(step_function(lambda bl: bl[given], role), role, domain)
     return Argument(step_function(given, role) if callable(given) else given, role, domain)
 
 
-def happens(chance: Argument) -> Callable[[Subset, Array], Value]:
+def happens(chance: Argument) -> Callable[[Subset, Times], Value]:
     """Whether something with this probability happens."""
     return lambda subset, t: draw(subset) < chance(subset, t)
 
@@ -94,7 +100,7 @@ def draw(subset: Subset) -> Array:
     return uniform(subset.keys(), subset.label, subset.occurrence)
 
 
-def step_law(given: Any, place: str) -> Law:
+def step_law(given: object, place: str) -> Law:
     """A timing law that needs no parameters."""
     law = as_law(given, place)
     law.check({}, place)
@@ -104,14 +110,19 @@ def step_law(given: Any, place: str) -> Law:
 
 
 @np.errstate(all="ignore")
-def fires(law: Law, subset: Subset, since: Value) -> Array:
+def fires(law: Law, subset: Subset, since: Value) -> Times:
     """The reading of its clock at which a law fires."""
     return law.reach(
         subset, since, exponential(subset.keys(), subset.label, subset.occurrence), np.inf
     )
 
 
-def zero_of(clock: str, sample: Sample) -> Array:
+def codes_of(states: object, sample: Sample, place: str) -> list[int]:
+    """The codes of the states that a step names."""
+    return [state_code(sample.truth.outline.states, state, place) for state in several(states)]
+
+
+def zero_of(clock: str, sample: Sample) -> Times:
     """The time at which each person's clock shows 0."""
     if clock == "forward":
         return np.zeros(sample.n)

@@ -2,31 +2,32 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, Value, spread
+from gemspy._basics.arrays import Array, Mask, Times, Value, spread
 from gemspy._basics.checks import GemspyError, as_times, one_of, unknown
-from gemspy._basics.states import NONE, several, state_code
+from gemspy._basics.inputs import Label, Numbers, OneOrMore, State
+from gemspy._basics.states import NONE, several
 from gemspy._basics.times import latest
 from gemspy._engine.replay import SpellObserver, replay
-from gemspy._functions.arguments import PROBABILITY
+from gemspy._functions.arguments import PROBABILITY, Given
 from gemspy._observation.sample import Records, Sample, ranks
-from gemspy._observation.step import CLOCKS, Step, happens, step_value, zero_of
+from gemspy._observation.step import CLOCKS, Step, codes_of, happens, step_value, zero_of
 from gemspy._people.block import Block
 from gemspy._random.keys import uniform
 from gemspy._workers.memory import require_memory
 
 
 def visits(
-    times: Any,
+    times: Numbers,
     *,
     clock: str = "entry",
     jitter: float = 0.0,
-    attendance: Any = 1.0,
-    exact: Any = None,
-    variables: Any = (),
+    attendance: Given = 1.0,
+    exact: OneOrMore[State] | None = None,
+    variables: OneOrMore[str] = (),
     dated: str = "visit",
 ) -> Step:
     """See people only at entry and at visits: panel data.
@@ -50,7 +51,8 @@ def visits(
     dated : {"visit", "midpoint"}, default "visit"
         The time that the histories give to a move between two visits.
     """
-    planned, names = np.unique(as_times(times)), list(several(variables))
+    planned = np.unique(as_times(times))
+    names: tuple[str, ...] = several(variables)
     one_of("clock", clock, CLOCKS)
     one_of("dated", dated, ["visit", "midpoint"])
     width = float(as_times(jitter, name="jitter")[0])
@@ -64,9 +66,7 @@ def visits(
         known = np.append(truth.outline.absorbing, False)
         if exact is not None:
             known[:] = False
-            known[
-                [state_code(truth.outline.states, state, "exact") for state in several(exact)]
-            ] = True
+            known[codes_of(exact, sample, "exact")] = True
         rows = []
         for number, time in enumerate(planned, 1):
             shift = width * (2 * uniform(keys, f"study\0{sample.step}\0jitter", number) - 1)
@@ -77,7 +77,7 @@ def visits(
             who = np.flatnonzero(
                 (states != NONE) & ~(known[states] & truth.outline.absorbing[states])
             )
-            rows.append((who, 2 * number, when[who], NONE, True, states[who]))
+            rows.append(_Rows(who, 2 * number, when[who], NONE, True, states[who]))
         records = records_of(sample, known, rows)
         values = _variables(sample, records, names)
         records = replace(records, true={**records.true, **values}, seen={**records.seen, **values})
@@ -91,28 +91,32 @@ def visits(
     return Step("visits", run)
 
 
-def records_of(sample: Sample, exact: Array, visits: list[tuple[Any, ...]]) -> Records:
+class _Rows(NamedTuple):
+    """Some of the `Records`."""
+
+    person: Array
+    number: Array | int
+    time: Times
+    event: Array | int
+    visit: bool
+    state: Array
+
+
+def records_of(sample: Sample, exact: Mask, visits: list[_Rows]) -> Records:
     """Records of everybody's entry, of the moves to the states of a mask, and of some visits."""
     part, since = sample.part, sample.since
     late = since > part.start
     first = np.where(late, part.state_at(since, sample.truth.outline.absorbing), part.initial)
     after = ~late[part.person] | (part.exit > latest(since[part.person]))
     moves = np.flatnonzero(exact[part.target] & after)
-    numbers = 2 * ranks(part.person)[moves] + 1
+    who, numbers = part.person[moves], 2 * ranks(part.person)[moves] + 1
     rows = [
-        (np.arange(sample.n), 0, since, NONE, True, first),
-        (
-            part.person[moves],
-            numbers,
-            part.exit[moves],
-            part.event[moves],
-            False,
-            part.target[moves],
-        ),
+        _Rows(np.arange(sample.n), 0, since, NONE, True, first),
+        _Rows(who, numbers, part.exit[moves], part.event[moves], False, part.target[moves]),
         *visits,
     ]
     person, number, time, event, visit, state = (
-        np.concatenate([spread(row[k], len(row[0])) for row in rows]) for k in range(6)
+        np.concatenate([spread(row[k], len(row.person)) for row in rows]) for k in range(6)
     )
     return Records(person, number, time, event, visit, {"state": state}, {"state": state})
 
@@ -120,7 +124,7 @@ def records_of(sample: Sample, exact: Array, visits: list[tuple[Any, ...]]) -> R
 class _Measurer(SpellObserver):
     """Notes each person's variables at their own times, which are infinite where there are none."""
 
-    def __init__(self, times: Array, names: list[str], block: Block) -> None:
+    def __init__(self, times: Times, names: tuple[str, ...], block: Block) -> None:
         super().__init__(block, set(names))
         self.times, self.names = latest(times), names
         self.taken: list[tuple[Array, ...]] = []
@@ -132,15 +136,13 @@ class _Measurer(SpellObserver):
         self.taken.append((number, who, *(self.block.variables[name][who] for name in self.names)))
 
 
-def _variables(sample: Sample, records: Records, names: list[str]) -> dict[str, Array]:
+def _variables(sample: Sample, records: Records, names: tuple[str, ...]) -> dict[Label, Array]:
     """The true values of some variables at each record."""
     if not names:
         return {}
     numbers, slot = np.unique(records.number, return_inverse=True)
-    row, times = (
-        np.zeros((len(numbers), sample.n), np.intp),
-        np.full((len(numbers), sample.n), np.inf),
-    )
+    row = np.zeros((len(numbers), sample.n), np.intp)
+    times = np.full(row.shape, np.inf)
     row[slot, records.person], times[slot, records.person] = np.arange(len(slot)), records.time
     found = []
     for part in sample.truth.parts:

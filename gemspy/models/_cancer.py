@@ -1,16 +1,16 @@
 """The natural history of a cancer, after DESCIPHR (Pi et al. 2025)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Value
+from gemspy._basics.arrays import Array, Value
 from gemspy._basics.checks import GemspyError, listed, one_of, whole_number
 from gemspy._basics.fronts import unwrap, wrap
+from gemspy._basics.inputs import Label, Table, UserFunction
 from gemspy._files.read import need_column, numbers_in, read_table
 from gemspy._fronts.model import Model
 from gemspy._functions.arguments import POSITIVE, PROBABILITY, Argument
@@ -18,11 +18,13 @@ from gemspy._functions.function import Routine
 from gemspy._laws.lifetable import LifeTable, LifeTableLaw
 from gemspy._laws.parametric import Exponential, Weibull
 from gemspy._laws.schedules import Appointment
+from gemspy._laws.timing import Timing
 from gemspy._model.actions import OwnAction
 from gemspy._model.definition import Definition
 from gemspy._model.timers import Event, Transition
 from gemspy._people.subset import Subset
 from gemspy._random.keys import exponential
+from gemspy._random.rng import Rng
 from gemspy._screening.disease import Disease
 from gemspy._screening.lesions import COUNT, TURNS, Lesions
 
@@ -43,8 +45,8 @@ _SHARES, _DEATH_RATES = (0.23, 0.26, 0.22, 0.29), (0.05, 0.08, 0.16, 0.5)
 
 def cancer(
     lesions: bool = False,
-    life_table: Any = None,
-    relative_survival: Any = None,
+    life_table: Table | LifeTable | None = None,
+    relative_survival: Table | None = None,
     *,
     stages: int = 4,
     survival_tail: str = "constant",
@@ -82,7 +84,7 @@ def cancer(
     )
     living = ["healthy", *["lesion"] * bool(lesions), *hidden, *known]
     mortality, sexes = _mortality(life_table)
-    variables: dict[str, Any] = {"sex": partial(_sex, sexes=sexes)}
+    variables: dict[str, float | UserFunction] = {"sex": partial(_sex, sexes=sexes)}
     timers: list[Transition | Event]
     if lesions:
         parameters: dict[str, float] = dict(_LESIONS)
@@ -102,7 +104,7 @@ def cancer(
     if relative_survival is None:
         rates = _DEATH_RATES if count == 4 else np.geomspace(0.05, 0.5, count)
         parameters |= {f"m{k}": rate for k, rate in enumerate(rates, 1)}
-        survival: list[Any] = [Exponential(f"m{k}") for k in range(1, count + 1)]
+        survival: list[Timing] = [Exponential(f"m{k}") for k in range(1, count + 1)]
     else:
         survival = _survival(read_table(relative_survival), count, survival_tail)
     for k in range(1, count + 1):
@@ -164,7 +166,7 @@ class _Rate(Routine):
     def __repr__(self) -> str:
         return f"function({', '.join(sorted(self.needs))})"
 
-    def __call__(self, subset: Subset, t: Value = None) -> Value:
+    def __call__(self, subset: Subset, t: Value | None = None) -> Value:
         return self.formula(lambda name: np.asarray(subset.parameter(name))[()])
 
 
@@ -175,7 +177,8 @@ class _NewLesion(OwnAction):
         self.dwell = [Argument(name, name, POSITIVE) for name in ("dwell_shape", "dwell_scale")]
         super().__init__("add a lesion", frozenset({"dwell_shape", "dwell_scale"}))
 
-    def __call__(self, subset: Subset, t: Value = None) -> dict[str, Value]:
+    def __call__(self, subset: Subset, t: Value | None = None) -> dict[str, Value]:
+        assert t is not None
         lesions, (shape, scale) = Lesions.of(subset.block), (value(subset) for value in self.dwell)
         number = lesions.next_number(subset.index)
         turns = t + scale * np.exp(np.log(exponential(subset.keys(), "dwell", number)) / shape)
@@ -190,14 +193,20 @@ class _NewLesion(OwnAction):
         return changes
 
 
-def _sex(bl: Any, rng: Any, p_male: Any, sexes: tuple[Any, Any] = ("female", "male")) -> Any:
+def _sex(
+    bl: Mapping[str, Array],
+    rng: Rng,
+    p_male: Value,
+    sexes: tuple[Label, Label] = ("female", "male"),
+) -> Array:
     if "sex" in bl:
         return bl["sex"]
     Argument(0, "p_male", PROBABILITY).check(p_male, "")
-    return np.array(sexes, object)[1 * (rng.random() < p_male)]
+    drawn: Array = np.array(sexes, object)[1 * (rng.random() < p_male)]
+    return drawn
 
 
-def _mortality(given: Any) -> tuple[LifeTable, tuple[Any, Any]]:
+def _mortality(given: Table | LifeTable | None) -> tuple[LifeTable, tuple[Label, Label]]:
     """The life table, and its labels for women and men."""
     if given is None:
         ages = np.arange(121)
@@ -225,7 +234,7 @@ class _Survival(LifeTable):
     """A table of survival by the time since diagnosis."""
 
 
-def _survival(table: pd.DataFrame, count: int, tail: str) -> list[Any]:
+def _survival(table: pd.DataFrame, count: int, tail: str) -> list[Timing]:
     stage, years, share = (
         numbers_in(table, need_column(table, "relative_survival", *names))
         for names in (["stage"], ["years", "year", "time"], ["survival", "surv"])
@@ -235,7 +244,7 @@ def _survival(table: pd.DataFrame, count: int, tail: str) -> list[Any]:
             f"relative_survival must have the stages 1 to {count}; it has "
             f"{listed(np.unique(stage))}."
         )
-    laws = []
+    laws: list[Timing] = []
     for k in range(1, count + 1):
         rows = np.flatnonzero(stage == k)[np.argsort(years[stage == k])]
         times, alive = years[rows], share[rows]

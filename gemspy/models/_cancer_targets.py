@@ -1,13 +1,12 @@
 """What the cancer model is calibrated to."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Array, pick
 from gemspy._basics.checks import GemspyError, one_of, warn
 from gemspy._basics.fronts import unwrap
 from gemspy._estimators.reports import (
@@ -17,12 +16,12 @@ from gemspy._estimators.reports import (
     prevalence_estimator,
     ratio_sums,
 )
-from gemspy._estimators.tally import Estimator, estimate_table
+from gemspy._estimators.tally import Estimator, TableEstimator, estimate_table
 from gemspy._fronts.histories import Histories
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
 from gemspy._results.estimates import labelled
-from gemspy._screening.leadtime import DETECTED
+from gemspy._screening.programme import DETECTED
 from gemspy.models._cancer import LATER_LESIONS
 
 
@@ -53,13 +52,13 @@ def cancer_targets(cohort: Histories, *, at_risk: str = "living") -> pd.DataFram
     return estimate_table(table, _targets(table.outline, at_risk), None)
 
 
-def _targets(outline: Outline, at_risk: str) -> Estimator[pd.DataFrame]:
+def _targets(outline: Outline, at_risk: str) -> Estimator[Part, pd.Series, pd.DataFrame]:
     hidden, known = (
         [s for s in outline.states if s.startswith(k)] for k in ("preclinical", "clinical")
     )
     undiagnosed = list(outline.states[: outline.states.index(known[0])])
     ages, risk = np.arange(30, 91, 10), undiagnosed + known * (at_risk == "living")
-    groups: dict[str, Estimator[pd.DataFrame]] = {}
+    groups: dict[str, TableEstimator] = {}
     if "lesion" in outline.states and DETECTED in outline.variables:
         warn(
             "The targets for lesions are left out, as people stay in that state when screening "
@@ -76,7 +75,7 @@ def _targets(outline: Outline, at_risk: str) -> Estimator[pd.DataFrame]:
     groups["incidence"] = incidence_rates_estimator(outline, known, ages, risk, "age", 100_000)
     groups["stage"] = _shares(outline, lambda part: _diagnoses(outline, part, known))
 
-    def finish(totals: "pd.Series[Any]") -> pd.DataFrame:
+    def finish(totals: pd.Series) -> pd.DataFrame:
         tables = []
         for name, group in groups.items():
             table = group.finish(totals[name]).drop(
@@ -91,7 +90,7 @@ def _targets(outline: Outline, at_risk: str) -> Estimator[pd.DataFrame]:
     return Estimator(lambda part: pd.Series({k: g.count(part) for k, g in groups.items()}), finish)
 
 
-def _shares(outline: Outline, amounts: Any) -> Estimator[pd.DataFrame]:
+def _shares(outline: Outline, amounts: Callable[[Part], tuple[Array, Array]]) -> TableEstimator:
     """Each kind's share of a total. ``amounts`` gives the people who count, and kinds by those."""
     whole = Bands.of(outline, None, "forward")
 
@@ -125,5 +124,5 @@ def _lesion_years(outline: Outline, part: Part) -> tuple[Array, Array]:
         *(part.variables[name][person] for name in LATER_LESIONS),
         part.exit[rows],
     ]
-    ages = np.minimum(edges, edges[-1]) - Bands.of(outline, None, "age").zero(part)[person]
+    ages = np.minimum(edges, edges[-1]) - pick(Bands.of(outline, None, "age").zero(part), person)
     return person, np.diff(np.clip(ages, 50, 80), axis=0)

@@ -1,9 +1,8 @@
 """The Sick-Sicker model of Krijkamp et al. (2018)."""
 
-from typing import Any
-
 from gemspy._fronts.discrete import discrete_model
 from gemspy._fronts.model import Model
+from gemspy._functions.arguments import Given
 from gemspy._laws.parametric import Exponential
 from gemspy._model.rewards import Rewards
 from gemspy._model.timers import Transition
@@ -45,7 +44,7 @@ def sick_sicker(treated: bool = False, *, cycles: bool = False) -> Model:
     names = {move: f"{'p' if cycles else 'rate'}_{'_'.join(move)}" for move in _MOVES}
     parameters = {names[move]: values[not cycles] for move, values in _MOVES.items()} | _VALUES
     cost, qaly = ({s: f"{kind}_{s}" for s in _STATES[:3]} for kind in ("cost", "utility"))
-    costs: dict[str, Any] = dict(cost)
+    costs: dict[str, Given] = dict(cost)
     if treated:
         qaly["sick"] = "utility_treated"
         costs["sick"] = lambda cost_sick, cost_treatment: cost_sick + cost_treatment

@@ -1,10 +1,10 @@
 """Stroke, diabetes and death in continuous time."""
 
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 
-from gemspy._basics.arrays import Value
+from gemspy._basics.arrays import Array, Value
 from gemspy._basics.checks import GemspyError
 from gemspy._fronts.model import Model
 from gemspy._laws.functional import Hazard
@@ -12,7 +12,7 @@ from gemspy._laws.parametric import Weibull
 from gemspy._laws.piecewise import Piecewise
 from gemspy._model.actions import Routes
 from gemspy._model.timers import Event, Transition
-from gemspy.models._stroke_population import age_points, findrisc, finns
+from gemspy.models._stroke_population import Columns, age_points, findrisc, finns
 
 _FREE, _AFTER = ["well", "diabetes"], ["after stroke", "after stroke with diabetes"]
 _DAYS, _EARLY = 365, 27
@@ -73,15 +73,19 @@ def _softplus(x: Value) -> Value:
     return np.log1p(np.exp(x))
 
 
-def _stroke(t: Value, bl: Any, status: Any, history: Any, **beta: Any) -> Value:
+class _History(Protocol):
+    def visits(self, state: str) -> Array: ...
+
+
+def _stroke(t: Value, bl: Columns, status: Columns, history: _History, **beta: Array) -> Value:
     sex = bl["sex"]
-    risks = {name: bl[name] for name in ("smoking", "hdl", "parental_stroke")}
+    risks: dict[str, Value] = {name: bl[name] for name in ("smoking", "hdl", "parental_stroke")}
     risks |= {"intercept": 1, "sbp": status["sbp"], "diabetes": history.visits("diabetes") > 0}
     score = sum(beta[f"stroke_{name}"][sex] * value for name, value in risks.items())
     return _softplus(score + beta["stroke_age"][sex] * t) / 10
 
 
-def _diabetes(bl: Any) -> list[Value]:
+def _diabetes(bl: Columns) -> list[Value]:
     score = findrisc(bl["sex"], bl["bmi"], bl["waist"], bl["high_glucose"])
     return [0, *(_softplus(score + age_points(age)) / 10 for age in (45, 54))]
 
@@ -92,7 +96,8 @@ def _shape(shape: Value) -> Value:
 
 
 def _scale(shape: Value, scale: Value) -> Value:
-    return scale * ((shape + 1) / (_DAYS * scale)) ** (1 / (shape + 1))
+    factor: Value = ((shape + 1) / (_DAYS * scale)) ** (1 / (shape + 1))
+    return scale * factor
 
 
 def _early(a0: Value) -> Value:
@@ -105,16 +110,18 @@ def _later(t: Value) -> Value:
     return np.where(t * _DAYS < _EARLY, 0, _DAYS * _softplus(-odds))
 
 
-def _pressure(bl: Any) -> Value:
+def _pressure(bl: Columns) -> Value:
     return bl["sbp"]
 
 
-def _first_state(bl: Any) -> Value:
+def _first_state(bl: Columns) -> Value:
     for name in ("diabetes", "earlier_stroke"):
         if not np.all((bl[name] == 0) | (bl[name] == 1)):
             raise GemspyError(f"The column {name!r} must hold 0 and 1, or truth values.")
-    return 1 + 1 * (bl["diabetes"] != 0) + 2 * (bl["earlier_stroke"] != 0)
+    number: Array = 1 + 1 * (bl["diabetes"] != 0) + 2 * (bl["earlier_stroke"] != 0)
+    return number
 
 
-def _elapsed(bl: Any) -> Value:
-    return bl["years_since_stroke"] * (bl["earlier_stroke"] != 0)
+def _elapsed(bl: Columns) -> Value:
+    had_one: Array = bl["earlier_stroke"] != 0
+    return bl["years_since_stroke"] * had_one

@@ -1,8 +1,9 @@
 """The people of the stroke and diabetes model: Finns aged 30 to 99, as in Tikka et al. (2021)."""
 
+from collections.abc import Mapping
 from functools import cache, partial
 from itertools import combinations
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,16 @@ from scipy import special
 
 from gemspy._basics.arrays import Array, Value
 from gemspy._basics.checks import GemspyError
+from gemspy._basics.inputs import Table, UserFunction
 from gemspy._files.read import need_column, numbers_in, read_table
 from gemspy._functions.function import Routine
 from gemspy._model.population import Population
 from gemspy._people.subset import Subset
 from gemspy._random.keys import uniform
+from gemspy._random.rng import Rng
+
+#: How ``bl`` and ``status`` look to a function that is written for arrays.
+Columns: TypeAlias = Mapping[str, Array]
 
 #: Thousands of men and of women in each five years of age from 30, in Finland in 2017, rounded
 #: from the Human Mortality Database (CC BY 4.0).
@@ -70,7 +76,11 @@ _DIABETES = (0.15, 0.10)
 
 
 def stroke_population(
-    n: int, *, seed: int | None = None, age_structure: Any = None, risk_factors: Any = None
+    n: int,
+    *,
+    seed: int | None = None,
+    age_structure: Table | None = None,
+    risk_factors: Table | None = None,
 ) -> pd.DataFrame:
     """People for `stroke_diabetes`.
 
@@ -115,14 +125,14 @@ def findrisc(sex: Value, bmi: Value, waist: Value, high_glucose: Value) -> Value
     )
 
 
-def age_points(age: Value) -> Value:
+def age_points(age: Value) -> Array:
     """What age adds to `findrisc`."""
     return np.where(age >= 54, 0.892, 0.628 * (age >= 45))
 
 
-def _population(age_structure: Any, risk_factors: Any) -> Population:
+def _population(age_structure: Table | None, risk_factors: Table | None) -> Population:
     people, cells = _ages(age_structure), _Cells(risk_factors)
-    columns: dict[str, Any] = {"parental_stroke": {0: 0.873, 1: 0.127}}
+    columns: dict[str, dict[int, float] | UserFunction] = {"parental_stroke": {0: 0.873, 1: 0.127}}
     columns |= {name: partial(_has, name=name) for name in _SHARES}
     columns["years_since_stroke"] = _years_since_stroke
     columns |= {name: _RiskFactor(cells, k) for k, name in enumerate(_FACTORS)}
@@ -130,7 +140,7 @@ def _population(age_structure: Any, risk_factors: Any) -> Population:
     return Population(columns, resample=people, weights="share")
 
 
-def _ages(given: Any) -> pd.DataFrame:
+def _ages(given: Table | None) -> pd.DataFrame:
     if given is None:
         ages, middles = np.arange(30, 100), np.arange(32, 103, 5)
         # Within each five years, follow the trend across them.
@@ -160,21 +170,25 @@ def _ages(given: Any) -> pd.DataFrame:
     )
 
 
-def _share(name: str, sex: Value, age: Value) -> Value:
-    return np.array(_SHARES[name])[sex, np.minimum(np.asarray(age) // 10 - 3, 5).astype(int)]
+def _share(name: str, sex: Array, age: Array) -> Array:
+    shares: Array = np.array(_SHARES[name])[
+        sex, np.minimum(np.asarray(age) // 10 - 3, 5).astype(int)
+    ]
+    return shares
 
 
-def _has(bl: Any, rng: Any, name: str = "") -> Value:
+def _has(bl: Columns, rng: Rng, name: str = "") -> Value:
     drawn = rng.random() < _share(name, bl["sex"], bl["age"])
     return drawn if name == "earlier_stroke" else 1 * drawn
 
 
-def _years_since_stroke(bl: Any, rng: Any) -> Value:
+def _years_since_stroke(bl: Columns, rng: Rng) -> Value:
     years = rng.weibull(0.509246) * 1634.480968 / 365
-    return bl["earlier_stroke"] * np.minimum(years, bl["age"] - 30)
+    capped: Array = np.minimum(years, bl["age"] - 30)
+    return bl["earlier_stroke"] * capped
 
 
-def _diabetic(bl: Any, rng: Any, scale: Any = ()) -> Value:
+def _diabetic(bl: Columns, rng: Rng, scale: Array | tuple[()] = ()) -> Value:
     score = findrisc(bl["sex"], bl["bmi"], bl["waist"], bl["high_glucose"]) + age_points(bl["age"])
     return 1 * (rng.random() < special.expit(score) * scale[bl["sex"]])
 
@@ -182,7 +196,7 @@ def _diabetic(bl: Any, rng: Any, scale: Any = ()) -> Value:
 class _Cells:
     """A multivariate normal of the logarithms for each sex, smoking habit and band of age."""
 
-    def __init__(self, given: Any) -> None:
+    def __init__(self, given: Table | None) -> None:
         rows = self._shipped() if given is None else self._read(read_table(given))
         rows = rows[np.lexsort(rows.T[2::-1])]
         self.ages = np.unique(rows[:, 2])
@@ -224,8 +238,10 @@ class _Cells:
             ]
         )
 
-    def of(self, sex: Value, smoking: Value, age: Value) -> Value:
-        return (2 * sex + smoking) * len(self.ages) + np.searchsorted(self.ages, age, "right") - 1
+    def of(self, sex: Array, smoking: Array | int, age: Array) -> Array:
+        band = np.searchsorted(self.ages, age, "right") - 1
+        cell: Array = (2 * sex + smoking) * len(self.ages) + band
+        return cell
 
     def value(self, k: int, cell: Array, scores: list[Array], spare: Array) -> Array:
         """One factor. A value out of range is replaced by another of the cell that is in range."""
@@ -242,7 +258,7 @@ class _RiskFactor(Routine):
         super().__init__("log-normal by sex, smoking and age", frozenset({"bl", "rng"}))
         self.cells, self.number = cells, number
 
-    def __call__(self, subset: Subset, t: Value = None) -> Array:
+    def __call__(self, subset: Subset, t: Value | None = None) -> Array:
         shared, keys = subset.block.scratch, subset.keys()
         if _Cells not in shared:
             scores = [special.ndtri(uniform(keys, f"bl\0score of {name}")) for name in _FACTORS]

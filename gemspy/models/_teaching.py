@@ -1,22 +1,23 @@
 """Small models with known answers."""
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 
+from gemspy._basics.arrays import Value
 from gemspy._fronts.model import Model
-from gemspy._laws.composite import Cure
+from gemspy._laws.composite import Cure, GivenTiming
 from gemspy._laws.parametric import Exponential, Weibull
+from gemspy._laws.timing import Timing
 from gemspy._model.timers import Transition
+from gemspy._random.rng import Rng
 
 
 def illness_death(
     *,
-    onset: Any = None,
-    death_well: Any = None,
-    death_ill: Any = None,
-    recovery: Any = None,
+    onset: GivenTiming | None = None,
+    death_well: GivenTiming | None = None,
+    death_ill: GivenTiming | None = None,
+    recovery: GivenTiming | float | None = None,
     clock: str = "reset",
 ) -> Model:
     """Illness and death, with states well, ill and dead.
@@ -50,11 +51,14 @@ def illness_death(
     if isinstance(recovery, float | int) and not isinstance(recovery, bool):
         parameters["recovery_rate"], recovery = recovery, Exponential("recovery_rate")
     if recovery is not None:
-        transitions.append(Transition("ill", "well", recovery, clock=clock))
+        # Transition refuses a truth value.
+        transitions.append(Transition("ill", "well", recovery, clock=clock))  # type: ignore[arg-type]
     return Model(["well", "ill", "dead"], transitions, parameters)
 
 
-def _life_course(other: Any, onset: Any, fatal: Any, parameters: dict[str, float]) -> Model:
+def _life_course(
+    other: Timing, onset: Timing, fatal: Timing, parameters: dict[str, float]
+) -> Model:
     return Model(
         ["healthy", "cancer", "cancer death", "other death"],
         [
@@ -113,10 +117,10 @@ def cure_and_frailty(cure: float = 0.2, zsd: float = 0.0) -> Model:
     return _life_course(other, onset, Exponential("fatal_rate"), parameters)
 
 
-def _scale(shape: Any, mean: Any) -> Any:
+def _scale(shape: Value, mean: Value) -> Value:
     return mean / special.gamma(1 + 1 / shape)
 
 
-def _frail_scale(rng: Any, zsd: Any, onset_shape: Any, onset_mean: Any) -> Any:
+def _frail_scale(rng: Rng, zsd: Value, onset_shape: Value, onset_mean: Value) -> Value:
     # Multiplying a Weibull hazard by z divides its scale by z ** (1 / shape).
     return _scale(onset_shape, onset_mean) * np.exp(-rng.normal(0, zsd) / onset_shape)

@@ -337,6 +337,7 @@ def test_failures_are_counted_and_can_be_repeated(cohort):
         (lambda: study.invite(4), "asks for 4 people; there are 3"),
         (lambda: study.invite(1, probability=0.5), "either n or probability"),
         (lambda: study.invite({50: 1}, by="age"), "must list each"),
+        (lambda: study.invite({}, by="age"), "must list each"),
         (lambda: study.invite, "Call the step"),
         (
             lambda: study.eligible(lambda bl: bl["age"] > 99),
