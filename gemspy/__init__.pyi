@@ -65,8 +65,8 @@ from ._scenarios.comparison import Comparison as Comparison
 from ._scenarios.comparison import compare as compare
 from ._scenarios.comparison import summarize_comparison as summarize_comparison
 from ._screening.compared import ComparedScreening as ComparedScreening
-from ._screening.strategy import Screened as Screened
-from ._screening.strategy import Screening as Screening
+from ._screening.screening import Screened as Screened
+from ._screening.screening import Screening as Screening
 from ._screening.tests import ScreeningTest as ScreeningTest
 from ._solver.check import Check as Check
 from ._solver.solution import Solution as Solution

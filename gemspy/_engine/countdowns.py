@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, Value, is_zero, pick, spread
+from gemspy._basics.arrays import Array, Index, Keys, Mask, Value, is_zero, pick, spread
 from gemspy._basics.times import Stage, due_at, earliest, latest, slack, tidy, time_bits
+from gemspy._engine.control import Control
 from gemspy._laws.schedules import AtLaw, Schedule
 from gemspy._model.timers import Timer
 from gemspy._people.block import Block
@@ -17,46 +18,44 @@ class Countdown:
     #: Whether it can outlast another timer's firing, and so must be told what happens.
     lasts = False
 
-    def __init__(self, timer: Timer, block: Block, recurrent: bool) -> None:
-        self.timer, self.block, self.n = timer, block, len(block.keys)
+    def __init__(self, timer: Timer, control: Control, recurrent: bool) -> None:
+        self.timer, self.control, self.block = timer, control, control.block
+        self.n = len(self.block.keys)
         self.can_tie = timer.can_tie
         #: How often each person's timer has been set.
         self.count = np.zeros(self.n, np.int32) if recurrent else None
         #: For each person, the fault at which the timer is due, if there is one.
         self.faults: Array | None = None
 
-    def times(self, index: Array, keys: Array, now: Value, entered: Value, limit: Value) -> Array:
+    def times(self, index: Index, keys: Keys, now: Value, entered: Value, limit: Value) -> Array:
         """When it is due. Past ``limit``, the time need not be exact."""
         subset = self._subset(index, self._counted(index), self._origin(index, entered))
         since = 0.0 if subset.origin is now else now - subset.origin
         budget = self._budget(index, keys, subset.occurrence)
         return self._due(subset, now, since, budget, limit)
 
-    def action_subset(self, index: Array, now: Value) -> Subset:
+    def action_subset(self, index: Index, now: Value) -> Subset:
         """The subset in which the action runs; its ``t`` is the time itself."""
         label = f"{self.timer.name}\0action"
         return Subset(self.block, index, self.timer.place, label, self._occurrence(index))
 
-    def _budget(self, index: Array, keys: Array, occurrence: Value) -> Array:
-        shifts = self.block.borrowed.get(self.timer.name)
-        return exponential(
-            keys if shifts is None else keys + shifts[index], self.timer.name, occurrence
-        )
+    def _budget(self, index: Index, keys: Keys, occurrence: Value) -> Array:
+        return exponential(self.control.keys(self.timer, index, keys), self.timer.name, occurrence)
 
-    def _occurrence(self, index: Array) -> Value:
+    def _occurrence(self, index: Index) -> Value:
         return 0 if self.count is None else self.count.take(index) - 1
 
-    def _counted(self, index: Array) -> Value:
+    def _counted(self, index: Index) -> Value:
         if self.count is None:
             return 0
         count = self.count.take(index)
         self.count[index] = count + 1
         return count
 
-    def _subset(self, index: Array, occurrence: Value, origin: Value) -> Subset:
+    def _subset(self, index: Index, occurrence: Value, origin: Value) -> Subset:
         return Subset(self.block, index, self.timer.place, self.timer.name, occurrence, origin)
 
-    def _origin(self, index: Array, entered: Value) -> Value:
+    def _origin(self, index: Index, entered: Value) -> Value:
         if self.timer.clock == "reset":
             return entered
         return 0.0 if self.timer.clock == "forward" else self._subset(index, 0, 0.0).birth()
@@ -79,14 +78,14 @@ class Countdown:
             np.maximum(due, now, out=due)
         return due
 
-    def _keep(self, index: Array, faults: list[Fault]) -> None:
+    def _keep(self, index: Index, faults: list[Fault]) -> None:
         if self.faults is None:
             self.faults = np.full(self.n, None)
         self.faults[index] = None
         for fault in faults:
             self.faults[fault.subset.index] = [fault.refuse_person]
 
-    def refuse_faults(self, index: Array) -> None:
+    def refuse_faults(self, index: Index) -> None:
         """Raise if any of these people, for whom it fires, has reached a fault of its law."""
         if self.faults is not None:
             for person in index[self.faults[index].astype(bool)][:1]:
@@ -98,13 +97,13 @@ class Lasting(Countdown):
 
     lasts = True
 
-    def __init__(self, timer: Timer, block: Block, recurrent: bool) -> None:
-        super().__init__(timer, block, recurrent)
+    def __init__(self, timer: Timer, control: Control, recurrent: bool) -> None:
+        super().__init__(timer, control, recurrent)
         #: NaN where the timer has to be set.
         self.due = np.full(self.n, np.nan)
         self.reads_history = "history" in timer.inputs
         self.revisable = self.reads_history or not timer.inputs.isdisjoint(
-            ["status", *block.variables]
+            ["status", *self.block.variables]
         )
         #: The clock's zero, or NaN outside the timer's states.
         self.origin = np.full(self.n, np.nan)
@@ -117,7 +116,7 @@ class Lasting(Countdown):
         self.restarts = np.zeros(self.n, np.int32) if drawing else None
         self.ended = np.zeros(self.n if drawing else 0, bool)
 
-    def times(self, index: Array, keys: Array, now: Value, entered: Value, limit: Value) -> Array:
+    def times(self, index: Index, keys: Keys, now: Value, entered: Value, limit: Value) -> Array:
         """When it is due."""
         due = self.due.take(index)
         idle = np.flatnonzero(np.isnan(due))
@@ -130,7 +129,7 @@ class Lasting(Countdown):
             self.due[index[idle]] = due[idle] = fresh
         return due
 
-    def _set_unless_held(self, index: Array, keys: Array, now: Value, entered: Value) -> Array:
+    def _set_unless_held(self, index: Index, keys: Keys, now: Value, entered: Value) -> Array:
         if not self.timer.conditions:
             return self._set(index, keys, now, entered)
         occurrence: Value = 0
@@ -153,7 +152,7 @@ class Lasting(Countdown):
             due[some] = self._set(index[some], keys[some], pick(now, some), pick(entered, some))
         return due
 
-    def _clock(self, index: Array, now: Value, entered: Value) -> tuple[Array, Array]:
+    def _clock(self, index: Index, now: Value, entered: Value) -> tuple[Array, Array]:
         """The clock's zero, and who has just come into the timer's states."""
         origin = self.origin.take(index)
         arrived = np.isnan(origin)
@@ -163,12 +162,12 @@ class Lasting(Countdown):
             self._arrive(index[arrived], pick(now, arrived))
         return origin, arrived
 
-    def _arrive(self, index: Array, now: Value) -> None:
+    def _arrive(self, index: Index, now: Value) -> None:
         """Forget the firings of earlier spells, but not one at this very time."""
         if self.last is not None and self.timer.clock != "reset":
             self.last[index[self.last[index] < earliest(now)]] = np.nan
 
-    def _set(self, index: Array, keys: Array, now: Value, entered: Value) -> Array:
+    def _set(self, index: Index, keys: Keys, now: Value, entered: Value) -> Array:
         origin, _ = self._clock(index, now, entered)
         since = now - origin
         if self.revisable:
@@ -192,7 +191,7 @@ class Lasting(Countdown):
                 due[again[self._had_ended(subset.take(again), budget[again])]] = np.inf
         return due
 
-    def _had_ended(self, subset: Subset, budget: Array) -> Value:
+    def _had_ended(self, subset: Subset, budget: Array) -> Mask:
         """On a clock that runs on, a law that was at its end when it fired does not fire again."""
         assert self.last is not None
         subset.faults, reading = [], tidy(self.last[subset.index] - subset.origin, subset.origin)
@@ -203,7 +202,7 @@ class Lasting(Countdown):
         """Whether the law has looked at a variable."""
         return self.revisable and name in self.block.variables.reads[self.timer.name]
 
-    def revise(self, index: Array, now: Value) -> None:
+    def revise(self, index: Index, now: Value) -> None:
         """Bank what is left of the draw, just before something that the law reads changes."""
         due = self.due[index]
         running = np.flatnonzero(~np.isnan(due) & ~np.isnan(self.since[index]))
@@ -216,11 +215,13 @@ class Lasting(Countdown):
                 # A timer that is due now has yet to take its turn.
                 before = np.maximum(until - 3 * slack(now, subset.origin), since)
                 until = np.where(due[running] <= latest(now), before, until)
-            spent = np.where(until > since, self.timer.law.spent(subset, since, until), 0.0)
+            spent = np.where(
+                until > since, self.timer.law.spent(subset, since, np.asarray(until)), 0.0
+            )
             self.budget[index] = np.maximum(self.budget[index] - spent, 1e-300)
             self.since[index] = until
 
-    def fired(self, index: Array, now: Value) -> None:
+    def fired(self, index: Index, now: Value) -> None:
         """Start again after firing."""
         self._clear(index)
         if self.last is not None:
@@ -228,12 +229,12 @@ class Lasting(Countdown):
         if self.timer.clock == "reset":
             self.origin[index] = now
 
-    def stop(self, index: Array) -> None:
+    def stop(self, index: Index) -> None:
         """Stop for people who leave the timer's states."""
         self._clear(index)
         self.origin[index] = np.nan
 
-    def _clear(self, index: Array) -> None:
+    def _clear(self, index: Index) -> None:
         self.due[index] = np.nan
         if self.revisable:
             self.budget[index] = np.nan
@@ -244,12 +245,12 @@ class Lasting(Countdown):
 class Booked(Lasting):
     """An `Appointment`: its time is simply read from the variable."""
 
-    def __init__(self, timer: Timer, block: Block) -> None:
-        Countdown.__init__(self, timer, block, recurrent=False)
+    def __init__(self, timer: Timer, control: Control) -> None:
+        Countdown.__init__(self, timer, control, recurrent=False)
         self.variable, self.reads_history = str(timer.law.arguments["time"].name), False
         self.revisable = False
 
-    def times(self, index: Array, keys: Array, now: Value, entered: Value, limit: Value) -> Array:
+    def times(self, index: Index, keys: Keys, now: Value, entered: Value, limit: Value) -> Array:
         """When it is due."""
         due = self.block.variables[self.variable].take(index)
         due[due < earliest(now)] = np.inf
@@ -262,12 +263,12 @@ class Booked(Lasting):
         """Whether the time may depend on a variable."""
         return name == self.variable or (name != "state" and bool(self.timer.conditions))
 
-    def revise(self, index: Array, now: Value) -> None:
+    def revise(self, index: Index, now: Value) -> None:
         """Nothing is kept."""
 
     fired = revise
 
-    def stop(self, index: Array) -> None:
+    def stop(self, index: Index) -> None:
         """Nothing is kept."""
 
 
@@ -279,35 +280,35 @@ class TieOrder:
         #: When something last fired for each person, and the highest rank that fired then.
         self.time, self.highest = np.full((2, len(block.keys)), np.nan)
 
-    def rank(self, timer: Timer, index: Array, now: Value) -> Value:
+    def rank(self, timer: Timer, index: Index, now: Value) -> Value:
         """Lower ranks go first. Shuffled ones lie between 0 and 1."""
         if not self.shuffled or timer.stage is not Stage.TIMER:
             return timer.code - len(self.timers)
         return uniform(self.block.keys[index], f"{timer.name}\0turn", time_bits(now))
 
-    def note(self, timer: Timer, index: Array, now: Value) -> None:
+    def note(self, timer: Timer, index: Index, now: Value) -> None:
         """Record a firing."""
         before = np.where(self.time[index] >= earliest(now), self.highest[index], np.nan)
         self.time[index], self.highest[index] = now, np.fmax(before, self.rank(timer, index, now))
 
-    def passed(self, timer: Timer, index: Array, now: Value) -> Value:
+    def passed(self, timer: Timer, index: Index, now: Value) -> Mask:
         """For whom the timer's turn at this time is over."""
         ranked = self.rank(timer, index, now) <= self.highest[index]
-        return (self.time[index] >= earliest(now)) & ranked
+        return np.asarray((self.time[index] >= earliest(now)) & ranked)
 
 
 class Scheduled(Lasting):
     """A timer with set times."""
 
-    def __init__(self, timer: Timer, block: Block, ties: TieOrder) -> None:
-        super().__init__(timer, block, recurrent=True)
+    def __init__(self, timer: Timer, control: Control, ties: TieOrder) -> None:
+        super().__init__(timer, control, recurrent=True)
         assert isinstance(timer.law, Schedule)
         self.schedule, self.ties = timer.law, ties
         self.notes: set[str] = set()
         #: The latest time at which it has had its turn.
         self.done = np.full(self.n, np.nan)
 
-    def _arrive(self, index: Array, now: Value) -> None:
+    def _arrive(self, index: Index, now: Value) -> None:
         assert self.last is not None
         if self.timer.clock == "reset":
             self.last[index] = self.done[index] = np.nan
@@ -316,7 +317,7 @@ class Scheduled(Lasting):
             passed = self.ties.passed(self.timer, index, now)
             self.done[index[passed]] = pick(now, passed)
 
-    def _set(self, index: Array, keys: Array, now: Value, entered: Value) -> Array:
+    def _set(self, index: Index, keys: Keys, now: Value, entered: Value) -> Array:
         assert self.last is not None
         origin, arrived = self._clock(index, now, entered)
         subset = self._subset(index, self._occurrence(index), origin)
@@ -341,16 +342,16 @@ class Scheduled(Lasting):
                 'delay: use t + delay with clock="forward", and np.inf to cancel.'
             )
 
-    def _occurrence(self, index: Array) -> Value:
+    def _occurrence(self, index: Index) -> Value:
         return super()._occurrence(index) if self.timer.clock == "reset" else 0
 
-    def action_subset(self, index: Array, now: Value) -> Subset:
+    def action_subset(self, index: Index, now: Value) -> Subset:
         """The action's numbers are keyed by the time, so a changed schedule keeps the others."""
         subset = super().action_subset(index, now)
         subset.occurrence = subset.occurrence + time_bits(now)
         return subset
 
-    def fired(self, index: Array, now: Value) -> None:
+    def fired(self, index: Index, now: Value) -> None:
         """Go on to the next time."""
         assert self.last is not None
         self.due[index] = np.nan
@@ -360,16 +361,16 @@ class Scheduled(Lasting):
 class Tick(Countdown):
     """A schedule that everybody shares, which the engine fires for all of them at once."""
 
-    def __init__(self, timer: Timer, block: Block, origin: float) -> None:
-        super().__init__(timer, block, recurrent=False)
+    def __init__(self, timer: Timer, control: Control, origin: float) -> None:
+        super().__init__(timer, control, recurrent=False)
         assert isinstance(timer.law, Schedule)
         subset = self._subset(np.zeros(1, np.intp), 0, origin)
-        first = float(np.min(block.start))
-        readings = timer.law.all_times(subset, first - origin, block.setting.to - origin)
+        first = float(np.min(self.block.start))
+        readings = timer.law.all_times(subset, first - origin, self.block.setting.to - origin)
         readings = readings[origin + readings >= first - slack(first, origin)]
-        self.all_times: Array = due_at(readings, origin, first)
+        self.all_times = np.asarray(due_at(readings, origin, first))
 
-    def action_subset(self, index: Array, now: Value) -> Subset:
+    def action_subset(self, index: Index, now: Value) -> Subset:
         """As for `Scheduled`, so that both give the same histories."""
         subset = super().action_subset(index, now)
         subset.occurrence = time_bits(now)

@@ -6,13 +6,12 @@ of rows that share them, and entry times not at all.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from gemspy._basics.arrays import Array, spread
 from gemspy._basics.states import CODE, NONE
-from gemspy._histories.parts import Part
+from gemspy._histories.parts import Part, Source
 from gemspy._people.past import Move
 
 
@@ -40,7 +39,7 @@ class Packed:
             people, np.array([m[:3] for m in moves], CODE).reshape(-1, 3), bounds, person, leave
         )
 
-    def unpacked(self, source: Any = None) -> Part:
+    def unpacked(self, source: Source | None = None) -> Part:
         """The part with all its columns."""
         clock = np.array(spread(self.people.start, self.people.n), dtype=float)
         entry, codes = np.empty(len(self.exit)), np.empty((3, len(self.exit)), CODE)

@@ -3,18 +3,19 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array, Value, spread
+from gemspy._basics.arrays import Array, Index, Value, pick, spread
 from gemspy._basics.checks import GemspyError, as_numbers, is_number, matching, warn, whole_number
 from gemspy._basics.fronts import unwrap
+from gemspy._basics.inputs import Label
 from gemspy._basics.states import state_code, state_codes
-from gemspy._engine.hooks import Component
-from gemspy._engine.joining import checked_start, join
-from gemspy._engine.request import Request
+from gemspy._engine.control import Component
+from gemspy._engine.joining import PerPerson, checked_start, join
+from gemspy._engine.request import FirstStates, GivenTimes, Request
 from gemspy._expressions.traces import Traces
 from gemspy._functions.arguments import NON_NEGATIVE
 from gemspy._functions.function import Function
@@ -25,7 +26,7 @@ from gemspy._model.drawing import check_draws, draw_for_groups, draw_for_people,
 from gemspy._model.population import Population
 from gemspy._model.validation import check_inputs
 from gemspy._people.baseline import baseline_frame, frame_columns
-from gemspy._people.block import Baseline, Block, Setting
+from gemspy._people.block import Baseline, Block, Setting, Tables
 from gemspy._people.past import Past
 from gemspy._random.keys import choose_seed, group_of, person_keys
 from gemspy._workers.parallel import capacity
@@ -53,11 +54,10 @@ class Plan:
     n: int
     to: float
     seed: int
-    baseline: Mapping[Any, Array]
-    #: Each is one value, an array over people, or a function.
-    initial: Any
-    elapsed: Any
-    start: Any
+    baseline: Mapping[Label, Array]
+    initial: PerPerson
+    elapsed: PerPerson
+    start: PerPerson
     #: From the earliest start to the horizon.
     span: float
     draws: int | None = None
@@ -87,18 +87,15 @@ class Plan:
         chosen = people if self.chosen is None else self.chosen[people]
         return replace(self._of(people, len(people)), chosen=chosen)
 
-    def _of(self, which: Any, n: int) -> "Plan":
-        def some(value: Any) -> Any:
-            return value[which] if isinstance(value, np.ndarray) else value
-
+    def _of(self, which: Index | slice, n: int) -> "Plan":
         baseline = {name: column[which] for name, column in self.baseline.items()}
         return replace(
             self,
             n=n,
             baseline=baseline,
-            initial=some(self.initial),
-            elapsed=some(self.elapsed),
-            start=some(self.start),
+            initial=pick(self.initial, which),
+            elapsed=pick(self.elapsed, which),
+            start=pick(self.start, which),
         )
 
     def block_count(self) -> int:
@@ -127,7 +124,7 @@ class Plan:
             self.seed, self.first + (np.arange(self.n) if self.chosen is None else self.chosen)
         )
 
-    def columns(self, keys: Array, traces: Traces) -> Mapping[Any, Array]:
+    def columns(self, keys: Array, traces: Traces) -> Mapping[Label, Array]:
         """The baseline of the people with these keys, who must be the plan's."""
         drawn = (
             {}
@@ -136,7 +133,7 @@ class Plan:
         )
         return drawn | dict(self.baseline)
 
-    def joined(self, tables: dict[Any, Any], traces: Traces) -> Joined:
+    def joined(self, tables: Tables, traces: Traces) -> Joined:
         """The people at their start."""
         model, keys, groups = self.model, self.keys(), self.groups()
         redrawn: Counter[str] = Counter()
@@ -179,7 +176,7 @@ def make_plan(
         frame = baseline_frame(given, 1 if given is None or request.same_baseline() else n)
     for name, value in model.baseline.items() if isinstance(model.baseline, dict) else ():
         if matching(name, frame.columns) not in frame:
-            frame[name] = value
+            frame[name] = cast("float | str", value)
     columns = frame_columns(frame)
     check_clocks(model, columns)
     columns = {name: spread(column, n) for name, column in columns.items() if name not in drawn}
@@ -231,7 +228,7 @@ def shared_draws(model: Definition, seed: int, draws: int) -> dict[str, Array]:
     return drawn
 
 
-def check_clocks(model: Definition, columns: Mapping[Any, Array]) -> None:
+def check_clocks(model: Definition, columns: Mapping[Label, Array]) -> None:
     """Refuse an age clock without ages, and point out a life table that ignores them."""
     ages = columns.get(matching("age", columns))
     for timer in model.timers:
@@ -250,7 +247,9 @@ def check_clocks(model: Definition, columns: Mapping[Any, Array]) -> None:
             )
 
 
-def initial_states(model: Definition, given: Any, n: int, name: str = "initial_state") -> Any:
+def initial_states(
+    model: Definition, given: FirstStates | None, n: int, name: str = "initial_state"
+) -> PerPerson:
     """One state code, one for each person, or the function that gives them."""
     given = model.initial_state if given is None else given
     if callable(given):
@@ -262,11 +261,11 @@ def initial_states(model: Definition, given: Any, n: int, name: str = "initial_s
         )
     if np.ndim(given) == 0:
         return state_code(model.states, np.asarray(given).item(), name)
-    _need_length(name, len(given), n)
+    _need_length(name, np.shape(given)[0], n)
     return state_codes(model.states, given, name)
 
 
-def per_person_times(model: Definition, name: str, given: Any, n: int) -> Any:
+def per_person_times(model: Definition, name: str, given: GivenTimes, n: int) -> PerPerson:
     """One time, one for each person, or the function that gives them."""
     if callable(given):
         return _function(model, Function(given, "value"), name)

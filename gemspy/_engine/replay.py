@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array, Value, spread
+from gemspy._basics.arrays import Array, Index, Value, spread
 from gemspy._basics.checks import GemspyError
 from gemspy._engine.observer import Observer
 from gemspy._engine.plan import Plan
@@ -31,7 +31,13 @@ def replay(part: Part, observe: Callable[[Block], Watcher], what: str) -> Watche
             f"{what} needs the model to be run again, and these histories have none. For a saved "
             "cohort, use gp.load(path, model=…)."
         )
-    again = simulate_block(part.source, None, observe)
+    watchers: list[Watcher] = []
+
+    def kept(block: Block) -> Watcher:
+        watchers.append(observe(block))
+        return watchers[0]
+
+    again = simulate_block(part.source, None, kept)
     ends = again.packed.people.variables
     if not _alike(np.sort(again.packed.exit), np.sort(part.exit)) or not all(
         name in ends and _alike(ends[name], old) for name, old in part.variables.items()
@@ -41,8 +47,7 @@ def replay(part: Part, observe: Callable[[Block], Watcher], what: str) -> Watche
             "of its functions draws random numbers of its own, or reads a value that has since "
             "changed; or it is not the model that was saved. Use rng, and parameters."
         )
-    watcher: Watcher = again.observer
-    return watcher
+    return watchers[0]
 
 
 def _alike(new: Array, old: Array) -> bool:
@@ -76,10 +81,10 @@ class SpellObserver(Observer):
         self._variables = variables
         self._since = np.array(spread(block.start, len(block.keys)), dtype=float)
 
-    def spell(self, index: Array, since: Array, until: Value, last: bool) -> None:
+    def spell(self, index: Index, since: Array, until: Value, last: bool) -> None:
         """Called at a spell's end, while the block still shows it. The last ends at the horizon."""
 
-    def _close(self, index: Array, now: Value, last: bool = False) -> None:
+    def _close(self, index: Index, now: Value, last: bool = False) -> None:
         since = self._since.take(index)
         self._since[index] = now
         self.spell(index, since, now, last)
@@ -88,11 +93,11 @@ class SpellObserver(Observer):
         """Whether a change of it ends a spell."""
         return self._variables is None or variable in self._variables
 
-    def changing(self, index: Array, now: Value) -> None:
+    def changing(self, index: Index, now: Value) -> None:
         """End a spell."""
         self._close(index, now)
 
-    def moving(self, index: Array, now: Value, state: int, target: int) -> None:
+    def moving(self, index: Index, now: Value, state: int, target: int) -> None:
         """End a spell."""
         self._close(index, now)
 

@@ -1,13 +1,22 @@
 """The options of a run, gathered once where the user gives them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 
+from gemspy._basics.arrays import Array
 from gemspy._basics.checks import whole_number
-from gemspy._model.population import Population
+from gemspy._basics.inputs import Numbers, State, UserFunction
+from gemspy._model.population import GivenBaseline, Population
+from gemspy._workers.parallel import AnyExecutor
+
+#: Where people start: one state, one for each person, or a function.
+FirstStates: TypeAlias = State | Sequence[State] | Array | pd.Series | UserFunction
+#: One time, one for each person, or a function.
+GivenTimes: TypeAlias = Numbers | UserFunction
 
 
 @dataclass(frozen=True)
@@ -15,7 +24,7 @@ class Workers:
     """Where blocks run, and whether a progress bar shows. It changes no result."""
 
     count: int | None = None
-    executor: Any = None
+    executor: AnyExecutor | None = None
     progress: bool | None = None
 
 
@@ -28,12 +37,12 @@ class Request:
     """The arguments of `Model.simulate`."""
 
     n: int
-    to: Any
+    to: float
     seed: int | None = None
-    baseline: Any = None
-    initial_state: Any = None
-    elapsed: Any = None
-    start: Any = None
+    baseline: GivenBaseline | None = None
+    initial_state: FirstStates | None = None
+    elapsed: GivenTimes | None = None
+    start: GivenTimes | None = None
     draws: int | None = None
     workers: Workers = Workers()
 
@@ -43,5 +52,7 @@ class Request:
     def same_baseline(self) -> bool:
         """Whether the baseline holds for any number of people."""
         given = self.baseline
-        same = isinstance(given, Mapping) and not any(map(np.ndim, given.values()))
+        same = isinstance(given, Mapping) and not any(
+            np.asarray(v, object).ndim for v in given.values()
+        )
         return same or isinstance(given, Population)

@@ -4,13 +4,14 @@ from collections.abc import Callable, Container, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from gemspy._engine.packed import Packed
 from gemspy._engine.plan import Plan
 from gemspy._engine.remarks import Remarks
 from gemspy._engine.request import Workers
 from gemspy._engine.simulation import Simulated, simulate_block
+from gemspy._people.block import Tables
 from gemspy._workers.memory import keep_freed_memory, require_memory
 from gemspy._workers.parallel import Progress, in_order, worker_count
 
@@ -20,7 +21,7 @@ _PILOT = 32
 
 
 #: Simulates a block, and may be called again for the same block, or for another plan's.
-Simulator = Callable[..., Simulated]
+Simulator = Callable[[Plan], Simulated]
 
 
 def over_blocks(
@@ -35,7 +36,7 @@ def over_blocks(
     """
     plan, count = plans[0], worker_count(workers.count)
     local = workers.executor is None or isinstance(workers.executor, ThreadPoolExecutor)
-    tables: dict[Any, Any] | None = {} if local else None
+    tables: dict[int, Tables] | None = {} if local else None
     numbers = [number for number in range(plan.block_count()) if number not in skip]
     tasks = (
         partial(_task, [one.block(number) for one in plans], work, tables) for number in numbers
@@ -56,13 +57,15 @@ def over_blocks(
 
 
 def _task(
-    blocks: Sequence[Plan], work: Callable[..., T], tables: dict[Any, Any] | None
+    blocks: Sequence[Plan],
+    work: Callable[[Sequence[Plan], Simulator], T],
+    tables: dict[int, Tables] | None,
 ) -> tuple[T, int, Remarks]:
     remarks, shared = Remarks(), {} if tables is None else tables
     keep_freed_memory()
 
-    def simulate(plan: Plan, observe: Any = None) -> Simulated:
-        simulated = simulate_block(plan, shared.setdefault(id(plan.model), {}), observe)
+    def simulate(plan: Plan) -> Simulated:
+        simulated = simulate_block(plan, shared.setdefault(id(plan.model), {}))
         scenario = next((k for k, block in enumerate(blocks) if block.model is plan.model), -1)
         remarks.add(simulated.remarks, scenario)
         return simulated

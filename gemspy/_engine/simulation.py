@@ -5,19 +5,19 @@ earliest timer and fires it, so the work is in proportion to the events. Schedul
 shares are barriers instead: all people are brought up to the time, and it fires for all at once.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Collection, Iterator
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, Value, is_zero, pick, spread
+from gemspy._basics.arrays import Array, Index, Mask, Times, Value, is_zero, pick, spread
 from gemspy._basics.states import CODE, NONE
 from gemspy._basics.times import Stage, earliest, latest
+from gemspy._engine.control import Component, Firing
 from gemspy._engine.countdowns import Booked, Countdown, Lasting, Scheduled, Tick, TieOrder
 from gemspy._engine.guard import Guard
-from gemspy._engine.hooks import Component
-from gemspy._engine.observer import Observer, Veil
+from gemspy._engine.observer import Observe
 from gemspy._engine.packed import Packed
 from gemspy._engine.plan import Plan
 from gemspy._engine.remarks import Remarks
@@ -26,49 +26,52 @@ from gemspy._expressions.traces import Traces
 from gemspy._histories.parts import Part
 from gemspy._laws.schedules import Appointment, Schedule
 from gemspy._model.timers import Timer
-from gemspy._people.block import Block
+from gemspy._people.block import Tables
 from gemspy._people.past import Move
 from gemspy._workers.parallel import heed_stop
 
 _LAST = float(np.finfo(float).max)
+#: A source, a target, and the positions of those who make that move.
+_Movers = tuple[int, int, Index | slice]
 
 
-@dataclass
-class Simulated:
-    """A block's histories, what the user should be told, and what watched it."""
+class Simulated(NamedTuple):
+    """A block's histories, and what the user should be told."""
 
     packed: Packed
     remarks: Remarks
-    observer: Any = None
 
 
 def simulate_block(
     plan: Plan,
-    tables: dict[Any, Any] | None = None,
-    observe: Callable[[Block], Observer] | None = None,
+    tables: Tables | None = None,
+    observe: Observe | None = None,
+    component: Component | None = None,
 ) -> Simulated:
-    """Simulate the people of a plan."""
+    """Simulate the people of a plan; with a component, under that in place of the model's."""
+    component = component or plan.model.attached(Component) or Component()
     with np.errstate(all="ignore"):
-        return _Simulation(plan, {} if tables is None else tables, observe).run()
+        return _Simulation(plan, {} if tables is None else tables, observe, component).run()
+
+
+def _again(plan: Plan, component: Component, people: Index | None) -> Part:
+    some = plan if people is None else plan.select(people)
+    return simulate_block(some, component=component).packed.unpacked()
 
 
 class _Simulation:
     def __init__(
-        self,
-        plan: Plan,
-        tables: dict[Any, Any],
-        observe: Callable[[Block], Observer] | None,
+        self, plan: Plan, tables: Tables, observe: Observe | None, component: Component
     ) -> None:
         self.plan, self.graph, model = plan, plan.model.graph, plan.model
         self.block, self.elapsed, self.redrawn = plan.joined(tables, Traces())
         self.past, self.guard = self.block.past, Guard(self.block)
-        component = model.attached(Component)
-        self.veil: Veil | None = component and component.veil(plan, self.block, observe)
-        self.observer = self.veil or (observe and observe(self.block))
+        self.control = component.control(self.block, partial(_again, plan))
+        self.observer = self.control.watch(observe)
         self.shuffled = model.order == "random"
         timers = model.timers
         origins = {timer: self._shared_origin(timer) for timer in timers}
-        self.ticks = [Tick(t, self.block, o) for t, o in origins.items() if o is not None]
+        self.ticks = [Tick(t, self.control, o) for t, o in origins.items() if o is not None]
         personal = [timer for timer in timers if origins[timer] is None]
         schedules = any(isinstance(timer.law, Schedule) for timer in personal)
         self.ties = (
@@ -109,10 +112,10 @@ class _Simulation:
 
     def _countdown(self, timer: Timer) -> Countdown:
         if isinstance(timer.law, Appointment):
-            return Booked(timer, self.block)
+            return Booked(timer, self.control)
         if isinstance(timer.law, Schedule):
             assert self.ties is not None
-            return Scheduled(timer, self.block, self.ties)
+            return Scheduled(timer, self.control, self.ties)
         lasts = (
             len(timer.sources) > 1
             or self.graph.eventful[timer.sources[0]]
@@ -120,7 +123,7 @@ class _Simulation:
             or timer.conditions
             or (self.graph.cyclic and timer.clock != "reset" and timer.can_tie)
         )
-        return (Lasting if lasts else Countdown)(timer, self.block, self.graph.restarts(timer))
+        return (Lasting if lasts else Countdown)(timer, self.control, self.graph.restarts(timer))
 
     def run(self) -> Simulated:
         block = self.block
@@ -132,13 +135,14 @@ class _Simulation:
         if self.ticks:
             states = self.past.state()
             for state in np.flatnonzero(~self.graph.absorbing):
-                self._censor(int(state), np.flatnonzero(states == state), None)
+                index = np.flatnonzero(states == state)
+                self._censor(int(state), index, self.past.entered().take(index))
         if self.observer:
             self.observer.finish()
         notes = set[str]().union(*(c.notes for c in self.lasting if isinstance(c, Scheduled)))
         held = {(0, note): test(block) for note, test in self.plan.model.expectations().items()}
         remarks = Remarks(notes, block.traces.findings, self.redrawn, held)
-        return Simulated(self._packed(), remarks, self.veil.inner if self.veil else self.observer)
+        return Simulated(self._packed(), remarks)
 
     def _barriers(self) -> Iterator[tuple[float, Tick]]:
         if self.ticks:
@@ -152,11 +156,11 @@ class _Simulation:
                 if times[i] <= latest(self.block.setting.to):
                     yield min(float(times[i]), self.block.setting.to), self.ticks[which[i]]
 
-    def _enqueue(self, state: Value, index: Array, now: Value) -> None:
+    def _enqueue(self, state: Value, index: Index, now: Value) -> None:
         for one, some in _split(state):
             people = index[some]
             if not self.graph.absorbing[one] and len(people):
-                self.queue.setdefault(one, []).append((people, _at(now, some)))
+                self.queue.setdefault(one, []).append((people, pick(now, some)))
                 if self.ticks:
                     self.wake[people] = np.inf
 
@@ -178,18 +182,19 @@ class _Simulation:
                 now = np.concatenate([spread(when, len(people)) for people, when in batches])
             self._step(state, index, now, time, before)
 
-    def _step(self, state: int, index: Array, now: Value, time: float, before: int | None) -> None:
+    def _step(self, state: int, index: Index, now: Value, time: float, before: int | None) -> None:
         active = self.active[state]
         if not active:
             return
         self.guard.watch(state, index, now)
         keys = self.block.keys.take(index)
         entered = now if self.plain else self.past.entered().take(index)
-        due: dict[Countdown, Array] = {}
-        soonest: Value = np.inf
-        for countdown in sorted(active, key=lambda c: c.timer.law.costly):
-            due[countdown] = times = countdown.times(index, keys, now, entered, soonest)
-            soonest = times if len(due) == 1 else np.minimum(soonest, times)
+        cheapest, *others = sorted(active, key=lambda c: c.timer.law.costly)
+        soonest = cheapest.times(index, keys, now, entered, np.inf)
+        due = {cheapest: soonest}
+        for countdown in others:
+            due[countdown] = countdown.times(index, keys, now, entered, soonest)
+            soonest = np.minimum(soonest, due[countdown])
         waiting = soonest <= min(latest(time), _LAST)
         idle = ~waiting
         for countdown, first in self._winners(active, due, index, soonest):
@@ -205,13 +210,8 @@ class _Simulation:
                 np.minimum(when, time, out=when)
                 if self.ticks:
                     np.maximum(when, pick(now, some), out=when)
-                calm = None
-                if self._may_run_ahead(countdown):
-                    calm = np.full(len(some), time)
-                    for other in active:
-                        if other is not countdown:
-                            np.minimum(calm, due[other].take(some), out=calm)
-                self._fire(countdown, state, index.take(some), when, pick(entered, some), calm)
+                next_due = partial(self._next_due, countdown, due, some, time)
+                self._fire(countdown, state, index.take(some), when, pick(entered, some), next_due)
         some = np.flatnonzero(idle)
         if len(some) and self.ticks:
             self.wake[index[some]] = soonest[some]
@@ -219,18 +219,28 @@ class _Simulation:
         elif len(some):
             self._censor(state, index[some], pick(entered, some))
 
-    def _may_run_ahead(self, countdown: Countdown) -> bool:
-        """Whether an action may do its own next firings, which nothing else would notice."""
-        timer = countdown.timer
-        names = timer.action.runs_ahead if timer.action and not timer.conditions else ()
-        if not names or self.shuffled or (self.veil.inner if self.veil else self.observer):
-            return False
-        others = (c for c in self.lasting if not isinstance(c, Booked) or c.timer.conditions)
-        return not any(other.reads(name) for other in others for name in names)
+    def _next_due(
+        self,
+        firing: Countdown,
+        due: dict[Countdown, Times],
+        some: Index,
+        limit: float,
+        variables: Collection[str],
+    ) -> Times | None:
+        """As `Firing.next_due`, for some of the people of a step that goes up to a limit."""
+        # An appointment is read anew at each step.
+        kept = (c for c in self.lasting if not isinstance(c, Booked) or c.timer.conditions)
+        if self.shuffled or any(other.reads(name) for other in kept for name in variables):
+            return None
+        soonest = np.full(len(some), limit)
+        for other, times in due.items():
+            if other is not firing:
+                np.minimum(soonest, times.take(some), out=soonest)
+        return soonest
 
     def _winners(
-        self, active: list[Countdown], due: dict[Countdown, Array], index: Array, soonest: Array
-    ) -> Iterator[tuple[Countdown, Array]]:
+        self, active: list[Countdown], due: dict[Countdown, Times], index: Index, soonest: Array
+    ) -> Iterator[tuple[Countdown, Mask]]:
         """Each timer with the people for whom it is earliest; the first to be listed takes ties."""
         same = latest(soonest) if any(countdown.can_tie for countdown in active) else soonest
         if not self.shuffled or len(active) == 1:
@@ -258,45 +268,38 @@ class _Simulation:
             index = index[joins[index] <= latest(time)]
             now = np.maximum(joins[index], time) if np.any(joins[index] > time) else time
         if len(index):
-            self._fire(tick, None, index, now, None)
+            self._fire(tick, None, index, now, 0.0)
 
     def _fire(
         self,
         countdown: Countdown,
         state: int | None,
-        index: Array,
+        index: Index,
         now: Value,
         entered: Value,
-        calm: Array | None = None,
+        next_due: Callable[[Collection[str]], Times | None] = lambda _: None,
     ) -> None:
-        """Fire a timer. For a tick, ``state`` and ``entered`` are None."""
+        """Fire a timer. For a tick, ``state`` is None and ``entered`` means nothing."""
         timer, observer = countdown.timer, self.observer
         countdown.refuse_faults(index)
         if observer:
             observer.firing(timer, index, now)
-        changes = {}
-        if timer.action:
-            subset = countdown.action_subset(index, now)
-            subset.undisturbed = calm
-            changes = timer.action(subset, now)
+        subset = partial(countdown.action_subset, index, now)
+        changes = self.control.act(Firing(timer, index, now, subset, next_due))
         if isinstance(countdown, Lasting):
             countdown.fired(index, now)
         if self.ties:
             self.ties.note(timer, index, now)
         chosen = changes.pop("state", NONE)
-        if self.veil:
-            chosen = self.veil.route(timer, index, chosen)
         plain = (
-            state is not None
-            and timer.action is None
-            and timer.target != NONE
-            and not np.ndim(chosen)
+            state is not None and not timer.action and timer.target != NONE and not np.ndim(chosen)
         )
         groups = [] if plain else self._movers(timer, state, chosen, index)
-        if observer:
-            everybody: list[Any] = [(state, timer.target, slice(None))]
-            for source, target, some in everybody if plain else groups:
-                observer.leaving(index[some], _at(now, some), source, target)
+        if observer and plain and state is not None:
+            observer.leaving(index, now, state, timer.target)
+        elif observer:
+            for source, target, some in groups:
+                observer.leaving(index[some], pick(now, some), source, target)
         revised = assign(
             self.block,
             changes,
@@ -327,7 +330,9 @@ class _Simulation:
         if observer:
             observer.fired(timer, index, now)
 
-    def _movers(self, timer: Timer, state: int | None, chosen: Value, index: Array) -> list[Any]:
+    def _movers(
+        self, timer: Timer, state: int | None, chosen: Value, index: Index
+    ) -> list[_Movers]:
         """Who goes to the action's state, or else the timer's: source, target and positions."""
         if np.ndim(chosen) == 0 and chosen == NONE == timer.target:
             return []
@@ -340,7 +345,7 @@ class _Simulation:
         return [(*divmod(pair, count), some[which]) for pair, which in _split(pairs)]
 
     def _move(
-        self, timer: Timer, state: int, target: int, index: Array, now: Value, entered: Value
+        self, timer: Timer, state: int, target: int, index: Index, now: Value, entered: Value
     ) -> None:
         if self.observer:
             self.observer.moving(index, now, state, target)
@@ -358,8 +363,7 @@ class _Simulation:
         self.past.moves.append(Move(state, target, timer.code, index, entered, now))
         self._enqueue(target, index, now)
 
-    def _censor(self, state: int, index: Array, entered: Value) -> None:
-        entered = self.past.entered().take(index) if entered is None else entered
+    def _censor(self, state: int, index: Index, entered: Value) -> None:
         self.past.moves.append(Move(state, NONE, NONE, index, entered, self.block.setting.to))
 
     def _packed(self) -> Packed:
@@ -368,10 +372,10 @@ class _Simulation:
             initial=spread(np.asarray(self.past.initial, CODE), self.plan.n),
             start=block.start,
             elapsed=self.elapsed,
-            person=nothing,
-            state=nothing,
-            target=nothing,
-            event=nothing,
+            person=nothing.astype(CODE),
+            state=nothing.astype(CODE),
+            target=nothing.astype(CODE),
+            event=nothing.astype(CODE),
             entry=nothing,
             exit=nothing,
             first=block.first,
@@ -381,17 +385,13 @@ class _Simulation:
             baseline=block.baseline.columns,
             variables=dict(block.variables),
         )
-        return Packed.of(people, (self.veil.shown if self.veil else self.past).moves)
+        return Packed.of(people, self.control.history.moves)
 
 
-def _split(codes: Value) -> Iterator[tuple[int, Any]]:
+def _split(codes: Value) -> Iterator[tuple[int, Index | slice]]:
     """Each code that occurs, with where it does."""
     if not isinstance(codes, np.ndarray):
         yield int(codes), slice(None)
         return
     for code in np.flatnonzero(np.bincount(codes)):
         yield int(code), np.flatnonzero(codes == code)
-
-
-def _at(value: Value, where: Any) -> Value:
-    return value[where] if isinstance(value, np.ndarray) else value

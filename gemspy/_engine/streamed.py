@@ -1,24 +1,25 @@
 """Cohorts whose people are simulated block by block, counted and dropped."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NoReturn, TypeVar
+from typing import NoReturn, TypeAlias, TypeVar
 
 import numpy as np
 
 from gemspy._basics.checks import GemspyError
+from gemspy._basics.inputs import Label
 from gemspy._engine.plan import Plan, make_plan
 from gemspy._engine.request import Request, Workers
 from gemspy._engine.run import Simulator, over_blocks, pilot
 from gemspy._engine.table import PlannedTable
-from gemspy._histories.table import Count, HistoryTable, summed
+from gemspy._histories.table import Count, HistoryTable, Total, summed
 from gemspy._model.definition import Definition
 from gemspy._workers.together import ask, run_together
 
 _Result = TypeVar("_Result")
 #: The plans of some cohorts, and a count of a part of each.
-Job = tuple[Sequence[Plan], Count]
+Job: TypeAlias = tuple[Sequence[Plan], Count[Total]]
 
 
 class Passes:
@@ -31,11 +32,11 @@ class Passes:
         """Call functions, pausing each at an estimator, until one pass can serve them all."""
         return run_together(reports, self._once)
 
-    def totals(self, job: Job) -> dict[Any, Any]:
+    def totals(self, job: Job[Total]) -> dict[Label, Total]:
         """One job's sums. A result's own methods may ask later, and get a pass of their own."""
         return ask(job, self._once)
 
-    def _once(self, jobs: Sequence[Job]) -> list[dict[Any, Any]]:
+    def _once(self, jobs: Sequence[Job[Total]]) -> list[dict[Label, Total]]:
         if not jobs:
             return []
         plans = list({id(plan): plan for some, _ in jobs for plan in some}.values())
@@ -43,15 +44,15 @@ class Passes:
             pilot(plan)
         positions = {id(plan): k for k, plan in enumerate(plans)}
         counts = [([positions[id(plan)] for plan in some], count) for some, count in jobs]
-        sums: list[dict[Any, Any]] = [{} for _ in jobs]
+        sums: list[dict[Label, Total]] = [{} for _ in jobs]
         for block in over_blocks(plans, partial(_count, counts), self.workers):
             sums = [summed(pair) for pair in zip(sums, block, strict=True)]
         return sums
 
 
 def _count(
-    counts: Sequence[tuple[list[int], Any]], blocks: Sequence[Plan], simulate: Simulator
-) -> list[dict[Any, Any]]:
+    counts: Sequence[tuple[list[int], Count[Total]]], blocks: Sequence[Plan], simulate: Simulator
+) -> list[Mapping[Label, Total]]:
     parts = [simulate(block).packed.unpacked(block) for block in blocks]
     with np.errstate(all="ignore"):
         return [count([parts[k] for k in positions]) for positions, count in counts]
@@ -86,7 +87,7 @@ class StreamedTable(PlannedTable):
         """What it is called in print."""
         return super().title(kind)
 
-    def totals(self, tables: Sequence[HistoryTable], count: Count) -> dict[Any, Any]:
+    def totals(self, tables: Sequence[HistoryTable], count: Count[Total]) -> dict[Label, Total]:
         """A count summed over the blocks as they are simulated."""
         assert self.passes is not None
         plans = [table.plan for table in tables if isinstance(table, PlannedTable)]

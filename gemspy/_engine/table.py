@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from gemspy._basics.arrays import Array, spread
 from gemspy._basics.checks import GemspyError, listed, whole_number
 from gemspy._engine.packed import Packed
 from gemspy._engine.plan import Plan, initial_states, make_plan
-from gemspy._engine.request import Request
+from gemspy._engine.request import FirstStates, Request
 from gemspy._engine.run import require_room, simulate_parts
 from gemspy._functions.function import Function
 from gemspy._histories.outline import Outline
@@ -20,8 +20,11 @@ from gemspy._histories.parts import LazyParts, Part
 from gemspy._histories.table import HistoryTable
 from gemspy._model.definition import Definition
 from gemspy._model.drawing import draw_for_people, draws_frame
-from gemspy._people.baseline import baseline_frame
+from gemspy._model.population import GivenBaseline
+from gemspy._people.baseline import BaselineTable, baseline_frame
 from gemspy._results.display import people
+
+_Name = TypeVar("_Name")
 
 
 def simulate(model: Definition, request: Request) -> "PlannedTable":
@@ -58,7 +61,7 @@ class SimulatedTable(HistoryTable):
         return self.parts
 
     @property
-    def ids(self) -> "pd.Index[Any]":
+    def ids(self) -> pd.Index:
         """The people's numbers."""
         return pd.RangeIndex(self.size, name="person")
 
@@ -84,7 +87,8 @@ class SimulatedTable(HistoryTable):
 
     def variables(self) -> pd.DataFrame:
         """Each person's last variables."""
-        return pd.DataFrame(_joined([part.variables for part in self._people()]), self.ids)
+        columns = _joined([part.variables for part in self._people()])
+        return pd.DataFrame(columns, self.ids)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -150,7 +154,9 @@ class PlannedTable(SimulatedTable):
         """The same people under a model whose parameters are certain."""
         return simulate(model, replace(self.request, draws=None))
 
-    def enlarged(self, newsize: int, baseline: Any, states: Any) -> "PlannedTable":
+    def enlarged(
+        self, newsize: int, baseline: BaselineTable | None, states: FirstStates | None
+    ) -> "PlannedTable":
         """As `ArtCohort.update`."""
         n, plan, request = whole_number("newsize", newsize, self.size), self.plan, self.request
         added = n - self.size
@@ -168,7 +174,7 @@ class PlannedTable(SimulatedTable):
             )
         return simulate(plan.model, replace(request, n=n))
 
-    def _more_baseline(self, given: Any, added: int) -> Any:
+    def _more_baseline(self, given: BaselineTable | None, added: int) -> GivenBaseline | None:
         old = self.baseline
         if given is None and self.request.baseline is None:
             return None
@@ -184,7 +190,7 @@ class PlannedTable(SimulatedTable):
             )
         return pd.concat([old, new[old.columns]], ignore_index=True)
 
-    def _more_states(self, given: Any, added: int) -> Any:
+    def _more_states(self, given: FirstStates | None, added: int) -> FirstStates | None:
         old = self.plan.initial
         if given is None and isinstance(old, np.ndarray) and np.any(old != old[0]):
             raise GemspyError(
@@ -198,6 +204,8 @@ class PlannedTable(SimulatedTable):
             if given is None
             else initial_states(self.plan.model, given, added, "newInitialStates")
         )
+        if isinstance(new, Function):
+            raise GemspyError("newInitialStates must be one state, or one for each new person.")
         return np.append(first, spread(new, added)) + 1
 
 
@@ -207,7 +215,7 @@ def own_draws(part: Part) -> Mapping[str, Array]:
     return part.drawn if plan is None else draw_for_people(plan.model, plan.keys())[0]
 
 
-def _joined(tables: Sequence[Mapping[Any, Array]]) -> dict[Any, Array]:
+def _joined(tables: Sequence[Mapping[_Name, Array]]) -> dict[_Name, Array]:
     return {name: np.concatenate([one[name] for one in tables], axis=-1) for name in tables[0]}
 
 

@@ -1,17 +1,22 @@
 """Baseline covariates, from the forms that users give them in."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from gemspy._basics.arrays import Array, read_only
 from gemspy._basics.checks import GemspyError, listed, unknown
+from gemspy._basics.inputs import Table
 from gemspy._files.read import is_file, read_table
 
+#: Covariates with a row per person, or single values that hold for everybody.
+BaselineTable: TypeAlias = Table | pd.Series | Array | Sequence[Sequence[object]]
 
-def baseline_frame(baseline: Any, n: int | None, name: str = "baseline") -> pd.DataFrame:
+
+def baseline_frame(baseline: object, n: int | None, name: str = "baseline") -> pd.DataFrame:
     """A copy of the baseline with a row per person, matched by position.
 
     Single values, in a dict or a Series, hold for everybody. With ``n=None`` any length will do.
@@ -30,8 +35,10 @@ def baseline_frame(baseline: Any, n: int | None, name: str = "baseline") -> pd.D
         frame = _from_columns(baseline, n, name)
     elif isinstance(baseline, pd.DataFrame):
         frame = baseline.reset_index(drop=True).copy()
-    elif np.ndim(baseline) == 2 or getattr(getattr(baseline, "dtype", None), "names", None):
-        frame = pd.DataFrame(baseline, copy=True).infer_objects()
+    elif (
+        array := np.asarray(baseline, dtype=getattr(baseline, "dtype", object))
+    ).ndim == 2 or array.dtype.names:
+        frame = pd.DataFrame(array, copy=True).infer_objects()
     else:
         raise GemspyError(
             f"{name} must be a DataFrame, a path, a dict of columns, or a 2-D array with a row per "
@@ -48,8 +55,8 @@ def baseline_frame(baseline: Any, n: int | None, name: str = "baseline") -> pd.D
     return frame
 
 
-def _from_columns(columns: Mapping[Any, Any], n: int | None, name: str) -> pd.DataFrame:
-    lengths = {key: len(values) for key, values in columns.items() if np.ndim(values)}
+def _from_columns(columns: Mapping[Hashable, ArrayLike], n: int | None, name: str) -> pd.DataFrame:
+    lengths = {key: np.shape(values)[0] for key, values in columns.items() if np.ndim(values)}
     if len(set(lengths.values())) > 1 or any(np.ndim(values) > 1 for values in columns.values()):
         raise GemspyError(f"The columns of {name} must be flat and of one length; got {lengths}.")
     plain = {k: v.array if isinstance(v, pd.Series) else v for k, v in columns.items()}
@@ -84,7 +91,7 @@ class Level(str):
         return self._after(other) >= 0
 
 
-def column_array(column: "pd.Series[Any]") -> Array:
+def column_array(column: pd.Series) -> Array:
     """A column as 64-bit numbers, truth values or objects, so that arithmetic cannot wrap."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         order = tuple(column.cat.categories)
@@ -100,16 +107,16 @@ def column_array(column: "pd.Series[Any]") -> Array:
     return read_only(column.to_numpy(dtype={"i": np.int64, "u": np.int64, "b": bool}.get(kind)))
 
 
-def baseline_columns(baseline: Any, n: int | None) -> dict[Any, Array]:
+def baseline_columns(baseline: object, n: int | None) -> dict[Hashable, Array]:
     """The baseline as arrays."""
     return frame_columns(baseline_frame(baseline, n))
 
 
-def frame_columns(frame: pd.DataFrame) -> dict[Any, Array]:
+def frame_columns(frame: pd.DataFrame) -> dict[Hashable, Array]:
     """The columns of a checked baseline as arrays."""
     return {name: column_array(column) for name, column in frame.items()}
 
 
-def categories_of(frame: pd.DataFrame) -> dict[Any, pd.CategoricalDtype]:
+def categories_of(frame: pd.DataFrame) -> dict[Hashable, pd.CategoricalDtype]:
     """The types of the categorical columns, which arrays lose."""
     return {k: kind for k, kind in frame.dtypes.items() if isinstance(kind, pd.CategoricalDtype)}

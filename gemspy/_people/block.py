@@ -1,17 +1,17 @@
 """What is known about a block of people while they are simulated, solved for or observed."""
 
-from collections import defaultdict
 from collections.abc import Container, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array, Value
+from gemspy._basics.arrays import Array, Keys, Value
 from gemspy._basics.checks import GemspyError, matching, unknown
 from gemspy._expressions.traces import Traces
 from gemspy._people.past import Past
+from gemspy._people.variables import Variables
 
 #: Argument names that change as time passes.
 TIMES = frozenset({"t", "time", "age"})
@@ -19,6 +19,8 @@ TIMES = frozenset({"t", "time", "age"})
 PERSONAL = frozenset({"bl", "history", "status", "rng", "time", "age"})
 #: Names that no parameter may have. A parameter may be called ``age`` or ``time``.
 RESERVED = frozenset({"t", "bl", "history", "status", "rng"})
+#: Integrated hazards by their law's id, which the blocks of a run share.
+Tables: TypeAlias = dict[int, Any]
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Switch:
     """Another value of a parameter, or the name of the one that holds it, where a flag is true."""
 
     flag: str | None
-    value: Value
+    value: Value | str
     #: The number of its intervention. A name stands for that parameter after the earlier ones.
     number: int = 0
 
@@ -98,32 +100,12 @@ class Baseline(Mapping[Hashable, Array]):
         return self._gaps[name]
 
 
-class Variables(dict[str, Array]):
-    """The current values of people's variables, by name."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        #: Those that may be NaN, because they start so.
-        self.blank: set[str] = set()
-        #: For each forced one, the flags of the people for whom actions cannot change it.
-        self.forced: dict[str, list[str | None]] = {}
-        #: Those that each label's functions have read.
-        self.reads: defaultdict[str, set[str]] = defaultdict(set)
-
-    def with_column(self, name: str, values: Array) -> "Variables":
-        """As they would be with other values of one."""
-        changed = Variables()
-        changed.update(self, **{name: values})
-        changed.blank, changed.forced, changed.reads = self.blank, self.forced, self.reads
-        return changed
-
-
 @dataclass(frozen=True)
 class Block:
     """Some people, as users' functions may see them."""
 
     #: Their random keys.
-    keys: Array
+    keys: Keys
     past: Past
     setting: Setting = field(default_factory=Setting)
     #: The number of the first person, and each one's time of joining.
@@ -135,12 +117,9 @@ class Block:
     variables: Variables = field(default_factory=Variables)
     #: What is known of users' functions.
     traces: Traces = field(default_factory=Traces)
-    #: Integrated hazards, which the blocks of a run share.
-    tables: dict[Any, Any] = field(default_factory=dict)
-    #: What our own actions keep for the length of a block.
-    scratch: dict[Any, Any] = field(default_factory=dict)
-    #: For a timer's name, each person's shift of key that gives them another timer's draw.
-    borrowed: dict[str, Array] = field(default_factory=dict)
+    tables: Tables = field(default_factory=dict)
+    #: What our own functions and actions keep for the length of a block, each under its own key.
+    scratch: dict[Hashable, Any] = field(default_factory=dict)
 
     def is_shared(self, names: frozenset[str]) -> bool:
         """Whether inputs of these names are the same for everybody."""

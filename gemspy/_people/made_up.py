@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from gemspy._basics.arrays import Array
-from gemspy._people.block import Variables
+from gemspy._people.variables import Variables
 
 PEOPLE = 64
 

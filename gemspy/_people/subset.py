@@ -1,11 +1,11 @@
 """The people of a block whom a law or a function is asked about."""
 
 from collections.abc import Callable, Hashable
-from typing import Any, NamedTuple, NoReturn
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, Value, pick, read_only
+from gemspy._basics.arrays import Array, Index, Value, pick, read_only
 from gemspy._basics.checks import GemspyError, unknown
 from gemspy._basics.times import tidy
 from gemspy._people.block import Block
@@ -33,6 +33,7 @@ class Subset:
 
     __slots__ = (
         "_kept",
+        "block",
         "faults",
         "index",
         "label",
@@ -40,14 +41,12 @@ class Subset:
         "origin",
         "place",
         "setting",
-        "undisturbed",
-        "block",
     )
 
     def __init__(
         self,
         block: Block,
-        index: Array,
+        index: Index,
         place: str,
         label: str = "",
         occurrence: Value = 0,
@@ -57,8 +56,6 @@ class Subset:
         self.setting = block.setting
         self.label, self.occurrence, self.origin = label or place, occurrence, origin
         self._kept: dict[Hashable, Array] = {}
-        #: For an action, if it is known: until when no other timer fires, and nobody watches.
-        self.undisturbed: Array | None = None
         #: Where a law may leave faults that matter only if its timer fires; None to raise at once.
         self.faults: list[Fault] | None = None
 
@@ -94,13 +91,13 @@ class Subset:
         """The random keys of these people."""
         return self.kept("keys", lambda: self.block.keys.take(self.index))
 
-    def column(self, name: Any) -> Array:
+    def column(self, name: Hashable) -> Array:
         """A baseline column, in which none of these people may have a gap."""
         if np.any(lacking := self.lacks(name)):
             raise self.gap(name, int(np.where(lacking, self.index, self.index.max() + 1).argmin()))
         return self.column_with_gaps(name)
 
-    def column_with_gaps(self, name: Any) -> Array:
+    def column_with_gaps(self, name: Hashable) -> Array:
         """A baseline column as it is."""
 
         def gather() -> Array:
@@ -112,12 +109,12 @@ class Subset:
 
         return self.kept(("bl", name), gather)
 
-    def lacks(self, name: Any) -> Value:
+    def lacks(self, name: Hashable) -> Value:
         """Who has a gap in a baseline column."""
         gaps = self.block.baseline.gaps(name, self.place)
         return gaps is not None and gaps.take(self.index)
 
-    def gap(self, name: Any, position: int) -> GemspyError:
+    def gap(self, name: Hashable, position: int) -> GemspyError:
         """The error for a person's gap."""
         return GemspyError(
             f"The baseline column {self.block.baseline.spelling(name, self.place)!r}, which "
@@ -152,10 +149,9 @@ class Subset:
         values = values if name in self.block.drawn else np.asarray(values)[..., None]
         for switch in self.setting.switches.get(name, ()):
             if switch.number < before:
-                named = isinstance(switch.value, str)
                 new = (
                     self._switched(switch.value, switch.number)
-                    if named
+                    if isinstance(switch.value, str)
                     else np.asarray(switch.value)[..., None]
                 )
                 reached = (

@@ -1,19 +1,21 @@
 """Several screening strategies against no screening."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, unknown
 from gemspy._economics.frontier import icer_table
-from gemspy._engine.hooks import Component
 from gemspy._estimators.tally import Estimator, side_by_side
 from gemspy._histories.outline import Outline
+from gemspy._histories.parts import Part
 from gemspy._model.definition import Definition
 from gemspy._plots.economics import plot_frontier
 from gemspy._results.display import Displayed
 from gemspy._results.estimates import keyed
+from gemspy._screening.component import Screener
 from gemspy._screening.measures import screening_measures
 
 if TYPE_CHECKING:
@@ -61,12 +63,12 @@ def compared_screening(
     outline: Outline,
     from_age: float,
     weight: float,
-) -> Estimator[ComparedScreening]:
+) -> Estimator[Sequence[Part], Array, ComparedScreening]:
     """The estimator, which counts a part of each scenario."""
     if (
-        models[0].attached(Component)
+        models[0].attached(Screener)
         or len(models) < 2
-        or not all(m.attached(Component) for m in models[1:])
+        or not all(m.attached(Screener) for m in models[1:])
     ):
         raise GemspyError(
             "The first scenario must be without screening, and all the others with it."
@@ -75,7 +77,7 @@ def compared_screening(
 
     both = side_by_side(each, [(0, k) for k in range(len(each))])
 
-    def finish(totals: Any) -> ComparedScreening:
+    def finish(totals: Array) -> ComparedScreening:
         return ComparedScreening(
             keyed(dict(zip(names, both.finish(totals), strict=True)), "scenario")
         )

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 from gemspy._basics.checks import GemspyError, listed
+from gemspy._basics.inputs import OneOrMore, State
 from gemspy._basics.states import NONE, several, state_code
 from gemspy._histories.stays import SOUNDS_FINAL
 from gemspy._model.definition import Definition
@@ -29,7 +29,12 @@ class Disease:
         return {**self.leads, **self.cures}
 
     @classmethod
-    def of(cls, model: Definition, detect: Any, diagnosed: Any) -> "Disease":
+    def of(
+        cls,
+        model: Definition,
+        detect: Mapping[State, State] | None,
+        diagnosed: OneOrMore[State] | None,
+    ) -> "Disease":
         """From the user's arguments, or else from the library's model."""
         own: Disease | None = model.attached(Disease)
         if detect is None and own is not None:
@@ -54,7 +59,8 @@ class Disease:
         cures = {hidden: found for hidden, found in leads.items() if found in early}
         named = set(leads.values()) - early
         if diagnosed is not None:
-            known = {state_code(states, state, "diagnosed") for state in several(diagnosed)}
+            listing: OneOrMore[object] = diagnosed
+            known = {state_code(states, state, "diagnosed") for state in several(listing)}
         else:
             known = set(own.diagnosed) if own else _symptomatic(model, leads, early, named)
         leads = {hidden: found for hidden, found in leads.items() if hidden not in cures}

@@ -4,85 +4,52 @@ A detected person's disease runs on unseen, so that screening can neither hasten
 would have happened meanwhile. The history that is kept shows them as diagnosed from detection on.
 """
 
-import copy
 from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
-from typing import Any
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, Value, pick, spread
+from gemspy._basics.arrays import Array, Index, Keys, Times, Value, pick, spread
 from gemspy._basics.states import CODE, NONE
-from gemspy._engine.hooks import Component
-from gemspy._engine.observer import Observer, Veil
-from gemspy._engine.plan import Plan
-from gemspy._engine.simulation import simulate_block
-from gemspy._histories.parts import Part
+from gemspy._engine.observer import Observer
+from gemspy._model.graph import Graph
 from gemspy._model.timers import Timer
 from gemspy._people.block import Block
 from gemspy._people.past import Move, Past
-from gemspy._people.subset import Subset
 from gemspy._random.keys import key_shift
-
-#: Variables: times, which are infinite if there is none.
-NEXT_TEST, NEXT_CONFIRM, DETECTED, SYMPTOMS = (
-    "next_test",
-    "next_confirm",
-    "detected_at",
-    "symptoms_at",
-)
-SURVIVALS = ("stage_shift", "unchanged", "restart")
-_UNSCREENED = "unscreened"
+from gemspy._screening.disease import Disease
+from gemspy._screening.programme import DETECTED, SYMPTOMS
 
 
-class LeadTime(Veil):
-    """The veil of a screened block."""
+class LeadTime(Observer):
+    """Keeps the history that shows, and passes on to another observer what happens in it."""
 
     def __init__(
         self,
-        programme: Any,
-        survival: str,
-        plan: Plan,
         block: Block,
-        observe: Callable[[Block], Observer] | None,
+        graph: Graph,
+        disease: Disease,
+        survival: str | None,
+        symptoms: Callable[[Index], Times],
     ) -> None:
         super().__init__(block)
-        self.programme, self.survival, self.plan = programme, survival, plan
-        self.graph, past = plan.model.graph, block.past
-        self.diagnosed = np.isin(
-            range(len(block.setting.states) + 1), list(programme.disease.diagnosed)
-        )
+        self.graph, self.survival, self._symptoms, past = graph, survival, symptoms, block.past
+        self.diagnosed = np.isin(range(len(block.setting.states) + 1), list(disease.diagnosed))
         #: The moves that show even during the lead time.
-        self.fatal = np.append(self.graph.absorbing, False) & ~self.diagnosed
+        self.fatal = np.append(graph.absorbing, False) & ~self.diagnosed
         self.shown = Past(past.n, past.initial, past.first_entered)
+        self.inner: Observer | None = None
         self.leading, self.anybody = np.zeros(past.n, bool), False
-        self.found: tuple[Array, Array, int, int] | None = None
-        block.scratch[LeadTime] = self
-        if survival != _UNSCREENED:
-            if programme.strategy.leave_at_unscreened_diagnosis:
-                times = self._other_run(plan, _UNSCREENED).entry_times(len(block.setting.states))
-                block.scratch["leaves"] = np.fmin.reduce(times[self.diagnosed[:-1]], initial=np.inf)
-            everybody = Subset(block, np.arange(past.n), "screening")
-            block.variables[NEXT_TEST] = programme.first_visits(everybody)
-        self.inner = observe and observe(replace(block, past=self.shown))
+        self.found: tuple[Index, Times, int, int] | None = None
+        #: For a timer's name, each person's shift of key that gives them another timer's draw.
+        self.key_shifts: dict[str, Keys] = {}
 
-    def _other_run(self, plan: Plan, survival: str) -> Part:
-        attached = (
-            *plan.model.given.attached,
-            Component(partial(LeadTime, self.programme, survival)),
-        )
-        model = copy.copy(plan.model)
-        model.given = replace(model.given, attached=attached)
-        return simulate_block(replace(plan, model=model)).packed.unpacked()
-
-    def detect(self, index: Array, now: Array, state: int, target: int) -> bool:
+    def detect(self, index: Index, now: Array, state: int, target: int) -> bool:
         """Note a detection. False if the people have to make the move for real."""
         if self.survival != "restart":
             self.found = index, now, state, target
         return self.survival != "restart"
 
-    def route(self, timer: Timer, index: Array, chosen: Value) -> Value:
+    def route(self, timer: Timer, index: Index, chosen: Value) -> Value:
         """Under a stage shift, symptoms lead to the stage that was found, at the same quantile."""
         if self.survival != "stage_shift" or not self.anybody:
             return chosen
@@ -94,20 +61,20 @@ class LeadTime(Veil):
         routed[some] = found = self.shown.state()[people]
         would = spread(target, len(index))[some]
         for state, other in {*zip(found.tolist(), would.tolist(), strict=True)}:
-            self._borrow(people[(found == state) & (would == other)], state, other)
+            self._take_over_draws(people[(found == state) & (would == other)], state, other)
         return routed if len(some) else chosen
 
-    def _borrow(self, people: Array, state: int, other: int) -> None:
+    def _take_over_draws(self, people: Array, state: int, other: int) -> None:
         spare = [timer for timer in self.graph.active[other] if state not in timer.sources]
         for timer in (timer for timer in self.graph.active[state] if other not in timer.sources):
             twin = next((one for one in spare if one.target == timer.target), None)
             if twin is not None:
                 spare.remove(twin)
-                if timer.name not in self.block.borrowed:
-                    self.block.borrowed[timer.name] = np.zeros(self.shown.n, np.uint64)
-                self.block.borrowed[timer.name][people] = key_shift(timer.name, twin.name)
+                if timer.name not in self.key_shifts:
+                    self.key_shifts[timer.name] = np.zeros(self.shown.n, np.uint64)
+                self.key_shifts[timer.name][people] = key_shift(timer.name, twin.name)
 
-    def _seen(self, index: Array, target: int) -> Array:
+    def _seen(self, index: Index, target: int) -> Array:
         """The positions of those whose move to a state shows."""
         seen = ~self.graph.absorbing[self.shown.state().take(index)]
         if target != NONE and not self.fatal[target]:
@@ -115,7 +82,7 @@ class LeadTime(Veil):
         return np.flatnonzero(seen)
 
     def _moves(
-        self, index: Array, now: Value, state: int, target: int
+        self, index: Index, now: Value, state: int, target: int
     ) -> list[tuple[Array, Value, int]]:
         """The people whose move shows, with its time and the state that they are shown to leave."""
         if not self.anybody:
@@ -129,7 +96,7 @@ class LeadTime(Veil):
             if one != target or one == state
         ]
 
-    def _show(self, index: Array, now: Value, state: int, target: int) -> None:
+    def _show(self, index: Index, now: Value, state: int, target: int) -> None:
         if self.inner and target != NONE:
             self.inner.moving(index, now, state, target)
         timer = NONE if target == NONE else self.timer.code
@@ -137,7 +104,7 @@ class LeadTime(Veil):
             Move(state, target, timer, index, self.shown.entered().take(index), now)
         )
 
-    def firing(self, timer: Timer, index: Array, now: Value) -> None:
+    def firing(self, timer: Timer, index: Index, now: Value) -> None:
         """Pass on a firing, for those in whom it shows."""
         self.timer = timer
         if self.inner:
@@ -146,7 +113,7 @@ class LeadTime(Veil):
             if len(some):
                 self.inner.firing(timer, *self.firers)
 
-    def fired(self, timer: Timer, index: Array, now: Value) -> None:
+    def fired(self, timer: Timer, index: Index, now: Value) -> None:
         """Show a detection as a move."""
         if self.found is not None:
             if self.inner:
@@ -156,13 +123,13 @@ class LeadTime(Veil):
         if self.inner and len(self.firers[0]):
             self.inner.fired(timer, *self.firers)
 
-    def leaving(self, index: Array, now: Value, state: int, target: int) -> None:
+    def leaving(self, index: Index, now: Value, state: int, target: int) -> None:
         """Pass on the moves that show."""
         if self.inner:
             for move in self._moves(index, now, state, target):
                 self.inner.leaving(*move, target)
 
-    def moving(self, index: Array, now: Value, state: int, target: int) -> None:
+    def moving(self, index: Index, now: Value, state: int, target: int) -> None:
         """Keep the moves that show. A diagnosis ends the lead time."""
         for move in self._moves(index, now, state, target):
             self._show(*move, target)
@@ -176,7 +143,7 @@ class LeadTime(Veil):
         """Whether the observer behind does."""
         return self.inner is not None and self.inner.cares(variable)
 
-    def changing(self, index: Array, now: Value) -> None:
+    def changing(self, index: Index, now: Value) -> None:
         """Pass it on."""
         if self.inner and len(index):
             self.inner.changing(index, now)
@@ -190,5 +157,4 @@ class LeadTime(Veil):
             self.inner.finish()
         detected = np.flatnonzero(variables[DETECTED] < np.inf)
         if self.survival == "restart" and len(detected):
-            other = self._other_run(self.plan.select(detected), "unchanged")
-            variables[SYMPTOMS][detected] = other.variables[SYMPTOMS]
+            variables[SYMPTOMS][detected] = self._symptoms(detected)

@@ -24,9 +24,9 @@ class Lesions:
     @classmethod
     def of(cls, block: Block) -> "Lesions":
         """Those of a block."""
-        if cls not in block.scratch:
-            block.scratch[cls] = cls(len(block.keys))
-        lesions: Lesions = block.scratch[cls]
+        if COUNT not in block.scratch:
+            block.scratch[COUNT] = cls(len(block.keys))
+        lesions: Lesions = block.scratch[COUNT]
         return lesions
 
     def next_number(self, index: Array) -> Array:

@@ -1,7 +1,6 @@
 """The benefits, harms and burdens of screening, each a ratio of sums over paired people."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
 from gemspy._model.definition import Definition
 from gemspy._screening.disease import Disease
-from gemspy._screening.leadtime import DETECTED, SYMPTOMS
+from gemspy._screening.programme import DETECTED, SYMPTOMS
 
 _NNS = "number_needed_to_screen"
 
@@ -25,16 +24,16 @@ class _Lives:
     """The times that matter in each life; infinite for what does not happen."""
 
     def __init__(self, part: Part, outline: Outline, disease: Disease, fatal: list[int]) -> None:
-        def first(states: Any) -> Array:
+        def first(states: Iterable[int]) -> Array:
             wanted = np.isin(range(len(outline.states) + 1), list(states))
             rows = np.flatnonzero(wanted[part.target])[::-1]
             times = np.full(part.n, np.inf)
             times[part.person[rows]] = part.exit[rows]
             return np.where(wanted[part.initial], part.start, times)
 
-        self.lesion = first([disease.lesion] * (disease.lesion is not None))
+        self.lesion = first([] if disease.lesion is None else [disease.lesion])
         self.onset, self.diagnosis = first(disease.leads), first(disease.diagnosed)
-        self.death = first(set(np.flatnonzero(outline.absorbing)) - disease.diagnosed)
+        self.death = first(set(np.flatnonzero(outline.absorbing).tolist()) - disease.diagnosed)
         self.end = np.minimum(self.death, outline.follow_up)
         self.died_of_it = np.bincount(part.person[np.isin(part.event, fatal)], minlength=part.n)
         self.detected = part.variables.get(DETECTED, spread(np.inf, part.n))
@@ -49,7 +48,7 @@ class _Lives:
 
 def screening_measures(
     model: Definition, outline: Outline, from_age: float, weight: float
-) -> Estimator[pd.DataFrame]:
+) -> Estimator[Sequence[Part], pd.Series, pd.DataFrame]:
     """The estimator, which counts a part without screening and the same people with it."""
     from_age, weight = (
         float(as_times(v, name=k)[0]) for k, v in (("from_age", from_age), ("weight", weight))
@@ -60,7 +59,7 @@ def screening_measures(
     # Where a diagnosis ends the history, nothing is known of life after it.
     lives_on = not outline.absorbing[list(disease.diagnosed)].any()
 
-    def terms(before: Part, after: Part) -> dict[str, tuple[Any, Any]]:
+    def terms(before: Part, after: Part) -> dict[str, tuple[Array, Array]]:
         old, new = (_Lives(part, outline, disease, fatal) for part in (before, after))
         aged = matching("age", before.baseline) in before.baseline
         birth = births(before, "screening") if aged else 0.0
@@ -95,7 +94,7 @@ def screening_measures(
                 "cancer_deaths": new.died_of_it,
                 "cancer_deaths_averted": averted,
             } | per_1000
-        rows: dict[str, tuple[Any, Any]] = {"eligible_fraction": (eligible, everybody)}
+        rows: dict[str, tuple[Array, Array]] = {"eligible_fraction": (eligible, everybody)}
         if lives_on:
             gained = np.where(new.end == old.end, 0, new.end - old.end)
             rows["lyg_per_1000"] = (1000 * gained, eligible)
@@ -134,14 +133,14 @@ def screening_measures(
         rows["young"] = (young, everybody)
         return rows
 
-    def count(parts: Sequence[Part]) -> "pd.Series[Any]":
+    def count(parts: Sequence[Part]) -> pd.Series:
         sums = {
             name: ratio_sums(whole, parts[0], np.where(among, values, 0.0), 1.0 * among)
             for name, (values, among) in terms(parts[0], parts[1]).items()
         }
         return pd.Series(sums)
 
-    def finish(totals: "pd.Series[Any]") -> pd.DataFrame:
+    def finish(totals: pd.Series) -> pd.DataFrame:
         if not totals["eligible_fraction"][0].any():
             raise GemspyError(
                 f"Nobody is alive and undiagnosed at from_age={from_age:g}. Lower it."

@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import TypeAlias, cast
 
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Array, Value
 from gemspy._basics.checks import GemspyError, unknown
-from gemspy._functions.arguments import PROBABILITY, REAL, Argument
-from gemspy._laws.composite import is_distribution
+from gemspy._functions.arguments import PROBABILITY, REAL, Argument, Given
+from gemspy._laws.composite import FrozenDistribution, is_distribution
 from gemspy._people.subset import Subset
 from gemspy._screening.disease import Disease
+
+#: A number, the name of a parameter, a function, or a distribution.
+Figure: TypeAlias = Given | FrozenDistribution
 
 
 @dataclass(frozen=True)
@@ -36,30 +39,32 @@ class ScreeningTest:
 
     __test__ = False
 
-    sensitivity: Any
-    specificity: Any = 1.0
+    sensitivity: Figure | Mapping[str, Figure]
+    specificity: Figure = 1.0
     _: KW_ONLY
-    cost: Any = None
-    qaly: Any = None
+    cost: Figure | None = None
+    qaly: Figure | None = None
     name: str | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.sensitivity, Mapping):
             object.__setattr__(self, "sensitivity", dict(self.sensitivity))
-        for role, value in self._values().items():
+        for role, value in _values(self).items():
             if not is_distribution(value):
                 Argument(value, role, REAL if role in ("cost", "qaly") else PROBABILITY)
 
-    def _sensitivities(self) -> dict[Any, Any]:
-        given = self.sensitivity
-        return given if isinstance(given, dict) else {"cancer": given, "lesion": given}
 
-    def _values(self) -> dict[str, Any]:
-        values = {f"sensitivity for {key}": value for key, value in self._sensitivities().items()}
-        values |= {"specificity": self.specificity, "cost": self.cost, "qaly": self.qaly}
-        return {
-            role: value for role, value in values.items() if value is not None or role[0] == "s"
-        }
+def _sensitivities(test: ScreeningTest) -> Mapping[str, Figure]:
+    given = test.sensitivity
+    return given if isinstance(given, Mapping) else {"cancer": given, "lesion": given}
+
+
+def _values(test: ScreeningTest) -> dict[str, Figure | None]:
+    values: dict[str, Figure | None] = {
+        f"sensitivity for {key}": value for key, value in _sensitivities(test).items()
+    }
+    values |= {"specificity": test.specificity, "cost": test.cost, "qaly": test.qaly}
+    return {role: value for role, value in values.items() if value is not None or role[0] == "s"}
 
 
 class Accuracy:
@@ -69,14 +74,14 @@ class Accuracy:
         self, test: ScreeningTest, role: str, disease: Disease, states: tuple[str, ...]
     ) -> None:
         self.role, self.label = role, test.name or role
-        values = test._values()
+        values = _values(test)
         #: The parameters that its distributions become.
         self.uncertain = {f"{self.label} {k}": v for k, v in values.items() if is_distribution(v)}
         values = {k: f"{self.label} {k}" if is_distribution(v) else v for k, v in values.items()}
-        self.charges = {name: values.pop(name) for name in ("cost", "qaly") if name in values}
+        self.charges = {k: cast("Given", values.pop(k)) for k in ("cost", "qaly") if k in values}
         arguments = {k: Argument(v, f"{k} of the {role}", PROBABILITY) for k, v in values.items()}
         names = [states[state] for state in disease.findable]
-        for key in test._sensitivities().keys() - {"cancer", "lesion", *names}:
+        for key in _sensitivities(test).keys() - {"cancer", "lesion", *names}:
             raise unknown("detectable state", key, ["cancer", "lesion", *names], "sensitivity")
         self.specificity = arguments["specificity"]
         self.lesion = (
@@ -94,7 +99,7 @@ class Accuracy:
             self.by_state[state] = found
         self.inputs = frozenset().union(*(argument.inputs() for argument in arguments.values()))
 
-    def chance(self, subset: Subset, state: int, now: Array) -> Any:
+    def chance(self, subset: Subset, state: int, now: Array) -> Value:
         """The chance of a positive result in a state, lesions aside."""
         if state in self.by_state:
             return self.by_state[state](subset, now)

@@ -6,6 +6,7 @@ Lengths of time are fractions, in tenths and twelfths, so that ties are common.
 import math
 from dataclasses import dataclass, field, replace
 from fractions import Fraction as F
+from itertools import pairwise
 
 import numpy as np
 from hypothesis import strategies as st
@@ -279,7 +280,9 @@ class Cycle:
         k, row = self.states.index(life.state), dict.fromkeys(self.states, 0)
         row[self.states[k + 1]] = life.parameters["p"]
         if k:
-            row[self.states[k - 1]] = 0.5 if t >= 2 * self.length else 0.1
+            row[self.states[k - 1]] = 0.3 * (t >= 2 * self.length) + 0.3 * float(
+                t / (t + self.length)
+            )
         row[life.state] = 1 - sum(row.values())
         return row
 
@@ -289,7 +292,7 @@ class Cycle:
         for k in range(count - 1):
             rows[k][k + 1] = "p"
             if k:
-                rows[k][k - 1] = lambda t: 0.5 if t >= later else 0.1
+                rows[k][k - 1] = lambda t: (0.3 if t >= later else 0) + 0.3 * t / (t + later / 2)
         return rows
 
 
@@ -385,6 +388,10 @@ def described(random, *, people=8, solvable=False):
     states = tuple("abcde"[: random.randint(2, 5)])
     # Each model has only some features, so that the engine's shortcuts for the others are taken.
     uses = {name: random.random() < 0.55 and not solvable for name in _FEATURES}
+    # In a chain nobody returns and nothing acts, which allows the most shortcuts.
+    if chain := random.random() < 0.15:
+        states = tuple("abcde")
+        uses |= dict.fromkeys(["events", "returns", "when", "cycle", "interventions"], False)
     grid = random.choice([[10], [12], [10, 12], [10, 12]])
     maybe = lambda chance, value: value if random.random() < chance else None  # noqa: E731
 
@@ -417,7 +424,7 @@ def described(random, *, people=8, solvable=False):
         ahead = (
             states
             if uses["returns"]
-            else [s for s in states if s > min(sources) and s not in sources]
+            else [s for s in states if s > (max if chain else min)(sources) and s not in sources]
         )
         clock = random.choice(["reset", "reset", "forward", "age"])
         its, action = (
@@ -434,6 +441,12 @@ def described(random, *, people=8, solvable=False):
         )
 
     timers = tuple(timer(f"timer {k}") for k in range(random.randint(1, 6)))
+    if chain:
+        steps = (
+            Timer(f"on from {a}", (a,), b, Weibull(1, 0.3), "reset", None, None, None)
+            for a, b in pairwise("abcd")
+        )
+        timers = (*timers, *steps)
     removable = list(timers)
 
     def intervention(name):

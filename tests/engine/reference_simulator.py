@@ -51,7 +51,7 @@ class Life:
         self.now = self.entered = person.start
         self.state, self.moves, self.visits = person.state, [], [person.state]
         self.entered -= person.elapsed
-        self.chain_entered = self.entered
+        self.chain_entered, self.cycle_moved = self.entered, None
         self.parameters = model.parameters | drawn
         self.status, self.held, self.reached = dict(model.variables), set(), []
         self.timers = model.ranked_timers()
@@ -197,7 +197,9 @@ class Life:
         for timer in self.active():
             if len(timer.sources) == 1:
                 del self.runs[timer.name]
-        self.state, self.entered, self.chain_entered = target, self.now, self.now
+        self.state, self.entered = target, self.now
+        if self.now != self.cycle_moved:
+            self.chain_entered = self.now
         self.visits.append(target)
 
     def intervene(self, intervention):
@@ -228,4 +230,4 @@ class Life:
         target = next(state for state in row if (u := u - row[state]) <= 0)
         if target != self.state:
             self.move(target, "cycle")
-            self.chain_entered = end
+            self.chain_entered, self.cycle_moved = end, self.now

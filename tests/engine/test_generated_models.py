@@ -112,7 +112,14 @@ def test_the_order_of_the_states_changes_nothing(model):
 )
 def test_an_intervention_with_no_effect_changes_nothing(model, start, who):
     ratios = {timer.name: 1.0 for timer in model.timers if timer.law.has_hazard}
-    idle = Intervention("idle", start, who, {"delay": model.parameters["delay"]}, ratios)
+    # Setting a value back, after another intervention has changed it, would be an effect.
+    same = (
+        {}
+        if any("delay" in one.parameters for one in model.interventions)
+        else {"delay": model.parameters["delay"]}
+    )
+    assume(same or ratios)
+    idle = Intervention("idle", start, who, same, ratios)
     lives, changed = (
         reference_lives(model),
         replace(model, interventions=(idle, *model.interventions)),

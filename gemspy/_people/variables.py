@@ -1,0 +1,89 @@
+"""The variables of a block's people."""
+
+import contextlib
+import copy
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from gemspy._basics.arrays import Array, Index, Value
+from gemspy._basics.checks import GemspyError, plain
+
+
+class Variables(dict[str, Array]):
+    """The current values of people's variables, by name."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        #: Those that may be NaN, because they start so.
+        self._blank: set[str] = set()
+        #: For each forced one, the flags of the people for whom actions cannot change it.
+        self._forced: dict[str, list[str | None]] = {}
+        #: Those that each label's functions have read.
+        self.reads: defaultdict[str, set[str]] = defaultdict(set)
+
+    def set_first(self, name: str, values: Array) -> None:
+        """Give everybody a first value, but for those in whom it is forced."""
+        values = np.asarray(self.unless_forced(name, values, slice(None)))
+        self[name] = values.astype(_storage_type(values))
+        if values.dtype.kind == "f" and np.isnan(values.min()):
+            self._blank.add(name)
+
+    def force(self, name: str, flag: str | None) -> None:
+        """Hold one fixed from now on, for those in whom a flag is true, or else for all."""
+        self._forced.setdefault(name, []).append(flag)
+
+    def unless_forced(self, name: str, values: Value | str, index: Index | slice) -> Value | str:
+        """Some people's new values, or their old ones where those are forced."""
+        for flag in self._forced.get(name, ()):
+            held = True if flag is None else self[flag][index]
+            values = np.where(held, self[name][index], values)
+        return values
+
+    def make_room(self, name: str, values: Array, index: Index, first: int, place: str) -> None:
+        """Widen one's type if need be, so that 0.5 is not stored as 0; refuse a stray NaN."""
+        column = self[name]
+        if values.dtype.kind == "O" and not isinstance(values.flat[0], str):
+            with contextlib.suppress(TypeError, ValueError):
+                values = values.astype(float)
+        if (values.dtype.kind in "UO") != (column.dtype.kind == "O"):
+            raise GemspyError(
+                f"The action of {place} mixes text and numbers in the variable {name!r}: it "
+                f"returned {plain(values.flat[0])!r} for one that holds {plain(column[0])!r}. Keep "
+                "to one kind."
+            )
+        if values.dtype.kind == "f" and name not in self._blank and np.isnan(values.min()):
+            who = first + index[np.argmax(np.isnan(values))]
+            raise GemspyError(
+                f"The action of {place} returned NaN for the variable {name!r}, for person {who}. "
+                "If that is meant, make NaN the variable's first value; np.inf cancels an "
+                "appointment."
+            )
+        if values.dtype != column.dtype:
+            wider = np.result_type(column.dtype, _storage_type(values))
+            self[name] = column.astype(wider, copy=False)
+
+    @contextlib.contextmanager
+    def supposing(self, values: Mapping[str, Value], index: Index) -> Iterator[None]:
+        """Give some people other values for a moment, of which no timer is told."""
+        before = {name: self[name].take(index) for name in values}
+        try:
+            for name, value in values.items():
+                self[name][index] = value
+            yield
+        finally:
+            for name, value in before.items():
+                self[name][index] = value
+
+    def with_column(self, name: str, values: Array) -> "Variables":
+        """As they would be with other values of one."""
+        changed = copy.copy(self)
+        changed[name] = values
+        return changed
+
+
+def _storage_type(values: Array) -> type:
+    """The type in which a variable holds such values: 64-bit, so that sums cannot wrap."""
+    kinds = {"b": bool, "i": np.int64, "u": np.int64, "f": float}
+    return kinds.get(values.dtype.kind, object)
