@@ -1,7 +1,7 @@
 """What a function computes for one person, as a graph of elementary steps."""
 
 from collections.abc import Container, Hashable, Iterable
-from typing import NoReturn, TypeAlias
+from typing import NoReturn, Protocol, TypeAlias, final
 
 import numpy as np
 
@@ -15,9 +15,12 @@ PERSON, PIECE, TIME = range(3)
 class Contextual:
     """A step that needs to know whom it is for: it is given the batch before its arguments."""
 
-    def __call__(self, batch: Value, *values: Value) -> Value:
-        """Its value for the people of a batch."""
-        raise NotImplementedError
+    __call__: Operation
+
+
+class _Batch(Protocol):
+    @property
+    def subset(self) -> object: ...
 
 
 class Read(Contextual):
@@ -26,11 +29,12 @@ class Read(Contextual):
     def __init__(self, function: Operation, *settings: Hashable) -> None:
         self.function, self.settings = function, settings
 
-    def __call__(self, batch: Value, *values: Value) -> Value:
+    def __call__(self, batch: _Batch, *values: Value) -> Value:
         """Its value for the people of a batch."""
         return self.function(batch.subset, *self.settings, *values)
 
 
+@final
 class Node:
     """One value for each person. Make it with `apply`, so that equal steps are one node."""
 
@@ -74,8 +78,9 @@ class Node:
         return apply(np.negative, self)
 
 
-#: A node, or a number, truth value or text that is the same for everybody.
-Term: TypeAlias = Value
+#: A node, or a number or truth value that is the same for everybody. Text passes as a number does,
+#: here and as a `Value`, but only a user's own steps compute with it.
+Term: TypeAlias = Node | float
 
 
 def apply(operation: Operation, *arguments: Term) -> Term:
@@ -100,7 +105,9 @@ def level_of(term: Term) -> int:
     return term.level if type(term) is Node else PERSON
 
 
-def in_order(roots: Iterable[Term], least: int = PERSON, done: Container[Node] = ()) -> list[Node]:
+def in_order(
+    roots: Iterable[Term], least: int = PERSON, done: Container[Node] | Container[Term] = ()
+) -> list[Node]:
     """The nodes of at least a level that the roots rest on, each after its arguments."""
     found: dict[Node, None] = {}
     waiting = list(roots)

@@ -12,7 +12,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array, Value
+from gemspy._basics.arrays import Array, Index, Mask, Value
 
 Operation: TypeAlias = Callable[..., Value]
 
@@ -69,43 +69,44 @@ def _sine(x: Value) -> Value:
     """On a panel's nodes it comes from the tangent, for which NumPy has vector instructions."""
     if np.ndim(x) < 2:
         return np.sin(x)
-    half = np.tan(x * 0.5)
+    half = np.asarray(np.tan(x * 0.5))
     below = half * half
     below += 1
     half += half
-    return np.divide(half, below, out=half)
+    half /= below
+    return half
 
 
 def _cosine(x: Value) -> Value:
     return np.cos(x) if np.ndim(x) < 2 else _sine(x + np.pi / 2)
 
 
-def where(condition: Value, yes: Value, no: Value) -> Value:
+def where(condition: Value, yes: Value, no: Value) -> Array:
     """One value or the other."""
     return np.where(condition, yes, no)
 
 
-def larger(first: Value, second: Value) -> Value:
+def larger(first: Value, second: Value) -> Array:
     """Python's ``max``, which keeps the first where either is NaN."""
     return np.where(second > first, second, first)
 
 
-def smaller(first: Value, second: Value) -> Value:
+def smaller(first: Value, second: Value) -> Array:
     """Python's ``min``."""
     return np.where(second < first, second, first)
 
 
-def to_truth(value: Value) -> Value:
+def to_truth(value: Value) -> Mask:
     """``bool``."""
     return np.asarray(value, bool)
 
 
-def to_whole(value: Value) -> Value:
+def to_whole(value: Value) -> Array:
     """``int``."""
     return np.asarray(value).astype(np.int64, copy=False)
 
 
-def to_real(value: Value) -> Value:
+def to_real(value: Value) -> Array:
     """``float``."""
     return np.asarray(value, float)
 
@@ -115,7 +116,7 @@ def scaled(ratio: Value, rate: Value) -> Value:
     return np.where(ratio > 0, ratio * rate, ratio)
 
 
-def within(index: Value, length: int) -> Value:
+def within(index: Value, length: int) -> Mask | bool:
     """Whether an index is valid."""
     index = np.asarray(index)
     if index.min() >= -length and index.max() < length:
@@ -123,10 +124,11 @@ def within(index: Value, length: int) -> Value:
     return (index >= -length) & (index < length)
 
 
-def choose(index: Value, *options: Value) -> Value:
+def choose(index: Value, *options: Value) -> Array:
     """The option with each person's number."""
-    *options, index = np.broadcast_arrays(*options, index)  # type: ignore[assignment]
-    return np.take_along_axis(np.array(options), index[None] % len(options), axis=0)[0]
+    *columns, which = np.broadcast_arrays(*options, index)
+    chosen: Array = np.take_along_axis(np.array(columns), which[None] % len(columns), axis=0)[0]
+    return chosen
 
 
 class Entry:
@@ -135,13 +137,14 @@ class Entry:
     def __init__(self, table: Array) -> None:
         self.table = table
 
-    def __call__(self, *indices: Value) -> Value:
+    def __call__(self, *indices: Array | int) -> Value:
         """Any entry will do for an invalid index."""
         try:
-            return self.table[indices]
+            entry: Value = self.table[indices]
         except IndexError:
             shape = self.table.shape
-            return self.table[tuple(i % length for i, length in zip(indices, shape, strict=True))]
+            entry = self.table[tuple(i % length for i, length in zip(indices, shape, strict=True))]
+        return entry
 
 
 class Position:
@@ -158,10 +161,10 @@ class Position:
 class ForEachValue:
     """A look-up that knows nothing of arrays, made once for each distinct key."""
 
-    def __init__(self, look_up: Operation) -> None:
+    def __init__(self, look_up: Callable[..., object]) -> None:
         self.look_up = functools.cache(look_up)
 
-    def __call__(self, *keys: Value) -> Value:
+    def __call__(self, *keys: Value) -> Array:
         """Its results."""
         columns = np.broadcast_arrays(*keys)
         codes = np.zeros(columns[0].size, np.int64)
@@ -199,7 +202,7 @@ def key_of(value: Value) -> Hashable:
     return np.nan if item != item else item
 
 
-def groups_of(values: Value) -> list[tuple[Hashable, Array | None]]:
+def groups_of(values: Value) -> list[tuple[Hashable, Index | None]]:
     """Each distinct value with the positions that hold it, or None if all do."""
     if not isinstance(values, np.ndarray) or values.ndim == 0:
         return [(key_of(values), None)]

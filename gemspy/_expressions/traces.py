@@ -1,17 +1,17 @@
 """What has been learnt about users' functions in one piece of work, and what the user is told."""
 
 import weakref
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import NoReturn, Protocol
+from typing import NoReturn, Protocol, TypeVar, cast
 
-from gemspy._basics.arrays import Value
 from gemspy._basics.checks import warn
 from gemspy._expressions.nodes import PIECE, TIME, Node, Read, Term, apply
 from gemspy._expressions.operations import Operation
 
 ARRAYS, BRANCHES, ALONE = ROUTES = "arrays", "branches", "person by person"
 _MOST_NAMED = 3
+_Notes = TypeVar("_Notes")
 
 
 @dataclass(frozen=True)
@@ -90,9 +90,16 @@ class Traces:
         #: A reading just inside a piece of time, and the last that can matter.
         self.inside, self.end = Node(_symbol, level=PIECE), Node(_symbol, level=PIECE)
         self.findings = Findings()
-        #: What is worked out once from the records, by whoever needs it.
-        self.kept: dict[Hashable, Value] = {}
+        #: Terms that are made once, by whoever needs them.
+        self.kept: dict[Hashable, Term] = {}
         self._inputs: dict[Hashable, Node] = {}
+        self._notes: dict[Hashable, object] = {}
+
+    def notes(self, owner: Hashable, blank: Callable[[], _Notes]) -> _Notes:
+        """What one owner has worked out from the records so far."""
+        if owner not in self._notes:
+            self._notes[owner] = blank()
+        return cast("_Notes", self._notes[owner])
 
     def read(self, function: Operation, *settings: Hashable) -> Node:
         """The input ``function(subset, *settings)``."""
@@ -104,6 +111,6 @@ class Traces:
     def read_at_time(self, function: Operation, *settings: Hashable) -> Term:
         """The input ``function(subset, *settings, t)``."""
         key = function, settings, TIME
-        if key not in self._inputs:
-            self._inputs[key] = apply(Read(function, *settings), self.time)
-        return self._inputs[key]
+        if key not in self.kept:
+            self.kept[key] = apply(Read(function, *settings), self.time)
+        return self.kept[key]

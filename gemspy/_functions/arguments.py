@@ -1,22 +1,23 @@
 """A value that may be a number, the name of a parameter or variable, or a function."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias, overload
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, Value, read_only
+from gemspy._basics.arrays import Array, Mask, Value, read_only
 from gemspy._basics.checks import GemspyError, as_numbers
+from gemspy._basics.inputs import UserFunction
 from gemspy._functions.batch import Batch
 from gemspy._functions.function import Function, Piece
 from gemspy._functions.values import VectorFunction
 from gemspy._people.subset import Subset
 
 #: A number, a name or a function.
-Given: TypeAlias = float | str | Callable[..., Any]
+Given: TypeAlias = float | str | UserFunction
 #: A sequence of those, or a name or function that stands for the whole sequence.
-GivenVector: TypeAlias = Iterable[Given] | Array | str | Callable[..., Any]
+GivenVector: TypeAlias = Iterable[Given] | Array | str | UserFunction
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,11 @@ class Domain:
     low: float
     high: float
 
-    def holds(self, value: Value) -> Value:
+    @overload
+    def holds(self, value: Array) -> Mask: ...
+    @overload
+    def holds(self, value: float) -> bool: ...
+    def holds(self, value: Value) -> Mask | bool:
         """Which values are inside. NaN is not."""
         return (value >= self.low) & (value <= self.high)
 
@@ -46,12 +51,12 @@ class Argument:
     A vector argument evaluates to a 2-D array: its entries, by people or by 1.
     """
 
-    def __init__(self, given: Any, role: str, domain: Domain, *, vector: bool = False) -> None:
+    def __init__(self, given: object, role: str, domain: Domain, *, vector: bool = False) -> None:
         self.role, self.domain, self.vector = role, domain, vector
         self.name: str | None = None
         self.function: Function | None = None
         self.entries: tuple[Argument, ...] = ()
-        self.constant: Value = None
+        self.constant: Value | None = None
         if isinstance(given, str):
             self.name = given
         elif isinstance(given, Function):
@@ -71,10 +76,10 @@ class Argument:
             return repr(self.name or self.function or list(self.entries))
         if not self.vector:
             return f"{self.constant:.6g}"
-        shown = [f"{value:.6g}" for value in self.constant[:, 0]]
+        shown = [f"{value:.6g}" for value in np.ravel(self.constant)]
         return f"[{', '.join(shown if len(shown) <= 6 else [*shown[:4], '…', shown[-1]])}]"
 
-    def identity(self) -> Any:
+    def identity(self) -> Hashable:
         """What two equal arguments have in common."""
         constant = None if self.constant is None else tuple(np.ravel(self.constant).tolist())
         function = self.function and self.function.function
@@ -95,7 +100,7 @@ class Argument:
                 names.update(known if leaf.function.takes_rest else ())
         return frozenset(names)
 
-    def __call__(self, subset: Subset, t: Value = None) -> Value:
+    def __call__(self, subset: Subset, t: Value | None = None) -> Value:
         """The checked value for a subset's people."""
         if self.constant is not None:
             return self.constant
@@ -122,11 +127,12 @@ class Argument:
 
     def lookup(
         self, parameters: Mapping[str, Value], drawn: Mapping[str, Array], place: str
-    ) -> Value:
+    ) -> Value | None:
         """The unchecked value where numbers and parameters settle it, else None."""
         if self.entries:
             values = [entry.lookup(parameters, drawn, place) for entry in self.entries]
-            return None if any(value is None for value in values) else _stack(values)
+            known = [value for value in values if value is not None]
+            return _stack(known) if len(known) == len(values) else None
         if self.name is None:
             return self.constant
         if self.name in drawn:
@@ -162,7 +168,7 @@ class Argument:
         raise GemspyError(f"{self._title(place)} must be {self.domain.words}; got {shown}{whose}.")
 
 
-def _is_symbolic(entry: Any) -> bool:
+def _is_symbolic(entry: object) -> bool:
     return isinstance(entry, str) or callable(entry)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, Value, pick
+from gemspy._basics.arrays import Index, Value, pick
 from gemspy._expressions.nodes import Contextual, Node, Term, in_order
 from gemspy._people.subset import Subset
 
@@ -19,27 +19,27 @@ class Batch:
     are worked out once, however many pieces of time follow, and a piece's once for all its times.
     """
 
-    __slots__ = ("_given", "_parent", "_subset", "_size", "_values", "base", "level", "positions")
+    __slots__ = ("_given", "_parent", "_subset", "base", "level", "positions", "size", "values")
 
     def __init__(
         self,
         base: "Batch | Subset",
         given: Mapping[Node, Value] | None = None,
-        positions: Array | None = None,
+        positions: Index | None = None,
     ) -> None:
         self.base = base
         #: Where its people are in the base; None if they are the same.
         self.positions = positions
         self._given = given or {}
-        self._values = dict(self._given)
-        self._size = len(base if positions is None else positions)
+        self.values = dict(self._given)
+        self.size = len(base if positions is None else positions)
         self._subset: Subset | None = None
-        self._parent: tuple[dict[Node, Value], Array] | None = None
+        self._parent: tuple[dict[Node, Value], Index] | None = None
         layered = isinstance(base, Batch)
         self.level = min((symbol.level for symbol in self._given), default=0) if layered else 0
 
     def __len__(self) -> int:
-        return self._size
+        return self.size
 
     @property
     def subset(self) -> Subset:
@@ -49,20 +49,20 @@ class Batch:
             self._subset = whole if self.positions is None else whole.take(self.positions)
         return self._subset
 
-    def take(self, which: Array | None) -> "Batch":
+    def take(self, which: Index | None) -> "Batch":
         """Some of its people, or with None all."""
         if which is None:
             return self
         given = {symbol: pick(value, which) for symbol, value in self._given.items()}
         some = Batch(self.base, given, which if self.positions is None else self.positions[which])
-        some._parent = self._values, which
+        some._parent = self.values, which
         return some
 
     def value(self, term: Term) -> Value:
         """A term's value: one for all, or an array whose last axis runs over the people."""
         if type(term) is not Node:
             return term
-        values = self._values
+        values = self.values
         if term not in values:
             if term.depth > _DEEP:
                 for node in in_order([term], self.level, values):
@@ -71,7 +71,7 @@ class Batch:
         return values[term]
 
     def _work_out(self, node: Node, keep: bool = False) -> Value:
-        values, base = self._values, self.base
+        values, base = self.values, self.base
         if node in values:
             return values[node]
         if self._parent is not None and node in self._parent[0]:
@@ -80,7 +80,7 @@ class Batch:
             if self.positions is None:
                 return base.value(node)
             # Only a few people of many take a rare branch: the rest need not pay for it.
-            if 4 * self._size >= base._size or node in base._values or node.depth > _DEEP:
+            if 4 * self.size >= base.size or node in base.values or node.depth > _DEEP:
                 return pick(base.value(node), self.positions)
         arguments = []
         for argument in node.arguments:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from gemspy._basics.arrays import Array, Value, pick, spread
+from gemspy._basics.arrays import Array, Times, Value, pick, spread
 from gemspy._expressions import operations as steps
 from gemspy._expressions.nodes import TIME, Contextual, Node, Read, Term, in_order, level_of
 from gemspy._expressions.operations import Operation
@@ -48,9 +48,9 @@ class Bounds(NamedTuple):
         return np.maximum(np.abs(self.low), np.abs(self.high))
 
 
-def bounds_of(term: Term, batch: Batch, time: Node, since: Array, until: Array) -> Bounds:
+def bounds_of(term: Term, batch: Batch, time: Node, since: Times, until: Times) -> Bounds:
     """The bounds of a smooth term between two times. NaN means that nothing is known."""
-    known = {time: Bounds(since, until)}
+    known: dict[Term, Bounds] = {time: Bounds(since, until)}
 
     def of(one: Term) -> Bounds:
         if level_of(one) == TIME:
@@ -158,8 +158,8 @@ def _sampled(node: Node, batch: Batch, given: list[Bounds]) -> Bounds:
     points = (
         [x.low] * 3 if x.low is x.high else [x.low, (x.low + x.high) / 2, x.high] for x in given
     )
-    values = [node.compute(*context, *point) for point in zip(*points, strict=True)]
-    low, high = np.min(values, axis=0), np.max(values, axis=0)
+    values = np.array([node.compute(*context, *point) for point in zip(*points, strict=True)])
+    low, high = values.min(axis=0), values.max(axis=0)
     knotted = isinstance(node.operation, steps.Smooth | Read)
     hidden: Value = 0.0
     for x in (x for x in given if x.low is not x.high):
@@ -177,7 +177,7 @@ class Departure(Contextual):
     def __init__(self, term: Term, time: Node) -> None:
         self.term, self.time = term, time
 
-    def __call__(self, batch: Batch, *values: Value) -> Value:
+    def __call__(self, batch: Batch, *values: Value) -> Times:
         """Takes the times to search between, and the limits. It may stop short, but never late."""
         n = len(batch)
         since, end, low, high = (spread(value, n) for value in values)
@@ -203,8 +203,7 @@ class Departure(Contextual):
             rest = np.flatnonzero(end - since > 1e-13 * (since + 1))
             if not len(rest):
                 return found
-            who, since, end, low, high, width, outside, doubts = (
-                pick(x, rest) for x in (who, since, end, low, high, width, outside, doubts)
-            )
+            carried: list[Array] = [who, since, end, low, high, width, outside, doubts]
+            who, since, end, low, high, width, outside, doubts = (pick(x, rest) for x in carried)
         found[who] = since
         return found

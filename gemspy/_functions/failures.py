@@ -3,11 +3,12 @@
 import inspect
 import linecache
 import traceback
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
+from types import CodeType
 
-from gemspy._basics.arrays import Value
 from gemspy._basics.checks import GemspyError
+from gemspy._basics.inputs import UserFunction
 
 _HINTS = {
     "object has no attribute 'map'": "Columns are plain values, not pandas Series.",
@@ -24,7 +25,7 @@ class WrongResult(TypeError):
     """A function ran to its end, and gave something unsuitable."""
 
 
-def _own_steps(error: BaseException) -> list[tuple[Value, int, int]]:
+def _own_steps(error: BaseException) -> list[tuple[CodeType, int, int]]:
     """The code, line and instruction of each call in the user's code, outermost first."""
     steps, entry = [], error.__traceback__
     while entry is not None:
@@ -54,7 +55,7 @@ def furthest(errors: Sequence[Exception]) -> Exception:
 
 
 def failure(
-    function: Callable[..., Value], arguments: Collection[str], opening: str, cause: Exception
+    function: UserFunction, arguments: Collection[str], opening: str, cause: Exception
 ) -> GemspyError:
     """The error for a bug, with its line and any hint."""
     kind = "TypeError" if isinstance(cause, WrongResult) else type(cause).__name__

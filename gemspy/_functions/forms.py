@@ -13,7 +13,7 @@ import numpy as np
 
 from gemspy._basics.arrays import Value
 from gemspy._expressions import operations as steps
-from gemspy._expressions.nodes import TIME, Node, Read, Term, apply, in_order, level_of
+from gemspy._expressions.nodes import TIME, Node, Read, Term, apply, in_order
 from gemspy._expressions.operations import Operation, where
 from gemspy._expressions.traces import Traces
 from gemspy._functions.bounds import MONOTONE, SCALES, Departure
@@ -87,10 +87,7 @@ class Unseen(Read):
 
 def form_of(term: Term, traces: Traces) -> Form:
     """The form of a term."""
-    if _Forms not in traces.kept:
-        traces.kept[_Forms] = _Forms(traces)
-    forms: _Forms = traces.kept[_Forms]
-    return forms.of(term)
+    return traces.notes(_Forms, lambda: _Forms(traces)).of(term)
 
 
 def earliest(*times: Term) -> Term:
@@ -197,10 +194,10 @@ class _Forms:
     def __init__(self, traces: Traces) -> None:
         self.traces = traces
         self.known = {traces.time: self.line(0, 1)}
-        self.read_inside: dict[Node, Term] = {traces.time: traces.inside}
+        self.read_inside: dict[Term, Term] = {traces.time: traces.inside}
 
     def of(self, term: Term) -> Form:
-        if level_of(term) < TIME:
+        if type(term) is not Node or term.level < TIME:
             return Form(Kind.LEVEL, term)
         if term not in self.known:
             for node in in_order([term], TIME, self.known):
@@ -216,9 +213,8 @@ class _Forms:
         """The form's value just inside the piece."""
         known, term = self.read_inside, form.term
         for node in in_order([term], TIME, known):
-            arguments = (known[a] if level_of(a) == TIME else a for a in node.arguments)
-            known[node] = apply(node.operation, *arguments)
-        return known[term] if level_of(term) == TIME else term
+            known[node] = apply(node.operation, *(known.get(a, a) for a in node.arguments))
+        return known.get(term, term)
 
     def derived(self, node: Node) -> Form:
         operation, given = node.operation, node.arguments
@@ -413,8 +409,9 @@ def _length(operation: Operation, line: Form) -> Term:
     return apply(np.divide, SCALES[operation], apply(np.absolute, line.slope))
 
 
-def _capped(operation: Operation, given: Sequence[Term]) -> Term:
+def _capped(operation: Operation, given: Sequence[Term]) -> Term | None:
     """A rounded value with a whole limit, as the rounding of the limited: that stops switching."""
+    rounded: Term | None
     for rounded, limit in (given, given[::-1]):
         whole = isinstance(limit, int) or (isinstance(limit, float) and limit.is_integer())
         if whole and type(rounded) is Node and rounded.operation in _EXTREMES:

@@ -3,12 +3,14 @@
 import inspect
 import uuid
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from typing import ClassVar, TypeAlias
+from types import EllipsisType
+from typing import TYPE_CHECKING, ClassVar, Generic, TypeAlias, cast
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, Value
+from gemspy._basics.arrays import Array, Index, Value
 from gemspy._basics.checks import GemspyError
+from gemspy._basics.inputs import UserFunction
 from gemspy._basics.times import tidy
 from gemspy._expressions.nodes import Node, Term, apply
 from gemspy._expressions.operations import gathered
@@ -16,7 +18,8 @@ from gemspy._expressions.traces import FUNCTIONS, Finding
 from gemspy._functions.batch import Batch
 from gemspy._functions.failures import WrongResult, failure, furthest
 from gemspy._functions.forms import Unseen
-from gemspy._functions.paths import Entries, Failure, Paths, Result, Unfollowed
+from gemspy._functions.items import Items
+from gemspy._functions.paths import Entries, Failure, Paths, Result, Unfollowed, Values
 from gemspy._functions.person import Person, PlainPerson, Style, nested
 from gemspy._functions.recorder import Use
 from gemspy._functions.standins import items_of
@@ -27,10 +30,21 @@ from gemspy._people.subset import Subset
 #: Some people of a batch, a term for a value on their piece of time, and when that piece ends.
 Piece: TypeAlias = tuple[Batch, Term, Term]
 #: Some people's positions in a subset, or None for all, and their results.
-Share: TypeAlias = tuple[Array | None, Entries]
+Share: TypeAlias = tuple[Index | None, Values]
 
 
-class Function:
+if TYPE_CHECKING:
+    from typing_extensions import TypeVar
+
+    #: What a call gives for many people. Python's own TypeVar takes no default before 3.13.
+    Joined = TypeVar("Joined", covariant=True, default=Value)
+else:
+    from typing import TypeVar
+
+    Joined = TypeVar("Joined", covariant=True)
+
+
+class Function(Generic[Joined]):
     """A function that gives a number, called with the inputs that its argument names ask for.
 
     Parameters
@@ -52,7 +66,7 @@ class Function:
     finding: Finding | None = None
 
     def __init__(
-        self, function: Callable[..., Value], role: str, rename: Mapping[str, str] | None = None
+        self, function: UserFunction, role: str, rename: Mapping[str, str] | None = None
     ) -> None:
         self.function, self.role = function, role
         self.arguments = arguments_of(function, role)
@@ -84,21 +98,21 @@ class Function:
         """How messages refer to it."""
         return f"function for the {self.role} of {batch.subset.place}"
 
-    def __call__(self, subset: Subset, t: Value = None) -> Value:
+    def __call__(self, subset: Subset, t: Value | None = None) -> Joined:
         """The result for a subset's people at one time each: shared, or one per person."""
         if t is not None and self.reads_time:
             t = tidy(t, subset.origin)
         return self._evaluated(subset, t, Use.TIMELESS if t is None else Use.MOMENT, strict=True)
 
-    def on_curve(self, subset: Subset, t: Value, *, strict: bool = True) -> Value:
+    def on_curve(self, subset: Subset, t: Value, *, strict: bool = True) -> Joined:
         """The same at any time as it is, unrounded. Unless ``strict``, a bug gives NaN."""
         return self._evaluated(subset, t, Use.CURVE, strict=strict)
 
-    def _evaluated(self, subset: Subset, t: Value, use: Use, *, strict: bool) -> Value:
+    def _evaluated(self, subset: Subset, t: Value | None, use: Use, *, strict: bool) -> Joined:
         paths = self._paths(subset, use)
         time = subset.block.traces.time
         shares: list[Share] = []
-        for some, end, _ in paths.ends(Batch(subset, {time: t})):
+        for some, end, _ in paths.ends(Batch(subset, {time: np.nan if t is None else t})):
             if isinstance(end, Result):
                 values = {k: self.checked(k, some.value(v), some) for k, v in end.entries.items()}
                 shares.append((some.positions, values))
@@ -128,7 +142,7 @@ class Function:
 
     def draws_elsewhere(self, subset: Subset) -> bool:
         """Whether its calls so far have shown that its inputs do not settle its result."""
-        trees = subset.block.traces.kept.get(self, {})
+        trees = subset.block.traces.notes(self, _Trees)
         return any(paths.draws_elsewhere for paths in trees.values())
 
     def refuse_own_draws(self, subset: Subset) -> None:
@@ -140,14 +154,14 @@ class Function:
                 "it returns a waiting time."
             )
 
-    def constants(self, subset: Subset, t: Value) -> Entries:
+    def constants(self, subset: Subset, t: Value) -> dict[Hashable, float]:
         """The entries of its result that a call shows to be the same whatever its inputs are."""
         self(subset, t)
         return self._paths(subset, Use.MOMENT).constants()
 
     def _paths(self, subset: Subset, use: Use) -> Paths:
         traces = subset.block.traces
-        trees: dict[Use, Paths] = traces.kept.setdefault(self, {})
+        trees = traces.notes(self, _Trees)
         if use not in trees:
             trees[use] = Paths(self, traces, use)
         return trees[use]
@@ -158,7 +172,7 @@ class Function:
         """One call, in the person's style."""
         return self._entries(self._result(person, timed), person.subset)
 
-    def _result(self, person: Person, timed: bool) -> Value:
+    def _result(self, person: Person, timed: bool) -> object:
         block, inputs = person.subset.block, {}
         names = (
             {name: name for name in block.setting.parameters} | self._names
@@ -182,15 +196,15 @@ class Function:
         leading = [inputs.pop(name) for name in self._by_position if name in inputs]
         return person.adapt(self.function)(*leading, **inputs)
 
-    def call_alone(self, person: PlainPerson, timed: bool) -> Entries:
+    def call_alone(self, person: PlainPerson, timed: bool) -> Values:
         """One call, in the first style that suits the function."""
         errors: list[Exception] = []
         style: Style | None = Style(plain_truths=person.style.plain_truths)
         while style is not None:
             person.style = style
             try:
-                entries = self.call(person, timed)
-                return {k: self.checked(k, v, person.batch) for k, v in entries.items()}
+                values = cast("Values", self.call(person, timed))  # A plain call records nothing.
+                return {k: self.checked(k, v, person.batch) for k, v in values.items()}
             except GemspyError:
                 raise
             except Exception as error:
@@ -204,7 +218,7 @@ class Function:
 
     # What a result is. Subclasses return other things than numbers.
 
-    def _entries(self, result: Value, subset: Subset) -> Entries:
+    def _entries(self, result: object, subset: Subset) -> Entries:
         return {None: single(result)}
 
     def checked(self, key: Hashable, value: Value, batch: Batch) -> Value:
@@ -219,11 +233,11 @@ class Function:
             raise WrongResult(f"it returned {values.item(0)!r:.60} where a real number is needed")
         return values.astype(float, copy=False) if values.ndim else float(values)
 
-    def _joined(self, shares: Sequence[Share], subset: Subset) -> Value:
-        return column_of(None, shares, len(subset))
+    def _joined(self, shares: Sequence[Share], subset: Subset) -> Joined:
+        return cast("Joined", column_of(None, shares, len(subset)))
 
 
-class Routine(Function):
+class Routine(Function[Joined]):
     """Code of our own that stands where a user's function could, and reads the subset directly."""
 
     def __init__(self, text: str, needs: frozenset[str]) -> None:
@@ -233,11 +247,11 @@ class Routine(Function):
     def __repr__(self) -> str:
         return self.role
 
-    def __call__(self, subset: Subset, t: Value = None) -> Value:
+    def __call__(self, subset: Subset, t: Value | None = None) -> Joined:
         """Its result for a subset's people."""
         raise NotImplementedError
 
-    def on_curve(self, subset: Subset, t: Value, *, strict: bool = True) -> Value:
+    def on_curve(self, subset: Subset, t: Value, *, strict: bool = True) -> Joined:
         """The same."""
         return self(subset, t)
 
@@ -246,15 +260,20 @@ class Routine(Function):
         return []
 
 
+class _Trees(dict[Use, Paths]):
+    """One function's paths, for each way in which it is read."""
+
+
 def _at_times(subset: Subset, paths: Paths, end: Unfollowed, t: Array) -> Value:
     return paths.at_times(Batch(subset), end, t)
 
 
 def _component(subset: Subset, name: str, at: tuple[int, ...]) -> Value:
-    return subset.parameter(name)[at]
+    component: Value = np.asarray(subset.parameter(name))[at]
+    return component
 
 
-def _parameter(person: Person, name: str) -> Value:
+def _parameter(person: Person, name: str) -> object:
     block = person.subset.block
     shape = np.shape(block.setting.parameters[name])
     if not block.varies(name):
@@ -265,22 +284,23 @@ def _parameter(person: Person, name: str) -> Value:
     return person.array(nested(components, shape), parameter=True)
 
 
-def single(result: Value) -> Term:
+def single(result: object) -> Term:
     """The one term in a result."""
     if type(result) is float:
         return result
-    items = items_of(result)
+    items: Items = items_of(result)
     if not isinstance(items, np.ndarray):
         return items
     if items.size != 1:
         raise WrongResult(f"it returned {items.size} values where one per person is needed")
-    term = items.item()
-    return term if type(term) is Node else items_of(term)
+    only = items.item()
+    term: Term = only if type(only) is Node else items_of(only)
+    return term
 
 
-def _by_keys(positions: Array | None, results: Iterator[Entries]) -> list[Share]:
+def _by_keys(positions: Index | None, results: Iterator[Values]) -> list[Share]:
     """Single people's results, as shares of those who gave the same entries."""
-    groups: dict[tuple[Hashable, ...], tuple[list[int], list[Entries]]] = {}
+    groups: dict[tuple[Hashable, ...], tuple[list[int], list[Values]]] = {}
     for who, entries in enumerate(results):
         people, rows = groups.setdefault(tuple(entries), ([], []))
         people.append(who)
@@ -300,9 +320,11 @@ def column_of(
     """Everybody's values of an entry. Those who gave none get the default."""
     if shares[0][0] is None:
         return shares[0][1][key]
-    parts = [(where, np.asarray(values[key])) for where, values in shares if key in values]
+    parts: list[tuple[Index | EllipsisType | None, Array]] = [
+        (where, np.asarray(values[key])) for where, values in shares if key in values
+    ]
     if len(parts) < len(shares):
-        parts.insert(0, (..., np.asarray(default())))  # type: ignore[arg-type]
+        parts.insert(0, (..., np.asarray(default())))
     kinds = {values.dtype for _, values in parts}
     text = any(kind.kind in "OU" for kind in kinds)
     column = np.empty(n, object if text else np.result_type(*kinds))
@@ -311,7 +333,7 @@ def column_of(
     return column
 
 
-def arguments_of(function: Callable[..., Value], role: str) -> dict[str, inspect.Parameter]:
+def arguments_of(function: object, role: str) -> dict[str, inspect.Parameter]:
     """The named arguments of a function."""
     if not callable(function):
         raise GemspyError(f"The {role} must be a function; got {function!r:.80}.")

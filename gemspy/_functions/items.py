@@ -6,19 +6,23 @@ the items' values has a rule here.
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import TypeAlias
+from typing import NoReturn, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from gemspy._basics.arrays import Array, Value
 from gemspy._expressions import operations as steps
 from gemspy._expressions.nodes import Node, Term, apply
 from gemspy._expressions.operations import Operation, where
-from gemspy._functions.recorder import MIXES_PEOPLE, Recorder
+from gemspy._functions.recorder import MIXES_PEOPLE, Intercepted, Recorder
 
 #: A term, or an array of terms.
-Items: TypeAlias = Value
-Rule: TypeAlias = Callable[..., Items]
+Items: TypeAlias = Term | Array
+Axes: TypeAlias = int | Sequence[int] | None
+Dtype: TypeAlias = DTypeLike | None
+Rule: TypeAlias = Callable[..., object]
+_Rule = TypeVar("_Rule", bound=Rule)
 #: By NumPy's name. Each takes the recorder, and NumPy's arguments as items.
 RULES: dict[str, Rule] = {}
 
@@ -39,12 +43,17 @@ def is_recorded(items: Items) -> bool:
     return type(items) is Node
 
 
-def as_objects(items: Items) -> Array:
+def as_objects(items: Items | Sequence[Items]) -> Array:
     """Items as an array of the object type."""
     return np.asarray(items, dtype=object)
 
 
-def as_known(items: Items) -> Value:
+def as_term(items: Items) -> Term:
+    """Items of which there is only one."""
+    return items.item() if isinstance(items, np.ndarray) else items
+
+
+def as_known(items: Items) -> Intercepted:
     """Items that are all known, in the type that NumPy would give them."""
     if isinstance(items, np.ndarray) and items.dtype == object:
         return np.array(items.tolist()).reshape(items.shape)
@@ -56,7 +65,7 @@ def each(recorder: Recorder, operation: Operation, *given: Items) -> Items:
     return mapped(functools.partial(recorder.step, operation), *given)
 
 
-def mapped(function: Callable[..., Term], *given: Items) -> Items:
+def mapped(function: Callable[..., Items], *given: Items) -> Items:
     """A function of terms, on every item."""
     if not any(isinstance(items, np.ndarray) for items in given):
         return function(*given)
@@ -66,17 +75,16 @@ def mapped(function: Callable[..., Term], *given: Items) -> Items:
     return result[()]
 
 
-def decided(recorder: Recorder, items: Items, use: str) -> Value:
+def decided(recorder: Recorder, items: Items, use: str) -> Intercepted:
     """The plain values of items, with a path for each combination."""
     if not is_recorded(items):
         return as_known(items)
     return as_known(mapped(lambda term: recorder.value_of(term, use), items))
 
 
-def cast(recorder: Recorder, items: Items, dtype: Value) -> Items:
+def cast(recorder: Recorder, items: Items, dtype: Dtype) -> Items:
     """``astype``."""
-    kind = "O" if dtype is None else np.dtype(dtype).kind
-    if kind == "O":
+    if dtype is None or (kind := np.dtype(dtype).kind) == "O":
         return items
     if kind in "bif" and (kind == "b" or np.dtype(dtype).itemsize == 8):
         to = {"b": steps.to_truth, "i": steps.to_whole, "f": steps.to_real}[kind]
@@ -89,7 +97,7 @@ def cast(recorder: Recorder, items: Items, dtype: Value) -> Items:
 
 
 class _Narrowed:
-    def __init__(self, dtype: Value) -> None:
+    def __init__(self, dtype: DTypeLike) -> None:
         self.dtype = dtype
 
     def __call__(self, value: Value) -> Value:
@@ -129,20 +137,16 @@ def looked_up(recorder: Recorder, table: Array, indices: Sequence[Term]) -> Item
 
 def folded(recorder: Recorder, operation: Operation, terms: Sequence[Term]) -> Term:
     """A step between all terms. The known ones are taken together, as most of a history is 0."""
-    nodes = [term for term in terms if type(term) is Node]
-    known = [term for term in terms if type(term) is not Node]
+    nodes: list[Term] = [term for term in terms if type(term) is Node]
+    known: list[Term] = [term for term in terms if type(term) is not Node]
     if known:
-        nodes.append(
-            functools.reduce(
-                functools.partial(apply, operation),
-                dict.fromkeys(known) if operation not in (np.add, np.multiply) else known,
-            )
-        )
+        counted = known if operation in (np.add, np.multiply) else dict.fromkeys(known)
+        nodes.append(functools.reduce(functools.partial(apply, operation), counted))
     return functools.reduce(functools.partial(recorder.step, operation), nodes)
 
 
 def reduced(
-    recorder: Recorder, operation: np.ufunc, a: Items, axis: Value = None, keepdims: bool = False
+    recorder: Recorder, operation: np.ufunc, a: Items, axis: Axes = None, keepdims: bool = False
 ) -> Items:
     """A reduction."""
     array = as_objects(a)
@@ -157,8 +161,8 @@ def reduced(
     return np.expand_dims(result, axes) if keepdims else result[()]
 
 
-def _rule(*names: str) -> Callable[[Rule], Rule]:
-    def register(rule: Rule) -> Rule:
+def _rule(*names: str) -> Callable[[_Rule], _Rule]:
+    def register(rule: _Rule) -> _Rule:
         RULES.update(dict.fromkeys(names, rule))
         return rule
 
@@ -169,8 +173,8 @@ def _reduction(operation: np.ufunc) -> Rule:
     def rule(
         recorder: Recorder,
         a: Items,
-        axis: Value = None,
-        dtype: Value = None,
+        axis: Axes = None,
+        dtype: Dtype = None,
         out: None = None,
         keepdims: bool = False,
     ) -> Items:
@@ -180,8 +184,8 @@ def _reduction(operation: np.ufunc) -> Rule:
 
 
 def _arithmetic(name: str) -> Rule:
-    def rule(recorder: Recorder, *given: Items, **options: Value) -> Items:
-        if name.startswith("cum") and not np.ndim(given[0]):
+    def rule(recorder: Recorder, *given: Items, **options: object) -> object:
+        if name.startswith("cum") and not np.asarray(given[0]).ndim:
             recorder.cautions.add(MIXES_PEOPLE)
         if name == "diff" and type_of(recorder, given[0]).kind == "b":
             recorder.give_up("takes differences of truth values")
@@ -193,9 +197,9 @@ def _arithmetic(name: str) -> Rule:
 
 def _ordering(name: str) -> Rule:
     def rule(recorder: Recorder, a: Items, axis: int | None = None) -> Items:
-        if not np.ndim(a):
+        if not np.asarray(a).ndim:
             recorder.cautions.add(MIXES_PEOPLE)
-        if np.ndim(a) < 2 or (axis is None and name in ("argmin", "argmax")):
+        if np.asarray(a).ndim < 2 or (axis is None and name in ("argmin", "argmax")):
             return in_order(recorder, as_objects(a).ravel())
         axis = -1 if axis is None else axis
         return np.apply_along_axis(functools.partial(in_order, recorder), axis, as_objects(a))
@@ -222,16 +226,16 @@ def _ordering(name: str) -> Rule:
 
 
 def _summary(name: str) -> Rule:
-    def rule(recorder: Recorder, a: Items, *given: Value, **options: Value) -> Items:
-        if np.size(a) == 1:
+    def rule(recorder: Recorder, a: Items, *given: object, **options: object) -> NoReturn:
+        if np.asarray(a).size == 1:
             recorder.cautions.add(MIXES_PEOPLE)
-        return recorder.give_up(f"passes a value to np.{name}")
+        recorder.give_up(f"passes a value to np.{name}")
 
     return rule
 
 
 def _filled(value: float) -> Rule:
-    def rule(recorder: Recorder, a: Items, dtype: Value = None) -> Items:
+    def rule(recorder: Recorder, a: Items, dtype: Dtype = None) -> Items:
         return _full_like(recorder, a, value, dtype)
 
     return rule
@@ -257,32 +261,37 @@ RULES |= {name: _summary(name) for name in ("ptp", "nanmean", "nanmax", "nanmin"
 RULES |= {"zeros_like": _filled(0), "empty_like": _filled(0), "ones_like": _filled(1)}
 
 
-def type_of(recorder: Recorder, items: Items) -> Value:
+def type_of(recorder: Recorder, items: Items) -> np.dtype:
     """The type that NumPy would give an array of the witness's values."""
     terms = as_objects(items).ravel()
     return np.concatenate([recorder.sample(term) for term in terms] or [np.empty(0)]).dtype
 
 
 @_rule("full_like")
-def _full_like(recorder: Recorder, a: Items, fill_value: Items, dtype: Value = None) -> Items:
-    return _full(recorder, np.shape(a), fill_value, dtype or type_of(recorder, a))
+def _full_like(recorder: Recorder, a: Items, fill_value: Items, dtype: Dtype = None) -> Items:
+    return _full(recorder, np.asarray(a).shape, fill_value, dtype or type_of(recorder, a))
 
 
 @_rule("full")
-def _full(recorder: Recorder, shape: Value, fill_value: Items, dtype: Value = None) -> Items:
+def _full(recorder: Recorder, shape: Intercepted, fill_value: Items, dtype: Dtype = None) -> Items:
     shape = decided(recorder, shape, "makes an array of a computed length")
     return np.broadcast_to(as_objects(cast(recorder, fill_value, dtype)), shape).copy()
 
 
 @_rule("array", "asarray", "asanyarray", "ascontiguousarray")
 def _array(
-    recorder: Recorder, a: Items, dtype: Value = None, *, copy: Value = None, ndmin: int = 0
+    recorder: Recorder,
+    a: Items,
+    dtype: Dtype = None,
+    *,
+    copy: bool | None = None,
+    ndmin: int = 0,
 ) -> Items:
     return np.array(cast(recorder, a, dtype), object, ndmin=ndmin)
 
 
 @_rule("astype")
-def _astype(recorder: Recorder, a: Items, dtype: Value, copy: bool = True) -> Items:
+def _astype(recorder: Recorder, a: Items, dtype: DTypeLike, copy: bool = True) -> Items:
     return cast(recorder, a, dtype)
 
 
@@ -292,14 +301,14 @@ def _isscalar(recorder: Recorder, element: Items) -> bool:
 
 
 @_rule("where")
-def _where(recorder: Recorder, condition: Items, *values: Items) -> Items:
+def _where(recorder: Recorder, condition: Items, *values: Items) -> Items | tuple[Array, ...]:
     if not values:
         return _nonzero(recorder, condition)
     return each(recorder, where, condition, *values)
 
 
 @_rule("nonzero")
-def _nonzero(recorder: Recorder, a: Items) -> Items:
+def _nonzero(recorder: Recorder, a: Items) -> tuple[Array, ...]:
     return np.nonzero(np.atleast_1d(as_known(mapped(recorder.holds, a))))
 
 
@@ -309,28 +318,31 @@ def _flatnonzero(recorder: Recorder, a: Items) -> Items:
 
 
 @_rule("count_nonzero")
-def _count_nonzero(recorder: Recorder, a: Items, axis: Value = None) -> Items:
+def _count_nonzero(recorder: Recorder, a: Items, axis: Axes = None) -> Items:
     return reduced(recorder, np.add, each(recorder, steps.to_truth, a), axis)
 
 
 @_rule("nansum")
-def _nansum(recorder: Recorder, a: Items, axis: Value = None) -> Items:
-    return reduced(recorder, np.add, _where(recorder, each(recorder, np.isnan, a), 0.0, a), axis)
+def _nansum(recorder: Recorder, a: Items, axis: Axes = None) -> Items:
+    missing = each(recorder, np.isnan, a)
+    return reduced(recorder, np.add, each(recorder, where, missing, 0.0, a), axis)
 
 
 @_rule("mean", "average")
-def _mean(recorder: Recorder, a: Items, axis: Value = None, weights: Items = None) -> Items:
-    if np.size(a) == 1:
+def _mean(recorder: Recorder, a: Items, axis: Axes = None, weights: Items | None = None) -> Items:
+    if np.asarray(a).size == 1:
         recorder.cautions.add(MIXES_PEOPLE)
-    weights = np.broadcast_to(as_objects(1 if weights is None else weights), np.shape(a))
+    weights = np.broadcast_to(as_objects(1 if weights is None else weights), np.asarray(a).shape)
     total = reduced(recorder, np.add, each(recorder, np.multiply, a, weights), axis)
     return each(recorder, np.divide, total, reduced(recorder, np.add, weights, axis))
 
 
 @_rule("select")
-def _select(recorder: Recorder, condlist: Items, choicelist: Items, default: Items = 0) -> Items:
+def _select(
+    recorder: Recorder, condlist: Sequence[Items], choicelist: Sequence[Items], default: Items = 0
+) -> Items:
     for condition, choice in reversed(list(zip(condlist, choicelist, strict=True))):
-        default = _where(recorder, condition, choice, default)
+        default = each(recorder, where, condition, choice, default)
     return default
 
 
@@ -338,11 +350,11 @@ def _select(recorder: Recorder, condlist: Items, choicelist: Items, default: Ite
 def _clip(
     recorder: Recorder,
     a: Items,
-    a_min: Items = None,
-    a_max: Items = None,
+    a_min: Items | None = None,
+    a_max: Items | None = None,
     *,
-    min: Items = None,
-    max: Items = None,
+    min: Items | None = None,
+    max: Items | None = None,
 ) -> Items:
     for operation, limits in ((np.maximum, (a_min, min)), (np.minimum, (a_max, max))):
         for limit in (limit for limit in limits if limit is not None):
@@ -375,9 +387,9 @@ def _nan_to_num(
 ) -> Items:
     huge = float(np.finfo(float).max)
     high, low = huge if posinf is None else posinf, -huge if neginf is None else neginf
-    infinite = _where(recorder, each(recorder, np.greater, x, 0), high, low)
-    other = _where(recorder, each(recorder, np.isnan, x), nan, infinite)
-    return _where(recorder, each(recorder, np.isfinite, x), x, other)
+    infinite = each(recorder, where, each(recorder, np.greater, x, 0), high, low)
+    other = each(recorder, where, each(recorder, np.isnan, x), nan, infinite)
+    return each(recorder, where, each(recorder, np.isfinite, x), x, other)
 
 
 @_rule("isclose")
@@ -410,7 +422,7 @@ def _searchsorted(recorder: Recorder, a: Items, v: Items, side: str = "left") ->
 
 
 @_rule("digitize")
-def _digitize(recorder: Recorder, x: Items, bins: Items, right: bool = False) -> Items:
+def _digitize(recorder: Recorder, x: Items, bins: Array, right: bool = False) -> Items:
     if recorder.holds(apply(np.less, bins[-1], bins[0])):
         count = _searchsorted(recorder, bins[::-1], x, "left" if right else "right")
         return each(recorder, np.subtract, len(bins), count)
@@ -418,26 +430,32 @@ def _digitize(recorder: Recorder, x: Items, bins: Items, right: bool = False) ->
 
 
 @_rule("take")
-def _take(recorder: Recorder, a: Items, indices: Items, axis: int | None = None) -> Items:
+def _take(recorder: Recorder, a: Array, indices: Items, axis: int | None = None) -> Items:
     table = np.ravel(a) if axis is None else np.moveaxis(a, axis, 0)
     if table.ndim > 1:
-        return np.take(a, decided(recorder, indices, "indexes an array"), axis)
+        taken: Array = np.take(a, decided(recorder, indices, "indexes an array"), axis)
+        return taken
     return mapped(lambda index: looked_up(recorder, table, [index]), indices)
 
 
 @_rule("choose")
-def _choose(recorder: Recorder, a: Items, choices: Items) -> Items:
+def _choose(recorder: Recorder, a: Items, choices: Array) -> Items:
     return mapped(lambda i, *options: looked_up(recorder, as_objects(options), [i]), a, *choices)
 
 
 @_rule("interp")
 def _interp(
-    recorder: Recorder, x: Items, xp: Items, fp: Items, left: Term = None, right: Term = None
+    recorder: Recorder,
+    x: Items,
+    xp: Items,
+    fp: Items,
+    left: Term | None = None,
+    right: Term | None = None,
 ) -> Items:
     xp, fp = as_objects(xp), as_objects(fp)
     if not is_recorded(fp) and not np.isfinite(as_known(fp)).all():
         recorder.give_up("interpolates between values that are not finite")
-    slopes = mapped(functools.partial(apply, np.divide), np.diff(fp), np.diff(xp))
+    slopes = as_objects(mapped(functools.partial(apply, np.divide), np.diff(fp), np.diff(xp)))
     first, last = fp[0] if left is None else left, fp[-1] if right is None else right
     tables = [
         as_objects(column)
@@ -445,8 +463,8 @@ def _interp(
     ]
 
     def at(term: Term) -> Term:
-        place = _searchsorted(recorder, xp, term, "right")
-        origin, value, slope = (looked_up(recorder, table, [place]) for table in tables)
+        place = as_term(_searchsorted(recorder, xp, term, "right"))
+        origin, value, slope = (as_term(looked_up(recorder, table, [place])) for table in tables)
         line = apply(np.add, value, slope * apply(np.subtract, term, origin))
         return line if right is None else apply(where, apply(np.greater, term, xp[-1]), last, line)
 
@@ -454,7 +472,7 @@ def _interp(
 
 
 @_rule("polyval")
-def _polyval(recorder: Recorder, p: Items, x: Items) -> Items:
+def _polyval(recorder: Recorder, p: Array, x: Items) -> Items:
     value: Items = 0.0
     for coefficient in p:
         value = each(recorder, np.add, each(recorder, np.multiply, value, x), coefficient)
@@ -462,5 +480,5 @@ def _polyval(recorder: Recorder, p: Items, x: Items) -> Items:
 
 
 @_rule("einsum")
-def _einsum(recorder: Recorder, subscripts: str, *operands: Items) -> Items:
+def _einsum(recorder: Recorder, subscripts: str, *operands: Items) -> object:
     return np.einsum(subscripts, *map(as_objects, operands))

@@ -10,15 +10,15 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from scipy import special
 
-from gemspy._basics.arrays import Value
+from gemspy._basics.arrays import Array, Value
 from gemspy._expressions import operations as steps
 from gemspy._expressions.nodes import TIME, Term, apply, level_of
 from gemspy._functions import items as rules
 from gemspy._functions.forms import Marked
-from gemspy._functions.recorder import Recorder
+from gemspy._functions.recorder import Intercepted, Recorder
 from gemspy._functions.standins import StandIn, Wrapper, holds_stand_in, items_of, plain, wrapped
 
-Function = Callable[..., Value]
+Function = Callable[..., Intercepted]
 
 _MATH: dict[str, np.ufunc] = {
     **{
@@ -42,7 +42,7 @@ _OF_DISTRIBUTIONS = frozenset("pdf logpdf cdf logcdf sf logsf pmf logpmf ppf isf
 _QUANTILES = (0.0, 1e-9, 1e-4, 0.05, 0.5, 0.95, 1 - 1e-4, 1 - 1e-9, 1.0)
 
 
-def call_math(recorder: Recorder, function: Function, given: Sequence[Value]) -> Value:
+def call_math(recorder: Recorder, function: Function, given: Sequence[Intercepted]) -> Intercepted:
     """A function of ``math``, of which some argument is recorded."""
     name = function.__name__
     if name in ("floor", "ceil", "trunc", "prod"):
@@ -75,7 +75,7 @@ def draws(function: Function) -> bool:
     )
 
 
-def is_family(value: Value) -> bool:
+def is_family(value: object) -> bool:
     """Whether a value is a family of ``scipy.stats``, without importing those."""
     stats = sys.modules.get("scipy.stats")
     return stats is not None and isinstance(value, stats.rv_continuous | stats.rv_discrete)
@@ -85,7 +85,11 @@ class Frozen:
     """A distribution of SciPy's whose arguments are recorded."""
 
     def __init__(
-        self, recorder: Recorder, family: Value, given: Sequence[Value], named: Mapping[str, Value]
+        self,
+        recorder: Recorder,
+        family: Intercepted,
+        given: Sequence[object],
+        named: Mapping[str, object],
     ) -> None:
         self.dist, self._recorder, self._given, self._named = family, recorder, given, named
 
@@ -99,8 +103,12 @@ class Frozen:
 
 
 def _distribution(
-    recorder: Recorder, family: Value, name: str, given: Sequence[Value], named: Mapping[str, Value]
-) -> Value:
+    recorder: Recorder,
+    family: Intercepted,
+    name: str,
+    given: Sequence[object],
+    named: Mapping[str, object],
+) -> object:
     method = steps.Smooth(getattr(family, name), list(named))
     quantile = steps.Smooth(family.ppf, list(named))
 
@@ -122,8 +130,8 @@ def _distribution(
 
 
 def call_scipy(
-    recorder: Recorder, function: Function, given: Sequence[Value], named: Mapping[str, Value]
-) -> Value:
+    recorder: Recorder, function: Function, given: Sequence[object], named: Mapping[str, object]
+) -> object:
     """A distribution's method, a spline or a polynomial; NotImplemented for anything else."""
     owner, name = getattr(function, "__self__", None), getattr(function, "__name__", "")
     if is_family(function):
@@ -153,20 +161,20 @@ def call_scipy(
     return wrapped(recorder, rules.mapped(at, items_of(given[0])))
 
 
-def _softened(x: Value, function: Function, axis: int | None = None) -> Value:
+def _softened(x: StandIn, function: Function, axis: Intercepted = None) -> object:
     shifted = np.exp(x - x.max(axis, keepdims=True))
     if function is special.softmax:
         return shifted / shifted.sum(axis, keepdims=True)
     return np.log(shifted.sum(axis)) + x.max(axis)
 
 
-def _on_grid(recorder: Recorder, table: Value, points: Value) -> Value:
+def _on_grid(recorder: Recorder, table: Intercepted, points: object) -> object:
     """A ``RegularGridInterpolator``."""
     if table.values.ndim != len(table.grid):
         return NotImplemented
     columns = points if isinstance(points, tuple) else np.atleast_2d(items_of(points)).T
 
-    def interpolated(*values: Value) -> Value:
+    def interpolated(*values: Value) -> Intercepted:
         inside = (np.clip(x, *axis[[0, -1]]) for x, axis in zip(values, table.grid, strict=True))
         return table(tuple(inside if table.bounds_error else values))
 
@@ -180,7 +188,7 @@ def _on_grid(recorder: Recorder, table: Value, points: Value) -> Value:
     return wrapped(recorder, rules.mapped(at, *map(items_of, columns)))
 
 
-def _among(recorder: Recorder, x: Term, knots: Value, bounded: bool) -> Term:
+def _among(recorder: Recorder, x: Term, knots: Array, bounded: bool) -> Term:
     """A spline's argument, which switches at the knots."""
     ends = (np.less, knots[0]), (np.greater, knots[-1])
     if bounded and any(recorder.holds(apply(test, x, end)) for test, end in ends):
@@ -190,25 +198,25 @@ def _among(recorder: Recorder, x: Term, knots: Value, bounded: bool) -> Term:
     return apply(Marked([apply(steps.Position(knots, "right"), x)]), x)
 
 
-def _knots(function: Value) -> Value:
+def _knots(function: object) -> Array | None:
     if not type(function).__module__.startswith("scipy.interpolate"):
         return None
     if getattr(function, "extrapolate", None) == "periodic":
         return None
     if hasattr(function, "get_knots"):
         return np.unique(function.get_knots())
-    knots: Value = getattr(function, "x", getattr(function, "t", None))
+    knots: Intercepted = getattr(function, "x", getattr(function, "t", None))
     return np.unique(knots) if np.ndim(knots) == 1 else None
 
 
-def _within_reach(function: Function, knots: Value) -> Function:
+def _within_reach(function: Function, knots: Array) -> Function:
     """Those who are out of range have been split off, but may share the array."""
     if not getattr(function, "bounds_error", False):
         return function
     return lambda x: function(np.clip(x, knots[0], knots[-1]))
 
 
-def look_up(recorder: Recorder, table: Value, key: Value) -> Value:
+def look_up(recorder: Recorder, table: Intercepted, key: Intercepted) -> object:
     """``table[key]`` for a dict or a table of pandas; NotImplemented unless it gives one value."""
     several = isinstance(key, tuple)
     terms = [items_of(one) for one in (key if several else (key,))]
@@ -218,7 +226,7 @@ def look_up(recorder: Recorder, table: Value, key: Value) -> Value:
         recorder.give_up("uses a time as a key")
 
     @functools.cache
-    def entry(*keys: Value) -> tuple[str, Value]:
+    def entry(*keys: object) -> tuple[str, object]:
         try:
             found = table[keys if several else keys[0]]
         except Exception:  # Those people take another path, and raise there.
@@ -230,7 +238,7 @@ def look_up(recorder: Recorder, table: Value, key: Value) -> Value:
     if not kind:
         return NotImplemented
 
-    def value(*keys: Value) -> Value:
+    def value(*keys: object) -> object:
         own, found = entry(*keys)
         return found if own == kind else "" if kind == "text" else False
 
@@ -241,7 +249,7 @@ class _Converting(type):
     """The kind of a stand-in for ``int`` or ``float``, which also serves as that type."""
 
     real: type
-    dtype: Value
+    dtype: np.dtype
 
     def __instancecheck__(cls, value: object) -> bool:
         return _isinstance(value, cls.real)
@@ -252,10 +260,10 @@ class _Converting(type):
     def __hash__(cls) -> int:
         return hash(cls.real)
 
-    def __getattr__(cls, name: str) -> Value:
+    def __getattr__(cls, name: str) -> object:
         return getattr(cls.real, name)
 
-    def __call__(cls, *given: Value, **named: Value) -> Value:
+    def __call__(cls, *given: Intercepted, **named: object) -> object:
         if len(given) != 1 or not holds_stand_in(given):
             return cls.real(*plain(given, "converts text"), **named)
         value = given[0].unwrapped() if isinstance(given[0], Wrapper) else given[0]
@@ -270,10 +278,10 @@ def converter(real: type) -> type:
     return _Converting(real.__name__, (), {"real": real, "dtype": np.dtype(real)})
 
 
-def _isinstance(value: Value, kinds: Value) -> bool:
+def _isinstance(value: object, kinds: object) -> bool:
     if isinstance(value, StandIn):
         recorder = value.recorder
-        sample = np.empty(0) if value.ndim else recorder.sample(value.items).item()
+        sample = np.empty(0) if value.ndim else recorder.sample(rules.as_term(value.items)).item()
         recorder.tests_identity |= isinstance(sample, bool)
         value = sample
     elif isinstance(value, Wrapper) and not hasattr(type(value), "__array_ufunc__"):
@@ -281,16 +289,18 @@ def _isinstance(value: Value, kinds: Value) -> bool:
     return isinstance(value, plain(kinds, ""))
 
 
-def _type(value: Value, *rest: Value) -> Value:
+def _type(value: Intercepted, *rest: Intercepted) -> type:
     if isinstance(value, StandIn):
         value.recorder.tests_identity = True
-        value = np.empty(0) if value.ndim else value.recorder.sample(value.items).item()
+        value = (
+            np.empty(0) if value.ndim else value.recorder.sample(rules.as_term(value.items)).item()
+        )
     kind = type(value, *rest) if rest else value.__class__
     return converter(kind) if kind in (int, float) else kind
 
 
 def _extreme(builtin: Function, operation: steps.Operation) -> Function:
-    def extreme(*given: Value, **named: Value) -> Value:
+    def extreme(*given: Intercepted, **named: object) -> object:
         if "key" in named or not given:
             return builtin(*given, **named)
         values = list(given[0]) if len(given) == 1 else list(given)
@@ -306,7 +316,7 @@ def _extreme(builtin: Function, operation: steps.Operation) -> Function:
 
 
 def _over_all(builtin: Function) -> Function:
-    def test(values: Value) -> Value:
+    def test(values: object) -> object:
         if isinstance(values, StandIn) and values.ndim == 1:
             return getattr(values, builtin.__name__)()
         return builtin(values)
@@ -315,7 +325,7 @@ def _over_all(builtin: Function) -> Function:
 
 
 #: In place of the built-ins that would need a plain value, or take a branch for each comparison.
-BUILTINS: dict[str, Value] = vars(builtins) | {
+BUILTINS: dict[str, object] = vars(builtins) | {
     "int": converter(int),
     "float": converter(float),
     "isinstance": _isinstance,

@@ -9,17 +9,20 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, Value, read_only
+from gemspy._basics.arrays import read_only
 from gemspy._expressions.operations import COMPARISONS, on_numbers
+from gemspy._functions.recorder import Intercepted
 
 
-def _bare(value: Value) -> Value:
+def _bare(value: object) -> Intercepted:
     if isinstance(value, Numbers):
         return value.view(np.ndarray)
     return float(value) if type(value) is Real else int(value) if type(value) is Whole else value
 
 
-def _ufunc(_: object, ufunc: np.ufunc, method: str, *given: Value, **options: Value) -> Value:
+def _ufunc(
+    _: object, ufunc: np.ufunc, method: str, *given: Intercepted, **options: Intercepted
+) -> Intercepted:
     lenient = any(type(value) is Vector for value in given)
     bare, out = map(_bare, given), options.get("out", (None,))[0]
     options = {name: _bare(value) for name, value in options.items()}
@@ -33,12 +36,12 @@ def _ufunc(_: object, ufunc: np.ufunc, method: str, *given: Value, **options: Va
     return result.view(Vector) if lenient and type(result) is Numbers and result.ndim else result
 
 
-class Numbers(np.ndarray[Value, Value]):
+class Numbers(np.ndarray):
     """An array, or a single truth value. One of a single item also serves as a number."""
 
     __array_ufunc__ = _ufunc
 
-    def __getitem__(self, key: Value) -> Value:
+    def __getitem__(self, key: Intercepted) -> Intercepted:
         return lifted(self.view(np.ndarray)[key])
 
     def __hash__(self) -> int:  # type: ignore[override]
@@ -64,12 +67,12 @@ class Numbers(np.ndarray[Value, Value]):
 class Vector(Numbers):
     """A vector parameter, which truth values and whole floats can index: ``rate[bl["smoker"]]``."""
 
-    def __getitem__(self, key: Value) -> Value:
+    def __getitem__(self, key: Intercepted) -> Intercepted:
         keys = key if isinstance(key, tuple) else (key,)
         found = super().__getitem__(tuple(map(self._as_index, keys)))
         return found.view(Vector) if np.ndim(found) else found
 
-    def _as_index(self, key: Value) -> Value:
+    def _as_index(self, key: object) -> object:
         if type(key) is Vector or not isinstance(key, np.ndarray | np.generic | float | bool):
             return key
         given = np.asarray(key)
@@ -87,7 +90,7 @@ class _Number:
     __slots__ = ()
     __array_ufunc__ = _ufunc
 
-    def __getattr__(self, name: str) -> Value:
+    def __getattr__(self, name: str) -> object:
         if name.startswith("_"):
             raise AttributeError(name)
         found = getattr(np.asarray(_bare(self))[()], name)
@@ -106,7 +109,7 @@ class Whole(_Number, int):
     __slots__ = ()
 
 
-_LIFTED: dict[type, Callable[[Value], Value]] = {
+_LIFTED: dict[type, Callable[[Intercepted], object]] = {
     **dict.fromkeys([float, np.float64], Real),
     **dict.fromkeys([int, np.int64], Whole),
     **dict.fromkeys([bool, np.bool_], lambda truth: TRUE if truth else FALSE),
@@ -114,21 +117,16 @@ _LIFTED: dict[type, Callable[[Value], Value]] = {
 }
 
 
-def lifted(value: Value) -> Value:
+def lifted(value: object) -> Intercepted:
     """A value of Python's or NumPy's as one of these."""
     lift = _LIFTED.get(type(value))
     return value if lift is None else lift(value)
 
 
-def as_array(values: Value) -> Array:
-    """A new array of these."""
-    return np.array(values).view(Numbers)
-
-
-def _operator(base: type, name: str) -> Callable[..., Value]:
+def _operator(base: type, name: str) -> Callable[..., object]:
     own, real = getattr(base, name), getattr(float, name, None)
 
-    def method(self: Value, *others: Value) -> Value:
+    def method(self: float, *others: object) -> object:
         result = own(self, *others)
         if result is NotImplemented and real is not None and isinstance(others[0], float):
             result = real(float(self), *others)

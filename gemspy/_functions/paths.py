@@ -1,12 +1,12 @@
 """The ways through a function, each recorded when the first person takes it."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from gemspy._basics.arrays import Value, pick
+from gemspy._basics.arrays import Array, Value, pick
 from gemspy._basics.checks import GemspyError
 from gemspy._expressions.nodes import Node, Term
 from gemspy._expressions.operations import groups_of, within
@@ -27,13 +27,16 @@ _DRAWS = (
 )
 
 #: A result as its single values, by a key that says which is which.
-Entries: TypeAlias = dict[Hashable, Value]
+Entries: TypeAlias = dict[Hashable, Term]
+#: The same once they are worked out and checked, for one person or several.
+Values: TypeAlias = dict[Hashable, Value]
 
 
 class Callee(Protocol):
     """What the paths need of a function."""
 
     token: str
+    needs: frozenset[str]
     reads_time: bool
 
     def title(self, batch: Batch) -> str:
@@ -42,7 +45,7 @@ class Callee(Protocol):
     def call(self, person: Person, timed: bool) -> Entries:
         """One call, in the person's style."""
 
-    def call_alone(self, person: PlainPerson, timed: bool) -> Entries:
+    def call_alone(self, person: PlainPerson, timed: bool) -> Values:
         """One call, in whatever style suits. A bug is a `GemspyError`."""
 
     def checked(self, key: Hashable, value: Value, batch: Batch) -> Value:
@@ -117,7 +120,7 @@ class Paths:
                     path.paths[key] = self._recorded(some.first(), path, key)
                 waiting.append((some, path.paths[key], switch))
 
-    def constants(self) -> Entries:
+    def constants(self) -> dict[Hashable, float]:
         """The known entries of the result, if the only other paths are errors."""
         path: Fork | End = self.start
         while isinstance(path, Fork) and len(path.paths) == 1:
@@ -221,16 +224,16 @@ class Paths:
         self.note(witness, route, reason, cautions)
         return Result(outcome)
 
-    def _plainly(self, person: PlainPerson) -> Entries | GemspyError:
+    def _plainly(self, person: PlainPerson) -> Values | GemspyError:
         try:
             return self.function.call_alone(person, self.timed)
         except GemspyError as error:
             return error
 
-    def _repeats(self, person: PlainPerson, first: Entries | GemspyError) -> bool:
+    def _repeats(self, person: PlainPerson, first: Values | GemspyError) -> bool:
         return isinstance(first, GemspyError) or _alike(first, self._plainly(person))
 
-    def alone(self, batch: Batch, end: Unfollowed | Failure, t: Value) -> Iterator[Entries]:
+    def alone(self, batch: Batch, end: Unfollowed | Failure, t: Value) -> Iterator[Values]:
         """Each person's result from a call of their own."""
         for who, person in enumerate(self._people(batch, end)):
             person.time = float(pick(t, who)) if self.timed else np.nan
@@ -241,7 +244,7 @@ class Paths:
         if isinstance(end, Unfollowed):
             self.note(batch, ALONE, end.reason, end.cautions)
 
-    def at_times(self, batch: Batch, end: Unfollowed, t: Value) -> Value:
+    def at_times(self, batch: Batch, end: Unfollowed, t: Value) -> Array:
         """The same for a number at times with a column per person; NaN where it fails."""
         values = []
         for person, times in zip(
@@ -255,7 +258,7 @@ class Paths:
 
     def _people(self, batch: Batch, end: Unfollowed | Failure) -> Iterator[PlainPerson]:
         block = batch.subset.block
-        if "status" in getattr(self.function, "needs", ()):
+        if "status" in self.function.needs:
             # It may read another variable at a later time.
             block.variables.reads[batch.subset.label].update([*block.variables, "state"])
         for who in range(len(batch)):
@@ -263,7 +266,7 @@ class Paths:
             yield PlainPerson(batch, who, end.plain_truths)
 
 
-def _alike(one: Mapping[Hashable, Value], other: Entries | GemspyError) -> bool:
+def _alike(one: Values, other: Values | GemspyError) -> bool:
     """Whether two results differ by rounding at most."""
     if isinstance(other, GemspyError) or one.keys() != other.keys():
         return False

@@ -2,7 +2,7 @@
 
 import enum
 from collections.abc import Hashable
-from typing import NoReturn
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 
@@ -13,6 +13,10 @@ from gemspy._expressions.nodes import TIME, Node, Term, apply, level_of
 from gemspy._expressions.traces import Traces
 from gemspy._functions.batch import Batch
 from gemspy._functions.forms import Kind, form_of
+
+#: Whatever a user's code hands to an operator or function that we intercept, or gets back from one.
+#: It may be anything, and is passed on for Python or NumPy to accept or refuse.
+Intercepted: TypeAlias = Any
 
 #: A call that takes more steps than this is not worth recording.
 _LONGEST = 50_000
@@ -92,7 +96,7 @@ class Recorder:
     def _are_numbers(self, terms: tuple[Term, ...]) -> bool:
         return all(self.sample(term).dtype.kind in "fi" for term in terms)
 
-    def decide(self, term: Term) -> Value:
+    def decide(self, term: Term) -> Hashable:
         """The witness's value of a term. People with another value take another path."""
         if type(term) is not Node:
             return term
@@ -114,7 +118,7 @@ class Recorder:
         timed = self.piece is not None and level_of(term) == TIME
         return timed and form_of(term, self.traces).kind is not Kind.LEVEL
 
-    def value_of(self, term: Term, use: str, *, any_number: bool = False) -> Value:
+    def value_of(self, term: Term, use: str, *, any_number: bool = False) -> Intercepted:
         """The plain value of a term, with a path for each value; if those are few, or wanted."""
         if self.active and type(term) is Node:
             if self.runs_with_time(term):

@@ -6,13 +6,14 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
+from numpy.typing import DTypeLike
 
-from gemspy._basics.arrays import Array, Value
+from gemspy._basics.arrays import Array
 from gemspy._expressions import operations as steps
 from gemspy._expressions.nodes import Node, Term, apply
 from gemspy._functions import items as rules
-from gemspy._functions.items import Items, as_known, as_objects, is_recorded
-from gemspy._functions.recorder import DROPS_FRACTION, Recorder
+from gemspy._functions.items import Items, as_known, as_objects, as_term, is_recorded
+from gemspy._functions.recorder import DROPS_FRACTION, Intercepted, Recorder
 
 #: A known array that is larger is only read, and not copied item by item.
 _SMALL = 2500
@@ -27,7 +28,7 @@ class Wrapper:
 
     __slots__ = ()
 
-    def unwrapped(self) -> Value:
+    def unwrapped(self) -> Intercepted:
         """That thing."""
         raise NotImplementedError
 
@@ -38,14 +39,19 @@ class StandIn(NDArrayOperatorsMixin):
     An array is ``lenient`` if truth values and whole floats may index it, as for a parameter.
     """
 
-    __slots__ = ("_dtype", "_row_of", "items", "lenient", "recorder")
+    __slots__ = ("_dtype", "items", "lenient", "recorder", "row_of")
     __pandas_priority__ = 10_000
 
     def __init__(
-        self, recorder: Recorder, items: Items, dtype: Value = None, *, lenient: bool = False
+        self,
+        recorder: Recorder,
+        items: Items,
+        dtype: np.dtype | None = None,
+        *,
+        lenient: bool = False,
     ) -> None:
         self.recorder, self.items, self._dtype, self.lenient = recorder, items, dtype, lenient
-        self._row_of: tuple[Array, list[Term]] | None = None
+        self.row_of: tuple[Array, list[Items]] | None = None
 
     # Its shape and type.
 
@@ -62,13 +68,13 @@ class StandIn(NDArrayOperatorsMixin):
         return int(np.prod(self.shape))
 
     @property
-    def dtype(self) -> Value:
+    def dtype(self) -> np.dtype:
         if self._dtype is None:
             return rules.type_of(self.recorder, self.items)
         return self._dtype
 
     @property
-    def T(self) -> Value:
+    def T(self) -> object:
         return call_numpy(self.recorder, np.transpose, (self,), {})
 
     def __len__(self) -> int:
@@ -76,17 +82,17 @@ class StandIn(NDArrayOperatorsMixin):
             raise TypeError("a number has no len()")
         return self.shape[0]
 
-    def __iter__(self) -> Iterator[Value]:
+    def __iter__(self) -> Iterator[object]:
         return (self[k] for k in range(len(self)))
 
-    def known(self) -> Value:
+    def known(self) -> Array:
         """As a plain array, which cannot be written to. No item may be recorded."""
         array = np.asarray(self.items if self._dtype is not None else as_known(self.items))
         array = array.astype(self._dtype or array.dtype, copy=False).view()
         array.flags.writeable = False
         return array
 
-    def plain(self, use: str) -> Value:
+    def plain(self, use: str) -> Intercepted:
         """Its plain value, with a path for each that people have."""
         return rules.decided(self.recorder, self.items, use) if self._recorded else self.known()
 
@@ -99,7 +105,7 @@ class StandIn(NDArrayOperatorsMixin):
     def _one(self) -> Term:
         if self.size != 1:
             raise TypeError("only an array of one item can be used as a single value")
-        return as_objects(self.items).item()
+        return as_term(as_objects(self.items))
 
     def __bool__(self) -> bool:
         if self.size != 1:
@@ -122,7 +128,7 @@ class StandIn(NDArrayOperatorsMixin):
             raise TypeError("an array cannot be a key")
         return hash(self.recorder.value_of(self._one(), "uses a time as a key", any_number=True))
 
-    def __array__(self, dtype: Value = None, copy: bool | None = None) -> Array:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         array = np.asarray(self.plain("passes a value to code that gemspy cannot enter"), dtype)
         return array.copy() if copy else array
 
@@ -135,10 +141,10 @@ class StandIn(NDArrayOperatorsMixin):
     def __repr__(self) -> str:
         return repr(self.plain("turns a number into text"))
 
-    def __contains__(self, value: Value) -> bool:
+    def __contains__(self, value: object) -> bool:
         return bool((self == value).any()) if self.ndim else value in self.plain("searches text")
 
-    def _whole(self, rounding: np.ufunc) -> Value:
+    def _whole(self, rounding: np.ufunc) -> object:
         term = self._one()
         if self.dtype.kind == "f":
             if not self.recorder.decide(apply(np.isfinite, term)):
@@ -146,16 +152,16 @@ class StandIn(NDArrayOperatorsMixin):
             term = term if rounding is np.trunc else self.recorder.step(rounding, term)
         return wrapped(self.recorder, self.recorder.step(steps.to_whole, term))
 
-    def __trunc__(self) -> Value:
+    def __trunc__(self) -> object:
         return self._whole(np.trunc)
 
-    def __floor__(self) -> Value:
+    def __floor__(self) -> object:
         return self._whole(np.floor)
 
-    def __ceil__(self) -> Value:
+    def __ceil__(self) -> object:
         return self._whole(np.ceil)
 
-    def __round__(self, digits: int | None = None) -> Value:
+    def __round__(self, digits: int | None = None) -> object:
         if digits is None:
             return self._whole(np.rint)
         if self.recorder.runs_with_time(self._one()):
@@ -164,60 +170,64 @@ class StandIn(NDArrayOperatorsMixin):
         exact = steps.ForEachValue(functools.partial(round, ndigits=digits))
         return wrapped(self.recorder, self.recorder.step(exact, self._one()))
 
-    def __copy__(self) -> Value:
+    def __copy__(self) -> object:
         return self.copy()
 
-    def __deepcopy__(self, memo: object) -> Value:
+    def __deepcopy__(self, memo: object) -> object:
         return self.copy()
 
     # What NumPy asks.
 
     def __array_ufunc__(
-        self, ufunc: np.ufunc, method: str, *given: Value, **options: Value
-    ) -> Value:
+        self, ufunc: np.ufunc, method: str, *given: object, **options: object
+    ) -> Intercepted:
         return call_ufunc(self.recorder, ufunc, method, given, options)
 
     def __array_function__(
-        self, function: Callable[..., Value], _: object, given: Sequence[Value], options: Value
-    ) -> Value:
+        self,
+        function: Callable[..., object],
+        _: object,
+        given: Sequence[object],
+        options: Mapping[str, object],
+    ) -> Intercepted:
         return call_numpy(self.recorder, function, given, options)
 
-    def __getattr__(self, name: str) -> Value:
+    def __getattr__(self, name: str) -> Intercepted:
         if name.startswith("_"):
             raise AttributeError(name)
         if name in ("sort", "fill", "put", "resize"):
             self.recorder.give_up(f"changes an array with {name}")
         if name in _METHODS and hasattr(np.ndarray, name):
             return functools.partial(self._method, name)
-        if not hasattr(np.ndarray if self.ndim else self.recorder.sample(self.items).item(), name):
+        if not hasattr(np.ndarray if self.ndim else self.recorder.sample(self._one()).item(), name):
             raise AttributeError(name)
         return getattr(self.plain(f"uses .{name}"), name)
 
-    def _method(self, name: str, *given: Value, **options: Value) -> Value:
+    def _method(self, name: str, *given: object, **options: object) -> Intercepted:
         if name in ("reshape", "transpose") and len(given) > 1:
             given = (given,)
         return call_numpy(self.recorder, getattr(np, name), (self, *given), options)
 
-    def item(self) -> Value:
+    def item(self) -> Intercepted:
         return wrapped(self.recorder, self._one())
 
-    def tolist(self) -> Value:
+    def tolist(self) -> object:
         return [_as_list(row) for row in self] if self.ndim else self.item()
 
-    def flatten(self) -> Value:
+    def flatten(self) -> object:
         return self.ravel().copy()
 
     # Indexing.
 
-    def __getitem__(self, key: Value) -> Value:
+    def __getitem__(self, key: object) -> Intercepted:
         recorder = self.recorder
-        keys = [items_of(one) for one in (key if isinstance(key, tuple) else (key,))]
+        keys = _keys_of(key)
         if not self.ndim and keys and keys[0] is not None and keys[0] is not ...:
             if self.dtype.kind not in "OU":
                 raise TypeError("a number cannot be indexed")
             return self.plain("reads a part of a text")[key]
         keys = [self._mask_or_index(one) for one in keys]
-        table = self.items if self.ndim else as_objects(self.items)
+        table = np.asarray(self.items) if self.ndim else as_objects(self.items)
         if not any(map(is_recorded, keys)):
             return wrapped(recorder, table[tuple(map(as_known, keys))], self._dtype, self.lenient)
         slices = [isinstance(one, slice) for one in keys]
@@ -229,25 +239,25 @@ class StandIn(NDArrayOperatorsMixin):
             table = table[tuple(one if isinstance(one, slice) else slice(None) for one in keys)]
             chosen = [axis for axis, is_slice in enumerate(slices) if not is_slice]
             table, keys = np.moveaxis(table, chosen, range(len(chosen))), [keys[k] for k in chosen]
-        elif self._row_of is not None:
-            table, keys = self._row_of[0], [*self._row_of[1], *keys]
+        elif self.row_of is not None:
+            table, keys = self.row_of[0], [*self.row_of[1], *keys]
         return self._part(table, keys)
 
-    def _part(self, table: Array, keys: list[Items]) -> Value:
+    def _part(self, table: Array, keys: list[Items]) -> object:
         recorder = self.recorder
         if len(keys) > table.ndim:
             raise IndexError("too many indices for array")
         arrays = np.broadcast_arrays(*map(as_objects, keys))
         parts = np.empty(arrays[0].shape + table.shape[len(keys) :], object)
         for at in np.ndindex(arrays[0].shape):
-            parts[at] = rules.looked_up(recorder, table, [array[at] for array in arrays])
+            parts[at] = rules.looked_up(recorder, table, [array.item(at) for array in arrays])
         result = wrapped(recorder, parts, self._dtype, self.lenient)
         if parts.ndim and not arrays[0].ndim:
             # table[sex][age] is then one look-up, and not a choice among a hundred.
-            parts.flags.writeable, result._row_of = False, (table, keys)
+            parts.flags.writeable, result.row_of = False, (table, keys)
         return result
 
-    def _mask_or_index(self, key: Items) -> Items:
+    def _mask_or_index(self, key: Intercepted) -> object:
         if isinstance(key, slice) or key is None or key is ...:
             return key
         kind = rules.type_of(self.recorder, key).kind if np.size(key) else "i"
@@ -258,28 +268,34 @@ class StandIn(NDArrayOperatorsMixin):
             return rules.mapped(lambda i: rules.as_index(self.recorder, i, 2**62), key)
         return key if np.size(key) else np.empty(np.shape(key), int)
 
-    def __setitem__(self, key: Value, value: Value) -> None:
+    def __setitem__(self, key: object, value: object) -> None:
         recorder, target = self.recorder, self.items
         if not isinstance(target, np.ndarray):
             raise TypeError("a number does not support item assignment")
         if target.dtype != object or not target.flags.writeable:
             recorder.give_up("assigns to an array that it did not make")
         new, dtype = items_of(value), self.dtype
-        real = dtype.kind in "iu" and np.size(new) and rules.type_of(recorder, new).kind == "f"
+        real = (
+            dtype.kind in "iu" and np.asarray(new).size and rules.type_of(recorder, new).kind == "f"
+        )
         if real and (is_recorded(new) or np.any(as_known(new) % 1)):
             recorder.cautions.add(DROPS_FRACTION)
         new = rules.cast(recorder, new, dtype) if dtype.kind in "biuf" else new
-        keys = [items_of(one) for one in (key if isinstance(key, tuple) else (key,))]
-        mask = keys[0] if len(keys) == 1 and is_recorded(keys[0]) else None
-        plainly = mask is not None and np.shape(mask) in ((), target.shape) and not np.ndim(new)
-        if plainly and rules.type_of(recorder, mask).kind == "b":
-            target[...] = rules.each(recorder, steps.where, mask, new, target)
-            return
+        keys = _keys_of(key)
+        if len(keys) == 1 and is_recorded(mask := keys[0]):
+            plainly = np.shape(mask) in ((), target.shape) and not np.asarray(new).ndim
+            if plainly and rules.type_of(recorder, mask).kind == "b":
+                target[...] = rules.each(recorder, steps.where, mask, new, target)
+                return
         keys = [rules.decided(recorder, one, "assigns by position") for one in keys]
         target[tuple(one if np.size(one) else np.empty(np.shape(one), int) for one in keys)] = new
 
 
-def _in_place(name: str) -> Callable[[StandIn, Value], Value]:
+def _keys_of(key: object) -> list[Intercepted]:
+    return [items_of(one) for one in (key if isinstance(key, tuple) else (key,))]
+
+
+def _in_place(name: str) -> Callable[[StandIn, object], object]:
     """``+=`` and its kin change an array, but give a new number."""
     of_array, of_number = getattr(StandIn, f"__i{name}__"), getattr(StandIn, f"__{name}__")
     return lambda self, other: (of_array if self.ndim else of_number)(self, other)
@@ -289,11 +305,13 @@ for _name in "add sub mul truediv floordiv mod pow and or xor lshift rshift".spl
     setattr(StandIn, f"__i{_name}__", _in_place(_name))
 
 
-def _as_list(value: Value) -> Value:
+def _as_list(value: object) -> object:
     return value.tolist() if isinstance(value, StandIn) else value
 
 
-def wrapped(recorder: Recorder, items: Value, dtype: Value = None, lenient: bool = False) -> Value:
+def wrapped(
+    recorder: Recorder, items: object, dtype: np.dtype | None = None, lenient: bool = False
+) -> Intercepted:
     """What a function is given for some items. Known single values are given as they are."""
     if isinstance(items, np.ndarray) and not items.ndim:
         items = items[()]
@@ -304,16 +322,16 @@ def wrapped(recorder: Recorder, items: Value, dtype: Value = None, lenient: bool
     if isinstance(items, tuple | list):
         return type(items)(wrapped(recorder, one) for one in items)
     if not isinstance(items, np.ndarray):
-        numeric = dtype is not None and dtype.kind in "biuf" and not isinstance(items, np.generic)
-        return dtype.type(items) if numeric else items
+        typed = isinstance(items, np.generic)
+        return items if typed or dtype is None or dtype.kind not in "biuf" else dtype.type(items)
     if items.dtype != object:
         dtype = items.dtype
         items = items.astype(object) if items.size <= _SMALL and items.flags.writeable else items
     return StandIn(recorder, items, dtype, lenient=lenient)
 
 
-def items_of(value: Value) -> Items:
-    """The terms in a value. Nested lists become an array."""
+def items_of(value: object) -> Intercepted:
+    """The `Items` in a value. Nested lists become an array, and what is no number is left alone."""
     if isinstance(value, Wrapper):
         value = value.unwrapped()
     if isinstance(value, StandIn):
@@ -327,7 +345,7 @@ def items_of(value: Value) -> Items:
     return np.asarray(value) if hasattr(value, "__array__") or type(value) is range else value
 
 
-def holds_stand_in(value: Value) -> bool:
+def holds_stand_in(value: object) -> bool:
     """Whether a value, or a list or dict of them, has anything recorded in it."""
     if isinstance(value, Wrapper):
         value = value.unwrapped()
@@ -338,7 +356,7 @@ def holds_stand_in(value: Value) -> bool:
     return False
 
 
-def plain(value: Value, use: str) -> Value:
+def plain(value: object, use: str) -> Intercepted:
     """A value without stand-ins, for code that knows nothing of them."""
     if isinstance(value, Wrapper):
         value = value.unwrapped()
@@ -355,15 +373,13 @@ def call_ufunc(
     recorder: Recorder,
     ufunc: np.ufunc,
     method: str,
-    given: Sequence[Value],
-    options: Mapping[str, Value],
-) -> Value:
+    given: Sequence[Intercepted],
+    options: Mapping[str, Intercepted],
+) -> Intercepted:
     """Record a ufunc, or one of its methods."""
     options = dict(options)
-    out, lenient = (
-        options.pop("out", None),
-        any(getattr(v, "lenient", False) is True for v in given),
-    )
+    out = options.pop("out", None)
+    lenient = any(getattr(v, "lenient", False) is True for v in given)
     target = out[0] if isinstance(out, tuple) else out
     if ufunc is np.divmod:
         return given[0] // given[1], given[0] % given[1]
@@ -391,7 +407,7 @@ def call_ufunc(
     return result if target is None else _written(recorder, target, result)
 
 
-def _written(recorder: Recorder, target: Value, result: Value) -> Value:
+def _written(recorder: Recorder, target: object, result: object) -> StandIn:
     """What ``out=`` does."""
     if np.isscalar(target):
         raise TypeError("out must be an array")
@@ -412,10 +428,10 @@ def _raise_as_python(recorder: Recorder, ufunc: np.ufunc, terms: Sequence[Term])
 
 def call_numpy(
     recorder: Recorder,
-    function: Callable[..., Value],
-    given: Sequence[Value],
-    options: Mapping[str, Value],
-) -> Value:
+    function: Callable[..., object],
+    given: Sequence[Intercepted],
+    options: Mapping[str, Intercepted],
+) -> Intercepted:
     """Record one of NumPy's functions."""
     name = getattr(function, "__name__", "")
     name = name if getattr(np, name, None) is function else ""
@@ -459,21 +475,21 @@ def call_numpy(
     return wrapped(recorder, function(*plain(given, use), **plain(dict(options), use)))
 
 
-def _is_own_array(value: Value) -> bool:
+def _is_own_array(value: object) -> bool:
     return isinstance(value, StandIn) and getattr(value.items, "dtype", None) == np.dtype(object)
 
 
-def _listed(value: Value, name: str, finish: Callable[[Items], Items]) -> Value:
+def _listed(value: object, name: str, finish: Callable[[Intercepted], object]) -> object:
     if name in _OF_LISTS and isinstance(value, list | tuple):
         return [finish(items_of(one)) for one in value]
     return finish(_setting(value))
 
 
-def _setting(value: Value) -> Value:
+def _setting(value: object) -> Items | type:
     return value if isinstance(value, type) else items_of(value)
 
 
-def _rest(recorder: Recorder, name: str, given: Sequence[Value]) -> list[Value]:
+def _rest(recorder: Recorder, name: str, given: Sequence[object]) -> list[object]:
     """The later arguments of an arranging function: more items, or else plain shapes and counts."""
     if name in ("append", "fill_diagonal", "broadcast_arrays", "atleast_1d", "atleast_2d"):
         return [as_objects(items_of(one)) for one in given[1:]]
@@ -482,7 +498,9 @@ def _rest(recorder: Recorder, name: str, given: Sequence[Value]) -> list[Value]:
     return [plain(one, "makes an array of a computed length") for one in given[1:]]
 
 
-def _piecewise(recorder: Recorder, x: Value, conditions: Value, pieces: Sequence[Value]) -> Value:
+def _piecewise(
+    recorder: Recorder, x: object, conditions: object, pieces: Sequence[object]
+) -> object:
     conditions = conditions if isinstance(conditions, list | tuple) else [conditions]
     values = [items_of(piece(x) if callable(piece) else piece) for piece in pieces]
     result = values[-1] if len(values) > len(conditions) else 0

@@ -15,15 +15,16 @@ import inspect
 import itertools
 import sys
 import types
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import cast
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from gemspy._basics.arrays import Value, read_only
+from gemspy._basics.arrays import Array, read_only
+from gemspy._basics.inputs import UserFunction
 from gemspy._functions import libraries
 from gemspy._functions.items import as_objects
-from gemspy._functions.recorder import Recorder
+from gemspy._functions.recorder import Intercepted, Recorder
 from gemspy._functions.standins import (
     StandIn,
     Wrapper,
@@ -34,8 +35,6 @@ from gemspy._functions.standins import (
     plain,
     wrapped,
 )
-
-Function = Callable[..., Value]
 
 _AS_IT_IS = (int, float, complex, str, bytes, type(None), np.generic, np.dtype, enum.Enum, range)
 #: Their code is called and not entered.
@@ -56,7 +55,7 @@ _CONTAINERS = (
 )
 
 
-def _home(value: Value) -> str:
+def _home(value: object) -> str:
     """Whose a module, class, function or object is: "library", "python" or "user"."""
     if isinstance(value, types.ModuleType):
         name = value.__name__
@@ -91,13 +90,13 @@ class Surroundings:
 
     def __init__(self, recorder: Recorder) -> None:
         self.recorder = recorder
-        self._adapted: dict[int, tuple[Value, Value]] = {}
-        self._builtins = libraries.BUILTINS | {"__import__": self._import}
+        self._adapted: dict[int, tuple[object, Intercepted]] = {}
+        self.builtins = libraries.BUILTINS | {"__import__": self._import}
 
-    def _import(self, *given: Value, **named: Value) -> Value:
+    def _import(self, *given: Intercepted, **named: Intercepted) -> object:
         return self.adapt(builtins.__import__(*given, **named))
 
-    def adapt(self, value: Value) -> Value:
+    def adapt(self, value: object) -> Intercepted:
         """The value as the function is to see it."""
         if isinstance(value, (*_AS_IT_IS, StandIn, Wrapper, libraries.Frozen)):
             return value
@@ -106,14 +105,14 @@ class Surroundings:
             self._adapted[id(value)] = value, self._new(value)
         return self._adapted[id(value)][1]
 
-    def entered(self, function: Function) -> Value:
+    def entered(self, function: UserFunction) -> UserFunction:
         """The function that is to be recorded, whoever wrote it."""
         return (
             self._copy(function) if type(function) is types.FunctionType else self.adapt(function)
         )
 
-    def _new(self, value: Value) -> Value:
-        kind: Value = type(value)
+    def _new(self, value: Intercepted) -> object:
+        kind: type = type(value)
         if kind is np.ndarray:
             return wrapped(self.recorder, read_only(value))
         if kind in (list, tuple):
@@ -133,7 +132,8 @@ class Surroundings:
             return functools.partial(self.adapt(value.func), *map(self.adapt, value.args), **named)
         if isinstance(value, type):
             if value in (int, float) or issubclass(value, np.number):
-                return libraries.converter(cast(Value, value))
+                number: type = value
+                return libraries.converter(number)
             curve = value.__module__.startswith(("numpy.polynomial", "scipy.interpolate"))
             called = (
                 curve or value is np.vectorize or _home(value) == "user" or libraries.draws(value)
@@ -143,7 +143,7 @@ class Surroundings:
             )
         name = value.__name__ if inspect.isbuiltin(value) else ""
         if getattr(builtins, name, None) is value:
-            return self._builtins[name]
+            return self.builtins[name]
         if kind is types.FunctionType and _home(value) == "user":
             return self._copy(value)
         holder = isinstance(value, _CACHED | types.SimpleNamespace | Mapping)
@@ -174,7 +174,9 @@ class Surroundings:
         twin.__dict__.update({name: self.adapt(one) for name, one in vars(function).items()})
         return twin
 
-    def call(self, function: Value, given: Sequence[Value], named: Mapping[str, Value]) -> Value:
+    def call(
+        self, function: Intercepted, given: Sequence[Intercepted], named: Mapping[str, object]
+    ) -> object:
         """Call something that is not a plain function of the user's."""
         recorder, recorded = self.recorder, holds_stand_in([given, dict(named)])
         module = getattr(function, "__module__", None) or ""
@@ -206,7 +208,9 @@ class Surroundings:
         use = f"passes a value to {getattr(function, '__name__', type(function).__name__)}"
         return self.adapt(function(*plain(given, use), **plain(dict(named), use)))
 
-    def _made(self, kind: Value, given: Sequence[Value], named: Mapping[str, Value]) -> Value:
+    def _made(
+        self, kind: Intercepted, given: Sequence[object], named: Mapping[str, object]
+    ) -> object:
         """An object of the user's class, whose ``__init__`` is entered too."""
         if kind.__new__ is not object.__new__ or not inspect.isfunction(kind.__init__):
             return self.adapt(kind(*given, **named))
@@ -215,7 +219,9 @@ class Surroundings:
         return made
 
 
-def _on_each(recorder: Recorder, function: Function, *given: Value, **named: Value) -> Value:
+def _on_each(
+    recorder: Recorder, function: UserFunction, *given: Intercepted, **named: object
+) -> object:
     """``np.vectorize``."""
     if not any(np.ndim(one) for one in given):
         return function(*given, **named)
@@ -224,24 +230,24 @@ def _on_each(recorder: Recorder, function: Function, *given: Value, **named: Val
     return call_numpy(recorder, np.array, [results], {})
 
 
-class _Globals(dict[str, Value]):
-    def __init__(self, surroundings: Surroundings, real: dict[str, Value]) -> None:
-        known: dict[str, Value] = {
+class _Globals(dict[str, object]):
+    def __init__(self, surroundings: Surroundings, real: dict[str, object]) -> None:
+        known: dict[str, object] = {
             name: real[name] for name in ("__name__", "__package__", "__spec__") if name in real
         }
-        super().__init__(known, __builtins__=surroundings._builtins)
+        super().__init__(known, __builtins__=surroundings.builtins)
         self._surroundings, self._real = surroundings, real
 
-    def __missing__(self, name: str) -> Value:
+    def __missing__(self, name: str) -> object:
         self[name] = value = self._surroundings.adapt(self._real[name])
         return value
 
 
 @functools.cache
-def _table_type(kind: Value) -> type:
+def _table_type(kind: Intercepted) -> type:
     """A list or tuple whose numbers a recorded index can look up, without a branch for each."""
 
-    def entry(self: Value, key: Value) -> Value:
+    def entry(self: Sequence[object], key: object) -> object:
         if isinstance(key, StandIn) and not key.ndim and key.dtype.kind in "iub":
             table = _regular(self)
             if table is not None:
@@ -251,7 +257,7 @@ def _table_type(kind: Value) -> type:
     return type(kind.__name__, (kind,), {"__getitem__": entry, "__slots__": ()})
 
 
-def _regular(rows: Value) -> Value:
+def _regular(rows: Iterable[object]) -> Array | None:
     if holds_stand_in(rows):
         return None
     try:
@@ -262,12 +268,12 @@ def _regular(rows: Value) -> Value:
     return table if table.size and (table.dtype.kind in "biuf" or text) else None
 
 
-class _Dict(dict[Value, Value]):
-    def __getitem__(self, key: Value) -> Value:
+class _Dict(dict[object, object]):
+    def __getitem__(self, key: object) -> object:
         return _entry(dict(self), key) if holds_stand_in(key) else super().__getitem__(key)
 
 
-def _entry(table: Value, key: Value) -> Value:
+def _entry(table: Intercepted, key: object) -> object:
     if holds_stand_in(key) and (recorder := _recorder_of(key)) is not None:
         found = libraries.look_up(recorder, table, key)
         if found is not NotImplemented:
@@ -275,7 +281,7 @@ def _entry(table: Value, key: Value) -> Value:
     return table[key if isinstance(table, Mapping) else plain(key, "looks a value up in a table")]
 
 
-def _recorder_of(key: Value) -> Recorder | None:
+def _recorder_of(key: object) -> Recorder | None:
     parts = key if isinstance(key, tuple) else (key,)
     return next((part.recorder for part in parts if isinstance(part, StandIn)), None)
 
@@ -285,10 +291,10 @@ class _Object(Wrapper):
 
     __slots__ = ("__dict__", "_own", "_real", "_surroundings")
 
-    def __init__(self, surroundings: Surroundings, real: Value, own: bool = False) -> None:
+    def __init__(self, surroundings: Surroundings, real: Intercepted, own: bool = False) -> None:
         self._surroundings, self._real, self._own = surroundings, real, own
 
-    def unwrapped(self) -> Value:
+    def unwrapped(self) -> object:
         return self._real
 
     @property  # type: ignore[misc]
@@ -296,7 +302,7 @@ class _Object(Wrapper):
         real = type(self._real)
         return real if _home(real) == "user" else _Object
 
-    def __getattr__(self, name: str) -> Value:
+    def __getattr__(self, name: str) -> object:
         real, adapt = self._real, self._surroundings.adapt
         declared = getattr(type(real), name, None)
         if isinstance(declared, property) and _home(declared.fget) == "user":
@@ -305,7 +311,7 @@ class _Object(Wrapper):
             raise AttributeError(name)
         return adapt(getattr(real, name))
 
-    def _special(self, name: str, *given: Value, **named: Value) -> Value:
+    def _special(self, name: str, *given: Intercepted, **named: object) -> object:
         """A special method: the user's own is entered, and a library's is called."""
         real, surroundings = self._real, self._surroundings
         method = getattr(type(real), name, None)
@@ -324,13 +330,13 @@ class _Object(Wrapper):
             raise TypeError(f"{type(real).__name__} does not support {name}")
         return surroundings.adapt(method(real, *plain(given, "combines a value with a table")))
 
-    def __call__(self, /, *given: Value, **named: Value) -> Value:
+    def __call__(self, /, *given: object, **named: object) -> object:
         return self._special("__call__", *given, **named)
 
-    def __getitem__(self, key: Value) -> Value:
+    def __getitem__(self, key: object) -> object:
         return self._special("__getitem__", key)
 
-    def __setitem__(self, key: Value, value: Value) -> None:
+    def __setitem__(self, key: object, value: object) -> None:
         if not self._own:
             self._surroundings.recorder.give_up("changes a table that it did not make")
         self._real[key] = value
@@ -340,10 +346,10 @@ class _Object(Wrapper):
         vars(twin).update(vars(self))
         return twin
 
-    def __iter__(self) -> Iterator[Value]:
+    def __iter__(self) -> Iterator[object]:
         return map(self._surroundings.adapt, iter(self._real))
 
-    def __array__(self, dtype: Value = None, copy: bool | None = None) -> Value:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return np.asarray(self._real, dtype)
 
     def __format__(self, spec: str) -> str:
@@ -354,4 +360,4 @@ class _Object(Wrapper):
 
 
 for _name in (f"__{name}__" for name in _OPERATORS):
-    setattr(_Object, _name, functools.partialmethod(_Object._special, _name))
+    setattr(_Object, _name, functools.partialmethod(vars(_Object)["_special"], _name))

@@ -8,17 +8,17 @@ from gemspy._basics.arrays import Array, Value, spread
 from gemspy._basics.checks import GemspyError
 from gemspy._functions.batch import Batch
 from gemspy._functions.failures import WrongResult
-from gemspy._functions.function import Function, Share, column_of, single
+from gemspy._functions.function import Function, Joined, Share, column_of, single
 from gemspy._functions.items import as_objects
 from gemspy._functions.paths import Entries
 from gemspy._functions.standins import items_of
 from gemspy._people.subset import Subset
 
 
-class ValueFunction(Function):
+class ValueFunction(Function[Joined]):
     """A function whose result is a number, a truth value or text, kept as it is."""
 
-    def _entries(self, result: Value, subset: Subset) -> Entries:
+    def _entries(self, result: object, subset: Subset) -> Entries:
         if result is None:
             raise WrongResult("it returned None where a number or text is needed")
         return {None: single(result)}
@@ -34,21 +34,22 @@ class ValueFunction(Function):
 class VectorFunction(Function):
     """A function that gives a vector or matrix. Its last axis runs over people, or has length 1."""
 
-    def _entries(self, result: Value, subset: Subset) -> Entries:
+    def _entries(self, result: object, subset: Subset) -> Entries:
         return dict(np.ndenumerate(np.atleast_1d(_squeezed(result))))
 
     def _joined(self, shares: Sequence[Share], subset: Subset) -> Value:
-        keys: Value = list(shares[0][1])
+        keys = list(shares[0][1])
         if any(list(values) != keys for _, values in shares):
             raise GemspyError(
                 f"The {self.title(Batch(subset))} must give everybody as many values."
             )
         columns = [column_of(key, shares, len(subset)) for key in keys]
         n = len(subset) if any(map(np.ndim, columns)) else 1
-        return np.array([spread(column, n) for column in columns]).reshape(*np.add(keys[-1], 1), n)
+        shape = np.array(keys[-1]) + 1
+        return np.array([spread(column, n) for column in columns]).reshape(*shape, n)
 
 
-def _squeezed(result: Value) -> Array:
+def _squeezed(result: object) -> Array:
     """Nested lists as an array of terms, without the axes of code that was written for arrays."""
     if not isinstance(result, list | tuple):
         return as_objects(items_of(result)).squeeze()

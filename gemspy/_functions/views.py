@@ -7,12 +7,14 @@ from typing import NoReturn
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
+from numpy.typing import DTypeLike
 
-from gemspy._basics.arrays import Array, Value
+from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, matching
-from gemspy._basics.inputs import State
+from gemspy._basics.inputs import Label, State
 from gemspy._basics.states import state_code
 from gemspy._functions.person import Person
+from gemspy._functions.recorder import Intercepted
 from gemspy._functions.standins import StandIn, Wrapper
 from gemspy._people.block import Block
 from gemspy._people.past import Past
@@ -27,12 +29,12 @@ class _View(Wrapper, NDArrayOperatorsMixin):
     def __init__(self, person: Person) -> None:
         self._person = person
 
-    def __array__(self, dtype: Value = None, copy: bool | None = None) -> Array:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return np.asarray(self.unwrapped(), dtype)
 
     def __array_ufunc__(
-        self, ufunc: np.ufunc, method: str, *given: Value, **options: Value
-    ) -> Value:
+        self, ufunc: np.ufunc, method: str, *given: object, **options: Intercepted
+    ) -> object:
         if any(isinstance(one, _View) for one in options.get("out", ())):
             del options["out"]
         vectors = (one.unwrapped() if isinstance(one, _View) else one for one in given)
@@ -44,19 +46,19 @@ class Columns(_View):
 
     __slots__ = ()
 
-    def keys(self) -> list[Value]:
+    def keys(self) -> list[Label]:
         """The names."""
         raise NotImplementedError
 
-    def __getitem__(self, name: Value) -> Value:
+    def __getitem__(self, name: Label) -> object:
         raise NotImplementedError
 
-    def __getattr__(self, name: str) -> Value:
+    def __getattr__(self, name: str) -> object:
         if name.startswith("_") or (hasattr(np.ndarray, name) and name not in self):
             raise AttributeError(f"{name!r} is not available here; ask for a column by its name")
         return self[name]
 
-    def __contains__(self, name: Value) -> bool:
+    def __contains__(self, name: Label) -> bool:
         return matching(name, self.keys()) in self.keys()
 
     def __iter__(self) -> NoReturn:
@@ -65,11 +67,11 @@ class Columns(_View):
             'columns by name, as in bl["age"], or loop over bl.keys().'
         )
 
-    def unwrapped(self) -> Value:
+    def unwrapped(self) -> object:
         """There is no vector."""
         self.__iter__()
 
-    def get(self, name: Value, default: Value = None) -> Value:
+    def get(self, name: Label, default: object = None) -> object:
         """A column, if there is one of that name."""
         return self[name] if name in self else default  # noqa: SIM401
 
@@ -79,11 +81,11 @@ class BaselineView(Columns):
 
     __slots__ = ()
 
-    def keys(self) -> list[Value]:
+    def keys(self) -> list[Label]:
         """The names."""
         return list(self._person.subset.block.baseline)
 
-    def __getitem__(self, name: Value) -> Value:
+    def __getitem__(self, name: Intercepted) -> object:
         if type(name) is not str:
             if isinstance(name, tuple) and len(name) == 2 and name[0] in (slice(None), ...):
                 name = name[1]
@@ -94,7 +96,7 @@ class BaselineView(Columns):
                 return person.array([row] if person.style.all_as_arrays else row)
         return self._person.styled(self._single(name))
 
-    def _single(self, name: Value) -> Value:
+    def _single(self, name: Label) -> object:
         person, columns = self._person, self._person.subset.block.baseline
         if isinstance(name, StandIn):
             name = name.plain("chooses a column").item()
@@ -108,7 +110,7 @@ class BaselineView(Columns):
             raise person.subset.gap(name, getattr(person, "who", 0))
         return person.single(Subset.column_with_gaps, name)
 
-    def unwrapped(self) -> Value:
+    def unwrapped(self) -> object:
         """All the columns."""
         return self[self.keys()] if self.keys() else self["any"]
 
@@ -118,11 +120,11 @@ class StatusView(Columns):
 
     __slots__ = ()
 
-    def keys(self) -> list[Value]:
+    def keys(self) -> list[Label]:
         """The names."""
         return [*self._person.subset.block.variables, "state"]
 
-    def __getitem__(self, name: Value) -> Value:
+    def __getitem__(self, name: Label) -> object:
         return self._person.read(Subset.variable, str(name))
 
 
@@ -145,7 +147,7 @@ class HistoryView(_View):
     def _past(block: Block) -> Past:
         return block.past
 
-    def _single(self, column: str, *what: Hashable) -> Value:
+    def _single(self, column: str, *what: Hashable) -> object:
         return self._person.single(_from_past, self._past, column, *what)
 
     def _code(self, state: State) -> int:
@@ -153,12 +155,12 @@ class HistoryView(_View):
         state = state.plain("chooses a state").item() if isinstance(state, StandIn) else state
         return state_code(subset.setting.states, state, f"the history of {subset.place}")
 
-    def _before(self, state: int, target: int) -> Value:
+    def _before(self, state: int, target: int) -> object:
         moves = self._person.subset.setting.moves
         possible = moves is None or (state, target) in moves
         return self._single("before", state, target) if possible else 0.0
 
-    def _numbered(self, number: Value) -> Value:
+    def _numbered(self, number: float) -> object:
         count, rest = len(self._person.subset.setting.states), number
         for state in range(count):
             if 1 <= rest < count - state and rest % 1 == 0:
@@ -169,12 +171,12 @@ class HistoryView(_View):
             f"transitions are numbered from 1 to {len(self)}, row by row above the diagonal."
         )
 
-    def _entries(self) -> Iterator[Value]:
+    def _entries(self) -> Iterator[object]:
         count = len(self._person.subset.setting.states)
         pairs = ((i, j) for i in range(count) for j in range(i + 1, count))
         return (self._before(*pair) for pair in pairs) if count > 1 else iter([0.0])
 
-    def unwrapped(self) -> Value:
+    def unwrapped(self) -> Intercepted:
         """The vector of gems."""
         return self._person.array(list(self._entries()))
 
@@ -182,7 +184,7 @@ class HistoryView(_View):
         count = len(self._person.subset.setting.states)
         return max(count * (count - 1) // 2, 1)
 
-    def __getitem__(self, key: Value) -> Value:
+    def __getitem__(self, key: object) -> object:
         person = self._person
         if isinstance(key, tuple):
             if len(key) != 2 or any(isinstance(one, slice) for one in key):
@@ -208,17 +210,17 @@ class HistoryView(_View):
             return person.array([self._numbered(number) for number in keys.tolist()])
         return person.styled(self._numbered(keys.item()))
 
-    def __iter__(self) -> Iterator[Value]:
-        caller = sys._getframe(1)
+    def __iter__(self) -> Iterator[object]:
+        caller = sys._getframe(1)  # noqa: SLF001
         return self._yielded(id(caller), caller.f_lasti)
 
-    def _yielded(self, frame: int, instruction: int) -> Iterator[Value]:
+    def _yielded(self, frame: int, instruction: int) -> Iterator[object]:
         """The entries. The built-in ``sum`` instead gets the time of entry, at its first step."""
         summed, entries, refusal = False, self._entries(), None
 
-        def total(start: Value) -> Value:
+        def total(start: object) -> object:
             nonlocal summed
-            caller = sys._getframe(2)
+            caller = sys._getframe(2)  # noqa: SLF001
             # Only sum both begins a loop and adds to a number without returning to Python between.
             summed = (id(caller), caller.f_lasti) == (frame, instruction)
             return (self.sum() if start == 0 else start + self.sum()) if summed else None
@@ -235,19 +237,19 @@ class HistoryView(_View):
     def __bool__(self) -> bool:
         return bool(self.unwrapped())
 
-    def __getattr__(self, name: str) -> Value:
+    def __getattr__(self, name: str) -> object:
         if name.startswith("_"):
             raise AttributeError(name)
         return getattr(self.unwrapped(), name)
 
-    def sum(self, axis: Value = None, dtype: Value = None, out: None = None) -> Value:
+    def sum(self, axis: object = None, dtype: object = None, out: None = None) -> Intercepted:
         """The time of entry to the current state."""
         return self._person.styled(self._single("entered"))
 
-    def entry(self, state: State, *, first: bool = False) -> Value:
+    def entry(self, state: State, *, first: bool = False) -> object:
         """The time of the latest entry to a state, or of the first; NaN if there was none."""
         return self._person.styled(self._single("entry", self._code(state), first))
 
-    def visits(self, state: State) -> Value:
+    def visits(self, state: State) -> object:
         """The number of entries to a state, the current one included."""
         return self._person.styled(self._single("visits", self._code(state)))

@@ -11,7 +11,7 @@ import secrets
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, Value
+from gemspy._basics.arrays import Array, Index, Keys, Value
 from gemspy._basics.checks import whole_number
 
 #: In every release, a seed gives the same times to within this share.
@@ -34,7 +34,7 @@ def _digest(text: str) -> int:
     return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), "little")
 
 
-def _mix(z: Array) -> Array:
+def _mix(z: Keys) -> Keys:
     spare = np.empty_like(z)
     for shift, factor in _ROUNDS:
         z ^= np.right_shift(z, shift, out=spare)
@@ -43,7 +43,7 @@ def _mix(z: Array) -> Array:
     return z
 
 
-def person_keys(seed: int, people: Array) -> Array:
+def person_keys(seed: int, people: Array) -> Keys:
     """The key of each person number, which may be as large as 2**63."""
     z = people.astype(np.uint64)
     z *= np.uint64(_GOLDEN)
@@ -51,7 +51,7 @@ def person_keys(seed: int, people: Array) -> Array:
     return _mix(z)
 
 
-def uniform(keys: Array, label: str, occurrence: Value = 0) -> Array:
+def uniform(keys: Keys, label: str, occurrence: Value = 0) -> Array:
     """One number strictly between 0 and 1 for each key."""
     if isinstance(occurrence, np.ndarray):
         z = occurrence.astype(np.uint64)
@@ -77,7 +77,7 @@ def uniform_of_one(key: int, label: str, occurrence: int) -> float:
     return ((z ^ z >> 31) >> 12) * 2.0**-52 + 2.0**-53
 
 
-def exponential(keys: Array, label: str, occurrence: Value = 0) -> Array:
+def exponential(keys: Keys, label: str, occurrence: Value = 0) -> Array:
     """One standard exponential number for each key."""
     u = uniform(keys, label, occurrence)
     np.log(u, out=u)
@@ -90,7 +90,7 @@ def key_shift(label: str, other: str) -> np.uint64:
     return np.uint64((_digest(other) - _digest(label)) & _MASK)
 
 
-def group_of(first: int, n: int, groups: int) -> Array:
+def group_of(first: int, n: int, groups: int) -> Index:
     """Deal people ``first`` to ``first + n`` into equal groups.
 
     Each run of ``groups`` people gives one to every group, starting at a keyed place. So a

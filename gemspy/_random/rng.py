@@ -1,13 +1,18 @@
 """The ``rng`` that users' functions ask for."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import NoReturn, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
-from gemspy._basics.arrays import Value
+from gemspy._basics.arrays import Array, Value
 from gemspy._basics.checks import GemspyError, unknown
+
+Size: TypeAlias = int | Sequence[int] | None
+#: SciPy's special functions may give a float of NumPy's own.
+Real: TypeAlias = Value | np.floating
 
 
 class Rng:
@@ -25,7 +30,7 @@ class Rng:
     def __init__(self, uniform: Callable[[int], Value], people: tuple[int, ...] = ()) -> None:
         self._uniform, self._people, self._used = uniform, people, 0
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> NoReturn:
         if name.startswith("_"):
             raise AttributeError(name)
         raise unknown("method of rng", name, [m for m in dir(Rng) if not m.startswith("_")])
@@ -34,7 +39,7 @@ class Rng:
         self._used += 1
         return self._uniform(self._used)
 
-    def _u(self, size: Any, *arguments: Value) -> Value:
+    def _u(self, size: Size, *arguments: Value) -> Value:
         if size is None and not any(np.ndim(argument) for argument in arguments):
             return self._next()
         shape = () if size is None else tuple(int(length) for length in np.atleast_1d(size))
@@ -48,33 +53,34 @@ class Rng:
         return np.array([self._next() for _ in range(count)]).T.reshape(shape)
 
     @staticmethod
-    def _need(method: str, rule: str, holds: Value) -> None:
+    def _need(method: str, rule: str, holds: ArrayLike) -> None:
         if not np.all(holds):
             raise GemspyError(f"rng.{method} needs {rule}. Check the values passed to it.")
 
-    def _count(self, family: str, size: Any, *arguments: Value) -> Value:
+    def _count(self, family: str, size: Size, *arguments: Value) -> Value:
         from scipy import stats
 
-        values = getattr(stats, family).ppf(self._u(size, *arguments), *arguments)
+        values: Array = getattr(stats, family).ppf(self._u(size, *arguments), *arguments)
         self._need(family, "arguments inside its domain", np.isfinite(values))
         return values.astype(np.int64)
 
-    def random(self, size: Any = None) -> Value:
+    def random(self, size: Size = None) -> Value:
         return self._u(size)
 
-    def uniform(self, low: Value = 0.0, high: Value = 1.0, size: Any = None) -> Value:
+    def uniform(self, low: Value = 0.0, high: Value = 1.0, size: Size = None) -> Value:
         return low + np.subtract(high, low) * self._u(size, low, high)
 
     def integers(
-        self, low: Value, high: Value = None, size: Any = None, *, endpoint: bool = False
-    ) -> Value:
+        self, low: Value, high: Value | None = None, size: Size = None, *, endpoint: bool = False
+    ) -> Array:
         low, high = (0, low) if high is None else (low, high)
         count = np.subtract(high, low) + endpoint
         self._need("integers", "low < high", count > 0)
-        return low + (self._u(size, count) * count).astype(np.int64)
+        above: Array = (self._u(size, count) * count).astype(np.int64)
+        return low + above
 
-    def choice(self, a: Any, size: Any = None, *, p: Any = None) -> Value:
-        options = np.arange(a) if np.ndim(a) == 0 else np.asarray(a)
+    def choice(self, a: ArrayLike, size: Size = None, *, p: Iterable[Value] | None = None) -> Value:
+        options = np.arange(a) if np.ndim(a) == 0 else np.asarray(a)  # type: ignore[arg-type]
         if p is None:
             return options[self.integers(len(options), size=size)]
         shares = np.array(np.broadcast_arrays(*p), dtype=float)
@@ -83,77 +89,76 @@ class Rng:
         valid = (shares >= 0).all(axis=0) & (abs(shares.sum(axis=0) - 1) < 1e-8)
         self._need("choice", "probabilities p that sum to 1", valid)
         u = self._u(size, shares[0])
-        return options[
-            sum((u > edge for edge in shares.cumsum(axis=0)[:-1]), np.zeros_like(u, int))
-        ]
+        at: Array = sum((u > edge for edge in shares.cumsum(axis=0)[:-1]), np.zeros_like(u, int))
+        return options[at]
 
-    def standard_normal(self, size: Any = None) -> Value:
+    def standard_normal(self, size: Size = None) -> Value:
         return special.ndtri(self._u(size))
 
-    def normal(self, loc: Value = 0.0, scale: Value = 1.0, size: Any = None) -> Value:
+    def normal(self, loc: Value = 0.0, scale: Value = 1.0, size: Size = None) -> Value:
         self._need("normal", "scale >= 0", np.greater_equal(scale, 0))
         return loc + scale * special.ndtri(self._u(size, loc, scale))
 
-    def lognormal(self, mean: Value = 0.0, sigma: Value = 1.0, size: Any = None) -> Value:
+    def lognormal(self, mean: Value = 0.0, sigma: Value = 1.0, size: Size = None) -> Value:
         return np.exp(self.normal(mean, sigma, size))
 
-    def logistic(self, loc: Value = 0.0, scale: Value = 1.0, size: Any = None) -> Value:
+    def logistic(self, loc: Value = 0.0, scale: Value = 1.0, size: Size = None) -> Value:
         return loc + scale * special.logit(self._u(size, loc, scale))
 
-    def gumbel(self, loc: Value = 0.0, scale: Value = 1.0, size: Any = None) -> Value:
+    def gumbel(self, loc: Value = 0.0, scale: Value = 1.0, size: Size = None) -> Value:
         return loc - scale * np.log(-np.log(self._u(size, loc, scale)))
 
-    def standard_t(self, df: Value, size: Any = None) -> Value:
+    def standard_t(self, df: Value, size: Size = None) -> Real:
         self._need("standard_t", "df > 0", np.greater(df, 0))
         return special.stdtrit(df, self._u(size, df))
 
-    def standard_exponential(self, size: Any = None) -> Value:
+    def standard_exponential(self, size: Size = None) -> Value:
         return self.exponential(size=size)
 
-    def exponential(self, scale: Value = 1.0, size: Any = None) -> Value:
+    def exponential(self, scale: Value = 1.0, size: Size = None) -> Value:
         self._need("exponential", "scale >= 0", np.greater_equal(scale, 0))
         return -np.log(self._u(size, scale)) * scale
 
-    def weibull(self, a: Value, size: Any = None) -> Value:
+    def weibull(self, a: Value, size: Size = None) -> Value:
         self._need("weibull", "a > 0", np.greater(a, 0))
         return np.power(-np.log(self._u(size, a)), np.divide(1, a))
 
-    def pareto(self, a: Value, size: Any = None) -> Value:
+    def pareto(self, a: Value, size: Size = None) -> Value:
         self._need("pareto", "a > 0", np.greater(a, 0))
         return np.expm1(-np.log(self._u(size, a)) / a)
 
-    def standard_gamma(self, shape: Value, size: Any = None) -> Value:
+    def standard_gamma(self, shape: Value, size: Size = None) -> Real:
         return self.gamma(shape, size=size)
 
-    def gamma(self, shape: Value, scale: Value = 1.0, size: Any = None) -> Value:
+    def gamma(self, shape: Value, scale: Value = 1.0, size: Size = None) -> Real:
         self._need("gamma", "shape > 0, scale >= 0", np.greater(shape, 0) & ~np.less(scale, 0))
         return special.gammaincinv(shape, self._u(size, shape, scale)) * scale
 
-    def chisquare(self, df: Value, size: Any = None) -> Value:
+    def chisquare(self, df: Value, size: Size = None) -> Real:
         return self.gamma(np.divide(df, 2), 2.0, size)
 
-    def beta(self, a: Value, b: Value, size: Any = None) -> Value:
+    def beta(self, a: Value, b: Value, size: Size = None) -> Real:
         self._need("beta", "a > 0 and b > 0", np.greater(a, 0) & np.greater(b, 0))
         return special.betaincinv(a, b, self._u(size, a, b))
 
-    def triangular(self, left: Value, mode: Value, right: Value, size: Any = None) -> Value:
+    def triangular(self, left: Value, mode: Value, right: Value, size: Size = None) -> Value:
         self._need("triangular", "left <= mode <= right", (left <= mode) & (mode <= right))
         u, width = self._u(size, left, mode, right), right - left
         rising = left + np.sqrt(u * width * (mode - left))
         falling = right - np.sqrt((1 - u) * width * (right - mode))
         return np.where(u * width <= mode - left, rising, falling)[()]
 
-    def binomial(self, n: Value, p: Value, size: Any = None) -> Value:
+    def binomial(self, n: Value, p: Value, size: Size = None) -> Value:
         self._need("binomial", "0 <= p <= 1", np.greater_equal(p, 0) & np.less_equal(p, 1))
         if np.all(np.equal(n, 1)):
             return (self._u(size, n, p) > np.subtract(1, p)).astype(np.int64)
         return self._count("binom", size, n, p)
 
-    def poisson(self, lam: Value = 1.0, size: Any = None) -> Value:
+    def poisson(self, lam: Value = 1.0, size: Size = None) -> Value:
         return self._count("poisson", size, lam)
 
-    def geometric(self, p: Value, size: Any = None) -> Value:
+    def geometric(self, p: Value, size: Size = None) -> Value:
         return np.maximum(self._count("geom", size, p), 1)
 
-    def negative_binomial(self, n: Value, p: Value, size: Any = None) -> Value:
+    def negative_binomial(self, n: Value, p: Value, size: Size = None) -> Value:
         return self._count("nbinom", size, n, p)
