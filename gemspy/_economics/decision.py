@@ -1,31 +1,38 @@
 """Choosing among strategies by their costs and effects."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
 
 from gemspy._basics.arrays import Array
-from gemspy._basics.checks import GemspyError, as_times, one_of, unknown
+from gemspy._basics.checks import GemspyError, as_numbers, as_times, one_of, unknown
+from gemspy._basics.inputs import Label, Numbers
 from gemspy._economics.frontier import icer_table
-from gemspy._economics.ledger import accounts_of, totals_of
+from gemspy._economics.ledger import GivenDiscount, accounts_of, totals_of
 from gemspy._economics.outcomes import Outcomes, draw_means
 from gemspy._engine.table import SimulatedTable
 from gemspy._estimators import tally
 from gemspy._estimators.tally import group_codes, stacked
 from gemspy._histories.parts import Part
+from gemspy._model.rewards import Rewards
 from gemspy._plots.economics import plot_by_wtp, plot_frontier, plot_plane, plot_tornado
 from gemspy._results.display import Displayed
-from gemspy._results.estimates import Estimates, keyed, of_means
+from gemspy._results.estimates import keyed, of_means
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def cross_moments(
+class _TornadoOptions(TypedDict, total=False):
+    ranges: Mapping[str, tuple[float, float]] | None
+    scenario: str | None
+
+
+def _cross_moments(
     part: Part, values: Sequence[Array], draws: int | None, by: str | None
-) -> dict[Any, Array]:
+) -> dict[Label, Array]:
     """For each group, the sums of products of (1, outcomes) and of (1, their differences).
 
     ``values`` holds outcomes by people for each scenario. The result is (2, scenarios, 1 +
@@ -74,36 +81,29 @@ class ComparedOutcomes(Displayed):
     def __init__(
         self,
         cohorts: Mapping[str, SimulatedTable],
-        rewards: Mapping[str, Mapping[str, Any]],
-        discount: Any,
+        rewards: Mapping[str, Mapping[str, Rewards]],
+        discount: GivenDiscount,
         by: str | None,
-        again: Callable[[Mapping[str, Any]], "ComparedOutcomes"],
+        again: Callable[[Mapping[str, float]], "ComparedOutcomes"],
     ) -> None:
         outlines = [cohort.outline for cohort in cohorts.values()]
         books = [
-            (f, accounts_of(f, r, discount))
-            for f, r in zip(outlines, rewards.values(), strict=True)
+            (outline, accounts_of(outline, given, discount))
+            for outline, given in zip(outlines, rewards.values(), strict=True)
         ]
 
-        def count(parts: Sequence[Part]) -> dict[Any, Array]:
+        def count(parts: Sequence[Part]) -> dict[Label, Array]:
             values = [totals_of(part, *book) for part, book in zip(parts, books, strict=True)]
-            return cross_moments(parts[0], values, outlines[0].draws, by)
+            return _cross_moments(parts[0], values, outlines[0].draws, by)
 
         totals = tally.totals(list(cohorts.values()), count, by)
         outcomes = list(next(iter(rewards.values())))
-        self._scenarios, self._outcomes, self._interval = (
-            list(cohorts),
-            outcomes,
-            outlines[0].interval,
-        )
+        self._scenarios, self._outcomes = list(cohorts), outcomes
+        self._interval = outlines[0].interval
         self._totals: Array = np.sum(list(totals.values()), axis=0)
         self._draws = draws = {name: cohort.shared_draws for name, cohort in cohorts.items()}
-        self._cohorts, self._rewards, self._discount, self._again = (
-            cohorts,
-            rewards,
-            discount,
-            again,
-        )
+        self._cohorts, self._rewards = cohorts, rewards
+        self._discount, self._again = discount, again
         unit, names = np.eye(len(outcomes)), pd.Index(outcomes, name="outcome")
         self.summary = stacked(
             {k: self._table(t[0], unit, names, 0) for k, t in totals.items()}, by
@@ -120,17 +120,13 @@ class ComparedOutcomes(Displayed):
             keyed(present, "scenario").reset_index(0).reset_index(drop=True) if present else None
         )
 
-    def _estimates(self, totals: Array, weights: Array) -> Estimates:
-        return of_means(_weighted(totals, weights), self._interval)
+    def _table(self, totals: Array, weights: Array, names: pd.Index, skip: int) -> pd.DataFrame:
+        index = pd.MultiIndex.from_product(
+            [self._scenarios[skip:], names], names=["scenario", names.name]
+        )
+        return of_means(_weighted(totals[skip:], weights), self._interval).table(index)
 
-    def _table(
-        self, totals: Array, weights: Array, names: "pd.Index[Any]", skip: int
-    ) -> pd.DataFrame:
-        levels: list[Any] = [self._scenarios[skip:], names]
-        index = pd.MultiIndex.from_product(levels, names=["scenario", names.name])
-        return self._estimates(totals[skip:], weights).table(index)
-
-    def _display(self) -> "list[str | pd.DataFrame]":
+    def _display(self) -> list[str | pd.DataFrame]:
         return [
             "Mean outcomes",
             self.summary,
@@ -152,21 +148,20 @@ class ComparedOutcomes(Displayed):
             raise GemspyError(
                 f"{unknown('outcome', name, self._outcomes)} Name the outcomes cost and qaly."
             )
-        return np.array(self._outcomes, dtype=object) == name  # type: ignore[no-any-return]
+        return np.array([outcome == name for outcome in self._outcomes])
 
-    def _weights(self, wtp: Any) -> "tuple[Array, pd.Index[Any]]":
+    def _weights(self, wtp: Numbers) -> tuple[Array, pd.Index]:
         values = as_times(wtp, name="wtp")
-        return values[:, None] * self._unit("qaly") - self._unit("cost"), pd.Index(
-            values, name="wtp"
-        )
+        weights = values[:, None] * self._unit("qaly") - self._unit("cost")
+        return weights, pd.Index(values, name="wtp")
 
-    def _by_draw(self, weights: Array, what: str, paired: int = 1) -> Array:
-        """Scenarios by rows of weights by draws."""
+    def _by_draw(self, weights: Array, what: str) -> Array:
+        """Differences from the first scenario, as scenarios by rows of weights by draws."""
         if self._totals.shape[-1] == 1:
             raise GemspyError(
                 f"{what} needs parameter draws: give the models uncertainty, and pass draws=."
             )
-        count, sums, _ = _weighted(self._totals[paired], weights)
+        count, sums, _ = _weighted(self._totals[1], weights)
         means: Array = sums / count
         return means
 
@@ -180,14 +175,14 @@ class ComparedOutcomes(Displayed):
         )
         return icer_table(means, cost=cost, effect=effect)
 
-    def net_benefit(self, wtp: Any, *, incremental: bool = False) -> pd.DataFrame:
+    def net_benefit(self, wtp: Numbers, *, incremental: bool = False) -> pd.DataFrame:
         """``wtp × qaly − cost``, as a table of estimates by scenario and `wtp`.
 
         With `incremental`, less that of the first scenario.
         """
         return self._table(self._totals[int(incremental)], *self._weights(wtp), int(incremental))
 
-    def acceptability(self, wtp: Any) -> pd.DataFrame:
+    def acceptability(self, wtp: Numbers) -> pd.DataFrame:
         """The share of draws in which each scenario has the most net benefit, `wtp` by scenarios.
 
         Ties are shared.
@@ -197,7 +192,7 @@ class ComparedOutcomes(Displayed):
         best = benefit == benefit.max(axis=0)
         return pd.DataFrame((best / best.sum(axis=0)).mean(axis=-1).T, index, self._scenarios)
 
-    def evpi(self, wtp: Any) -> pd.DataFrame:
+    def evpi(self, wtp: Numbers) -> pd.DataFrame:
         """The expected value of perfect information per person, as a table of estimates by `wtp`.
 
         Its error is that of a finite number of draws. Noise within draws inflates it.
@@ -213,7 +208,11 @@ class ComparedOutcomes(Displayed):
         return of_means(totals[..., None], self._interval).table(index)
 
     def tornado(
-        self, wtp: float, ranges: Mapping[str, Any] | None = None, *, scenario: str | None = None
+        self,
+        wtp: float,
+        ranges: Mapping[str, tuple[float, float]] | None = None,
+        *,
+        scenario: str | None = None,
     ) -> pd.DataFrame:
         """Incremental net benefit with one parameter at a time at each end of its range.
 
@@ -235,7 +234,7 @@ class ComparedOutcomes(Displayed):
             By parameter, widest first: ``low`` and ``high``, the net benefits ``at_low`` and
             ``at_high`` with their errors, and ``base``, that with all as given.
         """
-        again, scenario = self._again, scenario or self._scenarios[1]
+        scenario = scenario or self._scenarios[1]
         if scenario not in self._scenarios[1:]:
             raise unknown("scenario", scenario, self._scenarios[1:])
         models = [self._cohorts[k].planned().plan.model for k in (self._scenarios[0], scenario)]
@@ -243,14 +242,18 @@ class ComparedOutcomes(Displayed):
         if ranges is None:
             tables = [self._draws[name] for name in (scenario, self._scenarios[0])]
             columns = [item for table in tables if table is not None for item in table.items()]
-            ranges = {str(k): tuple(v.quantile([0.025, 0.975])) for k, v in columns if k in known}
+            ranges = {
+                str(k): (float(v.quantile(0.025)), float(v.quantile(0.975)))
+                for k, v in columns
+                if k in known
+            }
         if not ranges:
             raise GemspyError(
                 "A tornado needs ranges={parameter: (low, high)}, or parameter draws."
             )
 
-        def benefit(changes: Mapping[str, Any]) -> list[float]:
-            table = again(changes).net_benefit(wtp, incremental=True).loc[[scenario]]
+        def benefit(changes: Mapping[str, float]) -> list[float]:
+            table = self._again(changes).net_benefit(wtp, incremental=True).loc[[scenario]]
             return [float(table[column].iloc[0]) for column in ("estimate", "se")]
 
         for name in ranges:
@@ -276,7 +279,12 @@ class ComparedOutcomes(Displayed):
         return table.loc[widest.index].assign(base=benefit({})[0]).rename_axis("parameter")
 
     def plot(
-        self, kind: str = "plane", wtp: Any = None, *, ax: "Axes | None" = None, **options: Any
+        self,
+        kind: str = "plane",
+        wtp: Numbers | None = None,
+        *,
+        ax: "Axes | None" = None,
+        **options: Unpack[_TornadoOptions],
     ) -> "Axes":
         """Draw the comparison.
 
@@ -302,13 +310,20 @@ class ComparedOutcomes(Displayed):
             raise GemspyError(f"Only a tornado takes {', '.join(options)}.")
         if kind == "frontier":
             return plot_frontier(self.icer_table(), ("cost", "qaly"), ("Cost", "QALYs"), ax)
-        if kind == "tornado":
-            return plot_tornado(self.tornado(wtp, **options), wtp, ax)
-        if kind == "plane":
+        if kind == "plane" or wtp is None:
             weights = np.array([self._unit("qaly"), self._unit("cost")], float)
             draws = None if self.per_draw is None else self._by_draw(weights, "")
-            return plot_plane(
-                self.icer_table().loc[self._scenarios, ["qaly", "cost"]], draws, wtp, ax
-            )
+            means = self.icer_table().loc[self._scenarios, ["qaly", "cost"]]
+            return plot_plane(means, draws, None if wtp is None else _one_wtp(wtp, kind), ax)
+        if kind == "tornado":
+            wtp = _one_wtp(wtp, kind)
+            return plot_tornado(self.tornado(wtp, **options), wtp, ax)
         table = self.evpi(wtp) if kind == "evpi" else self.acceptability(wtp)
         return plot_by_wtp(table.sort_index(), kind, ax)
+
+
+def _one_wtp(wtp: Numbers, kind: str) -> float:
+    value = as_numbers("wtp", wtp)
+    if value.ndim:
+        raise GemspyError(f"A plot of kind {kind!r} takes one number as wtp; got {wtp!r:.60}.")
+    return float(value)

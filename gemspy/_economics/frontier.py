@@ -1,14 +1,14 @@
 """Which strategies are efficient, and what each step along them costs."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from gemspy._basics.checks import GemspyError, as_numbers, listed, unknown
 
 
-def icer_table(strategies: Any, *, cost: str = "cost", effect: str = "qaly") -> pd.DataFrame:
+def icer_table(
+    strategies: pd.DataFrame, *, cost: str = "cost", effect: str = "qaly"
+) -> pd.DataFrame:
     """Incremental cost-effectiveness ratios.
 
     Parameters

@@ -1,14 +1,15 @@
 """Adding up each person's discounted rewards."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, Value, pick, spread
+from gemspy._basics.arrays import Array, Index, Times, Value, pick, spread
 from gemspy._basics.checks import GemspyError, is_number, unknown, warn
 from gemspy._basics.fronts import unwrap
+from gemspy._basics.states import several
 from gemspy._basics.times import earliest, latest, time_bits
 from gemspy._engine.replay import SpellObserver, block_of, replay
 from gemspy._expressions.nodes import apply
@@ -24,6 +25,9 @@ from gemspy._model.timers import Timer
 from gemspy._model.validation import check_inputs
 from gemspy._people.block import Block
 from gemspy._people.subset import Subset
+
+#: One rate for all outcomes, or one for each.
+GivenDiscount: TypeAlias = float | Mapping[str, float]
 
 
 @dataclass(frozen=True)
@@ -66,7 +70,19 @@ class Discount:
             return np.expm1(times * -self.force) / -self.force
         begun = np.floor(times / self.cycle) * self.cycle
         whole = self.cycle * np.expm1(-self.force * begun) / np.expm1(-self.force * self.cycle)
-        return whole + np.where(times < np.inf, (times - begun) * np.exp(-self.force * begun), 0)
+        rest = np.where(times < np.inf, (times - begun) * np.exp(-self.force * begun), 0)
+        weight: Array = whole + rest
+        return weight
+
+
+class Entry(NamedTuple):
+    """One reward."""
+
+    #: The argument of `Rewards` that it stands in.
+    kind: str
+    #: The code of its state or timer, or those of its move's two states.
+    key: tuple[int, ...]
+    value: Argument
 
 
 @dataclass(frozen=True)
@@ -75,12 +91,18 @@ class Account:
 
     name: str
     discount: Discount
-    #: Kind, key and value, as `Rewards` gives them.
-    entries: tuple[tuple[str, Any, Argument], ...]
+    entries: tuple[Entry, ...]
     resolution: float | None
 
 
-def accounts_of(outline: Outline, rewards: Mapping[str, Any], discount: Any) -> list[Account]:
+def _entries(rewards: Rewards, outline: Outline, place: str) -> tuple[Entry, ...]:
+    found = unwrap(rewards).entries(outline.states, outline.events, place)
+    return tuple(Entry(kind, several(key), value) for kind, key, value in found)
+
+
+def accounts_of(
+    outline: Outline, rewards: Mapping[str, object], discount: GivenDiscount
+) -> list[Account]:
     """Check the arguments of ``outcomes``."""
     if not outline.complete:
         raise GemspyError(
@@ -101,30 +123,26 @@ def accounts_of(outline: Outline, rewards: Mapping[str, Any], discount: Any) -> 
     for name, given in rewards.items():
         if not isinstance(given, Rewards):
             raise GemspyError(f"The outcome {name!r} must be a gp.Rewards; got {given!r:.50}.")
-        rate: Any = rates.get(name)
+        rate = rates.get(name)
         if not (is_number(rate) and -1 < rate < 1):
             raise GemspyError(
                 f"discount needs a rate for {name!r}, as a share per unit of time such as 0.03; "
                 f"got {rate!r}."
             )
-        entries = tuple(
-            unwrap(given).entries(outline.states, outline.events, f"the outcome {name!r}")
-        )
+        entries = _entries(given, outline, f"the outcome {name!r}")
         if name in outline.charges:
-            entries += tuple(
-                unwrap(outline.charges[name]).entries(outline.states, outline.events, name)
-            )
+            entries += _entries(outline.charges[name], outline, name)
         for kind, key, value in entries:
             check_inputs(
                 value.inputs(), f"the outcome {name!r}", outline.parameters, outline.variables
             )
-            if kind == "on_event" and key in outline.enrolling:
+            if kind == "on_event" and key[0] in outline.enrolling:
                 raise GemspyError(
-                    f"{outline.events[key]!r} only decides whom an intervention reaches, so it has "
-                    "no reward. Give the intervention an event of its own in add=."
+                    f"{outline.events[key[0]]!r} only decides whom an intervention reaches, so it "
+                    "has no reward. Give the intervention an event of its own in add=."
                 )
             if kind == "on_event":
-                outline.check_recorded(key)
+                outline.check_recorded(key[0])
             if kind == "on_transition" and not outline.can_move(*key):
                 warn(f"The {value.role} in {name!r} is never paid: there is no such move.")
         weights = Discount(float(np.log1p(rate)), unwrap(given).cycle, closing=outline.cycles)
@@ -137,9 +155,8 @@ def totals_of(part: Part, outline: Outline, accounts: Sequence[Account]) -> Arra
     entries = [entry for account in accounts for entry in account.entries]
     changing = {"history", "status", *outline.variables, *outline.switched}
     inputs = frozenset().union(*(value.inputs(outline.parameters) for _, _, value in entries))
-    ledger: _Ledger
     if inputs & changing or any(
-        kind == "on_event" and key in outline.eventful for kind, key, _ in entries
+        kind == "on_event" and key[0] in outline.eventful for kind, key, _ in entries
     ):
         what = "A reward at an event, or one that reads history or status,"
         ledger = replay(part, lambda block: _Watcher(block, accounts), what).ledger
@@ -164,41 +181,41 @@ class _Ledger:
         self.block, self.accounts = block, accounts
         self.totals = np.zeros((len(accounts), len(block.keys)))
 
-    def _subset(self, account: Account, index: Array, entered: Value, key: Value) -> Subset:
+    def _subset(self, account: Account, index: Index, entered: Value, key: Value) -> Subset:
         place = f"the outcome {account.name!r}"
         return Subset(self.block, index, place, place, key, entered)
 
-    def flows(self, state: Array, index: Array, since: Array, until: Value, entered: Array) -> None:
+    def flows(self, state: Array, index: Index, since: Times, until: Value, entered: Times) -> None:
         """Add spells in states."""
-        weights: dict[Discount, Array] = {}
+        weights: dict[Discount, Value] = {}
         for account, totals in zip(self.accounts, self.totals, strict=True):
             plain, discount = np.zeros(len(self.block.setting.states)), account.discount
             for kind, key, value in account.entries:
                 if kind != "per_time":
                     continue
                 if value.function is None and self.block.is_shared(value.inputs()):
-                    plain[key] = value(self._subset(account, index, 0.0, 0))
-                elif len(rows := np.flatnonzero((state == key) & (since < until))):
-                    key = time_bits(entered[rows]) if "rng" in value.inputs() else 0
-                    subset = self._subset(account, index[rows], entered[rows], key)
-                    np.add.at(
-                        totals,
-                        subset.index,
-                        _accrued(value, subset, account, since[rows], pick(until, rows)),
-                    )
+                    plain[key[0]] = value(self._subset(account, index, 0.0, 0))
+                elif len(rows := np.flatnonzero((state == key[0]) & (since < until))):
+                    bits = time_bits(entered[rows]) if "rng" in value.inputs() else 0
+                    subset = self._subset(account, index[rows], entered[rows], bits)
+                    accrued = _accrued(value, subset, account, since[rows], pick(until, rows))
+                    np.add.at(totals, subset.index, accrued)
             if plain.any():
                 if discount not in weights:
                     weights = {discount: discount.over(since, until)}
                 amounts = plain.take(state)
-                np.multiply(
-                    amounts,
-                    weights[discount],
-                    out=amounts,
-                    where=self.block.setting.to < np.inf or amounts != 0,
-                )
+                paid = self.block.setting.to < np.inf or amounts != 0
+                np.multiply(amounts, weights[discount], out=amounts, where=paid)
                 np.add.at(totals, index, amounts)
 
-    def lumps(self, kind: str, matches: Any, index: Array, now: Value, entered: Array) -> None:
+    def lumps(
+        self,
+        kind: str,
+        matches: Callable[[tuple[int, ...]], Index],
+        index: Index,
+        now: Value,
+        entered: Times,
+    ) -> None:
         """Add moves or firings. ``matches(key)`` gives the positions of those with that key."""
         for account, totals in zip(self.accounts, self.totals, strict=True):
             for its_kind, key, value in account.entries:
@@ -210,7 +227,7 @@ class _Ledger:
 
 
 def _accrued(
-    value: Argument, subset: Subset, account: Account, since: Array, until: Value
+    value: Argument, subset: Subset, account: Account, since: Times, until: Value
 ) -> Value:
     """The discounted integral of a reward over spells."""
     function, discount = value.function, account.discount
@@ -219,7 +236,7 @@ def _accrued(
         return np.where(amounts == 0, 0, amounts * discount.over(since, until))
     limits = [spread(discount.clipped(t) - subset.origin, len(subset)) for t in (since, until)]
 
-    def integral(who: Array | slice, resolution: float | None) -> Array:
+    def integral(who: Index | slice, resolution: float | None) -> Array:
         integrand = Integrand(
             [value.pieces, discount.pieces], value, resolution=resolution, signed=True
         )
@@ -228,10 +245,8 @@ def _accrued(
     lengths, resolution = limits[1] - limits[0], account.resolution
     if resolution is None and subset.setting.span < np.inf:
         # A function that cannot be followed may hide a short window: look closely at long spells.
-        longest, close = (
-            np.argpartition(-lengths, min(3, len(lengths) - 1))[:4],
-            subset.setting.span * RESOLUTION / 25,
-        )
+        longest = np.argpartition(-lengths, min(3, len(lengths) - 1))[:4]
+        close = subset.setting.span * RESOLUTION / 25
         if not np.allclose(integral(longest, None), integral(longest, close), rtol=1e-5, atol=0):
             resolution = close
     totals = integral(slice(None), resolution)
@@ -242,19 +257,19 @@ def _from_stays(part: Part, outline: Outline, ledger: _Ledger) -> _Ledger:
     person, entered = part.person.astype(np.intp), part.entered()
     ledger.flows(part.state, person, part.entry, part.exit, entered)
     entries = (entry for account in ledger.accounts for entry in account.entries)
-    if any(kind == "per_time" and outline.absorbing[key] for kind, key, _ in entries):
+    if any(kind == "per_time" and outline.absorbing[key[0]] for kind, key, _ in entries):
         resting, state, since = part.rests(outline.absorbing)
         arrived = since - np.where(
             outline.absorbing[part.initial[resting]], pick(part.elapsed, resting), 0
         )
         ledger.flows(state, resting, since, outline.follow_up, arrived)
 
-    def moves(pair: tuple[int, int]) -> Array:
+    def moves(pair: tuple[int, ...]) -> Index:
         return np.flatnonzero((part.state == pair[0]) & (part.target == pair[1]))
 
     ledger.lumps("on_transition", moves, person, part.exit, entered)
     ledger.lumps(
-        "on_event", lambda code: np.flatnonzero(part.event == code), person, part.exit, entered
+        "on_event", lambda key: np.flatnonzero(part.event == key[0]), person, part.exit, entered
     )
     return ledger
 
@@ -270,20 +285,20 @@ class _Watcher(SpellObserver):
         self.ledger, self.accrues = _Ledger(block, accounts), bool(flows)
         self.lump_keys = {(kind, key) for a in accounts for kind, key, _ in a.entries}
 
-    def spell(self, index: Array, since: Array, until: Value, last: bool) -> None:
+    def spell(self, index: Index, since: Times, until: Value, last: bool) -> None:
         if self.accrues:
             past = self.block.past
             self.ledger.flows(past.state()[index], index, since, until, past.entered()[index])
 
-    def _lump(self, kind: str, key: Any, index: Array, now: Value) -> None:
+    def _lump(self, kind: str, key: tuple[int, ...], index: Index, now: Value) -> None:
         if (kind, key) in self.lump_keys:
             entered = self.block.past.entered()[index]
             self.ledger.lumps(
                 kind, lambda other: np.arange(len(index) * (other == key)), index, now, entered
             )
 
-    def firing(self, timer: Timer, index: Array, now: Value) -> None:
-        self._lump("on_event", timer.code, index, now)
+    def firing(self, timer: Timer, index: Index, now: Value) -> None:
+        self._lump("on_event", (timer.code,), index, now)
 
-    def leaving(self, index: Array, now: Value, state: int, target: int) -> None:
+    def leaving(self, index: Index, now: Value, state: int, target: int) -> None:
         self._lump("on_transition", (state, target), index, now)

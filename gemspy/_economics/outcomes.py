@@ -1,27 +1,28 @@
 """The costs, QALYs and other outcomes of a cohort."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gemspy._basics.arrays import Array
 from gemspy._basics.fronts import Front, unwrap
-from gemspy._economics.ledger import Account, accounts_of, totals_of
+from gemspy._basics.inputs import Label, Numbers
+from gemspy._economics.ledger import Account, GivenDiscount, accounts_of, totals_of
 from gemspy._estimators import tally
 from gemspy._estimators.reports import Bands
 from gemspy._estimators.tally import each_part, group_codes, stacked
 from gemspy._histories.parts import Part
 from gemspy._histories.table import HistoryTable
+from gemspy._model.rewards import Rewards
 from gemspy._results.display import Displayed, people
 from gemspy._results.estimates import moments, of_means
 
 
-def moments_by(part: Part, values: Array, draws: int | None, by: str | None) -> dict[Any, Array]:
+def _moments_by(part: Part, values: Array, draws: int | None, by: str | None) -> dict[Label, Array]:
     """The `moments` of values per person, for each baseline group."""
     if by is None:
         return {None: moments(values, part.group, draws)}
@@ -33,8 +34,8 @@ def moments_by(part: Part, values: Array, draws: int | None, by: str | None) -> 
     }
 
 
-def table_of_means(
-    totals: Mapping[Any, Array], index: Any, interval: str, by: str | None
+def _table_of_means(
+    totals: Mapping[Label, Array], index: pd.Index, interval: str, by: str | None
 ) -> pd.DataFrame:
     """A table of estimates from summed moments by group."""
     return stacked(
@@ -42,17 +43,23 @@ def table_of_means(
     )
 
 
-def draw_means(totals: Array, index: Any, draws: pd.DataFrame | None) -> pd.DataFrame | None:
+def draw_means(
+    totals: Array, names: Iterable[str], draws: pd.DataFrame | None
+) -> pd.DataFrame | None:
     """A tidy table of the mean in each draw, beside that draw's parameters."""
     if totals.shape[-1] == 1 or draws is None:
         return None
-    table = pd.DataFrame((totals[1] / totals[0]).T, draws.index, list(index))
+    table = pd.DataFrame((totals[1] / totals[0]).T, draws.index, list(names))
     draws = draws.rename(columns={name: f"{name} (parameter)" for name in table})
     return table.join(draws).reset_index()
 
 
 def outcomes(
-    self: Front[HistoryTable], *, discount: Any = 0.0, by: str | None = None, **rewards: Any
+    self: Front[HistoryTable],
+    *,
+    discount: GivenDiscount = 0.0,
+    by: str | None = None,
+    **rewards: Rewards,
 ) -> "Outcomes":
     """Each person's discounted costs, QALYs or other totals, up to the horizon.
 
@@ -87,7 +94,11 @@ class Outcomes(Displayed):
     """
 
     def __init__(
-        self, histories: HistoryTable, rewards: Mapping[str, Any], discount: Any, by: str | None
+        self,
+        histories: HistoryTable,
+        rewards: Mapping[str, Rewards],
+        discount: GivenDiscount,
+        by: str | None,
     ) -> None:
         self._histories, self._outline, self._by = histories, histories.outline, by
         self._accounts = accounts_of(self._outline, rewards, discount)
@@ -95,20 +106,20 @@ class Outcomes(Displayed):
         #: By each part's first person; kept only where the people are in memory anyway.
         self._values: dict[int, Array] | None = {} if histories.in_memory else None
         totals = self._totals(self._accounts, self._values)
-        self.summary = table_of_means(totals, self._names, self._outline.interval, by)
+        self.summary = _table_of_means(totals, self._names, self._outline.interval, by)
         draws = histories.shared_draws
         self.per_draw = draw_means(np.sum(list(totals.values()), axis=0), self._names, draws)
 
     def _totals(
         self, accounts: Sequence[Account], keep: dict[int, Array] | None
-    ) -> dict[Any, Array]:
+    ) -> dict[Label, Array]:
         outline, by = self._outline, self._by
 
-        def count(parts: Sequence[Part]) -> dict[Any, Array]:
+        def count(parts: Sequence[Part]) -> dict[Label, Array]:
             values = totals_of(parts[0], outline, accounts)
             if keep is not None:
                 keep[parts[0].first] = values
-            return moments_by(parts[0], values, outline.draws, by)
+            return _moments_by(parts[0], values, outline.draws, by)
 
         return tally.totals([self._histories], count, by)
 
@@ -123,14 +134,14 @@ class Outcomes(Displayed):
             values = [self._values[first] for first in sorted(self._values)]
         return pd.DataFrame(np.hstack(values).T, self._histories.ids, list(self._names))
 
-    def _display(self) -> "list[str | pd.DataFrame]":
+    def _display(self) -> list[str | pd.DataFrame]:
         rates = ", ".join(f"{a.name} {np.expm1(a.discount.force):.2%}" for a in self._accounts)
         return [
             f"Mean outcomes of {people(self._histories.size)}; discounted: {rates}",
             self.summary,
         ]
 
-    def breakdown(self, bands: Any = None) -> pd.DataFrame:
+    def breakdown(self, bands: Numbers | None = None) -> pd.DataFrame:
         """The mean of each outcome by its source, and by period.
 
         Parameters
@@ -148,20 +159,15 @@ class Outcomes(Displayed):
         edges = np.where(periods.edges >= outline.follow_up, np.inf, periods.edges)
         accounts, labels = [], []
         for account in self._accounts:
-            for kind, key, value in account.entries:
-                source = (
-                    outline.events[key]
-                    if kind == "on_event"
-                    else " -> ".join(outline.states[s] for s in np.ravel(key))
-                )
+            for entry in account.entries:
+                names = outline.events if entry.kind == "on_event" else outline.states
+                source = " -> ".join(names[code] for code in entry.key)
                 for period, (low, high) in zip(periods.index, pairwise(edges), strict=True):
                     discount = replace(account.discount, low=min(low, 1e300), high=high)
-                    accounts.append(
-                        replace(account, discount=discount, entries=((kind, key, value),))
-                    )
+                    accounts.append(replace(account, discount=discount, entries=(entry,)))
                     labels.append((account.name, source, period))
         index = pd.MultiIndex.from_tuples(labels, names=["outcome", "source", "time"])
         totals = self._totals(accounts, None)
-        return table_of_means(
+        return _table_of_means(
             totals, index if bands is not None else index.droplevel(2), outline.interval, self._by
         )

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, pick, spread
+from gemspy._basics.arrays import Array, Times, pick, spread
 from gemspy._basics.checks import warn
 from gemspy._basics.states import NONE
 from gemspy._basics.times import latest
@@ -55,11 +55,11 @@ class Process:
             raise landmark.nobody(outline.states)
         self.part = part if markov else present
 
-    def occupancy(self, times: Array) -> Estimates:
+    def occupancy(self, times: Times) -> Estimates:
         """The share in each state."""
         return self._shares(*self._estimate(self.part, times))
 
-    def incidence(self, times: Array) -> Estimates:
+    def incidence(self, times: Times) -> Estimates:
         """The share that has been in each state: occupancy, were the state absorbing."""
         mean, variance = self._estimate(self.part, times)
         for state in np.flatnonzero(~self.outline.absorbing):
@@ -97,7 +97,7 @@ class Process:
             worth = np.where(variance > 0, mean * (1 - mean) / variance, max(self.present.n, 1))
         return Estimates(mean, np.sqrt(variance), *wilson(mean, worth), self.outline.interval)
 
-    def _estimate(self, part: Part, times: Array, areas: bool = False) -> tuple[Array, Array]:
+    def _estimate(self, part: Part, times: Times, areas: bool = False) -> tuple[Array, Array]:
         """As `_run`. Under design weights the variances come from a delete-a-group jackknife."""
         if part.weight is None:
             return self._run(part, self.first, times, areas)
@@ -111,11 +111,11 @@ class Process:
         return self._run(part, self.first, times, areas)[0], (len(runs) - 1) * np.var(runs, axis=0)
 
     def _run(
-        self, part: Part, first: Array, times: Array, areas: bool = False
+        self, part: Part, first: Array, times: Times, areas: bool = False
     ) -> tuple[Array, Array]:
         """Means and variances at the times; with ``areas``, followed by those of the integrals."""
         count, size = self.count, self.count * (1 + areas)
-        risk = RiskSets(net_moves(part), count, self.after, float(times.max()))
+        risk = _RiskSets(net_moves(part), count, self.after, float(times.max()))
         points = np.append(risk.times, times.max()) if areas else risk.times
         wanted = np.searchsorted(points, latest(times), "right")
         mean, covariance = np.zeros(size), np.zeros((size, size))
@@ -148,7 +148,7 @@ class Process:
         return means, variances
 
 
-class RiskSets:
+class _RiskSets:
     """The times of moves in a window, with the moves and the numbers at risk."""
 
     def __init__(self, part: Part, count: int, after: float, until: float) -> None:
@@ -188,11 +188,11 @@ class RiskSets:
 class _Tally:
     """The number, or the weight, of times that lie before others."""
 
-    def __init__(self, times: Array, weight: Array | None) -> None:
+    def __init__(self, times: Times, weight: Array | None) -> None:
         self.times = np.sort(times)
         self.totals = None if weight is None else np.append(0, np.cumsum(weight[np.argsort(times)]))
 
-    def before(self, times: Array) -> Array:
+    def before(self, times: Times) -> Array:
         count = np.searchsorted(self.times, times)
         return count if self.totals is None else self.totals[count]
 

@@ -1,9 +1,10 @@
 """Occupancy and cumulative incidence, by the estimator that suits the histories."""
 
-from typing import Any, overload
+from typing import overload
 
 from gemspy._basics.checks import GemspyError, as_times
 from gemspy._basics.fronts import Front, unwrap
+from gemspy._basics.inputs import Label, Numbers, OneOrMore, State
 from gemspy._estimators.aalen_johansen import Process
 from gemspy._estimators.landmark import Landmark
 from gemspy._estimators.probabilities import CurvesByGroup, PosteriorProbabilities
@@ -16,29 +17,29 @@ from gemspy._results.curves import INCIDENCE, OCCUPANCY
 @overload
 def transition_probabilities(
     self: Front[HistoryTable],
-    times: Any,
+    times: Numbers,
     *,
     start: float | None = ...,
-    given: Any = ...,
+    given: OneOrMore[State] | None = ...,
     by: None = ...,
     markov: bool | None = ...,
 ) -> PosteriorProbabilities: ...
 @overload
 def transition_probabilities(
     self: Front[HistoryTable],
-    times: Any,
+    times: Numbers,
     *,
     start: float | None = ...,
-    given: Any = ...,
+    given: OneOrMore[State] | None = ...,
     by: str,
     markov: bool | None = ...,
 ) -> CurvesByGroup: ...
 def transition_probabilities(
     self: Front[HistoryTable],
-    times: Any,
+    times: Numbers,
     *,
     start: float | None = None,
-    given: Any = None,
+    given: OneOrMore[State] | None = None,
     by: str | None = None,
     markov: bool | None = None,
 ) -> PosteriorProbabilities | CurvesByGroup:
@@ -73,29 +74,29 @@ def transition_probabilities(
 @overload
 def cumulative_incidence(
     self: Front[HistoryTable],
-    times: Any,
+    times: Numbers,
     *,
     start: float | None = ...,
-    given: Any = ...,
+    given: OneOrMore[State] | None = ...,
     by: None = ...,
     markov: bool | None = ...,
 ) -> PosteriorProbabilities: ...
 @overload
 def cumulative_incidence(
     self: Front[HistoryTable],
-    times: Any,
+    times: Numbers,
     *,
     start: float | None = ...,
-    given: Any = ...,
+    given: OneOrMore[State] | None = ...,
     by: str,
     markov: bool | None = ...,
 ) -> CurvesByGroup: ...
 def cumulative_incidence(
     self: Front[HistoryTable],
-    times: Any,
+    times: Numbers,
     *,
     start: float | None = None,
-    given: Any = None,
+    given: OneOrMore[State] | None = None,
     by: str | None = None,
     markov: bool | None = None,
 ) -> PosteriorProbabilities | CurvesByGroup:
@@ -106,7 +107,7 @@ def cumulative_incidence(
     return _curves(unwrap(self), INCIDENCE, times, start, given, by, markov)
 
 
-def overall_curves(histories: HistoryTable, kind: str, times: Any) -> PosteriorProbabilities:
+def overall_curves(histories: HistoryTable, kind: str, times: Numbers) -> PosteriorProbabilities:
     """The curves of all the people together."""
     curves = _curves(histories, kind, times, None, None, None, None)
     assert isinstance(curves, PosteriorProbabilities)
@@ -116,9 +117,9 @@ def overall_curves(histories: HistoryTable, kind: str, times: Any) -> PosteriorP
 def _curves(
     histories: HistoryTable,
     kind: str,
-    times: Any,
+    times: Numbers,
     start: float | None,
-    given: Any,
+    given: OneOrMore[State] | None,
     by: str | None,
     markov: bool | None,
 ) -> PosteriorProbabilities | CurvesByGroup:
@@ -127,7 +128,7 @@ def _curves(
     times = as_times(times, outline.follow_up)
     if landmark is not None:
         landmark.check(times)
-    if histories.outline.complete and not markov:
+    if outline.complete and not markov:
         results = estimate(histories, shares(outline, kind, times, landmark), by)
     else:
         results = {}
@@ -139,14 +140,14 @@ def _curves(
 
 def processes(
     histories: HistoryTable, landmark: Landmark | None, by: str | None, markov: bool | None
-) -> dict[Any, Process]:
+) -> dict[Label, Process]:
     """The Aalen–Johansen process of each group."""
-    if histories.outline.draws:
+    outline = histories.outline
+    if outline.draws:
         raise GemspyError(
             "The Aalen–Johansen estimator gives no band across parameter draws. Leave out "
             "markov=True, or simulate without draws=."
         )
-    outline = histories.outline
     return {
         level: Process(part, outline, landmark, markov is None or markov)
         for level, part in whole_groups(histories, by).items()

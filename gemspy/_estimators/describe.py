@@ -10,7 +10,7 @@ from gemspy._basics.arrays import Array, spread
 from gemspy._basics.checks import whole_number
 from gemspy._basics.fronts import Front, unwrap
 from gemspy._basics.states import NONE
-from gemspy._estimators.tally import Estimator, estimate, stacked
+from gemspy._estimators.tally import Estimator, estimate_table
 from gemspy._histories.parts import Part
 from gemspy._histories.table import HistoryTable
 from gemspy._results.estimates import Estimates, wilson
@@ -44,7 +44,7 @@ def summary(self: Front[HistoryTable]) -> pd.DataFrame:
         table = pd.DataFrame(totals[:3].T.astype(int), index, ["started", "entered", "ended"])
         return table.assign(mean_entry=totals[3] / table["entered"].where(table["entered"] > 0))
 
-    return estimate(histories, Estimator(count_part, finish), None)[None]
+    return estimate_table(histories, Estimator(count_part, finish), None)
 
 
 def paths(
@@ -91,4 +91,4 @@ def paths(
         names = [" -> ".join(states[s] for s in np.frombuffer(path, np.int16)) for path in found]
         return values.table(pd.Index(names, name="path")).assign(people=people.astype(int))[:most]
 
-    return stacked(estimate(histories, Estimator(count_part, finish), by), by)
+    return estimate_table(histories, Estimator(count_part, finish), by)

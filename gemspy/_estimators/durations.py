@@ -1,25 +1,30 @@
 """How long people spend in each state: in all, and in one stay."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, as_numbers, as_times, is_number
 from gemspy._basics.fronts import Front, unwrap
+from gemspy._basics.inputs import Label, Numbers, OneOrMore, State
 from gemspy._basics.states import NONE
 from gemspy._estimators.curves import processes
 from gemspy._estimators.hazards import Spells
 from gemspy._estimators.landmark import Landmark
-from gemspy._estimators.tally import Estimator, estimate, stacked, whole_groups
+from gemspy._estimators.tally import (
+    Estimator,
+    TableEstimator,
+    estimate_table,
+    stacked,
+    whole_groups,
+)
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
 from gemspy._histories.table import HistoryTable
 from gemspy._results.estimates import Estimates, Z, moments, of_means
 
 
-def horizon(outline: Outline, to: float | None) -> float:
+def _horizon(outline: Outline, to: float | None) -> float:
     """Check the time up to which something is counted."""
     if to is None or (to == np.inf and outline.follow_up == np.inf):
         return outline.follow_up
@@ -28,9 +33,7 @@ def horizon(outline: Outline, to: float | None) -> float:
     return float(as_times(to, outline.follow_up, "to")[0])
 
 
-def time_in_states(
-    outline: Outline, to: float, landmark: Landmark | None = None
-) -> Estimator[pd.DataFrame]:
+def _time_in_states(outline: Outline, to: float, landmark: Landmark | None) -> TableEstimator:
     """The estimator of the mean time in each state, for people followed to the horizon."""
     count = len(outline.states)
 
@@ -58,7 +61,7 @@ def length_of_stay(
     to: float | None = None,
     *,
     start: float | None = None,
-    given: Any = None,
+    given: OneOrMore[State] | None = None,
     by: str | None = None,
     markov: bool | None = None,
 ) -> pd.DataFrame:
@@ -79,11 +82,11 @@ def length_of_stay(
     """
     histories = unwrap(self)
     outline, landmark = histories.outline, Landmark.of(histories, start, given)
-    to = horizon(outline, to)
+    to = _horizon(outline, to)
     if landmark is not None:
         landmark.check(np.array([to]), "to")
-    if histories.outline.complete and not markov:
-        return stacked(estimate(histories, time_in_states(outline, to, landmark), by), by)
+    if outline.complete and not markov:
+        return estimate_table(histories, _time_in_states(outline, to, landmark), by)
     index = pd.Index(outline.states, name="state")
     groups = processes(histories, landmark, by, markov)
     return stacked(
@@ -92,7 +95,7 @@ def length_of_stay(
 
 
 def sojourn_times(
-    self: Front[HistoryTable], quantiles: Any = (0.25, 0.5, 0.75), *, by: str | None = None
+    self: Front[HistoryTable], quantiles: Numbers = (0.25, 0.5, 0.75), *, by: str | None = None
 ) -> pd.DataFrame:
     """Quantiles of the length of one stay, by Kaplan–Meier, so that unfinished stays count.
 
@@ -113,7 +116,7 @@ def sojourn_times(
     shares = np.atleast_1d(as_numbers("quantiles", quantiles))
     if shares.ndim != 1 or not np.all((shares > 0) & (shares < 1)):
         raise GemspyError(f"quantiles must lie strictly between 0 and 1; got {quantiles!r:.60}.")
-    tables = {}
+    tables: dict[Label, pd.DataFrame] = {}
     for level, part in whole_groups(histories, by).items():
         states = np.unique(part.state)
         results = np.empty((len(states), 3, len(shares)))
@@ -122,8 +125,8 @@ def sojourn_times(
         middle, lower, upper = results.swapaxes(0, 1)
         with np.errstate(invalid="ignore"):
             se = np.where(upper < np.inf, (upper - lower) / (2 * Z), np.inf)
-        levels: list[Any] = [[histories.outline.states[state] for state in states], shares]
-        index = pd.MultiIndex.from_product(levels, names=["state", "quantile"])
+        names = [histories.outline.states[state] for state in states]
+        index = pd.MultiIndex.from_product([names, pd.Index(shares)], names=["state", "quantile"])
         tables[level] = Estimates(middle, se, lower, upper, histories.outline.interval).table(index)
     return stacked(tables, by)
 

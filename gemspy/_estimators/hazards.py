@@ -1,14 +1,15 @@
 """Who is at risk in a state on some clock, and the Nelson–Aalen estimator."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array, pick
+from gemspy._basics.arrays import Array, Codes, Mask, Times, Value, pick
 from gemspy._basics.checks import GemspyError, as_times, one_of
 from gemspy._basics.fronts import Front, unwrap
+from gemspy._basics.inputs import Label, Numbers
 from gemspy._basics.times import SAME_TIME, latest, tidy
 from gemspy._estimators.tally import stacked, whole_groups
 from gemspy._histories.parts import Part
@@ -17,13 +18,13 @@ from gemspy._model.timers import CLOCKS
 from gemspy._people.block import Baseline, Block
 from gemspy._people.past import Past
 from gemspy._people.subset import Subset
-from gemspy._results.estimates import Estimates, Z
+from gemspy._results.estimates import Estimates, Z, keyed
 
 
-def births(part: Part, place: str) -> Array:
+def births(part: Part, place: str) -> Times:
     """The time at which each person's age was 0."""
     block = Block(
-        np.empty(0),
+        np.empty(0, np.uint64),
         Past(0, 0, 0),
         first=part.first,
         baseline=Baseline(part.baseline),
@@ -37,9 +38,9 @@ class Spells:
     """The stays in one state, in readings of a clock."""
 
     person: Array
-    since: Array
-    until: Array
-    target: Array
+    since: Times
+    until: Times
+    target: Codes
     weight: Array
 
     @classmethod
@@ -57,7 +58,7 @@ class Spells:
         )
         return cls(person, since, until, part.target[rows], weight)
 
-    def at_risk(self, times: Array, weights: Array) -> Array:
+    def at_risk(self, times: Times, weights: Array) -> Array:
         """The sum of weights over those at risk at each time.
 
         A stay is at risk up to its end; at its first instant only if that is 0 or it has no other.
@@ -71,22 +72,22 @@ class Spells:
 
         return np.asarray(begun_before(self.opened()) - begun_before(self.until))
 
-    def opened(self) -> Array:
+    def opened(self) -> Times:
         """The time after which each stay is at risk."""
         early = (self.since == 0) | (self.since == self.until)
         return np.where(early, np.nextafter(self.since, -1), self.since)
 
-    def risk_table(self, ended: Array) -> tuple[Array, Array, Array]:
+    def risk_table(self, ended: Mask) -> tuple[Times, Array, Array]:
         """The times at which the chosen stays end, with the weights that end and are at risk."""
         times, which = np.unique(self.until[ended], return_inverse=True)
         events = np.bincount(which, self.weight[ended], len(times))
         return times, events, np.maximum(self.at_risk(times, self.weight), events)
 
-    def squares(self, ended: Array, times: Array) -> Array:
+    def squares(self, ended: Mask, times: Times) -> Array:
         """The sum of the squared weights of the stays that end at each time of `risk_table`."""
         return np.bincount(np.searchsorted(times, self.until[ended]), self.weight[ended] ** 2)
 
-    def nelson_aalen(self, target: int, times: Array, interval: str) -> Estimates:
+    def nelson_aalen(self, target: int, times: Times, interval: str) -> Estimates:
         """The cumulative hazard of a move, with Aalen's variance and limits on the log scale."""
         ended = self.target == target
         points, events, at_risk = self.risk_table(ended)
@@ -100,19 +101,19 @@ class Spells:
         return Estimates(total, np.sqrt(variance), total / factor, total * factor, interval)
 
 
-def _rounded(times: Array) -> Array:
+def _rounded(times: Value) -> Times:
     """Differences of times without their rounding, so that 0.3 − 0.1 ties with 0.2."""
     short = np.round(times, 8)
     return np.where(np.isclose(times, short, rtol=SAME_TIME, atol=0), short, times)
 
 
-def move_name(states: Any, move: tuple[int, int]) -> str:
+def move_name(states: Sequence[str], move: tuple[int, int]) -> str:
     """A pair of states as a label."""
     return f"{states[move[0]]} -> {states[move[1]]}"
 
 
 def cumulative_hazard(
-    self: Front[HistoryTable], times: Any, *, clock: str = "forward", by: str | None = None
+    self: Front[HistoryTable], times: Numbers, *, clock: str = "forward", by: str | None = None
 ) -> pd.DataFrame:
     """The Nelson–Aalen estimate for each transition.
 
@@ -131,18 +132,15 @@ def cumulative_hazard(
         A table of estimates by transition and time.
     """
     histories = unwrap(self)
-    times = as_times(times, histories.outline.follow_up if clock == "forward" else np.inf)
-    moves, tables = histories.moves(), {}
+    outline = histories.outline
+    times = as_times(times, outline.follow_up if clock == "forward" else np.inf)
+    moves, index = histories.moves(), pd.Index(times, name="time")
     if not moves:
         raise GemspyError("Nobody moves in these histories, so there is no hazard to estimate.")
-    index = pd.Index(times, name="time")
+    names = [move_name(outline.states, move) for move in moves]
+    tables: dict[Label, pd.DataFrame] = {}
     for level, part in whole_groups(histories, by).items():
         spells = {state: Spells.of(part, state, clock) for state in {move[0] for move in moves}}
-        each = {
-            move_name(histories.outline.states, (i, j)): spells[i]
-            .nelson_aalen(j, times, histories.outline.interval)
-            .table(index)
-            for i, j in moves
-        }
-        tables[level] = stacked(each, "transition")
+        each = [spells[i].nelson_aalen(j, times, outline.interval).table(index) for i, j in moves]
+        tables[level] = keyed(dict(zip(names, each, strict=True)), "transition")
     return stacked(tables, by)

@@ -1,12 +1,12 @@
 """Whom an estimator follows, and from when."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Index, Times
 from gemspy._basics.checks import GemspyError, as_times, listed
+from gemspy._basics.inputs import OneOrMore, State
 from gemspy._basics.states import several, state_code
 from gemspy._basics.times import earliest
 from gemspy._histories.table import HistoryTable
@@ -17,10 +17,12 @@ class Landmark:
     """A time from which people are followed, and the states that they must then be in."""
 
     time: float
-    given: Array | None
+    given: Index | None
 
     @classmethod
-    def of(cls, histories: HistoryTable, start: float | None, given: Any) -> "Landmark | None":
+    def of(
+        cls, histories: HistoryTable, start: float | None, given: OneOrMore[State] | None
+    ) -> "Landmark | None":
         """Check the arguments ``start`` and ``given``."""
         if start is None and given is None:
             return None
@@ -28,15 +30,12 @@ class Landmark:
             start = min(float(np.min(part.start)) for part in histories.parts)
         if np.ndim(start):
             raise GemspyError(f"start must be one time; got {start!r:.60}.")
-        codes = [
-            state_code(histories.outline.states, s, "given")
-            for s in several(given)
-            if given is not None
-        ]
+        states = histories.outline.states
+        codes = None if given is None else [state_code(states, s, "given") for s in several(given)]
         time = float(as_times(start, histories.outline.follow_up, "start")[0])
-        return cls(time, None if given is None else np.array(codes))
+        return cls(time, None if codes is None else np.array(codes))
 
-    def check(self, times: Array, name: str = "times") -> None:
+    def check(self, times: Times, name: str = "times") -> None:
         """Refuse times before the landmark."""
         if times.min() < earliest(self.time):
             raise GemspyError(

@@ -1,8 +1,10 @@
 """Curves over time with their bands."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, overload
 
 import numpy as np
 import pandas as pd
@@ -10,11 +12,18 @@ import pandas as pd
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import unknown
 from gemspy._basics.fronts import unwrap
+from gemspy._basics.inputs import Label, OneOrMore, State
 from gemspy._basics.states import rows_and_states
 from gemspy._plots.curves import plot_curves
+from gemspy._plots.style import GivenAxes
 from gemspy._results.curves import Curves
 from gemspy._results.display import Displayed
 from gemspy._results.estimates import Estimates, keyed
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_Group = TypeVar("_Group", bound=Label)
 
 
 class PosteriorProbabilities(Displayed):
@@ -53,7 +62,7 @@ class PosteriorProbabilities(Displayed):
     def _inner(self) -> Curves:
         return Curves(self.times, self.states, self._values, self.type)
 
-    def _display(self) -> "list[str | pd.DataFrame]":
+    def _display(self) -> list[str | pd.DataFrame]:
         return [self.type, self.probabilities, f"Band (.lower, .upper): {self.interval}"]
 
     @cached_property
@@ -62,11 +71,12 @@ class PosteriorProbabilities(Displayed):
         each = self._values.per_draw
         if each is None:
             return None
-        levels: list[Any] = [range(each.shape[-1]), self.times]
-        index = pd.MultiIndex.from_product(levels, names=["draw", "time"])
+        index = pd.MultiIndex.from_product(
+            [range(each.shape[-1]), pd.Index(self.times)], names=["draw", "time"]
+        )
         return pd.DataFrame(np.moveaxis(each, -1, 0).reshape(len(index), -1), index, self.states)
 
-    def __getitem__(self, key: Any) -> Any:
+    def __getitem__(self, key: object) -> Any:
         return rows_and_states(self.probabilities, key)
 
     __iter__ = None
@@ -81,13 +91,34 @@ class PosteriorProbabilities(Displayed):
 
     def to_frame(self) -> pd.DataFrame:
         """A tidy table: ``time``, ``state``, ``estimate``, ``se``, ``lower``, ``upper``."""
-        levels: list[Any] = [self.times, self.states]
-        table = self._values.table(pd.MultiIndex.from_product(levels, names=["time", "state"]))
-        return table.reset_index().rename_axis(columns=None)
+        index = pd.MultiIndex.from_product(
+            [pd.Index(self.times), self.states], names=["time", "state"]
+        )
+        return self._values.table(index).reset_index().rename_axis(columns=None)
 
+    @overload
     def plot(
-        self, ci: bool = False, states: Any = None, kind: str = "lines", ax: Any = None
-    ) -> Any:
+        self,
+        ci: bool = ...,
+        states: OneOrMore[State] | None = ...,
+        kind: Literal["lines", "stacked"] = ...,
+        ax: Axes | None = ...,
+    ) -> Axes: ...
+    @overload
+    def plot(
+        self,
+        ci: bool = ...,
+        states: OneOrMore[State] | None = ...,
+        kind: str = ...,
+        ax: GivenAxes = ...,
+    ) -> Axes | Array: ...
+    def plot(
+        self,
+        ci: bool = False,
+        states: OneOrMore[State] | None = None,
+        kind: str = "lines",
+        ax: GivenAxes = None,
+    ) -> Axes | Array:
         """Draw the curves.
 
         Parameters
@@ -109,19 +140,19 @@ class PosteriorProbabilities(Displayed):
         return plot_curves({None: self._inner}, "", ci, states, kind, ax)
 
 
-class CurvesByGroup(Displayed, Mapping[Any, PosteriorProbabilities]):
+class CurvesByGroup(Displayed, Mapping[Label, PosteriorProbabilities]):
     """A mapping from groups, or from scenarios, to their `PosteriorProbabilities`."""
 
-    def __init__(self, by: str, curves: Mapping[Any, PosteriorProbabilities]) -> None:
+    def __init__(self, by: str, curves: Mapping[_Group, PosteriorProbabilities]) -> None:
         self.by = by
-        self._curves: dict[Any, PosteriorProbabilities] = dict(curves)
+        self._curves: dict[Label, PosteriorProbabilities] = dict(curves.items())
 
-    def __getitem__(self, group: Any) -> PosteriorProbabilities:
+    def __getitem__(self, group: Label) -> PosteriorProbabilities:
         if group not in self._curves:
             raise KeyError(str(unknown(f"value of {self.by}", group, self._curves)))
         return self._curves[group]
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[Label]:
         return iter(self._curves)
 
     def __len__(self) -> int:
@@ -132,7 +163,7 @@ class CurvesByGroup(Displayed, Mapping[Any, PosteriorProbabilities]):
         """All the probabilities, indexed by group and time."""
         return keyed({key: curves.probabilities for key, curves in self.items()}, self.by)
 
-    def _display(self) -> "list[str | pd.DataFrame]":
+    def _display(self) -> list[str | pd.DataFrame]:
         first = next(iter(self.values()))
         return [f"{first.type} by {self.by}", self.probabilities, f"Bands: {first.interval}"]
 
@@ -142,8 +173,12 @@ class CurvesByGroup(Displayed, Mapping[Any, PosteriorProbabilities]):
         return keyed(frames, self.by).reset_index(0).reset_index(drop=True)
 
     def plot(
-        self, ci: bool = False, states: Any = None, kind: str = "panels", ax: Any = None
-    ) -> Any:
+        self,
+        ci: bool = False,
+        states: OneOrMore[State] | None = None,
+        kind: str = "panels",
+        ax: GivenAxes = None,
+    ) -> Axes | Array:
         """Draw the groups over each other. See `PosteriorProbabilities.plot`.
 
         Stacked areas get a panel for each group.

@@ -1,28 +1,32 @@
 """Person-time, incidence rates and prevalence, by bands of time or age."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from gemspy._basics.arrays import Array, Value, count_below, pick
+from gemspy._basics.arrays import Array, Index, Mask, Times, Value, count_below, pick
 from gemspy._basics.checks import GemspyError, as_numbers, is_number, one_of, unknown
 from gemspy._basics.fronts import Front, unwrap
+from gemspy._basics.inputs import Numbers, OneOrMore, State
 from gemspy._basics.states import NONE, several, state_code
 from gemspy._basics.times import earliest, slack
 from gemspy._engine.observer import Observer
 from gemspy._engine.replay import replay
 from gemspy._estimators.hazards import births
-from gemspy._estimators.tally import Estimator, estimate_table
+from gemspy._estimators.tally import Estimator, TableEstimator, estimate_table
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
 from gemspy._histories.table import HistoryTable
 from gemspy._model.timers import Timer
 from gemspy._people.block import Block
 from gemspy._results.estimates import Estimates, Z, across_draws, wilson
+
+#: A state, a pair of states or the name of a timer; or a list of those.
+GivenEvents: TypeAlias = State | Sequence[State | tuple[State, State]]
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,7 @@ class Bands:
     outline: Outline
 
     @classmethod
-    def of(cls, outline: Outline, bands: Any, clock: str) -> "Bands":
+    def of(cls, outline: Outline, bands: Numbers | None, clock: str) -> "Bands":
         """Check the arguments ``bands`` and ``clock``."""
         edges = np.array([0, np.inf]) if bands is None else as_numbers("bands", bands)
         if edges.ndim != 1 or len(edges) < 2 or not np.all(np.diff(edges) > 0):
@@ -47,7 +51,7 @@ class Bands:
         return cls(edges, clock, outline)
 
     @property
-    def index(self) -> "pd.Index[Any]":
+    def index(self) -> pd.Index:
         """The bands as labels."""
         return pd.IntervalIndex.from_breaks(
             self.edges, closed="left", name=self.clock.replace("forward", "time")
@@ -57,7 +61,7 @@ class Bands:
         """The time at which each person's clock shows 0."""
         return 0.0 if self.clock == "forward" else births(part, 'clock="age"')
 
-    def of_moves(self, readings: Array, times: Array) -> Array:
+    def of_moves(self, readings: Times, times: Times) -> Index:
         """The band of each move, from 1; 0 and the last number lie outside.
 
         A move at the horizon closes its band, as no time follows it; so does that of a cycle.
@@ -66,7 +70,7 @@ class Bands:
         margin = slack(readings, times - readings)
         return count_below(self.edges, readings + np.where(closing, -margin, margin) + 1e-300)
 
-    def times_in(self, part: Part, states: Array) -> Iterator[tuple[Array, Array]]:
+    def times_in(self, part: Part, states: Index) -> Iterator[tuple[Index, Times]]:
         """For each band, the people of the stays in these states, and each stay's time in it."""
         wanted = np.isin(np.arange(len(self.outline.states)), states)
         rows = np.flatnonzero(wanted[part.state])
@@ -75,10 +79,8 @@ class Bands:
             if not self.outline.complete:
                 raise GemspyError("With censoring, the time in an absorbing state is not known.")
             resting, state, arrived = part.rests(self.outline.absorbing)
-            person, since = (
-                np.append(person, resting[wanted[state]]),
-                np.append(since, arrived[wanted[state]]),
-            )
+            person = np.append(person, resting[wanted[state]])
+            since = np.append(since, arrived[wanted[state]])
             until = np.append(until, np.full(len(since) - len(until), self.outline.follow_up))
         if self.edges[-1] == np.inf and np.isinf(until).any():
             raise GemspyError("Some people stay for ever, so give bands a finite last edge.")
@@ -88,26 +90,29 @@ class Bands:
             lengths = np.minimum(until, high)
             lengths -= np.maximum(since, low)
             np.maximum(lengths, 0, out=lengths)
-            yield (
-                person,
-                lengths * part.relative_weights[person] if self.outline.weighted else lengths,
-            )
+            if self.outline.weighted:
+                lengths *= part.relative_weights[person]
+            yield person, lengths
 
-    def by_draw(self, part: Part, values: Array, person: Value = slice(None)) -> Array:
+    def by_draw(self, part: Part, values: Array, person: Index | slice = slice(None)) -> Array:
         """The sum of values within each parameter draw."""
         if part.group is None:
             return np.array([values.sum()])
         return np.bincount(part.group[person], values, self.outline.draws or 1)
 
 
-def _codes(outline: Outline, states: Any, name: str) -> Array:
+def _codes(outline: Outline, states: OneOrMore[State] | None, name: str) -> Index:
     if states is None:
         return np.flatnonzero(~outline.absorbing)
-    return np.array([state_code(outline.states, state, name) for state in several(states)], int)
+    return np.array([state_code(outline.states, state, name) for state in several(states)], np.intp)
 
 
 def person_time(
-    self: Front[HistoryTable], bands: Any = None, *, clock: str = "forward", by: str | None = None
+    self: Front[HistoryTable],
+    bands: Numbers | None = None,
+    *,
+    clock: str = "forward",
+    by: str | None = None,
 ) -> pd.DataFrame:
     """The total time that was seen in each state that is not absorbing, bands by states.
 
@@ -117,7 +122,7 @@ def person_time(
     return estimate_table(histories, person_time_estimator(histories.outline, bands, clock), by)
 
 
-def person_time_estimator(outline: Outline, bands: Any, clock: str) -> Estimator[pd.DataFrame]:
+def person_time_estimator(outline: Outline, bands: Numbers | None, clock: str) -> TableEstimator:
     """The estimator of the total time in each living state."""
     periods, living = Bands.of(outline, bands, clock), np.flatnonzero(~outline.absorbing)
 
@@ -132,12 +137,12 @@ def person_time_estimator(outline: Outline, bands: Any, clock: str) -> Estimator
 
 
 class _Firings(Observer):
-    def __init__(self, block: Block, timers: set[int], at_risk: Array) -> None:
+    def __init__(self, block: Block, timers: set[int], at_risk: Index) -> None:
         super().__init__(block)
         self.timers, self.at_risk = timers, at_risk
-        self.seen: list[tuple[Array, Array]] = [(np.empty(0, np.intp), np.empty(0))]
+        self.seen: list[tuple[Index, Times]] = [(np.empty(0, np.intp), np.empty(0))]
 
-    def firing(self, timer: Timer, index: Array, now: Value) -> None:
+    def firing(self, timer: Timer, index: Index, now: Value) -> None:
         if timer.code in self.timers:
             counts = np.isin(self.block.past.state()[index], self.at_risk)
             self.seen.append((index[counts], np.broadcast_to(now, len(index))[counts]))
@@ -145,10 +150,10 @@ class _Firings(Observer):
 
 def incidence_rates(
     self: Front[HistoryTable],
-    event: Any,
-    bands: Any = None,
+    event: GivenEvents,
+    bands: Numbers | None = None,
     *,
-    at_risk: Any = None,
+    at_risk: OneOrMore[State] | None = None,
     clock: str = "forward",
     per: float = 1.0,
     by: str | None = None,
@@ -177,16 +182,18 @@ def incidence_rates(
         person-time has NaN.
     """
     histories = unwrap(self)
-    return estimate_table(
-        histories,
-        incidence_rates_estimator(histories.outline, event, bands, at_risk, clock, per),
-        by,
-    )
+    estimator = incidence_rates_estimator(histories.outline, event, bands, at_risk, clock, per)
+    return estimate_table(histories, estimator, by)
 
 
 def incidence_rates_estimator(
-    outline: Outline, event: Any, bands: Any, at_risk: Any, clock: str, per: float
-) -> Estimator[pd.DataFrame]:
+    outline: Outline,
+    event: GivenEvents,
+    bands: Numbers | None,
+    at_risk: OneOrMore[State] | None,
+    clock: str,
+    per: float,
+) -> TableEstimator:
     """The estimator of events per person-time."""
     periods, count = Bands.of(outline, bands, clock), len(outline.states)
     if not (is_number(per) and 0 < per < np.inf):
@@ -206,7 +213,7 @@ def incidence_rates_estimator(
     moves = np.column_stack([pairs, np.zeros(count, bool)])
     unseen = timers & outline.eventful
 
-    def count_in(part: Part, risk: Array) -> Array:
+    def count_in(part: Part, risk: Index) -> Array:
         named = np.isin(part.event, list(timers - unseen)) if timers else False
         rows = np.flatnonzero(moves[part.state, part.target] | named)
         rows = rows[np.isin(part.state[rows], risk)]
@@ -243,15 +250,15 @@ def incidence_rates_estimator(
                 worth = np.where(variance > 0, variance / events, 1)
                 lower = np.where(events > 0, special.gammaincinv(events / worth, 0.025), 0) * worth
                 upper = special.gammaincinv(events / worth + 1, 0.975) * worth
-                figures = (x * unit for x in (events, np.sqrt(variance), lower, upper))
-                values = Estimates(*figures, interval=outline.interval)  # type: ignore[misc]
+                se = np.sqrt(variance) * unit
+                values = Estimates(events * unit, se, lower * unit, upper * unit, outline.interval)
         counts = events if outline.weighted else events.astype(int)
         return values.table(periods.index).assign(events=counts, person_time=time)
 
     return Estimator(lambda part: np.array([count_in(part, some) for some in layers]), finish)
 
 
-def _weighted_rates(periods: Bands, part: Part, risk: Array, person: Array, band: Array) -> Array:
+def _weighted_rates(periods: Bands, part: Part, risk: Index, person: Array, band: Array) -> Array:
     sums = []
     for number, (who, lengths) in enumerate(periods.times_in(part, risk), 1):
         events = np.bincount(person, band == number, part.n) * part.relative_weights
@@ -259,7 +266,7 @@ def _weighted_rates(periods: Bands, part: Part, risk: Array, person: Array, band
     return np.swapaxes(sums, 0, 1)
 
 
-def _counted(outline: Outline, event: Any) -> tuple[Array, set[int]]:
+def _counted(outline: Outline, event: GivenEvents) -> tuple[Mask, set[int]]:
     """The pairs of states, and the timers, that an ``event`` argument stands for."""
     count = len(outline.states)
     pairs, timers = np.zeros((count, count), bool), set()
@@ -267,7 +274,7 @@ def _counted(outline: Outline, event: Any) -> tuple[Array, set[int]]:
     for one in event if isinstance(event, list) else [event]:
         if isinstance(one, tuple) and len(one) == 2:
             pairs[tuple(state_code(outline.states, state, "event") for state in one)] = True
-        elif one in outline.events and one not in outline.states:
+        elif isinstance(one, str) and one in outline.events and one not in outline.states:
             timers.add(outline.events.index(one))
             outline.check_recorded(outline.events.index(one))
         elif isinstance(one, str) and one not in outline.states:
@@ -281,10 +288,10 @@ def _counted(outline: Outline, event: Any) -> tuple[Array, set[int]]:
 
 def prevalence(
     self: Front[HistoryTable],
-    states: Any,
-    bands: Any = None,
+    states: OneOrMore[State],
+    bands: Numbers | None = None,
     *,
-    among: Any = None,
+    among: OneOrMore[State] | None = None,
     clock: str = "forward",
     by: str | None = None,
 ) -> pd.DataFrame:
@@ -305,34 +312,31 @@ def prevalence(
         A table of estimates by band, with the denominator's ``person_time``.
     """
     histories = unwrap(self)
-    return estimate_table(
-        histories, prevalence_estimator(histories.outline, states, bands, among, clock), by
-    )
+    estimator = prevalence_estimator(histories.outline, states, bands, among, clock)
+    return estimate_table(histories, estimator, by)
 
 
 def prevalence_estimator(
-    outline: Outline, states: Any, bands: Any, among: Any, clock: str
-) -> Estimator[pd.DataFrame]:
+    outline: Outline,
+    states: OneOrMore[State],
+    bands: Numbers | None,
+    among: OneOrMore[State] | None,
+    clock: str,
+) -> TableEstimator:
     """The estimator of the share of person-time that is spent in some states."""
     periods, cases = Bands.of(outline, bands, clock), _codes(outline, states, "states")
     everybody = np.union1d(_codes(outline, among, "among"), cases)
 
     def count(part: Part) -> Array:
-        totals = []
-        for times in zip(
-            periods.times_in(part, cases), periods.times_in(part, everybody), strict=True
-        ):
-            totals.append(
-                ratio_sums(periods, part, *(np.bincount(*pair, part.n) for pair in times))
-            )
+        totals = [
+            ratio_sums(periods, part, *(np.bincount(who, t, part.n) for who, t in times))
+            for times in zip(*(periods.times_in(part, s) for s in (cases, everybody)), strict=True)
+        ]
         return np.swapaxes(totals, 0, 1)
 
     def finish(totals: Array) -> pd.DataFrame:
-        return (
-            of_ratios(totals, outline)
-            .table(periods.index)
-            .assign(person_time=totals[1].sum(axis=-1))
-        )
+        table = of_ratios(totals, outline).table(periods.index)
+        return table.assign(person_time=totals[1].sum(axis=-1))
 
     return Estimator(count, finish)
 

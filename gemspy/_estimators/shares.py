@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, Value
+from gemspy._basics.arrays import Array, Index, Times
 from gemspy._basics.checks import warn
 from gemspy._basics.states import NONE
 from gemspy._estimators.grid import Grid
@@ -24,10 +24,10 @@ def count_changes(part: Part, kind: str, grid: Grid, outline: Outline, groups: i
     """
     states, width = len(outline.states), len(grid) + 1
 
-    def tally(kinds: int, code: Array, bins: Array, group: Value) -> Array:
+    def tally(kinds: int, code: Array, bins: Index, group: Array | None) -> Array:
         cell = np.multiply(code, width, dtype=np.intp)
         cell += bins
-        if groups > 1:
+        if groups > 1 and group is not None:
             cell *= groups
             cell += group
         return np.bincount(cell, minlength=kinds * width * groups).reshape(kinds, width, groups)
@@ -61,11 +61,11 @@ def count_changes(part: Part, kind: str, grid: Grid, outline: Outline, groups: i
 def shares(
     outline: Outline,
     kind: str,
-    times: Array,
+    times: Times,
     landmark: Landmark | None = None,
     count: Callable[[Part, Grid], Array] | None = None,
     band: Callable[[Array, Array, str], Estimates] = of_shares,
-) -> Estimator[PosteriorProbabilities]:
+) -> Estimator[Part, Array, PosteriorProbabilities]:
     """The estimator of occupancy or cumulative incidence."""
     grid = Grid(times)
 

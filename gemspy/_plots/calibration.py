@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 import pandas as pd
 
+from gemspy._basics.arrays import Array, Value
 from gemspy._plots import style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def plot_targets(fit: pd.DataFrame, ax: Axes | None) -> Axes:
+class _Prior(Protocol):
+    def ppf(self, q: Array, /) -> Value: ...
+    def pdf(self, x: Array, /) -> Value: ...
+
+
+def plot_targets(fit: pd.DataFrame, ax: style.GivenAxes) -> Axes:
     """Each target's miss in its own standard errors, so that all share one scale."""
     ax, rows = style.one_axes(ax, (6.6, 1.4 + 0.24 * len(fit))), np.arange(len(fit))
     ends = [(fit[end] - fit["value"]) / fit["se"] for end in ("lower", "upper")]
@@ -31,12 +37,16 @@ def plot_targets(fit: pd.DataFrame, ax: Axes | None) -> Axes:
 
 
 def plot_posterior(
-    priors: Mapping[str, Any], posterior: pd.DataFrame | None, values: Mapping[str, float], ax: Any
-) -> Any:
+    priors: Mapping[str, _Prior],
+    posterior: pd.DataFrame | None,
+    values: Mapping[str, float],
+    ax: style.GivenAxes,
+) -> Array:
     """A panel for each parameter."""
     axes = style.panel_axes(ax, len(priors), share=False)
     for one, (name, prior) in zip(axes, priors.items(), strict=True):
-        grid = np.linspace(prior.ppf(0.001), prior.ppf(0.999), 200)
+        low, high = np.ravel(prior.ppf(np.array([0.001, 0.999])))
+        grid = np.linspace(low, high, 200)
         marks = {"prior": one.plot(grid, prior.pdf(grid), color=style.INK, linewidth=1.2)[0]}
         if posterior is not None:
             bars = one.hist(posterior[name], 25, density=True, color=style.colour(5, 6))

@@ -3,22 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, one_of
+from gemspy._basics.inputs import Label, OneOrMore, State
 from gemspy._basics.states import several, state_code
 from gemspy._plots import style
 from gemspy._results.curves import INCIDENCE, OCCUPANCY, Curves
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
 
 
 def plot_curves(
-    groups: Mapping[Any, Curves], by: str, ci: bool, states: Any, kind: str, ax: Any
-) -> Any:
+    groups: Mapping[Label, Curves],
+    by: str,
+    ci: bool,
+    states: OneOrMore[State] | None,
+    kind: str,
+    ax: style.GivenAxes,
+) -> Axes | Array:
     """Draw the curves of one group, or of several over each other."""
     first = next(iter(groups.values()))
     names = first.states
@@ -29,10 +37,11 @@ def plot_curves(
         return _stacked(groups, by, codes, ax)
     panels = kind == "panels"
     axes = style.panel_axes(ax, len(codes)) if panels else np.array([style.one_axes(ax)])
-    entries = {}
+    entries: dict[Label, Line2D] = {}
     for position, code in enumerate(codes):
         for number, (level, curves) in enumerate(groups.items()):
-            look, label = style.line(code, len(names)), names[code]
+            look = style.line(code, len(names))
+            label: Label = names[code]
             if by and (panels or len(codes) == 1):
                 look, label = style.line(number, len(groups)), level
             elif by:
@@ -40,7 +49,7 @@ def plot_curves(
                 label = f"{names[code]}, {level}"
             elif panels:
                 look["linestyle"] = "-"
-            entries[label] = draw_curve(axes[position * panels], curves, code, ci, look)
+            entries[label] = _draw_curve(axes[position * panels], curves, code, ci, look)
     measure = "Probability of being in state" if first.type == OCCUPANCY else first.type
     signed = first.type not in (OCCUPANCY, INCIDENCE)
     if signed:
@@ -65,23 +74,18 @@ def plot_curves(
     return axes if panels else axes[0]
 
 
-def draw_curve(ax: Axes, curves: Curves, code: int, ci: bool, look: dict[str, Any]) -> Any:
+def _draw_curve(ax: Axes, curves: Curves, code: int, ci: bool, look: style.Look) -> Line2D:
     """One state's line, and its band."""
     order = np.argsort(curves.times)
     times, values = curves.times[order], curves.values
     if ci:
         lower, upper = values.lower[order, code], values.upper[order, code]
         ax.fill_between(times, lower, upper, color=look["color"], alpha=0.22, linewidth=0)
-    marks: dict[str, Any] = {"marker": "o"} if len(times) == 1 else {}
-    return ax.plot(times, values.estimate[order, code], **(marks | look))[0]
+    marker = "o" if len(times) == 1 else None
+    return ax.plot(times, values.estimate[order, code], marker=marker, **look)[0]
 
 
-def plot_overlay(
-    lines: Curves,
-    points: Curves,
-    names: tuple[str, str],
-    ax: Axes | None,
-) -> Axes:
+def plot_overlay(lines: Curves, points: Curves, names: tuple[str, str], ax: Axes | None) -> Axes:
     """One set of curves as lines, and another at up to 25 of its times as points with intervals."""
     from matplotlib.lines import Line2D
 
@@ -90,7 +94,7 @@ def plot_overlay(
     shown, values, handles = order[:: -(-len(order) // 25)], points.values, []
     for code in range(count):
         colour = style.colour(code, count)
-        handles.append(draw_curve(ax, lines, code, False, {"color": colour, "linewidth": 1.5}))
+        handles.append(_draw_curve(ax, lines, code, False, {"color": colour, "linewidth": 1.5}))
         middle = values.estimate[shown, code]
         reach = np.abs([values.lower[shown, code], values.upper[shown, code]] - middle)
         ax.errorbar(
@@ -114,7 +118,9 @@ def plot_overlay(
     return ax
 
 
-def _stacked(groups: Mapping[Any, Curves], by: str, codes: list[int], ax: Any) -> Any:
+def _stacked(
+    groups: Mapping[Label, Curves], by: str, codes: list[int], ax: style.GivenAxes
+) -> Axes | Array:
     axes = style.panel_axes(ax, len(groups)) if by else np.array([style.one_axes(ax)])
     for one, (level, curves) in zip(axes, groups.items(), strict=True):
         if curves.type != OCCUPANCY:

@@ -4,21 +4,22 @@ from __future__ import annotations
 
 import textwrap
 from collections import defaultdict
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gemspy._basics.arrays import Array
-from gemspy._basics.fronts import unwrap
 from gemspy._basics.states import NONE
 from gemspy._laws.composite import Scaled, TimeScaled
 from gemspy._model.definition import Definition
-from gemspy._model.timers import Timer
+from gemspy._model.timers import Timer, law_of
 from gemspy._plots import style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.patches import Patch
 
 _COLUMNS = 6
 #: Inches between the centres of neighbouring boxes.
@@ -117,31 +118,24 @@ def _path(start: complex, end: complex, bend: float) -> Array:
 def _bends(spots: Array, pairs: list[tuple[int, int]]) -> list[float]:
     """For each arrow, the least bend that clears other boxes and the pair's other arrows."""
     used: set[tuple[int, int, float]] = set()
+
+    def cost(a: int, b: int, alone: bool, bend: float) -> float:
+        path = _path(spots[a], spots[b], bend)
+        gaps = path[:, None] - np.delete(spots, [a, b])
+        hits = np.sum((np.abs(gaps.real) < 0.65) & (np.abs(gaps.imag) < 0.33))
+        twice = (a, b, bend) in used or (b, a, -bend) in used
+        crowding = 100 * twice + hits + (not alone and not bend)
+        return float(crowding + abs(bend) - 0.01 * path.imag.mean())
+
     bends = []
     for source, target in pairs:
-        others = np.delete(spots, [source, target])
         alone = sum({source, target} == set(pair) for pair in pairs) == 1
-
-        def cost(
-            bend: float,
-            a: int = source,
-            b: int = target,
-            others: Array = others,
-            alone: bool = alone,
-        ) -> float:
-            path = _path(spots[a], spots[b], bend)
-            gaps = path[:, None] - others
-            hits = np.sum((np.abs(gaps.real) < 0.65) & (np.abs(gaps.imag) < 0.33))
-            twice = (a, b, bend) in used or (b, a, -bend) in used
-            crowding = 100 * twice + hits + (not alone and not bend)
-            return float(crowding + abs(bend) - 0.01 * path.imag.mean())
-
-        bends.append(min(_BENDS, key=cost))
+        bends.append(min(_BENDS, key=partial(cost, source, target, alone)))
         used.add((source, target, bends[-1]))
     return bends
 
 
-def _box(ax: Axes, model: Definition, state: int, spot: complex) -> Any:
+def _box(ax: Axes, model: Definition, state: int, spot: complex) -> Patch | None:
     from matplotlib.colors import to_rgb
 
     colour = style.colour(state, len(model.states))
@@ -177,7 +171,7 @@ def _box(ax: Axes, model: Definition, state: int, spot: complex) -> Any:
 def _caption(model: Definition, timer: Timer) -> str:
     if timer.given.name and " -> " not in timer.name:
         return textwrap.fill(timer.name, 16)
-    law = unwrap(timer.given.timing)
+    law = law_of(timer.given)
     values = [argument.lookup(model.parameters, {}, "") for argument in law.arguments.values()]
     name = repr(law).partition("(")[0]
     if values and law.underlying is None and all(isinstance(value, float) for value in values):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -21,13 +21,9 @@ def plot_by_wtp(table: pd.DataFrame, kind: str, ax: Axes | None) -> Axes:
     ax = style.one_axes(ax)
     if kind == "evpi":
         ax.plot(table.index, table["estimate"], **style.line(0, 1))
+        lower, upper = table["lower"], table["upper"]
         ax.fill_between(
-            table.index,
-            table["lower"],
-            table["upper"],
-            color=style.colour(0, 1),
-            alpha=0.22,
-            linewidth=0,
+            table.index, lower, upper, color=style.colour(0, 1), alpha=0.22, linewidth=0
         )
         style.tidy(ax, _WTP, "EVPI per person")
         style.footnote(ax, f"The band is the {table.attrs['interval']}")
@@ -49,21 +45,16 @@ def _with_plain_numbers(ax: Axes) -> Axes:
     return ax
 
 
-def plot_plane(means: pd.DataFrame, draws: Array | None, wtp: Any, ax: Axes | None) -> Axes:
+def plot_plane(
+    means: pd.DataFrame, draws: Array | None, wtp: float | None, ax: Axes | None
+) -> Axes:
     """Draw each scenario's QALYs and cost less the first's: the means, and any draws."""
     first, *others = means.index
     ax, handles, labels = style.one_axes(ax), [], list(others)
     for number, name in enumerate(others, 1):
         colour = style.colour(number, len(others) + 1)
         if draws is not None:
-            ax.plot(
-                *draws[number],
-                ".",
-                color=colour,
-                alpha=0.35,
-                markersize=5,
-                markeredgewidth=0,
-            )
+            ax.plot(*draws[number], ".", color=colour, alpha=0.35, markersize=5, markeredgewidth=0)
         middle = means.loc[name] - means.loc[first]
         handles += ax.plot(
             *middle.to_numpy(), "D", color=colour, markeredgecolor=style.INK, zorder=3
@@ -71,9 +62,7 @@ def plot_plane(means: pd.DataFrame, draws: Array | None, wtp: Any, ax: Axes | No
     ax.axhline(0, color=style.INK, linewidth=0.8)
     ax.axvline(0, color=style.INK, linewidth=0.8)
     if wtp is not None:
-        handles.append(
-            ax.axline((0, 0), slope=float(wtp), color="#666666", linestyle="--", linewidth=1)
-        )
+        handles.append(ax.axline((0, 0), slope=wtp, color="#666666", linestyle="--", linewidth=1))
         labels.append(f"{wtp:,.0f} per QALY")
     style.tidy(ax, f"QALYs gained over {first}", f"Added cost over {first}")
     style.legend(ax, handles, labels)

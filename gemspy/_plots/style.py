@@ -5,15 +5,22 @@ from __future__ import annotations
 import io
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeAlias, TypedDict
 
 import numpy as np
 
+from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
+    from matplotlib.container import Container
     from matplotlib.figure import Figure
+    from matplotlib.typing import ColorType
+
+#: Where to draw: one axes, or one for each panel.
+GivenAxes: TypeAlias = "Axes | Sequence[Axes] | Array | None"
 
 #: Okabe and Ito's colours, which people with any common colour blindness can tell apart.
 _PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#555555", "#F0E442")
@@ -21,24 +28,32 @@ _DASHES = ("-", "--", "-.", ":")
 INK = "#333333"
 
 
-def colour(number: int, count: int) -> Any:
+class Look(TypedDict, total=False):
+    """How a line is drawn."""
+
+    color: ColorType
+    linestyle: str
+    linewidth: float
+
+
+def colour(number: int, count: int) -> ColorType:
     """The colour of one of so many series."""
     from matplotlib import colormaps
 
     return _PALETTE[number] if count <= len(_PALETTE) else colormaps["viridis"](number / count)
 
 
-def line(number: int, count: int) -> dict[str, Any]:
+def line(number: int, count: int) -> Look:
     """Colour and dashes, so that lines can be told apart in grey print too."""
     return {"color": colour(number, count), "linestyle": _DASHES[number % 4], "linewidth": 1.8}
 
 
-def literal(text: Any) -> str:
+def literal(text: object) -> str:
     """Text that matplotlib will not read as mathematics."""
     return str(text).replace("$", r"\$")
 
 
-def one_axes(ax: Axes | None, size: tuple[float, float] = (6.6, 4.0)) -> Axes:
+def one_axes(ax: GivenAxes, size: tuple[float, float] = (6.6, 4.0)) -> Axes:
     """The user's axes, or those of a new figure."""
     from matplotlib.axes import Axes
 
@@ -51,9 +66,8 @@ def one_axes(ax: Axes | None, size: tuple[float, float] = (6.6, 4.0)) -> Axes:
     return ax
 
 
-def panel_axes(ax: Any, count: int, *, share: bool = True) -> Any:
+def panel_axes(ax: GivenAxes, count: int, *, share: bool = True) -> Array:
     """A flat array of so many axes: the user's, or those of a new figure."""
-
     if ax is not None:
         axes = np.ravel(np.array(ax, dtype=object))
         if len(axes) < count:
@@ -74,7 +88,7 @@ def panel_axes(ax: Any, count: int, *, share: bool = True) -> Any:
     return np.array(made, dtype=object)
 
 
-def tidy(ax: Axes, x: str, y: str, title: Any = None) -> None:
+def tidy(ax: Axes, x: str, y: str, title: str | None = None) -> None:
     """Label the axes, and keep only the ink that helps."""
     ax.set_xlabel(literal(x))
     ax.set_ylabel(literal(y))
@@ -87,17 +101,14 @@ def tidy(ax: Axes, x: str, y: str, title: Any = None) -> None:
 
 def legend(
     ax: Axes,
-    handles: Sequence[Any],
-    labels: Sequence[Any],
+    handles: Sequence[Artist | Container],
+    labels: Sequence[object],
     title: str = "",
     *,
     beside: bool = False,
 ) -> None:
     """A legend that shows every label as it is, those that begin with an underscore too."""
     beside = beside or len(labels) > 6
-    place: dict[str, Any] = (
-        {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} if beside else {"loc": "best"}
-    )
     made = ax.legend(
         handles,
         ["x"] * len(labels),
@@ -106,13 +117,14 @@ def legend(
         fontsize="small",
         title_fontsize="small",
         ncols=math.ceil(len(labels) / 16),
-        **place,
+        loc="upper left" if beside else "best",
+        bbox_to_anchor=(1.01, 1) if beside else None,
     )
     for text, label in zip(made.get_texts(), labels, strict=True):
         text.set_text(literal(label))
 
 
-def footnote(axes: Any, text: str) -> None:
+def footnote(axes: Axes | Array, text: str) -> None:
     """Small print under the first of the lowest axes, such as what a band means."""
     axes = np.ravel(np.array(axes, dtype=object))
     ax = min(axes, key=lambda one: (round(one.get_position().y0, 2), one.get_position().x0))
@@ -134,7 +146,7 @@ def footnote(axes: Any, text: str) -> None:
 
 
 def picture(
-    draw: Callable[[Figure], Any], kind: str, size: tuple[float, float] = (5.4, 3.6)
+    draw: Callable[[Figure], object], kind: str, size: tuple[float, float] = (5.4, 3.6)
 ) -> bytes:
     """The file of a figure that is drawn apart from pyplot, and so is shown nowhere else."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg

@@ -2,26 +2,37 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
+import pandas as pd
 
+from gemspy._basics.arrays import Array, Index
 from gemspy._basics.checks import GemspyError, listed, unknown, whole_number
 from gemspy._basics.fronts import Front, unwrap
+from gemspy._basics.inputs import Label
 from gemspy._basics.states import NONE
 from gemspy._histories.table import HistoryTable
 from gemspy._plots import style
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.lines import Line2D
+    from matplotlib.typing import ColorType
 
+_People: TypeAlias = int | Sequence[Label] | Array | pd.Index | pd.Series
 _MARKERS = "XsD^vP"
 _MOST = 500
 
 
 def plot_timelines(
-    self: Front[HistoryTable], people: Any = 20, *, by: str | None = None, ax: Axes | None = None
+    self: Front[HistoryTable],
+    people: _People = 20,
+    *,
+    by: str | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw individual timelines.
 
@@ -61,7 +72,7 @@ def plot_timelines(
     leave = np.minimum(leave, edge)
     colours = [style.colour(code, count) for code in state]
     ax.barh(row, leave - entry, 0.62, entry, color=colours, linewidth=0)
-    entries: list[tuple[Any, str]] = []
+    entries: list[tuple[Artist, str]] = []
     for code, name in enumerate(histories.outline.states):
         if absorbing[code]:
             shape = _MARKERS[int(absorbing[:code].sum()) % len(_MARKERS)]
@@ -78,24 +89,26 @@ def plot_timelines(
     step = -(-len(chosen) // 45)
     ax.set_yticks(range(0, len(chosen), step), map(style.literal, labels[::step]), fontsize="small")
     ax.set_ylim(len(chosen) - 0.4, -0.6)
-    style.legend(ax, *zip(*entries, strict=True), beside=True)
+    handles, names = zip(*entries, strict=True)
+    style.legend(ax, handles, names, beside=True)
     return ax
 
 
-def _mark(ax: Axes, x: Any, y: Any, shape: str, colour: Any) -> Line2D:
-    look = {"markerfacecolor": colour, "markeredgecolor": style.INK, "markeredgewidth": 0.6}
-    return ax.plot(x, y, shape, markersize=7, clip_on=not len(x), **look)[0]
+def _mark(ax: Axes, x: Array, y: Array, shape: str, colour: ColorType) -> Line2D:
+    (line,) = ax.plot(x, y, shape, markersize=7, clip_on=not len(x))
+    line.set(markerfacecolor=colour, markeredgecolor=style.INK, markeredgewidth=0.6)
+    return line
 
 
-def _chosen(histories: HistoryTable, people: Any, by: str | None) -> tuple[Any, list[str]]:
+def _chosen(histories: HistoryTable, people: _People, by: str | None) -> tuple[Index, list[str]]:
     ids = histories.ids
-    if np.ndim(people) == 0:
+    if not isinstance(people, Iterable) or not np.asarray(people).ndim:
         chosen = np.arange(min(whole_number("people", people), histories.size))
     else:
-        people = list(dict.fromkeys(people))
-        chosen = ids.get_indexer(people)
+        wanted = list(dict.fromkeys(people))
+        chosen = ids.get_indexer(pd.Index(wanted))
         if np.any(chosen < 0):
-            raise GemspyError(f"There is no person {listed(np.array(people, object)[chosen < 0])}.")
+            raise GemspyError(f"There is no person {listed(np.array(wanted, object)[chosen < 0])}.")
     if not 0 < len(chosen) <= _MOST:
         raise GemspyError(f"people must be 1 to {_MOST} people; got {len(chosen):,}.")
     if by is None:

@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Times
 from gemspy._basics.checks import whole_number
+from gemspy._basics.inputs import Numbers
 from gemspy._histories.table import HistoryTable
 
 CURVES = ("transition_probabilities", "cumulative_incidence")
 
 
-def overview(times: Array | None) -> dict[str, Callable[[Any], Any]]:
+def overview(times: Numbers | None) -> dict[str, Callable[[object], Any]]:
     """Each figure as a function of the histories, so that a summary can give them too."""
-    figures: dict[str, Callable[[Any], Any]] = {
+    figures: dict[str, Callable[[object], Any]] = {
         "histories": lambda histories: histories,
         "summary": methodcaller("summary"),
         "length_of_stay": methodcaller("length_of_stay"),
@@ -23,7 +24,7 @@ def overview(times: Array | None) -> dict[str, Callable[[Any], Any]]:
     return figures | ({} if times is None else {name: methodcaller(name, times) for name in CURVES})
 
 
-def curve_times(histories: HistoryTable, points: int = 101, start: float | None = None) -> Any:
+def curve_times(histories: HistoryTable, points: int = 101, start: float | None = None) -> Times:
     """Even times up to the horizon, or else to the last move."""
     end = histories.outline.follow_up
     if end == np.inf:
@@ -32,7 +33,7 @@ def curve_times(histories: HistoryTable, points: int = 101, start: float | None 
     return even_times(first, end, points)
 
 
-def even_times(first: float, end: float, points: int) -> Any:
+def even_times(first: float, end: float, points: int) -> Times:
     """Even times that print well."""
     times = np.linspace(first, end, whole_number("points", points, 2))
     return np.minimum([float(f"{time:.13g}") for time in times], end)

@@ -1,14 +1,15 @@
 """A report on some histories, as one web page that needs no other file."""
 
 import base64
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from gemspy._basics.fronts import Front, unwrap
+from gemspy._basics.inputs import FilePath, Numbers
 from gemspy._basics.states import NONE
 from gemspy._basics.version import versions
 from gemspy._estimators.probabilities import PosteriorProbabilities
@@ -24,6 +25,9 @@ from gemspy._plots.diagram import plot_diagram
 from gemspy._report.overview import curve_times, overview
 from gemspy._results.display import number
 from gemspy._storage.saved import SavedTable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
@@ -63,13 +67,13 @@ thead th { border-bottom: 2px solid #888; }
 
 def report(
     self: Front[HistoryTable],
-    path: Any,
-    times: Any = None,
+    path: FilePath,
+    times: Numbers | None = None,
     *,
     title: str | None = None,
     overwrite: bool = False,
 ) -> None:
-    """Write one self: Front[HistoryTable]-contained web page: the model, curves, tables, seed and versions.
+    """Write one self-contained web page: the model, curves, tables, seed and versions.
 
     Parameters
     ----------
@@ -113,39 +117,30 @@ def page(figures: Mapping[str, Any], title: str | None) -> str:
         '<link rel="icon" href="data:,">',
         f"<title>{heading}</title><style>{_STYLE}</style>",
     ]
-    return "\n".join(
-        [
-            '<!doctype html>\n<html lang="en"><head>',
-            *head,
-            "</head><body>",
-            *body,
-            "</body></html>\n",
-        ]
-    )
+    opening = '<!doctype html>\n<html lang="en"><head>'
+    return "\n".join([opening, *head, "</head><body>", *body, "</body></html>\n"])
 
 
 def _facts(histories: HistoryTable) -> str:
+    outline = histories.outline
     facts = {
         "People": f"{histories.size:,}",
-        "Horizon": "none"
-        if histories.outline.follow_up == np.inf
-        else f"{histories.outline.follow_up:g}",
+        "Horizon": "none" if outline.follow_up == np.inf else f"{outline.follow_up:g}",
         "Seed": histories.seed,
-        "Parameter draws": histories.outline.draws,
+        "Parameter draws": outline.draws,
     }
     return " ".join(f"{name}: {value}." for name, value in facts.items() if value is not None)
 
 
 def _model(histories: HistoryTable) -> list[str]:
     model, outline = histories.model, histories.outline
-    described = histories.manifest["model"] if isinstance(histories, SavedTable) else {}
+    described = histories.manifest["model"] if isinstance(histories, SavedTable) else None
     if model is None:
         pairs = {(i, j) for i, j, _ in outline.routes if j != NONE}.union(histories.moves())
         moves = [Transition(i + 1, j + 1, Exponential(1)) for i, j in sorted(pairs)]
-        timers, remarks = (
-            pd.DataFrame.from_dict(described.get("timers", {}), orient="index"),
-            described.get("notes", []),
-        )
+        rows = described.get("timers", {}) if described else {}
+        timers = pd.DataFrame.from_dict(rows, orient="index")
+        remarks = described.get("notes", []) if described else []
     else:
         timers, remarks = timer_table(model), notes(model)
     drawn = model or Definition(Specification(outline.states, moves))
@@ -166,9 +161,8 @@ def _model(histories: HistoryTable) -> list[str]:
 
 def _curves(heading: str, curves: PosteriorProbabilities) -> list[str]:
     times = np.unique(curves.times)
-    shown = times[np.unique(np.linspace(0, len(times) - 1, 6).round().astype(int))][
-        len(times) > 6 :
-    ]
+    rows = np.unique(np.linspace(0, len(times) - 1, 6).round().astype(int))
+    shown = times[rows[len(times) > 6 :]]
     table = curves.to_frame().drop_duplicates(["time", "state"])
     table = table[table["time"].isin(shown)].set_index(["state", "time"]).loc[curves.states]
     return [
@@ -184,7 +178,7 @@ def _text(text: str, kind: str = "") -> str:
     return f'<p class="{kind}">{escape(text)}</p>'
 
 
-def _image(draw: Callable[[Any], Any], about: str) -> str:
+def _image(draw: Callable[["Figure"], object], about: str) -> str:
     svg = style.picture(draw, "svg")
     # On a phone, a large diagram is scrolled rather than shrunk past reading.
     kind = "large" * (float(svg.partition(b'width="')[2].partition(b"pt")[0]) > 520)
@@ -207,12 +201,12 @@ def _table(table: pd.DataFrame, digits: str = "") -> str:
     numeric = [kind.kind in "if" for kind in table.dtypes]
     sides = ["", *(' class="n"' * one for one in numeric)]
 
-    heads = [table.index.names[-1], *table.columns]
+    heads = [str(head) for head in (table.index.names[-1], *table.columns)]
     kind = "" if any(numeric) else "words" if len(heads) == 2 else "cards"
     if kind == "cards":  # On a phone, each row is a list of its labelled cells.
-        sides = [f' data-label="{escape(str(head))}"' for head in heads]
+        sides = [f' data-label="{escape(head)}"' for head in heads]
 
-    def line(cells: Any, tag: str) -> str:
+    def line(cells: Iterable[str], tag: str) -> str:
         each = zip(map(escape, cells), sides, strict=True)
         return f"<tr>{''.join(f'<{tag}{side}>{cell}</{tag}>' for cell, side in each)}</tr>"
 
@@ -228,7 +222,7 @@ def _table(table: pd.DataFrame, digits: str = "") -> str:
     return f'<div class="wide">{table_html}</div>'
 
 
-def _cell(value: Any, digits: str) -> str:
+def _cell(value: object, digits: str) -> str:
     if isinstance(value, float):
         text = format(value, digits) if digits else number(value)
         return text.replace("inf", "∞").replace("nan", "–")

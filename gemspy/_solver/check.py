@@ -1,7 +1,7 @@
 """A simulation set against the solution of the same model."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -9,11 +9,11 @@ from scipy import special
 
 from gemspy._basics.checks import as_times
 from gemspy._basics.fronts import unwrap
+from gemspy._basics.inputs import Numbers
 from gemspy._basics.times import latest
 from gemspy._engine.request import Request
 from gemspy._engine.table import SimulatedTable, simulate
 from gemspy._estimators.curves import overall_curves
-from gemspy._estimators.probabilities import PosteriorProbabilities
 from gemspy._model.definition import Definition
 from gemspy._people.baseline import baseline_frame
 from gemspy._plots.curves import plot_overlay
@@ -25,6 +25,7 @@ from gemspy._solver.solve import population_size, solve
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_Given = TypeVar("_Given")
 _LIMIT = 4.5
 
 
@@ -48,7 +49,7 @@ class Check(Displayed):
 
     def __init__(self, cohort: SimulatedTable, solved: Solution) -> None:
         self.solved, self.seed, self._size = solved, cohort.seed, cohort.size
-        self.simulated: PosteriorProbabilities = overall_curves(cohort, OCCUPANCY, solved.times)
+        self.simulated = overall_curves(cohort, OCCUPANCY, solved.times)
         starts = np.concatenate([np.broadcast_to(part.start, part.n) for part in cohort.parts])
         n = np.sort(starts).searchsorted(np.c_[latest(solved.times)], "right")
         seen, exact = self.simulated.probabilities.to_numpy(), solved.probabilities.to_numpy()
@@ -58,7 +59,7 @@ class Check(Displayed):
         self.max_z = float(np.abs(self.z.to_numpy()).max())
         self.passed = self.max_z <= _LIMIT
 
-    def _display(self) -> "list[str | pd.DataFrame]":
+    def _display(self) -> list[str | pd.DataFrame]:
         time, state = np.unravel_index(np.abs(self.z.to_numpy()).argmax(), self.z.shape)
         return [
             f"Simulation and solution {'agree' if self.passed else 'DISAGREE'}",
@@ -74,15 +75,16 @@ class Check(Displayed):
         return ax
 
 
-def check(model: Definition, times: Any, request: Request) -> Check:
+def check(model: Definition, times: Numbers, request: Request) -> Check:
     """Solve and simulate at the parameters' given values, repeating the rows to make n people."""
     model, times = model.with_uncertainty(None), as_times(times)
     solved = solve(model, times, request, None, 1e-5)
     rows = population_size(request)
     index = np.tile(np.arange(rows), -(-request.n // rows))
 
-    def repeated(value: Any) -> Any:
-        return np.array(value, dtype=object)[index].tolist() if np.ndim(value) else value
+    def repeated(value: _Given) -> _Given:
+        each = np.array(value, dtype=object)
+        return each[index].tolist() if each.ndim else value
 
     request = replace(
         request,

@@ -5,7 +5,7 @@ from functools import reduce
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Array, Times
 from gemspy._basics.times import latest
 from gemspy._solver.mesh import LEFT, Mesh
 from gemspy._solver.profile import Profile
@@ -48,7 +48,7 @@ class Kernel:
         return left
 
     def _averaged(
-        self, begin: Array, width: Array, nodes: Array, weights: Array, times: Array
+        self, begin: Array, width: Array, nodes: Array, weights: Array, times: Times
     ) -> Array:
         entry = (begin[:, None] + width[:, None] * nodes).ravel()
         rows = times if len(times) == 1 else np.repeat(times, len(nodes), axis=0)
@@ -65,7 +65,7 @@ class Kernel:
         averaged: Array = np.einsum("jcnt,n->jct", left, weights)
         return averaged
 
-    def _left(self, entered: Array, since: Array, times: Array) -> tuple[Array, list[Array]]:
+    def _left(self, entered: Times, since: Times, times: Times) -> tuple[Array, list[Array]]:
         """Targets by entries by times, and for each fixed delay its lump, as targets by entries."""
         times = np.broadcast_to(times, (len(entered), times.shape[1]))
         early, count = times < since[:, None], times.shape[1]
@@ -84,11 +84,11 @@ class Kernel:
         lumps = [left[..., count + delays + k] - left[..., count + k] for k in range(delays)]
         return left[..., :count], lumps
 
-    def _gathered(self, entered: Array, since: Array, times: Array) -> list[Array]:
+    def _gathered(self, entered: Times, since: Times, times: Times) -> list[Array]:
         times = np.maximum(times, since[:, None])
         return [self.profile.gathered(way, self.state, entered, since, times) for way in self.ways]
 
-    def _shared_out(self, entered: Array, since: Array, times: Array) -> Array:
+    def _shared_out(self, entered: Times, since: Times, times: Times) -> Array:
         """Each step's exits go to the targets in proportion to the hazards' increments."""
         gathered = np.array(self._gathered(entered, since, times))
         gathered[:, times < since[:, None]] = 0

@@ -5,7 +5,7 @@ That is exact for rates that are constant on each cell, and of second order othe
 
 import numpy as np
 
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Array, Times
 from gemspy._solver.mesh import Mesh
 from gemspy._solver.outcome import Condition, Outcome
 from gemspy._solver.profile import Profile
@@ -15,7 +15,7 @@ _CERTAIN = 1e7
 
 
 def solve_markov(
-    profile: Profile, mesh: Mesh, wanted: Array, condition: Condition | None
+    profile: Profile, mesh: Mesh, wanted: Times, condition: Condition | None
 ) -> Outcome:
     """The outcome on a mesh."""
     times, count = mesh.times, profile.count

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Index, Times
 from gemspy._basics.times import SAME_TIME, earliest, latest
 from gemspy._solver.profile import Profile, refuse
 
@@ -18,12 +18,12 @@ LEFT = 4 * SAME_TIME
 class Mesh:
     """Sorted times. One at which people move in a lump stands twice: before it, and after."""
 
-    times: Array
+    times: Times
     #: How often the first mesh has been halved.
     level: int = 0
 
     @classmethod
-    def of(cls, profile: Profile, wanted: Array, *, graded: bool = True) -> "Mesh":
+    def of(cls, profile: Profile, wanted: Times, *, graded: bool = True) -> "Mesh":
         """The first mesh: through the wanted times and the known breaks, finer after each lump."""
         start, end = profile.start, float(wanted.max())
         atoms = _atoms(profile, end)
@@ -57,22 +57,22 @@ class Mesh:
         return Mesh(np.sort(np.append(self.times, middles)), self.level + 1)
 
     @property
-    def readings(self) -> Array:
+    def readings(self) -> Times:
         """The times, with left limits moved a little earlier."""
         left = np.append(np.diff(self.times) == 0, False)
         return np.where(left, self.times * (1 - LEFT) - 1e-300, self.times)
 
-    def locate(self, times: Array) -> Array:
+    def locate(self, times: Times) -> Index:
         """The position of each of these times, after any lump."""
         return np.asarray(np.searchsorted(self.times, latest(latest(times)), "right") - 1)
 
 
-def _distinct(times: Array, start: float, end: float) -> Array:
+def _distinct(times: Times, start: float, end: float) -> Times:
     times = np.unique(np.append(times[(times > start) & (times <= end)], start))
     return times.compress(np.append(True, times[1:] > latest(times[:-1])))
 
 
-def _atoms(profile: Profile, end: float) -> Array:
+def _atoms(profile: Profile, end: float) -> Times:
     """The times at which a positive share of people may move."""
     found = {(profile.initial, profile.start)}
     for way in profile.ways:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Array, Index
 
 
 @dataclass(frozen=True)
@@ -12,7 +12,7 @@ class Condition:
     """Follow only those who are in some states at a time."""
 
     time: float
-    states: Array
+    states: Index
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,11 @@
 
 import copy
 from dataclasses import dataclass, replace
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, Value, spread
+from gemspy._basics.arrays import Array, Index, Times, Value, spread
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.times import earliest, latest
@@ -16,7 +16,7 @@ from gemspy._laws.composite import Scaled
 from gemspy._laws.functional import CumulativeHazardLaw, FixedLaw, HazardLaw
 from gemspy._laws.parametric import Exponential, ExponentialLaw, WeibullLaw
 from gemspy._model.definition import Definition
-from gemspy._model.graph import Graph, reachable
+from gemspy._model.graph import reachable
 from gemspy._model.timers import Timer
 from gemspy._people.block import Block
 from gemspy._people.past import Past
@@ -59,7 +59,7 @@ class Exit:
     #: The clock readings at which it fires with a probability of its own.
     atoms: tuple[float, ...]
     #: Those at which its hazard jumps or bends.
-    breaks: Array
+    breaks: Times
 
 
 class Profile:
@@ -75,17 +75,16 @@ class Profile:
             s for s in self.reachable if s in self.graph.reachable(self.graph.leads[s])
         ]
         timers = [t for t in model.timers if t.target >= 0 and self.reachable & set(t.sources)]
-        ways = [self._exit(timer) for timer in timers]
+        self.ways = [self._exit(timer) for timer in timers]
         self.exits = {
-            state: [way for way in ways if state in way.timer.sources]
+            state: [way for way in self.ways if state in way.timer.sources]
             for state in sorted(self.reachable)
             if self.graph.leads[state]
         }
-        self.ways = ways
         self._refuse_instant_loop()
 
     def _refuse_instant_loop(self) -> None:
-        """FixedLaw times that are past are due at once, and the flows cannot go round in no time."""
+        """Fixed times that are past are due at once, and the flows cannot go round in no time."""
         instant = [
             way.timer
             for way in self.ways
@@ -120,7 +119,7 @@ class Profile:
         if None in delays:
             refuse(f"the fixed time of {timer.place} depends on the history")
         markov = "history" not in timer.inputs and (constant or origin is not None)
-        atoms = tuple(delay for delay in delays if delay < np.inf)
+        atoms = tuple(float(delay) for delay in delays if delay is not None and delay < np.inf)
         breaks = self._breaks(timer, law, origin)
         return Exit(timer, law, origin, markov, markov and constant, atoms, breaks)
 
@@ -152,7 +151,7 @@ class Profile:
             )
         return self.entered
 
-    def gathered(self, way: Exit, state: int, entered: Array, since: Array, times: Array) -> Array:
+    def gathered(self, way: Exit, state: int, entered: Times, since: Times, times: Times) -> Array:
         """The hazard gathered from ``since`` to each of a row of sorted times, for each entry."""
         rows, columns = times.shape
         block = self.block
@@ -196,7 +195,7 @@ def _settled(law: Law, subset: Subset) -> Law:
         if "history" in inputs or subset.setting.changes_with_time(inputs):
             return argument
         value = argument(subset)
-        number = value[:, 0] if argument.vector else np.ravel(value)[0]
+        number = np.asarray(value)[:, 0] if argument.vector else np.ravel(value)[0]
         return Argument(number, argument.role, argument.domain, vector=argument.vector)
 
     law = copy.copy(law)
@@ -218,9 +217,9 @@ def _is_constant(layer: Law) -> bool:
 class _OneStay(Past):
     """A history of which only the entry to the current state is known, and what that implies."""
 
-    def __init__(self, profile: Profile, state: int, entered: Array, place: str) -> None:
+    def __init__(self, profile: Profile, state: int, entered: Times, place: str) -> None:
         self._profile, self._state, self._entered, self._place = profile, state, entered, place
-        graph: Graph = profile.graph
+        graph = profile.graph
         #: The states that may have come before this stay.
         self._earlier = {s for s in profile.reachable if state in graph.reachable(graph.leads[s])}
 
@@ -233,22 +232,22 @@ class _OneStay(Past):
     def state(self) -> Array:
         return np.full(len(self._entered), self._state)
 
-    def entered(self) -> Array:
+    def entered(self) -> Times:
         return self._entered
 
-    def entry(self, state: int, first: bool, index: Array) -> Any:
+    def entry(self, state: int, first: bool, index: Index) -> Times:
         if state == self._state and not (first and state in self._earlier):
             return self._entered[index]
         if self._only_first(state):
             return np.full(len(index), self._profile.entered)
         return np.full(len(index), np.nan) if state not in self._earlier else self._deeper()
 
-    def visits(self, state: int, index: Array) -> Array:
+    def visits(self, state: int, index: Index) -> Array:
         if state in self._earlier and not self._only_first(state):
             self._deeper()
         return np.full(len(index), int(state == self._state or self._only_first(state)))
 
-    def before(self, state: int, target: int, index: Array) -> Any:
+    def before(self, state: int, target: int, index: Index) -> Times:
         passed = state in self._earlier and target in {self._state, *self._earlier}
         if not passed or target not in self._profile.graph.leads[state]:
             return np.zeros(len(index))

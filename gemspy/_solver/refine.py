@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Times
 from gemspy._laws.piecewise import PiecewiseLaw
 from gemspy._solver.markov import solve_markov
 from gemspy._solver.mesh import Mesh
@@ -14,7 +14,7 @@ _MOST_CELLS = {solve_markov: 40_000, solve_renewal: 4500}
 
 
 def solve_profile(
-    profile: Profile, wanted: Array, condition: Condition | None, tolerance: float
+    profile: Profile, wanted: Times, condition: Condition | None, tolerance: float
 ) -> tuple[Outcome, float]:
     """The outcome at times from the person's start on, and an estimate of its error."""
     markov = all(way.markov and not way.atoms for way in profile.ways)

@@ -7,7 +7,7 @@ is infinite. Cells are solved a batch at a time, and their flows passed on to al
 
 import numpy as np
 
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Array, Times
 from gemspy._solver.kernel import Kernel
 from gemspy._solver.mesh import Mesh
 from gemspy._solver.outcome import Condition, Outcome
@@ -16,7 +16,7 @@ from gemspy._workers.parallel import heed_stop
 
 
 def solve_renewal(
-    profile: Profile, mesh: Mesh, wanted: Array, condition: Condition | None
+    profile: Profile, mesh: Mesh, wanted: Times, condition: Condition | None
 ) -> Outcome:
     """The outcome on a mesh."""
     system = _System(profile, mesh)

@@ -43,6 +43,6 @@ class Solution(PosteriorProbabilities):
         self.length_of_stay = spent.table(pd.Index(states, name="state"))
         self.error, self.draws, self.seed = error, draws, seed
 
-    def _display(self) -> "list[str | pd.DataFrame]":
+    def _display(self) -> list[str | pd.DataFrame]:
         _, *rest = super()._display()
         return [f"{self.type}, solved with a numerical error of about {self.error:.0e}", *rest]

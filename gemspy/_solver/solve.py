@@ -1,13 +1,13 @@
 """Solving a model for a population, and for each draw of its parameters."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array, pick, spread
+from gemspy._basics.arrays import Array, Index, Mask, Times, pick, spread
 from gemspy._basics.checks import GemspyError, as_times, is_number, listed, warn, whole_number
+from gemspy._basics.inputs import Label, Numbers, OneOrMore, State
 from gemspy._basics.states import several, state_code
 from gemspy._basics.times import earliest, latest
 from gemspy._engine.plan import make_plan, shared_draws
@@ -31,7 +31,11 @@ _MOST_SOLVES = 50_000
 
 
 def solve(
-    model: Definition, times: Any, request: Request, given: Any, tolerance: float
+    model: Definition,
+    times: Numbers,
+    request: Request,
+    given: OneOrMore[State] | None,
+    tolerance: float,
 ) -> Solution:
     """Check the arguments, solve, and average."""
     check_solvable(model)
@@ -43,7 +47,7 @@ def solve(
         raise GemspyError(f"tolerance must be a small positive number; got {tolerance!r}.")
     condition = None
     if given is not None:
-        if np.ndim(request.start):
+        if np.asarray(request.start).ndim:
             raise GemspyError("With given=, start is the one time at which people are in it.")
         states = np.array([state_code(model.states, state, "given") for state in several(given)])
         condition = Condition(float(as_times(request.start or 0, name="start")[0]), states)
@@ -51,9 +55,8 @@ def solve(
     population = _Population(model, request, times, condition, tolerance)
     if request.draws is None:
         values, error = population.solve({}, 1, progress)
-        interval = "none: solved exactly" + ", at the parameters' given values" * bool(
-            model.uncertainty
-        )
+        interval = "none: solved exactly"
+        interval += ", at the parameters' given values" * bool(model.uncertainty)
         results = [Estimates(v, 0 * v, v, v, interval) for v in _figures(values, times)]
         drawn = None
     else:
@@ -83,16 +86,16 @@ def solve(
     )
 
 
-def _figures(values: Array, times: Array) -> list[Array]:
+def _figures(values: Array, times: Times) -> list[Array]:
     # Extrapolation can overshoot 0 or 1, by less than the error.
     return [*np.clip(values[:2], 0, 1), np.maximum(values[2, times.argmax()], 0)]
 
 
 def population_size(request: Request) -> int:
     """The number of rows that the per-person arguments describe."""
-    arrays = [x for x in (request.initial_state, request.elapsed, request.start) if np.ndim(x)]
+    arrays = [np.asarray(x) for x in (request.initial_state, request.elapsed, request.start)]
     if request.baseline is None or request.same_baseline():
-        return len(arrays[0]) if arrays else 1
+        return next((len(array) for array in arrays if array.ndim), 1)
     return len(baseline_frame(request.baseline, None))
 
 
@@ -101,7 +104,7 @@ class _Population:
         self,
         model: Definition,
         request: Request,
-        times: Array,
+        times: Times,
         condition: Condition | None,
         tolerance: float,
     ) -> None:
@@ -139,12 +142,13 @@ class _Population:
             )
         totals = np.zeros((3, len(self.times), len(block.setting.states)))
         weights, error = np.zeros(len(self.times)), 0.0
-        todo, kinds = own[2] <= latest(self.times.max()), {}
+        todo = own[2] <= latest(self.times.max())
+        kinds: dict[frozenset[Label], Index] = {}
         with Progress(self.n, "rows", progress) as bar:
             while todo.any():
                 row = int(todo.argmax())
                 joined = self.times >= earliest(own[2][row])
-                (outcome, one), read = self._solve_row(block, own, row, joined)
+                outcome, one, read = self._solve_row(block, own, row, joined)
                 # Rows that agree on everything that was read have the same solution.
                 if read not in kinds:
                     kinds[read] = self._kinds(
@@ -163,7 +167,7 @@ class _Population:
             )
         return totals / weights[:, None], error
 
-    def _kinds(self, columns: list[Array], repeats: int) -> Array:
+    def _kinds(self, columns: list[Array], repeats: int) -> Index:
         codes = np.transpose([pd.factorize(column)[0] for column in columns])
         kinds = np.unique(codes, axis=0, return_inverse=True)[1].ravel()
         if (kinds.max() + 1) * repeats > _MOST_SOLVES:
@@ -173,7 +177,10 @@ class _Population:
             )
         return kinds
 
-    def _solve_row(self, everybody: Block, own: list[Array], row: int, joined: Array) -> Any:
+    def _solve_row(
+        self, everybody: Block, own: list[Array], row: int, joined: Mask
+    ) -> tuple[Outcome, float, frozenset[Label]]:
+        """One row's outcome, its error, and the baseline columns that were read."""
         one, (initial, elapsed, start) = np.array([row]), (column[row] for column in own)
         times = np.maximum(self.times[joined], start)
         span = float(times.max() - start) or 1.0
@@ -199,18 +206,15 @@ class _Population:
         )
 
         def solved(past_faults: float | None) -> tuple[Outcome, float]:
-            profile = Profile(
-                self.model,
-                replace(block, setting=replace(setting, past_faults=past_faults)),
-                float(elapsed),
-            )
+            person = replace(block, setting=replace(setting, past_faults=past_faults))
+            profile = Profile(model, person, float(elapsed))
             return solve_profile(profile, times, self.condition, self.tolerance)
 
         try:
-            return solved(None), frozenset(block.baseline.read)
+            return *solved(None), frozenset(block.baseline.read)
         except GemspyError as fault:
             # A hazard may fail where nobody is at risk. Then it cannot matter what it is there.
             (never, error), (certain, _) = solved(0.0), solved(np.inf)
             if np.abs(never.values[:2] - certain.values[:2]).max() > 1e-9:
                 raise fault from fault.__cause__
-            return (never, error), frozenset(block.baseline.read)
+            return never, error, frozenset(block.baseline.read)

@@ -220,6 +220,12 @@ def test_plots_of_a_decision(decision):
     ].get_width() == pytest.approx(100)
 
 
+@pytest.mark.parametrize("kind", ["plane", "tornado"])
+def test_some_plots_take_one_wtp(decision, kind):
+    with pytest.raises(gp.GemspyError, match="takes one number as wtp"):
+        decision[0].plot(kind, [1000, 2000])
+
+
 def test_measures_over_draws_need_draws():
     arms = {"a": gp.models.sick_sicker(), "b": gp.models.sick_sicker(True)}
     with pytest.raises(gp.GemspyError, match="needs parameter draws"):
