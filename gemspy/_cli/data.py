@@ -1,11 +1,13 @@
 """The commands ``estimate`` and ``synthesize``."""
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.fronts import unwrap
+from gemspy._basics.inputs import Label
 from gemspy._cli.output import (
     CURVE_FILES,
     add_output_options,
@@ -26,13 +28,14 @@ from gemspy._model.timers import CLOCKS
 from gemspy._plots.curves import plot_overlay
 from gemspy._random.keys import choose_seed
 from gemspy._report.overview import curve_times
+from gemspy._results.display import shown
 
 _SYNTHETIC = ["synthetic.csv", "estimates.csv", "comparison.png", "fit.png"]
 
 
-def add_commands(commands: Any) -> None:
+def add_commands(add_parser: Callable[..., argparse.ArgumentParser]) -> None:
     """Add both to the parser."""
-    parser = commands.add_parser("estimate", help="estimate curves from a file of histories")
+    parser = add_parser("estimate", help="estimate curves from a file of histories")
     parser.set_defaults(run=_estimate)
     _add_reading_options(parser)
     add = parser.add_argument
@@ -41,7 +44,7 @@ def add_commands(commands: Any) -> None:
     add("--by", metavar="COLUMN", help="give each value of this covariate its own curves")
     add_output_options(parser)
 
-    parser = commands.add_parser(
+    parser = add_parser(
         "synthesize", help="fit a model to a file, and simulate a cohort like it (not anonymous)"
     )
     parser.set_defaults(run=_synthesize)
@@ -81,11 +84,20 @@ def _pairs(option: str, items: list[str] | None) -> dict[str, str]:
     return {key.strip(): value.strip() for key, _, value in (i.partition("=") for i in items or ())}
 
 
-def _number_or_text(text: str | None) -> Any:
+def _number_or_text(text: str | None) -> float | str | None:
     try:
         return text and float(text)
     except ValueError:
         return text
+
+
+def _states(text: str | None) -> list[str] | dict[Label, str] | str | None:
+    if not text:
+        return text
+    names = [name.strip() for name in text.split(",")]
+    if "=" not in text:
+        return names
+    return {_number_or_text(code): name for code, name in _pairs("--states", names).items()}
 
 
 def _read(args: argparse.Namespace) -> Histories:
@@ -93,10 +105,11 @@ def _read(args: argparse.Namespace) -> Histories:
         saved = load(args.file)
         print_table(unwrap(saved).title(), saved.summary())
         return saved
-    states: Any = args.states and [name.strip() for name in args.states.split(",")]
-    if states and "=" in args.states:
-        states = {_number_or_text(k): name for k, name in _pairs("--states", states).items()}
-    events: Any = {k: tuple(v.split(",")) for k, v in _pairs("--event", args.event).items()}
+    states = _states(args.states)
+    # That each is a pair is checked as they are read.
+    events: dict[str, Any] = {
+        k: tuple(v.split(",")) for k, v in _pairs("--event", args.event).items()
+    }
     histories = read_histories(
         read_table(args.file, encoding=args.encoding, decimal=args.decimal, sheet=args.sheet),
         args.layout,
@@ -109,10 +122,8 @@ def _read(args: argparse.Namespace) -> Histories:
             for name in ("absorbing", "censored", "origin", "unit", "dayfirst", "zero_length")
         },
     )
-    print_table(
-        f"{unwrap(histories).title()}, in the layout {unwrap(histories).layout!r}",
-        histories.summary(),
-    )
+    table = unwrap(histories)
+    print_table(f"{table.title()}, in the layout {table.layout!r}", histories.summary())
     return histories
 
 
@@ -134,7 +145,7 @@ def _synthesize(args: argparse.Namespace) -> None:
     with output_folder(args.out, _SYNTHETIC, args.overwrite) as folder:
         histories, seed = _read(args), choose_seed(args.seed)
         fitted = fit(histories, args.family, args.clock, args.formula)
-        print_table(str(fitted._display()[0]), fitted.estimates)
+        print_table(str(shown(fitted)[0]), fitted.estimates)
         synthetic = fitted.synthesize(args.n, seed=seed)
         print_table(f"Synthetic cohort, seed {seed}; it is not anonymous", synthetic.summary())
         if folder is None:

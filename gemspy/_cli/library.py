@@ -7,11 +7,13 @@ import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from gemspy import models
 from gemspy._basics.checks import GemspyError, unknown
 from gemspy._fronts.model import Model
+
+_Result = TypeVar("_Result")
 
 
 def library() -> dict[str, Callable[..., Model]]:
@@ -24,7 +26,7 @@ def library() -> dict[str, Callable[..., Model]]:
     }
 
 
-def options(function: Callable[..., Any]) -> list[str]:
+def options(function: Callable[..., object]) -> list[str]:
     """The arguments of a function that builds a model."""
     specs = inspect.signature(function).parameters.values()
     return [s.name for s in specs if s.kind not in (s.VAR_KEYWORD, s.VAR_POSITIONAL)]
@@ -50,6 +52,7 @@ def load_model(name: str, settings: list[str]) -> Model:
 
 
 def _setting(text: str) -> tuple[str, Any]:
+    """A name, and any JSON value or else text."""
     name, equals, value = (part.strip() for part in text.partition("="))
     if not (name and equals and value):
         raise GemspyError(f"--set takes name=value; got {text!r}.")
@@ -63,7 +66,7 @@ def _setting(text: str) -> tuple[str, Any]:
     return name, value
 
 
-def _from_file(reference: str) -> Any:
+def _from_file(reference: str) -> object:
     file, colon, name = reference.rpartition(":")
     if not colon or not file.endswith(".py"):
         raise GemspyError(f"Name the model in the file too, as in {reference}:model.")
@@ -78,7 +81,7 @@ def _from_file(reference: str) -> Any:
     return names[name]
 
 
-def _users_code(source: str, run: Callable[[], Any]) -> Any:
+def _users_code(source: str, run: Callable[[], _Result]) -> _Result:
     try:
         return run()
     except GemspyError:

@@ -5,7 +5,6 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.version import __version__
@@ -17,8 +16,8 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("gemspy", description="Simulate multistate cohorts.")
     parser.add_argument("--version", action="version", version=f"gemspy {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    simulate.add_commands(commands)
-    data.add_commands(commands)
+    simulate.add_commands(commands.add_parser)
+    data.add_commands(commands.add_parser)
     return parser
 
 
@@ -39,5 +38,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     print(f"gemspy: warning: {message}", file=sys.stderr)

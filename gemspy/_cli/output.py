@@ -6,15 +6,19 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError
 from gemspy._estimators.probabilities import CurvesByGroup, PosteriorProbabilities
 from gemspy._files.write import write_table
 from gemspy._results.display import number
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 CURVE_FILES = [
     f"{name}.{suffix}"
@@ -54,11 +58,11 @@ def output_folder(
     print(f"\nWrote to {folder}: {', '.join(written)}")
 
 
-def save_plot(draw: Callable[[], Any], path: Path) -> None:
+def save_plot(draw: Callable[[], "Axes | Array"], path: Path) -> None:
     """Draw without a screen, and save."""
     import matplotlib.pyplot as plt
 
-    figure = np.ravel(draw())[0].figure
+    figure = np.asarray(draw()).flat[0].figure
     figure.savefig(path, dpi=150)
     plt.close(figure)
 

@@ -2,9 +2,9 @@
 
 import argparse
 import inspect
-from contextlib import nullcontext
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -25,14 +25,15 @@ from gemspy._files.write import write_table
 from gemspy._model.describe import brief
 from gemspy._report.overview import CURVES, curve_times, even_times, overview
 from gemspy._report.page import page
+from gemspy._workers.parallel import AnyExecutor
 
 _FILES = ["entry_times.csv", "stays.csv", *CURVE_FILES, "model.png", "report.html"]
 
 
-def add_commands(commands: Any) -> None:
+def add_commands(add_parser: Callable[..., argparse.ArgumentParser]) -> None:
     """Add both to the parser."""
-    commands.add_parser("models", help="list the ready-made models").set_defaults(run=_models)
-    parser = commands.add_parser("simulate", help="simulate a cohort, and write tables and plots")
+    add_parser("models", help="list the ready-made models").set_defaults(run=_models)
+    parser = add_parser("simulate", help="simulate a cohort, and write tables and plots")
     parser.set_defaults(run=_simulate)
     add = parser.add_argument
     add("model", help="a name from `gemspy models`, or FILE.py:NAME, which runs that file")
@@ -106,18 +107,17 @@ def _simulate(args: argparse.Namespace) -> None:
         for name in CURVES:
             write_curves(figures[name], folder)
         save_plot(model.plot, folder / "model.png")
-        _write_page(figures, folder / "report.html", Path(args.model).name)
+        (folder / "report.html").write_text(page(figures, Path(args.model).name), "utf-8")
 
 
-def _write_page(figures: dict[str, Any], path: Path, title: str) -> None:
-    path.write_text(page(figures, title), "utf-8")
-
-
-def _cluster(address: str | None) -> Any:
+def _cluster(address: str | None) -> AbstractContextManager[AnyExecutor | None]:
     if address is None:
         return nullcontext()
-    client = need("distributed", "dask", "--scheduler").Client
+    connect = need("distributed", "dask", "--scheduler").Client
     try:
-        return client(address, timeout=10, set_as_default=False)
+        client: AbstractContextManager[AnyExecutor] = connect(
+            address, timeout=10, set_as_default=False
+        )
     except (OSError, ValueError) as error:
         raise GemspyError(f"No Dask scheduler answers at {address}: {error}") from None
+    return client

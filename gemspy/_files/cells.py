@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any
 from unicodedata import normalize
 
 import numpy as np
@@ -29,22 +28,18 @@ _FORMS = {
 class Column:
     """One column's distinct cells. Cells that are not text come from a workbook."""
 
-    def __init__(self, name: Any, cells: Sequence[Any], lines: Sequence[int]) -> None:
+    def __init__(self, name: str, cells: Sequence[object], lines: Sequence[int]) -> None:
         self.name, self._lines = name, lines
         self._where, distinct = pd.factorize(np.array(cells, object), use_na_sentinel=False)
         self._cells = [cell.strip() if isinstance(cell, str) else cell for cell in distinct]
         self._digits = [_digits(cell) for cell in self._cells]
         text = [cell for cell in self._digits if isinstance(cell, str)]
-        #: For each decimal mark, a cell that is no number with it.
-        self._misfits = {
-            mark: next((cell for cell in text if not form.fullmatch(cell)), None)
-            for mark, form in _FORMS.items()
-        }
         #: The decimal marks under which all cells are numbers.
-        self.marks = [mark for mark, misfit in self._misfits.items() if misfit is None]
-        self._doubt = next((c for c in text if "." in c or "," in c), None)
+        self.marks = [mark for mark, form in _FORMS.items() if all(map(form.fullmatch, text))]
+        #: The first cell with a point or a comma.
+        self.doubt = next((c for c in text if "." in c or "," in c), None)
         # Labels such as 007 would collide with 7, and long ones lose digits.
-        coded = self._doubt is None and any(re.match(r"0\d|\d{16}", cell) for cell in text)
+        coded = self.doubt is None and any(re.match(r"0\d|\d{16}", cell) for cell in text)
         if coded or not all(isinstance(cell, str | float) for cell in self._digits):
             self.marks = []
 
@@ -52,11 +47,11 @@ class Column:
         """The values, given the user's decimal mark and the one that the rest of the file has."""
         if not self.marks or (decimal and decimal not in self.marks):
             return self._as_text()[self._where]
-        mark = decimal or (self.marks[0] if len(self.marks) == 1 or not self._doubt else usual)
+        mark = decimal or (self.marks[0] if len(self.marks) == 1 or not self.doubt else usual)
         if mark is None:
-            line = self._lines[int(np.argmax(self._where == self._digits.index(self._doubt)))]
+            line = self._lines[int(np.argmax(self._where == self._digits.index(self.doubt)))]
             raise GemspyError(
-                f"In {source}, line {line}, column {self.name!r}, {self._doubt!r} may have a "
+                f"In {source}, line {line}, column {self.name!r}, {self.doubt!r} may have a "
                 "decimal mark or a thousands separator. Settle it with decimal='.' or decimal=','."
             )
         other = "," if mark == "." else "."
@@ -79,7 +74,7 @@ class Column:
         return np.array(cells, object)
 
 
-def clean_cell(cell: Any) -> Any:
+def clean_cell(cell: object) -> object:
     """Text without stray spaces, and None for what marks a missing value."""
     if not isinstance(cell, str):
         return None if pd.isna(cell) else cell
@@ -87,14 +82,14 @@ def clean_cell(cell: Any) -> Any:
     return None if cell in MISSING else restored(cell)
 
 
-def looks_numeric(cell: Any) -> bool:
+def looks_numeric(cell: object) -> bool:
     """Whether a cell is a number or a date, and so hardly a header."""
     if not isinstance(cell, str):
         return cell is not None
     return bool(re.fullmatch(r"[-+.]?\d[-+\d.,:/ eE]*|NA", cell.strip()))
 
 
-def _digits(cell: Any) -> Any:
+def _digits(cell: object) -> object:
     if isinstance(cell, str):
         if cell in _NO_NUMBER:
             return np.nan

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Times
 from gemspy._basics.checks import GemspyError, listed
+from gemspy._basics.inputs import Label
 from gemspy._files.read import numbers_in
 
 DAYS = {"hours": 1 / 24, "days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
@@ -18,7 +19,7 @@ _YEAR_LAST = re.compile(r"(\d{1,2})[-/.] ?(\d{1,2})[-/.] ?(\d{4}|\d\d)((?:[ T,].
 _DATE = re.compile(r"\d{1,4}[-/.] ?\d{1,2}[-/.] ?\d{2,4}|\d{4}-\d\d-|.*[A-Za-z]{3}.*\d\d")
 
 
-class Times:
+class TimeColumns:
     """Some columns of a table as numbers: dates and durations in days.
 
     Attributes
@@ -27,7 +28,9 @@ class Times:
         What they all were.
     """
 
-    def __init__(self, table: pd.DataFrame, columns: Iterable[Any], dayfirst: bool | None) -> None:
+    def __init__(
+        self, table: pd.DataFrame, columns: Iterable[Label], dayfirst: bool | None
+    ) -> None:
         kinds = {column: _kind(table[column]) for column in columns}
         found = {kind: column for column, kind in kinds.items() if kind}
         if len(found) > 1:
@@ -37,14 +40,14 @@ class Times:
         self.dayfirst = _day_first(table, list(kinds)) if dayfirst is None else dayfirst
         self._values = {column: self._read(table, column) for column in kinds}
 
-    def __getitem__(self, column: Any) -> Array:
+    def __getitem__(self, column: Label) -> Times:
         return self._values[column]
 
-    def _read(self, table: pd.DataFrame, column: Any) -> Array:
+    def _read(self, table: pd.DataFrame, column: Label) -> Times:
         if self.kind == "numbers" or table[column].isna().all():
-            return np.asarray(numbers_in(table, column, blanks=True))
+            return numbers_in(table, column, blanks=True)
         if self.kind == "durations":
-            return np.asarray(table[column] / pd.Timedelta(days=1), float)
+            return np.asarray(pd.to_timedelta(table[column]) / pd.Timedelta(days=1), np.float64)
         where, distinct = pd.factorize(table[column])
         days = np.append(days_of(distinct, self.dayfirst), np.nan)[where]
         for row in np.flatnonzero(np.isnan(days) & (where >= 0))[:1]:
@@ -55,10 +58,10 @@ class Times:
         return np.asarray(days)
 
 
-def days_of(dates: Any, dayfirst: bool | None) -> Array:
+def days_of(dates: pd.Index | list[object], dayfirst: bool | None) -> Times:
     """Days since 1970; NaN for what is no date."""
 
-    def iso(date: Any) -> Any:
+    def iso(date: object) -> object:
         if isinstance(date, float | int | np.number):
             return str(int(date))
         if not isinstance(date, str):
@@ -71,15 +74,15 @@ def days_of(dates: Any, dayfirst: bool | None) -> Array:
         day, month = (parts[1], parts[2]) if dayfirst else (parts[2], parts[1])
         return f"{parts[3]}-{month:0>2}-{day:0>2}{parts[4]}" if int(month) <= 12 else None
 
-    if getattr(dates, "dtype", np.dtype(object)).kind != "M":
-        dates = [iso(date) for date in dates]
+    parsed = isinstance(dates, pd.Index) and dates.dtype.kind == "M"
+    written: Any = dates if parsed else [iso(date) for date in dates]  # pandas checks each.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
-        stamps = pd.to_datetime(dates, format="mixed", errors="coerce", utc=True)
+        stamps = pd.to_datetime(written, format="mixed", errors="coerce", utc=True)
     return np.asarray((stamps - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(days=1), float)
 
 
-def _kind(column: "pd.Series[Any]") -> str | None:
+def _kind(column: pd.Series) -> str | None:
     filled = column.dropna()
     if not len(filled):
         return None
@@ -95,7 +98,7 @@ def _kind(column: "pd.Series[Any]") -> str | None:
     return "dates" if 2 * sum(dated) > len(dated) else "numbers"
 
 
-def _day_first(table: pd.DataFrame, columns: list[Any]) -> bool | None:
+def _day_first(table: pd.DataFrame, columns: list[Label]) -> bool | None:
     """Whether the day comes first, as some date must show."""
     text = (cell for c in columns if table[c].dtype.kind == "O" for cell in table[c].unique())
     dates = [m for cell in text if isinstance(cell, str) and (m := _YEAR_LAST.fullmatch(cell))]

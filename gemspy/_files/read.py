@@ -6,15 +6,17 @@ import os
 import re
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import IO, TypeGuard
 from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 
+from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, folded, listed, matching, one_of
+from gemspy._basics.inputs import FilePath, Label, Table
 from gemspy._files.cells import Column, clean_cell, looks_numeric
 from gemspy._files.text import decoded, split
 from gemspy._files.workbook import sheet_rows
@@ -24,13 +26,13 @@ from gemspy._files.write import restored
 ROW_NAMES = "row names"
 
 
-def is_file(source: Any) -> bool:
+def is_file(source: object) -> TypeGuard[FilePath | IO[str] | IO[bytes]]:
     """Whether a value is a path or an open file."""
     return isinstance(source, str | os.PathLike) or hasattr(type(source), "read")
 
 
 def read_table(
-    source: Any,
+    source: Table,
     *,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -74,7 +76,7 @@ def read_table(
     return _parsed(*split(decoded(data, encoding, name), name), decimal, name)
 
 
-def _content(source: Any) -> tuple[bytes | str, str]:
+def _content(source: FilePath | IO[str] | IO[bytes]) -> tuple[bytes | str, str]:
     if hasattr(source, "read"):
         data, name = source.read(), str(getattr(source, "name", "the file"))
     else:
@@ -102,7 +104,7 @@ def _parquet(data: bytes, name: str) -> pd.DataFrame:
     return table.reset_index() if any(table.index.names) else table
 
 
-def _tidied(source: Any) -> pd.DataFrame:
+def _tidied(source: pd.DataFrame | Mapping[str, object]) -> pd.DataFrame:
     """A table that is in memory, without stray spaces. The user's is left as it is."""
     try:
         table = pd.DataFrame(source).copy(deep=False)
@@ -126,14 +128,18 @@ def _with_row_names(table: pd.DataFrame, header: str) -> pd.DataFrame:
     return table.drop(columns=header) if counts else table.rename(columns={header: ROW_NAMES})
 
 
-def _refuse_repeats(headers: Iterable[Any], name: str) -> None:
+def _refuse_repeats(headers: Iterable[Label], name: str) -> None:
     twice = [header for header, count in Counter(headers).items() if count > 1]
     if twice:
         raise GemspyError(f"{name} has more than one column named {listed(twice)}. Rename them.")
 
 
 def _parsed(
-    rows: list[list[Any]], lines: list[int], separator: str, decimal: str | None, name: str
+    rows: Sequence[Sequence[object]],
+    lines: list[int],
+    separator: str,
+    decimal: str | None,
+    name: str,
 ) -> pd.DataFrame:
     kept = [k for k, row in enumerate(rows) if any(map(_is_filled, row))]
     while kept and _is_comment(rows[kept[-1]]):
@@ -150,14 +156,14 @@ def _parsed(
     if all(len(row) == len(header) + 1 for row in body) and any(_is_filled(r[-1]) for r in body):
         header = ["", *header]
     width = len(header)
-    for row, line in zip(body, lines, strict=True):
+    for k, (row, line) in enumerate(zip(body, lines, strict=True)):
         if len(row) != width:
             if any(map(_is_filled, row[width:])):
                 raise GemspyError(
                     f"Line {line} of {name} has {len(row)} cells, but the header has {width}. Put "
                     f"quotes around text or numbers that hold {separator!r}."
                 )
-            row[:] = [*row, *[""] * width][:width]
+            body[k] = [*row, *[""] * width][:width]
     columns: list[Column] = []
     for number, (title, cells) in enumerate(zip(header, zip(*body, strict=True), strict=True), 1):
         title = restored(" ".join(str(title).split()))
@@ -174,18 +180,18 @@ def _usual_mark(column: Column, columns: list[Column], separator: str) -> str | 
     if shown:
         return shown.pop() if len(shown) == 1 else None
     expected = "," if separator == ";" else "."
-    return expected if expected in (column._doubt or "") else None
+    return expected if expected in (column.doubt or "") else None
 
 
-def _is_filled(cell: Any) -> bool:
+def _is_filled(cell: object) -> bool:
     return not isinstance(cell, str) or bool(cell.strip())
 
 
-def _is_comment(row: list[Any]) -> bool:
+def _is_comment(row: Sequence[object]) -> bool:
     return bool(re.match(r"#( |$|#)", str(row[0]))) and 2 * sum(map(_is_filled, row[1:])) < len(row)
 
 
-def _header_position(rows: list[list[Any]]) -> int:
+def _header_position(rows: Sequence[Sequence[object]]) -> int:
     """Skip titles and notes: rows that are narrower than the table, above its row of names."""
     filled = [sum(map(_is_filled, row)) for row in rows]
     numeric = [any(map(looks_numeric, row)) for row in rows]
@@ -200,7 +206,7 @@ def _header_position(rows: list[list[Any]]) -> int:
     return top
 
 
-def find_column(table: pd.DataFrame, *names: Any) -> Any:
+def find_column(table: pd.DataFrame, *names: Label) -> Label | None:
     """The first of these names that a table has, whatever its case and spacing; else None."""
     for name in names:
         if name in table:
@@ -213,7 +219,7 @@ def find_column(table: pd.DataFrame, *names: Any) -> Any:
     return None
 
 
-def need_column(table: pd.DataFrame, what: str, *names: Any) -> Any:
+def need_column(table: pd.DataFrame, what: str, *names: Label) -> Label:
     """Like `find_column`, but the column must be there."""
     found = find_column(table, *names)
     if found is None:
@@ -221,7 +227,7 @@ def need_column(table: pd.DataFrame, what: str, *names: Any) -> Any:
     return found
 
 
-def numbers_in(table: pd.DataFrame, column: Any, *, blanks: bool = False) -> Any:
+def numbers_in(table: pd.DataFrame, column: Label, *, blanks: bool = False) -> Array:
     """A column as floats, or an error that names the first cell that is no number."""
     cells = table[column]
     values = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
@@ -237,13 +243,13 @@ def numbers_in(table: pd.DataFrame, column: Any, *, blanks: bool = False) -> Any
     return values
 
 
-def one_spelling(labels: "pd.Series[Any]", known: Iterable[Any] = ()) -> "pd.Series[Any]":
+def one_spelling(labels: pd.Series, known: Iterable[Label] = ()) -> pd.Series:
     """Labels that differ in case or spacing as one: the known spelling, or else the commonest."""
     if labels.dtype.kind != "O":
         return labels
     known, counts = list(known), labels.value_counts()
     usual: dict[str, str] = {}
-    changes = {}
+    changes: dict[Label, Label] = {}
     for label in counts.index[counts > 0]:
         if isinstance(label, str):
             spelling = matching(label, known)

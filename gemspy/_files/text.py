@@ -5,8 +5,12 @@ import csv
 import io
 import re
 from collections import Counter
+from typing import TYPE_CHECKING
 
 from gemspy._basics.checks import GemspyError, warn
+
+if TYPE_CHECKING:
+    from _csv import Reader
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -79,7 +83,7 @@ def split(text: str, name: str) -> tuple[list[list[str]], list[int], str]:
     return rows, numbers[:-1], separator
 
 
-def _reader(lines: list[str], separator: str) -> "csv.Reader":  # type: ignore[name-defined]
+def _reader(lines: list[str], separator: str) -> "Reader":
     if separator == " ":
         lines = [line.strip(" \n") + "\n" for line in lines]
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)

@@ -3,12 +3,11 @@
 import io
 import warnings
 import zipfile
-from typing import Any
 
 from gemspy._basics.checks import GemspyError, listed, unknown
 
 
-def sheet_rows(data: bytes, sheet: str | None, name: str) -> list[list[Any]]:
+def sheet_rows(data: bytes, sheet: str | None, name: str) -> list[list[object]]:
     """The rows of the named sheet, or of the only one that holds a table."""
     sheets = _sheets(data, name, computed=True)
     if sheet is None:
@@ -33,18 +32,18 @@ def sheet_rows(data: bytes, sheet: str | None, name: str) -> list[list[Any]]:
     return [["" if cell is None else cell for cell in row] for row in rows]
 
 
-def _filled(row: list[Any]) -> int:
+def _filled(row: list[object]) -> int:
     return len(row) - row.count(None)
 
 
-def _sheets(data: bytes, name: str, *, computed: bool) -> dict[str, list[list[Any]]]:
+def _sheets(data: bytes, name: str, *, computed: bool) -> dict[str, list[list[object]]]:
     import openpyxl
 
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # About styles and extensions.
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=computed)
-            sheets = {}
+            sheets: dict[str, list[list[object]]] = {}
             for sheet in book.worksheets:
                 sheet.reset_dimensions()
                 sheets[sheet.title] = [list(row) for row in sheet.iter_rows(values_only=True)]

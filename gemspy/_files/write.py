@@ -5,17 +5,17 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from gemspy._basics.checks import GemspyError, as_path, one_of
+from gemspy._basics.inputs import FilePath, Label
 
 #: A spreadsheet takes text that begins with one of these for a formula.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def defused(value: Any) -> Any:
+def defused(value: Label) -> Label:
     """Text that a spreadsheet cannot take for a formula: it gets an apostrophe in front."""
     risky = isinstance(value, str) and value.lstrip("' ").startswith(FORMULA_STARTS)
     return f"'{value}" if risky else value
@@ -36,7 +36,7 @@ def defused_table(table: pd.DataFrame) -> pd.DataFrame:
 
 
 @contextmanager
-def whole_file(path: Any, overwrite: bool) -> Iterator[Path]:
+def whole_file(path: FilePath, overwrite: bool) -> Iterator[Path]:
     """A place to write a file, which takes the path's place only once it is complete."""
     target = as_path("path", path)
     if target.is_dir() or (os.path.lexists(target) and not overwrite):
@@ -51,7 +51,7 @@ class TakenError(GemspyError, FileExistsError):
     """A path that holds something already."""
 
 
-def write_table(table: pd.DataFrame, path: Any, *, overwrite: bool = False) -> None:
+def write_table(table: pd.DataFrame, path: FilePath, *, overwrite: bool = False) -> None:
     """Write a table, without its index, in the format that the path's ending names."""
     kind = one_of(
         "file ending", as_path("path", path).suffix.lower(), [".csv", ".tsv", ".xlsx", ".parquet"]

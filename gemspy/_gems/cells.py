@@ -1,13 +1,14 @@
 """What a cell of a hazard matrix means: its law, and the parameters that it takes."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, as_parameter, listed, unknown
 from gemspy._basics.fronts import unwrap
+from gemspy._basics.inputs import UserFunction
 from gemspy._functions.function import Function, arguments_of
 from gemspy._laws.composite import as_timing
 from gemspy._laws.functional import Hazard, Sampler
@@ -15,6 +16,8 @@ from gemspy._laws.parametric import Exponential, Weibull, WeibullMixture
 from gemspy._laws.timing import Timing
 from gemspy._people.block import RESERVED
 
+#: The name of a law as gems spells it, a function, or one of our laws.
+HazardCell: TypeAlias = str | UserFunction | Timing
 IMPOSSIBLE = "impossible"
 _BUILT_IN: dict[str, tuple[Callable[..., Timing], tuple[str, ...]]] = {
     "Exponential": (Exponential, ("rate",)),
@@ -24,8 +27,8 @@ _BUILT_IN: dict[str, tuple[Callable[..., Timing], tuple[str, ...]]] = {
 _SYNONYMS = {"w": "weights", "weight": "weights", "shape": "shapes", "scale": "scales"}
 
 
-def checked_cell(value: Any, place: str) -> Any:
-    """A hazard cell: the name of a law as gems spells it, a function, or one of our laws."""
+def checked_cell(value: object, place: str) -> HazardCell:
+    """Check what is put in a hazard matrix."""
     if isinstance(value, str):
         names = {name.lower(): name for name in (IMPOSSIBLE, *_BUILT_IN)}
         if value.strip().lower() not in names:
@@ -39,15 +42,16 @@ def checked_cell(value: Any, place: str) -> Any:
         return value
     law = as_timing(value, place)
     unwrap(law).check({}, place)
-    if unwrap(law).inputs() - RESERVED - {"age", "time"}:
+    named = unwrap(law).inputs() - RESERVED
+    if named - {"age", "time"}:
         raise GemspyError(
-            f"The law in {place} names the parameters {listed(unwrap(law).inputs() - RESERVED)}. In a "
-            "hazard matrix, give a law its numbers, or use a plain function."
+            f"The law in {place} names the parameters {listed(named)}. In a hazard matrix, give "
+            "a law its numbers, or use a plain function."
         )
     return law
 
 
-def parameter_names(cell: Any) -> tuple[tuple[str, ...], int]:
+def parameter_names(cell: HazardCell) -> tuple[tuple[str, ...], int]:
     """A cell's parameters in order, and how many of them have no default."""
     if isinstance(cell, str):
         names = _BUILT_IN[cell][1] if cell != IMPOSSIBLE else ()
@@ -59,7 +63,7 @@ def parameter_names(cell: Any) -> tuple[tuple[str, ...], int]:
     return tuple(spec.name for spec in specs), sum(spec.default is spec.empty for spec in specs)
 
 
-def matched_parameters(cell: Any, given: Any, place: str) -> dict[str, Array]:
+def matched_parameters(cell: HazardCell, given: object, place: str) -> dict[str, Array]:
     """A cell's parameters by name, in the order of its arguments."""
     names, needed = parameter_names(cell)
     if hasattr(given, "items") and not all(isinstance(key, str) for key, _ in given.items()):
@@ -84,7 +88,9 @@ def matched_parameters(cell: Any, given: Any, place: str) -> dict[str, Array]:
     }
 
 
-def _by_position(cell: Any, names: tuple[str, ...], given: Any, place: str) -> dict[str, Any]:
+def _by_position(
+    cell: HazardCell, names: tuple[str, ...], given: Any, place: str
+) -> dict[str, object]:
     listing = isinstance(given, list | tuple) or np.ndim(given) > 0
     values = [] if given is None else list(given) if listing else [given]
     flat = not any(map(np.ndim, values))
@@ -103,7 +109,7 @@ def _by_position(cell: Any, names: tuple[str, ...], given: Any, place: str) -> d
 
 
 def law_of(
-    cell: Any, names: Mapping[str, str], waiting_time: bool, resolution: float | None
+    cell: HazardCell, names: Mapping[str, str], waiting_time: bool, resolution: float | None
 ) -> Timing:
     """The law of a cell whose parameters have these names in the model."""
     if isinstance(cell, Timing):
@@ -115,7 +121,7 @@ def law_of(
     return Hazard(Function(cell, "hazard", names), resolution=resolution)
 
 
-def cell_text(cell: Any) -> str:
+def cell_text(cell: HazardCell) -> str:
     """A hazard cell, for printing."""
     if isinstance(cell, str):
         return cell

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ import pandas as pd
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, as_times, whole_number
 from gemspy._basics.fronts import unwrap
+from gemspy._basics.inputs import Numbers
 from gemspy._basics.states import state_names
 from gemspy._estimators.curves import overall_curves
 from gemspy._estimators.grid import Grid
@@ -24,11 +25,16 @@ from gemspy._random.keys import group_of
 from gemspy._results.curves import INCIDENCE, OCCUPANCY
 from gemspy._results.estimates import Estimates, of_shares
 
+#: People by states.
+EntryTimes: TypeAlias = pd.DataFrame | dict[str, Numbers] | Array | Sequence[Sequence[float]]
 _LEAST_GROUP = 10
 
 
 def transitionProbabilities(
-    object: Any, times: Any, M: int = 100, stateNames: Sequence[str] | None = None
+    object: Histories | EntryTimes,
+    times: Numbers,
+    M: int = 100,
+    stateNames: Sequence[str] | None = None,
 ) -> PosteriorProbabilities:
     """The share of people in each state. A move at exactly a time counts.
 
@@ -55,7 +61,10 @@ def transitionProbabilities(
 
 
 def cumulativeIncidence(
-    object: Any, times: Any, M: int = 100, stateNames: Sequence[str] | None = None
+    object: Histories | EntryTimes,
+    times: Numbers,
+    M: int = 100,
+    stateNames: Sequence[str] | None = None,
 ) -> PosteriorProbabilities:
     """The share of people who have entered each state by each time.
 
@@ -65,7 +74,7 @@ def cumulativeIncidence(
 
 
 def _curves(
-    kind: str, given: Any, times: Any, M: int, names: Sequence[str] | None
+    kind: str, given: Histories | EntryTimes, times: Numbers, M: int, names: Sequence[str] | None
 ) -> PosteriorProbabilities:
     histories = unwrap(given) if isinstance(given, Histories) else _from_table(given, kind)
     histories.lent.notice_lost_edits()
@@ -103,8 +112,8 @@ def _curves(
     )
 
 
-def _from_table(table: Any, kind: str) -> HistoryTable:
-    if not isinstance(table, pd.DataFrame) and np.ndim(table) != 2 and not isinstance(table, dict):
+def _from_table(table: EntryTimes, kind: str) -> HistoryTable:
+    if not isinstance(table, pd.DataFrame | dict) and np.ndim(table) != 2:
         raise GemspyError(
             f"The first argument must be a cohort, or a table of entry times; got {table!r:.60}."
         )

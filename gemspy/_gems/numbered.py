@@ -1,14 +1,19 @@
 """Tables of states by states that count from 1, as R's matrices do."""
 
 from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import DTypeLike
 
-from gemspy._basics.arrays import Array, Value
+from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError
+from gemspy._basics.inputs import State
 from gemspy._basics.states import state_code, state_codes, state_names
 from gemspy._results.display import Displayed
+
+_States: TypeAlias = State | Sequence[State] | Array | slice
 
 
 class StateTable(Displayed):
@@ -18,34 +23,34 @@ class StateTable(Displayed):
         self,
         states: Sequence[str],
         values: Callable[[], Array],
-        assign: Callable[[Value, Value], None] | None = None,
+        assign: Callable[[tuple[State, State], object], None] | None = None,
     ) -> None:
         self._states, self._values, self._assign = states, values, assign
         self.shape = len(states), len(states)
 
-    def __array__(self, dtype: Value = None, copy: bool | None = None) -> Array:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return np.array(self._values(), dtype)
 
-    def __getitem__(self, key: Value) -> Value:
+    def __getitem__(self, key: tuple[_States, _States]) -> Any:
         if not isinstance(key, tuple) or len(key) != 2:
             raise GemspyError(f"Index the table with two states, as in [1, 2]; got {key!r}.")
         rows, columns = map(self._codes, key)
         found = self._values()[:, columns][rows]
         return found.item() if isinstance(found, np.generic) else found
 
-    def _codes(self, key: Value) -> Value:
+    def _codes(self, key: _States) -> int | Array | slice:
         if not isinstance(key, slice):
             return (state_codes if np.ndim(key) else state_code)(self._states, key, "the index")
         if key != slice(None):
             raise GemspyError("List the states, by name or by number from 1, in place of a slice.")
         return key
 
-    def __setitem__(self, key: Value, value: Value) -> None:
+    def __setitem__(self, key: tuple[State, State], value: object) -> None:
         if self._assign is None:
             raise GemspyError("The numbers of the transitions cannot be changed.")
         self._assign(key, value)
 
-    def _display(self) -> "list[str | pd.DataFrame]":
+    def _display(self) -> list[str | pd.DataFrame]:
         return [pd.DataFrame(self._values(), list(self._states), list(self._states))]
 
 

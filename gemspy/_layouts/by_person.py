@@ -1,14 +1,14 @@
 """Stays from the layouts that have one row for a person."""
 
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Array, Mask, Times
 from gemspy._basics.checks import GemspyError, folded, is_number, listed, matching, plain, warn
+from gemspy._basics.inputs import Label, State
 from gemspy._basics.states import several, state_code, state_codes, state_names
 from gemspy._files.read import one_spelling
 from gemspy._histories.entries import from_entry_times
@@ -19,10 +19,10 @@ _TIME = re.compile(r"(.+?)[ ._]?(?:time|dur|date|days)|(?:time|date)[ ._]?(.+)",
 _STATUS = ("{}status", "{}stat", "{}s", "{}event", "status{}", "{}")
 
 
-def event_columns(table: pd.DataFrame) -> dict[str, tuple[Any, Any]]:
+def event_columns(table: pd.DataFrame) -> dict[str, tuple[Label, Label]]:
     """Pairs of a time and a status, such as ``ill_time`` and ``ill_status``, by their stem."""
     headers = {folded(column): column for column in table.columns}
-    pairs = {}
+    pairs: dict[str, tuple[Label, Label]] = {}
     for column in table.columns:
         match = _TIME.fullmatch(str(column))
         stem = (match[1] or match[2]) if match else str(column)
@@ -40,7 +40,7 @@ def from_wide(source: Source) -> pd.DataFrame:
     if (
         not isinstance(events, Mapping)
         or not events
-        or {len(several(v)) for v in events.values()} != {2}
+        or {len(_items(v)) for v in events.values()} != {2}
     ):
         raise GemspyError(
             "Name the columns of each state that can be entered, as in events={'ill': ('ill_time', "
@@ -52,7 +52,7 @@ def from_wide(source: Source) -> pd.DataFrame:
     if source.states is None:
         begun = ["start"] if initial is None else list(initial.dropna().unique())
         source.states = [*(state for state in begun if state not in pairs), *pairs]
-    states = state_names(source.states)
+    states = source.state_names()
     codes = [matching(state, states) for state in pairs]
     if source.events is None and not set(codes) <= set(states) and len(states) == len(pairs) + 1:
         codes = list(states[1:])
@@ -88,25 +88,29 @@ def from_entry_table(source: Source) -> pd.DataFrame:
     if source.states is None:
         before = table.columns[: None if end is None else list(table).index(end)]
         source.states = [column for column in before if column not in source.used]
+    elif not isinstance(source.states, Iterable):
+        source.states = source.state_names()
     names = source.states if isinstance(source.states, Mapping) else {s: s for s in source.states}
     columns, states = [source.named(name) for name in names], state_names(map(str, names.values()))
     times = source.times([*columns, end], columns[0])
     entered = np.column_stack([times[column] for column in columns])
-    source.rows.refuse(np.isnan(entered).all(axis=1), "No state has a time", "Give the first 0.")
+    source.rows.refuse(
+        np.all(np.isnan(entered), axis=1), "No state has a time", "Give the first 0."
+    )
     until = times[end] if end is not None else np.full(len(table), given or np.nan, float)
     source.states = list(states)
     return _chained(source, entered, states, until, np.nanargmin(entered, axis=1))
 
 
 def _chained(
-    source: Source, entered: Array, states: tuple[str, ...], until: Array, begins: Any
+    source: Source, entered: Times, states: tuple[str, ...], until: Times, begins: Array | int
 ) -> pd.DataFrame:
     """Stays through the states in order of time; at one time, absorbing states come last."""
     everybody, latest = np.arange(len(entered)), np.nanmax(entered, axis=1)
     source.rows.refuse(until < latest, "A state is entered after follow-up ends", "Correct one.")
     allowed = _allowed(source.transitions, states)
     if source.absorbing is not None:
-        codes = [state_code(states, state, "absorbing") for state in several(source.absorbing)]
+        codes = [state_code(states, state, "absorbing") for state in _items(source.absorbing)]
         final = np.isin(range(len(states)), codes)
     elif allowed is not None:
         final = np.asarray(~allowed.any(axis=1))
@@ -131,28 +135,29 @@ def _chained(
     )
     table = pd.DataFrame(entered, columns=list(states))
     stays = from_entry_times(table, np.fmax(until, latest), rank)[0]
-    return source.stays(stays.pop("person").to_numpy(), dict(stays.items()))  # type: ignore[arg-type]
+    return source.stays(stays.pop("person").to_numpy(), {str(k): v for k, v in stays.items()})
 
 
-def _allowed(transitions: Any, states: tuple[str, ...]) -> Array | None:
+def _items(value: object) -> tuple[object, ...]:
+    return several(value)
+
+
+def _allowed(
+    transitions: Iterable[tuple[State, State]] | None, states: tuple[str, ...]
+) -> Mask | None:
     if transitions is None:
         return None
     allowed = np.zeros((len(states), len(states)), bool)
     for pair in transitions:
-        if len(several(pair)) != 2:
+        if len(_items(pair)) != 2:
             raise GemspyError(f"transitions must list pairs (from, to); got {pair!r}.")
         allowed[tuple(state_code(states, state, "transitions") for state in pair)] = True
     return allowed
 
 
 def _along(
-    source: Source,
-    entered: Array,
-    rank: Array,
-    allowed: Array,
-    final: Array,
-    states: tuple[str, ...],
-) -> Array:
+    source: Source, entered: Times, rank: Array, allowed: Mask, final: Mask, states: tuple[str, ...]
+) -> Times:
     """Leave out the events that cannot be reached from where a person is."""
     order, everybody = np.lexsort((rank, entered)), np.arange(len(entered))
     entered, at, skipped = entered.copy(), order[:, 0], np.zeros(len(states), int)
@@ -198,7 +203,7 @@ def from_competing(source: Source) -> pd.DataFrame:
     elif isinstance(given, Mapping):
         first = given.get(0, first)
     else:
-        first, *causes = state_names(given)
+        first, *causes = source.state_names()
         given = dict(enumerate(causes, 1))
     source.states = {first: first, **given}
     source.absorbing = [name for name in dict.fromkeys(given.values()) if name != first]

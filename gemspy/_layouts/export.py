@@ -1,25 +1,29 @@
 """Histories as tables for other tools."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array, spread
+from gemspy._basics.arrays import Array, Mask, Times, spread
 from gemspy._basics.checks import GemspyError, folded, one_of, plain
 from gemspy._basics.fronts import Front, unwrap
+from gemspy._basics.inputs import FilePath
 from gemspy._basics.states import NONE
 from gemspy._files.write import write_table
 from gemspy._histories.parts import ROW_COLUMNS, joined
 from gemspy._histories.stays import WEIGHT
 from gemspy._histories.table import HistoryTable
 
-_Columns = tuple[Array, dict[Any, Any]]
+_Columns = dict[str, object]
+#: Every row's person, and a layout's own columns.
+_Rows = tuple[Array, _Columns]
 
 
 def export(
-    self: Front[HistoryTable], path: Any, layout: str = "stays", *, overwrite: bool = False
+    self: Front[HistoryTable], path: FilePath, layout: str = "stays", *, overwrite: bool = False
 ) -> None:
     """Write `to_frame` to a file.
 
@@ -69,25 +73,25 @@ def to_frame(self: Front[HistoryTable], layout: str = "stays") -> pd.DataFrame:
 
 
 class _Exporter:
-    """Each method gives every row's person, and the layout's own columns."""
+    """Each public method makes the layout of its name."""
 
     def __init__(self, histories: HistoryTable, layout: str) -> None:
-        self.histories, self.layout, self.states = (
-            histories,
-            layout,
-            pd.Index(histories.outline.states),
-        )
+        self.histories, self.layout = histories, layout
+        self.states = pd.Index(histories.outline.states)
         part = joined(list(histories.parts))
         # Those who start absorbed get a stay of no length, so that nobody is lost.
         born = np.setdiff1d(np.arange(part.n), part.person)
         start, none = spread(part.start, part.n)[born], np.full(len(born), NONE)
-        added = zip(ROW_COLUMNS, (born, part.initial[born], none, none, start, start), strict=True)
-        columns: dict[str, Any] = {name: np.append(getattr(part, name), new) for name, new in added}
+        added: list[Array] = [born, part.initial[born], none, none, start, start]
+        columns: dict[str, Any] = {
+            name: np.append(getattr(part, name), new)
+            for name, new in zip(ROW_COLUMNS, added, strict=True)
+        }
         self.part = part = replace(part, **columns).in_order()
         self.opens = np.diff(part.person, prepend=-1) != 0
         self.closes = np.append(self.opens[1:], True)
 
-    def _refuse(self, rows: Array, fault: str) -> None:
+    def _refuse(self, rows: Mask, fault: str) -> None:
         if rows.any():
             who = plain(self.histories.ids[self.part.person[rows.argmax()]])
             raise GemspyError(
@@ -100,32 +104,35 @@ class _Exporter:
         self._refuse(part.state == part.target, "moves from a state to itself")
         self._refuse(~self.opens & (part.entry != np.roll(part.exit, 1)), "is out of view a while")
 
-    def _named(self, codes: Array) -> Any:
+    def _named(self, codes: Array) -> "pd.Categorical[str]":
         return pd.Categorical.from_codes(codes, self.states)
 
-    def stays(self) -> _Columns:
+    def stays(self) -> _Rows:
         part = self.part
-        columns = {
+        columns: _Columns = {
             "state": self._named(part.state),
             "entry": part.entry,
             "exit": part.exit,
             "next": self._named(part.target),
         }
-        if self.histories.outline.events:
-            columns["event"] = pd.Categorical.from_codes(
-                part.event, pd.Index(self.histories.outline.events)
-            )
+        if events := self.histories.outline.events:
+            columns["event"] = pd.Categorical.from_codes(part.event, pd.Index(events))
         return part.person, columns
 
-    def survival(self) -> _Columns:
+    def survival(self) -> _Rows:
         part = self.part
         if "censor" in self.states:
             raise GemspyError("The layout 'survival' cannot hold a state called 'censor'.")
         event = pd.Categorical.from_codes(part.target + 1, pd.Index(["censor", *self.states]))
-        columns = {"tstart": part.entry, "tstop": part.exit, "istate": self._named(part.state)}
-        return part.person, columns | {"event": event}
+        state = self._named(part.state)
+        return part.person, {
+            "tstart": part.entry,
+            "tstop": part.exit,
+            "istate": state,
+            "event": event,
+        }
 
-    def long(self) -> _Columns:
+    def long(self) -> _Rows:
         part, model = self.part, self.histories.model
         moves = set(self.histories.moves())
         moves |= {(i, j) for i, js in enumerate(model.graph.leads if model else ()) for j in js}
@@ -145,7 +152,7 @@ class _Exporter:
             "to_name": self._named(target[move]),
         }
 
-    def changes(self) -> _Columns:
+    def changes(self) -> _Rows:
         self._unbroken()
         part = self.part
         ends = np.flatnonzero(self.closes & ((part.target != NONE) | (part.exit > part.entry)))
@@ -157,7 +164,7 @@ class _Exporter:
             "state_name": self._named(state),
         }
 
-    def _first_entries(self) -> tuple[Array, Array]:
+    def _first_entries(self) -> tuple[Times, Times]:
         self._unbroken()
         part, count, final = self.part, len(self.states), self.histories.outline.absorbing
         again = part.target != NONE
@@ -168,17 +175,17 @@ class _Exporter:
         self._refuse(again, "returns to a state")
         return part.entry_times(count), part.exit[self.closes]
 
-    def entry_times(self) -> _Columns:
+    def entry_times(self) -> _Rows:
         times, until = self._first_entries()
-        columns: dict[Any, Any] = dict(zip(self.states, times, strict=True))
+        columns: _Columns = dict(zip(self.states, times, strict=True))
         return np.arange(self.part.n), columns | {"follow_up": until}
 
-    def _entry(self) -> dict[Any, Any]:
+    def _entry(self) -> _Columns:
         return {"entry": spread(self.part.start, self.part.n)} if np.any(self.part.start) else {}
 
-    def wide(self) -> _Columns:
+    def wide(self) -> _Rows:
         (times, until), part = self._first_entries(), self.part
-        columns = {"initial_state": self._named(part.initial), **self._entry()}
+        columns: _Columns = {"initial_state": self._named(part.initial), **self._entry()}
         for code, state in enumerate(self.states):
             if code or np.any(part.target == 0):
                 happened = ~np.isnan(times[code]) & (part.initial != code)
@@ -186,16 +193,16 @@ class _Exporter:
                 columns[f"{state}_status"] = happened.astype(int)
         return np.arange(part.n), columns
 
-    def competing(self) -> _Columns:
+    def competing(self) -> _Rows:
         part = self.part
         self._refuse(~self.opens, "has more than one stay")
         self._refuse((part.state != 0) | (part.target == 0), "does not just leave the first state")
         status = np.maximum(part.target, 0).astype(int)
-        columns = {"time": part.exit, "status": status, "cause": self._named(status)}
+        columns: _Columns = {"time": part.exit, "status": status, "cause": self._named(status)}
         return part.person, self._entry() | columns
 
 
-_LAYOUTS = {
+_LAYOUTS: dict[str, Callable[[_Exporter], _Rows]] = {
     name: getattr(_Exporter, name)
     for name in ("stays", "long", "survival", "changes", "wide", "entry_times", "competing")
 }

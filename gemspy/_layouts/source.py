@@ -2,16 +2,19 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from datetime import date
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Array, Index, Mask, Times, Value
 from gemspy._basics.checks import GemspyError, folded, listed, unknown, warn
-from gemspy._files.dates import DAYS, Times, days_of
+from gemspy._basics.inputs import Label, OneOrMore, State
+from gemspy._basics.states import state_names
+from gemspy._files.dates import DAYS, TimeColumns, days_of
 from gemspy._files.read import ROW_NAMES, find_column, need_column
-from gemspy._histories.stays import WEIGHT, Rows
+from gemspy._histories.stays import WEIGHT, GivenStates, Rows
 
 #: The headers by which each role is known.
 ROLES = {
@@ -40,19 +43,19 @@ class Source:
     """A table and its options. A layout takes columns from it; the rest are covariates."""
 
     table: pd.DataFrame
-    columns: Mapping[str, Any]
-    states: Any
-    absorbing: Any
-    events: Mapping[str, Any] | None
-    transitions: Any
-    follow_up: Any
-    censored: Any
-    origin: Any
+    columns: Mapping[str, Label]
+    states: GivenStates | None
+    absorbing: OneOrMore[State] | None
+    events: Mapping[str, tuple[Label, Label]] | None
+    transitions: Iterable[tuple[State, State]] | None
+    follow_up: float | str | None
+    censored: OneOrMore[Label] | None
+    origin: str | date | np.datetime64 | None
     unit: str
     dayfirst: bool | None
-    used: set[Any] = field(default_factory=set)
+    used: set[Label] = field(default_factory=set)
     #: The moves that the table says are possible, as its labels.
-    possible: list[tuple[Any, Any]] = field(default_factory=list)
+    possible: list[tuple[Label, Label]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         for role in self.columns.keys() - ROLES.keys():
@@ -65,7 +68,7 @@ class Source:
         self.rows, self.has_ids = Rows(self.person), ids is not None
         self.rows.refuse(self.person.isna().to_numpy(), "The person is missing", "Fill it in.")
 
-    def find(self, role: str) -> Any:
+    def find(self, role: str) -> Label | None:
         """The column that plays a role, or None."""
         if role in self.columns:
             return self.columns[role]
@@ -76,13 +79,13 @@ class Source:
         """Whether there is a column for each role."""
         return all(self.find(role) is not None for role in roles)
 
-    def take(self, role: str) -> Any:
+    def take(self, role: str) -> Label | None:
         """Use up the column of a role, if there is one."""
         column = self.find(role)
         self.used.add(column)
         return column
 
-    def need(self, role: str) -> Any:
+    def need(self, role: str) -> Label:
         """Use up the column of a role."""
         if role == "person" and self.has_ids:
             return None
@@ -93,11 +96,15 @@ class Source:
             )
         return self.take(role)
 
-    def named(self, name: Any, use: bool = True) -> Any:
+    def named(self, name: Label, use: bool = True) -> Label:
         """A column that the user named."""
         column = need_column(self.table, "The table", name)
         self.used.update([column] * use)
         return column
+
+    def state_names(self) -> tuple[str, ...]:
+        """Check the states, for a layout that needs them as names."""
+        return state_names(cast("int | Iterable[str]", self.states))
 
     def one_row_each(self) -> None:
         """Refuse a person with several rows."""
@@ -107,7 +114,9 @@ class Source:
             "Drop it, or choose another layout.",
         )
 
-    def times(self, columns: Iterable[Any], entry: Any) -> dict[Any, Array]:
+    def times(
+        self, columns: Iterable[Label | None], entry: Label | None
+    ) -> dict[Label | None, Times]:
         """Columns as times; under None, the time 0. Dates count from ``origin``.
 
         By default that is each person's first date in the column ``entry``.
@@ -115,8 +124,8 @@ class Source:
         columns = [column for column in (*columns, entry) if column is not None]
         anchor = None if self.origin is None else find_column(self.table, self.origin)
         self.used.add(anchor)
-        read = Times(self.table, [*columns, *[anchor] * (anchor is not None)], self.dayfirst)
-        zero: Any = 0.0
+        read = TimeColumns(self.table, [*columns, *[anchor] * (anchor is not None)], self.dayfirst)
+        zero: Value = 0.0
         if anchor is not None:
             zero = read[anchor]
             self.rows.refuse(np.isnan(zero), f"The {anchor} is missing", "Fill it in.")
@@ -144,7 +153,7 @@ class Source:
             self.rows.refuse(values < 0, f"The {column} is before time 0", "Correct it.")
         return times | {None: np.zeros(len(self.table))}
 
-    def flags(self, column: Any) -> Array:
+    def flags(self, column: Label) -> Array:
         """A column of statuses as 0, 1 or NaN."""
         where, distinct = pd.factorize(self.table[column])
         words = (str(int(v) if v in (0, 1) else v).lower() for v in distinct)
@@ -152,16 +161,16 @@ class Source:
         self.rows.refuse(flags < 0, f"The {column} is not 0 or 1", "Use 1 for an event, else 0.")
         return np.asarray(flags)
 
-    def is_censored(self, labels: "pd.Series[Any]", zero: bool) -> Array:
+    def is_censored(self, labels: pd.Series, zero: bool) -> Mask:
         """Which labels mark censoring; with ``zero``, the code 0 is one by default."""
         where, distinct = pd.factorize(labels)
         marks = _CENSORED | ({"0", "false", "no"} if zero else set())
         if self.censored is not None:
-            marks = frozenset(folded(mark) for mark in np.atleast_1d(self.censored).tolist())
+            marks = frozenset(folded(mark) for mark in np.array(self.censored, ndmin=1).tolist())
         words = (folded(f"{v:g}" if isinstance(v, float) else v) for v in distinct)
         return np.asarray(np.array([*(word in marks for word in words), False])[where])
 
-    def labels(self, column: Any) -> "pd.Series[Any]":
+    def labels(self, column: Label) -> pd.Series:
         """A column of states: by the names beside its numbers, if it was exported with those."""
         names = find_column(self.table, f"{column}_name")
         if names is not None and self.table[column].dtype.kind in "iuf":
@@ -170,10 +179,9 @@ class Source:
             if self.states is None or isinstance(self.states, _Found):
                 found = {**(self.states or {}), **dict(pairs.to_numpy().tolist())}
                 self.states = _Found(sorted((code, str(name)) for code, name in found.items()))
-        labels: pd.Series[Any] = self.table[column]
-        return labels
+        return self.table[column]
 
-    def stays(self, rows: Any, columns: Mapping[str, Any]) -> pd.DataFrame:
+    def stays(self, rows: Index | slice, columns: Mapping[str, object]) -> pd.DataFrame:
         """A table of stays, each from one of the rows, with that row's covariates."""
         own = {"person": self.person.to_numpy()[rows], **columns}
         for role in ("elapsed", WEIGHT):
@@ -182,9 +190,9 @@ class Source:
         rest = self.table[[c for c in self.table if c not in self.used]].iloc[rows]
         reserved = {*own, "event"}
         rest = rest.rename(columns=lambda c: f"{c} (covariate)" if folded(c) in reserved else c)
-        table: pd.DataFrame = rest.assign(**{k: getattr(v, "array", v) for k, v in own.items()})
-        return table
+        values: dict[str, Any] = {k: getattr(v, "array", v) for k, v in own.items()}
+        return rest.assign(**values)
 
 
-class _Found(dict[Any, str]):
+class _Found(dict[Label, str]):
     """Names of states that came from the table."""

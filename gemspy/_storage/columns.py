@@ -1,51 +1,61 @@
 """People's columns in Parquet, with what the manifest must say to bring them back unchanged."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Array, Value
 from gemspy._basics.checks import GemspyError, plain
+from gemspy._basics.inputs import Label
+from gemspy._storage.schema import ColumnEntry, Intervals, JsonNumbers
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 
-def to_json(value: Any) -> Any:
-    """Numbers as JSON has them; it has no infinity, so that is text."""
-    if isinstance(value, np.ndarray | list | tuple) and np.ndim(value):
-        return [to_json(one) for one in value]
-    value = plain(value[()] if isinstance(value, np.ndarray) else value)
+def number_to_json(value: float) -> float | str:
+    """A number as JSON can hold it."""
+    value = np.asarray(value).item()
     return str(value) if isinstance(value, float) and np.isinf(value) else value
 
 
-def from_json(value: Any) -> Any:
-    """A number or an array, from `to_json`."""
+def to_json(value: Value) -> JsonNumbers:
+    """A number or an array as JSON can hold it."""
+    if not isinstance(value, np.ndarray):
+        return number_to_json(value)
+    return [to_json(one) for one in value] if value.ndim else number_to_json(value.item())
+
+
+def from_json(value: JsonNumbers) -> Value:
+    """The inverse of `to_json`."""
     array = np.array(value, dtype=float)
     return array if array.ndim else float(array)
 
 
-def describe(frame: pd.DataFrame, typed: bool = True) -> list[dict[str, Any]]:
-    """For each column: its name, its name in the file, and its type where Parquet could lose it."""
-    entries: list[dict[str, Any]] = []
-    for name, kind in frame.dtypes.items():
-        if not isinstance(plain(name), str | int):
-            raise GemspyError(f"The column {name!r} cannot be saved: name it with text.")
-        column = str(name)
+def describe(frame: pd.DataFrame, typed: bool = True) -> list[ColumnEntry]:
+    """The entry of each column."""
+    entries: list[ColumnEntry] = []
+    for header, kind in frame.dtypes.items():
+        if not isinstance(name := plain(header), str | int):
+            raise GemspyError(f"The column {header!r} cannot be saved: name it with text.")
+        column = str(header)
         while column in ("person", *(entry["column"] for entry in entries)):
             column += "_"
-        entry = {"name": plain(name), "column": column}
+        entry = ColumnEntry(name=name, column=column)
         if isinstance(kind, pd.CategoricalDtype):
-            entry |= {"categories": _levels(name, kind.categories), "ordered": bool(kind.ordered)}
+            entry |= {"categories": _levels(header, kind.categories), "ordered": bool(kind.ordered)}
         elif typed and (kind.kind in "biuf" or str(kind) == "string"):
             entry["dtype"] = str(kind)
         entries.append(entry)
     return entries
 
 
-def _levels(name: Any, levels: "pd.Index[Any]") -> Any:
+def _levels(name: Label, levels: pd.Index) -> list[float | str] | Intervals:
     if isinstance(levels, pd.IntervalIndex) and levels.left.dtype.kind in "iuf":
-        ends = {side: to_json(getattr(levels, side).to_numpy()) for side in ("left", "right")}
-        return ends | {"closed": levels.closed}
+        left, right = ([*map(number_to_json, ends)] for ends in (levels.left, levels.right))
+        return Intervals(left=left, right=right, closed=levels.closed)
     if len(set(_labels(levels))) < len(levels) or not all(
         isinstance(x, str) or (isinstance(x, int | float) and np.isfinite(x))
         for x in levels.tolist()
@@ -54,19 +64,20 @@ def _levels(name: Any, levels: "pd.Index[Any]") -> Any:
     return levels.tolist()
 
 
-def category_type(entry: Mapping[str, Any]) -> pd.CategoricalDtype:
+def category_type(entry: ColumnEntry) -> pd.CategoricalDtype:
     """The type of a categorical column."""
     levels = entry["categories"]
-    if isinstance(levels, Mapping):
-        ends = (
-            [float(x) if isinstance(x, str) else x for x in levels[side]]
-            for side in ("left", "right")
-        )
-        levels = pd.IntervalIndex.from_arrays(next(ends), next(ends), levels["closed"])
-    return pd.CategoricalDtype(levels, entry["ordered"])
+    if isinstance(levels, list):
+        return pd.CategoricalDtype(levels, entry["ordered"])
+    left, right = (
+        [float(x) if isinstance(x, str) else x for x in ends]
+        for ends in (levels["left"], levels["right"])
+    )
+    intervals = pd.IntervalIndex.from_arrays(left, right, levels["closed"])
+    return pd.CategoricalDtype(intervals, entry["ordered"])
 
 
-def labelled(codes: Array, names: Sequence[str]) -> Any:
+def labelled(codes: Array, names: Sequence[str]) -> "pa.Array":
     """Codes as a column of names, which is missing where a code is negative."""
     import pyarrow as pa
 
@@ -75,14 +86,16 @@ def labelled(codes: Array, names: Sequence[str]) -> Any:
     )
 
 
-def codes_in(column: Any, names: Sequence[str]) -> Array:
+def codes_in(column: "pa.ChunkedArray", names: Sequence[str]) -> Array:
     """The inverse of `labelled`."""
     found = column.to_pandas().astype("category").array
     lookup = np.array([*map(list(names).index, found.categories), -1])
     return np.asarray(lookup[found.codes])
 
 
-def to_arrow(columns: Mapping[Any, Array], entries: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+def to_arrow(
+    columns: Mapping[Label, Array], entries: Sequence[ColumnEntry]
+) -> dict[str, "pa.Array"]:
     """Arrays as Arrow's. Categories are written as their labels."""
     import pyarrow as pa
 
@@ -105,13 +118,13 @@ def to_arrow(columns: Mapping[Any, Array], entries: Sequence[Mapping[str, Any]])
     return stored
 
 
-def _labels(levels: "pd.Index[Any]") -> list[str]:
+def _labels(levels: pd.Index) -> list[str]:
     return [str(level) for level in levels]
 
 
-def from_arrow(table: Any, entries: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
+def from_arrow(table: "pa.Table", entries: Sequence[ColumnEntry]) -> pd.DataFrame:
     """The columns as they were."""
-    columns: dict[Any, Any] = {}
+    columns: dict[Label, pd.Categorical | pd.Series] = {}
     for entry in entries:
         column = table[entry["column"]]
         if "categories" in entry:

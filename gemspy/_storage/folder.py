@@ -4,14 +4,18 @@ import json
 import os
 import secrets
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from gemspy._basics.checks import GemspyError
 from gemspy._files.read import MissingFileError
+from gemspy._storage.schema import FileEntry, Manifest
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 FORMAT, VERSION = "gemspy-cohort", 1
 MANIFEST = "manifest.json"
@@ -34,7 +38,7 @@ class Folder:
         """Where a part of a table lies."""
         return self.path / table / f"part-{number:06d}.{'json' if table == PROGRESS else 'parquet'}"
 
-    def write_table(self, name: str, number: int, table: Any) -> dict[str, int]:
+    def write_table(self, name: str, number: int, table: "pa.Table") -> FileEntry:
         """Write a part of a table, and give what it is checked by."""
         import pyarrow as pa
         from pyarrow import parquet
@@ -47,7 +51,7 @@ class Folder:
         write_whole(self.file(name, number), data)
         return {"bytes": data.size, "crc32": zlib.crc32(data)}
 
-    def content(self, name: str, number: int, noted: Mapping[str, int]) -> bytes:
+    def content(self, name: str, number: int, noted: FileEntry) -> bytes:
         """The bytes of a part of a table, if they are those that were written."""
         self.check_size(name, number, noted)
         data = self.file(name, number).read_bytes()
@@ -55,7 +59,7 @@ class Folder:
             raise self._fault(name, number, "is damaged: its checksum differs")
         return data
 
-    def read_table(self, name: str, number: int, noted: Mapping[str, int]) -> Any:
+    def read_table(self, name: str, number: int, noted: FileEntry) -> "pa.Table":
         """A part of a table."""
         import pyarrow as pa
         from pyarrow import parquet
@@ -63,7 +67,7 @@ class Folder:
         data = pa.BufferReader(self.content(name, number, noted))
         return parquet.ParquetFile(data).read(use_threads=False)
 
-    def check_size(self, name: str, number: int, noted: Mapping[str, int]) -> None:
+    def check_size(self, name: str, number: int, noted: FileEntry) -> None:
         """Refuse a part that is missing or cut short."""
         if not self.file(name, number).is_file():
             raise self._fault(name, number, "is missing")
@@ -76,13 +80,13 @@ class Folder:
             "simulated with out=, repeat that call, which writes it again."
         )
 
-    def write_manifest(self, manifest: Mapping[str, Any]) -> None:
+    def write_manifest(self, manifest: Manifest) -> None:
         """Write the manifest."""
-        manifest = {**manifest, "crc32": _checksum(manifest)}
-        text = json.dumps(manifest, indent=1, ensure_ascii=False, allow_nan=False)
+        checked = {**manifest, "crc32": _checksum(manifest)}
+        text = json.dumps(checked, indent=1, ensure_ascii=False, allow_nan=False)
         write_whole(self.path / MANIFEST, f"{text}\n".encode())
 
-    def manifest(self) -> dict[str, Any]:
+    def manifest(self) -> Manifest:
         """The manifest, if it is of a format that this version reads."""
         file = self.path / MANIFEST
         if not file.is_file():
@@ -91,7 +95,8 @@ class Folder:
                 "table of histories, use gp.read_histories."
             )
         with self.trusting():
-            manifest: dict[str, Any] = json.loads(file.read_bytes())
+            read = json.loads(file.read_bytes())
+            manifest: Manifest = read
             if manifest["format"] != FORMAT or not manifest["format_version"] >= 1:
                 raise ValueError("it is not that of a cohort")
             if manifest["format_version"] > VERSION:
@@ -99,7 +104,7 @@ class Folder:
                     f"{self.path} is in format version {manifest['format_version']}, which is "
                     f"newer than the {VERSION} that this gemspy reads. Upgrade gemspy-multistate."
                 )
-            if manifest.pop("crc32") != _checksum(manifest):
+            if read.pop("crc32") != _checksum(manifest):
                 raise ValueError("its checksum differs")
         return manifest
 
@@ -117,12 +122,12 @@ class Folder:
             ) from None
 
 
-def _checksum(manifest: Mapping[str, Any]) -> int:
+def _checksum(manifest: Manifest) -> int:
     """Of the content, so that a change of line endings or of indentation does no harm."""
     return zlib.crc32(json.dumps(manifest).encode())
 
 
-def write_whole(path: Path, data: Any) -> None:
+def write_whole(path: Path, data: "bytes | pa.Buffer") -> None:
     """Write a file, which appears only once it is complete."""
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
     with writing(path):

@@ -1,24 +1,27 @@
 """What a folder says about its histories."""
 
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.version import versions
 from gemspy._engine.table import PlannedTable
+from gemspy._histories.outline import Outline
 from gemspy._histories.table import HistoryTable
 from gemspy._model.describe import notes, timer_table
 from gemspy._model.rewards import Rewards
 from gemspy._storage import columns
 from gemspy._storage.folder import FORMAT, VERSION
+from gemspy._storage.schema import Manifest, RewardsEntry
 
 
-def manifest_of(histories: HistoryTable) -> dict[str, Any]:
+def manifest_of(histories: HistoryTable) -> Manifest:
     """The manifest, without its parts."""
     outline = histories.outline
-    manifest = {
+    manifest: Manifest = {
         "format": FORMAT,
         "format_version": VERSION,
         "complete": False,
@@ -29,27 +32,33 @@ def manifest_of(histories: HistoryTable) -> dict[str, Any]:
             s for s, final in zip(outline.states, outline.absorbing, strict=True) if final
         ],
         "events": list(outline.events),
-        "horizon": columns.to_json(outline.follow_up),
+        "horizon": columns.number_to_json(outline.follow_up),
         "seed": histories.seed,
         "versions": versions(),
         "unrecorded": sorted(outline.unrecorded),
-        "charges": {name: list(unwrap(r).given["on_event"]) for name, r in outline.charges.items()},
+        "charges": {
+            name: [*map(str, unwrap(r).given["on_event"])] for name, r in outline.charges.items()
+        },
+        "baseline": [],
+        "variables": [],
     }
     if not isinstance(histories, PlannedTable):
-        return manifest | {"baseline": columns.describe(histories.baseline), "variables": []}
+        return manifest | {"baseline": columns.describe(histories.baseline)}
     model, given = histories.plan.model, histories.covariates
+    rows = timer_table(model).to_dict("index") if model.timers else {}
+    timers = {str(name): {str(k): v for k, v in row.items()} for name, row in rows.items()}
     uncertain = [name for source in model.uncertainty for name in source.names]
     return manifest | {
         # One drawn person does not show the types of all.
         "baseline": columns.describe(given, typed=histories.plan.population is None),
         "variables": [{"name": n, "column": n + "_" * (n == "person")} for n in model.variables],
         "draws": outline.draws,
-        "span": columns.to_json(histories.plan.span),
+        "span": columns.number_to_json(histories.plan.span),
         "parameters": {name: columns.to_json(value) for name, value in outline.parameters.items()},
         "uncertain": uncertain,
         "rewards": _plain_rewards(model.rewards),
         "model": {
-            "timers": timer_table(model).to_dict("index") if model.timers else {},
+            "timers": timers,
             "notes": notes(model),
             "routes": sorted(map(list, outline.routes)),
             "eventful": sorted(outline.eventful),
@@ -60,47 +69,47 @@ def manifest_of(histories: HistoryTable) -> dict[str, Any]:
     }
 
 
-def facts_in(manifest: Mapping[str, Any]) -> dict[str, Any]:
-    """The fields of the estimators' outline that come from the model, or from the study."""
+def completed(outline: Outline, manifest: Manifest) -> Outline:
+    """An outline with the horizon, and with what came from the model or from the study."""
     # The amounts do not matter: such an outcome asks for the model, and is not left short.
     charges = {k: Rewards(on_event=dict.fromkeys(v, 0)) for k, v in manifest["charges"].items()}
-    facts = {"unrecorded": frozenset(manifest["unrecorded"]), "charges": charges}
+    to, unrecorded = float(manifest["horizon"]), frozenset(manifest["unrecorded"])
+    outline = replace(outline, follow_up=to, unrecorded=unrecorded, charges=charges)
     if not manifest["simulated"]:
-        return facts
+        return outline
     model = manifest["model"]
-    return facts | {
-        "routes": frozenset(map(tuple, model["routes"])),
-        "eventful": frozenset(model["eventful"]),
-        "enrolling": frozenset(model["enrolling"]),
-        "switched": tuple(model["switched"]),
-        "cycles": model["cycles"],
-        "parameters": {k: columns.from_json(v) for k, v in manifest["parameters"].items()},
-        "variables": tuple(entry["name"] for entry in manifest["variables"]),
-    }
+    return replace(
+        outline,
+        routes=frozenset((source, target, timer) for source, target, timer in model["routes"]),
+        eventful=frozenset(model["eventful"]),
+        enrolling=frozenset(model["enrolling"]),
+        switched=tuple(model["switched"]),
+        cycles=model["cycles"],
+        parameters={k: columns.from_json(v) for k, v in manifest["parameters"].items()},
+        variables=tuple(str(entry["name"]) for entry in manifest["variables"]),
+    )
 
 
-def _plain_rewards(rewards: Mapping[str, Rewards]) -> dict[str, Any]:
+def _plain_rewards(rewards: Mapping[str, Rewards]) -> dict[str, RewardsEntry]:
     """The model's outcomes, if they are all made of numbers and names. No code is saved."""
     saved = {}
     for name, one in rewards.items():
-        if any(
-            value.function for values in unwrap(one).given.values() for value in values.values()
-        ):
+        given = unwrap(one).given
+        if any(value.function for values in given.values() for value in values.values()):
             return {}
-        saved[name] = {"cycle": unwrap(one).cycle} | {
-            kind: [
-                [np.array(key, object).tolist(), v.name or v.constant] for key, v in values.items()
-            ]
-            for kind, values in unwrap(one).given.items()
+        pairs = {
+            kind: [(np.array(k, object).tolist(), v.name or v.constant) for k, v in values.items()]
+            for kind, values in given.items()
         }
+        saved[name] = cast("RewardsEntry", {"cycle": unwrap(one).cycle, **pairs})
     return saved
 
 
-def rewards_in(manifest: Mapping[str, Any]) -> dict[str, Rewards]:
+def rewards_in(manifest: Manifest) -> dict[str, Rewards]:
     """The outcomes that were saved."""
     rewards = {}
     for name, one in manifest["rewards"].items():
-        moves = {tuple(pair): value for pair, value in one["on_transition"]}
+        moves = {(source, target): value for (source, target), value in one["on_transition"]}
         rewards[name] = Rewards(
             dict(one["per_time"]), moves, dict(one["on_event"]), cycle=one["cycle"]
         )

@@ -7,13 +7,13 @@ import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Array, Mask
 from gemspy._basics.checks import GemspyError, as_path
+from gemspy._basics.inputs import FilePath
 from gemspy._engine.plan import Plan, make_plan
 from gemspy._engine.request import Request
 from gemspy._engine.run import Simulator, over_blocks, pilot
@@ -27,7 +27,8 @@ from gemspy._storage.folder import MANIFEST, PROGRESS, Folder, StorageError, wri
 from gemspy._storage.manifest import manifest_of
 from gemspy._storage.save import is_free
 from gemspy._storage.saved import SavedTable, open_table
-from gemspy._storage.tables import write_part, write_shared_draws
+from gemspy._storage.schema import Manifest, PartEntry, RunEntry
+from gemspy._storage.tables import finish, write_part
 
 #: What must be the same for a run to go on, as a message calls it.
 _SAME = {
@@ -43,12 +44,12 @@ _SAME = {
 _STRIDE = 16
 
 
-def run_to_folder(model: Definition, request: Request, out: Any) -> SavedTable:
+def run_to_folder(model: Definition, request: Request, out: FilePath) -> SavedTable:
     """Write the parts that a folder lacks."""
     folder, earlier = Folder(as_path("out", out).resolve()), None
     if not is_free(folder.path):
-        earlier = folder.manifest() if (folder.path / MANIFEST).is_file() else {}
-        if "run" not in earlier:
+        earlier = folder.manifest() if (folder.path / MANIFEST).is_file() else None
+        if earlier is None or "run" not in earlier:
             raise TakenError(
                 f"{out} is there already, and is no run to resume. Choose another path."
             )
@@ -58,13 +59,13 @@ def run_to_folder(model: Definition, request: Request, out: Any) -> SavedTable:
     pilot(plan)
     manifest = manifest_of(PlannedTable.of_run(plan, request, baseline, []))
     manifest = json.loads(json.dumps(manifest | {"inputs": _digest(plan)}))
-    run: dict[str, Any] = {"parts": plan.block_count(), "probe": _probe(plan)}
-    done: dict[int, Any] = {}
+    run = RunEntry(parts=plan.block_count(), probe=_probe(plan))
+    done: dict[int, PartEntry] = {}
     if earlier is None:
         folder.write_manifest(manifest := manifest | {"run": run})
     else:
         with folder.trusting():
-            differing = [words for key, words in _SAME.items() if earlier[key] != manifest[key]]
+            differing = _differences(earlier, manifest)
             plan, manifest = replace(plan, parts=earlier["run"]["parts"]), earlier
             if not differing and not _close(earlier["run"]["probe"], run["probe"]):
                 differing = ["model or population"]
@@ -76,11 +77,9 @@ def run_to_folder(model: Definition, request: Request, out: Any) -> SavedTable:
                 "call exactly, or choose another folder."
             )
     numbers = [number for number in range(plan.block_count()) if number not in done]
-    work = partial(_write, folder, manifest | {"parts": None}, plan.n, plan.block_count())
+    work = partial(_write, folder, manifest | {"parts": []}, plan.n, plan.block_count())
     done |= zip(numbers, list(over_blocks([plan], work, request.workers, set(done))), strict=True)
-    shared = write_shared_draws(folder, manifest, plan.group_draws)
-    parts = [done[number] for number in sorted(done)]
-    folder.write_manifest(manifest | shared | {"complete": True, "parts": parts})
+    finish(folder, manifest, [done[number] for number in sorted(done)], plan.group_draws)
     shutil.rmtree(folder.path / PROGRESS, ignore_errors=True)
     for draft in folder.path.glob("**/.*.*.????????.tmp"):
         draft.unlink()
@@ -89,14 +88,18 @@ def run_to_folder(model: Definition, request: Request, out: Any) -> SavedTable:
     return replace(cohort.with_model(model), threads=request.workers.count)
 
 
+def _differences(one: Mapping[str, object], other: Mapping[str, object]) -> list[str]:
+    return [words for key, words in _SAME.items() if one[key] != other[key]]
+
+
 def _write(
     folder: Folder,
-    manifest: Mapping[str, Any],
+    manifest: Manifest,
     n: int,
     count: int,
     blocks: Sequence[Plan],
     simulate: Simulator,
-) -> dict[str, Any]:
+) -> PartEntry:
     if not (folder.path / MANIFEST).is_file():
         raise StorageError(
             f"A worker cannot see {folder.path}. Use a folder that all workers share."
@@ -109,7 +112,7 @@ def _write(
     return entry
 
 
-def _finished(folder: Folder, manifest: Mapping[str, Any], count: int) -> dict[int, Any]:
+def _finished(folder: Folder, manifest: Manifest, count: int) -> dict[int, PartEntry]:
     """The entries of the parts that are there and sound."""
     done = {}
     for number in range(count):
@@ -138,7 +141,7 @@ def _digest(plan: Plan) -> str:
 
 def _marks(part: Part) -> list[float]:
     """Sums that tell histories apart, and that another machine's rounding hardly moves."""
-    columns = (
+    columns: tuple[Array, ...] = (
         part.exit,
         part.event,
         part.target,
@@ -154,7 +157,7 @@ def _hashed(text: Array) -> Array:
     return np.array([*(zlib.crc32(str(value).encode()) / 2**32 for value in values), 1])[codes]
 
 
-def _checked(n: int) -> Array:
+def _checked(n: int) -> Mask:
     """A mask of scattered people, who follow no pattern that a baseline might have."""
     return np.asarray(person_keys(0, np.arange(n)) % np.uint64(min(_STRIDE, n // 1000 + 1)) == 0)
 
@@ -167,7 +170,7 @@ def _probe(plan: Plan) -> list[float]:
     return [mark for part in parts for mark in _marks(part)]
 
 
-def _same_parts(plan: Plan, done: Mapping[int, Any]) -> bool:
+def _same_parts(plan: Plan, done: Mapping[int, PartEntry]) -> bool:
     """Whether a sample of each finished part comes out as before."""
     for number, entry in done.items():
         block = plan.block(number)

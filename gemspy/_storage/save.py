@@ -4,10 +4,10 @@ import os
 import shutil
 import tempfile
 from pathlib import Path
-from typing import Any
 
 from gemspy._basics.checks import as_path, warn
 from gemspy._basics.fronts import Front, unwrap
+from gemspy._basics.inputs import FilePath
 from gemspy._engine.table import SimulatedTable
 from gemspy._files.write import TakenError
 from gemspy._histories.table import HistoryTable
@@ -15,10 +15,10 @@ from gemspy._observation.observed import ObservedTable
 from gemspy._storage.folder import FORMAT, MANIFEST, PROGRESS, TABLES, Folder, writing
 from gemspy._storage.manifest import manifest_of
 from gemspy._storage.saved import SavedTable
-from gemspy._storage.tables import write_part, write_shared_draws
+from gemspy._storage.tables import finish, write_part
 
 
-def save(self: Front[HistoryTable], path: Any, *, overwrite: bool = False) -> None:
+def save(self: Front[HistoryTable], path: FilePath, *, overwrite: bool = False) -> None:
     """Write a folder of Parquet tables and a manifest, which `load` opens.
 
     Parameters
@@ -63,13 +63,13 @@ def is_free(path: Path) -> bool:
 
 def _write(histories: HistoryTable, folder: Folder) -> None:
     manifest = histories.manifest if isinstance(histories, SavedTable) else manifest_of(histories)
-    manifest = {key: value for key, value in manifest.items() if key not in ("run", "inputs")}
+    manifest = manifest.copy()
+    manifest.pop("run", None)
+    manifest.pop("inputs", None)
     ids = None if manifest["simulated"] else histories.ids
     parts = [write_part(folder, manifest, k, part, ids) for k, part in enumerate(histories.parts)]
-    shared = write_shared_draws(
-        folder, manifest, histories.group_draws if isinstance(histories, SimulatedTable) else {}
-    )
-    folder.write_manifest(manifest | shared | {"complete": True, "parts": parts})
+    drawn = histories.group_draws if isinstance(histories, SimulatedTable) else {}
+    finish(folder, manifest, parts, drawn)
 
 
 def _swap(new: Path, target: Path, old: Path) -> None:

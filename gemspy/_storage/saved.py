@@ -1,14 +1,13 @@
 """Histories that are read from a folder."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gemspy._basics.checks import GemspyError, as_path
+from gemspy._basics.inputs import FilePath
 from gemspy._basics.states import state_names
 from gemspy._engine.plan import Plan
 from gemspy._engine.table import SimulatedTable
@@ -19,11 +18,12 @@ from gemspy._model.definition import Definition
 from gemspy._results.estimates import MONTE_CARLO
 from gemspy._storage import columns
 from gemspy._storage.folder import Folder, StorageError
-from gemspy._storage.manifest import facts_in, rewards_in
+from gemspy._storage.manifest import completed, rewards_in
+from gemspy._storage.schema import Manifest
 from gemspy._storage.tables import read_columns, read_draws, read_part
 
 
-def open_table(path: Any) -> HistoryTable:
+def open_table(path: FilePath) -> HistoryTable:
     """Check a folder, and read all but the parts of a simulated cohort."""
     folder = Folder(as_path("path", path).resolve())
     manifest = folder.manifest()
@@ -42,12 +42,12 @@ def open_table(path: Any) -> HistoryTable:
         return (SavedTable.of_folder if manifest["simulated"] else _observed)(folder, manifest)
 
 
-def _observed(folder: Folder, manifest: Mapping[str, Any]) -> HistoryTable:
+def _observed(folder: Folder, manifest: Manifest) -> HistoryTable:
     (part, ids), states = read_part(folder, manifest, 0), state_names(manifest["states"])
     baseline = read_columns(folder, manifest, 0, "baseline").set_axis(ids)
     final = np.isin(states, manifest["absorbing"])
     table = HistoryTable.of(part, states, tuple(manifest["events"]), final, baseline)
-    return table.amended(follow_up=columns.from_json(manifest["horizon"]), **facts_in(manifest))
+    return replace(table, outline=completed(table.outline, manifest))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -55,17 +55,19 @@ class SavedTable(SimulatedTable):
     """A cohort whose parts are read as they are needed."""
 
     folder: Folder
-    manifest: Mapping[str, Any]
+    manifest: Manifest
     in_memory = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "parts", LazyParts(range(len(self.manifest["parts"])), self._read))
 
     @classmethod
-    def of_folder(cls, folder: Folder, manifest: Mapping[str, Any]) -> "SavedTable":
+    def of_folder(cls, folder: Folder, manifest: Manifest) -> "SavedTable":
         """The cohort that a checked manifest describes."""
         states, count = state_names(manifest["states"]), manifest["draws"]
-        final, to = np.isin(states, manifest["absorbing"]), columns.from_json(manifest["horizon"])
+        final, seed = np.isin(states, manifest["absorbing"]), manifest["seed"]
+        assert seed is not None
+        outline = Outline(states, tuple(manifest["events"]), final, np.inf, MONTE_CARLO, count)
         kinds = {
             entry["name"]: pd.Series(dtype=columns.category_type(entry))
             for entry in manifest["baseline"]
@@ -73,19 +75,11 @@ class SavedTable(SimulatedTable):
         }
         shared = folder.read_table("draws", 0, manifest["shared_draws"]) if count else None
         return cls(
-            outline=Outline(
-                states,
-                tuple(manifest["events"]),
-                final,
-                to,
-                MONTE_CARLO,
-                count,
-                **facts_in(manifest),
-            ),
+            outline=completed(outline, manifest),
             size=manifest["size"],
             parts=(),
             covariates=pd.DataFrame(kinds),
-            seed=manifest["seed"],
+            seed=seed,
             rewards=rewards_in(manifest),
             group_draws={} if shared is None else read_draws(shared, manifest),
             folder=folder,
@@ -124,7 +118,7 @@ class SavedTable(SimulatedTable):
         if self.model is None:
             return replace(part, changing=bool(outline.eventful))
         people = part.baseline, part.initial, part.elapsed, part.start
-        span = columns.from_json(self.manifest["span"])
+        span = float(self.manifest["span"])
         plan = Plan(
             self.model,
             part.n,

@@ -1,7 +1,7 @@
 """One part of some histories, as the tables of a folder and back."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
@@ -15,11 +15,15 @@ from gemspy._model.drawing import draws_frame
 from gemspy._people.baseline import frame_columns
 from gemspy._storage import columns
 from gemspy._storage.folder import Folder
+from gemspy._storage.schema import Manifest, PartEntry
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 
 def write_part(
-    folder: Folder, manifest: Mapping[str, Any], number: int, part: Part, ids: Any = None
-) -> dict[str, Any]:
+    folder: Folder, manifest: Manifest, number: int, part: Part, ids: pd.Index | None = None
+) -> PartEntry:
     """Write a part's tables, and give its entry in the manifest. ``ids`` labels its people."""
     import pyarrow as pa
 
@@ -36,7 +40,7 @@ def write_part(
     tables = {
         "people": {name: values for name, values in people.items() if values is not None},
         "baseline": columns.to_arrow(part.baseline, manifest["baseline"]),
-        "variables": columns.to_arrow(part.variables, manifest["variables"]),
+        "variables": columns.to_arrow(dict(part.variables.items()), manifest["variables"]),
     }
     if manifest.get("uncertain") and not manifest["draws"]:
         tables["draws"] = _draw_columns(manifest, own_draws(part), part.n)
@@ -53,26 +57,24 @@ def write_part(
     return {"first": part.first, "people": part.n, "files": files}
 
 
-def write_shared_draws(
-    folder: Folder, manifest: Mapping[str, Any], drawn: Mapping[str, Array]
-) -> dict[str, Any]:
-    """Write the draws that groups share, and give what the manifest says of them."""
+def finish(
+    folder: Folder, manifest: Manifest, parts: list[PartEntry], drawn: Mapping[str, Array]
+) -> None:
+    """Write the draws that groups share, and then the manifest that says that all is there."""
     import pyarrow as pa
 
-    if not (count := manifest.get("draws")):
-        return {}
-    table = {"draw": np.arange(count, dtype=np.int32)} | _draw_columns(manifest, drawn, count)
-    return {"shared_draws": folder.write_table("draws", 0, pa.table(table))}
+    if count := manifest.get("draws"):
+        table = {"draw": np.arange(count, dtype=np.int32)} | _draw_columns(manifest, drawn, count)
+        manifest = manifest | {"shared_draws": folder.write_table("draws", 0, pa.table(table))}
+    folder.write_manifest(manifest | {"complete": True, "parts": parts})
 
 
-def _draw_columns(
-    manifest: Mapping[str, Any], drawn: Mapping[str, Array], n: int
-) -> dict[str, Any]:
+def _draw_columns(manifest: Manifest, drawn: Mapping[str, Array], n: int) -> dict[str, Array]:
     table = draws_frame({name: drawn[name] for name in manifest["uncertain"]}, n, "")
     return {f"{k}{'_' * (k in ('person', 'draw'))}": v.to_numpy() for k, v in table.items()}
 
 
-def read_draws(table: Any, manifest: Mapping[str, Any]) -> dict[str, Array]:
+def read_draws(table: "pa.Table", manifest: Manifest) -> dict[str, Array]:
     """Each uncertain parameter, with the rows on its last axis."""
     values, drawn = (column.to_numpy() for column in table.columns[1:]), {}
     for name in manifest["uncertain"]:
@@ -83,7 +85,7 @@ def read_draws(table: Any, manifest: Mapping[str, Any]) -> dict[str, Array]:
 
 
 def read_columns(
-    folder: Folder, manifest: Mapping[str, Any], number: int, name: str
+    folder: Folder, manifest: Manifest, number: int, name: Literal["baseline", "variables"]
 ) -> pd.DataFrame:
     """A part's baseline or variables."""
     entry = manifest["parts"][number]
@@ -92,9 +94,7 @@ def read_columns(
     return columns.from_arrow(folder.read_table(name, number, entry["files"][name]), manifest[name])
 
 
-def read_part(
-    folder: Folder, manifest: Mapping[str, Any], number: int
-) -> "tuple[Part, pd.Index[Any]]":
+def read_part(folder: Folder, manifest: Manifest, number: int) -> tuple[Part, pd.Index]:
     """A part, and the labels of its people."""
     entry, states = manifest["parts"][number], manifest["states"]
     stays, people, draws = (
@@ -104,12 +104,13 @@ def read_part(
     assert stays is not None
     assert people is not None
     if manifest["simulated"]:
-        ids: pd.Index[Any] = pd.RangeIndex(entry["first"], entry["first"] + entry["people"])
+        ids: pd.Index = pd.RangeIndex(entry["first"], entry["first"] + entry["people"])
         person = stays["person"].to_numpy() - entry["first"]
     else:
         ids = pd.Index(people["person"].to_pandas(), name="person")
         person = ids.get_indexer(stays["person"].to_pandas())
     optional = {k: people[k].to_numpy() for k in ("draw", WEIGHT) if k in people.column_names}
+    variables = frame_columns(read_columns(folder, manifest, number, "variables"))
     part = Part(
         initial=columns.codes_in(people["initial_state"], states).astype(CODE),
         start=_shared(people["start"].to_numpy()),
@@ -123,7 +124,7 @@ def read_part(
         first=entry["first"],
         group=optional.get("draw"),
         baseline=frame_columns(read_columns(folder, manifest, number, "baseline")),
-        variables=frame_columns(read_columns(folder, manifest, number, "variables")),
+        variables={str(name): values for name, values in variables.items()},
         weight=optional.get(WEIGHT),
         seed=manifest["seed"] or 0,
         drawn={} if draws is None else read_draws(draws, manifest),

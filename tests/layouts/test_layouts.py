@@ -61,6 +61,13 @@ def test_entry_times_of_gems_need_the_horizon():
     assert read(text, follow_up=9).stays["exit"].tolist() == [1.5, 9, 2.5]
 
 
+def test_entry_times_take_a_number_of_states():
+    text = "State 1,State 2,age\n0,1.5,60\n0,NA,70\n"
+    histories = read(text, states=2, follow_up=9)
+    assert histories.states == ["State 1", "State 2"]
+    assert list(histories.baseline) == ["age"]
+
+
 def simulated(layout):
     recurs = layout in ("stays", "long", "survival", "changes")
     model = gp.models.illness_death(recovery=0.3 if recurs else None)
