@@ -1,7 +1,7 @@
 """States, which users name or number from 1 and which the code numbers from 0."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, TypeVar
+from typing import Any, TypeVar, overload
 
 import numpy as np
 import pandas as pd
@@ -51,7 +51,15 @@ def state_code(states: Sequence[str], state: object, place: str = "") -> int:
     raise unknown("state", state, states, place)
 
 
-def several(value: OneOrMore[_Item]) -> tuple[_Item, ...]:
+@overload
+def several(value: OneOrMore[str]) -> tuple[str, ...]: ...
+@overload
+def several(value: OneOrMore[int]) -> tuple[int, ...]: ...
+@overload
+def several(value: OneOrMore[str | int]) -> tuple[str | int, ...]: ...
+@overload
+def several(value: OneOrMore[_Item]) -> tuple[_Item, ...]: ...
+def several(value: object) -> tuple[object, ...]:
     """One item or many, as a tuple."""
     if isinstance(value, str) or not isinstance(value, Iterable):
         return (value,)

@@ -8,6 +8,7 @@ import enum
 from typing import TypeVar
 
 import numpy as np
+import pandas as pd
 
 from gemspy._basics.arrays import Array, Value
 
@@ -68,6 +69,27 @@ def settled(value: Value, target: Value) -> Value:
     if np.result_type(np.asarray(value)).kind != "f" and np.asarray(target).dtype.kind != "f":
         return value
     return np.where(np.abs(value - target) < SAME_TIME * np.abs(value), target, value)
+
+
+def tied(*columns: Array) -> list[Array]:
+    """Columns of times in which those that are the same time are also equal as floats.
+
+    Risk sets need this, since they are found by sorting.
+    """
+    ordered = np.sort(np.concatenate(columns))
+    before, after = ordered[:-1], ordered[1:]
+    near = np.flatnonzero((before < after) & (after <= latest(before)))
+    if not len(near):
+        return list(columns)
+    odd, least = after[near], before[near]
+    # In a run of times that each tie with the next, all become the first.
+    opens = np.append(True, least[1:] != odd[:-1])
+    least = least[opens][np.cumsum(opens) - 1]
+    results = [column.copy() for column in columns]
+    for times in results:
+        rows = np.flatnonzero(pd.Index(times).isin(odd))
+        times[rows] = least[np.searchsorted(odd, times[rows])]
+    return results
 
 
 def time_bits(time: Value) -> Array | int:

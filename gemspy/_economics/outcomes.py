@@ -11,6 +11,7 @@ import pandas as pd
 from gemspy._basics.arrays import Array
 from gemspy._basics.fronts import Front, unwrap
 from gemspy._basics.inputs import Label, Numbers
+from gemspy._basics.times import earliest
 from gemspy._economics.ledger import Account, GivenDiscount, accounts_of, totals_of
 from gemspy._estimators import tally
 from gemspy._estimators.reports import Bands
@@ -156,7 +157,7 @@ class Outcomes(Displayed):
             A table of estimates by outcome, source (a state, a move or an event) and period.
         """
         outline, periods = self._outline, Bands.of(self._outline, bands, "forward")
-        edges = np.where(periods.edges >= outline.follow_up, np.inf, periods.edges)
+        edges = np.where(periods.edges >= earliest(outline.follow_up), np.inf, periods.edges)
         accounts, labels = [], []
         for account in self._accounts:
             for entry in account.entries:

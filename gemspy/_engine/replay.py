@@ -45,7 +45,8 @@ def replay(part: Part, observe: Callable[[Block], Watcher], what: str) -> Watche
         raise GemspyError(
             f"{what} needs the model to be run again, and it gave other histories this time. One "
             "of its functions draws random numbers of its own, or reads a value that has since "
-            "changed; or it is not the model that was saved. Use rng, and parameters."
+            "changed: use rng, and parameters. Or it is not the model that was saved, or a later "
+            "release has corrected its results: see the changelog, and simulate anew."
         )
     return watchers[0]
 

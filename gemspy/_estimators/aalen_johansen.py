@@ -12,7 +12,7 @@ import numpy as np
 from gemspy._basics.arrays import Array, Times, pick, spread
 from gemspy._basics.checks import warn
 from gemspy._basics.states import NONE
-from gemspy._basics.times import latest
+from gemspy._basics.times import latest, tied
 from gemspy._estimators.landmark import Landmark
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
@@ -33,7 +33,9 @@ class Process:
         # A jackknife group is dealt to each person once, and travels as a variable.
         groups = {_GROUP: group_of(0, part.n, min(_GROUPS, part.n))} if outline.weighted else {}
         weight = part.relative_weights if outline.weighted else None
-        part = replace(part, weight=weight, baseline={}, variables=groups)
+        entry, leave, start = tied(part.entry, part.exit, np.atleast_1d(part.start))
+        part = replace(part, weight=weight, baseline={}, variables=groups, entry=entry, exit=leave)
+        part = replace(part, start=start if np.ndim(part.start) else float(start[0]))
         from_outset = landmark is None
         landmark = landmark or Landmark(float(np.min(part.start)), None)
         self.time = self.after = landmark.time

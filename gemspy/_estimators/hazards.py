@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array, Codes, Mask, Times, Value, pick
+from gemspy._basics.arrays import Array, Codes, Mask, Times, pick
 from gemspy._basics.checks import GemspyError, as_times, one_of
 from gemspy._basics.fronts import Front, unwrap
 from gemspy._basics.inputs import Label, Numbers
-from gemspy._basics.times import SAME_TIME, latest, tidy
+from gemspy._basics.times import latest, tidy, tied
 from gemspy._estimators.tally import stacked, whole_groups
 from gemspy._histories.parts import Part
 from gemspy._histories.table import HistoryTable
@@ -53,8 +53,8 @@ class Spells:
                 part.entered()[rows] if clock == "reset" else births(part, "the age clock")[person]
             )
         weight = np.ones(len(rows)) if part.weight is None else pick(part.weight, person)
-        since, until = (
-            _rounded(tidy(times[rows] - zero, zero)) for times in (part.entry, part.exit)
+        since, until = tied(
+            *(np.asarray(tidy(t[rows] - zero, zero)) for t in (part.entry, part.exit))
         )
         return cls(person, since, until, part.target[rows], weight)
 
@@ -99,12 +99,6 @@ class Spells:
         )
         factor = np.exp(Z * np.sqrt(variance) / np.where(total > 0, total, 1))
         return Estimates(total, np.sqrt(variance), total / factor, total * factor, interval)
-
-
-def _rounded(times: Value) -> Times:
-    """Differences of times without their rounding, so that 0.3 − 0.1 ties with 0.2."""
-    short = np.round(times, 8)
-    return np.where(np.isclose(times, short, rtol=SAME_TIME, atol=0), short, times)
 
 
 def move_name(states: Sequence[str], move: tuple[int, int]) -> str:

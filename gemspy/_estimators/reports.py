@@ -13,7 +13,7 @@ from gemspy._basics.checks import GemspyError, as_numbers, is_number, one_of, un
 from gemspy._basics.fronts import Front, unwrap
 from gemspy._basics.inputs import Numbers, OneOrMore, State
 from gemspy._basics.states import NONE, several, state_code
-from gemspy._basics.times import earliest, slack
+from gemspy._basics.times import earliest, latest, slack
 from gemspy._engine.observer import Observer
 from gemspy._engine.replay import replay
 from gemspy._estimators.hazards import births
@@ -86,10 +86,12 @@ class Bands:
             raise GemspyError("Some people stay for ever, so give bands a finite last edge.")
         zero = pick(self.zero(part), person)
         person, since, until = person.astype(np.intp), since - zero, until - zero
+        margin = slack(zero)
         for low, high in zip(self.edges, self.edges[1:], strict=False):
             lengths = np.minimum(until, high)
             lengths -= np.maximum(since, low)
-            np.maximum(lengths, 0, out=lengths)
+            # A stay that only touches the band, but for rounding, has no time in it.
+            lengths[(until <= latest(low) + margin) | (since >= earliest(high) - margin)] = 0
             if self.outline.weighted:
                 lengths *= part.relative_weights[person]
             yield person, lengths

@@ -38,13 +38,15 @@ class Read(Contextual):
 class Node:
     """One value for each person. Make it with `apply`, so that equal steps are one node."""
 
-    __slots__ = ("arguments", "compute", "depth", "level", "operation", "users")
+    __slots__ = ("arguments", "compute", "depth", "from_history", "level", "operation", "users")
 
     def __init__(
         self, operation: Operation, arguments: tuple["Term", ...] = (), level: int = PERSON
     ) -> None:
         self.operation, self.arguments, self.level, self.depth = operation, arguments, level, 0
         self.compute = on_numbers(operation) if isinstance(operation, np.ufunc) else operation
+        #: Whether it rests on the time of a past move.
+        self.from_history = False
         self.users: dict[Hashable, Node] = {}
 
     def __bool__(self) -> NoReturn:
@@ -97,6 +99,7 @@ def apply(operation: Operation, *arguments: Term) -> Term:
         node.depth = max(one.depth for one in nodes) + 1
         for one in nodes:
             one.users[key] = node
+            node.from_history |= one.from_history
     return node
 
 

@@ -88,10 +88,18 @@ class Recorder:
         self.negates |= operation is np.invert
         term = apply(operation, *arguments)
         value = self.witness.value(term)
-        if self.use is Use.MOMENT and level_of(term) == TIME and self._are_numbers(arguments):
+        if self._is_on_a_time(term, arguments) and self._are_numbers(arguments):
             term = _by_the_rule(operation, arguments, term)
             self.comparable &= bool(np.array_equal(self.witness.value(term), value))
         return term
+
+    def _is_on_a_time(self, term: Term, arguments: tuple[Term, ...]) -> bool:
+        if type(term) is not Node or term.level == TIME:
+            return self.use is Use.MOMENT and level_of(term) == TIME
+        # Nothing is near 0 by the rule, and scripts compare the history with 0 all the time.
+        return term.from_history and not any(
+            type(one) is not Node and one == 0 for one in arguments
+        )
 
     def _are_numbers(self, terms: tuple[Term, ...]) -> bool:
         return all(self.sample(term).dtype.kind in "fi" for term in terms)

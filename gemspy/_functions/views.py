@@ -148,6 +148,10 @@ class HistoryView(_View):
         return block.past
 
     def _single(self, column: str, *what: Hashable) -> object:
+        if column != "visits":
+            self._person.subset.block.traces.read(
+                _from_past, self._past, column, *what
+            ).from_history = True
         return self._person.single(_from_past, self._past, column, *what)
 
     def _code(self, state: State) -> int:

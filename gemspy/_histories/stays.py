@@ -278,8 +278,8 @@ def _baseline(
                 steady[name] = column.iloc[source].array
         return pd.DataFrame(steady, ids)
     frame = given if isinstance(given, pd.DataFrame) else baseline_frame(given, None)
-    if (column := find_column(frame, "person")) is not None:
-        frame = frame.set_index(column)
+    if (header := find_column(frame, "person")) is not None:
+        frame = frame.set_index(header)
     elif frame.index.equals(pd.RangeIndex(len(frame))) and not ids.isin(frame.index).all():
         if not ids.equals(pd.Index(pd.unique(table["person"]))):
             raise GemspyError(

@@ -95,9 +95,10 @@ class Enrol(OwnAction):
         """That it reaches somebody."""
         if self.flag is None:
             return {}
+        when = f", and that start={self.start:g} is a time within the run: it is not an age"
         note = (
-            f"The intervention {self.flag!r} reached nobody, so it changed nothing. Check who=, "
-            f"and that start={self.start:g} is a time within the run: it is not an age."
+            f"The intervention {self.flag!r} reached nobody, so it changed nothing. Check who="
+            f"{when * (self.start > 0)}."
         )
         return {note: self._reached_anybody}
 

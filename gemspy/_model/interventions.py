@@ -114,7 +114,7 @@ def intervene(
     listing[after:after] = [timer for timer in added if isinstance(timer, Transition)]
     listing += [timer for timer in added if not isinstance(timer, Transition)]
     switches = _switches(model, parameters, flag)
-    written = _written(model, switches) if variable is None else {}
+    written = _written(model, switches) if flag is None else {}
     enrol = Enrol(flag, time, who, force)
     return Definition(
         replace(

@@ -51,6 +51,7 @@ class ObservedTable(HistoryTable):
             follow_up=min(seen.follow_up, float(sample.until.max())),
             unrecorded=(known.unrecorded | known.eventful | sample.undated) - {NONE},
             charges=known.charges,
+            cycles=known.cycles,
         )
         return cls(
             outline=outline,

@@ -9,6 +9,7 @@ import numpy as np
 from gemspy._basics.arrays import Times, Value
 from gemspy._basics.checks import GemspyError, matching, one_of, unknown, whole_number
 from gemspy._basics.inputs import Label, OneOrMore, State, UserFunction
+from gemspy._basics.times import earliest, latest, tidy
 from gemspy._estimators.tally import group_codes
 from gemspy._functions.arguments import DURATION, PROBABILITY, Argument, Given
 from gemspy._laws.composite import (
@@ -150,7 +151,7 @@ def enter(time: Given | GivenTiming, *, clock: str = "forward") -> Step:
             baseline[age] = baseline[age] + (since - sample.since)
         final = np.append(sample.truth.outline.absorbing, True)
         states = sample.part.state_at(np.minimum(since, 1e300), final[:-1])
-        there = ~final[states] & (since < sample.until)
+        there = ~final[states] & (since < earliest(sample.until))
         return replace(sample, since=since, baseline=baseline).keep(there)
 
     return Step("enter", run)
@@ -170,7 +171,8 @@ def censor(time: Given, *, clock: str = "forward") -> Step:
 
     def run(sample: Sample) -> Sample:
         until = np.minimum(when(sample), sample.until)
-        return replace(sample, until=until).keep(until >= sample.since)
+        seen = latest(until) >= sample.since
+        return replace(sample, until=np.maximum(until, sample.since)).keep(seen)
 
     return Step("censor", run)
 
@@ -216,7 +218,7 @@ def dropout(
             begins = np.maximum(part.entry[stay], zero)
             subset = sample.subset(who, part.state[stay], begins, rank)
             subset.origin = zero
-            left = zero + fires(law, subset, begins - zero)
+            left = tidy(zero + fires(law, subset, begins - zero), zero)
             until[who] = np.where(left < ends[stay], np.minimum(left, until[who]), until[who])
         return replace(sample, until=until)
 
@@ -226,7 +228,12 @@ def dropout(
 def _time_of(time: Given | GivenTiming, clock: str, place: str) -> Callable[[Sample], Times]:
     one_of("clock", clock, CLOCKS)
     reading = _reading(time, place)
-    return lambda sample: zero_of(clock, sample) + sample.evaluate(reading)
+
+    def when(sample: Sample) -> Times:
+        zero = zero_of(clock, sample)
+        return np.asarray(tidy(zero + sample.evaluate(reading), zero))
+
+    return when
 
 
 def _reading(time: object, place: str) -> Callable[[Subset, Times], Value]:

@@ -10,7 +10,7 @@ from gemspy._basics.arrays import Array, Mask, Times, Value, spread
 from gemspy._basics.checks import GemspyError, as_times, one_of, unknown
 from gemspy._basics.inputs import Label, Numbers, OneOrMore, State
 from gemspy._basics.states import NONE, several
-from gemspy._basics.times import latest
+from gemspy._basics.times import latest, tidy
 from gemspy._engine.replay import SpellObserver, replay
 from gemspy._functions.arguments import PROBABILITY, Given
 from gemspy._observation.sample import Records, Sample, ranks
@@ -70,9 +70,10 @@ def visits(
         rows = []
         for number, time in enumerate(planned, 1):
             shift = width * (2 * uniform(keys, f"study\0{sample.step}\0jitter", number) - 1)
-            when = zero + time + shift
+            due = np.asarray(tidy(zero + time, zero))
+            when = due + shift
             # The visit that is planned for the entry is the entry itself.
-            inside = (np.minimum(when, zero + time) > sample.since) & (when <= latest(sample.until))
+            inside = (np.minimum(when, due) > latest(sample.since)) & (when <= latest(sample.until))
             states = np.where(inside, sample.part.state_at(when, truth.outline.absorbing), NONE)
             who = np.flatnonzero(
                 (states != NONE) & ~(known[states] & truth.outline.absorbing[states])

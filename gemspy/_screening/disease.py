@@ -59,8 +59,7 @@ class Disease:
         cures = {hidden: found for hidden, found in leads.items() if found in early}
         named = set(leads.values()) - early
         if diagnosed is not None:
-            listing: OneOrMore[object] = diagnosed
-            known = {state_code(states, state, "diagnosed") for state in several(listing)}
+            known = {state_code(states, state, "diagnosed") for state in several(diagnosed)}
         else:
             known = set(own.diagnosed) if own else _symptomatic(model, leads, early, named)
         leads = {hidden: found for hidden, found in leads.items() if hidden not in cures}

@@ -43,7 +43,10 @@ def manifest_of(histories: HistoryTable) -> Manifest:
         "variables": [],
     }
     if not isinstance(histories, PlannedTable):
-        return manifest | {"baseline": columns.describe(histories.baseline)}
+        return manifest | {
+            "baseline": columns.describe(histories.baseline),
+            "cycles": outline.cycles,
+        }
     model, given = histories.plan.model, histories.covariates
     rows = timer_table(model).to_dict("index") if model.timers else {}
     timers = {str(name): {str(k): v for k, v in row.items()} for name, row in rows.items()}
@@ -76,7 +79,7 @@ def completed(outline: Outline, manifest: Manifest) -> Outline:
     to, unrecorded = float(manifest["horizon"]), frozenset(manifest["unrecorded"])
     outline = replace(outline, follow_up=to, unrecorded=unrecorded, charges=charges)
     if not manifest["simulated"]:
-        return outline
+        return replace(outline, cycles=manifest.get("cycles", False))
     model = manifest["model"]
     return replace(
         outline,

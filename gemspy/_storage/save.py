@@ -62,6 +62,8 @@ def is_free(path: Path) -> bool:
 
 
 def _write(histories: HistoryTable, folder: Folder) -> None:
+    if isinstance(histories, SavedTable):  # Its manifest numbers the events, and not its model.
+        histories = SavedTable.of_folder(histories.folder, histories.manifest)
     manifest = histories.manifest if isinstance(histories, SavedTable) else manifest_of(histories)
     manifest = manifest.copy()
     manifest.pop("run", None)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from gemspy._basics.checks import GemspyError, as_path
 from gemspy._basics.inputs import FilePath
-from gemspy._basics.states import state_names
+from gemspy._basics.states import CODE, NONE, state_names
 from gemspy._engine.plan import Plan
 from gemspy._engine.table import SimulatedTable
 from gemspy._histories.outline import Outline
@@ -89,13 +89,19 @@ class SavedTable(SimulatedTable):
     def with_model(self, model: Definition) -> "SavedTable":
         """The cohort with its model, as far as can be told that it is the one."""
         saved, names = self.outline, [timer.name for timer in model.timers]
-        # Release 0.1.0 ranked timers otherwise, and had an event for an intervention from time 0.
-        starts = {saved.events[code] for code in saved.enrolling}
+        # Release 0.1.0 ranked timers otherwise. For an intervention with start=0 it had an event,
+        # and kept the timers that were removed and the parameters' old values.
+        unused = set(saved.events) - set(names)
+        written = {name for one in model.interventions for name in one.written} if unused else ()
         fits = (
             model.states == saved.states
-            and set(saved.events) - starts <= set(names) <= set(saved.events)
+            and set(names) <= set(saved.events)
+            and (not unused or any(saved.events[code] in unused for code in saved.enrolling))
             and model.parameters.keys() == saved.parameters.keys()
-            and all(np.array_equal(model.parameters[k], v) for k, v in saved.parameters.items())
+            and all(
+                k in written or np.array_equal(model.parameters[k], v)
+                for k, v in saved.parameters.items()
+            )
         )
         if not fits:
             raise GemspyError(
@@ -107,7 +113,6 @@ class SavedTable(SimulatedTable):
             outline=Outline.of_model(model, saved.follow_up, saved.draws),
             model=model,
             rewards=model.rewards,
-            manifest={**self.manifest, "events": names},
         )
 
     def _read(self, number: int) -> Part:
@@ -117,6 +122,11 @@ class SavedTable(SimulatedTable):
             part = replace(part, drawn=shared)
         if self.model is None:
             return replace(part, changing=bool(outline.eventful))
+        codes = {name: code for code, name in enumerate(outline.events)}
+        recoded = np.array(
+            [*(codes.get(name, NONE) for name in self.manifest["events"]), NONE], CODE
+        )
+        part = replace(part, event=recoded[part.event])
         people = part.baseline, part.initial, part.elapsed, part.start
         span = float(self.manifest["span"])
         plan = Plan(

@@ -89,6 +89,8 @@ class Manifest(TypedDict):
     charges: dict[str, list[str]]
     baseline: list[ColumnEntry]
     variables: list[ColumnEntry]
+    # If observed, from release 0.2.0 on.
+    cycles: NotRequired[bool]
     # If simulated.
     draws: NotRequired[int | None]
     span: NotRequired[float | str]

@@ -240,3 +240,67 @@ def test_groups_are_those_at_joining():
         assert_share(cohort.cumulative_incidence([4], by=by)[1][0, 2], 1 - np.exp(-0.8), N // 2)
     with pytest.raises(gp.GemspyError, match="'n' tells people apart only after"):
         cohort.cumulative_incidence([4], by="n")
+
+
+UNITS = [1, 0.1, 1 / 12, 7 / 365.25]
+
+
+def dies_at(time):
+    return gp.Model(["alive", "dead"], [gp.Transition(1, 2, gp.Fixed(time))])
+
+
+@pytest.mark.parametrize("unit", UNITS)
+def test_who_is_censored_at_the_time_of_a_move_is_at_risk_and_who_enters_then_is_not(unit):
+    people = {"dies": np.array([3, 150, 150]) * unit, "age": np.array([500, 501, 400]) * unit}
+    cohort = dies_at(lambda bl: bl["dies"]).simulate(3, to=200 * unit, seed=1, baseline=people)
+    censored = cohort.observe(gp.study.censor(504 * unit, clock="age"))
+    late = cohort.observe(gp.study.enter(403 * unit, clock="age"))
+    for seen, share in [(censored, 1 / 3), (late, 1 / 2)]:
+        assert seen.transition_probabilities([3 * unit])[0, "dead"] == pytest.approx(share)
+        assert seen.cumulative_hazard([3 * unit])["estimate"].item() == pytest.approx(share)
+
+
+def test_times_in_a_table_tie_though_they_are_no_simple_fractions():
+    time = np.pi
+    rows = [(1, "a", 0, time * (1 + 1e-14), "d"), (2, "a", 0, time, None), (3, "a", 0, 9, None)]
+    seen = gp.Histories(pd.DataFrame(rows, columns=["person", "state", "entry", "exit", "next"]))
+    assert seen.transition_probabilities([4])[0, "d"] == pytest.approx(1 / 3)
+    assert seen.cumulative_hazard([4])["estimate"].item() == pytest.approx(1 / 3)
+
+
+def test_a_study_keeps_the_moves_of_a_cycle_in_its_band(tmp_path):
+    cohort = gp.discrete_model(2, [["rest", 0.2], [0, 1]]).simulate(500, to=5, seed=1)
+    cohort.observe().save(tmp_path / "seen")
+    exact = cohort.incidence_rates(2, range(6))["events"].tolist()
+    assert exact[0] == (cohort[:, 2] == 1).sum() > 0
+    for seen in (cohort.observe(), gp.load(tmp_path / "seen")):
+        assert seen.incidence_rates(2, range(6))["events"].tolist() == exact
+
+
+def test_the_last_period_of_a_breakdown_holds_the_horizon():
+    outcomes = dies_at(0.3).simulate(2, to=3 * 0.1, seed=1).outcomes(x=gp.Rewards({}, {(1, 2): 1}))
+    assert outcomes.breakdown([0, 0.1, 0.2, 0.3])["estimate"].tolist() == [0, 0, 1]
+
+
+def test_rounding_leaves_no_person_time_in_an_empty_band():
+    cohort = dies_at(0.2).simulate(10, to=20, seed=1, baseline={"age": 50.1})
+    rates = cohort.incidence_rates("dead", [40, 50.3, 70], clock="age")
+    assert rates["person_time"].tolist() == [pytest.approx(2), 0]
+    assert np.isnan(rates["estimate"].iloc[1])
+
+
+@pytest.mark.parametrize("unit", UNITS)
+def test_times_in_the_history_follow_the_rule(unit):
+    def wait(history):
+        return unit * (int(sum(history) / unit) + 10 * (history[1, 2] > 3 * unit))
+
+    moves = [gp.Transition(1, 2, gp.Fixed(0.3 * unit * 10)), gp.Transition(2, 3, gp.Fixed(wait))]
+    assert gp.Model(3, moves).simulate(2, seed=1)[0, 3] == pytest.approx(6 * unit)
+
+
+def test_start_0_is_no_start_also_when_parameters_change():
+    model = gp.Model(2, [gp.Transition(1, 2, gp.Exponential("rate"))], {"rate": 0.1})
+    for start in (None, 0):
+        changed = model.intervene(parameters={"rate": 0.3}, start=start)
+        assert changed.parameters["rate"] == 0.3
+        assert changed.with_parameters(rate=0.05).solve([10])[0, 1] == pytest.approx(np.exp(-0.5))

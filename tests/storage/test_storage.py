@@ -347,3 +347,20 @@ def test_groups_by_a_variable_need_the_model_to_be_sure(tmp_path):
             "new",
             "had it",
         }
+
+
+def test_an_intervention_from_time_0_as_release_0_1_0_saved_it(tmp_path):
+    """That release had an event for it, and kept the removed timer and the old value."""
+    moves = [
+        gp.Transition(1, 2, gp.Exponential("rate")),
+        gp.Transition(1, 2, gp.Fixed(1), name="o"),
+    ]
+    model = gp.Model(2, moves, {"rate": 0.1}).intervene(
+        parameters={"rate": 0.3}, remove="o", start=0
+    )
+    cohort = gp.load(Path(__file__).parents[1] / "formats" / "cohort-1-intervened", model=model)
+    fresh = model.simulate(20, to=8, seed=1)
+    cohort.save(tmp_path / "again")
+    for saved in (cohort, gp.load(tmp_path / "again", model=model)):
+        pd.testing.assert_frame_equal(saved.stays, fresh.stays)
+        pd.testing.assert_frame_equal(saved.variables_at([2]), fresh.variables_at([2]))
