@@ -16,6 +16,7 @@ plugins:
       handlers:
         python:
           options:
+            extensions: [docs/templates/methods.py]
             docstring_style: numpy
             docstring_options: {warn_unknown_params: false, warn_missing_types: false}
             filters: ["!^_"]

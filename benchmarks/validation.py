@@ -14,7 +14,8 @@ import statsmodels.api as sm
 
 import gemspy as gp
 
-sys.path[:0] = [str(Path(__file__).parents[1] / "tests" / folder) for folder in ("", "screening")]
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "screening"))
 import cases
 from helpers import EBMT3, survival_model
 from test_screening import STRATEGIES

@@ -1,7 +1,7 @@
 """Programs written against a release keep working.
 
 interface.json records the public names. After adding to them, run this file to record the
-additions. It refuses to record a break.
+additions, there and on the API page. It refuses to record a break.
 """
 
 import inspect
@@ -107,6 +107,20 @@ def test_what_counts_as_a_break():
         assert not is_compatible(old, new)
 
 
+def list_in_the_manual():
+    """Put each new name after the last one that comes from the same folder, or else at the end."""
+    page = Path(__file__).parents[1] / "docs" / "api.md"
+    lines = page.read_text("utf-8").splitlines()
+    folders = {
+        f"::: gemspy.{name}": getattr(getattr(gp, name), "__module__", "").split(".")[:2]
+        for name in sorted(set(gp.__all__) - {"__version__"})
+    }
+    for line in (line for line in folders if line not in lines):
+        alike = [k for k, other in enumerate(lines, 1) if folders.get(other) == folders[line]]
+        lines.insert(max(alike, default=len(lines)), line)
+    page.write_text("\n".join(lines) + "\n", "utf-8")
+
+
 if __name__ == "__main__":
     if broken := breaks():
         raise SystemExit(f"These would break: {broken}")
@@ -114,3 +128,4 @@ if __name__ == "__main__":
         f" {json.dumps(name)}: {json.dumps(specs)}" for name, specs in sorted(interface().items())
     )
     RECORD.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    list_in_the_manual()
