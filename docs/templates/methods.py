@@ -15,12 +15,10 @@ class AssignedMethods(griffe.Extension):
         )
         for owner in (one for one in classes if not one.is_alias):
             for name, attribute in list(owner.attributes.items()):
-                path = getattr(attribute.value, "canonical_path", "")
-                if (
-                    not attribute.is_alias
-                    and path.startswith("gemspy._")
-                    and pkg[path.removeprefix("gemspy.")].is_function
-                ):
-                    method = copy.copy(pkg[path.removeprefix("gemspy.")])
+                # In a class's body, the module's name may be hidden by the method's own.
+                first, _, rest = str(attribute.value).partition(".")
+                source = owner.module.imports.get(first, "").removeprefix("gemspy.")
+                if "class-attribute" in attribute.labels and source.startswith("_"):
+                    method = copy.copy(pkg[f"{source}.{rest}".rstrip(".")])
                     method.name = name
                     owner.set_member(name, method)
