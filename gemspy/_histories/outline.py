@@ -21,7 +21,7 @@ class Outline:
     follow_up: float
     interval: str
     draws: int | None
-    #: Whether everybody is followed to the horizon.
+    #: Whether plain means are right: nobody is censored early, enters view late, or has a weight.
     complete: bool = True
     #: Source, target (`NONE` if an action decides) and timer of what can happen, or was seen to.
     routes: frozenset[tuple[int, int, int]] = frozenset()

@@ -15,8 +15,6 @@ from gemspy._people.variables import Variables
 
 #: Argument names that change as time passes.
 TIMES = frozenset({"t", "time", "age"})
-#: Argument names that differ between people.
-PERSONAL = frozenset({"bl", "history", "status", "rng", "time", "age"})
 #: Names that no parameter may have. A parameter may be called ``age`` or ``time``.
 RESERVED = frozenset({"t", "bl", "history", "status", "rng"})
 #: Integrated hazards by their law's id, which the blocks of a run share.
