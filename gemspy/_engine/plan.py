@@ -239,8 +239,7 @@ def check_clocks(model: Definition, columns: Mapping[Label, Array]) -> None:
                 'baseline={"age": 0}.'
             )
         table = any(type(law) is LifeTableLaw for law in timer.law.layers())
-        aged = ages is not None and np.any(ages != 0)
-        if table and timer.clock != "age" and aged:
+        if table and timer.clock != "age" and ages is not None and np.any(ages != 0):
             warn(
                 f"The life table of {timer.place} is on the {timer.clock} clock, so it ignores "
                 'the baseline ages and starts everybody at 0. You probably want clock="age".'

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import whole_number
@@ -53,6 +54,6 @@ class Request:
         """Whether the baseline holds for any number of people."""
         given = self.baseline
         same = isinstance(given, Mapping) and not any(
-            np.asarray(v, object).ndim for v in given.values()
+            np.ndim(cast("ArrayLike", v)) for v in given.values()
         )
         return same or isinstance(given, Population)

@@ -59,7 +59,7 @@ class ArtCohort(Histories):
     def __init__(
         self, table: SimulatedTable, model: "gemspy.Model | None", inputs: GemsInputs | None = None
     ) -> None:
-        self._inner, self.model, self.seed = table, model, table.seed
+        self._inner, self.model = table, model
         self._inputs = inputs = inputs or GemsInputs(parameters=dict(table.outline.parameters))
         self.transitionFunctions, self.parameters = inputs.transitionFunctions, inputs.parameters
         self.parameterCovariances = inputs.parameterCovariances
@@ -72,6 +72,11 @@ class ArtCohort(Histories):
         # Printing must not read a whole folder.
         counts = [self.summary()] if table.in_memory or len(table.parts) <= 4 else []
         return [table.title(), *counts, "Times of first entry:", self.head()]
+
+    @property
+    def seed(self) -> int:
+        """The seed, also if it was chosen for you."""
+        return self._inner.seed
 
     @cached_property
     def draws(self) -> pd.DataFrame | None:

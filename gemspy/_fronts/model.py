@@ -237,7 +237,7 @@ class Model(Displayed):
         changed = intervene(
             self._inner,
             parameters=dict(parameters or {}),
-            hazard_ratios=hazard_ratios or {},
+            hazard_ratios=dict(hazard_ratios or {}),
             add=add,
             remove=remove,
             force=dict(force or {}),

@@ -18,6 +18,9 @@ from gemspy._functions.forms import Kind, form_of
 #: It may be anything, and is passed on for Python or NumPy to accept or refuse.
 Intercepted: TypeAlias = Any
 
+#: The steps whose result can turn on the last digit of a time.
+_JUMPING = {*steps.COMPARISONS, steps.to_whole}
+_JUMPING |= {np.floor, np.ceil, np.trunc, np.floor_divide, np.remainder}
 #: A call that takes more steps than this is not worth recording.
 _LONGEST = 50_000
 
@@ -76,7 +79,7 @@ class Recorder:
 
     def sample(self, term: Term) -> Array:
         """The witness's value of a term, as an array of one."""
-        return np.ravel(self.witness.value(term))
+        return np.asarray(self.witness.value(term)).ravel()
 
     def step(self, operation: steps.Operation, *arguments: Term) -> Term:
         """Record a step, and take it for the witness, so that an error comes at its own line."""
@@ -88,7 +91,8 @@ class Recorder:
         self.negates |= operation is np.invert
         term = apply(operation, *arguments)
         value = self.witness.value(term)
-        if self._is_on_a_time(term, arguments) and self._are_numbers(arguments):
+        jumps = operation in _JUMPING or isinstance(operation, steps.Position)
+        if jumps and self._is_on_a_time(term, arguments) and self._are_numbers(arguments):
             term = _by_the_rule(operation, arguments, term)
             self.comparable &= bool(np.array_equal(self.witness.value(term), value))
         return term

@@ -40,11 +40,13 @@ class Law:
 
     arguments: dict[str, Argument]
     underlying: "Law | None" = None
+    #: The name of its public class, which may be a user's subclass.
+    title = ""
 
     @property
     def name(self) -> str:
         """As users call it."""
-        return type(self).__name__.removesuffix("Law")
+        return self.title or type(self).__name__.removesuffix("Law")
 
     def __repr__(self) -> str:
         shown = [f"{name}={argument!r}" for name, argument in self.arguments.items()]
@@ -134,7 +136,8 @@ class Law:
     def identity(self) -> tuple[object, ...]:
         """What two equal laws have in common."""
         arguments = tuple(argument.identity() for argument in self.arguments.values())
-        return type(self), arguments, self.underlying, tuple(self.breaks()), tuple(self._details())
+        details = tuple(self.breaks()), tuple(self._details())
+        return type(self), self.name, arguments, self.underlying, details
 
     def layers(self) -> Iterator["Law"]:
         """The law itself, and those that it is made from."""

@@ -19,6 +19,8 @@ class Timing:
 
     def __init__(self, law: Law) -> None:
         self._inner = law
+        if type(self) is not Timing:
+            law.title = type(self).__name__
 
     def __repr__(self) -> str:
         return repr(self._inner)

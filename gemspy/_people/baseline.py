@@ -14,6 +14,7 @@ from gemspy._files.read import is_file, read_table
 
 #: Covariates with a row per person, or single values that hold for everybody.
 BaselineTable: TypeAlias = Table | pd.Series | Array | Sequence[Sequence[object]]
+_AS_IT_IS = frozenset(map(np.dtype, (float, np.int64, bool)))
 
 
 def baseline_frame(baseline: object, n: int | None, name: str = "baseline") -> pd.DataFrame:
@@ -93,6 +94,8 @@ class Level(str):
 
 def column_array(column: pd.Series) -> Array:
     """A column as 64-bit numbers, truth values or objects, so that arithmetic cannot wrap."""
+    if isinstance(column.dtype, np.dtype) and column.dtype in _AS_IT_IS:
+        return read_only(column.to_numpy())
     if isinstance(column.dtype, pd.CategoricalDtype):
         order = tuple(column.cat.categories)
         if column.cat.ordered and all(isinstance(level, str) for level in order):
