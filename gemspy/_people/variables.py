@@ -26,7 +26,8 @@ class Variables(dict[str, Array]):
     def set_first(self, name: str, values: Array) -> None:
         """Give everybody a first value, but for those in whom it is forced."""
         values = np.asarray(self.unless_forced(name, values, slice(None)))
-        self[name] = values.astype(_storage_type(values))
+        text = values.dtype.kind == "U"
+        self[name] = _objects(values) if text else values.astype(_storage_type(values))
         if values.dtype.kind == "f" and np.isnan(values.min()):
             self._blank.add(name)
 
@@ -87,3 +88,16 @@ def _storage_type(values: Array) -> type:
     """The type in which a variable holds such values: 64-bit, so that sums cannot wrap."""
     kinds = {"b": bool, "i": np.int64, "u": np.int64, "f": float}
     return kinds.get(values.dtype.kind, object)
+
+
+def _objects(text: Array) -> Array:
+    """Text as objects. People share those of the first few values, as making one each is slow."""
+    levels, codes, left = [text[0].item()], np.zeros(len(text), np.int8), text != text[0]
+    while left.any() and len(levels) < 6:
+        levels.append(text[left.argmax()].item())
+        same = text == levels[-1]
+        codes += same.view(np.int8) * np.int8(len(levels) - 1)
+        left ^= same
+    objects = np.array(levels, object).take(codes)
+    objects[left] = text[left]
+    return objects

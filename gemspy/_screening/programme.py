@@ -3,7 +3,7 @@
 import numpy as np
 
 from gemspy._basics.arrays import Times, Value, is_zero, pick, spread
-from gemspy._basics.checks import GemspyError, matching
+from gemspy._basics.checks import GemspyError, is_number, matching
 from gemspy._basics.times import due_at, earliest, slack, tidy, time_bits
 from gemspy._functions.arguments import PROBABILITY, Argument
 from gemspy._people.block import Block
@@ -41,7 +41,7 @@ class Programme:
         lengths = [strategy.start, strategy.every, np.nan_to_num(self.longer)]
         lengths += (strategy.surveillance or {}).values()
         #: Whether sums of its intervals are free of rounding.
-        self.whole = all(isinstance(x, int | float) and x % 0.25 == 0 for x in lengths)
+        self.whole = all(is_number(x) and x % 0.25 == 0 for x in lengths)
 
 
 class Invitations:

@@ -153,7 +153,8 @@ class Visit(OwnAction):
             added[COUNTS[self.decides]][done], added[COUNTS[2]][done] = visits, alarms.take(ended)
             if not self.decides:
                 changes[NEXT_CONFIRM][done], added[COUNTS[1]][done] = np.inf, alarms.take(ended)
-            who, until, now, alarms = who[going], until[going], now[going], alarms[going]
+            who, until = who.take(going), until.take(going)
+            now, alarms = now.take(going), alarms.take(going)
             if len(who):
                 some, visits = some.take(going), visits + 1
                 false = self._draw(some, self.test, now, "result") < self.test.chance(

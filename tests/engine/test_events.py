@@ -314,3 +314,10 @@ def test_bad_actions(action, words):
 def test_a_schedule_in_the_wrong_unit_is_refused():
     with pytest.raises(gp.GemspyError, match="would fire"):
         alive(counter(gp.Every(1e-9))).simulate(5, to=2)
+
+
+def test_first_values_of_text_are_kept_however_many_differ():
+    names = np.array(list("aabcdefghihgfa"))
+    model = gp.Model(2, variables={"name": lambda bl: names[bl["k"]], "same": "x"})
+    variables = model.simulate(14, seed=1, baseline={"k": np.arange(14)}).variables
+    assert variables.to_dict("list") == {"name": names.tolist(), "same": ["x"] * 14}
