@@ -55,9 +55,27 @@ def read_only(array: Array) -> Array:
 def count_below(edges: Array, x: Value) -> Index:
     """How many of the sorted edges lie strictly below each x."""
     if len(edges) > 48:
-        return np.searchsorted(edges, x)
+        many = np.size(x) > 4000 and edges.dtype == np.asarray(x).dtype == float
+        found = _count_by_table(edges, np.asarray(x)) if many and edges[0] >= 0 else None
+        return np.searchsorted(edges, x) if found is None else found
     # A few vector comparisons beat a binary search and its missed branches.
     count = np.zeros(np.shape(x), np.int8)
     for edge in edges:
         count += np.greater(x, edge).view(np.int8)
     return count.astype(np.intp)
+
+
+def _count_by_table(edges: Times, x: Times) -> Index | None:
+    """The same from the floats' leading bits, unless too many edges share theirs."""
+    leading, inner = edges.view(np.int64) >> 46, (edges > 0) & (edges < np.inf)
+    if not inner.any():
+        return None
+    low, high = leading[inner][0], leading[inner][-1] + 1
+    shared = np.bincount(leading.clip(low, high) - low, minlength=high - low + 1)
+    if shared.max() > 3:
+        return None
+    count = (np.cumsum(shared) - shared).take((x.view(np.int64) >> 46) - low, mode="clip")
+    padded = np.append(edges, np.inf)
+    for _ in range(shared.max()):
+        count += x > padded.take(count)
+    return count
