@@ -74,7 +74,7 @@ def _count_by_table(edges: Times, x: Times) -> Index | None:
     shared = np.bincount(leading.clip(low, high) - low, minlength=high - low + 1)
     if shared.max() > 3:
         return None
-    count = (np.cumsum(shared) - shared).take((x.view(np.int64) >> 46) - low, mode="clip")
+    count: Index = (np.cumsum(shared) - shared).take((x.view(np.int64) >> 46) - low, mode="clip")
     padded = np.append(edges, np.inf)
     for _ in range(shared.max()):
         count += x > padded.take(count)

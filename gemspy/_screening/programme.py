@@ -36,12 +36,14 @@ class Programme:
         self.twins = len({test.label for test in self.tests}) == 1
         self.attendance = Argument(strategy.attendance, "attendance", PROBABILITY)
         self.every = Argument(strategy.every, "every", INTERVAL)
-        #: The interval after the deciding test has found nothing; NaN for the routine one.
-        self.longer = (strategy.confirm and strategy.after_negative_confirm) or np.nan
-        lengths = [strategy.start, strategy.every, np.nan_to_num(self.longer)]
+        #: The routine interval; NaN where it has to be worked out for each person.
+        self.routine = float(strategy.every) if is_number(strategy.every) else np.nan
+        #: The interval after the deciding test has found nothing.
+        self.longer = float((strategy.confirm and strategy.after_negative_confirm) or self.routine)
+        lengths = [strategy.start, self.routine, self.longer]
         lengths += (strategy.surveillance or {}).values()
         #: Whether sums of its intervals are free of rounding.
-        self.whole = all(is_number(x) and x % 0.25 == 0 for x in lengths)
+        self.whole = all(x % 0.25 == 0 for x in lengths)
 
 
 class Invitations:
@@ -59,18 +61,18 @@ class Invitations:
     def first(self) -> Times:
         """The first invitation that each person follows, of those that fall after they join."""
         people, start, birth = self._everybody, self._strategy.start, self._birth
-        joins = people.block.start
+        joins, routine = people.block.start, self._programme.routine
         # Somebody who joins at an invitation's age, but for rounding, is in time for it.
         due = joins - birth - slack(joins, birth)
         if people.setting.changes_with_time(self._programme.every.inputs()):
             age = self._stepped_up_to(spread(due, len(people)))
         else:
-            every = self._interval(people, joins, np.nan)
+            every = self._interval(people, joins, routine)
             age = np.where(
                 due > start, start + np.maximum(np.ceil((due - start) / every), 1) * every, start
             )
         return np.asarray(
-            due_at(self._followed(people, age, np.nan, self._strategy.stop), 0.0, joins)
+            due_at(self._followed(people, age, routine, self._strategy.stop), 0.0, joins)
         )
 
     def next(self, subset: Subset, now: Times, wait: Value, again: Value, stop: Value) -> Times:
@@ -79,6 +81,8 @@ class Invitations:
         return self._followed(subset, age, again, stop)
 
     def _interval(self, subset: Subset, now: Value, given: Value) -> Value:
+        if not np.isnan(self._programme.routine):
+            return given
         routine = np.isnan(given)
         if not routine.any():
             return given

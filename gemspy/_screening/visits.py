@@ -99,7 +99,9 @@ class Visit(OwnAction):
                 )
             else:
                 positive = positive if ill else false | (seen > 0)
-                later = invitations.next(after, now, np.nan, np.nan, strategy.stop)
+                later = invitations.next(
+                    after, now, programme.routine, programme.routine, strategy.stop
+                )
                 changes[NEXT_TEST] = np.where(positive, -np.inf, later)
                 changes[NEXT_CONFIRM] = np.where(positive, now, np.inf)
         if not ill and self._may_run_ahead(firing, state, lead):
@@ -140,13 +142,14 @@ class Visit(OwnAction):
 
         It saves the engine a step for each, and gives what those steps would.
         """
-        longer, stop = self.programme.longer, self.programme.strategy.stop
+        longer, routine = self.programme.longer, self.programme.routine
+        stop = self.programme.strategy.stop
         false = added[COUNTS[2]][who] > 0
         alarms, visits = false.astype(int), 1
         added.setdefault(COUNTS[1], np.zeros_like(added[COUNTS[2]]))
         while len(who):
-            wait = longer if self.decides or np.isnan(longer) else np.where(false, longer, np.nan)
-            now = invitations.next(some, now, wait, np.nan, stop)
+            wait = longer if self.decides else np.where(false, longer, routine)
+            now = invitations.next(some, now, wait, routine, stop)
             going, ended = np.flatnonzero(now < until), np.flatnonzero(now >= until)
             done = who.take(ended)
             changes[NEXT_TEST][done] = now.take(ended)
@@ -202,7 +205,7 @@ class Visit(OwnAction):
             removed, found = found.astype(int), np.zeros(len(subset), bool)
         for least, interval in sorted((strategy.surveillance or {}).items()):
             wait[removed >= least], watched[removed >= least] = interval, True
-        again = np.where(watched, wait, np.nan)
+        again = np.where(watched, wait, programme.routine)
         stop = np.where(watched, strategy.surveillance_stop, strategy.stop)
         later = np.where(found, np.inf, invitations.next(subset, now, wait, again, stop))
         changes: dict[str, Array] = {NEXT_TEST: later}
