@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, TypeAlias, cast
 
 import pandas as pd
 
-from gemspy._basics.checks import GemspyError
+from gemspy._basics.checks import GemspyError, listed
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import OneOrMore, State, Table, UserFunction
 from gemspy._economics import outcomes
@@ -93,7 +93,17 @@ class Histories(Displayed):
         return self.size
 
     def _display(self) -> list[str | pd.DataFrame]:
-        return [self._inner.title(), self.summary()]
+        items: list[str | pd.DataFrame] = [self._inner.title(), self.summary()]
+        if (reading := self._inner.reading) is not None:
+            items.append(f"The columns were read in the layout {self._inner.layout!r}:")
+            roles = reading.groupby("role", sort=False).groups
+            items += [f"  {role}: {listed(columns)}" for role, columns in roles.items()]
+        return items
+
+    @property
+    def reading(self) -> pd.DataFrame | None:
+        """After `read_histories`, the ``role`` of each column of the source, by its header."""
+        return None if self._inner.reading is None else self._inner.reading.copy()
 
     @property
     def size(self) -> int:

@@ -48,6 +48,8 @@ class HistoryTable:
     covariates: pd.DataFrame
     #: The layout of the table that they were read from.
     layout: str = "stays"
+    #: What was made of each column of that table.
+    reading: pd.DataFrame | None = None
     seed: int | None = None
     model: Definition | None = None
     rewards: Mapping[str, Rewards] = field(default_factory=dict)
