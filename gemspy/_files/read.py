@@ -76,6 +76,30 @@ def read_table(
     return _parsed(*split(decoded(data, encoding, name), name), decimal, name)
 
 
+def read_compact(source: Table) -> pd.DataFrame:
+    """Like `read_table`, but text may be Categoricals, whose headers ``attrs["text"]`` lists."""
+    table = read_table(source)
+    table.attrs["text"] = []
+    return table
+
+
+def read_rows(
+    source: FilePath | IO[str] | IO[bytes], *, encoding: str | None = None, sheet: str | None = None
+) -> tuple[list[list[object]], str]:
+    """Every row of a text file or a sheet, with titles and notes, and the file's name.
+
+    Rows may differ in length. Blank cells are "", and the cells of a text file are all text.
+    """
+    data, name = _content(source)
+    if isinstance(data, bytes) and data.startswith(b"PK\x03\x04"):
+        return sheet_rows(data, sheet, name), name
+    if isinstance(data, bytes) and data.startswith(b"PAR1"):
+        table = _tidied(_parquet(data, name)).astype(object)
+        return [list(table.columns), *table.where(table.notna(), "").to_numpy().tolist()], name
+    text = data.lstrip("\ufeff") if isinstance(data, str) else decoded(data, encoding, name)
+    return [list(row) for row in split(text, name)[0]], name
+
+
 def _content(source: FilePath | IO[str] | IO[bytes]) -> tuple[bytes | str, str]:
     if hasattr(source, "read"):
         data, name = source.read(), str(getattr(source, "name", "the file"))

@@ -95,16 +95,31 @@ def _separator(lines: list[str]) -> str:
     if lines and "," not in lines[0] and all(map(_NUMBER.fullmatch, lines[1:])):
         return NO_SEPARATOR
     scores: dict[str, tuple[int, int]] = {}
+    # Under much prose, the table is the rows of one width that hold the most numbers.
+    blocks: dict[str, int] = {}
     for separator in "\t;|, ":
         try:
             rows = [row for row in _reader(lines, separator) if len(row) > 1]
         except csv.Error:
             continue
-        usual = Counter(map(len, rows)).most_common(1)
-        # Spaces also stand inside text, so they have to give an even table.
-        if not usual or (separator == " " and usual[0][1] < max(len(lines) - 3, 2)):
+        if not rows:
             continue
-        numbers = sum(bool(_NUMBER.fullmatch(cell)) for row in rows for cell in row)
-        if 2 * len(rows) > len(lines) - 4 and (separator != " " or (numbers and not scores)):
-            scores[separator] = (numbers, usual[0][1])
-    return max(scores, key=scores.__getitem__, default=NO_SEPARATOR)
+        counts = [sum(bool(_NUMBER.fullmatch(cell)) for cell in row) for row in rows]
+        even = Counter(map(len, rows)).most_common(1)[0][1]
+        numeric = [len(row) for row, n in zip(rows, counts, strict=True) if 2 * n >= len(row)]
+        width, height = Counter(numeric).most_common(1)[0] if numeric else (0, 0)
+        if height > 1 and (separator != " " or width > 2):
+            blocks[separator] = width * height
+        if separator == " ":
+            # Spaces also stand inside text, so they have to give an even table.
+            rivals = max((numbers for numbers, _ in scores.values()), default=0)
+            if even < max(len(lines) - 3, 2) or not sum(counts):
+                continue
+            if scores and (rivals or separator not in blocks):
+                continue
+        if 2 * len(rows) > len(lines) - 4:
+            scores[separator] = (sum(counts), even)
+    best = max(scores, key=scores.__getitem__, default=NO_SEPARATOR)
+    if blocks and (not scores or not scores[best][0]):
+        return max(blocks, key=blocks.__getitem__)
+    return best
