@@ -31,7 +31,7 @@ class TimeColumns:
     def __init__(
         self, table: pd.DataFrame, columns: Iterable[Label], dayfirst: bool | None
     ) -> None:
-        kinds = {column: _kind(table[column]) for column in columns}
+        kinds = {column: kind_of(table[column]) for column in columns}
         found = {kind: column for column, kind in kinds.items() if kind}
         if len(found) > 1:
             mixed = " and ".join(f"{column!r} holds {kind}" for kind, column in found.items())
@@ -82,7 +82,8 @@ def days_of(dates: pd.Index | list[object], dayfirst: bool | None) -> Times:
     return np.asarray((stamps - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(days=1), float)
 
 
-def _kind(column: pd.Series) -> str | None:
+def kind_of(column: pd.Series) -> str | None:
+    """Whether times are "numbers", "dates" or "durations"; None if there are none."""
     filled = column.dropna()
     if not len(filled):
         return None

@@ -8,12 +8,13 @@ import numpy as np
 from gemspy._basics.checks import GemspyError, one_of
 from gemspy._basics.fronts import wrap
 from gemspy._basics.inputs import Label, OneOrMore, State, Table
+from gemspy._basics.states import several
 from gemspy._files.dates import DAYS
-from gemspy._files.read import read_table
+from gemspy._files.read import read_compact
 from gemspy._fronts.histories import Histories
 from gemspy._histories.stays import GivenStates
 from gemspy._layouts.read import table_from
-from gemspy._layouts.source import Source
+from gemspy._layouts.source import EventColumns, Source
 
 
 def read_histories(
@@ -22,8 +23,8 @@ def read_histories(
     *,
     states: GivenStates | None = None,
     absorbing: OneOrMore[State] | None = None,
-    columns: Mapping[str, Label] | None = None,
-    events: Mapping[str, tuple[Label, Label]] | None = None,
+    columns: Mapping[str, Label | None] | None = None,
+    events: Mapping[str, EventColumns] | None = None,
     transitions: Iterable[tuple[State, State]] | None = None,
     follow_up: float | str | None = None,
     censored: OneOrMore[Label] | None = None,
@@ -31,8 +32,11 @@ def read_histories(
     unit: str = "days",
     dayfirst: bool | None = None,
     zero_length: str = "keep",
+    covariates: OneOrMore[str] | None = None,
 ) -> Histories:
-    """Read observed histories. Other columns that never change in a person become the baseline.
+    """Read observed histories, whose ``reading`` then gives the role of every column.
+
+    Where a table can be read in two ways, the error gives the arguments for each.
 
     Parameters
     ----------
@@ -41,13 +45,16 @@ def read_histories(
     layout : str, optional
         By default it is told from the headers.
 
-        - ``"stays"``: ``person``, ``state``, ``entry``, ``exit``, ``next``.
+        - ``"stays"``: ``person``, ``state``, ``entry``, ``exit``, ``next``; or etm's ``id``,
+          ``from``, ``to``, ``time``.
         - ``"long"``: mstate's ``id``, ``from``, ``to``, ``Tstart``, ``Tstop``, ``status``.
-        - ``"survival"``: survival's ``id``, ``tstart``, ``tstop``, ``istate``, ``event``.
+        - ``"survival"``: survival's ``id``, ``tstart``, ``tstop``, ``event`` or ``status``, and
+          optionally ``istate``.
         - ``"changes"``: msm's ``id``, ``time``, ``state``; a repeated last state is censoring.
         - ``"wide"``: a time and a status for each state, as for mstate's msprep.
         - ``"entry_times"``: a column for each state, as gems writes it.
-        - ``"competing"``: ``time`` and ``status``, which is 0 or the cause.
+        - ``"competing"``: ``time`` and ``status``, which is 0 or the cause; or CDISC's ``AVAL``
+          and ``CNSR``.
     states : list of str or dict, optional
         The states in order, or a dict from the table's codes to names.
     absorbing : state or list of states, optional
@@ -55,15 +62,17 @@ def read_histories(
     columns : dict, optional
         From a role to its header, where that is unusual. The roles are ``person``, ``state``,
         ``next``, ``entry``, ``exit``, ``time``, ``status``, ``event``, ``initial_state``,
-        ``follow_up``, ``elapsed`` and ``design_weight``.
+        ``follow_up``, ``elapsed`` and ``design_weight``. None says that no column has the role.
     events : dict, optional
-        For the wide layout: from each state but the first to its ``(time, status)`` columns.
+        For the wide layout: from each state but the first to its ``(time, status)`` columns, or
+        to one column of times that are missing where it was never entered.
     transitions : list of (from, to), optional
         For the wide layout: the possible moves. By default people pass through all their events.
     follow_up : float or str, optional
         For entry times: when those who are not absorbed were censored, or the column that says.
     censored : value or list, optional
-        What marks censoring in a column of causes or next states; by default 0 or "censored".
+        What marks censoring in a column of statuses or next states; by default 0, or a word such as
+        "censored", "alive" or "none". With ``[]``, nothing does.
     origin : str or date, optional
         Time 0: a column, such as the date of birth, or one date. By default, each person's entry.
     unit : {"days", "hours", "weeks", "months", "years"}, default "days"
@@ -72,16 +81,20 @@ def read_histories(
         Whether 01/02/2024 is in February; needed only if no date shows it.
     zero_length : {"keep", "drop"}, default "keep"
         Whether to drop stays of no length, and the moves that end them, as mstate does.
+    covariates : list of str, optional
+        The columns to keep, none of which is then taken for anything else. By default, all that
+        have no other role and do not tell of the outcome.
 
     Returns
     -------
     Histories
     """
-    table, unit = read_table(source), one_of("unit", unit, list(DAYS))
+    table, unit = read_compact(source), one_of("unit", unit, list(DAYS))
     if not len(table):
         raise GemspyError("The table has no rows.")
     given = Source(
         *(table, columns or {}, states, absorbing, events, transitions),
         *(follow_up, censored, origin, unit, dayfirst),
+        covariates=None if covariates is None else several(covariates),
     )
     return wrap(Histories, table_from(given, layout, zero_length))

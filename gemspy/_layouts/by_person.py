@@ -1,53 +1,113 @@
 """Stays from the layouts that have one row for a person."""
 
-import re
 from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
 from gemspy._basics.arrays import Array, Mask, Times
-from gemspy._basics.checks import GemspyError, folded, is_number, listed, matching, plain, warn
+from gemspy._basics.checks import GemspyError, is_number, listed, matching, warn
 from gemspy._basics.inputs import Label, State
 from gemspy._basics.states import several, state_code, state_codes, state_names
 from gemspy._files.read import one_spelling
 from gemspy._histories.entries import from_entry_times
 from gemspy._histories.stays import SOUNDS_FINAL
+from gemspy._layouts.endpoints import Endpoint, Endpoints, find_endpoints, follow_up_column
+from gemspy._layouts.headers import (
+    BEGINNINGS,
+    COMPOSITE,
+    TimeHeader,
+    endpoint_of,
+    joined,
+    status_header,
+    time_header,
+)
+from gemspy._layouts.reading import screen_outcomes, set_aside_lengths
 from gemspy._layouts.source import Source
-
-_TIME = re.compile(r"(.+?)[ ._]?(?:time|dur|date|days)|(?:time|date)[ ._]?(.+)", re.IGNORECASE)
-_STATUS = ("{}status", "{}stat", "{}s", "{}event", "status{}", "{}")
+from gemspy._layouts.status import cause_names, flags_of, own_names, with_causes
 
 
-def event_columns(table: pd.DataFrame) -> dict[str, tuple[Label, Label]]:
-    """Pairs of a time and a status, such as ``ill_time`` and ``ill_status``, by their stem."""
-    headers = {folded(column): column for column in table.columns}
-    pairs: dict[str, tuple[Label, Label]] = {}
-    for column in table.columns:
-        match = _TIME.fullmatch(str(column))
-        stem = (match[1] or match[2]) if match else str(column)
-        forms = _STATUS if match else _STATUS[:2] + _STATUS[2:3] * (f"{stem}.s" in table)
-        status = next((headers[k] for f in forms if (k := f.format(folded(stem))) in headers), None)
-        if status is not None and (match or f"{stem}_time" not in table):
-            pairs[stem] = (column, status)
-    return pairs
+def _given_events(source: Source) -> list[Endpoint]:
+    events = source.events if isinstance(source.events, Mapping) else {}
+    pairs = {name: (*_items(columns), None)[:2] for name, columns in events.items()}
+    if not pairs or any(len(_items(columns)) not in (1, 2) for columns in events.values()):
+        raise GemspyError(
+            "Name the columns of each state that can be entered, as in events={'ill': ('ill_time', "
+            f"'ill_status')}}. The table has {listed(source.table.columns, 30)}."
+        )
+    return [
+        Endpoint(
+            name, source.named(time), None if status is None else source.named(status), named=True
+        )
+        for name, (time, status) in pairs.items()
+    ]
+
+
+def _entry_column(source: Source, times: Iterable[Label]) -> Label | None:
+    """The column of late entry; among dates, that on which follow-up begins."""
+    dated = any(source.kind(column) == "dates" for column in times)
+    entry = source.find("entry")
+    if entry is not None and "entry" not in source.columns and source.origin is None:
+        if not dated and source.kind(entry) == "dates":
+            source.take_as(entry, "date of time 0")
+            return None
+    elif entry is None and dated and source.origin is None:
+        stems = {c: time_header(c) or TimeHeader(joined(c)) for c in source.free()}
+        starts = [c for c, h in stems.items() if h.stem in BEGINNINGS and source.kind(c) == "dates"]
+        entry = starts[0] if len(starts) == 1 else None
+    return source.take_as(entry, "entry")
+
+
+def _by_state(source: Source, events: list[Endpoint]) -> dict[str, tuple[Label, Array | None]]:
+    """Each state's column of times, and who entered it: 0, 1 or NaN; None for all with a time."""
+    found: dict[str, tuple[Label, Array | None]] = {}
+    for one in events:
+        source.take_as(one.time, f"time of {one.name!r}")
+        source.take_as(one.status, f"status of {one.name!r}")
+    for one in events:
+        if one.status is None:
+            found[one.name] = one.time, None
+        elif one.general:
+            status = with_causes(source, one.status, named=one.named)
+            names = own_names(source, status, one.status)
+            for label, name in (names or {None: one.name}).items():
+                chosen = status.happened & (status.codes == _place(status.labels, label))
+                found[name if name not in found else f"{name} ({one.status})"] = (
+                    one.time,
+                    chosen * 1.0,
+                )
+        else:
+            found[one.name] = one.time, flags_of(source, one.status, named=one.named)
+    return found
+
+
+def _place(labels: list[Label], label: Label) -> int:
+    return labels.index(label) if label in labels else -2
+
+
+def _less_deaths(source: Source, events: list[Endpoint], entered: dict[str, Times]) -> None:
+    """Progression-free survival counts a death as its event, which is then no progression."""
+    deaths = [one.name for one in events if endpoint_of(joined(one.name)) == "death"]
+    for one in events:
+        header = None if one.status is None else status_header(one.status)
+        composite = header is not None and header.stem.removesuffix("survival") in COMPOSITE
+        if composite and len(deaths) == 1 and entered.keys() >= {one.name, *deaths}:
+            times, died = entered[one.name], entered[deaths[0]]
+            if np.any(times == died):
+                source.roles[one.status] += f", but for those at the time of {deaths[0]!r}"
+                times[times == died] = np.nan
 
 
 def from_wide(source: Source) -> pd.DataFrame:
     """A time and a status for each state, as mstate's msprep takes them."""
     source.one_row_each()
-    events = source.events or event_columns(source.table)
-    if (
-        not isinstance(events, Mapping)
-        or not events
-        or {len(_items(v)) for v in events.values()} != {2}
-    ):
-        raise GemspyError(
-            "Name the columns of each state that can be entered, as in events={'ill': ('ill_time', "
-            f"'ill_status')}}. The table has {listed(source.table.columns, 30)}."
-        )
-    pairs = {state: [source.named(name) for name in pair] for state, pair in events.items()}
-    entry, end, first = (source.take(role) for role in ("entry", "follow_up", "initial_state"))
+    found = Endpoints([]) if source.events is not None else find_endpoints(source)
+    events = found.events or _given_events(source)
+    pairs = _by_state(source, events)
+    end = source.take_as(found.follow_up, "follow up") or source.take("follow_up")
+    if end is None and all(flags is None for _, flags in pairs.values()):
+        end = source.take_as(follow_up_column(source), "follow up")
+    entry, first = _entry_column(source, (one.time for one in events)), source.take("initial_state")
     initial = None if first is None else one_spelling(source.table[first], pairs)
     if source.states is None:
         begun = ["start"] if initial is None else list(initial.dropna().unique())
@@ -59,12 +119,21 @@ def from_wide(source: Source) -> pd.DataFrame:
     times = source.times([*(time for time, _ in pairs.values()), end], entry)
     entered = np.full((len(source.table), len(states)), np.nan)
     until = times[end] if end is not None else np.full(len(entered), np.nan)
-    for state, (time, status) in zip(codes, pairs.values(), strict=True):
-        flags, when = source.flags(status), times[time]
-        bad = np.where(np.isnan(when), flags == 1, np.isnan(flags))
-        source.rows.refuse(bad, f"One of {time} and {status} is missing", "Fill it in.")
-        entered[:, state_code(states, state, "events")] = np.where(flags == 1, when, np.nan)
-        until = np.fmax(until, when)
+    when = {}
+    for name, (time, flags) in pairs.items():
+        if flags is not None:
+            bad = np.where(np.isnan(times[time]), flags == 1, np.isnan(flags))
+            status = next(one.status for one in events if one.time == time)
+            source.rows.refuse(bad, f"One of {time} and {status} is missing", "Fill it in.")
+        when[name] = np.where(True if flags is None else flags == 1, times[time], np.nan)
+        until = np.fmax(until, times[time])
+    happened = {
+        one.status or one.time: ~np.isnan(when[one.name]) for one in events if one.name in when
+    }
+    screen_outcomes(source, happened, chosen=source.events is not None)
+    _less_deaths(source, events, when)
+    for state, values in zip(codes, when.values(), strict=True):
+        entered[:, state_code(states, state, "events")] = values
     source.rows.refuse(np.isnan(until), "There is no time at all", "Give the time of censoring.")
     begins = (
         0 if initial is None else state_codes(states, one_spelling(initial, states), str(first))
@@ -84,14 +153,16 @@ def from_entry_table(source: Source) -> pd.DataFrame:
     table, given = source.table, source.follow_up
     end = source.take("follow_up") if given is None else None
     if given is not None and not is_number(given):
-        end = source.named(given)
+        end = source.take_as(source.named(given), "follow up")
     if source.states is None:
         before = table.columns[: None if end is None else list(table).index(end)]
-        source.states = [column for column in before if column not in source.used]
+        source.states = [column for column in before if column in source.free()]
     elif not isinstance(source.states, Iterable):
         source.states = source.state_names()
     names = source.states if isinstance(source.states, Mapping) else {s: s for s in source.states}
     columns, states = [source.named(name) for name in names], state_names(map(str, names.values()))
+    for column, state in zip(columns, states, strict=True):
+        source.take_as(column, f"time of {state!r}")
     times = source.times([*columns, end], columns[0])
     entered = np.column_stack([times[column] for column in columns])
     source.rows.refuse(
@@ -163,7 +234,7 @@ def _along(
     entered, at, skipped = entered.copy(), order[:, 0], np.zeros(len(states), int)
     for state in order.T[1:]:
         happens = ~np.isnan(entered[everybody, state])
-        barred = happens & ~allowed[at, state] & ~final[at]
+        barred = happens & ~allowed[at, state]
         entered[barred, state[barred]] = np.nan
         skipped += np.bincount(state[barred], minlength=len(states))
         at = np.where(happens & ~barred, state, at)
@@ -176,44 +247,35 @@ def _along(
 def from_competing(source: Source) -> pd.DataFrame:
     """One time for each person, and the cause that ended it."""
     source.one_row_each()
-    time = source.need("time" if source.has("time") or not source.has("exit") else "exit")
-    column = source.need("status" if source.has("status") or not source.has("event") else "event")
-    status, entry = one_spelling(source.table[column]), source.take("entry")
-    source.rows.refuse(status.isna().to_numpy(), f"The {column} is missing", "Use 0 for censoring.")
-    censored = source.is_censored(status, True)
-    if status.dtype.kind == "O" and not censored.any() and source.censored is None:
-        warn(
-            f"None of {listed(status.unique())} is taken for censoring. If one is, name it in "
-            "censored=; if not, censored=[] silences this."
-        )
-    cause, given = status, source.states
-    if (named := source.take("event")) is not None and (given is None or status.max() == 1):
-        cause = one_spelling(source.table[named])
-        source.rows.refuse(
-            cause.isna().to_numpy() & ~censored, f"The {named} is missing", "Fill it in."
-        )
-    first = "event-free"
-    if given is None:
-        if cause is not status and cause[censored].nunique() == 1:
-            label = cause[censored].dropna().iloc[:1]
-            first = first if source.is_censored(label, True)[0] else str(label.iloc[0])
-        seen = pd.DataFrame({"status": status.array, "cause": cause.array})[~censored]
-        codes = seen.drop_duplicates().sort_values(["status", "cause"])["cause"].unique()
-        given = {c: c if isinstance(c, str) else f"cause {plain(c):g}" for c in codes}
-    elif isinstance(given, Mapping):
-        first = given.get(0, first)
-    else:
-        first, *causes = source.state_names()
-        given = dict(enumerate(causes, 1))
-    source.states = {first: first, **given}
-    source.absorbing = [name for name in dict.fromkeys(given.values()) if name != first]
-    after = cause.astype(object).mask(censored)
-    if cause.dtype.kind != "O":
-        source.rows.refuse(
-            ~censored & ~cause.isin(list(given)).to_numpy(),
-            f"The {column} is none of {listed(given)}",
-            "Name it in states=, or in censored=.",
-        )
+    time, column = _time_and_status(source)
+    source.take_as(time, "time")
+    source.take_as(column, "status")
+    entry = _entry_column(source, [time])
+    status = with_causes(source, column, named="status" in source.columns)
+    first, names = cause_names(source, status, column)
+    states = list(dict.fromkeys([first, *names.values()]))
+    source.states, source.absorbing = states, states[1:]
     times = source.times([time], entry)
-    columns = {"state": first, "entry": times[entry], "exit": times[time], "next": after}
+    set_aside_lengths(source, times[entry], times[time])
+    chosen = not {"time", "status"}.isdisjoint(source.columns)
+    screen_outcomes(source, {column: status.happened}, chosen=chosen, causes=status.codes)
+    places = np.array([*(states.index(names[label]) for label in status.events), -1], np.int16)
+    columns = {
+        "state": pd.Categorical.from_codes(np.zeros(len(source.table), np.int8), pd.Index(states)),
+        "entry": times[entry],
+        "exit": times[time],
+        "next": pd.Categorical.from_codes(places[status.moves().codes], pd.Index(states)),
+    }
     return source.stays(slice(None), columns)
+
+
+def _time_and_status(source: Source) -> tuple[Label, Label]:
+    if not {"time", "status"} <= source.columns.keys():
+        events = [one for one in find_endpoints(source).events if one.status is not None]
+        events = [one for one in events if one.general] or events
+        if len(events) == 1:
+            return events[0].time, events[0].status
+    time = source.need("time" if source.has("time") or not source.has("exit") else "exit")
+    return time, source.need(
+        "status" if source.has("status") or not source.has("event") else "event"
+    )

@@ -5,12 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from gemspy._basics.checks import GemspyError, folded, listed, matching, one_of, warn
+from gemspy._basics.checks import GemspyError, listed, matching, one_of
 from gemspy._basics.states import NONE, state_code
-from gemspy._histories.stays import COLUMNS, OPTIONAL
+from gemspy._files.read import find_column
 from gemspy._histories.table import HistoryTable
 from gemspy._layouts import by_person, by_stay
+from gemspy._layouts.endpoints import find_endpoints
+from gemspy._layouts.headers import joined
+from gemspy._layouts.reading import reading_of
 from gemspy._layouts.source import Source
+from gemspy._layouts.status import is_truth
 
 READERS = {
     "stays": by_stay.from_stays,
@@ -37,9 +41,6 @@ def table_from(given: Source, layout: str | None, zero_length: str) -> HistoryTa
     if one_of("zero_length", zero_length, ["keep", "drop"]) == "drop":
         stays = stays[stays["entry"] != stays["exit"]]
     histories = HistoryTable.of_stays(stays, given.states, None, given.absorbing)
-    varying = [c for c in stays if c not in (*COLUMNS, *OPTIONAL, *histories.baseline)]
-    if varying:
-        warn(f"The columns {listed(varying)} change within a person, so the baseline lacks them.")
     names, routes = histories.outline.states, histories.outline.routes
     lookup = given.states if isinstance(given.states, Mapping) else {}
     for pair in given.possible:
@@ -47,33 +48,99 @@ def table_from(given: Source, layout: str | None, zero_length: str) -> HistoryTa
         if all(label in names or label in range(1, len(names) + 1) for label in labels):
             start, end = (state_code(names, label) for label in labels)
             routes |= {(start, end, NONE)}
-    return replace(histories.amended(routes=routes), layout=layout)
+    return replace(
+        histories.amended(routes=routes), layout=layout, reading=reading_of(given, histories)
+    )
 
 
 def layout_of(source: Source) -> str:
     """The layout that the headers and options point to."""
-    headers = {folded(column) for column in source.table.columns}
     if source.events is not None:
         return "wide"
     if source.follow_up is not None:
         return "entry_times"
+    _refuse_several_parameters(source)
+    _find_intervals(source)
+    if source.has("state") and _is_a_covariate(source):
+        source.columns = {**source.columns, "state": None}
     if source.has("state", "entry", "exit"):
         status = source.has("next", "status") and source.find("status") != source.find("event")
         return "long" if status else "stays" if source.has("next") else "survival"
-    repeats = source.person.duplicated().any()
-    if source.has("state", "time") and (repeats or not source.has("status")):
+    if source.has("state", "next", "time") and not source.has("status"):
+        return "stays"
+    if source.repeats and source.has("state", "time"):
         return "changes"
-    pairs = by_person.event_columns(source.table)
-    ended = source.has("status") or source.has("event")
-    if ended and (source.has("time") or source.has("exit")) and not pairs:
+    if source.repeats and source.has("entry", "exit"):
+        return "survival"
+    if {"time", "status"} <= source.columns.keys():
         return "competing"
-    if pairs:
-        return "wide"
-    others = source.table[[column for column in source.table if column not in source.used]]
-    starts = others.shape[1] > 1 and np.any(others.iloc[:, 0] == 0)
-    if "followup" in headers or "state1" in headers or (starts and others.isna().any(axis=None)):
+    if events := find_endpoints(source).events:
+        return "competing" if len(events) == 1 and events[0].general else "wide"
+    if source.has("state", "time"):
+        return "changes"
+    if _holds_entry_times(source):
         return "entry_times"
+    if source.has("status") and (source.has("time") or source.has("exit")):
+        return "competing"
     raise GemspyError(
-        f"The headers {listed(source.table.columns, 30)} fit no layout. Name one of "
-        f"{listed(READERS)} in layout=, and its columns in columns=."
+        f"The headers {listed(source.table.columns, 30)} fit no layout. For one row a person, name "
+        "the columns, as in columns={'time': …, 'status': …}, or for several events as in "
+        f"events={{'ill': (time, status), …}}. The layouts are {listed(READERS)}."
+    )
+
+
+def _refuse_several_parameters(source: Source) -> None:
+    """A CDISC table holds all of a trial's endpoints, each in rows of its own."""
+    column = find_column(source.table, "paramcd")
+    if column is not None and source.repeats and len(kinds := source.table[column].unique()) > 1:
+        choices = " or ".join(f"table[table[{column!r}] == {kind!r}]" for kind in kinds[:6])
+        raise GemspyError(
+            f"The table holds the endpoints {listed(kinds)}, and nothing tells how they make one "
+            f"history. With table = gp.read_table(file), read the rows of one: {choices}."
+        )
+
+
+def _find_intervals(source: Source) -> None:
+    """Two numbered times are the start and stop, if one row starts where the last one stopped."""
+    if not source.repeats or source.has("exit"):
+        return
+    for names in (("time0", "time1"), ("t0", "t1"), ("time1", "time2"), ("t1", "t2")):
+        start, stop = (find_column(source.table, name) for name in names)
+        if None not in (start, stop) and source.kind(start) == source.kind(stop) == "numbers":
+            person = source.person.to_numpy()
+            meets = (source.days(start)[1:] == source.days(stop)[:-1])[person[1:] == person[:-1]]
+            if meets.size and meets.mean() > 0.5:
+                source.columns = {**source.columns, "entry": start, "exit": stop}
+                return
+
+
+def _is_a_covariate(source: Source) -> bool:
+    """Whether ``state`` is where people live: it is text, and a 0 or 1 says how the row ends."""
+    state, status = source.find("state"), source.find("status")
+    if (
+        "state" in source.columns
+        or joined(state) != "state"
+        or source.has("next")
+        or status is None
+    ):
+        return False
+    if source.table[state].dtype.kind != "O" or not is_truth(source.few_values(status) or ()):
+        return False
+    return bool(source.table[state].groupby(source.person.to_numpy()).nunique().max() == 1)
+
+
+def _holds_entry_times(source: Source) -> bool:
+    """Whether the first columns are times of entry, of which the first is each row's earliest."""
+    free, end = source.free(), source.find("follow_up")
+    if any(joined(column) == "state1" for column in free):
+        return True
+    columns = free[: free.index(end)] if end in free else free
+    if len(columns) < 2 or any(
+        source.kind(c) is None and source.table[c].notna().any() for c in columns
+    ):
+        return False
+    times = np.column_stack([source.days(column) for column in columns])
+    least = np.fmin.reduce(times, axis=1)
+    return not np.any(times[:, 0] > least) and (
+        end is not None or bool(not least.any() and np.isnan(times).any())
     )

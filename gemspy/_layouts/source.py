@@ -1,66 +1,61 @@
 """A user's table of histories: which column plays which role, and its times as numbers."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any, cast
+from functools import cached_property
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array, Index, Mask, Times, Value
+from gemspy._basics.arrays import Index, Times, Value, is_zero
 from gemspy._basics.checks import GemspyError, folded, listed, unknown, warn
 from gemspy._basics.inputs import Label, OneOrMore, State
 from gemspy._basics.states import state_names
-from gemspy._files.dates import DAYS, TimeColumns, days_of
-from gemspy._files.read import ROW_NAMES, find_column, need_column
-from gemspy._histories.stays import WEIGHT, GivenStates, Rows
+from gemspy._files.dates import DAYS, TimeColumns, days_of, kind_of
+from gemspy._files.read import find_column, need_column
+from gemspy._histories.stays import COLUMNS, OPTIONAL, WEIGHT, GivenStates, Rows
+from gemspy._layouts.headers import ROLES
 
-#: The headers by which each role is known.
-ROLES = {
-    "person": (
-        *("person", "id", "person_id", "patient_id", "patid", "patnr", "ptnum", "pid", "patient"),
-        *("subject", "subject_id", "subjid", "usubjid", ROW_NAMES),
-    ),
-    "state": ("state", "from", "istate"),
-    "next": ("next", "to", "next_state"),
-    "entry": ("entry", "tstart", "start", "entry_date", "start_date", "entry_time"),
-    "exit": ("exit", "tstop", "stop", "end", "exit_date", "end_date", "exit_time"),
-    "time": ("time", "years", "months", "days", "date", "futime", "ftime", "etime", "duration"),
-    "status": ("status", "fstatus", "event"),
-    "event": ("event", "cause"),
-    "initial_state": ("initial_state",),
-    "follow_up": ("follow_up",),
-    "elapsed": ("elapsed",),
-    WEIGHT: (WEIGHT,),
-}
-_CENSORED = frozenset({"censor", "censored", "cens", "censoring"})
-_WORDS = {"0": 0, "1": 1, "no": 0, "yes": 1, "n": 0, "y": 1, "false": 0, "true": 1}
+#: A state's time and status, or a time alone that is missing where it was not entered.
+EventColumns: TypeAlias = tuple[Label, Label | None] | str
+_MOST_CODES = 30
+_RESERVED = frozenset(map(folded, (*COLUMNS, *OPTIONAL)))
 
 
-@dataclass
+@dataclass(eq=False)
 class Source:
     """A table and its options. A layout takes columns from it; the rest are covariates."""
 
     table: pd.DataFrame
-    columns: Mapping[str, Label]
+    columns: Mapping[str, Label | None]
     states: GivenStates | None
     absorbing: OneOrMore[State] | None
-    events: Mapping[str, tuple[Label, Label]] | None
+    events: Mapping[str, EventColumns] | None
     transitions: Iterable[tuple[State, State]] | None
     follow_up: float | str | None
     censored: OneOrMore[Label] | None
     origin: str | date | np.datetime64 | None
     unit: str
     dayfirst: bool | None
-    used: set[Label] = field(default_factory=set)
+    covariates: Sequence[Label] | None = None
+    #: What has been made of each column so far.
+    roles: dict[Label, str] = field(default_factory=dict)
     #: The moves that the table says are possible, as its labels.
     possible: list[tuple[Label, Label]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         for role in self.columns.keys() - ROLES.keys():
             raise unknown("role", role, ROLES, "columns")
-        self.columns = {role: self.named(name, False) for role, name in self.columns.items()}
+        self.columns = {
+            role: None if name is None else self.named(name) for role, name in self.columns.items()
+        }
+        if self.covariates is not None:
+            self.covariates = [self.named(name) for name in self.covariates]
+        self._few: dict[Label, list[Label] | None] = {}
+        self._kinds: dict[Label, str | None] = {}
+        self._days: dict[Label, Times] = {}
         ids = self.take("person")
         self.person = self.table.index.to_series() if ids is None else self.table[ids]
         if ids is None and self.table.index.name == "line":
@@ -68,12 +63,24 @@ class Source:
         self.rows, self.has_ids = Rows(self.person), ids is not None
         self.rows.refuse(self.person.isna().to_numpy(), "The person is missing", "Fill it in.")
 
+    @cached_property
+    def repeats(self) -> bool:
+        """Whether anybody has several rows."""
+        if self.person.dtype.kind in "iu" and self.person.is_monotonic_increasing:
+            return not np.diff(self.person.to_numpy()).all()
+        return not self.person.iloc[:1000].is_unique or not self.person.is_unique
+
+    def free(self) -> list[Label]:
+        """The columns that have no role so far, and that the user has not called covariates."""
+        taken = {*self.roles, *(self.covariates or ())}
+        return [column for column in self.table.columns if column not in taken]
+
     def find(self, role: str) -> Label | None:
         """The column that plays a role, or None."""
         if role in self.columns:
             return self.columns[role]
-        taken = self.used | set(self.columns.values())
-        return find_column(self.table[[c for c in self.table if c not in taken]][:0], *ROLES[role])
+        free = [column for column in self.free() if column not in self.columns.values()]
+        return find_column(pd.DataFrame(columns=free), *ROLES[role])
 
     def has(self, *roles: str) -> bool:
         """Whether there is a column for each role."""
@@ -81,8 +88,12 @@ class Source:
 
     def take(self, role: str) -> Label | None:
         """Use up the column of a role, if there is one."""
-        column = self.find(role)
-        self.used.add(column)
+        return self.take_as(self.find(role), role.replace("_", " "))
+
+    def take_as(self, column: Label | None, role: str) -> Label | None:
+        """Note what is made of a column. The first role that it is given stays."""
+        if column is not None:
+            self.roles.setdefault(column, role)
         return column
 
     def need(self, role: str) -> Label:
@@ -90,17 +101,53 @@ class Source:
         if role == "person" and self.has_ids:
             return None
         if not self.has(role):
+            usual = [name for name in ROLES[role] if not name.startswith("_")]
             raise GemspyError(
-                f"The table has no column for the {role}, such as {listed(ROLES[role], 4)}. It has "
+                f"The table has no column for the {role}, such as {listed(usual, 4)}. It has "
                 f"{listed(self.table.columns, 30)}. Name it, as in columns={{{role!r}: …}}."
             )
         return self.take(role)
 
-    def named(self, name: Label, use: bool = True) -> Label:
+    def named(self, name: Label) -> Label:
         """A column that the user named."""
-        column = need_column(self.table, "The table", name)
-        self.used.update([column] * use)
-        return column
+        return need_column(self.table, "The table", name)
+
+    def few_values(self, column: Label) -> list[Label] | None:
+        """The distinct values of a column of codes or words; None for any other column."""
+        if column not in self._few:
+            self._few[column] = _few_values(self.table[column])
+        return self._few[column]
+
+    def kind(self, column: Label) -> str | None:
+        """``"dates"``, or ``"numbers"`` also for durations; None if a column can hold no times."""
+        if column not in self._kinds:
+            values = self.table[column]
+            kind = kind_of(values)
+            if kind == "numbers" and values.dtype.kind not in "iuf":
+                numbers = pd.to_numeric(values.iloc[:200].dropna().astype(object), errors="coerce")
+                kind = kind if values.dtype.kind != "b" and numbers.notna().mean() >= 0.5 else None
+            self._kinds[column] = "numbers" if kind == "durations" else kind
+        return self._kinds[column]
+
+    def days(self, column: Label) -> Times:
+        """A column of times as numbers, to compare it with others of its kind."""
+        if column not in self._days:
+            alike = [column]
+            if self.kind(column) == "dates" and self.dayfirst is None:
+                # One date that shows whether the day comes first settles it for all.
+                alike = [c for c in self.table.columns if self.kind(c) == "dates"]
+            try:
+                read = TimeColumns(self.table, alike, self.dayfirst)
+            except GemspyError:
+                # The fault may lie in a column that nobody needs.
+                read, alike = TimeColumns(self.table, [column], self.dayfirst), [column]
+            self._days |= {one: read[one] for one in alike}
+        return self._days[column]
+
+    def value_labels(self, column: Label) -> Mapping[Label, str]:
+        """The label of each code, if the file had labels."""
+        labels: Mapping[Label, str] = self.table.attrs.get("value_labels", {}).get(column, {})
+        return labels
 
     def state_names(self) -> tuple[str, ...]:
         """Check the states, for a layout that needs them as names."""
@@ -108,11 +155,14 @@ class Source:
 
     def one_row_each(self) -> None:
         """Refuse a person with several rows."""
-        self.rows.refuse(
-            self.person.duplicated().to_numpy(),
-            "A person has a second row, but this layout has one for each",
-            "Drop it, or choose another layout.",
-        )
+        if self.repeats:
+            self.rows.refuse(
+                self.person.duplicated().to_numpy(),
+                "A person has a second row, but this layout has one for each",
+                "If the rows are different endpoints, keep those of one. If each is a unit of its "
+                "own, such as an eye, pass columns={'person': None}. If they are periods, name "
+                "their entry and exit in columns=.",
+            )
 
     def times(
         self, columns: Iterable[Label | None], entry: Label | None
@@ -123,7 +173,7 @@ class Source:
         """
         columns = [column for column in (*columns, entry) if column is not None]
         anchor = None if self.origin is None else find_column(self.table, self.origin)
-        self.used.add(anchor)
+        self.take_as(anchor, "time 0")
         read = TimeColumns(self.table, [*columns, *[anchor] * (anchor is not None)], self.dayfirst)
         zero: Value = 0.0
         if anchor is not None:
@@ -138,43 +188,29 @@ class Source:
                 )
         elif read.kind == "dates":
             if entry is None:
-                raise GemspyError("The times are dates: name the column of time 0 in origin=.")
+                dates = [c for c in self.free() if self.kind(c) == "dates"]
+                choices = " or ".join(f"origin={column!r}" for column in dates) or "origin="
+                raise GemspyError(f"The times are dates: name the column of time 0 in {choices}.")
             zero = (
                 pd.Series(read[entry]).groupby(self.person.to_numpy()).transform("min").to_numpy()
             )
-        elif entry is not None and np.all(np.abs(read[entry] - 45_000) < 9_000):
+        elif entry is not None and 36_000 < read[entry].min() <= read[entry].max() < 54_000:
             warn(
                 f"The times in {entry!r} look like a spreadsheet's numbers for dates, and are "
                 "taken as they are. Format them as dates, or give origin= a column of time 0."
             )
         unit = 1.0 if read.kind == "numbers" else DAYS[self.unit]
-        times = {column: (read[column] - zero) / unit for column in columns}
+        plainly = unit == 1 and is_zero(zero)
+        times = {c: read[c] if plainly else (read[c] - zero) / unit for c in columns}
         for column, values in times.items():
             self.rows.refuse(values < 0, f"The {column} is before time 0", "Correct it.")
         return times | {None: np.zeros(len(self.table))}
-
-    def flags(self, column: Label) -> Array:
-        """A column of statuses as 0, 1 or NaN."""
-        where, distinct = pd.factorize(self.table[column])
-        words = (str(int(v) if v in (0, 1) else v).lower() for v in distinct)
-        flags = np.array([*(_WORDS.get(word, -1) for word in words), np.nan])[where]
-        self.rows.refuse(flags < 0, f"The {column} is not 0 or 1", "Use 1 for an event, else 0.")
-        return np.asarray(flags)
-
-    def is_censored(self, labels: pd.Series, zero: bool) -> Mask:
-        """Which labels mark censoring; with ``zero``, the code 0 is one by default."""
-        where, distinct = pd.factorize(labels)
-        marks = _CENSORED | ({"0", "false", "no"} if zero else set())
-        if self.censored is not None:
-            marks = frozenset(folded(mark) for mark in np.array(self.censored, ndmin=1).tolist())
-        words = (folded(f"{v:g}" if isinstance(v, float) else v) for v in distinct)
-        return np.asarray(np.array([*(word in marks for word in words), False])[where])
 
     def labels(self, column: Label) -> pd.Series:
         """A column of states: by the names beside its numbers, if it was exported with those."""
         names = find_column(self.table, f"{column}_name")
         if names is not None and self.table[column].dtype.kind in "iuf":
-            self.used.add(names)
+            self.take_as(names, f"names of {column!r}")
             pairs = self.table[[column, names]].dropna().drop_duplicates()
             if self.states is None or isinstance(self.states, _Found):
                 found = {**(self.states or {}), **dict(pairs.to_numpy().tolist())}
@@ -183,15 +219,34 @@ class Source:
 
     def stays(self, rows: Index | slice, columns: Mapping[str, object]) -> pd.DataFrame:
         """A table of stays, each from one of the rows, with that row's covariates."""
-        own = {"person": self.person.to_numpy()[rows], **columns}
+        own: dict[Label, object] = {"person": self.person.array[rows]}
+        own.update(columns.items())
         for role in ("elapsed", WEIGHT):
             if (column := self.take(role)) is not None:
-                own[role] = self.table[column].to_numpy()[rows]
-        rest = self.table[[c for c in self.table if c not in self.used]].iloc[rows]
-        reserved = {*own, "event"}
-        rest = rest.rename(columns=lambda c: f"{c} (covariate)" if folded(c) in reserved else c)
-        values: dict[str, Any] = {k: getattr(v, "array", v) for k, v in own.items()}
-        return rest.assign(**values)
+                own[role] = self.table[column].array[rows]
+        kept = self.free() if self.covariates is None else self.covariates
+        own |= {as_covariate(column): self.table[column].array[rows] for column in kept}
+        values: dict[Label, Any] = {k: getattr(v, "array", v) for k, v in own.items()}
+        stays = pd.DataFrame(values, self.table.index[rows], copy=False)
+        text = self.table.attrs.get("text", ())
+        stays.attrs["text"] = [as_covariate(column) for column in text if column in kept]
+        return stays
+
+
+def as_covariate(header: Label) -> Label:
+    """The name of a covariate, which must not be that of a column of stays."""
+    return f"{header} (covariate)" if folded(header) in _RESERVED else header
+
+
+def _few_values(column: pd.Series) -> list[Label] | None:
+    if column.dtype.kind in "Mm":
+        return None
+    for rows in (column.iloc[:2000], column):
+        distinct = pd.Series(rows.unique()).dropna()
+        whole = distinct.dtype.kind != "f" or ((distinct % 1 == 0) & (distinct.abs() < 1e15)).all()
+        if len(distinct) > _MOST_CODES or not whole:
+            return None
+    return [*(distinct.astype(int) if distinct.dtype.kind == "f" else distinct).tolist()]
 
 
 class _Found(dict[Label, str]):

@@ -82,7 +82,7 @@ def test_small_case_9():
 
 @pytest.mark.parametrize("markov", [None, True])
 def test_small_case_10(markov):
-    histories = gp.read_histories({"time": [1, 2, 3, 4], "status": [1, 2, 1, 2]})
+    histories = gp.read_histories({"time": [1, 2, 3, 4], "status": [1, 2, 1, 2]}, censored=[])
     curves = histories.cumulative_incidence([4], markov=markov)
     assert curves.probabilities["cause 1"][4] == pytest.approx(0.5)
     assert curves.se["cause 1"][4] ** 2 == pytest.approx(0.0625)

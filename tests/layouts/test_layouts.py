@@ -178,17 +178,10 @@ def test_events_that_transitions_bar_are_counted():
 
 def test_causes_as_text():
     text = "time,status\n1,relapse\n2,alive\n3,Relapse\n4,relapse"
-    with pytest.warns(gp.GemspyWarning, match="censored="):
-        read(text)
-    assert read(text, censored="alive").summary()["entered"].to_dict() == {
-        "event-free": 4,
-        "relapse": 3,
-    }
+    for histories in (read(text), read(text, censored="alive")):
+        assert histories.summary()["entered"].to_dict() == {"event-free": 4, "relapse": 3}
 
 
-def test_what_the_reader_cannot_use_is_pointed_out():
-    text = "id,state,entry,exit,next,age,dose\n1,a,0,1,b,60,1\n1,b,1,2,c,,2"
-    with pytest.warns(gp.GemspyWarning, match="'dose' change within"):
-        assert read(text).baseline.to_dict("list") == {"age": [60]}
+def test_times_like_a_spreadsheets_dates_are_pointed_out():
     with pytest.warns(gp.GemspyWarning, match="spreadsheet's numbers"):
         read("entry,time,status\n43845,43892,1")
