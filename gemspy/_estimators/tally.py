@@ -44,6 +44,7 @@ def group_codes(part: Part, by: str | None) -> tuple[list[Label], Index]:
     if isinstance(name, list | tuple):
         raise GemspyError(f"by takes one column; got {name!r}. Add one that combines them.")
     if not isinstance(name, str | int) or name not in columns:
+        part.refuse_changing([name] if isinstance(name, str | int) else [], "by=")
         raise unknown("baseline column", name, columns, "by")
     values = columns[name] if name in part.baseline else _at_joining(part, str(name))
     codes, levels = pd.factorize(values)

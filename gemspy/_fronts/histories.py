@@ -42,7 +42,9 @@ class Histories(Displayed):
         A row per stay, in any order: ``person``, ``state``, ``entry``, ``exit`` and ``next``
         (missing if censored). Optionally ``event``, the cause of the move, and ``elapsed``, the
         time already spent in a person's first state, and ``design_weight``. Arrival in an absorbing
-        state is a ``next`` and has no row. For other layouts, see `read_histories`.
+        state is a ``next`` and has no row. Rows that only split a stay are joined, and columns
+        that change within a person become `variables_over_time`. For other layouts, see
+        `read_histories`.
     states : list of str or dict, optional
         The states in order, or a dict from the table's codes to names.
     baseline : DataFrame, optional
@@ -124,6 +126,15 @@ class Histories(Displayed):
     def baseline(self) -> pd.DataFrame:
         """The covariates, with a row per person."""
         return self._inner.baseline.copy()
+
+    @property
+    def variables_over_time(self) -> pd.DataFrame:
+        """The covariates that change within a person, with a row for each period.
+
+        The values held for ``person`` from ``entry`` to ``exit``. If no covariate changes, the
+        table has only those three columns, and no rows.
+        """
+        return self._inner.variables_over_time
 
     @property
     def time_to_state(self) -> pd.DataFrame:

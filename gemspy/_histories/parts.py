@@ -1,6 +1,6 @@
 """Histories as they are held: columns of integer codes and times, a block of people at a time."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, Protocol, Self, TypeVar, overload
 
@@ -12,6 +12,8 @@ from gemspy._basics.inputs import Label
 from gemspy._basics.states import NONE
 from gemspy._basics.times import earliest, latest, slack
 from gemspy._expressions.traces import Traces
+from gemspy._histories.periods import Periods
+from gemspy._histories.rows import CHUNK
 from gemspy._model.definition import Definition
 from gemspy._people.block import Block, Tables
 
@@ -74,6 +76,10 @@ class Part:
     changing: bool = False
     #: What simulated exactly these people, if that is known.
     source: Source | None = None
+    #: Of observed people, who are all in one part: the covariates that change, if there are any,
+    #: and whether somebody comes back into view after being censored.
+    periods: Periods | None = None
+    gaps: bool = False
 
     @property
     def n(self) -> int:
@@ -97,6 +103,7 @@ class Part:
             part,
             person=(np.cumsum(chosen, dtype=np.int32) - 1)[part.person],
             source=self.source and self.source.select(people),
+            periods=self.periods and self.periods.select(chosen),
             initial=self.initial[people],
             start=pick(self.start, people),
             elapsed=pick(self.elapsed, people),
@@ -173,14 +180,13 @@ class Part:
 
     def routes(self) -> frozenset[tuple[int, int, int]]:
         """The state, target and event of each kind of move."""
-        kinds = (
-            (self.state.astype(np.int64) << 32)
-            + (self.target.astype(np.int64) << 16)
-            + self.event
-            + 1
-        )
-        found = pd.unique(kinds[self.target != NONE]).tolist()
-        return frozenset((kind >> 32, kind >> 16 & 0xFFFF, (kind & 0xFFFF) - 1) for kind in found)
+        found: set[int] = set()
+        for begin in range(0, len(self.state), CHUNK):
+            some = slice(begin, begin + CHUNK)
+            kinds = (self.state[some].astype(np.int64) << 16) + self.target[some] + 1
+            found.update(pd.unique((kinds << 16) + self.event[some] + 1).tolist())
+        routes = ((k >> 32, (k >> 16 & 0xFFFF) - 1, (k & 0xFFFF) - 1) for k in found)
+        return frozenset(route for route in routes if route[1] != NONE)
 
     def openings(self) -> Index:
         """Each person's first row, or the number of rows if they have none."""
@@ -189,12 +195,42 @@ class Part:
         return rows
 
     def entered(self) -> Times:
-        """Per row, when the state was entered: for a first stay, maybe before joining."""
-        if not np.any(self.elapsed):
+        """Per row, when the state was entered: for a first stay, maybe before joining.
+
+        Somebody who comes back into view in the state in which they were lost has stayed in it.
+        """
+        if not np.any(self.elapsed) and not self.gaps:
             return self.entry
         times = np.append(self.entry, 0.0)
         times[self.openings()] -= self.elapsed
+        if self.gaps:
+            rows = np.argsort(self.person, kind="stable")
+            above, below = rows[:-1], rows[1:]
+            same = (self.person[above] == self.person[below]) & (self.target[above] == NONE)
+            begins = np.append(True, ~same | (self.state[above] != self.state[below]))[: len(rows)]
+            times[rows] = times[rows[begins]][np.cumsum(begins) - 1]
         return times[:-1]
+
+    def split(self) -> tuple["Part", pd.DataFrame]:
+        """The rows in order, cut where covariates change, and those covariates for each row.
+
+        A row that its stay outlasts has no move, and `entered` still tells when that stay began.
+        """
+        part = self.in_order()
+        if self.periods is None:
+            return part, pd.DataFrame(index=pd.RangeIndex(len(part.person)))
+        pieces = self.periods.cut(part.person, part.entry, part.exit)
+        part = part.with_rows(pieces.stay)
+        target, event = (np.where(pieces.last, codes, NONE) for codes in (part.target, part.event))
+        part = replace(
+            part, entry=pieces.entry, exit=pieces.exit, target=target, event=event, gaps=True
+        )
+        return part, self.periods.values_of(pieces.period)
+
+    def refuse_changing(self, names: Iterable[Label], place: str) -> None:
+        """Raise an error if a covariate that changes is named where a baseline column must be."""
+        if self.periods is not None:
+            self.periods.refuse((name for name in names if name not in self.baseline), place)
 
     def rests(self, absorbing: Mask) -> tuple[Index, Codes, Times]:
         """Who is in an absorbing state at the end, in which, and since when."""

@@ -14,6 +14,7 @@ from gemspy._basics.states import NONE
 from gemspy._histories.lent import LentTables
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
+from gemspy._histories.periods import Periods
 from gemspy._histories.stays import WEIGHT, GivenStates, check_stays
 from gemspy._model.definition import Definition
 from gemspy._model.rewards import Rewards
@@ -67,9 +68,13 @@ class HistoryTable:
     ) -> "HistoryTable":
         """From valid histories. It works out how far they go."""
         weighted = part.weight is not None and bool(np.ptp(part.weight))
-        lost, last = part.exit[part.target == NONE], part.exit.max(initial=0.0)
-        end = float(last) if len(lost) and lost.max() == last else np.inf
-        complete = np.ndim(part.start) == 0 and not weighted and bool(np.all(lost == last))
+        lost, last = part.target == NONE, part.exit.max(initial=0.0)
+        at_end = part.exit == last
+        end = float(last) if np.any(lost & at_end) else np.inf
+        complete = np.ndim(part.start) == 0 and not weighted and not np.any(lost & ~at_end)
+        # Only people from a table can come back into view, and each one's rows lie together.
+        if np.any(lost[:-1] & (part.person[1:] == part.person[:-1])):
+            part = replace(part, gaps=True)
         outline = Outline(
             states,
             events,
@@ -101,6 +106,20 @@ class HistoryTable:
     def baseline(self) -> pd.DataFrame:
         """The covariates, with a row per person."""
         return self.covariates
+
+    @property
+    def periods(self) -> Periods | None:
+        """The covariates that change within a person, if there are any."""
+        # Such people are in one part, which is in memory. Others' parts are slow to make.
+        return self.parts[0].periods if isinstance(self.parts, list) and self.parts else None
+
+    @property
+    def variables_over_time(self) -> pd.DataFrame:
+        """The same as a new table, with ``person``, ``entry`` and ``exit``."""
+        if (periods := self.periods) is None:
+            return pd.DataFrame({"person": self.ids[:0], "entry": 0.0, "exit": 0.0})
+        spans = {"person": self.ids[periods.person], "entry": periods.entry, "exit": periods.exit}
+        return pd.concat([pd.DataFrame(spans), periods.values], axis=1)
 
     @cached_property
     def categories(self) -> Mapping[Label, pd.CategoricalDtype]:

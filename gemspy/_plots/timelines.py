@@ -114,6 +114,8 @@ def _chosen(histories: HistoryTable, people: _People, by: str | None) -> tuple[I
     if by is None:
         return chosen, [str(label) for label in ids[chosen]]
     if by not in histories.baseline:
+        if histories.periods is not None:
+            histories.periods.refuse([by], "by=")
         raise unknown("baseline column", by, histories.baseline.columns, "by")
     values = histories.baseline[by].iloc[chosen].set_axis(chosen).sort_values(kind="stable")
     rows = values.index.to_numpy()
