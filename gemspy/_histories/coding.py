@@ -81,7 +81,7 @@ def coded_states(table: pd.DataFrame, states: GivenStates | None, declared: bool
             )
         states = int(max(numbers))
     elif states is None and declared and left == as_written:
-        states = list(dict.fromkeys([*table["state"].cat.categories, *reached]))
+        states = cast("list[str]", list(dict.fromkeys([*table["state"].cat.categories, *reached])))
     elif states is None:
         unordered = len(set(left))
         states = cast("list[str]", list(dict.fromkeys([*left, *sorted(reached, key=str)])))
@@ -134,7 +134,9 @@ def absorbing_states(coded: Coded, given: object, closes: Mask, lasts: Mask, row
     def counted(codes: Codes, chosen: Mask) -> Array:
         return counts_of((codes + 1) * chosen - 1, count)
 
-    arrivals, ends = counts_of(target, count), counted(target, closes)
+    # Follow-up may well end at a recurrence, which is a move from a state to itself.
+    onward = target != state
+    arrivals, ends = counted(target, onward), counted(target, onward & closes)
     left, stayed = counted(state, moves) > 0, counted(state, lasts) > 0
     sounds = np.array([bool(SOUNDS_FINAL.search(name)) for name in names])
     for looks in (sounds, (ends > 0) & (2 * ends >= arrivals)):

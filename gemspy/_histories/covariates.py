@@ -68,34 +68,47 @@ class Covariates:
             )
         #: A row for each person, and the same as arrays.
         self.baseline = _frame(steady, text, line.ids)
-        self.arrays = {name: exact_array(column) for name, column in steady.items()}
+        self.arrays = {name: _exact_array(column) for name, column in steady.items()}
 
-    def periods(self, counts: Mask, idle: Mask) -> Periods | None:
-        """The changing values of the rows that count. ``idle`` rows count only if they differ."""
+    def periods(self, followed: Mask, touches: Mask) -> Periods | None:
+        """The changing values of the rows in which people are followed.
+
+        ``touches`` tells which rows begin as the one before ends.
+        """
         if not self._changing:
             return None
-        line, repeats = self._line, np.flatnonzero(idle)
+        line, kept = self._line, followed.copy()
+        # Rows of no length add nothing once the values have stopped changing at their instant.
+        instants = np.flatnonzero(followed & touches & (line.entry == line.exit))
+        both = line.rows.in_table(np.append(instants - 1, instants))
+        differs = np.zeros(len(instants), bool)
         for column in self._changing.values():
-            both = line.rows.in_table(np.append(repeats - 1, repeats))
             above, below = pd.factorize(_taken(column, both))[0].reshape(2, -1)
-            repeats = repeats[above == below]
-        counts[repeats] = False
-        rows = np.flatnonzero(counts)
+            differs |= above != below
+        instant = np.cumsum(np.diff(instants, prepend=-1) > 1)
+        last_change = np.zeros(len(instants) + 1, np.intp)
+        last_change[instant[differs]] = instants[differs]
+        kept[instants] = instants <= last_change[instant]
+        rows = np.flatnonzero(kept)
         source = line.rows.in_table(rows)
         values = {name: _taken(column, source) for name, column in self._changing.items()}
         frame = _frame(values, self._text, pd.RangeIndex(len(rows)))
         return Periods(line.person[rows], line.entry[rows], line.exit[rows], frame)
 
 
-def exact_array(column: pd.Series) -> Array:
-    """As `column_array`, but long whole numbers with gaps keep their digits."""
+def exact_columns(frame: pd.DataFrame) -> dict[Label, Array]:
+    """As `frame_columns`, but long whole numbers with gaps keep their digits."""
+    return {name: _exact_array(column) for name, column in frame.items()}
+
+
+def _exact_array(column: pd.Series) -> Array:
     kind = column.dtype
     if isinstance(kind, pd.CategoricalDtype) and not kind.ordered:
         if kind.categories.inferred_type == "string":
             levels = np.append(kind.categories.to_numpy(object), np.array([np.nan], object))
             return read_only(levels[column.cat.codes.to_numpy()])
     elif kind.kind in "iu" and column.hasnans and (column.dropna().abs() > 2**53).any():
-        return read_only(column.to_numpy(object, na_value=None))
+        return read_only(np.where(column.isna(), np.array(None), column.to_numpy(object)))
     return column_array(column)
 
 

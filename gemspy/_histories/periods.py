@@ -61,7 +61,7 @@ class Periods:
         begin, end = since[self.person], until[self.person]
         inside = (self.entry >= begin) & (self.exit <= latest(end))
         overlaps = (self.exit > latest(begin)) & (self.entry < earliest(end))
-        at_once = (end <= latest(begin)) & (self.entry <= begin) & (begin < self.exit)
+        at_once = (end == begin) & (self.entry <= begin) & (begin < self.exit)
         clipped = replace(self, entry=self.entry.clip(begin, end), exit=self.exit.clip(begin, end))
         return clipped.with_rows(np.flatnonzero(inside | overlaps | at_once))
 
@@ -85,7 +85,10 @@ class Periods:
         high = np.where(closes, np.maximum(high, np.searchsorted(ends, until, "right")), high)
         bare = np.flatnonzero(high <= low)
         if len(bare):
-            low[bare] = self.at(person[bare], entry[bare])
+            # A stay of no length with no period of its own has the values that led up to it.
+            before = beyond[bare] - 1
+            leads = (np.append(ends, -1)[before] == since[bare]) & (since == until)[bare]
+            low[bare] = np.where(leads, before, self.at(person[bare], entry[bare]))
             high[bare] = low[bare] + 1
         stay, period = np.repeat(np.arange(len(person)), high - low), runs(low, high - low)
         first, last = period == low[stay], period == high[stay] - 1

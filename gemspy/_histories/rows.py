@@ -59,8 +59,8 @@ def ranked(rows: Rows) -> Array:
     if _rises(numbers):
         return numbers
     if numbers.dtype.kind != "f" and int(numbers.max()) - int(numbers.min()) < 4 * len(numbers):
-        return np.subtract(numbers, numbers.min(), dtype=np.int64, casting="unsafe")
-    return pd.factorize(numbers, sort=True)[0]
+        return np.asarray(np.subtract(numbers, numbers.min(), dtype=np.int64, casting="unsafe"))
+    return np.asarray(pd.factorize(numbers, sort=True)[0])
 
 
 def _rises(values: Array) -> bool:
@@ -81,7 +81,8 @@ def ids_of(people: pd.Series, rows: Index) -> pd.Index:
         labels = people.cat.categories.array.take(people.cat.codes.to_numpy()[rows])
     else:
         labels = people.array.take(rows)
-    return pd.Index(labels if labels.dtype == "str" else np.asarray(labels), name="person")
+    ids: pd.Index = pd.Index(labels if labels.dtype == "str" else np.asarray(labels), name="person")
+    return ids
 
 
 def time_order(rank: Array, entry: Times, leave: Times) -> Index | None:
@@ -106,7 +107,8 @@ def time_order(rank: Array, entry: Times, leave: Times) -> Index | None:
 
 def runs(begins: Index, lengths: Index) -> Index:
     """Runs of consecutive numbers, end to end."""
-    return np.repeat(begins - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
+    offsets: Index = np.repeat(begins - (np.cumsum(lengths) - lengths), lengths)
+    return offsets + np.arange(len(offsets))
 
 
 def _roughly_sorted(rank: Array, entry: Times) -> Index:

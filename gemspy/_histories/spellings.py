@@ -76,7 +76,7 @@ def one_level_each(name: Label, column: pd.Series, declared: bool) -> pd.Series:
     texts = {k: level for k, level in enumerate(levels) if isinstance(level, str)}
     if len(set(map(_plain, texts.values()))) == len(texts):
         return column
-    counts, spellings = counts_of(codes, len(levels)), defaultdict(list)
+    counts, spellings = counts_of(codes, len(levels)), defaultdict[str, list[str]](list)
     for k in sorted(texts, key=lambda k: (texts[k] != _spaced(texts[k]), -counts[k])):
         if counts[k] and (spaced := _spaced(texts[k])) not in spellings[_plain(spaced)]:
             spellings[_plain(spaced)].append(spaced)
@@ -97,6 +97,7 @@ def _case_matters(name: Label, spellings: dict[str, list[str]], declared: bool) 
     """Whether case tells a column's groups apart. Where that is in doubt, say what was done."""
     varied = {key: some for key, some in spellings.items() if len(some) > 1}
     pairs = [some for key, some in varied.items() if _GENOTYPE.fullmatch(key)]
+    # A heterozygote leaves no doubt.
     if any(not one.islower() and not one.isupper() for some in pairs for one in some):
         return True
     codes = [some for some in varied.values() if any(map(_is_code, some))]

@@ -78,8 +78,7 @@ def check_stays(
     others: dict[Label, pd.Series] = {c: table[c] for c in table if c not in (*COLUMNS, *OPTIONAL)}
     covariates = Covariates(others, text, line, baseline)
     followed, breaks = ~final[state], ~np.roll(touches, -1)
-    idle = touches & breaks & (target == NONE) & (line.entry == line.exit)
-    periods = covariates.periods(followed.copy(), idle)
+    periods = covariates.periods(followed, touches)
     begins, ends = followed & ~splits, followed & ~np.roll(splits, -1)
     # Somebody last seen arriving in a state that can be left is censored there on arrival.
     loose = (target != NONE) & ~arrives & breaks
@@ -153,7 +152,8 @@ def _in_order(
     rank = rank if rows.order is None else rows.sorted(rank)
     opens = np.append(True, rank[1:] != rank[:-1])
     del rank
-    entry, leave, state, target = map(rows.sorted, (entry, leave, coded.state, coded.target))
+    entry, leave = rows.sorted(entry), rows.sorted(leave)
+    state, target = rows.sorted(coded.state), rows.sorted(coded.target)
     slots, chosen = chained(opens, entry, leave, state, target)
     if len(slots):
         rows.order = np.arange(len(table)) if rows.order is None else rows.order

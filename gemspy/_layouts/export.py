@@ -8,18 +8,24 @@ import numpy as np
 import pandas as pd
 
 from gemspy._basics.arrays import Array, Mask, Times, spread
-from gemspy._basics.checks import GemspyError, folded, one_of, plain
+from gemspy._basics.checks import GemspyError, as_path, folded, listed, one_of, plain, warn
 from gemspy._basics.fronts import Front, unwrap
 from gemspy._basics.inputs import FilePath
 from gemspy._basics.states import NONE
 from gemspy._files.write import write_table
 from gemspy._histories.parts import ROW_COLUMNS, joined
+from gemspy._histories.rows import runs
 from gemspy._histories.stays import WEIGHT
 from gemspy._histories.table import HistoryTable
+from gemspy._workers.memory import require_memory
 
 _Columns = dict[str, object]
-#: Every row's person, and a layout's own columns.
+#: The row of the part behind each row of a layout, and the layout's own columns.
 _Rows = tuple[Array, _Columns]
+#: The layouts with a row for each person, which have no room for covariates that change.
+_ONE_ROW = ("wide", "entry_times", "competing")
+#: A spreadsheet keeps 15 digits of a number.
+_TOO_LONG = 10**15
 
 
 def export(
@@ -36,7 +42,24 @@ def export(
     overwrite : bool, default False
         Whether to replace a file that is there.
     """
-    write_table(to_frame(self, layout), path, overwrite=overwrite)
+    table = to_frame(self, layout)
+    if as_path("path", path).suffix.lower() == ".xlsx":
+        for position in range(table.shape[1]):
+            if _has_long_numbers(column := table.iloc[:, position], ids=position == 0):
+                cells = column.astype(object)
+                table.isetitem(position, cells.map(_digits, na_action="ignore").array)
+    write_table(table, path, overwrite=overwrite)
+
+
+def _has_long_numbers(column: pd.Series, ids: bool) -> bool:
+    if column.dtype.kind in "iu" or (ids and column.dtype.kind == "f"):
+        return bool(((column >= _TOO_LONG) | (column <= -_TOO_LONG)).any())
+    values = column.dropna().unique() if column.dtype.kind == "O" else ()
+    return any(isinstance(one, int | np.integer) and abs(int(one)) >= _TOO_LONG for one in values)
+
+
+def _digits(value: object) -> str:
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
 
 
 def to_frame(self: Front[HistoryTable], layout: str = "stays") -> pd.DataFrame:
@@ -46,7 +69,8 @@ def to_frame(self: Front[HistoryTable], layout: str = "stays") -> pd.DataFrame:
     ----------
     layout : {"stays", "long", "survival", "changes", "wide", "entry_times", "competing"}
         See `read_histories`, which reads each of them back. A layout that cannot hold these
-        histories is refused.
+        histories is refused. The first four split a stay where `variables_over_time` does; the
+        others leave those covariates out, with a warning.
 
     Returns
     -------
@@ -54,8 +78,9 @@ def to_frame(self: Front[HistoryTable], layout: str = "stays") -> pd.DataFrame:
     """
     histories = unwrap(self)
     exporter = _Exporter(histories, one_of("layout", layout, list(_LAYOUTS)))
-    person, columns = _LAYOUTS[layout](exporter)
+    rows, columns = _LAYOUTS[layout](exporter)
     part = exporter.part
+    person = part.person[rows]
     columns = {
         "person" if layout == "stays" else "id": histories.ids.to_numpy()[person],
         **columns,
@@ -66,6 +91,16 @@ def to_frame(self: Front[HistoryTable], layout: str = "stays") -> pd.DataFrame:
         columns[WEIGHT] = part.weight[person]
     taken = {folded(name) for name in columns}
     covariates = histories.baseline.iloc[person].reset_index(drop=True)
+    if histories.periods is not None and layout in _ONE_ROW:
+        warn(
+            f"The layout {layout!r} has one row for each person, so it leaves out "
+            f"{listed(histories.periods.values)}, which change over time. To keep them, use "
+            '"stays", "survival" or "long".'
+        )
+    elif histories.periods is not None:
+        changing = exporter.changing.iloc[rows].reset_index(drop=True)
+        covariates = covariates.rename(columns={name: f"{name}_baseline" for name in changing})
+        covariates = pd.concat([covariates, changing], axis=1)
     covariates = covariates.rename(
         columns=lambda c: f"{c} (covariate)" if folded(c) in taken else c
     )
@@ -87,7 +122,9 @@ class _Exporter:
             name: np.append(getattr(part, name), new)
             for name, new in zip(ROW_COLUMNS, added, strict=True)
         }
-        self.part = part = replace(part, **columns).in_order()
+        periods = None if layout in _ONE_ROW else part.periods
+        part, self.changing = replace(part, periods=periods, **columns).split()
+        self.part, self.rows = part, np.arange(len(part.person))
         self.opens = np.diff(part.person, prepend=-1) != 0
         self.closes = np.append(self.opens[1:], True)
 
@@ -97,6 +134,23 @@ class _Exporter:
             raise GemspyError(
                 f"The layout {self.layout!r} cannot hold these histories: person {who!r} {fault}. "
                 'Use "stays" or "long".'
+            )
+
+    def _tell_of_instants(self, start: str, stop: str) -> None:
+        part = self.part
+        instant = part.entry == part.exit
+        moves = instant & (part.target != NONE)
+        # Without a move such a row adds nothing, unless it is all that there is of somebody.
+        alone = self.opens & self.closes & ~self.histories.outline.absorbing[part.state]
+        lost = moves | (instant & alone)
+        if lost.any():
+            who = plain(self.histories.ids[part.person[(moves if moves.any() else lost).argmax()]])
+            warn(
+                f"R's Surv drops rows of no length, in which {stop} equals {start}. Here that "
+                f"loses {lost.sum():,} of the stays and {moves.sum():,} of the moves, as for "
+                f"person {who!r}. To keep them, put the later of two events at the same time a "
+                f"little later, such as by half a day: add that to the row's {stop}, and to the "
+                f"{start} of the row after it."
             )
 
     def _unbroken(self) -> None:
@@ -117,7 +171,7 @@ class _Exporter:
         }
         if events := self.histories.outline.events:
             columns["event"] = pd.Categorical.from_codes(part.event, pd.Index(events))
-        return part.person, columns
+        return self.rows, columns
 
     def survival(self) -> _Rows:
         part = self.part
@@ -125,7 +179,8 @@ class _Exporter:
             raise GemspyError("The layout 'survival' cannot hold a state called 'censor'.")
         event = pd.Categorical.from_codes(part.target + 1, pd.Index(["censor", *self.states]))
         state = self._named(part.state)
-        return part.person, {
+        self._tell_of_instants("tstart", "tstop")
+        return self.rows, {
             "tstart": part.entry,
             "tstop": part.exit,
             "istate": state,
@@ -139,8 +194,18 @@ class _Exporter:
         # A stay in a state that nobody leaves has one row, which leads to that state itself.
         idle = sorted(set(part.state.tolist()) - {source for source, _ in moves})
         source, target = np.array([*sorted(moves), *zip(idle, idle, strict=True)]).T
-        rows, move = np.nonzero(part.state[:, None] == source)
-        return part.person[rows], {
+        by_source, counts = np.argsort(source, kind="stable"), np.bincount(source)
+        each = counts[part.state]
+        size = int(each.sum())
+        require_memory(
+            size * (200 + 16 * (self.histories.baseline.shape[1] + self.changing.shape[1])),
+            f"The layout 'long', with its {size:,} rows,",
+            'Use "stays" or "survival".',
+        )
+        rows = np.repeat(self.rows, each)
+        move = by_source[runs((np.cumsum(counts) - counts)[part.state], each)]
+        self._tell_of_instants("Tstart", "Tstop")
+        return rows, {
             "from": source[move] + 1,
             "to": target[move] + 1,
             "trans": pd.Series(move + 1, dtype="Int64").mask(move >= len(moves)),
@@ -158,7 +223,7 @@ class _Exporter:
         ends = np.flatnonzero(self.closes & ((part.target != NONE) | (part.exit > part.entry)))
         last = np.where(part.target == NONE, part.state, part.target)[ends]
         state = np.insert(part.state, ends + 1, last)
-        return np.insert(part.person, ends + 1, part.person[ends]), {
+        return np.insert(self.rows, ends + 1, ends), {
             "time": np.insert(part.entry, ends + 1, part.exit[ends]),
             "state": state.astype(int) + 1,
             "state_name": self._named(state),
@@ -167,6 +232,9 @@ class _Exporter:
     def _first_entries(self) -> tuple[Times, Times]:
         self._unbroken()
         part, count, final = self.part, len(self.states), self.histories.outline.absorbing
+        require_memory(
+            40 * count * part.n, f"The layout {self.layout!r}", 'Use "stays" or "survival".'
+        )
         again = part.target != NONE
         backwards = again & (part.entry == part.exit) & (part.target < part.state)
         backwards &= ~final[part.target] & ~(self.opens & (self.layout == "wide"))
@@ -178,7 +246,7 @@ class _Exporter:
     def entry_times(self) -> _Rows:
         times, until = self._first_entries()
         columns: _Columns = dict(zip(self.states, times, strict=True))
-        return np.arange(self.part.n), columns | {"follow_up": until}
+        return self.rows[self.opens], columns | {"follow_up": until}
 
     def _entry(self) -> _Columns:
         return {"entry": spread(self.part.start, self.part.n)} if np.any(self.part.start) else {}
@@ -191,7 +259,7 @@ class _Exporter:
                 happened = ~np.isnan(times[code]) & (part.initial != code)
                 columns[f"{state}_time"] = np.where(happened, times[code], until)
                 columns[f"{state}_status"] = happened.astype(int)
-        return np.arange(part.n), columns
+        return self.rows[self.opens], columns
 
     def competing(self) -> _Rows:
         part = self.part
@@ -199,7 +267,7 @@ class _Exporter:
         self._refuse((part.state != 0) | (part.target == 0), "does not just leave the first state")
         status = np.maximum(part.target, 0).astype(int)
         columns: _Columns = {"time": part.exit, "status": status, "cause": self._named(status)}
-        return part.person, self._entry() | columns
+        return self.rows, self._entry() | columns
 
 
 _LAYOUTS: dict[str, Callable[[_Exporter], _Rows]] = {

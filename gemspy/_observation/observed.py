@@ -11,9 +11,10 @@ from gemspy._basics.arrays import Array, Mask, spread
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.inputs import Label, UserFunction
 from gemspy._basics.states import CODE, NONE
-from gemspy._basics.times import latest
+from gemspy._basics.times import earliest, latest
 from gemspy._expressions.traces import Traces
 from gemspy._histories.parts import Part, joined
+from gemspy._histories.periods import Periods
 from gemspy._histories.stays import WEIGHT
 from gemspy._histories.table import HistoryTable
 from gemspy._observation.sample import Records, Sample
@@ -44,6 +45,7 @@ class ObservedTable(HistoryTable):
             weight=sample.weight,
             variables={},
             group=None,
+            periods=_periods_seen(sample, part),
         )
         seen = HistoryTable.of(part, known.states, known.events, known.absorbing, baseline).outline
         outline = replace(
@@ -87,7 +89,11 @@ class ObservedTable(HistoryTable):
     def visits(self) -> pd.DataFrame:
         """As `Observed.visits`."""
         records = self._records()
-        columns = {"time": records.time, "state": None, "exact": ~records.visit, **records.seen}
+        columns: dict[Label, object] = {"time": records.time, "state": None}
+        columns |= {"exact": ~records.visit, **records.seen}
+        if (periods := self.sample.part.periods) is not None:
+            values = periods.values_of(periods.at(records.person, records.time))
+            columns |= {f"{k} (covariate)" if k in columns else k: v for k, v in values.items()}
         return self._table(records.person, columns | {"state": self._named(records.seen["state"])})
 
     def intervals(self) -> pd.DataFrame:
@@ -140,13 +146,30 @@ def _followed(sample: Sample) -> Part:
     if not late.any():
         return part
     entered, begins = part.entered(), since[part.person]
-    rows = ~late[part.person] | (part.exit > latest(begins)) | (part.target == NONE)
+    lost_then = (part.target == NONE) & (part.exit >= earliest(begins))
+    rows = ~late[part.person] | (part.exit > latest(begins)) | lost_then
     part = replace(part, entry=np.maximum(part.entry, begins)).with_rows(np.flatnonzero(rows))
     first, initial = part.openings()[late], np.array(part.initial)
     elapsed = np.array(spread(part.elapsed, part.n), float)
     initial[late] = part.state[first]
     elapsed[late] = np.maximum(since[late] - entered[rows][first], 0)
     return replace(part, initial=initial, elapsed=elapsed)
+
+
+def _periods_seen(sample: Sample, part: Part) -> Periods | None:
+    """The changing covariates within follow-up. With visits, each value stands until the next."""
+    if (periods := sample.part.periods) is None:
+        return None
+    # Those without a stay have no periods.
+    end = np.full(sample.n, -1.0)
+    end[part.person] = part.exit
+    if sample.records is not None:
+        records = _in_order(sample)
+        person, time = records.person.astype(np.int32), records.time
+        until = np.where(np.diff(person, append=-1) != 0, end[person], np.roll(time, -1))
+        periods = Periods(person, time, until, periods.values_of(periods.at(person, time)))
+        periods = periods.with_rows(np.flatnonzero(until > time))
+    return periods.within(sample.since, end)
 
 
 def _in_order(sample: Sample) -> Records:

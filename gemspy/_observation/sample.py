@@ -129,6 +129,7 @@ class Sample:
         repeated = {} if self.records is None else self.records.seen
         name = matching(name, [*repeated, *self.baseline])
         if name not in repeated and name not in self.baseline:
+            self.part.refuse_changing([name], f"the step {self.step!r}")
             raise unknown("column", name, [*self.baseline, *repeated], f"the step {self.step!r}")
         return name, name in repeated
 

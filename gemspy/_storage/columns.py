@@ -122,6 +122,14 @@ def _labels(levels: pd.Index) -> list[str]:
     return [str(level) for level in levels]
 
 
+def _is_long(column: "pa.ChunkedArray") -> bool:
+    import pyarrow as pa
+
+    if not column.null_count or not pa.types.is_integer(column.type):
+        return False
+    return bool(np.any(np.abs(column.drop_null().to_numpy()) > 2**53))
+
+
 def from_arrow(table: "pa.Table", entries: Sequence[ColumnEntry]) -> pd.DataFrame:
     """The columns as they were."""
     columns: dict[Label, pd.Categorical | pd.Series] = {}
@@ -133,6 +141,7 @@ def from_arrow(table: "pa.Table", entries: Sequence[ColumnEntry]) -> pd.DataFram
                 codes_in(column, _labels(kind.categories)), dtype=kind
             )
         else:
-            values = column.to_pandas()
+            # Whole numbers with gaps would lose digits as floats.
+            values = column.to_pandas(integer_object_nulls="dtype" in entry or _is_long(column))
             columns[entry["name"]] = values.astype(entry["dtype"]) if "dtype" in entry else values
     return pd.DataFrame(columns, pd.RangeIndex(table.num_rows))

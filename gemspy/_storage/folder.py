@@ -17,9 +17,11 @@ from gemspy._storage.schema import FileEntry, Manifest
 if TYPE_CHECKING:
     import pyarrow as pa
 
-FORMAT, VERSION = "gemspy-cohort", 1
+#: The newest version. Only cohorts with covariates that change need it; the others are in 1.
+FORMAT, VERSION = "gemspy-cohort", 2
 MANIFEST = "manifest.json"
-TABLES = ("stays", "people", "baseline", "variables", "draws")
+OVER_TIME = "variables_over_time"
+TABLES = ("stays", "people", "baseline", "variables", "draws", OVER_TIME)
 #: Holds a note of each finished part, until the manifest does.
 PROGRESS = "progress"
 

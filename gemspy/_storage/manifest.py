@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import cast
 
 import numpy as np
+import pandas as pd
 
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.version import versions
@@ -14,8 +15,8 @@ from gemspy._histories.table import HistoryTable
 from gemspy._model.describe import notes, timer_table
 from gemspy._model.rewards import Rewards
 from gemspy._storage import columns
-from gemspy._storage.folder import FORMAT, VERSION
-from gemspy._storage.schema import Manifest, RewardsEntry
+from gemspy._storage.folder import FORMAT
+from gemspy._storage.schema import Manifest, ReadingEntry, RewardsEntry
 
 
 def manifest_of(histories: HistoryTable) -> Manifest:
@@ -23,7 +24,7 @@ def manifest_of(histories: HistoryTable) -> Manifest:
     outline = histories.outline
     manifest: Manifest = {
         "format": FORMAT,
-        "format_version": VERSION,
+        "format_version": 1 if histories.periods is None else 2,
         "complete": False,
         "simulated": isinstance(histories, PlannedTable),
         "size": histories.size,
@@ -43,10 +44,12 @@ def manifest_of(histories: HistoryTable) -> Manifest:
         "variables": [],
     }
     if not isinstance(histories, PlannedTable):
-        return manifest | {
-            "baseline": columns.describe(histories.baseline),
-            "cycles": outline.cycles,
-        }
+        manifest |= {"baseline": columns.describe(histories.baseline), "cycles": outline.cycles}
+        if histories.reading is not None:
+            manifest["reading"] = _reading_entry(histories.reading, histories.layout)
+        if histories.periods is not None:
+            manifest["variables_over_time"] = columns.describe(histories.periods.values)
+        return manifest
     model, given = histories.plan.model, histories.covariates
     rows = timer_table(model).to_dict("index") if model.timers else {}
     timers = {str(name): {str(k): v for k, v in row.items()} for name, row in rows.items()}
@@ -70,6 +73,26 @@ def manifest_of(histories: HistoryTable) -> Manifest:
             "cycles": bool(outline.cycles),
         },
     }
+
+
+def _reading_entry(reading: pd.DataFrame, layout: str) -> ReadingEntry:
+    return {
+        "layout": layout,
+        "index": None if reading.index.name is None else str(reading.index.name),
+        "headers": [one if isinstance(one, int) else str(one) for one in reading.index.tolist()],
+        "columns": {
+            str(name): [None if pd.isna(cell) else str(cell) for cell in column]
+            for name, column in reading.items()
+        },
+    }
+
+
+def with_reading(histories: HistoryTable, manifest: Manifest) -> HistoryTable:
+    """Histories that know how their source was read, if that was saved."""
+    if (entry := manifest.get("reading")) is None:
+        return histories
+    reading = pd.DataFrame(entry["columns"], pd.Index(entry["headers"], name=entry["index"]))
+    return replace(histories, reading=reading, layout=entry["layout"])
 
 
 def completed(outline: Outline, manifest: Manifest) -> Outline:

@@ -18,7 +18,7 @@ from gemspy._model.definition import Definition
 from gemspy._results.estimates import MONTE_CARLO
 from gemspy._storage import columns
 from gemspy._storage.folder import Folder, StorageError
-from gemspy._storage.manifest import completed, rewards_in
+from gemspy._storage.manifest import completed, rewards_in, with_reading
 from gemspy._storage.schema import Manifest
 from gemspy._storage.tables import read_columns, read_draws, read_part
 
@@ -47,7 +47,7 @@ def _observed(folder: Folder, manifest: Manifest) -> HistoryTable:
     baseline = read_columns(folder, manifest, 0, "baseline").set_axis(ids)
     final = np.isin(states, manifest["absorbing"])
     table = HistoryTable.of(part, states, tuple(manifest["events"]), final, baseline)
-    return replace(table, outline=completed(table.outline, manifest))
+    return with_reading(replace(table, outline=completed(table.outline, manifest)), manifest)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

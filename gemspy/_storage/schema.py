@@ -71,6 +71,15 @@ class RunEntry(TypedDict):
     probe: list[float]
 
 
+class ReadingEntry(TypedDict):
+    """The layout of a source, its headers, and columns that say what was made of each."""
+
+    layout: str
+    index: str | None
+    headers: list[str | int]
+    columns: dict[str, list[str | None]]
+
+
 class Manifest(TypedDict):
     """All but the checksum, which only the file has."""
 
@@ -91,6 +100,9 @@ class Manifest(TypedDict):
     variables: list[ColumnEntry]
     # If observed, from release 0.2.0 on.
     cycles: NotRequired[bool]
+    reading: NotRequired[ReadingEntry]
+    # In format version 2.
+    variables_over_time: NotRequired[list[ColumnEntry]]
     # If simulated.
     draws: NotRequired[int | None]
     span: NotRequired[float | str]

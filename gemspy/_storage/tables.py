@@ -9,12 +9,14 @@ import pandas as pd
 from gemspy._basics.arrays import Array, Value, spread
 from gemspy._basics.states import CODE
 from gemspy._engine.table import own_draws
+from gemspy._histories.covariates import exact_columns
 from gemspy._histories.parts import Part
+from gemspy._histories.periods import Periods
 from gemspy._histories.stays import WEIGHT
 from gemspy._model.drawing import draws_frame
 from gemspy._people.baseline import frame_columns
 from gemspy._storage import columns
-from gemspy._storage.folder import Folder
+from gemspy._storage.folder import OVER_TIME, Folder
 from gemspy._storage.schema import Manifest, PartEntry
 
 if TYPE_CHECKING:
@@ -53,6 +55,13 @@ def write_part(
         "next": columns.labelled(part.target, states),
         "event": columns.labelled(part.event, manifest["events"]),
     }
+    if (periods := part.periods) is not None:
+        tables[OVER_TIME] = {
+            "person": person["person"].take(periods.person),
+            "entry": periods.entry,
+            "exit": periods.exit,
+            **columns.to_arrow(exact_columns(periods.values), manifest["variables_over_time"]),
+        }
     files = {name: folder.write_table(name, number, pa.table(t)) for name, t in tables.items()}
     return {"first": part.first, "people": part.n, "files": files}
 
@@ -123,13 +132,26 @@ def read_part(folder: Folder, manifest: Manifest, number: int) -> tuple[Part, pd
         exit=stays["exit"].to_numpy(),
         first=entry["first"],
         group=optional.get("draw"),
-        baseline=frame_columns(read_columns(folder, manifest, number, "baseline")),
+        baseline=exact_columns(read_columns(folder, manifest, number, "baseline")),
         variables={str(name): values for name, values in variables.items()},
         weight=optional.get(WEIGHT),
         seed=manifest["seed"] or 0,
         drawn={} if draws is None else read_draws(draws, manifest),
+        periods=_read_periods(folder, manifest, number, ids),
     )
     return part, ids
+
+
+def _read_periods(folder: Folder, manifest: Manifest, number: int, ids: pd.Index) -> Periods | None:
+    if "variables_over_time" not in manifest:
+        return None
+    table = folder.read_table(OVER_TIME, number, manifest["parts"][number]["files"][OVER_TIME])
+    return Periods(
+        ids.get_indexer(table["person"].to_pandas()).astype(np.int32),
+        table["entry"].to_numpy(),
+        table["exit"].to_numpy(),
+        columns.from_arrow(table, manifest["variables_over_time"]),
+    )
 
 
 def _shared(values: Array) -> Value:

@@ -188,7 +188,7 @@ PART = "stays/part-000002.parquet"
         (lambda f: edit_manifest(f, parts=[]), "manifest.json is damaged"),
         (lambda f: Folder(f).write_manifest(Folder(f).manifest() | {"parts": []}), "do not add up"),
         (lambda f: edit_manifest(f, horizon=18), "manifest.json is damaged"),
-        (lambda f: edit_manifest(f, format_version=2), "newer.*Upgrade"),
+        (lambda f: edit_manifest(f, format_version=3), "newer.*Upgrade"),
     ],
 )
 def test_damage_never_gives_an_answer(saved, harm, message):
