@@ -1,13 +1,7 @@
 """The one reader of the tables that users bring."""
 
-import gzip
-import io
 import os
-import re
-import zlib
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Iterable, Mapping
 from typing import IO, TypeGuard
 from unicodedata import normalize
 
@@ -17,13 +11,18 @@ import pandas as pd
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, folded, listed, matching, one_of
 from gemspy._basics.inputs import FilePath, Label, Table
-from gemspy._files.cells import Column, clean_cell, looks_numeric
-from gemspy._files.text import decoded, split
-from gemspy._files.workbook import sheet_rows
-from gemspy._files.write import restored
-
-#: The header that R's row names get, unless they only count the rows.
-ROW_NAMES = "row names"
+from gemspy._files.cells import looks_numeric
+from gemspy._files.content import Content, opened
+from gemspy._files.content import MissingFileError as MissingFileError
+from gemspy._files.frames import ROW_NAMES as ROW_NAMES
+from gemspy._files.frames import expanded, tidied
+from gemspy._files.grid import sheet_table, text_table
+from gemspy._files.limits import check_shape
+from gemspy._files.parquet import parquet_table
+from gemspy._files.programs import PROGRAMS, statistics_table
+from gemspy._files.r import r_table
+from gemspy._files.text import Text
+from gemspy._files.workbook import WORKBOOKS, sheet_rows
 
 
 def is_file(source: object) -> TypeGuard[FilePath | IO[str] | IO[bytes]]:
@@ -46,41 +45,33 @@ def read_table(
     Parameters
     ----------
     source : path, open file, DataFrame or dict of columns
-        Delimited text, which may be gzipped, xlsx or Parquet; the content tells which.
+        Delimited text, a workbook, Parquet, or a file of Stata, SPSS, SAS or R, any of which may
+        be compressed. The content tells which.
     encoding : str, optional
         Needed only for a code page other than Western Windows.
     decimal : {".", ","}, optional
         Needed only where nothing tells whether ``1,234`` is more than a thousand.
     sheet : str, optional
-        Needed only if several sheets hold tables.
+        Needed only to choose among several sheets, R data frames or files in a zip archive.
 
     Returns
     -------
     DataFrame
         That of a text file or a sheet is indexed by line number, so that messages can name it.
+        ``attrs["value_labels"]`` has the codes and labels of each labelled column, and
+        ``attrs["footer"]`` the lines under the table that were left out as totals or notes.
     """
     if decimal is not None:
         one_of("decimal", decimal, [".", ","])
-    if isinstance(source, pd.DataFrame | Mapping):
-        return _tidied(source)
-    if not is_file(source):
-        raise GemspyError(f"A table must be a DataFrame or a file's path; got {source!r:.60}.")
-    data, name = _content(source)
-    if isinstance(data, str):
-        return _parsed(*split(data.lstrip("\ufeff"), name), decimal, name)
-    if data.startswith(b"PAR1"):
-        return _tidied(_parquet(data, name))
-    if data.startswith(b"PK\x03\x04"):
-        rows = sheet_rows(data, sheet, name)
-        return _parsed(rows, list(range(1, len(rows) + 1)), "\t", decimal, name)
-    return _parsed(*split(decoded(data, encoding, name), name), decimal, name)
+    return _read(source, encoding, decimal, sheet, compact=False)
 
 
 def read_compact(source: Table) -> pd.DataFrame:
-    """Like `read_table`, but text may be Categoricals, whose headers ``attrs["text"]`` lists."""
-    table = read_table(source)
-    table.attrs["text"] = []
-    return table
+    """Like `read_table`, but text may be Categoricals, whose headers ``attrs["text"]`` lists.
+
+    The order of their categories means nothing.
+    """
+    return _read(source, None, None, None, compact=True)
 
 
 def read_rows(
@@ -90,144 +81,42 @@ def read_rows(
 
     Rows may differ in length. Blank cells are "", and the cells of a text file are all text.
     """
-    data, name = _content(source)
-    if isinstance(data, bytes) and data.startswith(b"PK\x03\x04"):
-        return sheet_rows(data, sheet, name), name
-    if isinstance(data, bytes) and data.startswith(b"PAR1"):
-        table = _tidied(_parquet(data, name)).astype(object)
-        return [list(table.columns), *table.where(table.notna(), "").to_numpy().tolist()], name
-    text = data.lstrip("\ufeff") if isinstance(data, str) else decoded(data, encoding, name)
-    return [list(row) for row in split(text, name)[0]], name
+    with opened(source, sheet) as content:
+        if content.kind in WORKBOOKS:
+            return sheet_rows(content, sheet), content.name
+        if content.kind not in ("text", "decoded"):
+            table = tidied(_typed(content, encoding, sheet), compact=False).astype(object)
+            cells = table.where(table.notna(), "").to_numpy().tolist()
+            return [list(table.columns), *cells], content.name
+        text = Text(content, encoding)
+        # Each row is a list here, which takes as much memory as several cells.
+        check_shape(text.most_rows, 8, content.size, content.name)
+        rows: list[list[object]] = [[] for _ in range(1, text.line)]
+        return rows + [list(row) for _, row in text.rows(text.size)], content.name
 
 
-def _content(source: FilePath | IO[str] | IO[bytes]) -> tuple[bytes | str, str]:
-    if hasattr(source, "read"):
-        data, name = source.read(), str(getattr(source, "name", "the file"))
-    else:
-        name = os.fspath(source)
-        if not Path(name).expanduser().is_file():
-            raise MissingFileError(f"There is no file {name}.")
-        data = Path(name).expanduser().read_bytes()
-    if isinstance(data, bytes) and data.startswith(b"\x1f\x8b"):
-        try:
-            data = gzip.decompress(data)
-        except (OSError, EOFError, zlib.error) as error:
-            raise GemspyError(f"{name} is damaged: {error}.") from None
-    return data, name
-
-
-class MissingFileError(GemspyError, FileNotFoundError):
-    """A path that leads to nothing."""
-
-
-def _parquet(data: bytes, name: str) -> pd.DataFrame:
-    try:
-        table = pd.read_parquet(io.BytesIO(data))
-    except (OSError, ValueError) as error:
-        raise GemspyError(f"{name} is damaged: {error}") from None
-    return table.reset_index() if any(table.index.names) else table
-
-
-def _tidied(source: pd.DataFrame | Mapping[str, object]) -> pd.DataFrame:
-    """A table that is in memory, without stray spaces. The user's is left as it is."""
-    try:
-        table = pd.DataFrame(source).copy(deep=False)
-    except ValueError as error:
-        raise GemspyError(f"The columns do not make a table: {error}.") from None
-    table.columns = pd.Index([c.strip() if isinstance(c, str) else c for c in table.columns])
-    _refuse_repeats(table.columns, "The table")
-    for position, dtype in enumerate(table.dtypes):
-        if dtype.kind == "O" and not isinstance(dtype, pd.CategoricalDtype):
-            where, cells = pd.factorize(table.iloc[:, position])
-            if any(isinstance(c, str) and (c != c.strip() or not c) for c in cells):
-                cleaned = np.array([*map(clean_cell, cells), None], object)
-                table.isetitem(position, cleaned[where])
-    return _with_row_names(table, "Unnamed: 0")
-
-
-def _with_row_names(table: pd.DataFrame, header: str) -> pd.DataFrame:
-    if header not in table or table.shape[1] == 1:
-        return table
-    counts = any(np.array_equal(table[header], np.arange(len(table)) + k) for k in (0, 1))
-    return table.drop(columns=header) if counts else table.rename(columns={header: ROW_NAMES})
-
-
-def _refuse_repeats(headers: Iterable[Label], name: str) -> None:
-    twice = [header for header, count in Counter(headers).items() if count > 1]
-    if twice:
-        raise GemspyError(f"{name} has more than one column named {listed(twice)}. Rename them.")
-
-
-def _parsed(
-    rows: Sequence[Sequence[object]],
-    lines: list[int],
-    separator: str,
-    decimal: str | None,
-    name: str,
+def _read(
+    source: Table, encoding: str | None, decimal: str | None, sheet: str | None, *, compact: bool
 ) -> pd.DataFrame:
-    kept = [k for k, row in enumerate(rows) if any(map(_is_filled, row))]
-    while kept and _is_comment(rows[kept[-1]]):
-        kept.pop()
-    if not kept:
-        raise GemspyError(f"{name} is empty.")
-    top = _header_position([rows[k] for k in kept[:200]])
-    header, kept = rows[kept[top]], kept[top + 1 :]
-    # Files that were joined end to end repeat their header.
-    kept = [k for k in kept if rows[k] != header]
-    if not kept:
-        raise GemspyError(f"{name} has a header but no rows.")
-    body, lines = [rows[k] for k in kept], [lines[k] for k in kept]
-    if all(len(row) == len(header) + 1 for row in body) and any(_is_filled(r[-1]) for r in body):
-        header = ["", *header]
-    width = len(header)
-    for k, (row, line) in enumerate(zip(body, lines, strict=True)):
-        if len(row) != width:
-            if any(map(_is_filled, row[width:])):
-                raise GemspyError(
-                    f"Line {line} of {name} has {len(row)} cells, but the header has {width}. Put "
-                    f"quotes around text or numbers that hold {separator!r}."
-                )
-            body[k] = [*row, *[""] * width][:width]
-    columns: list[Column] = []
-    for number, (title, cells) in enumerate(zip(header, zip(*body, strict=True), strict=True), 1):
-        title = restored(" ".join(str(title).split()))
-        if title or any(map(_is_filled, cells)):
-            columns.append(Column(title or f"column {number}" * bool(columns), cells, lines))
-    _refuse_repeats((column.name for column in columns), name)
-    values = {c.name: c.values(decimal, _usual_mark(c, columns, separator), name) for c in columns}
-    return _with_row_names(pd.DataFrame(values, pd.Index(lines, name="line")).infer_objects(), "")
+    if isinstance(source, pd.DataFrame | Mapping):
+        return tidied(source, compact=compact)
+    if not is_file(source):
+        raise GemspyError(f"A table must be a DataFrame or a file's path; got {source!r:.60}.")
+    with opened(source, sheet) as content:
+        if content.kind in WORKBOOKS:
+            table = sheet_table(sheet_rows(content, sheet), decimal, content)
+        elif content.kind in ("text", "decoded"):
+            table = text_table(Text(content, encoding), decimal)
+        else:
+            return tidied(_typed(content, encoding, sheet), compact=compact)
+        return table if compact else expanded(table)
 
 
-def _usual_mark(column: Column, columns: list[Column], separator: str) -> str | None:
-    """The decimal mark for a column such as 1,234 that does not show its own."""
-    shown = {other.marks[0] for other in columns if len(other.marks) == 1}
-    if shown:
-        return shown.pop() if len(shown) == 1 else None
-    expected = "," if separator == ";" else "."
-    return expected if expected in (column.doubt or "") else None
-
-
-def _is_filled(cell: object) -> bool:
-    return not isinstance(cell, str) or bool(cell.strip())
-
-
-def _is_comment(row: Sequence[object]) -> bool:
-    return bool(re.match(r"#( |$|#)", str(row[0]))) and 2 * sum(map(_is_filled, row[1:])) < len(row)
-
-
-def _header_position(rows: Sequence[Sequence[object]]) -> int:
-    """Skip titles and notes: rows that are narrower than the table, above its row of names."""
-    filled = [sum(map(_is_filled, row)) for row in rows]
-    numeric = [any(map(looks_numeric, row)) for row in rows]
-    wide = [k for k, row in enumerate(rows) if 2 * filled[k] > max(filled) and not _is_comment(row)]
-    first = top = wide[0] if wide else 0
-    for k in range(first + 1, min(first + 12, len(rows) - 1)):
-        if not numeric[k] and numeric[k + 1]:
-            top = k if filled[k] > filled[first] or max(filled) == 1 or numeric[first] else top
-            break
-        if numeric[k] and filled[k] == max(filled):
-            break
-    return top
+def _typed(content: Content, encoding: str | None, sheet: str | None) -> pd.DataFrame:
+    """The table of a format whose columns have types."""
+    if content.kind in PROGRAMS:
+        return statistics_table(content, encoding)
+    return r_table(content, encoding, sheet) if content.kind == "r" else parquet_table(content)
 
 
 def find_column(table: pd.DataFrame, *names: Label) -> Label | None:
@@ -254,11 +143,19 @@ def need_column(table: pd.DataFrame, what: str, *names: Label) -> Label:
 def numbers_in(table: pd.DataFrame, column: Label, *, blanks: bool = False) -> Array:
     """A column as floats, or an error that names the first cell that is no number."""
     cells = table[column]
-    values = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+    if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "biuf":
+        values = cells.to_numpy(float, copy=True)
+        if blanks:
+            return values
+    elif isinstance(cells.dtype, pd.CategoricalDtype):
+        distinct = _as_floats(pd.Series(cells.cat.categories))
+        values = np.append(distinct, np.nan)[cells.cat.codes.to_numpy()]
+    else:
+        values = _as_floats(cells)
     bad = np.flatnonzero(np.isnan(values) & (cells.notna().to_numpy() | (not blanks)))
     if len(bad):
         # Among decimal commas, the cell to blame is the one that is no number in any way.
-        row = int(next((k for k in bad if not looks_numeric(str(cells.iloc[k]))), bad[0]))
+        row = int(next((k for k in bad[:10_000] if not looks_numeric(str(cells.iloc[k]))), bad[0]))
         shown = "missing" if pd.isna(cells.iloc[row]) else repr(cells.iloc[row])
         raise GemspyError(
             f"The column {column!r} must hold numbers, with one decimal mark, but row "
@@ -267,21 +164,36 @@ def numbers_in(table: pd.DataFrame, column: Label, *, blanks: bool = False) -> A
     return values
 
 
+def _as_floats(cells: pd.Series) -> Array:
+    return pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+
+
 def one_spelling(labels: pd.Series, known: Iterable[Label] = ()) -> pd.Series:
     """Labels that differ in case or spacing as one: the known spelling, or else the commonest."""
     if labels.dtype.kind != "O":
         return labels
-    known, counts = list(known), labels.value_counts()
+    known = list(known)
+    if isinstance(labels.dtype, pd.CategoricalDtype):
+        where, distinct = labels.cat.codes.to_numpy(), labels.cat.categories
+    else:
+        where, distinct = pd.factorize(labels)
+    counts = pd.Series(where).value_counts(sort=False).drop(-1, errors="ignore")
+    spellings = distinct.to_numpy(object, copy=True)
     usual: dict[str, str] = {}
-    changes: dict[Label, Label] = {}
-    for label in counts.index[counts > 0]:
-        if isinstance(label, str):
+    changed = False
+    for code in counts.sort_values(ascending=False, kind="stable").index:
+        if isinstance(label := spellings[code], str):
             spelling = matching(label, known)
             if spelling not in known:
                 spelling = usual.setdefault(
                     " ".join(normalize("NFKC", label).casefold().split()), label.strip()
                 )
-            changes[label] = spelling
-    if all(label == spelling for label, spelling in changes.items()):
+            spellings[code], changed = spelling, changed or spelling != label
+    if not changed:
         return labels
-    return labels.astype(object).map(lambda label: changes.get(label, label))
+    if isinstance(labels.dtype, pd.CategoricalDtype):
+        codes, merged = pd.factorize(spellings)
+        codes = np.append(codes, -1).astype(where.dtype)[where]
+        values = pd.Categorical.from_codes(codes, pd.Index(merged), labels.cat.ordered)
+        return pd.Series(values, labels.index, name=labels.name)
+    return pd.Series(np.append(spellings, np.array([None]))[where], labels.index, name=labels.name)

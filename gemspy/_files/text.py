@@ -5,9 +5,15 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from gemspy._basics.checks import GemspyError, warn
+from gemspy._files.content import Content
+from gemspy._files.limits import LONGEST_LINE, MOST_COLUMNS, check_shape
 
 if TYPE_CHECKING:
     from _csv import Reader
@@ -32,15 +38,15 @@ def decoded(data: bytes, encoding: str | None, name: str) -> str:
         marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     try:
         text = data.decode(encoding or marked or "utf-8")
-    except LookupError:
+    except (LookupError, TypeError):
         raise GemspyError(f"Unknown encoding {encoding!r}. Try 'utf-8' or 'cp1252'.") from None
-    except UnicodeDecodeError as error:
+    except UnicodeError as error:
         binary = encoding or marked or 0 in data
-        text = "\0" if binary else _as_western(data, error.start, name)
+        text = "\0" if binary else _as_western(data, getattr(error, "start", 0), name)
     if re.search("[\0-\x08]", text[:100_000]):
         raise GemspyError(
-            f"{name} is not text in {encoding or marked or 'a known encoding'}, nor xlsx or "
-            "Parquet. Save it in one of those forms, or name its encoding in encoding=."
+            f"{name} is not text in {encoding or marked or 'a known encoding'}, nor a format "
+            "that gemspy reads. Save it as CSV, or name its encoding in encoding=."
         )
     return text.lstrip("\ufeff").rstrip("\x1a")
 
@@ -61,37 +67,137 @@ def _as_western(data: bytes, position: int, name: str) -> str:
     return text
 
 
-def split(text: str, name: str) -> tuple[list[list[str]], list[int], str]:
-    """The rows, the line on which each starts, and the separator."""
-    lines = io.StringIO(text, newline=None).readlines()
-    declared = re.fullmatch(r'"?sep=(.)"?[,;\t]*\n?', lines[0] if lines else "", re.IGNORECASE)
-    if declared:
-        lines[0] = "\n"
-    separator = declared[1] if declared else _separator(lines[:300])
-    reader = _reader(lines, separator)
-    rows, numbers = [], [1]
-    try:
-        for row in reader:
-            rows.append(row)
-            numbers.append(reader.line_num + 1)
-        unclosed = bool(rows and rows[-1] and "\n" in rows[-1][-1] and text.count('"') % 2)
-    except csv.Error:
-        unclosed = True
-        numbers.append(0)
-    if unclosed:
-        raise GemspyError(f"{name} has a quotation mark in line {numbers[-2]} that is not closed.")
-    return rows, numbers[:-1], separator
+class Text:
+    """A text file as UTF-8, to be taken in rows or in blocks of whole lines."""
+
+    def __init__(self, content: Content, encoding: str | None) -> None:
+        self.name, self._file = content.name, content.file
+        encoding = "utf-8" if content.kind == "decoded" else encoding
+        as_it_is = encoding is None or str(encoding).lower() in ("utf-8", "utf8", "utf-8-sig")
+        count = self._count_lines() if as_it_is else None
+        if count is None:
+            text = decoded(content.whole(), encoding, self.name)
+            data = text.encode(errors="replace").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            self._file, count = io.BytesIO(data), data.count(b"\n")
+        #: No fewer than it has rows.
+        self.most_rows = count + 1
+        check_shape(count, 1, count, self.name)
+        #: The number of the next line.
+        self.line = 1
+        self.size = self._file.seek(0, io.SEEK_END)
+        self._file.seek(0)
+        start = 3 * (self._file.read(3) == codecs.BOM_UTF8)
+        self._file.seek(start)
+        head = list(islice(self._lines(300 * 2**12), 300))
+        declared = re.fullmatch(r'"?sep=([^"\n])"?[,;\t]*\n?', "".join(head[:1]), re.IGNORECASE)
+        self.separator = declared[1] if declared else _separator(head)
+        self._file.seek(start)
+        if declared:
+            self._file.readline()
+            self.line = 2
+
+    def _count_lines(self) -> int | None:
+        """The number of line ends, or None unless it is UTF-8 whose lines end in a line feed."""
+        count = 0
+        self._file.seek(0)
+        if re.search(b"[\0-\x08]", self._file.read(100_000)):
+            return None
+        self._file.seek(0)
+        while block := self._file.read(1 << 20) + self._file.readline(LONGEST_LINE):
+            codes = np.frombuffer(block, np.uint8)
+            ends = codes == 10
+            if block.endswith((b"\r", b"\x1a")):
+                return None
+            if b"\r" in block and np.any((codes[:-1] == 13) > ends[1:]):
+                return None
+            try:
+                _ = block.isascii() or block.decode()
+            except UnicodeDecodeError:
+                return None
+            count += int(np.count_nonzero(ends))
+        return count
+
+    @property
+    def position(self) -> int:
+        """The number of bytes that have been taken."""
+        return self._file.tell()
+
+    def end_of_cells(self) -> int:
+        """The position after which there are only empty rows."""
+        position, end = self.position, self.size
+        while end > position:
+            start = self._file.seek(max(end - (1 << 16), position))
+            kept = self._file.read(end - start).rstrip(b' \t\r\n"' + self.separator.encode())
+            end = start + len(kept)
+            if kept:
+                break
+        self._file.seek(position)
+        return end
+
+    def peek(self, size: int) -> bytes:
+        """The next bytes, up to the end of a line, without taking them."""
+        position = self.position
+        block = self._file.read(size) + self._rest_of_line()
+        self._file.seek(position)
+        return block
+
+    def skip(self, size: int, lines: int) -> None:
+        """Take what `peek` gave."""
+        self._file.seek(size, io.SEEK_CUR)
+        self.line += lines
+
+    def rows(self, until: int) -> Iterator[tuple[int, list[str]]]:
+        """Take the rows that start before a position, each with the number of its first line."""
+        ended = False
+
+        def lines() -> Iterator[str]:
+            nonlocal ended
+            yield from self._lines(self.size)
+            ended = True
+
+        reader, first = _reader(lines(), self.separator), self.line
+        while self._file.tell() < until:
+            line = self.line
+            try:
+                row = next(reader, [])
+            except csv.Error:
+                row, ended = [], True
+            # Only inside quotes does a row ask for a line after the last.
+            if ended:
+                raise GemspyError(
+                    f"{self.name} has a quotation mark in line {line} that is not closed, or a "
+                    "cell there is too long."
+                )
+            if len(row) > MOST_COLUMNS:
+                check_shape(1, 1 + max(k for k, c in enumerate(row) if c or not k), 0, self.name)
+            self.line = first + reader.line_num
+            yield line, row
+
+    def _lines(self, size: int) -> Iterator[str]:
+        while size > 0 and (line := self._rest_of_line()):
+            size -= len(line)
+            yield line.decode().replace("\r\n", "\n")
+
+    def _rest_of_line(self) -> bytes:
+        line = self._file.readline(LONGEST_LINE)
+        if len(line) == LONGEST_LINE:
+            raise GemspyError(
+                f"{self.name} is too large: a line is over the limit of {LONGEST_LINE:,} bytes."
+            )
+        return line
 
 
-def _reader(lines: list[str], separator: str) -> "Reader":
+def _reader(lines: Iterable[str], separator: str) -> "Reader":
     if separator == " ":
-        lines = [line.strip(" \n") + "\n" for line in lines]
+        lines = (line.strip(" \n") + "\n" for line in lines)
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
 def _separator(lines: list[str]) -> str:
     """The separator that leaves the most numbers, and then the most rows of one width."""
     lines = [line for line in lines if line.strip() and not line.startswith("#")]
+    if len(lines) == 1:
+        return max([NO_SEPARATOR, *"\t;|,"], key=lines[0].count)
     if lines and "," not in lines[0] and all(map(_NUMBER.fullmatch, lines[1:])):
         return NO_SEPARATOR
     scores: dict[str, tuple[int, int]] = {}

@@ -1,15 +1,39 @@
-"""Sheets of xlsx workbooks as rows of cells."""
+"""Sheets of workbooks as rows of cells."""
 
+import datetime
 import io
+import re
 import warnings
 import zipfile
+from typing import cast
+from xml.etree import ElementTree
 
 from gemspy._basics.checks import GemspyError, listed, unknown
+from gemspy._basics.extras import need
+from gemspy._files.content import Content
+from gemspy._files.limits import check_shape, or_damaged
+from gemspy._files.margins import says_total
+from gemspy._files.native import read_apart
+
+WORKBOOKS = ("xlsx", "xls", "xlsb", "ods")
+_MOST_ROWS = 1 << 20
 
 
-def sheet_rows(data: bytes, sheet: str | None, name: str) -> list[list[object]]:
+def sheet_rows(content: Content, sheet: str | None) -> list[list[object]]:
     """The rows of the named sheet, or of the only one that holds a table."""
-    sheets = _sheets(data, name, computed=True)
+    with or_damaged(content.name, f"an {content.kind} workbook"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # About styles and extensions.
+        rows, uncomputed = (_xlsx if content.kind == "xlsx" else _other)(content, sheet)
+    for line in uncomputed:
+        if not any(says_total(cell) for row in rows[line - 1 : line] for cell in row[:1]):
+            raise GemspyError(
+                f"Row {line} of {content.name} has a formula whose value was never computed. Open "
+                "the file in a spreadsheet program, have it recalculate, and save it."
+            )
+    return rows
+
+
+def _chosen(sheets: dict[str, list[list[object]]], sheet: str | None, name: str) -> str:
     if sheet is None:
         filled = [key for key, rows in sheets.items() if any(map(_filled, rows))]
         tables = [key for key in filled if sum(_filled(row) > 1 for row in sheets[key]) > 1]
@@ -18,37 +42,108 @@ def sheet_rows(data: bytes, sheet: str | None, name: str) -> list[list[object]]:
         sheet = (tables or filled or list(sheets))[0]
     if sheet not in sheets:
         raise unknown("sheet", sheet, sheets, name)
-    rows = sheets[sheet]
-    if any(None in row for row in rows):
-        written = _sheets(data, name, computed=False)[sheet]
-        for line, (row, formulas) in enumerate(zip(rows, written, strict=True), 1):
-            for value, formula in zip(row, formulas, strict=True):
-                # A formula whose result is empty text has no stored value either.
-                if value is None and formula is not None and '""' not in str(formula):
-                    raise GemspyError(
-                        f"Row {line} of {name} has a formula whose value was never computed. Open "
-                        "the file in a spreadsheet program, and save it."
-                    )
-    return [["" if cell is None else cell for cell in row] for row in rows]
+    return sheet
 
 
 def _filled(row: list[object]) -> int:
-    return len(row) - row.count(None)
+    return len(row) - row.count("")
 
 
-def _sheets(data: bytes, name: str, *, computed: bool) -> dict[str, list[list[object]]]:
-    import openpyxl
+def _trimmed(row: list[object]) -> list[object]:
+    """A row without the empty cells at its end, of which formatting can make thousands."""
+    filled, end = _filled(row), 0
+    while filled:
+        filled, end = filled - (row[end] != ""), end + 1
+    return row[:end]
 
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # About styles and extensions.
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=computed)
-            sheets: dict[str, list[list[object]]] = {}
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()
-                sheets[sheet.title] = [list(row) for row in sheet.iter_rows(values_only=True)]
-            return sheets
-    except (zipfile.BadZipFile, KeyError, OSError, SyntaxError, ValueError) as error:
-        raise GemspyError(
-            f"{name} is damaged, or is not an xlsx workbook ({error}). Save it as xlsx or CSV."
-        ) from None
+
+def _xlsx(content: Content, sheet: str | None) -> tuple[list[list[object]], list[int]]:
+    """The rows, and the numbers of those with a formula that was never computed."""
+    from openpyxl.reader.excel import ExcelReader
+
+    reader = ExcelReader(io.BytesIO(content.whole()), read_only=True, data_only=True)
+    reader.read()
+    sheets: dict[str, list[list[object]]] = {page.title: [] for page in reader.wb.worksheets}
+    seen = 0
+    for page in reader.wb.worksheets:
+        page.reset_dimensions()
+        rows = sheets[page.title]
+        for cells in page.iter_rows(values_only=True) if sheet in (None, page.title) else ():
+            seen += len(cells)
+            row: list[object] = []
+            if cells.count(None) < len(cells):
+                row = _trimmed(["" if cell is None else cell for cell in cells])
+                check_shape(1, len(row), content.size, content.name)
+            rows.append(row)
+            if len(rows) > _MOST_ROWS or seen > max(50_000_000, 10 * content.size):
+                raise _too_large(content.name, page.title)
+    sheet = _chosen(sheets, sheet, content.name)
+    part = next(link.target for page, link in reader.parser.find_sheets() if page.name == sheet)
+    book = reader.archive.read(reader.parser.workbook_part_name)
+    pending = bool(re.search(rb'fullCalcOnLoad="(1|true)"', book))
+    return sheets[sheet], _uncomputed(reader.archive.read(part), pending)
+
+
+def _too_large(name: str, sheet: str) -> GemspyError:
+    return GemspyError(
+        f"The sheet {sheet!r} of {name} is too large: its rows or cells are over the limit. Delete "
+        "stray cells far from the table, or save it as CSV."
+    )
+
+
+def _uncomputed(xml: bytes, pending: bool) -> list[int]:
+    """The rows with a formula that has no value. `pending` says that the book asks to compute."""
+    if not re.search(rb"<(\w+:)?f[\s>/]", xml):
+        return []
+    absent, zeros, line, computed = [], [], 0, False
+    for _, row in ElementTree.iterparse(io.BytesIO(xml)):
+        if row.tag.rpartition("}")[2] == "row":
+            line = int(row.get("r", line + 1))
+            for cell in row:
+                if cell.find("{*}f") is not None and cell.find("{*}is") is None:
+                    value = cell.findtext("{*}v")
+                    if value is None or (not value and cell.get("t") != "str"):
+                        absent.append(line)
+                    elif value in ("0", ""):
+                        zeros.append(line)
+                    else:
+                        computed = True
+            row.clear()
+    # Some programs store 0 for every formula, and leave the computing to the spreadsheet.
+    return sorted(absent + zeros * (pending and not computed))
+
+
+def _other(content: Content, sheet: str | None) -> tuple[list[list[object]], list[int]]:
+    need("python_calamine", "formats", f"Reading an {content.kind} workbook")
+    data = content.whole()
+    found = cast("dict[str, list[list[object]] | tuple[int, int]]", read_apart("sheets", data))
+    for title, rows in found.items():
+        if isinstance(rows, tuple) and sheet in (None, title):
+            raise _too_large(content.name, title)
+    sheets = {title: rows for title, rows in found.items() if isinstance(rows, list)}
+    sheet = _chosen(sheets, sheet, content.name)
+    rows = [[_as_in_xlsx(cell) for cell in _trimmed(row)] for row in sheets[sheet]]
+    check_shape(1, max(map(len, rows), default=0), content.size, content.name)
+    return rows, _uncomputed_ods(data, sheet) if content.kind == "ods" else []
+
+
+def _as_in_xlsx(cell: object) -> object:
+    if type(cell) is datetime.date:
+        return datetime.datetime.combine(cell, datetime.time())
+    return int(cell) if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15 else cell
+
+
+def _uncomputed_ods(data: bytes, sheet: str) -> list[int]:
+    xml = zipfile.ZipFile(io.BytesIO(data)).read("content.xml")
+    if b":formula=" not in xml:
+        return []
+    space = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+    lines, line = [], 1
+    for table in ElementTree.fromstring(xml).iter(f"{space}table"):
+        for row in table.iter(f"{space}table-row") if table.get(f"{space}name") == sheet else ():
+            for cell in row:
+                stored = len(cell) or any(key.endswith("value") for key in cell.attrib)
+                if f"{space}formula" in cell.attrib and not stored:
+                    lines.append(line)
+            line += int(row.get(f"{space}number-rows-repeated", 1))
+    return lines
