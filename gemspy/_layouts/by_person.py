@@ -29,8 +29,8 @@ from gemspy._layouts.status import cause_names, flags_of, own_names, with_causes
 
 def _given_events(source: Source) -> list[Endpoint]:
     events = source.events if isinstance(source.events, Mapping) else {}
-    pairs = {name: (*_items(columns), None)[:2] for name, columns in events.items()}
-    if not pairs or any(len(_items(columns)) not in (1, 2) for columns in events.values()):
+    pairs = {name: (*several(columns), None)[:2] for name, columns in events.items()}
+    if not pairs or any(len(several(columns)) not in (1, 2) for columns in events.values()):
         raise GemspyError(
             "Name the columns of each state that can be entered, as in events={'ill': ('ill_time', "
             f"'ill_status')}}. The table has {listed(source.table.columns, 30)}."
@@ -181,22 +181,23 @@ def _chained(
     source.rows.refuse(until < latest, "A state is entered after follow-up ends", "Correct one.")
     allowed = _allowed(source.transitions, states)
     if source.absorbing is not None:
-        codes = [state_code(states, state, "absorbing") for state in _items(source.absorbing)]
+        codes = [state_code(states, state, "absorbing") for state in several(source.absorbing)]
         final = np.isin(range(len(states)), codes)
     elif allowed is not None:
         final = np.asarray(~allowed.any(axis=1))
     else:
         followed = latest if is_number(source.follow_up) else np.fmax(until, latest)
         final = ~(entered < followed[:, None]).any(axis=0)
-        final |= np.array([bool(SOUNDS_FINAL.search(state)) for state in states])
+        sounds = np.array([bool(SOUNDS_FINAL.search(state)) for state in states])
+        final |= sounds
         final[-1] |= not final.any()
         if np.isnan(until).all() or is_number(source.follow_up):
-            final[:-1] &= np.array([bool(SOUNDS_FINAL.search(state)) for state in states[:-1]])
+            final[:-1] &= sounds[:-1]
     source.absorbing = [states[code] for code in np.flatnonzero(final)]
     rank = np.tile(np.arange(len(states)) + len(states) * final, (len(entered), 1))
     rank[everybody, begins] = -1
     if allowed is not None:
-        entered = _along(source, entered, rank, allowed, final, states)
+        entered = _along(source, entered, rank, allowed, states)
         source.possible = [(states[i], states[j]) for i, j in np.argwhere(allowed)]
     absorbed = ~np.isnan(entered[:, final]).all(axis=1)
     source.rows.refuse(
@@ -209,10 +210,6 @@ def _chained(
     return source.stays(stays.pop("person").to_numpy(), {str(k): v for k, v in stays.items()})
 
 
-def _items(value: object) -> tuple[object, ...]:
-    return several(value)
-
-
 def _allowed(
     transitions: Iterable[tuple[State, State]] | None, states: tuple[str, ...]
 ) -> Mask | None:
@@ -220,14 +217,14 @@ def _allowed(
         return None
     allowed = np.zeros((len(states), len(states)), bool)
     for pair in transitions:
-        if len(_items(pair)) != 2:
+        if len(several(pair)) != 2:
             raise GemspyError(f"transitions must list pairs (from, to); got {pair!r}.")
         allowed[tuple(state_code(states, state, "transitions") for state in pair)] = True
     return allowed
 
 
 def _along(
-    source: Source, entered: Times, rank: Array, allowed: Mask, final: Mask, states: tuple[str, ...]
+    source: Source, entered: Times, rank: Array, allowed: Mask, states: tuple[str, ...]
 ) -> Times:
     """Leave out the events that cannot be reached from where a person is."""
     order, everybody = np.lexsort((rank, entered)), np.arange(len(entered))

@@ -373,7 +373,11 @@ def _agree(times: Times, made: Times) -> bool:
 
 def proportional(one: Times, other: Times) -> bool:
     """Whether two columns are the same times, maybe in other units and rounded."""
-    if not np.array_equal(np.isnan(one), np.isnan(other)) or not np.nansum(other) > 0:
+    if not np.array_equal(np.isnan(one), np.isnan(other)) or np.any(
+        np.isinf(one) | np.isinf(other)
+    ):
+        return False
+    if not np.nansum(other) > 0:
         return False
     ratio = np.nansum(one) / np.nansum(other)
     if abs(np.log(max(ratio, 1e-9))) < 0.5:

@@ -160,12 +160,12 @@ def _by_values(source: Source, column: Label, labels: list[Label]) -> Mask:
     if not censors.any():
         codes = [numbers.get(str(label), _CODED.sub(r"\1", str(label))) for label in labels]
         censors = np.array([_word(code) in ("0", "no", "false") for code in codes], bool)
-        censors &= [endpoint_of(text) != "death" for text in texts]
+        censors &= np.array([endpoint_of(text) != "death" for text in texts], bool)
     else:
         censors |= np.isin(texts, ["0", "no", "false"])
     for label in (label for label in labels if _word(label).startswith(("withdr", "drop"))):
         warn(f"{label!r} is taken for an event. If it is censoring, list all such in censored=.")
-    if censors.any() or len(labels) == 1 or source.states is not None or _are_events(labels):
+    if censors.any() or len(labels) < 2 or source.states is not None or _are_events(labels):
         return censors
     shown = sorted(labels, key=lambda label: (endpoint_of(_word(label)) == "death", str(label)))
     if len(labels) > 2 and not all(map(is_number, labels)):

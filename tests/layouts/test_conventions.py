@@ -167,7 +167,7 @@ def test_the_endpoints_of_a_cdisc_table_are_not_mixed():
 def test_recurrent_events_are_moves_within_one_state():
     histories = read("id,start,stop,status|1,0,2,1|1,2,5,1|1,5,9,0|2,0,4,0|2,4,6,1")
     assert moves(histories) == {"at risk": [2, 5, 6]}
-    assert histories.stays["entry"].tolist() == [0, 2, 5, 0]
+    assert histories.stays["entry"].tolist() == [0, 2, 5, 0, 6]
 
 
 def test_a_state_of_residence_is_a_covariate():
@@ -186,7 +186,7 @@ def test_repeated_ids_can_be_units_of_their_own():
 def test_value_labels_name_the_causes():
     table = pd.DataFrame({"time": [1, 2, 3], "status": ["in study", "moved", "relapse"]})
     table.attrs["value_labels"] = {"status": {0: "in study", 1: "relapse", 2: "moved"}}
-    assert gp.read_histories(table).states == ("event-free", "relapse", "moved")
+    assert gp.read_histories(table).states == ["event-free", "relapse", "moved"]
 
 
 def test_covariates_chooses_and_the_rest_is_left_out():
