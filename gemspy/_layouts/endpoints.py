@@ -133,6 +133,9 @@ class _Search:
                 self._without_status(column, ends)
         order: list[Label] = list(self.source.table.columns)
         events = sorted(self._without_derived(), key=lambda one: order.index(one.time))
+        if any(one.status is None for one in events):
+            # Such tables begin with the follow-up, but death is the last of the states.
+            events.sort(key=lambda one: one.general or endpoint_of(joined(one.name)) == "death")
         return Endpoints(events, main if events else None)
 
     def _pair(self, time: Label, status: Label | None, name: str, general: bool = False) -> None:
