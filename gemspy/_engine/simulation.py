@@ -25,9 +25,11 @@ from gemspy._engine.variables import assign
 from gemspy._expressions.traces import Traces
 from gemspy._histories.parts import Part
 from gemspy._laws.schedules import Appointment, Schedule
+from gemspy._laws.steps import beyond_data
 from gemspy._model.timers import Timer
 from gemspy._people.block import Tables
 from gemspy._people.past import Move
+from gemspy._people.subset import Subset
 from gemspy._workers.parallel import heed_stop
 
 _LAST = float(np.finfo(float).max)
@@ -140,9 +142,23 @@ class _Simulation:
         if self.observer:
             self.observer.finish()
         notes = set[str]().union(*(c.notes for c in self.lasting if isinstance(c, Scheduled)))
+        for timer in self.plan.model.timers:
+            notes |= beyond_data(timer.law, timer.place, partial(self._readings, timer))
         held = {(0, note): test(block) for note, test in self.plan.model.expectations().items()}
         remarks = Remarks(notes, block.traces.findings, self.redrawn, held)
         return Simulated(self._packed(), remarks)
+
+    def _readings(self, timer: Timer) -> tuple[float, float]:
+        """The least and the greatest reading of a timer's clock in anybody's stay."""
+        least, most = np.inf, -np.inf
+        for move in (move for move in self.past.moves if move.state in timer.sources):
+            origin = move.entry if timer.clock == "reset" else 0.0
+            if timer.clock == "age":
+                origin = Subset(self.block, move.people, timer.place).birth()
+            since = np.maximum(move.entry, pick(self.block.start, move.people))
+            least = np.min(since - origin, initial=least)
+            most = np.max(move.exit - origin, initial=most)
+        return least, most
 
     def _barriers(self) -> Iterator[tuple[float, Tick]]:
         if self.ticks:

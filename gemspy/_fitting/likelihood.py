@@ -1,106 +1,243 @@
-"""Maximum likelihood through lifelines, on scales on which its optimiser is reliable."""
+"""The likelihood of any law with a hazard, read from the very law that will be simulated.
 
-import warnings
-from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+A row's share depends on a few arguments of the law, so it is differentiated in those, for all rows
+at once. The chain rule then takes it to the coefficients, however many there are.
+"""
+
+import itertools
+from collections.abc import Callable
 
 import numpy as np
-import pandas as pd
+from scipy import sparse
 
-from gemspy._basics.arrays import Array, Times, Value
-from gemspy._basics.extras import need
-from gemspy._fitting.sample import Sample, sandwich
+from gemspy._basics.arrays import Array, Value, count_below, spread
+from gemspy._basics.checks import GemspyError, listed, warn
+from gemspy._basics.fronts import unwrap
+from gemspy._basics.inputs import Numbers
+from gemspy._fitting.contribution import Anchor, Fitted, predictor
+from gemspy._fitting.families import FAMILIES, Form, Guide, with_cure
+from gemspy._fitting.newton import Slopes
+from gemspy._fitting.sample import Sample, with_values
+from gemspy._histories.rows import runs
+from gemspy._laws.piecewise import Piecewise
+from gemspy._model.uncertainty import SCALES
 
-#: From a family's own parameters, each stay's linear predictor and its times, to H and log h.
-#: The first two may be autograd's stand-ins for arrays, which need ``autograd.numpy``.
-Formulas: TypeAlias = Callable[[Array, Array, Times], tuple[Array, Array]]
-NO_OPTIMUM = (
-    "did not converge",
-    "The data may not settle so many parameters, as when a group has no events. Choose a simpler "
-    "family or formula for it.",
-)
-
-
-class Optimum(NamedTuple):
-    """The estimates, and how well they fit."""
-
-    values: Array
-    covariance: Array
-    log_likelihood: float
+_STEP = 2e-4
 
 
-def maximise(
-    sample: Sample,
-    formulas: Formulas,
-    starts: Sequence[Sequence[float]],
-    shifted: Sequence[int],
-    since: Times,
-    until: Times,
-) -> Optimum:
-    """The best of the searches from some starts.
+class Parametric:
+    """A `Contribution` whose values are the level of each piece, and then the other parameters."""
 
-    The regressors are centred for the search; the parameters in ``shifted`` then take that back.
-    """
-    lifelines = need("lifelines", "fit", "gp.fit")
-    own, count = len(starts[0]), len(starts[0]) + len(sample.terms)
-    mean, sd = sample.regressors.mean(axis=0), sample.regressors.std(axis=0)
-    scaled, weight = (sample.regressors - mean) / sd, sample.spells.weight
-    late, whole = np.flatnonzero(since > 0), float(weight.sum())
+    def __init__(self, sample: Sample, given: Numbers | None) -> None:
+        self.sample, spells = sample, sample.spells
+        self.since, self.until = spells.since, self._ends()
+        self.form = form = self._form(given)
+        self._law = unwrap(form.law(*form.scales))
+        self._units = np.eye(len(form.scales)) if form.units is None else form.units
+        self._others = [k for k in range(len(form.scales)) if k != form.level]
+        self._cut()
+        self._events = np.flatnonzero(self.ended)
+        self._known_rate: Value = 0.0
+        self._known_total: Value = 0.0
+        if background := sample.background:
+            self._known_rate = background.rate(self.rows[self._events], self.until[self._events])
+            self._known_total = background.gathered(self.rows, self.since, self.until)
+        self.mean = sample.regressors.mean(axis=0)
+        self._centred = (sample.regressors - self.mean)[self.rows]
+        own = list(form.scales)
+        self.names = [*(self._levels[k] for k in self._seen), *(own[k] for k in self._others)]
+        self.ratios, self.late = form.ratios, spells.since.min() > 0
+        self.optional = 0 if form.from_zero and self.late else None
+        self.starts = [self._start(np.linalg.solve(self._units, one)) for one in form.starts]
 
-    def pieces(theta: Array) -> tuple[Array, Array]:
-        eta = scaled @ theta[own:] if count > own else np.zeros(len(until))
-        total, log_rate = formulas(theta[:own], eta, until)
-        before = formulas(theta[:own], eta[late], since[late])[0] if len(late) else np.empty(0)
-        return sample.ended * log_rate - total, before
+    def _ends(self) -> Array:
+        """When the rows end, with some length for a stay that has none and ends in the move."""
+        sample, spells = self.sample, self.sample.spells
+        lengths, instant = spells.until - spells.since, sample.ended & sample.instant
+        if not lengths.any():
+            sample.refuse("has no time at risk", "Give the stays their lengths.")
+        if sample.family in ("exponential", "piecewise") or not instant.any():
+            return spells.until
+        half = lengths[lengths > 0].min() / 2
+        warn(
+            f"{instant.sum():,} of the moves {sample.name!r} end a stay of no length, which this "
+            f"family cannot give. They count as {half:.3g} long, half the shortest other."
+        )
+        return np.asarray(spells.until + half * instant)
 
-    class Fitter(lifelines.fitters.ParametricRegressionFitter):  # type: ignore[name-defined,misc]
-        _fitted_parameter_names = ["theta"]  # noqa: RUF012
+    def _form(self, given: Numbers | None) -> Form:
+        sample, weight = self.sample, self.sample.spells.weight
+        events, setup = weight[sample.ended].sum(), FAMILIES[sample.family]
+        log_rate = float(np.log(events / (weight @ (self.until - self.since))))
+        guide = Guide(sample, self.until[sample.ended], log_rate, given)
+        distinct = len(np.unique(guide.times))
 
-        def _log_likelihood_right_censoring(self, params: Mapping[str, Array], *_: object) -> Value:
-            to_end, before = pieces(params["theta"])
-            total: Value = (weight * to_end).sum() + (weight[late] * before).sum()
-            return total / whole
-
-        def _create_initial_point(self, *_: object) -> list[dict[str, Array]]:
-            return [{"theta": np.append(start, np.zeros(count - own))} for start in starts]
-
-    names = [f"p{k}" for k in range(count)]
-    # The likelihood above holds the data, so lifelines needs only the shape of the problem.
-    frame = pd.DataFrame(1.0, range(2), [*names, "time"])
-    share = weight[sample.ended].sum() / whole
-    for tolerance in (1e-7, 1e-5, 1e-4):
-        try:
-            with warnings.catch_warnings(), np.errstate(all="ignore"):
-                warnings.simplefilter("ignore")
-                options = {"gtol": tolerance * share, "maxiter": 100 * count}
-                fitter = Fitter().fit(
-                    frame, "time", regressors={"theta": names}, fit_options=options
+        def need(count: int) -> None:
+            if distinct < count:
+                sample.refuse(
+                    f"has too few events for {count} parameters: {sample.ended.sum()}, at "
+                    f"{distinct} distinct time{'s' * (distinct > 1)}",
+                    'Give that transition family="exponential".',
                 )
-            break
-        except lifelines.exceptions.ConvergenceError:
-            continue
-    else:
-        sample.refuse(*NO_OPTIMUM)
-    theta = fitter.params_.to_numpy()
-    covariance = fitter.variance_matrix_.to_numpy() * len(frame) / whole
-    check_optimum(sample, covariance * weight.mean())
-    if sample.weighted:
 
-        def each(values: Array) -> Array:
-            to_end, before = pieces(values)
-            return np.asarray(to_end + np.bincount(late, before, len(until)))
+        need(1 if sample.family in ("exponential", "piecewise") else 2)
+        share = np.clip(0.8 * (1 - events / weight.sum()), 0.05, 0.9)
+        form = with_cure(setup, guide, share) if sample.cure else setup(guide)
+        need(len(form.scales))
+        if distinct == 1 == sample.ended.sum() and sample.family == "exponential":
+            warn(
+                f"The rate of {sample.name!r} rests on one event, so its interval is only a guide."
+            )
+        return form
 
-        scores = [(each(theta + step) - each(theta - step)) / 2e-5 for step in 1e-5 * np.eye(count)]
-        covariance = sandwich(sample, covariance, np.transpose(scores))
-    back = np.diag(np.append(np.ones(own), 1 / sd))
-    back[list(shifted), own:] = -mean / sd
-    return Optimum(
-        back @ theta, back @ covariance @ back.T, fitter.log_likelihood_ / 2 * weight.sum()
-    )
+    def _cut(self) -> None:
+        """Make a row for each piece that a row reaches into, less the pieces without events."""
+        sample, cuts = self.sample, self.form.cuts
+        # An event on a cut opens the later piece, unless nobody is followed into that.
+        top = count_below(cuts, self.until.max(keepdims=True))
+        first, last = (
+            np.minimum(count_below(cuts, np.nextafter(t, np.inf)), top)
+            for t in (self.since, self.until)
+        )
+        rows, piece = np.repeat(range(len(last)), last - first + 1), runs(first, last - first + 1)
+        edges = np.concatenate([[0], cuts, [np.inf]])
+        since, until = (
+            t[rows].clip(edges[piece], edges[piece + 1]) for t in (self.since, self.until)
+        )
+        ended, weight = sample.ended[rows] & (piece == last[rows]), sample.spells.weight[rows]
+        events, time = (
+            np.bincount(piece, weight * x, len(cuts) + 1) for x in (ended, until - since)
+        )
+        for k in np.flatnonzero((time == 0) & (events > 0)):
+            sample.refuse(f"has events but no time at risk from {edges[k]:g} on", "Use fewer cuts.")
+        if not time.all():
+            warn(
+                f"Nobody is at risk of {sample.name!r} in the pieces that begin at "
+                f"{listed(edges[:-1][time == 0])}, so their rates are taken as 0."
+            )
+        name = list(self.form.scales)[self.form.level]
+        self._levels = [f"{name}{k + 1}" for k in range(len(time))] if len(cuts) else [name]
+        self._seen, self._live = np.flatnonzero(events), events[piece] > 0
+        self._crude = np.log(events[self._seen] / time[self._seen])
+        self.rows, self.since, self.until, self.ended, self.weight = (
+            rows,
+            since,
+            until,
+            ended,
+            weight,
+        )
+        self._piece = np.searchsorted(self._seen, piece).clip(max=len(self._seen) - 1)
+        self._in_piece = sparse.csr_array((self._live * 1.0, (self._piece, np.arange(len(rows)))))
 
+    def _start(self, units: Array) -> Array:
+        levels = self._crude if len(self.form.cuts) else units[[self.form.level]]
+        return np.append(levels, units[self._others])
 
-def check_optimum(sample: Sample, covariance: Array) -> None:
-    """Refuse a flat or runaway likelihood. The parameters must be of about unit scale."""
-    spreads = np.linalg.eigvalsh(covariance) if np.isfinite(covariance).all() else np.zeros(1)
-    if spreads.min() <= 0 or spreads.max() > 400:
-        sample.refuse(*NO_OPTIMUM)
+    def _arguments(self, normal: list[Value]) -> dict[str, Value]:
+        scales = self.form.scales.items()
+        return {
+            k: SCALES[s][1](np.asarray(v))[()] for (k, s), v in zip(scales, normal, strict=True)
+        }
+
+    def _shares(self, at: Array) -> Callable[[Array], Array]:
+        """Each row's log-likelihood, as a function of a change along each of the form's units."""
+        pieces, own, n = len(self._seen), len(self.names), len(self.rows)
+        level: Value = at[0] if pieces == 1 else at[self._piece]
+        level = level + self._centred @ at[own:] if len(at) > own else level
+        others = np.insert(at[pieces:own], self.form.level, 0)
+        since = self.since if self.since.any() else 0.0
+
+        def shares(change: Array) -> Array:
+            normal: list[Value] = list(self._units @ (others + change))
+            normal[self.form.level] = normal[self.form.level] + level
+            people = with_values(self._arguments(normal), n, self.sample.name)
+            try:
+                total = self._law.spent(people, since, self.until)
+                rate = self._law.rate(people.take(self._events), self.until[self._events])
+            except GemspyError:  # Outside the law's domain.
+                return np.full(n, -np.inf)
+            result = -spread(total, n) * self._live - self._known_total
+            result[self._events] += np.log(np.where(rate < 0, np.nan, rate) + self._known_rate)
+            return np.asarray(result * self.weight)
+
+        return shares
+
+    def value(self, at: Array) -> float:
+        """The log-likelihood."""
+        total = float(self._shares(at)(np.zeros(len(self._units))).sum())
+        return total if total < np.inf else np.nan
+
+    def slopes(self, at: Array) -> Slopes:
+        """Its derivatives."""
+        shares, order = self._shares(at), [self.form.level, *self._others]
+        steps, pieces, own = _STEP * np.eye(len(order))[order], len(self._seen), len(self.names)
+        middle = shares(0 * steps[0])
+        ups, downs = ([shares(sign * step) - middle for step in steps] for sign in (1, -1))
+        bends = [up + down for up, down in zip(ups, downs, strict=True)]
+        linear, x = np.r_[:pieces, own : len(at)], self._centred
+
+        def through_level(rows: Array) -> Array:
+            return np.append(self._in_piece @ rows, rows @ x)
+
+        gradient, second = np.zeros(len(at)), np.zeros((len(at), len(at)))
+        gradient[linear] = through_level(ups[0] - downs[0])
+        gradient[pieces:own] = [np.sum(ups[k] - downs[k]) for k in range(1, len(order))]
+        scaled = bends[0][:, None] * x
+        across = self._in_piece @ scaled
+        square = [[np.diag(self._in_piece @ bends[0]), across], [across.T, x.T @ scaled]]
+        second[np.ix_(linear, linear)] = np.block(square)
+        for j, k in itertools.combinations_with_replacement(range(len(order)), 2):
+            if j == k:
+                rows = bends[k]
+            else:
+                both = shares(steps[j] + steps[k]) + shares(-steps[j] - steps[k]) - 2 * middle
+                rows = (both - bends[j] - bends[k]) / 2
+            if k:
+                where, sums = (pieces + j - 1, rows.sum()) if j else (linear, through_level(rows))
+                second[where, pieces + k - 1] = second[pieces + k - 1, where] = sums
+        return Slopes(gradient / (2 * _STEP), -second / _STEP**2)
+
+    def scores(self, at: Array) -> Array:
+        """Each of the sample's rows' share of the gradient."""
+        shares, n = self._shares(at), len(self.sample.ended)
+        steps = _STEP * np.eye(len(self._units))[[self.form.level, *self._others]]
+        level, *others = ((shares(step) - shares(-step)) / (2 * _STEP) for step in steps)
+        pieces = np.zeros((n, len(self._seen)))
+        np.add.at(pieces, (self.rows, self._piece), level)
+        others = [np.bincount(self.rows, column, n) for column in others]
+        terms = pieces.sum(axis=1)[:, None] * (self.sample.regressors - self.mean)
+        return np.column_stack([pieces, *others, terms])
+
+    def fitted(self, at: Array) -> Fitted:
+        """The law, with its parameters at covariates of 0."""
+        form, sample, own = self.form, self.sample, len(self.names)
+        jacobian, names = np.eye(len(at)), list(form.scales)
+        arguments: list[object] = [name + sample.suffix for name in names]
+        level, ratio = names[form.level], predictor(sample, None)
+        if len(form.cuts):
+            jacobian[:own, own:] = -self.mean
+            law = Piecewise(form.cuts, [name + sample.suffix for name in self._levels])
+            zeros = [name for name in self._levels if name not in self.names]
+            scales = dict.fromkeys(self.names, "log")
+            return Fitted(law, ratio, scales, jacobian @ at, jacobian, len(self._levels), zeros)
+        jacobian[:own, :own] = self._units[:, [form.level, *self._others]]
+        jacobian[form.level, own:] = -self.mean
+        if sample.cure or form.ratios == "time":
+            arguments[form.level], ratio = predictor(sample, level, form.scales[level]), None
+        anchor = self._anchor() if self.late and not form.linear else None
+        law = form.law(*arguments)
+        return Fitted(law, ratio, form.scales, jacobian @ at, jacobian, own, anchor=anchor)
+
+    def _anchor(self) -> Anchor:
+        """The hazard gathered in the middle of the data, at the mean of the covariates."""
+        law, scales, level, mean = self._law, self.form.scales, self.form.level, self.mean
+        since, until = np.quantile(self.since, 0.25), np.quantile(self.until, 0.75)
+
+        def summary(rows: Array) -> Array:
+            normal, n = rows[: len(scales)].copy(), rows.shape[1]
+            normal[level] += sum(x * row for x, row in zip(mean, rows[len(scales) :], strict=True))
+            pairs = zip(scales.items(), normal.clip(-600, 600), strict=True)
+            people = with_values({name: SCALES[s][1](row) for (name, s), row in pairs}, n, "")
+            return np.asarray(np.log(law.spent(people, np.full(n, since), np.full(n, until))))
+
+        return Anchor(summary, level)

@@ -1,112 +1,78 @@
-"""The data of one transition, and what fitting a family to them gives."""
+"""The data of one transition."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import NoReturn
 
 import numpy as np
-import pandas as pd
 
-from gemspy._basics.arrays import Array, Mask, Value
-from gemspy._basics.checks import GemspyError, listed, plain
-from gemspy._basics.extras import need
+from gemspy._basics.arrays import Array, Index, Mask, Times, Value
+from gemspy._basics.checks import GemspyError
 from gemspy._estimators.hazards import Spells
-from gemspy._laws.fitted import Design, Predictor
-from gemspy._laws.timing import Timing
+from gemspy._fitting.formula import Design
+from gemspy._fitting.options import Move
+from gemspy._laws.base import Law
+from gemspy._people.block import Block, Setting
+from gemspy._people.past import Past
+from gemspy._people.subset import Subset
+
+
+@dataclass(frozen=True)
+class Background:
+    """A known hazard of age, for the rows of a sample."""
+
+    law: Law
+    #: The people of the rows, and what the age is more than the reading of the sample's clock.
+    people: Subset
+    ahead: Array
+
+    @np.errstate(all="ignore")
+    def rate(self, rows: Index, t: Times) -> Value:
+        """The hazard."""
+        return self.law.rate(self.people.take(rows), t + self.ahead[rows])
+
+    @np.errstate(all="ignore")
+    def gathered(self, rows: Index, since: Times, until: Times) -> Value:
+        """Its integral."""
+        ahead = self.ahead[rows]
+        return self.law.spent(self.people.take(rows), since + ahead, until + ahead)
 
 
 @dataclass(frozen=True)
 class Sample:
-    """The stays that could have ended in a transition."""
+    """The stays that could have ended in a transition, cut where a covariate changes."""
 
+    move: Move
     name: str
-    #: What ends the names of its parameters, such as ``_1_2``.
-    suffix: str
     family: str
+    clock: str
     spells: Spells
     ended: Mask
-    weighted: bool
+    #: The rows that are a whole stay of no length.
+    instant: Mask
     design: Design | None
-    #: Stays by terms, without an intercept.
+    #: Rows by terms, without an intercept.
     regressors: Array
-    terms: list[str]
+    cure: bool
+    background: Background | None
+
+    @property
+    def suffix(self) -> str:
+        """What ends the names of its parameters, such as ``_1_2``."""
+        return f"_{self.move[0] + 1}_{self.move[1] + 1}"
+
+    @property
+    def terms(self) -> list[str]:
+        """The names of the regressors."""
+        return self.design.terms if self.design else []
 
     def refuse(self, fault: str, mend: str) -> NoReturn:
         """Say why there is no fit."""
         raise GemspyError(f"The {self.family} fit of {self.name!r} {fault}. {mend}")
 
-    def with_covariates(
-        self, name: str, link: Callable[[Value], Value] = np.exp
-    ) -> Predictor | str:
-        """The argument of a law that a parameter and the regressors make up."""
-        if self.design is None:
-            return name + self.suffix
-        return Predictor(self.design, f"beta{self.suffix}", name + self.suffix, link, skip=1)
 
-    def hazard_ratio(self) -> Predictor | None:
-        """The hazard ratio that the regressors give, if there are any."""
-        return Predictor(self.design, f"beta{self.suffix}", skip=1) if self.design else None
-
-
-@dataclass(frozen=True)
-class Fitted:
-    """A law, and its parameters on the scale on which they are normal: its own, then the terms."""
-
-    law: Timing
-    #: From the name of each of its own to whether it is on the log scale.
-    logged: dict[str, bool]
-    values: Array
-    covariance: Array
-    log_likelihood: float
-    hazard_ratio: Predictor | str | None = None
-    #: Parameters that the data put at 0.
-    zeros: list[str] = field(default_factory=list)
-
-
-def regressors_of(
-    formula: object, baseline: pd.DataFrame, person: Array, name: str
-) -> tuple[Design | None, Array, list[str]]:
-    """What a formula makes of the covariates of the people of some stays."""
-    if formula is None:
-        return None, np.empty((len(person), 0)), []
-    formulaic = need("formulaic", "fit", "A formula")
-    if not isinstance(formula, str):
-        raise GemspyError(f"formula must be text such as 'age + sex'; got {formula!r:.60}.")
-    people, row = np.unique(person, return_inverse=True)
-    table = baseline.iloc[people].apply(
-        lambda c: c.cat.remove_unused_categories() if c.dtype == "category" else c
-    )
-    try:
-        spec = formulaic.Formula(f"{formula.lstrip('~ ')} + 1")
-        for column in (c for c in spec.required_variables if c in table):
-            for who in table.index[table[column].isna()][:1]:
-                raise GemspyError(
-                    f"The covariate {column!r} of {name!r} is missing for person {plain(who)!r}, "
-                    f"and for {table[column].isna().sum():,} in all. Impute it, or leave them out."
-                )
-        with np.errstate(all="ignore"):
-            matrix = spec.get_model_matrix(table, context={}, na_action="ignore")
-        values, terms = np.asarray(matrix, float)[row, 1:], list(matrix.columns[1:])
-    except (formulaic.errors.FormulaicError, AttributeError, SyntaxError, TypeError) as error:
-        raise GemspyError(
-            f"The formula {formula!r} of {name!r} cannot be used: {error} Give its right-hand side "
-            f"only, from the baseline columns {listed(baseline.columns, 30)}. Write R's factor(x) "
-            "as C(x), and x^2 as I(x**2)."
-        ) from None
-    for k, term in enumerate(terms):
-        if not np.isfinite(values[:, k]).all():
-            raise GemspyError(f"The term {term!r} of {name!r} is not finite for everybody.")
-        centred = values[:, : k + 1] - values[:, : k + 1].mean(axis=0)
-        if np.ptp(values[:, k]) == 0 or np.linalg.matrix_rank(centred / centred.std(axis=0)) <= k:
-            raise GemspyError(
-                f"Among those at risk of {name!r}, the term {term!r} is constant or follows from "
-                "the others. Drop it from that transition's formula."
-            )
-    return (Design(matrix.model_spec) if terms else None), values, terms
-
-
-def sandwich(sample: Sample, bread: Array, scores: Array) -> Array:
-    """The covariance under design weights, from each stay's score."""
-    weighted = pd.DataFrame(scores * sample.spells.weight[:, None])
-    totals = weighted.groupby(sample.spells.person).sum().to_numpy()
-    return np.asarray(bread @ totals.T @ totals @ bread)
+def with_values(values: Mapping[str, Value], n: int, place: str) -> Subset:
+    """People for whom a law is to be read at these parameters, each shared or one per person."""
+    drawn = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+    block = Block(np.empty(0, np.uint64), Past(0, 0, 0), Setting(parameters=values), drawn=drawn)
+    return Subset(block, np.arange(n), place)

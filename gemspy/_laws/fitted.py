@@ -9,10 +9,11 @@ import pandas as pd
 from gemspy._basics.arrays import Array, Value, spread
 from gemspy._basics.checks import GemspyError, listed, plain
 from gemspy._functions.arguments import NON_NEGATIVE, Argument
-from gemspy._functions.function import Routine
 from gemspy._laws.base import Family
 from gemspy._laws.parametric import Exponential, GeneralizedGamma, LogLogistic, LogNormal, Weibull
 from gemspy._laws.piecewise import Piecewise
+from gemspy._laws.regression import Predictor
+from gemspy._laws.steps import Steps
 from gemspy._laws.timing import Timing
 from gemspy._people.subset import Subset
 
@@ -20,8 +21,10 @@ from gemspy._people.subset import Subset
 class Design:
     """Turns baseline columns into regressors, by a formulaic specification or a list of names."""
 
-    def __init__(self, spec: Any) -> None:
-        self.spec = spec
+    inputs = frozenset({"bl"})
+
+    def __init__(self, spec: Any, skip: int = 0) -> None:
+        self.spec, self.skip = spec, skip
         if isinstance(spec, list):
             self.columns = [name for name in spec if name != "Intercept"]
         else:
@@ -33,7 +36,7 @@ class Design:
             {name: subset.column(name) for name in self.columns}, range(len(subset))
         )
         if isinstance(self.spec, list):
-            return table.assign(Intercept=1.0)[self.spec].to_numpy(float)
+            return table.assign(Intercept=1.0)[self.spec[self.skip :]].to_numpy(float)
         for name, (kind, state) in self.spec.encoder_state.items():
             name = name.removeprefix("C(").partition(",")[0].removesuffix(")")
             if name in table and "categories" in state:
@@ -42,55 +45,14 @@ class Design:
                         f"The {name} of {subset.person(who)} is {plain(table[name][who])!r}, but "
                         f"{subset.place} was fitted to {listed(state['categories'])}."
                     )
+                table[name] = pd.Categorical(table[name], state["categories"])
             elif name in table and kind.value == "numerical" and table[name].dtype.kind == "O":
                 raise GemspyError(
                     f"The {name} must be a number, as it was in {subset.place}'s fit."
                 )
-        return np.asarray(self.spec.get_model_matrix(table, na_action="ignore"), float)
-
-
-class Predictor(Routine[Value]):
-    """``link(offset + regressors · coefficients)``. Each is numbers, or a parameter's name.
-
-    With ``link=np.exp``, a named offset is on its natural scale, and multiplies.
-    """
-
-    def __init__(
-        self,
-        design: Design,
-        coefficients: Array | str,
-        offset: float | str = 0.0,
-        link: Callable[[Value], Value] = np.exp,
-        skip: int = 0,
-    ) -> None:
-        names = [name for name in (offset, coefficients) if isinstance(name, str)]
-        text = f"regression({', '.join([*design.columns, *names])})"
-        super().__init__(text, frozenset([*names, "bl"]))
-        self.design, self.coefficients, self.offset = design, coefficients, offset
-        self.link, self.skip = link, skip
-
-    def __call__(self, subset: Subset, t: Value | None = None) -> Value:
-        """Its value for each person."""
-        beta, offset = (
-            subset.parameter(x) if isinstance(x, str) else x
-            for x in (self.coefficients, self.offset)
-        )
-        regressors = self.design(subset)[:, self.skip :]
-        total = regressors @ beta if np.ndim(beta) == 1 else (regressors.T * beta).sum(axis=0)
-        if self.link is np.exp and isinstance(self.offset, str):
-            offset = np.log(offset)
-        return self.link(total + offset)
-
-
-def steps(times: Array, jumps: Array) -> Piecewise:
-    """A cumulative hazard that jumps at set times, as steep ramps that end there.
-
-    On ramps, rivals that jump at one time share the people by their hazards.
-    """
-    times = np.maximum(times[jumps > 0], 2e-9 * times.max())
-    begins = times - np.minimum(1e-9 * times.max(), np.diff(times, prepend=0) / 2)
-    rates = np.column_stack([np.zeros(len(times)), jumps[jumps > 0] / (times - begins)])
-    return Piecewise(np.column_stack([begins, times]).ravel(), np.append(rates.ravel(), 0))
+        return np.asarray(self.spec.get_model_matrix(table, na_action="ignore"), float)[
+            :, self.skip :
+        ]
 
 
 class _ByFormula(Family[*tuple[Array, ...]]):
@@ -164,7 +126,7 @@ def from_lifelines(fitter: Any, place: str) -> tuple[Timing, Argument | None]:
         beta = fitter.params_.to_numpy()
         design, centre = designs["beta_"], float(fitter._norm_mean.to_numpy() @ beta)  # noqa: SLF001
         names = design.spec if isinstance(design.spec, list) else design.spec.column_names
-        ratio = Predictor(design, beta, -centre, skip=len(names) - len(beta))
+        ratio = Predictor(Design(design.spec, len(names) - len(beta)), beta, -centre)
         law = _of_curve(fitter.baseline_cumulative_hazard_)
         return law, Argument(ratio, "hazard ratio", NON_NEGATIVE)
     if hasattr(fitter, "_fitted_parameters_"):
@@ -177,7 +139,8 @@ def from_lifelines(fitter: Any, place: str) -> tuple[Timing, Argument | None]:
 
 
 def _of_curve(cumulative: pd.DataFrame) -> Timing:
-    return steps(cumulative.index.to_numpy(float), np.diff(cumulative.iloc[:, 0], prepend=0))
+    times, jumps = cumulative.index.to_numpy(float), np.diff(cumulative.iloc[:, 0], prepend=0)
+    return Timing(Steps(times[jumps > 0], jumps[jumps > 0], (0.0, float(times.max()))))
 
 
 def _univariate(fitter: Any) -> Timing:

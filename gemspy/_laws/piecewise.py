@@ -1,6 +1,7 @@
 """A hazard that is constant between cut points."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,6 +42,7 @@ class PiecewiseLaw(Family[Array, Array]):
                 "The cuts of Piecewise must be positive, finite and increasing (leave out 0 and "
                 f"infinity); got {points.tolist()!r:.80}."
             )
+        self._lines = Pieces(self.edges)
         super().__init__(Argument(rates, "rates", NON_NEGATIVE, vector=True))
 
     def __repr__(self) -> str:
@@ -61,18 +63,40 @@ class PiecewiseLaw(Family[Array, Array]):
     def _values(self, subset: Subset) -> tuple[Array, Array]:
         rates = np.asarray(self.arguments["rates"](subset))
         self.check_together(subset.place, {"rates": rates})
+        return self._lines.table(rates)
+
+    def cumulative(self, t: Value, rates: Array, totals: Array) -> Value:
+        return self._lines.cumulative(t, rates, totals)
+
+    def hazard(self, t: Value, rates: Array, totals: Array) -> Value:
+        return self._lines.hazard(t, rates, totals)
+
+    def inverse(self, total: Array, rates: Array, totals: Array) -> Array:
+        return self._lines.inverse(total, rates, totals)
+
+
+class Pieces(NamedTuple):
+    """A function that rises from 0 in straight pieces, which begin at some edges."""
+
+    edges: Array
+
+    def table(self, rates: Array) -> tuple[Array, Array]:
+        """Each piece's slope and the total before it, by people or by 1."""
         totals = np.zeros(rates.shape)
         np.cumsum(rates[:-1] * np.diff(self.edges)[:, None], axis=0, out=totals[1:])
         return np.abs(rates), totals
 
     def cumulative(self, t: Value, rates: Array, totals: Array) -> Value:
+        """Its value."""
         piece = count_below(self.edges[1:], t)
         return _entry(totals, piece) + _entry(rates, piece) * (t - self.edges[piece])
 
     def hazard(self, t: Value, rates: Array, totals: Array) -> Value:
+        """Its slope."""
         return _entry(rates, count_below(self.edges[1:], t))
 
     def inverse(self, total: Array, rates: Array, totals: Array) -> Array:
+        """Where it reaches each total."""
         if totals.shape[1] == 1:
             piece = count_below(totals[1:, 0], total)
         else:

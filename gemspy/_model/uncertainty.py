@@ -16,7 +16,7 @@ from gemspy._basics.states import several
 from gemspy._laws.composite import FrozenDistribution, describe_distribution, is_distribution
 from gemspy._random.keys import person_keys, uniform
 
-_SCALES: dict[str, tuple[Callable[[Array], Array], Callable[[Array], Array]]] = {
+SCALES: dict[str, tuple[Callable[[Array], Array], Callable[[Array], Array]]] = {
     "identity": (np.asarray, np.asarray),
     "log": (np.log, np.exp),
     "logit": (special.logit, special.expit),
@@ -154,7 +154,7 @@ class JointNormal(Distribution):
         scales = [scale] * len(self.names) if isinstance(scale, str) else list(scale)
         if len(scales) != len(self.names):
             raise GemspyError(f"scale must be one word, or one for each of {listed(self.names)}.")
-        self.scales = tuple(one_of("scale", word, list(_SCALES)) for word in scales)
+        self.scales = tuple(one_of("scale", word, list(SCALES)) for word in scales)
         if isinstance(covariance, pd.DataFrame) and all(
             set(labels) == set(self.names) for labels in covariance.axes
         ):
@@ -180,7 +180,7 @@ class JointNormal(Distribution):
         self._need_size(parameters, len(self.covariance), "covariance matrix")
         for name, scale in zip(self.names, self.scales, strict=True):
             with np.errstate(all="ignore"):
-                centre = _SCALES[scale][0](np.asarray(parameters[name]))
+                centre = SCALES[scale][0](np.asarray(parameters[name]))
             if not np.isfinite(centre).all():
                 raise GemspyError(
                     f"The parameter {name!r} is {parameters[name]}, which has no finite value on "
@@ -216,7 +216,7 @@ class JointNormal(Distribution):
             noise += self._root[:, entry, None] * normal
         drawn = self._unflattened(parameters, noise)
         for name, scale in zip(self.names, self.scales, strict=True):
-            there, back = _SCALES[scale]
+            there, back = SCALES[scale]
             centre = np.asarray(there(np.asarray(parameters[name])))
             drawn[name] = back(drawn[name] + centre[..., None])
         return drawn
