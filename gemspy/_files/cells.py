@@ -125,15 +125,15 @@ def spread(cells: Array, where: Array) -> Values:
 
 def as_categorical(codes: Array, texts: Array) -> pd.Categorical:
     """Text from its codes and its distinct values."""
-    categories = pd.Index(texts, object, copy=False)
-    # An index that knows that it is sorted needs no hash table to show that it is unique.
-    _ = categories.is_monotonic_increasing
-    return pd.Categorical.from_codes(codes, categories, validate=False)
+    categories = pd.Index(texts, dtype=object, copy=False)
+    # Where pandas allows it, spare a second hash table of what may be millions of ids.
+    make = getattr(pd.CategoricalDtype, "_from_fastpath", pd.CategoricalDtype)
+    return pd.Categorical.from_codes(codes, dtype=make(categories, False), validate=False)
 
 
 def as_objects(text: pd.Categorical) -> Array:
     """Text with None for what is missing."""
-    return np.append(text.categories.to_numpy(object), np.array([None]))[text.codes]
+    return np.append(text.categories.to_numpy(object), np.array([None])).take(text.codes)
 
 
 def whole_if_all(numbers: Array) -> Array:

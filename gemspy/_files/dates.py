@@ -95,7 +95,7 @@ def days_of(dates: pd.Index | list[object], dayfirst: bool | None) -> Times:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # About orders and time zones that pandas had to guess.
         try:
-            cells = pd.Index(written, object)
+            cells = pd.Index(written, dtype=object)
             return _days(pd.to_datetime(cells, format="mixed", errors="coerce", utc=True))
         except (ValueError, OverflowError, TypeError):
             if len(written) == 1:

@@ -21,7 +21,6 @@ from gemspy._files.cells import (
     Column,
     Ready,
     as_categorical,
-    whole_if_all,
 )
 from gemspy._files.write import restored
 
@@ -29,6 +28,7 @@ from gemspy._files.write import restored
 SPACES = "".join(filter(str.isspace, map(chr, range(0x3001))))
 #: Up to this many distinct cells are quick to go through one by one.
 FEW = 1000
+_WORD = re.compile("[a-df-zA-DF-Z:/]|[0-9]-")
 
 
 class Numbers:
@@ -37,6 +37,7 @@ class Numbers:
     def __init__(self, most: int, decimal: str | None) -> None:
         self._values, self._decimal = np.empty(most), decimal
         self._mark: str | None = None
+        self._whole = True
         self.count, self.filled = 0, False
 
     def add(self, cells: pa.StringArray) -> bool:
@@ -58,12 +59,16 @@ class Numbers:
             return False
         try:
             written = pc.replace_substring(cells, ",", ".") if marks == [","] else cells
-            values = written.cast(pa.float64()).to_numpy(zero_copy_only=False)
+            values = written.cast(pa.float64() if signs else pa.int64()).to_numpy(
+                zero_copy_only=False
+            )
         except pa.ArrowInvalid:
             return False
         if np.any(np.abs(values) >= EXACT):
             return False
         self._values[self.count : self.count + len(values)] = values
+        whole = values.dtype.kind == "i" or np.array_equal(values, np.floor(values))
+        self._whole = self._whole and whole
         self.count, self.filled = self.count + len(values), self.filled or filled
         return True
 
@@ -80,7 +85,12 @@ class Numbers:
 
     def column(self, lines: pd.Index) -> Ready:
         """The finished column."""
-        return Ready(whole_if_all(self._values[: self.count]), list(self._mark or ".,"))
+        values = self._values[: self.count]
+        if self._whole:
+            floats, values = values, values.view(np.int64)
+            for start in range(0, self.count, 1 << 16):  # In place, to spare a copy.
+                values[start : start + (1 << 16)] = floats[start : start + (1 << 16)].copy()
+        return Ready(values, list(self._mark or ".,"))
 
 
 class Texts:
@@ -93,10 +103,12 @@ class Texts:
 
     def add(self, cells: pa.StringArray) -> bool:
         """Take the next cells."""
-        encoded = cells.dictionary_encode()
-        distinct = _trimmed(encoded.dictionary)
-        places = encoded.indices.to_numpy() + self._distinct
-        self._where[self.count : self.count + len(cells)] = places
+        if len(cells) > FEW and len(cells[:FEW].unique()) == FEW:
+            distinct, places = _trimmed(cells), np.arange(len(cells))  # Ids, as a rule.
+        else:
+            encoded = cells.dictionary_encode()
+            distinct, places = _trimmed(encoded.dictionary), encoded.indices.to_numpy()
+        self._where[self.count : self.count + len(cells)] = places + self._distinct
         self._blocks.append(distinct.cast(pa.large_string()))
         self.count, self._distinct = self.count + len(cells), self._distinct + len(distinct)
         self.filled = self.filled or bool(_letters(distinct))
@@ -105,6 +117,7 @@ class Texts:
     def column(self, lines: pd.Index) -> Column | Ready:
         """The finished column."""
         cells, self._blocks = pa.concat_arrays(self._blocks), []
+        pa.default_memory_pool().release_unused()
         cells, codes = _distinct(cells)
         where = self._where[: self.count]
         if len(cells) <= FEW or not _is_text(cells):
@@ -138,8 +151,7 @@ def _distinct(cells: pa.LargeStringArray) -> tuple[pa.LargeStringArray, Array]:
 def _is_text(cells: pa.LargeStringArray) -> bool:
     """Whether some cell is sure to make the column text."""
     first = [cell for cell in cells[:FEW].to_pylist() if cell not in NO_NUMBER]
-    if any(re.search("[a-df-zA-DF-Z:/]|[0-9]-", re.sub("(?i)inf(inity)?|true|false", "", cell))
-           for cell in first):  # fmt: skip
+    if any(_WORD.search(re.sub("(?i)inf(inity)?|true|false", "", cell)) for cell in first):
         return True
     others = cells.filter(pc.invert(pc.ascii_is_decimal(cells)))
     if not pc.all(pc.is_in(others, pa.array(NO_NUMBER, pa.large_string())), min_count=0).as_py():

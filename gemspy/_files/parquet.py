@@ -28,16 +28,14 @@ def parquet_table(content: Content) -> pd.DataFrame:
         )
         check_unpacked(unpacked, most_unpacked(size), name)
         refuse_repeats(schema.names, name)
+        coded = {field.name for field in schema if pa.types.is_dictionary(field.type)}
         # Text is read once for each distinct value, however many rows repeat it.
         repeated = [c.path for c in file.schema if c.physical_type == "BYTE_ARRAY"]
+        repeated = [c for c in repeated if c not in coded]
         stored = pq.ParquetFile(data, read_dictionary=repeated).read()
         stored.validate(full=True)
         table = pd.DataFrame({c: from_arrow(stored[c]) for c in stored.column_names}, copy=False)
-        text = [
-            field.name.strip()
-            for field in schema
-            if not pa.types.is_dictionary(field.type) and table[field.name].dtype == "category"
-        ]
+        text = [c.strip() for c in schema.names if c not in coded and table[c].dtype == "category"]
         table = _with_index(table, (schema.pandas_metadata or {}).get("index_columns", []))
     table.attrs["text"] = text
     return table

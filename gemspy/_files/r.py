@@ -166,13 +166,13 @@ class _Reader:
             return from_arrow(pa.chunked_array([pa.array(whole, mask=whole == -(2**63))]))
         values = _floats(node)
         if "factor" in classes:
-            codes, levels = pd.factorize(pd.Index(self._texts(about["levels"]), object))
+            codes, levels = pd.factorize(pd.Index(self._texts(about["levels"]), dtype=object))
             where = np.append(-1, codes)[np.nan_to_num(values).astype(int)]
             return pd.Series(pd.Categorical.from_codes(where, levels, "ordered" in classes))
         if "Date" in classes:
             return _microseconds(values * _SECONDS["days"], "datetime")
         if "POSIXct" in classes:
-            return _microseconds(values, "datetime").dt.tz_localize("UTC")
+            return pd.Series(pd.DatetimeIndex(_microseconds(values, "datetime"), tz="UTC"))
         if "difftime" in classes:
             return _microseconds(
                 values * _SECONDS[str(self._texts(about["units"])[0])], "timedelta"

@@ -173,6 +173,7 @@ def one_spelling(labels: pd.Series, known: Iterable[Label] = ()) -> pd.Series:
     if labels.dtype.kind != "O":
         return labels
     known = list(known)
+    where: Array
     if isinstance(labels.dtype, pd.CategoricalDtype):
         where, distinct = labels.cat.codes.to_numpy(), labels.cat.categories
     else:

@@ -203,6 +203,7 @@ def _separator(lines: list[str]) -> str:
     scores: dict[str, tuple[int, int]] = {}
     # Under much prose, the table is the rows of one width that hold the most numbers.
     blocks: dict[str, int] = {}
+    lone = sum(line.strip().isdigit() for line in lines)
     for separator in "\t;|, ":
         try:
             rows = [row for row in _reader(lines, separator) if len(row) > 1]
@@ -214,13 +215,15 @@ def _separator(lines: list[str]) -> str:
         even = Counter(map(len, rows)).most_common(1)[0][1]
         numeric = [len(row) for row, n in zip(rows, counts, strict=True) if 2 * n >= len(row)]
         width, height = Counter(numeric).most_common(1)[0] if numeric else (0, 0)
-        if height > 1 and (separator != " " or width > 2):
+        if height > max(lone, 1) and (separator != " " or width > 2):
             blocks[separator] = width * height
         if separator == " ":
             # Spaces also stand inside text, so they have to give an even table.
             rivals = max((numbers for numbers, _ in scores.values()), default=0)
             if even < max(len(lines) - 3, 2) or not sum(counts):
                 continue
+            if list(scores) == [","] and not re.search(r"\D,|,\D", "".join(lines)):
+                scores = {}  # Not even the header has a comma but between digits.
             if scores and (rivals or separator not in blocks):
                 continue
         if 2 * len(rows) > len(lines) - 4:

@@ -104,9 +104,9 @@ def _uncomputed(xml: bytes, pending: bool) -> list[int]:
                     value = cell.findtext("{*}v")
                     if value is None or (not value and cell.get("t") != "str"):
                         absent.append(line)
-                    elif value in ("0", ""):
+                    elif value == "0":
                         zeros.append(line)
-                    else:
+                    elif value:
                         computed = True
             row.clear()
     # Some programs store 0 for every formula, and leave the computing to the spreadsheet.
