@@ -27,7 +27,7 @@ _SIGNATURES = {
     "xls": rb"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1",
     "dta": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01",
     "sav": rb"\$FL[23]",
-    "por": rb"(?=.{0,200}SPSS PORT FILE|.{440,500}S\s*P\s*S\s*S\s*P\s*O\s*R\s*T).{300,}0123456789",
+    "por": rb"(?=.{0,200}SPSS PORT FILE|.{440,500}S\s*P\s*S\s*S\s*P\s*O\s*R\s*T).{200,}0123456789",
     "sas7bdat": rb".{12}\xc2\xea\x81\x60\xb3\x14\x11\xcf",
     "xport": rb"HEADER RECORD\*{7}LIB",
     "r": rb"RD[XAB][23]\r?\n|X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n",
