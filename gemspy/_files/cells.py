@@ -126,9 +126,9 @@ def spread(cells: Array, where: Array) -> Values:
 def as_categorical(codes: Array, texts: Array) -> pd.Categorical:
     """Text from its codes and its distinct values."""
     categories = pd.Index(texts, dtype=object, copy=False)
-    # Where pandas allows it, spare a second hash table of what may be millions of ids.
-    make = getattr(pd.CategoricalDtype, "_from_fastpath", pd.CategoricalDtype)
-    return pd.Categorical.from_codes(codes, dtype=make(categories, False), validate=False)
+    # Unless it is told, pandas hashes millions of ids again, which doubles the time of reading.
+    getattr(categories, "_cache", {}).update(is_unique=True, hasnans=False)
+    return pd.Categorical.from_codes(codes, categories, validate=False)
 
 
 def as_objects(text: pd.Categorical) -> Array:
