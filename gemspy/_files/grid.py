@@ -151,7 +151,7 @@ def text_table(text: Text, decimal: str | None) -> pd.DataFrame:
     end = text.end_of_cells()
     head = list(islice(_filled(islice(text.rows(end), 1_000_000)), HEAD))
     if text.position < end and len(head) < HEAD:
-        raise GemspyError(f"{text.name} starts with about a million empty lines. Delete them.")
+        raise GemspyError(f"{text.name} has a million empty lines near its start. Delete them.")
     if ended := end - text.position <= TAIL:
         head += _filled(text.rows(end))
     shape = _Shape(head, ended, text.separator, text.name)

@@ -193,8 +193,8 @@ def one_spelling(labels: pd.Series, known: Iterable[Label] = ()) -> pd.Series:
     if not changed:
         return labels
     if isinstance(labels.dtype, pd.CategoricalDtype):
-        codes, merged = pd.factorize(spellings)
-        codes = np.append(codes, -1).astype(where.dtype)[where]
+        places, merged = pd.factorize(spellings)
+        codes = np.append(places, -1).astype(where.dtype)[where]
         values = pd.Categorical.from_codes(codes, pd.Index(merged), labels.cat.ordered)
         return pd.Series(values, labels.index, name=labels.name)
     return pd.Series(np.append(spellings, np.array([None]))[where], labels.index, name=labels.name)
