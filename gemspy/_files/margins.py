@@ -25,8 +25,10 @@ _PERSON = re.compile(r"(.*[ _.])?id|(person|patient|pat|u?subj|subject|p)[ _.]?(
 
 
 def is_comment(row: Row) -> bool:
-    """Whether a row starts with #, and is no row of the table."""
-    return bool(re.match(r"#( |$|#)", str(row[0]))) and 2 * sum(map(is_filled, row[1:])) < len(row)
+    """Whether a row starts with # or a Markdown fence, and is no row of the table."""
+    return bool(re.match(r"#( |$|#)|```", str(row[0]))) and 2 * sum(map(is_filled, row[1:])) < len(
+        row
+    )
 
 
 def header_position(rows: Sequence[Row]) -> int:
