@@ -125,7 +125,6 @@ PEOPLE = "id,time,status\n{0}1,2,1\n{0}2,3,0\n{0}3,4.5,1\n"
         "\nExported by the registry on Monday,,",
         "Total,9.5,2\n\nNotes: none",
         "(3 rows)",
-        "```",
     ],
 )
 def test_totals_and_notes_are_left_out(prefix, footer):

@@ -36,6 +36,7 @@ FILES = {
     "titles": f"Study 4, site B\nExported, by the registry\n\n{GERMAN}".encode(),
     "padded title": f"Study 4,,,\n,,,\n{CLEAN},,,\n\n".encode(),
     "comments": f"# made by R, 4.2, on a Mac\n{CLEAN}# end\n".encode(),
+    "fenced": f"```csv\n{CLEAN}```\n".encode(),
     "spaces": CLEAN.replace(",", " , ").encode(),
     "trailing commas": CLEAN.replace("\n", ",,\n").encode(),
     "write.csv": "\n".join(f'"{k or ""}",{line}' for k, line in enumerate(LINES)).encode(),
