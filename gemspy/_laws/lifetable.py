@@ -1,45 +1,48 @@
 """Mortality from a life table."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from gemspy._basics.arrays import Array, Index, Times, Value, count_below, spread
-from gemspy._basics.checks import GemspyError, as_numbers, listed, matching, one_of, plain
+from gemspy._basics.checks import (
+    GemspyError,
+    as_numbers,
+    is_number,
+    listed,
+    matching,
+    one_of,
+    plain,
+    warn,
+)
 from gemspy._basics.inputs import Label, Numbers, Table
 from gemspy._basics.times import earliest
-from gemspy._files.read import find_column, is_file, numbers_in, one_spelling, read_table
+from gemspy._files.read import is_file
 from gemspy._laws.base import Family
 from gemspy._laws.timing import Timing
+from gemspy._lifetables.read import read_life_table
+from gemspy._lifetables.schedule import Schedule
+from gemspy._lifetables.words import sexes_of
 from gemspy._people.subset import Subset
 
 #: One sequence, or one for each group.
 _Figures: TypeAlias = Numbers | Mapping[str, Numbers] | Mapping[int, Numbers]
-#: Each group's ages and figures, not yet checked. A table without groups has the key None.
-_Groups: TypeAlias = dict[Label, tuple[object, object]]
-
-_ALIASES = {
-    "age": ("age", "ages", "x"),
-    "rates": ("rate", "rates", "mx", "death_rate", "hazard"),
-    "probabilities": ("probability", "probabilities", "qx", "q"),
-    "survivors": ("survivors", "lx", "survival"),
-}
 
 
 class LifeTable(Timing):
     """Mortality by age, and by sex or another column. Use it with ``clock="age"``.
 
-    The last interval's hazard holds for ever. If it is certain death, deaths are spread evenly
-    over it, and it is as wide as the one before.
+    The last interval's hazard holds for ever. If it is open, as "85+" is, it keeps the life
+    expectancy that the table gives it. Failing that, if it is certain death, deaths are spread
+    evenly over it, and it is as wide as the one before. Print the law to see what was read.
 
     Parameters
     ----------
     ages : array-like, DataFrame or path
-        The age at which each interval starts. Or a whole table, with a column ``age``, one of
-        ``rate`` (``mx``), ``probability`` (``qx``) and ``survivors`` (``lx``), and optionally
-        the column named in `by`.
+        The age at which each interval starts. Or a whole table, as it was published, with ages
+        and one of ``rate`` (``mx``), ``probability`` (``qx``) and ``survivors`` (``lx``).
     rates, probabilities, survivors : array-like or dict, optional
         Give one: death rates, probabilities of dying in each interval, or the number alive at
         its start. A dict holds one sequence for each value of `by`.
@@ -47,6 +50,12 @@ class LifeTable(Timing):
         The baseline column, or variable, that chooses a person's table if there are several.
     within : {"constant", "uniform"}, default "constant"
         Whether the hazard is constant within an interval, or deaths are spread evenly over it.
+    per : float, optional
+        The number of people that the rates or probabilities are for, such as 1000. It is needed
+        only where neither a header nor another column tells it.
+    select : dict, optional
+        Chooses one of several tables, as ``{"year": 2019}`` does. A key is the header of any
+        column, or ``"year"``, ``"sex"``, ``"country"``, ``"sheet"``, ``"column"`` or ``"measure"``.
     """
 
     def __init__(
@@ -58,38 +67,79 @@ class LifeTable(Timing):
         survivors: _Figures | None = None,
         by: str = "sex",
         within: str = "constant",
+        per: float | None = None,
+        select: Mapping[str, object] | None = None,
     ) -> None:
+        even = one_of("within", within, ["constant", "uniform"]) == "uniform"
+        _check_options(by, per, select)
         given = {"rates": rates, "probabilities": probabilities, "survivors": survivors}
         given = {kind: values for kind, values in given.items() if values is not None}
-        if not given and (isinstance(ages, pd.DataFrame) or is_file(ages)):
-            kind, groups = _from_frame(read_table(ages), by)
+        whose: list[str] = []
+        if not given and (isinstance(ages, pd.DataFrame | Mapping) or is_file(ages)):
+            groups, whose = read_life_table(ages, by, per, select or {})
         elif len(given) == 1:
             ((kind, values),) = given.items()
+            if select or (per and kind == "survivors"):
+                raise GemspyError(
+                    "select= is for a whole table, and per= for rates or probabilities."
+                )
             columns = values if isinstance(values, Mapping) else {None: values}
-            groups = {key: (ages, column) for key, column in columns.items()}
+            groups = {
+                key: Schedule(ages, as_numbers(f"The {kind} of LifeTable", x) / (per or 1), kind)
+                for key, x in columns.items()
+            }
         else:
             raise GemspyError(
                 "LifeTable takes a table, or ages and one of rates, probabilities and survivors."
             )
-        even = one_of("within", within, ["constant", "uniform"]) == "uniform"
-        super().__init__(LifeTableLaw(groups, kind, by, even))
+        super().__init__(LifeTableLaw(groups, by, even, whose))
+
+
+def _check_options(by: object, per: object, select: object) -> None:
+    if isinstance(by, list | tuple | set):
+        raise GemspyError(
+            f"by names one column; got {by!r}. Choose a value of each of the others, as in "
+            'by="sex", select={"year": 2019}.'
+        )
+    if per is not None and not (is_number(per) and 0 < per < np.inf):
+        raise GemspyError(f"per must be a positive number, such as 1000; got {per!r:.60}.")
+    if select is not None and not isinstance(select, Mapping):
+        raise GemspyError(f'select must be a dict, such as {{"year": 2019}}; got {select!r:.60}.')
 
 
 class LifeTableLaw(Family[Index | None, str]):
     """The law behind `LifeTable`. Its formulas take each person's group, and the place."""
 
     smooth = True
+    #: What was read, in words. It is no part of the law's identity.
+    _reading: Sequence[str] = ()
 
-    def __init__(self, groups: _Groups, kind: str, by: str, even: bool) -> None:
+    def __init__(
+        self, groups: Mapping[Label, Schedule], by: str, even: bool, whose: Sequence[str]
+    ) -> None:
         super().__init__()
         self._by = by
         self.tables: dict[Label, _Table] = {}
-        for key, pair in groups.items():
+        for key, schedule in groups.items():
             try:
-                self.tables[key] = _Table(*pair, kind, even)
+                self.tables[key] = _Table(schedule, even)
             except GemspyError as error:
-                whose = "" if key is None else f" See the rows for {by} {key!r}."
-                raise GemspyError(f"{error}{whose}") from None
+                rows = "" if key is None else f" See the rows for {by} {key!r}."
+                raise GemspyError(f"{error}{rows}") from None
+        sources = dict.fromkeys(one.source for one in groups.values() if one.source)
+        left = [f"{one.remaining:.3g}" for one in groups.values() if one.remaining]
+        ending = [f"{' and '.join(left)} years left at the last age"] if left else []
+        self._reading = (*sources, *whose, *ending)
+        cut = [t for key, t in self.tables.items() if groups[key].open and t.is_cut_short()]
+        if cut:
+            age, width = cut[0].ages[-1], cut[0].widths[-1]
+            warn(
+                f"The life table does not say how long people live after {age:g}, so all die by "
+                f"{age + width:g}. Add a column of life expectancy (ex) or of rates (mx)."
+            )
+
+    def __repr__(self) -> str:
+        return f"{self.name}({', '.join([*self._details(), *self._reading])})"
 
     def _details(self) -> list[str]:
         ages = self.breaks()
@@ -110,10 +160,17 @@ class LifeTableLaw(Family[Index | None, str]):
         if None in self.tables:
             return None, subset.place
         by = matching(self._by, [*subset.block.variables, *subset.block.baseline])
-        values = subset.variable(by) if by in subset.block.variables else subset.column(by)
+        try:
+            values = subset.variable(by) if by in subset.block.variables else subset.column(by)
+        except GemspyError as error:
+            total = dict(zip(sexes_of(self.tables), self.tables, strict=True)).get("total")
+            if total is None:
+                raise
+            raise GemspyError(
+                f'{error} To use one life table for everybody, pass select={{"sex": "{total}"}}.'
+            ) from None
         keys, (where, distinct) = list(self.tables), pd.factorize(values)
-        found = (matching(value, keys) for value in distinct)
-        group = np.array([keys.index(key) if key in keys else -1 for key in found])[where]
+        group = np.array(_positions(list(distinct), keys))[where]
         if group.min() < 0:
             who = int(group.argmin())
             raise GemspyError(
@@ -158,12 +215,29 @@ class LifeTableLaw(Family[Index | None, str]):
         return self._each(_Table.inverse, total, group, place)
 
 
+def _positions(values: list[Label], keys: list[Label]) -> list[int]:
+    """Where each value's table is, or -1. A sex finds its table in any sure spelling."""
+    found = [matching(value, keys) for value in values]
+    if all(key in keys for key in found):
+        return [keys.index(key) for key in found]
+    sexes = sexes_of(keys)
+    return [
+        keys.index(key)
+        if key in keys
+        else sexes.index(sex)
+        if sex and sexes.count(sex) == 1
+        else -1
+        for key, sex in zip(found, sexes_of(values), strict=True)
+    ]
+
+
 class _Table:
     """One group's table, as the hazard gathered in each interval."""
 
-    def __init__(self, ages: object, values: object, kind: str, even: bool) -> None:
-        ages = np.atleast_1d(as_numbers("The ages of LifeTable", ages))
-        values = np.atleast_1d(as_numbers(f"The {kind} of LifeTable", values))
+    def __init__(self, schedule: Schedule, even: bool) -> None:
+        kind = schedule.kind
+        ages = np.atleast_1d(as_numbers("The ages of LifeTable", schedule.ages))
+        values = np.atleast_1d(as_numbers(f"The {kind} of LifeTable", schedule.values))
         least = 1 if kind == "rates" else 2
         if ages.ndim != 1 or ages.shape != values.shape or len(ages) < least:
             raise GemspyError(
@@ -191,15 +265,25 @@ class _Table:
                 steps = np.log(values[:-1] / values[1:])
             else:
                 steps = values * widths if kind == "rates" else np.abs(np.log1p(-values))
+        if schedule.remaining:
+            steps = np.append(steps[: len(ages) - 1], widths[-1] / schedule.remaining)
         count = int(np.isinf(steps).argmax()) + 1 if np.isinf(steps).any() else len(steps)
         self.ages, self.widths, self.steps = ages[:count], widths[:count], steps[:count]
         self.even = np.isinf(self.steps) | (even & (self.steps > 0))
+        # Even deaths would lengthen the life that a wide open interval has left.
+        wide = schedule.open and kind == "rates" and widths[-1] > 1
+        if count == len(ages) and (schedule.remaining or wide):
+            self.even[-1] = np.isinf(self.steps[-1])
         if self.even[-1] and np.isfinite(self.steps[-1]):
             self.ages = np.append(self.ages, self.ages[-1] + self.widths[-1])
             self.widths, self.steps = (np.append(x, x[-1]) for x in (self.widths, self.steps))
             self.even = np.append(self.even, False)
         self.totals = np.append(0.0, np.cumsum(self.steps[:-1]))
         self.risks = -np.expm1(-self.steps)
+
+    def is_cut_short(self) -> bool:
+        """Whether more than a few people reach a last interval of certain death."""
+        return bool(np.isinf(self.steps[-1]) and np.exp(-self.totals[-1]) > 0.05)
 
     def _locate(self, t: Array, place: str) -> tuple[Index, Array]:
         if t.size and t.min() < earliest(self.ages[0]):
@@ -228,30 +312,3 @@ class _Table:
         spread_out = -np.expm1(-rest) / self.risks[piece]
         part = np.where(self.even[piece], spread_out, rest / self.steps[piece])
         return np.asarray(self.ages[piece] + part * self.widths[piece])
-
-
-def _from_frame(frame: pd.DataFrame, by: str) -> tuple[str, _Groups]:
-    found = {kind: find_column(frame, *names) for kind, names in _ALIASES.items()}
-    age = found.pop("age")
-    kind = next((kind for kind, column in found.items() if column is not None), None)
-    if age is None or kind is None:
-        raise GemspyError(
-            "A life table needs a column 'age' and one of 'rate', 'probability' and 'survivors'; "
-            f"this one has {listed(frame.columns)}."
-        )
-    if frame[age].dtype.kind == "O":  # Such as "1-4" and "110+".
-        frame[age] = (
-            frame[age].astype(str).str.replace(r"(?<=\d)\s*(\+|[-–]\s*\d+)$", "", regex=True)
-        )
-    ages, values = numbers_in(frame, age), numbers_in(frame, found[kind])
-    order, column = np.argsort(ages, kind="stable"), find_column(frame, by)
-    if column is None:
-        return kind, {None: (ages[order], values[order])}
-    codes, levels = pd.factorize(one_spelling(frame[column]), sort=True)
-    if codes.min() < 0:
-        raise GemspyError(
-            f"The column {by!r} of the life table has a missing value in row "
-            f"{frame.index[int(codes.argmin())]}. Fill it in."
-        )
-    groups = {plain(level): order[codes[order] == code] for code, level in enumerate(levels)}
-    return kind, {level: (ages[rows], values[rows]) for level, rows in groups.items()}

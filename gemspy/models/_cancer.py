@@ -19,6 +19,7 @@ from gemspy._laws.lifetable import LifeTable, LifeTableLaw
 from gemspy._laws.parametric import Exponential, Weibull
 from gemspy._laws.schedules import Appointment
 from gemspy._laws.timing import Timing
+from gemspy._lifetables.words import sexes_of
 from gemspy._model.actions import OwnAction
 from gemspy._model.definition import Definition
 from gemspy._model.timers import Event, Transition
@@ -62,7 +63,8 @@ def cancer(
     lesions : bool, default False
         Whether cancer grows from lesions, of which a person can have several.
     life_table : path, DataFrame or LifeTable, optional
-        Death from other causes; by default a Gompertz–Makeham law for the United States.
+        Death from other causes, in any form that `LifeTable` reads; by default a
+        Gompertz–Makeham law for the United States.
     relative_survival : path or DataFrame, optional
         Columns ``stage``, ``years`` and ``survival``. By default, survival is exponential.
     stages : int, default 4
@@ -215,14 +217,23 @@ def _mortality(given: Table | LifeTable | None) -> tuple[LifeTable, tuple[Label,
             for sex, (infant, constant, rate, shape) in _MORTALITY.items()
         }
         return LifeTable(ages, rates), ("female", "male")
-    table = (
-        given if isinstance(given, LifeTable) else LifeTable(read_table(given), within="uniform")
-    )
+    try:
+        table = given if isinstance(given, LifeTable) else LifeTable(given, within="uniform")
+    except GemspyError as error:
+        if "select=" not in str(error) and "per=" not in str(error):
+            raise
+        raise GemspyError(
+            f'{error} Those are arguments of life_table=gp.LifeTable(table, within="uniform", ...).'
+        ) from None
     law = unwrap(table)
     assert isinstance(law, LifeTableLaw)
     if None in law.tables:
         return table, ("female", "male")
-    women, men = ([k for k in law.tables if str(k)[:1].lower() in first] for first in ("fw", "m"))
+    sexes = dict(zip(law.tables, sexes_of(law.tables), strict=True))
+    women, men = (
+        [k for k in sexes if sexes[k] == sex] or [k for k in sexes if str(k)[:1].lower() in first]
+        for sex, first in (("female", "fw"), ("male", "m"))
+    )
     if len(women) != 1 or len(men) != 1:
         raise GemspyError(
             f"Label the sexes of life_table 'female' and 'male'; it has {listed(law.tables)}."

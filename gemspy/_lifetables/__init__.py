@@ -1,0 +1,1 @@
+"""Reading life tables as they are published."""
