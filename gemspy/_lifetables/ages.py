@@ -45,6 +45,7 @@ def age_of(cell: object) -> Age | None:
     text = re.sub("[‐-―−]", "-", " ".join(text.split())).rstrip(". ")
     if re.fullmatch(r"-?(\d{1,9}(\.\d*)?|\.\d+)(e[-+]?0?\d)?", text):
         return Age(float(text))
+    text = re.sub(r"^(y\w+) ?:.*", r"\1", text)  # A code, and then its label.
     text = _PREFIX.sub("", _PREFIX.sub("", text))
     text = " ".join(_UNITS.sub("", text).split())
     if text in ("birth", "at birth", "infant", "infants"):

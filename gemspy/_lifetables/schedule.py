@@ -45,6 +45,8 @@ def schedule_of(
     if used[next(iter(used))].bare:
         names = {measure: measure for measure in used}
     stated = {m: s.meaning.per for m, s in used.items() if s.meaning.per and m in ("mx", "qx")}
+    # A cell such as 5% has been divided already.
+    stated |= {m: 1.0 for m in stated if any(str(c).endswith("%") for c in used[m].cells[:9])}
     table = _derived(intervals_of(records), names)
     measure, count = _best(table, select)
     if measure in used:

@@ -173,9 +173,13 @@ def _refuse_lost_rows(grid: Grid, rows: range, column: int, valued: list[int]) -
         label, cells = grid.cells[k, column], grid.cells[k, valued]
         found = [text_of(cell) for cell in cells if is_figure(cell) and not period_of(cell)]
         words = sum(not is_figure(cell) and not is_missing(cell) for cell in cells)
+        # Some tables number their columns under the header.
         numbered = len(found) > 1 and all(re.fullmatch(r"-?\d\d?", text) for text in found)
-        is_sum = any(_SUMS.fullmatch(text_of(cell)) for cell in grid.cells[k, : column + 1][-1:])
-        if len(found) > words and not is_sum and not (numbered and not age_of(label) and not label):
+        before = grid.cells[k, :column]
+        is_sum = any(
+            _SUMS.fullmatch(text_of(cell)) for cell in ([label] if label != "" else before)
+        )
+        if len(found) > words and not is_sum and not (numbered and label == ""):
             sheet = f" of the sheet {grid.sheet!r}" if grid.sheet else ""
             raise GemspyError(
                 f"Row {grid.rows[k]}{sheet} of the life table has figures, but its age is "

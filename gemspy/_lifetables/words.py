@@ -31,6 +31,10 @@ _SYMBOL = re.compile(
     r"(?<![^\W_])(n|\d)?_?([mqlpetdμ]|mu)(?:[ _]?x[o°]?|°x|\(x(?:, ?[n\d])?\))(?![^\W\d_])",
     re.IGNORECASE,
 )
+_WHO_CODES = {
+    f"LIFE_{number:010}": symbol
+    for number, symbol in enumerate(["nMx", "nqx", "lx", "ndx", "nLx", "Tx", "ex"], 29)
+}
 _ASIDES = re.compile(
     r"\b(margin|errors?|se|sd|stderr|lower|upper|low|high|[lu]?c[il]|variance|flags?|improvement"
     r"|ratio|log|ln|logit|standardi[sz]ed|adjusted|healthy)\b"
@@ -92,6 +96,7 @@ def meaning_of(cell: object) -> Meaning:
     text = _UNIT.sub(" ", text)
     periods = {period_of(found) for found in re.findall(_PERIOD, text)}
     text = re.sub(_PERIOD, " ", text)
+    text = _WHO_CODES.get(text, text)
     symbol = _SYMBOL.search(text)
     words = _words(_SYMBOL.sub(" ", text))
     # In a sentence, letters and words such as "all" and "person" are seldom a sex.
@@ -163,7 +168,9 @@ def period_of(cell: object) -> str:
 
 def sexes_of(labels: Iterable[Label]) -> list[str]:
     """For each label "female", "male" or "total"; or "" where that is not sure."""
-    words = [re.sub(r"^sex(?=\w)", "", folded(label)) for label in labels]
+    words = [
+        re.sub(r"^sex(?=\w)", "", folded(label).rpartition(":")[2].strip()) for label in labels
+    ]
     # Beside H for hombre, or V for varón, M is mujer.
     unsure = "m" if {"h", "v"} & set(words) else None
     return ["" if word == unsure else _SEX.get(word, "") for word in words]
@@ -182,7 +189,8 @@ def age_rank(header: object) -> int:
         return 3 - (words == ["x"])
     known = """age ages agegroup agegrp ageband alter âge edad idade x exact group groups grp band
     class interval range in years year yrs start from lower low min code display name label at last
-    birthday to n 1 of attained cat category the period life between two and"""
+    labels single five ten completed death birthday to n 1 of
+    attained cat category the period life between two and"""
     named = {"age", "ages", "agegroup", "agegrp", "ageband", "alter", "âge", "edad", "idade"}
     ends = words[-1:] == ["to"] or "life" in words[:1]
     return int(bool(named & set(words)) and set(words) <= set(known.split()) and not ends)

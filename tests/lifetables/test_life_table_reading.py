@@ -26,7 +26,11 @@ def read(text, **options):
     ("labels", "start", "is_open"),
     [
         ("0|<1|< 1 year|Under 1|Y_LT1|AGELT1|0-1|Less than 1 year|0 years", 0, False),
-        ("5|5.0|5-9|05–09 yrs|5 to 9 years|Y5-9|Y5T9|AGE5-9|[5, 10)|[5,10)|Age 5|5¹", 5, False),
+        (
+            "5|5.0|5-9|05–09 yrs|5 to 9 years|Y5-9|Y5T9|Y5:5 years|AGE5-9|[5, 10)|[5,10)|Age 5|5¹",
+            5,
+            False,
+        ),
         ("85+|85 +|85 and over|85 years or older|Y_GE85|AGE85PLUS|≥85|>=85|85+ years", 85, True),
     ],
 )
@@ -65,6 +69,8 @@ def test_an_open_interval_without_a_life_expectancy_is_told():
         {"Deaths": TABLE["mx"] * 1e7, "Population": 1e7},
         {"1000qx": TABLE["qx"] * 1e3, "ex": TABLE["ex"]},
         {"qx (%)": TABLE["qx"] * 100, "ex": TABLE["ex"]},
+        {"qx (%)": TABLE["qx"].map("{:.4%}".format), "ex": TABLE["ex"]},
+        {"IndicatorCode": "LIFE_0000000029", "NumericValue": TABLE["mx"]},
         {"qx": TABLE["qx"] * 1e5, "ex": TABLE["ex"]},
         {"px": 1 - TABLE["qx"], "ex": TABLE["ex"]},
         {"Annual probability of death": 1 - np.exp(-TABLE["mx"])},
