@@ -120,7 +120,9 @@ class Columns:
             return True
         rates, young = self["mx"], self.ages < 90
         gathered = np.nansum(self._steps("mx", 1)[0][self.ages[1:] <= 70])
-        return not ((rates[young] > 1).any() or np.nanmedian(rates) > 1 or gathered > 25)
+        # A table would not go on to ages that not one in a thousand reaches.
+        unreached = gathered > (7 if len(rates) > 2 else 25)
+        return not ((rates[young] > 1).any() or np.nanmedian(rates) > 1 or unreached)
 
     def _doubt(self, measure: str, units: list[float]) -> GemspyError:
         values = self[measure]

@@ -114,6 +114,7 @@ def test_figures_without_a_name_are_not_guessed():
     ("text", "message"),
     [
         ("age,men,women / 0,0.2,0.1 / 1,0.4,0.3", 'select={"measure": "mx"}'),
+        ("age,rate / 20,0.4 / 30,0.6 / 40,0.9", "per=1000 "),
         ("age,Lx / 0,99500 / 1,99100", "years lived"),
         ("age,birth rate / 20,0.1 / 30,0.2", '"column": "birth rate"'),
         ("age,qx / 0,0.1 / 1,. / 2,0.2", "no figure at age 1"),
