@@ -135,8 +135,7 @@ def absorbing_states(coded: Coded, given: object, closes: Mask, lasts: Mask, row
         return counts_of((codes + 1) * chosen - 1, count)
 
     # Follow-up may well end at a recurrence, which is a move from a state to itself.
-    onward = target != state
-    arrivals, ends = counted(target, onward), counted(target, onward & closes)
+    arrivals, ends = counts_of(target, count), counted(target, closes & (target != state))
     left, stayed = counted(state, moves) > 0, counted(state, lasts) > 0
     sounds = np.array([bool(SOUNDS_FINAL.search(name)) for name in names])
     for looks in (sounds, (ends > 0) & (2 * ends >= arrivals)):

@@ -1,6 +1,6 @@
 """The other columns of a table of stays: those that hold for a person, and those that change."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -67,8 +67,8 @@ class Covariates:
                 "they were known from the start, fill in each person's first row."
             )
         #: A row for each person, and the same as arrays.
-        self.baseline = _frame(steady, text, line.ids)
         self.arrays = {name: _exact_array(column) for name, column in steady.items()}
+        self.baseline = _frame(steady, text, line.ids, self.arrays)
 
     def periods(self, followed: Mask, touches: Mask) -> Periods | None:
         """The changing values of the rows in which people are followed.
@@ -92,7 +92,7 @@ class Covariates:
         rows = np.flatnonzero(kept)
         source = line.rows.in_table(rows)
         values = {name: _taken(column, source) for name, column in self._changing.items()}
-        frame = _frame(values, self._text, pd.RangeIndex(len(rows)))
+        frame = _frame(values, self._text, pd.RangeIndex(len(rows)), {})
         return Periods(line.person[rows], line.entry[rows], line.exit[rows], frame)
 
 
@@ -118,19 +118,30 @@ def _respelled(name: Label, column: pd.Series, text: Collection[Label]) -> pd.Se
 
 
 def _taken(column: pd.Series, rows: Index) -> pd.Series:
-    return pd.Series(column.array.take(rows), dtype=column.dtype, copy=False)
+    values = column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
+    return pd.Series(values.take(rows), dtype=column.dtype, copy=False)
 
 
 def _frame(
-    columns: dict[Label, pd.Series], text: Collection[Label], index: pd.Index
+    columns: dict[Label, pd.Series],
+    text: Collection[Label],
+    index: pd.Index,
+    arrays: Mapping[Label, Array],
 ) -> pd.DataFrame:
+    """Columns as a table, with compact text as ordinary text. That may be among ``arrays``."""
     shown = {}
     for name, column in columns.items():
-        values, kind = column.array, column.dtype
+        kind = column.dtype
         if name in text and isinstance(kind, pd.CategoricalDtype) and not kind.ordered:
-            values = kind.categories.array.take(column.cat.codes.to_numpy(), allow_fill=True)
-        shown[name] = values
-    return pd.DataFrame(shown, index, copy=False)
+            levels, codes = kind.categories, column.cat.codes.to_numpy()
+            if name in arrays and levels.dtype == arrays[name].dtype == object:
+                column = pd.Series(arrays[name], dtype=object, copy=False)
+            else:
+                column = pd.Series(levels.array.take(codes, allow_fill=True), copy=False)
+        shown[name] = column
+    frame = pd.DataFrame(shown, pd.RangeIndex(len(index)), copy=False)
+    frame.index = index
+    return frame
 
 
 def _sources(column: pd.Series, line: Timeline) -> tuple[Index | None, int | None]:
@@ -182,4 +193,4 @@ def _matched(given: object, line: Timeline) -> pd.DataFrame:
         raise GemspyError(f"baseline has more than one row for person {listed(twice, 5)}.")
     for missing in ids.difference(frame.index)[:1]:
         raise unknown("person", missing, frame.index[:12], "baseline")
-    return frame.loc[ids].copy()
+    return frame.loc[ids].reset_index(drop=True).copy()

@@ -81,7 +81,9 @@ def ids_of(people: pd.Series, rows: Index) -> pd.Index:
         labels = people.cat.categories.array.take(people.cat.codes.to_numpy()[rows])
     else:
         labels = people.array.take(rows)
-    ids: pd.Index = pd.Index(labels if labels.dtype == "str" else np.asarray(labels), name="person")
+    ids: pd.Index = pd.Index(
+        labels if labels.dtype == "str" else np.asarray(labels), name="person", copy=False
+    )
     return ids
 
 

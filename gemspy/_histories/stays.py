@@ -55,9 +55,8 @@ def check_stays(
     line, coded = _in_order(table, states, text)
     rows, opens = line.rows, line.opens
     closes, touches = np.roll(opens, -1), _touching(line)
-    came = np.roll(coded.target, 1)
     # Such a row only carries on the stay of the one before.
-    splits = touches & (came == NONE)
+    splits = touches & np.roll(coded.target == NONE, 1)
     coded = by_mean_entry(coded, line.entry, ~splits)
     state, target, came = coded.state, coded.target, np.roll(coded.target, 1)
     final = absorbing_states(coded, absorbing, closes, line.exit > line.entry, rows)
@@ -83,16 +82,15 @@ def check_stays(
     # Somebody last seen arriving in a state that can be left is censored there on arrival.
     loose = (target != NONE) & ~arrives & breaks
     whole, after = bool(begins.all()), np.flatnonzero(loose[ends]) + 1
-    arrivals = np.flatnonzero(loose)
+    arrivals, late = np.flatnonzero(loose), line.entry != line.entry[0]
 
     def column(values: Array, chosen: Mask, added: Value) -> Array:
         values = values if whole else values[chosen]
         return np.insert(values, after, added) if len(after) else values
 
-    start = line.entry[line.first]
     part = Part(
         initial=state[line.first],
-        start=float(start[0]) if np.all(start == start[0]) else start,
+        start=line.entry[line.first] if np.any(opens & late) else float(line.entry[0]),
         elapsed=elapsed,
         person=column(line.person, begins, line.person[arrivals]),
         state=column(state, begins, target[arrivals]),

@@ -24,8 +24,8 @@ _Columns = dict[str, object]
 _Rows = tuple[Array, _Columns]
 #: The layouts with a row for each person, which have no room for covariates that change.
 _ONE_ROW = ("wide", "entry_times", "competing")
-#: A spreadsheet keeps 15 digits of a number.
-_TOO_LONG = 10**15
+#: Whole numbers of this size are written as text: a spreadsheet keeps only 15 digits.
+_TOO_LONG = {".xlsx": 10**15, ".parquet": 2**64}
 
 
 def export(
@@ -43,19 +43,19 @@ def export(
         Whether to replace a file that is there.
     """
     table = to_frame(self, layout)
-    if as_path("path", path).suffix.lower() == ".xlsx":
+    if limit := _TOO_LONG.get(as_path("path", path).suffix.lower()):
         for position in range(table.shape[1]):
-            if _has_long_numbers(column := table.iloc[:, position], ids=position == 0):
+            if _has_long_numbers(column := table.iloc[:, position], limit, ids=position == 0):
                 cells = column.astype(object)
                 table.isetitem(position, cells.map(_digits, na_action="ignore").array)
     write_table(table, path, overwrite=overwrite)
 
 
-def _has_long_numbers(column: pd.Series, ids: bool) -> bool:
+def _has_long_numbers(column: pd.Series, limit: int, ids: bool) -> bool:
     if column.dtype.kind in "iu" or (ids and column.dtype.kind == "f"):
-        return bool(((column >= _TOO_LONG) | (column <= -_TOO_LONG)).any())
+        return any(abs(int(end)) >= limit for end in (column.min(), column.max()) if pd.notna(end))
     values = column.dropna().unique() if column.dtype.kind == "O" else ()
-    return any(isinstance(one, int | np.integer) and abs(int(one)) >= _TOO_LONG for one in values)
+    return any(isinstance(one, int | np.integer) and abs(int(one)) >= limit for one in values)
 
 
 def _digits(value: object) -> str:

@@ -110,7 +110,7 @@ def to_arrow(
             continue
         try:
             stored[entry["column"]] = pa.array(values, from_pandas=values.dtype.kind == "O")
-        except (pa.ArrowException, TypeError) as error:
+        except (pa.ArrowException, TypeError, OverflowError) as error:
             raise GemspyError(
                 f"The column {entry['name']!r} cannot be saved ({error}). Make it all numbers, or "
                 "all text."

@@ -98,8 +98,9 @@ def test_exports_for_r_tell_of_rows_of_no_length(layout):
 
 @pytest.mark.parametrize("ending", ["csv", "xlsx", "parquet"])
 @pytest.mark.parametrize("layout", ["stays", "long", "changes", "wide", "competing"])
-def test_long_ids_keep_their_digits(layout, ending, tmp_path):
-    ids, path = [2**60 + 1, 2**60 + 2], tmp_path / f"out.{ending}"
+@pytest.mark.parametrize("size", [2**60, 10**25])
+def test_long_ids_keep_their_digits(layout, ending, size, tmp_path):
+    ids, path = [size + 1, size + 2], tmp_path / f"out.{ending}"
     table = table_of(2, person=ids, mother=pd.array([2**60 + 3, None], "Int64"))
     gp.Histories(table).export(path, layout)
     if ending == "parquet":

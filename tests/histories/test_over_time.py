@@ -202,3 +202,8 @@ def test_visits_see_the_values_of_their_own_times():
     periods = [["A", 0, 3, 10], ["A", 3, 6, 10], ["A", 6, 9, 20]]
     assert cells(seen.variables_over_time.query("person == 'A'")) == periods
     assert_frame_equal(gp.Histories(seen.to_frame(), STATES, absorbing="dead").stays, seen.stays)
+
+
+def test_follow_up_may_end_at_a_recurrence():
+    rows = [(1, "well", 0, 1, "well"), (1, "well", 1, 3, "well")]
+    assert made(rows).stays["exit"].tolist() == [1, 3, 3]
