@@ -39,7 +39,7 @@ class TimeColumns:
     def __init__(
         self, table: pd.DataFrame, columns: Iterable[Label], dayfirst: bool | None
     ) -> None:
-        kinds = {column: _kind(table[column]) for column in columns}
+        kinds = {column: kind_of(table[column]) for column in columns}
         found = {kind: column for column, kind in kinds.items() if kind}
         if len(found) > 1:
             mixed = " and ".join(f"{column!r} holds {kind}" for kind, column in found.items())
@@ -144,14 +144,14 @@ def _as_iso(date: object, dayfirst: bool | None) -> object:
     return f"{parts[3]}-{month:0>2}-{day:0>2}{time}"
 
 
-def _kind(column: pd.Series) -> str | None:
+def kind_of(column: pd.Series) -> str | None:
     filled = column.iloc[:1000].dropna()
     if len(filled) < 50:
         filled = column.dropna()
     if not len(filled):
         return None
     if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.categories.dtype.kind != "O":
-        return _kind(pd.Series(_distinct(column)[1]))
+        return kind_of(pd.Series(_distinct(column)[1]))
     if column.dtype.kind in "Mm":
         return "dates" if column.dtype.kind == "M" else "durations"
     if column.dtype.kind in "iuf":
