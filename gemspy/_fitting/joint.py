@@ -127,6 +127,7 @@ def estimate(
     return [_estimated(problems, cluster)]
 
 
+@np.errstate(all="ignore")
 def _estimated(problems: list[_Problem], cluster: Array | None) -> Estimated:
     parts, fitted, heights, counts = list[Contribution](), list[Fitted](), [], []
     jacobians, spreads, loose, noises = [], [], [], []
@@ -169,9 +170,8 @@ def _influence(
     scores, noise = np.zeros((count, len(problem.keys))), []
     for part, one, at, places in zip(problem.parts, fitted, points, problem.places, strict=True):
         own = cluster[part.sample.spells.person]
-        with np.errstate(all="ignore"):
-            for place, column in zip(places, part.scores(at).T, strict=True):
-                scores[:, place] += np.bincount(own, column, count)
+        for place, column in zip(places, part.scores(at).T, strict=True):
+            scores[:, place] += np.bincount(own, column, count)
         if one.influence is not None:
             noise.append(np.pad(one.influence(own), ((0, count - 1 - own.max()), (0, 0))))
     return np.hstack([(scores * problem.units)[:, problem.free] @ bread, *noise])

@@ -1,6 +1,6 @@
 """A cumulative hazard that jumps at set times, as that of a Cox model or a Kaplan–Meier curve."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 import numpy as np
 
@@ -73,7 +73,14 @@ class Steps(Family[Array, Array]):
             raise GemspyError(f"The steps of {place} need {len(self._blocks.edges)} factors.")
 
     def _values(self, subset: Subset) -> tuple[Array, Array]:
-        return self._blocks.table(np.asarray(self.arguments["factors"](subset)))
+        factors = self.arguments["factors"]
+        if factors.name is not None and factors.name not in subset.setting.parameters:
+            return self._blocks.table(np.ones((len(self._blocks.edges), 1)))
+        return self._blocks.table(np.asarray(factors(subset)))
+
+    def own_inputs(self, known: Collection[str]) -> frozenset[str]:
+        """Without its factors, it is the estimate itself."""
+        return super().own_inputs(known).intersection(known)
 
     def cumulative(self, t: Value, factors: Array, totals: Array) -> Value:
         t = np.minimum(t, self._ramps.edges[-1])

@@ -90,7 +90,9 @@ def test_cox_with_late_entry_as_survival(ebmt3):
     model = gp.fit(histories, "cox", "forward", formula).model
     assert_allclose(model.parameters["beta_2_3"], expected["coef"], rtol=1e-5)
     baseline = model.transitions[2].timing.cumulative_hazard(expected["times"])
-    assert_allclose(baseline, expected["breslow_cumulative_hazard_at_zero_covariates"], rtol=5e-4)
+    # Efron's baseline lies a little above Breslow's where days are tied.
+    excess = baseline / expected["breslow_cumulative_hazard_at_zero_covariates"] - 1
+    assert np.all((excess > 0) & (excess < 1e-3))
 
 
 def test_small_case_11():
