@@ -16,6 +16,7 @@ from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Label, UserFunction
 from gemspy._engine.plan import make_plan
 from gemspy._engine.request import ONE_THREAD, FirstStates, GivenTimes, Request
+from gemspy._engine.run import require_room
 from gemspy._engine.table import simulate
 from gemspy._estimators.probabilities import CurvesByGroup, PosteriorProbabilities
 from gemspy._fronts.cohort import ArtCohort
@@ -27,6 +28,7 @@ from gemspy._observation.step import Steps
 from gemspy._random.keys import choose_seed, person_keys
 from gemspy._results.display import Displayed
 from gemspy._results.estimates import MONTE_CARLO, Estimates, Z, keyed, wilson
+from gemspy._workers.memory import require_memory
 from gemspy._workers.parallel import AnyExecutor, Progress, in_order
 
 _Name = TypeVar("_Name", bound=Label)
@@ -84,6 +86,7 @@ def replicate(
     Replicates
     """
     count, seed = whole_number("replicates", replicates, 2), choose_seed(seed)
+    require_memory(4000 * count, f"replicates={count:,}", "Ask for fewer.")
     steps, true = list(checked_steps(observe)), _table(truth, "truth")["estimate"].dropna()
     if not callable(analyze) or not len(true):
         raise GemspyError("replicate takes a model, a function of histories, and true values.")
@@ -91,6 +94,7 @@ def replicate(
         request = Request(len(model), to)
     elif isinstance(model, Model):
         n = whole_number("The number of people n", n)
+        require_room(n)
         request = Request(n, to, seed, baseline, initial_state, elapsed, start, workers=ONE_THREAD)
         make_plan(unwrap(model), request)
     else:

@@ -3,6 +3,7 @@
 import difflib
 import inspect
 import numbers
+import os
 import re
 import unicodedata
 import warnings
@@ -14,6 +15,7 @@ from typing import TypeGuard, TypeVar, overload
 import numpy as np
 
 from gemspy._basics.arrays import Array, Times
+from gemspy._basics.foreign import gaps_as_nan
 from gemspy._basics.times import latest
 
 _Name = TypeVar("_Name", bound=Hashable)
@@ -38,9 +40,10 @@ def warn(message: str) -> None:
 
 def as_path(name: str, value: object) -> Path:
     """Check the name of a file or folder."""
-    if not isinstance(value, str | PathLike) or not str(value):
+    if not isinstance(value, str | PathLike) or not str(value) or "\0" in str(value):
         raise GemspyError(f"{name} must be a path; got {value!r:.60}.")
-    return Path(value).expanduser()
+    # Unlike that of Path, this leaves a name such as ~draft.csv as it is.
+    return Path(os.path.expanduser(value))
 
 
 def listed(names: Iterable[object], most: int = 12) -> str:
@@ -107,7 +110,9 @@ def as_numbers(name: str, value: object) -> Array:
         array = np.asarray(value)
         if array.dtype.kind in "USMmc" or value is None:
             raise TypeError
-        return np.array(array, dtype=float)
+        return np.array(gaps_as_nan(array) if array.dtype == object else array, dtype=float)
+    except (MemoryError, OverflowError):
+        raise GemspyError(f"{name} is too large to hold in memory as numbers.") from None
     except (TypeError, ValueError):
         raise GemspyError(f"{name} must be numeric; got {value!r:.80}.") from None
 

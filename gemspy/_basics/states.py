@@ -21,6 +21,8 @@ def state_names(states: int | Iterable[str]) -> tuple[str, ...]:
     """Check a list of names, or make ``"State 1"``, … from a count."""
     if not isinstance(states, Iterable):
         count = whole_number("The number of states", states)
+        if count > np.iinfo(CODE).max:
+            raise GemspyError(f"states must hold 1 to {np.iinfo(CODE).max} names; got {count}.")
         states = [f"State {number}" for number in range(1, count + 1)]
     if isinstance(states, str | set | frozenset):
         raise GemspyError(f"states must be a list of names, in order, or a count; got {states!r}.")

@@ -21,10 +21,12 @@ from gemspy._calibration.problem import (
 from gemspy._calibration.result import CHECKS, Calibration
 from gemspy._engine.plan import make_plan
 from gemspy._engine.request import ONE_THREAD, FirstStates, GivenTimes, Request, Workers
+from gemspy._engine.run import require_room
 from gemspy._fronts.model import Model
-from gemspy._laws.composite import ContinuousDistribution
+from gemspy._laws.distributions import GivenDistribution
 from gemspy._model.population import GivenBaseline
 from gemspy._random.keys import choose_seed
+from gemspy._workers.memory import require_memory
 from gemspy._workers.parallel import AnyExecutor, Progress
 
 #: The default number of simulations: a base, and so many more for each parameter.
@@ -35,7 +37,7 @@ def calibrate(
     model: Model,
     targets: Table,
     summarize: Summarize,
-    priors: Mapping[str, ContinuousDistribution] | Table,
+    priors: Mapping[str, GivenDistribution] | Table,
     method: str = "emulator",
     n: int = 100_000,
     *,
@@ -65,7 +67,7 @@ def calibrate(
     summarize : function
         From a cohort to those names' values, as a dict, a Series or a table of estimates.
     priors : dict, DataFrame or path
-        From parameters to frozen ``scipy.stats`` distributions; or a table of ``name``, ``lower``
+        From parameters to ``scipy.stats`` distributions; or a table of ``name``, ``lower``
         and ``upper``, for uniform ones.
     method : {"emulator", "abc", "optimize"}, default "emulator"
         MCMC on a surrogate, which needs the fewest simulations; sequential approximate Bayesian
@@ -97,9 +99,12 @@ def calibrate(
     budget = base + each * len(beliefs)
     if simulations is not None:
         budget = whole_number("simulations", simulations, 30)
+        size = budget * (400 + 64 * (len(beliefs) + len(targets)))
+        require_memory(size, f"simulations={budget:,}", "Ask for fewer.")
     model, notes = without_uncertainty_of(model, set(beliefs)), Checkpoint(checkpoint)
     seed = choose_seed(notes.header.get("seed") if seed is None else seed)
     request = Request(n, to, seed, baseline, initial_state, elapsed, start, workers=ONE_THREAD)
+    require_room(n)
     make_plan(unwrap(model), request)  # Its errors are not those of one set of parameters.
     simulator = Simulator(model, request, summarize, targets.index)
     names = list(map(str, targets.index))

@@ -5,6 +5,7 @@ read back instead of run. The file has a JSON object on each line: a header, the
 """
 
 import json
+import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias, TypedDict
@@ -14,7 +15,7 @@ import numpy as np
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, as_path
 from gemspy._basics.inputs import FilePath
-from gemspy._files.write import whole_file
+from gemspy._files.write import whole_file, writing_to
 from gemspy._random.keys import REPRODUCIBLE
 
 FORMAT, VERSION = "gemspy calibration checkpoint", 1
@@ -40,8 +41,9 @@ class Checkpoint:
         #: By the seed and then the parameters.
         self.runs: dict[tuple[int, *tuple[float, ...]], list[float] | str] = {}
         self._whole = 0
-        if self.path is not None and self.path.exists():
-            self._read(self.path)
+        if self.path is not None and os.path.exists(self.path):
+            with writing_to(self.path):
+                self._read(self.path)
 
     def _read(self, path: Path) -> None:
         data = path.read_bytes() if path.is_file() else b"?\n"
@@ -84,7 +86,7 @@ class Checkpoint:
                 f"The checkpoint {self.path} is of a calibration with another {changed[0]}. Choose "
                 "another path, or delete it to start afresh."
             )
-        with self.path.open("r+b") as file:
+        with writing_to(self.path), self.path.open("r+b") as file:
             file.truncate(self._whole)
 
     def recall(self, values: Mapping[str, float], seed: int) -> Outcome | None:
@@ -97,5 +99,5 @@ class Checkpoint:
         if self.path is not None:
             kept = result if isinstance(result, str) else result.tolist()
             line = json.dumps({"seed": seed, "parameters": list(values.values()), "result": kept})
-            with self.path.open("a") as file:
+            with writing_to(self.path), self.path.open("a") as file:
                 file.write(line + "\n")

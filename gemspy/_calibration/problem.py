@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import TypeAlias, TypeGuard
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from scipy import special
 
 from gemspy._basics.arrays import Array, Mask
 from gemspy._basics.checks import GemspyError, listed, matching, unknown
+from gemspy._basics.foreign import as_pandas, gaps_as_nan
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Table
 from gemspy._calibration.checkpoint import Checkpoint, Outcome
@@ -23,7 +24,7 @@ from gemspy._engine.table import simulate
 from gemspy._files.read import ROW_NAMES, find_column, is_file, need_column, numbers_in, read_table
 from gemspy._fronts.cohort import ArtCohort
 from gemspy._fronts.model import Model
-from gemspy._laws.composite import ContinuousDistribution, is_distribution
+from gemspy._laws.distributions import ContinuousDistribution, as_distribution, is_continuous
 from gemspy._model.uncertainty import MultivariateNormal, without
 from gemspy._workers.parallel import Progress, in_order
 
@@ -41,7 +42,7 @@ def read_off(table: Iterable[Array], scores: Array) -> Array:
 
 def read_targets(targets: Table) -> pd.DataFrame:
     """``value`` and ``se``, by name."""
-    table = read_table(targets)
+    table = read_table(as_pandas(targets))
     value, se = (
         numbers_in(table, need_column(table, "targets", *n))
         for n in (["value", "estimate"], ["se"])
@@ -65,6 +66,7 @@ def read_targets(targets: Table) -> pd.DataFrame:
 
 def read_priors(priors: Table, model: Model) -> dict[str, ContinuousDistribution]:
     """Frozen distributions by parameter. A table gives the limits of uniform ones."""
+    priors = as_pandas(priors)
     if is_file(priors) or isinstance(priors, pd.DataFrame):
         from scipy import stats
 
@@ -80,11 +82,13 @@ def read_priors(priors: Table, model: Model) -> dict[str, ContinuousDistribution
     if not isinstance(priors, Mapping) or not priors:
         raise GemspyError("priors must be a dict from parameters to scipy.stats distributions.")
     checked: dict[str, ContinuousDistribution] = {}
-    for name, prior in priors.items():
+    for name, given in priors.items():
+        prior = as_distribution(given)
         if name not in model.parameters:
             raise unknown("parameter", name, model.parameters, "priors")
         if (
-            not _is_continuous(prior)
+            prior is None
+            or not is_continuous(prior)
             or np.ndim(prior.median())
             or not np.isfinite(prior.median())
             or np.ndim(model.parameters[name])
@@ -95,10 +99,6 @@ def read_priors(priors: Table, model: Model) -> dict[str, ContinuousDistribution
             )
         checked[name] = prior
     return checked
-
-
-def _is_continuous(value: object) -> TypeGuard[ContinuousDistribution]:
-    return is_distribution(value) and hasattr(value.dist, "pdf")
 
 
 def without_uncertainty_of(model: Model, names: set[str]) -> Model:
@@ -137,6 +137,7 @@ class Simulator:
         return figures
 
     def _figures(self, result: object) -> Array:
+        result = as_pandas(result)
         if isinstance(result, pd.DataFrame):
             result = result[need_column(result, "The result of summarize", "estimate", "value")]
         if hasattr(result, "items"):
@@ -145,7 +146,7 @@ class Simulator:
                 raise unknown("target", name, given, "the result of summarize")
             result = [given[matching(name, given)] for name in self.names]
         try:
-            return np.array(result, float).reshape(len(self.names))
+            return np.array(gaps_as_nan(np.array(result, object)), float).reshape(len(self.names))
         except (TypeError, ValueError):
             raise GemspyError(
                 f"summarize must return one number for each of {listed(self.names)}, as a dict, a "

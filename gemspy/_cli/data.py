@@ -1,15 +1,17 @@
-"""The commands ``estimate`` and ``synthesize``."""
+"""The commands ``inspect``, ``estimate`` and ``synthesize``."""
 
 import argparse
+import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Label
+from gemspy._cli.hints import flag_hints
 from gemspy._cli.output import (
     CURVE_FILES,
+    SYNTHETIC_FILES,
     add_output_options,
     output_folder,
     print_table,
@@ -30,11 +32,13 @@ from gemspy._random.keys import choose_seed
 from gemspy._report.overview import curve_times
 from gemspy._results.display import shown
 
-_SYNTHETIC = ["synthetic.csv", "estimates.csv", "comparison.png", "fit.png"]
-
 
 def add_commands(add_parser: Callable[..., argparse.ArgumentParser]) -> None:
-    """Add both to the parser."""
+    """Add them to the parser."""
+    parser = add_parser("inspect", help="show how a file of histories is read")
+    parser.set_defaults(run=_inspect)
+    _add_reading_options(parser)
+
     parser = add_parser("estimate", help="estimate curves from a file of histories")
     parser.set_defaults(run=_estimate)
     _add_reading_options(parser)
@@ -59,13 +63,15 @@ def add_commands(add_parser: Callable[..., argparse.ArgumentParser]) -> None:
 
 
 def _add_reading_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, help="histories, as CSV, TSV, xlsx or Parquet")
+    parser.add_argument("file", type=Path, help="a table of histories, or a saved cohort")
     add = parser.add_argument_group("reading the file, as gp.read_histories does").add_argument
     add("--layout", choices=READERS, help="default: told from the headers")
     add("--states", metavar="A,B,C", help="the states in order, or CODE=NAME,CODE=NAME")
     add("--absorbing", action="append", metavar="STATE", help="may be repeated")
     add("--column", action="append", metavar="ROLE=HEADER", help="may be repeated")
     add("--event", action="append", metavar="STATE=TIME,STATUS", help="wide layout; repeat it")
+    add("--transition", action="append", metavar="FROM,TO", help="wide layout; repeat it")
+    add("--covariates", metavar="A,B", help="the columns to keep; '' for none")
     add("--follow-up", metavar="TIME|COLUMN", help="entry times: when follow-up ends")
     add("--censored", action="append", metavar="MARK", help="what marks censoring")
     add("--origin", metavar="COLUMN|DATE", help="time 0, if the times are dates")
@@ -100,35 +106,66 @@ def _states(text: str | None) -> list[str] | dict[Label, str] | str | None:
     return {_number_or_text(code): name for code, name in _pairs("--states", names).items()}
 
 
-def _read(args: argparse.Namespace) -> Histories:
-    if Path(args.file).is_dir():
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _transition(text: str) -> tuple[str, str]:
+    ends = _names(text)
+    if len(ends) != 2:
+        raise GemspyError(f"--transition takes FROM,TO; got {text!r}.")
+    return ends[0], ends[1]
+
+
+def _histories(args: argparse.Namespace) -> tuple[Histories, str]:
+    """The histories, and a title for them."""
+    if os.path.isdir(args.file):
         saved = load(args.file)
-        print_table(unwrap(saved).title(), saved.summary())
-        return saved
-    states = _states(args.states)
-    # That each is a pair is checked as they are read.
-    events: dict[str, Any] = {
-        k: tuple(v.split(",")) for k, v in _pairs("--event", args.event).items()
+        return saved, unwrap(saved).title()
+    options = {
+        name: getattr(args, name)
+        for name in ("absorbing", "censored", "origin", "unit", "dayfirst", "zero_length")
     }
-    histories = read_histories(
-        read_table(args.file, encoding=args.encoding, decimal=args.decimal, sheet=args.sheet),
-        args.layout,
-        states=states,
-        columns=_pairs("--column", args.column),
-        events=events or None,
-        follow_up=_number_or_text(args.follow_up),
-        **{
-            name: getattr(args, name)
-            for name in ("absorbing", "censored", "origin", "unit", "dayfirst", "zero_length")
-        },
-    )
-    table = unwrap(histories)
-    print_table(f"{table.title()}, in the layout {table.layout!r}", histories.summary())
+    # That each is a pair is checked as they are read.
+    events = {k: tuple(v.split(",")) for k, v in _pairs("--event", args.event).items()}
+    options |= {
+        "states": _states(args.states),
+        "columns": _pairs("--column", args.column),
+        "events": events or None,
+        "transitions": args.transition and list(map(_transition, args.transition)),
+        "follow_up": _number_or_text(args.follow_up),
+    }
+    if args.covariates is not None:
+        options["covariates"] = _names(args.covariates)
+    try:
+        table = read_table(
+            args.file, encoding=args.encoding, decimal=args.decimal, sheet=args.sheet
+        )
+        histories = read_histories(table, args.layout, **options)
+    except GemspyError as error:
+        for hint in flag_hints(str(error)):
+            error.add_note(hint)
+        raise
+    read = unwrap(histories)
+    return histories, f"{read.title()}, in the layout {read.layout!r}"
+
+
+def _read(args: argparse.Namespace) -> Histories:
+    histories, title = _histories(args)
+    print_table(title, histories.summary())
     return histories
 
 
+def _inspect(args: argparse.Namespace) -> None:
+    histories, title = _histories(args)
+    print(title)
+    if histories.reading is not None:
+        print_table("What was made of each column", histories.reading)
+    print_table("Counts", histories.summary())
+
+
 def _estimate(args: argparse.Namespace) -> None:
-    with output_folder(args.out, CURVE_FILES, args.overwrite) as folder:
+    with output_folder(args.out, CURVE_FILES, args.overwrite, args.file) as folder:
         histories = _read(args)
         options = {"start": args.start, "given": args.given, "by": args.by}
         few = histories.transition_probabilities(
@@ -142,7 +179,7 @@ def _estimate(args: argparse.Namespace) -> None:
 
 
 def _synthesize(args: argparse.Namespace) -> None:
-    with output_folder(args.out, _SYNTHETIC, args.overwrite) as folder:
+    with output_folder(args.out, SYNTHETIC_FILES, args.overwrite, args.file) as folder:
         histories, seed = _read(args), choose_seed(args.seed)
         fitted = fit(histories, args.family, args.clock, args.formula)
         print_table(str(shown(fitted)[0]), fitted.estimates)

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.version import __version__
 from gemspy._cli import data, simulate
+from gemspy._cli.console import any_characters
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -23,14 +24,26 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and give its exit status."""
-    args = build_parser().parse_args(arguments)
+    with any_characters():
+        return _run(build_parser().parse_args(arguments))
+
+
+def _run(args: argparse.Namespace) -> int:
     os.environ.setdefault("MPLBACKEND", "Agg")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             args.run(args)
     except (GemspyError, OSError) as error:
-        print(f"gemspy: error: {error}", file=sys.stderr)
+        hints = (f"\ngemspy: hint: {hint}" for hint in getattr(error, "__notes__", ()))
+        print(f"gemspy: error: {error}{''.join(hints)}", file=sys.stderr)
+        return 2
+    except MemoryError as error:
+        print(
+            f"gemspy: error: {str(error) or 'Out of memory'}. That does not fit in memory: ask for "
+            "fewer people or points.",
+            file=sys.stderr,
+        )
         return 2
     except KeyboardInterrupt:
         print("gemspy: interrupted", file=sys.stderr)

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from gemspy._basics.checks import GemspyError, whole_number
+from gemspy._basics.checks import GemspyError
 from gemspy._basics.extras import need
 from gemspy._basics.fronts import unwrap
 from gemspy._cli.library import library, load_model, options
 from gemspy._cli.output import (
-    CURVE_FILES,
+    SIMULATED_FILES,
     add_output_options,
     output_folder,
     print_table,
@@ -21,13 +21,11 @@ from gemspy._cli.output import (
     write_curves,
 )
 from gemspy._files.read import read_table
-from gemspy._files.write import write_table
+from gemspy._files.write import whole_file, write_table
 from gemspy._model.describe import brief
-from gemspy._report.overview import CURVES, curve_times, even_times, overview
+from gemspy._report.overview import CURVES, checked_points, curve_times, even_times, overview
 from gemspy._report.page import page
 from gemspy._workers.parallel import AnyExecutor
-
-_FILES = ["entry_times.csv", "stays.csv", *CURVE_FILES, "model.png", "report.html"]
 
 
 def add_commands(add_parser: Callable[..., argparse.ArgumentParser]) -> None:
@@ -67,7 +65,7 @@ def _models(_: argparse.Namespace) -> None:
 
 def _simulate(args: argparse.Namespace) -> None:
     model = load_model(args.model, args.set)
-    whole_number("--points", args.points, 2)
+    checked_points(args.points, "--points")
 
     baseline = args.baseline and read_table(args.baseline)
     n = args.n if args.n is not None else 10_000 if baseline is None else len(baseline)
@@ -80,7 +78,7 @@ def _simulate(args: argparse.Namespace) -> None:
     if args.save and args.out and args.out.resolve().is_relative_to(args.save.resolve()):
         raise GemspyError("--out must lie outside the folder of --save.")
     with (
-        output_folder(args.out, _FILES, args.overwrite) as folder,
+        output_folder(args.out, SIMULATED_FILES, args.overwrite, args.baseline) as folder,
         _cluster(args.scheduler) as client,
     ):
         options = {name: getattr(args, name) for name in ("to", "draws", "workers")}
@@ -107,7 +105,8 @@ def _simulate(args: argparse.Namespace) -> None:
         for name in CURVES:
             write_curves(figures[name], folder)
         save_plot(model.plot, folder / "model.png")
-        (folder / "report.html").write_text(page(figures, Path(args.model).name), "utf-8")
+        with whole_file(folder / "report.html", overwrite=False) as draft:
+            draft.write_text(page(figures, Path(args.model).name), "utf-8")
 
 
 def _cluster(address: str | None) -> AbstractContextManager[AnyExecutor | None]:

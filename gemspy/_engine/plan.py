@@ -29,6 +29,7 @@ from gemspy._people.baseline import baseline_frame, frame_columns
 from gemspy._people.block import Baseline, Block, Setting, Tables
 from gemspy._people.past import Past
 from gemspy._random.keys import choose_seed, group_of, person_keys
+from gemspy._workers.memory import require_memory
 from gemspy._workers.parallel import capacity
 
 #: The most people in a block. In smaller ones, threads spend their time passing the interpreter
@@ -220,6 +221,8 @@ def make_plan(
 
 def shared_draws(model: Definition, seed: int, draws: int) -> dict[str, Array]:
     """The parameter draws that groups share, with any warning about them."""
+    values = sum(np.size(model.parameters[n]) for one in model.uncertainty for n in one.names)
+    require_memory(draws * (40 + 24 * int(values)), f"draws={draws:,}", "Ask for fewer.")
     if not model.uncertainty:
         warn("draws= has nothing to draw: the model has no uncertainty, so bands show only noise.")
     drawn, redrawn = draw_for_groups(model, seed, draws)

@@ -15,6 +15,7 @@ from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
 from gemspy._results.curves import OCCUPANCY
 from gemspy._results.estimates import Estimates, of_shares
+from gemspy._workers.memory import require_memory
 
 
 def count_changes(part: Part, kind: str, grid: Grid, outline: Outline, groups: int) -> Array:
@@ -67,6 +68,9 @@ def shares(
     band: Callable[[Array, Array, str], Estimates] = of_shares,
 ) -> Estimator[Part, Array, PosteriorProbabilities]:
     """The estimator of occupancy or cumulative incidence."""
+    cells = len(times) * (len(outline.states) + 1)
+    what = f"Curves at {len(times):,} times" + f" for draws={outline.draws}" * bool(outline.draws)
+    require_memory(cells * (48 + 32 * (outline.draws or 1)), what, "Ask for fewer times.")
     grid = Grid(times)
 
     def count_part(part: Part) -> Array:

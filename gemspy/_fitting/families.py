@@ -17,6 +17,7 @@ from gemspy._laws import parametric
 from gemspy._laws.piecewise import Piecewise, PiecewiseLaw
 from gemspy._laws.spline import Spline, spline_basis
 from gemspy._laws.timing import Timing
+from gemspy._workers.memory import require_memory
 
 #: From a transition's data, and its cuts or knots if any were given.
 Fitter: TypeAlias = Callable[[Sample, Numbers | None], Fitted]
@@ -138,6 +139,8 @@ def _gompertz(sample: Sample, _: object) -> Fitted:
 def _spline(sample: Sample, given: Numbers | None) -> Fitted:
     given = 4 if given is None else given
     count = len(given) if isinstance(given, Sized) else whole_number("knots", given, 2)
+    size = 64 * count * (len(sample.ended) + count)
+    require_memory(size, f"A spline with {count:,} knots", "Use fewer knots.")
     problem = _Problem(sample, count + 1)
     if is_number(given):
         knots = np.unique(np.quantile(problem.until[sample.ended], np.linspace(0.05, 0.95, count)))

@@ -26,6 +26,7 @@ from gemspy._plots.style import GivenAxes
 from gemspy._random.keys import choose_seed, person_keys, uniform
 from gemspy._results.display import Displayed, people
 from gemspy._results.estimates import SAMPLING, Estimates, Z, keyed
+from gemspy._workers.memory import require_memory
 
 
 @dataclass(frozen=True)
@@ -142,7 +143,10 @@ class Fit(Displayed):
         Histories
         """
         part, seed = self._part, choose_seed(seed)
-        keys = person_keys(seed, np.arange(part.n if n is None else whole_number("n", n)))
+        n = part.n if n is None else whole_number("n", n)
+        size = n * (150 + 150 * len(part.person) // part.n + 16 * len(part.baseline))
+        require_memory(size, f"A synthetic cohort of n={n:,} people", "Ask for fewer.")
+        keys = person_keys(seed, np.arange(n))
         edges = np.cumsum(spread(1.0 if part.weight is None else part.weight, part.n))
         rows = np.searchsorted(edges, uniform(keys, "synthetic person") * edges[-1])
         known = self._histories.baseline

@@ -10,6 +10,7 @@ import pandas as pd
 from gemspy._basics.arrays import Array, Mask, Value
 from gemspy._basics.checks import GemspyError, listed, plain
 from gemspy._basics.extras import need
+from gemspy._basics.foreign import plain_column
 from gemspy._estimators.hazards import Spells
 from gemspy._laws.fitted import Design, Predictor
 from gemspy._laws.timing import Timing
@@ -73,9 +74,11 @@ def regressors_of(
     if not isinstance(formula, str):
         raise GemspyError(f"formula must be text such as 'age + sex'; got {formula!r:.60}.")
     people, row = np.unique(person, return_inverse=True)
-    table = baseline.iloc[people].apply(
-        lambda c: c.cat.remove_unused_categories() if c.dtype == "category" else c
-    )
+    table = baseline.iloc[people].copy()
+    for position in range(table.shape[1]):
+        one = plain_column(table.iloc[:, position])
+        one = one.cat.remove_unused_categories() if one.dtype == "category" else one
+        table.isetitem(position, one)  # type: ignore[arg-type]
     try:
         spec = formulaic.Formula(f"{formula.lstrip('~ ')} + 1")
         for column in (c for c in spec.required_variables if c in table):

@@ -81,6 +81,16 @@ def is_family(value: object) -> bool:
     return stats is not None and isinstance(value, stats.rv_continuous | stats.rv_discrete)
 
 
+def is_newer(kind: object) -> bool:
+    """Whether a value is one of SciPy's newer classes of distributions, such as ``Normal``."""
+    # Their common base is not public, and a mixture has another one than the rest.
+    return (
+        isinstance(kind, type)
+        and hasattr(kind, "iccdf")
+        and any(base.__module__.startswith("scipy.stats") for base in kind.__mro__)
+    )
+
+
 class Frozen:
     """A distribution of SciPy's whose arguments are recorded."""
 

@@ -24,6 +24,7 @@ from gemspy._histories.table import HistoryTable
 from gemspy._random.keys import group_of
 from gemspy._results.curves import INCIDENCE, OCCUPANCY
 from gemspy._results.estimates import Estimates, of_shares
+from gemspy._workers.memory import require_memory
 
 #: People by states.
 EntryTimes: TypeAlias = pd.DataFrame | dict[str, Numbers] | Array | Sequence[Sequence[float]]
@@ -80,6 +81,8 @@ def _curves(
     histories.lent.notice_lost_edits()
     groups, outline = whole_number("M", M), histories.outline
     times = as_times(times, outline.follow_up)
+    size = 32 * groups * (len(times) + 1) * (len(outline.states) + 1)
+    require_memory(size, f"M={groups:,} groups at {len(times):,} times", "Ask for fewer.")
     if names is not None and len(state_names(names)) != len(outline.states):
         raise GemspyError(f"stateNames must have {len(outline.states)} names; got {len(names)}.")
 

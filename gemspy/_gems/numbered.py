@@ -12,6 +12,7 @@ from gemspy._basics.checks import GemspyError
 from gemspy._basics.inputs import State
 from gemspy._basics.states import state_code, state_codes, state_names
 from gemspy._results.display import Displayed
+from gemspy._workers.memory import require_memory
 
 _States: TypeAlias = State | Sequence[State] | Array | slice
 
@@ -75,6 +76,7 @@ def auxcounter(statesNumber: int) -> StateTable:
     5
     """
     states = state_names(statesNumber)
+    require_memory(24 * len(states) ** 2, f"A table of {len(states):,} states", "Use fewer.")
     numbers = np.zeros((len(states),) * 2, int)
     above = np.triu_indices(len(states), 1)
     numbers[above] = np.arange(len(above[0])) + 1

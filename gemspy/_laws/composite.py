@@ -1,17 +1,26 @@
 """Laws made from another law or from a SciPy distribution."""
 
-import sys
-from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Protocol, TypeAlias, TypeGuard, overload
+from collections.abc import Callable
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
 from gemspy._basics.arrays import Array, Value, is_zero, pick, spread
 from gemspy._basics.checks import GemspyError, is_number
 from gemspy._basics.fronts import unwrap
+from gemspy._basics.times import slack
 from gemspy._expressions.operations import scaled
 from gemspy._functions.arguments import NON_NEGATIVE, PROBABILITY, Argument, Given
 from gemspy._laws.base import Family, Law
+from gemspy._laws.distributions import (
+    ContinuousDistribution,
+    GivenDistribution,
+    as_distribution,
+    describe_distribution,
+    identity_of,
+    is_continuous,
+    lacks_arguments,
+)
 from gemspy._laws.fitted import from_lifelines
 from gemspy._laws.functional import FixedLaw, Integrated, SamplerLaw, draw_ahead
 from gemspy._laws.gamma import DEEP
@@ -19,40 +28,6 @@ from gemspy._laws.integration import Factor
 from gemspy._laws.timing import Timing
 from gemspy._people.subset import Subset
 from gemspy._random.keys import uniform
-
-if TYPE_CHECKING:
-    from scipy.stats import rv_continuous, rv_discrete
-
-
-class FrozenDistribution(Protocol):
-    """A ``scipy.stats`` distribution with its arguments, such as ``stats.gamma(2)``."""
-
-    @property
-    def dist(self) -> "rv_continuous | rv_discrete": ...
-    @property
-    def args(self) -> Iterable[object]: ...
-    @property
-    def kwds(self) -> Mapping[str, object]: ...
-    def support(self) -> tuple[Value, Value]: ...
-    def mean(self) -> Value: ...
-    def median(self) -> Value: ...
-    @overload
-    def cdf(self, x: float, /) -> Value: ...
-    @overload
-    def cdf(self, x: Array, /) -> Array: ...
-    @overload
-    def ppf(self, q: float, /) -> Value: ...
-    @overload
-    def ppf(self, q: Array, /) -> Array: ...
-
-
-class ContinuousDistribution(FrozenDistribution, Protocol):
-    """One that has a density."""
-
-    def pdf(self, x: Array, /) -> Array: ...
-    def logpdf(self, x: Array, /) -> Array: ...
-    def logsf(self, x: Array, /) -> Array: ...
-    def isf(self, q: Array, /) -> Array: ...
 
 
 class LifelinesFitter(Protocol):
@@ -63,7 +38,7 @@ class LifelinesFitter(Protocol):
 
 
 #: What may be given as the timing of a timer.
-GivenTiming: TypeAlias = Timing | Law | ContinuousDistribution | LifelinesFitter
+GivenTiming: TypeAlias = Timing | Law | GivenDistribution | LifelinesFitter
 
 
 class Cure(Timing):
@@ -178,13 +153,14 @@ class TimeScaled(_Ratio, Integrated):
 
 
 class Frozen(Family[()]):
-    """A frozen continuous ``scipy.stats`` distribution."""
+    """A continuous ``scipy.stats`` distribution."""
 
     def __init__(self, distribution: ContinuousDistribution, place: str) -> None:
         super().__init__()
         self._distribution = distribution
         low, self._high = distribution.support()
-        if np.ndim(low) or not low >= 0:
+        # A lower end that was worked out as loc + a * scale can miss 0 by a rounding error.
+        if np.ndim(low) or not (low >= 0 or low >= -slack(distribution.median())):
             raise GemspyError(
                 f"The distribution {self!r} of {place} must have valid single-number arguments "
                 f"and give no negative waiting times; its support starts at {low}. Truncate it "
@@ -195,11 +171,11 @@ class Frozen(Family[()]):
         return describe_distribution(self._distribution)
 
     def _details(self) -> list[str]:
-        return [repr(self), str(id(self._distribution))]
+        return [repr(self), str(identity_of(self._distribution))]
 
     def cumulative(self, t: Value) -> Value:
         t = np.asarray(t)
-        total = -self._distribution.logsf(t)
+        total = np.where(t <= 0, 0.0, np.maximum(-self._distribution.logsf(t), 0.0))
         lost = np.isnan(total) | (np.isinf(total) & (np.isinf(self._high)) & (t < np.inf))
         return np.where(lost, self._deep(t), total) if np.any(lost) else total
 
@@ -227,23 +203,7 @@ class Frozen(Family[()]):
         t[~early] = self._distribution.isf(np.exp(-total[~early]))
         deep = np.flatnonzero((total > DEEP / 20) | np.isnan(t))
         t[deep] = super().inverse(total[deep])
-        return t
-
-
-def is_distribution(value: object) -> TypeGuard[FrozenDistribution]:
-    """Whether a value is a frozen ``scipy.stats`` distribution, without importing those."""
-    return hasattr(value, "dist") and hasattr(value, "ppf")
-
-
-def _is_continuous(value: FrozenDistribution) -> TypeGuard[ContinuousDistribution]:
-    return isinstance(value.dist, sys.modules["scipy.stats"].rv_continuous)
-
-
-def describe_distribution(distribution: FrozenDistribution) -> str:
-    """A frozen distribution as the call that makes it."""
-    shown = [f"{value}" for value in distribution.args]
-    shown += [f"{name}={value}" for name, value in distribution.kwds.items()]
-    return f"{distribution.dist.name}({', '.join(shown)})"
+        return np.maximum(t, 0.0)
 
 
 def as_timing(timing: object, place: str) -> Timing:
@@ -252,21 +212,22 @@ def as_timing(timing: object, place: str) -> Timing:
         return timing
     if isinstance(timing, Law):
         return Timing(timing)
-    if is_distribution(timing):
-        if _is_continuous(timing):
-            return Timing(Frozen(timing, place))
-        hint = "For a discrete distribution use gp.Sampler(lambda rng: law.ppf(rng.random()))."
+    if (distribution := as_distribution(timing)) is not None:
+        if is_continuous(distribution):
+            return Timing(Frozen(distribution, place))
+        draw = f"law.{'ppf' if distribution is timing else 'icdf'}(rng.random())"
+        hint = f"For a discrete distribution use gp.Sampler(lambda rng: {draw})."
     elif any(kind.__module__.startswith("lifelines.") for kind in type(timing).__mro__):
         law, ratio = from_lifelines(timing, place)
         return law if ratio is None else Timing(Scaled(unwrap(law), ratio))
-    elif isinstance(timing, type) or hasattr(timing, "freeze"):
+    elif isinstance(timing, type) or lacks_arguments(timing):
         hint = "Call it with its arguments, as in gp.Weibull(shape=1.5, scale=8)."
     elif callable(timing):
         hint = "Say what the function gives: gp.Hazard(f), gp.CumulativeHazard(f) or gp.Sampler(f)."
     elif is_number(timing):
         hint = f"Use gp.Exponential({timing}) for a rate, or gp.Fixed({timing}) for a delay."
     else:
-        hint = "Use a law such as gp.Weibull(1.5, 8), or a frozen scipy.stats distribution."
+        hint = "Use a law such as gp.Weibull(1.5, 8), or a scipy.stats distribution."
     raise GemspyError(f"The timing of {place} is not a timing law: {timing!r:.60}. {hint}")
 
 

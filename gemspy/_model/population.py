@@ -25,7 +25,13 @@ from gemspy._files.read import is_file, numbers_in, read_table
 from gemspy._functions.function import Function
 from gemspy._functions.person import Person
 from gemspy._functions.values import ValueFunction
-from gemspy._laws.composite import FrozenDistribution, describe_distribution, is_distribution
+from gemspy._laws.distributions import (
+    FrozenDistribution,
+    GivenDistribution,
+    as_distribution,
+    describe_distribution,
+    lacks_arguments,
+)
 from gemspy._model.keyed import Keyed
 from gemspy._people.baseline import (
     BaselineTable,
@@ -43,7 +49,7 @@ from gemspy._workers.memory import require_memory
 
 _CHUNK = 2**16
 #: How a column is drawn: a distribution, frequencies by value, one value or a function.
-GivenColumn: TypeAlias = FrozenDistribution | Keyed[Label, float] | float | str | UserFunction
+GivenColumn: TypeAlias = GivenDistribution | Keyed[Label, float] | float | str | UserFunction
 
 
 class Population(Displayed):
@@ -54,9 +60,9 @@ class Population(Displayed):
     Parameters
     ----------
     columns : dict, optional
-        From each column's name to a frozen ``scipy.stats`` distribution; a dict or Series from
+        From each column's name to a ``scipy.stats`` distribution; a dict or Series from
         values to their frequencies; one value for all; or a function of the earlier columns
-        (``bl``) and of ``rng``, which returns values or a frozen distribution. Columns whose name
+        (``bl``) and of ``rng``, which returns values or a distribution. Columns whose name
         begins with an underscore serve later ones, and are not kept.
     correlation : dict or DataFrame, optional
         From pairs of columns to the correlation of their normal scores (a Gaussian copula), or a
@@ -162,7 +168,9 @@ class Recipe:
     def described(self) -> list[str | pd.DataFrame]:
         """What it prints."""
         laws = dict.fromkeys(self._table, "resampled") | {
-            name: describe_distribution(law) if is_distribution(law) else repr(law)
+            name: repr(law)
+            if isinstance(law, _Frequencies | Function)
+            else describe_distribution(law)
             for name, law in self._columns.items()
         }
         tied = [f"Correlated: {', '.join(self._tied)}"] * bool(self._tied)
@@ -218,11 +226,11 @@ class _Conditional(ValueFunction):
 
     def _result(self, person: Person, timed: bool) -> object:
         result = super()._result(person, timed)
-        if is_distribution(result):
-            return result.ppf(person.read(self._quantile))
+        if (distribution := as_distribution(result)) is not None:
+            return distribution.ppf(person.read(self._quantile))
         if person.subset.block.scratch[self][1]:
             raise GemspyError(
-                f"The function for {person.subset.place} must return a frozen scipy.stats "
+                f"The function for {person.subset.place} must return a scipy.stats "
                 "distribution, since that column is in correlation=."
             )
         return result
@@ -235,10 +243,10 @@ class _Conditional(ValueFunction):
 def _column(name: object, given: object) -> FrozenDistribution | _Frequencies | Function:
     if not isinstance(name, str):
         raise GemspyError(f"The names of columns must be text; got {name!r}.")
-    if is_distribution(given):
-        if np.ndim(given.ppf(0.5)) or np.isnan(given.ppf(0.5)):
+    if (law := as_distribution(given)) is not None:
+        if np.ndim(law.ppf(0.5)) or np.isnan(law.ppf(0.5)):
             raise GemspyError(f"The distribution of {name!r} needs valid, single-number arguments.")
-        return given
+        return law
     if isinstance(given, pd.Series) and _is_data(name, given):
         raise GemspyError(
             f"The Series for {name!r} looks like data, not like frequencies by value. Put data in "
@@ -255,7 +263,7 @@ def _column(name: object, given: object) -> FrozenDistribution | _Frequencies | 
         return _Frequencies(column_array(pd.Series([given])), [1], repr(name))
     if isinstance(given, Function):
         return given
-    if not callable(given) or hasattr(given, "freeze"):
+    if not callable(given) or lacks_arguments(given):
         raise GemspyError(
             f"The column {name!r} must be a frozen distribution such as stats.norm(60, 8), a dict "
             f"of frequencies, one value or a function; got {given!r:.50}. Put data in resample=."

@@ -30,7 +30,7 @@ class Transition:
     target : state
         Where it leads.
     timing : timing law
-        Such as ``gp.Weibull(1.5, 8)``, or a frozen ``scipy.stats`` distribution.
+        Such as ``gp.Weibull(1.5, 8)``, or a ``scipy.stats`` distribution.
     hazard_ratio : float, str or function, optional
         Multiplies the hazard. A function may read ``t``, for an effect that changes with time.
     clock : {"reset", "forward", "age"}, default "reset"

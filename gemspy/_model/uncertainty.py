@@ -10,10 +10,11 @@ from scipy import special
 
 from gemspy._basics.arrays import Array, Keys, Mask, Value, read_only
 from gemspy._basics.checks import GemspyError, as_numbers, listed, one_of
+from gemspy._basics.foreign import as_pandas
 from gemspy._basics.fronts import unwrap, wrap
 from gemspy._basics.inputs import Numbers, OneOrMore
 from gemspy._basics.states import several
-from gemspy._laws.composite import FrozenDistribution, describe_distribution, is_distribution
+from gemspy._laws.distributions import GivenDistribution, as_distribution, describe_distribution
 from gemspy._random.keys import person_keys, uniform
 
 _SCALES: dict[str, tuple[Callable[[Array], Array], Callable[[Array], Array]]] = {
@@ -40,7 +41,7 @@ class Uncertainty:
 
 #: Independent distributions of parameters: one, or any number.
 GivenUncertainty: TypeAlias = (
-    Uncertainty | Mapping[str, FrozenDistribution] | Iterable["GivenUncertainty | None"]
+    Uncertainty | Mapping[str, GivenDistribution] | Iterable["GivenUncertainty | None"]
 )
 
 
@@ -335,7 +336,7 @@ class DrawnRows(Distribution):
     def __init__(
         self, table: pd.DataFrame | Mapping[str, Numbers], weights: Numbers | str | None = None
     ) -> None:
-        frame = pd.DataFrame(table)
+        frame = pd.DataFrame(as_pandas(table))
         if isinstance(weights, str):
             if weights not in frame:
                 raise GemspyError(f"The table of draws has no column {weights!r} of weights.")
@@ -421,14 +422,15 @@ class DrawnRows(Distribution):
 
 
 class Marginal(Distribution):
-    """One parameter from a frozen ``scipy.stats`` distribution."""
+    """One parameter from a ``scipy.stats`` distribution."""
 
-    def __init__(self, name: str, distribution: object) -> None:
+    def __init__(self, name: str, given: object) -> None:
         self._set_names(name)
-        if not is_distribution(distribution) or np.isnan(np.array(distribution.support())).any():
+        distribution = as_distribution(given)
+        if distribution is None or np.isnan(np.array(distribution.support())).any():
             raise GemspyError(
                 f"The uncertainty of {name!r} must be a frozen scipy.stats distribution with valid "
-                f"arguments, such as stats.beta(2, 5); got {distribution!r:.60}."
+                f"arguments, such as stats.beta(2, 5); got {given!r:.60}."
             )
         self._distribution = distribution
 
@@ -468,7 +470,8 @@ def as_uncertainty(given: object) -> tuple[Uncertainty, ...]:
         return tuple(
             Uncertainty(Marginal(name, distribution)) for name, distribution in given.items()
         )
-    if isinstance(given, Iterable) and not isinstance(given, str | pd.DataFrame | np.ndarray):
+    table = isinstance(as_pandas(given), pd.DataFrame | np.ndarray)
+    if isinstance(given, Iterable) and not isinstance(given, str) and not table:
         return tuple(source for item in given for source in as_uncertainty(item))
     raise GemspyError(
         "uncertainty must list gp.MultivariateNormal, gp.Dirichlet, gp.Draws(table), or dicts "

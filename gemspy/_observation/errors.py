@@ -14,7 +14,7 @@ from gemspy._basics.inputs import Label, OneOrMore, State, UserFunction
 from gemspy._basics.states import NONE, several, state_code
 from gemspy._functions.arguments import PROBABILITY, Given
 from gemspy._functions.function import Function
-from gemspy._laws.composite import FrozenDistribution, is_distribution
+from gemspy._laws.distributions import GivenDistribution, as_distribution
 from gemspy._observation.sample import Sample
 from gemspy._observation.step import Step, draw, happens, step_function, step_value
 from gemspy._observation.visits import records_of
@@ -70,7 +70,7 @@ def misclassify(probabilities: Mapping[_True, Mapping[_Seen, float]] | pd.DataFr
 
 
 def mismeasure(
-    column: str, error: float | FrozenDistribution | UserFunction, *, name: str | None = None
+    column: str, error: float | GivenDistribution | UserFunction, *, name: str | None = None
 ) -> Step:
     """Record a baseline column, or a variable of the visits, with error.
 
@@ -78,7 +78,7 @@ def mismeasure(
     ----------
     column : str
         What is measured.
-    error : float, frozen scipy.stats distribution or function
+    error : float, scipy.stats distribution or function
         The standard deviation of a normal error; the distribution of an error, which is added; or
         a function that returns the recorded value itself.
     name : str, optional
@@ -111,8 +111,8 @@ def _source_of(error: object) -> Function | Callable[[Array], Value]:
     """The user's function for the recorded value, or the quantiles of an error that is added."""
     if callable(error):
         return step_function(error, "recorded value", text=True)
-    if is_distribution(error):
-        return error.ppf
+    if (distribution := as_distribution(error)) is not None:
+        return distribution.ppf
     if is_number(error) and 0 <= error < np.inf:
         return lambda u: error * special.ndtri(u)
     raise GemspyError(

@@ -14,10 +14,10 @@ from gemspy._estimators.tally import group_codes
 from gemspy._functions.arguments import DURATION, PROBABILITY, Argument, Given
 from gemspy._laws.composite import (
     GivenTiming,
-    is_distribution,
     ratio_argument,
     with_ratio,
 )
+from gemspy._laws.distributions import is_distribution
 from gemspy._laws.timing import Timing
 from gemspy._observation.sample import Sample, grouped, ranks
 from gemspy._observation.step import (

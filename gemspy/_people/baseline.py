@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from gemspy._basics.arrays import Array, read_only
 from gemspy._basics.checks import GemspyError, listed, unknown
+from gemspy._basics.foreign import as_pandas, is_arrow_dictionary, plain_column
 from gemspy._basics.inputs import Table
 from gemspy._files.read import is_file, read_table
 
@@ -28,6 +29,7 @@ def baseline_frame(baseline: object, n: int | None, name: str = "baseline") -> p
         raise GemspyError(f"{name} must be a table here. Pass population.sample(n, seed=…).")
     if is_file(baseline):
         baseline = read_table(baseline)
+    baseline = as_pandas(baseline)
     if isinstance(baseline, pd.Series):
         # A row of a table has text labels; a column of one has a name.
         is_row = baseline.index.inferred_type == "string"
@@ -53,10 +55,14 @@ def baseline_frame(baseline: object, n: int | None, name: str = "baseline") -> p
             f"{name} has {len(frame):,} rows, but there are {n or 1:,} people. Give one row per "
             "person, or a dict of single values that hold for all."
         )
+    for header, column in frame.items():
+        if is_arrow_dictionary(column) or isinstance(column.dtype, pd.SparseDtype):
+            frame[header] = plain_column(column)
     return frame
 
 
 def _from_columns(columns: Mapping[Hashable, ArrayLike], n: int | None, name: str) -> pd.DataFrame:
+    columns = {key: as_pandas(values) for key, values in columns.items()}
     lengths = {key: np.shape(values)[0] for key, values in columns.items() if np.ndim(values)}
     if len(set(lengths.values())) > 1 or any(np.ndim(values) > 1 for values in columns.values()):
         raise GemspyError(f"The columns of {name} must be flat and of one length; got {lengths}.")
@@ -96,17 +102,16 @@ def column_array(column: pd.Series) -> Array:
     """A column as 64-bit numbers, truth values or objects, so that arithmetic cannot wrap."""
     if isinstance(column.dtype, np.dtype) and column.dtype in _AS_IT_IS:
         return read_only(column.to_numpy())
+    column = plain_column(column)
     if isinstance(column.dtype, pd.CategoricalDtype):
         order = tuple(column.cat.categories)
         if column.cat.ordered and all(isinstance(level, str) for level in order):
             levels = np.array([*(Level(level, order) for level in order), None], dtype=object)
             return read_only(levels[column.cat.codes])
-        column = pd.Series(np.asarray(column))
-    if column.dtype == object:
-        column = column.infer_objects()
+        column = plain_column(pd.Series(np.asarray(column)))
     kind = column.dtype.kind
-    if kind == "f" or (kind in "iub" and column.hasnans):
-        return read_only(column.to_numpy(dtype=float, na_value=np.nan))
+    if kind == "f":
+        return read_only(column.to_numpy(dtype=float))
     return read_only(column.to_numpy(dtype={"i": np.int64, "u": np.int64, "b": bool}.get(kind)))
 
 

@@ -10,7 +10,10 @@ from gemspy._basics.arrays import Times
 from gemspy._basics.checks import whole_number
 from gemspy._basics.inputs import Numbers
 from gemspy._histories.table import HistoryTable
+from gemspy._workers.memory import require_memory
 
+#: For the curves of a few states, with their errors, tables and plots.
+_BYTES_PER_POINT = 2000
 CURVES = ("transition_probabilities", "cumulative_incidence")
 
 
@@ -33,7 +36,14 @@ def curve_times(histories: HistoryTable, points: int = 101, start: float | None 
     return even_times(first, end, points)
 
 
+def checked_points(points: int, name: str = "points") -> int:
+    """Check the number of times in a curve."""
+    count = whole_number(name, points, 2)
+    require_memory(_BYTES_PER_POINT * count, f"Curves with {name} of {count:,}", "Ask for fewer.")
+    return count
+
+
 def even_times(first: float, end: float, points: int) -> Times:
     """Even times that print well."""
-    times = np.linspace(first, end, whole_number("points", points, 2))
+    times = np.linspace(first, end, checked_points(points))
     return np.minimum([float(f"{time:.13g}") for time in times], end)

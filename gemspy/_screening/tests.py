@@ -7,19 +7,19 @@ from typing import TypeAlias, cast
 from gemspy._basics.arrays import Array, Value
 from gemspy._basics.checks import GemspyError, unknown
 from gemspy._functions.arguments import PROBABILITY, REAL, Argument, Given
-from gemspy._laws.composite import FrozenDistribution, is_distribution
+from gemspy._laws.distributions import GivenDistribution, is_distribution
 from gemspy._people.subset import Subset
 from gemspy._screening.disease import Disease
 
 #: A number, the name of a parameter, a function, or a distribution.
-Figure: TypeAlias = Given | FrozenDistribution
+Figure: TypeAlias = Given | GivenDistribution
 
 
 @dataclass(frozen=True)
 class ScreeningTest:
     """A test. Its results are independent from one use to the next.
 
-    Each value is a number, the name of a parameter, a function (also of ``age``), or a frozen
+    Each value is a number, the name of a parameter, a function (also of ``age``), or a
     ``scipy.stats`` distribution, which becomes an uncertain parameter.
 
     Parameters

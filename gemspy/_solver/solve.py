@@ -25,6 +25,7 @@ from gemspy._solver.outcome import Condition, Outcome
 from gemspy._solver.profile import Profile, check_solvable, refuse
 from gemspy._solver.refine import solve_profile
 from gemspy._solver.solution import Solution
+from gemspy._workers.memory import require_memory
 from gemspy._workers.parallel import Progress
 
 _MOST_SOLVES = 50_000
@@ -52,6 +53,8 @@ def solve(
         states = np.array([state_code(model.states, state, "given") for state in several(given)])
         condition = Condition(float(as_times(request.start or 0, name="start")[0]), states)
         request = replace(request, start=None)
+    size = 64 * len(times) * len(model.states) ** 2
+    require_memory(size, f"Solving at {len(times):,} times", "Ask for fewer times.")
     population = _Population(model, request, times, condition, tolerance)
     if request.draws is None:
         values, error = population.solve({}, 1, progress)
@@ -61,6 +64,8 @@ def solve(
         drawn = None
     else:
         count = whole_number("draws", request.draws, 2)
+        size = count * (500 + 100 * len(times) * len(model.states))
+        require_memory(size, f"draws={count:,} at {len(times):,} times", "Ask for fewer.")
         check_draws(model)
         draws, each, error = shared_draws(model, population.seed, count), [], 0.0
         with Progress(count, "draws", progress) as bar:

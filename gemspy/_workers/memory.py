@@ -18,9 +18,9 @@ def require_memory(size: float, what: str, advice: str) -> None:
         return
     free = _free()
     if size > free:
+        need = f"about {size / 1e9:,.1f}" if size < 1e21 else "over a million million"
         raise TooLargeError(
-            f"{what} would need about {size / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is "
-            f"free. {advice}"
+            f"{what} would need {need} GB of memory, and {free / 1e9:,.1f} GB is free. {advice}"
         )
 
 

@@ -27,6 +27,7 @@ from gemspy._random.keys import exponential
 from gemspy._random.rng import Rng
 from gemspy._screening.disease import Disease
 from gemspy._screening.lesions import COUNT, TURNS, Lesions
+from gemspy._workers.memory import require_memory
 
 #: The variables that hold when a person's second and third lesions appeared.
 LATER_LESIONS = ("second_lesion_at", "third_lesion_at")
@@ -78,6 +79,7 @@ def cancer(
     if not isinstance(lesions, int | np.bool_):
         raise GemspyError(f"lesions must be True or False; got {lesions!r:.50}.")
     count = whole_number("stages", stages)
+    require_memory(10_000 * count, f"stages={count:,}", "Use fewer.")
     one_of("survival_tail", survival_tail, ["constant", "uniform"])
     hidden, known = (
         [f"{kind} {k}" for k in range(1, count + 1)] for kind in ("preclinical", "clinical")

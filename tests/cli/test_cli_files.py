@@ -1,0 +1,41 @@
+import io
+import sys
+from pathlib import Path
+
+from gemspy._cli.hints import flag_hints
+from gemspy._cli.main import main
+
+PATIENTS = str(Path(__file__).parents[2] / "docs" / "data" / "patients.csv")
+
+
+def test_overwrite_removes_only_what_an_earlier_run_wrote(tmp_path, capsys):
+    out = ["--out", str(tmp_path)]
+    assert main(["simulate", "illness-death", "-n", "20", "--to", "5", "--seed", "1", *out]) == 0
+    for name in ("stays.csv", "report.html"):
+        (tmp_path / name).write_text("mine")
+    assert main(["estimate", PATIENTS, *out, "--overwrite"]) == 0
+    left = {file.stem for file in tmp_path.glob("[!.]*")}
+    assert left == {"stays", "report", "transition_probabilities", "cumulative_incidence"}
+    assert "stays.csv, report.html" in capsys.readouterr().err
+
+
+def test_inspect_prints_every_column_to_an_ascii_stream(tmp_path, monkeypatch):
+    (path := tmp_path / "t.csv").write_text("time,status,płeć\n1,≥3,k\n2,censored,m\n", "utf-8")
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(raw := io.BytesIO(), "ascii"))
+    assert main(["inspect", str(path)]) == 0
+    for text in (b"competing", b"role", b">=3", rb"p\u0142e\u0107"):
+        assert text in raw.getvalue()
+
+
+def test_arguments_become_flags():
+    message = "Pass states={1: 'a b', 2: 'c'}, censored=[0, -1] or dayfirst=False."
+    assert [hint.partition(" write ")[2] for hint in flag_hints(message)] == [
+        "--states '1=a b,2=c' --censored 0 --censored=-1",
+        "--no-dayfirst",
+    ]
+
+
+def test_too_many_points_are_an_error(capsys):
+    assert main(["estimate", PATIENTS, "--out", PATIENTS + "/out"]) == 2
+    assert main(["simulate", "illness-death", "--points", str(10**14)]) == 2
+    assert "--points" in capsys.readouterr().err
