@@ -38,7 +38,7 @@ def plain_column(column: pd.Series) -> pd.Series:
             return column.astype(pd.ArrowDtype(pa.float64())).astype(float)
         if pa.types.is_dictionary(kind.pyarrow_dtype) or kind.kind in "Mm":
             converted: pd.Series = pa.array(column.array).to_pandas(date_as_object=False)
-            return converted.set_axis(column.index).rename(column.name)
+            return pd.Series(converted.array, column.index, name=column.name)
     if kind.kind == "f" or (kind.kind in "iub" and column.hasnans):
         values = column.to_numpy(dtype=float, na_value=np.nan)
     elif kind.kind in "iub":

@@ -29,3 +29,8 @@ def any_characters() -> Iterator[None]:
                 stack.callback(stream.reconfigure, errors=stream.errors)
                 stream.reconfigure(errors="gemspy.spell")
         yield
+
+
+def show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    """Print a warning, without the line of code that gave it."""
+    print(f"gemspy: warning: {message}", file=sys.stderr)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.version import __version__
 from gemspy._cli import data, simulate
-from gemspy._cli.console import any_characters
+from gemspy._cli.console import any_characters, show_warning
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -32,7 +32,7 @@ def _run(args: argparse.Namespace) -> int:
     os.environ.setdefault("MPLBACKEND", "Agg")
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+            warnings.showwarning = show_warning
             args.run(args)
     except (GemspyError, OSError) as error:
         hints = (f"\ngemspy: hint: {hint}" for hint in getattr(error, "__notes__", ()))
@@ -49,7 +49,3 @@ def _run(args: argparse.Namespace) -> int:
         print("gemspy: interrupted", file=sys.stderr)
         return 130
     return 0
-
-
-def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"gemspy: warning: {message}", file=sys.stderr)

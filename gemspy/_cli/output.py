@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 
 from gemspy._basics.arrays import Array
-from gemspy._basics.checks import GemspyError, as_path, warn
+from gemspy._basics.checks import GemspyError, as_path
+from gemspy._cli.console import show_warning
 from gemspy._cli.record import RECORD, record_of, recorded
 from gemspy._estimators.probabilities import CurvesByGroup, PosteriorProbabilities
 from gemspy._files.write import STAGING, WriteError, write_table, writing_to
@@ -76,7 +77,7 @@ def output_folder(
     if stale:
         print(f"Removed what an earlier run wrote: {', '.join(stale)}")
     if overwrite and (left := [name for name in others if name not in stale]):
-        warn(
+        show_warning(
             f"{folder} also holds {', '.join(left)}, which this run did not write. Only files that "
             "gemspy recorded as its own, and that were neither changed nor read, are removed."
         )

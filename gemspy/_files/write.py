@@ -37,7 +37,7 @@ def defused_table(table: pd.DataFrame) -> pd.DataFrame:
     table = table.rename(columns=defused)
     if table.index.dtype.kind not in _NOT_TEXT:
         table = table.rename(index=defused)
-    table = table.rename_axis(index=[defused(name) for name in table.index.names])
+    table.index = table.index.set_names([defused(name) for name in table.index.names])
     for position, (_, column) in enumerate(list(table.items())):
         if any(defused(text) != text for text in _distinct_text(column)):
             table.isetitem(position, np.frompyfunc(defused, 1, 1)(column.to_numpy(dtype=object)))
