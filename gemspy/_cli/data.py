@@ -69,11 +69,17 @@ def _add_reading_options(parser: argparse.ArgumentParser) -> None:
     add("--states", metavar="A,B,C", help="the states in order, or CODE=NAME,CODE=NAME")
     add("--absorbing", action="append", metavar="STATE", help="may be repeated")
     add("--column", action="append", metavar="ROLE=HEADER", help="may be repeated")
-    add("--event", action="append", metavar="STATE=TIME,STATUS", help="wide layout; repeat it")
+    add("--event", action="append", metavar="STATE=TIME[,STATUS]", help="wide layout; repeat it")
     add("--transition", action="append", metavar="FROM,TO", help="wide layout; repeat it")
     add("--covariates", metavar="A,B", help="the columns to keep; '' for none")
     add("--follow-up", metavar="TIME|COLUMN", help="entry times: when follow-up ends")
-    add("--censored", action="append", metavar="MARK", help="what marks censoring")
+    add(
+        "--censored",
+        action="append",
+        nargs="?",
+        metavar="MARK",
+        help="what marks censoring; on its own, nothing does",
+    )
     add("--origin", metavar="COLUMN|DATE", help="time 0, if the times are dates")
     add("--unit", default="days", choices=DAYS, help="what dates are turned into")
     add("--dayfirst", action=argparse.BooleanOptionalAction, help="01/02/2024 is in February")
@@ -124,10 +130,12 @@ def _histories(args: argparse.Namespace) -> tuple[Histories, str]:
         return saved, unwrap(saved).title()
     options = {
         name: getattr(args, name)
-        for name in ("absorbing", "censored", "origin", "unit", "dayfirst", "zero_length")
+        for name in ("absorbing", "origin", "unit", "dayfirst", "zero_length")
     }
-    # That each is a pair is checked as they are read.
-    events = {k: tuple(v.split(",")) for k, v in _pairs("--event", args.event).items()}
+    # A time alone, or a time and a status; that is checked as they are read.
+    events = {
+        k: tuple(v.split(",")) if "," in v else v for k, v in _pairs("--event", args.event).items()
+    }
     options |= {
         "states": _states(args.states),
         "columns": _pairs("--column", args.column),
@@ -135,6 +143,8 @@ def _histories(args: argparse.Namespace) -> tuple[Histories, str]:
         "transitions": args.transition and list(map(_transition, args.transition)),
         "follow_up": _number_or_text(args.follow_up),
     }
+    if args.censored is not None:
+        options["censored"] = [mark for mark in args.censored if mark is not None]
     if args.covariates is not None:
         options["covariates"] = _names(args.covariates)
     try:

@@ -74,5 +74,5 @@ def _entries(value: object) -> Iterator[str]:
 
 def _word(value: object) -> str:
     if isinstance(value, list | tuple):
-        return ",".join(map(_word, value))
+        return ",".join(_word(one) for one in value if one is not None)
     return "..." if value is ... else str(value)

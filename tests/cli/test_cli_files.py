@@ -1,4 +1,5 @@
 import io
+import shlex
 import sys
 from pathlib import Path
 
@@ -39,3 +40,14 @@ def test_too_many_points_are_an_error(capsys):
     assert main(["estimate", PATIENTS, "--out", PATIENTS + "/out"]) == 2
     assert main(["simulate", "illness-death", "--points", str(10**14)]) == 2
     assert "--points" in capsys.readouterr().err
+
+
+def test_the_hints_for_two_readings_can_be_pasted(tmp_path, capsys):
+    (path := tmp_path / "t.csv").write_text("time,status\n1,1\n2,2\n3,2\n")
+    assert main(["inspect", str(path)]) == 2
+    hints = [line for line in capsys.readouterr().err.splitlines() if "hint:" in line]
+    causes = []
+    for hint in hints:
+        assert main(["inspect", str(path), *shlex.split(hint.partition(" write ")[2])]) == 0
+        causes.append(capsys.readouterr().out.count("cause "))
+    assert causes == [1, 2]
