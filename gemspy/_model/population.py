@@ -230,8 +230,8 @@ class _Conditional(ValueFunction):
             return distribution.ppf(person.read(self._quantile))
         if person.subset.block.scratch[self][1]:
             raise GemspyError(
-                f"The function for {person.subset.place} must return a scipy.stats "
-                "distribution, since that column is in correlation=."
+                f"The function for {person.subset.place} must return a frozen scipy.stats "
+                "distribution, or a newer one, since that column is in correlation=."
             )
         return result
 
