@@ -9,7 +9,7 @@ from gemspy._basics.fronts import Front, unwrap
 from gemspy._basics.inputs import Label, Numbers, OneOrMore, State
 from gemspy._basics.states import NONE
 from gemspy._estimators.curves import processes
-from gemspy._estimators.hazards import Spells
+from gemspy._estimators.hazards import Spells, revisited
 from gemspy._estimators.landmark import Landmark
 from gemspy._estimators.tally import (
     Estimator,
@@ -21,7 +21,7 @@ from gemspy._estimators.tally import (
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
 from gemspy._histories.table import HistoryTable
-from gemspy._results.estimates import Estimates, Z, moments, of_means
+from gemspy._results.estimates import Estimates, Z, by_person, moments, of_means
 
 
 def _horizon(outline: Outline, to: float | None) -> float:
@@ -99,6 +99,8 @@ def sojourn_times(
 ) -> pd.DataFrame:
     """Quantiles of the length of one stay, by Kaplan–Meier, so that unfinished stays count.
 
+    All stays count alike. The limits are clustered by person where somebody has two in the state.
+
     Parameters
     ----------
     quantiles : array-like, default the quartiles
@@ -117,26 +119,28 @@ def sojourn_times(
     if shares.ndim != 1 or not np.all((shares > 0) & (shares < 1)):
         raise GemspyError(f"quantiles must lie strictly between 0 and 1; got {quantiles!r:.60}.")
     tables: dict[Label, pd.DataFrame] = {}
-    for level, part in whole_groups(histories, by).items():
+    groups = whole_groups(histories, by)
+    repeated = revisited(groups.values())
+    interval = by_person(histories.outline.interval, bool(repeated))
+    for level, part in groups.items():
         states = np.unique(part.state)
         results = np.empty((len(states), 3, len(shares)))
         for result, state in zip(results, states, strict=True):
-            result[:] = _quantiles(Spells.of(part, state, "reset"), shares)
+            result[:] = _quantiles(Spells.of(part, state, "reset"), shares, state in repeated)
         middle, lower, upper = results.swapaxes(0, 1)
         with np.errstate(invalid="ignore"):
             se = np.where(upper < np.inf, (upper - lower) / (2 * Z), np.inf)
         names = [histories.outline.states[state] for state in states]
         index = pd.MultiIndex.from_product([names, pd.Index(shares)], names=["state", "quantile"])
-        tables[level] = Estimates(middle, se, lower, upper, histories.outline.interval).table(index)
+        tables[level] = Estimates(middle, se, lower, upper, interval).table(index)
     return stacked(tables, by)
 
 
-def _quantiles(spells: Spells, shares: Array) -> Array:
+def _quantiles(spells: Spells, shares: Array, clustered: bool) -> Array:
     """Estimates and Brookmeyer–Crowley limits: where the curve and its band cross each share."""
     times, events, at_risk = spells.risk_table(spells.target != NONE)
     survival = np.cumprod(1 - events / at_risk)
-    squares = spells.squares(spells.target != NONE, times)
-    with np.errstate(all="ignore"):
-        se = np.nan_to_num(survival * np.sqrt(np.cumsum(squares / at_risk / (at_risk - events))))
+    variance = spells.variance(spells.target != NONE, clustered=clustered, survival=True)
+    se = survival * np.sqrt(variance)
     bands = np.maximum.accumulate(1 - survival + Z * np.array([[0], [1], [-1]]) * se, axis=1)
     return np.array([np.append(times, np.inf)[np.searchsorted(b, shares - 1e-12)] for b in bands])

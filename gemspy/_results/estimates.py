@@ -45,6 +45,11 @@ class Estimates:
         return labelled(pd.DataFrame(columns, index=index), self.interval)
 
 
+def by_person(interval: str, clustered: bool = True) -> str:
+    """What an interval means, with a note if it allows for one person giving many stays."""
+    return f"{interval} (clustered by person)" if clustered else interval
+
+
 def labelled(table: pd.DataFrame, interval: str) -> pd.DataFrame:
     """Say in a table's header, and in its ``attrs``, what its interval means."""
     table.attrs["interval"] = interval
