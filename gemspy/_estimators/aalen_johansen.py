@@ -1,43 +1,55 @@
-"""The Aalen–Johansen estimator, with Greenwood's variance, for censored and late-entering people.
+"""The Aalen–Johansen estimator, for censored and late-entering people.
 
 At a time with several moves, all who are in view just before it are at risk, those censored at
 it included. Somebody who makes several moves at one instant counts once, from the first state to
 the last.
+
+The variance is Greenwood's; or the infinitesimal jackknife over people, if it is to be clustered;
+or, under design weights, a jackknife over groups of people.
 """
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from gemspy._basics.arrays import Array, Times, pick, spread
-from gemspy._basics.checks import warn
+from gemspy._basics.checks import GemspyError, warn
 from gemspy._basics.states import NONE
-from gemspy._basics.times import latest, tied
+from gemspy._basics.times import earliest, latest, tied
 from gemspy._estimators.landmark import Landmark
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
 from gemspy._random.keys import group_of
-from gemspy._results.estimates import Estimates, Z, wilson
+from gemspy._results.estimates import Estimates, Z, by_person, wilson
 
 #: The number of groups that a jackknife leaves out in turn.
-_GROUPS, _GROUP = 100, "group"
+_GROUPS, _GROUP, _NUMBER = 100, "group", "number"
 
 
 class Process:
     """The people whose moves are counted from some time on, and the shares at that time."""
 
     def __init__(
-        self, part: Part, outline: Outline, landmark: Landmark | None, markov: bool
+        self, part: Part, outline: Outline, landmark: Landmark | None, markov: bool, clustered: bool
     ) -> None:
         self.outline, self.count = outline, len(outline.states)
-        # A jackknife group is dealt to each person once, and travels as a variable.
-        groups = {_GROUP: group_of(0, part.n, min(_GROUPS, part.n))} if outline.weighted else {}
+        self.clustered, self.interval = clustered, by_person(outline.interval, clustered)
+        # Each person's number and jackknife group are dealt once, and travel as variables.
+        groups: dict[str, Array] = {_NUMBER: np.arange(part.n)} if clustered else {}
+        if outline.weighted:
+            groups[_GROUP] = group_of(0, part.n, min(_GROUPS, part.n))
         weight = part.relative_weights if outline.weighted else None
         entry, leave, start = tied(part.entry, part.exit, np.atleast_1d(part.start))
         part = replace(part, weight=weight, baseline={}, variables=groups, entry=entry, exit=leave)
         part = replace(part, start=start if np.ndim(part.start) else float(start[0]))
-        from_outset = landmark is None
-        landmark = landmark or Landmark(float(np.min(part.start)), None)
+        outset = Landmark(float(np.min(part.start)), None)
+        from_outset = landmark is None or _needs_the_past(part, outline, landmark)
+        #: Moves count after `after`, the first shares are at `time`, and areas begin at `start`.
+        self.start = (landmark or outset).time
+        #: Being in a state counts as incidence after this time.
+        self.opening = self.start if landmark else self.start / 2 - 1
+        landmark = outset if from_outset or landmark is None else landmark
         self.time = self.after = landmark.time
         if from_outset:
             part, self.after, markov = _at_risk_before(part, self.time), self.time / 2 - 1, True
@@ -45,7 +57,8 @@ class Process:
             if present.n < min(10, part.n / 10) and len(np.unique(part.initial)) > 1:
                 warn(
                     f"The first shares rest on the {present.n} who are in view at time "
-                    f"{self.time:g}. Use start= for a time when more are, or given= for one state."
+                    f"{self.time:g}. Use start= for a time when more are, with given= for the "
+                    "states that are not absorbing."
                 )
         else:
             self.present = present = part.landmark(self.time, landmark.given, outline.absorbing)
@@ -71,36 +84,38 @@ class Process:
 
     def length_of_stay(self, to: float) -> Estimates:
         """The area under each occupancy curve."""
-        end = (
-            to
-            if to < np.inf
-            else float(self.part.exit[self.part.exit < np.inf].max(initial=self.time))
-        )
+        exits = self.part.exit
+        end = to if to < np.inf else float(exits[exits < np.inf].max(initial=self.start))
         means, variances = self._estimate(self.part, np.array([end]), areas=True)
         mean, se = means[0, self.count :], np.sqrt(np.maximum(variances[0, self.count :], 0))
         if to == np.inf:
             endless = means[0, : self.count] > 1e-12
             mean, se = np.where(endless, np.inf, mean), np.where(endless, np.nan, se)
-        return Estimates(
-            mean, se, np.maximum(mean - Z * se, 0), mean + Z * se, self.outline.interval
-        )
+        return Estimates(mean, se, np.maximum(mean - Z * se, 0), mean + Z * se, self.interval)
 
     def _stopped_at(self, state: int) -> Part:
-        part = self.part.with_rows(np.flatnonzero(self.part.exit > latest(self.after)))
+        """The histories in which nobody leaves a state once it counts as incidence."""
+        part, edge = self.part, latest(self.opening)
         rows = np.arange(len(part.person))
+        inside = (part.state == state) & (part.exit > edge)
         there = np.full(part.n, len(rows))
-        np.minimum.at(there, part.person[part.state == state], rows[part.state == state])
-        return part.with_rows(np.flatnonzero(rows < there[part.person]))
+        np.minimum.at(there, part.person[inside], rows[inside])
+        part = replace(
+            part, exit=np.where(inside, edge, part.exit), target=np.where(inside, NONE, part.target)
+        )
+        return part.with_rows(np.flatnonzero((rows < there[part.person]) | (part.entry < edge)))
 
     def _shares(self, mean: Array, variance: Array) -> Estimates:
         # Only rounding takes these outside their range.
         mean, variance = np.clip(mean, 0, 1), np.where(variance > 1e-18, variance, 0)
         with np.errstate(all="ignore"):
             worth = np.where(variance > 0, mean * (1 - mean) / variance, max(self.present.n, 1))
-        return Estimates(mean, np.sqrt(variance), *wilson(mean, worth), self.outline.interval)
+        return Estimates(mean, np.sqrt(variance), *wilson(mean, worth), self.interval)
 
     def _estimate(self, part: Part, times: Times, areas: bool = False) -> tuple[Array, Array]:
-        """As `_run`. Under design weights the variances come from a delete-a-group jackknife."""
+        """As `_run`, with the variances that suit the histories."""
+        if part.weight is None and self.clustered:
+            return self._with_influence(part, times, areas)
         if part.weight is None:
             return self._run(part, self.first, times, areas)
         present, group, runs = self.present, part.variables[_GROUP], []
@@ -127,14 +142,11 @@ class Process:
             np.tile(mean, (len(times), 1)),
             np.tile(np.diag(covariance), (len(times), 1)),
         )
-        gaps, batch = np.diff(points, prepend=self.time), max(2**17 // size**2, 16)
+        gaps, batch = self._gaps(points), max(2**17 // size**2, 16)
         for low in range(0, len(points), batch):
             high = min(low + batch, len(points))
             steps, at_risk = risk.steps(low, high)
-            matrices = np.zeros((high - low, size, size)) + np.eye(size)
-            matrices[:, :count, :count] = steps
-            if areas:
-                matrices[:, :count, count:] = gaps[low:high, None, None] * np.eye(count)
+            matrices = _widened(steps, gaps[low:high]) if areas else steps
             path = _scan(mean[None], matrices, None)[:, 0]
             here = np.flatnonzero((wanted > low) & (wanted <= high))
             mean, means[here] = path[-1], path[wanted[here] - low]
@@ -148,6 +160,87 @@ class Process:
             covariance = spreads[-1]
             variances[here] = np.diagonal(spreads[wanted[here] - low], axis1=1, axis2=2)
         return means, variances
+
+    def _gaps(self, points: Times) -> Times:
+        return np.diff(np.maximum(points, self.start), prepend=self.start)
+
+    def _with_influence(self, part: Part, times: Times, areas: bool) -> tuple[Array, Array]:
+        """As `_run`, with the sum of people's squared influences as the variance.
+
+        The influences are carried from one wanted time to the next, a stretch of steps at once.
+        """
+        count, size = self.count, self.count * (1 + areas)
+        part = net_moves(part)
+        risk = _RiskSets(part, count, self.after, float(times.max()))
+        points = np.append(risk.times, times.max()) if areas else risk.times
+        wanted = np.searchsorted(points, latest(times), "right")
+        opens, closes = (np.searchsorted(risk.times, t, "right") for t in (part.entry, part.exit))
+        moves = (part.target != NONE) & (part.exit <= latest(times.max()))
+        mean, influence = np.zeros(size), np.zeros((size, part.n))
+        mean[:count] = self.first / self.first.sum()
+        if not self.known:
+            who = np.searchsorted(part.variables[_NUMBER], self.present.variables[_NUMBER])
+            influence[:, who] = (np.eye(size)[self.present.initial] - mean).T / len(who)
+        # Each stretch costs a pass over the people, so stretches grow with their number.
+        batch = max(2**17 // size**2, part.n // size, 16)
+        edges, gaps = np.union1d(wanted, np.arange(0, wanted.max(), batch)), self._gaps(points)
+        means, variances = [mean], [np.square(influence).sum(axis=1)]
+        for low, high in pairwise(edges.tolist()):
+            steps, at_risk = risk.steps(low, high)
+            matrices = _widened(steps, gaps[low:high]) if areas else steps
+            path = _scan(mean[None], matrices, None)[:, 0]
+            # The products of the matrices from each step to the end of the stretch.
+            onward = _turned(_scan(np.eye(size), _turned(matrices[::-1]), None)[::-1])
+            # What one person's being in each state after each step comes to, and at what weight.
+            worth, unit = onward[1:, :count], path[:-1, :count] / np.maximum(at_risk, 1)
+            staying = np.zeros((high - low + 1, count, size))
+            np.cumsum(unit[:, :, None] * (worth - steps @ worth), axis=0, out=staying[1:])
+            rows = np.flatnonzero((opens < high) & (closes > low))
+            state, last = part.state[rows], np.minimum(closes[rows], high) - low
+            change = staying[last, state] - staying[np.maximum(opens[rows] - low, 0), state]
+            moved = np.flatnonzero(moves[rows] & (closes[rows] <= high))
+            step, source, target = last[moved] - 1, state[moved], part.target[rows[moved]]
+            change[moved] += unit[step, source, None] * (worth[step, target] - worth[step, source])
+            mean, influence, person = path[-1], onward[0].T @ influence, part.person[rows]
+            influence += [np.bincount(person, column, part.n) for column in change.T]
+            means.append(mean)
+            variances.append(np.square(influence).sum(axis=1))
+        back = np.searchsorted(edges, wanted)
+        return np.array(means)[back], np.array(variances)[back]
+
+
+def _needs_the_past(part: Part, outline: Outline, landmark: Landmark) -> bool:
+    """Whether the shares at a landmark must be estimated from the outset, and not counted.
+
+    The absorbed stay in view while others come and go, so a head count has too many or too few.
+    """
+    if outline.complete or landmark.time <= latest(float(np.min(part.start))):
+        return False
+    every = np.arange(len(outline.states))
+    chosen = np.isin(every, every if landmark.given is None else landmark.given)
+    _, state, since = part.rests(outline.absorbing)
+    absorbed = chosen[state[since <= latest(landmark.time)]].any()
+    late = np.ptp(part.start) > 0
+    if chosen.all():
+        # Under late entry the outset may rest on a few, so it is used only if it must be.
+        return bool(absorbed or not late)
+    lost = np.any((part.target == NONE) & (part.exit < earliest(landmark.time)))
+    if absorbed and chosen.sum() > 1 and (late or lost):
+        raise GemspyError(
+            "given= lists an absorbing state with others. The absorbed stay in view and the "
+            "censored do not, so their shares at start would be wrong. List only states that can "
+            "be left, or leave out given=."
+        )
+    return False
+
+
+def _widened(steps: Array, gaps: Times) -> Array:
+    """Transition matrices that also add up the time spent in each state."""
+    count = steps.shape[1]
+    matrices = np.zeros((len(steps), 2 * count, 2 * count)) + np.eye(2 * count)
+    matrices[:, :count, :count] = steps
+    matrices[:, :count, count:] = gaps[:, None, None] * np.eye(count)
+    return matrices
 
 
 class _RiskSets:

@@ -6,6 +6,7 @@ from gemspy._basics.checks import GemspyError, as_times
 from gemspy._basics.fronts import Front, unwrap
 from gemspy._basics.inputs import Label, Numbers, OneOrMore, State
 from gemspy._estimators.aalen_johansen import Process
+from gemspy._estimators.hazards import revisited
 from gemspy._estimators.landmark import Landmark
 from gemspy._estimators.probabilities import CurvesByGroup, PosteriorProbabilities
 from gemspy._estimators.shares import shares
@@ -45,14 +46,16 @@ def transition_probabilities(
 ) -> PosteriorProbabilities | CurvesByGroup:
     """The share of people in each state. A move at exactly a time counts.
 
-    With censoring or late entry this is the Aalen–Johansen estimate, with Greenwood errors.
+    With censoring or late entry this is the Aalen–Johansen estimate. Its errors are
+    Greenwood's, or clustered by person if somebody has two stays in one state, unless `given`
+    and `markov` assume a Markov process.
 
     Parameters
     ----------
     times : array-like
         When, up to `follow_up`.
     start : float, optional
-        Begin at this time, with the people in view then.
+        Begin at this time. Without `given`, the shares then are those of the whole cohort.
     given : state or list of states, optional
         Condition on being there at `start`.
     by : str, optional
@@ -132,23 +135,31 @@ def _curves(
         results = estimate(histories, shares(outline, kind, times, landmark), by)
     else:
         results = {}
-        for level, process in processes(histories, landmark, by, markov).items():
+        # Such an estimate is right only for a Markov process, and then so is Greenwood's error.
+        assumed = given is not None and (markov is None or markov)
+        for level, process in processes(histories, landmark, by, markov, not assumed).items():
             values = process.occupancy(times) if kind == OCCUPANCY else process.incidence(times)
             results[level] = PosteriorProbabilities(times, outline.states, values, kind)
     return results[None] if by is None else CurvesByGroup(by, results)
 
 
 def processes(
-    histories: HistoryTable, landmark: Landmark | None, by: str | None, markov: bool | None
+    histories: HistoryTable,
+    landmark: Landmark | None,
+    by: str | None,
+    markov: bool | None,
+    robust: bool,
 ) -> dict[Label, Process]:
-    """The Aalen–Johansen process of each group."""
+    """The Aalen–Johansen process of each group. If robust, it allows for repeated stays."""
     outline = histories.outline
     if outline.draws:
         raise GemspyError(
             "The Aalen–Johansen estimator gives no band across parameter draws. Leave out "
             "markov=True, or simulate without draws=."
         )
+    groups = whole_groups(histories, by)
+    clustered = robust and bool(revisited(groups.values()))
     return {
-        level: Process(part, outline, landmark, markov is None or markov)
-        for level, part in whole_groups(histories, by).items()
+        level: Process(part, outline, landmark, markov is None or markov, clustered)
+        for level, part in groups.items()
     }

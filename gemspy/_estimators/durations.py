@@ -67,6 +67,8 @@ def length_of_stay(
 ) -> pd.DataFrame:
     """The mean time that a person spends in each state, over all their stays.
 
+    The errors allow for one person giving many stays.
+
     Parameters
     ----------
     to : float, optional
@@ -88,7 +90,7 @@ def length_of_stay(
     if outline.complete and not markov:
         return estimate_table(histories, _time_in_states(outline, to, landmark), by)
     index = pd.Index(outline.states, name="state")
-    groups = processes(histories, landmark, by, markov)
+    groups = processes(histories, landmark, by, markov, robust=True)
     return stacked(
         {k: process.length_of_stay(to).table(index) for k, process in groups.items()}, by
     )

@@ -23,7 +23,7 @@ from gemspy._histories.parts import Part
 from gemspy._histories.table import HistoryTable
 from gemspy._model.timers import Timer
 from gemspy._people.block import Block
-from gemspy._results.estimates import Estimates, Z, across_draws, wilson
+from gemspy._results.estimates import Estimates, Z, across_draws, by_person, wilson
 
 #: A state, a pair of states or the name of a timer; or a list of those.
 GivenEvents: TypeAlias = State | Sequence[State | tuple[State, State]]
@@ -162,6 +162,8 @@ def incidence_rates(
 ) -> pd.DataFrame:
     """Events per person-time, with exact Poisson intervals.
 
+    If somebody has the event more than once, the errors are clustered by person.
+
     Parameters
     ----------
     event : state, (from, to), name of a timer, or a list of those
@@ -215,7 +217,7 @@ def incidence_rates_estimator(
     moves = np.column_stack([pairs, np.zeros(count, bool)])
     unseen = timers & outline.eventful
 
-    def count_in(part: Part, risk: Index) -> Array:
+    def events_in(part: Part, risk: Index) -> tuple[Array, Index]:
         named = np.isin(part.event, list(timers - unseen)) if timers else False
         rows = np.flatnonzero(moves[part.state, part.target] | named)
         rows = rows[np.isin(part.state[rows], risk)]
@@ -225,47 +227,56 @@ def incidence_rates_estimator(
                 part, lambda block: _Firings(block, unseen, risk), "Counting an event"
             ).seen
             person, times = map(np.concatenate, zip((person, times), *seen, strict=True))
-        band = periods.of_moves(times - pick(periods.zero(part), person), times)
-        if outline.weighted:
-            return _weighted_rates(periods, part, risk, person, band)
-        totals = [
-            [periods.by_draw(part, band == number + 1, person), periods.by_draw(part, lengths, who)]
-            for number, (who, lengths) in enumerate(periods.times_in(part, risk))
-        ]
-        return np.array(totals, dtype=float).swapaxes(0, 1)
+        return person, periods.of_moves(times - pick(periods.zero(part), person), times)
 
-    def finish(totals: Array) -> pd.DataFrame:
-        happens = np.append(True, totals[1:, 0].any(axis=(1, 2)))
-        totals = totals[happens | (not len(risk) and happens.sum() == 1)].sum(axis=0)
+    def count_part(part: Part) -> Array:
+        """Sums over people of the products of 1 and each layer's events and time, two at a time.
+
+        They are by band and draw. The product of 1 with itself counts those with repeated events.
+        """
+        found = [events_in(part, some) for some in layers]
+        size, bands = 1 + 2 * len(layers), len(periods.edges) - 1
+        sums = np.zeros((size, size, bands, outline.draws or 1))
+        people = np.concatenate([who[(band > 0) & (band <= bands)] for who, band in found])
+        sums[0, 0, 0, 0] = np.count_nonzero(np.bincount(people) > 1)
+        spent = zip(*(periods.times_in(part, some) for some in layers), strict=True)
+        for number, stays in enumerate(spent):
+            columns = []
+            for (person, band), (who, lengths) in zip(found, stays, strict=True):
+                events = np.bincount(person[band == number + 1], minlength=part.n).astype(float)
+                if outline.weighted:
+                    events *= part.relative_weights
+                columns += [events, np.bincount(who, lengths, part.n)]
+            for i, column in enumerate(columns, 1):
+                sums[0, i, number] = periods.by_draw(part, column)
+                for j, other in enumerate(columns[:i], 1):
+                    sums[i, j, number] = sums[j, i, number] = periods.by_draw(part, column * other)
+        return sums
+
+    def finish(sums: Array) -> pd.DataFrame:
+        happens = np.append(True, sums[0, 3::2].any(axis=(1, 2)))
+        top = 1 + 2 * np.flatnonzero(happens | (not len(risk) and happens.sum() == 1))
+        bottom, clustered = top + 1, bool(sums[0, 0].any())
+        products = (([0], top), ([0], bottom), (top, top), (top, bottom), (bottom, bottom))
+        totals = np.array([sums[i][:, j].sum(axis=(0, 1)) for i, j in products])
         events, time = totals[:2].sum(axis=-1)
         with np.errstate(all="ignore"):
             unit, each = per / np.where(time > 0, time, np.nan), per / totals[1]
+            variance = _scatter(totals) if clustered or outline.weighted else totals[0]
             if outline.draws:
-                values = across_draws(events * unit, totals[0] * each, totals[0] * each**2)
+                values = across_draws(events * unit, totals[0] * each, variance * each**2)
             else:
-                # Under design weights, an event counts for what gives the variance that they have.
-                variance = (
-                    (of_ratios(totals, outline, shares=False).se * time) ** 2
-                    if outline.weighted
-                    else events
-                )
+                # An event counts for what gives Poisson counts this variance.
+                variance = variance[:, 0]
                 worth = np.where(variance > 0, variance / events, 1)
                 lower = np.where(events > 0, special.gammaincinv(events / worth, 0.025), 0) * worth
                 upper = special.gammaincinv(events / worth + 1, 0.975) * worth
-                se = np.sqrt(variance) * unit
-                values = Estimates(events * unit, se, lower * unit, upper * unit, outline.interval)
+                se, interval = np.sqrt(variance) * unit, by_person(outline.interval, clustered)
+                values = Estimates(events * unit, se, lower * unit, upper * unit, interval)
         counts = events if outline.weighted else events.astype(int)
         return values.table(periods.index).assign(events=counts, person_time=time)
 
-    return Estimator(lambda part: np.array([count_in(part, some) for some in layers]), finish)
-
-
-def _weighted_rates(periods: Bands, part: Part, risk: Index, person: Array, band: Array) -> Array:
-    sums = []
-    for number, (who, lengths) in enumerate(periods.times_in(part, risk), 1):
-        events = np.bincount(person, band == number, part.n) * part.relative_weights
-        sums.append(ratio_sums(periods, part, events, np.bincount(who, lengths, part.n)))
-    return np.swapaxes(sums, 0, 1)
+    return Estimator(count_part, finish)
 
 
 def _counted(outline: Outline, event: GivenEvents) -> tuple[Mask, set[int]]:
@@ -349,12 +360,19 @@ def ratio_sums(periods: Bands, part: Part, top: Array, bottom: Array) -> Array:
     return np.array([periods.by_draw(part, term) for term in terms])
 
 
+def _scatter(totals: Array) -> Array:
+    """The sum of squares of people's numerators about the ratio times their denominators."""
+    top, bottom, top2, cross, bottom2 = totals
+    each = top / bottom
+    return np.asarray(np.maximum(top2 - 2 * each * cross + each**2 * bottom2, 0))
+
+
 def of_ratios(totals: Array, outline: Outline, *, shares: bool = True) -> Estimates:
     """Ratios of sums, with the error that comes from people being independent."""
-    top, bottom, top2, cross, bottom2 = totals
+    top, bottom, *_, bottom2 = totals
     with np.errstate(all="ignore"):
         each = top / bottom
-        noise = np.maximum(top2 - 2 * each * cross + each**2 * bottom2, 0) / bottom**2
+        noise = _scatter(totals) / bottom**2
         if outline.draws:
             return across_draws(top.sum(axis=-1) / bottom.sum(axis=-1), each, noise)
         if not shares:

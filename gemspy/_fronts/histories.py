@@ -11,7 +11,7 @@ from gemspy._basics.checks import GemspyError, listed
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import OneOrMore, State, Table, UserFunction
 from gemspy._economics import outcomes
-from gemspy._estimators import curves, describe, durations, hazards, reports
+from gemspy._estimators import curves, describe, durations, groups, hazards, reports
 from gemspy._functions.function import arguments_of
 from gemspy._histories.stays import WEIGHT, GivenStates
 from gemspy._histories.table import HistoryTable
@@ -67,6 +67,7 @@ class Histories(Displayed):
     transition_probabilities = curves.transition_probabilities
     cumulative_incidence = curves.cumulative_incidence
     cumulative_hazard = hazards.cumulative_hazard
+    compare_groups = groups.compare_groups
     length_of_stay = durations.length_of_stay
     sojourn_times = durations.sojourn_times
     summary = describe.summary

@@ -25,7 +25,9 @@ def test_rates_by_hand():
     h = histories(baseline=PEOPLE)
     table = h.incidence_rates("ill", [0, 2, 10], per=100)
     assert table[["events", "person_time"]].to_numpy().tolist() == [[1, 5], [2, 9]]
-    assert table.iloc[1, :4].tolist() == pytest.approx(
+    assert table["estimate"].tolist() == pytest.approx([20, 200 / 9])
+    # Nobody falls ill twice from time 2 on, so these limits are Poisson's.
+    assert h.incidence_rates("ill", [2, 10], per=100).iloc[0, :4].tolist() == pytest.approx(
         [200 / 9, 100 * 2**0.5 / 9, *(50 / 9 * stats.chi2.ppf([0.025, 0.975], [4, 6]))]
     )
     assert h.incidence_rates(("ill", "well"))["estimate"].tolist() == [1 / 13]
