@@ -53,7 +53,7 @@ def _sick(time, power=0):
 
 
 def recurrent_events(replicates=REPLICATES):
-    """Nelson–Aalen, length of stay, occupancy and the rate, for 500 people who differ in frailty."""
+    """Nelson–Aalen, length of stay, occupancy and the rate, for 500 people of mixed frailty."""
     model = gp.Model(
         ["well", "sick"],
         [

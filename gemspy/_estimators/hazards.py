@@ -48,6 +48,19 @@ def revisited(parts: Iterable[Part]) -> set[int]:
     return states
 
 
+def _readings(entry: Times, leave: Times, zero: Times) -> list[Times]:
+    """Two columns of times on clocks with these zeros, equal where only rounding parts them."""
+    readings = tied(*(np.asarray(tidy(times - zero, zero)) for times in (entry, leave)))
+    if not zero.any():
+        return readings
+    # A short reading is a difference of long times, and has all their rounding.
+    values, which = np.unique(np.concatenate(readings), return_inverse=True)
+    rounding = np.zeros(len(values))
+    np.maximum.at(rounding, which, np.tile(2 * np.spacing(np.abs(zero)), 2))
+    new = np.append(True, np.diff(values) > rounding[1:] + rounding[:-1])
+    return np.split(values[new][np.cumsum(new) - 1][which], 2)
+
+
 @dataclass(frozen=True)
 class Spells:
     """The stays in one state, in readings of a clock."""
@@ -70,9 +83,7 @@ class Spells:
                 part.entered()[rows] if clock == "reset" else births(part, "the age clock")[person]
             )
         weight = np.ones(len(rows)) if part.weight is None else pick(part.weight, person)
-        since, until = tied(
-            *(np.asarray(tidy(t[rows] - zero, zero)) for t in (part.entry, part.exit))
-        )
+        since, until = _readings(part.entry[rows], part.exit[rows], zero)
         target, continues = part.target[rows], np.zeros(len(rows), bool)
         order = np.argsort(person, kind="stable")
         above, below = order[:-1], order[1:]

@@ -114,3 +114,13 @@ def test_incidence_from_a_later_start_by_hand():
     assert_allclose(shares, [[0.75, 0, 0.25], [0.75, 0.375, 0.25]])
     with pytest.raises(gp.GemspyError, match="given= lists an absorbing state"):
         seen.transition_probabilities([4], start=2, given=["well", "dead"])
+
+
+def test_equal_lengths_are_tied_however_late_the_stays_begin():
+    """In calendar years, a day's length depends on the rounding of its two ends."""
+    begins, rows = 2000 + np.arange(40) / 365.25, []
+    for k, begin in enumerate(begins):
+        end = 2000 + (k + 1) / 365.25
+        rows += [(k, "well", 1999, begin, "sick"), (k, "sick", begin, end, [None, "dead"][k % 2])]
+    table = read(stays(rows)).cumulative_hazard([0.01], clock="reset")
+    assert table.loc["sick -> dead", "estimate"].item() == pytest.approx(1 / 2)
