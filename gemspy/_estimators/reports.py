@@ -215,7 +215,9 @@ def incidence_rates_estimator(
     layers = [risk, *(np.array([state]) for state in unsure if at_risk is None)]
     # The last column is that of censored stays.
     moves = np.column_stack([pairs, np.zeros(count, bool)])
-    unseen = timers & outline.eventful
+    unseen, targets = timers & outline.eventful, pairs.any(axis=0)
+    once = outline.absorbing[targets].all() or (targets.sum() == 1 and not outline.recurrent)
+    poisson = once and not timers and not outline.weighted
 
     def events_in(part: Part, risk: Index) -> tuple[Array, Index]:
         named = np.isin(part.event, list(timers - unseen)) if timers else False
@@ -242,7 +244,11 @@ def incidence_rates_estimator(
         spent = zip(*(periods.times_in(part, some) for some in layers), strict=True)
         for number, stays in enumerate(spent):
             columns = []
-            for (person, band), (who, lengths) in zip(found, stays, strict=True):
+            for k, ((person, band), (who, lengths)) in enumerate(zip(found, stays, strict=True)):
+                if poisson:  # Plain totals will do, and are quicker.
+                    sums[0, 1 + 2 * k, number] = periods.by_draw(part, band == number + 1, person)
+                    sums[0, 2 + 2 * k, number] = periods.by_draw(part, lengths, who)
+                    continue
                 events = np.bincount(person[band == number + 1], minlength=part.n).astype(float)
                 if outline.weighted:
                     events *= part.relative_weights
