@@ -48,5 +48,5 @@ nav:
       - scale.md
       - saving.md
       - teaching.md
-  - Reference: [laws.md, models.md, command-line.md, api.md]
+  - Reference: [laws.md, life-tables.md, files.md, models.md, command-line.md, api.md]
   - About: [validation.md, performance.md, limits.md, architecture.md]

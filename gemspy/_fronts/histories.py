@@ -100,6 +100,8 @@ class Histories(Displayed):
             items.append(f"The columns were read in the layout {self._inner.layout!r}:")
             roles = reading.groupby("role", sort=False).groups
             items += [f"  {role}: {listed(columns)}" for role, columns in roles.items()]
+            for line, text in reading.attrs.get("footer", {}).items():
+                items.append(f"Line {line} was left out, as a total or a note: {text!r:.70}")
         return items
 
     @property

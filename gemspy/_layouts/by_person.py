@@ -1,6 +1,7 @@
 """Stays from the layouts that have one row for a person."""
 
 from collections.abc import Iterable, Mapping
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -29,8 +30,9 @@ from gemspy._layouts.status import cause_names, flags_of, own_names, with_causes
 
 def _given_events(source: Source) -> list[Endpoint]:
     events = source.events if isinstance(source.events, Mapping) else {}
-    pairs = {name: (*several(columns), None)[:2] for name, columns in events.items()}
-    if not pairs or any(len(several(columns)) not in (1, 2) for columns in events.values()):
+    given: dict[str, tuple[Label, ...]] = {k: several(cast("Label", v)) for k, v in events.items()}
+    pairs = {name: (*columns, None)[:2] for name, columns in given.items()}
+    if not pairs or any(len(columns) not in (1, 2) for columns in given.values()):
         raise GemspyError(
             "Name the columns of each state that can be entered, as in events={'ill': ('ill_time', "
             f"'ill_status')}}. The table has {listed(source.table.columns, 30)}."

@@ -140,6 +140,7 @@ class _Search:
 
     def _pair(self, time: Label, status: Label | None, name: str, general: bool = False) -> None:
         self.found.append(Endpoint(name, time, status, general))
+        self.source.timed[status] = time
         self.times.pop(time)
         self.statuses.pop(status, None)
 

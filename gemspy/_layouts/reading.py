@@ -116,4 +116,6 @@ def reading_of(source: Source, histories: HistoryTable) -> pd.DataFrame:
         else:
             steady = not names.isdisjoint(histories.baseline.columns)
             roles[column] = "covariate" if steady else "covariate that changes over time"
-    return pd.DataFrame({"role": list(roles.values())}, pd.Index(list(roles), name="column"))
+    reading = pd.DataFrame({"role": list(roles.values())}, pd.Index(list(roles), name="column"))
+    reading.attrs["footer"] = dict(source.table.attrs.get("footer", {}))
+    return reading

@@ -42,6 +42,8 @@ class Source:
     covariates: Sequence[Label] | None = None
     #: What has been made of each column so far.
     roles: dict[Label, str] = field(default_factory=dict)
+    #: The time that goes with each status that has been paired.
+    timed: dict[Label, Label] = field(default_factory=dict)
     #: The moves that the table says are possible, as its labels.
     possible: list[tuple[Label, Label]] = field(default_factory=list)
 

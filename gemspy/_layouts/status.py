@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from gemspy._basics.arrays import Array, Mask
 from gemspy._basics.checks import GemspyError, is_number, listed, matching, plain, warn
@@ -138,7 +139,7 @@ def read_status(source: Source, column: Label, *, named: bool = False) -> Status
     if not truth:
         return Status(codes, labels, _by_values(source, column, labels))
     spoken = all(isinstance(label, str) for label in labels)
-    if sense == "either" and named and not spoken:
+    if sense == "either" and not spoken and (named or _zeros_last(source, column, ~ones[codes])):
         warn(f"In {column!r}, 1 is taken for an event. Say so with censored=0, or else censored=1.")
     elif (sense == "either" and not spoken) or (sense == "censored" and named):
         raise GemspyError(
@@ -148,6 +149,16 @@ def read_status(source: Source, column: Label, *, named: bool = False) -> Status
     elif sense != "event":
         return Status(codes, labels, ones)
     return Status(codes, labels, ~ones)
+
+
+def _zeros_last(source: Source, column: Label, zero: Mask) -> bool:
+    """Whether the longest times are those of the zeros, far beyond chance, as when a study ends."""
+    if column not in source.timed or source.kind(time := source.timed[column]) != "numbers":
+        return False
+    times = source.days(time)
+    longest = zero[times >= np.nanquantile(times, 0.9)]
+    chance = special.bdtrc(longest.sum() - 1, len(longest), zero.mean())
+    return bool(chance < 0.01 and longest.mean() >= 0.8)
 
 
 def _by_values(source: Source, column: Label, labels: list[Label]) -> Mask:

@@ -89,6 +89,15 @@ def test_two_readings_come_with_arguments_to_paste(text, readings):
     assert [moves(read(text, censored=one)) for one in offered(error, "censored")] == readings
 
 
+def test_cens_is_an_event_only_if_the_study_plainly_ends_with_its_zeros():
+    time = np.minimum(np.random.default_rng(1).exponential(5, 100), 8)
+    with pytest.warns(gp.GemspyWarning, match="1 is taken for an event"):
+        histories = gp.read_histories({"time": time, "cens": 1 * (time < 8)})
+    assert moves(histories) == {"event": sorted(time[time < 8])}
+    with pytest.raises(gp.GemspyError, match="two ways"):
+        gp.read_histories({"time": time, "cens": 1 * (time == 8)})
+
+
 def test_every_pair_is_an_event_however_it_is_spelt():
     histories = read("age,rtime,recur,dtime,death|50,2,1,7,1|60,4,0,4,1|70,3,1,9,0|80,6,0,6,0")
     assert moves(histories) == {"recur": [2, 3], "death": [4, 7]}
@@ -195,6 +204,12 @@ def test_covariates_chooses_and_the_rest_is_left_out():
     assert "left out" in repr(histories)
     with pytest.raises(gp.GemspyError, match="'bmi'"):
         read("time,status,age|3,1,50", covariates=["bmi"])
+
+
+def test_a_total_under_the_table_is_left_out_and_shown():
+    histories = read("id,time,status|1,3,1|2,8,0|3,5,1|Total,16,2")
+    assert len(histories) == 3
+    assert "Line 5 was left out" in repr(histories)
 
 
 HEADERS = (
