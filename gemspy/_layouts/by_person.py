@@ -23,7 +23,7 @@ from gemspy._layouts.headers import (
     status_header,
     time_header,
 )
-from gemspy._layouts.reading import screen_outcomes, set_aside_lengths
+from gemspy._layouts.reading import refuse_frequencies, screen_outcomes, set_aside_lengths
 from gemspy._layouts.source import Source
 from gemspy._layouts.status import cause_names, flags_of, own_names, with_causes
 
@@ -256,6 +256,7 @@ def from_competing(source: Source) -> pd.DataFrame:
     source.states, source.absorbing = states, states[1:]
     times = source.times([time], entry)
     set_aside_lengths(source, times[entry], times[time])
+    refuse_frequencies(source)
     chosen = not {"time", "status"}.isdisjoint(source.columns)
     screen_outcomes(source, {column: status.happened}, chosen=chosen, causes=status.codes)
     places = np.array([*(states.index(names[label]) for label in status.events), -1], np.int16)

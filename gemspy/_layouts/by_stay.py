@@ -5,20 +5,23 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Times
-from gemspy._basics.checks import is_number
+from gemspy._basics.arrays import Array, Index, Mask, Times
+from gemspy._basics.checks import GemspyError, is_number
 from gemspy._basics.inputs import Label
 from gemspy._basics.states import several
 from gemspy._files.read import find_column, one_spelling
 from gemspy._layouts.endpoints import main_status
-from gemspy._layouts.reading import set_aside_lengths
+from gemspy._layouts.headers import endpoint_of, is_earlier, status_header
+from gemspy._layouts.reading import second_status, set_aside_lengths
 from gemspy._layouts.source import Source
 from gemspy._layouts.status import (
     cause_names,
     censoring_marks,
     coded,
     flags_of,
+    is_truth,
     next_states,
+    read_status,
     with_causes,
 )
 
@@ -101,6 +104,10 @@ def _from_intervals(source: Source) -> pd.DataFrame:
     places = np.array([*(states.index(names[label]) for label in status.events), -1], np.int16)
     after = places[status.moves().codes][order]
     rows, opens = np.arange(len(order)), np.diff(person[order], prepend=-1) != 0
+    _refuse_repeated_status(source, column, after, opens)
+    for name, dies in _deaths(source, column, status.happened, order, opens).items():
+        states.append(name)
+        after[dies] = len(states) - 1
     # The row that last set the state: the one after an event, or else the person's first.
     since = np.maximum.accumulate(np.where(opens | (np.roll(after, 1) >= 0), rows, 0))
     state = np.where(opens[since], 0, after[since - 1])
@@ -118,6 +125,38 @@ def _from_intervals(source: Source) -> pd.DataFrame:
         for name, codes in (("state", state), ("next", after))
     }
     return source.stays(order, columns)
+
+
+def _refuse_repeated_status(source: Source, column: Label, after: Array, opens: Mask) -> None:
+    """Ask where the status never changes within a person, as when their last is on every row."""
+    steady = np.array_equal(after[~opens], np.roll(after, 1)[~opens])
+    if steady and np.any(after[~opens] >= 0) and "status" not in source.columns:
+        raise GemspyError(
+            f"The {column} is the same in all of a person's rows, and so can be read in two ways. "
+            "If it says how their follow-up ended, set it to 0 in all but their last row. If every "
+            f"such row ends in an event, pass columns={{'status': {column!r}}}."
+        )
+
+
+def _deaths(
+    source: Source, status: Label, happened: Mask, order: Index, opens: Mask
+) -> dict[str, Mask]:
+    """A further status for death, beside that of the events, with its rows in their order."""
+    found, closes = {}, np.append(opens[1:], True)
+    for column in source.free() if source.covariates is None else ():
+        header = status_header(column)
+        if not header or endpoint_of(header.stem) != "death" or is_earlier(column):
+            continue
+        if not is_truth(source.few_values(column) or ()):
+            continue
+        dies = read_status(source, column).happened[order]
+        if np.array_equal(dies & closes, happened[order]):
+            source.take_as(column, f"repeats {status!r}")
+        elif "status" not in source.columns and dies.any():
+            if np.any(dies & (happened[order] | ~closes)) or found:
+                raise second_status(source, column, [status])
+            found[str(source.take_as(column, "status of death"))] = dies
+    return found
 
 
 def from_long(source: Source) -> pd.DataFrame:

@@ -13,9 +13,9 @@ from gemspy._basics.arrays import Mask, Times
 from gemspy._basics.checks import GemspyError, is_number, listed
 from gemspy._basics.inputs import Label
 from gemspy._layouts import headers
-from gemspy._layouts.headers import StatusHeader, TimeHeader, endpoint_of, joined
+from gemspy._layouts.headers import StatusHeader, TimeHeader, endpoint_of, joined, words
 from gemspy._layouts.source import Source
-from gemspy._layouts.status import Status, coded, is_truth, read_status
+from gemspy._layouts.status import UNKNOWN, Status, coded, is_truth, read_status
 
 #: The spellings of a pair that need nothing from the values: ``ill_time`` and ``ill_status``.
 _PLAIN_TIME = re.compile(
@@ -70,7 +70,7 @@ class _Search:
     def __init__(self, source: Source) -> None:
         self.source, free = source, source.free()
         roles = {source.find(role) for role in ("entry", "elapsed", "initial_state")}
-        free = [column for column in free if column not in roles]
+        free = [c for c in free if c not in roles and not headers.is_earlier(c)]
         self.statuses: dict[Label, StatusHeader] = {
             column: header
             for column in free
@@ -95,7 +95,7 @@ class _Search:
         stems = (headers.status_header(other) for other in source.free() if other != column)
         if any(other and other.stem == joined(column) for other in stems):
             return False
-        codes = [label for label in labels if is_number(label)]
+        codes = [label for label in labels if is_number(label) and label not in UNKNOWN]
         if not codes:
             return source.kind(column) is None
         if headers.time_header(column) or (source.table[column].hasnans and 0 not in codes):
@@ -129,6 +129,7 @@ class _Search:
         ends = [one.time for one in self.found] + [main] * (main is not None)
         if ends:
             self._drop_doubles(ends)
+            self._pair_by_values(ends)
             for column in list(self.times):
                 self._without_status(column, ends)
         order: list[Label] = list(self.source.table.columns)
@@ -212,12 +213,17 @@ class _Search:
         """Whether they are covariates such as ``smoking_years`` and ``smoking_status``."""
         if self.times[time].is_follow_up or not (self._main_times() or len(self.times) > 1):
             return False
+        if self._may_be_a_habit(time) and self.source.table[time].hasnans:
+            return True
         if not self._is_flag(status):
             return not plain
         without = self.source.days(time)[~read_status(self.source, status).happened]
         if len(without) and np.mean(without == 0) > 0.5:
             return True
         return not plain and time_unit_differs(self.times[time], self._main_header())
+
+    def _may_be_a_habit(self, time: Label) -> bool:
+        return self.times[time].stem in headers.HABITS
 
     def _main_header(self) -> TimeHeader:
         mains = self._main_times()
@@ -226,7 +232,7 @@ class _Search:
     def _pair_by_gaps(self, column: Label) -> None:
         """A time that is there for just those whom another column marks."""
         filled, header = self.source.table[column].notna().to_numpy(), self.times[column]
-        if filled.all() or header.is_follow_up or header.stem in headers.BEFORE:
+        if filled.all() or header.is_follow_up or header.stem in headers.BEFORE | headers.HABITS:
             return
         if self.source.kind(column) == "dates" and self._has_twin_in_numbers(filled):
             return
@@ -267,6 +273,28 @@ class _Search:
             several_causes = self._has_causes(alike[0])
             self._pair(column, alike[0], self.statuses[alike[0]].stem, several_causes)
 
+    def _pair_by_values(self, ends: list[Label]) -> None:
+        """A flag whose zeros have the whole follow-up for a time, and whose ones have less."""
+        source = self.source
+        if not (whole := [c for c in ends if source.kind(c) == "numbers"]):
+            return
+        end = np.fmax.reduce([source.days(c) for c in whole])
+        loose = [c for c in self.others if "time" in joined(c) and source.kind(c) == "numbers"]
+        for column in [*(c for c in self.times if source.kind(c) == "numbers"), *loose]:
+            times = source.days(column)
+            if np.any(times > end) or not np.any(times < end) or not np.any(times == end):
+                continue
+            fits = {}
+            for flag in (c for c in (*self.statuses, *self.others) if self._is_flag(c)):
+                if getattr(headers.status_header(flag), "sense", "event") == "event":
+                    ones = read_status(source, flag).happened
+                    if ones.any() and not ones.all() and np.mean((times == end)[~ones]) >= 0.9:
+                        fits[flag] = np.mean((times < end) == ones)
+            flag = max(fits, key=fits.__getitem__, default=None)
+            if fits and fits[flag] >= 0.8 and (len(times) >= _FEW or _alike(column, flag)):
+                self.times.setdefault(column, TimeHeader(joined(flag)))
+                self._pair(column, flag, str(flag))
+
     def _drop_doubles(self, ends: list[Label]) -> None:
         """Set aside the dates of what is also given in numbers, and times in a second unit."""
         source = self.source
@@ -302,14 +330,17 @@ class _Search:
         end = np.fmax.reduce([source.days(c) for c in alike]) if alike else times
         main = headers.time_header(ends[-1]) or header
         comparable = bool(alike) and not time_unit_differs(header, main)
-        dies = endpoint_of(header.stem) == "death"
+        dies = endpoint_of(header.stem) == "death" and main.stem not in headers.CLOSING
         inside = comparable and (dies or not np.any(times > end))
-        rare_gaps = np.mean(filled) > 0.9
+        # Where it often is the end of follow-up, it is the time of something censored there.
+        rare_gaps = np.mean(filled) > 0.9 and not np.mean(times == end) > 0.3
         if not known and (rare_gaps or (alike and not inside)):
             return
         if source.kind(column) == "dates" and not known and header.stem in headers.BEFORE:
             return
-        if inside and not filled.all() and header.stem not in headers.BEFORE:
+        if header.stem in headers.HABITS and not {"duration", "years"}.isdisjoint(words(column)):
+            return
+        if inside and not filled.all() and header.stem not in headers.BEFORE | headers.HABITS:
             small = filled.sum() < _FEW and header.apart
             if known or small or _chance_breaks(times[filled], end) >= 3:
                 self._pair(column, None, header.stem)
@@ -330,22 +361,27 @@ class _Search:
         )
 
     def _without_derived(self) -> list[Endpoint]:
-        """Leave out an endpoint that is only the first or the last of two others."""
+        """Leave out an endpoint that is only the first of some others, or the last of two."""
         if len(self.found) < 3 or any(one.general for one in self.found[:-1]):
             return self.found
         if len({self.source.kind(one.time) for one in self.found}) > 1:
             return self.found
         when = {one: self._event_times(one) for one in self.found}
         kept = list(self.found)
-        for one in self.found:
-            others = [other for other in kept if other is not one]
-            pairs = [(a, b) for k, a in enumerate(others) for b in others[:k]]
-            for a, b in pairs:
-                both_orders = np.any(when[a] < when[b]) and np.any(when[b] < when[a])
-                made = (np.maximum(when[a], when[b]), np.minimum(when[a], when[b]))
-                if both_orders and any(_agree(when[one], times) for times in made):
+        for one, times in when.items():
+            others = [o for o in kept if o is not one and not _agree(times, when[o])]
+            later = [other for other in others if np.mean(when[other] >= times) >= 0.95]
+            ways = [(later, np.minimum)] * (len(later) > 1)
+            for k, a in enumerate(others):
+                mixed = (
+                    b for b in others[:k] if np.any(when[a] < when[b]) and np.any(when[b] < when[a])
+                )
+                ways += [([b, a], np.maximum) for b in mixed]
+            for some, join in ways:
+                if _agree(times, join.reduce([when[other] for other in some])):
+                    names = " and ".join(repr(other.name) for other in some)
                     for column in (one.time, one.status):
-                        self.source.take_as(column, f"follows from {b.name!r} and {a.name!r}")
+                        self.source.take_as(column, f"follows from {names}")
                     kept.remove(one)
                     break
         return kept
@@ -365,6 +401,11 @@ def status_of(source: Source, endpoint: Endpoint) -> Status | None:
 def time_unit_differs(one: TimeHeader, other: TimeHeader) -> bool:
     """Whether headers do not show that two times are in one unit. A bare time is taken for days."""
     return one.unit is not None and one.unit != (other.unit or "days")
+
+
+def _alike(time: Label, flag: Label) -> bool:
+    """Whether what a time's header adds to "time" is in a flag's, if only as an abbreviation."""
+    return bool(re.match(".*".join(joined(time).replace("time", "")), joined(flag)))
 
 
 def _agree(times: Times, made: Times) -> bool:

@@ -11,7 +11,8 @@ from gemspy._histories.stays import WEIGHT
 ROLES = {
     "person": (
         *("person", "id", "person_id", "patient_id", "patid", "patnr", "ptnum", "pid", "patient"),
-        *("subject", "subject_id", "subjid", "usubjid", "participant", "participant_id", ROW_NAMES),
+        *("subject", "subject_id", "subjid", "usubjid", "participant", "participant_id"),
+        *("record_id", "patient_no", "patient_number", "subject_no", "randid", ROW_NAMES),
     ),
     "state": ("state", "from", "istate", "from_state"),
     "next": ("next", "to", "next_state", "to_state"),
@@ -51,7 +52,7 @@ _UNITS = {
     for word in spellings.split()
 }
 _TIME_WORDS = _set("time times dur duration date datetime dt tte") | _UNITS.keys()
-_FILLERS = _set("to of in at until till is has had vital")
+_FILLERS = _set("to of in at until till is has had vital recode")
 _JOINED_TIME = re.compile(
     r"(?P<stem>.+?)(?P<word>time|dur|date|days|months|weeks|years|yrs|dt)(?P<number>\d*)"
     r"|(?P<first>time|date|days)(?:to|of)?(?P<rest>.+)"
@@ -59,7 +60,7 @@ _JOINED_TIME = re.compile(
 #: Whether 1 marks an event, marks censoring, or may mark either.
 Sense = Literal["event", "censored", "either"]
 _STATUS_WORDS: dict[str, Sense] = {
-    **dict.fromkeys(_set("status stat event ind indicator flag delta outcome"), "event"),
+    **dict.fromkeys(_set("status stat event ind indicator flag delta outcome yn"), "event"),
     **dict.fromkeys(_set("censored cnsr alive living survived"), "censored"),
     **dict.fromkeys(_set("cens censor censoring"), "either"),
 }
@@ -80,11 +81,17 @@ _ENDPOINTS = {
 #: Endpoints that count a death as their event.
 COMPOSITE = _set("pfs rfs dfs efs progressionfree relapsefree diseasefree eventfree")
 #: Headers that are the time to an endpoint without saying "time".
-_ENDPOINT_TIMES = _set("os pfs rfs dfs efs ttr ttp srv surv survival")
-_FOLLOW_UP = _set(
-    "fu fup follow followup f e s obs observation observed event last lastfu lastfollowup "
-    "lastcontact lastseen lastalive lastknownalive lastvisit lastobservation censor censoring cens"
-) | {""}
+_ENDPOINT_TIMES = _set("os pfs rfs dfs efs ttr ttp srv surv survival lenfol")
+#: The end of a study, after which nothing counts.
+CLOSING = _set("studyend endstudy endfu endfollowup fuend followupend")
+_FOLLOW_UP = (
+    _set(
+        "fu fup follow followup lenfol f e s v obs observation observed event last lastfu lastfollowup "
+        "lastcontact lastseen lastalive lastknownalive lastvisit lastobservation censor censoring cens"
+    )
+    | CLOSING
+    | {""}
+)
 #: Things that happen during follow-up, though as a column of 0 and 1 they may be earlier history.
 OTHER_EVENTS = _set(
     "tx transplant transplantation cr remission response metastasis mets rejection infection gvhd "
@@ -97,6 +104,11 @@ BEGINNINGS = _set(
     "recruitment diag dx diagnosis admission surgery"
 )
 BEFORE = BEGINNINGS | _set("birth born dob onset prior previous")
+_EARLIER = _set("prior previous prev past history hx family")
+#: What people have had for some time when they enter a study, though it may also begin later.
+HABITS = _set(
+    "smoking smoker smoke alcohol diabetes hypertension symptom symptoms disease education"
+)
 
 
 class TimeHeader(NamedTuple):
@@ -136,6 +148,11 @@ def joined(header: Label) -> str:
     return "".join(words(header))
 
 
+def is_earlier(header: Label) -> bool:
+    """Whether a header tells of what happened before the study, as ``prior_stroke`` does."""
+    return not _EARLIER.isdisjoint(words(header))
+
+
 def endpoint_of(stem: str) -> str | None:
     """``"death"``, ``"relapse"`` or ``"progression"``, if a stem stands for one."""
     return next(
@@ -163,7 +180,7 @@ def time_header(header: Label) -> TimeHeader | None:
 
 def status_header(header: Label) -> StatusHeader | None:
     """What a header says, if it names a status."""
-    parts = [word for word in words(header) if word not in _FILLERS]
+    parts = [word for word in words(re.sub(r"\(.*\)", "", str(header))) if word not in _FILLERS]
     text = "".join(parts)
     if text in _PLAIN_STATUS:
         return StatusHeader("", _PLAIN_STATUS[text])

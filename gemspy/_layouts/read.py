@@ -11,7 +11,7 @@ from gemspy._files.read import find_column
 from gemspy._histories.table import HistoryTable
 from gemspy._layouts import by_person, by_stay
 from gemspy._layouts.endpoints import find_endpoints
-from gemspy._layouts.headers import joined
+from gemspy._layouts.headers import joined, time_header
 from gemspy._layouts.reading import reading_of
 from gemspy._layouts.source import Source
 from gemspy._layouts.status import is_truth
@@ -61,6 +61,10 @@ def layout_of(source: Source) -> str:
         return "entry_times"
     _refuse_several_parameters(source)
     _find_intervals(source)
+    _find_ages(source)
+    if not source.repeats and (source.find("exit"), source.find("status")) == ("_t", "_d"):
+        # Stata's stset has declared these, and the columns that they came from are still there.
+        source.columns = {**source.columns, "time": "_t", "status": "_d"}
     if source.has("state") and _is_a_covariate(source):
         source.columns = {**source.columns, "state": None}
     if source.has("state", "entry", "exit"):
@@ -112,6 +116,16 @@ def _find_intervals(source: Source) -> None:
             if meets.size and meets.mean() > 0.5:
                 source.columns = {**source.columns, "entry": start, "exit": stop}
                 return
+
+
+def _find_ages(source: Source) -> None:
+    """Ages at entry and exit are the times, where there are no others."""
+    pair = [
+        find_column(source.table, f"age_at_{word}", f"age_{word}", f"{word}_age")
+        for word in ("entry", "exit")
+    ]
+    if None not in pair and not any(map(time_header, source.free())) and not source.has("exit"):
+        source.columns = {**source.columns, "entry": pair[0], "exit": pair[1]}
 
 
 def _is_a_covariate(source: Source) -> bool:

@@ -14,6 +14,7 @@ from gemspy._layouts.status import coded, is_truth
 
 #: Values alone show what a column is only among at least so many events, and as many without.
 _ENOUGH = 10
+_DEATHS = frozenset({"death", "dead", "died", "deceased"})
 _CAUSES = frozenset({"cause", "cod", "causeofdeath", "deathcause", "reason", "eventtype"})
 
 
@@ -21,12 +22,24 @@ def set_aside_lengths(source: Source, entry: Times, leave: Times) -> None:
     """Take a further time that only repeats the exit, or the length of each row."""
     for column in source.free():
         header = headers.time_header(column)
-        if header and (header.is_follow_up or header.unit) and source.kind(column) == "numbers":
+        if header and source.kind(column) == "numbers":
             times = source.table[column]
             if times.dtype.kind in "iuf" and any(
                 proportional(times.to_numpy(float), same) for same in (leave - entry, leave)
             ):
                 source.take_as(column, "repeats the times")
+
+
+def refuse_frequencies(source: Source) -> None:
+    """Ask about a column that may say how many people each row stands for."""
+    for column in source.free() if source.covariates is None and not source.has_ids else ():
+        values = source.table[column]
+        if headers.joined(column) in ("count", "freq", "frequency") and values.dtype.kind in "iu":
+            raise GemspyError(
+                f"The column {column!r} may say how many people each row stands for. If so, with "
+                f"table = gp.read_table(file), read table.loc[table.index.repeat(table[{column!r}])]"
+                f".drop(columns={column!r}). If it is a covariate, pass covariates={source.free()!r}."
+            )
 
 
 def screen_outcomes(
@@ -47,12 +60,14 @@ def screen_outcomes(
             header = None
         general = header is not None and header.is_general and len(str(column)) > 1
         sounds = general or bool(headers.endpoint_of(stem)) or headers.joined(column) in _CAUSES
+        sounds |= not _DEATHS.isdisjoint(headers.words(column))
+        sounds &= not headers.is_earlier(column)
         if cdisc and headers.joined(column) in headers.CDISC_OUTCOME:
             source.take_as(column, "describes the outcome")
         elif role := _told_by(source, column, statuses, causes, sounds):
             source.take_as(column, role)
         elif sounds and header and not chosen and _could_change_all(source, column, header):
-            raise _second_status(source, column, list(statuses))
+            raise second_status(source, column, list(statuses))
         elif sounds:
             doubtful.append(column)
     if doubtful:
@@ -68,7 +83,8 @@ def _could_change_all(source: Source, column: Label, header: headers.StatusHeade
     return deadly and is_truth(source.few_values(column) or ())
 
 
-def _second_status(source: Source, column: Label, statuses: list[Label]) -> GemspyError:
+def second_status(source: Source, column: Label, statuses: list[Label]) -> GemspyError:
+    """The question about a status that has no time."""
     rest = [other for other in source.free() if other != column]
     return GemspyError(
         f"The column {column!r} looks like a status, but it has no time of its own and does not "

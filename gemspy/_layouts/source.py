@@ -48,6 +48,11 @@ class Source:
     possible: list[tuple[Label, Label]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
+        if not isinstance(self.columns, Mapping):
+            raise GemspyError(
+                f"columns must be a dict such as {{'time': 'days'}}; got {self.columns!r:.60}. To "
+                "choose the covariates, use covariates=."
+            )
         for role in self.columns.keys() - ROLES.keys():
             raise unknown("role", role, ROLES, "columns")
         self.columns = {

@@ -22,9 +22,11 @@ _CENSORED = re.compile(r"cens|.*censor.*|lost|ltfu|lfu|los[st]to(followup|fu)")
 #: Words for "nothing happened", which may also name a state.
 _NOTHING = re.compile(
     r"(still)?(alive|living).*|surviv(ed|or|ing)|none|nothing|no(t)?(event|change|transition)s?|"
-    r"(no|not|non)(relapse|recurrence|progression|death|dead|failure|fail)d?|ned|ongoing|"
-    r"(event|disease|relapse|recurrence|progression)free|endof(study|followup)|stillatrisk"
+    r"(no|not|non)(relapse|recurrence|progression|death|dead|failure|fail)d?|ned|awd|awod|ongoing|"
+    r"(event|disease|relapse|recurrence|progression)free|endof(study|followup)|still.+|"
+    r"complete[ds](thestudy|study|followup)|withdr[ae]wn?consent|consentwithdrawn"
 )
+UNKNOWN = (9, 99, 999, -9, -99, -999)
 _CODED = re.compile(r"(\d+)\s*[:=]\s*(.+)")
 
 
@@ -72,7 +74,7 @@ def coded(column: pd.Series) -> tuple[Array, list[Label]]:
 
 
 def _word(label: Label) -> str:
-    return f"{label:g}" if isinstance(label, float | int) and label < 0 else joined(label)
+    return f"{label:.15g}" if is_number(label) and not isinstance(label, bool) else joined(label)
 
 
 def is_truth(labels: Collection[Label]) -> bool:
@@ -163,6 +165,12 @@ def _zeros_last(source: Source, column: Label, zero: Mask) -> bool:
 
 def _by_values(source: Source, column: Label, labels: list[Label]) -> Mask:
     """Which of some codes or words mark censoring."""
+    for code in (code for code in UNKNOWN if code in labels and source.states is None):
+        if code - 1 not in labels and 1 in labels:
+            raise GemspyError(
+                f"The column {column!r} holds {code}, which often stands for unknown. If so, drop "
+                "those rows. If it is a cause, name it in states=; if censoring, in censored=."
+            )
     numbers = {str(v): k for k, v in source.value_labels(column).items()}
     texts = [_word(label) for label in labels]
     censors = np.array([says_nothing_happened(label) for label in labels], bool)

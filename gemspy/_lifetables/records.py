@@ -29,6 +29,8 @@ def measured(strips: list[Strip], select: Mapping[str, object], measure: str) ->
         # Beside qx, a column such as qx_smoothed is a variant.
         plain = {s.meaning.measure for s in named if not s.meaning.rest}
         return [s for s in named if not s.meaning.rest or s.meaning.measure not in plain]
+    if measure == "px" and any(s.meaning.measure == "qx" for s in named):
+        return [_as(s, "px") for s in named if s.meaning.measure == "qx"]
     if measure == "lx" and any(s.meaning.measure == "Lx" for s in named):
         return [_as(s, "lx") if s.meaning.measure == "Lx" else s for s in named]
     if {"deaths", "exposure"} <= {s.meaning.measure for s in named} and measure in ("", "mx"):

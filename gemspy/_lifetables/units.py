@@ -30,6 +30,14 @@ class Columns:
     def unit(self, measure: str, hint: float | None, select: Mapping[str, object]) -> float:
         """The one unit that suits the header, the other columns and human mortality."""
         options = self._options(measure)
+        young = self[measure][self.ages < 70] if measure == "qx" else np.empty(0)
+        surviving = len(young) and self.ages[-1] >= 15 and np.all((young > 0.8) & (young <= 1))
+        if surviving and hint is None and "measure" not in select:
+            ways = (pasted({**select, "measure": m}) for m in ("px", "qx"))
+            raise GemspyError(
+                f"The column {self.names['qx']!r} of the life table is near 1, so it may be the "
+                f"probability of surviving and not of dying. Say which, with {' or '.join(ways)}."
+            )
         others = [m for m in ("mx", "qx", "lx", "counted") if m != measure and m in self.table]
         others = [] if "measure" in select else others
         fitting = [u for u in options if all(self._clash(measure, u, m) is None for m in others)]

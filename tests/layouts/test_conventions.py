@@ -62,6 +62,10 @@ ONE_EVENT = [
     "id,time1,time2,death|1,0,3,1|2,0,4,0|2,4,8,0|3,0,5,1|4,0,2,0|4,2,9,0",
     "id,from,to,time|1,0,1,3|2,0,cens,8|3,0,1,5|4,0,cens,9",
     "id,tstart,tstop,istate,event|1,0,3,a,b|2,0,8,a,no event|3,0,5,a,b|4,0,9,a,no event",
+    "Survival months,Vital status recode (study cutoff used)|3,Dead|8,Alive|5,Dead|9,Alive",
+    "fu_months,status|3,DOD|8,NED|5,DOD|9,AWD",
+    "age_at_entry,age_at_exit,died|0,3,1|0,8,0|0,5,1|0,9,0",
+    "days,died,_d,_t,_t0|90,1,1,3,0|240,0,0,8,0|150,1,1,5,0|270,0,0,9,0",
     "id,futime,death_time|1,3,3|2,8,|3,5,5|4,9,",
     "randomised,last_seen,died|2020-01-01,2020-01-04,1|2020-02-01,2020-02-09,0"
     "|2020-03-01,2020-03-06,1|2021-01-01,2021-01-10,0",
@@ -204,6 +208,49 @@ def test_covariates_chooses_and_the_rest_is_left_out():
     assert "left out" in repr(histories)
     with pytest.raises(gp.GemspyError, match="'bmi'"):
         read("time,status,age|3,1,50", covariates=["bmi"])
+
+
+@pytest.mark.parametrize("mark", [1, 1.0, [np.float64(1)], "1"])
+def test_a_mark_of_censoring_may_be_any_kind_of_number(mark):
+    assert moves(read("time,status|3,2|8,1", censored=mark)) == {"cause 2": [3]}
+
+
+def test_deaths_beside_recurrent_events_are_kept():
+    histories = read("id,start,stop,event,death|1,0,2,1,0|1,2,5,1,0|1,5,9,0,1|2,0,4,0,1|3,0,7,0,0")
+    assert moves(histories) == {"cause 1": [2, 5], "death": [4, 9]}
+
+
+@pytest.mark.parametrize("pair", ["prior_mi,prior_mi_time", "hypertension,hypertension_duration"])
+def test_medical_history_is_no_move(pair):
+    histories = read(f"{pair},futime,death|1,4,10,1|0,,20,0|1,2,15,0")
+    assert moves(histories) == {"death": [10]}
+    assert list(histories.baseline) == pair.split(",")
+
+
+def test_a_flag_and_a_time_that_is_censored_with_the_follow_up_are_a_pair():
+    histories = read("DEATH,STROKE,TIMESTRK,TIMEDTH|1,1,10,15|0,0,20,20|1,0,7,7|0,1,3,30")
+    assert moves(histories) == {"STROKE": [3, 10], "death": [7, 15]}
+
+
+def test_the_first_of_three_endpoints_adds_no_move():
+    histories = read(
+        "mi,mi_days,stroke,stroke_days,death,death_days,mace,mace_days"
+        "|1,10,0,15,1,15,1,10|0,30,0,30,1,30,1,30|0,9,1,4,0,9,1,4|0,8,0,8,0,8,0,8"
+    )
+    assert moves(histories) == {"mi": [10], "stroke": [4], "death": [15, 30]}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("id,start,stop,status|1,0,3,1|1,3,8,1|2,0,4,0|2,4,6,0", "same in all"),
+        ("time,status,count|3,1,12|8,0,4", "how many people"),
+        ("time,dead|3,1|8,0|5,9", "stands for unknown"),
+    ],
+)
+def test_what_would_change_the_counts_is_asked_about(text, message):
+    with pytest.raises(gp.GemspyError, match=message):
+        read(text)
 
 
 def test_a_total_under_the_table_is_left_out_and_shown():

@@ -203,3 +203,11 @@ def test_any_grid_gives_a_law_or_a_clear_error(titles, header, body, select):
             warnings.simplefilter("ignore", gp.GemspyWarning)
             law = gp.LifeTable(source, select=select)
             assert not np.isnan(law.survival([0, 3, 90], baseline={"sex": "f"})).any()
+
+
+def test_probabilities_of_surviving_are_not_taken_for_those_of_dying():
+    table = pd.DataFrame({"_age": [50, 51, 52], "prob": [0.995, 0.994, 0.993]})
+    with pytest.raises(gp.GemspyError, match="surviving"):
+        gp.LifeTable(table)
+    law = gp.LifeTable(table, select={"measure": "px"})
+    assert law.hazard(50.5) == pytest.approx(-np.log(0.995))
