@@ -121,7 +121,7 @@ class _Simulation:
             or self.graph.eventful[timer.sources[0]]
             or self.ticks
             or timer.conditions
-            or (self.graph.cyclic and timer.clock != "reset" and timer.can_tie)
+            or (self.graph.recurrent and timer.clock != "reset" and timer.can_tie)
         )
         return (Lasting if lasts else Countdown)(timer, self.control, self.graph.restarts(timer))
 

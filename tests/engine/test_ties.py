@@ -304,3 +304,10 @@ def test_start_0_is_no_start_also_when_parameters_change():
         changed = model.intervene(parameters={"rate": 0.3}, start=start)
         assert changed.parameters["rate"] == 0.3
         assert changed.with_parameters(rate=0.05).solve([10])[0, 1] == pytest.approx(np.exp(-0.5))
+
+
+def test_a_fixed_age_does_not_fire_again_when_an_action_sends_somebody_straight_back():
+    back = gp.Event("back", "b", gp.Fixed(0.5), lambda: {"state": "a"}, clock="forward")
+    model = gp.Model(["a", "b"], [gp.Transition("a", "b", gp.Fixed(40), clock="age"), back])
+    cohort = model.simulate(1, to=3, seed=1, baseline={"age": 39})
+    assert cohort.stays["state"].tolist() == ["a", "b", "a"]
