@@ -15,12 +15,15 @@ from gemspy._laws.timing import Timing
 
 @dataclass(frozen=True)
 class Anchor:
-    """A well-known summary of a law, such as the log of its hazard where people were seen."""
+    """What the data know well of a law: the log of the hazard gathered where people were seen."""
 
-    #: From parameters by draws, on their normal scales, to its value in each draw.
-    summary: Callable[[Array], Array]
-    #: The position of the parameter that is moved to keep the summary normal.
+    #: From parameters by draws, on their normal scales, to that log in the whole of a window or,
+    #: if asked, in each of its thirds.
+    summary: Callable[[Array, bool], Array]
+    #: The position of the parameter that is moved to keep the whole normal.
     level: int
+    #: About the standard error of a third.
+    error: float
 
 
 @dataclass(frozen=True)

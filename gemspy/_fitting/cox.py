@@ -31,6 +31,8 @@ class _RiskSets:
         #: Each row is at risk from its first time up to, but not at, its last.
         self.first = np.searchsorted(self.times, spells.opened(), "right")
         self.last = np.maximum(np.searchsorted(self.times, spells.until, "right"), self.first)
+        # Somebody's second event at one instant takes nobody out: their first one did.
+        self.present = (self.last > self.first)[self.rows]
 
     def by_time(self, events: Array) -> Array:
         """The sums of the events' values at each time."""
@@ -42,14 +44,15 @@ class _RiskSets:
         changes = np.bincount(self.last, values, size) - np.bincount(self.first, values, size)
         at_risk = np.cumsum(changes[:0:-1])[::-1]
         return np.asarray(
-            at_risk[self.time] - self.gone * self.by_time(values[self.rows])[self.time]
+            at_risk[self.time]
+            - self.gone * self.by_time(values[self.rows] * self.present)[self.time]
         )
 
     def exposure(self, values: Array) -> Array:
         """For each row, the sum of the events' values over the risk sets that it is in."""
         running = np.append(0, np.cumsum(self.by_time(values)))
         sums: Array = running[self.last] - running[self.first]
-        sums[self.rows] -= self.by_time(self.gone * values)[self.time]
+        sums[self.rows] -= self.by_time(self.gone * values)[self.time] * self.present
         return sums
 
 
@@ -73,7 +76,8 @@ class Cox:
         As for `Steps`.
     """
 
-    ratios, optional = "hazard", None
+    ratios = "hazard"
+    optional: int | None = None
 
     def __init__(self, sample: Sample, leaving: Mask, lead: int) -> None:
         if (events := sample.ended.sum()) < 2:
@@ -109,7 +113,8 @@ class Cox:
         """Each row's score residual."""
         sets, x = self._sets, self._x
         risk, jumps, means = self._point(at, sets)
-        scores, counts = -(risk * sets.exposure(jumps))[:, None] * x, np.bincount(sets.time)
+        scores: Array = -(risk * sets.exposure(jumps))[:, None] * x
+        counts = np.bincount(sets.time)
         for k, mean in enumerate(means.T):
             scores[:, k] += risk * sets.exposure(jumps * mean)
             surprise = x[sets.rows, k] - (sets.by_time(mean) / counts)[sets.time]

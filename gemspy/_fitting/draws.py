@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, Keys, Value, spread
+from gemspy._basics.arrays import Array, Keys, Mask, Value, spread
 from gemspy._basics.fronts import unwrap, wrap
 from gemspy._fitting.contribution import Anchor, Fitted
 from gemspy._fitting.joint import Estimated
@@ -42,22 +42,45 @@ class _Own:
         return np.vstack([SCALES[s][0](np.reshape(values[name], (-1, n))) for name, s in pairs])
 
     @np.errstate(all="ignore")
-    def anchored(self, anchor: Anchor, centre: Array, rows: Array) -> Array:
-        """The level of each draw at which the summary is what it would be, were it linear."""
+    def mend(self, parameters: Mapping[str, Value], drawn: dict[str, Array], n: int) -> Mask:
+        """Centre some draws, in place. Gives those that are then fit to use."""
+        names, usable = list(self.scales), spread(self.law.admits(parameters, drawn), n)
+        if len(self.shrink):
+            drawn[names[-1]] *= self.shrink[:, None]
+        if self.anchor is None:
+            return usable
+        level = names[self.anchor.level]
+        levels, near = _anchored(self.anchor, self.rows(parameters, 1), self.rows(drawn, n))
+        drawn[level] = SCALES[self.scales[level]][1](levels)
+        return usable & near & ((np.abs(levels) < 600) | (self.scales[level] != "log"))
+
+
+def _anchored(anchor: Anchor, centre: Array, rows: Array) -> tuple[Array, Mask]:
+    """The level at which each draw's summary is what it would be, were it linear in the draw.
+
+    Also whether its thirds are then near theirs: if not, the data rule the draw out.
+    """
+
+    def linear(thirds: bool) -> tuple[Array, Array]:
         steps = 1e-5 * np.eye(len(centre))
-        slopes = (anchor.summary(centre + steps) - anchor.summary(centre - steps)) / 2e-5
-        target = anchor.summary(centre) + sum(slopes[:, None] * (rows - centre))
-        rows, slope = rows.copy(), slopes[anchor.level]
-        best, miss, reach = rows[anchor.level].copy(), anchor.summary(rows) - target, 1.0
-        for _ in range(12):  # Secant steps, which are halved where they do not help.
-            move = np.nan_to_num(np.clip(-reach * miss / slope, -50, 50))
-            rows[anchor.level] = best + move
-            new = anchor.summary(rows) - target
-            better = np.abs(new) < np.abs(miss)
-            slope = np.where(better & np.isfinite(miss), (new - miss) / move, slope)
-            best, miss = np.where(better, best + move, best), np.where(better, new, miss)
-            reach = np.where(better, 1.0, reach / 2)
-        return np.asarray(best)
+        up, down = (anchor.summary(centre + sign * steps, thirds) for sign in (1, -1))
+        slopes = (up - down).T / 2e-5
+        change = sum(s[:, None] * row for s, row in zip(slopes, rows - centre, strict=True))
+        return anchor.summary(centre, thirds) + change, slopes
+
+    (target, slopes), parts = linear(False), linear(True)[0]
+    trial, slope, reach = rows.copy(), slopes[anchor.level, 0], np.ones(rows.shape[1])
+    best, miss = rows[anchor.level].copy(), (anchor.summary(rows, False) - target)[0]
+    for _ in range(8):  # Secant steps, which are halved where they do not help.
+        move = np.nan_to_num(np.clip(-reach * miss / slope, -50, 50))
+        trial[anchor.level] = best + move
+        new = (anchor.summary(trial, False) - target)[0]
+        better = np.abs(new) < np.abs(miss)
+        slope = np.where(better & np.isfinite(miss), (new - miss) / move, slope)
+        best, miss = np.where(better, best + move, best), np.where(better, new, miss)
+        reach = np.where(better, 1.0, reach / 2)
+    trial[anchor.level] = best
+    return best, np.all(np.abs(anchor.summary(trial, True) - parts) < 2 * anchor.error, axis=0)
 
 
 class FittedNormal(JointNormal):
@@ -69,24 +92,20 @@ class FittedNormal(JointNormal):
         self._each = each
 
     def draw(self, parameters: Mapping[str, Value], keys: Keys, attempt: int) -> dict[str, Array]:
-        """Draws inside the domains of the laws."""
-        drawn, again = super().draw(parameters, keys, attempt), np.arange(len(keys))
-        for retry in range(1, _MOST_ATTEMPTS):
-            some = {name: values[..., again] for name, values in drawn.items()}
-            inside = [spread(own.law.admits(parameters, some), len(again)) for own in self._each]
-            if not len(again := again[~np.all(inside, axis=0)]):
-                break
-            fresh = super().draw(parameters, keys[again], attempt + 1000 * retry)
+        """Draws that are fit to use. The rare one that never is stays at the estimates."""
+        drawn = {
+            k: np.repeat(np.asarray(parameters[k])[..., None], len(keys), -1) for k in self.names
+        }
+        left = np.arange(len(keys))
+        for retry in range(_MOST_ATTEMPTS):
+            fresh = super().draw(parameters, keys[left], attempt + 1000 * retry)
+            usable = np.all([own.mend(parameters, fresh, len(left)) for own in self._each], axis=0)
+            if usable.all() and not retry:
+                return fresh
             for name, values in fresh.items():
-                drawn[name][..., again] = values
-        for own in self._each:
-            names = list(own.scales)
-            if len(own.shrink):
-                drawn[names[-1]] *= own.shrink[:, None]
-            if own.anchor is not None:
-                rows = own.rows(parameters, 1), own.rows(drawn, len(keys))
-                level = names[own.anchor.level]
-                drawn[level] = SCALES[own.scales[level]][1](own.anchored(own.anchor, *rows))
+                drawn[name][..., left[usable]] = values[..., usable]
+            if not len(left := left[~usable]):
+                break
         return drawn
 
 

@@ -162,7 +162,7 @@ def with_cure(setup: Setup, guide: Guide, share: float) -> Form:
         law=lambda *values: Cure(values[-1], form.law(*values[:-1])),
         scales={**form.scales, "fraction": "logit"},
         starts=[[*start, special.logit(share)] for start in form.starts],
-        units=None if form.units is None else linalg.block_diag(form.units, 1),
+        units=None if form.units is None else linalg.block_diag(form.units, np.eye(1)),
         linear=False,
         from_zero=False,
     )

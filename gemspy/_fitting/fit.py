@@ -9,12 +9,12 @@ from gemspy._basics.checks import GemspyError, folded, listed, one_of, unknown, 
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Label, Numbers, OneOrMore
 from gemspy._basics.states import several
-from gemspy._estimators.hazards import Spells, move_name
+from gemspy._estimators.hazards import Spells, move_name, revisited
 from gemspy._fitting.assemble import assembled
 from gemspy._fitting.contribution import Contribution
 from gemspy._fitting.cox import Cox
 from gemspy._fitting.families import FAMILIES
-from gemspy._fitting.formula import ENTRY, Formula
+from gemspy._fitting.formula import Formula
 from gemspy._fitting.joint import estimate
 from gemspy._fitting.likelihood import Parametric
 from gemspy._fitting.options import ByTransition, Move, by_move
@@ -142,7 +142,7 @@ def fit(
         wishes.append(
             _Wish(
                 *(move, name, kind, clocks[move] or _RESET),
-                None if text is None else Formula(text, people.columns, repr(name)),
+                None if text is None else Formula(text, people.columns, repr(name), entry=True),
                 (all_knots if kind in _SPLINES else all_cuts)[move],
                 *_additions(cures[move], backgrounds[move], kind, name),
             )
@@ -164,9 +164,9 @@ def fit(
     parts = [_contribution(s, w, samples) for s, w in zip(samples, wishes, strict=True)]
     weighted = people.part.weight is not None
     if robust is None:
-        robust = people.repeat({wish.move[0] for wish in wishes})
+        robust = not revisited([people.whole]).isdisjoint(wish.move[0] for wish in wishes)
     clusters = people.clusters(column) if robust or weighted or column is not None else None
-    interval = SAMPLING + f", clustered by {column or 'person'}" * (clusters is not None)
+    interval = SAMPLING + f" (clustered by {column or 'person'})" * (clusters is not None)
     used = {name for name, _, _ in needs}
     data = FittedStays(
         people.whole, people.baseline[[c for c in people.baseline if c in used]], samples
@@ -218,7 +218,7 @@ def _deaths(people: People, moves: list[Move], states: tuple[str, ...]) -> list[
 
 def _needs(wish: _Wish, people: People) -> list[tuple[Label, int | None, str]]:
     """The columns that a transition reads, each with its state and its name."""
-    names: list[Label] = [c for c in wish.formula.columns if c != ENTRY] if wish.formula else []
+    names: list[Label] = [c for c in people.columns if wish.formula and c in wish.formula.columns]
     if wish.clock == "age" or wish.background is not None:
         names.append(people.column("age", f"the age clock of {wish.name!r}"))
     if wish.background is not None:
@@ -263,7 +263,7 @@ def _allowing_for_late_entry(
 
 
 def _sample(wish: _Wish, people: People, states: tuple[str, ...], shares: bool) -> Sample:
-    part, (state, target) = people.part, wish.move
+    part, (state, target), table = people.part, wish.move, wish.background
     clock = str(one_of("clock", wish.clock, CLOCKS))
     spells = Spells.of(part, state, clock)
     if np.isinf(spells.until).any():
@@ -273,7 +273,7 @@ def _sample(wish: _Wish, people: People, states: tuple[str, ...], shares: bool) 
         *(wish.move, wish.name, wish.family, clock, spells, spells.target == target, instant),
         *people.regressors(wish.formula, state, wish.name, shares),
         wish.cure,
-        wish.background and people.background(wish.background, spells, state, wish.name),
+        None if table is None else people.background(table, spells, state, wish.name),
     )
 
 

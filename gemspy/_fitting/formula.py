@@ -27,15 +27,22 @@ _Refuse = Callable[[str, int, object, Iterable[object]], NoReturn]
 
 
 class Formula:
-    """The right-hand side of a formula, and the columns that it reads among those there are."""
+    """The right-hand side of a formula, and the columns that it reads among those there are.
 
-    def __init__(self, text: object, known: Iterable[Label], place: str) -> None:
+    With ``entry``, it may read the time of entry to the state, unless a column has that name.
+    """
+
+    def __init__(
+        self, text: object, known: Iterable[Label], place: str, *, entry: bool = False
+    ) -> None:
         import formulaic
 
         if not isinstance(text, str):
             raise GemspyError(f"formula must be text such as 'age + sex'; got {text!r:.60}.")
         self.text, self.place = text, place
         self._known = [name for name in known if isinstance(name, str)]
+        entry &= ENTRY not in self._known
+        self._known += [ENTRY] * entry
         #: A name that Python can read, for each column that the text mentions.
         self.aliases: dict[str, str] = {}
         names = sorted(self._known, key=len, reverse=True)
@@ -46,7 +53,7 @@ class Formula:
             assert isinstance(parsed, formulaic.SimpleFormula), "It has a left-hand side."
         except (formulaic.errors.FormulaicError, SyntaxError, AssertionError) as error:
             self.refuse(error)
-        self.terms = list(parsed)
+        self.terms, self.reads_entry = list(parsed), entry and ENTRY in self.aliases
 
     @property
     def columns(self) -> list[str]:
@@ -96,7 +103,7 @@ class Design:
     def __init__(self, formula: Formula, table: pd.DataFrame, changing: Collection[Label] = ()):
         self.formula, self.columns = formula, formula.columns
         self.changing = [name for name in self.columns if name in changing]
-        where = {"bl": True, "status": self.changing, "history": ENTRY in self.columns}
+        where = {"bl": True, "status": self.changing, "history": formula.reads_entry}
         self.inputs = frozenset(name for name, used in where.items() if used)
         columns = {name: plain_column(table[name]).infer_objects() for name in self.columns}
         self._kinds = {name: column.dtype.kind for name, column in columns.items()}
@@ -181,7 +188,7 @@ class Design:
     def _check_each_alone(self, table: pd.DataFrame, values: Array) -> None:
         """Refuse a term, such as a rank, that depends on who else is in the table."""
         ends = {*values.argmax(axis=0)[:4], *values.argmin(axis=0)[:4], len(table) // 2}
-        for rows in (*([row] for row in ends), np.arange(len(table))[::-3][:500]):
+        for rows in (*(np.array([row]) for row in ends), np.arange(len(table))[::-3][:500]):
             try:
                 same = np.isclose(self.matrix(table.iloc[rows]), values[rows], equal_nan=True)
             except GemspyError:
@@ -246,7 +253,9 @@ class Design:
         def read(name: str) -> Array:
             if name in block.variables:
                 return subset.variable(name)
-            return block.past.entered()[subset.index] if name == ENTRY else subset.column(name)
+            if name == ENTRY and self.formula.reads_entry:
+                return block.past.entered()[subset.index]
+            return subset.column(name)
 
         table = pd.DataFrame({name: read(name) for name in self.columns}, range(len(subset)))
         return self.matrix(table, subset.person)
@@ -271,7 +280,7 @@ class _Groups(NamedTuple):
         codes, distinct = pd.factorize(column)
         levels = self.dtype.categories
         spelt = [matching(value, levels) if isinstance(value, str) else value for value in distinct]
-        codes = np.append(levels.get_indexer(pd.Index(spelt, object)), -1)[codes]
+        codes = np.append(levels.get_indexer(pd.Index(np.array(spelt, object))), -1)[codes]
         for row in np.flatnonzero(codes < 0)[:1]:
             refuse(name, int(row), column.iloc[row], levels)
         typed = pd.Series(pd.Categorical.from_codes(codes, dtype=self.dtype))

@@ -97,6 +97,7 @@ class _Problem:
         )
         keys = [self.keys[k] for k in vague if k in places]
         terms = [key[1] for key in keys if len(key) == 2]
+        terms = terms if len(keys) - len(terms) <= 1 or part.sample.family == "piecewise" else []
         mend = "Choose a family with fewer parameters for it."
         if terms:
             mend = "A group may have no events, or only events. Merge it with another, or drop it."
@@ -140,7 +141,7 @@ def _estimated(problems: list[_Problem], cluster: Array | None) -> Estimated:
         for part, one, at, places in zip(problem.parts, own, points, problem.places, strict=True):
             through.append(one.jacobian[:, : len(at)] @ np.diag(problem.units)[places][:, free])
             heights.append(part.value(at))
-            counts.append(one.count + np.sum(free[places] / uses[places]) - len(part.names))
+            counts.append(one.count + float(np.sum(free[places] / uses[places])) - len(part.names))
         noisy = linalg.block_diag(
             *(one.jacobian[:, len(at) :] for one, at in zip(own, points, strict=True))
         )
@@ -178,7 +179,7 @@ def _influence(
 
 
 def _as_drawn(spread: Array, loose: Array, noise: Array) -> tuple[Array, Array]:
-    """The covariance given the loose values, with relative errors as those of log-normal factors."""
+    """The covariance given the loose values, with noise as that of log-normal factors."""
     if loose.any():
         pull = spread[:, loose]
         given = spread - pull @ np.linalg.pinv(pull[loose]) @ pull.T

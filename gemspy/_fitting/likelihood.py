@@ -20,6 +20,7 @@ from gemspy._fitting.newton import Slopes
 from gemspy._fitting.sample import Sample, with_values
 from gemspy._histories.rows import runs
 from gemspy._laws.piecewise import Piecewise
+from gemspy._laws.timing import Timing
 from gemspy._model.uncertainty import SCALES
 
 _STEP = 2e-4
@@ -216,7 +217,7 @@ class Parametric:
         level, ratio = names[form.level], predictor(sample, None)
         if len(form.cuts):
             jacobian[:own, own:] = -self.mean
-            law = Piecewise(form.cuts, [name + sample.suffix for name in self._levels])
+            law: Timing = Piecewise(form.cuts, [name + sample.suffix for name in self._levels])
             zeros = [name for name in self._levels if name not in self.names]
             scales = dict.fromkeys(self.names, "log")
             return Fitted(law, ratio, scales, jacobian @ at, jacobian, len(self._levels), zeros)
@@ -231,13 +232,17 @@ class Parametric:
     def _anchor(self) -> Anchor:
         """The hazard gathered in the middle of the data, at the mean of the covariates."""
         law, scales, level, mean = self._law, self.form.scales, self.form.level, self.mean
-        since, until = np.quantile(self.since, 0.25), np.quantile(self.until, 0.75)
+        logged = np.array([scale == "log" for scale in scales.values()])
+        edges = np.linspace(np.quantile(self.since, 0.25), np.quantile(self.until, 0.75), 4)
 
-        def summary(rows: Array) -> Array:
+        def summary(rows: Array, thirds: bool) -> Array:
             normal, n = rows[: len(scales)].copy(), rows.shape[1]
             normal[level] += sum(x * row for x, row in zip(mean, rows[len(scales) :], strict=True))
-            pairs = zip(scales.items(), normal.clip(-600, 600), strict=True)
+            normal[logged] = normal[logged].clip(-600, 600)
+            pairs = zip(scales.items(), normal, strict=True)
             people = with_values({name: SCALES[s][1](row) for (name, s), row in pairs}, n, "")
-            return np.asarray(np.log(law.spent(people, np.full(n, since), np.full(n, until))))
+            windows = itertools.pairwise(edges if thirds else edges[::3])
+            totals = [law.spent(people, np.full(n, a), np.full(n, b)) for a, b in windows]
+            return np.asarray(np.log(np.array(totals)))
 
-        return Anchor(summary, level)
+        return Anchor(summary, level, np.sqrt(3 / len(self._events)))

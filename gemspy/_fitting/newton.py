@@ -36,7 +36,7 @@ class Peak(NamedTuple):
         flat[:1] |= not self.converged
         shares = (directions[:, flat] ** 2).sum(axis=1)
         order = np.argsort(-shares)
-        return order[shares[order] > 0.1 * shares.max(initial=0)]
+        return np.asarray(order[shares[order] > 0.1 * shares.max(initial=0)])
 
 
 def maximise(
@@ -63,7 +63,8 @@ def _climb(value: Callable[[Array], float], slopes: Callable[[Array], Slopes], a
         along = directions.T @ gradient
         sizes = np.maximum(np.abs(sizes), 1e-14 * np.abs(sizes).max(initial=1.0))
         gain = float(along @ (along / sizes))
-        if gain < 1e-11:
+        # Along a flat ridge the search could creep on for long, to no purpose.
+        if gain < (1e-4 if sizes.min(initial=1) < 0.1 / _VAGUE else 1e-11):
             return Peak(at, height, information, True)
         damping = 0.0
         for _ in range(40):

@@ -10,7 +10,7 @@ from gemspy._basics.arrays import Array, Index, Mask, spread
 from gemspy._basics.checks import GemspyError, listed, matching, plain, unknown, warn
 from gemspy._basics.inputs import Label
 from gemspy._estimators.hazards import Spells
-from gemspy._fitting.formula import ENTRY, Design, Formula, check_terms
+from gemspy._fitting.formula import Design, Formula, check_terms
 from gemspy._fitting.sample import Background
 from gemspy._histories.parts import joined
 from gemspy._histories.table import HistoryTable
@@ -30,7 +30,7 @@ class People:
         self.whole, self.baseline = joined(list(table.parts)), table.baseline
         self.ids, periods = table.ids, self.whole.periods
         self.changing: list[Label] = [] if periods is None else list(periods.values)
-        self.columns = [*self.baseline, *self.changing, ENTRY]
+        self.columns = [*self.baseline, *self.changing]
         self.use(())
 
     def use(self, columns: Collection[Label]) -> None:
@@ -48,7 +48,7 @@ class People:
         for name in columns:
             if name in self._values:
                 values[name] = self._values[name].array[rows]
-            elif name == ENTRY:
+            elif name not in self.baseline:
                 values[name] = pd.array(self.part.entered()[rows], float)
             else:
                 values[name] = self.baseline[name].array[self.part.person[rows]]
@@ -95,7 +95,7 @@ class People:
             return None, np.empty((len(rows), 0))
         table = self.table(formula.columns, rows)
         chosen = np.arange(len(self.part.state)) if everybody else rows
-        if {ENTRY, *self._values}.isdisjoint(formula.columns):
+        if set(self.baseline).issuperset(formula.columns):
             chosen = chosen[np.unique(self.part.person[chosen], return_index=True)[1]]
         design = Design(formula, self.table(formula.columns, chosen).dropna(), self.changing)
         values = design.matrix(table)
@@ -132,11 +132,6 @@ class People:
         if (spelt := matching(name, self.baseline)) not in self.baseline:
             raise unknown("baseline column", name, self.baseline, place)
         return spelt
-
-    def repeat(self, states: Iterable[int]) -> bool:
-        """Whether anybody has two stays in one of these states."""
-        whole = self.whole
-        return any(np.bincount(whole.person[whole.state == s]).max(initial=0) > 1 for s in states)
 
     def clusters(self, column: Label | None) -> Array:
         """The number of each person's cluster."""

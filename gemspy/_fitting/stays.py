@@ -11,7 +11,7 @@ from gemspy._basics.arrays import Array, Times, pick, spread
 from gemspy._basics.checks import GemspyError, listed
 from gemspy._basics.fronts import unwrap, wrap
 from gemspy._basics.states import NONE
-from gemspy._estimators.hazards import Spells
+from gemspy._estimators.hazards import Spells, revisited
 from gemspy._fitting.sample import Sample
 from gemspy._fronts.histories import Histories
 from gemspy._fronts.model import Model
@@ -25,7 +25,7 @@ from gemspy._people.subset import Subset
 from gemspy._plots.fits import FitPanel, plot_fit
 from gemspy._plots.style import GivenAxes
 from gemspy._random.keys import person_keys, uniform
-from gemspy._results.estimates import SAMPLING
+from gemspy._results.estimates import SAMPLING, by_person
 from gemspy._workers.memory import require_memory
 
 
@@ -90,12 +90,13 @@ class FittedStays:
 
     def plot(self, model: Model, ax: GivenAxes) -> Array:
         """Each transition's fitted cumulative hazard against the Nelson–Aalen estimate."""
-        panels = []
+        panels, repeated = [], revisited([self.part])
         for number, sample in enumerate(self.samples):
-            spells = sample.spells
+            spells, again = sample.spells, sample.move[0] in repeated
+            interval = by_person(SAMPLING, again)
             even = np.linspace(spells.since.min(), spells.until.max(), 150)
             grid = np.union1d(even, np.quantile(spells.until[sample.ended], np.linspace(0, 1, 100)))
-            seen = spells.nelson_aalen(sample.move[1], grid, SAMPLING)
+            seen = spells.nelson_aalen(sample.move[1], grid, interval, clustered=again)
             fitted = _fitted_hazard(model, number, sample, grid)
             panels.append(FitPanel(sample.name, sample.family, sample.clock, grid, seen, fitted))
         return plot_fit(panels, ax)

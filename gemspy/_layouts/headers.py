@@ -84,13 +84,9 @@ COMPOSITE = _set("pfs rfs dfs efs progressionfree relapsefree diseasefree eventf
 _ENDPOINT_TIMES = _set("os pfs rfs dfs efs ttr ttp srv surv survival lenfol")
 #: The end of a study, after which nothing counts.
 CLOSING = _set("studyend endstudy endfu endfollowup fuend followupend")
-_FOLLOW_UP = (
-    _set(
-        "fu fup follow followup lenfol f e s v obs observation observed event last lastfu lastfollowup "
-        "lastcontact lastseen lastalive lastknownalive lastvisit lastobservation censor censoring cens"
-    )
-    | CLOSING
-    | {""}
+_FOLLOW_UP = {"", *CLOSING} | _set(
+    "fu fup follow followup lenfol f e s v obs observation observed event last lastfu lastfollowup "
+    "lastcontact lastseen lastalive lastknownalive lastvisit lastobservation censor censoring cens"
 )
 #: Things that happen during follow-up, though as a column of 0 and 1 they may be earlier history.
 OTHER_EVENTS = _set(

@@ -37,8 +37,9 @@ def refuse_frequencies(source: Source) -> None:
         if headers.joined(column) in ("count", "freq", "frequency") and values.dtype.kind in "iu":
             raise GemspyError(
                 f"The column {column!r} may say how many people each row stands for. If so, with "
-                f"table = gp.read_table(file), read table.loc[table.index.repeat(table[{column!r}])]"
-                f".drop(columns={column!r}). If it is a covariate, pass covariates={source.free()!r}."
+                "table = gp.read_table(file), read "
+                f"table.loc[table.index.repeat(table[{column!r}])].drop(columns={column!r}). If it "
+                f"is a covariate, pass covariates={source.free()!r}."
             )
 
 

@@ -30,7 +30,6 @@ def time_seen(histories):
 
 def offered(error, argument):
     """The values that an error offers for an argument, as they would be pasted."""
-
     values = []
     for match in re.finditer(rf"{argument}=", str(error.value)):
         rest = str(error.value)[match.end() :]
