@@ -13,7 +13,7 @@ REPLICATES = 1000
 
 
 def recurrent_fits(replicates=REPLICATES):
-    """Infections of 300 people with a gamma frailty of variance 1, by Cox and exponential fits."""
+    """Infections of 500 people with a gamma frailty of variance 1, by Cox and exponential fits."""
     rate = gp.Exponential(lambda bl: 0.5 * bl["frailty"] * np.exp(-0.4 * bl["x"]))
 
     def analyze(seen):
@@ -24,7 +24,7 @@ def recurrent_fits(replicates=REPLICATES):
         gp.Model(["well"], [gp.Transition("well", "well", rate)]),
         analyze,
         {"Cox": -0.4, "exponential": -0.4, "rate": 0.5},
-        300,
+        500,
         observe=[study.dropout(gp.Exponential(0.1))],
         baseline=gp.Population({"frailty": stats.gamma(1), "x": stats.bernoulli(0.5)}),
         replicates=replicates,

@@ -44,7 +44,7 @@ class _Unsaid(str):
     __slots__ = ()
 
 
-_RESET = _Unsaid("reset")
+RESET = _Unsaid("reset")
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class _Wish:
 def fit(
     histories: Histories,
     family: ByTransition[str] = "weibull",
-    clock: ByTransition[str] = _RESET,
+    clock: ByTransition[str] = RESET,
     formula: ByTransition[str | None] = None,
     *,
     cuts: ByTransition[Numbers | None] = None,
@@ -141,7 +141,7 @@ def fit(
         name, kind, text = move_name(states, move), _family(families[move]), formulas[move]
         wishes.append(
             _Wish(
-                *(move, name, kind, clocks[move] or _RESET),
+                *(move, name, kind, clocks[move] or RESET),
                 None if text is None else Formula(text, people.columns, repr(name), entry=True),
                 (all_knots if kind in _SPLINES else all_cuts)[move],
                 *_additions(cures[move], backgrounds[move], kind, name),
@@ -243,7 +243,7 @@ def _allowing_for_late_entry(
 ) -> list[_Wish]:
     """Where the clock was not given, coming into view late is not the start of a stay."""
     entered = {wish.move[1] for wish in wishes}
-    unsaid = [wish for wish in wishes if wish.clock is _RESET and wish.family != "exponential"]
+    unsaid = [wish for wish in wishes if wish.clock is RESET and wish.family != "exponential"]
     late = {w.move[0]: count for w in unsaid if (count := people.late(w.move[0]).sum())}
     for state, count in late.items():
         said = f"{count:,} people come into view in {states[state]!r} after time 0"
