@@ -14,6 +14,8 @@ from ._estimators.probabilities import PosteriorProbabilities as PosteriorProbab
 from ._explore import explore as explore
 from ._files.read import read_table as read_table
 from ._fitting.fit import fit as fit
+from ._fitting.panel.fit import fit_panel as fit_panel
+from ._fitting.panel.result import PanelFit as PanelFit
 from ._fitting.result import Fit as Fit
 from ._fronts.cohort import ArtCohort as ArtCohort
 from ._fronts.discrete import discrete_model as discrete_model

@@ -1,0 +1,1 @@
+"""Markov models fitted to states that are seen only at visits."""
