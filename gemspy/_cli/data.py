@@ -2,8 +2,11 @@
 
 import argparse
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+
+import pandas as pd
 
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.fronts import unwrap
@@ -18,10 +21,13 @@ from gemspy._cli.output import (
     save_plot,
     write_curves,
 )
+from gemspy._cli.panel import add_panel_options, cuts_of, estimate_panel, is_panel, synthesize_panel
 from gemspy._files.dates import DAYS
 from gemspy._files.read import read_table
 from gemspy._files.write import write_table
 from gemspy._fitting.fit import fit
+from gemspy._fitting.panel.fit import fit_panel
+from gemspy._fitting.panel.result import PanelFit
 from gemspy._fronts.histories import Histories
 from gemspy._fronts.load import load
 from gemspy._fronts.read import read_histories
@@ -46,6 +52,8 @@ def add_commands(add_parser: Callable[..., argparse.ArgumentParser]) -> None:
     add("--start", type=float, help="begin the curves at this time")
     add("--given", metavar="STATE", help="condition on being in this state then")
     add("--by", metavar="COLUMN", help="give each value of this covariate its own curves")
+    add("--formula", help="with --panel: covariates, such as 'age + sex'")
+    add_panel_options(parser)
     add_output_options(parser)
 
     parser = add_parser(
@@ -59,6 +67,7 @@ def add_commands(add_parser: Callable[..., argparse.ArgumentParser]) -> None:
     add("--clock", default="reset", choices=CLOCKS, help="its clock (default: reset)")
     add("--formula", help="covariates, such as 'age + sex'")
     add("--seed", type=int, help="settles the random numbers (default: chosen and printed)")
+    add_panel_options(parser)
     add_output_options(parser)
 
 
@@ -70,7 +79,7 @@ def _add_reading_options(parser: argparse.ArgumentParser) -> None:
     add("--absorbing", action="append", metavar="STATE", help="may be repeated")
     add("--column", action="append", metavar="ROLE=HEADER", help="may be repeated")
     add("--event", action="append", metavar="STATE=TIME[,STATUS]", help="wide layout; repeat it")
-    add("--transition", action="append", metavar="FROM,TO", help="wide layout; repeat it")
+    add("--transition", action="append", metavar="FROM,TO", help="wide layout or panel; repeat it")
     add("--covariates", metavar="A,B", help="the columns to keep; '' for none")
     add("--follow-up", metavar="TIME|COLUMN", help="entry times: when follow-up ends")
     add(
@@ -116,11 +125,47 @@ def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
 
 
-def _transition(text: str) -> tuple[str, str]:
+def _transition(text: str, usage: str = "--transition takes FROM,TO") -> tuple[str, str]:
     ends = _names(text)
     if len(ends) != 2:
-        raise GemspyError(f"--transition takes FROM,TO; got {text!r}.")
+        raise GemspyError(f"{usage}; got {text!r}.")
     return ends[0], ends[1]
+
+
+@contextmanager
+def _table(args: argparse.Namespace) -> Iterator[pd.DataFrame]:
+    """The file as a table. An error in using it gets the flags for the arguments that it names."""
+    try:
+        yield read_table(args.file, encoding=args.encoding, decimal=args.decimal, sheet=args.sheet)
+    except GemspyError as error:
+        for hint in flag_hints(str(error)):
+            error.add_note(hint)
+        raise
+
+
+def _marks(args: argparse.Namespace) -> list[str] | None:
+    return args.censored and [mark for mark in args.censored if mark is not None]
+
+
+def _panel(args: argparse.Namespace) -> PanelFit:
+    """Fit the file as visits, and print the estimates."""
+    usage = "--misclassification takes TRUE,SEEN"
+    with _table(args) as table:
+        fitted = fit_panel(
+            *(table, list(map(_transition, args.transition)), args.formula),
+            states=_states(args.states),
+            columns=_pairs("--column", args.column),
+            exact=args.exact,
+            misclassification=[_transition(pair, usage) for pair in args.misclassification or ()],
+            cuts=cuts_of(args.cuts),
+            censored=_marks(args),
+            missing=args.missing or "refuse",
+            origin=args.origin,
+            unit=args.unit,
+            dayfirst=args.dayfirst,
+        )
+    print_table(str(shown(fitted)[0]), fitted.estimates)
+    return fitted
 
 
 def _histories(args: argparse.Namespace) -> tuple[Histories, str]:
@@ -143,19 +188,10 @@ def _histories(args: argparse.Namespace) -> tuple[Histories, str]:
         "transitions": args.transition and list(map(_transition, args.transition)),
         "follow_up": _number_or_text(args.follow_up),
     }
-    if args.censored is not None:
-        options["censored"] = [mark for mark in args.censored if mark is not None]
     if args.covariates is not None:
         options["covariates"] = _names(args.covariates)
-    try:
-        table = read_table(
-            args.file, encoding=args.encoding, decimal=args.decimal, sheet=args.sheet
-        )
-        histories = read_histories(table, args.layout, **options)
-    except GemspyError as error:
-        for hint in flag_hints(str(error)):
-            error.add_note(hint)
-        raise
+    with _table(args) as table:
+        histories = read_histories(table, args.layout, censored=_marks(args), **options)
     read = unwrap(histories)
     return histories, f"{read.title()}, in the layout {read.layout!r}"
 
@@ -175,6 +211,8 @@ def _inspect(args: argparse.Namespace) -> None:
 
 
 def _estimate(args: argparse.Namespace) -> None:
+    if is_panel(args, also=["formula"]):
+        return estimate_panel(args, _panel)
     with output_folder(args.out, CURVE_FILES, args.overwrite, args.file) as folder:
         histories = _read(args)
         options = {"start": args.start, "given": args.given, "by": args.by}
@@ -189,6 +227,8 @@ def _estimate(args: argparse.Namespace) -> None:
 
 
 def _synthesize(args: argparse.Namespace) -> None:
+    if is_panel(args):
+        return synthesize_panel(args, _panel)
     with output_folder(args.out, SYNTHETIC_FILES, args.overwrite, args.file) as folder:
         histories, seed = _read(args), choose_seed(args.seed)
         fitted = fit(histories, args.family, args.clock, args.formula)

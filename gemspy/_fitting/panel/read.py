@@ -32,6 +32,8 @@ from gemspy._layouts.source import Source, as_covariate
 from gemspy._layouts.status import censoring_marks, coded, is_truth
 
 _MISTAKES = "misclassification"
+#: So many deaths after the last sight of a survivor are unlikely to be chance.
+_SEVERAL = 10
 
 
 def table_of(study: Observed) -> pd.DataFrame:
@@ -248,6 +250,7 @@ class Panel:
                 "of people the right one? Name it in columns=."
             )
         self._check_ties(visits)
+        self._check_register(visits)
         return visits
 
     def _design_weights(self) -> Array | None:
@@ -284,4 +287,18 @@ class Panel:
             warn(
                 f"{count:,} rows are at the same time as the one before, and count as separate "
                 "readings of the state. If they are duplicates, drop them."
+            )
+
+    def _check_register(self, visits: Visits) -> None:
+        """Point out deaths that are on record long after anybody is known to be alive."""
+        ends = self._of(self.scheme.absorbing)
+        if not np.any(visits.closes & ~ends & ~visits.opens):
+            return
+        beyond = visits.followed > latest(visits.followed[~ends].max())
+        if (count := np.sum(visits.entered & beyond)) >= _SEVERAL:
+            warn(
+                f"{count:,} people are absorbed later than anybody is seen in another state. If "
+                "a register followed everybody past their last visit, the rates are too high "
+                'without the survivors: give each a last row with the state "censored". For a '
+                "simulated study, pass the study itself in place of its visits."
             )

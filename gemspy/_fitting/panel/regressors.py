@@ -8,7 +8,9 @@ import numpy as np
 from gemspy._basics.arrays import Array
 from gemspy._fitting.formula import Design, Formula, check_terms
 from gemspy._fitting.panel.visits import Visits
+from gemspy._laws.regression import Predictor
 from gemspy._people.block import RESERVED
+from gemspy._people.subset import Subset
 
 
 @dataclass(frozen=True)
@@ -27,12 +29,32 @@ class Regressors:
         """Their names."""
         return [] if self.design is None else self.design.terms
 
-    def jacobian(self, periods: int) -> Array:
-        """From a move's values in the search to its log rates at 0, and its coefficients."""
+    def jacobian(self, periods: int, centred: bool) -> Array:
+        """From a move's values in the search to its coefficients and log rates.
+
+        The rates are at terms of 0, or if ``centred`` at their means.
+        """
         jacobian = np.eye(periods + len(self.mean))
         jacobian[periods:, periods:] = self.units
-        jacobian[:periods, periods:] = -self.mean @ self.units
+        jacobian[:periods, periods:] = 0 if centred else -self.mean @ self.units
         return jacobian
+
+    def hazard_ratio(self, coefficients: str, centred: bool) -> Predictor | None:
+        """What multiplies those rates in a model."""
+        if self.design is None:
+            return None
+        return Predictor(_Centred(self.design, self.mean) if centred else self.design, coefficients)
+
+
+class _Centred:
+    """A design whose terms count from their means."""
+
+    def __init__(self, design: Design, mean: Array) -> None:
+        self.design, self.mean = design, mean
+        self.columns, self.inputs = design.columns, design.inputs
+
+    def __call__(self, subset: Subset) -> Array:
+        return np.asarray(self.design(subset) - self.mean)
 
 
 def regressors_of(

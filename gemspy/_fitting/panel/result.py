@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import linalg, special
 
 from gemspy._basics.arrays import Array, Index, Mask, Times, Value
-from gemspy._basics.checks import GemspyError
+from gemspy._basics.checks import GemspyError, warn
 from gemspy._fitting.assemble import variables_of
 from gemspy._fitting.panel.likelihood import Likelihood
 from gemspy._fitting.panel.regressors import Regressors
@@ -22,7 +22,6 @@ from gemspy._fronts.histories import Observed
 from gemspy._fronts.model import Model
 from gemspy._laws.parametric import Exponential
 from gemspy._laws.piecewise import Piecewise
-from gemspy._laws.regression import Predictor
 from gemspy._model.timers import Transition
 from gemspy._model.uncertainty import MultivariateNormal
 from gemspy._results.estimates import SAMPLING
@@ -42,10 +41,13 @@ class PanelFit(Fit):
         ratio of each term. An error, such as ``"ill seen as well"``, has a ``probability``.
     transitions : DataFrame
         Its ``events`` and ``person_time`` are those to expect, given the visits.
+    follow_up : float
+        The time of the last row of the data.
     """
 
     rates: pd.DataFrame
     errors: pd.DataFrame
+    follow_up: float
 
     def synthesize(self, n: int | None = None, *, seed: int | None = None) -> Observed:
         """A synthetic panel like the data, simulated at the estimates. It is not anonymous.
@@ -118,12 +120,32 @@ class Parameters:
             + " ".join(mends)
         )
 
+    def _jacobian(self, centred: bool) -> Array:
+        blocks = (own.jacobian(len(self._levels), centred) for own in self.regressors)
+        return np.asarray(linalg.block_diag(*blocks))
+
+    def _far_from_0(self, found: Maximum) -> bool:
+        """Whether floats cannot hold the rates at covariates of 0, as estimated or as drawn."""
+        moving = slice(self.likelihood.odds.start)
+        through = self._jacobian(False)[np.r_[*self.likelihood.rates]]
+        variances = np.diag(through @ found.covariance[moving, moving] @ through.T)
+        if np.all(np.abs(through @ found.values[moving]) + 6 * np.sqrt(variances) < 600):
+            return False
+        means = {k: v for own in self.regressors for k, v in zip(own.terms, own.mean, strict=True)}
+        warn(
+            "At covariates of 0 the rates would overflow, so they are given at the means: "
+            f"{', '.join(f'{term} = {mean:.8g}' for term, mean in means.items())}. The model takes "
+            "covariates as they are. To choose the point, centre them, as in I(year - 2000)."
+        )
+        return True
+
     def fit(self, found: Maximum, visits: Visits) -> PanelFit:
         """The result."""
-        likelihood, scheme, periods = self.likelihood, self.likelihood.scheme, len(self._levels)
+        likelihood, scheme = self.likelihood, self.likelihood.scheme
         interval = SAMPLING + ", clustered by person" * (visits.weight is not None)
         moving = slice(likelihood.odds.start)
-        jacobian = linalg.block_diag(*(own.jacobian(periods) for own in self.regressors))
+        centred = self._far_from_0(found)
+        jacobian = self._jacobian(centred)
         values, free = jacobian @ found.values[moving], ~found.zero[moving]
         covariance = jacobian @ found.covariance[moving, moving] @ jacobian.T
         parameters, scales = dict[str, Value](), dict[str, str]()
@@ -132,7 +154,6 @@ class Parameters:
         for k, (name, own) in enumerate(zip(scheme.names, self.regressors, strict=True)):
             (source, target), at = scheme.moves[k], likelihood.rates[k]
             suffix, live = f"_{source + 1}_{target + 1}", free[at]
-            _check_size(name, values[at][live], np.diag(covariance)[at][live])
             levels = [level + suffix for level in self._levels]
             rates = np.exp(np.where(live, values[at], -np.inf))
             parameters |= dict(zip(levels, rates.tolist(), strict=True))
@@ -145,7 +166,7 @@ class Parameters:
                 Transition(
                     *(scheme.states[source], scheme.states[target]),
                     Piecewise(self.cuts, levels) if len(self.cuts) else Exponential(levels[0]),
-                    hazard_ratio=own.design and Predictor(own.design, f"beta{suffix}"),
+                    hazard_ratio=own.hazard_ratio(f"beta{suffix}", centred),
                     clock="forward",
                 )
             )
@@ -184,6 +205,7 @@ class Parameters:
             pd.DataFrame(table, *(pd.Index(scheme.states, name=name) for name in axes))
             for table, axes in ((generator, ("from", "to")), (errors, ("true", "seen")))
         )
+        fitted.follow_up = float(visits.time.max())
         return fitted
 
     def _error_tables(
@@ -203,11 +225,3 @@ class Parameters:
 
 def _where(names: list[str], chosen: Mask) -> list[str]:
     return [name for name, kept in zip(names, chosen, strict=True) if kept]
-
-
-def _check_size(name: str, log_rates: Array, variances: Array) -> None:
-    """Refuse rates that floats cannot hold, as estimated or as drawn."""
-    if np.any(np.abs(log_rates) + 6 * np.sqrt(variances) > 600):
-        raise GemspyError(
-            f"The rate of {name!r} overflows at covariates of 0. Centre them, as in I(year - 2000)."
-        )

@@ -119,6 +119,9 @@ class Naming:
     ) -> None:
         ends = list(dict.fromkeys([*(a for a, _ in moves), *(b for _, b in moves)]))
         codes = [as_code(label) for label in (*ends, *labels)]
+        # A synthetic panel has the names that were made up for the codes.
+        made_up = {f"State {code}": code for code in codes[: len(ends)]}
+        codes = [made_up.get(str(code), code) for code in codes]
         given = [] if isinstance(states, Mapping | None) else list(several(states))
         if isinstance(states, Iterable) and given and all(map(is_number, given)):
             states = {code: f"State {as_code(code)}" for code in given}
@@ -133,7 +136,7 @@ class Naming:
         elif states is None and declared:
             spelt = [matching(end, labels) for end in ends if not is_number(as_code(end))]
             states = [str(name) for name in dict.fromkeys([*labels, *spelt])]
-        elif states is None and any(is_number(end) for end in ends):
+        elif states is None and any(is_number(as_code(e)) and e not in labels for e in ends):
             raise GemspyError(
                 f"The table names its states, as {listed(labels)}, and transitions numbers them. "
                 "Use the names, or list them in order in states=."
