@@ -1,6 +1,7 @@
 """Stays from the layouts that have one row for a person."""
 
 from collections.abc import Iterable, Mapping
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -22,15 +23,16 @@ from gemspy._layouts.headers import (
     status_header,
     time_header,
 )
-from gemspy._layouts.reading import screen_outcomes, set_aside_lengths
+from gemspy._layouts.reading import refuse_frequencies, screen_outcomes, set_aside_lengths
 from gemspy._layouts.source import Source
 from gemspy._layouts.status import cause_names, flags_of, own_names, with_causes
 
 
 def _given_events(source: Source) -> list[Endpoint]:
     events = source.events if isinstance(source.events, Mapping) else {}
-    pairs = {name: (*several(columns), None)[:2] for name, columns in events.items()}
-    if not pairs or any(len(several(columns)) not in (1, 2) for columns in events.values()):
+    given: dict[str, tuple[Label, ...]] = {k: several(cast("Label", v)) for k, v in events.items()}
+    pairs = {name: (*columns, None)[:2] for name, columns in given.items()}
+    if not pairs or any(len(columns) not in (1, 2) for columns in given.values()):
         raise GemspyError(
             "Name the columns of each state that can be entered, as in events={'ill': ('ill_time', "
             f"'ill_status')}}. The table has {listed(source.table.columns, 30)}."
@@ -254,6 +256,7 @@ def from_competing(source: Source) -> pd.DataFrame:
     source.states, source.absorbing = states, states[1:]
     times = source.times([time], entry)
     set_aside_lengths(source, times[entry], times[time])
+    refuse_frequencies(source)
     chosen = not {"time", "status"}.isdisjoint(source.columns)
     screen_outcomes(source, {column: status.happened}, chosen=chosen, causes=status.codes)
     places = np.array([*(states.index(names[label]) for label in status.events), -1], np.int16)

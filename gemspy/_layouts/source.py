@@ -42,10 +42,17 @@ class Source:
     covariates: Sequence[Label] | None = None
     #: What has been made of each column so far.
     roles: dict[Label, str] = field(default_factory=dict)
+    #: The time that goes with each status that has been paired.
+    timed: dict[Label, Label] = field(default_factory=dict)
     #: The moves that the table says are possible, as its labels.
     possible: list[tuple[Label, Label]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
+        if not isinstance(self.columns, Mapping):
+            raise GemspyError(
+                f"columns must be a dict such as {{'time': 'days'}}; got {self.columns!r:.60}. To "
+                "choose the covariates, use covariates=."
+            )
         for role in self.columns.keys() - ROLES.keys():
             raise unknown("role", role, ROLES, "columns")
         self.columns = {

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from gemspy._basics.arrays import Array, Mask
 from gemspy._basics.checks import GemspyError, is_number, listed, matching, plain, warn
@@ -21,9 +22,11 @@ _CENSORED = re.compile(r"cens|.*censor.*|lost|ltfu|lfu|los[st]to(followup|fu)")
 #: Words for "nothing happened", which may also name a state.
 _NOTHING = re.compile(
     r"(still)?(alive|living).*|surviv(ed|or|ing)|none|nothing|no(t)?(event|change|transition)s?|"
-    r"(no|not|non)(relapse|recurrence|progression|death|dead|failure|fail)d?|ned|ongoing|"
-    r"(event|disease|relapse|recurrence|progression)free|endof(study|followup)|stillatrisk"
+    r"(no|not|non)(relapse|recurrence|progression|death|dead|failure|fail)d?|ned|awd|awod|ongoing|"
+    r"(event|disease|relapse|recurrence|progression)free|endof(study|followup)|still.+|"
+    r"complete[ds](thestudy|study|followup)|withdr[ae]wn?consent|consentwithdrawn"
 )
+UNKNOWN = (9, 99, 999, -9, -99, -999)
 _CODED = re.compile(r"(\d+)\s*[:=]\s*(.+)")
 
 
@@ -71,7 +74,7 @@ def coded(column: pd.Series) -> tuple[Array, list[Label]]:
 
 
 def _word(label: Label) -> str:
-    return f"{label:g}" if isinstance(label, float | int) and label < 0 else joined(label)
+    return f"{label:.15g}" if is_number(label) and not isinstance(label, bool) else joined(label)
 
 
 def is_truth(labels: Collection[Label]) -> bool:
@@ -138,7 +141,7 @@ def read_status(source: Source, column: Label, *, named: bool = False) -> Status
     if not truth:
         return Status(codes, labels, _by_values(source, column, labels))
     spoken = all(isinstance(label, str) for label in labels)
-    if sense == "either" and named and not spoken:
+    if sense == "either" and not spoken and (named or _zeros_last(source, column, ~ones[codes])):
         warn(f"In {column!r}, 1 is taken for an event. Say so with censored=0, or else censored=1.")
     elif (sense == "either" and not spoken) or (sense == "censored" and named):
         raise GemspyError(
@@ -150,8 +153,24 @@ def read_status(source: Source, column: Label, *, named: bool = False) -> Status
     return Status(codes, labels, ~ones)
 
 
+def _zeros_last(source: Source, column: Label, zero: Mask) -> bool:
+    """Whether the longest times are those of the zeros, far beyond chance, as when a study ends."""
+    if column not in source.timed or source.kind(time := source.timed[column]) != "numbers":
+        return False
+    times = source.days(time)
+    longest = zero[times >= np.nanquantile(times, 0.9)]
+    chance = special.bdtrc(longest.sum() - 1, len(longest), zero.mean())
+    return bool(chance < 0.01 and longest.mean() >= 0.8)
+
+
 def _by_values(source: Source, column: Label, labels: list[Label]) -> Mask:
     """Which of some codes or words mark censoring."""
+    for code in (code for code in UNKNOWN if code in labels and source.states is None):
+        if code - 1 not in labels and 1 in labels:
+            raise GemspyError(
+                f"The column {column!r} holds {code}, which often stands for unknown. If so, drop "
+                "those rows. If it is a cause, name it in states=; if censoring, in censored=."
+            )
     numbers = {str(v): k for k, v in source.value_labels(column).items()}
     texts = [_word(label) for label in labels]
     censors = np.array([says_nothing_happened(label) for label in labels], bool)
