@@ -96,9 +96,16 @@ class Chains:
             positions = [slice(a, b) for a, b in pairwise(np.append(0, np.cumsum(going)).tolist())]
             self.batches.append(
                 Batch(
-                    *(first[own], totals[some], positions, chain),
-                    *(values[steps] for values in (row, length, period, seen, entered)),
-                    np.ascontiguousarray(terms[row[steps] - 1].T),
+                    first=first[own],
+                    weight=totals[some],
+                    positions=positions,
+                    chain=chain,
+                    row=row[steps],
+                    length=length[steps],
+                    period=period[steps],
+                    seen=seen[steps],
+                    entered=entered[steps],
+                    terms=np.ascontiguousarray(terms[row[steps] - 1].T),
                 )
             )
 

@@ -144,8 +144,8 @@ def _cuts(cuts: Numbers | None, visits: Visits) -> Times:
     first, last = visits.time[~visits.closes].min(), visits.time[~visits.opens].max()
     if len(outside := edges[(edges <= latest(first)) | (edges >= earliest(last))]):
         raise GemspyError(
-            f"People are followed from {first:g} to {last:g}, so the data do not identify the rates "
-            f"on both sides of {listed(outside)}. Leave that out of cuts."
+            f"People are followed from {first:g} to {last:g}, so the data do not identify the "
+            f"rates on both sides of {listed(outside)}. Leave that out of cuts."
         )
     return edges
 

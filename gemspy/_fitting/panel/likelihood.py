@@ -104,7 +104,8 @@ class Likelihood:
         return np.concatenate(rows)
 
     def _forward(self, batch: Batch, chances: Array, rates: Array, sight: Array) -> _Forward:
-        passed = _Forward(*np.empty((3, *sight.shape)), np.empty(len(batch.row)))
+        before, moved, after = np.empty((3, *sight.shape))
+        passed = _Forward(before, moved, after, np.empty(len(batch.row)))
         now = np.eye(len(sight))[:, batch.first]
         for at in batch.positions:
             passed.before[:, at] = now = now[:, : at.stop - at.start]

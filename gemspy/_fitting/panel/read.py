@@ -26,7 +26,6 @@ from gemspy._fitting.panel.scheme import (
 from gemspy._fitting.panel.visits import Visits, any_before
 from gemspy._fronts.histories import Observed
 from gemspy._histories.coding import MOST_STATES, distinct
-from gemspy._histories.rows import Rows
 from gemspy._histories.stays import WEIGHT
 from gemspy._layouts.source import Source, as_covariate
 from gemspy._layouts.status import censoring_marks, coded, is_truth
@@ -168,7 +167,7 @@ class Panel:
         """Order the rows, and leave out those that cannot add anything."""
         scheme, marks = self.scheme, self._marks
         marked = np.zeros(len(self._seen), bool) if marks is None else marks.exact
-        # At one time, what is seen at a visit comes before an exact move, and what it leads to after.
+        # At one time, an exact move comes after a sight of another state and before one of its own.
         timed = scheme.exact | np.isin(range(len(scheme.states)), self._seen[marked])
         rank = 2 * self._of(timed) - marked + 3 * (self._seen < 0) + 5 * self._of(scheme.absorbing)
         self._keep(np.lexsort((self._seen, rank, self._time, self._person)))

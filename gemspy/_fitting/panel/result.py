@@ -201,10 +201,9 @@ class Parameters:
             *(model, FittedVisits(scheme, visits, errors), transitions, tables, terms),
             *(found.at.log_likelihood, likelihood.size),
         )
-        fitted.rates, fitted.errors = (
-            pd.DataFrame(table, *(pd.Index(scheme.states, name=name) for name in axes))
-            for table, axes in ((generator, ("from", "to")), (errors, ("true", "seen")))
-        )
+        names = pd.Index(scheme.states)
+        fitted.rates = pd.DataFrame(generator, names.rename("from"), names.rename("to"))
+        fitted.errors = pd.DataFrame(errors, names.rename("true"), names.rename("seen"))
         fitted.follow_up = float(visits.time.max())
         return fitted
 

@@ -173,9 +173,8 @@ class FittedVisits:
         kept = np.where(
             visit, opens | ~(scheme.exact & scheme.absorbing)[state], scheme.exact[state]
         )
-        person, time, visit, state, opens, latest_visit = (
-            values[kept] for values in (person, time, visit, state, opens, latest_visit)
-        )
+        person, time, visit, state = person[kept], time[kept], visit[kept], state[kept]
+        opens, latest_visit = opens[kept], latest_visit[kept]
         number, row = ranks(person), schedule.row[latest_visit]
         u = uniform(keys[person], "synthetic sight", number)
         seen = (u[:, None] > self.errors.cumsum(axis=1)[state, :-1]).sum(axis=1)

@@ -82,6 +82,6 @@ class Visits:
 
 def any_before(flags: Mask, person: Index) -> Mask:
     """Whether a flag is set in an earlier row of the same person, whose rows lie together."""
-    count = np.cumsum(flags) - flags
+    count: Array = np.cumsum(flags) - flags
     opens = np.diff(person, prepend=-1) != 0
     return np.asarray(count > np.maximum.accumulate(count * opens))
