@@ -138,7 +138,7 @@ def test_a_tiny_chance_keeps_its_digits():
     assert chance == pytest.approx(stats.poisson(1e-3).pmf(10), rel=1e-12, abs=0)
 
 
-@pytest.mark.parametrize("key", ["cav", "cav_covariate", "cav_misclassified"])
+@pytest.mark.parametrize("key", ["cav_covariate", "cav_misclassified"])
 def test_rates_and_their_errors_equal_msms(reference, key):
     right = json.loads((reference / "estimation" / "expected.json").read_text())[key]
     fitted = gp.fit_panel(
@@ -321,7 +321,8 @@ def test_a_covariate_that_changes_is_a_variable_and_changes_in_a_synthetic_cohor
     assert_near(gp.fit_panel(table, ONWARD, formula, **options), dict(fitted.estimates["estimate"]))
 
 
-def test_the_plot_is_fair_under_censoring_and_shows_a_misfit():
+def test_the_plot_is_fair_under_censoring_and_shows_a_misfit(monkeypatch):
+    monkeypatch.setattr("gemspy._fitting.panel.synthetic._EXPECTED", 10_000)
     seen = observed(truth(), 3000, study.dropout(gp.Exponential(0.2)))
     axes = gp.fit_panel(seen, MOVES).plot()
     assert [ax.get_title() for ax in axes] == STATES

@@ -6,7 +6,7 @@ from typing import NoReturn, cast
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, special
+from scipy import special
 
 from gemspy._basics.arrays import Array, Index, Mask, Times, Value
 from gemspy._basics.checks import GemspyError, warn
@@ -121,6 +121,8 @@ class Parameters:
         )
 
     def _jacobian(self, centred: bool) -> Array:
+        from scipy import linalg
+
         blocks = (own.jacobian(len(self._levels), centred) for own in self.regressors)
         return np.asarray(linalg.block_diag(*blocks))
 
