@@ -42,6 +42,7 @@ nav:
       - economics.md
       - data.md
       - fitting.md
+      - panel.md
       - screening.md
       - calibration.md
       - studies.md

@@ -116,7 +116,8 @@ def observed(folder):
     cox = gp.fit(ebmt3, "cox", "forward", {(2, 3): formula}).model
     hazard = cox.transitions[2].timing.cumulative_hazard(case["times"])
     yield "ebmt3", "Cox coefficients, late entry", gap(cox.parameters["beta_2_3"], case["coef"])
-    yield "ebmt3", "Cox baseline", gap(hazard, case["breslow_cumulative_hazard_at_zero_covariates"])
+    breslow = case["breslow_cumulative_hazard_at_zero_covariates"]
+    yield "ebmt3", "Cox baseline, Efron's against Breslow's", gap(hazard, breslow)
 
 
 def cancer(folder):

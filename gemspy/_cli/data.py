@@ -25,7 +25,7 @@ from gemspy._cli.panel import add_panel_options, cuts_of, estimate_panel, is_pan
 from gemspy._files.dates import DAYS
 from gemspy._files.read import read_table
 from gemspy._files.write import write_table
-from gemspy._fitting.fit import fit
+from gemspy._fitting.fit import RESET, fit
 from gemspy._fitting.panel.fit import fit_panel
 from gemspy._fitting.panel.result import PanelFit
 from gemspy._fronts.histories import Histories
@@ -64,7 +64,7 @@ def add_commands(add_parser: Callable[..., argparse.ArgumentParser]) -> None:
     add = parser.add_argument
     add("-n", type=float, help="the number of people (default: as in the file)")
     add("--family", default="weibull", help="the law of each transition (default: weibull)")
-    add("--clock", default="reset", choices=CLOCKS, help="its clock (default: reset)")
+    add("--clock", default=RESET, choices=CLOCKS, help="its clock (default: reset)")
     add("--formula", help="covariates, such as 'age + sex'")
     add("--seed", type=int, help="settles the random numbers (default: chosen and printed)")
     add_panel_options(parser)
@@ -227,11 +227,13 @@ def _estimate(args: argparse.Namespace) -> None:
 
 
 def _synthesize(args: argparse.Namespace) -> None:
-    if is_panel(args):
+    if is_panel(args, shared=["missing"]):
         return synthesize_panel(args, _panel)
     with output_folder(args.out, SYNTHETIC_FILES, args.overwrite, args.file) as folder:
         histories, seed = _read(args), choose_seed(args.seed)
-        fitted = fit(histories, args.family, args.clock, args.formula)
+        fitted = fit(
+            histories, args.family, args.clock, args.formula, missing=args.missing or "refuse"
+        )
         print_table(str(shown(fitted)[0]), fitted.estimates)
         synthetic = fitted.synthesize(args.n, seed=seed)
         print_table(f"Synthetic cohort, seed {seed}; it is not anonymous", synthetic.summary())

@@ -37,10 +37,13 @@ def add_panel_options(parser: argparse.ArgumentParser) -> None:
     add("--missing", choices=["refuse", "drop"], help="people who lack a covariate")
 
 
-def is_panel(args: argparse.Namespace, also: Sequence[str] = ()) -> bool:
+def is_panel(
+    args: argparse.Namespace, also: Sequence[str] = (), shared: Sequence[str] = ()
+) -> bool:
     """Whether ``--panel`` is given. Options that would go unused are refused."""
     if not args.panel:
-        for name in (name for name in (*_OWN, *also) if getattr(args, name) is not None):
+        own = [name for name in (*_OWN, *also) if name not in shared]
+        for name in (name for name in own if getattr(args, name) is not None):
             raise GemspyError(f"--{name} is for states seen at visits. Add --panel.")
         return False
     for name, default in (_OTHERS | {"layout": "changes" if args.layout else None}).items():

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from gemspy._basics.arrays import Array, Times
 from gemspy._basics.checks import as_times, is_number, whole_number
@@ -156,6 +156,8 @@ def _royston_parmar(guide: Guide) -> Form:
 
 def with_cure(setup: Setup, guide: Guide, share: float) -> Form:
     """A mixture in which a fraction is cured. ``share`` is a guess at it."""
+    from scipy import linalg
+
     form = setup(replace(guide, log_rate=-float(np.log(guide.times.mean()))))
     return replace(
         form,

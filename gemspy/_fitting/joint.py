@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import NoReturn
 
 import numpy as np
-from scipy import linalg
 
 from gemspy._basics.arrays import Array, Index
 from gemspy._basics.checks import GemspyError, listed
@@ -130,6 +129,8 @@ def estimate(
 
 @np.errstate(all="ignore")
 def _estimated(problems: list[_Problem], cluster: Array | None) -> Estimated:
+    from scipy import linalg
+
     parts, fitted, heights, counts = list[Contribution](), list[Fitted](), [], []
     jacobians, spreads, loose, noises = [], [], [], []
     for problem in problems:

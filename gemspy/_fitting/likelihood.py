@@ -8,7 +8,6 @@ import itertools
 from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
 
 from gemspy._basics.arrays import Array, Value, count_below, spread
 from gemspy._basics.checks import GemspyError, listed, warn
@@ -93,6 +92,8 @@ class Parametric:
 
     def _cut(self) -> None:
         """Make a row for each piece that a row reaches into, less the pieces without events."""
+        from scipy import sparse
+
         sample, cuts = self.sample, self.form.cuts
         # An event on a cut opens the later piece, unless nobody is followed into that.
         top = count_below(cuts, self.until.max(keepdims=True))

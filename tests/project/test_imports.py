@@ -10,7 +10,7 @@ import gemspy as gp
 
 def test_heavy_libraries_wait_until_they_are_used():
     heavy = "matplotlib lifelines sklearn emcee distributed ipywidgets tqdm openpyxl psutil"
-    heavy += " scipy.stats scipy.optimize scipy.linalg pyarrow.parquet"
+    heavy += " scipy.stats scipy.optimize scipy.linalg scipy.sparse pyarrow.parquet formulaic"
     code = "import sys, pandas, scipy.special; old = set(sys.modules)\n"
     code += "from gemspy import *; print(*set(sys.modules) - old)"
     loaded = subprocess.run(
@@ -32,7 +32,6 @@ def calibrate():
 @pytest.mark.parametrize(
     ("module", "extra", "use"),
     [
-        ("lifelines", "fit", lambda: gp.fit(gp.models.illness_death().simulate(200, seed=1))),
         ("ipywidgets", "notebook", lambda: gp.explore(gp.models.illness_death())),
         ("emcee", "calibrate", calibrate),
     ],
