@@ -54,6 +54,7 @@ from ._model.population import Population as Population
 from ._model.rates import probabilities_to_rates as probabilities_to_rates
 from ._model.rates import rates_to_probabilities as rates_to_probabilities
 from ._model.rewards import Rewards as Rewards
+from ._model.shares import Shares as Shares
 from ._model.timers import Event as Event
 from ._model.timers import Transition as Transition
 from ._model.uncertainty import Dirichlet as Dirichlet

@@ -9,7 +9,6 @@ import numpy as np
 from gemspy._basics.arrays import Array, Index, Times, Value, pick, spread
 from gemspy._basics.checks import GemspyError, is_number, unknown, warn
 from gemspy._basics.fronts import unwrap
-from gemspy._basics.states import several
 from gemspy._basics.times import earliest, latest, time_bits
 from gemspy._engine.replay import SpellObserver, block_of, replay
 from gemspy._expressions.nodes import apply
@@ -97,7 +96,7 @@ class Account:
 
 def _entries(rewards: Rewards, outline: Outline, place: str) -> tuple[Entry, ...]:
     found = unwrap(rewards).entries(outline.states, outline.events, place)
-    return tuple(Entry(kind, several(key), value) for kind, key, value in found)
+    return tuple(Entry(*entry[:3]) for entry in found)
 
 
 def accounts_of(

@@ -24,6 +24,7 @@ from gemspy._laws.lifetable import LifeTableLaw
 from gemspy._model.definition import Definition
 from gemspy._model.drawing import check_draws, draw_for_groups, draw_for_people, redraw_note
 from gemspy._model.population import Population
+from gemspy._model.shares import DrawnState, Shares
 from gemspy._model.validation import check_inputs
 from gemspy._people.baseline import baseline_frame, frame_columns
 from gemspy._people.block import Baseline, Block, Setting, Tables
@@ -254,12 +255,14 @@ def initial_states(
 ) -> PerPerson:
     """One state code, one for each person, or the function that gives them."""
     given = model.initial_state if given is None else given
+    if isinstance(given, Shares):
+        return DrawnState(given, model.states, name)
     if callable(given):
         return _function(model, ValueFunction(given, "state"), name)
     if isinstance(given, Mapping):
         raise GemspyError(
             f"{name} is one state, one per person, or a function. For shares, use "
-            "lambda rng: rng.choice(states, p=shares)."
+            "gp.Shares({state: share}). Only comparisons take a dict, by scenario."
         )
     if np.ndim(given) == 0:
         return state_code(model.states, np.asarray(given).item(), name)

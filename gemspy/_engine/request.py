@@ -12,10 +12,11 @@ from gemspy._basics.arrays import Array
 from gemspy._basics.checks import whole_number
 from gemspy._basics.inputs import Numbers, State, UserFunction
 from gemspy._model.population import GivenBaseline, Population
+from gemspy._model.shares import Shares
 from gemspy._workers.parallel import AnyExecutor
 
-#: Where people start: one state, one for each person, or a function.
-FirstStates: TypeAlias = State | Sequence[State] | Array | pd.Series | UserFunction
+#: Where people start: one state, one for each person, shares, or a function.
+FirstStates: TypeAlias = State | Sequence[State] | Shares | Array | pd.Series | UserFunction
 #: One time, one for each person, or a function.
 GivenTimes: TypeAlias = Numbers | UserFunction
 

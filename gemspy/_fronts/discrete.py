@@ -11,11 +11,13 @@ from gemspy._basics.inputs import Numbers, OneOrMore, State, UserFunction
 from gemspy._basics.states import state_names
 from gemspy._fronts.model import Model
 from gemspy._functions.arguments import Given
+from gemspy._laws.composite import GivenTiming
 from gemspy._laws.schedules import Every
 from gemspy._model.cycles import CycleStep, WithinCycles
 from gemspy._model.population import Population
 from gemspy._model.rates import check_cycle
 from gemspy._model.rewards import Rewards
+from gemspy._model.shares import Shares
 from gemspy._model.timers import Event, state_set
 from gemspy._model.uncertainty import GivenUncertainty
 
@@ -24,7 +26,7 @@ class _ModelOptions(TypedDict, total=False):
     events: OneOrMore[Event]
     variables: Mapping[str, Given] | None
     baseline: Mapping[str, object] | Population | None
-    initial_state: State | UserFunction
+    initial_state: State | Shares | UserFunction
     elapsed: float | UserFunction
     rewards: Mapping[str, Rewards] | None
     order: str
@@ -32,7 +34,11 @@ class _ModelOptions(TypedDict, total=False):
 
 def discrete_model(
     states: int | Iterable[str],
-    probabilities: Sequence[Sequence[Given] | Array] | Array | pd.DataFrame | str | UserFunction,
+    probabilities: Sequence[Sequence[Given | GivenTiming] | Array]
+    | Array
+    | pd.DataFrame
+    | str
+    | UserFunction,
     parameters: Mapping[str, Numbers] | None = None,
     uncertainty: GivenUncertainty | None = None,
     *,
@@ -51,7 +57,9 @@ def discrete_model(
         From × to, with rows that sum to 1. An entry is a number, the name of a parameter, a
         function, or ``"rest"`` for what the row leaves over. One name or function may also give
         the whole matrix. Functions see ``t`` (the time in the state), ``time`` and ``age`` at the
-        start of the cycle.
+        start of the cycle. An entry may also be a timing law, for 1 − S(t + cycle) / S(t); a
+        `LifeTable` reads the age in place of t. Each law gives its own entry, whatever else the
+        row holds.
     cycle : float, default 1
         The length of a cycle.
     moves_at : float, default 1

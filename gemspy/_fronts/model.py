@@ -22,6 +22,7 @@ from gemspy._model.explain import explain
 from gemspy._model.interventions import HazardRatios, TimerKey, intervene
 from gemspy._model.population import GivenBaseline, Population
 from gemspy._model.rewards import Rewards
+from gemspy._model.shares import Shares
 from gemspy._model.specification import Specification
 from gemspy._model.timers import Event, Transition
 from gemspy._model.uncertainty import GivenUncertainty, Uncertainty
@@ -61,7 +62,8 @@ class Model(Displayed):
     baseline : dict or Population, optional
         The default for `simulate`. A dict holds single values, for the columns that are not given.
     initial_state, elapsed : optional
-        The defaults for `simulate`: one value, or a function of ``bl``.
+        The defaults for `simulate`: one value, or a function of ``bl``; for the state, also
+        `Shares`.
     rewards : dict, optional
         From the name of an outcome to its `Rewards`: the default for `Histories.outcomes`.
     order : {"listed", "random"}, default "listed"
@@ -86,7 +88,7 @@ class Model(Displayed):
         events: OneOrMore[Event] = (),
         variables: Mapping[str, Given] | None = None,
         baseline: Mapping[str, object] | Population | None = None,
-        initial_state: State | UserFunction = 1,
+        initial_state: State | Shares | UserFunction = 1,
         elapsed: float | UserFunction = 0.0,
         rewards: Mapping[str, Rewards] | None = None,
         order: str = "listed",
@@ -202,6 +204,7 @@ class Model(Displayed):
         start: float | None = None,
         who: Given | None = None,
         name: str | None = None,
+        stop: float | None = None,
     ) -> "Model":
         """A model with changes that hold from some time on, or for some people.
 
@@ -242,6 +245,7 @@ class Model(Displayed):
             remove=remove,
             force=dict(force or {}),
             start=start,
+            stop=stop,
             who=who,
             name=name,
         )
@@ -275,7 +279,7 @@ class Model(Displayed):
             Settles every random number. If there is none, one is chosen and recorded.
         baseline : DataFrame, path, dict, 2-D array or Population, optional
             Covariates, with a row per person. Single values in a dict hold for everybody.
-        initial_state : state, sequence of states or function, optional
+        initial_state : state, sequence of states, Shares or function, optional
             Where people start; by default the model's, which is the first state.
         elapsed : float, array-like or function, optional
             The time already spent in that state, which the reset clock then shows.

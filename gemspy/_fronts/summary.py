@@ -75,11 +75,11 @@ def summarize_model(
     """As `Model.summarize`."""
     if times is None and reports and by is not None:
         raise GemspyError("by= splits the curves, so give times=. A report takes a by= of its own.")
-    return summarize(lambda cohort_of: cohort_of(model), request, times, reports, by=by)
+    return summarize(lambda cohort_of: cohort_of(model, request), request, times, reports, by=by)
 
 
 def summarize(
-    subject_of: Callable[[Callable[[gemspy.Model], ArtCohort]], _Subject],
+    subject_of: Callable[[Callable[[gemspy.Model, Request], ArtCohort]], _Subject],
     request: Request,
     times: Numbers | None,
     reports: Reports[_Subject] | None,
@@ -93,8 +93,8 @@ def summarize(
         raise GemspyError("Say what to keep: give times=, reports=, or both.")
     seed, passes = choose_seed(request.seed), Passes(request.workers)
 
-    def cohort_of(model: gemspy.Model) -> ArtCohort:
-        table = StreamedTable.of_request(unwrap(model), replace(request, seed=seed), passes)
+    def cohort_of(model: gemspy.Model, own: Request) -> ArtCohort:
+        table = StreamedTable.of_request(unwrap(model), replace(own, seed=seed), passes)
         return ArtCohort(table, model)
 
     def curves(name: str) -> _Curves:

@@ -16,6 +16,7 @@ from gemspy._functions.function import Function
 from gemspy._functions.values import VectorFunction
 from gemspy._laws.schedules import Every, EveryLaw
 from gemspy._model.actions import Expectation, Placed
+from gemspy._model.cells import LawCell, is_law
 from gemspy._people.block import Baseline, Block, Setting
 from gemspy._people.made_up import PEOPLE, MadeUp, MadeUpVariables
 from gemspy._people.past import Past
@@ -84,6 +85,10 @@ class CycleStep(Placed):
                 table[source, target],
                 f"probability of {states[source]!r} -> {states[target]!r}",
             )
+            if is_law(entry):
+                if source == target:
+                    raise GemspyError(f'The {role} is that of staying: give "rest", not a law.')
+                entry = LawCell(entry, cycle, role)
             if not (is_number(entry) and entry == 0):
                 self.rows[source][target] = (
                     None if entry == _REST else Argument(entry, role, PROBABILITY)
@@ -96,6 +101,10 @@ class CycleStep(Placed):
         entries = [self.whole, *(entry for row in self.rows for entry in row.values())]
         return [entry.function for entry in entries if entry is not None]
 
+    def laws(self) -> list[LawCell]:
+        """The entries that are laws."""
+        return [function for function in self.functions() if isinstance(function, LawCell)]
+
     def _need_shape(self, shape: tuple[int, ...]) -> None:
         count = len(self.states)
         if shape != (count, count):
@@ -105,6 +114,8 @@ class CycleStep(Placed):
 
     def settle(self, parameters: Mapping[str, Value]) -> None:
         """Check the rows that are known already, and list the moves that can ever happen."""
+        for cell in self.laws():
+            cell.law.check(parameters, cell.place)
         possible = np.ones((len(self.states),) * 2, bool)
         if self.whole is None:
             for source in range(len(self.states)):

@@ -14,8 +14,11 @@ from gemspy._basics.states import state_code, state_names
 from gemspy._functions.arguments import Given
 from gemspy._functions.function import Function
 from gemspy._model.actions import Expectation, Placed
+from gemspy._model.counting import Chain
+from gemspy._model.cycles import CycleStep
 from gemspy._model.enrolment import starting_events, switches_of
 from gemspy._model.graph import Graph
+from gemspy._model.shares import Shares, shares_by_state
 from gemspy._model.specification import Specification
 from gemspy._model.timers import Event, Transition, build_timers
 from gemspy._model.uncertainty import GivenUncertainty, as_uncertainty, without
@@ -60,9 +63,11 @@ class Definition:
         check_timers(self.timers, self.parameters, self.variables)
         self.graph = Graph(len(self.states), self.timers)
         first = given.initial_state
+        if isinstance(first, Shares):
+            shares_by_state(first, self.states)
         self.initial_state = (
             first
-            if callable(first)
+            if callable(first) or isinstance(first, Shares)
             else self.states[state_code(self.states, first, "initial_state")]
         )
         self.elapsed, self.charges = given.elapsed, given.charges
@@ -87,6 +92,12 @@ class Definition:
     def first_values(self) -> dict[str, Given]:
         """Those of the variables, with functions as the user gave them."""
         return {k: v.function if isinstance(v, Function) else v for k, v in self.variables.items()}
+
+    @property
+    def chain(self) -> Chain | None:
+        """When its people move, if it is a discrete-time model."""
+        steps = (timer.action for timer in self.timers if isinstance(timer.action, CycleStep))
+        return next((Chain(step.cycle, step.moves_at) for step in steps), None)
 
     def attached(self, kind: type[_Kind]) -> _Kind | None:
         """The latest value of this type that was attached to it, if any."""

@@ -46,11 +46,20 @@ class Enrol(OwnAction):
     stage = Stage.INTERVENTION
 
     def __init__(
-        self, flag: str | None, start: float, who: Given | None, forced: Mapping[str, Given]
+        self,
+        flag: str | None,
+        start: float,
+        stop: float,
+        who: Given | None,
+        forced: Mapping[str, Given],
     ) -> None:
         #: The variable that is true once it has reached a person; None if it always has.
         self.flag, self.start, self.moves = flag, start, []
+        #: When it ends, after the moves of a cycle that ends then; infinite if it never does.
+        self.stop = stop
         self.who = Argument(1.0 if who is None else who, "who", PROBABILITY)
+        #: Values of variables and of baseline columns. `join` puts those that hold for everybody
+        #: into the block's baseline, so a plan must keep the interventions of its model.
         self.forced: dict[str, ValueFunction | float | str] = {
             name: ValueFunction(value, f"forced {name}") if callable(value) else value
             for name, value in forced.items()

@@ -7,10 +7,10 @@ from typing import TypeAlias
 import numpy as np
 
 from gemspy._basics.arrays import Value, pick, spread
-from gemspy._basics.checks import GemspyError, as_parameter, as_times, unknown
+from gemspy._basics.checks import GemspyError, as_parameter, as_times, is_number, unknown
 from gemspy._basics.inputs import Numbers, OneOrMore, State
 from gemspy._basics.states import several, state_code
-from gemspy._basics.times import Stage
+from gemspy._basics.times import Stage, latest
 from gemspy._expressions.operations import groups_of
 from gemspy._functions.arguments import NON_NEGATIVE, Argument, Given
 from gemspy._functions.batch import Batch
@@ -74,6 +74,7 @@ def intervene(
     remove: OneOrMore[TimerKey],
     force: Mapping[str, Given],
     start: float | None,
+    stop: float | None,
     who: Given | None,
     name: str | None,
 ) -> Definition:
@@ -88,8 +89,13 @@ def intervene(
     for key in force.keys() - model.variables.keys():
         raise unknown("variable", key, model.variables, "force")
     time = 0.0 if start is None else float(as_times(start, name="start")[0])
-    variable = None if start is None and who is None else _free_flag(model, name)
-    flag = None if time == 0 and who is None else variable
+    if stop is not None and not (is_number(stop) and stop > latest(time)):
+        raise GemspyError(
+            f"stop must be a time after start={time:g}, counted from time 0; got {stop!r:.60}."
+        )
+    end = np.inf if stop is None else float(stop)
+    variable = None if start is None and stop is None and who is None else _free_flag(model, name)
+    flag = None if time == 0 and end == np.inf and who is None else variable
     for key, value in ratios.items():
         ratio = ratio_argument(value, f"hazard ratio {len(model.interventions) + 2}")
         timed = bool((ratio.inputs() & TIMES) - model.parameters.keys())
@@ -115,7 +121,7 @@ def intervene(
     listing += [timer for timer in added if not isinstance(timer, Transition)]
     switches = _switches(model, parameters, flag)
     written = _written(model, switches) if flag is None else {}
-    enrol = Enrol(flag, time, who, force)
+    enrol = Enrol(flag, time, end, who, force)
     return Definition(
         replace(
             model.given,

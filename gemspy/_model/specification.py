@@ -8,6 +8,7 @@ from gemspy._functions.arguments import Given
 from gemspy._model.enrolment import Intervention
 from gemspy._model.population import Population
 from gemspy._model.rewards import Rewards
+from gemspy._model.shares import Shares
 from gemspy._model.timers import Event, Transition
 from gemspy._model.uncertainty import GivenUncertainty
 
@@ -22,7 +23,7 @@ class Specification:
     uncertainty: GivenUncertainty | None = None
     variables: Mapping[str, Given] | None = None
     baseline: Mapping[str, object] | Population | None = None
-    initial_state: State | UserFunction = 1
+    initial_state: State | Shares | UserFunction = 1
     elapsed: float | UserFunction = 0.0
     rewards: Mapping[str, Rewards] | None = None
     order: str = "listed"

@@ -138,8 +138,8 @@ def checked_rewards(
         if not isinstance(outcome, Rewards):
             raise GemspyError(f"The outcome {name!r} must be a gp.Rewards; got {outcome!r:.50}.")
         place, events = f"the outcome {name!r}", [timer.name for timer in timers]
-        for _, _, value in unwrap(outcome).entries(states, events, place):
-            check_inputs(value.inputs(), place, parameters, variables)
+        for entry in unwrap(outcome).entries(states, events, place):
+            check_inputs(entry.value.inputs(), place, parameters, variables)
     return rewards
 
 

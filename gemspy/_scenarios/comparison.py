@@ -1,6 +1,7 @@
 """Several models, run on the same people."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -37,6 +38,8 @@ from gemspy._workers.parallel import AnyExecutor
 KINDS = {"transition_probabilities": OCCUPANCY, "cumulative_incidence": INCIDENCE}
 #: By outcome: the same rewards under every scenario, or those of each.
 _Outcomes: TypeAlias = Mapping[str, Rewards | Mapping[str, Rewards]]
+#: The same first states under every scenario, or those of each.
+GivenFirstStates: TypeAlias = FirstStates | Mapping[str, FirstStates | None]
 
 
 def compare(
@@ -46,7 +49,7 @@ def compare(
     to: float = np.inf,
     seed: int | None = None,
     baseline: GivenBaseline | None = None,
-    initial_state: FirstStates | None = None,
+    initial_state: GivenFirstStates | None = None,
     elapsed: GivenTimes | None = None,
     start: GivenTimes | None = None,
     draws: int | None = None,
@@ -63,7 +66,9 @@ def compare(
     models : dict
         From a scenario's name to its `Model`. The first is the reference. A `Screening` stands
         for the reference with that strategy.
-    n, to, seed, baseline, initial_state, elapsed, start, draws, workers, executor, progress
+    initial_state : optional
+        As for `Model.simulate`, or a dict that gives that for each scenario.
+    n, to, seed, baseline, elapsed, start, draws, workers, executor, progress
         As for `Model.simulate`.
 
     Returns
@@ -71,10 +76,11 @@ def compare(
     Comparison
     """
     where, seed = Workers(workers, executor, progress), choose_seed(seed)
-    request = Request(n, to, seed, baseline, initial_state, elapsed, start, draws, where)
+    request = Request(n, to, seed, baseline, None, elapsed, start, draws, where)
     each = checked_models(models).items()
+    own = requests_by_scenario(models, request, initial_state)
     return Comparison(
-        {name: ArtCohort(simulate(unwrap(model), request), model) for name, model in each}
+        {name: ArtCohort(simulate(unwrap(model), own[name]), model) for name, model in each}
     )
 
 
@@ -87,7 +93,7 @@ def summarize_comparison(
     to: float = np.inf,
     seed: int | None = None,
     baseline: GivenBaseline | None = None,
-    initial_state: FirstStates | None = None,
+    initial_state: GivenFirstStates | None = None,
     elapsed: GivenTimes | None = None,
     start: GivenTimes | None = None,
     draws: int | None = None,
@@ -99,9 +105,9 @@ def summarize_comparison(
 
     Parameters
     ----------
-    models : dict
+    models, initial_state
         As for `compare`.
-    n, times, reports, to, seed, baseline, initial_state, elapsed, start, draws
+    n, times, reports, to, seed, baseline, elapsed, start, draws
         As for `Model.summarize`; each report is a function of a `Comparison`.
     workers, executor, progress
         As for `Model.simulate`.
@@ -111,13 +117,35 @@ def summarize_comparison(
     Summary
     """
     where, each = Workers(workers, executor, progress), checked_models(models).items()
-    request = Request(n, to, seed, baseline, initial_state, elapsed, start, draws, where)
+    request = Request(n, to, seed, baseline, None, elapsed, start, draws, where)
+    own = requests_by_scenario(models, request, initial_state)
     return summarize(
-        lambda cohort_of: Comparison({name: cohort_of(model) for name, model in each}),
+        lambda cohort_of: Comparison({name: cohort_of(model, own[name]) for name, model in each}),
         request,
         times,
         reports,
     )
+
+
+def requests_by_scenario(
+    scenarios: Collection[str], request: Request, initial_state: GivenFirstStates | None
+) -> dict[str, Request]:
+    """The request of each scenario, with its own first states if a dict gives them."""
+    if not isinstance(initial_state, Mapping):
+        return dict.fromkeys(scenarios, replace(request, initial_state=initial_state))
+    for name in initial_state:
+        if name not in scenarios:
+            raise GemspyError(
+                f"{unknown('scenario', name, scenarios, 'initial_state')} For shares of states, "
+                "use gp.Shares({state: share})."
+            )
+    for name in scenarios:
+        if name not in initial_state:
+            raise GemspyError(
+                f"initial_state has nothing for the scenario {name!r}. Give it a state, or None "
+                "for its model's own."
+            )
+    return {name: replace(request, initial_state=initial_state[name]) for name in scenarios}
 
 
 def checked_models(models: object) -> dict[str, Model]:
