@@ -10,12 +10,13 @@ from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, as_numbers, as_times, one_of, unknown
 from gemspy._basics.inputs import Label, Numbers
 from gemspy._economics.frontier import icer_table
-from gemspy._economics.ledger import GivenDiscount, accounts_of, totals_of
+from gemspy._economics.ledger import accounts_of, totals_of
 from gemspy._economics.outcomes import Outcomes, draw_means
 from gemspy._engine.table import SimulatedTable
 from gemspy._estimators import tally
 from gemspy._estimators.tally import group_codes, stacked
 from gemspy._histories.parts import Part
+from gemspy._model.discount import GivenDiscount
 from gemspy._model.rewards import Rewards
 from gemspy._plots.economics import plot_by_wtp, plot_frontier, plot_plane, plot_tornado
 from gemspy._results.display import Displayed

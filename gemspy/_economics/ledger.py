@@ -1,87 +1,32 @@
 """Adding up each person's discounted rewards."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from gemspy._basics.arrays import Array, Index, Times, Value, pick, spread
-from gemspy._basics.checks import GemspyError, is_number, unknown, warn
+from gemspy._basics.checks import GemspyError, matching, warn
 from gemspy._basics.fronts import unwrap
+from gemspy._basics.states import NONE
 from gemspy._basics.times import earliest, latest, time_bits
+from gemspy._economics.spells import Counted, Spells, Switched
+from gemspy._economics.weighting import Weighting
 from gemspy._engine.replay import SpellObserver, block_of, replay
-from gemspy._expressions.nodes import apply
 from gemspy._functions.arguments import Argument
-from gemspy._functions.batch import Batch
-from gemspy._functions.function import Piece
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
-from gemspy._laws.integration import Integrand, checked_total
+from gemspy._laws.integration import Factor, Integrand, checked_total
 from gemspy._laws.march import FOREVER, RESOLUTION
-from gemspy._model.rewards import Rewards
+from gemspy._model.counting import Counting
+from gemspy._model.discount import GivenDiscount, discounts_of
+from gemspy._model.rewards import Band, Entry, Rewards
 from gemspy._model.timers import Timer
 from gemspy._model.validation import check_inputs
 from gemspy._people.block import Block
+from gemspy._people.forced import stored
 from gemspy._people.subset import Subset
-
-#: One rate for all outcomes, or one for each.
-GivenDiscount: TypeAlias = float | Mapping[str, float]
-
-
-@dataclass(frozen=True)
-class Discount:
-    """Weights of ``(1 + r) ** -t`` within a period, maybe held level through each cycle."""
-
-    force: float
-    cycle: float | None
-    low: float = 0.0
-    high: float = np.inf
-    #: Whether a sum that is paid on an edge belongs to the period before.
-    closing: bool = False
-
-    def at(self, times: Value) -> Value:
-        """The weight of a lump sum."""
-        nudged = earliest(times) if self.closing else latest(times)
-        return np.exp(-self.force * times) * ((nudged >= self.low) & (nudged < self.high))
-
-    def pieces(self, batch: Batch) -> Iterator[Piece]:
-        """The weight of a flow, as a factor of an integrand."""
-        time = batch.subset.block.traces.read_at_time(Subset.clock, "time")
-        if self.cycle:
-            time = apply(np.floor, time / self.cycle) * self.cycle
-        yield batch, apply(np.exp, time * -self.force) if self.force else 1, np.inf
-
-    def clipped(self, times: Value) -> Value:
-        """Times moved into the period."""
-        return (
-            times if self.low == 0 and self.high == np.inf else np.clip(times, self.low, self.high)
-        )
-
-    def over(self, since: Value, until: Value) -> Value:
-        """The integral of a flow's weight."""
-        return self._up_to(self.clipped(until)) - self._up_to(self.clipped(since))
-
-    def _up_to(self, times: Value) -> Value:
-        if not self.force:
-            return times
-        if not self.cycle:
-            return np.expm1(times * -self.force) / -self.force
-        begun = np.floor(times / self.cycle) * self.cycle
-        whole = self.cycle * np.expm1(-self.force * begun) / np.expm1(-self.force * self.cycle)
-        rest = np.where(times < np.inf, (times - begun) * np.exp(-self.force * begun), 0)
-        weight: Array = whole + rest
-        return weight
-
-
-class Entry(NamedTuple):
-    """One reward."""
-
-    #: The argument of `Rewards` that it stands in.
-    kind: str
-    #: The code of its state or timer, or those of its move's two states.
-    key: tuple[int, ...]
-    value: Argument
 
 
 @dataclass(frozen=True)
@@ -89,14 +34,15 @@ class Account:
     """One column of results: an outcome, or a part of one."""
 
     name: str
-    discount: Discount
+    discount: Weighting
     entries: tuple[Entry, ...]
     resolution: float | None
+    #: None if the rewards of states accrue as flows.
+    counting: Counting | None
 
 
 def _entries(rewards: Rewards, outline: Outline, place: str) -> tuple[Entry, ...]:
-    found = unwrap(rewards).entries(outline.states, outline.events, place)
-    return tuple(Entry(*entry[:3]) for entry in found)
+    return tuple(unwrap(rewards).entries(outline.states, outline.events, place))
 
 
 def accounts_of(
@@ -112,9 +58,7 @@ def accounts_of(
         raise GemspyError(
             "Name the outcomes, as in outcomes(cost=gp.Rewards(…), qaly=gp.Rewards(…))."
         )
-    rates = dict(discount) if isinstance(discount, Mapping) else dict.fromkeys(rewards, discount)
-    for name in rates.keys() - rewards.keys():
-        raise unknown("outcome", name, rewards, "discount")
+    discounts = discounts_of(discount, rewards)
     for charge in outline.charges.keys() - rewards.keys():
         for name in (name for name in rewards if charge in name.lower()):
             warn(f"{name!r} leaves out the tests, which add only to an outcome named {charge!r}.")
@@ -122,16 +66,10 @@ def accounts_of(
     for name, given in rewards.items():
         if not isinstance(given, Rewards):
             raise GemspyError(f"The outcome {name!r} must be a gp.Rewards; got {given!r:.50}.")
-        rate = rates.get(name)
-        if not (is_number(rate) and -1 < rate < 1):
-            raise GemspyError(
-                f"discount needs a rate for {name!r}, as a share per unit of time such as 0.03; "
-                f"got {rate!r}."
-            )
         entries = _entries(given, outline, f"the outcome {name!r}")
         if name in outline.charges:
             entries += _entries(outline.charges[name], outline, name)
-        for kind, key, value in entries:
+        for kind, key, value, _ in entries:
             check_inputs(
                 value.inputs(), f"the outcome {name!r}", outline.parameters, outline.variables
             )
@@ -144,8 +82,10 @@ def accounts_of(
                 outline.check_recorded(key[0])
             if kind == "on_transition" and not outline.can_move(*key):
                 warn(f"The {value.role} in {name!r} is never paid: there is no such move.")
-        weights = Discount(float(np.log1p(rate)), unwrap(given).cycle, closing=outline.cycles)
-        accounts.append(Account(name, weights, entries, unwrap(given).resolution))
+        amounts = unwrap(given)
+        weighting = Weighting(discounts[name], amounts.cycle, closing=outline.cycles)
+        counting = amounts.counting(outline.chain)
+        accounts.append(Account(name, weighting, entries, amounts.resolution, counting))
     return accounts
 
 
@@ -153,16 +93,20 @@ def totals_of(part: Part, outline: Outline, accounts: Sequence[Account]) -> Arra
     """Accounts by people."""
     entries = [entry for account in accounts for entry in account.entries]
     changing = {"history", "status", *outline.variables, *outline.switched}
-    inputs = frozenset().union(*(value.inputs(outline.parameters) for _, _, value in entries))
+    for column in {matching(name, part.baseline) for name in outline.forced} & part.baseline.keys():
+        changing |= {"bl", "age"} if column == matching("age", part.baseline) else {"bl"}
+    inputs = frozenset().union(*(entry.value.inputs(outline.parameters) for entry in entries))
     if inputs & changing or any(
-        kind == "on_event" and key[0] in outline.eventful for kind, key, _ in entries
+        entry.kind == "on_event" and entry.key[0] in outline.eventful for entry in entries
     ):
-        what = "A reward at an event, or one that reads history or status,"
-        ledger = replay(part, lambda block: _Watcher(block, accounts), what).ledger
+        what = "A reward at an event, or one that reads history, status or a forced covariate,"
+        ledger = replay(
+            part, lambda block: _Watcher(_Ledger(block, part, outline, accounts)), what
+        ).ledger
     else:
         block = block_of(part, outline.states, outline.follow_up, outline.parameters)
         with np.errstate(all="ignore"):
-            ledger = _from_stays(part, outline, _Ledger(block, accounts))
+            ledger = _from_stays(part, outline, _Ledger(block, part, outline, accounts))
     ledger.block.traces.findings.report()
     for account, totals in zip(accounts, ledger.totals, strict=True):
         if not np.isfinite(totals).all():
@@ -176,36 +120,91 @@ def totals_of(part: Part, outline: Outline, accounts: Sequence[Account]) -> Arra
 class _Ledger:
     """Each method takes people, who may be repeated, and their times."""
 
-    def __init__(self, block: Block, accounts: Sequence[Account]) -> None:
-        self.block, self.accounts = block, accounts
+    def __init__(
+        self, block: Block, part: Part, outline: Outline, accounts: Sequence[Account]
+    ) -> None:
+        self.block, self.part, self.chain, self.accounts = block, part, outline.chain, accounts
         self.totals = np.zeros((len(accounts), len(block.keys)))
+        self._arrivals: dict[int, Array] = {}
+        everybody = np.arange(part.n)
+        self.lumps(
+            "on_entry",
+            lambda key: np.flatnonzero(part.initial == key[0]),
+            everybody,
+            part.start,
+            spread(part.start - part.elapsed, part.n),
+            joining=True,
+        )
 
     def _subset(self, account: Account, index: Index, entered: Value, key: Value) -> Subset:
         place = f"the outcome {account.name!r}"
         return Subset(self.block, index, place, place, key, entered)
 
-    def flows(self, state: Array, index: Index, since: Times, until: Value, entered: Times) -> None:
+    def _counted(self, counting: Counting, account: Account, spells: Spells) -> Counted:
+        return Counted(counting, account.discount, spells, self.block.start, self.block.setting.to)
+
+    def flows(self, spells: Spells, switched: Switched | None = None) -> None:
         """Add spells in states."""
-        weights: dict[Discount, Value] = {}
+        weights: dict[tuple[Weighting, Counting | None], Value] = {}
+        bounded = self.block.setting.to < np.inf
         for account, totals in zip(self.accounts, self.totals, strict=True):
-            plain, discount = np.zeros(len(self.block.setting.states)), account.discount
-            for kind, key, value in account.entries:
-                if kind != "per_time":
+            plain, counting = np.zeros(len(self.block.setting.states)), account.counting
+            for kind, key, value, band in account.entries:
+                if band is not None:
+                    self._accrue(account, totals, value, self._before(spells, key[0], band))
+                elif kind != "per_time":
                     continue
-                if value.function is None and self.block.is_shared(value.inputs()):
-                    plain[key[0]] = value(self._subset(account, index, 0.0, 0))
-                elif len(rows := np.flatnonzero((state == key[0]) & (since < until))):
-                    bits = time_bits(entered[rows]) if "rng" in value.inputs() else 0
-                    subset = self._subset(account, index[rows], entered[rows], bits)
-                    accrued = _accrued(value, subset, account, since[rows], pick(until, rows))
-                    np.add.at(totals, subset.index, accrued)
+                elif (
+                    value.function is None
+                    and self.block.is_shared(value.inputs())
+                    and (bounded or counting is None)
+                ):
+                    plain[key[0]] = value(self._subset(account, spells.index, 0.0, 0))
+                elif counting is None:
+                    inside = (spells.state == key[0]) & (spells.since < spells.until)
+                    self._accrue(account, totals, value, spells.take(np.flatnonzero(inside)))
+                elif len(rows := np.flatnonzero(spells.state == key[0])):
+                    some = spells.take(rows)
+                    its = switched and switched._replace(people=switched.people[rows])
+                    sums = self._counted(counting, account, some).total(
+                        value, self._in_spells(account, value, some), self.chain, its
+                    )
+                    np.add.at(totals, some.index, sums)
             if plain.any():
-                if discount not in weights:
-                    weights = {discount: discount.over(since, until)}
-                amounts = plain.take(state)
-                paid = self.block.setting.to < np.inf or amounts != 0
-                np.multiply(amounts, weights[discount], out=amounts, where=paid)
-                np.add.at(totals, index, amounts)
+                if (way := (account.discount, counting)) not in weights:
+                    weights = {
+                        way: account.discount.over(spells.since, spells.until)
+                        if counting is None
+                        else self._counted(counting, account, spells).weights()
+                    }
+                amounts = plain.take(spells.state)
+                np.multiply(amounts, weights[way], out=amounts, where=bounded or amounts != 0)
+                np.add.at(totals, spells.index, amounts)
+
+    def _in_spells(self, account: Account, value: Argument, spells: Spells) -> Subset:
+        bits = time_bits(spells.entered) if "rng" in value.inputs() else 0
+        return self._subset(account, spells.index, spells.entered, bits)
+
+    def _accrue(self, account: Account, totals: Array, value: Argument, spells: Spells) -> None:
+        if len(spells.index):
+            subset = self._in_spells(account, value, spells)
+            np.add.at(totals, spells.index, _accrued(value, subset, account, spells))
+
+    def _before(self, spells: Spells, state: int, band: Band) -> Spells:
+        """The parts of spells that lie in a band before the next entry to a state."""
+        if state not in self._arrivals:
+            # Complex numbers sort by person, and then by time. The last is nobody's.
+            rows = np.flatnonzero(self.part.target == state)
+            arrivals = np.sort(self.part.person[rows] + 1j * self.part.exit[rows])
+            self._arrivals[state] = np.append(arrivals, self.part.n)
+        arrivals = self._arrivals[state]
+        found = arrivals[
+            np.searchsorted(arrivals, spells.index + 1j * latest(spells.since), "right")
+        ]
+        since = np.maximum(spells.since, found.imag - band.far)
+        until = np.minimum(spells.until, found.imag - band.near)
+        inside = np.flatnonzero((found.real == spells.index) & (since < until))
+        return spells._replace(since=since, until=until).take(inside)
 
     def lumps(
         self,
@@ -214,34 +213,45 @@ class _Ledger:
         index: Index,
         now: Value,
         entered: Times,
+        *,
+        joining: bool = False,
     ) -> None:
         """Add moves or firings. ``matches(key)`` gives the positions of those with that key."""
         for account, totals in zip(self.accounts, self.totals, strict=True):
-            for its_kind, key, value in account.entries:
+            for its_kind, key, value, _ in account.entries:
                 if its_kind == kind and len(rows := matches(key)):
                     when = pick(now, rows)
                     subset = self._subset(account, index[rows], entered[rows], time_bits(when))
-                    amounts = value(subset, when - subset.origin) * account.discount.at(when)
-                    np.add.at(totals, subset.index, amounts)
+                    amounts = value(subset, when - subset.origin)
+                    np.add.at(totals, subset.index, amounts * account.discount.at(when, joining))
 
 
-def _accrued(
-    value: Argument, subset: Subset, account: Account, since: Times, until: Value
-) -> Value:
+def _accrued(value: Argument, subset: Subset, account: Account, spells: Spells) -> Value:
     """The discounted integral of a reward over spells."""
-    function, discount = value.function, account.discount
+    function, ends = value.function, (spells.since, spells.until)
     if function is None or not subset.setting.changes_with_time(function.needs):
         amounts = value(subset)
-        return np.where(amounts == 0, 0, amounts * discount.over(since, until))
-    limits = [spread(discount.clipped(t) - subset.origin, len(subset)) for t in (since, until)]
+        return np.where(amounts == 0, 0, amounts * account.discount.over(*ends))
+    totals: Value = 0.0
+    for low, high, weight in account.discount.stretches():
+        since, until = (spread(np.clip(t, low, high) - subset.origin, len(subset)) for t in ends)
+        totals = totals + _integral(value, weight, subset, since, until, account.resolution)
+    return totals
 
+
+def _integral(
+    value: Argument,
+    weight: Factor,
+    subset: Subset,
+    since: Times,
+    until: Times,
+    resolution: float | None,
+) -> Array:
     def integral(who: Index | slice, resolution: float | None) -> Array:
-        integrand = Integrand(
-            [value.pieces, discount.pieces], value, resolution=resolution, signed=True
-        )
-        return checked_total(integrand, subset.take(who), limits[0][who], limits[1][who])
+        integrand = Integrand([value.pieces, weight], value, resolution=resolution, signed=True)
+        return checked_total(integrand, subset.take(who), since[who], until[who])
 
-    lengths, resolution = limits[1] - limits[0], account.resolution
+    lengths = until - since
     if resolution is None and subset.setting.span < np.inf:
         # A function that cannot be followed may hide a short window: look closely at long spells.
         longest = np.argpartition(-lengths, min(3, len(lengths) - 1))[:4]
@@ -254,19 +264,22 @@ def _accrued(
 
 def _from_stays(part: Part, outline: Outline, ledger: _Ledger) -> _Ledger:
     person, entered = part.person.astype(np.intp), part.entered()
-    ledger.flows(part.state, person, part.entry, part.exit, entered)
+    ledger.flows(Spells(part.state, person, part.entry, part.exit, entered, part.target == NONE))
     entries = (entry for account in ledger.accounts for entry in account.entries)
-    if any(kind == "per_time" and outline.absorbing[key[0]] for kind, key, _ in entries):
+    if any(one.kind == "per_time" and outline.absorbing[one.key[0]] for one in entries):
         resting, state, since = part.rests(outline.absorbing)
         arrived = since - np.where(
             outline.absorbing[part.initial[resting]], pick(part.elapsed, resting), 0
         )
-        ledger.flows(state, resting, since, outline.follow_up, arrived)
+        ledger.flows(Spells(state, resting, since, outline.follow_up, arrived, True))
 
     def moves(pair: tuple[int, ...]) -> Index:
         return np.flatnonzero((part.state == pair[0]) & (part.target == pair[1]))
 
     ledger.lumps("on_transition", moves, person, part.exit, entered)
+    ledger.lumps(
+        "on_entry", lambda key: np.flatnonzero(part.target == key[0]), person, part.exit, entered
+    )
     ledger.lumps(
         "on_event", lambda key: np.flatnonzero(part.event == key[0]), person, part.exit, entered
     )
@@ -276,18 +289,50 @@ def _from_stays(part: Part, outline: Outline, ledger: _Ledger) -> _Ledger:
 class _Watcher(SpellObserver):
     """Feeds a ledger while the model runs again."""
 
-    def __init__(self, block: Block, accounts: Sequence[Account]) -> None:
-        flows = [value for a in accounts for kind, _, value in a.entries if kind == "per_time"]
+    def __init__(self, ledger: _Ledger) -> None:
+        block, source = ledger.block, ledger.part.source
+        entries = [entry for account in ledger.accounts for entry in account.entries]
+        flows = [entry.value for entry in entries if entry.kind in ("per_time", "before")]
         inputs = frozenset().union(*(value.inputs(block.setting.parameters) for value in flows))
-        everything = "status" in inputs or not inputs.isdisjoint(block.setting.switches)
-        super().__init__(block, None if everything else set(inputs))
-        self.ledger, self.accrues = _Ledger(block, accounts), bool(flows)
-        self.lump_keys = {(kind, key) for a in accounts for kind, key, _ in a.entries}
+        indirect = {"status", *block.setting.switches, *["bl"] * bool(block.baseline.holds)}
+        super().__init__(block, None if inputs & indirect else set(inputs))
+        self.ledger, self.accrues = ledger, bool(flows)
+        self.lump_keys = {(entry.kind, entry.key) for entry in entries}
+        assert source is not None
+        counts = any(account.counting for account in ledger.accounts)
+        #: The interventions that can start or stop at a count.
+        self.enrols = [i.enrol for i in source.model.interventions if i.enrol.is_timed and counts]
+        #: What they set, as it was when time last passed.
+        self.earlier = {
+            name: block.variables[name].copy()
+            for enrol in self.enrols
+            for name in (enrol.flag, *enrol.forced)
+            if name is not None and name in block.variables
+        }
 
     def spell(self, index: Index, since: Times, until: Value, last: bool) -> None:
         if self.accrues:
             past = self.block.past
-            self.ledger.flows(past.state()[index], index, since, until, past.entered()[index])
+            spells = Spells(past.state()[index], index, since, until, past.entered()[index], last)
+            self.ledger.flows(spells, self._switched(index) if self.enrols else None)
+            passed = index[since < earliest(until)] if self.enrols else index
+            for name, old in self.earlier.items():
+                self.earlier[name] = stored(old, passed, self.block.variables[name][passed], 0)
+
+    def _differs(self, name: str | None, index: Index) -> Array:
+        return np.asarray(self.earlier[str(name)][index] != self.block.variables[str(name)][index])
+
+    def _switched(self, index: Index) -> Switched:
+        people = np.any([self._differs(enrol.flag, index) for enrol in self.enrols], axis=0)
+        return Switched(people, self._undone)
+
+    def _undone(self, index: Index) -> AbstractContextManager[None]:
+        values = {name: self.block.variables[name][index] for name in self.earlier}
+        for enrol in self.enrols:
+            for name in values.keys() & {enrol.flag, *enrol.forced}:
+                old = self.earlier[name][index]
+                values[name] = np.where(self._differs(enrol.flag, index), old, values[name])
+        return self.block.variables.supposing(values, index)
 
     def _lump(self, kind: str, key: tuple[int, ...], index: Index, now: Value) -> None:
         if (kind, key) in self.lump_keys:
@@ -301,3 +346,4 @@ class _Watcher(SpellObserver):
 
     def leaving(self, index: Index, now: Value, state: int, target: int) -> None:
         self._lump("on_transition", (state, target), index, now)
+        self._lump("on_entry", (target,), index, now)

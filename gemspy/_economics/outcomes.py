@@ -12,12 +12,13 @@ from gemspy._basics.arrays import Array
 from gemspy._basics.fronts import Front, unwrap
 from gemspy._basics.inputs import Label, Numbers
 from gemspy._basics.times import earliest
-from gemspy._economics.ledger import Account, GivenDiscount, accounts_of, totals_of
+from gemspy._economics.ledger import Account, accounts_of, totals_of
 from gemspy._estimators import tally
 from gemspy._estimators.reports import Bands
 from gemspy._estimators.tally import each_part, group_codes, stacked
 from gemspy._histories.parts import Part
 from gemspy._histories.table import HistoryTable
+from gemspy._model.discount import GivenDiscount
 from gemspy._model.rewards import Rewards
 from gemspy._results.display import Displayed, people
 from gemspy._results.estimates import moments, of_means
@@ -66,8 +67,9 @@ def outcomes(
 
     Parameters
     ----------
-    discount : float or dict, default 0
-        The rate r of ``(1 + r) ** -t``, with t counted from time 0; or one for each outcome.
+    discount : float, Piecewise or dict, default 0
+        The rate r of ``(1 + r) ** -t``, with t counted from time 0; rates in steps, which
+        compound; or one of those for each outcome.
     by : str, optional
         A baseline column, for the summary.
     **rewards : Rewards
@@ -136,7 +138,7 @@ class Outcomes(Displayed):
         return pd.DataFrame(np.hstack(values).T, self._histories.ids, list(self._names))
 
     def _display(self) -> list[str | pd.DataFrame]:
-        rates = ", ".join(f"{a.name} {np.expm1(a.discount.force):.2%}" for a in self._accounts)
+        rates = ", ".join(f"{a.name} {a.discount}" for a in self._accounts)
         return [
             f"Mean outcomes of {people(self._histories.size)}; discounted: {rates}",
             self.summary,
@@ -161,8 +163,7 @@ class Outcomes(Displayed):
         accounts, labels = [], []
         for account in self._accounts:
             for entry in account.entries:
-                names = outline.events if entry.kind == "on_event" else outline.states
-                source = " -> ".join(names[code] for code in entry.key)
+                source = entry.source(outline.states, outline.events)
                 for period, (low, high) in zip(periods.index, pairwise(edges), strict=True):
                     discount = replace(account.discount, low=min(low, 1e300), high=high)
                     accounts.append(replace(account, discount=discount, entries=(entry,)))

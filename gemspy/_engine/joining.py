@@ -14,7 +14,7 @@ from gemspy._functions.arguments import NON_NEGATIVE, Argument
 from gemspy._functions.function import Function
 from gemspy._model.actions import codes_of
 from gemspy._model.definition import Definition
-from gemspy._people.block import Block
+from gemspy._people.block import Baseline, Block
 from gemspy._people.past import Past
 from gemspy._people.subset import Subset
 
@@ -47,17 +47,18 @@ def join(
     spent = work_out()
     for intervention in model.interventions:
         enrol = intervention.enrol
-        index = np.flatnonzero(spread(enrol.at_joining(block.start), n))
+        index = np.flatnonzero(spread(enrol.at_joining(block.start) & enrol.lasts(block.start), n))
         subset = Subset(block, index, "intervene", f"{enrol.flag}\0joining")
+        block.scratch[enrol, Baseline] = block.baseline
         if enrol.flag is not None and len(index):
             subset = subset.take(enrol.chosen(subset, pick(block.start, index)))
             block.variables[enrol.flag][subset.index] = True
             spent = work_out() if intervention.switches and len(subset) else spent
-        for name in enrol.forced:
-            block.variables.force(name, enrol.flag)
-        if enrol.forced and len(subset):
+        if enrol.forced:
             reached = Subset(block, subset.index, subset.place, subset.label)
-            values = enrol.forced_values(reached, pick(block.start, subset.index))
+            baseline, values = enrol.forcing.begin(reached, pick(block.start, subset.index))
+            block = replace(block, baseline=baseline)
+        if enrol.forced and len(subset):
             assign(block, values, subset.index, 0.0, [], None, "intervene", forces=True)
             spent = work_out()
     for name in model.variables:  # Into the order in which they are listed.

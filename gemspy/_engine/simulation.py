@@ -26,6 +26,7 @@ from gemspy._expressions.traces import Traces
 from gemspy._histories.parts import Part
 from gemspy._laws.schedules import Appointment, Schedule
 from gemspy._laws.steps import beyond_data
+from gemspy._model.enrolment import releases_of
 from gemspy._model.timers import Timer
 from gemspy._people.block import Tables
 from gemspy._people.past import Move
@@ -139,6 +140,7 @@ class _Simulation:
             for state in np.flatnonzero(~self.graph.absorbing):
                 index = np.flatnonzero(states == state)
                 self._censor(int(state), index, self.past.entered().take(index))
+        self._release_absorbed()
         if self.observer:
             self.observer.finish()
         notes = set[str]().union(*(c.notes for c in self.lasting if isinstance(c, Scheduled)))
@@ -147,6 +149,17 @@ class _Simulation:
         held = {(0, note): test(block) for note, test in self.plan.model.expectations().items()}
         remarks = Remarks(notes, block.traces.findings, self.redrawn, held)
         return Simulated(self._packed(), remarks)
+
+    def _release_absorbed(self) -> None:
+        """No timer runs in an absorbing state, but an intervention stops there too."""
+        block = self.block
+        for release in releases_of(self.plan.model.interventions):
+            stop = release.enrol.stop
+            index = np.flatnonzero(block.variables[str(release.enrol.flag)])
+            if len(index) and stop <= latest(block.setting.to):
+                changes = release(Subset(block, index, "intervene"))
+                now = min(stop, block.setting.to)
+                assign(block, changes, index, now, [], self.observer, "intervene", forces=True)
 
     def _readings(self, timer: Timer) -> tuple[float, float]:
         """The least and the greatest reading of a timer's clock in anybody's stay."""
@@ -398,7 +411,7 @@ class _Simulation:
             group=None
             if groups is None
             else groups.astype(np.min_scalar_type(self.plan.draws or 0)),
-            baseline=block.baseline.columns,
+            baseline=block.baseline.own,
             variables=dict(block.variables),
         )
         return Packed.of(people, self.control.history.moves)

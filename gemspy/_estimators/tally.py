@@ -13,7 +13,6 @@ from gemspy._basics.inputs import Label
 from gemspy._expressions.traces import Traces
 from gemspy._histories.parts import Part, joined
 from gemspy._histories.table import Count, HistoryTable, Total
-from gemspy._people.subset import Subset
 from gemspy._results.estimates import keyed
 
 Counted = TypeVar("Counted")
@@ -76,8 +75,7 @@ def _at_joining(part: Part, name: str) -> Array:
     for enrol in (one.enrol for one in plan.model.interventions if one.enrol.flag == name):
         if enrol.who.inputs() <= {"bl", *block.setting.parameters} - block.setting.switches.keys():
             # It is settled from the first whom it would reach, if they live to see it.
-            everybody = np.arange(part.n)
-            return np.isin(everybody, enrol.chosen(Subset(block, everybody, "intervene"), 0.0))
+            return np.isin(np.arange(part.n), enrol.intended(block))
     first: Array = block.variables[name]
     if not callable(plan.model.variables[name]) and np.any((first != last) & (last == last)):
         raise GemspyError(

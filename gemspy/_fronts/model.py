@@ -206,7 +206,7 @@ class Model(Displayed):
         name: str | None = None,
         stop: float | None = None,
     ) -> "Model":
-        """A model with changes that hold from some time on, or for some people.
+        """A model with changes that hold for some time, or for some people.
 
         Running timers go on with what is left of their draw, so people stay paired with those of
         the unchanged model.
@@ -223,15 +223,19 @@ class Model(Displayed):
         remove : str or list of str, optional
             The names of timers to switch off.
         force : dict, optional
-            From a variable to a value, or a function that is called once. Actions can no longer
-            change it: this is the do-operator.
+            From a variable or a baseline column to a value, or to a function that is called once.
+            Whatever reads that name gets this value, and actions can no longer change it: this is
+            the do-operator. The cohort's baseline keeps people's own values.
         start : float, optional
             When the changes begin; by default, and at the earliest, when a person joins.
         who : float, str or function, optional
             Whom they reach, decided once at that time: a truth value or a probability.
         name : str, optional
-            With `start` or `who`, the name of the variable that says whether they have reached a
-            person; by default ``"intervention"``.
+            With `start`, `stop` or `who`, the name of the variable that says whether the changes
+            hold for a person; by default ``"intervention"``.
+        stop : float, optional
+            When the changes end, counted from time 0. Forced values then go back to what they
+            were. A cycle that ends at this time is still treated.
 
         Returns
         -------

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from gemspy._basics.arrays import Mask, Value
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.times import Stage
+from gemspy._model.counting import Chain
 from gemspy._model.definition import Definition
 from gemspy._model.rewards import Rewards
 from gemspy._results.estimates import MONTE_CARLO
@@ -42,6 +43,10 @@ class Outline:
     weighted: bool = False
     #: Whether somebody may enter a state twice.
     recurrent: bool = True
+    #: When people move, if it is in cycles.
+    chain: Chain | None = None
+    #: The variables and baseline columns that interventions force.
+    forced: tuple[str, ...] = ()
 
     @classmethod
     def of_model(cls, model: Definition, to: float, draws: int | None) -> "Outline":
@@ -62,6 +67,8 @@ class Outline:
             variables=tuple(model.variables),
             switched=tuple(model.switches),
             charges=model.charges,
+            chain=model.chain,
+            forced=tuple(name for one in model.interventions for name in one.enrol.forced),
             recurrent=model.graph.recurrent,
             cycles=any(t.stage is Stage.CYCLE for t in timers),
             enrolling=frozenset(t.code for t in timers if t.stage is Stage.INTERVENTION),

@@ -32,6 +32,7 @@ class LawCell(Routine):
         super().__init__(repr(self.law), self.law.inputs() | {"age" if self.by_age else "t"})
         functions = list(filter(None, self.functions()))
         self.accepts = frozenset().union(*(function.accepts for function in functions))
+        self.inputs = self.needs | self.accepts
         self.takes_rest = any(function.takes_rest for function in functions)
 
     def __call__(self, subset: Subset, t: Value | None = None) -> Value:

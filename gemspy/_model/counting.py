@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, Times
+from gemspy._basics.arrays import Array, Index, Times, Value, is_zero
 from gemspy._basics.checks import GemspyError, as_numbers, one_of
 from gemspy._basics.times import SAME_TIME, earliest, latest, tidy
 from gemspy._model.discount import Discount
@@ -41,6 +41,28 @@ class Counts(NamedTuple):
         """Both parts together."""
         return self.opening + self.closing
 
+    def first(self, start: Value) -> Index:
+        """The number of the count that opens the cycle in which people join."""
+        return np.asarray(np.searchsorted(self.times, latest(start), "right") - 1)
+
+    def at(self, numbers: Index, start: Value) -> "Counts":
+        """Some of the counts from time 0, as they are for people who join at other times.
+
+        Those who join within a cycle are first counted as they join, for their share of it.
+        """
+        times, opening, closing = (column.take(numbers) for column in self)
+        if is_zero(start):
+            return Counts(times, opening, closing)
+        first = self.first(start)
+        began, ends = self.times[first], self.times.take(first + 1, mode="clip")
+        late = (start > latest(began)) & (ends > began)
+        share = np.where(late, (ends - start) / np.where(late, ends - began, 1), 1)
+        return Counts(
+            np.maximum(times, start),
+            np.where(numbers == first, share, 1) * opening,
+            np.where(numbers == first + 1, share, numbers > first) * closing,
+        )
+
 
 @dataclass(frozen=True)
 class Counting:
@@ -53,10 +75,7 @@ class Counting:
     moves_at: float = 1.0
 
     def counts(self, to: float, discount: Discount, start: float = 0.0) -> Counts:
-        """The counts up to a finite horizon, of somebody who joins at ``start``.
-
-        Those who join within a cycle are first counted as they join, for their share of it.
-        """
+        """The counts up to a finite horizon, of somebody who joins at ``start``."""
         cycles = int(np.ceil(earliest(to) / self.cycle))
         if cycles > _MOST_CYCLES:
             raise GemspyError(
@@ -66,15 +85,8 @@ class Counting:
         times = np.append(tidy(self.cycle * np.arange(cycles)), to)
         opening, closing = self._shares(cycles, to)
         worth = self.cycle * np.asarray(discount.factor(times))
-        opening, closing = opening * worth, closing * np.roll(worth, int(self.moves_at < 1))
-        first = int(np.searchsorted(times, latest(start), "right")) - 1
-        closing[first] = 0
-        if first < cycles and start > latest(times[first]):
-            share = (times[first + 1] - start) / (times[first + 1] - times[first])
-            times[first] = start
-            opening[first] *= share
-            closing[first + 1] *= share
-        return Counts(times[first:], opening[first:], closing[first:])
+        whole = Counts(times, opening * worth, closing * np.roll(worth, int(self.moves_at < 1)))
+        return whole.at(np.arange(int(whole.first(start)), cycles + 1), start)
 
     def _shares(self, cycles: int, to: float) -> tuple[Array, Array]:
         """The two parts of each edge's weight."""

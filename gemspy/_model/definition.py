@@ -11,16 +11,17 @@ from gemspy._basics.checks import GemspyError, as_numbers, one_of, unknown
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Numbers
 from gemspy._basics.states import state_code, state_names
+from gemspy._basics.times import Stage
 from gemspy._functions.arguments import Given
 from gemspy._functions.function import Function
 from gemspy._model.actions import Expectation, Placed
 from gemspy._model.counting import Chain
 from gemspy._model.cycles import CycleStep
-from gemspy._model.enrolment import starting_events, switches_of
+from gemspy._model.enrolment import switches_of, timing_events
 from gemspy._model.graph import Graph
 from gemspy._model.shares import Shares, shares_by_state
 from gemspy._model.specification import Specification
-from gemspy._model.timers import Event, Transition, build_timers
+from gemspy._model.timers import Event, Transition, build_timers, stage_of
 from gemspy._model.uncertainty import GivenUncertainty, as_uncertainty, without
 from gemspy._model.validation import (
     check_inputs,
@@ -54,12 +55,12 @@ class Definition:
         uncertain = {name for source in self.uncertainty for name in source.names}
         self.switches = switches_of(self.interventions, uncertain)
         # Where these are active depends on the rest of the model, so it is worked out anew.
-        own = [
-            self._placed(one) for one in given.timers if getattr(one, "action", None) not in enrols
-        ]
-        self.timers = build_timers(own, self.states, self.parameters, self.switches)
-        if starts := starting_events(self.interventions, self.timers):
-            self.timers = build_timers(own + starts, self.states, self.parameters, self.switches)
+        own = [self._placed(one) for one in given.timers if stage_of(one) is not Stage.INTERVENTION]
+        flags = {name: [one.flag for one in each] for name, each in self.switches.items()}
+        flags["bl"] = [enrol.flag for enrol in enrols if enrol.forced]
+        self.timers = build_timers(own, self.states, self.parameters, flags)
+        if events := timing_events(self.interventions, self.timers):
+            self.timers = build_timers(own + events, self.states, self.parameters, flags)
         check_timers(self.timers, self.parameters, self.variables)
         self.graph = Graph(len(self.states), self.timers)
         first = given.initial_state
@@ -98,6 +99,17 @@ class Definition:
         """When its people move, if it is a discrete-time model."""
         steps = (timer.action for timer in self.timers if isinstance(timer.action, CycleStep))
         return next((Chain(step.cycle, step.moves_at) for step in steps), None)
+
+    def may_read_baseline(self) -> bool:
+        """Whether it has covariates of its own, or anything that could read some."""
+        functions = [*self.variables.values(), *(timer.action for timer in self.timers)]
+        inputs = [one.needs for one in functions if isinstance(one, Function)]
+        inputs += [timer.inputs | {timer.clock} for timer in self.timers]
+        inputs += [one.enrol.needs for one in self.interventions]
+        for rewards in self.rewards.values():
+            inputs += [v.inputs() for kind in unwrap(rewards).given.values() for v in kind.values()]
+        others = self.baseline, callable(self.initial_state), callable(self.elapsed)
+        return any(others) or any(names & {"bl", "age"} for names in inputs)
 
     def attached(self, kind: type[_Kind]) -> _Kind | None:
         """The latest value of this type that was attached to it, if any."""

@@ -35,8 +35,17 @@ class Discount:
         forces = np.log1p(self.rates).tolist()
         return list(zip((0.0, *self.breaks), (*self.breaks, np.inf), forces, strict=True))
 
+    def steps_of(self, cycle: float | None) -> list[tuple[float, float, float]]:
+        """The same, where each cycle belongs to the step in which it starts."""
+        if not cycle:
+            return self.steps
+        edges = np.ceil(earliest(np.array([0.0, *self.breaks, np.inf])) / cycle) * cycle
+        return [(edges[k], edges[k + 1], step[2]) for k, step in enumerate(self.steps)]
+
     def factor(self, times: Value) -> Value:
         """The worth of 1 that is paid at these times."""
+        if not self.breaks and self.rates[0]:
+            return np.exp(times * -self.steps[0][2])
         exponent: Value = np.zeros(np.shape(times))
         for low, high, force in self.steps:
             if force:
@@ -55,9 +64,7 @@ class Discount:
             return np.expm1(times * -force) / -force
         begun = np.floor(latest(times) / cycle) * cycle if cycle else times
         total: Value = 0.0
-        for low, high, force in self.steps:
-            if cycle:  # The cycles that start within the step.
-                low, high = (np.ceil(earliest(edge) / cycle) * cycle for edge in (low, high))
+        for low, high, force in self.steps_of(cycle):
             length = np.clip(begun, low, high) - low
             if force:
                 length = np.expm1(-force * length) / (

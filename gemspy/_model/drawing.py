@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -9,20 +10,29 @@ import pandas as pd
 from gemspy._basics.arrays import Array, Keys, Mask, spread
 from gemspy._basics.checks import GemspyError, listed
 from gemspy._basics.fronts import unwrap
+from gemspy._model.cells import LawCell
+from gemspy._model.cycles import CycleStep
 from gemspy._model.definition import Definition
 from gemspy._model.timers import Timer
 from gemspy._random.keys import person_keys
 
 _MOST_OUTSIDE = 0.05
+#: What has a law.
+_User: TypeAlias = Timer | LawCell
 
 
-def _outside(model: Definition, drawn: Mapping[str, Array], n: int) -> dict[Timer, Mask]:
+def _users(model: Definition) -> list[_User]:
+    steps = (timer.action for timer in model.timers if isinstance(timer.action, CycleStep))
+    return [*model.timers, *(cell for step in steps for cell in step.laws())]
+
+
+def _outside(model: Definition, drawn: Mapping[str, Array], n: int) -> dict[_User, Mask]:
     masks = {
-        timer: ~spread(timer.law.admits(model.parameters, drawn), n)
-        for timer in model.timers
-        if not timer.inputs.isdisjoint(drawn)
+        user: ~spread(user.law.admits(model.parameters, drawn), n)
+        for user in _users(model)
+        if not user.inputs.isdisjoint(drawn)
     }
-    return {timer: mask for timer, mask in masks.items() if mask.any()}
+    return {user: mask for user, mask in masks.items() if mask.any()}
 
 
 def _first_attempt(model: Definition, keys: Keys) -> dict[str, Array]:
@@ -50,7 +60,7 @@ def check_draws(model: Definition) -> None:
             )
 
 
-def _uncertain(model: Definition, timer: Timer) -> list[str]:
+def _uncertain(model: Definition, timer: _User) -> list[str]:
     return [name for source in model.uncertainty for name in source.names if name in timer.inputs]
 
 

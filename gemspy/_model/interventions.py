@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from gemspy._basics.arrays import Value, pick, spread
-from gemspy._basics.checks import GemspyError, as_parameter, as_times, is_number, unknown
+from gemspy._basics.checks import GemspyError, as_parameter, as_times, folded, is_number, unknown
 from gemspy._basics.inputs import Numbers, OneOrMore, State
 from gemspy._basics.states import several, state_code
 from gemspy._basics.times import Stage, latest
@@ -86,8 +86,6 @@ def intervene(
     ratios = {name: v for key, v in hazard_ratios.items() for name in _names(model, key, timers)}
     keys: tuple[TimerKey, ...] = several(remove)
     removed = {name for key in keys for name in _names(model, key, timers)}
-    for key in force.keys() - model.variables.keys():
-        raise unknown("variable", key, model.variables, "force")
     time = 0.0 if start is None else float(as_times(start, name="start")[0])
     if stop is not None and not (is_number(stop) and stop > latest(time)):
         raise GemspyError(
@@ -122,7 +120,7 @@ def intervene(
     switches = _switches(model, parameters, flag)
     written = _written(model, switches) if flag is None else {}
     enrol = Enrol(flag, time, end, who, force)
-    return Definition(
+    changed = Definition(
         replace(
             model.given,
             timers=listing,
@@ -131,6 +129,19 @@ def intervene(
             interventions=(*model.interventions, Intervention(enrol, switches, frozenset(written))),
         )
     )
+    for key in force.keys() - model.variables.keys():
+        if not changed.may_read_baseline():
+            raise GemspyError(
+                f"{unknown('variable', key, model.variables, 'force')} Nothing in this model reads "
+                f"the baseline. For a covariate that only rewards read, as bl[{key!r}], give the "
+                "model those rewards, or a default in Model(baseline=…)."
+            )
+        if enrol.is_timed and folded(key) == "age":
+            raise GemspyError(
+                "The baseline column 'age' is the age at joining, so it cannot be forced with "
+                "start= or stop=. Use hazard_ratios, or a variable."
+            )
+    return changed
 
 
 def _names(model: Definition, key: object, known: Collection[str]) -> list[str]:

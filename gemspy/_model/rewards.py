@@ -153,6 +153,13 @@ class Entry(NamedTuple):
     #: Only for ``before``.
     band: Band | None = None
 
+    def source(self, states: Sequence[str], events: Sequence[str]) -> str:
+        """What a breakdown calls it."""
+        name = " -> ".join((events if self.kind == "on_event" else states)[k] for k in self.key)
+        if self.band is not None:
+            return f"{self.band.near:g} to {self.band.far:g} before {name}"
+        return f"entering {name}" if self.kind == "on_entry" else name
+
 
 @dataclass(frozen=True)
 class Amounts:

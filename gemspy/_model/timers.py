@@ -14,7 +14,7 @@ from gemspy._functions.function import arguments_of
 from gemspy._laws.base import Law
 from gemspy._laws.composite import GivenTiming, as_timing, ratio_argument, with_ratio
 from gemspy._model.actions import Action, Routes
-from gemspy._people.block import TIMES, Switch
+from gemspy._people.block import TIMES
 
 CLOCKS = ("reset", "forward", "age")
 
@@ -174,9 +174,12 @@ def build_timers(
     given: Iterable[object],
     states: Sequence[str],
     parameters: Mapping[str, Value],
-    switches: Mapping[str, list[Switch]],
+    flags: Mapping[str, Sequence[str | None]],
 ) -> tuple[Timer, ...]:
-    """Check transitions and events against a model's states, and name and rank them."""
+    """Check transitions and events against a model's states, and name and rank them.
+
+    ``flags`` gives the variables of the interventions that can change each input.
+    """
     timers: dict[str, Timer] = {}
     for one in sorted(given, key=stage_of):
         if not isinstance(one, Transition | Event):
@@ -211,7 +214,7 @@ def build_timers(
         inputs = law.inputs(parameters).union(*(c.inputs(parameters) for c in conditions))
         if any((c.inputs() & TIMES) - parameters.keys() for c in conditions):
             raise GemspyError(f"when= of {place} cannot read a clock. Let an event set a variable.")
-        inputs |= {s.flag for key in inputs for s in switches.get(key, ()) if s.flag is not None}
+        inputs |= {flag for key in inputs for flag in flags.get(key, ()) if flag is not None}
         timers[name] = Timer(
             len(timers),
             name,

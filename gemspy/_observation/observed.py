@@ -54,6 +54,7 @@ class ObservedTable(HistoryTable):
             unrecorded=(known.unrecorded | known.eventful | sample.undated) - {NONE},
             charges=known.charges,
             cycles=known.cycles,
+            chain=known.chain,
         )
         return cls(
             outline=outline,

@@ -10,6 +10,7 @@ import pandas as pd
 from gemspy._basics.arrays import Array, Keys, Value
 from gemspy._basics.checks import GemspyError, matching, unknown
 from gemspy._expressions.traces import Traces
+from gemspy._people.forced import Hold
 from gemspy._people.past import Past
 from gemspy._people.variables import Variables
 
@@ -58,6 +59,10 @@ class Baseline(Mapping[Hashable, Array]):
 
     def __init__(self, columns: Mapping[Hashable, Array] | None = None) -> None:
         self.columns = {} if columns is None else columns
+        #: The same without the values that are forced on everybody.
+        self.own = self.columns
+        #: By column, the values that are forced on some people or for some time.
+        self.holds: Mapping[Hashable, tuple[Hold, ...]] = {}
         self.read: set[Hashable] = set()
         self._gaps: dict[Hashable, Array | None] = {}
 
@@ -75,6 +80,17 @@ class Baseline(Mapping[Hashable, Array]):
         some = Baseline({name: column[index] for name, column in self.columns.items()})
         some.read = self.read
         return some
+
+    def forced(self, name: Hashable, hold: Hold) -> "Baseline":
+        """The baseline under one more intervention. A hold without a flag must have its values."""
+        changed = Baseline(self.columns)
+        changed.own, changed.read = self.own, self.read
+        if hold.flag is None and hold.values is not None:
+            changed.columns = {**self.columns, name: hold.values}
+            changed.holds = {key: holds for key, holds in self.holds.items() if key != name}
+        else:
+            changed.holds = {**self.holds, name: (*self.holds.get(name, ()), hold)}
+        return changed
 
     def spelling(self, name: Hashable, place: str) -> Hashable:
         """The baseline's own spelling of the name of a column that is about to be read."""

@@ -9,6 +9,7 @@ from gemspy._basics.arrays import Array, Index, Value, pick, read_only
 from gemspy._basics.checks import GemspyError, unknown
 from gemspy._basics.times import tidy
 from gemspy._people.block import Block
+from gemspy._people.forced import Hold
 
 
 class Fault(NamedTuple):
@@ -103,16 +104,28 @@ class Subset:
         def gather() -> Array:
             column = self.block.baseline[self.block.baseline.spelling(name, self.place)]
             # One value for all is not stored for each, and take would first spell it out.
-            return (
+            values = (
                 column[:1].repeat(len(self)) if column.strides == (0,) else column.take(self.index)
             )
+            for hold in self._holds(name):
+                values = hold.over(values, self.index, self.variable)
+            return values
 
         return self.kept(("bl", name), gather)
 
     def lacks(self, name: Hashable) -> Value:
         """Who has a gap in a baseline column."""
         gaps = self.block.baseline.gaps(name, self.place)
-        return gaps is not None and gaps.take(self.index)
+        if gaps is None:
+            return False
+        lacking = gaps.take(self.index)
+        for hold in self._holds(name):
+            lacking &= ~hold.applies(self.index, self.variable)
+        return lacking
+
+    def _holds(self, name: Hashable) -> tuple[Hold, ...]:
+        baseline = self.block.baseline
+        return baseline.holds.get(baseline.spelling(name, self.place), ()) if baseline.holds else ()
 
     def gap(self, name: Hashable, position: int) -> GemspyError:
         """The error for a person's gap."""

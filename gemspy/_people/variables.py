@@ -3,12 +3,13 @@
 import contextlib
 import copy
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
 from gemspy._basics.arrays import Array, Index, Value
 from gemspy._basics.checks import GemspyError, plain
+from gemspy._people.forced import Hold, stored
 
 
 class Variables(dict[str, Array]):
@@ -18,8 +19,9 @@ class Variables(dict[str, Array]):
         super().__init__()
         #: Those that may be NaN, because they start so.
         self._blank: set[str] = set()
-        #: For each forced one, the flags of the people for whom actions cannot change it.
-        self._forced: dict[str, list[str | None]] = {}
+        #: For each forced one, what keeps actions from changing it, and its values before that.
+        self._forced: dict[str, list[Hold]] = {}
+        self._own: dict[str, Array] = {}
         #: Those that each label's functions have read.
         self.reads: defaultdict[str, set[str]] = defaultdict(set)
 
@@ -31,14 +33,31 @@ class Variables(dict[str, Array]):
         if values.dtype.kind == "f" and np.isnan(values.min()):
             self._blank.add(name)
 
-    def force(self, name: str, flag: str | None) -> None:
+    def force(self, name: str, hold: Hold) -> None:
         """Hold one fixed from now on, for those in whom a flag is true, or else for all."""
-        self._forced.setdefault(name, []).append(flag)
+        self._forced.setdefault(name, []).append(hold)
+
+    def keep_own(self, name: str, index: Index) -> None:
+        """Note the values of people in whom one is about to be forced, unless it is already."""
+        for hold in self._forced[name]:
+            index = index[~hold.applies(index, self._flags(index))]
+        self._own[name] = stored(self._own.get(name), index, self[name][index], len(self[name]))
+
+    def without(self, name: str, ending: Hold, index: Index) -> Array:
+        """The values that some people go back to when a hold ends."""
+        values = self._own[name].take(index)
+        for hold in self._forced[name]:
+            if hold is not ending:
+                values = hold.over(values, index, self._flags(index))
+        return values
+
+    def _flags(self, index: Index) -> Callable[[str], Array]:
+        return lambda flag: self[flag].take(index)
 
     def unless_forced(self, name: str, values: Value | str, index: Index | slice) -> Value | str:
         """Some people's new values, or their old ones where those are forced."""
-        for flag in self._forced.get(name, ()):
-            held = True if flag is None else self[flag][index]
+        for hold in self._forced.get(name, ()):
+            held = True if hold.flag is None else self[hold.flag][index]
             values = np.where(held, self[name][index], values)
         return values
 

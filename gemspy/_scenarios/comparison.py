@@ -25,6 +25,7 @@ from gemspy._fronts.summary import Summary, summarize
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
 from gemspy._model.definition import Definition
+from gemspy._model.discount import GivenDiscount
 from gemspy._model.population import GivenBaseline
 from gemspy._model.rewards import Rewards
 from gemspy._random.keys import choose_seed
@@ -280,7 +281,7 @@ class Comparison(Displayed, Mapping[str, ArtCohort]):
     def outcomes(
         self,
         *,
-        discount: float | Mapping[str, float] = 0.0,
+        discount: GivenDiscount = 0.0,
         by: str | None = None,
         **rewards: Rewards | Mapping[str, Rewards],
     ) -> ComparedOutcomes:
@@ -302,7 +303,7 @@ class Comparison(Displayed, Mapping[str, ArtCohort]):
 
 def _compared_outcomes(
     tables: Mapping[str, PlannedTable],
-    discount: float | Mapping[str, float],
+    discount: GivenDiscount,
     by: str | None,
     rewards: _Outcomes,
 ) -> ComparedOutcomes:

@@ -1,22 +1,30 @@
 """What a folder says about its histories."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
+from fractions import Fraction
 from typing import cast
 
 import numpy as np
 import pandas as pd
 
+from gemspy._basics.checks import plain
 from gemspy._basics.fronts import unwrap
+from gemspy._basics.inputs import State
 from gemspy._basics.version import versions
 from gemspy._engine.table import PlannedTable
+from gemspy._functions.arguments import Given
 from gemspy._histories.outline import Outline
 from gemspy._histories.table import HistoryTable
+from gemspy._model.counting import Chain
 from gemspy._model.describe import notes, timer_table
-from gemspy._model.rewards import Rewards
+from gemspy._model.rewards import Band, Rewards
 from gemspy._storage import columns
 from gemspy._storage.folder import FORMAT
 from gemspy._storage.schema import Manifest, ReadingEntry, RewardsEntry
+
+_EXTENDED = frozenset({"weights", "on_entry", "before"})
 
 
 def manifest_of(histories: HistoryTable) -> Manifest:
@@ -42,6 +50,8 @@ def manifest_of(histories: HistoryTable) -> Manifest:
         },
         "baseline": [],
         "variables": [],
+        "chain": None if outline.chain is None else [*map(float, outline.chain)],
+        "forced": list(outline.forced),
     }
     if not isinstance(histories, PlannedTable):
         manifest |= {"baseline": columns.describe(histories.baseline), "cycles": outline.cycles}
@@ -54,6 +64,9 @@ def manifest_of(histories: HistoryTable) -> Manifest:
     rows = timer_table(model).to_dict("index") if model.timers else {}
     timers = {str(name): {str(k): v for k, v in row.items()} for name, row in rows.items()}
     uncertain = [name for source in model.uncertainty for name in source.names]
+    rewards = _plain_rewards(model.rewards)
+    if any(_EXTENDED.intersection(entry) for entry in rewards.values()):
+        manifest["extended_rewards"], rewards = rewards, {}
     return manifest | {
         # One drawn person does not show the types of all.
         "baseline": columns.describe(given, typed=histories.plan.population is None),
@@ -62,7 +75,7 @@ def manifest_of(histories: HistoryTable) -> Manifest:
         "span": columns.number_to_json(histories.plan.span),
         "parameters": {name: columns.to_json(value) for name, value in outline.parameters.items()},
         "uncertain": uncertain,
-        "rewards": _plain_rewards(model.rewards),
+        "rewards": rewards,
         "model": {
             "timers": timers,
             "notes": notes(model),
@@ -101,6 +114,7 @@ def completed(outline: Outline, manifest: Manifest) -> Outline:
     charges = {k: Rewards(on_event=dict.fromkeys(v, 0)) for k, v in manifest["charges"].items()}
     to, unrecorded = float(manifest["horizon"]), frozenset(manifest["unrecorded"])
     outline = replace(outline, follow_up=to, unrecorded=unrecorded, charges=charges)
+    outline = replace(outline, chain=_chain_in(manifest), forced=tuple(manifest.get("forced", ())))
     if not manifest["simulated"]:
         return replace(outline, cycles=manifest.get("cycles", False))
     model = manifest["model"]
@@ -116,27 +130,57 @@ def completed(outline: Outline, manifest: Manifest) -> Outline:
     )
 
 
+def _chain_in(manifest: Manifest) -> Chain | None:
+    if "chain" in manifest:
+        return Chain(*manifest["chain"]) if manifest["chain"] else None
+    if not (manifest["simulated"] and manifest["model"]["cycles"]):
+        return None
+    # Release 0.1.0 gave it only in words, to six digits.
+    timing = manifest["model"]["timers"]["cycle"]["timing"]
+    cycle, *first = (float(number) for number in re.findall(r"=([\d.e+-]+)", timing))
+    simple = float(Fraction(cycle).limit_denominator(1500))
+    return Chain(
+        simple if f"{simple:.6g}" == f"{cycle:.6g}" else cycle,
+        round(first[0] / cycle, 4) if first else 1.0,
+    )
+
+
 def _plain_rewards(rewards: Mapping[str, Rewards]) -> dict[str, RewardsEntry]:
     """The model's outcomes, if they are all made of numbers and names. No code is saved."""
     saved = {}
     for name, one in rewards.items():
-        given = unwrap(one).given
-        if any(value.function for values in given.values() for value in values.values()):
+        amounts = unwrap(one)
+        if any(value.function for values in amounts.given.values() for value in values.values()):
             return {}
-        pairs = {
-            kind: [(np.array(k, object).tolist(), v.name or v.constant) for k, v in values.items()]
-            for kind, values in given.items()
-        }
-        saved[name] = cast("RewardsEntry", {"cycle": unwrap(one).cycle, **pairs})
+        entry: dict[str, object] = {"cycle": amounts.cycle and float(amounts.cycle)}
+        for kind, values in amounts.given.items():
+            entry[kind] = [(_plain_key(k), v.name or v.constant) for k, v in values.items()]
+        entry["weights"] = amounts.weights
+        kept = {key: value for key, value in entry.items() if value or key not in _EXTENDED}
+        saved[name] = cast("RewardsEntry", kept)
     return saved
+
+
+def _plain_key(key: object) -> object:
+    if isinstance(key, Band):
+        return [plain(key.state), key.near, columns.number_to_json(key.far)]
+    return [plain(state) for state in key] if isinstance(key, tuple) else plain(key)
 
 
 def rewards_in(manifest: Manifest) -> dict[str, Rewards]:
     """The outcomes that were saved."""
     rewards = {}
-    for name, one in manifest["rewards"].items():
-        moves = {(source, target): value for (source, target), value in one["on_transition"]}
+    for name, one in manifest.get("extended_rewards", manifest["rewards"]).items():
+        before: dict[State, list[tuple[float, Given]]] = {}
+        for (state, _, far), value in one.get("before", ()):
+            before.setdefault(state, []).append((float(far), value))
         rewards[name] = Rewards(
-            dict(one["per_time"]), moves, dict(one["on_event"]), cycle=one["cycle"]
+            dict(one["per_time"]),
+            {(source, target): value for (source, target), value in one["on_transition"]},
+            dict(one["on_event"]),
+            cycle=one["cycle"],
+            weights=one.get("weights"),
+            on_entry=dict(one.get("on_entry", ())),
+            before=before,
         )
     return rewards

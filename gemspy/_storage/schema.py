@@ -50,6 +50,10 @@ class RewardsEntry(TypedDict):
     per_time: list[tuple[State, float | str]]
     on_transition: list[tuple[tuple[State, State], float | str]]
     on_event: list[tuple[str, float | str]]
+    # Only in ``extended_rewards``. A band is its state, and its nearer and its farther end.
+    weights: NotRequired[str | list[float] | None]
+    on_entry: NotRequired[list[tuple[State, float | str]]]
+    before: NotRequired[list[tuple[tuple[State, float, float | str], float | str]]]
 
 
 class ModelEntry(TypedDict):
@@ -101,6 +105,9 @@ class Manifest(TypedDict):
     # If observed, from release 0.2.0 on.
     cycles: NotRequired[bool]
     reading: NotRequired[ReadingEntry]
+    # From release 0.2.0 on: a discrete model's cycle and ``moves_at``, and the forced names.
+    chain: NotRequired[list[float] | None]
+    forced: NotRequired[list[str]]
     # In format version 2.
     variables_over_time: NotRequired[list[ColumnEntry]]
     # If simulated.
@@ -109,6 +116,8 @@ class Manifest(TypedDict):
     parameters: NotRequired[dict[str, JsonNumbers]]
     uncertain: NotRequired[list[str]]
     rewards: NotRequired[dict[str, RewardsEntry]]
+    #: In place of those, if one has an option that release 0.1.0 would silently leave out.
+    extended_rewards: NotRequired[dict[str, RewardsEntry]]
     model: NotRequired[ModelEntry]
     # After ``out=``.
     inputs: NotRequired[str]

@@ -251,6 +251,7 @@ class Intervention:
     remove: tuple = ()
     add: tuple = ()
     force: dict = field(default_factory=dict)
+    stop: F | None = None
 
     def applied(self, model, unit):
         return model.intervene(
@@ -260,6 +261,7 @@ class Intervention:
             add=[timer.built(unit) for timer in self.add],
             force={k: f.of if f.value is None else f.value for k, f in self.force.items()},
             start=None if self.start is None else float(self.start) * unit,
+            stop=None if self.stop is None else float(self.stop) * unit,
             who=self.who,
             name=self.name,
         )
@@ -338,7 +340,8 @@ class Described:
         timers = [timer.built(unit) for timer in self.ranked_timers() if timer in self.timers]
         parameters, variables = in_unit(self.parameters, unit), in_unit(self.variables, unit)
         uncertainty = self.draws and gp.Draws({"rate": np.array([0.3, 0.9, 2.0]) / unit})
-        first, options = None if self.uncertain_last else uncertainty, {"order": self.order}
+        first = None if self.uncertain_last else uncertainty
+        options = {"order": self.order, "baseline": {"group": 0}}
         if self.cycle:
             cycle = {
                 "cycle": float(self.cycle.length) * unit,
@@ -454,6 +457,7 @@ def described(random, *, people=8, solvable=False):
         changes = [
             {"parameters": random.choice([{"rate": 2.5}, {"delay": length()}, {"p": 0.4}])},
             {"force": {"n": Forced(random.choice([None, 5]))}},
+            {"force": {"group": Forced(random.randint(0, 1))}},
             {"add": (timer(f"added by {name}"),)},
             *[{"ratios": {hazard: 3.0}} for hazard in hazards[:1]],
         ]
@@ -462,7 +466,9 @@ def described(random, *, people=8, solvable=False):
         }
         if removable and random.random() < 0.3:
             chosen["remove"] = (removable.pop(random.randrange(len(removable))).name,)
-        return Intervention(name, maybe(0.75, length(0, 12)), maybe(0.3, 0.6), **chosen)
+        start = maybe(0.75, length(0, 12))
+        stop = maybe(0.5, (start or 0) + length())
+        return Intervention(name, start, maybe(0.3, 0.6), stop=stop, **chosen)
 
     def column(varies, value):
         common = value()

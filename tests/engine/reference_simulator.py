@@ -5,7 +5,7 @@ keyed random numbers with the engine. Models are given as the plain descriptions
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -52,8 +52,10 @@ class Life:
         self.state, self.moves, self.visits = person.state, [], [person.state]
         self.entered -= person.elapsed
         self.chain_entered, self.cycle_moved = self.entered, None
-        self.parameters = model.parameters | drawn
-        self.status, self.held, self.reached = dict(model.variables), set(), []
+        self.own_person, self.own_parameters = person, model.parameters | drawn
+        self.parameters, self.status = self.own_parameters, dict(model.variables)
+        #: The interventions that hold, each with its forced values, and what those replaced.
+        self.reached, self.held = {}, {}
         self.timers = model.ranked_timers()
         self.runs, self.draws, self.starts, self.last_fired = {}, {}, {}, {}
         self.turn = None, -NEVER
@@ -82,6 +84,7 @@ class Life:
                 options.append((self.cycle[0], 0, 0, None))
             if not self.model.is_absorbing(self.state):
                 options += [(one.start, 1, k, one) for k, one in enumerate(self.waiting)]
+            options += [(one.stop, 1, -1, one) for one in self.reached if one.stop is not None]
             time = min((option[0] for option in options), default=NEVER)
             if time > self.model.to:
                 return self
@@ -203,12 +206,24 @@ class Life:
         self.visits.append(target)
 
     def intervene(self, intervention):
-        self.waiting.remove(intervention)
-        if self.uniform(f"{intervention.name}\0who") < (intervention.who or 1):
-            self.reached.append(intervention)
-            self.parameters = self.parameters | intervention.parameters
-            self.status |= {name: f.of(self.status) for name, f in intervention.force.items()}
-            self.held |= intervention.force.keys()
+        """Start it, or stop it if it holds. Then work out afresh what all that hold have set."""
+        if intervention in self.reached:
+            del self.reached[intervention]
+        else:
+            self.waiting.remove(intervention)
+            over = intervention.stop is not None and intervention.stop <= self.now
+            if over or self.uniform(f"{intervention.name}\0who") >= (intervention.who or 1):
+                return
+            self.reached[intervention] = {
+                k: f.of(self.status) for k, f in intervention.force.items()
+            }
+        self.parameters, forced = self.own_parameters, {}
+        for one, values in self.reached.items():
+            self.parameters, forced = self.parameters | one.parameters, forced | values
+        self.person = replace(self.person, group=forced.pop("group", self.own_person.group))
+        self.status |= self.held
+        self.held = {name: self.status[name] for name in forced}
+        self.status |= forced
 
     def next_cycle(self, number):
         """The time of the move in a cycle, and the cycle's number."""

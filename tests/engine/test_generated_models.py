@@ -109,8 +109,9 @@ def test_the_order_of_the_states_changes_nothing(model):
     models(),
     st.sampled_from([None, 0, Fraction(1, 2), Fraction(7, 10)]),
     st.sampled_from([None, 0.5]),
+    st.sampled_from([None, Fraction(3, 4), 1]),
 )
-def test_an_intervention_with_no_effect_changes_nothing(model, start, who):
+def test_an_intervention_with_no_effect_changes_nothing(model, start, who, stop):
     ratios = {timer.name: 1.0 for timer in model.timers if timer.law.has_hazard}
     # Setting a value back, after another intervention has changed it, would be an effect.
     same = (
@@ -119,7 +120,7 @@ def test_an_intervention_with_no_effect_changes_nothing(model, start, who):
         else {"delay": model.parameters["delay"]}
     )
     assume(same or ratios)
-    idle = Intervention("idle", start, who, same, ratios)
+    idle = Intervention("idle", start, who, same, ratios, stop=stop)
     lives, changed = (
         reference_lives(model),
         replace(model, interventions=(idle, *model.interventions)),
