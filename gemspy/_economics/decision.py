@@ -1,6 +1,7 @@
 """Choosing among strategies by their costs and effects."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, TypedDict, Unpack
 
 import numpy as np
@@ -8,18 +9,13 @@ import pandas as pd
 
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, as_numbers, as_times, one_of, unknown
-from gemspy._basics.inputs import Label, Numbers
+from gemspy._basics.inputs import Numbers
+from gemspy._economics import tables
+from gemspy._economics.analysis import Analysis
 from gemspy._economics.frontier import icer_table
-from gemspy._economics.ledger import GivenDiscount, accounts_of, totals_of
-from gemspy._economics.outcomes import Outcomes, draw_means
-from gemspy._engine.table import SimulatedTable
-from gemspy._estimators import tally
-from gemspy._estimators.tally import group_codes, stacked
-from gemspy._histories.parts import Part
-from gemspy._model.rewards import Rewards
 from gemspy._plots.economics import plot_by_wtp, plot_frontier, plot_plane, plot_tornado
 from gemspy._results.display import Displayed
-from gemspy._results.estimates import keyed, of_means
+from gemspy._results.estimates import MONTE_CARLO, of_means
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,38 +24,6 @@ if TYPE_CHECKING:
 class _TornadoOptions(TypedDict, total=False):
     ranges: Mapping[str, tuple[float, float]] | None
     scenario: str | None
-
-
-def _cross_moments(
-    part: Part, values: Sequence[Array], draws: int | None, by: str | None
-) -> dict[Label, Array]:
-    """For each group, the sums of products of (1, outcomes) and of (1, their differences).
-
-    ``values`` holds outcomes by people for each scenario. The result is (2, scenarios, 1 +
-    outcomes, 1 + outcomes, draws), from which the error of any net benefit follows.
-    """
-    levels, level = group_codes(part, by)
-    count, size = draws or 1, 1 + len(values[0])
-    cell = level * count + (0 if part.group is None else part.group)
-    totals = np.empty((2, len(values), size, size, len(levels) * count))
-    for paired, scenario in np.ndindex(2, len(values)):
-        rows = [np.ones(part.n), *(values[scenario] - values[0] if paired else values[scenario])]
-        for i, j in zip(*np.triu_indices(size), strict=True):
-            product = rows[i] * rows[j]
-            sums = (
-                np.bincount(cell, product, totals.shape[-1])
-                if totals.shape[-1] > 1
-                else product.sum()
-            )
-            totals[paired, scenario, i, j] = totals[paired, scenario, j, i] = sums
-    return dict(zip(levels, np.split(totals, len(levels), axis=-1), strict=True))
-
-
-def _weighted(totals: Array, weights: Array) -> Array:
-    """The `moments` of weighted sums of outcomes, as (3, scenarios, rows of weights, draws)."""
-    sums = np.einsum("wi,sid->swd", weights, totals[:, 0, 1:])
-    squares = np.einsum("wi,sijd,wj->swd", weights, totals[:, 1:, 1:], weights)
-    return np.array([np.broadcast_to(totals[:, None, 0, 0], sums.shape), sums, squares])
 
 
 class ComparedOutcomes(Displayed):
@@ -78,53 +42,23 @@ class ComparedOutcomes(Displayed):
         With ``draws=``: a row for each scenario and draw, with the means and the parameters.
     """
 
-    def __init__(
-        self,
-        cohorts: Mapping[str, SimulatedTable],
-        rewards: Mapping[str, Mapping[str, Rewards]],
-        discount: GivenDiscount,
-        by: str | None,
-        again: Callable[[Mapping[str, float]], "ComparedOutcomes"],
-    ) -> None:
-        outlines = [cohort.outline for cohort in cohorts.values()]
-        books = [
-            (outline, accounts_of(outline, given, discount))
-            for outline, given in zip(outlines, rewards.values(), strict=True)
-        ]
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis, self._means = analysis, analysis.means()
+        self._scenarios, self._outcomes = list(analysis.scenarios), analysis.outcomes
+        unit, names = np.eye(len(self._outcomes)), pd.Index(self._outcomes, name="outcome")
+        self.summary = self._table(unit, names, False)
+        self.differences = self._table(unit, names, True)
 
-        def count(parts: Sequence[Part]) -> dict[Label, Array]:
-            values = [totals_of(part, *book) for part, book in zip(parts, books, strict=True)]
-            return _cross_moments(parts[0], values, outlines[0].draws, by)
-
-        totals = tally.totals(list(cohorts.values()), count, by)
-        outcomes = list(next(iter(rewards.values())))
-        self._scenarios, self._outcomes = list(cohorts), outcomes
-        self._interval = outlines[0].interval
-        self._totals: Array = np.sum(list(totals.values()), axis=0)
-        self._draws = draws = {name: cohort.shared_draws for name, cohort in cohorts.items()}
-        self._cohorts, self._rewards = cohorts, rewards
-        self._discount, self._again = discount, again
-        unit, names = np.eye(len(outcomes)), pd.Index(outcomes, name="outcome")
-        self.summary = stacked(
-            {k: self._table(t[0], unit, names, 0) for k, t in totals.items()}, by
-        )
-        self.differences = stacked(
-            {k: self._table(t[1], unit, names, 1) for k, t in totals.items()}, by
-        )
-        each = _weighted(self._totals[0], unit)
-        tables = {
-            name: draw_means(each[:, k], outcomes, draws[name]) for k, name in enumerate(draws)
-        }
-        present = {name: table for name, table in tables.items() if table is not None}
-        self.per_draw = (
-            keyed(present, "scenario").reset_index(0).reset_index(drop=True) if present else None
-        )
-
-    def _table(self, totals: Array, weights: Array, names: pd.Index, skip: int) -> pd.DataFrame:
+    def _table(self, weights: Array, names: pd.Index, paired: bool) -> pd.DataFrame:
         index = pd.MultiIndex.from_product(
-            [self._scenarios[skip:], names], names=["scenario", names.name]
+            [self._scenarios[paired:], names], names=["scenario", names.name]
         )
-        return of_means(_weighted(totals[skip:], weights), self._interval).table(index)
+        return tables.table_of_means(self._means, weights, paired, index, self._analysis.by)
+
+    @cached_property
+    def per_draw(self) -> pd.DataFrame | None:
+        """With ``draws=``: a row for each scenario and draw, with the means and the parameters."""
+        return tables.per_draw(self._analysis, self._means)
 
     def _display(self) -> list[str | pd.DataFrame]:
         return [
@@ -137,10 +71,7 @@ class ComparedOutcomes(Displayed):
     @property
     def per_person(self) -> pd.DataFrame:
         """Each person's outcomes under each scenario: columns by scenario and outcome."""
-        tables = [
-            Outcomes(cohort, self._rewards[name], self._discount, None).per_person
-            for name, cohort in self._cohorts.items()
-        ]
+        tables = self._analysis.per_person()
         return pd.concat(tables, axis=1, keys=self._scenarios, names=["scenario", "outcome"])
 
     def _unit(self, name: str) -> Array:
@@ -157,22 +88,18 @@ class ComparedOutcomes(Displayed):
 
     def _by_draw(self, weights: Array, what: str) -> Array:
         """Differences from the first scenario, as scenarios by rows of weights by draws."""
-        if self._totals.shape[-1] == 1:
+        if not self._analysis.first.outline.draws:
             raise GemspyError(
                 f"{what} needs parameter draws: give the models uncertainty, and pass draws=."
             )
-        count, sums, _ = _weighted(self._totals[1], weights)
-        means: Array = sums / count
+        values = self._means[None].values
+        means: Array = weights @ (values - values[0])
         return means
 
     def icer_table(self, *, cost: str = "cost", effect: str = "qaly") -> pd.DataFrame:
         """`icer_table` of the means of two outcomes."""
-        count, sums, _ = _weighted(
-            self._totals[0], np.array([self._unit(cost), self._unit(effect)], float)
-        ).sum(axis=-1)
-        means = pd.DataFrame(
-            sums / count, pd.Index(self._scenarios, name="scenario"), [cost, effect]
-        )
+        values = self._means[None].overall() @ np.array([self._unit(cost), self._unit(effect)]).T
+        means = pd.DataFrame(values, pd.Index(self._scenarios, name="scenario"), [cost, effect])
         return icer_table(means, cost=cost, effect=effect)
 
     def net_benefit(self, wtp: Numbers, *, incremental: bool = False) -> pd.DataFrame:
@@ -180,7 +107,7 @@ class ComparedOutcomes(Displayed):
 
         With `incremental`, less that of the first scenario.
         """
-        return self._table(self._totals[int(incremental)], *self._weights(wtp), int(incremental))
+        return self._table(*self._weights(wtp), bool(incremental))
 
     def acceptability(self, wtp: Numbers) -> pd.DataFrame:
         """The share of draws in which each scenario has the most net benefit, `wtp` by scenarios.
@@ -205,7 +132,7 @@ class ComparedOutcomes(Displayed):
         totals = np.array(
             [np.full(len(index), regret.shape[1]), regret.sum(axis=1), (regret**2).sum(axis=1)]
         )
-        return of_means(totals[..., None], self._interval).table(index)
+        return of_means(totals[..., None], MONTE_CARLO).table(index)
 
     def tornado(
         self,
@@ -237,11 +164,11 @@ class ComparedOutcomes(Displayed):
         scenario = scenario or self._scenarios[1]
         if scenario not in self._scenarios[1:]:
             raise unknown("scenario", scenario, self._scenarios[1:])
-        models = [self._cohorts[k].planned().plan.model for k in (self._scenarios[0], scenario)]
-        known = models[1].parameters | models[0].parameters
+        models = [self._analysis.scenarios[k].outline for k in (self._scenarios[0], scenario)]
+        known = {**models[1].parameters, **models[0].parameters}
         if ranges is None:
-            tables = [self._draws[name] for name in (scenario, self._scenarios[0])]
-            columns = [item for table in tables if table is not None for item in table.items()]
+            drawn = {**self._analysis.scenarios[scenario].drawn, **self._analysis.first.drawn}
+            columns = [(k, pd.Series(v)) for k, v in drawn.items() if v.ndim == 1]
             ranges = {
                 str(k): (float(v.quantile(0.025)), float(v.quantile(0.975)))
                 for k, v in columns
@@ -253,7 +180,11 @@ class ComparedOutcomes(Displayed):
             )
 
         def benefit(changes: Mapping[str, float]) -> list[float]:
-            table = self._again(changes).net_benefit(wtp, incremental=True).loc[[scenario]]
+            table = (
+                ComparedOutcomes(self._analysis.again(changes))
+                .net_benefit(wtp, incremental=True)
+                .loc[[scenario]]
+            )
             return [float(table[column].iloc[0]) for column in ("estimate", "se")]
 
         for name in ranges:

@@ -1,58 +1,20 @@
-"""The costs, QALYs and other outcomes of a cohort."""
+"""The costs, QALYs and other outcomes of one model."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array
 from gemspy._basics.fronts import Front, unwrap
-from gemspy._basics.inputs import Label, Numbers
-from gemspy._basics.times import earliest
-from gemspy._economics.ledger import Account, GivenDiscount, accounts_of, totals_of
-from gemspy._estimators import tally
-from gemspy._estimators.reports import Bands
-from gemspy._estimators.tally import each_part, group_codes, stacked
-from gemspy._histories.parts import Part
+from gemspy._basics.inputs import Numbers
+from gemspy._economics import tables
+from gemspy._economics.analysis import Analysis
+from gemspy._economics.ledger import GivenDiscount
+from gemspy._economics.simulated import Simulated
+from gemspy._estimators.tally import stacked
 from gemspy._histories.table import HistoryTable
 from gemspy._model.rewards import Rewards
 from gemspy._results.display import Displayed, people
-from gemspy._results.estimates import moments, of_means
-
-
-def _moments_by(part: Part, values: Array, draws: int | None, by: str | None) -> dict[Label, Array]:
-    """The `moments` of values per person, for each baseline group."""
-    if by is None:
-        return {None: moments(values, part.group, draws)}
-    levels, level = group_codes(part, by)
-    masks = {key: level == code for code, key in enumerate(levels)}
-    return {
-        k: moments(values[:, m], None if part.group is None else part.group[m], draws)
-        for k, m in masks.items()
-    }
-
-
-def _table_of_means(
-    totals: Mapping[Label, Array], index: pd.Index, interval: str, by: str | None
-) -> pd.DataFrame:
-    """A table of estimates from summed moments by group."""
-    return stacked(
-        {key: of_means(total, interval).table(index) for key, total in totals.items()}, by
-    )
-
-
-def draw_means(
-    totals: Array, names: Iterable[str], draws: pd.DataFrame | None
-) -> pd.DataFrame | None:
-    """A tidy table of the mean in each draw, beside that draw's parameters."""
-    if totals.shape[-1] == 1 or draws is None:
-        return None
-    table = pd.DataFrame((totals[1] / totals[0]).T, draws.index, list(names))
-    draws = draws.rename(columns={name: f"{name} (parameter)" for name in table})
-    return table.join(draws).reset_index()
 
 
 def outcomes(
@@ -78,11 +40,11 @@ def outcomes(
     Outcomes
     """
     histories = unwrap(self)
-    return Outcomes(histories, rewards or histories.rewards, discount, by)
+    return Outcomes(Simulated.of({"": histories}, {"": rewards or histories.rewards}, discount, by))
 
 
 class Outcomes(Displayed):
-    """Discounted totals of rewards, from `Histories.outcomes`.
+    """Discounted totals of rewards, from `Histories.outcomes` or `Solution.outcomes`.
 
     Attributes
     ----------
@@ -94,51 +56,27 @@ class Outcomes(Displayed):
         With ``draws=``: a row for each draw, with the mean outcomes and the parameters.
     """
 
-    def __init__(
-        self,
-        histories: HistoryTable,
-        rewards: Mapping[str, Rewards],
-        discount: GivenDiscount,
-        by: str | None,
-    ) -> None:
-        self._histories, self._outline, self._by = histories, histories.outline, by
-        self._accounts = accounts_of(self._outline, rewards, discount)
-        self._names = pd.Index(list(rewards), name="outcome")
-        #: By each part's first person; kept only where the people are in memory anyway.
-        self._values: dict[int, Array] | None = {} if histories.in_memory else None
-        totals = self._totals(self._accounts, self._values)
-        self.summary = _table_of_means(totals, self._names, self._outline.interval, by)
-        draws = histories.shared_draws
-        self.per_draw = draw_means(np.sum(list(totals.values()), axis=0), self._names, draws)
-
-    def _totals(
-        self, accounts: Sequence[Account], keep: dict[int, Array] | None
-    ) -> dict[Label, Array]:
-        outline, by = self._outline, self._by
-
-        def count(parts: Sequence[Part]) -> dict[Label, Array]:
-            values = totals_of(parts[0], outline, accounts)
-            if keep is not None:
-                keep[parts[0].first] = values
-            return _moments_by(parts[0], values, outline.draws, by)
-
-        return tally.totals([self._histories], count, by)
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis, self._means = analysis, analysis.means()
+        names = pd.Index(analysis.outcomes, name="outcome")
+        unit = np.eye(len(names))
+        self.summary = tables.table_of_means(self._means, unit, False, names, analysis.by)
 
     @cached_property
     def per_person(self) -> pd.DataFrame:
         """People by outcomes."""
-        if self._values is None:
-            values = each_part(
-                self._histories, lambda p: totals_of(p, self._outline, self._accounts)
-            )
-        else:
-            values = [self._values[first] for first in sorted(self._values)]
-        return pd.DataFrame(np.hstack(values).T, self._histories.ids, list(self._names))
+        return self._analysis.per_person()[0]
+
+    @cached_property
+    def per_draw(self) -> pd.DataFrame | None:
+        """With ``draws=``: a row for each draw, with the mean outcomes and the parameters."""
+        return tables.per_draw(self._analysis, self._means)
 
     def _display(self) -> list[str | pd.DataFrame]:
-        rates = ", ".join(f"{a.name} {np.expm1(a.discount.force):.2%}" for a in self._accounts)
+        size = self._analysis.people
+        whose = ", solved" if size is None else f" of {people(size)}"
         return [
-            f"Mean outcomes of {people(self._histories.size)}; discounted: {rates}",
+            f"Mean outcomes{whose}; discounted: {tables.discounting(self._analysis)}",
             self.summary,
         ]
 
@@ -156,19 +94,5 @@ class Outcomes(Displayed):
         DataFrame
             A table of estimates by outcome, source (a state, a move or an event) and period.
         """
-        outline, periods = self._outline, Bands.of(self._outline, bands, "forward")
-        edges = np.where(periods.edges >= earliest(outline.follow_up), np.inf, periods.edges)
-        accounts, labels = [], []
-        for account in self._accounts:
-            for entry in account.entries:
-                names = outline.events if entry.kind == "on_event" else outline.states
-                source = " -> ".join(names[code] for code in entry.key)
-                for period, (low, high) in zip(periods.index, pairwise(edges), strict=True):
-                    discount = replace(account.discount, low=min(low, 1e300), high=high)
-                    accounts.append(replace(account, discount=discount, entries=(entry,)))
-                    labels.append((account.name, source, period))
-        index = pd.MultiIndex.from_tuples(labels, names=["outcome", "source", "time"])
-        totals = self._totals(accounts, None)
-        return _table_of_means(
-            totals, index if bands is not None else index.droplevel(2), outline.interval, self._by
-        )
+        (scenario,) = self._analysis.scenarios
+        return stacked(tables.breakdown(self._analysis, scenario, bands), self._analysis.by)

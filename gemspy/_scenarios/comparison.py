@@ -11,8 +11,9 @@ from gemspy._basics.checks import GemspyError, as_times, one_of, unknown
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Numbers
 from gemspy._economics.decision import ComparedOutcomes
+from gemspy._economics.simulated import Simulated
 from gemspy._engine.request import FirstStates, GivenTimes, Request, Workers
-from gemspy._engine.table import PlannedTable, simulate
+from gemspy._engine.table import simulate
 from gemspy._estimators.grid import Grid
 from gemspy._estimators.paired import paired_changes
 from gemspy._estimators.probabilities import CurvesByGroup, PosteriorProbabilities
@@ -269,25 +270,9 @@ class Comparison(Displayed, Mapping[str, ArtCohort]):
         -------
         ComparedOutcomes
         """
-        return _compared_outcomes(self._tables, discount, by, rewards)
-
-
-def _compared_outcomes(
-    tables: Mapping[str, PlannedTable],
-    discount: float | Mapping[str, float],
-    by: str | None,
-    rewards: _Outcomes,
-) -> ComparedOutcomes:
-    def again(changes: Mapping[str, Numbers]) -> ComparedOutcomes:
-        changed = {}
-        for name, table in tables.items():
-            model = table.plan.model.with_uncertainty(None)
-            own = {k: v for k, v in changes.items() if k in model.parameters}
-            changed[name] = table.without_draws(model.with_parameters(own))
-        return _compared_outcomes(changed, discount, None, rewards)
-
-    given = rewards_by_scenario({name: table.plan.model for name, table in tables.items()}, rewards)
-    return ComparedOutcomes(tables, given, discount, by, again)
+        models = {name: table.plan.model for name, table in self._tables.items()}
+        given = rewards_by_scenario(models, rewards)
+        return ComparedOutcomes(Simulated.of(self._tables, given, discount, by))
 
 
 def rewards_by_scenario(
