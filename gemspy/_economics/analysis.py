@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array, Times
+from gemspy._basics.arrays import Array, Mask, Times
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.inputs import Label
 from gemspy._economics.ledger import GivenDiscount
@@ -32,6 +32,17 @@ class Scenario:
     rewards: Mapping[str, Rewards]
     #: The uncertain parameters, with the draws on the last axis. Scenarios may share the arrays.
     drawn: Mapping[str, Array]
+
+
+class Folds(NamedTuple):
+    """The people of each draw, split at random into four."""
+
+    #: What each adds to its draw's gains over the reference, by scenario, outcome, fold and draw.
+    parts: Array
+    #: Each fold's share of the people, as folds by draws.
+    shares: Array
+    #: The mean number of people in a draw.
+    people: float
 
 
 @dataclass(frozen=True)
@@ -63,6 +74,10 @@ class Means:
             columns.append(one.columns())
         joined = {k: np.stack([column[k] for column in columns], axis=-1) for k in columns[0]}
         return Estimates(interval=one.interval, **joined)
+
+    def folds(self, draws: Mask | slice) -> Folds | None:
+        """What tells the simulation noise within these draws, if there is any."""
+        return None
 
 
 class Source(NamedTuple):
@@ -123,6 +138,10 @@ class Analysis(ABC):
     @abstractmethod
     def again(self, changes: Mapping[str, float]) -> "Analysis":
         """The same without draws, and with these values in the models that have the parameters."""
+
+    def period(self) -> tuple[float, float]:
+        """The first and last times for which there are traces."""
+        return 0.0, self.first.outline.follow_up
 
     def per_person(self) -> Sequence[pd.DataFrame]:
         """For each scenario, people by outcomes."""

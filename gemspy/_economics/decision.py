@@ -1,6 +1,5 @@
 """Choosing among strategies by their costs and effects."""
 
-from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, TypedDict, Unpack
 
@@ -8,29 +7,38 @@ import numpy as np
 import pandas as pd
 
 from gemspy._basics.arrays import Array
-from gemspy._basics.checks import GemspyError, as_numbers, as_times, one_of, unknown
-from gemspy._basics.inputs import Numbers
+from gemspy._basics.checks import GemspyError, one_of, unknown
+from gemspy._basics.inputs import FilePath, Numbers, OneOrMore
+from gemspy._basics.states import several
 from gemspy._economics import tables
 from gemspy._economics.analysis import Analysis
-from gemspy._economics.frontier import icer_table
-from gemspy._plots.economics import plot_by_wtp, plot_frontier, plot_plane, plot_tornado
+from gemspy._economics.pictures import Pictures
+from gemspy._economics.tornado import Ranges, tornadoes
+from gemspy._economics.weighing import Tables, Weighing, one_wtp
+from gemspy._economics.write_up import write_up
+from gemspy._estimators.tally import stacked
+from gemspy._plots.economics import tornado_height
+from gemspy._plots.style import GivenAxes
+from gemspy._report.document import write_page
+from gemspy._report.workbook import write_workbook
 from gemspy._results.display import Displayed
-from gemspy._results.estimates import MONTE_CARLO, of_means
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 class _TornadoOptions(TypedDict, total=False):
-    ranges: Mapping[str, tuple[float, float]] | None
+    ranges: Ranges | None
     scenario: str | None
 
 
 class ComparedOutcomes(Displayed):
-    """The outcomes of several scenarios on the same people, from `Comparison.outcomes`.
+    """The outcomes of several scenarios for the same people, simulated or solved.
 
-    The methods that weigh costs against effects use the outcomes named ``cost`` and ``qaly``, and
-    take ``wtp``, the willingness to pay for a QALY. They are for all people together.
+    The methods that weigh costs against effects use the outcomes named ``cost`` and ``qaly``,
+    unless ``cost=`` and ``effect=`` name others. They take ``wtp``, the willingness to pay for a
+    unit of the effect. After ``outcomes(by=…)`` each subgroup has a decision of its own: it is the
+    first level of every table, and a panel of every plot.
 
     Attributes
     ----------
@@ -62,7 +70,7 @@ class ComparedOutcomes(Displayed):
 
     def _display(self) -> list[str | pd.DataFrame]:
         return [
-            "Mean outcomes",
+            f"Mean outcomes{tables.whose(self._analysis)}",
             self.summary,
             f"Differences from {self._scenarios[0]}",
             self.differences,
@@ -74,76 +82,97 @@ class ComparedOutcomes(Displayed):
         tables = self._analysis.per_person()
         return pd.concat(tables, axis=1, keys=self._scenarios, names=["scenario", "outcome"])
 
-    def _unit(self, name: str) -> Array:
-        if name not in self._outcomes:
-            raise GemspyError(
-                f"{unknown('outcome', name, self._outcomes)} Name the outcomes cost and qaly."
-            )
-        return np.array([outcome == name for outcome in self._outcomes])
+    def breakdown(self, bands: Numbers | None = None) -> pd.DataFrame:
+        """`Outcomes.breakdown` for each scenario."""
+        return self._stacked(tables.breakdowns(self._analysis, bands))
 
-    def _weights(self, wtp: Numbers) -> tuple[Array, pd.Index]:
-        values = as_times(wtp, name="wtp")
-        weights = values[:, None] * self._unit("qaly") - self._unit("cost")
-        return weights, pd.Index(values, name="wtp")
+    def _weighing(self, cost: str, effect: str) -> Weighing:
+        return Weighing.of(self._analysis, self._means, cost, effect)
 
-    def _by_draw(self, weights: Array, what: str) -> Array:
-        """Differences from the first scenario, as scenarios by rows of weights by draws."""
-        if not self._analysis.first.outline.draws:
-            raise GemspyError(
-                f"{what} needs parameter draws: give the models uncertainty, and pass draws=."
-            )
-        values = self._means[None].values
-        means: Array = weights @ (values - values[0])
-        return means
+    def _stacked(self, groups: Tables) -> pd.DataFrame:
+        return stacked(groups, self._analysis.by)
 
     def icer_table(self, *, cost: str = "cost", effect: str = "qaly") -> pd.DataFrame:
         """`icer_table` of the means of two outcomes."""
-        values = self._means[None].overall() @ np.array([self._unit(cost), self._unit(effect)]).T
-        means = pd.DataFrame(values, pd.Index(self._scenarios, name="scenario"), [cost, effect])
-        return icer_table(means, cost=cost, effect=effect)
+        return self._stacked(self._weighing(cost, effect).icers())
 
-    def net_benefit(self, wtp: Numbers, *, incremental: bool = False) -> pd.DataFrame:
-        """``wtp × qaly − cost``, as a table of estimates by scenario and `wtp`.
+    def net_benefit(
+        self, wtp: Numbers, *, incremental: bool = False, cost: str = "cost", effect: str = "qaly"
+    ) -> pd.DataFrame:
+        """``wtp × effect − cost``, as a table of estimates by scenario and `wtp`.
 
         With `incremental`, less that of the first scenario.
         """
-        return self._table(*self._weights(wtp), bool(incremental))
+        return self._table(*self._weighing(cost, effect).weights(wtp), bool(incremental))
 
-    def acceptability(self, wtp: Numbers) -> pd.DataFrame:
+    def acceptability(
+        self, wtp: Numbers, *, cost: str = "cost", effect: str = "qaly"
+    ) -> pd.DataFrame:
         """The share of draws in which each scenario has the most net benefit, `wtp` by scenarios.
 
-        Ties are shared.
+        Ties are shared. If simulation noise flattens the shares, a warning says how many people
+        are needed.
         """
-        weights, index = self._weights(wtp)
-        benefit = self._by_draw(weights, "Acceptability")
-        best = benefit == benefit.max(axis=0)
-        return pd.DataFrame((best / best.sum(axis=0)).mean(axis=-1).T, index, self._scenarios)
+        return self._stacked(self._weighing(cost, effect).acceptability(wtp))
 
-    def evpi(self, wtp: Numbers) -> pd.DataFrame:
+    def acceptability_frontier(
+        self, wtp: Numbers, *, cost: str = "cost", effect: str = "qaly"
+    ) -> pd.DataFrame:
+        """By `wtp`: the ``scenario`` with the most mean net benefit, and its ``probability``.
+
+        That is its `acceptability`, which need not be the highest.
+        """
+        weighing = self._weighing(cost, effect)
+        return self._stacked(weighing.frontier(weighing.acceptability(wtp)))
+
+    def evpi(self, wtp: Numbers, *, cost: str = "cost", effect: str = "qaly") -> pd.DataFrame:
         """The expected value of perfect information per person, as a table of estimates by `wtp`.
 
-        Its error is that of a finite number of draws. Noise within draws inflates it.
+        Its error is that of a finite number of draws. What simulation noise would add is measured
+        on halves and quarters of each draw's people, and taken out. If too much may be left, a
+        warning says how many people are needed. An estimate below 0 is given as 0.
         """
-        weights, index = self._weights(wtp)
-        benefit = self._by_draw(weights, "EVPI")
-        regret = (
-            benefit.max(axis=0) - benefit[benefit.mean(axis=-1).argmax(axis=0), range(len(index))]
-        )
-        totals = np.array(
-            [np.full(len(index), regret.shape[1]), regret.sum(axis=1), (regret**2).sum(axis=1)]
-        )
-        return of_means(totals[..., None], MONTE_CARLO).table(index)
+        return self._stacked(self._weighing(cost, effect).evpi(wtp))
+
+    def evppi(
+        self, wtp: Numbers, parameters: OneOrMore[str], *, cost: str = "cost", effect: str = "qaly"
+    ) -> pd.DataFrame:
+        """The expected value of perfect information on some parameters, per person.
+
+        Costs and effects are regressed on the parameters, with splines and their products as the
+        draws call for. This needs scikit-learn, and thousands of draws. Simulation noise adds to
+        the error, and does not inflate the estimate.
+
+        Parameters
+        ----------
+        wtp : float or array-like
+            The willingness to pay.
+        parameters : str or list of str
+            Those that would be learnt together. A vector stands for all its entries, and
+            ``"rate[0]"`` for one.
+        cost, effect : str
+            The outcomes to weigh.
+
+        Returns
+        -------
+        DataFrame
+            A table of estimates by `wtp`. An estimate below 0 is given as 0.
+        """
+        return self._stacked(self._weighing(cost, effect).evppi(wtp, several(parameters)))
 
     def tornado(
         self,
         wtp: float,
-        ranges: Mapping[str, tuple[float, float]] | None = None,
+        ranges: Ranges | None = None,
         *,
         scenario: str | None = None,
+        cost: str = "cost",
+        effect: str = "qaly",
     ) -> pd.DataFrame:
         """Incremental net benefit with one parameter at a time at each end of its range.
 
-        The same people are simulated again for each end, with the other parameters as given.
+        The models are solved again for each end, or the same people simulated again, with the
+        other parameters as given.
 
         Parameters
         ----------
@@ -154,6 +183,8 @@ class ComparedOutcomes(Displayed):
             of each uncertain parameter that is a single number.
         scenario : str, optional
             The one to set against the first; by default the second.
+        cost, effect : str
+            The outcomes to weigh.
 
         Returns
         -------
@@ -161,100 +192,124 @@ class ComparedOutcomes(Displayed):
             By parameter, widest first: ``low`` and ``high``, the net benefits ``at_low`` and
             ``at_high`` with their errors, and ``base``, that with all as given.
         """
-        scenario = scenario or self._scenarios[1]
+        return self._stacked(self._tornadoes(self._weighing(cost, effect), wtp, ranges, scenario))
+
+    def _tornadoes(
+        self,
+        weighing: Weighing,
+        wtp: Numbers,
+        ranges: Ranges | None = None,
+        scenario: str | None = None,
+    ) -> Tables:
+        scenario = self._scenarios[1] if scenario is None else scenario
         if scenario not in self._scenarios[1:]:
             raise unknown("scenario", scenario, self._scenarios[1:])
-        models = [self._analysis.scenarios[k].outline for k in (self._scenarios[0], scenario)]
-        known = {**models[1].parameters, **models[0].parameters}
-        if ranges is None:
-            drawn = {**self._analysis.scenarios[scenario].drawn, **self._analysis.first.drawn}
-            columns = [(k, pd.Series(v)) for k, v in drawn.items() if v.ndim == 1]
-            ranges = {
-                str(k): (float(v.quantile(0.025)), float(v.quantile(0.975)))
-                for k, v in columns
-                if k in known
-            }
-        if not ranges:
-            raise GemspyError(
-                "A tornado needs ranges={parameter: (low, high)}, or parameter draws."
-            )
-
-        def benefit(changes: Mapping[str, float]) -> list[float]:
-            table = (
-                ComparedOutcomes(self._analysis.again(changes))
-                .net_benefit(wtp, incremental=True)
-                .loc[[scenario]]
-            )
-            return [float(table[column].iloc[0]) for column in ("estimate", "se")]
-
-        for name in ranges:
-            if name not in known:
-                raise unknown("parameter", name, known, "ranges")
-            if np.ndim(known[name]):
-                raise GemspyError(f"A tornado varies single numbers, and {name!r} is a vector.")
-            if len({float(model.parameters.get(name, known[name])) for model in models}) > 1:
-                raise GemspyError(
-                    f"The scenarios differ in {name!r}, so one value for both would undo that. "
-                    "Give ranges= without it, or make the difference a parameter of its own."
-                )
-        rows = {
-            name: [low, high, *benefit({name: low}), *benefit({name: high})]
-            for name, (low, high) in ranges.items()
-        }
-        table = pd.DataFrame.from_dict(
-            rows, orient="index", columns=["low", "high", "at_low", "se_low", "at_high", "se_high"]
-        )
-        widest = (
-            (table["at_high"] - table["at_low"]).abs().sort_values(ascending=False, kind="stable")
-        )
-        return table.loc[widest.index].assign(base=benefit({})[0]).rename_axis("parameter")
+        weights, _ = weighing.weights(one_wtp(wtp, "A tornado"))
+        return tornadoes(self._analysis, weights, ranges, dict.fromkeys(self._means, scenario))
 
     def plot(
         self,
         kind: str = "plane",
         wtp: Numbers | None = None,
         *,
-        ax: "Axes | None" = None,
+        ax: GivenAxes = None,
+        cost: str = "cost",
+        effect: str = "qaly",
         **options: Unpack[_TornadoOptions],
-    ) -> "Axes":
+    ) -> "Axes | Array":
         """Draw the comparison.
 
         Parameters
         ----------
         kind : {"plane", "frontier", "acceptability", "evpi", "tornado"}, default "plane"
-            The cost-effectiveness plane, the efficient frontier, or the method of that name.
+            The cost-effectiveness plane, or the method of that name. ``"frontier"`` is the
+            efficient frontier; with `wtp` and parameter draws, the acceptability frontier.
         wtp : float or array-like, optional
-            A line on the plane; the values to show for acceptability and EVPI; one for a tornado.
+            A line on the plane; one value for a tornado; for the others, the values to show.
         ax : matplotlib axes, optional
-            Where to draw.
+            Where to draw; with subgroups, one for each.
+        cost, effect : str
+            The outcomes to weigh.
         **options
             For a tornado, the other arguments of `tornado`.
 
         Returns
         -------
         matplotlib axes
+            With subgroups, an array of them.
         """
         one_of("kind", kind, ["plane", "frontier", "acceptability", "evpi", "tornado"])
-        if wtp is None and kind not in ("plane", "frontier"):
-            raise GemspyError(f"A plot of kind {kind!r} needs wtp, the willingness to pay.")
         if options and kind != "tornado":
             raise GemspyError(f"Only a tornado takes {', '.join(options)}.")
-        if kind == "frontier":
-            return plot_frontier(self.icer_table(), ("cost", "qaly"), ("Cost", "QALYs"), ax)
-        if kind == "plane" or wtp is None:
-            weights = np.array([self._unit("qaly"), self._unit("cost")], float)
-            draws = None if self.per_draw is None else self._by_draw(weights, "")
-            means = self.icer_table().loc[self._scenarios, ["qaly", "cost"]]
-            return plot_plane(means, draws, None if wtp is None else _one_wtp(wtp, kind), ax)
+        weighing, what = self._weighing(cost, effect), f"A plot of kind {kind!r}"
+        pictures = Pictures(weighing)
+        if kind == "plane":
+            line = None if wtp is None else one_wtp(wtp, what)
+            return pictures.drawn(pictures.plane(line), ax, pictures.plane_note())
+        if kind == "frontier" and (wtp is None or not self._analysis.first.outline.draws):
+            return pictures.drawn(pictures.frontier(), ax)
+        if wtp is None:
+            raise GemspyError(f"{what} needs wtp, the willingness to pay.")
         if kind == "tornado":
-            wtp = _one_wtp(wtp, kind)
-            return plot_tornado(self.tornado(wtp, **options), wtp, ax)
-        table = self.evpi(wtp) if kind == "evpi" else self.acceptability(wtp)
-        return plot_by_wtp(table.sort_index(), kind, ax)
+            bars = self._tornadoes(weighing, wtp, **options)
+            height = tornado_height(next(iter(bars.values())))
+            return pictures.drawn(pictures.tornado(bars, one_wtp(wtp, what)), ax, height=height)
+        if kind == "evpi":
+            values = weighing.evpi(wtp)
+            note = f"The band is the {next(iter(values.values())).attrs['interval']}"
+            return pictures.drawn(pictures.evpi(values), ax, note)
+        shares = weighing.acceptability(wtp)
+        return pictures.drawn(pictures.acceptability(shares, kind == "frontier"), ax)
 
+    def report(
+        self,
+        path: FilePath,
+        wtp: float | None = None,
+        *,
+        ranges: Ranges | None = None,
+        cost: str | None = None,
+        effect: str | None = None,
+        title: str | None = None,
+        overwrite: bool = False,
+    ) -> None:
+        """Write one self-contained web page about the decision.
 
-def _one_wtp(wtp: Numbers, kind: str) -> float:
-    value = as_numbers("wtp", wtp)
-    if value.ndim:
-        raise GemspyError(f"A plot of kind {kind!r} takes one number as wtp; got {wtp!r:.60}.")
-    return float(value)
+        It has the ICER table, the outcomes, the plane, acceptability, EVPI, a tornado, the share
+        in each state over time and the inputs, as far as there are any.
+
+        Parameters
+        ----------
+        path : path
+            The HTML file.
+        wtp : float, optional
+            The willingness to pay, for net benefit and the tornado. Curves run well past both it
+            and the ICERs.
+        ranges : dict, optional
+            Those of the tornado. A solved model takes them from its draws by default. A simulated
+            one has a tornado only if they are given, as each end is another simulation.
+        cost, effect : str, optional
+            The outcomes to weigh; by default ``cost`` and ``qaly``, if they are there.
+        title : str, optional
+            The heading.
+        overwrite : bool, default False
+            Whether to replace a file that is there.
+        """
+        items = write_up(self._analysis, self._means, wtp, ranges, cost, effect)
+        write_page(path, title or "Cost-effectiveness report", items, overwrite)
+
+    def export(
+        self,
+        path: FilePath,
+        wtp: float | None = None,
+        *,
+        ranges: Ranges | None = None,
+        cost: str | None = None,
+        effect: str | None = None,
+        overwrite: bool = False,
+    ) -> None:
+        """Write the figures of `report`, unrounded, and the draws, as sheets of an .xlsx workbook.
+
+        The arguments are those of `report`.
+        """
+        items = write_up(self._analysis, self._means, wtp, ranges, cost, effect)
+        write_workbook(path, items, overwrite)

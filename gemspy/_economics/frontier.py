@@ -1,13 +1,22 @@
 """Which strategies are efficient, and what each step along them costs."""
 
+from collections.abc import Hashable, Sequence
+
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.checks import GemspyError, as_numbers, listed, unknown
+from gemspy._basics.checks import GemspyError, as_numbers, folded, listed, unknown, warn
+from gemspy._basics.states import several
+
+_STRATEGY = {"strategy", "scenario", "arm", "treatment", "intervention", "option", "comparator"}
 
 
 def icer_table(
-    strategies: pd.DataFrame, *, cost: str = "cost", effect: str = "qaly"
+    strategies: pd.DataFrame,
+    *,
+    cost: str = "cost",
+    effect: str = "qaly",
+    by: str | Sequence[str] | None = None,
 ) -> pd.DataFrame:
     """Incremental cost-effectiveness ratios.
 
@@ -17,14 +26,18 @@ def icer_table(
         A row for each strategy, named in the index.
     cost, effect : str
         The columns to use.
+    by : str or list of str, optional
+        The columns, or levels of the index, that tell subgroups apart. Strategies compete only
+        within a subgroup. By default, where strategies' names repeat, it is what tells the repeats
+        apart. ``by=[]`` says that all the rows compete.
 
     Returns
     -------
     DataFrame
-        The strategies from the cheapest up, with ``status``: ``"frontier"``, ``"dominated"``
-        (another is as good in both respects; of exact equals, the later) or ``"extended
-        dominated"`` (a mix of two others is better). Those on the frontier, but for the first,
-        have increments over the one before, and ``icer``; elsewhere these are NaN.
+        Each subgroup's strategies from the cheapest up, with ``status``: ``"frontier"``,
+        ``"dominated"`` (another is as good in both respects; of exact equals, the later) or
+        ``"extended dominated"`` (a mix of two others is better). Those on the frontier, but for the
+        first, have increments over the one before, and ``icer``; elsewhere these are NaN.
     """
     table = pd.DataFrame(strategies)
     for column in (cost, effect):
@@ -35,8 +48,71 @@ def icer_table(
             raise GemspyError(
                 f"The {column} of {listed(table.index[missing])} is missing or infinite."
             )
-    if not len(table) or table.index.has_duplicates:
-        raise GemspyError("icer_table needs one or more strategies, each with a name of its own.")
+    labels = _labels(table, (cost, effect))
+    groups = _subgroups(table, labels) if by is None else list(several(by))
+    for name in groups:
+        if name not in labels:
+            raise unknown("column", name, labels, "by")
+    codes = np.zeros(len(table), int)
+    if groups:
+        codes = labels.groupby(groups, sort=False, dropna=False, observed=True).ngroup().to_numpy()
+    parts = [table[codes == code] for code in np.unique(codes)]
+    if not parts or any(part.index.has_duplicates for part in parts):
+        raise GemspyError(
+            "icer_table needs one or more strategies, each with a name of its own. If the names "
+            "repeat in subgroups, say which column tells those apart with by=."
+        )
+    return pd.concat([_ranked(part, cost, effect) for part in parts])
+
+
+def _labels(table: pd.DataFrame, figures: Sequence[str]) -> pd.DataFrame:
+    """The levels of the index and the other columns, side by side."""
+    levels = {
+        f"level_{k}" if name is None else name: table.index.get_level_values(k).to_numpy()
+        for k, name in enumerate(table.index.names)
+    }
+    return pd.DataFrame(levels | {k: v.to_numpy() for k, v in table.items() if k not in figures})
+
+
+def _subgroups(table: pd.DataFrame, labels: pd.DataFrame) -> list[Hashable]:
+    """What tells apart the rows that have the same strategy."""
+    index, levels = table.index, list(labels)[: table.index.nlevels]
+    numbered = index.dtype.kind in "iu" and index.name is None
+    repeating = [name for name, column in labels.items() if column.astype(str).duplicated().any()]
+    named = [name for name in labels if folded(name) in _STRATEGY]
+    if index.nlevels == 1 and not numbered:
+        if index.is_unique:
+            return []
+        named = named or levels
+    if any(name not in repeating for name in named):
+        return []
+    others = [name for name in repeating if name not in named and not (numbered and name in levels)]
+    options = [[name] for name in others]
+    if index.nlevels > 1 and set(named) < set(levels) and index.is_unique:
+        options = [[name for name in levels if name not in named]]
+    fitting = [
+        one
+        for one in options
+        if named and not labels[[*named, *one]].astype(str).duplicated().any()
+    ]
+    if len(fitting) == 1:
+        return fitting[0]
+    if named and not index.has_duplicates:
+        raise GemspyError(
+            f"The names in {listed(named)} repeat. Say what tells the subgroups apart with by=, or "
+            "pass by=[] if all the rows compete."
+        )
+    words = [name for name in labels if name in levels[1:] or labels[name].dtype.kind in "Ob"]
+    doubtful = [name for name in repeating if name in levels or name in words]
+    if doubtful and index.is_unique and set(words) <= set(repeating):
+        warn(
+            f"All the rows compete, though {listed(doubtful)} may tell subgroups apart. Give by= "
+            "to compare strategies within each subgroup, or by=[] if there are none."
+        )
+    return []
+
+
+def _ranked(table: pd.DataFrame, cost: str, effect: str) -> pd.DataFrame:
     table = table.sort_values([cost, effect], ascending=[True, False], kind="stable")
     costs, effects = (table[column].to_numpy(float) for column in (cost, effect))
     status = np.where(

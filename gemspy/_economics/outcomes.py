@@ -6,15 +6,18 @@ import numpy as np
 import pandas as pd
 
 from gemspy._basics.fronts import Front, unwrap
-from gemspy._basics.inputs import Numbers
+from gemspy._basics.inputs import FilePath, Numbers
 from gemspy._economics import tables
 from gemspy._economics.analysis import Analysis
 from gemspy._economics.ledger import GivenDiscount
 from gemspy._economics.simulated import Simulated
+from gemspy._economics.write_up import write_up
 from gemspy._estimators.tally import stacked
 from gemspy._histories.table import HistoryTable
 from gemspy._model.rewards import Rewards
-from gemspy._results.display import Displayed, people
+from gemspy._report.document import write_page
+from gemspy._report.workbook import write_workbook
+from gemspy._results.display import Displayed
 
 
 def outcomes(
@@ -73,12 +76,8 @@ class Outcomes(Displayed):
         return tables.per_draw(self._analysis, self._means)
 
     def _display(self) -> list[str | pd.DataFrame]:
-        size = self._analysis.people
-        whose = ", solved" if size is None else f" of {people(size)}"
-        return [
-            f"Mean outcomes{whose}; discounted: {tables.discounting(self._analysis)}",
-            self.summary,
-        ]
+        whose, rates = tables.whose(self._analysis), tables.discounting(self._analysis)
+        return [f"Mean outcomes{whose}; discounted: {rates}", self.summary]
 
     def breakdown(self, bands: Numbers | None = None) -> pd.DataFrame:
         """The mean of each outcome by its source, and by period.
@@ -96,3 +95,14 @@ class Outcomes(Displayed):
         """
         (scenario,) = self._analysis.scenarios
         return stacked(tables.breakdown(self._analysis, scenario, bands), self._analysis.by)
+
+    def report(self, path: FilePath, *, title: str | None = None, overwrite: bool = False) -> None:
+        """Write one self-contained web page: outcomes, the share in each state, and inputs.
+
+        The arguments are as for `ComparedOutcomes.report`.
+        """
+        write_page(path, title or "Outcomes", write_up(self._analysis, self._means), overwrite)
+
+    def export(self, path: FilePath, *, overwrite: bool = False) -> None:
+        """Write the figures of `report`, unrounded, and any draws, as an .xlsx workbook."""
+        write_workbook(path, write_up(self._analysis, self._means), overwrite)

@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, Index
+from gemspy._basics.arrays import Array, Index, Mask
 from gemspy._basics.inputs import Label
-from gemspy._economics.analysis import Means
+from gemspy._economics.analysis import Folds, Means
 from gemspy._estimators.tally import group_codes
 from gemspy._histories.parts import Part
 from gemspy._random.keys import person_keys, uniform
@@ -96,3 +96,10 @@ class SampledMeans(Means):
             squares = np.einsum("wi,sijd,wj->swd", weights, products, weights)
         count = np.broadcast_to(self.people.sum(axis=0), sums.shape)
         return of_means(np.array([count, sums, squares]), self.interval)
+
+    def folds(self, draws: Mask | slice) -> Folds:
+        """What tells the simulation noise within these draws."""
+        people, gains = self.people[:, draws], self.sums[len(self.values) :, ..., draws]
+        count = people.sum(axis=0)
+        parts = np.concatenate([np.zeros_like(gains[:1]), gains]) / count
+        return Folds(parts, people / count, float(count.mean()))

@@ -13,6 +13,7 @@ from gemspy._basics.inputs import Label
 from gemspy._economics.analysis import Analysis, Scenario, Source
 from gemspy._economics.ledger import Account, GivenDiscount, accounts_of, totals_of
 from gemspy._economics.sampled import SampledMeans, sums_of
+from gemspy._engine.streamed import StreamedTable
 from gemspy._engine.table import SimulatedTable
 from gemspy._estimators import tally
 from gemspy._estimators.probabilities import PosteriorProbabilities
@@ -20,6 +21,7 @@ from gemspy._estimators.shares import shares
 from gemspy._histories.parts import Part
 from gemspy._histories.table import HistoryTable
 from gemspy._model.rewards import Rewards
+from gemspy._report.overview import curve_times
 from gemspy._results.curves import OCCUPANCY
 
 
@@ -100,6 +102,15 @@ class Simulated(Analysis):
         each = [shares(replace(table.outline, draws=None), OCCUPANCY, times) for table in tables]
         groups = tally.paired_estimate(tables, tally.side_by_side(each, range(len(each))), self.by)
         return {key: dict(zip(self.tables, curves, strict=True)) for key, curves in groups.items()}
+
+    def period(self) -> tuple[float, float]:
+        """From the first joining to the horizon, or else to the last move."""
+        tables = list(self.tables.values())
+        if isinstance(first := tables[0], StreamedTable):
+            start = first.plan.start
+            return 0.0 if callable(start) else float(np.min(start)), first.outline.follow_up
+        ends = np.array([curve_times(table, 2) for table in tables])
+        return float(ends[:, 0].max()), float(ends[:, 1].max())
 
     def again(self, changes: Mapping[str, float]) -> "Simulated":
         """The same people, simulated with other values and without draws."""

@@ -13,6 +13,8 @@ from gemspy._economics.analysis import Analysis, Means
 from gemspy._estimators.reports import Bands
 from gemspy._estimators.tally import stacked
 from gemspy._model.drawing import draws_frame
+from gemspy._results.display import people
+from gemspy._results.estimates import keyed
 
 
 def table_of_means(
@@ -56,6 +58,21 @@ def breakdown(
     )
     rows = index if bands is not None else index.droplevel(2)
     return {k: one.estimates(np.eye(len(rows)), False).table(rows) for k, one in means.items()}
+
+
+def breakdowns(analysis: Analysis, bands: Numbers | None) -> dict[Label, pd.DataFrame]:
+    """As `breakdown`, for all scenarios."""
+    each = {name: breakdown(analysis, name, bands) for name in analysis.scenarios}
+    groups = next(iter(each.values()))
+    return {
+        key: keyed({name: one[key] for name, one in each.items()}, "scenario") for key in groups
+    }
+
+
+def whose(analysis: Analysis) -> str:
+    """The end of a title, which says whether there is simulation noise."""
+    size = analysis.people
+    return ", solved with no simulation noise" if size is None else f" of {people(size)}"
 
 
 def discounting(analysis: Analysis) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,40 +13,70 @@ from gemspy._plots import style
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_WTP = "Willingness to pay per QALY"
+
+class Words(NamedTuple):
+    """What the cost and the effect are called."""
+
+    cost: str
+    effects: str
+    #: One of the effect.
+    unit: str
+
+    @classmethod
+    def of(cls, cost: str, effect: str) -> Words:
+        """From the names of the two outcomes."""
+        if effect.lower() in ("qaly", "qalys"):
+            return cls(cost, "QALYs", "QALY")
+        return cls(cost, effect, f"unit of {effect}")
+
+    @property
+    def wtp(self) -> str:
+        """The title of an axis."""
+        return f"Willingness to pay per {self.unit}"
 
 
-def plot_by_wtp(table: pd.DataFrame, kind: str, ax: Axes | None) -> Axes:
-    """Draw the EVPI or the acceptability, by the willingness to pay."""
-    ax = style.one_axes(ax)
-    if kind == "evpi":
-        ax.plot(table.index, table["estimate"], **style.line(0, 1))
-        lower, upper = table["lower"], table["upper"]
-        ax.fill_between(
-            table.index, lower, upper, color=style.colour(0, 1), alpha=0.22, linewidth=0
-        )
-        style.tidy(ax, _WTP, "EVPI per person")
-        style.footnote(ax, f"The band is the {table.attrs['interval']}")
-    else:
-        lines = [
-            ax.plot(table.index, table[name], **style.line(k, table.shape[1]))[0]
-            for k, name in enumerate(table)
-        ]
-        style.tidy(ax, _WTP, "Probability of being the best")
-        style.legend(ax, lines, list(table))
-        ax.set_ylim(-0.02, 1.02)
+def plot_evpi(table: pd.DataFrame, words: Words, ax: Axes | None) -> Axes:
+    """Draw the EVPI by the willingness to pay."""
+    ax, table = style.one_axes(ax), table.sort_index()
+    ax.plot(table.index, table["estimate"], marker="o" * (len(table) == 1), **style.line(0, 1))
+    lower, upper = table["lower"], table["upper"]
+    ax.fill_between(table.index, lower, upper, color=style.colour(0, 1), alpha=0.22, linewidth=0)
+    style.tidy(ax, words.wtp, "EVPI per person")
+    return _with_plain_numbers(ax)
+
+
+def plot_acceptability(
+    table: pd.DataFrame, chosen: Array | None, words: Words, ax: Axes | None
+) -> Axes:
+    """Draw each scenario's chance of being the best; or only where it is the one `chosen`."""
+    ax, order = style.one_axes(ax), np.argsort(table.index, kind="stable")
+    lines = {}
+    for k, (name, column) in enumerate(table.iloc[order].items()):
+        look, shares = style.line(k, table.shape[1]), column.to_numpy()
+        if chosen is not None:
+            shares, look["linestyle"] = np.where(chosen[order] == k, shares, np.nan), "-"
+        shown = np.pad(~np.isnan(shares), 1)
+        # A point without neighbours would make no line.
+        alone = np.flatnonzero(shown[1:-1] & ~shown[:-2] & ~shown[2:]).tolist()
+        if shown.any():
+            marker = "o" if alone else ""
+            lines[name] = ax.plot(column.index, shares, marker=marker, markevery=alone, **look)[0]
+    measure = "of being the best" if chosen is None else "that the choice is the best"
+    style.tidy(ax, words.wtp, f"Probability {measure}")
+    style.legend(ax, list(lines.values()), list(lines), "" if chosen is None else "Best on average")
+    ax.set_ylim(-0.02, 1.02)
     return _with_plain_numbers(ax)
 
 
 def _with_plain_numbers(ax: Axes) -> Axes:
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_formatter(lambda value, _: f"{value:,.10g}".replace("-", "−"))
-    ax.locator_params(axis="x", nbins=6)
+    ax.locator_params(axis="x", nbins="auto", steps=[1, 2, 5, 10])
     return ax
 
 
 def plot_plane(
-    means: pd.DataFrame, draws: Array | None, wtp: float | None, ax: Axes | None
+    means: pd.DataFrame, draws: Array | None, wtp: float | None, words: Words, ax: Axes | None
 ) -> Axes:
     """Draw each scenario's QALYs and cost less the first's: the means, and any draws."""
     first, *others = means.index
@@ -63,8 +93,8 @@ def plot_plane(
     ax.axvline(0, color=style.INK, linewidth=0.8)
     if wtp is not None:
         handles.append(ax.axline((0, 0), slope=wtp, color="#666666", linestyle="--", linewidth=1))
-        labels.append(f"{wtp:,.0f} per QALY")
-    style.tidy(ax, f"QALYs gained over {first}", f"Added cost over {first}")
+        labels.append(f"{wtp:,.10g} per {words.unit}")
+    style.tidy(ax, f"{words.effects} gained over {first}", f"Added {words.cost} over {first}")
     style.legend(ax, handles, labels)
     return _with_plain_numbers(ax)
 
@@ -115,19 +145,29 @@ def plot_frontier(
     return _with_plain_numbers(ax)
 
 
-def plot_tornado(table: pd.DataFrame, wtp: float, ax: Axes | None) -> Axes:
+def _short(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+
+
+def tornado_height(table: pd.DataFrame) -> float:
+    """The inches that a tornado needs."""
+    return 1.6 + 0.3 * len(table)
+
+
+def plot_tornado(table: pd.DataFrame, wtp: float, words: Words, ax: Axes | None) -> Axes:
     """Draw the table of `ComparedOutcomes.tornado`."""
-    ax, base = style.one_axes(ax, (6.6, 1.6 + 0.35 * len(table))), table["base"].iloc[0]
+    ax, base = style.one_axes(ax, (6.6, tornado_height(table))), table["base"].iloc[0]
     rows = np.arange(len(table))
     bars = [
         ax.barh(rows + shift, table[f"at_{end}"] - base, 0.36, base, color=style.colour(k, 2))
         for k, (end, shift) in enumerate([("low", -0.18), ("high", 0.18)])
     ]
     ax.axvline(base, color=style.INK, linewidth=0.8)
-    style.tidy(_with_plain_numbers(ax), f"Incremental net benefit at {wtp:,.0f} per QALY", "")
+    style.tidy(
+        _with_plain_numbers(ax), f"Incremental net benefit at {wtp:,.10g} per {words.unit}", ""
+    )
     labels = [
-        f"{name} ({row['low']:,.5g} to {row['high']:,.5g})"
-        for name, row in table.round(4).iterrows()
+        f"{name} ({_short(row['low'])} to {_short(row['high'])})" for name, row in table.iterrows()
     ]
     ax.set_yticks(rows, map(style.literal, labels), fontsize="small")
     ax.set_ylim(len(table) - 0.4, -0.6)
