@@ -11,10 +11,10 @@ import pandas as pd
 from gemspy._basics.arrays import Array, Mask, Times
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.inputs import Label
-from gemspy._economics.ledger import GivenDiscount
 from gemspy._estimators.probabilities import PosteriorProbabilities
 from gemspy._histories.outline import Outline
 from gemspy._model.definition import Definition
+from gemspy._model.discount import GivenDiscount
 from gemspy._model.rewards import Rewards
 from gemspy._results.estimates import Estimates, across_draws
 

@@ -9,11 +9,11 @@ from gemspy._basics.fronts import Front, unwrap
 from gemspy._basics.inputs import FilePath, Numbers
 from gemspy._economics import tables
 from gemspy._economics.analysis import Analysis
-from gemspy._economics.ledger import GivenDiscount
 from gemspy._economics.simulated import Simulated
 from gemspy._economics.write_up import write_up
 from gemspy._estimators.tally import stacked
 from gemspy._histories.table import HistoryTable
+from gemspy._model.discount import GivenDiscount
 from gemspy._model.rewards import Rewards
 from gemspy._report.document import write_page
 from gemspy._report.workbook import write_workbook

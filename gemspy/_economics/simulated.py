@@ -11,7 +11,7 @@ import pandas as pd
 from gemspy._basics.arrays import Array, Times
 from gemspy._basics.inputs import Label
 from gemspy._economics.analysis import Analysis, Scenario, Source
-from gemspy._economics.ledger import Account, GivenDiscount, accounts_of, totals_of
+from gemspy._economics.ledger import Account, accounts_of, totals_of
 from gemspy._economics.sampled import SampledMeans, sums_of
 from gemspy._engine.streamed import StreamedTable
 from gemspy._engine.table import SimulatedTable
@@ -20,6 +20,7 @@ from gemspy._estimators.probabilities import PosteriorProbabilities
 from gemspy._estimators.shares import shares
 from gemspy._histories.parts import Part
 from gemspy._histories.table import HistoryTable
+from gemspy._model.discount import GivenDiscount
 from gemspy._model.rewards import Rewards
 from gemspy._report.overview import curve_times
 from gemspy._results.curves import OCCUPANCY

@@ -61,7 +61,8 @@ class Counted:
             times, opening * weighting.holds(times, False), closing * weighting.holds(times, True)
         )
         self.first = self._edge(spells.since)
-        self.end = np.where(spells.last, len(times), self._edge(spells.until))
+        end = np.where(spells.last, len(times), self._edge(spells.until))
+        self.end = spread(end, len(spells.index))
 
     def _far_enough(self, counting: Counting, weighting: Weighting) -> float:
         if not isinstance(counting.weights, str):
