@@ -1,8 +1,8 @@
 """Adding up each person's discounted rewards."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -204,7 +204,7 @@ class _Ledger:
         since = np.maximum(spells.since, found.imag - band.far)
         until = np.minimum(spells.until, found.imag - band.near)
         inside = np.flatnonzero((found.real == spells.index) & (since < until))
-        return spells._replace(since=since, until=until).take(inside)
+        return replace(spells, since=since, until=until).take(inside)
 
     def lumps(
         self,
@@ -232,11 +232,25 @@ def _accrued(value: Argument, subset: Subset, account: Account, spells: Spells) 
     if function is None or not subset.setting.changes_with_time(function.needs):
         amounts = value(subset)
         return np.where(amounts == 0, 0, amounts * account.discount.over(*ends))
+    if account.discount.cycle and "t" in function.needs:
+        _notice_instant(value, subset.take(slice(4)), account.discount.cycle)
     totals: Value = 0.0
     for low, high, weight in account.discount.stretches():
         since, until = (spread(np.clip(t, low, high) - subset.origin, len(subset)) for t in ends)
         totals = totals + _integral(value, weight, subset, since, until, account.resolution)
     return totals
+
+
+def _notice_instant(value: Argument, subset: Subset, cycle: float) -> None:
+    """Point out a reward that was written for counts, such as ``t == 0``, in a flow."""
+    with suppress(GemspyError):  # A flow need have no value at 0 itself.
+        first, later = np.abs(value(subset, 0.0)), np.abs(value(subset, 1e-6 * cycle))
+        if np.any(first > 1.01 * later + 1e-3 * np.abs(value(subset, cycle))):
+            warn(
+                f"The {value.role} in {subset.place} is larger at t = 0 than just after, and that "
+                "instant is not paid: these people move within a cycle, so they are paid for the "
+                'time that they spend. Give weights="start" to count them, or use on_entry.'
+            )
 
 
 def _integral(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,8 @@ from gemspy._people.subset import Subset
 _LOOK_AHEAD = 1000
 
 
-class Spells(NamedTuple):
+@dataclass(frozen=True)
+class Spells:
     """Times in which nothing changes but the clocks. A person may have several."""
 
     state: Array
@@ -32,10 +34,9 @@ class Spells(NamedTuple):
 
     def take(self, rows: Index) -> "Spells":
         """Some of them."""
-        state, index, since, entered = (
-            column[rows] for column in (self.state, self.index, self.since, self.entered)
-        )
-        return Spells(state, index, since, pick(self.until, rows), entered, pick(self.last, rows))
+        until, last = pick(self.until, rows), pick(self.last, rows)
+        since, entered = self.since[rows], self.entered[rows]
+        return Spells(self.state[rows], self.index[rows], since, until, entered, last)
 
 
 class Switched(NamedTuple):
@@ -105,7 +106,7 @@ class Counted:
         def read(rows: Index, times: Value) -> Value:
             some = subset.take(rows)
             some.origin = np.minimum(entered[rows], times)
-            return value(some, times - some.origin)
+            return np.asarray(value(some, times - some.origin), float)
 
         totals, rows = np.zeros(len(subset)), np.flatnonzero(self.first < self.end)
         if value.function is not None and subset.setting.changes_with_time(value.function.needs):

@@ -81,10 +81,8 @@ class CycleStep(Placed):
         table = np.array(given, dtype=object)
         self._need_shape(table.shape)
         for source, target in np.ndindex(count, count):
-            entry, role = (
-                table[source, target],
-                f"probability of {states[source]!r} -> {states[target]!r}",
-            )
+            entry: object = table[source, target]
+            role = f"probability of {states[source]!r} -> {states[target]!r}"
             if is_law(entry):
                 if source == target:
                     raise GemspyError(f'The {role} is that of staying: give "rest", not a law.')
@@ -114,8 +112,8 @@ class CycleStep(Placed):
 
     def settle(self, parameters: Mapping[str, Value]) -> None:
         """Check the rows that are known already, and list the moves that can ever happen."""
-        for cell in self.laws():
-            cell.law.check(parameters, cell.place)
+        for entry in self.laws():
+            entry.law.check(parameters, entry.place)
         possible = np.ones((len(self.states),) * 2, bool)
         if self.whole is None:
             for source in range(len(self.states)):

@@ -89,7 +89,8 @@ class Enrol(OwnAction):
     def intended(self, block: Block) -> Index:
         """Whom it would reach in a block that has just joined, if the baseline settles that."""
         block = replace(block, baseline=block.scratch[self, Baseline])
-        return self.chosen(Subset(block, np.arange(len(block.keys)), "intervene"), 0.0)
+        index = np.flatnonzero(spread(self.lasts(block.start), len(block.keys)))
+        return index[self.chosen(Subset(block, index, "intervene"), 0.0)] if len(index) else index
 
     def __call__(self, subset: Subset, t: Value | None = None) -> dict[str, Value]:
         """At its start: the flag and the forced values, for those who joined before."""

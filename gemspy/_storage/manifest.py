@@ -6,7 +6,6 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import cast
 
-import numpy as np
 import pandas as pd
 
 from gemspy._basics.checks import plain

@@ -124,6 +124,11 @@ def test_weights_count_people_who_move_within_a_cycle():
         assert values(cohort, Rewards({"ill": 1}, cycle=1, weights=weights))[0] == years
 
 
+def test_a_first_cycle_cost_that_a_flow_cannot_pay_is_pointed_out():
+    with pytest.warns(gp.GemspyWarning, match="weights"):
+        values(life(), Rewards({"ill": lambda t: 5 + 100 * (t == 0)}, cycle=1))
+
+
 def test_a_breakdown_puts_each_count_in_its_own_cycle():
     rewards = Rewards({"well": 1}, cycle=1, weights="end")
     parts = life(3, 5).outcomes(x=rewards).breakdown([0, 1, 2, 8])

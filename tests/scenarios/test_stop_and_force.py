@@ -108,6 +108,8 @@ def test_treatment_is_paid_for_the_cycles_in_which_it_holds(state, weights):
     for value in ("price", lambda status, t: 10 * status["drug"]):
         cost = gp.Rewards({"on": value, "cured": value}, cycle=1, weights=weights)
         assert total(cohort, cost) == [30, 30]
+    years = gp.Rewards({"on": "drug", "cured": "drug"}, cycle=1, weights=weights)
+    assert total(cohort, years) == [3, 3]
 
 
 def test_shares_keep_scenarios_paired():
