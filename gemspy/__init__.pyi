@@ -8,6 +8,7 @@ from ._calibration.result import Calibration as Calibration
 from ._economics.decision import ComparedOutcomes as ComparedOutcomes
 from ._economics.frontier import icer_table as icer_table
 from ._economics.outcomes import Outcomes as Outcomes
+from ._economics.parameters import read_parameters as read_parameters
 from ._engine.arrivals import arrivals as arrivals
 from ._estimators.probabilities import CurvesByGroup as CurvesByGroup
 from ._estimators.probabilities import PosteriorProbabilities as PosteriorProbabilities

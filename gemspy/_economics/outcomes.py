@@ -9,11 +9,11 @@ from gemspy._basics.fronts import Front, unwrap
 from gemspy._basics.inputs import FilePath, Numbers
 from gemspy._economics import tables
 from gemspy._economics.analysis import Analysis
-from gemspy._economics.ledger import GivenDiscount
 from gemspy._economics.simulated import Simulated
 from gemspy._economics.write_up import write_up
 from gemspy._estimators.tally import stacked
 from gemspy._histories.table import HistoryTable
+from gemspy._model.discount import GivenDiscount
 from gemspy._model.rewards import Rewards
 from gemspy._report.document import write_page
 from gemspy._report.workbook import write_workbook
@@ -31,8 +31,9 @@ def outcomes(
 
     Parameters
     ----------
-    discount : float or dict, default 0
-        The rate r of ``(1 + r) ** -t``, with t counted from time 0; or one for each outcome.
+    discount : float, Piecewise or dict, default 0
+        The rate r of ``(1 + r) ** -t``, with t counted from time 0; rates in steps, which
+        compound; or one of those for each outcome.
     by : str, optional
         A baseline column, for the summary.
     **rewards : Rewards

@@ -1,7 +1,6 @@
 """The tables that the outcomes of one scenario and of several have in common."""
 
 from collections.abc import Mapping
-from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ from gemspy._basics.times import earliest
 from gemspy._economics.analysis import Analysis, Means
 from gemspy._estimators.reports import Bands
 from gemspy._estimators.tally import stacked
+from gemspy._model.discount import discounts_of
 from gemspy._model.drawing import draws_frame
 from gemspy._results.display import people
 from gemspy._results.estimates import keyed
@@ -77,10 +77,5 @@ def whose(analysis: Analysis) -> str:
 
 def discounting(analysis: Analysis) -> str:
     """The rate of each outcome, in words."""
-    given = analysis.discount
-    rates = given if isinstance(given, Mapping) else dict.fromkeys(analysis.outcomes, given)
-    return ", ".join(f"{name} {_rate(rates[name])}" for name in analysis.outcomes)
-
-
-def _rate(rate: object) -> str:
-    return f"{rate:.2%}" if isinstance(rate, Real) else repr(rate)
+    rates = discounts_of(analysis.discount, analysis.outcomes)
+    return ", ".join(f"{name} {rate}" for name, rate in rates.items())
