@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TypeAlias
+from typing import TypeAlias, overload
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ import pandas as pd
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, as_times, one_of, unknown
 from gemspy._basics.fronts import unwrap
-from gemspy._basics.inputs import Numbers
+from gemspy._basics.inputs import Label, Numbers
 from gemspy._economics.decision import ComparedOutcomes
 from gemspy._economics.simulated import Simulated
 from gemspy._engine.request import FirstStates, GivenTimes, Request, Workers
@@ -102,6 +102,7 @@ def summarize_comparison(
     workers: int | None = None,
     executor: AnyExecutor | None = None,
     progress: bool | None = None,
+    by: str | None = None,
 ) -> Summary:
     """`compare`, keeping only totals, so that memory does not grow with `n`.
 
@@ -109,7 +110,7 @@ def summarize_comparison(
     ----------
     models, initial_state
         As for `compare`.
-    n, times, reports, to, seed, baseline, elapsed, start, draws
+    n, times, reports, by, to, seed, baseline, elapsed, start, draws
         As for `Model.summarize`; each report is a function of a `Comparison`.
     workers, executor, progress
         As for `Model.simulate`.
@@ -119,6 +120,8 @@ def summarize_comparison(
     Summary
     """
     where, each = Workers(workers, executor, progress), checked_models(models).items()
+    if times is None and reports and by is not None:
+        raise GemspyError("by= splits the curves, so give times=. A report takes a by= of its own.")
     request = Request(n, to, seed, baseline, None, elapsed, start, draws, where)
     own = requests_by_scenario(models, request, initial_state)
     return summarize(
@@ -126,6 +129,7 @@ def summarize_comparison(
         request,
         times,
         reports,
+        by=by,
     )
 
 
@@ -224,21 +228,35 @@ class Comparison(Displayed, Mapping[str, ArtCohort]):
         tables = [cohort.time_to_state for cohort in self.values()]
         return pd.concat(tables, axis=1, keys=list(self), names=["scenario", "state"])
 
-    def transition_probabilities(self, times: Numbers) -> CurvesByGroup:
-        """The share in each state at these times, by scenario. Its ``plot`` overlays them."""
-        return self._curves(OCCUPANCY, times)
+    def transition_probabilities(self, times: Numbers, *, by: str | None = None) -> CurvesByGroup:
+        """The share in each state at these times, by scenario. Its ``plot`` overlays them.
 
-    def cumulative_incidence(self, times: Numbers) -> CurvesByGroup:
-        """The share that has been in each state by these times, by scenario."""
-        return self._curves(INCIDENCE, times)
+        With `by`, a baseline column, the keys are pairs of scenario and value.
+        """
+        return self._curves(OCCUPANCY, times, by)
 
-    def _curves(self, kind: str, times: Numbers) -> CurvesByGroup:
+    def cumulative_incidence(self, times: Numbers, *, by: str | None = None) -> CurvesByGroup:
+        """The share that has been in each state by these times, by scenario and any `by`."""
+        return self._curves(INCIDENCE, times, by)
+
+    def _curves(self, kind: str, times: Numbers, by: str | None) -> CurvesByGroup:
         times = as_times(times, self[self.reference].follow_up)
         each = [shares(table.outline, kind, times) for table in self._tables.values()]
-        results = paired_estimate(
-            list(self._tables.values()), side_by_side(each, range(len(each))), None
-        )
-        return CurvesByGroup("scenario", dict(zip(self, results[None], strict=True)))
+        return self._by_scenario(list(self), side_by_side(each, range(len(each))), by)
+
+    def _by_scenario(
+        self,
+        names: Sequence[str],
+        estimator: Estimator[Sequence[Part], Array, list[PosteriorProbabilities]],
+        by: str | None,
+    ) -> CurvesByGroup:
+        groups = paired_estimate(list(self._tables.values()), estimator, by)
+        results = {
+            name if by is None else (name, level): curves[k]
+            for k, name in enumerate(names)
+            for level, curves in groups.items()
+        }
+        return CurvesByGroup("scenario" if by is None else f"scenario, {by}", results)
 
     def differences(
         self, times: Numbers, of: str = "transition_probabilities", *, by: str | None = None
@@ -261,23 +279,29 @@ class Comparison(Displayed, Mapping[str, ArtCohort]):
         kind, (first, *others) = KINDS[one_of("of", of, list(KINDS))], self._tables.values()
         each = [paired_curves(other.outline, first.outline, kind, times) for other in others]
         pairs = [(0, k) for k in range(1, len(self))]
-        groups = paired_estimate(list(self._tables.values()), side_by_side(each, pairs), by)
-        results = {
-            name if by is None else (name, level): curves[k]
-            for k, name in enumerate(list(self)[1:])
-            for level, curves in groups.items()
-        }
-        return CurvesByGroup("scenario" if by is None else f"scenario, {by}", results)
+        return self._by_scenario(list(self)[1:], side_by_side(each, pairs), by)
 
-    def screening(self, from_age: float = 40.0, *, weight: float = 0.1) -> ComparedScreening:
+    @overload
+    def screening(
+        self, from_age: float = ..., *, weight: float = ..., by: None = ...
+    ) -> ComparedScreening: ...
+    @overload
+    def screening(
+        self, from_age: float = ..., *, weight: float = ..., by: str
+    ) -> dict[Label, ComparedScreening]: ...
+    def screening(
+        self, from_age: float = 40.0, *, weight: float = 0.1, by: str | None = None
+    ) -> ComparedScreening | dict[Label, ComparedScreening]:
         """The benefits and burdens of each strategy, against a reference without screening.
 
-        The arguments are those of `Screened.summary`.
+        The arguments are those of `Screened.summary`. With `by`, a baseline column, the result is
+        a dict from its values to their own comparisons.
         """
         reference = self._tables[self.reference]
         models = [table.plan.model for table in self._tables.values()]
         estimator = compared_screening(list(self), models, reference.outline, from_age, weight)
-        return paired_estimate(list(self._tables.values()), estimator, None)[None]
+        groups = paired_estimate(list(self._tables.values()), estimator, by)
+        return groups[None] if by is None else groups
 
     def outcomes(
         self,
