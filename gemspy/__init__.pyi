@@ -8,6 +8,7 @@ from ._calibration.result import Calibration as Calibration
 from ._economics.decision import ComparedOutcomes as ComparedOutcomes
 from ._economics.frontier import icer_table as icer_table
 from ._economics.outcomes import Outcomes as Outcomes
+from ._economics.parameters import read_parameters as read_parameters
 from ._engine.arrivals import arrivals as arrivals
 from ._estimators.probabilities import CurvesByGroup as CurvesByGroup
 from ._estimators.probabilities import PosteriorProbabilities as PosteriorProbabilities
@@ -56,6 +57,7 @@ from ._model.population import Population as Population
 from ._model.rates import probabilities_to_rates as probabilities_to_rates
 from ._model.rates import rates_to_probabilities as rates_to_probabilities
 from ._model.rewards import Rewards as Rewards
+from ._model.shares import Shares as Shares
 from ._model.timers import Event as Event
 from ._model.timers import Transition as Transition
 from ._model.uncertainty import Dirichlet as Dirichlet
