@@ -41,7 +41,11 @@ def distribution_of(name: str, family: str, given: Mapping[str, float]) -> Froze
             f"{told} the 95% limits {low:.4g} and {high:.4g}, by the rest of its row. Its lower "
             "and upper differ, and were not used. Give one or the other."
         )
-    elif min(abs(value - made.mean()), abs(value - made.median())) > slack and value not in (0, 1):
+    # A utility of 1 can only be drawn lower.
+    elif (
+        value not in FAMILIES[family]
+        and min(abs(value - made.mean()), abs(value - made.median())) > slack
+    ):
         warn(
             f"{told} the mean {float(made.mean()):.4g}, far from the value {value:.4g}. Check its "
             "figures, or choose a distribution that leans as they do."

@@ -57,7 +57,8 @@ def icer_table(
     if groups:
         codes = labels.groupby(groups, sort=False, dropna=False, observed=True).ngroup().to_numpy()
     parts = [table[codes == code] for code in np.unique(codes)]
-    if not parts or any(part.index.has_duplicates for part in parts):
+    names = not set(groups).issuperset(list(labels)[: table.index.nlevels])
+    if not parts or (names and any(part.index.has_duplicates for part in parts)):
         raise GemspyError(
             "icer_table needs one or more strategies, each with a name of its own. If the names "
             "repeat in subgroups, say which column tells those apart with by=."
@@ -75,39 +76,34 @@ def _labels(table: pd.DataFrame, figures: Sequence[str]) -> pd.DataFrame:
 
 
 def _subgroups(table: pd.DataFrame, labels: pd.DataFrame) -> list[Hashable]:
-    """What tells apart the rows that have the same strategy."""
+    """What tells apart the rows of one strategy, where only one reading makes sense."""
     index, levels = table.index, list(labels)[: table.index.nlevels]
-    numbered = index.dtype.kind in "iu" and index.name is None
-    repeating = [name for name, column in labels.items() if column.astype(str).duplicated().any()]
-    named = [name for name in labels if folded(name) in _STRATEGY]
-    if index.nlevels == 1 and not numbered:
-        if index.is_unique:
-            return []
-        named = named or levels
-    if any(name not in repeating for name in named):
+    if index.dtype.kind in "iu" and index.name is None:  # These only number the rows.
+        labels, levels = labels.iloc[:, 1:], []
+    text = labels.astype(str)
+    repeating = [name for name in text if text[name].duplicated().any()]
+    words = [name for name in text if name in levels or labels[name].dtype.kind in "Ob"]
+    named = [name for name in text if folded(name) in _STRATEGY] or levels * (len(levels) == 1)
+    if set(named) - set(repeating):
         return []
-    others = [name for name in repeating if name not in named and not (numbered and name in levels)]
-    options = [[name] for name in others]
-    if index.nlevels > 1 and set(named) < set(levels) and index.is_unique:
+    options = [[name] for name in repeating if name not in named]
+    if set(named) < set(levels) and index.is_unique:
         options = [[name for name in levels if name not in named]]
-    fitting = [
-        one
-        for one in options
-        if named and not labels[[*named, *one]].astype(str).duplicated().any()
-    ]
-    if len(fitting) == 1:
+    fitting = [one for one in options if named and one and not text[named + one].duplicated().any()]
+    # Each row may have a name of its own, and the other labels merely describe it.
+    own = index.is_unique and bool(set(words) - set(repeating))
+    if len(fitting) == 1 and not own:
         return fitting[0]
-    if named and not index.has_duplicates:
+    if fitting and not own:
         raise GemspyError(
             f"The names in {listed(named)} repeat. Say what tells the subgroups apart with by=, or "
             "pass by=[] if all the rows compete."
         )
-    words = [name for name in labels if name in levels[1:] or labels[name].dtype.kind in "Ob"]
-    doubtful = [name for name in repeating if name in levels or name in words]
-    if doubtful and index.is_unique and set(words) <= set(repeating):
+    if index.is_unique and (fitting or (words and not own)):
+        doubtful = listed(name for name in repeating if name in words)
         warn(
-            f"All the rows compete, though {listed(doubtful)} may tell subgroups apart. Give by= "
-            "to compare strategies within each subgroup, or by=[] if there are none."
+            f"All the rows compete, though {doubtful} may tell subgroups apart. Give by= to "
+            "compare strategies within each subgroup, or by=[] if there are none."
         )
     return []
 

@@ -122,8 +122,12 @@ def chances(gains: Array, folds: Folds | None, weights: Array) -> tuple[Array, N
         within = np.square(parts - folds.shares * lead).sum(axis=0).mean() / max(
             1 - np.square(folds.shares).sum(axis=0).mean(), 1e-9
         )
-        spreads = np.sqrt(np.maximum([lead.var() - within, lead.var()], (1e-9 * scale) ** 2 or 1))
-        bias = max(seen.max(), float(np.ptp(special.ndtr(lead.mean() / spreads))))
-        allowed = max(0.01, 0.5 / np.sqrt(draws))
-        noise.append(Noise(bias, allowed, 2 * bias / allowed))
+        within, growth = min(within, lead.var()), 2.0 ** np.arange(14)
+        variances = lead.var() - within + np.append(within / growth, 0)
+        leading = special.ndtr(lead.mean() / np.sqrt(variances + ((1e-9 * scale) ** 2 or 1)))
+        biases, allowed = np.abs(leading[:-1] - leading[-1]), max(0.01, 0.5 / np.sqrt(draws))
+        enough = growth[min(np.sum(biases > allowed / 2), len(growth) - 1)]
+        noise.append(
+            Noise(max(seen.max(), biases[0]), allowed, max(2 * seen.max() / allowed, enough))
+        )
     return np.array(rows), _worst(noise)

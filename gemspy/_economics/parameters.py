@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.checks import GemspyError, listed, unknown, warn
+from gemspy._basics.checks import GemspyError, folded, listed, unknown, warn
 from gemspy._basics.inputs import Label, Table
 from gemspy._economics.families import FAMILIES, distribution_of
 from gemspy._files.read import numbers_in, read_table
@@ -17,7 +17,7 @@ _LIMIT = r"(95)?(ci)?({})(95)?(ci|cri|confidence)?(limit|bound)?(95)?(ci)?"
 _HEADERS = {
     "name": ["(parameter|variable|input)?name", "param(eter)?s?|variables?|inputs?"],
     "distribution": ["(psa|probability)?(distribution|distr?)(type)?|family"],
-    "mean": ["(base(case|line)?|deterministic)(value)?|value|(point)?estimate", "mean(value)?"],
+    "mean": ["(base(case|line)?|deterministic)(value)?|(mean)?value|mean|(point)?estimate"],
     "se": ["se|sem|(standard|std?)err(or)?", "sd|std|(standard|std?)dev(iation)?"],
     "lower": [_LIMIT.format("lower|lcl|lci|ll|lb|25"), _LIMIT.format("low|lo")],
     "upper": [_LIMIT.format("upper|ucl|uci|ul|ub|975"), _LIMIT.format("high|hi")],
@@ -107,7 +107,7 @@ def read_parameters(source: Table) -> tuple[dict[str, float], dict[str, FrozenDi
 
 
 def _letters(text: object) -> str:
-    return re.sub(r"[\W_]", "", str(text).casefold())
+    return re.sub(r"[\W_]", "", folded(text))
 
 
 def _column(table: pd.DataFrame, role: str) -> Label | None:

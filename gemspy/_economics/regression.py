@@ -20,7 +20,7 @@ from gemspy._basics.extras import need
 _Term: TypeAlias = tuple[tuple[int, int], ...]
 #: Terms are picked on no more draws than this. All draws are fitted, in blocks of this size.
 _BLOCK = 20_000
-_ROUNDS, _MOST_TERMS, _FIRST_PRODUCTS = 4, 80, 350
+_ROUNDS, _MOST_TERMS, _FIRST_PRODUCTS = 4, 80, 3500
 
 
 class _Functions:

@@ -107,7 +107,7 @@ class Weighing:
         each = int(np.ceil(each / digit)) * digit
         how = "by an amount that cannot be told"
         if noise is not None and folds.people >= 2:
-            how = f"by about {float(f'{noise.bias:.2g}'):,.10g}"
+            how = f"by up to {float(f'{noise.bias:.2g}'):,.10g}"
         warn(
             f"With {folds.people:,.0f} {'person' if folds.people < 1.5 else 'people'} in a draw"
             f"{self._among(key)}, simulation noise {what} {how}. {cure.format(each * draws, each)}"
@@ -142,7 +142,7 @@ class Weighing:
         (weights, index), tables = self.weights(wtp), {}
         for key, gains, _, folds in self._by_draw("EVPI"):
             values, noise = information.perfect(gains, folds, weights)
-            self._warn_of_noise("may still inflate the EVPI", key, folds, noise)
+            self._warn_of_noise("may still put the EVPI out", key, folds, noise)
             tables[key] = values.table(index)
         return tables
 
