@@ -29,8 +29,7 @@ from gemspy._model.uncertainty import GivenUncertainty, Uncertainty
 from gemspy._plots.diagram import plot_diagram
 from gemspy._results.display import Displayed
 from gemspy._solver.check import Check, check
-from gemspy._solver.solution import Solution
-from gemspy._solver.solve import solve
+from gemspy._solver.solution import Solution, solve
 from gemspy._storage.resume import run_to_folder
 from gemspy._workers.parallel import AnyExecutor
 

@@ -19,8 +19,8 @@ from gemspy._people.baseline import baseline_frame
 from gemspy._plots.curves import plot_overlay
 from gemspy._results.curves import OCCUPANCY
 from gemspy._results.display import Displayed, people
-from gemspy._solver.solution import Solution
-from gemspy._solver.solve import population_size, solve
+from gemspy._solver.population import population_size
+from gemspy._solver.solution import Solution, solve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,13 +1,23 @@
 """The result of solving a model."""
 
-from collections.abc import Sequence
-
 import pandas as pd
 
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Times
+from gemspy._basics.checks import GemspyError, as_times
+from gemspy._basics.inputs import Numbers, OneOrMore, State
+from gemspy._economics.outcomes import Outcomes
+from gemspy._engine.request import Request
 from gemspy._estimators.probabilities import PosteriorProbabilities
+from gemspy._model.definition import Definition
+from gemspy._model.discount import GivenDiscount
+from gemspy._model.drawing import draws_frame
+from gemspy._model.rewards import Rewards
 from gemspy._results.curves import INCIDENCE, OCCUPANCY
-from gemspy._results.estimates import Estimates
+from gemspy._results.estimates import across_draws
+from gemspy._solver.analysis import Solving, exactly
+from gemspy._solver.curves import Occupancy
+from gemspy._solver.population import People
+from gemspy._workers.memory import require_memory
 
 
 class Solution(PosteriorProbabilities):
@@ -28,21 +38,60 @@ class Solution(PosteriorProbabilities):
         With ``draws=``, their seed.
     """
 
-    def __init__(
-        self,
-        times: Array,
-        states: Sequence[str],
-        values: Sequence[Estimates],
-        error: float,
-        draws: pd.DataFrame | None,
-        seed: int | None,
-    ) -> None:
-        occupancy, incidence, spent = values
+    def __init__(self, people: People, times: Times) -> None:
+        states, question = people.model.states, Occupancy(times, len(people.model.states))
+        people.need_times_from_start(float(times.min()))
+        totals = people.totals(question)
+        people.need_somebody(question.parts(totals.values)[0])
+        occupancy, incidence, spent = (
+            across_draws(each.mean(axis=-1), each, 0 * each[..., :1])
+            if people.draws
+            else exactly(each[..., 0], people)
+            for each in question.figures(totals.values[:, 0])
+        )
         super().__init__(times, states, occupancy, OCCUPANCY)
         self.cumulative_incidence = PosteriorProbabilities(times, states, incidence, INCIDENCE)
         self.length_of_stay = spent.table(pd.Index(states, name="state"))
-        self.error, self.draws, self.seed = error, draws, seed
+        self._people, self.error = people, totals.error
+        self.draws = draws_frame(people.drawn, people.draws, "draw") if people.draws else None
+        self.seed = people.seed if people.draws else None
+
+    def outcomes(
+        self, *, discount: GivenDiscount = 0.0, by: str | None = None, **rewards: Rewards
+    ) -> Outcomes:
+        """The mean discounted costs, QALYs or other totals, up to the last of the times.
+
+        They are right to the solution's tolerance, as a share of each. After ``given=``, they count
+        from the time of the condition.
+
+        Parameters
+        ----------
+        discount, by, **rewards
+            As for `Histories.outcomes`.
+
+        Returns
+        -------
+        Outcomes
+        """
+        given, to = rewards or self._people.model.rewards, float(self.times.max())
+        if not to > 0:
+            raise GemspyError("Outcomes run up to the last of the times, so solve for one after 0.")
+        return Outcomes(Solving.of({"": self._people}, to, {"": given}, discount, by))
 
     def _display(self) -> list[str | pd.DataFrame]:
         _, *rest = super()._display()
         return [f"{self.type}, solved with a numerical error of about {self.error:.0e}", *rest]
+
+
+def solve(
+    model: Definition,
+    times: Numbers,
+    request: Request,
+    given: OneOrMore[State] | None,
+    tolerance: float,
+) -> Solution:
+    """Check the arguments, solve, and average."""
+    times = as_times(times)
+    size = 64 * len(times) * len(model.states) ** 2
+    require_memory(size, f"Solving at {len(times):,} times", "Ask for fewer times.")
+    return Solution(People(model, request, given, tolerance), times)
