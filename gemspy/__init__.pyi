@@ -66,6 +66,8 @@ from ._replicates import replicate as replicate
 from ._scenarios.comparison import Comparison as Comparison
 from ._scenarios.comparison import compare as compare
 from ._scenarios.comparison import summarize_comparison as summarize_comparison
+from ._scenarios.solved import SolvedComparison as SolvedComparison
+from ._scenarios.solved import solve_comparison as solve_comparison
 from ._screening.compared import ComparedScreening as ComparedScreening
 from ._screening.screening import Screened as Screened
 from ._screening.screening import Screening as Screening

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -87,6 +88,20 @@ def accounts_of(
         counting = amounts.counting(outline.chain)
         accounts.append(Account(name, weighting, entries, amounts.resolution, counting))
     return accounts
+
+
+def parts_of(
+    accounts: Sequence[Account], outline: Outline, edges: Array
+) -> tuple[list[tuple[str, str]], list[Account]]:
+    """Each reward's outcome and source, and an account for it in each period between edges."""
+    names, parts = [], []
+    for account in accounts:
+        for entry in account.entries:
+            names.append((account.name, entry.source(outline.states, outline.events)))
+            for low, high in pairwise(edges):
+                discount = replace(account.discount, low=min(low, 1e300), high=high)
+                parts.append(replace(account, discount=discount, entries=(entry,)))
+    return names, parts
 
 
 def totals_of(part: Part, outline: Outline, accounts: Sequence[Account]) -> Array:
@@ -188,7 +203,9 @@ class _Ledger:
     def _accrue(self, account: Account, totals: Array, value: Argument, spells: Spells) -> None:
         if len(spells.index):
             subset = self._in_spells(account, value, spells)
-            np.add.at(totals, spells.index, _accrued(value, subset, account, spells))
+            np.add.at(
+                totals, spells.index, accrued(value, subset, account, spells.since, spells.until)
+            )
 
     def _before(self, spells: Spells, state: int, band: Band) -> Spells:
         """The parts of spells that lie in a band before the next entry to a state."""
@@ -226,9 +243,9 @@ class _Ledger:
                     np.add.at(totals, subset.index, amounts * account.discount.at(when, joining))
 
 
-def _accrued(value: Argument, subset: Subset, account: Account, spells: Spells) -> Value:
+def accrued(value: Argument, subset: Subset, account: Account, begin: Times, end: Value) -> Value:
     """The discounted integral of a reward over spells."""
-    function, ends = value.function, (spells.since, spells.until)
+    function, ends = value.function, (begin, end)
     if function is None or not subset.setting.changes_with_time(function.needs):
         amounts = value(subset)
         return np.where(amounts == 0, 0, amounts * account.discount.over(*ends))

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -11,7 +10,7 @@ import pandas as pd
 from gemspy._basics.arrays import Array, Times
 from gemspy._basics.inputs import Label
 from gemspy._economics.analysis import Analysis, Scenario, Source
-from gemspy._economics.ledger import Account, accounts_of, totals_of
+from gemspy._economics.ledger import Account, accounts_of, parts_of, totals_of
 from gemspy._economics.sampled import SampledMeans, sums_of
 from gemspy._engine.streamed import StreamedTable
 from gemspy._engine.table import SimulatedTable
@@ -87,14 +86,8 @@ class Simulated(Analysis):
         self, scenario: str, edges: Array
     ) -> tuple[list[Source], dict[Label, SampledMeans]]:
         """The parts of a scenario's outcomes, and their means by period."""
-        outline, accounts, sources = self.tables[scenario].outline, [], []
-        for account in self.accounts[scenario]:
-            for entry in account.entries:
-                sources.append(Source(account.name, entry.source(outline.states, outline.events)))
-                for low, high in pairwise(edges):
-                    discount = replace(account.discount, low=min(low, 1e300), high=high)
-                    accounts.append(replace(account, discount=discount, entries=(entry,)))
-        return sources, self._means({scenario: accounts}, None)
+        names, accounts = parts_of(self.accounts[scenario], self.tables[scenario].outline, edges)
+        return [Source(*name) for name in names], self._means({scenario: accounts}, None)
 
     def traces(self, times: Times) -> dict[Label, dict[str, PosteriorProbabilities]]:
         """The share in each state, over all draws together."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from gemspy._basics.arrays import Array, Index, Mask, Times, Value, is_zero, pick, spread
 from gemspy._basics.checks import GemspyError
-from gemspy._basics.times import earliest, latest, tidy
+from gemspy._basics.times import earliest, latest
 from gemspy._economics.weighting import Weighting
 from gemspy._functions.arguments import Argument
 from gemspy._model.counting import Chain, Counting, Counts
@@ -100,8 +100,7 @@ class Counted:
         """A reward's sum in each spell, for a subset that has a person for each."""
         entered = self.spells.entered
         if chain is not None and chain.moves_at < 1:  # As for the cells of the matrix.
-            ends = tidy(np.ceil(earliest(entered) / chain.cycle) * chain.cycle)
-            entered = np.where(entered > latest(self.start), ends, entered)
+            entered = np.asarray(chain.entered(entered, self.start))
 
         def read(rows: Index, times: Value) -> Value:
             some = subset.take(rows)

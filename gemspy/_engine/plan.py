@@ -22,7 +22,13 @@ from gemspy._functions.function import Function
 from gemspy._functions.values import ValueFunction
 from gemspy._laws.lifetable import LifeTableLaw
 from gemspy._model.definition import Definition
-from gemspy._model.drawing import check_draws, draw_for_groups, draw_for_people, redraw_note
+from gemspy._model.drawing import (
+    KnownDraws,
+    check_draws,
+    draw_for_groups,
+    draw_for_people,
+    redraw_note,
+)
 from gemspy._model.population import Population
 from gemspy._model.shares import DrawnState, Shares
 from gemspy._model.validation import check_inputs
@@ -220,13 +226,15 @@ def make_plan(
     return replace(plan, draws=draws, group_draws=shared_draws(model, seed, draws)), frame
 
 
-def shared_draws(model: Definition, seed: int, draws: int) -> dict[str, Array]:
+def shared_draws(
+    model: Definition, seed: int, draws: int, known: KnownDraws | None = None
+) -> dict[str, Array]:
     """The parameter draws that groups share, with any warning about them."""
     values = sum(np.size(model.parameters[n]) for one in model.uncertainty for n in one.names)
     require_memory(draws * (40 + 24 * int(values)), f"draws={draws:,}", "Ask for fewer.")
     if not model.uncertainty:
         warn("draws= has nothing to draw: the model has no uncertainty, so bands show only noise.")
-    drawn, redrawn = draw_for_groups(model, seed, draws)
+    drawn, redrawn = draw_for_groups(model, seed, draws, known)
     if redrawn:
         warn(redraw_note(redrawn, draws))
     return drawn

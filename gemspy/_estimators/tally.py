@@ -1,6 +1,6 @@
 """Summing a count over the parts of some histories, for everybody or for each baseline group."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeAlias, TypeVar, cast
 
@@ -46,11 +46,16 @@ def group_codes(part: Part, by: str | None) -> tuple[list[Label], Index]:
         part.refuse_changing([name] if isinstance(name, str | int) else [], "by=")
         raise unknown("baseline column", name, columns, "by")
     values = columns[name] if name in part.baseline else _at_joining(part, str(name))
+    return coded_groups(values, name, part.first)
+
+
+def coded_groups(values: Array, name: Label, first: int = 0) -> tuple[list[Label], Index]:
+    """The values of a column whose rows count from `first`, and each row's position among them."""
     codes, levels = pd.factorize(values)
     if codes.min() < 0:
         raise GemspyError(
             f"The baseline column {name!r} has a missing value in row "
-            f"{part.first + codes.argmin()}, counting from 0. Fill it in, with a label such as "
+            f"{first + codes.argmin()}, counting from 0. Fill it in, with a label such as "
             "'unknown' if need be."
         )
     if len(levels) > _MOST_GROUPS:
@@ -89,11 +94,14 @@ def _at_joining(part: Part, name: str) -> Array:
 def _in_level_order(
     histories: HistoryTable, by: str | None, results: dict[Label, Result]
 ) -> dict[Label, Result]:
+    return {level: results[level] for level in in_order(results, histories.categories.get(by))}
+
+
+def in_order(levels: Collection[Label], kind: pd.CategoricalDtype | None) -> list[Label]:
     """Groups sorted, or in the order of a categorical column."""
-    kind = histories.categories.get(by)
     if kind is not None:
-        return {level: results[level] for level in kind.categories if level in results}
-    return dict(sorted(results.items(), key=lambda item: (isinstance(item[0], str), item[0])))
+        return [level for level in kind.categories if level in levels]
+    return sorted(levels, key=lambda level: (isinstance(level, str), level))
 
 
 def each_part(histories: HistoryTable, work: Callable[[Part], Result]) -> list[Result]:

@@ -373,8 +373,9 @@ class Model(Displayed):
     ) -> Solution:
         """The probability of each state, without simulation.
 
-        Hazards may depend on any clock, on the baseline and on the time of entry to the current
-        state. A model that needs more than that is refused.
+        Hazards, or the probabilities of a discrete model, may depend on any clock, on the baseline
+        and on the time of entry to the current state. A model that needs more than that is refused.
+        The result's ``outcomes`` gives costs and QALYs.
 
         Parameters
         ----------
@@ -391,7 +392,8 @@ class Model(Displayed):
         seed : int, optional
             Settles the draws, which are those of `simulate` with that seed.
         tolerance : float, default 1e-5
-            The error allowed in a probability. There is a warning if it is not reached.
+            The error allowed in a probability, and as a share of an outcome. There is a warning if
+            it is not reached.
 
         Returns
         -------

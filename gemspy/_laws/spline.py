@@ -38,7 +38,7 @@ class _LogSpline(Family[Value, Array]):
         return x - self._origins[piece], table[:, piece, np.arange(table.shape[2])]
 
     def rise(self, t: Value, weights: Array) -> Array:
-        """log H, less the height."""
+        """Log H, less the height."""
         x, (a, b, c, d) = self._local(t, weights)
         return np.asarray(a + x * (b + x * (c + x * d)))
 

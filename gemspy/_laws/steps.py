@@ -51,6 +51,8 @@ class Steps(Family[Array, Array]):
         width = np.minimum(self._width, np.diff(times, prepend=0) / (lead + 2))
         before = np.cumsum(jumps) - jumps
         some = (jumps > 0) & (width > 0)
+        #: The times of its jumps, and how long before one counts as its time.
+        self.times, self.near = times[some], _NEAR * self._width
         self.ends, self.jumps = (times - lead * width)[some], jumps[some]
         self._begins = np.minimum(self.ends - width[some], np.nextafter(self.ends, 0))
         rates = np.column_stack([0 * self.jumps, self.jumps / (self.ends - self._begins)])
@@ -96,7 +98,7 @@ class Steps(Family[Array, Array]):
     def reach(self, subset: Subset, since: Value, budget: Array, limit: Value) -> Array:
         """As in a risk set, whoever arrives at the time of a jump is not at risk of it."""
         if not is_zero(since):
-            ramp = count_below(self._begins, since + _NEAR * self._width)
+            ramp = count_below(self._begins, since + self.near)
             since = np.where(since > 0, np.maximum(since, np.append(0, self.ends)[ramp]), since)
         return super().reach(subset, since, budget, limit)
 

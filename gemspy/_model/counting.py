@@ -28,6 +28,11 @@ class Chain(NamedTuple):
     cycle: float
     moves_at: float
 
+    def entered(self, times: Value, start: Value) -> Value:
+        """Times of entry as the matrix has them: the ends of the cycles that made the moves."""
+        ends = tidy(np.ceil(earliest(times) / self.cycle) * self.cycle)
+        return np.where(times > latest(start), ends, times)
+
 
 class Counts(NamedTuple):
     """Times, and what a rate that is read then is multiplied by: length, weight and discount."""

@@ -135,7 +135,7 @@ class CycleStep(Placed):
         found = {target: entry.lookup(parameters, {}, "") for target, entry in given.items()}
         values = {target: value for target, value in found.items() if value is not None}
         if len(values) == len(given):
-            self._completed(source, values, None)
+            self.completed(source, values, None)
         nothing_left = sum(entry.constant or 0 for entry in given.values()) >= 1 - SLACK
         return [j in given or (j in row and not nothing_left) for j in range(len(self.states))]
 
@@ -165,9 +165,10 @@ class CycleStep(Placed):
         could: bool | None = block.scratch.get((self, state))
         return could
 
-    def _completed(
+    def completed(
         self, source: int, values: dict[int, Value], subset: Subset | None
     ) -> dict[int, Value]:
+        """A row's entries, checked and with the rest."""
         total = sum(values.values())
         rest = [target for target, entry in self.rows[source].items() if entry is None]
         wrong = np.atleast_1d((total > 1 + SLACK) | ((total < 1 - SLACK) & (not rest)))
@@ -176,12 +177,13 @@ class CycleStep(Placed):
             whose = f" for {subset.person(who)}" if subset else ""
             raise GemspyError(
                 f"The cycle probabilities from {self.states[source]!r} sum to "
-                f"{np.atleast_1d(total)[who]:.10g}{whose}. Each row must sum to 1; one entry may "
+                f"{np.ravel(total)[who]:.10g}{whose}. Each row must sum to 1; one entry may "
                 'be "rest".'
             )
         return dict(sorted((values | dict.fromkeys(rest, 1 - total)).items()))
 
-    def _row(self, source: int, subset: Subset, t: Value) -> dict[int, Value]:
+    def row(self, source: int, subset: Subset, t: Value) -> dict[int, Value]:
+        """The entries that are given, for a cycle that starts at a time in the state."""
         if self.whole is None:
             return {
                 j: entry(subset, t) for j, entry in self.rows[source].items() if entry is not None
@@ -214,7 +216,7 @@ class CycleStep(Placed):
             some = subset.take(here)
             stayed = np.maximum(pick(began, here) - self._entered(some), 0)
             some.origin = pick(began, here) - stayed
-            row = self._completed(source, self._row(source, some, stayed), some)
+            row = self.completed(source, self.row(source, some, stayed), some)
             edge: Value = 0.0
             mine, passed = u[here], np.zeros(len(here), CODE)
             for value in list(row.values())[:-1]:

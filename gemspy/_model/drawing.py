@@ -1,7 +1,7 @@
 """Drawing the uncertain parameters of a model, inside the domains of its laws."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import TypeAlias
 
 import numpy as np
@@ -14,11 +14,14 @@ from gemspy._model.cells import LawCell
 from gemspy._model.cycles import CycleStep
 from gemspy._model.definition import Definition
 from gemspy._model.timers import Timer
+from gemspy._model.uncertainty import Uncertainty
 from gemspy._random.keys import person_keys
 
 _MOST_OUTSIDE = 0.05
 #: What has a law.
 _User: TypeAlias = Timer | LawCell
+#: Draws that models can share, under one seed and count, by their distribution's identity.
+KnownDraws: TypeAlias = dict[Hashable, dict[str, Array]]
 
 
 def _users(model: Definition) -> list[_User]:
@@ -35,10 +38,12 @@ def _outside(model: Definition, drawn: Mapping[str, Array], n: int) -> dict[_Use
     return {user: mask for user, mask in masks.items() if mask.any()}
 
 
-def _first_attempt(model: Definition, keys: Keys) -> dict[str, Array]:
+def _first_attempt(
+    model: Definition, keys: Keys, sources: Iterable[Uncertainty]
+) -> dict[str, Array]:
     return {
         name: values
-        for source in model.uncertainty
+        for source in sources
         for name, values in unwrap(source).draw(model.parameters, keys, 0).items()
     }
 
@@ -49,7 +54,9 @@ def check_draws(model: Definition) -> None:
     The share comes from a trial of its own, so that a small cohort cannot fail by bad luck.
     """
     keys = person_keys(0, np.arange(10_000))
-    for timer, mask in _outside(model, _first_attempt(model, keys), len(keys)).items():
+    read = frozenset().union(*(user.inputs for user in _users(model)))
+    sources = (source for source in model.uncertainty if not read.isdisjoint(source.names))
+    for timer, mask in _outside(model, _first_attempt(model, keys, sources), len(keys)).items():
         if mask.mean() > _MOST_OUTSIDE:
             raise GemspyError(
                 f"About {mask.mean():.0%} of the draws of {listed(_uncertain(model, timer))} "
@@ -66,19 +73,19 @@ def _uncertain(model: Definition, timer: _User) -> list[str]:
 
 def draw_for_people(model: Definition, keys: Keys) -> tuple[dict[str, Array], Counter[str]]:
     """A draw for each person, and how many were redrawn for each timer."""
-    return _mended(model, _first_attempt(model, keys), keys)
+    return _mended(model, _first_attempt(model, keys, model.uncertainty), keys)
 
 
 def draw_for_groups(
-    model: Definition, seed: int, count: int
+    model: Definition, seed: int, count: int, known: KnownDraws | None = None
 ) -> tuple[dict[str, Array], Counter[str]]:
     """The draws of a run with ``draws=``, and how many were redrawn for each timer."""
     keys = ~person_keys(seed, np.arange(count))
-    drawn = {
-        name: values
-        for source in model.uncertainty
-        for name, values in unwrap(source).draw_groups(model.parameters, keys, seed).items()
-    }
+    known, drawn = {} if known is None else known, {}
+    for source in map(unwrap, model.uncertainty):
+        if (identity := source.identity(model.parameters)) not in known:
+            known[identity] = source.draw_groups(model.parameters, keys, seed)
+        drawn |= known[identity]
     return _mended(model, drawn, keys)
 
 
@@ -97,6 +104,7 @@ def _mended(
                 for name, values in (
                     unwrap(source).draw(model.parameters, keys[again], attempt).items()
                 ):
+                    drawn[name] = drawn[name].copy()  # Other models may share the first attempt.
                     drawn[name][..., again] = values
         outside = _outside(model, drawn, len(keys))
     return drawn, counts

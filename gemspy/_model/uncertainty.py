@@ -1,7 +1,7 @@
 """How uncertain the parameters are."""
 
 import copy
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -14,7 +14,12 @@ from gemspy._basics.foreign import as_pandas
 from gemspy._basics.fronts import unwrap, wrap
 from gemspy._basics.inputs import Numbers, OneOrMore
 from gemspy._basics.states import several
-from gemspy._laws.distributions import GivenDistribution, as_distribution, describe_distribution
+from gemspy._laws.distributions import (
+    GivenDistribution,
+    as_distribution,
+    describe_distribution,
+    identity_of,
+)
 from gemspy._random.keys import person_keys, uniform
 
 SCALES: dict[str, tuple[Callable[[Array], Array], Callable[[Array], Array]]] = {
@@ -83,6 +88,10 @@ class Distribution:
     ) -> dict[str, Array]:
         """The first attempt at all the draws of a run with ``draws=``."""
         return self.draw(parameters, keys, 0)
+
+    def identity(self, parameters: Mapping[str, Value]) -> Hashable:
+        """What those that give the same draws have in common, for as long as they exist."""
+        return self, tuple(np.asarray(parameters[name]).tobytes() for name in self.names)
 
     def _uniforms(self, keys: Keys, attempt: int, entry: int = 0) -> Array:
         return uniform(keys, f"uncertainty\0{self.names[0]}\0{entry}", attempt)
@@ -436,6 +445,10 @@ class Marginal(Distribution):
 
     def __repr__(self) -> str:
         return f"{self.names[0]} ~ {describe_distribution(self._distribution)}"
+
+    def identity(self, parameters: Mapping[str, Value]) -> Hashable:
+        """The name, the user's own distribution, and the shape."""
+        return self.names, identity_of(self._distribution), np.shape(parameters[self.names[0]])
 
     def centre(self) -> dict[str, Value]:
         """The mean, or the median if there is none."""

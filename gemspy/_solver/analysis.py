@@ -86,7 +86,9 @@ class Solving(Analysis):
     def _means(self, accounts: Mapping[str, Sequence[Account]]) -> dict[Label, Means]:
         (levels, groups), end = self._reference.groups(self.by), self.first.outline.follow_up
         size, draws = len(next(iter(accounts.values()))), self._reference.draws or 1
-        questions = {k: Accruals(self.populations[k].model, own, end) for k, own in accounts.items()}
+        questions = {
+            k: Accruals(self.populations[k].model, own, end) for k, own in accounts.items()
+        }
         values = np.empty((len(levels), len(accounts), size, draws))
         for number, (name, question) in enumerate(questions.items()):
             totals = self.populations[name].totals(question, groups).values

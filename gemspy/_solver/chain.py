@@ -56,7 +56,13 @@ class _Cells:
         inputs: frozenset[str],
         read: Callable[[Subset, Value], dict[int, Value]],
     ) -> None:
-        self.cases, self.place, self.state, self.inputs, self.read = cases, place, state, inputs, read
+        self.cases, self.place, self.state, self.inputs, self.read = (
+            cases,
+            place,
+            state,
+            inputs,
+            read,
+        )
         self.width, self.timed = cases.width(inputs), not inputs.isdisjoint(["t", "history"])
         #: Whether they depend on nothing that changes but the time in the state.
         self.lasting = not {"time", "age", "history"} & (inputs - cases.model.parameters.keys())
@@ -140,7 +146,12 @@ class _Chain:
         )
         self.cycles = cycles = _Cycles(step, cases.start, cases.end)
         self.states = [_State(cases, timer, step, code) for code in sorted(cases.paths.reachable)]
-        points = [self.needs.times, cycles.times, cases.edges, [condition.time] if condition else []]
+        points = [
+            self.needs.times,
+            cycles.times,
+            cases.edges,
+            [condition.time] if condition else [],
+        ]
         times = distinct(np.concatenate(points), cases.start, cases.end)
         if len(cycles.times) and cycles.times[0] <= latest(cases.start):
             times = np.append(cases.start, times)
@@ -229,7 +240,9 @@ class _Chain:
                 flows = [shares * chance for chance in self._row(one, epoch, cycle, entries)]
             if code in self.needs.timed and entries is not None and cell >= self.first:
                 left = [flow[0, :, None] for flow in flows]
-                self._add(one, self.entered[entries], slice(cell, cell + 1), shares[0, :, None], left)
+                self._add(
+                    one, self.entered[entries], slice(cell, cell + 1), shares[0, :, None], left
+                )
             if flows and arrived is not None:
                 totals = [flow[:, 0] if flow.shape[1] == 1 else flow.sum(axis=1) for flow in flows]
                 for target, total in zip(one.targets, totals, strict=False):

@@ -78,7 +78,7 @@ class Check(Displayed):
 def check(model: Definition, times: Numbers, request: Request) -> Check:
     """Solve and simulate at the parameters' given values, repeating the rows to make n people."""
     model, times = model.with_uncertainty(None), as_times(times)
-    solved = solve(model, times, request, None, 1e-5)
+    solved = solve(model, times, replace(request, n=1), None, 1e-5)
     rows = population_size(request)
     index = np.tile(np.arange(rows), -(-request.n // rows))
 

@@ -67,7 +67,11 @@ class _Lattice(Flows):
         span, points = profile.end - profile.start, _POINTS * 2**mesh.level
         unit = _unit(profile)
         smooth = any(way.steps is None for way in profile.ways)
-        self.step = span / points if unit is None else unit / (np.ceil(unit * points / span) if smooth else 1)
+        self.step = (
+            span / points
+            if unit is None
+            else unit / (np.ceil(unit * points / span) if smooth else 1)
+        )
         self.size = int(span / self.step + 0.5) + 2
         need_room(profile.cases.n, 2**21 / self.size / len(self.routes))
         self.times = profile.start + self.step * np.arange(self.size)
@@ -80,12 +84,17 @@ class _Lattice(Flows):
 
     def first_stay(self, times: Times) -> Array:
         """Flows at sorted times, for those who have not yet moved."""
-        profile, flows = self.profile, np.zeros((len(self.routes), len(times), self.profile.cases.n))
+        profile, flows = (
+            self.profile,
+            np.zeros((len(self.routes), len(times), self.profile.cases.n)),
+        )
         if profile.initial in profile.exits:
             # Rivals share people exactly only between all their breaks.
             ways = profile.exits[profile.initial]
             breaks = [way.breaks + (profile.entered if way.origin is None else 0) for way in ways]
-            points = np.unique(np.clip(np.concatenate([times, *breaks]), profile.start, profile.end))
+            points = np.unique(
+                np.clip(np.concatenate([times, *breaks]), profile.start, profile.end)
+            )
             left = Kernel(profile, profile.initial, Mesh(points)).of_first_stay()
             flows[self.rows(profile.initial)] = left[:, np.searchsorted(points, times)]
         return flows
@@ -122,7 +131,9 @@ class _Lattice(Flows):
         return np.asarray((left + there * timed * half) * (spared * half))
 
     def _convolved(self, entries: Array, exits: Array) -> Array:
-        return np.asarray(fft.irfft(fft.rfft(entries, self.length) * exits, self.length)[..., : self.size])
+        return np.asarray(
+            fft.irfft(fft.rfft(entries, self.length) * exits, self.length)[..., : self.size]
+        )
 
     def following(self, moves: Array, stopped: int | None) -> Array:
         """All the moves that some moves lead to."""
@@ -156,21 +167,30 @@ def solve_lattice(profile: Profile, mesh: Mesh, condition: Condition | None) -> 
     lattice, times = _Lattice(profile, mesh), mesh.times
     both = np.concatenate([lattice.ends, times])
     order = np.argsort(both, kind="stable")
-    points, exact = np.split(lattice.first_stay(both[order])[:, np.argsort(order)], [lattice.size], 1)
+    points, exact = np.split(
+        lattice.first_stay(both[order])[:, np.argsort(order)], [lattice.size], 1
+    )
     moves = np.ascontiguousarray(np.diff(points, axis=1, prepend=0).swapaxes(1, 2))
     shares, under_way = lattice.first_shares, np.zeros_like(moves)
     if condition is not None:
         first = int(mesh.locate(np.array([condition.time]))[0])
         times, exact = times[first:], exact[:, first:]
         past = np.arange(lattice.size) <= lattice.point(times[:1])
-        later, given = lattice.following(moves, None), np.isin(range(profile.count), condition.states)
+        later, given = (
+            lattice.following(moves, None),
+            np.isin(range(profile.count), condition.states),
+        )
         so_far = exact[:, :1] + lattice.read(later, times[:1])[0]
         shares = lattice.occupancy(shares, so_far)[:, 0] * given[:, None]
         entries = np.tensordot(lattice.into, (moves + later) * past, 1)
         for state in lattice.entered:
             under_way[lattice.rows(state)] = lattice.exits(state, entries[state]) * ~past
         kept = given[lattice.source, None, None]
-        exact, moves, under_way = (exact - exact[:, :1]) * kept, moves * ~past * kept, under_way * kept
+        exact, moves, under_way = (
+            (exact - exact[:, :1]) * kept,
+            moves * ~past * kept,
+            under_way * kept,
+        )
     variants: dict[int | None, Array] = {}
     for stopped in [*lattice.stopped, None]:
         going = (lattice.source != stopped)[:, None, None]
@@ -178,4 +198,6 @@ def solve_lattice(profile: Profile, mesh: Mesh, condition: Condition | None) -> 
         variants[stopped] = exact * going + lattice.read(later, times)[0]
     widths, flows = np.diff(times)[:, None], variants[None]
     means = np.diff(lattice.read(moves + later, times)[1], axis=1) / widths
-    return lattice.solved(times, shares, variants, np.where(widths > 1e-6 * lattice.step, means, flows[:, :-1]))
+    return lattice.solved(
+        times, shares, variants, np.where(widths > 1e-6 * lattice.step, means, flows[:, :-1])
+    )

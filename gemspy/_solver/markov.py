@@ -123,7 +123,7 @@ def _matrices(
 
 def _exponentials(generators: Array) -> list[tuple[Array, Array]]:
     """exp(A), and the mean of exp(sA) for s from 0 to 1, for states by states by cells by cases."""
-    count, _, cells, n = generators.shape
+    count, _, cells, _ = generators.shape
     if not cells:
         return []
     a, unit = generators.reshape(count, count, -1), np.eye(count)[..., None]

@@ -44,7 +44,9 @@ class Mesh:
             elif way.origin is not None:
                 points.append(way.breaks[:MOST_BREAKS])
             else:
-                points.append(np.ravel(np.append(atoms, profile.entered)[:, None] + way.breaks)[:MOST_BREAKS])
+                points.append(
+                    np.ravel(np.append(atoms, profile.entered)[:, None] + way.breaks)[:MOST_BREAKS]
+                )
                 # A cell must not straddle the last entry whose fixed delay ends in time.
                 points += [np.sort(wanted)[-200:] - atom for atom in way.atoms]
                 if len(wanted) * len(way.breaks) <= 200:
@@ -113,7 +115,10 @@ def _atoms(profile: Profile, end: float) -> Times:
     fresh = found = {(state, max(time, profile.start)) for state, time in found}
     while fresh:
         fresh = {
-            (way.timer.target, float(f"{time + atom:.13g}") if way.origin is None else max(atom, time))
+            (
+                way.timer.target,
+                float(f"{time + atom:.13g}") if way.origin is None else max(atom, time),
+            )
             for state, time in fresh
             for way in profile.exits.get(state, [])
             for atom in (way.atoms if way.origin is None else way.due)

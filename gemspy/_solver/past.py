@@ -36,7 +36,9 @@ class OneStay(Past):
         self._earlier = {s for s in paths.reachable if state in paths.after(s)}
 
     def _deeper(self) -> NoReturn:
-        refuse(f"the {self._place.removeprefix('the ')} reads more of the history than the entry to the current state")
+        refuse(
+            f"the {self._place.removeprefix('the ')} reads more of the history than the entry to the current state"
+        )
 
     def _only_first(self, state: int) -> bool:
         return state == self._paths.initial and state not in self._paths.recurring

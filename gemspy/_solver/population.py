@@ -8,20 +8,30 @@ import numpy as np
 import pandas as pd
 
 from gemspy._basics.arrays import Array, Index, pick, spread
-from gemspy._basics.checks import GemspyError, as_times, is_number, listed, warn, whole_number
+from gemspy._basics.checks import (
+    GemspyError,
+    as_times,
+    is_number,
+    listed,
+    matching,
+    unknown,
+    warn,
+    whole_number,
+)
 from gemspy._basics.inputs import Label, OneOrMore, State
 from gemspy._basics.states import several, state_code
 from gemspy._basics.times import earliest, latest
 from gemspy._engine.plan import Plan, make_plan, shared_draws
 from gemspy._engine.request import Request
-from gemspy._estimators.tally import groups_at_joining
+from gemspy._estimators.tally import coded_groups, in_order
 from gemspy._model.definition import Definition
 from gemspy._model.drawing import KnownDraws, check_draws
 from gemspy._model.population import Population
 from gemspy._model.shares import DrawnState
-from gemspy._people.baseline import baseline_frame
+from gemspy._people.baseline import baseline_frame, categories_of
 from gemspy._solver.cases import Cases, Findings
 from gemspy._solver.course import Answer, Condition, Question
+from gemspy._solver.curves import Occupancy
 from gemspy._solver.limits import TooManyError, UnalikeError, check_solvable, refuse
 from gemspy._solver.refine import solve_cases
 from gemspy._workers.memory import require_memory
@@ -72,8 +82,11 @@ class People:
                 raise GemspyError("With given=, start is the one time at which people are in it.")
             states = [state_code(model.states, state, "given") for state in several(given)]
             time = float(as_times(request.start or 0, name="start")[0])
-            self.condition, request = Condition(time, np.array(states)), replace(request, start=None)
-        self.n = population_size(request)
+            self.condition, request = (
+                Condition(time, np.array(states)),
+                replace(request, start=None),
+            )
+        self.n = max(population_size(request), request.n)
         certain = model.with_uncertainty(None) if model.uncertainty else model
         plan, self._frame = make_plan(certain, replace(request, n=self.n, draws=None), endless=True)
         self.seed, self._certain = plan.seed, plan
@@ -133,14 +146,43 @@ class People:
                 "condition on. To begin in that state, use initial_state= in place of given=."
             )
 
+    @np.errstate(all="ignore")
+    def try_one(self, end: float) -> None:
+        """Solve the first row roughly, so that most refusals come before any long work."""
+        question, first = Occupancy(np.array([end]), len(self.model.states), incidence=False), np.zeros(1, np.intp)
+        self._solved(self._plans[0][0], first, first, question, np.inf)
+
     def groups(self, by: str | None) -> tuple[list[Label], Index]:
         """The values of a baseline column in order, and each row's position among them."""
         if by is None:
             return [None], np.zeros(self.n, np.intp)
-        first = self.model.variables.get(by) if isinstance(by, str) else None
-        if getattr(first, "needs", {"bl"}) - {"bl"}:
-            refuse(f"by={by!r} is a variable that the baseline does not settle")
-        return groups_at_joining(self._certain, self._frame, by)
+        if not isinstance(by, str | int):
+            raise GemspyError(f"by takes one column; got {by!r}. Add one that combines them.")
+        columns = self._certain.baseline
+        name = matching(by, columns)
+        if name in columns:
+            values = columns[name]
+        elif by in self.model.variables:
+            values = self._first_values(str(by))
+        else:
+            raise unknown("baseline column", by, [*columns, *self.model.variables], "by")
+        levels, codes = coded_groups(values, name)
+        ordered = in_order(levels, categories_of(self._frame).get(name))
+        return ordered, np.array([ordered.index(level) for level in levels])[codes]
+
+    @np.errstate(all="ignore")
+    def _first_values(self, name: str) -> Array:
+        """A variable as people join; for an intervention's own, whom it would reach."""
+        block = self._certain.joined({}, self._findings.traces).block
+        enrols = [one.enrol for one in self.model.interventions if one.enrol.flag == name]
+        needs = (
+            enrols[0].who.inputs() if enrols else getattr(self.model.variables[name], "needs", ())
+        )
+        if set(needs) - {"bl"}:
+            refuse(f"by={name!r} is a variable that the baseline alone does not settle")
+        if enrols:
+            return np.isin(np.arange(self.n), enrols[0].intended(block))
+        return block.variables[name]
 
     @np.errstate(all="ignore")
     def totals(self, question: Question, groups: Index | None = None) -> Totals:
@@ -200,7 +242,7 @@ class People:
                         )
                     kind, draw = np.divmod(np.arange(low, high), draws)
                     try:
-                        answer, one = self._solved(plan, rows[kind], draw, question)
+                        answer, one = self._solved(plan, rows[kind], draw, question, self.tolerance)
                     except TooManyError as room:
                         size = room.most
                         continue
@@ -222,13 +264,13 @@ class People:
         return Totals(totals, error)
 
     def _solved(
-        self, plan: Plan, rows: Index, draw: Index, question: Question
+        self, plan: Plan, rows: Index, draw: Index, question: Question, tolerance: float
     ) -> tuple[Answer, float]:
         drawn = {name: pick(values, draw) for name, values in self.drawn.items()}
 
         def solved(past_faults: float | None) -> tuple[Answer, float]:
             cases = Cases(plan, rows, drawn, question.end, self._findings, past_faults)
-            result = solve_cases(cases, question, self.condition, self.tolerance)
+            result = solve_cases(cases, question, self.condition, tolerance)
             cases.finish(question.functions)
             return result
 

@@ -109,7 +109,9 @@ class Profile:
         leads = [[t.target for t in instant if state in t.sources] for state in range(self.count)]
         for state in self.paths.reachable:
             if state in reachable(leads, leads[state]):
-                refuse(f"fixed times lead from {self.cases.model.states[state]!r} back to it at once")
+                refuse(
+                    f"fixed times lead from {self.cases.model.states[state]!r} back to it at once"
+                )
 
     def _subset(self, timer: Timer, epoch: int, inputs: frozenset[str], width: int) -> Subset:
         """Cases in a stay that begins at the start."""
@@ -286,7 +288,10 @@ def _settled(law: Law, subset: Subset) -> Law:
 
     def settled(argument: Argument) -> Argument:
         inputs = argument.inputs()
-        absent = argument.name and argument.name not in {*block.setting.parameters, *block.variables}
+        absent = argument.name and argument.name not in {
+            *block.setting.parameters,
+            *block.variables,
+        }
         if absent or "history" in inputs or block.setting.changes_with_time(inputs):
             return argument
         values = np.asarray(argument(subset), float)

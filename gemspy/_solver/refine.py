@@ -18,6 +18,7 @@ from gemspy._solver.profile import Exit, Profile
 from gemspy._solver.renewal import solve_renewal
 
 ROUNDING = 1e-12
+_MOST_RENEWAL_CELLS = 4500
 
 
 class _Method(NamedTuple):
@@ -58,8 +59,8 @@ def solve_cases(
         return answer
 
     coarse, earlier = solved(mesh), None
-    if not method.cells:
-        return coarse, ROUNDING
+    if not method.cells or tolerance == np.inf:
+        return coarse, tolerance if method.cells else ROUNDING
     while True:
         mesh = mesh.halved()
         fine = solved(mesh)
@@ -68,7 +69,9 @@ def solve_cases(
             # Twice the change, and never far below the plain estimate: two extrapolations can
             # agree by luck where a kink falls between points.
             error = min(error, max(2 * best.gap(earlier), error / 20))
-        last = 2 * len(mesh.times) > method.most_cells or mesh.level >= (12 if method.regular else 6)
+        last = 2 * len(mesh.times) > method.most_cells or mesh.level >= (
+            12 if method.regular else 6
+        )
         if error <= tolerance or last:
             return best, max(error, ROUNDING)
         coarse, earlier = fine, best
@@ -98,8 +101,10 @@ def _method(profile: Profile) -> _Method:
             ends = arrival.breaks + (profile.entered if arrival.origin is None else 0)
             after = np.append(way.breaks, np.inf)[np.searchsorted(way.breaks, ends, "right")]
             if way.steps and np.any(after - ends <= way.steps.near):
-                refuse(f"the {arrival.timer.place} and the {way.timer.place} jump together, {_MIXED}")
-    return _Method(solve_renewal, 32, 4500)
+                refuse(
+                    f"the {arrival.timer.place} and the {way.timer.place} jump together, {_MIXED}"
+                )
+    return _Method(solve_renewal, 32, _MOST_RENEWAL_CELLS)
 
 
 def _readings(profile: Profile, way: Exit, course: list[Stays]) -> tuple[float, float]:
@@ -113,7 +118,11 @@ def _readings(profile: Profile, way: Exit, course: list[Stays]) -> tuple[float, 
             if zero is None:
                 # The very first to come are too few to matter.
                 many = stays.present[0].max(axis=1) > 0.01 * stays.present.max()
-                first = profile.entered if stays.state == profile.initial else stays.since[0, many.argmax()]
+                first = (
+                    profile.entered
+                    if stays.state == profile.initial
+                    else stays.since[0, many.argmax()]
+                )
                 since, zero = first, np.array([first])
             least, most = min(least, since - zero.max()), max(most, until - zero.min())
     return least, most

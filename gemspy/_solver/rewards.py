@@ -122,7 +122,9 @@ class _Reward:
             return self._sum(stays, stays.mean, weights, stays.since, amounts, whole=self.clocked)
         times, opening, closing = self.counts
         count = np.minimum(np.searchsorted(times, earliest(stays.since)), len(times) - 1)
-        counted = stays.settled & (np.abs(times[count] - stays.since) <= latest(times[count]) - times[count])
+        counted = stays.settled & (
+            np.abs(times[count] - stays.since) <= latest(times[count]) - times[count]
+        )
         opening = np.where(counted, opening[count], 0) * discount.holds(stays.since, False)
         closing = np.where(counted, closing[count], 0) * discount.holds(stays.since, True)
         if not self.changes:
@@ -252,7 +254,9 @@ class _Tally:
                 total, most = reward.of_stays(stays)
                 self.totals[number] += total
                 # Amounts that cancel, or that next to nobody gets, have no relative error to keep.
-                self.sizes[number] = np.maximum(self.sizes[number], 0.01 * np.abs(total) + 1e-8 * most)
+                self.sizes[number] = np.maximum(
+                    self.sizes[number], 0.01 * np.abs(total) + 1e-8 * most
+                )
 
     def answer(self, weight: Array, ever: Array | None) -> Answer:
         for number, rewards in enumerate(self.reading.rewards if self.reading.joins else ()):

@@ -76,12 +76,13 @@ def test_the_order_of_convergence_is_two(shape, monkeypatch):
     errors, solve = [], refine.solve_renewal
 
     def watched(*arguments):
-        outcome = solve(*arguments)
-        errors.append(abs(outcome.values[0, :, 2] - stats.gamma(2 * shape).cdf([1, 4])).max())
-        return outcome
+        course = solve(*arguments)
+        last = course.stays[2].present[0, arguments[1].locate(np.array([1, 4])), 0]
+        errors.append(abs(last - stats.gamma(2 * shape).cdf([1, 4])).max())
+        return course
 
     monkeypatch.setattr(refine, "solve_renewal", watched)
-    monkeypatch.setattr(refine, "_MOST_CELLS", {watched: 500})
+    monkeypatch.setattr(refine, "_MOST_RENEWAL_CELLS", 500)
     with pytest.warns(gp.GemspyWarning, match="not the tolerance"):
         model.solve([1, 4], tolerance=1e-13)
     orders = -np.diff(np.log2(errors))
