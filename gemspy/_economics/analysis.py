@@ -66,6 +66,9 @@ class Means:
         if values.shape[-1] == 1:
             exact = values[..., 0] @ weights.T
             return Estimates(exact, np.zeros_like(exact), exact, exact, SOLVED)
+        if not len(weights):
+            nothing = np.empty((len(values), 0))
+            return Estimates(nothing, nothing, nothing, nothing, SOLVED)
         columns = []
         # A row at a time, as there may be a million draws and a hundred rows.
         for row in weights:

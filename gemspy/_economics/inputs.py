@@ -1,13 +1,14 @@
 """The inputs of an analysis, as the items of a report."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Hashable, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
 from gemspy._economics import tables
 from gemspy._economics.analysis import Analysis, Scenario
-from gemspy._model.describe import timer_table
+from gemspy._model.describe import notes, timer_table
 from gemspy._report import html
 from gemspy._report.document import Heading, Item, Note, Sheet, Shown
 from gemspy._results.estimates import keyed
@@ -31,27 +32,33 @@ def facts(analysis: Analysis) -> str:
 def inputs(analysis: Analysis) -> Iterator[Item]:
     """Parameters, moves, rewards and versions."""
     scenarios = analysis.scenarios
-    parts = {
-        "Parameters": {name: _parameters(one) for name, one in scenarios.items()},
-        "Transitions": {
-            name: timer_table(one.model).rename_axis("timer")
-            for name, one in scenarios.items()
-            if one.model is not None and one.model.timers
-        },
-        "Rewards": {name: _rewards(one) for name, one in scenarios.items()},
-    }
-    for title, each in parts.items():
-        if any(len(table) for table in each.values()):
-            table = _merged(each, len(scenarios))
-            yield from (Heading(title), Shown(table), Sheet(title, table.copy))
-            if "2.5%" in table:
-                yield Note("The limits are those of the draws.")
+    models = {name: one.model for name, one in scenarios.items() if one.model is not None}
+    parameters = _merged({name: _parameters(one) for name, one in scenarios.items()})
+    if len(parameters):
+        shown = parameters.assign(value=[f"{value:,.10g}" for value in parameters["value"]])
+        yield from (Heading("Parameters"), Shown(shown), Sheet("Parameters", parameters.copy))
+        yield from [Note("The limits are those of the draws.")] * ("2.5%" in parameters)
+    timers = _merged({name: timer_table(one).rename_axis("timer") for name, one in models.items()})
+    if len(timers):
+        yield from (Heading("Transitions"), Shown(timers), Sheet("Transitions", timers.copy))
+    for name, model in models.items():
+        for remark in notes(model):
+            if not remark.startswith(("Outcome", "Uncertainty")):
+                yield Note(f"{name}. {remark}" if len(scenarios) > 1 else remark)
+    # Functions that print alike may differ, so rewards are one row only if they are equal.
+    rewards = _merged({k: _rewards(one) for k, one in scenarios.items()}).map(repr)
+    yield from (Heading("Rewards"), Shown(rewards), Sheet("Rewards", rewards.copy))
+    yield Note(
+        "Functions and matrices are only named here. What they hold is in the model's code"
+        + ", and may differ between scenarios" * (len(scenarios) > 1)
+        + "."
+    )
     yield from (Heading("Software"), Note(html.software()))
 
 
 def _parameters(scenario: Scenario) -> pd.DataFrame:
     sources = scenario.model.uncertainty if scenario.model else ()
-    laws = {k: repr(one).removeprefix(f"{k} ~ ") for one in sources for k in one.names}
+    laws = {k: _short(repr(one).removeprefix(f"{k} ~ ")) for one in sources for k in one.names}
     rows = {}
     for name, values in scenario.outline.parameters.items():
         for entry, value in enumerate(np.ravel(values).tolist()):
@@ -64,26 +71,33 @@ def _parameters(scenario: Scenario) -> pd.DataFrame:
     return table if laws else table.drop(columns="distribution", errors="ignore")
 
 
+def _short(text: str) -> str:
+    """Text with six digits for each long number."""
+    return re.sub(r"\b\d+\.\d{7,}(e[-+]\d+)?", lambda found: f"{float(found[0]):.6g}", text)
+
+
 def _rewards(scenario: Scenario) -> pd.DataFrame:
-    values = {name: repr(rewards) for name, rewards in scenario.rewards.items()}
-    return pd.DataFrame({"rewards": values}).rename_axis("outcome")
+    return pd.DataFrame({"rewards": dict(scenario.rewards)}).rename_axis("outcome")
 
 
-def _merged(each: Mapping[str, pd.DataFrame], count: int) -> pd.DataFrame:
+def _merged(each: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """The scenarios' tables as one, with each row once, under the scenarios that have it."""
-    whole = keyed({name: table for name, table in each.items() if len(table)}, "scenario")
+    filled = {name: table for name, table in each.items() if len(table)}
+    if not filled:
+        return pd.DataFrame()
+    whole = keyed(filled, "scenario")
     for name, column in whole.items():
         if column.dtype.kind != "f":
-            whole[name] = column.fillna("")
-    if count == 1:
-        return whole.droplevel(0)
-    holders: dict[str, list[int]] = {}
+            whole[name] = column.where(column.notna(), "")
+    holders: dict[Hashable, list[int]] = {}
     for position, (label, *values) in enumerate(whole.itertuples()):
-        holders.setdefault(repr([label[1], *values]), []).append(position)
+        cells = (label[1], *(value if value == value else None for value in values))
+        holders.setdefault(cells, []).append(position)
     groups: dict[str, list[int]] = {"all scenarios": []}
     for rows in holders.values():
         names = ", ".join(map(str, whole.index.get_level_values(0)[rows]))
-        groups.setdefault("all scenarios" if len(rows) == count else names, []).append(rows[0])
-    return keyed(
-        {k: whole.iloc[rows].droplevel(0) for k, rows in groups.items() if rows}, "scenario"
-    )
+        groups.setdefault("all scenarios" if len(rows) == len(each) else names, []).append(rows[0])
+    parts = {names: whole.iloc[rows].droplevel(0) for names, rows in groups.items()}
+    if len(parts) == 1:
+        return parts["all scenarios"]
+    return keyed({names: part for names, part in parts.items() if len(part)}, "scenario")

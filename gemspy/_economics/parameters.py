@@ -70,9 +70,8 @@ def read_parameters(source: Table) -> tuple[dict[str, float], dict[str, FrozenDi
     >>> parameters, float(uncertainty["price"].std())
     ({'price': 2000.0}, 200.0)
     """
-    labelled = isinstance(source, pd.DataFrame) and source.index.dtype.kind == "O"
-    if isinstance(source, pd.DataFrame) and labelled and _column(source, "name") is None:
-        source = source.rename_axis("name").reset_index()
+    if isinstance(source, pd.DataFrame) and source.index.inferred_type == "string":
+        source = source.reset_index(names="name") if _column(source, "name") is None else source
     table = read_table(source)
     columns = {role: head for role in _HEADERS if (head := _column(table, role)) is not None}
     for role in ("name", "mean")[: 1 + columns.keys().isdisjoint(["alpha", "shape", "meanlog"])]:

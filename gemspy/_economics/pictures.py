@@ -80,6 +80,10 @@ class Pictures:
                 axes[0].figure.set_size_inches(width * columns, (height or 3.8) * rows)
             for key, one in zip(keys, axes, strict=True):
                 draw(key, one).set_title(style.literal(f"{by}: {key}"), fontsize="medium")
+            legends = [one.get_legend() for one in axes]
+            if len({tuple(t.get_text() for t in made.texts) for made in legends if made}) == 1:
+                for made in legends[:-1]:
+                    made.remove()
         if note:
             style.footnote(axes, note)
         return axes[0] if by is None else axes

@@ -64,8 +64,10 @@ def breakdowns(analysis: Analysis, bands: Numbers | None) -> dict[Label, pd.Data
     """As `breakdown`, for all scenarios."""
     each = {name: breakdown(analysis, name, bands) for name in analysis.scenarios}
     groups = next(iter(each.values()))
+    paying = {name: one for name, one in each.items() if len(next(iter(one.values())))}
     return {
-        key: keyed({name: one[key] for name, one in each.items()}, "scenario") for key in groups
+        key: keyed({name: one[key] for name, one in (paying or each).items()}, "scenario")
+        for key in groups
     }
 
 

@@ -1,7 +1,7 @@
 """Weighing a cost against an effect, in each group of people."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,8 @@ class Weighing:
     means: Mapping[Label, Means]
     cost: str
     effect: str
+    #: The warnings so far, which a report repeats.
+    doubts: list[str] = field(default_factory=list)
 
     @classmethod
     def of(
@@ -99,19 +101,19 @@ class Weighing:
     ) -> None:
         if folds is None or (noise is None and folds.people >= 2):
             return
-        cure = "Simulate at least {:,} people in all ({:,} for each draw), or solve the model."
-        draws = self.analysis.first.outline.draws or 1
-        factor = 100 if noise is None or folds.people < 2 else max(noise.factor, 2)
-        each = factor * (self.analysis.people or 0) / draws
-        digit = 10 ** int(np.log10(each))
-        each = int(np.ceil(each / digit)) * digit
-        how = "by an amount that cannot be told"
+        factor, how = 100.0, "an amount that cannot be told"
         if noise is not None and folds.people >= 2:
-            how = f"by up to {float(f'{noise.bias:.2g}'):,.10g}"
-        warn(
-            f"With {folds.people:,.0f} {'person' if folds.people < 1.5 else 'people'} in a draw"
-            f"{self._among(key)}, simulation noise {what} {how}. {cure.format(each * draws, each)}"
+            factor, how = max(noise.factor, 2), f"up to {float(f'{noise.bias:.2g}'):,.10g}"
+        draws = self.analysis.first.outline.draws or 1
+        needed = factor * (self.analysis.people or 1) / draws
+        digit = 10 ** int(np.log10(needed))
+        each, now = int(np.ceil(needed / digit)) * digit, float(f"{folds.people:.2g}")
+        self.doubts.append(
+            f"With about {now:,.10g} {'person' if now == 1 else 'people'} in a draw"
+            f"{self._among(key)}, simulation noise {what} by {how}. Simulate at least "
+            f"{each * draws:,} people in all ({each:,} for each draw), or solve the model."
         )
+        warn(self.doubts[-1])
 
     def acceptability(self, wtp: Numbers) -> Tables:
         """The share of draws in which each scenario is the best."""

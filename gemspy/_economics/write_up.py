@@ -162,6 +162,7 @@ class _Writer:
             weighing.evpi(grid),
         )
         yield Heading("Acceptability")
+        yield from map(Note, weighing.doubts)
         yield from self._pictures(pictures.acceptability(shares, False), "Acceptability curves")
         yield self._sheet("Acceptability", shares)
         yield Heading("Acceptability frontier")
@@ -171,7 +172,7 @@ class _Writer:
         yield Heading("Expected value of perfect information")
         yield from self._pictures(pictures.evpi(evpi), "EVPI by the willingness to pay")
         yield self._sheet("EVPI", evpi)
-        yield Note(f"From lower to upper is the {next(iter(evpi.values())).attrs['interval']}.")
+        yield Note(f"The band is the {next(iter(evpi.values())).attrs['interval']}.")
 
     def tornado(
         self, weighing: Weighing, wtp: float | None, middle: float, ranges: Ranges | None

@@ -95,7 +95,7 @@ def plot_plane(
         handles.append(ax.axline((0, 0), slope=wtp, color="#666666", linestyle="--", linewidth=1))
         labels.append(f"{wtp:,.10g} per {words.unit}")
     style.tidy(ax, f"{words.effects} gained over {first}", f"Added {words.cost} over {first}")
-    style.legend(ax, handles, labels)
+    style.legend(ax, handles, labels, beside=True)
     return _with_plain_numbers(ax)
 
 
@@ -172,5 +172,6 @@ def plot_tornado(table: pd.DataFrame, wtp: float, words: Words, ax: Axes | None)
     ax.set_yticks(rows, map(style.literal, labels), fontsize="small")
     ax.set_ylim(len(table) - 0.4, -0.6)
     ax.grid(False)
+    ax.locator_params(axis="x", nbins=4)
     style.legend(ax, bars, ["low end", "high end"], beside=True)
     return ax

@@ -15,10 +15,9 @@ if TYPE_CHECKING:
 
 
 class Heading(NamedTuple):
-    """The title of a section, or of a part of one."""
+    """The title of a section."""
 
     text: str
-    minor: bool = False
 
 
 class Note(NamedTuple):
@@ -57,8 +56,8 @@ def write_page(path: FilePath, title: str, items: Iterable[Item], overwrite: boo
         body = []
         for item in items:
             match item:
-                case Heading(text, minor):
-                    body.append(f"<h{2 + minor}>{escape(text)}</h{2 + minor}>")
+                case Heading(text):
+                    body.append(f"<h2>{escape(text)}</h2>")
                 case Note(text):
                     body.append(html.text(text, "note"))
                 case Picture(draw, about, height):

@@ -22,7 +22,6 @@ body { font: 16px/1.45 system-ui, sans-serif; color: #222; background: #fff; max
   margin: 1.5rem auto; padding: 0 1rem; overflow-wrap: break-word; }
 h1 { font-size: 1.6rem; margin-bottom: .2rem; }
 h2 { font-size: 1.2rem; margin-top: 2rem; border-bottom: 1px solid #ccc; break-after: avoid; }
-h3 { font-size: 1rem; margin: 1.2rem 0 0; break-after: avoid; }
 img { display: block; max-width: 100%; margin: .8rem auto; }
 .wide { overflow-x: auto; margin: .8rem 0; }
 table { border-collapse: collapse; font-size: .875rem; font-variant-numeric: tabular-nums; }
@@ -30,6 +29,7 @@ th, td { padding: .25rem .45rem; border-bottom: 1px solid #e4e4e4; text-align: l
   vertical-align: top; }
 thead th { border-bottom: 2px solid #888; }
 .n { text-align: right; white-space: nowrap; }
+th.n { white-space: normal; }
 .note { color: #555; font-size: .875rem; }
 @media screen and (max-width: 30rem) {
   table { font-size: .78rem; }
@@ -147,7 +147,8 @@ def _cell(value: object, digits: str) -> str:
     if isinstance(value, float) and digits == _ROUNDED:
         # As journals print them: whole money, and QALYs to three decimals.
         size = abs(value)
-        digits = ",.0f" if size >= 1000 or value % 1 == 0 else ".3f" if size >= 0.1 else ".3g"
+        digits = ".1f" if size >= 100 else ".3f" if size >= 0.1 else ".3g"
+        digits = ",.0f" if size >= 1000 or value % 1 == 0 else digits
     if isinstance(value, float):
         text = format(value, digits) if digits else number(value)
         return text.replace("inf", "∞").replace("nan", "–")

@@ -25,7 +25,7 @@ def write_workbook(path: FilePath, items: Iterable[Item], overwrite: bool) -> No
         sheets, notes, section = {}, [], ""
         for item in items:
             match item:
-                case Heading(text, False):
+                case Heading(text):
                     section = text
                 case Note(text):
                     notes.append((section, text))

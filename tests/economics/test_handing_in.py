@@ -43,7 +43,7 @@ def test_the_page_has_every_part_and_keeps_text_as_text(decision, tmp_path):
     assert not re.search("<(b|i|script)>", page)
     assert page.count("<img") == 6
     icer = decision.icer_table()["icer"].iloc[1]
-    for words in (f"<h1>{escape(ODD)}</h1>", f">{icer:.3f}<", "no simulation noise", "Seed: 7"):
+    for words in (f"<h1>{escape(ODD)}</h1>", f">{icer:.1f}<", "no simulation noise", "Seed: 7"):
         assert words in page
     with pytest.raises(FileExistsError):
         decision.report(tmp_path / "a.html")
@@ -77,3 +77,9 @@ def test_only_what_exists_is_handed_in(tmp_path):
     with pytest.raises(gp.GemspyError, match="xlsx"):
         outcomes.export(tmp_path / "a.csv")
     assert [file.name for file in tmp_path.iterdir()] == ["a.xlsx"]
+
+
+@pytest.mark.filterwarnings("ignore::gemspy.GemspyWarning")
+def test_a_reader_is_told_of_noise_too(tmp_path):
+    outcomes = gp.compare(ARMS, 20, seed=1, draws=20).outcomes(**REWARDS)
+    assert sheets_of(outcomes, tmp_path)["Notes"]["note"].str.contains("put the EVPI out").any()

@@ -99,3 +99,16 @@ def test_curves_by_subgroup():
     ):
         dead = {key: one.probabilities["dead"].tolist() for key, one in curves.items()}
         assert dead == {(1, 1): [1, 1], (1, 4): [0, 1], (2, 1): [0, 1], (2, 4): [0, 0]}
+
+
+def test_screening_by_subgroup():
+    stool = gp.ScreeningTest("stool", sensitivity=0.7, specificity=0.95)
+    arms = {
+        "none": gp.models.cancer(),
+        "yearly": gp.Screening(stool, start=50, stop=75, interval=1),
+    }
+    comparison = gp.compare(arms, 1000, seed=1, baseline={"half": np.arange(1000) % 2})
+    row, halves = ("yearly", "eligible_fraction"), comparison.screening(by="half")
+    shares = [halves[half].summary.loc[row, "estimate"] for half in (0, 1)]
+    assert shares[0] != shares[1]
+    assert np.mean(shares) == pytest.approx(comparison.screening().summary.loc[row, "estimate"])
