@@ -9,6 +9,7 @@ from scipy import special
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, warn
 from gemspy._laws.distributions import FrozenDistribution
+from gemspy._model.uncertainty import SCALES
 from gemspy._results.estimates import Z
 
 #: The values that each can take.
@@ -35,6 +36,7 @@ def distribution_of(name: str, family: str, given: Mapping[str, float]) -> Froze
     low, high = made.ppf(_TAILS)
     value, slack = given.get("mean", float(made.mean())), 0.2 * (high - low)
     limits = np.array([given.get("lower", low), given.get("upper", high)])
+    off = np.abs(np.array([made.mean(), made.median()]) - value).min()
     told = f"The {family} distribution of {name!r} has"
     if np.abs(limits - [low, high]).max() > slack:
         warn(
@@ -42,10 +44,7 @@ def distribution_of(name: str, family: str, given: Mapping[str, float]) -> Froze
             "and upper differ, and were not used. Give one or the other."
         )
     # A utility of 1 can only be drawn lower.
-    elif (
-        value not in FAMILIES[family]
-        and min(abs(value - made.mean()), abs(value - made.median())) > slack
-    ):
+    elif value not in FAMILIES[family] and off > slack:
         warn(
             f"{told} the mean {float(made.mean()):.4g}, far from the value {value:.4g}. Check its "
             "figures, or choose a distribution that leans as they do."
@@ -145,8 +144,8 @@ def _of_limits(family: str, low: float, high: float) -> tuple[float, float]:
 
     if family == "uniform":
         return low, high
-    scale = {"normal": np.asarray, "beta": special.logit}.get(family, np.log)
-    ends = scale([low, high])
+    scale, _ = SCALES[{"normal": "identity", "beta": "logit"}.get(family, "log")]
+    ends = scale(np.array([low, high]))
     middle, sd = float(ends.mean()), float(np.ptp(ends) / 2 / Z)
     if family in ("normal", "lognormal"):
         return middle, sd

@@ -85,7 +85,10 @@ def partial(gains: Array, parameters: Sequence[Array], weights: Array) -> Estima
     """
     draws, used = gains.shape[-1], weights.any(axis=0)
     gains, weights = gains[:, used], weights[:, used]
-    fits = [fit.reshape(-1, *gains.shape[1:]) for fit in regress(parameters, np.vstack(gains[1:]))]
+    fits = [
+        fit.reshape(-1, *gains.shape[1:])
+        for fit in regress(parameters, gains[1:].reshape(-1, draws))
+    ]
     rows = []
     for row in weights:
         benefit, *guesses = (np.einsum("o,sod->sd", row, one) for one in (gains, *fits))

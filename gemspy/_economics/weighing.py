@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gemspy._basics.arrays import Array, Mask
-from gemspy._basics.checks import GemspyError, as_times, listed, matching, unknown, warn
+from gemspy._basics.checks import GemspyError, as_numbers, as_times, listed, matching, unknown, warn
 from gemspy._basics.inputs import Label, Numbers
 from gemspy._economics import information
 from gemspy._economics.analysis import Analysis, Folds, Means
@@ -192,6 +192,6 @@ class Weighing:
 
 def one_wtp(wtp: Numbers, what: str) -> float:
     """Check a single willingness to pay."""
-    if np.ndim(wtp):
+    if as_numbers("wtp", wtp).ndim:
         raise GemspyError(f"{what} takes one number as wtp; got {wtp!r:.60}.")
     return float(as_times(wtp, name="wtp")[0])

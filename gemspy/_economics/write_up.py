@@ -69,7 +69,7 @@ def write_up(
 def _grid(weighing: Weighing, wtp: float | None) -> Array:
     """Round values of the willingness to pay, up to well past those at which the choice turns."""
     icers = pd.concat(weighing.icers().values(), ignore_index=True)
-    marks = [*icers["icer"].dropna(), *[wtp] * bool(wtp)]
+    marks: list[float] = [*icers["icer"].dropna(), *([wtp] if wtp else [])]
     if not marks:
         spreads = [float(np.ptp(icers[name])) for name in (weighing.cost, weighing.effect)]
         marks = [spreads[0] / spreads[1] if all(spreads) else 50_000]

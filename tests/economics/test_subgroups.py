@@ -102,11 +102,8 @@ def test_curves_by_subgroup():
 
 
 def test_screening_by_subgroup():
-    stool = gp.ScreeningTest("stool", sensitivity=0.7, specificity=0.95)
-    arms = {
-        "none": gp.models.cancer(),
-        "yearly": gp.Screening(stool, start=50, stop=75, interval=1),
-    }
+    yearly = gp.Screening(gp.ScreeningTest(0.9), start=50, stop=70, every=1)
+    arms = {"none": gp.models.cancer(), "yearly": yearly}
     comparison = gp.compare(arms, 1000, seed=1, baseline={"half": np.arange(1000) % 2})
     row, halves = ("yearly", "eligible_fraction"), comparison.screening(by="half")
     shares = [halves[half].summary.loc[row, "estimate"] for half in (0, 1)]
