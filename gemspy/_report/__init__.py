@@ -1,1 +1,1 @@
-"""The report page."""
+"""Reports, as web pages and workbooks."""

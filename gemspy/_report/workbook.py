@@ -45,7 +45,7 @@ def _write(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:
 
     def cell(value: object, head: bool = False) -> object:
         value = plain(value)
-        if value is None or value != value:
+        if value is None or value == "" or value != value:
             return None
         if not head and (isinstance(value, bool) or (is_number(value) and np.isfinite(value))):
             return value
