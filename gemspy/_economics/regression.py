@@ -11,7 +11,7 @@ from math import comb
 from typing import TypeAlias
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from gemspy._basics.arrays import Array
 from gemspy._basics.extras import need
@@ -159,7 +159,7 @@ def regress(parameters: Sequence[Array], results: Array) -> tuple[Array, Array]:
         rows = design(block)
         gram += rows @ rows.T
         cross += rows @ results[:, block].T
-    inverse = linalg.pinvh(gram, rtol=1e-11)
+    inverse = np.linalg.pinv(gram, 1e-11, hermitian=True)
     fitted, leverage = np.empty_like(results), np.empty(draws)
     for block in blocks:
         rows = design(block)
