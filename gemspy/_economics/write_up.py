@@ -69,7 +69,7 @@ def write_up(
 def _grid(weighing: Weighing, wtp: float | None) -> Array:
     """Round values of the willingness to pay, up to well past those at which the choice turns."""
     icers = pd.concat(weighing.icers().values(), ignore_index=True)
-    marks = [*icers["icer"].dropna(), *[wtp] * bool(wtp)]
+    marks: list[float] = [*icers["icer"].dropna(), *([wtp] if wtp else [])]
     if not marks:
         spreads = [float(np.ptp(icers[name])) for name in (weighing.cost, weighing.effect)]
         marks = [spreads[0] / spreads[1] if all(spreads) else 50_000]
@@ -162,6 +162,7 @@ class _Writer:
             weighing.evpi(grid),
         )
         yield Heading("Acceptability")
+        yield from map(Note, weighing.doubts)
         yield from self._pictures(pictures.acceptability(shares, False), "Acceptability curves")
         yield self._sheet("Acceptability", shares)
         yield Heading("Acceptability frontier")
@@ -171,7 +172,7 @@ class _Writer:
         yield Heading("Expected value of perfect information")
         yield from self._pictures(pictures.evpi(evpi), "EVPI by the willingness to pay")
         yield self._sheet("EVPI", evpi)
-        yield Note(f"From lower to upper is the {next(iter(evpi.values())).attrs['interval']}.")
+        yield Note(f"The band is the {next(iter(evpi.values())).attrs['interval']}.")
 
     def tornado(
         self, weighing: Weighing, wtp: float | None, middle: float, ranges: Ranges | None
