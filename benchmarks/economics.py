@@ -158,7 +158,9 @@ def weibull(draws=500):
 
         spent, unit = best(work)
         print(f"Illness-death, Weibull shapes {shapes}, curves and QALYs of {draws} draws:")
-        print(f"  {spent:.2f} s, or {spent / unit / draws:,.0f} units a draw; the target is 150,000")
+        print(
+            f"  {spent:.2f} s, or {spent / unit / draws:,.0f} units a draw; the target is 150,000"
+        )
 
 
 def million():

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -16,8 +17,11 @@ from gemspy._model.definition import Definition
 from gemspy._model.timers import Timer
 from gemspy._model.uncertainty import Uncertainty
 from gemspy._random.keys import person_keys
+from gemspy._workers.parallel import in_order
 
 _MOST_OUTSIDE = 0.05
+#: The quantiles of so many draws take long enough to be worth threads.
+_MANY = 5000
 #: What has a law.
 _User: TypeAlias = Timer | LawCell
 #: Draws that models can share, under one seed and count, by their distribution's identity.
@@ -82,9 +86,11 @@ def draw_for_groups(
     """The draws of a run with ``draws=``, and how many were redrawn for each timer."""
     keys = ~person_keys(seed, np.arange(count))
     known, drawn = {} if known is None else known, {}
-    for source in map(unwrap, model.uncertainty):
-        if (identity := source.identity(model.parameters)) not in known:
-            known[identity] = source.draw_groups(model.parameters, keys, seed)
+    sources = {one.identity(model.parameters): one for one in map(unwrap, model.uncertainty)}
+    new = [identity for identity in sources if identity not in known]
+    tasks = (partial(sources[one].draw_groups, model.parameters, keys, seed) for one in new)
+    known.update(zip(new, in_order(tasks, None if count >= _MANY else 1), strict=True))
+    for identity in sources:
         drawn |= known[identity]
     return _mended(model, drawn, keys)
 

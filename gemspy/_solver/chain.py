@@ -25,6 +25,8 @@ from gemspy._workers.parallel import heed_stop
 #: The most numbers in the course of a block, and in those of one cycle, which stay in the cache.
 _ROOM, _CACHED = 2**22, 2**17
 _MOST_CYCLES = 10**6
+#: With more states than this, a row at a time is quicker than the whole matrix.
+_DENSE = 12
 
 
 class _Cycles:
@@ -32,6 +34,10 @@ class _Cycles:
 
     def __init__(self, step: CycleStep, start: float, end: float) -> None:
         length, first = step.cycle, np.floor(latest(start) / step.cycle)
+        if step.moves_at == 1 and first and start <= latest(first * length):
+            first -= (
+                1  # Whoever joins as a cycle ends sees its event, though with none of its risks.
+            )
         if (end - start) / length > _MOST_CYCLES:
             refuse(f"it has more than {_MOST_CYCLES:,} cycles of {length:g} up to time {end:g}")
         numbers = np.arange(first, latest(end) / length + 1)
@@ -69,26 +75,26 @@ class _Cells:
         self.changes, self._epoch = cases.changes(inputs), -1
         self._lags, self._kept = np.empty(0), dict[int, Array]()
 
-    def __call__(self, epoch: int, began: float, lags: Times) -> dict[int, Array]:
+    def __call__(self, epoch: int, began: float, lags: Times, entered: Times) -> dict[int, Array]:
         """By target, as lengths of stay by cases. Either axis may have length 1."""
-        lags = lags if self.timed else np.zeros(1)
+        lags, entered = (lags, entered) if self.timed else (np.zeros(1), entered[:1])
         if not self.lasting:
-            return self._worked_out(epoch, began, lags)
+            return self._worked_out(epoch, began, lags, entered)
         if epoch * self.changes != self._epoch:
             self._epoch, self._lags, self._kept = epoch * self.changes, np.empty(0), {}
-        if len(new := lags[~np.isin(lags, self._lags)] if len(self._lags) else lags):
-            for target, values in self._worked_out(epoch, began, new).items():
+        if (new := ~np.isin(lags, self._lags)).any():
+            for target, values in self._worked_out(epoch, began, lags[new], entered[new]).items():
                 old = self._kept.get(target, values[:0])
                 self._kept[target] = np.concatenate([old, values])
-            self._lags = np.append(self._lags, new)
+            self._lags = np.append(self._lags, lags[new])
         order = np.argsort(self._lags)
         rows = order[np.searchsorted(self._lags, lags, sorter=order)]
         return {target: values[rows] for target, values in self._kept.items()}
 
-    def _worked_out(self, epoch: int, began: float, lags: Times) -> dict[int, Array]:
-        subset = self.cases.subset(
-            self.place, epoch, self.state, began - lags, self.inputs, self.width
-        )
+    def _worked_out(
+        self, epoch: int, began: float, lags: Times, entered: Times
+    ) -> dict[int, Array]:
+        subset = self.cases.subset(self.place, epoch, self.state, entered, self.inputs, self.width)
         stayed: Value = np.repeat(lags, self.width) if self.timed else 0.0
         subset.origin = began - stayed
         return {
@@ -118,12 +124,16 @@ class _State:
         self.routes = [Route(target, timer.code) for target in self.targets]
         self.routes += [Route(code, timer.code, moves=False)] * bool(self.cells)
 
-    def row(self, epoch: int, began: float, lags: Times) -> list[Array]:
+    def kept(self, epoch: int) -> list[Array]:
+        """The row, if it is known to hold all through an epoch."""
+        return self._row[1] if self._steady and self._row and self._row[0] == epoch else []
+
+    def row(self, epoch: int, began: float, lags: Times, entered: Times) -> list[Array]:
         """The probability of each route."""
-        if not (self._steady and self._row and self._row[0] == epoch):
+        if self._row is None or not self.kept(epoch):
             given: dict[int, Value] = {}
             for cells in self.cells:
-                given |= cells(epoch, began, lags)
+                given |= cells(epoch, began, lags, entered)
             try:
                 row = self.step.completed(self.code, given, None)
             except GemspyError as error:
@@ -176,6 +186,7 @@ class _Chain:
         if cases.paths.initial in timed:
             self.by_entry[cases.paths.initial][:, 0] = 1
         self.tally = reading.tally()
+        self._whole: tuple[int, Array] | None = None
 
     def run(self) -> Answer:
         cases, needs, size = self.cases, self.needs, len(self.times)
@@ -198,6 +209,9 @@ class _Chain:
             present[:, cell] = self.shares[0]
             if ever is not None:
                 ever[cell] = been
+            if cell in self.cycle_of and (matrix := self._matrix(epochs[cell])) is not None:
+                self.shares = np.einsum("vic,ijc->vjc", self.shares, matrix)
+                continue
             arrived = self._advance(cell, epochs[cell])
             if ever is not None and arrived is not None:
                 for variant, code in enumerate(self.stopped, 1):
@@ -208,6 +222,22 @@ class _Chain:
             left = self.left[one.code][:, None, after] if needs.moves else []
             self._add(one, None, after, present[None, one.code, after], list(left))
         return self.tally.answer(weight, None if ever is None else ever[after])
+
+    def _matrix(self, epoch: int) -> Array | None:
+        """The whole matrix, once it is known for an epoch, if nothing else is needed of a cycle."""
+        if self._whole is not None and self._whole[0] == epoch:
+            return self._whole[1]
+        count, needs = self.shares.shape[1], self.needs
+        if self.by_entry or needs.moves or needs.first_entries or count > _DENSE:
+            return None
+        matrix = None
+        if all(one.kept(epoch) or not one.cells for one in self.states):
+            matrix = np.repeat(np.eye(count)[..., None], self.cases.n, axis=2)
+            for one in self.states:
+                for route, chance in zip(one.routes, one.kept(epoch), strict=False):
+                    matrix[one.code, route.target] = chance[0]
+            self._whole = epoch, matrix
+        return matrix
 
     def _keep(self, states: Index) -> None:
         """Begin again with those who are in some states."""
@@ -265,7 +295,9 @@ class _Chain:
             # A move counts as made at the end of its cycle.
             lags = np.where(entries, (cycle - entries) * state.step.cycle, began - self.entered[0])
             lags = np.asarray(tidy(lags, began))
-        row = state.row(epoch, began, lags)
+        row = state.row(
+            epoch, began, lags, self.entered[:1] if entries is None else self.entered[entries]
+        )
         if cycle or share >= earliest(1.0):
             return row
         return [*(share * chance for chance in row[:-1]), 1 - share * (1 - row[-1])]

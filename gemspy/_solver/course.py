@@ -114,6 +114,8 @@ class Needs:
     first_entries: bool = False
     #: Whether it weighs all the times within a cell alike.
     level: bool = True
+    #: Whether it calls no function of time, which could hide a kink.
+    smooth: bool = True
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,7 @@ from gemspy._solver.course import Answer, Condition, Question
 from gemspy._solver.curves import Occupancy
 from gemspy._solver.limits import TooManyError, UnalikeError, check_solvable, refuse
 from gemspy._solver.refine import solve_cases
-from gemspy._workers.memory import require_memory
+from gemspy._workers.memory import keep_freed_memory, require_memory
 from gemspy._workers.parallel import Progress
 
 _LARGEST_BLOCK, _MOST_BLOCKS = 2**13, 50_000
@@ -149,7 +149,10 @@ class People:
     @np.errstate(all="ignore")
     def try_one(self, end: float) -> None:
         """Solve the first row roughly, so that most refusals come before any long work."""
-        question, first = Occupancy(np.array([end]), len(self.model.states), incidence=False), np.zeros(1, np.intp)
+        question, first = (
+            Occupancy(np.array([end]), len(self.model.states), incidence=False),
+            np.zeros(1, np.intp),
+        )
         self._solved(self._plans[0][0], first, first, question, np.inf)
 
     def groups(self, by: str | None) -> tuple[list[Label], Index]:
@@ -190,6 +193,7 @@ class People:
         groups = np.zeros(self.n, np.intp) if groups is None else groups
         shape = question.size, int(groups.max()) + 1, self.draws or 1
         require_memory(32 * int(np.prod(shape)), f"draws={shape[2]:,}", "Ask for fewer.")
+        keep_freed_memory()
         totals = None
         while totals is None:
             totals = self._attempt(question, groups, np.zeros(shape))

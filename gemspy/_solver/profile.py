@@ -94,6 +94,13 @@ class Profile:
         self.later = sorted(self.paths.after(self.initial))
         self._refuse_instant_loop()
 
+    @property
+    def smooth(self) -> bool:
+        """Whether no kink can fall between the points of a mesh."""
+        laws = (hazards.law for way in self.ways for hazards in way.hazards)
+        bends = any(way.origin is None and len(way.breaks) for way in self.ways)
+        return self.needs.smooth and not bends and all(isinstance(law, _BROADCAST) for law in laws)
+
     def routes(self, state: int) -> list[Route]:
         """The exits of a state, as far as they have to be told apart."""
         return list(dict.fromkeys(way.route for way in self.exits.get(state, ())))

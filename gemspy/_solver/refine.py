@@ -58,7 +58,7 @@ def solve_cases(
                 cases.findings.note(warning)
         return answer
 
-    coarse, earlier = solved(mesh), None
+    coarse, earlier, before = solved(mesh), None, np.inf
     if not method.cells or tolerance == np.inf:
         return coarse, tolerance if method.cells else ROUNDING
     while True:
@@ -66,9 +66,12 @@ def solve_cases(
         fine = solved(mesh)
         best, error = fine.extrapolated(coarse) if method.regular else fine, fine.gap(coarse)
         if earlier is not None and method.regular:
-            # Twice the change, and never far below the plain estimate: two extrapolations can
-            # agree by luck where a kink falls between points.
-            error = min(error, max(2 * best.gap(earlier), error / 20))
+            # Two extrapolations can agree by luck where a kink falls between points. Then take
+            # twice the change, and never far below the plain estimate.
+            caution, least = (1, error / 200) if profile.smooth else (2, error / 20)
+            error = min(error, max(caution * best.gap(earlier), least))
+        elif not method.regular:  # Its errors are noise, so one agreement may be luck.
+            error, before = max(error, before / 2), error
         last = 2 * len(mesh.times) > method.most_cells or mesh.level >= (
             12 if method.regular else 6
         )

@@ -165,21 +165,23 @@ class _Reward:
         weights, times, until = (np.broadcast_to(x, shape) for x in (weights, times, stays.until))
         entered = np.array([cases.start]) if stays.entered is None else stays.entered
         epochs = cases.epoch(stays.since, before=before) * self.changes
-        # A function need have no value where nobody is, or where it has no weight.
-        wanted: Mask = (weights != 0) & (shares.max(axis=2) > NOBODY)
         total: Value = 0.0
         most: Value = 0.0
         for epoch in range(len(cases.edges) if self.changes else 1):
-            cells = wanted & (epochs == epoch)
-            if not cells.any():
-                continue
+            # A function need have no value where it has no weight, or where nobody is.
+            cells: Mask = (weights != 0) & (epochs == epoch)
             if not (self.clocked or self.timed):
-                subset = cases.subset(
-                    self.place, epoch, stays.state, entered, self.inputs, self.width
-                )
-                values = self.entry.value(subset)
-                total = total + values * ((weights * cells)[0] @ shares[0])
-                most = np.maximum(most, np.abs(values) * np.abs(weights).max())
+                weighed = (weights * cells)[0] @ shares[0]
+                if weighed.max() > NOBODY * weights.max():
+                    values = self.entry.value(
+                        cases.subset(
+                            self.place, epoch, stays.state, entered, self.inputs, self.width
+                        )
+                    )
+                    total = total + values * weighed
+                    most = np.maximum(most, np.abs(values) * weights.max())
+                continue
+            if not (cells := cells & (shares.max(axis=2) > NOBODY)).any():
                 continue
             entries = entered[cells.nonzero()[0]]
             subset = cases.subset(self.place, epoch, stays.state, entries, self.inputs, self.width)
@@ -231,6 +233,7 @@ class _Reading:
             {reward.entry.key[0] for reward in rewards if reward.entry.kind == "on_event"},
             moves=any(reward.entry.kind != "per_time" for reward in rewards),
             level=all(map(_is_level, rewards)),
+            smooth=not any(reward.clocked or reward.timed for reward in rewards),
         )
 
     def tally(self) -> "_Tally":

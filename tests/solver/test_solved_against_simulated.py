@@ -23,7 +23,7 @@ CELLS = one_of(
         lambda time, p: p * np.exp(-0.2 * time),
         lambda age, t, bl: 0.004 * age * (1 + bl["x"]) / (2 + t),
         lambda status: 0.1 + 0.2 * status["smokes"],
-        lambda history: 0.3 / (1 + history.entered**2),
+        lambda history: 0.3 / (1 + sum(history) ** 2),
     ]
 )
 LAWS = one_of(
@@ -119,7 +119,9 @@ def assert_agreement(model, data, event):
     for seen, exact in pairs:
         gaps = abs(seen["estimate"] - exact["estimate"]) - 1e-3 * abs(exact["estimate"])
         # What next to nobody gets may have no standard error.
-        assert np.all(gaps <= 4.5 * seen["se"] + 100 / N), seen.assign(solved=exact["estimate"])
+        wrong = seen[["estimate", "se"]].assign(solved=exact["estimate"])
+        wrong = wrong[~(gaps <= 4.5 * seen["se"] + 100 / N)]
+        assert wrong.empty, wrong.to_string()
     for seen, exact in [
         (cohort.transition_probabilities(times), solution),
         (cohort.cumulative_incidence(times), solution.cumulative_incidence),
