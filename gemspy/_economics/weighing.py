@@ -1,13 +1,13 @@
 """Weighing a cost against an effect, in each group of people."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from gemspy._basics.arrays import Array, Mask
-from gemspy._basics.checks import GemspyError, as_times, listed, matching, unknown, warn
+from gemspy._basics.checks import GemspyError, as_numbers, as_times, listed, matching, unknown, warn
 from gemspy._basics.inputs import Label, Numbers
 from gemspy._economics import information
 from gemspy._economics.analysis import Analysis, Folds, Means
@@ -25,6 +25,8 @@ class Weighing:
     means: Mapping[Label, Means]
     cost: str
     effect: str
+    #: The warnings so far, which a report repeats.
+    doubts: list[str] = field(default_factory=list)
 
     @classmethod
     def of(
@@ -99,19 +101,19 @@ class Weighing:
     ) -> None:
         if folds is None or (noise is None and folds.people >= 2):
             return
-        cure = "Simulate at least {:,} people in all ({:,} for each draw), or solve the model."
-        draws = self.analysis.first.outline.draws or 1
-        factor = 100 if noise is None or folds.people < 2 else max(noise.factor, 2)
-        each = factor * (self.analysis.people or 0) / draws
-        digit = 10 ** int(np.log10(each))
-        each = int(np.ceil(each / digit)) * digit
-        how = "by an amount that cannot be told"
+        factor, how = 100.0, "an amount that cannot be told"
         if noise is not None and folds.people >= 2:
-            how = f"by about {float(f'{noise.bias:.2g}'):,.10g}"
-        warn(
-            f"With {folds.people:,.0f} {'person' if folds.people < 1.5 else 'people'} in a draw"
-            f"{self._among(key)}, simulation noise {what} {how}. {cure.format(each * draws, each)}"
+            factor, how = max(noise.factor, 2), f"up to {float(f'{noise.bias:.2g}'):,.10g}"
+        draws = self.analysis.first.outline.draws or 1
+        needed = factor * (self.analysis.people or 1) / draws
+        digit = 10 ** int(np.log10(needed))
+        each, now = int(np.ceil(needed / digit)) * digit, float(f"{folds.people:.2g}")
+        self.doubts.append(
+            f"With about {now:,.10g} {'person' if now == 1 else 'people'} in a draw"
+            f"{self._among(key)}, simulation noise {what} by {how}. Simulate at least "
+            f"{each * draws:,} people in all ({each:,} for each draw), or solve the model."
         )
+        warn(self.doubts[-1])
 
     def acceptability(self, wtp: Numbers) -> Tables:
         """The share of draws in which each scenario is the best."""
@@ -142,7 +144,7 @@ class Weighing:
         (weights, index), tables = self.weights(wtp), {}
         for key, gains, _, folds in self._by_draw("EVPI"):
             values, noise = information.perfect(gains, folds, weights)
-            self._warn_of_noise("may still inflate the EVPI", key, folds, noise)
+            self._warn_of_noise("may still put the EVPI out", key, folds, noise)
             tables[key] = values.table(index)
         return tables
 
@@ -190,6 +192,6 @@ class Weighing:
 
 def one_wtp(wtp: Numbers, what: str) -> float:
     """Check a single willingness to pay."""
-    if np.ndim(wtp):
+    if as_numbers("wtp", wtp).ndim:
         raise GemspyError(f"{what} takes one number as wtp; got {wtp!r:.60}.")
     return float(as_times(wtp, name="wtp")[0])
