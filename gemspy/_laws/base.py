@@ -121,8 +121,8 @@ class Law:
         """Times at which the hazard is known to jump."""
         return np.empty(0) if self.underlying is None else self.underlying.breaks()
 
-    def switches(self, subset: Subset, since: float, until: float) -> Times:
-        """Those, and the ones that one person's functions show between two times."""
+    def switches(self, subset: Subset, since: Value, until: Value) -> Times:
+        """Those, and the ones that some people's functions show between two times."""
         return (
             self.breaks()
             if self.underlying is None

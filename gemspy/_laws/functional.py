@@ -92,7 +92,7 @@ class Integrated(Law):
             totals[rest] = checked_total(self._integrand(subset), subset.take(rest), *some)
         return totals
 
-    def switches(self, subset: Subset, since: float, until: float) -> Times:
+    def switches(self, subset: Subset, since: Value, until: Value) -> Times:
         found = [self.breaks()]
         integrate(self._integrand(subset), subset, since, until, switches=found)
         return np.unique(np.concatenate(found))

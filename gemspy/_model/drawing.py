@@ -85,7 +85,7 @@ def draw_for_groups(
 ) -> tuple[dict[str, Array], Counter[str]]:
     """The draws of a run with ``draws=``, and how many were redrawn for each timer."""
     keys = ~person_keys(seed, np.arange(count))
-    known, drawn = {} if known is None else known, {}
+    known, drawn = {} if known is None else known, dict[str, Array]()
     sources = {one.identity(model.parameters): one for one in map(unwrap, model.uncertainty)}
     new = [identity for identity in sources if identity not in known]
     tasks = (partial(sources[one].draw_groups, model.parameters, keys, seed) for one in new)

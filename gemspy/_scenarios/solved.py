@@ -63,7 +63,7 @@ def solve_comparison(
     Examples
     --------
     >>> import gemspy as gp
-    >>> models = {name: gp.models.sick_sicker(name == "new", cycles=True) for name in ("old", "new")}
+    >>> models = {key: gp.models.sick_sicker(key == "new", cycles=True) for key in ("old", "new")}
     >>> outcomes = gp.solve_comparison(models, to=31).outcomes(discount=0.03)
     >>> outcomes.icer_table()["cost"].round().tolist()
     [75976.0, 141623.0]

@@ -175,7 +175,8 @@ class Cases:
         variables = {k: v for k, v in model.variables.items() if isinstance(v, Function)}
         for name in (name for name in variables if name in read and "rng" in variables[name].needs):
             refuse(f"the variable {name!r} draws from rng, so people differ in unseen ways")
-        used = [*others, *(variables[name] for name in variables if name in read)]
+        used: list[Function[object] | None] = [*others]
+        used += [variables[name] for name in variables if name in read]
         used += [timer.action for timer in model.timers if timer.stage is Stage.CYCLE]
         used += [one.enrol for one in model.interventions]
         for law in (law for timer in model.timers for law in timer.law.layers()):

@@ -219,8 +219,8 @@ class _Chain:
                 been += arrived[0]
         after = slice(self.first, None)
         for one in self.states:
-            left = self.left[one.code][:, None, after] if needs.moves else []
-            self._add(one, None, after, present[None, one.code, after], list(left))
+            left = list(self.left[one.code][:, None, after]) if needs.moves else []
+            self._add(one, None, after, present[None, one.code, after], left)
         return self.tally.answer(weight, None if ever is None else ever[after])
 
     def _matrix(self, epoch: int) -> Array | None:
@@ -305,7 +305,8 @@ class _Chain:
     def _add(
         self, state: _State, entered: Times | None, cells: slice, present: Array, left: list[Array]
     ) -> None:
-        since, until, settled = (x[None, cells] for x in (self.times, self.until, self.settled))
+        since, until = self.times[None, cells], self.until[None, cells]
+        settled = self.settled[None, cells]
         routes = dict(zip(state.routes, left, strict=False))
         self.tally.add(
             Stays(state.code, entered, since, until, settled, present, present, routes, until)

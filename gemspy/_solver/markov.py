@@ -92,7 +92,7 @@ def _matrices(
     count: int, moves: list[tuple[int, int]], increments: Array, sharp: Mask
 ) -> Iterator[tuple[Array, ...] | None]:
     """What each cell does: nothing; a jump; or else the exponential and its mean over the cell."""
-    n, idle = increments.shape[2], ~increments.any(axis=(0, 2))
+    n, idle = increments.shape[2], np.asarray(~increments.any(axis=(0, 2)))
     fresh = ~idle
     if len(sharp):
         same = np.abs(np.diff(increments, axis=1)) <= 1e-13 * increments[:, 1:]
@@ -151,4 +151,4 @@ def _product(a: Array, b: Array) -> Array:
     if len(a) <= 6:
         return np.asarray(np.einsum("ijn,jkn->ikn", a, b))
     first, second = (np.ascontiguousarray(np.moveaxis(x, 2, 0)) for x in (a, b))
-    return np.moveaxis(first @ second, 0, 2)
+    return np.asarray(np.moveaxis(first @ second, 0, 2))

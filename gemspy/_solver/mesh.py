@@ -88,14 +88,14 @@ def _graded(profile: Profile, atoms: Times) -> Times:
     span = profile.end - profile.start
     lags = span * 1.7 ** -np.arange(29 if len(atoms) < 9 else 11, 3, -1)
     if len(atoms) > 1 or profile.initial not in profile.exits:
-        return lags
+        return np.asarray(lags)
     # They are needless before the first moves, even for a reward that only those moves lead to.
     first, start, begun = np.array([profile.entered]), np.array([profile.start]), lags < 0
     times = profile.start + np.append(lags, span)[None]
     for way in profile.exits[profile.initial]:
         gathered = profile.gathered(way, profile.initial, first, start, times)[0]
         begun |= (gathered[:-1] > _FIRST_MOVES * np.minimum(gathered[-1], 1)).any(axis=1)
-    return lags[begun | np.append(begun[1:], False)]
+    return np.compress(begun | np.append(begun[1:], False), lags)
 
 
 def distinct(times: Times, start: float, end: float) -> Times:

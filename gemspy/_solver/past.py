@@ -37,7 +37,8 @@ class OneStay(Past):
 
     def _deeper(self) -> NoReturn:
         refuse(
-            f"the {self._place.removeprefix('the ')} reads more of the history than the entry to the current state"
+            f"the {self._place.removeprefix('the ')} reads more of the history than the entry to "
+            "the current state"
         )
 
     def _only_first(self, state: int) -> bool:

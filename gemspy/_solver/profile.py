@@ -9,7 +9,7 @@ import numpy as np
 from gemspy._basics.arrays import Array, Times, Value, spread
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.times import earliest, latest, tidy
-from gemspy._functions.arguments import Argument
+from gemspy._functions.arguments import NON_NEGATIVE, Argument
 from gemspy._functions.function import Routine
 from gemspy._laws.base import Law
 from gemspy._laws.composite import Scaled
@@ -190,14 +190,15 @@ class Profile:
         def found(zero: Array, width: int) -> Times:
             subset = self._subset(timer, epoch, hazards.inputs, width)
             subset.origin = float(zero[0]) if len(zero) == 1 else zero
-            ends = (time - subset.origin for time in (self.start, self.end))
-            readings = hazards.law.switches(subset, *ends)
+            readings = hazards.law.switches(
+                subset, self.start - subset.origin, self.end - subset.origin
+            )
             if origin is None:
                 return readings[readings < self.end - self.start]
             if len(readings) * len(zeros := np.unique(zero)) > 10**6:
                 raise UnalikeError
             times = np.ravel(zeros[:, None] + readings)
-            times = tidy(times, zeros[0]) if len(zeros) > 1 else times
+            times = np.asarray(tidy(times, zeros[0])) if len(zeros) > 1 else times
             return np.unique(np.compress((times > self.start) & (times < self.end), times))
 
         width = max(hazards.width, len(zero))
@@ -273,8 +274,8 @@ class Profile:
             self._refuse_state(way.timer)
         total = np.maximum(total, 0)
         if len(ratio) == 1 and ratio[0] == 1:
-            return total
-        return total * ratio if ratio.all() else np.where(ratio > 0, total * ratio, 0)
+            return np.asarray(total)
+        return np.asarray(total * ratio if ratio.all() else np.where(ratio > 0, total * ratio, 0))
 
 
 class _ByCase(Routine):
@@ -309,7 +310,8 @@ def _settled(law: Law, subset: Subset) -> Law:
     if not isinstance(law, HazardLaw | CumulativeHazardLaw) and not drawn_weights:
         law.arguments = {name: settled(argument) for name, argument in law.arguments.items()}
     if isinstance(law, HazardLaw) and law.is_steady(subset) and "history" not in law.inputs():
-        return unwrap(Exponential(_given(np.asarray(law.steady_rate(subset, 0.0)))))
+        rate = _given(np.asarray(law.steady_rate(subset, 0.0)))
+        return ExponentialLaw(Argument(rate, "rate", NON_NEGATIVE))
     law.underlying = law.underlying and _settled(law.underlying, subset)
     return law
 

@@ -60,6 +60,8 @@ class _System(Flows):
         self.times, self.size, self.n = mesh.times, len(mesh.times), profile.cases.n
         self.kernels = {state: Kernel(profile, state, mesh) for state in profile.exits}
 
+        self._onward = np.isin(self.target, self.entered)
+
     def first_flows(self) -> Array:
         flows, initial = np.zeros((len(self.source), self.size, self.n)), self.profile.initial
         if initial in self.kernels:
@@ -73,6 +75,11 @@ class _System(Flows):
             heed_stop()
             room = _CACHED // ((self.size - low) * self.n)
             high = min(low + max(min(160 // len(self.entered), 64, room), 2), last)
+            # Nobody comes within these cells unless some are on their way, as after a lump.
+            coming = np.diff(variants[None][:, low : high + 1], axis=1)[self._onward]
+            if not coming.any():
+                low = high
+                continue
             left = {state: self.kernels[state].of_cells(low, high) for state in self.entered}
             for stopped, flows in variants.items():
                 leaving = {state: values for state, values in left.items() if state != stopped}

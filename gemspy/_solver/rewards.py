@@ -160,7 +160,7 @@ class _Reward:
         whole: bool = False,
         before: bool = False,
     ) -> tuple[Value, Value]:
-        """Shares times weights times amounts; with `whole`, the amounts have the weights in them."""
+        """Shares times weights times amounts; with `whole`, the amounts include the weights."""
         cases, shape = self.cases, shares.shape[:2]
         weights, times, until = (np.broadcast_to(x, shape) for x in (weights, times, stays.until))
         entered = np.array([cases.start]) if stays.entered is None else stays.entered
