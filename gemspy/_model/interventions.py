@@ -7,10 +7,10 @@ from typing import TypeAlias
 import numpy as np
 
 from gemspy._basics.arrays import Value, pick, spread
-from gemspy._basics.checks import GemspyError, as_parameter, as_times, unknown
+from gemspy._basics.checks import GemspyError, as_parameter, as_times, folded, is_number, unknown
 from gemspy._basics.inputs import Numbers, OneOrMore, State
 from gemspy._basics.states import several, state_code
-from gemspy._basics.times import Stage
+from gemspy._basics.times import Stage, latest
 from gemspy._expressions.operations import groups_of
 from gemspy._functions.arguments import NON_NEGATIVE, Argument, Given
 from gemspy._functions.batch import Batch
@@ -74,6 +74,7 @@ def intervene(
     remove: OneOrMore[TimerKey],
     force: Mapping[str, Given],
     start: float | None,
+    stop: float | None,
     who: Given | None,
     name: str | None,
 ) -> Definition:
@@ -85,11 +86,14 @@ def intervene(
     ratios = {name: v for key, v in hazard_ratios.items() for name in _names(model, key, timers)}
     keys: tuple[TimerKey, ...] = several(remove)
     removed = {name for key in keys for name in _names(model, key, timers)}
-    for key in force.keys() - model.variables.keys():
-        raise unknown("variable", key, model.variables, "force")
     time = 0.0 if start is None else float(as_times(start, name="start")[0])
-    variable = None if start is None and who is None else _free_flag(model, name)
-    flag = None if time == 0 and who is None else variable
+    if stop is not None and not (is_number(stop) and stop > latest(time)):
+        raise GemspyError(
+            f"stop must be a time after start={time:g}, counted from time 0; got {stop!r:.60}."
+        )
+    end = np.inf if stop is None else float(stop)
+    variable = None if start is None and stop is None and who is None else _free_flag(model, name)
+    flag = None if time == 0 and end == np.inf and who is None else variable
     for key, value in ratios.items():
         ratio = ratio_argument(value, f"hazard ratio {len(model.interventions) + 2}")
         timed = bool((ratio.inputs() & TIMES) - model.parameters.keys())
@@ -115,8 +119,8 @@ def intervene(
     listing += [timer for timer in added if not isinstance(timer, Transition)]
     switches = _switches(model, parameters, flag)
     written = _written(model, switches) if flag is None else {}
-    enrol = Enrol(flag, time, who, force)
-    return Definition(
+    enrol = Enrol(flag, time, end, who, force)
+    changed = Definition(
         replace(
             model.given,
             timers=listing,
@@ -125,6 +129,19 @@ def intervene(
             interventions=(*model.interventions, Intervention(enrol, switches, frozenset(written))),
         )
     )
+    for key in force.keys() - model.variables.keys():
+        if not changed.may_read_baseline():
+            raise GemspyError(
+                f"{unknown('variable', key, model.variables, 'force')} Nothing in this model reads "
+                f"the baseline. For a covariate that only rewards read, as bl[{key!r}], give the "
+                "model those rewards, or a default in Model(baseline=…)."
+            )
+        if enrol.is_timed and folded(key) == "age":
+            raise GemspyError(
+                "The baseline column 'age' is the age at joining, so it cannot be forced with "
+                "start= or stop=. Use hazard_ratios, or a variable."
+            )
+    return changed
 
 
 def _names(model: Definition, key: object, known: Collection[str]) -> list[str]:

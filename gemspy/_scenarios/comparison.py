@@ -1,7 +1,8 @@
 """Several models, run on the same people."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TypeAlias
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import TypeAlias, overload
 
 import numpy as np
 import pandas as pd
@@ -9,10 +10,11 @@ import pandas as pd
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, as_times, one_of, unknown
 from gemspy._basics.fronts import unwrap
-from gemspy._basics.inputs import Numbers
+from gemspy._basics.inputs import Label, Numbers
 from gemspy._economics.decision import ComparedOutcomes
+from gemspy._economics.simulated import Simulated
 from gemspy._engine.request import FirstStates, GivenTimes, Request, Workers
-from gemspy._engine.table import PlannedTable, simulate
+from gemspy._engine.table import simulate
 from gemspy._estimators.grid import Grid
 from gemspy._estimators.paired import paired_changes
 from gemspy._estimators.probabilities import CurvesByGroup, PosteriorProbabilities
@@ -24,6 +26,7 @@ from gemspy._fronts.summary import Summary, summarize
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
 from gemspy._model.definition import Definition
+from gemspy._model.discount import GivenDiscount
 from gemspy._model.population import GivenBaseline
 from gemspy._model.rewards import Rewards
 from gemspy._random.keys import choose_seed
@@ -37,6 +40,8 @@ from gemspy._workers.parallel import AnyExecutor
 KINDS = {"transition_probabilities": OCCUPANCY, "cumulative_incidence": INCIDENCE}
 #: By outcome: the same rewards under every scenario, or those of each.
 _Outcomes: TypeAlias = Mapping[str, Rewards | Mapping[str, Rewards]]
+#: The same first states under every scenario, or those of each.
+GivenFirstStates: TypeAlias = FirstStates | Mapping[str, FirstStates | None]
 
 
 def compare(
@@ -46,7 +51,7 @@ def compare(
     to: float = np.inf,
     seed: int | None = None,
     baseline: GivenBaseline | None = None,
-    initial_state: FirstStates | None = None,
+    initial_state: GivenFirstStates | None = None,
     elapsed: GivenTimes | None = None,
     start: GivenTimes | None = None,
     draws: int | None = None,
@@ -63,7 +68,9 @@ def compare(
     models : dict
         From a scenario's name to its `Model`. The first is the reference. A `Screening` stands
         for the reference with that strategy.
-    n, to, seed, baseline, initial_state, elapsed, start, draws, workers, executor, progress
+    initial_state : optional
+        As for `Model.simulate`, or a dict that gives that for each scenario.
+    n, to, seed, baseline, elapsed, start, draws, workers, executor, progress
         As for `Model.simulate`.
 
     Returns
@@ -71,10 +78,11 @@ def compare(
     Comparison
     """
     where, seed = Workers(workers, executor, progress), choose_seed(seed)
-    request = Request(n, to, seed, baseline, initial_state, elapsed, start, draws, where)
+    request = Request(n, to, seed, baseline, None, elapsed, start, draws, where)
     each = checked_models(models).items()
+    own = requests_by_scenario(models, request, initial_state)
     return Comparison(
-        {name: ArtCohort(simulate(unwrap(model), request), model) for name, model in each}
+        {name: ArtCohort(simulate(unwrap(model), own[name]), model) for name, model in each}
     )
 
 
@@ -87,21 +95,22 @@ def summarize_comparison(
     to: float = np.inf,
     seed: int | None = None,
     baseline: GivenBaseline | None = None,
-    initial_state: FirstStates | None = None,
+    initial_state: GivenFirstStates | None = None,
     elapsed: GivenTimes | None = None,
     start: GivenTimes | None = None,
     draws: int | None = None,
     workers: int | None = None,
     executor: AnyExecutor | None = None,
     progress: bool | None = None,
+    by: str | None = None,
 ) -> Summary:
     """`compare`, keeping only totals, so that memory does not grow with `n`.
 
     Parameters
     ----------
-    models : dict
+    models, initial_state
         As for `compare`.
-    n, times, reports, to, seed, baseline, initial_state, elapsed, start, draws
+    n, times, reports, by, to, seed, baseline, elapsed, start, draws
         As for `Model.summarize`; each report is a function of a `Comparison`.
     workers, executor, progress
         As for `Model.simulate`.
@@ -111,13 +120,38 @@ def summarize_comparison(
     Summary
     """
     where, each = Workers(workers, executor, progress), checked_models(models).items()
-    request = Request(n, to, seed, baseline, initial_state, elapsed, start, draws, where)
+    if times is None and reports and by is not None:
+        raise GemspyError("by= splits the curves, so give times=. A report takes a by= of its own.")
+    request = Request(n, to, seed, baseline, None, elapsed, start, draws, where)
+    own = requests_by_scenario(models, request, initial_state)
     return summarize(
-        lambda cohort_of: Comparison({name: cohort_of(model) for name, model in each}),
+        lambda cohort_of: Comparison({name: cohort_of(model, own[name]) for name, model in each}),
         request,
         times,
         reports,
+        by=by,
     )
+
+
+def requests_by_scenario(
+    scenarios: Collection[str], request: Request, initial_state: GivenFirstStates | None
+) -> dict[str, Request]:
+    """The request of each scenario, with its own first states if a dict gives them."""
+    if not isinstance(initial_state, Mapping):
+        return dict.fromkeys(scenarios, replace(request, initial_state=initial_state))
+    for name in initial_state:
+        if name not in scenarios:
+            raise GemspyError(
+                f"{unknown('scenario', name, scenarios, 'initial_state')} For shares of states, "
+                "use gp.Shares({state: share})."
+            )
+    for name in scenarios:
+        if name not in initial_state:
+            raise GemspyError(
+                f"initial_state has nothing for the scenario {name!r}. Give it a state, or None "
+                "for its model's own."
+            )
+    return {name: replace(request, initial_state=initial_state[name]) for name in scenarios}
 
 
 def checked_models(models: object) -> dict[str, Model]:
@@ -194,21 +228,35 @@ class Comparison(Displayed, Mapping[str, ArtCohort]):
         tables = [cohort.time_to_state for cohort in self.values()]
         return pd.concat(tables, axis=1, keys=list(self), names=["scenario", "state"])
 
-    def transition_probabilities(self, times: Numbers) -> CurvesByGroup:
-        """The share in each state at these times, by scenario. Its ``plot`` overlays them."""
-        return self._curves(OCCUPANCY, times)
+    def transition_probabilities(self, times: Numbers, *, by: str | None = None) -> CurvesByGroup:
+        """The share in each state at these times, by scenario. Its ``plot`` overlays them.
 
-    def cumulative_incidence(self, times: Numbers) -> CurvesByGroup:
-        """The share that has been in each state by these times, by scenario."""
-        return self._curves(INCIDENCE, times)
+        With `by`, a baseline column, the keys are pairs of scenario and value.
+        """
+        return self._curves(OCCUPANCY, times, by)
 
-    def _curves(self, kind: str, times: Numbers) -> CurvesByGroup:
+    def cumulative_incidence(self, times: Numbers, *, by: str | None = None) -> CurvesByGroup:
+        """The share that has been in each state by these times, by scenario and any `by`."""
+        return self._curves(INCIDENCE, times, by)
+
+    def _curves(self, kind: str, times: Numbers, by: str | None) -> CurvesByGroup:
         times = as_times(times, self[self.reference].follow_up)
         each = [shares(table.outline, kind, times) for table in self._tables.values()]
-        results = paired_estimate(
-            list(self._tables.values()), side_by_side(each, range(len(each))), None
-        )
-        return CurvesByGroup("scenario", dict(zip(self, results[None], strict=True)))
+        return self._by_scenario(list(self), side_by_side(each, range(len(each))), by)
+
+    def _by_scenario(
+        self,
+        names: Sequence[str],
+        estimator: Estimator[Sequence[Part], Array, list[PosteriorProbabilities]],
+        by: str | None,
+    ) -> CurvesByGroup:
+        groups = paired_estimate(list(self._tables.values()), estimator, by)
+        results = {
+            name if by is None else (name, level): curves[k]
+            for k, name in enumerate(names)
+            for level, curves in groups.items()
+        }
+        return CurvesByGroup("scenario" if by is None else f"scenario, {by}", results)
 
     def differences(
         self, times: Numbers, of: str = "transition_probabilities", *, by: str | None = None
@@ -231,28 +279,34 @@ class Comparison(Displayed, Mapping[str, ArtCohort]):
         kind, (first, *others) = KINDS[one_of("of", of, list(KINDS))], self._tables.values()
         each = [paired_curves(other.outline, first.outline, kind, times) for other in others]
         pairs = [(0, k) for k in range(1, len(self))]
-        groups = paired_estimate(list(self._tables.values()), side_by_side(each, pairs), by)
-        results = {
-            name if by is None else (name, level): curves[k]
-            for k, name in enumerate(list(self)[1:])
-            for level, curves in groups.items()
-        }
-        return CurvesByGroup("scenario" if by is None else f"scenario, {by}", results)
+        return self._by_scenario(list(self)[1:], side_by_side(each, pairs), by)
 
-    def screening(self, from_age: float = 40.0, *, weight: float = 0.1) -> ComparedScreening:
+    @overload
+    def screening(
+        self, from_age: float = ..., *, weight: float = ..., by: None = ...
+    ) -> ComparedScreening: ...
+    @overload
+    def screening(
+        self, from_age: float = ..., *, weight: float = ..., by: str
+    ) -> dict[Label, ComparedScreening]: ...
+    def screening(
+        self, from_age: float = 40.0, *, weight: float = 0.1, by: str | None = None
+    ) -> ComparedScreening | dict[Label, ComparedScreening]:
         """The benefits and burdens of each strategy, against a reference without screening.
 
-        The arguments are those of `Screened.summary`.
+        The arguments are those of `Screened.summary`. With `by`, a baseline column, the result is
+        a dict from its values to their own comparisons.
         """
         reference = self._tables[self.reference]
         models = [table.plan.model for table in self._tables.values()]
         estimator = compared_screening(list(self), models, reference.outline, from_age, weight)
-        return paired_estimate(list(self._tables.values()), estimator, None)[None]
+        groups = paired_estimate(list(self._tables.values()), estimator, by)
+        return groups[None] if by is None else groups
 
     def outcomes(
         self,
         *,
-        discount: float | Mapping[str, float] = 0.0,
+        discount: GivenDiscount = 0.0,
         by: str | None = None,
         **rewards: Rewards | Mapping[str, Rewards],
     ) -> ComparedOutcomes:
@@ -269,25 +323,9 @@ class Comparison(Displayed, Mapping[str, ArtCohort]):
         -------
         ComparedOutcomes
         """
-        return _compared_outcomes(self._tables, discount, by, rewards)
-
-
-def _compared_outcomes(
-    tables: Mapping[str, PlannedTable],
-    discount: float | Mapping[str, float],
-    by: str | None,
-    rewards: _Outcomes,
-) -> ComparedOutcomes:
-    def again(changes: Mapping[str, Numbers]) -> ComparedOutcomes:
-        changed = {}
-        for name, table in tables.items():
-            model = table.plan.model.with_uncertainty(None)
-            own = {k: v for k, v in changes.items() if k in model.parameters}
-            changed[name] = table.without_draws(model.with_parameters(own))
-        return _compared_outcomes(changed, discount, None, rewards)
-
-    given = rewards_by_scenario({name: table.plan.model for name, table in tables.items()}, rewards)
-    return ComparedOutcomes(tables, given, discount, by, again)
+        models = {name: table.plan.model for name, table in self._tables.items()}
+        given = rewards_by_scenario(models, rewards)
+        return ComparedOutcomes(Simulated.of(self._tables, given, discount, by))
 
 
 def rewards_by_scenario(
