@@ -200,8 +200,8 @@ def _plot_hazards(model: Model, times: Times, person: pd.DataFrame, ax: "Axes") 
                 hazard = Timing(timer.law).hazard(grid + ages, baseline=person, **values)
             except GemspyError:  # A fixed time or a sampler has none.
                 continue
-            lines[timer.name] = ax.plot(grid, hazard, **style.line(number, len(timers)))[0]
-    style.tidy(ax, "Time at risk", "Hazard", "Hazards")
+            lines[timer.name] = ax.plot(grid, hazard, **style.line(number, dashed=True))[0]
+    style.tidy(ax, style.timed("Time at risk", model.unit), "Hazard", "Hazards")
     ax.set_ylim(bottom=0)
     style.legend(ax, list(lines.values()), list(lines))
     if len(lines) < len(timers):

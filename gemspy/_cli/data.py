@@ -32,6 +32,7 @@ from gemspy._fronts.histories import Histories
 from gemspy._fronts.load import load
 from gemspy._fronts.read import read_histories
 from gemspy._layouts.read import READERS
+from gemspy._layouts.source import DAYS_IF_DATES
 from gemspy._model.timers import CLOCKS
 from gemspy._plots.curves import plot_overlay
 from gemspy._random.keys import choose_seed
@@ -90,7 +91,7 @@ def _add_reading_options(parser: argparse.ArgumentParser) -> None:
         help="what marks censoring; on its own, nothing does",
     )
     add("--origin", metavar="COLUMN|DATE", help="time 0, if the times are dates")
-    add("--unit", default="days", choices=DAYS, help="what dates are turned into")
+    add("--unit", default=DAYS_IF_DATES, choices=DAYS, help="of the times; dates become this")
     add("--dayfirst", action=argparse.BooleanOptionalAction, help="01/02/2024 is in February")
     add("--zero-length", default="keep", choices=["keep", "drop"], help="stays of no length")
     add("--encoding", help="the code page, such as cp1250")

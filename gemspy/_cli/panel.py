@@ -96,7 +96,10 @@ def estimate_panel(args: argparse.Namespace, fit: _Fitter) -> None:
             (solved.cumulative_incidence, drawn.cumulative_incidence),
         ):
             values = replace(unwrap(band).values, estimate=unwrap(line).values.estimate)
-            write_curves(PosteriorProbabilities(times, band.states, values, band.type), folder)
+            axis = unwrap(band).axis
+            write_curves(
+                PosteriorProbabilities(times, band.states, values, band.type, axis), folder
+            )
 
 
 def synthesize_panel(args: argparse.Namespace, fit: _Fitter) -> None:

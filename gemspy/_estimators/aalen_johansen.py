@@ -13,7 +13,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, Times, pick, spread
+from gemspy._basics.arrays import Array, Index, Times, pick, spread
 from gemspy._basics.checks import GemspyError, warn
 from gemspy._basics.states import NONE
 from gemspy._basics.times import earliest, latest, tied
@@ -22,6 +22,7 @@ from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
 from gemspy._random.keys import group_of
 from gemspy._results.estimates import Estimates, Z, by_person, wilson
+from gemspy._results.grouping import Grouping
 
 #: The number of groups that a jackknife leaves out in turn.
 _GROUPS, _GROUP, _NUMBER = 100, "group", "number"
@@ -70,34 +71,47 @@ class Process:
             raise landmark.nobody(outline.states)
         self.part = part if markov else present
 
-    def occupancy(self, times: Times) -> Estimates:
-        """The share in each state."""
-        return self._shares(*self._estimate(self.part, times))
+    def occupancy(self, times: Times, grouping: Grouping) -> Estimates:
+        """The share in each state or group."""
+        return self._shares(*self._estimate(self.part, times, grouping.matrix))
 
-    def incidence(self, times: Times) -> Estimates:
-        """The share that has been in each state: occupancy, were the state absorbing."""
-        mean, variance = self._estimate(self.part, times)
-        for state in np.flatnonzero(~self.outline.absorbing):
-            stopped = self._estimate(self._stopped_at(int(state)), times)
-            mean[:, state], variance[:, state] = (values[:, state] for values in stopped)
+    def incidence(self, times: Times, grouping: Grouping) -> Estimates:
+        """The share that has been in each state or group: occupancy, were it absorbing."""
+        sums = grouping.matrix
+        mean, variance = self._estimate(self.part, times, sums)
+        for curve in np.unique(grouping.codes[~self.outline.absorbing]):
+            stopped = self._estimate(self._stopped_at(np.flatnonzero(sums[:, curve])), times, sums)
+            mean[:, curve], variance[:, curve] = (values[:, curve] for values in stopped)
         return self._shares(mean, variance)
+
+    def at_risk(self, times: Times, grouping: Grouping) -> dict[str, Array]:
+        """The number of people in view just before each time, in the states that can be left."""
+        part = _at_risk_before(self.part, self.time)
+        numbers = {}
+        for curve in np.unique(grouping.codes[~self.outline.absorbing]):
+            own = grouping.codes[part.state] == curve
+            came, went = (
+                _Tally(t[own], None).before(earliest(times)) for t in (part.entry, part.exit)
+            )
+            numbers[grouping.names[curve]] = came - went
+        return numbers
 
     def length_of_stay(self, to: float) -> Estimates:
         """The area under each occupancy curve."""
         exits = self.part.exit
         end = to if to < np.inf else float(exits[exits < np.inf].max(initial=self.start))
-        means, variances = self._estimate(self.part, np.array([end]), areas=True)
+        means, variances = self._estimate(self.part, np.array([end]), np.eye(2 * self.count))
         mean, se = means[0, self.count :], np.sqrt(np.maximum(variances[0, self.count :], 0))
         if to == np.inf:
             endless = means[0, : self.count] > 1e-12
             mean, se = np.where(endless, np.inf, mean), np.where(endless, np.nan, se)
         return Estimates(mean, se, np.maximum(mean - Z * se, 0), mean + Z * se, self.interval)
 
-    def _stopped_at(self, state: int) -> Part:
-        """The histories in which nobody leaves a state once it counts as incidence."""
+    def _stopped_at(self, states: Index) -> Part:
+        """The histories in which nobody leaves some states once they count as incidence."""
         part, edge = self.part, latest(self.opening)
         rows = np.arange(len(part.person))
-        inside = (part.state == state) & (part.exit > edge)
+        inside = np.isin(part.state, states) & (part.exit > edge)
         there = np.full(part.n, len(rows))
         np.minimum.at(there, part.person[inside], rows[inside])
         part = replace(
@@ -112,26 +126,27 @@ class Process:
             worth = np.where(variance > 0, mean * (1 - mean) / variance, max(self.present.n, 1))
         return Estimates(mean, np.sqrt(variance), *wilson(mean, worth), self.interval)
 
-    def _estimate(self, part: Part, times: Times, areas: bool = False) -> tuple[Array, Array]:
+    def _estimate(self, part: Part, times: Times, sums: Array) -> tuple[Array, Array]:
         """As `_run`, with the variances that suit the histories."""
         if part.weight is None and self.clustered:
-            return self._with_influence(part, times, areas)
+            return self._with_influence(part, times, sums)
         if part.weight is None:
-            return self._run(part, self.first, times, areas)
+            return self._run(part, self.first, times, sums)
         present, group, runs = self.present, part.variables[_GROUP], []
         for left_out in np.unique(group):
             kept = present.relative_weights * (present.variables[_GROUP] != left_out)
             first = np.bincount(present.initial, kept, self.count)
             rest = part.with_rows(np.flatnonzero(group[part.person] != left_out))
             first = self.first if self.known or not first.any() else first
-            runs.append(self._run(rest, first, times, areas)[0])
-        return self._run(part, self.first, times, areas)[0], (len(runs) - 1) * np.var(runs, axis=0)
+            runs.append(self._run(rest, first, times, sums)[0])
+        return self._run(part, self.first, times, sums)[0], (len(runs) - 1) * np.var(runs, axis=0)
 
-    def _run(
-        self, part: Part, first: Array, times: Times, areas: bool = False
-    ) -> tuple[Array, Array]:
-        """Means and variances at the times; with ``areas``, followed by those of the integrals."""
-        count, size = self.count, self.count * (1 + areas)
+    def _run(self, part: Part, first: Array, times: Times, sums: Array) -> tuple[Array, Array]:
+        """Means and variances at the times, of the sums that the columns of a matrix give.
+
+        Its rows are the states' shares, and may go on with the integrals of those.
+        """
+        count, size, areas = self.count, len(sums), len(sums) > self.count
         risk = _RiskSets(net_moves(part), count, self.after, float(times.max()))
         points = np.append(risk.times, times.max()) if areas else risk.times
         wanted = np.searchsorted(points, latest(times), "right")
@@ -140,7 +155,7 @@ class Process:
         covariance[:count, :count] = (np.diag(share) - np.outer(share, share)) / first.sum()
         means, variances = (
             np.tile(mean, (len(times), 1)),
-            np.tile(np.diag(covariance), (len(times), 1)),
+            np.tile(np.sum(covariance @ sums * sums, axis=0), (len(times), 1)),
         )
         gaps, batch = self._gaps(points), max(2**17 // size**2, 16)
         for low in range(0, len(points), batch):
@@ -158,18 +173,18 @@ class Process:
             noise[:, range(count), range(count)] += weighted.sum(axis=1)
             spreads = _scan(covariance, matrices, noise)
             covariance = spreads[-1]
-            variances[here] = np.diagonal(spreads[wanted[here] - low], axis1=1, axis2=2)
-        return means, variances
+            variances[here] = np.sum(spreads[wanted[here] - low] @ sums * sums, axis=1)
+        return means @ sums, variances
 
     def _gaps(self, points: Times) -> Times:
         return np.diff(np.maximum(points, self.start), prepend=self.start)
 
-    def _with_influence(self, part: Part, times: Times, areas: bool) -> tuple[Array, Array]:
+    def _with_influence(self, part: Part, times: Times, sums: Array) -> tuple[Array, Array]:
         """As `_run`, with the sum of people's squared influences as the variance.
 
         The influences are carried from one wanted time to the next, a stretch of steps at once.
         """
-        count, size = self.count, self.count * (1 + areas)
+        count, size, areas = self.count, len(sums), len(sums) > self.count
         part = net_moves(part)
         risk = _RiskSets(part, count, self.after, float(times.max()))
         points = np.append(risk.times, times.max()) if areas else risk.times
@@ -184,7 +199,7 @@ class Process:
         # Each stretch costs a pass over the people, so stretches grow with their number.
         batch = max(2**17 // size**2, part.n // size, 16)
         edges, gaps = np.union1d(wanted, np.arange(0, wanted.max(), batch)), self._gaps(points)
-        means, variances = [mean], [np.square(influence).sum(axis=1)]
+        means, variances = [mean], [np.square(sums.T @ influence).sum(axis=1)]
         for low, high in pairwise(edges.tolist()):
             steps, at_risk = risk.steps(low, high)
             matrices = _widened(steps, gaps[low:high]) if areas else steps
@@ -204,9 +219,9 @@ class Process:
             mean, influence, person = path[-1], onward[0].T @ influence, part.person[rows]
             influence += [np.bincount(person, column, part.n) for column in change.T]
             means.append(mean)
-            variances.append(np.square(influence).sum(axis=1))
+            variances.append(np.square(sums.T @ influence).sum(axis=1))
         back = np.searchsorted(edges, wanted)
-        return np.array(means)[back], np.array(variances)[back]
+        return np.array(means)[back] @ sums, np.array(variances)[back]
 
 
 def _needs_the_past(part: Part, outline: Outline, landmark: Landmark) -> bool:

@@ -1,18 +1,24 @@
 """Occupancy and cumulative incidence, by the estimator that suits the histories."""
 
+from functools import cache, partial
 from typing import overload
 
+from gemspy._basics.arrays import Times
 from gemspy._basics.checks import GemspyError, as_times
 from gemspy._basics.fronts import Front, unwrap
 from gemspy._basics.inputs import Label, Numbers, OneOrMore, State
+from gemspy._basics.states import NONE
 from gemspy._estimators.aalen_johansen import Process
 from gemspy._estimators.hazards import revisited
+from gemspy._estimators.jumps import MOST_STEPS, cycle_steps, steps_within
 from gemspy._estimators.landmark import Landmark
 from gemspy._estimators.probabilities import CurvesByGroup, PosteriorProbabilities
 from gemspy._estimators.shares import shares
 from gemspy._estimators.tally import estimate, whole_groups
 from gemspy._histories.table import HistoryTable
-from gemspy._results.curves import INCIDENCE, OCCUPANCY
+from gemspy._results.curves import INCIDENCE, OCCUPANCY, TimeAxis
+from gemspy._results.estimates import SAMPLING, Estimates
+from gemspy._results.grouping import GivenGroups, Grouping
 
 
 @overload
@@ -24,6 +30,7 @@ def transition_probabilities(
     given: OneOrMore[State] | None = ...,
     by: None = ...,
     markov: bool | None = ...,
+    states: GivenGroups | None = ...,
 ) -> PosteriorProbabilities: ...
 @overload
 def transition_probabilities(
@@ -34,6 +41,7 @@ def transition_probabilities(
     given: OneOrMore[State] | None = ...,
     by: str,
     markov: bool | None = ...,
+    states: GivenGroups | None = ...,
 ) -> CurvesByGroup: ...
 def transition_probabilities(
     self: Front[HistoryTable],
@@ -43,6 +51,7 @@ def transition_probabilities(
     given: OneOrMore[State] | None = None,
     by: str | None = None,
     markov: bool | None = None,
+    states: GivenGroups | None = None,
 ) -> PosteriorProbabilities | CurvesByGroup:
     """The share of people in each state. A move at exactly a time counts.
 
@@ -65,13 +74,16 @@ def transition_probabilities(
         which is valid for any process. True pools everybody's moves, which is more precise
         but assumes a Markov process. The default is True if there is censoring or late
         entry, and otherwise False.
+    states : dict, optional
+        Groups of states that get one curve each, as in ``{"alive": ["well", "ill"]}``. The other
+        states keep their own.
 
     Returns
     -------
     PosteriorProbabilities
         With `by`, a `CurvesByGroup`.
     """
-    return _curves(unwrap(self), OCCUPANCY, times, start, given, by, markov)
+    return _curves(unwrap(self), OCCUPANCY, times, start, given, by, markov, states)
 
 
 @overload
@@ -83,6 +95,7 @@ def cumulative_incidence(
     given: OneOrMore[State] | None = ...,
     by: None = ...,
     markov: bool | None = ...,
+    states: GivenGroups | None = ...,
 ) -> PosteriorProbabilities: ...
 @overload
 def cumulative_incidence(
@@ -93,6 +106,7 @@ def cumulative_incidence(
     given: OneOrMore[State] | None = ...,
     by: str,
     markov: bool | None = ...,
+    states: GivenGroups | None = ...,
 ) -> CurvesByGroup: ...
 def cumulative_incidence(
     self: Front[HistoryTable],
@@ -102,12 +116,14 @@ def cumulative_incidence(
     given: OneOrMore[State] | None = None,
     by: str | None = None,
     markov: bool | None = None,
+    states: GivenGroups | None = None,
 ) -> PosteriorProbabilities | CurvesByGroup:
     """The share of people who have been in each state by each time, the first state included.
 
-    The arguments and the result are those of `transition_probabilities`.
+    The arguments and the result are those of `transition_probabilities`. A group's curve is the
+    share who have been in any of its states.
     """
-    return _curves(unwrap(self), INCIDENCE, times, start, given, by, markov)
+    return _curves(unwrap(self), INCIDENCE, times, start, given, by, markov, states)
 
 
 def overall_curves(histories: HistoryTable, kind: str, times: Numbers) -> PosteriorProbabilities:
@@ -125,21 +141,57 @@ def _curves(
     given: OneOrMore[State] | None,
     by: str | None,
     markov: bool | None,
+    states: GivenGroups | None = None,
 ) -> PosteriorProbabilities | CurvesByGroup:
     """Curves for everybody, or for each group."""
     outline, landmark = histories.outline, Landmark.of(histories, start, given)
     times = as_times(times, outline.follow_up)
     if landmark is not None:
         landmark.check(times)
-    if outline.complete and not markov:
-        results = estimate(histories, shares(outline, kind, times, landmark), by)
-    else:
-        results = {}
-        # Such an estimate is right only for a Markov process, and then so is Greenwood's error.
-        assumed = given is not None and (markov is None or markov)
-        for level, process in processes(histories, landmark, by, markov, not assumed).items():
-            values = process.occupancy(times) if kind == OCCUPANCY else process.incidence(times)
-            results[level] = PosteriorProbabilities(times, outline.states, values, kind)
+    grouping = Grouping.of(outline.states, states)
+    # Such an estimate is right only for a Markov process, and then so is Greenwood's error.
+    assumed = given is not None and (markov is None or markov)
+    counted = outline.complete and not markov
+
+    @cache
+    def each() -> dict[Label, Process]:
+        return processes(histories, landmark, by, not counted and markov, not (assumed or counted))
+
+    def at(level: Label, when: Times) -> Estimates:
+        process = each()[level]
+        if counted:
+            plain = shares(outline, kind, when, grouping=grouping)
+            part = whole_groups(histories, by)[level] if landmark is None else process.present
+            return unwrap(plain.finish(plain.count(part))).values
+        return (process.occupancy if kind == OCCUPANCY else process.incidence)(when, grouping)
+
+    def steps(level: Label) -> tuple[Times, Estimates]:
+        process = each()[level]
+        # Each time costs clustered errors a pass over the people.
+        most = MOST_STEPS // 4 if process.clustered else MOST_STEPS
+        when = steps_within(times, process.part.exit[process.part.target != NONE], most)
+        return when, at(level, when)
+
+    def axis(level: Label) -> TimeAxis:
+        if outline.interval != SAMPLING and cycle_steps(outline, times) is None:
+            return TimeAxis(outline.unit)
+        return TimeAxis(
+            *(outline.unit, True, cache(partial(steps, level))),
+            lambda when: each()[level].at_risk(when, grouping),
+        )
+
+    if counted:
+        results = estimate(histories, shares(outline, kind, times, landmark, grouping=grouping), by)
+    if not counted or outline.interval == SAMPLING:
+        found = (
+            {k: unwrap(results[k]).values for k in results}
+            if counted
+            else {k: at(k, times) for k in each()}
+        )
+        results = {
+            level: PosteriorProbabilities(times, grouping.names, values, kind, axis(level))
+            for level, values in found.items()
+        }
     return results[None] if by is None else CurvesByGroup(by, results)
 
 

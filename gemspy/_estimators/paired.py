@@ -8,12 +8,10 @@ from gemspy._histories.parts import Part
 from gemspy._results.curves import OCCUPANCY
 
 
-def paired_changes(
-    one: Part, other: Part, kind: str, grid: Grid, states: tuple[Array, Array], draws: int
-) -> Array:
+def paired_changes(one: Part, other: Part, kind: str, grid: Grid, states: int, draws: int) -> Array:
     """Changes over time in the `moments` of one's indicator less the other's.
 
-    ``states`` holds each side's codes of the states to compare, or −2 where it has no such state.
+    Both have the same codes for their states.
     The result is (3, times + 1, states, draws).
     """
     group = np.zeros(one.n, np.intp) if one.group is None else one.group.astype(np.intp)
@@ -22,19 +20,12 @@ def paired_changes(
         cells = np.bincount(bins * draws + group[person], weights, (len(grid) + 1) * draws)
         return cells.reshape(-1, draws)
 
-    totals = np.zeros((3, len(grid) + 1, len(states[0]), draws))
+    totals = np.zeros((3, len(grid) + 1, states, draws))
     totals[0] = tally(np.arange(one.n), spread(grid.bins(one.start), one.n), None)[:, None]
     if kind != OCCUPANCY:
-        one, other = (
-            p.with_rows(p.first_arrivals(int(c.max()) + 1))
-            for p, c in zip((one, other), states, strict=True)
-        )
-    for column, codes in enumerate(zip(*states, strict=True)):
-        steps = [
-            s
-            for part, code, sign in zip((one, other), codes, (1, -1), strict=True)
-            for s in _steps(part, code, sign, kind)
-        ]
+        one, other = (part.with_rows(part.first_arrivals(states)) for part in (one, other))
+    for column in range(states):
+        steps = _steps(one, column, 1, kind) + _steps(other, column, -1, kind)
         person, times, step = map(np.concatenate, zip(*steps, strict=True))
         bins = grid.bins(times)
         order = np.argsort(person.astype(np.int64) * (len(grid) + 1) + bins, kind="stable")

@@ -16,7 +16,7 @@ from gemspy._basics.inputs import Label, OneOrMore, State
 from gemspy._basics.states import rows_and_states
 from gemspy._plots.curves import plot_curves
 from gemspy._plots.style import GivenAxes
-from gemspy._results.curves import Curves
+from gemspy._results.curves import Curves, TimeAxis
 from gemspy._results.display import Displayed
 from gemspy._results.estimates import Estimates, keyed
 
@@ -42,6 +42,8 @@ class PosteriorProbabilities(Displayed):
         The names of the states.
     type : str
         ``"Transition probabilities"`` or ``"Cumulative incidence"``.
+    unit : str or None
+        The unit of time, if it is known.
     interval : str
         What the band and `se` mean.
     mc_se, parameter_sd : DataFrame or None
@@ -49,7 +51,17 @@ class PosteriorProbabilities(Displayed):
         across draws with the simulation's noise taken out.
     """
 
-    def __init__(self, times: Array, states: Sequence[str], values: Estimates, type: str) -> None:
+    _axis = TimeAxis()
+
+    def __init__(
+        self,
+        times: Array,
+        states: Sequence[str],
+        values: Estimates,
+        type: str,
+        axis: TimeAxis | None = None,
+    ) -> None:
+        self._axis = axis or TimeAxis()
         self.times, self.states, self.type = times, list(states), type
         self.interval, self._values = values.interval, values
         table = self._inner.table
@@ -60,7 +72,12 @@ class PosteriorProbabilities(Displayed):
 
     @property
     def _inner(self) -> Curves:
-        return Curves(self.times, self.states, self._values, self.type)
+        return Curves(self.times, self.states, self._values, self.type, self._axis)
+
+    @property
+    def unit(self) -> str | None:
+        """The unit of time, if it is known."""
+        return self._axis.unit
 
     def _display(self) -> list[str | pd.DataFrame]:
         return [self.type, self.probabilities, f"Band (.lower, .upper): {self.interval}"]
@@ -103,6 +120,8 @@ class PosteriorProbabilities(Displayed):
         states: OneOrMore[State] | None = ...,
         kind: Literal["lines", "stacked"] = ...,
         ax: Axes | None = ...,
+        *,
+        at_risk: bool = ...,
     ) -> Axes: ...
     @overload
     def plot(
@@ -111,6 +130,8 @@ class PosteriorProbabilities(Displayed):
         states: OneOrMore[State] | None = ...,
         kind: str = ...,
         ax: GivenAxes = ...,
+        *,
+        at_risk: bool = ...,
     ) -> Axes | Array: ...
     def plot(
         self,
@@ -118,8 +139,10 @@ class PosteriorProbabilities(Displayed):
         states: OneOrMore[State] | None = None,
         kind: str = "lines",
         ax: GivenAxes = None,
+        *,
+        at_risk: bool = False,
     ) -> Axes | Array:
-        """Draw the curves.
+        """Draw the curves. Those of observed people and of discrete-time models are steps.
 
         Parameters
         ----------
@@ -131,13 +154,15 @@ class PosteriorProbabilities(Displayed):
             All states in one plot, a panel for each, or stacked areas.
         ax : matplotlib axes, optional
             Where to draw; for panels, one for each state.
+        at_risk : bool, default False
+            For observed people: whether to write the numbers at risk under the plot.
 
         Returns
         -------
         matplotlib axes
             For panels, an array of them.
         """
-        return plot_curves({None: self._inner}, "", ci, states, kind, ax)
+        return plot_curves({None: self._inner}, "", ci, states, kind, ax, at_risk)
 
 
 class CurvesByGroup(Displayed, Mapping[Label, PosteriorProbabilities]):
@@ -178,11 +203,13 @@ class CurvesByGroup(Displayed, Mapping[Label, PosteriorProbabilities]):
         states: OneOrMore[State] | None = None,
         kind: str = "panels",
         ax: GivenAxes = None,
+        *,
+        at_risk: bool = False,
     ) -> Axes | Array:
         """Draw the groups over each other. See `PosteriorProbabilities.plot`.
 
         Stacked areas get a panel for each group.
         """
         return plot_curves(
-            {key: unwrap(one) for key, one in self.items()}, self.by, ci, states, kind, ax
+            {key: unwrap(one) for key, one in self.items()}, self.by, ci, states, kind, ax, at_risk
         )

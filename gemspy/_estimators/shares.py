@@ -1,6 +1,7 @@
 """Curves as plain shares, for people who are all followed to the horizon."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from gemspy._basics.arrays import Array, Index, Times
 from gemspy._basics.checks import warn
 from gemspy._basics.states import NONE
 from gemspy._estimators.grid import Grid
+from gemspy._estimators.jumps import CountingGrid
 from gemspy._estimators.landmark import Landmark
 from gemspy._estimators.probabilities import PosteriorProbabilities
 from gemspy._estimators.tally import Estimator
@@ -15,6 +17,7 @@ from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
 from gemspy._results.curves import OCCUPANCY
 from gemspy._results.estimates import Estimates, of_shares
+from gemspy._results.grouping import Grouping
 from gemspy._workers.memory import require_memory
 
 
@@ -66,28 +69,39 @@ def shares(
     landmark: Landmark | None = None,
     count: Callable[[Part, Grid], Array] | None = None,
     band: Callable[[Array, Array, str], Estimates] = of_shares,
+    *,
+    grouping: Grouping | None = None,
 ) -> Estimator[Part, Array, PosteriorProbabilities]:
     """The estimator of occupancy or cumulative incidence."""
     cells = len(times) * (len(outline.states) + 1)
     what = f"Curves at {len(times):,} times" + f" for draws={outline.draws}" * bool(outline.draws)
     require_memory(cells * (48 + 32 * (outline.draws or 1)), what, "Ask for fewer times.")
-    grid = Grid(times)
+    grid, grouping = CountingGrid(outline, times), grouping or Grouping.of(outline.states)
+    codes, counted = grouping.codes if grouping.merges else None, outline
+    if codes is not None:
+        # A move within a group is no first arrival, and people can leave a group and come back.
+        counted = replace(outline, states=tuple(grouping.names), recurrent=True)
 
     def count_part(part: Part) -> Array:
         if landmark is not None:
             part = part.landmark(landmark.time, landmark.given, outline.absorbing)
+        if codes is not None:
+            part = part.recoded(codes)
         if count is not None:
             return count(part, grid)
-        return count_changes(part, kind, grid, outline, outline.draws or 1)
+        return count_changes(part, kind, grid, counted, outline.draws or 1)
 
     def finish(changes: Array) -> PosteriorProbabilities:
-        counts = np.cumsum(changes, axis=1)[:, grid.back].swapaxes(0, 1)
-        empty = times[counts[:, 0].sum(axis=-1) == 0]
+        counts = np.cumsum(changes, axis=1).swapaxes(0, 1)
+        empty = times[counts[grid.back, 0].sum(axis=-1) == 0]
         if len(empty) and landmark is not None:
             raise landmark.nobody(outline.states)
         if len(empty):
             warn(f"Nobody has joined by time {empty.max():.6g}, so the shares until then are NaN.")
-        values = band(counts[:, 1:], counts[:, :1], outline.interval)
-        return PosteriorProbabilities(times, outline.states, values, kind)
+
+        def at(points: Array) -> Estimates:
+            return band(counts[points, 1:], counts[points, :1], outline.interval)
+
+        return PosteriorProbabilities(times, grouping.names, at(grid.back), kind, grid.axis(at))
 
     return Estimator(count_part, finish)

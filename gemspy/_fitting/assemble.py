@@ -72,6 +72,7 @@ def assembled(
         *(states, moves + backgrounds, parameters, [uncertainty_of(group) for group in groups]),
         variables=variables_of(sample.design for sample in data.samples),
         initial_state=int(np.bincount(data.part.initial).argmax()) + 1,
+        unit=data.unit,
     )
     transitions = pd.DataFrame(list(facts.values()), pd.Index(list(facts), name="transition"))
     return Fit(model, data, transitions, tables, terms, transitions["log_likelihood"].sum(), total)

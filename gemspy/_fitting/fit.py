@@ -168,9 +168,8 @@ def fit(
     clusters = people.clusters(column) if robust or weighted or column is not None else None
     interval = SAMPLING + f" (clustered by {column or 'person'})" * (clusters is not None)
     used = {name for name, _, _ in needs}
-    data = FittedStays(
-        people.whole, people.baseline[[c for c in people.baseline if c in used]], samples
-    )
+    baseline = people.baseline[[c for c in people.baseline if c in used]]
+    data = FittedStays(people.whole, baseline, samples, histories.unit)
     return assembled(
         estimate(parts, _shared_terms(names, samples), clusters), data, states, interval
     )

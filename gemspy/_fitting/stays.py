@@ -12,6 +12,7 @@ from gemspy._basics.checks import GemspyError, listed
 from gemspy._basics.fronts import unwrap, wrap
 from gemspy._basics.states import NONE
 from gemspy._estimators.hazards import Spells, revisited
+from gemspy._estimators.jumps import steps_within
 from gemspy._fitting.sample import Sample
 from gemspy._fronts.histories import Histories
 from gemspy._fronts.model import Model
@@ -37,6 +38,7 @@ class FittedStays:
     #: The covariates that the model reads, with a row for each person.
     baseline: pd.DataFrame
     samples: Sequence[Sample]
+    unit: str | None
 
     @property
     def size(self) -> int:
@@ -76,7 +78,8 @@ class FittedStays:
         synthetic = HistoryTable.of(
             part, outline.states, outline.events, outline.absorbing, baseline
         )
-        return wrap(Histories, synthetic.amended(routes=synthetic.outline.routes | fitted))
+        routes = synthetic.outline.routes | fitted
+        return wrap(Histories, synthetic.amended(routes=routes, unit=self.unit))
 
     def _follow_up(self, u: Array) -> Times:
         part = self.part.in_order()
@@ -95,11 +98,11 @@ class FittedStays:
             spells, again = sample.spells, sample.move[0] in repeated
             interval = by_person(SAMPLING, again)
             even = np.linspace(spells.since.min(), spells.until.max(), 150)
-            grid = np.union1d(even, np.quantile(spells.until[sample.ended], np.linspace(0, 1, 100)))
+            grid = np.union1d(even, steps_within(even, spells.until[sample.ended], 500))
             seen = spells.nelson_aalen(sample.move[1], grid, interval, clustered=again)
             fitted = _fitted_hazard(model, number, sample, grid)
             panels.append(FitPanel(sample.name, sample.family, sample.clock, grid, seen, fitted))
-        return plot_fit(panels, ax)
+        return plot_fit(panels, self.unit, ax)
 
 
 @np.errstate(all="ignore")

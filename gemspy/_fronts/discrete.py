@@ -30,6 +30,7 @@ class _ModelOptions(TypedDict, total=False):
     elapsed: float | UserFunction
     rewards: Mapping[str, Rewards] | None
     order: str
+    unit: str | None
 
 
 def discrete_model(
@@ -68,7 +69,7 @@ def discrete_model(
         By default, those that nobody can leave. It is needed only if one function gives the whole
         matrix, and takes branches.
     **options
-        Other arguments of `Model`, such as ``variables``, ``events`` and ``rewards``.
+        Other arguments of `Model`, such as ``variables``, ``events``, ``rewards`` and ``unit``.
 
     Returns
     -------

@@ -121,6 +121,11 @@ class Histories(Displayed):
         return self._inner.outline.follow_up
 
     @property
+    def unit(self) -> str | None:
+        """The unit of time, if the model or the file told it."""
+        return self._inner.outline.unit
+
+    @property
     def states(self) -> list[str]:
         """The names of the states."""
         return list(self._inner.outline.states)

@@ -17,7 +17,7 @@ from gemspy._fronts.cohort import ArtCohort
 from gemspy._fronts.summary import Summary, summarize_model
 from gemspy._functions.arguments import Given
 from gemspy._model.definition import Definition
-from gemspy._model.describe import describe
+from gemspy._model.describe import describe, printed
 from gemspy._model.explain import explain
 from gemspy._model.interventions import HazardRatios, TimerKey, intervene
 from gemspy._model.population import GivenBaseline, Population
@@ -69,6 +69,8 @@ class Model(Displayed):
     order : {"listed", "random"}, default "listed"
         The order of transitions and events that are due together. A random order is keyed by
         person and time.
+    unit : str, optional
+        The unit of time, such as ``"years"``. It labels results and plots, and converts nothing.
 
     Examples
     --------
@@ -92,6 +94,7 @@ class Model(Displayed):
         elapsed: float | UserFunction = 0.0,
         rewards: Mapping[str, Rewards] | None = None,
         order: str = "listed",
+        unit: str | None = None,
     ) -> None:
         timers = [one for group in (transitions, events) for one in _listed(group)]
         self._inner = Definition(
@@ -106,6 +109,7 @@ class Model(Displayed):
                 elapsed,
                 rewards,
                 order,
+                unit=unit,
             )
         )
 
@@ -113,6 +117,11 @@ class Model(Displayed):
     def states(self) -> list[str]:
         """The names of the states."""
         return list(self._inner.states)
+
+    @property
+    def unit(self) -> str | None:
+        """The unit of time, if it was named."""
+        return self._inner.unit
 
     @property
     def transitions(self) -> tuple[Transition, ...]:
@@ -165,6 +174,9 @@ class Model(Displayed):
 
     def _display(self) -> list[str | pd.DataFrame]:
         return describe(self._inner)
+
+    def __repr__(self) -> str:
+        return printed(self._inner)
 
     def with_parameters(
         self, values: Mapping[str, Numbers] | None = None, /, **named: Numbers

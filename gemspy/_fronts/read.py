@@ -14,7 +14,7 @@ from gemspy._files.read import read_compact
 from gemspy._fronts.histories import Histories
 from gemspy._histories.stays import GivenStates
 from gemspy._layouts.read import table_from
-from gemspy._layouts.source import EventColumns, Source
+from gemspy._layouts.source import DAYS_IF_DATES, EventColumns, Source
 
 
 def read_histories(
@@ -29,7 +29,7 @@ def read_histories(
     follow_up: float | str | None = None,
     censored: OneOrMore[Label] | None = None,
     origin: str | date | np.datetime64 | None = None,
-    unit: str = "days",
+    unit: str = DAYS_IF_DATES,
     dayfirst: bool | None = None,
     zero_length: str = "keep",
     covariates: OneOrMore[str] | None = None,
@@ -76,7 +76,8 @@ def read_histories(
     origin : str or date, optional
         Time 0: a column, such as the date of birth, or one date. By default, each person's entry.
     unit : {"days", "hours", "weeks", "months", "years"}, default "days"
-        The unit into which dates are turned. A year has 365.25 days.
+        The unit into which dates are turned. A year has 365.25 days. Plain numbers are never
+        converted: this only names their unit, as a header such as ``os_months`` does.
     dayfirst : bool, optional
         Whether 01/02/2024 is in February; needed only if no date shows it.
     zero_length : {"keep", "drop"}, default "keep"
@@ -89,7 +90,8 @@ def read_histories(
     -------
     Histories
     """
-    table, unit = read_compact(source), one_of("unit", unit, list(DAYS))
+    table = read_compact(source)
+    one_of("unit", unit, list(DAYS))
     if not len(table):
         raise GemspyError("The table has no rows.")
     given = Source(

@@ -110,9 +110,8 @@ def _curves(
         result = overall_curves(histories, kind, times)
     else:
         result = estimate(histories, shares(outline, kind, times, None, count, band), None)[None]
-    return PosteriorProbabilities(
-        times, state_names(outline.states if names is None else names), unwrap(result).values, kind
-    )
+    curves, states = unwrap(result), state_names(outline.states if names is None else names)
+    return PosteriorProbabilities(times, states, curves.values, kind, curves.axis)
 
 
 def _from_table(table: EntryTimes, kind: str) -> HistoryTable:

@@ -47,6 +47,8 @@ class Outline:
     chain: Chain | None = None
     #: The variables and baseline columns that interventions force.
     forced: tuple[str, ...] = ()
+    #: The unit of time, if it is known.
+    unit: str | None = None
 
     @classmethod
     def of_model(cls, model: Definition, to: float, draws: int | None) -> "Outline":
@@ -68,6 +70,7 @@ class Outline:
             switched=tuple(model.switches),
             charges=model.charges,
             chain=model.chain,
+            unit=model.unit,
             forced=tuple(name for one in model.interventions for name in one.enrol.forced),
             recurrent=model.graph.recurrent,
             cycles=any(t.stage is Stage.CYCLE for t in timers),

@@ -148,6 +148,13 @@ class Part:
         )
         return part.with_rows(np.flatnonzero(self.entry <= latest(end)))
 
+    def recoded(self, codes: Codes) -> "Part":
+        """The same with a new code for each state. A move may then stay within its code."""
+        new = np.append(codes, NONE).astype(codes.dtype)
+        return replace(
+            self, initial=new[self.initial], state=new[self.state], target=new[self.target]
+        )
+
     def in_order(self) -> "Part":
         """The same, with each person's rows together."""
         return self.with_rows(np.argsort(self.person, kind="stable"))

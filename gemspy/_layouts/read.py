@@ -49,7 +49,9 @@ def table_from(given: Source, layout: str | None, zero_length: str) -> HistoryTa
             start, end = (state_code(names, label) for label in labels)
             routes |= {(start, end, NONE)}
     return replace(
-        histories.amended(routes=routes), layout=layout, reading=reading_of(given, histories)
+        histories.amended(routes=routes, unit=given.time_unit()),
+        layout=layout,
+        reading=reading_of(given, histories),
     )
 
 

@@ -16,11 +16,21 @@ from gemspy._basics.states import state_names
 from gemspy._files.dates import DAYS, TimeColumns, days_of, kind_of
 from gemspy._files.read import find_column, need_column
 from gemspy._histories.stays import COLUMNS, OPTIONAL, WEIGHT, GivenStates, Rows
-from gemspy._layouts.headers import ROLES
+from gemspy._layouts.headers import ROLES, time_header
 
 #: A state's time and status, or a time alone that is missing where it was not entered.
 EventColumns: TypeAlias = tuple[Label, Label | None] | str
 _MOST_CODES = 30
+
+
+class _Unsaid(str):
+    """A default that can be told from the same word, given by the user."""
+
+    __slots__ = ()
+
+
+#: Dates become days by default, but plain numbers are not thereby said to be days.
+DAYS_IF_DATES: str = _Unsaid("days")
 _RESERVED = frozenset(map(folded, (*COLUMNS, *OPTIONAL)))
 
 
@@ -46,6 +56,8 @@ class Source:
     timed: dict[Label, Label] = field(default_factory=dict)
     #: The moves that the table says are possible, as its labels.
     possible: list[tuple[Label, Label]] = field(default_factory=list)
+    #: The units that the times have been found to be in.
+    units: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         if not isinstance(self.columns, Mapping):
@@ -207,11 +219,24 @@ class Source:
                 "taken as they are. Format them as dates, or give origin= a column of time 0."
             )
         unit = 1.0 if read.kind == "numbers" else DAYS[self.unit]
+        headers = [time_header(column) for column in columns]
+        named = {header.unit for header in headers if header and header.unit}
+        self.units |= named if read.kind == "numbers" else {str(self.unit)}
         plainly = unit == 1 and is_zero(zero)
         times = {c: read[c] if plainly else (read[c] - zero) / unit for c in columns}
         for column, values in times.items():
             self.rows.refuse(values < 0, f"The {column} is before time 0", "Correct it.")
         return times | {None: np.zeros(len(self.table))}
+
+    def time_unit(self) -> str | None:
+        """The unit of the times that were read: as the table shows it, or as the user says."""
+        told = None if isinstance(self.unit, _Unsaid) else self.unit
+        if told and self.units - {told}:
+            warn(
+                f"unit={told!r} converts only dates. These times are numbers, whose headers say "
+                f"{listed(sorted(self.units))}, and stay as they are. Divide them yourself."
+            )
+        return None if len(self.units) > 1 else next(iter(self.units), told)
 
     def labels(self, column: Label) -> pd.Series:
         """A column of states: by the names beside its numbers, if it was exported with those."""

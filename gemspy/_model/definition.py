@@ -72,6 +72,8 @@ class Definition:
             else self.states[state_code(self.states, first, "initial_state")]
         )
         self.elapsed, self.charges = given.elapsed, given.charges
+        if not (given.unit is None or (isinstance(given.unit, str) and given.unit.strip())):
+            raise GemspyError(f'unit must be a word such as "years"; got {given.unit!r:.50}.')
         self.order = one_of("order", given.order, ["listed", "random"])
         self.rewards = checked_rewards(
             given.rewards, self.states, self.timers, self.parameters, self.variables
@@ -93,6 +95,11 @@ class Definition:
     def first_values(self) -> dict[str, Given]:
         """Those of the variables, with functions as the user gave them."""
         return {k: v.function if isinstance(v, Function) else v for k, v in self.variables.items()}
+
+    @property
+    def unit(self) -> str | None:
+        """The unit of time, if it was named."""
+        return self.given.unit
 
     @property
     def chain(self) -> Chain | None:

@@ -1,6 +1,7 @@
 """A model in words and tables."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,9 @@ import pandas as pd
 from gemspy._basics.states import NONE
 from gemspy._model.definition import Definition
 from gemspy._model.timers import Timer
+from gemspy._results.display import as_text
+
+_WIDTH = 100
 
 
 def describe(model: Definition) -> list[str | pd.DataFrame]:
@@ -17,9 +21,50 @@ def describe(model: Definition) -> list[str | pd.DataFrame]:
         for name, final in zip(model.states, model.graph.absorbing, strict=True)
     ]
     items: list[str | pd.DataFrame] = [f"Model with states {', '.join(names)}"]
+    items += [f"Time is in {model.unit}."] * bool(model.unit)
     if model.timers:
         items.append(timer_table(model))
     return [*items, *_listing("Parameters", model.parameters), *notes(model)]
+
+
+def printed(model: Definition) -> str:
+    """What a model prints in a terminal. A table that is too wide becomes a list."""
+    lines = []
+    for item in describe(model):
+        if isinstance(item, str):
+            lines += _wrapped(item)
+        elif max(map(len, (table := as_text(item)).splitlines())) <= _WIDTH:
+            lines.append(table)
+        else:
+            for timer, (_, row) in zip(model.timers, item.iterrows(), strict=True):
+                route = some_states(model, timer.sources)
+                route = f"{route} -> {row['to']}" if row.get("to") else f"during {route}"
+                facts = [route] * (route != timer.name) + [row["timing"]]
+                facts += [f"{timer.clock} clock"] * (timer.clock != "reset")
+                facts += [f"{key} {row[key]}" for key in ("action", "when") if row.get(key)]
+                lines += _wrapped(f"  {timer.name}: {'; '.join(facts)}")
+    return "\n".join(lines)
+
+
+def _wrapped(text: str) -> list[str]:
+    """Lines that break after a semicolon if they can, else after a comma, else between words."""
+    lines = []
+    while len(text) > _WIDTH:
+        breaks = (re.match(rf".{{24,{_WIDTH - 1}}}{mark}(?= )", text) for mark in (";", ",", r"\S"))
+        if (fits := next(filter(None, breaks), None)) is None:
+            break
+        lines.append(fits[0])
+        text = " " * 6 + text[fits.end() :].lstrip()
+    return [*lines, text]
+
+
+def some_states(model: Definition, codes: Collection[int]) -> str:
+    """Some states that can be left, in few words."""
+    living = np.flatnonzero(~model.graph.absorbing).tolist()
+    rest = [model.states[code] for code in living if code not in codes]
+    if len(codes) < 4 or 3 * len(rest) > len(codes):
+        return ", ".join(model.states[code] for code in codes)
+    return "any non-absorbing state" + f" but {', '.join(rest)}" * bool(rest)
 
 
 def _listing(title: str, values: Mapping[str, object]) -> list[str]:

@@ -32,3 +32,4 @@ class Specification:
     charges: Mapping[str, Rewards] = field(default_factory=dict)
     #: What later folders keep with the model, and find again by its type.
     attached: tuple[object, ...] = ()
+    unit: str | None = None

@@ -55,6 +55,7 @@ class ObservedTable(HistoryTable):
             charges=known.charges,
             cycles=known.cycles,
             chain=known.chain,
+            unit=known.unit,
         )
         return cls(
             outline=outline,

@@ -25,7 +25,7 @@ class FitPanel:
     fitted: Array
 
 
-def plot_fit(panels: Sequence[FitPanel], ax: style.GivenAxes) -> Array:
+def plot_fit(panels: Sequence[FitPanel], unit: str | None, ax: style.GivenAxes) -> Array:
     """A panel for each transition."""
     axes = style.panel_axes(ax, len(panels), share=False)
     for one, panel in zip(axes, panels, strict=True):
@@ -33,7 +33,9 @@ def plot_fit(panels: Sequence[FitPanel], ax: style.GivenAxes) -> Array:
         one.fill_between(grid, seen.lower, seen.upper, step="post", color="#dddddd", linewidth=0)
         lines = one.step(grid, seen.estimate, where="post", color=style.INK, linewidth=1)
         lines += one.plot(grid, panel.fitted, color=style.colour(4, 5))
-        style.tidy(one, _CLOCK_TITLES[panel.clock], "Cumulative hazard", panel.name)
+        style.tidy(
+            one, style.timed(_CLOCK_TITLES[panel.clock], unit), "Cumulative hazard", panel.name
+        )
         style.legend(one, lines, ["Nelson–Aalen", panel.family.replace("_", " ")])
         one.set_ylim(bottom=0)
     style.footnote(axes, f"Bands are the {panels[0].seen.interval}")

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import io
 import math
-from collections.abc import Callable, Sequence
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, TypeAlias, TypedDict
 
 import numpy as np
@@ -17,14 +18,21 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.container import Container
     from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
     from matplotlib.typing import ColorType
 
 #: Where to draw: one axes, or one for each panel.
 GivenAxes: TypeAlias = "Axes | Sequence[Axes] | Array | None"
 
-#: Okabe and Ito's colours, which people with any common colour blindness can tell apart.
-_PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#555555", "#F0E442")
+#: Seven of Okabe and Ito's colours, which people with any common colour blindness can tell apart,
+#: and then others, each of which differs from its neighbours in lightness as well as in hue.
+_PALETTE = (
+    "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#555555", "#C9BD1F",
+    "#5B2C9F", "#8FCB6B", "#9B1B30", "#3FD0C9", "#7A4B1E", "#FF8F80", "#14275E", "#A9A9A9",
+    "#1E5E20", "#B79CF0", "#D6129B", "#D2B48C",
+)  # fmt: skip
 _DASHES = ("-", "--", "-.", ":")
+_MOST_LABELS = 24
 INK = "#333333"
 
 
@@ -36,16 +44,20 @@ class Look(TypedDict, total=False):
     linewidth: float
 
 
-def colour(number: int, count: int) -> ColorType:
-    """The colour of one of so many series."""
-    from matplotlib import colormaps
-
-    return _PALETTE[number] if count <= len(_PALETTE) else colormaps["viridis"](number / count)
+def colour(number: int, count: int = 0) -> ColorType:
+    """The colour of a series, by its number."""
+    return _PALETTE[number % len(_PALETTE)]
 
 
-def line(number: int, count: int) -> Look:
-    """Colour and dashes, so that lines can be told apart in grey print too."""
-    return {"color": colour(number, count), "linestyle": _DASHES[number % 4], "linewidth": 1.8}
+def line(number: int, count: int = 0, *, dashed: bool = False) -> Look:
+    """Colour, and dashes that change after every eight lines; if `dashed`, with each line."""
+    dashes = _DASHES[(number if dashed or count else number // 8) % 4]
+    return {"color": colour(number), "linestyle": dashes, "linewidth": 1.8}
+
+
+def timed(label: str, unit: str | None) -> str:
+    """The label of an axis of time."""
+    return f"{label} ({unit})" if unit else label
 
 
 def literal(text: object) -> str:
@@ -124,14 +136,33 @@ def legend(
         text.set_text(literal(label))
 
 
-def footnote(axes: Axes | Array, text: str) -> None:
-    """Small print under the first of the lowest axes, such as what a band means."""
+def label_ends(
+    ax: Axes, names: Sequence[str], heights: Array, colours: Sequence[ColorType]
+) -> None:
+    """Write names to the right of the axes, as near to their heights as each other allow."""
+    from gemspy._plots.artists import EndLabels
+
+    texts = [literal(textwrap.fill(name, 26, break_long_words=False)) for name in names]
+    ax.legend_ = EndLabels(ax, texts, np.nan_to_num(heights), colours)
+
+
+def label_lines(ax: Axes, lines: Mapping[str, Line2D]) -> None:
+    """Name lines at their ends; or in a legend, if there are too many for that."""
+    if len(lines) > _MOST_LABELS:
+        legend(ax, list(lines.values()), list(lines))
+        return
+    heights = np.array([np.asarray(line.get_ydata())[-1] for line in lines.values()])
+    label_ends(ax, list(lines), heights, [line.get_color() for line in lines.values()])
+
+
+def footnote(axes: Axes | Array, text: str, below: float = 0.0) -> None:
+    """Small print under the first of the lowest axes, and so many points further down."""
     axes = np.ravel(np.array(axes, dtype=object))
     ax = min(axes, key=lambda one: (round(one.get_position().y0, 2), one.get_position().x0))
     note = ax.annotate(
         literal(text),
         (0, 0),
-        (0, -6),
+        (0, -6 - below),
         xycoords=("axes fraction", ax.xaxis.label),
         textcoords="offset points",
         va="top",
@@ -141,7 +172,7 @@ def footnote(axes: Axes | Array, text: str) -> None:
     if len(axes) > 1:
         # A long note would push the panels apart, so a blank one reserves its height instead.
         note.set_in_layout(False)
-        footnote(ax, "|")
+        footnote(ax, "|", below)
         ax.texts[-1].set_alpha(0)
 
 

@@ -54,7 +54,7 @@ def plot_timelines(
     histories = unwrap(self)
     chosen, labels = _chosen(histories, people, by)
     ax = style.one_axes(ax, (6.6, min(1.4 + 0.17 * len(chosen), 9)))
-    count, absorbing = len(histories.outline.states), histories.outline.absorbing
+    absorbing = histories.outline.absorbing
     bars, marks = [], []
     for part in histories.parts:
         if part.first > chosen.max():
@@ -70,7 +70,7 @@ def plot_timelines(
     rest_row, rest_state, since = map(np.concatenate, zip(*marks, strict=True))
     edge = 1.05 * max(np.max(x[x < np.inf], initial=0) for x in (entry, leave, since)) or 1
     leave = np.minimum(leave, edge)
-    colours = [style.colour(code, count) for code in state]
+    colours = [style.colour(code) for code in state]
     ax.barh(row, leave - entry, 0.62, entry, color=colours, linewidth=0)
     entries: list[tuple[Artist, str]] = []
     for code, name in enumerate(histories.outline.states):
@@ -78,13 +78,15 @@ def plot_timelines(
             shape = _MARKERS[int(absorbing[:code].sum()) % len(_MARKERS)]
             mine = rest_state == code
             entries.append(
-                (_mark(ax, since[mine], rest_row[mine], shape, style.colour(code, count)), name)
+                (_mark(ax, since[mine], rest_row[mine], shape, style.colour(code)), name)
             )
         else:
-            entries.append((Patch(color=style.colour(code, count)), name))
+            entries.append((Patch(color=style.colour(code)), name))
     if (lost := target == NONE).any():
         entries.append((_mark(ax, leave[lost], row[lost], ">", "white"), "censored"))
-    style.tidy(ax, "Time", "Person" + (f" ({by})" if by else ""))
+    style.tidy(
+        ax, style.timed("Time", histories.outline.unit), "Person" + (f" ({by})" if by else "")
+    )
     ax.grid(False)
     step = -(-len(chosen) // 45)
     ax.set_yticks(range(0, len(chosen), step), map(style.literal, labels[::step]), fontsize="small")

@@ -75,6 +75,7 @@ def _facts(histories: HistoryTable) -> str:
     facts = {
         "People": f"{histories.size:,}",
         "Horizon": "none" if outline.follow_up == np.inf else f"{outline.follow_up:g}",
+        "Unit of time": outline.unit,
         "Seed": histories.seed,
         "Parameter draws": outline.draws,
     }

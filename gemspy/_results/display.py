@@ -14,7 +14,7 @@ class Displayed:
 
     def __repr__(self) -> str:
         return "\n".join(
-            item if isinstance(item, str) else _as_text(item) for item in self._display()
+            item if isinstance(item, str) else as_text(item) for item in self._display()
         )
 
     def _repr_html_(self) -> str:
@@ -44,5 +44,6 @@ def people(n: int) -> str:
     return "1 person" if n == 1 else f"{n:,} people"
 
 
-def _as_text(table: pd.DataFrame) -> str:
+def as_text(table: pd.DataFrame) -> str:
+    """A table for a terminal."""
     return table.to_string(max_rows=20, min_rows=10, max_cols=14, float_format=number)

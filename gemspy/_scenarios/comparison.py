@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from gemspy._basics.arrays import Array
-from gemspy._basics.checks import GemspyError, as_times, one_of, unknown
+from gemspy._basics.checks import GemspyError, as_times, listed, one_of, unknown
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Label, Numbers
 from gemspy._economics.decision import ComparedOutcomes
 from gemspy._economics.simulated import Simulated
 from gemspy._engine.request import FirstStates, GivenTimes, Request, Workers
 from gemspy._engine.table import simulate
-from gemspy._estimators.grid import Grid
+from gemspy._estimators.jumps import CountingGrid
 from gemspy._estimators.paired import paired_changes
 from gemspy._estimators.probabilities import CurvesByGroup, PosteriorProbabilities
 from gemspy._estimators.shares import shares
@@ -32,7 +32,8 @@ from gemspy._model.rewards import Rewards
 from gemspy._random.keys import choose_seed
 from gemspy._results.curves import INCIDENCE, OCCUPANCY
 from gemspy._results.display import Displayed, people
-from gemspy._results.estimates import keyed, of_means
+from gemspy._results.estimates import Estimates, keyed, of_means
+from gemspy._results.grouping import GivenGroups, Grouping
 from gemspy._screening.compared import ComparedScreening, compared_screening
 from gemspy._screening.screening import Screening
 from gemspy._workers.parallel import AnyExecutor
@@ -165,26 +166,36 @@ def checked_models(models: object) -> dict[str, Model]:
         if not isinstance(model, Model):
             raise GemspyError(f"The scenario {name!r} must be a gp.Model; got {model!r:.50}.")
         checked[name] = model
+    if len(units := {model.unit for model in checked.values() if model.unit}) > 1:
+        raise GemspyError(f"The scenarios must share a unit of time; got {listed(sorted(units))}.")
     return checked
 
 
 def paired_curves(
-    outline: Outline, reference: Outline, kind: str, times: Numbers
+    outline: Outline, reference: Outline, kind: str, times: Numbers, grouping: Grouping
 ) -> Estimator[Sequence[Part], Array, PosteriorProbabilities]:
     """The estimator of a difference between curves. It counts the reference first."""
     times = as_times(times, outline.follow_up)
-    grid, states = Grid(times), list(dict.fromkeys([*reference.states, *outline.states]))
-    own, theirs = (
-        np.array([one.states.index(s) if s in one.states else -2 for s in states])
-        for one in (outline, reference)
+    grouping = grouping.within([*reference.states, *outline.states])
+    both = replace(outline, routes=outline.routes | reference.routes)
+    grid = CountingGrid(
+        both if outline.chain == reference.chain else replace(both, chain=None), times
     )
+    names, homes = grouping.names, dict(zip(grouping.homes, grouping.codes, strict=True))
+    own, theirs = (np.array([homes[state] for state in one.states]) for one in (outline, reference))
 
     def finish(changes: Array) -> PosteriorProbabilities:
-        values = of_means(np.cumsum(changes, axis=1)[:, grid.back], outline.interval)
-        return PosteriorProbabilities(times, states, values, f"Difference in {kind.lower()}")
+        sums = np.cumsum(changes, axis=1)
+
+        def at(points: Array) -> Estimates:
+            return of_means(sums[:, points], outline.interval)
+
+        words = f"Difference in {kind.lower()}"
+        return PosteriorProbabilities(times, names, at(grid.back), words, grid.axis(at))
 
     def count(parts: Sequence[Part]) -> Array:
-        return paired_changes(parts[1], parts[0], kind, grid, (own, theirs), outline.draws or 1)
+        one, other = parts[1].recoded(own), parts[0].recoded(theirs)
+        return paired_changes(one, other, kind, grid, len(names), outline.draws or 1)
 
     return Estimator(count, finish)
 
@@ -228,20 +239,32 @@ class Comparison(Displayed, Mapping[str, ArtCohort]):
         tables = [cohort.time_to_state for cohort in self.values()]
         return pd.concat(tables, axis=1, keys=list(self), names=["scenario", "state"])
 
-    def transition_probabilities(self, times: Numbers, *, by: str | None = None) -> CurvesByGroup:
+    def transition_probabilities(
+        self, times: Numbers, *, by: str | None = None, states: GivenGroups | None = None
+    ) -> CurvesByGroup:
         """The share in each state at these times, by scenario. Its ``plot`` overlays them.
 
-        With `by`, a baseline column, the keys are pairs of scenario and value.
+        With `by`, a baseline column, the keys are pairs of scenario and value. `states` groups
+        states, as in `Histories.transition_probabilities`.
         """
-        return self._curves(OCCUPANCY, times, by)
+        return self._curves(OCCUPANCY, times, by, states)
 
-    def cumulative_incidence(self, times: Numbers, *, by: str | None = None) -> CurvesByGroup:
+    def cumulative_incidence(
+        self, times: Numbers, *, by: str | None = None, states: GivenGroups | None = None
+    ) -> CurvesByGroup:
         """The share that has been in each state by these times, by scenario and any `by`."""
-        return self._curves(INCIDENCE, times, by)
+        return self._curves(INCIDENCE, times, by, states)
 
-    def _curves(self, kind: str, times: Numbers, by: str | None) -> CurvesByGroup:
-        times = as_times(times, self[self.reference].follow_up)
-        each = [shares(table.outline, kind, times) for table in self._tables.values()]
+    def _grouping(self, states: GivenGroups | None) -> Grouping:
+        every = dict.fromkeys(state for cohort in self.values() for state in cohort.states)
+        return Grouping.of(list(every), states)
+
+    def _curves(
+        self, kind: str, times: Numbers, by: str | None, states: GivenGroups | None
+    ) -> CurvesByGroup:
+        times, grouping = as_times(times, self[self.reference].follow_up), self._grouping(states)
+        outlines = [table.outline for table in self._tables.values()]
+        each = [shares(one, kind, times, grouping=grouping.within(one.states)) for one in outlines]
         return self._by_scenario(list(self), side_by_side(each, range(len(each))), by)
 
     def _by_scenario(
@@ -259,7 +282,12 @@ class Comparison(Displayed, Mapping[str, ArtCohort]):
         return CurvesByGroup("scenario" if by is None else f"scenario, {by}", results)
 
     def differences(
-        self, times: Numbers, of: str = "transition_probabilities", *, by: str | None = None
+        self,
+        times: Numbers,
+        of: str = "transition_probabilities",
+        *,
+        by: str | None = None,
+        states: GivenGroups | None = None,
     ) -> CurvesByGroup:
         """Each scenario's curves less the reference's, with errors that allow for the pairing.
 
@@ -271,13 +299,18 @@ class Comparison(Displayed, Mapping[str, ArtCohort]):
             Which curves.
         by : str, optional
             A baseline column. The keys of the result are then pairs of scenario and value.
+        states : dict, optional
+            Groups of states, as in `Histories.transition_probabilities`.
 
         Returns
         -------
         CurvesByGroup
         """
         kind, (first, *others) = KINDS[one_of("of", of, list(KINDS))], self._tables.values()
-        each = [paired_curves(other.outline, first.outline, kind, times) for other in others]
+        grouping = self._grouping(states)
+        each = [
+            paired_curves(other.outline, first.outline, kind, times, grouping) for other in others
+        ]
         pairs = [(0, k) for k in range(1, len(self))]
         return self._by_scenario(list(self)[1:], side_by_side(each, pairs), by)
 

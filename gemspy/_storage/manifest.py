@@ -6,7 +6,6 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import cast
 
-import numpy as np
 import pandas as pd
 
 from gemspy._basics.checks import plain
@@ -53,6 +52,8 @@ def manifest_of(histories: HistoryTable) -> Manifest:
         "chain": None if outline.chain is None else [*map(float, outline.chain)],
         "forced": list(outline.forced),
     }
+    if outline.unit is not None:
+        manifest["unit"] = outline.unit
     if not isinstance(histories, PlannedTable):
         manifest |= {"baseline": columns.describe(histories.baseline), "cycles": outline.cycles}
         if histories.reading is not None:
@@ -115,6 +116,7 @@ def completed(outline: Outline, manifest: Manifest) -> Outline:
     to, unrecorded = float(manifest["horizon"]), frozenset(manifest["unrecorded"])
     outline = replace(outline, follow_up=to, unrecorded=unrecorded, charges=charges)
     outline = replace(outline, chain=_chain_in(manifest), forced=tuple(manifest.get("forced", ())))
+    outline = replace(outline, unit=manifest.get("unit"))
     if not manifest["simulated"]:
         return replace(outline, cycles=manifest.get("cycles", False))
     model = manifest["model"]

@@ -108,9 +108,10 @@ class SavedTable(SimulatedTable):
                 f"model is not the one that was simulated in {self.folder.path}: its states, "
                 "timers or parameters differ. The manifest describes that one."
             )
+        outline = Outline.of_model(model, saved.follow_up, saved.draws)
         return replace(
             self,
-            outline=Outline.of_model(model, saved.follow_up, saved.draws),
+            outline=replace(outline, unit=saved.unit or model.unit),
             model=model,
             rewards=model.rewards,
         )

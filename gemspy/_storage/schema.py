@@ -108,6 +108,8 @@ class Manifest(TypedDict):
     # From release 0.2.0 on: a discrete model's cycle and ``moves_at``, and the forced names.
     chain: NotRequired[list[float] | None]
     forced: NotRequired[list[str]]
+    # From release 0.2.0 on, if the unit of time is known.
+    unit: NotRequired[str]
     # In format version 2.
     variables_over_time: NotRequired[list[ColumnEntry]]
     # If simulated.

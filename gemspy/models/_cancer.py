@@ -121,7 +121,9 @@ def cancer(
     timers.append(Transition(living, "other death", mortality, clock="age", name="other causes"))
     states = [*living, "cancer death", "other death"]
     leads = {states.index(a): states.index(b) for a, b in zip(hidden, known, strict=True)}
-    model = Model(states, timers, parameters, variables=variables, baseline={"age": 0.0})
+    model = Model(
+        states, timers, parameters, variables=variables, baseline={"age": 0.0}, unit="years"
+    )
     disease = Disease(leads, frozenset(leads.values()), 1 if lesions else None)
     return wrap(Model, Definition(replace(unwrap(model).given, attached=(disease,))))
 

@@ -53,6 +53,6 @@ def sick_sicker(treated: bool = False, *, cycles: bool = False) -> Model:
     rewards = {"cost": Rewards(costs, cycle=cycle), "qaly": Rewards(qaly, cycle=cycle)}
     if cycles:
         matrix = [["rest" if a == b else names.get((a, b), 0) for b in _STATES] for a in _STATES]
-        return discrete_model(_STATES, matrix, parameters, rewards=rewards)
+        return discrete_model(_STATES, matrix, parameters, rewards=rewards, unit="years")
     transitions = [Transition(*move, Exponential(name)) for move, name in names.items()]
-    return Model(_STATES, transitions, parameters, rewards=rewards)
+    return Model(_STATES, transitions, parameters, rewards=rewards, unit="years")

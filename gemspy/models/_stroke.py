@@ -66,6 +66,7 @@ def stroke_diabetes() -> Model:
         baseline=finns(),
         initial_state=_first_state,
         elapsed=_elapsed,
+        unit="years",
     )
 
 

@@ -26,7 +26,8 @@ def illness_death(
     ----------
     onset, death_well, death_ill : timing law, optional
         By default Weibull laws with shapes 1.5, 1.2, 0.8 and scales 8, 20, 4, which are the
-        parameters ``onset_shape``, ``onset_scale``, ``death_well_shape`` and so on.
+        parameters ``onset_shape``, ``onset_scale``, ``death_well_shape`` and so on. Time is then
+        in years; with a law of your own, the model names no unit.
     recovery : timing law or float, optional
         Adds the move from ill to well. A number is a rate, the parameter ``recovery_rate``.
     clock : {"reset", "forward", "age"}, default "reset"
@@ -53,7 +54,8 @@ def illness_death(
     if recovery is not None:
         # Transition refuses a truth value.
         transitions.append(Transition("ill", "well", recovery, clock=clock))  # type: ignore[arg-type]
-    return Model(["well", "ill", "dead"], transitions, parameters)
+    own = any(law is not None for law in (onset, death_well, death_ill))
+    return Model(["well", "ill", "dead"], transitions, parameters, unit=None if own else "years")
 
 
 def _life_course(
@@ -69,6 +71,7 @@ def _life_course(
             ),
         ],
         parameters,
+        unit="years",
     )
 
 

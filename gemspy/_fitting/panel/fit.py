@@ -26,7 +26,7 @@ from gemspy._fitting.panel.visits import Visits
 from gemspy._fronts.histories import Histories, Observed
 from gemspy._histories.coding import GivenStates
 from gemspy._laws.piecewise import Piecewise
-from gemspy._layouts.source import Source
+from gemspy._layouts.source import DAYS_IF_DATES, Source
 
 
 def fit_panel(
@@ -42,7 +42,7 @@ def fit_panel(
     censored: OneOrMore[Label] | None = None,
     missing: str = "refuse",
     origin: str | date | np.datetime64 | None = None,
-    unit: str = "days",
+    unit: str = DAYS_IF_DATES,
     dayfirst: bool | None = None,
 ) -> PanelFit:
     """Fit a Markov model to states that are seen only at visits, as R's msm does.
@@ -84,6 +84,7 @@ def fit_panel(
     PanelFit
     """
     drop = one_of("missing", missing, ["refuse", "drop"]) == "drop"
+    known = source.unit if isinstance(source, Observed) else None
     if isinstance(source, Observed):
         source = table_of(source)
     elif isinstance(source, Histories):
@@ -92,7 +93,8 @@ def fit_panel(
             "Pass the file or table itself; or see them at visits, with "
             "histories.observe(gp.study.visits(…)); or use gp.fit."
         )
-    table, unit = read_compact(source), one_of("unit", unit, list(DAYS))
+    table = read_compact(source)
+    one_of("unit", unit, list(DAYS))
     if not len(table):
         raise GemspyError("The table has no rows.")
     given = Source(
@@ -114,7 +116,7 @@ def fit_panel(
             f"The visits are best explained with {parameters.described(np.flatnonzero(found.zero))}"
             " at 0. The model holds that as certain; fewer cuts would avoid it."
         )
-    return parameters.fit(found, visits)
+    return parameters.fit(found, visits, known or given.time_unit())
 
 
 def _formulas(formula: ByTransition[str | None], panel: Panel) -> dict[str, Formula | None]:

@@ -141,7 +141,7 @@ class Parameters:
         )
         return True
 
-    def fit(self, found: Maximum, visits: Visits) -> PanelFit:
+    def fit(self, found: Maximum, visits: Visits, unit: str | None) -> PanelFit:
         """The result."""
         likelihood, scheme = self.likelihood, self.likelihood.scheme
         interval = SAMPLING + ", clustered by person" * (visits.weight is not None)
@@ -188,6 +188,7 @@ class Parameters:
             [MultivariateNormal(list(scales), (drawn + drawn.T) / 2, scale=list(scales.values()))],
             variables=variables_of(own.design for own in self.regressors),
             initial_state=int(np.bincount(visits.seen[visits.opens]).argmax()) + 1,
+            unit=unit,
         )
         transitions = pd.DataFrame(
             {

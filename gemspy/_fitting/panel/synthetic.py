@@ -156,7 +156,7 @@ class FittedVisits:
         baseline = table[opens].drop(columns=changing).set_axis(everybody + 1)
         return HistoryTable.of_stays(
             pd.DataFrame(stays), scheme.states, baseline, list(names[scheme.absorbing])
-        )
+        ).amended(unit=model.unit)
 
     def _records(self, part: Part, schedule: _Schedule, keys: Keys) -> Records:
         """The visits and the exact moves. A visit shows no state if its real one did not."""
@@ -208,4 +208,4 @@ class FittedVisits:
         observed, expected = (
             unwrap(one.transition_probabilities(np.linspace(0, end, 201))) for one in both
         )
-        return plot_prevalence(observed, expected, ax)
+        return plot_prevalence(observed, expected, model.unit, ax)
