@@ -55,7 +55,14 @@ class EndLabels(Legend):
         ]
         self._leaders = [
             Line2D(
-                [], [], 0.8, color=colour, marker="s", markersize=4, markevery=[3], transform=plain
+                [],
+                [],
+                lw=0.8,
+                color=colour,
+                marker="s",
+                markersize=4,
+                markevery=[3],
+                transform=plain,
             )
             for colour in colours
         ]
