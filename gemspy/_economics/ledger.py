@@ -1,8 +1,9 @@
 """Adding up each person's discounted rewards."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, suppress
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -87,6 +88,20 @@ def accounts_of(
         counting = amounts.counting(outline.chain)
         accounts.append(Account(name, weighting, entries, amounts.resolution, counting))
     return accounts
+
+
+def parts_of(
+    accounts: Sequence[Account], outline: Outline, edges: Array
+) -> tuple[list[tuple[str, str]], list[Account]]:
+    """Each reward's outcome and source, and an account for it in each period between edges."""
+    names, parts = [], []
+    for account in accounts:
+        for entry in account.entries:
+            names.append((account.name, entry.source(outline.states, outline.events)))
+            for low, high in pairwise(edges):
+                discount = replace(account.discount, low=min(low, 1e300), high=high)
+                parts.append(replace(account, discount=discount, entries=(entry,)))
+    return names, parts
 
 
 def totals_of(part: Part, outline: Outline, accounts: Sequence[Account]) -> Array:
@@ -188,7 +203,9 @@ class _Ledger:
     def _accrue(self, account: Account, totals: Array, value: Argument, spells: Spells) -> None:
         if len(spells.index):
             subset = self._in_spells(account, value, spells)
-            np.add.at(totals, spells.index, _accrued(value, subset, account, spells))
+            np.add.at(
+                totals, spells.index, accrued(value, subset, account, spells.since, spells.until)
+            )
 
     def _before(self, spells: Spells, state: int, band: Band) -> Spells:
         """The parts of spells that lie in a band before the next entry to a state."""
@@ -204,7 +221,7 @@ class _Ledger:
         since = np.maximum(spells.since, found.imag - band.far)
         until = np.minimum(spells.until, found.imag - band.near)
         inside = np.flatnonzero((found.real == spells.index) & (since < until))
-        return spells._replace(since=since, until=until).take(inside)
+        return replace(spells, since=since, until=until).take(inside)
 
     def lumps(
         self,
@@ -226,17 +243,31 @@ class _Ledger:
                     np.add.at(totals, subset.index, amounts * account.discount.at(when, joining))
 
 
-def _accrued(value: Argument, subset: Subset, account: Account, spells: Spells) -> Value:
+def accrued(value: Argument, subset: Subset, account: Account, begin: Times, end: Value) -> Value:
     """The discounted integral of a reward over spells."""
-    function, ends = value.function, (spells.since, spells.until)
+    function, ends = value.function, (begin, end)
     if function is None or not subset.setting.changes_with_time(function.needs):
         amounts = value(subset)
         return np.where(amounts == 0, 0, amounts * account.discount.over(*ends))
+    if account.discount.cycle and "t" in function.needs:
+        _notice_instant(value, subset.take(slice(4)), account.discount.cycle)
     totals: Value = 0.0
     for low, high, weight in account.discount.stretches():
         since, until = (spread(np.clip(t, low, high) - subset.origin, len(subset)) for t in ends)
         totals = totals + _integral(value, weight, subset, since, until, account.resolution)
     return totals
+
+
+def _notice_instant(value: Argument, subset: Subset, cycle: float) -> None:
+    """Point out a reward that was written for counts, such as ``t == 0``, in a flow."""
+    with suppress(GemspyError):  # A flow need have no value at 0 itself.
+        first, later = np.abs(value(subset, 0.0)), np.abs(value(subset, 1e-6 * cycle))
+        if np.any(first > 1.01 * later + 1e-3 * np.abs(value(subset, cycle))):
+            warn(
+                f"The {value.role} in {subset.place} is larger at t = 0 than just after, and that "
+                "instant is not paid: these people move within a cycle, so they are paid for the "
+                'time that they spend. Give weights="start" to count them, or use on_entry.'
+            )
 
 
 def _integral(

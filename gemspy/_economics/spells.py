@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from gemspy._basics.arrays import Array, Index, Mask, Times, Value, is_zero, pick, spread
 from gemspy._basics.checks import GemspyError
-from gemspy._basics.times import earliest, latest, tidy
+from gemspy._basics.times import earliest, latest
 from gemspy._economics.weighting import Weighting
 from gemspy._functions.arguments import Argument
 from gemspy._model.counting import Chain, Counting, Counts
@@ -18,7 +19,8 @@ from gemspy._people.subset import Subset
 _LOOK_AHEAD = 1000
 
 
-class Spells(NamedTuple):
+@dataclass(frozen=True)
+class Spells:
     """Times in which nothing changes but the clocks. A person may have several."""
 
     state: Array
@@ -32,10 +34,9 @@ class Spells(NamedTuple):
 
     def take(self, rows: Index) -> "Spells":
         """Some of them."""
-        state, index, since, entered = (
-            column[rows] for column in (self.state, self.index, self.since, self.entered)
-        )
-        return Spells(state, index, since, pick(self.until, rows), entered, pick(self.last, rows))
+        until, last = pick(self.until, rows), pick(self.last, rows)
+        since, entered = self.since[rows], self.entered[rows]
+        return Spells(self.state[rows], self.index[rows], since, until, entered, last)
 
 
 class Switched(NamedTuple):
@@ -99,13 +100,12 @@ class Counted:
         """A reward's sum in each spell, for a subset that has a person for each."""
         entered = self.spells.entered
         if chain is not None and chain.moves_at < 1:  # As for the cells of the matrix.
-            ends = tidy(np.ceil(earliest(entered) / chain.cycle) * chain.cycle)
-            entered = np.where(entered > latest(self.start), ends, entered)
+            entered = np.asarray(chain.entered(entered, self.start))
 
         def read(rows: Index, times: Value) -> Value:
             some = subset.take(rows)
             some.origin = np.minimum(entered[rows], times)
-            return value(some, times - some.origin)
+            return np.asarray(value(some, times - some.origin), float)
 
         totals, rows = np.zeros(len(subset)), np.flatnonzero(self.first < self.end)
         if value.function is not None and subset.setting.changes_with_time(value.function.needs):

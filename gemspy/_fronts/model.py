@@ -29,8 +29,7 @@ from gemspy._model.uncertainty import GivenUncertainty, Uncertainty
 from gemspy._plots.diagram import plot_diagram
 from gemspy._results.display import Displayed
 from gemspy._solver.check import Check, check
-from gemspy._solver.solution import Solution
-from gemspy._solver.solve import solve
+from gemspy._solver.solution import Solution, solve
 from gemspy._storage.resume import run_to_folder
 from gemspy._workers.parallel import AnyExecutor
 
@@ -386,8 +385,9 @@ class Model(Displayed):
     ) -> Solution:
         """The probability of each state, without simulation.
 
-        Hazards may depend on any clock, on the baseline and on the time of entry to the current
-        state. A model that needs more than that is refused.
+        Hazards, or the probabilities of a discrete model, may depend on any clock, on the baseline
+        and on the time of entry to the current state. A model that needs more than that is refused.
+        The result's ``outcomes`` gives costs and QALYs.
 
         Parameters
         ----------
@@ -404,7 +404,8 @@ class Model(Displayed):
         seed : int, optional
             Settles the draws, which are those of `simulate` with that seed.
         tolerance : float, default 1e-5
-            The error allowed in a probability. There is a warning if it is not reached.
+            The error allowed in a probability, and as a share of an outcome. There is a warning if
+            it is not reached.
 
         Returns
         -------
