@@ -28,6 +28,7 @@ from gemspy._model.timers import Event, Transition
 from gemspy._model.uncertainty import GivenUncertainty, Uncertainty
 from gemspy._plots.diagram import plot_diagram
 from gemspy._results.display import Displayed
+from gemspy._results.grouping import GivenGroups
 from gemspy._solver.check import Check, check
 from gemspy._solver.solution import Solution, solve
 from gemspy._storage.resume import run_to_folder
@@ -382,6 +383,7 @@ class Model(Displayed):
         draws: int | None = None,
         tolerance: float = 1e-5,
         progress: bool | None = None,
+        states: GivenGroups | None = None,
     ) -> Solution:
         """The probability of each state, without simulation.
 
@@ -406,6 +408,8 @@ class Model(Displayed):
         tolerance : float, default 1e-5
             The error allowed in a probability, and as a share of an outcome. There is a warning if
             it is not reached.
+        states : dict, optional
+            Groups of states, as in `Histories.transition_probabilities`.
 
         Returns
         -------
@@ -413,7 +417,7 @@ class Model(Displayed):
         """
         where = Workers(progress=progress)
         request = Request(1, np.inf, seed, baseline, initial_state, elapsed, start, draws, where)
-        return solve(self._inner, times, request, given, tolerance)
+        return solve(self._inner, times, request, given, tolerance, states)
 
     def check(
         self,

@@ -1,6 +1,6 @@
 """States that are counted as one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -49,6 +49,11 @@ class Grouping:
                     "state to it, or choose another name."
                 )
         return cls({state: homes.get(state, state) for state in states})
+
+    @classmethod
+    def across(cls, scenarios: Iterable[Sequence[str]], given: GivenGroups | None) -> "Grouping":
+        """The same for the states of several models together."""
+        return cls.of(list(dict.fromkeys(state for own in scenarios for state in own)), given)
 
     def within(self, states: Sequence[str]) -> "Grouping":
         """The same for some of the states."""

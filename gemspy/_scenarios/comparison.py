@@ -256,8 +256,7 @@ class Comparison(Displayed, Mapping[str, ArtCohort]):
         return self._curves(INCIDENCE, times, by, states)
 
     def _grouping(self, states: GivenGroups | None) -> Grouping:
-        every = dict.fromkeys(state for cohort in self.values() for state in cohort.states)
-        return Grouping.of(list(every), states)
+        return Grouping.across([cohort.states for cohort in self.values()], states)
 
     def _curves(
         self, kind: str, times: Numbers, by: str | None, states: GivenGroups | None

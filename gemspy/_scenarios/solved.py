@@ -19,6 +19,7 @@ from gemspy._model.population import GivenBaseline
 from gemspy._model.rewards import Rewards
 from gemspy._random.keys import choose_seed
 from gemspy._results.display import Displayed
+from gemspy._results.grouping import GivenGroups, Grouping
 from gemspy._scenarios.comparison import (
     GivenFirstStates,
     checked_models,
@@ -118,18 +119,23 @@ class SolvedComparison(Displayed):
             pd.DataFrame(shares).T.rename_axis("scenario"),
         ]
 
-    def transition_probabilities(self, times: Numbers) -> CurvesByGroup:
+    def transition_probabilities(
+        self, times: Numbers, *, states: GivenGroups | None = None
+    ) -> CurvesByGroup:
         """The share in each state at these times, by scenario. Its ``plot`` overlays them."""
-        return CurvesByGroup("scenario", self._solutions(times))
+        return CurvesByGroup("scenario", self._solutions(times, states))
 
-    def cumulative_incidence(self, times: Numbers) -> CurvesByGroup:
+    def cumulative_incidence(
+        self, times: Numbers, *, states: GivenGroups | None = None
+    ) -> CurvesByGroup:
         """The share that has been in each state by these times, by scenario."""
-        each = self._solutions(times).items()
+        each = self._solutions(times, states).items()
         return CurvesByGroup("scenario", {name: one.cumulative_incidence for name, one in each})
 
-    def _solutions(self, times: Numbers) -> dict[str, Solution]:
-        times = as_times(times, self._to)
-        return {name: Solution(people, times) for name, people in self._populations.items()}
+    def _solutions(self, times: Numbers, states: GivenGroups | None) -> dict[str, Solution]:
+        times, each = as_times(times, self._to), self._populations.items()
+        grouping = Grouping.across([people.model.states for _, people in each], states)
+        return {name: Solution(one, times, grouping.within(one.model.states)) for name, one in each}
 
     def outcomes(
         self,

@@ -11,11 +11,12 @@ from gemspy._basics.inputs import Label
 from gemspy._economics.analysis import SOLVED, Analysis, Means, Scenario, Source
 from gemspy._economics.ledger import Account, accounts_of, parts_of
 from gemspy._engine.joining import checked_start
+from gemspy._estimators.jumps import cycle_steps
 from gemspy._estimators.probabilities import PosteriorProbabilities
 from gemspy._histories.outline import Outline
 from gemspy._model.discount import GivenDiscount
 from gemspy._model.rewards import Rewards
-from gemspy._results.curves import OCCUPANCY
+from gemspy._results.curves import OCCUPANCY, TimeAxis
 from gemspy._results.estimates import Estimates
 from gemspy._solver.curves import Occupancy
 from gemspy._solver.population import People
@@ -28,6 +29,14 @@ def exactly(values: Array, people: People) -> Estimates:
     return Estimates(values, 0 * values, values, values, interval)
 
 
+def steps_of(people: People, times: Times) -> tuple[Times, TimeAxis]:
+    """The times that a plot needs, which may be the very ones given, and the axis of those given."""
+    model = people.model
+    steps = cycle_steps(Outline.of_model(model, np.inf, people.draws), times)
+    enough = steps is not None and len(steps) == len(np.unique(times))
+    return times if steps is None or enough else steps, TimeAxis(model.unit, enough)
+
+
 def traces_of(
     people: People, times: Times, by: str | None, named: People | None = None
 ) -> dict[Label, PosteriorProbabilities]:
@@ -36,8 +45,11 @@ def traces_of(
     levels, groups = (named or people).groups(by)
     question = Occupancy(times, len(states), incidence=False)
     shares = question.figures(base.totals(question, groups).values[..., 0])[0]
+    axis = steps_of(people, times)[1]
     return {
-        level: PosteriorProbabilities(times, states, exactly(shares[..., k], people), OCCUPANCY)
+        level: PosteriorProbabilities(
+            times, states, exactly(shares[..., k], people), OCCUPANCY, axis
+        )
         for k, level in enumerate(levels)
     }
 

@@ -160,7 +160,7 @@ class _Chain:
         self.settled = np.append(np.diff(times) > 0, True)
         cells = np.searchsorted(times[1:], earliest(cycles.times))
         self.cycle_of = dict(zip(cells.tolist(), range(len(cells)), strict=True))
-        self.stopped = cases.paths.recurring if self.needs.first_entries else []
+        self.stopped = self.needs.stopped(cases.paths.recurring)
         count, variants, size = len(cases.model.states), 1 + len(self.stopped), len(times)
         timed = [one.code for one in self.states if one.timed or one.code in self.needs.timed]
         routes = sum(len(one.routes) for one in self.states)
@@ -200,8 +200,8 @@ class _Chain:
                 ever[cell] = been
             arrived = self._advance(cell, epochs[cell])
             if ever is not None and arrived is not None:
-                for variant, code in enumerate(self.stopped, 1):
-                    arrived[0, code] = arrived[variant, code]
+                for variant, codes in enumerate(self.stopped, 1):
+                    arrived[0, codes] = arrived[variant, codes]
                 been += arrived[0]
         after = slice(self.first, None)
         for one in self.states:
@@ -217,9 +217,9 @@ class _Chain:
             shares[:] = shares[0] * given[code]
 
     def _stop(self) -> None:
-        for variant, code in enumerate(self.stopped, 1):
-            self.shares[variant, code] = 0
-            if code in self.by_entry:
+        for variant, codes in enumerate(self.stopped, 1):
+            self.shares[variant, codes] = 0
+            for code in self.by_entry.keys() & codes:
                 self.by_entry[code][variant] = 0
 
     def _advance(self, cell: int, epoch: int) -> Array | None:

@@ -112,8 +112,15 @@ class Needs:
     #: Whether it needs those who leave, and those who enter a state for the first time.
     moves: bool = False
     first_entries: bool = False
+    #: Groups of states, of which only the first that somebody enters counts as such.
+    together: Collection[tuple[int, ...]] = ()
     #: Whether it weighs all the times within a cell alike.
     level: bool = True
+
+    def stopped(self, recurring: Iterable[int]) -> list[tuple[int, ...]]:
+        """The sets of states whose first entries are their entries, were they never left."""
+        alone = [(state,) for state in recurring if not any(state in one for one in self.together)]
+        return [*self.together, *alone] if self.first_entries else []
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,11 @@ from gemspy._solver.course import Answer, Condition, Needs, Stays, weight_scale
 class Occupancy:
     """A `Question`. Without `incidence`, that part of the answer is 0."""
 
-    def __init__(self, times: Times, states: int, *, incidence: bool = True) -> None:
+    def __init__(
+        self, times: Times, states: int, *, incidence: bool = True, sums: Array | None = None
+    ) -> None:
+        #: States by curves: those that are added up.
+        self.sums = np.eye(states) if sums is None else sums
         self.times, self.states, self.incidence = times, states, incidence
         self.size, self.end = len(times) * (2 * states + 1) + states, float(times.max())
         self.functions: list[Function | None] = []
@@ -31,6 +35,10 @@ class Occupancy:
     def figures(self, totals: Array) -> list[Array]:
         """Occupancy, incidence and the time spent, from the sum of the answers."""
         weights, occupancy, incidence, spent = self.parts(totals)
+        occupancy, incidence = (
+            np.einsum("ts...,sc->tc...", one, self.sums) for one in (occupancy, incidence)
+        )
+        spent = np.tensordot(self.sums.T, spent, 1)
         # Extrapolation can overshoot 0 or 1, by less than the error.
         curves = [np.clip(curve / weights[:, None], 0, 1) for curve in (occupancy, incidence)]
         return [*curves, np.maximum(spent / weights[self.times.argmax()], 0)]
@@ -42,7 +50,8 @@ class _Reading:
         #: Those who have not joined yet do not count.
         self.joined = question.times >= earliest(cases.start)
         times = np.maximum(question.times[self.joined], first)
-        self.needs = Needs(times, first_entries=question.incidence)
+        together = [tuple(np.flatnonzero(one).tolist()) for one in question.sums.T if one.sum() > 1]
+        self.needs = Needs(times, first_entries=question.incidence, together=together)
 
     def tally(self) -> "_Tally":
         return _Tally(self)

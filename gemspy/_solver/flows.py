@@ -20,7 +20,7 @@ class Flows:
         #: The states that are entered after the start and can be left.
         self.entered = [state for state in profile.later if state in profile.exits]
         #: A state's first entries are its entries in a model in which it cannot be left.
-        self.stopped = profile.paths.recurring if profile.needs.first_entries else []
+        self.stopped = profile.needs.stopped(profile.paths.recurring)
         self.first_shares = np.zeros((profile.count, profile.cases.n))
         self.first_shares[profile.initial] = 1
 
@@ -36,17 +36,17 @@ class Flows:
         self,
         times: Times,
         shares: Array,
-        variants: dict[int | None, Array],
+        variants: dict[tuple[int, ...], Array],
         means: Array | None = None,
     ) -> Solved:
-        """From the flows under None and with each state stopped, and their means in the cells."""
-        flows, ever = variants[None], None
+        """From the flows with no state and with each set stopped, and their means in the cells."""
+        flows, ever = variants[()], None
         present = self.occupancy(shares, flows)
         mean = None if means is None else self.occupancy(shares, means)
         if self.profile.needs.first_entries:
             ever = shares[:, None] + np.tensordot(self.into, flows, 1)
-            for state in self.stopped:
-                ever[state] = shares[state] + np.tensordot(self.into[state], variants[state], 1)
+            for state, own in ((state, variants[one]) for one in self.stopped for state in one):
+                ever[state] = shares[state] + np.tensordot(self.into[state], own, 1)
             ever = ever.swapaxes(0, 1)
         stays = []
         for state in sorted(self.profile.paths.reachable):

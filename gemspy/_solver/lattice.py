@@ -135,11 +135,11 @@ class _Lattice(Flows):
             fft.irfft(fft.rfft(entries, self.length) * exits, self.length)[..., : self.size]
         )
 
-    def following(self, moves: Array, stopped: int | None) -> Array:
+    def following(self, moves: Array, stopped: tuple[int, ...]) -> Array:
         """All the moves that some moves lead to."""
         total, waiting = np.zeros_like(moves), np.tensordot(self.into, moves, 1)
         rank = self.profile.cases.model.graph.rank
-        states = sorted((state for state in self.entered if state != stopped), key=rank.__getitem__)
+        states = sorted((one for one in self.entered if one not in stopped), key=rank.__getitem__)
         for _ in range(_MOST_ROUNDS):
             heed_stop()
             if not states or np.abs(waiting[states].sum(axis=-1)).max() < 1e-11:
@@ -177,7 +177,7 @@ def solve_lattice(profile: Profile, mesh: Mesh, condition: Condition | None) -> 
         times, exact = times[first:], exact[:, first:]
         past = np.arange(lattice.size) <= lattice.point(times[:1])
         later, given = (
-            lattice.following(moves, None),
+            lattice.following(moves, ()),
             np.isin(range(profile.count), condition.states),
         )
         so_far = exact[:, :1] + lattice.read(later, times[:1])[0]
@@ -191,12 +191,12 @@ def solve_lattice(profile: Profile, mesh: Mesh, condition: Condition | None) -> 
             moves * ~past * kept,
             under_way * kept,
         )
-    variants: dict[int | None, Array] = {}
-    for stopped in [*lattice.stopped, None]:
-        going = (lattice.source != stopped)[:, None, None]
+    variants: dict[tuple[int, ...], Array] = {}
+    for stopped in [*lattice.stopped, ()]:
+        going = ~np.isin(lattice.source, stopped)[:, None, None]
         later = under_way * going + lattice.following((moves + under_way) * going, stopped)
         variants[stopped] = exact * going + lattice.read(later, times)[0]
-    widths, flows = np.diff(times)[:, None], variants[None]
+    widths, flows = np.diff(times)[:, None], variants[()]
     means = np.diff(lattice.read(moves + later, times)[1], axis=1) / widths
     return lattice.solved(
         times, shares, variants, np.where(widths > 1e-6 * lattice.step, means, flows[:, :-1])

@@ -46,16 +46,19 @@ def solve_markov(profile: Profile, mesh: Mesh, condition: Condition | None) -> S
     ever = None
     if profile.needs.first_entries:
         ever = present.copy()
-        for state in profile.exits:
+        stopped = profile.needs.stopped(profile.paths.recurring)
+        for states in stopped + [
+            (s,) for s in profile.exits if not any(s in one for one in stopped)
+        ]:
             exposed = mean
-            if state in profile.paths.recurring:
+            if states in stopped:
                 # A state's first entries are its entries in a model in which it cannot be left.
-                going = np.array([source != state for source, _ in moves])
+                going = np.array([source not in states for source, _ in moves], bool)
                 exposed = _path(shares, moves, increments * going[:, None, None], sharp)[1]
-            ever[:, state] = shares[state]
+            ever[:, states] = shares[list(states)]
             for row, (source, target) in zip(increments, moves, strict=True):
-                if target == state != source:
-                    ever[1:, state] += np.cumsum(row * exposed[:, source], axis=0)
+                if target in states and source not in states:
+                    ever[1:, target] += np.cumsum(row * exposed[:, source], axis=0)
     stays = []
     for state in sorted(profile.paths.reachable):
         left = {r: flow[None] for (s, r), flow in zip(rates, flows, strict=True) if s == state}

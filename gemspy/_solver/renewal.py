@@ -31,12 +31,12 @@ def solve_renewal(profile: Profile, mesh: Mesh, condition: Condition | None) -> 
     given, earlier = np.ones(profile.count, bool), flows[:, :1]
     if condition is not None:
         first = int(mesh.locate(np.array([condition.time]))[0])
-        system.advance({None: flows}, 0, first)
+        system.advance({(): flows}, 0, first)
         given, earlier = np.isin(range(profile.count), condition.states), flows[:, : first + 1]
         shares = system.occupancy(shares, flows)[:, first] * given[:, None]
         flows = (flows - flows[:, first, None]) * given[system.source, None, None]
-    variants: dict[int | None, Array] = {None: flows}
-    variants |= {s: flows * (system.source != s)[:, None, None] for s in system.stopped}
+    variants: dict[tuple[int, ...], Array] = {(): flows}
+    variants |= {s: flows * ~np.isin(system.source, s)[:, None, None] for s in system.stopped}
     system.advance(variants, first, system.size - 1)
     variants = {key: values[:, first:] for key, values in variants.items()}
 
@@ -49,7 +49,7 @@ def solve_renewal(profile: Profile, mesh: Mesh, condition: Condition | None) -> 
                 yield kernel.stays(*first_stay, np.ones((1, profile.cases.n)), seen)
             if given[state]:
                 yield from system.by_entry(kernel, earlier, 0, seen)
-            yield from system.by_entry(kernel, variants[None], first, None)
+            yield from system.by_entry(kernel, variants[()], first, None)
 
     return system.solved(mesh.times[first:], shares, variants)._replace(by_entry=by_entry())
 
@@ -66,7 +66,7 @@ class _System(Flows):
             flows[self.rows(initial)] = self.kernels[initial].of_first_stay()
         return flows
 
-    def advance(self, variants: dict[int | None, Array], first: int, last: int) -> None:
+    def advance(self, variants: dict[tuple[int, ...], Array], first: int, last: int) -> None:
         """Add the exits of those who enter a state in these cells; a variant's key is not left."""
         low = first
         while self.entered and low < last:
@@ -75,7 +75,7 @@ class _System(Flows):
             high = min(low + max(min(160 // len(self.entered), 64, room), 2), last)
             left = {state: self.kernels[state].of_cells(low, high) for state in self.entered}
             for stopped, flows in variants.items():
-                leaving = {state: values for state, values in left.items() if state != stopped}
+                leaving = {state: values for state, values in left.items() if state not in stopped}
                 for state, entries in self._entries(flows, leaving, low, high).items():
                     values = leaving[state]
                     flows[self.rows(state), low + 1 :] += (

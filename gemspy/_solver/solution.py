@@ -1,5 +1,8 @@
 """The result of solving a model."""
 
+import warnings
+from functools import cache, partial
+
 import pandas as pd
 
 from gemspy._basics.arrays import Times
@@ -12,9 +15,10 @@ from gemspy._model.definition import Definition
 from gemspy._model.discount import GivenDiscount
 from gemspy._model.drawing import draws_frame
 from gemspy._model.rewards import Rewards
-from gemspy._results.curves import INCIDENCE, OCCUPANCY
-from gemspy._results.estimates import across_draws
-from gemspy._solver.analysis import Solving, exactly
+from gemspy._results.curves import INCIDENCE, OCCUPANCY, TimeAxis
+from gemspy._results.estimates import Estimates, across_draws
+from gemspy._results.grouping import GivenGroups, Grouping
+from gemspy._solver.analysis import Solving, exactly, steps_of
 from gemspy._solver.curves import Occupancy
 from gemspy._solver.population import People
 from gemspy._workers.memory import require_memory
@@ -38,21 +42,26 @@ class Solution(PosteriorProbabilities):
         With ``draws=``, their seed.
     """
 
-    def __init__(self, people: People, times: Times) -> None:
-        states, question = people.model.states, Occupancy(times, len(people.model.states))
+    def __init__(self, people: People, times: Times, grouping: Grouping) -> None:
         people.need_times_from_start(float(times.min()))
-        totals = people.totals(question)
-        people.need_somebody(question.parts(totals.values)[0])
-        occupancy, incidence, spent = (
-            across_draws(each.mean(axis=-1), each, 0 * each[..., :1])
-            if people.draws
-            else exactly(each[..., 0], people)
-            for each in question.figures(totals.values[:, 0])
+        (occupancy, incidence, spent), error = _estimates(people, times, grouping)
+        states, (steps, axis) = grouping.names, steps_of(people, times)
+
+        def at_steps(which: int) -> tuple[Times, Estimates]:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # They were given with the solution itself.
+                return steps, _estimates(people, steps, grouping)[0][which]
+
+        axes = [
+            axis if steps is times else TimeAxis(axis.unit, True, cache(partial(at_steps, k)))
+            for k in (0, 1)
+        ]
+        super().__init__(times, states, occupancy, OCCUPANCY, axes[0])
+        self.cumulative_incidence = PosteriorProbabilities(
+            times, states, incidence, INCIDENCE, axes[1]
         )
-        super().__init__(times, states, occupancy, OCCUPANCY)
-        self.cumulative_incidence = PosteriorProbabilities(times, states, incidence, INCIDENCE)
         self.length_of_stay = spent.table(pd.Index(states, name="state"))
-        self._people, self.error = people, totals.error
+        self._people, self.error = people, error
         self.draws = draws_frame(people.drawn, people.draws, "draw") if people.draws else None
         self.seed = people.seed if people.draws else None
 
@@ -83,15 +92,32 @@ class Solution(PosteriorProbabilities):
         return [f"{self.type}, solved with a numerical error of about {self.error:.0e}", *rest]
 
 
+def _estimates(people: People, times: Times, grouping: Grouping) -> tuple[list[Estimates], float]:
+    """Occupancy, incidence and the time spent; and their numerical error."""
+    question = Occupancy(times, len(people.model.states), sums=grouping.matrix)
+    totals = people.totals(question)
+    people.need_somebody(question.parts(totals.values)[0])
+    estimates = [
+        across_draws(each.mean(axis=-1), each, 0 * each[..., :1])
+        if people.draws
+        else exactly(each[..., 0], people)
+        for each in question.figures(totals.values[:, 0])
+    ]
+    return estimates, totals.error
+
+
 def solve(
     model: Definition,
     times: Numbers,
     request: Request,
     given: OneOrMore[State] | None,
     tolerance: float,
+    states: GivenGroups | None = None,
 ) -> Solution:
     """Check the arguments, solve, and average."""
     times = as_times(times)
     size = 64 * len(times) * len(model.states) ** 2
     require_memory(size, f"Solving at {len(times):,} times", "Ask for fewer times.")
-    return Solution(People(model, request, given, tolerance), times)
+    return Solution(
+        People(model, request, given, tolerance), times, Grouping.of(model.states, states)
+    )

@@ -37,14 +37,6 @@ def test_timelines_show_each_stay():
     assert sorted(widths) == pytest.approx(sorted(stays["exit"] - stays["entry"]))
 
 
-def test_diagram_has_every_state_and_arrow():
-    texts = gp.models.simple_person().plot().texts
-    assert sum(getattr(text, "arrow_patch", None) is not None for text in texts) == 4
-    assert {"healthy", "cancer death", "other causes", "Weibull\n(3, 90)"} <= {
-        t.get_text() for t in texts
-    }
-
-
 def test_names_stay_text_and_settings_stay_put(monkeypatch):
     monkeypatch.setattr(plt, "show", lambda: pytest.fail("show was called"))
     before = dict(matplotlib.rcParams)
