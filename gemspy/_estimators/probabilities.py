@@ -42,8 +42,6 @@ class PosteriorProbabilities(Displayed):
         The names of the states.
     type : str
         ``"Transition probabilities"`` or ``"Cumulative incidence"``.
-    unit : str or None
-        The unit of time, if it is known.
     interval : str
         What the band and `se` mean.
     mc_se, parameter_sd : DataFrame or None

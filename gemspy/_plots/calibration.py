@@ -26,8 +26,8 @@ def plot_targets(fit: pd.DataFrame, ax: style.GivenAxes) -> Axes:
     ends = [(fit[end] - fit["value"]) / fit["se"] for end in ("lower", "upper")]
     ax.axvspan(-2, 2, color="#eeeeee", linewidth=0)
     ax.axvline(0, color=style.INK, linewidth=0.8)
-    ax.hlines(rows, ends[0], ends[1], style.colour(0, 1))
-    ax.plot(fit["z"], rows, "o", color=style.colour(0, 1), markersize=4)
+    ax.hlines(rows, ends[0], ends[1], style.colour(0))
+    ax.plot(fit["z"], rows, "o", color=style.colour(0), markersize=4)
     style.tidy(ax, "Simulated less target, in the target's standard errors", "")
     ax.set_yticks(rows, map(style.literal, fit.index), fontsize="small")
     ax.set_ylim(len(fit) - 0.4, -0.6)
@@ -49,9 +49,9 @@ def plot_posterior(
         grid = np.linspace(low, high, 200)
         marks = {"prior": one.plot(grid, prior.pdf(grid), color=style.INK, linewidth=1.2)[0]}
         if posterior is not None:
-            bars = one.hist(posterior[name], 25, density=True, color=style.colour(5, 6))
+            bars = one.hist(posterior[name], 25, density=True, color=style.colour(5))
             marks["posterior"] = bars[2][0]
-        marks["estimate"] = one.axvline(values[name], color=style.colour(4, 5), linestyle="--")
+        marks["estimate"] = one.axvline(values[name], color=style.colour(4), linestyle="--")
         style.tidy(one, name, "")
         one.set_yticks([])
         one.set_ylim(bottom=0)

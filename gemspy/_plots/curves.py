@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -123,7 +123,7 @@ def draw_curve(ax: Axes, curves: Curves, state: str, ci: bool, look: style.Look)
     if ci and alone:
         ax.vlines(times, lower, upper, color=look["color"], alpha=0.4, linewidth=3)
     elif ci:
-        step = "post" if steps else None
+        step: Literal["post"] | None = "post" if steps else None
         ax.fill_between(times, lower, upper, step=step, color=look["color"], alpha=0.2, linewidth=0)
     (line,) = ax.plot(times, values.estimate[:, code], marker="o" if alone else None, **look)
     line.set_drawstyle("steps-post" if steps else "default")

@@ -32,7 +32,7 @@ def plot_fit(panels: Sequence[FitPanel], unit: str | None, ax: style.GivenAxes) 
         grid, seen = panel.times, panel.seen
         one.fill_between(grid, seen.lower, seen.upper, step="post", color="#dddddd", linewidth=0)
         lines = one.step(grid, seen.estimate, where="post", color=style.INK, linewidth=1)
-        lines += one.plot(grid, panel.fitted, color=style.colour(4, 5))
+        lines += one.plot(grid, panel.fitted, color=style.colour(4))
         style.tidy(
             one, style.timed(_CLOCK_TITLES[panel.clock], unit), "Cumulative hazard", panel.name
         )
@@ -56,7 +56,7 @@ def plot_ratios(ratios: pd.DataFrame, kinds: pd.Series, ax: style.GivenAxes) -> 
         own = ratios.xs(name)
         estimate, lower, upper = (own[key].to_numpy() for key in ("estimate", "lower", "upper"))
         places = len(labels) + 1 + np.arange(len(own))
-        colour = style.colour(number % 6, 6)
+        colour = style.colour(number % 6)
         ax.hlines(places, lower, upper, color=colour, linewidth=1.5)
         ax.plot(estimate, places, "s", color=colour, markersize=5)
         labels += [f"{name} ({kinds[name]} ratios)" if mixed else name, *own.index]

@@ -16,6 +16,8 @@ from gemspy._basics.arrays import Array, Index
 #: The room between neighbours in a layer, between arrows on a box, and between layers.
 _APART, _PORTS, _GAP = 0.16, 0.13, 0.2
 _LOOP = 0.26
+#: With more nodes, straightening takes seconds and helps nobody, so each layer is just centred.
+_MOST_NODES = 1200
 _BEND = np.linspace(0, 1, 17)
 
 
@@ -183,6 +185,12 @@ class _Placed:
         from scipy import optimize, sparse
 
         graph, count, boxes = self.graph, len(above), len(self.graph.boxes)
+        if count > _MOST_NODES:
+            places = np.zeros(count)
+            for layer in graph.layers:
+                edges = np.cumsum((above + below + _APART)[layer])
+                places[layer] = edges - below[layer] - edges.max(initial=0) / 2
+            return places
         # A wish is a weight, and a sum of coordinates and a constant that should be 0.
         wishes = [(1e-3, {node: 1.0}, 0.0) for node in range(count)]
         for (a, b), (here, there) in zip(graph.edges.tolist(), self.ports, strict=True):
@@ -204,7 +212,9 @@ class _Placed:
         values, *where = zip(*cells, strict=True)
         costs = [0.0] * count + [weight for weight, _, _ in wishes]
         matrix, limits = sparse.coo_array((values, tuple(where))), [-c for _, c in rows]
-        return np.asarray(optimize.linprog(costs, matrix, limits, bounds=(None, None)).x[:count])
+        # The stubs do not know that the matrix may be sparse.
+        best = optimize.linprog(costs, matrix, limits, bounds=(None, None))  # type: ignore[call-overload]
+        return np.asarray(best.x[:count])
 
     def _lines(self) -> list[tuple[Array, bool]]:
         graph, lines, edge = self.graph, [], 0

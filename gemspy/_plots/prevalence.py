@@ -16,7 +16,7 @@ def plot_prevalence(
         limits = seen.lower[:, k], seen.upper[:, k]
         one.fill_between(times, *limits, step="post", color="#dddddd", linewidth=0)
         lines = one.step(times, seen.estimate[:, k], where="post", color=style.INK, linewidth=1)
-        lines += one.plot(expected.times, expected.values.estimate[:, k], color=style.colour(4, 5))
+        lines += one.plot(expected.times, expected.values.estimate[:, k], color=style.colour(4))
         style.tidy(
             one, style.timed("Time since the first visit", unit), "Prevalence, as last seen", state
         )

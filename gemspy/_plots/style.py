@@ -88,6 +88,8 @@ def panel_axes(ax: GivenAxes, count: int, *, share: bool = True) -> Array:
                 f"Pass those of plt.subplots(1, {count}), or leave ax out."
             )
         return axes[:count]
+    if count == 1:
+        return np.array([one_axes(None)], dtype=object)
     import matplotlib.pyplot as plt
 
     columns = count if count <= 3 else min(math.ceil(math.sqrt(count)), 5)

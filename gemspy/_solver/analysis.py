@@ -30,7 +30,7 @@ def exactly(values: Array, people: People) -> Estimates:
 
 
 def steps_of(people: People, times: Times) -> tuple[Times, TimeAxis]:
-    """The times that a plot needs, which may be the very ones given, and the axis of those given."""
+    """The times that a plot needs, or else the very ones given; and the axis of those given."""
     model = people.model
     steps = cycle_steps(Outline.of_model(model, np.inf, people.draws), times)
     enough = steps is not None and len(steps) == len(np.unique(times))
