@@ -10,13 +10,12 @@ def plot_prevalence(
 ) -> Array:
     """A panel for each state."""
     axes = style.panel_axes(ax, len(observed.states), share=False)
-    observed = observed.as_drawn()
     times, seen = observed.times, observed.values
     for k, (one, state) in enumerate(zip(axes, observed.states, strict=True)):
         limits = seen.lower[:, k], seen.upper[:, k]
         one.fill_between(times, *limits, step="post", color="#dddddd", linewidth=0)
         lines = one.step(times, seen.estimate[:, k], where="post", color=style.INK, linewidth=1)
-        lines += one.plot(expected.times, expected.values.estimate[:, k], color=style.colour(4))
+        lines += one.plot(times, expected.values.estimate[:, k], color=style.colour(4))
         style.tidy(
             one, style.timed("Time since the first visit", unit), "Prevalence, as last seen", state
         )

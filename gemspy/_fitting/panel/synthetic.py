@@ -205,7 +205,8 @@ class FittedVisits:
         both = [wrap(Histories, one.as_seen(scheme)) for one in (visits, like)]
         lengths = np.sort(visits.lengths[visits.lengths > 0])
         end = min(lengths[-1 - min(_FEW, len(lengths) // 10)], *(one.follow_up for one in both))
-        observed, expected = (
-            unwrap(one.transition_probabilities(np.linspace(0, end, 201))) for one in both
-        )
+        seen, meant = (one.transition_probabilities for one in both)
+        even = np.linspace(0, end, 201)
+        times = np.union1d(even, unwrap(seen(even)).as_drawn().times)
+        observed, expected = unwrap(seen(times)), unwrap(meant(times))
         return plot_prevalence(observed, expected, model.unit, ax)
