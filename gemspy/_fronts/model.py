@@ -17,7 +17,7 @@ from gemspy._fronts.cohort import ArtCohort
 from gemspy._fronts.summary import Summary, summarize_model
 from gemspy._functions.arguments import Given
 from gemspy._model.definition import Definition
-from gemspy._model.describe import describe
+from gemspy._model.describe import describe, printed
 from gemspy._model.explain import explain
 from gemspy._model.interventions import HazardRatios, TimerKey, intervene
 from gemspy._model.population import GivenBaseline, Population
@@ -28,6 +28,7 @@ from gemspy._model.timers import Event, Transition
 from gemspy._model.uncertainty import GivenUncertainty, Uncertainty
 from gemspy._plots.diagram import plot_diagram
 from gemspy._results.display import Displayed
+from gemspy._results.grouping import GivenGroups
 from gemspy._solver.check import Check, check
 from gemspy._solver.solution import Solution, solve
 from gemspy._storage.resume import run_to_folder
@@ -68,6 +69,8 @@ class Model(Displayed):
     order : {"listed", "random"}, default "listed"
         The order of transitions and events that are due together. A random order is keyed by
         person and time.
+    unit : str, optional
+        The unit of time, such as ``"years"``. It labels results and plots, and converts nothing.
 
     Examples
     --------
@@ -91,6 +94,7 @@ class Model(Displayed):
         elapsed: float | UserFunction = 0.0,
         rewards: Mapping[str, Rewards] | None = None,
         order: str = "listed",
+        unit: str | None = None,
     ) -> None:
         timers = [one for group in (transitions, events) for one in _listed(group)]
         self._inner = Definition(
@@ -105,6 +109,7 @@ class Model(Displayed):
                 elapsed,
                 rewards,
                 order,
+                unit=unit,
             )
         )
 
@@ -112,6 +117,11 @@ class Model(Displayed):
     def states(self) -> list[str]:
         """The names of the states."""
         return list(self._inner.states)
+
+    @property
+    def unit(self) -> str | None:
+        """The unit of time, if it was named."""
+        return self._inner.unit
 
     @property
     def transitions(self) -> tuple[Transition, ...]:
@@ -164,6 +174,9 @@ class Model(Displayed):
 
     def _display(self) -> list[str | pd.DataFrame]:
         return describe(self._inner)
+
+    def __repr__(self) -> str:
+        return printed(self._inner)
 
     def with_parameters(
         self, values: Mapping[str, Numbers] | None = None, /, **named: Numbers
@@ -370,6 +383,7 @@ class Model(Displayed):
         draws: int | None = None,
         tolerance: float = 1e-5,
         progress: bool | None = None,
+        states: GivenGroups | None = None,
     ) -> Solution:
         """The probability of each state, without simulation.
 
@@ -394,6 +408,8 @@ class Model(Displayed):
         tolerance : float, default 1e-5
             The error allowed in a probability, and as a share of an outcome. There is a warning if
             it is not reached.
+        states : dict, optional
+            Groups of states, as in `Histories.transition_probabilities`.
 
         Returns
         -------
@@ -401,7 +417,7 @@ class Model(Displayed):
         """
         where = Workers(progress=progress)
         request = Request(1, np.inf, seed, baseline, initial_state, elapsed, start, draws, where)
-        return solve(self._inner, times, request, given, tolerance)
+        return solve(self._inner, times, request, given, tolerance, states)
 
     def check(
         self,

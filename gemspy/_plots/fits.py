@@ -25,15 +25,17 @@ class FitPanel:
     fitted: Array
 
 
-def plot_fit(panels: Sequence[FitPanel], ax: style.GivenAxes) -> Array:
+def plot_fit(panels: Sequence[FitPanel], unit: str | None, ax: style.GivenAxes) -> Array:
     """A panel for each transition."""
     axes = style.panel_axes(ax, len(panels), share=False)
     for one, panel in zip(axes, panels, strict=True):
         grid, seen = panel.times, panel.seen
         one.fill_between(grid, seen.lower, seen.upper, step="post", color="#dddddd", linewidth=0)
         lines = one.step(grid, seen.estimate, where="post", color=style.INK, linewidth=1)
-        lines += one.plot(grid, panel.fitted, color=style.colour(4, 5))
-        style.tidy(one, _CLOCK_TITLES[panel.clock], "Cumulative hazard", panel.name)
+        lines += one.plot(grid, panel.fitted, color=style.colour(4))
+        style.tidy(
+            one, style.timed(_CLOCK_TITLES[panel.clock], unit), "Cumulative hazard", panel.name
+        )
         style.legend(one, lines, ["Nelson–Aalen", panel.family.replace("_", " ")])
         one.set_ylim(bottom=0)
     style.footnote(axes, f"Bands are the {panels[0].seen.interval}")
@@ -54,7 +56,7 @@ def plot_ratios(ratios: pd.DataFrame, kinds: pd.Series, ax: style.GivenAxes) -> 
         own = ratios.xs(name)
         estimate, lower, upper = (own[key].to_numpy() for key in ("estimate", "lower", "upper"))
         places = len(labels) + 1 + np.arange(len(own))
-        colour = style.colour(number % 6, 6)
+        colour = style.colour(number % 6)
         ax.hlines(places, lower, upper, color=colour, linewidth=1.5)
         ax.plot(estimate, places, "s", color=colour, markersize=5)
         labels += [f"{name} ({kinds[name]} ratios)" if mixed else name, *own.index]

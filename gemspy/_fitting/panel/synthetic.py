@@ -156,7 +156,7 @@ class FittedVisits:
         baseline = table[opens].drop(columns=changing).set_axis(everybody + 1)
         return HistoryTable.of_stays(
             pd.DataFrame(stays), scheme.states, baseline, list(names[scheme.absorbing])
-        )
+        ).amended(unit=model.unit)
 
     def _records(self, part: Part, schedule: _Schedule, keys: Keys) -> Records:
         """The visits and the exact moves. A visit shows no state if its real one did not."""
@@ -205,7 +205,8 @@ class FittedVisits:
         both = [wrap(Histories, one.as_seen(scheme)) for one in (visits, like)]
         lengths = np.sort(visits.lengths[visits.lengths > 0])
         end = min(lengths[-1 - min(_FEW, len(lengths) // 10)], *(one.follow_up for one in both))
-        observed, expected = (
-            unwrap(one.transition_probabilities(np.linspace(0, end, 201))) for one in both
-        )
-        return plot_prevalence(observed, expected, ax)
+        seen, meant = (one.transition_probabilities for one in both)
+        even = np.linspace(0, end, 201)
+        times = np.union1d(even, unwrap(seen(even)).as_drawn().times)
+        observed, expected = unwrap(seen(times)), unwrap(meant(times))
+        return plot_prevalence(observed, expected, model.unit, ax)
