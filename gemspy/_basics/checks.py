@@ -7,7 +7,7 @@ import os
 import re
 import unicodedata
 import warnings
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TypeGuard, TypeVar, overload
@@ -24,6 +24,31 @@ _Other = TypeVar("_Other")
 
 class GemspyError(ValueError):
     """Bad input. The message names the place and the way to mend it."""
+
+
+class AmbiguityError(GemspyError):
+    """A file that can be read in several ways, with the doubt as a question without Python in it.
+
+    ``choices`` leads from each answer to the arguments of `read_table` or `read_histories`.
+    """
+
+    def __init__(
+        self,
+        message: str,
+        question: str = "",
+        choices: Mapping[str, Mapping[str, object]] | None = None,
+    ) -> None:
+        super().__init__(message)
+        self.question, self.choices = question, dict(choices or {})
+
+
+def which_sheet(name: str, kind: str, among: Sequence[str]) -> AmbiguityError:
+    """The question about a file that holds several tables."""
+    return AmbiguityError(
+        f"{name} {kind} {listed(among)}. Choose one with sheet=.",
+        f"{name} holds several tables. Which is to be read?",
+        {one: {"sheet": one} for one in among},
+    )
 
 
 class GemspyWarning(UserWarning):

@@ -5,6 +5,7 @@ import json
 import runpy
 import sys
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -32,13 +33,23 @@ def options(function: Callable[..., object]) -> list[str]:
     return [s.name for s in specs if s.kind not in (s.VAR_KEYWORD, s.VAR_POSITIONAL)]
 
 
-def load_model(name: str, settings: list[str]) -> Model:
+@dataclass(frozen=True)
+class Loaded:
+    """A model, with the options that its function was called with, if any, and the values set."""
+
+    model: Model
+    options: dict[str, object] | None
+    values: dict[str, object]
+
+
+def load_model(name: str, settings: list[str]) -> Loaded:
     """A model from the library or from ``FILE.py:NAME``, with its options and parameters set."""
     values = dict(map(_setting, settings))
     found = _from_file(name) if ".py" in name else library().get(name.lower().replace("_", "-"))
     if found is None:
         raise GemspyError(f"{unknown('model', name, library())} For your own, use FILE.py:NAME.")
     accepted = options(found) if callable(found) else []
+    given = None
     if callable(found):
         given = {key: values.pop(key) for key in accepted if key in values}
         found = _users_code(name, partial(found, **given))
@@ -48,7 +59,7 @@ def load_model(name: str, settings: list[str]) -> Model:
         )
     for key in values.keys() - found.parameters.keys():
         raise unknown("parameter", key, [*found.parameters, *accepted], "--set")
-    return found.with_parameters(values)
+    return Loaded(found.with_parameters(values), given, values)
 
 
 def _setting(text: str) -> tuple[str, Any]:

@@ -64,7 +64,7 @@ def _models(_: argparse.Namespace) -> None:
 
 
 def _simulate(args: argparse.Namespace) -> None:
-    model = load_model(args.model, args.set)
+    model = load_model(args.model, args.set).model
     checked_points(args.points, "--points")
 
     baseline = args.baseline and read_table(args.baseline)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gemspy._basics.arrays import Array
-from gemspy._basics.checks import GemspyError
+from gemspy._basics.checks import AmbiguityError
 from gemspy._files.write import restored
 
 Values: TypeAlias = Array | pd.Categorical
@@ -87,9 +87,11 @@ class Column:
         mark = decimal or self._mark(style.shown, style.separator)
         if mark is None:
             line = self._lines[int(np.argmax(self._where == self._digits.index(self._doubt)))]
-            raise GemspyError(
+            raise AmbiguityError(
                 f"In {style.name}, line {line}, column {header!r}, {self._doubt!r} may have a "
-                "decimal mark or a thousands separator. Settle it with decimal='.' or decimal=','."
+                "decimal mark or a thousands separator. Settle it with decimal='.' or decimal=','.",
+                f"The column {header!r} holds {self._doubt!r}. Which sign comes before decimals?",
+                {"A point": {"decimal": "."}, "A comma": {"decimal": ","}},
             )
         other = "," if mark == "." else "."
         numbers = [

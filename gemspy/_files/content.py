@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
-from gemspy._basics.checks import GemspyError, listed, unknown
+from gemspy._basics.checks import GemspyError, unknown, which_sheet
 from gemspy._basics.inputs import FilePath
 from gemspy._files.limits import check_unpacked, most_unpacked, or_damaged
 
@@ -132,7 +132,7 @@ def _chosen(members: list[str], member: str | None, name: str) -> str:
     if not files:
         raise GemspyError(f"{name} is empty.")
     if member is None:
-        raise GemspyError(f"{name} holds the files {listed(files)}. Choose one with sheet=.")
+        raise which_sheet(name, "holds the files", files)
     if member not in files:
         raise unknown("file", member, files, name)
     return member

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gemspy._basics.arrays import Array, Times
-from gemspy._basics.checks import GemspyError, listed
+from gemspy._basics.checks import AmbiguityError, GemspyError, listed
 from gemspy._basics.inputs import Label
 from gemspy._files.read import numbers_in
 
@@ -183,8 +183,10 @@ def _day_first(columns: Iterable[pd.Index]) -> bool | None:
         )
     doubtful = next((m[0] for m in dates if int(m[1]) != int(m[2])), None)
     if doubtful and not shown:
-        raise GemspyError(
+        raise AmbiguityError(
             f"In dates such as {doubtful!r}, nothing tells whether the day or the month comes "
-            "first. Settle it with dayfirst=True or dayfirst=False."
+            "first. Settle it with dayfirst=True or dayfirst=False.",
+            f"In dates such as {doubtful!r}, what comes first?",
+            {"The day": {"dayfirst": True}, "The month": {"dayfirst": False}},
         )
     return next(iter(shown), None)

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from gemspy._basics.arrays import Array
-from gemspy._basics.checks import GemspyError, listed, unknown, warn
+from gemspy._basics.checks import GemspyError, unknown, warn, which_sheet
 from gemspy._basics.extras import need
 from gemspy._files.content import Content
 from gemspy._files.frames import ROW_NAMES, from_arrow, labelled_table, refuse_repeats
@@ -33,9 +33,7 @@ def r_table(content: Content, encoding: str | None, sheet: str | None) -> pd.Dat
         if not frames:
             raise GemspyError(f"{name} holds no data frame. In R, save one from as.data.frame().")
         if sheet is None and len(frames) > 1:
-            raise GemspyError(
-                f"{name} has the data frames {listed(frames)}. Choose one with sheet=."
-            )
+            raise which_sheet(name, "has the data frames", list(frames))
         if sheet is None or list(frames) == [""]:
             sheet = next(iter(frames))
         if sheet not in frames:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gemspy._basics.checks import GemspyError, warn
+from gemspy._basics.checks import AmbiguityError, GemspyError, warn
 from gemspy._files.content import Content
 from gemspy._files.limits import LONGEST_LINE, MOST_COLUMNS, check_shape
 
@@ -28,6 +28,10 @@ _MARKS = (
 _NUMBER = re.compile(r"\s*[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?\s*")
 #: Stands for "one column": no file holds it.
 NO_SEPARATOR = "\x1f"
+_CODE_PAGES = {
+    "cp1250": "Central European", "cp1251": "Cyrillic", "cp1253": "Greek", "cp1254": "Turkish",
+    "mac_roman": "Western, from a Mac", "cp932": "Japanese", "gbk": "Chinese", "cp949": "Korean",
+}  # fmt: skip
 
 
 def decoded(data: bytes, encoding: str | None, name: str) -> str:
@@ -56,8 +60,10 @@ def _as_western(data: bytes, position: int, name: str) -> str:
     try:
         text = data.decode("cp1252")
     except UnicodeDecodeError:
-        raise GemspyError(
-            f"{name} is not UTF-8 (line {line}). Name its code page, as in encoding='cp1250'."
+        raise AmbiguityError(
+            f"{name} is not UTF-8 (line {line}). Name its code page, as in encoding='cp1250'.",
+            f"Which alphabet is {name} written in?",
+            {label: {"encoding": code} for code, label in _CODE_PAGES.items()},
         ) from None
     warn(
         f"{name} is not UTF-8, so it was read as Western Windows text: line {line} has "

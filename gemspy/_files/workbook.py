@@ -8,7 +8,7 @@ import zipfile
 from typing import cast
 from xml.etree import ElementTree
 
-from gemspy._basics.checks import GemspyError, listed, unknown
+from gemspy._basics.checks import GemspyError, unknown, which_sheet
 from gemspy._basics.extras import need
 from gemspy._files.content import Content
 from gemspy._files.limits import check_shape, or_damaged
@@ -38,7 +38,7 @@ def _chosen(sheets: dict[str, list[list[object]]], sheet: str | None, name: str)
         filled = [key for key, rows in sheets.items() if any(map(_filled, rows))]
         tables = [key for key in filled if sum(_filled(row) > 1 for row in sheets[key]) > 1]
         if len(tables or filled) > 1:
-            raise GemspyError(f"{name} has the sheets {listed(filled)}. Choose one with sheet=.")
+            raise which_sheet(name, "has the sheets", filled)
         sheet = (tables or filled or list(sheets))[0]
     if sheet not in sheets:
         raise unknown("sheet", sheet, sheets, name)

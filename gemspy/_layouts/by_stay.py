@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gemspy._basics.arrays import Array, Index, Mask, Times
-from gemspy._basics.checks import GemspyError, is_number
+from gemspy._basics.checks import AmbiguityError, is_number
 from gemspy._basics.inputs import Label
 from gemspy._basics.states import several
 from gemspy._files.read import find_column, one_spelling
@@ -131,10 +131,14 @@ def _refuse_repeated_status(source: Source, column: Label, after: Array, opens: 
     """Ask where the status never changes within a person, as when their last is on every row."""
     steady = np.array_equal(after[~opens], np.roll(after, 1)[~opens])
     if steady and np.any(after[~opens] >= 0) and "status" not in source.columns:
-        raise GemspyError(
+        raise AmbiguityError(
             f"The {column} is the same in all of a person's rows, and so can be read in two ways. "
             "If it says how their follow-up ended, set it to 0 in all but their last row. If every "
-            f"such row ends in an event, pass columns={{'status': {column!r}}}."
+            f"such row ends in an event, pass columns={{'status': {column!r}}}.",
+            f"The column {column!r} is the same in all of a person's rows. If it says how their "
+            "follow-up ended, set it to 0 in all but their last row. Or does every such row end in "
+            "an event?",
+            {"Every such row ends in an event": {"columns": {"status": column}}},
         )
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gemspy._basics.arrays import Mask, Times
-from gemspy._basics.checks import GemspyError, is_number, listed
+from gemspy._basics.checks import AmbiguityError, GemspyError, is_number, listed
 from gemspy._basics.inputs import Label
 from gemspy._layouts import headers
 from gemspy._layouts.headers import StatusHeader, TimeHeader, endpoint_of, joined, words
@@ -179,10 +179,12 @@ class _Search:
         choices = named or general or [source.find("event")] * source.has("event")
         choices = choices or ([] if self.found else weak)
         if len(choices) > 1 and not self.found:
-            raise GemspyError(
+            raise AmbiguityError(
                 f"Each of {listed(choices)} may be the status that goes with the time. Name it, as "
                 f"in columns={{'status': {choices[0]!r}}}; or give each its own time, as in "
-                f"events={{{str(choices[0])!r}: (time, {choices[0]!r}), …}}."
+                f"events={{{str(choices[0])!r}: (time, {choices[0]!r}), …}}.",
+                "Which column says whether the event happened?",
+                {str(choice): {"columns": {"status": choice}} for choice in choices},
             )
         deaths = [c for c in named if endpoint_of(self.statuses[c].stem) == "death"]
         return next(iter(deaths or choices), None)
@@ -353,11 +355,17 @@ class _Search:
         used = {label for pair in events.values() for label in pair}
         events[self.times[column].stem] = (column, None)
         rest = [c for c in self.source.free() if c not in used and c != column]
-        return GemspyError(
+        return AmbiguityError(
             f"The column {column!r} looks like the time of an event, but has no status, and may as "
             "well be a covariate. If it is an event that happened to all who have a time, on the "
             f"scale of the other times, pass events={events!r}. If it was known at the start, pass "
-            f"covariates={[*rest, column]!r}; to leave it out, drop it from that list."
+            f"covariates={[*rest, column]!r}; to leave it out, drop it from that list.",
+            f"The column {column!r} looks like a time, but has no status. What is it?",
+            {
+                "The time of an event, for all who have one": {"events": events},
+                "Something known at the start": {"covariates": [*rest, column]},
+                "Leave it out": {"covariates": rest},
+            },
         )
 
     def _without_derived(self) -> list[Endpoint]:

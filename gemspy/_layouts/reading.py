@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gemspy._basics.arrays import Array, Mask, Times
-from gemspy._basics.checks import GemspyError, listed, warn
+from gemspy._basics.checks import AmbiguityError, GemspyError, listed, warn
 from gemspy._basics.inputs import Label
 from gemspy._histories.table import HistoryTable
 from gemspy._layouts import headers
@@ -35,11 +35,14 @@ def refuse_frequencies(source: Source) -> None:
     for column in source.free() if source.covariates is None and not source.has_ids else ():
         values = source.table[column]
         if headers.joined(column) in ("count", "freq", "frequency") and values.dtype.kind in "iu":
-            raise GemspyError(
+            raise AmbiguityError(
                 f"The column {column!r} may say how many people each row stands for. If so, with "
                 "table = gp.read_table(file), read "
                 f"table.loc[table.index.repeat(table[{column!r}])].drop(columns={column!r}). If it "
-                f"is a covariate, pass covariates={source.free()!r}."
+                f"is a covariate, pass covariates={source.free()!r}.",
+                f"Does {column!r} say how many people a row stands for? If so, repeat each row "
+                "that often in the file.",
+                {"No, it is a covariate": {"covariates": source.free()}},
             )
 
 
@@ -87,10 +90,17 @@ def _could_change_all(source: Source, column: Label, header: headers.StatusHeade
 def second_status(source: Source, column: Label, statuses: list[Label]) -> GemspyError:
     """The question about a status that has no time."""
     rest = [other for other in source.free() if other != column]
-    return GemspyError(
+    return AmbiguityError(
         f"The column {column!r} looks like a status, but it has no time of its own and does not "
         f"agree with {listed(statuses)}. If it is the status, pass columns={{'status': "
-        f"{column!r}}}. To leave it out, pass covariates={rest!r}; to keep it, add it to those."
+        f"{column!r}}}. To leave it out, pass covariates={rest!r}; to keep it, add it to those.",
+        f"The column {column!r} looks like a status, but does not agree with {listed(statuses)}. "
+        "What is it?",
+        {
+            "The status": {"columns": {"status": column}},
+            "Something known at the start": {"covariates": [*rest, column]},
+            "Leave it out": {"covariates": rest},
+        },
     )
 
 

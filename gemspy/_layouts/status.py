@@ -9,7 +9,15 @@ import pandas as pd
 from scipy import special
 
 from gemspy._basics.arrays import Array, Mask
-from gemspy._basics.checks import GemspyError, is_number, listed, matching, plain, warn
+from gemspy._basics.checks import (
+    AmbiguityError,
+    GemspyError,
+    is_number,
+    listed,
+    matching,
+    plain,
+    warn,
+)
 from gemspy._basics.inputs import Label
 from gemspy._basics.states import several
 from gemspy._files.read import one_spelling
@@ -144,9 +152,11 @@ def read_status(source: Source, column: Label, *, named: bool = False) -> Status
     if sense == "either" and not spoken and (named or _zeros_last(source, column, ~ones[codes])):
         warn(f"In {column!r}, 1 is taken for an event. Say so with censored=0, or else censored=1.")
     elif (sense == "either" and not spoken) or (sense == "censored" and named):
-        raise GemspyError(
+        raise AmbiguityError(
             f"A column called {column!r} can be read in two ways. If 1 marks an event, pass "
-            "censored=0. If 1 marks censoring, pass censored=1."
+            "censored=0. If 1 marks censoring, pass censored=1.",
+            f"What does 1 mean in the column {column!r}?",
+            {"The event happened": {"censored": 0}, "The person was censored": {"censored": 1}},
         )
     elif sense != "event":
         return Status(codes, labels, ones)
@@ -193,10 +203,13 @@ def _by_values(source: Source, column: Label, labels: list[Label]) -> Mask:
             "not, censored=[] silences this."
         )
         return censors
-    raise GemspyError(
+    raise AmbiguityError(
         f"The column {column!r} holds {listed(shown)}, and so can be read in two ways. If one of "
         f"them marks censoring, name it, as in censored={shown[0]!r}. If all are causes and nobody "
-        "is censored, pass censored=[]."
+        "is censored, pass censored=[].",
+        f"Which value of the column {column!r} means that follow-up ended without an event?",
+        {str(label): {"censored": plain(label)} for label in shown}
+        | {"None: nobody is censored": {"censored": []}},
     )
 
 

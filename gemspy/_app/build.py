@@ -1,0 +1,255 @@
+"""The state of the part Build, and the form that changes it."""
+
+import copy
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import lru_cache, partial
+
+import numpy as np
+
+from gemspy._app.fields import Button, Group, Member, Number, Span, Text, Tick, pick, setter, ticks
+from gemspy._app.limits import MOST_PEOPLE, MOST_STATES, MOST_TRANSITIONS
+from gemspy._app.scenario import CLOCKS, LAWS, STARTS, Draft, Move, Ready, Scenario, span_of
+from gemspy._app.sheet import Sheet
+from gemspy._app.upload import Upload
+from gemspy._basics.checks import GemspyError
+
+_span_of = lru_cache(500)(span_of)
+
+
+@dataclass
+class Build:
+    """A model, another that is pinned beside it, and how both are simulated."""
+
+    scenario: Scenario = field(default_factory=STARTS["illness_death"].make)
+    start: str = "illness_death"
+    #: What the command line gave, with its title.
+    given: tuple[str, Ready] | None = None
+    pinned: Scenario | None = None
+    n: int = 5000
+    to: float = 30
+    seed: int = 1
+    age: float | None = None
+    baseline: Upload | None = None
+    uncertain: bool = False
+    #: The parameters that are drawn; by default the rates and scales.
+    drawn: list[str] | None = None
+    spread: float = 0.2
+    #: The move whose controls are open, where there are many.
+    newest: int = 1
+
+    def begin(self, start: str) -> None:
+        """Take another model."""
+        if self.given and start == "given":
+            self.scenario = copy.deepcopy(self.given[1])
+        else:
+            self.scenario, self.to, self.age = STARTS[start].make(), STARTS[start].to, None
+        self.start, self.drawn, self.newest = start, None, 1
+
+
+def positive_parameters(scenario: Scenario) -> dict[str, str]:
+    """Those that can be drawn on a log or logit scale, with their labels."""
+    if isinstance(scenario, Ready):
+        first = scenario.origin.model.parameters
+        return {k: k for k, v in first.items() if not np.ndim(v) and scenario.values(k)[0] > 0}
+    return {
+        name: f"{name.rpartition('_')[0]} of {scenario.title(number)}"
+        for number in scenario.moves
+        for name, value in scenario.parameters(number).items()
+        if value > 0
+    }
+
+
+def drawn_parameters(state: Build, scenario: Scenario) -> list[str]:
+    """Those of a scenario that are uncertain."""
+    names = list(positive_parameters(scenario))
+    if state.drawn is not None:
+        return [name for name in names if name in state.drawn]
+    levels = {"rate", "scale", "time", "mean", "meanlog"}
+    return [name for name in names if levels & set(name.split("_"))] or names[:1]
+
+
+def form(state: Build, _: Sheet) -> list[Member]:
+    """The controls."""
+    starts = {"given": state.given[0]} if state.given else {}
+    starts |= {name: start.title for name, start in STARTS.items()}
+    scenario = state.scenario
+    return [
+        pick("start", "Start from", starts, state.start, state.begin),
+        *(_draft(state, scenario) if isinstance(scenario, Draft) else [_parameters(scenario)]),
+        Group("compare", "Compare", list(_pin(state))),
+        Group("uncertainty", "Parameter uncertainty", list(_uncertainty(state))),
+        Group("cohort", "Cohort", list(_cohort(state))),
+    ]
+
+
+def _draft(state: Build, draft: Draft) -> list[Group]:
+    rows = [
+        Group(
+            f"row-{number}",
+            "",
+            [
+                Text(f"state-{number}", f"State {place}", name, partial(_rename, draft, number)),
+                Button(f"drop-{number}", f"Remove {name}", partial(_drop, draft, number), "×"),
+            ],
+            "row",
+        )
+        for place, (number, name) in enumerate(draft.states.items(), 1)
+    ]
+    add_state = Button("add-state", "Add a state", partial(_add_state, draft))
+    add_move = Button("add-move", "Add a transition", partial(_add_move, state, draft))
+    cards = [_move(draft, number, number == state.newest) for number in draft.moves]
+    units = {name: name for name in ("years", "months", "weeks", "days")}
+    unit = pick("unit", "Unit of time", units, draft.unit, setter(draft, "unit"))
+    look = "folded" if state.start != "nothing" else "section"
+    return [
+        Group(
+            f"states-{look}", "States", ["Everybody starts in the first.", *rows, add_state], look
+        ),
+        Group("model", "Transitions", [*cards, add_move, unit]),
+    ]
+
+
+def _rename(draft: Draft, number: int, name: str) -> None:
+    if not name:
+        raise GemspyError("A state needs a name.")
+    if any(name == other for key, other in draft.states.items() if key != number):
+        raise GemspyError("Another state has that name.")
+    draft.states[number] = name
+
+
+def _drop(draft: Draft, number: int) -> None:
+    if len(draft.states) <= 2:
+        raise GemspyError("A model needs two states.")
+    del draft.states[number]
+    for move in draft.moves.values():
+        move.sources = [one for one in move.sources if one != number]
+    draft.moves = {k: m for k, m in draft.moves.items() if m.sources and m.target != number}
+
+
+def _add_state(draft: Draft) -> None:
+    if len(draft.states) >= MOST_STATES:
+        raise GemspyError(f"The app takes up to {MOST_STATES} states. Go on in Python.")
+    number = max(draft.states) + 1
+    names = (f"state {one}" for one in range(number, number + MOST_STATES))
+    draft.states[number] = next(name for name in names if name not in draft.states.values())
+
+
+def _add_move(state: Build, draft: Draft) -> None:
+    if len(draft.moves) >= MOST_TRANSITIONS:
+        raise GemspyError(f"The app takes up to {MOST_TRANSITIONS} transitions. Go on in Python.")
+    taken = {(one, move.target) for move in draft.moves.values() for one in move.sources}
+    entered, left = {b for _, b in taken}, {a for a, _ in taken}
+    pairs = [(a, b) for a in draft.states for b in draft.states if a != b]
+    # First a way into a state that has none, and last a way out of one that absorbs.
+    first = next(iter(draft.states))
+    source, target = min(
+        pairs, key=lambda p: (p in taken, p[0] not in left, p[1] in entered or p[1] == first)
+    )
+    state.newest = max(draft.moves, default=0) + 1
+    draft.moves[state.newest] = Move([source], target)
+
+
+def _move(draft: Draft, number: int, newest: bool) -> Group:
+    move, key = draft.moves[number], f"move-{number}"
+
+    def set_sources(sources: list[int]) -> None:
+        if not sources:
+            raise GemspyError("Tick another state first: a transition needs a source.")
+        move.sources = sources
+
+    def set_target(target: int) -> None:
+        if move.sources == [target]:
+            raise GemspyError("It starts there. Tick another source first.")
+        move.target, move.sources = target, [one for one in move.sources if one != target]
+
+    def set_law(law: str) -> None:
+        move.law, move.values = law, [argument.value for argument in LAWS[law][1]]
+
+    sliders = [
+        Number(
+            *(f"{key}-{one.name}", one.name.capitalize(), move.values[place]),
+            *(partial(move.values.__setitem__, place), one.span),
+            positive=one.positive,
+        )
+        for place, one in enumerate(LAWS[move.law][1])
+    ]
+    others = {k: name for k, name in draft.states.items() if k != move.target}
+    never = move.never, setter(move, "never"), Span(0, 1, 0.01)
+    structure: list[Member] = [
+        ticks(f"{key}-from", "From", others, move.sources, set_sources),
+        pick(f"{key}-to", "To", draft.states, move.target, set_target),
+        pick(f"{key}-law", "Law", {k: v[0] for k, v in LAWS.items()}, move.law, set_law),
+        pick(f"{key}-clock", "Clock", CLOCKS, move.clock, setter(move, "clock")),
+        Number(f"{key}-never", "Share who never make it", *never, least=0, most=1),
+        Button(f"{key}-drop", "Remove this transition", partial(draft.moves.pop, number)),
+    ]
+    summary = f"{LAWS[move.law][0].partition(':')[0]}, on {CLOCKS[move.clock].lower()}"
+    look = "inner" if newest and number > 1 else "foldedinner"
+    return Group(
+        key, draft.title(number), [*sliders, Group(f"{key}-more", summary, structure, look)], "card"
+    )
+
+
+def _parameters(ready: Ready) -> Group:
+    model = ready.origin.model
+
+    def put(name: str, entry: int, value: float) -> None:
+        values = list(ready.values(name))
+        values[entry] = value
+        # This raises where the laws refuse it.
+        model.with_parameters({name: np.reshape(values, np.shape(model.parameters[name]))})
+        ready.changed[name] = values
+
+    sliders = [
+        Number(
+            f"parameter-{place}-{entry}",
+            name + (str(list(index)) if index else ""),
+            ready.values(name)[entry],
+            partial(put, name, entry),
+            _span_of(model, name, entry),
+        )
+        for place, (name, first) in enumerate(model.parameters.items())
+        for entry, (index, value) in enumerate(np.ndenumerate(first))
+        if math.isfinite(value) and np.size(first) <= 30
+    ]
+    said = "Its structure is written in Python." if sliders else "It has no named parameters."
+    return Group(
+        "model", "Parameters", [said, *sliders, Button("reset", "Reset", ready.changed.clear)]
+    )
+
+
+def _pin(state: Build) -> Iterator[Member]:
+    yield "Pin the model as it is now, and then change it."
+    pin = partial(setter(state, "pinned"), copy.deepcopy(state.scenario))
+    buttons = [Button("pin", "Pin again" if state.pinned else "Pin this scenario", pin)]
+    if state.pinned:
+        buttons.append(Button("unpin", "Unpin", partial(setter(state, "pinned"), None)))
+    yield Group("pins", "", buttons, "row")
+
+
+def _uncertainty(state: Build) -> Iterator[Member]:
+    yield Tick("uncertain", "Draw the parameters", state.uncertain, setter(state, "uncertain"))
+    scenario = state.scenario
+    if state.uncertain and isinstance(scenario, Ready) and scenario.origin.model.uncertainty:
+        yield "They are drawn from the model's own distributions."
+    elif state.uncertain:
+        spread = state.spread, setter(state, "spread"), Span(0.02, 1, 0.02)
+        yield Number("spread", "Standard error of each log", *spread, positive=True, most=2)
+        names, drawn = positive_parameters(scenario), drawn_parameters(state, scenario)
+        yield ticks("drawn", "Which", names, drawn, setter(state, "drawn"))
+
+
+def _cohort(state: Build) -> Iterator[Member]:
+    if state.baseline and state.start == "given":
+        yield f"The people are the rows of {state.baseline.name}."
+    else:
+        people = state.n, setter(state, "n"), Span(100, MOST_PEOPLE)
+        yield Number("n", "People", *people, least=10, most=MOST_PEOPLE, whole=True)
+        put = setter(state, "age")
+        yield Number("age", "Age at the start", state.age, put, least=0, clear=partial(put, None))
+    yield Number(
+        "to", "Follow them until", state.to, setter(state, "to"), Span(1, 200), positive=True
+    )
+    yield Number("seed", "Seed", state.seed, setter(state, "seed"), least=0, whole=True)

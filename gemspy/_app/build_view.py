@@ -1,0 +1,189 @@
+"""What the part Build shows."""
+
+from collections.abc import Iterator
+
+import numpy
+import pandas
+
+from gemspy._app.build import Build, drawn_parameters
+from gemspy._app.limits import MOST_PEOPLE, MOST_STAYS
+from gemspy._app.scenario import Draft, Scenario, allows
+from gemspy._app.sheet import ESTIMATES, Sheet
+from gemspy._app.terms import Term, gp, node_of, np
+from gemspy._basics.checks import GemspyError, listed
+from gemspy._basics.fronts import unwrap
+from gemspy._fronts.model import Model
+from gemspy._plots import style
+
+_DRAWS = 50
+_PILOT = 20
+
+
+def view(state: Build, sheet: Sheet) -> None:
+    """The diagram, the hazards, the curves, some lives, and the tables."""
+    scenario = state.scenario
+    if isinstance(scenario, Draft) and not scenario.moves:
+        sheet.note("Name the states, and add a transition to see the first curves.", "lead")
+        return
+    with sheet.step("Build the model", "model"):
+        model = _model(sheet, "model", state, scenario)
+        states = sheet.peek(model.states, list)
+        large = len(states) > 6
+        sheet.picture(
+            "The model",
+            lambda ax: model.plot(labels=False, ax=ax),
+            size=(11, 4.6) if large else (5.4, 3.5),
+            wide=large,
+            key=repr([states, [(t.source, t.target) for t in sheet.peek(model.transitions, tuple)]])
+            if isinstance(scenario, Draft)
+            else f"diagram {node_of(scenario.origin.term).key}",
+        )
+    with sheet.step("Simulate a cohort", "cohort"):
+        n, options = _people(sheet, state, model)
+        cohort = _simulate(sheet, "cohort", model, n, options)
+        times = sheet.let("times", np.linspace(0, state.to, 61))
+        occupancy = sheet.let("occupancy", cohort.transition_probabilities(times))
+        incidence = sheet.let("incidence", cohort.cumulative_incidence(times))
+    with sheet.step("Draw the hazards", "model"):
+        _hazards(sheet, model, cohort, state.to)
+    pinned = before = None
+    if state.pinned:
+        with sheet.step("Simulate the same people in the pinned scenario", "compare"):
+            pinned = _model(sheet, "pinned", state, state.pinned)
+            before = _simulate(sheet, "pinned_cohort", pinned, n, options)
+    alike = pinned is not None and sheet.peek(pinned.states, list) == states
+    with sheet.step("Draw the curves"):
+        _curves(
+            sheet,
+            "Who is where",
+            occupancy,
+            before and before.transition_probabilities(times),
+            alike,
+            states,
+        )
+        _curves(
+            sheet,
+            "Who has ever entered",
+            incidence,
+            before and before.cumulative_incidence(times),
+            alike,
+            states[1:],
+        )
+        sheet.picture("Twelve lives", lambda ax: cohort.plot(min(12, n), ax=ax))
+    with sheet.step("Make the tables"):
+        sheet.table(f"Mean time in each state, up to {state.to:g}", "stay", cohort.length_of_stay())
+        shares = cohort.transition_probabilities(state.to).to_frame().set_index("state")
+        sheet.table(f"Share in each state at {state.to:g}", "shares", shares[ESTIMATES])
+        if sheet.peek(model.rewards, dict):
+            outcomes = cohort.outcomes(discount=0.03).summary
+            sheet.table("Outcomes per person, discounted at 3%", "outcomes", outcomes)
+    if pinned and alike:
+        with sheet.step("Compare the two, person by person", "compare"):
+            both = sheet.let("both", gp.compare({"pinned": pinned, "now": model}, n, **options))
+            change = both.differences(state.to)["now"].to_frame().set_index("state")[ESTIMATES]
+            sheet.table(f"Now minus pinned: share at {state.to:g}", "change", change)
+    sheet.download("Download the cohort", "cohort.csv", lambda path: cohort.export(path))
+
+
+def _model(sheet: Sheet, name: str, state: Build, scenario: Scenario) -> Term:
+    model = sheet.let(name, scenario.term())
+    made = sheet.peek(model, Model)
+    if made.uncertainty:
+        return model if state.uncertain else sheet.let(name, model.with_uncertainty(None))
+    drawn = drawn_parameters(state, scenario) if state.uncertain else []
+    # A parameter that may not pass 1 is a share.
+    shares = [k for k in drawn if made.parameters[k] < 1 and not allows(made, k, 0, 1.5)]
+    normals = [
+        gp.MultivariateNormal(
+            names, np.diag([round(state.spread**2, 12)] * len(names)), scale=scale
+        )
+        for scale, names in (("log", [k for k in drawn if k not in shares]), ("logit", shares))
+        if names
+    ]
+    return sheet.let(name, model.with_uncertainty(normals)) if normals else model
+
+
+def _people(sheet: Sheet, state: Build, model: Term) -> tuple[int, dict[str, object]]:
+    """The arguments of `simulate`."""
+    n, options = state.n, dict[str, object](to=state.to, seed=state.seed)
+    if state.baseline and state.start == "given":
+        options["baseline"] = people = sheet.let("people", gp.read_table(state.baseline.term))
+        if (n := len(sheet.peek(people, pandas.DataFrame))) > MOST_PEOPLE:
+            raise GemspyError(f"The table has {n:,} people, and the app takes {MOST_PEOPLE:,}.")
+    elif state.age is not None:
+        options["baseline"] = {"age": state.age}
+    elif isinstance(state.scenario, Draft) and any(
+        move.clock == "age" for move in state.scenario.moves.values()
+    ):
+        sheet.blamed = "age"
+        raise GemspyError("A transition is on the clock of age, so enter the age at the start.")
+    if sheet.peek(model.uncertainty, tuple):
+        options["draws"] = min(_DRAWS, max(n // 5, 2))
+    return n, options
+
+
+def _simulate(sheet: Sheet, name: str, model: Term, n: int, options: dict[str, object]) -> Term:
+    """A few people go first, since a fast cycle would fill the memory."""
+    few = {key: value for key, value in options.items() if key != "draws"}
+    if isinstance(people := few.get("baseline"), Term):
+        few["baseline"] = people.head(_PILOT)
+    pilot = sheet.peek(model.simulate(min(_PILOT, n), **few).stays, pandas.DataFrame)
+    if (each := len(pilot) / min(_PILOT, n)) * n > MOST_STAYS:
+        raise GemspyError(
+            f"A person makes about {each:,.0f} moves, and the app takes {MOST_STAYS:,} in all. "
+            "Lower the rates, the number of people or the time that they are followed."
+        )
+    return sheet.let(name, model.simulate(n, **options))
+
+
+def _curves(
+    sheet: Sheet, title: str, now: Term, pinned: Term | None, alike: bool, states: list[str]
+) -> None:
+    if pinned and alike and len(states) <= 6:
+        both = gp.CurvesByGroup("scenario", {"now": now, "pinned": pinned})
+        sheet.picture(title, lambda ax: both.plot(ci=True, states=states, kind="lines", ax=ax))
+        return
+    sheet.picture(title, lambda ax: now.plot(ci=True, states=states, ax=ax))
+    if pinned:
+        sheet.picture(f"{title}: pinned", lambda ax: pinned.plot(ci=True, ax=ax))
+
+
+def _hazards(sheet: Sheet, model: Term, cohort: Term, to: float) -> None:
+    made, curves, without = sheet.peek(model, Model), dict[str, Term](), []
+    # Not at 0 itself, where a hazard may be infinite.
+    grid = sheet.let("grid", np.linspace(to / 100, to, 100))
+    person = sheet.peek(cohort.baseline.head(1), pandas.DataFrame)
+    own = {"baseline": cohort.baseline.head(1)} if person.shape[1] else {}
+    ages = person.rename(columns=lambda name: str(name).lower()).get("age")
+    timers = unwrap(made).timers
+    for number, transition in enumerate(made.transitions):
+        timer = next(one for one in timers if one.code == number)
+        at = np.add(grid, ages.iloc[0]) if transition.clock == "age" and ages is not None else grid
+        values = {k: model.parameters[k] for k in made.parameters if k in timer.inputs}
+        hazard = model.transitions[number].timing.hazard(at, **own, **values)
+        try:
+            plain = transition.hazard_ratio is None and transition.when is None
+            if plain and timer.inputs.isdisjoint({"history", "status", "rng", *made.variables}):
+                sheet.peek(hazard, numpy.ndarray)
+                curves[timer.name] = hazard
+                continue
+        except GemspyError:  # A fixed time or a sampler has none.
+            pass
+        without.append(timer.name)
+    hazards = sheet.let("hazards", curves)
+
+    def draw(ax: Term) -> Iterator[Term]:
+        for number, name in enumerate(curves):
+            look = {"color": f"C{number % 10}", "linestyle": ("-", "--", ":")[number // 10 % 3]}
+            yield ax.plot(grid, hazards[name], **look)
+        # Given with their lines, labels that begin with an underscore are shown too.
+        labels = [style.literal(name).replace("->", "→") for name in curves]
+        beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(labels) > 4 else {}
+        yield ax.legend(ax.lines, labels, frameon=False, fontsize="small", **beside)
+        yield ax.set(xlabel="Time at risk", ylabel="Hazard", xlim=(0, to), ylim=(0, None))
+        yield ax.spines[["top", "right"]].set_visible(False)
+
+    title = "Hazards" + " of the first person" * bool(own)
+    if curves:
+        others = f" (no single curve for {listed(without, 3)})" if without else ""
+        sheet.picture(title + others, lambda ax: list(draw(ax)))
