@@ -15,6 +15,7 @@ from gemspy._app.sheet import Sheet
 from gemspy._app.upload import Upload
 from gemspy._basics.checks import GemspyError
 
+_PEOPLE_FOR_DRAWS = 100_000
 _span_of = lru_cache(500)(span_of)
 
 
@@ -32,12 +33,20 @@ class Build:
     seed: int = 1
     age: float | None = None
     baseline: Upload | None = None
+    hidden: list[str] = field(default_factory=list)
+    #: The time of the tables of shares; by default a third of the way.
+    at: float | None = None
     uncertain: bool = False
     #: The parameters that are drawn; by default the rates and scales.
     drawn: list[str] | None = None
     spread: float = 0.2
-    #: The move whose controls are open, where there are many.
+    #: The move that was added last, whose controls are open.
     newest: int = 1
+
+    @property
+    def moment(self) -> float:
+        """The time of the tables of shares."""
+        return min(self.at or float(f"{self.to / 3:.1g}"), self.to)
 
     def begin(self, start: str) -> None:
         """Take another model."""
@@ -45,7 +54,8 @@ class Build:
             self.scenario = copy.deepcopy(self.given[1])
         else:
             self.scenario, self.to, self.age = STARTS[start].make(), STARTS[start].to, None
-        self.start, self.drawn, self.newest = start, None, 1
+            self.hidden = list(STARTS[start].hidden)
+        self.start, self.drawn, self.at, self.newest = start, None, None, 1
 
 
 def positive_parameters(scenario: Scenario) -> dict[str, str]:
@@ -75,12 +85,16 @@ def form(state: Build, _: Sheet) -> list[Member]:
     starts = {"given": state.given[0]} if state.given else {}
     starts |= {name: start.title for name, start in STARTS.items()}
     scenario = state.scenario
+    moment = Number(
+        "at", "Give the shares at", state.moment, setter(state, "at"), positive=True, most=state.to
+    )
     return [
         pick("start", "Start from", starts, state.start, state.begin),
         *(_draft(state, scenario) if isinstance(scenario, Draft) else [_parameters(scenario)]),
         Group("compare", "Compare", list(_pin(state))),
         Group("uncertainty", "Parameter uncertainty", list(_uncertainty(state))),
         Group("cohort", "Cohort", list(_cohort(state))),
+        Group("showing", "Curves and tables", [_shown(state), moment], "folded"),
     ]
 
 
@@ -216,7 +230,13 @@ def _parameters(ready: Ready) -> Group:
     ]
     said = "Its structure is written in Python." if sliders else "It has no named parameters."
     return Group(
-        "model", "Parameters", [said, *sliders, Button("reset", "Reset", ready.changed.clear)]
+        "model",
+        "Parameters",
+        [
+            said,
+            Group("parameters", "", sliders, "sliders"),
+            Button("reset", "Reset", ready.changed.clear),
+        ],
     )
 
 
@@ -230,7 +250,11 @@ def _pin(state: Build) -> Iterator[Member]:
 
 
 def _uncertainty(state: Build) -> Iterator[Member]:
-    yield Tick("uncertain", "Draw the parameters", state.uncertain, setter(state, "uncertain"))
+    def turn(on: bool) -> None:
+        # Each draw needs enough people, or their noise would pass for uncertainty.
+        state.uncertain, state.n = on, max(state.n, _PEOPLE_FOR_DRAWS * on)
+
+    yield Tick("uncertain", "Draw the parameters", state.uncertain, turn)
     scenario = state.scenario
     if state.uncertain and isinstance(scenario, Ready) and scenario.origin.model.uncertainty:
         yield "They are drawn from the model's own distributions."
@@ -239,6 +263,21 @@ def _uncertainty(state: Build) -> Iterator[Member]:
         yield Number("spread", "Standard error of each log", *spread, positive=True, most=2)
         names, drawn = positive_parameters(scenario), drawn_parameters(state, scenario)
         yield ticks("drawn", "Which", names, drawn, setter(state, "drawn"))
+
+
+def _shown(state: Build) -> Group:
+    scenario = state.scenario
+    states = (
+        scenario.states.values() if isinstance(scenario, Draft) else scenario.origin.model.states
+    )
+    names = {name: name for name in states}
+
+    def show(chosen: list[str]) -> None:
+        if not chosen:
+            raise GemspyError("Tick another state first.")
+        state.hidden = [name for name in names if name not in chosen]
+
+    return ticks("shown-states", "States to show", names, names.keys() - state.hidden, show)
 
 
 def _cohort(state: Build) -> Iterator[Member]:

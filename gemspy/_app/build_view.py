@@ -32,7 +32,7 @@ def view(state: Build, sheet: Sheet) -> None:
         sheet.picture(
             "The model",
             lambda ax: model.plot(labels=False, ax=ax),
-            size=(11, 4.6) if large else (5.4, 3.5),
+            size=(11, 3.4) if large else (5.4, 3.5),
             wide=large,
             key=repr([states, [(t.source, t.target) for t in sheet.peek(model.transitions, tuple)]])
             if isinstance(scenario, Draft)
@@ -53,35 +53,26 @@ def view(state: Build, sheet: Sheet) -> None:
             before = _simulate(sheet, "pinned_cohort", pinned, n, options)
     alike = pinned is not None and sheet.peek(pinned.states, list) == states
     with sheet.step("Draw the curves"):
-        _curves(
-            sheet,
-            "Who is where",
-            occupancy,
-            before and before.transition_probabilities(times),
-            alike,
-            states,
-        )
-        _curves(
-            sheet,
-            "Who has ever entered",
-            incidence,
-            before and before.cumulative_incidence(times),
-            alike,
-            states[1:],
-        )
+        shown = [name for name in states if name not in state.hidden] or states
+        entered = [name for name in shown if name != states[0]] or shown
+        then = before.transition_probabilities(times) if before else None
+        _curves(sheet, "Who is where", occupancy, then, alike, shown)
+        then = before.cumulative_incidence(times) if before else None
+        _curves(sheet, "Who has ever entered", incidence, then, alike, entered)
         sheet.picture("Twelve lives", lambda ax: cohort.plot(min(12, n), ax=ax))
     with sheet.step("Make the tables"):
-        sheet.table(f"Mean time in each state, up to {state.to:g}", "stay", cohort.length_of_stay())
-        shares = cohort.transition_probabilities(state.to).to_frame().set_index("state")
-        sheet.table(f"Share in each state at {state.to:g}", "shares", shares[ESTIMATES])
+        stay = cohort.length_of_stay()[ESTIMATES]
+        sheet.table(f"Mean time in each state, up to {state.to:g}", "stay", stay)
+        shares = cohort.transition_probabilities(state.moment).to_frame().set_index("state")
+        sheet.table(f"Share in each state at {state.moment:g}", "shares", shares[ESTIMATES])
         if sheet.peek(model.rewards, dict):
             outcomes = cohort.outcomes(discount=0.03).summary
             sheet.table("Outcomes per person, discounted at 3%", "outcomes", outcomes)
     if pinned and alike:
         with sheet.step("Compare the two, person by person", "compare"):
             both = sheet.let("both", gp.compare({"pinned": pinned, "now": model}, n, **options))
-            change = both.differences(state.to)["now"].to_frame().set_index("state")[ESTIMATES]
-            sheet.table(f"Now minus pinned: share at {state.to:g}", "change", change)
+            change = both.differences(state.moment)["now"].to_frame().set_index("state")[ESTIMATES]
+            sheet.table(f"Now minus pinned: share at {state.moment:g}", "change", change)
     sheet.download("Download the cohort", "cohort.csv", lambda path: cohort.export(path))
 
 
@@ -172,15 +163,17 @@ def _hazards(sheet: Sheet, model: Term, cohort: Term, to: float) -> None:
         without.append(timer.name)
     hazards = sheet.let("hazards", curves)
 
+    axis = "Time at risk" + f" ({made.unit})" * bool(made.unit)
+
     def draw(ax: Term) -> Iterator[Term]:
         for number, name in enumerate(curves):
-            look = {"color": f"C{number % 10}", "linestyle": ("-", "--", ":")[number // 10 % 3]}
+            look = {"color": f"C{number % 10}", "linestyle": ("-", "--", ":")[number % 3]}
             yield ax.plot(grid, hazards[name], **look)
         # Given with their lines, labels that begin with an underscore are shown too.
         labels = [style.literal(name).replace("->", "→") for name in curves]
         beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(labels) > 4 else {}
         yield ax.legend(ax.lines, labels, frameon=False, fontsize="small", **beside)
-        yield ax.set(xlabel="Time at risk", ylabel="Hazard", xlim=(0, to), ylim=(0, None))
+        yield ax.set(xlabel=axis, ylabel="Hazard", xlim=(0, to), ylim=(0, None))
         yield ax.spines[["top", "right"]].set_visible(False)
 
     title = "Hazards" + " of the first person" * bool(own)

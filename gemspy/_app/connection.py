@@ -12,7 +12,7 @@ from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 
 from gemspy._app import markup
-from gemspy._app.sheet import Download, Memory, Sheet, filled
+from gemspy._app.sheet import Download, Memory, Picture, Sheet, filled
 from gemspy._app.upload import Upload
 from gemspy._app.workspace import State, Workspace
 from gemspy._basics.checks import GemspyError
@@ -95,15 +95,20 @@ class _Page:
     async def _compute(self, run: int, view: Callable[[Sheet], None]) -> None:
         loop, said = asyncio.get_running_loop(), [""]
 
+        def tell(kind: str, message: dict[str, object]) -> None:
+            asyncio.run_coroutine_threadsafe(self._session.send_custom_message(kind, message), loop)
+
         def progress(doing: str) -> None:
             if run != self._run:
                 raise _Superseded
             if doing != said[0]:
                 said[0] = doing
-                sending = self._session.send_custom_message("doing", {"text": doing})
-                asyncio.run_coroutine_threadsafe(sending, loop)
+                tell("doing", {"text": doing})
 
-        sheet = Sheet(self._desk.memory, progress)
+        def drawn(picture: Picture) -> None:
+            tell("drawn", {"alt": markup.alt(picture), "source": markup.source(picture)})
+
+        sheet = Sheet(self._desk.memory, progress, drawn)
         try:
             await loop.run_in_executor(self._desk.worker, filled, view, sheet)
         except _Superseded:

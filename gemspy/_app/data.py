@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import partial
+from functools import lru_cache, partial
 
 import pandas as pd
 
@@ -56,7 +56,7 @@ class Data:
     rank: bool = False
     patient: dict[str, Label] = field(default_factory=dict)
     state: str | None = None
-    now: float = 0
+    now: float | None = None
     elapsed: float = 0
     ahead: float | None = None
     n: int = 2000
@@ -75,6 +75,7 @@ def levels(column: pd.Series) -> list[Label]:
     return sorted(values, key=float if is_numeric(column) else str)
 
 
+@lru_cache(2)
 def covariates(patients: Histories) -> dict[str, pd.Series]:
     """Those that can make groups or terms: numbers and a few categories, that vary."""
     return {
@@ -115,6 +116,7 @@ def patient(state: Data, patients: Histories) -> dict[str, Label]:
     return values
 
 
+@lru_cache(2)
 def living(patients: Histories) -> list[str]:
     """The states that somebody leaves."""
     stays = patients.stays
@@ -122,6 +124,7 @@ def living(patients: Histories) -> list[str]:
     return [name for name in patients.states if name in left] or patients.states[:1]
 
 
+@lru_cache(2)
 def span_of(patients: Histories) -> tuple[float, float]:
     """From the first entry to about the last time at which anybody is seen."""
     times = patients.stays[["entry", "exit"]].replace(float("inf"), None).astype(float)
@@ -199,6 +202,7 @@ def _model(state: Data, patients: Histories) -> Iterator[Member]:
     yield Group("families", "A law for each transition", each, "foldedinner")
 
 
+@lru_cache(2)
 def moves(patients: Histories) -> list[str]:
     """The names of the transitions that somebody makes."""
     pairs = patients.stays[["state", "next"]].dropna().drop_duplicates()
@@ -226,7 +230,7 @@ def _patient(state: Data, patients: Histories) -> Iterator[Member]:
             yield pick(key, name, {level: str(level) for level in levels(column)}, value, put)
     states = {name: name for name in living(patients)}
     yield pick("now-state", "State now", states, state.state, setter(state, "state"))
-    yield Number("now", "Time now", state.now, setter(state, "now"), least=0)
+    yield Number("now", "Time now", now_of(state, patients), setter(state, "now"), least=0)
     if state.clock == "reset":
         yield Number(
             "elapsed",
@@ -241,6 +245,11 @@ def _patient(state: Data, patients: Histories) -> Iterator[Member]:
         Span(span_of(patients)[1] / 50 or 1, 2 * span_of(patients)[1] or 2),
     )
     yield Number("ahead", "Look ahead by", *ahead, positive=True)
+
+
+def now_of(state: Data, patients: Histories) -> float:
+    """When a prediction starts; by default when the data do."""
+    return span_of(patients)[0] if state.now is None else state.now
 
 
 def ahead_of(state: Data, patients: Histories) -> float:

@@ -1,5 +1,7 @@
 """What each step of the part Data shows."""
 
+from contextlib import suppress
+
 import pandas
 
 from gemspy._app import data, reading
@@ -31,7 +33,7 @@ def view(state: Data, sheet: Sheet) -> None:
     try:
         patients = reading.read(state.file, state.how, sheet)
     except GemspyError:
-        where = "Answer or correct that beside this" if state.step == "read" else "Go to step 1"
+        where = "Settle that with the controls" if state.step == "read" else "Go to step 1"
         sheet.note(
             f"{state.file.name} could not be read yet. {where}, or choose another file.", "lead"
         )
@@ -110,7 +112,9 @@ def _fitting(state: Data, seen: Histories, patients: Term, family: object) -> Te
     options = {"formula": formula} if formula else {}
     if state.drop_missing:
         options["missing"] = "drop"
-    return gp.fit(patients, family=family, clock=state.clock, **options)
+    if state.clock != "reset":  # Left out, it lets the fit allow for late entry.
+        options["clock"] = state.clock
+    return gp.fit(patients, family=family, **options)
 
 
 def _fitted(state: Data, sheet: Sheet, patients: Term) -> Term:
@@ -125,10 +129,10 @@ def _fit(state: Data, sheet: Sheet, patients: Term) -> None:
     fitted = _fitted(state, sheet, patients)
     with sheet.step("Compare the fit with the data", "fitting"):
         transitions = sheet.peek(fitted.transitions, pandas.DataFrame)
-        title = "The fit against the data: it should stay within the band"
+        title = "The fit against the data: it should mostly lie within the band"
         sheet.picture(title, lambda ax: fitted.plot(ax=ax), panels=len(transitions))
         if terms := len(sheet.peek(fitted.ratios, pandas.DataFrame)):
-            size = 7.2, round(1.2 + 0.28 * (terms + len(transitions)), 1)
+            size = 5.8, round(1.2 + 0.26 * (terms + len(transitions)), 1)
             sheet.picture("The covariates", lambda ax: fitted.plot("ratios", ax=ax), size=size)
             kinds = " and ".join(sorted(set(transitions["ratios"]) & {"hazard", "time"}))
             slower = ": above 1, the move comes later" * (kinds == "time")
@@ -159,16 +163,17 @@ def _predict(state: Data, sheet: Sheet, patients: Term) -> None:
     fitted, seen = _fitted(state, sheet, patients), sheet.peek(patients, Histories)
     living, person = data.living(seen), data.patient(state, seen)
     now = state.state if state.state in living else living[0]
-    end = float(f"{state.now + data.ahead_of(state, seen):.12g}")
+    start = data.now_of(state, seen)
+    end = float(f"{start + data.ahead_of(state, seen):.12g}")
     options: dict[str, object] = {"baseline": person} if person else {}
-    options |= {"initial_state": now, "start": state.now, "to": end}
+    options |= {"initial_state": now, "start": start}
     if state.clock == "reset" and state.elapsed:
         options["elapsed"] = state.elapsed
     who = "".join(
         f", {name} {value:g}" if isinstance(value, float) else f", {name} {value}"
         for name, value in person.items()
     )
-    sheet.note(f"A patient in the state {now!r} at time {state.now:g}{who}.", "lead")
+    sheet.note(f"A patient in the state {now!r} at time {start:g}{who}.", "lead")
     columns = data.covariates(seen)
     outside = [
         name
@@ -181,18 +186,29 @@ def _predict(state: Data, sheet: Sheet, patients: Term) -> None:
         sheet.note(
             "This goes beyond the follow-up in the data, and so rests on the law.", "caution"
         )
-    with sheet.step(
-        "Simulate many copies of the patient, with the uncertainty of the fit", "predict"
-    ):
-        copies = sheet.let("copies", fitted.model.simulate(100_000, **options, draws=200, seed=1))
-        times = sheet.let("times", np.linspace(state.now, end, 61))
-        curves = sheet.let("curves", copies.transition_probabilities(times))
+    with sheet.step("Predict, with the uncertainty of the fit", "predict"):
+        times = sheet.let("times", np.linspace(start, end, 41))
+        curves, stay = _prediction(sheet, fitted, times, end, options)
         sheet.picture("The chance of each state", lambda ax: curves.plot(ci=True, ax=ax))
         sheet.picture("The same, stacked", lambda ax: curves.plot(kind="stacked", ax=ax))
-        chances = copies.transition_probabilities(end).to_frame().set_index("state")
+        chances = curves.to_frame().tail(len(seen.states)).set_index("state")
         sheet.table(f"The chances at {end:g}", "chances", chances[ESTIMATES])
-        stay = copies.length_of_stay(end)[ESTIMATES]
-        sheet.table(f"Expected time in each state, up to {end:g}", "stay", stay)
+        sheet.table(f"Expected time in each state, up to {end:g}", "stay", stay[ESTIMATES])
+
+
+def _prediction(
+    sheet: Sheet, fitted: Term, times: Term, end: float, options: dict[str, object]
+) -> tuple[Term, Term]:
+    """The curves and the time in each state: solved where that is quick, and else simulated."""
+    if "cox" not in sheet.peek(fitted.transitions["family"].tolist(), list):
+        with suppress(GemspyError):
+            solved = fitted.model.solve(times, **options, draws=200, seed=1, tolerance=1e-4)
+            curves = sheet.let("curves", solved)
+            return curves, curves.length_of_stay
+    copies = sheet.let(
+        "copies", fitted.model.simulate(200_000, **options, to=end, draws=100, seed=1)
+    )
+    return sheet.let("curves", copies.transition_probabilities(times)), copies.length_of_stay(end)
 
 
 def _synthesize(state: Data, sheet: Sheet, patients: Term) -> None:

@@ -99,6 +99,7 @@ def _clocks(sheet: Sheet, values: Values) -> None:
         times, years = sheet.let("times", np.linspace(5, 10, 26)), values["years"]
         spent = np.add(times, years - 5).clip(0.05)
         hazards = {"reset clock": law.hazard(spent), "forward clock": law.hazard(times)}
+        hazards["reset clock, just fallen ill"] = law.hazard(np.add(times, -5).clip(0.05))
         axis = "Years since the start of the study"
         _lines(
             sheet,
@@ -115,6 +116,8 @@ def _clocks(sheet: Sheet, values: Values) -> None:
             model = sheet.let(clock, gp.models.illness_death(death_ill=law, clock=clock))
             solved = model.solve(times, start=5, initial_state="ill", elapsed=years)
             alive[f"{clock} clock"] = sheet.let(f"alive_{clock}", solved.probabilities["ill"])
+        fresh = gp.models.illness_death(death_ill=law).solve(times, start=5, initial_state="ill")
+        alive["reset clock, just fallen ill"] = sheet.let("fresh", fresh.probabilities["ill"])
         _lines(
             sheet,
             "The chance of being alive",
@@ -160,9 +163,7 @@ def _synthetic(sheet: Sheet, values: Values) -> None:
     with sheet.step("A study of a known truth, with people lost to follow-up"):
         truth = sheet.let("truth", gp.models.illness_death())
         lost = gp.study.dropout(stats.uniform(3, 15))
-        study = sheet.let(
-            "study", truth.simulate(values["real"], to=15, seed=STUDY_SEED).observe(lost)
-        )
+        study = sheet.let("study", truth.simulate(values["real"], to=15, seed=4).observe(lost))
     with sheet.step("Fit a model, and simulate from it"):
         fitted = sheet.let("fitted", gp.fit(study, "weibull"))
         synthetic = sheet.let("synthetic", fitted.synthesize(values["n"], seed=1))
@@ -187,9 +188,6 @@ def _synthetic(sheet: Sheet, values: Values) -> None:
             }
             rows[name] = {key: table["ill"].iloc[-1] for key, table in tables.items()}
         sheet.table("The share who are ill at 8 years", "result", pd.DataFrame(rows).T)
-
-
-STUDY_SEED = 1
 
 
 def _screening(sheet: Sheet, values: Values) -> None:
@@ -269,15 +267,13 @@ def _decision(sheet: Sheet, values: Values) -> None:
             "utility_treated": stats.beta(95, 5),
             "rate_sick_sicker": stats.gamma(30, scale=0.0058),
         }
-        unsure_ = sheet.let("unsure", unsure)
+        laws = sheet.let("unsure", unsure)
         treated = gp.models.sick_sicker(treated=True).with_parameters(
             cost_treatment=values["price"]
         )
         arms = {"usual care": gp.models.sick_sicker(), "treatment": treated}
-        both = sheet.let(
-            "arms", {name: arm.with_uncertainty(unsure_) for name, arm in arms.items()}
-        )
-        compared = gp.compare(both, 10_000, to=31, seed=1, draws=100)
+        both = sheet.let("arms", {name: arm.with_uncertainty(laws) for name, arm in arms.items()})
+        compared = gp.solve_comparison(both, to=31, draws=300, seed=1)
         decision = sheet.let("decision", compared.outcomes(discount=0.03))
     with sheet.step("Decide"):
         wtp = values["wtp"]
@@ -339,12 +335,12 @@ LESSONS = [
         "Uncertainty",
         "A small study has estimated a death rate of 0.1 a year. One band shows the noise of "
         "simulating only so many people. The other shows what the study leaves unknown.",
-        "You simulate a hundred times as many people. Which band becomes ten times narrower?",
+        "You simulate more and more people. Which band shrinks towards nothing?",
         ["Both", "Only that of Monte Carlo error", "Only that of parameter uncertainty"],
         1,
         "Move the people up to 200,000. Then halve the standard error.",
         {
-            "n": Slider("People simulated", 2000, Span(1000, 200_000), True),
+            "n": Slider("People simulated", 3000, Span(3000, 200_000), True),
             "se": Slider("Standard error of the log rate", 0.5, Span(0.05, 1, 0.05)),
         },
         "Monte Carlo error shrinks with the root of the number of people. All real people share "

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import groupby
 
 import pandas as pd
-from htmltools import Tag, TagChild, TagList, tags
+from htmltools import HTMLDependency, Tag, TagChild, TagList, head_content, tags
 
 from gemspy._app.fields import Button, Field, Member, Number, Pick, Text, Tick
 from gemspy._app.limits import MOST_UPLOAD, TOO_LARGE
@@ -16,6 +16,7 @@ from gemspy._basics.checks import is_number
 from gemspy._basics.version import __version__
 
 _MOST_ROWS = 200
+_LETTERS_IN_A_COLUMN = 56
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Mistake:
     typed: str | None = None
 
 
-def frame() -> Tag:
+def frame() -> TagList:
     """The page before anything is in it."""
     upload = tags.div(
         tags.label("Your file", {"for": "upload"}),
@@ -42,37 +43,29 @@ def frame() -> Tag:
         id="uploader",
         hidden=True,
     )
-    return tags.html(
-        tags.head(
+    stopped = "The app has stopped. Start it again, and reload."
+    return TagList(
+        # This takes the place of Shiny's own spinners, whose inline script the guard forbids.
+        HTMLDependency("shiny-busy-indicators", "999"),
+        head_content(
             tags.meta(name="viewport", content="width=device-width, initial-scale=1"),
             tags.title("gemspy"),
             tags.link(rel="icon", href="data:,"),
             tags.link(rel="stylesheet", href="static/app.css"),
         ),
-        tags.body(
-            {"aria-busy": "true"},
-            tags.a("Skip to the results", href="#results", class_="skip"),
-            tags.header(
-                tags.h1("gemspy", title=f"Version {__version__}"),
-                tags.div(id="top"),
-                tags.div(
-                    tags.progress(), tags.span("Starting", id="doing"), id="busy", role="status"
-                ),
-            ),
-            tags.p(
-                "The app has stopped. Start it again, and reload.",
-                id="gone",
-                role="alert",
-                hidden=True,
-            ),
-            tags.div(id="steps"),
-            tags.main(
-                tags.div(upload, tags.div(id="form"), id="controls"),
-                tags.section({"aria-label": "Results"}, id="results", tabindex="-1"),
-            ),
-            tags.script(src="static/app.js"),
+        tags.a("Skip to the results", href="#results", class_="skip"),
+        tags.header(
+            tags.h1("gemspy", title=f"Version {__version__}"),
+            tags.div(id="top"),
+            tags.div(tags.progress(), tags.span("Starting", id="doing"), id="busy", role="status"),
         ),
-        lang="en",
+        tags.p(stopped, id="gone", role="alert", hidden=True),
+        tags.div(id="steps"),
+        tags.main(
+            tags.div(upload, tags.div(id="form"), id="controls"),
+            tags.section({"aria-label": "Results"}, id="results", tabindex="-1"),
+        ),
+        tags.script(src="static/app.js"),
     )
 
 
@@ -187,18 +180,34 @@ def _item(item: Item, address: str) -> Tag:
         link = f"{address}&file={item.name}"
         return tags.a(item.label, href=link, download=item.name, class_="button download")
     if isinstance(item, Picture):
-        source = f"data:image/svg+xml;base64,{base64.b64encode(item.svg).decode()}"
-        inside, note = tags.img(src=source, alt=f"Plot: {item.title}"), None
+        inside, note, wide = tags.img(src=source(item), alt=alt(item)), None, item.wide
     else:
         inside, note = _table(item), item.frame.attrs.get("interval")
+        wide = item.wide or _letters(item.frame.head(_MOST_ROWS)) > _LETTERS_IN_A_COLUMN
         if len(item.frame) > _MOST_ROWS:
             note = f"The first {_MOST_ROWS} of {len(item.frame):,} rows."
     return tags.figure(
         tags.figcaption(item.title),
         tags.div(inside, class_="scroll"),
         tags.p(str(note), class_="hint") if note else None,
-        class_="wide" if item.wide else None,
+        class_="wide" if wide else None,
     )
+
+
+def source(picture: Picture) -> str:
+    """A picture as the address of an image, in which nothing can run."""
+    return f"data:image/svg+xml;base64,{base64.b64encode(picture.svg).decode()}"
+
+
+def alt(picture: Picture) -> str:
+    """What stands for a picture."""
+    return f"Plot: {picture.title}"
+
+
+def _letters(table: pd.DataFrame) -> int:
+    """About how wide a table is."""
+    columns = table.reset_index(allow_duplicates=True).items()
+    return sum(2 + max(len(cell(value)) for value in (name, *values)) for name, values in columns)
 
 
 def _table(item: Table) -> Tag:
@@ -215,7 +224,11 @@ def _table(item: Table) -> Tag:
         tags.th(str(name), scope="col", class_=None if kind.kind in "iuf" else "words")
         for name, kind in table.dtypes.items()
     ]
-    return tags.table(tags.thead(tags.tr(*heads)), tags.tbody(*rows), id=f"table-{item.name}")
+    return tags.table(
+        tags.thead(tags.tr(*heads)),
+        tags.tbody(*rows),
+        id=f"table-{item.name}" if item.name else None,
+    )
 
 
 def cell(value: object) -> str:

@@ -176,6 +176,8 @@ class Start:
     title: str
     make: Callable[[], Scenario]
     to: float
+    #: The states whose curves would dwarf the others.
+    hidden: tuple[str, ...] = ()
 
 
 #: By their names in the library.
@@ -183,15 +185,19 @@ STARTS = {
     "illness_death": Start("Illness and death", _illness_death, 30),
     "simple_person": Start("A life with cancer", _simple_person, 110),
     "nothing": Start("Nothing: two states", lambda: Draft({1: "alive", 2: "dead"}, {}), 30),
-    **{
-        name: Start(f"{title} (sliders only)", partial(_library, name), to)
-        for name, title, to in [
-            ("sick_sicker", "Sick-Sicker, with costs", 31),
-            ("cure_and_frailty", "Cure and frailty", 110),
-            ("cancer", "Cancer by stage", 100),
-            ("stroke_diabetes", "Stroke and diabetes", 30),
-        ]
-    },
+    "sick_sicker": Start("Sick-Sicker (sliders only)", partial(_library, "sick_sicker"), 31),
+    "cure_and_frailty": Start(
+        "Cure and frailty (sliders only)", partial(_library, "cure_and_frailty"), 110
+    ),
+    "cancer": Start(
+        "Cancer by stage (sliders only)",
+        partial(_library, "cancer"),
+        100,
+        ("healthy", "other death"),
+    ),
+    "stroke_diabetes": Start(
+        "Stroke and diabetes (sliders only)", partial(_library, "stroke_diabetes"), 30
+    ),
 }
 
 

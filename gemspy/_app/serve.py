@@ -4,6 +4,7 @@ import os
 import socket
 import threading
 import webbrowser
+from contextlib import suppress
 from pathlib import Path
 
 import uvicorn
@@ -45,7 +46,8 @@ def serve(first: State, port: int, *, browser: bool) -> None:
     if browser:
         threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
     try:
-        uvicorn.Server(config).run([listener])
+        with suppress(KeyboardInterrupt):
+            uvicorn.Server(config).run([listener])
     finally:
         listener.close()
         desk.worker.shutdown(wait=False, cancel_futures=True)

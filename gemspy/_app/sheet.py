@@ -3,6 +3,7 @@
 import hashlib
 import io
 import math
+import re
 import tempfile
 import warnings
 from collections import OrderedDict
@@ -20,6 +21,7 @@ from gemspy._basics.checks import GemspyError, GemspyWarning
 
 _Value = TypeVar("_Value")
 _REMEMBERED = 60
+_PERCENT = re.compile(r"\d+%")
 ESTIMATES = ["estimate", "se", "lower", "upper"]
 Size = tuple[float, float]
 
@@ -83,11 +85,18 @@ class Memory:
 
 
 class Sheet:
-    """One run of a view. `progress` is told of each step, and may raise to end the run."""
+    """One run of a view.
+
+    `progress` is told of each step, and may raise to end the run. `drawn` gets each picture.
+    """
 
     def __init__(
-        self, memory: Memory | None = None, progress: Callable[[str], None] = lambda _: None
+        self,
+        memory: Memory | None = None,
+        progress: Callable[[str], None] = lambda _: None,
+        drawn: Callable[[Picture], None] = lambda _: None,
     ) -> None:
+        self._drawn = drawn
         self.items: list[Item] = []
         self.warnings: list[str] = []
         #: What ended the run early, and the field or section that it concerns.
@@ -199,7 +208,8 @@ class Sheet:
 
         svg = self._recall(_digest(key or "\n".join(call.key for call in calls)), render)
         assert isinstance(svg, bytes)
-        self.items.append(Picture(title, svg, wide or count > 1))
+        self.items.append(picture := Picture(title, svg, wide or count > 1))
+        self._drawn(picture)
 
     def download(self, label: str, name: str, write: Callable[[str], Term]) -> None:
         """Offer the file that a call writes. The script has that call as a comment."""
@@ -215,7 +225,10 @@ class Sheet:
     def _recall(self, key: str, compute: Callable[[], object]) -> object:
         self._progress(self._doing)
         value, said = self._memory.recall(key, compute)
-        self.warnings = list(dict.fromkeys([*self.warnings, *said]))
+        for text in said:
+            # Each estimate may repeat a warning, with a percentage of its own.
+            if _PERCENT.sub("", text) not in (_PERCENT.sub("", old) for old in self.warnings):
+                self.warnings.append(text)
         return value
 
     def _write(self, node: Node) -> None:

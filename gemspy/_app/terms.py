@@ -34,7 +34,11 @@ class Code:
 
     def wrapped(self, indent: str = "") -> str:
         """On one line if it fits, and otherwise with a line for each item."""
-        if not self.items or len(indent + str(self)) <= _WIDTH:
+        if (
+            not self.items
+            or (len(self.items) == 1 and len(str(self.items[0])) < 20)
+            or len(indent + str(self)) <= _WIDTH
+        ):
             return indent + str(self)
         inner = "".join(f"{item.wrapped(indent + '    ')},\n" for item in self.items)
         return f"{indent}{self.head}\n{inner}{indent}{self.tail}"

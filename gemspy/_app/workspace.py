@@ -99,7 +99,7 @@ class Workspace:
         """Turn to a new file."""
         self._earlier.append(copy.deepcopy(self.state))
         self.state.part, self.state.studying, self._refused = "data", data.Data(file), {}
-        self._good = {k: v for k, v in self._good.items() if not k.startswith("data")}
+        self.latest = Sheet()
 
     def _undo(self) -> None:
         self.state = self._earlier.pop()
@@ -116,9 +116,9 @@ class Workspace:
     def keep(self, sheet: Sheet) -> None:
         """Take the results of the open view."""
         self.latest, self._latest_place = sheet, self.place
-        if sheet.error is None:
+        if sheet.error is None and self.state.part != "data":
             self._good[self.place] = sheet
 
     def shown(self) -> Sheet:
         """The latest results, or after a mistake the last good ones. A file is shown as it is."""
-        return self.latest if self.state.part == "data" else self._good.get(self.place, self.latest)
+        return self._good.get(self.place, self.latest)

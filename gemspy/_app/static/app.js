@@ -3,6 +3,8 @@
 
 const byId = (id) => document.getElementById(id);
 let edits = 0;
+document.documentElement.lang = "en";
+setBusy(true);
 
 function setBusy(busy) {
   document.body.setAttribute("aria-busy", busy);
@@ -65,6 +67,11 @@ Shiny.addCustomMessageHandler("show", (message) => {
   byId("uploader").hidden = !message.uploads;
   document.body.dataset.part = message.part;
   setBusy(!message.done);
+});
+
+// Each picture is shown as soon as it is drawn, so that a slider's effect is seen early.
+Shiny.addCustomMessageHandler("drawn", ({ alt, source }) => {
+  for (const image of document.images) if (image.alt === alt) image.src = source;
 });
 
 Shiny.addCustomMessageHandler("doing", (message) => {
