@@ -116,6 +116,8 @@ class Needs:
     together: Collection[tuple[int, ...]] = ()
     #: Whether it weighs all the times within a cell alike.
     level: bool = True
+    #: Whether it calls no function of time, which could hide a kink.
+    smooth: bool = True
 
     def stopped(self, recurring: Iterable[int]) -> list[tuple[int, ...]]:
         """The sets of states whose first entries are their entries, were they never left."""
