@@ -219,7 +219,7 @@ def _parameters(ready: Ready) -> Group:
     sliders = [
         Number(
             f"parameter-{place}-{entry}",
-            name + (str(list(index)) if index else ""),
+            name.replace("_", " ") + (f" {list(index)}" if index else ""),
             ready.values(name)[entry],
             partial(put, name, entry),
             _span_of(model, name, entry),

@@ -33,7 +33,7 @@ class Desk:
 
     def workspace(self, tab: str) -> Workspace:
         """That of a tab, which gets it back after a reload."""
-        self._tabs[tab] = self._tabs.pop(tab, None) or Workspace(self._first)
+        self._tabs[tab] = self._tabs.pop(tab) if tab in self._tabs else Workspace(self._first)
         if len(self._tabs) > _MOST_TABS:
             self._tabs.popitem(last=False)
         return self._tabs[tab]
@@ -68,7 +68,8 @@ class _Page:
     def __init__(self, desk: Desk, session: Session) -> None:
         self.work, self.edits = Workspace(State()), 0
         self._desk, self._session, self._run = desk, session, 0
-        self._address = session.dynamic_route("download", self._download)
+        # Shiny awaits a handler that is a coroutine, although its type does not say so.
+        self._address = session.dynamic_route("download", self._download)  # type: ignore[arg-type]
         self._tasks: set[asyncio.Task[None]] = set()
 
     def abandon(self) -> None:

@@ -7,7 +7,18 @@ from functools import lru_cache, partial
 import pandas as pd
 
 from gemspy._app import reading
-from gemspy._app.fields import Button, Group, Member, Number, Span, Tick, pick, setter, ticks
+from gemspy._app.fields import (
+    Button,
+    Group,
+    Member,
+    Number,
+    Span,
+    Tick,
+    or_none,
+    pick,
+    setter,
+    ticks,
+)
 from gemspy._app.limits import MOST_GROUPS, MOST_LEVELS, MOST_PEOPLE
 from gemspy._app.scenario import CLOCKS
 from gemspy._app.sheet import Sheet
@@ -166,7 +177,7 @@ def _curves(state: Data, patients: Histories) -> Iterator[Member]:
         "cumulative_incidence": "Who has ever entered",
     }
     yield pick("measure", "Show", measures, state.measure, setter(state, "measure"))
-    groups = {None: "Everybody together", **{name: name for name in groupings(patients)}}
+    groups = or_none("Everybody together", {name: name for name in groupings(patients)})
     yield pick("by", "Group by", groups, state.by, setter(state, "by"))
     first, last = span_of(patients)
     span = Span(first + (last - first) / 20, last) if last > first else None
@@ -188,7 +199,7 @@ def _model(state: Data, patients: Histories) -> Iterator[Member]:
         yield Tick("missing", label, state.drop_missing, setter(state, "drop_missing"))
     if state.step == "fit":
         yield Tick("rank", "Compare the laws by AIC", state.rank, setter(state, "rank"))
-    options = {None: "As above", **FAMILIES}
+    options = or_none("As above", FAMILIES)
     each = [
         pick(
             f"family-{n}",

@@ -1,12 +1,12 @@
 """What each step of the part Data shows."""
 
-from contextlib import suppress
+from functools import partial
 
 import pandas
 
 from gemspy._app import data, reading
 from gemspy._app.data import Data
-from gemspy._app.limits import MOST_COLUMNS, MOST_GROUPS, MOST_ROWS
+from gemspy._app.limits import MOST_COLUMNS, MOST_GROUPS, MOST_PEOPLE, MOST_ROWS
 from gemspy._app.sheet import ESTIMATES, Sheet
 from gemspy._app.terms import Term, gp, np, pd
 from gemspy._app.upload import example
@@ -75,11 +75,15 @@ def _curves(state: Data, sheet: Sheet, patients: Term) -> None:
         incidence = state.measure == "cumulative_incidence"
         states = seen.states[1:] if incidence else seen.states
         look = {"ci": state.bands, "at_risk": True, "kind": "lines"}
+
+        def draw(shown: list[str], ax: Term) -> Term:
+            return curves.plot(states=shown, **look, ax=ax)
+
         for shown in [[name] for name in states] if by else [states]:
             title = "Who has ever entered" if incidence else "Who is where"
             sheet.picture(
                 f"{title}: {shown[0]}" if by else title,
-                lambda ax, shown=shown: curves.plot(states=shown, **look, ax=ax),
+                partial(draw, shown),
                 size=(5.4, 4.2) if by else (8, 4.2),
                 wide=not by,
             )
@@ -186,29 +190,21 @@ def _predict(state: Data, sheet: Sheet, patients: Term) -> None:
         sheet.note(
             "This goes beyond the follow-up in the data, and so rests on the law.", "caution"
         )
-    with sheet.step("Predict, with the uncertainty of the fit", "predict"):
+    with sheet.step("Simulate copies of the patient, with the uncertainty of the fit", "predict"):
         times = sheet.let("times", np.linspace(start, end, 41))
-        curves, stay = _prediction(sheet, fitted, times, end, options)
+        # Solving has no noise, but takes half a minute for some fits.
+        copies = sheet.let(
+            "copies", fitted.model.simulate(MOST_PEOPLE, **options, to=end, draws=100, seed=1)
+        )
+        curves, stay = (
+            sheet.let("curves", copies.transition_probabilities(times)),
+            copies.length_of_stay(end),
+        )
         sheet.picture("The chance of each state", lambda ax: curves.plot(ci=True, ax=ax))
         sheet.picture("The same, stacked", lambda ax: curves.plot(kind="stacked", ax=ax))
         chances = curves.to_frame().tail(len(seen.states)).set_index("state")
         sheet.table(f"The chances at {end:g}", "chances", chances[ESTIMATES])
         sheet.table(f"Expected time in each state, up to {end:g}", "stay", stay[ESTIMATES])
-
-
-def _prediction(
-    sheet: Sheet, fitted: Term, times: Term, end: float, options: dict[str, object]
-) -> tuple[Term, Term]:
-    """The curves and the time in each state: solved where that is quick, and else simulated."""
-    if "cox" not in sheet.peek(fitted.transitions["family"].tolist(), list):
-        with suppress(GemspyError):
-            solved = fitted.model.solve(times, **options, draws=200, seed=1, tolerance=1e-4)
-            curves = sheet.let("curves", solved)
-            return curves, curves.length_of_stay
-    copies = sheet.let(
-        "copies", fitted.model.simulate(200_000, **options, to=end, draws=100, seed=1)
-    )
-    return sheet.let("curves", copies.transition_probabilities(times)), copies.length_of_stay(end)
 
 
 def _synthesize(state: Data, sheet: Sheet, patients: Term) -> None:

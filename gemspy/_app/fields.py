@@ -195,6 +195,11 @@ def pick(
     )
 
 
+def or_none(label: str, options: Mapping[_Value, str]) -> dict[_Value | None, str]:
+    """Options, after one that stands for None."""
+    return dict([(None, label), *options.items()])
+
+
 def ticks(
     key: str,
     title: str,

@@ -5,7 +5,7 @@ from functools import partial
 
 from gemspy._app.fields import Button, Group, Member, Number, Pick, pick, setter
 from gemspy._app.lessons import LESSONS
-from gemspy._app.sheet import Note, Sheet
+from gemspy._app.sheet import Sheet
 
 
 @dataclass
@@ -37,7 +37,7 @@ def form(state: Learn) -> list[Member]:
     predict = setter(attempt, "prediction")
     options = [(text, partial(predict, number)) for number, text in enumerate(lesson.options)]
     choice = Pick("prediction", "Your prediction", options, attempt.prediction, "buttons")
-    members: list[Member] = [Group("predict", "Predict", [lesson.question, choice], "question")]
+    members: list[Member] = [Group("predict", "Predict", [lesson.setting, lesson.question, choice], "question")]
     if attempt.prediction is None:
         return members
     sliders = [
@@ -57,9 +57,8 @@ def form(state: Learn) -> list[Member]:
 def view(state: Learn, sheet: Sheet) -> None:
     """The experiment at the sliders' values."""
     lesson, attempt = LESSONS[state.lesson], state.attempts[state.lesson]
-    sheet.note(lesson.setting, "lead")
-    lesson.run(sheet, {k: attempt.values.get(k, one.value) for k, one in lesson.sliders.items()})
     if attempt.explained:
         right = attempt.prediction == lesson.answer
         verdict = "You were right." if right else f"Not quite. {lesson.options[lesson.answer]}."
-        sheet.items.insert(1, Note(f"{verdict} {lesson.why}", "answer"))
+        sheet.note(f"{verdict} {lesson.why}", "answer")
+    lesson.run(sheet, {k: attempt.values.get(k, one.value) for k, one in lesson.sliders.items()})

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 from gemspy._app.fields import Span
 from gemspy._app.sheet import ESTIMATES, Sheet
@@ -68,9 +69,9 @@ def _competing(sheet: Sheet, values: Values) -> None:
         treated = sheet.let(
             "treated", usual.intervene(hazard_ratios={"remission -> dead": values["ratio"]})
         )
-        times = sheet.let("times", np.linspace(0, 15, 76))
+        times = sheet.let("times", np.linspace(0.1, 15, 150))
         hazards = {
-            "relapse": relapse.hazard(times.clip(0.2)),
+            "relapse": relapse.hazard(times),
             "death, treated": np.multiply(values["ratio"], death.hazard(times)),
             "death, untreated": death.hazard(times),
         }
@@ -152,11 +153,21 @@ def _uncertainty(sheet: Sheet, values: Values) -> None:
         with sheet.step("Each person draws a rate" if draws is None else "Groups share each draw"):
             cohort = model.simulate(values["n"], to=10, seed=1, draws=draws)
             curves = sheet.let(name, cohort.transition_probabilities(times))
-            sheet.picture(
-                title, lambda ax, curves=curves: curves.plot(ci=True, states="alive", ax=ax)
-            )
+            sheet.picture(title, partial(_alive, curves))
             widths[title] = curves.upper.sub(curves.lower)["alive"].iloc[-1]
     _figures(sheet, "The bands at 10 years", "width", widths)
+
+
+def _alive(curves: Term, ax: Term) -> Term:
+    return curves.plot(ci=True, states="alive", ax=ax)
+
+
+def _against_truth(curves: Term, times: Term, true: Term, ax: Term) -> list[Term]:
+    return [
+        curves.plot(ci=True, states="ill", ax=ax),
+        ax.legend(ax.plot(times, true, "k--"), ["the truth"], frameon=False),
+        ax.set_ylim(0, 0.55),
+    ]
 
 
 def _synthetic(sheet: Sheet, values: Values) -> None:
@@ -175,11 +186,7 @@ def _synthetic(sheet: Sheet, values: Values) -> None:
             curves = sheet.let(f"{name}_curves", cohort.transition_probabilities(times))
             sheet.picture(
                 "The real study" if name == "study" else "The synthetic cohort",
-                lambda ax, curves=curves: [
-                    curves.plot(ci=True, states="ill", ax=ax),
-                    ax.legend(ax.plot(times, true, "k--"), ["the truth"], frameon=False),
-                    ax.set_ylim(0, 0.55),
-                ],
+                partial(_against_truth, curves, times, true),
             )
             tables = {
                 "estimate": curves.probabilities,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import groupby
 
 import pandas as pd
-from htmltools import HTMLDependency, Tag, TagChild, TagList, head_content, tags
+from htmltools import HTMLDependency, Tag, TagAttrs, TagChild, TagList, head_content, tags
 
 from gemspy._app.fields import Button, Field, Member, Number, Pick, Text, Tick
 from gemspy._app.limits import MOST_UPLOAD, TOO_LARGE
@@ -78,17 +78,17 @@ def _member(member: Member, mistakes: Mapping[str, Mistake]) -> Tag:
     if isinstance(member, str):
         return tags.p(member, class_="hint")
     mistake = mistakes.get(member.key)
-    said = mistake and tags.p(
-        mistake.message, id=f"{member.key}-mistake", class_="mistake", role="alert"
-    )
-    box = {"id": f"{member.key}-box"}
+    said = None
+    if mistake:
+        said = tags.p(mistake.message, id=f"{member.key}-mistake", class_="mistake", role="alert")
+    box: TagAttrs = {"id": f"{member.key}-box"}
     if isinstance(member, Field):
         kind = type(member).__name__.lower()
         return tags.div(box, *_control(member, mistake), said, class_=f"field {kind}")
     inside = [_member(one, mistakes) for one in member.members]
     look = member.look.removeprefix("folded") or "section"
     if look in ("section", "inner"):
-        opened = {"open": bool(mistake) or not member.look.startswith("folded")}
+        opened: TagAttrs = {"open": bool(mistake) or not member.look.startswith("folded")}
         return tags.details(box, opened, tags.summary(member.title), said, *inside, class_=look)
     if not member.title:
         return tags.div(box, *inside, said, class_=look)
@@ -96,8 +96,8 @@ def _member(member: Member, mistakes: Mapping[str, Mistake]) -> Tag:
 
 
 def _control(field: Field, mistake: Mistake | None) -> Iterator[Tag]:
-    sends = {"data-field": field.key}
-    own = sends | {"id": field.key}
+    sends: TagAttrs = {"data-field": field.key}
+    own: TagAttrs = {"data-field": field.key, "id": field.key}
     if mistake:
         own |= {"aria-invalid": "true", "aria-describedby": f"{field.key}-mistake"}
     label = tags.label(field.label, {"for": field.key})
@@ -107,7 +107,8 @@ def _control(field: Field, mistake: Mistake | None) -> Iterator[Tag]:
         yield label
         if field.span and field.value is not None:
             yield tags.input(
-                sends | {"aria-label": f"{field.label}, slider", "aria-valuetext": text},
+                sends,
+                {"aria-label": f"{field.label}, slider", "aria-valuetext": text},
                 id=f"{field.key}-slider",
                 type="range",
                 max=field.span.positions,
@@ -123,7 +124,7 @@ def _control(field: Field, mistake: Mistake | None) -> Iterator[Tag]:
     elif isinstance(field, Tick):
         yield from (tags.input(own, type="checkbox", checked=field.value), label)
     elif isinstance(field, Button):
-        named = {"aria-label": field.label, "title": field.label} if field.sign else {}
+        named: TagAttrs = {"aria-label": field.label, "title": field.label} if field.sign else {}
         yield tags.button(own, named, field.sign or field.label, type="button")
     elif isinstance(field, Pick) and field.look == "list":
         options = (
@@ -134,7 +135,8 @@ def _control(field: Field, mistake: Mistake | None) -> Iterator[Tag]:
     elif isinstance(field, Pick):
         buttons = (
             tags.button(
-                sends | {"aria-pressed": str(number == field.chosen).lower()},
+                sends,
+                {"aria-pressed": str(number == field.chosen).lower()},
                 text,
                 id=f"{field.key}-{number}",
                 value=number,
@@ -237,4 +239,7 @@ def cell(value: object) -> str:
         return "" if value is None or value is pd.NA or value is pd.NaT else str(value)
     if math.isnan(value):
         return ""
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
+    if not 1000 <= abs(value) < 1e15:
+        return f"{value:.4g}"
+    # A year takes no comma, and an AIC needs its decimal.
+    return f"{value:,.0f}" if abs(value) >= 10_000 else f"{value:.1f}".removesuffix(".0")

@@ -1,5 +1,6 @@
 """Serving the app on this computer."""
 
+import gc
 import os
 import socket
 import threading
@@ -41,6 +42,8 @@ def serve(first: State, port: int, *, browser: bool) -> None:
     )
     # The first results are worked out while the browser opens.
     desk.worker.submit(filled, Workspace(first).view(), Sheet(desk.memory))
+    # The collector would otherwise go through all the libraries at every few pictures.
+    desk.worker.submit(gc.freeze)
     address = f"http://{LOOPBACK}:{port}/"
     print(f"The app is at {address} Stop it with Ctrl-C.", flush=True)
     if browser:

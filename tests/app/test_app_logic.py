@@ -203,7 +203,7 @@ def lesson(number, name, value):
     before = tables(run(work, "lesson", str(number)))["result"]
     one = LESSONS[number - 1]
     sheet = run(work, "prediction", one.options[one.answer], f"try-{name}", value, "why", "")
-    assert sheet.items[1].text.startswith("You were right.")
+    assert sheet.items[0].text.startswith("You were right.")
     assert_script_agrees(sheet)
     return before, tables(sheet)["result"]
 

@@ -8,7 +8,7 @@ setBusy(true);
 
 function setBusy(busy) {
   document.body.setAttribute("aria-busy", busy);
-  if (!busy) byId("doing").textContent = "";
+  if (!busy) byId("doing").textContent = "Working";
 }
 
 function send(edit) {
@@ -71,7 +71,9 @@ Shiny.addCustomMessageHandler("show", (message) => {
 
 // Each picture is shown as soon as it is drawn, so that a slider's effect is seen early.
 Shiny.addCustomMessageHandler("drawn", ({ alt, source }) => {
-  for (const image of document.images) if (image.alt === alt) image.src = source;
+  for (const image of document.images) {
+    if (image.alt === alt && image.src !== source) image.src = source;
+  }
 });
 
 Shiny.addCustomMessageHandler("doing", (message) => {
