@@ -37,7 +37,9 @@ def form(state: Learn) -> list[Member]:
     predict = setter(attempt, "prediction")
     options = [(text, partial(predict, number)) for number, text in enumerate(lesson.options)]
     choice = Pick("prediction", "Your prediction", options, attempt.prediction, "buttons")
-    members: list[Member] = [Group("predict", "Predict", [lesson.setting, lesson.question, choice], "question")]
+    members: list[Member] = [
+        Group("predict", "Predict", [lesson.setting, lesson.question, choice], "question")
+    ]
     if attempt.prediction is None:
         return members
     sliders = [
