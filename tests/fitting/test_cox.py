@@ -60,8 +60,8 @@ def test_going_past_the_data_gives_a_warning():
     model.simulate(50, to=4, seed=1)
     with pytest.warns(gp.GemspyWarning, match="beyond the data.*0 to 4"):
         model.simulate(50, to=4.5, seed=1)
+    model = gp.fit(gp.read_histories(table), "cox", "age").model
     with pytest.warns(gp.GemspyWarning, match="beyond the data.*60 to 64"):
-        model = gp.fit(gp.read_histories(table), "cox", "age").model
         model.simulate(50, to=3, seed=1, baseline={"age": 40})
 
 
