@@ -39,8 +39,8 @@ def assembled(
         fitted, ends = group.fitted[k], (states[sample.move[0]], states[sample.move[1]])
         scales = dict(fitted.scales)
         logged = fitted.values[: len(scales)][[scale == "log" for scale in scales.values()]]
-        if np.abs(logged).max(initial=0) > 300:
-            sample.refuse("overflows at covariates of 0", "Centre them, as in I(year - 2000).")
+        if np.abs(logged).max(initial=0) > 690:
+            sample.refuse("overflows at time 0", "Count time from nearer to the data.")
         parameters |= {name: value for name, (_, value) in parameters_of(sample, fitted).items()}
         parameters |= {name + sample.suffix: 0.0 for name in fitted.zeros}
         moves.append(

@@ -52,6 +52,8 @@ class Contribution(Protocol):
     """A log-likelihood of some values of about unit scale, followed by the coefficients."""
 
     sample: Sample
+    #: The means of its regressors, from which they count in the search.
+    mean: Array
     #: What those values stand for, and whether a coefficient is of the "hazard" or the "time".
     names: list[str]
     ratios: str

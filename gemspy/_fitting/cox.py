@@ -128,8 +128,6 @@ class Cox:
         survival and the shares of the causes are those of the data. Without ties it is Breslow's.
         """
         sample, sets = self.sample, _RiskSets(self.sample, self.leaving)
-        if abs(self.mean @ at) > 300:
-            sample.refuse("overflows at covariates of 0", "Centre them, as in I(year - 2000).")
         risk, each, means = self._point(at, sets)
         weight = self._weight[sets.rows]
         own = weight * sample.ended[sets.rows]

@@ -169,10 +169,9 @@ def fit(
     interval = SAMPLING + f" (clustered by {column or 'person'})" * (clusters is not None)
     used = {name for name, _, _ in needs}
     baseline = people.baseline[[c for c in people.baseline if c in used]]
-    data = FittedStays(people.whole, baseline, samples, histories.unit)
-    return assembled(
-        estimate(parts, _shared_terms(names, samples), clusters), data, states, interval
-    )
+    groups = estimate(parts, _shared_terms(names, samples), clusters)
+    data = FittedStays(people.whole, baseline, [part.sample for part in parts], histories.unit)
+    return assembled(groups, data, states, interval)
 
 
 def _family(name: object) -> str:
@@ -267,6 +266,8 @@ def _sample(wish: _Wish, people: People, states: tuple[str, ...], shares: bool) 
     spells = Spells.of(part, state, clock)
     if np.isinf(spells.until).any():
         raise GemspyError(f"Some stay in {states[state]!r} for ever. Give a finite horizon.")
+    if clock == "age":
+        people.check_ages(spells, wish.name)
     instant = (part.exit == part.entered())[part.state == state] | (spells.until == 0)
     return Sample(
         *(wish.move, wish.name, wish.family, clock, spells, spells.target == target, instant),

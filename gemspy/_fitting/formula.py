@@ -1,6 +1,8 @@
 """A formula, fixed at the fit so that it makes the same terms of any people later on."""
 
 import ast
+import copy
+import itertools
 import re
 from collections.abc import Callable, Collection, Iterable
 from typing import TYPE_CHECKING, NamedTuple, NoReturn
@@ -36,6 +38,7 @@ class Formula:
         self, text: object, known: Iterable[Label], place: str, *, entry: bool = False
     ) -> None:
         import formulaic
+        from formulaic.parser.algos.tokenize import tokenize
 
         if not isinstance(text, str):
             raise GemspyError(f"formula must be text such as 'age + sex'; got {text!r:.60}.")
@@ -47,9 +50,14 @@ class Formula:
         self.aliases: dict[str, str] = {}
         names = sorted(self._known, key=len, reverse=True)
         bare = "|".join(re.escape(name) for name in names if re.fullmatch(r"(?!\d)[\w.]+", name))
-        pattern = rf"{_QUOTED}|`([^`]*)`|(?<![\w.])({bare or '(?!)'})(?!\w|\s*\(|\s*=[^=])"
+        pattern = rf"{_QUOTED}|\^|`([^`]*)`|(?<![\w.])({bare or '(?!)'})(?!\w|\s*\(|\s*=[^=])"
+        written = re.sub(pattern, self._alias, text.lstrip("~ "))
         try:
-            parsed = formulaic.Formula(f"{re.sub(pattern, self._alias, text.lstrip('~ '))} + 1")
+            parsed = formulaic.Formula(f"{written} + 1")
+            for left, right in itertools.pairwise(tokenize(written)):
+                assert right.token != "**" or left.token == ")", (
+                    f"Outside I(…), a power of {left.token} is only {left.token} again."
+                )
             assert isinstance(parsed, formulaic.SimpleFormula), "It has a left-hand side."
         except (formulaic.errors.FormulaicError, SyntaxError, AssertionError) as error:
             self.refuse(error)
@@ -61,6 +69,8 @@ class Formula:
         return list(self.aliases)
 
     def _alias(self, match: re.Match[str]) -> str:
+        if match[0] == "^":  # A power, as in R.
+            return "**"
         name = match[1] or match[2]
         if name not in self._known:
             return match[0]
@@ -112,6 +122,7 @@ class Design:
         self._constants: dict[str, object] = {}
         self._texts: dict[str, str] = {}
         self._spec: ModelSpec | None = None
+        self._origin: Array | None = None
         own = [str(term) for term in formula.terms if term != "1"]
         self.parents = self.terms = [formula.shown(term) for term in own]
         numbers = {formula.aliases[name] for name, kind in self._kinds.items() if kind in _NUMBERS}
@@ -155,7 +166,8 @@ class Design:
         kind = factor.eval_method.value
         if kind == "literal" or (kind == "lookup" and factor.expr not in data):
             return factor
-        tree = _Constants(data, self._constants).visit(ast.parse(factor.expr, mode="eval").body)
+        tree = _Arithmetic().visit(ast.parse(factor.expr, mode="eval").body)
+        tree = _Constants(data, self._constants).visit(tree)
         number = len(self._levels)
         self._levels.append(None)
         if isinstance(tree, ast.Call) and ast.unparse(tree.func) == "C" and tree.args:
@@ -218,7 +230,9 @@ class Design:
                     )
                 for row in np.flatnonzero(kind == "b" and ~np.isin(column, [0, 1]))[:1]:
                     refuse(name, int(row), column.iloc[row], [False, True])
-                column = column.astype(bool) if kind == "b" else column
+                # Narrow types overflow, or round what is made of them.
+                wide = "float64" if column.dtype.kind == "f" else "int64"
+                column = column.astype(bool if kind == "b" else wide)
             columns[self.formula.aliases[name]] = column
         return pd.DataFrame(columns, pd.RangeIndex(len(table)), copy=False)
 
@@ -241,8 +255,10 @@ class Design:
         except FormulaicError as error:
             if isinstance(error.__cause__, GemspyError):
                 raise error.__cause__ from None
+            mend = ' To go on beyond its ends, give the spline extrapolation="extend" or "clip".'
             raise GemspyError(
                 f"The formula of {self.formula.place} fails for these people: {self._shown(error)}"
+                + mend * ("bounds" in str(error))
             ) from None
         return np.asarray(matrix, float)[:, 1:]
 
@@ -258,7 +274,14 @@ class Design:
             return subset.column(name)
 
         table = pd.DataFrame({name: read(name) for name in self.columns}, range(len(subset)))
-        return self.matrix(table, subset.person)
+        values = self.matrix(table, subset.person)
+        return values if self._origin is None else values - self._origin
+
+    def counted_from(self, origin: Array) -> "Design":
+        """A design whose terms are less these values, for the people of a run."""
+        moved = copy.copy(self)
+        moved._origin = origin  # noqa: SLF001
+        return moved
 
 
 def _never(name: str, row: int, value: object, levels: Iterable[object]) -> NoReturn:
@@ -285,6 +308,17 @@ class _Groups(NamedTuple):
             refuse(name, int(row), column.iloc[row], levels)
         typed = pd.Series(pd.Categorical.from_codes(codes, dtype=self.dtype))
         return typed if self.declared else typed.astype(object)
+
+
+class _Arithmetic(ast.NodeTransformer):
+    """Makes truth values count in sums, and keeps products of whole numbers from overflowing."""
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        self.generic_visit(node)
+        one = {ast.Add: 1, ast.Sub: 1, ast.Mult: 1.0, ast.Pow: 1.0}.get(type(node.op))
+        if one and not isinstance(node.left, ast.Constant | ast.List | ast.Tuple):
+            node.left = ast.BinOp(node.left, ast.Mult(), ast.Constant(one))
+        return node
 
 
 class _Constants(ast.NodeTransformer):

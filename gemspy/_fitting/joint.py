@@ -1,7 +1,7 @@
 """The maximum over all transitions, which may share coefficients, and its covariance."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NoReturn
 
 import numpy as np
@@ -9,7 +9,8 @@ import numpy as np
 from gemspy._basics.arrays import Array, Index
 from gemspy._basics.checks import GemspyError, listed
 from gemspy._fitting.contribution import Contribution, Fitted
-from gemspy._fitting.newton import Peak, Slopes, maximise
+from gemspy._fitting.newton import Peak, Slopes, maximise, whitening
+from gemspy._fitting.origin import overflows, warn_at_means
 
 #: An optional value with a greater variance than this is held in the draws.
 _LOOSE = 0.25
@@ -38,15 +39,20 @@ class _Problem:
         self.parts = parts
         keys: dict[tuple[object, ...], int] = {}
         self.places: list[Index] = []
-        units: dict[int, float] = {}
         for number, part in enumerate(parts):
             own = [(number, name, "own") for name in part.names]
             terms = [(None if term in shared else number, term) for term in part.sample.terms]
             places = [keys.setdefault(key, len(keys)) for key in (*own, *terms)]
             self.places.append(np.array(places, np.intp))
-            sizes = np.append(np.ones(len(own)), 1 / part.sample.regressors.std(axis=0))
-            units = dict(zip(places, sizes, strict=True)) | units
-        self.keys, self.units = list(keys), np.array([units[k] for k in range(len(keys))])
+        self.keys = list(keys)
+        spread, uses = np.zeros((len(keys),) * 2), np.zeros(len(keys))
+        for part, places in zip(parts, self.places, strict=True):
+            terms_at, x = places[len(part.names) :], part.sample.regressors - part.mean
+            spread[np.ix_(terms_at, terms_at)] += x.T @ x / len(x)
+            uses[terms_at] += 1
+        #: From the values of the search to those of the contributions.
+        self.units, among = np.eye(len(keys)), np.ix_(uses > 0, uses > 0)
+        self.units[among] = whitening(spread[among] / np.sqrt(np.outer(uses, uses)[among]))
         self.free = np.ones(len(keys), bool)
         self.point = np.zeros(len(keys))
 
@@ -54,7 +60,7 @@ class _Problem:
         """The values of each contribution."""
         point = self.point.copy()
         point[self.free] = free
-        return [(point * self.units)[places] for places in self.places]
+        return [(self.units @ point)[places] for places in self.places]
 
     def value(self, free: Array) -> float:
         return sum(part.value(at) for part, at in zip(self.parts, self.each(free), strict=True))
@@ -65,8 +71,23 @@ class _Problem:
             own = part.slopes(at)
             gradient[places] += own.gradient
             information[np.ix_(places, places)] += own.information
-        information *= np.outer(self.units, self.units)
-        return Slopes((gradient * self.units)[self.free], information[np.ix_(self.free, self.free)])
+        units = self.units[:, self.free]
+        return Slopes(gradient @ units, units.T @ information @ units)
+
+    def centre_where_needed(self, peak: Peak, covariance: Array) -> None:
+        """Let the covariates of a law count from their means, if it would overflow at 0."""
+        for part, places in zip(self.parts, self.places, strict=True):
+            sample = part.sample
+            through = part.mean @ self.units[places[len(part.names) :]][:, self.free]
+            if sample.design and overflows(through @ peak.values, through @ covariance @ through):
+                means = dict(zip(sample.terms, part.mean, strict=True))
+                warn_at_means(f"the parameters of {sample.name!r}", means)
+                design, centred = (
+                    sample.design.counted_from(part.mean),
+                    sample.regressors - part.mean,
+                )
+                part.sample = replace(sample, design=design, regressors=centred)
+                part.mean = np.zeros(len(means))
 
     def _search(self) -> Peak:
         starts = []
@@ -102,6 +123,8 @@ class _Problem:
             mend = "A group may have no events, or only events. Merge it with another, or drop it."
         elif "fraction" in (key[1] for key in keys):
             mend = "They may show no plateau. Leave out cure= for it."
+        elif part.sample.family == "royston_parmar" and not part.sample.background:
+            mend = 'Use fewer knots, or family="spline", which cannot fall.'
         elif part.sample.background:
             mend = "There may be no more deaths than the background gives. " + mend
         names = listed(terms or [key[1] for key in keys])
@@ -136,11 +159,12 @@ def _estimated(problems: list[_Problem], cluster: Array | None) -> Estimated:
     for problem in problems:
         peak, free = problem.solve(), problem.free
         points, bread = problem.each(peak.values), np.linalg.inv(peak.information)
+        problem.centre_where_needed(peak, bread)
         own = [part.fitted(at) for part, at in zip(problem.parts, points, strict=True)]
         uses = np.bincount(np.concatenate(problem.places), minlength=len(free))
         through = []
         for part, one, at, places in zip(problem.parts, own, points, problem.places, strict=True):
-            through.append(one.jacobian[:, : len(at)] @ np.diag(problem.units)[places][:, free])
+            through.append(one.jacobian[:, : len(at)] @ problem.units[places][:, free])
             heights.append(part.value(at))
             counts.append(one.count + float(np.sum(free[places] / uses[places])) - len(part.names))
         noisy = linalg.block_diag(
@@ -176,7 +200,7 @@ def _influence(
             scores[:, place] += np.bincount(own, column, count)
         if one.influence is not None:
             noise.append(np.pad(one.influence(own), ((0, count - 1 - own.max()), (0, 0))))
-    return np.hstack([(scores * problem.units)[:, problem.free] @ bread, *noise])
+    return np.hstack([scores @ problem.units[:, problem.free] @ bread, *noise])
 
 
 def _as_drawn(spread: Array, loose: Array, noise: Array) -> tuple[Array, Array]:

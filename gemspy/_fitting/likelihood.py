@@ -141,69 +141,93 @@ class Parametric:
             k: SCALES[s][1](np.asarray(v))[()] for (k, s), v in zip(scales, normal, strict=True)
         }
 
-    def _shares(self, at: Array) -> Callable[[Array], Array]:
-        """Each row's log-likelihood, as a function of a change along each of the form's units."""
+    def _hazards(self, at: Array) -> Callable[[Array], Array]:
+        """Each row's cumulative hazard, then each event's hazard, by a change along the units."""
         pieces, own, n = len(self._seen), len(self.names), len(self.rows)
         level: Value = at[0] if pieces == 1 else at[self._piece]
         level = level + self._centred @ at[own:] if len(at) > own else level
         others = np.insert(at[pieces:own], self.form.level, 0)
-        since = self.since if self.since.any() else 0.0
+        since, events = self.since if self.since.any() else 0.0, self._events
 
-        def shares(change: Array) -> Array:
+        def hazards(change: Array) -> Array:
             normal: list[Value] = list(self._units @ (others + change))
             normal[self.form.level] = normal[self.form.level] + level
             people = with_values(self._arguments(normal), n, self.sample.name)
             try:
                 total = self._law.spent(people, since, self.until)
-                rate = self._law.rate(people.take(self._events), self.until[self._events])
+                rate = self._law.rate(people.take(events), self.until[events])
             except GemspyError:  # Outside the law's domain.
-                return np.full(n, -np.inf)
-            result = -spread(total, n) * self._live - self._known_total
-            result[self._events] += np.log(np.where(rate < 0, np.nan, rate) + self._known_rate)
-            return np.asarray(result * self.weight)
+                return np.full(n + len(events), np.nan)
+            return np.append(spread(total, n) * self._live, spread(rate, len(events)))
 
-        return shares
+        return hazards
+
+    def _shares(self, values: Array, at_events: Array) -> Array:
+        """What the rows add to the log-likelihood, or to one of its derivatives."""
+        shares = -values[: len(self.rows)]
+        shares[self._events] += at_events
+        return np.asarray(shares * self.weight)
 
     def value(self, at: Array) -> float:
         """The log-likelihood."""
-        total = float(self._shares(at)(np.zeros(len(self._units))).sum())
+        values = self._hazards(at)(np.zeros(len(self._units)))
+        rate = values[len(self.rows) :]
+        logs = np.log(np.where(rate < 0, np.nan, rate) + self._known_rate)
+        total = float(self._shares(values, logs).sum() - np.sum(self._known_total * self.weight))
         return total if total < np.inf else np.nan
+
+    def _derivatives(self, at: Array) -> tuple[list[Array], Callable[[int, int], Array]]:
+        """Each row's first derivatives, that in the level first, and a function for its second.
+
+        The log of a hazard is differentiated exactly, as differences fail where it is all but 0.
+        """
+        hazards, n = self._hazards(at), len(self.rows)
+        steps = _STEP * np.eye(len(self._units))[[self.form.level, *self._others]]
+        middle = hazards(0 * steps[0])
+        ups, downs = (np.array([hazards(s * step) - middle for step in steps]) for s in (1, -1))
+        firsts, bends, rate = (
+            (ups - downs) / (2 * _STEP),
+            ups + downs,
+            middle[n:] + self._known_rate,
+        )
+        relative = firsts[:, n:] / rate
+
+        def second(j: int, k: int) -> Array:
+            bend = bends[j]
+            if j != k:
+                both = hazards(steps[j] + steps[k]) + hazards(-steps[j] - steps[k]) - 2 * middle
+                bend = (both - bends[j] - bends[k]) / 2
+            bend = bend / _STEP**2
+            return self._shares(bend, bend[n:] / rate - relative[j] * relative[k])
+
+        return [self._shares(*pair) for pair in zip(firsts, relative, strict=True)], second
 
     def slopes(self, at: Array) -> Slopes:
         """Its derivatives."""
-        shares, order = self._shares(at), [self.form.level, *self._others]
-        steps, pieces, own = _STEP * np.eye(len(order))[order], len(self._seen), len(self.names)
-        middle = shares(0 * steps[0])
-        ups, downs = ([shares(sign * step) - middle for step in steps] for sign in (1, -1))
-        bends = [up + down for up, down in zip(ups, downs, strict=True)]
+        (level, *others), bend = self._derivatives(at)
+        pieces, own = len(self._seen), len(self.names)
         linear, x = np.r_[:pieces, own : len(at)], self._centred
 
         def through_level(rows: Array) -> Array:
             return np.append(self._in_piece @ rows, rows @ x)
 
         gradient, second = np.zeros(len(at)), np.zeros((len(at), len(at)))
-        gradient[linear] = through_level(ups[0] - downs[0])
-        gradient[pieces:own] = [np.sum(ups[k] - downs[k]) for k in range(1, len(order))]
-        scaled = bends[0][:, None] * x
+        gradient[linear], gradient[pieces:own] = through_level(level), [o.sum() for o in others]
+        rows = bend(0, 0)
+        scaled = rows[:, None] * x
         across = self._in_piece @ scaled
-        square = [[np.diag(self._in_piece @ bends[0]), across], [across.T, x.T @ scaled]]
+        square = [[np.diag(self._in_piece @ rows), across], [across.T, x.T @ scaled]]
         second[np.ix_(linear, linear)] = np.block(square)
-        for j, k in itertools.combinations_with_replacement(range(len(order)), 2):
-            if j == k:
-                rows = bends[k]
-            else:
-                both = shares(steps[j] + steps[k]) + shares(-steps[j] - steps[k]) - 2 * middle
-                rows = (both - bends[j] - bends[k]) / 2
+        for j, k in itertools.combinations_with_replacement(range(1 + len(others)), 2):
             if k:
+                rows = bend(j, k)
                 where, sums = (pieces + j - 1, rows.sum()) if j else (linear, through_level(rows))
                 second[where, pieces + k - 1] = second[pieces + k - 1, where] = sums
-        return Slopes(gradient / (2 * _STEP), -second / _STEP**2)
+        return Slopes(gradient, -second)
 
     def scores(self, at: Array) -> Array:
         """Each of the sample's rows' share of the gradient."""
-        shares, n = self._shares(at), len(self.sample.ended)
-        steps = _STEP * np.eye(len(self._units))[[self.form.level, *self._others]]
-        level, *others = ((shares(step) - shares(-step)) / (2 * _STEP) for step in steps)
+        (level, *others), n = self._derivatives(at)[0], len(self.sample.ended)
         pieces = np.zeros((n, len(self._seen)))
         np.add.at(pieces, (self.rows, self._piece), level)
         others = [np.bincount(self.rows, column, n) for column in others]

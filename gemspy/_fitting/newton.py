@@ -39,6 +39,16 @@ class Peak(NamedTuple):
         return np.asarray(order[shares[order] > 0.1 * shares.max(initial=0)])
 
 
+def whitening(covariance: Array) -> Array:
+    """From coefficients of terms made uncorrelated and of unit variance, to those of the terms.
+
+    Of all ways to remove correlation, this leaves each term most like itself.
+    """
+    sd = np.sqrt(np.diag(covariance))
+    sizes, directions = np.linalg.eigh(covariance / np.outer(sd, sd))
+    return np.asarray(directions / np.sqrt(sizes.clip(min=1e-15)) @ directions.T / sd[:, None])
+
+
 def maximise(
     value: Callable[[Array], float], slopes: Callable[[Array], Slopes], starts: Iterable[Array]
 ) -> Peak:

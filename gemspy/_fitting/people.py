@@ -21,6 +21,8 @@ from gemspy._people.subset import Subset
 
 #: With fewer clusters than this, a sandwich is plainly too small.
 _FEW_CLUSTERS = 10
+#: Nobody reaches this age in years.
+_OLDEST = 135
 
 
 class People:
@@ -102,6 +104,16 @@ class People:
         check_terms(values, design.terms, name)
         return (design if design.terms else None), values
 
+    def check_ages(self, spells: Spells, name: str) -> None:
+        """Warn where adults' ages in years seem to have shorter units of time added to them."""
+        at_entry = self.baseline[self.column("age", name)].max()
+        if 18 <= at_entry < _OLDEST < (oldest := spells.until.max()):
+            warn(
+                f"On the age clock of {name!r}, nobody is older than {at_entry:.3g} at entry, but "
+                f"somebody reaches {oldest:,.0f}. The times must be in the unit of the ages: "
+                'divide them, or read dates with unit="years".'
+            )
+
     def background(self, law: Law, spells: Spells, state: int, name: str) -> Background:
         """A life table for the rows of a state."""
         part, place = self.part, f"the background of {name!r}"
@@ -109,7 +121,7 @@ class People:
         block = Block(np.empty(0, np.uint64), Past(0, 0, 0), start=part.start, baseline=baseline)
         birth = Subset(block, spells.person, place).birth()
         ages = Spells.of(part, state, "age")
-        if (oldest := ages.until.max()) > max(135, 2 * law.breaks().max(initial=0)):
+        if (oldest := ages.until.max()) > max(_OLDEST, 2 * law.breaks().max(initial=0)):
             raise GemspyError(
                 f"In {place}, somebody reaches the age of {oldest:,.0f}. The times must be in the "
                 'unit of the ages: divide them, or read dates with unit="years".'

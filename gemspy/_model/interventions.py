@@ -7,7 +7,17 @@ from typing import TypeAlias
 import numpy as np
 
 from gemspy._basics.arrays import Value, pick, spread
-from gemspy._basics.checks import GemspyError, as_parameter, as_times, folded, is_number, unknown
+from gemspy._basics.checks import (
+    GemspyError,
+    as_parameter,
+    as_times,
+    folded,
+    is_number,
+    listed,
+    unknown,
+    warn,
+)
+from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Numbers, OneOrMore, State
 from gemspy._basics.states import several, state_code
 from gemspy._basics.times import Stage, latest
@@ -191,6 +201,14 @@ def _switches(
             value if isinstance(value, str) else as_parameter(f"The parameter {name!r}", value)[()]
         )
         switches[name] = Switch(flag, new)
+    for source in (one for one in model.uncertainty if not given.keys().isdisjoint(one.names)):
+        if tied := unwrap(source).tied_to(model.parameters, given):
+            warn(
+                f"This intervention replaces {listed(n for n in source.names if n in given)} in "
+                f"every draw, but {listed(tied)} will still vary as if to make up for the draws "
+                "that it replaces, so the results may spread too widely. To keep them together, "
+                "use with_parameters, hazard_ratios= or force=."
+            )
     return switches
 
 

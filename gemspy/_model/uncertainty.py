@@ -1,7 +1,7 @@
 """How uncertain the parameters are."""
 
 import copy
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -74,6 +74,10 @@ class Distribution:
     def may_be_nonzero(self, parameters: Mapping[str, Value], name: str) -> Mask | bool:
         """The entries of a parameter that a draw can make other than 0."""
         return True
+
+    def tied_to(self, parameters: Mapping[str, Value], names: Collection[str]) -> list[str]:
+        """Its other parameters whose variance is mostly due to these."""
+        return []
 
     def without(self, names: set[str]) -> "Distribution | None":
         """What is left when these parameters are set by hand."""
@@ -200,6 +204,14 @@ class JointNormal(Distribution):
     def may_be_nonzero(self, parameters: Mapping[str, Value], name: str) -> Mask | bool:
         """The entries that have a variance."""
         return self._unflattened(parameters, np.diag(self.covariance))[name][..., 0] > 0
+
+    def tied_to(self, parameters: Mapping[str, Value], names: Collection[str]) -> list[str]:
+        """Its other parameters of which these explain over half the variance."""
+        owners = np.repeat(self.names, [np.size(parameters[name]) for name in self.names])
+        given, sd = np.isin(owners, list(names)), np.sqrt(np.diag(self.covariance)).clip(min=1e-150)
+        pull = (self.covariance / np.outer(sd, sd))[:, given]
+        explained = np.sum(pull @ np.linalg.pinv(pull[given]) * pull, axis=1)
+        return list(dict.fromkeys(owners[~given & (explained > 0.5)].tolist()))
 
     def without(self, names: set[str]) -> Distribution:
         """Itself, as it moves along with its parameters."""

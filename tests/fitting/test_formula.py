@@ -98,3 +98,69 @@ def test_a_value_that_the_fit_never_saw_is_refused(formula, person, message):
 def test_a_covariate_may_have_the_name_of_a_parameter():
     fitted = gp.fit(gp.read_histories(TABLE.assign(scale=TABLE["age"])), formula="scale")
     assert list(fitted.ratios.index) == [("event-free -> cause 1", "scale (covariate)")]
+
+
+def likelihood_of(formula, family="exponential", **columns):
+    return gp.fit(
+        gp.read_histories(TABLE.assign(**columns)), family, formula=formula
+    ).log_likelihood
+
+
+@pytest.mark.parametrize(
+    ("formula", "column"),
+    [
+        ("I(age^2 + age)", TABLE["age"] ** 2 + TABLE["age"]),
+        ("I(smoker + (age > 60))", TABLE["smoker"] * 1 + (TABLE["age"] > 60)),
+        ("I(smoker - (age > 60))", TABLE["smoker"] * 1 - (TABLE["age"] > 60)),
+        ("I(small * small)", TABLE["age"] ** 2),
+        ("np.square(small)", TABLE["age"] ** 2),
+        ("np.log(small)", np.log(TABLE["age"])),
+        ("I(large**3)", TABLE["age"] ** 3),
+    ],
+)
+def test_arithmetic_in_a_formula_is_that_of_real_numbers(formula, column):
+    whole = {"small": TABLE["age"].astype("int8"), "large": TABLE["age"].astype(int) * 10**6}
+    assert likelihood_of(formula, **whole) == pytest.approx(likelihood_of("x", x=column), abs=1e-7)
+
+
+@pytest.mark.parametrize("formula", ["age + age^2", "age + np.log(age)**2"])
+def test_a_power_that_the_formula_would_drop_is_refused(formula):
+    with pytest.raises(gp.GemspyError, match="Outside I"):
+        likelihood_of(formula)
+
+
+@pytest.mark.parametrize("family", ["cox", "weibull", "gompertz", "piecewise", "royston_parmar"])
+def test_a_calendar_year_and_its_square_give_the_model_of_the_centred_year(family):
+    histories = gp.read_histories(TABLE.assign(year=TABLE["age"] // 4 + 2000))
+    with pytest.warns(gp.GemspyWarning, match="given at the means: year = 2014"):
+        raw = gp.fit(histories, family, formula="year + I(year**2)")
+    centred = gp.fit(histories, family, formula="I(year - 2015) + I((year - 2015)**2)")
+    assert raw.log_likelihood == pytest.approx(centred.log_likelihood, abs=1e-6)
+    assert raw.ratios["p"].iloc[1] == pytest.approx(centred.ratios["p"].iloc[1], rel=1e-3)
+    exits = [
+        one.model.with_uncertainty(None).simulate(50, to=5, seed=1, baseline={"year": 2012})
+        for one in (raw, centred)
+    ]
+    np.testing.assert_allclose(exits[0].stays["exit"], exits[1].stays["exit"], rtol=1e-4)
+
+
+def test_a_spline_beyond_its_ends_says_how_to_go_on():
+    model = gp.fit(HISTORIES, formula="bs(age, df=4)").model
+    with pytest.raises(gp.GemspyError, match='extrapolation="extend"'):
+        model.simulate(5, seed=1, baseline={"age": 90})
+    clipped = gp.fit(HISTORIES, "exponential", formula='bs(age, df=4, extrapolation="clip")').model
+    rates = [rate_of(clipped.with_uncertainty(None), {"age": age}) for age in (80, 90)]
+    assert rates[0] == pytest.approx(rates[1])
+
+
+def test_replacing_a_coefficient_warns_of_the_level_that_varies_with_it():
+    model = gp.fit(HISTORIES, "exponential", formula="age").model
+    with pytest.warns(gp.GemspyWarning, match="'rate_1_2' will still vary"):
+        model.intervene(parameters={"beta_1_2": [0.0]})
+    model.intervene(parameters={"beta_1_2": [0.0], "rate_1_2": 0.1})
+    gp.fit(HISTORIES, formula="center(age)").model.intervene(parameters={"beta_1_2": [0.0]})
+
+
+def test_days_added_to_ages_in_years_are_noticed():
+    with pytest.warns(gp.GemspyWarning, match="unit of the ages"):
+        gp.fit(gp.read_histories(TABLE.assign(time=TABLE["time"] * 365)), "cox", clock="age")

@@ -245,3 +245,22 @@ def test_the_likelihood_is_that_of_scipy():
     law = stats.lognorm(sdlog, scale=np.exp(meanlog))
     each = np.where(time < 5, law.logpdf(time), law.logsf(time)) - law.logsf(entry)
     assert fitted.log_likelihood == pytest.approx(each.sum())
+
+
+def test_a_spline_whose_hazard_is_all_but_0_at_the_last_event_is_fitted():
+    rng = np.random.default_rng(1)
+    early = rng.lognormal(3, 0.4, 1200)
+    time = np.concatenate([early, [400], rng.uniform(100, 3000, 1000)])
+    status = np.arange(len(time)) <= len(early)
+    fitted = gp.fit(deaths(time, status), "royston_parmar", knots=3)
+    x, knots = np.log(time), np.quantile(np.log(time[status]), [0, 0.5, 1])
+    share = (knots[2] - knots[1]) / (knots[2] - knots[0])
+    past, mix = (x[:, None] - knots).clip(min=0), [-share, 1, share - 1]
+    height = np.column_stack([x**0, x, past**3 @ mix])
+    slope = np.column_stack([0 * x, x**0, 3 * past**2 @ mix])[status]
+    gamma = fitted.estimates["estimate"].to_numpy()
+    total, pulls = np.exp(height @ gamma), slope / (slope @ gamma)[:, None]
+    gradient = (status - total) @ height + pulls.sum(axis=0)
+    covariance = np.linalg.inv(height.T * total @ height + pulls.T @ pulls)
+    assert gradient @ covariance @ gradient < 1e-4
+    assert_allclose(fitted.estimates["se"], np.sqrt(np.diag(covariance)), rtol=5e-3)

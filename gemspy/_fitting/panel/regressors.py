@@ -7,10 +7,10 @@ import numpy as np
 
 from gemspy._basics.arrays import Array
 from gemspy._fitting.formula import Design, Formula, check_terms
+from gemspy._fitting.newton import whitening
 from gemspy._fitting.panel.visits import Visits
 from gemspy._laws.regression import Predictor
 from gemspy._people.block import RESERVED
-from gemspy._people.subset import Subset
 
 
 @dataclass(frozen=True)
@@ -43,18 +43,9 @@ class Regressors:
         """What multiplies those rates in a model."""
         if self.design is None:
             return None
-        return Predictor(_Centred(self.design, self.mean) if centred else self.design, coefficients)
-
-
-class _Centred:
-    """A design whose terms count from their means."""
-
-    def __init__(self, design: Design, mean: Array) -> None:
-        self.design, self.mean = design, mean
-        self.columns, self.inputs = design.columns, design.inputs
-
-    def __call__(self, subset: Subset) -> Array:
-        return np.asarray(self.design(subset) - self.mean)
+        return Predictor(
+            self.design.counted_from(self.mean) if centred else self.design, coefficients
+        )
 
 
 def regressors_of(
@@ -75,10 +66,8 @@ def regressors_of(
             continue
         values = design.matrix(table)
         check_terms(values, design.terms, name)
-        mean, sd = values.mean(axis=0), values.std(axis=0)
-        # Of all ways to remove correlation, this leaves each term most like itself.
-        _, sizes, directions = np.linalg.svd((values - mean) / sd, full_matrices=False)
-        units = directions.T * (len(rows) ** 0.5 / sizes) @ directions / sd[:, None]
+        mean = values.mean(axis=0)
+        units = whitening((values - mean).T @ (values - mean) / len(rows))
         columns = slice(terms.shape[1], terms.shape[1] + len(mean))
         terms = np.pad(terms, ((0, 0), (0, len(mean))))
         # Term by term, so that equal rows stay equal to the last digit.

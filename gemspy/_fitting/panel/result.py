@@ -9,8 +9,9 @@ import pandas as pd
 from scipy import special
 
 from gemspy._basics.arrays import Array, Index, Mask, Times, Value
-from gemspy._basics.checks import GemspyError, warn
+from gemspy._basics.checks import GemspyError
 from gemspy._fitting.assemble import variables_of
+from gemspy._fitting.origin import overflows, warn_at_means
 from gemspy._fitting.panel.likelihood import Likelihood
 from gemspy._fitting.panel.regressors import Regressors
 from gemspy._fitting.panel.scheme import ends_of
@@ -131,14 +132,10 @@ class Parameters:
         moving = slice(self.likelihood.odds.start)
         through = self._jacobian(False)[np.r_[*self.likelihood.rates]]
         variances = np.diag(through @ found.covariance[moving, moving] @ through.T)
-        if np.all(np.abs(through @ found.values[moving]) + 6 * np.sqrt(variances) < 600):
+        if not overflows(through @ found.values[moving], variances):
             return False
         means = {k: v for own in self.regressors for k, v in zip(own.terms, own.mean, strict=True)}
-        warn(
-            "At covariates of 0 the rates would overflow, so they are given at the means: "
-            f"{', '.join(f'{term} = {mean:.8g}' for term, mean in means.items())}. The model takes "
-            "covariates as they are. To choose the point, centre them, as in I(year - 2000)."
-        )
+        warn_at_means("the rates", means)
         return True
 
     def fit(self, found: Maximum, visits: Visits, unit: str | None) -> PanelFit:
