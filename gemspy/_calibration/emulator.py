@@ -24,7 +24,6 @@ _WIDE = 0.3
 def emulated_posterior(problem: Problem, budget: int) -> Found:
     """Waves of runs, and then the chains."""
     emcee = need("emcee", "calibrate", 'method="emulator"')
-    need("sklearn", "calibrate", 'method="emulator"')
     batch = (budget - _REPEATS) // _WAVES
     if batch < 2 * problem.size + 20:
         least = _WAVES * (2 * problem.size + 20) + _REPEATS

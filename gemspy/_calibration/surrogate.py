@@ -6,7 +6,6 @@ from types import ModuleType
 import numpy as np
 
 from gemspy._basics.arrays import Array, Mask, Value
-from gemspy._basics.extras import need
 from gemspy._calibration.problem import Problem, read_off
 
 
@@ -20,8 +19,8 @@ class Surrogate:
     """
 
     def __init__(self, problem: Problem, points: Array, outputs: Array, noise: Array) -> None:
-        linear = need("sklearn.linear_model", "calibrate", 'method="emulator"')
-        preprocessing = need("sklearn.preprocessing", "calibrate", 'method="emulator"')
+        from sklearn import linear_model, preprocessing
+
         table = np.maximum(problem.table, problem.table[:, 1:2])
         self.table = [np.log(row) if row[1] > 0 else row for row in table]
         raw = read_off(self.table, points)
@@ -47,7 +46,7 @@ class Surrogate:
             count = comb(problem.size + degree, degree) - 1
             for logged in (np.zeros(len(positive), bool), positive):
                 y = np.where(logged, np.log(np.abs(outputs) + self.offset), outputs)
-                ridge = linear.RidgeCV(np.geomspace(1e-6, 300, 12), alpha_per_target=True)
+                ridge = linear_model.RidgeCV(np.geomspace(1e-6, 300, 12), alpha_per_target=True)
                 ridge.fit(terms[:, :count], y, sample_weight=weight)
                 held = _held_out(linear, ridge.alpha_, terms[:, :count], y, weight)
                 miss = (self._back(held, logged) - outputs)[near]
@@ -81,7 +80,7 @@ def _held_out(linear: ModuleType, alphas: Value, terms: Array, y: Array, weight:
     """Each run as predicted without the tenth of the runs that it is in."""
     fold, held = np.arange(len(y)) % 10, np.empty(y.shape)
     for k in range(10):
-        ridge = linear.Ridge(np.atleast_1d(alphas), solver="svd")
+        ridge = linear_model.Ridge(np.atleast_1d(alphas), solver="svd")
         ridge.fit(terms[fold != k], y[fold != k], sample_weight=weight[fold != k])
         held[fold == k] = ridge.predict(terms[fold == k]).reshape(-1, y.shape[1])
     return held

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array, Mask, Times
+from gemspy._basics.arrays import Array, Mask, Times, Value
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.inputs import Label
 from gemspy._estimators.probabilities import PosteriorProbabilities
@@ -139,7 +139,7 @@ class Analysis(ABC):
         """
 
     @abstractmethod
-    def again(self, changes: Mapping[str, float]) -> "Analysis":
+    def again(self, changes: Mapping[str, Value]) -> "Analysis":
         """The same without draws, and with these values in the models that have the parameters."""
 
     def period(self) -> tuple[float, float]:

@@ -140,7 +140,7 @@ class ComparedOutcomes(Displayed):
         """The expected value of perfect information on some parameters, per person.
 
         Costs and effects are regressed on the parameters, with splines and their products as the
-        draws call for. This needs scikit-learn, and thousands of draws. Simulation noise adds to
+        draws call for. This needs thousands of draws. Simulation noise adds to
         the error, and does not inflate the estimate.
 
         Parameters
@@ -180,7 +180,8 @@ class ComparedOutcomes(Displayed):
             The willingness to pay.
         ranges : dict, optional
             From parameters to ``(low, high)``. By default, the 2.5% and 97.5% points of the draws
-            of each uncertain parameter that is a single number.
+            of each uncertain parameter that is a single number. An entry of a vector is named like
+            ``"beta[1]"``.
         scenario : str, optional
             The one to set against the first; by default the second.
         cost, effect : str

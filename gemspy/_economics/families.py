@@ -43,6 +43,11 @@ def distribution_of(name: str, family: str, given: Mapping[str, float]) -> Froze
             f"{told} the 95% limits {low:.4g} and {high:.4g}, by the rest of its row. Its lower "
             "and upper differ, and were not used. Give one or the other."
         )
+    elif family in ("gamma", "lognormal") and given.get("se", 1) < min(1, value / 200):
+        warn(
+            f"{told} an se of only {given['se']:g}, for a mean of {value:g}. If that is a share of "
+            f"the mean, write {given['se'] * value:g}."
+        )
     # A utility of 1 can only be drawn lower.
     elif value not in FAMILIES[family] and off > slack:
         warn(

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import pandas as pd
 
+from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, as_numbers, folded, listed, unknown, warn
 from gemspy._basics.states import several
 
@@ -35,7 +36,7 @@ def icer_table(
     -------
     DataFrame
         Each subgroup's strategies from the cheapest up, with ``status``: ``"frontier"``,
-        ``"dominated"`` (another is as good in both respects; of exact equals, the later) or
+        ``"dominated"`` (another is as good in both respects; of equals, the later) or
         ``"extended dominated"`` (a mix of two others is better). Those on the frontier, but for the
         first, have increments over the one before, and ``icer``; elsewhere these are NaN.
     """
@@ -108,9 +109,17 @@ def _subgroups(table: pd.DataFrame, labels: pd.DataFrame) -> list[Hashable]:
     return []
 
 
+def _tied(values: Array) -> Array:
+    """Values, of which those that differ only by rounding are equal."""
+    distinct = np.unique(values)
+    firsts = distinct[np.diff(distinct, prepend=-np.inf) > 1e-12 * np.abs(distinct)]
+    return firsts[np.searchsorted(firsts, values, "right") - 1]
+
+
 def _ranked(table: pd.DataFrame, cost: str, effect: str) -> pd.DataFrame:
-    table = table.sort_values([cost, effect], ascending=[True, False], kind="stable")
-    costs, effects = (table[column].to_numpy(float) for column in (cost, effect))
+    costs, effects = (_tied(table[column].to_numpy(float)) for column in (cost, effect))
+    order = np.lexsort([-effects, costs])
+    table, costs, effects = table.iloc[order], costs[order], effects[order]
     status = np.where(
         effects > np.append(-np.inf, np.maximum.accumulate(effects)[:-1]), "frontier", "dominated"
     ).astype(object)

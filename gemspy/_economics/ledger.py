@@ -24,7 +24,7 @@ from gemspy._model.counting import Counting
 from gemspy._model.discount import GivenDiscount, discounts_of
 from gemspy._model.rewards import Band, Entry, Rewards
 from gemspy._model.timers import Timer
-from gemspy._model.validation import check_inputs
+from gemspy._model.validation import check_fixed_age, check_inputs
 from gemspy._people.block import Block
 from gemspy._people.forced import stored
 from gemspy._people.subset import Subset
@@ -74,6 +74,8 @@ def accounts_of(
             check_inputs(
                 value.inputs(), f"the outcome {name!r}", outline.parameters, outline.variables
             )
+            if value.function is not None and "t" not in value.inputs():
+                check_fixed_age(value.inputs(), f"the outcome {name!r}", outline.parameters)
             if kind == "on_event" and key[0] in outline.enrolling:
                 raise GemspyError(
                     f"{outline.events[key[0]]!r} only decides whom an intervention reaches, so it "

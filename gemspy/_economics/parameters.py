@@ -27,6 +27,8 @@ _HEADERS = {
     "beta": ["beta|β|shape2"],
     **{name: [name] for name in ("shape", "scale", "rate", "meanlog", "sdlog")},
 }
+#: A sign for percent, other than that of a limit such as 95%.
+_PERCENT = re.compile(r"(?<![\d ])\s*%")
 _FIXED = {"fixed", "constant", "const", "none", "deterministic", "notvaried", "na", ""}
 _SPELLINGS = {
     "gaussian": "normal",
@@ -79,6 +81,12 @@ def read_parameters(source: Table) -> tuple[dict[str, float], dict[str, FrozenDi
             raise GemspyError(
                 f"The table of parameters has no column {role!r}. It has {listed(table, 30)}."
             )
+    for head in (head for head in columns.values() if _PERCENT.search(str(head))):
+        raise GemspyError(
+            f"The column {head!r} is in percent, which could be of 1 or of the mean. Give its "
+            "figures in the parameter's own unit, such as 0.2 for a chance of 20%, and rename it."
+        )
+    unused = [head for head in table if head not in columns.values()]
     names, kinds = (_texts(table, columns.pop(role, None)) for role in ("name", "distribution"))
     # Messages name a row by its parameter.
     rows = zip(table.index, names, strict=True)
@@ -95,7 +103,11 @@ def read_parameters(source: Table) -> tuple[dict[str, float], dict[str, FrozenDi
             raise GemspyError(
                 f"Row {table.index[row]} of the table of parameters needs a name of its own."
             )
-        parameters[name], distribution = _parameter(name, kind, given)
+        try:
+            parameters[name], distribution = _parameter(name, kind, given)
+        except GemspyError as error:
+            note = f" The columns {listed(unused)} were not used." * bool(unused)
+            raise GemspyError(f"{error}{note}") from None
         if distribution is not None:
             uncertainty[name] = distribution
     if not parameters:

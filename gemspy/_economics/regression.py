@@ -14,7 +14,6 @@ import numpy as np
 from scipy import special
 
 from gemspy._basics.arrays import Array
-from gemspy._basics.extras import need
 
 #: Pairs of a parameter's position and that of one of its functions, in order.
 _Term: TypeAlias = tuple[tuple[int, int], ...]
@@ -27,13 +26,14 @@ class _Functions:
     """Functions of one parameter, from smooth to rough, and orthonormal over a sample of it."""
 
     def __init__(self, sample: Array) -> None:
-        splines = need("sklearn.preprocessing", "calibrate", "evppi").SplineTransformer
+        from sklearn.preprocessing import SplineTransformer
+
         self.centre, self.scale = sample.mean(), sample.std() or 1.0
         # Splines of the normal score are as steady in a long tail as in the middle.
         self.values, counts = np.unique(sample, return_counts=True)
         self.scores = special.ndtri((np.cumsum(counts) - counts / 2) / len(sample))
         knots = [special.ndtri(np.linspace(0.0005, 0.9995, k))[:, None] for k in (3, 5, 9, 17)]
-        self.splines = [splines(knots=k, extrapolation="linear").fit(k) for k in knots]
+        self.splines = [SplineTransformer(knots=k, extrapolation="linear").fit(k) for k in knots]
         raw = self._raw(sample)
         kept: list[Array] = []
         gram = raw.T @ raw / len(raw)
@@ -95,7 +95,8 @@ def _centred(rows: Array) -> Array:
 
 def _pursued(design: Array, targets: Array, offered: int) -> tuple[list[int], Array]:
     """The rows of the design that each target calls for, best first, and what they leave."""
-    pursue = need("sklearn.linear_model", "calibrate", "evppi").orthogonal_mp_gram
+    from sklearn.linear_model import orthogonal_mp_gram
+
     gram, draws = design @ design.T, design.shape[1]
     most, price = min(_MOST_TERMS, draws // 20, len(gram)), np.log(draws) + np.log(offered)
     worth, left = np.zeros(len(gram)), []
@@ -104,7 +105,7 @@ def _pursued(design: Array, targets: Array, offered: int) -> tuple[list[int], Ar
         with warnings.catch_warnings():
             # It says so when a target is fitted exactly before the last step.
             warnings.simplefilter("ignore", RuntimeWarning)
-            steps = pursue(gram, cross, n_nonzero_coefs=most, return_path=True)
+            steps = orthogonal_mp_gram(gram, cross, n_nonzero_coefs=most, return_path=True)
         path = np.column_stack([0 * cross, steps.reshape(len(gram), -1)])
         unexplained = np.maximum(1 - cross @ path, 1e-5)
         best = path[:, np.argmin(draws * np.log(unexplained) + price * np.arange(path.shape[1]))]

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array, Times
+from gemspy._basics.arrays import Array, Times, Value
 from gemspy._basics.inputs import Label
 from gemspy._economics.analysis import Analysis, Scenario, Source
 from gemspy._economics.ledger import Account, accounts_of, parts_of, totals_of
@@ -105,7 +105,7 @@ class Simulated(Analysis):
         ends = np.array([curve_times(table, 2) for table in tables])
         return float(ends[:, 0].max()), float(ends[:, 1].max())
 
-    def again(self, changes: Mapping[str, float]) -> "Simulated":
+    def again(self, changes: Mapping[str, Value]) -> "Simulated":
         """The same people, simulated with other values and without draws."""
         changed = {}
         for name, table in self.tables.items():

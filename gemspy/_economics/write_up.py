@@ -200,8 +200,11 @@ class _Writer:
         yield self._sheet(
             "Tornado", {k: v.assign(scenario=against[k], wtp=price) for k, v in bars.items()}
         )
+        varied = {name.partition("[")[0] for name in ranges}
+        left = [name for name in analysis.first.drawn if name not in varied]
         yield Note(
             "The other parameters keep their given values."
+            + f" These are uncertain, but have no bar: {', '.join(left)}." * bool(left)
             + f" No willingness to pay was given, so {price:,.10g} stands in." * (wtp is None)
         )
 
@@ -262,7 +265,7 @@ class _Writer:
                 key: pd.DataFrame(one.values.reshape(-1, count).T, parameters.index, heads)
                 for key, one in self.means.items()
             }
-            joined = {k: v.join(parameters, rsuffix=" (parameter)") for k, v in each.items()}
-            return stacked(joined, self.by)
+            parameters = parameters.rename(columns={head: f"{head} (parameter)" for head in heads})
+            return stacked({k: v.join(parameters) for k, v in each.items()}, self.by)
 
         yield Sheet("Draws", table)

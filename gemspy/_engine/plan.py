@@ -1,5 +1,6 @@
 """A checked request for a simulation, which can be cut into blocks of people."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -9,7 +10,15 @@ import numpy as np
 import pandas as pd
 
 from gemspy._basics.arrays import Array, Index, Value, pick, spread
-from gemspy._basics.checks import GemspyError, as_numbers, is_number, matching, warn, whole_number
+from gemspy._basics.checks import (
+    GemspyError,
+    as_numbers,
+    folded,
+    is_number,
+    matching,
+    warn,
+    whole_number,
+)
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Label
 from gemspy._basics.states import state_code, state_codes
@@ -28,10 +37,11 @@ from gemspy._model.drawing import (
     draw_for_groups,
     draw_for_people,
     redraw_note,
+    users_of_laws,
 )
 from gemspy._model.population import Population
 from gemspy._model.shares import DrawnState, Shares
-from gemspy._model.validation import check_inputs
+from gemspy._model.validation import check_fixed_age, check_inputs
 from gemspy._people.baseline import baseline_frame, frame_columns
 from gemspy._people.block import Baseline, Block, Setting, Tables
 from gemspy._people.past import Past
@@ -42,6 +52,8 @@ from gemspy._workers.parallel import capacity
 #: The most people in a block. In smaller ones, threads spend their time passing the interpreter
 #: lock to each other.
 BLOCK = 2**18
+#: No life table in years goes past this age.
+_OLDEST = 135
 
 
 class Joined(NamedTuple):
@@ -241,7 +253,7 @@ def shared_draws(
 
 
 def check_clocks(model: Definition, columns: Mapping[Label, Array]) -> None:
-    """Refuse an age clock without ages, and point out a life table that ignores them."""
+    """Refuse an age clock without ages, and point out what ignores or misreads them."""
     ages = columns.get(matching("age", columns))
     for timer in model.timers:
         if timer.clock == "age" and ages is None:
@@ -250,11 +262,22 @@ def check_clocks(model: Definition, columns: Mapping[Label, Array]) -> None:
                 "with each person's age at their start. For a cohort followed from birth, pass "
                 'baseline={"age": 0}.'
             )
+        if ages is not None:
+            inputs = timer.inputs.union(timer.action.needs if timer.action else ())
+            check_fixed_age(inputs, timer.place, model.parameters)
         table = any(type(law) is LifeTableLaw for law in timer.law.layers())
         if table and timer.clock != "age" and ages is not None and np.any(ages != 0):
             warn(
                 f"The life table of {timer.place} is on the {timer.clock} clock, so it ignores "
                 'the baseline ages and starts everybody at 0. You probably want clock="age".'
+            )
+    for user in users_of_laws(model) if re.match("day|week|month", folded(model.unit)) else ():
+        tables = (law for law in user.law.layers() if type(law) is LifeTableLaw)
+        if any(table.breaks().max(initial=0) <= _OLDEST for table in tables):
+            warn(
+                f"Time is in {model.unit}, but the life table of {user.place} seems to be in "
+                "years. Nothing is converted, so people would age a year in each unit of time. "
+                "Keep time in years, with cycle=1/12 for monthly cycles."
             )
 
 

@@ -89,7 +89,8 @@ class Column:
             line = self._lines[int(np.argmax(self._where == self._digits.index(self._doubt)))]
             raise AmbiguityError(
                 f"In {style.name}, line {line}, column {header!r}, {self._doubt!r} may have a "
-                "decimal mark or a thousands separator. Settle it with decimal='.' or decimal=','.",
+                "decimal mark or a thousands separator. Settle it with decimal='.' or decimal=','"
+                ", which gp.read_table takes for any table.",
                 f"The column {header!r} holds {self._doubt!r}. Which sign comes before decimals?",
                 {"A point": {"decimal": "."}, "A comma": {"decimal": ","}},
             )

@@ -232,7 +232,7 @@ class Design:
                     refuse(name, int(row), column.iloc[row], [False, True])
                 # Narrow types overflow, or round what is made of them.
                 wide = "float64" if column.dtype.kind == "f" else "int64"
-                column = column.astype(bool if kind == "b" else wide)
+                column = column.astype(np.dtype("bool" if kind == "b" else wide))
             columns[self.formula.aliases[name]] = column
         return pd.DataFrame(columns, pd.RangeIndex(len(table)), copy=False)
 

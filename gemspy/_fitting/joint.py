@@ -46,8 +46,8 @@ class _Problem:
             self.places.append(np.array(places, np.intp))
         self.keys = list(keys)
         spread, uses = np.zeros((len(keys),) * 2), np.zeros(len(keys))
-        for part, places in zip(parts, self.places, strict=True):
-            terms_at, x = places[len(part.names) :], part.sample.regressors - part.mean
+        for part, where in zip(parts, self.places, strict=True):
+            terms_at, x = where[len(part.names) :], part.sample.regressors - part.mean
             spread[np.ix_(terms_at, terms_at)] += x.T @ x / len(x)
             uses[terms_at] += 1
         #: From the values of the search to those of the contributions.

@@ -87,7 +87,8 @@ class Outline:
 
     def can_move(self, source: int, target: int) -> bool:
         """Whether a move is possible, as far as can be told."""
-        return any(
-            i == source and (j == target or timer in self.eventful - self.enrolling)
-            for i, j, timer in self.routes
-        )
+        # A cycle lists its moves, while any other action may send people anywhere.
+        free = {
+            k for k in self.eventful - self.enrolling if not self.chain or self.events[k] != "cycle"
+        }
+        return any(i == source and (j == target or timer in free) for i, j, timer in self.routes)

@@ -146,7 +146,7 @@ def _deaths(
     source: Source, status: Label, happened: Mask, order: Index, opens: Mask
 ) -> dict[str, Mask]:
     """A further status for death, beside that of the events, with its rows in their order."""
-    found, closes = {}, np.append(opens[1:], True)
+    found, closes = dict[str, Mask](), np.append(opens[1:], True)
     for column in source.free() if source.covariates is None else ():
         header = status_header(column)
         if not header or endpoint_of(header.stem) != "death" or is_earlier(column):

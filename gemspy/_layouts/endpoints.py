@@ -379,7 +379,7 @@ class _Search:
         for one, times in when.items():
             others = [o for o in kept if o is not one and not _agree(times, when[o])]
             later = [other for other in others if np.mean(when[other] >= times) >= 0.95]
-            ways = [(later, np.minimum)] * (len(later) > 1)
+            ways: list[tuple[list[Endpoint], np.ufunc]] = [(later, np.minimum)] * (len(later) > 1)
             for k, a in enumerate(others):
                 mixed = (
                     b for b in others[:k] if np.any(when[a] < when[b]) and np.any(when[b] < when[a])

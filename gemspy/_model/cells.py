@@ -10,6 +10,7 @@ from gemspy._laws.composite import as_law
 from gemspy._laws.distributions import as_distribution
 from gemspy._laws.lifetable import LifeTableLaw
 from gemspy._laws.timing import Timing
+from gemspy._people.block import CURRENT_AGE
 from gemspy._people.subset import Subset
 
 
@@ -29,7 +30,7 @@ class LawCell(Routine):
                 "cycle. Use a law such as gp.Weibull, or a function of t."
             )
         self.by_age = any(isinstance(layer, LifeTableLaw) for layer in self.law.layers())
-        super().__init__(repr(self.law), self.law.inputs() | {"age" if self.by_age else "t"})
+        super().__init__(repr(self.law), self.law.inputs() | {CURRENT_AGE if self.by_age else "t"})
         functions = list(filter(None, self.functions()))
         self.accepts = frozenset().union(*(function.accepts for function in functions))
         self.inputs = self.needs | self.accepts

@@ -31,6 +31,7 @@ from gemspy._model.validation import (
     checked_rewards,
     checked_variables,
 )
+from gemspy._people.block import CURRENT_AGE
 
 _Kind = TypeVar("_Kind")
 
@@ -116,7 +117,7 @@ class Definition:
         for rewards in self.rewards.values():
             inputs += [v.inputs() for kind in unwrap(rewards).given.values() for v in kind.values()]
         others = self.baseline, callable(self.initial_state), callable(self.elapsed)
-        return any(others) or any(names & {"bl", "age"} for names in inputs)
+        return any(others) or any(names & {"bl", "age", CURRENT_AGE} for names in inputs)
 
     def attached(self, kind: type[_Kind]) -> _Kind | None:
         """The latest value of this type that was attached to it, if any."""

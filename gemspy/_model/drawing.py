@@ -15,7 +15,7 @@ from gemspy._model.cells import LawCell
 from gemspy._model.cycles import CycleStep
 from gemspy._model.definition import Definition
 from gemspy._model.timers import Timer
-from gemspy._model.uncertainty import Uncertainty
+from gemspy._model.uncertainty import JointNormal, Uncertainty
 from gemspy._random.keys import person_keys
 from gemspy._workers.parallel import in_order
 
@@ -28,7 +28,8 @@ _User: TypeAlias = Timer | LawCell
 KnownDraws: TypeAlias = dict[Hashable, dict[str, Array]]
 
 
-def _users(model: Definition) -> list[_User]:
+def users_of_laws(model: Definition) -> list[_User]:
+    """The timers, and the cells of a matrix that hold a law."""
     steps = (timer.action for timer in model.timers if isinstance(timer.action, CycleStep))
     return [*model.timers, *(cell for step in steps for cell in step.laws())]
 
@@ -36,7 +37,7 @@ def _users(model: Definition) -> list[_User]:
 def _outside(model: Definition, drawn: Mapping[str, Array], n: int) -> dict[_User, Mask]:
     masks = {
         user: ~spread(user.law.admits(model.parameters, drawn), n)
-        for user in _users(model)
+        for user in users_of_laws(model)
         if not user.inputs.isdisjoint(drawn)
     }
     return {user: mask for user, mask in masks.items() if mask.any()}
@@ -58,7 +59,7 @@ def check_draws(model: Definition) -> None:
     The share comes from a trial of its own, so that a small cohort cannot fail by bad luck.
     """
     keys = person_keys(0, np.arange(10_000))
-    read = frozenset().union(*(user.inputs for user in _users(model)))
+    read = frozenset().union(*(user.inputs for user in users_of_laws(model)))
     sources = (source for source in model.uncertainty if not read.isdisjoint(source.names))
     for timer, mask in _outside(model, _first_attempt(model, keys, sources), len(keys)).items():
         if mask.mean() > _MOST_OUTSIDE:
@@ -73,6 +74,21 @@ def check_draws(model: Definition) -> None:
 
 def _uncertain(model: Definition, timer: _User) -> list[str]:
     return [name for source in model.uncertainty for name in source.names if name in timer.inputs]
+
+
+def differences_lost(one: Definition, other: Definition) -> list[str]:
+    """The parameters whose values differ in two models, while their draws do not."""
+    own, theirs = (
+        {
+            # Only a normal is centred on the model's value.
+            source.identity(dict.fromkeys(source.names, 0.0)): source.names
+            for source in map(unwrap, model.uncertainty)
+            if not isinstance(source, JointNormal)
+        }
+        for model in (one, other)
+    )
+    shared = (name for identity, names in own.items() if identity in theirs for name in names)
+    return [k for k in shared if not np.array_equal(one.parameters[k], other.parameters[k])]
 
 
 def draw_for_people(model: Definition, keys: Keys) -> tuple[dict[str, Array], Counter[str]]:

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from gemspy._basics.arrays import Value, read_only
-from gemspy._basics.checks import GemspyError, as_parameter, listed, plain, unknown
+from gemspy._basics.checks import GemspyError, as_parameter, listed, plain, unknown, warn
 from gemspy._basics.fronts import unwrap
 from gemspy._functions.function import Function
 from gemspy._functions.values import ValueFunction
@@ -92,6 +92,15 @@ def check_inputs(
             f"{unknown('parameter', name, known, place)} Add it to the model's parameters; "
             "besides those, a function may ask for t, bl, history, status, rng, age and time. "
             f"A baseline column is bl[{name!r}]."
+        )
+
+
+def check_fixed_age(inputs: frozenset[str], place: str, parameters: Mapping[str, Value]) -> None:
+    """Warn where ``age`` is a parameter, and nothing else could tell how old somebody is."""
+    if "age" in inputs & parameters.keys() and inputs.isdisjoint(["bl", "time"]):
+        warn(
+            f"In {place}, age is the parameter of that name, which does not grow with time. For "
+            'the current age, rename the parameter, and give the first age as baseline={"age": …}.'
         )
 
 

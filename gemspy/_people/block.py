@@ -14,8 +14,10 @@ from gemspy._people.forced import Hold
 from gemspy._people.past import Past
 from gemspy._people.variables import Variables
 
-#: Argument names that change as time passes.
-TIMES = frozenset({"t", "time", "age"})
+#: The input of what reads the current age even if a parameter is called ``age``.
+CURRENT_AGE = "current age"
+#: Inputs that change as time passes.
+TIMES = frozenset({"t", "time", "age", CURRENT_AGE})
 #: Names that no parameter may have. A parameter may be called ``age`` or ``time``.
 RESERVED = frozenset({"t", "bl", "history", "status", "rng"})
 #: Integrated hazards by their law's id, which the blocks of a run share.

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import combinations
 from typing import TypeAlias, overload
 
 import numpy as np
 import pandas as pd
 
 from gemspy._basics.arrays import Array
-from gemspy._basics.checks import GemspyError, as_times, listed, one_of, unknown
+from gemspy._basics.checks import GemspyError, as_times, listed, one_of, unknown, warn
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Label, Numbers
 from gemspy._economics.decision import ComparedOutcomes
@@ -27,6 +28,7 @@ from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
 from gemspy._model.definition import Definition
 from gemspy._model.discount import GivenDiscount
+from gemspy._model.drawing import differences_lost
 from gemspy._model.population import GivenBaseline
 from gemspy._model.rewards import Rewards
 from gemspy._random.keys import choose_seed
@@ -168,6 +170,13 @@ def checked_models(models: object) -> dict[str, Model]:
         checked[name] = model
     if len(units := {model.unit for model in checked.values() if model.unit}) > 1:
         raise GemspyError(f"The scenarios must share a unit of time; got {listed(sorted(units))}.")
+    for (first, one), (second, other) in combinations(checked.items(), 2):
+        if lost := differences_lost(unwrap(one), unwrap(other)):
+            warn(
+                f"{first!r} and {second!r} give {listed(lost)} different values but the same "
+                "distribution, so they are equal in every draw. Give each its own distribution, "
+                "or make the difference a parameter of its own, such as a ratio."
+            )
     return checked
 
 

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, Times
+from gemspy._basics.arrays import Array, Times, Value
 from gemspy._basics.inputs import Label
 from gemspy._economics.analysis import SOLVED, Analysis, Means, Scenario, Source
 from gemspy._economics.ledger import Account, accounts_of, parts_of
@@ -126,7 +126,7 @@ class Solving(Analysis):
         """From the first joining to the horizon."""
         return self._reference.period[0], self.first.outline.follow_up
 
-    def again(self, changes: Mapping[str, float]) -> "Solving":
+    def again(self, changes: Mapping[str, Value]) -> "Solving":
         """The same people, solved with other values and without draws."""
         changed = {name: one.without_draws(changes) for name, one in self.populations.items()}
         rewards = {name: scenario.rewards for name, scenario in self.scenarios.items()}

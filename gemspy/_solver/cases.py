@@ -15,7 +15,7 @@ from gemspy._engine.variables import assign
 from gemspy._expressions.traces import Traces
 from gemspy._functions.function import Function, Routine
 from gemspy._model.enrolment import Enrol, releases_of
-from gemspy._people.block import Baseline, Block, Setting
+from gemspy._people.block import CURRENT_AGE, Baseline, Block, Setting
 from gemspy._people.past import Past
 from gemspy._people.subset import Subset
 from gemspy._solver.limits import UnalikeError, refuse
@@ -122,7 +122,7 @@ class Cases:
         names = set(self._drawn)
         forced = any(one.enrol.forced for one in self.model.interventions)
         if forced or np.ptp(self._rows):
-            names |= {"bl", "age"}
+            names |= {"bl", "age", CURRENT_AGE}
         for block in self.blocks:
             names |= {name for name, own in block.variables.items() if len(pd.unique(own)) > 1}
         return names | {*self.model.switches, *["status"] * bool(names & {*self.model.variables})}

@@ -15,6 +15,7 @@ from gemspy._basics.times import earliest, latest, tidy
 from gemspy._functions.arguments import Argument
 from gemspy._model.cycles import CycleStep
 from gemspy._model.timers import Timer
+from gemspy._people.block import TIMES
 from gemspy._people.subset import Subset
 from gemspy._solver.cases import Cases
 from gemspy._solver.course import NOBODY, Answer, Condition, Reading, Route, Stays
@@ -71,7 +72,7 @@ class _Cells:
         )
         self.width, self.timed = cases.width(inputs), not inputs.isdisjoint(["t", "history"])
         #: Whether they depend on nothing that changes but the time in the state.
-        self.lasting = not {"time", "age", "history"} & (inputs - cases.model.parameters.keys())
+        self.lasting = inputs.isdisjoint({"history", *TIMES} - {"t", *cases.model.parameters})
         self.changes, self._epoch = cases.changes(inputs), -1
         self._lags, self._kept = np.empty(0), dict[int, Array]()
 

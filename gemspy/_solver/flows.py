@@ -52,6 +52,8 @@ class Flows:
         for state in sorted(self.profile.paths.reachable):
             left = np.diff(flows[self.rows(state), None], axis=2)
             routes = dict(zip(self.profile.routes(state), left, strict=True))
-            own = None if mean is None else mean[None, state]
-            stays.append(Stays.between(state, None, times[None], present[None, state], routes, own))
+            held = None if mean is None else mean[None, state]
+            stays.append(
+                Stays.between(state, None, times[None], present[None, state], routes, held)
+            )
         return Solved(stays, shares.sum(axis=0), ever)

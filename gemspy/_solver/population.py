@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array, Index, pick, spread
+from gemspy._basics.arrays import Array, Index, Value, pick, spread
 from gemspy._basics.checks import (
     GemspyError,
     as_times,
@@ -107,7 +107,7 @@ class People:
                 refuse(f"the function for {name} draws from rng{hint}")
         self._findings, self._said = Findings(), set[str]()
 
-    def without_draws(self, changes: Mapping[str, float]) -> "People":
+    def without_draws(self, changes: Mapping[str, Value]) -> "People":
         """The same people at the parameters' given values, but for some that the model has."""
         own = {name: value for name, value in changes.items() if name in self.model.parameters}
         request, given = self._arguments
