@@ -38,9 +38,9 @@ class Words(NamedTuple):
 def plot_evpi(table: pd.DataFrame, words: Words, ax: Axes | None) -> Axes:
     """Draw the EVPI by the willingness to pay."""
     ax, table = style.one_axes(ax), table.sort_index()
-    ax.plot(table.index, table["estimate"], marker="o" * (len(table) == 1), **style.line(0, 1))
+    ax.plot(table.index, table["estimate"], marker="o" * (len(table) == 1), **style.line(0))
     lower, upper = table["lower"], table["upper"]
-    ax.fill_between(table.index, lower, upper, color=style.colour(0, 1), alpha=0.22, linewidth=0)
+    ax.fill_between(table.index, lower, upper, color=style.colour(0), alpha=0.22, linewidth=0)
     style.tidy(ax, words.wtp, "EVPI per person")
     return _with_plain_numbers(ax)
 
@@ -52,7 +52,7 @@ def plot_acceptability(
     ax, order = style.one_axes(ax), np.argsort(table.index, kind="stable")
     lines = {}
     for k, (name, column) in enumerate(table.iloc[order].items()):
-        look, shares = style.line(k, table.shape[1]), column.to_numpy()
+        look, shares = style.line(k, dashed=True), column.to_numpy()
         if chosen is not None:
             shares, look["linestyle"] = np.where(chosen[order] == k, shares, np.nan), "-"
         shown = np.pad(~np.isnan(shares), 1)
@@ -82,7 +82,7 @@ def plot_plane(
     first, *others = means.index
     ax, handles, labels = style.one_axes(ax), [], list(others)
     for number, name in enumerate(others, 1):
-        colour = style.colour(number, len(others) + 1)
+        colour = style.colour(number)
         if draws is not None:
             ax.plot(*draws[number], ".", color=colour, alpha=0.35, markersize=5, markeredgewidth=0)
         middle = means.loc[name] - means.loc[first]
@@ -119,7 +119,7 @@ def plot_frontier(
             rows[cost],
             rows[effect],
             looks[status],
-            color=style.colour(list(looks).index(status), 3),
+            color=style.colour(list(looks).index(status)),
         )[0]
         for status, rows in present.items()
     ]
@@ -159,7 +159,7 @@ def plot_tornado(table: pd.DataFrame, wtp: float, words: Words, ax: Axes | None)
     ax, base = style.one_axes(ax, (6.6, tornado_height(table))), table["base"].iloc[0]
     rows = np.arange(len(table))
     bars = [
-        ax.barh(rows + shift, table[f"at_{end}"] - base, 0.36, base, color=style.colour(k, 2))
+        ax.barh(rows + shift, table[f"at_{end}"] - base, 0.36, base, color=style.colour(k))
         for k, (end, shift) in enumerate([("low", -0.18), ("high", 0.18)])
     ]
     ax.axvline(base, color=style.INK, linewidth=0.8)

@@ -44,14 +44,14 @@ class Look(TypedDict, total=False):
     linewidth: float
 
 
-def colour(number: int, count: int = 0) -> ColorType:
+def colour(number: int) -> ColorType:
     """The colour of a series, by its number."""
     return _PALETTE[number % len(_PALETTE)]
 
 
-def line(number: int, count: int = 0, *, dashed: bool = False) -> Look:
+def line(number: int, *, dashed: bool = False) -> Look:
     """Colour, and dashes that change after every eight lines; if `dashed`, with each line."""
-    dashes = _DASHES[(number if dashed or count else number // 8) % 4]
+    dashes = _DASHES[(number if dashed else number // 8) % 4]
     return {"color": colour(number), "linestyle": dashes, "linewidth": 1.8}
 
 
