@@ -76,7 +76,7 @@ class _System(Flows):
             room = _CACHED // ((self.size - low) * self.n)
             high = min(low + max(min(160 // len(self.entered), 64, room), 2), last)
             # Nobody comes within these cells unless some are on their way, as after a lump.
-            coming = np.diff(variants[None][:, low : high + 1], axis=1)[self._onward]
+            coming = np.diff(variants[()][:, low : high + 1], axis=1)[self._onward]
             if not coming.any():
                 low = high
                 continue
