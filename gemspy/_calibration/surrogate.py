@@ -1,7 +1,6 @@
 """A fast stand-in for the simulator over one region: a ridge polynomial for each target."""
 
 from math import comb
-from types import ModuleType
 
 import numpy as np
 
@@ -48,7 +47,7 @@ class Surrogate:
                 y = np.where(logged, np.log(np.abs(outputs) + self.offset), outputs)
                 ridge = linear_model.RidgeCV(np.geomspace(1e-6, 300, 12), alpha_per_target=True)
                 ridge.fit(terms[:, :count], y, sample_weight=weight)
-                held = _held_out(linear, ridge.alpha_, terms[:, :count], y, weight)
+                held = _held_out(ridge.alpha_, terms[:, :count], y, weight)
                 miss = (self._back(held, logged) - outputs)[near]
                 better = np.sum(miss**2, axis=0) < 0.95 * np.sum(misses**2, axis=0)
                 misses[:, better], used[better] = miss[:, better], count + 1
@@ -76,8 +75,10 @@ class Surrogate:
         return outputs, np.sum(x**2, axis=1) <= self.reach
 
 
-def _held_out(linear: ModuleType, alphas: Value, terms: Array, y: Array, weight: Array) -> Array:
+def _held_out(alphas: Value, terms: Array, y: Array, weight: Array) -> Array:
     """Each run as predicted without the tenth of the runs that it is in."""
+    from sklearn import linear_model
+
     fold, held = np.arange(len(y)) % 10, np.empty(y.shape)
     for k in range(10):
         ridge = linear_model.Ridge(np.atleast_1d(alphas), solver="svd")

@@ -113,7 +113,8 @@ def _tied(values: Array) -> Array:
     """Values, of which those that differ only by rounding are equal."""
     distinct = np.unique(values)
     firsts = distinct[np.diff(distinct, prepend=-np.inf) > 1e-12 * np.abs(distinct)]
-    return firsts[np.searchsorted(firsts, values, "right") - 1]
+    tied: Array = firsts[np.searchsorted(firsts, values, "right") - 1]
+    return tied
 
 
 def _ranked(table: pd.DataFrame, cost: str, effect: str) -> pd.DataFrame:

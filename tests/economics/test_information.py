@@ -33,10 +33,6 @@ def assert_worth(table, exact):
 
 @pytest.mark.filterwarnings("ignore:Monte Carlo noise makes up")
 class TestPartial:
-    @pytest.fixture(autouse=True)
-    def _needs_scikit_learn(self):
-        pytest.importorskip("sklearn")
-
     @pytest.mark.parametrize(
         ("gain", "names", "exact"),
         [

@@ -23,7 +23,6 @@ def assert_printed(table, costs, qalys, icers):
 
 def test_the_example_gives_the_table_of_the_introductory_tutorial(tmp_path, monkeypatch, capsys):
     """Alarid-Escudero et al., Medical Decision Making 2023; 43(1): 3-20."""
-    pytest.importorskip("sklearn")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("sys.argv", [EXAMPLE.name, "1000"])
     assert_printed(
