@@ -251,7 +251,7 @@ def accrued(value: Argument, subset: Subset, account: Account, begin: Times, end
     if function is None or not subset.setting.changes_with_time(function.needs):
         amounts = value(subset)
         return np.where(amounts == 0, 0, amounts * account.discount.over(*ends))
-    if account.discount.cycle and "t" in function.needs:
+    if "t" in function.needs:
         _notice_instant(value, subset.take(slice(4)), account.discount.cycle)
     totals: Value = 0.0
     for low, high, weight in account.discount.stretches():
@@ -260,15 +260,17 @@ def accrued(value: Argument, subset: Subset, account: Account, begin: Times, end
     return totals
 
 
-def _notice_instant(value: Argument, subset: Subset, cycle: float) -> None:
+def _notice_instant(value: Argument, subset: Subset, cycle: float | None) -> None:
     """Point out a reward that was written for counts, such as ``t == 0``, in a flow."""
+    step = cycle or min(subset.setting.span / 100, 1.0)
     with suppress(GemspyError):  # A flow need have no value at 0 itself.
-        first, later = np.abs(value(subset, 0.0)), np.abs(value(subset, 1e-6 * cycle))
-        if np.any(first > 1.01 * later + 1e-3 * np.abs(value(subset, cycle))):
+        first, later = np.abs(value(subset, 0.0)), np.abs(value(subset, 1e-6 * step))
+        if np.any(first > 1.01 * later + 1e-3 * np.abs(value(subset, step))):
+            mend = 'weights="start"' if cycle else 'cycle= and weights="start"'
             warn(
                 f"The {value.role} in {subset.place} is larger at t = 0 than just after, and that "
-                "instant is not paid: these people move within a cycle, so they are paid for the "
-                'time that they spend. Give weights="start" to count them, or use on_entry.'
+                "instant is not paid, as people are paid for the time that they spend. Give the "
+                f"Rewards {mend} to count people once a cycle, or use on_entry."
             )
 
 

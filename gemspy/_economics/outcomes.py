@@ -31,8 +31,9 @@ def outcomes(
 
     Parameters
     ----------
-    discount : float or dict, default 0
-        The rate r of ``(1 + r) ** -t``, with t counted from time 0; or one for each outcome.
+    discount : float, Piecewise or dict, default 0
+        The rate r of ``(1 + r) ** -t``, with t counted from time 0; rates in steps, which
+        compound; or one of those for each outcome.
     by : str, optional
         A baseline column, for the summary.
     **rewards : Rewards

@@ -1,5 +1,7 @@
 """Ordinary ways to write an analysis, each of which could give a wrong number unnoticed."""
 
+import math
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -78,3 +80,17 @@ def test_a_reward_for_a_move_that_no_cycle_makes_is_pointed_out(move):
     model = gp.discrete_model(["well", "ill", "dead"], [["rest", 0.1, 0], [0, 0.8, 0.2], [0, 0, 1]])
     with pytest.warns(gp.GemspyWarning, match="never paid"):
         model.solve([5]).outcomes(cost=gp.Rewards(on_transition={move: 1}))
+
+
+def test_a_first_cycle_cost_without_a_cycle_is_pointed_out():
+    model = gp.discrete_model(["well", "ill"], [["rest", 0.2], [0, 1]])
+    for run in (model.simulate(100, to=10, seed=1), model.solve([10])):
+        with pytest.warns(gp.GemspyWarning, match="Give the Rewards cycle="):
+            run.outcomes(cost=gp.Rewards({"ill": lambda t: 1000 if t == 0 else 10}))
+
+
+@pytest.mark.parametrize("rate", [lambda t: t**-0.5 / 2, lambda t: 1 / (2 * math.sqrt(t))])
+def test_a_flow_needs_no_value_at_its_start(rate):
+    model = gp.Model(["well", "dead"], [gp.Transition("well", "dead", gp.Fixed(4))])
+    found = model.simulate(2, to=10, seed=1).outcomes(cost=gp.Rewards({"well": rate}))
+    assert found.summary.loc["cost", "estimate"] == pytest.approx(2, rel=1e-3)
