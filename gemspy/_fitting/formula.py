@@ -358,7 +358,10 @@ def check_terms(values: Array, terms: list[str], name: str) -> None:
     new = np.zeros(len(terms))
     new[: len(values)] = np.abs(np.diag(np.linalg.qr(centred / np.where(sizes > 0, sizes, 1), "r")))
     for k in np.flatnonzero((new < 1e-7) | (np.ptp(values, axis=0) == 0))[:1]:
+        mend = "Drop it from that transition's formula."
+        if terms[k].startswith(("cr(", "cc(")) and "constraints" not in terms[k]:
+            mend = "The pieces of this spline add up to 1, so give it constraints='center'."
         raise GemspyError(
             f"Among those at risk of {name!r}, the term {terms[k]!r} is constant or follows from "
-            "the others. Drop it from that transition's formula."
+            f"the others. {mend}"
         )

@@ -25,6 +25,10 @@ from gemspy._random.keys import person_keys, uniform
 
 _REST = "rest"
 SLACK = 1e-8
+DRAWN_ROWS = (
+    " The parameters are drawn, and the row must hold in every draw: draw its entries together "
+    "from a Dirichlet distribution, or write each as a share of those whom the others leave."
+)
 
 
 class WithinCycles(EveryLaw):
@@ -178,7 +182,7 @@ class CycleStep(Placed):
             raise GemspyError(
                 f"The cycle probabilities from {self.states[source]!r} sum to "
                 f"{np.ravel(total)[who]:.10g}{whose}. Each row must sum to 1; one entry may "
-                'be "rest".'
+                'be "rest".' + (DRAWN_ROWS if subset and subset.block.drawn else "")
             )
         return dict(sorted((values | dict.fromkeys(rest, 1 - total)).items()))
 

@@ -162,6 +162,11 @@ def _names(model: Definition, key: object, known: Collection[str]) -> list[str]:
     if isinstance(key, tuple) and len(key) == 2:
         source, target = (state_code(model.states, state, "intervene") for state in key)
         timers = [t for t in model.timers if source in t.sources and t.target == target]
+    if not timers and model.chain and (isinstance(key, tuple) or "->" in str(key)):
+        raise GemspyError(
+            f"{key!r} is no transition: the moves of a discrete model are cells of its matrix. "
+            "Write that cell with a parameter, and change it with intervene(parameters={...})."
+        )
     if not timers:
         raise unknown("transition or event", key, known, "intervene")
     for timer in (timer for timer in timers if len(timer.sources) > 1):

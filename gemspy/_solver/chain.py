@@ -13,7 +13,7 @@ from gemspy._basics.arrays import Array, Index, Times, Value, spread
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.times import earliest, latest, tidy
 from gemspy._functions.arguments import Argument
-from gemspy._model.cycles import CycleStep
+from gemspy._model.cycles import DRAWN_ROWS, CycleStep
 from gemspy._model.timers import Timer
 from gemspy._people.block import TIMES
 from gemspy._people.subset import Subset
@@ -112,6 +112,7 @@ class _State:
 
     def __init__(self, cases: Cases, timer: Timer, step: CycleStep, code: int) -> None:
         self.code, self.step, self.cells = code, step, list[_Cells]()
+        self._advice = DRAWN_ROWS if cases.blocks[0].drawn else ""
         self.targets = cases.paths.leads[code]
         parameters, cells = cases.model.parameters, partial(_Cells, cases, timer.place, code)
         if code in timer.sources and step.whole is not None:
@@ -138,7 +139,9 @@ class _State:
             try:
                 row = self.step.completed(self.code, given, None)
             except GemspyError as error:
-                raise GemspyError(f"{error} This is the cycle from time {began:.6g}.") from None
+                raise GemspyError(
+                    f"{error} This is the cycle from time {began:.6g}.{self._advice}"
+                ) from None
             # What is left over may be below 0 by a rounding error.
             row[self.code] = np.maximum(row.get(self.code, 0.0), 0)
             self._row = epoch, [np.atleast_2d(row[route.target]) for route in self.routes]

@@ -94,3 +94,19 @@ def test_a_flow_needs_no_value_at_its_start(rate):
     model = gp.Model(["well", "dead"], [gp.Transition("well", "dead", gp.Fixed(4))])
     found = model.simulate(2, to=10, seed=1).outcomes(cost=gp.Rewards({"well": rate}))
     assert found.summary.loc["cost", "estimate"] == pytest.approx(2, rel=1e-3)
+
+
+def test_a_row_that_only_some_draws_overfill_is_explained():
+    matrix = [["rest", "p", 0.3], [0, 1, 0], [0, 0, 1]]
+    model = gp.discrete_model(3, matrix, parameters={"p": 0.5}, uncertainty={"p": stats.beta(5, 5)})
+    with pytest.raises(gp.GemspyError, match="in every draw"):
+        model.solve([5], draws=200, seed=1)
+    with pytest.raises(gp.GemspyError, match="in every draw"):
+        model.simulate(1000, to=5, draws=200, seed=1)
+
+
+@pytest.mark.parametrize("move", [("well", "ill"), "well -> ill"])
+def test_a_hazard_ratio_on_a_cell_says_what_to_do(move):
+    model = gp.discrete_model(["well", "ill"], [["rest", 0.2], [0, 1]])
+    with pytest.raises(gp.GemspyError, match="cells of its matrix"):
+        model.intervene(hazard_ratios={move: 0.5})

@@ -164,3 +164,9 @@ def test_replacing_a_coefficient_warns_of_the_level_that_varies_with_it():
 def test_days_added_to_ages_in_years_are_noticed():
     with pytest.warns(gp.GemspyWarning, match="unit of the ages"):
         gp.fit(gp.read_histories(TABLE.assign(time=TABLE["time"] * 365)), "cox", clock="age")
+
+
+def test_a_natural_spline_that_holds_the_constant_says_how_to_leave_it_out():
+    with pytest.raises(gp.GemspyError, match="constraints='center'"):
+        gp.fit(HISTORIES, formula="cr(age, df=3)")
+    gp.fit(HISTORIES, formula="cr(age, df=3, constraints='center')")
