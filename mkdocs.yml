@@ -5,6 +5,9 @@ theme:
   navigation_depth: 2
 use_directory_urls: false
 extra_css: [style.css]
+exclude_docs: |
+  /draw.py
+  __pycache__/
 validation:
   omitted_files: warn
   unrecognized_links: warn
@@ -30,7 +33,7 @@ plugins:
             merge_init_into_class: true
 nav:
   - Contents: index.md
-  - Start: [getting-started.md, gems.md, concepts.md]
+  - Start: [getting-started.md, tutorial.md, app.md, gallery.md, gems.md, concepts.md]
   - Guides:
       - functions.md
       - uncertainty.md
@@ -39,6 +42,7 @@ nav:
       - events.md
       - scenarios.md
       - reports.md
+      - rewards.md
       - economics.md
       - data.md
       - fitting.md
@@ -50,4 +54,24 @@ nav:
       - saving.md
       - teaching.md
   - Reference: [laws.md, life-tables.md, files.md, models.md, command-line.md, api.md]
+  - In detail:
+      - reference/runs.md
+      - reference/functions.md
+      - reference/uncertainty.md
+      - reference/estimators.md
+      - reference/plots.md
+      - reference/solver.md
+      - reference/events.md
+      - reference/interventions.md
+      - reference/rewards.md
+      - reference/economics.md
+      - reference/layouts.md
+      - reference/fitting.md
+      - reference/panel.md
+      - reference/screening.md
+      - reference/calibration.md
+      - reference/studies.md
+      - reference/scale.md
+      - reference/saving.md
+      - reference/gems.md
   - About: [validation.md, performance.md, limits.md, architecture.md]

@@ -129,13 +129,15 @@ def plot_frontier(
         ax.vlines(table[cost], up["lower"], up["upper"], "#aaaaaa", linewidth=1, zorder=1)
         style.footnote(ax, f"Bars are the {errors.attrs['interval']}")
     for name, row in table.iterrows():
-        above = row["status"] == "frontier"
+        # The frontier rises ever less steeply, so it passes neither to the upper left of its
+        # points nor under the first, whose name would have no room on the left.
+        above = row["status"] == "frontier" and row[cost] > table[cost].min()
         ax.annotate(
             style.literal(name),
             (row[cost], row[effect]),
-            (0, 6 if above else -6),
+            (-4, 4) if above else (0, -6),
             textcoords="offset points",
-            ha="center",
+            ha="right" if above else "center",
             va="bottom" if above else "top",
             fontsize="x-small",
         )
@@ -163,6 +165,9 @@ def plot_tornado(table: pd.DataFrame, wtp: float, words: Words, ax: Axes | None)
         for k, (end, shift) in enumerate([("low", -0.18), ("high", 0.18)])
     ]
     ax.axvline(base, color=style.INK, linewidth=0.8)
+    if ax.dataLim.x0 < 0 < ax.dataLim.x1:
+        # Where the decision changes.
+        ax.axvline(0, color=style.INK, linewidth=0.8, linestyle="--")
     style.tidy(
         _with_plain_numbers(ax), f"Incremental net benefit at {wtp:,.10g} per {words.unit}", ""
     )
@@ -172,6 +177,6 @@ def plot_tornado(table: pd.DataFrame, wtp: float, words: Words, ax: Axes | None)
     ax.set_yticks(rows, map(style.literal, labels), fontsize="small")
     ax.set_ylim(len(table) - 0.4, -0.6)
     ax.grid(False)
-    ax.locator_params(axis="x", nbins=4)
+    ax.locator_params(axis="x", nbins=4, min_n_ticks=3)
     style.legend(ax, bars, ["low end", "high end"], beside=True)
     return ax

@@ -5,18 +5,31 @@ import runpy
 import shlex
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import assert_share
+from PIL import Image
 
 import gemspy as gp
 from gemspy._cli.main import main
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+DOCS = ROOT.resolve() / "docs"
+draw = SimpleNamespace(**runpy.run_path(str(DOCS / "draw.py")))
+#: The pages at the top of docs/ that are not guides. The app's pictures are screenshots.
+NOT_GUIDES = {
+    "api", "app", "architecture", "command-line", "files", "index", "laws", "life-tables",
+    "limits", "models", "performance", "validation",
+}  # fmt: skip
+GUIDES = [page for page in sorted(DOCS.glob("*.md")) if page.stem not in NOT_GUIDES]
+
+
+def name_of(page):
+    return page.relative_to(DOCS.parent).as_posix().removeprefix("docs/")
 
 
 def blocks(page, language):
@@ -34,18 +47,50 @@ def _in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.filterwarnings("ignore:More than 20 figures")
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", draw.PAGES, ids=name_of)
 def test_page(page):
     skip_without_lifelines("".join(blocks(page, "python") + blocks(page, "sh")))
-    names = {"__name__": "__main__"}
-    for code in blocks(page, "python"):
-        exec(compile(code, page.name, "exec"), names)
+    # This fails too if a block above a picture draws no figure, or several.
+    assert [block.code for block, _, _ in draw.run(page)] == blocks(page, "python")
     for line in "".join(blocks(page, "sh")).splitlines():
         if command := re.search(r"(?:^|/)gemspy (.*)", line):
             assert main(shlex.split(command[1], comments=True)) == 0
     for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8")):
         assert (page.parent / link).exists(), link
+
+
+@pytest.mark.parametrize("page", GUIDES, ids=name_of)
+def test_a_guide_opens_with_a_question_and_draws_a_picture(page):
+    title, opening = page.read_text("utf-8").split("\n\n")[:2]
+    assert title.startswith("# ")
+    assert any(one.endswith("?") for one in re.split(r"(?<=[.?])\s", opening)[:2])
+    assert any(block.picture for block in draw.blocks(page))
+
+
+@pytest.mark.parametrize("page", draw.PAGES, ids=name_of)
+def test_pictures_are_of_the_code_above_them(page):
+    for block in draw.blocks(page):
+        if block.picture:
+            with Image.open(block.picture) as image:
+                assert image.info.get("code") == block.stamp, (
+                    f"Redraw it: python docs/draw.py {page.relative_to(DOCS.parent)}"
+                )
+
+
+def test_every_picture_is_drawn_once_and_shown():
+    drawn = [block.picture for page in draw.PAGES for block in draw.blocks(page) if block.picture]
+    shown = {
+        (page.parent / link).resolve()
+        for page in draw.PAGES
+        for link in re.findall(r"!\[[^\]]*\]\(([^)]+)\)", page.read_text("utf-8"))
+    }
+    for pictures in (shown, {*DOCS.glob("pictures/*"), *DOCS.rglob("*.png")}):
+        assert sorted(one for one in pictures if not one.name.startswith("app-")) == sorted(drawn)
+
+
+def test_the_contents_list_every_page():
+    listed = re.findall(r"\]\(([^)#]+)", (DOCS / "index.md").read_text("utf-8"))
+    assert {name_of(page) for page in DOCS.rglob("*.md")} <= {*listed, "index.md"}
 
 
 def test_the_api_page_lists_every_public_name():
