@@ -177,6 +177,6 @@ def plot_tornado(table: pd.DataFrame, wtp: float, words: Words, ax: Axes | None)
     ax.set_yticks(rows, map(style.literal, labels), fontsize="small")
     ax.set_ylim(len(table) - 0.4, -0.6)
     ax.grid(False)
-    ax.locator_params(axis="x", nbins=4, min_n_ticks=3)
+    ax.locator_params(axis="x", nbins=4, steps=[1, 2, 3, 4, 5, 10], min_n_ticks=3)
     style.legend(ax, bars, ["low end", "high end"], beside=True)
     return ax
