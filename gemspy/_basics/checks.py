@@ -58,7 +58,9 @@ class GemspyWarning(UserWarning):
 def warn(message: str) -> None:
     """Warn, pointing at the user's own line."""
     level, frame = 1, inspect.currentframe()
-    while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith("gemspy."):
+    # NumPy's errstate and contextlib wrap some of our functions.
+    ours = ("gemspy.", "numpy._core.", "contextlib")
+    while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith(ours):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, GemspyWarning, stacklevel=level)
 

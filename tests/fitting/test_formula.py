@@ -132,8 +132,9 @@ def test_a_power_that_the_formula_would_drop_is_refused(formula):
 @pytest.mark.parametrize("family", ["cox", "weibull", "gompertz", "piecewise", "royston_parmar"])
 def test_a_calendar_year_and_its_square_give_the_model_of_the_centred_year(family):
     histories = gp.read_histories(TABLE.assign(year=TABLE["age"] // 4 + 2000))
-    with pytest.warns(gp.GemspyWarning, match="given at the means: year = 2014"):
+    with pytest.warns(gp.GemspyWarning, match="given at the means: year = 2014") as caught:
         raw = gp.fit(histories, family, formula="year + I(year**2)")
+    assert caught[0].filename == __file__
     centred = gp.fit(histories, family, formula="I(year - 2015) + I((year - 2015)**2)")
     assert raw.log_likelihood == pytest.approx(centred.log_likelihood, abs=1e-6)
     assert raw.ratios["p"].iloc[1] == pytest.approx(centred.ratios["p"].iloc[1], rel=1e-3)
