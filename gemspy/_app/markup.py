@@ -99,7 +99,7 @@ def _control(field: Field, mistake: Mistake | None) -> Iterator[Tag]:
     sends: TagAttrs = {"data-field": field.key}
     own: TagAttrs = {"data-field": field.key, "id": field.key}
     if mistake:
-        own |= {"aria-invalid": "true", "aria-describedby": f"{field.key}-mistake"}
+        own = {**own, "aria-invalid": "true", "aria-describedby": f"{field.key}-mistake"}
     label = tags.label(field.label, {"for": field.key})
     typed = mistake.typed if mistake else None
     if isinstance(field, Number):

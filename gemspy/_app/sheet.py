@@ -203,7 +203,7 @@ class Sheet:
             held.append(np.array(figure.subplots(*grid), object) if grid else figure.add_subplot())
             for call in calls:
                 call.compute()
-            canvas.print_svg(file, metadata={"Date": None, "Creator": None})
+            canvas.print_figure(file, format="svg", metadata={"Date": None, "Creator": None})
             return file.getvalue()
 
         svg = self._recall(_digest(key or "\n".join(call.key for call in calls)), render)

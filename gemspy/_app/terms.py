@@ -73,7 +73,11 @@ class Term:
     def __getitem__(self, item: object) -> "Term":
         own, index = self._inner, node_of(item)
         code = replace(own.code, tail=f"{own.code.tail}[{index.code}]")
-        return Term(_joined(code, "item", [own, index], lambda both: operator.getitem(*both)))
+
+        def look_up(values: list[object]) -> object:
+            return operator.methodcaller("__getitem__", values[1])(values[0])
+
+        return Term(_joined(code, "item", [own, index], look_up))
 
     def __call__(self, *arguments: object, **named: object) -> "Term":
         given = [node_of(one) for one in (*arguments, *named.values())]
