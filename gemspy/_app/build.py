@@ -8,9 +8,21 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from gemspy._app.fields import Button, Group, Member, Number, Span, Text, Tick, pick, setter, ticks
+from gemspy._app.fields import (
+    Button,
+    Group,
+    Member,
+    Number,
+    Span,
+    Text,
+    Tick,
+    in_unit,
+    pick,
+    setter,
+    ticks,
+)
 from gemspy._app.limits import MOST_PEOPLE, MOST_STATES, MOST_TRANSITIONS
-from gemspy._app.scenario import CLOCKS, LAWS, STARTS, Draft, Move, Ready, Scenario, span_of
+from gemspy._app.scenario import CLOCKS, LAWS, STARTS, Draft, Move, Ready, Scenario, Start, span_of
 from gemspy._app.sheet import Sheet
 from gemspy._app.upload import Upload
 from gemspy._basics.checks import GemspyError
@@ -34,6 +46,8 @@ class Build:
     age: float | None = None
     baseline: Upload | None = None
     hidden: list[str] = field(default_factory=list)
+    #: Whether the stages of a disease make one curve.
+    joined: bool = True
     #: The time of the tables of shares; by default a third of the way.
     at: float | None = None
     uncertain: bool = False
@@ -48,14 +62,22 @@ class Build:
         """The time of the tables of shares."""
         return min(self.at or float(f"{self.to / 3:.1g}"), self.to)
 
+    @property
+    def usual(self) -> Start:
+        """What goes with the model that was started from."""
+        return STARTS.get(self.start, STARTS["nothing"])
+
     def begin(self, start: str) -> None:
         """Take another model."""
+        self.at = None
         if self.given and start == "given":
             self.scenario = copy.deepcopy(self.given[1])
         else:
             self.scenario, self.to, self.age = STARTS[start].make(), STARTS[start].to, None
-            self.hidden = list(STARTS[start].hidden)
-        self.start, self.drawn, self.at, self.newest = start, None, None, 1
+            self.hidden, self.at = list(STARTS[start].hidden), STARTS[start].at
+            if not self.uncertain and self.n == self.usual.n:
+                self.n = STARTS[start].n
+        self.start, self.drawn, self.newest = start, None, 1
 
 
 def positive_parameters(scenario: Scenario) -> dict[str, str]:
@@ -67,7 +89,7 @@ def positive_parameters(scenario: Scenario) -> dict[str, str]:
         name: f"{name.rpartition('_')[0]} of {scenario.title(number)}"
         for number in scenario.moves
         for name, value in scenario.parameters(number).items()
-        if value > 0
+        if value > 0 and (value < 1 or not name.startswith("never"))
     }
 
 
@@ -88,13 +110,21 @@ def form(state: Build, _: Sheet) -> list[Member]:
     moment = Number(
         "at", "Give the shares at", state.moment, setter(state, "at"), positive=True, most=state.to
     )
+    join = Tick(
+        "joined", "Join the stages in “Who is where”", state.joined, setter(state, "joined")
+    )
+    showing: list[Member] = [_shown(state), *[join] * bool(state.usual.stages), moment]
     return [
         pick("start", "Start from", starts, state.start, state.begin),
-        *(_draft(state, scenario) if isinstance(scenario, Draft) else [_parameters(scenario)]),
+        *(
+            _draft(state, scenario)
+            if isinstance(scenario, Draft)
+            else [_parameters(scenario, state.usual.about)]
+        ),
         Group("compare", "Compare", list(_pin(state))),
         Group("uncertainty", "Parameter uncertainty", list(_uncertainty(state))),
         Group("cohort", "Cohort", list(_cohort(state))),
-        Group("showing", "Curves and tables", [_shown(state), moment], "folded"),
+        Group("showing", "Curves and tables", showing, "folded"),
     ]
 
 
@@ -206,7 +236,7 @@ def _move(draft: Draft, number: int, newest: bool) -> Group:
     )
 
 
-def _parameters(ready: Ready) -> Group:
+def _parameters(ready: Ready, about: str) -> Group:
     model = ready.origin.model
 
     def put(name: str, entry: int, value: float) -> None:
@@ -220,7 +250,7 @@ def _parameters(ready: Ready) -> Group:
         Number(
             f"parameter-{place}-{entry}",
             name.replace("_", " ") + (f" {list(index)}" if index else ""),
-            ready.values(name)[entry],
+            _short(ready.values(name)[entry], value),
             partial(put, name, entry),
             _span_of(model, name, entry),
         )
@@ -228,7 +258,7 @@ def _parameters(ready: Ready) -> Group:
         for entry, (index, value) in enumerate(np.ndenumerate(first))
         if math.isfinite(value) and np.size(first) <= 30
     ]
-    said = "Its structure is written in Python." if sliders else "It has no named parameters."
+    said = about if sliders else "It has no named parameters."
     return Group(
         "model",
         "Parameters",
@@ -240,8 +270,13 @@ def _parameters(ready: Ready) -> Group:
     )
 
 
+def _short(value: float, first: float) -> float:
+    """A model's own value is cut to fit its box; one that was typed is not."""
+    return float(f"{value:.5g}") if value == first and abs(value) < 1e5 else value
+
+
 def _pin(state: Build) -> Iterator[Member]:
-    yield "Pin the model as it is now, and then change it."
+    yield "Pin the model as it is now, and then change it. Both have the cohort below."
     pin = partial(setter(state, "pinned"), copy.deepcopy(state.scenario))
     buttons = [Button("pin", "Pin again" if state.pinned else "Pin this scenario", pin)]
     if state.pinned:
@@ -280,15 +315,23 @@ def _shown(state: Build) -> Group:
     return ticks("shown-states", "States to show", names, names.keys() - state.hidden, show)
 
 
+def needs_age(state: Build) -> bool:
+    """Whether a transition that was made here is on the clock of age."""
+    drafts = (one for one in (state.scenario, state.pinned) if isinstance(one, Draft))
+    return any(move.clock == "age" for draft in drafts for move in draft.moves.values())
+
+
 def _cohort(state: Build) -> Iterator[Member]:
+    scenario = state.scenario
+    unit = scenario.unit if isinstance(scenario, Draft) else scenario.origin.model.unit
     if state.baseline and state.start == "given":
         yield f"The people are the rows of {state.baseline.name}."
     else:
         people = state.n, setter(state, "n"), Span(100, MOST_PEOPLE)
         yield Number("n", "People", *people, least=10, most=MOST_PEOPLE, whole=True)
-        put = setter(state, "age")
-        yield Number("age", "Age at the start", state.age, put, least=0, clear=partial(put, None))
-    yield Number(
-        "to", "Follow them until", state.to, setter(state, "to"), Span(1, 200), positive=True
-    )
+        if state.age is not None or state.start in ("given", "cancer") or needs_age(state):
+            put, label = setter(state, "age"), in_unit("Age at the start", unit)
+            yield Number("age", label, state.age, put, least=0, clear=partial(put, None))
+    label = in_unit("Follow them until", unit)
+    yield Number("to", label, state.to, setter(state, "to"), Span(1, 200), positive=True)
     yield Number("seed", "Seed", state.seed, setter(state, "seed"), least=0, whole=True)

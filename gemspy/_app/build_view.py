@@ -5,18 +5,22 @@ from collections.abc import Iterator
 import numpy
 import pandas
 
-from gemspy._app.build import Build, drawn_parameters
+from gemspy._app.build import Build, drawn_parameters, needs_age
+from gemspy._app.fields import in_unit
 from gemspy._app.limits import MOST_PEOPLE, MOST_STAYS
 from gemspy._app.scenario import Draft, Scenario, allows
-from gemspy._app.sheet import ESTIMATES, Sheet
+from gemspy._app.sheet import ESTIMATES, Sheet, timed
 from gemspy._app.terms import Term, gp, node_of, np
 from gemspy._basics.checks import GemspyError, listed
 from gemspy._basics.fronts import unwrap
 from gemspy._fronts.model import Model
+from gemspy._model.timers import Transition
 from gemspy._plots import style
 
 _DRAWS = 50
 _PILOT = 20
+_IN_A_YEAR = {"years": 1, "months": 12, "weeks": 365.25 / 7, "days": 365.25}
+_LOWER = "Lower the rates, the number of people or the time that they are followed."
 
 
 def view(state: Build, sheet: Sheet) -> None:
@@ -28,11 +32,12 @@ def view(state: Build, sheet: Sheet) -> None:
     with sheet.step("Build the model", "model"):
         model = _model(sheet, "model", state, scenario)
         states = sheet.peek(model.states, list)
+        unit = sheet.peek(model, Model).unit
         large = len(states) > 6
         sheet.picture(
             "The model",
             lambda ax: model.plot(labels=False, ax=ax),
-            size=(11, 3.4) if large else (5.4, 3.5),
+            size=(11, 3 if len(states) <= 12 else 5) if large else (5.4, 3.5),
             wide=large,
             key=repr([states, [(t.source, t.target) for t in sheet.peek(model.transitions, tuple)]])
             if isinstance(scenario, Draft)
@@ -40,40 +45,71 @@ def view(state: Build, sheet: Sheet) -> None:
         )
     with sheet.step("Simulate a cohort", "cohort"):
         n, options = _people(sheet, state, model)
-        cohort = _simulate(sheet, "cohort", model, n, options)
-        times = sheet.let("times", np.linspace(0, state.to, 61))
-        occupancy = sheet.let("occupancy", cohort.transition_probabilities(times))
+        cohort = simulate(sheet, "cohort", model, n, options)
+        times = sheet.let("times", np.linspace(0, state.to, 151))
+        shown = [name for name in states if name not in state.hidden] or states
+        groups = _groups(state, shown)
+        joined = {"states": groups} if list(groups) != shown else {}
+        occupancy = sheet.let("occupancy", cohort.transition_probabilities(times, **joined))
         incidence = sheet.let("incidence", cohort.cumulative_incidence(times))
     with sheet.step("Draw the hazards", "model"):
-        _hazards(sheet, model, cohort, state.to)
+        has_hazards = _hazards(sheet, model, cohort, state.to)
     pinned = before = None
     if state.pinned:
         with sheet.step("Simulate the same people in the pinned scenario", "compare"):
             pinned = _model(sheet, "pinned", state, state.pinned)
-            before = _simulate(sheet, "pinned_cohort", pinned, n, options)
+            before = simulate(sheet, "pinned_cohort", pinned, n, options)
     alike = pinned is not None and sheet.peek(pinned.states, list) == states
     with sheet.step("Draw the curves"):
-        shown = [name for name in states if name not in state.hidden] or states
         entered = [name for name in shown if name != states[0]] or shown
-        then = before.transition_probabilities(times) if before else None
-        _curves(sheet, "Who is where", occupancy, then, alike, shown)
-        then = before.cumulative_incidence(times) if before else None
+        then = None
+        if before:
+            own = joined if alike else {}
+            then = sheet.let("pinned_occupancy", before.transition_probabilities(times, **own))
+        _curves(sheet, "Who is where", occupancy, then, alike, list(groups))
+        if before:
+            then = sheet.let("pinned_incidence", before.cumulative_incidence(times))
         _curves(sheet, "Who has ever entered", incidence, then, alike, entered)
         sheet.picture("Twelve lives", lambda ax: cohort.plot(min(12, n), ax=ax))
     with sheet.step("Make the tables"):
         stay = cohort.length_of_stay()[ESTIMATES]
-        sheet.table(f"Mean time in each state, up to {state.to:g}", "stay", stay)
+        sheet.table(f"Mean time in each state, up to {timed(state.to, unit)}", "stay", stay)
         shares = cohort.transition_probabilities(state.moment).to_frame().set_index("state")
-        sheet.table(f"Share in each state at {state.moment:g}", "shares", shares[ESTIMATES])
+        moment = timed(state.moment, unit)
+        sheet.table(f"Share in each state at {moment}", "shares", shares[ESTIMATES])
         if sheet.peek(model.rewards, dict):
-            outcomes = cohort.outcomes(discount=0.03).summary
-            sheet.table("Outcomes per person, discounted at 3%", "outcomes", outcomes)
+            _outcomes(sheet, cohort, unit)
     if pinned and alike:
         with sheet.step("Compare the two, person by person", "compare"):
             both = sheet.let("both", gp.compare({"pinned": pinned, "now": model}, n, **options))
             change = both.differences(state.moment)["now"].to_frame().set_index("state")[ESTIMATES]
-            sheet.table(f"Now minus pinned: share at {state.moment:g}", "change", change)
+            sheet.table(f"Now minus pinned: share at {moment}", "change", change)
+    elif pinned:
+        sheet.note("The pinned scenario has other states, so no difference is worked out.")
+    if not has_hazards:
+        sheet.note("No hazards are drawn, since no transition of this model has a single curve.")
     sheet.download("Download the cohort", "cohort.csv", lambda path: cohort.export(path))
+
+
+def _groups(state: Build, shown: list[str]) -> dict[str, list[str]]:
+    """The states of each curve."""
+    groups: dict[str, list[str]] = {}
+    for name in shown:
+        word = name.partition(" ")[0]
+        groups.setdefault(word if state.joined and word in state.usual.stages else name, []).append(
+            name
+        )
+    return groups
+
+
+def _outcomes(sheet: Sheet, cohort: Term, unit: str | None) -> None:
+    """A rate of discount is for one unit of the model's time."""
+    if unit in _IN_A_YEAR:
+        rate = 0.03 if unit == "years" else 1.03 ** (1 / _IN_A_YEAR[unit]) - 1
+        title, outcomes = "discounted at 3% a year", cohort.outcomes(discount=rate)
+    else:
+        title, outcomes = "not discounted", cohort.outcomes()
+    sheet.table(f"Outcomes per person, {title}", "outcomes", outcomes.summary)
 
 
 def _model(sheet: Sheet, name: str, state: Build, scenario: Scenario) -> Term:
@@ -103,9 +139,7 @@ def _people(sheet: Sheet, state: Build, model: Term) -> tuple[int, dict[str, obj
             raise GemspyError(f"The table has {n:,} people, and the app takes {MOST_PEOPLE:,}.")
     elif state.age is not None:
         options["baseline"] = {"age": state.age}
-    elif isinstance(state.scenario, Draft) and any(
-        move.clock == "age" for move in state.scenario.moves.values()
-    ):
+    elif needs_age(state):
         sheet.blamed = "age"
         raise GemspyError("A transition is on the clock of age, so enter the age at the start.")
     if sheet.peek(model.uncertainty, tuple):
@@ -113,8 +147,10 @@ def _people(sheet: Sheet, state: Build, model: Term) -> tuple[int, dict[str, obj
     return n, options
 
 
-def _simulate(sheet: Sheet, name: str, model: Term, n: int, options: dict[str, object]) -> Term:
-    """A few people go first, since a fast cycle would fill the memory."""
+def simulate(
+    sheet: Sheet, name: str, model: Term, n: int, options: dict[str, object], advice: str = _LOWER
+) -> Term:
+    """A cohort. A few people go first, since a fast cycle would fill the memory."""
     few = {key: value for key, value in options.items() if key != "draws"}
     if isinstance(people := few.get("baseline"), Term):
         few["baseline"] = people.head(_PILOT)
@@ -122,7 +158,7 @@ def _simulate(sheet: Sheet, name: str, model: Term, n: int, options: dict[str, o
     if (each := len(pilot) / min(_PILOT, n)) * n > MOST_STAYS:
         raise GemspyError(
             f"A person makes about {each:,.0f} moves, and the app takes {MOST_STAYS:,} in all. "
-            "Lower the rates, the number of people or the time that they are followed."
+            + advice
         )
     return sheet.let(name, model.simulate(n, **options))
 
@@ -131,16 +167,19 @@ def _curves(
     sheet: Sheet, title: str, now: Term, pinned: Term | None, alike: bool, states: list[str]
 ) -> None:
     if pinned and alike and len(states) <= 6:
-        both = gp.CurvesByGroup("scenario", {"now": now, "pinned": pinned})
+        both = sheet.let("curves", gp.CurvesByGroup("scenario", {"now": now, "pinned": pinned}))
         sheet.picture(title, lambda ax: both.plot(ci=True, states=states, kind="lines", ax=ax))
         return
     sheet.picture(title, lambda ax: now.plot(ci=True, states=states, ax=ax))
     if pinned:
-        sheet.picture(f"{title}: pinned", lambda ax: pinned.plot(ci=True, ax=ax))
+        same = {"states": states} if alike else {}
+        sheet.picture(f"{title}: pinned", lambda ax: pinned.plot(ci=True, **same, ax=ax))
 
 
-def _hazards(sheet: Sheet, model: Term, cohort: Term, to: float) -> None:
+def _hazards(sheet: Sheet, model: Term, cohort: Term, to: float) -> bool:
+    """Draw those that are one curve for a person, and tell whether there is any."""
     made, curves, without = sheet.peek(model, Model), dict[str, Term](), []
+    drawn, peaks = dict[str, Transition](), list[float]()
     # Not at 0 itself, where a hazard may be infinite.
     grid = sheet.let("grid", np.linspace(to / 100, to, 100))
     person = sheet.peek(cohort.baseline.head(1), pandas.DataFrame)
@@ -155,28 +194,44 @@ def _hazards(sheet: Sheet, model: Term, cohort: Term, to: float) -> None:
         try:
             plain = transition.hazard_ratio is None and transition.when is None
             if plain and timer.inputs.isdisjoint({"history", "status", "rng", *made.variables}):
-                sheet.peek(hazard, numpy.ndarray)
-                curves[timer.name] = hazard
+                peaks.append(sheet.peek(hazard, numpy.ndarray).max())
+                curves[timer.name], drawn[timer.name] = hazard, transition
                 continue
         except GemspyError:  # A fixed time or a sampler has none.
             pass
         without.append(timer.name)
+    if not curves:
+        return False
     hazards = sheet.let("hazards", curves)
-
-    axis = "Time at risk" + f" ({made.unit})" * bool(made.unit)
+    clocks = {"in the state" if t.clock == "reset" else "since the start" for t in drawn.values()}
+    axis = in_unit(f"Time {', or '.join(sorted(clocks))}", made.unit)
+    # Among many, the small ones would all lie on the axis.
+    spread = len(peaks) > 4 and max(peaks) > 30 * min(peaks) > 0
+    scale = (
+        {"yscale": "log", "ylim": (float(f"{min(peaks) / 10:.1g}"), None)}
+        if spread
+        else {"ylim": (0, None)}
+    )
 
     def draw(ax: Term) -> Iterator[Term]:
-        for number, name in enumerate(curves):
-            look = {"color": f"C{number % 10}", "linestyle": ("-", "--", ":")[number % 3]}
+        targets = [
+            made.states.index(one.target) if one.target in made.states else 0
+            for one in drawn.values()
+        ]
+        for number, (name, target) in enumerate(zip(curves, targets, strict=True)):
+            # Each has the colour of the state that it leads to.
+            dashes = ("-", ":", "-.", "--")[targets[:number].count(target) % 4]
+            look = {"color": style.colour(target), "linestyle": dashes, "linewidth": 2}
             yield ax.plot(grid, hazards[name], **look)
         # Given with their lines, labels that begin with an underscore are shown too.
         labels = [style.literal(name).replace("->", "→") for name in curves]
-        beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(labels) > 4 else {}
-        yield ax.legend(ax.lines, labels, frameon=False, fontsize="small", **beside)
-        yield ax.set(xlabel=axis, ylabel="Hazard", xlim=(0, to), ylim=(0, None))
+        beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": "small"}
+        yield ax.legend(ax.lines, labels, frameon=False, **(beside if len(labels) > 4 else {}))
+        yield ax.set(xlabel=axis, ylabel="Hazard", xlim=(0, to), **scale)
         yield ax.spines[["top", "right"]].set_visible(False)
 
-    title = "Hazards" + " of the first person" * bool(own)
-    if curves:
-        others = f" (no single curve for {listed(without, 3)})" if without else ""
-        sheet.picture(title + others, lambda ax: list(draw(ax)))
+    varied = len(sheet.peek(cohort.baseline.drop_duplicates(), pandas.DataFrame)) > 1 if own else 0
+    title = "Hazards" + " of the first person" * bool(varied)
+    remark = f"There is no single curve for {listed(without, 3)}." if without else ""
+    sheet.picture(title, lambda ax: list(draw(ax)), remark=remark)
+    return True

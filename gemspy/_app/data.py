@@ -14,6 +14,7 @@ from gemspy._app.fields import (
     Number,
     Span,
     Tick,
+    in_unit,
     or_none,
     pick,
     setter,
@@ -44,6 +45,8 @@ FAMILIES = {
     "spline": "Spline",
     "cox": "Cox",
 }
+#: The reset clock, with no allowance for late entry.
+FROM_ENTRY = "from entry"
 
 
 @dataclass
@@ -68,11 +71,15 @@ class Data:
     patient: dict[str, Label] = field(default_factory=dict)
     state: str | None = None
     now: float | None = None
-    elapsed: float = 0
+    elapsed: float | None = None
     ahead: float | None = None
     n: int = 2000
     seed: int = 1
     layout: str = "stays"
+
+    def forget_times(self) -> None:
+        """When the file is read in another way, they may be in another unit."""
+        self.until = self.now = self.elapsed = self.ahead = None
 
 
 def is_numeric(column: pd.Series) -> bool:
@@ -136,10 +143,29 @@ def living(patients: Histories) -> list[str]:
 
 
 @lru_cache(2)
+def last_seen(patients: Histories) -> float:
+    """The last time at which anybody is seen."""
+    times = patients.stays[["entry", "exit"]].replace(float("inf"), None).astype(float)
+    return float(times.max().max())
+
+
+@lru_cache(2)
+def enter_late(patients: Histories) -> bool:
+    """Whether somebody comes into view after time 0."""
+    return bool(patients.stays.groupby("person")["entry"].min().max() > 0)
+
+
+@lru_cache(2)
+def entered(patients: Histories) -> list[str]:
+    """The states that somebody moves to."""
+    targets = set(patients.stays["next"].dropna())
+    return [name for name in patients.states if name in targets]
+
+
+@lru_cache(2)
 def span_of(patients: Histories) -> tuple[float, float]:
     """From the first entry to about the last time at which anybody is seen."""
-    times = patients.stays[["entry", "exit"]].replace(float("inf"), None).astype(float)
-    first, last = float(times["entry"].min()), float(times.max().max())
+    first, last = float(patients.stays["entry"].min()), last_seen(patients)
     rounded = float(f"{first + 0.97 * (last - first):.2g}")
     return first, rounded if first < rounded <= last else last
 
@@ -181,13 +207,17 @@ def _curves(state: Data, patients: Histories) -> Iterator[Member]:
     yield pick("by", "Group by", groups, state.by, setter(state, "by"))
     first, last = span_of(patients)
     span = Span(first + (last - first) / 20, last) if last > first else None
-    yield Number("until", "Until", state.until or last, setter(state, "until"), span, positive=True)
+    until = state.until or last, setter(state, "until"), span
+    label = in_unit("Until", patients.unit)
+    yield Number("until", label, *until, positive=True, least=first, most=last_seen(patients))
     yield Tick("bands", "Show 95% intervals", state.bands, setter(state, "bands"))
 
 
 def _model(state: Data, patients: Histories) -> Iterator[Member]:
     yield pick("family", "Law", FAMILIES, state.family, setter(state, "family"))
-    yield pick("clock", "Clock", CLOCKS, state.clock, setter(state, "clock"))
+    late = enter_late(patients) or state.clock == FROM_ENTRY
+    clocks = CLOCKS | ({FROM_ENTRY: "Time in the state, counted from entry"} if late else {})
+    yield pick("clock", "Clock", clocks, state.clock, setter(state, "clock"))
     if names := {name: name for name in covariates(patients)}:
         yield ticks("terms", "Covariates", names, state.terms, setter(state, "terms"))
     if few := {name: name for name in codes(state, patients)}:
@@ -225,6 +255,8 @@ def _patient(state: Data, patients: Histories) -> Iterator[Member]:
     columns, values = covariates(patients), patient(state, patients)
     if not values:
         yield "Tick covariates below, to tell one patient from another."
+    elif state.terms:
+        yield "Give the covariates as they were when follow-up began."
     for name, value in values.items():
         key, column = f"patient-{list(columns).index(name)}", columns[name]
         put = partial(state.patient.__setitem__, name)
@@ -236,26 +268,49 @@ def _patient(state: Data, patients: Histories) -> Iterator[Member]:
         ):
             low, high = float(column.min()), float(column.max())
             step = 1 if column.dtype.kind in "iu" and high - low <= 500 else (high - low) / 100
-            yield Number(key, name, value, put, Span(low, high, step))
+            label = name if name in state.terms else f"{name} now"
+            yield Number(key, label, value, put, Span(low, high, step))
         else:
             yield pick(key, name, {level: str(level) for level in levels(column)}, value, put)
     states = {name: name for name in living(patients)}
-    yield pick("now-state", "State now", states, state.state, setter(state, "state"))
-    yield Number("now", "Time now", now_of(state, patients), setter(state, "now"), least=0)
-    if state.clock == "reset":
-        yield Number(
-            "elapsed",
-            "Time already in that state",
-            state.elapsed,
-            setter(state, "elapsed"),
-            least=0,
-        )
+
+    def move_to(name: str) -> None:
+        state.state, state.elapsed = name, None
+
+    yield pick("now-state", "State now", states, state_of(state, patients), move_to)
+    label = in_unit("Time now", patients.unit)
+    yield Number("now", label, now_of(state, patients), setter(state, "now"), least=0)
+    if (elapsed := elapsed_of(state, patients)) is not None:
+        spend, label = setter(state, "elapsed"), "Time already in that state"
+        yield Number("elapsed", label, elapsed, spend, least=0, clear=partial(spend, None))
     ahead = (
         ahead_of(state, patients),
         setter(state, "ahead"),
         Span(span_of(patients)[1] / 50 or 1, 2 * span_of(patients)[1] or 2),
     )
-    yield Number("ahead", "Look ahead by", *ahead, positive=True)
+    yield Number("ahead", in_unit("Look ahead by", patients.unit), *ahead, positive=True)
+
+
+def state_of(state: Data, patients: Histories) -> str:
+    """Where the patient is now."""
+    names = living(patients)
+    return state.state if state.state in names else names[0]
+
+
+def elapsed_of(state: Data, patients: Histories) -> float | None:
+    """How long the patient has been there, or None if that makes no difference.
+
+    Somebody in a state that no move leads to has been there from the beginning.
+    """
+    at_first = state_of(state, patients) not in entered(patients)
+    late = at_first and enter_late(patients)
+    # After late entry, the fit puts such a state on the forward clock unless it is told not to.
+    forward = late and state.clock == "reset" and "elapsed" not in patients.stays
+    if forward or state.clock not in ("reset", FROM_ENTRY):
+        return None
+    if state.elapsed is not None:
+        return state.elapsed
+    return now_of(state, patients) if at_first and not late else 0
 
 
 def now_of(state: Data, patients: Histories) -> float:

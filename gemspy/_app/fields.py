@@ -1,6 +1,7 @@
 """The controls of a form. Each checks what the browser sends, and then changes the state."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
@@ -72,8 +73,9 @@ class Number(Field):
             self.clear()
             return
         slid = text.startswith("@")
+        written = self._plain(text[slid:].strip())
         try:
-            value = float(text[slid:].replace("−", "-"))
+            value = float(written)
         except ValueError:
             value = math.nan
         if not abs(value) < 1e15:
@@ -90,6 +92,17 @@ class Number(Field):
         if value > self.most:
             raise GemspyError(f"The most is {self.most:,.10g}.")
         self.put(int(value) if self.whole else value)
+
+    def _plain(self, text: str) -> str:
+        """A number as people write it, without its commas."""
+        if re.fullmatch(r"[1-9]\d{0,2}([, ]\d{3})+", text):
+            if text.count(",") == 1 and not self.whole and self.least < 1000:
+                thousands, decimal = text.replace(",", ""), text.replace(",", ".")
+                raise GemspyError(f"Write {thousands} or {decimal}, whichever you mean.")
+            return re.sub("[, ]", "", text)
+        if self.whole and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text):
+            raise GemspyError("Enter a whole number, without a point.")
+        return text.replace("−", "-").replace(",", ".")
 
 
 @dataclass
@@ -173,6 +186,11 @@ def fields_in(members: Iterable[Member]) -> Iterator[Field]:
             yield from fields_in(member.members)
         elif isinstance(member, Field):
             yield member
+
+
+def in_unit(label: str, unit: str | None) -> str:
+    """The label of a time."""
+    return f"{label} ({unit})" if unit else label
 
 
 def setter(owner: object, name: str) -> Callable[[object], None]:

@@ -134,7 +134,10 @@ def _clocks(sheet: Sheet, values: Values) -> None:
             np.linspace(0, 30, 31), values["n"], seed=1
         )
         checked = sheet.let("check", check)
-        sheet.picture("The whole cohort, simulated and solved", lambda ax: checked.plot(ax=ax))
+        sheet.picture(
+            "The whole cohort, simulated and solved",
+            lambda ax: checked.plot(ax=ax).set(title="", xlabel="Years"),
+        )
 
 
 def _uncertainty(sheet: Sheet, values: Values) -> None:
@@ -166,7 +169,7 @@ def _against_truth(curves: Term, times: Term, true: Term, ax: Term) -> list[Term
     return [
         curves.plot(ci=True, states="ill", ax=ax),
         ax.legend(ax.plot(times, true, "k--"), ["the truth"], frameon=False),
-        ax.set_ylim(0, 0.55),
+        ax.set(ylim=(0, 0.55), ylabel="Share who are ill"),
     ]
 
 
@@ -286,19 +289,27 @@ def _decision(sheet: Sheet, values: Values) -> None:
         wtp = values["wtp"]
         sheet.picture(
             "Below the line, it is worth its price",
-            lambda ax: decision.plot("plane", wtp=wtp, ax=ax),
+            # With fixed axes, it is the cloud that moves with the price.
+            lambda ax: decision.plot("plane", wtp=wtp, ax=ax).set(xlim=(0, 0.8), ylim=(0, 180_000)),
         )
         grid = np.linspace(10_000, 300_000, 59)
         sheet.picture(
             "The chance that each is the better buy",
-            lambda ax: decision.plot("acceptability", grid, ax=ax),
+            lambda ax: [
+                decision.plot("acceptability", grid, ax=ax),
+                ax.set_xticks([0, 100_000, 200_000, 300_000]),
+                ax.get_legend().set_loc("center right"),
+            ],
         )
-        sheet.table("Costs and QALYs per person", "result", decision.icer_table(), wide=True)
+        names = {"incremental_cost": "extra cost", "incremental_qaly": "extra QALYs"}
+        names |= {"qaly": "QALYs", "icer": "ICER"}
+        table = decision.icer_table().drop(columns="status").rename(columns=names)
+        sheet.table("Costs and QALYs per person", "result", table, wide=True)
         benefit = decision.net_benefit(wtp, incremental=True)
         sheet.table(
             f"Net benefit of the treatment, at {wtp:,.0f} a QALY",
             "benefit",
-            benefit[ESTIMATES],
+            benefit[ESTIMATES].droplevel("wtp"),
             wide=True,
         )
 
@@ -375,7 +386,7 @@ LESSONS = [
     Lesson(
         "Screening",
         "A cancer is first hidden, then shows symptoms, and may kill. In this model, finding it "
-        "early does no good at all: everybody dies on the same day, screened or not.",
+        "early does no good at all: each person dies at the same age, screened or not.",
         "Screening begins at age 50. What happens to five-year survival after a diagnosis?",
         ["It rises", "It stays the same", "It falls"],
         0,

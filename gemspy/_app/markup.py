@@ -9,9 +9,10 @@ from itertools import groupby
 import pandas as pd
 from htmltools import HTMLDependency, Tag, TagAttrs, TagChild, TagList, head_content, tags
 
+from gemspy._app.advice import for_the_page
 from gemspy._app.fields import Button, Field, Member, Number, Pick, Text, Tick
 from gemspy._app.limits import MOST_UPLOAD, TOO_LARGE
-from gemspy._app.sheet import Download, Item, Note, Picture, Sheet, Table
+from gemspy._app.sheet import ESTIMATES, Download, Item, Note, Picture, Sheet, Table
 from gemspy._basics.checks import is_number
 from gemspy._basics.version import __version__
 
@@ -165,8 +166,8 @@ def results(sheet: Sheet, error: str, address: str, *, stale: bool) -> str:
     return str(
         TagList(
             tags.div(
-                tags.p(error + before, class_="note mistake") if error else None,
-                *(tags.p(text, class_="note caution") for text in sheet.warnings),
+                tags.p(for_the_page(error) + before, class_="note mistake") if error else None,
+                *(tags.p(for_the_page(text), class_="note caution") for text in sheet.warnings),
                 id="messages",
             ),
             tags.div(*shown, id="shown", class_="stale" if stale else None),
@@ -184,14 +185,15 @@ def _item(item: Item, address: str) -> Tag:
     if isinstance(item, Picture):
         inside, note, wide = tags.img(src=source(item), alt=alt(item)), None, item.wide
     else:
-        inside, note = _table(item), item.frame.attrs.get("interval")
-        wide = item.wide or _letters(item.frame.head(_MOST_ROWS)) > _LETTERS_IN_A_COLUMN
+        inside = _table(item)
+        note = item.frame.attrs.get("interval") if "lower" in item.frame else None
+        wide = item.wide or _letters(item) > _LETTERS_IN_A_COLUMN
         if len(item.frame) > _MOST_ROWS:
             note = f"The first {_MOST_ROWS} of {len(item.frame):,} rows."
     return tags.figure(
         tags.figcaption(item.title),
         tags.div(inside, class_="scroll"),
-        tags.p(str(note), class_="hint") if note else None,
+        *(tags.p(str(text), class_="hint") for text in (note, item.remark) if text),
         class_="wide" if wide else None,
     )
 
@@ -206,19 +208,61 @@ def alt(picture: Picture) -> str:
     return f"Plot: {picture.title}"
 
 
-def _letters(table: pd.DataFrame) -> int:
+def _letters(item: Table) -> int:
     """About how wide a table is."""
-    columns = table.reset_index(allow_duplicates=True).items()
-    return sum(2 + max(len(cell(value)) for value in (name, *values)) for name, values in columns)
+    index = item.frame.index[:_MOST_ROWS].to_frame().to_numpy()
+    rows = [[*keys, *cells] for keys, cells in zip(index, _cells(item), strict=True)]
+    rows.append([*item.frame.index.names, *item.frame.columns])
+    return sum(2 + max(len(str(one)) for one in column) for column in zip(*rows, strict=True))
+
+
+def _cells(item: Table) -> list[list[str]]:
+    """The user's own numbers stay as they are, and estimates are rounded as their errors allow."""
+    table = item.frame.head(_MOST_ROWS)
+    rows = list(table.itertuples(index=False))
+    if not item.name:
+        return [[f"{v:.12g}" if is_number(v) and v == v else cell(v) for v in row] for row in rows]
+    places: list[int | None] = [None] * len(rows)
+    if {"estimate", "lower", "upper"} <= set(table.columns):
+        places = _places([float(width) for width in table["upper"] - table["lower"]])
+
+    def text(name: object, value: object, decimals: int | None) -> str:
+        if not is_number(value) or not abs(value) < 1e15:
+            return cell(value)
+        if name == "p" and "person" not in table:
+            return "< 0.001" if value < 0.001 else f"{value:.3f}"
+        if name in ESTIMATES and decimals is not None:
+            return f"{value:z,.{decimals}f}"
+        return cell(value)
+
+    return [
+        [text(name, value, decimals) for name, value in zip(table.columns, row, strict=True)]
+        for row, decimals in zip(rows, places, strict=True)
+    ]
+
+
+def _places(widths: list[float]) -> list[int | None]:
+    """For each interval, the decimals that give its error two figures; the same if all are near."""
+    own = [max(1 - math.floor(math.log10(w / 4)), 0) if 1e-7 < w < 1e15 else None for w in widths]
+    known = [one for one in own if one is not None]
+    if known and max(known) - min(known) <= 2:
+        return [max(known)] * len(own)
+    return own
 
 
 def _table(item: Table) -> Tag:
     table, rows = item.frame.head(_MOST_ROWS), []
     above: tuple[object, ...] = ()
-    for key, values in zip(table.index, table.itertuples(index=False), strict=True):
+    own = zip(table.index, table.itertuples(index=False), _cells(item), strict=True)
+    for key, values, texts in own:
         keys = key if isinstance(table.index, pd.MultiIndex) else (key,)
         labels = ["" if keys[: n + 1] == above[: n + 1] else cell(k) for n, k in enumerate(keys)]
-        cells = (tags.td(cell(v), class_=None if is_number(v) else "words") for v in values)
+        if table.index.names[0] in ("transition", "path"):
+            labels[0] = labels[0].replace(" -> ", " → ")
+        cells = (
+            tags.td(text, class_=None if is_number(value) else "words")
+            for value, text in zip(values, texts, strict=True)
+        )
         rows.append(tags.tr(*(tags.th(label, scope="row") for label in labels), *cells))
         above = keys
     heads = [tags.th(str(name or ""), scope="col", class_="words") for name in table.index.names]
@@ -236,6 +280,8 @@ def _table(item: Table) -> Tag:
 def cell(value: object) -> str:
     """A value in a table: four figures, and large numbers in full."""
     if not is_number(value):
+        if isinstance(value, pd.Timestamp):
+            return str(value).removesuffix(" 00:00:00")
         return "" if value is None or value is pd.NA or value is pd.NaT else str(value)
     if math.isnan(value):
         return ""

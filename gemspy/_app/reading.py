@@ -6,16 +6,17 @@ from functools import partial
 
 import pandas as pd
 
-from gemspy._app.fields import Button, Group, Member, Pick, Text, pick
+from gemspy._app.fields import Button, Group, Member, Number, Pick, Text, pick
 from gemspy._app.limits import MOST_COLUMNS, MOST_ROWS, MOST_STATES
 from gemspy._app.sheet import Sheet
 from gemspy._app.terms import Term, gp
 from gemspy._app.upload import Upload
-from gemspy._basics.checks import AmbiguityError, GemspyError
+from gemspy._basics.checks import AmbiguityError, GemspyError, is_number
 from gemspy._basics.inputs import Label
 from gemspy._fronts.histories import Histories
 
 _OF_THE_FILE = ("sheet", "encoding", "decimal")
+_UNITS = ("years", "months", "weeks", "days", "hours")
 _LAYOUTS = {
     None: "Tell from the headers",
     "competing": "A row a person: one time and status",
@@ -116,6 +117,7 @@ def _states(text: str) -> list[str] | dict[int | str, str]:
 def read(file: Upload, reading: Reading, sheet: Sheet) -> Term:
     """The histories."""
     with sheet.step("Read the file", "reading"):
+        sheet.comment("Run this in the folder that holds it.")
         own = {k: v for k, v in reading.arguments.items() if k in _OF_THE_FILE}
         table = sheet.let("table", gp.read_table(file.term, **own))
         frame = sheet.peek(table, pd.DataFrame)
@@ -164,6 +166,9 @@ def form(reading: Reading, sheet: Sheet) -> Iterator[Member]:
         columns: list[Label] = list(table.columns)
         roles = Group("roles", "", list(_roles(reading, columns, patients)), "columns")
         yield Group("columns", "What each column is", [roles])
+        units: dict[Label, str] = {None: "As in the file; days for dates"}
+        units |= {unit: unit for unit in _UNITS}
+        yield _argument(reading, "unit", "Unit of time", units)
         yield Group("events", "Several events in a row", list(_events(reading, columns)), "folded")
         yield Group(
             "options", "Layout, codes and dates", list(_options(reading, columns)), "folded"
@@ -182,7 +187,7 @@ def _roles(reading: Reading, columns: list[Label], patients: Histories | None) -
         role = next((role for role, one in reading.roles.items() if one == column), "")
         role = "covariate" if column in (reading.covariates or ()) else role
         role = "left out" if column in reading.left_out else role
-        own = f"Read as {found[column]}" if column in found and not role else "Tell from the file"
+        own = f"{found[column]} (as read)" if column in found and not role else "Tell from the file"
         options = {"": own, "covariate": "A covariate", "left out": "Leave it out", **_ROLES}
         put = partial(reading.assign, column, kept=kept)
         yield pick(f"role-{number}", str(column), options, role, put)
@@ -215,10 +220,13 @@ def _events(reading: Reading, columns: list[Label]) -> Iterator[Member]:
     )
 
 
+def _argument(reading: Reading, name: str, label: str, options: Mapping[Label, str]) -> Pick:
+    put = partial(reading.arguments.__setitem__, name)
+    return pick(name, label, options, reading.arguments.get(name), put)
+
+
 def _options(reading: Reading, columns: list[Label]) -> Iterator[Member]:
-    def argument(name: str, label: str, options: Mapping[Label, str]) -> Pick:
-        put = partial(reading.arguments.__setitem__, name)
-        return pick(name, label, options, reading.arguments.get(name), put)
+    argument = partial(_argument, reading)
 
     def name_states(text: str) -> None:
         _states(text)
@@ -231,9 +239,12 @@ def _options(reading: Reading, columns: list[Label]) -> Iterator[Member]:
     )
     mark = partial(setattr, reading, "censored")
     yield Text("censored", "Values that mark censoring", reading.censored, mark, 200, "0, lost")
-    units = ("years", "months", "weeks", "days", "hours")
-    yield argument(
-        "unit", "Unit of time", {None: "As in the file; days for dates", **{u: u for u in units}}
+    end = partial(reading.arguments.__setitem__, "follow_up")
+    given = reading.arguments.get("follow_up")
+    yield Number(
+        *("follow-up", "Everybody was followed until", given if is_number(given) else None, end),
+        positive=True,
+        clear=partial(end, None),
     )
     yield argument(
         "origin", "Time 0", {None: "Each person's entry", **{c: str(c) for c in columns}}

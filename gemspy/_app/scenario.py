@@ -178,25 +178,52 @@ class Start:
     to: float
     #: The states whose curves would dwarf the others.
     hidden: tuple[str, ...] = ()
+    #: What its parameters mean.
+    about: str = "Its structure is written in Python."
+    #: Enough people for its rarest states, and a time at which its shares are of interest.
+    n: int = 5000
+    at: float | None = None
+    #: The words that its stages begin with.
+    stages: tuple[str, ...] = ()
 
 
 #: By their names in the library.
 STARTS = {
     "illness_death": Start("Illness and death", _illness_death, 30),
-    "simple_person": Start("A life with cancer", _simple_person, 110),
+    "simple_person": Start("A life with cancer", _simple_person, 110, at=70),
     "nothing": Start("Nothing: two states", lambda: Draft({1: "alive", 2: "dead"}, {}), 30),
-    "sick_sicker": Start("Sick-Sicker (sliders only)", partial(_library, "sick_sicker"), 31),
+    "sick_sicker": Start(
+        "Sick-Sicker (sliders only)",
+        partial(_library, "sick_sicker"),
+        31,
+        about="Rates and costs are for a year. Nobody is treated here, so the treatment's cost "
+        "and utility have no effect.",
+    ),
     "cure_and_frailty": Start(
-        "Cure and frailty (sliders only)", partial(_library, "cure_and_frailty"), 110
+        "Cure and frailty (sliders only)",
+        partial(_library, "cure_and_frailty"),
+        110,
+        about="The share “cure” never gets cancer. The rest differ in their risk, whose log has "
+        "the standard deviation “zsd”.",
+        at=70,
     ),
     "cancer": Start(
         "Cancer by stage (sliders only)",
         partial(_library, "cancer"),
         100,
         ("healthy", "other death"),
+        about="Stage 1 progresses at the rate r1, and each h speeds up a later stage. Each p, plus "
+        "its d, is the share diagnosed in a stage, and each m is the death rate after that.",
+        n=100_000,
+        at=70,
+        stages=("preclinical", "clinical"),
     ),
     "stroke_diabetes": Start(
-        "Stroke and diabetes (sliders only)", partial(_library, "stroke_diabetes"), 30
+        "Stroke and diabetes (sliders only)",
+        partial(_library, "stroke_diabetes"),
+        30,
+        about="Shape and scale set other deaths, and a0 the survival just after a stroke. The "
+        "rest are coefficients of the risk of stroke, [0] for men and [1] for women.",
     ),
 }
 

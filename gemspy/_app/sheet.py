@@ -33,6 +33,7 @@ class Picture:
     title: str
     svg: bytes
     wide: bool
+    remark: str = ""
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class Table:
     name: str
     frame: pd.DataFrame
     wide: bool
+    remark: str = ""
 
 
 @dataclass(frozen=True)
@@ -129,6 +131,10 @@ class Sheet:
         self._write(replace(node, code=node.code.after(f"{name} = ")))
         return known(name, key, lambda: result)
 
+    def comment(self, text: str) -> None:
+        """Add a line to the script. It must hold none of the user's text."""
+        self._lines.append(f"# {text}")
+
     def peek(self, term: Term, kind: type[_Value]) -> _Value:
         """A value that only steers the view, and so stays out of the script."""
         value = node_of(term).compute()
@@ -156,11 +162,13 @@ class Sheet:
         """Show some sentences."""
         self.items.append(Note(text, kind))
 
-    def table(self, title: str, name: str, term: Term, *, wide: bool = False) -> Term:
+    def table(
+        self, title: str, name: str, term: Term, *, wide: bool = False, remark: str = ""
+    ) -> Term:
         """Show a table, which the script prints."""
         named = self.let(name, term)
         self._lines.append(f"print({name}.to_string())")
-        self.items.append(Table(title, name, self.peek(named, pd.DataFrame), wide))
+        self.items.append(Table(title, name, self.peek(named, pd.DataFrame), wide, remark))
         return named
 
     def picture(
@@ -172,6 +180,7 @@ class Sheet:
         size: Size = (5.4, 3.5),
         wide: bool = False,
         key: str | None = None,
+        remark: str = "",
     ) -> None:
         """Show what some calls draw on an axes, or on an array of so many panels.
 
@@ -208,7 +217,7 @@ class Sheet:
 
         svg = self._recall(_digest(key or "\n".join(call.key for call in calls)), render)
         assert isinstance(svg, bytes)
-        self.items.append(picture := Picture(title, svg, wide or count > 1))
+        self.items.append(picture := Picture(title, svg, wide or count > 1, remark))
         self._drawn(picture)
 
     def download(self, label: str, name: str, write: Callable[[str], Term]) -> None:
@@ -234,6 +243,11 @@ class Sheet:
     def _write(self, node: Node) -> None:
         self._imports |= node.imports
         self._lines.append(node.code.wrapped())
+
+
+def timed(time: float, unit: str | None) -> str:
+    """A time, as it stands in a title."""
+    return f"{time:g} {unit.removesuffix('s') if time == 1 else unit}" if unit else f"{time:g}"
 
 
 def _digest(key: str) -> str:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from gemspy._app import build, build_view, data, data_view, learn
+from gemspy._app.advice import for_the_page
 from gemspy._app.fields import Button, Field, Member, Number, Text, fields_in, pick, setter
 from gemspy._app.markup import Mistake
 from gemspy._app.sheet import Sheet
@@ -72,7 +73,7 @@ class Workspace:
         """The messages, by the field or group that they belong beside."""
         error = self.latest.error if self.current else None
         asks = error is None or (isinstance(error, AmbiguityError) and self.state.part == "data")
-        return ({} if asks else {self.latest.blamed: Mistake(str(error))}) | self._refused
+        return ({} if asks else {self.latest.blamed: Mistake(for_the_page(error))}) | self._refused
 
     def enter(self, key: str, text: str) -> None:
         """Act on a control. What it refuses changes nothing, and gets a message."""
@@ -90,6 +91,8 @@ class Workspace:
         except GemspyError as error:
             self._refused[key] = Mistake(str(error), text if typed and text[:1] != "@" else None)
             return
+        if key != "undo" and self.state.studying.how != before.studying.how:
+            self.state.studying.forget_times()
         dragged = text[:1] == "@" and key == self._last_key
         if key not in (*_TURNS, "undo") and not dragged:
             self._earlier.append(before)

@@ -54,7 +54,10 @@ def assert_script_gives_the_page(tab):
         for cell, value in zip(cells, values, strict=True):
             if isinstance(value, float):
                 shown = float(cell.replace(",", "") or "nan")
-                assert shown == pytest.approx(value, rel=5e-4, nan_ok=True)
+                last = 0 if "e" in cell else 0.5001 * 10.0 ** -len(cell.partition(".")[2])
+                assert shown == pytest.approx(
+                    value, rel=5e-4 * ("e" in cell), abs=last, nan_ok=True
+                )
             else:
                 assert cell.replace(",", "") == str(value).replace(",", "")
     return names
@@ -103,7 +106,7 @@ def test_data(tab, tmp_path, monkeypatch):
     tab.upload("trial.csv", b"time,status\n1,1\n2,2\n3,1\n4,2\n5,2\n")
     assert "ended without an event" in tab.text("#question-box")
     tab.click("1")
-    assert tab.tables()["counts"][5] == "3"
+    assert tab.tables()["counts"][4] == "3"
 
     tab.click("Take the example")
     shutil.copy(tab.download("Download the example"), "patients.csv")

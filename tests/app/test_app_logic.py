@@ -19,8 +19,9 @@ import gemspy as gp
 from gemspy._app import serve
 from gemspy._app.fields import Pick, fields_in
 from gemspy._app.lessons import LESSONS
+from gemspy._app.markup import results
 from gemspy._app.scenario import LAWS, STARTS
-from gemspy._app.sheet import Sheet, Table, filled
+from gemspy._app.sheet import Note, Sheet, Table, filled
 from gemspy._app.terms import node_of
 from gemspy._app.upload import Upload, example
 from gemspy._app.workspace import State, Workspace
@@ -56,6 +57,10 @@ def opened(name, content):
 def tables(sheet):
     assert sheet.error is None
     return {one.name: one.frame for one in sheet.items if isinstance(one, Table) and one.name}
+
+
+def said(sheet):
+    return " ".join(one.text for one in sheet.items if isinstance(one, Note))
 
 
 def assert_script_agrees(sheet):
@@ -198,6 +203,91 @@ def test_the_prediction_is_that_of_the_fit():
     assert ill["estimate"] == pytest.approx(np.exp(-3 * rate), abs=0.01)
 
 
+def test_somebody_still_in_the_first_state_has_been_there_all_along():
+    work = opened("patients.csv", example().content)
+    sheet = run(work, "step", "4", "now", 6, "ahead", 2)
+    estimates = sheet.found("fitted", object).estimates["estimate"]
+    laws = [gp.Weibull(*estimates[f"well -> {to}"]) for to in ("ill", "dead")]
+    then, later = np.prod([law.survival([6, 8]) for law in laws], axis=0)
+    assert tables(sheet)["chances"]["estimate"]["well"] == pytest.approx(later / then, abs=0.01)
+    assert "already spent in that state is 6" in said(sheet)
+    run(work, "elapsed", 3)
+    assert "only just entered" in said(run(work, "now-state", "ill"))
+    run(work, "clock", "Age", "terms-0", "true")
+    assert "both the clock and a covariate" in work.mistakes()["now"].message
+
+
+DATED = """id,entry_date,last_seen,died,smoker,weight
+1,2020-01-01,2022-01-01,1,yes,70
+2,2020-01-01,2024-01-01,0,no,81
+3,2020-01-01,2021-01-01,1,,66
+4,2020-01-01,2024-01-01,1,yes,#DIV/0!
+5,2020-01-01,2024-01-01,0,no,90
+"""
+
+
+def test_a_unit_is_given_only_if_it_is_chosen_and_no_time_outlives_it():
+    work = opened("dated.csv", DATED)
+    assert "unit=" not in work.latest.script
+    assert "Times are in days" in said(work.latest)
+    run(work, "step", "2", "until", 500)
+    sheet = run(work, "step", "1", "unit", "years", "step", "2")
+    assert 'unit="years"' in sheet.script
+    assert "The shares at 3.9 years" in [one.title for one in sheet.items]
+    run(work, "until", 5)
+    assert work.mistakes()["until"].message == "The most is 4."
+    assert "unit=" not in run(work, "step", "1", "unit", "As in").script
+
+
+def test_the_gaps_in_a_spreadsheet():
+    work = opened("dated.csv", DATED)
+    assert "'weight' is mostly numbers, but also holds '#DIV/0!'" in said(work.latest)
+    shares = tables(run(work, "step", "2", "by", "smoker"))["shares"]["estimate"]
+    assert shares.xs("died", level="state").to_dict() == {"missing": 1, "no": 0, "yes": 0.5}
+    run(work, "step", "3", "terms-0", "true")
+    assert "“Leave out people who lack a covariate”" in work.mistakes()["fitting"].message
+
+
+def test_a_group_that_left_early_is_pointed_out():
+    work = opened("arms.csv", "time,status,arm\n1,1,a\n2,0,a\n5,1,b\n10,0,b\n")
+    assert "'a' was last seen at 2" in said(run(work, "step", "2", "by", "arm"))
+    assert not said(run(work, "until", 2))
+
+
+def test_dates_that_were_saved_as_numbers():
+    work = opened("serial.csv", "id,entry,exit,status\n1,43000,43100,1\n2,43500,43700,0\n")
+    assert "Nobody is seen before time 43000" in said(work.latest)
+    sheet = run(work, "origin", "entry")
+    assert list(sheet.found("patients", gp.Histories).stays["exit"]) == [100, 200]
+    assert "Nobody is seen" not in said(sheet)
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "value"),
+    [
+        ("n", "10,000", 10_000),
+        ("n", "10 000", 10_000),
+        ("n", "10.000", None),
+        ("to", "2,5", 2.5),
+        ("to", "0,125", 0.125),
+        ("to", "1,500", None),
+    ],
+)
+def test_numbers_are_taken_as_people_write_them(key, text, value):
+    work = Workspace(State())
+    work.enter(key, text)
+    assert (None if work.mistakes() else getattr(work.state.building, key)) == value
+
+
+def test_a_table_shows_the_figures_that_count():
+    estimates = pd.DataFrame([[5.85, 0.059, 5.734, 5.966], [20.78, 0.5, 19.8, 21.76]])
+    estimates.columns, sheet = ["estimate", "se", "lower", "upper"], Sheet()
+    sheet.items.append(Table("", "stay", estimates, wide=False))
+    sheet.preview("", pd.DataFrame({"id": [100234], "time": [1.22535]}))
+    page = results(sheet, "", "", stale=False)
+    assert all(f">{cell}<" in page for cell in ("5.850", "19.800", "100234", "1.22535"))
+
+
 def lesson(number, name, value):
     work = Workspace(State("learn"))
     before = tables(run(work, "lesson", str(number)))["result"]
@@ -226,7 +316,7 @@ def test_the_lessons_show_what_they_claim():
     assert list(np.sign(gain.round(9))) == [1, 1, 1, 0, 0]
 
     before, after = lesson(6, "price", 6000)
-    assert after["icer"]["treatment"] == pytest.approx(before["icer"]["treatment"] / 2)
+    assert after["ICER"]["treatment"] == pytest.approx(before["ICER"]["treatment"] / 2)
 
 
 def started(monkeypatch, *arguments):
@@ -255,6 +345,18 @@ def test_the_command_takes_what_simulate_takes(tmp_path, monkeypatch):
         assert_script_agrees(sheet)
     Path("patients.csv").write_bytes(example().content)
     assert_script_agrees(run(started(monkeypatch, "patients.csv")))
+
+
+def test_a_model_in_months_is_discounted_by_the_year(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("monthly.py").write_text(
+        "import gemspy as gp\n"
+        "move, rewards = gp.Transition('a', 'b', gp.Fixed(12)), {'cost': gp.Reward(on={'b': 103})}\n"
+        "model = gp.Model(['a', 'b'], [move], rewards=rewards, unit='months')\n"
+    )
+    sheet = run(started(monkeypatch, "monthly.py:model", "-n", "10"))
+    assert tables(sheet)["outcomes"]["estimate"]["cost"] == pytest.approx(100)
+    assert "No hazards are drawn" in said(sheet)
 
 
 def test_the_command_names_its_mistakes(capsys):
