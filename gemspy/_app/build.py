@@ -272,7 +272,11 @@ def _parameters(ready: Ready, about: str) -> Group:
 
 def _short(value: float, first: float) -> float:
     """A model's own value is cut to fit its box; one that was typed is not."""
-    return float(f"{value:.5g}") if value == first and abs(value) < 1e5 else value
+    return (
+        float(f"{value:.4g}")
+        if value == first and len(str(value)) > 8 and abs(value) < 1e3
+        else value
+    )
 
 
 def _pin(state: Build) -> Iterator[Member]:

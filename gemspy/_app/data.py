@@ -136,10 +136,12 @@ def patient(state: Data, patients: Histories) -> dict[str, Label]:
 
 @lru_cache(2)
 def living(patients: Histories) -> list[str]:
-    """The states that somebody leaves."""
+    """The states that somebody leaves, beginning with the one that most people start in."""
     stays = patients.stays
     left = set(stays.loc[stays["next"].notna(), "state"])
-    return [name for name in patients.states if name in left] or patients.states[:1]
+    names = [name for name in patients.states if name in left] or patients.states[:1]
+    usual = patients.summary()["started"].idxmax()
+    return sorted(names, key=lambda name: name != usual)
 
 
 @lru_cache(2)
@@ -204,7 +206,13 @@ def _curves(state: Data, patients: Histories) -> Iterator[Member]:
     }
     yield pick("measure", "Show", measures, state.measure, setter(state, "measure"))
     groups = or_none("Everybody together", {name: name for name in groupings(patients)})
-    yield pick("by", "Group by", groups, state.by, setter(state, "by"))
+
+    def group(by: str | None) -> None:
+        # More than three bands hide each other.
+        count = patients.baseline[by].nunique() if by else 1
+        state.by, state.bands = by, not 3 < count <= MOST_GROUPS
+
+    yield pick("by", "Group by", groups, state.by, group)
     first, last = span_of(patients)
     span = Span(first + (last - first) / 20, last) if last > first else None
     until = state.until or last, setter(state, "until"), span

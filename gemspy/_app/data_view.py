@@ -102,7 +102,7 @@ def _doubts(seen: Histories) -> Iterator[str]:
                     f"{listed(list(words.unique()), 3)}, so it is taken for categories. If it "
                     "is a measurement, correct or empty those cells."
                 )
-    if changing := [c for c in seen.variables_over_time if c not in ("person", "time")]:
+    if changing := [c for c in seen.variables_over_time if c not in ("person", "entry", "exit")]:
         yield f"The app does not use columns that change over time: {listed(changing)}."
 
 
@@ -114,7 +114,14 @@ def _curves(state: Data, sheet: Sheet, patients: Term) -> None:
         groups = 1
         if by:
             patients = _grouped(sheet, patients, by, seen.baseline[by])
-            groups = sheet.peek(patients, Histories).baseline[by].nunique()
+            grouped = sheet.peek(patients, Histories)
+            groups = grouped.baseline[by].nunique()
+            if ended := list(_ended_early(grouped, by, until)):
+                sheet.note(
+                    f"{' '.join(ended)} Beyond that, curves and tables only carry the last "
+                    "estimate forward. To compare the groups, lower “Until”.",
+                    "caution",
+                )
         options = {"by": by} if by else {}
         estimate = getattr(patients, state.measure)
         times = sheet.let("times", np.linspace(first, until, 201))
@@ -132,7 +139,7 @@ def _curves(state: Data, sheet: Sheet, patients: Term) -> None:
             return [curves.plot(states=shown, **look, ax=ax), *labels]
 
         # Each row of the numbers at risk needs its room.
-        height = round(3.6 + 0.17 * groups * len(data.living(seen)), 1)
+        height = round(3.6 + 0.17 * min(groups * len(data.living(seen)), MOST_GROUPS), 1)
         for shown in [[name] for name in states] if by else [states]:
             title = "Who has ever entered" if incidence else "Who is where"
             sheet.picture(
@@ -154,6 +161,16 @@ def _curves(state: Data, sheet: Sheet, patients: Term) -> None:
                 patients.compare_groups(by),
                 remark="Log-rank tests, over all of the follow-up.",
             )
+
+
+def _ended_early(seen: Histories, by: str, until: float) -> Iterator[str]:
+    """The groups whose follow-up ends, with somebody censored, before a time."""
+    stays = seen.stays
+    stays = stays[stays["state"].isin(data.living(seen))]
+    for group, own in stays.groupby(stays["person"].map(seen.baseline[by]), observed=True):
+        last = own["exit"].max()
+        if last < until and own.loc[own["exit"] == last, "next"].isna().any():
+            yield f"The group {str(group)!r} was last seen at {last:.4g}."
 
 
 def _grouped(sheet: Sheet, patients: Term, by: str, column: pandas.Series) -> Term:

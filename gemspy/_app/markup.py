@@ -223,7 +223,9 @@ def _cells(item: Table) -> list[list[str]]:
     if not item.name:
         return [[f"{v:.12g}" if is_number(v) and v == v else cell(v) for v in row] for row in rows]
     places: list[int | None] = [None] * len(rows)
-    if {"estimate", "lower", "upper"} <= set(table.columns):
+    # The limits of a parameter or a ratio can be powers of ten apart.
+    relative = "parameter" in table.index.names
+    if {"estimate", "lower", "upper"} <= set(table.columns) and not relative:
         places = _places([float(width) for width in table["upper"] - table["lower"]])
 
     def text(name: object, value: object, decimals: int | None) -> str:
@@ -233,7 +235,7 @@ def _cells(item: Table) -> list[list[str]]:
             return "< 0.001" if value < 0.001 else f"{value:.3f}"
         if name in ESTIMATES and decimals is not None:
             return f"{value:z,.{decimals}f}"
-        return cell(value)
+        return f"{value:#.4g}" if relative and abs(value) < 999 else cell(value)
 
     return [
         [text(name, value, decimals) for name, value in zip(table.columns, row, strict=True)]

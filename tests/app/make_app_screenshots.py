@@ -41,8 +41,10 @@ with running() as address, sync_playwright() as driver:
     tab.click("Pin this scenario")
     tab.type("move-1-scale", 16)
     save(tab, "app-build.png")
-    for name in ("Data", "Take the example", "3. Fit"):
-        tab.click(name)
+    tab.click("Data")
+    tab.click("Take the example")
+    tab.choose("unit", "years")
+    tab.click("3. Fit")
     tab.tick("age")
     tab.tick("sex")
     save(tab, "app-data.png")

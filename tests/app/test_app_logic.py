@@ -213,7 +213,7 @@ def test_somebody_still_in_the_first_state_has_been_there_all_along():
     assert "already spent in that state is 6" in said(sheet)
     run(work, "elapsed", 3)
     assert "only just entered" in said(run(work, "now-state", "ill"))
-    run(work, "clock", "Age", "terms-0", "true")
+    run(work, "family", "Exponential", "clock", "Age", "terms-0", "true")
     assert "both the clock and a covariate" in work.mistakes()["now"].message
 
 
@@ -230,6 +230,7 @@ def test_a_unit_is_given_only_if_it_is_chosen_and_no_time_outlives_it():
     work = opened("dated.csv", DATED)
     assert "unit=" not in work.latest.script
     assert "Times are in days" in said(work.latest)
+    assert "change over time" not in said(work.latest)
     run(work, "step", "2", "until", 500)
     sheet = run(work, "step", "1", "unit", "years", "step", "2")
     assert 'unit="years"' in sheet.script
@@ -351,7 +352,8 @@ def test_a_model_in_months_is_discounted_by_the_year(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("monthly.py").write_text(
         "import gemspy as gp\n"
-        "move, rewards = gp.Transition('a', 'b', gp.Fixed(12)), {'cost': gp.Reward(on={'b': 103})}\n"
+        "move = gp.Transition('a', 'b', gp.Fixed(12))\n"
+        "rewards = {'cost': gp.Rewards(on_entry={'b': 103})}\n"
         "model = gp.Model(['a', 'b'], [move], rewards=rewards, unit='months')\n"
     )
     sheet = run(started(monkeypatch, "monthly.py:model", "-n", "10"))
