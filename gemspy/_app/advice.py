@@ -28,6 +28,7 @@ def for_the_page(message: object) -> str:
         "status. If a row has more than one event, name them under “Several events in a row”.",
         str(message),
     )
+    text = text.replace(" parameter_sd has the noise taken out.", "")
     names = dict.fromkeys(re.findall(r"\b(\w+)=", text))
     controls = [f"{name}= is “{_CONTROLS[name]}”" for name in names if name in _CONTROLS]
     return f"{text} In the app, {' and '.join(controls)}." if controls else text

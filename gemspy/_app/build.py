@@ -188,9 +188,14 @@ def _add_move(state: Build, draft: Draft) -> None:
     pairs = [(a, b) for a in draft.states for b in draft.states if a != b]
     # First a way into a state that has none, and last a way out of one that absorbs.
     first = next(iter(draft.states))
-    source, target = min(
-        pairs, key=lambda p: (p in taken, p[0] not in left, p[1] in entered or p[1] == first)
-    )
+
+    def rank(pair: tuple[int, int]) -> tuple[int, ...]:
+        a, b = pair
+        # Of those that absorb, the newest is the least likely to be death.
+        newer = 0 if a in left else -a
+        return pair in taken, a not in left, b in entered or b == first, newer, b == first
+
+    source, target = min(pairs, key=rank if taken else lambda pair: pair)
     state.newest = max(draft.moves, default=0) + 1
     draft.moves[state.newest] = Move([source], target)
 

@@ -1,5 +1,6 @@
 """What the part Build shows."""
 
+import math
 from collections.abc import Iterator
 
 import numpy
@@ -19,6 +20,7 @@ from gemspy._plots import style
 
 _DRAWS = 50
 _PILOT = 20
+_IN_A_LEGEND = 14
 _IN_A_YEAR = {"years": 1, "months": 12, "weeks": 365.25 / 7, "days": 365.25}
 _LOWER = "Lower the rates, the number of people or the time that they are followed."
 
@@ -205,12 +207,15 @@ def _hazards(sheet: Sheet, model: Term, cohort: Term, to: float) -> bool:
     hazards = sheet.let("hazards", curves)
     clocks = {"in the state" if t.clock == "reset" else "since the start" for t in drawn.values()}
     axis = in_unit(f"Time {', or '.join(sorted(clocks))}", made.unit)
+    columns = math.ceil(len(curves) / _IN_A_LEGEND)
+    # A constant hazard would otherwise lie on the upper edge.
+    top = float(f"{1.1 * max(peaks):.3g}") if 0 < max(peaks) < 1e300 else None
     # Among many, the small ones would all lie on the axis.
     spread = len(peaks) > 4 and max(peaks) > 30 * min(peaks) > 0
     scale = (
         {"yscale": "log", "ylim": (float(f"{min(peaks) / 10:.1g}"), None)}
         if spread
-        else {"ylim": (0, None)}
+        else {"ylim": (0, top)}
     )
 
     def draw(ax: Term) -> Iterator[Term]:
@@ -226,6 +231,7 @@ def _hazards(sheet: Sheet, model: Term, cohort: Term, to: float) -> bool:
         # Given with their lines, labels that begin with an underscore are shown too.
         labels = [style.literal(name).replace("->", "→") for name in curves]
         beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": "small"}
+        beside |= {"ncols": columns} if columns > 1 else {}
         yield ax.legend(ax.lines, labels, frameon=False, **(beside if len(labels) > 4 else {}))
         yield ax.set(xlabel=axis, ylabel="Hazard", xlim=(0, to), **scale)
         yield ax.spines[["top", "right"]].set_visible(False)
@@ -233,5 +239,6 @@ def _hazards(sheet: Sheet, model: Term, cohort: Term, to: float) -> bool:
     varied = len(sheet.peek(cohort.baseline.drop_duplicates(), pandas.DataFrame)) > 1 if own else 0
     title = "Hazards" + " of the first person" * bool(varied)
     remark = f"There is no single curve for {listed(without, 3)}." if without else ""
-    sheet.picture(title, lambda ax: list(draw(ax)), remark=remark)
+    size = 11 if columns > 1 else 5.4, 3.5
+    sheet.picture(title, lambda ax: list(draw(ax)), size=size, wide=columns > 1, remark=remark)
     return True

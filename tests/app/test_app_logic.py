@@ -134,6 +134,13 @@ def test_a_mistake_is_beside_its_field_and_loses_no_work():
     assert repr(work.state) == state
 
 
+def test_new_transitions_make_an_illness_death_model():
+    work = Workspace(State())
+    run(work, "start", "Nothing", "add-state", "", *["add-move", ""] * 3)
+    draft = work.state.building.scenario
+    assert [*map(draft.title, draft.moves)] == ["alive → dead", "alive → state 3", "state 3 → dead"]
+
+
 def test_a_fast_cycle_is_refused():
     edits = "start", "Nothing", "add-move", "", "add-move", "", "move-1-rate", 5, "move-2-rate", 5
     assert "5,000,000 in all" in str(run(Workspace(State()), *edits, "n", 200_000).error)
