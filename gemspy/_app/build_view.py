@@ -230,7 +230,7 @@ def _hazards(sheet: Sheet, model: Term, cohort: Term, to: float) -> bool:
             yield ax.plot(grid, hazards[name], **look)
         # Given with their lines, labels that begin with an underscore are shown too.
         labels = [style.literal(name).replace("->", "→") for name in curves]
-        beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": "small"}
+        beside = dict[str, object](loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
         beside |= {"ncols": columns} if columns > 1 else {}
         yield ax.legend(ax.lines, labels, frameon=False, **(beside if len(labels) > 4 else {}))
         yield ax.set(xlabel=axis, ylabel="Hazard", xlim=(0, to), **scale)

@@ -262,6 +262,18 @@ def test_a_group_that_left_early_is_pointed_out():
     assert not said(run(work, "until", 2))
 
 
+def test_late_entry_is_allowed_for_unless_stays_began_then():
+    work = opened("late.csv", "id,entry,exit,status\n1,1,4,1\n2,2,9,1\n3,3,5,1\n4,1,8,0\n")
+    assert list(tables(run(work, "step", "3"))["transitions"]["clock"]) == ["forward"]
+    sheet = run(work, "clock", "Time in the state, counted")
+    assert list(tables(sheet)["transitions"]["clock"]) == ["reset"]
+
+
+def test_entry_times_get_their_end_of_follow_up():
+    work = opened("gems.csv", "well,ill,dead\n0,2,5\n0,NA,NA\n")
+    assert run(work, "follow-up", 10).found("patients", gp.Histories).stays["exit"].max() == 10
+
+
 def test_dates_that_were_saved_as_numbers():
     work = opened("serial.csv", "id,entry,exit,status\n1,43000,43100,1\n2,43500,43700,0\n")
     assert "Nobody is seen before time 43000" in said(work.latest)
