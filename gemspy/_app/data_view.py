@@ -26,6 +26,8 @@ _RATIOS = {
     "time": "With a time ratio above 1, the move comes later. For hazard ratios, choose Cox.",
 }
 _CONTRASTS = "A ratio is for one unit of a number, or for a category against the one not listed."
+#: The years 1954 to 2064, as a spreadsheet counts days.
+_SERIALS = 20_000, 60_000
 _COUNTS = ["started", "entered", "ended"]
 _COUNTED = "How many began in each state, were ever in it, and were last seen in it."
 
@@ -86,11 +88,13 @@ def _doubts(seen: Histories) -> Iterator[str]:
     footer = {} if seen.reading is None else seen.reading.attrs.get("footer", {})
     for line, text in footer.items():
         yield f"Line {line} was left out, as a total or a note: {text!r:.70}"
-    if (first := data.span_of(seen)[0]) > 0:
+    remedy = "choose the column of entry as “Time 0”, under “Layout, codes and dates”."
+    if _SERIALS[0] < seen.stays["exit"].min() <= data.last_seen(seen) < _SERIALS[1]:
+        yield f"The times look like dates that a spreadsheet wrote as numbers. If so, {remedy}"
+    elif (first := data.span_of(seen)[0]) > 0:
         yield (
             f"Nobody is seen before time {first:g}. That is right if the times are ages. If they "
-            "are dates that a spreadsheet wrote as numbers, or calendar years, choose the column "
-            "of entry as “Time 0”, under “Layout, codes and dates”."
+            f"are calendar years, {remedy}"
         )
     for name, column in seen.baseline.items():
         if column.dtype.kind == "O":

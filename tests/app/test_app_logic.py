@@ -274,12 +274,24 @@ def test_entry_times_get_their_end_of_follow_up():
     assert run(work, "follow-up", 10).found("patients", gp.Histories).stays["exit"].max() == 10
 
 
-def test_dates_that_were_saved_as_numbers():
-    work = opened("serial.csv", "id,entry,exit,status\n1,43000,43100,1\n2,43500,43700,0\n")
-    assert "Nobody is seen before time 43000" in said(work.latest)
-    sheet = run(work, "origin", "entry")
+@pytest.mark.parametrize(
+    ("header", "rows", "doubt"),
+    [
+        ("entry,exit,status", "1,1900,2000,1\n2,1800,2000,0", "Nobody is seen before time 1800"),
+        ("entry,exit,status", "1,43000,43100,1\n2,43500,43700,0", "look like dates"),
+        (
+            "Date of diagnosis,Date of death,Last follow-up",
+            "1,43000,43100,43100\n2,43500,,43700",
+            "look like dates",
+        ),
+    ],
+)
+def test_dates_that_were_saved_as_numbers(header, rows, doubt):
+    work = opened("serial.csv", f"id,{header}\n{rows}\n")
+    assert doubt in said(work.latest)
+    sheet = run(work, "origin", header.partition(",")[0])
     assert list(sheet.found("patients", gp.Histories).stays["exit"]) == [100, 200]
-    assert "Nobody is seen" not in said(sheet)
+    assert "Time 0" not in said(sheet)
 
 
 @pytest.mark.parametrize(
