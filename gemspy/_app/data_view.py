@@ -118,14 +118,7 @@ def _curves(state: Data, sheet: Sheet, patients: Term) -> None:
         groups = 1
         if by:
             patients = _grouped(sheet, patients, by, seen.baseline[by])
-            grouped = sheet.peek(patients, Histories)
-            groups = grouped.baseline[by].nunique()
-            if ended := list(_ended_early(grouped, by, until)):
-                sheet.note(
-                    f"{' '.join(ended)} Beyond that, curves and tables only carry the last "
-                    "estimate forward. To compare the groups, lower “Until”.",
-                    "caution",
-                )
+            groups = sheet.peek(patients, Histories).baseline[by].nunique()
         options = {"by": by} if by else {}
         estimate = getattr(patients, state.measure)
         times = sheet.let("times", np.linspace(first, until, 201))
@@ -165,16 +158,6 @@ def _curves(state: Data, sheet: Sheet, patients: Term) -> None:
                 patients.compare_groups(by),
                 remark="Log-rank tests, over all of the follow-up.",
             )
-
-
-def _ended_early(seen: Histories, by: str, until: float) -> Iterator[str]:
-    """The groups whose follow-up ends, with somebody censored, before a time."""
-    stays = seen.stays
-    stays = stays[stays["state"].isin(data.living(seen))]
-    for group, own in stays.groupby(stays["person"].map(seen.baseline[by]), observed=True):
-        last = own["exit"].max()
-        if last < until and own.loc[own["exit"] == last, "next"].isna().any():
-            yield f"The group {str(group)!r} was last seen at {last:.4g}."
 
 
 def _grouped(sheet: Sheet, patients: Term, by: str, column: pandas.Series) -> Term:

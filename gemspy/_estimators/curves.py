@@ -3,11 +3,14 @@
 from functools import cache, partial
 from typing import overload
 
+import numpy as np
+
 from gemspy._basics.arrays import Times
-from gemspy._basics.checks import GemspyError, as_times
+from gemspy._basics.checks import GemspyError, as_times, warn
 from gemspy._basics.fronts import Front, unwrap
 from gemspy._basics.inputs import Label, Numbers, OneOrMore, State
 from gemspy._basics.states import NONE
+from gemspy._basics.times import latest
 from gemspy._estimators.aalen_johansen import Process
 from gemspy._estimators.hazards import revisited
 from gemspy._estimators.jumps import MOST_STEPS, cycle_steps, steps_within
@@ -15,6 +18,7 @@ from gemspy._estimators.landmark import Landmark
 from gemspy._estimators.probabilities import CurvesByGroup, PosteriorProbabilities
 from gemspy._estimators.shares import shares
 from gemspy._estimators.tally import estimate, whole_groups
+from gemspy._histories.parts import Part
 from gemspy._histories.table import HistoryTable
 from gemspy._results.curves import INCIDENCE, OCCUPANCY, TimeAxis
 from gemspy._results.estimates import SAMPLING, Estimates
@@ -155,7 +159,8 @@ def _curves(
 
     @cache
     def each() -> dict[Label, Process]:
-        return processes(histories, landmark, by, not counted and markov, not (assumed or counted))
+        robust = not (assumed or counted)
+        return processes(histories, landmark, by, not counted and markov, robust, times.max())
 
     def at(level: Label, when: Times) -> Estimates:
         process = each()[level]
@@ -201,6 +206,7 @@ def processes(
     by: str | None,
     markov: bool | None,
     robust: bool,
+    until: float,
 ) -> dict[Label, Process]:
     """The Aalen–Johansen process of each group. If robust, it allows for repeated stays."""
     outline = histories.outline
@@ -210,8 +216,26 @@ def processes(
             "markov=True, or simulate without draws=."
         )
     groups = whole_groups(histories, by)
+    if by is not None and not outline.complete:
+        _notice_early_ends(groups, by, until)
     clustered = robust and bool(revisited(groups.values()))
     return {
         level: Process(part, outline, landmark, markov is None or markov, clustered)
         for level, part in groups.items()
     }
+
+
+def _notice_early_ends(groups: dict[Label, Part], by: str, until: float) -> None:
+    """Point out the groups whose follow-up ends before a time, with somebody censored."""
+    ends = {}
+    for level, part in groups.items():
+        last = part.exit.max(initial=0)
+        if latest(last) < until and np.any(part.target[latest(part.exit) >= last] == NONE):
+            ends[level] = last
+    if ends:
+        first = min(ends, key=ends.__getitem__)
+        others = f", and {len(ends) - 1} more before {until:g}" if len(ends) > 1 else ""
+        warn(
+            f"Of the groups by {by!r}, {first!r} was last seen at {ends[first]:.6g}{others}. "
+            "Its last shares are only carried forward, so compare the groups up to that time."
+        )

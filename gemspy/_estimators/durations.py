@@ -90,7 +90,7 @@ def length_of_stay(
     if outline.complete and not markov:
         return estimate_table(histories, _time_in_states(outline, to, landmark), by)
     index = pd.Index(outline.states, name="state")
-    groups = processes(histories, landmark, by, markov, robust=True)
+    groups = processes(histories, landmark, by, markov, robust=True, until=to)
     return stacked(
         {k: process.length_of_stay(to).table(index) for k, process in groups.items()}, by
     )

@@ -47,7 +47,7 @@ def _given_events(source: Source) -> list[Endpoint]:
 
 def _entry_column(source: Source, times: Iterable[Label]) -> Label | None:
     """The column of late entry; among dates, that on which follow-up begins."""
-    dated = any(source.kind(column) == "dates" for column in times)
+    dated = source.are_dates(times)
     entry = source.find("entry")
     if entry is not None and "entry" not in source.columns and source.origin is None:
         if not dated and source.kind(entry) == "dates":
@@ -55,8 +55,11 @@ def _entry_column(source: Source, times: Iterable[Label]) -> Label | None:
             return None
     elif entry is None and dated and source.origin is None:
         stems = {c: time_header(c) or TimeHeader(joined(c)) for c in source.free()}
-        starts = [c for c, h in stems.items() if h.stem in BEGINNINGS and source.kind(c) == "dates"]
-        entry = starts[0] if len(starts) == 1 else None
+        starts = [c for c, h in stems.items() if h.stem in BEGINNINGS and source.are_dates([c])]
+        if len(starts) == 1 and source.kind(starts[0]) == "numbers":
+            source.origin = str(starts[0])
+        elif len(starts) == 1:
+            entry = starts[0]
     return source.take_as(entry, "entry")
 
 

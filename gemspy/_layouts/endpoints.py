@@ -338,7 +338,7 @@ class _Search:
         rare_gaps = np.mean(filled) > 0.9 and not np.mean(times == end) > 0.3
         if not known and (rare_gaps or (alike and not inside)):
             return
-        if source.kind(column) == "dates" and not known and header.stem in headers.BEFORE:
+        if not known and header.stem in headers.BEFORE and source.are_dates([column]):
             return
         if header.stem in headers.HABITS and not {"duration", "years"}.isdisjoint(words(column)):
             return

@@ -1,5 +1,6 @@
 """A user's table of histories: which column plays which role, and its times as numbers."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
@@ -16,11 +17,14 @@ from gemspy._basics.states import state_names
 from gemspy._files.dates import DAYS, TimeColumns, days_of, kind_of
 from gemspy._files.read import find_column, need_column
 from gemspy._histories.stays import COLUMNS, OPTIONAL, WEIGHT, GivenStates, Rows
-from gemspy._layouts.headers import ROLES, time_header
+from gemspy._layouts.headers import ROLES, time_header, words
 
 #: A state's time and status, or a time alone that is missing where it was not entered.
 EventColumns: TypeAlias = tuple[Label, Label | None] | str
 _MOST_CODES = 30
+_DATE_WORD = re.compile(r"date.*|.*date")
+#: Numbers that may be dates: calendar years, and days as spreadsheets, SAS, Stata and R count them.
+_YEARS, _DAY_COUNTS = (1800, 2200), (2200, 80_000)
 
 
 class _Unsaid(str):
@@ -148,6 +152,26 @@ class Source:
             self._kinds[column] = "numbers" if kind == "durations" else kind
         return self._kinds[column]
 
+    def are_dates(self, columns: Iterable[Label]) -> bool:
+        """Whether columns of times hold dates, even if those have been saved as numbers."""
+        columns = list(columns)
+        return any(self.kind(column) == "dates" for column in columns) or any(
+            self._numbered(columns, span) for span in (_YEARS, _DAY_COUNTS)
+        )
+
+    def _numbered(self, columns: Sequence[Label], span: tuple[int, int]) -> bool:
+        """Whether a header speaks of a date, and all the numbers lie in a span."""
+        if not any(
+            word == "dt" or _DATE_WORD.fullmatch(word) for c in columns for word in words(c)
+        ):
+            return False
+        filled = [column for column in columns if self.table[column].notna().any()]
+        return bool(filled) and all(
+            self.kind(column) == "numbers"
+            and not np.any((self.days(column) < span[0]) | (self.days(column) > span[1]))
+            for column in filled
+        )
+
     def days(self, column: Label) -> Times:
         """A column of times as numbers, to compare it with others of its kind."""
         if column not in self._days:
@@ -195,6 +219,9 @@ class Source:
         self.take_as(anchor, "time 0")
         read = TimeColumns(self.table, [*columns, *[anchor] * (anchor is not None)], self.dayfirst)
         zero: Value = 0.0
+        in_days = read.kind != "numbers" or self._numbered(columns, _DAY_COUNTS)
+        # Calendar years with a column of entry are a time scale of their own.
+        dated = self.are_dates(columns) and (in_days or entry is None)
         if anchor is not None:
             zero = read[anchor]
             self.rows.refuse(np.isnan(zero), f"The {anchor} is missing", "Fill it in.")
@@ -205,9 +232,9 @@ class Source:
                     f"origin must be a column, or among dates a date such as '2020-01-31'; got "
                     f"{self.origin!r}. The columns are {listed(self.table.columns, 30)}."
                 )
-        elif read.kind == "dates":
+        elif dated:
             if entry is None:
-                dates = [c for c in self.free() if self.kind(c) == "dates"]
+                dates = [c for c in self.free() if self.are_dates([c])]
                 choices = " or ".join(f"origin={column!r}" for column in dates) or "origin="
                 raise GemspyError(f"The times are dates: name the column of time 0 in {choices}.")
             zero = (
@@ -218,10 +245,10 @@ class Source:
                 f"The times in {entry!r} look like a spreadsheet's numbers for dates, and are "
                 "taken as they are. Format them as dates, or give origin= a column of time 0."
             )
-        unit = 1.0 if read.kind == "numbers" else DAYS[self.unit]
+        unit = DAYS[self.unit] if in_days else 1.0
         headers = [time_header(column) for column in columns]
         named = {header.unit for header in headers if header and header.unit}
-        self.units |= named if read.kind == "numbers" else {str(self.unit)}
+        self.units |= {str(self.unit)} if in_days else named
         plainly = unit == 1 and is_zero(zero)
         times = {c: read[c] if plainly else (read[c] - zero) / unit for c in columns}
         for column, values in times.items():

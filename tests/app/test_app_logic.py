@@ -258,8 +258,8 @@ def test_the_gaps_in_a_spreadsheet():
 
 def test_a_group_that_left_early_is_pointed_out():
     work = opened("arms.csv", "time,status,arm\n1,1,a\n2,0,a\n5,1,b\n10,0,b\n")
-    assert "'a' was last seen at 2" in said(run(work, "step", "2", "by", "arm"))
-    assert not said(run(work, "until", 2))
+    assert "'a' was last seen at 2" in run(work, "step", "2", "by", "arm").warnings[0]
+    assert not run(work, "until", 2).warnings
 
 
 def test_late_entry_is_allowed_for_unless_stays_began_then():
@@ -279,11 +279,6 @@ def test_entry_times_get_their_end_of_follow_up():
     [
         ("entry,exit,status", "1,1900,2000,1\n2,1800,2000,0", "Nobody is seen before time 1800"),
         ("entry,exit,status", "1,43000,43100,1\n2,43500,43700,0", "look like dates"),
-        (
-            "Date of diagnosis,Date of death,Last follow-up",
-            "1,43000,43100,43100\n2,43500,,43700",
-            "look like dates",
-        ),
     ],
 )
 def test_dates_that_were_saved_as_numbers(header, rows, doubt):

@@ -81,6 +81,7 @@ def test_bad_commands_leave_nothing_behind(command, words, tmp_path, capsys):
 PATIENTS = str(Path(__file__).parents[2] / "docs" / "data" / "patients.csv")
 
 
+@pytest.mark.filterwarnings("ignore:Of the groups by 'sex', 'male' was last seen")
 def test_estimate(tmp_path):
     arguments = ["estimate", PATIENTS, "--by", "sex", "--start", "1", "--given", "ill"]
     assert main([*arguments, "--out", str(tmp_path)]) == 0

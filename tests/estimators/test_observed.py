@@ -122,3 +122,13 @@ def test_nelson_aalen_follows_the_true_hazard():
     cohort = gp.models.illness_death().simulate(20_000, to=30, seed=1)
     table = cohort.cumulative_hazard([2, 6], clock="reset").loc["ill -> dead"]
     assert np.all(abs(table["estimate"] - (np.array([2, 6]) / 4) ** 0.8) < 4.5 * table["se"])
+
+
+def test_a_group_that_is_carried_past_its_follow_up_is_pointed_out():
+    table = pd.DataFrame({"time": [1, 2, 5, 10, 3], "status": [1, 0, 1, 0, 1], "arm": [*"aabbc"]})
+    histories = gp.read_histories(table)
+    for estimator in ("transition_probabilities", "cumulative_incidence", "length_of_stay"):
+        getattr(histories, estimator)(2, by="arm")
+        # Everybody in c has died, so its curve is known for all time.
+        with pytest.warns(gp.GemspyWarning, match=r"'a' was last seen at 2\."):
+            getattr(histories, estimator)(9, by="arm")

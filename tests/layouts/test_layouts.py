@@ -182,6 +182,32 @@ def test_causes_as_text():
         assert histories.summary()["entered"].to_dict() == {"event-free": 4, "relapse": 3}
 
 
+@pytest.mark.parametrize("first", [43_000, 21_000, 17_000])
+@pytest.mark.parametrize(
+    ("header", "rows"),
+    [
+        ("Date of diagnosis,Date of death,Last follow-up", "1,{0},{1},{1}\n2,{2},,{3}"),
+        ("entry_date,exit_date,status", "1,{0},{1},1\n2,{2},{3},0"),
+        ("dx_dt,death_dt,death_status", "1,{0},{1},1\n2,{2},{3},0"),
+        ("date,state", "1,{0},well\n1,{1},dead\n2,{2},well\n2,{3},well"),
+    ],
+)
+def test_dates_that_were_saved_as_counts_of_days(header, rows, first):
+    histories = read(f"id,{header}\n" + rows.format(*(first + np.array([0, 100, 500, 700]))))
+    assert histories.stays[["entry", "exit"]].to_numpy().tolist() == [[0, 100], [0, 200]]
+    assert histories.unit == "days"
+
+
+def test_dates_as_calendar_years_count_from_the_diagnosis():
+    text = "id,diagnosis_date,death_date,last_date\n1,1995.5,1997,1997\n2,2001,,2005"
+    assert read(text).stays[["entry", "exit"]].to_numpy().tolist() == [[0, 1.5], [0, 4]]
+
+
+def test_numbered_dates_need_a_time_zero():
+    with pytest.raises(gp.GemspyError, match="origin="):
+        read("id,death_date,death_status\n1,43100,1\n2,43700,0")
+
+
 def test_times_like_a_spreadsheets_dates_are_pointed_out():
     with pytest.warns(gp.GemspyWarning, match="spreadsheet's numbers"):
         read("entry,time,status\n43845,43892,1")
