@@ -8,7 +8,6 @@ lump goes to the nearest point, and the lattice is made finer until the answer s
 from fractions import Fraction
 
 import numpy as np
-from scipy import fft
 
 from gemspy._basics.arrays import Array, Times
 from gemspy._solver.course import Condition, Solved
@@ -79,7 +78,7 @@ class _Lattice(Flows):
         self.ends = np.minimum(self.times + self.step / 2, profile.end)
         # Where all lumps lie on points, a time between two has seen only the first.
         self.offset = 0.5 if unit is None else 1e-7
-        self.length = fft.next_fast_len(2 * self.size, real=True)
+        self.length = _fast_length(2 * self.size)
         self.waves = {state: self._waves(state) for state in self.entered}
 
     def first_stay(self, times: Times) -> Array:
@@ -112,7 +111,7 @@ class _Lattice(Flows):
         staying = np.exp(-np.cumsum(total, axis=-1))
         leaving = steps * np.where(total > 0, -np.expm1(-total) / total, 0)[:, None]
         before = np.concatenate([np.ones_like(staying[0, :, :1]), staying[0, :, :-1]], axis=-1)
-        exits = fft.rfft(leaving[0] * before, self.length)
+        exits = np.fft.rfft(leaving[0] * before, self.length)
         timed = leaving[1] if steps[1].any() else leaving[1][:0]
         # Those at risk within a point have had half of its risks by the time.
         return exits, timed, np.maximum(staying[1], 1e-200), np.exp(total[1] / 2)
@@ -132,7 +131,7 @@ class _Lattice(Flows):
 
     def _convolved(self, entries: Array, exits: Array) -> Array:
         return np.asarray(
-            fft.irfft(fft.rfft(entries, self.length) * exits, self.length)[..., : self.size]
+            np.fft.irfft(np.fft.rfft(entries, self.length) * exits, self.length)[..., : self.size]
         )
 
     def following(self, moves: Array, stopped: tuple[int, ...]) -> Array:
@@ -201,3 +200,9 @@ def solve_lattice(profile: Profile, mesh: Mesh, condition: Condition | None) -> 
     return lattice.solved(
         times, shares, variants, np.where(widths > 1e-6 * lattice.step, means, flows[:, :-1])
     )
+
+
+def _fast_length(least: int) -> int:
+    from scipy import fft
+
+    return int(fft.next_fast_len(least, real=True))

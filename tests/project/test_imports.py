@@ -10,7 +10,8 @@ import gemspy as gp
 
 def test_heavy_libraries_wait_until_they_are_used():
     heavy = "matplotlib lifelines sklearn emcee distributed ipywidgets tqdm openpyxl psutil"
-    heavy += " scipy.stats scipy.optimize scipy.linalg scipy.sparse pyarrow.parquet formulaic"
+    heavy += " scipy.fft scipy.stats scipy.optimize scipy.linalg scipy.sparse pyarrow.parquet"
+    heavy += " formulaic"
     code = "import sys, pandas, scipy.special; old = set(sys.modules)\n"
     code += "from gemspy import *; print(*set(sys.modules) - old)"
     loaded = subprocess.run(
