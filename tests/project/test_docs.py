@@ -47,6 +47,8 @@ def _in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+# The page on the command line describes this warning.
+@pytest.mark.filterwarnings("ignore:Of the groups by 'sex', 'male' was last seen at 14.47")
 @pytest.mark.parametrize("page", draw.PAGES, ids=name_of)
 def test_page(page):
     skip_without_lifelines("".join(blocks(page, "python") + blocks(page, "sh")))
