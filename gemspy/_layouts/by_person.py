@@ -47,6 +47,7 @@ def _given_events(source: Source) -> list[Endpoint]:
 
 def _entry_column(source: Source, times: Iterable[Label]) -> Label | None:
     """The column of late entry; among dates, that on which follow-up begins."""
+    times = list(times)
     dated = source.are_dates(times)
     entry = source.find("entry")
     if entry is not None and "entry" not in source.columns and source.origin is None:
@@ -55,7 +56,9 @@ def _entry_column(source: Source, times: Iterable[Label]) -> Label | None:
             return None
     elif entry is None and dated and source.origin is None:
         stems = {c: time_header(c) or TimeHeader(joined(c)) for c in source.free()}
-        starts = [c for c, h in stems.items() if h.stem in BEGINNINGS and source.are_dates([c])]
+        kinds = set(map(source.kind, times))
+        starts = [c for c, h in stems.items() if h.stem in BEGINNINGS and source.kind(c) in kinds]
+        starts = [c for c in starts if source.are_dates([c])]
         if len(starts) == 1 and source.kind(starts[0]) == "numbers":
             source.origin = str(starts[0])
         elif len(starts) == 1:

@@ -52,6 +52,8 @@ _UNITS = {
     for word in spellings.split()
 }
 _TIME_WORDS = _set("time times dur duration date datetime dt tte") | _UNITS.keys()
+_DATE_WORDS = _set("date datetime dt")
+_JOINED_DATE = re.compile(r"date.+|.+date")
 _FILLERS = _set("to of in at until till is has had vital recode")
 _JOINED_TIME = re.compile(
     r"(?P<stem>.+?)(?P<word>time|dur|date|days|months|weeks|years|yrs|dt)(?P<number>\d*)"
@@ -172,6 +174,14 @@ def time_header(header: Label) -> TimeHeader | None:
         rest in _FOLLOW_UP and rest.startswith(("fu", "fol", "last"))
     )
     return TimeHeader(rest, unit) if bare or _TIME_WORDS.intersection(parts) else None
+
+
+def names_date(header: Label) -> bool:
+    """Whether a header names a date, and not a length of time as ``days_to_index_date`` does."""
+    parts = words(header)
+    if parts == ["dt"] or not (_TIME_WORDS - _DATE_WORDS).isdisjoint(parts):
+        return False
+    return any(word in _DATE_WORDS or _JOINED_DATE.fullmatch(word) for word in parts)
 
 
 def status_header(header: Label) -> StatusHeader | None:

@@ -1,6 +1,5 @@
 """A user's table of histories: which column plays which role, and its times as numbers."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
@@ -17,12 +16,11 @@ from gemspy._basics.states import state_names
 from gemspy._files.dates import DAYS, TimeColumns, days_of, kind_of
 from gemspy._files.read import find_column, need_column
 from gemspy._histories.stays import COLUMNS, OPTIONAL, WEIGHT, GivenStates, Rows
-from gemspy._layouts.headers import ROLES, time_header, words
+from gemspy._layouts.headers import ROLES, names_date, time_header
 
 #: A state's time and status, or a time alone that is missing where it was not entered.
 EventColumns: TypeAlias = tuple[Label, Label | None] | str
 _MOST_CODES = 30
-_DATE_WORD = re.compile(r"date.*|.*date")
 #: Numbers that may be dates: calendar years, and days as spreadsheets, SAS, Stata and R count them.
 _YEARS, _DAY_COUNTS = (1800, 2200), (2200, 80_000)
 
@@ -161,9 +159,7 @@ class Source:
 
     def _numbered(self, columns: Sequence[Label], span: tuple[int, int]) -> bool:
         """Whether a header speaks of a date, and all the numbers lie in a span."""
-        if not any(
-            word == "dt" or _DATE_WORD.fullmatch(word) for c in columns for word in words(c)
-        ):
+        if not any(map(names_date, columns)):
             return False
         filled = [column for column in columns if self.table[column].notna().any()]
         return bool(filled) and all(

@@ -203,6 +203,19 @@ def test_dates_as_calendar_years_count_from_the_diagnosis():
     assert read(text).stays[["entry", "exit"]].to_numpy().tolist() == [[0, 1.5], [0, 4]]
 
 
+@pytest.mark.parametrize("header", ["dt", "time_to_update", "days_since_index_date"])
+def test_long_durations_are_not_taken_for_dates(header):
+    text = f"entry,{header},status\n2500,3000,1\n2600,4000,0"
+    stays = read(text, columns={"time": header}).stays
+    assert stays[["entry", "exit"]].to_numpy().tolist() == [[2500, 3000], [2600, 4000]]
+
+
+def test_a_year_is_no_start_for_written_dates():
+    header = "id,surgery_date,diagnosis_date,death_date,death_status"
+    text = f"{header}\n1,2020-01-01,2015,2020-01-11,1\n2,2020-02-01,2016,2020-02-21,0"
+    assert read(text).stays["exit"].tolist() == [10, 20]
+
+
 def test_numbered_dates_need_a_time_zero():
     with pytest.raises(gp.GemspyError, match="origin="):
         read("id,death_date,death_status\n1,43100,1\n2,43700,0")
