@@ -55,9 +55,10 @@ class Formula:
         try:
             parsed = formulaic.Formula(f"{written} + 1")
             for left, right in itertools.pairwise(tokenize(written)):
-                assert right.token != "**" or left.token == ")", (
-                    f"Outside I(…), a power of {left.token} is only {left.token} again."
-                )
+                if right.token == "**" and left.token != ")":
+                    raise SyntaxError(
+                        f"Outside I(…), a power of {left.token} is only {left.token} again."
+                    )
             assert isinstance(parsed, formulaic.SimpleFormula), "It has a left-hand side."
         except (formulaic.errors.FormulaicError, SyntaxError, AssertionError) as error:
             self.refuse(error)
