@@ -29,7 +29,7 @@ from gemspy._expressions.traces import Traces
 from gemspy._functions.arguments import NON_NEGATIVE
 from gemspy._functions.function import Function
 from gemspy._functions.values import ValueFunction
-from gemspy._laws.lifetable import LifeTableLaw
+from gemspy._laws.lifetable import OLDEST, LifeTableLaw
 from gemspy._model.definition import Definition
 from gemspy._model.drawing import (
     KnownDraws,
@@ -52,8 +52,6 @@ from gemspy._workers.parallel import capacity
 #: The most people in a block. In smaller ones, threads spend their time passing the interpreter
 #: lock to each other.
 BLOCK = 2**18
-#: No life table in years goes past this age.
-_OLDEST = 135
 
 
 class Joined(NamedTuple):
@@ -273,7 +271,7 @@ def check_clocks(model: Definition, columns: Mapping[Label, Array]) -> None:
             )
     for user in users_of_laws(model) if re.match("day|week|month", folded(model.unit)) else ():
         tables = (law for law in user.law.layers() if type(law) is LifeTableLaw)
-        if any(table.breaks().max(initial=0) <= _OLDEST for table in tables):
+        if any(table.breaks().max(initial=0) <= OLDEST for table in tables):
             warn(
                 f"Time is in {model.unit}, but the life table of {user.place} seems to be in "
                 "years. Nothing is converted, so people would age a year in each unit of time. "

@@ -15,14 +15,13 @@ from gemspy._fitting.sample import Background
 from gemspy._histories.parts import joined
 from gemspy._histories.table import HistoryTable
 from gemspy._laws.base import Law
+from gemspy._laws.lifetable import OLDEST
 from gemspy._people.block import Baseline, Block
 from gemspy._people.past import Past
 from gemspy._people.subset import Subset
 
 #: With fewer clusters than this, a sandwich is plainly too small.
 _FEW_CLUSTERS = 10
-#: Nobody reaches this age in years.
-_OLDEST = 135
 
 
 class People:
@@ -107,7 +106,7 @@ class People:
     def check_ages(self, spells: Spells, name: str) -> None:
         """Warn where adults' ages in years seem to have shorter units of time added to them."""
         at_entry = self.baseline[self.column("age", name)].max()
-        if 18 <= at_entry < _OLDEST < (oldest := spells.until.max()):
+        if 18 <= at_entry < OLDEST < (oldest := spells.until.max()):
             warn(
                 f"On the age clock of {name!r}, nobody is older than {at_entry:.3g} at entry, but "
                 f"somebody reaches {oldest:,.0f}. The times must be in the unit of the ages: "
@@ -121,7 +120,7 @@ class People:
         block = Block(np.empty(0, np.uint64), Past(0, 0, 0), start=part.start, baseline=baseline)
         birth = Subset(block, spells.person, place).birth()
         ages = Spells.of(part, state, "age")
-        if (oldest := ages.until.max()) > max(_OLDEST, 2 * law.breaks().max(initial=0)):
+        if (oldest := ages.until.max()) > max(OLDEST, 2 * law.breaks().max(initial=0)):
             raise GemspyError(
                 f"In {place}, somebody reaches the age of {oldest:,.0f}. The times must be in the "
                 'unit of the ages: divide them, or read dates with unit="years".'

@@ -27,6 +27,8 @@ from gemspy._lifetables.schedule import Schedule
 from gemspy._lifetables.words import sexes_of
 from gemspy._people.subset import Subset
 
+#: Nobody reaches this age in years, and no life table goes past it.
+OLDEST = 135
 #: One sequence, or one for each group.
 _Figures: TypeAlias = Numbers | Mapping[str, Numbers] | Mapping[int, Numbers]
 
