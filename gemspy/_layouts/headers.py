@@ -53,7 +53,12 @@ _UNITS = {
 }
 _TIME_WORDS = _set("time times dur duration date datetime dt tte") | _UNITS.keys()
 _DATE_WORDS = _set("date datetime dt")
-_JOINED_DATE = re.compile(r"date.+|.+date")
+#: What makes a length of time out of dates, as in ``date_diff``.
+_LENGTH_WORDS = (_TIME_WORDS - _DATE_WORDS) | _set(
+    "diff difference delta minus between since elapsed gap interval span length len lag delay wait"
+)
+#: Ordinary words that merely end in "date".
+_NO_DATES = _set("update mandate candidate validate invalidate sedate exudate consolidate")
 _FILLERS = _set("to of in at until till is has had vital recode")
 _JOINED_TIME = re.compile(
     r"(?P<stem>.+?)(?P<word>time|dur|date|days|months|weeks|years|yrs|dt)(?P<number>\d*)"
@@ -178,10 +183,9 @@ def time_header(header: Label) -> TimeHeader | None:
 
 def names_date(header: Label) -> bool:
     """Whether a header names a date, and not a length of time as ``days_to_index_date`` does."""
-    parts = words(header)
-    if parts == ["dt"] or not (_TIME_WORDS - _DATE_WORDS).isdisjoint(parts):
-        return False
-    return any(word in _DATE_WORDS or _JOINED_DATE.fullmatch(word) for word in parts)
+    text = " ".join(word for word in words(header) if word not in _NO_DATES)
+    parts = set(re.sub(r"\bdate( ?time)?|date(time)?\b", " date ", text).split())
+    return text != "dt" and bool(parts & _DATE_WORDS) and not parts & _LENGTH_WORDS
 
 
 def status_header(header: Label) -> StatusHeader | None:

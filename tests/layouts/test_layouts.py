@@ -188,6 +188,7 @@ def test_causes_as_text():
     [
         ("Date of diagnosis,Date of death,Last follow-up", "1,{0},{1},{1}\n2,{2},,{3}"),
         ("entry_date,exit_date,status", "1,{0},{1},1\n2,{2},{3},0"),
+        ("diagdate,deathdate,dead", "1,{0},{1},1\n2,{2},{3},0"),
         ("dx_dt,death_dt,death_status", "1,{0},{1},1\n2,{2},{3},0"),
         ("date,state", "1,{0},well\n1,{1},dead\n2,{2},well\n2,{3},well"),
     ],
@@ -203,11 +204,23 @@ def test_dates_as_calendar_years_count_from_the_diagnosis():
     assert read(text).stays[["entry", "exit"]].to_numpy().tolist() == [[0, 1.5], [0, 4]]
 
 
-@pytest.mark.parametrize("header", ["dt", "time_to_update", "days_since_index_date"])
+@pytest.mark.parametrize(
+    "header",
+    [
+        *("dt", "time_to_update", "days_since_index_date", "date_diff", "datediff", "DiffDate"),
+        *("gap_to_end_date", "mandate", "last_update"),
+    ],
+)
 def test_long_durations_are_not_taken_for_dates(header):
     text = f"entry,{header},status\n2500,3000,1\n2600,4000,0"
     stays = read(text, columns={"time": header}).stays
     assert stays[["entry", "exit"]].to_numpy().tolist() == [[2500, 3000], [2600, 4000]]
+
+
+def test_a_date_with_its_time_is_no_duration():
+    text = "in_date_time,out_date_time,status\n43000.25,43100.75,1\n43500,43700,0"
+    stays = read(text, columns={"entry": "in_date_time", "time": "out_date_time"}).stays
+    assert stays[["entry", "exit"]].to_numpy().tolist() == [[0, 100.5], [0, 200]]
 
 
 def test_a_year_is_no_start_for_written_dates():
