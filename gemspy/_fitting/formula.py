@@ -59,8 +59,9 @@ class Formula:
                     raise SyntaxError(
                         f"Outside I(…), a power of {left.token} is only {left.token} again."
                     )
-            assert isinstance(parsed, formulaic.SimpleFormula), "It has a left-hand side."
-        except (formulaic.errors.FormulaicError, SyntaxError, AssertionError) as error:
+            if not isinstance(parsed, formulaic.SimpleFormula):
+                raise SyntaxError("It has a left-hand side.")
+        except (formulaic.errors.FormulaicError, SyntaxError) as error:
             self.refuse(error)
         self.terms, self.reads_entry = list(parsed), entry and ENTRY in self.aliases
 
