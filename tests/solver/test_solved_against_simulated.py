@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import gemspy as gp
 
-EXAMPLES = int(os.environ.get("GEMSPY_EXAMPLES", "8"))
-STATES, TO, N = ["a", "b", "c", "dead"], 6, 12_000
+EXAMPLES = int(os.environ.get("GEMSPY_EXAMPLES", "14"))
+STATES, TO, N = ["a", "b", "c", "dead"], 6, 24_000
 PARAMETERS = {"p": 0.2, "scale": 3.0, "price": 7.0}
 ROWS = {"age": [60, 61.5, 60, 67], "x": [0, 1, 1, 0]}
 TABLE = gp.LifeTable([0, 62, 65], [0.02, 0.1, 0.25])

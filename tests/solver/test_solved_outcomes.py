@@ -92,16 +92,18 @@ def test_an_intervention_for_some_people_and_some_time():
     assert summary.to_dict() == pytest.approx({("a", "cost"): 0, ("b", "cost"): years}, rel=1e-5)
 
 
+@pytest.mark.parametrize("block", [5, 8192])
 @pytest.mark.parametrize(
     "law",
     [
         gp.Weibull(1, "scale"),
+        gp.Gamma(1, lambda scale: 1 / scale),
         gp.Piecewise([2], lambda scale: [1 / scale] * 2),
         gp.Hazard(lambda t, scale: 1 / scale + 0 * t),
     ],
 )
-def test_draws_and_rows_together(law, monkeypatch):
-    monkeypatch.setattr(population, "_LARGEST_BLOCK", 5)
+def test_draws_and_rows_together(law, block, monkeypatch):
+    monkeypatch.setattr(population, "_LARGEST_BLOCK", block)
     moves = [
         Move(1, 2, gp.Fixed(lambda bl: bl["wait"])),
         Move(2, 3, law, hazard_ratio=lambda bl: bl["x"]),
