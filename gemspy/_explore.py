@@ -1,5 +1,7 @@
 """Sliders for a model's parameters, in a notebook."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
 from functools import partial
 from html import escape
@@ -9,14 +11,14 @@ from typing import TYPE_CHECKING, TypedDict
 import numpy as np
 import pandas as pd
 
+from gemspy._api.model import Model
 from gemspy._basics.arrays import Array, Times
 from gemspy._basics.checks import GemspyError, as_numbers, as_times, listed, unknown
 from gemspy._basics.extras import need
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Numbers
 from gemspy._basics.states import NONE
-from gemspy._estimators.probabilities import PosteriorProbabilities
-from gemspy._fronts.model import Model
+from gemspy._estimators.probabilities import StateProbabilities
 from gemspy._laws.timing import Timing
 from gemspy._model.population import GivenBaseline, Population
 from gemspy._people.baseline import baseline_frame
@@ -44,7 +46,7 @@ def explore(
     n: int = 5000,
     seed: int = 0,
     baseline: GivenBaseline | None = None,
-) -> "Widget":
+) -> Widget:
     """A slider for each parameter, with the diagram, the hazards and the curves that follow.
 
     The curves are solved where that is possible. Otherwise the same people are simulated again at
@@ -120,7 +122,7 @@ def _default_times(model: Model, people: _People) -> Times:
 
 def _sliders(
     widgets: ModuleType, model: Model, ranges: Mapping[str, Numbers] | None
-) -> Iterator[tuple[str, tuple[int, ...], "Widget"]]:
+) -> Iterator[tuple[str, tuple[int, ...], Widget]]:
     for name in model.parameters if ranges is None else ranges:
         if name not in model.parameters:
             raise unknown("parameter", name, model.parameters, "ranges")
@@ -170,7 +172,7 @@ def _range(model: Model, name: str, entry: tuple[int, ...], value: float) -> Arr
 
 
 def _pictures(model: Model, times: Times, n: int, people: _People) -> tuple[bytes, bytes]:
-    curves: PosteriorProbabilities
+    curves: StateProbabilities
     try:
         curves, how = model.solve(times, baseline=people["baseline"], tolerance=1e-3), "Solved"
     except GemspyError:
@@ -178,7 +180,7 @@ def _pictures(model: Model, times: Times, n: int, people: _People) -> tuple[byte
         curves, how = cohort.transition_probabilities(times), f"{cohort.size:,} simulated people"
     person = model.simulate(1, to=1e-9, **people).baseline
 
-    def draw(figure: "Figure") -> None:
+    def draw(figure: Figure) -> None:
         left, right = figure.subplots(1, 2)
         _plot_hazards(model, times, person, left)
         curves.plot(ci=True, ax=right)
@@ -188,7 +190,7 @@ def _pictures(model: Model, times: Times, n: int, people: _People) -> tuple[byte
     return diagram, style.picture(draw, "png", (9, 3.4))
 
 
-def _plot_hazards(model: Model, times: Times, person: pd.DataFrame, ax: "Axes") -> None:
+def _plot_hazards(model: Model, times: Times, person: pd.DataFrame, ax: Axes) -> None:
     # Not at 0 itself, where a hazard may be infinite.
     grid, lines = np.linspace(0, times.max() or 1, 201)[1:], {}
     timers = [timer for timer in unwrap(model).timers if timer.target != NONE or timer.always_shows]

@@ -1,5 +1,7 @@
 """A simulation study: simulate, observe and analyse many times, and judge the analysis."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import closing
@@ -10,6 +12,9 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 import pandas as pd
 
+from gemspy._api.cohort import Cohort
+from gemspy._api.histories import Histories
+from gemspy._api.model import Model
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, is_number, listed, warn, whole_number
 from gemspy._basics.fronts import unwrap
@@ -18,10 +23,7 @@ from gemspy._engine.plan import make_plan
 from gemspy._engine.request import ONE_THREAD, FirstStates, GivenTimes, Request
 from gemspy._engine.run import require_room
 from gemspy._engine.table import simulate
-from gemspy._estimators.probabilities import CurvesByGroup, PosteriorProbabilities
-from gemspy._fronts.cohort import ArtCohort
-from gemspy._fronts.histories import Histories
-from gemspy._fronts.model import Model
+from gemspy._estimators.probabilities import CurvesByGroup, StateProbabilities
 from gemspy._model.population import GivenBaseline
 from gemspy._observation.observed import checked_steps
 from gemspy._observation.step import Steps
@@ -44,7 +46,7 @@ def replicate(
     | Mapping[_Name, object]
     | pd.Series
     | pd.DataFrame
-    | PosteriorProbabilities
+    | StateProbabilities
     | CurvesByGroup,
     n: int | None = None,
     *,
@@ -59,7 +61,7 @@ def replicate(
     workers: int | None = None,
     executor: AnyExecutor | None = None,
     progress: bool | None = None,
-) -> "Replicates":
+) -> Replicates:
     """Run a study many times, and measure the bias, errors and coverage of an analysis.
 
     Parameters
@@ -128,7 +130,7 @@ def _studies(
         try:
             data = model
             if isinstance(data, Model):
-                data = ArtCohort(simulate(unwrap(data), replace(request, seed=seed)), data)
+                data = Cohort(simulate(unwrap(data), replace(request, seed=seed)), data)
             result = analyze(data.observe(steps, seed=seed) if steps else data)
             results.append(_table(result, "The result of analyze"))
         except Exception as error:
@@ -138,7 +140,7 @@ def _studies(
 
 def _table(result: object, what: str) -> pd.DataFrame:
     """Any kind of result as a table of estimates, with flat labels."""
-    if isinstance(result, PosteriorProbabilities | CurvesByGroup):
+    if isinstance(result, StateProbabilities | CurvesByGroup):
         result = result.to_frame()
         result = result.set_index(list(result.columns[: result.columns.get_loc("estimate")]))
     result = getattr(result, "estimates", result)

@@ -11,7 +11,7 @@ class AssignedMethods(griffe.Extension):
     def on_package(self, *, pkg, **_):
         """Go through the public fronts, once all the functions are known."""
         classes = (
-            one for module in pkg["_fronts"].modules.values() for one in module.classes.values()
+            one for module in pkg["_api"].modules.values() for one in module.classes.values()
         )
         for owner in (one for one in classes if not one.is_alias):
             for name, attribute in list(owner.attributes.items()):

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy
 import pandas
 
+from gemspy._api.model import Model
 from gemspy._app.build import Build, drawn_parameters, needs_age
 from gemspy._app.fields import in_unit
 from gemspy._app.limits import MOST_PEOPLE, MOST_STAYS
@@ -14,7 +15,6 @@ from gemspy._app.sheet import ESTIMATES, Sheet, timed
 from gemspy._app.terms import Term, gp, node_of, np
 from gemspy._basics.checks import GemspyError, listed
 from gemspy._basics.fronts import unwrap
-from gemspy._fronts.model import Model
 from gemspy._model.timers import Transition
 from gemspy._plots import style
 

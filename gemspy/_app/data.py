@@ -6,6 +6,7 @@ from functools import lru_cache, partial
 
 import pandas as pd
 
+from gemspy._api.histories import Histories
 from gemspy._app import reading
 from gemspy._app.fields import (
     Button,
@@ -26,7 +27,6 @@ from gemspy._app.sheet import Sheet
 from gemspy._app.upload import Upload, example
 from gemspy._basics.checks import plain
 from gemspy._basics.inputs import Label
-from gemspy._fronts.histories import Histories
 
 STEPS = {
     "read": "1. Read",

@@ -5,6 +5,7 @@ from functools import partial
 
 import pandas
 
+from gemspy._api.histories import Histories
 from gemspy._app import data, reading
 from gemspy._app.build_view import simulate
 from gemspy._app.data import Data
@@ -14,7 +15,6 @@ from gemspy._app.sheet import ESTIMATES, Sheet, timed
 from gemspy._app.terms import Term, gp, np, pd
 from gemspy._app.upload import example
 from gemspy._basics.checks import AmbiguityError, GemspyError, listed
-from gemspy._fronts.histories import Histories
 
 PRIVACY = (
     "A synthetic cohort is not anonymous, and gives no privacy guarantee. It takes first states, "

@@ -6,6 +6,7 @@ from functools import partial
 
 import pandas as pd
 
+from gemspy._api.histories import Histories
 from gemspy._app.fields import Button, Group, Member, Number, Pick, Text, pick
 from gemspy._app.limits import MOST_COLUMNS, MOST_ROWS, MOST_STATES
 from gemspy._app.sheet import Sheet
@@ -13,7 +14,6 @@ from gemspy._app.terms import Term, gp
 from gemspy._app.upload import Upload
 from gemspy._basics.checks import AmbiguityError, GemspyError, is_number
 from gemspy._basics.inputs import Label
-from gemspy._fronts.histories import Histories
 
 _OF_THE_FILE = ("sheet", "encoding", "decimal")
 _UNITS = ("years", "months", "weeks", "days", "hours")

@@ -9,10 +9,10 @@ from functools import partial
 
 import numpy as np
 
+from gemspy._api.model import Model
 from gemspy._app.fields import Span
 from gemspy._app.terms import Term, gp, known, node_of, runpy
 from gemspy._basics.checks import GemspyError
-from gemspy._fronts.model import Model
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """Errors, warnings, and checks of the arguments that many functions share."""
 
+from __future__ import annotations
+
 import difflib
 import inspect
 import numbers
@@ -10,7 +12,7 @@ import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TypeGuard, TypeVar, overload
+from typing import TypeAlias, TypeGuard, TypeVar, overload
 
 import numpy as np
 
@@ -22,24 +24,66 @@ _Name = TypeVar("_Name", bound=Hashable)
 _Other = TypeVar("_Other")
 
 
+#: Arguments that would mend a problem, by name. ``...`` stands for a value that the user chooses.
+Suggestion: TypeAlias = Mapping[str, object]
+
+
 class GemspyError(ValueError):
-    """Bad input. The message names the place and the way to mend it."""
+    """Bad input. The message names the place and the way to mend it.
+
+    Attributes
+    ----------
+    suggestions : tuple of dict
+        The arguments that the message suggests, with a dict for each alternative. The value
+        ``...`` stands for one that you must choose.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> try:
+    ...     gp.models.illness_death().simulate(10, to=5, initial_state="il")
+    ... except gp.GemspyError as error:
+    ...     print(error)
+    Unknown state 'il' in initial_state. Did you mean 'ill'? Known: 'well', 'ill', 'dead'.
+    """
+
+    def __init__(self, *message: object, suggestions: Iterable[Suggestion] = ()) -> None:
+        super().__init__(*message)
+        self.suggestions = tuple(suggestions)
 
 
 class AmbiguityError(GemspyError):
-    """A file that can be read in several ways, with the doubt as a question without Python in it.
+    """A file that can be read in several ways.
 
-    ``choices`` leads from each answer to the arguments of `read_table` or `read_histories`.
+    Attributes
+    ----------
+    question : str
+        What is in doubt, in words that need no knowledge of Python.
+    choices : dict
+        From each answer to the arguments of `read_table` or `read_histories` that give it.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> table = {"time": [5, 8, 9], "status": [1, 2, 2]}
+    >>> try:
+    ...     gp.read_histories(table)
+    ... except gp.AmbiguityError as error:
+    ...     {"censored": 1} in error.choices.values()
+    True
     """
 
     def __init__(
         self,
         message: str,
         question: str = "",
-        choices: Mapping[str, Mapping[str, object]] | None = None,
+        choices: Mapping[str, Suggestion] | None = None,
+        *,
+        suggestions: Iterable[Suggestion] = (),
     ) -> None:
-        super().__init__(message)
-        self.question, self.choices = question, dict(choices or {})
+        super().__init__(message, suggestions=suggestions)
+        self.question = question
+        self.choices = dict(choices or {})
 
 
 def which_sheet(name: str, kind: str, among: Sequence[str]) -> AmbiguityError:
@@ -48,21 +92,44 @@ def which_sheet(name: str, kind: str, among: Sequence[str]) -> AmbiguityError:
         f"{name} {kind} {listed(among)}. Choose one with sheet=.",
         f"{name} holds several tables. Which is to be read?",
         {one: {"sheet": one} for one in among},
+        suggestions=[{"sheet": ...}],
     )
 
 
 class GemspyWarning(UserWarning):
-    """Something to know about a result or about the speed of a run."""
+    """Something to know about a result or about the speed of a run.
+
+    Attributes
+    ----------
+    suggestions : tuple of dict
+        The arguments that the message suggests, as for `GemspyError`.
+
+    Examples
+    --------
+    To stop at the first one:
+
+    >>> import warnings
+    >>> import gemspy as gp
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", gp.GemspyWarning)
+    ...     cohort = gp.models.illness_death().simulate(10, to=5, seed=1)
+    """
+
+    def __init__(self, *message: object, suggestions: Iterable[Suggestion] = ()) -> None:
+        super().__init__(*message)
+        self.suggestions = tuple(suggestions)
 
 
-def warn(message: str) -> None:
-    """Warn, pointing at the user's own line."""
-    level, frame = 1, inspect.currentframe()
+def warn(message: str, *, suggestions: Iterable[Suggestion] = ()) -> None:
+    """Give a `GemspyWarning` that points at the user's own line."""
+    level = 1
+    frame = inspect.currentframe()
     # NumPy's errstate and contextlib wrap some of our functions.
     ours = ("gemspy.", "numpy._core.", "contextlib")
     while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith(ours):
-        level, frame = level + 1, frame.f_back
-    warnings.warn(message, GemspyWarning, stacklevel=level)
+        level += 1
+        frame = frame.f_back
+    warnings.warn(GemspyWarning(message, suggestions=suggestions), stacklevel=level)
 
 
 def as_path(name: str, value: object) -> Path:

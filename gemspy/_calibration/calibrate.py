@@ -1,9 +1,12 @@
 """`calibrate`, which sets up a problem and hands it to a method."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 
 import numpy as np
 
+from gemspy._api.model import Model
 from gemspy._basics.checks import GemspyError, one_of, whole_number
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import FilePath, Table
@@ -22,7 +25,6 @@ from gemspy._calibration.result import CHECKS, Calibration
 from gemspy._engine.plan import make_plan
 from gemspy._engine.request import ONE_THREAD, FirstStates, GivenTimes, Request, Workers
 from gemspy._engine.run import require_room
-from gemspy._fronts.model import Model
 from gemspy._laws.distributions import GivenDistribution
 from gemspy._model.population import GivenBaseline
 from gemspy._random.keys import choose_seed

@@ -13,6 +13,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from gemspy._api.cohort import Cohort
+from gemspy._api.model import Model
 from gemspy._basics.arrays import Array, Mask
 from gemspy._basics.checks import GemspyError, listed, matching, unknown
 from gemspy._basics.foreign import as_pandas, gaps_as_nan
@@ -22,8 +24,6 @@ from gemspy._calibration.checkpoint import Checkpoint, Outcome
 from gemspy._engine.request import Request, Workers
 from gemspy._engine.table import simulate
 from gemspy._files.read import ROW_NAMES, find_column, is_file, need_column, numbers_in, read_table
-from gemspy._fronts.cohort import ArtCohort
-from gemspy._fronts.model import Model
 from gemspy._laws.distributions import ContinuousDistribution, as_distribution, is_continuous
 from gemspy._model.uncertainty import MultivariateNormal, without
 from gemspy._workers.parallel import Progress, in_order
@@ -32,7 +32,7 @@ from gemspy._workers.parallel import Progress, in_order
 EDGE = 7.0
 _GRID = np.linspace(-EDGE, EDGE, 2801)
 #: From a cohort to the targets' figures.
-Summarize: TypeAlias = Callable[[ArtCohort], object]
+Summarize: TypeAlias = Callable[[Cohort], object]
 
 
 def read_off(table: Iterable[Array], scores: Array) -> Array:
@@ -125,7 +125,7 @@ class Simulator:
         """The figures, or why there are none."""
         try:
             model = self.model.with_parameters(values)
-            cohort = ArtCohort(simulate(unwrap(model), replace(self.request, seed=seed)), model)
+            cohort = Cohort(simulate(unwrap(model), replace(self.request, seed=seed)), model)
         except GemspyError as error:
             return str(error)
         try:

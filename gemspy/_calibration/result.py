@@ -1,5 +1,7 @@
 """A calibrated model, with what the user should know about it."""
 
+from __future__ import annotations
+
 import warnings
 from typing import TYPE_CHECKING
 
@@ -86,7 +88,7 @@ class Calibration(Displayed):
             ", ".join(facts),
         ]
 
-    def plot(self, kind: str = "fit", *, ax: GivenAxes = None) -> "Axes | Array":
+    def plot(self, kind: str = "fit", *, ax: GivenAxes = None) -> Axes | Array:
         """Draw the calibration.
 
         Parameters

@@ -8,6 +8,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from gemspy._api.histories import Histories
+from gemspy._api.load import load
+from gemspy._api.read import read_histories
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Label
@@ -28,9 +31,6 @@ from gemspy._files.write import write_table
 from gemspy._fitting.fit import RESET, fit
 from gemspy._fitting.panel.fit import fit_panel
 from gemspy._fitting.panel.result import PanelFit
-from gemspy._fronts.histories import Histories
-from gemspy._fronts.load import load
-from gemspy._fronts.read import read_histories
 from gemspy._layouts.read import READERS
 from gemspy._layouts.source import DAYS_IF_DATES
 from gemspy._model.timers import CLOCKS

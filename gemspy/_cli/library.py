@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from gemspy import models
+from gemspy._api.model import Model
 from gemspy._basics.checks import GemspyError, unknown
-from gemspy._fronts.model import Model
 
 _Result = TypeVar("_Result")
 

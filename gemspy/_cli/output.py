@@ -16,7 +16,7 @@ from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, as_path
 from gemspy._cli.console import show_warning
 from gemspy._cli.record import RECORD, record_of, recorded
-from gemspy._estimators.probabilities import CurvesByGroup, PosteriorProbabilities
+from gemspy._estimators.probabilities import CurvesByGroup, StateProbabilities
 from gemspy._files.write import STAGING, WriteError, write_table, writing_to
 from gemspy._results.display import number
 
@@ -115,9 +115,9 @@ def save_plot(draw: Callable[[], "Axes | Array"], path: Path) -> None:
         plt.close(figure)
 
 
-def write_curves(curves: PosteriorProbabilities | CurvesByGroup, folder: Path) -> None:
+def write_curves(curves: StateProbabilities | CurvesByGroup, folder: Path) -> None:
     """A tidy table and a plot."""
-    first = curves if isinstance(curves, PosteriorProbabilities) else next(iter(curves.values()))
+    first = curves if isinstance(curves, StateProbabilities) else next(iter(curves.values()))
     name = first.type.lower().replace(" ", "_")
     write_table(curves.to_frame(), folder / f"{name}.csv")
     save_plot(lambda: curves.plot(ci=True), folder / f"{name}.png")

@@ -10,7 +10,7 @@ import numpy as np
 from gemspy._basics.checks import GemspyError, whole_number
 from gemspy._basics.fronts import unwrap
 from gemspy._cli.output import CURVE_FILES, output_folder, print_table, save_plot, write_curves
-from gemspy._estimators.probabilities import PosteriorProbabilities
+from gemspy._estimators.probabilities import StateProbabilities
 from gemspy._files.write import write_table
 from gemspy._fitting.panel.result import PanelFit
 from gemspy._random.keys import choose_seed
@@ -100,9 +100,7 @@ def estimate_panel(args: argparse.Namespace, fit: _Fitter) -> None:
         ):
             values = replace(unwrap(band).values, estimate=unwrap(line).values.estimate)
             axis = unwrap(band).axis
-            write_curves(
-                PosteriorProbabilities(times, band.states, values, band.type, axis), folder
-            )
+            write_curves(StateProbabilities(times, band.states, values, band.type, axis), folder)
 
 
 def synthesize_panel(args: argparse.Namespace, fit: _Fitter) -> None:

@@ -11,7 +11,7 @@ import pandas as pd
 from gemspy._basics.arrays import Array, Mask, Times, Value
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.inputs import Label
-from gemspy._estimators.probabilities import PosteriorProbabilities
+from gemspy._estimators.probabilities import StateProbabilities
 from gemspy._histories.outline import Outline
 from gemspy._model.definition import Definition
 from gemspy._model.discount import GivenDiscount
@@ -132,7 +132,7 @@ class Analysis(ABC):
         """
 
     @abstractmethod
-    def traces(self, times: Times) -> Mapping[Label, Mapping[str, PosteriorProbabilities]]:
+    def traces(self, times: Times) -> Mapping[Label, Mapping[str, StateProbabilities]]:
         """The share in each state by scenario; with draws, the mean over them or the base case.
 
         Only the estimates and the words of ``interval`` are shown.

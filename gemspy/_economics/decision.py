@@ -1,5 +1,7 @@
 """Choosing among strategies by their costs and effects."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from typing import TYPE_CHECKING, TypedDict, Unpack
 
@@ -217,7 +219,7 @@ class ComparedOutcomes(Displayed):
         cost: str = "cost",
         effect: str = "qaly",
         **options: Unpack[_TornadoOptions],
-    ) -> "Axes | Array":
+    ) -> Axes | Array:
         """Draw the comparison.
 
         Parameters

@@ -1,5 +1,7 @@
 """Which strategies are efficient, and what each step along them costs."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Sequence
 
 import numpy as np

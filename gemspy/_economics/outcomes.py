@@ -1,5 +1,7 @@
 """The costs, QALYs and other outcomes of one model."""
 
+from __future__ import annotations
+
 from functools import cached_property
 
 import numpy as np
@@ -26,7 +28,7 @@ def outcomes(
     discount: GivenDiscount = 0.0,
     by: str | None = None,
     **rewards: Rewards,
-) -> "Outcomes":
+) -> Outcomes:
     """Each person's discounted costs, QALYs or other totals, up to the horizon.
 
     Parameters

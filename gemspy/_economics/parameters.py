@@ -1,5 +1,7 @@
 """Reading a table of parameters, as a paper or a spreadsheet gives it."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Mapping
 

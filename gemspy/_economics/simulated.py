@@ -15,7 +15,7 @@ from gemspy._economics.sampled import SampledMeans, sums_of
 from gemspy._engine.streamed import StreamedTable
 from gemspy._engine.table import SimulatedTable
 from gemspy._estimators import tally
-from gemspy._estimators.probabilities import PosteriorProbabilities
+from gemspy._estimators.probabilities import StateProbabilities
 from gemspy._estimators.shares import shares
 from gemspy._histories.parts import Part
 from gemspy._histories.table import HistoryTable
@@ -89,7 +89,7 @@ class Simulated(Analysis):
         names, accounts = parts_of(self.accounts[scenario], self.tables[scenario].outline, edges)
         return [Source(*name) for name in names], self._means({scenario: accounts}, None)
 
-    def traces(self, times: Times) -> dict[Label, dict[str, PosteriorProbabilities]]:
+    def traces(self, times: Times) -> dict[Label, dict[str, StateProbabilities]]:
         """The share in each state, over all draws together."""
         tables = list(self.tables.values())
         each = [shares(replace(table.outline, draws=None), OCCUPANCY, times) for table in tables]

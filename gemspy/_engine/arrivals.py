@@ -1,5 +1,7 @@
 """Times of joining, for an open population."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from gemspy._basics.arrays import Array

@@ -1,4 +1,4 @@
-"""The value behind `ArtCohort`, and the run that makes it."""
+"""The value behind `Cohort`, and the run that makes it."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -65,7 +65,7 @@ class SimulatedTable(HistoryTable):
         """The people's numbers."""
         return pd.RangeIndex(self.size, name="person")
 
-    def title(self, kind: str = "ArtCohort") -> str:
+    def title(self, kind: str = "Cohort") -> str:
         """What it is called in print."""
         outline = self.outline
         draws = f", {outline.draws:,} parameter draws" if outline.draws else ""
@@ -157,7 +157,7 @@ class PlannedTable(SimulatedTable):
     def enlarged(
         self, newsize: int, baseline: BaselineTable | None, states: FirstStates | None
     ) -> "PlannedTable":
-        """As `ArtCohort.update`."""
+        """As `Cohort.update`."""
         n, plan, request = whole_number("newsize", newsize, self.size), self.plan, self.request
         added = n - self.size
         require_room(n)

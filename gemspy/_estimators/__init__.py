@@ -1,7 +1,7 @@
 """Estimates from histories.
 
 To add one, write a documented function of ``self: Front[HistoryTable]`` in a file here, and name it
-as a method in `_fronts/histories.py`. If it rests on totals that add up over people, hand a
+as a method in `_api/histories.py`. If it rests on totals that add up over people, hand a
 `tally.Estimator` to `estimate_table`, as `reports.person_time` does: groups, threads and summaries
 then come with it. If it must see everybody at once, use `whole_groups`, as `hazards` does.
 """

@@ -1,5 +1,7 @@
 """Occupancy and cumulative incidence, by the estimator that suits the histories."""
 
+from __future__ import annotations
+
 from functools import cache, partial
 from typing import overload
 
@@ -15,7 +17,7 @@ from gemspy._estimators.aalen_johansen import Process
 from gemspy._estimators.hazards import revisited
 from gemspy._estimators.jumps import MOST_STEPS, cycle_steps, steps_within
 from gemspy._estimators.landmark import Landmark
-from gemspy._estimators.probabilities import CurvesByGroup, PosteriorProbabilities
+from gemspy._estimators.probabilities import CurvesByGroup, StateProbabilities
 from gemspy._estimators.shares import shares
 from gemspy._estimators.tally import estimate, whole_groups
 from gemspy._histories.parts import Part
@@ -35,7 +37,7 @@ def transition_probabilities(
     by: None = ...,
     markov: bool | None = ...,
     states: GivenGroups | None = ...,
-) -> PosteriorProbabilities: ...
+) -> StateProbabilities: ...
 @overload
 def transition_probabilities(
     self: Front[HistoryTable],
@@ -56,7 +58,7 @@ def transition_probabilities(
     by: str | None = None,
     markov: bool | None = None,
     states: GivenGroups | None = None,
-) -> PosteriorProbabilities | CurvesByGroup:
+) -> StateProbabilities | CurvesByGroup:
     """The share of people in each state. A move at exactly a time counts.
 
     With censoring or late entry this is the Aalen–Johansen estimate. Its errors are
@@ -84,7 +86,7 @@ def transition_probabilities(
 
     Returns
     -------
-    PosteriorProbabilities
+    StateProbabilities
         With `by`, a `CurvesByGroup`.
     """
     return _curves(unwrap(self), OCCUPANCY, times, start, given, by, markov, states)
@@ -100,7 +102,7 @@ def cumulative_incidence(
     by: None = ...,
     markov: bool | None = ...,
     states: GivenGroups | None = ...,
-) -> PosteriorProbabilities: ...
+) -> StateProbabilities: ...
 @overload
 def cumulative_incidence(
     self: Front[HistoryTable],
@@ -121,7 +123,7 @@ def cumulative_incidence(
     by: str | None = None,
     markov: bool | None = None,
     states: GivenGroups | None = None,
-) -> PosteriorProbabilities | CurvesByGroup:
+) -> StateProbabilities | CurvesByGroup:
     """The share of people who have been in each state by each time, the first state included.
 
     The arguments and the result are those of `transition_probabilities`. A group's curve is the
@@ -130,10 +132,10 @@ def cumulative_incidence(
     return _curves(unwrap(self), INCIDENCE, times, start, given, by, markov, states)
 
 
-def overall_curves(histories: HistoryTable, kind: str, times: Numbers) -> PosteriorProbabilities:
+def overall_curves(histories: HistoryTable, kind: str, times: Numbers) -> StateProbabilities:
     """The curves of all the people together."""
     curves = _curves(histories, kind, times, None, None, None, None)
-    assert isinstance(curves, PosteriorProbabilities)
+    assert isinstance(curves, StateProbabilities)
     return curves
 
 
@@ -146,7 +148,7 @@ def _curves(
     by: str | None,
     markov: bool | None,
     states: GivenGroups | None = None,
-) -> PosteriorProbabilities | CurvesByGroup:
+) -> StateProbabilities | CurvesByGroup:
     """Curves for everybody, or for each group."""
     outline, landmark = histories.outline, Landmark.of(histories, start, given)
     times = as_times(times, outline.follow_up)
@@ -194,7 +196,7 @@ def _curves(
             else {k: at(k, times) for k in each()}
         )
         results = {
-            level: PosteriorProbabilities(times, grouping.names, values, kind, axis(level))
+            level: StateProbabilities(times, grouping.names, values, kind, axis(level))
             for level, values in found.items()
         }
     return results[None] if by is None else CurvesByGroup(by, results)

@@ -1,5 +1,7 @@
 """Plain descriptions of histories: counts by state, and paths."""
 
+from __future__ import annotations
+
 from collections import Counter
 from itertools import pairwise
 

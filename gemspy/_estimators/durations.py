@@ -1,5 +1,7 @@
 """How long people spend in each state: in all, and in one stay."""
 
+from __future__ import annotations
+
 import numpy as np
 import pandas as pd
 

@@ -1,5 +1,7 @@
 """Tests of whether groups differ: the log-rank test, and Gray's."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np

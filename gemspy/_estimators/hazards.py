@@ -1,5 +1,7 @@
 """Who is at risk in a state on some clock, and the Nelson–Aalen estimator."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -74,7 +76,7 @@ class Spells:
     continues: Mask | bool = False
 
     @classmethod
-    def of(cls, part: Part, state: int, clock: str) -> "Spells":
+    def of(cls, part: Part, state: int, clock: str) -> Spells:
         """Those of a part."""
         rows = np.flatnonzero(part.state == state)
         person, zero = part.person[rows], np.zeros(len(rows))

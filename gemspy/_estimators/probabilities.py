@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _Group = TypeVar("_Group", bound=Label)
 
 
-class PosteriorProbabilities(Displayed):
+class StateProbabilities(Displayed):
     """Shares of people by time and state, with a band. Estimators return it.
 
     Indexing gives probabilities, as a cohort's gives entry times: ``curves[:, 2]`` is the second
@@ -163,14 +163,14 @@ class PosteriorProbabilities(Displayed):
         return plot_curves({None: self._inner}, "", ci, states, kind, ax, at_risk)
 
 
-class CurvesByGroup(Displayed, Mapping[Label, PosteriorProbabilities]):
-    """A mapping from groups, or from scenarios, to their `PosteriorProbabilities`."""
+class CurvesByGroup(Displayed, Mapping[Label, StateProbabilities]):
+    """A mapping from groups, or from scenarios, to their `StateProbabilities`."""
 
-    def __init__(self, by: str, curves: Mapping[_Group, PosteriorProbabilities]) -> None:
+    def __init__(self, by: str, curves: Mapping[_Group, StateProbabilities]) -> None:
         self.by = by
-        self._curves: dict[Label, PosteriorProbabilities] = dict(curves.items())
+        self._curves: dict[Label, StateProbabilities] = dict(curves.items())
 
-    def __getitem__(self, group: Label) -> PosteriorProbabilities:
+    def __getitem__(self, group: Label) -> StateProbabilities:
         if group not in self._curves:
             raise KeyError(str(unknown(f"value of {self.by}", group, self._curves)))
         return self._curves[group]
@@ -204,10 +204,14 @@ class CurvesByGroup(Displayed, Mapping[Label, PosteriorProbabilities]):
         *,
         at_risk: bool = False,
     ) -> Axes | Array:
-        """Draw the groups over each other. See `PosteriorProbabilities.plot`.
+        """Draw the groups over each other. See `StateProbabilities.plot`.
 
         Stacked areas get a panel for each group.
         """
         return plot_curves(
             {key: unwrap(one) for key, one in self.items()}, self.by, ci, states, kind, ax, at_risk
         )
+
+
+PosteriorProbabilities = StateProbabilities
+"""The name of `StateProbabilities` in gems. It is the same class."""

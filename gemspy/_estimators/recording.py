@@ -1,5 +1,7 @@
 """People's variables at chosen times, and one person's events."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np

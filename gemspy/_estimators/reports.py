@@ -1,5 +1,7 @@
 """Person-time, incidence rates and prevalence, by bands of time or age."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -38,7 +40,7 @@ class Bands:
     outline: Outline
 
     @classmethod
-    def of(cls, outline: Outline, bands: Numbers | None, clock: str) -> "Bands":
+    def of(cls, outline: Outline, bands: Numbers | None, clock: str) -> Bands:
         """Check the arguments ``bands`` and ``clock``."""
         edges = np.array([0, np.inf]) if bands is None else as_numbers("bands", bands)
         if edges.ndim != 1 or len(edges) < 2 or not np.all(np.diff(edges) > 0):

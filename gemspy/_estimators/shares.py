@@ -11,7 +11,7 @@ from gemspy._basics.states import NONE
 from gemspy._estimators.grid import Grid
 from gemspy._estimators.jumps import CountingGrid
 from gemspy._estimators.landmark import Landmark
-from gemspy._estimators.probabilities import PosteriorProbabilities
+from gemspy._estimators.probabilities import StateProbabilities
 from gemspy._estimators.tally import Estimator
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
@@ -71,7 +71,7 @@ def shares(
     band: Callable[[Array, Array, str], Estimates] = of_shares,
     *,
     grouping: Grouping | None = None,
-) -> Estimator[Part, Array, PosteriorProbabilities]:
+) -> Estimator[Part, Array, StateProbabilities]:
     """The estimator of occupancy or cumulative incidence."""
     cells = len(times) * (len(outline.states) + 1)
     what = f"Curves at {len(times):,} times" + f" for draws={outline.draws}" * bool(outline.draws)
@@ -91,7 +91,7 @@ def shares(
             return count(part, grid)
         return count_changes(part, kind, grid, counted, outline.draws or 1)
 
-    def finish(changes: Array) -> PosteriorProbabilities:
+    def finish(changes: Array) -> StateProbabilities:
         counts = np.cumsum(changes, axis=1).swapaxes(0, 1)
         empty = times[counts[grid.back, 0].sum(axis=-1) == 0]
         if len(empty) and landmark is not None:
@@ -102,6 +102,6 @@ def shares(
         def at(points: Array) -> Estimates:
             return band(counts[points, 1:], counts[points, :1], outline.interval)
 
-        return PosteriorProbabilities(times, grouping.names, at(grid.back), kind, grid.axis(at))
+        return StateProbabilities(times, grouping.names, at(grid.back), kind, grid.axis(at))
 
     return Estimator(count_part, finish)

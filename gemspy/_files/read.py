@@ -1,5 +1,7 @@
 """The one reader of the tables that users bring."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterable, Mapping
 from typing import IO, TypeGuard

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import pandas as pd
 
+from gemspy._api.model import Model
 from gemspy._basics.arrays import Value
 from gemspy._basics.fronts import wrap
 from gemspy._fitting.draws import parameters_of, uncertainty_of
@@ -12,7 +13,6 @@ from gemspy._fitting.formula import Design
 from gemspy._fitting.joint import Estimated
 from gemspy._fitting.result import Fit, estimates_of
 from gemspy._fitting.stays import FittedStays
-from gemspy._fronts.model import Model
 from gemspy._functions.views import BaselineView
 from gemspy._laws.lifetable import LifeTable
 from gemspy._model.timers import Transition

@@ -1,10 +1,13 @@
 """Fitting a law to each transition of some histories."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gemspy._api.histories import Histories
 from gemspy._basics.checks import GemspyError, folded, listed, one_of, unknown, warn
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Label, Numbers, OneOrMore
@@ -22,7 +25,6 @@ from gemspy._fitting.people import People
 from gemspy._fitting.result import Fit
 from gemspy._fitting.sample import Sample
 from gemspy._fitting.stays import FittedStays
-from gemspy._fronts.histories import Histories
 from gemspy._laws.base import Law
 from gemspy._laws.lifetable import LifeTable
 from gemspy._laws.timing import Timing

@@ -1,5 +1,7 @@
 """A fitted model, with its tables, its synthetic cohorts and its plots."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import Protocol
 
@@ -7,10 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from gemspy._api.histories import Histories
+from gemspy._api.model import Model
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, one_of, whole_number
-from gemspy._fronts.histories import Histories
-from gemspy._fronts.model import Model
 from gemspy._model.uncertainty import SCALES
 from gemspy._plots.fits import plot_ratios
 from gemspy._plots.style import GivenAxes

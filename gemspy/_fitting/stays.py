@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from gemspy._api.histories import Histories
+from gemspy._api.model import Model
 from gemspy._basics.arrays import Array, Times, pick, spread
 from gemspy._basics.checks import GemspyError, listed
 from gemspy._basics.fronts import unwrap, wrap
@@ -14,8 +16,6 @@ from gemspy._basics.states import NONE
 from gemspy._estimators.hazards import Spells, revisited
 from gemspy._estimators.jumps import steps_within
 from gemspy._fitting.sample import Sample
-from gemspy._fronts.histories import Histories
-from gemspy._fronts.model import Model
 from gemspy._histories.parts import Part, joined
 from gemspy._histories.table import HistoryTable
 from gemspy._laws.regression import Predictor

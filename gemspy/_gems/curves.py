@@ -1,5 +1,7 @@
 """gems' two estimators, with its band across groups of people."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeAlias
@@ -7,6 +9,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from gemspy._api.histories import Histories
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, as_times, whole_number
 from gemspy._basics.fronts import unwrap
@@ -14,10 +17,9 @@ from gemspy._basics.inputs import Numbers
 from gemspy._basics.states import state_names
 from gemspy._estimators.curves import overall_curves
 from gemspy._estimators.grid import Grid
-from gemspy._estimators.probabilities import PosteriorProbabilities
+from gemspy._estimators.probabilities import StateProbabilities
 from gemspy._estimators.shares import count_changes, shares
 from gemspy._estimators.tally import estimate
-from gemspy._fronts.histories import Histories
 from gemspy._histories.entries import from_entry_times
 from gemspy._histories.parts import Part
 from gemspy._histories.table import HistoryTable
@@ -36,7 +38,7 @@ def transitionProbabilities(
     times: Numbers,
     M: int = 100,
     stateNames: Sequence[str] | None = None,
-) -> PosteriorProbabilities:
+) -> StateProbabilities:
     """The share of people in each state. A move at exactly a time counts.
 
     The band is gems': the 2.5% and 97.5% points across `M` equal groups of people. It shows the
@@ -45,7 +47,7 @@ def transitionProbabilities(
 
     Parameters
     ----------
-    object : ArtCohort, Histories, DataFrame or 2-D array
+    object : Cohort, Histories, DataFrame or 2-D array
         A cohort, or its table of entry times: people by states, NaN if never entered.
     times : array-like
         When, up to the horizon.
@@ -56,7 +58,7 @@ def transitionProbabilities(
 
     Returns
     -------
-    PosteriorProbabilities
+    StateProbabilities
     """
     return _curves(OCCUPANCY, object, times, M, stateNames)
 
@@ -66,7 +68,7 @@ def cumulativeIncidence(
     times: Numbers,
     M: int = 100,
     stateNames: Sequence[str] | None = None,
-) -> PosteriorProbabilities:
+) -> StateProbabilities:
     """The share of people who have entered each state by each time.
 
     The arguments, the band and the result are those of `transitionProbabilities`.
@@ -76,7 +78,7 @@ def cumulativeIncidence(
 
 def _curves(
     kind: str, given: Histories | EntryTimes, times: Numbers, M: int, names: Sequence[str] | None
-) -> PosteriorProbabilities:
+) -> StateProbabilities:
     histories = unwrap(given) if isinstance(given, Histories) else _from_table(given, kind)
     histories.lent.notice_lost_edits()
     groups, outline = whole_number("M", M), histories.outline
@@ -111,7 +113,7 @@ def _curves(
     else:
         result = estimate(histories, shares(outline, kind, times, None, count, band), None)[None]
     curves, states = unwrap(result), state_names(outline.states if names is None else names)
-    return PosteriorProbabilities(times, states, curves.values, kind, curves.axis)
+    return StateProbabilities(times, states, curves.values, kind, curves.axis)
 
 
 def _from_table(table: EntryTimes, kind: str) -> HistoryTable:

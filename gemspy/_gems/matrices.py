@@ -1,5 +1,7 @@
 """gems' three matrices: of hazards, of parameters and of covariances."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import Any, TypeVar
 
@@ -59,7 +61,7 @@ class TransitionStructure(Displayed):
         """A from × to table that is True where the hazard is not ``"impossible"``."""
         return self._inner.table(lambda cell: cell in self._inner.hazards)
 
-    def copy(self) -> "TransitionStructure":
+    def copy(self) -> TransitionStructure:
         """An independent copy."""
         return TransitionStructure(self._inner.copy())
 

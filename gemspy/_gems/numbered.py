@@ -1,5 +1,7 @@
 """Tables of states by states that count from 1, as R's matrices do."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 

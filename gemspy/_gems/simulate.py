@@ -1,11 +1,15 @@
 """gems' simulator, as a way to build and run a `Model`."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from gemspy._api.cohort import Cohort, GemsInputs
+from gemspy._api.model import Model
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, is_number, warn, whole_number
 from gemspy._basics.fronts import unwrap
@@ -14,8 +18,6 @@ from gemspy._basics.states import several, state_code
 from gemspy._engine.plan import initial_states
 from gemspy._engine.request import FirstStates, Request, Workers
 from gemspy._engine.table import simulate
-from gemspy._fronts.cohort import ArtCohort, GemsInputs
-from gemspy._fronts.model import Model
 from gemspy._functions.function import arguments_of
 from gemspy._gems.cells import law_of
 from gemspy._gems.matrices import TransitionStructure, need_matrix
@@ -48,7 +50,7 @@ def simulateCohort(
     workers: int | None = None,
     executor: AnyExecutor | None = None,
     progress: bool | None = None,
-) -> ArtCohort:
+) -> Cohort:
     """Simulate a cohort from gems' matrices.
 
     Parameters
@@ -80,7 +82,7 @@ def simulateCohort(
 
     Returns
     -------
-    ArtCohort
+    Cohort
         Its ``model`` names the parameters by argument and cell, as in ``shape_2_3``.
     """
     hazards = need_matrix(transitionFunctions, Hazards, "transitionFunctions").copy()
@@ -116,7 +118,7 @@ def simulateCohort(
         None if covariances is None else TransitionStructure(covariances),
         timeToTransition,
     )
-    return ArtCohort(simulate(unwrap(model), request), model, inputs)
+    return Cohort(simulate(unwrap(model), request), model, inputs)
 
 
 def _model(

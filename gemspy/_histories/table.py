@@ -11,7 +11,7 @@ import pandas as pd
 from gemspy._basics.arrays import Mask, Times, pick
 from gemspy._basics.inputs import Label, OneOrMore, State, Table
 from gemspy._basics.states import NONE
-from gemspy._histories.lent import LentTables
+from gemspy._histories.copy_watch import LentTables
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
 from gemspy._histories.periods import Periods

@@ -1,5 +1,7 @@
 """Laws made from another law or from a SciPy distribution."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Protocol, TypeAlias
 

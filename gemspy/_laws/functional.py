@@ -1,5 +1,7 @@
 """Laws that users give as a function: the hazard, its integral, or the waiting time itself."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import NoReturn
 

@@ -1,5 +1,7 @@
 """Mortality from a life table."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import TypeAlias
 
@@ -183,7 +185,7 @@ class LifeTableLaw(Family[Index | None, str]):
 
     def _each(
         self,
-        method: Callable[["_Table", Array, str], Array],
+        method: Callable[[_Table, Array, str], Array],
         x: Value,
         group: Index | None,
         place: str,

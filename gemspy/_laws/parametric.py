@@ -1,5 +1,7 @@
 """Families of timing laws with a few numeric arguments."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import TypeVarTuple
 

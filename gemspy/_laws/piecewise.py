@@ -1,5 +1,7 @@
 """A hazard that is constant between cut points."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import NamedTuple
 

@@ -1,5 +1,7 @@
 """Timers that fire at set times."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import overload
 

@@ -1,5 +1,7 @@
 """A timing law as users see it."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from gemspy._basics.arrays import Array

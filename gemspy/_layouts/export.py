@@ -1,5 +1,7 @@
 """Histories as tables for other tools."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -158,7 +160,7 @@ class _Exporter:
         self._refuse(part.state == part.target, "moves from a state to itself")
         self._refuse(~self.opens & (part.entry != np.roll(part.exit, 1)), "is out of view a while")
 
-    def _named(self, codes: Array) -> "pd.Categorical[str]":
+    def _named(self, codes: Array) -> pd.Categorical[str]:
         return pd.Categorical.from_codes(codes, self.states)
 
     def stays(self) -> _Rows:

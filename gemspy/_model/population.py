@@ -1,5 +1,7 @@
 """Baseline covariates that are drawn for each person, so that no table is needed up front."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from numbers import Real
 from operator import itemgetter

@@ -1,5 +1,7 @@
 """Conversion between cycle probabilities and rates."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import TypeAlias, overload
 

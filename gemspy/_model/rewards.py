@@ -1,5 +1,7 @@
 """Costs, utilities and other things that accrue over a life."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise

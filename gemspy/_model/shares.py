@@ -1,5 +1,7 @@
 """A cohort that starts spread over several states."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np

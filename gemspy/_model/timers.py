@@ -1,5 +1,7 @@
 """Things that can happen: as users describe them, and as the engine reads them."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 

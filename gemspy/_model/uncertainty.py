@@ -1,5 +1,7 @@
 """How uncertain the parameters are."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from typing import TypeAlias
@@ -32,7 +34,7 @@ SCALES: dict[str, tuple[Callable[[Array], Array], Callable[[Array], Array]]] = {
 class Uncertainty:
     """A joint distribution of some parameters, independent of the others."""
 
-    def __init__(self, distribution: "Distribution") -> None:
+    def __init__(self, distribution: Distribution) -> None:
         self._inner = distribution
 
     def __repr__(self) -> str:
@@ -79,7 +81,7 @@ class Distribution:
         """Its other parameters whose variance is mostly due to these."""
         return []
 
-    def without(self, names: set[str]) -> "Distribution | None":
+    def without(self, names: set[str]) -> Distribution | None:
         """What is left when these parameters are set by hand."""
         return None
 
@@ -130,7 +132,7 @@ class MultivariateNormal(Uncertainty):
         The scale on which they are normal. The model's value is the median of the draws.
     """
 
-    _inner: "JointNormal"
+    _inner: JointNormal
 
     def __init__(
         self,

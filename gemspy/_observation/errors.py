@@ -1,5 +1,7 @@
 """Steps that spoil what a study records."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import TypeVar

@@ -1,5 +1,7 @@
 """Steps that decide who is in a study, and from when to when."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import TypeVar

@@ -1,5 +1,7 @@
 """The step that turns continuous follow-up into visits."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple

@@ -1,5 +1,7 @@
 """A report on some histories, as one web page that needs no other file."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,7 +11,7 @@ import pandas as pd
 from gemspy._basics.fronts import Front, unwrap
 from gemspy._basics.inputs import FilePath, Numbers
 from gemspy._basics.states import NONE
-from gemspy._estimators.probabilities import PosteriorProbabilities
+from gemspy._estimators.probabilities import StateProbabilities
 from gemspy._files.write import whole_file
 from gemspy._histories.table import HistoryTable
 from gemspy._laws.parametric import Exponential
@@ -109,7 +111,7 @@ def _model(histories: HistoryTable) -> list[str]:
     return items + [html.text(remark, "note") for remark in remarks]
 
 
-def _curves(heading: str, curves: PosteriorProbabilities) -> list[str]:
+def _curves(heading: str, curves: StateProbabilities) -> list[str]:
     times = np.unique(curves.times)
     rows = np.unique(np.linspace(0, len(times) - 1, 6).round().astype(int))
     shown = times[rows[len(times) > 6 :]]

@@ -1,5 +1,7 @@
 """Several models, run on the same people."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
@@ -8,6 +10,9 @@ from typing import TypeAlias, overload
 import numpy as np
 import pandas as pd
 
+from gemspy._api.cohort import Cohort
+from gemspy._api.model import Model
+from gemspy._api.summary import Summary, summarize
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, as_times, listed, one_of, unknown, warn
 from gemspy._basics.fronts import unwrap
@@ -18,12 +23,9 @@ from gemspy._engine.request import FirstStates, GivenTimes, Request, Workers
 from gemspy._engine.table import simulate
 from gemspy._estimators.jumps import CountingGrid
 from gemspy._estimators.paired import paired_changes
-from gemspy._estimators.probabilities import CurvesByGroup, PosteriorProbabilities
+from gemspy._estimators.probabilities import CurvesByGroup, StateProbabilities
 from gemspy._estimators.shares import shares
 from gemspy._estimators.tally import Estimator, paired_estimate, side_by_side
-from gemspy._fronts.cohort import ArtCohort
-from gemspy._fronts.model import Model
-from gemspy._fronts.summary import Summary, summarize
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
 from gemspy._model.definition import Definition
@@ -61,7 +63,7 @@ def compare(
     workers: int | None = None,
     executor: AnyExecutor | None = None,
     progress: bool | None = None,
-) -> "Comparison":
+) -> Comparison:
     """Simulate the same people under each of several models.
 
     Timers of the same name get the same random numbers, and uncertain parameters the same draws.
@@ -85,7 +87,7 @@ def compare(
     each = checked_models(models).items()
     own = requests_by_scenario(models, request, initial_state)
     return Comparison(
-        {name: ArtCohort(simulate(unwrap(model), own[name]), model) for name, model in each}
+        {name: Cohort(simulate(unwrap(model), own[name]), model) for name, model in each}
     )
 
 
@@ -94,7 +96,7 @@ def summarize_comparison(
     n: int,
     *,
     times: Numbers | None = None,
-    reports: Mapping[str, Callable[["Comparison"], object]] | None = None,
+    reports: Mapping[str, Callable[[Comparison], object]] | None = None,
     to: float = np.inf,
     seed: int | None = None,
     baseline: GivenBaseline | None = None,
@@ -182,7 +184,7 @@ def checked_models(models: object) -> dict[str, Model]:
 
 def paired_curves(
     outline: Outline, reference: Outline, kind: str, times: Numbers, grouping: Grouping
-) -> Estimator[Sequence[Part], Array, PosteriorProbabilities]:
+) -> Estimator[Sequence[Part], Array, StateProbabilities]:
     """The estimator of a difference between curves. It counts the reference first."""
     times = as_times(times, outline.follow_up)
     grouping = grouping.within([*reference.states, *outline.states])
@@ -193,14 +195,14 @@ def paired_curves(
     names, homes = grouping.names, dict(zip(grouping.homes, grouping.codes, strict=True))
     own, theirs = (np.array([homes[state] for state in one.states]) for one in (outline, reference))
 
-    def finish(changes: Array) -> PosteriorProbabilities:
+    def finish(changes: Array) -> StateProbabilities:
         sums = np.cumsum(changes, axis=1)
 
         def at(points: Array) -> Estimates:
             return of_means(sums[:, points], outline.interval)
 
         words = f"Difference in {kind.lower()}"
-        return PosteriorProbabilities(times, names, at(grid.back), words, grid.axis(at))
+        return StateProbabilities(times, names, at(grid.back), words, grid.axis(at))
 
     def count(parts: Sequence[Part]) -> Array:
         one, other = parts[1].recoded(own), parts[0].recoded(theirs)
@@ -209,7 +211,7 @@ def paired_curves(
     return Estimator(count, finish)
 
 
-class Comparison(Displayed, Mapping[str, ArtCohort]):
+class Comparison(Displayed, Mapping[str, Cohort]):
     """A mapping from scenarios to cohorts of the same people, from `compare`.
 
     Attributes
@@ -220,13 +222,13 @@ class Comparison(Displayed, Mapping[str, ArtCohort]):
         The seed of all the cohorts.
     """
 
-    def __init__(self, cohorts: Mapping[str, ArtCohort]) -> None:
+    def __init__(self, cohorts: Mapping[str, Cohort]) -> None:
         self._cohorts = dict(cohorts)
         self._tables = {name: unwrap(cohort).planned() for name, cohort in cohorts.items()}
         self.reference = next(iter(cohorts))
         self.seed = cohorts[self.reference].seed
 
-    def __getitem__(self, name: str) -> ArtCohort:
+    def __getitem__(self, name: str) -> Cohort:
         if name not in self._cohorts:
             raise KeyError(str(unknown("scenario", name, self._cohorts)))
         return self._cohorts[name]
@@ -278,7 +280,7 @@ class Comparison(Displayed, Mapping[str, ArtCohort]):
     def _by_scenario(
         self,
         names: Sequence[str],
-        estimator: Estimator[Sequence[Part], Array, list[PosteriorProbabilities]],
+        estimator: Estimator[Sequence[Part], Array, list[StateProbabilities]],
         by: str | None,
     ) -> CurvesByGroup:
         groups = paired_estimate(list(self._tables.values()), estimator, by)

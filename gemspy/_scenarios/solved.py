@@ -1,10 +1,13 @@
 """Several models, solved for the same people and the same draws."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import replace
 
 import pandas as pd
 
+from gemspy._api.model import Model
 from gemspy._basics.checks import GemspyError, as_times, is_number
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Numbers
@@ -12,7 +15,6 @@ from gemspy._economics.decision import ComparedOutcomes
 from gemspy._engine.joining import checked_start
 from gemspy._engine.request import GivenTimes, Request, Workers
 from gemspy._estimators.probabilities import CurvesByGroup
-from gemspy._fronts.model import Model
 from gemspy._model.discount import GivenDiscount
 from gemspy._model.drawing import KnownDraws
 from gemspy._model.population import GivenBaseline
@@ -43,7 +45,7 @@ def solve_comparison(
     start: GivenTimes | None = None,
     tolerance: float = 1e-5,
     progress: bool | None = None,
-) -> "SolvedComparison":
+) -> SolvedComparison:
     """`compare`, without simulation and so without its noise.
 
     Parameters

@@ -1,5 +1,7 @@
 """Several screening strategies against no screening."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -36,7 +38,7 @@ class ComparedScreening(Displayed):
     def __init__(self, summary: pd.DataFrame) -> None:
         self.summary = summary
 
-    def _display(self) -> "list[str | pd.DataFrame]":
+    def _display(self) -> list[str | pd.DataFrame]:
         return ["Screening strategies; see .summary for all measures", self.icer_table()]
 
     def icer_table(self, *, cost: str = _BURDEN, effect: str = _GAIN) -> pd.DataFrame:
@@ -48,7 +50,7 @@ class ComparedScreening(Displayed):
             wide[list(dict.fromkeys([cost, effect]))], cost=cost, effect=effect
         ).rename_axis(columns=None)
 
-    def plot(self, *, cost: str = _BURDEN, effect: str = _GAIN, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, *, cost: str = _BURDEN, effect: str = _GAIN, ax: Axes | None = None) -> Axes:
         """Draw the efficiency frontier of `icer_table` on `ax`, with each strategy's intervals."""
         titles = {_BURDEN: "Test burden per 1,000 people", _GAIN: "Life years gained per 1,000"}
         labels = titles.get(cost, cost), titles.get(effect, effect)

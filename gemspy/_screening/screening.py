@@ -1,14 +1,16 @@
 """A screening strategy, and a cohort that has been through it."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import pandas as pd
 
+from gemspy._api.cohort import Cohort
+from gemspy._api.model import Model
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.fronts import unwrap, wrap
 from gemspy._estimators.tally import paired_estimate, stacked
-from gemspy._fronts.cohort import ArtCohort
-from gemspy._fronts.model import Model
 from gemspy._results.display import Displayed, people
 from gemspy._screening.component import with_screening
 from gemspy._screening.measures import screening_measures
@@ -72,21 +74,21 @@ class Screening(Strategy):
             )
         return wrap(Model, with_screening(unwrap(model), self))
 
-    def apply(self, cohort: ArtCohort) -> "Screened":
+    def apply(self, cohort: Cohort) -> Screened:
         """Screen the people of a simulated cohort, which stays as it is.
 
         Returns
         -------
         Screened
         """
-        if not isinstance(cohort, ArtCohort):
+        if not isinstance(cohort, Cohort):
             raise GemspyError(
                 "Screening needs a cohort that was simulated here, with its model; got "
                 f"{type(cohort).__name__}. Use model.simulate first."
             )
         table = unwrap(cohort).planned()
         model = with_screening(table.plan.model, self)
-        return Screened(ArtCohort(table.under(model), wrap(Model, model)), cohort)
+        return Screened(Cohort(table.under(model), wrap(Model, model)), cohort)
 
 
 class Screened(Displayed):
@@ -94,13 +96,13 @@ class Screened(Displayed):
 
     Attributes
     ----------
-    cohort, unscreened : ArtCohort
+    cohort, unscreened : Cohort
     """
 
-    def __init__(self, cohort: ArtCohort, unscreened: ArtCohort) -> None:
+    def __init__(self, cohort: Cohort, unscreened: Cohort) -> None:
         self.cohort, self.unscreened = cohort, unscreened
 
-    def _display(self) -> "list[str | pd.DataFrame]":
+    def _display(self) -> list[str | pd.DataFrame]:
         return [f"Screening of {people(self.cohort.size)}; see .summary()", self.cohort.summary()]
 
     def summary(

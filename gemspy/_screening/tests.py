@@ -1,5 +1,7 @@
 """A screening test, and its accuracy within a model."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import TypeAlias, cast

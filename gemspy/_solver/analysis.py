@@ -12,7 +12,7 @@ from gemspy._economics.analysis import SOLVED, Analysis, Means, Scenario, Source
 from gemspy._economics.ledger import Account, accounts_of, parts_of
 from gemspy._engine.joining import checked_start
 from gemspy._estimators.jumps import cycle_steps
-from gemspy._estimators.probabilities import PosteriorProbabilities
+from gemspy._estimators.probabilities import StateProbabilities
 from gemspy._histories.outline import Outline
 from gemspy._model.discount import GivenDiscount
 from gemspy._model.rewards import Rewards
@@ -39,7 +39,7 @@ def steps_of(people: People, times: Times) -> tuple[Times, TimeAxis]:
 
 def traces_of(
     people: People, times: Times, by: str | None, named: People | None = None
-) -> dict[Label, PosteriorProbabilities]:
+) -> dict[Label, StateProbabilities]:
     """The share in each state by group, at the parameters' given values."""
     base, states = people.without_draws({}), people.model.states
     levels, groups = (named or people).groups(by)
@@ -47,9 +47,7 @@ def traces_of(
     shares = question.figures(base.totals(question, groups).values[..., 0])[0]
     axis = steps_of(people, times)[1]
     return {
-        level: PosteriorProbabilities(
-            times, states, exactly(shares[..., k], people), OCCUPANCY, axis
-        )
+        level: StateProbabilities(times, states, exactly(shares[..., k], people), OCCUPANCY, axis)
         for k, level in enumerate(levels)
     }
 
@@ -113,7 +111,7 @@ class Solving(Analysis):
         names, accounts = parts_of(self.accounts[scenario], self.scenarios[scenario].outline, edges)
         return [Source(*name) for name in names], self._means({scenario: accounts})
 
-    def traces(self, times: Times) -> dict[Label, dict[str, PosteriorProbabilities]]:
+    def traces(self, times: Times) -> dict[Label, dict[str, StateProbabilities]]:
         """The share in each state, at the parameters' given values."""
         each = {
             name: traces_of(people, times, self.by, self._reference)

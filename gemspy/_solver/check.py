@@ -1,5 +1,7 @@
 """A simulation set against the solution of the same model."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar
 
@@ -34,7 +36,7 @@ class Check(Displayed):
 
     Attributes
     ----------
-    simulated : PosteriorProbabilities
+    simulated : StateProbabilities
     solved : Solution
     z : DataFrame
         Their difference in Monte Carlo standard errors, times by states. It is the signed root of
@@ -68,7 +70,7 @@ class Check(Displayed):
             f"{people(self._size)}, seed {self.seed}; solved to about {self.solved.error:.0e}.",
         ]
 
-    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw the solution as lines, and the simulation as points with intervals, on `ax`."""
         ax = plot_overlay(unwrap(self.solved), unwrap(self.simulated), ("solved", "simulated"), ax)
         ax.set_title(f"Largest |z| = {self.max_z:.2f} with {people(self._size)}", fontsize="medium")

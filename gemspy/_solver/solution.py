@@ -1,5 +1,7 @@
 """The result of solving a model."""
 
+from __future__ import annotations
+
 import warnings
 from functools import cache, partial
 
@@ -10,7 +12,7 @@ from gemspy._basics.checks import GemspyError, as_times
 from gemspy._basics.inputs import Numbers, OneOrMore, State
 from gemspy._economics.outcomes import Outcomes
 from gemspy._engine.request import Request
-from gemspy._estimators.probabilities import PosteriorProbabilities
+from gemspy._estimators.probabilities import StateProbabilities
 from gemspy._model.definition import Definition
 from gemspy._model.discount import GivenDiscount
 from gemspy._model.drawing import draws_frame
@@ -24,12 +26,12 @@ from gemspy._solver.population import People
 from gemspy._workers.memory import require_memory
 
 
-class Solution(PosteriorProbabilities):
+class Solution(StateProbabilities):
     """The probability of each state, from `Model.solve`.
 
     Attributes
     ----------
-    cumulative_incidence : PosteriorProbabilities
+    cumulative_incidence : StateProbabilities
         The probability of having been in each state.
     length_of_stay : DataFrame
         The expected time in each state up to the last of the times, as a table of estimates.
@@ -57,9 +59,7 @@ class Solution(PosteriorProbabilities):
             for k in (0, 1)
         ]
         super().__init__(times, states, occupancy, OCCUPANCY, axes[0])
-        self.cumulative_incidence = PosteriorProbabilities(
-            times, states, incidence, INCIDENCE, axes[1]
-        )
+        self.cumulative_incidence = StateProbabilities(times, states, incidence, INCIDENCE, axes[1])
         self.length_of_stay = spent.table(pd.Index(states, name="state"))
         self._people, self.error = people, error
         self.draws = draws_frame(people.drawn, people.draws, "draw") if people.draws else None

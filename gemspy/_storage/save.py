@@ -1,5 +1,7 @@
 """Saving histories that are there already."""
 
+from __future__ import annotations
+
 import os
 import re
 import shutil

@@ -1,5 +1,7 @@
 """The natural history of a cancer, after DESCIPHR (Pi et al. 2025)."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -7,12 +9,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from gemspy._api.model import Model
 from gemspy._basics.arrays import Array, Value
 from gemspy._basics.checks import GemspyError, listed, one_of, whole_number
 from gemspy._basics.fronts import unwrap, wrap
 from gemspy._basics.inputs import Label, Table, UserFunction
 from gemspy._files.read import need_column, numbers_in, read_table
-from gemspy._fronts.model import Model
 from gemspy._functions.arguments import POSITIVE, PROBABILITY, Argument
 from gemspy._functions.function import Routine
 from gemspy._laws.lifetable import LifeTable, LifeTableLaw

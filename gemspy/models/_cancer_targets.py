@@ -1,11 +1,14 @@
 """What the cancer model is calibrated to."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from gemspy._api.histories import Histories
 from gemspy._basics.arrays import Array, pick
 from gemspy._basics.checks import GemspyError, one_of, warn
 from gemspy._basics.fronts import unwrap
@@ -17,7 +20,6 @@ from gemspy._estimators.reports import (
     ratio_sums,
 )
 from gemspy._estimators.tally import Estimator, TableEstimator, estimate_table
-from gemspy._fronts.histories import Histories
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
 from gemspy._results.estimates import labelled

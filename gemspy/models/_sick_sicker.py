@@ -1,7 +1,9 @@
 """The Sick-Sicker model of Krijkamp et al. (2018)."""
 
-from gemspy._fronts.discrete import discrete_model
-from gemspy._fronts.model import Model
+from __future__ import annotations
+
+from gemspy._api.discrete import discrete_model
+from gemspy._api.model import Model
 from gemspy._functions.arguments import Given
 from gemspy._laws.parametric import Exponential
 from gemspy._model.rewards import Rewards

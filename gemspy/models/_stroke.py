@@ -1,12 +1,14 @@
 """Stroke, diabetes and death in continuous time."""
 
+from __future__ import annotations
+
 from typing import Protocol
 
 import numpy as np
 
+from gemspy._api.model import Model
 from gemspy._basics.arrays import Array, Value
 from gemspy._basics.checks import GemspyError
-from gemspy._fronts.model import Model
 from gemspy._laws.functional import Hazard
 from gemspy._laws.parametric import Weibull
 from gemspy._laws.piecewise import Piecewise

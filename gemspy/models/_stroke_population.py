@@ -1,5 +1,7 @@
 """The people of the stroke and diabetes model: Finns aged 30 to 99, as in Tikka et al. (2021)."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from functools import cache, partial
 from itertools import combinations

@@ -1,10 +1,12 @@
 """Small models with known answers."""
 
+from __future__ import annotations
+
 import numpy as np
 from scipy import special
 
+from gemspy._api.model import Model
 from gemspy._basics.arrays import Value
-from gemspy._fronts.model import Model
 from gemspy._laws.composite import Cure, GivenTiming
 from gemspy._laws.parametric import Exponential, Weibull
 from gemspy._laws.timing import Timing

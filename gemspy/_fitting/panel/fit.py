@@ -1,10 +1,13 @@
 """Fitting a Markov model to states that are seen at visits."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from datetime import date
 
 import numpy as np
 
+from gemspy._api.histories import Histories, Observed
 from gemspy._basics.arrays import Index, Times
 from gemspy._basics.checks import GemspyError, listed, one_of, warn
 from gemspy._basics.fronts import unwrap
@@ -23,7 +26,6 @@ from gemspy._fitting.panel.result import PanelFit, Parameters
 from gemspy._fitting.panel.scheme import Pairs, split_pairs
 from gemspy._fitting.panel.search import crude_rates, search
 from gemspy._fitting.panel.visits import Visits
-from gemspy._fronts.histories import Histories, Observed
 from gemspy._histories.coding import GivenStates
 from gemspy._laws.piecewise import Piecewise
 from gemspy._layouts.source import DAYS_IF_DATES, Source

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from gemspy._api.histories import Observed
 from gemspy._basics.arrays import Array, Index, Mask
 from gemspy._basics.checks import GemspyError, folded, listed, matching, warn
 from gemspy._basics.fronts import unwrap
@@ -24,7 +25,6 @@ from gemspy._fitting.panel.scheme import (
     split_pairs,
 )
 from gemspy._fitting.panel.visits import Visits, any_before
-from gemspy._fronts.histories import Observed
 from gemspy._histories.coding import MOST_STATES, distinct
 from gemspy._histories.stays import WEIGHT
 from gemspy._layouts.source import Source, as_covariate

@@ -1,5 +1,7 @@
 """From the peak of a panel's likelihood to a model and its tables."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NoReturn, cast
@@ -8,6 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from gemspy._api.histories import Observed
+from gemspy._api.model import Model
 from gemspy._basics.arrays import Array, Index, Mask, Times, Value
 from gemspy._basics.checks import GemspyError
 from gemspy._fitting.assemble import variables_of
@@ -19,8 +23,6 @@ from gemspy._fitting.panel.search import Maximum
 from gemspy._fitting.panel.synthetic import FittedVisits
 from gemspy._fitting.panel.visits import Visits
 from gemspy._fitting.result import Fit, estimates_of
-from gemspy._fronts.histories import Observed
-from gemspy._fronts.model import Model
 from gemspy._laws.parametric import Exponential
 from gemspy._laws.piecewise import Piecewise
 from gemspy._model.timers import Transition

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from gemspy._api.histories import Histories, Observed
+from gemspy._api.model import Model
 from gemspy._basics.arrays import Array, Index, Keys, Times, spread
 from gemspy._basics.fronts import unwrap, wrap
 from gemspy._basics.inputs import Label
@@ -12,8 +14,6 @@ from gemspy._basics.states import NONE
 from gemspy._basics.times import latest
 from gemspy._fitting.panel.scheme import UNSEEN, Scheme
 from gemspy._fitting.panel.visits import Visits
-from gemspy._fronts.histories import Histories, Observed
-from gemspy._fronts.model import Model
 from gemspy._histories.parts import Part, joined
 from gemspy._histories.rows import runs
 from gemspy._histories.table import HistoryTable

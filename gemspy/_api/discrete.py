@@ -1,15 +1,17 @@
 """Discrete-time models."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TypedDict, Unpack
 
 import pandas as pd
 
+from gemspy._api.model import Model
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, is_number
 from gemspy._basics.inputs import Numbers, OneOrMore, State, UserFunction
 from gemspy._basics.states import state_names
-from gemspy._fronts.model import Model
 from gemspy._functions.arguments import Given
 from gemspy._laws.composite import GivenTiming
 from gemspy._laws.schedules import Every

@@ -1,11 +1,13 @@
 """Opening a saved folder."""
 
+from __future__ import annotations
+
+from gemspy._api.cohort import Cohort
+from gemspy._api.histories import Histories
+from gemspy._api.model import Model
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.fronts import unwrap, wrap
 from gemspy._basics.inputs import FilePath
-from gemspy._fronts.cohort import ArtCohort
-from gemspy._fronts.histories import Histories
-from gemspy._fronts.model import Model
 from gemspy._storage.saved import SavedTable, open_table
 
 
@@ -26,7 +28,7 @@ def load(path: FilePath, *, model: Model | None = None) -> Histories:
     Returns
     -------
     Histories
-        An `ArtCohort` if the people were simulated.
+        An `Cohort` if the people were simulated.
     """
     table = open_table(path)
     if not isinstance(table, SavedTable):
@@ -34,9 +36,9 @@ def load(path: FilePath, *, model: Model | None = None) -> Histories:
             raise GemspyError(f"The histories in {path} were not simulated. Leave out model=.")
         return wrap(Histories, table)
     if model is None:
-        return ArtCohort(table, None)
+        return Cohort(table, None)
     if not isinstance(model, Model):
         raise GemspyError(
             f"model is not the one that was simulated in {path}: it must be a gp.Model."
         )
-    return ArtCohort(table.with_model(unwrap(model)), model)
+    return Cohort(table.with_model(unwrap(model)), model)

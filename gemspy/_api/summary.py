@@ -14,13 +14,13 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import pandas as pd
 
+from gemspy._api.cohort import Cohort
 from gemspy._basics.checks import GemspyError, unknown
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Numbers
 from gemspy._engine.request import Request
 from gemspy._engine.streamed import Passes, StreamedTable
-from gemspy._estimators.probabilities import CurvesByGroup, PosteriorProbabilities
-from gemspy._fronts.cohort import ArtCohort
+from gemspy._estimators.probabilities import CurvesByGroup, StateProbabilities
 from gemspy._random.keys import choose_seed
 from gemspy._report.overview import CURVES
 from gemspy._results.display import Displayed, people, shown
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     import gemspy
 
 _Subject = TypeVar("_Subject")
-_Curves: TypeAlias = PosteriorProbabilities | CurvesByGroup | None
+_Curves: TypeAlias = StateProbabilities | CurvesByGroup | None
 #: By name, functions of a cohort or of a comparison.
 Reports: TypeAlias = Mapping[str, Callable[[_Subject], object]]
 
@@ -39,7 +39,7 @@ class Summary(Displayed):
 
     Attributes
     ----------
-    transition_probabilities, cumulative_incidence : PosteriorProbabilities or None
+    transition_probabilities, cumulative_incidence : StateProbabilities or None
         At the times that were asked for; with `by`, or for scenarios, a `CurvesByGroup`.
     reports : dict
         What each report returned.
@@ -69,7 +69,7 @@ def summarize_model(
     model: gemspy.Model,
     request: Request,
     times: Numbers | None,
-    reports: Reports[ArtCohort] | None,
+    reports: Reports[Cohort] | None,
     by: str | None,
 ) -> Summary:
     """As `Model.summarize`."""
@@ -79,7 +79,7 @@ def summarize_model(
 
 
 def summarize(
-    subject_of: Callable[[Callable[[gemspy.Model, Request], ArtCohort]], _Subject],
+    subject_of: Callable[[Callable[[gemspy.Model, Request], Cohort]], _Subject],
     request: Request,
     times: Numbers | None,
     reports: Reports[_Subject] | None,
@@ -93,9 +93,9 @@ def summarize(
         raise GemspyError("Say what to keep: give times=, reports=, or both.")
     seed, passes = choose_seed(request.seed), Passes(request.workers)
 
-    def cohort_of(model: gemspy.Model, own: Request) -> ArtCohort:
+    def cohort_of(model: gemspy.Model, own: Request) -> Cohort:
         table = StreamedTable.of_request(unwrap(model), replace(own, seed=seed), passes)
-        return ArtCohort(table, model)
+        return Cohort(table, model)
 
     def curves(name: str) -> _Curves:
         return None if times is None else getattr(subject, name)(times, **options)

@@ -1,19 +1,21 @@
 """A simulated cohort."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from gemspy._api.histories import Histories
 from gemspy._basics.arrays import Value
 from gemspy._basics.states import rows_and_states
 from gemspy._engine.request import FirstStates
 from gemspy._engine.streamed import StreamedTable
 from gemspy._engine.table import SimulatedTable
 from gemspy._estimators import recording
-from gemspy._fronts.histories import Histories
-from gemspy._histories.lent import PASS_THE_TABLE
+from gemspy._histories.copy_watch import PASS_THE_TABLE
 from gemspy._people.baseline import BaselineTable
 from gemspy._random.keys import group_of
 
@@ -25,13 +27,13 @@ if TYPE_CHECKING:
 class GemsInputs:
     """The arguments that `simulateCohort` was given."""
 
-    transitionFunctions: "gemspy.TransitionStructure | None" = None
-    parameters: "gemspy.TransitionStructure | dict[str, Value] | None" = None
-    parameterCovariances: "gemspy.TransitionStructure | None" = None
+    transitionFunctions: gemspy.TransitionStructure | None = None
+    parameters: gemspy.TransitionStructure | dict[str, Value] | None = None
+    parameterCovariances: gemspy.TransitionStructure | None = None
     timeToTransition: object = None
 
 
-class ArtCohort(Histories):
+class Cohort(Histories):
     """Simulated `Histories`, with what made them. `Model.simulate` and `simulateCohort` return it.
 
     Indexing gives entry times: ``cohort[:5]`` by position from 0, ``cohort["ill"]`` by state, and
@@ -57,7 +59,7 @@ class ArtCohort(Histories):
     trace = recording.trace
 
     def __init__(
-        self, table: SimulatedTable, model: "gemspy.Model | None", inputs: GemsInputs | None = None
+        self, table: SimulatedTable, model: gemspy.Model | None, inputs: GemsInputs | None = None
     ) -> None:
         self._inner, self.model = table, model
         self._inputs = inputs = inputs or GemsInputs(parameters=dict(table.outline.parameters))
@@ -141,7 +143,7 @@ class ArtCohort(Histories):
         newsize: int,
         addbaseline: BaselineTable | None = None,
         newInitialStates: FirstStates | None = None,
-    ) -> "ArtCohort":
+    ) -> Cohort:
         """A larger cohort that begins with these people. It equals a run of the new size.
 
         Parameters
@@ -155,8 +157,12 @@ class ArtCohort(Histories):
 
         Returns
         -------
-        ArtCohort
+        Cohort
             A new one. This one stays as it is.
         """
         table = self._inner.planned().enlarged(newsize, addbaseline, newInitialStates)
-        return ArtCohort(table, self.model, self._inputs)
+        return Cohort(table, self.model, self._inputs)
+
+
+ArtCohort = Cohort
+"""The name of `Cohort` in gems. It is the same class."""

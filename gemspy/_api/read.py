@@ -1,17 +1,19 @@
 """Reading histories from a table."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from datetime import date
 
 import numpy as np
 
+from gemspy._api.histories import Histories
 from gemspy._basics.checks import GemspyError, one_of
 from gemspy._basics.fronts import wrap
 from gemspy._basics.inputs import Label, OneOrMore, State, Table
 from gemspy._basics.states import several
 from gemspy._files.dates import DAYS
 from gemspy._files.read import read_compact
-from gemspy._fronts.histories import Histories
 from gemspy._histories.stays import GivenStates
 from gemspy._layouts.read import table_from
 from gemspy._layouts.source import DAYS_IF_DATES, EventColumns, Source

@@ -1,5 +1,7 @@
 """The histories that simulated and observed people share."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -61,7 +63,7 @@ class Histories(Displayed):
         The time up to which estimates can be made.
     """
 
-    model: "gemspy.Model | None" = None
+    model: gemspy.Model | None = None
 
     # Each of these is written and documented beside its work.
     transition_probabilities = curves.transition_probabilities
@@ -157,7 +159,7 @@ class Histories(Displayed):
         """A row per stay, by person and time, with the columns that `Histories` takes."""
         return self._inner.stays()
 
-    def observe(self, *steps: Steps, seed: int | None = None) -> "Observed":
+    def observe(self, *steps: Steps, seed: int | None = None) -> Observed:
         """What a study would have seen of these people, who stay as they are.
 
         Parameters

@@ -1,5 +1,7 @@
 """The model: states, and the things that can happen in them."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from types import MappingProxyType
@@ -8,13 +10,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from gemspy._api.cohort import Cohort
+from gemspy._api.summary import Summary, summarize_model
 from gemspy._basics.arrays import Value
 from gemspy._basics.fronts import unwrap, wrap
 from gemspy._basics.inputs import FilePath, Numbers, OneOrMore, State, UserFunction
 from gemspy._engine.request import FirstStates, GivenTimes, Request, Workers
 from gemspy._engine.table import simulate
-from gemspy._fronts.cohort import ArtCohort
-from gemspy._fronts.summary import Summary, summarize_model
 from gemspy._functions.arguments import Given
 from gemspy._model.definition import Definition
 from gemspy._model.describe import describe, printed
@@ -180,7 +182,7 @@ class Model(Displayed):
 
     def with_parameters(
         self, values: Mapping[str, Numbers] | None = None, /, **named: Numbers
-    ) -> "Model":
+    ) -> Model:
         """A model with other values of some parameters.
 
         A `MultivariateNormal` moves along with its parameters. Any other uncertainty of a
@@ -201,7 +203,7 @@ class Model(Displayed):
         changes = {**dict(() if values is None else values.items()), **named}
         return wrap(Model, self._inner.with_parameters(changes))
 
-    def with_uncertainty(self, uncertainty: GivenUncertainty | None) -> "Model":
+    def with_uncertainty(self, uncertainty: GivenUncertainty | None) -> Model:
         """A model with this uncertainty in place of its own; with None, a certain one."""
         return wrap(Model, self._inner.with_uncertainty(uncertainty))
 
@@ -217,7 +219,7 @@ class Model(Displayed):
         who: Given | None = None,
         name: str | None = None,
         stop: float | None = None,
-    ) -> "Model":
+    ) -> Model:
         """A model with changes that hold for some time, or for some people.
 
         Running timers go on with what is left of their draw, so people stay paired with those of
@@ -282,7 +284,7 @@ class Model(Displayed):
         workers: int | None = None,
         executor: AnyExecutor | None = None,
         progress: bool | None = None,
-    ) -> ArtCohort:
+    ) -> Cohort:
         """Simulate a cohort.
 
         Parameters
@@ -317,20 +319,20 @@ class Model(Displayed):
 
         Returns
         -------
-        ArtCohort
+        Cohort
         """
         where = Workers(workers, executor, progress)
         request = Request(n, to, seed, baseline, initial_state, elapsed, start, draws, where)
         if out is None:
-            return ArtCohort(simulate(self._inner, request), self)
-        return ArtCohort(run_to_folder(self._inner, request, out), self)
+            return Cohort(simulate(self._inner, request), self)
+        return Cohort(run_to_folder(self._inner, request, out), self)
 
     def summarize(
         self,
         n: int,
         *,
         times: Numbers | None = None,
-        reports: Mapping[str, Callable[[ArtCohort], object]] | None = None,
+        reports: Mapping[str, Callable[[Cohort], object]] | None = None,
         by: str | None = None,
         to: float = np.inf,
         seed: int | None = None,
@@ -466,7 +468,7 @@ class Model(Displayed):
         """
         return explain(self._inner, baseline)
 
-    def plot(self, *, labels: bool = True, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, *, labels: bool = True, ax: Axes | None = None) -> Axes:
         """Draw the state diagram.
 
         Parameters

@@ -1,0 +1,1 @@
+"""The public `Model`, `Histories` and `Cohort`, which hand the work to the folders below."""
