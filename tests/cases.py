@@ -1,4 +1,4 @@
-"""The models of the reference file exact.json, written both ways."""
+"""Small models, written both ways. Their answers are in exact_answers.py."""
 
 import numpy as np
 

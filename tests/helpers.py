@@ -1,5 +1,3 @@
-import json
-
 import numpy as np
 import pandas as pd
 
@@ -36,10 +34,6 @@ def deaths(law, n=20_000, parameters=None, clock="reset", hazard_ratio=None, **r
     """Times of death under one law; infinite for survivors."""
     model = survival_model(law, parameters, clock=clock, hazard_ratio=hazard_ratio)
     return model.simulate(n, **{"seed": 1, **run}).time_to_state["dead"].fillna(np.inf).to_numpy()
-
-
-def exact_cases(reference):
-    return json.loads((reference / "exact.json").read_text())
 
 
 def stays(rows):

@@ -3,21 +3,22 @@
 import cases
 import numpy as np
 import pytest
-from helpers import assert_estimates, assert_share, deaths, exact_cases
+from exact_answers import EXACT
+from helpers import assert_estimates, assert_share, deaths
 
 import gemspy as gp
 
 N = 200_000
 
 
-def test_every_case_is_covered(reference):
-    assert set(exact_cases(reference)) == set(cases.NAMES)
+def test_every_case_is_covered():
+    assert set(EXACT) == set(cases.NAMES)
 
 
 @pytest.mark.parametrize("route", ["gems", "model"])
 @pytest.mark.parametrize("name", cases.NAMES)
-def test_exact_case(reference, name, route):
-    case = exact_cases(reference)[name]
+def test_exact_case(name, route):
+    case = EXACT[name]
     run = {
         "to": 100 if name == "singular" else max(case["times"]),
         "seed": 3,
@@ -76,9 +77,9 @@ def test_cure_and_frailty(zsd, ever):
     assert cohort.summary()["ended"].iloc[:2].sum() == 0
 
 
-def test_illness_death_options(reference):
+def test_illness_death_options():
     for clock, name in [("reset", "benchmark"), ("forward", "benchmark_forward")]:
-        case = exact_cases(reference)[name]
+        case = EXACT[name]
         cohort = gp.models.illness_death(clock=clock).simulate(N, to=30, seed=2)
         assert_share(
             cohort.transition_probabilities(case["times"]).probabilities, case["probabilities"], N

@@ -1,10 +1,9 @@
 """The log-rank test and Gray's, against R and cases worked by hand."""
 
-import json
-
 import numpy as np
-import pandas as pd
+import public_data
 import pytest
+import r_answers
 from helpers import stays
 
 import gemspy as gp
@@ -16,14 +15,13 @@ def small(**columns):
     return gp.Histories(stays(ROWS).assign(**{"arm": list("xxyy"), **columns}))
 
 
-def test_against_survdiff_and_cuminc(reference):
-    right = json.loads((reference / "estimation" / "expected.json").read_text())
-    table = gp.Histories(pd.read_csv(reference / "estimation" / "mgus2.csv")).compare_groups("sex")
-    for name, row in right["mgus2_logrank"].items():
+def test_against_survdiff_and_cuminc():
+    table = gp.Histories(public_data.mgus2()).compare_groups("sex")
+    for name, row in r_answers.MGUS2_LOGRANK.items():
         assert table.loc[name].to_dict() == pytest.approx(row, rel=1e-6)
-    data = pd.read_csv(reference / "observed" / "aidssi.csv").dropna(subset="ccr5")
+    data = public_data.aidssi().dropna(subset="ccr5")
     table = gp.read_histories(data).compare_groups("ccr5", "gray")
-    for name, row in right["aidssi_gray"].items():
+    for name, row in r_answers.AIDSSI_GRAY.items():
         assert table.loc[name].to_dict() == pytest.approx(row, rel=2e-3)
 
 

@@ -1,19 +1,14 @@
 """Estimates from censored histories, against R's mstate and survival, and cases worked by hand."""
 
-import json
-
 import numpy as np
 import pandas as pd
+import public_data
 import pytest
+import r_answers
 from helpers import EBMT3, stays
 from numpy.testing import assert_allclose
 
 import gemspy as gp
-
-
-@pytest.fixture(scope="module")
-def expected(reference):
-    return json.loads((reference / "observed" / "expected.json").read_text())
 
 
 def assert_matches_mstate(histories, cases):
@@ -27,30 +22,31 @@ def assert_matches_mstate(histories, cases):
         assert (curves.upper <= 1).all(axis=None)
 
 
-def test_ebmt3(reference, expected):
-    histories = gp.read_histories(reference / "observed" / "ebmt3.csv", **EBMT3)
-    assert_matches_mstate(histories, expected["ebmt3"]["aalen_johansen"])
+def test_ebmt3():
+    histories = gp.read_histories(public_data.ebmt3(), **EBMT3)
+    assert_matches_mstate(histories, r_answers.EBMT3_AALEN_JOHANSEN)
     long = histories.to_frame("long")
-    assert len(long) == expected["ebmt3"]["long_rows"]
-    assert long.groupby("trans")["status"].sum().tolist() == expected["ebmt3"]["events"]
+    assert len(long) == 5577
+    assert long.groupby("trans")["status"].sum().tolist() == [1169, 458, 383]
     assert list(histories.baseline) == ["dissub", "age", "drmatch", "tcd"]
-    guessed = gp.read_histories(reference / "observed" / "ebmt3.csv")
+    guessed = gp.read_histories(public_data.ebmt3())
     assert guessed.states == ["start", "pr", "rfs"]
     assert np.array_equal(guessed.time_to_state, histories.time_to_state, equal_nan=True)
 
 
-def test_prothr(reference, expected):
-    path, states = reference / "observed" / "prothr.csv", expected["prothr"]["states"]
-    histories = gp.read_histories(path, states=states, zero_length="drop")
-    assert_matches_mstate(histories, expected["prothr"]["aalen_johansen"])
-    table = pd.read_csv(path)
+def test_prothr():
+    table = public_data.prothr()
+    states = ["Normal", "Low", "Death"]
+    histories = gp.read_histories(table, states=states, zero_length="drop")
+    assert_matches_mstate(histories, r_answers.PROTHR_AALEN_JOHANSEN)
     deaths = (table["status"] * (table["to"] == 3)).sum()
-    assert gp.read_histories(path, states=states).summary()["entered"]["Death"] == deaths
+    assert gp.read_histories(table, states=states).summary()["entered"]["Death"] == deaths
     assert histories.summary()["entered"]["Death"] == deaths - 8
 
 
-def test_aidssi(reference, expected):
-    histories, truth = gp.read_histories(reference / "observed" / "aidssi.csv"), expected["aidssi"]
+def test_aidssi():
+    histories = gp.read_histories(public_data.aidssi())
+    truth = r_answers.AIDSSI_INCIDENCE
     assert histories.states == truth["states"]
     curves = histories.transition_probabilities(truth["times"])
     assert_allclose(curves.probabilities, truth["probabilities"], atol=1e-8, rtol=0)

@@ -1,10 +1,10 @@
 """A Cox model simulates its data, ties included, and is as uncertain as they leave it."""
 
-import json
-
 import numpy as np
 import pandas as pd
+import public_data
 import pytest
+import r_answers
 from helpers import assert_share
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -44,10 +44,9 @@ def _filled(matrix):
     return numbers + np.diag(1 - numbers.sum(axis=1))
 
 
-def test_draws_are_as_uncertain_as_survfit(reference):
-    folder = reference / "estimation"
-    right = json.loads((folder / "expected.json").read_text())["lung_cox"]
-    model = gp.fit(gp.read_histories(folder / "lung.csv"), "cox", formula="age + sex").model
+def test_draws_are_as_uncertain_as_survfit():
+    right = r_answers.LUNG["cox"]
+    model = gp.fit(gp.read_histories(public_data.lung()), "cox", formula="age + sex").model
     cohort = model.simulate(300_000, to=365, seed=1, draws=600, baseline={"age": 60, "sex": 1})
     curves = cohort.transition_probabilities(right["times"])
     assert_allclose(curves.probabilities["alive"], right["survival"], atol=0.006)

@@ -2,7 +2,9 @@ import json
 
 import numpy as np
 import pandas as pd
+import public_data
 import pytest
+import r_answers
 from helpers import EBMT3, assert_estimates, assert_share, censored, stays, survival_model
 from numpy.testing import assert_allclose
 
@@ -65,15 +67,13 @@ def test_simulate_censor_fit_recovers_the_truth(family, late):
 
 
 @pytest.fixture(scope="module")
-def ebmt3(reference):
-    expected = json.loads((reference / "observed" / "expected.json").read_text())["ebmt3"]
-    return gp.read_histories(reference / "observed" / "ebmt3.csv", **EBMT3), expected
+def ebmt3():
+    return gp.read_histories(public_data.ebmt3(), **EBMT3)
 
 
 def test_weibull_as_flexsurv(ebmt3):
-    histories, expected = ebmt3
-    fitted = gp.fit(histories)
-    for k, (move, truth) in enumerate(expected["weibull_clock_reset"].items()):
+    fitted = gp.fit(ebmt3)
+    for k, (move, truth) in enumerate(r_answers.EBMT3_WEIBULL.items()):
         values = [fitted.model.parameters[f"{p}_{move[0]}_{move[-1]}"] for p in ("shape", "scale")]
         assert_allclose(values, [truth["shape"], truth["scale"]], rtol=2e-4)
         source = fitted.model.uncertainty[k]
@@ -84,9 +84,9 @@ def test_weibull_as_flexsurv(ebmt3):
 
 
 def test_cox_with_late_entry_as_survival(ebmt3):
-    histories, expected = ebmt3[0], ebmt3[1]["cox_2_to_3_clock_forward"]
+    expected = r_answers.EBMT3_COX
     formula = {(2, 3): "I(tcd == 'TCD') + I(age == '>40')"}
-    model = gp.fit(histories, "cox", "forward", formula).model
+    model = gp.fit(ebmt3, "cox", "forward", formula).model
     assert_allclose(model.parameters["beta_2_3"], expected["coef"], rtol=1e-5)
     baseline = model.transitions[2].timing.cumulative_hazard(expected["times"])
     # Efron's baseline lies a little above Breslow's where days are tied.

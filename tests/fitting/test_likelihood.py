@@ -4,7 +4,9 @@ import json
 
 import numpy as np
 import pandas as pd
+import public_data
 import pytest
+import r_answers
 from helpers import assert_share
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -12,16 +14,6 @@ from scipy import stats
 import gemspy as gp
 
 DIES = "alive -> dead"
-
-
-@pytest.fixture(scope="module")
-def expected(reference):
-    return json.loads((reference / "estimation" / "expected.json").read_text())
-
-
-@pytest.fixture(scope="module")
-def table(reference):
-    return lambda name: pd.read_csv(reference / "estimation" / f"{name}.csv")
 
 
 def read(stays, states=("alive", "dead")):
@@ -46,25 +38,29 @@ def shares(model, times, n=40_000, **options):
 
 
 @pytest.mark.parametrize(("family", "clock"), [("cox", "forward"), ("weibull", "reset")])
-def test_many_stays_of_one_person_get_clustered_errors(table, expected, family, clock):
-    fitted = gp.fit(read(table("relapses"), ["well", "sick"]), family, clock, {(1, 2): "x"})
+def test_many_stays_of_one_person_get_clustered_errors(reference, family, clock):
+    expected = json.loads((reference / "estimation" / "expected.json").read_text())
+    stays = pd.read_csv(reference / "estimation" / "relapses.csv")
+    fitted = gp.fit(read(stays, ["well", "sick"]), family, clock, {(1, 2): "x"})
     assert_as_r(fitted, "well -> sick", expected["relapses"][family])
     assert "clustered by person" in fitted.estimates.attrs["interval"]
 
 
 @pytest.mark.parametrize(("robust", "name"), [(None, "robust"), (False, "plain")])
-def test_recurrent_infections(table, expected, robust, name):
-    fitted = gp.fit(read(table("cgd"), ["well"]), "cox", "forward", "treated + age", robust=robust)
-    assert_as_r(fitted, "well -> well", expected["cgd"][name])
+def test_recurrent_infections(robust, name):
+    fitted = gp.fit(
+        read(public_data.cgd(), ["well"]), "cox", "forward", "treated + age", robust=robust
+    )
+    assert_as_r(fitted, "well -> well", r_answers.CGD[name])
 
 
 @pytest.mark.parametrize("family", ["cox", "weibull"])
-def test_errors_by_hospital_and_ratios(table, expected, family):
-    lung = read(table("lung"))
+def test_errors_by_hospital_and_ratios(family):
+    lung = read(public_data.lung())
     with pytest.warns(gp.GemspyWarning, match="1 of 228 people lack 'inst'"):
         fitted = gp.fit(lung, family, formula="age + sex", cluster="inst", missing="drop")
-    assert_as_r(fitted, DIES, expected["lung_by_centre"][family])
-    ratios = pd.DataFrame(expected[f"lung_{family}"]["ratios"]).T
+    assert_as_r(fitted, DIES, r_answers.LUNG_BY_CENTRE[family])
+    ratios = pd.DataFrame(r_answers.LUNG[family]["ratios"]).T
     fitted = gp.fit(lung, family, formula="age + sex")
     assert_allclose(fitted.ratios.loc[DIES], ratios[list(fitted.ratios)], rtol=1e-4)
     assert fitted.plot("ratios")[0].get_xlabel() == {"cox": "Hazard ratio"}.get(
@@ -73,16 +69,16 @@ def test_errors_by_hospital_and_ratios(table, expected, family):
 
 
 @pytest.mark.parametrize("family", ["cox", "exponential"])
-def test_a_covariate_that_changes(table, expected, family):
-    fitted = gp.fit(read(table("heart")), family, formula="age + surgery + transplant")
-    assert_as_r(fitted, DIES, expected["heart"][family])
+def test_a_covariate_that_changes(family):
+    fitted = gp.fit(read(public_data.heart()), family, formula="age + surgery + transplant")
+    assert_as_r(fitted, DIES, r_answers.HEART[family])
     assert len(fitted.plot()) == 1
     with pytest.raises(gp.GemspyError, match="how 'transplant' change"):
         fitted.synthesize()
 
 
-def test_a_covariate_that_changes_is_a_variable_of_the_model(table):
-    model = gp.fit(read(table("heart")), "exponential", formula="transplant").model
+def test_a_covariate_that_changes_is_a_variable_of_the_model():
+    model = gp.fit(read(public_data.heart()), "exponential", formula="transplant").model
     rate, ratio = model.parameters["rate_1_2"], np.exp(model.parameters["beta_1_2"][0])
     treated = model.intervene(add=gp.Event("heart", "alive", gp.At(50), lambda: {"transplant": 1}))
     alive = shares(treated, [200], baseline={"transplant": 0})[0, 0]
@@ -91,12 +87,12 @@ def test_a_covariate_that_changes_is_a_variable_of_the_model(table):
         model.simulate(1, seed=1)
 
 
-def test_a_shared_coefficient_and_the_time_of_entry(table, expected):
-    stays = table("mgus2")
+def test_a_shared_coefficient_and_the_time_of_entry():
+    stays = public_data.mgus2()
     seen = read(stays.assign(male=1 * (stays["sex"] == "M")), ["mgus", "pcm", "dead"])
     formula = {"mgus -> pcm": "male", "mgus -> dead": "age + male", "pcm -> dead": "age + entry"}
     fitted = gp.fit(seen, "cox", "reset", formula, shared=["age"])
-    for transition, right in expected["mgus2_shared"].items():
+    for transition, right in r_answers.MGUS2_SHARED.items():
         assert_as_r(fitted, transition, right)
     assert fitted.aic == pytest.approx(2 * 4 - 2 * fitted.log_likelihood)
     draws = fitted.model.simulate(9, to=1, seed=1, draws=9, baseline={"age": 60, "male": 1}).draws
@@ -115,8 +111,8 @@ def test_the_time_of_entry_is_simulated():
     assert_share(shares(fitted.model, [4, 9]), model.solve([4, 9]).probabilities, 13_000)
 
 
-def test_royston_and_parmars_spline(table, expected):
-    right, seen = expected["gbsg_royston_parmar"], read(table("gbsg"), ["free", "relapse"])
+def test_royston_and_parmars_spline():
+    right, seen = r_answers.GBSG_ROYSTON_PARMAR, read(public_data.gbsg(), ["free", "relapse"])
     fitted = gp.fit(seen, "royston_parmar", formula="hormon + nodes", knots=right["knots"])
     assert fitted.log_likelihood == pytest.approx(right["log_likelihood"], abs=1e-3)
     assert_as_r(fitted, "free -> relapse", right["coefficients"], rel=0.01)
@@ -129,8 +125,8 @@ def test_royston_and_parmars_spline(table, expected):
     assert line.log_likelihood == pytest.approx(weibull.log_likelihood, abs=1e-6)
 
 
-def test_a_cure_mixture(reference, expected):
-    right, data = expected["ebmt3_cure"], pd.read_csv(reference / "observed" / "ebmt3.csv")
+def test_a_cure_mixture():
+    right, data = r_answers.EBMT3_CURE, public_data.ebmt3()
     fitted = gp.fit(deaths(data["rfstime"] / 365.25, data["rfsstat"]), cure=True)
     assert fitted.log_likelihood == pytest.approx(right["log_likelihood"], abs=1e-3)
     assert_as_r(fitted, DIES, right["parameters"], rel=0.02)
@@ -142,8 +138,8 @@ def test_a_cure_without_a_plateau_is_refused_by_name():
         gp.fit(deaths(np.arange(1, 60), np.ones(59)), cure=True)
 
 
-def test_an_excess_hazard(table, expected):
-    right, people = expected["mgus2_excess"], table("mgus2").groupby("person").tail(1)
+def test_an_excess_hazard():
+    right, people = r_answers.MGUS2_EXCESS, public_data.mgus2().groupby("person").tail(1)
     columns = {"age": people["age"] + 0.45, "sex": people["sex"], "male": people["sex"] == "M"}
     life = gp.LifeTable(right["ages"], right["rates"])
     seen = deaths(people["exit"] / 12, people["next"] == "dead", **columns)

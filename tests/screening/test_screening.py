@@ -93,8 +93,10 @@ def test_a_blind_test_changes_no_history(cohort, survival):
 
 @pytest.mark.parametrize("table", [False, True])
 @pytest.mark.parametrize("lesions", [False, True])
-def test_nobody_dies_earlier_for_being_screened(reference, lesions, table):
-    survival = reference / "cancer" / "relative_survival.csv" if table else None
+def test_nobody_dies_earlier_for_being_screened(request, lesions, table):
+    survival = None
+    if table:
+        survival = request.getfixturevalue("reference") / "cancer" / "relative_survival.csv"
     cohort = gp.models.cancer(lesions, relative_survival=survival).simulate(40_000, seed=2)
     gained = deaths_of(YEARLY.apply(cohort).cohort) - deaths_of(cohort)
     assert gained.min() >= -1e-9

@@ -2,7 +2,8 @@ import cases
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_share, exact_cases, survival_model
+from exact_answers import EXACT
+from helpers import assert_share, survival_model
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, linalg, stats
@@ -21,8 +22,8 @@ def assert_solved(solution, got, exact):
 
 
 @pytest.mark.parametrize("name", SOLVABLE)
-def test_exact_case(reference, name):
-    case, baseline = exact_cases(reference)[name], None
+def test_exact_case(name):
+    case, baseline = EXACT[name], None
     if name == "three_state_baseline":
         # Pairs of Gauss points have equal weights.
         ages = np.ravel(np.arange(22.5, 50, 5)[:, None] + np.array([-2.5, 2.5]) / np.sqrt(3))
@@ -35,8 +36,8 @@ def test_exact_case(reference, name):
 
 
 @pytest.mark.parametrize("name", ["benchmark_forward", "step_hazard", "entry_time", "three_state"])
-def test_models_from_the_gems_front(reference, name):
-    case = exact_cases(reference)[name]
+def test_models_from_the_gems_front(name):
+    case = EXACT[name]
     solution = cases.through_gems(name, 1).model.solve(case["times"])
     assert_solved(solution, solution.probabilities, case["probabilities"])
 
