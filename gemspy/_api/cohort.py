@@ -1,4 +1,4 @@
-"""A simulated cohort."""
+"""`Cohort`: simulated histories, with the model and the seed that made them."""
 
 from __future__ import annotations
 
@@ -21,6 +21,9 @@ from gemspy._random.keys import group_of
 
 if TYPE_CHECKING:
     import gemspy
+
+#: A cohort on disk prints its counts only up to so many parts, since that reads them all.
+_MOST_PARTS_TO_PRINT = 4
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,15 @@ class Cohort(Histories):
     transitionFunctions, parameters, parameterCovariances, timeToTransition
         Copies of the inputs of `simulateCohort`. After `Model.simulate`, `parameters` is the
         model's and the others are None.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> cohort = gp.models.illness_death().simulate(100, to=30, seed=1)
+    >>> print(cohort.size, cohort.seed, cohort.follow_up)
+    100 1 30.0
+    >>> cohort["dead"].head(3).round(1).tolist()
+    [1.2, 0.9, 4.2]
     """
 
     _inner: SimulatedTable
@@ -61,9 +73,13 @@ class Cohort(Histories):
     def __init__(
         self, table: SimulatedTable, model: gemspy.Model | None, inputs: GemsInputs | None = None
     ) -> None:
-        self._inner, self.model = table, model
-        self._inputs = inputs = inputs or GemsInputs(parameters=dict(table.outline.parameters))
-        self.transitionFunctions, self.parameters = inputs.transitionFunctions, inputs.parameters
+        if inputs is None:
+            inputs = GemsInputs(parameters=dict(table.outline.parameters))
+        self._inner = table
+        self._inputs = inputs
+        self.model = model
+        self.transitionFunctions = inputs.transitionFunctions
+        self.parameters = inputs.parameters
         self.parameterCovariances = inputs.parameterCovariances
         self.timeToTransition = inputs.timeToTransition
 
@@ -71,9 +87,10 @@ class Cohort(Histories):
         table = self._inner
         if isinstance(table, StreamedTable):
             return [table.title()]
-        # Printing must not read a whole folder.
-        counts = [self.summary()] if table.in_memory or len(table.parts) <= 4 else []
-        return [table.title(), *counts, "Times of first entry:", self.head()]
+        items: list[str | pd.DataFrame] = [table.title()]
+        if table.in_memory or len(table.parts) <= _MOST_PARTS_TO_PRINT:
+            items.append(self.summary())
+        return [*items, "Times of first entry:", self.head()]
 
     @property
     def seed(self) -> int:
@@ -83,9 +100,9 @@ class Cohort(Histories):
     @cached_property
     def draws(self) -> pd.DataFrame | None:
         """The uncertain parameters as drawn: a row per draw, or per person without ``draws=``."""
-        return (
-            self._inner.shared_draws if self._inner.outline.draws else self._inner.personal_draws()
-        )
+        if self._inner.outline.draws:
+            return self._inner.shared_draws
+        return self._inner.personal_draws()
 
     @property
     def draw(self) -> pd.Series | None:
@@ -115,6 +132,7 @@ class Cohort(Histories):
         self._inner.lent.notice_lost_edits()
         table = self._inner.entry_times()
         if self.transitionFunctions is not None:
+            # A script written for gems may edit the table and expect the cohort to change.
             self._inner.lent.lend(table)
         return table
 
@@ -125,7 +143,7 @@ class Cohort(Histories):
     def head(self, n: int = 6) -> pd.DataFrame:
         """The entry times of the first `n` people."""
         part = self._inner.parts[0]
-        if 0 <= n <= part.n:
+        if 0 <= n <= part.n:  # The first part is enough, so the others are not read.
             times = part.entry_times(len(self.states))[:, :n]
             return pd.DataFrame(times.T, self._inner.ids[:n], self.states, copy=True)
         return self.time_to_state.head(n)
@@ -159,6 +177,14 @@ class Cohort(Histories):
         -------
         Cohort
             A new one. This one stays as it is.
+
+        Examples
+        --------
+        >>> import gemspy as gp
+        >>> small = gp.models.illness_death().simulate(10, to=30, seed=1)
+        >>> large = small.update(100)
+        >>> large.head(10).equals(small.time_to_state)
+        True
         """
         table = self._inner.planned().enlarged(newsize, addbaseline, newInitialStates)
         return Cohort(table, self.model, self._inputs)

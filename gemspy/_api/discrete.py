@@ -1,4 +1,4 @@
-"""Discrete-time models."""
+"""`discrete_model`: a discrete-time model, built as a `Model` with one event in each cycle."""
 
 from __future__ import annotations
 
@@ -25,6 +25,8 @@ from gemspy._model.uncertainty import GivenUncertainty
 
 
 class _ModelOptions(TypedDict, total=False):
+    """The keyword arguments that `discrete_model` passes on to `Model`."""
+
     events: OneOrMore[Event]
     variables: Mapping[str, Given] | None
     baseline: Mapping[str, object] | Population | None
@@ -76,15 +78,32 @@ def discrete_model(
     Returns
     -------
     Model
+
+    Notes
+    -----
+    In each cycle, a person's next state is drawn from their row of the transition matrix. The
+    result is an ordinary `Model`, which can be simulated, solved and intervened in like any other.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> model = gp.discrete_model(["alive", "dead"], [["rest", 0.1], [0, 1]])
+    >>> deaths = model.simulate(1000, to=3, seed=1).time_to_state["dead"]
+    >>> deaths.value_counts().sort_index().to_dict()
+    {1.0: 104, 2.0: 74, 3.0: 76}
     """
     names = state_names(states)
     check_cycle(cycle)
     if not (is_number(moves_at) and 0 < moves_at <= 1):
         raise GemspyError(f"moves_at must be above 0 and at most 1; got {moves_at!r}.")
-    final = state_set(names, absorbing, "absorbing")
-    step = CycleStep(names, probabilities, cycle, moves_at, final)
-    step.settle(Model(names, (), parameters, uncertainty).parameters)
+    absorbing_codes = state_set(names, absorbing, "absorbing")
+    step = CycleStep(names, probabilities, cycle, moves_at, absorbing_codes)
+    # A model without timers checks the parameters, which the matrix may refer to by name.
+    checked_parameters = Model(names, parameters=parameters, uncertainty=uncertainty).parameters
+    step.settle(checked_parameters)
     timing = Every(cycle) if moves_at == 1 else WithinCycles(cycle, moves_at)
-    living = step.sources()
-    events = [Event("cycle", living, timing, step, clock="forward")] if living else []
+    transient_states = step.sources()
+    events = []
+    if transient_states:
+        events.append(Event("cycle", transient_states, timing, action=step, clock="forward"))
     return Model(names, events, parameters, uncertainty, **options)

@@ -1,4 +1,4 @@
-"""The histories that simulated and observed people share."""
+"""`Histories`, the base of simulated and observed people, and `Observed`, a study's record."""
 
 from __future__ import annotations
 
@@ -32,11 +32,12 @@ from gemspy._storage import save
 if TYPE_CHECKING:
     import gemspy
 
+#: A step of a study, a user's function in its place, or nested lists of them.
 Steps: TypeAlias = Step | UserFunction | Sequence["Steps"]
 
 
 class Histories(Displayed):
-    """Who was in which state, from when to when.
+    """Multistate event histories: who was in which state, from when to when.
 
     Parameters
     ----------
@@ -61,11 +62,25 @@ class Histories(Displayed):
         The number of people.
     follow_up : float
         The time up to which estimates can be made.
+
+    Examples
+    --------
+    The first person falls ill at time 2 and dies at 5. The second is censored at 4.
+
+    >>> import gemspy as gp
+    >>> import pandas as pd
+    >>> stays = pd.DataFrame(
+    ...     [(1, "well", 0, 2, "ill"), (1, "ill", 2, 5, "dead"), (2, "well", 0, 4, None)],
+    ...     columns=["person", "state", "entry", "exit", "next"],
+    ... )
+    >>> histories = gp.Histories(stays, states=["well", "ill", "dead"])
+    >>> histories.time_to_state["ill"].tolist()
+    [2.0, nan]
     """
 
     model: gemspy.Model | None = None
 
-    # Each of these is written and documented beside its work.
+    # These methods are defined and documented in the modules that do their work.
     transition_probabilities = curves.transition_probabilities
     cumulative_incidence = curves.cumulative_incidence
     cumulative_hazard = hazards.cumulative_hazard
@@ -99,7 +114,8 @@ class Histories(Displayed):
 
     def _display(self) -> list[str | pd.DataFrame]:
         items: list[str | pd.DataFrame] = [self._inner.title(), self.summary()]
-        if (reading := self._inner.reading) is not None:
+        reading = self._inner.reading
+        if reading is not None:
             items.append(f"The columns were read in the layout {self._inner.layout!r}:")
             roles = reading.groupby("role", sort=False).groups
             items += [f"  {role}: {listed(columns)}" for role, columns in roles.items()]
@@ -169,13 +185,21 @@ class Histories(Displayed):
             the `Observed` so far, and ``rng`` if it asks; it returns `Histories` or, as the last
             step, anything.
         seed : int, optional
-            Settles the study; by default the cohort's own.
+            The same seed gives the same study. By default it is the cohort's own seed.
 
         Returns
         -------
         Observed
+
+        Examples
+        --------
+        >>> import gemspy as gp
+        >>> cohort = gp.models.illness_death().simulate(100, to=30, seed=1)
+        >>> observed = cohort.observe(gp.study.censor(5))
+        >>> float(observed.stays["exit"].max())
+        5.0
         """
-        return cast("Observed", _observe(self._inner, steps, seed))
+        return cast("Observed", _run_study(self._inner, steps, seed))
 
 
 class Observed(Histories):
@@ -189,12 +213,22 @@ class Observed(Histories):
         The seed of the study.
     flow : DataFrame
         The number of ``people`` after each step, and of those ``lost`` at it.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> cohort = gp.models.illness_death().simulate(100, to=30, seed=1)
+    >>> observed = cohort.observe(gp.study.participate(0.5))
+    >>> observed.flow["people"].tolist()
+    [100, 40]
     """
 
     _inner: ObservedTable
 
     def __init__(self, table: ObservedTable) -> None:
-        self._inner, self.seed, self.flow = table, table.seed, table.flow()
+        self._inner = table
+        self.seed = table.seed
+        self.flow = table.flow()
 
     def _display(self) -> list[str | pd.DataFrame]:
         return [f"Observed histories of {people(self.size)}", self.summary(), self.flow]
@@ -223,34 +257,45 @@ class Observed(Histories):
         return self._inner.intervals()
 
 
-def _observe(histories: HistoryTable, steps: Steps, seed: int | None) -> object:
-    """Run the steps in order."""
+def _run_study(histories: HistoryTable, steps: Steps, seed: int | None) -> object:
+    """Apply a study's steps in order. The result is `Observed`, or what a last function returns."""
     seed = choose_seed(histories.seed if seed is None else seed)
-    sample, todo = begun(histories, seed), list(checked_steps(steps))
-    for position, step in enumerate(todo, 1):
+    sample = begun(histories, seed)
+    flat_steps = list(checked_steps(steps))
+    for position, step in enumerate(flat_steps, 1):
         name = step.name if isinstance(step, Step) else getattr(step, "__name__", "function")
-        count = sum(re.sub(r" \(\d+\)$", "", done) == name for done, _ in sample.flow)
-        sample = replace(sample, step=f"{name} ({count + 1})" if count else name)
+        sample = replace(sample, step=_unique_label(name, sample))
         if isinstance(step, Step):
             sample = step.run(sample)
         else:
-            result = _own(step, sample)
-            if position == len(todo):
+            result = _call_user_step(step, sample)
+            if position == len(flat_steps):
                 sample.tell()
                 return result
             if not isinstance(result, Histories):
                 raise GemspyError(f"The step {name!r} must return Histories, as others follow it.")
-            # Other people may now stand in each place, so later steps need other numbers.
-            sample = replace(
-                begun(unwrap(result), seed + position), flow=sample.flow, step=sample.step
-            )
-        sample = replace(sample, flow=(*sample.flow, (sample.step, sample.n)))
+            # The function may have replaced or reordered the people, so later steps get a new seed.
+            restarted = begun(unwrap(result), seed + position)
+            sample = replace(restarted, flow=sample.flow, step=sample.step)
+        flow_row = (sample.step, sample.n)
+        sample = replace(sample, flow=(*sample.flow, flow_row))
     sample.tell()
     return Observed(ObservedTable.of_sample(sample))
 
 
-def _own(function: UserFunction, sample: Sample) -> object:
-    keys = sample.keys()
-    rng = Rng(lambda count: uniform(keys, f"study\0{sample.step}\0{count}"), keys.shape)
-    asks = "rng" in arguments_of(function, "step")
-    return function(Observed(ObservedTable.of_sample(sample)), **{"rng": rng} if asks else {})
+def _unique_label(name: str, sample: Sample) -> str:
+    """The label that keys a step's random numbers: its name, or "dropout (2)" if it repeats."""
+    earlier_names = [re.sub(r" \(\d+\)$", "", label) for label, _ in sample.flow]
+    repeats = earlier_names.count(name)
+    return f"{name} ({repeats + 1})" if repeats else name
+
+
+def _call_user_step(function: UserFunction, sample: Sample) -> object:
+    """Call a user's function with the people observed so far, and with ``rng`` if it asks."""
+    options = {}
+    if "rng" in arguments_of(function, "step"):
+        keys = sample.keys()
+        options["rng"] = Rng(
+            lambda count: uniform(keys, f"study\0{sample.step}\0{count}"), keys.shape
+        )
+    return function(Observed(ObservedTable.of_sample(sample)), **options)

@@ -1,4 +1,4 @@
-"""Opening a saved folder."""
+"""`load`: opening the histories in a saved folder."""
 
 from __future__ import annotations
 
@@ -28,7 +28,18 @@ def load(path: FilePath, *, model: Model | None = None) -> Histories:
     Returns
     -------
     Histories
-        An `Cohort` if the people were simulated.
+        A `Cohort` if the people were simulated.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import gemspy as gp
+    >>> model = gp.models.illness_death()
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     model.simulate(50, to=10, seed=1).save(folder)
+    ...     cohort = gp.load(folder, model=model)
+    ...     print(cohort.size, cohort.seed)
+    50 1
     """
     table = open_table(path)
     if not isinstance(table, SavedTable):

@@ -1,4 +1,4 @@
-"""The model: states, and the things that can happen in them."""
+"""`Model`: states, the transitions and events in them, and the ways to run the model."""
 
 from __future__ import annotations
 
@@ -98,22 +98,20 @@ class Model(Displayed):
         order: str = "listed",
         unit: str | None = None,
     ) -> None:
-        timers = [one for group in (transitions, events) for one in _listed(group)]
-        self._inner = Definition(
-            Specification(
-                states,
-                timers,
-                parameters,
-                uncertainty,
-                variables,
-                baseline,
-                initial_state,
-                elapsed,
-                rewards,
-                order,
-                unit=unit,
-            )
+        specification = Specification(
+            states=states,
+            timers=_as_list(transitions) + _as_list(events),
+            parameters=parameters,
+            uncertainty=uncertainty,
+            variables=variables,
+            baseline=baseline,
+            initial_state=initial_state,
+            elapsed=elapsed,
+            rewards=rewards,
+            order=order,
+            unit=unit,
         )
+        self._inner = Definition(specification)
 
     @property
     def states(self) -> list[str]:
@@ -127,13 +125,14 @@ class Model(Displayed):
 
     @property
     def transitions(self) -> tuple[Transition, ...]:
-        """The transitions."""
-        return tuple(t.given for t in self._inner.timers if isinstance(t.given, Transition))
+        """The transitions, in the order in which they fire if they are due together."""
+        timers = self._inner.timers
+        return tuple(timer.given for timer in timers if isinstance(timer.given, Transition))
 
     @property
     def events(self) -> tuple[Event, ...]:
-        """The events."""
-        return tuple(t.given for t in self._inner.timers if isinstance(t.given, Event))
+        """The events, in the order in which they fire if they are due together."""
+        return tuple(timer.given for timer in self._inner.timers if isinstance(timer.given, Event))
 
     @property
     def parameters(self) -> Mapping[str, Value]:
@@ -152,19 +151,13 @@ class Model(Displayed):
 
     @property
     def rewards(self) -> dict[str, Rewards]:
-        """The model's own outcomes."""
+        """The rewards of each outcome, which `Histories.outcomes` uses by default."""
         return dict(self._inner.rewards)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Model):
             return NotImplemented
-        mine, theirs = (
-            replace(
-                one.given, parameters={k: np.asarray(v).tolist() for k, v in one.parameters.items()}
-            )
-            for one in (self._inner, unwrap(other))
-        )
-        return mine == theirs
+        return _comparable(self._inner) == _comparable(unwrap(other))
 
     def __hash__(self) -> int:
         return hash((self._inner.states, tuple(timer.name for timer in self._inner.timers)))
@@ -194,13 +187,22 @@ class Model(Displayed):
         values : dict, optional
             New values by name.
         **named
-            The same, as keywords.
+            New values, as keywords.
 
         Returns
         -------
         Model
+
+        Examples
+        --------
+        >>> import gemspy as gp
+        >>> death = gp.Transition("alive", "dead", gp.Exponential("rate"))
+        >>> model = gp.Model(["alive", "dead"], [death], parameters={"rate": 0.1})
+        >>> float(model.with_parameters(rate=0.2).parameters["rate"])
+        0.2
         """
-        changes = {**dict(() if values is None else values.items()), **named}
+        changes = {} if values is None else dict(values.items())
+        changes.update(named)
         return wrap(Model, self._inner.with_parameters(changes))
 
     def with_uncertainty(self, uncertainty: GivenUncertainty | None) -> Model:
@@ -222,8 +224,8 @@ class Model(Displayed):
     ) -> Model:
         """A model with changes that hold for some time, or for some people.
 
-        Running timers go on with what is left of their draw, so people stay paired with those of
-        the unchanged model.
+        Running timers go on with what is left of their exponential draw, so with the same seed
+        people stay paired with those of the unchanged model.
 
         Parameters
         ----------
@@ -254,6 +256,17 @@ class Model(Displayed):
         Returns
         -------
         Model
+
+        Examples
+        --------
+        >>> import gemspy as gp
+        >>> death = gp.Transition("alive", "dead", gp.Exponential("rate"))
+        >>> model = gp.Model(["alive", "dead"], [death], parameters={"rate": 0.1})
+        >>> treated = model.intervene(hazard_ratios={("alive", "dead"): 0.5})
+        >>> model.simulate(3, seed=1)["dead"].round(1).tolist()
+        [3.2, 17.0, 2.1]
+        >>> treated.simulate(3, seed=1)["dead"].round(1).tolist()
+        [6.4, 33.9, 4.3]
         """
         changed = intervene(
             self._inner,
@@ -294,7 +307,7 @@ class Model(Displayed):
         to : float, default infinity
             The horizon. A move at exactly this time happens.
         seed : int, optional
-            Settles every random number. If there is none, one is chosen and recorded.
+            The same seed gives the same people. If there is none, one is chosen and recorded.
         baseline : DataFrame, path, dict, 2-D array or Population, optional
             Covariates, with a row per person. Single values in a dict hold for everybody.
         initial_state : state, sequence of states, Shares or function, optional
@@ -320,9 +333,32 @@ class Model(Displayed):
         Returns
         -------
         Cohort
+
+        Notes
+        -----
+        The simulation is in continuous time. Each timer draws a standard exponential number and is
+        due when its cumulative hazard reaches it, and the earliest fires. If a hazard changes on
+        the way, the timer goes on with the rest of its draw, as in the modified next reaction
+        method (Anderson 2007, J. Chem. Phys. 127, 214107, as cited by libRoadRunner).
+
+        Examples
+        --------
+        >>> import gemspy as gp
+        >>> cohort = gp.models.illness_death().simulate(1000, to=10, seed=1)
+        >>> cohort.time_to_state.count().to_dict()  # How many ever entered each state.
+        {'well': 1000, 'ill': 637, 'dead': 622}
         """
-        where = Workers(workers, executor, progress)
-        request = Request(n, to, seed, baseline, initial_state, elapsed, start, draws, where)
+        request = Request(
+            n=n,
+            to=to,
+            seed=seed,
+            baseline=baseline,
+            initial_state=initial_state,
+            elapsed=elapsed,
+            start=start,
+            draws=draws,
+            workers=Workers(count=workers, executor=executor, progress=progress),
+        )
         if out is None:
             return Cohort(simulate(self._inner, request), self)
         return Cohort(run_to_folder(self._inner, request, out), self)
@@ -367,9 +403,27 @@ class Model(Displayed):
         Returns
         -------
         Summary
+
+        Examples
+        --------
+        >>> import gemspy as gp
+        >>> model = gp.models.illness_death()
+        >>> reports = {"stay": lambda cohort: cohort.length_of_stay()}
+        >>> summary = model.summarize(1000, to=10, reports=reports, seed=1)
+        >>> summary["stay"]["estimate"].round(1).tolist()
+        [5.5, 1.7, 2.8]
         """
-        where = Workers(workers, executor, progress)
-        request = Request(n, to, seed, baseline, initial_state, elapsed, start, draws, where)
+        request = Request(
+            n=n,
+            to=to,
+            seed=seed,
+            baseline=baseline,
+            initial_state=initial_state,
+            elapsed=elapsed,
+            start=start,
+            draws=draws,
+            workers=Workers(count=workers, executor=executor, progress=progress),
+        )
         return summarize_model(self, request, times, reports, by)
 
     def solve(
@@ -406,7 +460,7 @@ class Model(Displayed):
             Solve for this many parameter draws, and give the mean and the band across them.
             Without it, the parameters have their given values.
         seed : int, optional
-            Settles the draws, which are those of `simulate` with that seed.
+            The same seed gives the same parameter draws, here and in `simulate`.
         tolerance : float, default 1e-5
             The error allowed in a probability, and as a share of an outcome. There is a warning if
             it is not reached.
@@ -416,9 +470,28 @@ class Model(Displayed):
         Returns
         -------
         Solution
+
+        Examples
+        --------
+        >>> import gemspy as gp
+        >>> death = gp.Transition("alive", "dead", gp.Exponential("rate"))
+        >>> model = gp.Model(["alive", "dead"], [death], parameters={"rate": 0.1})
+        >>> solution = model.solve([5, 10])
+        >>> solution.probabilities["alive"].round(3).tolist()  # exp(-0.1 t)
+        [0.607, 0.368]
         """
-        where = Workers(progress=progress)
-        request = Request(1, np.inf, seed, baseline, initial_state, elapsed, start, draws, where)
+        # The solver takes the people from the baseline and the horizon from the times.
+        request = Request(
+            n=1,
+            to=np.inf,
+            seed=seed,
+            baseline=baseline,
+            initial_state=initial_state,
+            elapsed=elapsed,
+            start=start,
+            draws=draws,
+            workers=Workers(progress=progress),
+        )
         return solve(self._inner, times, request, given, tolerance, states)
 
     def check(
@@ -446,8 +519,22 @@ class Model(Displayed):
         Returns
         -------
         Check
+
+        Examples
+        --------
+        >>> import gemspy as gp
+        >>> gp.models.illness_death().check([5, 10], n=2000, seed=1).passed
+        True
         """
-        request = Request(n, np.inf, seed, baseline, initial_state, elapsed, start)
+        request = Request(
+            n=n,
+            to=np.inf,
+            seed=seed,
+            baseline=baseline,
+            initial_state=initial_state,
+            elapsed=elapsed,
+            start=start,
+        )
         return check(self._inner, times, request)
 
     def explain(self, baseline: GivenBaseline | None = None) -> pd.DataFrame:
@@ -485,5 +572,12 @@ class Model(Displayed):
         return plot_diagram(self._inner, labels, ax)
 
 
-def _listed(timers: OneOrMore[Transition | Event]) -> list[Transition | Event]:
+def _as_list(timers: OneOrMore[Transition | Event]) -> list[Transition | Event]:
+    """One transition or event, or several, as a list."""
     return list(timers) if isinstance(timers, Iterable) else [timers]
+
+
+def _comparable(model: Definition) -> Specification:
+    """A model's specification with its parameters as lists, which ``==`` can compare."""
+    parameters = {name: np.asarray(value).tolist() for name, value in model.parameters.items()}
+    return replace(model.given, parameters=parameters)

@@ -1,4 +1,4 @@
-"""Reading histories from a table."""
+"""`read_histories`: observed histories from a table in any of the common layouts."""
 
 from __future__ import annotations
 
@@ -91,14 +91,39 @@ def read_histories(
     Returns
     -------
     Histories
+
+    Examples
+    --------
+    A row for each observed state, as in msm. The second person is censored at time 4.
+
+    >>> import gemspy as gp
+    >>> table = {
+    ...     "id": [1, 1, 1, 2, 2],
+    ...     "time": [0, 2, 5, 0, 4],
+    ...     "state": ["well", "ill", "dead", "well", "well"],
+    ... }
+    >>> histories = gp.read_histories(table, "changes")
+    >>> histories.states
+    ['well', 'ill', 'dead']
+    >>> histories.stays["exit"].tolist()
+    [2.0, 5.0, 4.0]
     """
     table = read_compact(source)
     one_of("unit", unit, list(DAYS))
     if not len(table):
         raise GemspyError("The table has no rows.")
     given = Source(
-        *(table, columns or {}, states, absorbing, events, transitions),
-        *(follow_up, censored, origin, unit, dayfirst),
+        table=table,
+        columns=columns or {},
+        states=states,
+        absorbing=absorbing,
+        events=events,
+        transitions=transitions,
+        follow_up=follow_up,
+        censored=censored,
+        origin=origin,
+        unit=unit,
+        dayfirst=dayfirst,
         covariates=None if covariates is None else several(covariates),
     )
     return wrap(Histories, table_from(given, layout, zero_length))

@@ -19,7 +19,7 @@ from gemspy._basics.checks import GemspyError, unknown
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Numbers
 from gemspy._engine.request import Request
-from gemspy._engine.streamed import Passes, StreamedTable
+from gemspy._engine.streamed import SharedPasses, StreamedTable
 from gemspy._estimators.probabilities import CurvesByGroup, StateProbabilities
 from gemspy._random.keys import choose_seed
 from gemspy._report.overview import CURVES
@@ -45,13 +45,23 @@ class Summary(Displayed):
         What each report returned.
     size, seed : int
         The number of people, and the seed.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> reports = {"stay": lambda cohort: cohort.length_of_stay()}
+    >>> summary = gp.models.illness_death().summarize(1000, to=10, reports=reports, seed=1)
+    >>> summary["stay"]["estimate"].round(1).tolist()
+    [5.5, 1.7, 2.8]
     """
 
     def __init__(
         self, curves: Sequence[_Curves], reports: dict[str, Any], size: int, seed: int
     ) -> None:
         self.transition_probabilities, self.cumulative_incidence = curves
-        self.reports, self.size, self.seed = reports, size, seed
+        self.reports = reports
+        self.size = size
+        self.seed = seed
 
     def __getitem__(self, name: str) -> Any:
         if name not in self.reports:
@@ -62,7 +72,9 @@ class Summary(Displayed):
         items: list[str | pd.DataFrame] = [f"Summary of {people(self.size)}, seed {self.seed}"]
         if self.transition_probabilities is not None:
             items += shown(self.transition_probabilities)
-        return items + [f"Reports: {', '.join(map(str, self.reports))}"] * bool(self.reports)
+        if self.reports:
+            items.append(f"Reports: {', '.join(map(str, self.reports))}")
+        return items
 
 
 def summarize_model(
@@ -72,7 +84,7 @@ def summarize_model(
     reports: Reports[Cohort] | None,
     by: str | None,
 ) -> Summary:
-    """As `Model.summarize`."""
+    """The curves and reports of one model's cohort, for `Model.summarize`."""
     if times is None and reports and by is not None:
         raise GemspyError("by= splits the curves, so give times=. A report takes a by= of its own.")
     return summarize(lambda cohort_of: cohort_of(model, request), request, times, reports, by=by)
@@ -85,22 +97,42 @@ def summarize(
     reports: Reports[_Subject] | None,
     **options: str | None,
 ) -> Summary:
-    """Run the reports on a subject, which is made of cohorts that keep no people."""
+    """Compute curves and reports from cohorts that keep no people.
+
+    Parameters
+    ----------
+    subject_of
+        Builds what the reports are given, such as a cohort or a comparison. Its argument is a
+        function that makes a cohort without people from a model and a request.
+    request
+        Gives the number of people, the seed that all the cohorts share, and the workers.
+    times
+        The times of the transition probabilities and cumulative incidences; None for no curves.
+    reports
+        Functions of the subject, by name.
+    **options
+        Further arguments for the subject's two methods that give curves.
+    """
     reports = reports or {}
     if not isinstance(reports, Mapping) or not all(map(callable, reports.values())):
         raise GemspyError('reports must be like {"years": lambda cohort: cohort.length_of_stay()}.')
     if times is None and not reports:
         raise GemspyError("Say what to keep: give times=, reports=, or both.")
-    seed, passes = choose_seed(request.seed), Passes(request.workers)
+    seed = choose_seed(request.seed)
+    passes = SharedPasses(request.workers)
 
-    def cohort_of(model: gemspy.Model, own: Request) -> Cohort:
-        table = StreamedTable.of_request(unwrap(model), replace(own, seed=seed), passes)
-        return Cohort(table, model)
-
-    def curves(name: str) -> _Curves:
-        return None if times is None else getattr(subject, name)(times, **options)
+    def cohort_of(model: gemspy.Model, cohort_request: Request) -> Cohort:
+        seeded = replace(cohort_request, seed=seed)
+        return Cohort(StreamedTable.of_request(unwrap(model), seeded, passes), model)
 
     subject = subject_of(cohort_of)
-    own = [partial(report, subject) for report in reports.values()]
-    results: list[Any] = passes.share([*(partial(curves, name) for name in CURVES), *own])
-    return Summary(results[:2], dict(zip(reports, results[2:], strict=True)), request.n, seed)
+
+    def estimate_curves(method: str) -> _Curves:
+        return None if times is None else getattr(subject, method)(times, **options)
+
+    curve_tasks = [partial(estimate_curves, method) for method in CURVES]
+    report_tasks = [partial(report, subject) for report in reports.values()]
+    results: list[Any] = passes.run_reports([*curve_tasks, *report_tasks])
+    curves = results[: len(CURVES)]
+    report_results = dict(zip(reports, results[len(CURVES) :], strict=True))
+    return Summary(curves=curves, reports=report_results, size=request.n, seed=seed)

@@ -1,1 +1,1 @@
-"""Simulation."""
+"""The discrete-event simulator. Begin with `simulation.py`, which simulates one block of people."""

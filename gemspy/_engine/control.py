@@ -1,4 +1,7 @@
-"""Taking part in a block as it is simulated. To watch it is enough for most; see `Observer`."""
+"""The hook by which a component, such as screening, changes how a block is simulated.
+
+Code that only needs to see what happens uses an `Observer` instead.
+"""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -11,50 +14,60 @@ from gemspy._model.timers import Timer
 from gemspy._people.block import Block
 from gemspy._people.subset import Subset
 
+#: Given the variables that an action may change, the time at which another timer is next due for
+#: each of the action's people. It gives None if that is not known, or if the change could move it.
+NextDue: TypeAlias = Callable[[Collection[str]], Times | None]
+
 
 @dataclass(frozen=True, slots=True)
 class Firing:
-    """A timer that fires for some people."""
+    """A timer that fires for some people of a block."""
 
     timer: Timer
+    #: The people's positions in the block.
     index: Index
+    #: The time of firing: one for all, or one for each of them.
     now: Value
-    #: Makes the subset in which its action runs.
+    #: Makes the subset of people for which the timer's action is evaluated.
     subset: Callable[[], Subset]
-    #: When another timer is next due for each of them. It is None if that is not known, or if a
-    #: change of these variables could move such a time.
-    next_due: Callable[[Collection[str]], Times | None]
+    next_due: NextDue
 
 
 class Control:
-    """Decides what a firing does, and which history is kept. This base does as the model says."""
+    """Decides what a firing does, which random keys a timer uses, and which history is kept.
+
+    This base class does just what the model says.
+    """
 
     def __init__(self, block: Block) -> None:
         self.block = block
-        #: The history that is kept.
+        #: The log of moves that becomes the block's result.
         self.history = block.past
 
     def watch(self, observe: Observe | None) -> Observer | None:
-        """What the engine tells of all that happens, given how the caller wants to watch."""
+        """The observer that the engine notifies, made from the one that the caller asks for."""
         return None if observe is None else observe(self.block)
 
     def act(self, firing: Firing) -> dict[str, Value]:
-        """The new values of variables, and under ``"state"`` any states other than the target."""
+        """Run a timer's action, and return the new values of variables by name.
+
+        The key ``"state"``, if present, holds states that override the timer's target.
+        """
         action = firing.timer.action
         return action(firing.subset(), firing.now) if action else {}
 
     def keys(self, timer: Timer, index: Index, keys: Keys) -> Keys:
-        """The keys from which a timer draws its time, given the people's own."""
+        """The random keys from which a timer draws its time, given the people's own `keys`."""
         return keys
 
 
-#: Simulates the block's people, or some of them, once more with another component.
+#: Simulates a block's people once more under another component: those at some positions, or all.
 Again: TypeAlias = Callable[["Component", Index | None], Part]
 
 
 class Component:
-    """Attached to a model, it gives each block its `Control`."""
+    """An extension that is attached to a model, and gives each simulated block its `Control`."""
 
     def control(self, block: Block, again: Again) -> Control:
-        """That of a block whose people have just joined."""
+        """The control of a block whose people have just joined."""
         return Control(block)

@@ -1,75 +1,116 @@
-"""When one timer is next due, for each person of a block."""
+"""When a timer (a transition or an event) is next due, for each person of a block.
+
+A timer draws a standard exponential number, and is due when its cumulative hazard reaches that
+draw. If something that the hazard depends on changes first, the hazard integrated so far is
+subtracted from the draw, and the remainder is inverted under the new hazard. This is the modified
+next reaction method (Anderson 2007, J. Chem. Phys. 127, 214107, as cited by libRoadRunner). There
+is no time step, so the times are as accurate as the law's cumulative hazard and its inverse.
+
+Throughout, ``index`` holds people's positions in the block. ``now`` is the current time and
+``entered`` the time of entry to the current state, each one number or one per person in ``index``.
+A clock's *origin* is the time at which it showed 0, so its *reading* is ``now - origin``.
+"""
 
 import numpy as np
 
 from gemspy._basics.arrays import Array, Index, Keys, Mask, Value, is_zero, pick, spread
-from gemspy._basics.times import Stage, due_at, earliest, latest, slack, tidy, time_bits
+from gemspy._basics.times import due_at, earliest, latest, slack, tidy
 from gemspy._engine.control import Control
-from gemspy._laws.schedules import AtLaw, Schedule
 from gemspy._model.timers import Timer
-from gemspy._people.block import Block
 from gemspy._people.subset import Fault, Subset
-from gemspy._random.keys import exponential, uniform
+from gemspy._random.keys import exponential
+
+#: The remainder of a draw stays positive even if rounding uses it all up, so it can be inverted.
+_LEAST_REMAINDER = 1e-300
 
 
 class Countdown:
-    """A timer that is set on entering its state and is over when anything fires."""
+    """The due times of a timer that is set on entry to its state, and ends when any timer fires.
 
-    #: Whether it can outlast another timer's firing, and so must be told what happens.
-    lasts = False
+    It need not remember those times. ``recurrent`` says whether it can be set twice in a life.
+    """
 
     def __init__(self, timer: Timer, control: Control, recurrent: bool) -> None:
-        self.timer, self.control, self.block = timer, control, control.block
+        self.timer = timer
+        self.control = control
+        self.block = control.block
         self.n = len(self.block.keys)
         self.can_tie = timer.can_tie
-        #: How often each person's timer has been set.
-        self.count = np.zeros(self.n, np.int32) if recurrent else None
-        #: For each person, the fault at which the timer is due, if there is one.
-        self.faults: Array | None = None
+        #: How often each person's timer has been set. Each occurrence has its own random numbers.
+        self.times_set = np.zeros(self.n, np.int32) if recurrent else None
+        #: For each person, None or a function that raises an error. It is a function if they are
+        #: due only because the law is invalid from then on, which matters only if the timer fires.
+        self.pending_errors: Array | None = None
 
-    def times(self, index: Index, keys: Keys, now: Value, entered: Value, limit: Value) -> Array:
-        """When it is due. Past ``limit``, the time need not be exact."""
-        subset = self._subset(index, self._counted(index), self._origin(index, entered))
-        since = 0.0 if subset.origin is now else now - subset.origin
-        budget = self._budget(index, keys, subset.occurrence)
-        return self._due(subset, now, since, budget, limit)
+    def due_times(
+        self, index: Index, keys: Keys, now: Value, entered: Value, limit: Value
+    ) -> Array:
+        """When the timer is due for each person. A time past `limit` need not be exact."""
+        subset = self._subset(index, self._next_occurrence(index), self._origin(index, entered))
+        reading = 0.0 if subset.origin is now else now - subset.origin
+        exponential_draw = self._exponential_draw(index, keys, subset.occurrence)
+        return self._invert_hazard(subset, now, reading, exponential_draw, limit)
 
     def action_subset(self, index: Index, now: Value) -> Subset:
-        """The subset in which the action runs; its ``t`` is the time itself."""
+        """The people as the timer's action sees them: its ``t`` counts from time 0."""
         label = f"{self.timer.name}\0action"
-        return Subset(self.block, index, self.timer.place, label, self._occurrence(index))
+        return Subset(self.block, index, self.timer.place, label, self._current_occurrence(index))
 
-    def _budget(self, index: Index, keys: Keys, occurrence: Value) -> Array:
+    def raise_pending_errors(self, index: Index) -> None:
+        """Raise if the timer fires for any of these people because its law became invalid."""
+        if self.pending_errors is None:
+            return
+        affected = index[self.pending_errors[index].astype(bool)]
+        if len(affected):
+            person = affected[0]
+            raise_error = self.pending_errors[person]
+            raise_error(person)
+
+    def _exponential_draw(self, index: Index, keys: Keys, occurrence: Value) -> Array:
+        """Each person's standard exponential number for one occurrence of the timer."""
         return exponential(self.control.keys(self.timer, index, keys), self.timer.name, occurrence)
 
-    def _occurrence(self, index: Index) -> Value:
-        return 0 if self.count is None else self.count.take(index) - 1
+    def _current_occurrence(self, index: Index) -> Value:
+        """The number, from 0, of the timer's latest start for each person."""
+        return 0 if self.times_set is None else self.times_set.take(index) - 1
 
-    def _counted(self, index: Index) -> Value:
-        if self.count is None:
+    def _next_occurrence(self, index: Index) -> Value:
+        """Count a new start of the timer for each person, and return its number from 0."""
+        if self.times_set is None:
             return 0
-        count = self.count.take(index)
-        self.count[index] = count + 1
-        return count
+        occurrence = self.times_set.take(index)
+        self.times_set[index] = occurrence + 1
+        return occurrence
 
-    def _subset(self, index: Index, occurrence: Value, origin: Value) -> Subset:
+    def _subset(self, index: Index, occurrence: Value = 0, origin: Value = 0.0) -> Subset:
+        """The people as the timer's law and conditions see them."""
         return Subset(self.block, index, self.timer.place, self.timer.name, occurrence, origin)
 
     def _origin(self, index: Index, entered: Value) -> Value:
+        """The time at which the timer's clock showed 0: entry to the state, time 0, or birth."""
         if self.timer.clock == "reset":
             return entered
-        return 0.0 if self.timer.clock == "forward" else self._subset(index, 0, 0.0).birth()
+        if self.timer.clock == "forward":
+            return 0.0
+        return self._subset(index).birth()
 
-    def _due(self, subset: Subset, now: Value, since: Value, budget: Array, limit: Value) -> Array:
+    def _invert_hazard(
+        self, subset: Subset, now: Value, since: Value, exponential_draw: Array, limit: Value
+    ) -> Array:
+        """The time at which the hazard integrated from the reading `since` equals the draw.
+
+        The result and `limit` count from time 0. A time past `limit` need not be exact.
+        """
         if self.timer.law.costly:
-            # It may tie with its rival, and be listed first.
+            # Go a little past the rival's time: this timer may tie with it, and be listed first.
             limit = limit - subset.origin + 2 * slack(limit, subset.origin)
         if self.can_tie and not is_zero(since):
             since = tidy(since, subset.origin)
-        subset.faults = faults = list[Fault]()
-        due = self.timer.law.reach(subset, since, budget, limit)
-        if faults or self.faults is not None:
-            self._keep(subset.index, faults)
+        faults: list[Fault] = []
+        subset.faults = faults
+        due = self.timer.law.reach(subset, since, exponential_draw, limit)
+        if faults or self.pending_errors is not None:
+            self._store_pending_errors(subset.index, faults)
         if self.can_tie:
             return np.asarray(due_at(due, subset.origin, now))
         if not is_zero(subset.origin):
@@ -78,300 +119,235 @@ class Countdown:
             np.maximum(due, now, out=due)
         return due
 
-    def _keep(self, index: Index, faults: list[Fault]) -> None:
-        if self.faults is None:
-            self.faults = np.full(self.n, None)
-        self.faults[index] = None
+    def _store_pending_errors(self, index: Index, faults: list[Fault]) -> None:
+        """Replace these people's pending errors by those of the law's latest evaluation."""
+        if self.pending_errors is None:
+            self.pending_errors = np.full(self.n, None)
+        self.pending_errors[index] = None
         for fault in faults:
-            self.faults[fault.subset.index] = [fault.refuse_person]
-
-    def refuse_faults(self, index: Index) -> None:
-        """Raise if any of these people, for whom it fires, has reached a fault of its law."""
-        if self.faults is not None:
-            for person in index[self.faults[index].astype(bool)][:1]:
-                self.faults[person](person)
+            self.pending_errors[fault.subset.index] = [fault.refuse_person]
 
 
-class Lasting(Countdown):
-    """A timer that keeps its time while other things happen, until it is stopped or revised."""
+class PersistentCountdown(Countdown):
+    """The due times of a timer that keeps running while other timers fire.
 
-    lasts = True
+    A time is kept until the timer fires (`fired`), the person leaves its states (`stop`), or
+    something that its law reads changes (`revise`). While a ``when=`` condition is false, the timer
+    is *held*: its clock runs, but no hazard accumulates.
+    """
 
     def __init__(self, timer: Timer, control: Control, recurrent: bool) -> None:
         super().__init__(timer, control, recurrent)
-        #: NaN where the timer has to be set.
+        #: The due time, or NaN where it has to be worked out.
         self.due = np.full(self.n, np.nan)
-        self.reads_history = "history" in timer.inputs
-        self.revisable = self.reads_history or not timer.inputs.isdisjoint(
-            ["status", *self.block.variables]
-        )
-        #: The clock's zero, or NaN outside the timer's states.
+        #: The clock's origin, or NaN for people outside the timer's states.
         self.origin = np.full(self.n, np.nan)
-        #: When it last fired.
-        self.last = np.full(self.n, np.nan) if recurrent else None
-        # What is left of the exponential draw (NaN if a new one is due), as of a clock reading.
-        self.budget, self.since = np.full((2, self.n if self.revisable else 0), np.nan)
-        # For conditions that draw: how often it has started again, and who is between two runs.
-        drawing = any("rng" in condition.inputs() for condition in timer.conditions)
-        self.restarts = np.zeros(self.n, np.int32) if drawing else None
-        self.ended = np.zeros(self.n if drawing else 0, bool)
+        self.last_fired = np.full(self.n, np.nan) if recurrent else None
 
-    def times(self, index: Index, keys: Keys, now: Value, entered: Value, limit: Value) -> Array:
-        """When it is due."""
+        self.reads_history = "history" in timer.inputs
+        reads_variables = not timer.inputs.isdisjoint(["status", *self.block.variables])
+        #: Whether the hazard can change while the timer runs.
+        self.revisable = self.reads_history or reads_variables
+        revisable_size = self.n if self.revisable else 0
+        #: What remains of the exponential draw, or NaN where a new draw is needed.
+        self.remaining_draw = np.full(revisable_size, np.nan)
+        #: The clock reading at which that much remained, or NaN while the timer is held.
+        self.since = np.full(revisable_size, np.nan)
+
+        # A condition that draws random numbers gets new ones each time that the timer restarts.
+        random_conditions = any("rng" in condition.inputs() for condition in timer.conditions)
+        self.restart_counts = np.zeros(self.n, np.int32) if random_conditions else None
+        self.awaits_restart = np.zeros(self.n if random_conditions else 0, bool)
+
+    def due_times(
+        self, index: Index, keys: Keys, now: Value, entered: Value, limit: Value
+    ) -> Array:
+        """When the timer is due for each person. The times are kept, so `limit` is ignored."""
         due = self.due.take(index)
-        idle = np.flatnonzero(np.isnan(due))
-        if len(idle) == len(index):
-            self.due[index] = due = self._set_unless_held(index, keys, now, entered)
-        elif len(idle):
-            fresh = self._set_unless_held(
-                index[idle], keys[idle], pick(now, idle), pick(entered, idle)
+        unset = np.flatnonzero(np.isnan(due))
+        if len(unset) == len(index):
+            due = self._set_unless_held(index, keys, now, entered)
+            self.due[index] = due
+        elif len(unset):
+            new_times = self._set_unless_held(
+                index[unset], keys[unset], pick(now, unset), pick(entered, unset)
             )
-            self.due[index[idle]] = due[idle] = fresh
+            self.due[index[unset]] = new_times
+            due[unset] = new_times
         return due
-
-    def _set_unless_held(self, index: Index, keys: Keys, now: Value, entered: Value) -> Array:
-        if not self.timer.conditions:
-            return self._set(index, keys, now, entered)
-        occurrence: Value = 0
-        if self.restarts is not None:
-            self.restarts[index] = occurrence = self.restarts[index] + self.ended[index]
-            self.ended[index] = False
-        subset, running = self._subset(index, occurrence, 0.0), np.ones(len(index), bool)
-        for condition in self.timer.conditions:
-            running &= np.not_equal(condition(subset), 0)
-        due, some, held = (
-            np.full(len(index), np.inf),
-            np.flatnonzero(running),
-            np.flatnonzero(~running),
-        )
-        # The clock runs while the timer is held, but no hazard is gathered.
-        self._clock(index[held], pick(now, held), pick(entered, held))
-        if self.revisable:
-            self.since[index[held]] = np.nan
-        if len(some):
-            due[some] = self._set(index[some], keys[some], pick(now, some), pick(entered, some))
-        return due
-
-    def _clock(self, index: Index, now: Value, entered: Value) -> tuple[Array, Array]:
-        """The clock's zero, and who has just come into the timer's states."""
-        origin = self.origin.take(index)
-        arrived = np.isnan(origin)
-        if arrived.any():
-            origin = np.where(arrived, self._origin(index, entered), origin)
-            self.origin[index] = origin
-            self._arrive(index[arrived], pick(now, arrived))
-        return origin, arrived
-
-    def _arrive(self, index: Index, now: Value) -> None:
-        """Forget the firings of earlier spells, but not one at this very time."""
-        if self.last is not None and self.timer.clock != "reset":
-            self.last[index[self.last[index] < earliest(now)]] = np.nan
-
-    def _set(self, index: Index, keys: Keys, now: Value, entered: Value) -> Array:
-        origin, _ = self._clock(index, now, entered)
-        since = now - origin
-        if self.revisable:
-            left = self.budget.take(index)
-            new = np.isnan(left)
-            self._counted(index[new])
-            occurrence = self._occurrence(index)
-            budget = np.where(new, self._budget(index, keys, occurrence), left)
-            since = np.where(new, since, np.fmin(self.since[index], since))
-            self.budget[index], self.since[index] = budget, since
-        else:
-            occurrence = self._counted(index)
-            budget = self._budget(index, keys, occurrence)
-        subset = self._subset(index, occurrence, origin)
-        due = self._due(subset, now, since if since.any() else 0.0, budget, np.inf)
-        if self.revisable:
-            np.maximum(due, now, out=due)
-        if self.last is not None and self.timer.clock != "reset":
-            again = np.flatnonzero((due <= now) & ~np.isnan(self.last[index]))
-            if len(again):
-                due[again[self._had_ended(subset.take(again), budget[again])]] = np.inf
-        return due
-
-    def _had_ended(self, subset: Subset, budget: Array) -> Mask:
-        """On a clock that runs on, a law that was at its end when it fired does not fire again."""
-        assert self.last is not None
-        subset.faults, reading = [], tidy(self.last[subset.index] - subset.origin, subset.origin)
-        following = self.timer.law.reach(subset, reading, budget, np.inf)
-        return following <= reading + slack(reading, subset.origin)
 
     def reads(self, name: str) -> bool:
-        """Whether the law has looked at a variable."""
+        """Whether the timer's law or conditions have read a variable."""
         return self.revisable and name in self.block.variables.reads[self.timer.name]
 
     def revise(self, index: Index, now: Value) -> None:
-        """Bank what is left of the draw, just before something that the law reads changes."""
+        """Subtract the hazard integrated up to `now` from the draw, and forget the due time.
+
+        Call it just before something that the law reads changes, while the old hazard still holds.
+        """
         due = self.due[index]
         running = np.flatnonzero(~np.isnan(due) & ~np.isnan(self.since[index]))
         self.due[index] = np.nan
-        index, now = index[running], pick(now, running)
-        if len(index) and self.timer.law.has_hazard:
-            subset = self._subset(index, self._occurrence(index), self.origin[index])
-            since, until = self.since[index], now - subset.origin
-            if self.can_tie:
-                # A timer that is due now has yet to take its turn.
-                before = np.maximum(until - 3 * slack(now, subset.origin), since)
-                until = np.where(due[running] <= latest(now), before, until)
-            spent = np.where(
-                until > since, self.timer.law.spent(subset, since, np.asarray(until)), 0.0
-            )
-            self.budget[index] = np.maximum(self.budget[index] - spent, 1e-300)
-            self.since[index] = until
+        index = index[running]
+        now = pick(now, running)
+        if not len(index) or not self.timer.law.has_hazard:
+            return
+        subset = self._subset(index, self._current_occurrence(index), self.origin[index])
+        since = self.since[index]
+        until = now - subset.origin
+        if self.can_tie:
+            # A timer that is due now has yet to take its turn, so stop short of its jump.
+            just_before = np.maximum(until - 3 * slack(now, subset.origin), since)
+            until = np.where(due[running] <= latest(now), just_before, until)
+        integrated_hazard = np.where(
+            until > since, self.timer.law.spent(subset, since, np.asarray(until)), 0.0
+        )
+        self.remaining_draw[index] = np.maximum(
+            self.remaining_draw[index] - integrated_hazard, _LEAST_REMAINDER
+        )
+        self.since[index] = until
 
     def fired(self, index: Index, now: Value) -> None:
-        """Start again after firing."""
+        """Record that the timer has fired for these people, so that it starts again."""
         self._clear(index)
-        if self.last is not None:
-            self.last[index] = now
+        if self.last_fired is not None:
+            self.last_fired[index] = now
         if self.timer.clock == "reset":
             self.origin[index] = now
 
     def stop(self, index: Index) -> None:
-        """Stop for people who leave the timer's states."""
+        """Stop the timer for people who leave its states."""
         self._clear(index)
         self.origin[index] = np.nan
 
     def _clear(self, index: Index) -> None:
+        """Forget these people's due times and draws."""
         self.due[index] = np.nan
         if self.revisable:
-            self.budget[index] = np.nan
-        if self.restarts is not None:
-            self.ended[index] = True
+            self.remaining_draw[index] = np.nan
+        if self.restart_counts is not None:
+            self.awaits_restart[index] = True
+
+    def _set_unless_held(self, index: Index, keys: Keys, now: Value, entered: Value) -> Array:
+        """Work out due times, which are infinite where a ``when=`` condition is false."""
+        if not self.timer.conditions:
+            return self._set(index, keys, now, entered)
+        conditions_met = self._conditions_met(index)
+        running = np.flatnonzero(conditions_met)
+        held = np.flatnonzero(~conditions_met)
+        self._start_clock(index[held], pick(now, held), pick(entered, held))
+        if self.revisable:
+            self.since[index[held]] = np.nan
+        due = np.full(len(index), np.inf)
+        if len(running):
+            due[running] = self._set(
+                index[running], keys[running], pick(now, running), pick(entered, running)
+            )
+        return due
+
+    def _conditions_met(self, index: Index) -> Mask:
+        """For whom all the timer's ``when=`` conditions are true."""
+        occurrence: Value = 0
+        if self.restart_counts is not None:
+            occurrence = self.restart_counts[index] + self.awaits_restart[index]
+            self.restart_counts[index] = occurrence
+            self.awaits_restart[index] = False
+        subset = self._subset(index, occurrence)
+        met = np.ones(len(index), bool)
+        for condition in self.timer.conditions:
+            met &= np.not_equal(condition(subset), 0)
+        return met
+
+    def _start_clock(self, index: Index, now: Value, entered: Value) -> tuple[Array, Mask]:
+        """Start the clock of those who have just entered the timer's states.
+
+        Returns everybody's origin, and a mask of those who have just entered.
+        """
+        origin = self.origin.take(index)
+        just_entered = np.isnan(origin)
+        if just_entered.any():
+            origin = np.where(just_entered, self._origin(index, entered), origin)
+            self.origin[index] = origin
+            self._on_entry(index[just_entered], pick(now, just_entered))
+        return origin, just_entered
+
+    def _on_entry(self, index: Index, now: Value) -> None:
+        """Forget firings in earlier visits to the timer's states, except one at this very time."""
+        if self.last_fired is not None and self.timer.clock != "reset":
+            fired_earlier = self.last_fired[index] < earliest(now)
+            self.last_fired[index[fired_earlier]] = np.nan
+
+    def _set(self, index: Index, keys: Keys, now: Value, entered: Value) -> Array:
+        """Work out the due times of people for whom the timer is not held."""
+        origin, _ = self._start_clock(index, now, entered)
+        since = now - origin
+        if self.revisable:
+            remaining = self.remaining_draw.take(index)
+            needs_draw = np.isnan(remaining)
+            self._next_occurrence(index[needs_draw])
+            occurrence = self._current_occurrence(index)
+            draw = np.where(needs_draw, self._exponential_draw(index, keys, occurrence), remaining)
+            # fmin skips the NaN of a timer that was held, which goes on from the present reading.
+            since = np.where(needs_draw, since, np.fmin(self.since[index], since))
+            self.remaining_draw[index] = draw
+            self.since[index] = since
+        else:
+            occurrence = self._next_occurrence(index)
+            draw = self._exponential_draw(index, keys, occurrence)
+        subset = self._subset(index, occurrence, origin)
+        due = self._invert_hazard(subset, now, since if since.any() else 0.0, draw, limit=np.inf)
+        if self.revisable:
+            np.maximum(due, now, out=due)
+        if self.last_fired is not None and self.timer.clock != "reset":
+            due_again = np.flatnonzero((due <= now) & ~np.isnan(self.last_fired[index]))
+            if len(due_again):
+                exhausted = self._was_exhausted(subset.take(due_again), draw[due_again])
+                due[due_again[exhausted]] = np.inf
+        return due
+
+    def _was_exhausted(self, subset: Subset, exponential_draw: Array) -> Mask:
+        """For whom the law was at the end of its support when the timer last fired.
+
+        On a clock that is not reset, such a timer would otherwise fire again at once, for ever.
+        """
+        assert self.last_fired is not None
+        subset.faults = []
+        reading = tidy(self.last_fired[subset.index] - subset.origin, subset.origin)
+        next_reading = self.timer.law.reach(subset, reading, exponential_draw, np.inf)
+        return next_reading <= reading + slack(reading, subset.origin)
 
 
-class Booked(Lasting):
-    """An `Appointment`: its time is simply read from the variable."""
+class AppointmentCountdown(PersistentCountdown):
+    """The due times of an `Appointment`, which are read from a variable at every step."""
 
     def __init__(self, timer: Timer, control: Control) -> None:
+        # The variable holds all there is to remember, so the parent's arrays are not made.
         Countdown.__init__(self, timer, control, recurrent=False)
-        self.variable, self.reads_history = str(timer.law.arguments["time"].name), False
+        self.variable = str(timer.law.arguments["time"].name)
+        self.reads_history = False
         self.revisable = False
 
-    def times(self, index: Index, keys: Keys, now: Value, entered: Value, limit: Value) -> Array:
-        """When it is due."""
+    def due_times(
+        self, index: Index, keys: Keys, now: Value, entered: Value, limit: Value
+    ) -> Array:
+        """Each person's appointment; infinite if it has passed or a condition is false."""
         due = self.block.variables[self.variable].take(index)
         due[due < earliest(now)] = np.inf
         np.maximum(due, now, out=due)
         for condition in self.timer.conditions:
-            due[spread(condition(self._subset(index, 0, 0.0)) == 0, len(index))] = np.inf
+            held = spread(condition(self._subset(index)) == 0, len(index))
+            due[held] = np.inf
         return due
 
     def reads(self, name: str) -> bool:
-        """Whether the time may depend on a variable."""
+        """Whether the due time may depend on a variable."""
         return name == self.variable or (name != "state" and bool(self.timer.conditions))
 
     def revise(self, index: Index, now: Value) -> None:
-        """Nothing is kept."""
-
-    fired = revise
-
-    def stop(self, index: Index) -> None:
-        """Nothing is kept."""
-
-
-class TieOrder:
-    """The order of timers that are due together: as listed, or keyed by person and time."""
-
-    def __init__(self, block: Block, timers: tuple[Timer, ...], shuffled: bool) -> None:
-        self.block, self.timers, self.shuffled = block, timers, shuffled
-        #: When something last fired for each person, and the highest rank that fired then.
-        self.time, self.highest = np.full((2, len(block.keys)), np.nan)
-
-    def rank(self, timer: Timer, index: Index, now: Value) -> Value:
-        """Lower ranks go first. Shuffled ones lie between 0 and 1."""
-        if not self.shuffled or timer.stage is not Stage.TIMER:
-            return timer.code - len(self.timers)
-        return uniform(self.block.keys[index], f"{timer.name}\0turn", time_bits(now))
-
-    def note(self, timer: Timer, index: Index, now: Value) -> None:
-        """Record a firing."""
-        before = np.where(self.time[index] >= earliest(now), self.highest[index], np.nan)
-        self.time[index], self.highest[index] = now, np.fmax(before, self.rank(timer, index, now))
-
-    def passed(self, timer: Timer, index: Index, now: Value) -> Mask:
-        """For whom the timer's turn at this time is over."""
-        ranked = self.rank(timer, index, now) <= self.highest[index]
-        return np.asarray((self.time[index] >= earliest(now)) & ranked)
-
-
-class Scheduled(Lasting):
-    """A timer with set times."""
-
-    def __init__(self, timer: Timer, control: Control, ties: TieOrder) -> None:
-        super().__init__(timer, control, recurrent=True)
-        assert isinstance(timer.law, Schedule)
-        self.schedule, self.ties = timer.law, ties
-        self.notes: set[str] = set()
-        #: The latest time at which it has had its turn.
-        self.done = np.full(self.n, np.nan)
-
-    def _arrive(self, index: Index, now: Value) -> None:
-        assert self.last is not None
-        if self.timer.clock == "reset":
-            self.last[index] = self.done[index] = np.nan
-            self._counted(index)
-        else:
-            passed = self.ties.passed(self.timer, index, now)
-            self.done[index[passed]] = pick(now, passed)
-
-    def _set(self, index: Index, keys: Keys, now: Value, entered: Value) -> Array:
-        assert self.last is not None
-        origin, arrived = self._clock(index, now, entered)
-        subset = self._subset(index, self._occurrence(index), origin)
-        strictly = self.done.take(index) >= earliest(now)
-        reading = self.schedule.next_time(
-            subset, now - origin, strictly, self.last.take(index) - origin
-        )
-        if self.revisable and isinstance(self.schedule, AtLaw):
-            self._notice_missed(subset, now - origin, arrived)
-        return np.asarray(due_at(reading, origin, now))
-
-    def _notice_missed(self, subset: Subset, since: Array, arrived: Array) -> None:
-        assert isinstance(self.schedule, AtLaw)
-        final = spread(self.schedule.times(subset).max(axis=0, initial=-np.inf), len(subset))
-        before = self.since[subset.index]
-        moved = ~arrived & (final != before) & ~np.isnan(before)
-        self.since[subset.index] = final
-        if np.any(moved & (final < since - slack(since, subset.origin))):
-            self.notes.add(
-                f"An action set the time of {subset.place} to one that had already passed, so it "
-                f"did not fire. At takes a reading of its clock ({self.timer.clock!r}), not a "
-                'delay: use t + delay with clock="forward", and np.inf to cancel.'
-            )
-
-    def _occurrence(self, index: Index) -> Value:
-        return super()._occurrence(index) if self.timer.clock == "reset" else 0
-
-    def action_subset(self, index: Index, now: Value) -> Subset:
-        """The action's numbers are keyed by the time, so a changed schedule keeps the others."""
-        subset = super().action_subset(index, now)
-        subset.occurrence = subset.occurrence + time_bits(now)
-        return subset
+        """Do nothing, since an appointment has no draw to revise."""
 
     def fired(self, index: Index, now: Value) -> None:
-        """Go on to the next time."""
-        assert self.last is not None
-        self.due[index] = np.nan
-        self.last[index] = self.done[index] = now
+        """Do nothing, since an appointment keeps no record of its firings."""
 
-
-class Tick(Countdown):
-    """A schedule that everybody shares, which the engine fires for all of them at once."""
-
-    def __init__(self, timer: Timer, control: Control, origin: float) -> None:
-        super().__init__(timer, control, recurrent=False)
-        assert isinstance(timer.law, Schedule)
-        subset = self._subset(np.zeros(1, np.intp), 0, origin)
-        first = float(np.min(self.block.start))
-        readings = timer.law.all_times(subset, first - origin, self.block.setting.to - origin)
-        readings = readings[origin + readings >= first - slack(first, origin)]
-        self.all_times = np.asarray(due_at(readings, origin, first))
-
-    def action_subset(self, index: Index, now: Value) -> Subset:
-        """As for `Scheduled`, so that both give the same histories."""
-        subset = super().action_subset(index, now)
-        subset.occurrence = time_bits(now)
-        return subset
+    def stop(self, index: Index) -> None:
+        """Do nothing, since an appointment keeps no due time."""

@@ -25,75 +25,119 @@ PerPerson: TypeAlias = Value | Function
 def join(
     block: Block, model: Definition, start: PerPerson, initial: PerPerson, elapsed: PerPerson
 ) -> tuple[Block, Value]:
-    """A new block filled in, and the elapsed times. Each argument is a value or a function."""
-    n, computed = len(block.keys), {}
-    for name, first in model.variables.items():
-        if isinstance(first, Function):
-            computed[name] = first
-        else:
-            block.variables.set_first(name, spread(first, n))
-    block = replace(block, start=checked_start(_duration(block, start, "start"), block.setting.to))
+    """Give a block's people their time of joining, their first state and their variables.
 
-    def work_out() -> Value:
-        """What follows from the parameters and the forced values."""
-        nonlocal block
-        spent = _duration(block, elapsed, "elapsed")
-        past = Past(n, _first_states(block, initial), block.start - spent)
-        block = replace(block, past=past)
-        for name, first in computed.items():
-            block.variables.set_first(name, spread(_given(block, first, f"variable {name!r}"), n))
-        return spent
+    Parameters
+    ----------
+    block
+        People who have only their keys, covariates and parameters so far.
+    model
+        Gives the variables' first values and the interventions.
+    start, initial, elapsed
+        The time of joining, the code of the first state, and the time already spent in it.
 
-    spent = work_out()
+    Returns
+    -------
+    The block that is ready to be simulated, and the values of `elapsed`.
+    """
+    n = len(block.keys)
+    for name, first_value in model.variables.items():
+        if not isinstance(first_value, Function):
+            block.variables.set_first(name, spread(first_value, n))
+    start_times = _evaluate_times(block, start, "start")
+    block = replace(block, start=checked_start(start_times, block.setting.to))
+    block, elapsed_times = _derive_first_values(block, model, initial, elapsed)
+
+    # An intervention may change what the first values depend on, so they are then derived again.
     for intervention in model.interventions:
         enrol = intervention.enrol
-        index = np.flatnonzero(spread(enrol.at_joining(block.start) & enrol.lasts(block.start), n))
-        subset = Subset(block, index, "intervene", f"{enrol.flag}\0joining")
+        in_force = enrol.at_joining(block.start) & enrol.lasts(block.start)
+        eligible = np.flatnonzero(spread(in_force, n))
+        enrolled = Subset(block, eligible, "intervene", f"{enrol.flag}\0joining")
         block.scratch[enrol, Baseline] = block.baseline
-        if enrol.flag is not None and len(index):
-            subset = subset.take(enrol.chosen(subset, pick(block.start, index)))
-            block.variables[enrol.flag][subset.index] = True
-            spent = work_out() if intervention.switches and len(subset) else spent
-        if enrol.forced:
-            reached = Subset(block, subset.index, subset.place, subset.label)
-            baseline, values = enrol.forcing.begin(reached, pick(block.start, subset.index))
-            block = replace(block, baseline=baseline)
-        if enrol.forced and len(subset):
-            assign(block, values, subset.index, 0.0, [], None, "intervene", forces=True)
-            spent = work_out()
-    for name in model.variables:  # Into the order in which they are listed.
+        if enrol.flag is not None and len(eligible):
+            enrolled = enrolled.take(enrol.chosen(enrolled, pick(block.start, eligible)))
+            block.variables[enrol.flag][enrolled.index] = True
+            if intervention.switches and len(enrolled):
+                block, elapsed_times = _derive_first_values(block, model, initial, elapsed)
+        if not enrol.forced:
+            continue
+        # The block may have been replaced since the subset was made.
+        enrolled = Subset(block, enrolled.index, enrolled.place, enrolled.label)
+        baseline, forced_values = enrol.forcing.begin(enrolled, pick(block.start, enrolled.index))
+        block = replace(block, baseline=baseline)
+        if len(enrolled):
+            assign(
+                block,
+                forced_values,
+                enrolled.index,
+                now=0.0,
+                countdowns=[],
+                observer=None,
+                place="intervene",
+                forces=True,
+            )
+            block, elapsed_times = _derive_first_values(block, model, initial, elapsed)
+
+    for name in model.variables:  # Put the variables in the order in which the model lists them.
         block.variables[name] = block.variables.pop(name)
-    return block, spent
+    return block, elapsed_times
 
 
 def checked_start(start: Value, to: float) -> Value:
-    """Times of joining, none of which is past the horizon."""
-    if np.max(start) > latest(to):
+    """Refuse times of joining past the horizon `to`, and clip those past it only by rounding."""
+    last_start = np.max(start)
+    if last_start > latest(to):
         raise GemspyError(
-            f"start goes to {np.max(start):.6g}, past the horizon to={to:.6g}. `to` is a time on "
+            f"start goes to {last_start:.6g}, past the horizon to={to:.6g}. `to` is a time on "
             "the same scale as start, not a length of follow-up."
         )
-    return np.minimum(start, to) if np.max(start) > to else start
+    return np.minimum(start, to) if last_start > to else start
 
 
-def _given(block: Block, value: PerPerson, place: str) -> Value:
-    if not isinstance(value, Function):
-        return value
-    return value(Subset(block, np.arange(len(block.keys)), place), block.start)
+def _derive_first_values(
+    block: Block, model: Definition, initial: PerPerson, elapsed: PerPerson
+) -> tuple[Block, Value]:
+    """Evaluate the elapsed times, the first states, and the variables that functions give.
+
+    Returns the block with those states and variables, and the elapsed times.
+    """
+    n = len(block.keys)
+    elapsed_times = _evaluate_times(block, elapsed, "elapsed")
+    past = Past(n, _first_states(block, initial), block.start - elapsed_times)
+    block = replace(block, past=past)
+    for name, first_value in model.variables.items():
+        if isinstance(first_value, Function):
+            values = _evaluate(block, first_value, f"variable {name!r}")
+            block.variables.set_first(name, spread(values, n))
+    return block, elapsed_times
 
 
-def _duration(block: Block, value: PerPerson, place: str) -> Value:
-    values = _given(block, value, place)
-    if isinstance(value, Function):
-        everybody = Subset(block, np.arange(len(block.keys)), place)
-        Argument(0, "value", NON_NEGATIVE).check(values, place, everybody)
+def _everybody(block: Block, place: str) -> Subset:
+    """All the people of a block, for a function that messages call `place`."""
+    return Subset(block, np.arange(len(block.keys)), place)
+
+
+def _evaluate(block: Block, function: Function, place: str) -> Value:
+    """A function's value for each person at their time of joining."""
+    return function(_everybody(block, place), block.start)
+
+
+def _evaluate_times(block: Block, times: PerPerson, place: str) -> Value:
+    """The times as they were given or, for a function, its values, which must not be negative."""
+    if not isinstance(times, Function):
+        return times
+    values = _evaluate(block, times, place)
+    Argument(0, "value", NON_NEGATIVE).check(values, place, _everybody(block, place))
     return values
 
 
 def _first_states(block: Block, initial: PerPerson) -> Value:
+    """The codes of the first states as they were given or, for a function, of those it returns."""
     if not isinstance(initial, Function):
         return initial
-    codes = codes_of(_given(block, initial, "initial_state"), block.setting.states, "initial_state")
+    states = _evaluate(block, initial, "initial_state")
+    codes = codes_of(states, block.setting.states, "initial_state")
     if np.any(codes == NONE):
         raise GemspyError("The function for initial_state must give everybody a state.")
     return codes

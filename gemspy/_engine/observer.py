@@ -1,4 +1,4 @@
-"""Watching a block as it is simulated, for what the table of stays does not hold."""
+"""The hook for watching a block as it is simulated, to record what its stays do not show."""
 
 from collections.abc import Callable
 from typing import TypeAlias
@@ -9,32 +9,37 @@ from gemspy._people.block import Block
 
 
 class Observer:
-    """Told what happens in a block. This base does nothing with it."""
+    """Is notified of what happens in a block. This base class ignores every notification.
+
+    When a timer fires, the order of calls is `firing`, `leaving`, `changing`, `moving`, `fired`.
+    In each, ``index`` holds the people's positions in the block, and ``now`` is the time: one for
+    all, or one for each of them.
+    """
 
     def __init__(self, block: Block) -> None:
         self.block = block
 
     def firing(self, timer: Timer, index: Index, now: Value) -> None:
-        """A timer fires, and its action has not yet run."""
+        """Called when a timer fires, before its action runs."""
 
     def fired(self, timer: Timer, index: Index, now: Value) -> None:
-        """A timer has fired, and its changes are made."""
+        """Called after a timer has fired, when its variables are set and its moves are made."""
 
     def leaving(self, index: Index, now: Value, state: int, target: int) -> None:
-        """These people will change state, and the action's other changes are not yet made."""
+        """Called for people who will change state, before the action's variables are set."""
 
     def moving(self, index: Index, now: Value, state: int, target: int) -> None:
-        """These people are about to change state."""
+        """Called just before people change state, after the action's variables are set."""
 
     def cares(self, variable: str) -> bool:
-        """Whether it wants to hear of changes to a variable."""
+        """Whether `changing` should be called for changes of this variable."""
         return False
 
     def changing(self, index: Index, now: Value) -> None:
-        """A variable that it cares about is about to change for these people."""
+        """Called just before a watched variable takes another value for these people."""
 
     def finish(self) -> None:
-        """Everybody has reached the horizon or an absorbing state."""
+        """Called once, when everybody has reached the horizon or an absorbing state."""
 
 
 #: Makes the observer of a block whose people have just joined.

@@ -1,11 +1,13 @@
-"""A simulated block as it is kept: twelve bytes a stay.
+"""The compact form in which a simulated block is kept: at most twelve bytes for each stay.
 
-Fresh memory costs as much time as the simulation itself, so the codes are kept once for each run
-of rows that share them, and entry times not at all.
+Fresh memory costs as much time as the simulation itself. So a stay keeps only its person and its
+exit time. The codes of its state, target and timer are run-length encoded, and its entry time is
+the same person's previous exit time.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,43 +18,50 @@ from gemspy._people.past import Move
 
 
 @dataclass(frozen=True)
-class Packed:
-    """A `Part` whose rows are runs."""
+class PackedPart:
+    """A `Part` whose stays are stored in runs that share a state, a target and a timer."""
 
-    #: Without rows.
+    #: What is known of each person, as a part without stays.
     people: Part
-    #: For each run, its state, target and timer, and where its rows begin.
+    #: The codes of each run's state, target and timer, with shape (runs, 3).
     codes: Array
+    #: Run ``k`` has the stays from ``bounds[k]`` up to ``bounds[k + 1]``.
     bounds: list[int]
+    #: For each stay, the person's position in the block and the time of exit.
     person: Array
     exit: Array
 
     @classmethod
-    def of(cls, people: Part, moves: Sequence[Move]) -> "Packed":
-        """Pack a log of moves."""
-        bounds = np.cumsum([0, *(len(move.people) for move in moves)]).tolist()
-        person = np.empty(bounds[-1], np.min_scalar_type(people.n - 1))
-        leave = np.empty(bounds[-1])
-        for move, low, high in zip(moves, bounds, bounds[1:], strict=False):
-            person[low:high], leave[low:high] = move.people, move.exit
+    def from_moves(cls, people: Part, moves: Sequence[Move]) -> "PackedPart":
+        """Pack the engine's log of moves. Each of its entries becomes a run."""
+        run_lengths = [len(move.people) for move in moves]
+        bounds = np.cumsum([0, *run_lengths]).tolist()
+        n_stays = bounds[-1]
+        person = np.empty(n_stays, np.min_scalar_type(people.n - 1))
+        exit_times = np.empty(n_stays)
+        for move, (low, high) in zip(moves, pairwise(bounds), strict=True):
+            person[low:high] = move.people
+            exit_times[low:high] = move.exit
+        codes = np.array([(move.state, move.target, move.timer) for move in moves], CODE)
         return cls(
-            people, np.array([m[:3] for m in moves], CODE).reshape(-1, 3), bounds, person, leave
+            people=people, codes=codes.reshape(-1, 3), bounds=bounds, person=person, exit=exit_times
         )
 
     def unpacked(self, source: Source | None = None) -> Part:
-        """The part with all its columns."""
-        clock = np.array(spread(self.people.start, self.people.n), dtype=float)
-        entry, codes = np.empty(len(self.exit)), np.empty((3, len(self.exit)), CODE)
-        for own, low, high in zip(self.codes, self.bounds, self.bounds[1:], strict=False):
-            who = self.person[low:high].astype(np.intp)
-            entry[low:high] = clock.take(who)
-            clock[who] = self.exit[low:high]
-            codes[:, low:high] = own[:, None]  # np.repeat would hold the interpreter lock.
+        """The part with a full row for each stay. `source` is the plan that simulated it."""
+        n_stays = len(self.exit)
+        previous_exit = np.array(spread(self.people.start, self.people.n), dtype=float)
+        entry = np.empty(n_stays)
+        codes = np.empty((3, n_stays), CODE)
+        for run_codes, (low, high) in zip(self.codes, pairwise(self.bounds), strict=True):
+            index = self.person[low:high].astype(np.intp)
+            entry[low:high] = previous_exit.take(index)
+            previous_exit[index] = self.exit[low:high]
+            codes[:, low:high] = run_codes[:, None]  # np.repeat would hold the interpreter lock.
         state, target, event = codes
-        person = self.person.astype(np.int32)
         return replace(
             self.people,
-            person=person,
+            person=self.person.astype(np.int32),
             state=state,
             target=target,
             event=event,
@@ -62,15 +71,17 @@ class Packed:
         )
 
     def fill_entry_times(self, times: Array) -> None:
-        """Write the times of first entry, states by people."""
+        """Fill `times`, of shape (states, people), with the times of first entry, or NaN."""
         times.fill(np.nan)
-        # Going backwards leaves the first entry.
-        for run in range(len(self.codes) - 1, -1, -1):
-            if (target := self.codes[run, 1]) != NONE:
+        # Going backwards, the first entry is the last to be written.
+        for run in reversed(range(len(self.codes))):
+            target = self.codes[run, 1]
+            if target != NONE:
                 rows = slice(self.bounds[run], self.bounds[run + 1])
                 times[target][self.person[rows].astype(np.intp)] = self.exit[rows]
         initial = self.people.initial
-        if initial.strides == (0,):
+        one_state_for_all = initial.strides == (0,)
+        if one_state_for_all:
             times[initial[0]] = self.people.start
         else:
             times[initial, np.arange(len(initial))] = self.people.start

@@ -1,4 +1,4 @@
-"""Running a part of a cohort again, to see what its table of stays does not hold.
+"""Simulating a part of a cohort again, to see what its table of stays does not hold.
 
 Keyed random numbers make the second run the same as the first. So nothing has to be recorded in
 advance, and daily events need no memory for each day.
@@ -13,6 +13,7 @@ import pandas as pd
 from gemspy._basics.arrays import Array, Index, Value, spread
 from gemspy._basics.checks import GemspyError
 from gemspy._engine.observer import Observer
+from gemspy._engine.packed import PackedPart
 from gemspy._engine.plan import Plan
 from gemspy._engine.simulation import simulate_block
 from gemspy._expressions.traces import Traces
@@ -21,87 +22,114 @@ from gemspy._people.block import Baseline, Block, Setting
 from gemspy._people.past import Past
 from gemspy._random.keys import REPRODUCIBLE, person_keys
 
-Watcher = TypeVar("Watcher", bound=Observer)
+_Observer = TypeVar("_Observer", bound=Observer)
 
 
-def replay(part: Part, observe: Callable[[Block], Watcher], what: str) -> Watcher:
-    """Simulate a part's people again under an observer. ``what`` needs it, for messages."""
+def replay(part: Part, observe: Callable[[Block], _Observer], what: str) -> _Observer:
+    """Simulate a part's people again under the observer that `observe` makes, and return it.
+
+    It is an error if the histories come out differently. `what` names the caller in messages.
+    """
     if not isinstance(part.source, Plan):
         raise GemspyError(
             f"{what} needs the model to be run again, and these histories have none. For a saved "
             "cohort, use gp.load(path, model=…)."
         )
-    watchers: list[Watcher] = []
+    observers: list[_Observer] = []
 
-    def kept(block: Block) -> Watcher:
-        watchers.append(observe(block))
-        return watchers[0]
+    def make_and_keep(block: Block) -> _Observer:
+        observers.append(observe(block))
+        return observers[0]
 
-    again = simulate_block(part.source, None, kept)
-    ends = again.packed.people.variables
-    if not _alike(np.sort(again.packed.exit), np.sort(part.exit)) or not all(
-        name in ends and _alike(ends[name], old) for name, old in part.variables.items()
-    ):
+    replayed = simulate_block(part.source, observe=make_and_keep).packed
+    if not _same_histories(replayed, part):
         raise GemspyError(
             f"{what} needs the model to be run again, and it gave other histories this time. One "
             "of its functions draws random numbers of its own, or reads a value that has since "
             "changed: use rng, and parameters. Or it is not the model that was saved, or a later "
             "release has corrected its results: see the changelog, and simulate anew."
         )
-    return watchers[0]
+    return observers[0]
 
 
-def _alike(new: Array, old: Array) -> bool:
+def _same_histories(replayed: PackedPart, original: Part) -> bool:
+    """Whether two runs agree in their exit times, in any order, and in their final variables."""
+    if not _same_values(np.sort(replayed.exit), np.sort(original.exit)):
+        return False
+    variables = replayed.people.variables
+    return all(
+        name in variables and _same_values(variables[name], values)
+        for name, values in original.variables.items()
+    )
+
+
+def _same_values(new: Array, old: Array) -> bool:
+    """Whether two arrays are equal, missing values included. Floats need only be close."""
     if new.shape != old.shape:
         return False
     if np.all((new == old) | (pd.isna(new) & pd.isna(old))):
         return True
-    # It may have been saved by another release, or on another processor.
-    real = new.dtype.kind == old.dtype.kind == "f"
-    return real and np.allclose(new, old, REPRODUCIBLE, 0, equal_nan=True)
+    # The old values may have been saved by another release, or on another processor.
+    both_floats = new.dtype.kind == old.dtype.kind == "f"
+    return both_floats and np.allclose(new, old, rtol=REPRODUCIBLE, atol=0, equal_nan=True)
 
 
 def block_of(
     part: Part, states: tuple[str, ...], to: float, parameters: Mapping[str, Value]
 ) -> Block:
-    """A part's people at their start, for functions that read neither history nor status."""
+    """A part's people at their time of joining, for functions that read no history or status.
+
+    The states, the horizon `to` and the parameters are used only if the part has no plan.
+    """
     if isinstance(part.source, Plan):
         return part.source.joined({}, Traces()).block
-    keys = person_keys(part.seed, np.arange(part.first, part.first + part.n))
-    past = Past(part.n, part.initial, part.start - part.elapsed)
     span = to - np.min(part.start)
-    setting = Setting(states, parameters, to=to, span=span or 1)
-    return Block(keys, past, setting, part.first, part.start, Baseline(part.baseline), part.drawn)
+    return Block(
+        keys=person_keys(part.seed, np.arange(part.first, part.first + part.n)),
+        past=Past(n=part.n, initial=part.initial, entered=part.start - part.elapsed),
+        setting=Setting(states=states, parameters=parameters, to=to, span=span or 1),
+        first=part.first,
+        start=part.start,
+        baseline=Baseline(part.baseline),
+        drawn=part.drawn,
+    )
 
 
 class SpellObserver(Observer):
-    """Cuts lives into spells in which the state, and the variables that matter, stay the same."""
+    """Cuts lives into spells in which the state and some variables stay the same.
+
+    A subclass overrides `spell`. With ``variables=None``, a change of any variable ends a spell.
+    """
 
     def __init__(self, block: Block, variables: set[str] | None) -> None:
         super().__init__(block)
         self._variables = variables
-        self._since = np.array(spread(block.start, len(block.keys)), dtype=float)
+        self._spell_start = np.array(spread(block.start, len(block.keys)), dtype=float)
 
     def spell(self, index: Index, since: Array, until: Value, last: bool) -> None:
-        """Called at a spell's end, while the block still shows it. The last ends at the horizon."""
+        """Called at the end of some people's spells, while the block still shows their values.
 
-    def _close(self, index: Index, now: Value, last: bool = False) -> None:
-        since = self._since.take(index)
-        self._since[index] = now
-        self.spell(index, since, now, last)
+        Everybody's `last` spell ends at the horizon, even in an absorbing state.
+        """
 
     def cares(self, variable: str) -> bool:
-        """Whether a change of it ends a spell."""
+        """Whether a change of this variable ends a spell."""
         return self._variables is None or variable in self._variables
 
     def changing(self, index: Index, now: Value) -> None:
-        """End a spell."""
-        self._close(index, now)
+        """End the spells of people for whom a watched variable is about to change."""
+        self._end_spell(index, now)
 
     def moving(self, index: Index, now: Value, state: int, target: int) -> None:
-        """End a spell."""
-        self._close(index, now)
+        """End the spells of people who are about to change state."""
+        self._end_spell(index, now)
 
     def finish(self) -> None:
-        """End everybody's last spell."""
-        self._close(np.arange(len(self._since)), self.block.setting.to, last=True)
+        """End everybody's last spell at the horizon."""
+        self._end_spell(np.arange(len(self._spell_start)), self.block.setting.to, last=True)
+
+    def _end_spell(self, index: Index, now: Value, last: bool = False) -> None:
+        """Report these people's current spells to `spell`, and begin their next ones."""
+        since = self._spell_start.take(index)
+        self._spell_start[index] = now
+        self.spell(index, since, now, last)

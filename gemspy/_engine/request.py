@@ -1,4 +1,4 @@
-"""The options of a run, gathered once where the user gives them."""
+"""The options of a simulation as the user gave them, gathered so that they travel together."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -25,18 +25,20 @@ GivenTimes: TypeAlias = Numbers | UserFunction
 class Workers:
     """Where blocks run, and whether a progress bar shows. It changes no result."""
 
+    #: The number of threads; None for one per core.
     count: int | None = None
     executor: AnyExecutor | None = None
+    #: None shows a bar only on long runs in a terminal or notebook.
     progress: bool | None = None
 
 
-#: For one of many small runs.
-ONE_THREAD = Workers(1, None, False)
+#: For a small run that is one of many, such as a replicate or a trial in a calibration.
+ONE_THREAD = Workers(count=1, progress=False)
 
 
 @dataclass(frozen=True)
 class Request:
-    """The arguments of `Model.simulate`."""
+    """The arguments of `Model.simulate`, which describes them. `make_plan` checks them."""
 
     n: int
     to: float
@@ -52,9 +54,9 @@ class Request:
         object.__setattr__(self, "n", whole_number("The number of people n", self.n))
 
     def same_baseline(self) -> bool:
-        """Whether the baseline holds for any number of people."""
-        given = self.baseline
-        same = isinstance(given, Mapping) and not any(
-            np.ndim(cast("ArrayLike", v)) for v in given.values()
-        )
-        return same or isinstance(given, Population)
+        """Whether the baseline suits any number of people: a `Population`, or single values."""
+        if isinstance(self.baseline, Population):
+            return True
+        if not isinstance(self.baseline, Mapping):
+            return False
+        return all(np.ndim(cast("ArrayLike", value)) == 0 for value in self.baseline.values())

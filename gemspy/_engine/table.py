@@ -1,4 +1,4 @@
-"""The value behind `Cohort`, and the run that makes it."""
+"""The tables of simulated histories that `Cohort` wraps, and `simulate`, which makes one."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,7 +10,7 @@ import pandas as pd
 
 from gemspy._basics.arrays import Array, spread
 from gemspy._basics.checks import GemspyError, listed, whole_number
-from gemspy._engine.packed import Packed
+from gemspy._engine.packed import PackedPart
 from gemspy._engine.plan import Plan, initial_states, make_plan
 from gemspy._engine.request import FirstStates, Request
 from gemspy._engine.run import require_room, simulate_parts
@@ -31,7 +31,8 @@ def simulate(model: Definition, request: Request) -> "PlannedTable":
     """Simulate a cohort, and keep it in memory."""
     require_room(request.n)
     plan, baseline = make_plan(model, request)
-    return PlannedTable.of_run(plan, request, baseline, simulate_parts(plan, request.workers))
+    blocks = simulate_parts(plan, request.workers)
+    return PlannedTable.of_run(plan, request, baseline, blocks)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -39,11 +40,11 @@ class SimulatedTable(HistoryTable):
     """The histories of simulated people, wherever they are kept."""
 
     seed: int
-    #: The parameter draws that people share.
+    #: The parameter draws that groups of people share, with the draws on the last axis.
     group_draws: Mapping[str, Array] = field(default_factory=dict)
 
     def planned(self) -> "PlannedTable":
-        """Itself, if it knows how it was simulated."""
+        """The table as a `PlannedTable`. It is an error if the cohort has no plan to rerun."""
         raise GemspyError(
             "A cohort on disk cannot be enlarged or screened. Simulate anew with "
             f"seed={self.seed}, which gives the same people; for screening, use the model of "
@@ -51,13 +52,13 @@ class SimulatedTable(HistoryTable):
         )
 
     def needed_model(self, what: str) -> Definition:
-        """The model, for something that cannot do without."""
+        """The cohort's model. If it has none, the error names `what` as needing it."""
         if self.model is None:
             raise GemspyError(f"{what} runs the model again. Use gp.load(path, model=…).")
         return self.model
 
-    def _people(self) -> Iterable[Part]:
-        """The parts, which may lack their rows."""
+    def _per_person_parts(self) -> Iterable[Part]:
+        """The parts, for reading what they hold per person. They may lack their stays."""
         return self.parts
 
     @property
@@ -66,12 +67,13 @@ class SimulatedTable(HistoryTable):
         return pd.RangeIndex(self.size, name="person")
 
     def title(self, kind: str = "Cohort") -> str:
-        """What it is called in print."""
+        """The first line of the printed cohort."""
         outline = self.outline
         draws = f", {outline.draws:,} parameter draws" if outline.draws else ""
         return f"{kind} of {people(self.size)}, to {outline.follow_up:g}, seed {self.seed}{draws}"
 
     def _routes(self) -> frozenset[tuple[int, int, int]]:
+        """The source, target and timer of every kind of move that somebody made."""
         return frozenset().union(*(part.routes() for part in self.parts))
 
     @cached_property
@@ -82,12 +84,12 @@ class SimulatedTable(HistoryTable):
 
     def personal_draws(self) -> pd.DataFrame | None:
         """The uncertain parameters of people who do not share draws."""
-        drawn = _joined([own_draws(part) for part in self.parts])
+        drawn = _concatenate_columns([own_draws(part) for part in self.parts])
         return draws_frame(drawn, self.size, "person") if drawn else None
 
     def variables(self) -> pd.DataFrame:
-        """Each person's last variables."""
-        columns = _joined([part.variables for part in self._people()])
+        """Each person's variables at the horizon, or when they were absorbed."""
+        columns = _concatenate_columns([part.variables for part in self._per_person_parts()])
         return pd.DataFrame(columns, self.ids)
 
 
@@ -97,17 +99,19 @@ class PlannedTable(SimulatedTable):
 
     plan: Plan
     request: Request
-    blocks: Sequence[Packed]
+    blocks: Sequence[PackedPart]
 
     @classmethod
     def of_run(
-        cls, plan: Plan, request: Request, baseline: pd.DataFrame, blocks: Sequence[Packed]
+        cls, plan: Plan, request: Request, baseline: pd.DataFrame, blocks: Sequence[PackedPart]
     ) -> Self:
-        """From a plan, what it was made of, and its simulated blocks."""
+        """The cohort of a plan, from the request and baseline behind it and its blocks."""
+        # An executor may have been shut down by the time that the cohort is used again.
+        workers = replace(request.workers, executor=None)
         return cls(
             outline=Outline.of_model(plan.model, plan.to, plan.draws),
             size=plan.n,
-            parts=LazyParts(blocks, partial(_unpacked, plan)),
+            parts=LazyParts(blocks, partial(_unpack_block, plan)),
             covariates=baseline,
             seed=plan.seed,
             model=plan.model,
@@ -115,18 +119,16 @@ class PlannedTable(SimulatedTable):
             threads=request.workers.count,
             group_draws=plan.group_draws,
             plan=plan,
-            # An executor may have been shut down by the time that the cohort is used again.
-            request=replace(
-                request, seed=plan.seed, workers=replace(request.workers, executor=None)
-            ),
+            request=replace(request, seed=plan.seed, workers=workers),
             blocks=blocks,
         )
 
     def planned(self) -> Self:
-        """Itself."""
+        """The table itself, which has its plan."""
         return self
 
-    def _people(self) -> Iterable[Part]:
+    def _per_person_parts(self) -> Iterable[Part]:
+        """The parts without their stays, which saves unpacking them."""
         return (block.people for block in self.blocks)
 
     @cached_property
@@ -134,14 +136,17 @@ class PlannedTable(SimulatedTable):
         """The covariates, with a row per person."""
         if len(self.covariates) == self.size:
             return self.covariates
-        columns = _joined([part.baseline for part in self._people()])
+        columns = _concatenate_columns([part.baseline for part in self._per_person_parts()])
         return pd.DataFrame(columns, pd.RangeIndex(self.size)).astype(self.categories)
 
     def _fill_entry_times(self, times: Array, number: int) -> None:
+        """Write one block's first entry times into `times`, of shape (states, all people)."""
         block = self.blocks[number]
-        block.fill_entry_times(times[:, block.people.first :][:, : block.people.n])
+        first = block.people.first
+        block.fill_entry_times(times[:, first : first + block.people.n])
 
     def _is_told_by_entries(self) -> bool:
+        """Whether the times of first entry tell the whole histories: no state is entered twice."""
         return not self.plan.model.graph.recurrent or super()._is_told_by_entries()
 
     def under(self, model: Definition) -> "PlannedTable":
@@ -157,8 +162,13 @@ class PlannedTable(SimulatedTable):
     def enlarged(
         self, newsize: int, baseline: BaselineTable | None, states: FirstStates | None
     ) -> "PlannedTable":
-        """As `Cohort.update`."""
-        n, plan, request = whole_number("newsize", newsize, self.size), self.plan, self.request
+        """A cohort of `newsize` people that begins with these, simulated anew with the same seed.
+
+        `baseline` and `states` give the covariates and first states of the people who are added.
+        """
+        n = whole_number("newsize", newsize, self.size)
+        plan = self.plan
+        request = self.request
         added = n - self.size
         require_room(n)
         if isinstance(plan.start, np.ndarray) or isinstance(plan.elapsed, np.ndarray):
@@ -169,12 +179,13 @@ class PlannedTable(SimulatedTable):
         if added:
             request = replace(
                 request,
-                baseline=self._more_baseline(baseline, added),
-                initial_state=self._more_states(states, added),
+                baseline=self._extended_baseline(baseline, added),
+                initial_state=self._extended_states(states, added),
             )
         return simulate(plan.model, replace(request, n=n))
 
-    def _more_baseline(self, given: BaselineTable | None, added: int) -> GivenBaseline | None:
+    def _extended_baseline(self, given: BaselineTable | None, added: int) -> GivenBaseline | None:
+        """The ``baseline=`` for these people followed by `added` new ones with `given` rows."""
         old = self.baseline
         if given is None and self.request.baseline is None:
             return None
@@ -190,7 +201,8 @@ class PlannedTable(SimulatedTable):
             )
         return pd.concat([old, new[old.columns]], ignore_index=True)
 
-    def _more_states(self, given: FirstStates | None, added: int) -> FirstStates | None:
+    def _extended_states(self, given: FirstStates | None, added: int) -> FirstStates | None:
+        """The ``initial_state=`` for these people and `added` new ones in `given` states."""
         old = self.plan.initial
         if given is None and isinstance(old, np.ndarray) and np.any(old != old[0]):
             raise GemspyError(
@@ -198,26 +210,32 @@ class PlannedTable(SimulatedTable):
             )
         if given is None and isinstance(old, Function):
             return self.request.initial_state
-        first = np.concatenate([part.initial for part in self.parts])
-        new = (
-            first[0]
-            if given is None
-            else initial_states(self.plan.model, given, added, "newInitialStates")
-        )
-        if isinstance(new, Function):
+        old_codes = np.concatenate([part.initial for part in self.parts])
+        if given is None:
+            new_codes = old_codes[0]
+        else:
+            new_codes = initial_states(self.plan.model, given, added, "newInitialStates")
+        if isinstance(new_codes, Function):
             raise GemspyError("newInitialStates must be one state, or one for each new person.")
-        return np.append(first, spread(new, added)) + 1
+        # Codes count from 0, and the numbers that users give to states from 1.
+        return np.append(old_codes, spread(new_codes, added)) + 1
 
 
 def own_draws(part: Part) -> Mapping[str, Array]:
-    """The uncertain parameters of a part's people, who do not share draws."""
+    """The uncertain parameters of people who do not share draws, with people on the last axis."""
     plan = part.source
-    return part.drawn if plan is None else draw_for_people(plan.model, plan.keys())[0]
+    if plan is None:
+        return part.drawn
+    drawn, _ = draw_for_people(plan.model, plan.keys())
+    return drawn
 
 
-def _joined(tables: Sequence[Mapping[_Name, Array]]) -> dict[_Name, Array]:
-    return {name: np.concatenate([one[name] for one in tables], axis=-1) for name in tables[0]}
+def _concatenate_columns(tables: Sequence[Mapping[_Name, Array]]) -> dict[_Name, Array]:
+    """Join the parts' columns of the same name along their last axis, which runs over people."""
+    return {name: np.concatenate([table[name] for table in tables], axis=-1) for name in tables[0]}
 
 
-def _unpacked(plan: Plan, block: Packed) -> Part:
-    return block.unpacked(plan.cut(block.people.first, block.people.first + block.people.n))
+def _unpack_block(plan: Plan, block: PackedPart) -> Part:
+    """A block of a cohort's `plan` as a part, with the plan of just its people as the source."""
+    first = block.people.first
+    return block.unpacked(plan.cut(first, first + block.people.n))

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from gemspy._basics.arrays import Index, Mask, Value, pick
-from gemspy._engine.countdowns import Lasting
+from gemspy._basics.arrays import Array, Index, Mask, Value, pick
+from gemspy._engine.countdowns import PersistentCountdown
 from gemspy._engine.observer import Observer
 from gemspy._people.block import Block
 
@@ -15,38 +15,69 @@ def assign(
     changes: Mapping[str, Value | str],
     index: Index,
     now: Value,
-    countdowns: Sequence[Lasting],
+    countdowns: Sequence[PersistentCountdown],
     observer: Observer | None,
     place: str,
     *,
     forces: bool = False,
     stepping: bool = False,
 ) -> Mask | None:
-    """Store new values, after revising the timers that read them. Gives who was revised.
+    """Store new values of variables, after revising the timers whose hazards read them.
 
-    With ``stepping``, all these people's timers are about to be looked at anyway.
+    Parameters
+    ----------
+    block, index
+        The block, and the positions in it of the people whose variables change.
+    changes
+        The new values by name: one for all, or one for each person in `index`.
+    now
+        The time of the change.
+    countdowns, observer
+        Those that may need to be told of it.
+    place
+        What makes the change, as an error message should name it.
+    forces
+        Whether an intervention makes the change. Only then can a forced value be overwritten.
+    stepping
+        Whether these people will be queued for another step in any case, so that the caller need
+        not know whose appointments have changed.
+
+    Returns
+    -------
+    A mask over `index` of the people for whom a timer was revised, or None if there are none.
     """
-    revised, changes = None, dict(changes)
+    revised = None
+    new_values = {}
     for name, value in changes.items():
         if not forces:
-            changes[name] = value = block.variables.unless_forced(name, value, index)
+            value = block.variables.unless_forced(name, value, index)
+        new_values[name] = value
         block.variables.make_room(name, np.asarray(value), index, block.first, place)
         readers = [countdown for countdown in countdowns if countdown.reads(name)]
         watched = observer is not None and observer.cares(name)
-        if not readers and not watched:
+        if stepping:
+            must_tell_readers = any(reader.revisable for reader in readers)
+        else:
+            must_tell_readers = bool(readers)
+        if not watched and not must_tell_readers:
             continue
-        if stepping and not watched and not any(reader.revisable for reader in readers):
-            continue
-        old = block.variables[name].take(index)
-        differs = (old != value) & ((old == old) | (value == value))
-        some = np.flatnonzero(differs)
-        if not len(some):
+        changed = _differs(block.variables[name].take(index), value)
+        rows = np.flatnonzero(changed)
+        if not len(rows):
             continue
         if observer is not None and watched:
-            observer.changing(index[some], pick(now, some))
+            observer.changing(index[rows], pick(now, rows))
         for countdown in readers:
-            countdown.revise(index[some], pick(now, some))
-            revised = differs if revised is None else revised | differs
-    for name, value in changes.items():
+            countdown.revise(index[rows], pick(now, rows))
+            revised = changed if revised is None else revised | changed
+    # Only now are the values stored, since revising a timer integrates its old hazard.
+    for name, value in new_values.items():
         block.variables[name][index] = value
     return revised
+
+
+def _differs(old: Array, new: Value | str) -> Mask:
+    """Where a new value differs from the old one. NaN counts as equal to NaN."""
+    not_both_nan = (old == old) | (new == new)
+    differs: Mask = (old != new) & not_both_nan
+    return differs

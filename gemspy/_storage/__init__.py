@@ -1,1 +1,1 @@
-"""Cohorts on disk."""
+"""Histories on disk: a folder of Parquet tables, and a JSON manifest that describes them."""

@@ -1,4 +1,7 @@
-"""People's columns in Parquet, with what the manifest must say to bring them back unchanged."""
+"""Converting columns to Arrow and numbers to JSON, and back without loss.
+
+Parquet does not keep every pandas type, so each column has a `ColumnEntry` in the manifest.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
@@ -9,76 +12,95 @@ import pandas as pd
 from gemspy._basics.arrays import Array, Value
 from gemspy._basics.checks import GemspyError, plain
 from gemspy._basics.inputs import Label
-from gemspy._storage.schema import ColumnEntry, Intervals, JsonNumbers
+from gemspy._storage.schema import ColumnEntry, IntervalCategories, JsonNumbers
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
+#: A 64-bit float holds every integer up to this size exactly.
+_LARGEST_EXACT_INTEGER = 2**53
+
 
 def number_to_json(value: float) -> float | str:
-    """A number as JSON can hold it."""
+    """A number as JSON can hold it: infinity becomes text."""
     value = np.asarray(value).item()
     return str(value) if isinstance(value, float) and np.isinf(value) else value
 
 
 def to_json(value: Value) -> JsonNumbers:
-    """A number or an array as JSON can hold it."""
+    """A number or an array as JSON can hold it: an array becomes nested lists."""
     if not isinstance(value, np.ndarray):
         return number_to_json(value)
-    return [to_json(one) for one in value] if value.ndim else number_to_json(value.item())
+    if value.ndim == 0:
+        return number_to_json(value.item())
+    return [to_json(element) for element in value]
 
 
 def from_json(value: JsonNumbers) -> Value:
-    """The inverse of `to_json`."""
+    """The float or array of floats that `to_json` has encoded."""
     array = np.array(value, dtype=float)
     return array if array.ndim else float(array)
 
 
-def describe(frame: pd.DataFrame, typed: bool = True) -> list[ColumnEntry]:
-    """The entry of each column."""
+def describe_columns(frame: pd.DataFrame, *, typed: bool = True) -> list[ColumnEntry]:
+    """The manifest's entry for each column. Unless `typed`, only categorical types are recorded."""
     entries: list[ColumnEntry] = []
-    for header, kind in frame.dtypes.items():
-        if not isinstance(name := plain(header), str | int):
+    taken = {"person"}
+    for header, dtype in frame.dtypes.items():
+        name = plain(header)
+        if not isinstance(name, str | int):
             raise GemspyError(f"The column {header!r} cannot be saved: name it with text.")
-        column = str(header)
-        while column in ("person", *(entry["column"] for entry in entries)):
-            column += "_"
-        entry = ColumnEntry(name=name, column=column)
-        if isinstance(kind, pd.CategoricalDtype):
-            entry |= {"categories": _levels(header, kind.categories), "ordered": bool(kind.ordered)}
-        elif typed and (kind.kind in "biuf" or str(kind) == "string"):
-            entry["dtype"] = str(kind)
+        name_in_file = str(header)
+        while name_in_file in taken:
+            name_in_file += "_"
+        taken.add(name_in_file)
+        entry = ColumnEntry(name=name, column=name_in_file)
+        if isinstance(dtype, pd.CategoricalDtype):
+            entry["categories"] = _categories_to_json(header, dtype.categories)
+            entry["ordered"] = bool(dtype.ordered)
+        elif typed and (dtype.kind in "biuf" or str(dtype) == "string"):
+            entry["dtype"] = str(dtype)
         entries.append(entry)
     return entries
 
 
-def _levels(name: Label, levels: pd.Index) -> list[float | str] | Intervals:
+def _categories_to_json(name: Label, levels: pd.Index) -> list[float | str] | IntervalCategories:
+    """The levels of the categorical column `name`, which must be texts, numbers or intervals."""
     if isinstance(levels, pd.IntervalIndex) and levels.left.dtype.kind in "iuf":
-        left, right = ([*map(number_to_json, ends)] for ends in (levels.left, levels.right))
-        return Intervals(left=left, right=right, closed=levels.closed)
-    if len(set(_labels(levels))) < len(levels) or not all(
-        isinstance(x, str) or (isinstance(x, int | float) and np.isfinite(x))
-        for x in levels.tolist()
-    ):
+        return IntervalCategories(
+            left=[number_to_json(end) for end in levels.left],
+            right=[number_to_json(end) for end in levels.right],
+            closed=levels.closed,
+        )
+    labels_are_distinct = len(set(_labels(levels))) == len(levels)
+    if not labels_are_distinct or not all(_is_text_or_finite(level) for level in levels.tolist()):
         raise GemspyError(f"The categories of {name!r} cannot be saved: make them distinct texts.")
     return levels.tolist()
 
 
+def _is_text_or_finite(value: object) -> bool:
+    """Whether a value is text or a finite number, which JSON gives back unchanged."""
+    return isinstance(value, str) or (isinstance(value, int | float) and bool(np.isfinite(value)))
+
+
 def category_type(entry: ColumnEntry) -> pd.CategoricalDtype:
-    """The type of a categorical column."""
+    """The pandas type of a categorical column, from its entry in the manifest."""
     levels = entry["categories"]
     if isinstance(levels, list):
         return pd.CategoricalDtype(levels, entry["ordered"])
-    left, right = (
-        [float(x) if isinstance(x, str) else x for x in ends]
-        for ends in (levels["left"], levels["right"])
-    )
+    left = _ends_from_json(levels["left"])
+    right = _ends_from_json(levels["right"])
     intervals = pd.IntervalIndex.from_arrays(left, right, levels["closed"])
     return pd.CategoricalDtype(intervals, entry["ordered"])
 
 
-def labelled(codes: Array, names: Sequence[str]) -> "pa.Array":
-    """Codes as a column of names, which is missing where a code is negative."""
+def _ends_from_json(ends: Sequence[float | str]) -> list[float]:
+    """The ends of intervals, with infinity restored from text and integers left as they are."""
+    return [float(end) if isinstance(end, str) else end for end in ends]
+
+
+def codes_to_arrow(codes: Array, names: Sequence[str]) -> "pa.Array":
+    """Positions in `names` as an Arrow column of those names. A negative code becomes missing."""
     import pyarrow as pa
 
     return pa.DictionaryArray.from_arrays(
@@ -86,17 +108,18 @@ def labelled(codes: Array, names: Sequence[str]) -> "pa.Array":
     )
 
 
-def codes_in(column: "pa.ChunkedArray", names: Sequence[str]) -> Array:
-    """The inverse of `labelled`."""
-    found = column.to_pandas().astype("category").array
-    lookup = np.array([*map(list(names).index, found.categories), -1])
-    return np.asarray(lookup[found.codes])
+def codes_from_arrow(column: "pa.ChunkedArray", names: Sequence[str]) -> Array:
+    """The position in `names` of each value of an Arrow column, and -1 where it is missing."""
+    categorical = column.to_pandas().astype("category").array
+    positions = [list(names).index(name) for name in categorical.categories]
+    lookup = np.array([*positions, -1])  # A missing value has the code -1 in pandas too.
+    return np.asarray(lookup[categorical.codes])
 
 
 def to_arrow(
     columns: Mapping[Label, Array], entries: Sequence[ColumnEntry]
 ) -> dict[str, "pa.Array"]:
-    """Arrays as Arrow's. Categories are written as their labels."""
+    """Columns as Arrow arrays, by their names in the file. Categories become their labels."""
     import pyarrow as pa
 
     stored = {}
@@ -104,9 +127,8 @@ def to_arrow(
         values = columns[entry["name"]]
         if "categories" in entry:
             levels = category_type(entry).categories
-            stored[entry["column"]] = labelled(
-                levels.get_indexer(pd.Index(values)), _labels(levels)
-            )
+            codes = levels.get_indexer(pd.Index(values))
+            stored[entry["column"]] = codes_to_arrow(codes, _labels(levels))
             continue
         try:
             stored[entry["column"]] = pa.array(values, from_pandas=values.dtype.kind == "O")
@@ -119,29 +141,30 @@ def to_arrow(
 
 
 def _labels(levels: pd.Index) -> list[str]:
+    """The texts that stand for a column's categories in the file."""
     return [str(level) for level in levels]
 
 
-def _is_long(column: "pa.ChunkedArray") -> bool:
+def _loses_digits_as_float(column: "pa.ChunkedArray") -> bool:
+    """Whether a column has both gaps, for which pandas makes integers floats, and huge integers."""
     import pyarrow as pa
 
     if not column.null_count or not pa.types.is_integer(column.type):
         return False
-    return bool(np.any(np.abs(column.drop_null().to_numpy()) > 2**53))
+    return bool(np.any(np.abs(column.drop_null().to_numpy()) > _LARGEST_EXACT_INTEGER))
 
 
 def from_arrow(table: "pa.Table", entries: Sequence[ColumnEntry]) -> pd.DataFrame:
-    """The columns as they were."""
+    """The columns of an Arrow table that `entries` lists, with their original names and types."""
     columns: dict[Label, pd.Categorical | pd.Series] = {}
     for entry in entries:
         column = table[entry["column"]]
         if "categories" in entry:
-            kind = category_type(entry)
-            columns[entry["name"]] = pd.Categorical.from_codes(
-                codes_in(column, _labels(kind.categories)), dtype=kind
-            )
+            dtype = category_type(entry)
+            codes = codes_from_arrow(column, _labels(dtype.categories))
+            columns[entry["name"]] = pd.Categorical.from_codes(codes, dtype=dtype)
         else:
-            # Whole numbers with gaps would lose digits as floats.
-            values = column.to_pandas(integer_object_nulls="dtype" in entry or _is_long(column))
+            keep_integers = "dtype" in entry or _loses_digits_as_float(column)
+            values = column.to_pandas(integer_object_nulls=keep_integers)
             columns[entry["name"]] = values.astype(entry["dtype"]) if "dtype" in entry else values
     return pd.DataFrame(columns, pd.RangeIndex(table.num_rows))

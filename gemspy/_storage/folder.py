@@ -1,4 +1,8 @@
-"""The files of a saved cohort: written whole, and checked as they are read."""
+"""The files of a saved cohort, which are written atomically and verified as they are read.
+
+The folder has a manifest and a subfolder for each table. The people are cut into numbered parts,
+and each part of a table is one Parquet file, whose size and CRC-32 checksum are in the manifest.
+"""
 
 import json
 import os
@@ -17,12 +21,13 @@ from gemspy._storage.schema import FileEntry, Manifest
 if TYPE_CHECKING:
     import pyarrow as pa
 
-#: The newest version. Only cohorts with covariates that change need it; the others are in 1.
-FORMAT, VERSION = "gemspy-cohort", 2
+FORMAT = "gemspy-cohort"
+#: The newest version of the format. Only covariates that change need it; all else is written in 1.
+VERSION = 2
 MANIFEST = "manifest.json"
 OVER_TIME = "variables_over_time"
 TABLES = ("stays", "people", "baseline", "variables", "draws", OVER_TIME)
-#: Holds a note of each finished part, until the manifest does.
+#: The subfolder in which a run notes each finished part, until the manifest lists them all.
 PROGRESS = "progress"
 
 
@@ -32,87 +37,94 @@ class StorageError(GemspyError, OSError):
 
 @dataclass(frozen=True)
 class Folder:
-    """A cohort's folder."""
+    """Reads and writes the files in the folder of a saved cohort."""
 
     path: Path
 
     def file(self, table: str, number: int) -> Path:
-        """Where a part of a table lies."""
-        return self.path / table / f"part-{number:06d}.{'json' if table == PROGRESS else 'parquet'}"
+        """The path of one part of a table."""
+        extension = "json" if table == PROGRESS else "parquet"
+        return self.path / table / f"part-{number:06d}.{extension}"
 
     def write_table(self, name: str, number: int, table: "pa.Table") -> FileEntry:
-        """Write a part of a table, and give what it is checked by."""
+        """Write a part of a table, and return the file's size and checksum."""
         import pyarrow as pa
         from pyarrow import parquet
 
         sink = pa.BufferOutputStream()
-        # A dictionary only slows down columns of times.
-        repeats = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
-        parquet.write_table(table, sink, use_dictionary=[c for c in repeats if c != "person"])
+        # Dictionary encoding only slows down columns whose values seldom repeat.
+        repetitive = [
+            field.name
+            for field in table.schema
+            if not pa.types.is_floating(field.type) and field.name != "person"
+        ]
+        parquet.write_table(table, sink, use_dictionary=repetitive)
         data = sink.getvalue()
-        write_whole(self.file(name, number), data)
+        write_atomically(self.file(name, number), data)
         return {"bytes": data.size, "crc32": zlib.crc32(data)}
 
-    def content(self, name: str, number: int, noted: FileEntry) -> bytes:
-        """The bytes of a part of a table, if they are those that were written."""
-        self.check_size(name, number, noted)
+    def read_verified(self, name: str, number: int, expected: FileEntry) -> bytes:
+        """The bytes of a part of a table, which must have the expected size and checksum."""
+        self.check_size(name, number, expected)
         data = self.file(name, number).read_bytes()
-        if zlib.crc32(data) != noted["crc32"]:
-            raise self._fault(name, number, "is damaged: its checksum differs")
+        if zlib.crc32(data) != expected["crc32"]:
+            raise self._file_error(name, number, "is damaged: its checksum differs")
         return data
 
-    def read_table(self, name: str, number: int, noted: FileEntry) -> "pa.Table":
-        """A part of a table."""
+    def read_table(self, name: str, number: int, expected: FileEntry) -> "pa.Table":
+        """Read one part of a table, after verifying its size and checksum."""
         import pyarrow as pa
         from pyarrow import parquet
 
-        data = pa.BufferReader(self.content(name, number, noted))
+        data = pa.BufferReader(self.read_verified(name, number, expected))
         return parquet.ParquetFile(data).read(use_threads=False)
 
-    def check_size(self, name: str, number: int, noted: FileEntry) -> None:
-        """Refuse a part that is missing or cut short."""
+    def check_size(self, name: str, number: int, expected: FileEntry) -> None:
+        """Refuse a part that is missing, or is not of the expected size."""
         if not self.file(name, number).is_file():
-            raise self._fault(name, number, "is missing")
-        if self.file(name, number).stat().st_size != noted["bytes"]:
-            raise self._fault(name, number, "is damaged: its size differs")
+            raise self._file_error(name, number, "is missing")
+        if self.file(name, number).stat().st_size != expected["bytes"]:
+            raise self._file_error(name, number, "is damaged: its size differs")
 
-    def _fault(self, name: str, number: int, what: str) -> StorageError:
+    def _file_error(self, name: str, number: int, problem: str) -> StorageError:
+        """The error for a part of a table that is missing or damaged."""
         return StorageError(
-            f"{self.file(name, number)} {what}. Restore it from a copy or, if the cohort was "
+            f"{self.file(name, number)} {problem}. Restore it from a copy or, if the cohort was "
             "simulated with out=, repeat that call, which writes it again."
         )
 
     def write_manifest(self, manifest: Manifest) -> None:
-        """Write the manifest."""
+        """Write the manifest, with a checksum of its own content."""
         checked = {**manifest, "crc32": _checksum(manifest)}
         text = json.dumps(checked, indent=1, ensure_ascii=False, allow_nan=False)
-        write_whole(self.path / MANIFEST, f"{text}\n".encode())
+        write_atomically(self.path / MANIFEST, f"{text}\n".encode())
 
     def manifest(self) -> Manifest:
-        """The manifest, if it is of a format that this version reads."""
+        """Read the manifest, and refuse one that is damaged or of a newer format."""
         file = self.path / MANIFEST
         if not file.is_file():
             raise MissingFileError(
                 f"{self.path} is no saved cohort: it is not a folder with a {MANIFEST}. For a "
                 "table of histories, use gp.read_histories."
             )
-        with self.trusting():
-            read = json.loads(file.read_bytes())
-            manifest: Manifest = read
+        with self.blaming_manifest():
+            parsed = json.loads(file.read_bytes())
+            manifest: Manifest = parsed
             if manifest["format"] != FORMAT or not manifest["format_version"] >= 1:
-                raise ValueError("it is not that of a cohort")
+                raise ValueError("it is not the manifest of a gemspy cohort")
             if manifest["format_version"] > VERSION:
                 raise StorageError(
                     f"{self.path} is in format version {manifest['format_version']}, which is "
                     f"newer than the {VERSION} that this gemspy reads. Upgrade gemspy-multistate."
                 )
-            if read.pop("crc32") != _checksum(manifest):
+            saved_checksum = parsed.pop("crc32")
+            if saved_checksum != _checksum(manifest):
                 raise ValueError("its checksum differs")
         return manifest
 
     @contextmanager
-    def trusting(self) -> Iterator[None]:
-        """Blame the manifest for what goes wrong in reading it."""
+    def blaming_manifest(self) -> Iterator[None]:
+        """Report a missing key or a bad value within the ``with`` block as a damaged manifest."""
         try:
             yield
         except StorageError:
@@ -125,28 +137,28 @@ class Folder:
 
 
 def _checksum(manifest: Manifest) -> int:
-    """Of the content, so that a change of line endings or of indentation does no harm."""
+    """The CRC-32 of a manifest's content, which line endings and indentation do not affect."""
     return zlib.crc32(json.dumps(manifest).encode())
 
 
-def write_whole(path: Path, data: "bytes | pa.Buffer") -> None:
-    """Write a file, which appears only once it is complete."""
-    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
-    with writing(path):
+def write_atomically(path: Path, data: "bytes | pa.Buffer") -> None:
+    """Write a temporary file and rename it, so that `path` appears only once it is complete."""
+    temporary = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
+    with explaining_write_errors(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with draft.open("wb") as file:
+            with temporary.open("wb") as file:
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
-            os.replace(draft, path)
+            os.replace(temporary, path)
         finally:
-            draft.unlink(missing_ok=True)
+            temporary.unlink(missing_ok=True)
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[None]:
-    """Explain a failure to write."""
+def explaining_write_errors(path: Path) -> Iterator[None]:
+    """Turn an `OSError` within the ``with`` block into a `StorageError` with advice."""
     try:
         yield
     except GemspyError:

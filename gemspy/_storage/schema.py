@@ -1,14 +1,14 @@
-"""What a manifest holds. These are JSON objects, whose keys are written in this order."""
+"""The JSON objects in a saved folder's manifest. Their keys are part of the saved format."""
 
 from typing import Literal, NotRequired, TypeAlias, TypedDict
 
 from gemspy._basics.inputs import State
 
-#: JSON has no infinity, so that is text.
+#: A number or nested lists of numbers. JSON has no infinity, so that is written as text.
 JsonNumbers: TypeAlias = float | str | list["JsonNumbers"]
 
 
-class Intervals(TypedDict):
+class IntervalCategories(TypedDict):
     """Categories that are ranges of numbers."""
 
     left: list[float | str]
@@ -21,13 +21,13 @@ class ColumnEntry(TypedDict):
 
     name: str | int
     column: str
-    categories: NotRequired[list[float | str] | Intervals]
+    categories: NotRequired[list[float | str] | IntervalCategories]
     ordered: NotRequired[bool]
     dtype: NotRequired[str]
 
 
 class FileEntry(TypedDict):
-    """What a file is checked by."""
+    """The size and the checksum by which a file is verified."""
 
     bytes: int
     crc32: int
@@ -36,15 +36,16 @@ class FileEntry(TypedDict):
 class PartEntry(TypedDict):
     """Some consecutive people, and their file of each table."""
 
+    #: The first person's number in the cohort, and the number of people.
     first: int
     people: int
     files: dict[str, FileEntry]
-    #: After ``out=``: sums by which a resumed run knows the part.
+    #: After ``out=``: a fingerprint of a sample of the part, which a resumed run must reproduce.
     marks: NotRequired[list[float]]
 
 
 class RewardsEntry(TypedDict):
-    """An outcome, as pairs of a key and a number or name."""
+    """An outcome's `Rewards`, as pairs of what is paid for and a number or a parameter's name."""
 
     cycle: float | None
     per_time: list[tuple[State, float | str]]
@@ -69,7 +70,7 @@ class ModelEntry(TypedDict):
 
 
 class RunEntry(TypedDict):
-    """The number of parts of a run, and sums by which its model is known."""
+    """The number of parts of a run, and a fingerprint that a resumed run must reproduce."""
 
     parts: int
     probe: list[float]
@@ -85,10 +86,11 @@ class ReadingEntry(TypedDict):
 
 
 class Manifest(TypedDict):
-    """All but the checksum, which only the file has."""
+    """The description of a saved folder. The file also has ``crc32``, a checksum of the rest."""
 
     format: str
     format_version: int
+    #: Whether every part has been written.
     complete: bool
     simulated: bool
     size: int
@@ -98,7 +100,9 @@ class Manifest(TypedDict):
     horizon: float | str
     seed: int | None
     versions: dict[str, str]
+    #: The codes of the events whose firings a study did not record.
     unrecorded: list[int]
+    #: For each outcome, the events at which a component such as screening adds an amount to it.
     charges: dict[str, list[str]]
     baseline: list[ColumnEntry]
     variables: list[ColumnEntry]
@@ -118,10 +122,10 @@ class Manifest(TypedDict):
     parameters: NotRequired[dict[str, JsonNumbers]]
     uncertain: NotRequired[list[str]]
     rewards: NotRequired[dict[str, RewardsEntry]]
-    #: In place of those, if one has an option that release 0.1.0 would silently leave out.
+    #: In place of ``rewards``, if one has an option that release 0.1.0 would silently leave out.
     extended_rewards: NotRequired[dict[str, RewardsEntry]]
     model: NotRequired[ModelEntry]
-    # After ``out=``.
+    # After ``out=``: a hash of the inputs per person, and what else is needed to resume the run.
     inputs: NotRequired[str]
     run: NotRequired[RunEntry]
     # Once complete.

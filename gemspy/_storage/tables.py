@@ -1,4 +1,8 @@
-"""One part of some histories, as the tables of a folder and back."""
+"""Writing a `Part` of some histories as Parquet tables, and reading it back.
+
+The table ``stays`` has a row per stay. ``people``, ``baseline`` and ``variables`` have a row per
+person, ``draws`` a row per person or per shared draw, and ``variables_over_time`` a row per period.
+"""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Literal
@@ -17,7 +21,7 @@ from gemspy._model.drawing import draws_frame
 from gemspy._people.baseline import frame_columns
 from gemspy._storage import columns
 from gemspy._storage.folder import OVER_TIME, Folder
-from gemspy._storage.schema import Manifest, PartEntry
+from gemspy._storage.schema import ColumnEntry, Manifest, PartEntry
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -26,14 +30,16 @@ if TYPE_CHECKING:
 def write_part(
     folder: Folder, manifest: Manifest, number: int, part: Part, ids: pd.Index | None = None
 ) -> PartEntry:
-    """Write a part's tables, and give its entry in the manifest. ``ids`` labels its people."""
+    """Write a part's tables, and return its manifest entry. `ids` labels observed people."""
     import pyarrow as pa
 
-    part, states = part.in_order(), manifest["states"]
+    part = part.in_order()
+    states = manifest["states"]
     labels = np.arange(part.first, part.first + part.n) if ids is None else np.asarray(ids)
-    person = columns.to_arrow({"person": labels}, [{"name": "person", "column": "person"}])
+    person_entry = ColumnEntry(name="person", column="person")
+    person = columns.to_arrow({"person": labels}, [person_entry])["person"]
     people = {
-        "initial_state": columns.labelled(part.initial, states),
+        "initial_state": columns.codes_to_arrow(part.initial, states),
         "start": spread(part.start, part.n).astype(float),
         "elapsed": spread(part.elapsed, part.n).astype(float),
         "draw": None if part.group is None else part.group.astype(np.int32),
@@ -46,113 +52,136 @@ def write_part(
     }
     if manifest.get("uncertain") and not manifest["draws"]:
         tables["draws"] = _draw_columns(manifest, own_draws(part), part.n)
-    tables = {name: person | table for name, table in tables.items() if table}
+    tables = {name: {"person": person} | table for name, table in tables.items() if table}
     tables["stays"] = {
-        "person": person["person"].take(part.person),
-        "state": columns.labelled(part.state, states),
+        "person": person.take(part.person),
+        "state": columns.codes_to_arrow(part.state, states),
         "entry": part.entry,
         "exit": part.exit,
-        "next": columns.labelled(part.target, states),
-        "event": columns.labelled(part.event, manifest["events"]),
+        "next": columns.codes_to_arrow(part.target, states),
+        "event": columns.codes_to_arrow(part.event, manifest["events"]),
     }
-    if (periods := part.periods) is not None:
+    periods = part.periods
+    if periods is not None:
         tables[OVER_TIME] = {
-            "person": person["person"].take(periods.person),
+            "person": person.take(periods.person),
             "entry": periods.entry,
             "exit": periods.exit,
             **columns.to_arrow(exact_columns(periods.values), manifest["variables_over_time"]),
         }
-    files = {name: folder.write_table(name, number, pa.table(t)) for name, t in tables.items()}
+    files = {
+        name: folder.write_table(name, number, pa.table(table)) for name, table in tables.items()
+    }
     return {"first": part.first, "people": part.n, "files": files}
 
 
-def finish(
-    folder: Folder, manifest: Manifest, parts: list[PartEntry], drawn: Mapping[str, Array]
+def finish_folder(
+    folder: Folder, manifest: Manifest, parts: list[PartEntry], group_draws: Mapping[str, Array]
 ) -> None:
-    """Write the draws that groups share, and then the manifest that says that all is there."""
+    """Write the draws that groups share, and then the manifest that marks the folder complete."""
     import pyarrow as pa
 
-    if count := manifest.get("draws"):
-        table = {"draw": np.arange(count, dtype=np.int32)} | _draw_columns(manifest, drawn, count)
+    n_draws = manifest.get("draws")
+    if n_draws:
+        table = {"draw": np.arange(n_draws, dtype=np.int32)}
+        table |= _draw_columns(manifest, group_draws, n_draws)
         manifest = manifest | {"shared_draws": folder.write_table("draws", 0, pa.table(table))}
     folder.write_manifest(manifest | {"complete": True, "parts": parts})
 
 
 def _draw_columns(manifest: Manifest, drawn: Mapping[str, Array], n: int) -> dict[str, Array]:
-    table = draws_frame({name: drawn[name] for name in manifest["uncertain"]}, n, "")
-    return {f"{k}{'_' * (k in ('person', 'draw'))}": v.to_numpy() for k, v in table.items()}
+    """`n` draws as a column for each element of each uncertain parameter."""
+    frame = draws_frame({name: drawn[name] for name in manifest["uncertain"]}, n, "")
+    table = {}
+    for header, values in frame.items():
+        is_reserved = header in ("person", "draw")
+        table[f"{header}_" if is_reserved else str(header)] = values.to_numpy()
+    return table
 
 
 def read_draws(table: "pa.Table", manifest: Manifest) -> dict[str, Array]:
-    """Each uncertain parameter, with the rows on its last axis."""
-    values, drawn = (column.to_numpy() for column in table.columns[1:]), {}
+    """Each uncertain parameter from a table of draws, in its own shape plus a last axis of rows."""
+    # The first column numbers the people or the draws.
+    unread = (column.to_numpy() for column in table.columns[1:])
+    drawn = {}
     for name in manifest["uncertain"]:
         shape = np.shape(manifest["parameters"][name])
-        rows = [next(values) for _ in range(int(np.prod(shape)))]
-        drawn[name] = np.reshape(rows, (*shape, -1))
+        elements = [next(unread) for _ in range(int(np.prod(shape)))]
+        drawn[name] = np.reshape(elements, (*shape, -1))
     return drawn
 
 
 def read_columns(
     folder: Folder, manifest: Manifest, number: int, name: Literal["baseline", "variables"]
 ) -> pd.DataFrame:
-    """A part's baseline or variables."""
+    """Read the baseline or the final variables of one part, with a row per person."""
     entry = manifest["parts"][number]
     if not manifest[name]:
         return pd.DataFrame(index=pd.RangeIndex(entry["people"]))
-    return columns.from_arrow(folder.read_table(name, number, entry["files"][name]), manifest[name])
+    return columns.from_arrow(_read_table(folder, manifest, number, name), manifest[name])
 
 
 def read_part(folder: Folder, manifest: Manifest, number: int) -> tuple[Part, pd.Index]:
-    """A part, and the labels of its people."""
-    entry, states = manifest["parts"][number], manifest["states"]
-    stays, people, draws = (
-        folder.read_table(name, number, entry["files"][name]) if name in entry["files"] else None
-        for name in ("stays", "people", "draws")
-    )
-    assert stays is not None
-    assert people is not None
+    """Read one part, and return it with the labels of its people."""
+    entry = manifest["parts"][number]
+    states = manifest["states"]
+    stays = _read_table(folder, manifest, number, "stays")
+    people = _read_table(folder, manifest, number, "people")
+    drawn = {}
+    if "draws" in entry["files"]:
+        drawn = read_draws(_read_table(folder, manifest, number, "draws"), manifest)
     if manifest["simulated"]:
         ids: pd.Index = pd.RangeIndex(entry["first"], entry["first"] + entry["people"])
         person = stays["person"].to_numpy() - entry["first"]
     else:
         ids = pd.Index(people["person"].to_pandas(), name="person")
         person = ids.get_indexer(stays["person"].to_pandas())
-    optional = {k: people[k].to_numpy() for k in ("draw", WEIGHT) if k in people.column_names}
     variables = frame_columns(read_columns(folder, manifest, number, "variables"))
     part = Part(
-        initial=columns.codes_in(people["initial_state"], states).astype(CODE),
-        start=_shared(people["start"].to_numpy()),
-        elapsed=_shared(people["elapsed"].to_numpy()),
+        initial=columns.codes_from_arrow(people["initial_state"], states).astype(CODE),
+        start=_scalar_if_constant(people["start"].to_numpy()),
+        elapsed=_scalar_if_constant(people["elapsed"].to_numpy()),
         person=person.astype(np.int32),
-        state=columns.codes_in(stays["state"], states).astype(CODE),
-        target=columns.codes_in(stays["next"], states).astype(CODE),
-        event=columns.codes_in(stays["event"], manifest["events"]).astype(CODE),
+        state=columns.codes_from_arrow(stays["state"], states).astype(CODE),
+        target=columns.codes_from_arrow(stays["next"], states).astype(CODE),
+        event=columns.codes_from_arrow(stays["event"], manifest["events"]).astype(CODE),
         entry=stays["entry"].to_numpy(),
         exit=stays["exit"].to_numpy(),
         first=entry["first"],
-        group=optional.get("draw"),
+        group=_optional_column(people, "draw"),
         baseline=exact_columns(read_columns(folder, manifest, number, "baseline")),
         variables={str(name): values for name, values in variables.items()},
-        weight=optional.get(WEIGHT),
+        weight=_optional_column(people, WEIGHT),
         seed=manifest["seed"] or 0,
-        drawn={} if draws is None else read_draws(draws, manifest),
+        drawn=drawn,
         periods=_read_periods(folder, manifest, number, ids),
     )
     return part, ids
 
 
+def _read_table(folder: Folder, manifest: Manifest, number: int, name: str) -> "pa.Table":
+    """Read one part of the table `name`, verified against the manifest."""
+    return folder.read_table(name, number, manifest["parts"][number]["files"][name])
+
+
 def _read_periods(folder: Folder, manifest: Manifest, number: int, ids: pd.Index) -> Periods | None:
+    """Read the time-varying covariates of the people labelled `ids`; None if there are none."""
     if "variables_over_time" not in manifest:
         return None
-    table = folder.read_table(OVER_TIME, number, manifest["parts"][number]["files"][OVER_TIME])
+    table = _read_table(folder, manifest, number, OVER_TIME)
     return Periods(
-        ids.get_indexer(table["person"].to_pandas()).astype(np.int32),
-        table["entry"].to_numpy(),
-        table["exit"].to_numpy(),
-        columns.from_arrow(table, manifest["variables_over_time"]),
+        person=ids.get_indexer(table["person"].to_pandas()).astype(np.int32),
+        entry=table["entry"].to_numpy(),
+        exit=table["exit"].to_numpy(),
+        values=columns.from_arrow(table, manifest["variables_over_time"]),
     )
 
 
-def _shared(values: Array) -> Value:
+def _optional_column(table: "pa.Table", name: str) -> Array | None:
+    """A column of a table as an array, or None if the table lacks it."""
+    return table[name].to_numpy() if name in table.column_names else None
+
+
+def _scalar_if_constant(values: Array) -> Value:
+    """One number if all the values are equal, and otherwise the values."""
     return float(values[0]) if values.min() == values.max() else values

@@ -1,4 +1,4 @@
-"""Making room for a run, and refusing one that would not fit."""
+"""Refusing work that would not fit in memory, and keeping freed memory for reuse."""
 
 import contextlib
 from pathlib import Path, PurePosixPath
@@ -7,51 +7,77 @@ import numpy as np
 
 from gemspy._basics.checks import GemspyError
 
+#: A need for less than these 256 MiB is granted without asking the system what is free.
+_LEAST_CHECKED_BYTES = 2**28
+_BYTES_PER_GB = 1e9
+#: From this many bytes on, a message gives the size in words.
+_TOO_MANY_TO_PRINT = 1e21
+#: Just under 32 MiB, the largest allocation from which glibc learns to keep freed memory.
+_LARGEST_REUSED_BYTES = 2**25 - 2**13
+#: The file that holds a cgroup's memory limit, by its controller: in version 2, and in version 1.
+_LIMIT_FILES = {"": "memory.max", "memory": "memory.limit_in_bytes"}
+
 
 class TooLargeError(GemspyError, MemoryError):
     """A result that would not fit in memory."""
 
 
 def require_memory(size: float, what: str, advice: str) -> None:
-    """Raise unless so many bytes are free."""
-    if size < 2**28:
+    """Raise unless `size` bytes are free. The message says `what` needs them, then the `advice`."""
+    if size < _LEAST_CHECKED_BYTES:
         return
-    free = _free()
+    free = _free_bytes()
     if size > free:
-        need = f"about {size / 1e9:,.1f}" if size < 1e21 else "over a million million"
+        if size < _TOO_MANY_TO_PRINT:
+            needed = f"about {size / _BYTES_PER_GB:,.1f}"
+        else:
+            needed = "over a million million"
         raise TooLargeError(
-            f"{what} would need {need} GB of memory, and {free / 1e9:,.1f} GB is free. {advice}"
+            f"{what} would need {needed} GB of memory, and {free / _BYTES_PER_GB:,.1f} GB is free. "
+            f"{advice}"
         )
 
 
 def keep_freed_memory() -> None:
-    """Spare a run the cost of having the system clear the same pages for each block.
+    """Spare a run the cost of having the system clear the same pages for each block of people.
 
-    Once it has seen a block of nearly 32 MB freed, glibc's allocator holds on to up to twice that
-    for reuse. The block is never touched, so elsewhere this does nothing.
+    Once it has seen an allocation of nearly 32 MiB freed, glibc's allocator holds on to up to twice
+    that for reuse. The allocation is never touched, so on other systems this does nothing.
     """
-    np.empty(2**25 - 2**13, np.uint8)
+    np.empty(_LARGEST_REUSED_BYTES, np.uint8)
 
 
-def _free() -> float:
+def _free_bytes() -> float:
+    """The memory that this process can still take, within the machine's and its cgroup's limits."""
     import psutil
 
-    free = float(psutil.virtual_memory().available)
-    return min(free, _group_limit() - psutil.Process().memory_info().rss)
+    free_in_machine = float(psutil.virtual_memory().available)
+    free_in_cgroup = _cgroup_limit() - psutil.Process().memory_info().rss
+    return min(free_in_machine, free_in_cgroup)
 
 
-def _group_limit(root: Path = Path("/")) -> float:
-    """A container's or a batch job's limit, which psutil does not see: cgroups, version 2 or 1."""
-    limits, groups = [np.inf], {"": "/", "memory": "/"}
+def _cgroup_limit(root: Path = Path("/")) -> float:
+    """The bytes that a Linux container or batch job may use, which psutil does not see.
+
+    It is the least limit of the process's cgroup and of those above it, or infinite if none is set.
+    """
+    cgroups = _own_cgroups(root)
+    limits = [np.inf]
+    for controller, file_name in _LIMIT_FILES.items():
+        own = PurePosixPath(cgroups.get(controller, "/").lstrip("/"))
+        for cgroup in (own, *own.parents):
+            file = root / "sys/fs/cgroup" / controller / cgroup / file_name
+            # The file may be missing, or say "max".
+            with contextlib.suppress(OSError, ValueError):
+                limits.append(int(file.read_text()))
+    return min(limits)
+
+
+def _own_cgroups(root: Path) -> dict[str, str]:
+    """The path of this process's cgroup under each controller; empty if there are no cgroups."""
+    cgroups: dict[str, str] = {}
     with contextlib.suppress(OSError, ValueError):
         for line in (root / "proc/self/cgroup").read_text().splitlines():
-            _, controllers, group = line.split(":", 2)
-            groups |= dict.fromkeys(controllers.split(","), group)
-    for controller, name in (("", "memory.max"), ("memory", "memory.limit_in_bytes")):
-        own = PurePosixPath(groups[controller].lstrip("/"))
-        for folder in (own, *own.parents):
-            with contextlib.suppress(OSError, ValueError):
-                limits.append(
-                    int((root / "sys/fs/cgroup" / controller / folder / name).read_text())
-                )
-    return min(limits)
+            _, controllers, path = line.split(":", 2)
+            cgroups |= dict.fromkeys(controllers.split(","), path)
+    return cgroups

@@ -1,4 +1,4 @@
-"""Running tasks in threads or on the user's executor, in order and a few at a time."""
+"""Running tasks in threads or on the user's executor, and showing their progress."""
 
 import os
 import pickle
@@ -22,19 +22,41 @@ from gemspy._basics.checks import GemspyError, whole_number
 if TYPE_CHECKING:
     from tqdm import tqdm
 
-T = TypeVar("T")
-_local = threading.local()
-_DIED = (
+_Result = TypeVar("_Result")
+#: With more threads than this, they mostly wait for the interpreter lock.
+_MOST_DEFAULT_THREADS = 8
+#: Tasks submitted for each worker: enough that none is idle, but too few for results to pile up.
+_TASKS_PER_WORKER = 2
+_POLL_SECONDS = 0.1
+#: A progress bar that was not asked for appears after so many seconds.
+_SECONDS_BEFORE_BAR = 1
+#: From this total on, a progress bar abbreviates its counts, as in "10.0k".
+_LEAST_ABBREVIATED = 10_000
+_WORKER_DIED = (
     "A worker process died. It may have run out of memory; or, where processes start afresh, the "
     'script lacks an `if __name__ == "__main__":` around its run.'
 )
-_SHUT_DOWN = (
+_EXECUTOR_SHUT_DOWN = (
     "The executor was shut down, or its work was cancelled, before the run had finished. Keep it "
     "open until the call returns."
 )
 
 
+class _ThreadState(threading.local):
+    """What each thread knows of the run that it works for."""
+
+    #: Whether it is running a task. A run within a task starts no threads and shows no bar.
+    is_worker = False
+    #: Is set when the run is given up.
+    stop: threading.Event | None = None
+
+
+_thread = _ThreadState()
+
+
 class _DaskClient(Protocol):
+    """The methods of a ``dask.distributed.Client`` that are used here."""
+
     def get_executor(self, *, pure: bool) -> Executor: ...
     def nthreads(self) -> Mapping[str, int]: ...
 
@@ -44,14 +66,13 @@ AnyExecutor: TypeAlias = Executor | _DaskClient
 
 
 def worker_count(workers: int | None) -> int:
-    """Check a number of threads, or choose one."""
+    """Check the argument ``workers=``, or for None choose a number of threads."""
     if workers is not None:
         return whole_number("workers", workers)
-    if getattr(_local, "inside", False):
+    if _thread.is_worker:
         return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    # Past this, threads mostly wait for the interpreter lock.
-    return min(cores or 1, 8)
+    return min(cores or 1, _MOST_DEFAULT_THREADS)
 
 
 class _Cancelled(BaseException):
@@ -59,74 +80,85 @@ class _Cancelled(BaseException):
 
 
 def heed_stop() -> None:
-    """Leave a long loop if the run that this thread works for has been given up."""
-    stop: threading.Event | None = getattr(_local, "stop", None)
+    """Raise if the run that this thread works for has been given up. Call it in long loops."""
+    stop = _thread.stop
     if stop is not None and stop.is_set():
         raise _Cancelled
 
 
 def in_order(
-    tasks: Iterable[Callable[[], T]],
+    tasks: Iterable[Callable[[], _Result]],
     workers: int | None = None,
     executor: AnyExecutor | None = None,
-) -> Generator[T, None, None]:
-    """The results of tasks. Leaving the loop early, as Ctrl-C does, stops the rest."""
+) -> Generator[_Result, None, None]:
+    """Run tasks in `workers` threads or on an executor, and yield their results in order.
+
+    Only a few tasks are submitted ahead. Closing the generator, as Ctrl-C does, stops the rest.
+    """
     count = worker_count(workers)
     if executor is None and count == 1:
         yield from (task() for task in tasks)
         return
     pool = ThreadPoolExecutor(count, "gemspy") if executor is None else _as_executor(executor)
-    bound = 2 * (count if workers or executor is None else capacity(executor))
+    if executor is not None and workers is None:
+        count = capacity(executor)
+    most_pending = _TASKS_PER_WORKER * count
     stop = threading.Event()
-    flying: deque[Future[T]] = deque()
+    pending: deque[Future[_Result]] = deque()
     try:
         for task in tasks:
-            flying.append(_submitted(pool, task, stop))
-            if len(flying) >= bound:
-                yield _result(flying.popleft())
-        while flying:
-            yield _result(flying.popleft())
+            pending.append(_submit(pool, task, stop))
+            if len(pending) >= most_pending:
+                yield _wait_for(pending.popleft())
+        while pending:
+            yield _wait_for(pending.popleft())
     finally:
         stop.set()
-        for future in flying:
+        for future in pending:
             future.cancel()
         if executor is None:
             pool.shutdown(wait=False)
 
 
-def _submitted(pool: Executor, task: Callable[[], T], stop: threading.Event) -> Future[T]:
-    packed = None if isinstance(pool, ThreadPoolExecutor) else _pack(task)
+def _submit(pool: Executor, task: Callable[[], _Result], stop: threading.Event) -> Future[_Result]:
+    """Submit a task to a pool. Only threads can see `stop`; other workers get the task pickled."""
+    pickled = None if isinstance(pool, ThreadPoolExecutor) else _pickle_task(task)
     try:
-        if packed is None:
-            return pool.submit(_as_worker, task, stop)
-        return pool.submit(_unpack_and_run, packed)
+        if pickled is None:
+            return pool.submit(_run_as_worker, task, stop)
+        return pool.submit(_unpickle_and_run, pickled)
     except BrokenExecutor as error:
-        raise GemspyError(_DIED) from error
+        raise GemspyError(_WORKER_DIED) from error
     except RuntimeError as error:
-        raise GemspyError(_SHUT_DOWN) from error
+        raise GemspyError(_EXECUTOR_SHUT_DOWN) from error
 
 
-def _result(future: Future[T]) -> T:
+def _wait_for(future: Future[_Result]) -> _Result:
+    """Wait for a task's result, and explain a failure of its executor."""
     # Short waits let Ctrl-C through on every platform. They never see a cancelled future as done.
     while not future.done():
-        wait([future], 0.1)
+        wait([future], timeout=_POLL_SECONDS)
     try:
         return future.result()
     except CancelledError as error:
-        raise GemspyError(_SHUT_DOWN) from error
+        raise GemspyError(_EXECUTOR_SHUT_DOWN) from error
     except BrokenExecutor as error:
-        raise GemspyError(_DIED) from error
+        raise GemspyError(_WORKER_DIED) from error
 
 
-def _as_worker(task: Callable[[], T], stop: threading.Event | None) -> T:
-    _local.inside, _local.stop = True, stop
+def _run_as_worker(task: Callable[[], _Result], stop: threading.Event | None) -> _Result:
+    """Run a task with this thread marked as a worker of the run that `stop` cancels."""
+    _thread.is_worker = True
+    _thread.stop = stop
     try:
         return task()
     finally:
-        _local.inside, _local.stop = False, None
+        _thread.is_worker = False
+        _thread.stop = None
 
 
-def _pack(task: Callable[[], object]) -> bytes:
+def _pickle_task(task: Callable[[], object]) -> bytes:
+    """A task as bytes for another process. Unlike pickle, cloudpickle can send users' lambdas."""
     import cloudpickle
 
     try:
@@ -138,11 +170,13 @@ def _pack(task: Callable[[], object]) -> bytes:
         ) from error
 
 
-def _unpack_and_run(packed: bytes) -> Any:
-    return _as_worker(pickle.loads(packed), None)
+def _unpickle_and_run(pickled: bytes) -> Any:
+    """Run a task that `_pickle_task` has sent to this process."""
+    return _run_as_worker(pickle.loads(pickled), stop=None)
 
 
 def _as_executor(executor: AnyExecutor) -> Executor:
+    """Check the argument ``executor=``, and give it the standard library's interface."""
     if hasattr(executor, "get_executor"):  # A Dask client.
         executor = executor.get_executor(pure=False)
     if not isinstance(executor, Executor):
@@ -155,19 +189,24 @@ def _as_executor(executor: AnyExecutor) -> Executor:
 
 def capacity(executor: AnyExecutor) -> int:
     """How many tasks an executor runs at once."""
-    if hasattr(executor, "nthreads"):
+    if hasattr(executor, "nthreads"):  # A Dask client, whose workers may not have started yet.
         return max(sum(executor.nthreads().values()), 2)
     return int(getattr(executor, "_max_workers", None) or os.cpu_count() or 1)
 
 
 class Progress:
-    """A progress bar that, unless asked for, appears only once a watched run has proved long."""
+    """A progress bar for `total` units of work, to be used in a ``with`` statement.
+
+    With ``wanted=None`` it appears only in a terminal or notebook, once the run has proved long.
+    """
 
     def __init__(self, total: int, unit: str, wanted: bool | None) -> None:
-        watched = "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
-        if wanted is None and (not watched or getattr(_local, "inside", False)):
+        if wanted is None and (_thread.is_worker or not _is_interactive()):
             wanted = False
-        self._total, self._unit, self._wanted, self._done = total, unit, wanted, 0
+        self._total = total
+        self._unit = unit
+        self._wanted = wanted
+        self._done = 0
         self._began = time.monotonic()
         self._bar: tqdm[NoReturn] | None = None
 
@@ -180,18 +219,31 @@ class Progress:
             self._bar.close()
 
     def add(self, count: int) -> None:
-        """Count finished work."""
+        """Count so many more units of work as finished."""
         self._done += count
-        late = time.monotonic() - self._began > 1 and self._done < self._total
         if self._bar is not None:
             self._bar.update(count)
-        elif self._wanted or (self._wanted is None and late):
+        elif self._should_appear():
             from tqdm import tqdm
 
             self._bar = tqdm(
                 total=self._total,
                 initial=self._done,
                 unit=f" {self._unit}",
-                unit_scale=self._total > 9999,
+                unit_scale=self._total >= _LEAST_ABBREVIATED,
                 leave=bool(self._wanted),
             )
+
+    def _should_appear(self) -> bool:
+        """Whether the bar was asked for, or the run is long and still unfinished."""
+        if self._wanted is not None:
+            return self._wanted
+        is_long = time.monotonic() - self._began > _SECONDS_BEFORE_BAR
+        return is_long and self._done < self._total
+
+
+def _is_interactive() -> bool:
+    """Whether the program runs in a notebook, or writes its errors to a terminal."""
+    if "ipykernel" in sys.modules:
+        return True
+    return hasattr(sys.stderr, "isatty") and sys.stderr.isatty()

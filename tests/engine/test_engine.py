@@ -229,7 +229,7 @@ def test_endless_loops(moves, to, words):
 
 
 def test_a_life_that_is_never_absorbed_needs_a_horizon(monkeypatch):
-    monkeypatch.setattr("gemspy._engine.guard._MOST_WITHOUT_HORIZON", 1000)
+    monkeypatch.setattr("gemspy._engine.loop_guard._MOST_WITHOUT_HORIZON", 1000)
     moves = [Move(1, 1, gp.Fixed(1)), Move(1, 2, gp.Exponential(0))]
     with pytest.raises(gp.GemspyError, match="finite horizon"):
         gp.Model(2, moves).simulate(3, seed=1)

@@ -150,7 +150,7 @@ def test_a_run_ends_when_its_executor_is_shut_down(small_blocks):
 )
 def test_the_memory_guard_sees_a_groups_limit(tmp_path, groups, file):
     for name, text in (("proc/self/cgroup", groups), (f"sys/fs/cgroup/{file}", "123456\n")):
-        assert memory._group_limit(tmp_path) == np.inf
+        assert memory._cgroup_limit(tmp_path) == np.inf
         (tmp_path / name).parent.mkdir(parents=True)
         (tmp_path / name).write_text(text)
-    assert memory._group_limit(tmp_path) == 123456
+    assert memory._cgroup_limit(tmp_path) == 123456
