@@ -9,13 +9,26 @@ from numpy.typing import ArrayLike, NDArray
 Array: TypeAlias = NDArray[Any]
 #: One number for everybody, or an array whose last axis runs over people.
 Value: TypeAlias = Array | float
-#: Arrays with an entry for each of some people: times or clock readings, their positions in their
-#: block, whether something holds for them, codes of states or timers, and their random keys.
+#: Times or clock readings.
 Times: TypeAlias = NDArray[np.float64]
+#: Positions in another array, such as those of some people in their block.
 Index: TypeAlias = NDArray[np.intp]
+#: Whether something holds, for each person or row.
 Mask: TypeAlias = NDArray[np.bool_]
+#: States or timers, numbered from 0.
 Codes: TypeAlias = NDArray[np.int16]
+#: The keys from which each person's random numbers are computed.
 Keys: TypeAlias = NDArray[np.uint64]
+
+#: Up to this many edges, a vector comparison for each beats a binary search's missed branches.
+_MOST_EDGES_TO_COMPARE = 48
+#: A lookup table repays the cost of building it only for more values than this.
+_MOST_VALUES_TO_SEARCH = 4000
+#: Shifting a float's bits by this leaves its sign, its exponent and 6 bits of its mantissa, so
+#: there are 64 buckets for each power of 2.
+_BUCKET_SHIFT = 46
+#: Each further edge in one bucket costs another pass over the values.
+_MOST_EDGES_IN_BUCKET = 3
 
 _Shared = TypeVar("_Shared")
 
@@ -25,7 +38,7 @@ def pick(value: Array, index: Array | slice | int) -> Array: ...
 @overload
 def pick(value: _Shared, index: Array | slice | int) -> _Shared: ...
 def pick(value: object, index: Array | slice | int) -> object:
-    """Select people from a value, leaving a shared one as it is."""
+    """Select people on a value's last axis. A value that everybody shares is returned as it is."""
     if not isinstance(value, np.ndarray) or value.ndim == 0:
         return value
     if value.ndim == 1:
@@ -41,41 +54,56 @@ def spread(value: ArrayLike, n: int) -> Array:
 
 
 def is_zero(value: Value) -> bool:
-    """Whether a value is the shared number 0."""
+    """Whether a value is a single 0 for everybody. An array of zeros does not count."""
     return not isinstance(value, np.ndarray) and bool(value == 0)
 
 
 def read_only(array: Array) -> Array:
-    """A view that users' code cannot change."""
+    """A view of an array that users' code cannot write to."""
     view = array.view()
     view.flags.writeable = False
     return view
 
 
 def count_below(edges: Array, x: Value) -> Index:
-    """How many of the sorted edges lie strictly below each x."""
-    if len(edges) > 48:
-        many = np.size(x) > 4000 and edges.dtype == np.asarray(x).dtype == float
-        found = _count_by_table(edges, np.asarray(x)) if many and edges[0] >= 0 else None
-        return np.searchsorted(edges, x) if found is None else found
-    # A few vector comparisons beat a binary search and its missed branches.
-    count = np.zeros(np.shape(x), np.int8)
-    for edge in edges:
-        count += np.greater(x, edge).view(np.int8)
-    return count.astype(np.intp)
+    """How many of the sorted edges lie strictly below each x.
+
+    This is a faster ``np.searchsorted(edges, x)``, for x that is not NaN.
+    """
+    if len(edges) <= _MOST_EDGES_TO_COMPARE:
+        count = np.zeros(np.shape(x), np.int8)
+        for edge in edges:
+            count += np.greater(x, edge).view(np.int8)
+        return count.astype(np.intp)
+    many_floats = (
+        np.size(x) > _MOST_VALUES_TO_SEARCH and edges.dtype == np.asarray(x).dtype == float
+    )
+    if many_floats and edges[0] >= 0:
+        from_table = _count_by_table(edges, np.asarray(x))
+        if from_table is not None:
+            return from_table
+    return np.searchsorted(edges, x)
 
 
 def _count_by_table(edges: Times, x: Times) -> Index | None:
-    """The same from the floats' leading bits, unless too many edges share theirs."""
-    leading, inner = edges.view(np.int64) >> 46, (edges > 0) & (edges < np.inf)
-    if not inner.any():
+    """Count the sorted, non-negative edges below each x, with a lookup table.
+
+    The bits of non-negative floats sort as the floats do, so their leading bits number buckets of
+    neighbouring values. The table gives the count of edges in all lower buckets, and x is then
+    compared with the few in its own. The result is None if the edges are too crowded for that.
+    """
+    edge_buckets = edges.view(np.int64) >> _BUCKET_SHIFT
+    positive_finite = (edges > 0) & (edges < np.inf)
+    if not positive_finite.any():
         return None
-    low, high = leading[inner][0], leading[inner][-1] + 1
-    shared = np.bincount(leading.clip(low, high) - low, minlength=high - low + 1)
-    if shared.max() > 3:
+    first = edge_buckets[positive_finite][0]
+    last = edge_buckets[positive_finite][-1] + 1
+    in_bucket = np.bincount(edge_buckets.clip(first, last) - first, minlength=last - first + 1)
+    if in_bucket.max() > _MOST_EDGES_IN_BUCKET:
         return None
-    count: Index = (np.cumsum(shared) - shared).take((x.view(np.int64) >> 46) - low, mode="clip")
-    padded = np.append(edges, np.inf)
-    for _ in range(shared.max()):
-        count += x > padded.take(count)
+    in_lower_buckets = np.cumsum(in_bucket) - in_bucket
+    count: Index = in_lower_buckets.take((x.view(np.int64) >> _BUCKET_SHIFT) - first, mode="clip")
+    padded_edges = np.append(edges, np.inf)
+    for _ in range(in_bucket.max()):
+        count += x > padded_edges.take(count)
     return count

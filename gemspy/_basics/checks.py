@@ -87,11 +87,14 @@ class AmbiguityError(GemspyError):
 
 
 def which_sheet(name: str, kind: str, among: Sequence[str]) -> AmbiguityError:
-    """The question about a file that holds several tables."""
+    """The error that asks which of a file's tables to read.
+
+    Its message starts with the file's `name` and then `kind`, a phrase such as "has the sheets".
+    """
     return AmbiguityError(
         f"{name} {kind} {listed(among)}. Choose one with sheet=.",
-        f"{name} holds several tables. Which is to be read?",
-        {one: {"sheet": one} for one in among},
+        question=f"{name} holds several tables. Which is to be read?",
+        choices={sheet: {"sheet": sheet} for sheet in among},
         suggestions=[{"sheet": ...}],
     )
 
@@ -125,25 +128,28 @@ def warn(message: str, *, suggestions: Iterable[Suggestion] = ()) -> None:
     level = 1
     frame = inspect.currentframe()
     # NumPy's errstate and contextlib wrap some of our functions.
-    ours = ("gemspy.", "numpy._core.", "contextlib")
-    while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith(ours):
+    internal = ("gemspy.", "numpy._core.", "contextlib")
+    while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith(internal):
         level += 1
         frame = frame.f_back
     warnings.warn(GemspyWarning(message, suggestions=suggestions), stacklevel=level)
 
 
 def as_path(name: str, value: object) -> Path:
-    """Check the name of a file or folder."""
+    """Check that the argument `name` is the path of a file or folder, and expand a leading ~."""
     if not isinstance(value, str | PathLike) or not str(value) or "\0" in str(value):
         raise GemspyError(f"{name} must be a path; got {value!r:.60}.")
-    # Unlike that of Path, this leaves a name such as ~draft.csv as it is.
+    # Unlike Path.expanduser, this leaves a name such as ~draft.csv as it is.
     return Path(os.path.expanduser(value))
 
 
 def listed(names: Iterable[object], most: int = 12) -> str:
-    """Names for a message."""
+    """Names joined for a message, as in ``'well', 'ill'``. Those after the first `most` are cut."""
     shown = [repr(plain(name)) for name in names]
-    return ", ".join(shown[:most]) + (", …" if len(shown) > most else "") or "none"
+    text = ", ".join(shown[:most])
+    if len(shown) > most:
+        text += ", …"
+    return text or "none"
 
 
 @overload
@@ -151,28 +157,37 @@ def plain(value: np.generic) -> Hashable: ...
 @overload
 def plain(value: _Other) -> _Other: ...
 def plain(value: object) -> object:
-    """A NumPy scalar as the Python one, which prints better."""
+    """Turn a NumPy scalar into a Python one, which prints better. Leave anything else."""
     return value.item() if isinstance(value, np.generic) else value
 
 
 def folded(name: object) -> str:
-    """A name without its letter case and spacing, which people vary as they type."""
+    """A name in lower case and without separators, so that "Exit time" equals "exit_time"."""
     text = unicodedata.normalize("NFKC", str(name)).casefold().strip()
     return re.sub(r"(?<=\w)[\s_.]+(?=\w)", "", text)
 
 
 def matching(name: _Name, known: Iterable[_Name]) -> _Name:
-    """The name itself if it is known, or else the one known name that differs only in case."""
+    """The known name that a user's name stands for, ignoring letter case and separators.
+
+    The name is returned unchanged if it is itself known, or if it matches none or several.
+    """
     known = list(known)
-    alike = [] if name in known else [one for one in known if folded(one) == folded(name)]
+    if name in known:
+        return name
+    alike = [candidate for candidate in known if folded(candidate) == folded(name)]
     return alike[0] if len(alike) == 1 else name
 
 
 def unknown(kind: str, name: object, known: Iterable[object], place: str = "") -> GemspyError:
-    """The error for a name that is not among the known ones, with the nearest."""
+    """The error for a name that is not among the known ones, for the caller to raise.
+
+    It reads like "Unknown state 'il' in initial_state. Did you mean 'ill'? Known: …", where `kind`
+    is "state" and `place` is "initial_state".
+    """
     options = {str(option).lower(): plain(option) for option in known}
-    near = difflib.get_close_matches(str(name).lower(), options, n=1, cutoff=0.5)
-    hint = f" Did you mean {options[near[0]]!r}?" if near else ""
+    nearest = difflib.get_close_matches(str(name).lower(), options, n=1, cutoff=0.5)
+    hint = f" Did you mean {options[nearest[0]]!r}?" if nearest else ""
     where = f" in {place}" if place else ""
     return GemspyError(
         f"Unknown {kind} {plain(name)!r}{where}.{hint} Known: {listed(options.values())}."
@@ -180,7 +195,7 @@ def unknown(kind: str, name: object, known: Iterable[object], place: str = "") -
 
 
 def one_of(name: str, value: object, options: Sequence[str]) -> str:
-    """Check a choice among fixed words."""
+    """Check that the argument `name` is one of some fixed words, and return it."""
     if not isinstance(value, str) or value not in options:
         raise unknown(name, value, options)
     return value
@@ -192,7 +207,7 @@ def is_number(value: object) -> TypeGuard[float]:
 
 
 def whole_number(name: str, value: object, least: int = 1) -> int:
-    """Check a count. 1e6 is a whole number."""
+    """Check that the argument `name` is a count, and return it as an int. 1e6 is accepted."""
     if not is_number(value) or value % 1 != 0 or value < least:
         raise GemspyError(f"{name} must be a whole number, {least} or more; got {plain(value)!r}.")
     return int(value)
@@ -202,9 +217,12 @@ def as_numbers(name: str, value: object) -> Array:
     """A copy of a number or of nested sequences of numbers, as floats."""
     try:
         array = np.asarray(value)
+        # NumPy would make floats of text, dates, durations, complex numbers and None.
         if array.dtype.kind in "USMmc" or value is None:
             raise TypeError
-        return np.array(gaps_as_nan(array) if array.dtype == object else array, dtype=float)
+        if array.dtype == object:
+            array = gaps_as_nan(array)
+        return np.array(array, dtype=float)
     except (MemoryError, OverflowError):
         raise GemspyError(f"{name} is too large to hold in memory as numbers.") from None
     except (TypeError, ValueError):
@@ -212,7 +230,11 @@ def as_numbers(name: str, value: object) -> Array:
 
 
 def as_parameter(name: str, value: object) -> Array:
-    """A parameter's value. Labels would be lost, and ``value[label]`` silently read a position."""
+    """A parameter's value as an array of floats.
+
+    A labelled Series or DataFrame is refused. Its labels would be lost, and ``value[label]`` in a
+    user's function would silently read a position.
+    """
     for labels in getattr(value, "axes", ()):
         if list(labels) != list(range(len(labels))):
             raise GemspyError(

@@ -1,4 +1,4 @@
-"""Libraries that only some features need."""
+"""Importing the optional libraries that only some features need."""
 
 import importlib
 import sys
@@ -8,11 +8,11 @@ from gemspy._basics.checks import GemspyError
 
 
 class MissingExtraError(GemspyError, ImportError):
-    """A library of an extra is not installed."""
+    """An optional library is not installed."""
 
 
 def need(module: str, extra: str, feature: str) -> ModuleType:
-    """Import a module, or say how to install it."""
+    """Import the optional module that a feature needs, or say which extra installs it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:

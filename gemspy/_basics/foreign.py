@@ -1,4 +1,4 @@
-"""Tables and columns in other libraries' types, as plain pandas ones."""
+"""Converting polars, Arrow and nullable pandas data to pandas with NumPy dtypes."""
 
 from typing import TypeVar
 
@@ -11,7 +11,7 @@ _Value = TypeVar("_Value")
 
 
 def as_pandas(value: _Value) -> _Value:
-    """A table or column of polars or pyarrow in pandas; anything else as it is."""
+    """Convert a polars or pyarrow table or column to pandas. Leave anything else as it is."""
     if type(value).__module__.partition(".")[0] not in ("polars", "pyarrow"):
         return value
     convert = getattr(value, "to_pandas", None)
@@ -19,7 +19,7 @@ def as_pandas(value: _Value) -> _Value:
 
 
 def gaps_as_nan(values: Array) -> Array:
-    """Objects with NaN for ``pd.NA`` and ``pd.NaT``, which cannot be compared or made floats."""
+    """Replace ``pd.NA`` and ``pd.NaT``, which cannot be compared or made floats, with NaN."""
     missing = np.asarray(pd.isna(values))
     if not any(gap is pd.NA or gap is pd.NaT for gap in values[missing]):
         return values
@@ -27,30 +27,41 @@ def gaps_as_nan(values: Array) -> Array:
 
 
 def plain_column(column: pd.Series) -> pd.Series:
-    """A column with a type of NumPy's, or a categorical one. Numbers with gaps become floats."""
-    kind = column.dtype
-    if isinstance(kind, pd.CategoricalDtype) or (isinstance(kind, np.dtype) and kind.kind != "O"):
+    """Convert a column to a NumPy or categorical dtype. Numbers with gaps become floats."""
+    dtype = column.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
         return column
-    if isinstance(kind, pd.ArrowDtype):
+    if isinstance(dtype, np.dtype) and dtype.kind != "O":
+        return column
+    is_temporal = dtype.kind in "Mm"
+    if isinstance(dtype, pd.ArrowDtype):
         import pyarrow as pa
 
-        if pa.types.is_decimal(kind.pyarrow_dtype):
+        if pa.types.is_decimal(dtype.pyarrow_dtype):
             return column.astype(pd.ArrowDtype(pa.float64())).astype(float)
-        if pa.types.is_dictionary(kind.pyarrow_dtype) or kind.kind in "Mm":
+        if pa.types.is_dictionary(dtype.pyarrow_dtype) or is_temporal:
             converted: pd.Series = pa.array(column.array).to_pandas(date_as_object=False)
-            return pd.Series(converted.array, column.index, name=column.name)
-    if kind.kind == "f" or (kind.kind in "iub" and column.hasnans):
-        values = column.to_numpy(dtype=float, na_value=np.nan)
-    elif kind.kind in "iub":
-        values = column.to_numpy(dtype=getattr(kind, "numpy_dtype", None))
-    elif kind.kind in "Mm":
+            return pd.Series(converted.array, index=column.index, name=column.name)
+    if is_temporal:
         return column
-    else:
-        values = gaps_as_nan(column.to_numpy(dtype=object))
-    plain = pd.Series(values, column.index, values.dtype, column.name, copy=False)
-    # Newer pandas would turn text back into a type of its own.
-    inferred = plain.infer_objects() if values.dtype == object else plain
+    values = _numpy_values(column)
+    plain = pd.Series(values, index=column.index, dtype=values.dtype, name=column.name, copy=False)
+    if values.dtype != object:
+        return plain
+    inferred = plain.infer_objects()
+    # Newer pandas would turn text back into a dtype of its own.
     return plain if isinstance(inferred.dtype, pd.StringDtype) else inferred
+
+
+def _numpy_values(column: pd.Series) -> Array:
+    """The values of a nullable or object column as a NumPy array, with NaN for missing ones."""
+    dtype = column.dtype
+    is_integer_or_bool = dtype.kind in "iub"
+    if dtype.kind == "f" or (is_integer_or_bool and column.hasnans):
+        return column.to_numpy(dtype=float, na_value=np.nan)
+    if is_integer_or_bool:
+        return column.to_numpy(dtype=getattr(dtype, "numpy_dtype", None))
+    return gaps_as_nan(column.to_numpy(dtype=object))
 
 
 def is_arrow_dictionary(column: pd.Series) -> bool:

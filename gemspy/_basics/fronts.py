@@ -1,7 +1,7 @@
-"""The link between a public object and the plain value that it stands in front of.
+"""The link between a public object, called a front, and the internal value that it wraps.
 
-Users see only what the manual describes. The value behind has public names for everything that the
-rest of the package needs, and these may change from one release to the next.
+For example, a `Model` wraps a `Definition`. The front shows only what the manual describes. The
+internal value has everything that the rest of the package needs, and may change between releases.
 """
 
 from typing import Protocol, TypeVar
@@ -18,12 +18,12 @@ class Front(Protocol[_Value_co]):
 
 
 def unwrap(front: Front[_Value_co]) -> _Value_co:
-    """The value behind a public object."""
+    """The internal value that a public object wraps."""
     return front._inner  # noqa: SLF001
 
 
 def wrap(kind: type[_Kind], value: object) -> _Kind:
-    """A public object for a value that is known to be valid."""
+    """Wrap a valid internal value in a public class, without running that class's ``__init__``."""
     front = object.__new__(kind)
     object.__setattr__(front, "_inner", value)
     return front

@@ -15,20 +15,22 @@ _Item = TypeVar("_Item")
 CODE = np.int16
 #: The code for "no state" and "no timer".
 NONE = -1
+#: The largest number of states that codes can tell apart.
+_MOST_STATES = np.iinfo(CODE).max
 
 
 def state_names(states: int | Iterable[str]) -> tuple[str, ...]:
-    """Check a list of names, or make ``"State 1"``, … from a count."""
+    """Check a list of state names, or make ``"State 1"``, … from a count."""
     if not isinstance(states, Iterable):
         count = whole_number("The number of states", states)
-        if count > np.iinfo(CODE).max:
-            raise GemspyError(f"states must hold 1 to {np.iinfo(CODE).max} names; got {count}.")
+        if count > _MOST_STATES:
+            raise GemspyError(f"states must hold 1 to {_MOST_STATES} names; got {count}.")
         states = [f"State {number}" for number in range(1, count + 1)]
     if isinstance(states, str | set | frozenset):
         raise GemspyError(f"states must be a list of names, in order, or a count; got {states!r}.")
     names = tuple(plain(name) for name in states)
-    if not 0 < len(names) <= np.iinfo(CODE).max:
-        raise GemspyError(f"states must hold 1 to {np.iinfo(CODE).max} names; got {len(names)}.")
+    if not 0 < len(names) <= _MOST_STATES:
+        raise GemspyError(f"states must hold 1 to {_MOST_STATES} names; got {len(names)}.")
     seen = set()
     for name in names:
         if not isinstance(name, str) or not name:
@@ -40,14 +42,18 @@ def state_names(states: int | Iterable[str]) -> tuple[str, ...]:
 
 
 def state_code(states: Sequence[str], state: object, place: str = "") -> int:
-    """The position of a state given by name or by number."""
+    """The code, from 0, of a state that a user gave by name or by its number from 1.
+
+    `place` names the argument that it came from, for error messages.
+    """
     if isinstance(state, str) and state in states:
         return states.index(state)
     if is_number(state) and state % 1 == 0:
         if 1 <= state <= len(states):
             return int(state) - 1
+        where = f" in {place}" if place else ""
         raise GemspyError(
-            f"There is no state {int(state)}{place and ' in ' + place}: states are numbered "
+            f"There is no state {int(state)}{where}: states are numbered "
             f"from 1, as in gems, up to {len(states)}. State 1 is {states[0]!r}."
         )
     raise unknown("state", state, states, place)
@@ -62,33 +68,45 @@ def several(value: OneOrMore[str | int]) -> tuple[str | int, ...]: ...
 @overload
 def several(value: OneOrMore[_Item]) -> tuple[_Item, ...]: ...
 def several(value: object) -> tuple[object, ...]:
-    """One item or many, as a tuple."""
+    """One item or an iterable of items, as a tuple. A string counts as one item."""
     if isinstance(value, str) or not isinstance(value, Iterable):
         return (value,)
     return tuple(value)
 
 
 def state_codes(states: Sequence[str], values: object, place: str = "") -> Codes:
-    """The positions of many states."""
-    typed = np.ndarray, pd.Series, pd.Index, pd.Categorical
-    column = values if isinstance(values, typed) else np.array(values, dtype=object)
+    """The codes, from 0, of a flat sequence of states given by name or by number from 1."""
+    array_types = np.ndarray, pd.Series, pd.Index, pd.Categorical
+    column = values if isinstance(values, array_types) else np.array(values, dtype=object)
     if column.ndim != 1:
         raise GemspyError(f"{place} must be one state, or a flat sequence with one per person.")
-    where, distinct = pd.factorize(column, use_na_sentinel=False)
-    codes: Codes = np.array([state_code(states, state, place) for state in distinct], CODE)[where]
+    positions, distinct = pd.factorize(column, use_na_sentinel=False)
+    distinct_codes = np.array([state_code(states, state, place) for state in distinct], CODE)
+    codes: Codes = distinct_codes[positions]
     return codes
 
 
 def rows_and_states(table: pd.DataFrame, key: object) -> Any:
-    """Part of a table with a column for each state: rows by position from 0, states from 1."""
+    """Select ``[rows, states]`` from a table that has a column for each state.
+
+    Rows are positions from 0, and states are names or numbers from 1. A key that is not a pair
+    selects states if it consists of names, and otherwise rows.
+    """
     if not isinstance(key, tuple):
-        names = isinstance(key, str | list) and all(isinstance(k, str) for k in several(key))
-        key = (slice(None), key) if names and key else (key, slice(None))
+        key = (slice(None), key) if _is_names(key) else (key, slice(None))
     rows, states = key
-    if isinstance(states, slice) and states != slice(None):
-        raise GemspyError("List the states, by name or by number from 1, in place of a slice.")
     if not isinstance(states, slice):
         codes = [state_code(list(table.columns), state) for state in several(states)]
         states = codes if np.ndim(states) else codes[0]
-    rows = np.asarray(rows) if isinstance(rows, pd.Series) else rows
+    elif states != slice(None):
+        raise GemspyError("List the states, by name or by number from 1, in place of a slice.")
+    if isinstance(rows, pd.Series):
+        rows = np.asarray(rows)
     return table.iloc[rows, states].copy()
+
+
+def _is_names(key: object) -> bool:
+    """Whether an index is one name, or a non-empty list of names."""
+    if not isinstance(key, str | list) or not key:
+        return False
+    return all(isinstance(item, str) for item in several(key))

@@ -1,7 +1,8 @@
-"""The one rule for equal times, and the one order of what is due together.
+"""When two times count as equal, and in which order simultaneous things happen.
 
-Floats cannot hold a tenth or a twelfth, so two routes to one time end a little apart. Every module
-compares times through this one.
+Floats cannot hold a tenth or a twelfth, so two ways of computing one time can differ by rounding.
+Every module compares times with the tolerance that is defined here: ``a <= latest(b)`` reads
+"a is not after b", and ``a < earliest(b)`` reads "a is strictly before b".
 """
 
 import enum
@@ -12,87 +13,100 @@ import pandas as pd
 
 from gemspy._basics.arrays import Array, Value
 
-#: Times that differ by less than this share are the same time: 0.1 + 0.2 is 0.3.
+#: The relative tolerance within which two times are equal, so that 0.1 + 0.2 is 0.3.
 SAME_TIME = 1e-11
-#: A time is set to a simple fraction only if it is much nearer than that, so no tie is undone.
+#: The relative tolerance of `tidy`. It is much smaller than `SAME_TIME`, so that no tie is undone.
 _ROUNDING = 1e-13
-#: Decimals, twelfths, weeks and days are all whole multiples of one part in so many.
-_PARTS = 10_000 * 9 * 7 * 13 * 73
+#: A common denominator of four-digit decimals, twelfths, weeks (1/52) and days (1/7, 1/365).
+_DENOMINATOR = 10_000 * 9 * 7 * 13 * 73
 
 _Time = TypeVar("_Time", float, Array, Value)
 
 
 class Stage(enum.IntEnum):
-    """What comes first at one time, after people have joined.
+    """The order in which simultaneous timers fire. People who join at that time come before all.
 
     Within a stage, timers fire as they are listed. Only the last stage can be shuffled.
     """
 
-    #: A cycle's moves belong to the time that is over.
+    #: The moves of a discrete-time model come first, as they belong to the cycle that has ended.
     CYCLE = 0
     INTERVENTION = 1
     TIMER = 2
 
 
 def latest(time: _Time) -> _Time:
-    """The last time that counts as this one."""
+    """The upper end of the interval of times that count as equal to this one."""
     return time * (1 + SAME_TIME)
 
 
 def earliest(time: _Time) -> _Time:
-    """The first time that counts as this one."""
+    """The lower end of the interval of times that count as equal to this one."""
     return time * (1 - SAME_TIME)
 
 
 def slack(time: Value, origin: Value = 0.0) -> Value:
-    """How far a time may be off, if it was worked out on a clock with this zero."""
+    """The absolute tolerance of a time that was computed on a clock that showed 0 at `origin`."""
     size: Value = np.abs(time) + np.abs(origin)
     return SAME_TIME * size
 
 
 @np.errstate(invalid="ignore", over="ignore")
 def tidy(time: Value, origin: Value = 0.0) -> Value:
-    """A time without the error of rounding, if it is a simple fraction: 12 × (1/12) is 1."""
-    simple = np.rint(time * _PARTS) / _PARTS + 0.0
-    near = np.abs(simple - time) <= _ROUNDING * (np.abs(simple) + np.abs(origin))
-    return np.where(near & (simple < np.inf), simple, time)[()]
+    """Remove the rounding error from a time that is a simple fraction, so that 12 × (1/12) is 1.
+
+    Other times are left as they are. `origin` is a number that went into computing the time, and
+    whose size therefore widens the tolerance.
+    """
+    # Adding 0.0 turns -0.0 into 0.0.
+    fraction = np.rint(time * _DENOMINATOR) / _DENOMINATOR + 0.0
+    near = np.abs(fraction - time) <= _ROUNDING * (np.abs(fraction) + np.abs(origin))
+    return np.where(near & (fraction < np.inf), fraction, time)[()]
 
 
 def due_at(reading: Value, origin: Value, now: Value) -> Value:
-    """When a clock shows a reading: ``now`` itself if that is the same time, or is past it."""
+    """The time at which a clock that showed 0 at `origin` shows `reading`.
+
+    If that is before `now`, or equal to it but for rounding, the result is exactly `now`.
+    """
     time = tidy(origin + reading, origin)
     return np.where(time <= now + slack(now, origin), now, time)
 
 
 def settled(value: Value, target: Value) -> Value:
-    """The target where a value equals it but for rounding, and otherwise the value."""
-    if np.result_type(np.asarray(value)).kind != "f" and np.asarray(target).dtype.kind != "f":
+    """Replace a value with the target wherever the two are equal but for rounding."""
+    if np.asarray(value).dtype.kind != "f" and np.asarray(target).dtype.kind != "f":
         return value
     return np.where(np.abs(value - target) < SAME_TIME * np.abs(value), target, value)
 
 
 def tied(*columns: Array) -> list[Array]:
-    """Columns of times in which those that are the same time are also equal as floats.
+    """Make times that are equal but for rounding exactly equal, across all the columns.
 
-    Risk sets need this, since they are found by sorting.
+    Risk sets need this, since they are found by sorting. The columns given are not changed.
     """
     ordered = np.sort(np.concatenate(columns))
-    before, after = ordered[:-1], ordered[1:]
-    near = np.flatnonzero((before < after) & (after <= latest(before)))
-    if not len(near):
+    previous, following = ordered[:-1], ordered[1:]
+    near_ties = np.flatnonzero((previous < following) & (following <= latest(previous)))
+    if not len(near_ties):
         return list(columns)
-    odd, least = after[near], before[near]
+    to_replace = following[near_ties]
+    replacements = previous[near_ties]
     # In a run of times that each tie with the next, all become the first.
-    opens = np.append(True, least[1:] != odd[:-1])
-    least = least[opens][np.cumsum(opens) - 1]
+    starts_run = np.append(True, replacements[1:] != to_replace[:-1])
+    replacements = replacements[starts_run][np.cumsum(starts_run) - 1]
     results = [column.copy() for column in columns]
     for times in results:
-        rows = np.flatnonzero(pd.Index(times).isin(odd))
-        times[rows] = least[np.searchsorted(odd, times[rows])]
+        rows = np.flatnonzero(pd.Index(times).isin(to_replace))
+        times[rows] = replacements[np.searchsorted(to_replace, times[rows])]
     return results
 
 
 def time_bits(time: Value) -> Array | int:
-    """A time as a key of random numbers. Times that differ by rounding seldom differ in it."""
+    """An integer for a time, with which to key random numbers.
+
+    The last 16 bits of the float are rounded away, so times that differ only by rounding nearly
+    always get the same integer. Its own last 12 bits are 0.
+    """
     bits = (np.asarray(time, dtype=float).view(np.int64) + 2**15) >> 16 << 12
     return bits if bits.ndim else int(bits)

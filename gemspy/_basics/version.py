@@ -6,7 +6,7 @@ __version__ = "0.2.0"
 
 
 def versions() -> dict[str, str]:
-    """The software at work."""
+    """The versions of gemspy, of Python and of the main libraries, by name."""
     from importlib import metadata
 
     others = {name: metadata.version(name) for name in ("numpy", "scipy", "pandas", "pyarrow")}
