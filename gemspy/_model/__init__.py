@@ -1,1 +1,1 @@
-"""What a model is made of, checked and numbered."""
+"""The parts of a model: states, timers, parameters, rewards and interventions."""

@@ -1,8 +1,14 @@
-"""When people are counted for the rewards of states, and what each count weighs.
+"""Rewards that are paid once a cycle: when people are counted, and the weight of each count.
 
-A count at the edge between two cycles has two parts: one opens the next cycle, and one closes the
-last. Both see the person after all that happens at that time, with one exception. An intervention
-that starts or stops then does not show in the closing part, which belongs to the time before.
+The reward for time in a state is a quadrature over counts at the boundaries of cycles. The rules
+are the left and right rectangle rules ("start" and "end"), the trapezoid rule, which is the
+half-cycle correction, and Simpson's rule. They are exact if the discounted reward is constant,
+linear and cubic in time, respectively.
+
+A count at the boundary between two cycles has two parts: one opens the next cycle, and one closes
+the last. Both see the person after all that happens at that time, with one exception. An
+intervention that starts or stops then does not show in the closing part, which belongs to the time
+before.
 """
 
 from dataclasses import dataclass
@@ -15,63 +21,80 @@ from gemspy._basics.checks import GemspyError, as_numbers, one_of
 from gemspy._basics.times import SAME_TIME, earliest, latest, tidy
 from gemspy._model.discount import Discount
 
-#: The share of a cycle that each rule counts at its start, for the first cycle and the second.
+#: The share of a cycle that each rule counts at its start, for odd and for even cycles. The rest is
+#: counted at its end, which gives Simpson's weights 1/3, 4/3, 2/3, 4/3, …, 1/3.
 _OPENING = {"start": (1, 1), "end": (0, 0), "trapezoid": (0.5, 0.5), "simpson": (1 / 3, 2 / 3)}
+#: More cycles than this are taken for a mistake in the unit of time.
 _MOST_CYCLES = 10**7
-#: The name of a rule, or a weight for each edge.
+#: The name of a rule, or a weight for each boundary of a cycle.
 Weights: TypeAlias = str | tuple[float, ...]
 
 
 class Chain(NamedTuple):
-    """When the people of a discrete-time model move."""
+    """The timing of a discrete-time model's moves."""
 
+    #: The length of a cycle.
     cycle: float
+    #: The share of each cycle that has passed when people move.
     moves_at: float
 
     def entered(self, times: Value, start: Value) -> Value:
-        """Times of entry as the matrix has them: the ends of the cycles that made the moves."""
-        ends = tidy(np.ceil(earliest(times) / self.cycle) * self.cycle)
-        return np.where(times > latest(start), ends, times)
+        """Round times of entry up to the ends of their cycles, as the transition matrix sees them.
+
+        The entry to the first state, at a person's time of joining `start`, is left as it is.
+        """
+        cycle_ends = tidy(np.ceil(earliest(times) / self.cycle) * self.cycle)
+        return np.where(times > latest(start), cycle_ends, times)
 
 
 class Counts(NamedTuple):
-    """Times, and what a rate that is read then is multiplied by: length, weight and discount."""
+    """The nodes and weights of the quadrature, each with an entry for each count.
+
+    A weight is what a reward per unit of time is multiplied by. It includes the length of the cycle
+    and the discount factor.
+    """
 
     times: Times
+    #: The part of each weight that belongs to the cycle that starts at that time.
     opening: Array
+    #: The part that belongs to the cycle that ends at that time.
     closing: Array
 
     @property
     def weights(self) -> Array:
-        """Both parts together."""
+        """The whole weight of each count."""
         return self.opening + self.closing
 
     def first(self, start: Value) -> Index:
-        """The number of the count that opens the cycle in which people join."""
+        """The number of the count that opens the cycle in which people join, at time `start`."""
         return np.asarray(np.searchsorted(self.times, latest(start), "right") - 1)
 
     def at(self, numbers: Index, start: Value) -> "Counts":
-        """Some of the counts from time 0, as they are for people who join at other times.
+        """The counts with these numbers, adjusted for people who join at time `start`.
 
         Those who join within a cycle are first counted as they join, for their share of it.
         """
-        times, opening, closing = (column.take(numbers) for column in self)
+        times = self.times.take(numbers)
+        opening = self.opening.take(numbers)
+        closing = self.closing.take(numbers)
         if is_zero(start):
             return Counts(times, opening, closing)
         first = self.first(start)
-        began, ends = self.times[first], self.times.take(first + 1, mode="clip")
-        late = (start > latest(began)) & (ends > began)
-        share = np.where(late, (ends - start) / np.where(late, ends - began, 1), 1)
+        cycle_start = self.times[first]
+        cycle_end = self.times.take(first + 1, mode="clip")
+        late = (start > latest(cycle_start)) & (cycle_end > cycle_start)
+        share = np.where(late, (cycle_end - start) / np.where(late, cycle_end - cycle_start, 1), 1)
         return Counts(
-            np.maximum(times, start),
-            np.where(numbers == first, share, 1) * opening,
-            np.where(numbers == first + 1, share, numbers > first) * closing,
+            times=np.maximum(times, start),
+            opening=np.where(numbers == first, share, 1) * opening,
+            # The first count closes no cycle in which the person was present.
+            closing=np.where(numbers == first + 1, share, numbers > first) * closing,
         )
 
 
 @dataclass(frozen=True)
 class Counting:
-    """Rewards of states that are read at the edges of cycles."""
+    """A quadrature rule for rewards of states, which reads them at the boundaries of cycles."""
 
     cycle: float
     weights: Weights = "start"
@@ -80,7 +103,7 @@ class Counting:
     moves_at: float = 1.0
 
     def counts(self, to: float, discount: Discount, start: float = 0.0) -> Counts:
-        """The counts up to a finite horizon, of somebody who joins at ``start``."""
+        """The discounted counts up to the finite horizon `to`, for people who join at `start`."""
         cycles = int(np.ceil(earliest(to) / self.cycle))
         if cycles > _MOST_CYCLES:
             raise GemspyError(
@@ -88,13 +111,16 @@ class Counting:
                 "against that of `to`."
             )
         times = np.append(tidy(self.cycle * np.arange(cycles)), to)
-        opening, closing = self._shares(cycles, to)
-        worth = self.cycle * np.asarray(discount.factor(times))
-        whole = Counts(times, opening * worth, closing * np.roll(worth, int(self.moves_at < 1)))
-        return whole.at(np.arange(int(whole.first(start)), cycles + 1), start)
+        opening, closing = self._cycle_shares(cycles, to)
+        opening_worth = self.cycle * np.asarray(discount.factor(times))
+        # If people move within a cycle, its closing part too is discounted from its start.
+        closing_worth = np.roll(opening_worth, 1) if self.moves_at < 1 else opening_worth
+        from_zero = Counts(times, opening * opening_worth, closing * closing_worth)
+        first = int(from_zero.first(start))
+        return from_zero.at(np.arange(first, cycles + 1), start)
 
-    def _shares(self, cycles: int, to: float) -> tuple[Array, Array]:
-        """The two parts of each edge's weight."""
+    def _cycle_shares(self, cycles: int, to: float) -> tuple[Array, Array]:
+        """The undiscounted opening and closing weights in cycles, each of length cycles + 1."""
         lengths = np.ones(cycles)
         if not _is_multiple(to, self.cycle):
             if self.weights != "start":
@@ -123,10 +149,12 @@ class Counting:
 def counting_of(
     cycle: float | None, weights: Weights | None, chain: Chain | None
 ) -> Counting | None:
-    """How people are counted. None if they are paid for the exact time that they spend.
+    """The rule by which people are counted, or None if they are paid for their exact time.
 
-    Without weights they are counted only where that is the same thing: in a discrete-time model
-    whose moves fit the cycle. Elsewhere the cycle only holds the discount level.
+    `cycle` and `weights` are those of the `Rewards`, and `chain` is that of a discrete-time model.
+    Without weights, people are counted only where that equals paying for their exact time: in a
+    discrete-time model whose moves fit the cycle. Elsewhere the cycle's only effect is to hold the
+    discount factor constant within it.
     """
     if cycle is None:
         return None
@@ -140,7 +168,7 @@ def counting_of(
 
 
 def checked_weights(given: object, cycle: float | None) -> Weights | None:
-    """Check the argument of `Rewards`."""
+    """Check the argument ``weights`` of `Rewards`."""
     if given is None:
         return None
     if cycle is None:
@@ -157,4 +185,5 @@ def checked_weights(given: object, cycle: float | None) -> Weights | None:
 
 
 def _is_multiple(length: float, cycle: float) -> bool:
+    """Whether a length of time is a whole number of cycles, but for rounding."""
     return abs(length - round(length / cycle) * cycle) <= SAME_TIME * length

@@ -1,6 +1,6 @@
 """A model that has been checked, with its states and timers numbered."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -9,19 +9,19 @@ import numpy as np
 from gemspy._basics.arrays import Value
 from gemspy._basics.checks import GemspyError, as_numbers, one_of, unknown
 from gemspy._basics.fronts import unwrap
-from gemspy._basics.inputs import Numbers
+from gemspy._basics.inputs import Numbers, State, UserFunction
 from gemspy._basics.states import state_code, state_names
 from gemspy._basics.times import Stage
 from gemspy._functions.arguments import Given
 from gemspy._functions.function import Function
-from gemspy._model.actions import Expectation, Placed
+from gemspy._model.actions import Expectation, ParametricMoves
 from gemspy._model.counting import Chain
 from gemspy._model.cycles import CycleStep
-from gemspy._model.enrolment import switches_of, timing_events
+from gemspy._model.enrolment import start_and_stop_events, switches_of
 from gemspy._model.graph import Graph
 from gemspy._model.shares import Shares, shares_by_state
 from gemspy._model.specification import Specification
-from gemspy._model.timers import Event, Transition, build_timers, stage_of
+from gemspy._model.timers import Event, Timer, Transition, build_timers, stage_of
 from gemspy._model.uncertainty import GivenUncertainty, as_uncertainty, without
 from gemspy._model.validation import (
     check_inputs,
@@ -37,9 +37,9 @@ _Kind = TypeVar("_Kind")
 
 
 class Definition:
-    """What the engine and the solver know of a `Model`. It is never changed.
+    """The checked form of a `Model`, which the engine and the solver work on.
 
-    For another model, make a definition of ``replace(definition.given, …)``.
+    It is never changed. For another model, make a definition of ``replace(definition.given, …)``.
     """
 
     def __init__(self, given: Specification) -> None:
@@ -50,29 +50,17 @@ class Definition:
         #: In the order in which they act: by their start, and then as they were made.
         self.interventions = sorted(given.interventions, key=lambda one: one.enrol.start)
         self.baseline = checked_defaults(given.baseline)
-        enrols = [intervention.enrol for intervention in self.interventions]
-        for enrol in enrols:
-            check_inputs(enrol.needs, "intervene", self.parameters, self.variables)
+        for intervention in self.interventions:
+            check_inputs(intervention.enrol.needs, "intervene", self.parameters, self.variables)
         uncertain = {name for source in self.uncertainty for name in source.names}
+        #: For each parameter, the changes that interventions make to it person by person.
         self.switches = switches_of(self.interventions, uncertain)
-        # Where these are active depends on the rest of the model, so it is worked out anew.
-        own = [self._placed(one) for one in given.timers if stage_of(one) is not Stage.INTERVENTION]
-        flags = {name: [one.flag for one in each] for name, each in self.switches.items()}
-        flags["bl"] = [enrol.flag for enrol in enrols if enrol.forced]
-        self.timers = build_timers(own, self.states, self.parameters, flags)
-        if events := timing_events(self.interventions, self.timers):
-            self.timers = build_timers(own + events, self.states, self.parameters, flags)
+        self.timers = self._build_timers(given.timers)
         check_timers(self.timers, self.parameters, self.variables)
         self.graph = Graph(len(self.states), self.timers)
-        first = given.initial_state
-        if isinstance(first, Shares):
-            shares_by_state(first, self.states)
-        self.initial_state = (
-            first
-            if callable(first) or isinstance(first, Shares)
-            else self.states[state_code(self.states, first, "initial_state")]
-        )
-        self.elapsed, self.charges = given.elapsed, given.charges
+        self.initial_state = _checked_initial_state(given.initial_state, self.states)
+        self.elapsed = given.elapsed
+        self.charges = given.charges
         if not (given.unit is None or (isinstance(given.unit, str) and given.unit.strip())):
             raise GemspyError(f'unit must be a word such as "years"; got {given.unit!r:.50}.')
         self.order = one_of("order", given.order, ["listed", "random"])
@@ -92,10 +80,31 @@ class Definition:
             rewards=self.rewards,
         )
 
+    def _build_timers(self, given: Iterable[Transition | Event]) -> tuple[Timer, ...]:
+        """The model's own timers, and the events at which its interventions start and stop."""
+        # Those events are active in whichever states can be left, so they are made anew.
+        own = [
+            self._with_active_states(timer)
+            for timer in given
+            if stage_of(timer) is not Stage.INTERVENTION
+        ]
+        flags = {
+            name: [switch.flag for switch in switches] for name, switches in self.switches.items()
+        }
+        flags["bl"] = [one.enrol.flag for one in self.interventions if one.enrol.forced]
+        timers = build_timers(own, self.states, self.parameters, flags)
+        events = start_and_stop_events(self.interventions, timers)
+        if not events:
+            return timers
+        return build_timers(own + events, self.states, self.parameters, flags)
+
     @property
     def first_values(self) -> dict[str, Given]:
-        """Those of the variables, with functions as the user gave them."""
-        return {k: v.function if isinstance(v, Function) else v for k, v in self.variables.items()}
+        """The initial value of each variable, with functions as the user gave them."""
+        return {
+            name: value.function if isinstance(value, Function) else value
+            for name, value in self.variables.items()
+        }
 
     @property
     def unit(self) -> str | None:
@@ -104,31 +113,41 @@ class Definition:
 
     @property
     def chain(self) -> Chain | None:
-        """When its people move, if it is a discrete-time model."""
-        steps = (timer.action for timer in self.timers if isinstance(timer.action, CycleStep))
-        return next((Chain(step.cycle, step.moves_at) for step in steps), None)
+        """The timing of the moves of a discrete-time model; None in continuous time."""
+        for timer in self.timers:
+            if isinstance(timer.action, CycleStep):
+                return Chain(cycle=timer.action.cycle, moves_at=timer.action.moves_at)
+        return None
 
     def may_read_baseline(self) -> bool:
-        """Whether it has covariates of its own, or anything that could read some."""
+        """Whether the model has covariates of its own, or anything that could read some."""
+        if self.baseline or callable(self.initial_state) or callable(self.elapsed):
+            return True
         functions = [*self.variables.values(), *(timer.action for timer in self.timers)]
-        inputs = [one.needs for one in functions if isinstance(one, Function)]
+        inputs = [function.needs for function in functions if isinstance(function, Function)]
         inputs += [timer.inputs | {timer.clock} for timer in self.timers]
-        inputs += [one.enrol.needs for one in self.interventions]
+        inputs += [intervention.enrol.needs for intervention in self.interventions]
         for rewards in self.rewards.values():
-            inputs += [v.inputs() for kind in unwrap(rewards).given.values() for v in kind.values()]
-        others = self.baseline, callable(self.initial_state), callable(self.elapsed)
-        return any(others) or any(names & {"bl", "age", CURRENT_AGE} for names in inputs)
+            inputs += [argument.inputs() for argument in unwrap(rewards).arguments()]
+        return any(names & {"bl", "age", CURRENT_AGE} for names in inputs)
 
     def attached(self, kind: type[_Kind]) -> _Kind | None:
-        """The latest value of this type that was attached to it, if any."""
-        return next((one for one in self.given.attached[::-1] if isinstance(one, kind)), None)
+        """The latest object of this type that was attached to the model, if any."""
+        for attachment in reversed(self.given.attached):
+            if isinstance(attachment, kind):
+                return attachment
+        return None
 
     def with_uncertainty(self, uncertainty: GivenUncertainty | None) -> "Definition":
-        """As `Model.with_uncertainty`."""
+        """A model with another distribution of its parameters, or with none."""
         return Definition(replace(self.given, uncertainty=uncertainty))
 
     def with_parameters(self, changes: Mapping[str, Numbers]) -> "Definition":
-        """As `Model.with_parameters`."""
+        """A model with other values of some parameters.
+
+        A multivariate normal is centred on the new values. Any other uncertainty of these
+        parameters is dropped.
+        """
         for name, value in changes.items():
             if name not in self.parameters:
                 raise unknown("parameter", name, self.parameters)
@@ -147,25 +166,52 @@ class Definition:
             )
         )
 
-    def _placed(self, timer: Transition | Event) -> Transition | Event:
-        """A cycle's event, active in the states that it can move people out of."""
-        if not (isinstance(timer, Event) and isinstance(timer.action, Placed)):
+    def _with_active_states(self, timer: Transition | Event) -> Transition | Event:
+        """Make a cycle's event active in the states that it can move people out of.
+
+        Any other timer is returned as it is.
+        """
+        if not (isinstance(timer, Event) and isinstance(timer.action, ParametricMoves)):
             return timer
-        action = timer.action.placed(self._may_be_nonzero)
+        action = timer.action.with_possible_moves(self._may_be_nonzero)
         return replace(timer, during=action.sources() or timer.during, action=action)
 
     def _may_be_nonzero(self, name: str, before: float = np.inf) -> Value:
-        """The entries of a parameter that are not 0 in some draw, or under some intervention."""
+        """A mask of a parameter's entries that are not 0 in some draw, or under some intervention.
+
+        Only the interventions whose number is below `before` count.
+        """
         possible = np.asarray(self.parameters.get(name, 1)) != 0
-        for source in (source for source in self.uncertainty if name in source.names):
-            possible = possible | unwrap(source).may_be_nonzero(self.parameters, name)
-        for switch in (one for one in self.switches.get(name, ()) if one.number < before):
-            to = switch.value
-            new = self._may_be_nonzero(to, switch.number) if isinstance(to, str) else to != 0
-            possible = possible | new
+        for source in self.uncertainty:
+            if name in source.names:
+                possible = possible | unwrap(source).may_be_nonzero(self.parameters, name)
+        for switch in self.switches.get(name, ()):
+            if switch.number >= before:
+                continue
+            if isinstance(switch.value, str):
+                possible = possible | self._may_be_nonzero(switch.value, before=switch.number)
+            else:
+                possible = possible | (switch.value != 0)
         return np.asarray(possible)
 
     def expectations(self) -> dict[str, Expectation]:
-        """By the warning to give if it fails, what should hold of a run."""
-        actions = [*(one.enrol for one in self.interventions), *(t.action for t in self.timers)]
-        return {note: test for one in actions if one for note, test in one.expectations().items()}
+        """Tests that a run should pass, each under the warning to give if it does not."""
+        tests: dict[str, Expectation] = {}
+        for intervention in self.interventions:
+            tests |= intervention.enrol.expectations()
+        for timer in self.timers:
+            if timer.action:
+                tests |= timer.action.expectations()
+        return tests
+
+
+def _checked_initial_state(
+    given: State | Shares | UserFunction, states: Sequence[str]
+) -> str | Shares | UserFunction:
+    """Check the argument ``initial_state``. A state's number is turned into its name."""
+    if isinstance(given, Shares):
+        shares_by_state(given, states)  # Refuses unknown states.
+        return given
+    if callable(given):
+        return given
+    return states[state_code(states, given, "initial_state")]

@@ -1,4 +1,4 @@
-"""A model in words and tables."""
+"""The text and tables that describe a model when it is printed."""
 
 import re
 from collections.abc import Collection, Mapping
@@ -11,81 +11,113 @@ from gemspy._model.definition import Definition
 from gemspy._model.timers import Timer
 from gemspy._results.display import as_text
 
+#: The most characters on a printed line.
 _WIDTH = 100
+#: A wrapped line is at least this long, so that an early comma does not leave a stub.
+_SHORTEST_LINE = 24
+_CONTINUATION_INDENT = " " * 6
 
 
 def describe(model: Definition) -> list[str | pd.DataFrame]:
-    """What a model prints."""
+    """The lines of text and the table of timers that make up a model's description."""
     names = [
-        f"{name} (absorbing)" if final else name
-        for name, final in zip(model.states, model.graph.absorbing, strict=True)
+        f"{name} (absorbing)" if absorbing else name
+        for name, absorbing in zip(model.states, model.graph.absorbing, strict=True)
     ]
     items: list[str | pd.DataFrame] = [f"Model with states {', '.join(names)}"]
-    items += [f"Time is in {model.unit}."] * bool(model.unit)
+    if model.unit:
+        items.append(f"Time is in {model.unit}.")
     if model.timers:
         items.append(timer_table(model))
-    return [*items, *_listing("Parameters", model.parameters), *notes(model)]
+    if model.parameters:
+        items.append(f"Parameters: {_assignments(model.parameters)}")
+    return [*items, *notes(model)]
 
 
 def printed(model: Definition) -> str:
-    """What a model prints in a terminal. A table that is too wide becomes a list."""
+    """A model's description for a terminal. A table of timers that is too wide becomes a list."""
     lines = []
     for item in describe(model):
         if isinstance(item, str):
             lines += _wrapped(item)
-        elif max(map(len, (table := as_text(item)).splitlines())) <= _WIDTH:
+            continue
+        table = as_text(item)
+        if max(map(len, table.splitlines())) <= _WIDTH:
             lines.append(table)
         else:
             for timer, (_, row) in zip(model.timers, item.iterrows(), strict=True):
-                route = some_states(model, timer.sources)
-                route = f"{route} -> {row['to']}" if row.get("to") else f"during {route}"
-                facts = [route] * (route != timer.name) + [row["timing"]]
-                facts += [f"{timer.clock} clock"] * (timer.clock != "reset")
-                facts += [f"{key} {row[key]}" for key in ("action", "when") if row.get(key)]
-                lines += _wrapped(f"  {timer.name}: {'; '.join(facts)}")
+                lines += _wrapped(_timer_line(model, timer, row))
     return "\n".join(lines)
 
 
+def _timer_line(model: Definition, timer: Timer, row: pd.Series) -> str:
+    """A timer's row of `timer_table` as one line of text, without what goes without saying."""
+    sources = some_states(model, timer.sources)
+    route = f"{sources} -> {row['to']}" if row.get("to") else f"during {sources}"
+    facts = []
+    if route != timer.name:
+        facts.append(route)
+    facts.append(row["timing"])
+    if timer.clock != "reset":
+        facts.append(f"{timer.clock} clock")
+    facts += [f"{column} {row[column]}" for column in ("action", "when") if row.get(column)]
+    return f"  {timer.name}: {'; '.join(facts)}"
+
+
 def _wrapped(text: str) -> list[str]:
-    """Lines that break after a semicolon if they can, else after a comma, else between words."""
+    """Break a text into lines that fit the width, as far as it has spaces to break at."""
     lines = []
     while len(text) > _WIDTH:
-        breaks = (re.match(rf".{{24,{_WIDTH - 1}}}{mark}(?= )", text) for mark in (";", ",", r"\S"))
-        if (fits := next(filter(None, breaks), None)) is None:
+        line = _first_line(text)
+        if line is None:
             break
-        lines.append(fits[0])
-        text = " " * 6 + text[fits.end() :].lstrip()
+        lines.append(line)
+        text = _CONTINUATION_INDENT + text[len(line) :].lstrip()
     return [*lines, text]
 
 
+def _first_line(text: str) -> str | None:
+    """The longest start of a text that fits, ending at a semicolon, else a comma, else a word."""
+    for last_character in (";", ",", r"\S"):
+        match = re.match(rf".{{{_SHORTEST_LINE},{_WIDTH - 1}}}{last_character}(?= )", text)
+        if match:
+            return match[0]
+    return None
+
+
 def some_states(model: Definition, codes: Collection[int]) -> str:
-    """Some states that can be left, in few words."""
-    living = np.flatnonzero(~model.graph.absorbing).tolist()
-    rest = [model.states[code] for code in living if code not in codes]
-    if len(codes) < 4 or 3 * len(rest) > len(codes):
+    """Name some non-absorbing states: one by one, or by those left out if that is much shorter."""
+    non_absorbing = np.flatnonzero(~model.graph.absorbing).tolist()
+    left_out = [model.states[code] for code in non_absorbing if code not in codes]
+    if len(codes) < 4 or 3 * len(left_out) > len(codes):
         return ", ".join(model.states[code] for code in codes)
-    return "any non-absorbing state" + f" but {', '.join(rest)}" * bool(rest)
+    if left_out:
+        return f"any non-absorbing state but {', '.join(left_out)}"
+    return "any non-absorbing state"
 
 
-def _listing(title: str, values: Mapping[str, object]) -> list[str]:
-    return [f"{title}: {', '.join(f'{k}={brief(v)}' for k, v in values.items())}"] * bool(values)
+def _assignments(values: Mapping[str, object]) -> str:
+    """Values by name, as in ``shape=1.5, scale=8``."""
+    return ", ".join(f"{name}={brief(value)}" for name, value in values.items())
 
 
 def notes(model: Definition) -> list[str]:
-    """What there is to say besides states, timers and parameters."""
-    items = _listing("Variables", model.variables)
+    """The lines that describe a model's variables, interventions, outcomes and uncertainty."""
+    lines = []
+    if model.variables:
+        lines.append(f"Variables: {_assignments(model.variables)}")
     for name, switches in model.switches.items():
         for switch in switches:
             when = f" if {switch.flag}" if switch.flag else ""
-            items.append(f"Intervention: {name} is {brief(switch.value)}{when}")
-    items += [f"Outcome {name}: {rewards!r}" for name, rewards in model.rewards.items()]
+            lines.append(f"Intervention: {name} is {brief(switch.value)}{when}")
+    lines += [f"Outcome {name}: {rewards!r}" for name, rewards in model.rewards.items()]
     if model.uncertainty:
-        items.append(f"Uncertainty: {'; '.join(map(repr, model.uncertainty))}")
-    return items
+        lines.append(f"Uncertainty: {'; '.join(map(repr, model.uncertainty))}")
+    return lines
 
 
 def timer_table(model: Definition) -> pd.DataFrame:
-    """A row for each transition and event."""
+    """A table with a row for each transition and event. Columns that are empty are left out."""
     states = model.states
     rows = {
         timer.name: {
@@ -103,13 +135,15 @@ def timer_table(model: Definition) -> pd.DataFrame:
 
 
 def _targets(model: Definition, timer: Timer) -> str:
-    routes = timer.action.moves if timer.action and timer.always_shows else None
-    codes = [target for _, target in routes] if routes else [timer.target]
+    """The names of the states that a timer is known to lead to; empty for most events."""
+    codes = [timer.target]
+    if timer.action and timer.always_shows and timer.action.moves:
+        codes = [target for _, target in timer.action.moves]
     return ", ".join(model.states[code] for code in codes if code != NONE)
 
 
 def brief(value: object, *, whole: bool = False) -> str:
-    """A parameter's or variable's value on one line."""
+    """A parameter's or variable's value on one line. With `whole`, only huge arrays are cut."""
     if isinstance(value, np.ndarray):
         shown = np.array2string(
             value, threshold=500 if whole else 8, separator=", ", formatter={"all": brief}

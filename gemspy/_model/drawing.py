@@ -1,4 +1,8 @@
-"""Drawing the uncertain parameters of a model, inside the domains of its laws."""
+"""Drawing the uncertain parameters of a model, inside the domains of its laws.
+
+A draw that a law does not admit, such as a negative rate, is rejected and drawn again. So the
+parameters follow their distribution truncated to the domain. Draws are on the last axis of arrays.
+"""
 
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
@@ -11,46 +15,55 @@ import pandas as pd
 from gemspy._basics.arrays import Array, Keys, Mask, spread
 from gemspy._basics.checks import GemspyError, listed
 from gemspy._basics.fronts import unwrap
-from gemspy._model.cells import LawCell
 from gemspy._model.cycles import CycleStep
 from gemspy._model.definition import Definition
+from gemspy._model.law_cells import LawCell
 from gemspy._model.timers import Timer
 from gemspy._model.uncertainty import JointNormal, Uncertainty
 from gemspy._random.keys import person_keys
 from gemspy._workers.parallel import in_order
 
-_MOST_OUTSIDE = 0.05
-#: The quantiles of so many draws take long enough to be worth threads.
-_MANY = 5000
-#: What has a law.
-_User: TypeAlias = Timer | LawCell
-#: Draws that models can share, under one seed and count, by their distribution's identity.
+#: The largest share of draws that may be rejected. More would distort the distribution.
+_MOST_REJECTED = 0.05
+#: The number of trial draws from which that share is estimated, to about 0.002.
+_TRIAL_DRAWS = 10_000
+#: From this many draws on, computing quantiles takes long enough to be worth threads.
+_LEAST_FOR_THREADS = 5000
+#: A part of a model that has a timing law.
+_LawHolder: TypeAlias = Timer | LawCell
+#: A cache of draws that models with one seed and count can share, by their distribution's identity.
 KnownDraws: TypeAlias = dict[Hashable, dict[str, Array]]
 
 
-def users_of_laws(model: Definition) -> list[_User]:
-    """The timers, and the cells of a matrix that hold a law."""
-    steps = (timer.action for timer in model.timers if isinstance(timer.action, CycleStep))
-    return [*model.timers, *(cell for step in steps for cell in step.laws())]
+def users_of_laws(model: Definition) -> list[_LawHolder]:
+    """Everything in a model that has a timing law: timers, and cells of a transition matrix."""
+    holders: list[_LawHolder] = list(model.timers)
+    for timer in model.timers:
+        if isinstance(timer.action, CycleStep):
+            holders += timer.action.laws()
+    return holders
 
 
-def _outside(model: Definition, drawn: Mapping[str, Array], n: int) -> dict[_User, Mask]:
+def _outside_domain(
+    model: Definition, drawn: Mapping[str, Array], n: int
+) -> dict[_LawHolder, Mask]:
+    """For each law that does not admit all n draws, a mask of those that it rejects."""
     masks = {
-        user: ~spread(user.law.admits(model.parameters, drawn), n)
-        for user in users_of_laws(model)
-        if not user.inputs.isdisjoint(drawn)
+        holder: ~spread(holder.law.admits(model.parameters, drawn), n)
+        for holder in users_of_laws(model)
+        if not holder.inputs.isdisjoint(drawn)
     }
-    return {user: mask for user, mask in masks.items() if mask.any()}
+    return {holder: mask for holder, mask in masks.items() if mask.any()}
 
 
 def _first_attempt(
     model: Definition, keys: Keys, sources: Iterable[Uncertainty]
 ) -> dict[str, Array]:
-    return {
-        name: values
-        for source in sources
-        for name, values in unwrap(source).draw(model.parameters, keys, 0).items()
-    }
+    """One draw for each key from these distributions, before any is rejected."""
+    drawn: dict[str, Array] = {}
+    for source in sources:
+        drawn |= unwrap(source).draw(model.parameters, keys, attempt=0)
+    return drawn
 
 
 def check_draws(model: Definition) -> None:
@@ -58,82 +71,107 @@ def check_draws(model: Definition) -> None:
 
     The share comes from a trial of its own, so that a small cohort cannot fail by bad luck.
     """
-    keys = person_keys(0, np.arange(10_000))
-    read = frozenset().union(*(user.inputs for user in users_of_laws(model)))
-    sources = (source for source in model.uncertainty if not read.isdisjoint(source.names))
-    for timer, mask in _outside(model, _first_attempt(model, keys, sources), len(keys)).items():
-        if mask.mean() > _MOST_OUTSIDE:
+    keys = person_keys(0, np.arange(_TRIAL_DRAWS))
+    read_by_laws = frozenset().union(*(holder.inputs for holder in users_of_laws(model)))
+    sources = [source for source in model.uncertainty if not read_by_laws.isdisjoint(source.names)]
+    drawn = _first_attempt(model, keys, sources)
+    for holder, rejected in _outside_domain(model, drawn, len(keys)).items():
+        if rejected.mean() > _MOST_REJECTED:
+            names = [name for source in sources for name in source.names if name in holder.inputs]
             raise GemspyError(
-                f"About {mask.mean():.0%} of the draws of {listed(_uncertain(model, timer))} "
-                f"leave the domain of the law of {timer.place}. Redrawing more than 5% would "
+                f"About {rejected.mean():.0%} of the draws of {listed(names)} leave the domain of "
+                f"the law of {holder.place}. Redrawing more than {_MOST_REJECTED:.0%} would "
                 "distort them. Put the uncertainty on the log scale (logit for a share): "
                 'gp.MultivariateNormal(names, covariance, scale="log"), or in the gems front a '
                 "hazard function of the logarithm."
             )
 
 
-def _uncertain(model: Definition, timer: _User) -> list[str]:
-    return [name for source in model.uncertainty for name in source.names if name in timer.inputs]
-
-
 def differences_lost(one: Definition, other: Definition) -> list[str]:
-    """The parameters whose values differ in two models, while their draws do not."""
-    own, theirs = (
-        {
-            # Only a normal is centred on the model's value.
-            source.identity(dict.fromkeys(source.names, 0.0)): source.names
-            for source in map(unwrap, model.uncertainty)
-            if not isinstance(source, JointNormal)
-        }
-        for model in (one, other)
-    )
-    shared = (name for identity, names in own.items() if identity in theirs for name in names)
-    return [k for k in shared if not np.array_equal(one.parameters[k], other.parameters[k])]
+    """The parameters whose values differ between two models, while their draws do not.
+
+    Draws replace the values, so a comparison under uncertainty would not show that difference.
+    """
+    own = _uncentred_distributions(one)
+    others = _uncentred_distributions(other)
+    drawn_alike = [name for identity, names in own.items() if identity in others for name in names]
+    return [
+        name
+        for name in drawn_alike
+        if not np.array_equal(one.parameters[name], other.parameters[name])
+    ]
+
+
+def _uncentred_distributions(model: Definition) -> dict[Hashable, tuple[str, ...]]:
+    """The parameters of each distribution that ignores the model's values, by its identity."""
+    return {
+        source.identity(dict.fromkeys(source.names, 0.0)): source.names
+        for source in map(unwrap, model.uncertainty)
+        # Only a normal is centred on the model's values.
+        if not isinstance(source, JointNormal)
+    }
 
 
 def draw_for_people(model: Definition, keys: Keys) -> tuple[dict[str, Array], Counter[str]]:
-    """A draw for each person, and how many were redrawn for each timer."""
-    return _mended(model, _first_attempt(model, keys, model.uncertainty), keys)
+    """A draw of the parameters for each person, and how many draws each law rejected."""
+    drawn = _first_attempt(model, keys, model.uncertainty)
+    return _redraw_rejected(model, drawn, keys)
 
 
 def draw_for_groups(
     model: Definition, seed: int, count: int, known: KnownDraws | None = None
 ) -> tuple[dict[str, Array], Counter[str]]:
-    """The draws of a run with ``draws=``, and how many were redrawn for each timer."""
+    """The `count` draws of a run with ``draws=``, and how many draws each law rejected.
+
+    First attempts are read from the cache `known` where it has them, and otherwise added to it.
+    """
+    # The complement keeps the keys of draws apart from those of people.
     keys = ~person_keys(seed, np.arange(count))
-    known, drawn = {} if known is None else known, dict[str, Array]()
-    sources = {one.identity(model.parameters): one for one in map(unwrap, model.uncertainty)}
+    if known is None:
+        known = {}
+    sources = {
+        source.identity(model.parameters): source for source in map(unwrap, model.uncertainty)
+    }
     new = [identity for identity in sources if identity not in known]
-    tasks = (partial(sources[one].draw_groups, model.parameters, keys, seed) for one in new)
-    known.update(zip(new, in_order(tasks, None if count >= _MANY else 1), strict=True))
+    tasks = (
+        partial(sources[identity].draw_groups, model.parameters, keys, seed) for identity in new
+    )
+    workers = None if count >= _LEAST_FOR_THREADS else 1
+    known.update(zip(new, in_order(tasks, workers), strict=True))
+    drawn: dict[str, Array] = {}
     for identity in sources:
         drawn |= known[identity]
-    return _mended(model, drawn, keys)
+    return _redraw_rejected(model, drawn, keys)
 
 
-def _mended(
+def _redraw_rejected(
     model: Definition, drawn: dict[str, Array], keys: Keys
 ) -> tuple[dict[str, Array], Counter[str]]:
-    outside = _outside(model, drawn, len(keys))
-    counts = Counter({timer.place: int(mask.sum()) for timer, mask in outside.items()})
+    """Draw again until every law admits every draw. Also count each law's first rejections."""
+    rejected = _outside_domain(model, drawn, len(keys))
+    counts = Counter({holder.place: int(mask.sum()) for holder, mask in rejected.items()})
     attempt = 0
-    while outside:
+    while rejected:
         attempt += 1
         for source in model.uncertainty:
-            masks = [mask for t, mask in outside.items() if not t.inputs.isdisjoint(source.names)]
-            if masks:
-                again = np.flatnonzero(np.any(masks, axis=0))
-                for name, values in (
-                    unwrap(source).draw(model.parameters, keys[again], attempt).items()
-                ):
-                    drawn[name] = drawn[name].copy()  # Other models may share the first attempt.
-                    drawn[name][..., again] = values
-        outside = _outside(model, drawn, len(keys))
+            masks = [
+                mask
+                for holder, mask in rejected.items()
+                if not holder.inputs.isdisjoint(source.names)
+            ]
+            if not masks:
+                continue
+            positions = np.flatnonzero(np.any(masks, axis=0))
+            redrawn = unwrap(source).draw(model.parameters, keys[positions], attempt)
+            for name, values in redrawn.items():
+                drawn[name] = drawn[name].copy()  # Other models may share the first attempt.
+                drawn[name][..., positions] = values
+        rejected = _outside_domain(model, drawn, len(keys))
     return drawn, counts
 
 
 def redraw_note(counts: Counter[str], total: int) -> str:
-    """The warning about draws that were outside a law's domain."""
+    """The text of the warning about draws that were outside a law's domain."""
     where = "; ".join(f"{count:,} of {total:,} for {place}" for place, count in counts.items())
     return (
         f"Parameter draws outside the domain of a law were redrawn: {where}. That truncates their "
@@ -142,9 +180,13 @@ def redraw_note(counts: Counter[str], total: int) -> str:
 
 
 def draws_frame(drawn: Mapping[str, Array], n: int, index: str) -> pd.DataFrame:
-    """Draws as a table with a column for each value."""
+    """A table with a row for each of n draws, whose index has the name `index`.
+
+    An array parameter is flattened into the columns ``name[0]``, ``name[1]``, and so on.
+    """
     columns = {}
     for name, values in drawn.items():
-        for entry, row in enumerate(values.reshape(-1, n)):
-            columns[name if values.ndim == 1 else f"{name}[{entry}]"] = row
+        for entry, column in enumerate(values.reshape(-1, n)):
+            label = name if values.ndim == 1 else f"{name}[{entry}]"
+            columns[label] = column
     return pd.DataFrame(columns, index=pd.RangeIndex(n, name=index))

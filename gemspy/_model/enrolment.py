@@ -1,8 +1,9 @@
 """Whom an intervention reaches, and when.
 
 An intervention reaches a person once: at its start, or when they join if that is no earlier. A
-variable says whether it has, and everything that it changes reads that variable. One that reaches
-everybody as they join, and never stops, needs none. At its stop the variable turns false again.
+boolean variable, its flag, says whether it has, and everything that it changes reads that flag. At
+its stop the flag turns false again. One that reaches everybody as they join, and never stops, needs
+no flag.
 """
 
 from collections.abc import Container, Iterable, Mapping, Sequence
@@ -30,19 +31,24 @@ class Intervention:
     """What a model has to know of an intervention, besides the timers that it changed."""
 
     enrol: "Enrol"
+    #: The new value of each parameter that it changes.
     switches: Mapping[str, Switch]
-    #: The parameters whose new value stands among the model's own, as it holds for everybody.
+    #: The parameters whose new value was written into the model's own, as it holds for everybody.
     written: frozenset[str]
 
     def overwritten(self, names: Iterable[str]) -> "Intervention":
-        """What is left of it when parameters are given other values."""
-        gone = self.written.intersection(names)
-        kept = {name: switch for name, switch in self.switches.items() if name not in gone}
-        return replace(self, switches=kept, written=self.written - gone)
+        """The intervention without the values that it wrote for parameters that are set anew."""
+        superseded = self.written.intersection(names)
+        kept = {name: switch for name, switch in self.switches.items() if name not in superseded}
+        return replace(self, switches=kept, written=self.written - superseded)
 
 
 class Enrol(OwnAction):
-    """Decides whom an intervention reaches, and forces their variables."""
+    """The action that starts an intervention: it chooses people, and sets their flag and values.
+
+    `who` is each person's probability of being reached, and `forced` is the argument ``force`` of
+    `Model.intervene`.
+    """
 
     stage = Stage.INTERVENTION
 
@@ -55,9 +61,11 @@ class Enrol(OwnAction):
         forced: Mapping[str, Given],
     ) -> None:
         #: The variable that is true once it has reached a person; None if it always has.
-        self.flag, self.start, self.moves = flag, start, []
+        self.flag = flag
+        self.start = start
         #: When it ends, after the moves of a cycle that ends then; infinite if it never does.
         self.stop = stop
+        self.moves = []
         self.who = Argument(1.0 if who is None else who, "who", PROBABILITY)
         #: Values of variables and of baseline columns. `join` puts those that hold for everybody
         #: into the block's baseline, so a plan must keep the interventions of its model.
@@ -65,98 +73,116 @@ class Enrol(OwnAction):
             name: ValueFunction(value, f"forced {name}") if callable(value) else value
             for name, value in forced.items()
         }
-        self.forcing = Forcing(flag, self.forced, self.is_timed)
-        functions = [value for value in self.forced.values() if callable(value)]
-        super().__init__("start", self.who.inputs().union(*(f.needs for f in functions)))
+        self.forcing = Forcing(flag, self.forced, is_timed=self.is_timed)
+        forced_needs = [value.needs for value in self.forced.values() if callable(value)]
+        super().__init__("start", self.who.inputs().union(*forced_needs))
 
     @property
     def is_timed(self) -> bool:
-        """Whether it can start or stop in the course of a life."""
+        """Whether the intervention can start or stop in the course of a life."""
         return self.start > 0 or self.stop < np.inf
 
     def lasts(self, joins: Value) -> Mask | bool:
-        """Whether it has not yet stopped when people join at these times."""
+        """Whether the intervention has not yet stopped when people join at these times."""
         return joins < earliest(self.stop)
 
     def at_joining(self, joins: Value) -> Mask | bool:
-        """Whether those who join at these times meet it then, and not at its start."""
+        """Whether the intervention has already started when people join at these times."""
         return joins >= earliest(self.start)
 
     def chosen(self, subset: Subset, t: Value) -> Index:
-        """The positions of those whom it reaches."""
+        """Draw whom the intervention reaches at time `t`, as positions within the subset."""
         return np.flatnonzero(uniform(subset.keys(), f"{self.flag}\0who") < self.who(subset, t))
 
     def intended(self, block: Block) -> Index:
-        """Whom it would reach in a block that has just joined, if the baseline settles that."""
+        """The positions of those whom it is meant for, whether or not they live to its start.
+
+        This is the intention-to-treat group of a block that has just joined. It is right only if
+        `who` reads nothing but the baseline and the parameters.
+        """
         block = replace(block, baseline=block.scratch[self, Baseline])
-        index = np.flatnonzero(spread(self.lasts(block.start), len(block.keys)))
-        return index[self.chosen(Subset(block, index, "intervene"), 0.0)] if len(index) else index
+        eligible = np.flatnonzero(spread(self.lasts(block.start), len(block.keys)))
+        if not len(eligible):
+            return eligible
+        return eligible[self.chosen(Subset(block, eligible, "intervene"), 0.0)]
 
     def __call__(self, subset: Subset, t: Value | None = None) -> dict[str, Value]:
-        """At its start: the flag and the forced values, for those who joined before."""
+        """The flag and the forced variables after the start, which reaches earlier joiners only."""
         assert t is not None
-        block, flag = subset.block, str(self.flag)
-        some = np.flatnonzero(
-            ~spread(self.at_joining(pick(block.start, subset.index)), len(subset))
-        )
-        some = some[self.chosen(subset.take(some), pick(t, some))] if len(some) else some
-        if not len(some):
+        block = subset.block
+        flag = str(self.flag)
+        offered_on_joining = spread(self.at_joining(pick(block.start, subset.index)), len(subset))
+        positions = np.flatnonzero(~offered_on_joining)
+        if len(positions):
+            positions = positions[self.chosen(subset.take(positions), pick(t, positions))]
+        if not len(positions):
             return {}
-        reached, flags = subset.take(some), block.variables[flag].copy()
+        # The functions for forced values must see the flag as true already.
+        reached = subset.take(positions)
+        flags = block.variables[flag].copy()
         flags[reached.index] = True
         reached.block = replace(block, variables=block.variables.with_column(flag, flags))
-        values = {flag: True, **self.forcing.apply(reached, pick(t, some))}
-        given: Share = some, {name: np.asarray(value) for name, value in values.items()}
-        shares = [given, (np.empty(0, np.intp), {})]
+        values = {flag: True, **self.forcing.apply(reached, pick(t, positions))}
+        changed: Share = (positions, {name: np.asarray(value) for name, value in values.items()})
+        # A share without entries makes column_of fill in everybody else's current values.
+        unchanged: Share = (np.empty(0, np.intp), {})
         return {
-            name: column_of(name, shares, len(subset), partial(subset.variable, name))
+            name: column_of(name, [changed, unchanged], len(subset), partial(subset.variable, name))
             for name in values
         }
 
     def expectations(self) -> dict[str, Expectation]:
-        """That it reaches somebody, and the columns that it names."""
-        columns: dict[str, Expectation] = {
-            f"force sets the variable {name!r}, but not bl[{name!r}], as one holds text and the "
-            "other numbers. Code them alike, or give them different names.": partial(
-                self.forcing.reaches_column, name
+        """Tests that it reached the columns that it forces, and somebody, under their warnings."""
+        tests: dict[str, Expectation] = {}
+        for name in self.forced:
+            warning = (
+                f"force sets the variable {name!r}, but not bl[{name!r}], as one holds text and "
+                "the other numbers. Code them alike, or give them different names."
             )
-            for name in self.forced
-        }
-        if self.flag is None:
-            return columns
-        when = f", and that start={self.start:g} is a time within the run: it is not an age"
-        note = (
-            f"The intervention {self.flag!r} reached nobody, so it changed nothing. Check who="
-            f"{when * (self.start > 0)}."
-        )
-        return columns | {note: self._reached_anybody}
+            tests[warning] = partial(self.forcing.reaches_column, name)
+        if self.flag is not None:
+            advice = "Check who="
+            if self.start > 0:
+                advice += (
+                    f", and that start={self.start:g} is a time within the run: it is not an age"
+                )
+            warning = (
+                f"The intervention {self.flag!r} reached nobody, so it changed nothing. {advice}."
+            )
+            tests[warning] = self._reached_anybody
+        return tests
 
     def _reached_anybody(self, block: Block) -> bool:
+        """Whether anybody in a simulated block has the flag, or had it until the stop."""
         return (self, Release) in block.scratch or bool(block.variables[str(self.flag)].any())
 
     def functions(self) -> list[Function | None]:
-        """Those for whom it reaches, and for the forced values."""
+        """The functions for `who` and for the forced values."""
         return [self.who.function, *(value for value in self.forced.values() if callable(value))]
 
 
 class Release(OwnAction):
-    """Ends an intervention: its variable turns false, and forced variables go back."""
+    """The action that stops an intervention: its flag turns false, and forced variables go back."""
 
     stage = Stage.INTERVENTION
 
     def __init__(self, enrol: Enrol) -> None:
         super().__init__("stop", frozenset())
-        self.enrol, self.moves = enrol, []
+        self.enrol = enrol
+        self.moves = []
 
     def __call__(self, subset: Subset, t: Value | None = None) -> dict[str, Value]:
-        """The flag and the variables from then on."""
+        """The flag and the formerly forced variables after the stop."""
         flag = str(self.enrol.flag)
         reached = subset.variable(flag)
         if not reached.any():
             return {}
         subset.block.scratch[self.enrol, Release] = True
-        back = self.enrol.forcing.released(subset.block, subset.index)
-        values = {k: np.where(reached, own, subset.variable(k)) for k, own in back.items()}
+        restored = self.enrol.forcing.released(subset.block, subset.index)
+        values = {
+            name: np.where(reached, unforced, subset.variable(name))
+            for name, unforced in restored.items()
+        }
         return {flag: False, **values}
 
 
@@ -166,18 +192,27 @@ def releases_of(interventions: Sequence[Intervention]) -> list[Release]:
     return [Release(enrol) for enrol in enrols if enrol.stop < np.inf]
 
 
-def timing_events(interventions: Sequence[Intervention], timers: Sequence[Timer]) -> list[Event]:
+def start_and_stop_events(
+    interventions: Sequence[Intervention], timers: Sequence[Timer]
+) -> list[Event]:
     """The events at which interventions stop and start, in every state that is not absorbing.
 
     At one time those that stop come first, so that one treatment can follow another.
     """
-    living = sorted({source + 1 for timer in timers for source in timer.sources})
-    due: list[tuple[str, float, OwnAction]] = [
-        (f"{one.enrol.flag} stops", one.enrol.stop, one) for one in releases_of(interventions)
+    non_absorbing = sorted({source + 1 for timer in timers for source in timer.sources})
+    if not non_absorbing:
+        return []
+
+    def event(name: str, time: float, action: OwnAction) -> Event:
+        return Event(name, non_absorbing, At(time), action, clock="forward")
+
+    stops = [
+        event(f"{release.enrol.flag} stops", release.enrol.stop, release)
+        for release in releases_of(interventions)
     ]
-    enrols = (one.enrol for one in interventions if one.enrol.start > 0)
-    due += [(str(one.flag), one.start, one) for one in enrols]
-    return [Event(name, living, At(t), one, clock="forward") for name, t, one in due if living]
+    enrols = [intervention.enrol for intervention in interventions]
+    starts = [event(str(enrol.flag), enrol.start, enrol) for enrol in enrols if enrol.start > 0]
+    return stops + starts
 
 
 def switches_of(

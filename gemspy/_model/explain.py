@@ -1,7 +1,7 @@
-"""How each of a model's functions is run."""
+"""The report of `Model.explain`: whether each function runs on arrays or person by person."""
 
-import contextlib
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -22,78 +22,118 @@ from gemspy._people.past import Past
 from gemspy._people.subset import Subset
 from gemspy._random.keys import person_keys
 
+#: A trial uses at most this many rows of a baseline table.
+_MOST_TRIAL_PEOPLE = 10_000
+
 
 def explain(model: Definition, baseline: GivenBaseline | None) -> pd.DataFrame:
-    """The table of `Model.explain`."""
-    rows, block = {}, None
-    for place, function in _functions(model):
+    """A table with the route by which each of a model's functions is run, and the reason.
+
+    What an earlier run found is reported as it is. A function that no run has reached is called on
+    trial, and so is every function if a baseline is given.
+    """
+    rows = {}
+    block = None
+    for place, function in _user_functions(model):
         finding = function.finding if baseline is None else None
         if finding is None:
-            block = block or _trial_block(model, baseline)
-            finding = _tried(function, Subset(block, np.arange(len(block.keys)), place))
+            if block is None:
+                block = _trial_block(model, baseline)
+            everybody = Subset(block, np.arange(len(block.keys)), place)
+            finding = _trial_finding(function, everybody)
         name = f"{function!r}: the {function.role} of {place}"
-        rows[name] = name, finding.route, finding.text
+        rows[name] = (name, finding.route, finding.text)
     return pd.DataFrame(list(rows.values()), columns=["function", "route", "reason"])
 
 
-def _functions(model: Definition) -> Iterator[tuple[str, Function[object]]]:
-    found: list[tuple[str, object]] = []
-    for timer in model.timers:
-        laws = (one for law in timer.law.layers() for one in law.arguments.values())
-        leaves = (leaf for argument in (*laws, *timer.conditions) for leaf in argument.leaves())
-        found += [(timer.place, one) for one in (*(leaf.function for leaf in leaves), timer.action)]
-    found += [(f"variable {name!r}", first) for name, first in model.variables.items()]
-    found += [("intervene", one.enrol) for one in model.interventions]
-    for name, rewards in model.rewards.items():
-        values = (value for kind in unwrap(rewards).given.values() for value in kind.values())
-        found += [(f"the outcome {name!r}", value.function) for value in values]
-    for place, given in (("initial_state", model.initial_state), ("elapsed", model.elapsed)):
-        found.append((place, ValueFunction(given, "value") if callable(given) else None))
+def _user_functions(model: Definition) -> Iterator[tuple[str, Function[object]]]:
+    """Each function that the user wrote, once, with the first place at which the model uses it."""
     seen = set()
-    while found:
-        place, one = found.pop(0)
-        if isinstance(one, Routine):
-            found[:0] = [(place, inner) for inner in one.functions()]
-        elif isinstance(one, Function) and one not in seen:
-            seen.add(one)
-            yield place, one
+    for place, candidate in _possible_functions(model):
+        for function in _user_functions_within(candidate):
+            if function not in seen:
+                seen.add(function)
+                yield place, function
+
+
+def _user_functions_within(candidate: object) -> Iterator[Function[object]]:
+    """A user's function itself, or the users' functions that one of our routines calls."""
+    if isinstance(candidate, Routine):
+        for inner in candidate.functions():
+            yield from _user_functions_within(inner)
+    elif isinstance(candidate, Function):
+        yield candidate
+
+
+def _possible_functions(model: Definition) -> Iterator[tuple[str, object]]:
+    """Every place in a model at which a function may stand, with whatever stands there."""
+    for timer in model.timers:
+        for argument in (*timer.law_arguments(), *timer.conditions):
+            for leaf in argument.leaves():
+                yield timer.place, leaf.function
+        yield timer.place, timer.action
+    for name, first_value in model.variables.items():
+        yield f"variable {name!r}", first_value
+    for intervention in model.interventions:
+        yield "intervene", intervention.enrol
+    for name, rewards in model.rewards.items():
+        for argument in unwrap(rewards).arguments():
+            yield f"the outcome {name!r}", argument.function
+    if callable(model.initial_state):
+        yield "initial_state", ValueFunction(model.initial_state, "value")
+    if callable(model.elapsed):
+        yield "elapsed", ValueFunction(model.elapsed, "value")
 
 
 def _trial_block(model: Definition, baseline: GivenBaseline | None) -> Block:
+    """People in the first state at time 0, on whom to try functions.
+
+    Their covariates come from `baseline`. Without one they are the model's own, or made up.
+    """
     given = model.baseline if baseline is None else baseline
     n = PEOPLE
     columns: Mapping[Label, Array]
     if isinstance(given, Population):
-        columns = unwrap(given).draw(person_keys(0, np.arange(n)), 0, Traces())
+        columns = unwrap(given).draw(person_keys(0, np.arange(n)), first=0, traces=Traces())
     elif baseline is None:
         columns = MadeUp(baseline_columns(given, n))
     else:
-        table = baseline_frame(given, None).head(10_000)
-        n, columns = len(table), baseline_columns(table, None)
+        table = baseline_frame(given, None).head(_MOST_TRIAL_PEOPLE)
+        n = len(table)
+        columns = baseline_columns(table, None)
     block = Block(
-        person_keys(0, np.arange(n)),
-        Past(n, 0, 0.0),
-        Setting(model.states, model.parameters, moves=model.graph.moves),
+        keys=person_keys(0, np.arange(n)),
+        past=Past(n=n, initial=0, entered=0.0),
+        setting=Setting(states=model.states, parameters=model.parameters, moves=model.graph.moves),
         baseline=Baseline(columns),
     )
-    for name, first in model.variables.items():
-        values = np.zeros(n) if callable(first) else np.full(n, first)
-        with contextlib.suppress(GemspyError), np.errstate(all="ignore"):
-            if callable(first):
-                values = spread(first(Subset(block, np.arange(n), f"variable {name!r}"), 0.0), n)
-        block.variables[name] = values
+    for name, first_value in model.variables.items():
+        block.variables[name] = _trial_values(block, name, first_value)
     return block
 
 
-def _tried(function: Function[object], subset: Subset) -> Finding:
-    """What a call shows of a function that no run has reached."""
+def _trial_values(block: Block, name: str, first_value: ValueFunction | float | str) -> Array:
+    """A variable's first values in a trial block; zeros if its function fails on these people."""
+    n = len(block.keys)
+    if not callable(first_value):
+        return np.full(n, first_value)
+    everybody = Subset(block, np.arange(n), f"variable {name!r}")
+    try:
+        with np.errstate(all="ignore"):
+            return spread(first_value(everybody, 0.0), n)
+    except GemspyError:
+        return np.zeros(n)
+
+
+def _trial_finding(function: Function[object], subset: Subset) -> Finding:
+    """Call a function on trial people, over a wide range of times, and report how it was run."""
     made_up = isinstance(subset.block.baseline.columns, MadeUp) and "bl" in function.needs
-    remark = ""
+    trial = "a trial on made-up people" if made_up else "a trial"
+    caveat = f"This comes from {trial}, not from a run."
     try:
         with np.errstate(all="ignore"):
             function(subset, np.geomspace(0.01, 100, len(subset)))
     except GemspyError as error:
-        remark = f" The trial did not get through: {error}"
+        caveat += f" The trial did not get through: {error}"
     found = subset.block.traces.findings.get(function.token, Finding("", ARRAYS, ""))
-    trial = f"This comes from a trial{' on made-up people' * made_up}, not from a run."
-    return Finding("", found.route, f"{found.reason} {trial}{remark}".strip(), found.cautions)
+    return replace(found, reason=f"{found.reason} {caveat}".strip())

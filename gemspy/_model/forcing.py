@@ -1,4 +1,8 @@
-"""The do-operator: values that stand in for those of variables and of baseline columns."""
+"""The do-operator of ``intervene(force=…)``: overriding variables and baseline columns.
+
+The forced values of one name are kept in a `Hold`. People's own values stay beneath it, and count
+again when the intervention stops.
+"""
 
 from collections.abc import Hashable, Mapping
 from typing import NamedTuple
@@ -18,35 +22,44 @@ class _Holds(NamedTuple):
     """One intervention's holds in one block, by the names that it was given."""
 
     variables: dict[str, Hold]
+    #: With each hold, the column's own label, which may differ from the name in letter case.
     columns: dict[str, tuple[Hashable, Hold]]
 
 
 class Forcing:
-    """Forces each name wherever it stands: as a variable, as a baseline column, or as both."""
+    """Applies an intervention's forced values to variables, to baseline columns, or to both."""
 
     def __init__(
-        self, flag: str | None, values: Mapping[str, ValueFunction | float | str], timed: bool
+        self, flag: str | None, values: Mapping[str, ValueFunction | float | str], *, is_timed: bool
     ) -> None:
-        self.flag, self.values, self.timed = flag, values, timed
+        self._flag = flag
+        self._values = values
+        self._is_timed = is_timed
 
     def _holds(self, block: Block) -> _Holds:
-        holds: _Holds = block.scratch.setdefault(self, _Holds({}, {}))
+        holds: _Holds = block.scratch.setdefault(self, _Holds(variables={}, columns={}))
         return holds
 
     def begin(self, reached: Subset, t: Value) -> tuple[Baseline, dict[str, Value | str]]:
-        """As a block joins: its baseline from now on, and the variables of those reached then."""
-        block, n = reached.block, len(reached.block.keys)
+        """Set up the holds of a block that joins, and force the people who are reached at once.
+
+        It returns the block's baseline from now on, and those people's forced variables.
+        """
+        block = reached.block
+        n = len(block.keys)
         holds = self._holds(block)
-        for name in self.values:
+        for name in self._values:
             column = matching(name, block.baseline)
             if name in block.variables:
-                holds.variables[name] = Hold(self.flag, np.zeros(n, bool))
+                holds.variables[name] = Hold(self._flag, np.zeros(n, bool))
                 block.variables.force(name, holds.variables[name])
             elif column not in block.baseline:
                 known = [*block.variables, *block.baseline]
                 raise unknown("variable or baseline column", name, known, "force")
-            if column in block.baseline and not (self.timed and folded(name) == "age"):
-                holds.columns[name] = column, Hold(self.flag, np.zeros(n, bool))
+            # The column "age" is the age at joining, which cannot change in the course of a life.
+            is_fixed = self._is_timed and folded(name) == "age"
+            if column in block.baseline and not is_fixed:
+                holds.columns[name] = (column, Hold(self._flag, np.zeros(n, bool)))
         values = self.apply(reached, t) if len(reached) else {}
         baseline = block.baseline
         for column, hold in holds.columns.values():
@@ -54,52 +67,67 @@ class Forcing:
         return baseline, values
 
     def apply(self, reached: Subset, t: Value) -> dict[str, Value | str]:
-        """Work out and keep the values of people who are reached. Gives those of variables."""
+        """Compute and store the forced values of people who are reached at time `t`.
+
+        It returns the values of the variables among them, for the caller to assign.
+        """
         block, index = reached.block, reached.index
         holds = self._holds(block)
-        values = {k: one(reached, t) if callable(one) else one for k, one in self.values.items()}
+        values = {
+            name: value(reached, t) if callable(value) else value
+            for name, value in self._values.items()
+        }
         for name, hold in holds.variables.items():
             block.variables.keep_own(name, index)
             hold.give(index, np.asarray(values[name]))
         for name, (column, hold) in holds.columns.items():
-            own, new = block.baseline[column], spread(values[name], len(index))
-            if _is_text(own) == _is_text(new):
-                hold.give(index, _like(own, new, name, reached))
-            elif name not in holds.variables:
+            own = block.baseline[column]
+            forced = spread(values[name], len(index))
+            if _is_text(own) == _is_text(forced):
+                hold.give(index, _in_type_of(own, forced, name, reached))
+            elif name in holds.variables:
+                # The variable is forced and the column is not, which the run will warn about.
+                block.scratch[self, name] = False
+            else:
                 raise GemspyError(
-                    f"force gives {plain(new[0])!r} for the baseline column {column!r}, which "
+                    f"force gives {plain(forced[0])!r} for the baseline column {column!r}, which "
                     f"holds values such as {plain(own[0])!r}. Code them alike."
                 )
-            else:
-                block.scratch[self, name] = False
         return {name: values[name] for name in holds.variables}
 
     def reaches_column(self, name: str, block: Block) -> bool | None:
-        """False if a column has the name of a forced variable, but values of another kind."""
-        found: bool | None = block.scratch.get((self, name))
-        return found
+        """False if a forced variable's namesake column was skipped for its type; otherwise None."""
+        reaches: bool | None = block.scratch.get((self, name))
+        return reaches
 
     def released(self, block: Block, index: Index) -> dict[str, Array]:
-        """The values that the variables of people who were reached go back to."""
-        holds = self._holds(block)
-        return {k: block.variables.without(k, hold, index) for k, hold in holds.variables.items()}
+        """The values that some people's forced variables go back to when the intervention stops."""
+        return {
+            name: block.variables.without(name, hold, index)
+            for name, hold in self._holds(block).variables.items()
+        }
 
 
 def _is_text(values: Array) -> bool:
+    """Whether an array holds text. Objects are judged by the first that is not missing."""
     if values.dtype.kind != "O":
         return values.dtype.kind == "U"
-    return isinstance(next((one for one in values if not pd.isna(one)), ""), str)
+    first_present = next((value for value in values if not pd.isna(value)), "")
+    return isinstance(first_present, str)
 
 
-def _like(column: Array, values: Array, name: str, subset: Subset) -> Array:
-    """Forced values in a column's own type, where they fit it."""
-    if (gaps := pd.isna(values)).any():
-        raise GemspyError(f"force gives NaN for {name!r}, for {subset.person(int(gaps.argmax()))}.")
+def _in_type_of(column: Array, values: Array, name: str, subset: Subset) -> Array:
+    """Convert forced values to a column's own type, if that loses nothing. NaN is refused."""
+    missing = pd.isna(values)
+    if missing.any():
+        person = subset.person(int(missing.argmax()))
+        raise GemspyError(f"force gives NaN for {name!r}, for {person}.")
     if _is_text(values):
-        # The levels of ordered categories compare in their own order.
+        # The levels of ordered categories compare in their own order, so those objects are reused.
         levels = {level: level for level in pd.unique(column) if isinstance(level, str)}
-        codes, distinct = pd.factorize(values.astype(object))
-        return np.array([levels.get(one, one) for one in distinct], object)[codes]
-    values = values.astype(float) if values.dtype.kind == "O" else values
-    same = values.astype(column.dtype)
-    return same if np.array_equal(same, values) else values
+        positions, distinct = pd.factorize(values.astype(object))
+        return np.array([levels.get(text, text) for text in distinct], object)[positions]
+    if values.dtype.kind == "O":
+        values = values.astype(float)
+    converted = values.astype(column.dtype)
+    return converted if np.array_equal(converted, values) else values

@@ -1,6 +1,10 @@
-"""Changes to a model that hold from some time on, or for some people."""
+"""`Model.intervene`: changes to a model that hold from some time on, or for some people.
 
-from collections.abc import Collection, Iterator, Mapping
+An intervention that does not hold for everybody at all times has a flag: a boolean variable that is
+true while it applies to a person. The timers and parameters that it changes read that flag.
+"""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -29,8 +33,8 @@ from gemspy._laws.composite import ratio_argument, with_ratio
 from gemspy._laws.parametric import Exponential
 from gemspy._model.definition import Definition
 from gemspy._model.enrolment import Enrol, Intervention
-from gemspy._model.timers import Event, Transition, conditions_of, law_of
-from gemspy._people.block import TIMES, Switch
+from gemspy._model.timers import Event, Timer, Transition, conditions_of, law_of, reads_clock
+from gemspy._people.block import Switch
 from gemspy._people.subset import Subset
 
 #: A timer's name, or a pair of states for all the transitions between them.
@@ -40,33 +44,41 @@ HazardRatios: TypeAlias = (
 )
 
 
-class _OnceReached(Routine):
-    """A hazard ratio that is 1 until the intervention has reached a person."""
+class _RatioIfFlagged(Routine):
+    """A hazard ratio that applies to people whose flag is true, and is 1 for the others."""
 
     def __init__(self, flag: str, ratio: Argument) -> None:
         super().__init__(repr(ratio), ratio.inputs() | {flag})
-        self.flag, self.ratio = flag, ratio
+        self.flag = flag
+        self.ratio = ratio
 
     def __repr__(self) -> str:
         return f"{self.ratio!r} if {self.flag}"
 
     def __call__(self, subset: Subset, t: Value | None = None) -> Value:
-        ratios, reached = np.ones(len(subset)), np.flatnonzero(subset.variable(self.flag))
-        if len(reached):
-            ratios[reached] = self.ratio(subset.take(reached), pick(t, reached))
+        ratios = np.ones(len(subset))
+        flagged = np.flatnonzero(subset.variable(self.flag))
+        if len(flagged):
+            ratios[flagged] = self.ratio(subset.take(flagged), pick(t, flagged))
         return ratios
 
     def pieces(self, batch: Batch) -> Iterator[Piece]:
+        """The ratio's own pieces for flagged people, and a 1 that lasts for ever for the others."""
         flag = batch.subset.block.traces.read(Subset.variable, self.flag)
-        for reached, which in groups_of(batch.value(flag)):
-            some = batch.take(which)
-            yield from self.ratio.pieces(some) if reached else [(some, 1.0, np.inf)]
+        for flagged, positions in groups_of(batch.value(flag)):
+            people = batch.take(positions)
+            if flagged:
+                yield from self.ratio.pieces(people)
+            else:
+                yield people, 1.0, np.inf
 
     def functions(self) -> list[Function | None]:
         return [self.ratio.function]
 
 
-class _Unless(Routine):
+class _NotFlagged(Routine):
+    """A timer's condition that holds for people whose flag is false."""
+
     def __init__(self, flag: str) -> None:
         super().__init__(f"not {flag}", frozenset({flag}))
         self.flag = flag
@@ -88,80 +100,74 @@ def intervene(
     who: Given | None,
     name: str | None,
 ) -> Definition:
-    """The model with the changes made."""
+    """A new model with an intervention. The arguments are those of `Model.intervene`."""
     if not (parameters or hazard_ratios or add or remove or force):
         raise GemspyError("intervene needs parameters, hazard_ratios, add, remove or force.")
     own = [timer for timer in model.timers if timer.stage is not Stage.INTERVENTION]
+    # Default names are fixed here, since they key the random numbers and must survive a removal.
     timers = {timer.name: replace(timer.given, name=timer.name) for timer in own}
-    ratios = {name: v for key, v in hazard_ratios.items() for name in _names(model, key, timers)}
+    ratios = {
+        timer_name: ratio
+        for key, ratio in hazard_ratios.items()
+        for timer_name in _timer_names(model, key, timers)
+    }
     keys: tuple[TimerKey, ...] = several(remove)
-    removed = {name for key in keys for name in _names(model, key, timers)}
-    time = 0.0 if start is None else float(as_times(start, name="start")[0])
-    if stop is not None and not (is_number(stop) and stop > latest(time)):
-        raise GemspyError(
-            f"stop must be a time after start={time:g}, counted from time 0; got {stop!r:.60}."
-        )
-    end = np.inf if stop is None else float(stop)
-    variable = None if start is None and stop is None and who is None else _free_flag(model, name)
-    flag = None if time == 0 and end == np.inf and who is None else variable
-    for key, value in ratios.items():
-        ratio = ratio_argument(value, f"hazard ratio {len(model.interventions) + 2}")
-        timed = bool((ratio.inputs() & TIMES) - model.parameters.keys())
-        if flag is not None:
-            ratio = Argument(_OnceReached(flag, ratio), ratio.role, NON_NEGATIVE)
-        law = with_ratio(law_of(timers[key]), ratio, timed, key)
-        timers[key] = replace(timers[key], timing=law)
-    others = {source for timer in own if timer.name not in removed for source in timer.sources}
-    for key, sources in ((timer.name, timer.sources) for timer in own if timer.name in removed):
-        if flag is None and others.issuperset(sources):
-            del timers[key]
-        elif flag is None:  # Its states must not turn absorbing, as if their people had died.
-            timers[key] = replace(timers[key], timing=Exponential(0), action=None, when=None)
-        else:
-            timers[key] = _only_when(timers[key], _Unless(flag))
-    new: tuple[Transition | Event, ...] = several(add)
-    added = [timer if flag is None else _only_when(timer, flag) for timer in new]
-    listing = list(timers.values())
-    # As in a model that was written with them, transitions rank before events.
-    ranked = (k for k, one in enumerate(listing, 1) if isinstance(one, Transition))
-    after = max(ranked, default=0)
-    listing[after:after] = [timer for timer in added if isinstance(timer, Transition)]
-    listing += [timer for timer in added if not isinstance(timer, Transition)]
-    switches = _switches(model, parameters, flag)
-    written = _written(model, switches) if flag is None else {}
-    enrol = Enrol(flag, time, end, who, force)
+    removed = {timer_name for key in keys for timer_name in _timer_names(model, key, timers)}
+    start_time, stop_time = _checked_period(start, stop)
+
+    # With start=0 alone there is a variable for users to read, but it is always true.
+    variables = model.first_values
+    flag = None
+    if start is not None or stop is not None or who is not None:
+        variable = _unused_variable_name(model, name)
+        is_universal = start_time == 0 and stop_time == np.inf and who is None
+        variables[variable] = is_universal
+        flag = None if is_universal else variable
+
+    for timer_name, ratio in ratios.items():
+        timers[timer_name] = _with_hazard_ratio(model, timers[timer_name], ratio, flag)
+    _remove_timers(timers, own, removed, flag)
+    all_timers = _with_added_timers(list(timers.values()), add, flag)
+    switches = _parameter_switches(model, parameters, flag)
+    written = _values_to_write(model, switches) if flag is None else {}
+    enrol = Enrol(flag=flag, start=start_time, stop=stop_time, who=who, forced=force)
+    intervention = Intervention(enrol=enrol, switches=switches, written=frozenset(written))
     changed = Definition(
         replace(
             model.given,
-            timers=listing,
-            variables=model.first_values | ({} if variable is None else {variable: flag is None}),
+            timers=all_timers,
+            variables=variables,
             parameters={**model.parameters, **written},
-            interventions=(*model.interventions, Intervention(enrol, switches, frozenset(written))),
+            interventions=(*model.interventions, intervention),
         )
     )
-    for key in force.keys() - model.variables.keys():
-        if not changed.may_read_baseline():
-            raise GemspyError(
-                f"{unknown('variable', key, model.variables, 'force')} Nothing in this model reads "
-                f"the baseline. For a covariate that only rewards read, as bl[{key!r}], give the "
-                "model those rewards, or a default in Model(baseline=…)."
-            )
-        if enrol.is_timed and folded(key) == "age":
-            raise GemspyError(
-                "The baseline column 'age' is the age at joining, so it cannot be forced with "
-                "start= or stop=. Use hazard_ratios, or a variable."
-            )
+    _check_forced_columns(model, changed, enrol)
     return changed
 
 
-def _names(model: Definition, key: object, known: Collection[str]) -> list[str]:
-    """The names of the timers that a key stands for."""
+def _checked_period(start: float | None, stop: float | None) -> tuple[float, float]:
+    """The times at which an intervention starts and stops, by default 0 and infinity."""
+    start_time = 0.0 if start is None else float(as_times(start, name="start")[0])
+    if stop is None:
+        return start_time, np.inf
+    if not (is_number(stop) and stop > latest(start_time)):
+        raise GemspyError(
+            f"stop must be a time after start={start_time:g}, counted from time 0; got "
+            f"{stop!r:.60}."
+        )
+    return start_time, float(stop)
+
+
+def _timer_names(model: Definition, key: object, known: Collection[str]) -> list[str]:
+    """The names of the timers that a key stands for: a name, or a (from, to) pair of states."""
     if isinstance(key, str) and key in known:
         return [key]
     timers = []
     if isinstance(key, tuple) and len(key) == 2:
         source, target = (state_code(model.states, state, "intervene") for state in key)
-        timers = [t for t in model.timers if source in t.sources and t.target == target]
+        timers = [
+            timer for timer in model.timers if source in timer.sources and timer.target == target
+        ]
     if not timers and model.chain and (isinstance(key, tuple) or "->" in str(key)):
         raise GemspyError(
             f"{key!r} is no transition: the moves of a discrete model are cells of its matrix. "
@@ -169,61 +175,156 @@ def _names(model: Definition, key: object, known: Collection[str]) -> list[str]:
         )
     if not timers:
         raise unknown("transition or event", key, known, "intervene")
-    for timer in (timer for timer in timers if len(timer.sources) > 1):
-        raise GemspyError(
-            f"The move {key!r} is also made by {timer.name!r}, which runs in other states too. "
-            "Give the names of the transitions to change."
-        )
+    for timer in timers:
+        if len(timer.sources) > 1:
+            raise GemspyError(
+                f"The move {key!r} is also made by {timer.name!r}, which runs in other states too. "
+                "Give the names of the transitions to change."
+            )
     return [timer.name for timer in timers]
 
 
-def _free_flag(model: Definition, name: str | None) -> str:
+def _unused_variable_name(model: Definition, name: str | None) -> str:
+    """The name of an intervention's variable: `name`, or "intervention", "intervention 2", …."""
     taken = {*model.variables, *model.parameters, *(timer.name for timer in model.timers)}
     if name in taken:
         raise GemspyError(f"The name {name!r} is taken. Give the intervention another.")
-    names = ("intervention" + f" {k}" * (k > 1) for k in range(1, len(taken) + 2))
-    return name or next(one for one in names if one not in taken)
+    if name:
+        return name
+    name = "intervention"
+    number = 1
+    while name in taken:
+        number += 1
+        name = f"intervention {number}"
+    return name
+
+
+def _with_hazard_ratio(
+    model: Definition, timer: Transition | Event, given: Given, flag: str | None
+) -> Transition | Event:
+    """A timer whose hazard is multiplied by a ratio, for flagged people or else for everybody."""
+    # The timer's own hazard ratio counts as the first.
+    ratio = ratio_argument(given, f"hazard ratio {len(model.interventions) + 2}")
+    time_varying = reads_clock(ratio, model.parameters)
+    if flag is not None:
+        ratio = Argument(_RatioIfFlagged(flag, ratio), ratio.role, NON_NEGATIVE)
+    return replace(timer, timing=with_ratio(law_of(timer), ratio, time_varying, str(timer.name)))
+
+
+def _remove_timers(
+    timers: dict[str, Transition | Event],
+    original: Sequence[Timer],
+    removed: Collection[str],
+    flag: str | None,
+) -> None:
+    """Delete the `removed` timers from `timers`, or switch them off where they have to stay."""
+    states_with_other_timers = {
+        source for timer in original if timer.name not in removed for source in timer.sources
+    }
+    for timer in original:
+        name = timer.name
+        if name not in removed:
+            continue
+        if flag is not None:
+            timers[name] = _only_when(timers[name], _NotFlagged(flag))
+        elif states_with_other_timers.issuperset(timer.sources):
+            del timers[name]
+        else:
+            # Its states must not turn absorbing, as if their people had died.
+            timers[name] = replace(timers[name], timing=Exponential(0), action=None, when=None)
+
+
+def _with_added_timers(
+    timers: list[Transition | Event], add: OneOrMore[Transition | Event], flag: str | None
+) -> list[Transition | Event]:
+    """A model's timers with new ones, which run for flagged people or else for everybody."""
+    given: tuple[Transition | Event, ...] = several(add)
+    added = [timer if flag is None else _only_when(timer, flag) for timer in given]
+    transitions = [timer for timer in added if isinstance(timer, Transition)]
+    events = [timer for timer in added if not isinstance(timer, Transition)]
+    # As in a model that was written with them, transitions rank before events.
+    after_transitions = 0
+    for position, timer in enumerate(timers):
+        if isinstance(timer, Transition):
+            after_transitions = position + 1
+    return [*timers[:after_transitions], *transitions, *timers[after_transitions:], *events]
 
 
 def _only_when(timer: object, condition: str | Function) -> Transition | Event:
+    """A timer with one more condition that must hold for it to run."""
     if not isinstance(timer, Transition | Event):
         raise GemspyError(f"add must list gp.Transition or gp.Event; got {timer!r:.60}.")
     return replace(timer, when=(*conditions_of(timer), condition))
 
 
-def _switches(
+def _parameter_switches(
     model: Definition, given: Mapping[str, Numbers | str], flag: str | None
 ) -> dict[str, Switch]:
+    """Check the new values of parameters, each numbers or the name of another parameter."""
     switches = {}
     for name, value in given.items():
         for key in (name, value):
             if isinstance(key, str) and key not in model.parameters:
                 raise unknown("parameter", key, model.parameters, "intervene")
         # A trial with the value in place refuses one of the wrong shape, or outside a law's domain.
-        number = model.parameters[value] if isinstance(value, str) else value
-        model.with_uncertainty(None).with_parameters({name: number})
-        new = (
-            value if isinstance(value, str) else as_parameter(f"The parameter {name!r}", value)[()]
-        )
-        switches[name] = Switch(flag, new)
-    for source in (one for one in model.uncertainty if not given.keys().isdisjoint(one.names)):
-        if tied := unwrap(source).tied_to(model.parameters, given):
-            warn(
-                f"This intervention replaces {listed(n for n in source.names if n in given)} in "
-                f"every draw, but {listed(tied)} will still vary as if to make up for the draws "
-                "that it replaces, so the results may spread too widely. To keep them together, "
-                "use with_parameters, hazard_ratios= or force=."
-            )
+        numbers = model.parameters[value] if isinstance(value, str) else value
+        model.with_uncertainty(None).with_parameters({name: numbers})
+        if isinstance(value, str):
+            switches[name] = Switch(flag, value)
+        else:
+            switches[name] = Switch(flag, as_parameter(f"The parameter {name!r}", value)[()])
+    _warn_of_broken_correlations(model, given.keys())
     return switches
 
 
-def _written(model: Definition, switches: Mapping[str, Switch]) -> dict[str, Value]:
-    """The new values that can stand as the model's own: nothing else reads the old ones."""
-    earlier = [item for one in model.interventions for item in one.switches.items()]
-    taken = {name for source in model.uncertainty for name in source.names} | set(model.switches)
-    taken |= {one.value for _, one in (*earlier, *switches.items()) if isinstance(one.value, str)}
+def _warn_of_broken_correlations(model: Definition, changed: Collection[str]) -> None:
+    """Warn if parameters are replaced while others that are strongly correlated are still drawn."""
+    for source in model.uncertainty:
+        replaced = [name for name in source.names if name in changed]
+        if not replaced:
+            continue
+        correlated = unwrap(source).correlated_with(model.parameters, changed)
+        if correlated:
+            warn(
+                f"This intervention replaces {listed(replaced)} in every draw, but "
+                f"{listed(correlated)} will still vary as if to make up for the draws that it "
+                "replaces, so the results may spread too widely. To keep them together, use "
+                "with_parameters, hazard_ratios= or force=."
+            )
+
+
+def _values_to_write(model: Definition, switches: Mapping[str, Switch]) -> dict[str, Value]:
+    """The new values that can replace the model's own, since nothing else needs the old ones.
+
+    An old value is needed if it is uncertain, if an earlier intervention switches it person by
+    person, or if any intervention refers to it by name.
+    """
+    needed = {name for source in model.uncertainty for name in source.names}
+    needed.update(model.switches)
+    earlier = [switch for one in model.interventions for switch in one.switches.values()]
+    for switch in (*earlier, *switches.values()):
+        if isinstance(switch.value, str):
+            needed.add(switch.value)
     return {
         name: switch.value
         for name, switch in switches.items()
-        if name not in taken and not isinstance(switch.value, str)
+        if name not in needed and not isinstance(switch.value, str)
     }
+
+
+def _check_forced_columns(model: Definition, changed: Definition, enrol: Enrol) -> None:
+    """Refuse a forced name that is no variable, and that cannot work as a baseline column."""
+    for name in enrol.forced:
+        if name in model.variables:
+            continue
+        if not changed.may_read_baseline():
+            raise GemspyError(
+                f"{unknown('variable', name, model.variables, 'force')} Nothing in this model "
+                f"reads the baseline. For a covariate that only rewards read, as bl[{name!r}], "
+                "give the model those rewards, or a default in Model(baseline=…)."
+            )
+        if enrol.is_timed and folded(name) == "age":
+            raise GemspyError(
+                "The baseline column 'age' is the age at joining, so it cannot be forced with "
+                "start= or stop=. Use hazard_ratios, or a variable."
+            )

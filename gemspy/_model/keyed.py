@@ -8,7 +8,11 @@ _Item_co = TypeVar("_Item_co", covariant=True)
 
 
 class Keyed(Protocol[_Key_co, _Item_co]):
-    """A dict or a Series. Unlike a Mapping, it may have only some of the kinds of key."""
+    """Anything with ``items()``, such as a dict or a Series.
+
+    Unlike `Mapping` it is covariant in its keys, so a ``dict[str, float]`` passes as a
+    ``Keyed[str | int, float]``.
+    """
 
     def items(self) -> Iterable[tuple[_Key_co, _Item_co]]:
-        """Its keys with their values."""
+        """The pairs of key and value."""

@@ -12,7 +12,7 @@ from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import State
 from gemspy._basics.states import state_code
 from gemspy._functions.function import Routine
-from gemspy._model.cycles import SLACK
+from gemspy._model.cycles import SUM_TOLERANCE
 from gemspy._model.keyed import Keyed
 from gemspy._people.subset import Subset
 from gemspy._random.keys import uniform
@@ -21,7 +21,8 @@ from gemspy._random.keys import uniform
 class Shares:
     """The share of a cohort that starts in each state. Pass it as ``initial_state=``.
 
-    Each simulated person's state is drawn with one keyed number, so scenarios stay paired.
+    Each simulated person's state is drawn at random. With the same seed, they start in the same
+    state in every scenario.
 
     Parameters
     ----------
@@ -45,7 +46,8 @@ class Shares:
                     f"The share of {state!r} must be a number from 0 to 1; got {share!r:.60}. For "
                     "shares that depend on parameters or on bl, give initial_state a function."
                 )
-        if abs((total := sum(share for _, share in pairs)) - 1) > SLACK:
+        total = sum(share for _, share in pairs)
+        if abs(total - 1) > SUM_TOLERANCE:
             raise GemspyError(
                 f"The Shares sum to {total:.10g}, but must sum to 1. Add the states that are "
                 "missing, or divide counts by their total."
@@ -63,12 +65,16 @@ class Shares:
 
 
 def shares_by_state(shares: Shares, states: Sequence[str], place: str = "initial_state") -> Array:
-    """The shares in the order of a model's states."""
-    vector, seen = np.zeros(len(states)), set()
+    """The initial distribution as a vector in the order of a model's states, which sums to 1."""
+    vector = np.zeros(len(states))
+    seen = set()
     for state, share in unwrap(shares):
         code = state_code(states, state, f"the Shares of {place}")
         if code in seen:
-            raise GemspyError(f"{states[code]!r} stands twice in the Shares of {place}.")
+            raise GemspyError(
+                f"{states[code]!r} stands twice in the Shares of {place}, by name and by number. "
+                "Keep one."
+            )
         seen.add(code)
         vector[code] = share
     return np.asarray(vector / vector.sum())
@@ -82,7 +88,9 @@ class DrawnState(Routine):
         self.shares = shares_by_state(shares, states, place)
 
     def __call__(self, subset: Subset, t: Value | None = None) -> Value:
-        """The states of these people."""
-        used = np.flatnonzero(self.shares)
+        """Draw each person's state, by inverting the cumulative shares."""
+        possible = np.flatnonzero(self.shares)
+        cumulative = np.cumsum(self.shares[possible])
         u = uniform(subset.keys(), "initial_state\0shares")
-        return used[np.searchsorted(np.cumsum(self.shares[used])[:-1], u)] + 1
+        # Without the last edge, rounding cannot take a person past the last state.
+        return possible[np.searchsorted(cumulative[:-1], u)] + 1

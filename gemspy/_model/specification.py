@@ -1,4 +1,4 @@
-"""A model as it was given."""
+"""The unchecked arguments from which a model's `Definition` is built."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ from gemspy._model.uncertainty import GivenUncertainty
 
 @dataclass(frozen=True)
 class Specification:
-    """The arguments of `Model`, and what interventions and other folders have added to them."""
+    """The arguments of `Model`, and what interventions and screening have added to them."""
 
     states: int | Iterable[str]
     timers: Sequence[Transition | Event] = ()
@@ -28,8 +28,8 @@ class Specification:
     rewards: Mapping[str, Rewards] | None = None
     order: str = "listed"
     interventions: tuple[Intervention, ...] = ()
-    #: Amounts at events, which join any outcome of the same name.
+    #: Rewards at events, such as the cost of a test, which are added to any outcome of that name.
     charges: Mapping[str, Rewards] = field(default_factory=dict)
-    #: What later folders keep with the model, and find again by its type.
+    #: Objects that higher layers keep with the model. `Definition.attached` finds one by its type.
     attached: tuple[object, ...] = ()
     unit: str | None = None

@@ -1,4 +1,8 @@
-"""Things that can happen: as users describe them, and as the engine reads them."""
+"""Transitions and events as users describe them, and the `Timer` that each becomes in a model.
+
+A timer starts when a person enters one of its states, and draws a waiting time from its law. Of a
+person's running timers, the earliest fires.
+"""
 
 from __future__ import annotations
 
@@ -30,7 +34,7 @@ class Transition:
     source : state or list of states
         With several, it is one timer that keeps running while the person moves among them.
     target : state
-        Where it leads.
+        The state that it leads to.
     timing : timing law
         Such as ``gp.Weibull(1.5, 8)``, or a ``scipy.stats`` distribution.
     hazard_ratio : float, str or function, optional
@@ -45,6 +49,17 @@ class Transition:
     when : str or function, optional
         A variable, or a function of ``status``, ``bl`` or ``history``. The timer is held while
         that is false.
+
+    Examples
+    --------
+    Death from other causes runs on through an illness, and depends on age.
+
+    >>> import gemspy as gp
+    >>> onset = gp.Transition("well", "ill", gp.Weibull(shape=1.5, scale=8))
+    >>> death = gp.Transition(["well", "ill"], "dead", gp.Gompertz(0.09, 3e-5), clock="age")
+    >>> model = gp.Model(["well", "ill", "dead"], [onset, death])
+    >>> death.source
+    ('well', 'ill')
     """
 
     source: OneOrMore[State]
@@ -58,7 +73,7 @@ class Transition:
     when: OneOrMore[str | UserFunction] | None = None
 
     def __post_init__(self) -> None:
-        _settle(self, "source", f"the transition {self.source!r} -> {self.target!r}")
+        _check_and_freeze(self, "source", f"the transition {self.source!r} -> {self.target!r}")
 
 
 @dataclass(frozen=True)
@@ -68,9 +83,9 @@ class Event:
     Parameters
     ----------
     name : str
-        Labels it, and keys its random numbers.
+        Labels the event, and keys its random numbers.
     during : state or list of states
-        Where it is active.
+        The states in which it can happen.
     timing : timing law
         `Every`, `At`, or any other law. On the reset clock a law starts afresh after each firing.
     action : function, optional
@@ -78,6 +93,18 @@ class Event:
         ``t`` is the time of firing, counted from time 0.
     hazard_ratio, clock, when
         As for `Transition`.
+
+    Examples
+    --------
+    A yearly visit that ends the treatment the third time:
+
+    >>> import gemspy as gp
+    >>> def visit(visits):
+    ...     return {"visits": visits + 1, "state": "discharged" if visits == 2 else None}
+    >>> yearly = gp.Event("visit", during="treated", timing=gp.Every(1), action=visit)
+    >>> model = gp.Model(["treated", "discharged"], events=[yearly], variables={"visits": 0})
+    >>> model.simulate(2, to=10, seed=1).time_to_state["discharged"].tolist()
+    [3.0, 3.0]
     """
 
     name: str
@@ -90,22 +117,28 @@ class Event:
     when: OneOrMore[str | UserFunction] | None = None
 
     def __post_init__(self) -> None:
-        _settle(self, "during", f"the event {self.name!r}")
+        _check_and_freeze(self, "during", f"the event {self.name!r}")
 
 
-def _settle(timer: Transition | Event, states: str, place: str) -> None:
-    """Check what needs no model, and cut ties to the user's mutable list."""
-    given = getattr(timer, states)
-    if several(given) != (given,):
-        ordered = sorted(given, key=str) if isinstance(given, set | frozenset) else given
-        object.__setattr__(timer, states, tuple(ordered))
-    if not several(getattr(timer, states)):
-        raise GemspyError(f"{states} of {place} is empty. List at least one state.")
-    named = timer.name is not None or isinstance(timer, Event)
-    if named and not (isinstance(timer.name, str) and timer.name):
+def _check_and_freeze(timer: Transition | Event, states_field: str, place: str) -> None:
+    """Make the checks that need no model, and put a timer's states and timing in standard form.
+
+    A list of states becomes a tuple, so that later changes to the user's list have no effect.
+    """
+    given = getattr(timer, states_field)
+    if isinstance(given, set | frozenset):
+        given = sorted(given, key=str)
+    states = several(given)
+    if not states:
+        raise GemspyError(f"{states_field} of {place} is empty. List at least one state.")
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        object.__setattr__(timer, states_field, states)
+    needs_valid_name = timer.name is not None or isinstance(timer, Event)
+    if needs_valid_name and not (isinstance(timer.name, str) and timer.name):
         raise GemspyError(f"The name of {place} must be non-empty text; got {timer.name!r}.")
     object.__setattr__(timer, "timing", as_timing(timer.timing, place))
     one_of("clock", timer.clock, CLOCKS)
+    # These calls are made only for the errors that they raise.
     if timer.hazard_ratio is not None:
         with_ratio(law_of(timer), ratio_argument(timer.hazard_ratio), False, place)
     if timer.action is not None and not isinstance(timer.action, Action):
@@ -116,6 +149,7 @@ def _settle(timer: Transition | Event, states: str, place: str) -> None:
 class Timer:
     """A transition or event within its model, with states as codes."""
 
+    #: Its position among the model's timers. In a tie, the lowest fires first.
     code: int
     name: str
     #: How messages refer to it.
@@ -123,7 +157,7 @@ class Timer:
     sources: tuple[int, ...]
     #: `NONE` for an event.
     target: int
-    #: With the hazard ratio in it.
+    #: The law of its waiting time, which includes the hazard ratio.
     law: Law
     clock: str
     action: Action | None
@@ -131,22 +165,27 @@ class Timer:
     conditions: tuple[Argument, ...]
     #: Every name that the law and the conditions ask for.
     inputs: frozenset[str]
+    #: What it was built from.
     given: Transition | Event = field(repr=False)
 
     @property
     def stage(self) -> Stage:
-        """When it fires among what is due together."""
+        """The timer's place in the order of those that are due at the same time."""
         return stage_of(self.given)
 
     @property
     def can_tie(self) -> bool:
-        """Whether it can be due at one time with a positive probability."""
+        """Whether its waiting time has a point mass, so that it can tie with another timer."""
         return any(law.has_atoms for law in self.law.layers())
 
     @property
     def always_shows(self) -> bool:
         """Whether each firing is a move, and so a row of the stays."""
         return isinstance(self.action, Routes) or (self.action is None and self.target != NONE)
+
+    def law_arguments(self) -> list[Argument]:
+        """The arguments of its law, and of any law that this one wraps."""
+        return [argument for law in self.law.layers() for argument in law.arguments.values()]
 
 
 def law_of(timer: Transition | Event) -> Law:
@@ -155,16 +194,21 @@ def law_of(timer: Transition | Event) -> Law:
 
 
 def conditions_of(timer: Transition | Event) -> list[str | UserFunction]:
-    """All that must be true for a timer to run."""
+    """The conditions in a timer's ``when=``, as a list."""
     when = timer.when
     given = when if isinstance(when, Iterable) and not isinstance(when, str) else [when]
     return [condition for condition in given if condition is not None]
 
 
 def stage_of(timer: object) -> Stage:
-    """When a timer fires among what is due together."""
+    """A transition's or event's place in the order of those that are due at the same time."""
     action = getattr(timer, "action", None)
     return action.stage if isinstance(action, Action) else Stage.TIMER
+
+
+def reads_clock(argument: Argument, parameters: Mapping[str, Value]) -> bool:
+    """Whether an argument asks for a time or an age. A parameter of such a name does not count."""
+    return bool((argument.inputs() & TIMES) - parameters.keys())
 
 
 def state_set(states: Sequence[str], given: object, place: str) -> set[int]:
@@ -180,59 +224,99 @@ def build_timers(
 ) -> tuple[Timer, ...]:
     """Check transitions and events against a model's states, and name and rank them.
 
-    ``flags`` gives the variables of the interventions that can change each input.
+    `flags` gives, for each name that a function may ask for, the flags of the interventions that
+    can change its value.
     """
     timers: dict[str, Timer] = {}
-    for one in sorted(given, key=stage_of):
-        if not isinstance(one, Transition | Event):
+    for described in sorted(given, key=stage_of):
+        if not isinstance(described, Transition | Event):
             raise GemspyError(
-                f"transitions and events must be gp.Transition or gp.Event; got {one!r:.60}."
+                f"transitions and events must be gp.Transition or gp.Event; got {described!r:.60}."
             )
-        if isinstance(one, Transition):
-            where = f"the transition {one.source!r} -> {one.target!r}"
-            names, target = one.source, state_code(states, one.target, where)
-        else:
-            where, names, target = f"the event {one.name!r}", one.during, NONE
-        sources = tuple(sorted(state_set(states, names, where)))
+        sources, target = _sources_and_target(described, states)
         route = f"{' | '.join(states[code] for code in sources)} -> {states[target]}"
-        name = one.name or _free_name(route, timers)
+        name = described.name or _unused_name(route, timers)
         if name in timers:
             raise GemspyError(
                 f"Two timers are named {name!r}. The name keys the random numbers, so give each "
                 "its own."
             )
-        place = f"{'event' if target == NONE else 'transition'} {name!r}"
-        if one.name and target != NONE and name != route:
-            place += f" ({route})"
-        law = law_of(one)
-        if one.hazard_ratio is not None:
-            ratio = ratio_argument(one.hazard_ratio)
-            law = with_ratio(law, ratio, bool((ratio.inputs() & TIMES) - parameters.keys()), place)
-        law.check(parameters, place)
-        action = one.action
+        place = _place(described, name, route)
+        law = _checked_law(described, parameters, place)
+        action = described.action
         if action is not None and not isinstance(action, Action):
             action = Action(action, "action")
-        conditions = tuple(Argument(c, "condition", REAL) for c in conditions_of(one))
-        inputs = law.inputs(parameters).union(*(c.inputs(parameters) for c in conditions))
-        if any((c.inputs() & TIMES) - parameters.keys() for c in conditions):
+        conditions = tuple(Argument(when, "condition", REAL) for when in conditions_of(described))
+        inputs = _timer_inputs(law, conditions, parameters, flags)
+        if any(reads_clock(condition, parameters) for condition in conditions):
             raise GemspyError(f"when= of {place} cannot read a clock. Let an event set a variable.")
-        inputs |= {flag for key in inputs for flag in flags.get(key, ()) if flag is not None}
         timers[name] = Timer(
-            len(timers),
-            name,
-            place,
-            sources,
-            target,
-            law,
-            one.clock,
-            action,
-            conditions,
-            inputs,
-            one,
+            code=len(timers),
+            name=name,
+            place=place,
+            sources=sources,
+            target=target,
+            law=law,
+            clock=described.clock,
+            action=action,
+            conditions=conditions,
+            inputs=inputs,
+            given=described,
         )
     return tuple(timers.values())
 
 
-def _free_name(route: str, taken: Mapping[str, Timer]) -> str:
-    names = (f"{route} ({k})" if k > 1 else route for k in range(1, len(taken) + 2))
-    return next(name for name in names if name not in taken)
+def _sources_and_target(
+    timer: Transition | Event, states: Sequence[str]
+) -> tuple[tuple[int, ...], int]:
+    """The sorted codes of the states in which a timer runs, and its target's code or `NONE`."""
+    if isinstance(timer, Transition):
+        place = f"the transition {timer.source!r} -> {timer.target!r}"
+        target = state_code(states, timer.target, place)
+        sources = state_set(states, timer.source, place)
+    else:
+        target = NONE
+        sources = state_set(states, timer.during, f"the event {timer.name!r}")
+    return tuple(sorted(sources)), target
+
+
+def _unused_name(route: str, taken: Mapping[str, Timer]) -> str:
+    """The default name of a transition: "well -> ill", then "well -> ill (2)", and so on."""
+    name = route
+    number = 1
+    while name in taken:
+        number += 1
+        name = f"{route} ({number})"
+    return name
+
+
+def _place(timer: Transition | Event, name: str, route: str) -> str:
+    """How messages refer to a timer. A transition's route is added if its name does not give it."""
+    if isinstance(timer, Event):
+        return f"event {name!r}"
+    if timer.name and name != route:
+        return f"transition {name!r} ({route})"
+    return f"transition {name!r}"
+
+
+def _checked_law(timer: Transition | Event, parameters: Mapping[str, Value], place: str) -> Law:
+    """A timer's law with its hazard ratio, checked at the model's parameter values."""
+    law = law_of(timer)
+    if timer.hazard_ratio is not None:
+        ratio = ratio_argument(timer.hazard_ratio)
+        law = with_ratio(law, ratio, reads_clock(ratio, parameters), place)
+    law.check(parameters, place)
+    return law
+
+
+def _timer_inputs(
+    law: Law,
+    conditions: Sequence[Argument],
+    parameters: Mapping[str, Value],
+    flags: Mapping[str, Sequence[str | None]],
+) -> frozenset[str]:
+    """The names that a law and its conditions ask for, and the flags that can change those."""
+    inputs = law.inputs(parameters)
+    for condition in conditions:
+        inputs = inputs | condition.inputs(parameters)
+    return inputs | {flag for name in inputs for flag in flags.get(name, ()) if flag is not None}

@@ -1,9 +1,14 @@
-"""How uncertain the parameters are."""
+"""Distributions of a model's parameters, for probabilistic sensitivity analysis.
+
+Each public class wraps a `ParameterDistribution`, which does the drawing. Draws come from keyed
+uniform numbers, so that scenarios with the same seed get the same ones.
+"""
 
 from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from operator import itemgetter
 from typing import TypeAlias
 
 import numpy as np
@@ -24,17 +29,23 @@ from gemspy._laws.distributions import (
 )
 from gemspy._random.keys import person_keys, uniform
 
+#: For each scale, the link function from a parameter's value to that scale, and its inverse.
 SCALES: dict[str, tuple[Callable[[Array], Array], Callable[[Array], Array]]] = {
     "identity": (np.asarray, np.asarray),
     "log": (np.log, np.exp),
     "logit": (special.logit, special.expit),
 }
+#: An eigenvalue of a correlation matrix below this is a rounded 0.
+_ZERO_EIGENVALUE = 1e-12
+#: What is allowed, on the correlation scale, for a covariance matrix copied with few digits.
+_SYMMETRY_TOLERANCE = 1e-6
+_NEGATIVE_EIGENVALUE_TOLERANCE = 1e-8
 
 
 class Uncertainty:
     """A joint distribution of some parameters, independent of the others."""
 
-    def __init__(self, distribution: Distribution) -> None:
+    def __init__(self, distribution: ParameterDistribution) -> None:
         self._inner = distribution
 
     def __repr__(self) -> str:
@@ -42,7 +53,7 @@ class Uncertainty:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """The parameters that it covers."""
+        """The names of the parameters in this distribution."""
         return self._inner.names
 
 
@@ -52,66 +63,81 @@ GivenUncertainty: TypeAlias = (
 )
 
 
-class Distribution:
-    """How the parameters of an `Uncertainty` are drawn."""
+class ParameterDistribution:
+    """The base of the classes that draw the parameters of an `Uncertainty`.
+
+    In its methods, `parameters` holds the model's own values, which give each parameter's shape.
+    """
 
     names: tuple[str, ...]
+    #: What error messages call it.
     _title = "The uncertainty"
 
     def _set_names(self, names: OneOrMore[str]) -> None:
         self.names = several(names)
-        distinct = all(isinstance(n, str) for n in self.names) and len(set(self.names))
-        if not self.names or distinct != len(self.names):
+        all_text = all(isinstance(name, str) for name in self.names)
+        if not self.names or not all_text or len(set(self.names)) != len(self.names):
             raise GemspyError(
                 f"{self._title} needs distinct names of parameters; got {names!r:.80}."
             )
 
     def centre(self) -> dict[str, Value]:
-        """Values for the parameters that the model does not give."""
+        """Central values, which stand in for any of the parameters that the model lacks."""
         return {}
 
     def check(self, parameters: Mapping[str, Value]) -> None:
         """Refuse parameters of the wrong size or range."""
 
     def may_be_nonzero(self, parameters: Mapping[str, Value], name: str) -> Mask | bool:
-        """The entries of a parameter that a draw can make other than 0."""
+        """A mask of the entries of a parameter that a draw can make other than 0."""
         return True
 
-    def tied_to(self, parameters: Mapping[str, Value], names: Collection[str]) -> list[str]:
-        """Its other parameters whose variance is mostly due to these."""
+    def correlated_with(self, parameters: Mapping[str, Value], names: Collection[str]) -> list[str]:
+        """The other parameters whose variance is mostly explained by the named ones."""
         return []
 
-    def without(self, names: set[str]) -> Distribution | None:
-        """What is left when these parameters are set by hand."""
+    def without(self, names: set[str]) -> ParameterDistribution | None:
+        """The distribution that remains when the named parameters are given new values, if any."""
         return None
 
     def draw(self, parameters: Mapping[str, Value], keys: Keys, attempt: int) -> dict[str, Array]:
-        """One draw for each key, on the last axis."""
+        """One draw for each key, as an array of shape (*parameter's shape, keys) for each name.
+
+        Another `attempt` gives independent draws for the same keys.
+        """
         raise NotImplementedError
 
     def draw_groups(
         self, parameters: Mapping[str, Value], keys: Keys, seed: int
     ) -> dict[str, Array]:
-        """The first attempt at all the draws of a run with ``draws=``."""
+        """The first attempt at all the draws of a run with ``draws=``, which has a key for each."""
         return self.draw(parameters, keys, 0)
 
     def identity(self, parameters: Mapping[str, Value]) -> Hashable:
-        """What those that give the same draws have in common, for as long as they exist."""
+        """A cache key that is equal for distributions that give the same draws."""
         return self, tuple(np.asarray(parameters[name]).tobytes() for name in self.names)
 
     def _uniforms(self, keys: Keys, attempt: int, entry: int = 0) -> Array:
+        """A uniform number for each key, from an independent stream for each `entry`."""
         return uniform(keys, f"uncertainty\0{self.names[0]}\0{entry}", attempt)
 
+    def _sizes(self, parameters: Mapping[str, Value]) -> list[int]:
+        """The number of values in each parameter."""
+        return [np.size(parameters[name]) for name in self.names]
+
     def _unflattened(self, parameters: Mapping[str, Value], rows: Array) -> dict[str, Array]:
+        """Split an array with a row for each flattened value into one array for each parameter."""
         shapes = [np.shape(parameters[name]) for name in self.names]
-        pieces = np.split(rows, np.cumsum([np.prod(shape, dtype=int) for shape in shapes])[:-1])
+        ends = np.cumsum(self._sizes(parameters))
+        pieces = np.split(rows, ends[:-1])
         return {
             name: piece.reshape(*shape, -1)
             for name, shape, piece in zip(self.names, shapes, pieces, strict=True)
         }
 
-    def _need_size(self, parameters: Mapping[str, Value], size: int, what: str) -> None:
-        total = sum(np.size(parameters[name]) for name in self.names)
+    def _check_size(self, parameters: Mapping[str, Value], size: int, what: str) -> None:
+        """Refuse parameters that do not hold `size` values in all, as `what` does."""
+        total = sum(self._sizes(parameters))
         if total != size:
             raise GemspyError(
                 f"The {what} of {listed(self.names)} is for {size} values, but those parameters "
@@ -130,6 +156,22 @@ class MultivariateNormal(Uncertainty):
         Their covariance matrix on the given scale. It may be singular.
     scale : {"identity", "log", "logit"} or a list with one per name, default "identity"
         The scale on which they are normal. The model's value is the median of the draws.
+
+    Notes
+    -----
+    Independent standard normals are multiplied by a square root of the covariance matrix, which
+    comes from the eigendecomposition of the correlation matrix.
+
+    Examples
+    --------
+    A log-normal rate, whose logarithm has a standard deviation of 0.2:
+
+    >>> import gemspy as gp
+    >>> uncertainty = gp.MultivariateNormal("rate", 0.2**2, scale="log")
+    >>> uncertainty
+    MultivariateNormal(log(rate); sd 0.2)
+    >>> death = gp.Transition("alive", "dead", gp.Exponential("rate"))
+    >>> model = gp.Model(["alive", "dead"], [death], {"rate": 0.1}, uncertainty)
     """
 
     _inner: JointNormal
@@ -154,8 +196,8 @@ class MultivariateNormal(Uncertainty):
         return self._inner.scales
 
 
-class JointNormal(Distribution):
-    """The distribution behind `MultivariateNormal`."""
+class JointNormal(ParameterDistribution):
+    """Draws for `MultivariateNormal`: normal on each parameter's scale, around its own value."""
 
     _title = "MultivariateNormal"
 
@@ -176,27 +218,23 @@ class JointNormal(Distribution):
         ):
             covariance = covariance.loc[list(self.names), list(self.names)]
         self.covariance = checked_covariance(covariance, listed(self.names))
-        sd = np.sqrt(np.diag(self.covariance))
-        unit = np.where(sd > 0, sd, 1)
-        values, vectors = np.linalg.eigh(self.covariance / np.outer(unit, unit))
-        values[values < 1e-12] = 0
-        # The symmetric root is unique, so draws do not depend on the linear algebra library.
-        self._root = sd[:, None] * ((vectors * np.sqrt(values)) @ vectors.T) * (sd > 0)
+        self._root = _covariance_root(self.covariance)
 
     def __repr__(self) -> str:
         shown = [
-            n if s == "identity" else f"{s}({n})"
-            for n, s in zip(self.names, self.scales, strict=True)
+            name if scale == "identity" else f"{scale}({name})"
+            for name, scale in zip(self.names, self.scales, strict=True)
         ]
         sd = ", ".join(f"{value:.3g}" for value in np.sqrt(np.diag(self.covariance)))
         return f"MultivariateNormal({', '.join(shown)}; sd {sd})"
 
     def check(self, parameters: Mapping[str, Value]) -> None:
         """Refuse parameters of the wrong size, or outside their scale."""
-        self._need_size(parameters, len(self.covariance), "covariance matrix")
+        self._check_size(parameters, len(self.covariance), "covariance matrix")
         for name, scale in zip(self.names, self.scales, strict=True):
+            link, _ = SCALES[scale]
             with np.errstate(all="ignore"):
-                centre = SCALES[scale][0](np.asarray(parameters[name]))
+                centre = link(np.asarray(parameters[name]))
             if not np.isfinite(centre).all():
                 raise GemspyError(
                     f"The parameter {name!r} is {parameters[name]}, which has no finite value on "
@@ -204,53 +242,76 @@ class JointNormal(Distribution):
                 )
 
     def may_be_nonzero(self, parameters: Mapping[str, Value], name: str) -> Mask | bool:
-        """The entries that have a variance."""
-        return self._unflattened(parameters, np.diag(self.covariance))[name][..., 0] > 0
+        """A mask of the entries of a parameter that have a positive variance."""
+        variances = self._unflattened(parameters, np.diag(self.covariance))
+        return variances[name][..., 0] > 0
 
-    def tied_to(self, parameters: Mapping[str, Value], names: Collection[str]) -> list[str]:
-        """Its other parameters of which these explain over half the variance."""
-        owners = np.repeat(self.names, [np.size(parameters[name]) for name in self.names])
-        given, sd = np.isin(owners, list(names)), np.sqrt(np.diag(self.covariance)).clip(min=1e-150)
-        pull = (self.covariance / np.outer(sd, sd))[:, given]
-        explained = np.sum(pull @ np.linalg.pinv(pull[given]) * pull, axis=1)
-        return list(dict.fromkeys(owners[~given & (explained > 0.5)].tolist()))
+    def correlated_with(self, parameters: Mapping[str, Value], names: Collection[str]) -> list[str]:
+        """The other parameters whose regression on the named ones has an R² above a half."""
+        name_of_row = np.repeat(self.names, self._sizes(parameters))
+        is_predictor = np.isin(name_of_row, list(names))
+        # The floor keeps a variance of 0 from dividing by 0.
+        sd = np.sqrt(np.diag(self.covariance)).clip(min=1e-150)
+        correlations = (self.covariance / np.outer(sd, sd))[:, is_predictor]
+        coefficients = correlations @ np.linalg.pinv(correlations[is_predictor])
+        r_squared = np.sum(coefficients * correlations, axis=1)
+        explained = name_of_row[~is_predictor & (r_squared > 0.5)]
+        return list(dict.fromkeys(explained.tolist()))
 
-    def without(self, names: set[str]) -> Distribution:
-        """Itself, as it moves along with its parameters."""
+    def without(self, names: set[str]) -> ParameterDistribution:
+        """The same distribution, since it is centred on whatever values the parameters have."""
         return self
 
     def marginal(self, parameters: Mapping[str, Value], dropped: set[str]) -> Uncertainty | None:
-        """The distribution of its other parameters."""
-        kept = {n: s for n, s in zip(self.names, self.scales, strict=True) if n not in dropped}
-        rows = np.repeat(
-            [n in kept for n in self.names], [np.size(parameters[n]) for n in self.names]
-        )
-        covariance = self.covariance[np.ix_(rows, rows)]
-        return (
-            MultivariateNormal(list(kept), covariance, scale=list(kept.values())) if kept else None
-        )
+        """The marginal distribution of the parameters that are not dropped; None if all are."""
+        scales = {
+            name: scale
+            for name, scale in zip(self.names, self.scales, strict=True)
+            if name not in dropped
+        }
+        if not scales:
+            return None
+        kept_rows = np.repeat([name in scales for name in self.names], self._sizes(parameters))
+        covariance = self.covariance[np.ix_(kept_rows, kept_rows)]
+        return MultivariateNormal(list(scales), covariance, scale=list(scales.values()))
 
     def draw(self, parameters: Mapping[str, Value], keys: Keys, attempt: int) -> dict[str, Array]:
-        """The model's values with normal noise on their scales."""
+        """The model's values with correlated normal noise added on their scales."""
         noise = np.zeros((len(self._root), len(keys)))
         # Keyed by each parameter's own name, so that scenarios pair whatever else they list.
-        labels = [f"{n}\0{k}" for n in self.names for k in range(np.size(parameters[n]))]
+        labels = [f"{name}\0{k}" for name in self.names for k in range(np.size(parameters[name]))]
         for entry in np.flatnonzero(self._root.any(axis=0)):
             normal = special.ndtri(uniform(keys, f"uncertainty\0{labels[entry]}", attempt))
             noise += self._root[:, entry, None] * normal
         drawn = self._unflattened(parameters, noise)
         for name, scale in zip(self.names, self.scales, strict=True):
-            there, back = SCALES[scale]
-            centre = np.asarray(there(np.asarray(parameters[name])))
-            drawn[name] = back(drawn[name] + centre[..., None])
+            link, inverse_link = SCALES[scale]
+            centre = np.asarray(link(np.asarray(parameters[name])))
+            drawn[name] = inverse_link(drawn[name] + centre[..., None])
         return drawn
 
 
+def _covariance_root(covariance: Array) -> Array:
+    """A matrix R for which ``R @ R.T`` is the covariance matrix, which may be singular.
+
+    It is the symmetric root of the correlation matrix, scaled by the standard deviations. That root
+    is unique, so draws do not depend on the linear algebra library.
+    """
+    sd = np.sqrt(np.diag(covariance))
+    divisor = np.where(sd > 0, sd, 1)
+    eigenvalues, eigenvectors = np.linalg.eigh(covariance / np.outer(divisor, divisor))
+    eigenvalues[eigenvalues < _ZERO_EIGENVALUE] = 0
+    correlation_root = (eigenvectors * np.sqrt(eigenvalues)) @ eigenvectors.T
+    root: Array = sd[:, None] * correlation_root * (sd > 0)
+    return root
+
+
 def checked_covariance(covariance: object, whose: str) -> Array:
-    """A square, symmetric, positive semi-definite matrix."""
+    """Check that a matrix is square, symmetric and positive semi-definite, and give a copy."""
     title = f"The covariance matrix of {whose}"
     matrix = as_numbers(title, covariance)
-    matrix = matrix.reshape(1, 1) if matrix.size == 1 else matrix
+    if matrix.size == 1:
+        matrix = matrix.reshape(1, 1)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
         raise GemspyError(
             f"{title} must be square; got shape {matrix.shape}. For independent parameters, use "
@@ -259,11 +320,12 @@ def checked_covariance(covariance: object, whose: str) -> Array:
     if not np.isfinite(matrix).all():
         raise GemspyError(f"{title} holds NaN or infinity. Fill in every entry.")
     variances = np.diag(matrix)
-    unit = np.sqrt(np.where(variances != 0, np.abs(variances), 1e-30))
-    scaled = matrix / np.outer(unit, unit)
-    if not np.allclose(scaled, scaled.T, rtol=0, atol=1e-6):
+    # A tiny stand-in for a variance of 0 makes any covariance beside it fail the tests below.
+    sd = np.sqrt(np.where(variances != 0, np.abs(variances), 1e-30))
+    correlation = matrix / np.outer(sd, sd)
+    if not np.allclose(correlation, correlation.T, rtol=0, atol=_SYMMETRY_TOLERANCE):
         raise GemspyError(f"{title} is not symmetric. Fill in both triangles.")
-    if np.linalg.eigvalsh(scaled).min() < -1e-8:
+    if np.linalg.eigvalsh(correlation).min() < -_NEGATIVE_EIGENVALUE_TOLERANCE:
         raise GemspyError(
             f"{title} is not positive semi-definite: a variance is negative, or the covariances "
             "are too large for the variances. Check it, and copy it with more digits."
@@ -272,7 +334,7 @@ def checked_covariance(covariance: object, whose: str) -> Array:
 
 
 class Dirichlet(Uncertainty):
-    """Uncertain shares that sum to 1.
+    """Uncertain shares that sum to 1, such as a row of a transition matrix.
 
     Parameters
     ----------
@@ -280,25 +342,41 @@ class Dirichlet(Uncertainty):
         One vector parameter, or a parameter for each share.
     concentration : array-like
         Positive, one for each share; typically the counts observed.
+
+    Notes
+    -----
+    The shares are independent gamma variates, divided by their sum. A parameter that the model does
+    not give takes its mean share as its value.
+
+    Examples
+    --------
+    Of 100 people, 80 stayed well and 20 died.
+
+    >>> import gemspy as gp
+    >>> row = gp.Dirichlet(["stay", "die"], [80, 20])
+    >>> model = gp.discrete_model(["well", "dead"], [["stay", "die"], [0, 1]], uncertainty=row)
+    >>> model.parameters["die"]
+    0.2
     """
 
     def __init__(self, names: str | Sequence[str], concentration: Numbers) -> None:
-        super().__init__(DirichletShares(names, concentration))
+        super().__init__(DirichletDistribution(names, concentration))
 
 
-class DirichletShares(Distribution):
-    """The distribution behind `Dirichlet`."""
+class DirichletDistribution(ParameterDistribution):
+    """Draws shares that sum to 1, for `Dirichlet`."""
 
     _title = "Dirichlet"
 
     def __init__(self, names: str | Sequence[str], concentration: Numbers) -> None:
         self._set_names(names)
-        self._alpha = alpha = as_numbers("The concentration of Dirichlet", concentration)
+        alpha = as_numbers("The concentration of Dirichlet", concentration)
         if alpha.ndim != 1 or len(alpha) < 2 or not np.all((alpha > 0) & (alpha < np.inf)):
             raise GemspyError(
                 f"The concentration of {listed(self.names)} must be two or more positive "
                 f"numbers; got {concentration!r:.60}."
             )
+        self._alpha = alpha
 
     def __repr__(self) -> str:
         return f"Dirichlet({', '.join(self.names)}; {self._alpha.tolist()})"
@@ -306,29 +384,30 @@ class DirichletShares(Distribution):
     def centre(self) -> dict[str, Value]:
         """The mean shares."""
         means = self._alpha / self._alpha.sum()
-        return dict(zip(self.names, means if len(self.names) > 1 else [means], strict=False))
+        if len(self.names) == 1:
+            return {self.names[0]: means}
+        # A wrong number of names is refused later, with a better message than zip's.
+        return dict(zip(self.names, means, strict=False))
 
     def check(self, parameters: Mapping[str, Value]) -> None:
-        """Refuse another number of shares."""
-        self._need_size(parameters, len(self._alpha), "concentration")
+        """Refuse parameters that do not hold one value for each concentration."""
+        self._check_size(parameters, len(self._alpha), "concentration")
 
     def without(self, names: set[str]) -> None:
-        """Nothing, as the shares can only be set together."""
+        """Refuse new values for only some of the shares. With all, no uncertainty remains."""
         if not names.issuperset(self.names):
             raise GemspyError(f"{listed(self.names)} sum to 1, so set all of them or none.")
 
     def draw(self, parameters: Mapping[str, Value], keys: Keys, attempt: int) -> dict[str, Array]:
-        """Gamma variates, scaled to sum to 1."""
+        """Independent gamma variates, scaled to sum to 1."""
         # Gamma(a) is Gamma(a + 1) × U**(1/a); on the log scale a small a cannot underflow.
-        logs = np.array(
-            [
-                np.log(special.gammaincinv(a + 1, self._uniforms(keys, attempt, 2 * entry)))
-                + np.log(self._uniforms(keys, attempt, 2 * entry + 1)) / a
-                for entry, a in enumerate(self._alpha)
-            ]
-        )
-        sizes = np.exp(logs - logs.max(axis=0))
-        return self._unflattened(parameters, sizes / sum(sizes))
+        log_gammas = np.empty((len(self._alpha), len(keys)))
+        for entry, alpha in enumerate(self._alpha):
+            gamma = special.gammaincinv(alpha + 1, self._uniforms(keys, attempt, 2 * entry))
+            u = self._uniforms(keys, attempt, 2 * entry + 1)
+            log_gammas[entry] = np.log(gamma) + np.log(u) / alpha
+        gammas = np.exp(log_gammas - log_gammas.max(axis=0))
+        return self._unflattened(parameters, gammas / sum(gammas))
 
 
 class Draws(Uncertainty):
@@ -343,16 +422,26 @@ class Draws(Uncertainty):
         A column for each parameter. Columns ``"rate[0]"``, ``"rate[1]"``, … make a vector.
     weights : array-like or str, optional
         The weight of each row, or the name of the column that holds them.
+
+    Examples
+    --------
+    A parameter that the model does not give takes the mean of its column as its value.
+
+    >>> import gemspy as gp
+    >>> posterior = gp.Draws({"rate": [0.25, 0.5, 0.75]})
+    >>> death = gp.Transition("alive", "dead", gp.Exponential("rate"))
+    >>> gp.Model(["alive", "dead"], [death], uncertainty=posterior).parameters["rate"]
+    0.5
     """
 
     def __init__(
         self, table: pd.DataFrame | Mapping[str, Numbers], weights: Numbers | str | None = None
     ) -> None:
-        super().__init__(DrawnRows(table, weights))
+        super().__init__(EmpiricalDistribution(table, weights))
 
 
-class DrawnRows(Distribution):
-    """The distribution behind `Draws`."""
+class EmpiricalDistribution(ParameterDistribution):
+    """Draws whole rows from a table of parameter values, for `Draws`."""
 
     _title = "Draws"
 
@@ -363,89 +452,116 @@ class DrawnRows(Distribution):
         if isinstance(weights, str):
             if weights not in frame:
                 raise GemspyError(f"The table of draws has no column {weights!r} of weights.")
-            frame, weights = frame.drop(columns=weights), frame[weights]
+            weights_column = weights
+            weights = frame[weights_column]
+            frame = frame.drop(columns=weights_column)
         if not len(frame):
             raise GemspyError("The table of draws has no rows.")
-        columns: dict[str, list[tuple[int, Array]]] = {}
-        for label, column in frame.items():
-            values = as_numbers(f"The column {label!r} of the table of draws", column)
-            if not np.isfinite(values).all():
-                raise GemspyError(
-                    f"The column {label!r} of the table of draws is missing or infinite in row "
-                    f"{np.isfinite(values).argmin()}. Fill it in or drop the row."
-                )
-            name, _, entry = str(label).partition("[")
-            position = int(entry[:-1]) if entry[:-1].isdigit() else -1
-            columns.setdefault(name if position >= 0 else str(label), []).append((position, values))
-        self._set_names(list(columns))
-        self.values = {
-            name: np.array([v for _, v in sorted(entries, key=lambda e: e[0])])
-            if entries[0][0] >= 0
-            else entries[0][1]
-            for name, entries in columns.items()
-        }
-        self._rows, self._label = len(frame), self.names[0]
-        self._weights = None if weights is None else as_numbers("weights", weights)
-        if self._weights is not None:
-            w = self._weights
-            if w.shape != (len(frame),) or not (np.all(w >= 0) and 0 < w.sum() < np.inf):
-                raise GemspyError(
-                    f"weights must be {len(frame)} finite numbers, one for each row of the table "
-                    "of draws, none negative and not all 0."
-                )
+        #: Each parameter's values, with the table's rows on the last axis.
+        self.values = _columns_by_parameter(frame)
+        self._set_names(list(self.values))
+        self._n_rows = len(frame)
+        #: Keys the choice of rows. `without` keeps it, so the remaining columns get the same rows.
+        self._label = self.names[0]
+        self._weights = None if weights is None else _checked_row_weights(weights, len(frame))
 
     def __repr__(self) -> str:
         kind = "rows" if self._weights is None else "weighted rows"
-        return f"Draws({', '.join(self.names)}; {self._rows:,} {kind})"
+        return f"Draws({', '.join(self.names)}; {self._n_rows:,} {kind})"
 
     def centre(self) -> dict[str, Value]:
-        """The means of the columns."""
-        return {n: np.average(v, axis=-1, weights=self._weights) for n, v in self.values.items()}
+        """The weighted mean of each parameter."""
+        return {
+            name: np.average(values, axis=-1, weights=self._weights)
+            for name, values in self.values.items()
+        }
 
     def check(self, parameters: Mapping[str, Value]) -> None:
-        """Refuse parameters that do not match the columns."""
-        columns = sum(values.size for values in self.values.values()) // self._rows
-        self._need_size(parameters, columns, "table of draws")
+        """Refuse parameters that do not hold one value for each column of the table."""
+        n_columns = sum(values.size for values in self.values.values()) // self._n_rows
+        self._check_size(parameters, n_columns, "table of draws")
 
     def may_be_nonzero(self, parameters: Mapping[str, Value], name: str) -> Mask | bool:
-        """The entries that are other than 0 in some row."""
+        """A mask of the entries of a parameter that are other than 0 in some row."""
         return np.reshape(self.values[name].any(axis=-1), np.shape(parameters[name]))
 
-    def without(self, names: set[str]) -> Distribution | None:
-        """The other columns."""
+    def without(self, names: set[str]) -> ParameterDistribution | None:
+        """The table without the columns of the named parameters; None if no others remain."""
         rest = copy.copy(self)
-        rest.values = {name: v for name, v in self.values.items() if name not in names}
+        rest.values = {name: values for name, values in self.values.items() if name not in names}
         rest.names = tuple(rest.values)
         return rest if rest.names else None
 
-    def _of_rows(self, parameters: Mapping[str, Value], rows: Array) -> dict[str, Array]:
+    def _take_rows(self, parameters: Mapping[str, Value], rows: Array) -> dict[str, Array]:
+        """Each parameter's values in some rows, as an array of shape (*its shape, rows)."""
         return {
             name: values[..., rows].reshape(*np.shape(parameters[name]), -1)
             for name, values in self.values.items()
         }
 
     def draw(self, parameters: Mapping[str, Value], keys: Keys, attempt: int) -> dict[str, Array]:
-        """Rows, with replacement."""
+        """A row for each key, drawn with replacement and in proportion to the weights."""
         u = uniform(keys, f"uncertainty\0{self._label}", attempt)
         if self._weights is None:
-            return self._of_rows(parameters, (u * self._rows).astype(np.intp))
-        edges = np.cumsum(self._weights)
-        return self._of_rows(parameters, np.searchsorted(edges, u * edges[-1]))
+            rows = (u * self._n_rows).astype(np.intp)
+        else:
+            cumulative = np.cumsum(self._weights)
+            rows = np.searchsorted(cumulative, u * cumulative[-1])
+        return self._take_rows(parameters, rows)
 
     def draw_groups(
         self, parameters: Mapping[str, Value], keys: Keys, seed: int
     ) -> dict[str, Array]:
-        """Without weights, every row before any is used again."""
+        """The rows for a run with ``draws=``. Without weights, all are used before any repeats."""
         if self._weights is not None:
-            return self.draw(parameters, keys, 0)
-        order = np.arange(self._rows)
-        if len(keys) != self._rows:
+            return self.draw(parameters, keys, attempt=0)
+        order = np.arange(self._n_rows)
+        if len(keys) != self._n_rows:
             order = np.argsort(uniform(person_keys(seed, order), f"rows\0{self._label}"))
-        return self._of_rows(parameters, order[np.arange(len(keys)) % self._rows])
+        return self._take_rows(parameters, order[np.arange(len(keys)) % self._n_rows])
 
 
-class Marginal(Distribution):
-    """One parameter from a ``scipy.stats`` distribution."""
+def _columns_by_parameter(frame: pd.DataFrame) -> dict[str, Array]:
+    """The columns of a table of draws by parameter, with ``rate[0]``, ``rate[1]``, … stacked."""
+    # Each column is listed with its position in its vector, which is -1 for a scalar.
+    columns: dict[str, list[tuple[int, Array]]] = {}
+    for label, column in frame.items():
+        values = as_numbers(f"The column {label!r} of the table of draws", column)
+        if not np.isfinite(values).all():
+            raise GemspyError(
+                f"The column {label!r} of the table of draws is missing or infinite in row "
+                f"{np.isfinite(values).argmin()}. Fill it in or drop the row."
+            )
+        name, _, after_bracket = str(label).partition("[")
+        subscript = after_bracket[:-1]
+        if subscript.isdigit():
+            columns.setdefault(name, []).append((int(subscript), values))
+        else:
+            columns.setdefault(str(label), []).append((-1, values))
+    by_parameter = {}
+    for name, entries in columns.items():
+        first_position, first_values = entries[0]
+        if first_position < 0:
+            by_parameter[name] = first_values
+        else:
+            entries.sort(key=itemgetter(0))
+            by_parameter[name] = np.array([values for _, values in entries])
+    return by_parameter
+
+
+def _checked_row_weights(given: object, n_rows: int) -> Array:
+    """Check the weights of the rows of a table of draws."""
+    weights = as_numbers("weights", given)
+    if weights.shape != (n_rows,) or not (np.all(weights >= 0) and 0 < weights.sum() < np.inf):
+        raise GemspyError(
+            f"weights must be {n_rows} finite numbers, one for each row of the table of draws, "
+            "none negative and not all 0."
+        )
+    return weights
+
+
+class UnivariateDistribution(ParameterDistribution):
+    """Draws one parameter from a ``scipy.stats`` distribution, by its quantile function."""
 
     def __init__(self, name: str, given: object) -> None:
         self._set_names(name)
@@ -461,44 +577,53 @@ class Marginal(Distribution):
         return f"{self.names[0]} ~ {describe_distribution(self._distribution)}"
 
     def identity(self, parameters: Mapping[str, Value]) -> Hashable:
-        """The name, the user's own distribution, and the shape."""
+        """A cache key that is equal for the same name, distribution and shape of parameter."""
         return self.names, identity_of(self._distribution), np.shape(parameters[self.names[0]])
 
     def centre(self) -> dict[str, Value]:
-        """The mean, or the median if there is none."""
+        """The distribution's mean, or its median if the mean is not finite."""
         mean = self._distribution.mean()
         return {self.names[0]: mean if np.isfinite(mean).all() else self._distribution.median()}
 
     def check(self, parameters: Mapping[str, Value]) -> None:
-        """Refuse a parameter of another size."""
-        self._need_size(parameters, np.size(self._distribution.median()), "distribution")
+        """Refuse a parameter whose size is not that of the distribution's arguments."""
+        self._check_size(parameters, np.size(self._distribution.median()), "distribution")
 
     def draw(self, parameters: Mapping[str, Value], keys: Keys, attempt: int) -> dict[str, Array]:
-        """Independent quantiles for the entries."""
-        shape = np.shape(parameters[self.names[0]])
-        u = [self._uniforms(keys, attempt, entry) for entry in range(np.prod(shape, dtype=int))]
+        """A draw for each key, in which the entries of an array parameter are independent."""
+        name = self.names[0]
+        shape = np.shape(parameters[name])
+        u = [self._uniforms(keys, attempt, entry) for entry in range(np.size(parameters[name]))]
+        # SciPy broadcasts its arguments against the last axes, so the keys go first for the call.
         values = self._distribution.ppf(np.array(u).T.reshape(len(keys), *shape))
-        return {self.names[0]: np.moveaxis(np.array(values, float), 0, -1)}
+        return {name: np.moveaxis(np.array(values, float), 0, -1)}
 
 
 def without(source: Uncertainty, names: set[str]) -> Uncertainty | None:
-    """What is left of it when these parameters are set by hand."""
-    left = unwrap(source) if names.isdisjoint(source.names) else unwrap(source).without(names)
-    return source if left is unwrap(source) else None if left is None else wrap(type(source), left)
+    """The uncertainty that remains when the named parameters are given new values, if any."""
+    if names.isdisjoint(source.names):
+        return source
+    remaining = unwrap(source).without(names)
+    if remaining is None:
+        return None
+    if remaining is unwrap(source):
+        return source
+    return wrap(type(source), remaining)
 
 
 def as_uncertainty(given: object) -> tuple[Uncertainty, ...]:
-    """Check the forms in which users give uncertainty."""
+    """Check the argument ``uncertainty``, and flatten it into independent distributions."""
     if given is None:
         return ()
     if isinstance(given, Uncertainty):
         return (given,)
     if isinstance(given, Mapping):
         return tuple(
-            Uncertainty(Marginal(name, distribution)) for name, distribution in given.items()
+            Uncertainty(UnivariateDistribution(name, distribution))
+            for name, distribution in given.items()
         )
-    table = isinstance(as_pandas(given), pd.DataFrame | np.ndarray)
-    if isinstance(given, Iterable) and not isinstance(given, str) and not table:
+    is_table = isinstance(as_pandas(given), pd.DataFrame | np.ndarray)
+    if isinstance(given, Iterable) and not isinstance(given, str) and not is_table:
         return tuple(source for item in given for source in as_uncertainty(item))
     raise GemspyError(
         "uncertainty must list gp.MultivariateNormal, gp.Dirichlet, gp.Draws(table), or dicts "

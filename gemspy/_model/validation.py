@@ -1,4 +1,4 @@
-"""Checks that the pieces of a model fit each other."""
+"""Checks that a model's parameters, variables, timers and rewards fit each other."""
 
 import difflib
 from collections.abc import Iterable, Mapping, Sequence
@@ -19,21 +19,27 @@ from gemspy._model.uncertainty import Uncertainty
 from gemspy._people.block import RESERVED, TIMES
 
 _Item = TypeVar("_Item")
+#: Names whose difflib similarity is above this are taken for two spellings of one name.
+_MISSPELLING = 0.85
 
 
 def checked_parameters(
     given: Mapping[str, object] | None, uncertainty: Iterable[Uncertainty]
 ) -> dict[str, Value]:
-    """Parameters as floats and read-only arrays, with those that only the uncertainty gives."""
+    """A model's parameters as floats and read-only arrays.
+
+    One that only the uncertainty names gets the central value of its distribution.
+    """
     values = _as_dict("parameters", given)
     covered: set[str] = set()
     for source in uncertainty:
-        if covered.intersection(source.names):
-            twice = listed(covered.intersection(source.names))
-            raise GemspyError(f"The uncertainty of {twice} is given twice. Keep one.")
+        twice = covered.intersection(source.names)
+        if twice:
+            raise GemspyError(f"The uncertainty of {listed(twice)} is given twice. Keep one.")
         covered.update(source.names)
-        if not values.keys() >= set(source.names):
-            values |= {name: v for name, v in unwrap(source).centre().items() if name not in values}
+        if any(name not in values for name in source.names):
+            for name, centre in unwrap(source).centre().items():
+                values.setdefault(name, centre)
         for name in source.names:
             if name not in values:
                 raise unknown("parameter", name, values, "the uncertainty")
@@ -57,13 +63,17 @@ def checked_variables(
     variables: dict[str, ValueFunction | float | str] = {}
     for name, value in _as_dict("variables", given).items():
         if name == "state" or name in RESERVED or name in parameters:
-            raise GemspyError(f"A variable cannot be called {name!r}: the name is taken.")
+            owner = "a parameter" if name in parameters else "gemspy's own inputs and results"
+            raise GemspyError(
+                f"A variable cannot be called {name!r}: the name is taken by {owner}. Rename it."
+            )
+        first_value = plain(value)
         if callable(value):
             function = ValueFunction(value, "first value")
             check_inputs(function.needs, f"variable {name!r}", parameters, variables)
             variables[name] = function
-        elif isinstance(first := plain(value), bool | int | float | str):
-            variables[name] = first
+        elif isinstance(first_value, bool | int | float | str):
+            variables[name] = first_value
         else:
             raise GemspyError(
                 f"The first value of the variable {name!r} must be a number, a truth value, text "
@@ -73,6 +83,7 @@ def checked_variables(
 
 
 def _as_dict(what: str, given: Keyed[str, _Item] | None) -> dict[str, _Item]:
+    """A copy of the argument `what` as a dict, whose keys must be text. None gives an empty one."""
     if given is not None and not hasattr(given, "items"):
         raise GemspyError(f"{what} must be a dict from names to values; got {given!r:.60}.")
     values = {} if given is None else dict(given.items())
@@ -85,9 +96,11 @@ def _as_dict(what: str, given: Keyed[str, _Item] | None) -> dict[str, _Item]:
 def check_inputs(
     names: Iterable[str], place: str, parameters: Mapping[str, Value], variables: Iterable[str]
 ) -> None:
-    """Refuse a name that nothing supplies."""
+    """Refuse a function's argument that is no parameter, no variable and no built-in input."""
     known = [*parameters, *variables]
-    for name in sorted(set(names) - RESERVED - TIMES - set(known)):
+    unsupplied = set(names) - RESERVED - TIMES - set(known)
+    if unsupplied:
+        name = min(unsupplied)
         raise GemspyError(
             f"{unknown('parameter', name, known, place)} Add it to the model's parameters; "
             "besides those, a function may ask for t, bl, history, status, rng, age and time. "
@@ -107,30 +120,36 @@ def check_fixed_age(inputs: frozenset[str], place: str, parameters: Mapping[str,
 def check_timers(
     timers: Iterable[Timer], parameters: Mapping[str, Value], variables: Iterable[str]
 ) -> None:
-    """Refuse missing parameters, and a spare one that looks meant for an argument's default."""
+    """Refuse timers that ask for unknown names, and parameters that seem to be misspelt."""
+    known = [*parameters, *variables]
     used: set[str] = set()
-    defaults: dict[str, str] = {}
+    # The optional arguments that no parameter fills, each with the place of its function.
+    defaulted: dict[str, str] = {}
     for timer in timers:
+        arguments = (*timer.conditions, *timer.law_arguments())
+        leaves = [leaf for argument in arguments for leaf in argument.leaves()]
+        for leaf in leaves:
+            if leaf.name is not None and leaf.name not in known:
+                raise unknown("parameter", leaf.name, known, timer.place)
         functions: list[Function[object] | None] = [timer.action]
-        for arguments in (
-            timer.conditions,
-            *(law.arguments.values() for law in timer.law.layers()),
-        ):
-            for leaf in (leaf for argument in arguments for leaf in argument.leaves()):
-                functions.append(leaf.function)
-                if leaf.name is not None and leaf.name not in {*parameters, *variables}:
-                    raise unknown("parameter", leaf.name, [*parameters, *variables], timer.place)
+        functions += [leaf.function for leaf in leaves]
         for function in filter(None, functions):
             check_inputs(function.needs, timer.place, parameters, variables)
             used |= function.needs | function.accepts
-            defaults |= dict.fromkeys(function.accepts - parameters.keys(), timer.place)
+            defaulted |= dict.fromkeys(function.accepts - parameters.keys(), timer.place)
         used |= timer.inputs
-    for spare in parameters.keys() - used:
-        for name, place in defaults.items():
-            if difflib.SequenceMatcher(None, spare.lower(), name.lower()).ratio() > 0.85:
+    _check_spelling(parameters.keys() - used, defaulted)
+
+
+def _check_spelling(unused: Iterable[str], defaulted: Mapping[str, str]) -> None:
+    """Refuse an unused parameter whose name is nearly that of an argument left at its default."""
+    for parameter in unused:
+        for argument, place in defaulted.items():
+            similarity = difflib.SequenceMatcher(None, parameter.lower(), argument.lower()).ratio()
+            if similarity > _MISSPELLING:
                 raise GemspyError(
-                    f"Nothing uses the parameter {spare!r}, while a function of {place} falls "
-                    f"back on its default for {name!r}. Spell them alike, or drop one."
+                    f"Nothing uses the parameter {parameter!r}, while a function of {place} falls "
+                    f"back on its default for {argument!r}. Spell them alike, or drop one."
                 )
 
 
@@ -141,19 +160,20 @@ def checked_rewards(
     parameters: Mapping[str, Value],
     variables: Iterable[str],
 ) -> dict[str, Rewards]:
-    """A model's own outcomes."""
+    """Check a model's outcomes against its states, timers, parameters and variables."""
     rewards = _as_dict("rewards", given)
+    events = [timer.name for timer in timers]
     for name, outcome in rewards.items():
         if not isinstance(outcome, Rewards):
             raise GemspyError(f"The outcome {name!r} must be a gp.Rewards; got {outcome!r:.50}.")
-        place, events = f"the outcome {name!r}", [timer.name for timer in timers]
+        place = f"the outcome {name!r}"
         for entry in unwrap(outcome).entries(states, events, place):
             check_inputs(entry.value.inputs(), place, parameters, variables)
     return rewards
 
 
 def checked_defaults(baseline: object) -> dict[str, object] | Population | None:
-    """A model's own baseline."""
+    """Check a model's default covariates, which must serve for any number of people."""
     if baseline is None or isinstance(baseline, Population):
         return baseline
     if not isinstance(baseline, Mapping) or any(map(np.ndim, baseline.values())):
