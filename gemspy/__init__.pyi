@@ -36,8 +36,8 @@ from ._gems.matrices import generateHazardMatrix as generateHazardMatrix
 from ._gems.matrices import generateParameterCovarianceMatrix as generateParameterCovarianceMatrix
 from ._gems.matrices import generateParameterMatrix as generateParameterMatrix
 from ._gems.matrices import possibleTransitions as possibleTransitions
-from ._gems.numbered import auxcounter as auxcounter
 from ._gems.simulate import simulateCohort as simulateCohort
+from ._gems.state_table import auxcounter as auxcounter
 from ._laws.composite import Cure as Cure
 from ._laws.functional import CumulativeHazard as CumulativeHazard
 from ._laws.functional import Fixed as Fixed

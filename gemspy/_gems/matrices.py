@@ -13,20 +13,29 @@ from gemspy._basics.checks import GemspyError
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import State
 from gemspy._basics.states import state_names
-from gemspy._gems.numbered import StateTable
-from gemspy._gems.values import Covariances, Hazards, Matrix, Parameters
+from gemspy._gems.matrix_values import CovarianceMatrix, GemsMatrix, HazardMatrix, ParameterMatrix
+from gemspy._gems.state_table import StateTable
 from gemspy._results.display import Displayed
 
-_Kind = TypeVar("_Kind", bound=Matrix)
+_Kind = TypeVar("_Kind", bound=GemsMatrix)
 
 
 class TransitionStructure(Displayed):
-    """A from × to table of hazards, parameters or covariances; the three generators make it.
+    """A from × to table of hazards, parameters or covariances.
 
-    Index it with ``[from, to]``, each a name or a number from 1.
+    `generateHazardMatrix`, `generateParameterMatrix` and `generateParameterCovarianceMatrix` make
+    it. Index it with ``[from, to]``, each a name or a number from 1.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> hazards = gp.generateHazardMatrix(["well", "dead"])
+    >>> hazards["well", "dead"] = "Weibull"
+    >>> hazards[1, 2], hazards[2, 1]
+    ('Weibull', 'impossible')
     """
 
-    def __init__(self, matrix: Matrix) -> None:
+    def __init__(self, matrix: GemsMatrix) -> None:
         self._inner = matrix
 
     @property
@@ -44,7 +53,7 @@ class TransitionStructure(Displayed):
         """The cells, indexed and set like the matrix itself. ``np.asarray`` gives them all."""
 
         def cells() -> Array:
-            table = np.empty((self.states_number,) * 2, object)
+            table = np.empty((self.states_number, self.states_number), object)
             for source, target in np.ndindex(table.shape):
                 table[source, target] = self[source + 1, target + 1]
             return table
@@ -58,11 +67,20 @@ class TransitionStructure(Displayed):
         self._inner.put(self._inner.cell(key), value)
 
     def possibleTransitions(self) -> pd.DataFrame:
-        """A from × to table that is True where the hazard is not ``"impossible"``."""
+        """A from × to table that is True where the hazard is not ``"impossible"``.
+
+        Examples
+        --------
+        >>> import gemspy as gp
+        >>> hazards = gp.generateHazardMatrix(2)
+        >>> hazards[1, 2] = "Exponential"
+        >>> hazards.possibleTransitions().to_numpy().tolist()
+        [[False, True], [False, False]]
+        """
         return self._inner.table(lambda cell: cell in self._inner.hazards)
 
     def copy(self) -> TransitionStructure:
-        """An independent copy."""
+        """A copy whose cells can be changed without changing this matrix."""
         return TransitionStructure(self._inner.copy())
 
     __copy__ = copy
@@ -71,14 +89,15 @@ class TransitionStructure(Displayed):
         return [f"{self._inner.kind} matrix", self._inner.table(self._inner.text)]
 
 
-def need_matrix(value: object, kind: type[_Kind], name: str, states: int | None = None) -> _Kind:
-    """Check that an argument is the right one of the three matrices, and give its value."""
+def checked_matrix(value: object, kind: type[_Kind], name: str, states: int | None = None) -> _Kind:
+    """Check that the argument `name` is the right one of the three matrices, and unwrap it.
+
+    If `states` is given, the matrix must have that many states.
+    """
     matrix = unwrap(value) if isinstance(value, TransitionStructure) else None
     if not isinstance(matrix, kind):
         got = f"{value!r:.50}" if matrix is None else f"a {matrix.kind.lower()} matrix"
-        raise GemspyError(
-            f"{name} must come from generate{kind.kind.title().replace(' ', '')}Matrix; got {got}."
-        )
+        raise GemspyError(f"{name} must come from {kind.made_by}; got {got}.")
     if states not in (None, len(matrix.states)):
         raise GemspyError(
             f"{name} has {len(matrix.states)} states, and the hazard matrix has {states}. "
@@ -102,8 +121,17 @@ def generateHazardMatrix(statesNumber: int | Iterable[str]) -> TransitionStructu
     Returns
     -------
     TransitionStructure
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> hazards = gp.generateHazardMatrix(3)
+    >>> hazards[1, 2] = "Weibull"
+    >>> hazards[2, 3] = lambda t, slope: slope * t
+    >>> hazards.states
+    ['State 1', 'State 2', 'State 3']
     """
-    return TransitionStructure(Hazards(state_names(statesNumber), {}))
+    return TransitionStructure(HazardMatrix(states=state_names(statesNumber), cells={}))
 
 
 def generateParameterMatrix(hf: TransitionStructure) -> TransitionStructure:
@@ -117,9 +145,19 @@ def generateParameterMatrix(hf: TransitionStructure) -> TransitionStructure:
     Returns
     -------
     TransitionStructure
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> hazards = gp.generateHazardMatrix(2)
+    >>> hazards[1, 2] = "Weibull"
+    >>> parameters = gp.generateParameterMatrix(hazards)
+    >>> parameters[1, 2]
+    {'shape': None, 'scale': None}
+    >>> parameters[1, 2] = {"shape": 1.5, "scale": 8}
     """
-    hazards = need_matrix(hf, Hazards, "hf")
-    return TransitionStructure(Parameters(hazards.states, {}, hazards))
+    hazards = checked_matrix(hf, HazardMatrix, "hf")
+    return TransitionStructure(ParameterMatrix(states=hazards.states, cells={}, source=hazards))
 
 
 def generateParameterCovarianceMatrix(mu: TransitionStructure) -> TransitionStructure:
@@ -136,9 +174,21 @@ def generateParameterCovarianceMatrix(mu: TransitionStructure) -> TransitionStru
     Returns
     -------
     TransitionStructure
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> hazards = gp.generateHazardMatrix(2)
+    >>> hazards[1, 2] = "Weibull"
+    >>> covariances = gp.generateParameterCovarianceMatrix(gp.generateParameterMatrix(hazards))
+    >>> covariances[1, 2].tolist()
+    [[0.0, 0.0], [0.0, 0.0]]
+    >>> covariances[1, 2] = [[0.01, 0], [0, 0.25]]
     """
-    values = need_matrix(mu, Parameters, "mu")
-    return TransitionStructure(Covariances(values.states, {}, values))
+    parameters = checked_matrix(mu, ParameterMatrix, "mu")
+    return TransitionStructure(
+        CovarianceMatrix(states=parameters.states, cells={}, source=parameters)
+    )
 
 
 def possibleTransitions(object: TransitionStructure) -> Array:
@@ -154,7 +204,18 @@ def possibleTransitions(object: TransitionStructure) -> Array:
     numpy.ndarray
         A row ``(from, to)`` for each, with states numbered from 1. The matrix's method of this
         name gives a from × to table instead.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> hazards = gp.generateHazardMatrix(3)
+    >>> hazards[1, 2] = hazards[2, 3] = "Exponential"
+    >>> gp.possibleTransitions(hazards).tolist()
+    [[1, 2], [2, 3]]
     """
     if not isinstance(object, TransitionStructure):
-        need_matrix(object, Hazards, "The argument of possibleTransitions")
+        raise GemspyError(
+            "The argument of possibleTransitions must come from generateHazardMatrix; got "
+            f"{object!r:.50}."
+        )
     return np.argwhere(object.possibleTransitions().to_numpy()) + 1

@@ -20,7 +20,11 @@ _States: TypeAlias = State | Sequence[State] | Array | slice
 
 
 class StateTable(Displayed):
-    """Index it with ``[from, to]``: each a state, a list of states, or ``:`` for all."""
+    """A from × to table whose states are numbered from 1.
+
+    Index it with ``[from, to]``: each a state, a list of states, or ``:`` for all. It holds no
+    data: `values` returns the whole array, and `assign`, if there is one, sets a cell.
+    """
 
     def __init__(
         self,
@@ -28,8 +32,10 @@ class StateTable(Displayed):
         values: Callable[[], Array],
         assign: Callable[[tuple[State, State], object], None] | None = None,
     ) -> None:
-        self._states, self._values, self._assign = states, values, assign
-        self.shape = len(states), len(states)
+        self._states = states
+        self._values = values
+        self._assign = assign
+        self.shape = (len(states), len(states))
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return np.array(self._values(), dtype)
@@ -42,11 +48,16 @@ class StateTable(Displayed):
         return found.item() if isinstance(found, np.generic) else found
 
     def _codes(self, key: _States) -> int | Array | slice:
-        if not isinstance(key, slice):
-            return (state_codes if np.ndim(key) else state_code)(self._states, key, "the index")
-        if key != slice(None):
-            raise GemspyError("List the states, by name or by number from 1, in place of a slice.")
-        return key
+        """Translate the index of one axis from users' states to positions from 0."""
+        if isinstance(key, slice):
+            if key != slice(None):
+                raise GemspyError(
+                    "List the states, by name or by number from 1, in place of a slice."
+                )
+            return key
+        if np.ndim(key):
+            return state_codes(self._states, key, "the index")
+        return state_code(self._states, key, "the index")
 
     def __setitem__(self, key: tuple[State, State], value: object) -> None:
         if self._assign is None:
@@ -54,7 +65,7 @@ class StateTable(Displayed):
         self._assign(key, value)
 
     def _display(self) -> list[str | pd.DataFrame]:
-        return [pd.DataFrame(self._values(), list(self._states), list(self._states))]
+        return [pd.DataFrame(self._values(), index=list(self._states), columns=list(self._states))]
 
 
 def auxcounter(statesNumber: int) -> StateTable:
@@ -78,8 +89,10 @@ def auxcounter(statesNumber: int) -> StateTable:
     5
     """
     states = state_names(statesNumber)
-    require_memory(24 * len(states) ** 2, f"A table of {len(states):,} states", "Use fewer.")
-    numbers = np.zeros((len(states),) * 2, int)
-    above = np.triu_indices(len(states), 1)
-    numbers[above] = np.arange(len(above[0])) + 1
+    n_states = len(states)
+    # The table, the indices of its upper triangle, and a copy: 8 bytes a cell for each.
+    require_memory(24 * n_states**2, f"A table of {n_states:,} states", "Use fewer.")
+    numbers = np.zeros((n_states, n_states), int)
+    sources, targets = np.triu_indices(n_states, 1)
+    numbers[sources, targets] = np.arange(len(sources)) + 1
     return StateTable(states, lambda: numbers.copy())
