@@ -102,7 +102,9 @@ def rows_and_states(table: pd.DataFrame, key: object) -> Any:
         raise GemspyError("List the states, by name or by number from 1, in place of a slice.")
     if isinstance(rows, pd.Series):
         rows = np.asarray(rows)
-    return table.iloc[rows, states].copy()
+    # A table, a column or one NumPy number, depending on the key.
+    selection: Any = table.iloc[rows, states]
+    return selection.copy()
 
 
 def _is_names(key: object) -> bool:

@@ -47,6 +47,7 @@ class LawCell(Routine):
         """Each person's probability for the cycle that starts at their time `t` in the state."""
         assert t is not None
         start: Value
+        origin: Value
         if self.by_age:
             start = subset.clock("age", t)
             origin = subset.birth()
