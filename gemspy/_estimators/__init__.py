@@ -1,4 +1,4 @@
-"""Estimates from histories.
+"""Nonparametric estimators: state probabilities, cumulative hazards, durations, rates and tests.
 
 To add one, write a documented function of ``self: Front[HistoryTable]`` in a file here, and name it
 as a method in `_api/histories.py`. If it rests on totals that add up over people, hand a

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from itertools import pairwise
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,42 +12,58 @@ import pandas as pd
 from gemspy._basics.arrays import Array, spread
 from gemspy._basics.checks import whole_number
 from gemspy._basics.fronts import Front, unwrap
-from gemspy._basics.states import NONE
+from gemspy._basics.states import CODE, NONE
 from gemspy._estimators.tally import Estimator, estimate_table
+from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
 from gemspy._histories.table import HistoryTable
-from gemspy._results.estimates import Estimates, wilson
+from gemspy._results.estimates import ZERO_VARIANCE, Estimates, wilson
+
+#: From a path, as the bytes of its state codes, and a power (0, 1 or 2) to the sum over the path's
+#: people of their weights to that power.
+_PathSums: TypeAlias = Counter[tuple[bytes, int]]
 
 
 def summary(self: Front[HistoryTable]) -> pd.DataFrame:
     """For each state: how many started in it, ever entered it and were last seen in it.
 
-    Also the mean time of first entry, among those who entered.
+    Returns
+    -------
+    DataFrame
+        By state, the counts ``started``, ``entered`` and ``ended``, and ``mean_entry``: the mean
+        time of first entry among those who entered. Starting in a state counts as entering it.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> cohort = gp.models.illness_death().simulate(100, to=10, seed=1)
+    >>> cohort.summary()["entered"].to_dict()
+    {'well': 100, 'ill': 63, 'dead': 69}
     """
     histories = unwrap(self)
-    count = len(histories.outline.states)
+    n_states = len(histories.outline.states)
 
-    def count_part(part: Part) -> Array:
-        rows = part.first_arrivals(count)
-        started = np.bincount(part.initial, minlength=count)
-        times = np.bincount(part.initial, spread(part.start, part.n), count)
-        last = np.array(part.initial)
-        last[part.person] = np.where(part.target == NONE, part.state, part.target)
-        return np.array(
-            [
-                started,
-                started + np.bincount(part.target[rows], minlength=count),
-                np.bincount(last, minlength=count),
-                times + np.bincount(part.target[rows], part.exit[rows], count),
-            ]
-        )
+    def count(part: Part) -> Array:
+        arrivals = part.first_arrivals(n_states)
+        started = np.bincount(part.initial, minlength=n_states)
+        entered = started + np.bincount(part.target[arrivals], minlength=n_states)
+        # Of a person's rows, the last one's value is the one that stays.
+        last_state = np.array(part.initial)
+        last_state[part.person] = np.where(part.target == NONE, part.state, part.target)
+        ended = np.bincount(last_state, minlength=n_states)
+        start_times = np.bincount(part.initial, spread(part.start, part.n), n_states)
+        arrival_times = np.bincount(part.target[arrivals], part.exit[arrivals], n_states)
+        return np.array([started, entered, ended, start_times + arrival_times])
 
     def finish(totals: Array) -> pd.DataFrame:
+        counts = totals[:3].T.astype(int)
+        summed_entry_times = totals[3]
         index = pd.Index(histories.outline.states, name="state")
-        table = pd.DataFrame(totals[:3].T.astype(int), index, ["started", "entered", "ended"])
-        return table.assign(mean_entry=totals[3] / table["entered"].where(table["entered"] > 0))
+        table = pd.DataFrame(counts, index, ["started", "entered", "ended"])
+        entered = table["entered"].where(table["entered"] > 0)
+        return table.assign(mean_entry=summed_entry_times / entered)
 
-    return estimate_table(histories, Estimator(count_part, finish), None)
+    return estimate_table(histories, Estimator(count, finish), by=None)
 
 
 def paths(
@@ -65,32 +82,61 @@ def paths(
     -------
     DataFrame
         A table of estimates of each path's share, with the count in ``people``.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> cohort = gp.models.illness_death().simulate(100, to=10, seed=1)
+    >>> cohort.paths(2)["people"].to_dict()
+    {'well -> ill -> dead': 44, 'well -> dead': 25}
     """
     histories = unwrap(self)
-    states, most = histories.outline.states, None if top is None else whole_number("top", top)
+    outline = histories.outline
+    n_listed = None if top is None else whole_number("top", top)
 
-    def count_part(part: Part) -> Counter[tuple[bytes, int]]:
-        moves = np.flatnonzero(part.target != NONE)
-        person = np.append(np.arange(part.n), part.person[moves])
-        visited = np.append(part.initial, part.target[moves])[np.argsort(person, kind="stable")]
-        text, ends = visited.tobytes(), np.cumsum(np.bincount(person)) * visited.itemsize
-        edges = pairwise([0, *ends.tolist()])
-        codes, found = pd.factorize(np.array([text[a:b] for a, b in edges], object))
-        # For each path: its people, the sum of their weights, and that of the squares.
-        sums = [np.bincount(codes, part.relative_weights**power) for power in range(3)]
-        return Counter({(p, k): sums[k][i] for i, p in enumerate(found) for k in range(3)})
+    def finish(sums: _PathSums) -> pd.DataFrame:
+        return _path_table(sums, outline)[:n_listed]
 
-    def finish(counter: Counter[tuple[bytes, int]]) -> pd.DataFrame:
-        found = sorted({path for path, _ in counter}, key=lambda path: (-counter[path, 1], path))
-        people, weight, squares = (np.array([counter[p, k] for p in found]) for k in range(3))
-        share = weight / weight.sum()
-        variance = (squares * (1 - 2 * share) + share**2 * squares.sum()) / weight.sum() ** 2
-        with np.errstate(all="ignore"):
-            worth = np.where(variance > 1e-18, share * (1 - share) / variance, people.sum())
-        values = Estimates(
-            share, np.sqrt(abs(variance)), *wilson(share, worth), histories.outline.interval
+    return estimate_table(histories, Estimator(_count_paths, finish), by)
+
+
+def _count_paths(part: Part) -> _PathSums:
+    """For each path in a part: its people, the sum of their weights, and that of the squares."""
+    moves = np.flatnonzero(part.target != NONE)
+    person = np.append(np.arange(part.n), part.person[moves])
+    visited = np.append(part.initial, part.target[moves])[np.argsort(person, kind="stable")]
+    # As bytes, a person's sequence of states can be hashed.
+    all_bytes = visited.tobytes()
+    ends = np.cumsum(np.bincount(person)) * visited.itemsize
+    spans = pairwise([0, *ends.tolist()])
+    codes, distinct = pd.factorize(np.array([all_bytes[low:high] for low, high in spans], object))
+    sums: dict[tuple[bytes, int], Any] = {}
+    for power in range(3):
+        totals = np.bincount(codes, part.relative_weights**power)
+        for path, total in zip(distinct, totals, strict=True):
+            sums[path, power] = total
+    return Counter(sums)
+
+
+def _path_table(sums: _PathSums, outline: Outline) -> pd.DataFrame:
+    """The weighted share of each path, the commonest first.
+
+    The variance is the linearised one of a weighted proportion, which is the binomial variance if
+    the weights are equal. The limits are Wilson's, at the sample size that gives that variance.
+    """
+    ordered = sorted({path for path, _ in sums}, key=lambda path: (-sums[path, 1], path))
+    people = np.array([sums[path, 0] for path in ordered])
+    weight = np.array([sums[path, 1] for path in ordered])
+    squares = np.array([sums[path, 2] for path in ordered])
+    share = weight / weight.sum()
+    variance = (squares * (1 - 2 * share) + share**2 * squares.sum()) / weight.sum() ** 2
+    with np.errstate(all="ignore"):
+        effective_n = np.where(
+            variance > ZERO_VARIANCE, share * (1 - share) / variance, people.sum()
         )
-        names = [" -> ".join(states[s] for s in np.frombuffer(path, np.int16)) for path in found]
-        return values.table(pd.Index(names, name="path")).assign(people=people.astype(int))[:most]
-
-    return estimate_table(histories, Estimator(count_part, finish), by)
+    lower, upper = wilson(share, effective_n)
+    estimates = Estimates(share, np.sqrt(abs(variance)), lower, upper, outline.interval)
+    names = [
+        " -> ".join(outline.states[code] for code in np.frombuffer(path, CODE)) for path in ordered
+    ]
+    return estimates.table(pd.Index(names, name="path")).assign(people=people.astype(int))

@@ -1,4 +1,4 @@
-"""How long people spend in each state: in all, and in one stay."""
+"""How long people spend in each state: the restricted mean, and quantiles of a single stay."""
 
 from __future__ import annotations
 
@@ -10,9 +10,9 @@ from gemspy._basics.checks import GemspyError, as_numbers, as_times, is_number
 from gemspy._basics.fronts import Front, unwrap
 from gemspy._basics.inputs import Label, Numbers, OneOrMore, State
 from gemspy._basics.states import NONE
-from gemspy._estimators.curves import processes
-from gemspy._estimators.hazards import Spells, revisited
+from gemspy._estimators.curves import aalen_johansen_by_group
 from gemspy._estimators.landmark import Landmark
+from gemspy._estimators.risk_sets import Spells, revisited
 from gemspy._estimators.tally import (
     Estimator,
     TableEstimator,
@@ -25,9 +25,12 @@ from gemspy._histories.parts import Part
 from gemspy._histories.table import HistoryTable
 from gemspy._results.estimates import Estimates, Z, by_person, moments, of_means
 
+#: A Kaplan–Meier curve is a long product, so it may miss by this much a level that it has reached.
+_LEVEL_TOLERANCE = 1e-12
+
 
 def _horizon(outline: Outline, to: float | None) -> float:
-    """Check the time up to which something is counted."""
+    """Check the argument ``to``. None stands for the end of follow-up."""
     if to is None or (to == np.inf and outline.follow_up == np.inf):
         return outline.follow_up
     if not is_number(to):
@@ -37,25 +40,28 @@ def _horizon(outline: Outline, to: float | None) -> float:
 
 def _time_in_states(outline: Outline, to: float, landmark: Landmark | None) -> TableEstimator:
     """The estimator of the mean time in each state, for people followed to the horizon."""
-    count = len(outline.states)
+    n_states = len(outline.states)
 
-    def count_part(part: Part) -> Array:
+    def count(part: Part) -> Array:
         if landmark is not None:
             part = part.landmark(landmark.time, landmark.given, outline.absorbing)
         if np.max(part.start, initial=0) > to:
             part = part.select(np.broadcast_to(part.start <= to, part.n))
-        person, state, since = part.rests(outline.absorbing)
-        person, state = np.append(part.person, person), np.append(part.state, state)
-        lengths = np.append(np.minimum(part.exit, to) - part.entry, to - since).clip(0)
-        times = np.bincount(state.astype(np.intp) * part.n + person, lengths, count * part.n)
-        return moments(times.reshape(count, part.n), part.group, outline.draws)
+        # The time in an absorbing state has no row, so it is appended to the stays.
+        absorbed, absorbing_state, absorbed_at = part.rests(outline.absorbing)
+        person = np.append(part.person, absorbed)
+        state = np.append(part.state, absorbing_state)
+        lengths = np.append(np.minimum(part.exit, to) - part.entry, to - absorbed_at).clip(0)
+        times = np.bincount(state.astype(np.intp) * part.n + person, lengths, n_states * part.n)
+        return moments(times.reshape(n_states, part.n), part.group, outline.draws)
 
     def finish(totals: Array) -> pd.DataFrame:
-        if not totals[0].any():
-            raise (landmark or Landmark(to, None)).nobody(outline.states)
+        head_counts = totals[0]
+        if not head_counts.any():
+            raise (landmark or Landmark(to, given=None)).empty_error(outline.states)
         return of_means(totals, outline.interval).table(pd.Index(outline.states, name="state"))
 
-    return Estimator(count_part, finish)
+    return Estimator(count, finish)
 
 
 def length_of_stay(
@@ -83,19 +89,33 @@ def length_of_stay(
     -------
     DataFrame
         ``estimate``, ``se``, ``lower`` and ``upper``, by state.
+
+    Notes
+    -----
+    This is the restricted mean time in each state. With censoring or late entry it is the exact
+    area under the Aalen–Johansen curve, and otherwise a plain mean. The interval is the normal one.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> cohort = gp.models.illness_death().simulate(1000, to=10, seed=1)
+    >>> cohort.length_of_stay()["estimate"].round(1).to_dict()
+    {'well': 5.5, 'ill': 1.7, 'dead': 2.8}
     """
     histories = unwrap(self)
-    outline, landmark = histories.outline, Landmark.of(histories, start, given)
+    outline = histories.outline
+    landmark = Landmark.of(histories, start, given)
     to = _horizon(outline, to)
     if landmark is not None:
         landmark.check(np.array([to]), "to")
     if outline.complete and not markov:
         return estimate_table(histories, _time_in_states(outline, to, landmark), by)
-    index = pd.Index(outline.states, name="state")
-    groups = processes(histories, landmark, by, markov, robust=True, until=to)
-    return stacked(
-        {k: process.length_of_stay(to).table(index) for k, process in groups.items()}, by
+    estimators = aalen_johansen_by_group(
+        histories, landmark, by, markov=markov is None or markov, robust=True, until=to
     )
+    index = pd.Index(outline.states, name="state")
+    tables = {level: one.length_of_stay(to).table(index) for level, one in estimators.items()}
+    return stacked(tables, by)
 
 
 def sojourn_times(
@@ -117,34 +137,59 @@ def sojourn_times(
     DataFrame
         A table of estimates by state and quantile. One that follow-up does not reach is
         infinite.
+
+    Notes
+    -----
+    A quantile is the first time at which the Kaplan–Meier curve reaches its level. Its limits are
+    the times at which the curve's pointwise band does so, as in R's ``survival::quantile.survfit``.
+    The band is the plain one, and ``se`` is the interval's width divided by 2 × 1.96.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> cohort = gp.models.illness_death().simulate(1000, to=10, seed=1)
+    >>> cohort.sojourn_times(0.5)["estimate"].round(1).to_dict()
+    {('well', 0.5): 5.3, ('ill', 0.5): 2.5}
     """
     histories = unwrap(self)
-    shares = np.atleast_1d(as_numbers("quantiles", quantiles))
-    if shares.ndim != 1 or not np.all((shares > 0) & (shares < 1)):
+    probabilities = np.atleast_1d(as_numbers("quantiles", quantiles))
+    if probabilities.ndim != 1 or not np.all((probabilities > 0) & (probabilities < 1)):
         raise GemspyError(f"quantiles must lie strictly between 0 and 1; got {quantiles!r:.60}.")
-    tables: dict[Label, pd.DataFrame] = {}
     groups = whole_groups(histories, by)
     repeated = revisited(groups.values())
     interval = by_person(histories.outline.interval, bool(repeated))
+    tables: dict[Label, pd.DataFrame] = {}
     for level, part in groups.items():
         states = np.unique(part.state)
-        results = np.empty((len(states), 3, len(shares)))
-        for result, state in zip(results, states, strict=True):
-            result[:] = _quantiles(Spells.of(part, state, "reset"), shares, state in repeated)
-        middle, lower, upper = results.swapaxes(0, 1)
+        results = np.empty((3, len(states), len(probabilities)))
+        for position, state in enumerate(states):
+            spells = Spells.of(part, state, "reset")
+            results[:, position] = _quantiles(spells, probabilities, clustered=state in repeated)
+        estimate, lower, upper = results
         with np.errstate(invalid="ignore"):
             se = np.where(upper < np.inf, (upper - lower) / (2 * Z), np.inf)
         names = [histories.outline.states[state] for state in states]
-        index = pd.MultiIndex.from_product([names, pd.Index(shares)], names=["state", "quantile"])
-        tables[level] = Estimates(middle, se, lower, upper, interval).table(index)
+        index = pd.MultiIndex.from_product(
+            [names, pd.Index(probabilities)], names=["state", "quantile"]
+        )
+        tables[level] = Estimates(estimate, se, lower, upper, interval).table(index)
     return stacked(tables, by)
 
 
-def _quantiles(spells: Spells, shares: Array, clustered: bool) -> Array:
-    """Estimates and Brookmeyer–Crowley limits: where the curve and its band cross each share."""
-    times, events, at_risk = spells.risk_table(spells.target != NONE)
+def _quantiles(spells: Spells, probabilities: Array, *, clustered: bool) -> Array:
+    """Kaplan–Meier quantiles, and their lower and upper limits, as (3, probabilities).
+
+    The limits are Brookmeyer and Crowley's: the times at which the band crosses each probability.
+    """
+    ended = spells.target != NONE
+    times, events, at_risk = spells.risk_table(ended)
     survival = np.cumprod(1 - events / at_risk)
-    variance = spells.variance(spells.target != NONE, clustered=clustered, survival=True)
-    se = survival * np.sqrt(variance)
-    bands = np.maximum.accumulate(1 - survival + Z * np.array([[0], [1], [-1]]) * se, axis=1)
-    return np.array([np.append(times, np.inf)[np.searchsorted(b, shares - 1e-12)] for b in bands])
+    se = survival * np.sqrt(spells.variance(ended, clustered=clustered, survival=True))
+    distribution = 1 - survival
+    times_or_never = np.append(times, np.inf)
+    crossings = []
+    # The upper edge of the band crosses first, so it gives the lower limit.
+    for curve in (distribution, distribution + Z * se, distribution - Z * se):
+        rising = np.maximum.accumulate(curve)
+        crossings.append(times_or_never[np.searchsorted(rising, probabilities - _LEVEL_TOLERANCE)])
+    return np.array(crossings)

@@ -1,4 +1,9 @@
-"""Tests of whether groups differ: the log-rank test, and Gray's."""
+"""Tests of whether groups differ: the log-rank test of hazards, and Gray's test of incidence.
+
+Both are score tests, whose statistic has a chi-squared distribution in large samples. The log-rank
+test is that of Mantel (1966), as ``scipy.stats.logrank`` cites it. The other is that of Gray (1988,
+Annals of Statistics 16, 1141–1154), as R's ``cmprsk::cuminc`` cites it.
+"""
 
 from __future__ import annotations
 
@@ -12,30 +17,45 @@ from gemspy._basics.arrays import Array, Index, Mask, Times, spread
 from gemspy._basics.checks import GemspyError, listed, one_of, warn
 from gemspy._basics.fronts import Front, unwrap
 from gemspy._basics.times import latest, tied
-from gemspy._estimators.hazards import Spells, move_name, revisited
+from gemspy._estimators.hazards import move_name
+from gemspy._estimators.risk_sets import Spells, revisited
 from gemspy._estimators.tally import group_codes
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part, joined
 from gemspy._histories.table import HistoryTable
 
 #: With fewer events than this in a group, a variance from residuals is far too small.
-_FEW = 5
+_FEW_EVENTS = 5
+#: An eigenvalue of a covariance matrix is 0 but for rounding if it is below this share of the
+#: largest, or below this multiple of the squared mean weight.
+_RELATIVE_ZERO = 1e-10
+_ABSOLUTE_ZERO = 1e-12
+#: A group that expects less than this share of the events is never at risk when they happen.
+_NEVER_AT_RISK = 1e-9
 
 
-class _Score(NamedTuple):
-    """Each group's observed less expected events, and their covariance."""
+class _GroupScores(NamedTuple):
+    """The score vector of a test for equal groups, and its covariance matrix."""
 
-    excess: Array
+    #: Each group's observed less expected events.
+    score: Array
     covariance: Array
     #: Whether the covariance rests on too few events.
-    doubtful: bool = False
+    unreliable: bool = False
 
-    def chi_squared(self, rounding: float) -> tuple[float, int, float]:
-        """The statistic, df and p. A group that is never at risk beside another adds no df."""
-        sizes, axes = np.linalg.eigh(self.covariance)
-        kept = sizes > max(1e-10 * sizes.max(), rounding)
-        statistic, df = float(np.sum((self.excess @ axes[:, kept]) ** 2 / sizes[kept])), kept.sum()
-        return statistic, int(df), float(special.chdtrc(df, statistic)) if df else 1.0
+    def chi_squared(self, zero: float) -> tuple[float, int, float]:
+        """The statistic, its degrees of freedom and its p-value.
+
+        The statistic is the quadratic form of the score in the pseudo-inverse of its covariance,
+        where eigenvalues up to `zero` count as 0. So a group that is never at risk beside another
+        adds no degree of freedom.
+        """
+        eigenvalues, eigenvectors = np.linalg.eigh(self.covariance)
+        kept = eigenvalues > max(_RELATIVE_ZERO * eigenvalues.max(), zero)
+        statistic = float(np.sum((self.score @ eigenvectors[:, kept]) ** 2 / eigenvalues[kept]))
+        df = int(kept.sum())
+        p_value = float(special.chdtrc(df, statistic)) if df else 1.0
+        return statistic, df, p_value
 
 
 def compare_groups(self: Front[HistoryTable], by: str, test: str = "logrank") -> pd.DataFrame:
@@ -55,9 +75,24 @@ def compare_groups(self: Front[HistoryTable], by: str, test: str = "logrank") ->
     -------
     DataFrame
         The chi-squared ``statistic``, ``df`` and ``p``, by transition or by absorbing state.
+
+    Notes
+    -----
+    The log-rank test (Mantel 1966) has the hypergeometric variance or, when clustered, that of
+    people's score residuals. Gray's test (Gray 1988) gives all times equal weight, as R's
+    ``cmprsk::cuminc`` does by default. Both p-values are large-sample approximations.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> model = gp.models.illness_death()
+    >>> cohort = model.simulate(200, to=10, seed=1, baseline={"arm": ["a", "b"] * 100})
+    >>> cohort.compare_groups("arm")["p"].round(2).to_dict()
+    {'well -> ill': 0.99, 'well -> dead': 0.18, 'ill -> dead': 0.76}
     """
     histories = unwrap(self)
-    outline, test = histories.outline, one_of("test", test, ["logrank", "gray"])
+    outline = histories.outline
+    test = one_of("test", test, ["logrank", "gray"])
     if outline.draws:
         raise GemspyError(
             "People who share a parameter draw are not independent, as these tests need. "
@@ -67,129 +102,193 @@ def compare_groups(self: Front[HistoryTable], by: str, test: str = "logrank") ->
     levels, group = group_codes(part, by)
     if len(levels) < 2:
         raise GemspyError(f"by={by!r} gives only one group. Name a column with two or more values.")
+
     if test == "gray":
-        scores, label, title = _gray_scores(part, outline, group), "state", "Gray's test"
+        scores = _gray_scores_by_state(part, outline, group)
+        row_label = "state"
+        title = "Gray's test"
     else:
-        repeated = set(range(len(outline.states))) if outline.weighted else revisited([part])
-        moves, scores = histories.moves(), {}
-        for source, target in moves:
+        clustered = set(range(len(outline.states))) if outline.weighted else revisited([part])
+        scores = {}
+        for source, target in histories.moves():
             spells = Spells.of(part, source, "forward")
-            scores[move_name(outline.states, (source, target))] = _log_rank(
-                spells, spells.target == target, group, source in repeated
+            scores[move_name(outline.states, (source, target))] = _log_rank_scores(
+                spells, spells.target == target, group, clustered=source in clustered
             )
-        label, title = "transition", "log-rank test" + " (clustered by person)" * bool(repeated)
+        row_label = "transition"
+        title = "log-rank test (clustered by person)" if clustered else "log-rank test"
     if not scores:
         raise GemspyError(
             f"Nobody {'enters an absorbing state' if test == 'gray' else 'moves'} in these "
             f"histories, so test={test!r} has nothing to compare."
         )
-    rounding = 1e-12 * float(np.mean(part.weight) ** 2 if part.weight is not None else 1)
+
+    mean_weight = 1.0 if part.weight is None else float(np.mean(part.weight))
     table = pd.DataFrame(
-        [score.chi_squared(rounding) for score in scores.values()],
-        pd.Index(list(scores), name=label),
-        pd.Index(["statistic", "df", "p"], name=title),
+        [score.chi_squared(zero=_ABSOLUTE_ZERO * mean_weight**2) for score in scores.values()],
+        index=pd.Index(list(scores), name=row_label),
+        columns=pd.Index(["statistic", "df", "p"], name=title),
     )
-    if empty := list(table.index[table["df"] == 0]):
-        warn(f"The data cannot tell the groups apart for {listed(empty)}, so df is 0 and p is 1.")
-    if doubtful := [name for name, score in scores.items() if score.doubtful]:
-        warn(
-            f"In some group fewer than {_FEW} people make the move {listed(doubtful)}, so the "
-            "clustered variance is unreliable and p may be much too small. Merge small groups."
-        )
+    _warn_of_weak_tests(table, scores)
     return table
 
 
-def _by_group(step: Index, group: Index, weight: Array | None, shape: tuple[int, int]) -> Array:
-    """Totals, as steps by groups. A step after the last counts nowhere."""
-    totals = np.bincount(step * shape[1] + group, weight, (shape[0] + 1) * shape[1])
-    return totals.reshape(-1, shape[1])[:-1].astype(float)
+def _warn_of_weak_tests(table: pd.DataFrame, scores: dict[str, _GroupScores]) -> None:
+    """Warn of the tests that have no degrees of freedom, or too few events for their variance."""
+    if empty := list(table.index[table["df"] == 0]):
+        warn(f"The data cannot tell the groups apart for {listed(empty)}, so df is 0 and p is 1.")
+    if unreliable := [name for name, score in scores.items() if score.unreliable]:
+        warn(
+            f"In some group fewer than {_FEW_EVENTS} people make the move {listed(unreliable)}, so "
+            "the clustered variance is unreliable and p may be much too small. Merge small groups."
+        )
 
 
-def _divided(top: Array, bottom: Array) -> Array:
-    """A ratio that is 0 where nobody is left."""
-    return np.asarray(top / np.where(bottom > 0, bottom, np.inf))
+def _counts_by_time_and_group(
+    step: Index, group: Index, weight: Array | None, shape: tuple[int, int]
+) -> Array:
+    """Counts or summed weights, as (event times, groups). A step after the last counts nowhere."""
+    n_times, n_groups = shape
+    totals = np.bincount(step * n_groups + group, weight, (n_times + 1) * n_groups)
+    return totals.reshape(-1, n_groups)[:-1].astype(float)
 
 
-def _log_rank(spells: Spells, ended: Mask, groups: Index, clustered: bool) -> _Score:
-    """With the hypergeometric variance, or with that of people's score residuals."""
-    times, events, total = spells.risk_table(ended)
-    group, weight, count = groups[spells.person], spells.weight, int(groups.max()) + 1
-    opens, closes = (np.searchsorted(times, t, "right") for t in (spells.opened(), spells.until))
-    come, go = (_by_group(step, group, weight, (len(times), count)) for step in (opens, closes))
-    share = np.cumsum(come - go, axis=0) / total[:, None]
-    expected = events @ share
-    excess = np.bincount(group[ended], weight[ended], count) - expected
+def _ratio(numerator: Array, denominator: Array) -> Array:
+    """A ratio that is 0 where the denominator is not positive, as when nobody is at risk."""
+    return np.asarray(numerator / np.where(denominator > 0, denominator, np.inf))
+
+
+def _log_rank_scores(
+    spells: Spells, ended: Mask, person_group: Index, *, clustered: bool
+) -> _GroupScores:
+    """The log-rank scores for the move that ends the stays in the mask `ended`.
+
+    Their covariance is the hypergeometric one or, if `clustered`, the sum over people of the outer
+    products of their score residuals.
+    """
+    times, events, at_risk = spells.risk_table(ended)
+    group = person_group[spells.person]
+    weight = spells.weight
+    n_people = len(person_group)
+    n_groups = int(person_group.max()) + 1
+    # Each stay is at risk from the event time `opens` up to, but not including, `closes`.
+    opens = np.searchsorted(times, spells.opened(), "right")
+    closes = np.searchsorted(times, spells.until, "right")
+    entries = _counts_by_time_and_group(opens, group, weight, (len(times), n_groups))
+    exits = _counts_by_time_and_group(closes, group, weight, (len(times), n_groups))
+    risk_share = np.cumsum(entries - exits, axis=0) / at_risk[:, None]
+    expected = events @ risk_share
+    score = np.bincount(group[ended], weight[ended], n_groups) - expected
+
     if not clustered:
-        # Equal weights are no weights.
-        unit = float(weight.max(initial=0))
-        spreads = events * _divided(total - events, total - unit) * (total > 1.5 * unit) * unit
-        return _Score(excess, np.diag(spreads @ share) - (share.T * spreads) @ share)
-    hazard, residuals = events / total, np.empty((count, len(groups)))
-    for k in range(count):
-        own, mean = (np.append(0, np.cumsum(hazard * x)) for x in (1, share[:, k]))
-        each = mean[closes] - mean[opens] - (group == k) * (own[closes] - own[opens])
-        each[ended] += (group[ended] == k) - share[closes[ended] - 1, k]
-        residuals[k] = np.bincount(spells.person, weight * each, len(groups))
-    movers = np.bincount(groups[np.unique(spells.person[ended])], minlength=count)
-    few = np.any((movers < _FEW) & (expected > 1e-9 * expected.sum()))
-    return _Score(excess, residuals @ residuals.T, bool(few))
+        # The weights are all equal here, so counts are in units of one person's weight.
+        one = float(weight.max(initial=0))
+        several_at_risk = at_risk > 1.5 * one
+        variances = events * _ratio(at_risk - events, at_risk - one) * several_at_risk * one
+        covariance = np.diag(variances @ risk_share) - (risk_share.T * variances) @ risk_share
+        return _GroupScores(score, covariance)
+
+    hazard = events / at_risk
+    cumulative_hazard = np.append(0, np.cumsum(hazard))
+    expected_of_stay = cumulative_hazard[closes] - cumulative_hazard[opens]
+    residuals = np.empty((n_groups, n_people))
+    for k in range(n_groups):
+        cumulative_share = np.append(0, np.cumsum(hazard * risk_share[:, k]))
+        residual = (
+            cumulative_share[closes] - cumulative_share[opens] - (group == k) * expected_of_stay
+        )
+        residual[ended] += (group[ended] == k) - risk_share[closes[ended] - 1, k]
+        residuals[k] = np.bincount(spells.person, weight * residual, n_people)
+    movers = np.bincount(person_group[np.unique(spells.person[ended])], minlength=n_groups)
+    too_few = (movers < _FEW_EVENTS) & (expected > _NEVER_AT_RISK * expected.sum())
+    return _GroupScores(score, residuals @ residuals.T, unreliable=bool(too_few.any()))
 
 
-def _gray_scores(part: Part, outline: Outline, group: Index) -> dict[str, _Score]:
-    """Each history counts as one time to absorption, whichever states came between."""
-    for fault, found in (
+def _gray_scores_by_state(part: Part, outline: Outline, group: Index) -> dict[str, _GroupScores]:
+    """Gray's scores for each absorbing state that somebody enters.
+
+    Each history counts as one time to absorption, whichever states came between.
+    """
+    for feature, present in (
         ("late entry", np.max(part.start) > latest(float(np.min(part.start)))),
         ("gaps in follow-up", part.gaps),
         ("design weights", outline.weighted),
     ):
-        if found:
+        if present:
             raise GemspyError(
-                f"Gray's test does not allow for {fault}, as these histories have. Use "
+                f"Gray's test does not allow for {feature}, as these histories have. Use "
                 'test="logrank", or compare the bands of cumulative_incidence(times, by=…).'
             )
-    last, cause = np.array(spread(part.start, part.n), float), np.full(part.n, -1)
-    np.maximum.at(last, part.person, part.exit)
-    person, state, _ = part.rests(outline.absorbing)
-    cause[person], (last,) = state, tied(last)
-    return {outline.states[k]: _gray(last, cause == k, cause >= 0, group) for k in np.unique(state)}
+    last_seen = np.array(spread(part.start, part.n), float)
+    np.maximum.at(last_seen, part.person, part.exit)
+    (last_seen,) = tied(last_seen)
+    absorbed, absorbing_state, _ = part.rests(outline.absorbing)
+    cause = np.full(part.n, -1)
+    cause[absorbed] = absorbing_state
+    return {
+        outline.states[state]: _gray_scores(
+            last_seen, of_cause=cause == state, of_any_cause=cause >= 0, group=group
+        )
+        for state in np.unique(absorbing_state)
+    }
 
 
-def _gray(last: Times, wanted: Mask, ended: Mask, group: Index) -> _Score:
-    """The score of Gray (1988, Annals of Statistics 16, 1141) with rho = 0, and its covariance.
+def _gray_scores(
+    last_seen: Times, *, of_cause: Mask, of_any_cause: Mask, group: Index
+) -> _GroupScores:
+    """The scores of Gray's test for one cause, with rho = 0, and their covariance.
 
-    Tied events have the variances and the covariance of multinomial counts.
+    The arguments have an element for each person. The masks tell whose follow-up ends in an event
+    of the cause, and in any event. The tables within are (event times, groups). Tied events have
+    the variances and the covariance of multinomial counts.
     """
-    times = np.unique(last[ended])
-    shape, closes = (len(times), int(group.max()) + 1), np.searchsorted(times, last, "right")
-    at_risk = np.bincount(group) - np.cumsum(_by_group(closes, group, None, shape), axis=0)
-    own, other = (
-        _by_group(closes[rows] - 1, group[rows], None, shape) for rows in (wanted, ended & ~wanted)
-    )
-    free = np.cumprod(1 - _divided(own + other, at_risk), axis=0)
-    free_before = np.vstack([np.ones(shape[1]), free[:-1]])
-    # The paper's h: how many would be in view had nobody had an event.
-    in_view = _divided(at_risk, free_before)
-    rises = _divided(own, in_view)
-    risk = in_view * (1 - np.cumsum(rises, axis=0) + rises)
-    events, everybody = own.sum(axis=1), in_view.sum(axis=1)
-    excess = own.sum(axis=0) - _divided(events, risk.sum(axis=1)) @ risk
-    # The incidence that all groups share under the null hypothesis.
-    rise = events / everybody
-    spared = 1 - np.cumsum(rise)
-    hazard, covariance = _divided(rise, spared + rise), np.zeros((shape[1], shape[1]))
-    for r in range(shape[1]):
-        direct = in_view * ((np.arange(shape[1]) == r) - (in_view[:, r] / everybody)[:, None])
-        so_far = np.cumsum(direct * hazard[:, None], axis=0)
-        later = so_far[-1] - so_far
-        # The effects on the scores of an event of each kind in this group, and their variances.
-        of_other = -_divided(spared, free[:, r])[:, None] * later
-        of_own = direct + later + of_other
-        pooled, size, rivals = everybody * free_before[:, r], at_risk[:, r], other[:, r]
-        first = _divided(rise, in_view[:, r])
-        both = -first * _divided(rivals, size)
-        first *= np.maximum(1 - _divided(events - 1, pooled - 1), 0)
-        second = _divided(rivals, in_view[:, r] ** 2) * (1 - _divided(rivals - 1, size - 1))
-        cross = (of_own.T * both) @ of_other
-        covariance += (of_own.T * first) @ of_own + (of_other.T * second) @ of_other
+    times = np.unique(last_seen[of_any_cause])
+    n_groups = int(group.max()) + 1
+    shape = (len(times), n_groups)
+    closes = np.searchsorted(times, last_seen, "right")
+    exits = _counts_by_time_and_group(closes, group, None, shape)
+    at_risk = np.bincount(group) - np.cumsum(exits, axis=0)
+    of_others = of_any_cause & ~of_cause
+    events = _counts_by_time_and_group(closes[of_cause] - 1, group[of_cause], None, shape)
+    competing = _counts_by_time_and_group(closes[of_others] - 1, group[of_others], None, shape)
+
+    survival = np.cumprod(1 - _ratio(events + competing, at_risk), axis=0)
+    survival_before = np.vstack([np.ones(n_groups), survival[:-1]])
+    # Gray's h: how many would be uncensored had nobody had an event.
+    uncensored = _ratio(at_risk, survival_before)
+    incidence_jumps = _ratio(events, uncensored)
+    # The risk set of the subdistribution hazard keeps those who had a competing event.
+    risk_set = uncensored * (1 - np.cumsum(incidence_jumps, axis=0) + incidence_jumps)
+    all_events = events.sum(axis=1)
+    all_uncensored = uncensored.sum(axis=1)
+    score = events.sum(axis=0) - _ratio(all_events, risk_set.sum(axis=1)) @ risk_set
+
+    # The cumulative incidence that all groups share under the null hypothesis.
+    null_jump = all_events / all_uncensored
+    null_complement = 1 - np.cumsum(null_jump)
+    null_hazard = _ratio(null_jump, null_complement + null_jump)
+    covariance = np.zeros((n_groups, n_groups))
+    for k in range(n_groups):
+        # How an event in group k at each time moves the scores: at once, and through later terms.
+        share = uncensored[:, k] / all_uncensored
+        immediate = uncensored * ((np.arange(n_groups) == k) - share[:, None])
+        accumulated = np.cumsum(immediate * null_hazard[:, None], axis=0)
+        later = accumulated[-1] - accumulated
+        competing_effect = -_ratio(null_complement, survival[:, k])[:, None] * later
+        event_effect = immediate + later + competing_effect
+
+        # The variances of the two kinds of jump in group k, with their corrections for ties.
+        pooled_at_risk = all_uncensored * survival_before[:, k]
+        untied_variance = _ratio(null_jump, uncensored[:, k])
+        event_ties = np.maximum(1 - _ratio(all_events - 1, pooled_at_risk - 1), 0)
+        event_variance = untied_variance * event_ties
+        competing_ties = 1 - _ratio(competing[:, k] - 1, at_risk[:, k] - 1)
+        competing_variance = _ratio(competing[:, k], uncensored[:, k] ** 2) * competing_ties
+        jump_covariance = -untied_variance * _ratio(competing[:, k], at_risk[:, k])
+
+        from_events = (event_effect.T * event_variance) @ event_effect
+        from_competing = (competing_effect.T * competing_variance) @ competing_effect
+        cross = (event_effect.T * jump_covariance) @ competing_effect
+        covariance += from_events + from_competing
         covariance += cross + cross.T
-    return _Score(excess, covariance)
+    return _GroupScores(score, covariance)

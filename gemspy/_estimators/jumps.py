@@ -13,30 +13,43 @@ from gemspy._results.curves import TimeAxis
 from gemspy._results.estimates import Estimates
 
 #: Steps that are narrower than one in so many of the axis cannot be seen.
-MOST_STEPS = 2000
+MAX_PLOTTED_STEPS = 2000
+#: The most cycles × states × draws that are counted just for a plot, which bounds its memory.
+_MAX_CELLS = 5e6
 
 
-def steps_within(times: Times, jumps: Times, most: int = MOST_STEPS) -> Times:
-    """The first and the last of some times, and the jumps between: of too many, the visible."""
-    low, high = times.min(), times.max()
+def steps_within(times: Times, jumps: Times, most: int = MAX_PLOTTED_STEPS) -> Times:
+    """The earliest and the latest of `times`, with the distinct `jumps` between them, in order.
+
+    If there are more than `most` jumps, the range is cut into so many equal cells, and only the
+    last jump in each is kept.
+    """
+    low = times.min()
+    high = times.max()
     jumps = np.unique(jumps[(jumps > low) & (jumps < high)])
     if len(jumps) > most:
-        cells = np.floor((jumps - low) / (high - low) * most)
-        jumps = jumps[np.diff(cells, append=np.inf) > 0]
+        cell = np.floor((jumps - low) / (high - low) * most)
+        is_last_in_cell = np.diff(cell, append=np.inf) > 0
+        jumps = jumps[is_last_in_cell]
     return np.union1d([low, high], jumps)
 
 
 def cycle_steps(outline: Outline, times: Times) -> Times | None:
-    """The times, with those of the cycles' moves between them; None if curves do not step."""
-    moving = {timer for _, target, timer in outline.routes if target != NONE}
-    if outline.chain is None or len(moving) > 1:
+    """The wanted times, with the times between them at which a discrete-time model's people move.
+
+    It is None if people also move between cycles, or if the cycles are too many to draw.
+    """
+    moving_timers = {timer for _, target, timer in outline.routes if target != NONE}
+    if outline.chain is None or len(moving_timers) > 1:
         return None
-    cycle, moves_at = outline.chain
-    first, last = np.floor(np.array([times.min(), times.max()]) / cycle)
-    cells = (last - first) * len(outline.states) * (outline.draws or 1)
-    if not (last - first <= MOST_STEPS and cells <= 5e6):
+    cycle_length, moves_at = outline.chain
+    first, last = np.floor(np.array([times.min(), times.max()]) / cycle_length)
+    n_cycles = last - first
+    cells = n_cycles * len(outline.states) * (outline.draws or 1)
+    if not (n_cycles <= MAX_PLOTTED_STEPS and cells <= _MAX_CELLS):
         return None
-    return np.union1d(times, steps_within(times, (np.arange(first, last + 1) + moves_at) * cycle))
+    move_times = (np.arange(first, last + 1) + moves_at) * cycle_length
+    return np.union1d(times, steps_within(times, move_times))
 
 
 class CountingGrid(Grid):
@@ -46,14 +59,17 @@ class CountingGrid(Grid):
         steps = cycle_steps(outline, times)
         super().__init__(times if steps is None else steps)
         self.back = np.searchsorted(self.points, times)
-        self._unit, self._stepwise = outline.unit, steps is not None
+        self._unit = outline.unit
+        self._stepwise = steps is not None
 
     def axis(self, estimates: Callable[[Array], Estimates]) -> TimeAxis:
-        """What a plot needs, given the estimates at any positions among the points."""
+        """The time axis for a plot. `estimates` gives the curves at positions among the points."""
 
         def steps() -> tuple[Times, Estimates]:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # They were given with the curves themselves.
                 return self.points, estimates(np.arange(len(self)))
 
-        return TimeAxis(self._unit, self._stepwise, steps if self._stepwise else None)
+        return TimeAxis(
+            unit=self._unit, stepwise=self._stepwise, steps=steps if self._stepwise else None
+        )

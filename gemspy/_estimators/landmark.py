@@ -1,4 +1,4 @@
-"""Whom an estimator follows, and from when."""
+"""The landmark of an estimate: the time from which people are followed, and their states then."""
 
 from dataclasses import dataclass
 
@@ -17,13 +17,17 @@ class Landmark:
     """A time from which people are followed, and the states that they must then be in."""
 
     time: float
+    #: The codes of the states that are conditioned on. None means any state.
     given: Index | None
 
     @classmethod
     def of(
         cls, histories: HistoryTable, start: float | None, given: OneOrMore[State] | None
     ) -> "Landmark | None":
-        """Check the arguments ``start`` and ``given``."""
+        """The landmark of the user's ``start`` and ``given``, or None if both are left out.
+
+        Without ``start``, it is at the earliest time at which anybody enters.
+        """
         if start is None and given is None:
             return None
         if start is None:
@@ -36,17 +40,20 @@ class Landmark:
         return cls(time, None if codes is None else np.array(codes))
 
     def check(self, times: Times, name: str = "times") -> None:
-        """Refuse times before the landmark."""
+        """Refuse times before the landmark. `name` is the argument that gave them."""
         if times.min() < earliest(self.time):
             raise GemspyError(
                 f"{name} begins at {times.min():.6g}, before start={self.time:.6g}. Both count "
                 "from time 0: ask for times from start on."
             )
 
-    def nobody(self, states: tuple[str, ...], group: str = "") -> GemspyError:
-        """The error for an empty landmark."""
-        where = "in view" if self.given is None else f"in {listed(states[c] for c in self.given)}"
+    def empty_error(self, states: tuple[str, ...]) -> GemspyError:
+        """The error to raise if nobody is in the given states at the landmark."""
+        if self.given is None:
+            where = "in view"
+        else:
+            where = f"in {listed(states[code] for code in self.given)}"
         return GemspyError(
-            f"Nobody{group} is {where} at time {self.time:.6g}, so there is nothing to condition "
+            f"Nobody is {where} at time {self.time:.6g}, so there is nothing to condition "
             "on. Choose another start or state, or simulate more people."
         )

@@ -9,41 +9,61 @@ from gemspy._results.curves import OCCUPANCY
 
 
 def paired_changes(one: Part, other: Part, kind: str, grid: Grid, states: int, draws: int) -> Array:
-    """Changes over time in the `moments` of one's indicator less the other's.
+    """Changes over time in the moments of each person's difference between two scenarios.
 
-    Both have the same codes for their states.
-    The result is (3, times + 1, states, draws).
+    The difference is the indicator of being in a state in `one`, less that in `other`. For
+    cumulative incidence it is that of having been in it. Both parts hold the same people, and have
+    the same codes for their `states` states.
+
+    Returns
+    -------
+    array of shape (3, times + 1, states, draws)
+        The changes at each point of the grid in the number of people, the sum of their differences
+        and the sum of the squares. The last time takes the changes after the grid.
     """
-    group = np.zeros(one.n, np.intp) if one.group is None else one.group.astype(np.intp)
+    n_bins = len(grid) + 1
+    draw = np.zeros(one.n, np.intp) if one.group is None else one.group.astype(np.intp)
 
-    def tally(person: Array, bins: Array, weights: Array | None) -> Array:
-        cells = np.bincount(bins * draws + group[person], weights, (len(grid) + 1) * draws)
+    def by_time_and_draw(person: Array, bins: Array, weights: Array | None = None) -> Array:
+        cells = np.bincount(bins * draws + draw[person], weights, n_bins * draws)
         return cells.reshape(-1, draws)
 
-    totals = np.zeros((3, len(grid) + 1, states, draws))
-    totals[0] = tally(np.arange(one.n), spread(grid.bins(one.start), one.n), None)[:, None]
+    totals = np.zeros((3, n_bins, states, draws))
+    totals[0] = by_time_and_draw(np.arange(one.n), spread(grid.bins(one.start), one.n))[:, None]
     if kind != OCCUPANCY:
-        one, other = (part.with_rows(part.first_arrivals(states)) for part in (one, other))
-    for column in range(states):
-        steps = _steps(one, column, 1, kind) + _steps(other, column, -1, kind)
-        person, times, step = map(np.concatenate, zip(*steps, strict=True))
+        one = one.with_rows(one.first_arrivals(states))
+        other = other.with_rows(other.first_arrivals(states))
+    for state in range(states):
+        jumps = _indicator_jumps(one, state, kind, sign=1)
+        jumps += _indicator_jumps(other, state, kind, sign=-1)
+        person, times, jump = map(np.concatenate, zip(*jumps, strict=True))
         bins = grid.bins(times)
-        order = np.argsort(person.astype(np.int64) * (len(grid) + 1) + bins, kind="stable")
-        person, bins, step = person[order], bins[order], step[order]
-        # Each person's running difference: a running sum that is set back at each new person.
-        before = np.cumsum(step) - step
-        opens = np.diff(person, prepend=-1) != 0
-        before -= before[opens][np.cumsum(opens) - 1]
-        totals[1, :, column] = tally(person, bins, step)
-        totals[2, :, column] = tally(person, bins, (before + step) ** 2 - before**2)
+        order = np.argsort(person.astype(np.int64) * n_bins + bins, kind="stable")
+        person = person[order]
+        bins = bins[order]
+        jump = jump[order]
+        # Each person's difference before a jump: a running sum that restarts with each person.
+        before = np.cumsum(jump) - jump
+        is_new_person = np.diff(person, prepend=-1) != 0
+        before -= before[is_new_person][np.cumsum(is_new_person) - 1]
+        totals[1, :, state] = by_time_and_draw(person, bins, jump)
+        totals[2, :, state] = by_time_and_draw(person, bins, (before + jump) ** 2 - before**2)
     return totals
 
 
-def _steps(part: Part, state: int, sign: int, kind: str) -> list[tuple[Array, Array, Array]]:
-    born, came = np.flatnonzero(part.initial == state), np.flatnonzero(part.target == state)
-    left = np.flatnonzero((part.state == state) & (part.target >= 0) & (kind == OCCUPANCY))
+def _indicator_jumps(
+    part: Part, state: int, kind: str, *, sign: int
+) -> list[tuple[Array, Array, Array]]:
+    """The people, times and sizes of the jumps in `sign` times the indicator of a state.
+
+    There is a triple of arrays for starting in the state, for arriving, and for leaving. Leaving
+    counts only for occupancy.
+    """
+    starters = np.flatnonzero(part.initial == state)
+    arrivals = np.flatnonzero(part.target == state)
+    departures = np.flatnonzero((part.state == state) & (part.target >= 0) & (kind == OCCUPANCY))
     return [
-        (born, spread(part.start, part.n)[born], np.full(len(born), sign)),
-        (part.person[came], part.exit[came], np.full(len(came), sign)),
-        (part.person[left], part.exit[left], np.full(len(left), -sign)),
+        (starters, spread(part.start, part.n)[starters], np.full(len(starters), sign)),
+        (part.person[arrivals], part.exit[arrivals], np.full(len(arrivals), sign)),
+        (part.person[departures], part.exit[departures], np.full(len(departures), -sign)),
     ]

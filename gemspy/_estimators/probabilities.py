@@ -1,4 +1,4 @@
-"""Curves over time with their bands."""
+"""The public results for curves over time: state probabilities with their bands, by group too."""
 
 from __future__ import annotations
 
@@ -47,6 +47,18 @@ class StateProbabilities(Displayed):
     mc_se, parameter_sd : DataFrame or None
         With parameter draws: the Monte Carlo error of `probabilities`, and the standard deviation
         across draws with the simulation's noise taken out.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> cohort = gp.models.illness_death().simulate(1000, to=10, seed=1)
+    >>> curves = cohort.transition_probabilities([0, 5, 10])
+    >>> curves.probabilities["dead"].round(2).tolist()
+    [0.0, 0.28, 0.62]
+    >>> curves.upper["dead"].round(2).tolist()
+    [0.0, 0.3, 0.65]
+    >>> curves.interval
+    '95% interval: Monte Carlo error'
     """
 
     _axis = TimeAxis()
@@ -60,11 +72,16 @@ class StateProbabilities(Displayed):
         axis: TimeAxis | None = None,
     ) -> None:
         self._axis = axis or TimeAxis()
-        self.times, self.states, self.type = times, list(states), type
-        self.interval, self._values = values.interval, values
+        self._values = values
+        self.times = times
+        self.states = list(states)
+        self.type = type
+        self.interval = values.interval
         table = self._inner.table
-        self.probabilities, self.se = table(values.estimate), table(values.se)
-        self.lower, self.upper = table(values.lower), table(values.upper)
+        self.probabilities = table(values.estimate)
+        self.se = table(values.se)
+        self.lower = table(values.lower)
+        self.upper = table(values.upper)
         self.mc_se = None if values.mc_se is None else table(values.mc_se)
         self.parameter_sd = None if values.parameter_sd is None else table(values.parameter_sd)
 
@@ -83,17 +100,19 @@ class StateProbabilities(Displayed):
     @cached_property
     def per_draw(self) -> pd.DataFrame | None:
         """The curves of each parameter draw, indexed by draw and time; None without draws."""
-        each = self._values.per_draw
-        if each is None:
+        values = self._values.per_draw
+        if values is None:
             return None
         index = pd.MultiIndex.from_product(
-            [range(each.shape[-1]), pd.Index(self.times)], names=["draw", "time"]
+            [range(values.shape[-1]), pd.Index(self.times)], names=["draw", "time"]
         )
-        return pd.DataFrame(np.moveaxis(each, -1, 0).reshape(len(index), -1), index, self.states)
+        draws_first = np.moveaxis(values, -1, 0)
+        return pd.DataFrame(draws_first.reshape(len(index), -1), index, self.states)
 
     def __getitem__(self, key: object) -> Any:
         return rows_and_states(self.probabilities, key)
 
+    # Otherwise Python would iterate by calling __getitem__ with 0, 1, 2 and so on.
     __iter__ = None
 
     def head(self, n: int = 6) -> pd.DataFrame:
@@ -164,7 +183,26 @@ class StateProbabilities(Displayed):
 
 
 class CurvesByGroup(Displayed, Mapping[Label, StateProbabilities]):
-    """A mapping from groups, or from scenarios, to their `StateProbabilities`."""
+    """A mapping from groups, or from scenarios, to their `StateProbabilities`.
+
+    Estimators return it when they are given ``by=``.
+
+    Attributes
+    ----------
+    by : str
+        What tells the groups apart, such as the name of a baseline column.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> model = gp.models.illness_death()
+    >>> cohort = model.simulate(200, to=10, seed=1, baseline={"arm": ["a", "b"] * 100})
+    >>> curves = cohort.transition_probabilities([5], by="arm")
+    >>> list(curves)
+    ['a', 'b']
+    >>> curves["b"].probabilities["dead"].round(2).tolist()
+    [0.35]
+    """
 
     def __init__(self, by: str, curves: Mapping[_Group, StateProbabilities]) -> None:
         self.by = by
@@ -208,9 +246,8 @@ class CurvesByGroup(Displayed, Mapping[Label, StateProbabilities]):
 
         Stacked areas get a panel for each group.
         """
-        return plot_curves(
-            {key: unwrap(one) for key, one in self.items()}, self.by, ci, states, kind, ax, at_risk
-        )
+        curves = {group: unwrap(one) for group, one in self.items()}
+        return plot_curves(curves, self.by, ci, states, kind, ax, at_risk)
 
 
 PosteriorProbabilities = StateProbabilities

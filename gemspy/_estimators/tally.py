@@ -1,4 +1,9 @@
-"""Summing a count over the parts of some histories, for everybody or for each baseline group."""
+"""Running an estimator over the parts of some histories, for everybody or for each group.
+
+Most estimators rest on totals that add up over people. Each part is counted by itself, the counts
+are summed, and the sum is turned into the result, so the people need never be in memory together.
+A group's ``level`` is its value of the baseline column ``by``, or None if there are no groups.
+"""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -17,7 +22,8 @@ from gemspy._results.estimates import keyed
 
 Counted = TypeVar("Counted")
 Result = TypeVar("Result")
-_MOST_GROUPS = 200
+#: A column with more values than this is taken for a continuous one, given by mistake.
+_MAX_GROUPS = 200
 
 
 @dataclass(frozen=True)
@@ -27,6 +33,7 @@ class Estimator(Generic[Counted, Total, Result]):
     #: Takes a `Part`, or the same people's part of each cohort. It may be sent to another process,
     #: so it must not hold on to the histories.
     count: Callable[[Counted], Total]
+    #: Turns the sum of the counts into the result.
     finish: Callable[[Total], Result]
 
 
@@ -35,7 +42,7 @@ TableEstimator: TypeAlias = Estimator[Part, Array, pd.DataFrame]
 
 
 def group_codes(part: Part, by: str | None) -> tuple[list[Label], Index]:
-    """The values of a baseline column, and each person's position among them."""
+    """The levels of a baseline column or variable, and each person's position among them."""
     if by is None:
         return [None], np.zeros(part.n, np.intp)
     columns: dict[Label, Array] = dict([*part.variables.items(), *part.baseline.items()])
@@ -45,12 +52,15 @@ def group_codes(part: Part, by: str | None) -> tuple[list[Label], Index]:
     if not isinstance(name, str | int) or name not in columns:
         part.refuse_changing([name] if isinstance(name, str | int) else [], "by=")
         raise unknown("baseline column", name, columns, "by")
-    values = columns[name] if name in part.baseline else _at_joining(part, str(name))
+    values = columns[name] if name in part.baseline else _values_at_joining(part, str(name))
     return coded_groups(values, name, part.first)
 
 
 def coded_groups(values: Array, name: Label, first: int = 0) -> tuple[list[Label], Index]:
-    """The values of a column whose rows count from `first`, and each row's position among them."""
+    """The distinct values of a column, and each row's position among them.
+
+    Messages call the column `name`, and number its rows from `first`.
+    """
     codes, levels = pd.factorize(values)
     if codes.min() < 0:
         raise GemspyError(
@@ -58,31 +68,44 @@ def coded_groups(values: Array, name: Label, first: int = 0) -> tuple[list[Label
             f"{first + codes.argmin()}, counting from 0. Fill it in, with a label such as "
             "'unknown' if need be."
         )
-    if len(levels) > _MOST_GROUPS:
+    if len(levels) > _MAX_GROUPS:
         raise GemspyError(
-            f"by={name!r} has more than {_MOST_GROUPS} values. Group it into bands first, for "
+            f"by={name!r} has more than {_MAX_GROUPS} values. Group it into bands first, for "
             "instance with pd.cut."
         )
     return [plain(level) for level in levels], codes
 
 
-def _at_joining(part: Part, name: str) -> Array:
-    """A variable's first values. Grouping by what people later become would bias every estimate."""
-    last, plan = part.variables[name], part.source
-    if plan is None or not any(timer.action for timer in plan.model.timers):
-        if plan is None and part.changing:
+def _values_at_joining(part: Part, name: str) -> Array:
+    """The values that a variable had when each person joined.
+
+    A part holds only the last values, and grouping by those would condition on the future.
+    """
+    last = part.variables[name]
+    source = part.source
+    if source is None:
+        if part.changing:
             warn(
                 f"by={name!r} takes the variable's last value, which biases the estimates if it "
                 "has changed. To group by its first, use gp.load(path, model=…)."
             )
         return last
-    block = plan.joined({}, Traces()).block
-    for enrol in (one.enrol for one in plan.model.interventions if one.enrol.flag == name):
-        if enrol.who.inputs() <= {"bl", *block.setting.parameters} - block.setting.switches.keys():
-            # It is settled from the first whom it would reach, if they live to see it.
+    model = source.model
+    if not any(timer.action for timer in model.timers):
+        return last  # Only an action can change a variable.
+
+    block = source.joined({}, Traces()).block
+    fixed_inputs = {"bl", *block.setting.parameters} - block.setting.switches.keys()
+    for intervention in model.interventions:
+        enrol = intervention.enrol
+        if enrol.flag == name and enrol.who.inputs() <= fixed_inputs:
+            # Whom it would reach is known from the start, so this is intention to treat.
             return np.isin(np.arange(part.n), enrol.intended(block))
+
     first: Array = block.variables[name]
-    if not callable(plan.model.variables[name]) and np.any((first != last) & (last == last)):
+    starts_alike = not callable(model.variables[name])
+    # A value that does not equal itself is NaN, which counts as no change.
+    if starts_alike and np.any((first != last) & (last == last)):
         raise GemspyError(
             f"The variable {name!r} tells people apart only after they have joined, so groups by "
             "it would be chosen by their own future. Group by a baseline column, or by a variable "
@@ -94,18 +117,19 @@ def _at_joining(part: Part, name: str) -> Array:
 def _in_level_order(
     histories: HistoryTable, by: str | None, results: dict[Label, Result]
 ) -> dict[Label, Result]:
+    """Results by group, in the order in which the groups are shown."""
     return {level: results[level] for level in in_order(results, histories.categories.get(by))}
 
 
 def in_order(levels: Collection[Label], kind: pd.CategoricalDtype | None) -> list[Label]:
-    """Groups sorted, or in the order of a categorical column."""
+    """Levels in the order of their categorical type, or else sorted with numbers before text."""
     if kind is not None:
         return [level for level in kind.categories if level in levels]
     return sorted(levels, key=lambda level: (isinstance(level, str), level))
 
 
 def each_part(histories: HistoryTable, work: Callable[[Part], Result]) -> list[Result]:
-    """Work on each part, in threads."""
+    """The result of `work` for each part of the histories, computed in threads."""
     return list(histories.each(lambda number: work(histories.parts[number])))
 
 
@@ -126,11 +150,12 @@ def estimate_table(
 def estimate(
     histories: HistoryTable, estimator: Estimator[Part, Total, Result], by: str | None
 ) -> dict[Label, Result]:
-    """The result for each group; under None if there are no groups."""
+    """An estimator's result for each group, or for everybody under the key None."""
     count = estimator.count
-    return paired_estimate(
-        [histories], Estimator(lambda parts: count(parts[0]), estimator.finish), by
+    of_first_cohort: Estimator[Sequence[Part], Total, Result] = Estimator(
+        count=lambda parts: count(parts[0]), finish=estimator.finish
     )
+    return paired_estimate([histories], of_first_cohort, by)
 
 
 def paired_estimate(
@@ -138,7 +163,10 @@ def paired_estimate(
     estimator: Estimator[Sequence[Part], Total, Result],
     by: str | None,
 ) -> dict[Label, Result]:
-    """As `estimate`, for the same people in several cohorts. The first decides their groups."""
+    """The result for each group of an estimator that sees the same people in several cohorts.
+
+    The first cohort decides who is in which group. Without `by`, the only key is None.
+    """
     count = estimator.count
 
     def count_groups(parts: Sequence[Part]) -> dict[Label, Total]:
@@ -158,19 +186,25 @@ def paired_estimate(
 def side_by_side(
     estimators: Sequence[Estimator[Counted, Total, Result]], picks: Sequence[int | tuple[int, ...]]
 ) -> Estimator[Sequence[Part], Array, list[Result]]:
-    """Several estimators as one. Each counts the part, or the list of parts, at its positions."""
+    """Several estimators as one, which gives the list of their results in one pass over cohorts.
+
+    `picks` tells which cohort each estimator counts. One with a tuple of positions is given the
+    list of those cohorts' parts.
+    """
     counters = [estimator.count for estimator in estimators]
 
     def count(parts: Sequence[Part]) -> Array:
+        # An array of objects adds up element by element, whatever the shapes of the counts.
         counts = np.empty(len(counters), object)
-        for k, (one, at) in enumerate(zip(counters, picks, strict=True)):
-            picked = [parts[i] for i in at] if isinstance(at, tuple) else parts[at]
-            counts[k] = one(cast("Counted", picked))
+        for k, (counter, pick) in enumerate(zip(counters, picks, strict=True)):
+            picked = [parts[i] for i in pick] if isinstance(pick, tuple) else parts[pick]
+            counts[k] = counter(cast("Counted", picked))
         return counts
 
-    return Estimator(
-        count, lambda sums: [e.finish(s) for e, s in zip(estimators, sums, strict=True)]
-    )
+    def finish(sums: Array) -> list[Result]:
+        return [one.finish(total) for one, total in zip(estimators, sums, strict=True)]
+
+    return Estimator(count, finish)
 
 
 def whole_groups(histories: HistoryTable, by: str | None) -> dict[Label, Part]:

@@ -1,4 +1,4 @@
-"""Curves over time, as plain values."""
+"""Curves over time as plain values, which estimators make and plots draw."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -9,6 +9,7 @@ import pandas as pd
 from gemspy._basics.arrays import Array, Times
 from gemspy._results.estimates import Estimates
 
+#: The two kinds of curve, as their titles: being in a state, and having been in it.
 OCCUPANCY = "Transition probabilities"
 INCIDENCE = "Cumulative incidence"
 
@@ -18,7 +19,7 @@ class TimeAxis:
     """What a plot needs to know of curves besides their values."""
 
     unit: str | None = None
-    #: Whether they are level between jumps.
+    #: Whether the curves are step functions, which are level between their jumps.
     stepwise: bool = False
     #: Works out the times of the jumps, and the estimates at each.
     steps: Callable[[], tuple[Times, Estimates]] | None = None
@@ -35,7 +36,7 @@ class TimeAxis:
 
 @dataclass(frozen=True)
 class Curves:
-    """Estimates by time and state."""
+    """Estimates with their limits, as arrays of shape (times, states), and their labels."""
 
     times: Times
     states: Sequence[str]
@@ -45,17 +46,18 @@ class Curves:
     axis: TimeAxis = TimeAxis()
 
     def as_drawn(self) -> "Curves":
-        """The same in order of time, and at every jump if those are known."""
+        """The curves in order of time, and at every jump if the axis knows the jumps."""
         times, values = self.axis.steps() if self.axis.steps else (self.times, self.values)
         order = np.argsort(times)
-        columns = (
-            column[order] for column in (values.estimate, values.se, values.lower, values.upper)
+        in_order = Estimates(
+            estimate=values.estimate[order],
+            se=values.se[order],
+            lower=values.lower[order],
+            upper=values.upper[order],
+            interval=values.interval,
         )
-        estimate, se, lower, upper = columns
-        return replace(
-            self, times=times[order], values=Estimates(estimate, se, lower, upper, values.interval)
-        )
+        return replace(self, times=times[order], values=in_order)
 
     def table(self, values: Array) -> pd.DataFrame:
-        """Any figures by time and state, with their labels."""
+        """An array of shape (times, states) as a table with the labels of these curves."""
         return pd.DataFrame(values, pd.Index(self.times, name="time"), list(self.states))

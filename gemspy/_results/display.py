@@ -6,7 +6,7 @@ import pandas as pd
 
 
 class Displayed:
-    """An object that prints as a title, tables and notes."""
+    """A base for results that print as a title, tables and notes. A subclass writes `_display`."""
 
     def _display(self) -> list[str | pd.DataFrame]:
         """The title, then lines of text and tables."""
@@ -35,15 +35,15 @@ def shown(displayed: Displayed) -> list[str | pd.DataFrame]:
 
 
 def number(value: float) -> str:
-    """A figure with the digits that a reader needs."""
+    """A number as text: with four significant digits, or from 1,000 on with one decimal."""
     return f"{value:,.1f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
 
 
 def people(n: int) -> str:
-    """A count of people."""
+    """A count of people in words, such as "1 person" or "1,000 people"."""
     return "1 person" if n == 1 else f"{n:,} people"
 
 
 def as_text(table: pd.DataFrame) -> str:
-    """A table for a terminal."""
+    """A table as text for a terminal, with the middle of a long or wide one left out."""
     return table.to_string(max_rows=20, min_rows=10, max_cols=14, float_format=number)

@@ -11,54 +11,66 @@ import pandas as pd
 from gemspy._basics.arrays import Array, Value
 from gemspy._basics.checks import warn
 
+#: The 97.5% quantile of the standard normal distribution, for 95% intervals.
 Z = 1.959963984540054
+#: What an interval means for simulated people, and for observed people.
 MONTE_CARLO = "95% interval: Monte Carlo error"
 SAMPLING = "95% interval: sampling error"
 #: Above this share of the variance across draws, noise widens the band by more than 15%.
-_NOISY = 0.25
+_MAX_NOISE_SHARE = 0.25
+#: A variance of a probability that is below this is rounding error.
+ZERO_VARIANCE = 1e-18
+#: A centred sum of squares below this share of the raw one is what rounding leaves of equal values.
+_CANCELLATION = 1e-13
+#: Draws whose variance is below this share of the squared estimate differ only by rounding.
+_CONSTANT_ACROSS_DRAWS = 1e-24
 
 _Key = TypeVar("_Key", bound=Hashable)
 
 
 @dataclass(frozen=True)
 class Estimates:
-    """Arrays of one shape, and what their interval means. The last three come with draws."""
+    """Point estimates with their standard errors and 95% limits, as arrays of one shape."""
 
     estimate: Array
     se: Array
     lower: Array
     upper: Array
+    #: What the limits mean, in words, such as `MONTE_CARLO` or `SAMPLING`.
     interval: str
+    #: Only with parameter draws: the Monte Carlo error of the estimate, the standard deviation
+    #: across draws without the simulation's noise, and each draw's result on an extra, last axis.
     mc_se: Array | None = None
     parameter_sd: Array | None = None
-    #: With the draws on an extra, last axis.
     per_draw: Array | None = None
 
     def columns(self) -> dict[str, Array]:
-        """The arrays that a table shows."""
+        """The arrays that a table of estimates shows, by the name of their column."""
         names = ("estimate", "se", "lower", "upper", "mc_se", "parameter_sd")
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
     def table(self, index: pd.Index | range) -> pd.DataFrame:
-        """A table of estimates."""
+        """A table with a row for each estimate, in the order of the flattened arrays."""
         columns = {name: np.ravel(values) for name, values in self.columns().items()}
         return labelled(pd.DataFrame(columns, index=index), self.interval)
 
 
 def by_person(interval: str, clustered: bool = True) -> str:
-    """What an interval means, with a note if it allows for one person giving many stays."""
+    """The description of an interval, with a note added if its errors are clustered by person."""
     return f"{interval} (clustered by person)" if clustered else interval
 
 
 def labelled(table: pd.DataFrame, interval: str) -> pd.DataFrame:
     """Say in a table's header, and in its ``attrs``, what its interval means."""
     table.attrs["interval"] = interval
-    table.columns.name = interval.partition(": ")[2].partition(",")[0]
+    # The header has room only for the kind of error: the words between the colon and any comma.
+    _, _, meaning = interval.partition(": ")
+    table.columns.name = meaning.partition(",")[0]
     return table
 
 
 def keyed(tables: Mapping[_Key, pd.DataFrame], name: str) -> pd.DataFrame:
-    """Tables as one, with their keys as the first level of the index."""
+    """Tables stacked into one, with their keys as the first level, `name`, of the index."""
     table: pd.DataFrame = pd.concat(list(tables.values()), keys=range(len(tables)), names=[name])
     # Keys that are tuples stay one level.
     assert isinstance(table.index, pd.MultiIndex)
@@ -69,69 +81,108 @@ def keyed(tables: Mapping[_Key, pd.DataFrame], name: str) -> pd.DataFrame:
 
 
 def wilson(share: Array, n: Value) -> tuple[Array, Array]:
-    """Wilson's 95% score interval."""
+    """The lower and upper limit of Wilson's 95% score interval for a proportion of `n` people.
+
+    It is that of Wilson (1927), as ``scipy.stats.binomtest`` cites it, with no continuity
+    correction. `n` may be an effective sample size, which need not be whole.
+    """
     with np.errstate(all="ignore"):
         centre = (share * n + Z**2 / 2) / (n + Z**2)
-        half = Z * np.sqrt(n * share * (1 - share) + Z**2 / 4) / (n + Z**2)
-    return np.clip(centre - half, 0, share), np.clip(centre + half, share, 1)
+        half_width = Z * np.sqrt(n * share * (1 - share) + Z**2 / 4) / (n + Z**2)
+    return np.clip(centre - half_width, 0, share), np.clip(centre + half_width, share, 1)
 
 
 def of_shares(counts: Array, totals: Array, interval: str) -> Estimates:
-    """Shares of people. The last axis runs over parameter draws, or has length 1."""
+    """The proportions ``counts / totals``, with binomial errors and Wilson's limits.
+
+    The last axis of both runs over parameter draws, or has length 1. With several draws, the errors
+    and limits are those of `across_draws`.
+    """
     with np.errstate(all="ignore"):
         n = totals.sum(axis=-1)
         share = counts.sum(axis=-1) / n
         if counts.shape[-1] == 1:
-            return Estimates(share, np.sqrt(share * (1 - share) / n), *wilson(share, n), interval)
-        each = counts / totals
-        return across_draws(share, each, each * (1 - each) / (totals - 1))
+            se = np.sqrt(share * (1 - share) / n)
+            lower, upper = wilson(share, n)
+            return Estimates(share, se, lower, upper, interval)
+        per_draw = counts / totals
+        return across_draws(share, per_draw, per_draw * (1 - per_draw) / (totals - 1))
 
 
 def moments(values: Array, group: Array | None, draws: int | None) -> Array:
-    """Count, sum and sum of squares of each row of values, as (3, rows, draws or 1)."""
+    """The count, sum and sum of squares of each quantity, as (3, quantities, draws or 1).
+
+    `values` has the shape (quantities, people), and `group` is each person's parameter draw.
+    """
     if group is None or draws is None:
         count = np.full(len(values), values.shape[1])
         return np.array([count, values.sum(axis=1), np.square(values).sum(axis=1)])[..., None]
-    count = np.bincount(group, minlength=draws)
-    sums = [[np.bincount(group, row**power, draws) for row in values] for power in (1, 2)]
-    return np.array([np.tile(count, (len(values), 1)), *sums])
+    counts = np.tile(np.bincount(group, minlength=draws), (len(values), 1))
+    sums = [np.bincount(group, row, draws) for row in values]
+    squares = [np.bincount(group, row**2, draws) for row in values]
+    return np.array([counts, sums, squares])
 
 
 def of_means(totals: Array, interval: str) -> Estimates:
-    """Means, from summed `moments`."""
+    """Means with their standard errors and normal limits, from `moments` summed over parts.
+
+    With several parameter draws, the errors and limits are those of `across_draws`.
+    """
     count, total, squares = totals
     with np.errstate(all="ignore"):
-        each = total / count
-        scatter = squares - total * each
-        # What is left of equal values is rounding.
-        noise = np.where(scatter <= 1e-13 * squares, 0, scatter) / (count - 1) / count
+        per_draw = total / count
+        centred_squares = squares - total * per_draw
+        centred_squares = np.where(centred_squares <= _CANCELLATION * squares, 0, centred_squares)
+        variance = centred_squares / (count - 1) / count
         if count.shape[-1] > 1:
-            return across_draws(total.sum(axis=-1) / count.sum(axis=-1), each, noise)
-        mean, se = each[..., 0], np.sqrt(noise[..., 0])
+            return across_draws(total.sum(axis=-1) / count.sum(axis=-1), per_draw, variance)
+        mean = per_draw[..., 0]
+        se = np.sqrt(variance[..., 0])
         return Estimates(mean, se, mean - Z * se, mean + Z * se, interval)
 
 
 def across_draws(estimate: Array, each: Array, noise: Array) -> Estimates:
-    """The spread of results over parameter draws, given the Monte Carlo variance of each."""
+    """Estimates whose errors and limits describe the spread of results over parameter draws.
+
+    The limits are the 2.5% and 97.5% quantiles of the draws, and ``se`` is their standard
+    deviation. Their variance is the parameters' part plus the mean Monte Carlo variance within a
+    draw, so ``parameter_sd`` comes from the difference, as in a one-way analysis of variance.
+
+    Parameters
+    ----------
+    estimate
+        The result for all people together.
+    each, noise
+        Each draw's result and its Monte Carlo variance, with the draws on an extra, last axis.
+    """
     draws = each.shape[-1]
     with warnings.catch_warnings(), np.errstate(all="ignore"):
-        # A draw may have nobody in a subgroup, and then has no say.
+        # A draw may have nobody in a subgroup. Its result is then NaN, and is left out.
         warnings.simplefilter("ignore", RuntimeWarning)
         quantile = np.nanquantile if np.isnan(each).any() else np.quantile
         lower, upper = quantile(each, [0.025, 0.975], axis=-1)
-        spread, count = np.nanvar(each, axis=-1, ddof=1), np.sum(~np.isnan(each), axis=-1)
+        total_variance = np.nanvar(each, axis=-1, ddof=1)
+        usable_draws = np.sum(~np.isnan(each), axis=-1)
         # With one person in a draw, all of the spread has to count as noise.
-        within = np.fmin(np.nanmean(noise, axis=-1), spread)
-        varies = spread > 1e-24 * estimate**2
-        share = float(np.median((within / spread)[varies])) if varies.any() else 0.0
-        mc_se = np.sqrt(spread / count)
-    if share > _NOISY:
+        within_variance = np.fmin(np.nanmean(noise, axis=-1), total_variance)
+        varies = total_variance > _CONSTANT_ACROSS_DRAWS * estimate**2
+        noise_share = 0.0
+        if varies.any():
+            noise_share = float(np.median((within_variance / total_variance)[varies]))
+        mc_se = np.sqrt(total_variance / usable_draws)
+    if noise_share > _MAX_NOISE_SHARE:
         warn(
-            f"Monte Carlo noise makes up about {share:.0%} of the variance across the {draws:,} "
-            "draws, so the band overstates parameter uncertainty: the groups are too small. "
-            "Simulate more people for each draw. parameter_sd has the noise taken out."
+            f"Monte Carlo noise makes up about {noise_share:.0%} of the variance across the "
+            f"{draws:,} draws, so the band overstates parameter uncertainty: the groups are too "
+            "small. Simulate more people for each draw. parameter_sd has the noise taken out."
         )
-    interval = f"95% interval: parameter uncertainty, across {draws:,} draws"
     return Estimates(
-        estimate, np.sqrt(spread), lower, upper, interval, mc_se, np.sqrt(spread - within), each
+        estimate=estimate,
+        se=np.sqrt(total_variance),
+        lower=lower,
+        upper=upper,
+        interval=f"95% interval: parameter uncertainty, across {draws:,} draws",
+        mc_se=mc_se,
+        parameter_sd=np.sqrt(total_variance - within_variance),
+        per_draw=each,
     )

@@ -1,4 +1,4 @@
-"""States that are counted as one."""
+"""Groups of states that share one curve, such as "alive" for "well" and "ill"."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -24,44 +24,36 @@ class Grouping:
 
     @classmethod
     def of(cls, states: Sequence[str], given: GivenGroups | None = None) -> "Grouping":
-        """Check the argument ``states``."""
-        if not (given is None or isinstance(given, Mapping)):
+        """The grouping of a model's `states` that the user asked for with ``states=given``."""
+        if given is None:
+            given = {}
+        if not isinstance(given, Mapping):
             raise GemspyError(
                 'states must be a dict such as {"alive": ["well", "ill"]}; got '
                 f"{given!r:.60}. To show only some curves, use .plot(states=…)."
             )
-        homes: dict[str, str] = {}
-        for name, members in (given or {}).items():
-            if not (isinstance(name, str) and name):
-                raise GemspyError(f"A group in states needs text as its name; got {name!r}.")
-            if not (own := several(members)):
-                raise GemspyError(f"The group {name!r} in states is empty. List its states.")
-            for state in (states[state_code(states, one, f"the group {name!r}")] for one in own):
-                if homes.setdefault(state, name) != name:
-                    raise GemspyError(
-                        f"The state {state!r} is in the groups {homes[state]!r} and {name!r}. "
-                        "Ask for groups that overlap in separate calls."
-                    )
-        for name in given or ():
-            if name in states and name not in homes:
+        group_of = _group_of_each_member(states, given)
+        for name in given:
+            if name in states and name not in group_of:
                 raise GemspyError(
                     f"The group {name!r} has the name of a state that is not in it. Add that "
                     "state to it, or choose another name."
                 )
-        return cls({state: homes.get(state, state) for state in states})
+        return cls({state: group_of.get(state, state) for state in states})
 
     @classmethod
     def across(cls, scenarios: Iterable[Sequence[str]], given: GivenGroups | None) -> "Grouping":
-        """The same for the states of several models together."""
-        return cls.of(list(dict.fromkeys(state for own in scenarios for state in own)), given)
+        """The grouping of all the states that occur in any of several models."""
+        all_states = dict.fromkeys(state for states in scenarios for state in states)
+        return cls.of(list(all_states), given)
 
     def within(self, states: Sequence[str]) -> "Grouping":
-        """The same for some of the states."""
+        """The grouping of only some of the states."""
         return Grouping({state: self.homes[state] for state in states})
 
     @property
     def names(self) -> list[str]:
-        """The curves. A group takes the place of its first state."""
+        """The names of the curves, in order. A group takes the place of its first state."""
         return list(dict.fromkeys(self.homes.values()))
 
     @property
@@ -72,10 +64,29 @@ class Grouping:
     @property
     def codes(self) -> Codes:
         """The position of each state's curve."""
-        places = {name: place for place, name in enumerate(self.names)}
-        return np.array([places[home] for home in self.homes.values()], CODE)
+        position = {name: k for k, name in enumerate(self.names)}
+        return np.array([position[name] for name in self.homes.values()], CODE)
 
     @property
     def matrix(self) -> Array:
-        """States by curves: 1 where the state counts in the curve."""
+        """A matrix of shape (states, curves), which is 1 where the state counts in the curve."""
         return np.eye(len(self.names))[self.codes]
+
+
+def _group_of_each_member(states: Sequence[str], groups: GivenGroups) -> dict[str, str]:
+    """From each state that is listed in a group to that group's name. Groups must not overlap."""
+    group_of: dict[str, str] = {}
+    for name, given_members in groups.items():
+        if not (isinstance(name, str) and name):
+            raise GemspyError(f"A group in states needs text as its name; got {name!r}.")
+        members = several(given_members)
+        if not members:
+            raise GemspyError(f"The group {name!r} in states is empty. List its states.")
+        for member in members:
+            state = states[state_code(states, member, f"the group {name!r}")]
+            if group_of.setdefault(state, name) != name:
+                raise GemspyError(
+                    f"The state {state!r} is in the groups {group_of[state]!r} and {name!r}. "
+                    "Ask for groups that overlap in separate calls."
+                )
+    return group_of

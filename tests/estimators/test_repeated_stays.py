@@ -48,7 +48,8 @@ ESTIMATES = {
 
 @pytest.mark.parametrize("name", ESTIMATES)
 def test_errors_are_the_derivatives_by_each_persons_weight(name, monkeypatch):
-    monkeypatch.setattr("gemspy._estimators.aalen_johansen._GROUPS", 2)  # Its errors go unread.
+    # Its errors go unread.
+    monkeypatch.setattr("gemspy._estimators.aalen_johansen._JACKKNIFE_GROUPS", 2)
     table, estimate, step = relapsing(1, 9), ESTIMATES[name], 1e-6
     result = estimate(read(table))
     nudged = [
