@@ -1,4 +1,8 @@
-"""Noticing changes to a table that was only a copy."""
+"""Warning of edits to ``cohort.time_to_state`` that are lost because that table is a copy.
+
+R scripts for gems edit the table in place. Here each access gives a new copy, so the same edit
+would silently do nothing.
+"""
 
 import weakref
 from collections.abc import Callable
@@ -8,33 +12,41 @@ import pandas as pd
 
 from gemspy._basics.checks import warn
 
+#: Only the latest copies are watched, since each one is kept in memory.
+_MAX_WATCHED = 4
 PASS_THE_TABLE = (
     "Keep the table, as in table = cohort.time_to_state, change that, and pass it to "
     "transitionProbabilities or cumulativeIncidence."
 )
 
 
-class LentTables:
-    """The tables of entry times that were lately handed out. In R, scripts edit them in place."""
+class CopyWatcher:
+    """Remembers the copies of a table that were lately handed out, to notice edits to them.
+
+    `make` builds the true table, which is done only if there is a copy to compare with it.
+    """
 
     def __init__(self, make: Callable[[], pd.DataFrame]) -> None:
         self._make = make
-        self._lent: list[pd.DataFrame] = []
+        self._copies: list[pd.DataFrame] = []
 
     @cached_property
     def original(self) -> pd.DataFrame:
-        """The table as it is."""
+        """The table without any edits."""
         return self._make()
 
     def lend(self, table: pd.DataFrame) -> None:
-        """Keep an eye on one."""
-        self._lent = [*self._lent[-3:], table]
+        """Watch a copy that is being handed to the user, and forget the oldest if need be."""
+        self._copies = [*self._copies, table][-_MAX_WATCHED:]
 
     def notice_lost_edits(self) -> None:
-        """Warn if one was changed, and then kept by nobody."""
-        lent = [(table.equals(self.original), weakref.ref(table)) for table in self._lent]
-        self._lent = []
+        """Warn if a watched copy was edited, and the user has kept no reference to it."""
+        unchanged = [weakref.ref(copy) for copy in self._copies if copy.equals(self.original)]
+        edited = [weakref.ref(copy) for copy in self._copies if not copy.equals(self.original)]
+        # Dropping our own references frees the copies that nobody else holds.
+        self._copies = []
         # One that is still held may be the target of an assignment that is under way.
-        self._lent = [table for same, held in lent if same and (table := held()) is not None]
-        if any(not same and held() is None for same, held in lent):
+        still_held = (reference() for reference in unchanged)
+        self._copies = [copy for copy in still_held if copy is not None]
+        if any(reference() is None for reference in edited):
             warn(f"A change to cohort.time_to_state was lost. {PASS_THE_TABLE}")

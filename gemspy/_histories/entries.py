@@ -1,4 +1,4 @@
-"""Stays from a table of entry times."""
+"""Turning a wide table of entry times, such as gems' ``time.to.state``, into a table of stays."""
 
 import numpy as np
 import pandas as pd
@@ -18,27 +18,38 @@ def from_entry_times(
     """
     named = all(isinstance(column, str) for column in table.columns)
     states = state_names(table.columns if named else table.shape[1])
-    times = table.apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan)
-    for row, column in np.argwhere(table.notna().to_numpy() & ~(times >= 0))[:1]:
-        raise GemspyError(
-            f"The entry time in row {table.index[row]}, column {states[column]!r}, is "
-            f"{plain(table.iloc[row, column])!r}. It must be a number, 0 or more, or missing."
-        )
-    times = np.where(np.isnan(times), np.inf, times)
+    times = _checked_times(table, states)
+    # Each person's states, and their entry times, in the order in which they were entered.
     order = np.argsort(times, axis=1, kind="stable") if ties is None else np.lexsort((ties, times))
-    entry = np.take_along_axis(times, order, axis=1)
-    for row in np.flatnonzero(np.isinf(entry[:, 0]))[:1]:
-        raise GemspyError(f"Row {table.index[row]} has no entry time. Give the first state 0.")
-    person, rank = np.nonzero(entry < np.inf)
-    leave = np.column_stack([entry, np.full(len(entry), np.inf)])[person, rank + 1]
-    last = np.isinf(leave)
-    after = np.where(last, -1, order[person, np.minimum(rank + 1, len(states) - 1)])
+    entries = np.take_along_axis(times, order, axis=1)
+    has_no_entry = np.isinf(entries[:, 0])
+    if has_no_entry.any():
+        row = table.index[has_no_entry.argmax()]
+        raise GemspyError(f"Row {row} has no entry time. Give the first state 0.")
+
+    person, rank = np.nonzero(entries < np.inf)
+    next_entry = np.column_stack([entries, np.full(len(entries), np.inf)])[person, rank + 1]
+    is_last = np.isinf(next_entry)
+    next_state = np.where(is_last, -1, order[person, np.minimum(rank + 1, len(states) - 1)])
     names = pd.Index(states)
     stays = {
         "person": table.index[person],
         "state": pd.Categorical.from_codes(order[person, rank], names),
-        "entry": entry[person, rank],
-        "exit": np.where(last, np.broadcast_to(until, len(table))[person], leave),
-        "next": pd.Categorical.from_codes(after, names),
+        "entry": entries[person, rank],
+        "exit": np.where(is_last, np.broadcast_to(until, len(table))[person], next_entry),
+        "next": pd.Categorical.from_codes(next_state, names),
     }
     return pd.DataFrame(stays, index=table.index[person]), states
+
+
+def _checked_times(table: pd.DataFrame, states: tuple[str, ...]) -> Array:
+    """The entry times as floats of shape (people, states), infinite where they are missing."""
+    times = table.apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan)
+    invalid = table.notna().to_numpy() & ~(times >= 0)
+    if invalid.any():
+        row, column = np.argwhere(invalid)[0]
+        raise GemspyError(
+            f"The entry time in row {table.index[row]}, column {states[column]!r}, is "
+            f"{plain(table.iloc[row, column])!r}. It must be a number, 0 or more, or missing."
+        )
+    return np.where(np.isnan(times), np.inf, times)

@@ -1,4 +1,4 @@
-"""What an estimator is told about histories."""
+"""The facts about some histories that hold for all their people, such as states and horizon."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -14,19 +14,28 @@ from gemspy._results.estimates import MONTE_CARLO
 
 @dataclass(frozen=True)
 class Outline:
-    """What an estimator has to know about histories besides their parts."""
+    """What an estimator has to know about histories besides the stays themselves.
+
+    It holds no person's data, so it is cheap to send to another process. States and timers are
+    given by their codes, which are their positions in `states` and `events`.
+    """
 
     states: tuple[str, ...]
+    #: The names of the timers or, for observed people, of the causes of moves.
     events: tuple[str, ...]
+    #: For each state, whether it cannot be left.
     absorbing: Mask
+    #: The horizon: the time up to which estimates can be made.
     follow_up: float
+    #: What an interval means for these people: Monte Carlo error or sampling error.
     interval: str
+    #: The number of parameter draws that groups of people share, if they do.
     draws: int | None
     #: Whether plain means are right: nobody is censored early, enters view late, or has a weight.
     complete: bool = True
     #: Source, target (`NONE` if an action decides) and timer of what can happen, or was seen to.
     routes: frozenset[tuple[int, int, int]] = frozenset()
-    #: The timers whose firings the stays do not all show.
+    #: The timers that may fire without moving anybody, so that the stays do not show every firing.
     eventful: frozenset[int] = frozenset()
     #: The timers whose firings a study did not record.
     unrecorded: frozenset[int] = frozenset()
@@ -36,6 +45,7 @@ class Outline:
     switched: tuple[str, ...] = ()
     #: Whether moves happen at the ends of cycles, and so belong to the time before.
     cycles: bool = False
+    #: The rewards that the model itself declares, by name.
     charges: Mapping[str, Rewards] = field(default_factory=dict)
     #: The timers that start interventions.
     enrolling: frozenset[int] = frozenset()
@@ -43,7 +53,7 @@ class Outline:
     weighted: bool = False
     #: Whether somebody may enter a state twice.
     recurrent: bool = True
-    #: When people move, if it is in cycles.
+    #: For a discrete-time model: the length of a cycle, and when in it people move.
     chain: Chain | None = None
     #: The variables and baseline columns that interventions force.
     forced: tuple[str, ...] = ()
@@ -52,19 +62,22 @@ class Outline:
 
     @classmethod
     def of_model(cls, model: Definition, to: float, draws: int | None) -> "Outline":
-        """The outline of a model's cohorts."""
+        """The outline of a model's cohorts that are simulated up to the horizon `to`."""
         timers = model.timers
-        routes = {(s, t.target, t.code) for t in timers for s in t.sources}
-        routes |= {(*pair, t.code) for t in timers if t.action for pair in t.action.moves or ()}
+        routes = set()
+        for timer in timers:
+            routes |= {(source, timer.target, timer.code) for source in timer.sources}
+            if timer.action and timer.action.moves:
+                routes |= {(source, target, timer.code) for source, target in timer.action.moves}
         return cls(
-            model.states,
-            tuple(timer.name for timer in timers),
-            model.graph.absorbing,
-            to,
-            MONTE_CARLO,
-            draws,
+            states=model.states,
+            events=tuple(timer.name for timer in timers),
+            absorbing=model.graph.absorbing,
+            follow_up=to,
+            interval=MONTE_CARLO,
+            draws=draws,
             routes=frozenset(routes),
-            eventful=frozenset(t.code for t in timers if not t.always_shows),
+            eventful=frozenset(timer.code for timer in timers if not timer.always_shows),
             parameters=model.parameters,
             variables=tuple(model.variables),
             switched=tuple(model.switches),
@@ -73,12 +86,14 @@ class Outline:
             unit=model.unit,
             forced=tuple(name for one in model.interventions for name in one.enrol.forced),
             recurrent=model.graph.recurrent,
-            cycles=any(t.stage is Stage.CYCLE for t in timers),
-            enrolling=frozenset(t.code for t in timers if t.stage is Stage.INTERVENTION),
+            cycles=any(timer.stage is Stage.CYCLE for timer in timers),
+            enrolling=frozenset(
+                timer.code for timer in timers if timer.stage is Stage.INTERVENTION
+            ),
         )
 
     def check_recorded(self, timer: int) -> None:
-        """Refuse to count what would wrongly come out as nothing."""
+        """Refuse a timer whose firings a study did not record, since their count would be 0."""
         if timer in self.unrecorded:
             raise GemspyError(
                 f"This study does not record the event {self.events[timer]!r}: it moves nobody, or "
@@ -86,9 +101,14 @@ class Outline:
             )
 
     def can_move(self, source: int, target: int) -> bool:
-        """Whether a move is possible, as far as can be told."""
+        """Whether a move between two states is listed, or some action might make it."""
         # A cycle lists its moves, while any other action may send people anywhere.
-        free = {
-            k for k in self.eventful - self.enrolling if not self.chain or self.events[k] != "cycle"
+        unrestricted = {
+            timer
+            for timer in self.eventful - self.enrolling
+            if not self.chain or self.events[timer] != "cycle"
         }
-        return any(i == source and (j == target or timer in free) for i, j, timer in self.routes)
+        return any(
+            route_source == source and (route_target == target or timer in unrestricted)
+            for route_source, route_target, timer in self.routes
+        )

@@ -17,30 +17,37 @@ from gemspy._histories.rows import CHUNK
 from gemspy._model.definition import Definition
 from gemspy._people.block import Block, Tables
 
+#: The fields of a `Part` that have an element for each stay.
 ROW_COLUMNS = ("person", "state", "target", "event", "entry", "exit")
 _Item = TypeVar("_Item")
+_Name = TypeVar("_Name")
 
 
-class _AtStart(Protocol):
+class _HasBlock(Protocol):
+    """A simulation, of which only its block of people is needed here."""
+
     @property
     def block(self) -> Block: ...
 
 
 class Source(Protocol):
-    """What simulated some people, and can tell how they began."""
+    """The plan that simulated some people, from which their first values can be made again.
+
+    It is a protocol because the engine, which implements it, lies in a higher layer.
+    """
 
     @property
     def model(self) -> Definition:
-        """Their model."""
+        """The model that the people were simulated from."""
 
     def keys(self) -> Keys:
-        """Their random keys."""
+        """Each person's key for their random numbers."""
 
     def select(self, people: Index) -> Self:
-        """The same for some of them."""
+        """The plan for only the people at these positions."""
 
-    def joined(self, tables: Tables, traces: Traces) -> _AtStart:
-        """The people as they join."""
+    def joined(self, tables: Tables, traces: Traces) -> _HasBlock:
+        """A simulation in which the people have just joined, and nothing has happened yet."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +62,7 @@ class Part:
     initial: Codes
     start: Value
     elapsed: Value
+    #: Per stay: whose it is, its state, the next state, the timer that ended it, and its times.
     person: Array
     state: Codes
     target: Codes
@@ -69,10 +77,10 @@ class Part:
     variables: Mapping[str, Array] = field(default_factory=dict)
     #: Per person: how many people of the population they stand for, if that differs.
     weight: Array | None = None
-    #: For want of a source: the seed, and the uncertain parameters with people on the last axis.
+    #: Used if there is no source: the seed, and uncertain parameters with people on the last axis.
     seed: int = 0
     drawn: Mapping[str, Array] = field(default_factory=dict)
-    #: Whether, for want of a source, the variables' first values may be other than their last.
+    #: Used if there is no source: whether the variables' first values may differ from their last.
     changing: bool = False
     #: What simulated exactly these people, if that is known.
     source: Source | None = None
@@ -92,11 +100,11 @@ class Part:
         return np.ones(self.n) if self.weight is None else self.weight / self.weight.mean()
 
     def with_rows(self, rows: Array) -> "Part":
-        """The same people with some of the rows."""
+        """A part with all the same people, but only the stays in these rows."""
         return replace(self, **{name: getattr(self, name)[rows] for name in ROW_COLUMNS})
 
     def select(self, chosen: Mask) -> "Part":
-        """The people for whom a mask is true."""
+        """A part with only the people for whom a mask is true, who are numbered from 0 again."""
         people = np.flatnonzero(chosen)
         part = self.with_rows(np.flatnonzero(chosen[self.person]))
         return replace(
@@ -118,24 +126,30 @@ class Part:
         """Each person's state at a time, moves at that time included; `NONE` if not in view."""
         time = latest(time)
         states = np.where(absorbing[self.initial] & (self.start <= time), self.initial, NONE)
-        at = pick(time, self.person)
-        watched_to = np.where(self.target == NONE, self.exit + 3 * slack(self.exit), self.exit)
-        inside = np.flatnonzero((self.entry <= at) & (at < watched_to))
-        states[self.person[inside]] = self.state[inside]
-        ended = np.flatnonzero((self.exit <= at) & (self.target != NONE) & absorbing[self.target])
-        states[self.person[ended]] = self.target[ended]
+        row_time = pick(time, self.person)
+        # A censored person is still seen at their exit, so the margin must exceed that of `latest`.
+        seen_until = np.where(self.target == NONE, self.exit + 3 * slack(self.exit), self.exit)
+        current = np.flatnonzero((self.entry <= row_time) & (row_time < seen_until))
+        states[self.person[current]] = self.state[current]
+        absorbed = np.flatnonzero(
+            (self.exit <= row_time) & (self.target != NONE) & absorbing[self.target]
+        )
+        states[self.person[absorbed]] = self.target[absorbed]
         return states
 
     def landmark(self, time: float, given: Array | None, absorbing: Mask) -> "Part":
-        """The people who are in view at a time, in one of the given states, from then on."""
+        """The histories from `time` on, of those who are then seen in one of the `given` states.
+
+        None stands for any state.
+        """
         states = self.state_at(time, absorbing)
-        left = (self.exit > latest(time)) | ((self.target == NONE) & (self.exit >= earliest(time)))
-        part = self.with_rows(np.flatnonzero(left))
+        censored_from_then = (self.target == NONE) & (self.exit >= earliest(time))
+        part = self.with_rows(np.flatnonzero((self.exit > latest(time)) | censored_from_then))
         part = replace(part, initial=states, start=time, entry=np.maximum(part.entry, time))
         return part.select(states != NONE if given is None else np.isin(states, given))
 
     def censored(self, until: Value) -> "Part":
-        """The histories up to a time for each person, which is not before they join."""
+        """The histories censored at a time for each person, which is not before they join."""
         end = pick(until, self.person)
         later = self.exit > latest(end)
         part = replace(
@@ -149,18 +163,21 @@ class Part:
         return part.with_rows(np.flatnonzero(self.entry <= latest(end)))
 
     def recoded(self, codes: Codes) -> "Part":
-        """The same with a new code for each state. A move may then stay within its code."""
+        """The histories with each state ``k`` as ``codes[k]``. A move may then keep its code."""
         new = np.append(codes, NONE).astype(codes.dtype)
         return replace(
             self, initial=new[self.initial], state=new[self.state], target=new[self.target]
         )
 
     def in_order(self) -> "Part":
-        """The same, with each person's rows together."""
+        """The part with its rows sorted by person, and within a person by time."""
         return self.with_rows(np.argsort(self.person, kind="stable"))
 
     def first_arrivals(self, states: int) -> Index:
-        """The rows by which somebody enters a state for the first time."""
+        """The rows whose move takes somebody to a state for the first time.
+
+        `states` is the number of states. A return to the initial state is no first arrival.
+        """
         moves = np.flatnonzero((self.target != NONE) & (self.target != self.initial[self.person]))
         cell = self.target[moves].astype(np.intp) * self.n + self.person[moves]
         soonest = np.full(states * self.n, len(self.person), np.int32)
@@ -169,7 +186,7 @@ class Part:
         return arrivals
 
     def entry_times(self, states: int) -> Times:
-        """The time of first entry, states by people; NaN if there was none."""
+        """The time of first entry to each state, as (states, people); NaN if there was none."""
         # Row 0 takes the censored stays, which saves selecting the others.
         times = np.full((states + 1) * self.n, np.nan)
         cell = self.target.astype(np.intp)
@@ -186,14 +203,22 @@ class Part:
         return times.reshape(states + 1, self.n)[1:]
 
     def routes(self) -> frozenset[tuple[int, int, int]]:
-        """The state, target and event of each kind of move."""
-        found: set[int] = set()
-        for begin in range(0, len(self.state), CHUNK):
-            some = slice(begin, begin + CHUNK)
-            kinds = (self.state[some].astype(np.int64) << 16) + self.target[some] + 1
-            found.update(pd.unique((kinds << 16) + self.event[some] + 1).tolist())
-        routes = ((k >> 32, (k >> 16 & 0xFFFF) - 1, (k & 0xFFFF) - 1) for k in found)
-        return frozenset(route for route in routes if route[1] != NONE)
+        """Each distinct (state, target, event) among the moves."""
+        # The three codes are packed into one integer, 16 bits each, which is fast to hash. Adding 1
+        # keeps `NONE` from being negative.
+        packed_routes: set[int] = set()
+        for low in range(0, len(self.state), CHUNK):
+            chunk = slice(low, low + CHUNK)
+            pairs = (self.state[chunk].astype(np.int64) << 16) + self.target[chunk] + 1
+            packed_routes.update(pd.unique((pairs << 16) + self.event[chunk] + 1).tolist())
+        routes = set()
+        for packed in packed_routes:
+            state = packed >> 32
+            target = (packed >> 16 & 0xFFFF) - 1
+            event = (packed & 0xFFFF) - 1
+            if target != NONE:
+                routes.add((state, target, event))
+        return frozenset(routes)
 
     def openings(self) -> Index:
         """Each person's first row, or the number of rows if they have none."""
@@ -208,29 +233,38 @@ class Part:
         """
         if not np.any(self.elapsed) and not self.gaps:
             return self.entry
+        # The extra last element takes the people who have no row.
         times = np.append(self.entry, 0.0)
         times[self.openings()] -= self.elapsed
         if self.gaps:
             rows = np.argsort(self.person, kind="stable")
-            above, below = rows[:-1], rows[1:]
-            same = (self.person[above] == self.person[below]) & (self.target[above] == NONE)
-            begins = np.append(True, ~same | (self.state[above] != self.state[below]))[: len(rows)]
-            times[rows] = times[rows[begins]][np.cumsum(begins) - 1]
+            previous = rows[:-1]
+            current = rows[1:]
+            resumes = self.person[previous] == self.person[current]
+            resumes &= self.target[previous] == NONE
+            resumes &= self.state[previous] == self.state[current]
+            begins_stay = np.append(True, ~resumes)[: len(rows)]
+            times[rows] = times[rows[begins_stay]][np.cumsum(begins_stay) - 1]
         return times[:-1]
 
     def split(self) -> tuple["Part", pd.DataFrame]:
-        """The rows in order, cut where covariates change, and those covariates for each row.
+        """The stays in order and split where covariates change, and the covariates of each row.
 
-        A row that its stay outlasts has no move, and `entered` still tells when that stay began.
+        This is the counting-process form. Every piece of a stay but the last is censored, and
+        `entered` still tells when the stay began.
         """
         part = self.in_order()
         if self.periods is None:
             return part, pd.DataFrame(index=pd.RangeIndex(len(part.person)))
         pieces = self.periods.cut(part.person, part.entry, part.exit)
         part = part.with_rows(pieces.stay)
-        target, event = (np.where(pieces.last, codes, NONE) for codes in (part.target, part.event))
         part = replace(
-            part, entry=pieces.entry, exit=pieces.exit, target=target, event=event, gaps=True
+            part,
+            entry=pieces.entry,
+            exit=pieces.exit,
+            target=np.where(pieces.last, part.target, NONE),
+            event=np.where(pieces.last, part.event, NONE),
+            gaps=True,
         )
         return part, self.periods.values_of(pieces.period)
 
@@ -240,44 +274,52 @@ class Part:
             self.periods.refuse((name for name in names if name not in self.baseline), place)
 
     def rests(self, absorbing: Mask) -> tuple[Index, Codes, Times]:
-        """Who is in an absorbing state at the end, in which, and since when."""
-        born = np.flatnonzero(absorbing[self.initial])
+        """The people who end in an absorbing state, that state, and the time they entered it."""
+        from_start = np.flatnonzero(absorbing[self.initial])
         rows = np.flatnonzero((self.target != NONE) & absorbing[self.target])
-        return (
-            np.concatenate([born, self.person[rows]]),
-            np.concatenate([self.initial[born], self.target[rows]]),
-            np.concatenate([spread(self.start, self.n)[born], self.exit[rows]]),
-        )
+        people = np.concatenate([from_start, self.person[rows]])
+        states = np.concatenate([self.initial[from_start], self.target[rows]])
+        times = np.concatenate([spread(self.start, self.n)[from_start], self.exit[rows]])
+        return people, states, times
 
 
 def joined(parts: list[Part]) -> Part:
-    """Parts of consecutive people as one."""
+    """Parts of consecutive people concatenated into one. Several parts lose their sources."""
     first = parts[0]
     if len(parts) == 1:
         return first
 
-    columns = {name: [getattr(part, name) for part in parts] for name in ROW_COLUMNS[1:]}
+    columns: dict[str, Any] = {}
+    for name in ("state", "target", "event", "entry", "exit"):
+        columns[name] = np.concatenate([getattr(part, name) for part in parts])
     for name in ("initial", "start", "elapsed", "group", "weight"):
         values = [getattr(part, name) for part in parts]
+        # A single value that all the parts share stays a single value.
         if any(map(np.ndim, values)) or len(set(values)) > 1:
-            columns[name] = [spread(v, part.n) for v, part in zip(values, parts, strict=True)]
-    whole: dict[str, Any] = {name: np.concatenate(pieces) for name, pieces in columns.items()}
+            per_person = [spread(value, part.n) for value, part in zip(values, parts, strict=True)]
+            columns[name] = np.concatenate(per_person)
     return replace(
         first,
         source=None,
         drawn={},
         person=np.concatenate([part.person + (part.first - first.first) for part in parts]),
-        baseline={k: np.concatenate([p.baseline[k] for p in parts]) for k in first.baseline},
-        variables={k: np.concatenate([p.variables[k] for p in parts]) for k in first.variables},
-        **whole,
+        baseline=_concatenated([part.baseline for part in parts]),
+        variables=_concatenated([part.variables for part in parts]),
+        **columns,
     )
 
 
+def _concatenated(tables: list[Mapping[_Name, Array]]) -> dict[_Name, Array]:
+    """Mappings with the same columns as one, with each column's arrays end to end."""
+    return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+
+
 class LazyParts(Sequence[Part], Generic[_Item]):
-    """Parts that are made one at a time, as they are read."""
+    """A sequence of parts that keeps none: each is made from its item whenever it is read."""
 
     def __init__(self, items: Sequence[_Item], make: Callable[[_Item], Part]) -> None:
-        self.items, self.make = items, make
+        self.items = items
+        self.make = make
 
     def __len__(self) -> int:
         return len(self.items)

@@ -1,4 +1,7 @@
-"""The value behind `Histories`."""
+"""`HistoryTable`, which holds people's stays for the public class `Histories`.
+
+Its subclasses hold simulated, saved and summarised cohorts, and what a study has recorded.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,7 +14,7 @@ import pandas as pd
 from gemspy._basics.arrays import Mask, Times, pick
 from gemspy._basics.inputs import Label, OneOrMore, State, Table
 from gemspy._basics.states import NONE
-from gemspy._histories.copy_watch import LentTables
+from gemspy._histories.copy_watch import CopyWatcher
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
 from gemspy._histories.periods import Periods
@@ -56,6 +59,7 @@ class HistoryTable:
     rewards: Mapping[str, Rewards] = field(default_factory=dict)
     #: The number of threads that go through the parts, if it was chosen.
     threads: int | None = None
+    #: Whether the parts are in memory, and not read from disk.
     in_memory: ClassVar[bool] = True
 
     @staticmethod
@@ -66,24 +70,28 @@ class HistoryTable:
         absorbing: Mask,
         baseline: pd.DataFrame,
     ) -> "HistoryTable":
-        """From valid histories. It works out how far they go."""
+        """A table of observed people from a valid part.
+
+        The horizon is the last exit if somebody is censored then, and otherwise infinite.
+        """
         weighted = part.weight is not None and bool(np.ptp(part.weight))
-        lost, last = part.target == NONE, part.exit.max(initial=0.0)
-        at_end = part.exit == last
-        end = float(last) if np.any(lost & at_end) else np.inf
-        complete = np.ndim(part.start) == 0 and not weighted and not np.any(lost & ~at_end)
+        censored = part.target == NONE
+        last_exit = part.exit.max(initial=0.0)
+        exits_last = part.exit == last_exit
+        follow_up = float(last_exit) if np.any(censored & exits_last) else np.inf
+        censored_early = np.any(censored & ~exits_last)
         # Only people from a table can come back into view, and each one's rows lie together.
-        if np.any(lost[:-1] & (part.person[1:] == part.person[:-1])):
+        if np.any(censored[:-1] & (part.person[1:] == part.person[:-1])):
             part = replace(part, gaps=True)
         outline = Outline(
-            states,
-            events,
-            absorbing,
-            end,
-            SAMPLING,
-            None,
-            complete,
-            part.routes(),
+            states=states,
+            events=events,
+            absorbing=absorbing,
+            follow_up=follow_up,
+            interval=SAMPLING,
+            draws=None,
+            complete=np.ndim(part.start) == 0 and not weighted and not censored_early,
+            routes=part.routes(),
             weighted=weighted,
         )
         return HistoryTable(outline=outline, size=part.n, parts=[part], covariates=baseline)
@@ -95,11 +103,11 @@ class HistoryTable:
         baseline: BaselineTable | None,
         absorbing: OneOrMore[State] | None,
     ) -> "HistoryTable":
-        """From the arguments of `Histories`."""
+        """A table of observed people from the arguments of `Histories`, which are checked."""
         return HistoryTable.of(*check_stays(stays, states, baseline, absorbing))
 
     def amended(self, **facts: Any) -> Self:
-        """The same people, with other fields in the outline."""
+        """A table of the same people, with these fields of its outline replaced."""
         return replace(self, outline=replace(self.outline, **facts))
 
     @property
@@ -115,8 +123,9 @@ class HistoryTable:
 
     @property
     def variables_over_time(self) -> pd.DataFrame:
-        """The same as a new table, with ``person``, ``entry`` and ``exit``."""
-        if (periods := self.periods) is None:
+        """The time-varying covariates as a new table, with ``person``, ``entry`` and ``exit``."""
+        periods = self.periods
+        if periods is None:
             return pd.DataFrame({"person": self.ids[:0], "entry": 0.0, "exit": 0.0})
         spans = {"person": self.ids[periods.person], "entry": periods.entry, "exit": periods.exit}
         return pd.concat([pd.DataFrame(spans), periods.values], axis=1)
@@ -137,18 +146,19 @@ class HistoryTable:
         return None
 
     def title(self) -> str:
-        """What it is called in print."""
+        """The first line that is printed for these histories."""
         return f"Histories of {people(self.size)}"
 
     def moves(self) -> list[tuple[int, int]]:
         """The pairs of states between which somebody moves, or the source says that they can."""
-        return sorted({(i, j) for i, j, _ in self._routes() if j != NONE})
+        return sorted({(source, target) for source, target, _ in self._routes() if target != NONE})
 
     def _routes(self) -> frozenset[tuple[int, int, int]]:
+        """The (source, target, timer) of each kind of move. A subclass may know of more."""
         return self.outline.routes
 
     def each(self, work: Callable[[int], _Result]) -> Iterable[_Result]:
-        """Work on each part by its number, in threads."""
+        """The results of `work` for the number of each part, in order, computed in threads."""
 
         def task(number: int) -> _Result:
             with np.errstate(all="ignore"):
@@ -159,40 +169,49 @@ class HistoryTable:
 
     def totals(self, tables: Sequence["HistoryTable"], count: Count[Total]) -> dict[Label, Total]:
         """A count summed over the parts of tables that hold these people."""
-        return summed(self.each(lambda number: count([one.parts[number] for one in tables])))
+
+        def count_part(number: int) -> Mapping[Label, Total]:
+            return count([table.parts[number] for table in tables])
+
+        return summed(self.each(count_part))
 
     def entry_times(self) -> pd.DataFrame:
-        """The time of each person's first entry to each state."""
-        states, _ = list(self.outline.states), len(self.parts)  # A summary refuses here.
-        require_memory(
-            8 * len(states) * self.size, "The table of entry times", "Use .stays instead."
-        )
+        """The time of each person's first entry to each state, people by states; NaN if none."""
+        states = list(self.outline.states)
+        len(self.parts)  # A summary keeps no parts, and says so here before memory is asked for.
+        n_bytes = 8 * len(states) * self.size
+        require_memory(n_bytes, "The table of entry times", "Use .stays instead.")
         times = np.empty((len(states), self.size))
         list(self.each(partial(self._fill_entry_times, times)))
         table = pd.DataFrame(times.T, self.ids, states, copy=False)
-        # An estimator that is given only this table has to know.
+        # An estimator that is given only this table has to know these.
         table.attrs.update(follow_up=self.outline.follow_up, whole=self._is_told_by_entries())
         return table
 
     @cached_property
-    def lent(self) -> LentTables:
-        """The copies of `entry_times` that a user may have changed."""
-        return LentTables(self.entry_times)
+    def lent(self) -> CopyWatcher:
+        """Watches the copies of `entry_times` that were handed out, to notice lost edits."""
+        return CopyWatcher(self.entry_times)
 
     def _fill_entry_times(self, times: Times, number: int) -> None:
+        """Write one part's entry times to its columns of `times`, which is (states, people)."""
         part = self.parts[number]
         times[:, part.first : part.first + part.n] = part.entry_times(len(times))
 
     def _is_told_by_entries(self) -> bool:
-        count = len(self.outline.states)
-        recurs = any(len(p.first_arrivals(count)) < np.sum(p.target != NONE) for p in self.parts)
-        return self.outline.complete and not recurs
+        """Whether first entries give the whole histories: they are complete, and nobody returns."""
+        n_states = len(self.outline.states)
+        anybody_returns = any(
+            len(part.first_arrivals(n_states)) < np.sum(part.target != NONE) for part in self.parts
+        )
+        return self.outline.complete and not anybody_returns
 
     def stays(self) -> pd.DataFrame:
         """A row per stay, by person and time."""
         return pd.concat([self._stays_of(part) for part in self.parts], ignore_index=True)
 
     def _stays_of(self, part: Part) -> pd.DataFrame:
+        """One part's stays as a table that `Histories` would take, with names in place of codes."""
         part = part.in_order()
         states = pd.CategoricalDtype(list(self.outline.states))
         columns: dict[str, object] = {
@@ -205,8 +224,8 @@ class HistoryTable:
         if self.outline.events:
             columns["event"] = pd.Categorical.from_codes(part.event, pd.Index(self.outline.events))
         if np.ndim(part.elapsed) or part.elapsed:
-            opens = np.diff(part.person, prepend=-1) > 0
-            columns["elapsed"] = np.where(opens, pick(part.elapsed, part.person), 0.0)
+            is_first = np.diff(part.person, prepend=-1) > 0
+            columns["elapsed"] = np.where(is_first, pick(part.elapsed, part.person), 0.0)
         if part.weight is not None:
             columns[WEIGHT] = part.weight[part.person]
         return pd.DataFrame(columns)
