@@ -1,4 +1,7 @@
-"""The data that a study ends with."""
+"""The data that a study ends with: histories, panel data and interval-censored moves.
+
+They are all made from the `Sample` that the study's last step left.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -24,20 +27,20 @@ from gemspy._people.baseline import frame_columns
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ObservedTable(HistoryTable):
-    """The value behind `Observed`."""
+    """The histories that a study has recorded, which the public class `Observed` wraps."""
 
     seed: int
     sample: Sample
 
     @classmethod
     def of_sample(cls, sample: Sample) -> "ObservedTable":
-        """What a study has recorded so far."""
-        truth, known = sample.truth, sample.truth.outline
-        baseline = pd.DataFrame(dict(sample.baseline), truth.ids[sample.who])
-        for name, kind in truth.categories.items():
-            if baseline[name].dropna().isin(kind.categories).all():
-                baseline[name] = baseline[name].astype(kind)
-        part = _followed(sample) if sample.records is None else _from_records(sample)
+        """The histories that a study has recorded after its steps so far."""
+        truth = sample.truth.outline
+        baseline = _recorded_baseline(sample)
+        if sample.records is None:
+            part = _within_follow_up(sample)
+        else:
+            part = _histories_from_records(sample)
         part = replace(
             part,
             start=float(sample.since[0]) if np.ptp(sample.since) == 0 else sample.since,
@@ -47,15 +50,16 @@ class ObservedTable(HistoryTable):
             group=None,
             periods=_periods_seen(sample, part),
         )
-        seen = HistoryTable.of(part, known.states, known.events, known.absorbing, baseline).outline
+        seen = HistoryTable.of(part, truth.states, truth.events, truth.absorbing, baseline).outline
+        unrecorded = truth.unrecorded | truth.eventful | sample.interval_censored_timers
         outline = replace(
             seen,
             follow_up=min(seen.follow_up, float(sample.until.max())),
-            unrecorded=(known.unrecorded | known.eventful | sample.undated) - {NONE},
-            charges=known.charges,
-            cycles=known.cycles,
-            chain=known.chain,
-            unit=known.unit,
+            unrecorded=unrecorded - {NONE},
+            charges=truth.charges,
+            cycles=truth.cycles,
+            chain=truth.chain,
+            unit=truth.unit,
         )
         return cls(
             outline=outline,
@@ -67,55 +71,75 @@ class ObservedTable(HistoryTable):
         )
 
     def flow(self) -> pd.DataFrame:
-        """As `Observed.flow`."""
+        """The number of ``people`` in the cohort and after each step, and those ``lost`` at it."""
         size = self.sample.truth.size
         steps, counts = zip(("cohort", size), *self.sample.flow, strict=True)
         lost = -np.diff(counts, prepend=size)
         return pd.DataFrame({"people": counts, "lost": lost}, pd.Index(steps, name="step"))
 
     def _records(self) -> Records:
+        """The study's records by person and time. A study without visits has none to give."""
         if self.sample.records is None:
             raise GemspyError("This study has no visits. Add the step gp.study.visits.")
-        return _in_order(self.sample)
+        return _ordered_records(self.sample)
 
-    def _table(self, person: Array, columns: Mapping[Label, object]) -> pd.DataFrame:
+    def _with_covariates(self, person: Array, columns: Mapping[Label, object]) -> pd.DataFrame:
+        """A table of `columns`, with each row's person before them and the baseline after them."""
         covariates = self.baseline.iloc[person].reset_index(drop=True)
         if self.sample.weight is not None:
             covariates[WEIGHT] = self.sample.weight[person]
         table = pd.DataFrame({"person": self.ids[person], **columns})
         return table.join(covariates.rename(columns={name: f"{name}_baseline" for name in table}))
 
-    def _named(self, codes: Array) -> "pd.Categorical[str]":
+    def _state_labels(self, codes: Array) -> "pd.Categorical[str]":
         return pd.Categorical.from_codes(codes, pd.Index(self.outline.states))
 
     def visits(self) -> pd.DataFrame:
-        """As `Observed.visits`."""
+        """Panel data: a row for each entry, visit and exact move, with the covariates."""
         records = self._records()
-        columns: dict[Label, object] = {"time": records.time, "state": None}
-        columns |= {"exact": ~records.visit, **records.seen}
-        if (periods := self.sample.part.periods) is not None:
-            values = periods.values_of(periods.at(records.person, records.time))
-            columns |= {f"{k} (covariate)" if k in columns else k: v for k, v in values.items()}
-        return self._table(records.person, columns | {"state": self._named(records.seen["state"])})
+        # The state comes second, and its codes are replaced by names below.
+        columns: dict[Label, object] = {
+            "time": records.time,
+            "state": None,
+            "exact": ~records.visit,
+            **records.seen,
+        }
+        columns["state"] = self._state_labels(records.seen["state"])
+        periods = self.sample.part.periods
+        if periods is not None:
+            covariates = periods.values_of(periods.at(records.person, records.time))
+            columns |= {
+                f"{name} (covariate)" if name in columns else name: values
+                for name, values in covariates.items()
+            }
+        return self._with_covariates(records.person, columns)
 
     def intervals(self) -> pd.DataFrame:
-        """As `Observed.intervals`."""
+        """A row for each stay that was seen, with the times ``left`` and ``right`` of its end."""
         records = self._records()
         records = records.rows(records.seen["state"] != NONE)
-        state, last = records.seen["state"], np.diff(records.person, append=-1) != 0
-        ends = np.where(last, ~self.outline.absorbing[state], np.roll(_moved(records), -1))
-        right = np.where(last, np.inf, np.roll(records.time, -1))
+        state = records.seen["state"]
+        is_last = _is_last_row(records.person)
+        moves_before_next = np.roll(_shows_move(records), -1)
+        ends_stay = np.where(is_last, ~self.outline.absorbing[state], moves_before_next)
+        next_state = np.where(is_last, NONE, np.roll(state, -1))
+        right = np.where(is_last, np.inf, np.roll(records.time, -1))
+        # If the next record is an exact move, the interval shrinks to its time.
+        left = np.where(is_last | np.roll(records.visit, -1), records.time, right)
         columns: dict[Label, object] = {
-            "state": self._named(state[ends]),
-            "next": self._named(np.where(last, NONE, np.roll(state, -1))[ends]),
-            "left": np.where(last | np.roll(records.visit, -1), records.time, right)[ends],
-            "right": right[ends],
+            "state": self._state_labels(state[ends_stay]),
+            "next": self._state_labels(next_state[ends_stay]),
+            "left": left[ends_stay],
+            "right": right[ends_stay],
         }
-        return self._table(records.person[ends], columns)
+        return self._with_covariates(records.person[ends_stay], columns)
 
 
 def checked_steps(steps: object) -> Iterator[Step | UserFunction]:
-    """Steps and functions, out of lists that may be nested."""
+    """The steps and users' functions in lists that may be nested, in order.
+
+    Anything else is an error, and so is a function of `gemspy.study` that was not called.
+    """
     if isinstance(steps, list | tuple):
         for one in steps:
             yield from checked_steps(one)
@@ -128,98 +152,136 @@ def checked_steps(steps: object) -> Iterator[Step | UserFunction]:
 
 
 def begun(histories: HistoryTable, seed: int) -> Sample:
-    """A study before its next step."""
+    """The sample from which a study of these histories starts: everybody, as far as followed.
+
+    Histories that come from a study carry on from its sample.
+    """
     if isinstance(histories, ObservedTable):
         return replace(histories.sample, seed=seed, traces=Traces())
     part = replace(joined(list(histories.parts)), source=None).in_order()
-    until = np.full(part.n, histories.outline.follow_up)
-    # Of several rows the last counts.
-    until[part.person] = np.where(part.target == NONE, part.exit, histories.outline.follow_up)
-    since = np.array(spread(part.start, part.n), float)
+    horizon = histories.outline.follow_up
+    until = np.full(part.n, horizon)
+    # Of a person's rows, the last one's value is the one that stays.
+    until[part.person] = np.where(part.target == NONE, part.exit, horizon)
     return Sample(
-        histories, seed, np.arange(part.n), part, since, until, part.weight, part.baseline
+        truth=histories,
+        seed=seed,
+        who=np.arange(part.n),
+        part=part,
+        since=np.array(spread(part.start, part.n), float),
+        until=until,
+        weight=part.weight,
+        baseline=part.baseline,
     )
 
 
-def _followed(sample: Sample) -> Part:
-    """The true histories within each person's period."""
-    part, since = sample.part.censored(sample.until), sample.since
-    late = since > part.start
-    if not late.any():
+def _recorded_baseline(sample: Sample) -> pd.DataFrame:
+    """The recorded covariates as a table. A column stays categorical if its values still fit."""
+    baseline = pd.DataFrame(dict(sample.baseline), sample.truth.ids[sample.who])
+    for name, dtype in sample.truth.categories.items():
+        if baseline[name].dropna().isin(dtype.categories).all():
+            baseline[name] = baseline[name].astype(dtype)
+    return baseline
+
+
+def _is_last_row(person: Array) -> Mask:
+    """Which rows are their person's last, where each person's rows lie together."""
+    return np.asarray(np.diff(person, append=-1) != 0)
+
+
+def _within_follow_up(sample: Sample) -> Part:
+    """The true histories, left-truncated at each person's entry and censored at their exit."""
+    part = sample.part.censored(sample.until)
+    since = sample.since
+    enters_late = since > part.start
+    if not enters_late.any():
         return part
-    entered, begins = part.entered(), since[part.person]
-    lost_then = (part.target == NONE) & (part.exit >= earliest(begins))
-    rows = ~late[part.person] | (part.exit > latest(begins)) | lost_then
-    part = replace(part, entry=np.maximum(part.entry, begins)).with_rows(np.flatnonzero(rows))
-    first, initial = part.openings()[late], np.array(part.initial)
+    state_entered = part.entered()
+    row_since = since[part.person]
+    censored_from_then = (part.target == NONE) & (part.exit >= earliest(row_since))
+    kept = ~enters_late[part.person] | (part.exit > latest(row_since)) | censored_from_then
+    part = replace(part, entry=np.maximum(part.entry, row_since)).with_rows(np.flatnonzero(kept))
+
+    # Those who enter late begin in the state that they are in by then, with time spent in it.
+    first_rows = part.openings()[enters_late]
+    initial = np.array(part.initial)
+    initial[enters_late] = part.state[first_rows]
     elapsed = np.array(spread(part.elapsed, part.n), float)
-    initial[late] = part.state[first]
-    elapsed[late] = np.maximum(since[late] - entered[rows][first], 0)
+    elapsed[enters_late] = np.maximum(since[enters_late] - state_entered[kept][first_rows], 0)
     return replace(part, initial=initial, elapsed=elapsed)
 
 
 def _periods_seen(sample: Sample, part: Part) -> Periods | None:
     """The changing covariates within follow-up. With visits, each value stands until the next."""
-    if (periods := sample.part.periods) is None:
+    periods = sample.part.periods
+    if periods is None:
         return None
-    # Those without a stay have no periods.
+    # Those without a stay keep an end before time 0, and so have no periods.
     end = np.full(sample.n, -1.0)
     end[part.person] = part.exit
     if sample.records is not None:
-        records = _in_order(sample)
-        person, time = records.person.astype(np.int32), records.time
-        until = np.where(np.diff(person, append=-1) != 0, end[person], np.roll(time, -1))
-        periods = Periods(person, time, until, periods.values_of(periods.at(person, time)))
-        periods = periods.with_rows(np.flatnonzero(until > time))
+        records = _ordered_records(sample)
+        person = records.person.astype(np.int32)
+        time = records.time
+        until = np.where(_is_last_row(person), end[person], np.roll(time, -1))
+        values = periods.values_of(periods.at(person, time))
+        periods = Periods(person, time, until, values).with_rows(np.flatnonzero(until > time))
     return periods.within(sample.since, end)
 
 
-def _in_order(sample: Sample) -> Records:
+def _ordered_records(sample: Sample) -> Records:
     """The records within follow-up by person and time, up to the first of an absorbing state."""
     records = sample.records
     assert records is not None
-    later = records.visit & (records.number > 0)
-    records = records.rows(np.lexsort((records.number, later, records.time, records.person)))
-    final = np.append(sample.truth.outline.absorbing, False)[records.seen["state"]]
-    before = np.cumsum(final) - final
-    before -= before[np.searchsorted(records.person, records.person)]
-    return records.rows((before == 0) & (records.time <= latest(sample.until[records.person])))
+    # At one time, the entry and exact moves come before a visit.
+    order = np.lexsort((records.number, records.is_later_visit, records.time, records.person))
+    records = records.rows(order)
+    is_absorbing = np.append(sample.truth.outline.absorbing, False)[records.seen["state"]]
+    # The number of the same person's earlier records that show an absorbing state.
+    absorbed_before = np.cumsum(is_absorbing) - is_absorbing
+    absorbed_before -= absorbed_before[np.searchsorted(records.person, records.person)]
+    in_follow_up = records.time <= latest(sample.until[records.person])
+    return records.rows((absorbed_before == 0) & in_follow_up)
 
 
-def _moved(records: Records) -> Mask:
+def _shows_move(records: Records) -> Mask:
     """Which records show a move since the one before. An exact one may return to its state."""
     state = records.seen["state"]
-    rightly = (
-        ~records.visit
-        & (state == records.true["state"])
-        & (np.roll(records.true["state"], 1) == state)
-    )
-    return np.asarray((state != np.roll(state, 1)) | rightly)
+    true_state = records.true["state"]
+    is_recurrence = ~records.visit & (state == true_state) & (np.roll(true_state, 1) == state)
+    return np.asarray((state != np.roll(state, 1)) | is_recurrence)
 
 
-def _from_records(sample: Sample) -> Part:
-    """The histories that the records suggest."""
-    records = _in_order(sample)
+def _histories_from_records(sample: Sample) -> Part:
+    """The histories that the records suggest if they are taken at face value.
+
+    A move between two visits is dated at the later one, or at their midpoint.
+    """
+    records = _ordered_records(sample)
     records = records.rows(records.seen["state"] != NONE)
     end = sample.until.copy()
     if not sample.vital:
         end[records.person] = records.time
     time = np.minimum(records.time, sample.until[records.person])
     if sample.dated == "midpoint":
-        time = np.where(records.visit & (records.number > 0), (time + np.roll(time, 1)) / 2, time)
-    begins = (records.number == 0) | _moved(records)
-    records, time = records.rows(begins), time[begins]
-    state, last = records.seen["state"].astype(CODE), np.diff(records.person, append=-1) != 0
+        time = np.where(records.is_later_visit, (time + np.roll(time, 1)) / 2, time)
+
+    begins_stay = (records.number == 0) | _shows_move(records)
+    records = records.rows(begins_stay)
+    time = time[begins_stay]
+    state = records.seen["state"].astype(CODE)
+    is_last = _is_last_row(records.person)
+    # A move to a wrongly recorded state has no known cause.
     event = np.where(state == records.true["state"], records.event, NONE)
     part = replace(
         sample.part,
         initial=state[records.number == 0],
-        elapsed=_followed(sample).elapsed,
+        elapsed=_within_follow_up(sample).elapsed,
         person=records.person.astype(np.int32),
         state=state,
-        target=np.where(last, NONE, np.roll(state, -1)).astype(CODE),
-        event=np.where(last, NONE, np.roll(event, -1)).astype(CODE),
+        target=np.where(is_last, NONE, np.roll(state, -1)).astype(CODE),
+        event=np.where(is_last, NONE, np.roll(event, -1)).astype(CODE),
         entry=time,
-        exit=np.where(last, end[records.person], np.roll(time, -1)),
+        exit=np.where(is_last, end[records.person], np.roll(time, -1)),
     )
     return part.with_rows(np.flatnonzero(~sample.truth.outline.absorbing[state]))

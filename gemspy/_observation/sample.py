@@ -19,36 +19,55 @@ from gemspy._people.past import Move, Past
 from gemspy._people.subset import Subset
 from gemspy._random.keys import person_keys
 
-#: The keys under which a block holds the recorded values, and whole lives.
-SEEN, LIFE = "seen", "life"
+#: The keys in a block's ``scratch`` of the recorded columns, and of people's whole histories. They
+#: are also the argument names by which a user's function asks for those.
+SEEN = "seen"
+LIFE = "life"
 
 
 @dataclass(frozen=True)
 class Records:
-    """The occasions on which people are seen, in no order."""
+    """The occasions on which people are seen, in no order: entries, visits and exact moves.
+
+    Each array has an element for each record.
+    """
 
     person: Array
-    #: Keys the random numbers. No person has one twice.
+    #: The occasion, which keys the random numbers: 0 for the entry, even for the visits and odd for
+    #: the exact moves. No person has one twice.
     number: Array
     time: Times
-    #: The timer behind a move whose time is known exactly, or `NONE`; and whether it is a visit.
+    #: The timer behind a move whose time is known exactly, or else `NONE`.
     event: Array
+    #: Whether it is the entry or a visit, and not an exact move.
     visit: Mask
     #: The true values by name, with state codes under ``"state"``, and the recorded ones.
     true: Mapping[Label, Array]
     seen: Mapping[Label, Array]
 
+    @property
+    def is_later_visit(self) -> Mask:
+        """Which records are visits after the entry."""
+        return self.visit & (self.number > 0)
+
     def rows(self, which: Array) -> "Records":
-        """Some of the records."""
-        plain = {k: v[which] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
-        true, seen = ({k: v[which] for k, v in one.items()} for one in (self.true, self.seen))
-        return Records(**plain, true=true, seen=seen)
+        """The records that a mask or an array of positions picks."""
+        return Records(
+            person=self.person[which],
+            number=self.number[which],
+            time=self.time[which],
+            event=self.event[which],
+            visit=self.visit[which],
+            true={name: values[which] for name, values in self.true.items()},
+            seen={name: values[which] for name, values in self.seen.items()},
+        )
 
 
 @dataclass(frozen=True)
 class Sample:
-    """A study after some of its steps."""
+    """The people who are in a study after some of its steps, with the truth and the records."""
 
+    #: The whole cohort from which the people come.
     truth: HistoryTable
     seed: int
     #: Each person's position in the truth, and their true histories with each one's rows together.
@@ -57,14 +76,17 @@ class Sample:
     #: The period in which each is followed.
     since: Times
     until: Times
+    #: The design weights, if there are any, and the covariates as they were recorded.
     weight: Array | None
     baseline: Mapping[Label, Array]
+    #: None as long as people are followed continuously and without error.
     records: Records | None = None
-    #: How a move between two visits is dated, and whether any state's entry is known exactly.
+    #: How a move between two visits is dated: ``"visit"`` or ``"midpoint"``.
     dated: str = "visit"
+    #: True if the entry to some state is known exactly, as death is from a register.
     vital: bool = True
     #: The timers whose moves are seen only at visits.
-    undated: frozenset[int] = frozenset()
+    interval_censored_timers: frozenset[int] = frozenset()
     #: The name of each step, with the number of people after it.
     flow: tuple[tuple[str, int], ...] = ()
     #: The step that is running, which keys its random numbers.
@@ -77,10 +99,16 @@ class Sample:
         return len(self.who)
 
     def keep(self, chosen: Mask) -> "Sample":
-        """The people for whom a mask is true."""
+        """The sample of only the people for whom a mask is true. It must leave somebody."""
         if not chosen.any():
-            raise GemspyError(f"Nobody is left after the step {self.step!r}. Loosen it.")
-        records = self.records and self.records.rows(chosen[self.records.person])
+            raise GemspyError(
+                f"Nobody is left after the step {self.step!r}. Make it exclude fewer."
+            )
+        records = self.records
+        if records is not None:
+            records = records.rows(chosen[records.person])
+            new_number = np.cumsum(chosen) - 1
+            records = replace(records, person=new_number[records.person])
         return replace(
             self,
             who=self.who[chosen],
@@ -89,11 +117,11 @@ class Sample:
             until=self.until[chosen],
             weight=None if self.weight is None else self.weight[chosen],
             baseline={name: column[chosen] for name, column in self.baseline.items()},
-            records=records and replace(records, person=(np.cumsum(chosen) - 1)[records.person]),
+            records=records,
         )
 
     def keys(self) -> Keys:
-        """The people's random keys."""
+        """Each person's key for random numbers, from the seed and their position in the cohort."""
         return person_keys(self.seed, self.who)
 
     def subset(
@@ -103,29 +131,49 @@ class Sample:
         time: Times | None = None,
         number: int = 0,
     ) -> Subset:
-        """Some people at some times, for a step's functions; by default all, at entry."""
-        part, index = self.part, np.arange(self.n) if index is None else index
-        now = self.since if time is None else _placed(time, index, self.n)
+        """Some people at some times, as the `Subset` on which a step's functions are evaluated.
+
+        Parameters
+        ----------
+        index
+            The people's positions in the sample; by default everybody.
+        state
+            Their true states at those times, if these are already known.
+        time
+            A time for each of them; by default their entry.
+        number
+            The occasion, which keys the random numbers.
+        """
+        part = self.part
+        outline = self.truth.outline
+        people = np.arange(self.n) if index is None else index
+        now = self.since if time is None else _scattered(time, people, self.n)
 
         def states() -> Array:
             if state is None:
-                return part.state_at(now, self.truth.outline.absorbing)
-            return _placed(state, index, self.n)
+                return part.state_at(now, outline.absorbing)
+            return _scattered(state, people, self.n)
 
-        to, names = self.truth.outline.follow_up, dict.fromkeys((SEEN, LIFE), 0.0)
+        setting = Setting(
+            states=outline.states,
+            # Listed as parameters, these count as names that a function may ask for.
+            parameters=dict.fromkeys((SEEN, LIFE), 0.0),
+            to=outline.follow_up,
+            span=outline.follow_up - np.min(part.start) or 1,
+        )
         block = Block(
-            self.keys(),
-            _TruePast(part, now, states),
-            Setting(self.truth.outline.states, names, to=to, span=to - np.min(part.start) or 1),
+            keys=self.keys(),
+            past=_TruePast(part, now, states),
+            setting=setting,
             start=part.start,
             baseline=Baseline(part.baseline),
             traces=self.traces,
             scratch={SEEN: dict(self.baseline), LIFE: _TruePast(part, np.inf, states)},
         )
-        return Subset(block, index, f"the step {self.step!r}", f"study\0{self.step}", number)
+        return Subset(block, people, f"the step {self.step!r}", f"study\0{self.step}", number)
 
-    def is_recorded(self, name: Label) -> tuple[Label, bool]:
-        """A column's own spelling, and whether it belongs to the records and not the baseline."""
+    def find_column(self, name: Label) -> tuple[Label, bool]:
+        """A recorded column's own spelling, and whether it is repeated at the visits."""
         repeated = {} if self.records is None else self.records.seen
         name = matching(name, [*repeated, *self.baseline])
         if name not in repeated and name not in self.baseline:
@@ -135,59 +183,70 @@ class Sample:
 
     @np.errstate(all="ignore")
     def evaluate(self, function: Callable[[Subset, Times], Value], repeated: bool = False) -> Array:
-        """A function's value for each person at entry, or for each record at its time."""
+        """A function's value for each person at entry or, if `repeated`, for each record."""
         if not repeated:
             return spread(function(self.subset(), self.since), self.n)
-        assert self.records is not None
-        pieces = [
-            (rows, spread(function(subset, times), len(rows)))
-            for rows, times, subset in self._occasions()
-        ]
-        rows, values = (np.concatenate(each) for each in zip(*pieces, strict=True))
-        return values[np.argsort(rows)]
+        all_rows = []
+        all_values = []
+        for rows, times, subset in self._subsets_by_occasion():
+            all_rows.append(rows)
+            all_values.append(spread(function(subset, times), len(rows)))
+        return np.concatenate(all_values)[np.argsort(np.concatenate(all_rows))]
 
-    def _occasions(self) -> Iterator[tuple[Index, Times, Subset]]:
-        records, names = self.records, np.array([*self.truth.outline.states, None])
-        assert records is not None
-        for number, rows in grouped(records.number):
-            some = records.rows(rows)
-            subset = self.subset(some.person, some.true["state"], some.time, number)
-            seen = {**some.seen, "state": names[some.seen["state"]]}
-            for name, values in some.true.items():
+    def _subsets_by_occasion(self) -> Iterator[tuple[Index, Times, Subset]]:
+        """For each occasion: the rows of its records, their times, and their people as they were.
+
+        A subset can hold a person only once, and nobody has two records of one occasion.
+        """
+        assert self.records is not None
+        # The last element is for `NONE`, a state that is missing.
+        state_names = np.array([*self.truth.outline.states, None])
+        for number, rows in positions_by_code(self.records.number):
+            records = self.records.rows(rows)
+            people = records.person
+            subset = self.subset(people, records.true["state"], records.time, number)
+            for name, values in records.true.items():
                 if name != "state":
-                    subset.block.variables[str(name)] = _placed(values, some.person, self.n)
+                    subset.block.variables[str(name)] = _scattered(values, people, self.n)
+            seen = {**records.seen, "state": state_names[records.seen["state"]]}
             for name, values in seen.items():
-                subset.block.scratch[SEEN][name] = _placed(values, some.person, self.n)
-            yield rows, some.time, subset
+                subset.block.scratch[SEEN][name] = _scattered(values, people, self.n)
+            yield rows, records.time, subset
 
     def tell(self) -> None:
-        """Pass on what the steps' functions gave cause to say."""
+        """Give the warnings that were collected while the steps' functions ran."""
         self.traces.findings.report()
 
 
-def grouped(codes: Array) -> Iterator[tuple[int, Index]]:
-    """Each code with its positions."""
+def positions_by_code(codes: Array) -> Iterator[tuple[int, Index]]:
+    """Each distinct code, with the positions at which it occurs."""
     for code, rows in pd.Series(codes).groupby(codes).indices.items():
         yield int(code), np.asarray(rows)  # type: ignore[call-overload]
 
 
 def ranks(person: Array) -> Index:
-    """Each row's position among that person's, which lie together."""
+    """Each row's position, from 0, among its person's rows. The rows are sorted by person."""
     return np.asarray(np.arange(len(person)) - np.searchsorted(person, person))
 
 
-def _placed(values: Array, index: Array, n: int) -> Array:
+def _scattered(values: Array, index: Array, n: int) -> Array:
+    """An array of length `n` with the values at the positions `index`, and zeros elsewhere."""
     column = np.zeros(n, values.dtype)
     column[index] = values
     return column
 
 
 class _TruePast(Past):
-    """Lives up to each person's time, which are put together only if they are read."""
+    """The true histories up to a time for each person, as users' functions read them.
+
+    The moves are taken from the stays only when a function first asks for the history.
+    """
 
     def __init__(self, part: Part, now: Value, state: Callable[[], Array]) -> None:
         super().__init__(part.n, part.initial, part.start - part.elapsed)
-        self._part, self._now, self._state = part, now, state
+        self._part = part
+        self._now = now
+        self._state = state
 
     def state(self) -> Array:
         return self._state()
@@ -195,13 +254,20 @@ class _TruePast(Past):
     def _unread(
         self, key: Hashable, first: Callable[[], Value], dtype: type = float
     ) -> tuple[Array, list[Move]]:
-        part = self._part
         if not self.moves:
-            kinds = ranks(part.person) << 32 | part.state.astype(np.int64) << 16 | part.target + 1
-            over = np.flatnonzero(part.exit <= latest(pick(self._now, part.person)))
-            entered = part.entered()
-            for _, some in grouped(kinds[over]):
-                rows = over[some]
-                move = part.state[rows[0]], part.target[rows[0]], NONE
-                self.moves.append(Move(*move, part.person[rows], entered[rows], part.exit[rows]))
+            self._log_finished_stays()
         return super()._unread(key, first, dtype)
+
+    def _log_finished_stays(self) -> None:
+        """Log the stays that are over, as one `Move` for each rank and pair of states."""
+        part = self._part
+        # Sorted by this key, everybody's first stay comes before anybody's second.
+        kind = ranks(part.person) << 32 | part.state.astype(np.int64) << 16 | part.target + 1
+        finished = np.flatnonzero(part.exit <= latest(pick(self._now, part.person)))
+        entered = part.entered()
+        for _, positions in positions_by_code(kind[finished]):
+            rows = finished[positions]
+            source = part.state[rows[0]]
+            target = part.target[rows[0]]
+            move = Move(source, target, NONE, part.person[rows], entered[rows], part.exit[rows])
+            self.moves.append(move)

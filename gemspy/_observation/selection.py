@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
-from gemspy._basics.arrays import Times, Value
+from gemspy._basics.arrays import Array, Index, Mask, Times, Value
 from gemspy._basics.checks import GemspyError, matching, one_of, unknown, whole_number
 from gemspy._basics.inputs import Label, OneOrMore, State, UserFunction
 from gemspy._basics.times import earliest, latest, tidy
@@ -21,22 +21,26 @@ from gemspy._laws.composite import (
 )
 from gemspy._laws.distributions import is_distribution
 from gemspy._laws.timing import Timing
-from gemspy._observation.sample import Sample, grouped, ranks
+from gemspy._observation.sample import Sample, positions_by_code, ranks
 from gemspy._observation.step import (
     CLOCKS,
     Step,
-    codes_of,
-    draw,
-    fires,
-    happens,
+    bernoulli,
+    clock_origin,
+    firing_time,
+    state_codes_of,
     step_law,
     step_value,
-    zero_of,
+    uniform_draw,
 )
 from gemspy._people.block import TIMES
 from gemspy._people.subset import Subset
 
 _Stratum = TypeVar("_Stratum", bound=Label)
+#: How a stratum is sampled: by each person's probability, or by an exact number of people.
+_Allocation: TypeAlias = Argument | int
+#: Stands for an entry that never comes, where a finite time is needed.
+_NEVER = 1e300
 
 
 def invite(
@@ -58,45 +62,84 @@ def invite(
         The baseline column that holds the strata, whose values are the keys of such a dict.
     weights : bool, default True
         Whether the estimators are told the weights: one over the chance of being invited.
+
+    Notes
+    -----
+    With `n` this is simple random sampling without replacement, within each stratum. With
+    `probability`, people are invited independently of each other.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> cohort = gp.models.illness_death().simulate(200, to=10, seed=1)
+    >>> seen = cohort.observe(gp.study.invite(50))
+    >>> seen.size, seen.weights.unique().tolist()
+    (50, [4.0])
     """
     given = probability if n is None else n
     both = n is not None and probability is not None
     if given is None or both or (isinstance(given, Mapping) and by is None):
         raise GemspyError("invite takes either n or probability, and with a dict also by=.")
 
-    def checked(value: Given) -> Argument | int:
+    def checked(value: Given) -> _Allocation:
         if n is None:
             return step_value(value, "probability of invitation", PROBABILITY)
-        return whole_number("n", value, int(by is None))
+        # A stratum may be left out, but the sample as a whole needs somebody.
+        return whole_number("n", value, 1 if by is None else 0)
 
-    wanted: Argument | int | dict[Label, Argument | int] = (
-        {k: checked(v) for k, v in given.items()} if isinstance(given, Mapping) else checked(given)
-    )
+    allocation: _Allocation | dict[Label, _Allocation]
+    if isinstance(given, Mapping):
+        allocation = {level: checked(value) for level, value in given.items()}
+    else:
+        allocation = checked(given)
 
     def run(sample: Sample) -> Sample:
-        levels, codes = group_codes(replace(sample.part, baseline=sample.baseline), by)
-        each = wanted if isinstance(wanted, dict) else dict.fromkeys(levels, wanted)
-        for level in set(each).symmetric_difference(levels):
-            known = each if level in levels else levels
+        levels, strata = group_codes(replace(sample.part, baseline=sample.baseline), by)
+        by_level = allocation if isinstance(allocation, dict) else dict.fromkeys(levels, allocation)
+        if unmatched := set(by_level).symmetric_difference(levels):
+            level = unmatched.pop()
+            known = by_level if level in levels else levels
             raise unknown(f"value of {by}", level, known, "invite, which must list each")
-        u, chosen, chance = draw(sample.subset()), np.zeros(sample.n, bool), np.zeros(sample.n)
-        for code, who in grouped(codes):
-            own = each[levels[code]]
-            if isinstance(own, Argument):
-                with np.errstate(all="ignore"):
-                    chance[who] = own(sample.subset(who), sample.since[who])
-                chosen[who] = u[who] < chance[who]
-            elif own > len(who):
-                among = "" if by is None else f" with {by} = {levels[code]!r}"
-                raise GemspyError(f"invite asks for {own:,} people{among}; there are {len(who):,}.")
-            else:
-                chosen[who[np.argpartition(u[who], own - 1)[:own]]] = True
-                chance[who] = own / len(who)
-        sample = sample.keep(chosen)
-        before = 1.0 if sample.weight is None else sample.weight
-        return replace(sample, weight=before / chance[chosen]) if weights else sample
+        invited, inclusion_probability = _stratified_sample(sample, strata, levels, by_level, by)
+        sample = sample.keep(invited)
+        if not weights:
+            return sample
+        earlier_weight = 1.0 if sample.weight is None else sample.weight
+        return replace(sample, weight=earlier_weight / inclusion_probability[invited])
 
     return Step("invite", run)
+
+
+def _stratified_sample(
+    sample: Sample,
+    strata: Index,
+    levels: list[Label],
+    allocations: Mapping[Label, _Allocation],
+    by: str | None,
+) -> tuple[Mask, Array]:
+    """Who is invited, and each person's inclusion probability.
+
+    `strata` has each person's position among the `levels` of the column `by`.
+    """
+    uniforms = uniform_draw(sample.subset())
+    invited = np.zeros(sample.n, bool)
+    probability = np.zeros(sample.n)
+    for stratum, people in positions_by_code(strata):
+        allocation = allocations[levels[stratum]]
+        if isinstance(allocation, Argument):
+            with np.errstate(all="ignore"):
+                probability[people] = allocation(sample.subset(people), sample.since[people])
+            invited[people] = uniforms[people] < probability[people]
+            continue
+        if allocation > len(people):
+            among = "" if by is None else f" with {by} = {levels[stratum]!r}"
+            raise GemspyError(
+                f"invite asks for {allocation:,} people{among}; there are {len(people):,}."
+            )
+        smallest = np.argpartition(uniforms[people], allocation - 1)[:allocation]
+        invited[people[smallest]] = True
+        probability[people] = allocation / len(people)
+    return invited, probability
 
 
 def eligible(who: str | UserFunction) -> Step:
@@ -106,6 +149,14 @@ def eligible(who: str | UserFunction) -> Step:
     ----------
     who : str or function
         A baseline column, or a function, that gives a truth value.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> ages = {"age": [40, 50, 60, 70]}
+    >>> cohort = gp.models.illness_death().simulate(4, to=10, seed=1, baseline=ages)
+    >>> cohort.observe(gp.study.eligible(lambda bl: bl["age"] >= 60)).size
+    2
     """
     criterion = step_value(who, "criterion", PROBABILITY)
 
@@ -125,8 +176,15 @@ def participate(probability: Given) -> Step:
     ----------
     probability : float, str or function
         Each person's chance of taking part.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> cohort = gp.models.illness_death().simulate(200, to=10, seed=1)
+    >>> cohort.observe(gp.study.participate(0.7)).flow["people"].to_dict()
+    {'cohort': 200, 'participate': 135}
     """
-    agrees = happens(step_value(probability, "probability of taking part", PROBABILITY))
+    agrees = bernoulli(step_value(probability, "probability of taking part", PROBABILITY))
     return Step("participate", lambda sample: sample.keep(sample.evaluate(agrees)))
 
 
@@ -141,20 +199,35 @@ def enter(time: Given | GivenTiming, *, clock: str = "forward") -> Step:
         When. Whoever is already past that time enters at once.
     clock : {"forward", "entry", "age"}, default "forward"
         Whether that is a time since 0, a time since the person's entry so far, or an age.
+
+    Notes
+    -----
+    This is delayed entry, or left truncation. The estimators allow for it in their risk sets.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> cohort = gp.models.illness_death().simulate(200, to=10, seed=1)
+    >>> seen = cohort.observe(gp.study.enter(3))
+    >>> seen.size, float(seen.stays["entry"].min())
+    (162, 3.0)
     """
-    when = _time_of(time, clock, "enter")
+    entry_time = _time_function(time, clock, "enter")
 
     def run(sample: Sample) -> Sample:
         if sample.records is not None:
             raise GemspyError("List enter before visits and misclassify.")
-        since = np.maximum(when(sample), sample.since)
+        since = np.maximum(entry_time(sample), sample.since)
         baseline = dict(sample.baseline)
-        if (age := matching("age", baseline)) in baseline and baseline[age].dtype.kind in "iuf":
+        age = matching("age", baseline)
+        if age in baseline and baseline[age].dtype.kind in "iuf":
             baseline[age] = baseline[age] + (since - sample.since)
-        final = np.append(sample.truth.outline.absorbing, True)
-        states = sample.part.state_at(np.minimum(since, 1e300), final[:-1])
-        there = ~final[states] & (since < earliest(sample.until))
-        return replace(sample, since=since, baseline=baseline).keep(there)
+        absorbing = sample.truth.outline.absorbing
+        states = sample.part.state_at(np.minimum(since, _NEVER), absorbing)
+        # The extra True is for `NONE`, the state of those who are not under observation.
+        absorbed_or_lost = np.append(absorbing, True)[states]
+        enters = ~absorbed_or_lost & (since < earliest(sample.until))
+        return replace(sample, since=since, baseline=baseline).keep(enters)
 
     return Step("enter", run)
 
@@ -168,13 +241,20 @@ def censor(time: Given, *, clock: str = "forward") -> Step:
         When. Whoever would enter later is never seen.
     clock : {"forward", "entry", "age"}, default "forward"
         Whether that is a time since 0, a time since the person's entry, or an age.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> cohort = gp.models.illness_death().simulate(200, to=10, seed=1)
+    >>> cohort.observe(gp.study.censor(4)).follow_up
+    4.0
     """
-    when = _time_of(time, clock, "censor")
+    censoring_time = _time_function(time, clock, "censor")
 
     def run(sample: Sample) -> Sample:
-        until = np.minimum(when(sample), sample.until)
-        seen = latest(until) >= sample.since
-        return replace(sample, until=np.maximum(until, sample.since)).keep(seen)
+        until = np.minimum(censoring_time(sample), sample.until)
+        has_entered = latest(until) >= sample.since
+        return replace(sample, until=np.maximum(until, sample.since)).keep(has_entered)
 
     return Step("censor", run)
 
@@ -197,49 +277,63 @@ def dropout(
     during : state or list of states, optional
         The true states in which people can drop out; by default all. After a death, the hazard of
         the last state goes on, which matters if deaths are found only at visits.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> cohort = gp.models.illness_death().simulate(200, to=10, seed=1)
+    >>> stays = cohort.observe(gp.study.dropout(gp.Exponential(rate=0.1))).stays
+    >>> lost = stays["next"].isna() & (stays["exit"] < 10)
+    >>> int(lost.sum())
+    85
     """
     law = step_law(timing, "dropout")
     if hazard_ratio is not None:
         ratio = ratio_argument(hazard_ratio)
-        law = step_law(with_ratio(law, ratio, bool(ratio.inputs() & TIMES), "dropout"), "dropout")
+        varies_with_time = bool(ratio.inputs() & TIMES)
+        law = step_law(with_ratio(law, ratio, varies_with_time, "dropout"), "dropout")
 
     def run(sample: Sample) -> Sample:
-        part, until = sample.part, sample.until.copy()
+        part = sample.part
+        until = sample.until.copy()
         # The clock runs on after a death, or the dead would be easier to find than the living.
-        ends = np.where(
-            np.append(sample.truth.outline.absorbing, False)[part.target], np.inf, part.exit
-        )
+        absorbs = np.append(sample.truth.outline.absorbing, False)[part.target]
+        at_risk_until = np.where(absorbs, np.inf, part.exit)
         at_risk = part.exit > sample.since[part.person]
         if during is not None:
-            at_risk &= np.isin(part.state, codes_of(during, sample, "during"))
+            at_risk &= np.isin(part.state, state_codes_of(during, sample, "during"))
         rows = np.flatnonzero(at_risk)
-        for rank, some in grouped(ranks(part.person[rows])):
-            stay = rows[some]
-            who = part.person[stay]
-            zero = sample.since[who]
-            begins = np.maximum(part.entry[stay], zero)
-            subset = sample.subset(who, part.state[stay], begins, rank)
-            subset.origin = zero
-            left = tidy(zero + fires(law, subset, begins - zero), zero)
-            until[who] = np.where(left < ends[stay], np.minimum(left, until[who]), until[who])
+        # Each stay draws a time of its own: first everybody's first stay, then their second.
+        for rank, positions in positions_by_code(ranks(part.person[rows])):
+            stays = rows[positions]
+            people = part.person[stays]
+            origin = sample.since[people]
+            at_risk_from = np.maximum(part.entry[stays], origin)
+            subset = sample.subset(people, part.state[stays], at_risk_from, rank)
+            subset.origin = origin
+            lost_at = tidy(origin + firing_time(law, subset, at_risk_from - origin), origin)
+            within_stay = lost_at < at_risk_until[stays]
+            until[people] = np.where(within_stay, np.minimum(lost_at, until[people]), until[people])
         return replace(sample, until=until)
 
     return Step("dropout", run)
 
 
-def _time_of(time: Given | GivenTiming, clock: str, place: str) -> Callable[[Sample], Times]:
+def _time_function(time: Given | GivenTiming, clock: str, place: str) -> Callable[[Sample], Times]:
+    """From a step's ``time`` and ``clock``, a function that gives each person's time since 0."""
     one_of("clock", clock, CLOCKS)
-    reading = _reading(time, place)
+    reading = _clock_reading(time, place)
 
-    def when(sample: Sample) -> Times:
-        zero = zero_of(clock, sample)
-        return np.asarray(tidy(zero + sample.evaluate(reading), zero))
+    def time_since_zero(sample: Sample) -> Times:
+        origin = clock_origin(clock, sample)
+        return np.asarray(tidy(origin + sample.evaluate(reading), origin))
 
-    return when
+    return time_since_zero
 
 
-def _reading(time: object, place: str) -> Callable[[Subset, Times], Value]:
+def _clock_reading(time: object, place: str) -> Callable[[Subset, Times], Value]:
+    """A step's ``time`` as a function of people: a draw from a law, or a value that is given."""
     if isinstance(time, Timing) or is_distribution(time):
         law = step_law(time, place)
-        return lambda subset, _: fires(law, subset, 0.0)
+        return lambda subset, _: firing_time(law, subset, 0.0)
     return step_value(time, "time", DURATION)

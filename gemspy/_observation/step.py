@@ -1,4 +1,4 @@
-"""A step of a study, and the values that users give one."""
+"""A step of a study, and the numbers, functions and laws that users give one."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -22,6 +22,7 @@ from gemspy._people.past import Past
 from gemspy._people.subset import Subset
 from gemspy._random.keys import exponential, uniform
 
+#: What a step's times may count from: time 0, the person's entry to the study, or their birth.
 CLOCKS = ("forward", "entry", "age")
 
 
@@ -29,6 +30,7 @@ CLOCKS = ("forward", "entry", "age")
 class Step:
     """One thing that a study does. Pass it to `Histories.observe`."""
 
+    #: Its label in `Observed.flow`, which also keys its random numbers.
     name: str
     run: Callable[[Sample], Sample]
 
@@ -40,41 +42,50 @@ class Step:
 Steps: TypeAlias = Step | UserFunction | Sequence["Steps"]
 
 
-def _recorded(subset: Subset, name: Label) -> Array:
+def _recorded_column(subset: Subset, name: Label) -> Array:
+    """The values that the study has recorded in a column, for the people of a subset."""
     columns: dict[Label, Array] = subset.block.scratch[SEEN]
-    if (name := matching(name, columns)) not in columns:
+    name = matching(name, columns)
+    if name not in columns:
         raise unknown("recorded column", name, columns, subset.place)
     return columns[name].take(subset.index)
 
 
 class _SeenView(Columns):
+    """The argument ``seen`` of a user's function: a person's recorded columns, errors included."""
+
     def keys(self) -> list[Label]:
         return list(self._person.subset.block.scratch[SEEN])
 
     def __getitem__(self, name: Label) -> object:
-        return self._person.read(_recorded, name)
+        return self._person.read(_recorded_column, name)
 
 
 class _LifeView(HistoryView):
+    """The argument ``life`` of a user's function: a person's true history, future included."""
+
     @staticmethod
     def _past(block: Block) -> Past:
         past: Past = block.scratch[LIFE]
         return past
 
 
-class _Seeing(Function):
-    """A function that may also ask for ``seen`` and ``life``."""
+class _StudyFunction(Function):
+    """A user's function in a study, which may also ask for ``seen`` and ``life``."""
 
     views = Function.views | {SEEN: _SeenView, LIFE: _LifeView}
 
 
-class _SeeingValue(_Seeing, ValueFunction):
-    pass
+class _StudyValueFunction(_StudyFunction, ValueFunction):
+    """A user's function in a study whose result need not be a number."""
 
 
 def step_function(given: UserFunction, role: str, *, text: bool = False) -> Function:
-    """A user's function, whose inputs a study can supply."""
-    function = (_SeeingValue if text else _Seeing)(given, role)
+    """A user's function, checked to ask only for what a study can supply.
+
+    Messages call it the function for the `role`. With `text`, it may return text too.
+    """
+    function = _StudyValueFunction(given, role) if text else _StudyFunction(given, role)
     if others := function.needs - RESERVED - TIMES - {SEEN, LIFE}:
         raise GemspyError(
             f"The function for the {role} asks for {listed(sorted(others))}. In a study it may ask "
@@ -84,46 +95,49 @@ def step_function(given: UserFunction, role: str, *, text: bool = False) -> Func
 
 
 def step_value(given: object, role: str, domain: Domain) -> Argument:
-    """A number, the name of a baseline column, or a function."""
+    """A step's argument, from a number, the name of a baseline column, or a function."""
     if isinstance(given, str):
         return Argument(step_function(lambda bl: bl[given], role), role, domain)
     return Argument(step_function(given, role) if callable(given) else given, role, domain)
 
 
-def happens(chance: Argument) -> Callable[[Subset, Times], Value]:
-    """Whether something with this probability happens."""
-    return lambda subset, t: draw(subset) < chance(subset, t)
+def bernoulli(probability: Argument) -> Callable[[Subset, Times], Value]:
+    """A function of people and times that is true for each person with this probability."""
+    return lambda subset, times: uniform_draw(subset) < probability(subset, times)
 
 
-def draw(subset: Subset) -> Array:
-    """The step's uniform number for each of a subset's people."""
+def uniform_draw(subset: Subset) -> Array:
+    """A uniform random number for each person, keyed by the person, the step and the occasion."""
     return uniform(subset.keys(), subset.label, subset.occurrence)
 
 
 def step_law(given: object, place: str) -> Law:
-    """A timing law that needs no parameters."""
+    """The timing law that a user gave a step. It must not ask for parameters."""
     law = as_law(given, place)
     law.check({}, place)
-    for name in law.inputs() - RESERVED - TIMES:
+    if parameters := law.inputs() - RESERVED - TIMES:
+        name = next(iter(parameters))
         raise GemspyError(f"The law of {place} asks for {name!r}, but a study has no parameters.")
     return law
 
 
 @np.errstate(all="ignore")
-def fires(law: Law, subset: Subset, since: Value) -> Times:
-    """The reading of its clock at which a law fires."""
-    return law.reach(
-        subset, since, exponential(subset.keys(), subset.label, subset.occurrence), np.inf
-    )
+def firing_time(law: Law, subset: Subset, since: Value) -> Times:
+    """A random time from a law for each person, on its own clock, given survival to `since`.
+
+    It is drawn by inverting the cumulative hazard at a standard exponential number.
+    """
+    exponential_draw = exponential(subset.keys(), subset.label, subset.occurrence)
+    return law.reach(subset, since, exponential_draw, np.inf)
 
 
-def codes_of(states: object, sample: Sample, place: str) -> list[int]:
+def state_codes_of(states: object, sample: Sample, place: str) -> list[int]:
     """The codes of the states that a step names."""
     return [state_code(sample.truth.outline.states, state, place) for state in several(states)]
 
 
-def zero_of(clock: str, sample: Sample) -> Times:
-    """The time at which each person's clock shows 0."""
+def clock_origin(clock: str, sample: Sample) -> Times:
+    """The time at which one of the `CLOCKS` shows 0, for each person of a sample."""
     if clock == "forward":
         return np.zeros(sample.n)
     return sample.since if clock == "entry" else sample.subset().birth()
