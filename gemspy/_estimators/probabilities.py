@@ -187,11 +187,6 @@ class CurvesByGroup(Displayed, Mapping[Label, StateProbabilities]):
 
     Estimators return it when they are given ``by=``.
 
-    Attributes
-    ----------
-    by : str
-        What tells the groups apart, such as the name of a baseline column.
-
     Examples
     --------
     >>> import gemspy as gp

@@ -45,7 +45,7 @@ class Outline:
     switched: tuple[str, ...] = ()
     #: Whether moves happen at the ends of cycles, and so belong to the time before.
     cycles: bool = False
-    #: The rewards that the model itself declares, by name.
+    #: Amounts at events, such as the cost of a test, which join any outcome of the same name.
     charges: Mapping[str, Rewards] = field(default_factory=dict)
     #: The timers that start interventions.
     enrolling: frozenset[int] = frozenset()

@@ -156,7 +156,7 @@ class Sample:
 
         setting = Setting(
             states=outline.states,
-            # Listed as parameters, these count as names that a function may ask for.
+            # Listed as parameters, these also reach a function that takes **kwargs.
             parameters=dict.fromkeys((SEEN, LIFE), 0.0),
             to=outline.follow_up,
             span=outline.follow_up - np.min(part.start) or 1,
