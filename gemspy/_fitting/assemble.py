@@ -1,78 +1,141 @@
-"""From the estimates of the transitions to a model and its tables."""
+"""The result of `fit`, a model and its tables, from the estimates of the transitions."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 
 import numpy as np
 import pandas as pd
 
 from gemspy._api.model import Model
-from gemspy._basics.arrays import Value
+from gemspy._basics.arrays import Array, Value
 from gemspy._basics.fronts import wrap
-from gemspy._fitting.draws import parameters_of, uncertainty_of
-from gemspy._fitting.formula import Design
-from gemspy._fitting.joint import Estimated
-from gemspy._fitting.result import Fit, estimates_of
+from gemspy._fitting.covariance import CorrelatedEstimates, TransitionEstimate
+from gemspy._fitting.design import RegressionDesign
+from gemspy._fitting.draws import model_parameters, uncertainty_of
+from gemspy._fitting.options import Move
+from gemspy._fitting.result import Fit, wald_table
 from gemspy._fitting.stays import FittedStays
 from gemspy._functions.views import BaselineView
 from gemspy._laws.lifetable import LifeTable
 from gemspy._model.timers import Transition
 
+#: ``exp`` overflows at about 709, so a parameter with a larger log than this cannot be used.
+_LARGEST_LOG_ESTIMATE = 690
 
-def variables_of(designs: Iterable[Design | None]) -> dict[str, Callable[[BaselineView], object]]:
-    """The covariates that change, as variables whose first values are in the baseline."""
 
-    def first(name: str) -> Callable[[BaselineView], object]:
+def variables_of(
+    designs: Iterable[RegressionDesign | None],
+) -> dict[str, Callable[[BaselineView], object]]:
+    """The time-varying covariates, as variables of a model that start at their baseline values."""
+
+    def baseline_value(name: str) -> Callable[[BaselineView], object]:
         return lambda bl: bl[name]
 
-    return {name: first(name) for design in designs if design for name in design.changing}
+    names = [name for design in designs if design for name in design.time_varying]
+    return {name: baseline_value(name) for name in names}
 
 
-def assembled(
-    groups: list[Estimated], data: FittedStays, states: tuple[str, ...], interval: str
+def term_labels(terms: Iterable[str], parameters: Collection[str]) -> list[str]:
+    """The terms as tables show them. One that has the name of a law's parameter is marked."""
+    return [f"{term} (covariate)" if term in parameters else term for term in terms]
+
+
+def assemble_fit(
+    groups: list[CorrelatedEstimates], stays: FittedStays, states: tuple[str, ...], interval: str
 ) -> Fit:
-    """The result of a fit."""
-    parameters: dict[str, Value] = {}
-    moves, backgrounds, facts, tables, terms, total = [], [], {}, {}, [], 0.0
-    place = {part.sample.move: (group, k) for group in groups for k, part in enumerate(group.parts)}
-    for sample in data.samples:
-        group, k = place[sample.move]
-        fitted, ends = group.fitted[k], (states[sample.move[0]], states[sample.move[1]])
-        scales = dict(fitted.scales)
-        logged = fitted.values[: len(scales)][[scale == "log" for scale in scales.values()]]
-        if np.abs(logged).max(initial=0) > 690:
-            sample.refuse("overflows at time 0", "Count time from nearer to the data.")
-        parameters |= {name: value for name, (_, value) in parameters_of(sample, fitted).items()}
-        parameters |= {name + sample.suffix: 0.0 for name in fitted.zeros}
-        moves.append(
-            Transition(*ends, fitted.law, hazard_ratio=fitted.hazard_ratio, clock=sample.clock)
+    """Build the fitted model and its tables. ``interval`` says what kind of errors they have."""
+    by_move = _estimates_by_move(groups)
+    estimates, tables, summaries = [], {}, []
+    terms: list[tuple[str, str]] = []
+    n_parameters = 0.0
+    for data in stays.transitions:
+        estimate, covariance = by_move[data.move]
+        _refuse_overflow(estimate)
+        estimates.append(estimate)
+        fitted = estimate.fitted
+        labels = term_labels(data.terms, fitted.scales)
+        terms += [(data.name, label) for label in labels]
+        scales = dict(fitted.scales) | dict.fromkeys(labels, "identity")
+        shown = slice(len(scales))  # The factors on a Cox baseline are left out.
+        aic = 2 * (estimate.n_parameters - estimate.log_likelihood)
+        n_parameters += estimate.n_parameters
+        table = wald_table(scales, fitted.values[shown], covariance[shown, shown], interval)
+        tables[data.name] = table.assign(aic=aic)
+        summaries.append(
+            {
+                "family": data.family,
+                "clock": data.clock,
+                "events": int(data.is_event.sum()),
+                "person_time": float(np.sum(data.spells.until - data.spells.since)),
+                "log_likelihood": estimate.log_likelihood,
+                "aic": aic,
+                "ratios": estimate.ratios,
+            }
         )
-        if sample.background is not None:
-            table = wrap(LifeTable, sample.background.law)
-            name = f"{sample.name} (background)"
-            backgrounds.append(Transition(*ends, table, clock="age", name=name))
-        shown = [f"{term} (covariate)" if term in scales else term for term in sample.terms]
-        terms += [(sample.name, term) for term in shown]
-        scales |= dict.fromkeys(shown, "identity")
-        first = sum(len(one.values) for one in group.fitted[:k])
-        own = slice(first, first + len(scales))
-        aic, total = 2 * (group.counts[k] - group.log_likelihoods[k]), total + group.counts[k]
-        tables[sample.name] = estimates_of(
-            scales, fitted.values[: len(scales)], group.covariance[own, own], interval
-        ).assign(aic=aic)
-        facts[sample.name] = {
-            "family": sample.family,
-            "clock": sample.clock,
-            "events": int(sample.ended.sum()),
-            "person_time": float(np.sum(sample.spells.until - sample.spells.since)),
-            "log_likelihood": group.log_likelihoods[k],
-            "aic": aic,
-            "ratios": group.parts[k].ratios,
-        }
-    model = Model(
-        *(states, moves + backgrounds, parameters, [uncertainty_of(group) for group in groups]),
-        variables=variables_of(sample.design for sample in data.samples),
-        initial_state=int(np.bincount(data.part.initial).argmax()) + 1,
-        unit=data.unit,
+    transitions = pd.DataFrame(summaries, pd.Index(list(tables), name="transition"))
+    return Fit(
+        model=_fitted_model(estimates, groups, stays, states),
+        data=stays,
+        transitions=transitions,
+        tables=tables,
+        terms=terms,
+        log_likelihood=transitions["log_likelihood"].sum(),
+        count=n_parameters,
     )
-    transitions = pd.DataFrame(list(facts.values()), pd.Index(list(facts), name="transition"))
-    return Fit(model, data, transitions, tables, terms, transitions["log_likelihood"].sum(), total)
+
+
+def _estimates_by_move(
+    groups: list[CorrelatedEstimates],
+) -> dict[Move, tuple[TransitionEstimate, Array]]:
+    """Each transition's estimates, with its diagonal block of its group's covariance."""
+    by_move = {}
+    for group in groups:
+        start = 0
+        for estimate in group.transitions:
+            stop = start + len(estimate.fitted.values)
+            by_move[estimate.data.move] = (estimate, group.covariance[start:stop, start:stop])
+            start = stop
+    return by_move
+
+
+def _refuse_overflow(estimate: TransitionEstimate) -> None:
+    """Refuse a law with a parameter that is too large or too small for a float."""
+    scales = estimate.fitted.scales
+    is_log = [scale == "log" for scale in scales.values()]
+    logs = estimate.fitted.values[: len(scales)][is_log]
+    if np.abs(logs).max(initial=0) > _LARGEST_LOG_ESTIMATE:
+        estimate.data.refuse("overflows at time 0", "Count time from nearer to the data.")
+
+
+def _fitted_model(
+    estimates: list[TransitionEstimate],
+    groups: list[CorrelatedEstimates],
+    stays: FittedStays,
+    states: tuple[str, ...],
+) -> Model:
+    """The model: the fitted transitions in order, and then those of any background hazards."""
+    parameters: dict[str, Value] = {}
+    transitions, backgrounds = [], []
+    for estimate in estimates:
+        data, fitted = estimate.data, estimate.fitted
+        source, target = (states[code] for code in data.move)
+        parameters |= {name: one.value for name, one in model_parameters(estimate).items()}
+        parameters |= {name + data.suffix: 0.0 for name in fitted.zero_rates}
+        transitions.append(
+            Transition(
+                source, target, fitted.law, hazard_ratio=fitted.hazard_ratio, clock=data.clock
+            )
+        )
+        if data.background is not None:
+            life_table = wrap(LifeTable, data.background.law)
+            name = f"{data.name} (background)"
+            backgrounds.append(Transition(source, target, life_table, clock="age", name=name))
+    commonest_first_state = int(np.bincount(stays.part.initial).argmax())
+    return Model(
+        states=states,
+        transitions=transitions + backgrounds,
+        parameters=parameters,
+        uncertainty=[uncertainty_of(group) for group in groups],
+        variables=variables_of(estimate.data.design for estimate in estimates),
+        initial_state=commonest_first_state + 1,
+        unit=stays.unit,
+    )

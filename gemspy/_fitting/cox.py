@@ -1,181 +1,260 @@
-"""Cox's model, with Efron's rule for ties, late entry and weights."""
+"""Cox's proportional hazards model for one transition, with left truncation and weights.
+
+The partial likelihood is in the counting-process form of Andersen and Gill, with Efron's
+approximation for ties, which is also the default of R's ``survival::coxph``. Its derivatives are
+analytic. Sums over risk sets are cumulative sums, so their cost is linear in the number of rows.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from gemspy._basics.arrays import Array, Index, Mask
-from gemspy._fitting.contribution import Fitted, predictor
-from gemspy._fitting.newton import Slopes
-from gemspy._fitting.sample import Sample
+from gemspy._estimators.hazards import Spells
+from gemspy._fitting.likelihood import FittedLaw, regression_argument
+from gemspy._fitting.newton import LikelihoodDerivatives
+from gemspy._fitting.transition_data import TransitionData
 from gemspy._laws.steps import Steps
 from gemspy._laws.timing import Timing
 
-#: A run of jumps adds at most this much to the variance before it, and there are at most so many.
-_GROWTH, _MOST_BLOCKS = 1.5, 32
+#: Over one block of jumps, the variance of the cumulative baseline hazard grows by at most this
+#: factor. Only the first block may exceed it.
+_VARIANCE_GROWTH = 1.5
+#: Each block adds a parameter to the model, so their number is limited.
+_MAX_BLOCKS = 32
 
 
-class _RiskSets:
-    """Sums over those at risk at each event. Of tied events, each finds a share of them gone."""
+class _EfronRiskSets:
+    """The risk set of each event, under Efron's approximation.
 
-    def __init__(self, sample: Sample, ended: Mask) -> None:
-        spells = sample.spells
-        rows = np.flatnonzero(ended)
-        #: The rows of the events in order of time, and the number of each one's time.
+    Of ``d`` tied events, number ``k`` (from 0) has a risk set from which the fraction ``k / d`` of
+    each tied row is removed. Arrays "for each event" are in order of time.
+    """
+
+    def __init__(self, spells: Spells, is_event: Mask) -> None:
+        rows = np.flatnonzero(is_event)
+        #: For each event, its row.
         self.rows = rows[np.argsort(spells.until[rows], kind="stable")]
-        self.times, self.time, counts = np.unique(spells.until[self.rows], False, True, True)
-        self.gone = (np.arange(len(rows)) - (np.cumsum(counts) - counts)[self.time]) / counts[
-            self.time
-        ]
-        self.weight = (self.by_time(spells.weight[self.rows]) / counts)[self.time]
-        #: Each row is at risk from its first time up to, but not at, its last.
-        self.first = np.searchsorted(self.times, spells.opened(), "right")
-        self.last = np.maximum(np.searchsorted(self.times, spells.until, "right"), self.first)
-        # Somebody's second event at one instant takes nobody out: their first one did.
-        self.present = (self.last > self.first)[self.rows]
-
-    def by_time(self, events: Array) -> Array:
-        """The sums of the events' values at each time."""
-        return np.bincount(self.time, events, len(self.times))
-
-    def totals(self, values: Array) -> Array:
-        """For each event, the sum of the rows' values over its risk set."""
-        size = len(self.times) + 1
-        changes = np.bincount(self.last, values, size) - np.bincount(self.first, values, size)
-        at_risk = np.cumsum(changes[:0:-1])[::-1]
-        return np.asarray(
-            at_risk[self.time]
-            - self.gone * self.by_time(values[self.rows] * self.present)[self.time]
+        #: The distinct event times, and for each event the position of its time among them.
+        self.times, self.time_index, ties = np.unique(
+            spells.until[self.rows], return_inverse=True, return_counts=True
         )
+        events_before = np.cumsum(ties) - ties
+        rank_in_tie = np.arange(len(rows)) - events_before[self.time_index]
+        self._removed = rank_in_tie / ties[self.time_index]
+        #: For each event, the mean weight of the events at its time.
+        self.weight = (self.sum_by_time(spells.weight[self.rows]) / ties)[self.time_index]
+        # Each row is at risk at times[start:stop].
+        self._start = np.searchsorted(self.times, spells.opened(), "right")
+        self._stop = np.maximum(np.searchsorted(self.times, spells.until, "right"), self._start)
+        # A person's second event at one instant removes nobody, as their first one already did.
+        self._in_risk_set = (self._stop > self._start)[self.rows]
 
-    def exposure(self, values: Array) -> Array:
-        """For each row, the sum of the events' values over the risk sets that it is in."""
-        running = np.append(0, np.cumsum(self.by_time(values)))
-        sums: Array = running[self.last] - running[self.first]
-        sums[self.rows] -= self.by_time(self.gone * values)[self.time] * self.present
+    def sum_by_time(self, per_event: Array) -> Array:
+        """For each distinct time, the sum of a value over the events at that time."""
+        return np.bincount(self.time_index, per_event, len(self.times))
+
+    def sum_over_risk_set(self, per_row: Array) -> Array:
+        """For each event, the sum of a value over the rows in its risk set."""
+        size = len(self.times) + 1
+        changes = np.bincount(self._stop, per_row, size) - np.bincount(self._start, per_row, size)
+        at_risk = np.cumsum(changes[:0:-1])[::-1]
+        tied = self.sum_by_time(per_row[self.rows] * self._in_risk_set)
+        return np.asarray(at_risk[self.time_index] - self._removed * tied[self.time_index])
+
+    def sum_while_at_risk(self, per_event: Array) -> Array:
+        """For each row, the sum of a value over the events in whose risk sets the row is."""
+        cumulative = np.append(0, np.cumsum(self.sum_by_time(per_event)))
+        sums: Array = cumulative[self._stop] - cumulative[self._start]
+        removed = self.sum_by_time(self._removed * per_event)
+        sums[self.rows] -= removed[self.time_index] * self._in_risk_set
         return sums
 
 
-class _Point(NamedTuple):
-    """Each row's weighted risk; and each event's jump, and the mean regressors of its risk set."""
+class _RiskSetSums(NamedTuple):
+    """What the derivatives and the baseline hazard need at some coefficients."""
 
-    risk: Array
-    jumps: Array
-    means: Array
+    #: For each row, its weight times ``exp(x @ beta)``.
+    risk_score: Array
+    #: For each event, the jump of the cumulative hazard at the mean covariates.
+    hazard_jumps: Array
+    #: The mean regressors of each risk set, weighted by risk score, of shape (events, terms).
+    risk_set_means: Array
 
 
-class Cox:
-    """A `Contribution` that has only coefficients.
+class CoxLikelihood:
+    """The partial likelihood: a `TransitionLikelihood` whose only parameters are coefficients.
 
     Parameters
     ----------
-    sample
-    leaving
-        The rows that end in any move with a Cox model on this clock, which are rivals at a tie.
-    lead
-        As for `Steps`.
+    data
+        The rows at risk of the transition.
+    any_cause
+        The rows that end in this or any competing transition that has a Cox model on this clock.
+    upstream_states
+        The number of other states from which the source state can be reached. `Steps` needs it to
+        order the jumps of successive transitions at one time.
     """
 
     ratios = "hazard"
-    optional: int | None = None
+    dispensable: int | None = None
 
-    def __init__(self, sample: Sample, leaving: Mask, lead: int) -> None:
-        if (events := sample.ended.sum()) < 2:
-            sample.refuse(f"has too few events: {events}", 'Give it family="exponential".')
-        self.sample, self.leaving, self.lead = sample, leaving, lead
-        self.names, self.starts = list[str](), [np.empty(0)]
-        self.mean = sample.regressors.mean(axis=0)
-        self._x = np.asfortranarray(sample.regressors - self.mean)
-        self._sets, self._weight = _RiskSets(sample, sample.ended), sample.spells.weight
-        self._seen = (self._weight * sample.ended) @ self._x
+    def __init__(self, data: TransitionData, any_cause: Mask, upstream_states: int) -> None:
+        events = data.is_event.sum()
+        if events < 2:
+            data.refuse(
+                f"has too few events: {events}",
+                'Give it family="exponential".',
+                {"family": "exponential"},
+            )
+        self.data = data
+        self.names: list[str] = []
+        self.starts: list[Array] = [np.empty(0)]
+        self.means = data.regressors.mean(axis=0)
+        self._any_cause = any_cause
+        self._upstream_states = upstream_states
+        self._x = np.asfortranarray(data.regressors - self.means)
+        self._risk_sets = _EfronRiskSets(data.spells, data.is_event)
+        self._weight = data.spells.weight
+        self._x_sum_over_events = (self._weight * data.is_event) @ self._x
 
-    def _point(self, at: Array, sets: _RiskSets) -> _Point:
-        risk = self._weight * np.exp(self._x @ at)
-        total = sets.totals(risk)
-        sums = np.reshape([sets.totals(risk * x) for x in self._x.T], (len(at), len(total)))
-        return _Point(risk, sets.weight / total, (sums / total).T)
+    def _risk_set_sums(self, beta: Array, risk_sets: _EfronRiskSets) -> _RiskSetSums:
+        """The risk scores, the hazard jumps and the means of the risk sets at ``beta``."""
+        risk_score = self._weight * np.exp(self._x @ beta)
+        total_risk = risk_sets.sum_over_risk_set(risk_score)
+        weighted_sums = np.reshape(
+            [risk_sets.sum_over_risk_set(risk_score * term) for term in self._x.T],
+            (len(beta), len(total_risk)),
+        )
+        return _RiskSetSums(
+            risk_score=risk_score,
+            hazard_jumps=risk_sets.weight / total_risk,
+            risk_set_means=(weighted_sums / total_risk).T,
+        )
 
-    def value(self, at: Array) -> float:
-        """The partial log-likelihood."""
-        total = self._sets.totals(self._weight * np.exp(self._x @ at))
-        value = float(self._seen @ at - self._sets.weight @ np.log(total))
+    def log_likelihood(self, beta: Array) -> float:
+        """The partial log-likelihood, or NaN where it overflows."""
+        total_risk = self._risk_sets.sum_over_risk_set(self._weight * np.exp(self._x @ beta))
+        value = float(self._x_sum_over_events @ beta - self._risk_sets.weight @ np.log(total_risk))
         return value if value < np.inf else np.nan
 
-    def slopes(self, at: Array) -> Slopes:
-        """Its derivatives."""
-        sets, x = self._sets, self._x
-        risk, jumps, means = self._point(at, sets)
-        expected = risk * sets.exposure(jumps)
-        information = x.T @ (expected[:, None] * x) - means.T @ (sets.weight[:, None] * means)
-        return Slopes(self._seen - expected @ x, information)
+    def derivatives(self, beta: Array) -> LikelihoodDerivatives:
+        """The score and the observed information of the partial log-likelihood."""
+        risk_sets, x = self._risk_sets, self._x
+        risk_score, hazard_jumps, means = self._risk_set_sums(beta, risk_sets)
+        expected_events = risk_score * risk_sets.sum_while_at_risk(hazard_jumps)
+        second_moments = x.T @ (expected_events[:, None] * x)
+        squared_means = means.T @ (risk_sets.weight[:, None] * means)
+        return LikelihoodDerivatives(
+            gradient=self._x_sum_over_events - expected_events @ x,
+            information=second_moments - squared_means,
+        )
 
-    def scores(self, at: Array) -> Array:
-        """Each row's score residual."""
-        sets, x = self._sets, self._x
-        risk, jumps, means = self._point(at, sets)
-        scores: Array = -(risk * sets.exposure(jumps))[:, None] * x
-        counts = np.bincount(sets.time)
-        for k, mean in enumerate(means.T):
-            scores[:, k] += risk * sets.exposure(jumps * mean)
-            surprise = x[sets.rows, k] - (sets.by_time(mean) / counts)[sets.time]
-            scores[sets.rows, k] += self._weight[sets.rows] * surprise
+    def row_scores(self, beta: Array) -> Array:
+        """The weighted score residuals, of shape (rows, terms)."""
+        risk_sets, x = self._risk_sets, self._x
+        risk_score, hazard_jumps, means = self._risk_set_sums(beta, risk_sets)
+        expected_events = risk_score * risk_sets.sum_while_at_risk(hazard_jumps)
+        scores: Array = -expected_events[:, None] * x
+        ties = np.bincount(risk_sets.time_index)
+        for term, mean in enumerate(means.T):
+            scores[:, term] += risk_score * risk_sets.sum_while_at_risk(hazard_jumps * mean)
+            mean_over_ties = risk_sets.sum_by_time(mean) / ties
+            schoenfeld_residual = x[risk_sets.rows, term] - mean_over_ties[risk_sets.time_index]
+            scores[risk_sets.rows, term] += self._weight[risk_sets.rows] * schoenfeld_residual
         return scores
 
-    def fitted(self, at: Array) -> Fitted:
-        """The baseline at covariates of 0, times a ``level`` and a factor for each run of jumps.
+    def fitted_law(self, beta: Array) -> FittedLaw:
+        """The step function of the baseline hazard at covariates of 0, times the hazard ratio.
 
-        Tied moves take people out of the risk set one by one, whatever their cause, so that the
-        survival and the shares of the causes are those of the data. Without ties it is Breslow's.
+        Without ties the baseline is Breslow's estimate. Tied events leave the risk set one by one,
+        whatever their cause, so that survival and the shares of the causes are those of the data.
+
+        The uncertainty of the baseline is carried by parameters whose estimates are all 1: a
+        ``level`` that multiplies all jumps, and a factor for each block of consecutive jumps.
         """
-        sample, sets = self.sample, _RiskSets(self.sample, self.leaving)
-        risk, each, means = self._point(at, sets)
-        weight = self._weight[sets.rows]
-        own = weight * sample.ended[sets.rows]
-        share = (sets.by_time(own) / sets.by_time(weight))[sets.time]
-        # What one unit of weight that ends in this move adds to the jump.
-        unit = each / sets.weight
-        jumps, variances = (sets.by_time(x) for x in (each * share, own * weight * unit**2))
-        blocks = _blocks(variances)
-        block = np.searchsorted(blocks, np.arange(len(jumps)), "right") - 1
-        sizes, counts = np.bincount(block, jumps), np.bincount(block[sets.time], own)
-        pull = [np.bincount(block[sets.time], each * share * mean) / sizes for mean in means.T]
+        data = self.data
+        risk_sets = _EfronRiskSets(data.spells, self._any_cause)
+        risk_score, any_cause_jumps, means = self._risk_set_sums(beta, risk_sets)
+        weight = self._weight[risk_sets.rows]
+        own_weight = weight * data.is_event[risk_sets.rows]
+        own_share = risk_sets.sum_by_time(own_weight) / risk_sets.sum_by_time(weight)
+        own_jumps = any_cause_jumps * own_share[risk_sets.time_index]
+        jump_per_weight = any_cause_jumps / risk_sets.weight
+        jumps = risk_sets.sum_by_time(own_jumps)
+        variances = risk_sets.sum_by_time(own_weight * weight * jump_per_weight**2)
+
+        block_starts = _block_starts(variances)
+        block_of_time = np.searchsorted(block_starts, np.arange(len(jumps)), "right") - 1
+        block_of_event = block_of_time[risk_sets.time_index]
+        block_hazards = np.bincount(block_of_time, jumps)
+        n_blocks = len(block_hazards)
 
         def influence(cluster: Array) -> Array:
+            """Each cluster's summed martingale residuals, relative to each block's hazard."""
             columns = []
-            for number, size in enumerate(sizes):
-                inside = block[sets.time] == number
-                rows = -risk * sets.exposure(inside * each * share * unit)
-                rows[sets.rows] += inside * own * unit
-                columns.append(np.bincount(cluster, rows, cluster.max() + 1) / size)
+            for block, hazard in enumerate(block_hazards):
+                inside = block_of_event == block
+                expected = risk_sets.sum_while_at_risk(inside * own_jumps * jump_per_weight)
+                residuals = -risk_score * expected
+                residuals[risk_sets.rows] += inside * own_weight * jump_per_weight
+                columns.append(np.bincount(cluster, residuals, cluster.max() + 1) / hazard)
             return np.transpose(columns)
 
-        # The log of each run's sum, less its mean over the events, which is that of the level.
-        runs = np.hstack(
-            [-np.reshape(pull, (len(at), len(sizes))).T - self.mean, np.eye(len(sizes))]
+        block_means = np.reshape(
+            [np.bincount(block_of_event, own_jumps * mean) / block_hazards for mean in means.T],
+            (len(beta), n_blocks),
         )
-        level = counts @ runs / counts.sum()
-        known = float(sample.spells.since.min()), float(sample.spells.until.max())
         law = Steps(
-            *(sets.times, jumps * np.exp(-self.mean @ at), known, self.lead),
-            *(blocks, f"steps{sample.suffix}"),
+            risk_sets.times,
+            jumps * np.exp(-self.means @ beta),
+            (float(data.spells.since.min()), float(data.spells.until.max())),
+            self._upstream_states,
+            block_starts,
+            f"steps{data.suffix}",
         )
-        return Fitted(
-            *(Timing(law), predictor(sample, "level"), {"level": "log"}),
-            np.concatenate([[0], at, np.zeros(len(sizes))]),
-            np.vstack([level, np.eye(len(at), len(level)), runs - level]),
-            count=0,
-            noise=np.bincount(block, variances) / sizes**2,
-            influence=influence,
+        return FittedLaw(
+            law=Timing(law),
+            hazard_ratio=regression_argument(data, "level"),
+            scales={"level": "log"},
+            values=np.concatenate([[0], beta, np.zeros(n_blocks)]),
+            jacobian=_baseline_jacobian(
+                by_coefficients=-block_means.T - self.means,
+                block_events=np.bincount(block_of_event, own_weight),
+            ),
+            degrees_of_freedom=0,
+            baseline_variances=np.bincount(block_of_time, variances) / block_hazards**2,
+            baseline_influence=influence,
         )
 
 
-def _blocks(variances: Array) -> Index:
-    """The first jump of each run, so that the variance is about right at every time."""
-    some = np.flatnonzero(variances)
-    total = np.cumsum(variances[some])
-    # Going back from the end leaves the longest run for the start, where the hazard is least.
-    firsts = [len(some)]
-    while firsts[-1] > 0 and len(firsts) < _MOST_BLOCKS:
-        first = int(np.searchsorted(total, total[firsts[-1] - 1] / _GROWTH)) + 1
-        firsts.append(min(first, firsts[-1] - 1))
-    return np.append(0, some[[first for first in firsts[:0:-1] if first > 0]])
+def _baseline_jacobian(by_coefficients: Array, block_events: Array) -> Array:
+    """The derivatives of (log level, coefficients, log factors) by (coefficients, block errors).
+
+    ``by_coefficients`` has the derivatives of the log of each block's hazard, of shape (blocks,
+    terms). The log level is the mean of those logs, weighted by ``block_events``, and a block's
+    log factor is what remains of its own.
+    """
+    n_blocks, n_terms = by_coefficients.shape
+    blocks = np.hstack([by_coefficients, np.eye(n_blocks)])
+    level = block_events @ blocks / block_events.sum()
+    return np.vstack([level, np.eye(n_terms, len(level)), blocks - level])
+
+
+def _block_starts(variances: Array) -> Index:
+    """The first jump of each block, given the variance of each jump of the baseline hazard.
+
+    The jumps of a block are drawn together. The blocks are short enough for the draws of the
+    cumulative hazard to have about the right variance at every time.
+    """
+    nonzero = np.flatnonzero(variances)
+    cumulative = np.cumsum(variances[nonzero])
+    # Going back from the end leaves the longest block for the start, where the hazard is least.
+    starts: list[int] = []
+    end = len(nonzero)
+    while len(starts) < _MAX_BLOCKS - 1 and end > 0:
+        start = int(np.searchsorted(cumulative, cumulative[end - 1] / _VARIANCE_GROWTH)) + 1
+        end = min(start, end - 1)
+        starts.append(end)
+    later_starts = [start for start in reversed(starts) if start > 0]
+    return np.append(0, nonzero[later_starts])

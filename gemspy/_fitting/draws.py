@@ -1,121 +1,191 @@
-"""The parameters of a fitted model, and draws of them that stay centred on the estimates."""
+"""The parameters of a fitted model, and draws of them that stay centred on the estimates.
 
-from collections.abc import Mapping, Sequence
+Draws are multivariate normal on the link scale, with three corrections:
+
+- A draw for which the law does not exist is rejected.
+- The log-normal factors on a Cox baseline hazard are scaled to a mean of 1.
+- If everybody entered late, the location is moved so that the log of the hazard integrated over
+  the follow-up is normal. Without that, most draws would miss the curved ridge of the likelihood.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from gemspy._basics.arrays import Array, Keys, Mask, Value, spread
 from gemspy._basics.fronts import unwrap, wrap
-from gemspy._fitting.contribution import Anchor, Fitted
-from gemspy._fitting.joint import Estimated
-from gemspy._fitting.sample import Sample
+from gemspy._fitting.centring import LARGEST_SAFE_LOG
+from gemspy._fitting.covariance import CorrelatedEstimates, TransitionEstimate
+from gemspy._fitting.likelihood import HazardAnchor
 from gemspy._laws.base import Law
 from gemspy._model.uncertainty import SCALES, JointNormal, MultivariateNormal
 
-_MOST_ATTEMPTS = 100
+_MAX_RETRIES = 100
+#: A retry adds this to the number of the caller's attempt, so that the two key different numbers.
+_ATTEMPTS_PER_RETRY = 1000
+#: The step of the central differences that linearise an anchor.
+_STEP = 1e-5
+#: The secant method takes a fixed number of steps, so that no draw depends on the others.
+_SECANT_STEPS = 8
+_LONGEST_SECANT_STEP = 50
 
 
-def parameters_of(sample: Sample, fitted: Fitted) -> dict[str, tuple[str, Value]]:
-    """The scale and the value of each estimated parameter, under its name in the model."""
-    own, beta, steps = np.split(fitted.values, np.cumsum([len(fitted.scales), len(sample.terms)]))
-    pairs = zip(fitted.scales.items(), own, strict=True)
-    named: dict[str, tuple[str, Value]] = {k: (s, float(SCALES[s][1](v))) for (k, s), v in pairs}
-    named |= {"beta": ("identity", beta)} if len(beta) else {}
-    named |= {"steps": ("log", np.exp(steps))} if len(steps) else {}
-    return {name + sample.suffix: pair for name, pair in named.items()}
+class ParameterEstimate(NamedTuple):
+    """A parameter's link scale, and its estimate on the natural scale."""
+
+    scale: str
+    value: Value
+
+
+def model_parameters(estimate: TransitionEstimate) -> dict[str, ParameterEstimate]:
+    """A transition's estimated parameters, under their names in the model such as ``shape_1_2``."""
+    data, fitted = estimate.data, estimate.fitted
+    boundaries = np.cumsum([len(fitted.scales), len(data.terms)])
+    own, coefficients, log_factors = np.split(fitted.values, boundaries)
+    parameters = {}
+    for (name, scale), value in zip(fitted.scales.items(), own, strict=True):
+        _, inverse_link = SCALES[scale]
+        parameters[name] = ParameterEstimate(scale, float(inverse_link(value)))
+    if len(coefficients):
+        parameters["beta"] = ParameterEstimate("identity", coefficients)
+    if len(log_factors):
+        parameters["steps"] = ParameterEstimate("log", np.exp(log_factors))
+    return {name + data.suffix: parameter for name, parameter in parameters.items()}
 
 
 @dataclass(frozen=True)
-class _Own:
-    """One transition's parameters, and what is done to their normal draws."""
+class _DrawCorrection:
+    """The corrections to the normal draws of one transition's parameters."""
 
+    #: The link scale of each parameter, by its name in the model. Any Cox factors come last.
     scales: Mapping[str, str]
     law: Law
-    anchor: Anchor | None
-    #: What gives factors a mean of 1, so that a sum of many stays centred.
-    shrink: Array
+    anchor: HazardAnchor | None
+    #: What gives each factor on a Cox baseline a mean of 1, so that a sum of many stays centred.
+    mean_correction: Array
 
-    def rows(self, values: Mapping[str, Value], n: int) -> Array:
-        """Entries by draws, on the normal scales."""
-        pairs = self.scales.items()
-        return np.vstack([SCALES[s][0](np.reshape(values[name], (-1, n))) for name, s in pairs])
+    def _on_link_scale(self, parameters: Mapping[str, Value], n: int) -> Array:
+        """``n`` sets of the parameters on the link scale, of shape (entries, n)."""
+        rows = []
+        for name, scale in self.scales.items():
+            link, _ = SCALES[scale]
+            rows.append(link(np.reshape(parameters[name], (-1, n))))
+        return np.vstack(rows)
 
     @np.errstate(all="ignore")
-    def mend(self, parameters: Mapping[str, Value], drawn: dict[str, Array], n: int) -> Mask:
-        """Centre some draws, in place. Gives those that are then fit to use."""
-        names, usable = list(self.scales), spread(self.law.admits(parameters, drawn), n)
-        if len(self.shrink):
-            drawn[names[-1]] *= self.shrink[:, None]
+    def apply(self, estimates: Mapping[str, Value], drawn: dict[str, Array], n: int) -> Mask:
+        """Correct ``n`` draws in place, and return which of them can be used."""
+        names = list(self.scales)
+        usable = spread(self.law.admits(estimates, drawn), n)
+        if len(self.mean_correction):
+            drawn[names[-1]] *= self.mean_correction[:, None]
         if self.anchor is None:
             return usable
-        level = names[self.anchor.level]
-        levels, near = _anchored(self.anchor, self.rows(parameters, 1), self.rows(drawn, n))
-        drawn[level] = SCALES[self.scales[level]][1](levels)
-        return usable & near & ((np.abs(levels) < 600) | (self.scales[level] != "log"))
+        locations, plausible = _anchored_locations(
+            self.anchor, self._on_link_scale(estimates, 1), self._on_link_scale(drawn, n)
+        )
+        name = names[self.anchor.location]
+        _, inverse_link = SCALES[self.scales[name]]
+        drawn[name] = inverse_link(locations)
+        if self.scales[name] == "log":
+            plausible &= np.abs(locations) < LARGEST_SAFE_LOG
+        return usable & plausible
 
 
-def _anchored(anchor: Anchor, centre: Array, rows: Array) -> tuple[Array, Mask]:
-    """The level at which each draw's summary is what it would be, were it linear in the draw.
+def _linearised(
+    function: Callable[[Array], Array], estimates: Array, draws: Array
+) -> tuple[Array, Array]:
+    """A function's first-order Taylor expansion about the estimates, evaluated at the draws.
 
-    Also whether its thirds are then near theirs: if not, the data rule the draw out.
+    ``estimates`` has the shape (parameters, 1), and ``draws`` (parameters, draws). Returns the
+    values, of shape (outputs, draws), and the derivatives, of shape (parameters, outputs).
     """
+    steps = _STEP * np.eye(len(estimates))
+    derivatives = (function(estimates + steps) - function(estimates - steps)).T / (2 * _STEP)
+    # Parameter by parameter, as a product of matrices rounds by the number of draws.
+    change = sum(
+        derivative[:, None] * deviation
+        for derivative, deviation in zip(derivatives, draws - estimates, strict=True)
+    )
+    return function(estimates) + change, derivatives
 
-    def linear(thirds: bool) -> tuple[Array, Array]:
-        steps = 1e-5 * np.eye(len(centre))
-        up, down = (anchor.summary(centre + sign * steps, thirds) for sign in (1, -1))
-        slopes = (up - down).T / 2e-5
-        change = sum(s[:, None] * row for s, row in zip(slopes, rows - centre, strict=True))
-        return anchor.summary(centre, thirds) + change, slopes
 
-    (target, slopes), parts = linear(False), linear(True)[0]
-    trial, slope, reach = rows.copy(), slopes[anchor.level, 0], np.ones(rows.shape[1])
-    best, miss = rows[anchor.level].copy(), (anchor.summary(rows, False) - target)[0]
-    for _ in range(8):  # Secant steps, which are halved where they do not help.
-        move = np.nan_to_num(np.clip(-reach * miss / slope, -50, 50))
-        trial[anchor.level] = best + move
-        new = (anchor.summary(trial, False) - target)[0]
-        better = np.abs(new) < np.abs(miss)
-        slope = np.where(better & np.isfinite(miss), (new - miss) / move, slope)
-        best, miss = np.where(better, best + move, best), np.where(better, new, miss)
-        reach = np.where(better, 1.0, reach / 2)
-    trial[anchor.level] = best
-    return best, np.all(np.abs(anchor.summary(trial, True) - parts) < 2 * anchor.error, axis=0)
+def _anchored_locations(anchor: HazardAnchor, estimates: Array, draws: Array) -> tuple[Array, Mask]:
+    """For each draw, the location at which the anchor equals its linear approximation.
+
+    It is found by the secant method, whose steps are halved where they do not help. Also returns
+    whether each third of the window is then within two standard errors of its own linear
+    approximation. If not, the data rule the draw out.
+    """
+    target, derivatives = _linearised(anchor.whole, estimates, draws)
+    target_thirds, _ = _linearised(anchor.thirds, estimates, draws)
+    trial = draws.copy()
+    location = draws[anchor.location].copy()
+    residual = (anchor.whole(draws) - target)[0]
+    slope = derivatives[anchor.location, 0]
+    step_factor = np.ones(draws.shape[1])
+    for _ in range(_SECANT_STEPS):
+        step = -step_factor * residual / slope
+        step = np.nan_to_num(np.clip(step, -_LONGEST_SECANT_STEP, _LONGEST_SECANT_STEP))
+        trial[anchor.location] = location + step
+        new_residual = (anchor.whole(trial) - target)[0]
+        better = np.abs(new_residual) < np.abs(residual)
+        slope = np.where(better & np.isfinite(residual), (new_residual - residual) / step, slope)
+        location = np.where(better, location + step, location)
+        residual = np.where(better, new_residual, residual)
+        step_factor = np.where(better, 1.0, step_factor / 2)
+    trial[anchor.location] = location
+    deviations = np.abs(anchor.thirds(trial) - target_thirds)
+    return location, np.all(deviations < 2 * anchor.se_of_third, axis=0)
 
 
 class FittedNormal(JointNormal):
-    """Normal draws, mended where the normal is a poor guide to what the data say."""
+    """Normal draws of fitted parameters, corrected where the normal approximation is poor."""
 
-    def __init__(self, each: Sequence[_Own], covariance: Array) -> None:
-        scales = {name: scale for own in each for name, scale in own.scales.items()}
+    def __init__(self, corrections: Sequence[_DrawCorrection], covariance: Array) -> None:
+        scales: dict[str, str] = {}
+        for correction in corrections:
+            scales.update(correction.scales)
         super().__init__(list(scales), covariance, scale=list(scales.values()))
-        self._each = each
+        self._corrections = corrections
 
     def draw(self, parameters: Mapping[str, Value], keys: Keys, attempt: int) -> dict[str, Array]:
-        """Draws that are fit to use. The rare one that never is stays at the estimates."""
-        drawn = {
-            k: np.repeat(np.asarray(parameters[k])[..., None], len(keys), -1) for k in self.names
+        """A corrected draw for each key, on the last axis of each parameter.
+
+        A rejected draw is made again. The rare one that is always rejected stays at the estimates.
+        """
+        accepted = {
+            name: np.repeat(np.asarray(parameters[name])[..., None], len(keys), -1)
+            for name in self.names
         }
-        left = np.arange(len(keys))
-        for retry in range(_MOST_ATTEMPTS):
-            fresh = super().draw(parameters, keys[left], attempt + 1000 * retry)
-            usable = np.all([own.mend(parameters, fresh, len(left)) for own in self._each], axis=0)
-            if usable.all() and not retry:
-                return fresh
-            for name, values in fresh.items():
-                drawn[name][..., left[usable]] = values[..., usable]
-            if not len(left := left[~usable]):
+        pending = np.arange(len(keys))
+        for retry in range(_MAX_RETRIES):
+            drawn = super().draw(parameters, keys[pending], attempt + _ATTEMPTS_PER_RETRY * retry)
+            verdicts = [one.apply(parameters, drawn, len(pending)) for one in self._corrections]
+            usable = np.all(verdicts, axis=0)
+            if retry == 0 and usable.all():
+                return drawn
+            for name, values in drawn.items():
+                accepted[name][..., pending[usable]] = values[..., usable]
+            pending = pending[~usable]
+            if not len(pending):
                 break
-        return drawn
+        return accepted
 
 
-def uncertainty_of(estimated: Estimated) -> MultivariateNormal:
-    """The joint uncertainty of some transitions."""
-    ends = np.cumsum([len(fitted.noise) for fitted in estimated.fitted])
-    each = []
-    for part, fitted, noise in zip(
-        estimated.parts, estimated.fitted, np.split(estimated.noise, ends[:-1]), strict=True
-    ):
-        scales = {name: scale for name, (scale, _) in parameters_of(part.sample, fitted).items()}
-        each.append(_Own(scales, unwrap(fitted.law), fitted.anchor, np.exp(-noise / 2)))
-    return wrap(MultivariateNormal, FittedNormal(each, estimated.drawn))
+def uncertainty_of(group: CorrelatedEstimates) -> MultivariateNormal:
+    """The joint uncertainty of the parameters of some transitions, as a model takes it."""
+    n_blocks = [len(estimate.fitted.baseline_variances) for estimate in group.transitions]
+    log_variances = np.split(group.baseline_log_variances, np.cumsum(n_blocks)[:-1])
+    corrections = [
+        _DrawCorrection(
+            scales={name: one.scale for name, one in model_parameters(estimate).items()},
+            law=unwrap(estimate.fitted.law),
+            anchor=estimate.fitted.anchor,
+            mean_correction=np.exp(-log_variance / 2),
+        )
+        for estimate, log_variance in zip(group.transitions, log_variances, strict=True)
+    ]
+    return wrap(MultivariateNormal, FittedNormal(corrections, group.draw_covariance))

@@ -1,4 +1,4 @@
-"""The parametric families: each is a law, the scales of its parameters, and where to start."""
+"""The parametric families of `fit`: for each, its law, its link scales and its starting values."""
 
 from collections.abc import Callable, Mapping, Sequence, Sized
 from dataclasses import dataclass, field, replace
@@ -11,7 +11,7 @@ from gemspy._basics.arrays import Array, Times
 from gemspy._basics.checks import as_times, is_number, whole_number
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Numbers
-from gemspy._fitting.sample import Sample
+from gemspy._fitting.transition_data import TransitionData
 from gemspy._functions.arguments import Given
 from gemspy._laws import parametric
 from gemspy._laws.composite import Cure
@@ -20,157 +20,248 @@ from gemspy._laws.spline import RoystonParmar, Spline
 from gemspy._laws.timing import Timing
 from gemspy._workers.memory import require_memory
 
+#: By default a piecewise constant hazard gains a piece for so many events, up to the maximum.
+_EVENTS_PER_PIECE = 10
+_MAX_DEFAULT_PIECES = 5
+_DEFAULT_KNOTS = 4
+#: The share of the events that lie beyond each outer knot of the family "spline", by default.
+_SPLINE_TAIL = 0.05
+#: The approximate memory that a spline fit takes for each knot and row.
+_BYTES_PER_KNOT_AND_ROW = 64
+
 
 @dataclass(frozen=True)
-class Form:
-    """A family as it is set up for one transition."""
+class Parametrisation:
+    """A parametric family, as it is set up for the data of one transition."""
 
-    #: From what stands for each parameter, in order, to the law.
+    #: Makes the law from its arguments, which are in the order of `scales`.
     law: Callable[..., Timing]
-    #: For each parameter, the scale on which it is searched for and is about normal.
+    #: The link scale of each parameter, by name: "identity", "log" or "logit".
     scales: Mapping[str, str]
-    #: The position of the one to which covariates add, and whether that moves time or the hazard.
-    level: int
+    #: The position of the location parameter, to which the linear predictor is added.
+    location: int
+    #: Whether covariates then multiply the "hazard" or the "time".
     ratios: str
+    #: Starting points for the maximisation, on the link scale.
     starts: Sequence[Sequence[float]]
-    #: Columns of changes to the parameters that are each of about unit effect. That of the level
-    #: changes nothing else. By default there is one for each parameter alone.
-    units: Array | None = None
-    #: Whether the log hazard is linear in the parameters.
-    linear: bool = False
-    #: Whether the level says how much hazard was gathered before anybody was seen.
-    from_zero: bool = False
-    #: Where a constant hazard changes. The level is then one of its own in each piece.
+    #: The matrix from working parameters to the link scale, by default the identity. Each column
+    #: has about unit effect on the log hazard, and that of the location changes nothing else.
+    basis: Array | None = None
+    #: Whether the log hazard is linear in the parameters on the link scale.
+    log_linear: bool = False
+    #: Whether the location sets the cumulative hazard before the first entry, about which
+    #: left-truncated data may say nothing.
+    location_is_cumulative: bool = False
+    #: The times at which a piecewise constant hazard changes. Each piece has its own location.
     cuts: Times = field(default_factory=lambda: np.empty(0))
 
 
 @dataclass(frozen=True)
-class Guide:
-    """What a family takes from the data to set itself up."""
+class EventSummary:
+    """What a family needs in order to choose its starting values, cuts or knots."""
 
-    sample: Sample
-    #: The times of the events, the log of the crude rate, and the user's cuts or knots.
-    times: Times
+    data: TransitionData
+    event_times: Times
+    #: The log of the crude rate, which is the events over the time at risk.
     log_rate: float
-    given: Numbers | None
+    #: The user's ``cuts=`` or ``knots=``, if any.
+    cuts_or_knots: Numbers | None
 
 
-Setup: TypeAlias = Callable[[Guide], Form]
-_SHAPE_AND_SCALE = {"shape": "log", "scale": "log"}
+FamilySetup: TypeAlias = Callable[[EventSummary], Parametrisation]
 
 
-def _exponential(guide: Guide) -> Form:
-    return Form(
-        parametric.Exponential, {"rate": "log"}, 0, "hazard", [[guide.log_rate]], None, True
+def _exponential(summary: EventSummary) -> Parametrisation:
+    return Parametrisation(
+        law=parametric.Exponential,
+        scales={"rate": "log"},
+        location=0,
+        ratios="hazard",
+        starts=[[summary.log_rate]],
+        log_linear=True,
     )
 
 
-def _piecewise(guide: Guide) -> Form:
-    if guide.given is None:
-        count = min(len(guide.times) // 10 + 1, 5)
-        cuts = np.unique(np.quantile(guide.times, np.arange(1, count) / count))
-        cuts = cuts[(cuts > 0) & (cuts < guide.sample.spells.until.max())]
+def _piecewise(summary: EventSummary) -> Parametrisation:
+    """An exponential law between cuts, which by default are at quantiles of the event times."""
+    if summary.cuts_or_knots is None:
+        pieces = min(len(summary.event_times) // _EVENTS_PER_PIECE + 1, _MAX_DEFAULT_PIECES)
+        cuts = np.unique(np.quantile(summary.event_times, np.arange(1, pieces) / pieces))
+        cuts = cuts[(cuts > 0) & (cuts < summary.data.spells.until.max())]
     else:
-        cuts = np.atleast_1d(np.asarray(guide.given))
-    checked = unwrap(Piecewise(cuts, np.ones(len(cuts) + 1))).breaks()
-    return replace(_exponential(guide), cuts=checked)
+        cuts = np.atleast_1d(np.asarray(summary.cuts_or_knots))
+    checked_cuts = unwrap(Piecewise(cuts, np.ones(len(cuts) + 1))).breaks()
+    return replace(_exponential(summary), cuts=checked_cuts)
 
 
-def _gompertz(guide: Guide) -> Form:
-    # The shape turns the log hazard about the middle of the events, wherever the clock's 0 is.
-    units = np.array([[1, 0], [-guide.times.mean(), guide.times.std()]]) / guide.times.std()
-    scales, start = {"shape": "identity", "rate": "log"}, [0, guide.log_rate]
-    return Form(parametric.Gompertz, scales, 1, "hazard", [start], units, linear=True)
+def _gompertz(summary: EventSummary) -> Parametrisation:
+    # The working shape tilts the log hazard about the mean event time, and not about time 0,
+    # which on the age clock is far from the data.
+    mean = summary.event_times.mean()
+    sd = summary.event_times.std()
+    return Parametrisation(
+        law=parametric.Gompertz,
+        scales={"shape": "identity", "rate": "log"},
+        location=1,
+        ratios="hazard",
+        starts=[[0, summary.log_rate]],
+        basis=np.array([[1, 0], [-mean, sd]]) / sd,
+        log_linear=True,
+    )
 
 
-def _weibull(guide: Guide) -> Form:
-    return Form(parametric.Weibull, _SHAPE_AND_SCALE, 1, "time", [[0, -guide.log_rate]])
+def _weibull(summary: EventSummary) -> Parametrisation:
+    return Parametrisation(
+        law=parametric.Weibull,
+        scales={"shape": "log", "scale": "log"},
+        location=1,
+        ratios="time",
+        starts=[[0, -summary.log_rate]],
+    )
 
 
-def _log_times(guide: Guide) -> list[tuple[float, float]]:
-    """Guesses at the middle of log time and the log of its spread."""
-    logs = np.log(guide.times)
-    guesses = [(-guide.log_rate, 0.0), (float(logs.mean()), float(np.log(logs.std())))]
-    return guesses if guide.sample.spells.since.min() > 0 else guesses[:1]
+def _log_time_guesses(summary: EventSummary) -> list[tuple[float, float]]:
+    """Guesses at the mean of log time and at the log of its standard deviation.
+
+    The first comes from the crude rate. If everybody enters late, that may be far off, so a
+    second comes from the event times.
+    """
+    log_times = np.log(summary.event_times)
+    from_rate = (-summary.log_rate, 0.0)
+    from_events = (float(log_times.mean()), float(np.log(log_times.std())))
+    if summary.data.spells.since.min() > 0:
+        return [from_rate, from_events]
+    return [from_rate]
 
 
-def _loglogistic(guide: Guide) -> Form:
-    starts = [[-spread, middle] for middle, spread in _log_times(guide)]
-    return Form(parametric.LogLogistic, _SHAPE_AND_SCALE, 1, "time", starts)
+def _loglogistic(summary: EventSummary) -> Parametrisation:
+    return Parametrisation(
+        law=parametric.LogLogistic,
+        scales={"shape": "log", "scale": "log"},
+        location=1,
+        ratios="time",
+        starts=[[-log_sd, mean] for mean, log_sd in _log_time_guesses(summary)],
+    )
 
 
-def _lognormal(guide: Guide) -> Form:
-    scales = {"meanlog": "identity", "sdlog": "log"}
-    return Form(parametric.LogNormal, scales, 0, "time", _log_times(guide))
+def _lognormal(summary: EventSummary) -> Parametrisation:
+    return Parametrisation(
+        law=parametric.LogNormal,
+        scales={"meanlog": "identity", "sdlog": "log"},
+        location=0,
+        ratios="time",
+        starts=_log_time_guesses(summary),
+    )
 
 
-def _generalized_gamma(guide: Guide) -> Form:
-    scales = {"mu": "identity", "sigma": "log", "q": "identity"}
-    starts = [[*_log_times(guide)[-1], q] for q in (0.8, -0.5)]
-    return Form(parametric.GeneralizedGamma, scales, 0, "time", starts)
+def _generalized_gamma(summary: EventSummary) -> Parametrisation:
+    mean, log_sd = _log_time_guesses(summary)[-1]
+    return Parametrisation(
+        law=parametric.GeneralizedGamma,
+        scales={"mu": "identity", "sigma": "log", "q": "identity"},
+        location=0,
+        ratios="time",
+        # One start lies on each side of the lognormal law, which has q = 0.
+        starts=[[mean, log_sd, 0.8], [mean, log_sd, -0.5]],
+    )
 
 
-def _knots(guide: Guide, margin: float) -> Times:
-    given = 4 if guide.given is None else guide.given
+def _knots(summary: EventSummary, tail: float) -> Times:
+    """A spline's knots: the user's own, or else at evenly spaced quantiles of the event times.
+
+    ``tail`` is the share of the events that lie beyond each outer knot.
+    """
+    given = _DEFAULT_KNOTS if summary.cuts_or_knots is None else summary.cuts_or_knots
     count = len(given) if isinstance(given, Sized) else whole_number("knots", given, 2)
-    size = 64 * count * (len(guide.sample.ended) + count)
+    size = _BYTES_PER_KNOT_AND_ROW * count * (len(summary.data.is_event) + count)
     require_memory(size, f"A spline with {count:,} knots", "Use fewer knots.")
     if not is_number(given):
         knots = as_times(given, name="knots")
-    elif margin:
-        knots = np.quantile(guide.times, np.linspace(margin, 1 - margin, count))
+    elif tail:
+        knots = np.quantile(summary.event_times, np.linspace(tail, 1 - tail, count))
     else:
-        knots = np.exp(np.quantile(np.log(guide.times), np.linspace(0, 1, count)))
-    if len(knots := np.unique(knots)) < 2 or knots[0] <= 0:
-        guide.sample.refuse("needs two or more distinct, positive knots", "Give them in knots=.")
+        knots = np.exp(np.quantile(np.log(summary.event_times), np.linspace(0, 1, count)))
+    knots = np.unique(knots)
+    if len(knots) < 2 or knots[0] <= 0:
+        summary.data.refuse("needs two or more distinct, positive knots", "Give them in knots=.")
     return knots
 
 
-def _spline(guide: Guide) -> Form:
-    knots = _knots(guide, 0.05)
-    scales = {"level": "log"} | {f"slope{k + 1}": "log" for k in range(len(knots))}
-    start = [guide.log_rate + np.log(knots[0]), *np.zeros(len(knots))]
+def _spline(summary: EventSummary) -> Parametrisation:
+    """A monotone quadratic spline of log cumulative hazard in log time, begun as exponential."""
+    knots = _knots(summary, tail=_SPLINE_TAIL)
 
     def law(level: Given, *slopes: Given) -> Timing:
         return Timing(Spline(knots, level, list(slopes)))
 
-    return Form(law, scales, 0, "hazard", [start], from_zero=True)
+    return Parametrisation(
+        law=law,
+        scales={"level": "log"} | {f"slope{k + 1}": "log" for k in range(len(knots))},
+        location=0,
+        ratios="hazard",
+        starts=[[summary.log_rate + np.log(knots[0]), *np.zeros(len(knots))]],
+        location_is_cumulative=True,
+    )
 
 
-def _royston_parmar(guide: Guide) -> Form:
-    knots = _knots(guide, 0)
-    count, spline = len(knots), RoystonParmar(knots, 0, np.eye(len(knots) - 1)[0])
-    points = np.geomspace(knots[0], knots[-1], 10 * count)
-    basis = [points**0, *(spline.rise(points, unit[:, None]) for unit in np.eye(count - 1))]
-    # The cubes are nearly collinear, and their size depends on the unit of time.
-    root = np.linalg.qr(np.transpose(basis) / np.sqrt(len(points)), "r")
-    units = np.linalg.inv(root * np.sign(np.diag(root))[:, None])
-    scales = {f"gamma{k}": "identity" for k in range(count)}
-    start = [guide.log_rate, 1, *np.zeros(count - 2)]
+def _royston_parmar(summary: EventSummary) -> Parametrisation:
+    """A natural cubic spline of log cumulative hazard in log time, begun as exponential.
+
+    The model is that of Royston and Parmar (2002), Statistics in Medicine 21, 2175–2197.
+    """
+    knots = _knots(summary, tail=0)
 
     def law(gamma0: Given, *gammas: Given) -> Timing:
         return Timing(RoystonParmar(knots, gamma0, list(gammas)))
 
-    return Form(law, scales, 0, "hazard", [start], units, from_zero=True)
-
-
-def with_cure(setup: Setup, guide: Guide, share: float) -> Form:
-    """A mixture in which a fraction is cured. ``share`` is a guess at it."""
-    from scipy import linalg
-
-    form = setup(replace(guide, log_rate=-float(np.log(guide.times.mean()))))
-    return replace(
-        form,
-        law=lambda *values: Cure(values[-1], form.law(*values[:-1])),
-        scales={**form.scales, "fraction": "logit"},
-        starts=[[*start, special.logit(share)] for start in form.starts],
-        units=None if form.units is None else linalg.block_diag(form.units, np.eye(1)),
-        linear=False,
-        from_zero=False,
+    return Parametrisation(
+        law=law,
+        scales={f"gamma{k}": "identity" for k in range(len(knots))},
+        location=0,
+        ratios="hazard",
+        starts=[[summary.log_rate, 1, *np.zeros(len(knots) - 2)]],
+        basis=_orthonormal_spline_basis(knots),
+        location_is_cumulative=True,
     )
 
 
-FAMILIES: dict[str, Setup] = {
+def _orthonormal_spline_basis(knots: Times) -> Array:
+    """Royston–Parmar coefficients, a set in each column, of splines orthonormal between the knots.
+
+    The usual basis functions are nearly collinear, and their size depends on the unit of time.
+    """
+    unit_vectors = np.eye(len(knots) - 1)
+    spline = RoystonParmar(knots, 0, unit_vectors[0])
+    grid = np.geomspace(knots[0], knots[-1], 10 * len(knots))
+    functions = [np.ones(len(grid))]
+    functions += [spline.rise(grid, unit[:, None]) for unit in unit_vectors]
+    triangle = np.linalg.qr(np.transpose(functions) / np.sqrt(len(grid)), "r")
+    return np.linalg.inv(triangle * np.sign(np.diag(triangle))[:, None])
+
+
+def with_cure(setup: FamilySetup, summary: EventSummary, fraction_guess: float) -> Parametrisation:
+    """The mixture cure model of a family, with the cured ``fraction`` as its last parameter."""
+    from scipy import linalg
+
+    # The crude rate counts the time of the cured too, so the rest start from the event times.
+    log_rate = -float(np.log(summary.event_times.mean()))
+    uncured = setup(replace(summary, log_rate=log_rate))
+
+    def law(*arguments: Given) -> Timing:
+        return Cure(arguments[-1], uncured.law(*arguments[:-1]))
+
+    return replace(
+        uncured,
+        law=law,
+        scales={**uncured.scales, "fraction": "logit"},
+        starts=[[*start, special.logit(fraction_guess)] for start in uncured.starts],
+        basis=None if uncured.basis is None else linalg.block_diag(uncured.basis, np.eye(1)),
+        log_linear=False,
+        location_is_cumulative=False,
+    )
+
+
+FAMILIES: dict[str, FamilySetup] = {
     "exponential": _exponential,
     "weibull": _weibull,
     "gompertz": _gompertz,

@@ -1,4 +1,10 @@
-"""The maximum of a likelihood by Newton's method, and whether the data identify it."""
+"""Maximisation of a log-likelihood by a damped Newton method, and a test of identifiability.
+
+Each step solves ``(I + damping) step = gradient``, where ``I`` is the information matrix with its
+eigenvalues made positive, and the damping keeps the step within a trust radius. SciPy's
+trust-region methods are not used, since they cannot step back from a point at which the likelihood
+does not exist. All tolerances assume that the parameters are of about unit scale.
+"""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -7,20 +13,37 @@ import numpy as np
 
 from gemspy._basics.arrays import Array, Index
 
-#: On parameters of about unit scale: the longest step, and the greatest variance that means much.
-_LONGEST, _VAGUE = 2.0, 400.0
-_MOST_STEPS = 200
+_MAX_ITERATIONS = 200
+#: How often the trust radius may shrink within one iteration.
+_MAX_REJECTIONS = 40
+#: A longer step would change a hazard by more than the quadratic model can foresee.
+_MAX_RADIUS = 2.0
+#: With a greater variance, which is a standard error of 20, a direction counts as not identified.
+_MAX_VARIANCE = 400.0
+
+# These bound the squared Newton decrement, which is twice the rise in the log-likelihood that a
+# full Newton step promises.
+_TOLERANCE = 1e-11
+#: Along a flat ridge the search could creep on for long, to no purpose.
+_TOLERANCE_ON_RIDGE = 1e-4
+#: Below this, a step that fails to go up is put down to rounding.
+_TOLERANCE_OF_ROUNDING = 1e-6
+#: Below this, a search in which no step goes up still counts as converged.
+_TOLERANCE_IF_STUCK = 1e-3
+
+#: Of two searches that end about equally high, this makes the one that converged win.
+_CONVERGENCE_BONUS = 1e-3
 
 
-class Slopes(NamedTuple):
-    """The gradient of a log-likelihood, and minus its second derivatives."""
+class LikelihoodDerivatives(NamedTuple):
+    """The gradient of a log-likelihood, and the observed information, or minus its Hessian."""
 
     gradient: Array
     information: Array
 
 
-class Peak(NamedTuple):
-    """Where a search ended."""
+class Optimum(NamedTuple):
+    """The point at which a maximisation ended, with the log-likelihood and information there."""
 
     values: Array
     log_likelihood: float
@@ -28,65 +51,91 @@ class Peak(NamedTuple):
     converged: bool
 
     def unidentified(self) -> Index:
-        """The parameters along which the likelihood is flat or runs away, the chief first."""
+        """The parameters along which the likelihood is flat or has no maximum, the worst first.
+
+        They are those that load on the eigenvectors of the information with tiny eigenvalues.
+        """
         if not np.isfinite(self.information).all():
             return np.arange(len(self.values))
-        sizes, directions = np.linalg.eigh(self.information)
-        flat = sizes < 1 / _VAGUE
-        flat[:1] |= not self.converged
-        shares = (directions[:, flat] ** 2).sum(axis=1)
-        order = np.argsort(-shares)
-        return np.asarray(order[shares[order] > 0.1 * shares.max(initial=0)])
+        eigenvalues, eigenvectors = np.linalg.eigh(self.information)
+        flat = eigenvalues < 1 / _MAX_VARIANCE
+        if not self.converged:
+            flat[:1] = True  # The flattest direction takes the blame.
+        loadings = (eigenvectors[:, flat] ** 2).sum(axis=1)
+        order = np.argsort(-loadings)
+        notable = loadings[order] > 0.1 * loadings.max(initial=0)
+        return np.asarray(order[notable])
 
 
 def whitening(covariance: Array) -> Array:
-    """From coefficients of terms made uncorrelated and of unit variance, to those of the terms.
+    """The matrix ``W`` for which the columns of ``X @ W`` are uncorrelated and of unit variance.
 
-    Of all ways to remove correlation, this leaves each term most like itself.
+    ``covariance`` is that of the columns of ``X``. Coefficients ``b`` of the whitened terms are
+    the coefficients ``W @ b`` of the original ones. ``W`` is built from the symmetric inverse root
+    of the correlation matrix, which leaves each term most like itself, so that a message can still
+    name the term that is not identified.
     """
     sd = np.sqrt(np.diag(covariance))
-    sizes, directions = np.linalg.eigh(covariance / np.outer(sd, sd))
-    return np.asarray(directions / np.sqrt(sizes.clip(min=1e-15)) @ directions.T / sd[:, None])
+    eigenvalues, eigenvectors = np.linalg.eigh(covariance / np.outer(sd, sd))
+    inverse_root = eigenvectors / np.sqrt(eigenvalues.clip(min=1e-15)) @ eigenvectors.T
+    return np.asarray(inverse_root / sd[:, None])
 
 
 def maximise(
-    value: Callable[[Array], float], slopes: Callable[[Array], Slopes], starts: Iterable[Array]
-) -> Peak:
-    """The best of the searches from some starts. Parameters must be of about unit scale.
+    log_likelihood: Callable[[Array], float],
+    derivatives: Callable[[Array], LikelihoodDerivatives],
+    starts: Iterable[Array],
+) -> Optimum:
+    """Run Newton's method from each starting point, and return the highest result.
 
-    SciPy's trust regions cannot step back from where a likelihood does not exist.
+    ``log_likelihood`` gives NaN or minus infinity where the likelihood does not exist.
     """
+
+    def merit(optimum: Optimum) -> float:
+        value = optimum.log_likelihood + _CONVERGENCE_BONUS * optimum.converged
+        return float(np.nan_to_num(value, nan=-np.inf))
+
     with np.errstate(all="ignore"):
-        peaks = [_climb(value, slopes, start) for start in starts]
-    return max(
-        peaks, key=lambda one: np.nan_to_num(one.log_likelihood + 1e-3 * one.converged, nan=-np.inf)
-    )
+        optima = [_newton(log_likelihood, derivatives, start) for start in starts]
+    return max(optima, key=merit)
 
 
-def _climb(value: Callable[[Array], float], slopes: Callable[[Array], Slopes], at: Array) -> Peak:
-    height, longest = value(at), _LONGEST
-    for _ in range(_MOST_STEPS):
-        gradient, information = slopes(at)
-        if not np.isfinite(height + gradient.sum() + information.sum()):
+def _newton(
+    log_likelihood: Callable[[Array], float],
+    derivatives: Callable[[Array], LikelihoodDerivatives],
+    point: Array,
+) -> Optimum:
+    """Take damped Newton steps from one point until the log-likelihood can rise no further."""
+    current = log_likelihood(point)
+    radius = _MAX_RADIUS
+    for _ in range(_MAX_ITERATIONS):
+        gradient, information = derivatives(point)
+        if not np.isfinite(current + gradient.sum() + information.sum()):
             break
-        sizes, directions = np.linalg.eigh(information)
-        along = directions.T @ gradient
-        sizes = np.maximum(np.abs(sizes), 1e-14 * np.abs(sizes).max(initial=1.0))
-        gain = float(along @ (along / sizes))
-        # Along a flat ridge the search could creep on for long, to no purpose.
-        if gain < (1e-4 if sizes.min(initial=1) < 0.1 / _VAGUE else 1e-11):
-            return Peak(at, height, information, True)
+        eigenvalues, eigenvectors = np.linalg.eigh(information)
+        rotated_gradient = eigenvectors.T @ gradient
+        # Positive curvatures make the step go uphill also where the likelihood is not concave.
+        curvatures = np.abs(eigenvalues)
+        curvatures = np.maximum(curvatures, 1e-14 * curvatures.max(initial=1.0))
+        decrement = float(rotated_gradient @ (rotated_gradient / curvatures))
+        on_ridge = curvatures.min(initial=1) < 0.1 / _MAX_VARIANCE
+        if decrement < (_TOLERANCE_ON_RIDGE if on_ridge else _TOLERANCE):
+            return Optimum(point, current, information, converged=True)
+
         damping = 0.0
-        for _ in range(40):
-            while np.linalg.norm(along / (sizes + damping)) > longest:
-                damping = max(1.5 * damping, 0.1 * sizes.min())
-            step = directions @ (along / (sizes + damping))
-            if (reached := value(at + step)) > height:
+        for _ in range(_MAX_REJECTIONS):
+            while np.linalg.norm(rotated_gradient / (curvatures + damping)) > radius:
+                damping = max(1.5 * damping, 0.1 * curvatures.min())
+            step = eigenvectors @ (rotated_gradient / (curvatures + damping))
+            trial = log_likelihood(point + step)
+            if trial > current:
                 break
-            if gain < 1e-6:  # What is left is rounding.
-                return Peak(at, height, information, True)
-            longest = float(np.linalg.norm(step)) / 3
+            if decrement < _TOLERANCE_OF_ROUNDING:
+                return Optimum(point, current, information, converged=True)
+            radius = float(np.linalg.norm(step)) / 3
         else:
-            return Peak(at, height, information, gain < 1e-3)
-        at, height, longest = at + step, reached, min(3 * longest, _LONGEST)
-    return Peak(at, height, information, False)
+            return Optimum(point, current, information, converged=decrement < _TOLERANCE_IF_STUCK)
+        point = point + step
+        current = trial
+        radius = min(3 * radius, _MAX_RADIUS)
+    return Optimum(point, current, information, converged=False)

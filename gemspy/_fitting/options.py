@@ -9,7 +9,7 @@ from gemspy._basics.inputs import State
 from gemspy._basics.states import state_code
 
 _Option = TypeVar("_Option")
-#: The codes of a transition's two states.
+#: The codes, from 0, of a transition's source state and target state.
 Move: TypeAlias = tuple[int, int]
 #: One value for all transitions, or values by ``(from, to)`` or ``"from -> to"``.
 ByTransition: TypeAlias = (
@@ -21,18 +21,29 @@ ByTransition: TypeAlias = (
 )
 
 
+def parameter_suffix(move: Move) -> str:
+    """What ends the names of a transition's parameters: ``_1_2`` from state 1 to state 2."""
+    source, target = move
+    return f"_{source + 1}_{target + 1}"
+
+
 def by_move(
-    states: tuple[str, ...], value: ByTransition[_Option], place: str
+    states: tuple[str, ...], option: ByTransition[_Option], place: str
 ) -> defaultdict[Move, _Option | None]:
-    """An option for any pair of states. Its keys are at first the pairs that the user named."""
-    if not isinstance(value, Mapping):
-        return defaultdict(lambda: value)
+    """An option as a dict that answers for any move, with None for one that the user left out.
+
+    Until another move is looked up, its keys are just the moves that the user named. ``place`` is
+    the option's name, for messages.
+    """
+    if not isinstance(option, Mapping):
+        return defaultdict(lambda: option)
     values = defaultdict[Move, _Option | None](lambda: None)
-    for key, one in value.items():
+    for key, value in option.items():
         pair = [end.strip() for end in key.split("->")] if isinstance(key, str) else key
         if not isinstance(pair, tuple | list) or len(pair) != 2:
             raise GemspyError(f'The keys of {place} are (from, to) or "from -> to"; got {key!r}.')
+        # In "1 -> 2" the digits are the numbers of states, unless states have such names.
         ends = (int(end) if end not in states and str(end).isdigit() else end for end in pair)
         source, target = (state_code(states, end, place) for end in ends)
-        values[source, target] = one
+        values[source, target] = value
     return values

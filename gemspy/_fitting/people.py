@@ -1,7 +1,8 @@
-"""The people of a fit: who has the covariates that it reads, and the rows of each transition."""
+"""The people in a fit: their rows, their covariates, and what is done about missing values."""
 
 from collections.abc import Collection, Iterable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,152 +11,209 @@ from gemspy._basics.arrays import Array, Index, Mask, spread
 from gemspy._basics.checks import GemspyError, listed, matching, plain, unknown, warn
 from gemspy._basics.inputs import Label
 from gemspy._estimators.hazards import Spells
-from gemspy._fitting.formula import Design, Formula, check_terms
-from gemspy._fitting.sample import Background
+from gemspy._fitting.design import RegressionDesign, check_terms
+from gemspy._fitting.formula import Formula
+from gemspy._fitting.transition_data import BackgroundHazard
 from gemspy._histories.parts import joined
 from gemspy._histories.table import HistoryTable
 from gemspy._laws.base import Law
 from gemspy._laws.lifetable import OLDEST
-from gemspy._people.block import Baseline, Block
-from gemspy._people.past import Past
-from gemspy._people.subset import Subset
+from gemspy._people.block import Baseline
+from gemspy._people.detached import detached_people
 
-#: With fewer clusters than this, a sandwich is plainly too small.
+#: With fewer clusters than this, the sandwich estimate of a variance is plainly too small.
 _FEW_CLUSTERS = 10
+#: If somebody is this old at entry, the ages are taken to be in years.
+_ADULT_AGE = 18
 
 
-class People:
-    """Histories as one part, with each row's covariates."""
+class NeededColumn(NamedTuple):
+    """A column that must not be missing."""
+
+    name: Label
+    #: The state in which people need it, or None for all states.
+    state: int | None
+    #: What needs it, as a message should name it.
+    place: str
+
+
+class PeopleInFit:
+    """The histories that are being fitted, in memory, with the covariates of each row.
+
+    Attributes
+    ----------
+    stays : Part
+        Everybody's stays, with their own design weights.
+    rows : Part
+        The stays, split where a covariate in use changes, and with relative weights.
+    baseline : DataFrame
+        The covariates that do not change, with a row for each person.
+    columns : list
+        The names of all covariates, with those that change over time.
+    """
 
     def __init__(self, table: HistoryTable) -> None:
-        self.whole, self.baseline = joined(list(table.parts)), table.baseline
-        self.ids, periods = table.ids, self.whole.periods
-        self.changing: list[Label] = [] if periods is None else list(periods.values)
-        self.columns = [*self.baseline, *self.changing]
-        self.use(())
+        self.stays = joined(list(table.parts))
+        self.baseline = table.baseline
+        self._ids = table.ids
+        periods = self.stays.periods
+        self._time_varying: list[Label] = [] if periods is None else list(periods.values)
+        self.columns: list[Label] = [*self.baseline, *self._time_varying]
+        self.split_at_changes(())
 
-    def use(self, columns: Collection[Label]) -> None:
-        """Cut the stays wherever one of these columns may change."""
-        self._used, whole = columns, self.whole
-        if whole.weight is not None:  # Or the likelihood would be that of the whole population.
-            whole = replace(whole, weight=whole.relative_weights)
-        self.part, self._values = whole, pd.DataFrame()
-        if not set(columns).isdisjoint(self.changing):
-            self.part, self._values = whole.split()
+    def split_at_changes(self, covariates: Collection[Label]) -> None:
+        """Make `rows` from the stays, split wherever one of these covariates may change."""
+        self._covariates = covariates
+        self.rows = self.stays
+        if self.stays.weight is not None:
+            # With the design weights, the likelihood would be that of the whole population.
+            self.rows = replace(self.stays, weight=self.stays.relative_weights)
+        self._row_values = pd.DataFrame()
+        if not set(covariates).isdisjoint(self._time_varying):
+            self.rows, self._row_values = self.rows.split()
 
-    def table(self, columns: Iterable[Label], rows: Index) -> pd.DataFrame:
-        """The values of some columns in some rows."""
+    def _covariate_table(self, columns: Iterable[Label], rows: Index) -> pd.DataFrame:
+        """The values of some covariates in some of the `rows`."""
         values = {}
         for name in columns:
-            if name in self._values:
-                values[name] = self._values[name].array[rows]
-            elif name not in self.baseline:
-                values[name] = pd.array(self.part.entered()[rows], float)
-            else:
-                values[name] = self.baseline[name].array[self.part.person[rows]]
+            if name in self._row_values:
+                values[name] = self._row_values[name].array[rows]
+            elif name in self.baseline:
+                values[name] = self.baseline[name].array[self.rows.person[rows]]
+            else:  # A formula's only other name is that of the time of entry to the state.
+                values[name] = pd.array(self.rows.entered()[rows], float)
         return pd.DataFrame(values, range(len(rows)))
 
-    def _lacking(self, name: Label, rows: Index) -> Mask:
-        lacks = self.table([name], rows)[name].isna().to_numpy()
-        return np.bincount(self.part.person[rows[lacks]], minlength=self.part.n) > 0
-
-    def settle_gaps(self, needs: Iterable[tuple[Label, int | None, str]], drop: bool) -> None:
-        """Refuse or leave out those who lack a column that is needed in a state, or in any."""
-        part, dropped, names = self.part, np.zeros(self.part.n, bool), dict[Label, None]()
-        for name, state, place in needs:
-            rows = np.flatnonzero((part.state == state) | (state is None))
-            if not (lacking := self._lacking(name, rows)).any():
-                continue
-            if not drop:
-                raise GemspyError(
-                    f"The covariate {name!r} of {place} is missing for person "
-                    f"{plain(self.ids[int(lacking.argmax())])!r}, and for {lacking.sum():,} in "
-                    'all. Impute it, or leave them out with missing="drop".'
-                )
-            if name not in self._values:
-                gaps = self.baseline[name].isna().to_numpy()
-                others = np.bincount(part.person[rows], minlength=part.n) == 0
-                # To drop only those who reach the state would be to choose by the outcome. But a
-                # column that all the others lack is not known before.
-                lacking = lacking if gaps[others].all() else gaps
-            dropped, names[name] = dropped | lacking, None
+    def handle_missing(self, needed: Iterable[NeededColumn], *, drop: bool) -> None:
+        """Refuse people who lack a needed column or, with ``drop``, leave them out altogether."""
+        n = self.rows.n
+        dropped = np.zeros(n, bool)
+        incomplete: list[Label] = []
+        for column in needed:
+            lacking = self._people_to_drop(column, allowed=drop)
+            if lacking.any() and column.name not in incomplete:
+                incomplete.append(column.name)
+            dropped |= lacking
+        names = listed(incomplete)
         if dropped.all():
-            raise GemspyError(f"Everybody lacks one of {listed(names)}, so nobody is left to fit.")
+            raise GemspyError(f"Everybody lacks one of {names}, so nobody is left to fit.")
         if dropped.any():
-            warn(f"{dropped.sum():,} of {part.n:,} people lack {listed(names)}, and are left out.")
-            self.whole, self.ids = self.whole.select(~dropped), self.ids[~dropped]
+            warn(f"{dropped.sum():,} of {n:,} people lack {names}, and are left out.")
+            self.stays = self.stays.select(~dropped)
+            self._ids = self._ids[~dropped]
             self.baseline = self.baseline[~dropped]
-            self.use(self._used)
+            self.split_at_changes(self._covariates)
+
+    def _people_to_drop(self, column: NeededColumn, *, allowed: bool) -> Mask:
+        """Who must be left out for lack of a column. It is an error, unless it is ``allowed``."""
+        person, n = self.rows.person, self.rows.n
+        rows = np.flatnonzero((self.rows.state == column.state) | (column.state is None))
+        is_missing = self._covariate_table([column.name], rows)[column.name].isna().to_numpy()
+        lacking: Mask = np.bincount(person[rows[is_missing]], minlength=n) > 0
+        if not lacking.any():
+            return lacking
+        if not allowed:
+            raise GemspyError(
+                f"The covariate {column.name!r} of {column.place} is missing for person "
+                f"{plain(self._ids[int(lacking.argmax())])!r}, and for {lacking.sum():,} in "
+                'all. Impute it, or leave them out with missing="drop".',
+                suggestions=[{"missing": "drop"}],
+            )
+        if column.name in self._row_values:
+            return lacking
+        missing_at_baseline: Mask = self.baseline[column.name].isna().to_numpy()
+        never_in_state = np.bincount(person[rows], minlength=n) == 0
+        if missing_at_baseline[never_in_state].all():
+            # The column is recorded only on reaching the state, so the others cannot have it.
+            return lacking
+        # To drop only those who reach the state would be to select on the outcome.
+        return missing_at_baseline
 
     def regressors(
-        self, formula: Formula | None, state: int, name: str, everybody: bool
-    ) -> tuple[Design | None, Array]:
-        """A formula's design, as those in a state or ``everybody`` settle it, and their terms."""
-        rows = np.flatnonzero(self.part.state == state)
+        self, formula: Formula | None, state: int, name: str, *, common_design: bool
+    ) -> tuple[RegressionDesign | None, Array]:
+        """The design of a transition's formula, and its matrix for the rows in the source state.
+
+        The design takes its levels and statistics, such as means and knots, from those rows, or
+        with ``common_design`` from the rows in all states. It is None if there are no terms.
+        """
+        rows = np.flatnonzero(self.rows.state == state)
         if formula is None:
             return None, np.empty((len(rows), 0))
-        table = self.table(formula.columns, rows)
-        chosen = np.arange(len(self.part.state)) if everybody else rows
+        reference = np.arange(len(self.rows.state)) if common_design else rows
         if set(self.baseline).issuperset(formula.columns):
-            chosen = chosen[np.unique(self.part.person[chosen], return_index=True)[1]]
-        design = Design(formula, self.table(formula.columns, chosen).dropna(), self.changing)
-        values = design.matrix(table)
-        check_terms(values, design.terms, name)
-        return (design if design.terms else None), values
+            # Each person counts once, however many rows they have.
+            _, first_rows = np.unique(self.rows.person[reference], return_index=True)
+            reference = reference[first_rows]
+        design = RegressionDesign(
+            formula, self._covariate_table(formula.columns, reference).dropna(), self._time_varying
+        )
+        matrix = design.matrix(self._covariate_table(formula.columns, rows))
+        check_terms(matrix, design.terms, name)
+        return (design if design.terms else None), matrix
 
     def check_ages(self, spells: Spells, name: str) -> None:
-        """Warn where adults' ages in years seem to have shorter units of time added to them."""
-        at_entry = self.baseline[self.column("age", name)].max()
-        if 18 <= at_entry < OLDEST < (oldest := spells.until.max()):
+        """Warn if, on the age clock, times in days or months seem to be added to ages in years."""
+        oldest_at_entry = self.baseline[self.baseline_column("age", name)].max()
+        oldest = spells.until.max()
+        if _ADULT_AGE <= oldest_at_entry < OLDEST < oldest:
             warn(
-                f"On the age clock of {name!r}, nobody is older than {at_entry:.3g} at entry, but "
-                f"somebody reaches {oldest:,.0f}. The times must be in the unit of the ages: "
-                'divide them, or read dates with unit="years".'
+                f"On the age clock of {name!r}, nobody is older than {oldest_at_entry:.3g} at "
+                f"entry, but somebody reaches {oldest:,.0f}. The times must be in the unit of the "
+                'ages: divide them, or read dates with unit="years".',
+                suggestions=[{"unit": "years"}],
             )
 
-    def background(self, law: Law, spells: Spells, state: int, name: str) -> Background:
-        """A life table for the rows of a state."""
-        part, place = self.part, f"the background of {name!r}"
-        baseline = Baseline(part.baseline)
-        block = Block(np.empty(0, np.uint64), Past(0, 0, 0), start=part.start, baseline=baseline)
-        birth = Subset(block, spells.person, place).birth()
-        ages = Spells.of(part, state, "age")
-        if (oldest := ages.until.max()) > max(OLDEST, 2 * law.breaks().max(initial=0)):
+    def background(self, law: Law, spells: Spells, state: int, name: str) -> BackgroundHazard:
+        """A life table's hazard for the ``spells`` of the transition ``name`` out of a state."""
+        place = f"the background of {name!r}"
+        baseline = Baseline(self.rows.baseline)
+        start = self.rows.start
+        birth = detached_people(spells.person, place, baseline=baseline, start=start).birth()
+        exit_ages = Spells.of(self.rows, state, "age").until
+        oldest = exit_ages.max()
+        if oldest > max(OLDEST, 2 * law.breaks().max(initial=0)):
             raise GemspyError(
                 f"In {place}, somebody reaches the age of {oldest:,.0f}. The times must be in the "
-                'unit of the ages: divide them, or read dates with unit="years".'
+                'unit of the ages: divide them, or read dates with unit="years".',
+                suggestions=[{"unit": "years"}],
             )
-        people = Subset(block, spells.person, place, origin=birth)
-        return Background(law, people, ages.until - spells.until)
+        people = detached_people(spells.person, place, baseline=baseline, start=start, origin=birth)
+        return BackgroundHazard(law=law, people=people, age_offset=exit_ages - spells.until)
 
-    def read_by(self, law: Law) -> list[Label]:
-        """The baseline columns that a life table reads."""
-        baseline = Baseline(self.whole.baseline)
-        block = Block(np.empty(0, np.uint64), Past(0, 0, 0), baseline=baseline)
-        whole = np.flatnonzero(self.baseline.notna().all(axis=1))
-        some = whole[:1] if len(whole) else np.array([self.baseline.isna().sum(axis=1).argmin()])
-        law.rate(Subset(block, some, "the background"), np.array([law.breaks().max(initial=0)]))
+    def columns_read_by(self, life_table: Law) -> list[Label]:
+        """The baseline columns that a life table reads, found by evaluating it for one person."""
+        baseline = Baseline(self.stays.baseline)
+        most_complete = self.baseline.isna().sum(axis=1).to_numpy().argmin()
+        person = detached_people(np.array([most_complete]), "the background", baseline=baseline)
+        life_table.rate(person, np.array([life_table.breaks().max(initial=0)]))
         return [name for name in self.baseline if name in baseline.read]
 
-    def column(self, name: Label, place: str) -> Label:
-        """The baseline's spelling of a column that must be there."""
-        self.whole.refuse_changing([name], place)
-        if (spelt := matching(name, self.baseline)) not in self.baseline:
+    def baseline_column(self, name: Label, place: str) -> Label:
+        """The baseline's own spelling of a column that ``place`` needs, which must be there."""
+        self.stays.refuse_changing([name], place)
+        spelling = matching(name, self.baseline)
+        if spelling not in self.baseline:
             raise unknown("baseline column", name, self.baseline, place)
-        return spelt
+        return spelling
 
     def clusters(self, column: Label | None) -> Array:
-        """The number of each person's cluster."""
-        codes = np.arange(self.part.n) if column is None else pd.factorize(self.baseline[column])[0]
-        what = "people" if column is None else f"clusters of {column!r}"
-        if (count := codes.max() + 1) < 2:
+        """The number of each person's cluster. Without a column, each person is a cluster."""
+        if column is None:
+            codes = np.arange(self.rows.n)
+            what = "people"
+        else:
+            codes, _ = pd.factorize(self.baseline[column])
+            what = f"clusters of {column!r}"
+        count = codes.max() + 1
+        if count < 2:
             raise GemspyError(f"Robust errors need several {what}. Pass robust=False.")
         if count < _FEW_CLUSTERS:
             warn(f"There are only {count} {what}, so the robust errors are likely too small.")
         return codes
 
-    def late(self, state: int) -> Mask:
-        """Who comes into view in a state after time 0, with no word of the time spent in it."""
-        whole = self.whole
-        after = (whole.initial == state) & (spread(whole.start, whole.n) > 0)
-        return np.asarray(after & ~np.any(whole.elapsed))
+    def delayed_entries(self, state: int) -> Mask:
+        """The people with delayed entry in a state, unless the data give the time spent in it."""
+        stays = self.stays
+        delayed = (stays.initial == state) & (spread(stays.start, stays.n) > 0)
+        return np.asarray(delayed & ~np.any(stays.elapsed))

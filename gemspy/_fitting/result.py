@@ -22,32 +22,47 @@ from gemspy._results.estimates import Estimates, Z, keyed, labelled
 
 
 class FittedData(Protocol):
-    """The data of a fit."""
+    """The data behind a `Fit`, which are stays for `fit` and visits for `fit_panel`."""
 
     @property
     def size(self) -> int:
         """The number of people."""
 
     def synthesize(self, model: Model, n: int, seed: int) -> Histories:
-        """People from a model, seen as these were."""
+        """Simulate ``n`` people from a model, and observe them as the real people were observed."""
 
     def plot(self, model: Model, ax: GivenAxes) -> Array:
-        """Draw a model against them."""
+        """Plot what a model predicts against a nonparametric estimate from the data."""
 
 
-def estimates_of(
+def wald_table(
     scales: Mapping[str, str], values: Array, covariance: Array, interval: str
 ) -> pd.DataFrame:
-    """A table of estimates, from the named scales on which the parameters are normal."""
-    sd = np.sqrt(np.maximum(np.diag(covariance), 0))
-    rows = np.empty((len(values), 4))
-    for row, scale, value, error in zip(rows, scales.values(), values, sd, strict=True):
+    """A table of estimates on the natural scale, from values and a covariance on the link scale.
+
+    ``scales`` has the link scale of each parameter, by name. The limits are Wald's, transformed
+    back, and the standard errors come from the delta method.
+    """
+    link_se = np.sqrt(np.maximum(np.diag(covariance), 0))
+    estimate, se, lower, upper = np.empty((4, len(values)))
+    for k, scale in enumerate(scales.values()):
+        _, inverse_link = SCALES[scale]
         with np.errstate(over="ignore"):
-            row[[0, 2, 3]] = SCALES[scale][1](value + Z * error * np.array([0, -1, 1]))
-        row[1] = error * {"identity": 1, "log": row[0], "logit": row[0] * (1 - row[0])}[scale]
-    estimate, se, lower, upper = rows.T
+            estimate[k], lower[k], upper[k] = inverse_link(
+                values[k] + Z * link_se[k] * np.array([0, -1, 1])
+            )
+        se[k] = link_se[k] * _inverse_link_derivative(scale, estimate[k])
     index = pd.Index(list(scales), name="parameter")
     return Estimates(estimate, se, lower, upper, interval).table(index)
+
+
+def _inverse_link_derivative(scale: str, estimate: float) -> float:
+    """The derivative of a parameter by its value on the link scale."""
+    if scale == "log":
+        return estimate
+    if scale == "logit":
+        return estimate * (1 - estimate)
+    return 1.0
 
 
 class Fit(Displayed):
@@ -68,6 +83,16 @@ class Fit(Displayed):
         and whether its ``ratios`` are of hazards or of times.
     log_likelihood, aic : float
         Over all transitions. Those of a Cox model are partial, and compare only with Cox models.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> cohort = gp.models.illness_death().simulate(300, to=10, seed=1)
+    >>> fitted = gp.fit(cohort, "exponential")
+    >>> list(fitted.transitions.index)
+    ['well -> ill', 'well -> dead', 'ill -> dead']
+    >>> round(float(fitted.model.parameters["rate_1_2"]), 2)
+    0.12
     """
 
     def __init__(
@@ -80,13 +105,19 @@ class Fit(Displayed):
         log_likelihood: float,
         count: float,
     ) -> None:
-        self.model, self._data, self.transitions = model, data, transitions
-        self.log_likelihood, self.aic = float(log_likelihood), float(2 * (count - log_likelihood))
+        # `tables` has the estimates of each transition, `terms` the index of those that are
+        # regression coefficients, and `count` the number of parameters.
+        self.model = model
+        self._data = data
+        self.transitions = transitions
+        self.log_likelihood = float(log_likelihood)
+        self.aic = float(2 * (count - log_likelihood))
         self.estimates = keyed(tables, "transition")
-        own = self.estimates.loc[list(terms)]
+        coefficients = self.estimates.loc[list(terms)]
         with np.errstate(over="ignore"):
-            ratios = own[["estimate", "lower", "upper"]].apply(np.exp)
-        ratios["p"] = 2 * special.ndtr(-np.abs(own["estimate"] / own["se"]).to_numpy())
+            ratios = coefficients[["estimate", "lower", "upper"]].apply(np.exp)
+        z = (coefficients["estimate"] / coefficients["se"]).to_numpy()
+        ratios["p"] = 2 * special.ndtr(-np.abs(z))
         self.ratios = labelled(ratios, self.estimates.attrs["interval"])
 
     def _display(self) -> list[str | pd.DataFrame]:
@@ -107,11 +138,19 @@ class Fit(Displayed):
         n : int, optional
             The number of people; by default as many as in the data.
         seed : int, optional
-            Settles every random number.
+            The same seed gives the same people.
 
         Returns
         -------
         Histories
+
+        Examples
+        --------
+        >>> import gemspy as gp
+        >>> cohort = gp.models.illness_death().simulate(300, to=10, seed=1)
+        >>> synthetic = gp.fit(cohort).synthesize(50, seed=2)
+        >>> len(synthetic.baseline)
+        50
         """
         n = self._data.size if n is None else whole_number("n", n)
         return self._data.synthesize(self.model.with_uncertainty(None), n, choose_seed(seed))
@@ -131,6 +170,12 @@ class Fit(Displayed):
         Returns
         -------
         array of matplotlib axes
+
+        Examples
+        --------
+        >>> import gemspy as gp
+        >>> cohort = gp.models.illness_death().simulate(300, to=10, seed=1)
+        >>> axes = gp.fit(cohort).plot()  # doctest: +SKIP
         """
         if one_of("kind", kind, ["fit", "ratios"]) == "fit":
             return self._data.plot(self.model, ax)

@@ -1,4 +1,4 @@
-"""The stays behind a fit: a cohort like them, and a plot against them."""
+"""The stays behind a result of `fit`: synthetic cohorts like them, and a plot against them."""
 
 import warnings
 from collections.abc import Sequence
@@ -15,29 +15,39 @@ from gemspy._basics.fronts import unwrap, wrap
 from gemspy._basics.states import NONE
 from gemspy._estimators.hazards import Spells, revisited
 from gemspy._estimators.jumps import steps_within
-from gemspy._fitting.sample import Sample
+from gemspy._fitting.transition_data import TransitionData
 from gemspy._histories.parts import Part, joined
 from gemspy._histories.table import HistoryTable
 from gemspy._laws.regression import Predictor
 from gemspy._laws.steps import BEYOND
-from gemspy._people.block import Block, Setting
-from gemspy._people.past import Past
-from gemspy._people.subset import Subset
+from gemspy._people.detached import detached_people
 from gemspy._plots.fits import FitPanel, plot_fit
 from gemspy._plots.style import GivenAxes
 from gemspy._random.keys import person_keys, uniform
 from gemspy._results.estimates import SAMPLING, by_person
 from gemspy._workers.memory import require_memory
 
+#: The approximate memory of a synthetic cohort, for each person, stay and baseline value.
+_BYTES_PER_PERSON = 150
+_BYTES_PER_STAY = 150
+_BYTES_PER_VALUE = 16
+#: A plot has so many evenly spaced times, and up to so many more for the steps at events.
+_EVEN_TIMES = 150
+_MAX_STEPS = 500
+#: The fitted hazard in a plot is a mean over at most so many rows.
+_MAX_PLOTTED_ROWS = 3000
+
 
 @dataclass(frozen=True)
 class FittedStays:
-    """The `FittedData` of `fit`."""
+    """The data to which `fit` fitted a model. It is a `FittedData`."""
 
+    #: The stays of everybody who is in the fit.
     part: Part
     #: The covariates that the model reads, with a row for each person.
     baseline: pd.DataFrame
-    samples: Sequence[Sample]
+    #: The rows at risk of each transition, in the order of the model's transitions.
+    transitions: Sequence[TransitionData]
     unit: str | None
 
     @property
@@ -46,79 +56,114 @@ class FittedStays:
         return self.part.n
 
     def synthesize(self, model: Model, n: int, seed: int) -> Histories:
-        """People from a model, who enter and are censored as these were."""
+        """Simulate ``n`` people from a model, who enter and are censored as the real people were.
+
+        Each starts as a copy of a real person, who is drawn in proportion to any design weight.
+        """
         if model.variables:
             raise GemspyError(
                 f"A synthetic cohort needs to know how {listed(model.variables)} change over time, "
                 "and the fit does not say. They are variables of the model: add an event that sets "
                 "them, with fitted.model.intervene(add=…), and simulate that."
             )
-        part = self.part
-        size = n * (150 + 150 * len(part.person) // part.n + 16 * len(part.baseline))
-        require_memory(size, f"A synthetic cohort of n={n:,} people", "Ask for fewer.")
+        real = self.part
+        bytes_each = (
+            _BYTES_PER_PERSON
+            + _BYTES_PER_STAY * len(real.person) // real.n
+            + _BYTES_PER_VALUE * len(real.baseline)
+        )
+        require_memory(n * bytes_each, f"A synthetic cohort of n={n:,} people", "Ask for fewer.")
         keys = person_keys(seed, np.arange(n))
-        edges = np.cumsum(spread(1.0 if part.weight is None else part.weight, part.n))
-        rows = np.searchsorted(edges, uniform(keys, "synthetic person") * edges[-1])
-        baseline, start = self.baseline.iloc[rows].reset_index(drop=True), pick(part.start, rows)
+        cumulative_weight = np.cumsum(spread(1.0 if real.weight is None else real.weight, real.n))
+        donors = np.searchsorted(
+            cumulative_weight, uniform(keys, "synthetic person") * cumulative_weight[-1]
+        )
+        baseline = self.baseline.iloc[donors].reset_index(drop=True)
+        start = pick(real.start, donors)
         with warnings.catch_warnings():
-            # They are censored like the data, and so hardly go past them.
+            # A Cox model warns of people who outlast its data, but these are censored like them.
             warnings.filterwarnings("ignore", BEYOND)
             cohort = model.simulate(
                 n,
-                to=float(part.exit.max()),
+                to=float(real.exit.max()),
                 seed=seed,
                 baseline=baseline,
-                initial_state=part.initial[rows] + 1,
+                initial_state=real.initial[donors] + 1,
                 start=start,
-                elapsed=pick(part.elapsed, rows),
+                elapsed=pick(real.elapsed, donors),
             )
-        until = start + self._follow_up(uniform(keys, "synthetic follow-up"))
-        table, fitted = unwrap(cohort), {(*sample.move, NONE) for sample in self.samples}
-        part, outline = joined(list(table.parts)).censored(until), table.outline
+        censoring_times = start + self._follow_up_quantiles(uniform(keys, "synthetic follow-up"))
+        table = unwrap(cohort)
+        outline = table.outline
+        censored = joined(list(table.parts)).censored(censoring_times)
         synthetic = HistoryTable.of(
-            part, outline.states, outline.events, outline.absorbing, baseline
+            censored, outline.states, outline.events, outline.absorbing, baseline
         )
-        routes = synthetic.outline.routes | fitted
+        # A fitted transition stays possible, even if no synthetic person makes it.
+        routes = synthetic.outline.routes | {(*data.move, NONE) for data in self.transitions}
         return wrap(Histories, synthetic.amended(routes=routes, unit=self.unit))
 
-    def _follow_up(self, u: Array) -> Times:
+    def _follow_up_quantiles(self, probabilities: Array) -> Times:
+        """Quantiles of the time from entry to censoring, by the reverse Kaplan–Meier estimate.
+
+        They are infinite where that estimate does not reach the probability.
+        """
         part = self.part.in_order()
-        last = np.flatnonzero(np.diff(part.person, append=-1))
-        person = part.person[last]
-        length = part.exit[last] - pick(part.start, person)
-        weight = spread(1.0 if part.weight is None else part.weight[person], len(last))
-        spells = Spells(person, np.zeros(len(last)), length, part.target[last], weight)
-        times, lost, at_risk = spells.risk_table(spells.target == NONE)
-        return np.append(times, np.inf)[np.searchsorted(1 - np.cumprod(1 - lost / at_risk), u)]
+        last_rows = np.flatnonzero(np.diff(part.person, append=-1))
+        person = part.person[last_rows]
+        follow_up = Spells(
+            person=person,
+            since=np.zeros(len(person)),
+            until=part.exit[last_rows] - pick(part.start, person),
+            target=part.target[last_rows],
+            weight=spread(1.0 if part.weight is None else part.weight[person], len(person)),
+        )
+        times, censored, at_risk = follow_up.risk_table(follow_up.target == NONE)
+        distribution = 1 - np.cumprod(1 - censored / at_risk)
+        return np.append(times, np.inf)[np.searchsorted(distribution, probabilities)]
 
     def plot(self, model: Model, ax: GivenAxes) -> Array:
-        """Each transition's fitted cumulative hazard against the Nelson–Aalen estimate."""
-        panels, repeated = [], revisited([self.part])
-        for number, sample in enumerate(self.samples):
-            spells, again = sample.spells, sample.move[0] in repeated
-            interval = by_person(SAMPLING, again)
-            even = np.linspace(spells.since.min(), spells.until.max(), 150)
-            grid = np.union1d(even, steps_within(even, spells.until[sample.ended], 500))
-            seen = spells.nelson_aalen(sample.move[1], grid, interval, clustered=again)
-            fitted = _fitted_hazard(model, number, sample, grid)
-            panels.append(FitPanel(sample.name, sample.family, sample.clock, grid, seen, fitted))
+        """Plot each transition's fitted cumulative hazard against the Nelson–Aalen estimate."""
+        revisited_states = revisited([self.part])
+        panels = []
+        for number, data in enumerate(self.transitions):
+            spells = data.spells
+            source, target = data.move
+            clustered = source in revisited_states
+            interval = by_person(SAMPLING, clustered)
+            even = np.linspace(spells.since.min(), spells.until.max(), _EVEN_TIMES)
+            grid = np.union1d(even, steps_within(even, spells.until[data.is_event], _MAX_STEPS))
+            observed = spells.nelson_aalen(target, grid, interval, clustered=clustered)
+            fitted = _marginal_cumulative_hazard(model, number, data, grid)
+            panels.append(FitPanel(data.name, data.family, data.clock, grid, observed, fitted))
         return plot_fit(panels, self.unit, ax)
 
 
 @np.errstate(all="ignore")
-def _fitted_hazard(model: Model, number: int, sample: Sample, grid: Times) -> Array:
-    """The cumulative hazard that the Nelson–Aalen estimate should follow."""
-    spells, timer = sample.spells, unwrap(model).timers[number]
-    some = np.arange(0, len(spells.person), len(spells.person) // 3000 + 1)
-    middle = (grid[1:, None] + grid[:-1, None]) / 2
-    step, row = np.nonzero((spells.since[some] < middle) & (middle <= spells.until[some]))
-    rows, since, until = some[row], grid[step], grid[step + 1]
-    block = Block(np.empty(0, np.uint64), Past(0, 0, 0), Setting(parameters=model.parameters))
-    subset = Subset(block, rows, timer.place)
-    subset.kept((Predictor, id(sample.design)), lambda: sample.regressors[rows])
-    gathered = timer.law.spent(subset, since, until)
-    if sample.background is not None:
-        gathered = gathered + sample.background.gathered(rows, since, until)
+def _marginal_cumulative_hazard(
+    model: Model, number: int, data: TransitionData, grid: Times
+) -> Array:
+    """The fitted counterpart of the Nelson–Aalen estimate, for the transition of this number.
+
+    Over each step of the grid it rises by the mean integrated hazard of those who are at risk at
+    the middle of the step.
+    """
+    spells = data.spells
+    timer = unwrap(model).timers[number]
+    n_rows = len(spells.person)
+    thinned = np.arange(0, n_rows, n_rows // _MAX_PLOTTED_ROWS + 1)
+    midpoints = (grid[1:, None] + grid[:-1, None]) / 2
+    at_risk = (spells.since[thinned] < midpoints) & (midpoints <= spells.until[thinned])
+    step, column = np.nonzero(at_risk)
+    rows = thinned[column]
+    since, until = grid[step], grid[step + 1]
+    people = detached_people(rows, timer.place, parameters=model.parameters)
+    # These people have no covariates, so the regressors go into the cache that `Predictor` reads.
+    people.kept((Predictor, id(data.design)), lambda: data.regressors[rows])
+    integrated = timer.law.spent(people, since, until)
+    if data.background is not None:
+        integrated = integrated + data.background.integrated_hazard(rows, since, until)
     weight = spells.weight[rows]
-    sums, counts = (np.bincount(step, x, len(middle)) for x in (gathered * weight, weight))
-    return np.append(0, np.cumsum(sums / np.where(counts > 0, counts, 1)))
+    sums = np.bincount(step, integrated * weight, len(midpoints))
+    weight_at_risk = np.bincount(step, weight, len(midpoints))
+    return np.append(0, np.cumsum(sums / np.where(weight_at_risk > 0, weight_at_risk, 1)))

@@ -12,7 +12,7 @@ from scipy import linalg, optimize, stats
 
 import gemspy as gp
 from gemspy import study
-from gemspy._fitting.panel.exponential import Exponentials
+from gemspy._fitting.panel.exponential import MatrixExponentials
 
 STATES = ["well", "ill", "dead"]
 RATES = {("well", "ill"): 0.2, ("well", "dead"): 0.05, ("ill", "well"): 0.15, ("ill", "dead"): 0.25}
@@ -125,16 +125,16 @@ def test_exponentials_and_their_slopes_equal_scipys(count, seed, power, ring):
     matrix = (rates - np.diag(rates.sum(axis=1))) * 10**power
     (before, after), direction = rng.random((2, count, 1)), rng.random((count, count))
     chances, change = linalg.expm_frechet(matrix, direction)
-    own = Exponentials(matrix[..., None])
-    assert own.chances[..., 0] == pytest.approx(chances, abs=1e-10)
-    slope = np.sum(own.slopes(before, after)[..., 0] * direction)
+    own = MatrixExponentials(matrix[..., None])
+    assert own.transition_matrices[..., 0] == pytest.approx(chances, abs=1e-10)
+    slope = np.sum(own.gradient(before, after)[..., 0] * direction)
     assert slope == pytest.approx((before.T @ change @ after).item(), rel=1e-8)
 
 
 def test_a_tiny_chance_keeps_its_digits():
     """Ten equal moves in a short time are a Poisson count."""
     matrix = 1e-3 * (np.eye(12, k=1) - np.eye(12))
-    chance = Exponentials(matrix[..., None]).chances[0, 10, 0]
+    chance = MatrixExponentials(matrix[..., None]).transition_matrices[0, 10, 0]
     assert chance == pytest.approx(stats.poisson(1e-3).pmf(10), rel=1e-12, abs=0)
 
 
@@ -322,7 +322,7 @@ def test_a_covariate_that_changes_is_a_variable_and_changes_in_a_synthetic_cohor
 
 
 def test_the_plot_is_fair_under_censoring_and_shows_a_misfit(monkeypatch):
-    monkeypatch.setattr("gemspy._fitting.panel.synthetic._EXPECTED", 10_000)
+    monkeypatch.setattr("gemspy._fitting.panel.synthetic._EXPECTED_PEOPLE", 10_000)
     seen = observed(truth(), 3000, study.dropout(gp.Exponential(0.2)))
     axes = gp.fit_panel(seen, MOVES).plot()
     assert [ax.get_title() for ax in axes] == STATES

@@ -147,7 +147,7 @@ def test_the_command_line_fits_and_writes_what_it_reads(
 ):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("gemspy._cli.panel._DRAWS", 5)
-    monkeypatch.setattr("gemspy._fitting.panel.synthetic._EXPECTED", 500)
+    monkeypatch.setattr("gemspy._fitting.panel.synthetic._EXPECTED_PEOPLE", 500)
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, dpi: path.touch())
     table.to_csv("visits.csv", index=False)
     assert main(["synthesize", "visits.csv", *FLAGS, "--seed=1", "--out=like"]) == 0

@@ -1,1 +1,1 @@
-"""Markov models fitted to states that are seen only at visits."""
+"""Continuous-time Markov models fitted to panel data, in which states are seen only at visits."""

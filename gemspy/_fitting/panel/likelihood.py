@@ -1,4 +1,13 @@
-"""The likelihood of a panel and its derivatives, by a pass forward and a pass back."""
+"""The likelihood of a continuous-time Markov model for panel data, and its gradient.
+
+Between two visits the transition matrix is ``exp(Q t)`` (Kalbfleisch and Lawless 1985). With
+misclassification the model is a hidden Markov model, whose likelihood sums over the true states
+(Jackson et al. 2003). Both are cited as in the documentation of R's ``msm::msm``.
+
+The scaled forward–backward algorithm gives the likelihood and its analytic gradient. The score of
+a log intensity is the expected number of transitions given the data, less the intensity times the
+expected time at risk. Steps and chains are as ``chains.py`` defines them.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,161 +16,258 @@ import numpy as np
 from scipy import special
 
 from gemspy._basics.arrays import Array, Index
-from gemspy._fitting.panel.chains import Batch, Chains
-from gemspy._fitting.panel.exponential import Exponentials
-from gemspy._fitting.panel.scheme import Scheme, ends_of
+from gemspy._fitting.panel.chains import ChainBatch, DistinctChains
+from gemspy._fitting.panel.exponential import MatrixExponentials
+from gemspy._fitting.panel.structure import PanelStructure, pair_indices
 
-#: With more moves than this to expect in one step, rounding would take over.
-_FASTEST = 1e9
+#: With a greater cumulative hazard than this in one step, rounding would take over.
+_MAX_CUMULATIVE_HAZARD = 1e9
 
 
-class Evaluated(NamedTuple):
-    """The likelihood at some values."""
+class PanelEvaluation(NamedTuple):
+    """The log-likelihood at some parameters, with its scores and expected sufficient statistics."""
 
     log_likelihood: float
-    #: Values by distinct chains: the derivatives of each one's log-likelihood.
+    #: The gradient of each chain's log-likelihood, of shape (parameters, distinct chains).
     scores: Array
-    #: Moves by periods, given the data: how often it is made, and the time at risk of it.
+    #: The expected number of transitions and the expected time at risk of them, given the data.
+    #: Each has the shape (transitions, periods).
     events: Array
-    time: Array
+    time_at_risk: Array
 
 
-class _Forward(NamedTuple):
-    """States by steps: the chances given the sights so far, at three points of each step."""
+class _ForwardPass(NamedTuple):
+    """The probabilities of the true states given the observations so far: (states, steps)."""
 
-    before: Array
-    moved: Array
-    after: Array
-    #: The chance of each step's sight, given the earlier ones.
-    chance: Array
+    #: At the start of each step.
+    at_start: Array
+    #: At its end, before its observation or exact transition is taken into account.
+    predicted: Array
+    #: At its end, after that.
+    filtered: Array
+    #: For each step, the likelihood of its observation given the earlier ones.
+    likelihood: Array
 
 
-class Likelihood:
-    """A function of one vector: each move's log rates and coefficients, then the errors' log odds.
+class _BackwardPass(NamedTuple):
+    """The scaled likelihood of what is yet to be observed, by true state: (states, steps)."""
+
+    #: At the end of each step, without and with its own observation.
+    after_observation: Array
+    before_observation: Array
+
+
+class PanelLikelihood:
+    """The log-likelihood of a panel, as a function of one vector of working parameters.
+
+    The vector has each transition's log rates and coefficients in turn, and then the log odds of
+    each misclassification against the true state being seen.
 
     Parameters
     ----------
-    scheme, chains
-    periods
-        How many there are.
-    terms
-        For each move, its regressors among those of the chains.
+    structure, chains
+        The model and its data.
+    n_periods
+        The number of periods between cuts, in each of which a transition has its own rate.
+    regressor_columns
+        For each transition, where its regressors are among those of the chains.
 
     Attributes
     ----------
-    rates, coefficients : list of slice
-        Where each move's are in the vector.
-    odds : slice
+    log_rates, coefficients : list of slice
+        Where each transition's are in the vector.
+    log_odds : slice
+        Where those of the misclassifications are.
+    size : int
+        The length of the vector.
     weight : array
-        That of each distinct chain.
+        The weight of each distinct chain.
     """
 
     def __init__(
-        self, scheme: Scheme, chains: Chains, periods: int, terms: Sequence[slice]
+        self,
+        structure: PanelStructure,
+        chains: DistinctChains,
+        n_periods: int,
+        regressor_columns: Sequence[slice],
     ) -> None:
-        self.scheme, self.chains, self._terms = scheme, chains, terms
-        self.rates, self.coefficients, at = list[slice](), list[slice](), 0
-        for own in terms:
-            self.rates.append(slice(at, at + periods))
-            self.coefficients.append(slice(at + periods, at := at + periods + own.stop - own.start))
-        self._periods = np.arange(periods)[:, None]
-        self.size = at + len(scheme.mistakes)
-        self.odds = slice(at, self.size)
+        self.structure = structure
+        self.chains = chains
+        self._n_periods = n_periods
+        self._regressor_columns = regressor_columns
+        self.log_rates: list[slice] = []
+        self.coefficients: list[slice] = []
+        end = 0
+        for columns in regressor_columns:
+            end_of_rates = end + n_periods
+            self.log_rates.append(slice(end, end_of_rates))
+            end = end_of_rates + columns.stop - columns.start
+            self.coefficients.append(slice(end_of_rates, end))
+        self.size = end + len(structure.misclassifications)
+        self.log_odds = slice(end, self.size)
         self.weight = np.concatenate([batch.weight for batch in chains.batches])
-        self._from, self._to = ends_of(scheme.moves)
+        self._source, self._target = pair_indices(structure.moves)
         # Between two rows nobody enters a state of which every entry has a row.
-        self._unseen = ~scheme.exact[self._to]
-        self._leaves = np.eye(len(scheme.states))[:, self._from]
-        self._enters = np.eye(len(scheme.states))[:, self._to]
+        self._can_go_unseen = ~structure.exact[self._target]
+        # These sum over the transitions out of and into each state: (states, transitions).
+        self._sum_by_source = np.eye(len(structure.states))[:, self._source]
+        self._sum_by_target = np.eye(len(structure.states))[:, self._target]
 
-    def errors(self, values: Array) -> Array:
-        """True by seen states."""
-        odds = np.where(np.eye(len(self.scheme.states), dtype=bool), 0.0, -np.inf)
-        odds[ends_of(self.scheme.mistakes)] = values[self.odds]
-        return np.asarray(special.softmax(odds, axis=1))
+    def misclassification_matrix(self, theta: Array) -> Array:
+        """The probability of each observed state, in a row for each true state."""
+        log_odds = np.where(np.eye(len(self.structure.states), dtype=bool), 0.0, -np.inf)
+        log_odds[pair_indices(self.structure.misclassifications)] = theta[self.log_odds]
+        return np.asarray(special.softmax(log_odds, axis=1))
 
-    def __call__(self, values: Array) -> Evaluated:
-        """Its value, which is minus infinity where it cannot be worked out."""
-        sights = self.scheme.sights(self.errors(values))
+    def __call__(self, theta: Array) -> PanelEvaluation:
+        """Evaluate the log-likelihood. It is minus infinity where it cannot be computed."""
+        emission_matrix = self.structure.emission_matrix(self.misclassification_matrix(theta))
         with np.errstate(all="ignore"):
-            each = [self._of_batch(batch, values, sights) for batch in self.chains.batches]
-        heights, scores, events, time = zip(*each, strict=True)
-        total = sum(heights) if all(np.isfinite(one.sum()) for one in scores) else -np.inf
-        return Evaluated(total, np.hstack(scores), np.sum(events, axis=0), np.sum(time, axis=0))
+            batches = [self._evaluate(one, theta, emission_matrix) for one in self.chains.batches]
+        is_finite = all(np.isfinite(batch.scores.sum()) for batch in batches)
+        return PanelEvaluation(
+            log_likelihood=sum(batch.log_likelihood for batch in batches) if is_finite else -np.inf,
+            scores=np.hstack([batch.scores for batch in batches]),
+            events=np.sum([batch.events for batch in batches], axis=0),
+            time_at_risk=np.sum([batch.time_at_risk for batch in batches], axis=0),
+        )
 
-    def unexplained(self) -> Index:
-        """The first row of each distinct chain that no rates could lead to."""
-        scheme, rows = self.scheme, []
-        reach = np.eye(len(scheme.states), dtype=bool) | scheme.table(scheme.moves) & ~scheme.exact
-        for _ in range(len(reach).bit_length()):
-            reach = reach @ reach
+    def impossible_rows(self) -> Index:
+        """In each distinct chain, any first row that has probability 0 whatever the parameters."""
+        structure = self.structure
+        identity = np.eye(len(structure.states))
+        reachable = identity.astype(bool) | structure.adjacency(structure.moves) & ~structure.exact
+        for _ in range(len(reachable).bit_length()):  # Each squaring doubles the paths' length.
+            reachable = reachable @ reachable
+        rows = []
         for batch in self.chains.batches:
-            chances = np.where(batch.length > 0, reach[..., None], np.eye(len(reach))[..., None])
-            rates = np.ones((len(self._from), len(batch.row)))
+            possible = np.where(batch.length > 0, reachable[..., None], identity[..., None])
+            rates = np.ones((len(self._source), len(batch.row)))
+            emissions = structure.emission_matrix()[:, batch.seen]
             with np.errstate(invalid="ignore"):
-                passed = self._forward(batch, chances, rates, scheme.sights()[:, batch.seen])
-            rows.append(batch.row[passed.chance == 0])
+                forward = self._forward(batch, possible, rates, emissions)
+            rows.append(batch.row[forward.likelihood == 0])
         return np.concatenate(rows)
 
-    def _forward(self, batch: Batch, chances: Array, rates: Array, sight: Array) -> _Forward:
-        before, moved, after = np.empty((3, *sight.shape))
-        passed = _Forward(before, moved, after, np.empty(len(batch.row)))
-        now = np.eye(len(sight))[:, batch.first]
-        for at in batch.positions:
-            passed.before[:, at] = now = now[:, : at.stop - at.start]
-            passed.moved[:, at] = now = np.einsum("in,ijn->jn", now, chances[..., at])
-            entering = self._enters @ (now[self._from] * rates[:, at])
-            now = np.where(batch.entered[at], entering, now) * sight[:, at]
-            passed.chance[at] = now.sum(axis=0)
-            passed.after[:, at] = now = now / passed.chance[at]
-        return passed
+    def _forward(
+        self, batch: ChainBatch, transition_matrices: Array, rates: Array, emissions: Array
+    ) -> _ForwardPass:
+        """Filter the true state along all chains at once, one position at a time.
+
+        ``rates`` has the shape (transitions, steps). ``emissions`` has the probability of each
+        step's observation by true state, of shape (states, steps).
+        """
+        at_start, predicted, filtered = np.empty((3, *emissions.shape))
+        likelihood = np.empty(len(batch.row))
+        current = np.eye(len(emissions))[:, batch.first_state]
+        for steps in batch.positions:
+            current = current[:, : steps.stop - steps.start]  # The shorter chains have ended.
+            at_start[:, steps] = current
+            current = np.einsum("in,ijn->jn", current, transition_matrices[..., steps])
+            predicted[:, steps] = current
+            # An exactly timed entry has a density: the flow into the state at that instant.
+            inflow = self._sum_by_target @ (current[self._source] * rates[:, steps])
+            current = np.where(batch.exact_entry[steps], inflow, current) * emissions[:, steps]
+            likelihood[steps] = current.sum(axis=0)
+            current = current / likelihood[steps]
+            filtered[:, steps] = current
+        return _ForwardPass(at_start, predicted, filtered, likelihood)
 
     def _backward(
-        self, batch: Batch, chances: Array, rates: Array, sight: Array
-    ) -> tuple[Array, Array]:
-        """The chance of what is still to be seen, by state: after each sight, and as it nears."""
-        after, moved = np.empty((2, *sight.shape))
-        rest = np.ones((len(sight), len(batch.first)))
-        for at in reversed(batch.positions):
-            going = slice(at.stop - at.start)
-            after[:, at] = rest[:, going]
-            now = rest[:, going] * sight[:, at]
-            entering = self._leaves @ (now[self._to] * rates[:, at])
-            moved[:, at] = now = np.where(batch.entered[at], entering, now)
-            rest[:, going] = np.einsum("ijn,jn->in", chances[..., at], now)
-        return after, moved
+        self, batch: ChainBatch, transition_matrices: Array, rates: Array, emissions: Array
+    ) -> _BackwardPass:
+        """Go back along all chains. ``emissions`` are divided by the steps' likelihoods."""
+        after_observation, before_observation = np.empty((2, *emissions.shape))
+        future = np.ones((len(emissions), len(batch.first_state)))
+        for steps in reversed(batch.positions):
+            chains = slice(steps.stop - steps.start)
+            after_observation[:, steps] = future[:, chains]
+            current = future[:, chains] * emissions[:, steps]
+            outflow = self._sum_by_source @ (current[self._target] * rates[:, steps])
+            current = np.where(batch.exact_entry[steps], outflow, current)
+            before_observation[:, steps] = current
+            future[:, chains] = np.einsum("ijn,jn->in", transition_matrices[..., steps], current)
+        return _BackwardPass(after_observation, before_observation)
 
-    def _of_batch(self, batch: Batch, values: Array, sights: Array) -> Evaluated:
-        source, target, count = self._from, self._to, len(sights)
-        places = list(zip(self.rates, self.coefficients, self._terms, strict=True))
-        rates = np.exp([values[a][batch.period] + values[b] @ batch.terms[c] for a, b, c in places])
-        hazards, sight = rates * batch.length, sights[:, batch.seen]
-        if not hazards.max() < _FASTEST:
-            nothing = np.full((self.size, len(batch.first)), np.nan)
-            return Evaluated(-np.inf, nothing, *np.zeros((2, len(source), len(self._periods))))
-        generators = np.zeros((count, count, len(batch.row)))
-        generators[source, target] = hazards * self._unseen[:, None]
-        generators[range(count), range(count)] = -self._leaves @ hazards
-        exponentials = Exponentials(generators)
-        passed = self._forward(batch, exponentials.chances, rates, sight)
-        sight = sight / passed.chance
-        after, moved = self._backward(batch, exponentials.chances, rates, sight)
-        slopes = exponentials.slopes(passed.before, moved)
-        events = generators[source, target] * slopes[source, target]
-        events += batch.entered * passed.moved[source] * rates * (after * sight)[target]
-        time = slopes[source, source] * batch.length
-        scores, during = np.empty((self.size, len(batch.row))), batch.period == self._periods
-        for (levels, coefficients, terms), surplus in zip(
-            places, events - rates * time, strict=True
-        ):
-            scores[levels] = surplus * during
-            scores[coefficients] = surplus * batch.terms[terms]
-        true, seen = ends_of(self.scheme.mistakes)
-        there = (passed.after * after)[true] * (batch.seen >= 0)
-        scores[self.odds] = there * ((batch.seen == seen[:, None]) - sights[true, seen, None])
-        for at in batch.positions[1:]:
-            scores[:, : at.stop - at.start] += scores[:, at]
+    def _rates(self, batch: ChainBatch, theta: Array) -> Array:
+        """The intensity of each transition during each step, of shape (transitions, steps)."""
+        layout = zip(self.log_rates, self.coefficients, self._regressor_columns, strict=True)
+        log_intensities = [
+            theta[log_rates][batch.period] + theta[coefficients] @ batch.regressors[columns]
+            for log_rates, coefficients, columns in layout
+        ]
+        return np.asarray(np.exp(log_intensities))
+
+    def _evaluate(self, batch: ChainBatch, theta: Array, emission_matrix: Array) -> PanelEvaluation:
+        """The log-likelihood of one batch of chains, with its scores."""
+        source, target = self._source, self._target
+        rates = self._rates(batch, theta)
+        cumulative_hazards = rates * batch.length
+        if not cumulative_hazards.max() < _MAX_CUMULATIVE_HAZARD:
+            no_scores = np.full((self.size, len(batch.first_state)), np.nan)
+            zeros = np.zeros((len(source), self._n_periods))
+            return PanelEvaluation(-np.inf, no_scores, events=zeros, time_at_risk=zeros)
+        n_states = len(emission_matrix)
+        diagonal = np.arange(n_states)
+        intensity_matrices = np.zeros((n_states, n_states, len(batch.row)))
+        intensity_matrices[source, target] = cumulative_hazards * self._can_go_unseen[:, None]
+        intensity_matrices[diagonal, diagonal] = -self._sum_by_source @ cumulative_hazards
+        exponentials = MatrixExponentials(intensity_matrices)
+
+        emissions = emission_matrix[:, batch.seen]
+        forward = self._forward(batch, exponentials.transition_matrices, rates, emissions)
+        emissions = emissions / forward.likelihood
+        backward = self._backward(batch, exponentials.transition_matrices, rates, emissions)
+
+        # The expected transitions and time at risk in each step, of shape (transitions, steps).
+        gradient = exponentials.gradient(forward.at_start, backward.before_observation)
+        events = intensity_matrices[source, target] * gradient[source, target]
+        on_entering = (backward.after_observation * emissions)[target]
+        events += batch.exact_entry * forward.predicted[source] * rates * on_entering
+        time_at_risk = gradient[source, source] * batch.length
+
+        in_period = batch.period == np.arange(self._n_periods)[:, None]
+        scores = self._chain_scores(
+            batch,
+            residuals=events - rates * time_at_risk,
+            in_period=in_period,
+            smoothed=forward.filtered * backward.after_observation,
+            emission_matrix=emission_matrix,
+        )
         weight = batch.weight[batch.chain]
-        height = float(np.log(passed.chance) @ weight)
-        totals = (each @ (during * weight).T for each in (events, time))
-        return Evaluated(height, scores[:, : len(batch.first)], *totals)
+        sum_by_period = (in_period * weight).T
+        return PanelEvaluation(
+            log_likelihood=float(np.log(forward.likelihood) @ weight),
+            scores=scores,
+            events=events @ sum_by_period,
+            time_at_risk=time_at_risk @ sum_by_period,
+        )
+
+    def _chain_scores(
+        self,
+        batch: ChainBatch,
+        *,
+        residuals: Array,
+        in_period: Array,
+        smoothed: Array,
+        emission_matrix: Array,
+    ) -> Array:
+        """The gradient of each chain's log-likelihood, of shape (parameters, chains).
+
+        ``residuals`` has the scores of the log intensities, of shape (transitions, steps), and
+        ``in_period`` the shape (periods, steps). ``smoothed`` has the probability of each true
+        state at the end of each step, given all the data.
+        """
+        scores = np.empty((self.size, len(batch.row)))
+        for move, residual in enumerate(residuals):
+            regressors = batch.regressors[self._regressor_columns[move]]
+            scores[self.log_rates[move]] = residual * in_period
+            scores[self.coefficients[move]] = residual * regressors
+        true, seen = pair_indices(self.structure.misclassifications)
+        could_occur = smoothed[true] * (batch.seen >= 0)
+        did_occur = batch.seen == seen[:, None]
+        scores[self.log_odds] = could_occur * (did_occur - emission_matrix[true, seen, None])
+        # The first steps, one for each chain, collect the scores of the later ones.
+        for steps in batch.positions[1:]:
+            scores[:, : steps.stop - steps.start] += scores[:, steps]
+        return scores[:, : len(batch.first_state)]

@@ -1,4 +1,4 @@
-"""From a table of visits, or a study, to checked rows."""
+"""Reading a table of visits, or a simulated study, into checked and sorted rows."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,296 +8,416 @@ import pandas as pd
 
 from gemspy._api.histories import Observed
 from gemspy._basics.arrays import Array, Index, Mask
-from gemspy._basics.checks import GemspyError, folded, listed, matching, warn
+from gemspy._basics.checks import GemspyError, Suggestion, folded, listed, matching, warn
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Label, OneOrMore, State
 from gemspy._basics.states import several
 from gemspy._basics.times import latest, tied
 from gemspy._files.read import find_column
 from gemspy._fitting.formula import ENTRY
-from gemspy._fitting.panel.scheme import (
-    CENSORED,
-    UNSEEN,
-    Naming,
-    Pairs,
-    Scheme,
-    as_code,
-    split_pairs,
+from gemspy._fitting.panel.states import Pairs, PanelStates, as_code, split_pairs
+from gemspy._fitting.panel.structure import CENSORED, UNSEEN, PanelStructure, shows_one_of
+from gemspy._fitting.panel.visits import (
+    PanelVisits,
+    any_before,
+    differs_from_previous,
+    first_of_person,
+    latest_flagged,
 )
-from gemspy._fitting.panel.visits import Visits, any_before
 from gemspy._histories.coding import MOST_STATES, distinct
 from gemspy._histories.stays import WEIGHT
 from gemspy._layouts.source import Source, as_covariate
 from gemspy._layouts.status import censoring_marks, coded, is_truth
 
-_MISTAKES = "misclassification"
-#: So many deaths after the last sight of a survivor are unlikely to be chance.
-_SEVERAL = 10
+#: So many deaths after the last visit of any survivor are unlikely to be chance.
+_MANY_LATE_DEATHS = 10
+#: The codes of msm's column ``obstype`` for a visit, and for an exact time of entry.
+_OBSTYPE_VISIT = 1
+_OBSTYPE_EXACT = 3
 
 
-def table_of(study: Observed) -> pd.DataFrame:
-    """A study's visits, and a row without a state where its register follows somebody further."""
-    table, sample = study.visits, unwrap(study).sample
-    last = table.drop_duplicates("person", keep="last")
-    until = sample.until[study.baseline.index.get_indexer(pd.Index(last["person"]))]
-    over = np.append(unwrap(study).outline.absorbing, False)[last["state"].cat.codes]
-    further = sample.vital & ~over & np.isfinite(until) & (until > latest(last["time"].to_numpy()))
-    ends = last.assign(
-        time=until, exact=False, state=last["state"].where(np.zeros(len(last), bool))
-    )
-    return pd.concat([table, ends[further]]).sort_index(kind="stable").reset_index(drop=True)
+def table_of_study(study: Observed) -> pd.DataFrame:
+    """A study's visits, and a last row without a state for those whom a register follows further.
+
+    That row tells the likelihood that the person had not died by the end of the follow-up.
+    """
+    table = study.visits
+    sample = unwrap(study).sample
+    last_rows = table.drop_duplicates("person", keep="last")
+    until = sample.until[study.baseline.index.get_indexer(pd.Index(last_rows["person"]))]
+    absorbed = np.append(unwrap(study).outline.absorbing, False)[last_rows["state"].cat.codes]
+    ends_later = np.isfinite(until) & (until > latest(last_rows["time"].to_numpy()))
+    followed_further = sample.vital & ~absorbed & ends_later
+    no_state = last_rows["state"].where(np.zeros(len(last_rows), bool))
+    extra_rows = last_rows.assign(time=until, exact=False, state=no_state)[followed_further]
+    return pd.concat([table, extra_rows]).sort_index(kind="stable").reset_index(drop=True)
 
 
 @dataclass(frozen=True)
-class _Marks:
-    """What a column says of the kind of each row."""
+class _ExactColumn:
+    """A column that says which rows are exact times of entry, and which are visits."""
 
-    column: Label
-    exact: Mask
+    header: Label
+    #: For each row, in the table's order.
+    is_exact: Mask
     #: Whether the table is a study's, in which a row without a state is still a visit.
-    own: bool
+    from_study: bool
 
 
-class Panel:
-    """A table of visits that is being read.
+class PanelReader:
+    """Reads the states and the structure of a table of visits, and then gives its `visits`.
 
     Attributes
     ----------
+    states : PanelStates
+    structure : PanelStructure
     columns : dict
         From the name of each possible covariate to its header.
     rows : Rows
-        For messages on the rows that are left, in their order.
+        Raises errors that name rows. Its masks refer to the rows that are left, in sorted order.
     """
 
     def __init__(
-        self, source: Source, transitions: Pairs, exact: OneOrMore[State] | None, mistakes: Pairs
+        self,
+        source: Source,
+        transitions: Pairs,
+        exact: OneOrMore[State] | None,
+        misclassification: Pairs,
     ) -> None:
+        self._source = source
+        self.rows = source.rows
         source.need("person")
-        time, state = source.need("time"), source.need("state")
-        self._source, self.rows = source, source.rows
-        when = source.times([], time)[time]
-        self.rows.refuse(~np.isfinite(when), f"The {time} is missing or infinite", "Correct it.")
-        if not (moves := split_pairs(transitions, "transitions")):
-            raise GemspyError("transitions is empty. List the moves, as in [('well', 'ill')].")
-        self._seen = self._states(state, moves)
-        self._time, self._person = tied(when)[0], pd.factorize(source.person)[0]
-        self._marks, self._weights = self._find_marks(), source.take(WEIGHT)
-        self.columns = {as_covariate(c) if c == ENTRY else c: c for c in source.free()}
-        self.scheme = Scheme(
-            self.naming.names,
-            sorted(self.naming.pairs(moves, "transitions")),
-            sorted(self.naming.pairs(split_pairs(mistakes, _MISTAKES), _MISTAKES)),
-            np.zeros(len(self.naming.names), bool),
+        time_header = source.need("time")
+        state_header = source.need("state")
+        times = source.times([], time_header)[time_header]
+        self.rows.refuse(
+            ~np.isfinite(times), f"The {time_header} is missing or infinite", "Correct it."
         )
-        codes = [self.naming.code(one, "exact") for one in several(() if exact is None else exact)]
-        self.scheme.exact[codes] = True
+        moves = split_pairs(transitions, "transitions")
+        if not moves:
+            raise GemspyError(
+                "transitions is empty. List the moves, as in [('well', 'ill')].",
+                suggestions=[{"transitions": ...}],
+            )
+        self.states, self._seen = self._read_states(state_header, moves)
+        self._time = tied(times)[0]
+        self._person = pd.factorize(source.person)[0]
+        self._exact_column = self._find_exact_column()
+        self._weight_header = source.take(WEIGHT)
+        self.columns = {
+            as_covariate(header) if header == ENTRY else header: header for header in source.free()
+        }
+        self.structure = self._read_structure(moves, exact, misclassification)
         self._sort()
-        self._entered = self._entries()
-        self.scheme.check()
+        self._drop_rows_after_absorption()
+        self._drop_outer_rows_without_state()
+        self._exact_entry = self._find_exact_entries()
+        self.structure.check()
 
-    def _states(self, header: Label, moves: list[tuple[Label, Label]]) -> Index:
-        """Settle the names of the states, and code each row's."""
-        source, place = self._source, f"the column {header!r}"
+    def _refuse_suggesting(
+        self, bad: Mask, fault: str, advice: str, suggestions: Sequence[Suggestion]
+    ) -> None:
+        """Raise an error that names any ``bad`` rows, with the arguments that it suggests."""
+        try:
+            self.rows.refuse(bad, fault, advice)
+        except GemspyError as error:
+            error.suggestions = tuple(suggestions)
+            raise
+
+    def _read_states(
+        self, header: Label, moves: list[tuple[Label, Label]]
+    ) -> tuple[PanelStates, Index]:
+        """The states, and what each row shows: a state's code, `CENSORED` or `UNSEEN`."""
+        source = self._source
         column = source.labels(header)
         distinct(column, MOST_STATES, "Name the column of states, as in columns={'state': …}.")
-        where, labels = coded(column)
-        declared = isinstance(column.dtype, pd.CategoricalDtype) and (
-            header not in source.table.attrs.get("text", ())
-        )
-        states, ends = source.states, [end for move in moves for end in move]
-        lookup = {as_code(k): v for k, v in states.items()} if isinstance(states, Mapping) else {}
+        label_of_row, labels = coded(column)
+        # A column of text that was made categorical on reading has no order of its own.
+        was_text = header in source.table.attrs.get("text", ())
+        ordered = isinstance(column.dtype, pd.CategoricalDtype) and not was_text
+        ends = [end for move in moves for end in move]
+        given = source.states
+        name_of_code = {}
+        if isinstance(given, Mapping):
+            name_of_code = {as_code(code): name for code, name in given.items()}
 
-        def is_mark(label: Label) -> bool:
-            name = lookup.get(as_code(label), label)
-            if source.censored is not None:
-                return bool(censoring_marks(source, [label, name]).any())
-            moving = matching(name, ends) in ends or as_code(label) in map(as_code, ends)
-            return not moving and (folded(name) == "alive" or censoring_marks(source, [name])[0])
+        def is_censored(label: Label) -> bool:
+            return _means_censored(source, label, name_of_code.get(as_code(label), label), ends)
 
-        if lookup:
-            states = {code: name for code, name in lookup.items() if not is_mark(code)}
-        every = [*column.cat.categories] if declared else labels
-        self.naming = Naming(states, moves, [one for one in every if not is_mark(one)], declared)
+        if name_of_code:
+            given = {code: name for code, name in name_of_code.items() if not is_censored(code)}
+        candidates = list(column.cat.categories) if ordered else labels
+        state_labels = [label for label in candidates if not is_censored(label)]
+        states = PanelStates(given, moves, state_labels, ordered=ordered)
         codes = []
         for number, label in enumerate(labels):
             try:
-                codes.append(CENSORED if is_mark(label) else self.naming.code(label, place))
+                codes.append(
+                    CENSORED if is_censored(label) else states.code(label, f"the column {header!r}")
+                )
             except GemspyError as error:
-                self.rows.refuse(
-                    where == number,
+                self._refuse_suggesting(
+                    label_of_row == number,
                     f"{error} It is the state of",
                     "Give it a transition, or name it in states=. If it means alive in an unknown "
                     f"state, pass censored={as_code(label)!r}.",
+                    [*error.suggestions, {"states": ...}, {"censored": as_code(label)}],
                 )
-        return np.array([*codes, UNSEEN], np.intp)[where]
+        # A missing value has the number -1, which picks the last entry.
+        return states, np.array([*codes, UNSEEN], np.intp)[label_of_row]
 
-    def _find_marks(self) -> _Marks | None:
-        """The column ``exact`` of a study, or msm's ``obstype``."""
+    def _read_structure(
+        self,
+        moves: list[tuple[Label, Label]],
+        exact: OneOrMore[State] | None,
+        misclassification: Pairs,
+    ) -> PanelStructure:
+        """The structure that the options give. A column may later add to its exact states."""
+        states = self.states
+        coded_moves = states.pairs(moves, "transitions")
+        option = "misclassification"
+        misclassifications = states.pairs(split_pairs(misclassification, option), option)
+        is_exact = np.zeros(len(states.names), bool)
+        for state in several(() if exact is None else exact):
+            is_exact[states.code(state, "exact")] = True
+        return PanelStructure(
+            states=states.names,
+            moves=sorted(coded_moves),
+            misclassifications=sorted(misclassifications),
+            exact=is_exact,
+        )
+
+    def _find_exact_column(self) -> _ExactColumn | None:
+        """The column ``exact`` of a study, or msm's ``obstype``, if the table has either."""
         source, table = self._source, self._source.table
-        column = find_column(table, "exact")
-        if column in source.free() and is_truth(source.few_values(column) or ()):
-            where, labels = coded(table[column])
-            true = [folded(label) in ("1", "true", "t", "yes", "y") for label in labels]
-            return _Marks(source.take_as(column, "kind"), np.array([*true, False])[where], True)
-        if (column := find_column(table, "obstype")) not in source.free():
+        header = find_column(table, "exact")
+        if header in source.free() and is_truth(source.few_values(header) or ()):
+            label_of_row, labels = coded(table[header])
+            means_true = [folded(label) in ("1", "true", "t", "yes", "y") for label in labels]
+            is_exact = np.array([*means_true, False])[label_of_row]
+            return _ExactColumn(source.take_as(header, "kind"), is_exact, from_study=True)
+        header = find_column(table, "obstype")
+        if header not in source.free():
             return None
-        kinds = pd.to_numeric(table[column].astype(object), errors="coerce").to_numpy(float)
+        obstype = pd.to_numeric(table[header].astype(object), errors="coerce").to_numpy(float)
         self.rows.refuse(
-            ~np.isin(kinds, [1, 3]) & table[column].notna().to_numpy(),
-            f"The {column} is neither 1, a visit, nor 3, an exact time of entry",
+            ~np.isin(obstype, [_OBSTYPE_VISIT, _OBSTYPE_EXACT]) & table[header].notna().to_numpy(),
+            f"The {header} is neither 1, a visit, nor 3, an exact time of entry",
             "Drop the column, and list in exact= the states whose times of entry are known.",
         )
-        return _Marks(source.take_as(column, "kind"), kinds == 3, False)
+        is_exact = obstype == _OBSTYPE_EXACT
+        return _ExactColumn(source.take_as(header, "kind"), is_exact, from_study=False)
 
     def _keep(self, rows: Array) -> None:
-        """Go on with some of the rows."""
+        """Go on with the rows that a mask or an array of positions selects."""
         order = np.arange(len(self._seen)) if self.rows.order is None else self.rows.order
-        self.rows.order, self._time, self._seen = order[rows], self._time[rows], self._seen[rows]
+        self.rows.order = order[rows]
+        self._time = self._time[rows]
+        self._seen = self._seen[rows]
         self._person = self._person[rows]
 
-    def _of(self, states: Mask) -> Mask:
+    def _shows(self, states: Mask) -> Mask:
         """Which rows show one of some states."""
-        return np.asarray(np.append(states, [False, False])[self._seen])
+        return shows_one_of(self._seen, states)
 
-    @property
-    def _opens(self) -> Mask:
-        return np.asarray(np.diff(self._person, prepend=-1) != 0)
+    def _states_shown_in(self, rows: Mask) -> Mask:
+        """For each state, whether any of these rows shows it."""
+        return np.isin(np.arange(len(self.structure.states)), self._seen[rows])
 
     def _sort(self) -> None:
-        """Order the rows, and leave out those that cannot add anything."""
-        scheme, marks = self.scheme, self._marks
-        marked = np.zeros(len(self._seen), bool) if marks is None else marks.exact
-        # At one time, an exact move comes after a sight of another state and before one of its own.
-        timed = scheme.exact | np.isin(range(len(scheme.states)), self._seen[marked])
-        rank = 2 * self._of(timed) - marked + 3 * (self._seen < 0) + 5 * self._of(scheme.absorbing)
+        """Put the rows in order of person and time."""
+        marked = np.zeros(len(self._seen), bool)
+        if self._exact_column is not None:
+            marked = self._exact_column.is_exact
+        exact_states = self.structure.exact | self._states_shown_in(marked)
+        # At one time the order is: a visit in another state (0), an exact entry (1), a visit in
+        # the exact state (2), a row without a state (3), and last of all an absorbing state.
+        rank = 2 * self._shows(exact_states) - marked
+        rank += 3 * (self._seen < 0)
+        rank += 5 * self._shows(self.structure.absorbing)
         self._keep(np.lexsort((self._seen, rank, self._time, self._person)))
-        errors = scheme.table(scheme.mistakes)
-        ends = self._of(scheme.absorbing & ~errors[~scheme.absorbing].any(axis=0))
-        after = any_before(ends, self._person)
-        final = self._seen[np.maximum.accumulate(np.arange(len(ends)) * (ends & ~after))]
+
+    def _drop_rows_after_absorption(self) -> None:
+        """Leave out rows that add nothing after a certain absorption, and refuse a later visit."""
+        absorbing = self.structure.absorbing
+        misclassified = self.structure.adjacency(self.structure.misclassifications)
+        may_be_mistaken = misclassified[~absorbing].any(axis=0)
+        is_absorbed = self._shows(absorbing & ~may_be_mistaken)
+        afterwards = any_before(is_absorbed, self._person)
+        shows_state = self._seen >= 0
         self.rows.refuse(
-            after & (self._seen >= 0) & ~ends,
+            afterwards & shows_state & ~is_absorbed,
             "A visit follows the sight of an absorbing state",
             "Correct or drop it, or add a move out of that state to transitions.",
         )
-        self._keep(~after | ((self._seen >= 0) & (self._seen != final)))
-        shown, said = self._seen >= 0, (self._seen != UNSEEN) | bool(marks and marks.own)
-        early = ~shown & ~any_before(shown, self._person)
-        late = ~said & ~any_before(said[::-1], self._person[::-1])[::-1]
-        if (early | late).all():
-            raise GemspyError("No row shows a state. Is the column of states the right one?")
-        if count := np.sum(early | late):
-            warn(
-                f"{count:,} rows without a state, before a person's first sight or after their "
-                "last, are left out. If a last row shows that somebody was still alive, write "
-                '"censored" as its state.'
-            )
-        self._keep(~early & ~late)
+        # A row with a different absorbing state stays, for the likelihood to explain or refuse.
+        final_state = self._seen[latest_flagged(is_absorbed & ~afterwards)]
+        self._keep(~afterwards | (shows_state & (self._seen != final_state)))
 
-    def _entries(self) -> Mask:
-        """Which rows are at the very time of a move. Marks may add to the exact states."""
-        scheme, marks, later = self.scheme, self._marks, ~self._opens & (self._seen >= 0)
-        shown = np.maximum.accumulate(np.arange(len(later)) * (self._seen >= 0))
-        arrives = later & (self._seen != np.roll(self._seen[shown], 1))
-        if marks is None:
-            return np.asarray(arrives & self._of(scheme.exact))
-        marked, states = later & self.rows.sorted(marks.exact), range(len(scheme.states))
-        # A death may be dated for some and not for others. Any other state is watched, or is not.
-        undated = scheme.absorbing & np.isin(states, self._seen[arrives & ~marked])
-        scheme.exact[np.isin(states, self._seen[marked]) & ~undated] = True
+    def _drop_outer_rows_without_state(self) -> None:
+        """Leave out rows before a person's first state, and blank rows at the end of their rows."""
+        shows_state = self._seen >= 0
+        from_study = self._exact_column is not None and self._exact_column.from_study
+        informative = (self._seen != UNSEEN) | from_study
+        leading = ~shows_state & ~any_before(shows_state, self._person)
+        trailing = ~informative & ~any_before(informative[::-1], self._person[::-1])[::-1]
+        dropped = leading | trailing
+        if dropped.all():
+            raise GemspyError("No row shows a state. Is the column of states the right one?")
+        if dropped.any():
+            warn(
+                f"{dropped.sum():,} rows without a state, before a person's first sight or after "
+                "their last, are left out. If a last row shows that somebody was still alive, "
+                'write "censored" as its state.'
+            )
+        self._keep(~dropped)
+
+    def _find_exact_entries(self) -> Mask:
+        """Which rows are at the very time of a move. A column's marks add to the exact states."""
+        structure, column = self.structure, self._exact_column
+        shows_state = self._seen >= 0
+        later_state = shows_state & ~first_of_person(self._person)
+        previous_state = np.roll(self._seen[latest_flagged(shows_state)], 1)
+        is_change = later_state & (self._seen != previous_state)
+        if column is None:
+            return np.asarray(is_change & self._shows(structure.exact))
+        marked = later_state & self.rows.sorted(column.is_exact)
+        # A death may be dated for some and not for others. For any other state, either every entry
+        # is on record or none is.
+        sometimes_undated = structure.absorbing & self._states_shown_in(is_change & ~marked)
+        structure.exact[self._states_shown_in(marked) & ~sometimes_undated] = True
         self.rows.refuse(
-            arrives & ~marked & self._of(scheme.exact),
-            f"An exact state is first seen in a row that {marks.column!r} does not mark as exact",
+            is_change & ~marked & self._shows(structure.exact),
+            f"An exact state is first seen in a row that {column.header!r} does not mark as exact",
             "Correct that column, or drop it and list the exact states in exact=.",
         )
         return np.asarray(marked)
 
-    def visits(self, names: Sequence[str], drop: bool) -> Visits:
-        """The rows with some covariates; with ``drop``, only of the people who have them."""
-        table = self._source.table[[self.columns[name] for name in names]]
+    def visits(self, covariates: Sequence[str], *, drop: bool) -> PanelVisits:
+        """The checked rows with some covariates. With ``drop``, those who lack one are left out."""
+        source = self._source
+        table = source.table[[self.columns[name] for name in covariates]]
         rows = self.rows.in_table(np.arange(len(self._seen)))
-        table = table.set_axis(list(names), axis=1).take(rows)
-        for name in set(names).intersection(self._source.table.attrs.get("text", ())):
+        table = table.set_axis(list(covariates), axis=1).take(rows)
+        for name in set(covariates).intersection(source.table.attrs.get("text", ())):
             table[name] = table[name].astype(object)
-        gaps = table.isna().to_numpy(bool) & ~np.roll(self._opens, -1)[:, None]
-        # A row with neither a state nor its covariates is a visit that did not take place.
-        kept = ~(gaps.any(axis=1) & (self._seen == UNSEEN))
-        gaps &= kept[:, None]
-        lacking = np.isin(self._person, self._person[gaps.any(axis=1)])
-        absent = listed(table.columns[gaps.any(axis=0)])
-        if not drop:
-            self.rows.refuse(
-                gaps.any(axis=1),
-                f"A covariate among {absent} is missing",
-                'Impute it, or leave those people out with missing="drop".',
-            )
-        if lacking.all():
-            raise GemspyError(f"Everybody lacks one of {absent}, so nobody is left to fit.")
-        if lacking.any():
-            count, size = self._opens[lacking].sum(), self._opens.sum()
-            warn(f"{count:,} of {size:,} people lack {absent}, and are left out.")
-        kept &= ~lacking
+        kept = self._complete_rows(table, drop=drop)
         self._keep(kept)
-        visits = Visits(
-            *(np.cumsum(self._opens) - 1, self._time, self._seen, self._entered[kept]),
-            table[kept].reset_index(drop=True),
-            self._design_weights(),
+        visits = PanelVisits(
+            person=np.cumsum(first_of_person(self._person)) - 1,
+            time=self._time,
+            seen=self._seen,
+            exact_entry=self._exact_entry[kept],
+            covariates=table[kept].reset_index(drop=True),
+            weight=self._design_weights(),
         )
-        if not visits.followed.any():
+        if not visits.time_in_study.any():
             raise GemspyError(
                 "Nobody is seen at two different times, so there is nothing to fit. Is the column "
-                "of people the right one? Name it in columns=."
+                "of people the right one? Name it in columns=.",
+                suggestions=[{"columns": ...}],
             )
         self._check_ties(visits)
-        self._check_register(visits)
+        self._check_late_deaths(visits)
         return visits
 
-    def _design_weights(self) -> Array | None:
-        if self._weights is None:
-            return None
-        column = pd.to_numeric(self._source.table[self._weights].astype(object), errors="coerce")
-        weight, opens = self.rows.sorted(column.to_numpy(float)), self._opens
-        self.rows.refuse(
-            ~((weight > 0) & (weight < np.inf)) | (~opens & (weight != np.roll(weight, 1))),
-            f"The {WEIGHT} is not a positive number, or changes",
-            "Give each person one.",
-        )
-        return np.asarray(weight[opens] / weight[opens].mean())
+    def _complete_rows(self, covariates: pd.DataFrame, *, drop: bool) -> Mask:
+        """The rows to keep. A missing covariate is refused or, with ``drop``, drops the person."""
+        is_first = first_of_person(self._person)
+        is_last = np.roll(is_first, -1)
+        # A person's last row begins no interval, so it needs no covariates.
+        missing = covariates.isna().to_numpy(bool) & ~is_last[:, None]
+        # A row with neither a state nor its covariates is a visit that did not take place.
+        took_place = ~(missing.any(axis=1) & (self._seen == UNSEEN))
+        missing &= took_place[:, None]
+        incomplete = missing.any(axis=1)
+        names = listed(covariates.columns[missing.any(axis=0)])
+        if not drop:
+            self._refuse_suggesting(
+                incomplete,
+                f"A covariate among {names} is missing",
+                'Impute it, or leave those people out with missing="drop".',
+                [{"missing": "drop"}],
+            )
+        dropped = np.isin(self._person, self._person[incomplete])
+        if dropped.all():
+            raise GemspyError(f"Everybody lacks one of {names}, so nobody is left to fit.")
+        if dropped.any():
+            count = is_first[dropped].sum()
+            warn(f"{count:,} of {is_first.sum():,} people lack {names}, and are left out.")
+        return np.asarray(took_place & ~dropped)
 
-    def _check_ties(self, visits: Visits) -> None:
-        """Refuse rows at one time whose order would matter."""
-        seen, shown = visits.seen, (visits.seen >= 0) & ~visits.entered
-        again = ~visits.opens & (visits.time == np.roll(visits.time, 1)) & ~visits.entered
-        other = again & shown & (seen != np.roll(seen, 1))
+    def _design_weights(self) -> Array | None:
+        """Each person's design weight, scaled to a mean of 1, if the table has such a column."""
+        if self._weight_header is None:
+            return None
+        column = self._source.table[self._weight_header].astype(object)
+        weight = self.rows.sorted(pd.to_numeric(column, errors="coerce").to_numpy(float))
+        is_first = first_of_person(self._person)
+        is_positive = (weight > 0) & (weight < np.inf)
+        changes = ~is_first & (weight != np.roll(weight, 1))
         self.rows.refuse(
-            other & ((visits.followed == 0) | (not self.scheme.mistakes)),
+            ~is_positive | changes,
+            f"The {WEIGHT} is not a positive number, or changes",
+            "Give each person the same positive weight in all their rows.",
+        )
+        return np.asarray(weight[is_first] / weight[is_first].mean())
+
+    def _check_ties(self, visits: PanelVisits) -> None:
+        """Refuse two rows of a person at one time, if their order would matter."""
+        allows_errors = bool(self.structure.misclassifications)
+        same_time = ~visits.is_first & (visits.time == np.roll(visits.time, 1))
+        repeat = same_time & ~visits.exact_entry
+        second_reading = repeat & (visits.seen >= 0)
+        disagrees = second_reading & (visits.seen != np.roll(visits.seen, 1))
+        if allows_errors:
+            # Readings may then differ, except at the first visit, which is taken as true.
+            disagrees &= visits.time_in_study == 0
+        self.rows.refuse(
+            disagrees,
             "Two different states are seen at one time",
             "Correct one, or list the later state in exact= if it was entered then.",
         )
-        goes_on = visits.followed < visits.lengths[visits.person]
+        is_followed_on = visits.time_in_study < visits.follow_up[visits.person]
         for name, column in visits.covariates.items():
-            codes = pd.factorize(column)[0]
             self.rows.refuse(
-                again & (codes != np.roll(codes, 1)) & goes_on,
+                repeat & differs_from_previous(column) & is_followed_on,
                 f"Two rows at one time differ in {name!r}",
                 "Keep one of them.",
             )
-        if self.scheme.mistakes and (count := np.sum(again & shown)):
+        if allows_errors and second_reading.any():
             warn(
-                f"{count:,} rows are at the same time as the one before, and count as separate "
-                "readings of the state. If they are duplicates, drop them."
+                f"{second_reading.sum():,} rows are at the same time as the one before, and count "
+                "as separate readings of the state. If they are duplicates, drop them."
             )
 
-    def _check_register(self, visits: Visits) -> None:
-        """Point out deaths that are on record long after anybody is known to be alive."""
-        ends = self._of(self.scheme.absorbing)
-        if not np.any(visits.closes & ~ends & ~visits.opens):
+    def _check_late_deaths(self, visits: PanelVisits) -> None:
+        """Warn of deaths that are on record later than anybody is known to be alive.
+
+        They suggest that a register followed everybody, but that only the deaths were copied.
+        """
+        absorbed = self._shows(self.structure.absorbing)
+        has_survivors = np.any(visits.is_last & ~absorbed & ~visits.is_first)
+        if not has_survivors:
             return
-        beyond = visits.followed > latest(visits.followed[~ends].max())
-        if (count := np.sum(visits.entered & beyond)) >= _SEVERAL:
+        last_known_alive = visits.time_in_study[~absorbed].max()
+        count = np.sum(visits.exact_entry & (visits.time_in_study > latest(last_known_alive)))
+        if count >= _MANY_LATE_DEATHS:
             warn(
                 f"{count:,} people are absorbed later than anybody is seen in another state. If "
                 "a register followed everybody past their last visit, the rates are too high "
                 'without the survivors: give each a last row with the state "censored". For a '
                 "simulated study, pass the study itself in place of its visits."
             )
+
+
+def _means_censored(source: Source, label: Label, name: Label, ends: list[Label]) -> bool:
+    """Whether a label in the column of states stands for "in some state that is not absorbing".
+
+    ``name`` is what ``states=`` calls the label, and ``ends`` has the states of the transitions.
+    """
+    if source.censored is not None:
+        return bool(censoring_marks(source, [label, name]).any())
+    if matching(name, ends) in ends or as_code(label) in map(as_code, ends):
+        return False
+    return folded(name) == "alive" or bool(censoring_marks(source, [name])[0])
