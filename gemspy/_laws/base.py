@@ -1,4 +1,9 @@
-"""What every timing law offers, and what is derived for a family from its formulas."""
+"""The interface of every timing law, and what a parametric family derives from its formulas.
+
+Event times are simulated by inverting the cumulative hazard (the method of R's simsurv). A person
+who becomes at risk at ``since`` has a standard exponential draw, and the event comes when the
+hazard integrated from ``since`` equals it. Delayed entry therefore needs no rejection.
+"""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import ClassVar, Generic, TypeVarTuple, cast
@@ -25,28 +30,35 @@ _Values = TypeVarTuple("_Values")
 
 
 class Law:
-    """When a timer fires. Times are readings of the law's own clock."""
+    """The distribution of the time at which a timer fires.
 
-    #: Whether it has a cumulative hazard to spend an exponential draw on.
+    All times are readings of the law's own clock. Methods that take a subset work for all its
+    people at once, and each of their values is one number for all or an array with one for each.
+
+    A law may be made from an ``underlying`` one, as a hazard ratio or a cure fraction is. The law
+    and those below it are its *layers*.
+    """
+
+    #: Whether it has a cumulative hazard to invert. Samplers and schedules have none.
     has_hazard = True
-    #: Whether it is worth knowing a rival's time first.
+    #: Whether inverting it is so slow that it pays to know the time of a competing event first.
     costly = False
-    #: Whether, of itself, it can fire at one time with a positive probability, and so can tie.
+    #: Whether this layer can give one time a positive probability, so that events can tie.
     has_atoms = True
-    #: Whether its hazard can have no narrow peak between its breaks.
+    #: Whether its hazard is known to have no narrow peak between its breaks.
     smooth = False
-    #: The arguments that may read a clock.
-    timed: ClassVar[tuple[str, ...]] = ()
+    #: The names of the arguments that may be functions of time.
+    time_varying_arguments: ClassVar[tuple[str, ...]] = ()
 
     arguments: dict[str, Argument]
     underlying: "Law | None" = None
     #: The name of its public class, which may be a user's subclass.
-    title = ""
+    public_name = ""
 
     @property
     def name(self) -> str:
-        """As users call it."""
-        return self.title or type(self).__name__.removesuffix("Law")
+        """The name by which users know the law, such as ``"Weibull"``."""
+        return self.public_name or type(self).__name__.removesuffix("Law")
 
     def __repr__(self) -> str:
         shown = [f"{name}={argument!r}" for name, argument in self.arguments.items()]
@@ -66,119 +78,136 @@ class Law:
         parameters: Mapping[str, Numbers],
         bounded: bool = True,
     ) -> Array:
-        """One of its methods at some points, for one person."""
+        """Call one of the law's methods for one person at some points, outside a simulation.
+
+        The result has the shape of ``points``. If ``bounded``, the points are times, and the last
+        of them serves as the horizon.
+        """
         if not self.has_hazard:
             raise GemspyError(f"{self!r} has no hazard to evaluate. Simulate it instead.")
         values = {name: as_numbers(name, value)[()] for name, value in parameters.items()}
-        for name in values.keys() - self.inputs(values):
-            raise unknown("parameter", name, self.inputs(values) - TIMES, repr(self))
+        unused = values.keys() - self.inputs(values)
+        if unused:
+            raise unknown("parameter", unused.pop(), self.inputs(values) - TIMES, repr(self))
         self.check(values, repr(self))
+
         given = np.asarray(points)
         flat = as_times(given.ravel())
-        to = float(flat.max() or 1) if bounded else np.inf
+        horizon = float(flat.max() or 1) if bounded else np.inf
+        # The person needs a key and a history, which a user's function may ask for.
         block = Block(
-            person_keys(0, np.arange(1)),
-            Past(1, 0, 0.0),
-            Setting(parameters=values, to=to, span=to),
+            keys=person_keys(0, np.arange(1)),
+            past=Past(n=1, initial=0, entered=0.0),
+            setting=Setting(parameters=values, to=horizon, span=horizon),
             baseline=Baseline(baseline_columns(baseline, 1)),
         )
-        subset = Subset(block, np.zeros(len(flat), np.intp), repr(self))
+        once_per_point = Subset(block, np.zeros(len(flat), np.intp), repr(self))
         with np.errstate(all="ignore"):
-            result = spread(method(subset, flat), len(flat))
+            result = spread(method(once_per_point, flat), len(flat))
         block.traces.findings.report()
         return result.reshape(given.shape).copy()
 
-    def reach(self, subset: Subset, since: Value, budget: Array, limit: Value) -> Array:
-        """The time at which the hazard gathered from ``since`` equals ``budget``.
+    def reach(self, subset: Subset, since: Value, exponential_draw: Array, limit: Value) -> Array:
+        """The event time: when the hazard integrated from ``since`` equals the exponential draw.
 
-        Where that is past ``limit``, any time past ``limit`` will do.
+        It is infinite if the event never happens. Where it is past ``limit``, a law may save work
+        and give any time past ``limit``.
         """
         raise NotImplementedError
 
     def spent(self, subset: Subset, since: Value, until: Array) -> Value:
-        """The hazard gathered after ``since``, up to and including ``until``."""
+        """The hazard integrated over ``(since, until]``."""
         raise NotImplementedError
 
     def rate(self, subset: Subset, t: Array) -> Value:
-        """The hazard itself."""
+        """The hazard at one time for each person."""
         raise GemspyError(
             f"The hazard of {self!r} in {subset.place} is not known at single times. Write it as "
             "a Hazard function."
         )
 
     def factors(self) -> list[Factor]:
-        """The hazard as a product, to be integrated."""
-        return [self._pieces]
+        """The hazard as a product of functions of time, in the form that `integrate` takes."""
+        return [self._hazard_as_one_piece]
 
-    def _pieces(self, batch: Batch) -> Iterator[Piece]:
+    def _hazard_as_one_piece(self, batch: Batch) -> Iterator[Piece]:
+        """The hazard as a factor that has no switches, and is known only by its values."""
         traces = batch.subset.block.traces
-        if (Law, id(self)) not in traces.kept:
-            read = (Read if self.smooth else Unseen)(at_each_time, self.rate)
-            traces.kept[Law, id(self)] = apply(read, traces.time)
-        yield batch, traces.kept[Law, id(self)], np.inf
+        key = Law, id(self)
+        if key not in traces.kept:
+            kind_of_input = Read if self.smooth else Unseen
+            traces.kept[key] = apply(kind_of_input(at_each_time, self.rate), traces.time)
+        yield batch, traces.kept[key], np.inf
 
     def breaks(self) -> Times:
-        """Times at which the hazard is known to jump."""
+        """The times, the same for everybody, at which the hazard is known to jump."""
         return np.empty(0) if self.underlying is None else self.underlying.breaks()
 
     def switches(self, subset: Subset, since: Value, until: Value) -> Times:
-        """Those, and the ones that some people's functions show between two times."""
-        return (
-            self.breaks()
-            if self.underlying is None
-            else self.underlying.switches(subset, since, until)
-        )
+        """The law's breaks, and the times between two others at which anybody's hazard switches."""
+        if self.underlying is None:
+            return self.breaks()
+        return self.underlying.switches(subset, since, until)
 
     def _details(self) -> list[str]:
-        """What it prints after its arguments."""
+        """What defines the law besides its arguments, as text for its repr and its identity."""
         return [] if self.underlying is None else [repr(self.underlying)]
 
     def identity(self) -> tuple[object, ...]:
-        """What two equal laws have in common."""
+        """A hashable value that is the same for two laws exactly if they are equal."""
         arguments = tuple(argument.identity() for argument in self.arguments.values())
         details = tuple(self.breaks()), tuple(self._details())
         return type(self), self.name, arguments, self.underlying, details
 
     def layers(self) -> Iterator["Law"]:
-        """The law itself, and those that it is made from."""
+        """The law itself, and then those that it is made from."""
         yield self
         if self.underlying is not None:
             yield from self.underlying.layers()
 
     def inputs(self, known: Collection[str] = ()) -> frozenset[str]:
-        """Every name that the law asks for."""
+        """The names that the law asks for. Optional ones count only if they are ``known``."""
         return frozenset().union(*(law.own_inputs(known) for law in self.layers()))
 
     def own_inputs(self, known: Collection[str]) -> frozenset[str]:
-        """The names that this layer needs, and the known ones that it would take."""
-        return frozenset().union(*(a.inputs(known) for a in self.arguments.values()))
+        """The names that this layer needs, and those of the ``known`` ones that it would take."""
+        return frozenset().union(*(argument.inputs(known) for argument in self.arguments.values()))
 
     def check(self, parameters: Mapping[str, Value], place: str) -> None:
-        """Refuse what is wrong already before a run."""
+        """Refuse arguments that can be seen to be wrong before a run, in any layer."""
         for law in self.layers():
             known = {}
             for name, argument in law.arguments.items():
                 clocks = (argument.inputs() & TIMES) - parameters.keys()
-                if clocks and name not in law.timed:
+                if clocks and name not in law.time_varying_arguments:
                     raise GemspyError(
                         f"The {argument.role} of {place} asks for {min(clocks)!r}, but the "
                         "arguments of a law do not change as time passes. Use gp.Hazard for a "
                         'hazard that does, or bl["age"] for the age at the start.'
                     )
-                if (value := argument.lookup(parameters, {}, place)) is not None:
+                value = argument.lookup(parameters, {}, place)
+                if value is not None:
                     argument.check(value, place)
                     known[name] = value
             law.check_together(place, known)
 
     def _check_constants(self, place: str) -> None:
-        given = self.arguments.items()
-        self.check_together(place, {k: a.constant for k, a in given if a.constant is not None})
+        """Check together the arguments that were given as plain numbers."""
+        constants = {
+            name: argument.constant
+            for name, argument in self.arguments.items()
+            if argument.constant is not None
+        }
+        self.check_together(place, constants)
 
     def check_together(self, place: str, known: Mapping[str, Value]) -> None:
-        """Refuse arguments that do not fit each other, as far as their values are known."""
+        """Refuse arguments that do not fit each other, as far as their values are ``known``."""
 
     def admits(self, parameters: Mapping[str, Value], drawn: Mapping[str, Array]) -> Mask | bool:
-        """Which draws of the parameters lie inside the law's domain."""
+        """Which draws of the uncertain parameters lie inside the law's domain.
+
+        The draws are on the last axis of each array in ``drawn``.
+        """
         inside: Mask | bool = True
         for law in self.layers():
             for argument in law.arguments.values():
@@ -192,15 +221,15 @@ class Law:
     def admits_together(
         self, parameters: Mapping[str, Value], drawn: Mapping[str, Array]
     ) -> Mask | bool:
-        """Which draws give arguments that fit each other."""
+        """Which draws of the uncertain parameters give this layer arguments that fit each other."""
         return True
 
 
 class Family(Law, Generic[*_Values]):
-    """A law with formulas, which take a value for each argument, in order.
+    """A parametric law, whose formulas take a value for each of its arguments, in order.
 
     A family lists the types of those values, as in ``Family[Value, Value]``, and gives
-    `cumulative` and `hazard`. `inverse` is optional.
+    `cumulative` and `hazard`. `inverse` is optional. Delayed entry is derived from these.
     """
 
     has_atoms = False
@@ -210,39 +239,43 @@ class Family(Law, Generic[*_Values]):
         self._check_constants(self.name)
 
     def cumulative(self, t: Value, *values: *_Values) -> Value:
-        """The hazard integrated from 0."""
+        """The cumulative hazard, from 0 to ``t``."""
         raise NotImplementedError
 
     def hazard(self, t: Value, *values: *_Values) -> Value:
-        """The hazard at a time."""
+        """The hazard at ``t``."""
         raise NotImplementedError
 
     def inverse(self, total: Array, *values: *_Values) -> Array:
-        """When the cumulative hazard reaches each total; by a search, unless a family knows."""
+        """The time at which the cumulative hazard equals ``total``; by default, a root search."""
         return first_crossing(lambda t, who: self.cumulative(t, *self._pick(values, who)), total)
 
     def _values(self, subset: Subset) -> tuple[*_Values]:
-        """What the formulas take for these people."""
-        return cast("tuple[*_Values]", tuple([one(subset) for one in self.arguments.values()]))
+        """The values that the formulas take for these people."""
+        values = [argument(subset) for argument in self.arguments.values()]
+        return cast("tuple[*_Values]", tuple(values))
 
     def _pick(self, values: tuple[*_Values], who: Index) -> tuple[*_Values]:
+        """The formulas' values for some of the people."""
         return cast("tuple[*_Values]", tuple([pick(value, who) for value in values]))
 
-    def reach(self, subset: Subset, since: Value, budget: Array, limit: Value) -> Array:
+    def reach(self, subset: Subset, since: Value, exponential_draw: Array, limit: Value) -> Array:
         values = self._values(subset)
         if is_zero(since):
-            return self.inverse(budget, *values)
-        before = self.cumulative(since, *values)
-        times: Array = np.maximum(self.inverse(before + budget, *values), since)
-        # Past the end of the law's support, the timer is overdue.
-        return times if np.all(before < np.inf) else np.where(before < np.inf, times, since)
+            return self.inverse(exponential_draw, *values)
+        at_entry = self.cumulative(since, *values)
+        times: Array = np.maximum(self.inverse(at_entry + exponential_draw, *values), since)
+        if np.all(at_entry < np.inf):
+            return times
+        # Whoever enters past the end of the law's support has the event at once.
+        return np.where(at_entry < np.inf, times, since)
 
     def spent(self, subset: Subset, since: Value, until: Array) -> Value:
         values = self._values(subset)
-        after = self.cumulative(until, *values)
+        at_exit = self.cumulative(until, *values)
         if is_zero(since):
-            return after
-        return np.where(after < np.inf, after - self.cumulative(since, *values), np.inf)
+            return at_exit
+        return np.where(at_exit < np.inf, at_exit - self.cumulative(since, *values), np.inf)
 
     def rate(self, subset: Subset, t: Array) -> Value:
         return self.hazard(t, *self._values(subset))

@@ -1,4 +1,7 @@
-"""Laws made from another law or from a SciPy distribution."""
+"""Laws that are made from another law, by a cure fraction or a hazard ratio.
+
+`as_timing` turns whatever a user gives as that other law, or as a timer's, into a timing law.
+"""
 
 from __future__ import annotations
 
@@ -10,23 +13,20 @@ import numpy as np
 from gemspy._basics.arrays import Array, Value, is_zero, pick, spread
 from gemspy._basics.checks import GemspyError, is_number
 from gemspy._basics.fronts import unwrap
-from gemspy._basics.times import slack
 from gemspy._expressions.operations import scaled
 from gemspy._functions.arguments import NON_NEGATIVE, PROBABILITY, Argument, Given
-from gemspy._laws.base import Family, Law
+from gemspy._laws.base import Law
 from gemspy._laws.distributions import (
-    ContinuousDistribution,
     GivenDistribution,
     as_distribution,
-    describe_distribution,
-    identity_of,
     is_continuous,
     lacks_arguments,
 )
-from gemspy._laws.fitted import from_lifelines
-from gemspy._laws.functional import FixedLaw, Integrated, SamplerLaw, draw_ahead
-from gemspy._laws.gamma import DEEP
+from gemspy._laws.from_lifelines import is_from_lifelines, law_from_lifelines
+from gemspy._laws.functional import FixedLaw, SamplerLaw, redraw_until_after_entry
+from gemspy._laws.integrated import IntegratedLaw
 from gemspy._laws.integration import Factor
+from gemspy._laws.scipy_law import ScipyLaw
 from gemspy._laws.timing import Timing
 from gemspy._people.subset import Subset
 from gemspy._random.keys import uniform
@@ -44,7 +44,7 @@ GivenTiming: TypeAlias = Timing | Law | GivenDistribution | LifelinesFitter
 
 
 class Cure(Timing):
-    """A share of people in whom the timer never fires; the rest follow another law.
+    """A mixture cure model: a share of people never have the event, and the rest follow a law.
 
     Survival is ``fraction + (1 - fraction) * S(t)``. Cure is settled anew each time the timer
     starts.
@@ -54,7 +54,14 @@ class Cure(Timing):
     fraction : float, str or function
         The share that is cured.
     timing : timing law
-        The law of those who are not.
+        The law of those who are not, whose survival is ``S(t)``.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> law = gp.Cure(0.4, gp.Weibull(shape=2, scale=3))
+    >>> law.survival([3, 100]).round(3).tolist()
+    [0.621, 0.4]
     """
 
     def __init__(self, fraction: Given, timing: GivenTiming) -> None:
@@ -62,7 +69,11 @@ class Cure(Timing):
 
 
 class CureLaw(Law):
-    """The law behind `Cure`."""
+    """The law behind `Cure`.
+
+    If the underlying law has a hazard, the mixture's survival is inverted directly. Only over a
+    sampler is each person's cure drawn.
+    """
 
     underlying: Law
     has_atoms = False
@@ -70,48 +81,58 @@ class CureLaw(Law):
     def __init__(self, fraction: Given, timing: GivenTiming) -> None:
         self.arguments = {"fraction": Argument(fraction, "fraction", PROBABILITY)}
         self.underlying = as_law(timing, "Cure")
-        self.has_hazard, self.costly = self.underlying.has_hazard, self.underlying.costly
+        self.has_hazard = self.underlying.has_hazard
+        self.costly = self.underlying.costly
         if not self.has_hazard and not hasattr(self.underlying, "draw"):
             raise GemspyError(f"Cure takes a law for a waiting time; {timing!r} is a schedule.")
 
-    def _uncured(self, subset: Subset, since: Value) -> Value:
-        """The share not cured among those for whom the timer has not fired."""
+    def _susceptible(self, subset: Subset, t: Value) -> Value:
+        """The probability of not being cured, given no event by time ``t``."""
         cured = self.arguments["fraction"](subset)
-        if is_zero(since):
+        if is_zero(t):
             return 1 - cured
-        before = self.underlying.spent(subset, 0.0, spread(since, len(subset)))
-        waiting = (1 - cured) * np.exp(-before)
-        return np.where((cured > 0) & (since > 0), waiting / (cured + waiting), 1 - cured)
+        total = self.underlying.spent(subset, since=0.0, until=spread(t, len(subset)))
+        uncured_survivors = (1 - cured) * np.exp(-total)
+        conditional = uncured_survivors / (cured + uncured_survivors)
+        return np.where((cured > 0) & (t > 0), conditional, 1 - cured)
 
     def draw(self, subset: Subset, since: Value) -> Array:
-        """A time for each person, where the underlying law is a sampler."""
+        """A time for each person from the underlying sampler, or infinity for the cured."""
         assert isinstance(self.underlying, CureLaw | SamplerLaw)
-        u = uniform(
-            subset.keys(), f"{subset.label}\0cure {len(list(self.layers()))}", subset.occurrence
-        )
-        cured = u < self.arguments["fraction"](subset)
-        return np.where(cured, np.inf, self.underlying.draw(subset, since))
+        # The depth is in the label, so that a cure within a cure has numbers of its own.
+        depth = len(list(self.layers()))
+        u = uniform(subset.keys(), f"{subset.label}\0cure {depth}", subset.occurrence)
+        is_cured = u < self.arguments["fraction"](subset)
+        return np.where(is_cured, np.inf, self.underlying.draw(subset, since))
 
-    def reach(self, subset: Subset, since: Value, budget: Array, limit: Value) -> Array:
+    def reach(self, subset: Subset, since: Value, exponential_draw: Array, limit: Value) -> Array:
         if not self.has_hazard:
-            return draw_ahead(self.draw, subset, since, self.draw(subset, since))
-        uncured = self._uncured(subset, since)
-        inner = np.where(uncured == 1, budget, -np.log1p(np.expm1(-budget) / uncured))
-        return _reach_where_finite(self.underlying, subset, since, inner, limit)
+            return redraw_until_after_entry(self.draw, subset, since, self.draw(subset, since))
+        susceptible = self._susceptible(subset, since)
+        # This solves exp(-draw) = 1 - susceptible + susceptible * exp(-underlying_draw). For the
+        # cured it has no finite solution.
+        underlying_draw = np.where(
+            susceptible == 1, exponential_draw, -np.log1p(np.expm1(-exponential_draw) / susceptible)
+        )
+        return _invert_where_finite(self.underlying, subset, since, underlying_draw, limit)
 
     def spent(self, subset: Subset, since: Value, until: Array) -> Value:
-        uncured, inner = self._uncured(subset, since), self.underlying.spent(subset, since, until)
-        return np.where(uncured == 1, inner, -np.log1p(uncured * np.expm1(-inner)))
+        susceptible = self._susceptible(subset, since)
+        total = self.underlying.spent(subset, since, until)
+        return np.where(susceptible == 1, total, -np.log1p(susceptible * np.expm1(-total)))
 
     def rate(self, subset: Subset, t: Array) -> Value:
-        return self.underlying.rate(subset, t) * self._uncured(subset, t)
+        return self.underlying.rate(subset, t) * self._susceptible(subset, t)
 
 
-class _Ratio(Law):
+class _HazardRatioLaw(Law):
+    """A law whose hazard is that of ``timing`` multiplied by a ratio."""
+
     underlying: Law
 
     def __init__(self, timing: Law, ratio: Argument) -> None:
-        self.arguments, self.underlying = {"ratio": ratio}, timing
+        self.arguments = {"ratio": ratio}
+        self.underlying = timing
         self.costly = self.costly or timing.costly
 
     def __repr__(self) -> str:
@@ -121,14 +142,18 @@ class _Ratio(Law):
         return [*self.underlying.factors(), self.arguments["ratio"].pieces]
 
 
-class Scaled(_Ratio):
-    """A law whose hazard is multiplied by a ratio that does not change with time."""
+class Scaled(_HazardRatioLaw):
+    """Proportional hazards: a law's hazard times a ratio that does not change with time.
+
+    The exponential draw is divided by the ratio, so nothing needs to be integrated.
+    """
 
     has_atoms = False
 
-    def reach(self, subset: Subset, since: Value, budget: Array, limit: Value) -> Array:
+    def reach(self, subset: Subset, since: Value, exponential_draw: Array, limit: Value) -> Array:
+        # A ratio of -0.0 would make the draw minus infinity.
         ratio = np.abs(self.arguments["ratio"](subset))
-        return _reach_where_finite(self.underlying, subset, since, budget / ratio, limit)
+        return _invert_where_finite(self.underlying, subset, since, exponential_draw / ratio, limit)
 
     def spent(self, subset: Subset, since: Value, until: Array) -> Value:
         ratio = self.arguments["ratio"](subset)
@@ -138,15 +163,19 @@ class Scaled(_Ratio):
         return self.arguments["ratio"](subset) * self.underlying.rate(subset, t)
 
 
-class TimeScaled(_Ratio, Integrated):
-    """A law whose hazard is multiplied by a function of time."""
+class TimeScaled(_HazardRatioLaw, IntegratedLaw):
+    """A law's hazard times a ratio that is a function of time. The product is integrated."""
 
-    timed = ("ratio",)
+    time_varying_arguments = ("ratio",)
 
     def __init__(self, timing: Law, ratio: Argument) -> None:
         super().__init__(timing, ratio)
-        given = (getattr(law, "resolution", None) for law in timing.layers())
-        self.resolution = min(filter(None, given), default=None)
+        resolutions = [
+            law.resolution
+            for law in timing.layers()
+            if isinstance(law, IntegratedLaw) and law.resolution is not None
+        ]
+        self.resolution = min(resolutions, default=None)
 
     def rate(self, subset: Subset, t: Array) -> Value:
         ratio = self.arguments["ratio"].function
@@ -154,83 +183,37 @@ class TimeScaled(_Ratio, Integrated):
         return scaled(ratio.on_curve(subset, t), self.underlying.rate(subset, t))
 
 
-class Frozen(Family[()]):
-    """A continuous ``scipy.stats`` distribution."""
-
-    def __init__(self, distribution: ContinuousDistribution, place: str) -> None:
-        super().__init__()
-        self._distribution = distribution
-        low, self._high = distribution.support()
-        # A lower end that was worked out as loc + a * scale can miss 0 by a rounding error.
-        if np.ndim(low) or not (low >= 0 or low >= -slack(distribution.median())):
-            raise GemspyError(
-                f"The distribution {self!r} of {place} must have valid single-number arguments "
-                f"and give no negative waiting times; its support starts at {low}. Truncate it "
-                "at 0, or use gp.Sampler."
-            )
-
-    def __repr__(self) -> str:
-        return describe_distribution(self._distribution)
-
-    def _details(self) -> list[str]:
-        return [repr(self), str(identity_of(self._distribution))]
-
-    def cumulative(self, t: Value) -> Value:
-        t = np.asarray(t)
-        total = np.where(t <= 0, 0.0, np.maximum(-self._distribution.logsf(t), 0.0))
-        lost = np.isnan(total) | (np.isinf(total) & (np.isinf(self._high)) & (t < np.inf))
-        return np.where(lost, self._deep(t), total) if np.any(lost) else total
-
-    def _deep(self, t: Array) -> Array:
-        """The cumulative hazard where SciPy's survival has underflowed, from the log density."""
-        step = 1e-6 * t
-        here = self._distribution.logpdf(t)
-        decay = (here - self._distribution.logpdf(t + step)) / step
-        # Gauss-Laguerre over the tail, in units of the density's decay length.
-        nodes, weights = np.polynomial.laguerre.laggauss(12)
-        rest = sum(
-            weight * np.exp(self._distribution.logpdf(t + node / decay) - here + node)
-            for node, weight in zip(nodes, weights, strict=True)
-        )
-        total: Array = -here - np.log(rest / decay)
-        return np.nan_to_num(total, nan=np.inf, posinf=np.inf)
-
-    def hazard(self, t: Value) -> Value:
-        t, total = np.asarray(t), self.cumulative(t)
-        return np.where(total < np.inf, np.exp(self._distribution.logpdf(t) + total), np.inf)
-
-    def inverse(self, total: Array) -> Array:
-        early, t = total < 0.5, np.empty(len(total))
-        t[early] = self._distribution.ppf(-np.expm1(-total[early]))
-        t[~early] = self._distribution.isf(np.exp(-total[~early]))
-        deep = np.flatnonzero((total > DEEP / 20) | np.isnan(t))
-        t[deep] = super().inverse(total[deep])
-        return np.maximum(t, 0.0)
-
-
 def as_timing(timing: object, place: str) -> Timing:
-    """Check that a value is a timing law, and wrap another library's."""
+    """A timing law from one of ours, a continuous SciPy distribution or a lifelines fitter."""
     if isinstance(timing, Timing):
         return timing
     if isinstance(timing, Law):
         return Timing(timing)
-    if (distribution := as_distribution(timing)) is not None:
-        if is_continuous(distribution):
-            return Timing(Frozen(distribution, place))
-        draw = f"law.{'ppf' if distribution is timing else 'icdf'}(rng.random())"
-        hint = f"For a discrete distribution use gp.Sampler(lambda rng: {draw})."
-    elif any(kind.__module__.startswith("lifelines.") for kind in type(timing).__mro__):
-        law, ratio = from_lifelines(timing, place)
+    distribution = as_distribution(timing)
+    if distribution is not None and is_continuous(distribution):
+        return Timing(ScipyLaw(distribution, place))
+    if distribution is None and is_from_lifelines(timing):
+        law, ratio = law_from_lifelines(timing, place)
         return law if ratio is None else Timing(Scaled(unwrap(law), ratio))
-    elif isinstance(timing, type) or lacks_arguments(timing):
-        hint = "Call it with its arguments, as in gp.Weibull(shape=1.5, scale=8)."
-    elif callable(timing):
-        hint = "Say what the function gives: gp.Hazard(f), gp.CumulativeHazard(f) or gp.Sampler(f)."
-    elif is_number(timing):
-        hint = f"Use gp.Exponential({timing}) for a rate, or gp.Fixed({timing}) for a delay."
-    else:
-        hint = "Use a law such as gp.Weibull(1.5, 8), or a scipy.stats distribution."
-    raise GemspyError(f"The timing of {place} is not a timing law: {timing!r:.60}. {hint}")
+    raise GemspyError(
+        f"The timing of {place} is not a timing law: {timing!r:.60}. {_how_to_make_a_law(timing)}"
+    )
+
+
+def _how_to_make_a_law(given: object) -> str:
+    """Advice for a user who gave something else where a timing law belongs."""
+    distribution = as_distribution(given)
+    if distribution is not None:
+        quantile = "ppf" if distribution is given else "icdf"
+        draw = f"law.{quantile}(rng.random())"
+        return f"For a discrete distribution use gp.Sampler(lambda rng: {draw})."
+    if isinstance(given, type) or lacks_arguments(given):
+        return "Call it with its arguments, as in gp.Weibull(shape=1.5, scale=8)."
+    if callable(given):
+        return "Say what the function gives: gp.Hazard(f), gp.CumulativeHazard(f) or gp.Sampler(f)."
+    if is_number(given):
+        return f"Use gp.Exponential({given}) for a rate, or gp.Fixed({given}) for a delay."
+    return "Use a law such as gp.Weibull(1.5, 8), or a scipy.stats distribution."
 
 
 def as_law(timing: object, place: str) -> Law:
@@ -239,29 +222,30 @@ def as_law(timing: object, place: str) -> Law:
 
 
 def with_ratio(timing: Law, ratio: Argument, timed: bool, place: str) -> Law:
-    """A law with its hazard multiplied."""
+    """A law with its hazard multiplied by a ratio, which is a function of time if ``timed``."""
     if not timing.has_hazard or isinstance(timing, FixedLaw):
         raise GemspyError(
             f"{timing!r} in {place} has no hazard for a hazard ratio to multiply. Change its "
             "time instead, or use a law with a hazard."
         )
-    return (TimeScaled if timed else Scaled)(timing, ratio)
+    return TimeScaled(timing, ratio) if timed else Scaled(timing, ratio)
 
 
 def ratio_argument(ratio: Given, role: str = "hazard ratio") -> Argument:
-    """A hazard ratio as an argument."""
+    """A user's hazard ratio as an argument of a law, which must not be negative."""
     return Argument(ratio, role, NON_NEGATIVE)
 
 
-def _reach_where_finite(
-    timing: Law, subset: Subset, since: Value, budget: Array, limit: Value
+def _invert_where_finite(
+    law: Law, subset: Subset, since: Value, exponential_draw: Array, limit: Value
 ) -> Array:
-    if budget.max() < np.inf:
-        return timing.reach(subset, since, budget, limit)
-    times = np.full(len(budget), np.inf)
-    some = np.flatnonzero(budget < np.inf)
-    if len(some):
-        times[some] = timing.reach(
-            subset.take(some), pick(since, some), budget[some], pick(limit, some)
+    """A law's event times. A draw that is infinite or NaN means never, and is not passed on."""
+    if exponential_draw.max() < np.inf:
+        return law.reach(subset, since, exponential_draw, limit)
+    times = np.full(len(exponential_draw), np.inf)
+    finite = np.flatnonzero(exponential_draw < np.inf)
+    if len(finite):
+        times[finite] = law.reach(
+            subset.take(finite), pick(since, finite), exponential_draw[finite], pick(limit, finite)
         )
     return times

@@ -1,4 +1,8 @@
-"""SciPy's distributions, frozen or of its newer classes, behind the methods of the frozen ones."""
+"""One interface to SciPy's two kinds of distribution.
+
+A frozen distribution is one such as ``stats.gamma(2)``. SciPy's newer classes, such as
+``stats.Normal(mu=5, sigma=2)``, name their methods differently, and are adapted to the frozen ones.
+"""
 
 import re
 import sys
@@ -31,7 +35,7 @@ class FrozenDistribution(Protocol):
 
 
 class ContinuousDistribution(FrozenDistribution, Protocol):
-    """One that has a density."""
+    """A frozen distribution that has a density."""
 
     def pdf(self, x: Array, /) -> Array: ...
     def logpdf(self, x: Array, /) -> Array: ...
@@ -39,7 +43,9 @@ class ContinuousDistribution(FrozenDistribution, Protocol):
     def isf(self, q: Array, /) -> Array: ...
 
 
-class _OfFamily(FrozenDistribution, Protocol):
+class _FrozenWithArguments(FrozenDistribution, Protocol):
+    """A frozen distribution of SciPy's own, which knows its family and its arguments."""
+
     dist: "rv_continuous | rv_discrete"
     args: Iterable[object]
     kwds: Mapping[str, object]
@@ -62,11 +68,11 @@ class NewerDistribution(Protocol):
 GivenDistribution: TypeAlias = FrozenDistribution | NewerDistribution
 
 
-class _Adapted:
+class _NewerAsFrozen:
     """A newer distribution with the methods of a frozen one.
 
-    SciPy's formulas pass through infinities on their way, and their quantiles can leave the
-    support by a rounding error.
+    Warnings are silenced, since SciPy's formulas pass through infinities on their way. Quantiles
+    are clipped, since they can leave the support by a rounding error.
     """
 
     def __init__(self, given: NewerDistribution) -> None:
@@ -110,13 +116,14 @@ class _Adapted:
 def as_distribution(value: object) -> FrozenDistribution | None:
     """A distribution of either kind as a frozen one; None for anything else."""
     if is_newer(type(value)):
-        return cast("FrozenDistribution", _Adapted(cast("NewerDistribution", value)))
-    frozen = isinstance(value, _Adapted) or (hasattr(value, "dist") and hasattr(value, "ppf"))
-    return cast("FrozenDistribution", value) if frozen else None
+        return cast("FrozenDistribution", _NewerAsFrozen(cast("NewerDistribution", value)))
+    if isinstance(value, _NewerAsFrozen) or (hasattr(value, "dist") and hasattr(value, "ppf")):
+        return cast("FrozenDistribution", value)
+    return None
 
 
 def is_distribution(value: object) -> TypeGuard[GivenDistribution]:
-    """Whether a value is a distribution of either kind, without importing SciPy's."""
+    """Whether a value is a distribution of either kind, without importing ``scipy.stats``."""
     return as_distribution(value) is not None
 
 
@@ -126,26 +133,26 @@ def lacks_arguments(value: object) -> bool:
 
 
 def is_continuous(distribution: FrozenDistribution) -> TypeGuard[ContinuousDistribution]:
-    """Whether it has a density."""
-    if isinstance(distribution, _Adapted):
+    """Whether a distribution has a density, and is not discrete."""
+    if isinstance(distribution, _NewerAsFrozen):
         kinds = type(distribution.given).__mro__
         return all(kind.__name__ != "DiscreteDistribution" for kind in kinds)
-    family = cast("_OfFamily", distribution).dist
+    family = cast("_FrozenWithArguments", distribution).dist
     return isinstance(family, sys.modules["scipy.stats"].rv_continuous)
 
 
 def identity_of(distribution: FrozenDistribution) -> int:
-    """That of the user's own object."""
-    return id(distribution.given if isinstance(distribution, _Adapted) else distribution)
+    """The ``id`` of the distribution that the user gave, whether or not it has been adapted."""
+    return id(distribution.given if isinstance(distribution, _NewerAsFrozen) else distribution)
 
 
 def describe_distribution(distribution: FrozenDistribution) -> str:
-    """A distribution as the call that makes it."""
-    if isinstance(distribution, _Adapted):
-        # A mixture prints on several lines.
+    """A distribution as the text of the call that makes it, such as ``gamma(2, scale=3)``."""
+    if isinstance(distribution, _NewerAsFrozen):
+        # A mixture prints on several lines. The breaks next to its brackets are dropped.
         text = re.sub(r",\n\s*(?=[])])|(?<=[([])\n\s*", "", str(distribution.given))
         return " ".join(text.split())
-    frozen = cast("_OfFamily", distribution)
+    frozen = cast("_FrozenWithArguments", distribution)
     shown = [f"{value}" for value in frozen.args]
     shown += [f"{name}={value}" for name, value in frozen.kwds.items()]
     return f"{frozen.dist.name}({', '.join(shown)})"

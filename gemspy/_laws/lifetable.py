@@ -1,4 +1,4 @@
-"""Mortality from a life table."""
+"""Mortality from a life table, with one table for everybody or one for each group."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array, Index, Times, Value, count_below, spread
+from gemspy._basics.arrays import Array, Index, Times, Value, spread
 from gemspy._basics.checks import (
     GemspyError,
     as_numbers,
@@ -20,9 +20,9 @@ from gemspy._basics.checks import (
     warn,
 )
 from gemspy._basics.inputs import Label, Numbers, Table
-from gemspy._basics.times import earliest
 from gemspy._files.read import is_file
 from gemspy._laws.base import Family
+from gemspy._laws.mortality import AgeSpecificMortality
 from gemspy._laws.timing import Timing
 from gemspy._lifetables.read import read_life_table
 from gemspy._lifetables.schedule import Schedule
@@ -31,7 +31,9 @@ from gemspy._people.subset import Subset
 
 #: Nobody reaches this age in years, and no life table goes past it.
 OLDEST = 135
-#: One sequence, or one for each group.
+#: From so many people on, an age that they share is looked up once in each table.
+_MANY_PEOPLE = 100
+#: One sequence of figures by age, or one for each group.
 _Figures: TypeAlias = Numbers | Mapping[str, Numbers] | Mapping[int, Numbers]
 
 
@@ -60,6 +62,16 @@ class LifeTable(Timing):
     select : dict, optional
         Chooses one of several tables, as ``{"year": 2019}`` does. A key is the header of any
         column, or ``"year"``, ``"sex"``, ``"country"``, ``"sheet"``, ``"column"`` or ``"measure"``.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> table = gp.LifeTable(ages=[0, 60, 80], rates=[0.001, 0.02, 0.1])
+    >>> table.survival([60, 80]).round(3).tolist()
+    [0.942, 0.631]
+    >>> by_sex = gp.LifeTable([0, 60], {"female": [0.001, 0.02], "male": [0.002, 0.03]})
+    >>> round(float(by_sex.hazard(70, baseline={"sex": "male"})), 3)
+    0.03
     """
 
     def __init__(
@@ -74,32 +86,34 @@ class LifeTable(Timing):
         per: float | None = None,
         select: Mapping[str, object] | None = None,
     ) -> None:
-        even = one_of("within", within, ["constant", "uniform"]) == "uniform"
+        uniform_deaths = one_of("within", within, ["constant", "uniform"]) == "uniform"
         _check_options(by, per, select)
         given = {"rates": rates, "probabilities": probabilities, "survivors": survivors}
-        given = {kind: values for kind, values in given.items() if values is not None}
-        whose: list[str] = []
+        given = {kind: figures for kind, figures in given.items() if figures is not None}
+        selection: list[str] = []
         if not given and (isinstance(ages, pd.DataFrame | Mapping) or is_file(ages)):
-            groups, whose = read_life_table(ages, by, per, select or {})
+            groups, selection = read_life_table(ages, by, per, select or {})
         elif len(given) == 1:
-            ((kind, values),) = given.items()
+            kind, figures = given.popitem()
             if select or (per and kind == "survivors"):
                 raise GemspyError(
-                    "select= is for a whole table, and per= for rates or probabilities."
+                    "select= is for a whole table, and per= for rates or probabilities. Remove "
+                    f"{'select' if select else 'per'}=."
                 )
-            columns = values if isinstance(values, Mapping) else {None: values}
-            groups = {
-                key: Schedule(ages, as_numbers(f"The {kind} of LifeTable", x) / (per or 1), kind)
-                for key, x in columns.items()
-            }
+            by_group = figures if isinstance(figures, Mapping) else {None: figures}
+            groups = {}
+            for key, column in by_group.items():
+                values = as_numbers(f"The {kind} of LifeTable", column) / (per or 1)
+                groups[key] = Schedule(ages, values, kind)
         else:
             raise GemspyError(
                 "LifeTable takes a table, or ages and one of rates, probabilities and survivors."
             )
-        super().__init__(LifeTableLaw(groups, by, even, whose))
+        super().__init__(LifeTableLaw(groups, by, uniform_deaths, selection))
 
 
 def _check_options(by: object, per: object, select: object) -> None:
+    """Refuse options of `LifeTable` that are of the wrong kind."""
     if isinstance(by, list | tuple | set):
         raise GemspyError(
             f"by names one column; got {by!r}. Choose a value of each of the others, as in "
@@ -112,46 +126,69 @@ def _check_options(by: object, per: object, select: object) -> None:
 
 
 class LifeTableLaw(Family[Index | None, str]):
-    """The law behind `LifeTable`. Its formulas take each person's group, and the place."""
+    """The law behind `LifeTable`.
+
+    Its formulas take the position of each person's table, which is None if there is only one, and
+    the place in the model to name in an error.
+
+    Parameters
+    ----------
+    groups
+        The figures of each value of `by`. The one key is None if everybody has the same.
+    by
+        The baseline column or variable that chooses a person's table.
+    uniform_deaths
+        Whether deaths are spread evenly over each interval, in place of a constant hazard.
+    selection
+        Words that say which of a file's tables was read.
+    """
 
     smooth = True
-    #: What was read, in words. It is no part of the law's identity.
-    _reading: Sequence[str] = ()
+    #: What was read, in words. It is printed, but is no part of the law's identity.
+    _provenance: Sequence[str] = ()
 
     def __init__(
-        self, groups: Mapping[Label, Schedule], by: str, even: bool, whose: Sequence[str]
+        self,
+        groups: Mapping[Label, Schedule],
+        by: str,
+        uniform_deaths: bool,
+        selection: Sequence[str],
     ) -> None:
         super().__init__()
         self._by = by
-        self.tables: dict[Label, _Table] = {}
+        self.tables: dict[Label, AgeSpecificMortality] = {}
         for key, schedule in groups.items():
             try:
-                self.tables[key] = _Table(schedule, even)
+                self.tables[key] = AgeSpecificMortality(schedule, uniform_deaths=uniform_deaths)
             except GemspyError as error:
                 rows = "" if key is None else f" See the rows for {by} {key!r}."
-                raise GemspyError(f"{error}{rows}") from None
-        sources = dict.fromkeys(one.source for one in groups.values() if one.source)
-        left = [f"{one.remaining:.3g}" for one in groups.values() if one.remaining]
-        ending = [f"{' and '.join(left)} years left at the last age"] if left else []
-        self._reading = (*sources, *whose, *ending)
-        cut = [t for key, t in self.tables.items() if groups[key].open and t.is_cut_short()]
-        if cut:
-            age, width = cut[0].ages[-1], cut[0].widths[-1]
-            warn(
-                f"The life table does not say how long people live after {age:g}, so all die by "
-                f"{age + width:g}. Add a column of life expectancy (ex) or of rates (mx)."
-            )
+                raise GemspyError(f"{error}{rows}", suggestions=error.suggestions) from None
+        self._provenance = _provenance(groups, selection)
+        for key, table in self.tables.items():
+            if groups[key].open and table.is_cut_short():
+                last_age = table.ages[-1]
+                warn(
+                    f"The life table does not say how long people live after {last_age:g}, so all "
+                    f"die by {last_age + table.widths[-1]:g}. Add a column of life expectancy (ex) "
+                    "or of rates (mx)."
+                )
+                break
 
     def __repr__(self) -> str:
-        return f"{self.name}({', '.join([*self._details(), *self._reading])})"
+        return f"{self.name}({', '.join([*self._details(), *self._provenance])})"
 
     def _details(self) -> list[str]:
         ages = self.breaks()
-        by = [] if None in self.tables else [f"by {self._by}: {listed(self.tables)}"]
-        return [f"ages {ages[0]:g} to {ages[-1]:g}", *by]
+        details = [f"ages {ages[0]:g} to {ages[-1]:g}"]
+        if None not in self.tables:
+            details.append(f"by {self._by}: {listed(self.tables)}")
+        return details
 
     def identity(self) -> tuple[object, ...]:
-        tables = tuple((k, t.steps.tobytes(), t.even.tobytes()) for k, t in self.tables.items())
+        tables = tuple(
+            (key, table.increments.tobytes(), table.is_uniform.tobytes())
+            for key, table in self.tables.items()
+        )
         return super().identity(), tables
 
     def breaks(self) -> Times:
@@ -164,155 +201,96 @@ class LifeTableLaw(Family[Index | None, str]):
         if None in self.tables:
             return None, subset.place
         by = matching(self._by, [*subset.block.variables, *subset.block.baseline])
-        try:
-            values = subset.variable(by) if by in subset.block.variables else subset.column(by)
-        except GemspyError as error:
-            total = dict(zip(sexes_of(self.tables), self.tables, strict=True)).get("total")
-            if total is None:
-                raise
-            raise GemspyError(
-                f'{error} To use one life table for everybody, pass select={{"sex": "{total}"}}.'
-            ) from None
-        keys, (where, distinct) = list(self.tables), pd.factorize(values)
-        group = np.array(_positions(list(distinct), keys))[where]
+        labels = self._group_labels(subset, by)
+        codes, distinct = pd.factorize(labels)
+        group = np.array(_table_positions(list(distinct), list(self.tables)))[codes]
         if group.min() < 0:
             who = int(group.argmin())
             raise GemspyError(
-                f"The life table of {subset.place} has no {by} {plain(values[who])!r} "
+                f"The life table of {subset.place} has no {by} {plain(labels[who])!r} "
                 f"({subset.person(who)}); it has {listed(self.tables)}. Code them alike."
             )
         return group, subset.place
 
-    def _each(
+    def _group_labels(self, subset: Subset, by: str) -> Array:
+        """Each person's value of the variable or baseline column that chooses the table."""
+        try:
+            return subset.variable(by) if by in subset.block.variables else subset.column(by)
+        except GemspyError as error:
+            key_of_sex = dict(zip(sexes_of(self.tables), self.tables, strict=True))
+            total = key_of_sex.get("total")
+            if total is None:
+                raise
+            raise GemspyError(
+                f'{error} To use one life table for everybody, pass select={{"sex": "{total}"}}.',
+                suggestions=error.suggestions,
+            ) from None
+
+    def _in_own_table(
         self,
-        method: Callable[[_Table, Array, str], Array],
+        method: Callable[[AgeSpecificMortality, Array, str], Array],
         x: Value,
         group: Index | None,
         place: str,
     ) -> Array:
+        """Apply a method of each person's own table to that person's ``x``."""
         tables = list(self.tables.values())
         if group is None:
             return method(tables[0], np.atleast_1d(x), place)
-        if np.size(x) == 1 and len(group) > 99 and np.bincount(group, minlength=len(tables)).all():
-            each = [method(table, np.atleast_1d(x), place)[0] for table in tables]
-            return np.asarray(np.take(each, group))
-        x, result = spread(x, len(group)), np.empty(len(group))
-        for code, table in enumerate(tables):
-            who = np.flatnonzero(group == code)
+        is_shared = np.size(x) == 1 and len(group) >= _MANY_PEOPLE
+        # A table that nobody uses must not be asked, since it may refuse the age.
+        if is_shared and np.bincount(group, minlength=len(tables)).all():
+            per_table = [method(table, np.atleast_1d(x), place)[0] for table in tables]
+            return np.asarray(np.take(per_table, group))
+        x = spread(x, len(group))
+        result = np.empty(len(group))
+        for position, table in enumerate(tables):
+            who = np.flatnonzero(group == position)
             result[who] = method(table, x[who], place)
         return result
 
-    def reach(self, subset: Subset, since: Value, budget: Array, limit: Value) -> Array:
+    def reach(self, subset: Subset, since: Value, exponential_draw: Array, limit: Value) -> Array:
         # As an array, so that a start at 0 is checked against the first age too.
-        return super().reach(subset, np.atleast_1d(since), budget, limit)
+        return super().reach(subset, np.atleast_1d(since), exponential_draw, limit)
 
     def spent(self, subset: Subset, since: Value, until: Array) -> Value:
         return super().spent(subset, np.atleast_1d(since), until)
 
     def cumulative(self, t: Value, group: Index | None, place: str) -> Value:
-        return self._each(_Table.cumulative, t, group, place)
+        return self._in_own_table(AgeSpecificMortality.cumulative, t, group, place)
 
     def hazard(self, t: Value, group: Index | None, place: str) -> Value:
-        return self._each(_Table.hazard, t, group, place)
+        return self._in_own_table(AgeSpecificMortality.hazard, t, group, place)
 
     def inverse(self, total: Array, group: Index | None, place: str) -> Array:
-        return self._each(_Table.inverse, total, group, place)
+        return self._in_own_table(AgeSpecificMortality.inverse, total, group, place)
 
 
-def _positions(values: list[Label], keys: list[Label]) -> list[int]:
-    """Where each value's table is, or -1. A sex finds its table in any sure spelling."""
-    found = [matching(value, keys) for value in values]
-    if all(key in keys for key in found):
-        return [keys.index(key) for key in found]
-    sexes = sexes_of(keys)
-    return [
-        keys.index(key)
-        if key in keys
-        else sexes.index(sex)
-        if sex and sexes.count(sex) == 1
-        else -1
-        for key, sex in zip(found, sexes_of(values), strict=True)
-    ]
+def _provenance(groups: Mapping[Label, Schedule], selection: Sequence[str]) -> list[str]:
+    """Phrases that tell the user which figures were read, and how the table ends."""
+    sources = dict.fromkeys(group.source for group in groups.values() if group.source)
+    phrases = [*sources, *selection]
+    expectancies = [f"{group.remaining:.3g}" for group in groups.values() if group.remaining]
+    if expectancies:
+        phrases.append(f"{' and '.join(expectancies)} years left at the last age")
+    return phrases
 
 
-class _Table:
-    """One group's table, as the hazard gathered in each interval."""
+def _table_positions(labels: list[Label], keys: list[Label]) -> list[int]:
+    """The position among the tables' ``keys`` of each of people's labels, or -1 if it has none.
 
-    def __init__(self, schedule: Schedule, even: bool) -> None:
-        kind = schedule.kind
-        ages = np.atleast_1d(as_numbers("The ages of LifeTable", schedule.ages))
-        values = np.atleast_1d(as_numbers(f"The {kind} of LifeTable", schedule.values))
-        least = 1 if kind == "rates" else 2
-        if ages.ndim != 1 or ages.shape != values.shape or len(ages) < least:
-            raise GemspyError(
-                f"LifeTable needs as many {kind} as ages, and at least {least}; got "
-                f"{values.size} and {ages.size}."
-            )
-        widths = np.diff(ages)
-        if not (np.isfinite(ages).all() and ages[0] >= 0 and np.all(widths > 0)):
-            raise GemspyError(
-                "The ages of LifeTable must be 0 or more, increase and not repeat. For a table "
-                "of several groups, name their column in by=."
-            )
-        widths = np.append(widths, widths[-1] if len(widths) else 1.0)
-        bad = ~np.isfinite(values) | (values < 0) | ((values > 1) & (kind == "probabilities"))
-        if kind == "survivors":
-            bad |= np.append(values[0] == 0, np.diff(values) > 0)
-        if bad.any():
-            rule = {"rates": "0 or more", "probabilities": "0 to 1", "survivors": "never rising"}
-            raise GemspyError(
-                f"The {kind} of LifeTable must be {rule[kind]}; got {values[bad][0]} at age "
-                f"{ages[bad][0]:g}."
-            )
-        with np.errstate(all="ignore"):
-            if kind == "survivors":
-                steps = np.log(values[:-1] / values[1:])
-            else:
-                steps = values * widths if kind == "rates" else np.abs(np.log1p(-values))
-        if schedule.remaining:
-            steps = np.append(steps[: len(ages) - 1], widths[-1] / schedule.remaining)
-        count = int(np.isinf(steps).argmax()) + 1 if np.isinf(steps).any() else len(steps)
-        self.ages, self.widths, self.steps = ages[:count], widths[:count], steps[:count]
-        self.even = np.isinf(self.steps) | (even & (self.steps > 0))
-        # Even deaths would lengthen the life that a wide open interval has left.
-        wide = schedule.open and kind == "rates" and widths[-1] > 1
-        if count == len(ages) and (schedule.remaining or wide):
-            self.even[-1] = np.isinf(self.steps[-1])
-        if self.even[-1] and np.isfinite(self.steps[-1]):
-            self.ages = np.append(self.ages, self.ages[-1] + self.widths[-1])
-            self.widths, self.steps = (np.append(x, x[-1]) for x in (self.widths, self.steps))
-            self.even = np.append(self.even, False)
-        self.totals = np.append(0.0, np.cumsum(self.steps[:-1]))
-        self.risks = -np.expm1(-self.steps)
-
-    def is_cut_short(self) -> bool:
-        """Whether more than a few people reach a last interval of certain death."""
-        return bool(np.isinf(self.steps[-1]) and np.exp(-self.totals[-1]) > 0.05)
-
-    def _locate(self, t: Array, place: str) -> tuple[Index, Array]:
-        if t.size and t.min() < earliest(self.ages[0]):
-            raise GemspyError(
-                f"The life table of {place} starts at age {self.ages[0]:g}, but is needed at "
-                f'{t.min():.6g}. Extend the table, or check that the clock is "age".'
-            )
-        piece = count_below(self.ages[1:], t)
-        return piece, np.maximum(t - self.ages[piece], 0) / self.widths[piece]
-
-    def cumulative(self, t: Array, place: str) -> Array:
-        piece, part = self._locate(t, place)
-        spread_out = -np.log1p(-np.minimum(part * self.risks[piece], 1))
-        inside = np.where(self.even[piece], spread_out, part * self.steps[piece])
-        return np.asarray(self.totals[piece] + inside)
-
-    def hazard(self, t: Array, place: str) -> Array:
-        piece, part = self._locate(t, place)
-        spread_out = self.risks[piece] / np.maximum(1 - part * self.risks[piece], 0)
-        per_interval = np.where(self.even[piece], spread_out, self.steps[piece])
-        return np.asarray(per_interval / self.widths[piece])
-
-    def inverse(self, total: Array, place: str) -> Array:
-        piece = count_below(self.totals[1:], total)
-        rest = total - self.totals[piece]
-        spread_out = -np.expm1(-rest) / self.risks[piece]
-        part = np.where(self.even[piece], spread_out, rest / self.steps[piece])
-        return np.asarray(self.ages[piece] + part * self.widths[piece])
+    A sex finds its table under any spelling that is unambiguous, as "F" finds "female".
+    """
+    matched = [matching(label, keys) for label in labels]
+    if all(key in keys for key in matched):
+        return [keys.index(key) for key in matched]
+    table_sexes = sexes_of(keys)
+    positions = []
+    for key, sex in zip(matched, sexes_of(labels), strict=True):
+        if key in keys:
+            positions.append(keys.index(key))
+        elif sex and table_sexes.count(sex) == 1:
+            positions.append(table_sexes.index(sex))
+        else:
+            positions.append(-1)
+    return positions

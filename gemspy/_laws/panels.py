@@ -1,52 +1,104 @@
-"""A hazard over a short stretch of time, as the polynomial through nine of its values.
+"""The quadrature rule for one panel, which is a short interval of time.
 
-Arrays have a column per panel, and a panel's own coordinate runs from −1 to 1.
+The hazard is interpolated at nine nodes by a polynomial of degree 8, so the rule is exact up to
+that degree. The polynomial gives the panel's integral, an estimate of its error, and the cumulative
+hazard at every time inside the panel. An event time is therefore found without further calls of
+the hazard. Gonnet (2010, ACM Transactions on Mathematical Software 37(3), article 26) also bases
+adaptive quadrature on an explicit interpolant. The nodes and the error estimate here are our own.
+
+Arrays have a column for each panel. A panel's own coordinate ``x`` runs from −1 to 1.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre, polynomial
 
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Array, Index
 
-# Both ends are nodes, so no jump can hide between panels. Nearly even gaps find narrow peaks with
-# the fewest values; exactly even ones would be blind to a season of just that period.
-_EVEN = np.linspace(-1, 1, 9)
-_POINTS = 0.75 * _EVEN + 0.25 * np.sin(np.pi / 2 * _EVEN)
-#: The nodes as shares of the width.
+DEGREE = 8
+# The nodes blend equally spaced points with Chebyshev points. Both ends are nodes, so no jump can
+# hide between panels. Nearly equal gaps find narrow peaks with the fewest values, whereas exactly
+# equal ones would be blind to a seasonal hazard of just that period.
+_EQUISPACED = np.linspace(-1, 1, DEGREE + 1)
+_POINTS = 0.75 * _EQUISPACED + 0.25 * np.sin(np.pi / 2 * _EQUISPACED)
+#: The nodes as fractions of the panel's width, from 0 to 1.
 NODES = (_POINTS + 1) / 2
 
-_TO_LEGENDRE = np.linalg.inv(legendre.legvander(_POINTS, 8))
-_MEAN_AND_TOP = np.ascontiguousarray(_TO_LEGENDRE[[0, 5, 7, 8]] * [[1], [1e-3], [1], [1]])
-_TO_POWERS = np.linalg.inv(polynomial.polyvander(_POINTS, 8))
-_TO_INTEGRAL = np.ascontiguousarray(polynomial.polyint(_TO_POWERS, lbnd=-1) / 2)
+# These matrices turn the values at the nodes into coefficients.
+_TO_LEGENDRE = np.linalg.inv(legendre.legvander(_POINTS, DEGREE))
+# Legendre coefficient 0 is the mean, and the two highest estimate the error. In a fast oscillation
+# those two can vanish together by chance, so a small share of coefficient 5 is added.
+_TO_MEAN_AND_ERROR_TERMS = np.ascontiguousarray(
+    _TO_LEGENDRE[[0, 5, 7, 8]] * [[1], [1e-3], [1], [1]]
+)
+_TO_POWERS = np.linalg.inv(polynomial.polyvander(_POINTS, DEGREE))
+_TO_ANTIDERIVATIVE = np.ascontiguousarray(polynomial.polyint(_TO_POWERS, lbnd=-1) / 2)
+
+#: After this step of the root search, whoever has not converged goes on by bisection alone.
+_LAST_NEWTON_STEP = 12
+_MAX_ROOT_STEPS = 200
+#: Newton's method converges quadratically, so after a step this small the error is near its square.
+_NEWTON_TOLERANCE = 1e-5
+_BISECTION_TOLERANCE = 1e-15
 
 
-def _apply(matrix: Array, values: Array) -> Array:
-    # Not BLAS, nor a lone column: either rounds by the number of columns, and a person's result
-    # must not depend on who shares the block.
+class Panels(NamedTuple):
+    """Panels that have passed the error test. The last axis of each field runs over the panels."""
+
+    #: The person whose panel it is.
+    who: Index
+    #: The time at which it starts.
+    left: Array
+    width: Array
+    #: The integral over the whole panel.
+    area: Array
+    #: NaN in an ordinary panel. In one that starts at a singularity, the integral over a fraction
+    #: of the width is ``area * fraction ** power``.
+    power: Array
+    #: The hazard at the nodes, of shape (9, panels).
+    values: Array
+
+
+def concatenate(groups: list[Panels]) -> Panels:
+    """Join several groups of panels into one."""
+    return Panels._make(np.concatenate(field, axis=-1) for field in zip(*groups, strict=True))
+
+
+def _multiply(matrix: Array, values: Array) -> Array:
+    """The product ``matrix @ values``, rounded alike however many columns there are.
+
+    A person's result must not depend on who shares the block. BLAS rounds by the number of
+    columns, and so does ``einsum`` when there is only one.
+    """
     if values.shape[1] == 1:
-        return _apply(matrix, np.repeat(values, 2, axis=1))[:, :1]
-    result: Array = np.einsum("ij,jn->in", matrix, np.ascontiguousarray(values))
-    return result
+        return _multiply(matrix, np.repeat(values, 2, axis=1))[:, :1]
+    product: Array = np.einsum("ij,jn->in", matrix, np.ascontiguousarray(values))
+    return product
 
 
 def mean_and_error(values: Array) -> tuple[Array, Array]:
-    """The mean hazard, and a bound on the error of its integral up to any point, per width."""
-    terms = _apply(_MEAN_AND_TOP, values)
-    # The two highest terms of a fast wave can vanish together by chance; a share of a third can't.
-    top = np.abs(terms[1:], out=terms[1:])
-    return terms[0], top[0] + top[1] + top[2]
+    """Each panel's mean hazard and error estimate, from values of shape (9, panels).
+
+    The error is that of the integral up to any point of the panel, per unit of width.
+    """
+    terms = _multiply(_TO_MEAN_AND_ERROR_TERMS, values)
+    error_terms = np.abs(terms[1:], out=terms[1:])
+    return terms[0], error_terms[0] + error_terms[1] + error_terms[2]
 
 
-def integral(values: Array, width: Array) -> Array:
-    """Coefficients, lowest first, of the hazard gathered since the panel's start."""
-    coefficients = _apply(_TO_INTEGRAL, values)
+def antiderivative(values: Array, width: Array) -> Array:
+    """The hazard integrated from each panel's start, as a polynomial in ``x``.
+
+    The coefficients have the shape (10, panels), with the constant term first.
+    """
+    coefficients = _multiply(_TO_ANTIDERIVATIVE, values)
     coefficients *= width
     return coefficients
 
 
 def value_and_slope(coefficients: Array, x: Array) -> tuple[Array, Array]:
-    """Horner's rule."""
+    """Each column's polynomial and its derivative at that column's ``x``, by Horner's rule."""
     slope = coefficients[-1].copy()
     value = slope * x
     for row in coefficients[-2:0:-1]:
@@ -58,29 +110,54 @@ def value_and_slope(coefficients: Array, x: Array) -> tuple[Array, Array]:
     return value, slope
 
 
-def solve(coefficients: Array, level: Array, area: Array) -> Array:
-    """The share of the width at which the integral reaches a level, by guarded Newton steps."""
+def fraction_at_level(coefficients: Array, area: Array, power: Array, level: Array) -> Array:
+    """The fraction of each panel's width at which its integral reaches ``level``.
+
+    ``coefficients`` come from `antiderivative`, and are overwritten. ``area`` and ``power`` are as
+    in `Panels`.
+    """
+    singular = np.flatnonzero(~np.isnan(power))
+    # These panels' polynomials mean nothing. A straight line lets the search end at once.
+    coefficients[:, singular] = 0
+    coefficients[:2, singular] = area[singular] / 2
+    fraction = _invert_polynomial(coefficients, level, area)
+    fraction[singular] = (level[singular] / area[singular]) ** (1 / power[singular])
+    return fraction
+
+
+def _invert_polynomial(coefficients: Array, level: Array, area: Array) -> Array:
+    """The fraction of each panel's width at which a polynomial equals ``level``.
+
+    The polynomial rises from 0 to ``area``. Newton's method starts from linear interpolation, and
+    a step that leaves the bracket around the root is replaced by bisection.
+    """
     x = np.clip(2 * level / area - 1, -1, 1)
-    found, who = x, np.arange(len(x))
-    low, high = np.full(len(x), -1.0), np.ones(len(x))
-    for step in range(200):
-        miss, slope = value_and_slope(coefficients, x)
-        miss -= level
-        above = miss > 0
-        low, high = np.where(above, low, x), np.where(above, x, high)
-        move = miss / slope
-        x = x - move
-        wild = np.flatnonzero(~((x >= low) & (x <= high)) | (step > 12))
-        x[wild] = (low[wild] + high[wild]) / 2
+    roots = x
+    who = np.arange(len(x))
+    low = np.full(len(x), -1.0)
+    high = np.ones(len(x))
+    for step in range(_MAX_ROOT_STEPS):
+        residual, slope = value_and_slope(coefficients, x)
+        residual -= level
+        above = residual > 0
+        low = np.where(above, low, x)
+        high = np.where(above, x, high)
+        newton_step = residual / slope
+        x = x - newton_step
+        in_bracket = (x >= low) & (x <= high)
+        bisected = np.flatnonzero(~in_bracket | (step > _LAST_NEWTON_STEP))
+        x[bisected] = (low[bisected] + high[bisected]) / 2
         if step == 0:
+            # Few converge in one step, so testing for it would cost more than it saves.
             continue
-        found[who] = x
-        going = np.abs(move) > 1e-5 * np.minimum(x + 1, 1)
-        going[wild] = high[wild] - low[wild] > 1e-15
-        rest = np.flatnonzero(going)
+        roots[who] = x
+        # The tolerance shrinks near the panel's start, so that short waits keep their digits.
+        unconverged = np.abs(newton_step) > _NEWTON_TOLERANCE * np.minimum(x + 1, 1)
+        unconverged[bisected] = high[bisected] - low[bisected] > _BISECTION_TOLERANCE
+        rest = np.flatnonzero(unconverged)
         if not len(rest):
             break
-        who, x, low, high, level = who[rest], x[rest], low[rest], high[rest], level[rest]
+        who, x, low, high, level = (column[rest] for column in (who, x, low, high, level))
         coefficients = coefficients.take(rest, axis=1)
-    share: Array = (found + 1) / 2
-    return share
+    fraction: Array = (roots + 1) / 2
+    return fraction

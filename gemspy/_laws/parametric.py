@@ -1,4 +1,8 @@
-"""Families of timing laws with a few numeric arguments."""
+"""The parametric families of timing laws.
+
+Each has a public class, which takes the arguments, and a `Family` with the formulas. In those,
+``total`` is a value of the cumulative hazard.
+"""
 
 from __future__ import annotations
 
@@ -20,12 +24,21 @@ from gemspy._functions.arguments import (
     GivenVector,
 )
 from gemspy._laws.base import Family
-from gemspy._laws.gamma import DEEP, gamma_point, gamma_tail
+from gemspy._laws.gamma import DEEP_TAIL, inverse_neg_log_gamma_tail, neg_log_gamma_tail
 from gemspy._laws.integration import Factor
 from gemspy._laws.timing import Timing
 from gemspy._people.subset import Subset
 
 _Values = TypeVarTuple("_Values")
+
+#: How far the weights of a mixture may miss a sum of 1.
+_WEIGHT_TOLERANCE = 1e-8
+#: With q nearer to 0 than this, the generalized gamma's log-normal limit is more accurate than its
+#: own formulas.
+_LOG_NORMAL_Q = 1e-7
+#: Above this shape, the remainder of Stirling's formula is taken from its series. As a difference
+#: of large terms it would lose its digits.
+_STIRLING_SHAPE = 1e4
 
 
 class Exponential(Timing):
@@ -35,6 +48,12 @@ class Exponential(Timing):
     ----------
     rate : float, str or function
         The hazard. With 0 the timer never fires.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> gp.Exponential(rate=0.1).survival([1, 10]).round(3).tolist()
+    [0.905, 0.368]
     """
 
     def __init__(self, rate: Given) -> None:
@@ -42,7 +61,7 @@ class Exponential(Timing):
 
 
 class ExponentialLaw(Family[Value]):
-    """The formulas of `Exponential`."""
+    """The formulas of `Exponential`. They work on waiting times, since the law has no memory."""
 
     def hazard(self, t: Value, rate: Value) -> Value:
         return rate
@@ -50,21 +69,30 @@ class ExponentialLaw(Family[Value]):
     def factors(self) -> list[Factor]:
         return [self.arguments["rate"].pieces]
 
-    def reach(self, subset: Subset, since: Value, budget: Array, limit: Value) -> Array:
-        wait: Array = budget / np.abs(self._values(subset)[0])  # abs, for the sake of -0.0
+    def reach(self, subset: Subset, since: Value, exponential_draw: Array, limit: Value) -> Array:
+        (rate,) = self._values(subset)
+        # A rate of -0.0 would give a wait of minus infinity.
+        wait: Array = exponential_draw / np.abs(rate)
         return wait if is_zero(since) else wait + since
 
     def spent(self, subset: Subset, since: Value, until: Array) -> Value:
-        return self._values(subset)[0] * (until - since)
+        (rate,) = self._values(subset)
+        return rate * (until - since)
 
 
 class Weibull(Timing):
-    """Survival ``exp(-(t / scale) ** shape)``.
+    """The Weibull law, with survival ``exp(-(t / scale) ** shape)``.
 
     Parameters
     ----------
     shape, scale : float, str or function
-        Both positive.
+        Both positive. The hazard rises with time if the shape is above 1, and falls if below.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> gp.Weibull(shape=2, scale=10).hazard([1, 5]).round(3).tolist()
+    [0.02, 0.1]
     """
 
     def __init__(self, shape: Given, scale: Given) -> None:
@@ -87,6 +115,7 @@ class WeibullLaw(Family[Value, Value]):
         return rate
 
     def inverse(self, total: Array, shape: Value, scale: Value) -> Array:
+        # This is scale * total ** (1 / shape), worked out in one array.
         t: Array = np.log(total)
         t *= 1 / shape
         np.exp(t, out=t)
@@ -95,14 +124,25 @@ class WeibullLaw(Family[Value, Value]):
 
 
 class WeibullMixture(Timing):
-    """Survival that is a weighted mean of Weibull survivals.
+    """A mixture of k Weibull laws, whose survival is the weighted mean of theirs.
 
     Parameters
     ----------
     weights : sequence, str or function
         k weights that sum to 1, or the first k − 1 of them.
     shapes, scales : sequence, str or function
-        k of each.
+        The k shapes and the k scales of the components.
+
+    Notes
+    -----
+    The cumulative hazard has no closed inverse, so times are found by a root search.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> law = gp.WeibullMixture(weights=[0.3, 0.7], shapes=[1, 2], scales=[1, 10])
+    >>> law.survival([1, 10]).round(3).tolist()
+    [0.803, 0.258]
     """
 
     def __init__(self, weights: GivenVector, shapes: GivenVector, scales: GivenVector) -> None:
@@ -116,20 +156,24 @@ class WeibullMixture(Timing):
 
 
 class WeibullMixtureLaw(Family[Array, Array, Array]):
-    """The formulas of `WeibullMixture`."""
+    """The formulas of `WeibullMixture`. Its arguments have the shape (components, people)."""
 
     def check_together(self, place: str, known: Mapping[str, Value]) -> None:
         if len(known) == len(self.arguments):
-            self._check_parts(place, *map(np.asarray, known.values()))
+            weights, shapes, scales = map(np.asarray, known.values())
+            self._check_components(place, weights, shapes, scales)
 
-    def _check_parts(self, place: str, weights: Array, shapes: Array, scales: Array) -> None:
+    def _check_components(self, place: str, weights: Array, shapes: Array, scales: Array) -> None:
+        """Refuse arguments whose lengths do not match, or weights with the wrong sum."""
         if len(shapes) != len(scales) or len(shapes) - len(weights) not in (0, 1):
             raise GemspyError(
                 f"The mixture of {place} needs k shapes, k scales, and k or k − 1 weights; got "
                 f"{len(shapes)}, {len(scales)} and {len(weights)}."
             )
         total = weights.sum(axis=0)
-        bad = (total > 1 + 1e-8) | ((total < 1 - 1e-8) & (len(weights) == len(shapes)))
+        bad = total > 1 + _WEIGHT_TOLERANCE
+        if len(weights) == len(shapes):
+            bad |= total < 1 - _WEIGHT_TOLERANCE
         if bad.any():
             raise GemspyError(
                 f"The weights of {place} sum to {total[bad][0]:.8g}. Give k weights that sum to "
@@ -139,7 +183,9 @@ class WeibullMixtureLaw(Family[Array, Array, Array]):
     def admits_together(
         self, parameters: Mapping[str, Value], drawn: Mapping[str, Array]
     ) -> Mask | bool:
-        weights, shapes, _ = (a.lookup(parameters, drawn, "") for a in self.arguments.values())
+        weights, shapes, _ = (
+            argument.lookup(parameters, drawn, "") for argument in self.arguments.values()
+        )
         if weights is None or shapes is None or np.size(weights, 0) == np.size(shapes, 0):
             return True
         return np.asarray(np.sum(weights, axis=0) <= 1)
@@ -148,35 +194,44 @@ class WeibullMixtureLaw(Family[Array, Array, Array]):
         weights, shapes, scales = super()._values(subset)
         drawn = any(leaf.name in subset.block.drawn for leaf in self.arguments["weights"].leaves())
         if drawn and len(weights) == len(shapes):
+            # Uncertain weights are drawn apart, and so need not sum to 1.
             weights = weights / sum(weights)
-        self._check_parts(subset.place, weights, shapes, scales)
+        self._check_components(subset.place, weights, shapes, scales)
         if len(weights) < len(shapes):
-            weights = np.vstack([weights, np.maximum(1 - sum(weights, np.zeros(1)), 0)])
+            last_weight = np.maximum(1 - sum(weights, np.zeros(1)), 0)
+            weights = np.vstack([weights, last_weight])
         return weights, shapes, scales
 
     def cumulative(self, t: Value, weights: Array, shapes: Array, scales: Array) -> Value:
-        parts = np.where(weights > 0, np.exp(np.log(t / scales) * shapes), np.inf)
-        # Taking out the slowest part keeps the digits at both ends.
-        least = parts.min(axis=0)
-        lost = sum(weights * np.expm1(least - parts))
-        return np.where(least < np.inf, least - np.log1p(lost), np.inf)
+        totals = np.where(weights > 0, np.exp(np.log(t / scales) * shapes), np.inf)
+        # Factoring out the component that survives best keeps the digits at early and late times.
+        least = totals.min(axis=0)
+        relative_survival_less_1 = sum(weights * np.expm1(least - totals))
+        return np.where(least < np.inf, least - np.log1p(relative_survival_less_1), np.inf)
 
     def hazard(self, t: Value, weights: Array, shapes: Array, scales: Array) -> Value:
         total = self.cumulative(t, weights, shapes, scales)
-        shares = weights * np.exp(total - np.power(t / scales, shapes))
-        rates = shapes / scales * np.power(t / scales, shapes - 1)
-        return sum(np.where(shares > 0, shares * rates, 0))
+        share_of_survivors = weights * np.exp(total - np.power(t / scales, shapes))
+        hazards = shapes / scales * np.power(t / scales, shapes - 1)
+        return sum(np.where(share_of_survivors > 0, share_of_survivors * hazards, 0))
 
 
 class Gompertz(Timing):
-    """The hazard ``rate * exp(shape * t)``.
+    """The Gompertz law, with the hazard ``rate * exp(shape * t)``.
 
     Parameters
     ----------
     shape : float, str or function
-        If it is negative, a share ``exp(rate / shape)`` never fires.
+        The growth of the log hazard per unit of time. If it is negative, a share
+        ``exp(rate / shape)`` of people never have the event.
     rate : float, str or function
         The hazard at 0.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> gp.Gompertz(shape=0.1, rate=0.001).hazard([0, 10]).round(5).tolist()
+    [0.001, 0.00272]
     """
 
     def __init__(self, shape: Given, rate: Given) -> None:
@@ -186,7 +241,7 @@ class Gompertz(Timing):
 
 
 class GompertzLaw(Family[Value, Value]):
-    """The formulas of `Gompertz`."""
+    """The formulas of `Gompertz`. From any entry on, it is Gompertz with the hazard at entry."""
 
     smooth = True
 
@@ -194,26 +249,36 @@ class GompertzLaw(Family[Value, Value]):
         hazard: Value = np.exp(shape * t + np.log(rate))
         return hazard
 
-    def reach(self, subset: Subset, since: Value, budget: Array, limit: Value) -> Array:
+    def reach(self, subset: Subset, since: Value, exponential_draw: Array, limit: Value) -> Array:
         shape, rate = self._values(subset)
-        steady = budget / self.hazard(since, shape, rate)
-        wait = np.log1p(np.maximum(shape * steady, -1)) / shape
-        times: Array = since + (wait if np.all(shape) else np.where(shape == 0, steady, wait))
+        at_constant_hazard = exponential_draw / self.hazard(since, shape, rate)
+        wait = np.log1p(np.maximum(shape * at_constant_hazard, -1)) / shape
+        if not np.all(shape):
+            wait = np.where(shape == 0, at_constant_hazard, wait)
+        times: Array = since + wait
         return times
 
     def spent(self, subset: Subset, since: Value, until: Array) -> Value:
         shape, rate = self._values(subset)
-        grown = np.where(shape == 0, until - since, np.expm1(shape * (until - since)) / shape)
-        return np.where((grown > 0) & (rate > 0), self.hazard(since, shape, rate) * grown, 0.0)
+        duration = until - since
+        per_entry_hazard = np.where(shape == 0, duration, np.expm1(shape * duration) / shape)
+        is_positive = (per_entry_hazard > 0) & (rate > 0)
+        return np.where(is_positive, self.hazard(since, shape, rate) * per_entry_hazard, 0.0)
 
 
 class LogNormal(Timing):
-    """A time whose logarithm is normal.
+    """The log-normal law, in which the logarithm of the time is normal.
 
     Parameters
     ----------
     meanlog, sdlog : float, str or function
         The mean and standard deviation of the logarithm.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> round(float(gp.LogNormal(meanlog=1, sdlog=0.5).quantile(0.5)), 3)
+    2.718
     """
 
     def __init__(self, meanlog: Given, sdlog: Given) -> None:
@@ -233,8 +298,9 @@ class LogNormalLaw(Family[Value, Value]):
 
     def hazard(self, t: Value, meanlog: Value, sdlog: Value) -> Value:
         z = (np.log(t) - meanlog) / sdlog
-        ratio = np.sqrt(2 / np.pi) / special.erfcx(z / np.sqrt(2))
-        return np.where(t > 0, ratio / (t * sdlog), 0.0)
+        # The scaled error function gives the normal hazard without underflow in the tail.
+        normal_hazard = np.sqrt(2 / np.pi) / special.erfcx(z / np.sqrt(2))
+        return np.where(t > 0, normal_hazard / (t * sdlog), 0.0)
 
     def inverse(self, total: Array, meanlog: Value, sdlog: Value) -> Array:
         t: Array = np.exp(meanlog - sdlog * special.ndtri_exp(-total))
@@ -242,12 +308,18 @@ class LogNormalLaw(Family[Value, Value]):
 
 
 class LogLogistic(Timing):
-    """Survival ``1 / (1 + (t / scale) ** shape)``.
+    """The log-logistic law, with survival ``1 / (1 + (t / scale) ** shape)``.
 
     Parameters
     ----------
     shape, scale : float, str or function
         Both positive. The scale is the median.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> gp.LogLogistic(shape=2, scale=5).survival([5, 10]).round(3).tolist()
+    [0.5, 0.2]
     """
 
     def __init__(self, shape: Given, scale: Given) -> None:
@@ -275,16 +347,20 @@ class LogLogisticLaw(Family[Value, Value]):
 
 
 class _GammaLike(Family[*_Values]):
-    """A family whose closed inverse works on survival, and so not deep in the tail."""
+    """A family that is inverted through the gamma quantile, until survival underflows.
+
+    Deeper in the tail, it is inverted by a root search.
+    """
 
     smooth = True
 
-    def _shallow_inverse(self, total: Array, *values: *_Values) -> Array:
+    def _inverse_by_quantile(self, total: Array, *values: *_Values) -> Array:
+        """The inverse cumulative hazard, which needs to be right only up to `DEEP_TAIL`."""
         raise NotImplementedError
 
     def inverse(self, total: Array, *values: *_Values) -> Array:
-        t = self._shallow_inverse(total, *values)
-        deep = np.flatnonzero(total > DEEP)
+        t = self._inverse_by_quantile(total, *values)
+        deep = np.flatnonzero(total > DEEP_TAIL)
         if len(deep):
             t[deep] = super().inverse(total[deep], *self._pick(values, deep))
         return t
@@ -299,6 +375,12 @@ class Gamma(Timing):
         Positive.
     rate, scale : float, str or function
         Give one of them; the scale is ``1 / rate``.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> gp.Gamma(shape=2, rate=0.5).survival([2, 4]).round(3).tolist()
+    [0.736, 0.406]
     """
 
     def __init__(
@@ -306,32 +388,37 @@ class Gamma(Timing):
     ) -> None:
         if (rate is None) == (scale is None):
             raise GemspyError("Gamma takes a shape and either a rate or a scale.")
-        second = (rate, "rate") if scale is None else (scale, "scale")
-        super().__init__(GammaLaw(Argument(shape, "shape", POSITIVE), Argument(*second, POSITIVE)))
+        shape_argument = Argument(shape, "shape", POSITIVE)
+        if scale is None:
+            rate_or_scale = Argument(rate, "rate", POSITIVE)
+        else:
+            rate_or_scale = Argument(scale, "scale", POSITIVE)
+        super().__init__(GammaLaw(shape_argument, rate_or_scale))
 
 
 class GammaLaw(_GammaLike[Value, Value]):
-    """The formulas of `Gamma`."""
+    """The formulas of `Gamma`. They take the rate, even if the law was given a scale."""
 
     def _values(self, subset: Subset) -> tuple[Value, Value]:
-        shape, second = super()._values(subset)
-        return shape, (second if "rate" in self.arguments else 1 / second)
+        shape, rate_or_scale = super()._values(subset)
+        rate = rate_or_scale if "rate" in self.arguments else 1 / rate_or_scale
+        return shape, rate
 
     def cumulative(self, t: Value, shape: Value, rate: Value) -> Value:
-        return gamma_tail(shape, t * rate, True)
+        return neg_log_gamma_tail(shape, t * rate, upper=True)
 
     def hazard(self, t: Value, shape: Value, rate: Value) -> Value:
-        density = special.xlogy(shape - 1, t * rate) - t * rate - special.gammaln(shape)
-        hazard: Value = rate * np.exp(density + self.cumulative(t, shape, rate))
+        log_density = special.xlogy(shape - 1, t * rate) - t * rate - special.gammaln(shape)
+        hazard: Value = rate * np.exp(log_density + self.cumulative(t, shape, rate))
         return hazard
 
-    def _shallow_inverse(self, total: Array, shape: Value, rate: Value) -> Array:
-        t: Array = gamma_point(shape, total, True) / rate
+    def _inverse_by_quantile(self, total: Array, shape: Value, rate: Value) -> Array:
+        t: Array = inverse_neg_log_gamma_tail(shape, total, upper=True) / rate
         return t
 
 
 class GeneralizedGamma(Timing):
-    """Prentice's (1974) generalized gamma, as in flexsurv and lifelines.
+    """The generalized gamma law, in the parametrisation of flexsurv and lifelines.
 
     Parameters
     ----------
@@ -339,6 +426,19 @@ class GeneralizedGamma(Timing):
         Location and positive scale of the logarithm of the time.
     q : float, str or function
         The shape: 1 gives a Weibull law, 0 a log-normal, and `sigma` a gamma.
+
+    Notes
+    -----
+    The parametrisation is that of Prentice (1974), as in R's ``flexsurv::dgengamma``. If ``g`` has
+    a gamma distribution of shape ``1 / q**2``, the time is ``exp(mu + sigma * log(q**2 * g) / q)``.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> gp.GeneralizedGamma(mu=0, sigma=0.5, q=1).survival([1, 2]).round(3).tolist()
+    [0.368, 0.018]
+    >>> gp.Weibull(shape=2, scale=1).survival([1, 2]).round(3).tolist()
+    [0.368, 0.018]
     """
 
     def __init__(self, mu: Given, sigma: Given, q: Given) -> None:
@@ -350,36 +450,48 @@ class GeneralizedGamma(Timing):
 
 
 class GeneralizedGammaLaw(_GammaLike[Value, Value, Value]):
-    """The formulas of `GeneralizedGamma`."""
+    """The formulas of `GeneralizedGamma`.
 
-    # Closer to 0 than this, the log-normal limit is nearer the truth than the formulas are.
-    _SMALL = 1e-7
-
-    def _split(self, q: Value) -> tuple[Mask, Array]:
-        """Where the log-normal limit holds, and a q that is safe to divide by."""
-        normal = np.abs(q) < self._SMALL
-        return normal, np.where(normal, 1.0, q)
+    With ``w = (log t - mu) / sigma``, the variable ``exp(q w) / q**2`` has a gamma distribution of
+    shape ``1 / q**2``. It rises with time if q is positive, and falls if q is negative.
+    """
 
     def cumulative(self, t: Value, mu: Value, sigma: Value, q: Value) -> Value:
-        w, (normal, q) = (np.log(t) - mu) / sigma, self._split(q)
-        total = gamma_tail(1 / q**2, np.exp(q * w) / q**2, q > 0)
-        return np.where(normal, -special.log_ndtr(-w), total) if normal.any() else total
+        w = (np.log(t) - mu) / sigma
+        is_log_normal, q = _apart_from_log_normal(q)
+        total = neg_log_gamma_tail(1 / q**2, np.exp(q * w) / q**2, upper=q > 0)
+        if is_log_normal.any():
+            return np.where(is_log_normal, -special.log_ndtr(-w), total)
+        return total
 
     def hazard(self, t: Value, mu: Value, sigma: Value, q: Value) -> Value:
-        total, steep = self.cumulative(t, mu, sigma, q), (q > 0) & (sigma * q > 1)
-        w, (normal, q) = (np.log(t) - mu) / sigma, self._split(q)
-        k = 1 / q**2
-        constant = special.gammaln(k) - (k - 0.5) * np.log(k) + k
-        constant = np.where(k > 1e4, np.log(2 * np.pi) / 2 + 1 / (12 * k), constant)
-        density = k * (q * w - np.expm1(q * w)) - constant
-        density = np.where(normal, -(w**2 + np.log(2 * np.pi)) / 2, density)
-        rate = np.exp(density + total) / (t * sigma)
-        return np.where(t > 0, rate, np.where(steep, np.inf, 0.0))
+        total = self.cumulative(t, mu, sigma, q)
+        hazard_at_zero = np.where((q > 0) & (sigma * q > 1), np.inf, 0.0)
+        w = (np.log(t) - mu) / sigma
+        is_log_normal, q = _apart_from_log_normal(q)
+        shape = 1 / q**2
+        # This is the log density of w, in a form that stays accurate as q nears 0.
+        log_density = shape * (q * w - np.expm1(q * w)) - _stirling_remainder(shape)
+        log_density = np.where(is_log_normal, -(w**2 + np.log(2 * np.pi)) / 2, log_density)
+        return np.where(t > 0, np.exp(log_density + total) / (t * sigma), hazard_at_zero)
 
-    def _shallow_inverse(self, total: Array, mu: Value, sigma: Value, q: Value) -> Array:
-        normal, q = self._split(q)
-        w = np.log(q**2 * gamma_point(1 / q**2, total, q > 0)) / q
-        if normal.any():
-            w = np.where(normal, -special.ndtri_exp(-total), w)
+    def _inverse_by_quantile(self, total: Array, mu: Value, sigma: Value, q: Value) -> Array:
+        is_log_normal, q = _apart_from_log_normal(q)
+        w = np.log(q**2 * inverse_neg_log_gamma_tail(1 / q**2, total, upper=q > 0)) / q
+        if is_log_normal.any():
+            w = np.where(is_log_normal, -special.ndtri_exp(-total), w)
         t: Array = np.exp(mu + sigma * w)
         return t
+
+
+def _apart_from_log_normal(q: Value) -> tuple[Mask, Array]:
+    """Where a generalized gamma is log-normal, and q with a safe divisor in those places."""
+    is_log_normal = np.abs(q) < _LOG_NORMAL_Q
+    return is_log_normal, np.where(is_log_normal, 1.0, q)
+
+
+def _stirling_remainder(k: Array) -> Array:
+    """``log gamma(k) - (k - 1/2) log k + k``, which tends to ``log(2 pi) / 2`` as k grows."""
+    direct = special.gammaln(k) - (k - 0.5) * np.log(k) + k
+    series = np.log(2 * np.pi) / 2 + 1 / (12 * k)
+    return np.where(k > _STIRLING_SHAPE, series, direct)

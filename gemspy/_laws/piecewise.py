@@ -1,4 +1,4 @@
-"""A hazard that is constant between cut points."""
+"""The piecewise exponential law, whose hazard is constant between cut points."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from gemspy._people.subset import Subset
 
 
 class Piecewise(Timing):
-    """A hazard that is constant between cut points.
+    """A hazard that is constant between cut points: the piecewise exponential law.
 
     Parameters
     ----------
@@ -25,6 +25,13 @@ class Piecewise(Timing):
         Positive, increasing times at which the rate changes.
     rates : sequence, str or function
         One more rate than cuts. The last holds for ever.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> law = gp.Piecewise(cuts=[1, 5], rates=[0.3, 0.1, 0.02])
+    >>> law.cumulative_hazard([1, 5, 10]).round(3).tolist()
+    [0.3, 0.7, 0.8]
     """
 
     def __init__(self, cuts: Numbers, rates: GivenVector) -> None:
@@ -32,7 +39,11 @@ class Piecewise(Timing):
 
 
 class PiecewiseLaw(Family[Array, Array]):
-    """The law behind `Piecewise`. Its formulas take each piece's rate, and the total before it."""
+    """The law behind `Piecewise`.
+
+    Its formulas take each piece's rate and the cumulative hazard at its start, in the shapes that
+    `PiecewiseLinear` describes.
+    """
 
     smooth = True
 
@@ -44,7 +55,7 @@ class PiecewiseLaw(Family[Array, Array]):
                 "The cuts of Piecewise must be positive, finite and increasing (leave out 0 and "
                 f"infinity); got {points.tolist()!r:.80}."
             )
-        self._lines = Pieces(self.edges)
+        self._cumulative = PiecewiseLinear(self.edges)
         super().__init__(Argument(rates, "rates", NON_NEGATIVE, vector=True))
 
     def __repr__(self) -> str:
@@ -55,8 +66,10 @@ class PiecewiseLaw(Family[Array, Array]):
         return self.edges[1:]
 
     def check_together(self, place: str, known: Mapping[str, Value]) -> None:
+        # A list with names in it has a known length, even while its values are unknown.
         entries = np.asarray(known["rates"]) if known else self.arguments["rates"].entries
-        if (known or entries) and len(entries) != len(self.edges):
+        length_is_known = bool(known or entries)
+        if length_is_known and len(entries) != len(self.edges):
             raise GemspyError(
                 f"{place[0].upper()}{place[1:]} has {len(self.edges) - 1} cuts, so it needs "
                 f"{len(self.edges)} rates; got {len(entries)}."
@@ -65,48 +78,55 @@ class PiecewiseLaw(Family[Array, Array]):
     def _values(self, subset: Subset) -> tuple[Array, Array]:
         rates = np.asarray(self.arguments["rates"](subset))
         self.check_together(subset.place, {"rates": rates})
-        return self._lines.table(rates)
+        return self._cumulative.tabulate(rates)
 
     def cumulative(self, t: Value, rates: Array, totals: Array) -> Value:
-        return self._lines.cumulative(t, rates, totals)
+        return self._cumulative.value(t, rates, totals)
 
     def hazard(self, t: Value, rates: Array, totals: Array) -> Value:
-        return self._lines.hazard(t, rates, totals)
+        return self._cumulative.slope(t, rates)
 
     def inverse(self, total: Array, rates: Array, totals: Array) -> Array:
-        return self._lines.inverse(total, rates, totals)
+        return self._cumulative.inverse(total, rates, totals)
 
 
-class Pieces(NamedTuple):
-    """A function that rises from 0 in straight pieces, which begin at some edges."""
+class PiecewiseLinear(NamedTuple):
+    """A continuous function that rises from 0 in straight pieces, which start at ``edges``.
+
+    The methods take each piece's slope, and the function's value at its start. Both have the shape
+    (pieces, people), or (pieces, 1) if they are the same for everybody.
+    """
 
     edges: Array
 
-    def table(self, rates: Array) -> tuple[Array, Array]:
-        """Each piece's slope and the total before it, by people or by 1."""
-        totals = np.zeros(rates.shape)
-        np.cumsum(rates[:-1] * np.diff(self.edges)[:, None], axis=0, out=totals[1:])
-        return np.abs(rates), totals
+    def tabulate(self, slopes: Array) -> tuple[Array, Array]:
+        """The slopes and the values at the pieces' starts, as the other methods take them."""
+        starts = np.zeros(slopes.shape)
+        np.cumsum(slopes[:-1] * np.diff(self.edges)[:, None], axis=0, out=starts[1:])
+        # A slope of -0.0 would make the inverse minus infinity.
+        return np.abs(slopes), starts
 
-    def cumulative(self, t: Value, rates: Array, totals: Array) -> Value:
-        """Its value."""
+    def value(self, t: Value, slopes: Array, starts: Array) -> Value:
+        """The function's value at one time for each person."""
         piece = count_below(self.edges[1:], t)
-        return _entry(totals, piece) + _entry(rates, piece) * (t - self.edges[piece])
+        return _entry(starts, piece) + _entry(slopes, piece) * (t - self.edges[piece])
 
-    def hazard(self, t: Value, rates: Array, totals: Array) -> Value:
-        """Its slope."""
-        return _entry(rates, count_below(self.edges[1:], t))
+    def slope(self, t: Value, slopes: Array) -> Value:
+        """The slope at one time for each person. At an edge it is that of the earlier piece."""
+        return _entry(slopes, count_below(self.edges[1:], t))
 
-    def inverse(self, total: Array, rates: Array, totals: Array) -> Array:
-        """Where it reaches each total."""
-        if totals.shape[1] == 1:
-            piece = count_below(totals[1:, 0], total)
+    def inverse(self, level: Array, slopes: Array, starts: Array) -> Array:
+        """The first time at which the function reaches each person's level."""
+        if starts.shape[1] == 1:
+            piece = count_below(starts[1:, 0], level)
         else:
-            piece = (totals[1:] < total).sum(axis=0)
-        t: Array = self.edges[piece] + (total - _entry(totals, piece)) / _entry(rates, piece)
+            piece = (starts[1:] < level).sum(axis=0)
+        t: Array = self.edges[piece] + (level - _entry(starts, piece)) / _entry(slopes, piece)
         return t
 
 
 def _entry(table: Array, piece: Index) -> Value:
-    """Each person's entry in a table of pieces by people, or by 1."""
-    return table[:, 0][piece] if table.shape[1] == 1 else table[piece, np.arange(table.shape[1])]
+    """Each person's entry for their piece, in a table of shape (pieces, people) or (pieces, 1)."""
+    if table.shape[1] == 1:
+        return table[:, 0][piece]
+    return table[piece, np.arange(table.shape[1])]

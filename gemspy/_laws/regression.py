@@ -1,4 +1,4 @@
-"""The argument of a law that covariates and their coefficients make up."""
+"""An argument of a law that is a function of a linear predictor, as in a survival regression."""
 
 from collections.abc import Callable, Sequence
 from typing import Protocol
@@ -10,30 +10,38 @@ from gemspy._functions.function import Routine
 from gemspy._people.subset import Subset
 
 
-class Regressors(Protocol):
-    """Turns people's covariates into the terms of a regression."""
+class DesignSource(Protocol):
+    """Anything that builds a design matrix from people's covariates."""
 
     @property
     def columns(self) -> Sequence[str]:
-        """The covariates that it reads."""
+        """The names of the covariates that it reads."""
 
     @property
     def inputs(self) -> frozenset[str]:
-        """Where it finds them, as a function's arguments would say."""
+        """Where it finds them, by the names that a user's function would use, such as ``"bl"``."""
 
     def __call__(self, subset: Subset) -> Array:
-        """People by terms."""
+        """The design matrix, of shape (people, regressors)."""
 
 
 class Predictor(Routine[Value]):
-    """``link(offset + regressors · coefficients)``. Each is numbers, or a parameter's name.
+    """The value ``link(offset + design @ coefficients)`` for each person.
 
-    With ``link=np.exp``, a named offset is on its natural scale, and multiplies.
+    Parameters
+    ----------
+    design
+        Builds the design matrix.
+    coefficients, offset
+        Numbers, or the name of the parameter that holds them. With ``link=np.exp``, an offset
+        that is a name is on its natural scale, and so multiplies the result.
+    link
+        The inverse link function.
     """
 
     def __init__(
         self,
-        design: Regressors,
+        design: DesignSource,
         coefficients: Array | str,
         offset: float | str = 0.0,
         link: Callable[[Value], Value] = np.exp,
@@ -41,18 +49,24 @@ class Predictor(Routine[Value]):
         names = [name for name in (offset, coefficients) if isinstance(name, str)]
         text = f"regression({', '.join([*design.columns, *names])})"
         super().__init__(text, design.inputs.union(names))
-        self.design, self.coefficients, self.offset, self.link = design, coefficients, offset, link
+        self.design = design
+        self.coefficients = coefficients
+        self.offset = offset
+        self.link = link
 
     def __call__(self, subset: Subset, t: Value | None = None) -> Value:
-        """Its value for each person."""
-        beta, offset = (
-            subset.parameter(x) if isinstance(x, str) else x
-            for x in (self.coefficients, self.offset)
-        )
-        regressors = subset.kept((Predictor, id(self.design)), lambda: self.design(subset))
-        multiplies = self.link is np.exp and isinstance(self.offset, str)
-        total: Value = np.log(offset) if multiplies else offset
-        # Term by term, as a product of matrices rounds by the number of people.
-        for column, coefficient in zip(regressors.T, np.asarray(beta), strict=True):
-            total = total + column * coefficient
-        return self.link(total)
+        """The value for each person, which is the same at every time ``t``."""
+        beta = _look_up(self.coefficients, subset)
+        linear_predictor = _look_up(self.offset, subset)
+        if self.link is np.exp and isinstance(self.offset, str):
+            linear_predictor = np.log(linear_predictor)
+        matrix = subset.kept((Predictor, id(self.design)), lambda: self.design(subset))
+        # Term by term, since a product of matrices is rounded by the number of people.
+        for column, coefficient in zip(matrix.T, np.asarray(beta), strict=True):
+            linear_predictor = linear_predictor + column * coefficient
+        return self.link(linear_predictor)
+
+
+def _look_up(given: Value | str, subset: Subset) -> Value:
+    """The value of a parameter that is given by name, or else the numbers that are given."""
+    return subset.parameter(given) if isinstance(given, str) else given

@@ -1,4 +1,4 @@
-"""A cumulative hazard that jumps at set times, as that of a Cox model or a Kaplan–Meier curve."""
+"""A cumulative hazard that is a step function, as that of a Cox model or a Kaplan–Meier curve."""
 
 from collections.abc import Callable, Collection, Mapping
 
@@ -9,30 +9,46 @@ from gemspy._basics.checks import GemspyError
 from gemspy._basics.times import latest
 from gemspy._functions.arguments import NON_NEGATIVE, Argument, GivenVector
 from gemspy._laws.base import Family, Law
-from gemspy._laws.piecewise import Pieces
+from gemspy._laws.piecewise import PiecewiseLinear
 from gemspy._people.subset import Subset
 
-#: The width of a ramp, as a share of the last time.
-_RAMP = 1e-9
-#: So many widths before a jump count as its time, since a move may have come on an earlier ramp.
-_NEAR = 100
+#: The width of a ramp, as a share of the time of the last jump.
+_RAMP_WIDTH = 1e-9
+#: An entry up to so many ramp widths before a jump counts as tied with it, since the move into the
+#: state may itself have come on a ramp.
+_TIE_WIDTHS = 100
+#: Data may start this share of their range after the clock does, without a warning. The first
+#: person to enter a risk set always does so a little after 0.
+_LATE_START = 0.05
+#: The first words of the warning of `beyond_data`.
 BEYOND = "People are followed beyond the data"
 
 
 class Steps(Family[Array, Array]):
-    """Each jump is a steep ramp, on which rivals that jump at one time share people by hazard.
+    """A law whose cumulative hazard jumps at set times, and is flat between them.
+
+    Each jump is spread over a very short ramp that ends at its time. Competing events that jump at
+    one time thus share the people in proportion to their jumps, whichever is listed first.
 
     Parameters
     ----------
     times, jumps
-        Rivals give the same times, with jumps of 0 where they have none.
+        The times and sizes of the jumps. Competing events give the same times, with jumps of 0
+        where they have none, so that their ramps coincide.
     known
-        The readings of the clock that the data cover.
+        The first and last reading of the clock that the data cover.
     lead
-        By how many widths its ramps end before their times. With a greater lead than the moves into
-        its state, it is over when they happen.
+        The number of ramp widths by which each ramp ends before its time. With a greater lead than
+        the moves into its state have, a ramp is over when people arrive at that time.
     blocks, factors
-        The first jump of each run of jumps, and what multiplies each run.
+        The position of the first jump in each block of consecutive jumps, and the factor that
+        multiplies each block. The factors carry the uncertainty of a baseline hazard.
+
+    Notes
+    -----
+    The cumulative hazard is the composition of two piecewise linear functions. The ramps lead from
+    time to the estimated cumulative hazard, and the blocks lead from that to the scaled one. The
+    formulas take the blocks' factors, and the scaled cumulative hazard at each block's start.
     """
 
     smooth = True
@@ -46,19 +62,31 @@ class Steps(Family[Array, Array]):
         blocks: Index | None = None,
         factors: GivenVector = (1.0,),
     ) -> None:
-        self.known, self._width = known, _RAMP * (times.max() or known[1] or 1)
-        times = np.maximum(times, (lead + 2) * self._width)
-        width = np.minimum(self._width, np.diff(times, prepend=0) / (lead + 2))
-        before = np.cumsum(jumps) - jumps
-        some = (jumps > 0) & (width > 0)
-        #: The times of its jumps, and how long before one counts as its time.
-        self.times, self.near = times[some], _NEAR * self._width
-        self.ends, self.jumps = (times - lead * width)[some], jumps[some]
-        self._begins = np.minimum(self.ends - width[some], np.nextafter(self.ends, 0))
-        rates = np.column_stack([0 * self.jumps, self.jumps / (self.ends - self._begins)])
-        self._ramps = Pieces(np.append(0, np.column_stack([self._begins, self.ends])))
-        self._base = self._ramps.table(np.append(rates, 0)[:, None])
-        self._blocks = Pieces(np.zeros(1) if blocks is None else np.append(0, before[blocks[1:]]))
+        self.known = known
+        full_width = _RAMP_WIDTH * (times.max() or known[1] or 1)
+        # Each ramp and its lead must fit after 0, and after the jump before.
+        times = np.maximum(times, (lead + 2) * full_width)
+        widths = np.minimum(full_width, np.diff(times, prepend=0) / (lead + 2))
+        kept = (jumps > 0) & (widths > 0)
+        #: The times of the jumps that are not 0.
+        self.times = times[kept]
+        #: How long before a jump an entry counts as tied with it.
+        self.near = _TIE_WIDTHS * full_width
+        self.jumps = jumps[kept]
+
+        self._ramp_ends = (times - lead * widths)[kept]
+        just_before_ends = np.nextafter(self._ramp_ends, 0)
+        self._ramp_starts = np.minimum(self._ramp_ends - widths[kept], just_before_ends)
+        ramp_slopes = self.jumps / (self._ramp_ends - self._ramp_starts)
+        # Flat pieces alternate with ramps, and the first and the last piece are flat.
+        edges = np.append(0, np.column_stack([self._ramp_starts, self._ramp_ends]))
+        slopes = np.append(np.column_stack([0 * self.jumps, ramp_slopes]), 0)
+        self._ramps = PiecewiseLinear(edges)
+        self._slopes, self._starts = self._ramps.tabulate(slopes[:, None])
+
+        total_before = np.cumsum(jumps) - jumps
+        block_edges = np.zeros(1) if blocks is None else np.append(0, total_before[blocks[1:]])
+        self._blocks = PiecewiseLinear(block_edges)
         super().__init__(Argument(factors, "factors", NON_NEGATIVE, vector=True))
 
     def __repr__(self) -> str:
@@ -77,38 +105,47 @@ class Steps(Family[Array, Array]):
     def _values(self, subset: Subset) -> tuple[Array, Array]:
         factors = self.arguments["factors"]
         if factors.name is not None and factors.name not in subset.setting.parameters:
-            return self._blocks.table(np.ones((len(self._blocks.edges), 1)))
-        return self._blocks.table(np.asarray(factors(subset)))
+            return self._blocks.tabulate(np.ones((len(self._blocks.edges), 1)))
+        return self._blocks.tabulate(np.asarray(factors(subset)))
 
     def own_inputs(self, known: Collection[str]) -> frozenset[str]:
-        """Without its factors, it is the estimate itself."""
+        """The factors' parameter is optional. Without it, the law is the estimate itself."""
         return super().own_inputs(known).intersection(known)
 
     def cumulative(self, t: Value, factors: Array, totals: Array) -> Value:
         t = np.minimum(t, self._ramps.edges[-1])
-        return self._blocks.cumulative(self._ramps.cumulative(t, *self._base), factors, totals)
+        estimate = self._ramps.value(t, self._slopes, self._starts)
+        return self._blocks.value(estimate, factors, totals)
 
     def hazard(self, t: Value, factors: Array, totals: Array) -> Value:
-        factor = self._blocks.hazard(self._ramps.cumulative(t, *self._base), factors, totals)
-        return factor * self._ramps.hazard(t, *self._base)
+        estimate = self._ramps.value(t, self._slopes, self._starts)
+        return self._blocks.slope(estimate, factors) * self._ramps.slope(t, self._slopes)
 
     def inverse(self, total: Array, factors: Array, totals: Array) -> Array:
-        return self._ramps.inverse(self._blocks.inverse(total, factors, totals), *self._base)
+        estimate = self._blocks.inverse(total, factors, totals)
+        return self._ramps.inverse(estimate, self._slopes, self._starts)
 
-    def reach(self, subset: Subset, since: Value, budget: Array, limit: Value) -> Array:
-        """As in a risk set, whoever arrives at the time of a jump is not at risk of it."""
+    def reach(self, subset: Subset, since: Value, exponential_draw: Array, limit: Value) -> Array:
+        """The event times. As in a risk set, whoever enters at the time of a jump misses it."""
         if not is_zero(since):
-            ramp = count_below(self._begins, since + self.near)
-            since = np.where(since > 0, np.maximum(since, np.append(0, self.ends)[ramp]), since)
-        return super().reach(subset, since, budget, limit)
+            ramps_begun = count_below(self._ramp_starts, since + self.near)
+            end_of_latest = np.append(0, self._ramp_ends)[ramps_begun]
+            since = np.where(since > 0, np.maximum(since, end_of_latest), since)
+        return super().reach(subset, since, exponential_draw, limit)
 
 
 def beyond_data(law: Law, place: str, readings: Callable[[], tuple[float, float]]) -> set[str]:
-    """A warning, if the first or last reading of a law's clock is where its data say nothing."""
-    for first, last in (one.known for one in law.layers() if isinstance(one, Steps)):
+    """A set of one warning if a step function is used outside its data, or else an empty set.
+
+    ``readings`` gives the first and last reading of the law's clock in the run. It is called only
+    for a law with a step function in it.
+    """
+    for layer in law.layers():
+        if not isinstance(layer, Steps):
+            continue
+        first, last = layer.known
         since, until = readings()
-        # The first to come into view does so a little after 0.
-        if until > latest(last) or since < first - 0.05 * (last - first):
+        if until > latest(last) or since < first - _LATE_START * (last - first):
             return {
                 f"{BEYOND} of {place}, which cover {first:.6g} to {last:.6g} on its clock. Outside "
                 "that, its hazard is 0, so too few make the move. Stay within the data, or "

@@ -1,0 +1,78 @@
+"""A continuous ``scipy.stats`` distribution as a timing law."""
+
+import numpy as np
+
+from gemspy._basics.arrays import Array, Value
+from gemspy._basics.checks import GemspyError
+from gemspy._basics.times import slack
+from gemspy._laws.base import Family
+from gemspy._laws.distributions import ContinuousDistribution, describe_distribution, identity_of
+
+#: Beyond this cumulative hazard survival is below 1e-13, and a root search replaces SciPy's
+#: quantile, which many distributions compute from one minus that.
+_MAX_TOTAL_FOR_QUANTILE = 30.0
+#: The relative step of the finite difference that gives the slope of the log density.
+_RELATIVE_STEP = 1e-6
+_LAGUERRE_NODES = 12
+
+
+class ScipyLaw(Family[()]):
+    """The law of a continuous distribution whose support has no negative times."""
+
+    def __init__(self, distribution: ContinuousDistribution, place: str) -> None:
+        super().__init__()
+        self._distribution = distribution
+        lower_end, self._upper_end = distribution.support()
+        # A lower end that was worked out as loc + a * scale can miss 0 by a rounding error.
+        if np.ndim(lower_end) or not (lower_end >= 0 or lower_end >= -slack(distribution.median())):
+            raise GemspyError(
+                f"The distribution {self!r} of {place} must have valid single-number arguments "
+                f"and give no negative waiting times; its support starts at {lower_end}. Truncate "
+                "it at 0, or use gp.Sampler."
+            )
+
+    def __repr__(self) -> str:
+        return describe_distribution(self._distribution)
+
+    def _details(self) -> list[str]:
+        return [repr(self), str(identity_of(self._distribution))]
+
+    def cumulative(self, t: Value) -> Value:
+        t = np.asarray(t)
+        total = np.where(t <= 0, 0.0, np.maximum(-self._distribution.logsf(t), 0.0))
+        underflowed = np.isnan(total) | (np.isinf(total) & np.isinf(self._upper_end) & (t < np.inf))
+        if np.any(underflowed):
+            return np.where(underflowed, self._cumulative_from_density(t), total)
+        return total
+
+    def _cumulative_from_density(self, t: Array) -> Array:
+        """The cumulative hazard so far in the tail that SciPy's survival has underflowed.
+
+        The density beyond ``t`` is integrated relative to its value there, by Gauss–Laguerre
+        quadrature in units of its decay length. The rule is exact for an exponential tail.
+        """
+        step = _RELATIVE_STEP * t
+        log_density = self._distribution.logpdf(t)
+        decay_rate = (log_density - self._distribution.logpdf(t + step)) / step
+        nodes, weights = np.polynomial.laguerre.laggauss(_LAGUERRE_NODES)
+        relative_tail = sum(
+            weight * np.exp(self._distribution.logpdf(t + node / decay_rate) - log_density + node)
+            for node, weight in zip(nodes, weights, strict=True)
+        )
+        total: Array = -log_density - np.log(relative_tail / decay_rate)
+        return np.nan_to_num(total, nan=np.inf, posinf=np.inf)
+
+    def hazard(self, t: Value) -> Value:
+        total = self.cumulative(t)
+        log_density = self._distribution.logpdf(np.asarray(t))
+        return np.where(total < np.inf, np.exp(log_density + total), np.inf)
+
+    def inverse(self, total: Array) -> Array:
+        # Early times keep more digits in the distribution function, and late ones in survival.
+        early = total < 0.5
+        t = np.empty(len(total))
+        t[early] = self._distribution.ppf(-np.expm1(-total[early]))
+        t[~early] = self._distribution.isf(np.exp(-total[~early]))
+        searched = np.flatnonzero((total > _MAX_TOTAL_FOR_QUANTILE) | np.isnan(t))
+        t[searched] = super().inverse(total[searched])
+        return np.maximum(t, 0.0)
