@@ -1,1 +1,1 @@
-"""What a user's function computes, as a graph of elementary steps."""
+"""What a user's function computes, recorded as an expression graph that can run on arrays."""

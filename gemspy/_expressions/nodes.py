@@ -1,4 +1,8 @@
-"""What a function computes for one person, as a graph of elementary steps."""
+"""The expression graph that records what a function computes for one person.
+
+A `Node` is an operation with its arguments, and stands for one value for each person. Equal
+operations on equal arguments are one node, so a common subexpression is computed once.
+"""
 
 from collections.abc import Container, Hashable, Iterable
 from typing import NoReturn, Protocol, TypeAlias, final
@@ -8,45 +12,55 @@ import numpy as np
 from gemspy._basics.arrays import Value
 from gemspy._expressions.operations import Operation, on_numbers
 
-#: What a value changes with: only the person; also the piece of time; also time within the piece.
+#: A node's *level* says what its value changes with. At PERSON it is constant in time. At PIECE it
+#: is constant between two switches of the function, and at TIME it changes continuously.
 PERSON, PIECE, TIME = range(3)
 
 
 class Contextual:
-    """A step that needs to know whom it is for: it is given the batch before its arguments."""
+    """An operation that needs to know its people: it is given their batch before its arguments."""
 
     __call__: Operation
 
 
-class _Batch(Protocol):
+class _HasSubset(Protocol):
+    """A batch of people, as far as this layer needs to know it."""
+
     @property
     def subset(self) -> object: ...
 
 
 class Read(Contextual):
-    """An input: ``function(subset, *settings, *values)``."""
+    """An input of the graph, such as a covariate: ``function(subset, *settings, *values)``."""
 
     def __init__(self, function: Operation, *settings: Hashable) -> None:
-        self.function, self.settings = function, settings
+        self.function = function
+        self.settings = settings
 
-    def __call__(self, batch: _Batch, *values: Value) -> Value:
-        """Its value for the people of a batch."""
+    def __call__(self, batch: _HasSubset, *values: Value) -> Value:
+        """The input's value for the people of a batch."""
         return self.function(batch.subset, *self.settings, *values)
 
 
 @final
 class Node:
-    """One value for each person. Make it with `apply`, so that equal steps are one node."""
+    """An operation on some arguments. Make it with `apply`, so that equal ones are one node."""
 
     __slots__ = ("arguments", "compute", "depth", "from_history", "level", "operation", "users")
 
     def __init__(
         self, operation: Operation, arguments: tuple["Term", ...] = (), level: int = PERSON
     ) -> None:
-        self.operation, self.arguments, self.level, self.depth = operation, arguments, level, 0
-        self.compute = on_numbers(operation) if isinstance(operation, np.ufunc) else operation
-        #: Whether it rests on the time of a past move.
+        self.operation = operation
+        self.arguments = arguments
+        self.level = level
+        #: The length of the longest path to an input.
+        self.depth = 0
+        #: The function that carries out the operation on arrays.
+        self.compute = _implementation(operation)
+        #: Whether its value depends on the time of a past move.
         self.from_history = False
+        #: The nodes that have this one as an argument, by their operations and arguments.
         self.users: dict[Hashable, Node] = {}
 
     def __bool__(self) -> NoReturn:
@@ -80,43 +94,51 @@ class Node:
         return apply(np.negative, self)
 
 
-#: A node, or a number or truth value that is the same for everybody. Text passes as a number does,
-#: here and as a `Value`, but only a user's own steps compute with it.
+#: A node, or a number or truth value that is the same for everybody. Text may stand in for a
+#: number, here and as a `Value`, but only a user's own operations compute with it.
 Term: TypeAlias = Node | float
 
 
+def _implementation(operation: Operation) -> Operation:
+    """The function that carries out an operation, with Python's rules in place of NumPy's."""
+    return on_numbers(operation) if isinstance(operation, np.ufunc) else operation
+
+
 def apply(operation: Operation, *arguments: Term) -> Term:
-    """A step on terms. If all are known, it is carried out now."""
+    """The term for an operation on some terms. If all are constants, it is computed at once."""
     nodes = [argument for argument in arguments if type(argument) is Node]
     if not nodes:
-        compute = on_numbers(operation) if isinstance(operation, np.ufunc) else operation
-        value = compute(*arguments)
+        value = _implementation(operation)(*arguments)
         return value.item() if isinstance(value, np.ndarray | np.generic) else value
+    # The types are in the key since 1, 1.0 and True are equal, but give different results.
     key = operation, arguments, tuple(map(type, arguments))
-    node = nodes[0].users.get(key)
-    if node is None:
-        node = Node(operation, arguments, max(one.level for one in nodes))
-        node.depth = max(one.depth for one in nodes) + 1
-        for one in nodes:
-            one.users[key] = node
-            node.from_history |= one.from_history
-    return node
+    result = nodes[0].users.get(key)
+    if result is None:
+        result = Node(operation, arguments, level=max(node.level for node in nodes))
+        result.depth = max(node.depth for node in nodes) + 1
+        for node in nodes:
+            node.users[key] = result
+            result.from_history |= node.from_history
+    return result
 
 
 def level_of(term: Term) -> int:
-    """What a term changes with."""
+    """Whether a term's value changes with the `PERSON` alone, with the `PIECE` or with `TIME`."""
     return term.level if type(term) is Node else PERSON
 
 
 def in_order(
     roots: Iterable[Term], least: int = PERSON, done: Container[Node] | Container[Term] = ()
 ) -> list[Node]:
-    """The nodes of at least a level that the roots rest on, each after its arguments."""
+    """The roots and the nodes that they depend on, in topological order: arguments come first.
+
+    The search does not enter nodes that are ``done``, or whose level is below ``least``.
+    """
     found: dict[Node, None] = {}
-    waiting = list(roots)
-    while waiting:
-        node = waiting.pop()
+    stack = list(roots)
+    while stack:
+        node = stack.pop()
         if type(node) is Node and node.level >= least and node not in found and node not in done:
             found[node] = None
-            waiting.extend(node.arguments)
+            stack.extend(node.arguments)
     return sorted(found, key=lambda node: node.depth)

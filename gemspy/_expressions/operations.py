@@ -1,11 +1,11 @@
-"""The elementary steps of a recorded function, as they are carried out on arrays.
+"""The elementary operations of a traced function, as they are carried out on arrays.
 
-Each gives a person what Python gives them alone, and none raises for a person's value: a step that
-can fail is recorded together with a test, at which those for whom it fails are split off.
+Each gives every person what Python would give that person alone. None raises for one person's
+value: an operation that can fail is recorded together with a test, which splits off the people for
+whom it does.
 """
 
 import functools
-import math
 import operator
 from collections.abc import Callable, Hashable, Sequence
 from typing import TypeAlias
@@ -14,9 +14,11 @@ import numpy as np
 import pandas as pd
 
 from gemspy._basics.arrays import Array, Index, Mask, Value
+from gemspy._expressions.sine import cosine, sine
 
 Operation: TypeAlias = Callable[..., Value]
 
+#: Python's operator for each of NumPy's comparisons.
 COMPARISONS: dict[Operation, Operation] = {
     np.less: operator.lt,
     np.less_equal: operator.le,
@@ -26,10 +28,20 @@ COMPARISONS: dict[Operation, Operation] = {
     np.not_equal: operator.ne,
 }
 LOGICAL: set[Operation] = {np.logical_and, np.logical_or, np.logical_xor, np.logical_not}
-_KEEPING_TRUTHS = LOGICAL | {
-    *(np.bitwise_and, np.bitwise_or, np.bitwise_xor, np.invert),
-    *(np.maximum, np.minimum, np.fmax, np.fmin, np.multiply),
+#: The ufuncs that are right for truth values as they are, without turning them into 0 and 1.
+_RIGHT_FOR_TRUTHS = LOGICAL | {
+    np.bitwise_and,
+    np.bitwise_or,
+    np.bitwise_xor,
+    np.invert,
+    np.maximum,
+    np.minimum,
+    np.fmax,
+    np.fmin,
+    np.multiply,
 }
+#: A whole power below this surely fits in a 64-bit integer.
+_MAX_WHOLE_POWER = 2**62
 
 
 def is_truth(value: object) -> bool:
@@ -41,67 +53,42 @@ def is_truth(value: object) -> bool:
 
 @functools.cache
 def on_numbers(ufunc: np.ufunc) -> Operation:
-    """A ufunc for which truth values are 0 and 1, as in R and Python: NumPy adds them as "or"."""
+    """A version of a ufunc that counts truth values as 0 and 1, as Python and R do.
+
+    In NumPy, ``True + True`` is ``True``.
+    """
     if ufunc in COMPARISONS:
         return COMPARISONS[ufunc]
-    if ufunc in _KEEPING_TRUTHS:
+    if ufunc in _RIGHT_FOR_TRUTHS:
         return ufunc
-    own: dict[Operation, Operation] = {np.power: _power, np.sin: _sine, np.cos: _cosine}
-    function = own.get(ufunc, ufunc)
+    replacements: dict[Operation, Operation] = {np.power: _power, np.sin: sine, np.cos: cosine}
+    function = replacements.get(ufunc, ufunc)
 
-    def counting(*values: Value) -> Value:
+    def with_truths_as_numbers(*values: Value) -> Value:
         for value in values:
             if is_truth(value):
-                return function(*(np.multiply(v, 1) if is_truth(v) else v for v in values))
+                return function(*map(_truth_as_number, values))
         return function(*values)
 
-    return counting
+    return with_truths_as_numbers
+
+
+def _truth_as_number(value: Value) -> Value:
+    """Truth values as 0 and 1, and any other value as it is."""
+    return np.multiply(value, 1) if is_truth(value) else value
 
 
 def _power(base: Value, exponent: Value) -> Value:
+    """Python's ``**``. NumPy's integers refuse a negative exponent, and wrap on overflow."""
     if isinstance(exponent, float) or np.result_type(base, exponent).kind != "i":
         return np.power(base, exponent)
-    # NumPy's whole numbers refuse a negative exponent, and wrap where Python's grow.
-    real = np.float_power(base, exponent)
-    return np.power(base, exponent) if np.min(exponent) >= 0 and abs(real).max() < 2**62 else real
-
-
-@functools.cache
-def _sine_terms() -> list[float]:
-    """sin(πr) / r for r up to 1/2, in powers of r², highest first: its series, economised."""
-    series = [(-1) ** k * np.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(13)]
-    short = np.polynomial.Polynomial(series).convert([0, 0.25], np.polynomial.Chebyshev).truncate(8)
-    return list(short.convert(kind=np.polynomial.Polynomial).coef[::-1])
-
-
-def _sine(x: Value) -> Value:
-    """On a panel's nodes it is a polynomial, which is three times as fast as NumPy's."""
-    if np.ndim(x) < 2:
-        return np.sin(x)
-    turns, (highest, *middle, lowest) = np.multiply(x, 0.5 / np.pi, order="C"), _sine_terms()
-    # In pieces that stay in the processor's cache.
-    for begin in range(0, turns.size, 8192):
-        r = turns.reshape(-1)[begin : begin + 8192]
-        r -= np.rint(r)
-        r += r
-        square = np.clip(r, -0.5, 0.5)
-        np.subtract(square + square, r, out=r)
-        np.multiply(r, r, out=square)
-        value = square * highest
-        for term in middle:
-            value += term
-            value *= square
-        value += lowest
-        np.clip(value * r, -1, 1, out=r)
-    return turns
-
-
-def _cosine(x: Value) -> Value:
-    return np.cos(x) if np.ndim(x) < 2 else _sine(x + np.pi / 2)
+    as_floats = np.float_power(base, exponent)
+    stays_whole = np.min(exponent) >= 0 and abs(as_floats).max() < _MAX_WHOLE_POWER
+    return np.power(base, exponent) if stays_whole else as_floats
 
 
 def where(condition: Value, yes: Value, no: Value) -> Array:
-    """One value or the other."""
+    """Python's ``yes if condition else no``, for each person."""
     return np.where(condition, yes, no)
 
 
@@ -111,32 +98,35 @@ def larger(first: Value, second: Value) -> Array:
 
 
 def smaller(first: Value, second: Value) -> Array:
-    """Python's ``min``."""
+    """Python's ``min``, which keeps the first where either is NaN."""
     return np.where(second < first, second, first)
 
 
 def to_truth(value: Value) -> Mask:
-    """``bool``."""
+    """Python's ``bool``, for each person."""
     return np.asarray(value, bool)
 
 
 def to_whole(value: Value) -> Array:
-    """``int``."""
+    """Python's ``int``, for each person. It rounds towards 0."""
     return np.asarray(value).astype(np.int64, copy=False)
 
 
 def to_real(value: Value) -> Array:
-    """``float``."""
+    """Python's ``float``, for each person."""
     return np.asarray(value, float)
 
 
 def scaled(ratio: Value, rate: Value) -> Value:
-    """A hazard times a ratio. Two negatives must not pass for a valid hazard."""
+    """A hazard times a hazard ratio, or the ratio itself where that is not positive.
+
+    A ratio of 0 thus gives 0 whatever the hazard, and two negatives do not pass for a valid hazard.
+    """
     return np.where(ratio > 0, ratio * rate, ratio)
 
 
 def within(index: Value, length: int) -> Mask | bool:
-    """Whether an index is valid."""
+    """Whether each person's index is valid for a sequence of this length; True if all are."""
     index = np.asarray(index)
     if index.min() >= -length and index.max() < length:
         return True
@@ -144,95 +134,107 @@ def within(index: Value, length: int) -> Mask | bool:
 
 
 def choose(index: Value, *options: Value) -> Array:
-    """The option with each person's number."""
-    *columns, which = np.broadcast_arrays(*options, index)
-    chosen: Array = np.take_along_axis(np.array(columns), which[None] % len(columns), axis=0)[0]
+    """Python's ``options[index]``, for each person. An invalid index gives any of the options."""
+    *columns, indices = np.broadcast_arrays(*options, index)
+    rows = indices[None] % len(columns)
+    chosen: Array = np.take_along_axis(np.array(columns), rows, axis=0)[0]
     return chosen
 
 
 class Entry:
-    """The entry of a table at an index for each axis."""
+    """The operation that looks up an entry of a constant table, with an index for each axis."""
 
     def __init__(self, table: Array) -> None:
         self.table = table
 
     def __call__(self, *indices: Array | int) -> Value:
-        """Any entry will do for an invalid index."""
+        """Each person's entry. An invalid index gives any entry; a test splits its person off."""
         try:
             entry: Value = self.table[indices]
         except IndexError:
-            shape = self.table.shape
-            entry = self.table[tuple(i % length for i, length in zip(indices, shape, strict=True))]
+            axes = zip(indices, self.table.shape, strict=True)
+            entry = self.table[tuple(index % length for index, length in axes)]
         return entry
 
 
 class Position:
-    """Where a value falls among sorted edges."""
+    """The operation that finds where a value falls among constant, sorted edges."""
 
     def __init__(self, edges: Array, side: str) -> None:
-        self.edges, self.side = edges, side
+        self.edges = edges
+        self.side = side
 
     def __call__(self, value: Value) -> Value:
-        """As ``np.searchsorted``."""
+        """Each person's position, as ``np.searchsorted`` gives it."""
         return np.searchsorted(self.edges, value, "left" if self.side == "left" else "right")
 
 
 class ForEachValue:
-    """A look-up that knows nothing of arrays, made once for each distinct key."""
+    """The operation that calls a scalar look-up once for each distinct combination of keys."""
 
     def __init__(self, look_up: Callable[..., object]) -> None:
         self.look_up = functools.cache(look_up)
 
     def __call__(self, *keys: Value) -> Array:
-        """Its results."""
+        """Each person's result, in the shape that the keys broadcast to."""
         columns = np.broadcast_arrays(*keys)
-        codes = np.zeros(columns[0].size, np.int64)
+        combination = np.zeros(columns[0].size, np.int64)
         for column in columns:
-            own, distinct = pd.factorize(column.ravel(), use_na_sentinel=False)
-            codes = pd.factorize(codes * len(distinct) + own)[0] if len(columns) > 1 else own
-        rows = np.empty(codes.max() + 1, np.intp)
-        rows[codes] = np.arange(len(codes))
+            codes, distinct = pd.factorize(column.ravel(), use_na_sentinel=False)
+            if len(columns) == 1:
+                combination = codes
+            else:
+                combination = pd.factorize(combination * len(distinct) + codes)[0]
+        # Any one row of each combination stands for all of them.
+        rows = np.empty(combination.max() + 1, np.intp)
+        rows[combination] = np.arange(len(combination))
         results = [self.look_up(*(column.item(row) for column in columns)) for row in rows.tolist()]
-        return gathered(results)[codes].reshape(columns[0].shape)
+        return gathered(results)[combination].reshape(columns[0].shape)
 
 
 class Smooth:
-    """Another library's function that works value by value, and has no peak between its knots."""
+    """The operation that calls another library's elementwise function, such as an interpolant.
+
+    The function is trusted to have no narrow peak between its knots.
+    """
 
     def __init__(self, function: Operation, keywords: Sequence[str] = ()) -> None:
-        self.function, self.keywords = function, keywords
+        self.function = function
+        self.keywords = keywords
 
     def __call__(self, *values: Value) -> Value:
-        """The last values are passed by keyword."""
-        plain = len(values) - len(self.keywords)
-        named = dict(zip(self.keywords, values[plain:], strict=True))
-        return self.function(*values[:plain], **named)
+        """Call the function. The last values are passed by name, one for each of ``keywords``."""
+        n_positional = len(values) - len(self.keywords)
+        named = dict(zip(self.keywords, values[n_positional:], strict=True))
+        return self.function(*values[:n_positional], **named)
 
 
 def gathered(values: Sequence[object]) -> Array:
-    """People's results as one array."""
-    text = any(isinstance(value, str) or value is None for value in values)
-    return np.array(values, dtype=object if text else None)
+    """The results of calls for single people as one array, of objects if any is text or None."""
+    needs_objects = any(isinstance(value, str) or value is None for value in values)
+    return np.array(values, dtype=object if needs_objects else None)
 
 
 def key_of(value: Value) -> Hashable:
-    """One person's value as the key of a branch. All NaNs are one key."""
+    """One person's value as a dictionary key that chooses a branch. All NaNs are one key."""
     item = value.item() if isinstance(value, np.ndarray | np.generic) else value
-    return np.nan if item != item else item
+    is_nan = item != item
+    return np.nan if is_nan else item
 
 
 def groups_of(values: Value) -> list[tuple[Hashable, Index | None]]:
-    """Each distinct value with the positions that hold it, or None if all do."""
+    """Each distinct value with the positions that hold it, or with None if all positions do."""
     if not isinstance(values, np.ndarray) or values.ndim == 0:
         return [(key_of(values), None)]
     if values.dtype.kind == "b":
-        count = np.count_nonzero(values)
-        if count in (0, len(values)):
-            return [(bool(count), None)]
+        n_true = np.count_nonzero(values)
+        if n_true in (0, len(values)):
+            return [(bool(n_true), None)]
         return [(True, values.nonzero()[0]), (False, (~values).nonzero()[0])]
     codes, distinct = pd.factorize(values, use_na_sentinel=False)
     if len(distinct) == 1:
         return [(key_of(values[0]), None)]
+    # Narrow integers sort fastest.
     order = np.argsort(codes.astype(np.min_scalar_type(len(distinct))), kind="stable")
-    parts = np.split(order, np.cumsum(np.bincount(codes))[:-1])
-    return [(key_of(values[part[0]]), part) for part in parts]
+    groups = np.split(order, np.cumsum(np.bincount(codes))[:-1])
+    return [(key_of(values[group[0]]), group) for group in groups]

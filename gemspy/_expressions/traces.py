@@ -1,4 +1,4 @@
-"""What has been learnt about users' functions in one piece of work, and what the user is told."""
+"""What tracing has learnt about users' functions in a run, and the warnings that come of it."""
 
 import weakref
 from collections.abc import Callable, Hashable, Iterable, Mapping
@@ -9,107 +9,131 @@ from gemspy._basics.checks import warn
 from gemspy._expressions.nodes import PIECE, TIME, Node, Read, Term, apply
 from gemspy._expressions.operations import Operation
 
-ARRAYS, BRANCHES, ALONE = ROUTES = "arrays", "branches", "person by person"
-_MOST_NAMED = 3
+# The routes by which a function can be run: on whole arrays, on one array for each of its branches,
+# or for one person at a time.
+ARRAYS = "arrays"
+BRANCHES = "branches"
+ALONE = "person by person"
+#: The routes, from the fastest to the slowest.
+ROUTES = ARRAYS, BRANCHES, ALONE
+#: A warning spells out at most so many different problems.
+_MAX_PROBLEMS = 3
 _Notes = TypeVar("_Notes")
 
 
 @dataclass(frozen=True)
 class Finding:
-    """How one function is run, and why."""
+    """The route by which one function is run, with the reason for it and any warnings."""
 
+    #: The function and its place in the model, as a message names them.
     title: str
+    #: One of `ROUTES`.
     route: str
     reason: str
-    #: What the user should check, whatever the route.
+    #: Warnings of what the user should check, whatever the route.
     cautions: frozenset[str] = frozenset()
 
     def joined(self, other: "Finding") -> "Finding":
-        """The slower route of two, with the cautions of both."""
+        """Two findings on one function as one: the slower route, with the warnings of both."""
         slower = max(other, self, key=lambda finding: ROUTES.index(finding.route))
         return replace(slower, cautions=self.cautions | other.cautions)
 
     @property
     def text(self) -> str:
-        """The reason and the cautions, as sentences."""
+        """The reason and the warnings, as sentences."""
         return " ".join([self.reason, *sorted(self.cautions)])
 
 
 class Findings(dict[str, Finding]):
-    """By the functions' tokens, which stay the same in other processes."""
+    """The finding on each function of a run, by a token that is the same in every process."""
 
     def add(self, others: Mapping[str, Finding]) -> None:
-        """Take in more."""
+        """Merge in other findings, such as those of another block."""
         for token, finding in others.items():
             self[token] = self[token].joined(finding) if token in self else finding
 
     def report(self) -> None:
-        """Keep them for `Model.explain`, and give one warning for all that deserve it."""
+        """Store each finding for `Model.explain`, and give one warning for all that need one."""
         for token, finding in self.items():
-            if (function := FUNCTIONS.get(token)) is not None:
+            function = FUNCTIONS.get(token)
+            if function is not None:
                 function.finding = finding
-        doubts = [one for one in self.values() if one.route == ALONE or one.cautions]
-        if doubts:
-            warn(_summary(sorted(doubts, key=lambda one: (not one.cautions, one.title))))
+        to_warn_of = [found for found in self.values() if found.route == ALONE or found.cautions]
+        if to_warn_of:
+            # What may be wrong comes before what is only slow.
+            to_warn_of.sort(key=lambda found: (not found.cautions, found.title))
+            warn(_warning_text(to_warn_of))
 
 
-def _summary(doubts: Iterable[Finding]) -> str:
-    titles: dict[str, list[str]] = {}
-    for one in doubts:
-        text = " ".join(sorted(one.cautions))
-        if one.route == ALONE:
-            text = f"It is called for one person at a time, which is slow. {one.text}"
-        titles.setdefault(text, []).append(one.title)
-    told = [
-        f"The {first}{f' (and {len(rest)} more like it)' if rest else ''}: {text}"
-        for text, (first, *rest) in titles.items()
-    ]
-    more = ["There are more such functions."] * (len(told) > _MOST_NAMED)
-    return " ".join([*told[:_MOST_NAMED], *more, "model.explain() lists every function."])
+def _warning_text(findings: Iterable[Finding]) -> str:
+    """One warning for several findings, in which functions with the same problem share a line."""
+    titles_by_problem: dict[str, list[str]] = {}
+    for finding in findings:
+        if finding.route == ALONE:
+            problem = f"It is called for one person at a time, which is slow. {finding.text}"
+        else:
+            problem = " ".join(sorted(finding.cautions))
+        titles_by_problem.setdefault(problem, []).append(finding.title)
+
+    sentences = []
+    for problem, titles in list(titles_by_problem.items())[:_MAX_PROBLEMS]:
+        others = f" (and {len(titles) - 1} more like it)" if len(titles) > 1 else ""
+        sentences.append(f"The {titles[0]}{others}: {problem}")
+    if len(titles_by_problem) > _MAX_PROBLEMS:
+        sentences.append("There are more such functions.")
+    sentences.append("model.explain() lists every function.")
+    return " ".join(sentences)
 
 
 class Explained(Protocol):
-    """Has a place for what the latest run found."""
+    """A user's function, which keeps the finding of its latest run for `Model.explain`."""
 
     finding: Finding | None
 
 
+#: The users' functions that exist in this process, by their tokens.
 FUNCTIONS: "weakref.WeakValueDictionary[str, Explained]" = weakref.WeakValueDictionary()
 
 
 def _symbol() -> NoReturn:
+    """The operation of a node that is a free variable, and so is never computed."""
     raise AssertionError("a symbol has only the value that a batch gives it")
 
 
 class Traces:
-    """The recorded functions of one thread's work. Parameters must keep their values meanwhile."""
+    """The expression graphs of the functions that one thread has traced, and their shared inputs.
+
+    The model's parameters must keep their values for as long as it is in use.
+    """
 
     def __init__(self) -> None:
         #: The reading of the timer's clock.
         self.time = Node(_symbol, level=TIME)
-        #: A reading just inside a piece of time, and the last that can matter.
-        self.inside, self.end = Node(_symbol, level=PIECE), Node(_symbol, level=PIECE)
+        #: A reading just inside the current piece of time, at which comparisons are decided.
+        self.inside = Node(_symbol, level=PIECE)
+        #: The last reading that can matter.
+        self.end = Node(_symbol, level=PIECE)
         self.findings = Findings()
-        #: Terms that are made once, by whoever needs them.
+        #: A cache of terms that must be made only once, each under a key of its maker.
         self.kept: dict[Hashable, Term] = {}
         self._inputs: dict[Hashable, Node] = {}
         self._notes: dict[Hashable, object] = {}
 
     def notes(self, owner: Hashable, blank: Callable[[], _Notes]) -> _Notes:
-        """What one owner has worked out from the records so far."""
+        """The cache that ``owner`` keeps about these graphs. ``blank`` makes it at first use."""
         if owner not in self._notes:
             self._notes[owner] = blank()
         return cast("_Notes", self._notes[owner])
 
     def read(self, function: Operation, *settings: Hashable) -> Node:
-        """The input ``function(subset, *settings)``."""
+        """The one node for the input ``function(subset, *settings)``."""
         key = function, settings
         if key not in self._inputs:
             self._inputs[key] = Node(Read(function, *settings))
         return self._inputs[key]
 
     def read_at_time(self, function: Operation, *settings: Hashable) -> Term:
-        """The input ``function(subset, *settings, t)``."""
+        """The one node for the input ``function(subset, *settings, t)``, which reads the clock."""
         key = function, settings, TIME
         if key not in self.kept:
             self.kept[key] = apply(Read(function, *settings), self.time)
