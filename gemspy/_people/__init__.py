@@ -1,1 +1,1 @@
-"""What is known of a block of people while it is simulated."""
+"""The covariates, variables and histories of a block of people, while they are simulated."""

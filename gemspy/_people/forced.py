@@ -10,35 +10,39 @@ from gemspy._basics.arrays import Array, Index, Mask
 
 @dataclass(eq=False)
 class Hold:
-    """One intervention's values of one name. They count while its flag is true."""
+    """The values that one intervention forces on one variable or baseline column."""
 
-    #: None if it holds for everybody, for ever.
+    #: The variable that is true while the intervention applies; None if it always does, to all.
     flag: str | None
-    #: Who has been given a value.
+    #: Which of the block's people have been given a value.
     given: Mask
+    #: An entry for each of the block's people; None until somebody has been given one.
     values: Array | None = None
 
     def give(self, index: Index, values: Array) -> None:
-        """Keep the values of people whom the intervention has just reached."""
+        """Store the forced values of people whom the intervention has just reached."""
         self.values = stored(self.values, index, values, len(self.given))
         self.given[index] = True
 
     def applies(self, index: Index, flags: Callable[[str], Mask]) -> Mask:
-        """To which of some people, given a way to read their flags."""
+        """Which of some people have a forced value now. ``flags(name)`` reads their flag."""
         given = self.given.take(index)
         return given if self.flag is None else given & flags(self.flag)
 
     def over(self, own: Array, index: Index, flags: Callable[[str], Mask]) -> Array:
-        """Some people's values, with the forced ones in place."""
+        """Some people's ``own`` values, with the forced ones in their place where they apply."""
         applies = self.applies(index, flags)
         return own if self.values is None else np.where(applies, self.values.take(index), own)
 
 
 def stored(column: Array | None, index: Index, values: Array, n: int) -> Array:
-    """A column of n people with some new values, in a type that can hold them."""
-    kind = np.dtype(object) if values.dtype.kind == "U" else values.dtype
+    """A column with new values at some positions, widened to a type that can hold them.
+
+    The column is changed in place if its type is wide enough. With None, one of length n is made.
+    """
+    dtype = np.dtype(object) if values.dtype.kind == "U" else values.dtype
     if column is None:
-        column = np.zeros(n, kind)
-    column = column.astype(np.result_type(column.dtype, kind), copy=False)
+        column = np.zeros(n, dtype)
+    column = column.astype(np.result_type(column.dtype, dtype), copy=False)
     column[index] = values
     return column

@@ -11,25 +11,44 @@ from gemspy._basics.times import tidy
 from gemspy._people.block import Block
 from gemspy._people.forced import Hold
 
+#: A fault is put off by this share of its time, so that whatever else is due then comes first.
+_FAULT_DELAY = 1e-9
+
 
 class Fault(NamedTuple):
-    """People whose timer is due because its law has no valid value from a reading on."""
+    """People whose hazard becomes invalid at some time, such as by turning negative.
+
+    Their timer is made due at that time. If it fires, they were still at risk, which is an error.
+    """
 
     subset: "Subset"
+    #: The reading of the law's clock at which each person's hazard becomes invalid.
     times: Array
-    #: Raises the error for one person at a reading.
+    #: Raises the error, given a subset of one person and that reading.
     refuse: Callable[["Subset", float], NoReturn]
 
     def refuse_person(self, person: int) -> NoReturn:
-        """Raise it for one of the block's people."""
+        """Raise the error of the person at this position in the block."""
         who = np.flatnonzero(self.subset.index == person)[:1]
         self.refuse(self.subset.take(who), self.times[who[0]])
 
 
 class Subset:
-    """Some people of a block, the place in the model that asks, and its random stream.
+    """Some people of a block, as a law or a function sees them at one moment.
 
-    ``origin`` is the time at which the clock that ``t`` reads showed 0.
+    Each of their columns is gathered from the block when it is first read, and then cached.
+
+    Parameters
+    ----------
+    block, index
+        The block, and the people's positions in it. A position may repeat.
+    place
+        The part of the model that asks, as an error message should name it.
+    label, occurrence
+        What keys their random numbers: the name of the stream, which is by default the place, and
+        the number of times that each person has used it before.
+    origin
+        The time at which the clock that ``t`` reads showed 0, for each person.
     """
 
     __slots__ = (
@@ -53,9 +72,13 @@ class Subset:
         occurrence: Value = 0,
         origin: Value = 0.0,
     ) -> None:
-        self.block, self.index, self.place = block, index, place
+        self.block = block
+        self.index = index
+        self.place = place
         self.setting = block.setting
-        self.label, self.occurrence, self.origin = label or place, occurrence, origin
+        self.label = label or place
+        self.occurrence = occurrence
+        self.origin = origin
         self._kept: dict[Hashable, Array] = {}
         #: Where a law may leave faults that matter only if its timer fires; None to raise at once.
         self.faults: list[Fault] | None = None
@@ -64,8 +87,9 @@ class Subset:
         return len(self.index)
 
     def take(self, which: Array | slice) -> "Subset":
-        """The same subset for some of its people."""
-        occurrence, origin = pick(self.occurrence, which), pick(self.origin, which)
+        """The subset of the people at some positions in this one."""
+        occurrence = pick(self.occurrence, which)
+        origin = pick(self.origin, which)
         some = Subset(self.block, self.index[which], self.place, self.label, occurrence, origin)
         some.faults = self.faults
         return some
@@ -73,17 +97,19 @@ class Subset:
     def postpone(
         self, who: Array, times: Array, refuse: Callable[["Subset", float], NoReturn]
     ) -> Array:
-        """Leave faults at clock readings for later. Gives when those people's timers are due."""
+        """Record that some people's hazards become invalid at ``times``, which are clock readings.
+
+        Returns the readings at which their timers are to be due. If nothing collects faults,
+        ``refuse`` raises the first person's error at once.
+        """
         some = self.take(who)
-        fault = Fault(some, times, refuse)
         if self.faults is None:
             refuse(some.take(slice(1)), times[0])
-        self.faults.append(fault)
-        # Whatever else is due at that very time comes first.
-        return np.asarray(times + 1e-9 * (times + np.abs(some.origin) + 1))
+        self.faults.append(Fault(some, times, refuse))
+        return np.asarray(times + _FAULT_DELAY * (times + np.abs(some.origin) + 1))
 
     def kept(self, key: Hashable, gather: Callable[[], Array]) -> Array:
-        """Gather a column once, however often a function is called for these people."""
+        """The read-only column that ``gather`` gives, which is called only once for each key."""
         if key not in self._kept:
             self._kept[key] = read_only(gather())
         return self._kept[key]
@@ -93,20 +119,24 @@ class Subset:
         return self.kept("keys", lambda: self.block.keys.take(self.index))
 
     def column(self, name: Hashable) -> Array:
-        """A baseline column, in which none of these people may have a gap."""
-        if np.any(lacking := self.lacks(name)):
-            raise self.gap(name, int(np.where(lacking, self.index, self.index.max() + 1).argmin()))
+        """These people's values of a baseline column. A missing value is an error."""
+        is_missing = self.lacks(name)
+        if np.any(is_missing):
+            # The error names the first such person of the block, in whatever order they are here.
+            rows = np.where(is_missing, self.index, self.index.max() + 1)
+            raise self.gap(name, int(rows.argmin()))
         return self.column_with_gaps(name)
 
     def column_with_gaps(self, name: Hashable) -> Array:
-        """A baseline column as it is."""
+        """These people's values of a baseline column, forced ones included, and gaps too."""
 
         def gather() -> Array:
             column = self.block.baseline[self.block.baseline.spelling(name, self.place)]
-            # One value for all is not stored for each, and take would first spell it out.
-            values = (
-                column[:1].repeat(len(self)) if column.strides == (0,) else column.take(self.index)
-            )
+            if column.strides == (0,):
+                # One value is broadcast to the whole block, which take would first copy in full.
+                values = column[:1].repeat(len(self))
+            else:
+                values = column.take(self.index)
             for hold in self._holds(name):
                 values = hold.over(values, self.index, self.variable)
             return values
@@ -114,21 +144,24 @@ class Subset:
         return self.kept(("bl", name), gather)
 
     def lacks(self, name: Hashable) -> Value:
-        """Who has a gap in a baseline column."""
-        gaps = self.block.baseline.gaps(name, self.place)
-        if gaps is None:
+        """Whose value of a baseline column is missing, and has not been replaced by a forced one."""
+        missing_in_block = self.block.baseline.gaps(name, self.place)
+        if missing_in_block is None:
             return False
-        lacking = gaps.take(self.index)
+        is_missing = missing_in_block.take(self.index)
         for hold in self._holds(name):
-            lacking &= ~hold.applies(self.index, self.variable)
-        return lacking
+            is_missing &= ~hold.applies(self.index, self.variable)
+        return is_missing
 
     def _holds(self, name: Hashable) -> tuple[Hold, ...]:
+        """The values that interventions force on a baseline column, in order."""
         baseline = self.block.baseline
-        return baseline.holds.get(baseline.spelling(name, self.place), ()) if baseline.holds else ()
+        if not baseline.holds:
+            return ()
+        return baseline.holds.get(baseline.spelling(name, self.place), ())
 
     def gap(self, name: Hashable, position: int) -> GemspyError:
-        """The error for a person's gap."""
+        """The error for the missing baseline value of the person at a position in this subset."""
         return GemspyError(
             f"The baseline column {self.block.baseline.spelling(name, self.place)!r}, which "
             f"{self.place} uses, has a missing value (NaN) in row "
@@ -149,7 +182,7 @@ class Subset:
         return self.kept(("status", name), lambda: block.variables[name].take(self.index))
 
     def parameter(self, name: str) -> Value:
-        """The value of a name: a variable, or a parameter as switched, drawn or given."""
+        """The value of a variable, or of a parameter after any draws and interventions."""
         block = self.block
         if name in block.variables:
             return self.variable(name)
@@ -158,22 +191,26 @@ class Subset:
         return self._unswitched(name)
 
     def _switched(self, name: str, before: float = np.inf) -> Array:
+        """A parameter as the interventions numbered below ``before`` leave it, people last."""
         values = self._unswitched(name)
-        values = values if name in self.block.drawn else np.asarray(values)[..., None]
+        if name not in self.block.drawn:
+            values = np.asarray(values)[..., None]
         for switch in self.setting.switches.get(name, ()):
-            if switch.number < before:
-                new = (
-                    self._switched(switch.value, switch.number)
-                    if isinstance(switch.value, str)
-                    else np.asarray(switch.value)[..., None]
-                )
-                reached = (
-                    np.ones(len(self), bool) if switch.flag is None else self.variable(switch.flag)
-                )
-                values = np.where(reached, new, values)
+            if switch.number >= before:
+                continue
+            if isinstance(switch.value, str):
+                new_values = self._switched(switch.value, before=switch.number)
+            else:
+                new_values = np.asarray(switch.value)[..., None]
+            if switch.flag is None:
+                is_reached = np.ones(len(self), bool)
+            else:
+                is_reached = self.variable(switch.flag)
+            values = np.where(is_reached, new_values, values)
         return np.asarray(values)
 
     def _unswitched(self, name: str) -> Value:
+        """A parameter before any intervention: each person's draw, or else its given value."""
         block = self.block
         if name in block.drawn:
             return self.kept(("drawn", name), lambda: block.drawn[name].take(self.index, axis=-1))
@@ -196,14 +233,14 @@ class Subset:
         return self.kept("birth", gather)
 
     def clock_offset(self, name: str) -> Value:
-        """What ``time`` or ``age`` shows when ``t`` is 0."""
+        """The reading of the clock ``"time"`` or ``"age"`` when ``t`` is 0."""
         return self.origin - self.birth() if name == "age" else self.origin
 
     def clock(self, name: str, t: Value) -> Value:
-        """What ``time`` or ``age`` shows at a reading of ``t``."""
+        """The reading of the clock ``"time"`` or ``"age"`` at a reading of ``t``."""
         offset = self.clock_offset(name)
         return tidy(t + offset, np.abs(offset) + np.abs(self.origin))
 
     def person(self, position: int) -> str:
-        """One of these people, for a message."""
+        """How a message names the person at a position in this subset, such as "person 7"."""
         return f"person {self.block.first + self.index[position]}"

@@ -1,4 +1,4 @@
-"""The variables of a block's people."""
+"""The variables of a block's people: time-varying covariates, which actions change."""
 
 import contextlib
 import copy
@@ -11,40 +11,44 @@ from gemspy._basics.arrays import Array, Index, Value
 from gemspy._basics.checks import GemspyError, plain
 from gemspy._people.forced import Hold, stored
 
+#: The first so many distinct texts of a variable are stored once, and shared by their people.
+_MAX_SHARED_TEXTS = 6
+
 
 class Variables(dict[str, Array]):
     """The current values of people's variables, by name."""
 
     def __init__(self) -> None:
         super().__init__()
-        #: Those that may be NaN, because they start so.
-        self._blank: set[str] = set()
-        #: For each forced one, what keeps actions from changing it, and its values before that.
+        #: The variables that may be NaN, because their first value is.
+        self._may_be_nan: set[str] = set()
+        #: For each variable, the interventions that force its value, so that actions cannot.
         self._forced: dict[str, list[Hold]] = {}
+        #: For each forced variable, the values that people had before it was forced.
         self._own: dict[str, Array] = {}
-        #: Those that each label's functions have read.
+        #: The variables that have been read, by the label of the subset that read them.
         self.reads: defaultdict[str, set[str]] = defaultdict(set)
 
     def set_first(self, name: str, values: Array) -> None:
-        """Give everybody a first value, but for those in whom it is forced."""
+        """Give everybody a variable's first value, except the people in whom it is forced."""
         values = np.asarray(self.unless_forced(name, values, slice(None)))
-        text = values.dtype.kind == "U"
-        self[name] = _objects(values) if text else values.astype(_storage_type(values))
+        is_text = values.dtype.kind == "U"
+        self[name] = _text_as_objects(values) if is_text else values.astype(_storage_type(values))
         if values.dtype.kind == "f" and np.isnan(values.min()):
-            self._blank.add(name)
+            self._may_be_nan.add(name)
 
     def force(self, name: str, hold: Hold) -> None:
-        """Hold one fixed from now on, for those in whom a flag is true, or else for all."""
+        """Keep actions from changing a variable, for the people to whom a hold applies."""
         self._forced.setdefault(name, []).append(hold)
 
     def keep_own(self, name: str, index: Index) -> None:
-        """Note the values of people in whom one is about to be forced, unless it is already."""
+        """Save some people's values of a variable before it is forced, unless it already is."""
         for hold in self._forced[name]:
             index = index[~hold.applies(index, self._flags(index))]
         self._own[name] = stored(self._own.get(name), index, self[name][index], len(self[name]))
 
     def without(self, name: str, ending: Hold, index: Index) -> Array:
-        """The values that some people go back to when a hold ends."""
+        """Some people's values of a variable once a hold ends: another hold's, or their own."""
         values = self._own[name].take(index)
         for hold in self._forced[name]:
             if hold is not ending:
@@ -52,28 +56,35 @@ class Variables(dict[str, Array]):
         return values
 
     def _flags(self, index: Index) -> Callable[[str], Array]:
+        """A function that reads an intervention's flag for some people."""
         return lambda flag: self[flag].take(index)
 
     def unless_forced(self, name: str, values: Value | str, index: Index | slice) -> Value | str:
-        """Some people's new values, or their old ones where those are forced."""
+        """Some people's new ``values`` of a variable, or their current ones where it is forced."""
         for hold in self._forced.get(name, ()):
             held = True if hold.flag is None else self[hold.flag][index]
             values = np.where(held, self[name][index], values)
         return values
 
     def make_room(self, name: str, values: Array, index: Index, first: int, place: str) -> None:
-        """Widen one's type if need be, so that 0.5 is not stored as 0; refuse a stray NaN."""
+        """Check the values that an action returned, and widen the variable's type to hold them.
+
+        Without that, 0.5 could be stored as 0. ``index`` has the people's positions in the block,
+        and ``first`` is the number of the block's first person.
+        """
         column = self[name]
         if values.dtype.kind == "O" and not isinstance(values.flat[0], str):
             with contextlib.suppress(TypeError, ValueError):
                 values = values.astype(float)
-        if (values.dtype.kind in "UO") != (column.dtype.kind == "O"):
+        returned_text = values.dtype.kind in "UO"
+        holds_text = column.dtype.kind == "O"
+        if returned_text != holds_text:
             raise GemspyError(
                 f"The action of {place} mixes text and numbers in the variable {name!r}: it "
                 f"returned {plain(values.flat[0])!r} for one that holds {plain(column[0])!r}. Keep "
                 "to one kind."
             )
-        if values.dtype.kind == "f" and name not in self._blank and np.isnan(values.min()):
+        if values.dtype.kind == "f" and name not in self._may_be_nan and np.isnan(values.min()):
             who = first + index[np.argmax(np.isnan(values))]
             raise GemspyError(
                 f"The action of {place} returned NaN for the variable {name!r}, for person {who}. "
@@ -86,7 +97,7 @@ class Variables(dict[str, Array]):
 
     @contextlib.contextmanager
     def supposing(self, values: Mapping[str, Value], index: Index) -> Iterator[None]:
-        """Give some people other values for a moment, of which no timer is told."""
+        """Give some people other values within a ``with`` block. No timer sees the change."""
         before = {name: self[name].take(index) for name in values}
         try:
             for name, value in values.items():
@@ -97,7 +108,7 @@ class Variables(dict[str, Array]):
                 self[name][index] = value
 
     def with_column(self, name: str, values: Array) -> "Variables":
-        """As they would be with other values of one."""
+        """A shallow copy in which one variable has other values."""
         changed = copy.copy(self)
         changed[name] = values
         return changed
@@ -109,14 +120,19 @@ def _storage_type(values: Array) -> type:
     return kinds.get(values.dtype.kind, object)
 
 
-def _objects(text: Array) -> Array:
-    """Text as objects. People share those of the first few values, as making one each is slow."""
-    levels, codes, left = [text[0].item()], np.zeros(len(text), np.int8), text != text[0]
-    while left.any() and len(levels) < 6:
-        levels.append(text[left.argmax()].item())
-        same = text == levels[-1]
-        codes += same.view(np.int8) * np.int8(len(levels) - 1)
-        left ^= same
+def _text_as_objects(text: Array) -> Array:
+    """NumPy text as an array of Python strings.
+
+    Making a string for each person is slow, so people with the first few values share theirs.
+    """
+    levels = [text[0].item()]
+    codes = np.zeros(len(text), np.int8)
+    uncoded = text != text[0]
+    while uncoded.any() and len(levels) < _MAX_SHARED_TEXTS:
+        levels.append(text[uncoded.argmax()].item())
+        has_level = text == levels[-1]
+        codes += has_level.view(np.int8) * np.int8(len(levels) - 1)
+        uncoded ^= has_level
     objects = np.array(levels, object).take(codes)
-    objects[left] = text[left]
+    objects[uncoded] = text[uncoded]
     return objects
