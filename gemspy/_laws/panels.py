@@ -134,8 +134,8 @@ def _invert_polynomial(coefficients: Array, level: Array, area: Array) -> Array:
     x = np.clip(2 * level / area - 1, -1, 1)
     roots = x
     who = np.arange(len(x))
-    low = np.full(len(x), -1.0)
-    high = np.ones(len(x))
+    low: Array = np.full(len(x), -1.0)
+    high: Array = np.ones(len(x))
     for step in range(_MAX_ROOT_STEPS):
         residual, slope = value_and_slope(coefficients, x)
         residual -= level
@@ -157,7 +157,8 @@ def _invert_polynomial(coefficients: Array, level: Array, area: Array) -> Array:
         rest = np.flatnonzero(unconverged)
         if not len(rest):
             break
-        who, x, low, high, level = (column[rest] for column in (who, x, low, high, level))
+        who = who[rest]
+        x, low, high, level = (column[rest] for column in (x, low, high, level))
         coefficients = coefficients.take(rest, axis=1)
     fraction: Array = (roots + 1) / 2
     return fraction

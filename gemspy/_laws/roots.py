@@ -67,8 +67,9 @@ def first_crossing(
         roots[who[done]] = np.where(converged, t, high)[done]
         rest = np.flatnonzero(~done)
         was_above = above[rest]
-        who, level, low, high, at_low, at_high = (
-            column[rest] for column in (who, level, low, high, at_low, at_high)
+        who = who[rest]
+        level, low, high, at_low, at_high = (
+            column[rest] for column in (level, low, high, at_low, at_high)
         )
     return roots
 

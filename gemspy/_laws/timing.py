@@ -17,12 +17,7 @@ class Timing:
     """A law for the time at which a timer fires; the base of all the timing laws.
 
     Any argument of a law may be a number, the name of a parameter, or a function. The methods
-    evaluate the law for one person.
-
-    Parameters
-    ----------
-    law : Law
-        The implementation. Users do not pass one, but call a subclass such as `Weibull`.
+    evaluate the law for one person. To make a law, call a subclass such as `Weibull`.
 
     Notes
     -----

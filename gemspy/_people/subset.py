@@ -122,13 +122,13 @@ class Subset:
         """These people's values of a baseline column. A missing value is an error."""
         is_missing = self.lacks(name)
         if np.any(is_missing):
-            # The error names the first such person of the block, in whatever order they are here.
+            # The error names the first such person of the block, whatever their order here.
             rows = np.where(is_missing, self.index, self.index.max() + 1)
             raise self.gap(name, int(rows.argmin()))
         return self.column_with_gaps(name)
 
     def column_with_gaps(self, name: Hashable) -> Array:
-        """These people's values of a baseline column, forced ones included, and gaps too."""
+        """These people's values of a baseline column, of which some may be missing."""
 
         def gather() -> Array:
             column = self.block.baseline[self.block.baseline.spelling(name, self.place)]
@@ -144,7 +144,7 @@ class Subset:
         return self.kept(("bl", name), gather)
 
     def lacks(self, name: Hashable) -> Value:
-        """Whose value of a baseline column is missing, and has not been replaced by a forced one."""
+        """Whose value of a baseline column is missing, and is not replaced by a forced one."""
         missing_in_block = self.block.baseline.gaps(name, self.place)
         if missing_in_block is None:
             return False
