@@ -1,4 +1,4 @@
-"""The outcomes of solved models."""
+"""The economic analysis of solved models: it gives `Outcomes` their means without simulation."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -18,114 +18,154 @@ from gemspy._model.discount import GivenDiscount
 from gemspy._model.rewards import Rewards
 from gemspy._results.curves import OCCUPANCY, TimeAxis
 from gemspy._results.estimates import Estimates
-from gemspy._solver.curves import Occupancy
-from gemspy._solver.population import People
-from gemspy._solver.rewards import Accruals
+from gemspy._solver.curves import OccupancyQuestion
+from gemspy._solver.population import SolverPopulation
+from gemspy._solver.rewards import RewardQuestion
 
 
-def exactly(values: Array, people: People) -> Estimates:
-    """Figures that were solved without draws."""
-    interval = SOLVED + ", at the parameters' given values" * bool(people.model.uncertainty)
-    return Estimates(values, 0 * values, values, values, interval)
+def exact_estimates(values: Array, people: SolverPopulation) -> Estimates:
+    """Figures that were solved without draws, as estimates with a standard error of 0."""
+    interval = SOLVED
+    if people.model.uncertainty:
+        interval += ", at the parameters' given values"
+    return Estimates(estimate=values, se=0 * values, lower=values, upper=values, interval=interval)
 
 
-def steps_of(people: People, times: Times) -> tuple[Times, TimeAxis]:
-    """The times that a plot needs, or else the very ones given; and the axis of those given."""
+def plot_times(people: SolverPopulation, times: Times) -> tuple[Times, TimeAxis]:
+    """The times that a plot of the curves needs, and the axis for the curves at `times`.
+
+    The curves of a discrete-time model step at each cycle, so a plot needs those times too. If it
+    needs no more, the first result is the object `times` itself.
+    """
     model = people.model
-    steps = cycle_steps(Outline.of_model(model, np.inf, people.draws), times)
-    enough = steps is not None and len(steps) == len(np.unique(times))
-    return times if steps is None or enough else steps, TimeAxis(model.unit, enough)
+    with_steps = cycle_steps(Outline.of_model(model, np.inf, people.draws), times)
+    if with_steps is None:
+        return times, TimeAxis(model.unit, stepwise=False)
+    if len(with_steps) == len(np.unique(times)):
+        return times, TimeAxis(model.unit, stepwise=True)
+    return with_steps, TimeAxis(model.unit, stepwise=False)
 
 
-def traces_of(
-    people: People, times: Times, by: str | None, named: People | None = None
+def occupancy_by_group(
+    people: SolverPopulation,
+    times: Times,
+    by: str | None,
+    reference: SolverPopulation | None = None,
 ) -> dict[Label, StateProbabilities]:
-    """The share in each state by group, at the parameters' given values."""
-    base, states = people.without_draws({}), people.model.states
-    levels, groups = (named or people).groups(by)
-    question = Occupancy(times, len(states), incidence=False)
-    shares = question.figures(base.totals(question, groups).values[..., 0])[0]
-    axis = steps_of(people, times)[1]
-    return {
-        level: StateProbabilities(times, states, exactly(shares[..., k], people), OCCUPANCY, axis)
-        for k, level in enumerate(levels)
-    }
+    """The share in each state for each value of `by`, at the parameters' given values.
+
+    The groups are those of the `reference` scenario, if one is given.
+    """
+    at_given_values = people.without_draws({})
+    states = people.model.states
+    levels, groups = (reference or people).groups(by)
+    question = OccupancyQuestion(times, len(states), incidence=False)
+    totals = at_given_values.totals(question, groups)
+    occupancy, _, _ = question.means(totals.values[..., 0])
+    _, axis = plot_times(people, times)
+    curves = {}
+    for group, level in enumerate(levels):
+        estimates = exact_estimates(occupancy[..., group], people)
+        curves[level] = StateProbabilities(times, states, estimates, OCCUPANCY, axis)
+    return curves
 
 
 @dataclass(frozen=True, kw_only=True)
-class Solving(Analysis):
-    """An analysis that solves each scenario, for the same rows of people."""
+class SolvedAnalysis(Analysis):
+    """An `Analysis` that solves each scenario, for the same rows of people and the same draws."""
 
-    populations: Mapping[str, People]
+    #: Both are by scenario, with the reference first.
+    populations: Mapping[str, SolverPopulation]
     accounts: Mapping[str, Sequence[Account]]
 
     @classmethod
     def of(
         cls,
-        populations: Mapping[str, People],
+        populations: Mapping[str, SolverPopulation],
         to: float,
         rewards: Mapping[str, Mapping[str, Rewards]],
         discount: GivenDiscount,
         by: str | None,
     ) -> Self:
-        """Check the arguments of ``outcomes``."""
+        """Check the arguments of ``outcomes``. The `rewards` are by scenario, then by outcome."""
         scenarios = {}
         for name, people in populations.items():
-            checked_start(people.period[1], to)
-            outline = replace(Outline.of_model(people.model, to, people.draws), interval=SOLVED)
-            scenarios[name] = Scenario(outline, people.model, rewards[name], people.drawn)
-        first = next(iter(populations.values()))
+            checked_start(people.last_start, to)
+            outline = Outline.of_model(people.model, to, people.draws)
+            scenarios[name] = Scenario(
+                outline=replace(outline, interval=SOLVED),
+                model=people.model,
+                rewards=rewards[name],
+                drawn=people.drawn,
+            )
+        accounts = {
+            name: accounts_of(scenario.outline, scenario.rewards, discount)
+            for name, scenario in scenarios.items()
+        }
+        reference = next(iter(populations.values()))
         return cls(
             scenarios=scenarios,
             discount=discount,
             by=by,
-            seed=first.seed if first.draws else None,
+            seed=reference.seed if reference.draws else None,
             populations=populations,
-            accounts={k: accounts_of(s.outline, s.rewards, discount) for k, s in scenarios.items()},
+            accounts=accounts,
         )
 
-    @property
-    def _reference(self) -> People:
-        """The people whose groups count."""
-        return next(iter(self.populations.values()))
-
     def means(self) -> dict[Label, Means]:
-        """The mean outcomes."""
-        return self._means(self.accounts)
-
-    def _means(self, accounts: Mapping[str, Sequence[Account]]) -> dict[Label, Means]:
-        (levels, groups), end = self._reference.groups(self.by), self.first.outline.follow_up
-        size, draws = len(next(iter(accounts.values()))), self._reference.draws or 1
-        questions = {
-            k: Accruals(self.populations[k].model, own, end) for k, own in accounts.items()
-        }
-        values = np.empty((len(levels), len(accounts), size, draws))
-        for number, (name, question) in enumerate(questions.items()):
-            totals = self.populations[name].totals(question, groups).values
-            self.populations[name].need_somebody(totals[-1])
-            values[:, number] = (totals[:-1] / totals[-1]).swapaxes(0, 1)
-        return {level: Means(own) for level, own in zip(levels, values, strict=True)}
+        """The mean outcomes of all scenarios, by group."""
+        return self._solve_means(self.accounts)
 
     def breakdown(self, scenario: str, edges: Array) -> tuple[list[Source], dict[Label, Means]]:
-        """The parts of a scenario's outcomes, and their means by period."""
-        names, accounts = parts_of(self.accounts[scenario], self.scenarios[scenario].outline, edges)
-        return [Source(*name) for name in names], self._means({scenario: accounts})
+        """The sources of a scenario's outcomes, and their means in the periods between `edges`."""
+        outline = self.scenarios[scenario].outline
+        names, accounts = parts_of(self.accounts[scenario], outline, edges)
+        sources = [Source(outcome, name) for outcome, name in names]
+        return sources, self._solve_means({scenario: accounts})
 
     def traces(self, times: Times) -> dict[Label, dict[str, StateProbabilities]]:
-        """The share in each state, at the parameters' given values."""
-        each = {
-            name: traces_of(people, times, self.by, self._reference)
-            for name, people in self.populations.items()
-        }
-        levels = next(iter(each.values()))
-        return {level: {name: own[level] for name, own in each.items()} for level in levels}
+        """The share in each state, by group and then scenario, at the parameters' given values."""
+        traces: dict[Label, dict[str, StateProbabilities]] = {}
+        for name, people in self.populations.items():
+            by_group = occupancy_by_group(people, times, self.by, self._reference)
+            for level, curves in by_group.items():
+                traces.setdefault(level, {})[name] = curves
+        return traces
 
     def period(self) -> tuple[float, float]:
-        """From the first joining to the horizon."""
-        return self._reference.period[0], self.first.outline.follow_up
+        """The time at which the first person joins, and the horizon."""
+        return self._reference.first_start, self._horizon
 
-    def again(self, changes: Mapping[str, Value]) -> "Solving":
-        """The same people, solved with other values and without draws."""
-        changed = {name: one.without_draws(changes) for name, one in self.populations.items()}
+    def again(self, changes: Mapping[str, Value]) -> "SolvedAnalysis":
+        """The same analysis with other values of some parameters, and without draws."""
+        changed = {name: people.without_draws(changes) for name, people in self.populations.items()}
         rewards = {name: scenario.rewards for name, scenario in self.scenarios.items()}
-        return self.of(changed, self.first.outline.follow_up, rewards, self.discount, self.by)
+        return self.of(changed, self._horizon, rewards, self.discount, self.by)
+
+    @property
+    def _reference(self) -> SolverPopulation:
+        """The first scenario's people, who decide the groups in all scenarios."""
+        return next(iter(self.populations.values()))
+
+    @property
+    def _horizon(self) -> float:
+        return self.first.outline.follow_up
+
+    def _solve_means(self, accounts: Mapping[str, Sequence[Account]]) -> dict[Label, Means]:
+        """By group, the mean of each account in each of the scenarios that `accounts` names."""
+        levels, groups = self._reference.groups(self.by)
+        # Making all the questions first refuses any reward before the long work begins.
+        questions = {
+            name: RewardQuestion(self.populations[name].model, own, self._horizon)
+            for name, own in accounts.items()
+        }
+        n_accounts = len(next(iter(accounts.values())))
+        n_draws = self._reference.draws or 1
+        means = np.empty((len(levels), len(questions), n_accounts, n_draws))
+        for position, (name, question) in enumerate(questions.items()):
+            people = self.populations[name]
+            totals = people.totals(question, groups).values
+            n_people = totals[-1]
+            people.check_condition_met(n_people)
+            means[:, position] = (totals[:-1] / n_people).swapaxes(0, 1)
+        return {level: Means(own) for level, own in zip(levels, means, strict=True)}

@@ -1,322 +1,356 @@
-"""Discrete-time models: the shares of people, carried from one cycle to the next.
+"""Discrete-time models, solved as a cohort trace.
 
-A state whose row or rewards read the time in it keeps its people by their time of entry, so
-nobody has to write tunnel states.
+In each cycle the shares of people are multiplied by the transition matrix, which is exact but for
+rounding. A state whose probabilities or rewards read the time spent in it keeps its people by their
+cycle of entry, so nobody has to write tunnel states.
 """
-
-from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, Index, Times, Value, spread
-from gemspy._basics.checks import GemspyError
+from gemspy._basics.arrays import Array, Index, Times
 from gemspy._basics.times import earliest, latest, tidy
-from gemspy._functions.arguments import Argument
-from gemspy._model.cycles import DRAWN_ROWS, CycleStep
-from gemspy._model.timers import Timer
-from gemspy._people.block import TIMES
-from gemspy._people.subset import Subset
+from gemspy._model.cycles import CycleStep
 from gemspy._solver.cases import Cases
-from gemspy._solver.course import NOBODY, Answer, Condition, Reading, Route, Stays
-from gemspy._solver.limits import need_room, refuse
-from gemspy._solver.mesh import distinct
+from gemspy._solver.limits import limit_block_size, refuse
+from gemspy._solver.matrix_rows import TransitionRow
+from gemspy._solver.mesh import distinct_times
+from gemspy._solver.questions import Answer, PreparedQuestion
+from gemspy._solver.trajectory import NEGLIGIBLE_SHARE, StateCondition, StateShares
 from gemspy._workers.parallel import heed_stop
 
-#: The most numbers in the course of a block, and in those of one cycle, which stay in the cache.
-_ROOM, _CACHED = 2**22, 2**17
-_MOST_CYCLES = 10**6
+#: The most numbers that a block keeps over all its cycles.
+_MAX_NUMBERS = 2**22
+#: The numbers of one cycle should stay in the processor's cache, unless that leaves so few cases
+#: in a block that Python's overhead would cost more.
+_CACHED_NUMBERS = 2**17
+_MIN_CACHED_CASES = 512
+_MAX_CYCLES = 10**6
 #: With more states than this, a row at a time is quicker than the whole matrix.
-_DENSE = 12
+_MAX_DENSE_STATES = 12
 
 
-class _Cycles:
-    """The moves of somebody who joins at some time: when they are made, and for which period."""
-
-    def __init__(self, step: CycleStep, start: float, end: float) -> None:
-        length, first = step.cycle, np.floor(latest(start) / step.cycle)
-        if step.moves_at == 1 and first and start <= latest(first * length):
-            first -= (
-                1  # Whoever joins as a cycle ends sees its event, though with none of its risks.
-            )
-        if (end - start) / length > _MOST_CYCLES:
-            refuse(f"it has more than {_MOST_CYCLES:,} cycles of {length:g} up to time {end:g}")
-        numbers = np.arange(first, latest(end) / length + 1)
-        ends = np.asarray(tidy((numbers + 1) * length))
-        self.begins = np.maximum(tidy(numbers * length), start)
-        times = np.asarray(tidy((numbers + step.moves_at) * length))
-        if start > latest(times[0]):
-            times[0] = start + step.moves_at * (ends[0] - start)
-        self.times = np.clip(times[times <= latest(end)], start, end)
-        #: Somebody who joins during a cycle runs that share of its risks.
-        self.first_share = min(float(tidy(ends[0] - start, ends[0])) / length, 1.0)
+def solve_chain(
+    cases: Cases, question: PreparedQuestion, condition: StateCondition | None
+) -> Answer:
+    """Answer a question for a block of cases of a discrete-time model."""
+    return _CohortTrace(cases, question, condition).run()
 
 
-class _Cells:
-    """Entries of a row that are worked out together, and kept for as long as they hold."""
+class _CycleTimes:
+    """The cycles of somebody who is followed from `start` to `end`.
 
-    def __init__(
-        self,
-        cases: Cases,
-        place: str,
-        state: int,
-        inputs: frozenset[str],
-        read: Callable[[Subset, Value], dict[int, Value]],
-    ) -> None:
-        self.cases, self.place, self.state, self.inputs, self.read = (
-            cases,
-            place,
-            state,
-            inputs,
-            read,
-        )
-        self.width, self.timed = cases.width(inputs), not inputs.isdisjoint(["t", "history"])
-        #: Whether they depend on nothing that changes but the time in the state.
-        self.lasting = inputs.isdisjoint({"history", *TIMES} - {"t", *cases.model.parameters})
-        self.changes, self._epoch = cases.changes(inputs), -1
-        self._lags, self._kept = np.empty(0), dict[int, Array]()
-
-    def __call__(self, epoch: int, began: float, lags: Times, entered: Times) -> dict[int, Array]:
-        """By target, as lengths of stay by cases. Either axis may have length 1."""
-        lags, entered = (lags, entered) if self.timed else (np.zeros(1), entered[:1])
-        if not self.lasting:
-            return self._worked_out(epoch, began, lags, entered)
-        if epoch * self.changes != self._epoch:
-            self._epoch, self._lags, self._kept = epoch * self.changes, np.empty(0), {}
-        if (new := ~np.isin(lags, self._lags)).any():
-            for target, values in self._worked_out(epoch, began, lags[new], entered[new]).items():
-                old = self._kept.get(target, values[:0])
-                self._kept[target] = np.concatenate([old, values])
-            self._lags = np.append(self._lags, lags[new])
-        order = np.argsort(self._lags)
-        rows = order[np.searchsorted(self._lags, lags, sorter=order)]
-        return {target: values[rows] for target, values in self._kept.items()}
-
-    def _worked_out(
-        self, epoch: int, began: float, lags: Times, entered: Times
-    ) -> dict[int, Array]:
-        subset = self.cases.subset(self.place, epoch, self.state, entered, self.inputs, self.width)
-        stayed: Value = np.repeat(lags, self.width) if self.timed else 0.0
-        subset.origin = began - stayed
-        return {
-            target: spread(values, len(subset)).reshape(-1, self.width)
-            for target, values in self.read(subset, stayed).items()
-        }
-
-
-class _State:
-    """A state's row, and its people as variants by entries by cases.
-
-    In the variant of a recurring state nobody leaves it, so its entries are first entries.
+    Attributes
+    ----------
+    length
+        The length of a whole cycle.
+    starts
+        When each cycle begins for this person.
+    move_times
+        When each cycle's moves are made, as far as that is by the end.
+    first_fraction
+        The part of the first cycle that is left at `start`, and so of its risks that apply.
     """
 
-    def __init__(self, cases: Cases, timer: Timer, step: CycleStep, code: int) -> None:
-        self.code, self.step, self.cells = code, step, list[_Cells]()
-        self._advice = DRAWN_ROWS if cases.blocks[0].drawn else ""
-        self.targets = cases.paths.leads[code]
-        parameters, cells = cases.model.parameters, partial(_Cells, cases, timer.place, code)
-        if code in timer.sources and step.whole is not None:
-            self.cells = [cells(step.whole.inputs(parameters), partial(step.row, code))]
-        elif code in timer.sources:
-            given = ((target, one) for target, one in step.rows[code].items() if one is not None)
-            self.cells = [cells(one.inputs(parameters), partial(_cell, k, one)) for k, one in given]
-        self.timed = any(one.timed for one in self.cells)
-        self._steady = all(one.lasting and not one.timed for one in self.cells)
-        self._row: tuple[int, list[Array]] | None = None
-        self.routes = [Route(target, timer.code) for target in self.targets]
-        self.routes += [Route(code, timer.code, moves=False)] * bool(self.cells)
-
-    def kept(self, epoch: int) -> list[Array]:
-        """The row, if it is known to hold all through an epoch."""
-        return self._row[1] if self._steady and self._row and self._row[0] == epoch else []
-
-    def row(self, epoch: int, began: float, lags: Times, entered: Times) -> list[Array]:
-        """The probability of each route."""
-        if self._row is None or not self.kept(epoch):
-            given: dict[int, Value] = {}
-            for cells in self.cells:
-                given |= cells(epoch, began, lags, entered)
-            try:
-                row = self.step.completed(self.code, given, None)
-            except GemspyError as error:
-                raise GemspyError(
-                    f"{error} This is the cycle from time {began:.6g}.{self._advice}"
-                ) from None
-            # What is left over may be below 0 by a rounding error.
-            row[self.code] = np.maximum(row.get(self.code, 0.0), 0)
-            self._row = epoch, [np.atleast_2d(row[route.target]) for route in self.routes]
-        return self._row[1]
+    def __init__(self, step: CycleStep, start: float, end: float) -> None:
+        self.length = length = step.cycle
+        first = np.floor(latest(start) / length)
+        if step.moves_at == 1 and first and start <= latest(first * length):
+            # Whoever joins as a cycle ends sees its event, though with none of its risks.
+            first -= 1
+        if (end - start) / length > _MAX_CYCLES:
+            refuse(f"it has more than {_MAX_CYCLES:,} cycles of {length:g} up to time {end:g}")
+        numbers = np.arange(first, latest(end) / length + 1)
+        ends = np.asarray(tidy((numbers + 1) * length))
+        self.starts = np.maximum(tidy(numbers * length), start)
+        move_times = np.asarray(tidy((numbers + step.moves_at) * length))
+        if start > latest(move_times[0]):
+            move_times[0] = start + step.moves_at * (ends[0] - start)
+        self.move_times = np.clip(move_times[move_times <= latest(end)], start, end)
+        self.first_fraction = min(float(tidy(ends[0] - start, ends[0])) / length, 1.0)
 
 
-def _cell(target: int, entry: Argument, subset: Subset, t: Value) -> dict[int, Value]:
-    return {target: entry(subset, t)}
+class _CohortTrace:
+    """The shares of a block of cases, carried through the cycles.
 
+    Time is cut into *cells* at the cycles' moves and at the times that the question needs. Moves
+    are made at the end of a cell, and the last cell has no length.
 
-class _Chain:
-    def __init__(self, cases: Cases, reading: Reading, condition: Condition | None) -> None:
-        self.cases, self.needs, self.condition = cases, reading.needs, condition
+    Shares have a first axis of *variants*. Variant 0 is the model itself. In each other one, a set
+    of states is absorbing, so that the entries to it are first entries, for cumulative incidence.
+    """
+
+    def __init__(
+        self, cases: Cases, question: PreparedQuestion, condition: StateCondition | None
+    ) -> None:
+        self._cases = cases
+        self._requirements = question.requirements
+        self._condition = condition
+        self._n_states = len(cases.model.states)
         timer, step = next(
-            (t, t.action) for t in cases.model.timers if isinstance(t.action, CycleStep)
+            (timer, timer.action)
+            for timer in cases.model.timers
+            if isinstance(timer.action, CycleStep)
         )
-        self.cycles = cycles = _Cycles(step, cases.start, cases.end)
-        self.states = [_State(cases, timer, step, code) for code in sorted(cases.paths.reachable)]
-        points = [
-            self.needs.times,
-            cycles.times,
-            cases.edges,
-            [condition.time] if condition else [],
+        self._cycles = _CycleTimes(step, cases.start, cases.end)
+        self._rows = [
+            TransitionRow(cases, timer, step, state) for state in sorted(cases.graph.reachable)
         ]
-        times = distinct(np.concatenate(points), cases.start, cases.end)
-        if len(cycles.times) and cycles.times[0] <= latest(cases.start):
-            times = np.append(cases.start, times)
-        #: A cycle's moves are made at the end of a cell. The last cell has no length.
-        self.times, self.until = times, np.append(times[1:], times[-1])
-        self.settled = np.append(np.diff(times) > 0, True)
-        cells = np.searchsorted(times[1:], earliest(cycles.times))
-        self.cycle_of = dict(zip(cells.tolist(), range(len(cells)), strict=True))
-        self.stopped = self.needs.stopped(cases.paths.recurring)
-        count, variants, size = len(cases.model.states), 1 + len(self.stopped), len(times)
-        timed = [one.code for one in self.states if one.timed or one.code in self.needs.timed]
-        routes = sum(len(one.routes) for one in self.states)
-        kept = count * (1 + self.needs.first_entries) + routes * self.needs.moves
-        need_room(cases.n, _ROOM / size / (kept + 4 * variants * len(timed)))
-        need_room(cases.n, max(_CACHED / variants / (3 * count + routes), 512))
-        #: Everybody, as variants by states by cases; and by entry, those of some states.
-        self.shares = np.zeros((variants, count, cases.n))
-        self.by_entry = {code: np.zeros((variants, len(cells) + 1, cases.n)) for code in timed}
-        #: When each entry was.
-        self.entered = np.append(cases.paths.entered, cycles.times)
-        self.shares[:, cases.paths.initial] = 1
-        if cases.paths.initial in timed:
-            self.by_entry[cases.paths.initial][:, 0] = 1
-        self.tally = reading.tally()
-        self._whole: tuple[int, Array] | None = None
+
+        times = self._cut_into_cells()
+        self._cell_start = times
+        self._cell_end = np.append(times[1:], times[-1])
+        self._after_moves = np.append(np.diff(times) > 0, True)
+        move_cells = np.searchsorted(times[1:], earliest(self._cycles.move_times)).tolist()
+        #: For the cells that end with moves, the number of their cycle.
+        self._cycle_of = {cell: cycle for cycle, cell in enumerate(move_cells)}
+        #: The first cell that counts in the answer.
+        self._first_cell = 0
+        if condition is not None:
+            self._first_cell = int(np.searchsorted(times, latest(condition.time), "right")) - 1
+
+        self._absorbing_sets = self._requirements.absorbing_sets(cases.graph.recurring)
+        n_variants = 1 + len(self._absorbing_sets)
+        states_by_entry = [
+            row.state
+            for row in self._rows
+            if row.reads_entry or row.state in self._requirements.states_by_entry
+        ]
+        self._limit_block_size(n_variants, len(states_by_entry))
+        #: The possible times of entry: that to the first state, and those of the cycles' moves.
+        self._entry_times = np.append(cases.graph.initial_entry, self._cycles.move_times)
+        #: The current shares, of shape (variants, states, cases).
+        self._shares = np.zeros((n_variants, self._n_states, cases.n))
+        #: For some states, the current shares of shape (variants, entry times, cases).
+        self._by_entry = {
+            state: np.zeros((n_variants, len(self._entry_times), cases.n))
+            for state in states_by_entry
+        }
+        self._shares[:, cases.graph.initial] = 1
+        if cases.graph.initial in self._by_entry:
+            self._by_entry[cases.graph.initial][:, 0] = 1
+        #: By state, if the question needs them, the exits of shape (routes, cells, cases).
+        self._exits: dict[int, Array] = {}
+        if self._requirements.exits:
+            for row in self._rows:
+                self._exits[row.state] = np.zeros((len(row.routes), len(times), cases.n))
+        self._accumulator = question.accumulator()
+        self._matrix_by_epoch: dict[int, Array] = {}
 
     def run(self) -> Answer:
-        cases, needs, size = self.cases, self.needs, len(self.times)
-        present = np.empty((self.shares.shape[1], size, cases.n))
-        ever = np.empty((size, *self.shares.shape[1:])) if needs.first_entries else None
-        self.left = {
-            one.code: np.zeros((len(one.routes), size, cases.n))
-            for one in (self.states if needs.moves else ())
-        }
-        self.first, weight, epochs = 0, np.ones(cases.n), cases.epoch(self.times).tolist()
-        if self.condition is not None:
-            self.first = int(np.searchsorted(self.times, latest(self.condition.time), "right")) - 1
-        been = self.shares[0].copy()
-        for cell in range(size):
+        """Go through all the cells, and hand the shares to the question."""
+        n_cells = len(self._cell_start)
+        n_cases = self._cases.n
+        present = np.empty((self._n_states, n_cells, n_cases))
+        incidence = None
+        if self._requirements.incidence:
+            incidence = np.empty((n_cells, self._n_states, n_cases))
+        condition_probability = np.ones(n_cases)
+        ever_entered = self._shares[0].copy()
+
+        for cell, epoch in enumerate(self._cases.epoch_at(self._cell_start).tolist()):
             heed_stop()
-            if self.condition is not None and cell == self.first:
-                self._keep(self.condition.states)
-                been, weight = self.shares[0].copy(), self.shares[0].sum(axis=0)
-            self._stop()
-            present[:, cell] = self.shares[0]
-            if ever is not None:
-                ever[cell] = been
-            if cell in self.cycle_of and (matrix := self._matrix(epochs[cell])) is not None:
-                self.shares = np.einsum("vic,ijc->vjc", self.shares, matrix)
-                continue
-            arrived = self._advance(cell, epochs[cell])
-            if ever is not None and arrived is not None:
-                for variant, codes in enumerate(self.stopped, 1):
-                    arrived[0, codes] = arrived[variant, codes]
-                been += arrived[0]
-        after = slice(self.first, None)
-        for one in self.states:
-            left = list(self.left[one.code][:, None, after]) if needs.moves else []
-            self._add(one, None, after, present[None, one.code, after], left)
-        return self.tally.answer(weight, None if ever is None else ever[after])
+            if self._condition is not None and cell == self._first_cell:
+                self._restrict_to(self._condition)
+                ever_entered = self._shares[0].copy()
+                condition_probability = self._shares[0].sum(axis=0)
+            self._remove_absorbed()
+            present[:, cell] = self._shares[0]
+            if incidence is not None:
+                incidence[cell] = ever_entered
+            arrivals = self._advance(cell, epoch)
+            if incidence is not None and arrivals is not None:
+                for variant, states in enumerate(self._absorbing_sets, 1):
+                    arrivals[0, states] = arrivals[variant, states]
+                ever_entered += arrivals[0]
 
-    def _matrix(self, epoch: int) -> Array | None:
-        """The whole matrix, once it is known for an epoch, if nothing else is needed of a cycle."""
-        if self._whole is not None and self._whole[0] == epoch:
-            return self._whole[1]
-        count, needs = self.shares.shape[1], self.needs
-        if self.by_entry or needs.moves or needs.first_entries or count > _DENSE:
-            return None
-        matrix = None
-        if all(one.kept(epoch) or not one.cells for one in self.states):
-            matrix = np.repeat(np.eye(count)[..., None], self.cases.n, axis=2)
-            for one in self.states:
-                for route, chance in zip(one.routes, one.kept(epoch), strict=False):
-                    matrix[one.code, route.target] = chance[0]
-            self._whole = epoch, matrix
-        return matrix
+        counted = slice(self._first_cell, None)
+        for row in self._rows:
+            exits = list(self._exits[row.state][:, None, counted]) if self._exits else []
+            self._report(row, None, counted, present[None, row.state, counted], exits)
+        if incidence is not None:
+            incidence = incidence[counted]
+        return self._accumulator.answer(condition_probability, incidence)
 
-    def _keep(self, states: Index) -> None:
-        """Begin again with those who are in some states."""
-        given = np.isin(range(self.shares.shape[1]), states)
-        self.shares[:] = self.shares[0] * given[:, None]
-        for code, shares in self.by_entry.items():
-            shares[:] = shares[0] * given[code]
+    def _cut_into_cells(self) -> Times:
+        """The time at which each cell starts."""
+        cases = self._cases
+        move_times = self._cycles.move_times
+        points = [self._requirements.times, move_times, cases.epoch_starts]
+        if self._condition is not None:
+            points.append(np.array([self._condition.time]))
+        times = distinct_times(np.concatenate(points), cases.start, cases.end)
+        if len(move_times) and move_times[0] <= latest(cases.start):
+            # Moves at the very start need a cell of no length to end.
+            return np.append(cases.start, times)
+        return times
 
-    def _stop(self) -> None:
-        for variant, codes in enumerate(self.stopped, 1):
-            self.shares[variant, codes] = 0
-            for code in self.by_entry.keys() & codes:
-                self.by_entry[code][variant] = 0
+    def _limit_block_size(self, n_variants: int, n_states_by_entry: int) -> None:
+        """Ask for a smaller block if this one would not fit in memory, or in the cache."""
+        n_routes = sum(len(row.routes) for row in self._rows)
+        per_cell = self._n_states + 4 * n_variants * n_states_by_entry
+        if self._requirements.incidence:
+            per_cell += self._n_states
+        if self._requirements.exits:
+            per_cell += n_routes
+        limit_block_size(self._cases.n, _MAX_NUMBERS / len(self._cell_start) / per_cell)
+        fit_in_cache = _CACHED_NUMBERS / n_variants / (3 * self._n_states + n_routes)
+        limit_block_size(self._cases.n, max(fit_in_cache, _MIN_CACHED_CASES))
+
+    def _restrict_to(self, condition: StateCondition) -> None:
+        """Keep only those who meet the condition, and start every variant afresh from them."""
+        followed = condition.mask(self._n_states)
+        self._shares[:] = self._shares[0] * followed[:, None]
+        for state, shares in self._by_entry.items():
+            shares[:] = shares[0] * followed[state]
+
+    def _remove_absorbed(self) -> None:
+        """In each variant, drop those who have reached its absorbing states."""
+        for variant, states in enumerate(self._absorbing_sets, 1):
+            self._shares[variant, states] = 0
+            for state in self._by_entry.keys() & states:
+                self._by_entry[state][variant] = 0
 
     def _advance(self, cell: int, epoch: int) -> Array | None:
-        """Go through a cell. Gives those who enter each state at its end, if it is a cycle's."""
-        cycle = self.cycle_of.get(cell)
-        arrived = None if cycle is None else np.zeros_like(self.shares)
-        for one in self.states:
-            code, entries = one.code, None
-            shares = self.shares[:, code, None]
-            if code in self.by_entry:
-                # Where nobody is, the row need have no value.
-                entries = np.flatnonzero(self.by_entry[code][0].max(axis=1) > NOBODY)
-                shares = self.by_entry[code][:, entries]
-            if not shares.size or (entries is None and shares[0].max() <= NOBODY):
-                continue
-            flows: list[Array] = []
-            if cycle is not None and one.cells:
-                flows = [shares * chance for chance in self._row(one, epoch, cycle, entries)]
-            if code in self.needs.timed and entries is not None and cell >= self.first:
-                left = [flow[0, :, None] for flow in flows]
-                self._add(
-                    one, self.entered[entries], slice(cell, cell + 1), shares[0, :, None], left
-                )
-            if flows and arrived is not None:
-                totals = [flow[:, 0] if flow.shape[1] == 1 else flow.sum(axis=1) for flow in flows]
-                for target, total in zip(one.targets, totals, strict=False):
-                    arrived[:, target] += total
-                self.shares[:, code] = totals[-1]
-                if entries is not None:
-                    self.by_entry[code][:, entries] = flows[-1]
-                if self.left:
-                    self.left[code][:, cell] = [total[0] for total in totals]
-        if cycle is not None and arrived is not None:
-            self.shares += arrived
-            for code, shares in self.by_entry.items():
-                shares[:, cycle + 1] = arrived[:, code]
-        return arrived
+        """Go through one cell, and make the moves at its end if there are any.
 
-    def _row(self, state: _State, epoch: int, cycle: int, entries: Index | None) -> list[Array]:
-        began, share = self.cycles.begins[cycle], self.cycles.first_share
-        lags = np.zeros(1)
-        if entries is not None:
-            # A move counts as made at the end of its cycle.
-            lags = np.where(entries, (cycle - entries) * state.step.cycle, began - self.entered[0])
-            lags = np.asarray(tidy(lags, began))
-        row = state.row(
-            epoch, began, lags, self.entered[:1] if entries is None else self.entered[entries]
-        )
-        if cycle or share >= earliest(1.0):
-            return row
-        return [*(share * chance for chance in row[:-1]), 1 - share * (1 - row[-1])]
+        Returns those who enter each state, of shape (variants, states, cases). It is None if there
+        are no moves, or if the question has no use for them and a whole matrix was applied.
+        """
+        cycle = self._cycle_of.get(cell)
+        if cycle is None:
+            for row in self._rows:
+                entries, shares = self._occupants(row.state)
+                if shares is not None:
+                    self._report_by_entry(row, cell, entries, shares, flows=[])
+            return None
+        matrix = self._constant_matrix(epoch)
+        if matrix is not None:
+            self._shares = np.einsum("vic,ijc->vjc", self._shares, matrix)
+            return None
+        arrivals = np.zeros_like(self._shares)
+        for row in self._rows:
+            self._move_out(row, cell, epoch, cycle, arrivals)
+        self._shares += arrivals
+        for state, by_entry in self._by_entry.items():
+            by_entry[:, cycle + 1] = arrivals[:, state]
+        return arrivals
 
-    def _add(
-        self, state: _State, entered: Times | None, cells: slice, present: Array, left: list[Array]
+    def _occupants(self, state: int) -> tuple[Index | None, Array | None]:
+        """A state's occupied entry times, and its shares of shape (variants, entries, cases).
+
+        The entries are None for a state whose people are pooled. The shares are None if nobody is
+        there, in which case its probabilities need have no value.
+        """
+        if state in self._by_entry:
+            by_entry = self._by_entry[state]
+            entries = np.flatnonzero(by_entry[0].max(axis=1) > NEGLIGIBLE_SHARE)
+            return entries, by_entry[:, entries] if len(entries) else None
+        shares = self._shares[:, state, None]
+        return None, None if shares[0].max() <= NEGLIGIBLE_SHARE else shares
+
+    def _move_out(
+        self, row: TransitionRow, cell: int, epoch: int, cycle: int, arrivals: Array
     ) -> None:
-        since, until = self.times[None, cells], self.until[None, cells]
-        settled = self.settled[None, cells]
-        routes = dict(zip(state.routes, left, strict=False))
-        self.tally.add(
-            Stays(state.code, entered, since, until, settled, present, present, routes, until)
+        """Take one cycle's leavers out of a state, and add them to `arrivals`."""
+        entries, shares = self._occupants(row.state)
+        if shares is None:
+            return
+        flows: list[Array] = []
+        if row.has_probabilities:
+            probabilities = self._cycle_probabilities(row, epoch, cycle, entries)
+            flows = [shares * probability for probability in probabilities]
+        self._report_by_entry(row, cell, entries, shares, flows)
+        if not flows:
+            return
+        totals = [flow[:, 0] if flow.shape[1] == 1 else flow.sum(axis=1) for flow in flows]
+        for target, total in zip(row.targets, totals, strict=False):
+            arrivals[:, target] += total
+        # The last route is that of staying.
+        self._shares[:, row.state] = totals[-1]
+        if entries is not None:
+            self._by_entry[row.state][:, entries] = flows[-1]
+        if self._exits:
+            self._exits[row.state][:, cell] = [total[0] for total in totals]
+
+    def _constant_matrix(self, epoch: int) -> Array | None:
+        """The transition matrix, of shape (states, states, cases), as a shortcut through an epoch.
+
+        It is None until all rows are known to be constant, and if more than occupancy is needed.
+        """
+        if epoch in self._matrix_by_epoch:
+            return self._matrix_by_epoch[epoch]
+        needs_flows = self._by_entry or self._requirements.exits or self._requirements.incidence
+        if needs_flows or self._n_states > _MAX_DENSE_STATES:
+            return None
+        for row in self._rows:
+            if row.has_probabilities and not row.constant_probabilities(epoch):
+                return None
+        matrix = np.repeat(np.eye(self._n_states)[..., None], self._cases.n, axis=2)
+        for row in self._rows:
+            probabilities = row.constant_probabilities(epoch)
+            for route, probability in zip(row.routes, probabilities, strict=False):
+                matrix[row.state, route.target] = probability[0]
+        self._matrix_by_epoch = {epoch: matrix}  # Earlier epochs do not come back.
+        return matrix
+
+    def _cycle_probabilities(
+        self, row: TransitionRow, epoch: int, cycle: int, entries: Index | None
+    ) -> list[Array]:
+        """The probability of each route in one cycle, for those who came at some entry times."""
+        cycle_start = self._cycles.starts[cycle]
+        if entries is None:
+            durations = np.zeros(1)
+            entered = self._entry_times[:1]
+        else:
+            # A move counts as made at the end of its cycle. Entry 0 is that to the first state.
+            since_move = (cycle - entries) * self._cycles.length
+            durations = np.where(entries > 0, since_move, cycle_start - self._entry_times[0])
+            durations = np.asarray(tidy(durations, cycle_start))
+            entered = self._entry_times[entries]
+        probabilities = row.probabilities(epoch, cycle_start, durations, entered)
+        fraction = self._cycles.first_fraction
+        if cycle > 0 or fraction >= earliest(1.0):
+            return probabilities
+        # Somebody who joins during a cycle runs that fraction of its risks.
+        moving = [fraction * probability for probability in probabilities[:-1]]
+        staying = 1 - fraction * (1 - probabilities[-1])
+        return [*moving, staying]
+
+    def _report_by_entry(
+        self,
+        row: TransitionRow,
+        cell: int,
+        entries: Index | None,
+        shares: Array,
+        flows: list[Array],
+    ) -> None:
+        """Hand one cell of a state to the question by time of entry, if it has asked for that."""
+        if entries is None or cell < self._first_cell:
+            return
+        if row.state in self._requirements.states_by_entry:
+            exits = [flow[0, :, None] for flow in flows]
+            entered = self._entry_times[entries]
+            self._report(row, entered, slice(cell, cell + 1), shares[0, :, None], exits)
+
+    def _report(
+        self,
+        row: TransitionRow,
+        entered: Times | None,
+        cells: slice,
+        present: Array,
+        exits: list[Array],
+    ) -> None:
+        """Hand a state's shares in some cells to the question. They are constant within a cell."""
+        cell_end = self._cell_end[None, cells]
+        shares = StateShares(
+            state=row.state,
+            entered=entered,
+            cell_start=self._cell_start[None, cells],
+            cell_end=cell_end,
+            after_moves=self._after_moves[None, cells],
+            at_start=present,
+            mean=present,
+            exits=dict(zip(row.routes, exits, strict=False)),
+            exit_times=cell_end,
         )
-
-
-def solve_chain(cases: Cases, reading: Reading, condition: Condition | None) -> Answer:
-    """The answer, which is exact."""
-    return _Chain(cases, reading, condition).run()
+        self._accumulator.add(shares)

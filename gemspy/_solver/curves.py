@@ -1,4 +1,6 @@
-"""The question of who is where: occupancy, incidence and the time spent in each state."""
+"""The solver's question for state occupancy, cumulative incidence and restricted mean times."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,74 +8,122 @@ from gemspy._basics.arrays import Array, Times
 from gemspy._basics.times import earliest, latest
 from gemspy._functions.function import Function
 from gemspy._solver.cases import Cases
-from gemspy._solver.course import Answer, Condition, Needs, Stays, weight_scale
+from gemspy._solver.questions import Answer, Requirements, condition_scale
+from gemspy._solver.trajectory import StateCondition, StateShares
 
 
-class Occupancy:
-    """A `Question`. Without `incidence`, that part of the answer is 0."""
+class OccupancyTotals(NamedTuple):
+    """Views of the parts of a flat array of figures. All keep its further axes, such as cases."""
+
+    #: By time: the people who have joined and who meet any condition.
+    weight: Array
+    #: By time and state.
+    occupancy: Array
+    incidence: Array
+    #: By state: the time spent in it up to the last of the times.
+    length_of_stay: Array
+
+
+class OccupancyQuestion:
+    """A `Question` for the probability of being in each state, and of having been in it.
+
+    Parameters
+    ----------
+    times
+        When.
+    n_states
+        The number of states of the model.
+    incidence
+        Whether to compute the cumulative incidence. Without it, that part of the answer is 0.
+    grouping
+        A matrix of 0 and 1, of shape (states, curves), which says which states each curve adds up.
+        By default there is a curve for each state.
+    """
 
     def __init__(
-        self, times: Times, states: int, *, incidence: bool = True, sums: Array | None = None
+        self, times: Times, n_states: int, *, incidence: bool = True, grouping: Array | None = None
     ) -> None:
-        #: States by curves: those that are added up.
-        self.sums = np.eye(states) if sums is None else sums
-        self.times, self.states, self.incidence = times, states, incidence
-        self.size, self.end = len(times) * (2 * states + 1) + states, float(times.max())
+        self.times = times
+        self.n_states = n_states
+        self.incidence = incidence
+        self.grouping = np.eye(n_states) if grouping is None else grouping
+        self.n_figures = len(times) * (2 * n_states + 1) + n_states
+        self.end = float(times.max())
         self.functions: list[Function | None] = []
 
-    def reading(self, cases: Cases, condition: Condition | None) -> "_Reading":
-        """Prepare for some cases."""
-        return _Reading(self, cases, cases.start if condition is None else condition.time)
+    def prepare(self, cases: Cases, condition: StateCondition | None) -> "_PreparedOccupancy":
+        """Apply the question to a block of cases."""
+        first_time = cases.start if condition is None else condition.time
+        return _PreparedOccupancy(self, cases, first_time)
 
-    def parts(self, totals: Array) -> tuple[Array, Array, Array, Array]:
-        """Views of an answer: the weight by time, two curves by time and state, and the times."""
-        count, rest = len(self.times), totals.shape[1:]
-        weights, curves, spent = np.split(totals, [count, self.size - self.states])
-        occupancy, incidence = curves.reshape(2, count, self.states, *rest)
-        return weights, occupancy, incidence, spent
+    def unpack(self, totals: Array) -> OccupancyTotals:
+        """Split an array with the figures on its first axis into writable views."""
+        n_times = len(self.times)
+        weight, curves, length_of_stay = np.split(totals, [n_times, self.n_figures - self.n_states])
+        occupancy, incidence = curves.reshape(2, n_times, self.n_states, *totals.shape[1:])
+        return OccupancyTotals(weight, occupancy, incidence, length_of_stay)
 
-    def figures(self, totals: Array) -> list[Array]:
-        """Occupancy, incidence and the time spent, from the sum of the answers."""
-        weights, occupancy, incidence, spent = self.parts(totals)
-        occupancy, incidence = (
-            np.einsum("ts...,sc->tc...", one, self.sums) for one in (occupancy, incidence)
-        )
-        spent = np.tensordot(self.sums.T, spent, 1)
-        # Extrapolation can overshoot 0 or 1, by less than the error.
-        curves = [np.clip(curve / weights[:, None], 0, 1) for curve in (occupancy, incidence)]
-        return [*curves, np.maximum(spent / weights[self.times.argmax()], 0)]
+    def means(self, totals: Array) -> tuple[Array, Array, Array]:
+        """Occupancy, cumulative incidence and length of stay, from the answers' sum over people.
+
+        The states are grouped into curves. Extrapolation can overshoot 0 or 1 by less than the
+        numerical error, so the results are clipped.
+        """
+        parts = self.unpack(totals)
+
+        def probabilities(by_state: Array) -> Array:
+            by_curve = np.einsum("ts...,sc->tc...", by_state, self.grouping)
+            return np.asarray(np.clip(by_curve / parts.weight[:, None], 0, 1))
+
+        total_time = np.tensordot(self.grouping.T, parts.length_of_stay, 1)
+        length_of_stay = np.maximum(total_time / parts.weight[self.times.argmax()], 0)
+        return probabilities(parts.occupancy), probabilities(parts.incidence), length_of_stay
 
 
-class _Reading:
-    def __init__(self, question: Occupancy, cases: Cases, first: float) -> None:
-        self.question, self.n, self.span = question, cases.n, cases.end - first or 1.0
-        #: Those who have not joined yet do not count.
+class _PreparedOccupancy:
+    """An `OccupancyQuestion` for a block of cases that are followed from `first_time`."""
+
+    def __init__(self, question: OccupancyQuestion, cases: Cases, first_time: float) -> None:
+        self.question = question
+        self.n_cases = cases.n
+        self.span = cases.end - first_time or 1.0
+        #: At which of the times the cases have joined. Before that they do not count.
         self.joined = question.times >= earliest(cases.start)
-        times = np.maximum(question.times[self.joined], first)
-        together = [tuple(np.flatnonzero(one).tolist()) for one in question.sums.T if one.sum() > 1]
-        self.needs = Needs(times, first_entries=question.incidence, together=together)
+        groups = [tuple(np.flatnonzero(column).tolist()) for column in question.grouping.T]
+        self.requirements = Requirements(
+            times=np.maximum(question.times[self.joined], first_time),
+            incidence=question.incidence,
+            state_groups=[group for group in groups if len(group) > 1],
+        )
 
-    def tally(self) -> "_Tally":
-        return _Tally(self)
+    def accumulator(self) -> "_OccupancyAccumulator":
+        return _OccupancyAccumulator(self)
 
 
-class _Tally:
-    def __init__(self, reading: _Reading) -> None:
-        self.reading, self.values = reading, np.zeros((reading.question.size, reading.n))
+class _OccupancyAccumulator:
+    """Reads the curves off one solution at the question's times."""
 
-    def add(self, stays: Stays) -> None:
-        reading = self.reading
-        _, occupancy, _, spent = reading.question.parts(self.values)
-        self.where = np.searchsorted(stays.since[0], latest(latest(reading.needs.times)), "right")
-        occupancy[reading.joined, stays.state] = stays.present[0, self.where - 1]
-        spent[stays.state] = (stays.until - stays.since)[0] @ stays.mean[0]
+    def __init__(self, prepared: _PreparedOccupancy) -> None:
+        self._prepared = prepared
+        self._values = np.zeros((prepared.question.n_figures, prepared.n_cases))
+        self._parts = prepared.question.unpack(self._values)
+        #: The cell that begins at each of the times. It is the same for all states.
+        self._cells = np.empty(0, np.intp)
 
-    def answer(self, weight: Array, ever: Array | None) -> Answer:
-        reading = self.reading
-        weights, _, incidence, _ = reading.question.parts(self.values)
-        weights[reading.joined] = weight
-        if ever is not None:
-            incidence[reading.joined] = ever[self.where - 1]
-        sizes = np.ones((len(self.values), 1))
-        sizes[-reading.question.states :] = reading.span
-        return Answer(self.values, sizes * weight_scale(weight))
+    def add(self, shares: StateShares) -> None:
+        # The mesh may have merged a time with a neighbour that counts as the same.
+        times = latest(latest(self._prepared.requirements.times))
+        self._cells = np.searchsorted(shares.cell_start[0], times, "right") - 1
+        self._parts.occupancy[self._prepared.joined, shares.state] = shares.at_start[0, self._cells]
+        widths = (shares.cell_end - shares.cell_start)[0]
+        self._parts.length_of_stay[shares.state] = widths @ shares.mean[0]
+
+    def answer(self, condition_probability: Array, incidence: Array | None) -> Answer:
+        prepared = self._prepared
+        self._parts.weight[prepared.joined] = condition_probability
+        if incidence is not None:
+            self._parts.incidence[prepared.joined] = incidence[self._cells]
+        # The error of a probability is absolute, and that of a time is relative to the period.
+        scale = np.ones((len(self._values), 1))
+        scale[-prepared.question.n_states :] = prepared.span
+        return Answer(self._values, scale * condition_scale(condition_probability))

@@ -1,59 +1,96 @@
-"""The shares who have made each move so far, and what follows from them."""
+"""State occupancy from the cumulative flows between states.
+
+The *flow* along a route is the expected number of moves by that route so far. A state's occupancy
+is its initial share, plus the flows into it, less the flows out of it. Arrays of flows have the
+shape (routes, times, cases), with the routes of all states in the order of their sources.
+"""
+
+from typing import TypeAlias
 
 import numpy as np
 
 from gemspy._basics.arrays import Array, Times
-from gemspy._solver.course import Solved, Stays
-from gemspy._solver.profile import Profile
+from gemspy._solver.hazards import CaseHazards
+from gemspy._solver.trajectory import StateShares, Trajectory
+
+#: The flows in variants of a model, by the states that are made absorbing. () is the model itself.
+FlowsByVariant: TypeAlias = dict[tuple[int, ...], Array]
 
 
-class Flows:
-    """Flows are cumulative, as the routes of all states by times by cases."""
+class FlowNetwork:
+    """The routes of a model, and the bookkeeping that the renewal and lattice methods share.
 
-    def __init__(self, profile: Profile) -> None:
-        self.profile = profile
-        self.routes = [(state, one) for state in profile.exits for one in profile.routes(state)]
-        self.source = np.array([state for state, _ in self.routes], int)
-        self.target = np.array([route.target for _, route in self.routes], int)
-        states = np.arange(profile.count)[:, None]
-        self.into, self.out_of = (self.target == states) * 1.0, (self.source == states) * 1.0
-        #: The states that are entered after the start and can be left.
-        self.entered = [state for state in profile.later if state in profile.exits]
-        #: A state's first entries are its entries in a model in which it cannot be left.
-        self.stopped = profile.needs.stopped(profile.paths.recurring)
-        self.first_shares = np.zeros((profile.count, profile.cases.n))
-        self.first_shares[profile.initial] = 1
+    Attributes
+    ----------
+    source, target
+        The states at the two ends of each route.
+    into, out_of
+        Incidence matrices of 0 and 1, of shape (states, routes).
+    intermediate_states
+        The states that can be entered after the start, and can be left.
+    absorbing_sets
+        The variants of the model that the cumulative incidence needs.
+    initial_shares
+        Of shape (states, cases).
+    """
+
+    def __init__(self, hazards: CaseHazards) -> None:
+        self.hazards = hazards
+        routes = [(state, route) for state in hazards.out_of for route in hazards.routes(state)]
+        self.n_routes = len(routes)
+        self.n_cases = hazards.cases.n
+        self.source = np.array([state for state, _ in routes], int)
+        self.target = np.array([route.target for _, route in routes], int)
+        states = np.arange(hazards.n_states)[:, None]
+        self.into = (self.target == states).astype(float)
+        self.out_of = (self.source == states).astype(float)
+        self.intermediate_states = [one for one in hazards.later_states if one in hazards.out_of]
+        self.absorbing_sets = hazards.requirements.absorbing_sets(hazards.graph.recurring)
+        self.initial_shares = np.zeros((hazards.n_states, self.n_cases))
+        self.initial_shares[hazards.initial] = 1
 
     def rows(self, state: int) -> slice:
-        """Those of a state's routes."""
-        return slice(*np.searchsorted(self.source, [state, state + 1]))
+        """The positions of the routes out of a state, in an array of flows."""
+        first, stop = np.searchsorted(self.source, [state, state + 1])
+        return slice(first, stop)
 
-    def occupancy(self, shares: Array, flows: Array) -> Array:
-        """States by times by cases, from the first shares."""
-        return np.asarray(shares[:, None] + np.tensordot(self.into - self.out_of, flows, 1))
+    def occupancy(self, initial_shares: Array, flows: Array) -> Array:
+        """The share in each state, of shape (states, times, cases)."""
+        return np.asarray(initial_shares[:, None] + np.tensordot(self.into - self.out_of, flows, 1))
 
-    def solved(
+    def trajectory(
         self,
         times: Times,
-        shares: Array,
-        variants: dict[tuple[int, ...], Array],
-        means: Array | None = None,
-    ) -> Solved:
-        """From the flows with no state and with each set stopped, and their means in the cells."""
-        flows, ever = variants[()], None
-        present = self.occupancy(shares, flows)
-        mean = None if means is None else self.occupancy(shares, means)
-        if self.profile.needs.first_entries:
-            ever = shares[:, None] + np.tensordot(self.into, flows, 1)
-            for state, own in ((state, variants[one]) for one in self.stopped for state in one):
-                ever[state] = shares[state] + np.tensordot(self.into[state], own, 1)
-            ever = ever.swapaxes(0, 1)
-        stays = []
-        for state in sorted(self.profile.paths.reachable):
-            left = np.diff(flows[self.rows(state), None], axis=2)
-            routes = dict(zip(self.profile.routes(state), left, strict=True))
-            held = None if mean is None else mean[None, state]
-            stays.append(
-                Stays.between(state, None, times[None], present[None, state], routes, held)
+        initial_shares: Array,
+        variants: FlowsByVariant,
+        mean_flows: Array | None = None,
+    ) -> Trajectory:
+        """The solution, from the flows at `times` and, if known, their means within the cells."""
+        flows = variants[()]
+        present = self.occupancy(initial_shares, flows)
+        mean = None if mean_flows is None else self.occupancy(initial_shares, mean_flows)
+        incidence = None
+        if self.hazards.requirements.incidence:
+            incidence = self._incidence(initial_shares, variants)
+        by_state = []
+        for state in sorted(self.hazards.graph.reachable):
+            exits = np.diff(flows[self.rows(state), None], axis=2)
+            shares = StateShares.on_mesh(
+                state,
+                entered=None,
+                times=times[None],
+                present=present[None, state],
+                exits=dict(zip(self.hazards.routes(state), exits, strict=True)),
+                mean=None if mean is None else mean[None, state],
             )
-        return Solved(stays, shares.sum(axis=0), ever)
+            by_state.append(shares)
+        return Trajectory(by_state, initial_shares.sum(axis=0), incidence)
+
+    def _incidence(self, initial_shares: Array, variants: FlowsByVariant) -> Array:
+        """The share that has been in each state, of shape (times, states, cases)."""
+        incidence: Array = initial_shares[:, None] + np.tensordot(self.into, variants[()], 1)
+        for absorbing in self.absorbing_sets:
+            for state in absorbing:
+                first_entries = np.tensordot(self.into[state], variants[absorbing], 1)
+                incidence[state] = initial_shares[state] + first_entries
+        return incidence.swapaxes(0, 1)

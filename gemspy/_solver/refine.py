@@ -1,7 +1,13 @@
-"""Choosing a method, and halving its mesh until the answer settles."""
+"""Choosing a method for a block of cases, and halving its mesh until the answer converges.
+
+The Markov and renewal methods have errors of second order in the cells' width. Their last two
+answers are combined by Richardson extrapolation (Brezinski and Zaglia 1991, as cited for ``rex`` in
+R's spatstat). The error is estimated from the change between meshes, so it is not a strict bound.
+"""
 
 from collections.abc import Callable
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -9,123 +15,218 @@ import numpy as np
 from gemspy._laws.steps import beyond_data
 from gemspy._solver.cases import Cases
 from gemspy._solver.chain import solve_chain
-from gemspy._solver.course import Answer, Condition, Question, Solved, Stays
+from gemspy._solver.hazards import CaseHazards, TransitionHazard
 from gemspy._solver.lattice import fits_lattice, solve_lattice
 from gemspy._solver.limits import refuse
 from gemspy._solver.markov import solve_markov
-from gemspy._solver.mesh import MOST_BREAKS, Mesh
-from gemspy._solver.profile import Exit, Profile
+from gemspy._solver.mesh import MAX_BREAKPOINTS, Mesh
+from gemspy._solver.questions import Answer, Question
 from gemspy._solver.renewal import solve_renewal
+from gemspy._solver.trajectory import StateCondition, StateShares, Trajectory
 
-ROUNDING = 1e-12
-_MOST_RENEWAL_CELLS = 4500
+#: The error that is reported for an exact method.
+ROUNDING_ERROR = 1e-12
+_FIRST_CELLS = 32
+_FIRST_LATTICE_CELLS = 1024
+#: Refinement stops at these sizes. The renewal method's time is quadratic in its cells.
+_MAX_MARKOV_CELLS = 40_000
+_MAX_RENEWAL_CELLS = 4500
+_MAX_LATTICE_CELLS = 2**20
+_MAX_HALVINGS = 12
+_MAX_LATTICE_HALVINGS = 6
+#: For the warning that a Cox model is used beyond its data: a smaller share is not at risk, and a
+#: state's stays begin when it holds this part of its largest share.
+_SHARE_AT_RISK = 1e-6
+_FIRST_ARRIVALS = 0.01
 
-
-class _Method(NamedTuple):
-    solve: Callable[[Profile, Mesh, Condition | None], Solved]
-    #: The cells of its first mesh, or 0 if it is exact; and the most that it takes.
-    cells: int
-    most_cells: int
-    #: Whether its error falls smoothly as the square of the cells' width.
-    regular: bool = True
-
-
-def solve_cases(
-    cases: Cases, question: Question, condition: Condition | None, tolerance: float
-) -> tuple[Answer, float]:
-    """The answer, and an estimate of its largest error."""
-    reading = question.reading(cases, condition)
-    if cases.model.chain is not None:
-        return solve_chain(cases, reading, condition), ROUNDING
-    profile = Profile(cases, reading.needs)
-    method = _method(profile)
-    wanted = np.append(reading.needs.times, [condition.time] if condition else [])
-    mesh = Mesh.of(profile, wanted, cells=method.cells, jumps=method.regular)
-    if method.solve is solve_renewal and mesh.instant and len(mesh.times) > method.most_cells:
-        refuse(f"its Cox models jump at more than {method.most_cells // 2:,} times, {_MIXED}")
-
-    def solved(mesh: Mesh) -> Answer:
-        course, tally = method.solve(profile, mesh, condition), reading.tally()
-        for each in (course.stays, course.by_entry):
-            for stays in each:
-                tally.add(stays)
-        answer = tally.answer(course.weight, course.ever)
-        if not np.isfinite(answer.values).all():
-            refuse("its hazards are too extreme for the solver's arithmetic")
-        for way in (way for way in profile.ways if way.steps and not mesh.level):
-            readings = partial(_readings, profile, way, course.stays)
-            for warning in beyond_data(way.timer.law, way.timer.place, readings):
-                cases.findings.note(warning)
-        return answer
-
-    coarse, earlier, before = solved(mesh), None, np.inf
-    if not method.cells or tolerance == np.inf:
-        return coarse, tolerance if method.cells else ROUNDING
-    while True:
-        mesh = mesh.halved()
-        fine = solved(mesh)
-        best, error = fine.extrapolated(coarse) if method.regular else fine, fine.gap(coarse)
-        if earlier is not None and method.regular:
-            # Two extrapolations can agree by luck where a kink falls between points. Then take
-            # twice the change, and never far below the plain estimate.
-            caution, least = (1, error / 200) if profile.smooth else (2, error / 20)
-            error = min(error, max(caution * best.gap(earlier), least))
-        elif not method.regular:  # Its errors are noise, so one agreement may be luck.
-            error, before = max(error, before / 2), error
-        last = 2 * len(mesh.times) > method.most_cells or mesh.level >= (
-            12 if method.regular else 6
-        )
-        if error <= tolerance or last:
-            return best, max(error, ROUNDING)
-        coarse, earlier = fine, best
-
-
-_MIXED = (
+_WHY_NO_LATTICE = (
     "and it mixes them with another clock, a fixed time, a reward that reads t, or an "
     "intervention that starts or stops"
 )
 
 
-def _method(profile: Profile) -> _Method:
-    ways, needs = profile.ways, profile.needs
-    cox = [way for way in ways if way.steps is not None]
-    if not needs.timed and all(way.markov and not way.atoms for way in ways):
-        known = all(way.stepped and (way.steps or len(way.breaks) <= MOST_BREAKS) for way in ways)
-        exact = known and (needs.level or len(cox) == len(ways))
-        return _Method(solve_markov, 0 if exact else 32, 40_000 + sum(len(w.breaks) for w in cox))
-    if cox and profile.end > profile.start and fits_lattice(profile):
-        return _Method(solve_lattice, 1024, 2**20, regular=False)
-    for arrival in cox:
-        onward = profile.exits.get(arrival.timer.target, [])
-        if onward and arrival.origin is None and set(arrival.timer.sources) & {*profile.later}:
-            refuse(f"the {arrival.timer.place} is a Cox model between later states, {_MIXED}")
-        for way in (way for way in onward if way.steps and way.origin is not None):
-            # Nobody may find a jump of their own time still to come.
-            ends = arrival.breaks + (profile.entered if arrival.origin is None else 0)
-            after = np.append(way.breaks, np.inf)[np.searchsorted(way.breaks, ends, "right")]
-            if way.steps and np.any(after - ends <= way.steps.near):
-                refuse(
-                    f"the {arrival.timer.place} and the {way.timer.place} jump together, {_MIXED}"
-                )
-    return _Method(solve_renewal, 32, _MOST_RENEWAL_CELLS)
+class _MeshMethod(NamedTuple):
+    """A way of solving a continuous-time model, and the meshes that suit it."""
+
+    solve: Callable[[CaseHazards, Mesh, StateCondition | None], Trajectory]
+    #: The least number of cells of the first mesh, or 0 if the method is exact for this model.
+    min_cells: int
+    max_cells: int
+    max_halvings: int = _MAX_HALVINGS
+    #: Whether the error falls regularly, as the square of the cells' width.
+    second_order: bool = True
 
 
-def _readings(profile: Profile, way: Exit, course: list[Stays]) -> tuple[float, float]:
-    """The least and the greatest reading of a timer's clock at which some people are at risk."""
-    least, most = np.inf, -np.inf
-    for stays in (stays for stays in course if stays.state in way.timer.sources):
-        there = np.flatnonzero(stays.present[0].max(axis=1) > 1e-6)
-        if len(there):
-            since, until = stays.since[0, there[0]], stays.until[0, there[-1]]
-            zero = way.origin
-            if zero is None:
-                # The very first to come are too few to matter.
-                many = stays.present[0].max(axis=1) > 0.01 * stays.present.max()
-                first = (
-                    profile.entered
-                    if stays.state == profile.initial
-                    else stays.since[0, many.argmax()]
-                )
-                since, zero = first, np.array([first])
-            least, most = min(least, since - zero.max()), max(most, until - zero.min())
-    return least, most
+def solve_cases(
+    cases: Cases, question: Question, condition: StateCondition | None, tolerance: float
+) -> tuple[Answer, float]:
+    """Answer a question for a block of cases, and estimate the answer's largest relative error.
+
+    With an infinite `tolerance`, only the first mesh is solved.
+    """
+    prepared = question.prepare(cases, condition)
+    if cases.model.chain is not None:
+        return solve_chain(cases, prepared, condition), ROUNDING_ERROR
+    hazards = CaseHazards(cases, prepared.requirements)
+    method = _choose_method(hazards)
+    wanted = np.append(prepared.requirements.times, [condition.time] if condition else [])
+    mesh = Mesh.first(hazards, wanted, min_cells=method.min_cells, cox_jumps=method.second_order)
+    if method.solve is solve_renewal and mesh.jump_width and len(mesh.times) > method.max_cells:
+        # Each jump takes two points.
+        refuse(
+            f"its Cox models jump at more than {method.max_cells // 2:,} times, {_WHY_NO_LATTICE}"
+        )
+
+    def answer_on(mesh: Mesh) -> Answer:
+        trajectory = method.solve(hazards, mesh, condition)
+        accumulator = prepared.accumulator()
+        for shares in chain(trajectory.by_state, trajectory.by_entry):
+            accumulator.add(shares)
+        answer = accumulator.answer(trajectory.condition_probability, trajectory.incidence)
+        if not np.isfinite(answer.values).all():
+            refuse("its hazards are too extreme for the solver's arithmetic")
+        if mesh.level == 0:
+            _warn_beyond_data(hazards, trajectory)
+        return answer
+
+    if method.min_cells == 0:
+        return answer_on(mesh), ROUNDING_ERROR
+    if tolerance == np.inf:
+        return answer_on(mesh), np.inf
+    return _refine(answer_on, mesh, method, tolerance, is_smooth=hazards.is_smooth)
+
+
+def _refine(
+    answer_on: Callable[[Mesh], Answer],
+    mesh: Mesh,
+    method: _MeshMethod,
+    tolerance: float,
+    *,
+    is_smooth: bool,
+) -> tuple[Answer, float]:
+    """Halve the mesh until the estimated error meets the tolerance, or the mesh is too large."""
+    coarse = answer_on(mesh)
+    previous_best = None
+    previous_change = np.inf
+    while True:
+        mesh = mesh.halved()
+        fine = answer_on(mesh)
+        change = fine.relative_difference(coarse)
+        if method.second_order:
+            best = fine.extrapolated(coarse)
+            error = _extrapolation_error(best, previous_best, change, is_smooth)
+        else:
+            # The error is like noise, so one agreement may be luck. Ask for two in a row.
+            best = fine
+            error = max(change, previous_change / 2)
+        at_limit = 2 * len(mesh.times) > method.max_cells or mesh.level >= method.max_halvings
+        if error <= tolerance or at_limit:
+            return best, max(error, ROUNDING_ERROR)
+        coarse = fine
+        previous_best = best
+        previous_change = change
+
+
+def _extrapolation_error(
+    best: Answer, previous_best: Answer | None, change: float, is_smooth: bool
+) -> float:
+    """The error of an extrapolated answer, given the `change` between the last two meshes.
+
+    That change overstates the error, and the difference of two extrapolations is sharper. But they
+    can agree by luck, above all if a kink falls between points, so the gain is limited.
+    """
+    if previous_best is None:
+        return change
+    safety_factor = 1 if is_smooth else 2
+    max_gain = 200 if is_smooth else 20
+    sharper = safety_factor * best.relative_difference(previous_best)
+    return min(change, max(sharper, change / max_gain))
+
+
+def _choose_method(hazards: CaseHazards) -> _MeshMethod:
+    """The quickest method that applies: matrix exponentials, a lattice, or renewal equations."""
+    transitions = hazards.transitions
+    cox_models = [transition for transition in transitions if transition.cox_baseline is not None]
+    is_markov = all(transition.is_markov and not transition.atoms for transition in transitions)
+    if is_markov and not hazards.requirements.states_by_entry:
+        n_jumps = sum(len(transition.breakpoints) for transition in cox_models)
+        return _MeshMethod(
+            solve_markov,
+            min_cells=0 if _markov_is_exact(hazards) else _FIRST_CELLS,
+            max_cells=_MAX_MARKOV_CELLS + n_jumps,
+        )
+    if cox_models and hazards.end > hazards.start and fits_lattice(hazards):
+        return _MeshMethod(
+            solve_lattice,
+            min_cells=_FIRST_LATTICE_CELLS,
+            max_cells=_MAX_LATTICE_CELLS,
+            max_halvings=_MAX_LATTICE_HALVINGS,
+            second_order=False,
+        )
+    for transition in cox_models:
+        _check_cox_for_renewal(hazards, transition)
+    return _MeshMethod(solve_renewal, min_cells=_FIRST_CELLS, max_cells=_MAX_RENEWAL_CELLS)
+
+
+def _markov_is_exact(hazards: CaseHazards) -> bool:
+    """Whether one mesh through the breakpoints solves a Markov model, but for rounding."""
+    for transition in hazards.transitions:
+        all_on_mesh = transition.cox_baseline or len(transition.breakpoints) <= MAX_BREAKPOINTS
+        if not (transition.is_piecewise_constant and all_on_mesh):
+            return False
+    # With Cox models alone nobody moves within a cell, so weights may vary there.
+    only_cox = all(transition.cox_baseline is not None for transition in hazards.transitions)
+    return hazards.requirements.constant_in_cells or only_cox
+
+
+def _check_cox_for_renewal(hazards: CaseHazards, arrival: TransitionHazard) -> None:
+    """Refuse a Cox transition whose jumps the renewal method cannot pass on to the next state."""
+    place = arrival.timer.place
+    onward = hazards.out_of.get(arrival.timer.target, [])
+    from_later_state = not set(arrival.timer.sources).isdisjoint(hazards.later_states)
+    if onward and arrival.origin is None and from_later_state:
+        refuse(f"the {place} is a Cox model between later states, {_WHY_NO_LATTICE}")
+    for departure in onward:
+        if not departure.cox_baseline or departure.origin is None:
+            continue
+        # Somebody who arrives at a jump must not be at risk of another jump at the same time.
+        arrivals = arrival.breakpoint_times(hazards.initial_entry)
+        positions = np.searchsorted(departure.breakpoints, arrivals, "right")
+        next_jumps = np.append(departure.breakpoints, np.inf)[positions]
+        if np.any(next_jumps - arrivals <= departure.cox_baseline.near):
+            refuse(f"the {place} and the {departure.timer.place} jump together, {_WHY_NO_LATTICE}")
+
+
+def _warn_beyond_data(hazards: CaseHazards, trajectory: Trajectory) -> None:
+    """Note a warning for each Cox model that people are at risk of outside its data's range."""
+    for transition in hazards.transitions:
+        if transition.cox_baseline:
+            clock_range = partial(_clock_range_at_risk, hazards, transition, trajectory.by_state)
+            for text in beyond_data(transition.timer.law, transition.timer.place, clock_range):
+                hazards.cases.record.add_warning(text)
+
+
+def _clock_range_at_risk(
+    hazards: CaseHazards, transition: TransitionHazard, by_state: list[StateShares]
+) -> tuple[float, float]:
+    """The least and the greatest reading of a transition's clock at which people are at risk."""
+    least = np.inf
+    greatest = -np.inf
+    for shares in by_state:
+        if shares.state not in transition.timer.sources:
+            continue
+        present = shares.at_start[0].max(axis=1)
+        occupied = np.flatnonzero(present > _SHARE_AT_RISK)
+        if not len(occupied):
+            continue
+        if transition.origin is not None:
+            first_time = shares.cell_start[0, occupied[0]]
+        elif shares.state == hazards.initial:
+            first_time = hazards.initial_entry
+        else:
+            # The very first to arrive are too few to matter.
+            first_time = shares.cell_start[0, np.argmax(present > _FIRST_ARRIVALS * present.max())]
+        origin = np.array([first_time]) if transition.origin is None else transition.origin
+        least = min(least, first_time - origin.max())
+        greatest = max(greatest, shares.cell_end[0, occupied[-1]] - origin.min())
+    return least, greatest

@@ -1,4 +1,4 @@
-"""The result of solving a model."""
+"""`Solution`, the result of `Model.solve`."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from functools import cache, partial
 
 import pandas as pd
 
-from gemspy._basics.arrays import Times
+from gemspy._basics.arrays import Array, Times
 from gemspy._basics.checks import GemspyError, as_times
 from gemspy._basics.inputs import Numbers, OneOrMore, State
 from gemspy._economics.outcomes import Outcomes
@@ -20,10 +20,13 @@ from gemspy._model.rewards import Rewards
 from gemspy._results.curves import INCIDENCE, OCCUPANCY, TimeAxis
 from gemspy._results.estimates import Estimates, across_draws
 from gemspy._results.grouping import GivenGroups, Grouping
-from gemspy._solver.analysis import Solving, exactly, steps_of
-from gemspy._solver.curves import Occupancy
-from gemspy._solver.population import People
+from gemspy._solver.analysis import SolvedAnalysis, exact_estimates, plot_times
+from gemspy._solver.curves import OccupancyQuestion
+from gemspy._solver.population import SolverPopulation
 from gemspy._workers.memory import require_memory
+
+#: The memory to allow for each time and each pair of states.
+_BYTES_PER_MATRIX_ELEMENT = 64
 
 
 class Solution(StateProbabilities):
@@ -34,7 +37,7 @@ class Solution(StateProbabilities):
     cumulative_incidence : StateProbabilities
         The probability of having been in each state.
     length_of_stay : DataFrame
-        The expected time in each state up to the last of the times, as a table of estimates.
+        The restricted mean time in each state up to the last of the times, as a table of estimates.
     error : float
         An estimate of the largest numerical error of a probability. That of a length of stay is
         this times the period.
@@ -42,36 +45,62 @@ class Solution(StateProbabilities):
         With ``draws=``, the parameters as drawn.
     seed : int or None
         With ``draws=``, their seed.
+
+    Notes
+    -----
+    A discrete-time model is solved as a cohort trace, and a Markov model as a product of matrix
+    exponentials. The first is exact but for rounding, and so is the second for piecewise constant
+    hazards. Other models are solved by the Markov renewal equations or, for Cox models on the
+    reset clock, by convolution. Where a method is not exact, its mesh of times is halved until
+    successive answers agree within the tolerance. `error` comes from their difference, so it is an
+    estimate and not a bound.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> model = gp.Model(["alive", "dead"], [gp.Transition("alive", "dead", gp.Exponential(0.1))])
+    >>> solution = model.solve([5, 10])
+    >>> solution.probabilities["alive"].round(4).tolist()
+    [0.6065, 0.3679]
+    >>> solution.length_of_stay["estimate"].round(3).tolist()
+    [6.321, 3.679]
     """
 
-    def __init__(self, people: People, times: Times, grouping: Grouping) -> None:
-        people.need_times_from_start(float(times.min()))
-        (occupancy, incidence, spent), error = _estimates(people, times, grouping)
-        states, (steps, axis) = grouping.names, steps_of(people, times)
+    def __init__(self, people: SolverPopulation, times: Times, grouping: Grouping) -> None:
+        people.check_first_time(float(times.min()))
+        curves, length_of_stay, self.error = _solve_curves(people, times, grouping)
+        states = grouping.names
+        step_times, plain_axis = plot_times(people, times)
 
-        def at_steps(which: int) -> tuple[Times, Estimates]:
+        def at_step_times(kind: str) -> tuple[Times, Estimates]:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # They were given with the solution itself.
-                return steps, _estimates(people, steps, grouping)[0][which]
+                at_steps, _, _ = _solve_curves(people, step_times, grouping)
+            return step_times, at_steps[kind]
 
-        axes = [
-            axis if steps is times else TimeAxis(axis.unit, True, cache(partial(at_steps, k)))
-            for k in (0, 1)
-        ]
-        super().__init__(times, states, occupancy, OCCUPANCY, axes[0])
-        self.cumulative_incidence = StateProbabilities(times, states, incidence, INCIDENCE, axes[1])
-        self.length_of_stay = spent.table(pd.Index(states, name="state"))
-        self._people, self.error = people, error
+        def axis(kind: str) -> TimeAxis:
+            if step_times is times:
+                return plain_axis
+            # The further times that a plot needs are solved only if one is drawn.
+            steps = cache(partial(at_step_times, kind))
+            return TimeAxis(plain_axis.unit, stepwise=True, steps=steps)
+
+        super().__init__(times, states, curves[OCCUPANCY], OCCUPANCY, axis(OCCUPANCY))
+        self.cumulative_incidence = StateProbabilities(
+            times, states, curves[INCIDENCE], INCIDENCE, axis(INCIDENCE)
+        )
+        self.length_of_stay = length_of_stay.table(pd.Index(states, name="state"))
         self.draws = draws_frame(people.drawn, people.draws, "draw") if people.draws else None
         self.seed = people.seed if people.draws else None
+        self._people = people
 
     def outcomes(
         self, *, discount: GivenDiscount = 0.0, by: str | None = None, **rewards: Rewards
     ) -> Outcomes:
         """The mean discounted costs, QALYs or other totals, up to the last of the times.
 
-        They are right to the solution's tolerance, as a share of each. After ``given=``, they count
-        from the time of the condition.
+        The solution's tolerance applies to their relative error. After ``given=``, they count from
+        the time of the condition.
 
         Parameters
         ----------
@@ -81,29 +110,32 @@ class Solution(StateProbabilities):
         Returns
         -------
         Outcomes
+
+        Examples
+        --------
+        >>> import gemspy as gp
+        >>> death = gp.Transition("alive", "dead", gp.Exponential(0.1))
+        >>> solution = gp.Model(["alive", "dead"], [death]).solve([10])
+        >>> outcomes = solution.outcomes(cost=gp.Rewards({"alive": 100}))
+        >>> outcomes.means["estimate"].round(1).tolist()
+        [632.1]
         """
-        given, to = rewards or self._people.model.rewards, float(self.times.max())
-        if not to > 0:
+        horizon = float(self.times.max())
+        if not horizon > 0:
             raise GemspyError("Outcomes run up to the last of the times, so solve for one after 0.")
-        return Outcomes(Solving.of({"": self._people}, to, {"": given}, discount, by))
+        # This is an analysis of one scenario, which has no name.
+        analysis = SolvedAnalysis.of(
+            populations={"": self._people},
+            to=horizon,
+            rewards={"": rewards or self._people.model.rewards},
+            discount=discount,
+            by=by,
+        )
+        return Outcomes(analysis)
 
     def _display(self) -> list[str | pd.DataFrame]:
-        _, *rest = super()._display()
-        return [f"{self.type}, solved with a numerical error of about {self.error:.0e}", *rest]
-
-
-def _estimates(people: People, times: Times, grouping: Grouping) -> tuple[list[Estimates], float]:
-    """Occupancy, incidence and the time spent; and their numerical error."""
-    question = Occupancy(times, len(people.model.states), sums=grouping.matrix)
-    totals = people.totals(question)
-    people.need_somebody(question.parts(totals.values)[0])
-    estimates = [
-        across_draws(each.mean(axis=-1), each, 0 * each[..., :1])
-        if people.draws
-        else exactly(each[..., 0], people)
-        for each in question.figures(totals.values[:, 0])
-    ]
-    return estimates, totals.error
+        title = f"{self.type}, solved with a numerical error of about {self.error:.0e}"
+        return [title, *super()._display()[1:]]
 
 
 def solve(
@@ -114,10 +146,28 @@ def solve(
     tolerance: float,
     states: GivenGroups | None = None,
 ) -> Solution:
-    """Check the arguments, solve, and average."""
+    """Do the work of `Model.solve`: check the arguments, solve, and average over the people."""
     times = as_times(times)
-    size = 64 * len(times) * len(model.states) ** 2
-    require_memory(size, f"Solving at {len(times):,} times", "Ask for fewer times.")
-    return Solution(
-        People(model, request, given, tolerance), times, Grouping.of(model.states, states)
-    )
+    n_bytes = _BYTES_PER_MATRIX_ELEMENT * len(times) * len(model.states) ** 2
+    require_memory(n_bytes, f"Solving at {len(times):,} times", "Ask for fewer times.")
+    people = SolverPopulation(model, request, given=given, tolerance=tolerance)
+    return Solution(people, times, Grouping.of(model.states, states))
+
+
+def _solve_curves(
+    people: SolverPopulation, times: Times, grouping: Grouping
+) -> tuple[dict[str, Estimates], Estimates, float]:
+    """The two kinds of curve, the lengths of stay, and their largest numerical error."""
+    question = OccupancyQuestion(times, len(people.model.states), grouping=grouping.matrix)
+    totals = people.totals(question)
+    people.check_condition_met(question.unpack(totals.values).weight)
+
+    def estimates(by_draw: Array) -> Estimates:
+        if not people.draws:
+            return exact_estimates(by_draw[..., 0], people)
+        no_simulation_noise = 0 * by_draw[..., :1]
+        return across_draws(by_draw.mean(axis=-1), by_draw, no_simulation_noise)
+
+    occupancy, incidence, length_of_stay = question.means(totals.values[:, 0])
+    curves = {OCCUPANCY: estimates(occupancy), INCIDENCE: estimates(incidence)}
+    return curves, estimates(length_of_stay), totals.error

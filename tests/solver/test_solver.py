@@ -77,13 +77,13 @@ def test_the_order_of_convergence_is_two(shape, monkeypatch):
     errors, solve = [], refine.solve_renewal
 
     def watched(*arguments):
-        course = solve(*arguments)
-        last = course.stays[2].present[0, arguments[1].locate(np.array([1, 4])), 0]
+        trajectory = solve(*arguments)
+        last = trajectory.by_state[2].at_start[0, arguments[1].locate(np.array([1, 4])), 0]
         errors.append(abs(last - stats.gamma(2 * shape).cdf([1, 4])).max())
-        return course
+        return trajectory
 
     monkeypatch.setattr(refine, "solve_renewal", watched)
-    monkeypatch.setattr(refine, "_MOST_RENEWAL_CELLS", 500)
+    monkeypatch.setattr(refine, "_MAX_RENEWAL_CELLS", 500)
     with pytest.warns(gp.GemspyWarning, match="not the tolerance"):
         model.solve([1, 4], tolerance=1e-13)
     orders = -np.diff(np.log2(errors))
