@@ -1,1 +1,1 @@
-"""Several models on the same people."""
+"""Comparing scenarios: several models, simulated or solved for the same people."""

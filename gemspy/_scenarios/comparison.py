@@ -1,11 +1,9 @@
-"""Several models, run on the same people."""
+"""`compare` and `Comparison`: several models, simulated with common random numbers."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import replace
-from itertools import combinations
-from typing import TypeAlias, overload
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import overload
 
 import numpy as np
 import pandas as pd
@@ -14,39 +12,37 @@ from gemspy._api.cohort import Cohort
 from gemspy._api.model import Model
 from gemspy._api.summary import Summary, summarize
 from gemspy._basics.arrays import Array
-from gemspy._basics.checks import GemspyError, as_times, listed, one_of, unknown, warn
+from gemspy._basics.checks import GemspyError, as_times, one_of, unknown
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Label, Numbers
 from gemspy._economics.decision import ComparedOutcomes
 from gemspy._economics.simulated import Simulated
-from gemspy._engine.request import FirstStates, GivenTimes, Request, Workers
+from gemspy._engine.request import GivenTimes, Request, Workers
 from gemspy._engine.table import simulate
-from gemspy._estimators.jumps import CountingGrid
-from gemspy._estimators.paired import paired_changes
 from gemspy._estimators.probabilities import CurvesByGroup, StateProbabilities
 from gemspy._estimators.shares import shares
 from gemspy._estimators.tally import Estimator, paired_estimate, side_by_side
-from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
-from gemspy._model.definition import Definition
 from gemspy._model.discount import GivenDiscount
-from gemspy._model.drawing import differences_lost
 from gemspy._model.population import GivenBaseline
 from gemspy._model.rewards import Rewards
 from gemspy._random.keys import choose_seed
 from gemspy._results.curves import INCIDENCE, OCCUPANCY
 from gemspy._results.display import Displayed, people
-from gemspy._results.estimates import Estimates, keyed, of_means
+from gemspy._results.estimates import keyed
 from gemspy._results.grouping import GivenGroups, Grouping
+from gemspy._scenarios.arguments import (
+    GivenFirstStates,
+    checked_models,
+    requests_by_scenario,
+    rewards_by_scenario,
+)
+from gemspy._scenarios.differences import difference_estimator
 from gemspy._screening.compared import ComparedScreening, compared_screening
 from gemspy._screening.screening import Screening
 from gemspy._workers.parallel import AnyExecutor
 
-KINDS = {"transition_probabilities": OCCUPANCY, "cumulative_incidence": INCIDENCE}
-#: By outcome: the same rewards under every scenario, or those of each.
-_Outcomes: TypeAlias = Mapping[str, Rewards | Mapping[str, Rewards]]
-#: The same first states under every scenario, or those of each.
-GivenFirstStates: TypeAlias = FirstStates | Mapping[str, FirstStates | None]
+_CURVE_KINDS = {"transition_probabilities": OCCUPANCY, "cumulative_incidence": INCIDENCE}
 
 
 def compare(
@@ -81,14 +77,39 @@ def compare(
     Returns
     -------
     Comparison
+
+    Notes
+    -----
+    This is the method of common random numbers. A person's histories differ only where the models
+    do, so a difference between scenarios usually has a much smaller Monte Carlo error than it would
+    have between independent cohorts.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> death = gp.Transition("alive", "dead", gp.Exponential("rate"))
+    >>> usual = gp.Model(["alive", "dead"], [death], parameters={"rate": 0.2})
+    >>> treated = usual.with_parameters(rate=0.1)
+    >>> comparison = gp.compare({"usual": usual, "treated": treated}, 5_000, to=10, seed=1)
+    >>> comparison.differences([5])["treated"].probabilities["alive"].round(2).tolist()
+    [0.24]
     """
-    where, seed = Workers(workers, executor, progress), choose_seed(seed)
-    request = Request(n, to, seed, baseline, None, elapsed, start, draws, where)
-    each = checked_models(models).items()
-    own = requests_by_scenario(models, request, initial_state)
-    return Comparison(
-        {name: Cohort(simulate(unwrap(model), own[name]), model) for name, model in each}
+    request = Request(
+        n=n,
+        to=to,
+        seed=choose_seed(seed),
+        baseline=baseline,
+        elapsed=elapsed,
+        start=start,
+        draws=draws,
+        workers=Workers(count=workers, executor=executor, progress=progress),
     )
+    checked = checked_models(models)
+    requests = requests_by_scenario(checked, request, initial_state)
+    cohorts = {}
+    for name, model in checked.items():
+        cohorts[name] = Cohort(simulate(unwrap(model), requests[name]), model)
+    return Comparison(cohorts)
 
 
 def summarize_comparison(
@@ -109,7 +130,7 @@ def summarize_comparison(
     progress: bool | None = None,
     by: str | None = None,
 ) -> Summary:
-    """`compare`, keeping only totals, so that memory does not grow with `n`.
+    """Compare scenarios as `compare` does, but keep only totals, so that `n` costs no memory.
 
     Parameters
     ----------
@@ -123,92 +144,37 @@ def summarize_comparison(
     Returns
     -------
     Summary
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> death = gp.Transition("alive", "dead", gp.Exponential("rate"))
+    >>> usual = gp.Model(["alive", "dead"], [death], parameters={"rate": 0.2})
+    >>> models = {"usual": usual, "treated": usual.with_parameters(rate=0.1)}
+    >>> summary = gp.summarize_comparison(models, 5_000, times=[5], to=10, seed=1)
+    >>> summary.transition_probabilities["treated"].probabilities["alive"].round(1).tolist()
+    [0.6]
     """
-    where, each = Workers(workers, executor, progress), checked_models(models).items()
+    checked = checked_models(models)
     if times is None and reports and by is not None:
         raise GemspyError("by= splits the curves, so give times=. A report takes a by= of its own.")
-    request = Request(n, to, seed, baseline, None, elapsed, start, draws, where)
-    own = requests_by_scenario(models, request, initial_state)
-    return summarize(
-        lambda cohort_of: Comparison({name: cohort_of(model, own[name]) for name, model in each}),
-        request,
-        times,
-        reports,
-        by=by,
+    request = Request(
+        n=n,
+        to=to,
+        seed=seed,
+        baseline=baseline,
+        elapsed=elapsed,
+        start=start,
+        draws=draws,
+        workers=Workers(count=workers, executor=executor, progress=progress),
     )
+    requests = requests_by_scenario(checked, request, initial_state)
 
+    def comparison_of(cohort_of: Callable[[Model, Request], Cohort]) -> Comparison:
+        cohorts = {name: cohort_of(model, requests[name]) for name, model in checked.items()}
+        return Comparison(cohorts)
 
-def requests_by_scenario(
-    scenarios: Collection[str], request: Request, initial_state: GivenFirstStates | None
-) -> dict[str, Request]:
-    """The request of each scenario, with its own first states if a dict gives them."""
-    if not isinstance(initial_state, Mapping):
-        return dict.fromkeys(scenarios, replace(request, initial_state=initial_state))
-    for name in initial_state:
-        if name not in scenarios:
-            raise GemspyError(
-                f"{unknown('scenario', name, scenarios, 'initial_state')} For shares of states, "
-                "use gp.Shares({state: share})."
-            )
-    for name in scenarios:
-        if name not in initial_state:
-            raise GemspyError(
-                f"initial_state has nothing for the scenario {name!r}. Give it a state, or None "
-                "for its model's own."
-            )
-    return {name: replace(request, initial_state=initial_state[name]) for name in scenarios}
-
-
-def checked_models(models: object) -> dict[str, Model]:
-    """Check a dict of scenarios."""
-    if not isinstance(models, Mapping) or len(models) < 2:
-        raise GemspyError("models must be a dict from two or more names to their models.")
-    checked: dict[str, Model] = {}
-    for name, model in models.items():
-        if isinstance(model, Screening) and checked:
-            model = model.add_to(next(iter(checked.values())))
-        if not isinstance(model, Model):
-            raise GemspyError(f"The scenario {name!r} must be a gp.Model; got {model!r:.50}.")
-        checked[name] = model
-    if len(units := {model.unit for model in checked.values() if model.unit}) > 1:
-        raise GemspyError(f"The scenarios must share a unit of time; got {listed(sorted(units))}.")
-    for (first, one), (second, other) in combinations(checked.items(), 2):
-        if lost := differences_lost(unwrap(one), unwrap(other)):
-            warn(
-                f"{first!r} and {second!r} give {listed(lost)} different values but the same "
-                "distribution, so they are equal in every draw. Give each its own distribution, "
-                "or make the difference a parameter of its own, such as a ratio."
-            )
-    return checked
-
-
-def paired_curves(
-    outline: Outline, reference: Outline, kind: str, times: Numbers, grouping: Grouping
-) -> Estimator[Sequence[Part], Array, StateProbabilities]:
-    """The estimator of a difference between curves. It counts the reference first."""
-    times = as_times(times, outline.follow_up)
-    grouping = grouping.within([*reference.states, *outline.states])
-    both = replace(outline, routes=outline.routes | reference.routes)
-    grid = CountingGrid(
-        both if outline.chain == reference.chain else replace(both, chain=None), times
-    )
-    names, homes = grouping.names, dict(zip(grouping.homes, grouping.codes, strict=True))
-    own, theirs = (np.array([homes[state] for state in one.states]) for one in (outline, reference))
-
-    def finish(changes: Array) -> StateProbabilities:
-        sums = np.cumsum(changes, axis=1)
-
-        def at(points: Array) -> Estimates:
-            return of_means(sums[:, points], outline.interval)
-
-        words = f"Difference in {kind.lower()}"
-        return StateProbabilities(times, names, at(grid.back), words, grid.axis(at))
-
-    def count(parts: Sequence[Part]) -> Array:
-        one, other = parts[1].recoded(own), parts[0].recoded(theirs)
-        return paired_changes(one, other, kind, grid, len(names), outline.draws or 1)
-
-    return Estimator(count, finish)
+    return summarize(comparison_of, request, times, reports, by=by)
 
 
 class Comparison(Displayed, Mapping[str, Cohort]):
@@ -220,6 +186,17 @@ class Comparison(Displayed, Mapping[str, Cohort]):
         The first scenario, from which differences are taken.
     seed : int
         The seed of all the cohorts.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> usual = gp.models.illness_death()
+    >>> models = {"usual": usual, "later onset": usual.with_parameters(onset_scale=20)}
+    >>> comparison = gp.compare(models, 100, to=10, seed=1)
+    >>> comparison.reference
+    'usual'
+    >>> comparison["later onset"].size
+    100
     """
 
     def __init__(self, cohorts: Mapping[str, Cohort]) -> None:
@@ -263,19 +240,28 @@ class Comparison(Displayed, Mapping[str, Cohort]):
     def cumulative_incidence(
         self, times: Numbers, *, by: str | None = None, states: GivenGroups | None = None
     ) -> CurvesByGroup:
-        """The share that has been in each state by these times, by scenario and any `by`."""
+        """The share that has been in each state by these times, by scenario.
+
+        With `by`, a baseline column, the keys are pairs of scenario and value. `states` groups
+        states, as in `Histories.transition_probabilities`.
+        """
         return self._curves(INCIDENCE, times, by, states)
 
     def _grouping(self, states: GivenGroups | None) -> Grouping:
+        """The curves to draw, over the states of all the scenarios."""
         return Grouping.across([cohort.states for cohort in self.values()], states)
 
     def _curves(
         self, kind: str, times: Numbers, by: str | None, states: GivenGroups | None
     ) -> CurvesByGroup:
-        times, grouping = as_times(times, self[self.reference].follow_up), self._grouping(states)
-        outlines = [table.outline for table in self._tables.values()]
-        each = [shares(one, kind, times, grouping=grouping.within(one.states)) for one in outlines]
-        return self._by_scenario(list(self), side_by_side(each, range(len(each))), by)
+        """Each scenario's occupancy or cumulative incidence, in one pass over the people."""
+        times = as_times(times, self[self.reference].follow_up)
+        grouping = self._grouping(states)
+        estimators = [
+            shares(table.outline, kind, times, grouping=grouping.within(table.outline.states))
+            for table in self._tables.values()
+        ]
+        return self._by_scenario(list(self), side_by_side(estimators, range(len(self))), by)
 
     def _by_scenario(
         self,
@@ -283,13 +269,14 @@ class Comparison(Displayed, Mapping[str, Cohort]):
         estimator: Estimator[Sequence[Part], Array, list[StateProbabilities]],
         by: str | None,
     ) -> CurvesByGroup:
-        groups = paired_estimate(list(self._tables.values()), estimator, by)
-        results = {
-            name if by is None else (name, level): curves[k]
-            for k, name in enumerate(names)
-            for level, curves in groups.items()
+        """Run an estimator that gives curves for each of the named scenarios, and label them."""
+        by_level = paired_estimate(list(self._tables.values()), estimator, by)
+        labelled = {
+            name if by is None else (name, level): curves[position]
+            for position, name in enumerate(names)
+            for level, curves in by_level.items()
         }
-        return CurvesByGroup("scenario" if by is None else f"scenario, {by}", results)
+        return CurvesByGroup("scenario" if by is None else f"scenario, {by}", labelled)
 
     def differences(
         self,
@@ -304,7 +291,7 @@ class Comparison(Displayed, Mapping[str, Cohort]):
         Parameters
         ----------
         times : array-like
-            When.
+            The times at which to compare.
         of : {"transition_probabilities", "cumulative_incidence"}
             Which curves.
         by : str, optional
@@ -315,14 +302,33 @@ class Comparison(Displayed, Mapping[str, Cohort]):
         Returns
         -------
         CurvesByGroup
+            For each scenario but the reference.
+
+        Notes
+        -----
+        The estimate is the mean of each person's own difference, and its Monte Carlo error is the
+        standard error of that mean.
+
+        Examples
+        --------
+        A scenario that changes nothing differs by exactly 0, since the people are the same.
+
+        >>> import gemspy as gp
+        >>> model = gp.models.illness_death()
+        >>> comparison = gp.compare({"usual": model, "same": model}, 100, to=10, seed=1)
+        >>> comparison.differences([5, 10])["same"].probabilities["ill"].tolist()
+        [0.0, 0.0]
         """
-        kind, (first, *others) = KINDS[one_of("of", of, list(KINDS))], self._tables.values()
+        kind = _CURVE_KINDS[one_of("of", of, list(_CURVE_KINDS))]
         grouping = self._grouping(states)
-        each = [
-            paired_curves(other.outline, first.outline, kind, times, grouping) for other in others
+        reference = self._tables[self.reference].outline
+        others = list(self)[1:]
+        estimators = [
+            difference_estimator(self._tables[name].outline, reference, kind, times, grouping)
+            for name in others
         ]
-        pairs = [(0, k) for k in range(1, len(self))]
-        return self._by_scenario(list(self)[1:], side_by_side(each, pairs), by)
+        pairs = [(0, position) for position in range(1, len(self))]
+        return self._by_scenario(others, side_by_side(estimators, pairs), by)
 
     @overload
     def screening(
@@ -365,31 +371,15 @@ class Comparison(Displayed, Mapping[str, Cohort]):
         Returns
         -------
         ComparedOutcomes
+
+        Examples
+        --------
+        >>> import gemspy as gp
+        >>> models = {"usual": gp.models.sick_sicker(False), "new": gp.models.sick_sicker(True)}
+        >>> outcomes = gp.compare(models, 500, to=30, seed=1).outcomes(discount=0.03)
+        >>> outcomes.icer_table()["cost"].idxmax()
+        'new'
         """
         models = {name: table.plan.model for name, table in self._tables.items()}
         given = rewards_by_scenario(models, rewards)
         return ComparedOutcomes(Simulated.of(self._tables, given, discount, by))
-
-
-def rewards_by_scenario(
-    models: Mapping[str, Definition], rewards: _Outcomes
-) -> dict[str, dict[str, Rewards]]:
-    """The same outcomes, in the same order, for each scenario."""
-    if not rewards:
-        own = [model.rewards for model in models.values()]
-        # An outcome that only tests add to is nil where there are no tests.
-        nil = {o: r for each in own for o, r in each.items() if r == Rewards()}
-        given = dict(zip(models, (nil | each for each in own), strict=True))
-        names = next(iter(given.values()))
-        rewards = {o: {k: each[o] for k, each in given.items() if o in each} for o in names}
-    for outcome, values in rewards.items():
-        if isinstance(values, Mapping):
-            for name in values.keys() - models.keys():
-                raise unknown("scenario", name, models, f"the outcome {outcome!r}")
-            for name in models.keys() - values.keys():
-                raise GemspyError(
-                    f"The outcome {outcome!r} has no rewards for the scenario {name!r}."
-                )
-    return {
-        k: {o: r[k] if isinstance(r, Mapping) else r for o, r in rewards.items()} for k in models
-    }

@@ -1,4 +1,4 @@
-"""Several models, solved for the same people and the same draws."""
+"""`solve_comparison`: several models, solved for the same people and the same draws."""
 
 from __future__ import annotations
 
@@ -22,14 +22,14 @@ from gemspy._model.rewards import Rewards
 from gemspy._random.keys import choose_seed
 from gemspy._results.display import Displayed
 from gemspy._results.grouping import GivenGroups, Grouping
-from gemspy._scenarios.comparison import (
+from gemspy._scenarios.arguments import (
     GivenFirstStates,
     checked_models,
     requests_by_scenario,
     rewards_by_scenario,
 )
-from gemspy._solver.analysis import Solving, traces_of
-from gemspy._solver.population import People, population_size
+from gemspy._solver.analysis import SolvedAnalysis, occupancy_by_group
+from gemspy._solver.population import SolverPopulation, population_size
 from gemspy._solver.solution import Solution
 
 
@@ -46,7 +46,7 @@ def solve_comparison(
     tolerance: float = 1e-5,
     progress: bool | None = None,
 ) -> SolvedComparison:
-    """`compare`, without simulation and so without its noise.
+    """Compare scenarios as `compare` does, but solve them, so that there is no Monte Carlo error.
 
     Parameters
     ----------
@@ -63,6 +63,11 @@ def solve_comparison(
     -------
     SolvedComparison
 
+    Notes
+    -----
+    The methods and their accuracy are described under `Solution`. This function only checks that
+    the models can be solved. The work is done when curves or outcomes are asked for.
+
     Examples
     --------
     >>> import gemspy as gp
@@ -76,19 +81,33 @@ def solve_comparison(
             f"to must be a positive, finite time; got {to!r}. For a lifetime, give a time by which "
             "nearly everybody has died."
         )
-    each, where = checked_models(models), Workers(progress=progress)
+    checked = checked_models(models)
     request = Request(
-        1, float("inf"), choose_seed(seed), baseline, None, elapsed, start, draws, where
+        n=1,
+        to=float("inf"),
+        seed=choose_seed(seed),
+        baseline=baseline,
+        elapsed=elapsed,
+        start=start,
+        draws=draws,
+        workers=Workers(progress=progress),
     )
-    requests = requests_by_scenario(each, request, initial_state)
-    rows, known = max(map(population_size, requests.values())), KnownDraws()
+    requests = requests_by_scenario(checked, request, initial_state)
+    # One scenario's first states may be given by row, and then all need that many rows.
+    n_rows = max(map(population_size, requests.values()))
+    known_draws = KnownDraws()
     populations = {
-        name: People(unwrap(model), replace(requests[name], n=rows), None, tolerance, known)
-        for name, model in each.items()
+        name: SolverPopulation(
+            unwrap(model),
+            replace(requests[name], n=n_rows),
+            tolerance=tolerance,
+            known_draws=known_draws,
+        )
+        for name, model in checked.items()
     }
     for people in populations.values():
-        checked_start(people.period[1], to)
-        people.try_one(to)
+        checked_start(people.last_start, to)
+        people.check_first_case(to)
     return SolvedComparison(populations, float(to))
 
 
@@ -101,43 +120,66 @@ class SolvedComparison(Displayed):
         The first scenario, from which differences are taken.
     seed : int or None
         With ``draws=``, their seed.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> death = gp.Transition("alive", "dead", gp.Exponential("rate"))
+    >>> usual = gp.Model(["alive", "dead"], [death], parameters={"rate": 0.2})
+    >>> models = {"usual": usual, "treated": usual.with_parameters(rate=0.1)}
+    >>> curves = gp.solve_comparison(models, to=10).transition_probabilities([5, 10])
+    >>> curves["treated"].probabilities["alive"].round(4).tolist()
+    [0.6065, 0.3679]
     """
 
-    def __init__(self, populations: Mapping[str, People], to: float) -> None:
-        self._populations, self._to = populations, to
-        self.reference, first = next(iter(populations.items()))
-        self.seed, self._draws = first.seed if first.draws else None, first.draws
+    def __init__(self, populations: Mapping[str, SolverPopulation], to: float) -> None:
+        self._populations = populations
+        self._to = to
+        self.reference = next(iter(populations))
+        self._draws = populations[self.reference].draws
+        self.seed = populations[self.reference].seed if self._draws else None
 
     def _display(self) -> list[str | pd.DataFrame]:
-        times = as_times(self._to)
-        shares = {
-            name: traces_of(people, times, None)[None].probabilities.iloc[0]
-            for name, people in self._populations.items()
-        }
-        draws = f", with {self._draws:,} draws from seed {self.seed}" if self._draws else ""
-        return [
-            f"Comparison solved to {self._to:g}{draws}",
-            "The share in each state at that time" + ", at the given values" * bool(draws),
-            pd.DataFrame(shares).T.rename_axis("scenario"),
-        ]
+        shares = {}
+        for name, people in self._populations.items():
+            overall = occupancy_by_group(people, as_times(self._to), by=None)[None]
+            shares[name] = overall.probabilities.iloc[0]
+        title = f"Comparison solved to {self._to:g}"
+        caption = "The share in each state at that time"
+        if self._draws:
+            title += f", with {self._draws:,} draws from seed {self.seed}"
+            caption += ", at the given values"
+        return [title, caption, pd.DataFrame(shares).T.rename_axis("scenario")]
 
     def transition_probabilities(
         self, times: Numbers, *, states: GivenGroups | None = None
     ) -> CurvesByGroup:
-        """The share in each state at these times, by scenario. Its ``plot`` overlays them."""
+        """The share in each state at these times, by scenario. Its ``plot`` overlays them.
+
+        `states` groups states, as in `Histories.transition_probabilities`.
+        """
         return CurvesByGroup("scenario", self._solutions(times, states))
 
     def cumulative_incidence(
         self, times: Numbers, *, states: GivenGroups | None = None
     ) -> CurvesByGroup:
-        """The share that has been in each state by these times, by scenario."""
-        each = self._solutions(times, states).items()
-        return CurvesByGroup("scenario", {name: one.cumulative_incidence for name, one in each})
+        """The share that has been in each state by these times, by scenario.
+
+        `states` groups states, as in `Histories.transition_probabilities`.
+        """
+        solutions = self._solutions(times, states)
+        incidence = {name: solution.cumulative_incidence for name, solution in solutions.items()}
+        return CurvesByGroup("scenario", incidence)
 
     def _solutions(self, times: Numbers, states: GivenGroups | None) -> dict[str, Solution]:
-        times, each = as_times(times, self._to), self._populations.items()
-        grouping = Grouping.across([people.model.states for _, people in each], states)
-        return {name: Solution(one, times, grouping.within(one.model.states)) for name, one in each}
+        """Solve each scenario at these times, with the states grouped alike in all."""
+        times = as_times(times, self._to)
+        all_states = [people.model.states for people in self._populations.values()]
+        grouping = Grouping.across(all_states, states)
+        return {
+            name: Solution(people, times, grouping.within(people.model.states))
+            for name, people in self._populations.items()
+        }
 
     def outcomes(
         self,
@@ -159,4 +201,4 @@ class SolvedComparison(Displayed):
         """
         models = {name: people.model for name, people in self._populations.items()}
         given = rewards_by_scenario(models, rewards)
-        return ComparedOutcomes(Solving.of(self._populations, self._to, given, discount, by))
+        return ComparedOutcomes(SolvedAnalysis.of(self._populations, self._to, given, discount, by))
