@@ -1,1 +1,1 @@
-"""Calibrating a model to targets."""
+"""Calibration: finding the parameters under which a model reproduces observed figures."""

@@ -11,17 +11,12 @@ from gemspy._basics.checks import GemspyError, one_of, whole_number
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import FilePath, Table
 from gemspy._calibration import abc, emulator, optimize
-from gemspy._calibration.checkpoint import Checkpoint, Settings
-from gemspy._calibration.problem import (
-    Found,
-    Problem,
-    Simulator,
-    Summarize,
-    read_priors,
-    read_targets,
-    without_uncertainty_of,
-)
-from gemspy._calibration.result import CHECKS, Calibration
+from gemspy._calibration.checkpoint import Checkpoint, CheckpointSettings
+from gemspy._calibration.diagnostics import N_CHECK_SIMULATIONS
+from gemspy._calibration.inputs import read_priors, read_targets, without_uncertainty_of
+from gemspy._calibration.problem import CalibrationProblem
+from gemspy._calibration.result import Calibration
+from gemspy._calibration.simulator import Simulator, Summarize
 from gemspy._engine.plan import make_plan
 from gemspy._engine.request import ONE_THREAD, FirstStates, GivenTimes, Request, Workers
 from gemspy._engine.run import require_room
@@ -32,7 +27,13 @@ from gemspy._workers.memory import require_memory
 from gemspy._workers.parallel import AnyExecutor, Progress
 
 #: The default number of simulations: a base, and so many more for each parameter.
-_BUDGETS = {"optimize": (200, 150), "abc": (2000, 1000), "emulator": (150, 90)}
+_DEFAULT_SIMULATIONS = {"optimize": (200, 150), "abc": (2000, 1000), "emulator": (150, 90)}
+_MIN_SIMULATIONS = 30
+#: The memory to allow for remembering a simulation, and for each of its parameters and figures.
+_BYTES_PER_RUN = 400
+_BYTES_PER_NUMBER = 64
+#: Threads gain nothing on simulations of fewer people.
+_MIN_PEOPLE_FOR_THREADS = 50_000
 
 
 def calibrate(
@@ -63,7 +64,7 @@ def calibrate(
     Parameters
     ----------
     model : Model
-        Any model.
+        The model whose parameters are sought.
     targets : DataFrame or path
         Columns ``value`` and ``se``, with names as the index or in a column ``name``.
     summarize : function
@@ -89,36 +90,97 @@ def calibrate(
     Returns
     -------
     Calibration
+
+    Notes
+    -----
+    ``"emulator"`` fits a polynomial ridge regression to five waves of simulations, adds its
+    cross-validated error to the targets' variance, and samples the posterior with emcee.
+    ``"abc"`` is adaptive multiple importance sampling (Cornuet, Marin, Mira and Robert 2012), with
+    a normal kernel that narrows to the targets' ``se``. ``"optimize"`` is a local search with the
+    same seed for every simulation, and its posterior takes the figures as linear in the parameters.
+
+    Up to 50 further simulations check the result. There is a warning if the search has not
+    converged, if a target is missed, or if a parameter is not identified.
+
+    Examples
+    --------
+    A survival of 37% at five years implies a constant hazard of about 0.2.
+
+    >>> import gemspy as gp
+    >>> import pandas as pd
+    >>> from scipy import stats
+    >>> death = gp.Transition("alive", "dead", gp.Exponential("rate"))
+    >>> model = gp.Model(["alive", "dead"], [death], parameters={"rate": 0.1})
+    >>> targets = pd.DataFrame({"value": [0.37], "se": [0.02]}, index=["alive"])
+    >>> def at_five_years(cohort):
+    ...     return cohort.transition_probabilities([5]).probabilities.loc[5]
+    >>> priors = {"rate": stats.uniform(0.05, 0.45)}
+    >>> result = gp.calibrate(model, targets, at_five_years, priors, "optimize", n=2_000, seed=1)
+    >>> round(result.parameters["rate"], 1)
+    0.2
     """
     if not isinstance(model, Model) or not callable(summarize):
         raise GemspyError("calibrate takes a Model, targets, a function of a cohort, and priors.")
-    base, each = _BUDGETS[one_of("method", method, list(_BUDGETS))]
+    method = one_of("method", method, list(_DEFAULT_SIMULATIONS))
     if loss is not None and method != "optimize":
         raise GemspyError(
             'loss= is for method="optimize"; the others use the targets\' likelihood.'
         )
-    targets, beliefs, n = read_targets(targets), read_priors(priors, model), whole_number("n", n)
-    budget = base + each * len(beliefs)
-    if simulations is not None:
-        budget = whole_number("simulations", simulations, 30)
-        size = budget * (400 + 64 * (len(beliefs) + len(targets)))
-        require_memory(size, f"simulations={budget:,}", "Ask for fewer.")
-    model, notes = without_uncertainty_of(model, set(beliefs)), Checkpoint(checkpoint)
-    seed = choose_seed(notes.header.get("seed") if seed is None else seed)
-    request = Request(n, to, seed, baseline, initial_state, elapsed, start, workers=ONE_THREAD)
+    targets = read_targets(targets)
+    distributions = read_priors(priors, model)
+    n = whole_number("n", n)
+    max_simulations = _max_simulations(simulations, method, len(distributions), len(targets))
+    model = without_uncertainty_of(model, set(distributions))
+    saved_runs = Checkpoint(checkpoint)
+    seed = choose_seed(saved_runs.seed if seed is None else seed)
+
+    request = Request(
+        n=n,
+        to=to,
+        seed=seed,
+        baseline=baseline,
+        initial_state=initial_state,
+        elapsed=elapsed,
+        start=start,
+        workers=ONE_THREAD,
+    )
     require_room(n)
-    make_plan(unwrap(model), request)  # Its errors are not those of one set of parameters.
-    simulator = Simulator(model, request, summarize, targets.index)
-    names = list(map(str, targets.index))
-    notes.begin(Settings(seed=seed, n=n, parameters=list(beliefs), targets=names), simulator)
-    # Threads gain nothing on small simulations.
-    where = Workers(workers or (None if n >= 50_000 or executor else 1), executor)
-    with Progress(budget + CHECKS, "simulations", progress) as bar:
-        problem = Problem(simulator, targets, beliefs, seed, where, notes, bar)
-        return Calibration(problem, method, _search(problem, method, budget, loss))
+    # A bad argument is raised here. In the search it would count as a failed simulation.
+    make_plan(unwrap(model), request)
+    simulator = Simulator(
+        model=model, request=request, summarize=summarize, target_names=targets.index
+    )
+    settings = CheckpointSettings(
+        seed=seed, n=n, parameters=list(distributions), targets=list(map(str, targets.index))
+    )
+    saved_runs.begin(settings, simulator)
+
+    default_workers = None if n >= _MIN_PEOPLE_FOR_THREADS or executor else 1
+    with Progress(max_simulations + N_CHECK_SIMULATIONS, "simulations", progress) as bar:
+        problem = CalibrationProblem(
+            simulator=simulator,
+            targets=targets,
+            priors=distributions,
+            seed=seed,
+            workers=Workers(count=workers or default_workers, executor=executor),
+            checkpoint=saved_runs,
+            progress=bar,
+        )
+        if method == "optimize":
+            found = optimize.best_fit(problem, max_simulations, loss)
+        elif method == "abc":
+            found = abc.sequential_abc(problem, max_simulations)
+        else:
+            found = emulator.emulated_posterior(problem, max_simulations)
+        return Calibration(problem, method, found)
 
 
-def _search(problem: Problem, method: str, budget: int, loss: optimize.Loss | None) -> Found:
-    if method == "optimize":
-        return optimize.best_fit(problem, budget, loss)
-    return (abc.sequential_abc if method == "abc" else emulator.emulated_posterior)(problem, budget)
+def _max_simulations(given: int | None, method: str, n_parameters: int, n_targets: int) -> int:
+    """The most simulations that the search may run: the user's number, or the method's default."""
+    if given is None:
+        base, per_parameter = _DEFAULT_SIMULATIONS[method]
+        return base + per_parameter * n_parameters
+    count = whole_number("simulations", given, _MIN_SIMULATIONS)
+    n_bytes = count * (_BYTES_PER_RUN + _BYTES_PER_NUMBER * (n_parameters + n_targets))
+    require_memory(n_bytes, f"simulations={count:,}", "Ask for fewer.")
+    return count

@@ -1,4 +1,4 @@
-"""A file of the simulations that a calibration has run.
+"""A file of the simulations that a calibration has run, from which it can be resumed.
 
 The methods are deterministic given the seed. So resuming is starting again, with the simulations
 read back instead of run. The file has a JSON object on each line: a header, then the runs.
@@ -6,25 +6,26 @@ read back instead of run. The file has a JSON object on each line: a header, the
 
 import json
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias, TypedDict
 
 import numpy as np
 
-from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, as_path
 from gemspy._basics.inputs import FilePath
+from gemspy._calibration.simulator import RunResult, Simulator
 from gemspy._files.write import whole_file, writing_to
 from gemspy._random.keys import REPRODUCIBLE
 
-FORMAT, VERSION = "gemspy calibration checkpoint", 1
-#: The figures of a run, or why there are none.
-Outcome: TypeAlias = Array | str
+FORMAT = "gemspy calibration checkpoint"
+VERSION = 1
+#: A run's seed, and its values of the parameters in the order of the header.
+_RunKey: TypeAlias = tuple[int, tuple[float, ...]]
 
 
-class Settings(TypedDict):
-    """What the header says of its calibration."""
+class CheckpointSettings(TypedDict):
+    """What the header records of a calibration, so that another is not resumed from its file."""
 
     seed: int
     n: int
@@ -33,71 +34,95 @@ class Settings(TypedDict):
 
 
 class Checkpoint:
-    """With no path, it keeps nothing."""
+    """The checkpoint at a path, which is read if it exists. With no path, nothing is kept."""
 
     def __init__(self, path: FilePath | None) -> None:
-        self.path = None if path is None else as_path("checkpoint", path)
-        self.header: dict[str, Any] = {}
-        #: By the seed and then the parameters.
-        self.runs: dict[tuple[int, *tuple[float, ...]], list[float] | str] = {}
-        self._whole = 0
-        if self.path is not None and os.path.exists(self.path):
-            with writing_to(self.path):
-                self._read(self.path)
+        self._path = None if path is None else as_path("checkpoint", path)
+        self._header: dict[str, Any] = {}
+        self._runs: dict[_RunKey, list[float] | str] = {}
+        #: The length of the file's complete lines. A killed process may have cut the last short.
+        self._complete_bytes = 0
+        if self._path is not None and os.path.exists(self._path):
+            with writing_to(self._path):
+                self._read(self._path)
 
-    def _read(self, path: Path) -> None:
-        data = path.read_bytes() if path.is_file() else b"?\n"
-        # A kill may have cut the last line short.
-        self._whole = data.rfind(b"\n") + 1
-        try:
-            if data:
-                self.header, *runs = map(json.loads, data[: self._whole].splitlines())
-                if self.header["format"] != FORMAT:
-                    raise ValueError
-                if self.header["version"] <= VERSION:
-                    self.runs = {(run["seed"], *run["parameters"]): run["result"] for run in runs}
-        except (ValueError, KeyError, TypeError):
-            raise GemspyError(
-                f"{path} is damaged or is no checkpoint. Choose another path."
-            ) from None
-        if self.header.get("version", 0) > VERSION:
-            raise GemspyError(f"{path} was written by a newer gemspy. Upgrade to resume it.")
+    @property
+    def seed(self) -> int | None:
+        """The seed of the calibration in the file, if there is one."""
+        return self._header.get("seed")
 
-    def begin(
-        self, settings: Settings, simulate: Callable[[dict[str, float], int], Outcome]
-    ) -> None:
-        """Start the file, or make sure that it belongs to this calibration."""
-        if self.path is None:
+    def begin(self, settings: CheckpointSettings, simulator: Simulator) -> None:
+        """Start the file, or check that it belongs to this calibration and prepare to append."""
+        if self._path is None:
             return
-        if not self.header:
-            with whole_file(self.path, overwrite=True) as draft:
-                draft.write_text(
-                    json.dumps({"format": FORMAT, "version": VERSION, **settings}) + "\n"
-                )
+        if not self._header:
+            header = {"format": FORMAT, "version": VERSION, **settings}
+            with whole_file(self._path, overwrite=True) as draft:
+                draft.write_text(json.dumps(header) + "\n")
             return
-        changed = [name for name, value in settings.items() if self.header.get(name) != value]
-        good = [(key, result) for key, result in self.runs.items() if not isinstance(result, str)]
-        for (seed, *values), result in () if changed else good[:1] + good[-1:]:
-            again = simulate(dict(zip(settings["parameters"], values, strict=True)), seed)
-            if isinstance(again, str) or not np.allclose(again, result, REPRODUCIBLE, 0):
-                changed = ["model, baseline or summarize"]
-        if changed:
+        changed = self._what_changed(settings, simulator)
+        if changed is not None:
             raise GemspyError(
-                f"The checkpoint {self.path} is of a calibration with another {changed[0]}. Choose "
+                f"The checkpoint {self._path} is of a calibration with another {changed}. Choose "
                 "another path, or delete it to start afresh."
             )
-        with writing_to(self.path), self.path.open("r+b") as file:
-            file.truncate(self._whole)
+        with writing_to(self._path), self._path.open("r+b") as file:
+            file.truncate(self._complete_bytes)
 
-    def recall(self, values: Mapping[str, float], seed: int) -> Outcome | None:
-        """The result of a run, if it is in the file."""
-        result = self.runs.get((seed, *values.values()))
+    def lookup(self, values: Mapping[str, float], seed: int) -> RunResult | None:
+        """The result of a run, if it was in the file."""
+        result = self._runs.get((seed, tuple(values.values())))
         return np.array(result) if isinstance(result, list) else result
 
-    def keep(self, values: Mapping[str, float], seed: int, result: Outcome) -> None:
-        """Add a run."""
-        if self.path is not None:
-            kept = result if isinstance(result, str) else result.tolist()
-            line = json.dumps({"seed": seed, "parameters": list(values.values()), "result": kept})
-            with writing_to(self.path), self.path.open("a") as file:
-                file.write(line + "\n")
+    def append(self, values: Mapping[str, float], seed: int, result: RunResult) -> None:
+        """Add a run to the file."""
+        if self._path is None:
+            return
+        run = {
+            "seed": seed,
+            "parameters": list(values.values()),
+            "result": result if isinstance(result, str) else result.tolist(),
+        }
+        with writing_to(self._path), self._path.open("a") as file:
+            file.write(json.dumps(run) + "\n")
+
+    def _read(self, path: Path) -> None:
+        """Load an existing file. An empty one counts as new."""
+        damaged = GemspyError(f"{path} is damaged or is no checkpoint. Choose another path.")
+        if not path.is_file():
+            raise damaged
+        data = path.read_bytes()
+        if not data:
+            return
+        self._complete_bytes = data.rfind(b"\n") + 1
+        try:
+            self._header, *runs = map(json.loads, data[: self._complete_bytes].splitlines())
+            is_checkpoint = self._header["format"] == FORMAT
+            is_newer = self._header["version"] > VERSION
+            if is_checkpoint and not is_newer:
+                self._runs = {
+                    (run["seed"], tuple(run["parameters"])): run["result"] for run in runs
+                }
+        except (ValueError, KeyError, TypeError):
+            raise damaged from None
+        if not is_checkpoint:
+            raise damaged
+        if is_newer:
+            raise GemspyError(f"{path} was written by a newer gemspy. Upgrade to resume it.")
+
+    def _what_changed(self, settings: CheckpointSettings, simulator: Simulator) -> str | None:
+        """What tells this calibration from the one in the file, or None if nothing does.
+
+        Functions cannot be compared, so the first and the last successful runs are repeated.
+        """
+        for name, value in settings.items():
+            if self._header.get(name) != value:
+                return name
+        successful = [run for run in self._runs.items() if not isinstance(run[1], str)]
+        for (seed, values), saved in successful[:1] + successful[-1:]:
+            repeated = simulator(dict(zip(settings["parameters"], values, strict=True)), seed)
+            if isinstance(repeated, str) or not np.allclose(
+                repeated, saved, rtol=REPRODUCIBLE, atol=0
+            ):
+                return "model, baseline or summarize"
+        return None

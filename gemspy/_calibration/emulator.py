@@ -1,10 +1,12 @@
-"""A posterior by MCMC on a surrogate of the simulator.
+"""The posterior by Markov chain Monte Carlo (MCMC) on a surrogate of the simulator.
 
-A surrogate of the whole prior is rarely as good as the targets are precise. So it is built in
-waves: a Latin hypercube first, then runs around the posterior that the last surrogate gave.
+A surrogate over the whole prior is rarely as precise as the targets. So it is fitted in waves:
+first to simulations on a Latin hypercube, and then to ones around the posterior that the last
+surrogate gave. The surrogate's cross-validated error is added to the targets' variance, so a poor
+surrogate widens the posterior. The chains are emcee's, with its differential evolution move (Nelson
+et al. 2013, as cited for ``emcee.moves.DEMove``).
 """
 
-from collections.abc import Callable
 from types import ModuleType
 
 import numpy as np
@@ -12,99 +14,151 @@ import numpy as np
 from gemspy._basics.arrays import Array, Mask
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.extras import need
-from gemspy._calibration.particles import annealed
-from gemspy._calibration.problem import EDGE, Found, Problem
+from gemspy._calibration.particles import N_DRAWS, LogDensity, tempered_smc
+from gemspy._calibration.problem import MAX_SCORE, CalibrationProblem, SearchResult
 from gemspy._calibration.surrogate import Surrogate
 
-_WAVES, _REPEATS = 5, 12
-#: The power of the likelihood from which the next wave is drawn: it is about twice as wide.
-_WIDE = 0.3
+_N_WAVES = 5
+#: The simulations at the best point, which measure the Monte Carlo error of one.
+_N_REPEATS = 12
+#: The next wave is drawn with this power of the likelihood, which makes it about twice as wide.
+_WAVE_POWER = 0.3
+#: The steps that each walker keeps, and how many of the first are discarded.
+_N_STEPS = 600
+_BURN_IN = 120
+#: The limits of convergence. The surrogate's error is in the targets' standard errors.
+_MAX_R_HAT = 1.1
+_MIN_EFFECTIVE_SIZE = 200
+_MAX_SURROGATE_ERROR = 2
 
 
-def emulated_posterior(problem: Problem, budget: int) -> Found:
-    """Waves of runs, and then the chains."""
+def emulated_posterior(problem: CalibrationProblem, max_simulations: int) -> SearchResult:
+    """Fit a surrogate in waves of simulations, and sample the posterior that it gives."""
     emcee = need("emcee", "calibrate", 'method="emulator"')
-    batch = (budget - _REPEATS) // _WAVES
-    if batch < 2 * problem.size + 20:
-        least = _WAVES * (2 * problem.size + 20) + _REPEATS
+    per_wave = (max_simulations - _N_REPEATS) // _N_WAVES
+    min_per_wave = 2 * problem.n_parameters + 20
+    if per_wave < min_per_wave:
+        least = _N_WAVES * min_per_wave + _N_REPEATS
         raise GemspyError(f"The emulator needs simulations={least} or more for these priors.")
-    points, outputs = np.empty((0, problem.size)), np.empty((0, len(problem.value)))
-    design, noise = problem.hypercube(batch), np.zeros(len(problem.value))
-    for wave in range(1, _WAVES + 1):
+
+    surrogate, log_posterior, starts = _fit_in_waves(problem, per_wave)
+    chains = _run_chains(emcee, log_posterior, starts, problem.rng)
+    pooled = chains.reshape(-1, problem.n_parameters)
+    draws = pooled[problem.rng.choice(len(pooled), N_DRAWS, replace=False)]
+
+    r_hat = _split_r_hat(chains)
+    autocorrelation_time = float(np.max(emcee.autocorr.integrated_time(chains, tol=0)))
+    effective_size = len(pooled) / autocorrelation_time
+    surrogate_error = np.sqrt(np.diag(surrogate.error_covariance)) / problem.target_se
+    typical_error = np.median(surrogate_error)
+    why_not_converged = None
+    if r_hat > _MAX_R_HAT or effective_size < _MIN_EFFECTIVE_SIZE:
+        why_not_converged = (
+            f"the chains have not mixed (R-hat {r_hat:.2f}, effective size {effective_size:.0f}), "
+            "as when the posterior has several modes"
+        )
+    elif typical_error > _MAX_SURROGATE_ERROR:
+        why_not_converged = f"the surrogate's error is {typical_error:.1f} standard errors"
+    return SearchResult(
+        draws=problem.feasible_draws(draws),
+        diagnostics={
+            "r_hat": r_hat,
+            "effective_size": effective_size,
+            "surrogate_error": float(surrogate_error.max()),
+        },
+        why_not_converged=why_not_converged,
+    )
+
+
+def _fit_in_waves(
+    problem: CalibrationProblem, per_wave: int
+) -> tuple[Surrogate, LogDensity, Array]:
+    """The last wave's surrogate, the log posterior under it, and rough draws from that."""
+    points = np.empty((0, problem.n_parameters))
+    outputs = np.empty((0, problem.n_targets))
+    design = problem.latin_hypercube(per_wave)
+    monte_carlo_sd = np.zeros(problem.n_targets)
+    for wave in range(1, _N_WAVES + 1):
+        is_last = wave == _N_WAVES
         points = np.vstack([points, design])
         outputs = np.vstack([outputs, problem.simulate(design)])
-        used = _among(points, design) & ~np.isnan(outputs).any(axis=1)
-        if used.sum() < problem.size + 15:
+        used = _within_design(points, design) & ~np.isnan(outputs).any(axis=1)
+        if used.sum() < problem.n_parameters + 15:
             raise GemspyError(f"Too many simulations failed. The first: {problem.failures[0]}")
-        if wave == _WAVES:
-            best = points[problem.distances(outputs).argmin()]
-            repeats = problem.simulate(np.tile(best, (_REPEATS, 1)))
-            noise = np.nan_to_num(np.std(repeats, axis=0, ddof=1))
-        surrogate = Surrogate(problem, points[used], outputs[used], noise)
-        density = _log_posterior(problem, surrogate, 1.0 if wave == _WAVES else _WIDE)
-        seen = points[used]
-        design = annealed(density, seen.mean(axis=0), np.atleast_2d(np.cov(seen.T)), problem.rng)
-        design = design[: batch if wave < _WAVES else None]
-    chain = _chains(emcee, density, design, problem.rng)
-    flat = chain.reshape(-1, problem.size)
-    draws = flat[problem.rng.choice(len(flat), 2000, replace=False)]
-    r_hat = _r_hat(chain)
-    worth = len(flat) / float(np.max(emcee.autocorr.integrated_time(chain, tol=0)))
-    error = np.sqrt(np.diag(surrogate.error)) / problem.se
-    doubt = None
-    if r_hat > 1.1 or worth < 200:
-        doubt = (
-            f"the chains have not mixed (R-hat {r_hat:.2f}, effective size {worth:.0f}), as when "
-            "the posterior has several modes"
-        )
-    elif np.median(error) > 2:
-        doubt = f"the surrogate's error is {np.median(error):.1f} standard errors"
-    diagnostics = {"r_hat": r_hat, "effective_size": worth, "surrogate_error": float(error.max())}
-    return Found(problem.possible(draws), None, diagnostics, doubt)
+        if is_last:
+            best = points[problem.chi_square(outputs).argmin()]
+            repeats = problem.simulate(np.tile(best, (_N_REPEATS, 1)))
+            monte_carlo_sd = np.nan_to_num(np.std(repeats, axis=0, ddof=1))
+        training = points[used]
+        surrogate = Surrogate(problem, training, outputs[used], monte_carlo_sd)
+        log_posterior = _log_posterior(problem, surrogate, power=1.0 if is_last else _WAVE_POWER)
+        covariance = np.atleast_2d(np.cov(training.T))
+        draws = tempered_smc(log_posterior, training.mean(axis=0), covariance, problem.rng)
+        design = draws[:per_wave]
+    return surrogate, log_posterior, draws
 
 
-def _among(points: Array, design: Array) -> Mask:
-    """Which points lie no further out than those of the latest design."""
+def _within_design(points: Array, design: Array) -> Mask:
+    """Which points are no further from a design's centre than its own, by Mahalanobis distance.
+
+    The design's own points are the last rows of `points`.
+    """
     precision = np.linalg.pinv(np.atleast_2d(np.cov(design.T)))
     centred = points - design.mean(axis=0)
-    radius = np.sum(centred @ precision * centred, axis=1)
-    return np.asarray(radius <= radius[-len(design) :].max())
+    squared_distance = np.sum(centred @ precision * centred, axis=1)
+    return np.asarray(squared_distance <= squared_distance[-len(design) :].max())
 
 
-def _log_posterior(
-    problem: Problem, surrogate: Surrogate, power: float
-) -> Callable[[Array], Array]:
-    covariance = np.eye(len(problem.se)) + surrogate.error / np.outer(problem.se, problem.se)
-    root = np.linalg.inv(np.linalg.cholesky(covariance)).T
+def _log_posterior(problem: CalibrationProblem, surrogate: Surrogate, power: float) -> LogDensity:
+    """The log posterior of the normal scores, with the likelihood raised to a power.
 
-    def density(points: Array) -> Array:
-        outputs, inside = surrogate(points)
+    It is minus infinity outside the region in which the surrogate was fitted.
+    """
+    se = problem.target_se
+    # The covariance of the standardised residuals: the targets' own, and the surrogate's.
+    covariance = np.eye(problem.n_targets) + surrogate.error_covariance / np.outer(se, se)
+    whitening = np.linalg.inv(np.linalg.cholesky(covariance)).T
+
+    def log_posterior(points: Array) -> Array:
+        predicted, in_region = surrogate.predict(points)
         with np.errstate(all="ignore"):
-            misfit = np.sum((((outputs - problem.value) / problem.se) @ root) ** 2, axis=1)
-        inside &= np.abs(points).max(axis=1) < EDGE
-        return np.where(inside, -(power * misfit + np.sum(points**2, axis=1)) / 2, -np.inf)
+            residuals = (predicted - problem.target_values) / se
+            chi_square = np.sum((residuals @ whitening) ** 2, axis=1)
+        in_region &= np.abs(points).max(axis=1) < MAX_SCORE
+        return np.where(in_region, -(power * chi_square + np.sum(points**2, axis=1)) / 2, -np.inf)
 
-    return density
+    return log_posterior
 
 
-def _chains(
-    emcee: ModuleType, density: Callable[[Array], Array], points: Array, rng: np.random.Generator
+def _run_chains(
+    emcee: ModuleType, log_density: LogDensity, starts: Array, rng: np.random.Generator
 ) -> Array:
-    """Steps by walkers by parameters, after the burn-in."""
-    size = points.shape[1]
-    walkers = max(48, 8 * size)
-    lengths = {None: 0.7, 0.3 / np.sqrt(size): 0.2, 1.0: 0.1}
-    moves = [(emcee.moves.DEMove(gamma0=length), share) for length, share in lengths.items()]
-    sampler = emcee.EnsembleSampler(walkers, size, density, moves=moves, vectorize=True)
-    stream = np.random.RandomState(rng.integers(2**32)).get_state()
-    state = emcee.State(points[:walkers], random_state=stream)
+    """An ensemble's chains after the burn-in, of shape (steps, walkers, parameters)."""
+    n_parameters = starts.shape[1]
+    n_walkers = max(48, 8 * n_parameters)
+    # Mostly emcee's default step, some short ones, and some long enough to reach another mode.
+    moves = [
+        (emcee.moves.DEMove(), 0.7),
+        (emcee.moves.DEMove(gamma0=0.3 / np.sqrt(n_parameters)), 0.2),
+        (emcee.moves.DEMove(gamma0=1.0), 0.1),
+    ]
+    sampler = emcee.EnsembleSampler(
+        n_walkers, n_parameters, log_density, moves=moves, vectorize=True
+    )
+    random_state = np.random.RandomState(rng.integers(2**32)).get_state()
+    state = emcee.State(starts[:n_walkers], random_state=random_state)
     with np.errstate(invalid="ignore"):
-        sampler.run_mcmc(state, 600, thin_by=1 + size, skip_initial_state_check=True)
-    return np.asarray(sampler.get_chain(discard=120))
+        sampler.run_mcmc(state, _N_STEPS, thin_by=1 + n_parameters, skip_initial_state_check=True)
+    return np.asarray(sampler.get_chain(discard=_BURN_IN))
 
 
-def _r_hat(chain: Array) -> float:
-    """Gelman and Rubin's, over the halves of the walkers' chains."""
-    halves = np.concatenate(np.split(chain[: len(chain) // 2 * 2], 2), axis=1)
+def _split_r_hat(chains: Array) -> float:
+    """The largest potential scale reduction factor (Gelman and Rubin 1992) of any parameter.
+
+    Each half of a walker's chain counts as a chain. The factor (n - 1) / n is taken as 1.
+    """
+    even_length = len(chains) // 2 * 2
+    halves = np.concatenate(np.split(chains[:even_length], 2), axis=1)
     within = halves.var(axis=0, ddof=1).mean(axis=0)
-    return float(np.sqrt(1 + halves.mean(axis=0).var(axis=0, ddof=1) / within).max())
+    between = halves.mean(axis=0).var(axis=0, ddof=1)
+    return float(np.sqrt(1 + between / within).max())

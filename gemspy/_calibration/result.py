@@ -1,16 +1,16 @@
-"""A calibrated model, with what the user should know about it."""
+"""`Calibration`, the result of `calibrate`."""
 
 from __future__ import annotations
 
-import warnings
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from gemspy._basics.arrays import Array
-from gemspy._basics.checks import listed, one_of, warn
-from gemspy._calibration.problem import Found, Problem
+from gemspy._basics.checks import one_of, warn
+from gemspy._calibration.diagnostics import calibration_warnings, fit_table
+from gemspy._calibration.problem import CalibrationProblem, SearchResult
 from gemspy._model.uncertainty import Draws
 from gemspy._plots.calibration import plot_posterior, plot_targets
 from gemspy._plots.style import GivenAxes
@@ -21,9 +21,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _POSTERIOR = "95% interval: parameter uncertainty, from the posterior"
-#: The simulations that check a result: at posterior draws, and at its centre.
-_DRAWS, _REPEATS = 40, 10
-CHECKS = _DRAWS + _REPEATS
 
 
 class Calibration(Displayed):
@@ -42,51 +39,72 @@ class Calibration(Displayed):
         With those values, and the posterior as their uncertainty.
     fit : DataFrame
         For each target: its ``value`` and ``se``; the median ``simulated`` at posterior draws, or
-        at the optimum; the ``lower`` and ``upper`` ends of those runs; their miss ``z``; and the
-        Monte Carlo error ``mc_se`` of one run.
+        at the optimum; the ``lower`` and ``upper`` ends of those runs; the standardised residual
+        ``z``; and the Monte Carlo error ``mc_se`` of one run.
     diagnostics : dict
         ``converged``, the numbers of ``simulations`` and of ``failures``, and the method's own.
     seed : int
         The seed, also if it was chosen for you.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> import pandas as pd
+    >>> from scipy import stats
+    >>> death = gp.Transition("alive", "dead", gp.Exponential("rate"))
+    >>> model = gp.Model(["alive", "dead"], [death], parameters={"rate": 0.1})
+    >>> targets = pd.DataFrame({"value": [0.37], "se": [0.02]}, index=["alive"])
+    >>> def at_five_years(cohort):
+    ...     return cohort.transition_probabilities([5]).probabilities.loc[5]
+    >>> priors = {"rate": stats.uniform(0.05, 0.45)}
+    >>> result = gp.calibrate(model, targets, at_five_years, priors, "optimize", n=2_000, seed=1)
+    >>> result.diagnostics["converged"]
+    True
+    >>> result.posterior.shape
+    (2000, 1)
     """
 
-    def __init__(self, problem: Problem, method: str, found: Found) -> None:
-        names, model = pd.Index(list(problem.priors), name="parameter"), problem.simulator.model
-        self._priors, self._method, self.seed = problem.priors, method, problem.seed
-        self.posterior: pd.DataFrame | None = None
-        if found.draws is not None:
-            draws = problem.values(found.draws)
-            self.posterior = pd.DataFrame(draws, columns=list(names))
-        middle = draws.mean(axis=0) if found.best is None else problem.values(found.best[None])[0]
-        self.parameters = dict(zip(names, middle.tolist(), strict=True))
+    def __init__(self, problem: CalibrationProblem, method: str, found: SearchResult) -> None:
+        self._priors = problem.priors
+        self._method = method
+        self.seed = problem.seed
+        names = pd.Index(list(problem.priors), name="parameter")
+        draws = None if found.draws is None else problem.parameter_values(found.draws)
+        if found.optimum is not None:
+            estimate = problem.parameter_values(found.optimum[None])[0]
+        else:
+            assert draws is not None
+            estimate = draws.mean(axis=0)
+        self.parameters = dict(zip(names, estimate.tolist(), strict=True))
+
+        model = problem.simulator.model
         self.model = model.with_parameters(self.parameters)
-        self.estimates = pd.DataFrame({"estimate": middle}, names)
-        if self.posterior is not None:
-            limits = np.quantile(draws, [0.025, 0.975], axis=0)
-            self.estimates = Estimates(
-                middle, draws.std(axis=0), limits[0], limits[1], _POSTERIOR
-            ).table(names)
+        self.posterior: pd.DataFrame | None = None
+        if draws is None:
+            self.estimates = pd.DataFrame({"estimate": estimate}, index=names)
+        else:
+            self.posterior = pd.DataFrame(draws, columns=list(names))
+            lower, upper = np.quantile(draws, [0.025, 0.975], axis=0)
+            summary = Estimates(estimate, draws.std(axis=0), lower, upper, interval=_POSTERIOR)
+            self.estimates = summary.table(names)
             self.model = self.model.with_uncertainty([*model.uncertainty, Draws(self.posterior)])
-        self.fit = _fit_table(problem, found)
+
+        self.fit = fit_table(problem, found)
         self.diagnostics = {
-            "converged": found.doubt is None,
+            "converged": found.why_not_converged is None,
             "simulations": len(problem.outputs),
             "failures": len(problem.failures),
             **found.diagnostics,
         }
-        for note in _notes(problem, found, self.fit, method):
-            warn(note)
+        for text in calibration_warnings(problem, found, self.fit):
+            warn(text)
 
     def _display(self) -> list[str | pd.DataFrame]:
-        facts = (
-            f"{k}={v:.3g}" if isinstance(v, float) else f"{k}={v}"
-            for k, v in self.diagnostics.items()
+        diagnostics = ", ".join(
+            f"{name}={value:.3g}" if isinstance(value, float) else f"{name}={value}"
+            for name, value in self.diagnostics.items()
         )
-        return [
-            f"Calibration by {self._method}, seed {self.seed}",
-            self.estimates,
-            ", ".join(facts),
-        ]
+        return [f"Calibration by {self._method}, seed {self.seed}", self.estimates, diagnostics]
 
     def plot(self, kind: str = "fit", *, ax: GivenAxes = None) -> Axes | Array:
         """Draw the calibration.
@@ -106,73 +124,3 @@ class Calibration(Displayed):
         if one_of("kind", kind, ["fit", "posterior"]) == "fit":
             return plot_targets(self.fit, ax)
         return plot_posterior(self._priors, self.posterior, self.parameters, ax)
-
-
-def _fit_table(problem: Problem, found: Found) -> pd.DataFrame:
-    centre, draws = found.best, None
-    if centre is None:
-        assert found.draws is not None
-        centre, draws = np.median(found.draws, axis=0), found.draws[:_DRAWS]
-    repeats = problem.simulate(np.tile(centre, (_REPEATS, 1)))
-    runs = repeats if draws is None else problem.simulate(draws)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # Failed runs are reported apart.
-        lower, middle, upper = np.nanquantile(runs, [0.025, 0.5, 0.975], axis=0)
-        noise = np.nanstd(repeats, axis=0, ddof=1)
-    z = (middle - problem.value) / problem.se
-    return problem.targets.assign(simulated=middle, lower=lower, upper=upper, z=z, mc_se=noise)
-
-
-def _notes(problem: Problem, found: Found, fit: pd.DataFrame, method: str) -> list[str]:
-    notes, outputs = [], np.array(problem.outputs)
-    if found.doubt:
-        notes.append(f"The calibration has not converged: {found.doubt}. Raise simulations=.")
-    if problem.failures:
-        notes.append(
-            f"{len(problem.failures):,} of {len(outputs):,} simulations failed, and those "
-            f"parameters count as impossible. The first: {problem.failures[0]}"
-        )
-    low = np.nanmin(outputs, axis=0) - 2 * problem.se
-    high = np.nanmax(outputs, axis=0) + 2 * problem.se
-    uncovered = (problem.value < low) | (problem.value > high)
-    if uncovered.any():
-        notes.append(
-            f"The priors do not cover the targets {listed(fit.index[uncovered])}: no simulation "
-            "came within 2 standard errors. Widen the priors, or check the targets' units."
-        )
-    missed = ~uncovered & (fit["z"].abs() > 4 * np.hypot(1, fit["mc_se"] / fit["se"])).to_numpy()
-    if missed.any() and found.draws is not None:
-        notes.append(
-            f"The calibrated model misses the targets {listed(fit.index[missed])} by more than 4 "
-            "standard errors. The priors may not cover them all at once, or the model is wrong."
-        )
-    if np.median(fit["mc_se"] / fit["se"]) > 1.5:
-        effect = "shifts the optimum" if method == "optimize" else "widens the posterior"
-        notes.append(f"The simulations are noisier than the targets, which {effect}. Raise n.")
-    if found.draws is not None:
-        notes += _unidentified(found.draws, list(problem.priors))
-    return notes
-
-
-def _unidentified(scores: Array, names: list[str]) -> list[str]:
-    """Every prior has variance 1 in these scores, in any direction."""
-    covariance = np.atleast_2d(np.cov(scores.T))
-    # Far out in a prior's tail the scores spread too, but there the targets have had their say.
-    central = np.abs(scores.mean(axis=0)) < 1
-    alone = central & (np.diag(covariance) > 0.8)
-    notes = []
-    if alone.any():
-        notes.append(
-            f"The parameters {listed(np.array(names)[alone])} are not identified: the posterior is "
-            "about as wide as the prior. Add a target that depends on them, or fix them."
-        )
-    rest = np.flatnonzero(central & ~alone)
-    spreads, directions = np.linalg.eigh(covariance[np.ix_(rest, rest)])
-    if len(rest) > 1 and spreads[-1] > 0.5:
-        shares = directions[:, -1] ** 2
-        if np.sum(shares > 0.05) > 1:
-            notes.append(
-                f"The parameters {listed(np.array(names)[rest[shares > 0.05]])} are not identified "
-                "apart: the targets settle only a combination of them."
-            )
-    return notes
