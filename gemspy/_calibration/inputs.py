@@ -1,7 +1,6 @@
 """Reading and checking the targets and the priors of a calibration."""
 
 from collections.abc import Mapping
-from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -76,7 +75,7 @@ def _uniform_priors(table: pd.DataFrame, model: Model) -> dict[str, object]:
             raise GemspyError("A table of priors holds uniform ones only. Give a dict for others.")
     names = table.index if name_column is None else table[name_column]
     return {
-        cast("str", matching(name, model.parameters)): stats.uniform(low, high - low)
+        matching(name, model.parameters): stats.uniform(low, high - low)
         for name, low, high in zip(names, lower, upper, strict=True)
     }
 

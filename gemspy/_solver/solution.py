@@ -117,7 +117,7 @@ class Solution(StateProbabilities):
         >>> death = gp.Transition("alive", "dead", gp.Exponential(0.1))
         >>> solution = gp.Model(["alive", "dead"], [death]).solve([10])
         >>> outcomes = solution.outcomes(cost=gp.Rewards({"alive": 100}))
-        >>> outcomes.means["estimate"].round(1).tolist()
+        >>> outcomes.summary["estimate"].round(1).tolist()
         [632.1]
         """
         horizon = float(self.times.max())
