@@ -1,1 +1,1 @@
-"""Costs, QALYs and decisions."""
+"""Health economics: discounted costs and QALYs, and the decisions that rest on them."""

@@ -1,4 +1,8 @@
-"""What `Outcomes` and `ComparedOutcomes` are made from, by simulation or by solving."""
+"""The interface through which `Outcomes` and `ComparedOutcomes` get their figures.
+
+An `Analysis` holds scenarios with their rewards. One subclass works out their mean outcomes from
+simulated people, and another by solving the models.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -18,6 +22,7 @@ from gemspy._model.discount import GivenDiscount
 from gemspy._model.rewards import Rewards
 from gemspy._results.estimates import Estimates, across_draws
 
+#: What stands in place of the meaning of an interval, for results that have no error.
 SOLVED = "none: solved exactly"
 
 
@@ -35,11 +40,12 @@ class Scenario:
 
 
 class Folds(NamedTuple):
-    """The people of each draw, split at random into four."""
+    """The people of each parameter draw, split at random into four to measure simulation noise."""
 
-    #: What each adds to its draw's gains over the reference, by scenario, outcome, fold and draw.
-    parts: Array
-    #: Each fold's share of the people, as folds by draws.
+    #: What each fold adds to its draw's mean gain over the first scenario, with shape (scenarios,
+    #: outcomes, folds, draws).
+    contributions: Array
+    #: Each fold's share of its draw's people, with shape (folds, draws).
     shares: Array
     #: The mean number of people in a draw.
     people: float
@@ -47,44 +53,51 @@ class Folds(NamedTuple):
 
 @dataclass(frozen=True)
 class Means:
-    """The mean outcomes of one group of people. Those of this class have no Monte Carlo error."""
+    """The mean outcomes of one group of people, without simulation noise.
 
-    #: Scenarios by outcomes by draws. Without draws, the last axis has length 1.
+    The subclass `SampledMeans` is for simulated people.
+    """
+
+    #: With shape (scenarios, outcomes, draws). Without draws, the last axis has length 1.
     values: Array
 
     def overall(self) -> Array:
-        """The means over the draws, as scenarios by outcomes."""
+        """The means over the draws, with shape (scenarios, outcomes)."""
         means: Array = self.values.mean(axis=-1)
         return means
 
     def estimates(self, weights: Array, paired: bool) -> Estimates:
-        """Weighted sums of the outcomes, as scenarios by rows of weights.
+        """Weighted sums of the outcomes, with shape (scenarios, rows of weights).
 
-        With `paired`, each scenario after the first, less the first.
+        With `paired`, they are those of each scenario after the first, less the first.
         """
         values = self.values[1:] - self.values[0] if paired else self.values
         if values.shape[-1] == 1:
-            exact = values[..., 0] @ weights.T
-            return Estimates(exact, np.zeros_like(exact), exact, exact, SOLVED)
+            return _without_error(values[..., 0] @ weights.T)
         if not len(weights):
-            nothing = np.empty((len(values), 0))
-            return Estimates(nothing, nothing, nothing, nothing, SOLVED)
-        columns = []
+            return _without_error(np.empty((len(values), 0)))
+        no_noise = np.zeros((len(values), 1))
+        by_row = []
         # A row at a time, as there may be a million draws and a hundred rows.
         for row in weights:
-            each = np.einsum("o,sod->sd", row, values)
-            one = across_draws(each.mean(axis=-1), each, np.zeros((len(each), 1)))
-            columns.append(one.columns())
-        joined = {k: np.stack([column[k] for column in columns], axis=-1) for k in columns[0]}
-        return Estimates(interval=one.interval, **joined)
+            per_draw = np.einsum("o,sod->sd", row, values)
+            estimates = across_draws(per_draw.mean(axis=-1), per_draw, no_noise)
+            by_row.append(estimates.columns())
+        columns = {name: np.stack([own[name] for own in by_row], axis=-1) for name in by_row[0]}
+        return Estimates(interval=estimates.interval, **columns)
 
     def folds(self, draws: Mask | slice) -> Folds | None:
-        """What tells the simulation noise within these draws, if there is any."""
+        """The results of these draws split by fold, or None if there is no simulation noise."""
         return None
 
 
+def _without_error(values: Array) -> Estimates:
+    """Solved values as estimates, with errors of 0 and intervals of no width."""
+    return Estimates(values, se=np.zeros_like(values), lower=values, upper=values, interval=SOLVED)
+
+
 class Source(NamedTuple):
-    """Where a part of an outcome comes from."""
+    """One reward of an outcome, as a row of a breakdown names it."""
 
     outcome: str
     #: A state, a move as ``"well -> ill"``, or an event.
@@ -93,23 +106,25 @@ class Source(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Analysis(ABC):
-    """Scenarios with their rewards, and a way to work out what follows from them.
+    """Scenarios with their rewards, and the methods that work out their outcomes.
 
-    Results are by group, in the order in which to show them, and under None if `by` is None.
+    Each result is a dict by subgroup, in the order in which to show them. If `by` is None, its one
+    key is None.
     """
 
     #: The first is the reference. A lone scenario may have any name.
     scenarios: Mapping[str, Scenario]
     discount: GivenDiscount
+    #: The baseline column that defines subgroups.
     by: str | None = None
-    #: That of the draws, and of any simulated people.
+    #: The seed of the parameter draws, and of any simulated people.
     seed: int | None = None
     #: The number of people, or None if the models are solved.
     people: int | None = None
 
     @property
     def first(self) -> Scenario:
-        """The reference."""
+        """The first scenario, with which the others are compared."""
         return next(iter(self.scenarios.values()))
 
     @property
@@ -119,35 +134,35 @@ class Analysis(ABC):
 
     @abstractmethod
     def means(self) -> Mapping[Label, Means]:
-        """The mean outcomes. This is asked for once, when the result is made."""
+        """Each subgroup's mean outcomes. This is asked for once, when the result is made."""
 
     @abstractmethod
     def breakdown(
         self, scenario: str, edges: Array
     ) -> tuple[Sequence[Source], Mapping[Label, Means]]:
-        """The parts of a scenario's outcomes, and their means in the periods between edges.
+        """The sources of a scenario's outcomes, and their means in each period.
 
-        The means are as (1, sources × periods, draws), with the periods running fastest. An edge
-        at or past the horizon is given as infinity.
+        The means have shape (1, sources × periods, draws), with the periods running fastest. An
+        edge at or past the horizon is given as infinity.
         """
 
     @abstractmethod
     def traces(self, times: Times) -> Mapping[Label, Mapping[str, StateProbabilities]]:
-        """The share in each state by scenario; with draws, the mean over them or the base case.
+        """The share in each state at these times, by subgroup and scenario.
 
-        Only the estimates and the words of ``interval`` are shown.
+        With draws it may be their mean or the base case, and its ``interval`` says which.
         """
 
     @abstractmethod
     def again(self, changes: Mapping[str, Value]) -> "Analysis":
-        """The same without draws, and with these values in the models that have the parameters."""
+        """A copy of the analysis without draws, and with new values for some parameters."""
 
     def period(self) -> tuple[float, float]:
         """The first and last times for which there are traces."""
         return 0.0, self.first.outline.follow_up
 
     def per_person(self) -> Sequence[pd.DataFrame]:
-        """For each scenario, people by outcomes."""
+        """For each scenario, a table with a row for each person and a column for each outcome."""
         raise GemspyError(
             "A solved model has means, and no people. Use summary, by= for subgroups, or simulate."
         )

@@ -1,4 +1,4 @@
-"""Choosing among strategies by their costs and effects."""
+"""`ComparedOutcomes`: the public class for choosing among strategies by cost and effect."""
 
 from __future__ import annotations
 
@@ -14,10 +14,10 @@ from gemspy._basics.inputs import FilePath, Numbers, OneOrMore
 from gemspy._basics.states import several
 from gemspy._economics import tables
 from gemspy._economics.analysis import Analysis
-from gemspy._economics.pictures import Pictures
-from gemspy._economics.tornado import Ranges, tornadoes
-from gemspy._economics.weighing import Tables, Weighing, one_wtp
-from gemspy._economics.write_up import write_up
+from gemspy._economics.cost_effectiveness import CostEffectiveness, GroupTables, single_wtp
+from gemspy._economics.decision_plots import DecisionPlots
+from gemspy._economics.report import report_items
+from gemspy._economics.tornado import Ranges, tornado_tables
 from gemspy._estimators.tally import stacked
 from gemspy._plots.economics import tornado_height
 from gemspy._plots.style import GivenAxes
@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 
 
 class _TornadoOptions(TypedDict, total=False):
+    """The arguments of `ComparedOutcomes.tornado` that `ComparedOutcomes.plot` passes on."""
+
     ranges: Ranges | None
     scenario: str | None
 
@@ -50,20 +52,52 @@ class ComparedOutcomes(Displayed):
         Each scenario less the first, with errors that allow for the pairing.
     per_draw : DataFrame or None
         With ``draws=``: a row for each scenario and draw, with the means and the parameters.
+
+    Examples
+    --------
+    A drug doubles the expected life, from 5 years to 10, at an uncertain yearly price.
+
+    >>> import gemspy as gp
+    >>> from scipy import stats
+    >>> def strategy(years, price):
+    ...     death = gp.Transition("alive", "dead", gp.Exponential(1 / years))
+    ...     rewards = {"cost": gp.Rewards({"alive": price}), "qaly": gp.Rewards({"alive": 1})}
+    ...     uncertainty = {"price": stats.uniform(500, 1000)}
+    ...     return gp.Model(["alive", "dead"], [death], {"price": 1000}, uncertainty,
+    ...                     rewards=rewards)
+    >>> models = {"usual": strategy(5, 0), "drug": strategy(10, "price")}
+    >>> base_case = gp.solve_comparison(models, to=200).outcomes()
+    >>> round(float(base_case.icer_table().loc["drug", "icer"]))
+    2000
+    >>> base_case.net_benefit(3000, incremental=True)["estimate"].round().tolist()
+    [5000.0]
+    >>> base_case.tornado(3000, {"price": (500, 1200)})["at_high"].round().tolist()
+    [3000.0]
+
+    With parameter draws, the choice is in doubt near the ICER, and only there.
+
+    >>> decision = gp.solve_comparison(models, to=200, draws=500, seed=1).outcomes()
+    >>> decision.acceptability([500, 2000, 4000])["drug"].round(1).tolist()
+    [0.0, 0.4, 1.0]
+    >>> (decision.evpi([500, 2000, 4000])["estimate"] > 0).tolist()
+    [False, True, False]
     """
 
     def __init__(self, analysis: Analysis) -> None:
-        self._analysis, self._means = analysis, analysis.means()
-        self._scenarios, self._outcomes = list(analysis.scenarios), analysis.outcomes
-        unit, names = np.eye(len(self._outcomes)), pd.Index(self._outcomes, name="outcome")
-        self.summary = self._table(unit, names, False)
-        self.differences = self._table(unit, names, True)
+        self._analysis = analysis
+        self._means = analysis.means()
+        self._scenarios = list(analysis.scenarios)
+        names = pd.Index(analysis.outcomes, name="outcome")
+        identity = np.eye(len(names))
+        self.summary = self._weighted_means(identity, names, paired=False)
+        self.differences = self._weighted_means(identity, names, paired=True)
 
-    def _table(self, weights: Array, names: pd.Index, paired: bool) -> pd.DataFrame:
-        index = pd.MultiIndex.from_product(
-            [self._scenarios[paired:], names], names=["scenario", names.name]
-        )
-        return tables.table_of_means(self._means, weights, paired, index, self._analysis.by)
+    def _weighted_means(self, weights: Array, labels: pd.Index, *, paired: bool) -> pd.DataFrame:
+        """Estimates of weighted sums of the outcomes; with `paired`, less the first scenario's."""
+        scenarios = self._scenarios[1:] if paired else self._scenarios
+        index = pd.MultiIndex.from_product([scenarios, labels], names=["scenario", labels.name])
+        by = self._analysis.by
+        return tables.table_of_means(self._means, weights, index, paired=paired, by=by)
 
     @cached_property
     def per_draw(self) -> pd.DataFrame | None:
@@ -72,7 +106,7 @@ class ComparedOutcomes(Displayed):
 
     def _display(self) -> list[str | pd.DataFrame]:
         return [
-            f"Mean outcomes{tables.whose(self._analysis)}",
+            tables.summary_title(self._analysis),
             self.summary,
             f"Differences from {self._scenarios[0]}",
             self.differences,
@@ -81,69 +115,130 @@ class ComparedOutcomes(Displayed):
     @property
     def per_person(self) -> pd.DataFrame:
         """Each person's outcomes under each scenario: columns by scenario and outcome."""
-        tables = self._analysis.per_person()
-        return pd.concat(tables, axis=1, keys=self._scenarios, names=["scenario", "outcome"])
+        frames = self._analysis.per_person()
+        return pd.concat(frames, axis=1, keys=self._scenarios, names=["scenario", "outcome"])
 
     def breakdown(self, bands: Numbers | None = None) -> pd.DataFrame:
-        """`Outcomes.breakdown` for each scenario."""
+        """The mean of each outcome by scenario, source and period.
+
+        Parameters
+        ----------
+        bands : sequence of float, optional
+            The edges of periods of time, as for `Outcomes.breakdown`.
+        """
         return self._stacked(tables.breakdowns(self._analysis, bands))
 
-    def _weighing(self, cost: str, effect: str) -> Weighing:
-        return Weighing.of(self._analysis, self._means, cost, effect)
+    def _decision(self, cost: str, effect: str) -> CostEffectiveness:
+        """The analysis, with the outcomes that are to be weighed against each other."""
+        return CostEffectiveness.of(self._analysis, self._means, cost, effect)
 
-    def _stacked(self, groups: Tables) -> pd.DataFrame:
+    def _stacked(self, groups: GroupTables) -> pd.DataFrame:
+        """The subgroups' tables as one, with the subgroup as the first level of its index."""
         return stacked(groups, self._analysis.by)
 
     def icer_table(self, *, cost: str = "cost", effect: str = "qaly") -> pd.DataFrame:
-        """`icer_table` of the means of two outcomes."""
-        return self._stacked(self._weighing(cost, effect).icers())
+        """Incremental cost-effectiveness ratios of the means, as `gemspy.icer_table` gives them.
+
+        Parameters
+        ----------
+        cost, effect : str
+            The outcomes to weigh.
+        """
+        return self._stacked(self._decision(cost, effect).icers())
 
     def net_benefit(
         self, wtp: Numbers, *, incremental: bool = False, cost: str = "cost", effect: str = "qaly"
     ) -> pd.DataFrame:
-        """``wtp × effect − cost``, as a table of estimates by scenario and `wtp`.
+        """Net monetary benefit, ``wtp × effect − cost``.
 
-        With `incremental`, less that of the first scenario.
+        Parameters
+        ----------
+        wtp : float or array-like
+            The willingness to pay.
+        incremental : bool, default False
+            Whether to subtract the first scenario's net benefit.
+        cost, effect : str
+            The outcomes to weigh.
+
+        Returns
+        -------
+        DataFrame
+            A table of estimates by scenario and `wtp`.
         """
-        return self._table(*self._weighing(cost, effect).weights(wtp), bool(incremental))
+        weights, labels = self._decision(cost, effect).net_benefit_weights(wtp)
+        return self._weighted_means(weights, labels, paired=bool(incremental))
 
     def acceptability(
         self, wtp: Numbers, *, cost: str = "cost", effect: str = "qaly"
     ) -> pd.DataFrame:
-        """The share of draws in which each scenario has the most net benefit, `wtp` by scenarios.
+        """The share of parameter draws in which each scenario has the most net benefit.
 
-        Ties are shared. If simulation noise flattens the shares, a warning says how many people
-        are needed.
+        These are the cost-effectiveness acceptability curves. Ties are shared. If simulation noise
+        flattens the curves, a warning says how many people are needed.
+
+        Parameters
+        ----------
+        wtp : float or array-like
+            The willingness to pay.
+        cost, effect : str
+            The outcomes to weigh.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `wtp` and a column for each scenario.
         """
-        return self._stacked(self._weighing(cost, effect).acceptability(wtp))
+        return self._stacked(self._decision(cost, effect).acceptability(wtp))
 
     def acceptability_frontier(
         self, wtp: Numbers, *, cost: str = "cost", effect: str = "qaly"
     ) -> pd.DataFrame:
-        """By `wtp`: the ``scenario`` with the most mean net benefit, and its ``probability``.
+        """The scenario with the most mean net benefit, and the probability that it is the best.
 
-        That is its `acceptability`, which need not be the highest.
+        Parameters
+        ----------
+        wtp : float or array-like
+            The willingness to pay.
+        cost, effect : str
+            The outcomes to weigh.
+
+        Returns
+        -------
+        DataFrame
+            By `wtp`: the ``scenario`` and its ``probability``. That is its `acceptability`, which
+            need not be the highest.
         """
-        weighing = self._weighing(cost, effect)
-        return self._stacked(weighing.frontier(weighing.acceptability(wtp)))
+        decision = self._decision(cost, effect)
+        return self._stacked(decision.acceptability_frontier(decision.acceptability(wtp)))
 
     def evpi(self, wtp: Numbers, *, cost: str = "cost", effect: str = "qaly") -> pd.DataFrame:
-        """The expected value of perfect information per person, as a table of estimates by `wtp`.
+        """The expected value of perfect information, per person.
 
-        Its error is that of a finite number of draws. What simulation noise would add is measured
-        on halves and quarters of each draw's people, and taken out. If too much may be left, a
-        warning says how many people are needed. An estimate below 0 is given as 0.
+        Parameters
+        ----------
+        wtp : float or array-like
+            The willingness to pay.
+        cost, effect : str
+            The outcomes to weigh.
+
+        Returns
+        -------
+        DataFrame
+            A table of estimates by `wtp`. An estimate below 0 is given as 0.
+
+        Notes
+        -----
+        It is the mean over the draws of the best net benefit, less the best mean net benefit. Its
+        error is that of a finite number of draws. What simulation noise would add is measured on
+        halves and quarters of each draw's people, and taken out. If too much may be left, a
+        warning says how many people are needed.
         """
-        return self._stacked(self._weighing(cost, effect).evpi(wtp))
+        return self._stacked(self._decision(cost, effect).evpi(wtp))
 
     def evppi(
         self, wtp: Numbers, parameters: OneOrMore[str], *, cost: str = "cost", effect: str = "qaly"
     ) -> pd.DataFrame:
         """The expected value of perfect information on some parameters, per person.
-
-        Costs and effects are regressed on the parameters, with splines and their products as the
-        draws call for. This needs thousands of draws. Simulation noise adds to
-        the error, and does not inflate the estimate.
 
         Parameters
         ----------
@@ -159,8 +254,14 @@ class ComparedOutcomes(Displayed):
         -------
         DataFrame
             A table of estimates by `wtp`. An estimate below 0 is given as 0.
+
+        Notes
+        -----
+        Costs and effects are regressed on the parameters, with splines and their products as the
+        draws call for. Nonparametric regression is also the default of R's voi::evppi. It needs
+        thousands of draws. Simulation noise adds to the error, and does not inflate the estimate.
         """
-        return self._stacked(self._weighing(cost, effect).evppi(wtp, several(parameters)))
+        return self._stacked(self._decision(cost, effect).evppi(wtp, several(parameters)))
 
     def tornado(
         self,
@@ -193,22 +294,26 @@ class ComparedOutcomes(Displayed):
         -------
         DataFrame
             By parameter, widest first: ``low`` and ``high``, the net benefits ``at_low`` and
-            ``at_high`` with their errors, and ``base``, that with all as given.
+            ``at_high`` with their errors, and ``base``, the net benefit with no change.
         """
-        return self._stacked(self._tornadoes(self._weighing(cost, effect), wtp, ranges, scenario))
+        decision = self._decision(cost, effect)
+        return self._stacked(self._tornado_tables(decision, wtp, ranges, scenario))
 
-    def _tornadoes(
+    def _tornado_tables(
         self,
-        weighing: Weighing,
+        decision: CostEffectiveness,
         wtp: Numbers,
         ranges: Ranges | None = None,
         scenario: str | None = None,
-    ) -> Tables:
-        scenario = self._scenarios[1] if scenario is None else scenario
+    ) -> GroupTables:
+        """Check the arguments of `tornado`, and make its table for each subgroup."""
+        if scenario is None:
+            scenario = self._scenarios[1]
         if scenario not in self._scenarios[1:]:
             raise unknown("scenario", scenario, self._scenarios[1:])
-        weights, _ = weighing.weights(one_wtp(wtp, "A tornado"))
-        return tornadoes(self._analysis, weights, ranges, dict.fromkeys(self._means, scenario))
+        weights, _ = decision.net_benefit_weights(single_wtp(wtp, "A tornado"))
+        rivals = dict.fromkeys(self._means, scenario)
+        return tornado_tables(self._analysis, weights, ranges, rivals)
 
     def plot(
         self,
@@ -244,25 +349,27 @@ class ComparedOutcomes(Displayed):
         one_of("kind", kind, ["plane", "frontier", "acceptability", "evpi", "tornado"])
         if options and kind != "tornado":
             raise GemspyError(f"Only a tornado takes {', '.join(options)}.")
-        weighing, what = self._weighing(cost, effect), f"A plot of kind {kind!r}"
-        pictures = Pictures(weighing)
+        decision = self._decision(cost, effect)
+        plots = DecisionPlots(decision)
+        what = f"A plot of kind {kind!r}"
         if kind == "plane":
-            line = None if wtp is None else one_wtp(wtp, what)
-            return pictures.drawn(pictures.plane(line), ax, pictures.plane_note())
+            slope = None if wtp is None else single_wtp(wtp, what)
+            return plots.draw_groups(plots.plane(slope), ax, note=plots.plane_note())
         if kind == "frontier" and (wtp is None or not self._analysis.first.outline.draws):
-            return pictures.drawn(pictures.frontier(), ax)
+            return plots.draw_groups(plots.frontier(), ax)
         if wtp is None:
             raise GemspyError(f"{what} needs wtp, the willingness to pay.")
         if kind == "tornado":
-            bars = self._tornadoes(weighing, wtp, **options)
+            bars = self._tornado_tables(decision, wtp, **options)
             height = tornado_height(next(iter(bars.values())))
-            return pictures.drawn(pictures.tornado(bars, one_wtp(wtp, what)), ax, height=height)
+            draw = plots.tornado(bars, single_wtp(wtp, what))
+            return plots.draw_groups(draw, ax, tornado_height=height)
         if kind == "evpi":
-            values = weighing.evpi(wtp)
-            note = f"The band is the {next(iter(values.values())).attrs['interval']}"
-            return pictures.drawn(pictures.evpi(values), ax, note)
-        shares = weighing.acceptability(wtp)
-        return pictures.drawn(pictures.acceptability(shares, kind == "frontier"), ax)
+            evpi = decision.evpi(wtp)
+            interval = next(iter(evpi.values())).attrs["interval"]
+            return plots.draw_groups(plots.evpi(evpi), ax, note=f"The band is the {interval}")
+        shares = decision.acceptability(wtp)
+        return plots.draw_groups(plots.acceptability(shares, frontier=kind == "frontier"), ax)
 
     def report(
         self,
@@ -297,7 +404,9 @@ class ComparedOutcomes(Displayed):
         overwrite : bool, default False
             Whether to replace a file that is there.
         """
-        items = write_up(self._analysis, self._means, wtp, ranges, cost, effect)
+        items = report_items(
+            self._analysis, self._means, wtp=wtp, ranges=ranges, cost=cost, effect=effect
+        )
         write_page(path, title or "Cost-effectiveness report", items, overwrite)
 
     def export(
@@ -312,7 +421,14 @@ class ComparedOutcomes(Displayed):
     ) -> None:
         """Write the figures of `report`, unrounded, and the draws, as sheets of an .xlsx workbook.
 
-        The arguments are those of `report`.
+        Parameters
+        ----------
+        path : path
+            The workbook, whose name ends in ``.xlsx``.
+        wtp, ranges, cost, effect, overwrite
+            As for `report`.
         """
-        items = write_up(self._analysis, self._means, wtp, ranges, cost, effect)
+        items = report_items(
+            self._analysis, self._means, wtp=wtp, ranges=ranges, cost=cost, effect=effect
+        )
         write_workbook(path, items, overwrite)

@@ -1,4 +1,4 @@
-"""Which strategies are efficient, and what each step along them costs."""
+"""Dominance, the efficient frontier and incremental cost-effectiveness ratios (ICERs)."""
 
 from __future__ import annotations
 
@@ -11,7 +11,12 @@ from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, as_numbers, folded, listed, unknown, warn
 from gemspy._basics.states import several
 
-_STRATEGY = {"strategy", "scenario", "arm", "treatment", "intervention", "option", "comparator"}
+#: Headers that mark a column as holding the strategies' names.
+_STRATEGY_HEADERS = {
+    "strategy", "scenario", "arm", "treatment", "intervention", "option", "comparator",
+}  # fmt: skip
+#: Numbers whose relative difference is below this differ only by rounding.
+_ROUNDING = 1e-12
 
 
 def icer_table(
@@ -41,6 +46,25 @@ def icer_table(
         ``"dominated"`` (another is as good in both respects; of equals, the later) or
         ``"extended dominated"`` (a mix of two others is better). Those on the frontier, but for the
         first, have increments over the one before, and ``icer``; elsewhere these are NaN.
+
+    Notes
+    -----
+    The three statuses are those of R's dampack::calculate_icers. The frontier is the convex hull of
+    the undominated strategies, along which the ICERs never fall. Costs, effects or ratios with a
+    relative difference below 1e-12 count as equal.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> import pandas as pd
+    >>> strategies = pd.DataFrame(
+    ...     {"cost": [0, 3000, 4000, 5000], "qaly": [5.0, 5.5, 7.0, 6.0]}, index=list("ABCD")
+    ... )
+    >>> table = gp.icer_table(strategies)
+    >>> table["status"].tolist()
+    ['frontier', 'extended dominated', 'frontier', 'dominated']
+    >>> float(table.loc["C", "icer"])
+    2000.0
     """
     table = pd.DataFrame(strategies)
     for column in (cost, effect):
@@ -51,59 +75,86 @@ def icer_table(
             raise GemspyError(
                 f"The {column} of {listed(table.index[missing])} is missing or infinite."
             )
-    labels = _labels(table, (cost, effect))
-    groups = _subgroups(table, labels) if by is None else list(several(by))
-    for name in groups:
+    parts = _split_into_subgroups(table, _label_columns(table, exclude=(cost, effect)), by)
+    return pd.concat([_with_icers(part, cost, effect) for part in parts])
+
+
+def _label_columns(table: pd.DataFrame, exclude: Sequence[str]) -> pd.DataFrame:
+    """All that may label a row: the levels of the index, and then the columns not excluded."""
+    labels = {}
+    for level, name in enumerate(table.index.names):
+        header = f"level_{level}" if name is None else name
+        labels[header] = table.index.get_level_values(level).to_numpy()
+    for name, column in table.items():
+        if name not in exclude:
+            labels[name] = column.to_numpy()
+    return pd.DataFrame(labels)
+
+
+def _split_into_subgroups(
+    table: pd.DataFrame, labels: pd.DataFrame, by: str | Sequence[str] | None
+) -> list[pd.DataFrame]:
+    """The sets of rows that compete with each other, in each of which no name is repeated."""
+    group_columns = _infer_subgroups(table, labels) if by is None else list(several(by))
+    for name in group_columns:
         if name not in labels:
             raise unknown("column", name, labels, "by")
     codes = np.zeros(len(table), int)
-    if groups:
-        codes = labels.groupby(groups, sort=False, dropna=False, observed=True).ngroup().to_numpy()
+    if group_columns:
+        grouped = labels.groupby(group_columns, sort=False, dropna=False, observed=True)
+        codes = grouped.ngroup().to_numpy()
     parts = [table[codes == code] for code in np.unique(codes)]
-    names = not set(groups).issuperset(list(labels)[: table.index.nlevels])
-    if not parts or (names and any(part.index.has_duplicates for part in parts)):
+    levels = list(labels)[: table.index.nlevels]
+    index_names_strategies = not set(group_columns).issuperset(levels)
+    if not parts or (index_names_strategies and any(part.index.has_duplicates for part in parts)):
         raise GemspyError(
             "icer_table needs one or more strategies, each with a name of its own. If the names "
             "repeat in subgroups, say which column tells those apart with by=."
         )
-    return pd.concat([_ranked(part, cost, effect) for part in parts])
+    return parts
 
 
-def _labels(table: pd.DataFrame, figures: Sequence[str]) -> pd.DataFrame:
-    """The levels of the index and the other columns, side by side."""
-    levels = {
-        f"level_{k}" if name is None else name: table.index.get_level_values(k).to_numpy()
-        for k, name in enumerate(table.index.names)
-    }
-    return pd.DataFrame(levels | {k: v.to_numpy() for k, v in table.items() if k not in figures})
+def _infer_subgroups(table: pd.DataFrame, labels: pd.DataFrame) -> list[Hashable]:
+    """The labels that tell apart the rows of one strategy, if only one reading makes sense.
 
-
-def _subgroups(table: pd.DataFrame, labels: pd.DataFrame) -> list[Hashable]:
-    """What tells apart the rows of one strategy, where only one reading makes sense."""
-    index, levels = table.index, list(labels)[: table.index.nlevels]
-    if index.dtype.kind in "iu" and index.name is None:  # These only number the rows.
-        labels, levels = labels.iloc[:, 1:], []
+    With several readings it raises an error or warns. An empty list means that all rows compete.
+    """
+    index = table.index
+    levels = list(labels)[: index.nlevels]
+    if index.dtype.kind in "iu" and index.name is None:
+        # This index only numbers the rows.
+        labels = labels.iloc[:, 1:]
+        levels = []
     text = labels.astype(str)
     repeating = [name for name in text if text[name].duplicated().any()]
-    words = [name for name in text if name in levels or labels[name].dtype.kind in "Ob"]
-    named = [name for name in text if folded(name) in _STRATEGY] or levels * (len(levels) == 1)
-    if set(named) - set(repeating):
+    categorical = [name for name in text if name in levels or labels[name].dtype.kind in "Ob"]
+    naming = [name for name in text if folded(name) in _STRATEGY_HEADERS]
+    if not naming and len(levels) == 1:
+        naming = levels
+    if set(naming) - set(repeating):
         return []
-    options = [[name] for name in repeating if name not in named]
-    if set(named) < set(levels) and index.is_unique:
-        options = [[name for name in levels if name not in named]]
-    fitting = [one for one in options if named and one and not text[named + one].duplicated().any()]
+
+    if set(naming) < set(levels) and index.is_unique:
+        candidates = [[name for name in levels if name not in naming]]
+    else:
+        candidates = [[name] for name in repeating if name not in naming]
+    # A reading works if no strategy is twice in any of its subgroups.
+    readings = [
+        columns
+        for columns in candidates
+        if naming and columns and not text[naming + columns].duplicated().any()
+    ]
     # Each row may have a name of its own, and the other labels merely describe it.
-    own = index.is_unique and bool(set(words) - set(repeating))
-    if len(fitting) == 1 and not own:
-        return fitting[0]
-    if fitting and not own:
+    rows_have_own_names = index.is_unique and bool(set(categorical) - set(repeating))
+    if readings and not rows_have_own_names:
+        if len(readings) == 1:
+            return readings[0]
         raise GemspyError(
-            f"The names in {listed(named)} repeat. Say what tells the subgroups apart with by=, or "
-            "pass by=[] if all the rows compete."
+            f"The names in {listed(naming)} repeat. Say what tells the subgroups apart with by=, "
+            "or pass by=[] if all the rows compete."
         )
-    if index.is_unique and (fitting or (words and not own)):
-        doubtful = listed(name for name in repeating if name in words)
+    if index.is_unique and (readings or (categorical and not rows_have_own_names)):
+        doubtful = listed(name for name in repeating if name in categorical)
         warn(
             f"All the rows compete, though {doubtful} may tell subgroups apart. Give by= to "
             "compare strategies within each subgroup, or by=[] if there are none."
@@ -111,31 +162,47 @@ def _subgroups(table: pd.DataFrame, labels: pd.DataFrame) -> list[Hashable]:
     return []
 
 
-def _tied(values: Array) -> Array:
-    """Values, of which those that differ only by rounding are equal."""
-    distinct = np.unique(values)
-    firsts = distinct[np.diff(distinct, prepend=-np.inf) > 1e-12 * np.abs(distinct)]
-    tied: Array = firsts[np.searchsorted(firsts, values, "right") - 1]
-    return tied
-
-
-def _ranked(table: pd.DataFrame, cost: str, effect: str) -> pd.DataFrame:
-    costs, effects = (_tied(table[column].to_numpy(float)) for column in (cost, effect))
+def _with_icers(table: pd.DataFrame, cost: str, effect: str) -> pd.DataFrame:
+    """Competing strategies from the cheapest up, with their increments, ICERs and statuses."""
+    costs = _merge_near_ties(table[cost].to_numpy(float))
+    effects = _merge_near_ties(table[effect].to_numpy(float))
     order = np.lexsort([-effects, costs])
-    table, costs, effects = table.iloc[order], costs[order], effects[order]
-    status = np.where(
-        effects > np.append(-np.inf, np.maximum.accumulate(effects)[:-1]), "frontier", "dominated"
-    ).astype(object)
+    costs = costs[order]
+    effects = effects[order]
 
-    def ratio(earlier: int, later: int) -> float:
-        return float((costs[later] - costs[earlier]) / (effects[later] - effects[earlier]))
+    best_cheaper_effect = np.append(-np.inf, np.maximum.accumulate(effects)[:-1])
+    undominated = np.flatnonzero(effects > best_cheaper_effect).tolist()
+    frontier = _convex_hull(undominated, costs, effects)
+    status = np.full(len(table), "dominated", object)
+    status[undominated] = "extended dominated"
+    status[frontier] = "frontier"
+
+    added_cost = np.full(len(table), np.nan)
+    added_effect = np.full(len(table), np.nan)
+    added_cost[frontier[1:]] = np.diff(costs[frontier])
+    added_effect[frontier[1:]] = np.diff(effects[frontier])
+    increments = {f"incremental_{cost}": added_cost, f"incremental_{effect}": added_effect}
+    return table.iloc[order].assign(**increments, icer=added_cost / added_effect, status=status)
+
+
+def _convex_hull(rows: Sequence[int], costs: Array, effects: Array) -> list[int]:
+    """Of rows with rising costs and effects, those that no mix of two others dominates."""
+
+    def icer(cheaper: int, dearer: int) -> float:
+        return float((costs[dearer] - costs[cheaper]) / (effects[dearer] - effects[cheaper]))
 
     hull: list[int] = []
-    for row in np.flatnonzero(status == "frontier").tolist():
-        while len(hull) > 1 and ratio(hull[-2], hull[-1]) > ratio(hull[-1], row) * (1 + 1e-12):
-            status[hull.pop()] = "extended dominated"
+    for row in rows:
+        while len(hull) > 1 and icer(hull[-2], hull[-1]) > icer(hull[-1], row) * (1 + _ROUNDING):
+            hull.pop()
         hull.append(row)
-    steps = np.full((2, len(table)), np.nan)
-    steps[:, hull[1:]] = np.diff([costs[hull], effects[hull]])
-    added = {f"incremental_{cost}": steps[0], f"incremental_{effect}": steps[1]}
-    return table.assign(**added, icer=steps[0] / steps[1], status=status)
+    return hull
+
+
+def _merge_near_ties(values: Array) -> Array:
+    """Replace values that differ only by rounding with the lowest of them."""
+    distinct = np.unique(values)
+    starts_run = np.diff(distinct, prepend=-np.inf) > _ROUNDING * np.abs(distinct)
+    lowest = distinct[starts_run]
+    merged: Array = lowest[np.searchsorted(lowest, values, "right") - 1]
+    return merged

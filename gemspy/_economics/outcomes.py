@@ -11,8 +11,8 @@ from gemspy._basics.fronts import Front, unwrap
 from gemspy._basics.inputs import FilePath, Numbers
 from gemspy._economics import tables
 from gemspy._economics.analysis import Analysis
+from gemspy._economics.report import report_items
 from gemspy._economics.simulated import Simulated
-from gemspy._economics.write_up import write_up
 from gemspy._estimators.tally import stacked
 from gemspy._histories.table import HistoryTable
 from gemspy._model.discount import GivenDiscount
@@ -44,9 +44,25 @@ def outcomes(
     Returns
     -------
     Outcomes
+
+    Notes
+    -----
+    A constant reward per unit of time is discounted in closed form, and one that varies with time
+    is integrated numerically. The errors are those of a mean over the people.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> model = gp.Model(["alive", "dead"], [gp.Transition("alive", "dead", gp.Fixed(10))])
+    >>> cohort = model.simulate(5, seed=1)
+    >>> result = cohort.outcomes(qaly=gp.Rewards({"alive": 0.8}), discount=0.03)
+    >>> result.summary["estimate"].round(2).to_dict()
+    {'qaly': 6.93}
     """
     histories = unwrap(self)
-    return Outcomes(Simulated.of({"": histories}, {"": rewards or histories.rewards}, discount, by))
+    # A lone scenario needs no name.
+    analysis = Simulated.of({"": histories}, {"": rewards or histories.rewards}, discount, by)
+    return Outcomes(analysis)
 
 
 class Outcomes(Displayed):
@@ -55,22 +71,33 @@ class Outcomes(Displayed):
     Attributes
     ----------
     per_person : DataFrame
-        People by outcomes.
+        A row for each person and a column for each outcome.
     summary : DataFrame
         The mean of each outcome, as a table of estimates.
     per_draw : DataFrame or None
         With ``draws=``: a row for each draw, with the mean outcomes and the parameters.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> model = gp.Model(["alive", "dead"], [gp.Transition("alive", "dead", gp.Fixed(10))])
+    >>> cost = gp.Rewards({"alive": 100}, on_entry={"dead": 500})
+    >>> result = model.simulate(3, seed=1).outcomes(cost=cost)
+    >>> result.per_person["cost"].round().tolist()
+    [1500.0, 1500.0, 1500.0]
     """
 
     def __init__(self, analysis: Analysis) -> None:
-        self._analysis, self._means = analysis, analysis.means()
+        self._analysis = analysis
+        self._means = analysis.means()
         names = pd.Index(analysis.outcomes, name="outcome")
-        unit = np.eye(len(names))
-        self.summary = tables.table_of_means(self._means, unit, False, names, analysis.by)
+        self.summary = tables.table_of_means(
+            self._means, np.eye(len(names)), names, paired=False, by=analysis.by
+        )
 
     @cached_property
     def per_person(self) -> pd.DataFrame:
-        """People by outcomes."""
+        """A row for each person and a column for each outcome."""
         return self._analysis.per_person()[0]
 
     @cached_property
@@ -79,8 +106,9 @@ class Outcomes(Displayed):
         return tables.per_draw(self._analysis, self._means)
 
     def _display(self) -> list[str | pd.DataFrame]:
-        whose, rates = tables.whose(self._analysis), tables.discounting(self._analysis)
-        return [f"Mean outcomes{whose}; discounted: {rates}", self.summary]
+        title = tables.summary_title(self._analysis)
+        rates = tables.describe_discounting(self._analysis)
+        return [f"{title}; discounted: {rates}", self.summary]
 
     def breakdown(self, bands: Numbers | None = None) -> pd.DataFrame:
         """The mean of each outcome by its source, and by period.
@@ -95,6 +123,14 @@ class Outcomes(Displayed):
         -------
         DataFrame
             A table of estimates by outcome, source (a state, a move or an event) and period.
+
+        Examples
+        --------
+        >>> import gemspy as gp
+        >>> model = gp.Model(["alive", "dead"], [gp.Transition("alive", "dead", gp.Fixed(10))])
+        >>> result = model.simulate(3, to=20, seed=1).outcomes(cost=gp.Rewards({"alive": 100}))
+        >>> result.breakdown([0, 4, 20])["estimate"].round().tolist()
+        [400.0, 600.0]
         """
         (scenario,) = self._analysis.scenarios
         return stacked(tables.breakdown(self._analysis, scenario, bands), self._analysis.by)
@@ -102,10 +138,25 @@ class Outcomes(Displayed):
     def report(self, path: FilePath, *, title: str | None = None, overwrite: bool = False) -> None:
         """Write one self-contained web page: outcomes, the share in each state, and inputs.
 
-        The arguments are as for `ComparedOutcomes.report`.
+        Parameters
+        ----------
+        path : path
+            The HTML file.
+        title : str, optional
+            The heading.
+        overwrite : bool, default False
+            Whether to replace a file that is there.
         """
-        write_page(path, title or "Outcomes", write_up(self._analysis, self._means), overwrite)
+        write_page(path, title or "Outcomes", report_items(self._analysis, self._means), overwrite)
 
     def export(self, path: FilePath, *, overwrite: bool = False) -> None:
-        """Write the figures of `report`, unrounded, and any draws, as an .xlsx workbook."""
-        write_workbook(path, write_up(self._analysis, self._means), overwrite)
+        """Write the figures of `report`, unrounded, and any draws, as an .xlsx workbook.
+
+        Parameters
+        ----------
+        path : path
+            The workbook, whose name ends in ``.xlsx``.
+        overwrite : bool, default False
+            Whether to replace a file that is there.
+        """
+        write_workbook(path, report_items(self._analysis, self._means), overwrite)

@@ -1,4 +1,4 @@
-"""The tables that the outcomes of one scenario and of several have in common."""
+"""The tables and captions that `Outcomes`, `ComparedOutcomes` and their reports share."""
 
 from collections.abc import Mapping
 
@@ -18,28 +18,35 @@ from gemspy._results.estimates import keyed
 
 
 def table_of_means(
-    means: Mapping[Label, Means], weights: Array, paired: bool, index: pd.Index, by: str | None
+    means: Mapping[Label, Means], weights: Array, index: pd.Index, *, paired: bool, by: str | None
 ) -> pd.DataFrame:
-    """A table of estimates of weighted sums of outcomes, with any groups as its first level."""
-    return stacked({k: one.estimates(weights, paired).table(index) for k, one in means.items()}, by)
+    """A table of estimates of weighted sums of outcomes, with any subgroups as its first level."""
+    tables = {group: own.estimates(weights, paired).table(index) for group, own in means.items()}
+    return stacked(tables, by)
 
 
 def per_draw(analysis: Analysis, means: Mapping[Label, Means]) -> pd.DataFrame | None:
-    """A row for each group, scenario and draw: the mean outcomes beside the parameters."""
-    count, names = analysis.first.outline.draws, analysis.outcomes
+    """The mean outcomes and the parameters, with a row for each subgroup, scenario and draw."""
+    count = analysis.first.outline.draws
     if not count:
         return None
-    labels = ["draw", *["scenario"] * (len(analysis.scenarios) > 1), *filter(None, [analysis.by])]
+    is_comparison = len(analysis.scenarios) > 1
+    other_columns = [*analysis.outcomes, "draw"]
+    if is_comparison:
+        other_columns.append("scenario")
+    if analysis.by:
+        other_columns.append(analysis.by)
+    renamed_parameters = {name: f"{name} (parameter)" for name in other_columns}
     tables = []
-    for key, group in means.items():
-        for (name, scenario), values in zip(analysis.scenarios.items(), group.values, strict=True):
-            drawn = draws_frame(scenario.drawn, count, "draw")
-            drawn = drawn.rename(columns={k: f"{k} (parameter)" for k in [*names, *labels]})
-            table = pd.DataFrame(values.T, drawn.index, names).join(drawn).reset_index()
-            if len(analysis.scenarios) > 1:
+    for group, own in means.items():
+        for (name, scenario), values in zip(analysis.scenarios.items(), own.values, strict=True):
+            drawn = draws_frame(scenario.drawn, count, "draw").rename(columns=renamed_parameters)
+            outcomes = pd.DataFrame(values.T, index=drawn.index, columns=analysis.outcomes)
+            table = outcomes.join(drawn).reset_index()
+            if is_comparison:
                 table.insert(0, "scenario", name)
             if analysis.by is not None:
-                table.insert(0, analysis.by, pd.Series([key] * count), allow_duplicates=True)
+                table.insert(0, analysis.by, pd.Series([group] * count), allow_duplicates=True)
             tables.append(table)
     return pd.concat(tables, ignore_index=True)
 
@@ -47,37 +54,44 @@ def per_draw(analysis: Analysis, means: Mapping[Label, Means]) -> pd.DataFrame |
 def breakdown(
     analysis: Analysis, scenario: str, bands: Numbers | None
 ) -> dict[Label, pd.DataFrame]:
-    """For each group, a table of estimates by outcome, source and any period."""
+    """For each subgroup, one scenario's means by outcome, source and any period in `bands`."""
     outline = analysis.scenarios[scenario].outline
     periods = Bands.of(outline, bands, "forward")
+    # What is paid exactly at the horizon belongs to the last period.
     edges = np.where(periods.edges >= earliest(outline.follow_up), np.inf, periods.edges)
     sources, means = analysis.breakdown(scenario, edges)
-    index = pd.MultiIndex.from_tuples(
-        [(*source, period) for source in sources for period in periods.index],
+    by_period = pd.MultiIndex.from_tuples(
+        [(source.outcome, source.name, period) for source in sources for period in periods.index],
         names=["outcome", "source", "time"],
     )
-    rows = index if bands is not None else index.droplevel(2)
-    return {k: one.estimates(np.eye(len(rows)), False).table(rows) for k, one in means.items()}
-
-
-def breakdowns(analysis: Analysis, bands: Numbers | None) -> dict[Label, pd.DataFrame]:
-    """As `breakdown`, for all scenarios."""
-    each = {name: breakdown(analysis, name, bands) for name in analysis.scenarios}
-    groups = next(iter(each.values()))
-    paying = {name: one for name, one in each.items() if len(next(iter(one.values())))}
+    index = by_period.droplevel("time") if bands is None else by_period
+    identity = np.eye(len(index))
     return {
-        key: keyed({name: one[key] for name, one in (paying or each).items()}, "scenario")
-        for key in groups
+        group: own.estimates(identity, paired=False).table(index) for group, own in means.items()
     }
 
 
-def whose(analysis: Analysis) -> str:
-    """The end of a title, which says whether there is simulation noise."""
-    size = analysis.people
-    return ", solved with no simulation noise" if size is None else f" of {people(size)}"
+def breakdowns(analysis: Analysis, bands: Numbers | None) -> dict[Label, pd.DataFrame]:
+    """For each subgroup, the means by scenario, outcome, source and any period in `bands`."""
+    by_scenario = {name: breakdown(analysis, name, bands) for name in analysis.scenarios}
+    groups = list(next(iter(by_scenario.values())))
+    # A scenario without rewards has no rows, and is left out unless all are like that.
+    with_rows = {name: tables for name, tables in by_scenario.items() if len(tables[groups[0]])}
+    shown = with_rows or by_scenario
+    return {
+        group: keyed({name: tables[group] for name, tables in shown.items()}, "scenario")
+        for group in groups
+    }
 
 
-def discounting(analysis: Analysis) -> str:
-    """The rate of each outcome, in words."""
+def summary_title(analysis: Analysis) -> str:
+    """The title of the mean outcomes, which says whether they have simulation noise."""
+    if analysis.people is None:
+        return "Mean outcomes, solved with no simulation noise"
+    return f"Mean outcomes of {people(analysis.people)}"
+
+
+def describe_discounting(analysis: Analysis) -> str:
+    """The discount rate of each outcome, in words."""
     rates = discounts_of(analysis.discount, analysis.outcomes)
     return ", ".join(f"{name} {rate}" for name, rate in rates.items())

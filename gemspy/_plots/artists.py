@@ -1,6 +1,6 @@
-"""Text that finds its place when it is drawn, and so suits a figure of any size.
+"""Matplotlib artists that place or size text as it is drawn, to suit a figure of any size.
 
-This imports matplotlib, so it is itself imported on use.
+This module imports matplotlib, so the others import it only inside functions.
 """
 
 from collections.abc import Sequence
@@ -18,25 +18,37 @@ from matplotlib.typing import ColorType
 
 from gemspy._basics.arrays import Array
 
+#: The height of a line of a label, in font sizes.
+_LINE_HEIGHT = 1.15
+#: In points to the right of the axes: the corners of a leader line, and the start of its label.
+_LEADER_CORNERS = np.array([1, 3, 9, 12])
+_LABEL_OFFSET = 17
+#: What red, green and blue add to a colour's brightness, and the most that reads well on white.
+_LUMA = (0.3, 0.59, 0.11)
+_BRIGHTEST_TEXT = 0.45
 
-class Zoom(Artist):
-    """Keeps text and arrowheads in proportion to axes whose data are in inches."""
 
+class TextScaler(Artist):
+    """Keeps text and line widths in proportion, as axes whose data are in inches are resized."""
+
+    #: It must be drawn before the artists that it resizes.
     zorder = -1
 
     def __init__(self, ax: Axes) -> None:
         super().__init__()
-        self._ax, self._sizes = ax, [(text, float(text.get_fontsize())) for text in ax.texts]
-        self._widths = [(patch, patch.get_linewidth()) for patch in ax.patches]
+        self._ax = ax
+        self._font_sizes = [(text, float(text.get_fontsize())) for text in ax.texts]
+        self._line_widths = [(patch, patch.get_linewidth()) for patch in ax.patches]
         self.set_in_layout(False)
 
     def draw(self, renderer: RendererBase) -> None:
         """Draw nothing, but resize what is drawn next."""
-        inch = np.diff(self._ax.transData.transform([(0, 0), (1, 0)])[:, 0])[0]
-        scale = abs(inch) / self._ax.figure.dpi
-        for text, size in self._sizes:
+        left, right = self._ax.transData.transform([(0, 0), (1, 0)])[:, 0]
+        scale = abs(right - left) / self._ax.figure.dpi
+        for text, size in self._font_sizes:
             text.set_fontsize(max(size * scale, 1))
-        for patch, width in self._widths:
+        # Lines shrink more slowly than text, so that they stay visible.
+        for patch, width in self._line_widths:
             patch.set_linewidth(width * scale**0.5)
 
 
@@ -47,39 +59,46 @@ class EndLabels(Legend):
         self, ax: Axes, names: Sequence[str], heights: Array, colours: Sequence[ColorType]
     ) -> None:
         super().__init__(ax, [], [], fontsize="small")
-        self._ax, self._heights = ax, heights
-        plain = IdentityTransform()
+        self._ax = ax
+        self._heights = heights
+        pixels = IdentityTransform()
         self.texts = [
-            Text(text=name, color=_dark(colour), va="center", fontsize="small", transform=plain)
+            Text(text=name, color=_darkened(colour), va="center", size="small", transform=pixels)
             for name, colour in zip(names, colours, strict=True)
         ]
+        # A leader joins the end of a curve to its name, and ends in a square of its colour.
         self._leaders = [
             Line2D(
                 [],
                 [],
-                lw=0.8,
+                linewidth=0.8,
                 color=colour,
                 marker="s",
                 markersize=4,
                 markevery=[3],
-                transform=plain,
+                transform=pixels,
             )
             for colour in colours
         ]
-        self._size = float(self.texts[0].get_fontsize())
+        self._font_size = float(self.texts[0].get_fontsize())
         for artist in (*self.texts, *self._leaders):
             artist.set_figure(ax.figure)
 
     def _arrange(self) -> None:
-        box, point = self._ax.bbox, self._ax.figure.dpi / 72
-        wanted = self._ax.transData.transform(np.c_[0 * self._heights, self._heights])[:, 1]
-        wanted = np.clip(wanted, box.y0, box.y1)
-        rows = np.array([text.get_text().count("\n") + 1.15 for text in self.texts])
-        size = max(min(self._size, box.height / point / rows.sum() / 1.15), 1)
-        heights = spaced(wanted, 1.15 * size * point * rows, box.y0 - size * point / 2, box.y1)
-        for text, leader, at, to in zip(self.texts, self._leaders, wanted, heights, strict=True):
-            text.set(position=(box.x1 + 17 * point, to), fontsize=size)
-            leader.set_data(box.x1 + point * np.array([1, 3, 9, 12]), [at, at, to, to])
+        """Place the names and their leaders for the axes' present size, in pixels."""
+        box = self._ax.bbox
+        point = self._ax.figure.dpi / 72  # The pixels in a point.
+        curve_ends = np.c_[np.zeros_like(self._heights), self._heights]
+        wanted = np.clip(self._ax.transData.transform(curve_ends)[:, 1], box.y0, box.y1)
+        # Each name takes its lines of text and a little more. The font shrinks until all fit.
+        lines = np.array([text.get_text().count("\n") + 1.15 for text in self.texts])
+        fitting_size = box.height / point / lines.sum() / _LINE_HEIGHT
+        font_size = max(min(self._font_size, fitting_size), 1)
+        extents = _LINE_HEIGHT * font_size * point * lines
+        placed = _without_overlap(wanted, extents, low=box.y0 - font_size * point / 2, high=box.y1)
+        for text, leader, start, end in zip(self.texts, self._leaders, wanted, placed, strict=True):
+            text.set(position=(box.x1 + _LABEL_OFFSET * point, end), fontsize=font_size)
+            leader.set_data(box.x1 + point * _LEADER_CORNERS, [start, start, end, end])
 
     def draw(self, renderer: RendererBase) -> None:
         """Draw the names, and a thin line to each."""
@@ -94,32 +113,36 @@ class EndLabels(Legend):
         return Bbox.union([text.get_window_extent(renderer) for text in self.texts])
 
     def get_tightbbox(self, renderer: RendererBase | None = None) -> Bbox:
-        """The same."""
+        """The room that the names take, for matplotlib's layout of the figure."""
         return self.get_window_extent(renderer)
 
     def remove(self) -> None:
-        """Take the names off."""
+        """Remove the names from the axes."""
         self._ax.legend_ = None
 
 
-def _dark(colour: ColorType) -> ColorType:
-    """A shade that can be read on white."""
-    parts = np.array(to_rgb(colour))
-    red, green, blue = parts * 0.45 / max(parts @ [0.3, 0.59, 0.11], 0.45)
+def _darkened(colour: ColorType) -> ColorType:
+    """A colour, darkened if need be until text in it can be read on white."""
+    channels = np.array(to_rgb(colour))
+    red, green, blue = channels * _BRIGHTEST_TEXT / max(channels @ _LUMA, _BRIGHTEST_TEXT)
     return red, green, blue
 
 
-def spaced(wanted: Array, sizes: Array, low: float, high: float) -> Array:
-    """The centres nearest to those wanted at which things of these sizes do not overlap."""
+def _without_overlap(wanted: Array, sizes: Array, *, low: float, high: float) -> Array:
+    """The centres nearest to those wanted at which intervals of these sizes do not overlap.
+
+    Each interval's shift from a tight stack must not fall along the stack. That is isotonic
+    regression, which is solved by pooling adjacent violators.
+    """
     order = np.argsort(wanted, kind="stable")
-    packed = np.cumsum(sizes[order]) - sizes[order] / 2
-    # Things that would overlap move as one run, to the mean of what they want.
-    runs: list[list[float]] = []
-    for shift in wanted[order] - packed:
-        runs.append([shift])
-        while len(runs) > 1 and np.mean(runs[-2]) > np.mean(runs[-1]):
-            runs[-2:] = [runs[-2] + runs[-1]]
-    shifts = np.array([np.mean(run) for run in runs for _ in run])
+    stacked = np.cumsum(sizes[order]) - sizes[order] / 2
+    pools: list[list[float]] = []
+    for shift in wanted[order] - stacked:
+        pools.append([shift])
+        while len(pools) > 1 and np.mean(pools[-2]) > np.mean(pools[-1]):
+            last = pools.pop()
+            pools[-1].extend(last)
+    shifts = np.array([np.mean(pool) for pool in pools for _ in pool])
     centres = np.empty(len(order))
-    centres[order] = packed + np.clip(shifts, low, max(high - sizes.sum(), low))
+    centres[order] = stacked + np.clip(shifts, low, max(high - sizes.sum(), low))
     return centres

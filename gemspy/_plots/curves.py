@@ -1,7 +1,8 @@
-"""Curves over time: as lines, panels or stacked areas."""
+"""Plots of state probabilities or cumulative incidence: as lines, panels or stacked areas."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Literal
 
@@ -12,12 +13,15 @@ from gemspy._basics.checks import GemspyError, one_of
 from gemspy._basics.inputs import Label, OneOrMore, State
 from gemspy._basics.states import several, state_code
 from gemspy._plots import style
-from gemspy._plots.at_risk import need_numbers_at_risk, write_numbers_at_risk
+from gemspy._plots.at_risk import require_numbers_at_risk, write_numbers_at_risk
 from gemspy._results.curves import INCIDENCE, OCCUPANCY, Curves
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.lines import Line2D
+
+#: More points with error bars than these would hide the lines under them.
+_MOST_OVERLAID_POINTS = 25
 
 
 def plot_curves(
@@ -29,153 +33,166 @@ def plot_curves(
     ax: style.GivenAxes,
     at_risk: bool = False,
 ) -> Axes | Array:
-    """Draw the curves of one group, or of several over each other."""
+    """Draw the curves of one group, or of several over each other.
+
+    `by` names what tells the groups apart, and is empty for one group. The other arguments are
+    those of `StateProbabilities.plot`.
+    """
     first = next(iter(groups.values()))
+    shown = _shown_states(groups, states)
+    one_of("kind", kind, ["lines", "panels", "stacked"])
+    if at_risk:
+        require_numbers_at_risk(first)
+    labelled = {_group_label(by, level): curves.as_drawn() for level, curves in groups.items()}
+    table_height = 0.0
+    if kind == "stacked":
+        axes = _draw_stacked(labelled, by, shown, ax)
+        if at_risk:
+            for panel, curves in enumerate(labelled.values()):
+                table_height = max(table_height, write_numbers_at_risk(axes[[panel]], {"": curves}))
+    else:
+        axes = _draw_lines(labelled, by, shown, ax, ci=ci, panels=kind == "panels")
+        if at_risk:
+            table_height = write_numbers_at_risk(axes, labelled)
+    if ax is None:
+        figure = axes[0].figure
+        figure.set_figheight(figure.get_figheight() + table_height / style.POINTS_PER_INCH)
+    if ci and kind != "stacked" and not first.values.interval.startswith("none"):
+        style.footnote(axes, f"Bands are the {first.values.interval}", below=table_height)
+    has_panels = kind == "panels" or (by and kind == "stacked")
+    return axes if has_panels else axes[0]
+
+
+def _shown_states(
+    groups: Mapping[Label, Curves], states: OneOrMore[State] | None
+) -> dict[str, int]:
+    """Check the states to show, and give each one's name and the code that picks its colour."""
     # Scenarios may differ in their states.
     names = list(dict.fromkeys(name for curves in groups.values() for name in curves.states))
-    if isinstance(states, Mapping) and any(several(v) != (v,) for v in states.values()):
+    if isinstance(states, Mapping) and any(several(one) != (one,) for one in states.values()):
         raise GemspyError(
             "A group's errors cannot be told from its states' curves. Give this dict as states= "
             "to transition_probabilities, cumulative_incidence or solve, and plot the result."
         )
-    codes = [state_code(names, s, "states") for s in several(names if states is None else states)]
+    wanted = several(names if states is None else states)
+    codes = [state_code(names, state, "states") for state in wanted]
     if not codes:
         raise GemspyError("states is empty. List those to show, or leave it out.")
-    one_of("kind", kind, ["lines", "panels", "stacked"])
-    if at_risk:
-        need_numbers_at_risk(first)
-    shown = {names[code]: code for code in codes}
-    drawn = {_level(by, level): curves.as_drawn() for level, curves in groups.items()}
-    if kind == "stacked":
-        axes = _stacked(drawn, by, shown, ax)
-        tables = [(axes[[k]], {"": curves}) for k, curves in enumerate(drawn.values())]
-    else:
-        axes = _lines(drawn, by, shown, ci, kind == "panels", ax)
-        tables = [(axes, drawn)]
-    below = max((write_numbers_at_risk(*table) for table in tables if at_risk), default=0.0)
-    if ax is None:
-        axes[0].figure.set_figheight(axes[0].figure.get_figheight() + below / 72)
-    if ci and kind != "stacked" and not first.values.interval.startswith("none"):
-        style.footnote(axes, f"Bands are the {first.values.interval}", below)
-    return axes if kind == "panels" or (by and kind == "stacked") else axes[0]
+    return {names[code]: code for code in codes}
 
 
-def _level(by: str, level: Label) -> str:
-    """A group's label. A bare number or truth value would not say what it is."""
-    if isinstance(level, str) or not by:
-        return level if isinstance(level, str) else ""
+def _group_label(by: str, level: Label) -> str:
+    """A group's label. A bare number or truth value would not say what it is, so `by` is added."""
+    if isinstance(level, str):
+        return level
+    if not by:
+        return ""
     if isinstance(level, tuple) and by.startswith("scenario, "):
-        return f"{level[0]}, {_level(by.partition(', ')[2], level[1])}"
+        column = by.removeprefix("scenario, ")
+        return f"{level[0]}, {_group_label(column, level[1])}"
     return f"{by} = {level}"
 
 
-def _lines(
+def _draw_lines(
     groups: Mapping[str, Curves],
     by: str,
     shown: Mapping[str, int],
+    ax: style.GivenAxes,
+    *,
     ci: bool,
     panels: bool,
-    ax: style.GivenAxes,
 ) -> Array:
-    first = next(iter(groups.values()))
+    """Draw a line for each state and group: on one axes, or in a panel for each state."""
     axes = style.panel_axes(ax, len(shown)) if panels else np.array([style.one_axes(ax)])
+    # Where each axes holds one state, colour is free to tell the groups apart.
     coloured_by_group = bool(by) and (panels or len(shown) == 1)
-    entries: dict[str, Line2D] = {}
-    for position, (name, code) in enumerate(shown.items()):
-        for number, (level, curves) in enumerate(groups.items()):
-            look, label = style.line(code), name
+    lines: dict[str, Line2D] = {}
+    for position, (state, code) in enumerate(shown.items()):
+        panel = axes[position] if panels else axes[0]
+        for number, (group, curves) in enumerate(groups.items()):
+            if state not in curves.states:
+                continue
+            label = state
+            line_style = style.line(code)
             if coloured_by_group:
-                look, label = style.line(number, dashed=panels and not curves.axis.stepwise), level
+                label = group
+                line_style = style.line(number, dashed=panels and not curves.axis.stepwise)
             elif by:
-                look["linestyle"] = style.line(number, dashed=True)["linestyle"]
-                label = f"{name}, {level}"
+                label = f"{state}, {group}"
+                line_style["linestyle"] = style.line(number, dashed=True)["linestyle"]
             elif panels:
-                look["linestyle"] = "-"
-            if name in curves.states:
-                entries[label] = draw_curve(axes[position * panels], curves, name, ci, look)
-    signed = first.type not in (OCCUPANCY, INCIDENCE)
-    measure = "Probability of being in state" if first.type == OCCUPANCY else first.type
-    measure = "Difference in probability" if signed else measure
-    top = min(max(one.dataLim.y1 for one in axes) * 1.05, 1.02) or 1
-    for position, (one, name) in enumerate(zip(axes, shown, strict=False)):
-        spec = one.get_subplotspec()
-        leftmost = not position or (spec is not None and spec.is_first_col())
-        title = name if panels or coloured_by_group else None
-        style.tidy(one, style.timed("Time", first.axis.unit), measure * leftmost, title)
-        one.margins(x=0)
-        if signed:
-            one.axhline(0, color=style.INK, linewidth=0.6, zorder=1)
-        else:
-            one.set_ylim(0, top)
+                line_style["linestyle"] = "-"
+            lines[label] = _draw_curve(panel, curves, state, line_style, ci=ci)
+    titles = list(shown) if panels or coloured_by_group else None
+    _label_line_axes(axes, next(iter(groups.values())), titles)
     if not panels:
-        style.label_lines(axes[0], entries)
+        style.label_lines(axes[0], lines)
     elif by:
-        levels = [label.removeprefix(f"{by} = ") for label in entries]
-        style.legend(axes[-1], list(entries.values()), levels, by, beside=True)
+        levels = [label.removeprefix(f"{by} = ") for label in lines]
+        style.legend(axes[-1], list(lines.values()), levels, title=by, beside=True)
     return axes
 
 
-def draw_curve(ax: Axes, curves: Curves, state: str, ci: bool, look: style.Look) -> Line2D:
-    """One state's line and its band, from curves `as_drawn`."""
-    code, values, steps = curves.states.index(state), curves.values, curves.axis.stepwise
-    times, lower, upper = curves.times, values.lower[:, code], values.upper[:, code]
-    alone = times[0] == times[-1]
-    if ci and alone:
-        ax.vlines(times, lower, upper, color=look["color"], alpha=0.4, linewidth=3)
+def _label_line_axes(axes: Array, curves: Curves, titles: list[str] | None) -> None:
+    """Label axes of lines, and give them one range from 0, or for differences a line at 0."""
+    is_difference = curves.type not in (OCCUPANCY, INCIDENCE)
+    if is_difference:
+        y_label = "Difference in probability"
+    elif curves.type == OCCUPANCY:
+        y_label = "Probability of being in state"
+    else:
+        y_label = curves.type
+    x_label = style.timed("Time", curves.axis.unit)
+    highest = max(panel.dataLim.y1 for panel in axes)
+    top = min(highest * 1.05, 1.02) or 1
+    for position, panel in enumerate(axes):
+        spec = panel.get_subplotspec()
+        leftmost = position == 0 or (spec is not None and spec.is_first_col())
+        title = titles[position] if titles else None
+        style.tidy(panel, x_label, y_label if leftmost else "", title)
+        panel.margins(x=0)
+        if is_difference:
+            panel.axhline(0, color=style.INK, linewidth=0.6, zorder=1)
+        else:
+            panel.set_ylim(0, top)
+
+
+def _draw_curve(
+    ax: Axes, curves: Curves, state: str, line_style: style.LineStyle, *, ci: bool
+) -> Line2D:
+    """Draw one state's line, and with `ci` its band. The curves come from `Curves.as_drawn`."""
+    code = curves.states.index(state)
+    times = curves.times
+    lower = curves.values.lower[:, code]
+    upper = curves.values.upper[:, code]
+    colour = line_style["color"]
+    single_time = times[0] == times[-1]
+    if ci and single_time:
+        ax.vlines(times, lower, upper, color=colour, alpha=0.4, linewidth=3)
     elif ci:
-        step: Literal["post"] | None = "post" if steps else None
-        ax.fill_between(times, lower, upper, step=step, color=look["color"], alpha=0.2, linewidth=0)
-    (line,) = ax.plot(times, values.estimate[:, code], marker="o" if alone else None, **look)
-    line.set_drawstyle("steps-post" if steps else "default")
+        step: Literal["post"] | None = "post" if curves.axis.stepwise else None
+        ax.fill_between(times, lower, upper, step=step, color=colour, alpha=0.2, linewidth=0)
+    marker = "o" if single_time else None
+    (line,) = ax.plot(times, curves.values.estimate[:, code], marker=marker, **line_style)
+    line.set_drawstyle("steps-post" if curves.axis.stepwise else "default")
     return line
 
 
-def plot_overlay(lines: Curves, points: Curves, names: tuple[str, str], ax: Axes | None) -> Axes:
-    """One set of curves as lines, and another at up to 25 of its times as points with intervals."""
-    from matplotlib.lines import Line2D
-
-    ax, lines = style.one_axes(ax), lines.as_drawn()
-    order = np.argsort(points.times)
-    shown, values, handles = order[:: -(-len(order) // 25)], points.values, []
-    for code, state in enumerate(lines.states):
-        colour = style.colour(code)
-        handles.append(draw_curve(ax, lines, state, False, {"color": colour, "linewidth": 1.5}))
-        middle = values.estimate[shown, code]
-        reach = np.abs([values.lower[shown, code], values.upper[shown, code]] - middle)
-        ax.errorbar(
-            points.times[shown],
-            middle,
-            reach,
-            fmt="o",
-            color=colour,
-            markersize=4,
-            markerfacecolor="white",
-        )
-    handles += [
-        Line2D([], [], color=style.INK),
-        Line2D(
-            [], [], color=style.INK, marker="o", linestyle="", markersize=4, markerfacecolor="white"
-        ),
-    ]
-    style.tidy(ax, style.timed("Time", lines.axis.unit), "Probability of being in state")
-    style.legend(ax, handles, [*lines.states, *names], beside=True)
-    style.footnote(ax, f"Bars are the {values.interval}")
-    return ax
-
-
-def _stacked(
+def _draw_stacked(
     groups: Mapping[str, Curves], by: str, shown: Mapping[str, int], ax: style.GivenAxes
 ) -> Array:
-    if (kind := next(iter(groups.values())).type) != OCCUPANCY:
+    """Draw the shares in the states as stacked areas, in a panel for each group."""
+    measure = next(iter(groups.values())).type
+    if measure != OCCUPANCY:
         raise GemspyError(
-            f"These curves ({kind.lower()}) do not add up to 1. "
+            f"These curves ({measure.lower()}) do not add up to 1. "
             'Stack transition probabilities, or use kind="lines".'
         )
     axes = style.panel_axes(ax, len(groups)) if by else np.array([style.one_axes(ax)])
     colours = [style.colour(code) for code in shown.values()]
-    for one, (level, curves) in zip(axes, groups.items(), strict=True):
+    for panel, (group, curves) in zip(axes, groups.items(), strict=True):
         shares = curves.table(curves.values.estimate).reindex(columns=list(shown), fill_value=0)
-        one.stackplot(
+        panel.stackplot(
             curves.times,
             shares.to_numpy().T,
             colors=colours,
@@ -183,9 +200,47 @@ def _stacked(
             linewidth=0.4,
             step="post" if curves.axis.stepwise else None,
         )
-        across = style.timed("Time", curves.axis.unit)
-        style.tidy(one, across, "Share of people" * (one is axes[0]), level or None)
-        one.margins(0)
-    last = shares.to_numpy()[-1]
-    style.label_ends(axes[-1], list(shown), np.cumsum(last) - last / 2, colours)
+        y_label = "Share of people" if panel is axes[0] else ""
+        style.tidy(panel, style.timed("Time", curves.axis.unit), y_label, title=group or None)
+        panel.margins(0)
+    # Each state is named at the middle of its area, at the end of the last panel.
+    final_shares = shares.to_numpy()[-1]
+    style.label_ends(axes[-1], list(shown), np.cumsum(final_shares) - final_shares / 2, colours)
     return axes
+
+
+def plot_overlay(lines: Curves, points: Curves, names: tuple[str, str], ax: Axes | None) -> Axes:
+    """Draw one set of curves as lines, and another at some of its times as points with intervals.
+
+    `names` say in the legend what the lines are, and what the points are.
+    """
+    from matplotlib.lines import Line2D
+
+    ax = style.one_axes(ax)
+    lines = lines.as_drawn()
+    stride = math.ceil(len(points.times) / _MOST_OVERLAID_POINTS)
+    shown = np.argsort(points.times)[::stride]
+    values = points.values
+    handles = []
+    for code, state in enumerate(lines.states):
+        colour = style.colour(code)
+        handles.append(_draw_curve(ax, lines, state, {"color": colour, "linewidth": 1.5}, ci=False))
+        estimate = values.estimate[shown, code]
+        limits = np.array([values.lower[shown, code], values.upper[shown, code]])
+        ax.errorbar(
+            points.times[shown],
+            estimate,
+            yerr=np.abs(limits - estimate),
+            fmt="o",
+            color=colour,
+            markersize=4,
+            markerfacecolor="white",
+        )
+    line_key = Line2D([], [], color=style.INK)
+    point_key = Line2D(
+        [], [], color=style.INK, marker="o", linestyle="", markersize=4, markerfacecolor="white"
+    )
+    style.tidy(ax, style.timed("Time", lines.axis.unit), "Probability of being in state")
+    style.legend(ax, [*handles, line_key, point_key], [*lines.states, *names], beside=True)
+    style.footnote(ax, f"Bars are the {values.interval}")
+    return ax

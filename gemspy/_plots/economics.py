@@ -1,4 +1,4 @@
-"""Plots of costs against effects."""
+"""Plots of a decision: the plane, the frontier, acceptability, the EVPI and the tornado."""
 
 from __future__ import annotations
 
@@ -7,96 +7,120 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Array, Index
 from gemspy._plots import style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+#: How the strategies of each status in an ICER table are marked. Only the frontier is joined up.
+_STATUS_MARKERS = {"frontier": "o-", "extended dominated": "s", "dominated": "x"}
+#: The height of a tornado's bar, as a share of the room for one parameter.
+_BAR_HEIGHT = 0.36
 
-class Words(NamedTuple):
-    """What the cost and the effect are called."""
+
+class OutcomeLabels(NamedTuple):
+    """What a plot calls the cost and the effect."""
 
     cost: str
+    #: The effect in the plural, such as "QALYs".
     effects: str
-    #: One of the effect.
+    #: One unit of the effect, such as "QALY".
     unit: str
 
     @classmethod
-    def of(cls, cost: str, effect: str) -> Words:
-        """From the names of the two outcomes."""
+    def of(cls, cost: str, effect: str) -> OutcomeLabels:
+        """The labels for outcomes with these names."""
         if effect.lower() in ("qaly", "qalys"):
-            return cls(cost, "QALYs", "QALY")
-        return cls(cost, effect, f"unit of {effect}")
+            return cls(cost, effects="QALYs", unit="QALY")
+        return cls(cost, effects=effect, unit=f"unit of {effect}")
 
     @property
     def wtp(self) -> str:
-        """The title of an axis."""
+        """The label of an axis of the willingness to pay."""
         return f"Willingness to pay per {self.unit}"
 
 
-def plot_evpi(table: pd.DataFrame, words: Words, ax: Axes | None) -> Axes:
-    """Draw the EVPI by the willingness to pay."""
-    ax, table = style.one_axes(ax), table.sort_index()
-    ax.plot(table.index, table["estimate"], marker="o" * (len(table) == 1), **style.line(0))
-    lower, upper = table["lower"], table["upper"]
-    ax.fill_between(table.index, lower, upper, color=style.colour(0), alpha=0.22, linewidth=0)
-    style.tidy(ax, words.wtp, "EVPI per person")
-    return _with_plain_numbers(ax)
+def plot_evpi(table: pd.DataFrame, labels: OutcomeLabels, ax: Axes | None) -> Axes:
+    """Draw a table of estimates of the EVPI, by the willingness to pay, as a line in a band."""
+    ax = style.one_axes(ax)
+    table = table.sort_index()
+    marker = "o" if len(table) == 1 else ""
+    ax.plot(table.index, table["estimate"], marker=marker, **style.line(0))
+    ax.fill_between(
+        table.index, table["lower"], table["upper"], color=style.colour(0), alpha=0.22, linewidth=0
+    )
+    style.tidy(ax, labels.wtp, "EVPI per person")
+    _use_plain_numbers(ax)
+    return ax
 
 
 def plot_acceptability(
-    table: pd.DataFrame, chosen: Array | None, words: Words, ax: Axes | None
+    table: pd.DataFrame, chosen: Index | None, labels: OutcomeLabels, ax: Axes | None
 ) -> Axes:
-    """Draw each scenario's chance of being the best; or only where it is the one `chosen`."""
-    ax, order = style.one_axes(ax), np.argsort(table.index, kind="stable")
+    """Draw each scenario's probability of being the best, from a table of wtp by scenarios.
+
+    `chosen` may give a column's position for each row. Each curve is then drawn only where it is
+    the chosen one, which makes the acceptability frontier.
+    """
+    ax = style.one_axes(ax)
+    order = np.argsort(table.index, kind="stable")
     lines = {}
-    for k, (name, column) in enumerate(table.iloc[order].items()):
-        look, shares = style.line(k, dashed=True), column.to_numpy()
+    for number, (name, column) in enumerate(table.iloc[order].items()):
+        line_style = style.line(number, dashed=True)
+        shares = column.to_numpy()
         if chosen is not None:
-            shares, look["linestyle"] = np.where(chosen[order] == k, shares, np.nan), "-"
+            shares = np.where(chosen[order] == number, shares, np.nan)
+            line_style["linestyle"] = "-"
         shown = np.pad(~np.isnan(shares), 1)
-        # A point without neighbours would make no line.
-        alone = np.flatnonzero(shown[1:-1] & ~shown[:-2] & ~shown[2:]).tolist()
-        if shown.any():
-            marker = "o" if alone else ""
-            lines[name] = ax.plot(column.index, shares, marker=marker, markevery=alone, **look)[0]
+        if not shown.any():
+            continue
+        # A point without neighbours would make no line, so it gets a marker.
+        isolated = np.flatnonzero(shown[1:-1] & ~shown[:-2] & ~shown[2:]).tolist()
+        marker = "o" if isolated else ""
+        (line,) = ax.plot(column.index, shares, marker=marker, markevery=isolated, **line_style)
+        lines[name] = line
     measure = "of being the best" if chosen is None else "that the choice is the best"
-    style.tidy(ax, words.wtp, f"Probability {measure}")
-    style.legend(ax, list(lines.values()), list(lines), "" if chosen is None else "Best on average")
+    style.tidy(ax, labels.wtp, f"Probability {measure}")
+    title = "" if chosen is None else "Best on average"
+    style.legend(ax, list(lines.values()), list(lines), title)
     ax.set_ylim(-0.02, 1.02)
-    return _with_plain_numbers(ax)
-
-
-def _with_plain_numbers(ax: Axes) -> Axes:
-    for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_formatter(lambda value, _: f"{value:,.10g}".replace("-", "−"))
-    ax.locator_params(axis="x", nbins="auto", steps=[1, 2, 5, 10])
+    _use_plain_numbers(ax)
     return ax
 
 
 def plot_plane(
-    means: pd.DataFrame, draws: Array | None, wtp: float | None, words: Words, ax: Axes | None
+    means: pd.DataFrame,
+    draws: Array | None,
+    wtp: float | None,
+    labels: OutcomeLabels,
+    ax: Axes | None,
 ) -> Axes:
-    """Draw each scenario's QALYs and cost less the first's: the means, and any draws."""
+    """Draw the cost-effectiveness plane: each scenario's effect and cost less the first's.
+
+    `means` has a row for each scenario, with its effect and then its cost. Any `draws` are already
+    increments, with shape (scenarios, 2, draws).
+    """
+    ax = style.one_axes(ax)
     first, *others = means.index
-    ax, handles, labels = style.one_axes(ax), [], list(others)
+    handles = []
+    names = list(others)
     for number, name in enumerate(others, 1):
         colour = style.colour(number)
         if draws is not None:
-            ax.plot(*draws[number], ".", color=colour, alpha=0.35, markersize=5, markeredgewidth=0)
-        middle = means.loc[name] - means.loc[first]
-        handles += ax.plot(
-            *middle.to_numpy(), "D", color=colour, markeredgecolor=style.INK, zorder=3
-        )
+            effects, costs = draws[number]
+            ax.plot(effects, costs, ".", color=colour, alpha=0.35, markersize=5, markeredgewidth=0)
+        effect, cost = (means.loc[name] - means.loc[first]).to_numpy()
+        handles += ax.plot(effect, cost, "D", color=colour, markeredgecolor=style.INK, zorder=3)
     ax.axhline(0, color=style.INK, linewidth=0.8)
     ax.axvline(0, color=style.INK, linewidth=0.8)
     if wtp is not None:
         handles.append(ax.axline((0, 0), slope=wtp, color="#666666", linestyle="--", linewidth=1))
-        labels.append(f"{wtp:,.10g} per {words.unit}")
-    style.tidy(ax, f"{words.effects} gained over {first}", f"Added {words.cost} over {first}")
-    style.legend(ax, handles, labels, beside=True)
-    return _with_plain_numbers(ax)
+        names.append(f"{wtp:,.10g} per {labels.unit}")
+    style.tidy(ax, f"{labels.effects} gained over {first}", f"Added {labels.cost} over {first}")
+    style.legend(ax, handles, names, beside=True)
+    _use_plain_numbers(ax)
+    return ax
 
 
 def plot_frontier(
@@ -106,77 +130,92 @@ def plot_frontier(
     ax: Axes | None,
     errors: pd.DataFrame | None = None,
 ) -> Axes:
-    """Draw the strategies of an `icer_table`, and join the efficient ones."""
-    ax, (cost, effect) = style.one_axes(ax), columns
-    looks = {"frontier": "o-", "extended dominated": "s", "dominated": "x"}
-    present = {
-        status: table[table["status"] == status]
-        for status in looks
-        if (table["status"] == status).any()
-    }
-    handles = [
-        ax.plot(
-            rows[cost],
-            rows[effect],
-            looks[status],
-            color=style.colour(list(looks).index(status)),
-        )[0]
-        for status, rows in present.items()
-    ]
+    """Draw the strategies of an `icer_table`, effect against cost, and join the efficient ones.
+
+    `columns` and `titles` are those of the cost and of the effect. `errors` is a table of estimates
+    by strategy and outcome, whose intervals are drawn as bars.
+    """
+    ax = style.one_axes(ax)
+    cost, effect = columns
+    handles = {}
+    for number, (status, marker) in enumerate(_STATUS_MARKERS.items()):
+        rows = table[table["status"] == status]
+        if len(rows):
+            (line,) = ax.plot(rows[cost], rows[effect], marker, color=style.colour(number))
+            handles[status] = line
     if errors is not None:
-        across, up = (errors.xs(column, level=1).loc[table.index] for column in columns)
-        ax.hlines(table[effect], across["lower"], across["upper"], "#aaaaaa", linewidth=1, zorder=1)
-        ax.vlines(table[cost], up["lower"], up["upper"], "#aaaaaa", linewidth=1, zorder=1)
+        costs = errors.xs(cost, level=1).loc[table.index]
+        effects = errors.xs(effect, level=1).loc[table.index]
+        grey = "#aaaaaa"
+        ax.hlines(table[effect], costs["lower"], costs["upper"], grey, linewidth=1, zorder=1)
+        ax.vlines(table[cost], effects["lower"], effects["upper"], grey, linewidth=1, zorder=1)
         style.footnote(ax, f"Bars are the {errors.attrs['interval']}")
+    _name_strategies(ax, table, cost, effect)
+    ax.margins(0.1)
+    style.tidy(ax, x=titles[0], y=titles[1])
+    style.legend(ax, list(handles.values()), list(handles))
+    _use_plain_numbers(ax)
+    return ax
+
+
+def _name_strategies(ax: Axes, table: pd.DataFrame, cost: str, effect: str) -> None:
+    """Write each strategy's name by its point, where the frontier's line will not cross it."""
     for name, row in table.iterrows():
         # The frontier rises ever less steeply, so it passes neither to the upper left of its
         # points nor under the first, whose name would have no room on the left.
         above = row["status"] == "frontier" and row[cost] > table[cost].min()
         ax.annotate(
             style.literal(name),
-            (row[cost], row[effect]),
-            (-4, 4) if above else (0, -6),
+            xy=(row[cost], row[effect]),
+            xytext=(-4, 4) if above else (0, -6),
             textcoords="offset points",
             ha="right" if above else "center",
             va="bottom" if above else "top",
             fontsize="x-small",
         )
-    ax.margins(0.1)
-    style.tidy(ax, *titles)
-    style.legend(ax, handles, list(present))
-    return _with_plain_numbers(ax)
-
-
-def _short(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
 
 
 def tornado_height(table: pd.DataFrame) -> float:
-    """The inches that a tornado needs."""
+    """The height in inches of a tornado with a pair of bars for each row of the table."""
     return 1.6 + 0.3 * len(table)
 
 
-def plot_tornado(table: pd.DataFrame, wtp: float, words: Words, ax: Axes | None) -> Axes:
-    """Draw the table of `ComparedOutcomes.tornado`."""
-    ax, base = style.one_axes(ax, (6.6, tornado_height(table))), table["base"].iloc[0]
+def plot_tornado(table: pd.DataFrame, wtp: float, labels: OutcomeLabels, ax: Axes | None) -> Axes:
+    """Draw the table of `ComparedOutcomes.tornado`, as bars from the base case to each end."""
+    ax = style.one_axes(ax, size=(6.6, tornado_height(table)))
+    base = table["base"].iloc[0]
     rows = np.arange(len(table))
-    bars = [
-        ax.barh(rows + shift, table[f"at_{end}"] - base, 0.36, base, color=style.colour(k))
-        for k, (end, shift) in enumerate([("low", -0.18), ("high", 0.18)])
-    ]
+    bars = []
+    shifts = {"at_low": -_BAR_HEIGHT / 2, "at_high": _BAR_HEIGHT / 2}
+    for number, (column, shift) in enumerate(shifts.items()):
+        colour = style.colour(number)
+        lengths = table[column] - base
+        bars.append(ax.barh(rows + shift, lengths, height=_BAR_HEIGHT, left=base, color=colour))
     ax.axvline(base, color=style.INK, linewidth=0.8)
     if ax.dataLim.x0 < 0 < ax.dataLim.x1:
-        # Where the decision changes.
+        # The decision changes where the incremental net benefit crosses 0.
         ax.axvline(0, color=style.INK, linewidth=0.8, linestyle="--")
-    style.tidy(
-        _with_plain_numbers(ax), f"Incremental net benefit at {wtp:,.10g} per {words.unit}", ""
-    )
-    labels = [
-        f"{name} ({_short(row['low'])} to {_short(row['high'])})" for name, row in table.iterrows()
+    _use_plain_numbers(ax)
+    style.tidy(ax, f"Incremental net benefit at {wtp:,.10g} per {labels.unit}", "")
+    names = [
+        f"{name} ({_short_number(row['low'])} to {_short_number(row['high'])})"
+        for name, row in table.iterrows()
     ]
-    ax.set_yticks(rows, map(style.literal, labels), fontsize="small")
+    ax.set_yticks(rows, map(style.literal, names), fontsize="small")
     ax.set_ylim(len(table) - 0.4, -0.6)
     ax.grid(False)
     ax.locator_params(axis="x", nbins=4, steps=[1, 2, 3, 4, 5, 10], min_n_ticks=3)
     style.legend(ax, bars, ["low end", "high end"], beside=True)
     return ax
+
+
+def _short_number(value: float) -> str:
+    """A number with three significant digits, or from 1,000 on as a whole number."""
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+
+
+def _use_plain_numbers(ax: Axes) -> None:
+    """Label the ticks in full, with commas between the thousands and no powers of ten."""
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter(lambda value, _: f"{value:,.10g}".replace("-", "−"))
+    ax.locator_params(axis="x", nbins="auto", steps=[1, 2, 5, 10])

@@ -1,4 +1,4 @@
-"""What all plots share. Nothing here touches matplotlib's settings."""
+"""The colours, axes, legends and footnotes of all plots. None changes matplotlib's settings."""
 
 from __future__ import annotations
 
@@ -32,12 +32,22 @@ _PALETTE = (
     "#1E5E20", "#B79CF0", "#D6129B", "#D2B48C",
 )  # fmt: skip
 _DASHES = ("-", "--", "-.", ":")
-_MOST_LABELS = 24
+#: After so many lines, colour alone tells them apart less well, and the dashes change too.
+_LINES_PER_DASH = 8
+#: More lines than this are named in a legend, and not at their ends.
+_MOST_END_LABELS = 24
+#: A legend with more entries than this stands beside the axes, in columns of limited length.
+_MOST_ENTRIES_INSIDE = 6
+_ENTRIES_PER_COLUMN = 16
+#: The colours of text and reference lines, of a band around data, and of a fit to those data.
 INK = "#333333"
+BAND = "#dddddd"
+FITTED = _PALETTE[4]
+POINTS_PER_INCH = 72
 
 
-class Look(TypedDict, total=False):
-    """How a line is drawn."""
+class LineStyle(TypedDict, total=False):
+    """The keyword arguments that tell matplotlib how to draw a line."""
 
     color: ColorType
     linestyle: str
@@ -49,14 +59,14 @@ def colour(number: int) -> ColorType:
     return _PALETTE[number % len(_PALETTE)]
 
 
-def line(number: int, *, dashed: bool = False) -> Look:
-    """Colour, and dashes that change after every eight lines; if `dashed`, with each line."""
-    dashes = _DASHES[(number if dashed else number // 8) % 4]
-    return {"color": colour(number), "linestyle": dashes, "linewidth": 1.8}
+def line(number: int, *, dashed: bool = False) -> LineStyle:
+    """The style of a series, by its number. With `dashed`, each has other dashes than the last."""
+    pattern = number if dashed else number // _LINES_PER_DASH
+    return {"color": colour(number), "linestyle": _DASHES[pattern % len(_DASHES)], "linewidth": 1.8}
 
 
 def timed(label: str, unit: str | None) -> str:
-    """The label of an axis of time."""
+    """The label of an axis of time with any unit added, as in "Time (years)"."""
     return f"{label} ({unit})" if unit else label
 
 
@@ -66,7 +76,7 @@ def literal(text: object) -> str:
 
 
 def one_axes(ax: GivenAxes, size: tuple[float, float] = (6.6, 4.0)) -> Axes:
-    """The user's axes, or those of a new figure."""
+    """The user's axes, or else those of a new figure of this size in inches."""
     from matplotlib.axes import Axes
 
     if ax is None:
@@ -79,7 +89,10 @@ def one_axes(ax: GivenAxes, size: tuple[float, float] = (6.6, 4.0)) -> Axes:
 
 
 def panel_axes(ax: GivenAxes, count: int, *, share: bool = True) -> Array:
-    """A flat array of so many axes: the user's, or those of a new figure."""
+    """A flat array of so many axes: the user's, or those of a new figure.
+
+    With `share`, new axes have the same scales.
+    """
     if ax is not None:
         axes = np.ravel(np.array(ax, dtype=object))
         if len(axes) < count:
@@ -95,15 +108,15 @@ def panel_axes(ax: GivenAxes, count: int, *, share: bool = True) -> Array:
     columns = count if count <= 3 else min(math.ceil(math.sqrt(count)), 5)
     rows = math.ceil(count / columns)
     figure = plt.figure(figsize=(3.0 * columns + 0.8, 2.6 * rows + 0.5), layout="constrained")
-    made: list[Axes] = []
-    for number in range(count):
-        twin = made[0] if made and share else None
-        made.append(figure.add_subplot(rows, columns, number + 1, sharex=twin, sharey=twin))
-    return np.array(made, dtype=object)
+    panels: list[Axes] = []
+    for number in range(1, count + 1):
+        first = panels[0] if panels and share else None
+        panels.append(figure.add_subplot(rows, columns, number, sharex=first, sharey=first))
+    return np.array(panels, dtype=object)
 
 
 def tidy(ax: Axes, x: str, y: str, title: str | None = None) -> None:
-    """Label the axes, and keep only the ink that helps."""
+    """Label the axes, hide the top and right of the frame, and add a light horizontal grid."""
     ax.set_xlabel(literal(x))
     ax.set_ylabel(literal(y))
     if title is not None:
@@ -121,27 +134,28 @@ def legend(
     *,
     beside: bool = False,
 ) -> None:
-    """A legend that shows every label as it is, those that begin with an underscore too."""
-    beside = beside or len(labels) > 6
-    made = ax.legend(
+    """Add a legend that shows every label as it is, those that begin with an underscore too."""
+    beside = beside or len(labels) > _MOST_ENTRIES_INSIDE
+    # Matplotlib would drop such labels, so placeholders stand in until the legend is made.
+    box = ax.legend(
         handles,
         ["x"] * len(labels),
         title=literal(title) or None,
         frameon=False,
         fontsize="small",
         title_fontsize="small",
-        ncols=math.ceil(len(labels) / 16),
+        ncols=math.ceil(len(labels) / _ENTRIES_PER_COLUMN),
         loc="upper left" if beside else "best",
         bbox_to_anchor=(1.01, 1) if beside else None,
     )
-    for text, label in zip(made.get_texts(), labels, strict=True):
+    for text, label in zip(box.get_texts(), labels, strict=True):
         text.set_text(literal(label))
 
 
 def label_ends(
     ax: Axes, names: Sequence[str], heights: Array, colours: Sequence[ColorType]
 ) -> None:
-    """Write names to the right of the axes, as near to their heights as each other allow."""
+    """Write names right of the axes, as near to these heights as they can be without overlap."""
     from gemspy._plots.artists import EndLabels
 
     texts = [literal(textwrap.fill(name, 26, break_long_words=False)) for name in names]
@@ -150,7 +164,7 @@ def label_ends(
 
 def label_lines(ax: Axes, lines: Mapping[str, Line2D]) -> None:
     """Name lines at their ends; or in a legend, if there are too many for that."""
-    if len(lines) > _MOST_LABELS:
+    if len(lines) > _MOST_END_LABELS:
         legend(ax, list(lines.values()), list(lines))
         return
     heights = np.array([np.asarray(line.get_ydata())[-1] for line in lines.values()])
@@ -158,13 +172,13 @@ def label_lines(ax: Axes, lines: Mapping[str, Line2D]) -> None:
 
 
 def footnote(axes: Axes | Array, text: str, below: float = 0.0) -> None:
-    """Small print under the first of the lowest axes, and so many points further down."""
+    """Write small print under the lower left axes, and `below` points further down."""
     axes = np.ravel(np.array(axes, dtype=object))
     ax = min(axes, key=lambda one: (round(one.get_position().y0, 2), one.get_position().x0))
     note = ax.annotate(
         literal(text),
-        (0, 0),
-        (0, -6 - below),
+        xy=(0, 0),
+        xytext=(0, -6 - below),
         xycoords=("axes fraction", ax.xaxis.label),
         textcoords="offset points",
         va="top",
@@ -181,17 +195,18 @@ def footnote(axes: Axes | Array, text: str, below: float = 0.0) -> None:
 def picture(
     draw: Callable[[Figure], object], kind: str, size: tuple[float, float] = (5.4, 3.6)
 ) -> bytes:
-    """The file of a figure that is drawn apart from pyplot, and so is shown nowhere else."""
+    """The bytes of an image file, of the `kind` "png" or "svg", with what `draw` puts on a figure.
+
+    The figure is made without pyplot, so it is shown nowhere else.
+    """
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
-    figure, file = Figure(size, layout="constrained"), io.BytesIO()
+    figure = Figure(size, layout="constrained")
     FigureCanvasAgg(figure)
     draw(figure)
-    figure.savefig(
-        file,
-        format=kind,
-        dpi=100,
-        metadata={"Date": None, "Creator": None} if kind == "svg" else None,
-    )
+    file = io.BytesIO()
+    # The date and the version would make equal plots differ.
+    metadata = {"Date": None, "Creator": None} if kind == "svg" else None
+    figure.savefig(file, format=kind, dpi=100, metadata=metadata)
     return file.getvalue()

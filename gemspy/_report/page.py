@@ -1,9 +1,9 @@
-"""A report on some histories, as one web page that needs no other file."""
+"""The report on a cohort or on observed histories, as one self-contained web page."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,12 @@ from gemspy._plots.diagram import plot_diagram
 from gemspy._report import html
 from gemspy._report.overview import curve_times, overview
 from gemspy._storage.saved import SavedTable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+#: The table under a plot of curves has no more times than this.
+_TABLE_TIMES = 6
 
 
 def report(
@@ -45,34 +51,42 @@ def report(
         The heading.
     overwrite : bool, default False
         Whether to replace a file that is there.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> cohort = gp.models.illness_death().simulate(100, to=10, seed=1)
+    >>> cohort.report("cohort.html", title="Illness and death")  # doctest: +SKIP
     """
     with whole_file(path, overwrite) as draft:
-        reports = overview(curve_times(unwrap(self)) if times is None else times)
-        figures = {name: figure(self) for name, figure in reports.items()}
-        draft.write_text(page(figures, title), "utf-8")
+        if times is None:
+            times = curve_times(unwrap(self))
+        results = {name: compute(self) for name, compute in overview(times).items()}
+        draft.write_text(page(results, title), "utf-8")
 
 
-def page(figures: Mapping[str, Any], title: str | None) -> str:
-    """The page for the figures of `overview`."""
-    histories: HistoryTable = unwrap(figures["histories"])
-    years = figures["length_of_stay"]
-    counts = figures["summary"].rename(columns={"mean_entry": "mean entry"})
+def page(results: Mapping[str, Any], title: str | None) -> str:
+    """The HTML of the report, from the result of each function in `overview`, by name."""
+    histories: HistoryTable = unwrap(results["histories"])
+    length_of_stay = results["length_of_stay"]
+    counts = results["summary"].rename(columns={"mean_entry": "mean entry"})
     body = [
-        html.text(_facts(histories)),
-        *_model(histories),
-        *_curves("Share in each state", figures["transition_probabilities"]),
-        *_curves("Share that has ever entered each state", figures["cumulative_incidence"]),
+        html.paragraph(_describe_run(histories)),
+        *_model_section(histories),
+        *_curves_section("Share in each state", results["transition_probabilities"]),
+        *_curves_section("Share that has ever entered each state", results["cumulative_incidence"]),
         "<h2>Mean time in each state</h2>",
-        *html.estimates(years, years.attrs["interval"]),
+        *html.estimates_table(length_of_stay, length_of_stay.attrs["interval"]),
         "<h2>People by state</h2>",
         html.table(counts),
         "<h2>Software</h2>",
-        html.text(html.software(), "note"),
+        html.paragraph(html.software_versions(), "note"),
     ]
     return html.document(str(title or "Cohort report"), body)
 
 
-def _facts(histories: HistoryTable) -> str:
+def _describe_run(histories: HistoryTable) -> str:
+    """One line with the number of people, the horizon, the unit, the seed and the draws."""
     outline = histories.outline
     facts = {
         "People": f"{histories.size:,}",
@@ -84,43 +98,63 @@ def _facts(histories: HistoryTable) -> str:
     return " ".join(f"{name}: {value}." for name, value in facts.items() if value is not None)
 
 
-def _model(histories: HistoryTable) -> list[str]:
-    model, outline = histories.model, histories.outline
-    described = histories.manifest["model"] if isinstance(histories, SavedTable) else None
-    if model is None:
-        pairs = {(i, j) for i, j, _ in outline.routes if j != NONE}.union(histories.moves())
-        moves = [Transition(i + 1, j + 1, Exponential(1)) for i, j in sorted(pairs)]
-        rows = described.get("timers", {}) if described else {}
-        timers = pd.DataFrame.from_dict(rows, orient="index")
-        remarks = described.get("notes", []) if described else []
-    else:
-        timers, remarks = timer_table(model), notes(model)
-    drawn = model or Definition(Specification(outline.states, moves))
-    about = f"State diagram of {', '.join(outline.states)}"
-    items = [
-        "<h2>Model</h2>",
-        html.image(lambda figure: plot_diagram(drawn, model is not None, figure), about),
-    ]
-    items += [html.table(timers.rename_axis("timer"))] * bool(len(timers))
+def _model_section(histories: HistoryTable) -> list[str]:
+    """The state diagram, and the model's timers, parameters and notes as far as they are known."""
+    outline = histories.outline
+    model = histories.model or _model_of_moves(histories)
+    timers, model_notes = _timers_and_notes(histories)
+
+    def draw(figure: Figure) -> None:
+        plot_diagram(model, labels=histories.model is not None, ax=figure)
+
+    parts = ["<h2>Model</h2>", html.image(draw, f"State diagram of {', '.join(outline.states)}")]
+    if len(timers):
+        parts.append(html.table(timers.rename_axis("timer")))
     if outline.parameters:
         values = {name: brief(value, whole=True) for name, value in outline.parameters.items()}
-        items += [
-            "<h2>Parameters</h2>",
-            html.table(pd.DataFrame({"value": values}).rename_axis("parameter")),
-        ]
-    return items + [html.text(remark, "note") for remark in remarks]
+        parts.append("<h2>Parameters</h2>")
+        parts.append(html.table(pd.DataFrame({"value": values}).rename_axis("parameter")))
+    return parts + [html.paragraph(note, "note") for note in model_notes]
 
 
-def _curves(heading: str, curves: StateProbabilities) -> list[str]:
+def _model_of_moves(histories: HistoryTable) -> Definition:
+    """A stand-in with an arbitrary law for each move, to draw histories that have no model."""
+    outline = histories.outline
+    moves = {(source, target) for source, target, _ in outline.routes if target != NONE}
+    moves.update(histories.moves())
+    # State codes count from 0, and the states of a Transition from 1.
+    transitions = [
+        Transition(source + 1, target + 1, Exponential(1)) for source, target in sorted(moves)
+    ]
+    return Definition(Specification(states=outline.states, timers=transitions))
+
+
+def _timers_and_notes(histories: HistoryTable) -> tuple[pd.DataFrame, list[str]]:
+    """The table of timers and the notes: from the model, or else as a saved cohort records them."""
+    if histories.model is not None:
+        return timer_table(histories.model), notes(histories.model)
+    saved = histories.manifest["model"] if isinstance(histories, SavedTable) else None
+    if not saved:
+        return pd.DataFrame(), []
+    return pd.DataFrame.from_dict(saved.get("timers", {}), orient="index"), saved.get("notes", [])
+
+
+def _curves_section(heading: str, curves: StateProbabilities) -> list[str]:
+    """A plot of some curves with their bands, and a table of them at a few evenly spread times."""
     times = np.unique(curves.times)
-    rows = np.unique(np.linspace(0, len(times) - 1, 6).round().astype(int))
-    shown = times[rows[len(times) > 6 :]]
+    positions = np.unique(np.linspace(0, len(times) - 1, _TABLE_TIMES).round().astype(int))
+    if len(times) > _TABLE_TIMES:
+        # The start, where nothing has happened yet, says the least.
+        positions = positions[1:]
     table = curves.to_frame().drop_duplicates(["time", "state"])
-    table = table[table["time"].isin(shown)].set_index(["state", "time"]).loc[curves.states]
+    table = table[table["time"].isin(times[positions])]
+    table = table.set_index(["state", "time"]).loc[curves.states]
+
+    def draw(figure: Figure) -> None:
+        curves.plot(ci=True, ax=figure.add_subplot())
+
     return [
         f"<h2>{heading}</h2>",
-        html.image(
-            lambda figure: curves.plot(ci=True, ax=figure.add_subplot()), f"{heading}, over time"
-        ),
-        *html.estimates(table, curves.interval),
+        html.image(draw, f"{heading}, over time"),
+        *html.estimates_table(table, curves.interval),
     ]

@@ -1,4 +1,4 @@
-"""A report as a workbook, with a sheet for each table."""
+"""Writing a report as an .xlsx workbook, with a sheet for each table."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -10,61 +10,83 @@ import pandas as pd
 from gemspy._basics.checks import GemspyError, as_path, is_number, plain
 from gemspy._basics.inputs import FilePath
 from gemspy._files.write import defused, whole_file
-from gemspy._report.document import Heading, Item, Note, Sheet
+from gemspy._report.document import ReportHeading, ReportItem, ReportNote, WorkbookTable
 
-#: What the XML of a workbook cannot hold.
-_UNFIT = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_LONGEST = 32_000
+#: The characters that the XML of a workbook cannot hold.
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+#: Longer text is cut, to stay within what a cell can hold.
+_MOST_CHARACTERS = 32_000
+#: A column's width, in characters, is judged from its first rows and kept within bounds.
+_ROWS_MEASURED = 200
+_NARROWEST = 12
+_WIDEST = 100
 
 
-def write_workbook(path: FilePath, items: Iterable[Item], overwrite: bool) -> None:
-    """Write the tables, and then the notes."""
+def write_workbook(path: FilePath, items: Iterable[ReportItem], overwrite: bool) -> None:
+    """Write a report's tables as sheets, and its notes on a last sheet."""
     if as_path("path", path).suffix.lower() != ".xlsx":
         raise GemspyError(f"export writes a workbook, so path must end in .xlsx; got {path!r}.")
     with whole_file(path, overwrite) as draft:
-        sheets, notes, section = {}, [], ""
+        sheets = {}
+        notes = []
+        section = ""
         for item in items:
             match item:
-                case Heading(text):
+                case ReportHeading(text):
                     section = text
-                case Note(text):
+                case ReportNote(text):
                     notes.append((section, text))
-                case Sheet(name, table):
-                    sheets[name] = table().reset_index(allow_duplicates=True)
+                case WorkbookTable(name, make_table):
+                    sheets[name] = make_table().reset_index(allow_duplicates=True)
         sheets["Notes"] = pd.DataFrame(notes, columns=["section", "note"])
-        _write(sheets, draft)
+        _write_sheets(sheets, draft)
 
 
-def _write(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:
+def _write_sheets(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:
+    """Write each table's columns, but not its index, under a bold and frozen row of headers."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
 
-    book, bold = Workbook(write_only=True), Font(bold=True)
+    book = Workbook(write_only=True)
+    bold = Font(bold=True)
 
-    def cell(value: object, head: bool = False) -> object:
+    def cell(value: object, *, header: bool = False) -> object:
+        """A value as the current sheet takes it: blank, a number, a truth value or text."""
         value = plain(value)
-        if value is None or value == "" or value != value:
+        is_nan = value != value
+        if value is None or value == "" or is_nan:
             return None
-        if not head and (isinstance(value, bool) or (is_number(value) and np.isfinite(value))):
+        if not header and (isinstance(value, bool) or (is_number(value) and np.isfinite(value))):
             return value
-        text = _UNFIT.sub(lambda found: ascii(found[0])[1:-1], str(defused(str(value))))
-        made = WriteOnlyCell(sheet, text if len(text) < _LONGEST else f"{text[:_LONGEST]}…")
-        # Otherwise #N/A would be an error, and no name.
-        made.data_type = "s"
-        if head:
-            made.font = bold
-        return made
+        text_cell = WriteOnlyCell(sheet, _cell_text(value))
+        # Otherwise a name such as #N/A would be stored as an error.
+        text_cell.data_type = "s"
+        if header:
+            text_cell.font = bold
+        return text_cell
 
     for name, table in sheets.items():
         sheet = book.create_sheet(name)
         sheet.freeze_panes = "A2"
-        for number, (head, column) in enumerate(table.head(200).items(), 1):
-            words = [] if column.dtype.kind == "f" else column.tolist()
-            width = max(12, *(len(str(text)) for text in [head, *words]))
-            sheet.column_dimensions[get_column_letter(number)].width = min(width, 100) + 2
-        sheet.append([cell(head, True) for head in table.columns])
+        for number, (header, column) in enumerate(table.head(_ROWS_MEASURED).items(), 1):
+            sheet.column_dimensions[get_column_letter(number)].width = _column_width(header, column)
+        sheet.append([cell(header, header=True) for header in table.columns])
         for row in table.itertuples(index=False, name=None):
             sheet.append([cell(value) for value in row])
     book.save(path)
+
+
+def _cell_text(value: object) -> str:
+    """A value as text that is no formula, has only valid characters, and fits in a cell."""
+    text = str(defused(str(value)))
+    text = _NOT_XML.sub(lambda found: ascii(found[0])[1:-1], text)
+    return text if len(text) < _MOST_CHARACTERS else f"{text[:_MOST_CHARACTERS]}…"
+
+
+def _column_width(header: object, column: pd.Series) -> int:
+    """The width that a column needs, with a margin. Floats are shown to fit any width."""
+    cells = [] if column.dtype.kind == "f" else column.tolist()
+    longest = max(len(str(text)) for text in [header, *cells])
+    return min(max(longest, _NARROWEST), _WIDEST) + 2

@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 
 import gemspy as gp
-from gemspy._plots.economics import Words, plot_frontier, plot_tornado
+from gemspy._plots.economics import OutcomeLabels, plot_frontier, plot_tornado
 
 
 def tornado(low, base, high):
     row = {"low": 1, "high": 2, "at_low": low, "at_high": high, "base": base}
-    return plot_tornado(pd.DataFrame([row], ["p"]), 1000, Words.of("cost", "qaly"), None)
+    return plot_tornado(pd.DataFrame([row], ["p"]), 1000, OutcomeLabels.of("cost", "qaly"), None)
 
 
 @pytest.mark.parametrize(
