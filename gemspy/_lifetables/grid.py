@@ -1,4 +1,4 @@
-"""Any source as grids of cells, with its titles and notes still in place."""
+"""A life table's file or DataFrame as grids of cells, with titles and notes still in place."""
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -12,86 +12,113 @@ from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.inputs import Table
 from gemspy._files.read import is_file
-from gemspy._lifetables.sheets import read_sheets
+from gemspy._lifetables.sheets import SheetChooser, read_sheets
+
+# Padding short rows to the longest may multiply the cells by this much, and add this many more.
+# Without a limit, one very long row in a small file would fill the memory.
+_MAX_PADDING_FACTOR = 20
+_SPARE_CELLS = 10**7
 
 
 @dataclass(frozen=True)
-class Grid:
-    """A rectangle of cells, in which a blank is ""."""
+class CellGrid:
+    """One sheet as a rectangle of cells."""
 
+    #: Objects, of shape (rows, columns). A blank cell is "".
     cells: Array
-    #: What a message calls each row.
-    rows: Array
+    #: What a message calls each row: its number in the file, or its label in the DataFrame.
+    row_labels: Array
     sheet: str = ""
-    #: The file's name, without its folder and its ending.
-    stem: str = ""
+    #: The file's name, without its folder and its suffix.
+    file_stem: str = ""
 
 
-def grids_of(source: Table, choose: Callable[[list[str]], list[str]]) -> Iterator[Grid]:
-    """A grid for each of the sheets that are chosen, or the one grid of any other source."""
+def read_grids(source: Table, choose_sheets: SheetChooser) -> Iterator[CellGrid]:
+    """A grid for each chosen sheet of a workbook, or the one grid of any other source."""
     if not is_file(source):
-        yield _of_frame(source)
+        yield _grid_of_frame(source)
         return
-    sheets, name = read_sheets(source, choose)
+    sheets, file_name = read_sheets(source, choose_sheets)
     for sheet, rows in sheets.items():
-        numbers = np.arange(1, len(rows) + 1)
-        yield Grid(_unpacked(_rectangle(rows)), numbers, sheet, PurePath(name).stem)
+        yield CellGrid(
+            cells=_split_packed_columns(_rectangle(rows)),
+            row_labels=np.arange(1, len(rows) + 1),
+            sheet=sheet,
+            file_stem=PurePath(file_name).stem,
+        )
 
 
-def distinct(cells: Array, read: Callable[[object], object]) -> Array:
-    """A function of each cell, called once for each different one."""
-    where, values = pd.factorize(cells.ravel(), use_na_sentinel=False)
-    results = np.fromiter(map(read, values), object, len(values))
-    return np.asarray(results[where].reshape(cells.shape))
+def map_cells(cells: Array, function: Callable[[object], object]) -> Array:
+    """Apply a function to each cell, calling it only once for each distinct value."""
+    codes, values = pd.factorize(cells.ravel(), use_na_sentinel=False)
+    results = np.fromiter(map(function, values), object, len(values))
+    return np.asarray(results[codes].reshape(cells.shape))
 
 
 def _rectangle(rows: Sequence[Sequence[object]]) -> Array:
+    """Rows of any lengths as a two-dimensional array of clean cells, padded with blanks."""
     width = max(map(len, rows), default=0)
-    if width * len(rows) > 20 * sum(map(len, rows)) + 10**7:
+    if width * len(rows) > _MAX_PADDING_FACTOR * sum(map(len, rows)) + _SPARE_CELLS:
         raise GemspyError(f"A row of the life table has {width} cells, and most have few. Mend it.")
     cells = np.full((len(rows), width), "", object)
     for number, row in enumerate(rows):
         cells[number, : len(row)] = row
-    return _tidied(cells)
+    return _clean(cells)
 
 
-def _tidied(cells: Array) -> Array:
+def _clean(cells: Array) -> Array:
+    """Blank the missing values and strip the text, in place, and return the cells."""
     cells[pd.isna(cells)] = ""
     for column in cells.T:
         try:
-            column[:] = distinct(column, lambda c: c.strip() if isinstance(c, str) else c)
-        except TypeError:  # Lists and the like.
+            column[:] = map_cells(column, _stripped)
+        except TypeError:  # Cells that cannot be hashed, such as lists.
             column[:] = [str(cell) for cell in column]
     return cells
 
 
-def _of_frame(source: object) -> Grid:
-    """Undo what pandas did to the first rows, which may have been titles."""
+def _stripped(cell: object) -> object:
+    return cell.strip() if isinstance(cell, str) else cell
+
+
+def _grid_of_frame(source: object) -> CellGrid:
+    """A DataFrame or a dict of columns as a grid, with its headers and index as ordinary cells.
+
+    What pandas took for the header may have been a title, so it gets no special place.
+    """
     try:
         frame = pd.DataFrame(source) if isinstance(source, Mapping) else source
     except ValueError as error:
         raise GemspyError(f"The columns do not make a table: {error}.") from None
     assert isinstance(frame, pd.DataFrame)
-    index, depth = frame.index, frame.columns.nlevels
-    levels = [index.get_level_values(k) for k in range(index.nlevels)]
-    # Whole numbers without a name are only the rows' numbers.
-    numbered = index.nlevels == 1 and index.name is None and index.dtype.kind in "iu"
-    levels = [] if numbered else [v for v in levels if v.name is None or v.name not in frame]
-    columns: list[pd.Index | pd.Series] = [
-        *levels,
-        *(frame.iloc[:, k] for k in range(frame.shape[1])),
-    ]
-    cells = np.full((depth + len(frame), len(columns)), "", object)
-    for k, column in enumerate(columns):
+    n_header_rows = frame.columns.nlevels
+    index_columns = _index_columns(frame)
+    data_columns = [frame.iloc[:, k] for k in range(frame.shape[1])]
+    columns: list[pd.Index | pd.Series] = [*index_columns, *data_columns]
+
+    cells = np.full((n_header_rows + len(frame), len(columns)), "", object)
+    for position, column in enumerate(columns):
         values = column.astype(str) if _holds_intervals(column.dtype) else column
-        cells[depth:, k] = values.to_numpy(object)
-    cells[depth - 1, : len(levels)] = [level.name for level in levels]
-    for k in range(depth):
-        headers = list(frame.columns.get_level_values(k))
-        for position, header in enumerate(headers, len(levels)):
-            cells[k, position] = _as_written(header, headers)
-    rows = np.concatenate([np.full(depth, "of headers", object), index.to_flat_index().to_numpy()])
-    return Grid(_unpacked(_tidied(cells)), rows)
+        cells[n_header_rows:, position] = values.to_numpy(object)
+    cells[n_header_rows - 1, : len(index_columns)] = [level.name for level in index_columns]
+    for row in range(n_header_rows):
+        headers = list(frame.columns.get_level_values(row))
+        for position, header in enumerate(headers, len(index_columns)):
+            cells[row, position] = _original_header(header, headers)
+
+    header_labels = np.full(n_header_rows, "of headers", object)
+    row_labels = np.concatenate([header_labels, frame.index.to_flat_index().to_numpy()])
+    return CellGrid(_split_packed_columns(_clean(cells)), row_labels)
+
+
+def _index_columns(frame: pd.DataFrame) -> list[pd.Index]:
+    """The levels of a frame's index that hold data which its columns do not."""
+    index = frame.index
+    only_row_numbers = index.nlevels == 1 and index.name is None and index.dtype.kind in "iu"
+    if only_row_numbers:
+        return []
+    levels = [index.get_level_values(k) for k in range(index.nlevels)]
+    return [level for level in levels if level.name is None or level.name not in frame]
 
 
 def _holds_intervals(dtype: object) -> bool:
@@ -99,24 +126,29 @@ def _holds_intervals(dtype: object) -> bool:
     return isinstance(inner, pd.IntervalDtype)
 
 
-def _as_written(header: object, headers: list[object]) -> object:
+def _original_header(header: object, headers: list[object]) -> object:
+    """A header as the file had it, before pandas made a blank "Unnamed: 3" or a repeat "mx.1"."""
     if not isinstance(header, str):
         return header
     if re.fullmatch(r"Unnamed: \d+(_level_\d+)?", header):
         return ""
-    first = re.sub(r"\.\d+$", "", header)
-    return first if first in headers else header
+    unnumbered = re.sub(r"\.\d+$", "", header)
+    return unnumbered if unnumbered in headers else header
 
 
-def _unpacked(cells: Array) -> Array:
-    """Split columns that hold several: Eurostat's keys, and lines that are set apart by spaces."""
-    top = [str(cell) for cell in cells[:1].ravel()]
-    if any(re.search(r"\w\\(time|geo|age)", cell, re.IGNORECASE) for cell in top):
+def _split_packed_columns(cells: Array) -> Array:
+    """Split cells that hold several columns.
+
+    Eurostat joins its keys by commas in the first column of a tab-separated file. A table that is
+    aligned with spaces arrives with each line in one cell.
+    """
+    first_row = [str(cell) for cell in cells[:1].ravel()]
+    if any(re.search(r"\w\\(time|geo|age)", cell, re.IGNORECASE) for cell in first_row):
         lines = ("\t".join(map(str, row)) for row in cells)
         return _rectangle([re.split("[,\t]", line) for line in lines])
     filled = cells != ""
-    alone = filled.sum(axis=1) == 1
-    if alone.sum() <= filled.any(axis=1).sum() / 2:
+    n_single_cell_rows = (filled.sum(axis=1) == 1).sum()
+    if n_single_cell_rows <= filled.any(axis=1).sum() / 2:
         return cells
-    rows = [" ".join(map(str, row[has])).split() for row, has in zip(cells, filled, strict=True)]
-    return _rectangle(rows)
+    lines = (" ".join(map(str, row[mask])) for row, mask in zip(cells, filled, strict=True))
+    return _rectangle([line.split() for line in lines])

@@ -1,172 +1,232 @@
-"""What each column of a block holds, from the rows of headers and titles above it."""
+"""What each column of a life table holds, from the rows of headers and titles above it.
+
+A table may have several *panels* side by side, each with its own column of ages.
+"""
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
 from gemspy._basics.arrays import Array
-from gemspy._lifetables.words import Meaning, meaning_of, period_of, role_of, sexes_of, text_of
+from gemspy._lifetables.words import (
+    HeaderMeaning,
+    only_value,
+    parse_header,
+    period_of,
+    role_of,
+    text_of,
+)
 
-#: The measures from which a hazard follows, in the order in which they are preferred.
-MAIN = ("mx", "qx", "lx", "px")
+# How far above the header of the ages to look for further headers, and for titles.
+_MAX_UPPER_HEADER_ROWS = 4
+_MAX_TITLE_ROWS = 30
 
 
 @dataclass
-class Heading:
-    """All that stands above one column."""
+class ColumnHeading:
+    """All the headers that stand above one column."""
 
-    #: Its own header: the one with a symbol, or else the lowest.
+    #: The column's own header: the one with a symbol, or else the lowest.
     name: str
-    #: What the headers say, the lowest first.
-    meanings: list[Meaning] = field(default_factory=list)
-    #: Headings that it shares with its neighbours, and that are no sex, year or measure.
+    #: What each header says, the lowest first.
+    meanings: list[HeaderMeaning] = field(default_factory=list)
+    #: A header that it shares with its neighbours, and that is no sex, year or measure.
     group: str = ""
 
     @property
-    def meaning(self) -> Meaning:
-        """What they say together."""
-        return merged(self.meanings)
+    def meaning(self) -> HeaderMeaning:
+        """What the headers say together."""
+        return merge_meanings(self.meanings)
+
+    def add_above(self, header: object) -> None:
+        """Take in a header that stands above all those added so far."""
+        meaning = parse_header(header)
+        if self.meanings and meaning.other_words and not meaning.measure:
+            self.group = self.group or text_of(header)
+        if not self.name or (meaning.by_symbol and not self.meaning.by_symbol):
+            self.name = text_of(header)
+        self.meanings.append(meaning)
+
+    def is_generic(self) -> bool:
+        """Whether the headers name no more than a sex, a year, a unit or a word like "value"."""
+        meaning = self.meaning
+        if meaning.measure:
+            return False
+        only_keys = bool(meaning.sex or meaning.year or meaning.per) and not meaning.other_words
+        return only_keys or role_of(self.name) == "value"
 
 
-def merged(meanings: list[Meaning]) -> Meaning:
-    """Several meanings as one, in which the earlier have the say."""
-    named = sorted((m for m in meanings if m.measure), key=lambda m: (not m.symbol, not m.firm))
-    named = named or [Meaning()]
-    return named[0]._replace(
+def merge_meanings(meanings: list[HeaderMeaning]) -> HeaderMeaning:
+    """Several headers' meanings as one.
+
+    The measure is that of a symbol, or else of certain words. Otherwise the earliest counts.
+    """
+    with_measure = [meaning for meaning in meanings if meaning.measure]
+    if with_measure:
+        best = max(with_measure, key=lambda meaning: (meaning.by_symbol, meaning.certain))
+    else:
+        best = HeaderMeaning(other_words=meanings[0].other_words if meanings else "")
+    return best._replace(
         sex=next((m.sex for m in meanings if m.sex), ""),
         year=next((m.year for m in meanings if m.year), ""),
         per=next((m.per for m in meanings if m.per), None),
         yearly=any(m.yearly for m in meanings),
-        rest=named[0].rest or (meanings[0].rest if meanings and not named[0].measure else ""),
     )
 
 
-def title_of(rows: Array) -> Meaning:
-    """What titles say of a whole block. Where they name two sexes or years, they say none."""
-    lines = [" ".join(text_of(cell) for cell in row if cell != "") for row in rows[-30:]]
-    said = [meaning_of(line) for line in reversed(lines) if line]
+def parse_titles(rows: Array) -> HeaderMeaning:
+    """What rows of titles say of a whole table. If they name two sexes or years, neither counts."""
+    lines = [" ".join(_filled_texts(row)) for row in rows[-_MAX_TITLE_ROWS:]]
+    meanings = [parse_header(line) for line in reversed(lines) if line]
     # A line that is only a sex or a year outweighs a sentence.
-    bare = merged([m for m in said if not m.rest and not m.measure])
-
-    def only(values: set[str]) -> str:
-        return values.pop() if len(values) == 1 else ""
-
-    return Meaning(
-        measure=only({m.measure for m in said if m.measure}),
-        sex=bare.sex or only({m.sex for m in said if m.sex}),
-        year=bare.year or only({m.year for m in said if m.year}),
-        per=next((m.per for m in said if m.per and m.measure in ("mx", "qx", "")), None),
-        yearly=any(m.yearly and m.measure == "qx" for m in said),
+    brief = merge_meanings([m for m in meanings if not m.other_words and not m.measure])
+    return HeaderMeaning(
+        measure=only_value({m.measure for m in meanings if m.measure}),
+        sex=brief.sex or only_value({m.sex for m in meanings if m.sex}),
+        year=brief.year or only_value({m.year for m in meanings if m.year}),
+        per=next((m.per for m in meanings if m.per and m.measure in ("mx", "qx", "")), None),
+        yearly=any(m.yearly and m.measure == "qx" for m in meanings),
     )
 
 
-def headings_of(rows: Array, top: int, starts: list[int]) -> tuple[list[Heading], Meaning]:
-    """Each column's heading, and the title.
+def parse_headings(
+    rows: Array, header_row: int, age_columns: list[int]
+) -> tuple[list[ColumnHeading], HeaderMeaning]:
+    """Each column's heading, and what the titles say.
 
-    `top` is the row with the header of the ages, and `starts` are the columns of ages.
+    Parameters
+    ----------
+    rows
+        The cells above the first row of data, of shape (rows, columns).
+    header_row
+        The row that holds the header of the ages.
+    age_columns
+        The column of ages of each panel.
     """
-    width = rows.shape[1]
     # Under the header there may be symbols, and the title of the first section.
-    own = [k for k in range(top, len(rows)) if k == top or not _is_section(rows[k])]
-    above = [k for k in range(max(top - 4, 0), top) if _divides(rows[k], top - k, starts)]
-    names = [[text_of(c) for c in rows[own[::-1], k] if c != ""] for k in range(width)]
-    headings = [Heading(texts[0] if texts else "") for texts in names]
-    for k in [*own[::-1], *above[::-1]]:
-        lower = [heading.meaning for heading in headings]
-        spans = k != own[-1] and (k < top or _spans(rows[k]))
-        cells = _spread(rows[k], lower, starts) if spans else list(rows[k])
-        for column, (heading, cell) in enumerate(zip(headings, cells, strict=True)):
-            if cell != "" and column not in starts:
-                meaning = meaning_of(cell)
-                if heading.meanings and meaning.rest and not meaning.measure:
-                    heading.group = heading.group or text_of(cell)
-                if not heading.name or (meaning.symbol and not heading.meaning.symbol):
-                    heading.name = text_of(cell)
-                heading.meanings.append(meaning)
-    titles = [k for k in range(len(rows)) if k not in own and k not in above]
-    return headings, title_of(rows[titles])
+    below = [k for k in range(header_row + 1, len(rows)) if not _is_section_title(rows[k])]
+    above = [
+        k
+        for k in range(max(header_row - _MAX_UPPER_HEADER_ROWS, 0), header_row)
+        if _is_upper_header(rows[k], header_row - k, age_columns)
+    ]
+    own_rows = [*reversed(below), header_row]  # The lowest first.
+    headings = []
+    for cells in rows[own_rows].T:
+        texts = _filled_texts(cells)
+        headings.append(ColumnHeading(name=texts[0] if texts else ""))
+
+    for k in [*own_rows, *reversed(above)]:
+        headers = list(rows[k])
+        if k in above or (k != own_rows[0] and _has_spanning_headers(rows[k])):
+            headers = _fill_spans(rows[k], [heading.meaning for heading in headings], age_columns)
+        for column, header in enumerate(headers):
+            if header != "" and column not in age_columns:
+                headings[column].add_above(header)
+    title_rows = [k for k in range(len(rows)) if k not in own_rows and k not in above]
+    return headings, parse_titles(rows[title_rows])
 
 
-def _is_section(row: Array) -> bool:
+def _filled_texts(cells: Array) -> list[str]:
+    return [text_of(cell) for cell in cells if cell != ""]
+
+
+def _is_section_title(row: Array) -> bool:
+    """Whether a row is blank, or has one cell that names a sex or a year and no measure."""
     filled = [cell for cell in row if cell != ""]
     if len(filled) != 1:
         return not filled
-    meaning = meaning_of(filled[0])
+    meaning = parse_header(filled[0])
     return bool(meaning.sex or meaning.year) and not meaning.measure
 
 
-def _spans(row: Array) -> bool:
+def _has_spanning_headers(row: Array) -> bool:
+    """Whether a row has blanks, and headers that may stand for the blank columns too."""
     return bool((row == "").any()) and any(cell != "" and not role_of(cell) for cell in row)
 
 
-def _divides(row: Array, distance: int, starts: list[int]) -> bool:
-    """Whether a row above the header tells columns apart, and so is no title."""
+def _is_upper_header(row: Array, distance: int, age_columns: list[int]) -> bool:
+    """Whether a row, `distance` rows above the header, tells columns apart and so is no title."""
     filled = np.flatnonzero(row != "")
-    said = [meaning_of(row[k]) for k in filled]
-    kinds = (
-        {m.sex for m in said if m.sex},
-        {period_of(row[k]) for k in filled} - {""},
-        {m.measure for m in said if m.firm},
-    )
+    meanings = [parse_header(row[k]) for k in filled]
+    sexes = {m.sex for m in meanings if m.sex}
+    periods = {period_of(row[k]) for k in filled} - {""}
+    measures = {m.measure for m in meanings if m.certain}
     # A sentence that was split at its spaces or commas starts at the left, and has no gaps.
-    sentence = len(filled) > 1 and filled[-1] == len(filled) - 1 and any(m.rest for m in said[1:])
-    if any(len(kind) > 1 for kind in kinds):
-        return not sentence or distance == 1
-    if len(starts) > 1 and len(filled) == len(starts):
-        return not sentence
-    return distance == 1 and len(filled) > 0 and filled[-1] > starts[0] and not sentence
+    contiguous = len(filled) > 1 and filled[-1] == len(filled) - 1
+    is_sentence = contiguous and any(m.other_words for m in meanings[1:])
+    if len(sexes) > 1 or len(periods) > 1 or len(measures) > 1:
+        return not is_sentence or distance == 1
+    if len(age_columns) > 1 and len(filled) == len(age_columns):
+        return not is_sentence
+    return distance == 1 and len(filled) > 0 and filled[-1] > age_columns[0] and not is_sentence
 
 
-def _spread(row: Array, lower: list[Meaning], starts: list[int]) -> list[object]:
-    """Give a heading to all the columns that it stands for, wherever above them it is put."""
-    edges, seen = [starts[0]], set[tuple[str, str]]()
-    for column in range(starts[0] + 1, len(row)):
-        kind = lower[column].measure, lower[column].sex
-        if column in starts or (any(kind) and kind in seen):
-            edges.append(column)
-            seen = set()
-        seen.add(kind)
+def _fill_spans(row: Array, lower: list[HeaderMeaning], age_columns: list[int]) -> list[object]:
+    """A row of headers in which each is repeated over all the columns that it stands for.
+
+    A header may be put anywhere above its columns. `lower` is what the rows below say of each
+    column, which shows where the spans end. Failing that, a header fills the blanks to its right.
+    """
+    spans = _column_spans(lower, age_columns)
     result = list(row)
-    blocks = list(zip(edges, [*edges[1:], len(row)], strict=True))
-    for within in (0, 1):  # The column of ages may have a word of its own.
-        found = [
-            [cell for cell in row[first + within * (first in starts) : last] if cell != ""]
-            for first, last in blocks
-        ]
-        if all(len(cells) == 1 for cells in found):
-            for (first, last), cells in zip(blocks, found, strict=True):
-                result[first:last] = cells * (last - first)
+    for skip_ages in (False, True):  # The column of ages may have a word of its own.
+        headers_by_span = []
+        for start, stop in spans:
+            first = start + 1 if skip_ages and start in age_columns else start
+            headers_by_span.append([cell for cell in row[first:stop] if cell != ""])
+        if all(len(headers) == 1 for headers in headers_by_span):
+            for (start, stop), headers in zip(spans, headers_by_span, strict=True):
+                result[start:stop] = headers * (stop - start)
             return result
-    for column in range(starts[0] + 2, len(row)):
+    for column in range(age_columns[0] + 2, len(row)):
         if result[column] == "":
             result[column] = result[column - 1]
     return result
 
 
-def settle_letters(headings: list[Heading], first: list[float]) -> None:
-    """Tell lx from Lx, and mx from the actuaries' Mx, by the other columns and the first row."""
+def _column_spans(meanings: list[HeaderMeaning], age_columns: list[int]) -> list[tuple[int, int]]:
+    """Runs of columns as (start, stop). One starts at each panel, and where a header repeats."""
+    starts = [age_columns[0]]
+    seen: set[tuple[str, str]] = set()
+    for column in range(age_columns[0] + 1, len(meanings)):
+        kind = (meanings[column].measure, meanings[column].sex)
+        if column in age_columns or (any(kind) and kind in seen):
+            starts.append(column)
+            seen = set()
+        seen.add(kind)
+    return list(pairwise([*starts, len(meanings)]))
+
+
+def resolve_letter_case(headings: list[ColumnHeading], first_values: Sequence[float]) -> None:
+    """Correct, in place, measures whose symbols differ only in case, which tables do not respect.
+
+    Survivors (lx) are told from person-years (Lx), and death rates (mx) from the actuaries'
+    commutation column Mx, by the other columns and by each column's first value.
+    """
     measures = [heading.meaning.measure for heading in headings]
-    counts, names = Counter(measures), {re.sub(r"[\W_]", "", h.name) for h in headings}
-    twice = counts["lx"] == 2 * max(counts["mx"], counts["qx"], counts["ex"]) and not counts["Lx"]
+    counts = Counter(measures)
+    names = {re.sub(r"[\W_]", "", heading.name) for heading in headings}
+    n_tables = max(counts["mx"], counts["qx"], counts["ex"])
+    lx_is_doubled = counts["lx"] == 2 * n_tables and not counts["Lx"]
+    has_commutation_columns = {"Dx", "Nx"} <= names
     for k, (heading, measure) in enumerate(zip(headings, measures, strict=True)):
-        other = None
-        if measure == "Lx" and not counts["lx"] and is_radix(first[k]):
-            other = "lx"
-        elif measure == "lx" and twice and measures[k - 1] == "dx":
-            other = "Lx"
-        elif measure == "mx" and heading.name[:1] == "M" and {"Dx", "Nx"} <= names and first[k] > 1:
-            other = ""
-        if other is not None:
-            heading.meanings = [heading.meaning._replace(measure=other, firm=bool(other))]
+        is_capital_m = measure == "mx" and heading.name.startswith("M")
+        if measure == "Lx" and not counts["lx"] and is_radix(first_values[k]):
+            corrected = "lx"
+        elif measure == "lx" and lx_is_doubled and measures[k - 1] == "dx":
+            corrected = "Lx"
+        elif is_capital_m and has_commutation_columns and first_values[k] > 1:
+            corrected = ""
+        else:
+            continue
+        heading.meanings = [heading.meaning._replace(measure=corrected, certain=bool(corrected))]
 
 
 def is_radix(value: float) -> bool:
-    """Whether a number is one with which survivors start."""
+    """Whether a number is one with which a column of survivors starts."""
     return value in (1, 100, 1e3, 1e4, 1e5, 1e6, 1e7)
-
-
-def holds_sexes(values: list[object]) -> bool:
-    """Whether the different values of a column are the sexes."""
-    return {"female", "male"} <= set(sexes_of(values[:8])) and len(values) <= 8

@@ -1,4 +1,4 @@
-"""The figures of a life table, with their flags, separators and marks for none."""
+"""Parsing a life table's numbers, with their flags, separators and marks for missing values."""
 
 import math
 import re
@@ -7,53 +7,68 @@ import numpy as np
 
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import is_number
-from gemspy._lifetables.grid import distinct
+from gemspy._lifetables.grid import map_cells
 
-_NONE = re.compile(r"(?i)(\.*|…|[-–—]|:( ?[a-z]{1,3})?|#?n[./]?a\.?|<na>|nan|null|none|\\n)")
-#: A footnote's sign, Eurostat's letters, or the WHO's interval.
+_MISSING = re.compile(r"(?i)(\.*|…|[-–—]|:( ?[a-z]{1,3})?|#?n[./]?a\.?|<na>|nan|null|none|\\n)")
+#: What may follow a number: a footnote's sign, Eurostat's letters, or the WHO's interval.
 _FLAG = re.compile(r"( [a-z]{1,3}| ?[*†‡¹²³]+| ?\[[^\[\]]*\]| ?\([a-z]\))$")
-_GAPS = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
-_FORMS = {
+#: A space or an apostrophe between groups of three digits.
+_DIGIT_GROUP_GAP = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
+#: From each decimal mark to the thousands separator that goes with it.
+_THOUSANDS = {".": ",", ",": "."}
+_NUMBER_PATTERNS = {
     mark: re.compile(
         rf"[-+]?((\d+|[1-9]\d{{0,2}}([{other}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?"
     )
-    for mark, other in (".,", ",.")
+    for mark, other in _THOUSANDS.items()
 }
+# Larger numbers and longer texts are no figures of a life table.
+_LARGEST = 1e300
+_LONGEST_TEXT = 100
 
 
 def is_missing(cell: object) -> bool:
-    """Whether a cell is blank, or has a mark for no figure."""
-    return isinstance(cell, str) and bool(_NONE.fullmatch(cell))
+    """Whether a cell is blank, or has a mark for a missing value."""
+    return isinstance(cell, str) and bool(_MISSING.fullmatch(cell))
 
 
-def is_figure(cell: object) -> bool:
+def is_numeric(cell: object) -> bool:
     """Whether a cell is a number under either decimal mark."""
-    return not (math.isnan(_number(cell, ".")) and math.isnan(_number(cell, ",")))
+    return _parses(cell, ".") or _parses(cell, ",")
 
 
-def marks_shown(cells: Array) -> set[str]:
-    """The decimal marks without which some of these cells would be no numbers."""
-    texts = {cell for cell in cells.ravel() if isinstance(cell, str)}
-    pairs = {(math.isnan(_number(c, ".")), math.isnan(_number(c, ","))) for c in texts}
-    return {"," if point else "." for point, comma in pairs if point != comma}
+def required_decimal_marks(cells: Array) -> set[str]:
+    """The decimal marks without which some of these cells would not be numbers."""
+    required = set()
+    for text in {cell for cell in cells.ravel() if isinstance(cell, str)}:
+        possible = [mark for mark in ".," if _parses(text, mark)]
+        if len(possible) == 1:
+            required.add(possible[0])
+    return required
 
 
-def figures(cells: Array, mark: str) -> Array:
-    """The cells as floats, with NaN for all that is no number."""
-    return distinct(cells, lambda cell: _number(cell, mark)).astype(np.float64)
+def parse_numbers(cells: Array, decimal: str) -> Array:
+    """The cells as floats under a decimal mark, with NaN for each that is not a number."""
+    return map_cells(cells, lambda cell: _parse_number(cell, decimal)).astype(np.float64)
 
 
-def _number(cell: object, mark: str) -> float:
+def _parses(cell: object, decimal: str) -> bool:
+    return not math.isnan(_parse_number(cell, decimal))
+
+
+def _parse_number(cell: object, decimal: str) -> float:
+    """One cell as a float, or NaN. A percentage, such as "5%", is divided by 100."""
     if is_number(cell):
-        return float(cell) if abs(cell) < 1e300 else math.nan
+        return float(cell) if abs(cell) < _LARGEST else math.nan
     text = str(cell)
-    if len(text) > 100:
+    if len(text) > _LONGEST_TEXT:
         return math.nan
-    if not _FORMS[mark].fullmatch(text):
-        text = _GAPS.sub("", _FLAG.sub("", text))
+    pattern = _NUMBER_PATTERNS[decimal]
+    if not pattern.fullmatch(text):
+        text = _DIGIT_GROUP_GAP.sub("", _FLAG.sub("", text))
         if text.endswith("%"):
-            return _number(text.rstrip("% "), mark) / 100
-        if not _FORMS[mark].fullmatch(text):
+            return _parse_number(text.rstrip("% "), decimal) / 100
+        if not pattern.fullmatch(text):
             return math.nan
-    value = float(text.replace("," if mark == "." else ".", "").replace(mark, "."))
-    return value if abs(value) < 1e300 else math.nan
+    value = float(text.replace(_THOUSANDS[decimal], "").replace(decimal, "."))
+    return value if abs(value) < _LARGEST else math.nan

@@ -1,6 +1,9 @@
-"""One group's intervals as the figures that the law takes."""
+"""One group's records of a life table as the mortality schedule that `LifeTable` takes.
 
-from collections.abc import Mapping
+A schedule holds one measure: death rates (mx), probabilities of dying (qx) or survivors (lx). The
+table's other columns serve to check it, and to close its last interval.
+"""
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,27 +11,32 @@ import pandas as pd
 
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError
-from gemspy._lifetables.headers import MAIN
-from gemspy._lifetables.intervals import intervals_of, refuse_gaps
+from gemspy._lifetables.columns import MeasureColumn
+from gemspy._lifetables.intervals import check_contiguous, pivot_by_age
+from gemspy._lifetables.keys import KeySelection
 from gemspy._lifetables.numbers import is_missing
-from gemspy._lifetables.strips import Strip
-from gemspy._lifetables.units import Columns
+from gemspy._lifetables.units import CRUDE_RATE, MortalityColumns
 from gemspy._lifetables.words import text_of
 
+#: The kind of schedule that each measure gives, in order of preference.
 _KINDS = {"mx": "rates", "qx": "probabilities", "lx": "survivors"}
+#: The value with which a measure says that nobody is left.
+_EXTINCT = {"qx": 1, "lx": 0}
 #: From this age, a table may have run out of people.
-_OLDEST = 95
+_SPARSE_AGE = 95
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """One group's ages and figures, which the law has yet to check."""
+    """One group's mortality by age, which the law has yet to check."""
 
+    #: The age at which each interval starts.
     ages: object
+    #: A value for each interval. Rates and probabilities are per person.
     values: object
     #: "rates", "probabilities" or "survivors".
     kind: str
-    #: The life expectancy at the last age, where the figures would not give it.
+    #: The life expectancy at the last age, where the values would not give it.
     remaining: float | None = None
     #: Whether the last interval is written as having no end.
     open: bool = False
@@ -36,101 +44,151 @@ class Schedule:
     source: str = ""
 
 
-def schedule_of(
-    records: pd.DataFrame, strips: list[Strip], per: float | None, select: Mapping[str, object]
+def build_schedule(
+    records: pd.DataFrame, columns: list[MeasureColumn], per: float | None, select: KeySelection
 ) -> Schedule:
-    """Choose a measure, settle its unit, and close the table."""
-    used = {strips[k].meaning.measure: strips[k] for k in records["strip"].unique()}
-    names = {measure: strip.name for measure, strip in used.items()}
-    if used[next(iter(used))].bare:
-        names = {measure: measure for measure in used}
-    stated = {m: s.meaning.per for m, s in used.items() if s.meaning.per and m in ("mx", "qx")}
-    # A cell such as 5% has been divided already.
-    stated |= {m: 1.0 for m in stated if any(str(c).endswith("%") for c in used[m].cells[:9])}
-    table = _derived(intervals_of(records), names)
-    measure, count = _best(table, select)
-    if measure in used:
-        _refuse_text(records[records["measure"] == measure], names[measure])
-    if count is None:
-        k = int(table[measure].isna().to_numpy().argmax())
-        raise GemspyError(
-            f"The column {names[measure]!r} of the life table has no figure at age "
-            f"{text_of(table['label'].iloc[k])} (row {table['row'].iloc[k]}). Fill it in."
-        )
-    cut, table = count < len(table), table.iloc[:count].copy()
-    if measure == "qx" and "qx" in used and used["qx"].meaning.yearly:
-        yearly = bool((np.diff(table["start"]) != 1).any())
-    else:
-        yearly = False
-    if not yearly:
-        refuse_gaps(table, measure)
-    if per is not None:
-        if measure == "lx":
-            raise GemspyError("per= is for rates or probabilities; this life table has survivors.")
-        stated[measure] = per
-    columns = Columns(table, names, stated)
-    hint = next(iter(used.values())).title.per
-    alone = {**select, "measure": measure} if yearly else select
-    unit = columns.unit(measure, hint, alone)
-    columns.check_expectancy(measure, unit, alone)
-    values = columns[measure] / unit
+    """Choose a measure from one group's records, infer its unit, and close its last interval.
+
+    `records` is as `build_records` made it from `columns`. `per` and `select` are the user's.
+    """
+    sources = {columns[k].meaning.measure: columns[k] for k in records["column"].unique()}
+    first_source = next(iter(sources.values()))
+    names = {m: m if first_source.generic else column.name for m, column in sources.items()}
+    table = pivot_by_age(records)
+    _add_derived_measures(table, names)
+
+    measure, n_usable = _choose_measure(table, select)
+    _check_cells(records[records["measure"] == measure], names[measure])
+    if n_usable is None:
+        raise _missing_value_error(table, measure, names[measure])
+    truncated = n_usable < len(table)
+    table = table.iloc[:n_usable].copy()
+
+    # Some tables give the probability of dying within one year, at every fifth age.
+    says_yearly = measure == "qx" and "qx" in sources and sources["qx"].meaning.yearly
+    yearly = says_yearly and bool((np.diff(table["start"]) != 1).any())
     if yearly:
-        widths = np.append(columns.widths, columns.widths[-1])
+        select = {**select, "measure": measure}  # The other columns cannot check these.
+    else:
+        check_contiguous(table, measure)
+
+    mortality = MortalityColumns(table, names, _stated_units(sources, measure, per))
+    unit = mortality.infer_unit(measure, first_source.title.per, select)
+    mortality.check_expectancy(measure, unit, select)
+    values = mortality[measure] / unit
+    if yearly:
+        widths = np.append(mortality.widths, mortality.widths[-1])
         values = np.where(values <= 1, 1 - (1 - values) ** widths, values)
+
     is_open = bool(table["open"].iloc[-1])
-    remaining = None if cut else _remaining(columns, measure, values, is_open)
+    remaining = None if truncated else _last_life_expectancy(mortality, measure, values, is_open)
     if np.isnan(values[-1]):
-        values[-1] = 1  # It stands for the life expectancy.
-    source = f"{'one-year ' * yearly}{_KINDS[measure]} from {names[measure]!r}"
-    source += f" per {unit:,.0f}" * (unit != 1)
-    return Schedule(columns.ages, values, _KINDS[measure], remaining, is_open, source)
+        values[-1] = 1  # A placeholder: the life expectancy closes the table.
+    return Schedule(
+        ages=mortality.ages,
+        values=values,
+        kind=_KINDS[measure],
+        remaining=remaining,
+        open=is_open,
+        source=_describe_source(measure, names[measure], unit, yearly),
+    )
 
 
-def _derived(table: pd.DataFrame, names: dict[str, str]) -> pd.DataFrame:
-    """Add the measures that follow from others by definition."""
+def _describe_source(measure: str, name: str, unit: float, yearly: bool) -> str:
+    """What was read, as in "rates from 'mx' per 1,000"."""
+    text = f"{_KINDS[measure]} from {name!r}"
+    if yearly:
+        text = f"one-year {text}"
+    if unit != 1:
+        text += f" per {unit:,.0f}"
+    return text
+
+
+def _stated_units(
+    sources: dict[str, MeasureColumn], chosen: str, per: float | None
+) -> dict[str, float]:
+    """The units that the headers give, by measure. The user's `per` is that of the chosen one."""
+    units = {}
+    for measure, column in sources.items():
+        if measure in ("mx", "qx") and column.meaning.per:
+            # A cell such as 5% has been divided already.
+            divided = any(str(cell).endswith("%") for cell in column.cells[:9])
+            units[measure] = 1.0 if divided else column.meaning.per
+    if per is not None:
+        if chosen == "lx":
+            raise GemspyError("per= is for rates or probabilities; this life table has survivors.")
+        units[chosen] = per
+    return units
+
+
+def _add_derived_measures(table: pd.DataFrame, names: dict[str, str]) -> None:
+    """Add the measures that follow from others by definition to `table`, and to `names`."""
     if "px" in table and "qx" not in table and "lx" not in table:
-        table["qx"], names["qx"] = 1 - table["px"], f"1 - {names['px']}"
+        table["qx"] = 1 - table["px"]
+        names["qx"] = f"1 - {names['px']}"
     if "deaths" in table and "exposure" in table:
-        name = "counted" if any(measure in table for measure in _KINDS) else "mx"
-        table[name] = table["deaths"] / table["exposure"].where(table["exposure"] > 0)
-        names[name] = f"{names['deaths']} / {names['exposure']}"
+        rate = CRUDE_RATE if any(measure in table for measure in _KINDS) else "mx"
+        table[rate] = table["deaths"] / table["exposure"].where(table["exposure"] > 0)
+        names[rate] = f"{names['deaths']} / {names['exposure']}"
     if "ex" not in table and "lx" in table:
-        alive = table["lx"].where(table["lx"] > 0)
-        if "Tx" in table:
-            table["ex"], names["ex"] = table["Tx"] / alive, f"{names['Tx']} / {names['lx']}"
-        elif "Lx" in table and (table["open"].iloc[-1] or table.get("qx", alive).iloc[-1] == 1):
-            table["ex"] = table["Lx"][::-1].cumsum() / alive
-            names["ex"] = f"{names['Lx']} / {names['lx']}"
-    return table
+        _add_life_expectancy(table, names)
 
 
-def _best(table: pd.DataFrame, select: Mapping[str, object]) -> tuple[str, int | None]:
-    """The first measure without gaps, and the number of its rows; None if all have gaps."""
-    asked = select.get("measure")
-    there = [m for m in MAIN[:3] if m in table and (asked in (None, m) or asked == "px")]
-    there = ["qx"] if asked == "px" and "qx" in there else there
-    if not there:
+def _add_life_expectancy(table: pd.DataFrame, names: dict[str, str]) -> None:
+    """Add ex, as the person-years left for each survivor, if the table has all those years."""
+    survivors = table["lx"].where(table["lx"] > 0)
+    covers_all_lives = table["open"].iloc[-1] or table.get("qx", survivors).iloc[-1] == 1
+    if "Tx" in table:
+        table["ex"] = table["Tx"] / survivors
+        names["ex"] = f"{names['Tx']} / {names['lx']}"
+    elif "Lx" in table and covers_all_lives:
+        table["ex"] = table["Lx"][::-1].cumsum() / survivors
+        names["ex"] = f"{names['Lx']} / {names['lx']}"
+
+
+def _choose_measure(table: pd.DataFrame, select: KeySelection) -> tuple[str, int | None]:
+    """The first measure without gaps, and its number of usable rows.
+
+    If all have gaps, this gives the first measure and None.
+    """
+    requested = select.get("measure")
+    candidates = [measure for measure in _KINDS if measure in table]
+    if requested == "px":
+        candidates = ["qx"] if "qx" in candidates else candidates
+    elif requested is not None:
+        candidates = [measure for measure in candidates if measure == requested]
+    if not candidates:
         raise GemspyError("The life table has no rates, probabilities or survivors here.")
-    counts = [(measure, _usable(table, measure)) for measure in there]
-    return next((pair for pair in counts if pair[1]), (there[0], None))
+    for measure in candidates:
+        n_usable = _count_usable_rows(table, measure)
+        if n_usable:
+            return measure, n_usable
+    return candidates[0], None
 
 
-def _usable(table: pd.DataFrame, measure: str) -> int | None:
-    values, ages = table[measure].to_numpy(float), table["start"].to_numpy(float)
-    gaps = np.isnan(values)
-    if measure != "lx" and "ex" in table and table["ex"].iloc[-1] > 0 and len(gaps) > 1:
-        gaps[-1] = False
-    count = int(gaps.argmax()) if gaps.any() else len(values)
-    ended = count > 0 and values[count - 1] == {"qx": 1, "lx": 0}.get(measure)
-    if count < len(values) and not (ended or (count and ages[count] >= _OLDEST)):
-        return None
-    # Among a handful of people nobody may have died, but a last rate of 0 would hold for ever.
-    while measure == "mx" and count > 1 and values[count - 1] == 0 and ages[count - 1] >= _OLDEST:
-        count -= 1
+def _count_usable_rows(table: pd.DataFrame, measure: str) -> int | None:
+    """The number of rows before a measure's values end; None if they end too early."""
+    values = table[measure].to_numpy(float)
+    ages = table["start"].to_numpy(float)
+    missing = np.isnan(values)
+    if measure != "lx" and "ex" in table and table["ex"].iloc[-1] > 0 and len(missing) > 1:
+        missing[-1] = False  # The life expectancy can stand in for the last value.
+    count = len(values)
+    if missing.any():
+        count = int(missing.argmax())
+        if count == 0:
+            return None
+        if values[count - 1] != _EXTINCT.get(measure) and ages[count] < _SPARSE_AGE:
+            return None
+    if measure == "mx":
+        # Among a handful of people nobody may have died, but a last rate of 0 would hold for ever.
+        while count > 1 and values[count - 1] == 0 and ages[count - 1] >= _SPARSE_AGE:
+            count -= 1
     return count
 
 
-def _refuse_text(records: pd.DataFrame, name: str) -> None:
+def _check_cells(records: pd.DataFrame, name: str) -> None:
+    """Refuse a cell that is neither a number nor a mark for a missing value."""
     for row, cell in records.loc[records["value"].isna(), ["row", "cell"]].to_numpy():
         if not is_missing(cell):
             raise GemspyError(
@@ -139,20 +197,40 @@ def _refuse_text(records: pd.DataFrame, name: str) -> None:
             )
 
 
-def _remaining(columns: Columns, measure: str, values: Array, is_open: bool) -> float | None:
-    """The life expectancy in an open last interval, unless the figures give it as they are."""
-    left, last = float(columns["ex"][-1]), values[-1]
-    if not left > 0 and measure != "mx" and (is_open or last == 1):
-        rate = columns["mx"][-1]
-        left = 1 / rate if 0 < rate < 2 else np.nan
-    if not 0 < left < np.inf:
+def _missing_value_error(table: pd.DataFrame, measure: str, name: str) -> GemspyError:
+    k = int(table[measure].isna().to_numpy().argmax())
+    return GemspyError(
+        f"The column {name!r} of the life table has no figure at age "
+        f"{text_of(table['label'].iloc[k])} (row {table['row'].iloc[k]}). Fill it in."
+    )
+
+
+def _last_life_expectancy(
+    mortality: MortalityColumns, measure: str, values: Array, is_open: bool
+) -> float | None:
+    """The life expectancy at the last age; None if it is unknown, or the values already imply it.
+
+    It is the table's own ex, or else the reciprocal of the last death rate.
+    """
+    expectancy = float(mortality["ex"][-1])
+    last = values[-1]
+    takes_all_deaths = is_open or last == 1
+    if not expectancy > 0 and measure != "mx" and takes_all_deaths:
+        rate = mortality["mx"][-1]
+        expectancy = 1 / rate if 0 < rate < 2 else np.nan  # A larger rate is not per person.
+    if not 0 < expectancy < np.inf:
         return None
     if np.isnan(last):
-        return left
-    if measure == "mx":
-        return left if is_open and abs(1 / last - left) > 0.02 * left + 0.05 else None
-    if measure == "lx":
-        return left if last > 0 and (is_open or last > 0.01 * values[0]) else None
-    # Certain death in a closed interval is spread evenly, which leaves half of it.
-    even = last == 1 and len(values) > 1 and abs(left - columns.widths[-1] / 2) < 0.011
-    return left if (is_open or last == 1) and last <= 1 and not even else None
+        needed = True
+    elif measure == "mx":
+        # A constant rate implies an expectancy of 1 / rate. The tolerance allows for rounding.
+        needed = is_open and abs(1 / last - expectancy) > 0.02 * expectancy + 0.05
+    elif measure == "lx":
+        needed = last > 0 and (is_open or last > 0.01 * values[0])
+    else:
+        # Certain death in a closed interval is spread evenly, which leaves half of its width.
+        implied = (
+            last == 1 and len(values) > 1 and abs(expectancy - mortality.widths[-1] / 2) < 0.011
+        )
+        needed = takes_all_deaths and last <= 1 and not implied
+    return expectancy if needed else None

@@ -13,7 +13,7 @@ from invented_tables import ABRIDGED, assert_level, bands, invented, offered, ra
 from scipy import integrate
 
 import gemspy as gp
-from gemspy._lifetables.ages import age_of
+from gemspy._lifetables.ages import parse_age
 
 TABLE = invented(ABRIDGED)
 
@@ -36,12 +36,12 @@ def read(text, **options):
 )
 def test_labels_of_ages(labels, start, is_open):
     for label in labels.split("|"):
-        assert (age_of(label).start, age_of(label).open) == (start, is_open), label
+        assert (parse_age(label).start, parse_age(label).open) == (start, is_open), label
 
 
 @pytest.mark.parametrize("label", ["Total", "1-Apr", "0-6 days", "9-5", "1 Provisional", "nan"])
 def test_what_is_no_age(label):
-    assert age_of(label) is None
+    assert parse_age(label) is None
 
 
 @pytest.mark.parametrize("within", ["constant", "uniform"])
