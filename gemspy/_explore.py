@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import partial
 from html import escape
 from types import ModuleType
-from typing import TYPE_CHECKING, TypedDict
+from typing import TYPE_CHECKING, TypeAlias, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from gemspy._basics.states import NONE
 from gemspy._estimators.probabilities import StateProbabilities
 from gemspy._laws.timing import Timing
 from gemspy._model.population import GivenBaseline, Population
+from gemspy._model.timers import Timer
 from gemspy._people.baseline import baseline_frame
 from gemspy._plots import style
 from gemspy._plots.diagram import plot_diagram
@@ -30,8 +31,15 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+#: A parameter's name, and the index of one of its entries, which is () for a scalar.
+_Entry: TypeAlias = tuple[str, tuple[int, ...]]
+#: The default range, from a quarter to three times the value, then has steps of 1% of the value.
+_SLIDER_STEPS = 275
+#: The number of people who are simulated to choose the default times.
+_PILOT_SIZE = 300
 
-class _People(TypedDict):
+
+class _CohortOptions(TypedDict):
     """The arguments of `Model.simulate` that give the same people each time."""
 
     seed: int
@@ -70,6 +78,16 @@ def explore(
     -------
     ipywidgets.Widget
         Show it as a cell's last line. Its ``model`` has the values of the ``sliders``.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> model = gp.models.illness_death()
+    >>> view = gp.explore(model, [0, 5, 10], ranges={"onset_scale": (2, 20)})
+    >>> list(view.sliders)
+    ['onset_scale']
+    >>> float(view.model.parameters["onset_scale"])
+    8.0
     """
     widgets = need("ipywidgets", "notebook", "explore")
     if not isinstance(model, Model):
@@ -78,87 +96,95 @@ def explore(
     if not isinstance(baseline, Population | None):
         person = baseline_frame(baseline, 1)
         baseline = {name: person[name].iloc[0] for name in person.columns}
-    people = _People(seed=seed, baseline=baseline)
-    grid = _default_times(model, people) if times is None else as_times(times)
-    made = {(name, entry): slider for name, entry, slider in _sliders(widgets, model, ranges)}
-    images = [
-        widgets.Image(format="png", layout={"max_width": "100%", "object_fit": "contain"})
-        for _ in range(2)
-    ]
-    message, wrap = widgets.HTML(), {"flex_flow": "row wrap", "align_items": "center"}
-    view = widgets.VBox(
-        [widgets.Box(list(made.values()), layout=wrap), message, widgets.Box(images, layout=wrap)]
-    )
-    view.sliders = {slider.description: slider for slider in made.values()}
+    options = _CohortOptions(seed=seed, baseline=baseline)
+    grid = _default_times(model, options) if times is None else as_times(times)
+
+    sliders = _make_sliders(widgets, model, ranges)
+    image_layout = {"max_width": "100%", "object_fit": "contain"}
+    diagram = widgets.Image(format="png", layout=image_layout)
+    curves = widgets.Image(format="png", layout=image_layout)
+    message = widgets.HTML()
+    row_layout = {"flex_flow": "row wrap", "align_items": "center"}
+    slider_row = widgets.Box(list(sliders.values()), layout=row_layout)
+    image_row = widgets.Box([diagram, curves], layout=row_layout)
+    view = widgets.VBox([slider_row, message, image_row])
+    view.sliders = {slider.description: slider for slider in sliders.values()}
 
     def redraw() -> None:
-        values = {name: np.array(model.parameters[name]) for name, _ in made}
-        for (name, entry), slider in made.items():
-            values[name][entry] = slider.value
+        values = {name: np.array(model.parameters[name]) for name, _ in sliders}
+        for (name, index), slider in sliders.items():
+            values[name][index] = slider.value
         changed = model.with_parameters(values)
-        images[0].value, images[1].value = _pictures(changed, grid, n, people)
-        view.model, message.value = changed, ""
+        diagram.value, curves.value = _render(changed, grid, n, options)
+        view.model = changed
+        message.value = ""
 
-    def moved(_: object) -> None:
+    def on_move(_: object) -> None:
         try:
             redraw()
         except GemspyError as error:
             message.value = f"<b>Not redrawn.</b> {escape(str(error))}"
 
     redraw()
-    for slider in made.values():
-        slider.observe(moved, "value")
+    for slider in sliders.values():
+        slider.observe(on_move, "value")
     return view
 
 
-def _default_times(model: Model, people: _People) -> Times:
-    if unwrap(model).graph.endless or not unwrap(model).graph.absorbing.any():
+def _default_times(model: Model, options: _CohortOptions) -> Times:
+    """Even times up to the 95th percentile of people's last transitions, in a small cohort."""
+    graph = unwrap(model).graph
+    if graph.endless or not graph.absorbing.any():
         raise GemspyError("Nobody is ever absorbed in this model, so give explore the times.")
-    stays = model.simulate(300, **people).stays
-    last = stays[stays["next"].notna()].groupby("person")["exit"].max()
-    end = float(f"{last.quantile(0.95):.2g}") if len(last) else 0.0
+    stays = model.simulate(_PILOT_SIZE, **options).stays
+    last_transition = stays[stays["next"].notna()].groupby("person")["exit"].max()
+    end = float(f"{last_transition.quantile(0.95):.2g}") if len(last_transition) else 0.0
     return np.linspace(0, end or 1, 61)
 
 
-def _sliders(
+def _make_sliders(
     widgets: ModuleType, model: Model, ranges: Mapping[str, Numbers] | None
-) -> Iterator[tuple[str, tuple[int, ...], Widget]]:
+) -> dict[_Entry, Widget]:
+    """A slider for each entry of the parameters in `ranges`, or else for each finite entry."""
+    sliders = {}
     for name in model.parameters if ranges is None else ranges:
         if name not in model.parameters:
             raise unknown("parameter", name, model.parameters, "ranges")
-        for entry, value in np.ndenumerate(model.parameters[name]):
+        for index, value in np.ndenumerate(model.parameters[name]):
             if ranges is not None:
-                ends = as_numbers(f"The range of {name!r}", ranges[name])
-                if ends.shape != (2,) or not (
-                    ends[0] <= value <= ends[1] and 0 < np.ptp(ends) < np.inf
-                ):
-                    raise GemspyError(
-                        f"The range of {name!r} must be (low, high) around {value:g}."
-                    )
+                bounds = _checked_range(name, ranges[name], value)
             elif np.isfinite(value):
-                ends = _range(model, name, entry, value)
+                bounds = _default_range(model, name, index, value)
             else:
                 continue
-            slider = widgets.FloatSlider(
+            sliders[name, index] = widgets.FloatSlider(
                 value,
-                min=ends[0],
-                max=ends[1],
-                step=np.ptp(ends) / 275,
-                description=name + (str(list(entry)) if entry else ""),
+                min=bounds[0],
+                max=bounds[1],
+                step=np.ptp(bounds) / _SLIDER_STEPS,
+                description=f"{name}{list(index)}" if index else name,
                 readout_format=".3g",
                 continuous_update=False,
                 style={"description_width": "9em"},
                 layout={"width": "24em"},
             )
-            yield name, entry, slider
+    return sliders
 
 
-def _range(model: Model, name: str, entry: tuple[int, ...], value: float) -> Array:
-    """From a quarter to three times the value, within what the laws allow."""
+def _checked_range(name: str, given: Numbers, value: float) -> Array:
+    """The user's (low, high) for a parameter, which must be finite and hold its value."""
+    bounds = as_numbers(f"The range of {name!r}", given)
+    if bounds.shape == (2,) and bounds[0] <= value <= bounds[1] and 0 < np.ptp(bounds) < np.inf:
+        return bounds
+    raise GemspyError(f"The range of {name!r} must be (low, high) around {value:g}.")
 
-    def allowed(end: float) -> bool:
+
+def _default_range(model: Model, name: str, index: tuple[int, ...], value: float) -> Array:
+    """From a quarter to three times the value. An end that the laws refuse becomes 0 or 1."""
+
+    def is_allowed(end: float) -> bool:
         values = np.array(model.parameters[name])
-        values[entry] = end
+        values[index] = end
         try:
             model.with_parameters({name: values})
         except GemspyError:
@@ -166,47 +192,65 @@ def _range(model: Model, name: str, entry: tuple[int, ...], value: float) -> Arr
         return True
 
     low, high = sorted([value / 4, 3 * value]) if value else (-1.0, 1.0)
-    return np.array(
-        [low if allowed(low) else min(value, 0), high if allowed(high) else max(value, 1)]
-    )
+    if not is_allowed(low):
+        low = min(value, 0)
+    if not is_allowed(high):
+        high = max(value, 1)
+    return np.array([low, high])
 
 
-def _pictures(model: Model, times: Times, n: int, people: _People) -> tuple[bytes, bytes]:
-    curves: StateProbabilities
-    try:
-        curves, how = model.solve(times, baseline=people["baseline"], tolerance=1e-3), "Solved"
-    except GemspyError:
-        cohort = model.simulate(n, to=times.max() or 1, progress=False, **people)
-        curves, how = cohort.transition_probabilities(times), f"{cohort.size:,} simulated people"
-    person = model.simulate(1, to=1e-9, **people).baseline
+def _render(model: Model, times: Times, n: int, options: _CohortOptions) -> tuple[bytes, bytes]:
+    """Two PNG images: the model's diagram, and its hazards beside its state probabilities."""
+    curves, method = _state_probabilities(model, times, n, options)
+    first_person = model.simulate(1, to=1e-9, **options).baseline
 
     def draw(figure: Figure) -> None:
         left, right = figure.subplots(1, 2)
-        _plot_hazards(model, times, person, left)
+        _plot_hazards(model, times, first_person, left)
         curves.plot(ci=True, ax=right)
-        right.set_title(how, fontsize="medium")
+        right.set_title(method, fontsize="medium")
 
     diagram = style.picture(partial(plot_diagram, unwrap(model), True), "png")
     return diagram, style.picture(draw, "png", (9, 3.4))
 
 
+def _state_probabilities(
+    model: Model, times: Times, n: int, options: _CohortOptions
+) -> tuple[StateProbabilities, str]:
+    """The curves, solved if possible and else from `n` people, and a title that says which."""
+    try:
+        return model.solve(times, baseline=options["baseline"], tolerance=1e-3), "Solved"
+    except GemspyError:
+        cohort = model.simulate(n, to=times.max() or 1, progress=False, **options)
+        return cohort.transition_probabilities(times), f"{cohort.size:,} simulated people"
+
+
 def _plot_hazards(model: Model, times: Times, person: pd.DataFrame, ax: Axes) -> None:
+    """Draw one person's hazards. A footnote names the timers that have no single curve."""
     # Not at 0 itself, where a hazard may be infinite.
-    grid, lines = np.linspace(0, times.max() or 1, 201)[1:], {}
+    grid = np.linspace(0, times.max() or 1, 201)[1:]
     timers = [timer for timer in unwrap(model).timers if timer.target != NONE or timer.always_shows]
+    lines = {}
     for number, timer in enumerate(timers):
-        if timer.inputs.isdisjoint({"history", "status", "rng", *unwrap(model).variables}):
-            ages = timer.clock == "age" and person.rename(columns=str.lower)["age"].iloc[0]
-            values = {k: v for k, v in model.parameters.items() if k in timer.inputs}
-            try:
-                hazard = Timing(timer.law).hazard(grid + ages, baseline=person, **values)
-            except GemspyError:  # A fixed time or a sampler has none.
-                continue
+        hazard = _hazard_curve(model, timer, grid, person)
+        if hazard is not None:
             lines[timer.name] = ax.plot(grid, hazard, **style.line(number, dashed=True))[0]
     style.tidy(ax, style.timed("Time at risk", model.unit), "Hazard", "Hazards")
     ax.set_ylim(bottom=0)
     style.legend(ax, list(lines.values()), list(lines))
-    if len(lines) < len(timers):
-        style.footnote(
-            ax, f"No single curve for {listed([t.name for t in timers if t.name not in lines], 3)}"
-        )
+    left_out = [timer.name for timer in timers if timer.name not in lines]
+    if left_out:
+        style.footnote(ax, f"No single curve for {listed(left_out, 3)}")
+
+
+def _hazard_curve(model: Model, timer: Timer, times: Times, person: pd.DataFrame) -> Array | None:
+    """A timer's hazard by time at risk; None if it has none, or that depends on a life's course."""
+    if not timer.inputs.isdisjoint({"history", "status", "rng", *unwrap(model).variables}):
+        return None
+    if timer.clock == "age":
+        times = times + person.rename(columns=str.lower)["age"].iloc[0]
+    parameters = {name: value for name, value in model.parameters.items() if name in timer.inputs}
+    try:
+        return np.asarray(Timing(timer.law).hazard(times, baseline=person, **parameters))
+    except GemspyError:  # A fixed time or a sampler has none.
+        return None

@@ -1,27 +1,30 @@
-"""The natural history of a cancer, after DESCIPHR (Pi et al. 2025)."""
+"""The natural history of a cancer, after DESCIPHR (Pi et al. 2025).
+
+A cancer starts in preclinical stage 1. In each preclinical stage, progression to the next competes
+with diagnosis, which leads to the clinical state of the same stage. Only diagnosed cancer kills.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
+from typing import TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from gemspy._api.model import Model
 from gemspy._basics.arrays import Array, Value
-from gemspy._basics.checks import GemspyError, listed, one_of, whole_number
+from gemspy._basics.checks import GemspyError, one_of, whole_number
 from gemspy._basics.fronts import unwrap, wrap
 from gemspy._basics.inputs import Label, Table, UserFunction
-from gemspy._files.read import need_column, numbers_in, read_table
+from gemspy._files.read import read_table
 from gemspy._functions.arguments import POSITIVE, PROBABILITY, Argument
 from gemspy._functions.function import Routine
-from gemspy._laws.lifetable import LifeTable, LifeTableLaw
+from gemspy._laws.lifetable import LifeTable
 from gemspy._laws.parametric import Exponential, Weibull
 from gemspy._laws.schedules import Appointment
 from gemspy._laws.timing import Timing
-from gemspy._lifetables.words import sexes_of
 from gemspy._model.actions import OwnAction
 from gemspy._model.definition import Definition
 from gemspy._model.timers import Event, Transition
@@ -31,20 +34,26 @@ from gemspy._random.rng import Rng
 from gemspy._screening.disease import Disease
 from gemspy._screening.lesions import COUNT, TURNS, Lesions
 from gemspy._workers.memory import require_memory
+from gemspy.models._cancer_mortality import other_cause_mortality, survival_by_stage
 
 #: The variables that hold when a person's second and third lesions appeared.
 LATER_LESIONS = ("second_lesion_at", "third_lesion_at")
-#: The extra rate of infants, Makeham's constant, and Gompertz's rate and shape: fitted to the
-#: survivors of a United States table from the Human Mortality Database (mortality.org).
-_MORTALITY = {
-    "female": (0.0065, 0.000327, 1.526e-05, 0.10156),
-    "male": (0.0079, 0.000526, 4.314e-05, 0.093219),
-}
-_LESIONS = {
-    "onset_shape": 2, "onset_scale": 100, "dwell_shape": 3, "dwell_scale": 50,
+
+_LESION_PARAMETERS = {
+    "onset_shape": 2,
+    "onset_scale": 100,
+    "dwell_shape": 3,
+    "dwell_scale": 50,
     "lesion_rate": 0.0625,
-}  # fmt: skip
-_SHARES, _DEATH_RATES = (0.23, 0.26, 0.22, 0.29), (0.05, 0.08, 0.16, 0.5)
+}
+_DIRECT_ONSET_PARAMETERS = {"direct_onset_shape": 3, "direct_onset_scale": 200}
+# By stage, for four stages: the shares at diagnosis, and the yearly rates of cancer death.
+_STAGE_SHARES = (0.23, 0.26, 0.22, 0.29)
+_DEATH_RATES = (0.05, 0.08, 0.16, 0.5)
+_BYTES_PER_STAGE = 10_000
+
+#: From a parameter's name to its value.
+_Lookup: TypeAlias = Callable[[str], Value]
 
 
 def cancer(
@@ -79,96 +88,167 @@ def cancer(
     Returns
     -------
     Model
+
+    Notes
+    -----
+    Progression from stage 1 has the rate ``r1``, and the hazard ratio ``hk`` multiplies it from
+    stage k to stage k + 1. The rates of diagnosis are those that give the stages the shares
+    ``p1``, ``p2``, … at diagnosis, if nobody dies first; ``d1``, ``d2``, … shift those shares.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> model = gp.models.cancer(stages=2)
+    >>> list(model.states)[:5]
+    ['healthy', 'preclinical 1', 'preclinical 2', 'clinical 1', 'clinical 2']
+    >>> model.simulate(100, seed=1).size
+    100
     """
     if not isinstance(lesions, int | np.bool_):
         raise GemspyError(f"lesions must be True or False; got {lesions!r:.50}.")
-    count = whole_number("stages", stages)
-    require_memory(10_000 * count, f"stages={count:,}", "Use fewer.")
+    n_stages = whole_number("stages", stages)
+    require_memory(_BYTES_PER_STAGE * n_stages, f"stages={n_stages:,}", "Use fewer.")
     one_of("survival_tail", survival_tail, ["constant", "uniform"])
-    hidden, known = (
-        [f"{kind} {k}" for k in range(1, count + 1)] for kind in ("preclinical", "clinical")
-    )
-    living = ["healthy", *["lesion"] * bool(lesions), *hidden, *known]
-    mortality, sexes = _mortality(life_table)
-    variables: dict[str, float | UserFunction] = {"sex": partial(_sex, sexes=sexes)}
-    timers: list[Transition | Event]
-    if lesions:
-        parameters: dict[str, float] = dict(_LESIONS)
-        variables |= {COUNT: 0, TURNS: np.inf, **dict.fromkeys(LATER_LESIONS, np.inf)}
-        first, appear = Weibull("onset_shape", "onset_scale"), _NewLesion()
-        timers = [
-            Transition("healthy", "lesion", first, clock="age", name="first lesion", action=appear),
-            Event("new lesion", "lesion", Exponential("lesion_rate"), appear),
-            Transition("lesion", hidden[0], Appointment(TURNS), clock="forward", name="onset"),
-        ]
-    else:
-        parameters = {"direct_onset_shape": 3, "direct_onset_scale": 200}
-        onset = Weibull("direct_onset_shape", "direct_onset_scale")
-        timers = [Transition("healthy", hidden[0], onset, clock="age", name="onset")]
-    course = _course(count)
-    parameters |= course | {"p_male": 0.5}
-    if relative_survival is None:
-        rates = _DEATH_RATES if count == 4 else np.geomspace(0.05, 0.5, count)
-        parameters |= {f"m{k}": rate for k, rate in enumerate(rates, 1)}
-        survival: list[Timing] = [Exponential(f"m{k}") for k in range(1, count + 1)]
-    else:
-        survival = _survival(read_table(relative_survival), count, survival_tail)
-    for k in range(1, count + 1):
-        if k < count:
-            rate = _Rate(f"progression {k}", course, partial(_progression, k))
-            timers.append(Transition(hidden[k - 1], hidden[k], Exponential(rate), name=rate.role))
-        rate = _Rate(f"diagnosis {k}", course, partial(_diagnosis, k, count))
-        timers.append(Transition(hidden[k - 1], known[k - 1], Exponential(rate), name=rate.role))
-        timers.append(Transition(known[k - 1], "cancer death", survival[k - 1]))
-    timers.append(Transition(living, "other death", mortality, clock="age", name="other causes"))
+    preclinical = [f"preclinical {k}" for k in range(1, n_stages + 1)]
+    clinical = [f"clinical {k}" for k in range(1, n_stages + 1)]
+    cancer_free = ["healthy", "lesion"] if lesions else ["healthy"]
+    living = [*cancer_free, *preclinical, *clinical]
     states = [*living, "cancer death", "other death"]
-    leads = {states.index(a): states.index(b) for a, b in zip(hidden, known, strict=True)}
+
+    mortality, sex_labels = other_cause_mortality(life_table)
+    variables: dict[str, float | UserFunction] = {"sex": partial(_sex, sexes=sex_labels)}
+    parameters: dict[str, float] = {}
+    if lesions:
+        parameters |= _LESION_PARAMETERS
+        variables |= {COUNT: 0, TURNS: np.inf, **dict.fromkeys(LATER_LESIONS, np.inf)}
+        timers = _lesion_timers(preclinical[0])
+    else:
+        parameters |= _DIRECT_ONSET_PARAMETERS
+        onset = Weibull("direct_onset_shape", "direct_onset_scale")
+        timers = [Transition("healthy", preclinical[0], onset, clock="age", name="onset")]
+    parameters |= _stage_parameters(n_stages)
+    parameters["p_male"] = 0.5
+    if relative_survival is None:
+        death_rates = _death_rate_parameters(n_stages)
+        parameters |= death_rates
+        survival: list[Timing] = [Exponential(name) for name in death_rates]
+    else:
+        survival = survival_by_stage(read_table(relative_survival), n_stages, survival_tail)
+    timers += _stage_transitions(preclinical, clinical, survival)
+    timers.append(Transition(living, "other death", mortality, clock="age", name="other causes"))
     model = Model(
         states, timers, parameters, variables=variables, baseline={"age": 0.0}, unit="years"
     )
-    disease = Disease(leads, frozenset(leads.values()), 1 if lesions else None)
+
+    # What screening needs to know: detection in a preclinical stage leads to its clinical state.
+    detection = {
+        states.index(undiagnosed): states.index(diagnosed)
+        for undiagnosed, diagnosed in zip(preclinical, clinical, strict=True)
+    }
+    disease = Disease(
+        leads=detection,
+        diagnosed=frozenset(detection.values()),
+        lesion=states.index("lesion") if lesions else None,
+    )
     return wrap(Model, Definition(replace(unwrap(model).given, attached=(disease,))))
 
 
-def _course(count: int) -> dict[str, float]:
-    shares = _SHARES if count == 4 else [1 / count] * count
+def _lesion_timers(first_stage: str) -> list[Transition | Event]:
+    """The first lesion, further lesions, and the onset of cancer when the earliest turns."""
+    first_lesion = Weibull("onset_shape", "onset_scale")
+    add = _NewLesion()
+    return [
+        Transition("healthy", "lesion", first_lesion, clock="age", name="first lesion", action=add),
+        Event("new lesion", "lesion", Exponential("lesion_rate"), add),
+        Transition("lesion", first_stage, Appointment(TURNS), clock="forward", name="onset"),
+    ]
+
+
+def _stage_transitions(
+    preclinical: list[str], clinical: list[str], survival: list[Timing]
+) -> list[Transition]:
+    """Progression, diagnosis and cancer death, from lists that have an entry for each stage."""
+    n_stages = len(preclinical)
+    defaults = _stage_parameters(n_stages)
+
+    def transition(
+        source: str, target: str, name: str, formula: Callable[..., Value]
+    ) -> Transition:
+        rate = _DerivedRate(name, formula, defaults)
+        return Transition(source, target, Exponential(rate), name=name)
+
+    transitions = []
+    for k, source in enumerate(preclinical):
+        stage = k + 1
+        if stage < n_stages:
+            rate = partial(_progression_rate, stage)
+            transitions.append(transition(source, preclinical[k + 1], f"progression {stage}", rate))
+        rate = partial(_diagnosis_rate, stage, n_stages)
+        transitions.append(transition(source, clinical[k], f"diagnosis {stage}", rate))
+        transitions.append(Transition(clinical[k], "cancer death", survival[k]))
+    return transitions
+
+
+def _stage_parameters(n_stages: int) -> dict[str, float]:
+    """The default values of the parameters of progression and diagnosis."""
+    shares = _STAGE_SHARES if n_stages == 4 else [1 / n_stages] * n_stages
     return {
         "r1": 0.3,
-        **{f"h{k}": 1.4 for k in range(1, count + 1)},
+        **{f"h{k}": 1.4 for k in range(1, n_stages + 1)},
         **{f"p{k}": share for k, share in enumerate(shares, 1)},
-        **{f"d{k}": 0.0 for k in range(1, count)},
+        **{f"d{k}": 0.0 for k in range(1, n_stages)},
     }
 
 
-def _progression(stage: int, value: Callable[[str], Value]) -> Value:
-    rate = value("r1")
+def _death_rate_parameters(n_stages: int) -> dict[str, float]:
+    """The default rates of cancer death by stage at diagnosis: m1, m2 and so on."""
+    rates = _DEATH_RATES if n_stages == 4 else np.geomspace(0.05, 0.5, n_stages)
+    return {f"m{k}": rate for k, rate in enumerate(rates, 1)}
+
+
+def _progression_rate(stage: int, parameter: _Lookup) -> Value:
+    """The rate of progression out of a preclinical stage: r1 × h1 × … × h(stage - 1)."""
+    rate = parameter("r1")
     for k in range(1, stage):
-        rate = rate * value(f"h{k}")
+        rate = rate * parameter(f"h{k}")
     return rate
 
 
-def _diagnosis(stage: int, count: int, value: Callable[[str], Value]) -> Value:
-    if stage == count:
-        earlier = range(max(count - 2, 1), max(count, 2))
-        return value(f"h{count}") * sum(_progression(k, value) for k in earlier)
-    own, *later = (
-        value(f"p{k}") + (value(f"d{k}") if k < count else 0) for k in range(stage, count + 1)
-    )
-    return _progression(stage, value) * own / sum(later)
+def _diagnosis_rate(stage: int, n_stages: int, parameter: _Lookup) -> Value:
+    """The rate of diagnosis in a preclinical stage.
+
+    It is to the rate of progression as this stage's share of diagnoses is to the share of all later
+    stages. In the last stage it is a multiple of the sum of the last two rates of progression.
+    """
+    if stage == n_stages:
+        earlier = range(max(n_stages - 2, 1), max(n_stages, 2))
+        return parameter(f"h{n_stages}") * sum(_progression_rate(k, parameter) for k in earlier)
+
+    def share(k: int) -> Value:
+        shift = parameter(f"d{k}") if k < n_stages else 0
+        return parameter(f"p{k}") + shift
+
+    later_share = sum(share(k) for k in range(stage + 1, n_stages + 1))
+    return _progression_rate(stage, parameter) * share(stage) / later_share
 
 
-class _Rate(Routine):
-    """A rate that follows from the parameters."""
+class _DerivedRate(Routine):
+    """A rate that a formula computes from the model's parameters.
 
-    def __init__(self, name: str, course: dict[str, float], formula: Callable[..., Value]) -> None:
-        read: set[str] = set()
+    The formula is called once on the default values, to learn which parameters it reads.
+    """
 
-        def noted(key: str) -> float:
-            read.add(key)
-            return course[key]
+    def __init__(
+        self, name: str, formula: Callable[[_Lookup], Value], defaults: Mapping[str, float]
+    ) -> None:
+        names_read: set[str] = set()
 
-        formula(noted)
-        super().__init__(name, frozenset(read))
+        def recording_lookup(parameter: str) -> float:
+            names_read.add(parameter)
+            return defaults[parameter]
+
+        formula(recording_lookup)
+        super().__init__(name, frozenset(names_read))
         self.formula = formula
 
     def __repr__(self) -> str:
@@ -179,25 +259,31 @@ class _Rate(Routine):
 
 
 class _NewLesion(OwnAction):
-    """Adds a lesion, and draws when it would turn malignant."""
+    """The action that adds a lesion, and draws the Weibull dwell time until it turns malignant."""
 
     def __init__(self) -> None:
-        self.dwell = [Argument(name, name, POSITIVE) for name in ("dwell_shape", "dwell_scale")]
+        self.dwell_shape = Argument("dwell_shape", "dwell_shape", POSITIVE)
+        self.dwell_scale = Argument("dwell_scale", "dwell_scale", POSITIVE)
         super().__init__("add a lesion", frozenset({"dwell_shape", "dwell_scale"}))
 
     def __call__(self, subset: Subset, t: Value | None = None) -> dict[str, Value]:
+        """Give these people a lesion at time `t`, and return their variables' new values."""
         assert t is not None
-        lesions, (shape, scale) = Lesions.of(subset.block), (value(subset) for value in self.dwell)
-        number = lesions.next_number(subset.index)
-        turns = t + scale * np.exp(np.log(exponential(subset.keys(), "dwell", number)) / shape)
-        lesions.add(subset.index, number, turns)
+        lesions = Lesions.of(subset.block)
+        shape = self.dwell_shape(subset)
+        scale = self.dwell_scale(subset)
+        n_earlier = lesions.next_number(subset.index)
+        # A Weibull variate is the scale times an exponential variate to the power 1 / shape.
+        exponential_draw = exponential(subset.keys(), "dwell", n_earlier)
+        malignant_at = t + scale * np.exp(np.log(exponential_draw) / shape)
+        lesions.add(subset.index, n_earlier, malignant_at)
         changes = {
             COUNT: subset.variable(COUNT) + 1,
-            TURNS: np.minimum(subset.variable(TURNS), turns),
+            TURNS: np.minimum(subset.variable(TURNS), malignant_at),
         }
         for k, name in enumerate(LATER_LESIONS, 1):
-            if (number == k).any():
-                changes[name] = np.where(number == k, t, subset.variable(name))
+            if (n_earlier == k).any():
+                changes[name] = np.where(n_earlier == k, t, subset.variable(name))
         return changes
 
 
@@ -207,82 +293,10 @@ def _sex(
     p_male: Value,
     sexes: tuple[Label, Label] = ("female", "male"),
 ) -> Array:
+    """The baseline's sex, or else a drawn one. `sexes` holds the labels for women and for men."""
     if "sex" in bl:
         return bl["sex"]
     Argument(0, "p_male", PROBABILITY).check(p_male, "")
-    drawn: Array = np.array(sexes, object)[1 * (rng.random() < p_male)]
+    is_male = rng.random() < p_male
+    drawn: Array = np.array(sexes, object)[1 * is_male]
     return drawn
-
-
-def _mortality(given: Table | LifeTable | None) -> tuple[LifeTable, tuple[Label, Label]]:
-    """The life table, and its labels for women and men."""
-    if given is None:
-        ages = np.arange(121)
-        rates = {
-            sex: infant * (ages == 0) + constant + rate * np.exp(shape * (ages + 0.5))
-            for sex, (infant, constant, rate, shape) in _MORTALITY.items()
-        }
-        return LifeTable(ages, rates), ("female", "male")
-    try:
-        table = given if isinstance(given, LifeTable) else LifeTable(given, within="uniform")
-    except GemspyError as error:
-        if "select=" not in str(error) and "per=" not in str(error):
-            raise
-        raise GemspyError(
-            f'{error} Those are arguments of life_table=gp.LifeTable(table, within="uniform", ...).'
-        ) from None
-    law = unwrap(table)
-    assert isinstance(law, LifeTableLaw)
-    if None in law.tables:
-        return table, ("female", "male")
-    sexes = dict(zip(law.tables, sexes_of(law.tables), strict=True))
-    women, men = (
-        [k for k in sexes if sexes[k] == sex] or [k for k in sexes if str(k)[:1].lower() in first]
-        for sex, first in (("female", "fw"), ("male", "m"))
-    )
-    if len(women) != 1 or len(men) != 1:
-        raise GemspyError(
-            f"Label the sexes of life_table 'female' and 'male'; it has {listed(law.tables)}."
-        )
-    return table, (women[0], men[0])
-
-
-class _Survival(LifeTable):
-    """A table of survival by the time since diagnosis."""
-
-
-def _survival(table: pd.DataFrame, count: int, tail: str) -> list[Timing]:
-    stage, years, share = (
-        numbers_in(table, need_column(table, "relative_survival", *names))
-        for names in (["stage"], ["years", "year", "time"], ["survival", "surv"])
-    )
-    if set(stage) != set(range(1, count + 1)):
-        raise GemspyError(
-            f"relative_survival must have the stages 1 to {count}; it has "
-            f"{listed(np.unique(stage))}."
-        )
-    laws: list[Timing] = []
-    for k in range(1, count + 1):
-        rows = np.flatnonzero(stage == k)[np.argsort(years[stage == k])]
-        times, alive = years[rows], share[rows]
-        if times[0] > 0:
-            times, alive = np.append(0, times), np.append(1, alive)
-        bad = np.append(alive[0] != 1, (np.diff(alive) > 0) | (np.diff(times) == 0)) | (alive < 0)
-        if bad.any() or len(times) < 2:
-            raise GemspyError(
-                f"The survival of stage {k} must start at 1 and never rise, with one row for each "
-                f"time; see {times[bad.argmax()]:g} years."
-            )
-        half = (len(times) - 1) // 2
-        end = (111, 0) if tail == "uniform" or not alive[-1] else None
-        step = times[-1] / 100
-        rest = end or (
-            times[-1] + step,
-            alive[-1] * (alive[-1] / alive[half]) ** (step / (times[-1] - times[half])),
-        )
-        laws.append(
-            _Survival(
-                np.append(times, rest[0]), survivors=np.append(alive, rest[1]), within="uniform"
-            )
-        )
-    return laws

@@ -1,9 +1,10 @@
-"""What the cancer model is calibrated to."""
+"""The summaries of a cohort to which the cancer model is calibrated."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,12 @@ from gemspy._results.estimates import labelled
 from gemspy._screening.programme import DETECTED
 from gemspy.models._cancer import LATER_LESIONS
 
+# The edges of the bands of age.
+_PREVALENCE_AGES = np.arange(30, 81, 10)
+_INCIDENCE_AGES = np.arange(30, 91, 10)
+#: The ages between which people's lesions are counted.
+_LESION_COUNT_AGES = (50, 80)
+
 
 def cancer_targets(cohort: Histories, *, at_risk: str = "living") -> pd.DataFrame:
     """The calibration targets of DESCIPHR (Pi et al. 2025), for a cohort of `cancer`.
@@ -47,84 +54,122 @@ def cancer_targets(cohort: Histories, *, at_risk: str = "living") -> pd.DataFram
     DataFrame
         A table of estimates, with names such as ``prevalence_lesion_30_40``, ``n_lesions_1``,
         ``incidence_30_40`` and ``stage_1``.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> cohort = gp.models.cancer().simulate(2_000, seed=1)
+    >>> targets = gp.models.cancer_targets(cohort)
+    >>> list(targets.index[-5:])
+    ['incidence_80_90', 'stage_1', 'stage_2', 'stage_3', 'stage_4']
+    >>> round(float(targets["estimate"].iloc[-4:].sum()), 6)
+    1.0
     """
     if not isinstance(cohort, Histories) or "preclinical 1" not in cohort.states:
         raise GemspyError("cancer_targets takes a cohort of gp.models.cancer.")
-    table, at_risk = unwrap(cohort), one_of("at_risk", at_risk, ["living", "undiagnosed"])
-    return estimate_table(table, _targets(table.outline, at_risk), None)
+    one_of("at_risk", at_risk, ["living", "undiagnosed"])
+    histories = unwrap(cohort)
+    estimators = _target_estimators(histories.outline, at_risk)
+    return estimate_table(histories, _stacked(estimators), None)
 
 
-def _targets(outline: Outline, at_risk: str) -> Estimator[Part, pd.Series, pd.DataFrame]:
-    hidden, known = (
-        [s for s in outline.states if s.startswith(k)] for k in ("preclinical", "clinical")
-    )
-    undiagnosed = list(outline.states[: outline.states.index(known[0])])
-    ages, risk = np.arange(30, 91, 10), undiagnosed + known * (at_risk == "living")
-    groups: dict[str, TableEstimator] = {}
+def _target_estimators(outline: Outline, at_risk: str) -> dict[str, TableEstimator]:
+    """An estimator for each kind of target, under the prefix of its rows' names."""
+    preclinical = [state for state in outline.states if state.startswith("preclinical")]
+    clinical = [state for state in outline.states if state.startswith("clinical")]
+    undiagnosed = list(outline.states[: outline.states.index(clinical[0])])
+    risk_states = undiagnosed + clinical if at_risk == "living" else undiagnosed
+    estimators: dict[str, TableEstimator] = {}
     if "lesion" in outline.states and DETECTED in outline.variables:
         warn(
             "The targets for lesions are left out, as people stay in that state when screening "
             "removes theirs. Use mean_variables on the variable 'lesions'."
         )
     elif "lesion" in outline.states:
-        groups["prevalence_lesion"] = prevalence_estimator(
-            outline, "lesion", ages[:-1], undiagnosed, "age"
+        estimators["prevalence_lesion"] = prevalence_estimator(
+            outline, "lesion", _PREVALENCE_AGES, undiagnosed, "age"
         )
-        groups["n_lesions"] = _shares(outline, lambda part: _lesion_years(outline, part))
-    groups["prevalence_preclinical"] = prevalence_estimator(
-        outline, hidden, ages[:-1], undiagnosed, "age"
+        estimators["n_lesions"] = _share_estimator(outline, partial(_years_by_lesions, outline))
+    estimators["prevalence_preclinical"] = prevalence_estimator(
+        outline, preclinical, _PREVALENCE_AGES, undiagnosed, "age"
     )
-    groups["incidence"] = incidence_rates_estimator(outline, known, ages, risk, "age", 100_000)
-    groups["stage"] = _shares(outline, lambda part: _diagnoses(outline, part, known))
+    estimators["incidence"] = incidence_rates_estimator(
+        outline, clinical, _INCIDENCE_AGES, risk_states, "age", 100_000
+    )
+    estimators["stage"] = _share_estimator(outline, partial(_diagnoses_by_stage, outline, clinical))
+    return estimators
+
+
+def _stacked(estimators: dict[str, TableEstimator]) -> Estimator[Part, pd.Series, pd.DataFrame]:
+    """One estimator that gives the rows of several, each named with its estimator's key first."""
+
+    def count(part: Part) -> pd.Series:
+        return pd.Series({prefix: one.count(part) for prefix, one in estimators.items()})
 
     def finish(totals: pd.Series) -> pd.DataFrame:
         tables = []
-        for name, group in groups.items():
-            table = group.finish(totals[name]).drop(
-                columns=["events", "person_time"], errors="ignore"
-            )
-            ends = [
-                f"{k.left:g}_{k.right:g}" if isinstance(k, pd.Interval) else k for k in table.index
-            ]
-            tables.append(table.set_axis([f"{name}_{end}" for end in ends]))
+        for prefix, estimator in estimators.items():
+            table = estimator.finish(totals[prefix])
+            table = table.drop(columns=["events", "person_time"], errors="ignore")
+            tables.append(table.set_axis([_target_name(prefix, row) for row in table.index]))
         return labelled(pd.concat(tables).rename_axis("name"), tables[0].attrs["interval"])
 
-    return Estimator(lambda part: pd.Series({k: g.count(part) for k, g in groups.items()}), finish)
+    return Estimator(count, finish)
 
 
-def _shares(outline: Outline, amounts: Callable[[Part], tuple[Array, Array]]) -> TableEstimator:
-    """Each kind's share of a total. ``amounts`` gives the people who count, and kinds by those."""
-    whole = Bands.of(outline, None, "forward")
+def _target_name(prefix: str, row: object) -> str:
+    """A name such as "incidence_30_40" for a band of age, or "stage_1" for any other row."""
+    if isinstance(row, pd.Interval):
+        return f"{prefix}_{row.left:g}_{row.right:g}"
+    return f"{prefix}_{row}"
+
+
+def _share_estimator(
+    outline: Outline, amounts_of: Callable[[Part], tuple[Array, Array]]
+) -> TableEstimator:
+    """A ratio estimator of each category's share of a total. Categories are numbered from 1.
+
+    `amounts_of` gives the people who contribute, and their amounts, of shape (categories, people).
+    """
+    all_time = Bands.of(outline, None, "forward")
 
     def count(part: Part) -> Array:
-        person, each = amounts(part)
-        some = replace(part, group=None if part.group is None else part.group[person], weight=None)
+        person, amounts = amounts_of(part)
+        group = None if part.group is None else part.group[person]
         weight = 1.0 if part.weight is None else part.weight[person]
-        return np.stack(
-            [ratio_sums(whole, some, one * weight, each.sum(axis=0) * weight) for one in each],
-            axis=1,
-        )
+        # The weights go into the amounts, so the part must not apply them again.
+        contributors = replace(part, group=group, weight=None)
+        total = amounts.sum(axis=0)
+        sums = [ratio_sums(all_time, contributors, one * weight, total * weight) for one in amounts]
+        return np.stack(sums, axis=1)
 
-    return Estimator(
-        count, lambda totals: of_ratios(totals, outline).table(range(1, totals.shape[1] + 1))
-    )
+    def finish(totals: Array) -> pd.DataFrame:
+        n_categories = totals.shape[1]
+        return of_ratios(totals, outline).table(range(1, n_categories + 1))
+
+    return Estimator(count, finish)
 
 
-def _diagnoses(outline: Outline, part: Part, known: Iterable[str]) -> tuple[Array, Array]:
-    codes = np.array([outline.states.index(state) for state in known])
+def _diagnoses_by_stage(
+    outline: Outline, clinical: Iterable[str], part: Part
+) -> tuple[Array, Array]:
+    """The people who are diagnosed, and indicators of their stages, of shape (stages, people)."""
+    codes = np.array([outline.states.index(state) for state in clinical])
     rows = np.flatnonzero((part.target >= codes[0]) & (part.target <= codes[-1]))
-    return part.person[rows], 1.0 * (part.target[rows] == codes[:, None])
+    in_stage = part.target[rows] == codes[:, None]
+    return part.person[rows], in_stage.astype(float)
 
 
-def _lesion_years(outline: Outline, part: Part) -> tuple[Array, Array]:
+def _years_by_lesions(outline: Outline, part: Part) -> tuple[Array, Array]:
+    """The people with a lesion, and their years with 1, 2, and 3 or more, of shape (3, people)."""
     if LATER_LESIONS[0] not in part.variables:
         raise GemspyError("cancer_targets needs the variables of a simulated cohort.")
     rows = np.flatnonzero(part.state == outline.states.index("lesion"))
     person = part.person[rows]
-    edges = [
-        part.entry[rows],
-        *(part.variables[name][person] for name in LATER_LESIONS),
-        part.exit[rows],
-    ]
-    ages = np.minimum(edges, edges[-1]) - pick(Bands.of(outline, None, "age").zero(part), person)
-    return person, np.diff(np.clip(ages, 50, 80), axis=0)
+    exit_time = part.exit[rows]
+    later_lesions = [part.variables[name][person] for name in LATER_LESIONS]
+    # A lesion that never appears has the time infinity, and so gets no years.
+    times = np.minimum([part.entry[rows], *later_lesions, exit_time], exit_time)
+    birth_time = pick(Bands.of(outline, None, "age").zero(part), person)
+    ages = np.clip(times - birth_time, *_LESION_COUNT_AGES)
+    return person, np.diff(ages, axis=0)

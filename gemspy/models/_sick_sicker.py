@@ -10,8 +10,9 @@ from gemspy._model.rewards import Rewards
 from gemspy._model.timers import Transition
 
 _STATES = ["healthy", "sick", "sicker", "dead"]
-#: Each move's yearly probability, and its rate in the R package microsimulation (Clements et al.).
-_MOVES = {
+#: Each transition's yearly probability, and its rate in the R package microsimulation (Clements
+#: et al.).
+_TRANSITIONS = {
     ("healthy", "sick"): (0.15, 0.28424765),
     ("healthy", "dead"): (0.005, 0.00344851),
     ("sick", "healthy"): (0.5, 0.94749217),
@@ -19,10 +20,16 @@ _MOVES = {
     ("sick", "dead"): (1 - 0.995**3, 0.01732710),
     ("sicker", "dead"): (1 - 0.995**10, 0.05012542),
 }
-_VALUES = {
-    "cost_healthy": 2000, "cost_sick": 4000, "cost_sicker": 15_000, "cost_treatment": 12_000,
-    "utility_healthy": 1, "utility_sick": 0.75, "utility_sicker": 0.5, "utility_treated": 0.95,
-}  # fmt: skip
+_REWARD_PARAMETERS = {
+    "cost_healthy": 2000,
+    "cost_sick": 4000,
+    "cost_sicker": 15_000,
+    "cost_treatment": 12_000,
+    "utility_healthy": 1,
+    "utility_sick": 0.75,
+    "utility_sicker": 0.5,
+    "utility_treated": 0.95,
+}
 
 
 def sick_sicker(treated: bool = False, *, cycles: bool = False) -> Model:
@@ -42,19 +49,41 @@ def sick_sicker(treated: bool = False, *, cycles: bool = False) -> Model:
     Returns
     -------
     Model
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> model = gp.models.sick_sicker(cycles=True)
+    >>> model.solve([1]).probabilities.round(3).iloc[0].tolist()
+    [0.845, 0.15, 0.0, 0.005]
     """
-    names = {move: f"{'p' if cycles else 'rate'}_{'_'.join(move)}" for move in _MOVES}
-    parameters = {names[move]: values[not cycles] for move, values in _MOVES.items()} | _VALUES
-    cost, qaly = ({s: f"{kind}_{s}" for s in _STATES[:3]} for kind in ("cost", "utility"))
-    costs: dict[str, Given] = dict(cost)
+    prefix = "p" if cycles else "rate"
+    names = {(source, target): f"{prefix}_{source}_{target}" for source, target in _TRANSITIONS}
+    parameters: dict[str, float] = {
+        names[pair]: probability if cycles else rate
+        for pair, (probability, rate) in _TRANSITIONS.items()
+    }
+    parameters |= _REWARD_PARAMETERS
+    rewards = _rewards(treated, cycle=1 if cycles else None)
+    if cycles:
+        transition_matrix = [
+            ["rest" if source == target else names.get((source, target), 0) for target in _STATES]
+            for source in _STATES
+        ]
+        return discrete_model(_STATES, transition_matrix, parameters, rewards=rewards, unit="years")
+    transitions = [
+        Transition(source, target, Exponential(name)) for (source, target), name in names.items()
+    ]
+    return Model(_STATES, transitions, parameters, rewards=rewards, unit="years")
+
+
+def _rewards(treated: bool, cycle: int | None) -> dict[str, Rewards]:
+    """The yearly cost and utility of each living state."""
+    living = _STATES[:-1]
+    costs: dict[str, Given] = {state: f"cost_{state}" for state in living}
+    utilities = {state: f"utility_{state}" for state in living}
     if treated:
-        qaly["sick"] = "utility_treated"
+        utilities["sick"] = "utility_treated"
         costs["sick"] = lambda cost_sick, cost_treatment: cost_sick + cost_treatment
         costs["sicker"] = lambda cost_sicker, cost_treatment: cost_sicker + cost_treatment
-    cycle = 1 if cycles else None
-    rewards = {"cost": Rewards(costs, cycle=cycle), "qaly": Rewards(qaly, cycle=cycle)}
-    if cycles:
-        matrix = [["rest" if a == b else names.get((a, b), 0) for b in _STATES] for a in _STATES]
-        return discrete_model(_STATES, matrix, parameters, rewards=rewards, unit="years")
-    transitions = [Transition(*move, Exponential(name)) for move, name in names.items()]
-    return Model(_STATES, transitions, parameters, rewards=rewards, unit="years")
+    return {"cost": Rewards(costs, cycle=cycle), "qaly": Rewards(utilities, cycle=cycle)}
