@@ -39,7 +39,7 @@ def read_table(
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> pd.DataFrame:
-    """Read a table as it was really saved.
+    r"""Read a table as it was really saved.
 
     Every argument that takes a table reads a path through this. Call it yourself where a file is
     ambiguous and needs an option.
@@ -62,6 +62,16 @@ def read_table(
         That of a text file or a sheet is indexed by line number, so that messages can name it.
         ``attrs["value_labels"]`` has the codes and labels of each labelled column, and
         ``attrs["footer"]`` the lines under the table that were left out as totals or notes.
+
+    Examples
+    --------
+    A file with semicolons and decimal commas needs no options:
+
+    >>> import gemspy as gp
+    >>> import io
+    >>> file = io.StringIO("id;time;status\n1;2,5;dead\n2;4,25;alive\n")
+    >>> gp.read_table(file)["time"].tolist()
+    [2.5, 4.25]
     """
     if decimal is not None:
         one_of("decimal", decimal, [".", ","])

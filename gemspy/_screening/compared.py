@@ -33,6 +33,16 @@ class ComparedScreening(Displayed):
     ----------
     summary : DataFrame
         A table of estimates by scenario and measure.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> model = gp.models.cancer()
+    >>> biennial = gp.Screening(gp.ScreeningTest(0.8), start=50, stop=75, every=2)
+    >>> scenarios = {"none": model, "biennial": biennial.add_to(model)}
+    >>> compared = gp.compare(scenarios, 2_000, seed=1).screening()
+    >>> bool(compared.summary.loc[("biennial", "lyg_per_1000"), "estimate"] > 0)
+    True
     """
 
     def __init__(self, summary: pd.DataFrame) -> None:

@@ -59,6 +59,15 @@ class Screening(Strategy):
     leave_at_unscreened_diagnosis : bool, default False
         End a person's tests at the diagnosis that they would have had without screening, even if it
         was prevented. This is only for reproducing published figures.
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> test = gp.ScreeningTest(sensitivity=0.8, specificity=0.95)
+    >>> biennial = gp.Screening(test, start=50, stop=75, every=2)
+    >>> model = biennial.add_to(gp.models.cancer())
+    >>> model.simulate(500, seed=1).size
+    500
     """
 
     def add_to(self, model: Model) -> Model:
@@ -97,6 +106,15 @@ class Screened(Displayed):
     Attributes
     ----------
     cohort, unscreened : Cohort
+
+    Examples
+    --------
+    >>> import gemspy as gp
+    >>> cohort = gp.models.cancer().simulate(2_000, seed=1)
+    >>> screened = gp.Screening(gp.ScreeningTest(0.8), start=50, stop=75, every=2).apply(cohort)
+    >>> life_years_gained = screened.summary().loc["lyg_per_1000", "estimate"]
+    >>> bool(life_years_gained > 0)
+    True
     """
 
     def __init__(self, cohort: Cohort, unscreened: Cohort) -> None:

@@ -37,6 +37,15 @@ class ScreeningTest:
     name : str, optional
         Keys its random numbers and names its parameters, so that a test is the same one in all
         strategies; by default its role.
+
+    Examples
+    --------
+    A test that finds most cancers, and few of the lesions from which they grow:
+
+    >>> import gemspy as gp
+    >>> test = gp.ScreeningTest({"cancer": 0.75, "lesion": 0.1}, specificity=0.96, cost=20)
+    >>> test.sensitivity["lesion"]
+    0.1
     """
 
     __test__ = False
