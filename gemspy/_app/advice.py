@@ -1,8 +1,9 @@
 """The library's messages suggest arguments; a person at the page needs the controls."""
 
-import re
+from gemspy._basics.checks import GemspyError, GemspyWarning, listed
+from gemspy._layouts.read import NoLayoutError
 
-_NO_LAYOUT = re.compile(r"fit no layout\..*", re.DOTALL)
+#: The label of the control that stands for each argument.
 _CONTROLS = {
     "censored": "Values that mark censoring",
     "clock": "Clock",
@@ -21,14 +22,16 @@ _CONTROLS = {
 }
 
 
-def for_the_page(message: object) -> str:
-    """A message, with the controls that stand for its arguments."""
-    text = _NO_LAYOUT.sub(
-        "do not tell what the columns are. Under “What each column is”, choose the time and the "
-        "status. If a row has more than one event, name them under “Several events in a row”.",
-        str(message),
-    )
-    text = text.replace(" parameter_sd has the noise taken out.", "")
-    names = dict.fromkeys(re.findall(r"\b(\w+)=", text))
+def for_the_page(problem: GemspyError | GemspyWarning) -> str:
+    """An error's or a warning's message, with the controls for the arguments that it suggests."""
+    if isinstance(problem, NoLayoutError):
+        return (
+            f"The headers {listed(problem.headers, 30)} do not tell what the columns are. Under "
+            "“What each column is”, choose the time and the status. If a row has more than one "
+            "event, name them under “Several events in a row”."
+        )
+    # The page does not show that column.
+    text = str(problem).replace(" parameter_sd has the noise taken out.", "")
+    names = dict.fromkeys(name for suggestion in problem.suggestions for name in suggestion)
     controls = [f"{name}= is “{_CONTROLS[name]}”" for name in names if name in _CONTROLS]
     return f"{text} In the app, {' and '.join(controls)}." if controls else text

@@ -167,7 +167,7 @@ def results(sheet: Sheet, error: str, address: str, *, stale: bool) -> str:
         TagList(
             tags.div(
                 tags.p(for_the_page(error) + before, class_="note mistake") if error else None,
-                *(tags.p(for_the_page(text), class_="note caution") for text in sheet.warnings),
+                *(tags.p(text, class_="note caution") for text in sheet.warnings),
                 id="messages",
             ),
             tags.div(*shown, id="shown", class_="stale" if stale else None),

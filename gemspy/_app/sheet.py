@@ -16,6 +16,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
+from gemspy._app.advice import for_the_page
 from gemspy._app.terms import Node, Term, known, node_of, plt
 from gemspy._basics.checks import GemspyError, GemspyWarning
 
@@ -74,12 +75,14 @@ class Memory:
         self._kept: OrderedDict[str, tuple[object, list[str]]] = OrderedDict()
 
     def recall(self, key: str, compute: Callable[[], object]) -> tuple[object, list[str]]:
-        """A value, and the warnings that came with it."""
+        """A value, and the warnings that came with it, as the page words them."""
         if key not in self._kept:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("ignore")
                 warnings.simplefilter("always", GemspyWarning)
-                self._kept[key] = compute(), [str(one.message) for one in caught]
+                value = compute()
+            ours = [one.message for one in caught if isinstance(one.message, GemspyWarning)]
+            self._kept[key] = value, [for_the_page(warning) for warning in ours]
             if len(self._kept) > _REMEMBERED:
                 self._kept.popitem(last=False)
         self._kept.move_to_end(key)

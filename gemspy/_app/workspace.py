@@ -72,8 +72,10 @@ class Workspace:
     def mistakes(self) -> dict[str, Mistake]:
         """The messages, by the field or group that they belong beside."""
         error = self.latest.error if self.current else None
-        asks = error is None or (isinstance(error, AmbiguityError) and self.state.part == "data")
-        return ({} if asks else {self.latest.blamed: Mistake(for_the_page(error))}) | self._refused
+        is_question = isinstance(error, AmbiguityError) and self.state.part == "data"
+        if error is None or is_question:
+            return dict(self._refused)
+        return {self.latest.blamed: Mistake(for_the_page(error))} | self._refused
 
     def enter(self, key: str, text: str) -> None:
         """Act on a control. What it refuses changes nothing, and gets a message."""

@@ -1,4 +1,4 @@
-"""The command ``app``."""
+"""The command ``app``, which serves the page in the browser."""
 
 import argparse
 from collections.abc import Callable
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from gemspy._app.limits import MOST_PEOPLE, MOST_UPLOAD
 from gemspy._basics.checks import GemspyError, unknown, whole_number
 from gemspy._basics.extras import need
-from gemspy._cli.library import library, load_model
+from gemspy._cli.library import library, library_name, load_model
 
 if TYPE_CHECKING:
     from gemspy._app.build import Build
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def add_commands(add_parser: Callable[..., argparse.ArgumentParser]) -> None:
-    """Add it to the parser."""
+    """Add the command ``app`` and its options."""
     parser = add_parser("app", help="build models, study a file and learn, in the browser")
     parser.set_defaults(run=_app)
     add = parser.add_argument
@@ -27,50 +27,65 @@ def add_commands(add_parser: Callable[..., argparse.ArgumentParser]) -> None:
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="may be repeated")
     add("-n", type=float, help="the number of people (default: 5000)")
     add("--to", type=float, help="the horizon")
-    add("--seed", type=int, help="settles the random numbers (default: 1)")
+    add("--seed", type=int, help="the same seed gives the same people (default: 1)")
     people = parser.add_mutually_exclusive_group().add_argument
     people("--age", type=float, help="everybody's age at the start")
     people("--baseline", type=Path, metavar="FILE", help="a table of covariates, a row per person")
 
 
 def _app(args: argparse.Namespace) -> None:
+    """Serve the app, opened on the model or the data file that the command names."""
     need("shiny", "app", "gemspy app")
     from gemspy._app.data import Data
     from gemspy._app.serve import serve
     from gemspy._app.workspace import State
 
-    source, state = args.source, State()
-    name = source and source.lower().replace("_", "-")
-    if source and (name in library() or source.endswith(".py") or ".py:" in source):
-        _take_model(state.building, args)
+    source = args.source
+    state = State()
+    if source and _names_a_model(source):
+        _set_model(state.building, args)
     elif args.set or args.baseline:
         raise GemspyError("--set and --baseline go with a model, as in `gemspy app illness-death`.")
     elif source and Path(source).is_file():
-        state.part, state.studying = "data", Data(_file(source))
+        state.part = "data"
+        state.studying = Data(_upload(source))
     elif source:
         raise GemspyError(f"There is no file {source}. {unknown('model', source, library())}")
-    _take_cohort(state.building, args)
+    _set_cohort(state.building, args)
     serve(state, args.port, browser=not args.no_browser)
 
 
-def _take_model(state: "Build", args: argparse.Namespace) -> None:
+def _names_a_model(source: str) -> bool:
+    return library_name(source) in library() or source.endswith(".py") or ".py:" in source
+
+
+def _set_model(state: "Build", args: argparse.Namespace) -> None:
+    """Start the app from a model.
+
+    Some library models have a form in which they can be edited. Any other model, and one that is
+    given with ``--set`` or ``--baseline``, gets only sliders.
+    """
     from gemspy._app.scenario import STARTS, Ready, origin_of
 
     loaded = load_model(args.source, args.set)
     file, _, name = args.source.rpartition(":")
-    name = name if file else name.lower().replace("-", "_")
-    if not file and name in STARTS:
+    if not file:
+        name = name.lower().replace("-", "_")
+    has_form = not file and name in STARTS
+    if has_form:
         state.begin(name)
-    if file or name not in STARTS or args.set or args.baseline:
-        origin = origin_of(loaded.model, file, name, loaded.options, loaded.values)
-        state.given = f"{Path(args.source).name}, as given (sliders only)", Ready(origin)
-        state.baseline = args.baseline and _file(args.baseline)
+    if not has_form or args.set or args.baseline:
+        origin = origin_of(loaded.model, file, name, loaded.options, loaded.parameters)
+        label = f"{Path(args.source).name}, as given (sliders only)"
+        state.given = (label, Ready(origin))
+        state.baseline = _upload(args.baseline) if args.baseline else None
         state.begin("given")
 
 
-def _take_cohort(state: "Build", args: argparse.Namespace) -> None:
+def _set_cohort(state: "Build", args: argparse.Namespace) -> None:
+    """Check the cohort's size, horizon, seed and age, and put them in the app's form."""
     if args.n is not None:
-        state.n = whole_number("-n", args.n, 10)
+        state.n = whole_number("-n", args.n, least=10)
         if state.n > MOST_PEOPLE:
             raise GemspyError(f"The app takes up to {MOST_PEOPLE:,} people. Use gemspy simulate.")
     if args.to is not None:
@@ -78,11 +93,12 @@ def _take_cohort(state: "Build", args: argparse.Namespace) -> None:
             raise GemspyError(f"--to must be a finite time above 0; got {args.to:g}.")
         state.to = args.to
     if args.seed is not None:
-        state.seed = whole_number("--seed", args.seed, 0)
+        state.seed = whole_number("--seed", args.seed, least=0)
     state.age = args.age
 
 
-def _file(path: str | Path) -> "Upload":
+def _upload(path: str | Path) -> "Upload":
+    """A file, as if it had been uploaded to the page."""
     from gemspy._app.upload import Upload
 
     if Path(path).stat().st_size > MOST_UPLOAD:

@@ -6,23 +6,27 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-_SPELLED = {
-    **{"→": "->", "≥": ">=", "≤": "<=", "×": "x", "…": "...", "±": "+/-", "·": "*"},
-    **{"–": "-", "—": "-", "−": "-", "‘": "'", "’": "'", "“": '"', "”": '"'},
-}
+_ASCII_SPELLINGS = {
+    "→": "->", "≥": ">=", "≤": "<=", "×": "x", "…": "...", "±": "+/-", "·": "*",
+    "–": "-", "—": "-", "−": "-", "‘": "'", "’": "'", "“": '"', "”": '"',
+}  # fmt: skip
 
 
-def _spell(error: UnicodeError) -> tuple[str, int]:
-    """Signs in ASCII, and other characters by their numbers, so that names stay distinct."""
+def _spell_in_ascii(error: UnicodeError) -> tuple[str, int]:
+    """A codec's error handler, which spells signs in ASCII and escapes other characters.
+
+    Escapes, unlike question marks, keep different names distinct.
+    """
     assert isinstance(error, UnicodeEncodeError)
     lacking = error.object[error.start : error.end]
-    return "".join(_SPELLED.get(one) or ascii(one)[1:-1] for one in lacking), error.end
+    spelled = [_ASCII_SPELLINGS.get(character) or ascii(character)[1:-1] for character in lacking]
+    return "".join(spelled), error.end
 
 
 @contextmanager
-def any_characters() -> Iterator[None]:
+def tolerant_streams() -> Iterator[None]:
     """Let the standard streams take any text, in the encoding that they have."""
-    codecs.register_error("gemspy.spell", _spell)
+    codecs.register_error("gemspy.spell", _spell_in_ascii)
     with ExitStack() as stack:
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):

@@ -1,78 +1,86 @@
-"""The flags that stand for the Python arguments which a message suggests."""
+"""The command-line flags that stand for the Python arguments which an error suggests."""
 
-import ast
-import re
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterable
 
-#: The arguments for reading a file whose flag has another name, and takes one entry at a time.
-_SINGULAR = {"columns": "column", "events": "event", "transitions": "transition"}
-_LISTS = ("states", "covariates")
-_PLAIN = (
-    "layout absorbing follow_up censored origin unit dayfirst zero_length encoding decimal sheet"
-)
-_ARGUMENT = re.compile(rf"(?<![\w-])({'|'.join([*_SINGULAR, *_LISTS, *_PLAIN.split()])})=")
-#: Text in quotes, a bracket, or a word or number.
-_TOKEN = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|[][(){}]|[-+\w]+(?:\.\d[-+\w]*)?""")
+from gemspy._basics.checks import Suggestion
 
-
-def flag_hints(message: str) -> list[str]:
-    """A line for each run of arguments in a message, with the flags that say the same."""
-    runs: list[tuple[int, list[str]]] = []
-    ends: list[int] = []
-    for found in _ARGUMENT.finditer(message):
-        if ends and found.start() < ends[-1]:
-            continue
-        text = _value_at(message, found.end())
-        flags = _flags(found[1], text)
-        if ends and message[ends[-1] : found.start()] == ", ":
-            runs[-1][1].extend(flags)
-            ends.pop()
-        else:
-            runs.append((found.start(), flags))
-        ends.append(found.end() + len(text))
-    lines = (
-        f"for {message[start:end]} write {shlex.join(flags)}"
-        for (start, flags), end in zip(runs, ends, strict=True)
-    )
-    return list(dict.fromkeys(lines))
+#: The flag for each argument of `read_histories` and `read_table`.
+_FLAGS = {
+    "absorbing": "--absorbing",
+    "censored": "--censored",
+    "columns": "--column",
+    "covariates": "--covariates",
+    "dayfirst": "--dayfirst",
+    "decimal": "--decimal",
+    "encoding": "--encoding",
+    "events": "--event",
+    "follow_up": "--follow-up",
+    "layout": "--layout",
+    "origin": "--origin",
+    "sheet": "--sheet",
+    "states": "--states",
+    "transitions": "--transition",
+    "unit": "--unit",
+    "zero_length": "--zero-length",
+}
+#: The arguments whose entries go in one flag, with commas. Other flags are repeated for each.
+_COMMA_SEPARATED = ("states", "covariates")
 
 
-def _value_at(message: str, start: int) -> str:
-    """The value that begins there, up to its closing bracket; empty if there is none."""
-    depth = 0
-    for token in _TOKEN.finditer(message, start):
-        if not depth and token.start() > start:
-            break
-        depth += (token[0] in ("(", "[", "{")) - (token[0] in (")", "]", "}"))
-        if depth <= 0:
-            return "" if depth else message[start : token.end()]
-    return ""
+def flag_hints(suggestions: Iterable[Suggestion]) -> list[str]:
+    """A line for each suggestion, such as "for dayfirst=False write --no-dayfirst".
+
+    Arguments that have no flag for reading a file are left out.
+    """
+    hints = []
+    for suggestion in suggestions:
+        arguments = [(name, value) for name, value in suggestion.items() if name in _FLAGS]
+        if arguments:
+            python = ", ".join(_as_python(name, value) for name, value in arguments)
+            words = [word for name, value in arguments for word in _as_flags(name, value)]
+            hints.append(f"for {python} write {shlex.join(words)}")
+    return list(dict.fromkeys(hints))
 
 
-def _flags(name: str, text: str) -> list[str]:
-    flag = "--" + _SINGULAR.get(name, name).replace("_", "-")
-    try:
-        value = ast.literal_eval(text.replace("…", "..."))
-    except (ValueError, SyntaxError, TypeError):
+def _as_python(name: str, value: object) -> str:
+    """An argument as messages write it, with "…" for an entry that the user must choose."""
+    if value is ...:
+        return f"{name}="
+    if isinstance(value, dict):
+        entries = [f"{key!r}: {'…' if one is ... else repr(one)}" for key, one in value.items()]
+        return f"{name}={{{', '.join(entries)}}}"
+    return f"{name}={value!r}"
+
+
+def _as_flags(name: str, value: object) -> list[str]:
+    """The words on a command line that give an argument this value."""
+    flag = _FLAGS[name]
+    if value is ...:
         return [flag]
     if name == "dayfirst":
         return [flag if value else "--no-dayfirst"]
-    entries = list(_entries(value))
-    if name in _LISTS:
+    entries = _entries(value)
+    if name in _COMMA_SEPARATED:
         entries = [",".join(entries)]
-    # On its own, a value that begins with a dash would be taken for a flag.
-    words = ([f"{flag}={entry}"] if entry[:1] == "-" else [flag, entry] for entry in entries)
-    return [word for pair in words for word in pair] or [flag]
+    words = []
+    for entry in entries:
+        # On its own, a value that begins with a dash would be taken for a flag.
+        words += [f"{flag}={entry}"] if entry.startswith("-") else [flag, entry]
+    return words or [flag]
 
 
-def _entries(value: object) -> Iterator[str]:
+def _entries(value: object) -> list[str]:
+    """A text for each item of a dict (``KEY=VALUE``) or of a collection, or for a single value."""
     if isinstance(value, dict):
-        return (f"{_word(key)}={_word(one)}" for key, one in value.items())
-    return map(_word, value if isinstance(value, list | tuple | set) else [value])
+        return [f"{_entry_text(key)}={_entry_text(one)}" for key, one in value.items()]
+    if isinstance(value, list | tuple | set):
+        return [_entry_text(one) for one in value]
+    return [_entry_text(value)]
 
 
-def _word(value: object) -> str:
+def _entry_text(value: object) -> str:
+    """One entry as a flag takes it. A pair, such as a transition, is joined by a comma."""
     if isinstance(value, list | tuple):
-        return ",".join(_word(one) for one in value if one is not None)
+        return ",".join(_entry_text(one) for one in value if one is not None)
     return "..." if value is ... else str(value)

@@ -19,7 +19,7 @@ _Result = TypeVar("_Result")
 
 def library() -> dict[str, Callable[..., Model]]:
     """The ready-made models by their names on the command line."""
-    functions = {name.replace("_", "-"): getattr(models, name) for name in models.__all__}
+    functions = {library_name(name): getattr(models, name) for name in models.__all__}
     return {
         name: function
         for name, function in functions.items()
@@ -27,72 +27,91 @@ def library() -> dict[str, Callable[..., Model]]:
     }
 
 
-def options(function: Callable[..., object]) -> list[str]:
-    """The arguments of a function that builds a model."""
-    specs = inspect.signature(function).parameters.values()
-    return [s.name for s in specs if s.kind not in (s.VAR_KEYWORD, s.VAR_POSITIONAL)]
+def library_name(name: str) -> str:
+    """A model's name as `library` spells it: in lower case, and with hyphens."""
+    return name.lower().replace("_", "-")
+
+
+def option_names(function: Callable[..., object]) -> list[str]:
+    """The named arguments of a function that builds a model."""
+    arguments = inspect.signature(function).parameters.values()
+    variadic = (inspect.Parameter.VAR_KEYWORD, inspect.Parameter.VAR_POSITIONAL)
+    return [argument.name for argument in arguments if argument.kind not in variadic]
 
 
 @dataclass(frozen=True)
-class Loaded:
-    """A model, with the options that its function was called with, if any, and the values set."""
+class LoadedModel:
+    """A model, and what ``--set`` did to it."""
 
     model: Model
+    #: The arguments with which its function was called; None if it came from no function.
     options: dict[str, object] | None
-    values: dict[str, object]
+    #: The parameters that were set afterwards.
+    parameters: dict[str, object]
 
 
-def load_model(name: str, settings: list[str]) -> Loaded:
-    """A model from the library or from ``FILE.py:NAME``, with its options and parameters set."""
-    values = dict(map(_setting, settings))
-    found = _from_file(name) if ".py" in name else library().get(name.lower().replace("_", "-"))
+def load_model(name: str, settings: list[str]) -> LoadedModel:
+    """A model from the library or from ``FILE.py:NAME``, with the ``NAME=VALUE`` of each ``--set``.
+
+    A name that the model's function takes is passed to that. Any other must be a parameter.
+    """
+    values = dict(map(_parse_setting, settings))
+    found = _load_from_file(name) if ".py" in name else library().get(library_name(name))
     if found is None:
         raise GemspyError(f"{unknown('model', name, library())} For your own, use FILE.py:NAME.")
-    accepted = options(found) if callable(found) else []
-    given = None
+    accepted = []
+    options = None
     if callable(found):
-        given = {key: values.pop(key) for key in accepted if key in values}
-        found = _users_code(name, partial(found, **given))
+        accepted = option_names(found)
+        options = {key: values.pop(key) for key in accepted if key in values}
+        found = _run_user_code(name, partial(found, **options))
     if not isinstance(found, Model):
         raise GemspyError(
             f"{name} must be a gp.Model, or a function that returns one; got {found!r:.60}."
         )
-    for key in values.keys() - found.parameters.keys():
-        raise unknown("parameter", key, [*found.parameters, *accepted], "--set")
-    return Loaded(found.with_parameters(values), given, values)
+    for key in values:
+        if key not in found.parameters:
+            raise unknown("parameter", key, [*found.parameters, *accepted], "--set")
+    return LoadedModel(model=found.with_parameters(values), options=options, parameters=values)
 
 
-def _setting(text: str) -> tuple[str, Any]:
-    """A name, and any JSON value or else text."""
+def _parse_setting(text: str) -> tuple[str, Any]:
+    """The name and the value in ``NAME=VALUE``. The value is JSON, a number, or else text."""
     name, equals, value = (part.strip() for part in text.partition("="))
     if not (name and equals and value):
         raise GemspyError(f"--set takes name=value; got {text!r}.")
     if value.lower() in ("true", "false"):
         return name, value.lower() == "true"
-    for read in (json.loads, float):
+    for parse in (json.loads, float):  # JSON lacks numbers such as .5 and inf.
         try:
-            return name, read(value)
+            return name, parse(value)
         except ValueError:
             continue
     return name, value
 
 
-def _from_file(reference: str) -> object:
+def _load_from_file(reference: str) -> object:
+    """Run the file of ``FILE.py:NAME``, and give the object of that name."""
     file, colon, name = reference.rpartition(":")
     if not colon or not file.endswith(".py"):
         raise GemspyError(f"Name the model in the file too, as in {reference}:model.")
     path = Path(file)
     if not path.is_file():
         raise GemspyError(f"There is no file {file}.")
-    sys.path.insert(0, str(path.resolve().parent))
-    names = _users_code(file, lambda: runpy.run_path(file, run_name="gemspy_model"))
-    if name not in names:
-        candidates = [k for k, v in names.items() if isinstance(v, Model) or inspect.isfunction(v)]
+    sys.path.insert(0, str(path.resolve().parent))  # So that it can import its neighbours.
+    namespace = _run_user_code(file, lambda: runpy.run_path(file, run_name="gemspy_model"))
+    if name not in namespace:
+        candidates = [
+            key
+            for key, value in namespace.items()
+            if isinstance(value, Model) or inspect.isfunction(value)
+        ]
         raise unknown("name", name, candidates, file)
-    return names[name]
+    return namespace[name]
 
 
-def _users_code(source: str, run: Callable[[], _Result]) -> _Result:
+def _run_user_code(source: str, run: Callable[[], _Result]) -> _Result:
+    """Call `run`, and turn any failure into a `GemspyError` that names the code's source."""
     try:
         return run()
     except GemspyError:

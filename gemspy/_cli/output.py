@@ -1,4 +1,4 @@
-"""The folder that a command writes to."""
+"""The output of the commands: the folder of ``--out``, and the tables and plots that go in it."""
 
 import argparse
 import os
@@ -15,7 +15,7 @@ import pandas as pd
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, as_path
 from gemspy._cli.console import show_warning
-from gemspy._cli.record import RECORD, record_of, recorded
+from gemspy._cli.record import RECORD_FILE, own_files, record_text
 from gemspy._estimators.probabilities import CurvesByGroup, StateProbabilities
 from gemspy._files.write import STAGING, WriteError, write_table, writing_to
 from gemspy._results.display import number
@@ -31,80 +31,123 @@ CURVE_FILES = [
 SIMULATED_FILES = ["entry_times.csv", "stays.csv", *CURVE_FILES, "model.png", "report.html"]
 SYNTHETIC_FILES = ["synthetic.csv", "estimates.csv", "comparison.png", "fit.png"]
 _ALL_FILES = [*SIMULATED_FILES, *SYNTHETIC_FILES]
+#: The number of times at which a curve is printed.
+PRINTED_TIMES = 6
 
 
 @contextmanager
 def output_folder(
-    folder: Path | None, names: Iterable[str], overwrite: bool, source: Path | None = None
+    folder: Path | None, names: Iterable[str], *, overwrite: bool, source: Path | None
 ) -> Iterator[Path | None]:
-    """A place to write these files, which appear in the folder only once all are written.
+    """A staging folder to write files in. They move to `folder` only once all are written.
 
-    With ``overwrite``, what earlier commands wrote there goes, but for the file that is read.
+    Parameters
+    ----------
+    folder
+        The value of ``--out``. If it is None, so is the staging folder.
+    names
+        The files that the command may write.
+    overwrite
+        Whether to replace files of those names, and to remove others that earlier commands wrote.
+    source
+        The file that the command reads, which is not removed.
     """
     if folder is None:
         yield None
         return
-    names, folder = list(names), as_path("--out", folder)
+    names = list(names)
+    folder = as_path("--out", folder)
     with writing_to(folder):
-        _check_room(folder, names, overwrite, source)
-        made = [one for one in (folder, *folder.parents) if not one.exists()]
+        _check_destination(folder, names, overwrite, source)
+        new_folders = [path for path in (folder, *folder.parents) if not path.exists()]
         folder.mkdir(parents=True, exist_ok=True)
         staging = Path(tempfile.mkdtemp(prefix=STAGING, dir=folder))
     try:
         try:
             yield staging
-        except WriteError as error:  # It names the draft, which the user has never heard of.
-            raise WriteError(str(error).replace(str(staging), str(folder))) from error
+        except WriteError as error:
+            # The user has never heard of the staging folder, so name the file's final place.
+            if not error.path.is_relative_to(staging):
+                raise
+            raise WriteError(folder / error.path.relative_to(staging), error.reason) from error
         written = [name for name in names if (staging / name).exists()]
         others = [n for n in _ALL_FILES if n not in written and os.path.lexists(folder / n)]
-        with writing_to(folder):
-            ours = recorded(folder, others)
-            stale = [name for name in ours if overwrite and not _is_same(folder / name, source)]
-            files = [staging / n for n in written] + [folder / n for n in ours if n not in stale]
-            (staging / RECORD).write_text(record_of(files))
-        for name in [*stale, *written, RECORD]:
-            with writing_to(folder / name):
-                if name in stale:
-                    (folder / name).unlink()
-                else:
-                    os.replace(staging / name, folder / name)
+        removed = _publish(staging, folder, written, others, overwrite=overwrite, source=source)
     finally:
         shutil.rmtree(staging, ignore_errors=True)
-        for one in made:
+        for path in new_folders:
             with suppress(OSError):
-                one.rmdir()  # Only if it is empty.
+                path.rmdir()  # Only if it is empty.
+    left = [name for name in others if name not in removed] if overwrite else []
+    _report(folder, written=written, removed=removed, left=left)
+
+
+def _publish(
+    staging: Path,
+    folder: Path,
+    written: list[str],
+    others: list[str],
+    *,
+    overwrite: bool,
+    source: Path | None,
+) -> list[str]:
+    """Move the written files into the folder, with a new record, and give the names removed.
+
+    `others` are the files in the folder whose names some command uses. With `overwrite`, those that
+    an earlier command wrote are removed.
+    """
+    with writing_to(folder):
+        earlier = own_files(folder, others)
+        stale = [name for name in earlier if overwrite and not _is_same_file(folder / name, source)]
+        kept = [folder / name for name in earlier if name not in stale]
+        new = [staging / name for name in written]
+        (staging / RECORD_FILE).write_text(record_text(new + kept))
+    for name in stale:
+        with writing_to(folder / name):
+            (folder / name).unlink()
+    for name in [*written, RECORD_FILE]:
+        with writing_to(folder / name):
+            os.replace(staging / name, folder / name)
+    return stale
+
+
+def _report(folder: Path, *, written: list[str], removed: list[str], left: list[str]) -> None:
+    """Say which files were written and removed, and warn of those that ``--overwrite`` left."""
     print(f"\nWrote to {folder}: {', '.join(written)}")
-    if stale:
-        print(f"Removed what an earlier run wrote: {', '.join(stale)}")
-    if overwrite and (left := [name for name in others if name not in stale]):
+    if removed:
+        print(f"Removed what an earlier run wrote: {', '.join(removed)}")
+    if left:
         show_warning(
             f"{folder} also holds {', '.join(left)}, which this run did not write. Only files that "
             "gemspy recorded as its own, and that were neither changed nor read, are removed."
         )
 
 
-def _check_room(folder: Path, names: list[str], overwrite: bool, source: Path | None) -> None:
+def _check_destination(
+    folder: Path, names: list[str], overwrite: bool, source: Path | None
+) -> None:
+    """Refuse a folder in which writing these files would destroy something without leave."""
     if folder.exists() and not folder.is_dir():
         raise GemspyError(f"--out must be a folder, and {folder} is a file.")
-    there = [name for name in names if os.path.lexists(folder / name)]
-    if there and not overwrite:
+    existing = [name for name in names if os.path.lexists(folder / name)]
+    if existing and not overwrite:
         raise GemspyError(
-            f"{folder} already holds {', '.join(there)}. Nothing was written: choose another "
+            f"{folder} already holds {', '.join(existing)}. Nothing was written: choose another "
             "--out, or add --overwrite."
         )
-    for name in there:
+    for name in existing:
         if (folder / name).is_dir():
             raise GemspyError(f"{folder / name} is a folder. Move it, or choose another --out.")
-        if _is_same(folder / name, source) and not recorded(folder, [name]):
+        if _is_same_file(folder / name, source) and not own_files(folder, [name]):
             raise GemspyError(f"The output would replace {source} itself. Choose another --out.")
 
 
-def _is_same(file: Path, other: Path | None) -> bool:
+def _is_same_file(file: Path, other: Path | None) -> bool:
     return other is not None and os.path.realpath(file) == os.path.realpath(other.expanduser())
 
 
 def save_plot(draw: Callable[[], "Axes | Array"], path: Path) -> None:
-    """Draw without a screen, and save."""
+    """Call a function that draws on one or more axes, save their figure, and close it."""
     import matplotlib.pyplot as plt
 
     figure = np.asarray(draw()).flat[0].figure
@@ -116,7 +159,7 @@ def save_plot(draw: Callable[[], "Axes | Array"], path: Path) -> None:
 
 
 def write_curves(curves: StateProbabilities | CurvesByGroup, folder: Path) -> None:
-    """A tidy table and a plot."""
+    """Write curves as a tidy table and as a plot, in files that are named after their type."""
     first = curves if isinstance(curves, StateProbabilities) else next(iter(curves.values()))
     name = first.type.lower().replace(" ", "_")
     write_table(curves.to_frame(), folder / f"{name}.csv")
@@ -124,7 +167,7 @@ def write_curves(curves: StateProbabilities | CurvesByGroup, folder: Path) -> No
 
 
 def add_output_options(parser: argparse.ArgumentParser) -> None:
-    """The options of every command that writes curves."""
+    """Add the options of every command that writes curves."""
     add = parser.add_argument
     add("--points", type=int, default=101, help="the number of times in a curve (default: 101)")
     add("--out", type=Path, metavar="DIR", help="the folder to write to (default: only print)")

@@ -8,27 +8,27 @@ import json
 from collections.abc import Iterable
 from pathlib import Path
 
-RECORD = ".gemspy-files.json"
+RECORD_FILE = ".gemspy-files.json"
 
 
-def recorded(folder: Path, names: Iterable[str]) -> list[str]:
+def own_files(folder: Path, names: Iterable[str]) -> list[str]:
     """Those of the files that an earlier command wrote, and that nobody has changed since."""
     try:
-        noted = dict(json.loads((folder / RECORD).read_bytes()))
+        digests = dict(json.loads((folder / RECORD_FILE).read_bytes()))
     except (OSError, ValueError, TypeError):
         return []
     return [
         name
         for name in names
-        if name in noted
+        if name in digests
         and (folder / name).is_file()
         and not (folder / name).is_symlink()
-        and _digest(folder / name) == noted[name]
+        and _digest(folder / name) == digests[name]
     ]
 
 
-def record_of(files: Iterable[Path]) -> str:
-    """The text of a record of these files."""
+def record_text(files: Iterable[Path]) -> str:
+    """The record of these files: JSON from each name to the SHA-256 digest of its content."""
     return json.dumps({file.name: _digest(file) for file in files}, indent=1, sort_keys=True)
 
 

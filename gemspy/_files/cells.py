@@ -93,6 +93,7 @@ class Column:
                 ", which gp.read_table takes for any table.",
                 f"The column {header!r} holds {self._doubt!r}. Which sign comes before decimals?",
                 {"A point": {"decimal": "."}, "A comma": {"decimal": ","}},
+                suggestions=[{"decimal": "."}, {"decimal": ","}],
             )
         other = "," if mark == "." else "."
         numbers = [

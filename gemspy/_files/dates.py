@@ -188,5 +188,6 @@ def _day_first(columns: Iterable[pd.Index]) -> bool | None:
             "first. Settle it with dayfirst=True or dayfirst=False.",
             f"In dates such as {doubtful!r}, what comes first?",
             {"The day": {"dayfirst": True}, "The month": {"dayfirst": False}},
+            suggestions=[{"dayfirst": True}, {"dayfirst": False}],
         )
     return next(iter(shown), None)

@@ -55,7 +55,8 @@ def _variables(content: Content, encoding: str | None) -> _Variables:
     warn(
         f"{content.name} does not say how its text is encoded, so it was read as Western Windows "
         "text. If that is garbled, name the code page, as in encoding='cp1250'; encoding='cp1252' "
-        "silences this."
+        "silences this.",
+        suggestions=[{"encoding": "cp1250"}, {"encoding": "cp1252"}],
     )
     return variables
 

@@ -42,7 +42,9 @@ def r_table(content: Content, encoding: str | None, sheet: str | None) -> pd.Dat
     if reader.guessed:
         warn(
             f"{name} is not in UTF-8, so it was read as Western Windows text. If that is "
-            "garbled, name the code page, as in encoding='cp1250'; encoding='cp1252' silences this."
+            "garbled, name the code page, as in encoding='cp1250'; encoding='cp1252' silences "
+            "this.",
+            suggestions=[{"encoding": "cp1250"}, {"encoding": "cp1252"}],
         )
     return table
 

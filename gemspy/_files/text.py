@@ -50,7 +50,8 @@ def decoded(data: bytes, encoding: str | None, name: str) -> str:
     if re.search("[\0-\x08]", text[:100_000]):
         raise GemspyError(
             f"{name} is not text in {encoding or marked or 'a known encoding'}, nor a format "
-            "that gemspy reads. Save it as CSV, or name its encoding in encoding=."
+            "that gemspy reads. Save it as CSV, or name its encoding in encoding=.",
+            suggestions=[{"encoding": ...}],
         )
     return text.lstrip("\ufeff").rstrip("\x1a")
 
@@ -64,11 +65,13 @@ def _as_western(data: bytes, position: int, name: str) -> str:
             f"{name} is not UTF-8 (line {line}). Name its code page, as in encoding='cp1250'.",
             f"Which alphabet is {name} written in?",
             {label: {"encoding": code} for code, label in _CODE_PAGES.items()},
+            suggestions=[{"encoding": "cp1250"}],
         ) from None
     warn(
         f"{name} is not UTF-8, so it was read as Western Windows text: line {line} has "
         f"{text[max(position - 12, 0) : position + 12]!r}. If that is garbled, name the code page, "
-        "as in encoding='cp1250'; encoding='cp1252' silences this."
+        "as in encoding='cp1250'; encoding='cp1252' silences this.",
+        suggestions=[{"encoding": "cp1250"}, {"encoding": "cp1252"}],
     )
     return text
 

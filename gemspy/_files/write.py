@@ -45,7 +45,19 @@ def defused_table(table: pd.DataFrame) -> pd.DataFrame:
 
 
 class WriteError(GemspyError, OSError):
-    """A place that cannot be written."""
+    """A place that cannot be written, with its `path` and the `reason`."""
+
+    def __init__(self, path: Path, reason: str) -> None:
+        super().__init__(
+            f"Could not write {path}: {reason}. Choose another place, or make room there and "
+            "close any program that has it open."
+        )
+        self.path = path
+        self.reason = reason
+
+    def __reduce__(self) -> tuple[object, ...]:
+        # An exception is by default unpickled from its message alone.
+        return type(self), (self.path, self.reason), vars(self)
 
 
 @contextmanager
@@ -58,10 +70,7 @@ def writing_to(path: Path) -> Iterator[None]:
     except OSError as error:
         file = next((one for one in path.parents if os.path.isfile(one)), None)
         reason = f"{file} is a file, not a folder" if file else error.strerror or error
-        raise WriteError(
-            f"Could not write {path}: {reason}. Choose another place, or make room there and "
-            "close any program that has it open."
-        ) from error
+        raise WriteError(path, str(reason)) from error
 
 
 @contextmanager

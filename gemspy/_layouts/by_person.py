@@ -35,7 +35,8 @@ def _given_events(source: Source) -> list[Endpoint]:
     if not pairs or any(len(columns) not in (1, 2) for columns in given.values()):
         raise GemspyError(
             "Name the columns of each state that can be entered, as in events={'ill': ('ill_time', "
-            f"'ill_status')}}. The table has {listed(source.table.columns, 30)}."
+            f"'ill_status')}}. The table has {listed(source.table.columns, 30)}.",
+            suggestions=[{"events": {"ill": ("ill_time", "ill_status")}}],
         )
     return [
         Endpoint(
@@ -212,6 +213,7 @@ def _chained(
         np.isnan(until) & ~absorbed,
         "Nothing tells how long a person who is not absorbed was followed",
         "Give follow_up=, as gems' `to` or a column; or list the absorbing states in absorbing=.",
+        suggestions=[{"follow_up": ...}, {"absorbing": ...}],
     )
     table = pd.DataFrame(entered, columns=list(states))
     stays = from_entry_times(table, np.fmax(until, latest), rank)[0]
@@ -245,7 +247,10 @@ def _along(
         at = np.where(happens & ~barred, state, at)
     if skipped.any():
         counts = ", ".join(f"{skipped[k]:,} of {states[k]!r}" for k in np.flatnonzero(skipped))
-        warn(f"Events that transitions= does not allow at that point were passed over: {counts}.")
+        warn(
+            f"Events that transitions= does not allow at that point were passed over: {counts}.",
+            suggestions=[{"transitions": ...}],
+        )
     return entered
 
 

@@ -139,6 +139,7 @@ def _refuse_repeated_status(source: Source, column: Label, after: Array, opens: 
             "follow-up ended, set it to 0 in all but their last row. Or does every such row end in "
             "an event?",
             {"Every such row ends in an event": {"columns": {"status": column}}},
+            suggestions=[{"columns": {"status": column}}],
         )
 
 

@@ -185,6 +185,7 @@ class _Search:
                 f"events={{{str(choices[0])!r}: (time, {choices[0]!r}), …}}.",
                 "Which column says whether the event happened?",
                 {str(choice): {"columns": {"status": choice}} for choice in choices},
+                suggestions=[{"columns": {"status": choices[0]}}, {"events": ...}],
             )
         deaths = [c for c in named if endpoint_of(self.statuses[c].stem) == "death"]
         return next(iter(deaths or choices), None)
@@ -366,6 +367,7 @@ class _Search:
                 "Something known at the start": {"covariates": [*rest, column]},
                 "Leave it out": {"covariates": rest},
             },
+            suggestions=[{"events": events}, {"covariates": [*rest, column]}],
         )
 
     def _without_derived(self) -> list[Endpoint]:

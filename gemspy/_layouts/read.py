@@ -1,11 +1,11 @@
 """Histories from a table in any of the layouts that people have."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from gemspy._basics.checks import GemspyError, listed, matching, one_of
+from gemspy._basics.checks import GemspyError, Suggestion, listed, matching, one_of
 from gemspy._basics.states import NONE, state_code
 from gemspy._files.read import find_column
 from gemspy._histories.table import HistoryTable
@@ -27,6 +27,20 @@ READERS = {
 }
 
 
+class NoLayoutError(GemspyError):
+    """A table whose `headers` do not tell what its columns are."""
+
+    def __init__(
+        self,
+        message: str,
+        *,
+        headers: Iterable[object] = (),
+        suggestions: Iterable[Suggestion] = (),
+    ) -> None:
+        super().__init__(message, suggestions=suggestions)
+        self.headers = list(headers)
+
+
 def table_from(given: Source, layout: str | None, zero_length: str) -> HistoryTable:
     """Read a source in a layout; by default in the one that it points to."""
     layout = layout_of(given) if layout is None else one_of("layout", layout, list(READERS))
@@ -36,7 +50,10 @@ def table_from(given: Source, layout: str | None, zero_length: str) -> HistoryTa
         ("follow_up", given.follow_up, ["entry_times"]),
     ):
         if value is not None and layout not in layouts:
-            raise GemspyError(f"{name}= is for the layout {listed(layouts)}, not {layout!r}.")
+            raise GemspyError(
+                f"{name}= is for the layout {listed(layouts)}, not {layout!r}.",
+                suggestions=[{name: ...}],
+            )
     stays = READERS[layout](given)
     if one_of("zero_length", zero_length, ["keep", "drop"]) == "drop":
         stays = stays[stays["entry"] != stays["exit"]]
@@ -88,10 +105,12 @@ def layout_of(source: Source) -> str:
         return "entry_times"
     if source.has("status") and (source.has("time") or source.has("exit")):
         return "competing"
-    raise GemspyError(
+    raise NoLayoutError(
         f"The headers {listed(source.table.columns, 30)} fit no layout. For one row a person, name "
         "the columns, as in columns={'time': …, 'status': …}, or for several events as in "
-        f"events={{'ill': (time, status), …}}. The layouts are {listed(READERS)}."
+        f"events={{'ill': (time, status), …}}. The layouts are {listed(READERS)}.",
+        headers=source.table.columns,
+        suggestions=[{"columns": {"time": ..., "status": ...}}, {"events": ...}],
     )
 
 

@@ -43,6 +43,7 @@ def refuse_frequencies(source: Source) -> None:
                 f"Does {column!r} say how many people a row stands for? If so, repeat each row "
                 "that often in the file.",
                 {"No, it is a covariate": {"covariates": source.free()}},
+                suggestions=[{"covariates": source.free()}],
             )
 
 
@@ -78,7 +79,8 @@ def screen_outcomes(
         warn(
             f"The columns {listed(doubtful)} sound like outcomes, and were kept as covariates. To "
             "group or fit by what was not known at the start biases the result. List those to "
-            "keep in covariates=, which silences this."
+            "keep in covariates=, which silences this.",
+            suggestions=[{"covariates": ...}],
         )
 
 
@@ -101,6 +103,7 @@ def second_status(source: Source, column: Label, statuses: list[Label]) -> Gemsp
             "Something known at the start": {"covariates": [*rest, column]},
             "Leave it out": {"covariates": rest},
         },
+        suggestions=[{"columns": {"status": column}}, {"covariates": rest}],
     )
 
 

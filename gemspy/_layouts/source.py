@@ -65,7 +65,8 @@ class Source:
         if not isinstance(self.columns, Mapping):
             raise GemspyError(
                 f"columns must be a dict such as {{'time': 'days'}}; got {self.columns!r:.60}. To "
-                "choose the covariates, use covariates=."
+                "choose the covariates, use covariates=.",
+                suggestions=[{"covariates": ...}],
             )
         for role in self.columns.keys() - ROLES.keys():
             raise unknown("role", role, ROLES, "columns")
@@ -125,7 +126,8 @@ class Source:
             usual = [name for name in ROLES[role] if not name.startswith("_")]
             raise GemspyError(
                 f"The table has no column for the {role}, such as {listed(usual, 4)}. It has "
-                f"{listed(self.table.columns, 30)}. Name it, as in columns={{{role!r}: …}}."
+                f"{listed(self.table.columns, 30)}. Name it, as in columns={{{role!r}: …}}.",
+                suggestions=[{"columns": {role: ...}}],
             )
         return self.take(role)
 
@@ -201,6 +203,7 @@ class Source:
                 "If the rows are different endpoints, keep those of one. If each is a unit of its "
                 "own, such as an eye, pass columns={'person': None}. If they are periods, name "
                 "their entry and exit in columns=.",
+                suggestions=[{"columns": {"person": None}}, {"columns": ...}],
             )
 
     def times(
@@ -232,14 +235,18 @@ class Source:
             if entry is None:
                 dates = [c for c in self.free() if self.are_dates([c])]
                 choices = " or ".join(f"origin={column!r}" for column in dates) or "origin="
-                raise GemspyError(f"The times are dates: name the column of time 0 in {choices}.")
+                raise GemspyError(
+                    f"The times are dates: name the column of time 0 in {choices}.",
+                    suggestions=[{"origin": column} for column in dates] or [{"origin": ...}],
+                )
             zero = (
                 pd.Series(read[entry]).groupby(self.person.to_numpy()).transform("min").to_numpy()
             )
         elif entry is not None and 36_000 < read[entry].min() <= read[entry].max() < 54_000:
             warn(
                 f"The times in {entry!r} look like a spreadsheet's numbers for dates, and are "
-                "taken as they are. Format them as dates, or give origin= a column of time 0."
+                "taken as they are. Format them as dates, or give origin= a column of time 0.",
+                suggestions=[{"origin": ...}],
             )
         unit = DAYS[self.unit] if in_days else 1.0
         headers = [time_header(column) for column in columns]
@@ -257,7 +264,8 @@ class Source:
         if told and self.units - {told}:
             warn(
                 f"unit={told!r} converts only dates. These times are numbers, whose headers say "
-                f"{listed(sorted(self.units))}, and stay as they are. Divide them yourself."
+                f"{listed(sorted(self.units))}, and stay as they are. Divide them yourself.",
+                suggestions=[{"unit": told}],
             )
         return None if len(self.units) > 1 else next(iter(self.units), told)
 

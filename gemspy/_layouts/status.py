@@ -150,13 +150,17 @@ def read_status(source: Source, column: Label, *, named: bool = False) -> Status
         return Status(codes, labels, _by_values(source, column, labels))
     spoken = all(isinstance(label, str) for label in labels)
     if sense == "either" and not spoken and (named or _zeros_last(source, column, ~ones[codes])):
-        warn(f"In {column!r}, 1 is taken for an event. Say so with censored=0, or else censored=1.")
+        warn(
+            f"In {column!r}, 1 is taken for an event. Say so with censored=0, or else censored=1.",
+            suggestions=[{"censored": 0}, {"censored": 1}],
+        )
     elif (sense == "either" and not spoken) or (sense == "censored" and named):
         raise AmbiguityError(
             f"A column called {column!r} can be read in two ways. If 1 marks an event, pass "
             "censored=0. If 1 marks censoring, pass censored=1.",
             f"What does 1 mean in the column {column!r}?",
             {"The event happened": {"censored": 0}, "The person was censored": {"censored": 1}},
+            suggestions=[{"censored": 0}, {"censored": 1}],
         )
     elif sense != "event":
         return Status(codes, labels, ones)
@@ -179,7 +183,8 @@ def _by_values(source: Source, column: Label, labels: list[Label]) -> Mask:
         if code - 1 not in labels and 1 in labels:
             raise GemspyError(
                 f"The column {column!r} holds {code}, which often stands for unknown. If so, drop "
-                "those rows. If it is a cause, name it in states=; if censoring, in censored=."
+                "those rows. If it is a cause, name it in states=; if censoring, in censored=.",
+                suggestions=[{"states": ...}, {"censored": ...}],
             )
     numbers = {str(v): k for k, v in source.value_labels(column).items()}
     texts = [_word(label) for label in labels]
@@ -193,14 +198,18 @@ def _by_values(source: Source, column: Label, labels: list[Label]) -> Mask:
     else:
         censors |= np.isin(texts, ["0", "no", "false"])
     for label in (label for label in labels if _word(label).startswith(("withdr", "drop"))):
-        warn(f"{label!r} is taken for an event. If it is censoring, list all such in censored=.")
+        warn(
+            f"{label!r} is taken for an event. If it is censoring, list all such in censored=.",
+            suggestions=[{"censored": ...}],
+        )
     if censors.any() or len(labels) < 2 or source.states is not None or _are_events(labels):
         return censors
     shown = sorted(labels, key=lambda label: (endpoint_of(_word(label)) == "death", str(label)))
     if len(labels) > 2 and not all(map(is_number, labels)):
         warn(
             f"None of {listed(shown)} is taken for censoring. If one is, name it in censored=; if "
-            "not, censored=[] silences this."
+            "not, censored=[] silences this.",
+            suggestions=[{"censored": ...}, {"censored": []}],
         )
         return censors
     raise AmbiguityError(
@@ -210,6 +219,7 @@ def _by_values(source: Source, column: Label, labels: list[Label]) -> Mask:
         f"Which value of the column {column!r} means that follow-up ended without an event?",
         {str(label): {"censored": plain(label)} for label in shown}
         | {"None: nobody is censored": {"censored": []}},
+        suggestions=[{"censored": shown[0]}, {"censored": []}],
     )
 
 
@@ -284,6 +294,7 @@ def cause_names(source: Source, status: Status, column: Label) -> tuple[str, dic
                 status.codes == status.labels.index(label),
                 f"The {column} is none of {known}",
                 "Name it in states=, or in censored=.",
+                suggestions=[{"states": ...}, {"censored": ...}],
             )
     return first, names
 

@@ -1,10 +1,16 @@
 import io
+import pickle
 import shlex
 import sys
 from pathlib import Path
 
+import pytest
+
+import gemspy as gp
 from gemspy._cli.hints import flag_hints
 from gemspy._cli.main import main
+from gemspy._cli.output import output_folder
+from gemspy._files.write import writing_to
 
 PATIENTS = str(Path(__file__).parents[2] / "docs" / "data" / "patients.csv")
 
@@ -29,11 +35,40 @@ def test_inspect_prints_every_column_to_an_ascii_stream(tmp_path, monkeypatch):
 
 
 def test_arguments_become_flags():
-    message = "Pass states={1: 'a b', 2: 'c'}, censored=[0, -1] or dayfirst=False."
-    assert [hint.partition(" write ")[2] for hint in flag_hints(message)] == [
+    suggestions = [{"states": {1: "a b", 2: "c"}, "censored": [0, -1]}, {"dayfirst": False}]
+    assert [hint.partition(" write ")[2] for hint in flag_hints(suggestions)] == [
         "--states '1=a b,2=c' --censored 0 --censored=-1",
         "--no-dayfirst",
     ]
+
+
+def test_a_reworded_message_gives_the_same_hints(tmp_path, capsys, monkeypatch):
+    (path := tmp_path / "t.csv").write_text("time,status\n1,1\n2,2\n3,2\n")
+    assert main(["inspect", str(path)]) == 2
+    message, *hints = capsys.readouterr().err.splitlines()
+    assert hints == [
+        "gemspy: hint: for censored=1 write --censored 1",
+        "gemspy: hint: for censored=[] write --censored",
+    ]
+    monkeypatch.setattr(gp.GemspyError, "__str__", lambda _: "Other words, with states=[1].")
+    assert main(["inspect", str(path)]) == 2
+    reworded, *same_hints = capsys.readouterr().err.splitlines()
+    assert reworded != message
+    assert same_hints == hints
+
+
+def test_a_failure_to_write_names_the_final_place(tmp_path):
+    def write():
+        with (
+            output_folder(tmp_path, ["a.csv"], overwrite=False, source=None) as staging,
+            writing_to(staging / "a.csv"),
+        ):
+            raise OSError("disk full")
+
+    with pytest.raises(gp.GemspyError) as caught:
+        write()
+    for error in (caught.value, pickle.loads(pickle.dumps(caught.value))):
+        assert str(error).startswith(f"Could not write {tmp_path / 'a.csv'}: disk full.")
 
 
 def test_too_many_points_are_an_error(capsys):
