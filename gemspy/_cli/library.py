@@ -20,11 +20,14 @@ _Result = TypeVar("_Result")
 def library() -> dict[str, Callable[..., Model]]:
     """The ready-made models by their names on the command line."""
     functions = {library_name(name): getattr(models, name) for name in models.__all__}
-    return {
-        name: function
-        for name, function in functions.items()
-        if inspect.isfunction(function) and inspect.signature(function).return_annotation is Model
-    }
+    return {name: function for name, function in functions.items() if _builds_a_model(function)}
+
+
+def _builds_a_model(function: object) -> bool:
+    # Under ``from __future__ import annotations``, an annotation is text.
+    if not inspect.isfunction(function):
+        return False
+    return inspect.signature(function).return_annotation in (Model, "Model")
 
 
 def library_name(name: str) -> str:
