@@ -12,6 +12,7 @@ from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 
 from gemspy._app import markup
+from gemspy._app.advice import for_the_page
 from gemspy._app.sheet import Download, Memory, Picture, Sheet, filled
 from gemspy._app.upload import Upload
 from gemspy._app.workspace import State, Workspace
@@ -121,7 +122,7 @@ class _Page:
             return
         self.work.keep(sheet)
         shown = self.work.shown()
-        said_too = str(sheet.error) if sheet.error and sheet.blamed != "reading" else ""
+        said_too = for_the_page(sheet.error) if sheet.error and sheet.blamed != "reading" else ""
         results = markup.results(shown, said_too, self._address, stale=shown is not sheet)
         await self._send(self._controls() | {"results": results}, done=True)
 

@@ -9,7 +9,6 @@ from itertools import groupby
 import pandas as pd
 from htmltools import HTMLDependency, Tag, TagAttrs, TagChild, TagList, head_content, tags
 
-from gemspy._app.advice import for_the_page
 from gemspy._app.fields import Button, Field, Member, Number, Pick, Text, Tick
 from gemspy._app.limits import MOST_UPLOAD, TOO_LARGE
 from gemspy._app.sheet import ESTIMATES, Download, Item, Note, Picture, Sheet, Table
@@ -166,7 +165,7 @@ def results(sheet: Sheet, error: str, address: str, *, stale: bool) -> str:
     return str(
         TagList(
             tags.div(
-                tags.p(for_the_page(error) + before, class_="note mistake") if error else None,
+                tags.p(error + before, class_="note mistake") if error else None,
                 *(tags.p(text, class_="note caution") for text in sheet.warnings),
                 id="messages",
             ),

@@ -114,7 +114,7 @@ def _simulate(args: argparse.Namespace) -> None:
 
 def _size_and_baseline(
     args: argparse.Namespace,
-) -> tuple[float, pd.DataFrame | dict[str, float] | None]:
+) -> tuple[int, pd.DataFrame | dict[str, float] | None]:
     """The number of people and their covariates, from ``-n``, ``--baseline`` and ``--age``."""
     baseline: pd.DataFrame | dict[str, float] | None = None
     default_size = _DEFAULT_SIZE

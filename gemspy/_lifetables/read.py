@@ -126,7 +126,7 @@ def _describe_population(
     facts = {name: value for name, value in select.items() if name != "measure"}
     roles = ["country", "year"] if grouped else ["country", "year", "sex"]
     for role in roles:
-        values = set()
+        values: set[object] = set()
         for column in columns:
             if found := find_key(column, role):
                 values.update(found[0])

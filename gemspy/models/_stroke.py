@@ -98,7 +98,7 @@ def stroke_diabetes() -> Model:
             Transition(_AFTER_STROKE, "dead", fatal_stroke, name="fatal stroke"),
             Transition(_AFTER_STROKE, "dead", later_death, name="later death"),
         ],
-        parameters | coefficients,
+        {**parameters, **coefficients},
         variables={"sbp": _pressure},
         baseline=default_population(),
         initial_state=_first_state,
