@@ -53,7 +53,7 @@ nav:
       - scale.md
       - saving.md
       - teaching.md
-  - Reference: [laws.md, life-tables.md, files.md, models.md, command-line.md, api.md]
+  - Reference: [glossary.md, laws.md, life-tables.md, files.md, models.md, command-line.md, api.md]
   - In detail:
       - reference/runs.md
       - reference/functions.md

@@ -93,6 +93,32 @@ def test_everything_public_is_recorded():
     assert interface() == json.loads(RECORD.read_text()), "Run: python tests/test_interface.py"
 
 
+def public_callables():
+    for module in (gp, gp.models, gp.study):
+        values = (getattr(module, name) for name in module.__all__)
+        yield from filter(callable, values)
+
+
+def test_every_public_function_and_class_has_an_example():
+    """The examples run as doctests."""
+    assert [one.__name__ for one in public_callables() if ">>> " not in one.__doc__] == []
+
+
+def test_help_shows_the_names_of_types_and_not_their_definitions():
+    functions = list(filter(inspect.isfunction, public_callables()))
+    for kind in filter(inspect.isclass, public_callables()):
+        methods = inspect.getmembers(kind, inspect.isfunction)
+        functions += [one for name, one in methods if name == "__init__" or name[0] != "_"]
+    for function in functions:
+        for argument in inspect.signature(function).parameters.values():
+            assert len(str(argument)) < 130, (function, argument)
+
+
+def test_the_names_of_gems_are_the_same_classes():
+    assert gp.ArtCohort is gp.Cohort
+    assert gp.PosteriorProbabilities is gp.StateProbabilities
+
+
 def test_what_counts_as_a_break():
     old = ["a", "b=1", "named c=2"]
     for new in (["a=0", "b=1", "c=2"], [*old, "named d=3"]):

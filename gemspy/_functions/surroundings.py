@@ -79,7 +79,8 @@ def _tests_identity(code: types.CodeType) -> bool:
     inner = (one for one in code.co_consts if isinstance(one, types.CodeType))
     if any(map(_tests_identity, inner)):
         return True
-    return any(isinstance(one, bool) for one in code.co_consts) and any(
+    # From Python 3.15, True and False are not among the code's constants.
+    return any(
         second.opname == "IS_OP" and isinstance(first.argval, bool)
         for first, second in itertools.pairwise(dis.get_instructions(code))
     )
