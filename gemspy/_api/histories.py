@@ -15,7 +15,8 @@ from gemspy._basics.inputs import OneOrMore, State, Table, UserFunction
 from gemspy._economics import outcomes
 from gemspy._estimators import curves, describe, durations, groups, hazards, reports
 from gemspy._functions.function import arguments_of
-from gemspy._histories.stays import WEIGHT, GivenStates
+from gemspy._histories.coding import GivenStates
+from gemspy._histories.stays import WEIGHT
 from gemspy._histories.table import HistoryTable
 from gemspy._layouts import export
 from gemspy._observation.observed import ObservedTable, begun, checked_steps

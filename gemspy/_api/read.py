@@ -14,7 +14,7 @@ from gemspy._basics.inputs import Label, OneOrMore, State, Table
 from gemspy._basics.states import several
 from gemspy._files.dates import DAYS
 from gemspy._files.read import read_compact
-from gemspy._histories.stays import GivenStates
+from gemspy._histories.coding import GivenStates
 from gemspy._layouts.read import table_from
 from gemspy._layouts.source import DAYS_IF_DATES, EventColumns, Source
 

@@ -10,7 +10,8 @@ from gemspy._basics.checks import GemspyError, listed, matching, unknown
 from gemspy._basics.foreign import as_pandas
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Table
-from gemspy._files.read import ROW_NAMES, find_column, is_file, need_column, numbers_in, read_table
+from gemspy._files.frames import ROW_NAMES
+from gemspy._files.read import find_column, is_file, need_column, numbers_in, read_table
 from gemspy._laws.distributions import ContinuousDistribution, as_distribution, is_continuous
 from gemspy._model.uncertainty import MultivariateNormal, without
 

@@ -26,7 +26,8 @@ from gemspy._cli.panel import (
 )
 from gemspy._cli.reading import add_reading_options, load_histories
 from gemspy._files.write import write_table
-from gemspy._fitting.fit import RESET, fit
+from gemspy._fitting.fit import fit
+from gemspy._fitting.specs import RESET
 from gemspy._model.timers import CLOCKS
 from gemspy._plots.curves import plot_overlay
 from gemspy._random.keys import choose_seed

@@ -9,7 +9,7 @@ from gemspy._basics.arrays import Array
 from gemspy._basics.inputs import Label, Numbers
 from gemspy._basics.times import earliest
 from gemspy._economics.analysis import Analysis, Means
-from gemspy._estimators.reports import Bands
+from gemspy._estimators.bands import Bands
 from gemspy._estimators.tally import stacked
 from gemspy._model.discount import discounts_of
 from gemspy._model.drawing import draws_frame

@@ -19,10 +19,10 @@ from gemspy._basics.inputs import Label, Numbers, OneOrMore, State
 from gemspy._basics.states import NONE
 from gemspy._basics.times import latest
 from gemspy._estimators.aalen_johansen import AalenJohansen
-from gemspy._estimators.hazards import revisited
 from gemspy._estimators.jumps import MAX_PLOTTED_STEPS, cycle_steps, steps_within
 from gemspy._estimators.landmark import Landmark
 from gemspy._estimators.probabilities import CurvesByGroup, StateProbabilities
+from gemspy._estimators.risk_sets import revisited
 from gemspy._estimators.shares import shares
 from gemspy._estimators.tally import estimate, whole_groups
 from gemspy._histories.parts import Part

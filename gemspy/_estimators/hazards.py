@@ -10,12 +10,10 @@ import pandas as pd
 from gemspy._basics.checks import GemspyError, as_times
 from gemspy._basics.fronts import Front, unwrap
 from gemspy._basics.inputs import Label, Numbers
-from gemspy._estimators.risk_sets import Spells, births, revisited
+from gemspy._estimators.risk_sets import Spells, revisited
 from gemspy._estimators.tally import stacked, whole_groups
 from gemspy._histories.table import HistoryTable
 from gemspy._results.estimates import by_person, keyed
-
-__all__ = ["Spells", "births", "cumulative_hazard", "move_name", "revisited"]
 
 
 def move_name(states: Sequence[str], move: tuple[int, int]) -> str:

@@ -19,18 +19,6 @@ from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
 from gemspy._histories.table import HistoryTable
 
-__all__ = [
-    "Bands",
-    "incidence_rates",
-    "incidence_rates_estimator",
-    "of_ratios",
-    "person_time",
-    "person_time_estimator",
-    "prevalence",
-    "prevalence_estimator",
-    "ratio_sums",
-]
-
 
 def _state_codes(outline: Outline, states: OneOrMore[State] | None, name: str) -> Index:
     """The codes of the states in the argument `name`; by default all that are not absorbing."""

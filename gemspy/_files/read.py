@@ -15,8 +15,6 @@ from gemspy._basics.checks import GemspyError, folded, listed, matching, one_of
 from gemspy._basics.inputs import FilePath, Label, Table
 from gemspy._files.cells import looks_numeric
 from gemspy._files.content import Content, opened
-from gemspy._files.content import MissingFileError as MissingFileError
-from gemspy._files.frames import ROW_NAMES as ROW_NAMES
 from gemspy._files.frames import expanded, tidied
 from gemspy._files.grid import sheet_table, text_table
 from gemspy._files.limits import check_shape

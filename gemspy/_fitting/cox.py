@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gemspy._basics.arrays import Array, Index, Mask
-from gemspy._estimators.hazards import Spells
+from gemspy._estimators.risk_sets import Spells
 from gemspy._fitting.likelihood import FittedLaw, regression_argument
 from gemspy._fitting.newton import LikelihoodDerivatives
 from gemspy._fitting.transition_data import TransitionData

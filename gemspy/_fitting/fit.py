@@ -11,7 +11,7 @@ from gemspy._basics.checks import GemspyError, one_of, unknown
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Label, Numbers, OneOrMore
 from gemspy._basics.states import several
-from gemspy._estimators.hazards import Spells, revisited
+from gemspy._estimators.risk_sets import Spells, revisited
 from gemspy._fitting.assemble import assemble_fit
 from gemspy._fitting.covariance import estimate
 from gemspy._fitting.cox import CoxLikelihood
@@ -20,8 +20,8 @@ from gemspy._fitting.options import ByTransition
 from gemspy._fitting.parametric import ParametricLikelihood
 from gemspy._fitting.people import NeededColumn, PeopleInFit
 from gemspy._fitting.result import Fit
-from gemspy._fitting.specs import RESET as RESET
 from gemspy._fitting.specs import (
+    RESET,
     TransitionSpec,
     allow_for_late_entry,
     keep_those_with_events,

@@ -10,7 +10,7 @@ import pandas as pd
 from gemspy._basics.arrays import Array, Index, Mask, spread
 from gemspy._basics.checks import GemspyError, listed, matching, plain, unknown, warn
 from gemspy._basics.inputs import Label
-from gemspy._estimators.hazards import Spells
+from gemspy._estimators.risk_sets import Spells
 from gemspy._fitting.design import RegressionDesign, check_terms
 from gemspy._fitting.formula import Formula
 from gemspy._fitting.transition_data import BackgroundHazard

@@ -13,8 +13,8 @@ from gemspy._basics.arrays import Array, Times, pick, spread
 from gemspy._basics.checks import GemspyError, listed
 from gemspy._basics.fronts import unwrap, wrap
 from gemspy._basics.states import NONE
-from gemspy._estimators.hazards import Spells, revisited
 from gemspy._estimators.jumps import steps_within
+from gemspy._estimators.risk_sets import Spells, revisited
 from gemspy._fitting.transition_data import TransitionData
 from gemspy._histories.parts import Part, joined
 from gemspy._histories.table import HistoryTable

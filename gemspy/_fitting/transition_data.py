@@ -7,7 +7,7 @@ import numpy as np
 
 from gemspy._basics.arrays import Array, Index, Mask, Times, Value
 from gemspy._basics.checks import GemspyError, Suggestion
-from gemspy._estimators.hazards import Spells
+from gemspy._estimators.risk_sets import Spells
 from gemspy._fitting.design import RegressionDesign
 from gemspy._fitting.options import Move, parameter_suffix
 from gemspy._laws.base import Law

@@ -13,7 +13,6 @@ from gemspy._basics.states import CODE, NONE
 from gemspy._basics.times import SAME_TIME
 from gemspy._files.read import find_column, is_file, read_table
 from gemspy._histories.coding import (
-    SOUNDS_FINAL,
     CodedStates,
     GivenStates,
     code_states,
@@ -34,8 +33,6 @@ from gemspy._histories.rows import (
     time_order,
 )
 from gemspy._people.baseline import BaselineTable
-
-__all__ = ["COLUMNS", "OPTIONAL", "SOUNDS_FINAL", "WEIGHT", "GivenStates", "Rows", "check_stays"]
 
 #: The column of design weights. A column "weight" is more often a body weight.
 WEIGHT = "design_weight"

@@ -14,11 +14,12 @@ import pandas as pd
 from gemspy._basics.arrays import Mask, Times, pick
 from gemspy._basics.inputs import Label, OneOrMore, State, Table
 from gemspy._basics.states import NONE
+from gemspy._histories.coding import GivenStates
 from gemspy._histories.copy_watch import CopyWatcher
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
 from gemspy._histories.periods import Periods
-from gemspy._histories.stays import WEIGHT, GivenStates, check_stays
+from gemspy._histories.stays import WEIGHT, check_stays
 from gemspy._model.definition import Definition
 from gemspy._model.rewards import Rewards
 from gemspy._people.baseline import BaselineTable, categories_of

@@ -11,8 +11,8 @@ from gemspy._basics.checks import GemspyError, is_number, listed, matching, warn
 from gemspy._basics.inputs import Label, State
 from gemspy._basics.states import several, state_code, state_codes, state_names
 from gemspy._files.read import one_spelling
+from gemspy._histories.coding import SOUNDS_FINAL
 from gemspy._histories.entries import from_entry_times
-from gemspy._histories.stays import SOUNDS_FINAL
 from gemspy._layouts.endpoints import Endpoint, Endpoints, find_endpoints, follow_up_column
 from gemspy._layouts.headers import (
     BEGINNINGS,

@@ -4,7 +4,7 @@ import re
 from typing import Literal, NamedTuple
 
 from gemspy._basics.inputs import Label
-from gemspy._files.read import ROW_NAMES
+from gemspy._files.frames import ROW_NAMES
 from gemspy._histories.stays import WEIGHT
 
 #: The headers by which each role is known, the likeliest first.

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from gemspy._basics.checks import GemspyError, listed
 from gemspy._basics.inputs import OneOrMore, State
 from gemspy._basics.states import NONE, several, state_code
-from gemspy._histories.stays import SOUNDS_FINAL
+from gemspy._histories.coding import SOUNDS_FINAL
 from gemspy._model.definition import Definition
 
 

@@ -8,8 +8,9 @@ import pandas as pd
 from gemspy._basics.arrays import Array, spread
 from gemspy._basics.checks import GemspyError, as_times, matching, warn
 from gemspy._basics.times import slack
-from gemspy._estimators.hazards import births
-from gemspy._estimators.reports import Bands, of_ratios, ratio_sums
+from gemspy._estimators.bands import Bands
+from gemspy._estimators.ratios import of_ratios, ratio_sums
+from gemspy._estimators.risk_sets import births
 from gemspy._estimators.tally import Estimator
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gemspy._basics.checks import GemspyError
-from gemspy._files.read import MissingFileError
+from gemspy._files.content import MissingFileError
 from gemspy._storage.schema import FileEntry, Manifest
 
 if TYPE_CHECKING:
