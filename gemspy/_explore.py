@@ -14,7 +14,7 @@ import pandas as pd
 from gemspy._api.model import Model
 from gemspy._basics.arrays import Array, Times
 from gemspy._basics.checks import GemspyError, as_numbers, as_times, listed, unknown
-from gemspy._basics.extras import need
+from gemspy._basics.extras import import_extra
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Numbers
 from gemspy._basics.states import NONE
@@ -89,7 +89,7 @@ def explore(
     >>> float(view.model.parameters["onset_scale"])
     8.0
     """
-    widgets = need("ipywidgets", "notebook", "explore")
+    widgets = import_extra("ipywidgets", "notebook", "explore")
     if not isinstance(model, Model):
         raise GemspyError(f"explore takes a gp.Model; got {model!r:.50}.")
     model = model.with_uncertainty(None)
@@ -210,8 +210,8 @@ def _render(model: Model, times: Times, n: int, options: _CohortOptions) -> tupl
         curves.plot(ci=True, ax=right)
         right.set_title(method, fontsize="medium")
 
-    diagram = style.picture(partial(plot_diagram, unwrap(model), True), "png")
-    return diagram, style.picture(draw, "png", (9, 3.4))
+    diagram = style.render_image(partial(plot_diagram, unwrap(model), True), "png")
+    return diagram, style.render_image(draw, "png", (9, 3.4))
 
 
 def _state_probabilities(
@@ -229,13 +229,13 @@ def _plot_hazards(model: Model, times: Times, person: pd.DataFrame, ax: Axes) ->
     """Draw one person's hazards. A footnote names the timers that have no single curve."""
     # Not at 0 itself, where a hazard may be infinite.
     grid = np.linspace(0, times.max() or 1, 201)[1:]
-    timers = [timer for timer in unwrap(model).timers if timer.target != NONE or timer.always_shows]
+    timers = [timer for timer in unwrap(model).timers if timer.target != NONE or timer.always_moves]
     lines = {}
     for number, timer in enumerate(timers):
         hazard = _hazard_curve(model, timer, grid, person)
         if hazard is not None:
             lines[timer.name] = ax.plot(grid, hazard, **style.line(number, dashed=True))[0]
-    style.tidy(ax, style.timed("Time at risk", model.unit), "Hazard", "Hazards")
+    style.label_axes(ax, style.time_label("Time at risk", model.unit), "Hazard", "Hazards")
     ax.set_ylim(bottom=0)
     style.legend(ax, list(lines.values()), list(lines))
     left_out = [timer.name for timer in timers if timer.name not in lines]

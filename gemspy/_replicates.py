@@ -26,7 +26,7 @@ from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Label, UserFunction
 from gemspy._engine.plan import make_plan
 from gemspy._engine.request import ONE_THREAD, FirstStates, GivenTimes, Request
-from gemspy._engine.run import require_room
+from gemspy._engine.run import require_cohort_memory
 from gemspy._engine.table import simulate
 from gemspy._estimators.probabilities import CurvesByGroup, StateProbabilities
 from gemspy._model.population import GivenBaseline
@@ -34,9 +34,9 @@ from gemspy._observation.observed import checked_steps
 from gemspy._observation.step import Steps
 from gemspy._random.keys import choose_seed, person_keys
 from gemspy._results.display import Displayed
-from gemspy._results.estimates import MONTE_CARLO, Estimates, Z, keyed, wilson
+from gemspy._results.estimates import MONTE_CARLO, Estimates, Z, concat_with_keys, wilson
 from gemspy._workers.memory import require_memory
-from gemspy._workers.parallel import AnyExecutor, Progress, in_order
+from gemspy._workers.parallel import AnyExecutor, Progress, run_in_order
 
 _Name = TypeVar("_Name", bound=Label)
 #: The table of estimates of a replicate, or the text of the error that it raised.
@@ -131,7 +131,7 @@ def replicate(
         request = Request(n=len(model), to=to)
     elif isinstance(model, Model):
         n = whole_number("The number of people n", n)
-        require_room(n)
+        require_cohort_memory(n)
         request = Request(
             n=n,
             to=to,
@@ -157,7 +157,7 @@ def replicate(
     results: list[_ReplicateResult] = []
     with (
         Progress(count, "replicates", progress) as bar,
-        closing(in_order(tasks, workers, executor)) as batches,
+        closing(run_in_order(tasks, workers, executor)) as batches,
     ):
         for batch in batches:
             results += batch
@@ -294,7 +294,7 @@ class Replicates(Displayed):
             name: _performance_measures(values[usable[:, k], k], truth.iloc[k])
             for k, name in enumerate(quantities)
         }
-        self.summary = keyed(measures, "quantity")
+        self.summary = concat_with_keys(measures, "quantity")
         if errors:
             warn(self._failure_note())
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from gemspy._api.histories import Histories
 from gemspy._basics.arrays import Value
-from gemspy._basics.states import rows_and_states
+from gemspy._basics.states import select_rows_and_states
 from gemspy._engine.request import FirstStates
 from gemspy._engine.streamed import StreamedTable
 from gemspy._engine.table import SimulatedTable
@@ -129,11 +129,11 @@ class Cohort(Histories):
         It is a new table each time, so changing it changes nothing. To estimate from changed
         times, keep the table and pass it to `transitionProbabilities` or `cumulativeIncidence`.
         """
-        self._inner.lent.notice_lost_edits()
+        self._inner.copy_watcher.notice_lost_edits()
         table = self._inner.entry_times()
         if self.transitionFunctions is not None:
             # A script written for gems may edit the table and expect the cohort to change.
-            self._inner.lent.lend(table)
+            self._inner.copy_watcher.watch(table)
         return table
 
     @time_to_state.setter
@@ -150,11 +150,11 @@ class Cohort(Histories):
 
     def tail(self, n: int = 6) -> pd.DataFrame:
         """The entry times of the last `n` people."""
-        return self._inner.lent.original.tail(n).copy()
+        return self._inner.copy_watcher.original.tail(n).copy()
 
     def __getitem__(self, key: object) -> Any:
-        self._inner.lent.notice_lost_edits()
-        return rows_and_states(self._inner.lent.original, key)
+        self._inner.copy_watcher.notice_lost_edits()
+        return select_rows_and_states(self._inner.copy_watcher.original, key)
 
     def update(
         self,

@@ -100,7 +100,7 @@ def discrete_model(
     step = CycleStep(names, probabilities, cycle, moves_at, absorbing_codes)
     # A model without timers checks the parameters, which the matrix may refer to by name.
     checked_parameters = Model(names, parameters=parameters, uncertainty=uncertainty).parameters
-    step.settle(checked_parameters)
+    step.check_and_find_moves(checked_parameters)
     timing = Every(cycle) if moves_at == 1 else WithinCycles(cycle, moves_at)
     transient_states = step.sources()
     events = []

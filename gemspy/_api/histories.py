@@ -19,8 +19,8 @@ from gemspy._histories.coding import GivenStates
 from gemspy._histories.stays import WEIGHT
 from gemspy._histories.table import HistoryTable
 from gemspy._layouts import export
-from gemspy._observation.observed import ObservedTable, begun, checked_steps
-from gemspy._observation.sample import Sample
+from gemspy._observation.observed import ObservedTable, checked_steps, initial_sample
+from gemspy._observation.sample import StudySample
 from gemspy._observation.step import Step
 from gemspy._people.baseline import BaselineTable
 from gemspy._plots.timelines import plot_timelines
@@ -261,7 +261,7 @@ class Observed(Histories):
 def _run_study(histories: HistoryTable, steps: Steps, seed: int | None) -> object:
     """Apply a study's steps in order. The result is `Observed`, or what a last function returns."""
     seed = choose_seed(histories.seed if seed is None else seed)
-    sample = begun(histories, seed)
+    sample = initial_sample(histories, seed)
     flat_steps = list(checked_steps(steps))
     for position, step in enumerate(flat_steps, 1):
         name = step.name if isinstance(step, Step) else getattr(step, "__name__", "function")
@@ -271,27 +271,27 @@ def _run_study(histories: HistoryTable, steps: Steps, seed: int | None) -> objec
         else:
             result = _call_user_step(step, sample)
             if position == len(flat_steps):
-                sample.tell()
+                sample.report_warnings()
                 return result
             if not isinstance(result, Histories):
                 raise GemspyError(f"The step {name!r} must return Histories, as others follow it.")
             # The function may have replaced or reordered the people, so later steps get a new seed.
-            restarted = begun(unwrap(result), seed + position)
+            restarted = initial_sample(unwrap(result), seed + position)
             sample = replace(restarted, flow=sample.flow, step=sample.step)
         flow_row = (sample.step, sample.n)
         sample = replace(sample, flow=(*sample.flow, flow_row))
-    sample.tell()
+    sample.report_warnings()
     return Observed(ObservedTable.of_sample(sample))
 
 
-def _unique_label(name: str, sample: Sample) -> str:
+def _unique_label(name: str, sample: StudySample) -> str:
     """The label that keys a step's random numbers: its name, or "dropout (2)" if it repeats."""
     earlier_names = [re.sub(r" \(\d+\)$", "", label) for label, _ in sample.flow]
     repeats = earlier_names.count(name)
     return f"{name} ({repeats + 1})" if repeats else name
 
 
-def _call_user_step(function: UserFunction, sample: Sample) -> object:
+def _call_user_step(function: UserFunction, sample: StudySample) -> object:
     """Call a user's function with the people observed so far, and with ``rng`` if it asks."""
     options = {}
     if "rng" in arguments_of(function, "step"):

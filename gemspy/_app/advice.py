@@ -30,8 +30,6 @@ def for_the_page(problem: GemspyError | GemspyWarning) -> str:
             "“What each column is”, choose the time and the status. If a row has more than one "
             "event, name them under “Several events in a row”."
         )
-    # The page does not show that column.
-    text = str(problem).replace(" parameter_sd has the noise taken out.", "")
     names = dict.fromkeys(name for suggestion in problem.suggestions for name in suggestion)
     controls = [f"{name}= is “{_CONTROLS[name]}”" for name in names if name in _CONTROLS]
-    return f"{text} In the app, {' and '.join(controls)}." if controls else text
+    return f"{problem} In the app, {' and '.join(controls)}." if controls else str(problem)

@@ -229,7 +229,7 @@ def _hazards(sheet: Sheet, model: Term, cohort: Term, to: float) -> bool:
             look = {"color": style.colour(target), "linestyle": dashes, "linewidth": 2}
             yield ax.plot(grid, hazards[name], **look)
         # Given with their lines, labels that begin with an underscore are shown too.
-        labels = [style.literal(name).replace("->", "→") for name in curves]
+        labels = [style.escape_mathtext(name).replace("->", "→") for name in curves]
         beside = dict[str, object](loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
         beside |= {"ncols": columns} if columns > 1 else {}
         yield ax.legend(ax.lines, labels, frameon=False, **(beside if len(labels) > 4 else {}))

@@ -11,7 +11,7 @@ class MissingExtraError(GemspyError, ImportError):
     """An optional library is not installed."""
 
 
-def need(module: str, extra: str, feature: str) -> ModuleType:
+def import_extra(module: str, extra: str, feature: str) -> ModuleType:
     """Import the optional module that a feature needs, or say which extra installs it."""
     try:
         return importlib.import_module(module)

@@ -86,7 +86,7 @@ def state_codes(states: Sequence[str], values: object, place: str = "") -> Codes
     return codes
 
 
-def rows_and_states(table: pd.DataFrame, key: object) -> Any:
+def select_rows_and_states(table: pd.DataFrame, key: object) -> Any:
     """Select ``[rows, states]`` from a table that has a column for each state.
 
     Rows are positions from 0, and states are names or numbers from 1. A key that is not a pair

@@ -73,14 +73,14 @@ def due_at(reading: Value, origin: Value, now: Value) -> Value:
     return np.where(time <= now + slack(now, origin), now, time)
 
 
-def settled(value: Value, target: Value) -> Value:
+def snapped_to(value: Value, target: Value) -> Value:
     """Replace a value with the target wherever the two are equal but for rounding."""
     if np.asarray(value).dtype.kind != "f" and np.asarray(target).dtype.kind != "f":
         return value
     return np.where(np.abs(value - target) < SAME_TIME * np.abs(value), target, value)
 
 
-def tied(*columns: Array) -> list[Array]:
+def merge_near_ties(*columns: Array) -> list[Array]:
     """Make times that are equal but for rounding exactly equal, across all the columns.
 
     Risk sets need this, since they are found by sorting. The columns given are not changed.

@@ -19,7 +19,7 @@ from gemspy._calibration.result import Calibration
 from gemspy._calibration.simulator import Simulator, Summarize
 from gemspy._engine.plan import make_plan
 from gemspy._engine.request import ONE_THREAD, FirstStates, GivenTimes, Request, Workers
-from gemspy._engine.run import require_room
+from gemspy._engine.run import require_cohort_memory
 from gemspy._laws.distributions import GivenDistribution
 from gemspy._model.population import GivenBaseline
 from gemspy._random.keys import choose_seed
@@ -144,7 +144,7 @@ def calibrate(
         start=start,
         workers=ONE_THREAD,
     )
-    require_room(n)
+    require_cohort_memory(n)
     # A bad argument is raised here. In the search it would count as a failed simulation.
     make_plan(unwrap(model), request)
     simulator = Simulator(

@@ -16,7 +16,7 @@ from gemspy._basics.checks import GemspyError, as_path
 from gemspy._basics.inputs import FilePath
 from gemspy._calibration.simulator import RunResult, Simulator
 from gemspy._files.write import whole_file, writing_to
-from gemspy._random.keys import REPRODUCIBLE
+from gemspy._random.keys import REPRODUCIBILITY_TOLERANCE
 
 FORMAT = "gemspy calibration checkpoint"
 VERSION = 1
@@ -122,7 +122,7 @@ class Checkpoint:
         for (seed, values), saved in successful[:1] + successful[-1:]:
             repeated = simulator(dict(zip(settings["parameters"], values, strict=True)), seed)
             if isinstance(repeated, str) or not np.allclose(
-                repeated, saved, rtol=REPRODUCIBLE, atol=0
+                repeated, saved, rtol=REPRODUCIBILITY_TOLERANCE, atol=0
             ):
                 return "model, baseline or summarize"
         return None

@@ -13,7 +13,7 @@ import numpy as np
 
 from gemspy._basics.arrays import Array, Mask
 from gemspy._basics.checks import GemspyError
-from gemspy._basics.extras import need
+from gemspy._basics.extras import import_extra
 from gemspy._calibration.particles import N_DRAWS, LogDensity, tempered_smc
 from gemspy._calibration.problem import MAX_SCORE, CalibrationProblem, SearchResult
 from gemspy._calibration.surrogate import Surrogate
@@ -34,7 +34,7 @@ _MAX_SURROGATE_ERROR = 2
 
 def emulated_posterior(problem: CalibrationProblem, max_simulations: int) -> SearchResult:
     """Fit a surrogate in waves of simulations, and sample the posterior that it gives."""
-    emcee = need("emcee", "calibrate", 'method="emulator"')
+    emcee = import_extra("emcee", "calibrate", 'method="emulator"')
     per_wave = (max_simulations - _N_REPEATS) // _N_WAVES
     min_per_wave = 2 * problem.n_parameters + 20
     if per_wave < min_per_wave:

@@ -13,7 +13,7 @@ from gemspy._basics.inputs import Table
 from gemspy._files.frames import ROW_NAMES
 from gemspy._files.read import find_column, is_file, need_column, numbers_in, read_table
 from gemspy._laws.distributions import ContinuousDistribution, as_distribution, is_continuous
-from gemspy._model.uncertainty import MultivariateNormal, without
+from gemspy._model.uncertainty import MultivariateNormal, remaining_uncertainty
 
 
 def read_targets(targets: Table) -> pd.DataFrame:
@@ -86,7 +86,7 @@ def without_uncertainty_of(model: Model, names: set[str]) -> Model:
     sources = [
         unwrap(source).marginal(model.parameters, names)
         if isinstance(source, MultivariateNormal) and not names.isdisjoint(source.names)
-        else without(source, names)
+        else remaining_uncertainty(source, names)
         for source in model.uncertainty
     ]
     return model.with_uncertainty(sources)

@@ -20,7 +20,7 @@ from gemspy._calibration.checkpoint import Checkpoint
 from gemspy._calibration.simulator import RunResult, Simulator
 from gemspy._engine.request import Workers
 from gemspy._laws.distributions import ContinuousDistribution
-from gemspy._workers.parallel import Progress, in_order
+from gemspy._workers.parallel import Progress, run_in_order
 
 #: Scores are kept within this, so that the priors' quantiles stay finite.
 MAX_SCORE = 7.0
@@ -140,7 +140,7 @@ class CalibrationProblem:
             if result is None
         ]
         n_threads = self._workers.count if len(tasks) > 1 else 1
-        with closing(in_order(tasks, n_threads, self._workers.executor)) as new_results:
+        with closing(run_in_order(tasks, n_threads, self._workers.executor)) as new_results:
             for (values, seed), result in zip(runs, recalled, strict=True):
                 if result is None:
                     result = next(new_results)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from gemspy._app.limits import MOST_PEOPLE, MOST_UPLOAD
 from gemspy._basics.checks import GemspyError, unknown, whole_number
-from gemspy._basics.extras import need
+from gemspy._basics.extras import import_extra
 from gemspy._cli.library import library, library_name, load_model
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ def add_commands(add_parser: Callable[..., argparse.ArgumentParser]) -> None:
 
 def _app(args: argparse.Namespace) -> None:
     """Serve the app, opened on the model or the data file that the command names."""
-    need("shiny", "app", "gemspy app")
+    import_extra("shiny", "app", "gemspy app")
     from gemspy._app.data import Data
     from gemspy._app.serve import serve
     from gemspy._app.workspace import State

@@ -27,7 +27,7 @@ from gemspy._cli.panel import (
 from gemspy._cli.reading import add_reading_options, load_histories
 from gemspy._files.write import write_table
 from gemspy._fitting.fit import fit
-from gemspy._fitting.specs import RESET
+from gemspy._fitting.specs import DEFAULT_CLOCK
 from gemspy._model.timers import CLOCKS
 from gemspy._plots.curves import plot_overlay
 from gemspy._random.keys import choose_seed
@@ -60,7 +60,7 @@ def add_commands(add_parser: Callable[..., argparse.ArgumentParser]) -> None:
     add = parser.add_argument
     add("-n", type=float, help="the number of people (default: as in the file)")
     add("--family", default="weibull", help="the law of each transition (default: weibull)")
-    add("--clock", default=RESET, choices=CLOCKS, help="its clock (default: reset)")
+    add("--clock", default=DEFAULT_CLOCK, choices=CLOCKS, help="its clock (default: reset)")
     add("--formula", help="covariates, such as 'age + sex'")
     add("--seed", type=int, help="the same seed gives the same people (default: a new one)")
     add_panel_options(parser)

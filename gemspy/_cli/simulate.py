@@ -11,7 +11,7 @@ import pandas as pd
 
 from gemspy._api.histories import Histories
 from gemspy._basics.checks import GemspyError
-from gemspy._basics.extras import need
+from gemspy._basics.extras import import_extra
 from gemspy._basics.fronts import unwrap
 from gemspy._cli.library import library, load_model, option_names
 from gemspy._cli.output import (
@@ -25,8 +25,14 @@ from gemspy._cli.output import (
 from gemspy._files.read import read_table
 from gemspy._files.write import whole_file, write_table
 from gemspy._model.describe import brief
-from gemspy._report.overview import CURVES, checked_points, curve_times, even_times, overview
-from gemspy._report.page import page
+from gemspy._report.overview import (
+    CURVES,
+    checked_points,
+    curve_times,
+    even_times,
+    standard_results,
+)
+from gemspy._report.page import report_html
 from gemspy._workers.parallel import AnyExecutor
 
 _DEFAULT_SIZE = 10_000
@@ -93,12 +99,12 @@ def _simulate(args: argparse.Namespace) -> None:
             "seed": args.seed,
         }
         if args.summarize:
-            reports = overview(even_times(0, args.to, args.points))
+            reports = standard_results(even_times(0, args.to, args.points))
             results = model.summarize(n, reports=reports, **options).reports
         else:
             cohort = model.simulate(n, out=args.save, **options)
             times = None if folder is None else curve_times(unwrap(cohort), args.points)
-            results = {name: report(cohort) for name, report in overview(times).items()}
+            results = {name: report(cohort) for name, report in standard_results(times).items()}
         print_table(unwrap(results["histories"]).title(), results["summary"])
         print_table("Mean time in each state", results["length_of_stay"])
         if folder is None:
@@ -109,7 +115,7 @@ def _simulate(args: argparse.Namespace) -> None:
             write_curves(results[name], folder)
         save_plot(model.plot, folder / "model.png")
         with whole_file(folder / "report.html", overwrite=False) as draft:
-            draft.write_text(page(results, Path(args.model).name), "utf-8")
+            draft.write_text(report_html(results, Path(args.model).name), "utf-8")
 
 
 def _size_and_baseline(
@@ -142,7 +148,7 @@ def _dask_client(address: str | None) -> AbstractContextManager[AnyExecutor | No
     """A context that gives a client of the Dask scheduler at an address; or None without one."""
     if address is None:
         return nullcontext()
-    connect = need("distributed", "dask", "--scheduler").Client
+    connect = import_extra("distributed", "dask", "--scheduler").Client
     try:
         client: AbstractContextManager[AnyExecutor] = connect(
             address, timeout=10, set_as_default=False

@@ -96,7 +96,7 @@ def _without_error(values: Array) -> Estimates:
     return Estimates(values, se=np.zeros_like(values), lower=values, upper=values, interval=SOLVED)
 
 
-class Source(NamedTuple):
+class RewardSource(NamedTuple):
     """One reward of an outcome, as a row of a breakdown names it."""
 
     outcome: str
@@ -139,7 +139,7 @@ class Analysis(ABC):
     @abstractmethod
     def breakdown(
         self, scenario: str, edges: Array
-    ) -> tuple[Sequence[Source], Mapping[Label, Means]]:
+    ) -> tuple[Sequence[RewardSource], Mapping[Label, Means]]:
         """The sources of a scenario's outcomes, and their means in each period.
 
         The means have shape (1, sources × periods, draws), with the periods running fastest. An
@@ -154,7 +154,7 @@ class Analysis(ABC):
         """
 
     @abstractmethod
-    def again(self, changes: Mapping[str, Value]) -> "Analysis":
+    def with_parameters(self, changes: Mapping[str, Value]) -> "Analysis":
         """A copy of the analysis without draws, and with new values for some parameters."""
 
     def period(self) -> tuple[float, float]:

@@ -114,7 +114,7 @@ class DecisionPlots:
             height = tornado_height or _PANEL_HEIGHT
             axes[0].figure.set_size_inches(width * columns, height * rows)
         for group, panel in zip(groups, axes, strict=True):
-            title = style.literal(f"{self.decision.analysis.by}: {group}")
+            title = style.escape_mathtext(f"{self.decision.analysis.by}: {group}")
             draw(group, panel).set_title(title, fontsize="medium")
         _remove_repeated_legends(axes)
         return axes

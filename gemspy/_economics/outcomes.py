@@ -12,7 +12,7 @@ from gemspy._basics.inputs import FilePath, Numbers
 from gemspy._economics import tables
 from gemspy._economics.analysis import Analysis
 from gemspy._economics.report import report_items
-from gemspy._economics.simulated import Simulated
+from gemspy._economics.simulated import SimulatedAnalysis
 from gemspy._estimators.tally import stacked
 from gemspy._histories.table import HistoryTable
 from gemspy._model.discount import GivenDiscount
@@ -61,7 +61,9 @@ def outcomes(
     """
     histories = unwrap(self)
     # A lone scenario needs no name.
-    analysis = Simulated.of({"": histories}, {"": rewards or histories.rewards}, discount, by)
+    analysis = SimulatedAnalysis.of(
+        {"": histories}, {"": rewards or histories.rewards}, discount, by
+    )
     return Outcomes(analysis)
 
 

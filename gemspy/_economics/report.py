@@ -24,7 +24,7 @@ from gemspy._estimators.tally import stacked
 from gemspy._model.drawing import draws_frame
 from gemspy._plots.curves import plot_curves
 from gemspy._plots.economics import tornado_height
-from gemspy._plots.style import literal
+from gemspy._plots.style import escape_mathtext
 from gemspy._report.document import (
     PagePlot,
     PageTable,
@@ -35,7 +35,7 @@ from gemspy._report.document import (
 )
 from gemspy._report.overview import even_times
 from gemspy._results.curves import Curves
-from gemspy._results.estimates import keyed
+from gemspy._results.estimates import concat_with_keys
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -251,7 +251,7 @@ class _OutcomeSections:
                 draw = partial(_draw_trace, unwrap(by_scenario[names[0]]), title)
                 yield PagePlot(draw, f"Share in each state over time. {title}".strip(), height=2.8)
             shares = {name: trace.probabilities for name, trace in by_scenario.items()}
-            table = keyed(shares, "scenario")
+            table = concat_with_keys(shares, "scenario")
             sheets[group] = table if self.is_comparison else table.droplevel(0)
         yield self._sheet("Traces", sheets)
         last_trace = list(by_scenario.values())[-1]
@@ -310,7 +310,7 @@ class _OutcomeSections:
 
         def draw_titled(group: Label, figure: Figure) -> None:
             ax = draw(group, figure.add_subplot())
-            ax.set_title(literal(self._group_title(group)), fontsize="medium")
+            ax.set_title(escape_mathtext(self._group_title(group)), fontsize="medium")
 
         for group in self.means:
             group_alt_text = f"{alt_text} {self._group_title(group)}".strip()
@@ -359,4 +359,4 @@ def _draw_trace(curves: Curves, title: str, figure: Figure) -> None:
     """Draw the share in each state as stacked areas."""
     ax = figure.add_subplot()
     plot_curves({None: curves}, by="", ci=False, states=None, kind="stacked", ax=ax)
-    ax.set_title(literal(title), fontsize="medium")
+    ax.set_title(escape_mathtext(title), fontsize="medium")

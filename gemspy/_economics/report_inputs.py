@@ -11,7 +11,7 @@ from gemspy._economics.analysis import Analysis, Scenario
 from gemspy._model.describe import notes, timer_table
 from gemspy._report import html
 from gemspy._report.document import PageTable, ReportHeading, ReportItem, ReportNote, WorkbookTable
-from gemspy._results.estimates import keyed
+from gemspy._results.estimates import concat_with_keys
 
 _ALL_SCENARIOS = "all scenarios"
 
@@ -116,7 +116,7 @@ def _merged(by_scenario: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     filled = {name: table for name, table in by_scenario.items() if len(table)}
     if not filled:
         return pd.DataFrame()
-    combined = keyed(filled, "scenario")
+    combined = concat_with_keys(filled, "scenario")
     for name, column in combined.items():
         if column.dtype.kind != "f":
             combined[name] = column.where(column.notna(), "")
@@ -130,7 +130,9 @@ def _merged(by_scenario: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     parts = {heading: combined.iloc[rows].droplevel(0) for heading, rows in rows_by_heading.items()}
     if len(parts) == 1:
         return parts[_ALL_SCENARIOS]
-    return keyed({heading: part for heading, part in parts.items() if len(part)}, "scenario")
+    return concat_with_keys(
+        {heading: part for heading, part in parts.items() if len(part)}, "scenario"
+    )
 
 
 def _equal_rows(table: pd.DataFrame) -> list[list[int]]:

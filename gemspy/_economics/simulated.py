@@ -9,8 +9,8 @@ import pandas as pd
 
 from gemspy._basics.arrays import Array, Times, Value
 from gemspy._basics.inputs import Label
-from gemspy._economics.analysis import Analysis, Scenario, Source
-from gemspy._economics.ledger import Account, accounts_of, parts_of
+from gemspy._economics.accounts import Account, accounts_of, split_accounts
+from gemspy._economics.analysis import Analysis, RewardSource, Scenario
 from gemspy._economics.sampled import SampledMeans, outcome_sums
 from gemspy._economics.totals import person_totals
 from gemspy._engine.streamed import StreamedTable
@@ -27,7 +27,7 @@ from gemspy._results.curves import OCCUPANCY
 
 
 @dataclass(frozen=True, kw_only=True)
-class Simulated(Analysis):
+class SimulatedAnalysis(Analysis):
     """An analysis of the same people's histories under each scenario."""
 
     #: Each scenario's histories, and the accounts of its outcomes.
@@ -90,10 +90,12 @@ class Simulated(Analysis):
 
     def breakdown(
         self, scenario: str, edges: Array
-    ) -> tuple[list[Source], dict[Label, SampledMeans]]:
+    ) -> tuple[list[RewardSource], dict[Label, SampledMeans]]:
         """The sources of a scenario's outcomes, and their means in the periods between edges."""
-        names, accounts = parts_of(self.accounts[scenario], self.tables[scenario].outline, edges)
-        sources = [Source(outcome, name) for outcome, name in names]
+        names, accounts = split_accounts(
+            self.accounts[scenario], self.tables[scenario].outline, edges
+        )
+        sources = [RewardSource(outcome, name) for outcome, name in names]
         return sources, self._means({scenario: accounts})
 
     def traces(self, times: Times) -> dict[Label, dict[str, StateProbabilities]]:
@@ -118,7 +120,7 @@ class Simulated(Analysis):
         ends = np.array([curve_times(table, points=2) for table in tables])
         return float(ends[:, 0].max()), float(ends[:, 1].max())
 
-    def again(self, changes: Mapping[str, Value]) -> "Simulated":
+    def with_parameters(self, changes: Mapping[str, Value]) -> "SimulatedAnalysis":
         """The same people, simulated without draws and with new values for some parameters."""
         changed = {}
         for name, table in self.tables.items():

@@ -17,7 +17,7 @@ from gemspy._basics.checks import GemspyError
 from gemspy._basics.times import earliest, latest
 from gemspy._economics.period_discount import PeriodDiscount
 from gemspy._functions.arguments import Argument
-from gemspy._model.counting import Chain, Counting, Counts
+from gemspy._model.counting import Counting, Counts, CycleTiming
 from gemspy._people.subset import Subset
 
 #: Without a horizon or a discount, a reward that is 0 after so many more cycles is taken to stay 0.
@@ -140,7 +140,7 @@ class CycleCounter:
         self,
         reward: Argument,
         subset: Subset,
-        chain: Chain | None,
+        chain: CycleTiming | None,
         change: InterventionChange | None,
     ) -> Array:
         """The discounted sum of a reward in each spell. `subset` has a person for each spell."""

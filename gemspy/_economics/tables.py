@@ -14,7 +14,7 @@ from gemspy._estimators.tally import stacked
 from gemspy._model.discount import discounts_of
 from gemspy._model.drawing import draws_frame
 from gemspy._results.display import people
-from gemspy._results.estimates import keyed
+from gemspy._results.estimates import concat_with_keys
 
 
 def table_of_means(
@@ -79,7 +79,7 @@ def breakdowns(analysis: Analysis, bands: Numbers | None) -> dict[Label, pd.Data
     with_rows = {name: tables for name, tables in by_scenario.items() if len(tables[groups[0]])}
     shown = with_rows or by_scenario
     return {
-        group: keyed({name: tables[group] for name, tables in shown.items()}, "scenario")
+        group: concat_with_keys({name: tables[group] for name, tables in shown.items()}, "scenario")
         for group in groups
     }
 

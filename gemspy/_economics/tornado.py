@@ -94,7 +94,7 @@ def tornado_tables(
 
     def incremental_benefit(change: Mapping[str, Value]) -> dict[Label, tuple[float, float]]:
         """Each subgroup's estimate and standard error, with some parameters changed."""
-        means = analysis.again(change).means()
+        means = analysis.with_parameters(change).means()
         results = {}
         for group, rival in rivals.items():
             gain = means[group].estimates(weights, paired=True)

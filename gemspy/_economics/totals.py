@@ -15,18 +15,18 @@ from gemspy._basics.arrays import Array, Index, Mask, Times, Value, pick, spread
 from gemspy._basics.checks import GemspyError, matching
 from gemspy._basics.states import NONE
 from gemspy._basics.times import earliest, latest, time_bits
-from gemspy._economics.ledger import Account, accrued
+from gemspy._economics.accounts import Account, discounted_integral
 from gemspy._economics.period_discount import PeriodDiscount
 from gemspy._economics.spells import CycleCounter, InterventionChange, RewardSpells
-from gemspy._engine.replay import SpellObserver, block_of, replay
+from gemspy._engine.replay import SpellObserver, block_at_joining, replay
 from gemspy._functions.arguments import Argument
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
 from gemspy._model.counting import Counting
-from gemspy._model.rewards import Band, Entry
+from gemspy._model.rewards import Band, RewardEntry
 from gemspy._model.timers import Timer
 from gemspy._people.block import Block
-from gemspy._people.forced import stored
+from gemspy._people.forced import with_values_stored
 from gemspy._people.subset import Subset
 
 
@@ -40,7 +40,7 @@ def person_totals(part: Part, outline: Outline, accounts: Sequence[Account]) -> 
         what = "A reward at an event, or one that reads history, status or a forced covariate,"
         ledger = replay(part, observer, what).ledger
     else:
-        block = block_of(part, outline.states, outline.follow_up, outline.parameters)
+        block = block_at_joining(part, outline.states, outline.follow_up, outline.parameters)
         with np.errstate(all="ignore"):
             ledger = _Ledger(block, part, outline, accounts)
             _add_stays(ledger, part, outline)
@@ -54,12 +54,12 @@ def person_totals(part: Part, outline: Outline, accounts: Sequence[Account]) -> 
     return ledger.totals
 
 
-def _all_entries(accounts: Iterable[Account]) -> list[Entry]:
+def _all_entries(accounts: Iterable[Account]) -> list[RewardEntry]:
     """The single rewards of all the accounts, in one list."""
     return [entry for account in accounts for entry in account.entries]
 
 
-def _needs_replay(part: Part, outline: Outline, entries: Sequence[Entry]) -> bool:
+def _needs_replay(part: Part, outline: Outline, entries: Sequence[RewardEntry]) -> bool:
     """Whether a reward reads something, or is paid at an event, that the stays do not record."""
     unrecorded = {"history", "status", *outline.variables, *outline.switched}
     forced_columns = {matching(name, part.baseline) for name in outline.forced}
@@ -70,7 +70,9 @@ def _needs_replay(part: Part, outline: Outline, entries: Sequence[Entry]) -> boo
     inputs = frozenset().union(*(entry.value.inputs(outline.parameters) for entry in entries))
     if inputs & unrecorded:
         return True
-    return any(entry.kind == "on_event" and entry.key[0] in outline.eventful for entry in entries)
+    return any(
+        entry.kind == "on_event" and entry.key[0] in outline.hidden_timers for entry in entries
+    )
 
 
 class _Ledger:
@@ -177,7 +179,7 @@ class _Ledger:
         """Add the integral of a reward over the spells to `totals`."""
         if len(spells.person):
             subset = self._subset_in_spells(account, reward, spells)
-            amounts = accrued(reward, subset, account, spells.since, spells.until)
+            amounts = discounted_integral(reward, subset, account, spells.since, spells.until)
             np.add.at(totals, spells.person, amounts)
 
     def _count(
@@ -269,7 +271,7 @@ def _add_stays(ledger: _Ledger, part: Part, outline: Outline) -> None:
 
 def _absorbed_spells(part: Part, outline: Outline) -> RewardSpells:
     """The time from absorption to the horizon, for which no stay is recorded."""
-    person, state, since = part.rests(outline.absorbing)
+    person, state, since = part.absorptions(outline.absorbing)
     began_absorbed = outline.absorbing[part.initial[person]]
     return RewardSpells(
         state=state,
@@ -327,7 +329,9 @@ class _RewardObserver(SpellObserver):
         self.ledger.add_flows(spells, change)
         lasted = index[since < earliest(until)]
         for name, old in self._earlier.items():
-            self._earlier[name] = stored(old, lasted, self.block.variables[name][lasted], 0)
+            self._earlier[name] = with_values_stored(
+                old, lasted, self.block.variables[name][lasted], 0
+            )
 
     def firing(self, timer: Timer, index: Index, now: Value) -> None:
         """Pay the lump sums of an event."""

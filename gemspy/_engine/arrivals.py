@@ -61,7 +61,9 @@ def arrivals(
     if to <= start:
         raise GemspyError(f"to={to:g} must be after start={start:g}.")
     law = _law_with_hazard(rate)
-    expected = float(law.evaluate(lambda subset, t: law.spent(subset, start, t), [to], None, {})[0])
+    expected = float(
+        law.evaluate(lambda subset, t: law.integrated_hazard(subset, start, t), [to], None, {})[0]
+    )
     require_memory(
         _BYTES_PER_ARRIVAL * expected, f"About {expected:,.0f} arrivals", "Lower the rate."
     )
@@ -69,7 +71,7 @@ def arrivals(
     if not len(unit_rate_points):
         return np.empty(0)
     times = law.evaluate(
-        lambda subset, _: law.reach(subset, start, unit_rate_points, np.inf),
+        lambda subset, _: law.inverse_cumulative_hazard(subset, start, unit_rate_points, np.inf),
         np.full(len(unit_rate_points), to),
         None,
         {},

@@ -13,7 +13,7 @@ from gemspy._basics.arrays import Index, Value
 from gemspy._basics.times import due_at, latest, slack, time_bits
 from gemspy._engine.control import Control
 from gemspy._engine.countdowns import Countdown
-from gemspy._laws.schedules import Schedule
+from gemspy._laws.schedules import ScheduleLaw
 from gemspy._model.graph import Graph
 from gemspy._model.timers import Timer
 from gemspy._people.block import Block
@@ -25,7 +25,7 @@ class SharedSchedule(Countdown):
 
     def __init__(self, timer: Timer, control: Control, origin: float) -> None:
         super().__init__(timer, control, recurrent=False)
-        assert isinstance(timer.law, Schedule)
+        assert isinstance(timer.law, ScheduleLaw)
         anybody = self._subset(np.zeros(1, np.intp), origin=origin)
         first_start = float(np.min(self.block.start))
         horizon = self.block.setting.to
@@ -49,7 +49,7 @@ def shared_origin(timer: Timer, block: Block, graph: Graph, *, shuffled: bool) -
 
     ``shuffled`` says whether ties are broken at random, and so differently for each person.
     """
-    if not isinstance(timer.law, Schedule):
+    if not isinstance(timer.law, ScheduleLaw):
         return None
     if not block.is_shared(timer.inputs) or not timer.law.is_shared(block):
         return None

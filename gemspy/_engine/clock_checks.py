@@ -9,9 +9,9 @@ from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, folded, matching, warn
 from gemspy._basics.inputs import Label
 from gemspy._laws.base import Law
-from gemspy._laws.lifetable import OLDEST, LifeTableLaw
+from gemspy._laws.lifetable import MAX_AGE, LifeTableLaw
 from gemspy._model.definition import Definition
-from gemspy._model.drawing import users_of_laws
+from gemspy._model.drawing import law_holders
 from gemspy._model.timers import Timer
 from gemspy._model.validation import check_fixed_age
 
@@ -39,14 +39,15 @@ def _check_use_of_ages(model: Definition, timer: Timer, ages: Array) -> None:
     if _life_tables_in(timer.law) and timer.clock != "age" and np.any(ages != 0):
         warn(
             f"The life table of {timer.place} is on the {timer.clock} clock, so it ignores "
-            'the baseline ages and starts everybody at 0. You probably want clock="age".'
+            'the baseline ages and starts everybody at 0. You probably want clock="age".',
+            suggestions=[{"clock": "age"}],
         )
 
 
 def _warn_of_life_tables_in_years(model: Definition) -> None:
     """Warn of life tables whose ages look like years, in a model with a shorter unit of time."""
-    for user in users_of_laws(model):
-        if any(table.breaks().max(initial=0) <= OLDEST for table in _life_tables_in(user.law)):
+    for user in law_holders(model):
+        if any(table.breaks().max(initial=0) <= MAX_AGE for table in _life_tables_in(user.law)):
             warn(
                 f"Time is in {model.unit}, but the life table of {user.place} seems to be in "
                 "years. Nothing is converted, so people would age a year in each unit of time. "

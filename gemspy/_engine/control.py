@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from gemspy._basics.arrays import Index, Keys, Times, Value
-from gemspy._engine.observer import Observe, Observer
+from gemspy._engine.observer import Observer, ObserverFactory
 from gemspy._histories.parts import Part
 from gemspy._model.timers import Timer
 from gemspy._people.block import Block
@@ -44,7 +44,7 @@ class Control:
         #: The log of moves that becomes the block's result.
         self.history = block.past
 
-    def watch(self, observe: Observe | None) -> Observer | None:
+    def make_observer(self, observe: ObserverFactory | None) -> Observer | None:
         """The observer that the engine notifies, made from the one that the caller asks for."""
         return None if observe is None else observe(self.block)
 
@@ -62,12 +62,12 @@ class Control:
 
 
 #: Simulates a block's people once more under another component: those at some positions, or all.
-Again: TypeAlias = Callable[["Component", Index | None], Part]
+Resimulate: TypeAlias = Callable[["Component", Index | None], Part]
 
 
 class Component:
     """An extension that is attached to a model, and gives each simulated block its `Control`."""
 
-    def control(self, block: Block, again: Again) -> Control:
+    def control(self, block: Block, again: Resimulate) -> Control:
         """The control of a block whose people have just joined."""
         return Control(block)

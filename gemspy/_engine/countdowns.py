@@ -101,14 +101,14 @@ class Countdown:
 
         The result and `limit` count from time 0. A time past `limit` need not be exact.
         """
-        if self.timer.law.costly:
+        if self.timer.law.is_slow_to_invert:
             # Go a little past the rival's time: this timer may tie with it, and be listed first.
             limit = limit - subset.origin + 2 * slack(limit, subset.origin)
         if self.can_tie and not is_zero(since):
             since = tidy(since, subset.origin)
         faults: list[Fault] = []
         subset.faults = faults
-        due = self.timer.law.reach(subset, since, exponential_draw, limit)
+        due = self.timer.law.inverse_cumulative_hazard(subset, since, exponential_draw, limit)
         if faults or self.pending_errors is not None:
             self._store_pending_errors(subset.index, faults)
         if self.can_tie:
@@ -200,7 +200,7 @@ class PersistentCountdown(Countdown):
             just_before = np.maximum(until - 3 * slack(now, subset.origin), since)
             until = np.where(due[running] <= latest(now), just_before, until)
         integrated_hazard = np.where(
-            until > since, self.timer.law.spent(subset, since, np.asarray(until)), 0.0
+            until > since, self.timer.law.integrated_hazard(subset, since, np.asarray(until)), 0.0
         )
         self.remaining_draw[index] = np.maximum(
             self.remaining_draw[index] - integrated_hazard, _LEAST_REMAINDER
@@ -313,7 +313,9 @@ class PersistentCountdown(Countdown):
         assert self.last_fired is not None
         subset.faults = []
         reading = tidy(self.last_fired[subset.index] - subset.origin, subset.origin)
-        next_reading = self.timer.law.reach(subset, reading, exponential_draw, np.inf)
+        next_reading = self.timer.law.inverse_cumulative_hazard(
+            subset, reading, exponential_draw, np.inf
+        )
         return next_reading <= reading + slack(reading, subset.origin)
 
 

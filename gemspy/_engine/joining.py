@@ -9,7 +9,7 @@ from gemspy._basics.arrays import Value, pick, spread
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.states import NONE
 from gemspy._basics.times import latest
-from gemspy._engine.variables import assign
+from gemspy._engine.variables import assign_variables
 from gemspy._functions.arguments import NON_NEGATIVE, Argument
 from gemspy._functions.function import Function
 from gemspy._model.actions import codes_of
@@ -22,7 +22,7 @@ from gemspy._people.subset import Subset
 PerPerson: TypeAlias = Value | Function
 
 
-def join(
+def initialise_block(
     block: Block, model: Definition, start: PerPerson, initial: PerPerson, elapsed: PerPerson
 ) -> tuple[Block, Value]:
     """Give a block's people their time of joining, their first state and their variables.
@@ -51,7 +51,7 @@ def join(
     # An intervention may change what the first values depend on, so they are then derived again.
     for intervention in model.interventions:
         enrol = intervention.enrol
-        in_force = enrol.at_joining(block.start) & enrol.lasts(block.start)
+        in_force = enrol.started_by(block.start) & enrol.still_running_at(block.start)
         eligible = np.flatnonzero(spread(in_force, n))
         enrolled = Subset(block, eligible, "intervene", f"{enrol.flag}\0joining")
         block.scratch[enrol, Baseline] = block.baseline
@@ -67,7 +67,7 @@ def join(
         baseline, forced_values = enrol.forcing.begin(enrolled, pick(block.start, enrolled.index))
         block = replace(block, baseline=baseline)
         if len(enrolled):
-            assign(
+            assign_variables(
                 block,
                 forced_values,
                 enrolled.index,

@@ -5,7 +5,7 @@ import numpy as np
 from gemspy._basics.arrays import Array, Index, Value, spread
 from gemspy._basics.checks import GemspyError
 from gemspy._people.block import Block
-from gemspy._workers.parallel import heed_stop
+from gemspy._workers.parallel import raise_if_cancelled
 
 #: Counting begins at this step, so that a block of few steps pays nothing for it.
 _FIRST_COUNTED_STEP = 64
@@ -26,7 +26,7 @@ class LoopGuard:
 
     def count_step(self, state: int, index: Index, now: Value) -> None:
         """Count one event for the people at `index`, who are in `state` at the times `now`."""
-        heed_stop()
+        raise_if_cancelled()
         self.steps += 1
         if self.steps < _FIRST_COUNTED_STEP:
             return

@@ -31,7 +31,7 @@ class Observer:
     def moving(self, index: Index, now: Value, state: int, target: int) -> None:
         """Called just before people change state, after the action's variables are set."""
 
-    def cares(self, variable: str) -> bool:
+    def watches_variable(self, variable: str) -> bool:
         """Whether `changing` should be called for changes of this variable."""
         return False
 
@@ -43,4 +43,4 @@ class Observer:
 
 
 #: Makes the observer of a block whose people have just joined.
-Observe: TypeAlias = Callable[[Block], Observer]
+ObserverFactory: TypeAlias = Callable[[Block], Observer]

@@ -13,8 +13,8 @@ import numpy as np
 
 from gemspy._basics.arrays import Array, spread
 from gemspy._basics.states import CODE, NONE
-from gemspy._histories.parts import Part, Source
-from gemspy._people.past import Move
+from gemspy._histories.parts import Part, SimulationSource
+from gemspy._people.past import LoggedMove
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class PackedPart:
     exit: Array
 
     @classmethod
-    def from_moves(cls, people: Part, moves: Sequence[Move]) -> "PackedPart":
+    def from_moves(cls, people: Part, moves: Sequence[LoggedMove]) -> "PackedPart":
         """Pack the engine's log of moves. Each of its entries becomes a run."""
         run_lengths = [len(move.people) for move in moves]
         bounds = np.cumsum([0, *run_lengths]).tolist()
@@ -47,7 +47,7 @@ class PackedPart:
             people=people, codes=codes.reshape(-1, 3), bounds=bounds, person=person, exit=exit_times
         )
 
-    def unpacked(self, source: Source | None = None) -> Part:
+    def unpacked(self, source: SimulationSource | None = None) -> Part:
         """The part with a full row for each stay. `source` is the plan that simulated it."""
         n_stays = len(self.exit)
         previous_exit = np.array(spread(self.people.start, self.people.n), dtype=float)

@@ -16,7 +16,7 @@ from gemspy._basics.inputs import Label
 from gemspy._basics.states import state_code, state_codes
 from gemspy._engine.clock_checks import check_clocks
 from gemspy._engine.control import Component
-from gemspy._engine.joining import PerPerson, checked_start, join
+from gemspy._engine.joining import PerPerson, checked_start, initialise_block
 from gemspy._engine.request import FirstStates, GivenTimes, Request
 from gemspy._expressions.traces import Traces
 from gemspy._functions.arguments import NON_NEGATIVE
@@ -28,7 +28,7 @@ from gemspy._model.drawing import (
     check_draws,
     draw_for_groups,
     draw_for_people,
-    redraw_note,
+    redraw_warning,
 )
 from gemspy._model.population import Population
 from gemspy._model.shares import DrawnState, Shares
@@ -184,7 +184,9 @@ class Plan:
         )
         block = Block(
             keys=keys,
-            past=Past(n=self.n, initial=0, entered=0.0),  # `join` puts in the true first states.
+            past=Past(
+                n=self.n, initial=0, entered=0.0
+            ),  # `initialise_block` puts in the true first states.
             setting=setting,
             first=self.first,
             baseline=Baseline(self.columns(keys, traces)),
@@ -192,7 +194,7 @@ class Plan:
             traces=traces,
             tables=tables,
         )
-        block, elapsed = join(block, model, self.start, self.initial, self.elapsed)
+        block, elapsed = initialise_block(block, model, self.start, self.initial, self.elapsed)
         return JoinedBlock(block, elapsed, redrawn)
 
 
@@ -260,7 +262,7 @@ def _checked_baseline(
     population = source if isinstance(source, Population) else None
     if population is None:
         drawn = {}
-        one_row = given is None or request.same_baseline()
+        one_row = given is None or request.baseline_suits_any_size()
         frame = baseline_frame(given, 1 if one_row else request.n)
     else:
         first_key = person_keys(seed, np.arange(1))
@@ -304,7 +306,7 @@ def shared_draws(
         warn("draws= has nothing to draw: the model has no uncertainty, so bands show only noise.")
     drawn, redrawn = draw_for_groups(model, seed, draws, known)
     if redrawn:
-        warn(redraw_note(redrawn, draws))
+        warn(redraw_warning(redrawn, draws))
     return drawn
 
 

@@ -20,7 +20,7 @@ from gemspy._expressions.traces import Traces
 from gemspy._histories.parts import Part
 from gemspy._people.block import Baseline, Block, Setting
 from gemspy._people.past import Past
-from gemspy._random.keys import REPRODUCIBLE, person_keys
+from gemspy._random.keys import REPRODUCIBILITY_TOLERANCE, person_keys
 
 _Observer = TypeVar("_Observer", bound=Observer)
 
@@ -71,15 +71,18 @@ def _same_values(new: Array, old: Array) -> bool:
         return True
     # The old values may have been saved by another release, or on another processor.
     both_floats = new.dtype.kind == old.dtype.kind == "f"
-    return both_floats and np.allclose(new, old, rtol=REPRODUCIBLE, atol=0, equal_nan=True)
+    return both_floats and np.allclose(
+        new, old, rtol=REPRODUCIBILITY_TOLERANCE, atol=0, equal_nan=True
+    )
 
 
-def block_of(
+def block_at_joining(
     part: Part, states: tuple[str, ...], to: float, parameters: Mapping[str, Value]
 ) -> Block:
-    """A part's people at their time of joining, for functions that read no history or status.
+    """A part's people as they were on joining, without simulating them.
 
-    The states, the horizon `to` and the parameters are used only if the part has no plan.
+    This serves users' functions that read no variable and take neither ``history`` nor ``status``;
+    the others need `replay`. `states`, `to` and `parameters` are used only if the part has no plan.
     """
     if isinstance(part.source, Plan):
         return part.source.joined({}, Traces()).block
@@ -112,7 +115,7 @@ class SpellObserver(Observer):
         Everybody's `last` spell ends at the horizon, even in an absorbing state.
         """
 
-    def cares(self, variable: str) -> bool:
+    def watches_variable(self, variable: str) -> bool:
         """Whether a change of this variable ends a spell."""
         return self._variables is None or variable in self._variables
 

@@ -21,7 +21,7 @@ FirstStates: TypeAlias = State | Sequence[State] | Shares | Array | pd.Series | 
 GivenTimes: TypeAlias = Numbers | UserFunction
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Workers:
     """Where blocks run, and whether a progress bar shows. It changes no result."""
 
@@ -36,7 +36,7 @@ class Workers:
 ONE_THREAD = Workers(count=1, progress=False)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Request:
     """The arguments of `Model.simulate`, which describes them. `make_plan` checks them."""
 
@@ -53,7 +53,7 @@ class Request:
     def __post_init__(self) -> None:
         object.__setattr__(self, "n", whole_number("The number of people n", self.n))
 
-    def same_baseline(self) -> bool:
+    def baseline_suits_any_size(self) -> bool:
         """Whether the baseline suits any number of people: a `Population`, or single values."""
         if isinstance(self.baseline, Population):
             return True

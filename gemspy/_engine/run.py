@@ -13,7 +13,7 @@ from gemspy._engine.run_warnings import RunWarnings
 from gemspy._engine.simulation import SimulatedBlock, simulate_block
 from gemspy._people.block import Tables
 from gemspy._workers.memory import keep_freed_memory, require_memory
-from gemspy._workers.parallel import Progress, in_order, worker_count
+from gemspy._workers.parallel import Progress, run_in_order, worker_count
 
 _Result = TypeVar("_Result")
 #: Simulates the plan of one block, and collects its warnings for the run.
@@ -65,7 +65,7 @@ def map_blocks(
     warnings = RunWarnings()
     with (
         Progress(n_people, "people", workers.progress) as progress,
-        closing(in_order(tasks, threads, workers.executor)) as results,
+        closing(run_in_order(tasks, threads, workers.executor)) as results,
     ):
         for result, block_size, block_warnings in results:
             warnings.add(block_warnings)
@@ -104,7 +104,7 @@ def _scenario_number(plan: Plan, scenarios: Sequence[Plan]) -> int:
     return -1
 
 
-def require_room(n: int, bytes_per_person: float = _BYTES_PER_STAY) -> None:
+def require_cohort_memory(n: int, bytes_per_person: float = _BYTES_PER_STAY) -> None:
     """Refuse a cohort of `n` people that would not fit in memory; by default, with a stay each."""
     advice = "Use summarize, which keeps only totals, or simulate to a folder with out=."
     require_memory(n * bytes_per_person, f"A cohort of {n:,} people", advice)
@@ -127,7 +127,7 @@ def run_pilot(plan: Plan) -> float:
 
 def simulate_parts(plan: Plan, workers: Workers) -> list[PackedPart]:
     """Simulate every block of a plan, and keep them all in memory."""
-    require_room(plan.n, _PILOT_MARGIN * run_pilot(plan))
+    require_cohort_memory(plan.n, _PILOT_MARGIN * run_pilot(plan))
     return list(map_blocks([plan], _simulate_and_keep, workers))
 
 

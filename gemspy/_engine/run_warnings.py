@@ -4,8 +4,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from gemspy._basics.checks import warn
-from gemspy._expressions.traces import Findings
-from gemspy._model.drawing import redraw_note
+from gemspy._expressions.traces import FunctionReports
+from gemspy._model.drawing import redraw_warning
 
 
 @dataclass
@@ -15,7 +15,7 @@ class RunWarnings:
     #: Warnings that are given as they stand.
     messages: set[str] = field(default_factory=set)
     #: How the users' functions were run, and which of them deserve a warning.
-    function_warnings: Findings = field(default_factory=Findings)
+    function_warnings: FunctionReports = field(default_factory=FunctionReports)
     #: For each timer, the number of parameter draws that were outside its domain and drawn again.
     redrawn: Counter[str] = field(default_factory=Counter)
     #: Things that the model expects to happen to somebody, keyed by the scenario's number and the
@@ -48,4 +48,4 @@ class RunWarnings:
         for message in sorted(messages):
             warn(message)
         if self.redrawn:
-            warn(redraw_note(self.redrawn, people))
+            warn(redraw_warning(self.redrawn, people))

@@ -11,7 +11,7 @@ from gemspy._basics.arrays import Array, Index, Keys, Mask, Value, pick, spread
 from gemspy._basics.times import Stage, due_at, earliest, slack, time_bits
 from gemspy._engine.control import Control
 from gemspy._engine.countdowns import PersistentCountdown
-from gemspy._laws.schedules import AtLaw, Schedule
+from gemspy._laws.schedules import AtLaw, ScheduleLaw
 from gemspy._model.timers import Timer
 from gemspy._people.block import Block
 from gemspy._people.subset import Subset
@@ -61,7 +61,7 @@ class ScheduledCountdown(PersistentCountdown):
 
     def __init__(self, timer: Timer, control: Control, ties: TieOrder) -> None:
         super().__init__(timer, control, recurrent=True)
-        assert isinstance(timer.law, Schedule)
+        assert isinstance(timer.law, ScheduleLaw)
         self.schedule = timer.law
         self.ties = ties
         self.warnings: set[str] = set()
@@ -85,7 +85,11 @@ class ScheduledCountdown(PersistentCountdown):
         self.last_turn[index] = now
 
     def _current_occurrence(self, index: Index) -> Value:
-        """The number, from 0, of the schedule's latest start. Only the reset clock restarts it."""
+        """The counter that keys the schedule's random numbers.
+
+        On the reset clock it is the number of earlier entries to the timer's states, and otherwise
+        0.
+        """
         return super()._current_occurrence(index) if self.timer.clock == "reset" else 0
 
     def _on_entry(self, index: Index, now: Value) -> None:
@@ -100,7 +104,11 @@ class ScheduledCountdown(PersistentCountdown):
             self.last_turn[index[too_late]] = pick(now, too_late)
 
     def _set(self, index: Index, keys: Keys, now: Value, entered: Value) -> Array:
-        """Each person's next scheduled time, which may be `now` if it has not had its turn."""
+        """Start the clock if need be, and return each person's next scheduled time, from time 0.
+
+        That is `now` if this turn is still to come. `entered` is the time of entry to the current
+        state. A schedule draws no random number, so `keys` is not used.
+        """
         assert self.last_fired is not None
         origin, just_entered = self._start_clock(index, now, entered)
         subset = self._subset(index, self._current_occurrence(index), origin)

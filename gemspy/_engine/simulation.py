@@ -25,22 +25,22 @@ from gemspy._engine.barriers import SharedSchedule, barriers, shared_origin
 from gemspy._engine.control import Component, Firing, NextDue
 from gemspy._engine.countdowns import AppointmentCountdown, Countdown, PersistentCountdown
 from gemspy._engine.loop_guard import LoopGuard
-from gemspy._engine.observer import Observe
+from gemspy._engine.observer import ObserverFactory
 from gemspy._engine.packed import PackedPart
 from gemspy._engine.plan import Plan
 from gemspy._engine.run_warnings import RunWarnings
 from gemspy._engine.scheduled import ScheduledCountdown, TieOrder
-from gemspy._engine.variables import assign
+from gemspy._engine.variables import assign_variables
 from gemspy._expressions.traces import Traces
 from gemspy._histories.parts import Part
-from gemspy._laws.schedules import Appointment, Schedule
-from gemspy._laws.steps import beyond_data
+from gemspy._laws.schedules import Appointment, ScheduleLaw
+from gemspy._laws.steps import beyond_data_warnings
 from gemspy._model.enrolment import releases_of
 from gemspy._model.timers import Timer
 from gemspy._people.block import Tables
-from gemspy._people.past import Move
+from gemspy._people.past import LoggedMove
 from gemspy._people.subset import Subset
-from gemspy._workers.parallel import heed_stop
+from gemspy._workers.parallel import raise_if_cancelled
 
 #: A timer that is due at infinity must not fire, even if the horizon is infinite too.
 _LARGEST_TIME = float(np.finfo(float).max)
@@ -66,7 +66,7 @@ class _MoveGroup(NamedTuple):
 def simulate_block(
     plan: Plan,
     tables: Tables | None = None,
-    observe: Observe | None = None,
+    observe: ObserverFactory | None = None,
     component: Component | None = None,
 ) -> SimulatedBlock:
     """Simulate all the people of a plan as one block.
@@ -104,7 +104,7 @@ class _BlockSimulation:
     """The queues, countdowns and log of moves of one block while it is simulated."""
 
     def __init__(
-        self, plan: Plan, tables: Tables, observe: Observe | None, component: Component
+        self, plan: Plan, tables: Tables, observe: ObserverFactory | None, component: Component
     ) -> None:
         self.plan = plan
         self.graph = plan.model.graph
@@ -112,7 +112,7 @@ class _BlockSimulation:
         self.past = self.block.past
         self.loop_guard = LoopGuard(self.block)
         self.control = component.control(self.block, partial(_resimulate, plan))
-        self.observer = self.control.watch(observe)
+        self.observer = self.control.make_observer(observe)
         self.shuffled = plan.model.order == "random"
         self._make_countdowns(plan.model.timers)
         #: For each state, the batches of people who wait for a step, with their current times.
@@ -142,7 +142,7 @@ class _BlockSimulation:
                 self.shared_schedules.append(SharedSchedule(timer, self.control, origin))
 
         self.ties: TieOrder | None = None
-        if self.shuffled or any(isinstance(timer.law, Schedule) for timer in personal_timers):
+        if self.shuffled or any(isinstance(timer.law, ScheduleLaw) for timer in personal_timers):
             self.ties = TieOrder(self.block, timers, self.shuffled)
 
         countdowns = {timer: self._countdown_for(timer) for timer in personal_timers}
@@ -161,7 +161,7 @@ class _BlockSimulation:
         """The cheapest kind of countdown that is right for a timer."""
         if isinstance(timer.law, Appointment):
             return AppointmentCountdown(timer, self.control)
-        if isinstance(timer.law, Schedule):
+        if isinstance(timer.law, ScheduleLaw):
             assert self.ties is not None
             return ScheduledCountdown(timer, self.control, self.ties)
         outlasts_other_firings = (
@@ -273,7 +273,9 @@ class _BlockSimulation:
         """When each countdown is due for each person, and the earliest of those times."""
         keys = self.block.keys.take(index)
         # Costly laws go last, so that they can stop integrating at a rival's time.
-        cheapest, *others = sorted(active, key=lambda countdown: countdown.timer.law.costly)
+        cheapest, *others = sorted(
+            active, key=lambda countdown: countdown.timer.law.is_slow_to_invert
+        )
         soonest = cheapest.due_times(index, keys, now, entered, np.inf)
         due = {cheapest: soonest}
         for countdown in others:
@@ -342,7 +344,7 @@ class _BlockSimulation:
 
     def _fire_shared(self, schedule: SharedSchedule, time: float) -> None:
         """Fire a shared schedule for everybody who has joined and is in one of its states."""
-        heed_stop()
+        raise_if_cancelled()
         index = self._people_in(schedule.timer.sources)
         now: Value = time
         if np.max(self.block.start) > time:
@@ -441,7 +443,7 @@ class _BlockSimulation:
         self, timer: Timer, changes: Mapping[str, Value], index: Index, now: Value, *, in_step: bool
     ) -> Mask | None:
         """Store an action's new values. Returns whose timers were revised, or None if nobody's."""
-        return assign(
+        return assign_variables(
             self.block,
             changes,
             index,
@@ -488,7 +490,7 @@ class _BlockSimulation:
             self._stop_or_revise_countdowns(state, target, index, now)
         elif self.shared_schedules:
             self.resume_time[index] = np.inf
-        self.past.moves.append(Move(state, target, timer.code, index, entered, now))
+        self.past.moves.append(LoggedMove(state, target, timer.code, index, entered, now))
         self._enqueue(target, index, now)
 
     def _stop_or_revise_countdowns(self, state: int, target: int, index: Index, now: Value) -> None:
@@ -506,7 +508,7 @@ class _BlockSimulation:
 
     def _censor(self, state: int, index: Index, entered: Value) -> None:
         """Log that these people are still in `state` at the horizon."""
-        self.past.moves.append(Move(state, NONE, NONE, index, entered, self.block.setting.to))
+        self.past.moves.append(LoggedMove(state, NONE, NONE, index, entered, self.block.setting.to))
 
     def _censor_unabsorbed(self) -> None:
         """Censor everybody who is not absorbed. With barriers, steps only pause such people."""
@@ -524,7 +526,7 @@ class _BlockSimulation:
             index = np.flatnonzero(block.variables[str(release.enrol.flag)])
             if len(index) and stop <= latest(horizon):
                 changes = release(Subset(block, index, "intervene"))
-                assign(
+                assign_variables(
                     block,
                     changes,
                     index,
@@ -543,7 +545,9 @@ class _BlockSimulation:
             if isinstance(countdown, ScheduledCountdown):
                 messages |= countdown.warnings
         for timer in model.timers:
-            messages |= beyond_data(timer.law, timer.place, partial(self._clock_range, timer))
+            messages |= beyond_data_warnings(
+                timer.law, timer.place, partial(self._clock_range, timer)
+            )
         scenario = 0
         expectations = {
             (scenario, message): is_met(self.block)

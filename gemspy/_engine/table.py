@@ -13,7 +13,7 @@ from gemspy._basics.checks import GemspyError, listed, whole_number
 from gemspy._engine.packed import PackedPart
 from gemspy._engine.plan import Plan, initial_states, make_plan
 from gemspy._engine.request import FirstStates, Request
-from gemspy._engine.run import require_room, simulate_parts
+from gemspy._engine.run import require_cohort_memory, simulate_parts
 from gemspy._functions.function import Function
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import LazyParts, Part
@@ -29,7 +29,7 @@ _Name = TypeVar("_Name")
 
 def simulate(model: Definition, request: Request) -> "PlannedTable":
     """Simulate a cohort, and keep it in memory."""
-    require_room(request.n)
+    require_cohort_memory(request.n)
     plan, baseline = make_plan(model, request)
     blocks = simulate_parts(plan, request.workers)
     return PlannedTable.of_run(plan, request, baseline, blocks)
@@ -51,7 +51,7 @@ class SimulatedTable(HistoryTable):
             "Screening.add_to."
         )
 
-    def needed_model(self, what: str) -> Definition:
+    def require_model(self, what: str) -> Definition:
         """The cohort's model. If it has none, the error names `what` as needing it."""
         if self.model is None:
             raise GemspyError(f"{what} runs the model again. Use gp.load(path, model=…).")
@@ -73,7 +73,7 @@ class SimulatedTable(HistoryTable):
         return f"{kind} of {people(self.size)}, to {outline.follow_up:g}, seed {self.seed}{draws}"
 
     def _routes(self) -> frozenset[tuple[int, int, int]]:
-        """The source, target and timer of every kind of move that somebody made."""
+        """Each distinct (source, target, timer) of the stays. Censoring has the target `NONE`."""
         return frozenset().union(*(part.routes() for part in self.parts))
 
     @cached_property
@@ -83,7 +83,10 @@ class SimulatedTable(HistoryTable):
         return draws_frame(self.group_draws, count, "draw") if count else None
 
     def personal_draws(self) -> pd.DataFrame | None:
-        """The uncertain parameters of people who do not share draws."""
+        """The drawn parameters, with a row for each person; None if no parameter is uncertain.
+
+        This is only for a run without ``draws=``. For one with, use `shared_draws`.
+        """
         drawn = _concatenate_columns([own_draws(part) for part in self.parts])
         return draws_frame(drawn, self.size, "person") if drawn else None
 
@@ -145,9 +148,9 @@ class PlannedTable(SimulatedTable):
         first = block.people.first
         block.fill_entry_times(times[:, first : first + block.people.n])
 
-    def _is_told_by_entries(self) -> bool:
+    def _entry_times_tell_all(self) -> bool:
         """Whether the times of first entry tell the whole histories: no state is entered twice."""
-        return not self.plan.model.graph.recurrent or super()._is_told_by_entries()
+        return not self.plan.model.graph.recurrent or super()._entry_times_tell_all()
 
     def under(self, model: Definition) -> "PlannedTable":
         """The same people under another model with the same states."""
@@ -156,7 +159,7 @@ class PlannedTable(SimulatedTable):
         return PlannedTable.of_run(plan, self.request, self.covariates, blocks)
 
     def without_draws(self, model: Definition) -> "PlannedTable":
-        """The same people under a model whose parameters are certain."""
+        """Simulate the same people again, under a model whose uncertainty has been removed."""
         return simulate(model, replace(self.request, draws=None))
 
     def enlarged(
@@ -170,7 +173,7 @@ class PlannedTable(SimulatedTable):
         plan = self.plan
         request = self.request
         added = n - self.size
-        require_room(n)
+        require_cohort_memory(n)
         if isinstance(plan.start, np.ndarray) or isinstance(plan.elapsed, np.ndarray):
             raise GemspyError(
                 "update cannot tell the start and elapsed of the new people. Simulate the larger "
@@ -189,7 +192,7 @@ class PlannedTable(SimulatedTable):
         old = self.baseline
         if given is None and self.request.baseline is None:
             return None
-        if given is None and self.request.same_baseline():
+        if given is None and self.request.baseline_suits_any_size():
             return self.request.baseline
         new = baseline_frame(given, added, "addbaseline")
         if isinstance(given, np.ndarray) and new.shape[1] == old.shape[1]:
@@ -222,7 +225,10 @@ class PlannedTable(SimulatedTable):
 
 
 def own_draws(part: Part) -> Mapping[str, Array]:
-    """The uncertain parameters of people who do not share draws, with people on the last axis."""
+    """The parameter draw of each of a part's people, who are on the last axis.
+
+    They are recomputed from the plan, or read as saved. This is only for a run without ``draws=``.
+    """
     plan = part.source
     if plan is None:
         return part.drawn

@@ -10,7 +10,7 @@ from gemspy._engine.observer import Observer
 from gemspy._people.block import Block
 
 
-def assign(
+def assign_variables(
     block: Block,
     changes: Mapping[str, Value | str],
     index: Index,
@@ -52,9 +52,9 @@ def assign(
         if not forces:
             value = block.variables.unless_forced(name, value, index)
         new_values[name] = value
-        block.variables.make_room(name, np.asarray(value), index, block.first, place)
+        block.variables.check_and_widen(name, np.asarray(value), index, block.first, place)
         readers = [countdown for countdown in countdowns if countdown.reads(name)]
-        watched = observer is not None and observer.cares(name)
+        watched = observer is not None and observer.watches_variable(name)
         if stepping:
             must_tell_readers = any(reader.revisable for reader in readers)
         else:

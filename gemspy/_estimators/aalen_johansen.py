@@ -24,7 +24,7 @@ import numpy as np
 from gemspy._basics.arrays import Array, Index, Times, spread
 from gemspy._basics.checks import GemspyError, warn
 from gemspy._basics.states import NONE
-from gemspy._basics.times import earliest, latest, tied
+from gemspy._basics.times import earliest, latest, merge_near_ties
 from gemspy._estimators.landmark import Landmark
 from gemspy._estimators.product_integral import (
     EmpiricalTransitions,
@@ -36,7 +36,7 @@ from gemspy._estimators.product_integral import (
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
 from gemspy._random.keys import group_of
-from gemspy._results.estimates import ZERO_VARIANCE, Estimates, Z, by_person, wilson
+from gemspy._results.estimates import ZERO_VARIANCE, Estimates, Z, note_clustering, wilson
 from gemspy._results.grouping import Grouping
 
 #: The number of groups that the jackknife deletes in turn. Each costs one more estimate.
@@ -87,7 +87,7 @@ class AalenJohansen:
         self.clustered = clustered
         self._outline = outline
         self._n_states = len(outline.states)
-        self._interval = by_person(outline.interval, clustered)
+        self._interval = note_clustering(outline.interval, clustered)
 
         part = _prepared(part, weighted=outline.weighted, clustered=clustered)
         first_entry = float(np.min(part.start))
@@ -392,7 +392,7 @@ def _prepared(part: Part, *, weighted: bool, clustered: bool) -> Part:
         variables[_NUMBER_KEY] = np.arange(part.n)
     if weighted:
         variables[_GROUP_KEY] = group_of(0, part.n, min(_JACKKNIFE_GROUPS, part.n))
-    entries, exits, starts = tied(part.entry, part.exit, np.atleast_1d(part.start))
+    entries, exits, starts = merge_near_ties(part.entry, part.exit, np.atleast_1d(part.start))
     return replace(
         part,
         weight=part.relative_weights if weighted else None,
@@ -429,7 +429,7 @@ def _must_begin_at_first_entry(part: Part, outline: Outline, landmark: Landmark)
         return False
     all_states = np.arange(len(outline.states))
     is_given = np.isin(all_states, all_states if landmark.given is None else landmark.given)
-    _, absorbing_state, absorbed_at = part.rests(outline.absorbing)
+    _, absorbing_state, absorbed_at = part.absorptions(outline.absorbing)
     any_absorbed = is_given[absorbing_state[absorbed_at <= latest(landmark.time)]].any()
     delayed_entry = np.ptp(part.start) > 0
     if is_given.all():

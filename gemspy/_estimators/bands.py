@@ -13,7 +13,7 @@ from gemspy._basics.arrays import Array, Index, Times, Value, count_below, pick
 from gemspy._basics.checks import GemspyError, as_numbers, one_of
 from gemspy._basics.inputs import Numbers
 from gemspy._basics.times import earliest, latest, slack
-from gemspy._estimators.risk_sets import births
+from gemspy._estimators.risk_sets import birth_times
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
 
@@ -49,7 +49,7 @@ class Bands:
 
     def zero(self, part: Part) -> Value:
         """The time at which each person's clock shows 0."""
-        return 0.0 if self.clock == "forward" else births(part, 'clock="age"')
+        return 0.0 if self.clock == "forward" else birth_times(part, 'clock="age"')
 
     def of_moves(self, readings: Times, times: Times) -> Index:
         """The band, from 1, of moves at these `times`, when the clock showed these `readings`.
@@ -94,7 +94,7 @@ class Bands:
         if (wanted & outline.absorbing).any():
             if not outline.complete:
                 raise GemspyError("With censoring, the time in an absorbing state is not known.")
-            absorbed, state, absorbed_at = part.rests(outline.absorbing)
+            absorbed, state, absorbed_at = part.absorptions(outline.absorbing)
             person = np.append(person, absorbed[wanted[state]])
             since = np.append(since, absorbed_at[wanted[state]])
             until = np.append(until, np.full(len(since) - len(until), outline.follow_up))

@@ -22,7 +22,7 @@ from gemspy._estimators.aalen_johansen import AalenJohansen
 from gemspy._estimators.jumps import MAX_PLOTTED_STEPS, cycle_steps, steps_within
 from gemspy._estimators.landmark import Landmark
 from gemspy._estimators.probabilities import CurvesByGroup, StateProbabilities
-from gemspy._estimators.risk_sets import revisited
+from gemspy._estimators.risk_sets import states_with_repeated_stays
 from gemspy._estimators.shares import shares
 from gemspy._estimators.tally import estimate, whole_groups
 from gemspy._histories.parts import Part
@@ -356,7 +356,7 @@ def aalen_johansen_by_group(
     groups = whole_groups(histories, by)
     if by is not None and not outline.complete:
         _warn_of_short_follow_up(groups, by, until)
-    clustered = robust and bool(revisited(groups.values()))
+    clustered = robust and bool(states_with_repeated_stays(groups.values()))
     return {
         level: AalenJohansen(part, outline, landmark, markov=markov, clustered=clustered)
         for level, part in groups.items()

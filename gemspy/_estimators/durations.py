@@ -12,7 +12,7 @@ from gemspy._basics.inputs import Label, Numbers, OneOrMore, State
 from gemspy._basics.states import NONE
 from gemspy._estimators.curves import aalen_johansen_by_group
 from gemspy._estimators.landmark import Landmark
-from gemspy._estimators.risk_sets import Spells, revisited
+from gemspy._estimators.risk_sets import RiskIntervals, states_with_repeated_stays
 from gemspy._estimators.tally import (
     Estimator,
     TableEstimator,
@@ -23,7 +23,7 @@ from gemspy._estimators.tally import (
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
 from gemspy._histories.table import HistoryTable
-from gemspy._results.estimates import Estimates, Z, by_person, moments, of_means
+from gemspy._results.estimates import Estimates, Z, moments, note_clustering, of_means
 
 #: A Kaplan–Meier curve is a long product, so it may miss by this much a level that it has reached.
 _LEVEL_TOLERANCE = 1e-12
@@ -48,7 +48,7 @@ def _time_in_states(outline: Outline, to: float, landmark: Landmark | None) -> T
         if np.max(part.start, initial=0) > to:
             part = part.select(np.broadcast_to(part.start <= to, part.n))
         # The time in an absorbing state has no row, so it is appended to the stays.
-        absorbed, absorbing_state, absorbed_at = part.rests(outline.absorbing)
+        absorbed, absorbing_state, absorbed_at = part.absorptions(outline.absorbing)
         person = np.append(part.person, absorbed)
         state = np.append(part.state, absorbing_state)
         lengths = np.append(np.minimum(part.exit, to) - part.entry, to - absorbed_at).clip(0)
@@ -156,14 +156,14 @@ def sojourn_times(
     if probabilities.ndim != 1 or not np.all((probabilities > 0) & (probabilities < 1)):
         raise GemspyError(f"quantiles must lie strictly between 0 and 1; got {quantiles!r:.60}.")
     groups = whole_groups(histories, by)
-    repeated = revisited(groups.values())
-    interval = by_person(histories.outline.interval, bool(repeated))
+    repeated = states_with_repeated_stays(groups.values())
+    interval = note_clustering(histories.outline.interval, bool(repeated))
     tables: dict[Label, pd.DataFrame] = {}
     for level, part in groups.items():
         states = np.unique(part.state)
         results = np.empty((3, len(states), len(probabilities)))
         for position, state in enumerate(states):
-            spells = Spells.of(part, state, "reset")
+            spells = RiskIntervals.of(part, state, "reset")
             results[:, position] = _quantiles(spells, probabilities, clustered=state in repeated)
         estimate, lower, upper = results
         with np.errstate(invalid="ignore"):
@@ -176,7 +176,7 @@ def sojourn_times(
     return stacked(tables, by)
 
 
-def _quantiles(spells: Spells, probabilities: Array, *, clustered: bool) -> Array:
+def _quantiles(spells: RiskIntervals, probabilities: Array, *, clustered: bool) -> Array:
     """Kaplan–Meier quantiles, and their lower and upper limits, as (3, probabilities).
 
     The limits are Brookmeyer and Crowley's: the times at which the band crosses each probability.

@@ -6,7 +6,7 @@ from gemspy._basics.arrays import Index, Times, Value, count_below
 from gemspy._basics.times import SAME_TIME, earliest
 
 
-class Grid:
+class TimeGrid:
     """The wanted times, which may repeat and come in any order, as sorted and distinct points.
 
     Attributes
@@ -18,7 +18,7 @@ class Grid:
     """
 
     def __init__(self, times: Times) -> None:
-        self.points, self.back = np.unique(times, return_inverse=True)
+        self.points, self.positions = np.unique(times, return_inverse=True)
         n_points = len(self.points)
         self._step = (self.points[-1] - self.points[0]) / max(n_points - 1, 1)
         # On an even grid a division finds the bin, which is faster than a search of many points.

@@ -16,12 +16,12 @@ from scipy import special
 from gemspy._basics.arrays import Array, Index, Mask, Times, spread
 from gemspy._basics.checks import GemspyError, listed, one_of, warn
 from gemspy._basics.fronts import Front, unwrap
-from gemspy._basics.times import latest, tied
+from gemspy._basics.times import latest, merge_near_ties
 from gemspy._estimators.hazards import move_name
-from gemspy._estimators.risk_sets import Spells, revisited
+from gemspy._estimators.risk_sets import RiskIntervals, states_with_repeated_stays
 from gemspy._estimators.tally import group_codes
 from gemspy._histories.outline import Outline
-from gemspy._histories.parts import Part, joined
+from gemspy._histories.parts import Part, concatenate_parts
 from gemspy._histories.table import HistoryTable
 
 #: With fewer events than this in a group, a variance from residuals is far too small.
@@ -98,7 +98,7 @@ def compare_groups(self: Front[HistoryTable], by: str, test: str = "logrank") ->
             "People who share a parameter draw are not independent, as these tests need. "
             "Simulate without draws=."
         )
-    part = joined(list(histories.parts))
+    part = concatenate_parts(list(histories.parts))
     levels, group = group_codes(part, by)
     if len(levels) < 2:
         raise GemspyError(f"by={by!r} gives only one group. Name a column with two or more values.")
@@ -108,10 +108,14 @@ def compare_groups(self: Front[HistoryTable], by: str, test: str = "logrank") ->
         row_label = "state"
         title = "Gray's test"
     else:
-        clustered = set(range(len(outline.states))) if outline.weighted else revisited([part])
+        clustered = (
+            set(range(len(outline.states)))
+            if outline.weighted
+            else states_with_repeated_stays([part])
+        )
         scores = {}
         for source, target in histories.moves():
-            spells = Spells.of(part, source, "forward")
+            spells = RiskIntervals.of(part, source, "forward")
             scores[move_name(outline.states, (source, target))] = _log_rank_scores(
                 spells, spells.target == target, group, clustered=source in clustered
             )
@@ -159,7 +163,7 @@ def _ratio(numerator: Array, denominator: Array) -> Array:
 
 
 def _log_rank_scores(
-    spells: Spells, ended: Mask, person_group: Index, *, clustered: bool
+    spells: RiskIntervals, ended: Mask, person_group: Index, *, clustered: bool
 ) -> _GroupScores:
     """The log-rank scores for the move that ends the stays in the mask `ended`.
 
@@ -172,7 +176,7 @@ def _log_rank_scores(
     n_people = len(person_group)
     n_groups = int(person_group.max()) + 1
     # Each stay is at risk from the event time `opens` up to, but not including, `closes`.
-    opens = np.searchsorted(times, spells.opened(), "right")
+    opens = np.searchsorted(times, spells.at_risk_after(), "right")
     closes = np.searchsorted(times, spells.until, "right")
     entries = _counts_by_time_and_group(opens, group, weight, (len(times), n_groups))
     exits = _counts_by_time_and_group(closes, group, weight, (len(times), n_groups))
@@ -221,8 +225,8 @@ def _gray_scores_by_state(part: Part, outline: Outline, group: Index) -> dict[st
             )
     last_seen = np.array(spread(part.start, part.n), float)
     np.maximum.at(last_seen, part.person, part.exit)
-    (last_seen,) = tied(last_seen)
-    absorbed, absorbing_state, _ = part.rests(outline.absorbing)
+    (last_seen,) = merge_near_ties(last_seen)
+    absorbed, absorbing_state, _ = part.absorptions(outline.absorbing)
     cause = np.full(part.n, -1)
     cause[absorbed] = absorbing_state
     return {

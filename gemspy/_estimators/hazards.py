@@ -10,10 +10,10 @@ import pandas as pd
 from gemspy._basics.checks import GemspyError, as_times
 from gemspy._basics.fronts import Front, unwrap
 from gemspy._basics.inputs import Label, Numbers
-from gemspy._estimators.risk_sets import Spells, revisited
+from gemspy._estimators.risk_sets import RiskIntervals, states_with_repeated_stays
 from gemspy._estimators.tally import stacked, whole_groups
 from gemspy._histories.table import HistoryTable
-from gemspy._results.estimates import by_person, keyed
+from gemspy._results.estimates import concat_with_keys, note_clustering
 
 
 def move_name(states: Sequence[str], move: tuple[int, int]) -> str:
@@ -64,16 +64,16 @@ def cumulative_hazard(
         raise GemspyError("Nobody moves in these histories, so there is no hazard to estimate.")
     sources = {source for source, _ in moves}
     groups = whole_groups(histories, by)
-    repeated = revisited(groups.values())
-    interval = by_person(outline.interval, bool(repeated))
+    repeated = states_with_repeated_stays(groups.values())
+    interval = note_clustering(outline.interval, bool(repeated))
     index = pd.Index(times, name="time")
     tables: dict[Label, pd.DataFrame] = {}
     for level, part in groups.items():
-        spells = {source: Spells.of(part, source, clock) for source in sources}
+        spells = {source: RiskIntervals.of(part, source, clock) for source in sources}
         by_move = {}
         for source, target in moves:
             clustered = source in repeated
             hazard = spells[source].nelson_aalen(target, times, interval, clustered=clustered)
             by_move[move_name(outline.states, (source, target))] = hazard.table(index)
-        tables[level] = keyed(by_move, "transition")
+        tables[level] = concat_with_keys(by_move, "transition")
     return stacked(tables, by)

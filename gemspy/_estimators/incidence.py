@@ -27,7 +27,7 @@ from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
 from gemspy._model.timers import Timer
 from gemspy._people.block import Block
-from gemspy._results.estimates import Estimates, across_draws, by_person
+from gemspy._results.estimates import Estimates, across_draws, note_clustering
 
 #: A state, a pair of states or the name of a timer; or a list of those.
 GivenEvents: TypeAlias = State | Sequence[State | tuple[State, State]]
@@ -60,8 +60,8 @@ class IncidenceRateCounter:
         # Indexed by state and target. The extra column is for `NONE`, the target of censored stays.
         self._is_event = np.column_stack([moves, np.zeros(len(moves), bool)])
         self._has_timers = bool(timers)
-        self._hidden_timers = timers & outline.eventful
-        self._shown_timers = timers - outline.eventful
+        self._hidden_timers = timers & outline.hidden_timers
+        self._shown_timers = timers - outline.hidden_timers
         if at_risk is None:
             self._strata = _default_strata(outline, moves, timers)
         else:
@@ -168,7 +168,7 @@ class IncidenceRateCounter:
                     se=np.sqrt(variance[:, 0]) * scale,
                     lower=lower * scale,
                     upper=upper * scale,
-                    interval=by_person(outline.interval, clustered),
+                    interval=note_clustering(outline.interval, clustered),
                 )
         counts = events if outline.weighted else events.astype(int)
         return rates.table(self._bands.index).assign(events=counts, person_time=person_time)

@@ -7,7 +7,7 @@ import numpy as np
 
 from gemspy._basics.arrays import Array, Times
 from gemspy._basics.states import NONE
-from gemspy._estimators.grid import Grid
+from gemspy._estimators.grid import TimeGrid
 from gemspy._histories.outline import Outline
 from gemspy._results.curves import TimeAxis
 from gemspy._results.estimates import Estimates
@@ -52,13 +52,13 @@ def cycle_steps(outline: Outline, times: Times) -> Times | None:
     return np.union1d(times, steps_within(times, move_times))
 
 
-class CountingGrid(Grid):
+class CountingGrid(TimeGrid):
     """The times that were asked for, and those at which a discrete-time model's people move."""
 
     def __init__(self, outline: Outline, times: Times) -> None:
         steps = cycle_steps(outline, times)
         super().__init__(times if steps is None else steps)
-        self.back = np.searchsorted(self.points, times)
+        self.positions = np.searchsorted(self.points, times)
         self._unit = outline.unit
         self._stepwise = steps is not None
 

@@ -3,12 +3,14 @@
 import numpy as np
 
 from gemspy._basics.arrays import Array, spread
-from gemspy._estimators.grid import Grid
+from gemspy._estimators.grid import TimeGrid
 from gemspy._histories.parts import Part
 from gemspy._results.curves import OCCUPANCY
 
 
-def paired_changes(one: Part, other: Part, kind: str, grid: Grid, states: int, draws: int) -> Array:
+def paired_changes(
+    one: Part, other: Part, kind: str, grid: TimeGrid, states: int, draws: int
+) -> Array:
     """Changes over time in the moments of each person's difference between two scenarios.
 
     The difference is the indicator of being in a state in `one`, less that in `other`. For

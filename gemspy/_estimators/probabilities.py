@@ -13,12 +13,12 @@ from gemspy._basics.arrays import Array
 from gemspy._basics.checks import unknown
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Label, OneOrMore, State
-from gemspy._basics.states import rows_and_states
+from gemspy._basics.states import select_rows_and_states
 from gemspy._plots.curves import plot_curves
 from gemspy._plots.style import GivenAxes
 from gemspy._results.curves import Curves, TimeAxis
 from gemspy._results.display import Displayed
-from gemspy._results.estimates import Estimates, keyed
+from gemspy._results.estimates import Estimates, concat_with_keys
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -110,7 +110,7 @@ class StateProbabilities(Displayed):
         return pd.DataFrame(draws_first.reshape(len(index), -1), index, self.states)
 
     def __getitem__(self, key: object) -> Any:
-        return rows_and_states(self.probabilities, key)
+        return select_rows_and_states(self.probabilities, key)
 
     # Otherwise Python would iterate by calling __getitem__ with 0, 1, 2 and so on.
     __iter__ = None
@@ -217,7 +217,9 @@ class CurvesByGroup(Displayed, Mapping[Label, StateProbabilities]):
     @property
     def probabilities(self) -> pd.DataFrame:
         """All the probabilities, indexed by group and time."""
-        return keyed({key: curves.probabilities for key, curves in self.items()}, self.by)
+        return concat_with_keys(
+            {key: curves.probabilities for key, curves in self.items()}, self.by
+        )
 
     def _display(self) -> list[str | pd.DataFrame]:
         first = next(iter(self.values()))
@@ -226,7 +228,7 @@ class CurvesByGroup(Displayed, Mapping[Label, StateProbabilities]):
     def to_frame(self) -> pd.DataFrame:
         """A tidy table, with the group in its first column."""
         frames = {key: curves.to_frame() for key, curves in self.items()}
-        return keyed(frames, self.by).reset_index(0).reset_index(drop=True)
+        return concat_with_keys(frames, self.by).reset_index(0).reset_index(drop=True)
 
     def plot(
         self,

@@ -19,7 +19,7 @@ from gemspy._basics.states import several
 from gemspy._engine.observer import Observer
 from gemspy._engine.replay import SpellObserver, replay
 from gemspy._engine.table import SimulatedTable
-from gemspy._estimators.grid import Grid
+from gemspy._estimators.grid import TimeGrid
 from gemspy._estimators.tally import each_part, group_codes, stacked, totals
 from gemspy._functions.arguments import REAL, Argument, Given
 from gemspy._histories.outline import Outline
@@ -40,7 +40,7 @@ class _Snapshots(SpellObserver):
     """
 
     def __init__(
-        self, block: Block, grid: Grid, record: Callable[[Block, Index, Index], None]
+        self, block: Block, grid: TimeGrid, record: Callable[[Block, Index, Index], None]
     ) -> None:
         super().__init__(block, None)
         self._grid = grid
@@ -85,8 +85,8 @@ def variables_at(
     ['well', 'dead', 'well', 'dead']
     """
     cohort = unwrap(self)
-    grid = Grid(as_times(times, cohort.outline.follow_up))
-    known = cohort.needed_model("variables_at").variables
+    grid = TimeGrid(as_times(times, cohort.outline.follow_up))
+    known = cohort.require_model("variables_at").variables
     wanted: tuple[str, ...] = tuple(known) if names is None else several(names)
     if absent := set(wanted) - set(known):
         raise unknown("variable", absent.pop(), known)
@@ -152,9 +152,9 @@ def mean_variables(
     [0.28, 0.57]
     """
     cohort = unwrap(self)
-    model = cohort.needed_model("mean_variables")
+    model = cohort.require_model("mean_variables")
     outline = cohort.outline
-    grid = Grid(as_times(times, outline.follow_up))
+    grid = TimeGrid(as_times(times, outline.follow_up))
     quantities = _quantities(model, values)
 
     def count(parts: Sequence[Part]) -> dict[Label, Array]:
@@ -190,7 +190,7 @@ def _quantities(
 
 
 def _moments_by_group(
-    part: Part, outline: Outline, grid: Grid, quantities: list[Argument], by: str | None
+    part: Part, outline: Outline, grid: TimeGrid, quantities: list[Argument], by: str | None
 ) -> dict[Label, Array]:
     """The count, sum and sum of squares of each quantity among people who are not absorbed.
 

@@ -11,7 +11,7 @@ import pandas as pd
 from gemspy._basics.arrays import Array, Codes, Index, Mask, Times, pick
 from gemspy._basics.checks import one_of
 from gemspy._basics.states import NONE
-from gemspy._basics.times import latest, tidy, tied
+from gemspy._basics.times import latest, merge_near_ties, tidy
 from gemspy._histories.parts import Part
 from gemspy._model.timers import CLOCKS
 from gemspy._people.block import Baseline
@@ -22,7 +22,7 @@ from gemspy._results.estimates import Estimates, Z
 _EMPTY_SHARE = 1e-12
 
 
-def births(part: Part, place: str) -> Times:
+def birth_times(part: Part, place: str) -> Times:
     """The time at which each person's age was 0. An error about the ages names `place`."""
     people = detached_people(
         np.arange(part.n),
@@ -34,7 +34,7 @@ def births(part: Part, place: str) -> Times:
     return people.birth()
 
 
-def revisited(parts: Iterable[Part]) -> set[int]:
+def states_with_repeated_stays(parts: Iterable[Part]) -> set[int]:
     """The states in which somebody is at risk in two stays, so that errors must be clustered.
 
     Returning after a gap in follow-up begins no stay, and neither does being censored on arrival.
@@ -51,7 +51,7 @@ def revisited(parts: Iterable[Part]) -> set[int]:
 
 
 @dataclass(frozen=True)
-class Spells:
+class RiskIntervals:
     """The stays in one state as counting-process data: intervals on one clock, with their ends.
 
     Each array has an element for each stay. A mask ``ended`` picks the stays whose end is the
@@ -69,7 +69,7 @@ class Spells:
     continues: Mask | bool = False
 
     @classmethod
-    def of(cls, part: Part, state: int, clock: str) -> Spells:
+    def of(cls, part: Part, state: int, clock: str) -> RiskIntervals:
         """A part's stays in one state, on the clock ``"forward"``, ``"reset"`` or ``"age"``."""
         one_of("clock", clock, CLOCKS)
         rows = np.flatnonzero(part.state == state)
@@ -79,7 +79,7 @@ class Spells:
         elif clock == "reset":
             origin = part.entered()[rows]
         else:
-            origin = births(part, "the age clock")[person]
+            origin = birth_times(part, "the age clock")[person]
         weight = np.ones(len(rows)) if part.weight is None else pick(part.weight, person)
         since, until = _on_clock(part.entry[rows], part.exit[rows], origin)
         target = part.target[rows]
@@ -103,9 +103,9 @@ class Spells:
             totals = np.concatenate([np.zeros((1, *weights.shape[1:])), totals])
             return np.asarray(totals[np.searchsorted(edges[order], times)])
 
-        return np.asarray(summed_before(self.opened()) - summed_before(self.until))
+        return np.asarray(summed_before(self.at_risk_after()) - summed_before(self.until))
 
-    def opened(self) -> Times:
+    def at_risk_after(self) -> Times:
         """The time after which each stay is at risk, up to and including its end.
 
         Its first instant counts only if that is 0 or it has no other, and then once for a person.
@@ -120,7 +120,7 @@ class Spells:
         times, step = np.unique(self.until[ended], return_inverse=True)
         events = np.bincount(step, self.weight[ended], len(times))
         # Sums of weights are rounded, and only repeated moves can outnumber those at risk.
-        ever_at_risk = self.opened() < self.until
+        ever_at_risk = self.at_risk_after() < self.until
         least_at_risk = np.bincount(step, (self.weight * ever_at_risk)[ended], len(times))
         return times, events, np.maximum(self.at_risk(times, self.weight), least_at_risk)
 
@@ -153,7 +153,7 @@ class Spells:
         change only as their stays open and close. So the sum of squares needs only running sums of
         ``a²``, ``ab`` and ``b²``, and no table of people by times.
         """
-        opens = np.searchsorted(times, self.opened(), "right")
+        opens = np.searchsorted(times, self.at_risk_after(), "right")
         closes = np.searchsorted(times, self.until, "right")
         # The changes in a and b: first at each stay's opening, and then at its closing.
         b_change = np.append(self.weight, -self.weight)
@@ -200,7 +200,7 @@ def _sum_of_earlier_rows(values: Array, person: Index) -> Array:
 
 def _on_clock(entries: Times, exits: Times, origin: Times) -> list[Times]:
     """Entries and exits as times since each row's origin, equal where only rounding parts them."""
-    readings = tied(
+    readings = merge_near_ties(
         np.asarray(tidy(entries - origin, origin)), np.asarray(tidy(exits - origin, origin))
     )
     if not origin.any():

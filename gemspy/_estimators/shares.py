@@ -13,7 +13,7 @@ import numpy as np
 from gemspy._basics.arrays import Array, Index, Times
 from gemspy._basics.checks import warn
 from gemspy._basics.states import NONE
-from gemspy._estimators.grid import Grid
+from gemspy._estimators.grid import TimeGrid
 from gemspy._estimators.jumps import CountingGrid
 from gemspy._estimators.landmark import Landmark
 from gemspy._estimators.probabilities import StateProbabilities
@@ -31,7 +31,7 @@ _FEW_STATES = 10
 _FEW_TIMES_AND_DRAWS = 2000
 
 
-def count_changes(part: Part, kind: str, grid: Grid, outline: Outline, groups: int) -> Array:
+def count_changes(part: Part, kind: str, grid: TimeGrid, outline: Outline, groups: int) -> Array:
     """The changes in the number of people in each state, as (states + 1, times + 1, groups).
 
     The first row counts the people who join, and the last time takes the changes after the grid.
@@ -84,7 +84,7 @@ def shares(
     kind: str,
     times: Times,
     landmark: Landmark | None = None,
-    count: Callable[[Part, Grid], Array] | None = None,
+    count: Callable[[Part, TimeGrid], Array] | None = None,
     band: Callable[[Array, Array, str], Estimates] = of_shares,
     *,
     grouping: Grouping | None = None,
@@ -127,7 +127,7 @@ def shares(
 
     def finish(changes: Array) -> StateProbabilities:
         counts = np.cumsum(changes, axis=1).swapaxes(0, 1)
-        empty_times = times[counts[grid.back, 0].sum(axis=-1) == 0]
+        empty_times = times[counts[grid.positions, 0].sum(axis=-1) == 0]
         if len(empty_times):
             if landmark is not None:
                 raise landmark.empty_error(outline.states)
@@ -138,7 +138,7 @@ def shares(
             return band(counts[points, 1:], counts[points, :1], outline.interval)
 
         axis = grid.axis(estimates_at)
-        return StateProbabilities(times, grouping.names, estimates_at(grid.back), kind, axis)
+        return StateProbabilities(times, grouping.names, estimates_at(grid.positions), kind, axis)
 
     return Estimator(count_part, finish)
 

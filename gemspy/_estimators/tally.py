@@ -16,9 +16,9 @@ from gemspy._basics.arrays import Array, Index
 from gemspy._basics.checks import GemspyError, matching, plain, unknown, warn
 from gemspy._basics.inputs import Label
 from gemspy._expressions.traces import Traces
-from gemspy._histories.parts import Part, joined
+from gemspy._histories.parts import Part, concatenate_parts
 from gemspy._histories.table import Count, HistoryTable, Total
-from gemspy._results.estimates import keyed
+from gemspy._results.estimates import concat_with_keys
 
 Counted = TypeVar("Counted")
 Result = TypeVar("Result")
@@ -118,10 +118,12 @@ def _in_level_order(
     histories: HistoryTable, by: str | None, results: dict[Label, Result]
 ) -> dict[Label, Result]:
     """Results by group, in the order in which the groups are shown."""
-    return {level: results[level] for level in in_order(results, histories.categories.get(by))}
+    return {
+        level: results[level] for level in ordered_levels(results, histories.categories.get(by))
+    }
 
 
-def in_order(levels: Collection[Label], kind: pd.CategoricalDtype | None) -> list[Label]:
+def ordered_levels(levels: Collection[Label], kind: pd.CategoricalDtype | None) -> list[Label]:
     """Levels in the order of their categorical type, or else sorted with numbers before text."""
     if kind is not None:
         return [level for level in kind.categories if level in levels]
@@ -209,7 +211,7 @@ def side_by_side(
 
 def whole_groups(histories: HistoryTable, by: str | None) -> dict[Label, Part]:
     """Each group as one part, for estimators that must see everybody at once."""
-    part = joined(list(histories.parts))
+    part = concatenate_parts(list(histories.parts))
     if by is None:
         return {None: part}
     levels, codes = group_codes(part, by)
@@ -219,4 +221,4 @@ def whole_groups(histories: HistoryTable, by: str | None) -> dict[Label, Part]:
 
 def stacked(tables: Mapping[Label, pd.DataFrame], by: str | None) -> pd.DataFrame:
     """Tables by group as one, with the group as the first level of the index."""
-    return tables[None] if by is None else keyed(tables, by)
+    return tables[None] if by is None else concat_with_keys(tables, by)

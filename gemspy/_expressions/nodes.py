@@ -10,7 +10,7 @@ from typing import NoReturn, Protocol, TypeAlias, final
 import numpy as np
 
 from gemspy._basics.arrays import Value
-from gemspy._expressions.operations import Operation, on_numbers
+from gemspy._expressions.operations import Operation, with_python_semantics
 
 #: A node's *level* says what its value changes with. At PERSON it is constant in time. At PIECE it
 #: is constant between two switches of the function, and at TIME it changes continuously.
@@ -101,7 +101,7 @@ Term: TypeAlias = Node | float
 
 def _implementation(operation: Operation) -> Operation:
     """The function that carries out an operation, with Python's rules in place of NumPy's."""
-    return on_numbers(operation) if isinstance(operation, np.ufunc) else operation
+    return with_python_semantics(operation) if isinstance(operation, np.ufunc) else operation
 
 
 def apply(operation: Operation, *arguments: Term) -> Term:
@@ -127,7 +127,7 @@ def level_of(term: Term) -> int:
     return term.level if type(term) is Node else PERSON
 
 
-def in_order(
+def topological_order(
     roots: Iterable[Term], least: int = PERSON, done: Container[Node] | Container[Term] = ()
 ) -> list[Node]:
     """The roots and the nodes that they depend on, in topological order: arguments come first.

@@ -52,7 +52,7 @@ def is_truth(value: object) -> bool:
 
 
 @functools.cache
-def on_numbers(ufunc: np.ufunc) -> Operation:
+def with_python_semantics(ufunc: np.ufunc) -> Operation:
     """A version of a ufunc that counts truth values as 0 and 1, as Python and R do.
 
     In NumPy, ``True + True`` is ``True``.
@@ -117,7 +117,7 @@ def to_real(value: Value) -> Array:
     return np.asarray(value, float)
 
 
-def scaled(ratio: Value, rate: Value) -> Value:
+def times_hazard_ratio(ratio: Value, rate: Value) -> Value:
     """A hazard times a hazard ratio, or the ratio itself where that is not positive.
 
     A ratio of 0 thus gives 0 whatever the hazard, and two negatives do not pass for a valid hazard.
@@ -125,7 +125,7 @@ def scaled(ratio: Value, rate: Value) -> Value:
     return np.where(ratio > 0, ratio * rate, ratio)
 
 
-def within(index: Value, length: int) -> Mask | bool:
+def is_valid_index(index: Value, length: int) -> Mask | bool:
     """Whether each person's index is valid for a sequence of this length; True if all are."""
     index = np.asarray(index)
     if index.min() >= -length and index.max() < length:
@@ -141,7 +141,7 @@ def choose(index: Value, *options: Value) -> Array:
     return chosen
 
 
-class Entry:
+class TableLookup:
     """The operation that looks up an entry of a constant table, with an index for each axis."""
 
     def __init__(self, table: Array) -> None:
@@ -157,7 +157,7 @@ class Entry:
         return entry
 
 
-class Position:
+class SearchSorted:
     """The operation that finds where a value falls among constant, sorted edges."""
 
     def __init__(self, edges: Array, side: str) -> None:
@@ -189,7 +189,7 @@ class ForEachValue:
         rows = np.empty(combination.max() + 1, np.intp)
         rows[combination] = np.arange(len(combination))
         results = [self.look_up(*(column.item(row) for column in columns)) for row in rows.tolist()]
-        return gathered(results)[combination].reshape(columns[0].shape)
+        return results_as_array(results)[combination].reshape(columns[0].shape)
 
 
 class Smooth:
@@ -209,7 +209,7 @@ class Smooth:
         return self.function(*values[:n_positional], **named)
 
 
-def gathered(values: Sequence[object]) -> Array:
+def results_as_array(values: Sequence[object]) -> Array:
     """The results of calls for single people as one array, of objects if any is text or None."""
     needs_objects = any(isinstance(value, str) or value is None for value in values)
     return np.array(values, dtype=object if needs_objects else None)

@@ -13,16 +13,16 @@ from gemspy._expressions.operations import Operation
 # or for one person at a time.
 ARRAYS = "arrays"
 BRANCHES = "branches"
-ALONE = "person by person"
+PERSON_BY_PERSON = "person by person"
 #: The routes, from the fastest to the slowest.
-ROUTES = ARRAYS, BRANCHES, ALONE
+ROUTES = ARRAYS, BRANCHES, PERSON_BY_PERSON
 #: A warning spells out at most so many different problems.
 _MAX_PROBLEMS = 3
 _Notes = TypeVar("_Notes")
 
 
 @dataclass(frozen=True)
-class Finding:
+class FunctionReport:
     """The route by which one function is run, with the reason for it and any warnings."""
 
     #: The function and its place in the model, as a message names them.
@@ -31,26 +31,26 @@ class Finding:
     route: str
     reason: str
     #: Warnings of what the user should check, whatever the route.
-    cautions: frozenset[str] = frozenset()
+    warnings: frozenset[str] = frozenset()
 
-    def joined(self, other: "Finding") -> "Finding":
+    def merged(self, other: "FunctionReport") -> "FunctionReport":
         """Two findings on one function as one: the slower route, with the warnings of both."""
         slower = max(other, self, key=lambda finding: ROUTES.index(finding.route))
-        return replace(slower, cautions=self.cautions | other.cautions)
+        return replace(slower, warnings=self.warnings | other.warnings)
 
     @property
     def text(self) -> str:
         """The reason and the warnings, as sentences."""
-        return " ".join([self.reason, *sorted(self.cautions)])
+        return " ".join([self.reason, *sorted(self.warnings)])
 
 
-class Findings(dict[str, Finding]):
+class FunctionReports(dict[str, FunctionReport]):
     """The finding on each function of a run, by a token that is the same in every process."""
 
-    def add(self, others: Mapping[str, Finding]) -> None:
+    def add(self, others: Mapping[str, FunctionReport]) -> None:
         """Merge in other findings, such as those of another block."""
         for token, finding in others.items():
-            self[token] = self[token].joined(finding) if token in self else finding
+            self[token] = self[token].merged(finding) if token in self else finding
 
     def report(self) -> None:
         """Store each finding for `Model.explain`, and give one warning for all that need one."""
@@ -58,21 +58,23 @@ class Findings(dict[str, Finding]):
             function = FUNCTIONS.get(token)
             if function is not None:
                 function.finding = finding
-        to_warn_of = [found for found in self.values() if found.route == ALONE or found.cautions]
+        to_warn_of = [
+            found for found in self.values() if found.route == PERSON_BY_PERSON or found.warnings
+        ]
         if to_warn_of:
             # What may be wrong comes before what is only slow.
-            to_warn_of.sort(key=lambda found: (not found.cautions, found.title))
+            to_warn_of.sort(key=lambda found: (not found.warnings, found.title))
             warn(_warning_text(to_warn_of))
 
 
-def _warning_text(findings: Iterable[Finding]) -> str:
+def _warning_text(findings: Iterable[FunctionReport]) -> str:
     """One warning for several findings, in which functions with the same problem share a line."""
     titles_by_problem: dict[str, list[str]] = {}
     for finding in findings:
-        if finding.route == ALONE:
+        if finding.route == PERSON_BY_PERSON:
             problem = f"It is called for one person at a time, which is slow. {finding.text}"
         else:
-            problem = " ".join(sorted(finding.cautions))
+            problem = " ".join(sorted(finding.warnings))
         titles_by_problem.setdefault(problem, []).append(finding.title)
 
     sentences = []
@@ -88,7 +90,7 @@ def _warning_text(findings: Iterable[Finding]) -> str:
 class Explained(Protocol):
     """A user's function, which keeps the finding of its latest run for `Model.explain`."""
 
-    finding: Finding | None
+    finding: FunctionReport | None
 
 
 #: The users' functions that exist in this process, by their tokens.
@@ -113,9 +115,9 @@ class Traces:
         self.inside = Node(_symbol, level=PIECE)
         #: The last reading that can matter.
         self.end = Node(_symbol, level=PIECE)
-        self.findings = Findings()
+        self.findings = FunctionReports()
         #: A cache of terms that must be made only once, each under a key of its maker.
-        self.kept: dict[Hashable, Term] = {}
+        self.cached_terms: dict[Hashable, Term] = {}
         self._inputs: dict[Hashable, Node] = {}
         self._notes: dict[Hashable, object] = {}
 
@@ -135,6 +137,6 @@ class Traces:
     def read_at_time(self, function: Operation, *settings: Hashable) -> Term:
         """The one node for the input ``function(subset, *settings, t)``, which reads the clock."""
         key = function, settings, TIME
-        if key not in self.kept:
-            self.kept[key] = apply(Read(function, *settings), self.time)
-        return self.kept[key]
+        if key not in self.cached_terms:
+            self.cached_terms[key] = apply(Read(function, *settings), self.time)
+        return self.cached_terms[key]

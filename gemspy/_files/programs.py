@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gemspy._basics.checks import GemspyError, warn
-from gemspy._basics.extras import need
+from gemspy._basics.extras import import_extra
 from gemspy._files.content import Content
 from gemspy._files.frames import labelled_table
 from gemspy._files.limits import check_shape, damaged, or_damaged
@@ -23,7 +23,7 @@ _Variables: TypeAlias = tuple[dict[str, list[object]], _Labels, _Ranges, int | N
 def statistics_table(content: Content, encoding: str | None) -> pd.DataFrame:
     """The table, with its value labels, and without the values that it declares missing."""
     name, kind = content.name, f"a file of {PROGRAMS[content.kind]}"
-    need("pyreadstat", "formats", f"Reading {kind}")
+    import_extra("pyreadstat", "formats", f"Reading {kind}")
     if content.kind == "xport":
         _check_transport(content.whole(), name)
     with or_damaged(name, kind):

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, unknown, warn, which_sheet
-from gemspy._basics.extras import need
+from gemspy._basics.extras import import_extra
 from gemspy._files.content import Content
 from gemspy._files.frames import ROW_NAMES, from_arrow, labelled_table, refuse_repeats
 from gemspy._files.limits import check_shape, or_damaged
@@ -24,7 +24,7 @@ _LATIN_1, _UTF_8 = 4, 8
 
 def r_table(content: Content, encoding: str | None, sheet: str | None) -> pd.DataFrame:
     """The named data frame of an rds or RData file, or its only one."""
-    need("rdata", "formats", "Reading a file of R")
+    import_extra("rdata", "formats", "Reading a file of R")
     name = content.name
     with or_damaged(name, "a file of R"):
         parsed = _parsed(content)

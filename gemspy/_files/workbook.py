@@ -9,7 +9,7 @@ from typing import cast
 from xml.etree import ElementTree
 
 from gemspy._basics.checks import GemspyError, unknown, which_sheet
-from gemspy._basics.extras import need
+from gemspy._basics.extras import import_extra
 from gemspy._files.content import Content
 from gemspy._files.limits import check_shape, or_damaged
 from gemspy._files.margins import says_total
@@ -114,7 +114,7 @@ def _uncomputed(xml: bytes, pending: bool) -> list[int]:
 
 
 def _other(content: Content, sheet: str | None) -> tuple[list[list[object]], list[int]]:
-    need("python_calamine", "formats", f"Reading an {content.kind} workbook")
+    import_extra("python_calamine", "formats", f"Reading an {content.kind} workbook")
     data = content.whole()
     found = cast("dict[str, list[list[object]] | tuple[int, int]]", read_apart("sheets", data))
     for title, rows in found.items():

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gemspy._basics.arrays import Array, Index, Mask
-from gemspy._estimators.risk_sets import Spells
+from gemspy._estimators.risk_sets import RiskIntervals
 from gemspy._fitting.likelihood import FittedLaw, regression_argument
 from gemspy._fitting.newton import LikelihoodDerivatives
 from gemspy._fitting.transition_data import TransitionData
@@ -31,7 +31,7 @@ class _EfronRiskSets:
     each tied row is removed. Arrays "for each event" are in order of time.
     """
 
-    def __init__(self, spells: Spells, is_event: Mask) -> None:
+    def __init__(self, spells: RiskIntervals, is_event: Mask) -> None:
         rows = np.flatnonzero(is_event)
         #: For each event, its row.
         self.rows = rows[np.argsort(spells.until[rows], kind="stable")]
@@ -45,7 +45,7 @@ class _EfronRiskSets:
         #: For each event, the mean weight of the events at its time.
         self.weight = (self.sum_by_time(spells.weight[self.rows]) / ties)[self.time_index]
         # Each row is at risk at times[start:stop].
-        self._start = np.searchsorted(self.times, spells.opened(), "right")
+        self._start = np.searchsorted(self.times, spells.at_risk_after(), "right")
         self._stop = np.maximum(np.searchsorted(self.times, spells.until, "right"), self._start)
         # A person's second event at one instant removes nobody, as their first one already did.
         self._in_risk_set = (self._stop > self._start)[self.rows]

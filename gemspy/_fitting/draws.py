@@ -78,7 +78,7 @@ class _DrawCorrection:
     def apply(self, estimates: Mapping[str, Value], drawn: dict[str, Array], n: int) -> Mask:
         """Correct ``n`` draws in place, and return which of them can be used."""
         names = list(self.scales)
-        usable = spread(self.law.admits(estimates, drawn), n)
+        usable = spread(self.law.valid_draws(estimates, drawn), n)
         if len(self.mean_correction):
             drawn[names[-1]] *= self.mean_correction[:, None]
         if self.anchor is None:

@@ -7,7 +7,7 @@ import numpy as np
 from gemspy._basics.arrays import Array, Index, Mask, Times, count_below
 from gemspy._basics.checks import listed, warn
 from gemspy._fitting.transition_data import TransitionData
-from gemspy._histories.rows import runs
+from gemspy._histories.rows import concatenated_ranges
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ def split_at_cuts(data: TransitionData, exits: Times, cuts: Times) -> HazardEpis
     last = piece_at(exits)
     counts = last - first + 1
     row = np.repeat(np.arange(len(counts)), counts)
-    piece = runs(first, counts)
+    piece = concatenated_ranges(first, counts)
     edges = np.concatenate([[0], cuts, [np.inf]])
     since = data.spells.since[row].clip(edges[piece], edges[piece + 1])
     until = exits[row].clip(edges[piece], edges[piece + 1])

@@ -234,7 +234,7 @@ def _orthonormal_spline_basis(knots: Times) -> Array:
     spline = RoystonParmar(knots, 0, unit_vectors[0])
     grid = np.geomspace(knots[0], knots[-1], 10 * len(knots))
     functions = [np.ones(len(grid))]
-    functions += [spline.rise(grid, unit[:, None]) for unit in unit_vectors]
+    functions += [spline.spline_value(grid, unit[:, None]) for unit in unit_vectors]
     triangle = np.linalg.qr(np.transpose(functions) / np.sqrt(len(grid)), "r")
     return np.linalg.inv(triangle * np.sign(np.diag(triangle))[:, None])
 

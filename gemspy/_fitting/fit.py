@@ -11,7 +11,7 @@ from gemspy._basics.checks import GemspyError, one_of, unknown
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Label, Numbers, OneOrMore
 from gemspy._basics.states import several
-from gemspy._estimators.risk_sets import Spells, revisited
+from gemspy._estimators.risk_sets import RiskIntervals, states_with_repeated_stays
 from gemspy._fitting.assemble import assemble_fit
 from gemspy._fitting.covariance import estimate
 from gemspy._fitting.cox import CoxLikelihood
@@ -21,7 +21,7 @@ from gemspy._fitting.parametric import ParametricLikelihood
 from gemspy._fitting.people import NeededColumn, PeopleInFit
 from gemspy._fitting.result import Fit
 from gemspy._fitting.specs import (
-    RESET,
+    DEFAULT_CLOCK,
     TransitionSpec,
     allow_for_late_entry,
     keep_those_with_events,
@@ -38,7 +38,7 @@ from gemspy._results.estimates import SAMPLING
 def fit(
     histories: Histories,
     family: ByTransition[str] = "weibull",
-    clock: ByTransition[str] = RESET,
+    clock: ByTransition[str] = DEFAULT_CLOCK,
     formula: ByTransition[str | None] = None,
     *,
     cuts: ByTransition[Numbers | None] = None,
@@ -191,7 +191,7 @@ def _clustered_by_person(
     if robust is not None:
         return robust
     sources = [spec.move[0] for spec in specs]
-    return not revisited([people.stays]).isdisjoint(sources)
+    return not states_with_repeated_stays([people.stays]).isdisjoint(sources)
 
 
 def _needed_columns(spec: TransitionSpec, people: PeopleInFit) -> list[NeededColumn]:
@@ -216,7 +216,7 @@ def _transition_data(
     rows = people.rows
     source, target = spec.move
     clock = str(one_of("clock", spec.clock, CLOCKS))
-    spells = Spells.of(rows, source, clock)
+    spells = RiskIntervals.of(rows, source, clock)
     if np.isinf(spells.until).any():
         raise GemspyError(
             f"Some people stay in {states[source]!r} for ever. Give a finite horizon."

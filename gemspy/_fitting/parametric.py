@@ -115,8 +115,8 @@ class ParametricLikelihood:
             arguments[family.location] = arguments[family.location] + location
             people = _people_with(family.scales, arguments, n_episodes, self.data.name)
             try:
-                integrated = self._law.spent(people, since, episodes.until)
-                hazard = self._law.rate(people.take(events), episodes.until[events])
+                integrated = self._law.integrated_hazard(people, since, episodes.until)
+                hazard = self._law.hazard_at(people.take(events), episodes.until[events])
             except GemspyError:  # The arguments are outside the law's domain.
                 return np.full(n_episodes + len(events), np.nan)
             return np.append(
@@ -285,7 +285,7 @@ class ParametricLikelihood:
             arguments[is_log] = arguments[is_log].clip(-LARGEST_SAFE_LOG, LARGEST_SAFE_LOG)
             people = _people_with(scales, arguments, n_draws, place="")
             integrals = [
-                law.spent(people, np.full(n_draws, since), np.full(n_draws, until))
+                law.integrated_hazard(people, np.full(n_draws, since), np.full(n_draws, until))
                 for since, until in itertools.pairwise(edges)
             ]
             return np.asarray(np.log(np.array(integrals)))

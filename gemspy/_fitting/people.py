@@ -10,14 +10,14 @@ import pandas as pd
 from gemspy._basics.arrays import Array, Index, Mask, spread
 from gemspy._basics.checks import GemspyError, listed, matching, plain, unknown, warn
 from gemspy._basics.inputs import Label
-from gemspy._estimators.risk_sets import Spells
+from gemspy._estimators.risk_sets import RiskIntervals
 from gemspy._fitting.design import RegressionDesign, check_terms
 from gemspy._fitting.formula import Formula
 from gemspy._fitting.transition_data import BackgroundHazard
-from gemspy._histories.parts import joined
+from gemspy._histories.parts import concatenate_parts
 from gemspy._histories.table import HistoryTable
 from gemspy._laws.base import Law
-from gemspy._laws.lifetable import OLDEST
+from gemspy._laws.lifetable import MAX_AGE
 from gemspy._people.block import Baseline
 from gemspy._people.detached import detached_people
 
@@ -53,7 +53,7 @@ class PeopleInFit:
     """
 
     def __init__(self, table: HistoryTable) -> None:
-        self.stays = joined(list(table.parts))
+        self.stays = concatenate_parts(list(table.parts))
         self.baseline = table.baseline
         self._ids = table.ids
         periods = self.stays.periods
@@ -152,11 +152,11 @@ class PeopleInFit:
         check_terms(matrix, design.terms, name)
         return (design if design.terms else None), matrix
 
-    def check_ages(self, spells: Spells, name: str) -> None:
+    def check_ages(self, spells: RiskIntervals, name: str) -> None:
         """Warn if, on the age clock, times in days or months seem to be added to ages in years."""
         oldest_at_entry = self.baseline[self.baseline_column("age", name)].max()
         oldest = spells.until.max()
-        if _ADULT_AGE <= oldest_at_entry < OLDEST < oldest:
+        if _ADULT_AGE <= oldest_at_entry < MAX_AGE < oldest:
             warn(
                 f"On the age clock of {name!r}, nobody is older than {oldest_at_entry:.3g} at "
                 f"entry, but somebody reaches {oldest:,.0f}. The times must be in the unit of the "
@@ -164,15 +164,17 @@ class PeopleInFit:
                 suggestions=[{"unit": "years"}],
             )
 
-    def background(self, law: Law, spells: Spells, state: int, name: str) -> BackgroundHazard:
+    def background(
+        self, law: Law, spells: RiskIntervals, state: int, name: str
+    ) -> BackgroundHazard:
         """A life table's hazard for the ``spells`` of the transition ``name`` out of a state."""
         place = f"the background of {name!r}"
         baseline = Baseline(self.rows.baseline)
         start = self.rows.start
         birth = detached_people(spells.person, place, baseline=baseline, start=start).birth()
-        exit_ages = Spells.of(self.rows, state, "age").until
+        exit_ages = RiskIntervals.of(self.rows, state, "age").until
         oldest = exit_ages.max()
-        if oldest > max(OLDEST, 2 * law.breaks().max(initial=0)):
+        if oldest > max(MAX_AGE, 2 * law.breaks().max(initial=0)):
             raise GemspyError(
                 f"In {place}, somebody reaches the age of {oldest:,.0f}. The times must be in the "
                 'unit of the ages: divide them, or read dates with unit="years".',
@@ -186,7 +188,7 @@ class PeopleInFit:
         baseline = Baseline(self.stays.baseline)
         most_complete = self.baseline.isna().sum(axis=1).to_numpy().argmin()
         person = detached_people(np.array([most_complete]), "the background", baseline=baseline)
-        life_table.rate(person, np.array([life_table.breaks().max(initial=0)]))
+        life_table.hazard_at(person, np.array([life_table.breaks().max(initial=0)]))
         return [name for name in self.baseline if name in baseline.read]
 
     def baseline_column(self, name: Label, place: str) -> Label:

@@ -18,7 +18,7 @@ from gemspy._plots.fits import plot_ratios
 from gemspy._plots.style import GivenAxes
 from gemspy._random.keys import choose_seed
 from gemspy._results.display import Displayed, people
-from gemspy._results.estimates import Estimates, Z, keyed, labelled
+from gemspy._results.estimates import Estimates, Z, concat_with_keys, labelled
 
 
 class FittedData(Protocol):
@@ -112,7 +112,7 @@ class Fit(Displayed):
         self.transitions = transitions
         self.log_likelihood = float(log_likelihood)
         self.aic = float(2 * (count - log_likelihood))
-        self.estimates = keyed(tables, "transition")
+        self.estimates = concat_with_keys(tables, "transition")
         coefficients = self.estimates.loc[list(terms)]
         with np.errstate(over="ignore"):
             ratios = coefficients[["estimate", "lower", "upper"]].apply(np.exp)

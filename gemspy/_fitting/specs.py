@@ -30,7 +30,7 @@ class _DefaultWord(str):
 
 
 #: The default of ``clock=``. Unlike the user's own "reset", it may give way to "forward".
-RESET = _DefaultWord("reset")
+DEFAULT_CLOCK = _DefaultWord("reset")
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ def transition_specs(
                 name=name,
                 named_by_user=move in named,
                 family=family_name,
-                clock=clock_of[move] or RESET,
+                clock=clock_of[move] or DEFAULT_CLOCK,
                 formula=parsed,
                 cuts_or_knots=knots_of[move] if family_name in _SPLINES else cuts_of[move],
                 cure=bool(cure_of[move]),
@@ -182,7 +182,9 @@ def allow_for_late_entry(
     transitions are put on the forward clock. An exponential hazard is the same on any clock.
     """
     targets = {spec.move[1] for spec in specs}
-    by_default = [spec for spec in specs if spec.clock is RESET and spec.family != "exponential"]
+    by_default = [
+        spec for spec in specs if spec.clock is DEFAULT_CLOCK and spec.family != "exponential"
+    ]
     forward_states = set()
     for state in dict.fromkeys(spec.move[0] for spec in by_default):
         count = people.delayed_entries(state).sum()

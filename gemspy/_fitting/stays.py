@@ -14,17 +14,17 @@ from gemspy._basics.checks import GemspyError, listed
 from gemspy._basics.fronts import unwrap, wrap
 from gemspy._basics.states import NONE
 from gemspy._estimators.jumps import steps_within
-from gemspy._estimators.risk_sets import Spells, revisited
+from gemspy._estimators.risk_sets import RiskIntervals, states_with_repeated_stays
 from gemspy._fitting.transition_data import TransitionData
-from gemspy._histories.parts import Part, joined
+from gemspy._histories.parts import Part, concatenate_parts
 from gemspy._histories.table import HistoryTable
 from gemspy._laws.regression import Predictor
-from gemspy._laws.steps import BEYOND
+from gemspy._laws.steps import BEYOND_DATA_WARNING
 from gemspy._people.detached import detached_people
 from gemspy._plots.fits import FitPanel, plot_fit
 from gemspy._plots.style import GivenAxes
 from gemspy._random.keys import person_keys, uniform
-from gemspy._results.estimates import SAMPLING, by_person
+from gemspy._results.estimates import SAMPLING, note_clustering
 from gemspy._workers.memory import require_memory
 
 #: The approximate memory of a synthetic cohort, for each person, stay and baseline value.
@@ -82,7 +82,7 @@ class FittedStays:
         start = pick(real.start, donors)
         with warnings.catch_warnings():
             # A Cox model warns of people who outlast its data, but these are censored like them.
-            warnings.filterwarnings("ignore", BEYOND)
+            warnings.filterwarnings("ignore", BEYOND_DATA_WARNING)
             cohort = model.simulate(
                 n,
                 to=float(real.exit.max()),
@@ -95,7 +95,7 @@ class FittedStays:
         censoring_times = start + self._follow_up_quantiles(uniform(keys, "synthetic follow-up"))
         table = unwrap(cohort)
         outline = table.outline
-        censored = joined(list(table.parts)).censored(censoring_times)
+        censored = concatenate_parts(list(table.parts)).censored(censoring_times)
         synthetic = HistoryTable.of(
             censored, outline.states, outline.events, outline.absorbing, baseline
         )
@@ -111,7 +111,7 @@ class FittedStays:
         part = self.part.in_order()
         last_rows = np.flatnonzero(np.diff(part.person, append=-1))
         person = part.person[last_rows]
-        follow_up = Spells(
+        follow_up = RiskIntervals(
             person=person,
             since=np.zeros(len(person)),
             until=part.exit[last_rows] - pick(part.start, person),
@@ -124,13 +124,13 @@ class FittedStays:
 
     def plot(self, model: Model, ax: GivenAxes) -> Array:
         """Plot each transition's fitted cumulative hazard against the Nelson–Aalen estimate."""
-        revisited_states = revisited([self.part])
+        revisited_states = states_with_repeated_stays([self.part])
         panels = []
         for number, data in enumerate(self.transitions):
             spells = data.spells
             source, target = data.move
             clustered = source in revisited_states
-            interval = by_person(SAMPLING, clustered)
+            interval = note_clustering(SAMPLING, clustered)
             even = np.linspace(spells.since.min(), spells.until.max(), _EVEN_TIMES)
             grid = np.union1d(even, steps_within(even, spells.until[data.is_event], _MAX_STEPS))
             observed = spells.nelson_aalen(target, grid, interval, clustered=clustered)
@@ -159,8 +159,8 @@ def _marginal_cumulative_hazard(
     since, until = grid[step], grid[step + 1]
     people = detached_people(rows, timer.place, parameters=model.parameters)
     # These people have no covariates, so the regressors go into the cache that `Predictor` reads.
-    people.kept((Predictor, id(data.design)), lambda: data.regressors[rows])
-    integrated = timer.law.spent(people, since, until)
+    people.cached((Predictor, id(data.design)), lambda: data.regressors[rows])
+    integrated = timer.law.integrated_hazard(people, since, until)
     if data.background is not None:
         integrated = integrated + data.background.integrated_hazard(rows, since, until)
     weight = spells.weight[rows]

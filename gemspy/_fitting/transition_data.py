@@ -7,7 +7,7 @@ import numpy as np
 
 from gemspy._basics.arrays import Array, Index, Mask, Times, Value
 from gemspy._basics.checks import GemspyError, Suggestion
-from gemspy._estimators.risk_sets import Spells
+from gemspy._estimators.risk_sets import RiskIntervals
 from gemspy._fitting.design import RegressionDesign
 from gemspy._fitting.options import Move, parameter_suffix
 from gemspy._laws.base import Law
@@ -30,13 +30,13 @@ class BackgroundHazard:
     @np.errstate(all="ignore")
     def hazard(self, rows: Index, t: Times) -> Value:
         """The background hazard of each of the rows at its time ``t``."""
-        return self.law.rate(self.people.take(rows), t + self.age_offset[rows])
+        return self.law.hazard_at(self.people.take(rows), t + self.age_offset[rows])
 
     @np.errstate(all="ignore")
     def integrated_hazard(self, rows: Index, since: Times, until: Times) -> Value:
         """The integral of the background hazard of each of the rows between two times."""
         offset = self.age_offset[rows]
-        return self.law.spent(self.people.take(rows), since + offset, until + offset)
+        return self.law.integrated_hazard(self.people.take(rows), since + offset, until + offset)
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class TransitionData:
     family: str
     clock: str
     #: Each row's person, weight and interval at risk, on the transition's clock.
-    spells: Spells
+    spells: RiskIntervals
     #: Which rows end in this transition. The others count as censored.
     is_event: Mask
     #: Which rows are a whole stay of no length.

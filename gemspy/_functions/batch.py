@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from gemspy._basics.arrays import Index, Value, pick
-from gemspy._expressions.nodes import Contextual, Node, Term, in_order
+from gemspy._expressions.nodes import Contextual, Node, Term, topological_order
 from gemspy._people.subset import Subset
 
 #: Deeper expressions are worked out in a loop, as recursion would reach Python's limit.
@@ -65,7 +65,7 @@ class Batch:
         values = self.values
         if term not in values:
             if term.depth > _DEEP:
-                for node in in_order([term], self.level, values):
+                for node in topological_order([term], self.level, values):
                     values[node] = self._work_out(node)
             values[term] = self._work_out(term, keep=True)
         return values[term]

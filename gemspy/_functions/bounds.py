@@ -12,7 +12,15 @@ from scipy import special
 
 from gemspy._basics.arrays import Array, Times, Value, pick, spread
 from gemspy._expressions import operations as steps
-from gemspy._expressions.nodes import TIME, Contextual, Node, Read, Term, in_order, level_of
+from gemspy._expressions.nodes import (
+    TIME,
+    Contextual,
+    Node,
+    Read,
+    Term,
+    level_of,
+    topological_order,
+)
 from gemspy._expressions.operations import Operation
 from gemspy._functions.batch import Batch
 
@@ -58,7 +66,7 @@ def bounds_of(term: Term, batch: Batch, time: Node, since: Times, until: Times) 
         value = batch.value(one)
         return Bounds(value, value)
 
-    for node in in_order([term], TIME, known):
+    for node in topological_order([term], TIME, known):
         known[node] = _step(node, batch, [of(argument) for argument in node.arguments])
     return of(term)
 
@@ -69,7 +77,7 @@ def _step(node: Node, batch: Batch, given: list[Bounds]) -> Bounds:
         return Bounds(a.low + b.low, a.high + b.high, a.hidden + b.hidden)
     if operation is np.subtract:
         return Bounds(a.low - b.high, a.high - b.low, a.hidden + b.hidden)
-    if operation in (np.multiply, steps.scaled):
+    if operation in (np.multiply, steps.times_hazard_ratio):
         return _product(a, b)
     if operation is np.divide:
         return _product(a, _power(b, -1.0))

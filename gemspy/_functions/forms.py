@@ -13,7 +13,7 @@ import numpy as np
 
 from gemspy._basics.arrays import Value
 from gemspy._expressions import operations as steps
-from gemspy._expressions.nodes import TIME, Node, Read, Term, apply, in_order
+from gemspy._expressions.nodes import TIME, Node, Read, Term, apply, topological_order
 from gemspy._expressions.operations import Operation, where
 from gemspy._expressions.traces import Traces
 from gemspy._functions.bounds import MONOTONE, SCALES, Departure
@@ -200,7 +200,7 @@ class _Forms:
         if type(term) is not Node or term.level < TIME:
             return Form(Kind.LEVEL, term)
         if term not in self.known:
-            for node in in_order([term], TIME, self.known):
+            for node in topological_order([term], TIME, self.known):
                 if node not in self.known:
                     self.known[node] = self.derived(node)
         return self.known[term]
@@ -212,7 +212,7 @@ class _Forms:
     def inside(self, form: Form) -> Term:
         """The form's value just inside the piece."""
         known, term = self.read_inside, form.term
-        for node in in_order([term], TIME, known):
+        for node in topological_order([term], TIME, known):
             known[node] = apply(node.operation, *(known.get(a, a) for a in node.arguments))
         return known.get(term, term)
 
@@ -281,7 +281,7 @@ class _Forms:
             switch = earliest(*(form.switch for form in forms))
             return self.compared(operation, replace(self.smooth(np.subtract, forms), switch=switch))
         tested = operation in (np.isnan, np.isinf, np.isfinite)
-        if not (tested or operation in _ROUNDINGS or isinstance(operation, steps.Position)):
+        if not (tested or operation in _ROUNDINGS or isinstance(operation, steps.SearchSorted)):
             return None
         (form,) = forms
         now = self.inside(form)
@@ -289,8 +289,8 @@ class _Forms:
         if tested:
             switch = np.inf if form.straight else self.departure(form, -_HUGE, _HUGE)
             return Form(Kind.LEVEL, value, switch=switch)
-        if isinstance(operation, steps.Position):
-            edges = steps.Entry(np.concatenate([[-np.inf], operation.edges, [np.inf]]))
+        if isinstance(operation, steps.SearchSorted):
+            edges = steps.TableLookup(np.concatenate([[-np.inf], operation.edges, [np.inf]]))
             low, high = apply(edges, value), apply(edges, value + 1)
         else:
             shift = _ROUNDINGS[operation]
@@ -338,7 +338,7 @@ class _Forms:
             return self.product(a, b)
         if operation is np.divide:
             return self.quotient(a, b)
-        if operation is steps.scaled:
+        if operation is steps.times_hazard_ratio:
             if a.kind is Kind.LEVEL and b.kind is not Kind.LINE:
                 return replace(b, factor=apply(operation, a.factor, b.factor))
             if a.kind is Kind.EXPONENTIAL and b.kind in (Kind.LEVEL, Kind.EXPONENTIAL):
@@ -397,7 +397,7 @@ class _Forms:
         first = changing[0]
         monotone = first.monotone if len(changing) == 1 and operation in MONOTONE else False
         length: Term = 0.0
-        if operation in (np.add, np.subtract, np.multiply, steps.scaled):
+        if operation in (np.add, np.subtract, np.multiply, steps.times_hazard_ratio):
             length = earliest(*(form.plain_length for form in changing))
         elif operation in SCALES and len(changing) == 1 and first.straight:
             length = _length(operation, first)

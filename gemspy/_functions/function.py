@@ -13,8 +13,8 @@ from gemspy._basics.checks import GemspyError
 from gemspy._basics.inputs import UserFunction
 from gemspy._basics.times import tidy
 from gemspy._expressions.nodes import Node, Term, apply
-from gemspy._expressions.operations import gathered
-from gemspy._expressions.traces import FUNCTIONS, Finding
+from gemspy._expressions.operations import results_as_array
+from gemspy._expressions.traces import FUNCTIONS, FunctionReport
 from gemspy._functions.batch import Batch
 from gemspy._functions.failures import WrongResult, failure, furthest
 from gemspy._functions.forms import Unseen
@@ -24,7 +24,7 @@ from gemspy._functions.person import Person, PlainPerson, Style, nested
 from gemspy._functions.recorder import Use
 from gemspy._functions.standins import items_of
 from gemspy._functions.views import BaselineView, HistoryView, StatusView
-from gemspy._people.block import RESERVED, TIMES
+from gemspy._people.block import CLOCK_INPUTS, RESERVED
 from gemspy._people.subset import Subset
 
 #: Some people of a batch, a term for a value on their piece of time, and when that piece ends.
@@ -63,7 +63,7 @@ class Function(Generic[Joined]):
         "history": HistoryView,
     }
     #: How the latest run found that it has to be called.
-    finding: Finding | None = None
+    finding: FunctionReport | None = None
 
     def __init__(
         self, function: UserFunction, role: str, rename: Mapping[str, str] | None = None
@@ -83,7 +83,7 @@ class Function(Generic[Joined]):
             if name in RESERVED or self.arguments[argument].default is inspect.Parameter.empty
         )
         self.accepts = frozenset(self._names.values()) - self.needs
-        self.reads_time = not self.needs.isdisjoint(TIMES)
+        self.reads_time = not self.needs.isdisjoint(CLOCK_INPUTS)
         specs = inspect.signature(function).parameters.values()
         #: Whether it takes all the parameters, through ``**``.
         self.takes_rest = rename is None and any(s.kind is s.VAR_KEYWORD for s in specs)
@@ -136,9 +136,11 @@ class Function(Generic[Joined]):
                 yield some, np.nan, switch
             else:
                 self.refuse_own_draws(some.subset)
-                if (self, end) not in traces.kept:
-                    traces.kept[self, end] = apply(Unseen(_at_times, paths, end), traces.time)
-                yield some, traces.kept[self, end], switch
+                if (self, end) not in traces.cached_terms:
+                    traces.cached_terms[self, end] = apply(
+                        Unseen(_at_times, paths, end), traces.time
+                    )
+                yield some, traces.cached_terms[self, end], switch
 
     def draws_elsewhere(self, subset: Subset) -> bool:
         """Whether its calls so far have shown that its inputs do not settle its result."""
@@ -186,7 +188,7 @@ class Function(Generic[Joined]):
                 inputs[argument] = _parameter(person, name)
             elif name == "rng":
                 inputs[argument] = person.rng(self.role)
-            elif name in self.needs and name in TIMES and timed:
+            elif name in self.needs and name in CLOCK_INPUTS and timed:
                 reading = person.clock(name)
                 inputs[argument] = (
                     person.array([reading]) if person.style.time_as_array else reading
@@ -308,7 +310,7 @@ def _by_keys(positions: Index | None, results: Iterator[Values]) -> list[Share]:
     return [
         (
             np.array(people) if positions is None else positions[people],
-            {key: gathered([row[key] for row in rows]) for key in keys},
+            {key: results_as_array([row[key] for row in rows]) for key in keys},
         )
         for keys, (people, rows) in groups.items()
     ]

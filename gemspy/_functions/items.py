@@ -111,7 +111,7 @@ def as_index(recorder: Recorder, term: Term, length: int) -> Term:
     whole = apply(steps.to_whole, term)
     if recorder.sample(term).dtype.kind == "f" and not recorder.holds(apply(np.equal, whole, term)):
         raise IndexError("an index must be a whole number")
-    if not recorder.decide(apply(steps.within, whole, length)):
+    if not recorder.decide(apply(steps.is_valid_index, whole, length)):
         raise IndexError("index out of range")
     return whole
 
@@ -129,7 +129,7 @@ def looked_up(recorder: Recorder, table: Array, indices: Sequence[Term]) -> Item
         for at in np.ndindex(rest.shape):
             rest[at] = apply(steps.choose, flat, *table[(..., *at)].flat)
     else:
-        entry = steps.Entry(as_known(table))
+        entry = steps.TableLookup(as_known(table))
         for at in np.ndindex(rest.shape):
             rest[at] = apply(entry, *whole, *at)
     return rest[()]
@@ -416,7 +416,7 @@ def _isin(recorder: Recorder, element: Items, test_elements: Items, invert: bool
 @_rule("searchsorted")
 def _searchsorted(recorder: Recorder, a: Items, v: Items, side: str = "left") -> Items:
     if not is_recorded(a):
-        return each(recorder, steps.Position(as_known(a), side), v)
+        return each(recorder, steps.SearchSorted(as_known(a), side), v)
     test = np.less if side == "left" else np.less_equal
     return mapped(lambda x: reduced(recorder, np.add, each(recorder, test, a, x)), v)
 

@@ -205,7 +205,7 @@ def _among(recorder: Recorder, x: Term, knots: Array, bounded: bool) -> Term:
         raise ValueError("a value is outside the interpolation range")
     if level_of(x) < TIME:
         return x
-    return apply(Marked([apply(steps.Position(knots, "right"), x)]), x)
+    return apply(Marked([apply(steps.SearchSorted(knots, "right"), x)]), x)
 
 
 def _knots(function: object) -> Array | None:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gemspy._basics.arrays import read_only
-from gemspy._expressions.operations import COMPARISONS, on_numbers
+from gemspy._expressions.operations import COMPARISONS, with_python_semantics
 from gemspy._functions.recorder import Intercepted
 
 
@@ -32,7 +32,9 @@ def _ufunc(
         getattr(ufunc, method)(*bare, **options | {"out": tuple(map(_bare, options["out"]))})
         return out
     plain = method == "__call__" and not options and ufunc not in COMPARISONS
-    result = lifted(on_numbers(ufunc)(*bare) if plain else getattr(ufunc, method)(*bare, **options))
+    result = lifted(
+        with_python_semantics(ufunc)(*bare) if plain else getattr(ufunc, method)(*bare, **options)
+    )
     return result.view(Vector) if lenient and type(result) is Numbers and result.ndim else result
 
 

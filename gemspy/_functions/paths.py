@@ -9,15 +9,15 @@ import numpy as np
 from gemspy._basics.arrays import Array, Value, pick
 from gemspy._basics.checks import GemspyError
 from gemspy._expressions.nodes import Node, Term
-from gemspy._expressions.operations import groups_of, within
-from gemspy._expressions.traces import ALONE, ARRAYS, BRANCHES, Finding, Traces
+from gemspy._expressions.operations import groups_of, is_valid_index
+from gemspy._expressions.traces import ARRAYS, BRANCHES, PERSON_BY_PERSON, FunctionReport, Traces
 from gemspy._functions.batch import Batch
 from gemspy._functions.failures import line_of
 from gemspy._functions.forms import earliest, form_of
 from gemspy._functions.person import Person, PlainPerson, RecordedPerson, Style
 from gemspy._functions.recorder import Lost, Recorder, Use
 from gemspy._people.subset import Subset
-from gemspy._workers.parallel import heed_stop
+from gemspy._workers.parallel import raise_if_cancelled
 
 #: Past these, more recording would cost more than it saves.
 _MOST_PATHS, _MOST_STEPS = 5000, 400_000
@@ -116,7 +116,7 @@ class Paths:
             for key, which in groups_of(batch.value(condition)):
                 some = batch.take(which)
                 if key not in path.paths:
-                    heed_stop()
+                    raise_if_cancelled()
                     path.paths[key] = self._recorded(some.first(), path, key)
                 waiting.append((some, path.paths[key], switch))
 
@@ -124,8 +124,11 @@ class Paths:
         """The known entries of the result, if the only other paths are errors."""
         path: Fork | End = self.start
         while isinstance(path, Fork) and len(path.paths) == 1:
-            step = getattr(path.condition, "operation", within)
-            if step is not within and getattr(step, "function", None) is not Subset.lacks:
+            step = getattr(path.condition, "operation", is_valid_index)
+            if (
+                step is not is_valid_index
+                and getattr(step, "function", None) is not Subset.is_missing
+            ):
                 break
             (path,) = path.paths.values()
         entries = path.entries if isinstance(path, Result) else {}
@@ -133,7 +136,7 @@ class Paths:
 
     def note(self, batch: Batch, route: str, reason: str, cautions: frozenset[str]) -> None:
         """Keep what was found, for the user."""
-        finding = Finding(self.function.title(batch), route, reason, cautions)
+        finding = FunctionReport(self.function.title(batch), route, reason, cautions)
         self.traces.findings.add({self.function.token: finding})
 
     def _recorded(self, one: Batch, fork: Fork, key: Hashable) -> Fork | End:
@@ -242,7 +245,7 @@ class Paths:
                 raise end.error
             yield entries
         if isinstance(end, Unfollowed):
-            self.note(batch, ALONE, end.reason, end.cautions)
+            self.note(batch, PERSON_BY_PERSON, end.reason, end.cautions)
 
     def at_times(self, batch: Batch, end: Unfollowed, t: Value) -> Array:
         """The same for a number at times with a column per person; NaN where it fails."""
@@ -253,7 +256,7 @@ class Paths:
             for person.time in times:
                 result = self._plainly(person)
                 values.append(np.nan if isinstance(result, GemspyError) else result[None])
-        self.note(batch, ALONE, end.reason, end.cautions)
+        self.note(batch, PERSON_BY_PERSON, end.reason, end.cautions)
         return np.array(values, float).reshape(np.shape(t)[::-1]).T
 
     def _people(self, batch: Batch, end: Unfollowed | Failure) -> Iterator[PlainPerson]:
@@ -262,7 +265,7 @@ class Paths:
             # It may read another variable at a later time.
             block.variables.reads[batch.subset.label].update([*block.variables, "state"])
         for who in range(len(batch)):
-            heed_stop()
+            raise_if_cancelled()
             yield PlainPerson(batch, who, end.plain_truths)
 
 

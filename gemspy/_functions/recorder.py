@@ -7,7 +7,7 @@ from typing import Any, NoReturn, TypeAlias
 import numpy as np
 
 from gemspy._basics.arrays import Array, Value
-from gemspy._basics.times import SAME_TIME, settled
+from gemspy._basics.times import SAME_TIME, snapped_to
 from gemspy._expressions import operations as steps
 from gemspy._expressions.nodes import TIME, Node, Term, apply, level_of
 from gemspy._expressions.traces import Traces
@@ -91,7 +91,7 @@ class Recorder:
         self.negates |= operation is np.invert
         term = apply(operation, *arguments)
         value = self.witness.value(term)
-        jumps = operation in _JUMPING or isinstance(operation, steps.Position)
+        jumps = operation in _JUMPING or isinstance(operation, steps.SearchSorted)
         if jumps and self._is_on_a_time(term, arguments) and self._are_numbers(arguments):
             term = _by_the_rule(operation, arguments, term)
             self.comparable &= bool(np.array_equal(self.witness.value(term), value))
@@ -151,17 +151,17 @@ def _by_the_rule(operation: steps.Operation, given: tuple[Term, ...], plainly: T
     """A step on a time, for which what differs by rounding alone is equal: 0.3 / 0.1 is 3."""
 
     def whole(term: Term) -> Term:
-        return apply(settled, term, apply(np.rint, term))
+        return apply(snapped_to, term, apply(np.rint, term))
 
     if operation in steps.COMPARISONS:
-        return apply(operation, apply(settled, *given), given[1])
+        return apply(operation, apply(snapped_to, *given), given[1])
     if operation in (np.floor, np.ceil, np.trunc, steps.to_whole):
         return apply(operation, whole(given[0]))
     if operation in (np.floor_divide, np.remainder):
         ratio = whole(apply(np.divide, *given))
         exact = ratio if operation is np.floor_divide else 0
         return apply(_unless_whole, plainly, ratio, exact)
-    if isinstance(operation, steps.Position):
+    if isinstance(operation, steps.SearchSorted):
         nudge = 1 + SAME_TIME if operation.side == "right" else 1 - SAME_TIME
         return apply(operation, given[0] * nudge)
     return plainly

@@ -106,9 +106,9 @@ class BaselineView(Columns):
             and 0 <= int(name) < len(columns)
         ):
             name = self.keys()[name]
-        if person.holds(Subset.lacks, name):
-            raise person.subset.gap(name, getattr(person, "who", 0))
-        return person.single(Subset.column_with_gaps, name)
+        if person.holds(Subset.is_missing, name):
+            raise person.subset.missing_value_error(name, getattr(person, "who", 0))
+        return person.single(Subset.column_with_missing, name)
 
     def unwrapped(self) -> object:
         """All the columns."""
@@ -162,7 +162,7 @@ class HistoryView(_View):
     def _before(self, state: int, target: int) -> object:
         moves = self._person.subset.setting.moves
         possible = moves is None or (state, target) in moves
-        return self._single("before", state, target) if possible else 0.0
+        return self._single("time_before_moves_to", state, target) if possible else 0.0
 
     def _numbered(self, number: float) -> object:
         count, rest = len(self._person.subset.setting.states), number

@@ -16,7 +16,7 @@ from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Numbers
 from gemspy._basics.states import state_names
 from gemspy._estimators.curves import overall_curves
-from gemspy._estimators.grid import Grid
+from gemspy._estimators.grid import TimeGrid
 from gemspy._estimators.probabilities import StateProbabilities
 from gemspy._estimators.shares import count_changes, shares
 from gemspy._estimators.tally import estimate
@@ -117,7 +117,7 @@ def _curves(
 ) -> StateProbabilities:
     """Check gems' arguments, and estimate the curves of one `kind`: occupancy or incidence."""
     histories = unwrap(given) if isinstance(given, Histories) else _from_table(given, kind)
-    histories.lent.notice_lost_edits()
+    histories.copy_watcher.notice_lost_edits()
     outline = histories.outline
     n_groups = whole_number("M", M)
     times = as_times(times, outline.follow_up)
@@ -142,7 +142,7 @@ def _curves_with_group_band(
     """Shares of the whole cohort, with the central 95% of its groups' shares as the band."""
     outline = histories.outline
 
-    def count(part: Part, grid: Grid) -> Array:
+    def count(part: Part, grid: TimeGrid) -> Array:
         part = replace(part, group=group_of(part.first, part.n, n_groups))
         return count_changes(part, kind, grid, outline, n_groups)
 

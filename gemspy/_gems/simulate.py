@@ -28,7 +28,7 @@ from gemspy._gems.matrix_values import (
     HazardMatrix,
     ParameterMatrix,
 )
-from gemspy._laws.march import RESOLUTION
+from gemspy._laws.tolerances import RESOLUTION
 from gemspy._model.population import GivenBaseline
 from gemspy._model.timers import Transition
 from gemspy._model.uncertainty import MultivariateNormal

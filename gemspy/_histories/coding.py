@@ -16,7 +16,7 @@ from gemspy._histories.rows import CHUNK, Rows
 from gemspy._histories.spellings import count_codes, state_spellings
 
 #: Matches the name of a state that is most likely absorbing.
-SOUNDS_FINAL = re.compile(r"(?<![a-z])(dead|death|died|deceased)(?![a-z])", re.IGNORECASE)
+ABSORBING_NAME = re.compile(r"(?<![a-z])(dead|death|died|deceased)(?![a-z])", re.IGNORECASE)
 #: The names of the states in order, their numbers or their count; or a dict from codes to names.
 GivenStates: TypeAlias = int | Iterable[State] | Mapping[Label, str]
 #: The most states that are found in a table. More can be listed in ``states=``.
@@ -37,7 +37,7 @@ class CodedStates(NamedTuple):
     n_unordered: int
 
 
-def distinct(
+def factorize_column(
     column: pd.Series, most: int, mend: str, *, suggestions: Iterable[Suggestion] = ()
 ) -> tuple[Array, list[Label]]:
     """Factorize a column: each row's code, or -1 if missing, and the values as they first appear.
@@ -129,7 +129,7 @@ def _factorize_states(column: pd.Series, most: int) -> tuple[Array, list[Label]]
         "That is too many for states: is it a column of times or ids? Name the right one, or list "
         "all the states in states=."
     )
-    return distinct(column, most, mend, suggestions=[{"states": ...}])
+    return factorize_column(column, most, mend, suggestions=[{"states": ...}])
 
 
 def _count_of_numbered_states(numbers: set[float]) -> int:
@@ -228,7 +228,7 @@ def inferred_absorbing(coded: CodedStates, rows: Rows, *, is_last: Mask, has_len
     final_arrivals = count_where(target, is_last & (target != state))
     is_left = count_where(state, moves) > 0
     is_followed = count_where(state, has_length) > 0
-    named_as_final = np.array([bool(SOUNDS_FINAL.search(name)) for name in names])
+    named_as_final = np.array([bool(ABSORBING_NAME.search(name)) for name in names])
     mostly_final = (final_arrivals > 0) & (2 * final_arrivals >= arrivals)
     for looks_absorbing in (named_as_final, mostly_final):
         suspects = looks_absorbing & is_left

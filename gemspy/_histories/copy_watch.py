@@ -35,7 +35,7 @@ class CopyWatcher:
         """The table without any edits."""
         return self._make()
 
-    def lend(self, table: pd.DataFrame) -> None:
+    def watch(self, table: pd.DataFrame) -> None:
         """Watch a copy that is being handed to the user, and forget the oldest if need be."""
         self._copies = [*self._copies, table][-_MAX_WATCHED:]
 

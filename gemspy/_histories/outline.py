@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from gemspy._basics.arrays import Mask, Value
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.times import Stage
-from gemspy._model.counting import Chain
+from gemspy._model.counting import CycleTiming
 from gemspy._model.definition import Definition
 from gemspy._model.rewards import Rewards
 from gemspy._results.estimates import MONTE_CARLO
@@ -36,7 +36,7 @@ class Outline:
     #: Source, target (`NONE` if an action decides) and timer of what can happen, or was seen to.
     routes: frozenset[tuple[int, int, int]] = frozenset()
     #: The timers that may fire without moving anybody, so that the stays do not show every firing.
-    eventful: frozenset[int] = frozenset()
+    hidden_timers: frozenset[int] = frozenset()
     #: The timers whose firings a study did not record.
     unrecorded: frozenset[int] = frozenset()
     #: The names that functions may ask for, and the parameters that interventions switch.
@@ -54,7 +54,7 @@ class Outline:
     #: Whether somebody may enter a state twice.
     recurrent: bool = True
     #: For a discrete-time model: the length of a cycle, and when in it people move.
-    chain: Chain | None = None
+    chain: CycleTiming | None = None
     #: The variables and baseline columns that interventions force.
     forced: tuple[str, ...] = ()
     #: The unit of time, if it is known.
@@ -77,7 +77,7 @@ class Outline:
             interval=MONTE_CARLO,
             draws=draws,
             routes=frozenset(routes),
-            eventful=frozenset(timer.code for timer in timers if not timer.always_shows),
+            hidden_timers=frozenset(timer.code for timer in timers if not timer.always_moves),
             parameters=model.parameters,
             variables=tuple(model.variables),
             switched=tuple(model.switches),
@@ -105,7 +105,7 @@ class Outline:
         # A cycle lists its moves, while any other action may send people anywhere.
         unrestricted = {
             timer
-            for timer in self.eventful - self.enrolling
+            for timer in self.hidden_timers - self.enrolling
             if not self.chain or self.events[timer] != "cycle"
         }
         return any(

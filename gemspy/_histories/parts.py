@@ -30,7 +30,7 @@ class _HasBlock(Protocol):
     def block(self) -> Block: ...
 
 
-class Source(Protocol):
+class SimulationSource(Protocol):
     """The plan that simulated some people, from which their first values can be made again.
 
     It is a protocol because the engine, which implements it, lies in a higher layer.
@@ -83,7 +83,7 @@ class Part:
     #: Used if there is no source: whether the variables' first values may differ from their last.
     changing: bool = False
     #: What simulated exactly these people, if that is known.
-    source: Source | None = None
+    source: SimulationSource | None = None
     #: Of observed people, who are all in one part: the covariates that change, if there are any,
     #: and whether somebody comes back into view after being censored.
     periods: Periods | None = None
@@ -273,7 +273,7 @@ class Part:
         if self.periods is not None:
             self.periods.refuse((name for name in names if name not in self.baseline), place)
 
-    def rests(self, absorbing: Mask) -> tuple[Index, Codes, Times]:
+    def absorptions(self, absorbing: Mask) -> tuple[Index, Codes, Times]:
         """The people who end in an absorbing state, that state, and the time they entered it."""
         from_start = np.flatnonzero(absorbing[self.initial])
         rows = np.flatnonzero((self.target != NONE) & absorbing[self.target])
@@ -283,7 +283,7 @@ class Part:
         return people, states, times
 
 
-def joined(parts: list[Part]) -> Part:
+def concatenate_parts(parts: list[Part]) -> Part:
     """Parts of consecutive people concatenated into one. Several parts lose their sources."""
     first = parts[0]
     if len(parts) == 1:

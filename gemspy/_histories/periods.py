@@ -11,7 +11,7 @@ from gemspy._basics.arrays import Array, Index, Mask, Times
 from gemspy._basics.checks import GemspyError, matching
 from gemspy._basics.inputs import Label
 from gemspy._basics.times import earliest, latest
-from gemspy._histories.rows import runs
+from gemspy._histories.rows import concatenated_ranges
 
 
 class SplitStays(NamedTuple):
@@ -83,7 +83,7 @@ class Periods:
         low, high = self._periods_of_stays(person, entry, leave)
         n_pieces = high - low
         stay = np.repeat(np.arange(len(person)), n_pieces)
-        period = runs(low, n_pieces)
+        period = concatenated_ranges(low, n_pieces)
         is_first = period == low[stay]
         is_last = period == high[stay] - 1
         piece_entry = np.where(is_first, entry[stay], np.append(self.entry, np.nan)[period])

@@ -144,7 +144,7 @@ def time_order(rank: Array, entries: Times, exits: Times) -> Index | None:
         people = pd.unique(rank[misplaced])
         begins = np.searchsorted(rank, people)
         ends = np.searchsorted(rank, people, "right")
-        slots = runs(begins, ends - begins)
+        slots = concatenated_ranges(begins, ends - begins)
         # Rows that tie keep the table's order.
         table_rows = np.sort(order[slots])
         their_ranks = rank[slots][np.argsort(order[slots])]
@@ -152,7 +152,7 @@ def time_order(rank: Array, entries: Times, exits: Times) -> Index | None:
     return order
 
 
-def runs(begins: Index, lengths: Index) -> Index:
+def concatenated_ranges(begins: Index, lengths: Index) -> Index:
     """The ranges ``begin, begin + 1, ...`` of these lengths, concatenated."""
     offsets: Index = np.repeat(begins - (np.cumsum(lengths) - lengths), lengths)
     return offsets + np.arange(len(offsets))
@@ -225,7 +225,7 @@ def order_simultaneous_rows(
     for begin, end, start in zip(begins[broken], ends[broken], start_state[broken], strict=True):
         path = _follow_moves(state[begin:end].tolist(), target[begin:end].tolist(), int(start))
         rows += [begin + row for row in path]
-    return runs(begins[broken], (ends - begins)[broken]), np.array(rows, np.intp)
+    return concatenated_ranges(begins[broken], (ends - begins)[broken]), np.array(rows, np.intp)
 
 
 def _follow_moves(states: list[int], targets: list[int], start: int) -> list[int]:

@@ -17,7 +17,7 @@ from gemspy._histories.coding import (
     GivenStates,
     code_states,
     declared_absorbing,
-    distinct,
+    factorize_column,
     inferred_absorbing,
     order_by_mean_entry,
     renumber_as_they_appear,
@@ -295,7 +295,7 @@ def _events(table: pd.DataFrame, target: Codes, rows: Rows) -> tuple[Codes, tupl
     if "event" not in table:
         return np.full(len(target), NONE, CODE), ()
     mend = "That is too many for causes of moves. Give the column another name."
-    codes, labels = distinct(table["event"], np.iinfo(CODE).max, mend)
+    codes, labels = factorize_column(table["event"], np.iinfo(CODE).max, mend)
     codes = rows.sorted(codes)
     event, used = renumber_as_they_appear(codes, len(labels), CODE)
     event[target == NONE] = NONE

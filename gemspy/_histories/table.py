@@ -26,7 +26,7 @@ from gemspy._people.baseline import BaselineTable, categories_of
 from gemspy._results.display import people
 from gemspy._results.estimates import SAMPLING
 from gemspy._workers.memory import require_memory
-from gemspy._workers.parallel import in_order
+from gemspy._workers.parallel import run_in_order
 
 
 class Additive(Protocol):
@@ -166,7 +166,7 @@ class HistoryTable:
                 return work(number)
 
         tasks = (partial(task, number) for number in range(len(self.parts)))
-        return in_order(tasks, 1 if len(self.parts) == 1 else self.threads)
+        return run_in_order(tasks, 1 if len(self.parts) == 1 else self.threads)
 
     def totals(self, tables: Sequence["HistoryTable"], count: Count[Total]) -> dict[Label, Total]:
         """A count summed over the parts of tables that hold these people."""
@@ -186,11 +186,11 @@ class HistoryTable:
         list(self.each(partial(self._fill_entry_times, times)))
         table = pd.DataFrame(times.T, self.ids, states, copy=False)
         # An estimator that is given only this table has to know these.
-        table.attrs.update(follow_up=self.outline.follow_up, whole=self._is_told_by_entries())
+        table.attrs.update(follow_up=self.outline.follow_up, whole=self._entry_times_tell_all())
         return table
 
     @cached_property
-    def lent(self) -> CopyWatcher:
+    def copy_watcher(self) -> CopyWatcher:
         """Watches the copies of `entry_times` that were handed out, to notice lost edits."""
         return CopyWatcher(self.entry_times)
 
@@ -199,7 +199,7 @@ class HistoryTable:
         part = self.parts[number]
         times[:, part.first : part.first + part.n] = part.entry_times(len(times))
 
-    def _is_told_by_entries(self) -> bool:
+    def _entry_times_tell_all(self) -> bool:
         """Whether first entries give the whole histories: they are complete, and nobody returns."""
         n_states = len(self.outline.states)
         anybody_returns = any(

@@ -37,12 +37,12 @@ import numpy as np
 from gemspy._basics.arrays import Array, Index, Mask, Value, pick
 from gemspy._basics.checks import GemspyError
 from gemspy._laws import panels
-from gemspy._laws.march import INFINITE_HAZARD, INFINITE_INTEGRAL, NEGLIGIBLE_HAZARD, TOLERANCE
 from gemspy._laws.panels import Panels
 from gemspy._laws.singularities import fit_power_law, locate_jumps, starts_with_pole
 from gemspy._laws.smooth_piece import SmoothPiece
+from gemspy._laws.tolerances import INFINITE_HAZARD, INFINITE_INTEGRAL, NEGLIGIBLE_HAZARD, TOLERANCE
 from gemspy._people.subset import Subset
-from gemspy._workers.parallel import heed_stop
+from gemspy._workers.parallel import raise_if_cancelled
 
 #: A relative difference of times or of integrals that is a few hundred rounding errors.
 _ROUNDING = 1e-13
@@ -223,7 +223,7 @@ class AdaptiveIntegrator:
             if not len(active):
                 self._finish()
                 return self._result
-            heed_stop()
+            raise_if_cancelled()
             if step == _MAX_TABLE_STEPS and self._keep_panels:
                 self._result.faults[active.who] = active.left
                 return self._result

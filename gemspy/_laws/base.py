@@ -21,7 +21,7 @@ from gemspy._functions.function import Piece
 from gemspy._laws.integration import Factor, at_each_time
 from gemspy._laws.roots import first_crossing
 from gemspy._people.baseline import BaselineTable, baseline_columns
-from gemspy._people.block import TIMES, Baseline, Block, Setting
+from gemspy._people.block import CLOCK_INPUTS, Baseline, Block, Setting
 from gemspy._people.past import Past
 from gemspy._people.subset import Subset
 from gemspy._random.keys import person_keys
@@ -42,7 +42,7 @@ class Law:
     #: Whether it has a cumulative hazard to invert. Samplers and schedules have none.
     has_hazard = True
     #: Whether inverting it is so slow that it pays to know the time of a competing event first.
-    costly = False
+    is_slow_to_invert = False
     #: Whether this layer can give one time a positive probability, so that events can tie.
     has_atoms = True
     #: Whether its hazard is known to have no narrow peak between its breaks.
@@ -88,7 +88,7 @@ class Law:
         values = {name: as_numbers(name, value)[()] for name, value in parameters.items()}
         unused = values.keys() - self.inputs(values)
         if unused:
-            raise unknown("parameter", unused.pop(), self.inputs(values) - TIMES, repr(self))
+            raise unknown("parameter", unused.pop(), self.inputs(values) - CLOCK_INPUTS, repr(self))
         self.check(values, repr(self))
 
         given = np.asarray(points)
@@ -107,7 +107,9 @@ class Law:
         block.traces.findings.report()
         return result.reshape(given.shape).copy()
 
-    def reach(self, subset: Subset, since: Value, exponential_draw: Array, limit: Value) -> Array:
+    def inverse_cumulative_hazard(
+        self, subset: Subset, since: Value, exponential_draw: Array, limit: Value
+    ) -> Array:
         """The event time: when the hazard integrated from ``since`` equals the exponential draw.
 
         It is infinite if the event never happens. Where it is past ``limit``, a law may save work
@@ -115,11 +117,11 @@ class Law:
         """
         raise NotImplementedError
 
-    def spent(self, subset: Subset, since: Value, until: Array) -> Value:
+    def integrated_hazard(self, subset: Subset, since: Value, until: Array) -> Value:
         """The hazard integrated over ``(since, until]``."""
         raise NotImplementedError
 
-    def rate(self, subset: Subset, t: Array) -> Value:
+    def hazard_at(self, subset: Subset, t: Array) -> Value:
         """The hazard at one time for each person."""
         raise GemspyError(
             f"The hazard of {self!r} in {subset.place} is not known at single times. Write it as "
@@ -134,10 +136,12 @@ class Law:
         """The hazard as a factor that has no switches, and is known only by its values."""
         traces = batch.subset.block.traces
         key = Law, id(self)
-        if key not in traces.kept:
+        if key not in traces.cached_terms:
             kind_of_input = Read if self.smooth else Unseen
-            traces.kept[key] = apply(kind_of_input(at_each_time, self.rate), traces.time)
-        yield batch, traces.kept[key], np.inf
+            traces.cached_terms[key] = apply(
+                kind_of_input(at_each_time, self.hazard_at), traces.time
+            )
+        yield batch, traces.cached_terms[key], np.inf
 
     def breaks(self) -> Times:
         """The times, the same for everybody, at which the hazard is known to jump."""
@@ -178,7 +182,7 @@ class Law:
         for law in self.layers():
             known = {}
             for name, argument in law.arguments.items():
-                clocks = (argument.inputs() & TIMES) - parameters.keys()
+                clocks = (argument.inputs() & CLOCK_INPUTS) - parameters.keys()
                 if clocks and name not in law.time_varying_arguments:
                     raise GemspyError(
                         f"The {argument.role} of {place} asks for {min(clocks)!r}, but the "
@@ -203,7 +207,9 @@ class Law:
     def check_together(self, place: str, known: Mapping[str, Value]) -> None:
         """Refuse arguments that do not fit each other, as far as their values are ``known``."""
 
-    def admits(self, parameters: Mapping[str, Value], drawn: Mapping[str, Array]) -> Mask | bool:
+    def valid_draws(
+        self, parameters: Mapping[str, Value], drawn: Mapping[str, Array]
+    ) -> Mask | bool:
         """Which draws of the uncertain parameters lie inside the law's domain.
 
         The draws are on the last axis of each array in ``drawn``.
@@ -215,10 +221,10 @@ class Law:
                     if leaf.name is not None and leaf.name in drawn:
                         holds = leaf.domain.holds(drawn[leaf.name])
                         inside = inside & np.asarray(np.atleast_2d(holds).all(axis=0))
-            inside = inside & law.admits_together(parameters, drawn)
+            inside = inside & law.jointly_valid_draws(parameters, drawn)
         return inside
 
-    def admits_together(
+    def jointly_valid_draws(
         self, parameters: Mapping[str, Value], drawn: Mapping[str, Array]
     ) -> Mask | bool:
         """Which draws of the uncertain parameters give this layer arguments that fit each other."""
@@ -259,7 +265,9 @@ class Family(Law, Generic[*_Values]):
         """The formulas' values for some of the people."""
         return cast("tuple[*_Values]", tuple([pick(value, who) for value in values]))
 
-    def reach(self, subset: Subset, since: Value, exponential_draw: Array, limit: Value) -> Array:
+    def inverse_cumulative_hazard(
+        self, subset: Subset, since: Value, exponential_draw: Array, limit: Value
+    ) -> Array:
         values = self._values(subset)
         if is_zero(since):
             return self.inverse(exponential_draw, *values)
@@ -270,12 +278,12 @@ class Family(Law, Generic[*_Values]):
         # Whoever enters past the end of the law's support has the event at once.
         return np.where(at_entry < np.inf, times, since)
 
-    def spent(self, subset: Subset, since: Value, until: Array) -> Value:
+    def integrated_hazard(self, subset: Subset, since: Value, until: Array) -> Value:
         values = self._values(subset)
         at_exit = self.cumulative(until, *values)
         if is_zero(since):
             return at_exit
         return np.where(at_exit < np.inf, at_exit - self.cumulative(since, *values), np.inf)
 
-    def rate(self, subset: Subset, t: Array) -> Value:
+    def hazard_at(self, subset: Subset, t: Array) -> Value:
         return self.hazard(t, *self._values(subset))

@@ -13,7 +13,7 @@ import numpy as np
 from gemspy._basics.arrays import Array, Index, Mask, Value, pick
 from gemspy._functions.batch import Batch
 from gemspy._functions.forms import Form, Kind
-from gemspy._laws.march import NEGLIGIBLE_HAZARD
+from gemspy._laws.tolerances import NEGLIGIBLE_HAZARD
 
 #: The exponential of less than this is about to underflow.
 _MIN_EXPONENT = -600

@@ -13,7 +13,7 @@ import numpy as np
 from gemspy._basics.arrays import Array, Value, is_zero, pick, spread
 from gemspy._basics.checks import GemspyError, is_number
 from gemspy._basics.fronts import unwrap
-from gemspy._expressions.operations import scaled
+from gemspy._expressions.operations import times_hazard_ratio
 from gemspy._functions.arguments import NON_NEGATIVE, PROBABILITY, Argument, Given
 from gemspy._laws.base import Law
 from gemspy._laws.distributions import (
@@ -82,7 +82,7 @@ class CureLaw(Law):
         self.arguments = {"fraction": Argument(fraction, "fraction", PROBABILITY)}
         self.underlying = as_law(timing, "Cure")
         self.has_hazard = self.underlying.has_hazard
-        self.costly = self.underlying.costly
+        self.is_slow_to_invert = self.underlying.is_slow_to_invert
         if not self.has_hazard and not hasattr(self.underlying, "draw"):
             raise GemspyError(f"Cure takes a law for a waiting time; {timing!r} is a schedule.")
 
@@ -91,7 +91,7 @@ class CureLaw(Law):
         cured = self.arguments["fraction"](subset)
         if is_zero(t):
             return 1 - cured
-        total = self.underlying.spent(subset, since=0.0, until=spread(t, len(subset)))
+        total = self.underlying.integrated_hazard(subset, since=0.0, until=spread(t, len(subset)))
         uncured_survivors = (1 - cured) * np.exp(-total)
         conditional = uncured_survivors / (cured + uncured_survivors)
         return np.where((cured > 0) & (t > 0), conditional, 1 - cured)
@@ -105,7 +105,9 @@ class CureLaw(Law):
         is_cured = u < self.arguments["fraction"](subset)
         return np.where(is_cured, np.inf, self.underlying.draw(subset, since))
 
-    def reach(self, subset: Subset, since: Value, exponential_draw: Array, limit: Value) -> Array:
+    def inverse_cumulative_hazard(
+        self, subset: Subset, since: Value, exponential_draw: Array, limit: Value
+    ) -> Array:
         if not self.has_hazard:
             return redraw_until_after_entry(self.draw, subset, since, self.draw(subset, since))
         susceptible = self._susceptible(subset, since)
@@ -116,13 +118,13 @@ class CureLaw(Law):
         )
         return _invert_where_finite(self.underlying, subset, since, underlying_draw, limit)
 
-    def spent(self, subset: Subset, since: Value, until: Array) -> Value:
+    def integrated_hazard(self, subset: Subset, since: Value, until: Array) -> Value:
         susceptible = self._susceptible(subset, since)
-        total = self.underlying.spent(subset, since, until)
+        total = self.underlying.integrated_hazard(subset, since, until)
         return np.where(susceptible == 1, total, -np.log1p(susceptible * np.expm1(-total)))
 
-    def rate(self, subset: Subset, t: Array) -> Value:
-        return self.underlying.rate(subset, t) * self._susceptible(subset, t)
+    def hazard_at(self, subset: Subset, t: Array) -> Value:
+        return self.underlying.hazard_at(subset, t) * self._susceptible(subset, t)
 
 
 class _HazardRatioLaw(Law):
@@ -133,7 +135,7 @@ class _HazardRatioLaw(Law):
     def __init__(self, timing: Law, ratio: Argument) -> None:
         self.arguments = {"ratio": ratio}
         self.underlying = timing
-        self.costly = self.costly or timing.costly
+        self.is_slow_to_invert = self.is_slow_to_invert or timing.is_slow_to_invert
 
     def __repr__(self) -> str:
         return f"{self.underlying!r} × {self.arguments['ratio']!r}"
@@ -142,7 +144,7 @@ class _HazardRatioLaw(Law):
         return [*self.underlying.factors(), self.arguments["ratio"].pieces]
 
 
-class Scaled(_HazardRatioLaw):
+class ProportionalHazardsLaw(_HazardRatioLaw):
     """Proportional hazards: a law's hazard times a ratio that does not change with time.
 
     The exponential draw is divided by the ratio, so nothing needs to be integrated.
@@ -150,20 +152,24 @@ class Scaled(_HazardRatioLaw):
 
     has_atoms = False
 
-    def reach(self, subset: Subset, since: Value, exponential_draw: Array, limit: Value) -> Array:
+    def inverse_cumulative_hazard(
+        self, subset: Subset, since: Value, exponential_draw: Array, limit: Value
+    ) -> Array:
         # A ratio of -0.0 would make the draw minus infinity.
         ratio = np.abs(self.arguments["ratio"](subset))
         return _invert_where_finite(self.underlying, subset, since, exponential_draw / ratio, limit)
 
-    def spent(self, subset: Subset, since: Value, until: Array) -> Value:
+    def integrated_hazard(self, subset: Subset, since: Value, until: Array) -> Value:
         ratio = self.arguments["ratio"](subset)
-        return np.where(ratio > 0, ratio * self.underlying.spent(subset, since, until), 0.0)
+        return np.where(
+            ratio > 0, ratio * self.underlying.integrated_hazard(subset, since, until), 0.0
+        )
 
-    def rate(self, subset: Subset, t: Array) -> Value:
-        return self.arguments["ratio"](subset) * self.underlying.rate(subset, t)
+    def hazard_at(self, subset: Subset, t: Array) -> Value:
+        return self.arguments["ratio"](subset) * self.underlying.hazard_at(subset, t)
 
 
-class TimeScaled(_HazardRatioLaw, IntegratedLaw):
+class TimeVaryingRatioLaw(_HazardRatioLaw, IntegratedLaw):
     """A law's hazard times a ratio that is a function of time. The product is integrated."""
 
     time_varying_arguments = ("ratio",)
@@ -177,10 +183,10 @@ class TimeScaled(_HazardRatioLaw, IntegratedLaw):
         ]
         self.resolution = min(resolutions, default=None)
 
-    def rate(self, subset: Subset, t: Array) -> Value:
+    def hazard_at(self, subset: Subset, t: Array) -> Value:
         ratio = self.arguments["ratio"].function
         assert ratio is not None
-        return scaled(ratio.on_curve(subset, t), self.underlying.rate(subset, t))
+        return times_hazard_ratio(ratio.on_curve(subset, t), self.underlying.hazard_at(subset, t))
 
 
 def as_timing(timing: object, place: str) -> Timing:
@@ -194,7 +200,7 @@ def as_timing(timing: object, place: str) -> Timing:
         return Timing(ScipyLaw(distribution, place))
     if distribution is None and is_from_lifelines(timing):
         law, ratio = law_from_lifelines(timing, place)
-        return law if ratio is None else Timing(Scaled(unwrap(law), ratio))
+        return law if ratio is None else Timing(ProportionalHazardsLaw(unwrap(law), ratio))
     raise GemspyError(
         f"The timing of {place} is not a timing law: {timing!r:.60}. {_how_to_make_a_law(timing)}"
     )
@@ -228,7 +234,7 @@ def with_ratio(timing: Law, ratio: Argument, timed: bool, place: str) -> Law:
             f"{timing!r} in {place} has no hazard for a hazard ratio to multiply. Change its "
             "time instead, or use a law with a hazard."
         )
-    return TimeScaled(timing, ratio) if timed else Scaled(timing, ratio)
+    return TimeVaryingRatioLaw(timing, ratio) if timed else ProportionalHazardsLaw(timing, ratio)
 
 
 def ratio_argument(ratio: Given, role: str = "hazard ratio") -> Argument:
@@ -241,11 +247,11 @@ def _invert_where_finite(
 ) -> Array:
     """A law's event times. A draw that is infinite or NaN means never, and is not passed on."""
     if exponential_draw.max() < np.inf:
-        return law.reach(subset, since, exponential_draw, limit)
+        return law.inverse_cumulative_hazard(subset, since, exponential_draw, limit)
     times = np.full(len(exponential_draw), np.inf)
     finite = np.flatnonzero(exponential_draw < np.inf)
     if len(finite):
-        times[finite] = law.reach(
+        times[finite] = law.inverse_cumulative_hazard(
             subset.take(finite), pick(since, finite), exponential_draw[finite], pick(limit, finite)
         )
     return times

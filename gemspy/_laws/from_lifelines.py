@@ -14,12 +14,12 @@ from gemspy._basics.arrays import Array, Value, spread
 from gemspy._basics.checks import GemspyError, listed, plain
 from gemspy._functions.arguments import NON_NEGATIVE, Argument
 from gemspy._laws.base import Family
-from gemspy._laws.march import FOREVER
 from gemspy._laws.parametric import Exponential, GeneralizedGamma, LogLogistic, LogNormal, Weibull
 from gemspy._laws.piecewise import Piecewise
 from gemspy._laws.regression import Predictor
 from gemspy._laws.steps import Steps
 from gemspy._laws.timing import Timing
+from gemspy._laws.tolerances import FOREVER
 from gemspy._people.subset import Subset
 
 #: A fitter is read here in place of 0, where formulas with log(t) have no value.
@@ -128,8 +128,10 @@ class _FitterLaw(Family[*tuple[Array, ...]]):
         earlier = self.cumulative(t * (1 - _RELATIVE_STEP), *values)
         return np.asarray((later - earlier) / (2 * _RELATIVE_STEP * t))
 
-    def reach(self, subset: Subset, since: Value, exponential_draw: Array, limit: Value) -> Array:
-        times = super().reach(subset, since, exponential_draw, limit)
+    def inverse_cumulative_hazard(
+        self, subset: Subset, since: Value, exponential_draw: Array, limit: Value
+    ) -> Array:
+        times = super().inverse_cumulative_hazard(subset, since, exponential_draw, limit)
         end = min(subset.setting.to, FOREVER) - subset.origin
         self._refuse_fall(subset, since, until=np.minimum(times, end))
         return times

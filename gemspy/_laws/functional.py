@@ -16,11 +16,11 @@ from gemspy._functions.function import Function
 from gemspy._laws.base import Law
 from gemspy._laws.integrated import IntegratedLaw
 from gemspy._laws.integration import Factor
-from gemspy._laws.march import FOREVER, NEGLIGIBLE_HAZARD
 from gemspy._laws.roots import first_crossing
 from gemspy._laws.timing import Timing
+from gemspy._laws.tolerances import FOREVER, NEGLIGIBLE_HAZARD
 from gemspy._people.subset import Subset
-from gemspy._workers.parallel import heed_stop
+from gemspy._workers.parallel import raise_if_cancelled
 
 #: A cumulative hazard is read here in place of 0, where formulas with log(t) have no value.
 _ALMOST_ZERO = 1e-300
@@ -118,32 +118,34 @@ class HazardLaw(_FunctionLaw, IntegratedLaw):
     def factors(self) -> list[Factor]:
         return [self._function.pieces]
 
-    def rate(self, subset: Subset, t: Array) -> Value:
+    def hazard_at(self, subset: Subset, t: Array) -> Value:
         rate = self._function.on_curve(subset, t)
         self._function.refuse_own_draws(subset)
         return rate
 
-    def is_steady(self, subset: Subset) -> bool:
+    def is_constant(self, subset: Subset) -> bool:
         """Whether the hazard is constant, since the function reads no clock."""
         return not subset.setting.changes_with_time(self._function.needs)
 
-    def steady_rate(self, subset: Subset, since: Value) -> Value:
+    def constant_hazard(self, subset: Subset, since: Value) -> Value:
         """The value of a constant hazard. An invalid one is refused as that at ``since``."""
         rate = self._function(subset)
         self._function.refuse_own_draws(subset)
         _refuse_invalid(rate, "hazard", subset, since)
         return np.abs(rate)
 
-    def reach(self, subset: Subset, since: Value, exponential_draw: Array, limit: Value) -> Array:
-        if not self.is_steady(subset):
-            return super().reach(subset, since, exponential_draw, limit)
-        times: Array = since + exponential_draw / self.steady_rate(subset, since)
+    def inverse_cumulative_hazard(
+        self, subset: Subset, since: Value, exponential_draw: Array, limit: Value
+    ) -> Array:
+        if not self.is_constant(subset):
+            return super().inverse_cumulative_hazard(subset, since, exponential_draw, limit)
+        times: Array = since + exponential_draw / self.constant_hazard(subset, since)
         return times
 
-    def spent(self, subset: Subset, since: Value, until: Array) -> Value:
-        if not self.is_steady(subset):
-            return super().spent(subset, since, until)
-        return np.where(until > since, self.steady_rate(subset, since) * (until - since), 0.0)
+    def integrated_hazard(self, subset: Subset, since: Value, until: Array) -> Value:
+        if not self.is_constant(subset):
+            return super().integrated_hazard(subset, since, until)
+        return np.where(until > since, self.constant_hazard(subset, since) * (until - since), 0.0)
 
 
 class CumulativeHazard(Timing):
@@ -175,7 +177,7 @@ class CumulativeHazard(Timing):
 class CumulativeHazardLaw(_FunctionLaw):
     """The law behind `CumulativeHazard`, which is inverted by a root search."""
 
-    costly = True
+    is_slow_to_invert = True
 
     def _cumulative(self, subset: Subset, t: Value, *, strict: bool = True) -> Array:
         """The function's value at one time for each person.
@@ -220,7 +222,9 @@ class CumulativeHazardLaw(_FunctionLaw):
         earlier = self._cumulative(repeated, grid[:-1], strict=False)
         self._increase(repeated, earlier, grid[1:], strict=False)
 
-    def reach(self, subset: Subset, since: Value, exponential_draw: Array, limit: Value) -> Array:
+    def inverse_cumulative_hazard(
+        self, subset: Subset, since: Value, exponential_draw: Array, limit: Value
+    ) -> Array:
         at_entry = self._cumulative(subset, since)
         end = spread(np.minimum(subset.setting.to - subset.origin, FOREVER), len(subset))
         times = first_crossing(
@@ -239,13 +243,13 @@ class CumulativeHazardLaw(_FunctionLaw):
                 times[at_fault] = subset.postpone(at_fault, times[at_fault], self._refuse)
         return np.where(at_entry < np.inf, times, since)
 
-    def spent(self, subset: Subset, since: Value, until: Array) -> Value:
-        if subset.setting.past_faults is None:
+    def integrated_hazard(self, subset: Subset, since: Value, until: Array) -> Value:
+        if subset.setting.hazard_past_faults is None:
             return self._increase(subset, self._cumulative(subset, since), until)
         at_entry = self._cumulative(subset, since, strict=False)
         increase = self._increase(subset, at_entry, until, strict=False)
         is_valid = self._is_valid(subset, np.maximum(until, _ALMOST_ZERO))
-        return np.where(is_valid, increase, subset.setting.past_faults)
+        return np.where(is_valid, increase, subset.setting.hazard_past_faults)
 
 
 class Sampler(Timing):
@@ -284,7 +288,9 @@ class SamplerLaw(_FunctionLaw):
         """A time for each person, which may lie before ``since``."""
         return spread(self.arguments["function"](subset, since), len(subset)).astype(float)
 
-    def reach(self, subset: Subset, since: Value, exponential_draw: Array, limit: Value) -> Array:
+    def inverse_cumulative_hazard(
+        self, subset: Subset, since: Value, exponential_draw: Array, limit: Value
+    ) -> Array:
         times = self.draw(subset, since)
         is_random = "rng" in self._function.needs or self._function.draws_elsewhere(subset)
         if is_random:
@@ -317,11 +323,13 @@ class FixedLaw(Law):
     def __init__(self, time: Given) -> None:
         self.arguments = {"time": Argument(time, "time", DURATION)}
 
-    def reach(self, subset: Subset, since: Value, exponential_draw: Array, limit: Value) -> Array:
+    def inverse_cumulative_hazard(
+        self, subset: Subset, since: Value, exponential_draw: Array, limit: Value
+    ) -> Array:
         time = spread(np.maximum(self.arguments["time"](subset), since), len(subset))
         return np.where(exponential_draw < np.inf, time, np.inf)
 
-    def spent(self, subset: Subset, since: Value, until: Array) -> Value:
+    def integrated_hazard(self, subset: Subset, since: Value, until: Array) -> Value:
         return np.where(latest(until) >= self.arguments["time"](subset), np.inf, 0.0)
 
 
@@ -335,7 +343,7 @@ def redraw_until_after_entry(
     for attempt in range(_MAX_REDRAWS):
         if not len(too_early):
             return times
-        heed_stop()
+        raise_if_cancelled()
         if attempt == _REDRAWS_BEFORE_PROBE and len(too_early) > 1:
             last_to_enter = too_early[[np.argmax(spread(since, len(times))[too_early])]]
             person = subset.take(last_to_enter)

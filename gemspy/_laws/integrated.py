@@ -4,9 +4,9 @@ import numpy as np
 
 from gemspy._basics.arrays import Array, Times, Value, pick
 from gemspy._laws.base import Law
-from gemspy._laws.integration import Integrand, checked_total, integrate
-from gemspy._laws.march import RESOLUTION
+from gemspy._laws.integration import Integrand, checked_integral, integrate
 from gemspy._laws.shared_hazard import CumulativeHazardTable
+from gemspy._laws.tolerances import RESOLUTION
 from gemspy._people.subset import Subset
 
 
@@ -17,7 +17,7 @@ class IntegratedLaw(Law):
     integrated for each person, as are the people for whom the table has no answer.
     """
 
-    costly = True
+    is_slow_to_invert = True
     #: The narrowest peak to look for in a function that cannot be traced; None for the default.
     resolution: float | None = None
 
@@ -27,7 +27,9 @@ class IntegratedLaw(Law):
         if resolution is not None and self.underlying is not None:
             # The underlying law's resolution says nothing about this layer's function.
             resolution = min(resolution, subset.setting.span * RESOLUTION)
-        return Integrand(self.factors(), self.rate, breaks=self.breaks(), resolution=resolution)
+        return Integrand(
+            self.factors(), self.hazard_at, breaks=self.breaks(), resolution=resolution
+        )
 
     def _table(self, subset: Subset, end: Value) -> CumulativeHazardTable | None:
         """A table of the cumulative hazard up to ``end``, or None if people's hazards differ."""
@@ -40,7 +42,9 @@ class IntegratedLaw(Law):
             block.tables[id(self)] = table
         return table
 
-    def reach(self, subset: Subset, since: Value, exponential_draw: Array, limit: Value) -> Array:
+    def inverse_cumulative_hazard(
+        self, subset: Subset, since: Value, exponential_draw: Array, limit: Value
+    ) -> Array:
         end = subset.setting.to - subset.origin
         table = self._table(subset, end)
         if table is None:
@@ -71,14 +75,14 @@ class IntegratedLaw(Law):
             times[at_fault] = subset.postpone(at_fault, faults[at_fault], integrand.refuse)
         return times
 
-    def spent(self, subset: Subset, since: Value, until: Array) -> Value:
+    def integrated_hazard(self, subset: Subset, since: Value, until: Array) -> Value:
         table = self._table(subset, np.maximum(until, subset.setting.to - subset.origin))
         if table is None:
-            return checked_total(self._integrand(subset), subset, since, until)
+            return checked_integral(self._integrand(subset), subset, since, until)
         totals = table.integrated_hazard(since, until)
         unanswered = np.flatnonzero(np.isnan(totals))
         if len(unanswered):
-            totals[unanswered] = checked_total(
+            totals[unanswered] = checked_integral(
                 self._integrand(subset),
                 subset.take(unanswered),
                 since=pick(since, unanswered),

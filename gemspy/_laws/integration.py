@@ -18,17 +18,17 @@ import numpy as np
 from gemspy._basics.arrays import Array, Index, Mask, Value, pick, spread
 from gemspy._basics.checks import GemspyError
 from gemspy._expressions.nodes import PIECE, Node, Term, apply
-from gemspy._expressions.operations import scaled
+from gemspy._expressions.operations import times_hazard_ratio
 from gemspy._functions.batch import Batch
 from gemspy._functions.forms import Form, Kind, Unseen, earliest, form_of
 from gemspy._functions.function import Piece
 from gemspy._laws.adaptive import AdaptiveIntegrator, refuse_too_rough
 from gemspy._laws.closed_form import closed_form_integral
-from gemspy._laws.march import FOREVER
 from gemspy._laws.panels import Panels
 from gemspy._laws.smooth_piece import SmoothPiece
+from gemspy._laws.tolerances import FOREVER
 from gemspy._people.subset import Subset
-from gemspy._workers.parallel import heed_stop
+from gemspy._workers.parallel import raise_if_cancelled
 
 #: One factor of an integrand. It splits a batch into groups of people who share an expression, and
 #: gives each group with that expression and the time of its next switch.
@@ -71,7 +71,7 @@ class Integrand:
 
     def pieces(self, batch: Batch) -> Iterator[Piece]:
         """Groups of people, each with the product's expression and the time of its next switch."""
-        multiply = np.multiply if self.signed else scaled
+        multiply = np.multiply if self.signed else times_hazard_ratio
         pieces = list(self.factors[0](batch))
         for factor in self.factors[1:]:
             pieces = [
@@ -149,15 +149,16 @@ def integrate(
     return result
 
 
-def checked_total(integrand: Integrand, subset: Subset, since: Value, until: Value) -> Array:
-    """The integral between two times over which everybody is at risk, so a fault is an error.
+def checked_integral(integrand: Integrand, subset: Subset, since: Value, until: Value) -> Array:
+    """Each person's integral from `since` to `until`, in which an invalid hazard is an error.
 
-    If the run sets ``past_faults``, that is added to the integral in place of the error.
+    If the run sets ``hazard_past_faults``, that is added for such people in place of the error. The
+    solver tries 0 and infinity, to see whether anybody gets that far.
     """
     totals, faults = integrate(integrand, subset, since, until)
     has_fault = ~np.isnan(faults)
-    if subset.setting.past_faults is not None:
-        return np.where(has_fault, totals + subset.setting.past_faults, totals)
+    if subset.setting.hazard_past_faults is not None:
+        return np.where(has_fault, totals + subset.setting.hazard_past_faults, totals)
     if has_fault.any():
         who = has_fault.argmax()
         integrand.refuse(subset.take(np.array([who])), faults[who])
@@ -208,7 +209,7 @@ class _PieceByPiece:
         since = spread(since, n).astype(float)
         remaining = self._exponential_draw
         for count in range(_MAX_PIECES):
-            heed_stop()
+            raise_if_cancelled()
             if count == 0:
                 # The first piece counts however short it is.
                 inside = np.minimum(since * (1 + _INSIDE) + margin, (since + self._end) / 2)

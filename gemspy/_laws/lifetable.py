@@ -25,12 +25,12 @@ from gemspy._laws.base import Family
 from gemspy._laws.mortality import AgeSpecificMortality
 from gemspy._laws.timing import Timing
 from gemspy._lifetables.read import read_life_table
-from gemspy._lifetables.schedule import Schedule
+from gemspy._lifetables.schedule import MortalitySchedule
 from gemspy._lifetables.words import sexes_of
 from gemspy._people.subset import Subset
 
 #: Nobody reaches this age in years, and no life table goes past it.
-OLDEST = 135
+MAX_AGE = 135
 #: From so many people on, an age that they share is looked up once in each table.
 _MANY_PEOPLE = 100
 #: One sequence of figures by age, or one for each group.
@@ -104,7 +104,7 @@ class LifeTable(Timing):
             groups = {}
             for key, column in by_group.items():
                 values = as_numbers(f"The {kind} of LifeTable", column) / (per or 1)
-                groups[key] = Schedule(ages, values, kind)
+                groups[key] = MortalitySchedule(ages, values, kind)
         else:
             raise GemspyError(
                 "LifeTable takes a table, or ages and one of rates, probabilities and survivors."
@@ -149,7 +149,7 @@ class LifeTableLaw(Family[Index | None, str]):
 
     def __init__(
         self,
-        groups: Mapping[Label, Schedule],
+        groups: Mapping[Label, MortalitySchedule],
         by: str,
         uniform_deaths: bool,
         selection: Sequence[str],
@@ -249,12 +249,16 @@ class LifeTableLaw(Family[Index | None, str]):
             result[who] = method(table, x[who], place)
         return result
 
-    def reach(self, subset: Subset, since: Value, exponential_draw: Array, limit: Value) -> Array:
+    def inverse_cumulative_hazard(
+        self, subset: Subset, since: Value, exponential_draw: Array, limit: Value
+    ) -> Array:
         # As an array, so that a start at 0 is checked against the first age too.
-        return super().reach(subset, np.atleast_1d(since), exponential_draw, limit)
+        return super().inverse_cumulative_hazard(
+            subset, np.atleast_1d(since), exponential_draw, limit
+        )
 
-    def spent(self, subset: Subset, since: Value, until: Array) -> Value:
-        return super().spent(subset, np.atleast_1d(since), until)
+    def integrated_hazard(self, subset: Subset, since: Value, until: Array) -> Value:
+        return super().integrated_hazard(subset, np.atleast_1d(since), until)
 
     def cumulative(self, t: Value, group: Index | None, place: str) -> Value:
         return self._in_own_table(AgeSpecificMortality.cumulative, t, group, place)
@@ -266,7 +270,7 @@ class LifeTableLaw(Family[Index | None, str]):
         return self._in_own_table(AgeSpecificMortality.inverse, total, group, place)
 
 
-def _provenance(groups: Mapping[Label, Schedule], selection: Sequence[str]) -> list[str]:
+def _provenance(groups: Mapping[Label, MortalitySchedule], selection: Sequence[str]) -> list[str]:
     """Phrases that tell the user which figures were read, and how the table ends."""
     sources = dict.fromkeys(group.source for group in groups.values() if group.source)
     phrases = [*sources, *selection]

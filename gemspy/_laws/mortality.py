@@ -10,7 +10,7 @@ import numpy as np
 from gemspy._basics.arrays import Array, Index, count_below
 from gemspy._basics.checks import GemspyError, as_numbers
 from gemspy._basics.times import earliest
-from gemspy._lifetables.schedule import Schedule
+from gemspy._lifetables.schedule import MortalitySchedule
 
 #: A table is cut short if more than this share of people reach a last interval of certain death.
 _FEW_SURVIVORS = 0.05
@@ -30,7 +30,7 @@ class AgeSpecificMortality:
         Whether each interval has uniform deaths, and not a constant hazard.
     """
 
-    def __init__(self, schedule: Schedule, *, uniform_deaths: bool) -> None:
+    def __init__(self, schedule: MortalitySchedule, *, uniform_deaths: bool) -> None:
         ages, values = _checked_figures(schedule)
         widths = np.diff(ages)
         # The last interval is as wide as the one before.
@@ -107,7 +107,7 @@ class AgeSpecificMortality:
         return np.asarray(self.ages[interval] + fraction * self.widths[interval])
 
 
-def _checked_figures(schedule: Schedule) -> tuple[Array, Array]:
+def _checked_figures(schedule: MortalitySchedule) -> tuple[Array, Array]:
     """A table's ages and its rates, probabilities or survivors, as checked arrays of floats."""
     kind = schedule.kind
     ages = np.atleast_1d(as_numbers("The ages of LifeTable", schedule.ages))

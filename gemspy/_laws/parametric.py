@@ -69,13 +69,15 @@ class ExponentialLaw(Family[Value]):
     def factors(self) -> list[Factor]:
         return [self.arguments["rate"].pieces]
 
-    def reach(self, subset: Subset, since: Value, exponential_draw: Array, limit: Value) -> Array:
+    def inverse_cumulative_hazard(
+        self, subset: Subset, since: Value, exponential_draw: Array, limit: Value
+    ) -> Array:
         (rate,) = self._values(subset)
         # A rate of -0.0 would give a wait of minus infinity.
         wait: Array = exponential_draw / np.abs(rate)
         return wait if is_zero(since) else wait + since
 
-    def spent(self, subset: Subset, since: Value, until: Array) -> Value:
+    def integrated_hazard(self, subset: Subset, since: Value, until: Array) -> Value:
         (rate,) = self._values(subset)
         return rate * (until - since)
 
@@ -180,7 +182,7 @@ class WeibullMixtureLaw(Family[Array, Array, Array]):
                 "1, or k − 1 that sum to at most 1."
             )
 
-    def admits_together(
+    def jointly_valid_draws(
         self, parameters: Mapping[str, Value], drawn: Mapping[str, Array]
     ) -> Mask | bool:
         weights, shapes, _ = (
@@ -249,7 +251,9 @@ class GompertzLaw(Family[Value, Value]):
         hazard: Value = np.exp(shape * t + np.log(rate))
         return hazard
 
-    def reach(self, subset: Subset, since: Value, exponential_draw: Array, limit: Value) -> Array:
+    def inverse_cumulative_hazard(
+        self, subset: Subset, since: Value, exponential_draw: Array, limit: Value
+    ) -> Array:
         shape, rate = self._values(subset)
         at_constant_hazard = exponential_draw / self.hazard(since, shape, rate)
         wait = np.log1p(np.maximum(shape * at_constant_hazard, -1)) / shape
@@ -258,7 +262,7 @@ class GompertzLaw(Family[Value, Value]):
         times: Array = since + wait
         return times
 
-    def spent(self, subset: Subset, since: Value, until: Array) -> Value:
+    def integrated_hazard(self, subset: Subset, since: Value, until: Array) -> Value:
         shape, rate = self._values(subset)
         duration = until - since
         per_entry_hazard = np.where(shape == 0, duration, np.expm1(shape * duration) / shape)

@@ -60,7 +60,7 @@ class Predictor(Routine[Value]):
         linear_predictor = _look_up(self.offset, subset)
         if self.link is np.exp and isinstance(self.offset, str):
             linear_predictor = np.log(linear_predictor)
-        matrix = subset.kept((Predictor, id(self.design)), lambda: self.design(subset))
+        matrix = subset.cached((Predictor, id(self.design)), lambda: self.design(subset))
         # Term by term, since a product of matrices is rounded by the number of people.
         for column, coefficient in zip(matrix.T, np.asarray(beta), strict=True):
             linear_predictor = linear_predictor + column * coefficient

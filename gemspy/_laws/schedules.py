@@ -39,7 +39,7 @@ class _TimeOrNone(Domain):
         return np.logical_not(value < 0)
 
 
-class Schedule(Law):
+class ScheduleLaw(Law):
     """A law that fires at set times. One that passes while the timer is not active is missed."""
 
     has_hazard = False
@@ -94,7 +94,7 @@ class _RegularTimes(NamedTuple):
     first_multiple: int
 
 
-class EveryLaw(Schedule):
+class EveryLaw(ScheduleLaw):
     """The law behind `Every`."""
 
     def __init__(self, interval: Given, start: Given | None = None, stop: Given = np.inf) -> None:
@@ -170,7 +170,7 @@ class At(Timing):
         super().__init__(AtLaw(times))
 
 
-class AtLaw(Schedule):
+class AtLaw(ScheduleLaw):
     """The law behind `At`."""
 
     def __init__(self, times: Given | GivenVector) -> None:

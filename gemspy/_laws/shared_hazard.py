@@ -11,8 +11,8 @@ from gemspy._basics.arrays import Array, Index, Times, Value, spread
 from gemspy._basics.checks import GemspyError
 from gemspy._laws import panels
 from gemspy._laws.integration import Integrand, integrate
-from gemspy._laws.march import FOREVER, INFINITE_INTEGRAL
 from gemspy._laws.panels import Panels
+from gemspy._laws.tolerances import FOREVER, INFINITE_INTEGRAL
 from gemspy._people.subset import Subset
 
 #: The edges of the segments, which are integrated side by side as if each were a person. They are

@@ -10,8 +10,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from gemspy._basics.arrays import Array, Index, Mask
-from gemspy._laws.march import INFINITE_HAZARD
 from gemspy._laws.panels import NODES
+from gemspy._laws.tolerances import INFINITE_HAZARD
 
 #: ``hazard(panels, t)`` is the hazard of some panels, at times with a column for each of them.
 HazardOfPanels: TypeAlias = Callable[[Index, Array], Array]

@@ -8,12 +8,12 @@ could not be traced has a largest panel width.
 import numpy as np
 
 from gemspy._basics.arrays import Array, Index, Value, pick
-from gemspy._expressions.nodes import TIME, Read, in_order
+from gemspy._expressions.nodes import TIME, Read, topological_order
 from gemspy._expressions.operations import Smooth
 from gemspy._functions.batch import Batch
 from gemspy._functions.bounds import bounds_of
 from gemspy._functions.forms import Form, Unseen
-from gemspy._laws.march import RESOLUTION
+from gemspy._laws.tolerances import RESOLUTION
 
 #: The largest panel, in units of the resolution. The widest gap between a panel's nodes is 0.142
 #: of its width, so no gap exceeds the resolution.
@@ -47,7 +47,7 @@ class SmoothPiece:
         self.batch = batch
         self._term = form.term
         self._time = batch.subset.block.traces.time
-        operations = [node.operation for node in in_order([self._term], TIME)]
+        operations = [node.operation for node in topological_order([self._term], TIME)]
         #: Whether a part of the integrand is known only by its values.
         self.is_untraced = any(isinstance(operation, Unseen) for operation in operations)
         #: Whether it has a part whose jumps are not among the known switches.

@@ -55,7 +55,7 @@ class _LogSpline(Family[Value, Array]):
             return x, coefficients[:, :, 0].take(piece, axis=1)
         return x, coefficients[:, piece, np.arange(coefficients.shape[2])]
 
-    def rise(self, t: Value, weights: Array) -> Array:
+    def spline_value(self, t: Value, weights: Array) -> Array:
         """The value of the spline at some times, which is log H less the intercept."""
         x, (a, b, c, d) = self._local_cubic(t, weights)
         return np.asarray(a + x * (b + x * (c + x * d)))
@@ -65,7 +65,9 @@ class _LogSpline(Family[Value, Array]):
         return intercept
 
     def cumulative(self, t: Value, intercept: Value, weights: Array) -> Value:
-        return np.where(t > 0, np.exp(self._on_log_scale(intercept) + self.rise(t, weights)), 0.0)
+        return np.where(
+            t > 0, np.exp(self._on_log_scale(intercept) + self.spline_value(t, weights)), 0.0
+        )
 
     def hazard(self, t: Value, intercept: Value, weights: Array) -> Value:
         x, (a, b, c, d) = self._local_cubic(t, weights)
@@ -180,7 +182,7 @@ class RoystonParmar(_LogSpline):
                 suggestions=[{"family": "spline"}],
             )
 
-    def admits_together(
+    def jointly_valid_draws(
         self, parameters: Mapping[str, Value], drawn: Mapping[str, Array]
     ) -> Mask | bool:
         weights = self.arguments["gammas"].lookup(parameters, drawn, "")

@@ -20,8 +20,8 @@ _TIE_WIDTHS = 100
 #: Data may start this share of their range after the clock does, without a warning. The first
 #: person to enter a risk set always does so a little after 0.
 _LATE_START = 0.05
-#: The first words of the warning of `beyond_data`.
-BEYOND = "People are followed beyond the data"
+#: The first words of the warning of `beyond_data_warnings`.
+BEYOND_DATA_WARNING = "People are followed beyond the data"
 
 
 class Steps(Family[Array, Array]):
@@ -71,7 +71,7 @@ class Steps(Family[Array, Array]):
         #: The times of the jumps that are not 0.
         self.times = times[kept]
         #: How long before a jump an entry counts as tied with it.
-        self.near = _TIE_WIDTHS * full_width
+        self.tie_tolerance = _TIE_WIDTHS * full_width
         self.jumps = jumps[kept]
 
         self._ramp_ends = (times - lead * widths)[kept]
@@ -125,16 +125,20 @@ class Steps(Family[Array, Array]):
         estimate = self._blocks.inverse(total, factors, totals)
         return self._ramps.inverse(estimate, self._slopes, self._starts)
 
-    def reach(self, subset: Subset, since: Value, exponential_draw: Array, limit: Value) -> Array:
+    def inverse_cumulative_hazard(
+        self, subset: Subset, since: Value, exponential_draw: Array, limit: Value
+    ) -> Array:
         """The event times. As in a risk set, whoever enters at the time of a jump misses it."""
         if not is_zero(since):
-            ramps_begun = count_below(self._ramp_starts, since + self.near)
+            ramps_begun = count_below(self._ramp_starts, since + self.tie_tolerance)
             end_of_latest = np.append(0, self._ramp_ends)[ramps_begun]
             since = np.where(since > 0, np.maximum(since, end_of_latest), since)
-        return super().reach(subset, since, exponential_draw, limit)
+        return super().inverse_cumulative_hazard(subset, since, exponential_draw, limit)
 
 
-def beyond_data(law: Law, place: str, readings: Callable[[], tuple[float, float]]) -> set[str]:
+def beyond_data_warnings(
+    law: Law, place: str, readings: Callable[[], tuple[float, float]]
+) -> set[str]:
     """A set of one warning if a step function is used outside its data, or else an empty set.
 
     ``readings`` gives the first and last reading of the law's clock in the run. It is called only
@@ -147,7 +151,7 @@ def beyond_data(law: Law, place: str, readings: Callable[[], tuple[float, float]
         since, until = readings()
         if until > latest(last) or since < first - _LATE_START * (last - first):
             return {
-                f"{BEYOND} of {place}, which cover {first:.6g} to {last:.6g} on its clock. Outside "
+                f"{BEYOND_DATA_WARNING} of {place}, which cover {first:.6g} to {last:.6g} on its clock. Outside "
                 "that, its hazard is 0, so too few make the move. Stay within the data, or "
                 'extrapolate with a parametric family such as "royston_parmar".'
             }

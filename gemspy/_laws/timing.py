@@ -78,7 +78,7 @@ class Timing:
         >>> gp.Weibull(shape=2, scale="s").hazard([1, 5], s=10).round(3).tolist()
         [0.02, 0.1]
         """
-        return self._inner.evaluate(self._inner.rate, times, baseline, parameters)
+        return self._inner.evaluate(self._inner.hazard_at, times, baseline, parameters)
 
     def cumulative_hazard(
         self, times: Numbers, *, baseline: BaselineTable | None = None, **parameters: Numbers
@@ -107,7 +107,7 @@ class Timing:
         """
 
         def from_zero(subset: Subset, t: Array) -> Value:
-            return self._inner.spent(subset, since=0.0, until=t)
+            return self._inner.integrated_hazard(subset, since=0.0, until=t)
 
         return self._inner.evaluate(from_zero, times, baseline, parameters)
 
@@ -169,6 +169,8 @@ class Timing:
 
         def inverse_cdf(subset: Subset, probability: Array) -> Array:
             total = -np.log1p(-probability)
-            return self._inner.reach(subset, since=0.0, exponential_draw=total, limit=np.inf)
+            return self._inner.inverse_cumulative_hazard(
+                subset, since=0.0, exponential_draw=total, limit=np.inf
+            )
 
         return self._inner.evaluate(inverse_cdf, shares, baseline, parameters, bounded=False)

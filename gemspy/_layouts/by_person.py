@@ -11,7 +11,7 @@ from gemspy._basics.checks import GemspyError, is_number, listed, matching, warn
 from gemspy._basics.inputs import Label, State
 from gemspy._basics.states import several, state_code, state_codes, state_names
 from gemspy._files.read import one_spelling
-from gemspy._histories.coding import SOUNDS_FINAL
+from gemspy._histories.coding import ABSORBING_NAME
 from gemspy._histories.entries import from_entry_times
 from gemspy._layouts.endpoints import Endpoint, Endpoints, find_endpoints, follow_up_column
 from gemspy._layouts.headers import (
@@ -197,7 +197,7 @@ def _chained(
     else:
         followed = latest if is_number(source.follow_up) else np.fmax(until, latest)
         final = ~(entered < followed[:, None]).any(axis=0)
-        sounds = np.array([bool(SOUNDS_FINAL.search(state)) for state in states])
+        sounds = np.array([bool(ABSORBING_NAME.search(state)) for state in states])
         final |= sounds
         final[-1] |= not final.any()
         if np.isnan(until).all() or is_number(source.follow_up):

@@ -15,8 +15,8 @@ from gemspy._basics.fronts import Front, unwrap
 from gemspy._basics.inputs import FilePath
 from gemspy._basics.states import NONE
 from gemspy._files.write import write_table
-from gemspy._histories.parts import ROW_COLUMNS, joined
-from gemspy._histories.rows import runs
+from gemspy._histories.parts import ROW_COLUMNS, concatenate_parts
+from gemspy._histories.rows import concatenated_ranges
 from gemspy._histories.stays import WEIGHT
 from gemspy._histories.table import HistoryTable
 from gemspy._workers.memory import require_memory
@@ -115,7 +115,7 @@ class _Exporter:
     def __init__(self, histories: HistoryTable, layout: str) -> None:
         self.histories, self.layout = histories, layout
         self.states = pd.Index(histories.outline.states)
-        part = joined(list(histories.parts))
+        part = concatenate_parts(list(histories.parts))
         # Those who start absorbed get a stay of no length, so that nobody is lost.
         born = np.setdiff1d(np.arange(part.n), part.person)
         start, none = spread(part.start, part.n)[born], np.full(len(born), NONE)
@@ -192,7 +192,9 @@ class _Exporter:
     def long(self) -> _Rows:
         part, model = self.part, self.histories.model
         moves = set(self.histories.moves())
-        moves |= {(i, j) for i, js in enumerate(model.graph.leads if model else ()) for j in js}
+        moves |= {
+            (i, j) for i, js in enumerate(model.graph.successors if model else ()) for j in js
+        }
         # A stay in a state that nobody leaves has one row, which leads to that state itself.
         idle = sorted(set(part.state.tolist()) - {source for source, _ in moves})
         source, target = np.array([*sorted(moves), *zip(idle, idle, strict=True)]).T
@@ -205,7 +207,7 @@ class _Exporter:
             'Use "stays" or "survival".',
         )
         rows = np.repeat(self.rows, each)
-        move = by_source[runs((np.cumsum(counts) - counts)[part.state], each)]
+        move = by_source[concatenated_ranges((np.cumsum(counts) - counts)[part.state], each)]
         self._tell_of_instants("Tstart", "Tstop")
         return rows, {
             "from": source[move] + 1,

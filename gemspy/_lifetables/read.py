@@ -19,13 +19,13 @@ from gemspy._lifetables.grid import CellGrid, read_grids
 from gemspy._lifetables.keys import KeySelection, as_label, find_key, select_rows
 from gemspy._lifetables.measures import NEEDED_COLUMNS, assign_measures
 from gemspy._lifetables.records import build_records
-from gemspy._lifetables.schedule import Schedule, build_schedule
+from gemspy._lifetables.schedule import MortalitySchedule, build_schedule
 from gemspy._lifetables.words import HAZARD_MEASURES, parse_header, period_of, role_of, text_of
 
 
 def read_life_table(
     source: Table, by: str, per: float | None, select: KeySelection
-) -> tuple[dict[Label, Schedule], list[str]]:
+) -> tuple[dict[Label, MortalitySchedule], list[str]]:
     """Read a file or a DataFrame, with the arguments of `LifeTable`.
 
     Returns
@@ -50,7 +50,7 @@ def read_life_table(
     if measure_is_key:
         del select["measure"]
 
-    schedules: dict[Label, Schedule] = {}
+    schedules: dict[Label, MortalitySchedule] = {}
     for group in sorted(records["group"].unique(), key=_numbers_first):
         try:
             with np.errstate(all="ignore"):

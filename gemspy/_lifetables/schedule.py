@@ -27,7 +27,7 @@ _SPARSE_AGE = 95
 
 
 @dataclass(frozen=True)
-class Schedule:
+class MortalitySchedule:
     """One group's mortality by age, which the law has yet to check."""
 
     #: The age at which each interval starts.
@@ -46,7 +46,7 @@ class Schedule:
 
 def build_schedule(
     records: pd.DataFrame, columns: list[MeasureColumn], per: float | None, select: KeySelection
-) -> Schedule:
+) -> MortalitySchedule:
     """Choose a measure from one group's records, infer its unit, and close its last interval.
 
     `records` is as `build_records` made it from `columns`. `per` and `select` are the user's.
@@ -84,7 +84,7 @@ def build_schedule(
     remaining = None if truncated else _last_life_expectancy(mortality, measure, values, is_open)
     if np.isnan(values[-1]):
         values[-1] = 1  # A placeholder: the life expectancy closes the table.
-    return Schedule(
+    return MortalitySchedule(
         ages=mortality.ages,
         values=values,
         kind=_KINDS[measure],

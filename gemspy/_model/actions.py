@@ -84,11 +84,11 @@ class Action(ValueFunction[dict[str, Value]]):
         }
 
 
-class OwnAction(Routine[dict[str, Value]], Action):
+class BuiltinAction(Routine[dict[str, Value]], Action):
     """The base of actions that are part of gemspy, and work on arrays without being traced."""
 
 
-class ParametricMoves(OwnAction):
+class ParametricMoves(BuiltinAction):
     """An action whose possible moves depend on which entries of a parameter are 0."""
 
     def with_possible_moves(self, may_be_nonzero: Callable[[str], Value]) -> "ParametricMoves":
@@ -103,7 +103,7 @@ class ParametricMoves(OwnAction):
         return sorted({source + 1 for source, _ in self.moves or ()})
 
 
-class Routes(OwnAction):
+class MoveByState(BuiltinAction):
     """An action that moves each person to the state that `targets` gives for their current one."""
 
     def __init__(self, targets: Mapping[int, int]) -> None:

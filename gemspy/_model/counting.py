@@ -30,7 +30,7 @@ _MOST_CYCLES = 10**7
 Weights: TypeAlias = str | tuple[float, ...]
 
 
-class Chain(NamedTuple):
+class CycleTiming(NamedTuple):
     """The timing of a discrete-time model's moves."""
 
     #: The length of a cycle.
@@ -147,7 +147,7 @@ class Counting:
 
 
 def counting_of(
-    cycle: float | None, weights: Weights | None, chain: Chain | None
+    cycle: float | None, weights: Weights | None, chain: CycleTiming | None
 ) -> Counting | None:
     """The rule by which people are counted, or None if they are paid for their exact time.
 

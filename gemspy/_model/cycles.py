@@ -22,7 +22,7 @@ from gemspy._laws.schedules import Every, EveryLaw
 from gemspy._model.actions import Expectation, ParametricMoves
 from gemspy._model.law_cells import LawCell, is_law
 from gemspy._people.block import Baseline, Block, Setting
-from gemspy._people.made_up import PEOPLE, MadeUp, MadeUpVariables
+from gemspy._people.made_up import N_MADE_UP_PEOPLE, MadeUpColumns, MadeUpVariables
 from gemspy._people.past import Past
 from gemspy._people.subset import Subset
 from gemspy._random.keys import person_keys, uniform
@@ -32,7 +32,7 @@ _REST = "rest"
 #: How far from 1 the sum of probabilities or shares may be.
 SUM_TOLERANCE = 1e-8
 #: Advice for a row that does not sum to 1 in a run with uncertain parameters.
-DRAWN_ROWS = (
+DRAWN_ROWS_ADVICE = (
     " The parameters are drawn, and the row must hold in every draw: draw its entries together "
     "from a Dirichlet distribution, or write each as a share of those whom the others leave."
 )
@@ -75,7 +75,8 @@ class CycleStep(ParametricMoves):
     """The action that draws each person's next state from their row of the transition matrix.
 
     `given` is the argument ``probabilities`` of `discrete_model`, and `absorbing` holds the codes
-    of the states that were declared absorbing. Call `settle` before using it in a model.
+    of the states that were declared absorbing. Call `check_and_find_moves` before using it in a
+    model.
     """
 
     stage = Stage.CYCLE
@@ -95,14 +96,14 @@ class CycleStep(ParametricMoves):
         #: The states that may be absorbing, as only a run can tell whether anybody leaves them.
         self._possibly_absorbing: set[int] = set()
         #: The one parameter or function that gives the whole matrix, if it is given so.
-        self.whole: Argument | None = None
+        self.whole_matrix: Argument | None = None
         #: Otherwise, for each source, the entries that are not 0, by target. None is "rest".
         self.rows: list[dict[int, Argument | None]] = [{} for _ in states]
         if isinstance(given, str):
-            self.whole = Argument(given, "probabilities", PROBABILITY)
+            self.whole_matrix = Argument(given, "probabilities", PROBABILITY)
         elif callable(given):
             function = VectorFunction(given, "probabilities")
-            self.whole = Argument(function, "probabilities", PROBABILITY)
+            self.whole_matrix = Argument(function, "probabilities", PROBABILITY)
         else:
             self._read_entries(given)
         inputs = frozenset().union(*(argument.inputs() for argument in self._arguments()))
@@ -135,8 +136,8 @@ class CycleStep(ParametricMoves):
 
     def _arguments(self) -> list[Argument]:
         """Everything that gives probabilities: the whole matrix, or else each of its entries."""
-        if self.whole is not None:
-            return [self.whole]
+        if self.whole_matrix is not None:
+            return [self.whole_matrix]
         return [entry for row in self.rows for entry in row.values() if entry is not None]
 
     def functions(self) -> list[Function | None]:
@@ -154,24 +155,24 @@ class CycleStep(ParametricMoves):
                 f"probabilities must be {count} × {count}, from by to; got shape {shape}."
             )
 
-    def settle(self, parameters: Mapping[str, Value]) -> None:
+    def check_and_find_moves(self, parameters: Mapping[str, Value]) -> None:
         """Check the rows that the parameters alone determine, and set the possible `moves`."""
         for cell in self.laws():
             cell.law.check(parameters, cell.place)
         count = len(self.states)
         possible = np.ones((count, count), bool)
-        if self.whole is None:
+        if self.whole_matrix is None:
             for source in range(count):
                 self._check_row(source, parameters)
                 possible[source] = self._possible_targets(source)
-        elif self.whole.function is not None:
-            constants = _constant_entries(self.whole.function, self.states, parameters)
+        elif self.whole_matrix.function is not None:
+            constants = _constant_entries(self.whole_matrix.function, self.states, parameters)
             for position in np.ndindex(possible.shape):
                 possible[position] = constants.get(position) != 0
             if not self._absorbing and not constants:
                 self._possibly_absorbing = set(range(count))
-        elif self.whole.name is not None and self.whole.name in parameters:
-            self._check_shape(np.shape(parameters[self.whole.name]))
+        elif self.whole_matrix.name is not None and self.whole_matrix.name in parameters:
+            self._check_shape(np.shape(parameters[self.whole_matrix.name]))
         self.moves = self._moves_in(possible)
 
     def _check_row(self, source: int, parameters: Mapping[str, Value]) -> None:
@@ -182,7 +183,7 @@ class CycleStep(ParametricMoves):
         looked_up = {target: entry.lookup(parameters, {}, "") for target, entry in given.items()}
         known = {target: value for target, value in looked_up.items() if value is not None}
         if len(known) == len(given):
-            self.completed(source, known, None)
+            self.completed_row(source, known, None)
 
     def _possible_targets(self, source: int) -> list[bool]:
         """For each state, whether its entry in the row of `source` can be above 0."""
@@ -202,10 +203,12 @@ class CycleStep(ParametricMoves):
 
     def with_possible_moves(self, may_be_nonzero: Callable[[str], Value]) -> "CycleStep":
         """The step with the moves that its matrix allows, if that is one named parameter."""
-        if self.whole is None or self.whole.name is None:
+        if self.whole_matrix is None or self.whole_matrix.name is None:
             return self
         count = len(self.states)
-        moves = self._moves_in(np.broadcast_to(may_be_nonzero(self.whole.name), (count, count)))
+        moves = self._moves_in(
+            np.broadcast_to(may_be_nonzero(self.whole_matrix.name), (count, count))
+        )
         if moves == self.moves:
             return self
         step = copy.copy(self)
@@ -230,7 +233,7 @@ class CycleStep(ParametricMoves):
         could_leave: bool | None = block.scratch.get((self, state))
         return could_leave
 
-    def completed(
+    def completed_row(
         self, source: int, values: dict[int, Value], subset: Subset | None
     ) -> dict[int, Value]:
         """A row's probabilities in order of target, with "rest" filled in and their sum checked.
@@ -245,7 +248,7 @@ class CycleStep(ParametricMoves):
         if wrong.any():
             position = int(wrong.argmax())
             whose = f" for {subset.person(position)}" if subset else ""
-            advice = DRAWN_ROWS if subset and subset.block.drawn else ""
+            advice = DRAWN_ROWS_ADVICE if subset and subset.block.drawn else ""
             raise GemspyError(
                 f"The cycle probabilities from {self.states[source]!r} sum to "
                 f"{np.ravel(total)[position]:.10g}{whose}. Each row must sum to 1; one entry may "
@@ -259,16 +262,16 @@ class CycleStep(ParametricMoves):
 
         `t` is their time in the state at the start of the cycle.
         """
-        if self.whole is None:
+        if self.whole_matrix is None:
             given = self._given_entries(source)
             return {target: entry(subset, t) for target, entry in given.items()}
         # The matrix is from × to, with a third axis for people if it differs between them.
-        if self.whole.function:
-            matrix = np.asarray(self.whole.function(subset, t))
+        if self.whole_matrix.function:
+            matrix = np.asarray(self.whole_matrix.function(subset, t))
         else:
-            matrix = np.asarray(subset.parameter(str(self.whole.name)))
+            matrix = np.asarray(subset.parameter(str(self.whole_matrix.name)))
         self._check_shape(matrix.shape[:2])
-        self.whole.check(matrix[source], f"the row of {self.states[source]!r}", subset)
+        self.whole_matrix.check(matrix[source], f"the row of {self.states[source]!r}", subset)
         if source in self._possibly_absorbing and not self._could_leave(source, subset.block):
             subset.block.scratch[self, source] = bool(np.min(matrix[source, source]) < 1)
         return dict(enumerate(matrix[source]))
@@ -296,7 +299,7 @@ class CycleStep(ParametricMoves):
             people = subset.take(positions)
             time_in_state = np.maximum(pick(at_risk_from, positions) - self._entered(people), 0)
             people.origin = pick(at_risk_from, positions) - time_in_state
-            row = self.completed(source, self.row(source, people, time_in_state), people)
+            row = self.completed_row(source, self.row(source, people, time_in_state), people)
             next_state[positions] = _draw_targets(row, u[positions])
         if self.moves_at < 1:
             moved = np.flatnonzero(next_state != current)
@@ -343,14 +346,14 @@ def _constant_entries(
     varying. The result is keyed by (source, target), and is empty if that fails.
     """
     per_person = {
-        name: np.repeat(np.asarray(value)[..., None], PEOPLE, axis=-1)
+        name: np.repeat(np.asarray(value)[..., None], N_MADE_UP_PEOPLE, axis=-1)
         for name, value in parameters.items()
     }
     block = Block(
-        keys=person_keys(0, np.arange(PEOPLE)),
-        past=Past(n=PEOPLE, initial=0, entered=0.0),
+        keys=person_keys(0, np.arange(N_MADE_UP_PEOPLE)),
+        past=Past(n=N_MADE_UP_PEOPLE, initial=0, entered=0.0),
         setting=Setting(states=states, parameters=parameters),
-        baseline=Baseline(MadeUp()),
+        baseline=Baseline(MadeUpColumns()),
         drawn=per_person,
         variables=MadeUpVariables(),
     )

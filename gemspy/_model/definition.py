@@ -15,14 +15,14 @@ from gemspy._basics.times import Stage
 from gemspy._functions.arguments import Given
 from gemspy._functions.function import Function
 from gemspy._model.actions import Expectation, ParametricMoves
-from gemspy._model.counting import Chain
+from gemspy._model.counting import CycleTiming
 from gemspy._model.cycles import CycleStep
 from gemspy._model.enrolment import start_and_stop_events, switches_of
 from gemspy._model.graph import Graph
 from gemspy._model.shares import Shares, shares_by_state
 from gemspy._model.specification import Specification
 from gemspy._model.timers import Event, Timer, Transition, build_timers, stage_of
-from gemspy._model.uncertainty import GivenUncertainty, as_uncertainty, without
+from gemspy._model.uncertainty import GivenUncertainty, as_uncertainty, remaining_uncertainty
 from gemspy._model.validation import (
     check_inputs,
     check_timers,
@@ -112,11 +112,11 @@ class Definition:
         return self.given.unit
 
     @property
-    def chain(self) -> Chain | None:
+    def chain(self) -> CycleTiming | None:
         """The timing of the moves of a discrete-time model; None in continuous time."""
         for timer in self.timers:
             if isinstance(timer.action, CycleStep):
-                return Chain(cycle=timer.action.cycle, moves_at=timer.action.moves_at)
+                return CycleTiming(cycle=timer.action.cycle, moves_at=timer.action.moves_at)
         return None
 
     def may_read_baseline(self) -> bool:
@@ -161,7 +161,9 @@ class Definition:
             replace(
                 self.given,
                 parameters={**self.parameters, **changes},
-                uncertainty=[without(source, set(changes)) for source in self.uncertainty],
+                uncertainty=[
+                    remaining_uncertainty(source, set(changes)) for source in self.uncertainty
+                ],
                 interventions=tuple(one.overwritten(changes) for one in self.interventions),
             )
         )

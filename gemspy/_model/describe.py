@@ -125,7 +125,7 @@ def timer_table(model: Definition) -> pd.DataFrame:
             "to": _targets(model, timer),
             "timing": repr(timer.law),
             "clock": timer.clock,
-            "action": repr(timer.action) if timer.action and not timer.always_shows else "",
+            "action": repr(timer.action) if timer.action and not timer.always_moves else "",
             "when": " and ".join(map(repr, timer.conditions)),
         }
         for timer in model.timers
@@ -137,7 +137,7 @@ def timer_table(model: Definition) -> pd.DataFrame:
 def _targets(model: Definition, timer: Timer) -> str:
     """The names of the states that a timer is known to lead to; empty for most events."""
     codes = [timer.target]
-    if timer.action and timer.always_shows and timer.action.moves:
+    if timer.action and timer.always_moves and timer.action.moves:
         codes = [target for _, target in timer.action.moves]
     return ", ".join(model.states[code] for code in codes if code != NONE)
 

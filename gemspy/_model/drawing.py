@@ -21,7 +21,7 @@ from gemspy._model.law_cells import LawCell
 from gemspy._model.timers import Timer
 from gemspy._model.uncertainty import JointNormal, Uncertainty
 from gemspy._random.keys import person_keys
-from gemspy._workers.parallel import in_order
+from gemspy._workers.parallel import run_in_order
 
 #: The largest share of draws that may be rejected. More would distort the distribution.
 _MOST_REJECTED = 0.05
@@ -35,7 +35,7 @@ _LawHolder: TypeAlias = Timer | LawCell
 KnownDraws: TypeAlias = dict[Hashable, dict[str, Array]]
 
 
-def users_of_laws(model: Definition) -> list[_LawHolder]:
+def law_holders(model: Definition) -> list[_LawHolder]:
     """Everything in a model that has a timing law: timers, and cells of a transition matrix."""
     holders: list[_LawHolder] = list(model.timers)
     for timer in model.timers:
@@ -49,8 +49,8 @@ def _outside_domain(
 ) -> dict[_LawHolder, Mask]:
     """For each law that does not admit all n draws, a mask of those that it rejects."""
     masks = {
-        holder: ~spread(holder.law.admits(model.parameters, drawn), n)
-        for holder in users_of_laws(model)
+        holder: ~spread(holder.law.valid_draws(model.parameters, drawn), n)
+        for holder in law_holders(model)
         if not holder.inputs.isdisjoint(drawn)
     }
     return {holder: mask for holder, mask in masks.items() if mask.any()}
@@ -72,7 +72,7 @@ def check_draws(model: Definition) -> None:
     The share comes from a trial of its own, so that a small cohort cannot fail by bad luck.
     """
     keys = person_keys(0, np.arange(_TRIAL_DRAWS))
-    read_by_laws = frozenset().union(*(holder.inputs for holder in users_of_laws(model)))
+    read_by_laws = frozenset().union(*(holder.inputs for holder in law_holders(model)))
     sources = [source for source in model.uncertainty if not read_by_laws.isdisjoint(source.names)]
     drawn = _first_attempt(model, keys, sources)
     for holder, rejected in _outside_domain(model, drawn, len(keys)).items():
@@ -87,7 +87,7 @@ def check_draws(model: Definition) -> None:
             )
 
 
-def differences_lost(one: Definition, other: Definition) -> list[str]:
+def differences_hidden_by_draws(one: Definition, other: Definition) -> list[str]:
     """The parameters whose values differ between two models, while their draws do not.
 
     Draws replace the values, so a comparison under uncertainty would not show that difference.
@@ -137,7 +137,7 @@ def draw_for_groups(
         partial(sources[identity].draw_groups, model.parameters, keys, seed) for identity in new
     )
     workers = None if count >= _LEAST_FOR_THREADS else 1
-    known.update(zip(new, in_order(tasks, workers), strict=True))
+    known.update(zip(new, run_in_order(tasks, workers), strict=True))
     drawn: dict[str, Array] = {}
     for identity in sources:
         drawn |= known[identity]
@@ -170,7 +170,7 @@ def _redraw_rejected(
     return drawn, counts
 
 
-def redraw_note(counts: Counter[str], total: int) -> str:
+def redraw_warning(counts: Counter[str], total: int) -> str:
     """The text of the warning about draws that were outside a law's domain."""
     where = "; ".join(f"{count:,} of {total:,} for {place}" for place, count in counts.items())
     return (

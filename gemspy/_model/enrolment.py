@@ -18,10 +18,10 @@ from gemspy._functions.arguments import PROBABILITY, Argument, Given
 from gemspy._functions.function import Function, Share, column_of
 from gemspy._functions.values import ValueFunction
 from gemspy._laws.schedules import At
-from gemspy._model.actions import Expectation, OwnAction
+from gemspy._model.actions import BuiltinAction, Expectation
 from gemspy._model.forcing import Forcing
 from gemspy._model.timers import Event, Timer
-from gemspy._people.block import Baseline, Block, Switch
+from gemspy._people.block import Baseline, Block, ParameterChange
 from gemspy._people.subset import Subset
 from gemspy._random.keys import uniform
 
@@ -32,7 +32,7 @@ class Intervention:
 
     enrol: "Enrol"
     #: The new value of each parameter that it changes.
-    switches: Mapping[str, Switch]
+    switches: Mapping[str, ParameterChange]
     #: The parameters whose new value was written into the model's own, as it holds for everybody.
     written: frozenset[str]
 
@@ -43,7 +43,7 @@ class Intervention:
         return replace(self, switches=kept, written=self.written - superseded)
 
 
-class Enrol(OwnAction):
+class Enrol(BuiltinAction):
     """The action that starts an intervention: it chooses people, and sets their flag and values.
 
     `who` is each person's probability of being reached, and `forced` is the argument ``force`` of
@@ -82,11 +82,11 @@ class Enrol(OwnAction):
         """Whether the intervention can start or stop in the course of a life."""
         return self.start > 0 or self.stop < np.inf
 
-    def lasts(self, joins: Value) -> Mask | bool:
+    def still_running_at(self, joins: Value) -> Mask | bool:
         """Whether the intervention has not yet stopped when people join at these times."""
         return joins < earliest(self.stop)
 
-    def at_joining(self, joins: Value) -> Mask | bool:
+    def started_by(self, joins: Value) -> Mask | bool:
         """Whether the intervention has already started when people join at these times."""
         return joins >= earliest(self.start)
 
@@ -101,7 +101,7 @@ class Enrol(OwnAction):
         `who` reads nothing but the baseline and the parameters.
         """
         block = replace(block, baseline=block.scratch[self, Baseline])
-        eligible = np.flatnonzero(spread(self.lasts(block.start), len(block.keys)))
+        eligible = np.flatnonzero(spread(self.still_running_at(block.start), len(block.keys)))
         if not len(eligible):
             return eligible
         return eligible[self.chosen(Subset(block, eligible, "intervene"), 0.0)]
@@ -111,7 +111,7 @@ class Enrol(OwnAction):
         assert t is not None
         block = subset.block
         flag = str(self.flag)
-        offered_on_joining = spread(self.at_joining(pick(block.start, subset.index)), len(subset))
+        offered_on_joining = spread(self.started_by(pick(block.start, subset.index)), len(subset))
         positions = np.flatnonzero(~offered_on_joining)
         if len(positions):
             positions = positions[self.chosen(subset.take(positions), pick(t, positions))]
@@ -161,7 +161,7 @@ class Enrol(OwnAction):
         return [self.who.function, *(value for value in self.forced.values() if callable(value))]
 
 
-class Release(OwnAction):
+class Release(BuiltinAction):
     """The action that stops an intervention: its flag turns false, and forced variables go back."""
 
     stage = Stage.INTERVENTION
@@ -203,7 +203,7 @@ def start_and_stop_events(
     if not non_absorbing:
         return []
 
-    def event(name: str, time: float, action: OwnAction) -> Event:
+    def event(name: str, time: float, action: BuiltinAction) -> Event:
         return Event(name, non_absorbing, At(time), action, clock="forward")
 
     stops = [
@@ -217,9 +217,9 @@ def start_and_stop_events(
 
 def switches_of(
     interventions: Sequence[Intervention], uncertain: Container[str]
-) -> dict[str, list[Switch]]:
+) -> dict[str, list[ParameterChange]]:
     """For each parameter, the changes that have to be made person by person."""
-    switches: dict[str, list[Switch]] = {}
+    switches: dict[str, list[ParameterChange]] = {}
     for number, intervention in enumerate(interventions):
         for name, switch in intervention.switches.items():
             if name not in intervention.written or name in uncertain:

@@ -10,14 +10,14 @@ from gemspy._basics.arrays import Array, spread
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Label
-from gemspy._expressions.traces import ARRAYS, Finding, Traces
+from gemspy._expressions.traces import ARRAYS, FunctionReport, Traces
 from gemspy._functions.function import Function, Routine
 from gemspy._functions.values import ValueFunction
 from gemspy._model.definition import Definition
 from gemspy._model.population import GivenBaseline, Population
 from gemspy._people.baseline import baseline_columns, baseline_frame
 from gemspy._people.block import Baseline, Block, Setting
-from gemspy._people.made_up import PEOPLE, MadeUp
+from gemspy._people.made_up import N_MADE_UP_PEOPLE, MadeUpColumns
 from gemspy._people.past import Past
 from gemspy._people.subset import Subset
 from gemspy._random.keys import person_keys
@@ -91,12 +91,12 @@ def _trial_block(model: Definition, baseline: GivenBaseline | None) -> Block:
     Their covariates come from `baseline`. Without one they are the model's own, or made up.
     """
     given = model.baseline if baseline is None else baseline
-    n = PEOPLE
+    n = N_MADE_UP_PEOPLE
     columns: Mapping[Label, Array]
     if isinstance(given, Population):
         columns = unwrap(given).draw(person_keys(0, np.arange(n)), first=0, traces=Traces())
     elif baseline is None:
-        columns = MadeUp(baseline_columns(given, n))
+        columns = MadeUpColumns(baseline_columns(given, n))
     else:
         table = baseline_frame(given, None).head(_MOST_TRIAL_PEOPLE)
         n = len(table)
@@ -125,9 +125,9 @@ def _trial_values(block: Block, name: str, first_value: ValueFunction | float | 
         return np.zeros(n)
 
 
-def _trial_finding(function: Function[object], subset: Subset) -> Finding:
+def _trial_finding(function: Function[object], subset: Subset) -> FunctionReport:
     """Call a function on trial people, over a wide range of times, and report how it was run."""
-    made_up = isinstance(subset.block.baseline.columns, MadeUp) and "bl" in function.needs
+    made_up = isinstance(subset.block.baseline.columns, MadeUpColumns) and "bl" in function.needs
     trial = "a trial on made-up people" if made_up else "a trial"
     caveat = f"This comes from {trial}, not from a run."
     try:
@@ -135,5 +135,5 @@ def _trial_finding(function: Function[object], subset: Subset) -> Finding:
             function(subset, np.geomspace(0.01, 100, len(subset)))
     except GemspyError as error:
         caveat += f" The trial did not get through: {error}"
-    found = subset.block.traces.findings.get(function.token, Finding("", ARRAYS, ""))
+    found = subset.block.traces.findings.get(function.token, FunctionReport("", ARRAYS, ""))
     return replace(found, reason=f"{found.reason} {caveat}".strip())

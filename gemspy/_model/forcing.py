@@ -1,7 +1,7 @@
 """The do-operator of ``intervene(force=…)``: overriding variables and baseline columns.
 
-The forced values of one name are kept in a `Hold`. People's own values stay beneath it, and count
-again when the intervention stops.
+The forced values of one name are kept in a `ForcedValues`. People's own values stay beneath it, and
+count again when the intervention stops.
 """
 
 from collections.abc import Hashable, Mapping
@@ -14,16 +14,16 @@ from gemspy._basics.arrays import Array, Index, Value, spread
 from gemspy._basics.checks import GemspyError, folded, matching, plain, unknown
 from gemspy._functions.values import ValueFunction
 from gemspy._people.block import Baseline, Block
-from gemspy._people.forced import Hold
+from gemspy._people.forced import ForcedValues
 from gemspy._people.subset import Subset
 
 
 class _Holds(NamedTuple):
     """One intervention's holds in one block, by the names that it was given."""
 
-    variables: dict[str, Hold]
+    variables: dict[str, ForcedValues]
     #: With each hold, the column's own label, which may differ from the name in letter case.
-    columns: dict[str, tuple[Hashable, Hold]]
+    columns: dict[str, tuple[Hashable, ForcedValues]]
 
 
 class Forcing:
@@ -51,7 +51,7 @@ class Forcing:
         for name in self._values:
             column = matching(name, block.baseline)
             if name in block.variables:
-                holds.variables[name] = Hold(self._flag, np.zeros(n, bool))
+                holds.variables[name] = ForcedValues(self._flag, np.zeros(n, bool))
                 block.variables.force(name, holds.variables[name])
             elif column not in block.baseline:
                 known = [*block.variables, *block.baseline]
@@ -59,7 +59,7 @@ class Forcing:
             # The column "age" is the age at joining, which cannot change in the course of a life.
             is_fixed = self._is_timed and folded(name) == "age"
             if column in block.baseline and not is_fixed:
-                holds.columns[name] = (column, Hold(self._flag, np.zeros(n, bool)))
+                holds.columns[name] = (column, ForcedValues(self._flag, np.zeros(n, bool)))
         values = self.apply(reached, t) if len(reached) else {}
         baseline = block.baseline
         for column, hold in holds.columns.values():
@@ -78,7 +78,7 @@ class Forcing:
             for name, value in self._values.items()
         }
         for name, hold in holds.variables.items():
-            block.variables.keep_own(name, index)
+            block.variables.save_unforced(name, index)
             hold.give(index, np.asarray(values[name]))
         for name, (column, hold) in holds.columns.items():
             own = block.baseline[column]
@@ -103,7 +103,7 @@ class Forcing:
     def released(self, block: Block, index: Index) -> dict[str, Array]:
         """The values that some people's forced variables go back to when the intervention stops."""
         return {
-            name: block.variables.without(name, hold, index)
+            name: block.variables.values_after_release(name, hold, index)
             for name, hold in self._holds(block).variables.items()
         }
 

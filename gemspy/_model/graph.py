@@ -23,17 +23,17 @@ class Graph:
         #: For each state, whether no timer is active in it.
         self.absorbing = np.array([not active for active in self.active])
         #: For each state, the states that one transition leads to.
-        self.leads = [_successors(state, active) for state, active in enumerate(self.active)]
+        self.successors = [_successors(state, active) for state, active in enumerate(self.active)]
         #: The pairs of states that people can move between; None if an action may choose any.
         self.moves = _possible_moves(timers)
         #: The states in topological order: only moves that close a cycle go backwards.
-        self.order = _topological_order(self.leads)
+        self.order = _topological_order(self.successors)
         #: Each state's position in `order`.
         self.rank = {state: rank for rank, state in enumerate(self.order)}
         #: Whether transitions can lead back to a state that was left.
         self.cyclic = any(
             self.rank[target] <= self.rank[state]
-            for state, targets in enumerate(self.leads)
+            for state, targets in enumerate(self.successors)
             for target in targets
         )
         #: For each state, whether it has an event or an action, and not just plain transitions.
@@ -49,18 +49,20 @@ class Graph:
             return True
         if len(timer.sources) == 1:
             return False
-        successors = {target for source in timer.sources for target in self.leads[source]}
+        successors = {target for source in timer.sources for target in self.successors[source]}
         outside = successors.difference(timer.sources)
         return not self.reachable(list(outside)).isdisjoint(timer.sources)
 
     def reachable(self, states: Sequence[int], avoiding: Collection[int] = ()) -> set[int]:
         """These states and all that transitions lead to from them, never entering `avoiding`."""
-        return reachable(self.leads, states, avoiding)
+        return reachable(self.successors, states, avoiding)
 
     @property
     def endless(self) -> bool:
         """Whether people go round for ever, as the graph has a cycle and no way to absorption."""
-        can_absorb = any(self.absorbing[target] for targets in self.leads for target in targets)
+        can_absorb = any(
+            self.absorbing[target] for targets in self.successors for target in targets
+        )
         return self.cyclic and not can_absorb and not any(self.eventful)
 
 
@@ -102,7 +104,7 @@ def _successors(state: int, active: Sequence[Timer]) -> list[int]:
     """The distinct states that a state's timers are sure to lead to, in the order of the timers."""
     targets = []
     for timer in active:
-        if timer.action and timer.always_shows:
+        if timer.action and timer.always_moves:
             targets += [target for source, target in timer.action.moves or () if source == state]
         elif timer.target != NONE:
             targets.append(timer.target)

@@ -34,7 +34,7 @@ from gemspy._laws.parametric import Exponential
 from gemspy._model.definition import Definition
 from gemspy._model.enrolment import Enrol, Intervention
 from gemspy._model.timers import Event, Timer, Transition, conditions_of, law_of, reads_clock
-from gemspy._people.block import Switch
+from gemspy._people.block import ParameterChange
 from gemspy._people.subset import Subset
 
 #: A timer's name, or a pair of states for all the transitions between them.
@@ -259,7 +259,7 @@ def _only_when(timer: object, condition: str | Function) -> Transition | Event:
 
 def _parameter_switches(
     model: Definition, given: Mapping[str, Numbers | str], flag: str | None
-) -> dict[str, Switch]:
+) -> dict[str, ParameterChange]:
     """Check the new values of parameters, each numbers or the name of another parameter."""
     switches = {}
     for name, value in given.items():
@@ -270,9 +270,11 @@ def _parameter_switches(
         numbers = model.parameters[value] if isinstance(value, str) else value
         model.with_uncertainty(None).with_parameters({name: numbers})
         if isinstance(value, str):
-            switches[name] = Switch(flag, value)
+            switches[name] = ParameterChange(flag, value)
         else:
-            switches[name] = Switch(flag, as_parameter(f"The parameter {name!r}", value)[()])
+            switches[name] = ParameterChange(
+                flag, as_parameter(f"The parameter {name!r}", value)[()]
+            )
     _warn_of_broken_correlations(model, given.keys())
     return switches
 
@@ -293,7 +295,9 @@ def _warn_of_broken_correlations(model: Definition, changed: Collection[str]) ->
             )
 
 
-def _values_to_write(model: Definition, switches: Mapping[str, Switch]) -> dict[str, Value]:
+def _values_to_write(
+    model: Definition, switches: Mapping[str, ParameterChange]
+) -> dict[str, Value]:
     """The new values that can replace the model's own, since nothing else needs the old ones.
 
     An old value is needed if it is uncertain, if an earlier intervention switches it person by

@@ -65,7 +65,7 @@ class LawCell(Routine):
         start = spread(start, len(subset))
         with np.errstate(all="ignore"):
             end = np.asarray(tidy(start + self.cycle))
-            integrated_hazard = self.law.spent(on_law_clock, start, end)
+            integrated_hazard = self.law.integrated_hazard(on_law_clock, start, end)
         # Rounding can take the difference of two equal cumulative hazards below 0.
         return -np.expm1(-np.maximum(integrated_hazard, 0))
 

@@ -14,7 +14,7 @@ from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Numbers, State
 from gemspy._basics.states import state_code
 from gemspy._functions.arguments import REAL, Argument, Given
-from gemspy._model.counting import Chain, Counting, Weights, checked_weights, counting_of
+from gemspy._model.counting import Counting, CycleTiming, Weights, checked_weights, counting_of
 from gemspy._model.keyed import Keyed
 
 
@@ -164,7 +164,7 @@ def _bands(state: Hashable, given: object) -> list[tuple[Band, object]]:
     return [(Band(cast("State", state), near, far), amount_by_length[far]) for near, far in edges]
 
 
-class Entry(NamedTuple):
+class RewardEntry(NamedTuple):
     """One term of an outcome: an amount, and the state, move or event for which it is paid.
 
     Terms for moves, events and entries see the person as they were just before, so ``t`` is the
@@ -211,11 +211,13 @@ class RewardDefinition:
         )
         return terms, self.cycle, self.resolution, self.weights
 
-    def counting(self, chain: Chain | None) -> Counting | None:
+    def counting(self, chain: CycleTiming | None) -> Counting | None:
         """How a model's people are counted for ``per_time``; None if it accrues continuously."""
         return counting_of(self.cycle, self.weights, chain)
 
-    def entries(self, states: Sequence[str], events: Sequence[str], place: str) -> Iterator[Entry]:
+    def entries(
+        self, states: Sequence[str], events: Sequence[str], place: str
+    ) -> Iterator[RewardEntry]:
         """Each term, with its key checked against a model's states and timers and put in codes."""
         seen = set()
         for kind, amounts in self.given.items():
@@ -227,7 +229,7 @@ class RewardDefinition:
                 if term in seen:
                     raise GemspyError(f"{key!r} stands twice in {where}, by name and by number.")
                 seen.add(term)
-                yield Entry(kind=kind, key=codes, value=amount, band=band)
+                yield RewardEntry(kind=kind, key=codes, value=amount, band=band)
 
 
 def _key_codes(

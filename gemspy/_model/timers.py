@@ -19,8 +19,8 @@ from gemspy._functions.arguments import REAL, Argument, Given
 from gemspy._functions.function import arguments_of
 from gemspy._laws.base import Law
 from gemspy._laws.composite import GivenTiming, as_timing, ratio_argument, with_ratio
-from gemspy._model.actions import Action, Routes
-from gemspy._people.block import TIMES
+from gemspy._model.actions import Action, MoveByState
+from gemspy._people.block import CLOCK_INPUTS
 
 CLOCKS = ("reset", "forward", "age")
 
@@ -179,9 +179,9 @@ class Timer:
         return any(law.has_atoms for law in self.law.layers())
 
     @property
-    def always_shows(self) -> bool:
+    def always_moves(self) -> bool:
         """Whether each firing is a move, and so a row of the stays."""
-        return isinstance(self.action, Routes) or (self.action is None and self.target != NONE)
+        return isinstance(self.action, MoveByState) or (self.action is None and self.target != NONE)
 
     def law_arguments(self) -> list[Argument]:
         """The arguments of its law, and of any law that this one wraps."""
@@ -208,7 +208,7 @@ def stage_of(timer: object) -> Stage:
 
 def reads_clock(argument: Argument, parameters: Mapping[str, Value]) -> bool:
     """Whether an argument asks for a time or an age. A parameter of such a name does not count."""
-    return bool((argument.inputs() & TIMES) - parameters.keys())
+    return bool((argument.inputs() & CLOCK_INPUTS) - parameters.keys())
 
 
 def state_set(states: Sequence[str], given: object, place: str) -> set[int]:

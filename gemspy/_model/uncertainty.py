@@ -461,7 +461,8 @@ class EmpiricalDistribution(ParameterDistribution):
         self.values = _columns_by_parameter(frame)
         self._set_names(list(self.values))
         self._n_rows = len(frame)
-        #: Keys the choice of rows. `without` keeps it, so the remaining columns get the same rows.
+        #: Keys the choice of rows. `remaining_uncertainty` keeps it, so the remaining columns get
+        #: the same rows.
         self._label = self.names[0]
         self._weights = None if weights is None else _checked_row_weights(weights, len(frame))
 
@@ -599,7 +600,7 @@ class UnivariateDistribution(ParameterDistribution):
         return {name: np.moveaxis(np.array(values, float), 0, -1)}
 
 
-def without(source: Uncertainty, names: set[str]) -> Uncertainty | None:
+def remaining_uncertainty(source: Uncertainty, names: set[str]) -> Uncertainty | None:
     """The uncertainty that remains when the named parameters are given new values, if any."""
     if names.isdisjoint(source.names):
         return source

@@ -16,7 +16,7 @@ from gemspy._model.population import Population
 from gemspy._model.rewards import Rewards
 from gemspy._model.timers import Timer
 from gemspy._model.uncertainty import Uncertainty
-from gemspy._people.block import RESERVED, TIMES
+from gemspy._people.block import CLOCK_INPUTS, RESERVED
 
 _Item = TypeVar("_Item")
 #: Names whose difflib similarity is above this are taken for two spellings of one name.
@@ -98,7 +98,7 @@ def check_inputs(
 ) -> None:
     """Refuse a function's argument that is no parameter, no variable and no built-in input."""
     known = [*parameters, *variables]
-    unsupplied = set(names) - RESERVED - TIMES - set(known)
+    unsupplied = set(names) - RESERVED - CLOCK_INPUTS - set(known)
     if unsupplied:
         name = min(unsupplied)
         raise GemspyError(

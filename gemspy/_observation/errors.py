@@ -22,7 +22,7 @@ from gemspy._functions.arguments import PROBABILITY, Given
 from gemspy._functions.function import Function
 from gemspy._histories.outline import Outline
 from gemspy._laws.distributions import GivenDistribution, as_distribution
-from gemspy._observation.sample import Sample
+from gemspy._observation.sample import StudySample
 from gemspy._observation.step import Step, bernoulli, step_function, step_value, uniform_draw
 from gemspy._observation.visits import make_records
 from gemspy._people.subset import Subset
@@ -67,7 +67,7 @@ def misclassify(probabilities: Mapping[_True, Mapping[_Seen, float]] | pd.DataFr
         )
     rows = {state: dict(row) for state, row in given.items()}
 
-    def run(sample: Sample) -> Sample:
+    def run(sample: StudySample) -> StudySample:
         outline = sample.truth.outline
         matrix = _misclassification_matrix(rows, outline)
         records = sample.records
@@ -142,7 +142,7 @@ def mismeasure(
     """
     error_model = _error_model(error)
 
-    def run(sample: Sample) -> Sample:
+    def run(sample: StudySample) -> StudySample:
         key, repeated = sample.find_column(column)
         recorded = _recorded_columns(sample, repeated)
         if repeated and "state" in (key, name):
@@ -203,7 +203,7 @@ def missing(columns: OneOrMore[str], probability: Given) -> Step:
     names: tuple[str, ...] = several(columns)
     is_missing = bernoulli(step_value(probability, "probability of being missing", PROBABILITY))
 
-    def run(sample: Sample) -> Sample:
+    def run(sample: StudySample) -> StudySample:
         is_repeated = dict(map(sample.find_column, names))
         # One mask serves all the baseline columns, and one all the repeated ones.
         masks = {kind: sample.evaluate(is_missing, kind) for kind in set(is_repeated.values())}
@@ -219,12 +219,12 @@ def missing(columns: OneOrMore[str], probability: Given) -> Step:
     return Step(f"missing {', '.join(map(str, names))}", run)
 
 
-def _recorded_columns(sample: Sample, repeated: bool) -> Mapping[Label, Array]:
+def _recorded_columns(sample: StudySample, repeated: bool) -> Mapping[Label, Array]:
     """The columns that the study has recorded: those of the visits, or those of the baseline."""
     return sample.records.seen if repeated and sample.records else sample.baseline
 
 
-def _true_column(sample: Sample, repeated: bool, name: Label) -> Array:
+def _true_column(sample: StudySample, repeated: bool, name: Label) -> Array:
     """A column without its errors. One that the study itself made is given as it was recorded.
 
     The baseline's age is that at entry to the study.
@@ -236,7 +236,7 @@ def _true_column(sample: Sample, repeated: bool, name: Label) -> Array:
     return values
 
 
-def _with_column(sample: Sample, repeated: bool, name: Label, values: Array) -> Sample:
+def _with_column(sample: StudySample, repeated: bool, name: Label, values: Array) -> StudySample:
     """The sample with a recorded column replaced or added."""
     columns = {**_recorded_columns(sample, repeated), name: values}
     if repeated and sample.records:

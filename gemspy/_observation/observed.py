@@ -1,6 +1,6 @@
 """The data that a study ends with: histories, panel data and interval-censored moves.
 
-They are all made from the `Sample` that the study's last step left.
+They are all made from the `StudySample` that the study's last step left.
 """
 
 from collections.abc import Iterator, Mapping
@@ -16,11 +16,11 @@ from gemspy._basics.inputs import Label, UserFunction
 from gemspy._basics.states import CODE, NONE
 from gemspy._basics.times import earliest, latest
 from gemspy._expressions.traces import Traces
-from gemspy._histories.parts import Part, joined
+from gemspy._histories.parts import Part, concatenate_parts
 from gemspy._histories.periods import Periods
 from gemspy._histories.stays import WEIGHT
 from gemspy._histories.table import HistoryTable
-from gemspy._observation.sample import Records, Sample
+from gemspy._observation.sample import Records, StudySample
 from gemspy._observation.step import Step
 from gemspy._people.baseline import frame_columns
 
@@ -30,10 +30,10 @@ class ObservedTable(HistoryTable):
     """The histories that a study has recorded, which the public class `Observed` wraps."""
 
     seed: int
-    sample: Sample
+    sample: StudySample
 
     @classmethod
-    def of_sample(cls, sample: Sample) -> "ObservedTable":
+    def of_sample(cls, sample: StudySample) -> "ObservedTable":
         """The histories that a study has recorded after its steps so far."""
         truth = sample.truth.outline
         baseline = _recorded_baseline(sample)
@@ -51,7 +51,7 @@ class ObservedTable(HistoryTable):
             periods=_periods_seen(sample, part),
         )
         seen = HistoryTable.of(part, truth.states, truth.events, truth.absorbing, baseline).outline
-        unrecorded = truth.unrecorded | truth.eventful | sample.interval_censored_timers
+        unrecorded = truth.unrecorded | truth.hidden_timers | sample.interval_censored_timers
         outline = replace(
             seen,
             follow_up=min(seen.follow_up, float(sample.until.max())),
@@ -151,19 +151,19 @@ def checked_steps(steps: object) -> Iterator[Step | UserFunction]:
         raise GemspyError(f"A step comes from gp.study, or is a function; got {steps!r:.60}.")
 
 
-def begun(histories: HistoryTable, seed: int) -> Sample:
+def initial_sample(histories: HistoryTable, seed: int) -> StudySample:
     """The sample from which a study of these histories starts: everybody, as far as followed.
 
     Histories that come from a study carry on from its sample.
     """
     if isinstance(histories, ObservedTable):
         return replace(histories.sample, seed=seed, traces=Traces())
-    part = replace(joined(list(histories.parts)), source=None).in_order()
+    part = replace(concatenate_parts(list(histories.parts)), source=None).in_order()
     horizon = histories.outline.follow_up
     until = np.full(part.n, horizon)
     # Of a person's rows, the last one's value is the one that stays.
     until[part.person] = np.where(part.target == NONE, part.exit, horizon)
-    return Sample(
+    return StudySample(
         truth=histories,
         seed=seed,
         who=np.arange(part.n),
@@ -175,7 +175,7 @@ def begun(histories: HistoryTable, seed: int) -> Sample:
     )
 
 
-def _recorded_baseline(sample: Sample) -> pd.DataFrame:
+def _recorded_baseline(sample: StudySample) -> pd.DataFrame:
     """The recorded covariates as a table. A column stays categorical if its values still fit."""
     baseline = pd.DataFrame(dict(sample.baseline), sample.truth.ids[sample.who])
     for name, dtype in sample.truth.categories.items():
@@ -189,7 +189,7 @@ def _is_last_row(person: Array) -> Mask:
     return np.asarray(np.diff(person, append=-1) != 0)
 
 
-def _within_follow_up(sample: Sample) -> Part:
+def _within_follow_up(sample: StudySample) -> Part:
     """The true histories, left-truncated at each person's entry and censored at their exit."""
     part = sample.part.censored(sample.until)
     since = sample.since
@@ -211,7 +211,7 @@ def _within_follow_up(sample: Sample) -> Part:
     return replace(part, initial=initial, elapsed=elapsed)
 
 
-def _periods_seen(sample: Sample, part: Part) -> Periods | None:
+def _periods_seen(sample: StudySample, part: Part) -> Periods | None:
     """The changing covariates within follow-up. With visits, each value stands until the next."""
     periods = sample.part.periods
     if periods is None:
@@ -229,7 +229,7 @@ def _periods_seen(sample: Sample, part: Part) -> Periods | None:
     return periods.within(sample.since, end)
 
 
-def _ordered_records(sample: Sample) -> Records:
+def _ordered_records(sample: StudySample) -> Records:
     """The records within follow-up by person and time, up to the first of an absorbing state."""
     records = sample.records
     assert records is not None
@@ -252,7 +252,7 @@ def _shows_move(records: Records) -> Mask:
     return np.asarray((state != np.roll(state, 1)) | is_recurrence)
 
 
-def _histories_from_records(sample: Sample) -> Part:
+def _histories_from_records(sample: StudySample) -> Part:
     """The histories that the records suggest if they are taken at face value.
 
     A move between two visits is dated at the later one, or at their midpoint.
@@ -260,7 +260,7 @@ def _histories_from_records(sample: Sample) -> Part:
     records = _ordered_records(sample)
     records = records.rows(records.seen["state"] != NONE)
     end = sample.until.copy()
-    if not sample.vital:
+    if not sample.followed_after_last_visit:
         end[records.person] = records.time
     time = np.minimum(records.time, sample.until[records.person])
     if sample.dated == "midpoint":

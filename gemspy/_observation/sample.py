@@ -15,7 +15,7 @@ from gemspy._expressions.traces import Traces
 from gemspy._histories.parts import Part
 from gemspy._histories.table import HistoryTable
 from gemspy._people.block import Baseline, Block, Setting
-from gemspy._people.past import Move, Past
+from gemspy._people.past import LoggedMove, Past
 from gemspy._people.subset import Subset
 from gemspy._random.keys import person_keys
 
@@ -64,7 +64,7 @@ class Records:
 
 
 @dataclass(frozen=True)
-class Sample:
+class StudySample:
     """The people who are in a study after some of its steps, with the truth and the records."""
 
     #: The whole cohort from which the people come.
@@ -84,7 +84,7 @@ class Sample:
     #: How a move between two visits is dated: ``"visit"`` or ``"midpoint"``.
     dated: str = "visit"
     #: True if the entry to some state is known exactly, as death is from a register.
-    vital: bool = True
+    followed_after_last_visit: bool = True
     #: The timers whose moves are seen only at visits.
     interval_censored_timers: frozenset[int] = frozenset()
     #: The name of each step, with the number of people after it.
@@ -98,7 +98,7 @@ class Sample:
         """The number of people."""
         return len(self.who)
 
-    def keep(self, chosen: Mask) -> "Sample":
+    def keep(self, chosen: Mask) -> "StudySample":
         """The sample of only the people for whom a mask is true. It must leave somebody."""
         if not chosen.any():
             raise GemspyError(
@@ -213,7 +213,7 @@ class Sample:
                 subset.block.scratch[SEEN][name] = _scattered(values, people, self.n)
             yield rows, records.time, subset
 
-    def tell(self) -> None:
+    def report_warnings(self) -> None:
         """Give the warnings that were collected while the steps' functions ran."""
         self.traces.findings.report()
 
@@ -224,7 +224,7 @@ def positions_by_code(codes: Array) -> Iterator[tuple[int, Index]]:
         yield int(code), np.asarray(rows)  # type: ignore[call-overload]
 
 
-def ranks(person: Array) -> Index:
+def rank_within_person(person: Array) -> Index:
     """Each row's position, from 0, among its person's rows. The rows are sorted by person."""
     return np.asarray(np.arange(len(person)) - np.searchsorted(person, person))
 
@@ -251,23 +251,29 @@ class _TruePast(Past):
     def state(self) -> Array:
         return self._state()
 
-    def _unread(
+    def _column_and_new_moves(
         self, key: Hashable, first: Callable[[], Value], dtype: type = float
-    ) -> tuple[Array, list[Move]]:
+    ) -> tuple[Array, list[LoggedMove]]:
         if not self.moves:
             self._log_finished_stays()
-        return super()._unread(key, first, dtype)
+        return super()._column_and_new_moves(key, first, dtype)
 
     def _log_finished_stays(self) -> None:
-        """Log the stays that are over, as one `Move` for each rank and pair of states."""
+        """Log the stays that are over, as one `LoggedMove` for each rank and pair of states."""
         part = self._part
         # Sorted by this key, everybody's first stay comes before anybody's second.
-        kind = ranks(part.person) << 32 | part.state.astype(np.int64) << 16 | part.target + 1
+        kind = (
+            rank_within_person(part.person) << 32
+            | part.state.astype(np.int64) << 16
+            | part.target + 1
+        )
         finished = np.flatnonzero(part.exit <= latest(pick(self._now, part.person)))
         entered = part.entered()
         for _, positions in positions_by_code(kind[finished]):
             rows = finished[positions]
             source = part.state[rows[0]]
             target = part.target[rows[0]]
-            move = Move(source, target, NONE, part.person[rows], entered[rows], part.exit[rows])
+            move = LoggedMove(
+                source, target, NONE, part.person[rows], entered[rows], part.exit[rows]
+            )
             self.moves.append(move)

@@ -21,7 +21,7 @@ from gemspy._laws.composite import (
 )
 from gemspy._laws.distributions import is_distribution
 from gemspy._laws.timing import Timing
-from gemspy._observation.sample import Sample, positions_by_code, ranks
+from gemspy._observation.sample import StudySample, positions_by_code, rank_within_person
 from gemspy._observation.step import (
     CLOCKS,
     Step,
@@ -33,7 +33,7 @@ from gemspy._observation.step import (
     step_value,
     uniform_draw,
 )
-from gemspy._people.block import TIMES
+from gemspy._people.block import CLOCK_INPUTS
 from gemspy._people.subset import Subset
 
 _Stratum = TypeVar("_Stratum", bound=Label)
@@ -93,7 +93,7 @@ def invite(
     else:
         allocation = checked(given)
 
-    def run(sample: Sample) -> Sample:
+    def run(sample: StudySample) -> StudySample:
         levels, strata = group_codes(replace(sample.part, baseline=sample.baseline), by)
         by_level = allocation if isinstance(allocation, dict) else dict.fromkeys(levels, allocation)
         if unmatched := set(by_level).symmetric_difference(levels):
@@ -111,7 +111,7 @@ def invite(
 
 
 def _stratified_sample(
-    sample: Sample,
+    sample: StudySample,
     strata: Index,
     levels: list[Label],
     allocations: Mapping[Label, _Allocation],
@@ -160,7 +160,7 @@ def eligible(who: str | UserFunction) -> Step:
     """
     criterion = step_value(who, "criterion", PROBABILITY)
 
-    def run(sample: Sample) -> Sample:
+    def run(sample: StudySample) -> StudySample:
         met = sample.evaluate(criterion)
         if np.any(met % 1):
             raise GemspyError("eligible needs truth values. For a chance, use participate.")
@@ -214,7 +214,7 @@ def enter(time: Given | GivenTiming, *, clock: str = "forward") -> Step:
     """
     entry_time = _time_function(time, clock, "enter")
 
-    def run(sample: Sample) -> Sample:
+    def run(sample: StudySample) -> StudySample:
         if sample.records is not None:
             raise GemspyError("List enter before visits and misclassify.")
         since = np.maximum(entry_time(sample), sample.since)
@@ -251,7 +251,7 @@ def censor(time: Given, *, clock: str = "forward") -> Step:
     """
     censoring_time = _time_function(time, clock, "censor")
 
-    def run(sample: Sample) -> Sample:
+    def run(sample: StudySample) -> StudySample:
         until = np.minimum(censoring_time(sample), sample.until)
         has_entered = latest(until) >= sample.since
         return replace(sample, until=np.maximum(until, sample.since)).keep(has_entered)
@@ -290,10 +290,10 @@ def dropout(
     law = step_law(timing, "dropout")
     if hazard_ratio is not None:
         ratio = ratio_argument(hazard_ratio)
-        varies_with_time = bool(ratio.inputs() & TIMES)
+        varies_with_time = bool(ratio.inputs() & CLOCK_INPUTS)
         law = step_law(with_ratio(law, ratio, varies_with_time, "dropout"), "dropout")
 
-    def run(sample: Sample) -> Sample:
+    def run(sample: StudySample) -> StudySample:
         part = sample.part
         until = sample.until.copy()
         # The clock runs on after a death, or the dead would be easier to find than the living.
@@ -304,7 +304,7 @@ def dropout(
             at_risk &= np.isin(part.state, state_codes_of(during, sample, "during"))
         rows = np.flatnonzero(at_risk)
         # Each stay draws a time of its own: first everybody's first stay, then their second.
-        for rank, positions in positions_by_code(ranks(part.person[rows])):
+        for rank, positions in positions_by_code(rank_within_person(part.person[rows])):
             stays = rows[positions]
             people = part.person[stays]
             origin = sample.since[people]
@@ -319,12 +319,14 @@ def dropout(
     return Step("dropout", run)
 
 
-def _time_function(time: Given | GivenTiming, clock: str, place: str) -> Callable[[Sample], Times]:
+def _time_function(
+    time: Given | GivenTiming, clock: str, place: str
+) -> Callable[[StudySample], Times]:
     """From a step's ``time`` and ``clock``, a function that gives each person's time since 0."""
     one_of("clock", clock, CLOCKS)
     reading = _clock_reading(time, place)
 
-    def time_since_zero(sample: Sample) -> Times:
+    def time_since_zero(sample: StudySample) -> Times:
         origin = clock_origin(clock, sample)
         return np.asarray(tidy(origin + sample.evaluate(reading), origin))
 

@@ -16,8 +16,8 @@ from gemspy._functions.values import ValueFunction
 from gemspy._functions.views import Columns, HistoryView
 from gemspy._laws.base import Law
 from gemspy._laws.composite import as_law
-from gemspy._observation.sample import LIFE, SEEN, Sample
-from gemspy._people.block import RESERVED, TIMES, Block
+from gemspy._observation.sample import LIFE, SEEN, StudySample
+from gemspy._people.block import CLOCK_INPUTS, RESERVED, Block
 from gemspy._people.past import Past
 from gemspy._people.subset import Subset
 from gemspy._random.keys import exponential, uniform
@@ -32,7 +32,7 @@ class Step:
 
     #: Its label in `Observed.flow`, which also keys its random numbers.
     name: str
-    run: Callable[[Sample], Sample]
+    run: Callable[[StudySample], StudySample]
 
     def __repr__(self) -> str:
         return f"<step {self.name}>"
@@ -86,7 +86,7 @@ def step_function(given: UserFunction, role: str, *, text: bool = False) -> Func
     Messages call it the function for the `role`. With `text`, it may return text too.
     """
     function = _StudyValueFunction(given, role) if text else _StudyFunction(given, role)
-    if others := function.needs - RESERVED - TIMES - {SEEN, LIFE}:
+    if others := function.needs - RESERVED - CLOCK_INPUTS - {SEEN, LIFE}:
         raise GemspyError(
             f"The function for the {role} asks for {listed(sorted(others))}. In a study it may ask "
             'for bl, status, history, life, seen, t, age and rng; a column is bl["name"].'
@@ -115,7 +115,7 @@ def step_law(given: object, place: str) -> Law:
     """The timing law that a user gave a step. It must not ask for parameters."""
     law = as_law(given, place)
     law.check({}, place)
-    if parameters := law.inputs() - RESERVED - TIMES:
+    if parameters := law.inputs() - RESERVED - CLOCK_INPUTS:
         name = next(iter(parameters))
         raise GemspyError(f"The law of {place} asks for {name!r}, but a study has no parameters.")
     return law
@@ -128,15 +128,15 @@ def firing_time(law: Law, subset: Subset, since: Value) -> Times:
     It is drawn by inverting the cumulative hazard at a standard exponential number.
     """
     exponential_draw = exponential(subset.keys(), subset.label, subset.occurrence)
-    return law.reach(subset, since, exponential_draw, np.inf)
+    return law.inverse_cumulative_hazard(subset, since, exponential_draw, np.inf)
 
 
-def state_codes_of(states: object, sample: Sample, place: str) -> list[int]:
+def state_codes_of(states: object, sample: StudySample, place: str) -> list[int]:
     """The codes of the states that a step names."""
     return [state_code(sample.truth.outline.states, state, place) for state in several(states)]
 
 
-def clock_origin(clock: str, sample: Sample) -> Times:
+def clock_origin(clock: str, sample: StudySample) -> Times:
     """The time at which one of the `CLOCKS` shows 0, for each person of a sample."""
     if clock == "forward":
         return np.zeros(sample.n)

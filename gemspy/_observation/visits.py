@@ -15,7 +15,7 @@ from gemspy._basics.states import NONE, several
 from gemspy._basics.times import latest, tidy
 from gemspy._engine.replay import SpellObserver, replay
 from gemspy._functions.arguments import PROBABILITY, Given
-from gemspy._observation.sample import Records, Sample, ranks
+from gemspy._observation.sample import Records, StudySample, rank_within_person
 from gemspy._observation.step import (
     CLOCKS,
     Step,
@@ -83,7 +83,7 @@ def visits(
     max_shift = float(as_times(jitter, name="jitter")[0])
     attends = bernoulli(step_value(attendance, "attendance", PROBABILITY))
 
-    def run(sample: Sample) -> Sample:
+    def run(sample: StudySample) -> StudySample:
         if sample.records is not None:
             raise GemspyError("A study has one schedule of visits, listed before misclassify.")
         origin = clock_origin(clock, sample)
@@ -102,7 +102,7 @@ def visits(
             sample,
             records=records.rows(attended | ~records.is_later_visit),
             dated=dated,
-            vital=bool(is_exact.any()),
+            followed_after_last_visit=bool(is_exact.any()),
             interval_censored_timers=interval_censored,
         )
 
@@ -120,7 +120,7 @@ class _RecordBatch(NamedTuple):
     state: Array
 
 
-def _exact_states(sample: Sample, exact: OneOrMore[State] | None) -> Mask:
+def _exact_states(sample: StudySample, exact: OneOrMore[State] | None) -> Mask:
     """For each state, whether entries to it are timed exactly; and a last False for `NONE`."""
     is_exact = np.append(sample.truth.outline.absorbing, False)
     if exact is not None:
@@ -130,7 +130,7 @@ def _exact_states(sample: Sample, exact: OneOrMore[State] | None) -> Mask:
 
 
 def _scheduled_visits(
-    sample: Sample, planned: Times, origin: Times, max_shift: float, is_exact: Mask
+    sample: StudySample, planned: Times, origin: Times, max_shift: float, is_exact: Mask
 ) -> list[_RecordBatch]:
     """For each planned visit, the people who could attend it, with their times and true states.
 
@@ -161,7 +161,7 @@ def _scheduled_visits(
     return batches
 
 
-def make_records(sample: Sample, exact: Mask, visits: list[_RecordBatch]) -> Records:
+def make_records(sample: StudySample, exact: Mask, visits: list[_RecordBatch]) -> Records:
     """Records of everybody's entry, of the moves that are timed exactly, and of some visits.
 
     `exact` tells for each state whether moves to it are recorded, and has a last False for `NONE`.
@@ -183,7 +183,7 @@ def make_records(sample: Sample, exact: Mask, visits: list[_RecordBatch]) -> Rec
     rows = np.flatnonzero(exact[part.target] & after_entry)
     exact_moves = _RecordBatch(
         person=part.person[rows],
-        number=2 * ranks(part.person)[rows] + 1,
+        number=2 * rank_within_person(part.person)[rows] + 1,
         time=part.exit[rows],
         event=part.event[rows],
         visit=False,
@@ -229,7 +229,9 @@ class _VariableRecorder(SpellObserver):
         self.measurements.append((occasions, people, values))
 
 
-def _true_variables(sample: Sample, records: Records, names: tuple[str, ...]) -> dict[Label, Array]:
+def _true_variables(
+    sample: StudySample, records: Records, names: tuple[str, ...]
+) -> dict[Label, Array]:
     """The true values of some variables at each record, found by running the simulation again."""
     if not names:
         return {}

@@ -14,14 +14,14 @@ import pandas as pd
 from gemspy._basics.arrays import Array, Keys, Value
 from gemspy._basics.checks import GemspyError, matching, unknown
 from gemspy._expressions.traces import Traces
-from gemspy._people.forced import Hold
+from gemspy._people.forced import ForcedValues
 from gemspy._people.past import Past
 from gemspy._people.variables import Variables
 
 #: An input that always means the current age, even in a model with a parameter called ``age``.
 CURRENT_AGE = "current age"
 #: Inputs that change as time passes.
-TIMES = frozenset({"t", "time", "age", CURRENT_AGE})
+CLOCK_INPUTS = frozenset({"t", "time", "age", CURRENT_AGE})
 #: Names that no parameter may have. A parameter may be called ``age`` or ``time``.
 RESERVED = frozenset({"t", "bl", "history", "status", "rng"})
 #: Tables of cumulative hazards, by the ``id`` of their law. The blocks of a run share them.
@@ -29,7 +29,7 @@ Tables: TypeAlias = dict[int, Any]
 
 
 @dataclass(frozen=True)
-class Switch:
+class ParameterChange:
     """An intervention's change of a parameter's value."""
 
     #: The variable that is true for the people whom it has reached; None if it holds for all.
@@ -48,7 +48,7 @@ class Setting:
     states: tuple[str, ...] = ()
     parameters: Mapping[str, Value] = field(default_factory=dict)
     #: The changes that interventions make to each parameter, in order.
-    switches: Mapping[str, list[Switch]] = field(default_factory=dict)
+    switches: Mapping[str, list[ParameterChange]] = field(default_factory=dict)
     #: The pairs of states that people can move between; None if any.
     moves: Container[tuple[int, int]] | None = None
     #: The horizon.
@@ -58,11 +58,11 @@ class Setting:
     #: Whether the people differ in nothing but their histories.
     alike: bool = False
     #: The cumulative hazard to assume past a time at which a hazard is invalid; None to raise.
-    past_faults: float | None = None
+    hazard_past_faults: float | None = None
 
     def changes_with_time(self, names: frozenset[str]) -> bool:
         """Whether any of these inputs reads a clock, and is not a parameter of that name."""
-        return any(name not in self.parameters for name in names & TIMES)
+        return any(name not in self.parameters for name in names & CLOCK_INPUTS)
 
 
 class Baseline(Mapping[Hashable, Array]):
@@ -73,7 +73,7 @@ class Baseline(Mapping[Hashable, Array]):
         #: The columns as they were before any value was forced on everybody.
         self.own = self.columns
         #: By column, the values that are forced on some people or for some time.
-        self.holds: Mapping[Hashable, tuple[Hold, ...]] = {}
+        self.holds: Mapping[Hashable, tuple[ForcedValues, ...]] = {}
         #: The names of the columns that have been read.
         self.read: set[Hashable] = set()
         self._missing: dict[Hashable, Array | None] = {}
@@ -93,7 +93,7 @@ class Baseline(Mapping[Hashable, Array]):
         some.read = self.read
         return some
 
-    def forced(self, name: Hashable, hold: Hold) -> "Baseline":
+    def forced(self, name: Hashable, hold: ForcedValues) -> "Baseline":
         """The baseline with one more intervention on a column.
 
         Values that are forced on everybody for ever replace the column, and its earlier holds.

@@ -9,7 +9,7 @@ from gemspy._basics.arrays import Array, Index, Mask
 
 
 @dataclass(eq=False)
-class Hold:
+class ForcedValues:
     """The values that one intervention forces on one variable or baseline column."""
 
     #: The variable that is true while the intervention applies; None if it always does, to all.
@@ -21,7 +21,7 @@ class Hold:
 
     def give(self, index: Index, values: Array) -> None:
         """Store the forced values of people whom the intervention has just reached."""
-        self.values = stored(self.values, index, values, len(self.given))
+        self.values = with_values_stored(self.values, index, values, len(self.given))
         self.given[index] = True
 
     def applies(self, index: Index, flags: Callable[[str], Mask]) -> Mask:
@@ -35,7 +35,7 @@ class Hold:
         return own if self.values is None else np.where(applies, self.values.take(index), own)
 
 
-def stored(column: Array | None, index: Index, values: Array, n: int) -> Array:
+def with_values_stored(column: Array | None, index: Index, values: Array, n: int) -> Array:
     """A column with new values at some positions, widened to a type that can hold them.
 
     The column is changed in place if its type is wide enough. With None, one of length n is made.

@@ -10,11 +10,11 @@ from gemspy._people.variables import Variables
 #: So many made-up columns of 0 and 1 take every combination of values, and later ones repeat them.
 _BINARY_COLUMNS = 6
 #: The number of made-up people.
-PEOPLE: int = 2**_BINARY_COLUMNS
+N_MADE_UP_PEOPLE: int = 2**_BINARY_COLUMNS
 _YOUNGEST = 20
 
 
-class MadeUp(dict[Hashable, Array]):
+class MadeUpColumns(dict[Hashable, Array]):
     """Covariates that have a column of every name, which is invented when it is first read.
 
     A name with "age" in it gets the ages from 20 to 83. Any other gets 0 and 1.
@@ -24,7 +24,7 @@ class MadeUp(dict[Hashable, Array]):
         return True
 
     def __missing__(self, name: Hashable) -> Array:
-        people = np.arange(PEOPLE)
+        people = np.arange(N_MADE_UP_PEOPLE)
         if "age" in str(name).lower():
             self[name] = people + _YOUNGEST
         else:
@@ -33,5 +33,5 @@ class MadeUp(dict[Hashable, Array]):
         return self[name]
 
 
-class MadeUpVariables(MadeUp, Variables):
-    """Variables that have values under every name, which are invented as in `MadeUp`."""
+class MadeUpVariables(MadeUpColumns, Variables):
+    """Variables that have values under every name, which are invented as in `MadeUpColumns`."""

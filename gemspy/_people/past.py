@@ -10,7 +10,7 @@ from gemspy._basics.states import NONE
 from gemspy._basics.times import tidy
 
 
-class Move(NamedTuple):
+class LoggedMove(NamedTuple):
     """People who left one state for another, or were censored in it, by one timer.
 
     ``entry`` and ``exit`` are the times at which their stays in ``state`` began and ended. The
@@ -43,13 +43,13 @@ class Past:
         self.n = n
         self.initial = initial
         self.first_entered = entered
-        self.moves: list[Move] = []
+        self.moves: list[LoggedMove] = []
         #: Each column, with the number of moves that have been applied to it.
         self._columns: dict[Hashable, tuple[Array, int]] = {}
 
-    def _unread(
+    def _column_and_new_moves(
         self, key: Hashable, first: Callable[[], Value], dtype: type = float
-    ) -> tuple[Array, list[Move]]:
+    ) -> tuple[Array, list[LoggedMove]]:
         """A column, and the moves that the caller must apply to bring it up to date.
 
         ``first`` gives the column's values before any move. Censoring is left out of the moves.
@@ -64,21 +64,21 @@ class Past:
 
     def state(self) -> Array:
         """The code of everybody's current state."""
-        column, moves = self._unread("state", lambda: self.initial, np.int16)
+        column, moves = self._column_and_new_moves("state", lambda: self.initial, np.int16)
         for move in moves:
             column[move.people] = move.target
         return column
 
     def entered(self) -> Array:
         """The time at which everybody entered their current state."""
-        column, moves = self._unread("entered", lambda: self.first_entered)
+        column, moves = self._column_and_new_moves("entered", lambda: self.first_entered)
         for move in moves:
             column[move.people] = move.exit
         return column
 
     def entry(self, state: int, first: bool, index: Array) -> Array:
         """The time of some people's first or latest entry to a state; NaN if there was none."""
-        column, moves = self._unread(
+        column, moves = self._column_and_new_moves(
             ("entry", state, first),
             lambda: np.where(self.initial == state, self.first_entered, np.nan),
         )
@@ -90,15 +90,17 @@ class Past:
 
     def visits(self, state: int, index: Array) -> Array:
         """The number of times that some people have entered a state, counting a start in it."""
-        column, moves = self._unread(("visits", state), lambda: self.initial == state, np.int64)
+        column, moves = self._column_and_new_moves(
+            ("visits", state), lambda: self.initial == state, np.int64
+        )
         for move in moves:
             if move.target == state:
                 column[move.people] += 1
         return column.take(index)
 
-    def before(self, state: int, target: int, index: Array) -> Array:
+    def time_before_moves_to(self, state: int, target: int, index: Array) -> Array:
         """Some people's total time in those stays in a state that ended with a move to a target."""
-        column, moves = self._unread(("before", state, target), lambda: 0.0)
+        column, moves = self._column_and_new_moves(("before", state, target), lambda: 0.0)
         for move in moves:
             if (move.state, move.target) == (state, target):
                 total = column[move.people] + (move.exit - move.entry)

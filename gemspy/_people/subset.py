@@ -9,7 +9,7 @@ from gemspy._basics.arrays import Array, Index, Value, pick, read_only
 from gemspy._basics.checks import GemspyError, unknown
 from gemspy._basics.times import tidy
 from gemspy._people.block import Block
-from gemspy._people.forced import Hold
+from gemspy._people.forced import ForcedValues
 
 #: A fault is put off by this share of its time, so that whatever else is due then comes first.
 _FAULT_DELAY = 1e-9
@@ -108,7 +108,7 @@ class Subset:
         self.faults.append(Fault(some, times, refuse))
         return np.asarray(times + _FAULT_DELAY * (times + np.abs(some.origin) + 1))
 
-    def kept(self, key: Hashable, gather: Callable[[], Array]) -> Array:
+    def cached(self, key: Hashable, gather: Callable[[], Array]) -> Array:
         """The read-only column that ``gather`` gives, which is called only once for each key."""
         if key not in self._kept:
             self._kept[key] = read_only(gather())
@@ -116,18 +116,18 @@ class Subset:
 
     def keys(self) -> Array:
         """The random keys of these people."""
-        return self.kept("keys", lambda: self.block.keys.take(self.index))
+        return self.cached("keys", lambda: self.block.keys.take(self.index))
 
     def column(self, name: Hashable) -> Array:
         """These people's values of a baseline column. A missing value is an error."""
-        is_missing = self.lacks(name)
+        is_missing = self.is_missing(name)
         if np.any(is_missing):
             # The error names the first such person of the block, whatever their order here.
             rows = np.where(is_missing, self.index, self.index.max() + 1)
-            raise self.gap(name, int(rows.argmin()))
-        return self.column_with_gaps(name)
+            raise self.missing_value_error(name, int(rows.argmin()))
+        return self.column_with_missing(name)
 
-    def column_with_gaps(self, name: Hashable) -> Array:
+    def column_with_missing(self, name: Hashable) -> Array:
         """These people's values of a baseline column, of which some may be missing."""
 
         def gather() -> Array:
@@ -141,9 +141,9 @@ class Subset:
                 values = hold.over(values, self.index, self.variable)
             return values
 
-        return self.kept(("bl", name), gather)
+        return self.cached(("bl", name), gather)
 
-    def lacks(self, name: Hashable) -> Value:
+    def is_missing(self, name: Hashable) -> Value:
         """Whose value of a baseline column is missing, and is not replaced by a forced one."""
         missing_in_block = self.block.baseline.gaps(name, self.place)
         if missing_in_block is None:
@@ -153,14 +153,14 @@ class Subset:
             is_missing &= ~hold.applies(self.index, self.variable)
         return is_missing
 
-    def _holds(self, name: Hashable) -> tuple[Hold, ...]:
+    def _holds(self, name: Hashable) -> tuple[ForcedValues, ...]:
         """The values that interventions force on a baseline column, in order."""
         baseline = self.block.baseline
         if not baseline.holds:
             return ()
         return baseline.holds.get(baseline.spelling(name, self.place), ())
 
-    def gap(self, name: Hashable, position: int) -> GemspyError:
+    def missing_value_error(self, name: Hashable, position: int) -> GemspyError:
         """The error for the missing baseline value of the person at a position in this subset."""
         return GemspyError(
             f"The baseline column {self.block.baseline.spelling(name, self.place)!r}, which "
@@ -174,12 +174,12 @@ class Subset:
         block = self.block
         block.variables.reads[self.label].add(name)
         if name == "state":
-            return self.kept(
+            return self.cached(
                 name, lambda: np.array(block.setting.states)[block.past.state()[self.index]]
             )
         if name not in block.variables:
             raise unknown("variable", name, [*block.variables, "state"], self.place)
-        return self.kept(("status", name), lambda: block.variables[name].take(self.index))
+        return self.cached(("status", name), lambda: block.variables[name].take(self.index))
 
     def parameter(self, name: str) -> Value:
         """The value of a variable, or of a parameter after any draws and interventions."""
@@ -187,7 +187,7 @@ class Subset:
         if name in block.variables:
             return self.variable(name)
         if name in block.setting.switches:
-            return self.kept(("switched", name), lambda: self._switched(name))
+            return self.cached(("switched", name), lambda: self._switched(name))
         return self._unswitched(name)
 
     def _switched(self, name: str, before: float = np.inf) -> Array:
@@ -213,7 +213,7 @@ class Subset:
         """A parameter before any intervention: each person's draw, or else its given value."""
         block = self.block
         if name in block.drawn:
-            return self.kept(("drawn", name), lambda: block.drawn[name].take(self.index, axis=-1))
+            return self.cached(("drawn", name), lambda: block.drawn[name].take(self.index, axis=-1))
         if name not in block.setting.parameters:
             raise unknown("parameter", name, block.setting.parameters, self.place)
         return block.setting.parameters[name]
@@ -230,7 +230,7 @@ class Subset:
                 )
             return np.asarray(pick(self.block.start, self.index) - age, dtype=float)
 
-        return self.kept("birth", gather)
+        return self.cached("birth", gather)
 
     def clock_offset(self, name: str) -> Value:
         """The reading of the clock ``"time"`` or ``"age"`` when ``t`` is 0."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from gemspy._basics.arrays import Array, Index, Value
 from gemspy._basics.checks import GemspyError, plain
-from gemspy._people.forced import Hold, stored
+from gemspy._people.forced import ForcedValues, with_values_stored
 
 #: The first so many distinct texts of a variable are stored once, and shared by their people.
 _MAX_SHARED_TEXTS = 6
@@ -23,7 +23,7 @@ class Variables(dict[str, Array]):
         #: The variables that may be NaN, because their first value is.
         self._may_be_nan: set[str] = set()
         #: For each variable, the interventions that force its value, so that actions cannot.
-        self._forced: dict[str, list[Hold]] = {}
+        self._forced: dict[str, list[ForcedValues]] = {}
         #: For each forced variable, the values that people had before it was forced.
         self._own: dict[str, Array] = {}
         #: The variables that have been read, by the label of the subset that read them.
@@ -37,17 +37,19 @@ class Variables(dict[str, Array]):
         if values.dtype.kind == "f" and np.isnan(values.min()):
             self._may_be_nan.add(name)
 
-    def force(self, name: str, hold: Hold) -> None:
+    def force(self, name: str, hold: ForcedValues) -> None:
         """Keep actions from changing a variable, for the people to whom a hold applies."""
         self._forced.setdefault(name, []).append(hold)
 
-    def keep_own(self, name: str, index: Index) -> None:
+    def save_unforced(self, name: str, index: Index) -> None:
         """Save some people's values of a variable before it is forced, unless it already is."""
         for hold in self._forced[name]:
             index = index[~hold.applies(index, self._flags(index))]
-        self._own[name] = stored(self._own.get(name), index, self[name][index], len(self[name]))
+        self._own[name] = with_values_stored(
+            self._own.get(name), index, self[name][index], len(self[name])
+        )
 
-    def without(self, name: str, ending: Hold, index: Index) -> Array:
+    def values_after_release(self, name: str, ending: ForcedValues, index: Index) -> Array:
         """Some people's values of a variable once a hold ends: another hold's, or their own."""
         values = self._own[name].take(index)
         for hold in self._forced[name]:
@@ -66,7 +68,9 @@ class Variables(dict[str, Array]):
             values = np.where(held, self[name][index], values)
         return values
 
-    def make_room(self, name: str, values: Array, index: Index, first: int, place: str) -> None:
+    def check_and_widen(
+        self, name: str, values: Array, index: Index, first: int, place: str
+    ) -> None:
         """Check the values that an action returned, and widen the variable's type to hold them.
 
         Without that, 0.5 could be stored as 0. ``index`` has the people's positions in the block,

@@ -101,6 +101,6 @@ def _write_table(ax: Axes, ticks: Times, rows: Mapping[str, Array], *, name_rows
     for row, (name, numbers) in enumerate(rows.items(), 1):
         down = -_TOP_GAP - _ROW_HEIGHT * row
         if name_rows:
-            write(style.literal(name), 0, "axes fraction", (-indent, down), ha="right")
+            write(style.escape_mathtext(name), 0, "axes fraction", (-indent, down), ha="right")
         for tick, number in zip(ticks, numbers, strict=True):
             write(f"{number:,}", tick, "data", (0, down), ha="center")

@@ -142,14 +142,14 @@ def _label_line_axes(axes: Array, curves: Curves, titles: list[str] | None) -> N
         y_label = "Probability of being in state"
     else:
         y_label = curves.type
-    x_label = style.timed("Time", curves.axis.unit)
+    x_label = style.time_label("Time", curves.axis.unit)
     highest = max(panel.dataLim.y1 for panel in axes)
     top = min(highest * 1.05, 1.02) or 1
     for position, panel in enumerate(axes):
         spec = panel.get_subplotspec()
         leftmost = position == 0 or (spec is not None and spec.is_first_col())
         title = titles[position] if titles else None
-        style.tidy(panel, x_label, y_label if leftmost else "", title)
+        style.label_axes(panel, x_label, y_label if leftmost else "", title)
         panel.margins(x=0)
         if is_difference:
             panel.axhline(0, color=style.INK, linewidth=0.6, zorder=1)
@@ -201,7 +201,9 @@ def _draw_stacked(
             step="post" if curves.axis.stepwise else None,
         )
         y_label = "Share of people" if panel is axes[0] else ""
-        style.tidy(panel, style.timed("Time", curves.axis.unit), y_label, title=group or None)
+        style.label_axes(
+            panel, style.time_label("Time", curves.axis.unit), y_label, title=group or None
+        )
         panel.margins(0)
     # Each state is named at the middle of its area, at the end of the last panel.
     final_shares = shares.to_numpy()[-1]
@@ -240,7 +242,7 @@ def plot_overlay(lines: Curves, points: Curves, names: tuple[str, str], ax: Axes
     point_key = Line2D(
         [], [], color=style.INK, marker="o", linestyle="", markersize=4, markerfacecolor="white"
     )
-    style.tidy(ax, style.timed("Time", lines.axis.unit), "Probability of being in state")
+    style.label_axes(ax, style.time_label("Time", lines.axis.unit), "Probability of being in state")
     style.legend(ax, [*handles, line_key, point_key], [*lines.states, *names], beside=True)
     style.footnote(ax, f"Bars are the {values.interval}")
     return ax

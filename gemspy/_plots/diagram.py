@@ -16,7 +16,7 @@ import numpy as np
 
 from gemspy._basics.arrays import Array
 from gemspy._basics.states import NONE
-from gemspy._laws.composite import Scaled, TimeScaled
+from gemspy._laws.composite import ProportionalHazardsLaw, TimeVaryingRatioLaw
 from gemspy._model.cycles import CycleStep
 from gemspy._model.definition import Definition
 from gemspy._model.describe import some_states
@@ -193,7 +193,7 @@ def _sources_by_target(timer: Timer) -> dict[int, tuple[int, ...]]:
 
 def _probability_caption(model: Definition, step: CycleStep, source: int, target: int) -> str:
     """The probability of a move in one cycle, or no text if it is not one fixed number."""
-    entry = step.whole or step.rows[source].get(target)
+    entry = step.whole_matrix or step.rows[source].get(target)
     value = None if entry is None else entry.lookup(model.parameters, {}, "")
     if isinstance(value, np.ndarray) and value.ndim == 2:
         value = value[source, target]
@@ -214,7 +214,7 @@ def _timer_caption(model: Definition, timer: Timer) -> str:
         named_function = re.match(r"\w+\((?!function\()([a-zA-Z]\w*)\(", repr(law))
         if named_function:
             caption = named_function[1]
-    if isinstance(timer.law, Scaled | TimeScaled):
+    if isinstance(timer.law, ProportionalHazardsLaw | TimeVaryingRatioLaw):
         caption += " × ratio"
     if timer.clock != "reset":
         caption += f"\n{timer.clock} clock"
@@ -297,7 +297,9 @@ def _axes_for(layout: Layout, ax: Axes | Figure | None) -> Axes:
 
 def _write(ax: Axes, centre: complex, text: str, **properties: object) -> None:
     """Write centred text over the boxes and lines."""
-    artist = ax.text(centre.real, centre.imag, style.literal(text), ha="center", va="center")
+    artist = ax.text(
+        centre.real, centre.imag, style.escape_mathtext(text), ha="center", va="center"
+    )
     artist.update({"zorder": 4, "in_layout": False, **properties})
 
 

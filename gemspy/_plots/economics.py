@@ -50,7 +50,7 @@ def plot_evpi(table: pd.DataFrame, labels: OutcomeLabels, ax: Axes | None) -> Ax
     ax.fill_between(
         table.index, table["lower"], table["upper"], color=style.colour(0), alpha=0.22, linewidth=0
     )
-    style.tidy(ax, labels.wtp, "EVPI per person")
+    style.label_axes(ax, labels.wtp, "EVPI per person")
     _use_plain_numbers(ax)
     return ax
 
@@ -81,7 +81,7 @@ def plot_acceptability(
         (line,) = ax.plot(column.index, shares, marker=marker, markevery=isolated, **line_style)
         lines[name] = line
     measure = "of being the best" if chosen is None else "that the choice is the best"
-    style.tidy(ax, labels.wtp, f"Probability {measure}")
+    style.label_axes(ax, labels.wtp, f"Probability {measure}")
     title = "" if chosen is None else "Best on average"
     style.legend(ax, list(lines.values()), list(lines), title)
     ax.set_ylim(-0.02, 1.02)
@@ -117,7 +117,9 @@ def plot_plane(
     if wtp is not None:
         handles.append(ax.axline((0, 0), slope=wtp, color="#666666", linestyle="--", linewidth=1))
         names.append(f"{wtp:,.10g} per {labels.unit}")
-    style.tidy(ax, f"{labels.effects} gained over {first}", f"Added {labels.cost} over {first}")
+    style.label_axes(
+        ax, f"{labels.effects} gained over {first}", f"Added {labels.cost} over {first}"
+    )
     style.legend(ax, handles, names, beside=True)
     _use_plain_numbers(ax)
     return ax
@@ -152,7 +154,7 @@ def plot_frontier(
         style.footnote(ax, f"Bars are the {errors.attrs['interval']}")
     _name_strategies(ax, table, cost, effect)
     ax.margins(0.1)
-    style.tidy(ax, x=titles[0], y=titles[1])
+    style.label_axes(ax, x=titles[0], y=titles[1])
     style.legend(ax, list(handles.values()), list(handles))
     _use_plain_numbers(ax)
     return ax
@@ -165,7 +167,7 @@ def _name_strategies(ax: Axes, table: pd.DataFrame, cost: str, effect: str) -> N
         # points nor under the first, whose name would have no room on the left.
         above = row["status"] == "frontier" and row[cost] > table[cost].min()
         ax.annotate(
-            style.literal(name),
+            style.escape_mathtext(name),
             xy=(row[cost], row[effect]),
             xytext=(-4, 4) if above else (0, -6),
             textcoords="offset points",
@@ -196,12 +198,12 @@ def plot_tornado(table: pd.DataFrame, wtp: float, labels: OutcomeLabels, ax: Axe
         # The decision changes where the incremental net benefit crosses 0.
         ax.axvline(0, color=style.INK, linewidth=0.8, linestyle="--")
     _use_plain_numbers(ax)
-    style.tidy(ax, f"Incremental net benefit at {wtp:,.10g} per {labels.unit}", "")
+    style.label_axes(ax, f"Incremental net benefit at {wtp:,.10g} per {labels.unit}", "")
     names = [
         f"{name} ({_short_number(row['low'])} to {_short_number(row['high'])})"
         for name, row in table.iterrows()
     ]
-    ax.set_yticks(rows, map(style.literal, names), fontsize="small")
+    ax.set_yticks(rows, map(style.escape_mathtext, names), fontsize="small")
     ax.set_ylim(len(table) - 0.4, -0.6)
     ax.grid(False)
     ax.locator_params(axis="x", nbins=4, steps=[1, 2, 3, 4, 5, 10], min_n_ticks=3)

@@ -28,7 +28,7 @@ class FitPanel:
     clock: str
     times: Array
     #: The Nelson–Aalen estimate at those times.
-    seen: Estimates
+    nelson_aalen: Estimates
     fitted: Array
 
 
@@ -37,15 +37,15 @@ def plot_fit(panels: Sequence[FitPanel], unit: str | None, ax: style.GivenAxes) 
     axes = style.panel_axes(ax, len(panels), share=False)
     for own_ax, panel in zip(axes, panels, strict=True):
         times = panel.times
-        seen = panel.seen
+        seen = panel.nelson_aalen
         own_ax.fill_between(times, seen.lower, seen.upper, step="post", color=style.BAND, lw=0)
         lines = own_ax.step(times, seen.estimate, where="post", color=style.INK, linewidth=1)
         lines += own_ax.plot(times, panel.fitted, color=style.FITTED)
-        x_label = style.timed(_CLOCK_TITLES[panel.clock], unit)
-        style.tidy(own_ax, x_label, "Cumulative hazard", title=panel.name)
+        x_label = style.time_label(_CLOCK_TITLES[panel.clock], unit)
+        style.label_axes(own_ax, x_label, "Cumulative hazard", title=panel.name)
         style.legend(own_ax, lines, ["Nelson–Aalen", panel.family.replace("_", " ")])
         own_ax.set_ylim(bottom=0)
-    style.footnote(axes, f"Bands are the {panels[0].seen.interval}")
+    style.footnote(axes, f"Bands are the {panels[0].nelson_aalen.interval}")
     return axes
 
 
@@ -79,7 +79,9 @@ def plot_ratios(ratios: pd.DataFrame, kinds: pd.Series, ax: style.GivenAxes) -> 
     ax.set(xscale="log", ylim=(row_count - 0.3, -0.7))
     _set_ratio_ticks(ax)
     _label_rows(ax, labels, figures)
-    style.tidy(ax, "Ratio" if mixed_kinds else f"{kinds[transitions[0]].capitalize()} ratio", "")
+    style.label_axes(
+        ax, "Ratio" if mixed_kinds else f"{kinds[transitions[0]].capitalize()} ratio", ""
+    )
     ax.grid(False, axis="y")
     style.footnote(ax, f"Lines are the {ratios.attrs['interval']}")
     return np.array([ax], object)
@@ -101,7 +103,7 @@ def _set_ratio_ticks(ax: Axes) -> None:
 def _label_rows(ax: Axes, labels: Sequence[str], figures: Sequence[str]) -> None:
     """Write labels left of the rows and figures right of them. A row without figures is bold."""
     rows = range(len(labels))
-    ax.set_yticks(rows, [style.literal(label) for label in labels])
+    ax.set_yticks(rows, [style.escape_mathtext(label) for label in labels])
     for label, figure in zip(ax.get_yticklabels(), figures, strict=True):
         label.set_fontweight("normal" if figure else "bold")
     right = ax.secondary_yaxis("right")

@@ -65,12 +65,12 @@ def line(number: int, *, dashed: bool = False) -> LineStyle:
     return {"color": colour(number), "linestyle": _DASHES[pattern % len(_DASHES)], "linewidth": 1.8}
 
 
-def timed(label: str, unit: str | None) -> str:
+def time_label(label: str, unit: str | None) -> str:
     """The label of an axis of time with any unit added, as in "Time (years)"."""
     return f"{label} ({unit})" if unit else label
 
 
-def literal(text: object) -> str:
+def escape_mathtext(text: object) -> str:
     """Text that matplotlib will not read as mathematics."""
     return str(text).replace("$", r"\$")
 
@@ -115,12 +115,12 @@ def panel_axes(ax: GivenAxes, count: int, *, share: bool = True) -> Array:
     return np.array(panels, dtype=object)
 
 
-def tidy(ax: Axes, x: str, y: str, title: str | None = None) -> None:
+def label_axes(ax: Axes, x: str, y: str, title: str | None = None) -> None:
     """Label the axes, hide the top and right of the frame, and add a light horizontal grid."""
-    ax.set_xlabel(literal(x))
-    ax.set_ylabel(literal(y))
+    ax.set_xlabel(escape_mathtext(x))
+    ax.set_ylabel(escape_mathtext(y))
     if title is not None:
-        ax.set_title(literal(title), fontsize="medium")
+        ax.set_title(escape_mathtext(title), fontsize="medium")
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(axis="y", color="#e6e6e6", linewidth=0.6)
     ax.set_axisbelow(True)
@@ -140,7 +140,7 @@ def legend(
     box = ax.legend(
         handles,
         ["x"] * len(labels),
-        title=literal(title) or None,
+        title=escape_mathtext(title) or None,
         frameon=False,
         fontsize="small",
         title_fontsize="small",
@@ -149,7 +149,7 @@ def legend(
         bbox_to_anchor=(1.01, 1) if beside else None,
     )
     for text, label in zip(box.get_texts(), labels, strict=True):
-        text.set_text(literal(label))
+        text.set_text(escape_mathtext(label))
 
 
 def label_ends(
@@ -158,7 +158,7 @@ def label_ends(
     """Write names right of the axes, as near to these heights as they can be without overlap."""
     from gemspy._plots.artists import EndLabels
 
-    texts = [literal(textwrap.fill(name, 26, break_long_words=False)) for name in names]
+    texts = [escape_mathtext(textwrap.fill(name, 26, break_long_words=False)) for name in names]
     ax.legend_ = EndLabels(ax, texts, np.nan_to_num(heights), colours)
 
 
@@ -176,7 +176,7 @@ def footnote(axes: Axes | Array, text: str, below: float = 0.0) -> None:
     axes = np.ravel(np.array(axes, dtype=object))
     ax = min(axes, key=lambda one: (round(one.get_position().y0, 2), one.get_position().x0))
     note = ax.annotate(
-        literal(text),
+        escape_mathtext(text),
         xy=(0, 0),
         xytext=(0, -6 - below),
         xycoords=("axes fraction", ax.xaxis.label),
@@ -192,7 +192,7 @@ def footnote(axes: Axes | Array, text: str, below: float = 0.0) -> None:
         ax.texts[-1].set_alpha(0)
 
 
-def picture(
+def render_image(
     draw: Callable[[Figure], object], kind: str, size: tuple[float, float] = (5.4, 3.6)
 ) -> bytes:
     """The bytes of an image file, of the `kind` "png" or "svg", with what `draw` puts on a figure.

@@ -99,10 +99,12 @@ def plot_timelines(
         names.append("censored")
 
     y_label = f"Person ({by})" if by else "Person"
-    style.tidy(ax, style.timed("Time", histories.outline.unit), y_label)
+    style.label_axes(ax, style.time_label("Time", histories.outline.unit), y_label)
     ax.grid(False)
     step = math.ceil(len(chosen) / _MOST_LABELS)
-    ax.set_yticks(range(0, len(chosen), step), map(style.literal, labels[::step]), fontsize="small")
+    ax.set_yticks(
+        range(0, len(chosen), step), map(style.escape_mathtext, labels[::step]), fontsize="small"
+    )
     ax.set_ylim(len(chosen) - 0.4, -0.6)
     style.legend(ax, handles, names, beside=True)
     return ax
@@ -122,7 +124,7 @@ def _bars_and_marks(histories: HistoryTable, chosen: Index) -> tuple[_StayBars, 
         part = part.select(is_chosen)
         row_of = row_of[is_chosen]
         bars.append((row_of[part.person], part.state, part.entry, part.exit, part.target))
-        person, state, since = part.rests(histories.outline.absorbing)
+        person, state, since = part.absorptions(histories.outline.absorbing)
         marks.append((row_of[person], state, since))
     stays = _StayBars._make(map(np.concatenate, zip(*bars, strict=True)))
     absorptions = _AbsorptionMarks._make(map(np.concatenate, zip(*marks, strict=True)))

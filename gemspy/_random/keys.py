@@ -19,7 +19,7 @@ from gemspy._basics.arrays import Array, Index, Keys, Value
 from gemspy._basics.checks import whole_number
 
 #: In every release, a seed gives the same times to within this relative error.
-REPRODUCIBLE = 1e-5
+REPRODUCIBILITY_TOLERANCE = 1e-5
 #: SplitMix64's increment, which is 2**64 divided by the golden ratio.
 _GOLDEN = 0x9E3779B97F4A7C15
 #: Reduces a Python integer modulo 2**64, as NumPy's unsigned arithmetic does by itself.

@@ -87,7 +87,7 @@ def image(
     draw: Callable[["Figure"], object], alt_text: str, size: tuple[float, float] = (5.4, 3.6)
 ) -> str:
     """What `draw` puts on a figure of this size in inches, as an SVG held in the page itself."""
-    svg = style.picture(draw, "svg", size)
+    svg = style.render_image(draw, "svg", size)
     # `draw` may have resized the figure, so the width is read from the file.
     width = float(svg.partition(b'width="')[2].partition(b"pt")[0])
     css_class = "large" if width > _LARGE_IMAGE else ""

@@ -18,7 +18,7 @@ _BYTES_PER_POINT = 2000
 CURVES = ("transition_probabilities", "cumulative_incidence")
 
 
-def overview(times: Numbers | None) -> dict[str, Callable[[object], Any]]:
+def standard_results(times: Numbers | None) -> dict[str, Callable[[object], Any]]:
     """From the name of each standard result to the function of the histories that gives it.
 
     They are functions so that a cohort that is not kept can work them out as it is simulated.

@@ -21,7 +21,7 @@ from gemspy._model.specification import Specification
 from gemspy._model.timers import Transition
 from gemspy._plots.diagram import plot_diagram
 from gemspy._report import html
-from gemspy._report.overview import curve_times, overview
+from gemspy._report.overview import curve_times, standard_results
 from gemspy._storage.saved import SavedTable
 
 if TYPE_CHECKING:
@@ -61,12 +61,12 @@ def report(
     with whole_file(path, overwrite) as draft:
         if times is None:
             times = curve_times(unwrap(self))
-        results = {name: compute(self) for name, compute in overview(times).items()}
-        draft.write_text(page(results, title), "utf-8")
+        results = {name: compute(self) for name, compute in standard_results(times).items()}
+        draft.write_text(report_html(results, title), "utf-8")
 
 
-def page(results: Mapping[str, Any], title: str | None) -> str:
-    """The HTML of the report, from the result of each function in `overview`, by name."""
+def report_html(results: Mapping[str, Any], title: str | None) -> str:
+    """The HTML of the report, from the result of each function in `standard_results`, by name."""
     histories: HistoryTable = unwrap(results["histories"])
     length_of_stay = results["length_of_stay"]
     counts = results["summary"].rename(columns={"mean_entry": "mean entry"})

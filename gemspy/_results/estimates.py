@@ -55,7 +55,7 @@ class Estimates:
         return labelled(pd.DataFrame(columns, index=index), self.interval)
 
 
-def by_person(interval: str, clustered: bool = True) -> str:
+def note_clustering(interval: str, clustered: bool = True) -> str:
     """The description of an interval, with a note added if its errors are clustered by person."""
     return f"{interval} (clustered by person)" if clustered else interval
 
@@ -69,7 +69,7 @@ def labelled(table: pd.DataFrame, interval: str) -> pd.DataFrame:
     return table
 
 
-def keyed(tables: Mapping[_Key, pd.DataFrame], name: str) -> pd.DataFrame:
+def concat_with_keys(tables: Mapping[_Key, pd.DataFrame], name: str) -> pd.DataFrame:
     """Tables stacked into one, with their keys as the first level, `name`, of the index."""
     table: pd.DataFrame = pd.concat(list(tables.values()), keys=range(len(tables)), names=[name])
     # Keys that are tuples stay one level.
@@ -174,7 +174,7 @@ def across_draws(estimate: Array, each: Array, noise: Array) -> Estimates:
         warn(
             f"Monte Carlo noise makes up about {noise_share:.0%} of the variance across the "
             f"{draws:,} draws, so the band overstates parameter uncertainty: the groups are too "
-            "small. Simulate more people for each draw. parameter_sd has the noise taken out."
+            "small. Simulate more people for each draw."
         )
     return Estimates(
         estimate=estimate,

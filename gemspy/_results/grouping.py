@@ -20,7 +20,7 @@ class Grouping:
     """The curve in which each state counts. A state that is in no group has its own."""
 
     #: From each state, in order, to the name of its curve.
-    homes: Mapping[str, str]
+    curve_of_state: Mapping[str, str]
 
     @classmethod
     def of(cls, states: Sequence[str], given: GivenGroups | None = None) -> "Grouping":
@@ -49,23 +49,23 @@ class Grouping:
 
     def within(self, states: Sequence[str]) -> "Grouping":
         """The grouping of only some of the states."""
-        return Grouping({state: self.homes[state] for state in states})
+        return Grouping({state: self.curve_of_state[state] for state in states})
 
     @property
     def names(self) -> list[str]:
         """The names of the curves, in order. A group takes the place of its first state."""
-        return list(dict.fromkeys(self.homes.values()))
+        return list(dict.fromkeys(self.curve_of_state.values()))
 
     @property
     def merges(self) -> bool:
         """Whether any curve has several states."""
-        return len(self.names) < len(self.homes)
+        return len(self.names) < len(self.curve_of_state)
 
     @property
     def codes(self) -> Codes:
         """The position of each state's curve."""
         position = {name: k for k, name in enumerate(self.names)}
-        return np.array([position[name] for name in self.homes.values()], CODE)
+        return np.array([position[name] for name in self.curve_of_state.values()], CODE)
 
     @property
     def matrix(self) -> Array:

@@ -10,7 +10,7 @@ from gemspy._basics.checks import GemspyError, listed, unknown, warn
 from gemspy._basics.fronts import unwrap
 from gemspy._engine.request import FirstStates, Request
 from gemspy._model.definition import Definition
-from gemspy._model.drawing import differences_lost
+from gemspy._model.drawing import differences_hidden_by_draws
 from gemspy._model.rewards import Rewards
 from gemspy._screening.screening import Screening
 
@@ -102,7 +102,7 @@ def _own_outcomes(models: Mapping[str, Definition]) -> _GivenOutcomes:
 def _warn_of_lost_differences(models: Mapping[str, Model]) -> None:
     """Warn where two scenarios differ in a parameter's value, but share its draws."""
     for first, second in combinations(models, 2):
-        parameters = differences_lost(unwrap(models[first]), unwrap(models[second]))
+        parameters = differences_hidden_by_draws(unwrap(models[first]), unwrap(models[second]))
         if parameters:
             warn(
                 f"{first!r} and {second!r} give {listed(parameters)} different values but the same "

@@ -16,7 +16,7 @@ from gemspy._basics.checks import GemspyError, as_times, one_of, unknown
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Label, Numbers
 from gemspy._economics.decision import ComparedOutcomes
-from gemspy._economics.simulated import Simulated
+from gemspy._economics.simulated import SimulatedAnalysis
 from gemspy._engine.request import GivenTimes, Request, Workers
 from gemspy._engine.table import simulate
 from gemspy._estimators.probabilities import CurvesByGroup, StateProbabilities
@@ -29,7 +29,7 @@ from gemspy._model.rewards import Rewards
 from gemspy._random.keys import choose_seed
 from gemspy._results.curves import INCIDENCE, OCCUPANCY
 from gemspy._results.display import Displayed, people
-from gemspy._results.estimates import keyed
+from gemspy._results.estimates import concat_with_keys
 from gemspy._results.grouping import GivenGroups, Grouping
 from gemspy._scenarios.arguments import (
     GivenFirstStates,
@@ -219,7 +219,10 @@ class Comparison(Displayed, Mapping[str, Cohort]):
     def _display(self) -> list[str | pd.DataFrame]:
         first = self[self.reference]
         title = f"Comparison on {people(first.size)}, to {first.follow_up:g}, seed {self.seed}"
-        return [title, keyed({name: cohort.summary() for name, cohort in self.items()}, "scenario")]
+        return [
+            title,
+            concat_with_keys({name: cohort.summary() for name, cohort in self.items()}, "scenario"),
+        ]
 
     @property
     def time_to_state(self) -> pd.DataFrame:
@@ -382,4 +385,4 @@ class Comparison(Displayed, Mapping[str, Cohort]):
         """
         models = {name: table.plan.model for name, table in self._tables.items()}
         given = rewards_by_scenario(models, rewards)
-        return ComparedOutcomes(Simulated.of(self._tables, given, discount, by))
+        return ComparedOutcomes(SimulatedAnalysis.of(self._tables, given, discount, by))

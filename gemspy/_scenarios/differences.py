@@ -38,7 +38,7 @@ def difference_estimator(
     grid = CountingGrid(combined, times)
     names = grouping.names
     # The two models may number their states differently, so both are recoded to the curves.
-    curve_of_state = dict(zip(grouping.homes, grouping.codes, strict=True))
+    curve_of_state = dict(zip(grouping.curve_of_state, grouping.codes, strict=True))
     scenario_codes = np.array([curve_of_state[state] for state in scenario.states])
     reference_codes = np.array([curve_of_state[state] for state in reference.states])
 
@@ -55,7 +55,7 @@ def difference_estimator(
             return of_means(moments[:, points], scenario.interval)
 
         title = f"Difference in {kind.lower()}"
-        estimates = estimates_at(grid.back)
+        estimates = estimates_at(grid.positions)
         return StateProbabilities(times, names, estimates, title, grid.axis(estimates_at))
 
     return Estimator(count, finish)

@@ -16,7 +16,7 @@ from gemspy._histories.parts import Part
 from gemspy._model.definition import Definition
 from gemspy._plots.economics import plot_frontier
 from gemspy._results.display import Displayed
-from gemspy._results.estimates import keyed
+from gemspy._results.estimates import concat_with_keys
 from gemspy._screening.component import Screener
 from gemspy._screening.measures import screening_measures
 
@@ -91,7 +91,7 @@ def compared_screening(
 
     def finish(totals: Array) -> ComparedScreening:
         return ComparedScreening(
-            keyed(dict(zip(names, both.finish(totals), strict=True)), "scenario")
+            concat_with_keys(dict(zip(names, both.finish(totals), strict=True)), "scenario")
         )
 
     return Estimator(both.count, finish)

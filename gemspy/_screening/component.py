@@ -7,8 +7,8 @@ import numpy as np
 from gemspy._basics.arrays import Index, Keys, Times, Value
 from gemspy._basics.checks import GemspyError, listed, warn
 from gemspy._basics.states import NONE
-from gemspy._engine.control import Again, Component, Control, Firing
-from gemspy._engine.observer import Observe, Observer
+from gemspy._engine.control import Component, Control, Firing, Resimulate
+from gemspy._engine.observer import Observer, ObserverFactory
 from gemspy._laws.schedules import Appointment
 from gemspy._model.definition import Definition
 from gemspy._model.graph import Graph
@@ -105,13 +105,13 @@ class Screener(Component):
     #: One of the strategy's choices; None to invite nobody.
     survival: str | None
 
-    def control(self, block: Block, again: Again) -> Control:
+    def control(self, block: Block, again: Resimulate) -> Control:
         """That of a block whose people have just joined."""
         return _Screened(self, block, again) if self.survival else Control(block)
 
 
 class _Screened(Control):
-    def __init__(self, screener: Screener, block: Block, again: Again) -> None:
+    def __init__(self, screener: Screener, block: Block, again: Resimulate) -> None:
         super().__init__(block)
         programme = screener.programme
         self.lead = LeadTime(
@@ -131,7 +131,7 @@ class _Screened(Control):
         """When symptoms would have come, had detection changed nothing."""
         return self.again(replace(self.screener, survival="unchanged"), people).variables[SYMPTOMS]
 
-    def watch(self, observe: Observe | None) -> Observer:
+    def make_observer(self, observe: ObserverFactory | None) -> Observer:
         self.lead.inner = (
             None if observe is None else observe(replace(self.block, past=self.history))
         )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from gemspy._basics.checks import GemspyError, listed
 from gemspy._basics.inputs import OneOrMore, State
 from gemspy._basics.states import NONE, several, state_code
-from gemspy._histories.coding import SOUNDS_FINAL
+from gemspy._histories.coding import ABSORBING_NAME
 from gemspy._model.definition import Definition
 
 
@@ -111,18 +111,18 @@ def _symptomatic(
 ) -> set[int]:
     """Where symptoms lead, if the moves leave no doubt."""
     graph, states = model.graph, model.states
-    anyway = {target for state in early for target in graph.leads[state]}
+    anyway = {target for state in early for target in graph.successors[state]}
     deaths = {
         state
         for state, name in enumerate(states)
-        if graph.absorbing[state] and (state in anyway or SOUNDS_FINAL.search(name))
+        if graph.absorbing[state] and (state in anyway or ABSORBING_NAME.search(name))
     }
     settled = (deaths | early | findable.keys()) - named
-    exits = [set(graph.leads[state]) - settled for state in findable]
+    exits = [set(graph.successors[state]) - settled for state in findable]
     known = set[int]().union(*exits)
     # A state may as well be a later stage that nobody knows of, or another disease.
     doubtful = {state for one in exits if len(one) > 1 for state in one}
-    doubtful |= {state for state in known if set(graph.leads[state]) - known - named - settled}
+    doubtful |= {state for state in known if set(graph.successors[state]) - known - named - settled}
     if doubtful := doubtful - named:
         raise GemspyError(
             f"It is not clear whether people in {listed(states[s] for s in sorted(doubtful))} have "

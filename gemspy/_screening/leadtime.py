@@ -14,7 +14,7 @@ from gemspy._engine.observer import Observer
 from gemspy._model.graph import Graph
 from gemspy._model.timers import Timer
 from gemspy._people.block import Block
-from gemspy._people.past import Move, Past
+from gemspy._people.past import LoggedMove, Past
 from gemspy._random.keys import key_shift
 from gemspy._screening.disease import Disease
 from gemspy._screening.programme import DETECTED, SYMPTOMS
@@ -101,7 +101,7 @@ class LeadTime(Observer):
             self.inner.moving(index, now, state, target)
         timer = NONE if target == NONE else self.timer.code
         self.shown.moves.append(
-            Move(state, target, timer, index, self.shown.entered().take(index), now)
+            LoggedMove(state, target, timer, index, self.shown.entered().take(index), now)
         )
 
     def firing(self, timer: Timer, index: Index, now: Value) -> None:
@@ -139,9 +139,9 @@ class LeadTime(Observer):
             self.block.variables[SYMPTOMS][index[some]] = pick(now, some)
             self.leading[index[some]] = False
 
-    def cares(self, variable: str) -> bool:
+    def watches_variable(self, variable: str) -> bool:
         """Whether the observer behind does."""
-        return self.inner is not None and self.inner.cares(variable)
+        return self.inner is not None and self.inner.watches_variable(variable)
 
     def changing(self, index: Index, now: Value) -> None:
         """Pass it on."""

@@ -10,7 +10,7 @@ from gemspy._basics.checks import GemspyError, as_times, matching, warn
 from gemspy._basics.times import slack
 from gemspy._estimators.bands import Bands
 from gemspy._estimators.ratios import of_ratios, ratio_sums
-from gemspy._estimators.risk_sets import births
+from gemspy._estimators.risk_sets import birth_times
 from gemspy._estimators.tally import Estimator
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
@@ -63,7 +63,7 @@ def screening_measures(
     def terms(before: Part, after: Part) -> dict[str, tuple[Array, Array]]:
         old, new = (_Lives(part, outline, disease, fatal) for part in (before, after))
         aged = matching("age", before.baseline) in before.baseline
-        birth = births(before, "screening") if aged else 0.0
+        birth = birth_times(before, "screening") if aged else 0.0
         eligible = np.minimum(old.diagnosis, old.end) - birth >= from_age - slack(from_age, birth)
         nothing, everybody = np.zeros(before.n), np.ones(before.n, bool)
         screens, confirms, false, false_healthy = (

@@ -12,7 +12,7 @@ from gemspy._random.keys import uniform
 from gemspy._screening.disease import Disease
 from gemspy._screening.strategy import INTERVAL, Strategy
 from gemspy._screening.tests import Accuracy
-from gemspy._workers.parallel import heed_stop
+from gemspy._workers.parallel import raise_if_cancelled
 
 TEST, CONFIRM = "screening test", "confirmatory test"
 #: Variables: times, which are infinite if there is none, and counts.
@@ -110,7 +110,7 @@ class Invitations:
         age = np.array(spread(first, len(subset)), float)
         asked, rounds = np.arange(len(subset) * (attendance.constant != 1)), 0
         while len(asked := asked[age[asked] < earliest(pick(stop, asked))]):
-            heed_stop()
+            raise_if_cancelled()
             some, when = subset.take(asked), self._time(age[asked], pick(birth, asked))
             missed = uniform(some.keys(), "attendance", time_bits(when)) >= attendance(some, when)
             asked, when, rounds = asked[missed], when[missed], rounds + 1

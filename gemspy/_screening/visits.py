@@ -6,7 +6,7 @@ from gemspy._basics.arrays import Array, Index, Mask, Times, Value, pick, spread
 from gemspy._basics.states import CODE, NONE
 from gemspy._basics.times import earliest, time_bits
 from gemspy._engine.control import Firing
-from gemspy._model.actions import Expectation, OwnAction
+from gemspy._model.actions import BuiltinAction, Expectation
 from gemspy._people.block import Block
 from gemspy._people.subset import Subset
 from gemspy._random.keys import uniform
@@ -33,7 +33,7 @@ def _counted(subset: Subset, added: dict[str, Array]) -> dict[str, Array]:
     return {name: subset.variable(name) + more for name, more in added.items() if more.any()}
 
 
-class Visit(OwnAction):
+class Visit(BuiltinAction):
     """One use of a test. It fires for people who are all in one state."""
 
     def __init__(self, programme: Programme, test: Accuracy) -> None:

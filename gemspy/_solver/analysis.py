@@ -8,8 +8,8 @@ import numpy as np
 
 from gemspy._basics.arrays import Array, Times, Value
 from gemspy._basics.inputs import Label
-from gemspy._economics.analysis import SOLVED, Analysis, Means, Scenario, Source
-from gemspy._economics.ledger import Account, accounts_of, parts_of
+from gemspy._economics.accounts import Account, accounts_of, split_accounts
+from gemspy._economics.analysis import SOLVED, Analysis, Means, RewardSource, Scenario
 from gemspy._engine.joining import checked_start
 from gemspy._estimators.jumps import cycle_steps
 from gemspy._estimators.probabilities import StateProbabilities
@@ -116,11 +116,13 @@ class SolvedAnalysis(Analysis):
         """The mean outcomes of all scenarios, by group."""
         return self._solve_means(self.accounts)
 
-    def breakdown(self, scenario: str, edges: Array) -> tuple[list[Source], dict[Label, Means]]:
+    def breakdown(
+        self, scenario: str, edges: Array
+    ) -> tuple[list[RewardSource], dict[Label, Means]]:
         """The sources of a scenario's outcomes, and their means in the periods between `edges`."""
         outline = self.scenarios[scenario].outline
-        names, accounts = parts_of(self.accounts[scenario], outline, edges)
-        sources = [Source(outcome, name) for outcome, name in names]
+        names, accounts = split_accounts(self.accounts[scenario], outline, edges)
+        sources = [RewardSource(outcome, name) for outcome, name in names]
         return sources, self._solve_means({scenario: accounts})
 
     def traces(self, times: Times) -> dict[Label, dict[str, StateProbabilities]]:
@@ -136,7 +138,7 @@ class SolvedAnalysis(Analysis):
         """The time at which the first person joins, and the horizon."""
         return self._reference.first_start, self._horizon
 
-    def again(self, changes: Mapping[str, Value]) -> "SolvedAnalysis":
+    def with_parameters(self, changes: Mapping[str, Value]) -> "SolvedAnalysis":
         """The same analysis with other values of some parameters, and without draws."""
         changed = {name: people.without_draws(changes) for name, people in self.populations.items()}
         rewards = {name: scenario.rewards for name, scenario in self.scenarios.items()}

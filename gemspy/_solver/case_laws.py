@@ -8,7 +8,7 @@ from gemspy._basics.arrays import Array, Value
 from gemspy._functions.arguments import NON_NEGATIVE, Argument
 from gemspy._functions.function import Routine
 from gemspy._laws.base import Law
-from gemspy._laws.composite import Scaled
+from gemspy._laws.composite import ProportionalHazardsLaw
 from gemspy._laws.functional import CumulativeHazardLaw, HazardLaw
 from gemspy._laws.parametric import ExponentialLaw, WeibullLaw
 from gemspy._people.subset import Subset
@@ -39,8 +39,8 @@ def with_evaluated_arguments(law: Law, subset: Subset) -> Law:
         law.arguments = {
             name: _evaluated(argument, subset) for name, argument in law.arguments.items()
         }
-    if isinstance(law, HazardLaw) and law.is_steady(subset) and "history" not in law.inputs():
-        rate = _common_or_by_case(np.asarray(law.steady_rate(subset, 0.0)))
+    if isinstance(law, HazardLaw) and law.is_constant(subset) and "history" not in law.inputs():
+        rate = _common_or_by_case(np.asarray(law.constant_hazard(subset, 0.0)))
         return ExponentialLaw(Argument(rate, "rate", NON_NEGATIVE))
     if law.underlying:
         law.underlying = with_evaluated_arguments(law.underlying, subset)
@@ -51,7 +51,7 @@ def is_constant_hazard(layer: Law) -> bool:
     """Whether one layer of a law, apart from those that it wraps, is constant in time."""
     if isinstance(layer, WeibullLaw):
         return bool(layer.arguments["shape"].constant == 1)
-    return isinstance(layer, ExponentialLaw | Scaled)
+    return isinstance(layer, ExponentialLaw | ProportionalHazardsLaw)
 
 
 def _evaluated(argument: Argument, subset: Subset) -> Argument:

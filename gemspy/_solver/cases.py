@@ -13,9 +13,9 @@ import pandas as pd
 from gemspy._basics.arrays import Array, Index, Times, Value, spread
 from gemspy._basics.inputs import Label
 from gemspy._basics.times import Stage, earliest, latest
-from gemspy._engine.joining import join
+from gemspy._engine.joining import initialise_block
 from gemspy._engine.plan import Plan
-from gemspy._engine.variables import assign
+from gemspy._engine.variables import assign_variables
 from gemspy._expressions.traces import Traces
 from gemspy._functions.function import Function, Routine
 from gemspy._model.enrolment import Enrol, releases_of
@@ -94,7 +94,7 @@ class Cases:
             parameters=self.model.parameters,
             switches=self.model.switches,
             moves=self.model.graph.moves,
-            past_faults=past_faults,
+            hazard_past_faults=past_faults,
         )
         everybody = np.arange(self.n)
         block, elapsed = self._at_joining(everybody)
@@ -223,14 +223,18 @@ class Cases:
             drawn={name: values.take(cases, axis=-1) for name, values in self._drawn.items()},
             traces=self.record.traces,
         )
-        return join(block, self.model, plan.start, plan.initial, plan.elapsed)
+        return initialise_block(block, self.model, plan.start, plan.initial, plan.elapsed)
 
     def _in_epoch(self, cases: Index, epoch: int) -> Block:
         """Some of the cases, after all that interventions have done by the start of an epoch."""
         block, _ = self._at_joining(cases)
         everybody = np.arange(len(cases))
         for enrol in self._enrolments:
-            if enrol.flag is not None and enrol.at_joining(self.start) and enrol.lasts(self.start):
+            if (
+                enrol.flag is not None
+                and enrol.started_by(self.start)
+                and enrol.still_running_at(self.start)
+            ):
                 _refuse_random_enrolment(enrol, Subset(block, everybody, "intervene"), self.start)
         for time in self.epoch_starts[1 : epoch + 1]:
             self._apply_interventions(block, everybody, time)
@@ -246,7 +250,7 @@ class Cases:
             if isinstance(action, Enrol):
                 _refuse_random_enrolment(action, subset, time)
             changes = action(subset, time)
-            assign(block, changes, everybody, time, [], None, "intervene", forces=True)
+            assign_variables(block, changes, everybody, time, [], None, "intervene", forces=True)
             if "state" in block.variables.reads["intervene"]:
                 refuse("who= or force= of an intervention reads the state at its start")
 

@@ -16,7 +16,7 @@ from gemspy._solver.matrix_rows import TransitionRow
 from gemspy._solver.mesh import distinct_times
 from gemspy._solver.questions import Answer, PreparedQuestion
 from gemspy._solver.trajectory import NEGLIGIBLE_SHARE, StateCondition, StateShares
-from gemspy._workers.parallel import heed_stop
+from gemspy._workers.parallel import raise_if_cancelled
 
 #: The most numbers that a block keeps over all its cycles.
 _MAX_NUMBERS = 2**22
@@ -148,7 +148,7 @@ class _CohortTrace:
         ever_entered = self._shares[0].copy()
 
         for cell, epoch in enumerate(self._cases.epoch_at(self._cell_start).tolist()):
-            heed_stop()
+            raise_if_cancelled()
             if self._condition is not None and cell == self._first_cell:
                 self._restrict_to(self._condition)
                 ever_entered = self._shares[0].copy()

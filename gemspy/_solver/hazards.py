@@ -13,7 +13,7 @@ from gemspy._basics.arrays import Array, Times, spread
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.times import earliest, latest, tidy
 from gemspy._laws.base import Law
-from gemspy._laws.composite import Scaled
+from gemspy._laws.composite import ProportionalHazardsLaw
 from gemspy._laws.functional import FixedLaw
 from gemspy._laws.parametric import (
     Exponential,
@@ -199,7 +199,7 @@ class CaseHazards:
 
         if isinstance(law, _BROADCASTING_LAWS) and "history" not in inputs:
             subset = self.cases.subset(place, epoch, state, entered[:1], inputs, hazard.n_cases)
-            total = np.asarray(law.spent(subset, lower if lower.any() else 0.0, upper))
+            total = np.asarray(law.integrated_hazard(subset, lower if lower.any() else 0.0, upper))
         else:
             n_cases = max(hazard.n_cases, upper.shape[2])
             shape = (*times.shape, n_cases)
@@ -256,7 +256,10 @@ class CaseHazards:
             ratio = ratio * np.not_equal(condition(subset), 0)
         # A law that is switched off for everybody need not have valid arguments.
         law = with_evaluated_arguments(timer.law, subset) if ratio.any() else unwrap(Exponential(0))
-        while isinstance(law, Scaled) and "history" not in law.arguments["ratio"].inputs():
+        while (
+            isinstance(law, ProportionalHazardsLaw)
+            and "history" not in law.arguments["ratio"].inputs()
+        ):
             ratio = ratio * law.arguments["ratio"](subset)
             law = law.underlying
         inputs = law.inputs(cases.model.parameters)
@@ -383,10 +386,12 @@ def _integrate_flat(
     lower = np.broadcast_to(lower, shape)
     upper = np.broadcast_to(upper, shape)
     # Quadrature for each person is costly, so go from each time to the next and add up.
-    stepwise = hazard.law.costly and not subset.block.is_shared(hazard.inputs)
+    stepwise = hazard.law.is_slow_to_invert and not subset.block.is_shared(hazard.inputs)
     if stepwise:
         lower = np.concatenate([lower[:, :1], upper[:, :-1]], axis=1)
-    flat = hazard.law.spent(subset, lower.ravel() if lower.any() else 0.0, upper.ravel())
+    flat = hazard.law.integrated_hazard(
+        subset, lower.ravel() if lower.any() else 0.0, upper.ravel()
+    )
     total = spread(flat, len(subset)).reshape(shape)
     return np.cumsum(total, axis=1) if stepwise else total
 

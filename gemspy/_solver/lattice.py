@@ -21,7 +21,7 @@ from gemspy._solver.kernel import SemiMarkovKernel
 from gemspy._solver.limits import limit_block_size, refuse
 from gemspy._solver.mesh import Mesh
 from gemspy._solver.trajectory import StateCondition, Trajectory
-from gemspy._workers.parallel import heed_stop
+from gemspy._workers.parallel import raise_if_cancelled
 
 #: The points of the first lattice, and the most that a common unit of the data may call for.
 _FIRST_POINTS = 2**14
@@ -183,7 +183,7 @@ class _Lattice(FlowNetwork):
         states = [state for state in self.intermediate_states if state not in absorbing]
         states.sort(key=lambda state: rank[state])
         for _ in range(_MAX_ROUNDS):
-            heed_stop()
+            raise_if_cancelled()
             if not states or np.abs(pending_entries[states].sum(axis=-1)).max() < _REMAINING_SHARE:
                 return total
             for state in states:
@@ -282,7 +282,7 @@ def _jump_offsets(hazards: CaseHazards) -> Times:
         else:
             origins = [0.0]
         offsets += [origin + baseline.times for origin in origins]
-        resolution = max(resolution, baseline.near)
+        resolution = max(resolution, baseline.tie_tolerance)
     times: Times = np.unique(np.concatenate(offsets))
     span = hazards.end - hazards.start
     return times[(times > resolution) & (times <= span + resolution)]

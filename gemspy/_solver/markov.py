@@ -20,7 +20,7 @@ from gemspy._solver.hazards import CaseHazards
 from gemspy._solver.limits import limit_block_size
 from gemspy._solver.mesh import Mesh
 from gemspy._solver.trajectory import ExitRoute, StateCondition, StateShares, Trajectory
-from gemspy._workers.parallel import heed_stop
+from gemspy._workers.parallel import raise_if_cancelled
 
 #: Stands for the infinite increment at the end of a law's support.
 _CERTAIN_EXIT = 1e7
@@ -210,7 +210,7 @@ def _compute_effects(
     n_cases = increments.values.shape[2]
     batch_size = max(_CACHED_NUMBERS // (n_states**2 * n_cases), 1)
     for low in range(0, len(cells), batch_size):
-        heed_stop()
+        raise_if_cancelled()
         batch = cells[low : low + batch_size]
         is_jump = increments.is_jump[batch]
         intensities = np.zeros((n_states, n_states, len(batch), n_cases))

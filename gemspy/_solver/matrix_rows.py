@@ -13,9 +13,9 @@ import numpy as np
 from gemspy._basics.arrays import Array, Times, Value, spread
 from gemspy._basics.checks import GemspyError
 from gemspy._functions.arguments import Argument
-from gemspy._model.cycles import DRAWN_ROWS, CycleStep
+from gemspy._model.cycles import DRAWN_ROWS_ADVICE, CycleStep
 from gemspy._model.timers import Timer
-from gemspy._people.block import TIMES
+from gemspy._people.block import CLOCK_INPUTS
 from gemspy._people.subset import Subset
 from gemspy._solver.cases import Cases
 from gemspy._solver.trajectory import ExitRoute
@@ -43,7 +43,7 @@ class TransitionRow:
         self.state = state
         self.targets = cases.graph.successors[state]
         self._step = step
-        self._advice = DRAWN_ROWS if cases.blocks[0].drawn else ""
+        self._advice = DRAWN_ROWS_ADVICE if cases.blocks[0].drawn else ""
         self._parts = _row_parts(cases, timer, step, state)
         self.has_probabilities = bool(self._parts)
         self.reads_entry = any(part.reads_entry for part in self._parts)
@@ -68,7 +68,7 @@ class TransitionRow:
         for part in self._parts:
             given |= part.probabilities(epoch, cycle_start, durations, entered)
         try:
-            row = self._step.completed(self.state, given, None)
+            row = self._step.completed_row(self.state, given, None)
         except GemspyError as error:
             raise GemspyError(
                 f"{error} This is the cycle from time {cycle_start:.6g}.{self._advice}",
@@ -96,7 +96,7 @@ class _RowPart:
         self._varies_by_epoch = cases.varies_by_epoch(inputs)
         self.reads_entry = not inputs.isdisjoint(["t", "history"])
         # A parameter may have the name of a clock, and then hides it.
-        changing_inputs = {"history", *TIMES} - {"t", *cases.model.parameters}
+        changing_inputs = {"history", *CLOCK_INPUTS} - {"t", *cases.model.parameters}
         #: Whether, within an epoch, it depends on nothing that changes but the time in the state.
         self.is_cacheable = inputs.isdisjoint(changing_inputs)
         self._cached_epoch = -1
@@ -149,8 +149,8 @@ def _row_parts(cases: Cases, timer: Timer, step: CycleStep, state: int) -> list[
         return []
     parameters = cases.model.parameters
     part = partial(_RowPart, cases, timer.place, state)
-    if step.whole is not None:
-        return [part(step.whole.inputs(parameters), partial(step.row, state))]
+    if step.whole_matrix is not None:
+        return [part(step.whole_matrix.inputs(parameters), partial(step.row, state))]
     return [
         part(element.inputs(parameters), partial(_evaluate_element, target, element))
         for target, element in step.rows[state].items()

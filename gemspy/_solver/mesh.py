@@ -62,7 +62,7 @@ class Mesh:
             if transition.cox_baseline is None:
                 points += _hazard_kinks(transition, wanted, np.append(atoms, hazards.initial_entry))
                 continue
-            jump_width = max(jump_width, 2 * transition.cox_baseline.near)
+            jump_width = max(jump_width, 2 * transition.cox_baseline.tie_tolerance)
             jumps_known = transition.origin is not None or (
                 hazards.initial in transition.timer.sources
             )

@@ -86,7 +86,7 @@ class CurrentStayPast(Past):
         visited = state == self._state or self._is_only_initial(state)
         return np.full(len(index), int(visited))
 
-    def before(self, state: int, target: int, index: Index) -> Times:
+    def time_before_moves_to(self, state: int, target: int, index: Index) -> Times:
         """The time spent in `state` before the move to `target`; 0 if that move was not made."""
         target_visited = target == self._state or target in self._earlier
         move_exists = target in self._graph.successors[state]

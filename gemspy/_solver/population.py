@@ -29,7 +29,7 @@ from gemspy._basics.states import several, state_code
 from gemspy._basics.times import earliest, latest
 from gemspy._engine.plan import Plan, make_plan, shared_draws
 from gemspy._engine.request import Request
-from gemspy._estimators.tally import coded_groups, in_order
+from gemspy._estimators.tally import coded_groups, ordered_levels
 from gemspy._model.definition import Definition
 from gemspy._model.drawing import KnownDraws, check_draws
 from gemspy._model.population import Population
@@ -59,7 +59,7 @@ _HARMLESS_FAULT = 1e-9
 def population_size(request: Request) -> int:
     """The number of rows that the per-person arguments describe."""
     arrays = [np.asarray(x) for x in (request.initial_state, request.elapsed, request.start)]
-    if request.baseline is None or request.same_baseline():
+    if request.baseline is None or request.baseline_suits_any_size():
         return next((len(array) for array in arrays if array.ndim), 1)
     return len(baseline_frame(request.baseline, None))
 
@@ -194,7 +194,7 @@ class SolverPopulation:
         else:
             raise unknown("baseline column", by, [*columns, *self.model.variables], "by")
         levels, codes = coded_groups(values, name)
-        ordered = in_order(levels, categories_of(self._baseline_frame).get(name))
+        ordered = ordered_levels(levels, categories_of(self._baseline_frame).get(name))
         positions = np.array([ordered.index(level) for level in levels])
         return ordered, positions[codes]
 

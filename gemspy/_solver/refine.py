@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gemspy._laws.steps import beyond_data
+from gemspy._laws.steps import beyond_data_warnings
 from gemspy._solver.cases import Cases
 from gemspy._solver.chain import solve_chain
 from gemspy._solver.hazards import CaseHazards, TransitionHazard
@@ -193,7 +193,7 @@ def _check_cox_for_renewal(hazards: CaseHazards, arrival: TransitionHazard) -> N
         arrivals = arrival.breakpoint_times(hazards.initial_entry)
         positions = np.searchsorted(departure.breakpoints, arrivals, "right")
         next_jumps = np.append(departure.breakpoints, np.inf)[positions]
-        if np.any(next_jumps - arrivals <= departure.cox_baseline.near):
+        if np.any(next_jumps - arrivals <= departure.cox_baseline.tie_tolerance):
             refuse(f"the {place} and the {departure.timer.place} jump together, {_WHY_NO_LATTICE}")
 
 
@@ -202,7 +202,9 @@ def _warn_beyond_data(hazards: CaseHazards, trajectory: Trajectory) -> None:
     for transition in hazards.transitions:
         if transition.cox_baseline:
             clock_range = partial(_clock_range_at_risk, hazards, transition, trajectory.by_state)
-            for text in beyond_data(transition.timer.law, transition.timer.place, clock_range):
+            for text in beyond_data_warnings(
+                transition.timer.law, transition.timer.place, clock_range
+            ):
                 hazards.cases.record.add_warning(text)
 
 

@@ -24,7 +24,7 @@ from gemspy._solver.kernel import ENTRY_NODES, SemiMarkovKernel
 from gemspy._solver.limits import limit_block_size, refuse
 from gemspy._solver.mesh import Mesh
 from gemspy._solver.trajectory import NEGLIGIBLE_SHARE, StateCondition, StateShares, Trajectory
-from gemspy._workers.parallel import heed_stop
+from gemspy._workers.parallel import raise_if_cancelled
 
 #: So many cells × times × cases stay in the processor's cache.
 _CACHED_NUMBERS = 2**16
@@ -111,7 +111,7 @@ class _RenewalSystem(FlowNetwork):
         """
         low = first
         while self.intermediate_states and low < last:
-            heed_stop()
+            raise_if_cancelled()
             high = min(low + self._batch_size(low), last)
             # No stay begins in these cells unless an earlier one ends in them.
             arriving = np.diff(variants[()][:, low : high + 1], axis=1)[self._leads_on]
@@ -187,7 +187,7 @@ class _RenewalSystem(FlowNetwork):
         n_nodes = len(ENTRY_NODES)
         batch_size = max(_CACHED_NUMBERS // (n_nodes * self.n_times * self.n_cases), 1)
         for low in range(0, len(occupied), batch_size):
-            heed_stop()
+            raise_if_cancelled()
             cells = occupied[low : low + batch_size]
             starts = self.times[first + cells]
             widths = np.diff(self.times)[first + cells]

@@ -11,11 +11,11 @@ import numpy as np
 
 from gemspy._basics.arrays import Array, Mask, Times, Value, spread
 from gemspy._basics.times import earliest, latest, tidy
-from gemspy._economics.ledger import Account, accrued
+from gemspy._economics.accounts import Account, discounted_integral
 from gemspy._laws.integration import Integrand, integrate
 from gemspy._model.counting import Counts
-from gemspy._model.rewards import Entry
-from gemspy._people.block import TIMES
+from gemspy._model.rewards import RewardEntry
+from gemspy._people.block import CLOCK_INPUTS
 from gemspy._people.subset import Subset
 from gemspy._solver.cases import Cases
 from gemspy._solver.hazards import SPARE_BREAKPOINTS
@@ -51,7 +51,9 @@ class RewardTerm:
         Whether the amount depends on when the stay began.
     """
 
-    def __init__(self, account: Account, entry: Entry, cases: Cases, counts: Counts | None) -> None:
+    def __init__(
+        self, account: Account, entry: RewardEntry, cases: Cases, counts: Counts | None
+    ) -> None:
         self.account = account
         self.entry = entry
         self._cases = cases
@@ -62,7 +64,7 @@ class RewardTerm:
         self._n_cases = cases.n_evaluated(self._inputs)
         self._varies_by_epoch = cases.varies_by_epoch(self._inputs)
         self._epochs = cases.epochs_evaluated(self._inputs)
-        self.reads_clock = bool((self._inputs & TIMES) - parameters.keys())
+        self.reads_clock = bool((self._inputs & CLOCK_INPUTS) - parameters.keys())
         self.reads_entry = not self._inputs.isdisjoint(["t", "history"])
         self.states = self._earning_states()
         self._refuse_change_after_absorption()
@@ -301,4 +303,4 @@ class RewardTerm:
 
     def _integral_over_cell(self, subset: Subset, times: Times, cell_end: Times) -> Value:
         """The discounted integral of the rate, from these times to the ends of their cells."""
-        return accrued(self.entry.value, subset, self.account, times, cell_end)
+        return discounted_integral(self.entry.value, subset, self.account, times, cell_end)

@@ -9,9 +9,9 @@ import numpy as np
 
 from gemspy._basics.arrays import Array
 from gemspy._basics.times import Stage
-from gemspy._economics.ledger import Account
+from gemspy._economics.accounts import Account
 from gemspy._model.definition import Definition
-from gemspy._model.rewards import Entry
+from gemspy._model.rewards import RewardEntry
 from gemspy._solver.cases import Cases
 from gemspy._solver.limits import refuse
 from gemspy._solver.questions import Answer, Requirements, condition_scale
@@ -45,7 +45,7 @@ class RewardQuestion:
         return _PreparedRewards(self.accounts, cases, condition)
 
 
-def _check_solvable(model: Definition, account: Account, entry: Entry) -> None:
+def _check_solvable(model: Definition, account: Account, entry: RewardEntry) -> None:
     """Refuse a reward that cannot be computed from the shares of people."""
     what = f"the {entry.value.role} in {account.name!r}"
     if entry.band is not None:

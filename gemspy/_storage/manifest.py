@@ -19,7 +19,7 @@ from gemspy._engine.table import PlannedTable
 from gemspy._functions.arguments import Given
 from gemspy._histories.outline import Outline
 from gemspy._histories.table import HistoryTable
-from gemspy._model.counting import Chain
+from gemspy._model.counting import CycleTiming
 from gemspy._model.definition import Definition
 from gemspy._model.describe import notes, timer_table
 from gemspy._model.rewards import Band, Rewards
@@ -117,7 +117,7 @@ def _model_entry(model: Definition, outline: Outline) -> ModelEntry:
         "timers": timers,
         "notes": notes(model),
         "routes": sorted(list(route) for route in outline.routes),
-        "eventful": sorted(outline.eventful),
+        "eventful": sorted(outline.hidden_timers),
         "enrolling": sorted(outline.enrolling),
         "switched": list(outline.switched),
         "cycles": bool(outline.cycles),
@@ -147,7 +147,7 @@ def restore_reading(histories: HistoryTable, manifest: Manifest) -> HistoryTable
     return replace(histories, reading=reading, layout=entry["layout"])
 
 
-def completed(outline: Outline, manifest: Manifest) -> Outline:
+def restore_outline(outline: Outline, manifest: Manifest) -> Outline:
     """An outline with the horizon and the facts of the model or study that a manifest holds."""
     # The amounts are not saved. Zeros mark the outcomes that have charges, so that those ask for
     # the model and are not silently too low.
@@ -171,7 +171,7 @@ def completed(outline: Outline, manifest: Manifest) -> Outline:
     return replace(
         outline,
         routes=frozenset((source, target, timer) for source, target, timer in model["routes"]),
-        eventful=frozenset(model["eventful"]),
+        hidden_timers=frozenset(model["eventful"]),
         enrolling=frozenset(model["enrolling"]),
         switched=tuple(model["switched"]),
         cycles=model["cycles"],
@@ -180,16 +180,16 @@ def completed(outline: Outline, manifest: Manifest) -> Outline:
     )
 
 
-def _restore_chain(manifest: Manifest) -> Chain | None:
+def _restore_chain(manifest: Manifest) -> CycleTiming | None:
     """The cycle length and ``moves_at`` of a discrete-time model, or None for any other."""
     if "chain" in manifest:
-        return Chain(*manifest["chain"]) if manifest["chain"] else None
+        return CycleTiming(*manifest["chain"]) if manifest["chain"] else None
     if manifest["simulated"] and manifest["model"]["cycles"]:
         return _parse_chain(manifest["model"]["timers"]["cycle"]["timing"])
     return None
 
 
-def _parse_chain(timing: str) -> Chain:
+def _parse_chain(timing: str) -> CycleTiming:
     """The cycle length and ``moves_at`` from the printed timing, which is all that 0.1.0 saved.
 
     That has the length and perhaps the time of the first move, each to six digits.
@@ -200,7 +200,7 @@ def _parse_chain(timing: str) -> Chain:
     fraction = float(Fraction(cycle).limit_denominator(_LARGEST_CYCLE_DENOMINATOR))
     if f"{fraction:.6g}" == f"{cycle:.6g}":
         cycle = fraction
-    return Chain(cycle, moves_at)
+    return CycleTiming(cycle, moves_at)
 
 
 def _rewards_entries(rewards: Mapping[str, Rewards]) -> dict[str, RewardsEntry]:

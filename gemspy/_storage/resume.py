@@ -27,7 +27,7 @@ from gemspy._engine.table import PlannedTable
 from gemspy._files.write import TakenError
 from gemspy._histories.parts import Part
 from gemspy._model.definition import Definition
-from gemspy._random.keys import REPRODUCIBLE, person_keys
+from gemspy._random.keys import REPRODUCIBILITY_TOLERANCE, person_keys
 from gemspy._storage.folder import MANIFEST, PROGRESS, Folder, StorageError, write_atomically
 from gemspy._storage.manifest import manifest_of
 from gemspy._storage.save import is_vacant
@@ -245,4 +245,6 @@ def _reproduces_parts(plan: Plan, finished: Mapping[int, PartEntry]) -> bool:
 
 def _match(saved: list[float], new: list[float]) -> bool:
     """Whether two fingerprints agree as closely as different releases and machines must."""
-    return len(saved) == len(new) and bool(np.allclose(saved, new, rtol=REPRODUCIBLE, atol=1e-9))
+    return len(saved) == len(new) and bool(
+        np.allclose(saved, new, rtol=REPRODUCIBILITY_TOLERANCE, atol=1e-9)
+    )

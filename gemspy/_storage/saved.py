@@ -19,7 +19,7 @@ from gemspy._model.definition import Definition
 from gemspy._results.estimates import MONTE_CARLO
 from gemspy._storage import columns
 from gemspy._storage.folder import Folder, StorageError
-from gemspy._storage.manifest import completed, restore_reading, restore_rewards
+from gemspy._storage.manifest import restore_outline, restore_reading, restore_rewards
 from gemspy._storage.schema import Manifest
 from gemspy._storage.tables import read_columns, read_draws, read_part
 
@@ -58,7 +58,7 @@ def _read_observed(folder: Folder, manifest: Manifest) -> HistoryTable:
     baseline = read_columns(folder, manifest, 0, "baseline").set_axis(ids)
     absorbing = np.isin(states, manifest["absorbing"])
     table = HistoryTable.of(part, states, tuple(manifest["events"]), absorbing, baseline)
-    table = replace(table, outline=completed(table.outline, manifest))
+    table = replace(table, outline=restore_outline(table.outline, manifest))
     return restore_reading(table, manifest)
 
 
@@ -100,7 +100,7 @@ class SavedTable(SimulatedTable):
             draws_table = folder.read_table("draws", 0, manifest["shared_draws"])
             group_draws = read_draws(draws_table, manifest)
         return cls(
-            outline=completed(outline, manifest),
+            outline=restore_outline(outline, manifest),
             size=manifest["size"],
             parts=(),
             covariates=pd.DataFrame(categorical_columns),
@@ -146,7 +146,7 @@ class SavedTable(SimulatedTable):
             }
             part = replace(part, drawn=drawn)
         if self.model is None:
-            return replace(part, changing=bool(outline.eventful))
+            return replace(part, changing=bool(outline.hidden_timers))
         plan = Plan(
             model=self.model,
             n=part.n,

@@ -79,14 +79,14 @@ class _Cancelled(BaseException):
     """Raised in a worker when its run has been given up."""
 
 
-def heed_stop() -> None:
+def raise_if_cancelled() -> None:
     """Raise if the run that this thread works for has been given up. Call it in long loops."""
     stop = _thread.stop
     if stop is not None and stop.is_set():
         raise _Cancelled
 
 
-def in_order(
+def run_in_order(
     tasks: Iterable[Callable[[], _Result]],
     workers: int | None = None,
     executor: AnyExecutor | None = None,

@@ -25,7 +25,7 @@ from gemspy._laws.lifetable import LifeTable
 from gemspy._laws.parametric import Exponential, Weibull
 from gemspy._laws.schedules import Appointment
 from gemspy._laws.timing import Timing
-from gemspy._model.actions import OwnAction
+from gemspy._model.actions import BuiltinAction
 from gemspy._model.definition import Definition
 from gemspy._model.timers import Event, Transition
 from gemspy._people.subset import Subset
@@ -258,7 +258,7 @@ class _DerivedRate(Routine):
         return self.formula(lambda name: np.asarray(subset.parameter(name))[()])
 
 
-class _NewLesion(OwnAction):
+class _NewLesion(BuiltinAction):
     """The action that adds a lesion, and draws the Weibull dwell time until it turns malignant."""
 
     def __init__(self) -> None:

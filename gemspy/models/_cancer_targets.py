@@ -14,8 +14,8 @@ from gemspy._basics.arrays import Array, pick
 from gemspy._basics.checks import GemspyError, one_of, warn
 from gemspy._basics.fronts import unwrap
 from gemspy._estimators.bands import Bands
+from gemspy._estimators.person_time import incidence_rates_estimator, prevalence_estimator
 from gemspy._estimators.ratios import of_ratios, ratio_sums
-from gemspy._estimators.reports import incidence_rates_estimator, prevalence_estimator
 from gemspy._estimators.tally import Estimator, TableEstimator, estimate_table
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part

@@ -19,7 +19,7 @@ from gemspy._basics.checks import GemspyError
 from gemspy._laws.functional import Hazard
 from gemspy._laws.parametric import Weibull
 from gemspy._laws.piecewise import Piecewise
-from gemspy._model.actions import Routes
+from gemspy._model.actions import MoveByState
 from gemspy._model.timers import Event, Transition
 from gemspy.models._stroke_population import (
     Columns,
@@ -78,12 +78,12 @@ def stroke_diabetes() -> Model:
     acute_years = _ACUTE_DAYS / _DAYS_PER_YEAR
     # Routes lead from state to state by their positions in this list.
     states = [*_STROKE_FREE, *_AFTER_STROKE, "dead"]
-    stroke = Event("stroke", _STROKE_FREE, Hazard(_stroke), Routes({0: 2, 1: 3}), clock="age")
+    stroke = Event("stroke", _STROKE_FREE, Hazard(_stroke), MoveByState({0: 2, 1: 3}), clock="age")
     diabetes = Event(
         "diabetes onset",
         ["well", "after stroke"],
         Piecewise(list(_DIABETES_AGES), _diabetes),
-        Routes({0: 1, 2: 3}),
+        MoveByState({0: 1, 2: 3}),
         clock="age",
     )
     other_death = Weibull(_shape, _scale)

@@ -117,7 +117,7 @@ def test_bad_requests_fail_before_the_run():
 
 
 def test_people_beyond_two_to_the_32_have_streams_of_their_own():
-    request = Request(2**40, np.inf, seed=1, baseline=PEOPLE)
+    request = Request(n=2**40, to=np.inf, seed=1, baseline=PEOPLE)
     plan, _ = make_plan(unwrap(gp.models.illness_death()), request)
     firsts = [0, 2**31, 2**32, 2**33, 2**39]
     parts = [simulate_block(plan.cut(k, k + 4000)).packed.unpacked() for k in firsts]

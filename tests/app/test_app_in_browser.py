@@ -16,6 +16,7 @@ import gemspy as gp
 from gemspy._app.limits import MOST_UPLOAD
 
 pytest.importorskip("shiny")
+pytestmark = pytest.mark.browser
 
 ODD = "<img src=x onerror=alert(1)> \"$x_1$\" & 'y'"
 

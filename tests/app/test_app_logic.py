@@ -78,6 +78,7 @@ def assert_script_agrees(sheet):
         max_leaves=8,
     )
 )
+@pytest.mark.long
 def test_data_reach_the_script_only_as_literals(value):
     node = node_of(value)
     assert ast.literal_eval(node.code.wrapped()) == node.compute() == value

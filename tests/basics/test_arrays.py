@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gemspy._basics.arrays import count_below
-from gemspy._basics.times import tied
+from gemspy._basics.times import merge_near_ties
 
 
 @given(st.integers(0, 10**6), st.sampled_from([0.01, 1, 30]), st.booleans(), st.booleans())
@@ -17,7 +17,7 @@ def test_counting_edges_is_a_search(seed, scatter, with_zero, with_infinity):
 
 
 def test_times_that_tie_become_the_least_of_them():
-    first, second = tied(
+    first, second = merge_near_ties(
         np.array([0.1 + 0.2, 1, np.inf]), np.array([0.3, 0.3 + 1e-13, 1 + 1e-9, 0])
     )
     assert (first.tolist(), second.tolist()) == ([0.3, 1, np.inf], [0.3, 0.3, 1 + 1e-9, 0])

@@ -37,6 +37,7 @@ def calibrate(method, priors=PRIORS, targets=TARGETS, summarize=alive, **options
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.long
 def test_known_parameters_are_recovered(method):
     before = np.random.get_state()[1].copy()  # noqa: NPY002
     result = calibrate(method)
@@ -55,6 +56,7 @@ def test_known_parameters_are_recovered(method):
 
 
 @pytest.mark.parametrize("method", ["abc", "emulator"])
+@pytest.mark.long
 def test_a_posterior_known_in_closed_form(method):
     model = survival_model(gp.LogNormal("mu", 0.2), {"mu": 0})
     targets = pd.DataFrame({"value": [1.0], "se": [0.2]}, ["mean"])
@@ -76,6 +78,7 @@ def test_a_loss_of_ones_own():
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.long
 def test_an_idle_parameter_keeps_its_prior(method):
     with pytest.warns(gp.GemspyWarning, match="'idle' are not identified"):
         result = calibrate(
@@ -99,6 +102,7 @@ def test_warnings():
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.long
 def test_a_killed_run_resumes_to_the_same_result(method, tmp_path):
     calls = []
 
@@ -159,6 +163,7 @@ def direct(method, figure, value, se, prior, **options):
 
 
 @pytest.mark.filterwarnings("ignore:The parameters 'x' are not identified")
+@pytest.mark.long
 def test_the_emulator_keeps_two_modes_in_proportion():
     result = direct("emulator", np.square, 1, 0.05, stats.norm(0.3, 1))
     assert (result.posterior["x"] > 0).mean() == pytest.approx(1 / (1 + np.exp(-0.6)), abs=0.05)
@@ -186,6 +191,7 @@ def test_nominal_errors_do_not_move_the_optimum():
 
 
 @pytest.mark.parametrize("method", ["optimize", "emulator"])
+@pytest.mark.long
 def test_the_posterior_holds_no_impossible_values(method):
     model = survival_model(gp.Fixed("x"), {"x": 1})
     targets = pd.DataFrame({"value": [0.02], "se": [0.05]}, ["mean"])

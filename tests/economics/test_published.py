@@ -21,6 +21,7 @@ def assert_printed(table, costs, qalys, icers):
     assert table.loc["A", "status"] == "dominated"
 
 
+@pytest.mark.long
 def test_the_example_gives_the_table_of_the_introductory_tutorial(tmp_path, monkeypatch, capsys):
     """Alarid-Escudero et al., Medical Decision Making 2023; 43(1): 3-20."""
     monkeypatch.chdir(tmp_path)

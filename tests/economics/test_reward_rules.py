@@ -13,8 +13,8 @@ from scipy import integrate
 
 import gemspy as gp
 from gemspy import Rewards
-from gemspy._model.counting import Chain
-from gemspy._storage.manifest import completed
+from gemspy._model.counting import CycleTiming
+from gemspy._storage.manifest import restore_outline
 
 STATES = ["well", "ill", "dead"]
 STEPS = gp.Piecewise([1.25, 3], [0.2, 0, 0.05])
@@ -201,7 +201,7 @@ def test_the_cycles_of_a_cohort_that_an_earlier_release_saved(tmp_path):
     cohort.save(tmp_path / "c")
     manifest = json.loads((tmp_path / "c" / "manifest.json").read_text())
     del manifest["chain"]
-    assert completed(cohort._inner.outline, manifest).chain == Chain(1 / 12, 0.5)
+    assert restore_outline(cohort._inner.outline, manifest).chain == CycleTiming(1 / 12, 0.5)
 
 
 @pytest.mark.parametrize(

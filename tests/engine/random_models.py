@@ -33,12 +33,12 @@ class Steps(Law):
     def of(self, person):
         return [rate * (1 + person.group * (self.form == "function")) for rate in self.rates]
 
-    def spent(self, since, until, parameters, person):
+    def integrated_hazard(self, since, until, parameters, person):
         early, late = self.of(person)
         before = min(until, self.cut) - min(since, self.cut)
         return early * float(before) + late * float(until - since - before)
 
-    def reach(self, since, amount, parameters, person):
+    def inverse_cumulative_hazard(self, since, amount, parameters, person):
         early, late = self.of(person)
         room = early * float(max(self.cut - since, 0))
         return (
@@ -64,12 +64,12 @@ class Weibull(Law):
     scale: float | None = None
     has_hazard = True
 
-    def spent(self, since, until, parameters, person):
+    def integrated_hazard(self, since, until, parameters, person):
         scale = self.scale or 1 / parameters["rate"]
         return (float(until) / scale) ** self.shape - (float(since) / scale) ** self.shape
 
-    def reach(self, since, amount, parameters, person):
-        total = self.spent(0, since, parameters, person) + amount
+    def inverse_cumulative_hazard(self, since, amount, parameters, person):
+        total = self.integrated_hazard(0, since, parameters, person) + amount
         return F((self.scale or 1 / parameters["rate"]) * total ** (1 / self.shape))
 
     def built(self, unit):

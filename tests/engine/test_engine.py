@@ -192,6 +192,7 @@ def test_progress_bar(capsys):
     assert "100%" in capsys.readouterr().err
 
 
+@pytest.mark.long
 def test_ctrl_c_stops_the_workers(small_blocks):
     small_blocks(1000)
     calls = []

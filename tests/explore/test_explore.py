@@ -12,7 +12,7 @@ pytest.importorskip("ipywidgets")
 @pytest.fixture
 def figures(monkeypatch):
     """The figures that are drawn."""
-    drawn, picture = [], style.picture
+    drawn, picture = [], style.render_image
     monkeypatch.setattr(
         style, "picture", lambda draw, *rest: picture(lambda f: (drawn.append(f), draw(f)), *rest)
     )

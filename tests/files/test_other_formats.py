@@ -220,6 +220,7 @@ def test_formulas():
     assert read(xlsx({"A4": "Total", "B4": "=SUM(B2:B3)"}))["a"].tolist() == [1, 3]
 
 
+@pytest.mark.long
 def test_a_cell_in_the_far_corner():
     with pytest.raises(gp.GemspyError, match="too large"):
         read(xlsx({"XFD1048576": 1}))

@@ -286,6 +286,7 @@ def tables(draw):
 
 @settings(max_examples=400, derandomize=True, deadline=None)
 @given(tables())
+@pytest.mark.long
 def test_any_table_is_accounted_for_or_refused(table):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", gp.GemspyWarning)

@@ -196,6 +196,7 @@ FIGURES = st.sampled_from([0, 1, 0.01, 0.5, 5, 1000, 1e5, None]) | st.floats()
     st.lists(st.lists(FIGURES | FIGURES | CELLS, min_size=2, max_size=4), max_size=5),
     st.sampled_from([None, {"year": 2019}, {"measure": "qx"}, {"sex": "f"}]),
 )
+@pytest.mark.long
 def test_any_grid_gives_a_law_or_a_clear_error(titles, header, body, select):
     grid = pd.DataFrame([*titles, ["age", *header], *body])
     for source in (grid, io.StringIO(grid.to_csv(index=False, header=False))):

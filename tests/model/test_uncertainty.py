@@ -157,6 +157,7 @@ def test_noise_and_parameter_uncertainty_are_told_apart():
     assert "parameter uncertainty" in stay.attrs["interval"]
 
 
+@pytest.mark.long
 def test_monte_carlo_intervals_cover():
     """Over 1,200 seeds the coverage has a standard error of 0.6%."""
     model, times = gp.models.illness_death(), [1, 5, 20]

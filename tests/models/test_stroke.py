@@ -86,6 +86,7 @@ def test_odds_ratios(people, cohort, expected, sex):
         )
 
 
+@pytest.mark.long
 def test_salt_is_paired_by_person(people, cohort, expected):
     changes = {
         "industry": {"force": {"sbp": lambda bl: bl["sbp"] - 0.97}},
@@ -173,6 +174,7 @@ def daily_model():
     )
 
 
+@pytest.mark.long
 def test_daily_events_agree_with_continuous_time():
     old = gp.models.stroke_population(120_000, seed=3).query("age >= 70")
     daily = daily_model().simulate(len(old), to=3 * 365, seed=3, baseline=old)

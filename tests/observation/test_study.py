@@ -255,6 +255,7 @@ def test_a_weighted_fit(cohort):
     assert -np.log(fitted) == pytest.approx((1 - alive(10)) / years(10), rel=0.1)
 
 
+@pytest.mark.long
 def test_weighted_errors_are_honest():
     truth = {"alive": alive(5), "rate": (1 - alive(2)) / years(2)}
     result = gp.replicate(

@@ -133,6 +133,7 @@ def test_tavi_example(reference, monkeypatch, capsys):
 
 
 @pytest.mark.filterwarnings("ignore::gemspy.GemspyWarning")  # The runs here are small.
+@pytest.mark.long
 def test_cancer_example(monkeypatch, capsys):
     pytest.importorskip("emcee")
     printed = run_example("cancer_screening.py", monkeypatch, capsys, 10_000)
@@ -145,6 +146,7 @@ def test_cancer_example(monkeypatch, capsys):
 
 
 @pytest.mark.filterwarnings("ignore::gemspy.GemspyWarning")
+@pytest.mark.long
 def test_stroke_example(monkeypatch, capsys):
     pytest.importorskip("statsmodels")
     printed = run_example("stroke_study.py", monkeypatch, capsys, 30_000)
@@ -162,6 +164,7 @@ def test_the_manuals_data_are_as_made(monkeypatch, capsys):
 
 
 @pytest.mark.parametrize("lesson", sorted(ROOT.glob("examples/course/*.py")), ids=lambda p: p.stem)
+@pytest.mark.long
 def test_lesson(lesson):
     """Its answers assert what they claim."""
     cells = pytest.importorskip("jupytext").read(lesson).cells

@@ -28,6 +28,7 @@ def cohort():
 
 
 @pytest.mark.parametrize("width", [360, 1100])
+@pytest.mark.browser
 def test_the_page_in_a_browser(browser, cohort, tmp_path, width):
     cohort.report(tmp_path / "report.html", title=f"{ODD}!")
     page, asked = browser.new_page(viewport={"width": width, "height": 700}, offline=True), []

@@ -40,6 +40,7 @@ def assert_as_expected(table, expected):
 
 
 @pytest.mark.parametrize("scenario", ["lesion", "no_lesion", "lesion_table"])
+@pytest.mark.long
 def test_the_published_model(reference, scenario):
     folder = reference / "cancer"
     expected = json.loads((folder / "expected.json").read_text())["scenarios"][scenario]

@@ -133,11 +133,13 @@ def assert_agreement(model, data, event):
 
 @settings(max_examples=EXAMPLES)
 @given(discrete_models(), st.data())
+@pytest.mark.long
 def test_discrete_models(model, data):
     assert_agreement(model, data, "cycle")
 
 
 @settings(max_examples=EXAMPLES // 2)
 @given(continuous_models(), st.data())
+@pytest.mark.long
 def test_continuous_models(model, data):
     assert_agreement(model, data, "first")

@@ -241,6 +241,7 @@ make_model().simulate(N, out=sys.argv[1], workers=1, **RUN)
 """
 
 
+@pytest.mark.long
 def test_a_killed_run_resumes_to_the_same_result(tmp_path):
     out, model = tmp_path / "killed", make_model()
     run = subprocess.run(
@@ -277,6 +278,7 @@ def test_a_changed_function_is_another_model(tmp_path):
         model(0.10001).simulate(N, to=5, seed=1, out=tmp_path / "a")
 
 
+@pytest.mark.long
 def test_a_change_for_a_few_people_or_in_the_population_does_not_resume(tmp_path):
     def run(name, ratio=2, share=0.5, names="xy"):
         model = survival_model(

@@ -46,6 +46,7 @@ def executor(request):
         yield pool
 
 
+@pytest.mark.long
 def test_every_executor_gives_the_same(executor, serial, tmp_path):
     model, run = make_model(), RUN | {"executor": executor}
     cohort = model.simulate(6000, **run)

@@ -18,7 +18,7 @@ from gemspy._basics.arrays import Array, Index, Mask, Times, spread
 from gemspy._basics.times import earliest, latest
 from gemspy._fitting.panel.structure import UNSEEN, PanelStructure
 from gemspy._fitting.panel.visits import PanelVisits
-from gemspy._histories.rows import runs
+from gemspy._histories.rows import concatenated_ranges
 
 #: The entries of all the intensity matrices in a batch. More would not stay in the cache.
 _BATCH_ENTRIES = 2**15
@@ -134,7 +134,7 @@ def _split_into_steps(visits: PanelVisits, cuts: Times) -> _Steps:
     first_period = np.searchsorted(cuts, latest(visits.time[rows - 1]), "right")
     first_period = np.minimum(first_period, last_period)
     counts = last_period - first_period + 1
-    period = runs(first_period, counts)
+    period = concatenated_ranges(first_period, counts)
     row = np.repeat(rows, counts)
     starts_interval = period == np.repeat(first_period, counts)
     ends_interval = period == np.repeat(last_period, counts)
@@ -185,7 +185,7 @@ def _batch(
     """Gather the steps of some chains by position. The chains are given longest first."""
     # For each position, the number of chains that reach it.
     n_chains = np.searchsorted(-sizes, -np.arange(sizes[0]))
-    chain = runs(np.zeros_like(n_chains), n_chains)
+    chain = concatenated_ranges(np.zeros_like(n_chains), n_chains)
     chosen = starts[chain] + np.repeat(np.arange(len(n_chains)), n_chains)
     offsets = np.append(0, np.cumsum(n_chains)).tolist()
     return ChainBatch(

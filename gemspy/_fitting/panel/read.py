@@ -8,11 +8,11 @@ import pandas as pd
 
 from gemspy._api.histories import Observed
 from gemspy._basics.arrays import Array, Index, Mask
-from gemspy._basics.checks import GemspyError, Suggestion, folded, listed, matching, warn
+from gemspy._basics.checks import GemspyError, folded, listed, matching, warn
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Label, OneOrMore, State
 from gemspy._basics.states import several
-from gemspy._basics.times import latest, tied
+from gemspy._basics.times import latest, merge_near_ties
 from gemspy._files.read import find_column
 from gemspy._fitting.formula import ENTRY
 from gemspy._fitting.panel.states import Pairs, PanelStates, as_code, split_pairs
@@ -24,7 +24,7 @@ from gemspy._fitting.panel.visits import (
     first_of_person,
     latest_flagged,
 )
-from gemspy._histories.coding import MOST_STATES, distinct
+from gemspy._histories.coding import MOST_STATES, factorize_column
 from gemspy._histories.stays import WEIGHT
 from gemspy._layouts.source import Source, as_covariate
 from gemspy._layouts.status import censoring_marks, coded, is_truth
@@ -47,7 +47,7 @@ def table_of_study(study: Observed) -> pd.DataFrame:
     until = sample.until[study.baseline.index.get_indexer(pd.Index(last_rows["person"]))]
     absorbed = np.append(unwrap(study).outline.absorbing, False)[last_rows["state"].cat.codes]
     ends_later = np.isfinite(until) & (until > latest(last_rows["time"].to_numpy()))
-    followed_further = sample.vital & ~absorbed & ends_later
+    followed_further = sample.followed_after_last_visit & ~absorbed & ends_later
     no_state = last_rows["state"].where(np.zeros(len(last_rows), bool))
     extra_rows = last_rows.assign(time=until, exact=False, state=no_state)[followed_further]
     return pd.concat([table, extra_rows]).sort_index(kind="stable").reset_index(drop=True)
@@ -100,7 +100,7 @@ class PanelReader:
                 suggestions=[{"transitions": ...}],
             )
         self.states, self._seen = self._read_states(state_header, moves)
-        self._time = tied(times)[0]
+        self._time = merge_near_ties(times)[0]
         self._person = pd.factorize(source.person)[0]
         self._exact_column = self._find_exact_column()
         self._weight_header = source.take(WEIGHT)
@@ -114,23 +114,15 @@ class PanelReader:
         self._exact_entry = self._find_exact_entries()
         self.structure.check()
 
-    def _refuse_suggesting(
-        self, bad: Mask, fault: str, advice: str, suggestions: Sequence[Suggestion]
-    ) -> None:
-        """Raise an error that names any ``bad`` rows, with the arguments that it suggests."""
-        try:
-            self.rows.refuse(bad, fault, advice)
-        except GemspyError as error:
-            error.suggestions = tuple(suggestions)
-            raise
-
     def _read_states(
         self, header: Label, moves: list[tuple[Label, Label]]
     ) -> tuple[PanelStates, Index]:
         """The states, and what each row shows: a state's code, `CENSORED` or `UNSEEN`."""
         source = self._source
         column = source.labels(header)
-        distinct(column, MOST_STATES, "Name the column of states, as in columns={'state': …}.")
+        factorize_column(
+            column, MOST_STATES, "Name the column of states, as in columns={'state': …}."
+        )
         label_of_row, labels = coded(column)
         # A column of text that was made categorical on reading has no order of its own.
         was_text = header in source.table.attrs.get("text", ())
@@ -156,12 +148,12 @@ class PanelReader:
                     CENSORED if is_censored(label) else states.code(label, f"the column {header!r}")
                 )
             except GemspyError as error:
-                self._refuse_suggesting(
+                self.rows.refuse(
                     label_of_row == number,
                     f"{error} It is the state of",
                     "Give it a transition, or name it in states=. If it means alive in an unknown "
                     f"state, pass censored={as_code(label)!r}.",
-                    [*error.suggestions, {"states": ...}, {"censored": as_code(label)}],
+                    suggestions=[*error.suggestions, {"states": ...}, {"censored": as_code(label)}],
                 )
         # A missing value has the number -1, which picks the last entry.
         return states, np.array([*codes, UNSEEN], np.intp)[label_of_row]
@@ -333,11 +325,11 @@ class PanelReader:
         incomplete = missing.any(axis=1)
         names = listed(covariates.columns[missing.any(axis=0)])
         if not drop:
-            self._refuse_suggesting(
+            self.rows.refuse(
                 incomplete,
                 f"A covariate among {names} is missing",
                 'Impute it, or leave those people out with missing="drop".',
-                [{"missing": "drop"}],
+                suggestions=[{"missing": "drop"}],
             )
         dropped = np.isin(self._person, self._person[incomplete])
         if dropped.all():

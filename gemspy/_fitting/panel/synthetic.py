@@ -24,11 +24,11 @@ from gemspy._fitting.panel.visits import (
     last_of_person,
     latest_flagged,
 )
-from gemspy._histories.parts import Part, joined
-from gemspy._histories.rows import runs
+from gemspy._histories.parts import Part, concatenate_parts
+from gemspy._histories.rows import concatenated_ranges
 from gemspy._histories.table import HistoryTable
-from gemspy._observation.observed import ObservedTable, begun
-from gemspy._observation.sample import Records, ranks
+from gemspy._observation.observed import ObservedTable, initial_sample
+from gemspy._observation.sample import Records, rank_within_person
 from gemspy._plots.prevalence import plot_prevalence
 from gemspy._plots.style import GivenAxes
 from gemspy._random.keys import person_keys, uniform
@@ -75,12 +75,12 @@ class FittedVisits:
         require_memory(size, f"A synthetic cohort of n={n:,} people", "Ask for fewer.")
         keys = person_keys(seed, np.arange(n))
         schedule = self._borrow_schedules(keys)
-        sample = begun(self._true_histories(model, schedule, seed), seed)
+        sample = initial_sample(self._true_histories(model, schedule, seed), seed)
         sample = replace(
             sample,
             until=schedule.time[last_of_person(schedule.person)],
             records=self._observe(sample.part, schedule, keys),
-            vital=bool(self.structure.exact.any()),
+            followed_after_last_visit=bool(self.structure.exact.any()),
             flow=(("visits", n),),
         )
         return Observed(ObservedTable.of_sample(sample))
@@ -109,7 +109,7 @@ class FittedVisits:
             donor = _draw_donors(follow_up, visits.weight, longer_than=covered, u=u)
             goes_on = needs_successor[donor]
             counts = last_row[donor] - first_row[donor] + 1
-            rows = runs(first_row[donor], counts)
+            rows = concatenated_ranges(first_row[donor], counts)
             owner = np.repeat(np.arange(len(pending)), counts)
             # An exact move is no visit, but the last row that is borrowed ends the follow-up.
             ends_follow_up = (rows == last_row[donor][owner]) & ~goes_on[owner]
@@ -161,7 +161,7 @@ class FittedVisits:
         person = schedule.person[first_visits]
         since = schedule.time[first_visits]
         until = schedule.time[last_visits]
-        segment_number = ranks(person)
+        segment_number = rank_within_person(person)
 
         state = self.visits.seen[schedule.real_row[is_first]]
         everybody = np.arange(len(state))
@@ -185,7 +185,7 @@ class FittedVisits:
                 start=since[chosen],
                 progress=False,
             )
-            part = joined(list(unwrap(cohort).parts)).censored(until[chosen])
+            part = concatenate_parts(list(unwrap(cohort).parts)).censored(until[chosen])
             stays.append((people[part.person], part.state, part.entry, part.exit, part.target))
             state[people] = part.state_at(until[chosen], absorbing)
 
@@ -231,7 +231,7 @@ class FittedVisits:
         person, time, is_visit, state = person[kept], time[kept], is_visit[kept], state[kept]
         is_first, latest_visit = is_first[kept], latest_visit[kept]
 
-        number = ranks(person)
+        number = rank_within_person(person)
         u = uniform(keys[person], "synthetic sight", number)
         seen = (u[:, None] > self.misclassification.cumsum(axis=1)[state, :-1]).sum(axis=1)
         real_row = schedule.real_row[latest_visit]
@@ -277,7 +277,7 @@ class FittedVisits:
         keys = person_keys(seed, np.arange(n))
         schedule = self._borrow_schedules(keys)
         truth = self._true_histories(model.with_uncertainty(None), schedule, seed)
-        records = self._observe(begun(truth, seed).part, schedule, keys)
+        records = self._observe(initial_sample(truth, seed).part, schedule, keys)
         return PanelVisits(
             person=records.person,
             time=records.time,

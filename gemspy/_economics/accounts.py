@@ -16,11 +16,11 @@ from gemspy._basics.fronts import unwrap
 from gemspy._economics.period_discount import PeriodDiscount
 from gemspy._functions.arguments import Argument
 from gemspy._histories.outline import Outline
-from gemspy._laws.integration import Factor, Integrand, checked_total
-from gemspy._laws.march import FOREVER, RESOLUTION
+from gemspy._laws.integration import Factor, Integrand, checked_integral
+from gemspy._laws.tolerances import FOREVER, RESOLUTION
 from gemspy._model.counting import Counting
 from gemspy._model.discount import GivenDiscount, discounts_of
-from gemspy._model.rewards import Entry, Rewards
+from gemspy._model.rewards import RewardEntry, Rewards
 from gemspy._model.validation import check_fixed_age, check_inputs
 from gemspy._people.subset import Subset
 
@@ -42,7 +42,7 @@ class Account:
     name: str
     discount: PeriodDiscount
     #: One for each reward: of a state, a move or an event.
-    entries: tuple[Entry, ...]
+    entries: tuple[RewardEntry, ...]
     #: The shortest window of time that the integral of a reward must not miss.
     resolution: float | None
     #: How people are counted once a cycle. None if the rewards of states accrue continuously.
@@ -85,7 +85,7 @@ def accounts_of(
     return accounts
 
 
-def _entries(rewards: Rewards, outline: Outline, place: str) -> tuple[Entry, ...]:
+def _entries(rewards: Rewards, outline: Outline, place: str) -> tuple[RewardEntry, ...]:
     """The single rewards, with states and events as codes. Messages name `place`."""
     return tuple(unwrap(rewards).entries(outline.states, outline.events, place))
 
@@ -100,7 +100,7 @@ def _warn_of_unpaid_tests(outline: Outline, rewards: Mapping[str, object]) -> No
                 )
 
 
-def _check_entry(entry: Entry, outcome: str, outline: Outline) -> None:
+def _check_entry(entry: RewardEntry, outcome: str, outline: Outline) -> None:
     """Check that a reward reads only what the model has, and that it can be paid."""
     place = f"the outcome {outcome!r}"
     inputs = entry.value.inputs()
@@ -119,7 +119,7 @@ def _check_entry(entry: Entry, outcome: str, outline: Outline) -> None:
         warn(f"The {entry.value.role} in {outcome!r} is never paid: there is no such move.")
 
 
-def parts_of(
+def split_accounts(
     accounts: Sequence[Account], outline: Outline, edges: Array
 ) -> tuple[list[tuple[str, str]], list[Account]]:
     """Split accounts by reward, and by the periods between `edges`.
@@ -138,7 +138,9 @@ def parts_of(
     return names, split
 
 
-def accrued(value: Argument, subset: Subset, account: Account, begin: Times, end: Value) -> Value:
+def discounted_integral(
+    value: Argument, subset: Subset, account: Account, begin: Times, end: Value
+) -> Value:
     """The discounted integral of the reward `value` from `begin` to `end`, for each person.
 
     A reward that is constant in time has a closed form. Any other is integrated as hazards are, by
@@ -188,7 +190,7 @@ def _integral(
 
     def integrate(rows: Index | slice, resolution: float | None) -> Array:
         integrand = Integrand([reward.pieces, discount], reward, resolution=resolution, signed=True)
-        return checked_total(integrand, subset.take(rows), since[rows], until[rows])
+        return checked_integral(integrand, subset.take(rows), since[rows], until[rows])
 
     lengths = until - since
     if resolution is None and subset.setting.span < np.inf:
