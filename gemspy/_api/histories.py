@@ -13,7 +13,8 @@ from gemspy._basics.checks import GemspyError, listed
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import OneOrMore, State, Table, UserFunction
 from gemspy._economics import outcomes
-from gemspy._estimators import curves, describe, durations, groups, hazards, reports
+from gemspy._estimators import curves, describe, durations, groups, hazards, incidence
+from gemspy._estimators import person_time as time_at_risk
 from gemspy._functions.function import arguments_of
 from gemspy._histories.coding import GivenStates
 from gemspy._histories.stays import WEIGHT
@@ -90,9 +91,9 @@ class Histories(Displayed):
     sojourn_times = durations.sojourn_times
     summary = describe.summary
     paths = describe.paths
-    person_time = reports.person_time
-    incidence_rates = reports.incidence_rates
-    prevalence = reports.prevalence
+    person_time = time_at_risk.person_time
+    incidence_rates = incidence.incidence_rates
+    prevalence = time_at_risk.prevalence
     outcomes = outcomes.outcomes
     to_frame = export.to_frame
     export = export.export

@@ -151,8 +151,8 @@ def beyond_data_warnings(
         since, until = readings()
         if until > latest(last) or since < first - _LATE_START * (last - first):
             return {
-                f"{BEYOND_DATA_WARNING} of {place}, which cover {first:.6g} to {last:.6g} on its clock. Outside "
-                "that, its hazard is 0, so too few make the move. Stay within the data, or "
-                'extrapolate with a parametric family such as "royston_parmar".'
+                f"{BEYOND_DATA_WARNING} of {place}, which cover {first:.6g} to {last:.6g} on its "
+                "clock. Outside that, its hazard is 0, so too few make the move. Stay within the "
+                'data, or extrapolate with a parametric family such as "royston_parmar".'
             }
     return set()
