@@ -143,6 +143,9 @@ def discounted_integral(
 ) -> Value:
     """The discounted integral of the reward `value` from `begin` to `end`, for each person.
 
+    Both are times of the model, not times in the state. A reward's ``t`` counts from
+    ``subset.origin``, the entry to the state.
+
     A reward that is constant in time has a closed form. Any other is integrated as hazards are, by
     `gemspy._laws.integration`, in each stretch of time that has one discount rate.
     """

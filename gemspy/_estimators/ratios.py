@@ -15,7 +15,10 @@ from gemspy._results.estimates import ZERO_VARIANCE, Estimates, Z, across_draws,
 
 
 def ratio_sums(periods: Bands, part: Part, top: Array, bottom: Array) -> Array:
-    """The five sums of each person's numerator `top` and denominator `bottom`, as (5, draws)."""
+    """The five sums of each person's numerator `top` and denominator `bottom`, as (5, draws).
+
+    `periods` only adds up the values within each parameter draw. It does not split them by time.
+    """
     terms = (top, bottom, top * top, top * bottom, bottom * bottom)
     return np.array([periods.by_draw(part, term) for term in terms])
 

@@ -32,11 +32,20 @@ class Forcing:
     def __init__(
         self, flag: str | None, values: Mapping[str, ValueFunction | float | str], *, is_timed: bool
     ) -> None:
+        """Keep the `values` to force, by the name of the variable or baseline column.
+
+        `flag` names the variable that is true while the intervention applies, and is None if it
+        always applies to everybody. `is_timed` says whether it can start or stop during a life.
+        """
         self._flag = flag
         self._values = values
         self._is_timed = is_timed
 
     def _holds(self, block: Block) -> _Holds:
+        """This intervention's holds in a block, which are empty until `begin` sets them up.
+
+        A hold is the `ForcedValues` of one variable or baseline column.
+        """
         holds: _Holds = block.scratch.setdefault(self, _Holds(variables={}, columns={}))
         return holds
 
@@ -96,12 +105,20 @@ class Forcing:
         return {name: values[name] for name in holds.variables}
 
     def reaches_column(self, name: str, block: Block) -> bool | None:
-        """False if a forced variable's namesake column was skipped for its type; otherwise None."""
+        """False if a forced variable's namesake column was skipped for its type; otherwise None.
+
+        The column is skipped if it holds text and the forced values are numbers, or the reverse.
+        This is a test for the intervention's ``expectations``, and False leads to a warning. None
+        means that the block has nothing to report. The result is never True.
+        """
         reaches: bool | None = block.scratch.get((self, name))
         return reaches
 
     def released(self, block: Block, index: Index) -> dict[str, Array]:
-        """The values that some people's forced variables go back to when the intervention stops."""
+        """The values that some people's forced variables go back to when the intervention stops.
+
+        They are the people's own values, except where another intervention still forces them.
+        """
         return {
             name: block.variables.values_after_release(name, hold, index)
             for name, hold in self._holds(block).variables.items()

@@ -43,6 +43,10 @@ def difference_estimator(
     reference_codes = np.array([curve_of_state[state] for state in reference.states])
 
     def count(parts: Sequence[Part]) -> Array:
+        """The changes in the number of people, their summed differences and the summed squares.
+
+        The shape is (3, grid points + 1, curves, draws). `finish` accumulates them over time.
+        """
         under_scenario = parts[1].recoded(scenario_codes)
         under_reference = parts[0].recoded(reference_codes)
         n_draws = scenario.draws or 1

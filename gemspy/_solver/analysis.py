@@ -36,6 +36,9 @@ def plot_times(people: SolverPopulation, times: Times) -> tuple[Times, TimeAxis]
 
     The curves of a discrete-time model step at each cycle, so a plot needs those times too. If it
     needs no more, the first result is the object `times` itself.
+
+    The axis is stepwise only if `times` already holds every step. Otherwise a caller that wants
+    steps must solve at the returned times, and make an axis of its own.
     """
     model = people.model
     with_steps = cycle_steps(Outline.of_model(model, np.inf, people.draws), times)
