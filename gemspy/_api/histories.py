@@ -13,7 +13,7 @@ from gemspy._basics.checks import GemspyError, listed
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import OneOrMore, State, Table, UserFunction
 from gemspy._economics import outcomes
-from gemspy._estimators import curves, describe, durations, groups, hazards, incidence
+from gemspy._estimators import curves, describe, durations, groups, hazards
 from gemspy._estimators import person_time as time_at_risk
 from gemspy._functions.function import arguments_of
 from gemspy._histories.coding import GivenStates
@@ -92,7 +92,7 @@ class Histories(Displayed):
     summary = describe.summary
     paths = describe.paths
     person_time = time_at_risk.person_time
-    incidence_rates = incidence.incidence_rates
+    incidence_rates = time_at_risk.incidence_rates
     prevalence = time_at_risk.prevalence
     outcomes = outcomes.outcomes
     to_frame = export.to_frame
