@@ -42,7 +42,7 @@ class Forcing:
         self._is_timed = is_timed
 
     def _holds(self, block: Block) -> _Holds:
-        """This intervention's holds in a block, which are empty until `begin` sets them up.
+        """The intervention's holds in a block, which are empty until `begin` sets them up.
 
         A hold is the `ForcedValues` of one variable or baseline column.
         """

@@ -150,7 +150,9 @@ class Life:
             run.left, run.since = -math.log(self.uniform(name, self.draws[name])), None
         run.since = reading if run.since is None else run.since
         if law.has_hazard:
-            time = law.reach(reading, run.left / self.ratio(timer), self.parameters, self.person)
+            time = law.inverse_cumulative_hazard(
+                reading, run.left / self.ratio(timer), self.parameters, self.person
+            )
         else:
             time = law.time(self.parameters, lambda k: self.sampled(name, k), run.since)
             if run.fired is not None and timer.clock != "reset" and run.zero + time <= run.fired:
@@ -165,7 +167,7 @@ class Life:
             run = self.runs[timer.name]
             if timer.law.has_hazard and self.is_running(timer):
                 since, until = self.now - run.zero, time - run.zero
-                spent = timer.law.spent(since, until, self.parameters, self.person)
+                spent = timer.law.integrated_hazard(since, until, self.parameters, self.person)
                 run.left -= self.ratio(timer) * spent
         self.now = time
         while self.cycle and self.cycle[0] < time:

@@ -14,7 +14,9 @@ def figures(monkeypatch):
     """The figures that are drawn."""
     drawn, picture = [], style.render_image
     monkeypatch.setattr(
-        style, "picture", lambda draw, *rest: picture(lambda f: (drawn.append(f), draw(f)), *rest)
+        style,
+        "render_image",
+        lambda draw, *rest: picture(lambda f: (drawn.append(f), draw(f)), *rest),
     )
     return drawn
 
