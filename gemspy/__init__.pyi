@@ -29,6 +29,8 @@ from ._fitting.fit import fit as fit
 from ._fitting.panel.fit import fit_panel as fit_panel
 from ._fitting.panel.result import PanelFit as PanelFit
 from ._fitting.result import Fit as Fit
+from ._functions.declarations import untraced as untraced
+from ._functions.declarations import vectorized as vectorized
 from ._gems.curves import cumulativeIncidence as cumulativeIncidence
 from ._gems.curves import transitionProbabilities as transitionProbabilities
 from ._gems.matrices import TransitionStructure as TransitionStructure

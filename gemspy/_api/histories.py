@@ -15,6 +15,7 @@ from gemspy._basics.inputs import OneOrMore, State, Table, UserFunction
 from gemspy._economics import outcomes
 from gemspy._estimators import curves, describe, durations, groups, hazards
 from gemspy._estimators import person_time as time_at_risk
+from gemspy._expressions.routes import restarts_on_route_change
 from gemspy._functions.function import arguments_of
 from gemspy._histories.coding import GivenStates
 from gemspy._histories.stays import WEIGHT
@@ -177,6 +178,7 @@ class Histories(Displayed):
         """A row per stay, by person and time, with the columns that `Histories` takes."""
         return self._inner.stays()
 
+    @restarts_on_route_change
     def observe(self, *steps: Steps, seed: int | None = None) -> Observed:
         """What a study would have seen of these people, who stay as they are.
 

@@ -17,6 +17,7 @@ from gemspy._basics.fronts import unwrap, wrap
 from gemspy._basics.inputs import FilePath, Numbers, OneOrMore, State, UserFunction
 from gemspy._engine.request import FirstStates, GivenTimes, Request, Workers
 from gemspy._engine.table import simulate
+from gemspy._expressions.routes import restarts_on_route_change
 from gemspy._functions.arguments import Given
 from gemspy._model.definition import Definition
 from gemspy._model.describe import describe, printed
@@ -363,6 +364,7 @@ class Model(Displayed):
             return Cohort(simulate(self._inner, request), self)
         return Cohort(run_to_folder(self._inner, request, out), self)
 
+    @restarts_on_route_change
     def summarize(
         self,
         n: int,
@@ -426,6 +428,7 @@ class Model(Displayed):
         )
         return summarize_model(self, request, times, reports, by)
 
+    @restarts_on_route_change
     def solve(
         self,
         times: Numbers,
@@ -494,6 +497,7 @@ class Model(Displayed):
         )
         return solve(self._inner, times, request, given, tolerance, states)
 
+    @restarts_on_route_change
     def check(
         self,
         times: Numbers,

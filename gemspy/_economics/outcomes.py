@@ -14,6 +14,7 @@ from gemspy._economics.analysis import Analysis
 from gemspy._economics.report import report_items
 from gemspy._economics.simulated import SimulatedAnalysis
 from gemspy._estimators.tally import stacked
+from gemspy._expressions.routes import restarts_on_route_change
 from gemspy._histories.table import HistoryTable
 from gemspy._model.discount import GivenDiscount
 from gemspy._model.rewards import Rewards
@@ -22,6 +23,7 @@ from gemspy._report.workbook import write_workbook
 from gemspy._results.display import Displayed
 
 
+@restarts_on_route_change
 def outcomes(
     self: Front[HistoryTable],
     *,

@@ -44,7 +44,7 @@ def person_totals(part: Part, outline: Outline, accounts: Sequence[Account]) -> 
         with np.errstate(all="ignore"):
             ledger = _Ledger(block, part, outline, accounts)
             _add_stays(ledger, part, outline)
-    ledger.block.traces.findings.report()
+    ledger.block.traces.reports.emit()
     for account, totals in zip(accounts, ledger.totals, strict=True):
         if not np.isfinite(totals).all():
             raise GemspyError(

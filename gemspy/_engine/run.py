@@ -11,6 +11,7 @@ from gemspy._engine.plan import Plan
 from gemspy._engine.request import Workers
 from gemspy._engine.run_warnings import RunWarnings
 from gemspy._engine.simulation import SimulatedBlock, simulate_block
+from gemspy._expressions.routes import restarts_on_route_change
 from gemspy._people.block import Tables
 from gemspy._workers.memory import keep_freed_memory, require_memory
 from gemspy._workers.parallel import Progress, run_in_order, worker_count
@@ -125,6 +126,7 @@ def run_pilot(plan: Plan) -> float:
     return stays_per_person * _BYTES_PER_STAY + new_columns * _BYTES_PER_VALUE
 
 
+@restarts_on_route_change
 def simulate_parts(plan: Plan, workers: Workers) -> list[PackedPart]:
     """Simulate every block of a plan, and keep them all in memory."""
     require_cohort_memory(plan.n, _PILOT_MARGIN * run_pilot(plan))

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from gemspy._basics.checks import warn
-from gemspy._expressions.traces import FunctionReports
+from gemspy._expressions.routes import FunctionReports
 from gemspy._model.drawing import redraw_warning
 
 
@@ -41,7 +41,7 @@ class RunWarnings:
 
         An expectation counts as failed only after a `whole_run`, as a skipped block may meet it.
         """
-        self.function_warnings.report()
+        self.function_warnings.emit()
         messages = set(self.messages)
         if whole_run:
             messages |= {text for (_, text), met in self.expectations.items() if met is False}

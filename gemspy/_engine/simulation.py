@@ -555,7 +555,7 @@ class _BlockSimulation:
         }
         return RunWarnings(
             messages=messages,
-            function_warnings=self.block.traces.findings,
+            function_warnings=self.block.traces.reports,
             redrawn=self.redrawn,
             expectations=expectations,
         )

@@ -165,7 +165,7 @@ class PlannedTable(SimulatedTable):
     def enlarged(
         self, newsize: int, baseline: BaselineTable | None, states: FirstStates | None
     ) -> "PlannedTable":
-        """A cohort of `newsize` people that begins with these, simulated anew with the same seed.
+        """A cohort of `newsize` people that begins with these, who are not simulated again.
 
         `baseline` and `states` give the covariates and first states of the people who are added.
         """
@@ -179,13 +179,17 @@ class PlannedTable(SimulatedTable):
                 "update cannot tell the start and elapsed of the new people. Simulate the larger "
                 f"cohort with seed={self.seed}: it begins with these people."
             )
-        if added:
-            request = replace(
-                request,
-                baseline=self._extended_baseline(baseline, added),
-                initial_state=self._extended_states(states, added),
-            )
-        return simulate(plan.model, replace(request, n=n))
+        if not added:
+            return self
+        request = replace(
+            request,
+            n=n,
+            baseline=self._extended_baseline(baseline, added),
+            initial_state=self._extended_states(states, added),
+        )
+        plan, covariates = make_plan(plan.model, request)
+        new_blocks = simulate_parts(plan.cut(self.size, n), request.workers)
+        return PlannedTable.of_run(plan, request, covariates, [*self.blocks, *new_blocks])
 
     def _extended_baseline(self, given: BaselineTable | None, added: int) -> GivenBaseline | None:
         """The ``baseline=`` for these people followed by `added` new ones with `given` rows."""

@@ -21,6 +21,7 @@ from gemspy._engine.replay import SpellObserver, replay
 from gemspy._engine.table import SimulatedTable
 from gemspy._estimators.grid import TimeGrid
 from gemspy._estimators.tally import each_part, group_codes, stacked, totals
+from gemspy._expressions.routes import restarts_on_route_change
 from gemspy._functions.arguments import REAL, Argument, Given
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
@@ -119,6 +120,7 @@ def variables_at(
     return pd.concat(each_part(cohort, table_of))
 
 
+@restarts_on_route_change
 def mean_variables(
     self: Front[SimulatedTable],
     times: Numbers,
@@ -219,7 +221,7 @@ def _moments_by_group(
                 np.add.at(sums[power, number], cell, value**power)
 
     observer = replay(part, make_observer, "mean_variables")
-    observer.block.traces.findings.report()
+    observer.block.traces.reports.emit()
     by_level = sums.reshape(3, len(quantities), len(levels), draws, len(grid))
     return {level: by_level[:, :, k].transpose(0, 3, 1, 2) for k, level in enumerate(levels)}
 

@@ -59,6 +59,8 @@ def with_python_semantics(ufunc: np.ufunc) -> Operation:
     """
     if ufunc in COMPARISONS:
         return COMPARISONS[ufunc]
+    if ufunc is np.multiply:
+        return _product
     if ufunc in _RIGHT_FOR_TRUTHS:
         return ufunc
     replacements: dict[Operation, Operation] = {np.power: _power, np.sin: sine, np.cos: cosine}
@@ -76,6 +78,16 @@ def with_python_semantics(ufunc: np.ufunc) -> Operation:
 def _truth_as_number(value: Value) -> Value:
     """Truth values as 0 and 1, and any other value as it is."""
     return np.multiply(value, 1) if is_truth(value) else value
+
+
+def _product(first: Value, second: Value) -> Value:
+    """A product, which is a float where 64-bit integers would wrap round and Python's grow."""
+    product = np.multiply(first, second)
+    if product.dtype.kind == "i":
+        real = np.multiply(first, second, dtype=float)
+        if np.abs(real).max(initial=0) >= 2**63:
+            return real
+    return product
 
 
 def _power(base: Value, exponent: Value) -> Value:

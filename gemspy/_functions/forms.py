@@ -84,6 +84,9 @@ class Marked:
 class Unseen(Read):
     """An input that changes with time in ways of which nothing is known."""
 
+    #: Whether a call costs about the same for one of a person's times as for hundreds.
+    prefers_many_times = False
+
 
 def form_of(term: Term, traces: Traces) -> Form:
     """The form of a term."""
@@ -296,6 +299,10 @@ class _Forms:
             shift = _ROUNDINGS[operation]
             low = _plus(apply(np.floor, _plus(now, shift)), -shift)
             high = low + 1
+            if operation is not np.floor:
+                # ceil(50) holds at 50 alone, so that piece ends as soon as the value moves.
+                holds_inside = apply(np.equal, value, apply(operation, low + 0.5))
+                high = _either(holds_inside, high, low)
         return Form(Kind.LEVEL, value, switch=self.departure(form, low, high))
 
     def compared(self, operation: Operation, gap: Form) -> Form:

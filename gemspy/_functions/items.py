@@ -86,6 +86,8 @@ def cast(recorder: Recorder, items: Items, dtype: Dtype) -> Items:
     """``astype``."""
     if dtype is None or (kind := np.dtype(dtype).kind) == "O":
         return items
+    if any(recorder.sample(term).dtype.kind in "OU" for term in as_objects(items).flat):
+        recorder.abort("converts text")
     if kind in "bif" and (kind == "b" or np.dtype(dtype).itemsize == 8):
         to = {"b": steps.to_truth, "i": steps.to_whole, "f": steps.to_real}[kind]
         return each(recorder, to, items)
@@ -151,7 +153,7 @@ def reduced(
     """A reduction."""
     array = as_objects(a)
     if not array.ndim and operation not in steps.LOGICAL:
-        recorder.cautions.add(MIXES_PEOPLE)
+        recorder.warnings.add(MIXES_PEOPLE)
     axes = tuple(range(array.ndim)) if axis is None else tuple(np.atleast_1d(axis).tolist())
     moved = np.moveaxis(array, axes, range(array.ndim - len(axes), array.ndim))
     result = np.empty(moved.shape[: array.ndim - len(axes)], object)
@@ -186,9 +188,9 @@ def _reduction(operation: np.ufunc) -> Rule:
 def _arithmetic(name: str) -> Rule:
     def rule(recorder: Recorder, *given: Items, **options: object) -> object:
         if name.startswith("cum") and not np.asarray(given[0]).ndim:
-            recorder.cautions.add(MIXES_PEOPLE)
+            recorder.warnings.add(MIXES_PEOPLE)
         if name == "diff" and type_of(recorder, given[0]).kind == "b":
-            recorder.give_up("takes differences of truth values")
+            recorder.abort("takes differences of truth values")
         arrays = 1 if name in ("cumprod", "cumsum", "diff", "trace") else 2
         return getattr(np, name)(*map(as_objects, given[:arrays]), *given[arrays:], **options)
 
@@ -198,7 +200,7 @@ def _arithmetic(name: str) -> Rule:
 def _ordering(name: str) -> Rule:
     def rule(recorder: Recorder, a: Items, axis: int | None = None) -> Items:
         if not np.asarray(a).ndim:
-            recorder.cautions.add(MIXES_PEOPLE)
+            recorder.warnings.add(MIXES_PEOPLE)
         if np.asarray(a).ndim < 2 or (axis is None and name in ("argmin", "argmax")):
             return in_order(recorder, as_objects(a).ravel())
         axis = -1 if axis is None else axis
@@ -206,7 +208,7 @@ def _ordering(name: str) -> Rule:
 
     def in_order(recorder: Recorder, terms: Array) -> Items:
         if any(recorder.holds(apply(np.not_equal, term, term)) for term in terms):
-            recorder.give_up("sorts values that hold NaN")
+            recorder.abort("sorts values that hold NaN")
 
         def compare(i: int, j: int) -> int:
             return -1 if recorder.holds(apply(np.less, terms[i], terms[j])) else 1
@@ -228,8 +230,8 @@ def _ordering(name: str) -> Rule:
 def _summary(name: str) -> Rule:
     def rule(recorder: Recorder, a: Items, *given: object, **options: object) -> NoReturn:
         if np.asarray(a).size == 1:
-            recorder.cautions.add(MIXES_PEOPLE)
-        recorder.give_up(f"passes a value to np.{name}")
+            recorder.warnings.add(MIXES_PEOPLE)
+        recorder.abort(f"passes a value to np.{name}")
 
     return rule
 
@@ -331,7 +333,7 @@ def _nansum(recorder: Recorder, a: Items, axis: Axes = None) -> Items:
 @_rule("mean", "average")
 def _mean(recorder: Recorder, a: Items, axis: Axes = None, weights: Items | None = None) -> Items:
     if np.asarray(a).size == 1:
-        recorder.cautions.add(MIXES_PEOPLE)
+        recorder.warnings.add(MIXES_PEOPLE)
     weights = np.broadcast_to(as_objects(1 if weights is None else weights), np.asarray(a).shape)
     total = reduced(recorder, np.add, each(recorder, np.multiply, a, weights), axis)
     return each(recorder, np.divide, total, reduced(recorder, np.add, weights, axis))
@@ -454,7 +456,7 @@ def _interp(
 ) -> Items:
     xp, fp = as_objects(xp), as_objects(fp)
     if not is_recorded(fp) and not np.isfinite(as_known(fp)).all():
-        recorder.give_up("interpolates between values that are not finite")
+        recorder.abort("interpolates between values that are not finite")
     slopes = as_objects(mapped(functools.partial(apply, np.divide), np.diff(fp), np.diff(xp)))
     first, last = fp[0] if left is None else left, fp[-1] if right is None else right
     tables = [

@@ -15,8 +15,17 @@ from gemspy._expressions import operations as steps
 from gemspy._expressions.nodes import TIME, Term, apply, level_of
 from gemspy._functions import items as rules
 from gemspy._functions.forms import Marked
+from gemspy._functions.keyed_arrays import for_each_key
 from gemspy._functions.recorder import Intercepted, Recorder
-from gemspy._functions.standins import StandIn, Wrapper, holds_stand_in, items_of, plain, wrapped
+from gemspy._functions.tracer import (
+    KeyedTracer,
+    Tracer,
+    Wrapper,
+    holds_tracer,
+    items_of,
+    plain,
+    wrapped,
+)
 
 Function = Callable[..., Intercepted]
 
@@ -105,8 +114,8 @@ class Frozen:
 
     def __getattr__(self, name: str) -> Function:
         if name not in _OF_DISTRIBUTIONS:
-            self._recorder.draws_elsewhere |= name == "rvs"
-            self._recorder.give_up(f"uses .{name} of a distribution")
+            self._recorder.uses_generator |= name == "rvs"
+            self._recorder.abort(f"uses .{name} of a distribution")
         return lambda x: _distribution(
             self._recorder, self.dist, name, (x, *self._given), self._named
         )
@@ -133,7 +142,7 @@ def _distribution(
             knots = [apply(quantile, share, *rest) for share in _QUANTILES]
             x = apply(Marked([apply(np.greater, x, knot) for knot in knots]), x)
         elif timed or recorder.runs_with_time(x):
-            recorder.give_up(f"passes a time to {family.name}.{name}")
+            recorder.abort(f"passes a time to {family.name}.{name}")
         return recorder.step(method, x, *rest)
 
     return wrapped(recorder, rules.mapped(at, *map(items_of, [*given, *named.values()])))
@@ -156,7 +165,7 @@ def call_scipy(
         powers = function.convert(kind=np.polynomial.Polynomial).coef[::-1]
         return wrapped(recorder, rules.RULES["polyval"](recorder, powers, items_of(given[0])))
     if function in (special.softmax, special.logsumexp) and named.keys() <= {"axis"}:
-        return _softened(StandIn(recorder, items_of(given[0])), function, *given[1:], **named)
+        return _softened(Tracer(recorder, items_of(given[0])), function, *given[1:], **named)
     if type(function).__name__ == "RegularGridInterpolator" and len(given) == 1 and not named:
         return _on_grid(recorder, function, given[0])
     knots = _knots(function)
@@ -171,7 +180,7 @@ def call_scipy(
     return wrapped(recorder, rules.mapped(at, items_of(given[0])))
 
 
-def _softened(x: StandIn, function: Function, axis: Intercepted = None) -> object:
+def _softened(x: Tracer, function: Function, axis: Intercepted = None) -> object:
     shifted = np.exp(x - x.max(axis, keepdims=True))
     if function is special.softmax:
         return shifted / shifted.sum(axis, keepdims=True)
@@ -233,30 +242,14 @@ def look_up(recorder: Recorder, table: Intercepted, key: Intercepted) -> object:
     if any(np.ndim(term) or isinstance(term, slice) for term in terms):
         return NotImplemented
     if any(map(recorder.runs_with_time, terms)):
-        recorder.give_up("uses a time as a key")
+        recorder.abort("uses a time as a key")
 
-    @functools.cache
-    def entry(*keys: object) -> tuple[str, object]:
-        try:
-            found = table[keys if several else keys[0]]
-        except Exception:  # Those people take another path, and raise there.
-            return "", None
-        number = isinstance(found, int | float | np.number | np.bool_)
-        return "number" if number else "text" if isinstance(found, str) else "", found
-
-    kind = recorder.decide(apply(steps.ForEachValue(lambda *keys: entry(*keys)[0]), *terms))
-    if not kind:
-        return NotImplemented
-
-    def value(*keys: object) -> object:
-        own, found = entry(*keys)
-        return found if own == kind else "" if kind == "text" else False
-
-    return wrapped(recorder, recorder.step(steps.ForEachValue(value), *terms))
+    term = for_each_key(recorder, lambda *keys: table[keys if several else keys[0]], terms)
+    return term if term is NotImplemented else wrapped(recorder, term)
 
 
 class _Converting(type):
-    """The kind of a stand-in for ``int`` or ``float``, which also serves as that type."""
+    """The kind of a tracer for ``int`` or ``float``, which also serves as that type."""
 
     real: type
     dtype: np.dtype
@@ -274,9 +267,11 @@ class _Converting(type):
         return getattr(cls.real, name)
 
     def __call__(cls, *given: Intercepted, **named: object) -> object:
-        if len(given) != 1 or not holds_stand_in(given):
+        if len(given) != 1 or not holds_tracer(given):
             return cls.real(*plain(given, "converts text"), **named)
         value = given[0].unwrapped() if isinstance(given[0], Wrapper) else given[0]
+        if isinstance(value, Tracer) and value.dtype.kind in "OU":
+            value.recorder.abort("converts text")
         if cls.real is int:
             return math.trunc(value)
         return (value.item() if cls.real is float else value).astype(cls.real)
@@ -288,36 +283,56 @@ def converter(real: type) -> type:
     return _Converting(real.__name__, (), {"real": real, "dtype": np.dtype(real)})
 
 
+def _refuse_type_test(value: object) -> None:
+    """A tracer is of no type that the function expects, so a test of its type ends the trace."""
+    if isinstance(value, Tracer):
+        value.recorder.abort("tests the type of a value")
+
+
 def _isinstance(value: object, kinds: object) -> bool:
-    if isinstance(value, StandIn):
-        recorder = value.recorder
-        sample = np.empty(0) if value.ndim else recorder.sample(rules.as_term(value.items)).item()
-        recorder.tests_identity |= isinstance(sample, bool)
-        value = sample
-    elif isinstance(value, Wrapper) and not hasattr(type(value), "__array_ufunc__"):
+    _refuse_type_test(value)
+    if isinstance(value, Wrapper) and not hasattr(type(value), "__array_ufunc__"):
         value = value.unwrapped()
     return isinstance(value, plain(kinds, ""))
 
 
 def _type(value: Intercepted, *rest: Intercepted) -> type:
-    if isinstance(value, StandIn):
-        value.recorder.tests_identity = True
-        value = (
-            np.empty(0) if value.ndim else value.recorder.sample(rules.as_term(value.items)).item()
-        )
+    _refuse_type_test(value)
     kind = type(value, *rest) if rest else value.__class__
     return converter(kind) if kind in (int, float) else kind
+
+
+def _hasattr(value: object, name: str) -> bool:
+    _refuse_type_test(value)
+    return hasattr(value, name)
+
+
+def _sum(values: Intercepted, /, start: Intercepted = 0) -> object:
+    """The built-in ``sum``, of which that of ``history`` is the time of entry to the state."""
+    if isinstance(values, Wrapper) and hasattr(type(values), "total"):
+        total = values.total()  # type: ignore[attr-defined]
+    elif _is_keyed_vector(values):
+        total = values.sum()
+    else:
+        return sum(values, start)
+    return total if type(start) is int and start == 0 else start + total
+
+
+def _is_keyed_vector(values: object) -> bool:
+    return isinstance(values, KeyedTracer) and values.keyed is not None and values.ndim == 1
 
 
 def _extreme(builtin: Function, operation: steps.Operation) -> Function:
     def extreme(*given: Intercepted, **named: object) -> object:
         if "key" in named or not given:
             return builtin(*given, **named)
+        if len(given) == 1 and not named and _is_keyed_vector(given[0]):
+            return given[0].reduced_by(builtin)
         values = list(given[0]) if len(given) == 1 else list(given)
-        stand_ins = [value for value in values if isinstance(value, StandIn)]
-        if not stand_ins or any(np.ndim(items_of(value)) for value in values):
+        tracers = [value for value in values if isinstance(value, Tracer)]
+        if not tracers or any(np.ndim(items_of(value)) for value in values):
             return builtin(values, **named)
-        recorder, terms = stand_ins[0].recorder, map(items_of, values)
+        recorder, terms = tracers[0].recorder, map(items_of, values)
         unique = dict.fromkeys((type(term), term) for term in terms)
         step = functools.partial(recorder.step, operation)
         return wrapped(recorder, functools.reduce(step, (term for _, term in unique)))
@@ -327,7 +342,7 @@ def _extreme(builtin: Function, operation: steps.Operation) -> Function:
 
 def _over_all(builtin: Function) -> Function:
     def test(values: object) -> object:
-        if isinstance(values, StandIn) and values.ndim == 1:
+        if isinstance(values, Tracer) and values.ndim == 1:
             return getattr(values, builtin.__name__)()
         return builtin(values)
 
@@ -340,6 +355,8 @@ BUILTINS: dict[str, object] = vars(builtins) | {
     "float": converter(float),
     "isinstance": _isinstance,
     "type": _type,
+    "hasattr": _hasattr,
+    "sum": _sum,
     "max": _extreme(max, steps.larger),
     "min": _extreme(min, steps.smaller),
     "any": _over_all(any),

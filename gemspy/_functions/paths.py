@@ -1,55 +1,55 @@
-"""The ways through a function, each recorded when the first person takes it."""
+"""The paths through a user's function, as a tree of the decisions that it takes.
 
-from collections.abc import Hashable, Iterator
+A path is traced when the first person takes it, and is checked against plain calls before it is
+used. If any check fails, the whole function takes the plain route.
+"""
+
+import functools
+import time
+from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, Value, pick
 from gemspy._basics.checks import GemspyError
 from gemspy._expressions.nodes import Node, Term
 from gemspy._expressions.operations import groups_of, is_valid_index
-from gemspy._expressions.traces import ARRAYS, BRANCHES, PERSON_BY_PERSON, FunctionReport, Traces
+from gemspy._expressions.routes import (
+    ARRAYS,
+    BRANCHES,
+    GRID,
+    PERSON_BY_PERSON,
+    FunctionReport,
+    RouteChanged,
+    Verdict,
+)
+from gemspy._expressions.traces import Traces
 from gemspy._functions.batch import Batch
-from gemspy._functions.failures import line_of
+from gemspy._functions.bytecode import traits_of
+from gemspy._functions.callee import Callee
+from gemspy._functions.ends import End, Failure, Group, Result, Untraceable
 from gemspy._functions.forms import earliest, form_of
-from gemspy._functions.person import Person, PlainPerson, RecordedPerson, Style
-from gemspy._functions.recorder import Lost, Recorder, Use
+from gemspy._functions.person import Style
+from gemspy._functions.plain_calls import PlainCalls
+from gemspy._functions.recorder import Recorder, Use
+from gemspy._functions.time_vectors import TimeVectorTrial
+from gemspy._functions.trace_checks import TraceCheck, TraceRefuted
+from gemspy._functions.tracing import plain_route, trace
 from gemspy._people.subset import Subset
-from gemspy._workers.parallel import raise_if_cancelled
 
-#: Past these, more recording would cost more than it saves.
-_MOST_PATHS, _MOST_STEPS = 5000, 400_000
+#: Past these, more tracing would cost more than it saves.
+_MOST_PATHS = 5000
+_MOST_STEPS = 400_000
+#: How often a call is repeated to see whether its inputs settle it. A function that is known to use
+#: a generator gets more repeats, since it may draw an outcome that is rare.
+_REPEATS = 1
+_REPEATS_WITH_GENERATOR = 200
+#: So many people of a plain route are tried for randomness, and on a vector of times.
+_PEOPLE_TRIED = 4
 _DRAWS = (
     "It draws random numbers of its own, or keeps a state, so the seed does not reproduce the run. "
     "Give it an argument rng and draw from that."
 )
-
-#: A result as its single values, by a key that says which is which.
-Entries: TypeAlias = dict[Hashable, Term]
-#: The same once they are worked out and checked, for one person or several.
-Values: TypeAlias = dict[Hashable, Value]
-
-
-class Callee(Protocol):
-    """What the paths need of a function."""
-
-    token: str
-    needs: frozenset[str]
-    reads_time: bool
-
-    def title(self, batch: Batch) -> str:
-        """How messages refer to it."""
-
-    def call(self, person: Person, timed: bool) -> Entries:
-        """One call, in the person's style."""
-
-    def call_alone(self, person: PlainPerson, timed: bool) -> Values:
-        """One call, in whatever style suits. A bug is a `GemspyError`."""
-
-    def checked(self, key: Hashable, value: Value, batch: Batch) -> Value:
-        """An entry's values, if they are of the right kind."""
 
 
 @dataclass
@@ -58,71 +58,57 @@ class Fork:
 
     condition: Term
     style: Style
-    #: How many decisions come before it in a call of that style; -1 for the start of one.
+    #: How many decisions come before it in a call of that style; -1 for the start of a call.
     depth: int
     paths: "dict[Hashable, Fork | End]" = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
-class Result:
-    """What the function returns on this path."""
-
-    entries: Entries
-
-
-@dataclass(frozen=True)
-class Unfollowed:
-    """From here on, the function has to be called for each person."""
-
-    reason: str
-    plain_truths: bool
-    cautions: frozenset[str] = frozenset()
-
-
-@dataclass(frozen=True)
-class Failure:
-    """The function raises for everybody on this path, as it did for the first."""
-
-    error: GemspyError
-    plain_truths: bool
-
-
-End: TypeAlias = Result | Unfollowed | Failure
-
-
 class Paths:
-    """A tree of the decisions that a function takes."""
+    """The paths through one function, for one way of reading it in time.
+
+    Timers that have the same function and parameter values share their paths, so the methods take
+    the function on whose behalf they are called.
+    """
 
     def __init__(self, function: Callee, traces: Traces, use: Use) -> None:
-        self.function, self.traces, self.use = function, traces, use
-        self.timed, self.on_pieces = use is not Use.TIMELESS, use is Use.PIECES
-        self.start = Fork(True, Style(), -1)
-        self.results = self.recordings = self.steps = 0
-        #: Whether its results are not settled by its inputs.
+        self.traces = traces
+        self.use = use
+        self.traits = functools.cache(functools.partial(traits_of, function.function))
+        #: Whether the function's inputs do not settle its result.
         self.draws_elsewhere = False
+        self._root: Fork | End = Fork(True, Style(), -1)
+        if function.is_untraced:
+            calls = PlainCalls(function, self.traits, timed=use is not Use.TIMELESS)
+            self._root = Untraceable("It is declared untraced.", calls)
+        self._check = TraceCheck(function, self.traits, use)
+        self.plain_calls = self._check.calls
+        self._functions: dict[str, Callee] = {}
+        #: Whether the result of a trace has been handed out.
+        self._is_used = False
+        self._results = 0
+        self._traced_calls = 0
+        self._steps = 0
+        self._noted: set[tuple[str, End]] = set()
 
-    def ends(self, batch: Batch) -> Iterator[tuple[Batch, End, Term]]:
-        """Groups of a batch's people with their path's end, and until when they stay on it."""
-        waiting: list[tuple[Batch, Fork | End, Term]] = [(batch, self.start, np.inf)]
-        while waiting:
-            batch, path, switch = waiting.pop()
-            if not isinstance(path, Fork):
-                yield batch, path, switch
-                continue
-            condition = path.condition
-            if self.on_pieces:
-                form = form_of(condition, self.traces)
-                condition, switch = form.term, earliest(switch, form.switch)
-            for key, which in groups_of(batch.value(condition)):
-                some = batch.take(which)
-                if key not in path.paths:
-                    raise_if_cancelled()
-                    path.paths[key] = self._recorded(some.first(), path, key)
-                waiting.append((some, path.paths[key], switch))
+    def groups(self, function: Callee, batch: Batch) -> list[Group]:
+        """A batch's people in groups, by the path that they take."""
+        self._functions[function.token] = function
+        if function.verdict is not None:
+            self._follow(function, function.verdict, batch)
+        try:
+            groups = self._checked_groups(function, batch)
+        except TraceRefuted as refuted:
+            self._follow(function, Verdict(PERSON_BY_PERSON, str(refuted)), batch)
+            groups = self._checked_groups(function, batch)
+        for group in groups:
+            self._is_used |= not isinstance(group.end, Untraceable)
+            if (function.token, group.end) not in self._noted:
+                self._note(function, group)
+        return groups
 
     def constants(self) -> dict[Hashable, float]:
-        """The known entries of the result, if the only other paths are errors."""
-        path: Fork | End = self.start
+        """The entries of the result that are plain numbers, if every other path is an error."""
+        path = self._root
         while isinstance(path, Fork) and len(path.paths) == 1:
             step = getattr(path.condition, "operation", is_valid_index)
             if (
@@ -134,149 +120,149 @@ class Paths:
         entries = path.entries if isinstance(path, Result) else {}
         return {key: term for key, term in entries.items() if type(term) is not Node}
 
-    def note(self, batch: Batch, route: str, reason: str, cautions: frozenset[str]) -> None:
-        """Keep what was found, for the user."""
-        finding = FunctionReport(self.function.title(batch), route, reason, cautions)
-        self.traces.findings.add({self.function.token: finding})
+    # Sorting people by path.
 
-    def _recorded(self, one: Batch, fork: Fork, key: Hashable) -> Fork | End:
-        """The rest of one person's path."""
-        style, traces = fork.style, self.traces
-        if self.recordings >= _MOST_PATHS or self.steps >= _MOST_STEPS:
-            reason = f"People take too many different paths through it: over {self.recordings:,}."
-            return Unfollowed(reason, style.plain_truths)
-        time = one.value(traces.inside if self.on_pieces else traces.time) if self.timed else np.nan
-        witness = Batch(one.subset, {traces.time: time})
-        recorder = Recorder(
-            traces,
-            witness,
-            one if self.on_pieces else None,
-            self.use,
-            plain_truths=style.plain_truths,
-        )
-        outcome = self._called(recorder, style)
-        self.recordings, self.steps = self.recordings + 1, self.steps + recorder.steps
-        if recorder.tests_identity and not (recorder.negates or style.plain_truths):
-            return Fork(True, style._replace(plain_truths=True), -1)
-        person = PlainPerson(witness, 0, style.plain_truths)
-        person.time = float(np.ravel(time)[0])
+    def _checked_groups(self, function: Callee, batch: Batch) -> list[Group]:
+        try:
+            groups = self._sorted(function, batch)
+            for group in groups:
+                began = time.thread_time()
+                self._verify(function, group)
+                self.traces.reports.spend(function.token, time.thread_time() - began)
+        except (GemspyError, TraceRefuted, MemoryError):
+            raise
+        except Exception as error:
+            if isinstance(self._root, Untraceable):
+                raise
+            raise TraceRefuted(f"Its trace fails on arrays ({type(error).__name__}).") from error
+        return groups
+
+    def _sorted(self, function: Callee, batch: Batch) -> list[Group]:
+        """Send people down the tree, and trace each path that nobody has taken before."""
+        groups = []
+        waiting: list[tuple[Batch, Fork | End, Term]] = [(batch, self._root, np.inf)]
+        while waiting:
+            batch, path, switch = waiting.pop()
+            if not isinstance(path, Fork):
+                groups.append(self._group(function, batch, path, switch))
+                continue
+            condition = path.condition
+            if self.use is Use.PIECES:
+                form = form_of(condition, self.traces)
+                condition = form.term
+                switch = earliest(switch, form.switch)
+            for key, positions in groups_of(batch.value(condition)):
+                some = batch.take(positions)
+                if key not in path.paths:
+                    began = time.thread_time()
+                    path.paths[key] = self._traced(function, some.first(), path, key)
+                    self.traces.reports.spend(function.token, time.thread_time() - began)
+                waiting.append((some, path.paths[key], switch))
+        return groups
+
+    def _group(self, function: Callee, batch: Batch, end: End, switch: Term) -> Group:
+        values = {}
+        if isinstance(end, Result) and self.use is not Use.PIECES:
+            for key, term in end.entries.items():
+                values[key] = function.checked(key, batch.value(term), batch)
+        return Group(batch, end, switch, values)
+
+    def _traced(self, function: Callee, one: Batch, fork: Fork, key: Hashable) -> Fork | End:
+        """The rest of the path of one person, who has the value ``key`` at a fork."""
+        if self._traced_calls >= _MOST_PATHS or self._steps >= _MOST_STEPS:
+            reason = (
+                f"People take too many different paths through it: over {self._traced_calls:,}."
+            )
+            return self.traces.notes(
+                (self, _MOST_PATHS), lambda: plain_route(function, self.traits, self.use, reason)
+            )
+        traces = self.traces
+        on_pieces = self.use is Use.PIECES
+        witness = Batch(one, {traces.time: one.value(traces.inside if on_pieces else traces.time)})
+        recorder = Recorder(traces, witness, one if on_pieces else None, self.use)
+        end = trace(function, self.traits, recorder, fork.style)
+        self._traced_calls += 1
+        self._steps += recorder.steps
+        self._results += isinstance(end, Result)
         decisions = list(recorder.decisions.items())
         if fork.depth >= 0 and [value for _, value in decisions[fork.depth :][:1]] != [key]:
-            recorder.lost = recorder.lost or "does not take the same steps each time"
-            decisions = []
-        path = self._end(recorder, outcome, style, person)
-        for depth in range(len(decisions) - 1, fork.depth, -1):
+            raise TraceRefuted("It does not take the same steps each time.")
+        path = Fork(True, end, -1) if isinstance(end, Style) else end
+        for depth in reversed(range(fork.depth + 1, len(decisions))):
             condition, value = decisions[depth]
-            path = Fork(condition, style, depth, {value: path})
+            path = Fork(condition, fork.style, depth, {value: path})
         return path
 
-    def _called(self, recorder: Recorder, style: Style) -> Entries | Exception | None:
-        try:
-            entries = self.function.call(RecordedPerson(recorder, style), self.timed)
-            for key, term in entries.items():
-                self.function.checked(key, recorder.witness.value(term), recorder.witness)
-        except Lost:
-            return None
-        except Exception as error:
-            return error
-        finally:
-            recorder.active = False
-        return entries
+    # Checking the paths.
 
-    def _end(
-        self,
-        recorder: Recorder,
-        outcome: Entries | Exception | None,
-        style: Style,
-        person: PlainPerson,
-    ) -> Fork | End:
-        cautions = frozenset(recorder.cautions)
+    def _verify(self, function: Callee, group: Group) -> None:
+        end = group.end
+        if isinstance(end, Untraceable) and not end.is_tried:
+            self._try_plain_route(function, group.batch, end)
+            end.is_tried = True
+        elif isinstance(end, Result | Failure):
+            people = self._check.check(group)
+            if people and end.sampling.searches and self.use is Use.PIECES:
+                trial = TimeVectorTrial(function, self.plain_calls, getattr(end, "warnings", set()))
+                self._heed(function, trial.verdict(people), group.batch)
 
-        def unfollowed(reason: str) -> Unfollowed:
-            self.draws_elsewhere |= recorder.draws_elsewhere
-            reason = _DRAWS if recorder.draws_elsewhere else reason
-            return Unfollowed(reason, style.plain_truths, cautions)
+    def _try_plain_route(self, function: Callee, batch: Batch, end: Untraceable) -> None:
+        """Find out whether a function is random, and what it does with a vector of times."""
+        traces = self.traces
+        times = batch.value(traces.inside if self.use is Use.PIECES else traces.time)
+        positions = np.unique(np.linspace(0, len(batch) - 1, _PEOPLE_TRIED).astype(int))
+        few = batch.take(positions)
+        times = np.broadcast_to(times, len(batch))[positions]
+        if self.use is Use.PIECES:
+            # Many hazards are 0 at the start, whatever they draw.
+            times = times + np.minimum(few.value(traces.end) - times, 1 + times) / np.e
+        people = [end.calls.person(few, k, t) for k, t in enumerate(times.tolist())]
+        repeats = _REPEATS_WITH_GENERATOR // len(people) if end.uses_generator else _REPEATS
+        if not all(end.calls.repeats(person, repeats) for person in people):
+            self.draws_elsewhere = True
+            end.reason = _DRAWS
+        elif self.use is Use.PIECES:
+            trial = TimeVectorTrial(function, end.calls, end.warnings)
+            self._heed(function, trial.verdict(people), batch)
+            end.calls.passes_vectors = trial.allows_vectors(people)
 
-        if recorder.lost is not None or outcome is None:
-            if not recorder.draws_elsewhere and self.recordings == 1:
-                recorder.draws_elsewhere = not self._repeats(person, self._plainly(person))
-            return unfollowed(f"It {recorder.lost}.")
-        following = style.following(self.timed and self.function.reads_time)
-        if isinstance(outcome, Exception) and following and not isinstance(outcome, GemspyError):
-            return Fork(True, following, -1)
-        plain = self._plainly(person)
-        if isinstance(outcome, Exception):
-            if isinstance(plain, GemspyError):
-                return Failure(plain, style.plain_truths)
-            return unfollowed(
-                f"It does not work on stand-ins ({type(outcome).__name__}{line_of(outcome)})."
-            )
-        witness = recorder.witness
-        values = {
-            k: self.function.checked(k, witness.value(v), witness) for k, v in outcome.items()
-        }
-        agrees = not recorder.comparable or _alike(values, plain)
-        if (not agrees or not self.results) and not self._repeats(person, plain):
-            recorder.draws_elsewhere, agrees = True, False
-        if not agrees:
-            return unfollowed("Its record gives another result than a plain call does.")
-        self.results += 1
-        route, reason = ARRAYS, "Everybody takes the same steps."
-        if self.results > 1:
-            route, reason = BRANCHES, f"People take {self.results:,} paths, each on arrays."
-        self.note(witness, route, reason, cautions)
-        return Result(outcome)
+    def _heed(self, function: Callee, verdict: Verdict | None, batch: Batch) -> None:
+        if verdict is not None:
+            self._follow(function, verdict, batch)
 
-    def _plainly(self, person: PlainPerson) -> Values | GemspyError:
-        try:
-            return self.function.call_alone(person, self.timed)
-        except GemspyError as error:
-            return error
+    def _follow(self, function: Callee, verdict: Verdict, batch: Batch) -> None:
+        """Take the route of a verdict, or raise `RouteChanged` if that cannot be done here."""
+        for one in self._functions.values():
+            one.verdict = verdict
+        if verdict.route == PERSON_BY_PERSON and isinstance(self._root, Untraceable):
+            return
+        is_late = self._is_used
+        if verdict.route == PERSON_BY_PERSON:
+            self._root = plain_route(function, self.traits, self.use, verdict.reason)
+            self._is_used = False
+        if is_late or verdict.route == GRID:
+            raise RouteChanged(function.title(batch), tuple(self._functions), verdict, is_late)
 
-    def _repeats(self, person: PlainPerson, first: Values | GemspyError) -> bool:
-        return isinstance(first, GemspyError) or _alike(first, self._plainly(person))
-
-    def alone(self, batch: Batch, end: Unfollowed | Failure, t: Value) -> Iterator[Values]:
-        """Each person's result from a call of their own."""
-        for who, person in enumerate(self._people(batch, end)):
-            person.time = float(pick(t, who)) if self.timed else np.nan
-            entries = self.function.call_alone(person, self.timed)
-            if isinstance(end, Failure):
-                raise end.error
-            yield entries
-        if isinstance(end, Unfollowed):
-            self.note(batch, PERSON_BY_PERSON, end.reason, end.cautions)
-
-    def at_times(self, batch: Batch, end: Unfollowed, t: Value) -> Array:
-        """The same for a number at times with a column per person; NaN where it fails."""
-        values = []
-        for person, times in zip(
-            self._people(batch, end), np.atleast_2d(t).T.tolist(), strict=True
-        ):
-            for person.time in times:
-                result = self._plainly(person)
-                values.append(np.nan if isinstance(result, GemspyError) else result[None])
-        self.note(batch, PERSON_BY_PERSON, end.reason, end.cautions)
-        return np.array(values, float).reshape(np.shape(t)[::-1]).T
-
-    def _people(self, batch: Batch, end: Unfollowed | Failure) -> Iterator[PlainPerson]:
-        block = batch.subset.block
-        if "status" in self.function.needs:
-            # It may read another variable at a later time.
-            block.variables.reads[batch.subset.label].update([*block.variables, "state"])
-        for who in range(len(batch)):
-            raise_if_cancelled()
-            yield PlainPerson(batch, who, end.plain_truths)
-
-
-def _alike(one: Values, other: Values | GemspyError) -> bool:
-    """Whether two results differ by rounding at most."""
-    if isinstance(other, GemspyError) or one.keys() != other.keys():
-        return False
-    for key, value in one.items():
-        a, b = (np.asarray(x).item() for x in (value, other[key]))
-        if a != b and not (a != a and b != b):
-            numeric = all(isinstance(x, int | float) for x in (a, b))
-            if not (numeric and abs(a - b) <= 1e-7 * min(abs(a), abs(b)) + 1e-14):
-                return False
-    return True
+    def _note(self, function: Callee, group: Group) -> None:
+        """Keep how a path is run, for `Model.explain` and for the run's warning."""
+        end = group.end
+        self._noted.add((function.token, end))
+        if isinstance(end, Untraceable):
+            route = PERSON_BY_PERSON
+            reason = end.reason
+        elif isinstance(end, Result) and self._results > 1:
+            route = BRANCHES
+            reason = f"People take {self._results:,} paths, each on arrays."
+        elif isinstance(end, Result):
+            route = ARRAYS
+            reason = "Everybody takes the same steps."
+        else:
+            return
+        report = FunctionReport(
+            title=function.title(group.batch),
+            route=route,
+            reason=reason,
+            warnings=frozenset(end.warnings),
+            is_declared=function.is_untraced and not self.draws_elsewhere,
+        )
+        self.traces.reports.add({function.token: report})

@@ -1,212 +1,115 @@
-"""The one person for whom a function is called: as plain values, or as stand-ins."""
+"""Whom a user's function is called for, and the form in which it gets that person's inputs."""
 
 from collections.abc import Callable, Hashable, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, pick
+from gemspy._basics.arrays import Array
 from gemspy._basics.inputs import UserFunction
-from gemspy._basics.times import tidy
 from gemspy._expressions.operations import Operation
-from gemspy._functions import numbers
-from gemspy._functions.batch import Batch
-from gemspy._functions.items import as_objects
-from gemspy._functions.recorder import Intercepted, Recorder
-from gemspy._functions.standins import StandIn, items_of, wrapped
-from gemspy._functions.surroundings import Surroundings
+from gemspy._functions.bytecode import CodeTraits
+from gemspy._functions.recorder import Intercepted
 from gemspy._people.subset import Subset
-from gemspy._random.keys import uniform, uniform_of_one
-from gemspy._random.rng import Rng
+from gemspy._random.keys import uniform
 
-#: Given the start of a sum, the whole of it; or None, if this is an ordinary addition.
-Total: TypeAlias = Callable[[object], object]
+#: Gives the traits of a function's code. They are looked up only if they are needed.
+LazyTraits: TypeAlias = Callable[[], CodeTraits]
 
 
 class Style(NamedTuple):
-    """What a function expects to be given. The styles are tried in turn."""
+    """A form of the inputs. A function gets the first style in which it does not fail."""
 
-    #: As gems gives it, or as code for arrays expects it.
+    #: ``t`` is an array of one time, for code that was written for gems.
     time_as_array: bool = False
+    #: Every input is an array of one value, for code that was written for columns.
     all_as_arrays: bool = False
-    #: Python's own numbers and truth values, for code that says ``is True``.
-    plain_truths: bool = False
+    #: Single numbers have NumPy's methods, and ``~`` negates a truth value.
+    numpy_like: bool = False
 
-    def following(self, timed: bool) -> "Style | None":
-        """The next to try."""
+    def with_more_arrays(self, timed: bool) -> "Style | None":
+        """The next style to try, if any. ``timed`` says whether the function reads a clock."""
         if self.all_as_arrays:
             return None
-        return Style(True, self.time_as_array or not timed, self.plain_truths)
+        if timed and not self.time_as_array:
+            return self._replace(time_as_array=True)
+        return Style(time_as_array=True, all_as_arrays=True, numpy_like=True)
 
 
 class Person:
-    """Gives a function's inputs in some style. An input is ``function(subset, *settings)``."""
+    """The source of the inputs for one call of a function.
+
+    An input is named by ``function`` and ``settings``, where ``function(subset, *settings)`` gives
+    it for all the people of a subset.
+    """
 
     subset: Subset
     style: Style
+    traits: LazyTraits
+    is_traced: ClassVar[bool] = False
 
     def single(self, function: Operation, *settings: Hashable) -> Intercepted:
-        """An input as a single value."""
+        """An input as a single value, whatever the style."""
         raise NotImplementedError
 
-    def holds(self, function: Operation, *settings: Hashable) -> bool:
-        """An input that is a truth value, decided."""
-        return bool(self.single(function, *settings))
+    def read(self, function: Operation, *settings: Hashable) -> Intercepted:
+        """An input in the person's style."""
+        return self.styled(self.single(function, *settings))
+
+    def styled(self, value: object) -> Intercepted:
+        """A single value in the person's style."""
+        return self.array([value]) if self.style.all_as_arrays else value
+
+    def covariate(self, name: Hashable) -> Intercepted:
+        """A baseline column as a single value. A gap is an error unless the code tests for one."""
+        raise NotImplementedError
+
+    def clock(self, name: str) -> object:
+        """The reading of ``t``, ``time`` or ``age``, as a single value."""
+        raise NotImplementedError
+
+    def reading(self, name: str) -> object:
+        """The reading of a clock, in the person's style."""
+        reading = self.clock(name)
+        return self.array([reading]) if self.style.time_as_array else reading
+
+    def rng(self, role: str) -> object:
+        """The person's random stream for the function that has this role in a timer."""
+        raise NotImplementedError
 
     def array(self, values: Sequence[object] | Array, *, parameter: bool = False) -> Intercepted:
         """An array of single values, from nested lists of them."""
         raise NotImplementedError
 
-    def clock(self, name: str) -> object:
-        """``t``, ``time`` or ``age``, as a single value."""
-        raise NotImplementedError
-
-    def rng(self, role: str) -> object:
-        """Their random stream."""
-        raise NotImplementedError
-
-    def adapt(self, function: UserFunction) -> UserFunction:
-        """A function as it has to be called."""
-        return function
+    def row(self, values: Sequence[object]) -> Intercepted:
+        """Several covariates side by side, in the person's style."""
+        return self.array([values] if self.style.all_as_arrays else values)
 
     def shared(self, value: object) -> object:
         """A parameter that is the same for everybody."""
         return self.array(value, parameter=True) if isinstance(value, np.ndarray) else value
 
-    def summand(self, value: Intercepted, total: Total) -> object:
-        """A value for which ``start + value`` is ``total(start)``, unless that gives None."""
+    def sparse_vector(
+        self, length: int, positions: Sequence[int], function: Operation, *settings: Hashable
+    ) -> Intercepted:
+        """A vector that is 0 but at some positions, for which the input has a row each."""
         raise NotImplementedError
 
-    def styled(self, value: object) -> Intercepted:
-        """A single value as the function expects it."""
-        return self.array([value]) if self.style.all_as_arrays else value
-
-    def read(self, function: Operation, *settings: Hashable) -> Intercepted:
-        """An input as the function expects it."""
-        return self.styled(self.single(function, *settings))
-
-
-def _uniform(subset: Subset, role: str, count: int) -> Array:
-    return uniform(subset.keys(), f"{subset.label}\0{role}\0{count}", subset.occurrence)
-
-
-class _RealSummand(numbers.Real):
-    total: Total
-
-    def __radd__(self, start: float) -> Intercepted:
-        total = self.total(start)
-        return super().__radd__(start) if total is None else total
-
-
-class _StandInSummand(StandIn):
-    __slots__ = ("total",)
-    total: Total
-
-    def __radd__(self, start: object) -> object:
-        total = self.total(start)
-        return StandIn.__radd__(self, start) if total is None else total
-
-
-class PlainPerson(Person):
-    """One of a batch's people, at the clock reading ``time``."""
-
-    def __init__(self, batch: Batch, who: int, plain_truths: bool) -> None:
-        self.batch, self.subset, self.who = batch, batch.subset, who
-        self.style, self.time = Style(plain_truths=plain_truths), np.nan
-        self._lift: Callable[[object], object] = (
-            (lambda value: value) if plain_truths else numbers.lifted
-        )
-        self._known: dict[Hashable, object] = {}
-
-    def single(self, function: Operation, *settings: Hashable) -> Intercepted:
-        """An input as a single value."""
-        key = function, settings
-        if key not in self._known:
-            value = self.batch.value(self.subset.block.traces.read(function, *settings))
-            own = np.asarray(value)
-            self._known[key] = self._lift(own.item(self.who if own.ndim else 0))
-        return self._known[key]
-
-    def array(self, values: Sequence[object] | Array, *, parameter: bool = False) -> Intercepted:
-        """An array of single values."""
-        text = isinstance(values, list) and any(isinstance(one, str | None) for one in values)
-        array = np.array(values, object if text else None)
-        return array.view(numbers.Vector if parameter else numbers.Numbers)
-
-    def clock(self, name: str) -> object:
-        """``t``, ``time`` or ``age``."""
-        if name == "t":
-            return self._lift(self.time)
-        offset = float(self.single(Subset.clock_offset, name))
-        return self._lift(float(tidy(self.time + offset, offset)))
-
-    def rng(self, role: str) -> object:
-        """Their random stream."""
-        subset = self.subset
-        key, occurrence = int(subset.keys()[self.who]), int(pick(subset.occurrence, self.who))
-
-        def numbered(count: int) -> Intercepted:
-            u = uniform_of_one(key, f"{subset.label}\0{role}\0{count}", occurrence)
-            return self.styled(numbers.Real(u))
-
-        return Rng(numbered, (1,) * self.style.all_as_arrays)
-
-    def shared(self, value: object) -> object:
-        """A parameter that is the same for everybody."""
-        return super().shared(value) if isinstance(value, np.ndarray) else self._lift(value)
-
-    def summand(self, value: Intercepted, total: Total) -> object:
-        """See `Person.summand`."""
-        summand = _RealSummand(value)
-        summand.total = total
-        return summand
-
-
-class RecordedPerson(Person):
-    """Anybody who would take the path that a recorder's witness takes."""
-
-    def __init__(self, recorder: Recorder, style: Style) -> None:
-        self.recorder, self.subset, self.style = recorder, recorder.witness.subset, style
-        self._surroundings = Surroundings(recorder)
-
-    def single(self, function: Operation, *settings: Hashable) -> Intercepted:
-        """An input as a single value."""
-        return wrapped(self.recorder, self.recorder.traces.read(function, *settings))
-
-    def holds(self, function: Operation, *settings: Hashable) -> bool:
-        """An input that is a truth value, decided."""
-        return bool(self.recorder.decide(self.recorder.traces.read(function, *settings)))
-
-    def array(self, values: Sequence[object] | Array, *, parameter: bool = False) -> Intercepted:
-        """An array of single values."""
-        items = values.copy() if isinstance(values, np.ndarray) else as_objects(items_of(values))
-        return wrapped(self.recorder, items, lenient=parameter)
-
-    def clock(self, name: str) -> object:
-        """``t``, ``time`` or ``age``."""
-        traces = self.recorder.traces
-        term = traces.time if name == "t" else traces.read_at_time(Subset.clock, name)
-        return StandIn(self.recorder, term)
-
-    def rng(self, role: str) -> object:
-        """Their random stream."""
-        rng = Rng(lambda count: self.read(_uniform, role, count), (1,) * self.style.all_as_arrays)
-        return self._surroundings.adapt(rng)
-
     def adapt(self, function: UserFunction) -> UserFunction:
-        """A copy of a function, in surroundings that take stand-ins."""
-        return self._surroundings.entered(function)
+        """The function in the form in which it is to be called."""
+        return function
 
-    def summand(self, value: Intercepted, total: Total) -> object:
-        """See `Person.summand`."""
-        summand = _StandInSummand(self.recorder, items_of(value))
-        summand.total = total
-        return summand
+    def finished(self, result: object, *, vector: bool) -> object:
+        """What a call returned, with a single value where there is one for each person."""
+        return result
+
+    def _refuse_untested_gap(self, name: Hashable, position: int) -> None:
+        """Raise for a missing covariate, unless the function's code has a test for it."""
+        column = self.subset.column_with_missing(name)
+        if not self.traits().tests_for(column[position], among_objects=column.dtype == object):
+            raise self.subset.missing_value_error(name, position)
 
 
-def nested(values: Sequence[object], shape: tuple[int, ...]) -> list[object]:
-    """Flat values as nested lists of a shape."""
-    if len(shape) == 1:
-        return list(values)
-    step = len(values) // shape[0]
-    return [nested(values[k : k + step], shape[1:]) for k in range(0, len(values), step)]
+def keyed_uniform(subset: Subset, role: str, count: int) -> Array:
+    """Each person's first, second or later uniform number of a function's random stream."""
+    return uniform(subset.keys(), f"{subset.label}\0{role}\0{count}", subset.occurrence)

@@ -1,4 +1,4 @@
-"""One call of a function on stand-ins: the decisions that it takes, for one real person."""
+"""One call of a function on tracers: the decisions that it takes, for one real person."""
 
 import enum
 from collections.abc import Hashable
@@ -45,7 +45,7 @@ class Use(enum.Enum):
     PIECES = enum.auto()
 
 
-class Lost(BaseException):
+class TraceAborted(BaseException):
     """The function did something that cannot be recorded. Its own handlers must not catch this."""
 
 
@@ -58,24 +58,30 @@ class Recorder:
         The person at one time, or with ``piece`` at a time just inside it.
     piece
         Where the function is being integrated, the same person on their piece of time.
-    plain_truths
-        Whether truth values are decided at once, and handed over as Python's own.
     """
 
-    def __init__(
-        self, traces: Traces, witness: Batch, piece: Batch | None, use: Use, *, plain_truths: bool
-    ) -> None:
-        self.traces, self.witness, self.piece = traces, witness, piece
-        self.use, self.plain_truths = use, plain_truths
+    def __init__(self, traces: Traces, witness: Batch, piece: Batch | None, use: Use) -> None:
+        self.traces = traces
+        self.witness = witness
+        self.piece = piece
+        self.use = use
         #: Each condition that the path rests on, with its value.
         self.decisions: dict[Node, Hashable] = {}
         #: What could not be recorded, if anything.
-        self.lost: str | None = None
-        self.cautions: set[str] = set()
-        self.draws_elsewhere = self.negates = self.tests_identity = self.catches = False
-        #: Whether a call with plain values has to give the same result.
-        self.comparable = True
-        self.active, self.steps = True, 0
+        self.aborted: str | None = None
+        self.warnings: set[str] = set()
+        #: The baseline columns that were read although the witness has a gap in them.
+        self.gaps: dict[Node, Hashable] = {}
+        #: Steps that follow the rule for equal times, each beside the step as Python takes it.
+        self.tie_rules: list[tuple[Term, Term]] = []
+        self.uses_generator = False
+        self.adds_truths = False
+        self.inverts = False
+        #: Whether the code catches errors, and so may count on Python raising one.
+        self.catches = False
+        #: Whether the call is still going on. A tracer may outlive it, in an error for example.
+        self.active = True
+        self.steps = 0
 
     def sample(self, term: Term) -> Array:
         """The witness's value of a term, as an array of one."""
@@ -85,16 +91,17 @@ class Recorder:
         """Record a step, and take it for the witness, so that an error comes at its own line."""
         self.steps += 1
         if self.steps > _LONGEST:
-            self.give_up(f"takes more than {_LONGEST:,} steps")
+            self.abort(f"takes more than {_LONGEST:,} steps")
         if operation is np.add and all(self.sample(a).dtype.kind == "b" for a in arguments):
-            self.comparable = False
-        self.negates |= operation is np.invert
+            self.adds_truths = True
+        self.inverts |= operation is np.invert
         term = apply(operation, *arguments)
-        value = self.witness.value(term)
+        self.witness.value(term)
         jumps = operation in _JUMPING or isinstance(operation, steps.SearchSorted)
         if jumps and self._is_on_a_time(term, arguments) and self._are_numbers(arguments):
-            term = _by_the_rule(operation, arguments, term)
-            self.comparable &= bool(np.array_equal(self.witness.value(term), value))
+            by_rule = _by_the_rule(operation, arguments, term)
+            self.tie_rules.append((by_rule, term))
+            return by_rule
         return term
 
     def _is_on_a_time(self, term: Term, arguments: tuple[Term, ...]) -> bool:
@@ -114,9 +121,7 @@ class Recorder:
             return term
         value = steps.key_of(self.sample(term))
         if self.piece is not None and term.level == TIME:
-            on_piece = steps.key_of(self.piece.value(form_of(term, self.traces).term))
-            self.comparable &= on_piece == value
-            value = on_piece
+            value = steps.key_of(self.piece.value(form_of(term, self.traces).term))
         return self.decisions.setdefault(term, value) if self.active else value
 
     def holds(self, term: Term) -> bool:
@@ -134,17 +139,17 @@ class Recorder:
         """The plain value of a term, with a path for each value; if those are few, or wanted."""
         if self.active and type(term) is Node:
             if self.runs_with_time(term):
-                self.give_up(use)
+                self.abort(use)
             if not any_number and self.sample(term).dtype.kind == "f":
                 rounded = term.operation in (np.floor, np.ceil, np.rint, np.trunc)
                 if not rounded and not self.holds(apply(np.equal, term, apply(np.floor, term))):
-                    self.give_up(use)
+                    self.abort(use)
         return self.decide(term)
 
-    def give_up(self, use: str) -> NoReturn:
+    def abort(self, use: str) -> NoReturn:
         """End the recording."""
-        self.lost = self.lost or use
-        raise Lost
+        self.aborted = self.aborted or use
+        raise TraceAborted
 
 
 def _by_the_rule(operation: steps.Operation, given: tuple[Term, ...], plainly: Term) -> Term:

@@ -7,11 +7,11 @@ import numpy as np
 from gemspy._basics.arrays import Array, Value, spread
 from gemspy._basics.checks import GemspyError
 from gemspy._functions.batch import Batch
+from gemspy._functions.callee import Entries
 from gemspy._functions.failures import WrongResult
 from gemspy._functions.function import Function, Joined, Share, column_of, single
 from gemspy._functions.items import as_objects
-from gemspy._functions.paths import Entries
-from gemspy._functions.standins import items_of
+from gemspy._functions.tracer import items_of
 from gemspy._people.subset import Subset
 
 
@@ -33,6 +33,8 @@ class ValueFunction(Function[Joined]):
 
 class VectorFunction(Function):
     """A function that gives a vector or matrix. Its last axis runs over people, or has length 1."""
+
+    gives_vector = True
 
     def _entries(self, result: object, subset: Subset) -> Entries:
         return dict(np.ndenumerate(np.atleast_1d(_squeezed(result))))

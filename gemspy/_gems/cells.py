@@ -5,13 +5,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Array, Times
 from gemspy._basics.checks import GemspyError, as_parameter, listed, unknown
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import UserFunction
 from gemspy._functions.function import Function, arguments_of
+from gemspy._gems.grid_hazard import gems_hazard
 from gemspy._laws.composite import as_timing
-from gemspy._laws.functional import Hazard, Sampler
+from gemspy._laws.functional import Sampler
 from gemspy._laws.parametric import Exponential, Weibull, WeibullMixture
 from gemspy._laws.timing import Timing
 from gemspy._people.block import RESERVED
@@ -138,13 +139,18 @@ def _by_position(
 
 
 def cell_timing(
-    cell: HazardCell, names: Mapping[str, str], *, waiting_time: bool, resolution: float | None
+    cell: HazardCell,
+    names: Mapping[str, str],
+    *,
+    waiting_time: bool,
+    resolution: float | None,
+    time_grid: Times | None,
 ) -> Timing:
     """The timing law of a cell.
 
     `names` maps each of the cell's arguments to the model's parameter that fills it. A function
     is read as a hazard, or with `waiting_time` as one that returns the time of the transition.
-    `resolution` is as for `Hazard`.
+    `resolution` is as for `Hazard`, and `time_grid` holds the times that gems passes to a hazard.
     """
     if isinstance(cell, Timing):
         return cell
@@ -153,7 +159,7 @@ def cell_timing(
         return family(*names.values())
     if waiting_time:
         return Sampler(Function(cell, "waiting time", names))
-    return Hazard(Function(cell, "hazard", names), resolution=resolution)
+    return gems_hazard(Function(cell, "hazard", names, time_grid=time_grid), resolution)
 
 
 def cell_text(cell: HazardCell) -> str:

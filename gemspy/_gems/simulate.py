@@ -10,7 +10,7 @@ import pandas as pd
 
 from gemspy._api.cohort import Cohort, GemsInputs
 from gemspy._api.model import Model
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Array, Times
 from gemspy._basics.checks import GemspyError, is_number, warn, whole_number
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import OneOrMore, State
@@ -36,6 +36,8 @@ from gemspy._workers.parallel import AnyExecutor
 
 #: A from × to table of truth values, pairs of states, or one pair. False marks none.
 MarkedCells: TypeAlias = Array | pd.DataFrame | Sequence[Sequence[State] | State] | bool
+#: gems' default for ``sampler.steps``.
+_GEMS_STEPS = 1000
 
 
 def simulateCohort(
@@ -122,6 +124,7 @@ def simulateCohort(
         waiting_time_cells=_waiting_time_cells(hazards, timeToTransition),
         absorbing=absorbing,
         resolution=resolution,
+        time_grid=_time_grid(to, sampler_steps),
     )
     n = whole_number("cohortSize", cohortSize)
     # The run checks this too, but its message would not use gems' name for the argument.
@@ -144,6 +147,14 @@ def simulateCohort(
         timeToTransition=timeToTransition,
     )
     return Cohort(simulate(unwrap(model), request), model, inputs)
+
+
+def _time_grid(to: object, sampler_steps: int | None) -> Times | None:
+    """The times that gems passes to a hazard; None if there is no horizon to divide."""
+    if not is_number(to) or not 0 < to < np.inf:
+        return None
+    steps = _GEMS_STEPS if sampler_steps is None else whole_number("sampler_steps", sampler_steps)
+    return np.linspace(0, to, max(steps, 2))
 
 
 def _copied_matrices(
@@ -171,6 +182,7 @@ def _build_model(
     waiting_time_cells: set[Cell],
     absorbing: object,
     resolution: float | None,
+    time_grid: Times | None,
 ) -> Model:
     """A model with a transition for each possible cell that does not leave an absorbing state."""
     absorbing_states = () if absorbing is None else several(absorbing)
@@ -190,7 +202,11 @@ def _build_model(
         names = {argument: f"{argument}_{source}_{target}" for argument in arguments}
         parameters |= {names[argument]: value for argument, value in arguments.items()}
         timing = cell_timing(
-            hazard, names, waiting_time=cell in waiting_time_cells, resolution=resolution
+            hazard,
+            names,
+            waiting_time=cell in waiting_time_cells,
+            resolution=resolution,
+            time_grid=time_grid,
         )
         transitions.append(Transition(source, target, timing))
         covariance = None if covariances is None else covariances.checked(cell, arguments)

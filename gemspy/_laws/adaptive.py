@@ -265,7 +265,7 @@ class AdaptiveIntegrator:
         active = self._active
         right = np.minimum(active.left + active.width, active.next_breakpoint)
         width = right - active.left
-        times = _node_times(active.left, right, width)
+        times = node_times(active.left, right, width)
         values = self._values_at_nodes(times)
         hidden = self._piece.hidden_variation(active.people, times[0], right)
 
@@ -500,7 +500,7 @@ class AdaptiveIntegrator:
         self._result.times[final.who] = final.left + final.width * fraction
 
 
-def _node_times(left: Array, right: Array, width: Array) -> Array:
+def node_times(left: Array, right: Array, width: Array) -> Array:
     """The times of the panels' nodes, in the shape (9, panels)."""
     times: Array = panels.NODES[:, None] * width
     times += left

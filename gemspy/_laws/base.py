@@ -14,6 +14,7 @@ from gemspy._basics.arrays import Array, Index, Mask, Times, Value, is_zero, pic
 from gemspy._basics.checks import GemspyError, as_numbers, as_times, unknown
 from gemspy._basics.inputs import Numbers
 from gemspy._expressions.nodes import Read, apply
+from gemspy._expressions.routes import restarts_on_route_change
 from gemspy._functions.arguments import Argument
 from gemspy._functions.batch import Batch
 from gemspy._functions.forms import Unseen
@@ -70,6 +71,7 @@ class Law:
     def __hash__(self) -> int:
         return hash(self.identity())
 
+    @restarts_on_route_change
     def evaluate(
         self,
         method: Callable[[Subset, Array], Value],
@@ -104,7 +106,7 @@ class Law:
         once_per_point = Subset(block, np.zeros(len(flat), np.intp), repr(self))
         with np.errstate(all="ignore"):
             result = spread(method(once_per_point, flat), len(flat))
-        block.traces.findings.report()
+        block.traces.reports.emit()
         return result.reshape(given.shape).copy()
 
     def inverse_cumulative_hazard(

@@ -24,6 +24,7 @@ from gemspy._functions.forms import Form, Kind, Unseen, earliest, form_of
 from gemspy._functions.function import Piece
 from gemspy._laws.adaptive import AdaptiveIntegrator, refuse_too_rough
 from gemspy._laws.closed_form import closed_form_integral
+from gemspy._laws.lookahead import look_ahead
 from gemspy._laws.panels import Panels
 from gemspy._laws.smooth_piece import SmoothPiece
 from gemspy._laws.tolerances import FOREVER
@@ -328,6 +329,19 @@ class _PieceByPiece:
         target = _per_person(batch, _REMAINING)
         exponential_draw = _per_person(batch, _EXPONENTIAL_DRAW)
         limit = batch.value(_LIMIT)
+        times_ahead: Value = np.inf
+        if piece.prefers_many_times and not for_table:
+            since, passed, times_ahead = look_ahead(
+                piece,
+                since=since,
+                end=stop,
+                limit=limit,
+                target=target,
+                exponential_draw=exponential_draw if self._has_target else None,
+            )
+            target = target - passed
+            if not self._has_target:
+                self._result.values[who] += passed
         people = np.arange(len(batch))
         remaining = np.empty(len(who))
         for first in range(0, len(people), _PANEL_CHUNK):
@@ -347,8 +361,9 @@ class _PieceByPiece:
             self._result.faults[positions] = found.faults
             going_on = np.isnan(found.faults)
             if self._has_target:
-                self._result.values[positions] = found.times
-                going_on &= np.isinf(found.times)
+                times = np.minimum(found.times, pick(times_ahead, chunk))
+                self._result.values[positions] = times
+                going_on &= np.isinf(times)
             else:
                 self._result.values[positions] += found.totals
             still_needed = np.fmax(target[chunk] - found.totals, _TINY_TARGET)

@@ -50,6 +50,11 @@ class SmoothPiece:
         operations = [node.operation for node in topological_order([self._term], TIME)]
         #: Whether a part of the integrand is known only by its values.
         self.is_untraced = any(isinstance(operation, Unseen) for operation in operations)
+        #: Whether that part is best called once for many of a person's times.
+        self.prefers_many_times = any(
+            isinstance(operation, Unseen) and operation.prefers_many_times
+            for operation in operations
+        )
         #: Whether it has a part whose jumps are not among the known switches.
         self.may_jump = any(isinstance(operation, Read | Smooth) for operation in operations)
         #: For each person, a length of time in which no peak can hide.

@@ -12,9 +12,9 @@ from gemspy._basics.checks import GemspyError, plain, unknown
 from gemspy._basics.states import CODE, NONE, state_code
 from gemspy._basics.times import Stage
 from gemspy._functions.batch import Batch
+from gemspy._functions.callee import Entries
 from gemspy._functions.failures import WrongResult
 from gemspy._functions.function import Routine, Share, column_of, single
-from gemspy._functions.paths import Entries
 from gemspy._functions.values import ValueFunction
 from gemspy._people.block import Block
 from gemspy._people.subset import Subset

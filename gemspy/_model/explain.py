@@ -10,7 +10,8 @@ from gemspy._basics.arrays import Array, spread
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Label
-from gemspy._expressions.traces import ARRAYS, FunctionReport, Traces
+from gemspy._expressions.routes import ARRAYS, FunctionReport
+from gemspy._expressions.traces import Traces
 from gemspy._functions.function import Function, Routine
 from gemspy._functions.values import ValueFunction
 from gemspy._model.definition import Definition
@@ -35,15 +36,17 @@ def explain(model: Definition, baseline: GivenBaseline | None) -> pd.DataFrame:
     rows = {}
     block = None
     for place, function in _user_functions(model):
-        finding = function.finding if baseline is None else None
-        if finding is None:
+        report = function.report if baseline is None else None
+        if report is None:
             if block is None:
                 block = _trial_block(model, baseline)
             everybody = Subset(block, np.arange(len(block.keys)), place)
-            finding = _trial_finding(function, everybody)
+            report = _trial_report(function, everybody)
         name = f"{function!r}: the {function.role} of {place}"
-        rows[name] = (name, finding.route, finding.text)
-    return pd.DataFrame(list(rows.values()), columns=["function", "route", "reason"])
+        rows[name] = (name, report.route, report.text, report.seconds)
+    return pd.DataFrame(
+        list(rows.values()), columns=["function", "route", "reason", "tracing_seconds"]
+    )
 
 
 def _user_functions(model: Definition) -> Iterator[tuple[str, Function[object]]]:
@@ -125,7 +128,7 @@ def _trial_values(block: Block, name: str, first_value: ValueFunction | float | 
         return np.zeros(n)
 
 
-def _trial_finding(function: Function[object], subset: Subset) -> FunctionReport:
+def _trial_report(function: Function[object], subset: Subset) -> FunctionReport:
     """Call a function on trial people, over a wide range of times, and report how it was run."""
     made_up = isinstance(subset.block.baseline.columns, MadeUpColumns) and "bl" in function.needs
     trial = "a trial on made-up people" if made_up else "a trial"
@@ -135,5 +138,7 @@ def _trial_finding(function: Function[object], subset: Subset) -> FunctionReport
             function(subset, np.geomspace(0.01, 100, len(subset)))
     except GemspyError as error:
         caveat += f" The trial did not get through: {error}"
-    found = subset.block.traces.findings.get(function.token, FunctionReport("", ARRAYS, ""))
-    return replace(found, reason=f"{found.reason} {caveat}".strip())
+    reports = subset.block.traces.reports
+    found = reports.get(function.token, FunctionReport("", ARRAYS, ""))
+    reason = f"{found.reason} {caveat}".strip()
+    return replace(found, reason=reason, seconds=reports.seconds[function.token])

@@ -137,7 +137,7 @@ class Population(Displayed):
         for first in range(0, n, _CHUNK):
             keys = person_keys(seed, np.arange(first, min(first + _CHUNK, n)))
             chunks.append(sampler.draw(keys, first, traces))
-        traces.findings.report()
+        traces.reports.emit()
         columns = {
             name: np.concatenate([chunk.pop(name) for chunk in chunks]) for name in sampler.names
         }
@@ -300,8 +300,8 @@ class _ColumnQuantiles(NamedTuple):
 class _ColumnFunction(ValueFunction):
     """A column's function. A distribution that it returns is read at the person's quantile."""
 
-    def _result(self, person: Person, timed: bool) -> object:
-        result = super()._result(person, timed)
+    def result(self, person: Person, timed: bool) -> object:
+        result = super().result(person, timed)
         distribution = as_distribution(result)
         if distribution is not None:
             return distribution.ppf(person.read(self._quantile))

@@ -215,7 +215,7 @@ class StudySample:
 
     def report_warnings(self) -> None:
         """Give the warnings that were collected while the steps' functions ran."""
-        self.traces.findings.report()
+        self.traces.reports.emit()
 
 
 def positions_by_code(codes: Array) -> Iterator[tuple[int, Index]]:

@@ -12,8 +12,9 @@ from gemspy._basics.inputs import Label, UserFunction
 from gemspy._basics.states import several, state_code
 from gemspy._functions.arguments import Argument, Domain
 from gemspy._functions.function import Function
+from gemspy._functions.history import HistoryView
 from gemspy._functions.values import ValueFunction
-from gemspy._functions.views import Columns, HistoryView
+from gemspy._functions.views import Columns
 from gemspy._laws.base import Law
 from gemspy._laws.composite import as_law
 from gemspy._observation.sample import LIFE, SEEN, StudySample

@@ -22,6 +22,7 @@ from gemspy._engine.table import simulate
 from gemspy._estimators.probabilities import CurvesByGroup, StateProbabilities
 from gemspy._estimators.shares import shares
 from gemspy._estimators.tally import Estimator, paired_estimate, side_by_side
+from gemspy._expressions.routes import restarts_on_route_change
 from gemspy._histories.parts import Part
 from gemspy._model.discount import GivenDiscount
 from gemspy._model.population import GivenBaseline
@@ -45,6 +46,7 @@ from gemspy._workers.parallel import AnyExecutor
 _CURVE_KINDS = {"transition_probabilities": OCCUPANCY, "cumulative_incidence": INCIDENCE}
 
 
+@restarts_on_route_change
 def compare(
     models: Mapping[str, Model | Screening],
     n: int,
@@ -112,6 +114,7 @@ def compare(
     return Comparison(cohorts)
 
 
+@restarts_on_route_change
 def summarize_comparison(
     models: Mapping[str, Model | Screening],
     n: int,
@@ -355,6 +358,7 @@ class Comparison(Displayed, Mapping[str, Cohort]):
         groups = paired_estimate(list(self._tables.values()), estimator, by)
         return groups[None] if by is None else groups
 
+    @restarts_on_route_change
     def outcomes(
         self,
         *,

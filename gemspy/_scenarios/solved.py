@@ -15,6 +15,7 @@ from gemspy._economics.decision import ComparedOutcomes
 from gemspy._engine.joining import checked_start
 from gemspy._engine.request import GivenTimes, Request, Workers
 from gemspy._estimators.probabilities import CurvesByGroup
+from gemspy._expressions.routes import restarts_on_route_change
 from gemspy._model.discount import GivenDiscount
 from gemspy._model.drawing import KnownDraws
 from gemspy._model.population import GivenBaseline
@@ -33,6 +34,7 @@ from gemspy._solver.population import SolverPopulation, population_size
 from gemspy._solver.solution import Solution
 
 
+@restarts_on_route_change
 def solve_comparison(
     models: Mapping[str, Model],
     *,
@@ -181,6 +183,7 @@ class SolvedComparison(Displayed):
             for name, people in self._populations.items()
         }
 
+    @restarts_on_route_change
     def outcomes(
         self,
         *,

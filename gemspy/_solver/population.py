@@ -244,7 +244,7 @@ class SolverPopulation:
 
     def _give_warnings(self, error: float) -> None:
         """Give the warnings that are new, and one if the tolerance was missed."""
-        self._record.traces.findings.report()
+        self._record.traces.reports.emit()
         warnings = self._record.warnings()
         for text in sorted(warnings - self._warnings_given):
             warn(text)

@@ -13,6 +13,7 @@ from gemspy._basics.inputs import Numbers, OneOrMore, State
 from gemspy._economics.outcomes import Outcomes
 from gemspy._engine.request import Request
 from gemspy._estimators.probabilities import StateProbabilities
+from gemspy._expressions.routes import restarts_on_route_change
 from gemspy._model.definition import Definition
 from gemspy._model.discount import GivenDiscount
 from gemspy._model.drawing import draws_frame
@@ -94,6 +95,7 @@ class Solution(StateProbabilities):
         self.seed = people.seed if people.draws else None
         self._people = people
 
+    @restarts_on_route_change
     def outcomes(
         self, *, discount: GivenDiscount = 0.0, by: str | None = None, **rewards: Rewards
     ) -> Outcomes:

@@ -24,6 +24,7 @@ from gemspy._engine.request import Request
 from gemspy._engine.run import BlockSimulator, map_blocks, run_pilot
 from gemspy._engine.simulation import simulate_block
 from gemspy._engine.table import PlannedTable
+from gemspy._expressions.routes import restarts_on_route_change
 from gemspy._files.write import TakenError
 from gemspy._histories.parts import Part
 from gemspy._model.definition import Definition
@@ -61,6 +62,7 @@ _LARGEST_PROBE = 256
 _TEMPORARY_FILES = "**/.*.*.????????.tmp"
 
 
+@restarts_on_route_change
 def run_to_folder(model: Definition, request: Request, out: FilePath) -> SavedTable:
     """Simulate a cohort into the folder `out`, skipping parts that an earlier call finished."""
     folder = Folder(as_path("out", out).resolve())

@@ -231,6 +231,7 @@ def test_faults_in_functions(law, words):
         lambda bl, t: (0.2 if np.any(bl["x"] != bl["y"]) else 0.4) + 0 * t,
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*tests the identity")
 def test_one_rare_person_is_not_missed(function):
     x, y = np.arange(N) <= 77, np.arange(N) >= 77
     rates = rates_of(function, baseline={"x": x, "y": y})

@@ -225,8 +225,6 @@ IDIOMS = {
     "out": writes_out,
     "any exception": catches_anything,
     "aliases": aliases,
-    "a class": lambda t, bl: Logged(bl["age"] + t).log / 20,
-    "type": lambda t, bl: 0.1 if type(bl["sex"]) is int and type(t) is float else 0.3,
     "a Series": lambda t, bl: SERIES[bl["stage"]].to_numpy(),
     "c_": lambda t, bl: 0.05 * np.exp(np.c_[bl["age"], t / 4] @ BETA),
     "grid": lambda t, bl: GRID((bl["age"], t)),
@@ -249,8 +247,6 @@ IDIOMS = {
     "pandas": lambda t, bl: TABLE.loc[int(bl["age"] + t), "men"] + TABLE["women"].iloc[bl["sex"]],
     "text": lambda t, bl: 0.1 + 0.1 * bl["stage"].startswith("l") + 0.2 * ("i" in bl["stage"]),
     "in": lambda t, bl: 0.3 if bl["stage"] in ("mid", "late") or int(t) in {2, 3} else 0.1,
-    "is True": lambda t, bl: 0.4 if bl["smoker"] is True and (t < 3) is True else 0.1,
-    "isinstance": takes_either,
     "match": matches,
     "counting": lambda t, bl: (
         0.1 * ((t > 1) + (t > 2) + bl["smoker"]) + sum(t > c for c in CUTS) / 9
@@ -292,6 +288,10 @@ IDIOMS = {
     "splines": lambda t, bl: (SPLINE(t) + LINEAR(t)) * bl["dose"] / 2,
 }
 LOST = {
+    "a class": lambda t, bl: Logged(bl["age"] + t).log / 20,
+    "type": lambda t, bl: 0.1 if type(bl["sex"]) is int and type(t) is float else 0.3,
+    "is True": lambda t, bl: 0.4 if bl["smoker"] is True and (t < 3) is True else 0.1,
+    "isinstance": takes_either,
     "text of a number": lambda t, bl: float(f"{bl['age']:.0f}") / 300 * (2 if t < 2 else 1),
     "another library": lambda t, bl: statistics.NormalDist(5, 3).cdf(t) * bl["dose"] / 4,
     "a row that is changed": changes_a_row,

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
@@ -13,11 +14,20 @@ from gemspy._expressions import operations as steps
 from gemspy._expressions.nodes import Node, Term, apply
 from gemspy._functions import items as rules
 from gemspy._functions.items import Items, as_known, as_objects, as_term, is_recorded
+from gemspy._functions.keyed_arrays import (
+    LONG_VECTOR,
+    KeyedArray,
+    compared_with_edges,
+    for_each_key,
+    joined,
+)
 from gemspy._functions.recorder import DROPS_FRACTION, Intercepted, Recorder
 
 #: A known array that is larger is only read, and not copied item by item.
 _SMALL = 2500
 _METHODS = rules.RULES.keys() | rules.ARRANGING
+#: They change an argument, or may return it as it is.
+_IN_PLACE = {"putmask", "copyto", "fill_diagonal", "put", "place", "asarray", "asanyarray"}
 _TO_NUMBER = "turns a value into a plain number, in code that gemspy cannot enter"
 #: Their first argument is a list of arrays, which may differ in shape.
 _OF_LISTS = {"concatenate", "stack", "hstack", "vstack", "column_stack", "select"}
@@ -33,7 +43,7 @@ class Wrapper:
         raise NotImplementedError
 
 
-class StandIn(NDArrayOperatorsMixin):
+class Tracer(NDArrayOperatorsMixin):
     """One person's number, text or small array, which records what is done to it.
 
     An array is ``lenient`` if truth values and whole floats may index it, as for a parameter.
@@ -78,9 +88,14 @@ class StandIn(NDArrayOperatorsMixin):
         return call_numpy(self.recorder, np.transpose, (self,), {})
 
     def __len__(self) -> int:
+        self._refuse_text()
         if not self.ndim:
             raise TypeError("a number has no len()")
         return self.shape[0]
+
+    def _refuse_text(self) -> None:
+        if not self.ndim and self.dtype.kind in "OU":
+            self.recorder.abort("uses text as a sequence")
 
     def __iter__(self) -> Iterator[object]:
         return (self[k] for k in range(len(self)))
@@ -94,10 +109,11 @@ class StandIn(NDArrayOperatorsMixin):
 
     def plain(self, use: str) -> Intercepted:
         """Its plain value, with a path for each that people have."""
-        return rules.decided(self.recorder, self.items, use) if self._recorded else self.known()
+        return rules.decided(self.recorder, self.items, use) if self.is_traced else self.known()
 
     @property
-    def _recorded(self) -> bool:
+    def is_traced(self) -> bool:
+        """Whether any item differs between people or times."""
         return is_recorded(self.items)
 
     # What Python asks of a single value.
@@ -196,7 +212,7 @@ class StandIn(NDArrayOperatorsMixin):
         if name.startswith("_"):
             raise AttributeError(name)
         if name in ("sort", "fill", "put", "resize"):
-            self.recorder.give_up(f"changes an array with {name}")
+            self.recorder.abort(f"changes an array with {name}")
         if name in _METHODS and hasattr(np.ndarray, name):
             return functools.partial(self._method, name)
         if not hasattr(np.ndarray if self.ndim else self.recorder.sample(self._one()).item(), name):
@@ -220,6 +236,11 @@ class StandIn(NDArrayOperatorsMixin):
     # Indexing.
 
     def __getitem__(self, key: object) -> Intercepted:
+        found = _through_keys(self.recorder, operator.getitem, (self, key), _item_by_entry)
+        return self.indexed(key) if found is NotImplemented else found
+
+    def indexed(self, key: object) -> Intercepted:
+        """``self[key]``, traced entry by entry."""
         recorder = self.recorder
         keys = _keys_of(key)
         if not self.ndim and keys and keys[0] is not None and keys[0] is not ...:
@@ -273,13 +294,13 @@ class StandIn(NDArrayOperatorsMixin):
         if not isinstance(target, np.ndarray):
             raise TypeError("a number does not support item assignment")
         if target.dtype != object or not target.flags.writeable:
-            recorder.give_up("assigns to an array that it did not make")
+            recorder.abort("assigns to an array that it did not make")
         new, dtype = items_of(value), self.dtype
         real = (
             dtype.kind in "iu" and np.asarray(new).size and rules.type_of(recorder, new).kind == "f"
         )
         if real and (is_recorded(new) or np.any(as_known(new) % 1)):
-            recorder.cautions.add(DROPS_FRACTION)
+            recorder.warnings.add(DROPS_FRACTION)
         new = rules.cast(recorder, new, dtype) if dtype.kind in "biuf" else new
         keys = _keys_of(key)
         if len(keys) == 1 and is_recorded(mask := keys[0]):
@@ -291,22 +312,188 @@ class StandIn(NDArrayOperatorsMixin):
         target[tuple(one if np.size(one) else np.empty(np.shape(one), int) for one in keys)] = new
 
 
+class KeyedTracer(Tracer):
+    """A `KeyedArray` as a function sees it. Its entries are traced only if they are needed.
+
+    With ``signs_only``, the keys settle just which entries are 0 and which are above 0.
+    """
+
+    __slots__ = ("_items", "keyed", "signs_only")
+
+    def __init__(self, recorder: Recorder, keyed: KeyedArray, *, signs_only: bool = False) -> None:
+        self.recorder = recorder
+        self.lenient = False
+        self.row_of = None
+        self._dtype = None
+        self._items: Items | None = None
+        #: None once the entries have been handed out, since they may then be changed.
+        self.keyed: KeyedArray | None = keyed
+        self.signs_only = signs_only
+
+    @property
+    def items(self) -> Items:  # type: ignore[override]
+        """The terms of the entries."""
+        if self.keyed is not None:
+            self._items = np.array(items_of(self.keyed.entries()), object)
+            self.keyed = None
+        return self._items  # type: ignore[return-value]
+
+    @property
+    def is_traced(self) -> bool:
+        """Whether any item differs between people or times."""
+        return self.keyed is not None or super().is_traced
+
+    @property
+    def ndim(self) -> int:
+        if self.keyed is None:
+            return super().ndim
+        return int(np.ndim(_for_witness(self.recorder, self.keyed.keys, self.keyed.at)))
+
+    def plain(self, use: str) -> Intercepted:
+        """Its plain value, with a path for each that people have."""
+        if self.keyed is None or self.signs_only:
+            return super().plain(use)
+        return self.keyed.at(*map(self.recorder.decide, self.keyed.keys))
+
+    def reduced_by(self, builtin: Callable[..., object]) -> object:
+        """The built-in ``max`` or ``min`` of the entries."""
+        found = _through_keys(self.recorder, builtin, [self], lambda given: builtin(list(given[0])))
+        if found is not NotImplemented:
+            return found
+        operation = steps.larger if builtin is max else steps.smaller
+        terms = dict.fromkeys(as_objects(self.items).flat)
+        if not terms:
+            raise ValueError("the sequence is empty")
+        step = functools.partial(self.recorder.step, operation)
+        return wrapped(self.recorder, functools.reduce(step, terms))
+
+
+def _for_witness(
+    recorder: Recorder, keys: Sequence[Term], at: Callable[..., object]
+) -> Intercepted:
+    return at(*(steps.key_of(recorder.sample(key)) for key in keys))
+
+
+def _item_by_entry(given: Sequence[Intercepted]) -> object:
+    array, key = given
+    return array.indexed(key)
+
+
+def _through_keys(
+    recorder: Recorder,
+    function: Callable[..., object],
+    given: Sequence[Intercepted],
+    by_entry: Callable[[Sequence[Intercepted]], object],
+) -> Intercepted:
+    """Trace a function of keyed arrays and known values; NotImplemented for other arguments.
+
+    ``by_entry`` takes the same arguments, and traces the function entry by entry.
+    """
+    is_comparison = function in steps.COMPARISONS
+    if not any(isinstance(one, KeyedTracer) and one.keyed is not None for one in given):
+        return _compared(recorder, function, given, by_entry) if is_comparison else NotImplemented
+    against_zero = is_comparison and any(type(one) in (int, float) and one == 0 for one in given)
+    arguments = []
+    for one in given:
+        if isinstance(one, KeyedTracer) and one.keyed is not None:
+            if one.signs_only and not against_zero:
+                return NotImplemented
+            arguments.append(one.keyed)
+        elif holds_tracer(one) or _is_traced_slice(one):
+            return NotImplemented
+        else:
+            arguments.append(_frozen(plain(one, "")))
+    compute = steps.with_python_semantics(function) if isinstance(function, np.ufunc) else function
+    keys, at = joined(compute, arguments)
+    snapshots = [_snapshot(one) for one in given]
+    recorder.adds_truths |= function is np.add
+    return _keyed_result(recorder, keys, at, lambda: by_entry([make() for make in snapshots]))
+
+
+def _keyed_result(
+    recorder: Recorder,
+    keys: tuple[Term, ...],
+    at: Callable[..., Intercepted],
+    entries: Callable[[], Intercepted],
+) -> Intercepted:
+    """What a function is given for a value that some keys settle."""
+    try:
+        sample = _for_witness(recorder, keys, at)
+    except Exception:  # Traced entry by entry, those who raise get a path of their own.
+        return NotImplemented
+    if isinstance(sample, tuple) and all(np.ndim(part) for part in sample):
+
+        def part(k: int) -> object:
+            return _keyed_result(recorder, keys, lambda *x: at(*x)[k], lambda: entries()[k])
+
+        return tuple(map(part, range(len(sample))))
+    if isinstance(sample, np.ndarray) and sample.ndim:
+        return KeyedTracer(recorder, KeyedArray(keys, at, entries))
+    term = for_each_key(recorder, at, keys)
+    return term if term is NotImplemented else wrapped(recorder, term)
+
+
+def _compared(
+    recorder: Recorder,
+    comparison: Intercepted,
+    given: Sequence[Intercepted],
+    by_entry: Callable[[Sequence[Intercepted]], object],
+) -> Intercepted:
+    """A long known array compared with one traced number; NotImplemented for other arguments."""
+    for edges_first, (edges, x) in ((True, given), (False, given[::-1])):
+        is_long = isinstance(edges, Tracer | np.ndarray) and edges.size >= LONG_VECTOR
+        is_number = isinstance(x, Tracer) and x.size == 1 and x.ndim <= 1 and x.is_traced
+        if is_long and is_number and not holds_tracer(edges):
+            snapshots = [_snapshot(one) for one in given]
+            keyed = compared_with_edges(
+                recorder,
+                comparison,
+                np.array(plain(edges, "")),
+                as_term(x.items),
+                lambda snapshots=snapshots: by_entry([make() for make in snapshots]),  # type: ignore[misc]
+                edges_first=edges_first,
+            )
+            return NotImplemented if keyed is None else KeyedTracer(recorder, keyed)
+    return NotImplemented
+
+
+def _is_traced_slice(value: object) -> bool:
+    parts = value if isinstance(value, tuple) else (value,)
+    return any(isinstance(s, slice) and holds_tracer([s.start, s.stop, s.step]) for s in parts)
+
+
+def _frozen(value: object) -> object:
+    """A value that later changes to an array do not reach."""
+    return value.copy() if isinstance(value, np.ndarray) and value.flags.writeable else value
+
+
+def _snapshot(value: object) -> Callable[[], object]:
+    """A function that gives an argument as it is now, although it may be changed later."""
+    if isinstance(value, KeyedTracer) and (keyed := value.keyed) is not None:
+        return lambda: wrapped(value.recorder, np.array(items_of(keyed.entries()), object))
+    if isinstance(value, Tracer):
+        copied = Tracer(value.recorder, _frozen(value.items), value._dtype, lenient=value.lenient)  # type: ignore[arg-type]  # noqa: SLF001
+        return lambda: copied
+    frozen = _frozen(value)
+    return lambda: frozen
+
+
 def _keys_of(key: object) -> list[Intercepted]:
     return [items_of(one) for one in (key if isinstance(key, tuple) else (key,))]
 
 
-def _in_place(name: str) -> Callable[[StandIn, object], object]:
+def _in_place(name: str) -> Callable[[Tracer, object], object]:
     """``+=`` and its kin change an array, but give a new number."""
-    of_array, of_number = getattr(StandIn, f"__i{name}__"), getattr(StandIn, f"__{name}__")
+    of_array, of_number = getattr(Tracer, f"__i{name}__"), getattr(Tracer, f"__{name}__")
     return lambda self, other: (of_array if self.ndim else of_number)(self, other)
 
 
 for _name in "add sub mul truediv floordiv mod pow and or xor lshift rshift".split():
-    setattr(StandIn, f"__i{_name}__", _in_place(_name))
+    setattr(Tracer, f"__i{_name}__", _in_place(_name))
 
 
 def _as_list(value: object) -> object:
-    return value.tolist() if isinstance(value, StandIn) else value
+    return value.tolist() if isinstance(value, Tracer) else value
 
 
 def wrapped(
@@ -316,9 +503,7 @@ def wrapped(
     if isinstance(items, np.ndarray) and not items.ndim:
         items = items[()]
     if type(items) is Node:
-        if recorder.plain_truths and recorder.sample(items).dtype.kind == "b":
-            return recorder.holds(items)
-        return StandIn(recorder, items)
+        return Tracer(recorder, items)
     if isinstance(items, tuple | list):
         return type(items)(wrapped(recorder, one) for one in items)
     if not isinstance(items, np.ndarray):
@@ -327,40 +512,40 @@ def wrapped(
     if items.dtype != object:
         dtype = items.dtype
         items = items.astype(object) if items.size <= _SMALL and items.flags.writeable else items
-    return StandIn(recorder, items, dtype, lenient=lenient)
+    return Tracer(recorder, items, dtype, lenient=lenient)
 
 
 def items_of(value: object) -> Intercepted:
     """The `Items` in a value. Nested lists become an array, and what is no number is left alone."""
     if isinstance(value, Wrapper):
         value = value.unwrapped()
-    if isinstance(value, StandIn):
+    if isinstance(value, Tracer):
         return value.items
     if isinstance(value, np.generic):
         return value.item()
     if isinstance(value, list | tuple):
-        if not holds_stand_in(value):
+        if not holds_tracer(value):
             return np.asarray(plain(value, ""), dtype=object)
         return np.stack([as_objects(items_of(one)) for one in value])
     return np.asarray(value) if hasattr(value, "__array__") or type(value) is range else value
 
 
-def holds_stand_in(value: object) -> bool:
+def holds_tracer(value: object) -> bool:
     """Whether a value, or a list or dict of them, has anything recorded in it."""
     if isinstance(value, Wrapper):
         value = value.unwrapped()
-    if isinstance(value, StandIn):
-        return is_recorded(value.items)
+    if isinstance(value, Tracer):
+        return value.is_traced
     if isinstance(value, list | tuple | dict):
-        return any(map(holds_stand_in, value.values() if isinstance(value, dict) else value))
+        return any(map(holds_tracer, value.values() if isinstance(value, dict) else value))
     return False
 
 
 def plain(value: object, use: str) -> Intercepted:
-    """A value without stand-ins, for code that knows nothing of them."""
+    """A value without tracers, for code that knows nothing of them."""
     if isinstance(value, Wrapper):
         value = value.unwrapped()
-    if isinstance(value, StandIn):
+    if isinstance(value, Tracer):
         return value.plain(use)
     if isinstance(value, list | tuple) and not hasattr(value, "_fields"):
         return (list if isinstance(value, list) else tuple)(plain(one, use) for one in value)
@@ -377,13 +562,28 @@ def call_ufunc(
     options: Mapping[str, Intercepted],
 ) -> Intercepted:
     """Record a ufunc, or one of its methods."""
+    if method == "__call__" and not options:
+        by_entry = functools.partial(_ufunc_by_entry, recorder, ufunc, method, options={})
+        result = _through_keys(recorder, ufunc, given, by_entry)
+        if result is not NotImplemented:
+            return result
+    return _ufunc_by_entry(recorder, ufunc, method, given, options)
+
+
+def _ufunc_by_entry(
+    recorder: Recorder,
+    ufunc: np.ufunc,
+    method: str,
+    given: Sequence[Intercepted],
+    options: Mapping[str, Intercepted],
+) -> Intercepted:
     options = dict(options)
     out = options.pop("out", None)
     lenient = any(getattr(v, "lenient", False) is True for v in given)
     target = out[0] if isinstance(out, tuple) else out
     if ufunc is np.divmod:
         return given[0] // given[1], given[0] % given[1]
-    if not holds_stand_in([given, options]):
+    if not holds_tracer([given, options]):
         items = getattr(ufunc, method)(*plain(given, ""), **plain(options, ""))
     elif ufunc is np.matmul:
         items = rules.RULES["matmul"](recorder, *map(items_of, given))
@@ -398,7 +598,7 @@ def call_ufunc(
         a, b = (as_objects(items_of(one)) for one in given)
         items = rules.each(recorder, ufunc, a.reshape(a.shape + (1,) * b.ndim), b)
     else:
-        recorder.give_up(f"uses np.{ufunc.__name__} in an unusual way")
+        recorder.abort(f"uses np.{ufunc.__name__} in an unusual way")
     if target is not None and "where" in options:
         items = rules.each(
             recorder, steps.where, items_of(options["where"]), items, items_of(target)
@@ -407,12 +607,12 @@ def call_ufunc(
     return result if target is None else _written(recorder, target, result)
 
 
-def _written(recorder: Recorder, target: object, result: object) -> StandIn:
+def _written(recorder: Recorder, target: object, result: object) -> Tracer:
     """What ``out=`` does."""
     if np.isscalar(target):
         raise TypeError("out must be an array")
-    if not isinstance(target, StandIn):
-        recorder.give_up("writes to an array that it did not make")
+    if not isinstance(target, Tracer):
+        recorder.abort("writes to an array that it did not make")
     target[...] = result
     return target
 
@@ -433,30 +633,44 @@ def call_numpy(
     options: Mapping[str, Intercepted],
 ) -> Intercepted:
     """Record one of NumPy's functions."""
+    if not options and getattr(function, "__name__", "") not in _IN_PLACE:
+        by_entry = functools.partial(_numpy_by_entry, recorder, function, options={})
+        result = _through_keys(recorder, function, given, by_entry)
+        if result is not NotImplemented:
+            return result
+    return _numpy_by_entry(recorder, function, given, options)
+
+
+def _numpy_by_entry(
+    recorder: Recorder,
+    function: Callable[..., object],
+    given: Sequence[Intercepted],
+    options: Mapping[str, Intercepted],
+) -> Intercepted:
     name = getattr(function, "__name__", "")
     name = name if getattr(np, name, None) is function else ""
     first = given[0] if given else None
-    recorded = holds_stand_in([given, dict(options)])
+    recorded = holds_tracer([given, dict(options)])
     if name in rules.ARRANGING and (recorded or _is_own_array(first)):
         arranged = function(
             _listed(first, name, as_objects), *_rest(recorder, name, given), **options
         )
         dtype = getattr(first, "_dtype", None) if name not in ("append", "insert") else None
         return wrapped(recorder, arranged, dtype if isinstance(arranged, np.ndarray) else None)
-    if name in ("asarray", "asanyarray") and isinstance(first, StandIn) and first.ndim:
+    if name in ("asarray", "asanyarray") and isinstance(first, Tracer) and first.ndim:
         dtype = given[1] if len(given) > 1 else options.get("dtype")
         if dtype is None or np.dtype(dtype) == first.dtype:
             return first
     if options.get("out") is not None:
         rest = {key: value for key, value in options.items() if key != "out"}
         return _written(recorder, options["out"], call_numpy(recorder, function, given, rest))
-    if name in ("putmask", "copyto") and isinstance(first, StandIn):
+    if name in ("putmask", "copyto") and isinstance(first, Tracer):
         mask, new = given[1:] if name == "putmask" else (options.get("where", True), given[1])
         _written(recorder, first, call_numpy(recorder, np.where, (mask, new, first), {}))
         return None
     if function is np.linalg.norm and recorded and len(given) == 1:
         return np.sqrt(
-            call_numpy(recorder, np.sum, [np.square(StandIn(recorder, items_of(first)))], options)
+            call_numpy(recorder, np.sum, [np.square(Tracer(recorder, items_of(first)))], options)
         )
     if recorded and name == "piecewise":
         return _piecewise(recorder, *given)
@@ -469,14 +683,14 @@ def call_numpy(
         try:
             inspect.signature(rules.RULES[name]).bind(recorder, *arguments, **settings)
         except TypeError:
-            recorder.give_up(f"uses np.{name} with an unusual option")
+            recorder.abort(f"uses np.{name} with an unusual option")
         return wrapped(recorder, rules.RULES[name](recorder, *arguments, **settings))
     use = f"passes a value to np.{getattr(function, '__name__', 'a function')}"
     return wrapped(recorder, function(*plain(given, use), **plain(dict(options), use)))
 
 
 def _is_own_array(value: object) -> bool:
-    return isinstance(value, StandIn) and getattr(value.items, "dtype", None) == np.dtype(object)
+    return isinstance(value, Tracer) and getattr(value.items, "dtype", None) == np.dtype(object)
 
 
 def _listed(value: object, name: str, finish: Callable[[Intercepted], object]) -> object:
