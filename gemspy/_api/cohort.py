@@ -164,6 +164,8 @@ class Cohort(Histories):
     ) -> Cohort:
         """A larger cohort that begins with these people. It equals a run of the new size.
 
+        These people are kept as they are, even if one of your functions has changed since.
+
         Parameters
         ----------
         newsize : int

@@ -555,7 +555,16 @@ class Model(Displayed):
         Returns
         -------
         DataFrame
-            A row for each function, with the columns ``function``, ``route`` and ``reason``.
+            A row for each function, with the columns ``function``, ``route``, ``reason`` and
+            ``tracing_seconds``, the processor time that went on tracing and checking it.
+
+        Examples
+        --------
+        >>> import gemspy as gp
+        >>> law = gp.Hazard(lambda t: 0.1 if t < 2 else 0.3)
+        >>> model = gp.Model(["alive", "dead"], [gp.Transition("alive", "dead", law)])
+        >>> model.explain()["route"].tolist()
+        ['branches']
         """
         return explain(self._inner, baseline)
 

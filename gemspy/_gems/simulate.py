@@ -85,8 +85,9 @@ def simulateCohort(
     report_every : int, optional
         If given, a progress bar is shown.
     sampler_steps : int, optional
-        A hazard function that is called person by person is read at least this many times up to
-        the horizon.
+        The number of times in ``t`` for a hazard whose value at one time depends on the other
+        times; by default 1,000, as in gems. A hazard that is called person by person is read at
+        least this many times up to the horizon.
 
     Returns
     -------
