@@ -3,7 +3,7 @@
 import functools
 import time
 import weakref
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple, ParamSpec, Protocol, TypeVar
@@ -74,7 +74,7 @@ class FunctionReports(dict[str, FunctionReport]):
     def __init__(self) -> None:
         super().__init__()
         #: By token, the processor time that went on tracing.
-        self.seconds: Counter[str] = Counter()
+        self.seconds: defaultdict[str, float] = defaultdict(float)
         self._began = time.perf_counter()
 
     def add(self, others: Mapping[str, FunctionReport]) -> None:
@@ -82,11 +82,12 @@ class FunctionReports(dict[str, FunctionReport]):
         for token, report in others.items():
             self[token] = self[token].merged(report) if token in self else report
         if isinstance(others, FunctionReports):
-            self.seconds.update(others.seconds)
+            for token, seconds in others.seconds.items():
+                self.spend(token, seconds)
 
     def spend(self, token: str, seconds: float) -> None:
         """Count time that went on tracing a function, or on checking its traces."""
-        self.seconds.update({token: seconds})  # type: ignore[dict-item]
+        self.seconds[token] += seconds
 
     def emit(self) -> None:
         """Store each report for `Model.explain`, and give one warning for all that need one."""

@@ -37,7 +37,7 @@ class Callee(Protocol):
     def title(self, batch: Batch) -> str:
         """How messages refer to the function."""
 
-    def inputs(self, person: Person, timed: bool) -> Mapping[str, object]:
+    def keyword_arguments(self, person: Person, timed: bool) -> Mapping[str, object]:
         """The arguments for one call, by name."""
 
     def clocks(self, person: Person) -> Mapping[str, str]:

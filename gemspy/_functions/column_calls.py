@@ -61,9 +61,9 @@ class AllPeople(Person):
             return values.copy()
         return np.array([self.array(one) if isinstance(one, list) else one for one in values])
 
-    def row(self, values: Sequence[object]) -> Intercepted:
+    def row(self, values: Sequence[Intercepted]) -> Intercepted:
         """Several covariates as a table with a row for each person."""
-        return np.column_stack(values)  # type: ignore[call-overload]
+        return np.column_stack(values)
 
     def styled(self, value: object) -> Intercepted:
         """A value as a column, also if it is the same for everybody."""
@@ -77,13 +77,13 @@ class AllPeople(Person):
         matrix[positions] = self.batch.value(self.subset.block.traces.read(function, *settings))
         return matrix
 
-    def finished(self, result: object, *, vector: bool) -> object:
+    def finished(self, result: Intercepted, *, vector: bool) -> object:
         """What a call returned, with a term in place of each column."""
         if isinstance(result, Mapping):
             return {key: self.finished(value, vector=False) for key, value in result.items()}
         if vector and isinstance(result, list | tuple):
             return [self.finished(entry, vector=True) for entry in result]
-        if not np.ndim(result):  # type: ignore[call-overload]
+        if not np.ndim(result):
             return result
         values = np.asarray(result)
         if vector and values.ndim > 1:

@@ -265,7 +265,7 @@ class Function(Generic[Joined]):
 
     # One call.
 
-    def inputs(self, person: Person, timed: bool) -> dict[str, object]:
+    def keyword_arguments(self, person: Person, timed: bool) -> dict[str, object]:
         """The arguments for one call, by name."""
         parameters = person.subset.setting.parameters
         names = self._names
@@ -292,7 +292,7 @@ class Function(Generic[Joined]):
 
     def result(self, person: Person, timed: bool) -> object:
         """What one call returns."""
-        inputs = self.inputs(person, timed)
+        inputs = self.keyword_arguments(person, timed)
         leading = [inputs.pop(name) for name in self._by_position if name in inputs]
         return person.adapt(self.undeclared)(*leading, **inputs)
 

@@ -157,7 +157,8 @@ class HistoryView(View):
         entries take part in the addition, so that it ends on the right total.
         """
         if self._person.is_traced:
-            return iter(self.unwrapped())
+            tracers: Iterator[object] = iter(self.unwrapped())
+            return tracers
         if self._listed is None:
             try:
                 vector = np.asarray(self.unwrapped())
@@ -208,7 +209,7 @@ class _AddendColumn(np.ndarray):
 
     on_addition: Callable[[Intercepted], object] | None = None
 
-    def __radd__(self, total: Intercepted) -> Intercepted:  # type: ignore[override]
+    def __radd__(self, total: Intercepted) -> Intercepted:
         if self.on_addition is None:
             return total + self.view(np.ndarray)
         return self.on_addition(total)

@@ -5,6 +5,7 @@ used. If any check fails, the whole function takes the plain route.
 """
 
 import functools
+import math
 import time
 from collections.abc import Hashable
 from dataclasses import dataclass, field
@@ -215,7 +216,7 @@ class Paths:
         times = np.broadcast_to(times, len(batch))[positions]
         if self.use is Use.PIECES:
             # Many hazards are 0 at the start, whatever they draw.
-            times = times + np.minimum(few.value(traces.end) - times, 1 + times) / np.e
+            times = times + np.minimum(few.value(traces.end) - times, 1 + times) / math.e
         people = [end.calls.person(few, k, t) for k, t in enumerate(times.tolist())]
         repeats = _REPEATS_WITH_GENERATOR // len(people) if end.uses_generator else _REPEATS
         if not all(end.calls.repeats(person, repeats) for person in people):

@@ -183,7 +183,7 @@ class PlainCalls:
         """A person's arguments by position, if they can serve for every call; else a TypeError."""
         function = self._function
         person.style = self._first_style
-        inputs = function.inputs(person, timed=True)
+        inputs = function.keyword_arguments(person, timed=True)
         specs = function.arguments.values()
         by_position = all(spec.kind is not inspect.Parameter.KEYWORD_ONLY for spec in specs)
         # A random stream starts afresh at each call.

@@ -5,6 +5,7 @@ then it does not matter which times they are given. Some do not: ``h[0] = 0`` me
 point, and ``np.cumsum`` runs along it.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -76,4 +77,5 @@ class TimeVectorTrial:
 def _trial_times(person: PlainPerson) -> Times:
     """Times over the length of the run, none of them round."""
     span = person.subset.setting.span
-    return (np.arange(_TRIAL_TIMES) + 1 / np.e) * (min(span, 100) / _TRIAL_TIMES)
+    step = min(span, 100) / _TRIAL_TIMES
+    return step * (np.arange(_TRIAL_TIMES, dtype=float) + 1 / math.e)

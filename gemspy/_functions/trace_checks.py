@@ -63,9 +63,9 @@ class TraceCheck:
             if not len(positions):
                 return []
         else:
-            times = pick(group.batch.value(group.batch.subset.block.traces.time), positions)
+            time = group.batch.value(group.batch.subset.block.traces.time)
+            times = spread(pick(time, positions), len(positions))
         few = group.batch.take(positions)
-        times = spread(times, len(few))
         people = [self.calls.person(few, k, t) for k, t in enumerate(times.tolist())]
         if isinstance(group.end, Result):
             self._compare_results(group, positions, few, times, people)

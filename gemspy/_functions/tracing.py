@@ -81,7 +81,7 @@ def _called(function: Callee, person: TracedPerson, timed: bool) -> Entries | Ex
 
 def _global_generators() -> object:
     """The states of NumPy's and Python's global random generators, which are only read."""
-    state = np.random.get_bit_generator().state["state"]
+    state = np.random.get_state(legacy=False)["state"]  # noqa: NPY002
     return [np.asarray(value).tolist() for value in state.values()], random.getstate()
 
 
