@@ -76,7 +76,7 @@ def arrivals(
         None,
         {},
     )
-    return np.minimum(times, to)
+    return np.asarray(np.minimum(times, to))
 
 
 def _law_with_hazard(rate: float | UserFunction | GivenTiming) -> Law:
