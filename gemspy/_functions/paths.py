@@ -203,7 +203,11 @@ class Paths:
             end.is_tried = True
         elif isinstance(end, Result | Failure):
             people = self._check.check(group)
-            if people and end.sampling.searches and self.use is Use.PIECES:
+            # Outside the gems front, a vector of times can only lead to a warning.
+            is_due = (
+                end.sampling.batches == 1 if function.time_grid is None else end.sampling.searches
+            )
+            if people and is_due and self.use is Use.PIECES:
                 trial = TimeVectorTrial(function, self.plain_calls, getattr(end, "warnings", set()))
                 self._heed(function, trial.verdict(people), group.batch)
 

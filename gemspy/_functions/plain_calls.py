@@ -7,7 +7,7 @@ and a function whose trace fails that check is run this way.
 import enum
 import inspect
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, repeat
+from itertools import chain, pairwise, repeat
 from typing import cast
 
 import numpy as np
@@ -151,8 +151,8 @@ class PlainCalls:
         if values is not None:
             return values
         if len(people) > 1:
-            rows = [self._by_numbers([one], row[None]) for one, row in zip(people, times)]  # noqa: B905
-            return np.concatenate(rows)
+            each = zip(people, times, strict=True)
+            return np.concatenate([self._by_numbers([one], row[None]) for one, row in each])
         return np.array([[self._number(people[0], t) for t in times[0].tolist()]])
 
     def _number(self, person: PlainPerson, t: float) -> float:
@@ -199,18 +199,16 @@ class PlainCalls:
         return person.arguments
 
     def _by_vectors(self, people: list[PlainPerson], times: Array) -> Array:
-        """A call for each person with all their times in order, which may fill several columns."""
-        columns_of: dict[PlainPerson, list[int]] = {}
-        for column, person in enumerate(people):
-            columns_of.setdefault(person, []).append(column)
-        values = np.empty(times.shape)
-        for person, columns in columns_of.items():
-            own = times[:, columns]
-            order = own.argsort(axis=None)
-            found = np.empty(own.size)
-            found[order] = self._checked_vector(person, own.ravel()[order])
-            values[:, columns] = found.reshape(own.shape)
-        return values
+        """A call for each person, who may have several columns of rising times."""
+        positions = np.array([person.position for person in people])
+        order = np.lexsort((times[0], positions))
+        rows = np.ascontiguousarray(times.T[order])
+        starts = np.flatnonzero(np.diff(positions[order], prepend=-1)).tolist()
+        values = np.empty(rows.shape)
+        for start, stop in pairwise([*starts, len(rows)]):
+            own = self._checked_vector(people[order[start]], rows[start:stop].ravel())
+            values[order[start:stop]] = own.reshape(stop - start, -1)
+        return values.T
 
     def _checked_vector(self, person: PlainPerson, times: Times) -> Array:
         """One person's results at many times. Their first vector is checked at its last time."""

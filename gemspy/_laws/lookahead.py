@@ -24,6 +24,8 @@ _PARTS = 8
 #: After so many cuts, or with so many rejected panels of one person at once, the cutting ends.
 _MOST_CUTS = 9
 _MOST_REJECTED = 64
+#: A rough integral of this many times the target is well past it.
+_WELL_PAST = 1.1
 #: So many people at once keep the arrays small.
 _PEOPLE = 256
 
@@ -61,7 +63,8 @@ def look_ahead(
             edges = [progress.since[who]]
             for _ in range(_PANELS):
                 edges.append(np.minimum(edges[-1] + piece.max_width(edges[-1]), end[who]))
-            accepted, hard_places = _cover(piece, who, np.array(edges), exponential_draw)
+            remaining = target - progress.integral
+            accepted, hard_places = _cover(piece, who, np.array(edges), remaining, exponential_draw)
             _pass_panels(progress, accepted, target)
             is_open = progress.times[who] == np.inf
             progress.since[who] = np.where(is_open, np.fmin(hard_places, edges[-1]), end[who])
@@ -70,7 +73,11 @@ def look_ahead(
 
 
 def _cover(
-    piece: SmoothPiece, people: Index, edges: Array, exponential_draw: Array | None
+    piece: SmoothPiece,
+    people: Index,
+    edges: Array,
+    remaining: Array,
+    exponential_draw: Array | None,
 ) -> tuple[Panels, Array]:
     """Cover a stretch with accepted panels, up to each person's first hard place.
 
@@ -89,6 +96,12 @@ def _cover(
         to_cut = is_valid & ~is_accurate & (cuts < _MOST_CUTS)
         to_cut &= np.bincount(who, to_cut)[who] <= _MOST_REJECTED
         is_hard = ~(is_accurate & is_valid) & ~to_cut
+        if cuts == 0:
+            # What lies well past the target is not worth refining.
+            areas = np.zeros(has_width.shape)
+            areas[has_width] = trial.area
+            before = (np.cumsum(areas, axis=0) - areas)[has_width]
+            is_hard |= before > _WELL_PAST * remaining[who]
         np.fmin.at(hard_places, who[is_hard], left[is_hard])
         to_cut &= ~(left >= hard_places[who])
         if not to_cut.any():

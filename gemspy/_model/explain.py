@@ -10,7 +10,7 @@ from gemspy._basics.arrays import Array, spread
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Label
-from gemspy._expressions.routes import ARRAYS, FunctionReport
+from gemspy._expressions.routes import ARRAYS, GRID, FunctionReport
 from gemspy._expressions.traces import Traces
 from gemspy._functions.function import Function, Routine
 from gemspy._functions.values import ValueFunction
@@ -130,6 +130,8 @@ def _trial_values(block: Block, name: str, first_value: ValueFunction | float | 
 
 def _trial_report(function: Function[object], subset: Subset) -> FunctionReport:
     """Call a function on trial people, over a wide range of times, and report how it was run."""
+    if function.verdict is not None and function.verdict.route == GRID and function.report:
+        return function.report
     made_up = isinstance(subset.block.baseline.columns, MadeUpColumns) and "bl" in function.needs
     trial = "a trial on made-up people" if made_up else "a trial"
     caveat = f"This comes from {trial}, not from a run."
