@@ -16,8 +16,9 @@ There are three variances:
 All are large-sample approximations.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import pairwise
+from itertools import chain, islice, pairwise
 
 import numpy as np
 
@@ -33,6 +34,7 @@ from gemspy._estimators.product_integral import (
     transposed,
     with_time_integrals,
 )
+from gemspy._estimators.sparse_product import MoveSequence, sparse_greenwood
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
 from gemspy._random.keys import group_of
@@ -47,6 +49,10 @@ _NUMBER_KEY = "number"
 #: Event times are taken in batches of about so many matrix cells, which bounds the memory.
 _BATCH_CELLS = 2**17
 _SHORTEST_BATCH = 16
+#: One move taken by itself costs about as much as a product of matrices whose side cubed is this.
+_CELLS_PER_MOVE = 25**3
+#: Estimates that are made side by side have about so many array cells between them.
+_SIDE_BY_SIDE_CELLS = 2**23
 #: A probability below this is rounding error.
 _ZERO_PROBABILITY = 1e-12
 
@@ -132,9 +138,10 @@ class AalenJohansen:
         """
         membership = grouping.matrix
         mean, variance = self._estimate(self.part, times, membership)
-        for curve in self._transient_curves(grouping):
-            stopped = self._made_absorbing(np.flatnonzero(membership[:, curve]))
-            stopped_mean, stopped_variance = self._estimate(stopped, times, membership)
+        curves = self._transient_curves(grouping)
+        stopped = (self._made_absorbing(np.flatnonzero(membership[:, curve])) for curve in curves)
+        estimates = self._estimates(stopped, times, membership)
+        for curve, (stopped_mean, stopped_variance) in zip(curves, estimates, strict=True):
             mean[:, curve] = stopped_mean[:, curve]
             variance[:, curve] = stopped_variance[:, curve]
         return self._with_wilson_limits(mean, variance)
@@ -207,30 +214,71 @@ class AalenJohansen:
         twice as many rows, the second half stands for the probabilities' integrals over time.
         The estimates and the variances both have the shape (times, combinations).
         """
-        if part.weight is not None:
-            return self._grouped_jackknife(part, times, contrasts)
+        (estimate,) = self._estimates([part], times, contrasts)
+        return estimate
+
+    def _estimates(
+        self, parts: Iterable[Part], times: Times, contrasts: Array
+    ) -> Iterator[tuple[Array, Array]]:
+        """`_estimate` for each of several versions of the histories."""
+        if self.part.weight is not None:
+            return (self._grouped_jackknife(part, times, contrasts) for part in parts)
         if self.clustered:
-            return self._infinitesimal_jackknife(part, times, contrasts)
-        return self._greenwood(part, self._initial_counts, times, contrasts)
+            return (self._infinitesimal_jackknife(part, times, contrasts) for part in parts)
+        return self._greenwood(((part, self._initial_counts) for part in parts), times, contrasts)
 
     def _grouped_jackknife(self, part: Part, times: Times, contrasts: Array) -> tuple[Array, Array]:
         """Weighted estimates, with the variance from deleting each group of people in turn."""
         sample = self.initial_sample
         group = part.variables[_GROUP_KEY]
-        replicates = []
-        for deleted in np.unique(group):
+
+        def without(deleted: int) -> tuple[Part, Array]:
             kept_weights = sample.relative_weights * (sample.variables[_GROUP_KEY] != deleted)
             initial_counts = np.bincount(sample.initial, kept_weights, self._n_states)
             if self._initial_is_known or not initial_counts.any():
                 initial_counts = self._initial_counts
-            others = part.with_rows(np.flatnonzero(group[part.person] != deleted))
-            replicate, _ = self._greenwood(others, initial_counts, times, contrasts)
-            replicates.append(replicate)
-        estimates, _ = self._greenwood(part, self._initial_counts, times, contrasts)
+            return part.with_rows(np.flatnonzero(group[part.person] != deleted)), initial_counts
+
+        samples = chain([(part, self._initial_counts)], map(without, np.unique(group)))
+        estimates, *replicates = (mean for mean, _ in self._greenwood(samples, times, contrasts))
         return estimates, (len(replicates) - 1) * np.var(replicates, axis=0)
 
     def _greenwood(
-        self, part: Part, initial_counts: Array, times: Times, contrasts: Array
+        self, samples: Iterable[tuple[Part, Array]], times: Times, contrasts: Array
+    ) -> Iterator[tuple[Array, Array]]:
+        """Estimates with Greenwood's variances, for each pair of histories and initial counts.
+
+        Few states are multiplied as whole matrices. With many, it is faster to take one move at a
+        time, for a batch of the samples side by side.
+        """
+        size = len(contrasts)
+        counted = ((self._transitions(net_moves(part), times), counts) for part, counts in samples)
+        for transitions, counts in counted:
+            if len(transitions.times) * size**3 < _CELLS_PER_MOVE * transitions.n_moves:
+                yield self._dense_greenwood(transitions, counts, times, contrasts)
+                continue
+            most = _SIDE_BY_SIDE_CELLS // max(size**2, 10 * transitions.n_moves)
+            sequences = []
+            initial_counts = []
+            for one, its_counts in chain([(transitions, counts)], islice(counted, most)):
+                sequences.append(MoveSequence.of(one, self._n_states))
+                initial_counts.append(its_counts)
+            means, variances = sparse_greenwood(
+                sequences,
+                np.array(initial_counts),
+                times,
+                contrasts,
+                start=self._start,
+                with_variances=self.part.weight is None,
+            )
+            yield from zip(means, variances, strict=True)
+
+    def _dense_greenwood(
+        self,
+        transitions: EmpiricalTransitions,
+        initial_counts: Array,
+        times: Times,
+        contrasts: Array,
     ) -> tuple[Array, Array]:
         """Estimates with Greenwood's variances, both as (times, columns of `contrasts`).
 
@@ -241,7 +289,6 @@ class AalenJohansen:
         n_states = self._n_states
         size = len(contrasts)
         with_integrals = size > n_states
-        transitions = self._transitions(net_moves(part), times)
         intervals, steps_taken = self._steps(transitions, times, with_integrals)
 
         total = initial_counts.sum()
@@ -265,7 +312,7 @@ class AalenJohansen:
             wanted = np.flatnonzero((steps_taken > low) & (steps_taken <= high))
             positions = steps_taken[wanted] - low
             means[wanted] = path[positions]
-            if part.weight is not None:
+            if self.part.weight is not None:
                 continue
             innovations = _multinomial_covariances(path[:-1, :n_states], matrices, at_risk, size)
             covariances = running_products(covariance, factors, innovations)

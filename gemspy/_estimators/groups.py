@@ -33,6 +33,9 @@ _ABSOLUTE_ZERO = 1e-12
 #: A group that expects less than this share of the events is never at risk when they happen.
 _NEVER_AT_RISK = 1e-9
 
+#: The event times of Gray's test are taken in batches of so many, as products of matrices.
+_GRAY_BATCH = 128
+
 
 class _GroupScores(NamedTuple):
     """The score vector of a test for equal groups, and its covariance matrix."""
@@ -271,28 +274,68 @@ def _gray_scores(
     null_jump = all_events / all_uncensored
     null_complement = 1 - np.cumsum(null_jump)
     null_hazard = _ratio(null_jump, null_complement + null_jump)
-    covariance = np.zeros((n_groups, n_groups))
-    for k in range(n_groups):
-        # How an event in group k at each time moves the scores: at once, and through later terms.
-        share = uncensored[:, k] / all_uncensored
-        immediate = uncensored * ((np.arange(n_groups) == k) - share[:, None])
-        accumulated = np.cumsum(immediate * null_hazard[:, None], axis=0)
-        later = accumulated[-1] - accumulated
-        competing_effect = -_ratio(null_complement, survival[:, k])[:, None] * later
-        event_effect = immediate + later + competing_effect
 
-        # The variances of the two kinds of jump in group k, with their corrections for ties.
-        pooled_at_risk = all_uncensored * survival_before[:, k]
-        untied_variance = _ratio(null_jump, uncensored[:, k])
-        event_ties = np.maximum(1 - _ratio(all_events - 1, pooled_at_risk - 1), 0)
-        event_variance = untied_variance * event_ties
-        competing_ties = 1 - _ratio(competing[:, k] - 1, at_risk[:, k] - 1)
-        competing_variance = _ratio(competing[:, k], uncensored[:, k] ** 2) * competing_ties
-        jump_covariance = -untied_variance * _ratio(competing[:, k], at_risk[:, k])
+    # The variances of the two kinds of jump in each group, with their corrections for ties.
+    untied_variance = _ratio(null_jump[:, None], uncensored)
+    pooled_at_risk = all_uncensored[:, None] * survival_before
+    event_ties = np.maximum(1 - _ratio(all_events[:, None] - 1, pooled_at_risk - 1), 0)
+    event_variance = untied_variance * event_ties
+    competing_ties = 1 - _ratio(competing - 1, at_risk - 1)
+    competing_variance = _ratio(competing, uncensored**2) * competing_ties
+    jump_covariance = -untied_variance * _ratio(competing, at_risk)
 
-        from_events = (event_effect.T * event_variance) @ event_effect
-        from_competing = (competing_effect.T * competing_variance) @ competing_effect
-        cross = (event_effect.T * jump_covariance) @ competing_effect
-        covariance += from_events + from_competing
-        covariance += cross + cross.T
+    # An event moves the scores at once, and both kinds of jump move them through the later terms,
+    # by these factors.
+    competing_effect = -_ratio(null_complement[:, None], survival)
+    event_effect = 1 + competing_effect
+    mixed = event_variance * event_effect + jump_covariance * competing_effect
+    later = event_effect * (mixed + jump_covariance * competing_effect)
+    later += competing_variance * competing_effect**2
+    covariance = _gray_covariance(uncensored, null_hazard, event_variance, mixed, later)
     return _GroupScores(score, covariance)
+
+
+def _gray_covariance(
+    uncensored: Array, hazard: Array, immediate: Array, mixed: Array, later: Array
+) -> Array:
+    """The covariance of Gray's scores, without forming a matrix of groups for each time.
+
+    With ``h`` for a row of `uncensored`, a jump at time ``t`` moves the scores at once by a column
+    of ``M = diag(h) − h hᵀ / Σh``, and later by one of ``L``, the sum of ``hazard × M`` over the
+    times after ``t``. The covariance is the sum over times of ``M A M + M B L + L B M + L C L``,
+    where the diagonals of A, B and C are the rows of `immediate`, `mixed` and `later`.
+    """
+    hazard = hazard[:, None]
+    shares = uncensored / uncensored.sum(axis=1, keepdims=True)
+    increments = hazard * uncensored
+
+    # Summation by parts turns the terms L C L into terms of the two other kinds.
+    later_so_far = hazard * _sums_before(later)
+    a = uncensored**2 * (immediate + hazard * later_so_far)
+    b = uncensored * (mixed + later_so_far)
+
+    # Half of the sum of M A M, and the sum of M B L, each up to a transpose.
+    diagonal = a / 2 + _sums_before(b) * increments
+    half = np.diag(diagonal.sum(axis=0)) - (diagonal + a / 2).T @ shares
+    half += (shares.T * a.sum(axis=1) / 2) @ shares
+    half -= shares.T @ _later_products(increments, shares, b)
+    return np.asarray(half + half.T)
+
+
+def _sums_before(rows: Array) -> Array:
+    """For each row, the sum of the rows above it."""
+    sums = np.zeros(rows.shape)
+    np.cumsum(rows[:-1], axis=0, out=sums[1:])
+    return sums
+
+
+def _later_products(increments: Array, shares: Array, vectors: Array) -> Array:
+    """``L v`` for each row of `vectors`, where L sums ``diag(x) − x sᵀ`` over the rows below it."""
+    products = _sums_before(increments[::-1])[::-1] * vectors
+    below = np.zeros((vectors.shape[1], vectors.shape[1]))
+    for first in reversed(range(0, len(vectors), _GRAY_BATCH)):
+        rows = slice(first, first + _GRAY_BATCH)
+        within_batch = np.triu(vectors[rows] @ shares[rows].T, 1)
+        products[rows] -= vectors[rows] @ below + within_batch @ increments[rows]
+        below += shares[rows].T @ increments[rows]
+    return products

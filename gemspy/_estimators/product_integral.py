@@ -6,7 +6,7 @@ Nelson–Aalen increments: the moves from each state, divided by the number at r
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, Times, pick
+from gemspy._basics.arrays import Array, Index, Times, pick
 from gemspy._basics.states import NONE
 from gemspy._basics.times import latest
 from gemspy._histories.parts import Part
@@ -58,6 +58,30 @@ class EmpiricalTransitions:
             entries = RunningCount(part.entry[rows], pick(row_weight, rows))
             exits = RunningCount(part.exit[rows], pick(row_weight, rows))
             self._entries_and_exits.append((entries, exits))
+
+    @property
+    def n_moves(self) -> int:
+        """The number of moves in the window."""
+        return len(self._step)
+
+    def distinct_moves(self) -> tuple[Index, Index, Index, Array, Array]:
+        """Each kind of move to another state at each time, in order of time and then of source.
+
+        Returns the position of its time, its source and target, the number who make it, and the
+        number at risk in its source.
+        """
+        shape = (max(len(self.times), 1), self._n_states, self._n_states)
+        is_move = self._source != self._target
+        cells = np.ravel_multi_index((self._step, self._source, self._target), shape)[is_move]
+        distinct, which = np.unique(cells, return_inverse=True)
+        count = np.bincount(which, pick(self._weight, is_move), len(distinct))
+        step, source, target = np.unravel_index(distinct[count > 0], shape)
+        at_risk = np.empty(len(step))
+        for state in np.unique(source):
+            entries, exits = self._entries_and_exits[state]
+            times = self.times[step[source == state]]
+            at_risk[source == state] = entries.before(times) - exits.before(times)
+        return step, source, target, count[count > 0], at_risk
 
     def matrices(self, low: int, high: int) -> tuple[Array, Array]:
         """The transition matrices at ``times[low:high]``, and the numbers at risk then.
