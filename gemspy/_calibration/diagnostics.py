@@ -1,12 +1,11 @@
 """Checking a calibration: how well it fits the targets, and what the user should be warned of."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import listed
+from gemspy._basics.silence import ignoring
 from gemspy._calibration.problem import CalibrationProblem, SearchResult
 
 #: The simulations that check a result: at posterior draws, and repeated at its centre.
@@ -35,8 +34,8 @@ def fit_table(problem: CalibrationProblem, search: SearchResult) -> pd.DataFrame
         assert search.draws is not None
         repeats = problem.simulate(np.tile(np.median(search.draws, axis=0), (_N_REPEATS, 1)))
         simulated = problem.simulate(search.draws[:_N_AT_DRAWS])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # Failures have a warning of their own.
+    # Failures have a warning of their own.
+    with ignoring(RuntimeWarning):
         lower, median, upper = np.nanquantile(simulated, [0.025, 0.5, 0.975], axis=0)
         mc_se = np.nanstd(repeats, axis=0, ddof=1)
     z = (median - problem.target_values) / problem.target_se

@@ -6,7 +6,6 @@ and Zhang, as in scikit-learn's ``orthogonal_mp_gram``), which is stopped by an 
 selected terms are then fitted by least squares.
 """
 
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations_with_replacement
 from math import comb
@@ -16,6 +15,7 @@ import numpy as np
 from scipy import special
 
 from gemspy._basics.arrays import Array, Index
+from gemspy._basics.silence import ignoring
 
 #: The factors of a term as (parameter, basis function), in order. The intercept has none.
 _Term: TypeAlias = tuple[tuple[int, int], ...]
@@ -229,9 +229,8 @@ def _matching_pursuit(design: Array, targets: Array, candidates: int) -> tuple[l
     residuals = []
     for target in targets:
         cross = design @ target
-        with warnings.catch_warnings():
-            # scikit-learn warns when a target is fitted exactly before the last step.
-            warnings.simplefilter("ignore", RuntimeWarning)
+        # scikit-learn warns when a target is fitted exactly before the last step.
+        with ignoring(RuntimeWarning):
             steps = orthogonal_mp_gram(gram, cross, n_nonzero_coefs=most_steps, return_path=True)
         # Column k holds the coefficients of the fit with k terms.
         path = np.column_stack([np.zeros_like(cross), steps.reshape(len(gram), -1)])

@@ -1,11 +1,11 @@
 """Where curves jump, so that a plot can show their steps whatever times were asked for."""
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
 
 from gemspy._basics.arrays import Array, Times
+from gemspy._basics.silence import ignoring
 from gemspy._basics.states import NONE
 from gemspy._estimators.grid import TimeGrid
 from gemspy._histories.outline import Outline
@@ -66,8 +66,8 @@ class CountingGrid(TimeGrid):
         """The time axis for a plot. `estimates` gives the curves at positions among the points."""
 
         def steps() -> tuple[Times, Estimates]:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # They were given with the curves themselves.
+            # They were given with the curves themselves.
+            with ignoring():
                 return self.points, estimates(np.arange(len(self)))
 
         return TimeAxis(

@@ -2,7 +2,6 @@
 
 import datetime
 import re
-import warnings
 from collections.abc import Iterable
 
 import numpy as np
@@ -13,6 +12,7 @@ import pyarrow.compute as pc
 from gemspy._basics.arrays import Array, Times
 from gemspy._basics.checks import AmbiguityError, GemspyError, listed
 from gemspy._basics.inputs import Label
+from gemspy._basics.silence import ignoring
 from gemspy._files.read import numbers_in
 
 DAYS = {"hours": 1 / 24, "days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
@@ -92,8 +92,8 @@ def days_of(dates: pd.Index | list[object], dayfirst: bool | None) -> Times:
     written = [_as_iso(date, dayfirst) for date in dates]
     if (days := _iso_days(written)) is not None:
         return days
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # About orders and time zones that pandas had to guess.
+    # About orders and time zones that pandas had to guess.
+    with ignoring():
         try:
             cells = pd.Index(written, dtype=object)
             return _days(pd.to_datetime(cells, format="mixed", errors="coerce", utc=True))

@@ -1,6 +1,5 @@
 """R's data frames. The file is only parsed: nothing in it is evaluated."""
 
-import warnings
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -11,6 +10,7 @@ import pyarrow as pa
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, unknown, warn, which_sheet
 from gemspy._basics.extras import import_extra
+from gemspy._basics.silence import ignoring
 from gemspy._files.content import Content
 from gemspy._files.frames import ROW_NAMES, from_arrow, labelled_table, refuse_repeats
 from gemspy._files.limits import check_shape, or_damaged
@@ -80,8 +80,8 @@ def _parsed(content: Content) -> "RData":
         b"compact_realseq": lambda state: sequence(b"compact_realseq", state),
         b"deferred_string": as_text,
     }
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # About the file's ending.
+    # About the file's ending.
+    with ignoring(UserWarning):
         return parse_data(content.whole(), altrep_constructor_dict=constructors)
 
 

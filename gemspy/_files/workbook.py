@@ -3,13 +3,13 @@
 import datetime
 import io
 import re
-import warnings
 import zipfile
 from typing import cast
 from xml.etree import ElementTree
 
 from gemspy._basics.checks import GemspyError, unknown, which_sheet
 from gemspy._basics.extras import import_extra
+from gemspy._basics.silence import ignoring
 from gemspy._files.content import Content
 from gemspy._files.limits import check_shape, or_damaged
 from gemspy._files.margins import says_total
@@ -21,8 +21,8 @@ _MOST_ROWS = 1 << 20
 
 def sheet_rows(content: Content, sheet: str | None) -> list[list[object]]:
     """The rows of the named sheet, or of the only one that holds a table."""
-    with or_damaged(content.name, f"an {content.kind} workbook"), warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # About styles and extensions.
+    # About styles and extensions.
+    with or_damaged(content.name, f"an {content.kind} workbook"), ignoring(UserWarning):
         rows, uncomputed = (_xlsx if content.kind == "xlsx" else _other)(content, sheet)
     for line in uncomputed:
         if not any(says_total(cell) for row in rows[line - 1 : line] for cell in row[:1]):

@@ -11,6 +11,7 @@ The chain rule then gives the derivatives in the coefficients, however many ther
 
 import itertools
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from gemspy._fitting.families import FAMILIES, EventSummary, Parametrisation, wi
 from gemspy._fitting.likelihood import FittedLaw, HazardAnchor, regression_argument
 from gemspy._fitting.newton import LikelihoodDerivatives
 from gemspy._fitting.transition_data import TransitionData
+from gemspy._laws.base import Law
 from gemspy._laws.piecewise import Piecewise
 from gemspy._model.uncertainty import SCALES
 from gemspy._people.detached import detached_people
@@ -267,36 +269,43 @@ class ParametricLikelihood:
 
         The window runs from the lower quartile of the entries to the upper quartile of the exits.
         """
-        # The model keeps these functions, so they must not refer to self, which holds the data.
-        law, means = self._law, self.means
-        scales, location = self._family.scales, self._family.location
-        is_log = np.array([scale == "log" for scale in scales.values()])
         start = np.quantile(self._episodes.since, 0.25)
         end = np.quantile(self._episodes.until, 0.75)
         edges = np.linspace(start, end, 4)
-
-        def log_integrated_hazards(values: Array, edges: Times) -> Array:
-            n_draws = values.shape[1]
-            arguments = values[: len(scales)].copy()
-            coefficients = values[len(scales) :]
-            arguments[location] += sum(
-                mean * beta for mean, beta in zip(means, coefficients, strict=True)
-            )
-            arguments[is_log] = arguments[is_log].clip(-LARGEST_SAFE_LOG, LARGEST_SAFE_LOG)
-            people = _people_with(scales, arguments, n_draws, place="")
-            integrals = [
-                law.integrated_hazard(people, np.full(n_draws, since), np.full(n_draws, until))
-                for since, until in itertools.pairwise(edges)
-            ]
-            return np.asarray(np.log(np.array(integrals)))
-
+        location = self._family.location
+        # The model keeps these functions, so they must not refer to self, which holds the data.
+        between = partial(
+            _log_integrated_hazards, self._law, self._family.scales, location, self.means
+        )
         return HazardAnchor(
-            whole=lambda values: log_integrated_hazards(values, edges[[0, -1]]),
-            thirds=lambda values: log_integrated_hazards(values, edges),
+            whole=partial(between, edges[[0, -1]]),
+            thirds=partial(between, edges),
             location=location,
             # The log of a Poisson count has a variance of about 1 over the count.
             se_of_third=np.sqrt(3 / len(self._events)),
         )
+
+
+def _log_integrated_hazards(
+    law: Law, scales: Mapping[str, str], location: int, means: Array, edges: Times, values: Array
+) -> Array:
+    """The log hazard integrated between edges at the mean covariates, as (intervals, draws).
+
+    `values` has a column for each draw: the law's arguments on their link scales, and then the
+    coefficients, which act on the argument at position `location`.
+    """
+    n_draws = values.shape[1]
+    arguments = values[: len(scales)].copy()
+    coefficients = values[len(scales) :]
+    arguments[location] += sum(mean * beta for mean, beta in zip(means, coefficients, strict=True))
+    is_log = np.array([scale == "log" for scale in scales.values()])
+    arguments[is_log] = arguments[is_log].clip(-LARGEST_SAFE_LOG, LARGEST_SAFE_LOG)
+    people = _people_with(scales, arguments, n_draws, place="")
+    integrals = [
+        law.integrated_hazard(people, np.full(n_draws, since), np.full(n_draws, until))
+        for since, until in itertools.pairwise(edges)
+    ]
+    return np.asarray(np.log(np.array(integrals)))
 
 
 def _people_with(

@@ -1,6 +1,5 @@
 """The stays behind a result of `fit`: synthetic cohorts like them, and a plot against them."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,6 +11,7 @@ from gemspy._api.model import Model
 from gemspy._basics.arrays import Array, Times, pick, spread
 from gemspy._basics.checks import GemspyError, listed
 from gemspy._basics.fronts import unwrap, wrap
+from gemspy._basics.silence import ignoring
 from gemspy._basics.states import NONE
 from gemspy._estimators.jumps import steps_within
 from gemspy._estimators.risk_sets import RiskIntervals, states_with_repeated_stays
@@ -80,9 +80,8 @@ class FittedStays:
         )
         baseline = self.baseline.iloc[donors].reset_index(drop=True)
         start = pick(real.start, donors)
-        with warnings.catch_warnings():
-            # A Cox model warns of people who outlast its data, but these are censored like them.
-            warnings.filterwarnings("ignore", BEYOND_DATA_WARNING)
+        # A Cox model warns of people who outlast its data, but these are censored like them.
+        with ignoring(beginning=BEYOND_DATA_WARNING):
             cohort = model.simulate(
                 n,
                 to=float(real.exit.max()),

@@ -101,7 +101,7 @@ class PlainPerson(Person):
         """A vector that is 0 but at some positions, for which the input has a row each."""
         rows = np.asarray(self.batch.value(self.subset.block.traces.read(function, *settings)))
         vector = np.zeros(length)
-        vector[positions] = rows[:, self.position]
+        vector[positions] = np.ravel(pick(rows, self.position))
         return self._number(vector)
 
 

@@ -2,7 +2,6 @@
 
 import io
 import os
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import IO, TypeAlias
@@ -11,6 +10,7 @@ import pandas as pd
 
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.inputs import FilePath
+from gemspy._basics.silence import ignoring
 from gemspy._files.read import read_rows
 
 #: From the names of all the sheets to the names of those to read.
@@ -68,8 +68,8 @@ def _sheet_names(source: Path | io.StringIO | io.BytesIO) -> list[str]:
                 return []
             file.seek(0)
             try:
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore", UserWarning)  # About styles and extensions.
+                # About styles and extensions.
+                with ignoring(UserWarning):
                     return [str(name) for name in pd.ExcelFile(file, engine).sheet_names]
             except Exception:  # Each library has its own errors for a file of another kind.
                 continue

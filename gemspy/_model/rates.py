@@ -112,6 +112,12 @@ def rates_to_probabilities(rates: Numbers, cycle: float = 1.0) -> Value | pd.Dat
                 "The diagonal of rates must be 0, or minus the sum of the rest of its row."
             )
     transition_matrix = expm(_with_diagonal(intensities) * cycle)
+    # Rounding errors grow with the number of moves in a cycle, and show in the rows' sums.
+    if not np.allclose(transition_matrix.sum(axis=1), 1, rtol=0, atol=1e-7):
+        raise GemspyError(
+            f"rates has up to {intensities.max() * cycle:g} moves in a cycle, which is too many "
+            "for the probabilities to be accurate. Merge the states that swap so fast."
+        )
     return _in_form_of(rates, np.clip(transition_matrix, 0, 1))
 
 

@@ -1,6 +1,5 @@
 """Estimates with their errors, from totals that can be summed over blocks of people."""
 
-import warnings
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import TypeVar
@@ -10,6 +9,7 @@ import pandas as pd
 
 from gemspy._basics.arrays import Array, Value
 from gemspy._basics.checks import warn
+from gemspy._basics.silence import ignoring
 
 #: The 97.5% quantile of the standard normal distribution, for 95% intervals.
 Z = 1.959963984540054
@@ -156,9 +156,8 @@ def across_draws(estimate: Array, each: Array, noise: Array) -> Estimates:
         Each draw's result and its Monte Carlo variance, with the draws on an extra, last axis.
     """
     draws = each.shape[-1]
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        # A draw may have nobody in a subgroup. Its result is then NaN, and is left out.
-        warnings.simplefilter("ignore", RuntimeWarning)
+    # A draw may have nobody in a subgroup. Its result is then NaN, and is left out.
+    with ignoring(RuntimeWarning), np.errstate(all="ignore"):
         quantile = np.nanquantile if np.isnan(each).any() else np.quantile
         lower, upper = quantile(each, [0.025, 0.975], axis=-1)
         total_variance = np.nanvar(each, axis=-1, ddof=1)

@@ -92,6 +92,7 @@ class _PreparedOccupancy:
         groups = [tuple(np.flatnonzero(column).tolist()) for column in question.grouping.T]
         self.requirements = Requirements(
             times=np.maximum(question.times[self.joined], first_time),
+            may_interpolate=True,
             incidence=question.incidence,
             state_groups=[group for group in groups if len(group) > 1],
         )
@@ -107,22 +108,36 @@ class _OccupancyAccumulator:
         self._prepared = prepared
         self._values = np.zeros((prepared.question.n_figures, prepared.n_cases))
         self._parts = prepared.question.unpack(self._values)
-        #: The cell that begins at each of the times. It is the same for all states.
+        #: The cell in which each of the times lies, and how far into it. They are the same for all
+        #: states. A time is the start of its cell, unless there are too many for the mesh.
         self._cells = np.empty(0, np.intp)
+        self._fractions = np.empty(0)
 
     def add(self, shares: StateShares) -> None:
         # The mesh may have merged a time with a neighbour that counts as the same.
-        times = latest(latest(self._prepared.requirements.times))
-        self._cells = np.searchsorted(shares.cell_start[0], times, "right") - 1
-        self._parts.occupancy[self._prepared.joined, shares.state] = shares.at_start[0, self._cells]
+        times = self._prepared.requirements.times
+        self._cells = np.searchsorted(shares.cell_start[0], latest(latest(times)), "right") - 1
         widths = (shares.cell_end - shares.cell_start)[0]
+        if self._prepared.requirements.is_interpolated:
+            inside = np.maximum(times - shares.cell_start[0, self._cells], 0)
+            self._fractions = inside / np.where(widths > 0, widths, np.inf)[self._cells]
+        occupancy = self._at_times(shares.at_start[0])
+        self._parts.occupancy[self._prepared.joined, shares.state] = occupancy
         self._parts.length_of_stay[shares.state] = widths @ shares.mean[0]
+
+    def _at_times(self, at_cell_starts: Array) -> Array:
+        """Values at the question's times, from those on the mesh along the first axis."""
+        before: Array = at_cell_starts[self._cells]
+        if not self._fractions.any():
+            return before
+        after = at_cell_starts.take(self._cells + 1, axis=0, mode="clip")
+        return np.asarray(before + ((after - before).T * self._fractions).T)
 
     def answer(self, condition_probability: Array, incidence: Array | None) -> Answer:
         prepared = self._prepared
         self._parts.weight[prepared.joined] = condition_probability
         if incidence is not None:
-            self._parts.incidence[prepared.joined] = incidence[self._cells]
+            self._parts.incidence[prepared.joined] = self._at_times(incidence)
         # The error of a probability is absolute, and that of a time is relative to the period.
         scale = np.ones((len(self._values), 1))
         scale[-prepared.question.n_states :] = prepared.span

@@ -2,6 +2,9 @@
 
 from typing import NoReturn
 
+import numpy as np
+
+from gemspy._basics.arrays import Value
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.times import Stage
 from gemspy._model.definition import Definition
@@ -9,6 +12,8 @@ from gemspy._model.timers import Timer
 
 #: Why a function that draws random numbers cannot be solved.
 UNOBSERVED_DIFFERENCES = "so people differ at random in more than their states"
+#: With an elapsed time of so many periods, rounding changes a period by one part in ten million.
+_MOST_ELAPSED = 1e9
 
 
 class CasesDifferError(Exception):
@@ -25,6 +30,15 @@ class BlockTooLargeError(Exception):
 def refuse(reason: str) -> NoReturn:
     """Raise the error that tells the user why a model has to be simulated."""
     raise GemspyError(f"This model cannot be solved: {reason}. Use simulate instead.")
+
+
+def check_elapsed(elapsed: Value, period: float) -> None:
+    """Refuse a time already spent in a state, beside which the period is lost in rounding."""
+    if np.max(elapsed) > _MOST_ELAPSED * max(period, 1):
+        raise GemspyError(
+            f"elapsed is {np.max(elapsed):g}, which is too long beside the times asked for: their "
+            "sum cannot be held accurately. Check that both are in the same unit."
+        )
 
 
 def limit_block_size(n_cases: int, max_cases: float) -> None:

@@ -37,7 +37,13 @@ from gemspy._model.shares import DrawnState
 from gemspy._people.baseline import baseline_frame, categories_of
 from gemspy._solver.cases import Cases, SolverRecord
 from gemspy._solver.curves import OccupancyQuestion
-from gemspy._solver.limits import BlockTooLargeError, CasesDifferError, check_solvable, refuse
+from gemspy._solver.limits import (
+    BlockTooLargeError,
+    CasesDifferError,
+    check_elapsed,
+    check_solvable,
+    refuse,
+)
 from gemspy._solver.questions import Answer, Question
 from gemspy._solver.refine import solve_cases
 from gemspy._solver.trajectory import StateCondition
@@ -207,6 +213,7 @@ class SolverPopulation:
         shape = (question.n_figures, int(groups.max()) + 1, n_draws)
         n_bytes = _BYTES_PER_TOTAL * int(np.prod(shape))
         require_memory(n_bytes, f"draws={n_draws:,}", "Ask for fewer.")
+        check_elapsed(self._starts.elapsed, question.end)
         keep_freed_memory()
         totals = None
         while totals is None:

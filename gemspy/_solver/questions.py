@@ -25,6 +25,10 @@ class Requirements:
 
     #: The times that have to be points of the mesh.
     times: Times
+    #: Whether values at those times may instead be interpolated, with the error allowed for.
+    may_interpolate: bool = False
+    #: Whether they are, which the solver decides.
+    is_interpolated: bool = False
     #: The states whose people are needed by their time of entry.
     states_by_entry: Collection[int] = ()
     #: The times since entry at which a reward jumps or bends.

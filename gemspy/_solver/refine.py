@@ -21,7 +21,7 @@ from gemspy._solver.limits import refuse
 from gemspy._solver.markov import solve_markov
 from gemspy._solver.mesh import MAX_BREAKPOINTS, Mesh
 from gemspy._solver.questions import Answer, Question
-from gemspy._solver.renewal import solve_renewal
+from gemspy._solver.renewal import renewal_mesh_times, solve_renewal
 from gemspy._solver.trajectory import StateCondition, StateShares, Trajectory
 
 #: The error that is reported for an exact method.
@@ -69,7 +69,10 @@ def solve_cases(
         return solve_chain(cases, prepared, condition), ROUNDING_ERROR
     hazards = CaseHazards(cases, prepared.requirements)
     method = _choose_method(hazards)
-    wanted = np.append(prepared.requirements.times, [condition.time] if condition else [])
+    times = prepared.requirements.times
+    if method.solve is solve_renewal:
+        times = renewal_mesh_times(hazards)
+    wanted = np.append(times, [condition.time] if condition else [])
     mesh = Mesh.first(hazards, wanted, min_cells=method.min_cells, cox_jumps=method.second_order)
     if method.solve is solve_renewal and mesh.jump_width and len(mesh.times) > method.max_cells:
         # Each jump takes two points.

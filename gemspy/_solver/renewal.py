@@ -17,7 +17,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Array, Times
+from gemspy._basics.checks import GemspyError
 from gemspy._solver.flows import FlowNetwork, FlowsByVariant
 from gemspy._solver.hazards import CaseHazards
 from gemspy._solver.kernel import ENTRY_NODES, SemiMarkovKernel
@@ -32,9 +33,44 @@ _CACHED_NUMBERS = 2**16
 #: than the usual number of routes gets fewer in proportion.
 _MAX_FIRST_MESH_NUMBERS = 2**12
 _USUAL_ROUTES = 8
-#: A batch of cells is one dense linear system, with an unknown for each state and cell.
+#: The kernels of all the states of a batch hold at most about so many numbers for each route.
+_KERNEL_NUMBERS = 2**22
+#: A share of people this small is lost in the rounding of the others.
+_NO_ARRIVALS = 1e-20
+#: Cells are solved as one dense linear system, with an unknown for each state and cell.
 _MAX_UNKNOWNS = 160
 _MAX_BATCH_CELLS = 64
+#: Of more wanted times than this, so many are kept as points of the first mesh if that can be done.
+_MANY_TIMES = 2000
+_TIMES_KEPT = 380
+#: If it cannot, more than this are refused.
+_MOST_TIMES = 50_000
+
+
+def renewal_mesh_times(hazards: CaseHazards) -> Times:
+    """Those of the wanted times that the mesh has to pass through.
+
+    The work grows with the square of their number. So of very many, only some are taken, and the
+    others are interpolated. Refinement compares the answers at all of them, and so sees that error
+    too. Curves that jump cannot be interpolated.
+    """
+    requirements = hazards.requirements
+    times = np.unique(requirements.times)
+    if len(times) <= _MANY_TIMES:
+        return requirements.times
+    jumps = any(one.atoms or one.cox_baseline is not None for one in hazards.transitions)
+    if requirements.may_interpolate and not jumps:
+        requirements.is_interpolated = True
+        # Curves bend most near the start, where a hazard may be infinite.
+        evenly = np.linspace(0, len(times) - 1, _TIMES_KEPT)
+        early = np.geomspace(1, len(times) - 1, _TIMES_KEPT // 2)
+        return times[np.unique(np.append(evenly, early).astype(int))]
+    if len(times) > _MOST_TIMES:
+        raise GemspyError(
+            f"This model cannot be solved at {len(times):,} times, as the work grows with their "
+            f"square. Ask for at most {_MOST_TIMES:,}, or use simulate."
+        )
+    return times
 
 
 def solve_renewal(hazards: CaseHazards, mesh: Mesh, condition: StateCondition | None) -> Trajectory:
@@ -93,8 +129,6 @@ class _RenewalSystem(FlowNetwork):
         self.times = mesh.times
         self.n_times = len(mesh.times)
         self.kernels = {state: SemiMarkovKernel(hazards, state, mesh) for state in hazards.out_of}
-        #: Which routes lead to a state that can be left.
-        self._leads_on = np.isin(self.target, self.intermediate_states)
 
     def first_stay_flows(self) -> Array:
         """The flows out of the stay in which people start."""
@@ -107,29 +141,54 @@ class _RenewalSystem(FlowNetwork):
     def advance(self, variants: FlowsByVariant, first: int, last: int) -> None:
         """Add to the flows, in place, the exits from all stays that begin in cells ``first:last``.
 
-        The cells are solved a batch at a time, and a batch's exits are added at all later times.
+        States among which people can go round are solved together, and after all that lead to
+        them. Their cells are solved a batch at a time, and a batch's exits are added at all later
+        times.
         """
-        low = first
-        while self.intermediate_states and low < last:
-            raise_if_cancelled()
-            high = min(low + self._batch_size(low), last)
-            # No stay begins in these cells unless an earlier one ends in them.
-            arriving = np.diff(variants[()][:, low : high + 1], axis=1)[self._leads_on]
-            if arriving.any():
-                kernels = {
-                    state: self.kernels[state].for_cells(low, high)
-                    for state in self.intermediate_states
-                }
-                for absorbing, flows in variants.items():
-                    can_leave = {one: kernels[one] for one in kernels if one not in absorbing}
-                    self._add_exits(flows, can_leave, low, high)
-            low = high
+        for states in self._components():
+            low = first
+            while low < last:
+                raise_if_cancelled()
+                high = min(low + self._batch_size(low, len(states)), last)
+                self._advance_batch(variants, states, low, high)
+                low = high
 
-    def _batch_size(self, low: int) -> int:
-        """How many cells to solve together, from cell `low` on."""
-        fit_in_cache = _CACHED_NUMBERS // ((self.n_times - low) * self.n_cases)
-        fit_in_system = _MAX_UNKNOWNS // len(self.intermediate_states)
-        return max(min(fit_in_system, _MAX_BATCH_CELLS, fit_in_cache), 2)
+    def _components(self) -> list[list[int]]:
+        """The strongly connected sets of intermediate states, each after those that lead to it."""
+        states = self.intermediate_states
+        reaches = (self.out_of[states] @ self.into[states].T > 0) | np.eye(len(states), dtype=bool)
+        for middle in range(len(states)):  # Warshall's transitive closure.
+            reaches |= reaches[:, middle, None] & reaches[middle]
+        # A later set reaches fewer states.
+        order = np.argsort(-reaches.sum(axis=1), kind="stable")
+        components = dict.fromkeys(tuple(np.flatnonzero(reaches[k] & reaches[:, k])) for k in order)
+        return [[states[k] for k in component] for component in components]
+
+    def _batch_size(self, low: int, n_states: int) -> int:
+        """For how many cells to work out the kernels together, from cell `low` on."""
+        per_cell = (self.n_times - low) * self.n_cases
+        fitting = min(_CACHED_NUMBERS // per_cell, _KERNEL_NUMBERS // (per_cell * n_states))
+        return max(min(fitting, _MAX_BATCH_CELLS), 2)
+
+    def _advance_batch(
+        self, variants: FlowsByVariant, states: list[int], low: int, high: int
+    ) -> None:
+        """Add the exits from the stays in some states that begin in the cells ``low:high``."""
+        # No stay begins in these cells unless an earlier one ends in them.
+        arriving = np.diff(variants[()][self.into[states].any(axis=0), low : high + 1], axis=1)
+        if not np.any(np.abs(arriving) > _NO_ARRIVALS):
+            return
+        kernels = {state: self.kernels[state].for_cells(low, high) for state in states}
+        n_cells = max(_MAX_UNKNOWNS // len(states), 1)
+        for skipped in range(0, high - low, n_cells):
+            cells = slice(skipped, skipped + n_cells)
+            for absorbing, flows in variants.items():
+                can_leave = {
+                    state: kernel[:, cells, skipped:]
+                    for state, kernel in kernels.items()
+                    if state not in absorbing
+                }
+                self._add_exits(flows, can_leave, low + skipped, min(low + cells.stop, high))
 
     def _add_exits(self, flows: Array, kernels: dict[int, Array], low: int, high: int) -> None:
         """Add the exits from the stays that begin in cells ``low:high``, given their kernels."""

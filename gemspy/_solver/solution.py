@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from functools import cache, partial
 
 import pandas as pd
@@ -10,6 +9,7 @@ import pandas as pd
 from gemspy._basics.arrays import Array, Times
 from gemspy._basics.checks import GemspyError, as_times
 from gemspy._basics.inputs import Numbers, OneOrMore, State
+from gemspy._basics.silence import ignoring
 from gemspy._economics.outcomes import Outcomes
 from gemspy._engine.request import Request
 from gemspy._estimators.probabilities import StateProbabilities
@@ -74,8 +74,8 @@ class Solution(StateProbabilities):
         step_times, plain_axis = plot_times(people, times)
 
         def at_step_times(kind: str) -> tuple[Times, Estimates]:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # They were given with the solution itself.
+            # They were given with the solution itself.
+            with ignoring():
                 at_steps, _, _ = _solve_curves(people, step_times, grouping)
             return step_times, at_steps[kind]
 

@@ -84,6 +84,14 @@ def _rewards(treated: bool, cycle: int | None) -> dict[str, Rewards]:
     utilities = {state: f"utility_{state}" for state in living}
     if treated:
         utilities["sick"] = "utility_treated"
-        costs["sick"] = lambda cost_sick, cost_treatment: cost_sick + cost_treatment
-        costs["sicker"] = lambda cost_sicker, cost_treatment: cost_sicker + cost_treatment
+        costs["sick"] = _treated_sick
+        costs["sicker"] = _treated_sicker
     return {"cost": Rewards(costs, cycle=cycle), "qaly": Rewards(utilities, cycle=cycle)}
+
+
+def _treated_sick(cost_sick: float, cost_treatment: float) -> float:
+    return cost_sick + cost_treatment
+
+
+def _treated_sicker(cost_sicker: float, cost_treatment: float) -> float:
+    return cost_sicker + cost_treatment

@@ -163,9 +163,7 @@ def cure_and_frailty(cure: float = 0.2, zsd: float = 0.0) -> Model:
     }
     return _cancer_from_birth(
         parameters,
-        other_death=Weibull(
-            "other_shape", lambda other_shape, other_mean: _weibull_scale(other_shape, other_mean)
-        ),
+        other_death=Weibull("other_shape", _other_scale),
         onset=Cure("cure", Weibull("onset_shape", _frail_scale)),
         cancer_death=Exponential("fatal_rate"),
     )
@@ -174,6 +172,11 @@ def cure_and_frailty(cure: float = 0.2, zsd: float = 0.0) -> Model:
 def _weibull_scale(shape: Value, mean: Value) -> Value:
     """The scale of the Weibull law with this shape and mean."""
     return mean / special.gamma(1 + 1 / shape)
+
+
+def _other_scale(other_shape: Value, other_mean: Value) -> Value:
+    """The Weibull scale of death from other causes."""
+    return _weibull_scale(other_shape, other_mean)
 
 
 def _frail_scale(rng: Rng, zsd: Value, onset_shape: Value, onset_mean: Value) -> Value:

@@ -333,3 +333,15 @@ def test_the_plot_is_fair_under_censoring_and_shows_a_misfit(monkeypatch):
     assert dead == pytest.approx(right, abs=0.04)
     lines = gp.fit_panel(observed(truth(later=5), 1000), MOVES).plot()[2].lines
     assert np.abs(lines[0].get_ydata() - lines[1].get_ydata()).max() > 0.1
+
+
+def test_uniformisation_gives_the_fit_of_the_matrix_exponentials(monkeypatch):
+    moves = [(1, 2), (2, 1), (2, 3), (3, 4), (1, 5), (2, 5), (3, 5), (4, 5)]
+    truth = gp.Model(5, [gp.Transition(*move, gp.Exponential(0.25)) for move in moves])
+    cohort = truth.simulate(250, to=4.5, seed=1, baseline={"x": np.linspace(-1, 1, 250)})
+    visits = cohort.observe(gp.study.visits([1, 2, 3, 4.5])).visits
+    by_vectors = gp.fit_panel(visits, moves, {(1, 2): "x"}, states=truth.states, exact=["State 5"])
+    monkeypatch.setattr("gemspy._fitting.panel.likelihood._MANY_STATES", 99)
+    by_matrices = gp.fit_panel(visits, moves, {(1, 2): "x"}, states=truth.states, exact=["State 5"])
+    assert by_vectors.log_likelihood == pytest.approx(by_matrices.log_likelihood, abs=1e-9)
+    np.testing.assert_allclose(by_vectors.estimates, by_matrices.estimates, rtol=1e-5)

@@ -10,7 +10,7 @@ expected time at risk. Steps and chains are as ``chains.py`` defines them.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import special
@@ -19,9 +19,15 @@ from gemspy._basics.arrays import Array, Index
 from gemspy._fitting.panel.chains import ChainBatch, DistinctChains
 from gemspy._fitting.panel.exponential import MatrixExponentials
 from gemspy._fitting.panel.structure import PanelStructure, pair_indices
+from gemspy._fitting.panel.uniformisation import UniformisedSteps
 
 #: With a greater cumulative hazard than this in one step, rounding would take over.
 _MAX_CUMULATIVE_HAZARD = 1e9
+#: Uniformisation is the faster method from so many states, and so many steps at each position of
+#: the chains, up to this cumulative hazard in a step.
+_MANY_STATES = 5
+_MANY_STEPS = 30
+_MOST_EXPECTED_MOVES = 12
 
 
 class PanelEvaluation(NamedTuple):
@@ -55,6 +61,40 @@ class _BackwardPass(NamedTuple):
     #: At the end of each step, without and with its own observation.
     after_observation: Array
     before_observation: Array
+
+
+class _Matrices:
+    """Transition matrices of shape (states, states, steps), applied to vectors for some steps."""
+
+    def __init__(self, matrices: Array) -> None:
+        self._matrices = matrices
+
+    def forward(self, left: Array, steps: slice) -> Array:
+        return np.asarray(np.einsum("in,ijn->jn", left, self._matrices[..., steps]))
+
+    def backward(self, right: Array, steps: slice) -> Array:
+        return np.asarray(np.einsum("ijn,jn->in", self._matrices[..., steps], right))
+
+
+class _Exponentials(_Matrices):
+    """The methods of `UniformisedSteps`, from whole matrix exponentials."""
+
+    def __init__(self, source: Index, target: Index, off_diagonal: Array, diagonal: Array) -> None:
+        self._source = source
+        self._target = target
+        states = np.arange(len(diagonal))
+        intensity_matrices = np.zeros((len(states), *diagonal.shape))
+        intensity_matrices[source, target] = off_diagonal
+        intensity_matrices[states, states] = diagonal
+        self._exponentials = MatrixExponentials(intensity_matrices)
+        super().__init__(self._exponentials.transition_matrices)
+
+    def derivatives(self, left: Array, right: Array) -> tuple[Array, Array]:
+        gradient = self._exponentials.gradient(left, right)
+        return gradient[self._source, self._target], gradient[self._source, self._source]
+
+
+_Transitions: TypeAlias = _Matrices | UniformisedSteps
 
 
 class PanelLikelihood:
@@ -145,12 +185,12 @@ class PanelLikelihood:
             rates = np.ones((len(self._source), len(batch.row)))
             emissions = structure.emission_matrix()[:, batch.seen]
             with np.errstate(invalid="ignore"):
-                forward = self._forward(batch, possible, rates, emissions)
+                forward = self._forward(batch, _Matrices(possible), rates, emissions)
             rows.append(batch.row[forward.likelihood == 0])
         return np.concatenate(rows)
 
     def _forward(
-        self, batch: ChainBatch, transition_matrices: Array, rates: Array, emissions: Array
+        self, batch: ChainBatch, transitions: _Transitions, rates: Array, emissions: Array
     ) -> _ForwardPass:
         """Filter the true state along all chains at once, one position at a time.
 
@@ -163,7 +203,7 @@ class PanelLikelihood:
         for steps in batch.positions:
             current = current[:, : steps.stop - steps.start]  # The shorter chains have ended.
             at_start[:, steps] = current
-            current = np.einsum("in,ijn->jn", current, transition_matrices[..., steps])
+            current = transitions.forward(current, steps)
             predicted[:, steps] = current
             # An exactly timed entry has a density: the flow into the state at that instant.
             inflow = self._sum_by_target @ (current[self._source] * rates[:, steps])
@@ -174,7 +214,7 @@ class PanelLikelihood:
         return _ForwardPass(at_start, predicted, filtered, likelihood)
 
     def _backward(
-        self, batch: ChainBatch, transition_matrices: Array, rates: Array, emissions: Array
+        self, batch: ChainBatch, transitions: _Transitions, rates: Array, emissions: Array
     ) -> _BackwardPass:
         """Go back along all chains. ``emissions`` are divided by the steps' likelihoods."""
         after_observation, before_observation = np.empty((2, *emissions.shape))
@@ -186,7 +226,7 @@ class PanelLikelihood:
             outflow = self._sum_by_source @ (current[self._target] * rates[:, steps])
             current = np.where(batch.exact_entry[steps], outflow, current)
             before_observation[:, steps] = current
-            future[:, chains] = np.einsum("ijn,jn->in", transition_matrices[..., steps], current)
+            future[:, chains] = transitions.backward(current, steps)
         return _BackwardPass(after_observation, before_observation)
 
     def _rates(self, batch: ChainBatch, theta: Array) -> Array:
@@ -198,6 +238,18 @@ class PanelLikelihood:
         ]
         return np.asarray(np.exp(log_intensities))
 
+    def _transitions(
+        self, batch: ChainBatch, off_diagonal: Array, diagonal: Array
+    ) -> UniformisedSteps | _Exponentials:
+        """The transition matrices of a batch's steps, by whichever method is faster for it."""
+        suits_vectors = (
+            len(diagonal) >= _MANY_STATES
+            and len(batch.row) >= _MANY_STEPS * len(batch.positions)
+            and -diagonal.min() <= _MOST_EXPECTED_MOVES
+        )
+        method = UniformisedSteps if suits_vectors else _Exponentials
+        return method(self._source, self._target, off_diagonal, diagonal)
+
     def _evaluate(self, batch: ChainBatch, theta: Array, emission_matrix: Array) -> PanelEvaluation:
         """The log-likelihood of one batch of chains, with its scores."""
         source, target = self._source, self._target
@@ -207,24 +259,24 @@ class PanelLikelihood:
             no_scores = np.full((self.size, len(batch.first_state)), np.nan)
             zeros = np.zeros((len(source), self._n_periods))
             return PanelEvaluation(-np.inf, no_scores, events=zeros, time_at_risk=zeros)
-        n_states = len(emission_matrix)
-        diagonal = np.arange(n_states)
-        intensity_matrices = np.zeros((n_states, n_states, len(batch.row)))
-        intensity_matrices[source, target] = cumulative_hazards * self._can_go_unseen[:, None]
-        intensity_matrices[diagonal, diagonal] = -self._sum_by_source @ cumulative_hazards
-        exponentials = MatrixExponentials(intensity_matrices)
+        off_diagonal = cumulative_hazards * self._can_go_unseen[:, None]
+        transitions = self._transitions(
+            batch, off_diagonal, -self._sum_by_source @ cumulative_hazards
+        )
 
         emissions = emission_matrix[:, batch.seen]
-        forward = self._forward(batch, exponentials.transition_matrices, rates, emissions)
+        forward = self._forward(batch, transitions, rates, emissions)
         emissions = emissions / forward.likelihood
-        backward = self._backward(batch, exponentials.transition_matrices, rates, emissions)
+        backward = self._backward(batch, transitions, rates, emissions)
 
         # The expected transitions and time at risk in each step, of shape (transitions, steps).
-        gradient = exponentials.gradient(forward.at_start, backward.before_observation)
-        events = intensity_matrices[source, target] * gradient[source, target]
+        by_entry, by_diagonal = transitions.derivatives(
+            forward.at_start, backward.before_observation
+        )
+        events = off_diagonal * by_entry
         on_entering = (backward.after_observation * emissions)[target]
         events += batch.exact_entry * forward.predicted[source] * rates * on_entering
-        time_at_risk = gradient[source, source] * batch.length
+        time_at_risk = by_diagonal * batch.length
 
         in_period = batch.period == np.arange(self._n_periods)[:, None]
         scores = self._chain_scores(
