@@ -64,7 +64,7 @@ def renewal_mesh_times(hazards: CaseHazards) -> Times:
         # Curves bend most near the start, where a hazard may be infinite.
         evenly = np.linspace(0, len(times) - 1, _TIMES_KEPT)
         early = np.geomspace(1, len(times) - 1, _TIMES_KEPT // 2)
-        return times[np.unique(np.append(evenly, early).astype(int))]
+        return np.take(times, np.unique(np.append(evenly, early).astype(int)))
     if len(times) > _MOST_TIMES:
         raise GemspyError(
             f"This model cannot be solved at {len(times):,} times, as the work grows with their "
