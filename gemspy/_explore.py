@@ -14,6 +14,7 @@ import pandas as pd
 from gemspy._api.model import Model
 from gemspy._basics.arrays import Array, Times
 from gemspy._basics.checks import GemspyError, as_numbers, as_times, listed, unknown
+from gemspy._basics.entry import entry_point
 from gemspy._basics.extras import import_extra
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Numbers
@@ -46,6 +47,7 @@ class _CohortOptions(TypedDict):
     baseline: GivenBaseline | None
 
 
+@entry_point
 def explore(
     model: Model,
     times: Numbers | None = None,

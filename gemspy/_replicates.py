@@ -22,6 +22,7 @@ from gemspy._api.histories import Histories
 from gemspy._api.model import Model
 from gemspy._basics.arrays import Array, Mask
 from gemspy._basics.checks import GemspyError, is_number, listed, warn, whole_number
+from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Label, UserFunction
 from gemspy._engine.plan import make_plan
@@ -50,6 +51,7 @@ _MAX_BATCHES = 200
 _THREADS_PAY_FROM = 50_000
 
 
+@entry_point
 def replicate(
     model: Model | Histories,
     analyze: UserFunction,
@@ -230,6 +232,7 @@ def _as_row(value: object, what: str) -> list[float]:
     return [*numbers, *padding]
 
 
+@entry_point
 class Replicates(Displayed):
     """How an analysis performed over the replicates of a study. `replicate` returns it.
 

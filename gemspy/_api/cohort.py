@@ -10,6 +10,7 @@ import pandas as pd
 
 from gemspy._api.histories import Histories
 from gemspy._basics.arrays import Value
+from gemspy._basics.entry import entry_point
 from gemspy._basics.states import select_rows_and_states
 from gemspy._engine.request import FirstStates
 from gemspy._engine.streamed import StreamedTable
@@ -36,6 +37,7 @@ class GemsInputs:
     timeToTransition: object = None
 
 
+@entry_point
 class Cohort(Histories):
     """Simulated `Histories`, with what made them. `Model.simulate` and `simulateCohort` return it.
 

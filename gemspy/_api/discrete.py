@@ -10,6 +10,7 @@ import pandas as pd
 from gemspy._api.model import Model
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, is_number
+from gemspy._basics.entry import entry_point
 from gemspy._basics.inputs import Numbers, OneOrMore, State, UserFunction
 from gemspy._basics.states import state_names
 from gemspy._functions.arguments import Given
@@ -37,6 +38,7 @@ class _ModelOptions(TypedDict, total=False):
     unit: str | None
 
 
+@entry_point
 def discrete_model(
     states: int | Iterable[str],
     probabilities: Sequence[Sequence[Given | GivenTiming] | Array]

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, TypeAlias, cast
 import pandas as pd
 
 from gemspy._basics.checks import GemspyError, listed
+from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import OneOrMore, State, Table, UserFunction
 from gemspy._economics import outcomes
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
 Steps: TypeAlias = Step | UserFunction | Sequence["Steps"]
 
 
+@entry_point
 class Histories(Displayed):
     """Multistate event histories: who was in which state, from when to when.
 
@@ -206,6 +208,7 @@ class Histories(Displayed):
         return cast("Observed", _run_study(self._inner, steps, seed))
 
 
+@entry_point
 class Observed(Histories):
     """The `Histories` that a study has recorded, from `Histories.observe`.
 

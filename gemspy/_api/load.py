@@ -6,11 +6,13 @@ from gemspy._api.cohort import Cohort
 from gemspy._api.histories import Histories
 from gemspy._api.model import Model
 from gemspy._basics.checks import GemspyError
+from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap, wrap
 from gemspy._basics.inputs import FilePath
 from gemspy._storage.saved import SavedTable, open_table
 
 
+@entry_point
 def load(path: FilePath, *, model: Model | None = None) -> Histories:
     """Open a folder that `Histories.save`, or `Model.simulate` with ``out=``, has written.
 

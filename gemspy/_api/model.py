@@ -13,6 +13,7 @@ import pandas as pd
 from gemspy._api.cohort import Cohort
 from gemspy._api.summary import Summary, summarize_model
 from gemspy._basics.arrays import Value
+from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap, wrap
 from gemspy._basics.inputs import FilePath, Numbers, OneOrMore, State, UserFunction
 from gemspy._engine.request import FirstStates, GivenTimes, Request, Workers
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@entry_point
 class Model(Displayed):
     """A multistate model. It cannot be changed: the ``with_`` methods return new ones.
 

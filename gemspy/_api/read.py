@@ -9,6 +9,7 @@ import numpy as np
 
 from gemspy._api.histories import Histories
 from gemspy._basics.checks import GemspyError, one_of
+from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import wrap
 from gemspy._basics.inputs import Label, OneOrMore, State, Table
 from gemspy._basics.states import several
@@ -19,6 +20,7 @@ from gemspy._layouts.read import table_from
 from gemspy._layouts.source import DAYS_IF_DATES, EventColumns, Source
 
 
+@entry_point
 def read_histories(
     source: Table,
     layout: str | None = None,

@@ -16,6 +16,7 @@ import pandas as pd
 
 from gemspy._api.cohort import Cohort
 from gemspy._basics.checks import GemspyError, unknown
+from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Numbers
 from gemspy._engine.request import Request
@@ -34,6 +35,7 @@ _Curves: TypeAlias = StateProbabilities | CurvesByGroup | None
 Reports: TypeAlias = Mapping[str, Callable[[_Subject], object]]
 
 
+@entry_point
 class Summary(Displayed):
     """The results of `Model.summarize` or `summarize_comparison`. Index it by a report's name.
 

@@ -86,6 +86,10 @@ class AmbiguityError(GemspyError):
         self.choices = dict(choices or {})
 
 
+class TooLargeError(GemspyError, MemoryError):
+    """A result that would not fit in memory."""
+
+
 def which_sheet(name: str, kind: str, among: Sequence[str]) -> AmbiguityError:
     """The error that asks which of a file's tables to read.
 

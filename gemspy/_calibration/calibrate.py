@@ -8,6 +8,7 @@ import numpy as np
 
 from gemspy._api.model import Model
 from gemspy._basics.checks import GemspyError, one_of, whole_number
+from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import FilePath, Table
 from gemspy._calibration import abc, emulator, optimize
@@ -36,6 +37,7 @@ _BYTES_PER_NUMBER = 64
 _MIN_PEOPLE_FOR_THREADS = 50_000
 
 
+@entry_point
 def calibrate(
     model: Model,
     targets: Table,

@@ -9,6 +9,7 @@ import pandas as pd
 
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import one_of, warn
+from gemspy._basics.entry import entry_point
 from gemspy._calibration.diagnostics import calibration_warnings, fit_table
 from gemspy._calibration.problem import CalibrationProblem, SearchResult
 from gemspy._model.uncertainty import Draws
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 _POSTERIOR = "95% interval: parameter uncertainty, from the posterior"
 
 
+@entry_point
 class Calibration(Displayed):
     """The result of `calibrate`.
 

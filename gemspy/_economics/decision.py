@@ -10,6 +10,7 @@ import pandas as pd
 
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, one_of, unknown
+from gemspy._basics.entry import entry_point
 from gemspy._basics.inputs import FilePath, Numbers, OneOrMore
 from gemspy._basics.states import several
 from gemspy._economics import tables
@@ -36,6 +37,7 @@ class _TornadoOptions(TypedDict, total=False):
     scenario: str | None
 
 
+@entry_point
 class ComparedOutcomes(Displayed):
     """The outcomes of several scenarios for the same people, simulated or solved.
 

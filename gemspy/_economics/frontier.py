@@ -9,6 +9,7 @@ import pandas as pd
 
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, as_numbers, folded, listed, unknown, warn
+from gemspy._basics.entry import entry_point
 from gemspy._basics.states import several
 
 #: Headers that mark a column as holding the strategies' names.
@@ -19,6 +20,7 @@ _STRATEGY_HEADERS = {
 _ROUNDING = 1e-12
 
 
+@entry_point
 def icer_table(
     strategies: pd.DataFrame,
     *,

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import Front, unwrap
 from gemspy._basics.inputs import FilePath, Numbers
 from gemspy._economics import tables
@@ -69,6 +70,7 @@ def outcomes(
     return Outcomes(analysis)
 
 
+@entry_point
 class Outcomes(Displayed):
     """Discounted totals of rewards, from `Histories.outcomes` or `Solution.outcomes`.
 

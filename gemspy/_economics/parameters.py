@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gemspy._basics.checks import GemspyError, folded, listed, unknown, warn
+from gemspy._basics.entry import entry_point
 from gemspy._basics.inputs import Label, Table
 from gemspy._economics.distributions import SUPPORTS, distribution_of
 from gemspy._files.read import numbers_in, read_table
@@ -47,6 +48,7 @@ _SPELLINGS = {
 }
 
 
+@entry_point
 def read_parameters(source: Table) -> tuple[dict[str, float], dict[str, FrozenDistribution]]:
     """Read parameters' values and distributions from a table with a row for each.
 

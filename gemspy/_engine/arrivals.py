@@ -6,6 +6,7 @@ import numpy as np
 
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, as_times, is_number
+from gemspy._basics.entry import entry_point
 from gemspy._basics.inputs import UserFunction
 from gemspy._laws.base import Law
 from gemspy._laws.composite import GivenTiming, as_law
@@ -18,6 +19,7 @@ from gemspy._workers.memory import require_memory
 _BYTES_PER_ARRIVAL = 40
 
 
+@entry_point
 def arrivals(
     rate: float | UserFunction | GivenTiming,
     *,

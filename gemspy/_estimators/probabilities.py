@@ -11,6 +11,7 @@ import pandas as pd
 
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import unknown
+from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Label, OneOrMore, State
 from gemspy._basics.states import select_rows_and_states
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 _Group = TypeVar("_Group", bound=Label)
 
 
+@entry_point
 class StateProbabilities(Displayed):
     """Shares of people by time and state, with a band. Estimators return it.
 
@@ -182,6 +184,7 @@ class StateProbabilities(Displayed):
         return plot_curves({None: self._inner}, "", ci, states, kind, ax, at_risk)
 
 
+@entry_point
 class CurvesByGroup(Displayed, Mapping[Label, StateProbabilities]):
     """A mapping from groups, or from scenarios, to their `StateProbabilities`.
 

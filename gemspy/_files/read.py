@@ -12,6 +12,7 @@ import pandas as pd
 
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, folded, listed, matching, one_of
+from gemspy._basics.entry import entry_point
 from gemspy._basics.inputs import FilePath, Label, Table
 from gemspy._files.cells import looks_numeric
 from gemspy._files.content import Content, opened
@@ -30,6 +31,7 @@ def is_file(source: object) -> TypeGuard[FilePath | IO[str] | IO[bytes]]:
     return isinstance(source, str | os.PathLike) or hasattr(type(source), "read")
 
 
+@entry_point
 def read_table(
     source: Table,
     *,

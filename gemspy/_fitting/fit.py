@@ -8,6 +8,7 @@ import numpy as np
 
 from gemspy._api.histories import Histories
 from gemspy._basics.checks import GemspyError, one_of, unknown
+from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Label, Numbers, OneOrMore
 from gemspy._basics.states import several
@@ -35,6 +36,7 @@ from gemspy._model.timers import CLOCKS
 from gemspy._results.estimates import SAMPLING
 
 
+@entry_point
 def fit(
     histories: Histories,
     family: ByTransition[str] = "weibull",

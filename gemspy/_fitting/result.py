@@ -13,6 +13,7 @@ from gemspy._api.histories import Histories
 from gemspy._api.model import Model
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, one_of, whole_number
+from gemspy._basics.entry import entry_point
 from gemspy._model.uncertainty import SCALES
 from gemspy._plots.fits import plot_ratios
 from gemspy._plots.style import GivenAxes
@@ -65,6 +66,7 @@ def _inverse_link_derivative(scale: str, estimate: float) -> float:
     return 1.0
 
 
+@entry_point
 class Fit(Displayed):
     """The result of `fit` or `fit_panel`.
 

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Self
 
 from gemspy._basics.checks import GemspyError
+from gemspy._basics.entry import entry_point
 from gemspy._basics.inputs import UserFunction
 
 
@@ -58,6 +59,7 @@ class Vectorized(Declared):
     """A function that is called on whole columns."""
 
 
+@entry_point
 def untraced(function: UserFunction) -> UserFunction:
     """Have a function called for one person at a time, with Python's own values.
 
@@ -89,6 +91,7 @@ def untraced(function: UserFunction) -> UserFunction:
     return Untraced(function)
 
 
+@entry_point
 def vectorized(function: UserFunction) -> UserFunction:
     """Have a function called on whole columns, without tracing it.
 

@@ -12,6 +12,7 @@ import pandas as pd
 from gemspy._api.histories import Histories
 from gemspy._basics.arrays import Array, Times
 from gemspy._basics.checks import GemspyError, as_times, whole_number
+from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Numbers
 from gemspy._basics.states import state_names
@@ -36,6 +37,7 @@ _LEAST_GROUP = 10
 _BYTES_PER_COUNT = 32
 
 
+@entry_point
 def transitionProbabilities(
     object: Histories | EntryTimes,
     times: Numbers,
@@ -77,6 +79,7 @@ def transitionProbabilities(
     return _curves(OCCUPANCY, object, times, M, stateNames)
 
 
+@entry_point
 def cumulativeIncidence(
     object: Histories | EntryTimes,
     times: Numbers,

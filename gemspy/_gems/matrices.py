@@ -10,6 +10,7 @@ import pandas as pd
 
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError
+from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import State
 from gemspy._basics.states import state_names
@@ -20,6 +21,7 @@ from gemspy._results.display import Displayed
 _Kind = TypeVar("_Kind", bound=GemsMatrix)
 
 
+@entry_point
 class TransitionStructure(Displayed):
     """A from × to table of hazards, parameters or covariances.
 
@@ -106,6 +108,7 @@ def checked_matrix(value: object, kind: type[_Kind], name: str, states: int | No
     return matrix
 
 
+@entry_point
 def generateHazardMatrix(statesNumber: int | Iterable[str]) -> TransitionStructure:
     """A matrix of hazards in which every transition is ``"impossible"``.
 
@@ -134,6 +137,7 @@ def generateHazardMatrix(statesNumber: int | Iterable[str]) -> TransitionStructu
     return TransitionStructure(HazardMatrix(states=state_names(statesNumber), cells={}))
 
 
+@entry_point
 def generateParameterMatrix(hf: TransitionStructure) -> TransitionStructure:
     """An empty matrix of parameters. Set a cell to a list in argument order, or to a dict.
 
@@ -160,6 +164,7 @@ def generateParameterMatrix(hf: TransitionStructure) -> TransitionStructure:
     return TransitionStructure(ParameterMatrix(states=hazards.states, cells={}, source=hazards))
 
 
+@entry_point
 def generateParameterCovarianceMatrix(mu: TransitionStructure) -> TransitionStructure:
     """A matrix of zero covariances.
 
@@ -191,6 +196,7 @@ def generateParameterCovarianceMatrix(mu: TransitionStructure) -> TransitionStru
     )
 
 
+@entry_point
 def possibleTransitions(object: TransitionStructure) -> Array:
     """The transitions whose hazard is not ``"impossible"``.
 

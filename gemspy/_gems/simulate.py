@@ -12,6 +12,7 @@ from gemspy._api.cohort import Cohort, GemsInputs
 from gemspy._api.model import Model
 from gemspy._basics.arrays import Array, Times
 from gemspy._basics.checks import GemspyError, is_number, warn, whole_number
+from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import OneOrMore, State
 from gemspy._basics.states import several, state_code
@@ -40,6 +41,7 @@ MarkedCells: TypeAlias = Array | pd.DataFrame | Sequence[Sequence[State] | State
 _GEMS_STEPS = 1000
 
 
+@entry_point
 def simulateCohort(
     transitionFunctions: TransitionStructure,
     parameters: TransitionStructure,

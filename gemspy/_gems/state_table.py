@@ -11,6 +11,7 @@ from numpy.typing import DTypeLike
 
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError
+from gemspy._basics.entry import entry_point
 from gemspy._basics.inputs import State
 from gemspy._basics.states import state_code, state_codes, state_names
 from gemspy._results.display import Displayed
@@ -68,6 +69,7 @@ class StateTable(Displayed):
         return [pd.DataFrame(self._values(), index=list(self._states), columns=list(self._states))]
 
 
+@entry_point
 def auxcounter(statesNumber: int) -> StateTable:
     """The numbers that gems gives the transitions, by which ``history`` is indexed.
 

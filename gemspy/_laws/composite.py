@@ -12,6 +12,7 @@ import numpy as np
 
 from gemspy._basics.arrays import Array, Value, is_zero, pick, spread
 from gemspy._basics.checks import GemspyError, is_number
+from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap
 from gemspy._expressions.operations import times_hazard_ratio
 from gemspy._functions.arguments import NON_NEGATIVE, PROBABILITY, Argument, Given
@@ -43,6 +44,7 @@ class LifelinesFitter(Protocol):
 GivenTiming: TypeAlias = Timing | Law | GivenDistribution | LifelinesFitter
 
 
+@entry_point
 class Cure(Timing):
     """A mixture cure model: a share of people never have the event, and the rest follow a law.
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from gemspy._basics.arrays import Array, Mask, Times, Value, is_zero, pick, read_only, spread
 from gemspy._basics.checks import GemspyError, as_times, is_number
+from gemspy._basics.entry import entry_point
 from gemspy._basics.inputs import Numbers, UserFunction
 from gemspy._basics.times import earliest, latest
 from gemspy._functions.arguments import DURATION, Argument, Given
@@ -53,6 +54,7 @@ class _FunctionLaw(Law):
         return function
 
 
+@entry_point
 class Hazard(Timing):
     """Any hazard, as a function. It may jump, oscillate, be 0, or be infinite at 0.
 
@@ -148,6 +150,7 @@ class HazardLaw(_FunctionLaw, IntegratedLaw):
         return np.where(until > since, self.constant_hazard(subset, since) * (until - since), 0.0)
 
 
+@entry_point
 class CumulativeHazard(Timing):
     """Any law, as a function that gives its cumulative hazard.
 
@@ -252,6 +255,7 @@ class CumulativeHazardLaw(_FunctionLaw):
         return np.where(is_valid, increase, subset.setting.hazard_past_faults)
 
 
+@entry_point
 class Sampler(Timing):
     """A function that returns the waiting time itself, counted from the clock's zero.
 
@@ -298,6 +302,7 @@ class SamplerLaw(_FunctionLaw):
         return np.asarray(np.maximum(times, since))
 
 
+@entry_point
 class Fixed(Timing):
     """Fire when the clock shows a set time, or at once if it is already past that.
 

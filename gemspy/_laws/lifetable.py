@@ -19,6 +19,7 @@ from gemspy._basics.checks import (
     plain,
     warn,
 )
+from gemspy._basics.entry import entry_point
 from gemspy._basics.inputs import Label, Numbers, Table
 from gemspy._files.read import is_file
 from gemspy._laws.base import Family
@@ -37,6 +38,7 @@ _MANY_PEOPLE = 100
 _Figures: TypeAlias = Numbers | Mapping[str, Numbers] | Mapping[int, Numbers]
 
 
+@entry_point
 class LifeTable(Timing):
     """Mortality by age, and by sex or another column. Use it with ``clock="age"``.
 

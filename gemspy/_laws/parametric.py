@@ -14,6 +14,7 @@ from scipy import special
 
 from gemspy._basics.arrays import Array, Mask, Value, is_zero
 from gemspy._basics.checks import GemspyError
+from gemspy._basics.entry import entry_point
 from gemspy._functions.arguments import (
     NON_NEGATIVE,
     POSITIVE,
@@ -41,6 +42,7 @@ _LOG_NORMAL_Q = 1e-7
 _STIRLING_SHAPE = 1e4
 
 
+@entry_point
 class Exponential(Timing):
     """A constant hazard.
 
@@ -82,6 +84,7 @@ class ExponentialLaw(Family[Value]):
         return rate * (until - since)
 
 
+@entry_point
 class Weibull(Timing):
     """The Weibull law, with survival ``exp(-(t / scale) ** shape)``.
 
@@ -125,6 +128,7 @@ class WeibullLaw(Family[Value, Value]):
         return t
 
 
+@entry_point
 class WeibullMixture(Timing):
     """A mixture of k Weibull laws, whose survival is the weighted mean of theirs.
 
@@ -218,6 +222,7 @@ class WeibullMixtureLaw(Family[Array, Array, Array]):
         return sum(np.where(share_of_survivors > 0, share_of_survivors * hazards, 0))
 
 
+@entry_point
 class Gompertz(Timing):
     """The Gompertz law, with the hazard ``rate * exp(shape * t)``.
 
@@ -270,6 +275,7 @@ class GompertzLaw(Family[Value, Value]):
         return np.where(is_positive, self.hazard(since, shape, rate) * per_entry_hazard, 0.0)
 
 
+@entry_point
 class LogNormal(Timing):
     """The log-normal law, in which the logarithm of the time is normal.
 
@@ -311,6 +317,7 @@ class LogNormalLaw(Family[Value, Value]):
         return t
 
 
+@entry_point
 class LogLogistic(Timing):
     """The log-logistic law, with survival ``1 / (1 + (t / scale) ** shape)``.
 
@@ -370,6 +377,7 @@ class _GammaLike(Family[*_Values]):
         return t
 
 
+@entry_point
 class Gamma(Timing):
     """A gamma-distributed time, with mean ``shape / rate``.
 
@@ -421,6 +429,7 @@ class GammaLaw(_GammaLike[Value, Value]):
         return t
 
 
+@entry_point
 class GeneralizedGamma(Timing):
     """The generalized gamma law, in the parametrisation of flexsurv and lifelines.
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from gemspy._basics.arrays import Array, Index, Times, Value, count_below, read_only
 from gemspy._basics.checks import GemspyError, as_numbers
+from gemspy._basics.entry import entry_point
 from gemspy._basics.inputs import Numbers
 from gemspy._functions.arguments import NON_NEGATIVE, Argument, GivenVector
 from gemspy._laws.base import Family
@@ -16,6 +17,7 @@ from gemspy._laws.timing import Timing
 from gemspy._people.subset import Subset
 
 
+@entry_point
 class Piecewise(Timing):
     """A hazard that is constant between cut points: the piecewise exponential law.
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from gemspy._basics.arrays import Array, Mask, Times, Value, count_below
 from gemspy._basics.checks import GemspyError
+from gemspy._basics.entry import entry_point
 from gemspy._basics.times import latest, slack
 from gemspy._functions.arguments import (
     DURATION,
@@ -60,6 +61,7 @@ class ScheduleLaw(Law):
         return True
 
 
+@entry_point
 class Every(Timing):
     """Fire at regular times.
 
@@ -148,6 +150,7 @@ class EveryLaw(ScheduleLaw):
         return times.compress(times <= stop)
 
 
+@entry_point
 class At(Timing):
     """Fire at listed times, or at a time that a variable holds.
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from gemspy._basics.arrays import Array, Value
 from gemspy._basics.checks import GemspyError, as_numbers
+from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Numbers
 from gemspy._laws.base import Law
@@ -13,6 +14,7 @@ from gemspy._people.baseline import BaselineTable
 from gemspy._people.subset import Subset
 
 
+@entry_point
 class Timing:
     """A law for the time at which a timer fires; the base of all the timing laws.
 

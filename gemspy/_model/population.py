@@ -21,6 +21,7 @@ from gemspy._basics.checks import (
     unknown,
     whole_number,
 )
+from gemspy._basics.entry import entry_point
 from gemspy._basics.inputs import Label, Table, UserFunction
 from gemspy._expressions.traces import Traces
 from gemspy._files.read import is_file, numbers_in, read_table
@@ -61,6 +62,7 @@ _CORRELATION_TOLERANCE = 1e-9
 GivenColumn: TypeAlias = GivenDistribution | Keyed[Label, float] | float | str | UserFunction
 
 
+@entry_point
 class Population(Displayed):
     """The distribution of people's covariates. Pass it as ``baseline=``, or take a `sample`.
 

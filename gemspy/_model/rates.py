@@ -10,6 +10,7 @@ import pandas as pd
 
 from gemspy._basics.arrays import Array, Value
 from gemspy._basics.checks import GemspyError, as_numbers, is_number
+from gemspy._basics.entry import entry_point
 from gemspy._basics.inputs import Label, Numbers
 from gemspy._model.cycles import SUM_TOLERANCE
 
@@ -62,6 +63,7 @@ def rates_to_probabilities(rates: float, cycle: float = ...) -> float: ...
 def rates_to_probabilities(rates: pd.DataFrame, cycle: float = ...) -> pd.DataFrame: ...
 @overload
 def rates_to_probabilities(rates: _Several, cycle: float = ...) -> Array: ...
+@entry_point
 def rates_to_probabilities(rates: Numbers, cycle: float = 1.0) -> Value | pd.DataFrame:
     """The probabilities of moving within a cycle, at constant rates.
 
@@ -133,6 +135,7 @@ def probabilities_to_rates(
 def probabilities_to_rates(
     probabilities: _Several, cycle: float = ..., *, nearest: bool = ...
 ) -> Array: ...
+@entry_point
 def probabilities_to_rates(
     probabilities: Numbers, cycle: float = 1.0, *, nearest: bool = False
 ) -> Value | pd.DataFrame:

@@ -10,6 +10,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from gemspy._basics.checks import GemspyError, is_number, unknown
+from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Numbers, State
 from gemspy._basics.states import state_code
@@ -18,6 +19,7 @@ from gemspy._model.counting import Counting, CycleTiming, Weights, checked_weigh
 from gemspy._model.keyed import Keyed
 
 
+@entry_point
 class Rewards:
     """The amounts of one outcome, such as cost, that accrue in states, on moves and at events.
 

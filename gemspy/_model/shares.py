@@ -8,6 +8,7 @@ import numpy as np
 
 from gemspy._basics.arrays import Array, Value
 from gemspy._basics.checks import GemspyError, is_number, plain
+from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import State
 from gemspy._basics.states import state_code
@@ -18,6 +19,7 @@ from gemspy._people.subset import Subset
 from gemspy._random.keys import uniform
 
 
+@entry_point
 class Shares:
     """The share of a cohort that starts in each state. Pass it as ``initial_state=``.
 

@@ -11,6 +11,7 @@ from dataclasses import KW_ONLY, dataclass, field
 
 from gemspy._basics.arrays import Value
 from gemspy._basics.checks import GemspyError, one_of
+from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import OneOrMore, State, UserFunction
 from gemspy._basics.states import NONE, several, state_code
@@ -25,6 +26,7 @@ from gemspy._people.block import CLOCK_INPUTS
 CLOCKS = ("reset", "forward", "age")
 
 
+@entry_point
 @dataclass(frozen=True)
 class Transition:
     """A move from one state, or from any of several, to another.
@@ -76,6 +78,7 @@ class Transition:
         _check_and_freeze(self, "source", f"the transition {self.source!r} -> {self.target!r}")
 
 
+@entry_point
 @dataclass(frozen=True)
 class Event:
     """Something that can happen again and again while a person is in some states.

@@ -17,6 +17,7 @@ from scipy import special
 
 from gemspy._basics.arrays import Array, Keys, Mask, Value, read_only
 from gemspy._basics.checks import GemspyError, as_numbers, listed, one_of
+from gemspy._basics.entry import entry_point
 from gemspy._basics.foreign import as_pandas
 from gemspy._basics.fronts import unwrap, wrap
 from gemspy._basics.inputs import Numbers, OneOrMore
@@ -42,6 +43,7 @@ _SYMMETRY_TOLERANCE = 1e-6
 _NEGATIVE_EIGENVALUE_TOLERANCE = 1e-8
 
 
+@entry_point
 class Uncertainty:
     """A joint distribution of some parameters, independent of the others."""
 
@@ -145,6 +147,7 @@ class ParameterDistribution:
             )
 
 
+@entry_point
 class MultivariateNormal(Uncertainty):
     """Normal uncertainty around the model's own parameter values.
 
@@ -333,6 +336,7 @@ def checked_covariance(covariance: object, whose: str) -> Array:
     return read_only((matrix + matrix.T) / 2)
 
 
+@entry_point
 class Dirichlet(Uncertainty):
     """Uncertain shares that sum to 1, such as a row of a transition matrix.
 
@@ -410,6 +414,7 @@ class DirichletDistribution(ParameterDistribution):
         return self._unflattened(parameters, gammas / sum(gammas))
 
 
+@entry_point
 class Draws(Uncertainty):
     """A table of parameter values, such as a posterior sample. Rows are drawn whole.
 

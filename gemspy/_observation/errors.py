@@ -16,6 +16,7 @@ from scipy import special
 
 from gemspy._basics.arrays import Array, Mask, Times, Value
 from gemspy._basics.checks import GemspyError, is_number, matching
+from gemspy._basics.entry import entry_point
 from gemspy._basics.inputs import Label, OneOrMore, State, UserFunction
 from gemspy._basics.states import NONE, several, state_code
 from gemspy._functions.arguments import PROBABILITY, Given
@@ -33,6 +34,7 @@ _Seen = TypeVar("_Seen", bound=State)
 _SUM_TOLERANCE = 1e-9
 
 
+@entry_point
 def misclassify(probabilities: Mapping[_True, Mapping[_Seen, float]] | pd.DataFrame) -> Step:
     """Record wrong states: at each visit or, without visits, at entry and at each move.
 
@@ -117,6 +119,7 @@ def _uniforms(subset: Subset, times: Times) -> Array:
     return uniform_draw(subset)
 
 
+@entry_point
 def mismeasure(
     column: str, error: float | GivenDistribution | UserFunction, *, name: str | None = None
 ) -> Step:
@@ -180,6 +183,7 @@ def _error_model(error: object) -> Function | Callable[[Array], Value]:
     )
 
 
+@entry_point
 def missing(columns: OneOrMore[str], probability: Given) -> Step:
     """Hide baseline columns, or variables or the ``"state"`` at visits.
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from gemspy._basics.arrays import Array, Index, Mask, Times, Value
 from gemspy._basics.checks import GemspyError, matching, one_of, unknown, whole_number
+from gemspy._basics.entry import entry_point
 from gemspy._basics.inputs import Label, OneOrMore, State, UserFunction
 from gemspy._basics.times import earliest, latest, tidy
 from gemspy._estimators.tally import group_codes
@@ -43,6 +44,7 @@ _Allocation: TypeAlias = Argument | int
 _NEVER = 1e300
 
 
+@entry_point
 def invite(
     n: int | Mapping[_Stratum, int] | None = None,
     *,
@@ -142,6 +144,7 @@ def _stratified_sample(
     return invited, probability
 
 
+@entry_point
 def eligible(who: str | UserFunction) -> Step:
     """Keep the people who meet a criterion.
 
@@ -169,6 +172,7 @@ def eligible(who: str | UserFunction) -> Step:
     return Step("eligible", run)
 
 
+@entry_point
 def participate(probability: Given) -> Step:
     """Keep the people who agree to take part. No weight makes up for the others.
 
@@ -188,6 +192,7 @@ def participate(probability: Given) -> Step:
     return Step("participate", lambda sample: sample.keep(sample.evaluate(agrees)))
 
 
+@entry_point
 def enter(time: Given | GivenTiming, *, clock: str = "forward") -> Step:
     """Begin to follow people late. Those who are absorbed or lost by then are never seen.
 
@@ -232,6 +237,7 @@ def enter(time: Given | GivenTiming, *, clock: str = "forward") -> Step:
     return Step("enter", run)
 
 
+@entry_point
 def censor(time: Given, *, clock: str = "forward") -> Step:
     """End follow-up at a set time. A move at exactly that time is seen.
 
@@ -259,6 +265,7 @@ def censor(time: Given, *, clock: str = "forward") -> Step:
     return Step("censor", run)
 
 
+@entry_point
 def dropout(
     timing: GivenTiming,
     *,

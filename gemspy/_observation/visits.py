@@ -10,6 +10,7 @@ import numpy as np
 
 from gemspy._basics.arrays import Array, Index, Mask, Times, Value, spread
 from gemspy._basics.checks import GemspyError, as_times, one_of, unknown
+from gemspy._basics.entry import entry_point
 from gemspy._basics.inputs import Label, Numbers, OneOrMore, State
 from gemspy._basics.states import NONE, several
 from gemspy._basics.times import latest, tidy
@@ -32,6 +33,7 @@ from gemspy._workers.memory import require_memory
 _BYTES_PER_VISIT = 100
 
 
+@entry_point
 def visits(
     times: Numbers,
     *,

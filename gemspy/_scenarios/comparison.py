@@ -13,6 +13,7 @@ from gemspy._api.model import Model
 from gemspy._api.summary import Summary, summarize
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, as_times, one_of, unknown
+from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Label, Numbers
 from gemspy._economics.decision import ComparedOutcomes
@@ -46,6 +47,7 @@ from gemspy._workers.parallel import AnyExecutor
 _CURVE_KINDS = {"transition_probabilities": OCCUPANCY, "cumulative_incidence": INCIDENCE}
 
 
+@entry_point
 @restarts_on_route_change
 def compare(
     models: Mapping[str, Model | Screening],
@@ -114,6 +116,7 @@ def compare(
     return Comparison(cohorts)
 
 
+@entry_point
 @restarts_on_route_change
 def summarize_comparison(
     models: Mapping[str, Model | Screening],
@@ -180,6 +183,7 @@ def summarize_comparison(
     return summarize(comparison_of, request, times, reports, by=by)
 
 
+@entry_point
 class Comparison(Displayed, Mapping[str, Cohort]):
     """A mapping from scenarios to cohorts of the same people, from `compare`.
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from gemspy._api.model import Model
 from gemspy._basics.checks import GemspyError, as_times, is_number
+from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Numbers
 from gemspy._economics.decision import ComparedOutcomes
@@ -34,6 +35,7 @@ from gemspy._solver.population import SolverPopulation, population_size
 from gemspy._solver.solution import Solution
 
 
+@entry_point
 @restarts_on_route_change
 def solve_comparison(
     models: Mapping[str, Model],
@@ -113,6 +115,7 @@ def solve_comparison(
     return SolvedComparison(populations, float(to))
 
 
+@entry_point
 class SolvedComparison(Displayed):
     """Scenarios that are solved for whatever is asked of them, from `solve_comparison`.
 

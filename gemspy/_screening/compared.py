@@ -9,6 +9,7 @@ import pandas as pd
 
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, unknown
+from gemspy._basics.entry import entry_point
 from gemspy._economics.frontier import icer_table
 from gemspy._estimators.tally import Estimator, side_by_side
 from gemspy._histories.outline import Outline
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 _BURDEN, _GAIN = "test_burden_per_1000", "lyg_per_1000"
 
 
+@entry_point
 class ComparedScreening(Displayed):
     """The measures of `Screened.summary` for several strategies, from `Comparison.screening`.
 

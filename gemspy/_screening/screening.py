@@ -9,6 +9,7 @@ import pandas as pd
 from gemspy._api.cohort import Cohort
 from gemspy._api.model import Model
 from gemspy._basics.checks import GemspyError
+from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap, wrap
 from gemspy._estimators.tally import paired_estimate, stacked
 from gemspy._results.display import Displayed, people
@@ -17,6 +18,7 @@ from gemspy._screening.measures import screening_measures
 from gemspy._screening.strategy import Strategy
 
 
+@entry_point
 @dataclass(frozen=True)
 class Screening(Strategy):
     """Who is tested when, and what follows. Ages are times if the baseline has no ``age``.
@@ -100,6 +102,7 @@ class Screening(Strategy):
         return Screened(Cohort(table.under(model), wrap(Model, model)), cohort)
 
 
+@entry_point
 class Screened(Displayed):
     """The same people with and without screening, from `Screening.apply`.
 

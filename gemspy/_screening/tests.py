@@ -8,6 +8,7 @@ from typing import TypeAlias, cast
 
 from gemspy._basics.arrays import Array, Value
 from gemspy._basics.checks import GemspyError, unknown
+from gemspy._basics.entry import entry_point
 from gemspy._functions.arguments import PROBABILITY, REAL, Argument, Given
 from gemspy._laws.distributions import GivenDistribution, is_distribution
 from gemspy._people.subset import Subset
@@ -17,6 +18,7 @@ from gemspy._screening.disease import Disease
 Figure: TypeAlias = Given | GivenDistribution
 
 
+@entry_point
 @dataclass(frozen=True)
 class ScreeningTest:
     """A test. Its results are independent from one use to the next.

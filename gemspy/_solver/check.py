@@ -12,6 +12,7 @@ from scipy import special
 
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import as_times
+from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Numbers
 from gemspy._basics.times import latest
@@ -34,6 +35,7 @@ _Given = TypeVar("_Given")
 _MAX_Z = 4.5
 
 
+@entry_point
 class Check(Displayed):
     """Simulated against solved occupancy, from `Model.check`.
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from gemspy._basics.arrays import Array, Times
 from gemspy._basics.checks import GemspyError, as_times
+from gemspy._basics.entry import entry_point
 from gemspy._basics.inputs import Numbers, OneOrMore, State
 from gemspy._basics.silence import ignoring
 from gemspy._economics.outcomes import Outcomes
@@ -30,6 +31,7 @@ from gemspy._workers.memory import require_memory
 _BYTES_PER_MATRIX_ELEMENT = 64
 
 
+@entry_point
 class Solution(StateProbabilities):
     """The probability of each state, from `Model.solve`.
 

@@ -5,7 +5,7 @@ from pathlib import Path, PurePosixPath
 
 import numpy as np
 
-from gemspy._basics.checks import GemspyError
+from gemspy._basics.checks import TooLargeError
 
 #: A need for less than these 256 MiB is granted without asking the system what is free.
 _LEAST_CHECKED_BYTES = 2**28
@@ -16,10 +16,6 @@ _TOO_MANY_TO_PRINT = 1e21
 _LARGEST_REUSED_BYTES = 2**25 - 2**13
 #: The file that holds a cgroup's memory limit, by its controller: in version 2, and in version 1.
 _LIMIT_FILES = {"": "memory.max", "memory": "memory.limit_in_bytes"}
-
-
-class TooLargeError(GemspyError, MemoryError):
-    """A result that would not fit in memory."""
 
 
 def require_memory(size: float, what: str, advice: str) -> None:

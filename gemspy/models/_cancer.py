@@ -16,6 +16,7 @@ import numpy as np
 from gemspy._api.model import Model
 from gemspy._basics.arrays import Array, Value
 from gemspy._basics.checks import GemspyError, one_of, whole_number
+from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap, wrap
 from gemspy._basics.inputs import Label, Table, UserFunction
 from gemspy._files.read import read_table
@@ -56,6 +57,7 @@ _BYTES_PER_STAGE = 10_000
 _Lookup: TypeAlias = Callable[[str], Value]
 
 
+@entry_point
 def cancer(
     lesions: bool = False,
     life_table: Table | LifeTable | None = None,

@@ -12,6 +12,7 @@ import pandas as pd
 from gemspy._api.histories import Histories
 from gemspy._basics.arrays import Array, pick
 from gemspy._basics.checks import GemspyError, one_of, warn
+from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap
 from gemspy._estimators.bands import Bands
 from gemspy._estimators.person_time import incidence_rates_estimator, prevalence_estimator
@@ -30,6 +31,7 @@ _INCIDENCE_AGES = np.arange(30, 91, 10)
 _LESION_COUNT_AGES = (50, 80)
 
 
+@entry_point
 def cancer_targets(cohort: Histories, *, at_risk: str = "living") -> pd.DataFrame:
     """The calibration targets of DESCIPHR (Pi et al. 2025), for a cohort of `cancer`.
 

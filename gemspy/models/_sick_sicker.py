@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from gemspy._api.discrete import discrete_model
 from gemspy._api.model import Model
+from gemspy._basics.entry import entry_point
 from gemspy._functions.arguments import Given
 from gemspy._laws.parametric import Exponential
 from gemspy._model.rewards import Rewards
@@ -32,6 +33,7 @@ _REWARD_PARAMETERS = {
 }
 
 
+@entry_point
 def sick_sicker(treated: bool = False, *, cycles: bool = False) -> Model:
     """A cost-effectiveness model with states healthy, sick, sicker and dead.
 

@@ -16,6 +16,7 @@ import numpy as np
 from gemspy._api.model import Model
 from gemspy._basics.arrays import Array, Value
 from gemspy._basics.checks import GemspyError
+from gemspy._basics.entry import entry_point
 from gemspy._laws.functional import Hazard
 from gemspy._laws.parametric import Weibull
 from gemspy._laws.piecewise import Piecewise
@@ -49,6 +50,7 @@ _FINRISK = {
 }
 
 
+@entry_point
 def stroke_diabetes() -> Model:
     """Stroke, diabetes and death among Finnish adults, after Tikka et al. (2021). Time is in years.
 

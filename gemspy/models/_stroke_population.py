@@ -18,6 +18,7 @@ from scipy import special
 
 from gemspy._basics.arrays import Array, Value
 from gemspy._basics.checks import GemspyError
+from gemspy._basics.entry import entry_point
 from gemspy._basics.inputs import Table, UserFunction
 from gemspy._files.read import need_column, numbers_in, read_table
 from gemspy._model.population import Population
@@ -55,6 +56,7 @@ _SINCE_STROKE_SCALE_DAYS = 1634.480968
 _QUADRATURE_POINTS = 20_000
 
 
+@entry_point
 def stroke_population(
     n: int,
     *,

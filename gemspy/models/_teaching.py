@@ -7,6 +7,7 @@ from scipy import special
 
 from gemspy._api.model import Model
 from gemspy._basics.arrays import Value
+from gemspy._basics.entry import entry_point
 from gemspy._laws.composite import Cure, GivenTiming
 from gemspy._laws.parametric import Exponential, Weibull
 from gemspy._laws.timing import Timing
@@ -14,6 +15,7 @@ from gemspy._model.timers import Transition
 from gemspy._random.rng import Rng
 
 
+@entry_point
 def illness_death(
     *,
     onset: GivenTiming | None = None,
@@ -90,6 +92,7 @@ def _cancer_from_birth(
     )
 
 
+@entry_point
 def simple_person() -> Model:
     """A life from birth, with cancer that kills half of those who get it unless they die first.
 
@@ -124,6 +127,7 @@ def simple_person() -> Model:
     )
 
 
+@entry_point
 def cure_and_frailty(cure: float = 0.2, zsd: float = 0.0) -> Model:
     """A life from birth, in which some never get cancer and the rest differ in their risk.
 

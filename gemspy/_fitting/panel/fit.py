@@ -10,6 +10,7 @@ import numpy as np
 from gemspy._api.histories import Histories, Observed
 from gemspy._basics.arrays import Index, Times
 from gemspy._basics.checks import GemspyError, listed, one_of, warn
+from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Label, Numbers, OneOrMore, State, Table
 from gemspy._basics.times import earliest, latest
@@ -33,6 +34,7 @@ from gemspy._laws.piecewise import Piecewise
 from gemspy._layouts.source import DAYS_IF_DATES, Source
 
 
+@entry_point
 def fit_panel(
     source: Table | Observed,
     transitions: Pairs,

@@ -7,9 +7,11 @@ from typing import cast
 import pandas as pd
 
 from gemspy._api.histories import Observed
+from gemspy._basics.entry import entry_point
 from gemspy._fitting.result import Fit
 
 
+@entry_point
 class PanelFit(Fit):
     """The result of `fit_panel`: a `Fit` with two more tables.
 
