@@ -393,7 +393,7 @@ def _through_keys(
     if not any(isinstance(one, KeyedTracer) and one.keyed is not None for one in given):
         return _compared(recorder, function, given, by_entry) if is_comparison else NotImplemented
     against_zero = is_comparison and any(type(one) in (int, float) and one == 0 for one in given)
-    arguments = []
+    arguments: list[object] = []
     for one in given:
         if isinstance(one, KeyedTracer) and one.keyed is not None:
             if one.signs_only and not against_zero:
