@@ -47,6 +47,8 @@ class FunctionReport:
     is_declared: bool = False
     #: The processor time that went on tracing the function and checking its traces.
     seconds: float = 0.0
+    #: What a check had shown about the function's route when the report was made.
+    verdict: "Verdict | None" = None
 
     def merged(self, other: "FunctionReport") -> "FunctionReport":
         """Two reports on one function as one: the slower route, with the warnings of both."""
@@ -55,6 +57,7 @@ class FunctionReport:
             slower,
             warnings=self.warnings | other.warnings,
             is_declared=self.is_declared and other.is_declared,
+            verdict=other.verdict or self.verdict,
         )
 
     @property
@@ -79,11 +82,27 @@ class FunctionReports(dict[str, FunctionReport]):
 
     def add(self, others: Mapping[str, FunctionReport]) -> None:
         """Merge in other reports, such as those of another block."""
+        if isinstance(others, FunctionReports):
+            self._require_same_verdicts(others)
         for token, report in others.items():
             self[token] = self[token].merged(report) if token in self else report
         if isinstance(others, FunctionReports):
             for token, seconds in others.seconds.items():
                 self.spend(token, seconds)
+
+    def _require_same_verdicts(self, others: "FunctionReports") -> None:
+        """Raise `RouteChanged` if one block took a route that a check in another has refuted."""
+        changed: dict[str, Verdict] = {}
+        for token in self.keys() & others.keys():
+            ours = self[token].verdict
+            theirs = others[token].verdict
+            verdicts = {one.route: one for one in (ours, theirs) if one is not None}
+            if verdicts and (ours is None or theirs is None or len(verdicts) > 1):
+                changed[token] = verdicts.get(GRID) or verdicts[PERSON_BY_PERSON]
+        if changed:
+            first = min(changed)
+            alike = tuple(sorted(token for token in changed if changed[token] == changed[first]))
+            raise RouteChanged(self[first].title, alike, changed[first], is_late=True)
 
     def spend(self, token: str, seconds: float) -> None:
         """Count time that went on tracing a function, or on checking its traces."""

@@ -201,7 +201,9 @@ class Function(Generic[Joined]):
         assert self.verdict is not None
         batch = Batch(subset)
         warnings = frozenset({self.verdict.warning} - {""})
-        report = FunctionReport(self.title(batch), GRID, self.verdict.reason, warnings)
+        report = FunctionReport(
+            self.title(batch), GRID, self.verdict.reason, warnings, verdict=self.verdict
+        )
         subset.block.traces.reports.add({self.token: report})
         traits = self._paths(subset.block, Use.PIECES).traits
         calls = plain_route(self, traits, Use.PIECES, "").calls

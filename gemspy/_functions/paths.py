@@ -269,5 +269,6 @@ class Paths:
             reason=reason,
             warnings=frozenset(end.warnings),
             is_declared=function.is_untraced and not self.draws_elsewhere,
+            verdict=function.verdict,
         )
         self.traces.reports.add({function.token: report})

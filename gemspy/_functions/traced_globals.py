@@ -12,7 +12,7 @@ import enum
 import functools
 import inspect
 import types
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, MutableSequence, Sequence
 from typing import NoReturn
 
 import numpy as np
@@ -129,7 +129,7 @@ class TracedGlobals:
             return self.builtins[name]
         if kind is types.FunctionType and owner_of(value) == "user":
             return self._copy(value)
-        holder = isinstance(value, _CACHED | types.SimpleNamespace | Mapping)
+        holder = isinstance(value, _CACHED | types.SimpleNamespace | Mapping | MutableSequence)
         return _Object(self, value) if holder or owner_of(value) != "python" else value
 
     def _copy(self, function: types.FunctionType) -> types.FunctionType:

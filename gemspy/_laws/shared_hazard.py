@@ -9,6 +9,7 @@ import numpy as np
 
 from gemspy._basics.arrays import Array, Index, Times, Value, spread
 from gemspy._basics.checks import GemspyError
+from gemspy._expressions.routes import RouteChanged
 from gemspy._laws import panels
 from gemspy._laws.integration import Integrand, integrate
 from gemspy._laws.panels import Panels
@@ -51,6 +52,8 @@ class CumulativeHazardTable:
         found: list[Panels] = []
         try:
             integral = integrate(integrand, one_per_segment, edges[:-1], edges[1:], panels=found)
+        except RouteChanged:
+            raise
         except GemspyError:
             # The error may lie where nobody goes. If not, it comes back with the person's number.
             self._end = -np.inf

@@ -30,6 +30,7 @@ from gemspy._basics.times import earliest, latest
 from gemspy._engine.plan import Plan, make_plan, shared_draws
 from gemspy._engine.request import Request
 from gemspy._estimators.tally import coded_groups, ordered_levels
+from gemspy._expressions.routes import RouteChanged
 from gemspy._model.definition import Definition
 from gemspy._model.drawing import KnownDraws, check_draws
 from gemspy._model.population import Population
@@ -309,6 +310,8 @@ class SolverPopulation:
                     except BlockTooLargeError as too_large:
                         queue.block_size = too_large.max_cases
                         continue
+                    except RouteChanged:
+                        raise
                     except (CasesDifferError, GemspyError):
                         # Fewer cases have more in common, and one alone shows whose error it is.
                         if len(kinds) == 1:
@@ -337,6 +340,8 @@ class SolverPopulation:
 
         try:
             return solve(past_faults=None)
+        except RouteChanged:
+            raise
         except GemspyError as fault:
             if self.draws and len(rows) == 1:
                 fault.add_note(f"This is draw {draws[0]:,}, counting from 0.")
@@ -347,6 +352,8 @@ class SolverPopulation:
             try:
                 with_zero, error = solve(past_faults=0.0)
                 with_infinite, _ = solve(past_faults=np.inf)
+            except RouteChanged:
+                raise
             except GemspyError:
                 raise fault from fault.__cause__
             if with_zero.relative_difference(with_infinite) > _HARMLESS_FAULT:

@@ -24,7 +24,7 @@ from gemspy._engine.request import Request
 from gemspy._engine.run import BlockSimulator, map_blocks, run_pilot
 from gemspy._engine.simulation import simulate_block
 from gemspy._engine.table import PlannedTable
-from gemspy._expressions.routes import restarts_on_route_change
+from gemspy._expressions.routes import RouteChanged, restarts_on_route_change
 from gemspy._files.write import TakenError
 from gemspy._histories.parts import Part
 from gemspy._model.definition import Definition
@@ -82,7 +82,12 @@ def run_to_folder(model: Definition, request: Request, out: FilePath) -> SavedTa
     n_parts = plan.block_count()
     missing = [number for number in range(n_parts) if number not in finished]
     write_block = partial(_write_block, folder, manifest | {"parts": []}, plan.n, n_parts)
-    written = list(map_blocks([plan], write_block, request.workers, skip=set(finished)))
+    try:
+        written = list(map_blocks([plan], write_block, request.workers, skip=set(finished)))
+    except RouteChanged:
+        # The parts so far rest on a refuted trace, so they must not count as finished.
+        shutil.rmtree(folder.path / PROGRESS, ignore_errors=True)
+        raise
     finished.update(zip(missing, written, strict=True))
     entries = [finished[number] for number in range(n_parts)]
     finish_folder(folder, manifest, entries, plan.group_draws)
