@@ -1,8 +1,10 @@
 """Random functions, made of the idioms that people use, against plain calls for one person."""
 
+import enum
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import survival_model
 from hypothesis import given, settings
@@ -10,22 +12,77 @@ from hypothesis import strategies as st
 
 import gemspy as gp
 
+
+class Arm(enum.Enum):
+    CONTROL = 0
+    LOW = 1
+    HIGH = 2
+
+
+def _table(n):
+    rng = np.random.default_rng(2)
+    return pd.DataFrame(
+        {
+            "age": rng.uniform(30, 70, n),
+            "sex": rng.integers(0, 2, n),
+            "smoker": rng.random(n) < 0.4,
+            "site": rng.choice(["a", "b", "c"], n),
+            "code": rng.choice(["B", "B20", "A15.3", "17", "<50"], n),
+            "arm": rng.choice(list(Arm), n),
+            "born": pd.Timestamp("1960-01-01") + pd.to_timedelta(rng.integers(0, 9000, n), "D"),
+            "cd4": np.where(rng.random(n) < 0.3, np.nan, rng.uniform(50, 900, n)),
+            "note": pd.Series(rng.choice([None, "seen", "away"], n), dtype=object),
+            "grade": pd.Series(rng.choice(np.array([1, 2.5, "x"], object), n), dtype=object),
+        }
+    )
+
+
 N, TO = 24, 6
-_u = np.random.default_rng(2).random((4, N))
-PEOPLE = {
-    "age": 30 + 40 * _u[0],
-    "sex": (_u[1] < 0.5).astype(int),
-    "smoker": _u[2] < 0.4,
-    "site": np.array(["a", "b", "c"])[(3 * _u[3]).astype(int)],
-}
-ROWS = [{name: column[who].item() for name, column in PEOPLE.items()} for who in range(N)]
+#: More people than a check samples, so that a wrong trace could get past it.
+MANY = _table(120)
+PEOPLE = MANY[:N]
+ROWS = PEOPLE.to_dict("records")
 SHARED = """
-import math
+import copy, dataclasses, datetime, functools, math, types
 from math import exp
 import numpy as np
+import pandas as pd
 TABLE = np.linspace(0.1, 1.2, 12)
 LIST = TABLE.tolist()
 BY_SITE = {"a": 0.3, "b": 0.8, "c": 1.1}
+BY_ARM = dict(zip(Arm, [0.2, 0.7, 1.4]))
+EDGES = np.linspace(0.013, 3.013, 21)
+EFFECTS = types.SimpleNamespace(sex=0.3, smoker=0.6)
+START = pd.Timestamp("1972-06-01")
+@dataclasses.dataclass
+class Patient:
+    level: float = 0.5
+    def doubled(self):
+        return 2 * self.level
+    @functools.cached_property
+    def squared(self):
+        return self.level * self.level
+USUAL = Patient()
+class Capped:
+    def __init__(self, level):
+        self.level = level
+    @property
+    def level(self):
+        return self._level
+    @level.setter
+    def level(self, level):
+        self._level = min(level, 0.9)
+def changed(level):
+    patient = copy.copy(USUAL)
+    patient.level = level
+    return patient
+def number_in(text):
+    try:
+        return float(text) / 20
+    except ValueError:
+        return 0.45
+def filled(value, default):
+    return default if math.isnan(value) else value / 500
 def damped(x):
     return x / (1 + abs(x))
 class Risk:
@@ -63,16 +120,74 @@ TESTS = [
 ]
 
 
-def conditions(values):
-    return st.builds(str.format, st.sampled_from(TESTS), values, values).map("({})".format)
+#: Objects, text, enums, dates and gaps. Many of these cannot be traced.
+OTHER_LEAVES = st.sampled_from(
+    [
+        "len(bl['code'])",
+        "sum(letter.isdigit() for letter in bl['code'])",
+        "bl['code'].count('5')",
+        "number_in(bl['code'])",
+        "BY_ARM[bl['arm']]",
+        "bl['arm'].value",
+        "(bl['born'] - START).days / 4000",
+        "bl['born'].month / 7",
+        "(0.8 if pd.isna(bl['cd4']) else bl['cd4'] / 500)",
+        "float(np.nan_to_num(bl['cd4'], nan=400.0)) / 500",
+        "(0.3 if isinstance(bl['grade'], str) else bl['grade'])",
+        "sum(effect * bl[name] for name, effect in vars(EFFECTS).items())",
+    ]
+)
+OTHER_FORMS = [
+    "Patient({0}).doubled()",
+    "Patient({0}).squared",
+    "Capped({0}).level",
+    "changed({0}).doubled()",
+    "dataclasses.replace(USUAL, level={0}).doubled()",
+    "types.SimpleNamespace(level={0}).level",
+    "filled(bl['cd4'], {0})",
+    "dict(a={0}, b={1}).get(bl['site'], 0.2)",
+    "int(np.sum(EDGES <= {0})) / 9",
+    "float(EDGES[np.where(EDGES <= 0.02 + abs({0}))[0][-1]])",
+]
+OTHER_TESTS = [
+    "bl['arm'] is Arm.HIGH",
+    "bl['arm'] == Arm.LOW",
+    "bl['arm'] in (Arm.CONTROL, Arm.HIGH)",
+    "bl['code'].startswith('B')",
+    "bl['code'][-1] == '0'",
+    "'5' in bl['code']",
+    "bl['code'] < 'B'",
+    "bl['code'] + bl['site'] == 'Ba'",
+    "bl['born'] < START",
+    "bl['born'].date() > datetime.date(1975, 1, 1)",
+    "math.isnan(bl['cd4'])",
+    "bl['note'] is None",
+    "bl['note'] is not None and bl['note'] == 'seen'",
+    "bl['grade'] == 'x'",
+    "bl['smoker'] is True",
+]
 
 
-def combined(values):
-    test = conditions(values)
-    return st.builds(str.format, st.sampled_from(FORMS), values, values, test, test)
+def conditions(values, tests=TESTS):
+    return st.builds(str.format, st.sampled_from(tests), values, values).map("({})".format)
 
 
-VALUES = st.recursive(LEAVES, combined, max_leaves=5)
+def expressions(leaves, forms, tests):
+    def combined(values):
+        test = conditions(values, tests)
+        return st.builds(str.format, st.sampled_from(forms), values, values, test, test)
+
+    return st.recursive(leaves, combined, max_leaves=5)
+
+
+VALUES = expressions(LEAVES, FORMS, TESTS)
+ANY_VALUES = expressions(LEAVES | OTHER_LEAVES, FORMS + OTHER_FORMS, TESTS + OTHER_TESTS)
+ANY_STATEMENTS = st.one_of(
+    st.builds("x = damped({})".format, ANY_VALUES),
+    st.builds(
+        "if {}:\n        x += damped({})".format, conditions(VALUES, OTHER_TESTS), ANY_VALUES
+    ),
+)
 STATEMENTS = st.one_of(
     st.builds("x = damped({})".format, VALUES),
     st.builds(
@@ -91,15 +206,15 @@ LOOP = st.builds("while rng.random() < 0.4:\n        x += damped({}) * rng.norma
 def function_of(statements, arguments="t, bl"):
     lines = ["x = 0.6", *statements, "return 0.4 + damped(x) / 3"]
     source = f"{SHARED}\ndef f({arguments}):\n" + "".join(f"    {line}\n" for line in lines)
-    names = {}
+    names = {"Arm": Arm, "__name__": __name__}
     exec(source, names)
     return names["f"]
 
 
-def as_an_action(function, time):
+def as_an_action(function, time, people=PEOPLE):
     event = gp.Event("look", "alive", gp.At(time), function)
     model = gp.Model(["alive"], events=[event], variables={"x": 0.0})
-    return model.simulate(N, to=TO, seed=1, baseline=PEOPLE).variables["x"].to_numpy()
+    return model.simulate(len(people), to=TO, seed=1, baseline=people).variables["x"].to_numpy()
 
 
 @settings(max_examples=60)
@@ -110,6 +225,38 @@ def test_values_are_those_of_plain_calls(statements, time):
     f = function_of(statements)
     values = as_an_action(lambda t, bl: {"x": f(t, bl)}, time)
     np.testing.assert_allclose(values, [f(time, row) for row in ROWS], rtol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:.*one person at a time")
+@settings(max_examples=60)
+@given(st.lists(ANY_STATEMENTS, min_size=1, max_size=3), st.integers(0, 1000))
+def test_the_route_and_the_order_of_the_rows_change_nobodys_value(statements, shuffle):
+    f = function_of(statements)
+    people = MANY.sample(frac=1, random_state=shuffle, ignore_index=True)
+    expected = [f(1.234, row) for row in people.to_dict("records")]
+
+    def action(t, bl):
+        return {"x": f(t, bl)}
+
+    np.testing.assert_array_equal(as_an_action(gp.untraced(action), 1.234, people), expected)
+    np.testing.assert_allclose(as_an_action(action, 1.234, people), expected, rtol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:.*one person at a time")
+@settings(max_examples=25)
+@given(st.lists(ANY_STATEMENTS, min_size=1, max_size=2), st.integers(0, 1000))
+def test_a_hazard_gives_the_same_times_traced_and_untraced(statements, shuffle):
+    f = function_of(statements)
+    people = MANY.sample(8, random_state=shuffle, ignore_index=True)
+
+    def times(hazard):
+        cohort = survival_model(gp.Hazard(hazard)).simulate(8, to=TO, seed=4, baseline=people)
+        return cohort["dead"].fillna(TO)
+
+    # Plain calls may miss a window of TO / 200, in which the hazard differs by less than 2 / 3.
+    gaps = np.abs(times(f) - times(gp.untraced(f)))
+    assert np.median(gaps) < 1e-3
+    assert gaps.max() < 0.1
 
 
 class Replayed:

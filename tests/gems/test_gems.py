@@ -124,6 +124,20 @@ def test_update_equals_a_run_of_the_new_size():
         small.update(90, people[30:])
 
 
+@pytest.mark.parametrize("block", [1000, 16])
+def test_update_keeps_the_first_people_after_a_function_has_changed(block, small_blocks):
+    small_blocks(block)
+    setting = {"rate": 0.05}
+    hf, mu = matrices({(1, 2): (lambda t: setting["rate"], [])}, 2)
+    small = gp.simulateCohort(hf, mu, 40, to=30, seed=1)
+    before = small.time_to_state.copy()
+    setting["rate"] = 0.6
+    large = small.update(100).time_to_state
+    afresh = gp.simulateCohort(hf, mu, 100, to=30, seed=1).time_to_state
+    pd.testing.assert_frame_equal(large[:40], before)
+    pd.testing.assert_frame_equal(large[40:], afresh[40:])
+
+
 def test_the_band_is_the_noise_of_a_small_cohort():
     cohort = gp.simulateCohort(*matrices({(1, 2): ("Exponential", 0.1)}), 100_000, seed=1)
     curves = gp.transitionProbabilities(cohort, [10], M=1000, stateNames=["a", "b", "c"])
