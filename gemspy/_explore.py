@@ -20,6 +20,7 @@ from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Numbers
 from gemspy._basics.states import NONE
 from gemspy._estimators.probabilities import StateProbabilities
+from gemspy._laws.age_units import age_scale_of
 from gemspy._laws.timing import Timing
 from gemspy._model.population import GivenBaseline, Population
 from gemspy._model.timers import Timer
@@ -250,7 +251,7 @@ def _hazard_curve(model: Model, timer: Timer, times: Times, person: pd.DataFrame
     if not timer.inputs.isdisjoint({"history", "status", "rng", *unwrap(model).variables}):
         return None
     if timer.clock == "age":
-        times = times + person.rename(columns=str.lower)["age"].iloc[0]
+        times = times + age_scale_of(timer.law) * person.rename(columns=str.lower)["age"].iloc[0]
     parameters = {name: value for name, value in model.parameters.items() if name in timer.inputs}
     try:
         return np.asarray(Timing(timer.law).hazard(times, baseline=person, **parameters))

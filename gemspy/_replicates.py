@@ -222,6 +222,8 @@ def _as_row(value: object, what: str) -> list[float]:
     if isinstance(value, pd.Series | Mapping) and "estimate" in value:
         value = [value.get(name, np.nan) for name in _COLUMNS]
     figures = list(value) if isinstance(value, tuple | list) else [value]
+    # A yes or a no counts as 1 or 0, so that the mean of ``p < 0.05`` is the power.
+    figures = [float(one) if isinstance(one, bool | np.bool_) else one for one in figures]
     numbers = [figure for figure in figures if is_number(figure)]
     if len(figures) not in (1, 2, 4) or len(numbers) < len(figures):
         raise GemspyError(

@@ -16,6 +16,7 @@ from gemspy._basics.arrays import Value
 from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap, wrap
 from gemspy._basics.inputs import FilePath, Numbers, OneOrMore, State, UserFunction
+from gemspy._basics.states import FIRST_STATE, several
 from gemspy._engine.request import FirstStates, GivenTimes, Request, Workers
 from gemspy._engine.table import simulate
 from gemspy._expressions.routes import restarts_on_route_change
@@ -23,6 +24,7 @@ from gemspy._functions.arguments import Given
 from gemspy._model.definition import Definition
 from gemspy._model.describe import describe, printed
 from gemspy._model.explain import explain
+from gemspy._model.extension import extended
 from gemspy._model.interventions import HazardRatios, TimerKey, intervene
 from gemspy._model.population import GivenBaseline, Population
 from gemspy._model.rewards import Rewards
@@ -75,7 +77,8 @@ class Model(Displayed):
         The order of transitions and events that are due together. A random order is keyed by
         person and time.
     unit : str, optional
-        The unit of time, such as ``"years"``. It labels results and plots, and converts nothing.
+        The unit of time, such as ``"years"``. It labels results and plots. Nothing is converted
+        but a `LifeTable` on the age clock.
 
     Examples
     --------
@@ -95,7 +98,7 @@ class Model(Displayed):
         events: OneOrMore[Event] = (),
         variables: Mapping[str, Given] | None = None,
         baseline: Mapping[str, object] | Population | None = None,
-        initial_state: State | Shares | UserFunction = 1,
+        initial_state: State | Shares | UserFunction = FIRST_STATE,
         elapsed: float | UserFunction = 0.0,
         rewards: Mapping[str, Rewards] | None = None,
         order: str = "listed",
@@ -211,6 +214,51 @@ class Model(Displayed):
     def with_uncertainty(self, uncertainty: GivenUncertainty | None) -> Model:
         """A model with this uncertainty in place of its own; with None, a certain one."""
         return wrap(Model, self._inner.with_uncertainty(uncertainty))
+
+    def extend(
+        self,
+        transitions: OneOrMore[Transition | Event] = (),
+        parameters: Mapping[str, Numbers] | None = None,
+        uncertainty: GivenUncertainty | None = None,
+        *,
+        states: OneOrMore[str] = (),
+        events: OneOrMore[Event] = (),
+        variables: Mapping[str, Given] | None = None,
+        rewards: Mapping[str, Rewards] | None = None,
+    ) -> Model:
+        """A model with further parts, such as a fitted one with background mortality and costs.
+
+        All that the model has is kept, with its random numbers. A name that is taken is refused.
+
+        Parameters
+        ----------
+        transitions, parameters, uncertainty, events, variables, rewards : optional
+            What to add, as for `Model`.
+        states : str or list of str, optional
+            New states, which come after the model's own.
+
+        Returns
+        -------
+        Model
+
+        Examples
+        --------
+        >>> import gemspy as gp
+        >>> fitted = gp.fit(gp.models.illness_death().simulate(500, to=10, seed=1))
+        >>> other = gp.Transition(["well", "ill"], "accident", gp.Exponential("rate"))
+        >>> model = fitted.model.extend([other], {"rate": 0.01}, states="accident")
+        >>> model.states
+        ['well', 'ill', 'dead', 'accident']
+        """
+        additions = Specification(
+            states=several(states),
+            timers=_as_list(transitions) + _as_list(events),
+            parameters=parameters,
+            uncertainty=uncertainty,
+            variables=variables,
+            rewards=rewards,
+        )
+        return wrap(Model, extended(self._inner, additions))
 
     def intervene(
         self,

@@ -1,6 +1,6 @@
 """States, which users name or number from 1 and which the code numbers from 0."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeVar, overload
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 
 from gemspy._basics.arrays import Codes
 from gemspy._basics.checks import GemspyError, is_number, plain, unknown, whole_number
-from gemspy._basics.inputs import OneOrMore
+from gemspy._basics.inputs import Label, OneOrMore
 
 _Item = TypeVar("_Item")
 #: The type of state and timer codes.
@@ -19,8 +19,37 @@ NONE = -1
 _MOST_STATES = np.iinfo(CODE).max
 
 
+class Position(int):
+    """A state's number from 1 that can only be its place in the list, and never a table's code."""
+
+
+#: The default of ``initial_state``.
+FIRST_STATE = Position(1)
+
+
+class CodedNames(tuple[str, ...]):
+    """The names of states, together with the numbers by which the user's table coded them."""
+
+    name_of_code: Mapping[Label, str]
+
+
+def with_codes(names: tuple[str, ...], name_of_code: Mapping[Label, str]) -> tuple[str, ...]:
+    """The same names, which remember a table's codes so that `state_code` can tell them apart."""
+    coded = CodedNames(names)
+    coded.name_of_code = dict(name_of_code)
+    return coded
+
+
+def gems_states(states: int | Iterable[str]) -> tuple[str, ...]:
+    """Names for the gems front, in which a number is a state's place, whatever the names are."""
+    names = state_names(states)
+    return with_codes(names, dict(enumerate(names, start=1)))
+
+
 def state_names(states: int | Iterable[str]) -> tuple[str, ...]:
     """Check a list of state names, or make ``"State 1"``, … from a count."""
+    if isinstance(states, CodedNames):
+        return states
     if not isinstance(states, Iterable):
         count = whole_number("The number of states", states)
         if count > _MOST_STATES:
@@ -44,19 +73,45 @@ def state_names(states: int | Iterable[str]) -> tuple[str, ...]:
 def state_code(states: Sequence[str], state: object, place: str = "") -> int:
     """The code, from 0, of a state that a user gave by name or by its number from 1.
 
-    `place` names the argument that it came from, for error messages.
+    A number is refused if it is also the code of another state. `place` names the argument that it
+    came from, for error messages.
     """
     if isinstance(state, str) and state in states:
         return states.index(state)
     if is_number(state) and state % 1 == 0:
-        if 1 <= state <= len(states):
-            return int(state) - 1
-        where = f" in {place}" if place else ""
-        raise GemspyError(
-            f"There is no state {int(state)}{where}: states are numbered "
-            f"from 1, as in gems, up to {len(states)}. State 1 is {states[0]!r}."
-        )
+        coded = None if isinstance(state, Position) else _state_coded_as(states, int(state))
+        return _numbered_state(states, int(state), coded, place)
     raise unknown("state", state, states, place)
+
+
+def _state_coded_as(states: Sequence[str], number: int) -> str | None:
+    """The state that has this number as its code in a table, or as its name, if there is one."""
+    if isinstance(states, CodedNames) and number in states.name_of_code:
+        return states.name_of_code[number]
+    return next((name for name in (str(number), f"State {number}") if name in states), None)
+
+
+def _numbered_state(states: Sequence[str], number: int, coded: str | None, place: str) -> int:
+    """The code of the state that has this number from 1, unless `coded` is another state."""
+    where = f" in {place}" if place else ""
+    if not 1 <= number <= len(states):
+        hint = f"State 1 is {states[0]!r}." if coded is None else f"Do you mean {coded!r}?"
+        raise GemspyError(
+            f"There is no state {number}{where}: states are numbered from 1, as in gems, up to "
+            f"{len(states)}. {hint}"
+        )
+    listed_there = states[number - 1]
+    if coded not in (None, listed_there):
+        raise GemspyError(
+            f"The number {number}{where} could name two states: {coded!r}, which has that code, or "
+            f"{listed_there!r}, which has that place in the list. Give the state's name."
+        )
+    return number - 1
+
+
+def positions(codes: Iterable[int]) -> list[int]:
+    """Codes from 0 as numbers from 1, for passing to what takes a user's states."""
+    return [Position(code + 1) for code in codes]
 
 
 @overload

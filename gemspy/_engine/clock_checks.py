@@ -1,19 +1,19 @@
 """Checks, before a run, that a model's clocks and life tables suit the people's ages."""
 
-import re
 from collections.abc import Mapping
 
 import numpy as np
 
 from gemspy._basics.arrays import Array
-from gemspy._basics.checks import GemspyError, folded, matching, warn
+from gemspy._basics.checks import GemspyError, matching, warn
 from gemspy._basics.inputs import Label
-from gemspy._laws.base import Law
-from gemspy._laws.lifetable import MAX_AGE, LifeTableLaw
+from gemspy._basics.times import Stage
+from gemspy._laws.age_units import check_life_tables, life_tables_in, warn_of_ages_in_years
 from gemspy._model.definition import Definition
 from gemspy._model.drawing import law_holders
 from gemspy._model.timers import Timer
 from gemspy._model.validation import check_fixed_age
+from gemspy._people.block import CURRENT_AGE
 
 
 def check_clocks(model: Definition, columns: Mapping[Label, Array]) -> None:
@@ -28,15 +28,15 @@ def check_clocks(model: Definition, columns: Mapping[Label, Array]) -> None:
                 "with each person's age at their start. For a cohort followed from birth, pass "
                 'baseline={"age": 0}.'
             )
-    if re.match("day|week|month", folded(model.unit)):
-        _warn_of_life_tables_in_years(model)
+    _check_units_of_age(model, ages)
+    _warn_of_growing_covariates(model)
 
 
 def _check_use_of_ages(model: Definition, timer: Timer, ages: Array) -> None:
     """Check that neither a parameter ``age`` nor a life table's clock hides the baseline ages."""
     inputs = timer.inputs.union(timer.action.needs if timer.action else ())
     check_fixed_age(inputs, timer.place, model.parameters)
-    if _life_tables_in(timer.law) and timer.clock != "age" and np.any(ages != 0):
+    if life_tables_in(timer.law) and timer.clock != "age" and np.any(ages != 0):
         warn(
             f"The life table of {timer.place} is on the {timer.clock} clock, so it ignores "
             'the baseline ages and starts everybody at 0. You probably want clock="age".',
@@ -44,17 +44,28 @@ def _check_use_of_ages(model: Definition, timer: Timer, ages: Array) -> None:
         )
 
 
-def _warn_of_life_tables_in_years(model: Definition) -> None:
-    """Warn of life tables whose ages look like years, in a model with a shorter unit of time."""
-    for user in law_holders(model):
-        if any(table.breaks().max(initial=0) <= MAX_AGE for table in _life_tables_in(user.law)):
+def _check_units_of_age(model: Definition, ages: Array | None) -> None:
+    """Warn wherever times in days, weeks or months may be added to ages in years."""
+    for holder in law_holders(model):
+        tables = life_tables_in(holder.law)
+        reads_age = not holder.inputs.isdisjoint({"age", CURRENT_AGE} - model.parameters.keys())
+        on_age_clock = isinstance(holder, Timer) and holder.clock == "age"
+        if tables:
+            check_life_tables(tables, model.unit, ages, holder.place)
+        elif ages is not None and (reads_age or on_age_clock):
+            warn_of_ages_in_years(model.unit, ages, holder.place)
+
+
+def _warn_of_growing_covariates(model: Definition) -> None:
+    """Warn if a covariate that grew with time in a fit's data is about to be held fixed."""
+    if any(timer.action and timer.stage is Stage.TIMER for timer in model.timers):
+        return  # An action may move it on.
+    forced = {name for intervention in model.interventions for name in intervention.enrol.forced}
+    for name in model.given.growing:
+        if name not in forced:
             warn(
-                f"Time is in {model.unit}, but the life table of {user.place} seems to be in "
-                "years. Nothing is converted, so people would age a year in each unit of time. "
-                "Keep time in years, with cycle=1/12 for monthly cycles."
+                f"{name!r} grew with time in the data, but this model holds it at its value in the "
+                "baseline, so results over a long period will be wrong. Let it grow by an event, "
+                "with model.extend(events=…), and simulate. To hold it fixed on purpose, use "
+                f"model.intervene(force={{{name!r}: value}})."
             )
-
-
-def _life_tables_in(law: Law) -> list[LifeTableLaw]:
-    """The life tables that a law is, or is made from."""
-    return [layer for layer in law.layers() if type(layer) is LifeTableLaw]

@@ -92,7 +92,7 @@ class Countdown:
             return entered
         if self.timer.clock == "forward":
             return 0.0
-        return self._subset(index).birth()
+        return self.timer.birth(self._subset(index))
 
     def _invert_hazard(
         self, subset: Subset, now: Value, since: Value, exponential_draw: Array, limit: Value

@@ -569,7 +569,7 @@ class _BlockSimulation:
                 continue
             origin = move.entry if timer.clock == "reset" else 0.0
             if timer.clock == "age":
-                origin = Subset(self.block, move.people, timer.place).birth()
+                origin = timer.birth(Subset(self.block, move.people, timer.place))
             at_risk_from = np.maximum(move.entry, pick(self.block.start, move.people))
             least = np.min(at_risk_from - origin, initial=least)
             greatest = np.max(move.exit - origin, initial=greatest)

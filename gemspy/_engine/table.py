@@ -224,8 +224,8 @@ class PlannedTable(SimulatedTable):
             new_codes = initial_states(self.plan.model, given, added, "newInitialStates")
         if isinstance(new_codes, Function):
             raise GemspyError("newInitialStates must be one state, or one for each new person.")
-        # Codes count from 0, and the numbers that users give to states from 1.
-        return np.append(old_codes, spread(new_codes, added)) + 1
+        names = np.array(self.plan.model.states, object)
+        return names[np.append(old_codes, spread(new_codes, added))]
 
 
 def own_draws(part: Part) -> Mapping[str, Array]:

@@ -16,6 +16,7 @@ from gemspy._basics.times import earliest, latest, slack
 from gemspy._estimators.risk_sets import birth_times
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
+from gemspy._laws.age_units import warn_of_ages_in_years
 
 #: Added to a reading of 0, which has no rounding margin, to put it in the band that begins at 0.
 _TINY = 1e-300
@@ -39,6 +40,8 @@ class Bands:
         one_of("clock", clock, ["forward", "age"])
         if clock == "forward" and edges[-2] > outline.follow_up:
             raise GemspyError(f"The last band begins past the horizon to={outline.follow_up:g}.")
+        if clock == "age":
+            warn_of_ages_in_years(outline.unit, edges[np.isfinite(edges)], "the age bands")
         return cls(edges, clock, outline)
 
     @property

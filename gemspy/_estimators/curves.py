@@ -299,6 +299,13 @@ class _CurveEstimation:
 
     def _at(self, level: Label, times: Times) -> Estimates:
         """One group's estimates at any times."""
+        estimates = self._estimate(level, times)
+        if self.landmark is None:
+            return estimates
+        return self.landmark.exact_where_ruled_out(estimates, self.histories.outline, self.grouping)
+
+    def _estimate(self, level: Label, times: Times) -> Estimates:
+        """One group's plain proportions or Aalen–Johansen estimates."""
         estimator = self._estimators[level]
         if self._plain_proportions:
             if self.landmark is None:

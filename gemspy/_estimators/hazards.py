@@ -13,6 +13,7 @@ from gemspy._basics.inputs import Label, Numbers
 from gemspy._estimators.risk_sets import RiskIntervals, states_with_repeated_stays
 from gemspy._estimators.tally import stacked, whole_groups
 from gemspy._histories.table import HistoryTable
+from gemspy._laws.age_units import warn_of_ages_in_years
 from gemspy._results.estimates import concat_with_keys, note_clustering
 
 
@@ -59,6 +60,8 @@ def cumulative_hazard(
     histories = unwrap(self)
     outline = histories.outline
     times = as_times(times, outline.follow_up if clock == "forward" else np.inf)
+    if clock == "age":
+        warn_of_ages_in_years(outline.unit, times, "the cumulative hazard")
     moves = histories.moves()
     if not moves:
         raise GemspyError("Nobody moves in these histories, so there is no hazard to estimate.")

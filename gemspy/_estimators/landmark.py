@@ -1,6 +1,6 @@
 """The landmark of an estimate: the time from which people are followed, and their states then."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,11 @@ from gemspy._basics.checks import GemspyError, as_times, listed
 from gemspy._basics.inputs import OneOrMore, State
 from gemspy._basics.states import several, state_code
 from gemspy._basics.times import earliest
+from gemspy._histories.outline import Outline
 from gemspy._histories.table import HistoryTable
+from gemspy._model.graph import reachable
+from gemspy._results.estimates import Estimates
+from gemspy._results.grouping import Grouping
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,26 @@ class Landmark:
                 f"{name} begins at {times.min():.6g}, before start={self.time:.6g}. Both count "
                 "from time 0: ask for times from start on."
             )
+
+    def exact_where_ruled_out(
+        self, estimates: Estimates, outline: Outline, grouping: Grouping
+    ) -> Estimates:
+        """Curves, of shape (times, curves), with no interval where the possible moves settle them.
+
+        A state that cannot be reached from the given ones has a probability of exactly 0. If only
+        one curve is left, its probability is exactly 1.
+        """
+        if self.given is None:
+            return estimates
+        states = list(reachable(outline.successors(), self.given.tolist()))
+        is_possible = np.isin(np.arange(len(grouping.names)), grouping.codes[states])
+        is_possible |= np.any(estimates.estimate > 0, axis=0)
+        is_settled = ~is_possible | (is_possible.sum() == 1)
+        return replace(
+            estimates,
+            lower=np.where(is_settled, estimates.estimate, estimates.lower),
+            upper=np.where(is_settled, estimates.estimate, estimates.upper),
+        )
 
     def empty_error(self, states: tuple[str, ...]) -> GemspyError:
         """The error to raise if nobody is in the given states at the landmark."""

@@ -135,7 +135,10 @@ def shares(
             warn(f"Nobody has joined by time {last:.6g}, so the shares until then are NaN.")
 
         def estimates_at(points: Array) -> Estimates:
-            return band(counts[points, 1:], counts[points, :1], outline.interval)
+            estimates = band(counts[points, 1:], counts[points, :1], outline.interval)
+            if landmark is None:
+                return estimates
+            return landmark.exact_where_ruled_out(estimates, outline, grouping)
 
         axis = grid.axis(estimates_at)
         return StateProbabilities(times, grouping.names, estimates_at(grid.positions), kind, axis)

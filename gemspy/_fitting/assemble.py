@@ -7,6 +7,7 @@ import pandas as pd
 
 from gemspy._api.model import Model
 from gemspy._basics.arrays import Array, Value
+from gemspy._basics.checks import warn
 from gemspy._basics.fronts import wrap
 from gemspy._fitting.covariance import CorrelatedEstimates, TransitionEstimate
 from gemspy._fitting.design import RegressionDesign
@@ -16,6 +17,8 @@ from gemspy._fitting.result import Fit, wald_table
 from gemspy._fitting.stays import FittedStays
 from gemspy._functions.views import BaselineView
 from gemspy._laws.lifetable import LifeTable
+from gemspy._model.definition import Definition
+from gemspy._model.specification import Specification
 from gemspy._model.timers import Transition
 
 #: ``exp`` overflows at about 709, so a parameter with a larger log than this cannot be used.
@@ -32,6 +35,23 @@ def variables_of(
 
     names = [name for design in designs if design for name in design.time_varying]
     return {name: baseline_value(name) for name in names}
+
+
+def first_state_of(states: tuple[str, ...], initial: Array, weight: Array | None) -> str:
+    """The state in which most people were first seen, where a fitted model starts everybody.
+
+    There is a warning if that is not the first state, although some people began there.
+    """
+    shares = np.bincount(initial, weight, len(states)).astype(float)
+    shares /= shares.sum()
+    commonest = int(shares.argmax())
+    if commonest > 0 and shares[0] > 0:
+        warn(
+            f"The fitted model starts everybody in {states[commonest]!r}, as {shares.max():.0%} of "
+            f"these people were first seen there. To start elsewhere, pass "
+            f"initial_state={states[0]!r}, or gp.Shares, when you simulate or solve it."
+        )
+    return states[commonest]
 
 
 def term_labels(terms: Iterable[str], parameters: Collection[str]) -> list[str]:
@@ -129,13 +149,14 @@ def _fitted_model(
             life_table = wrap(LifeTable, data.background.law)
             name = f"{data.name} (background)"
             backgrounds.append(Transition(source, target, life_table, clock="age", name=name))
-    commonest_first_state = int(np.bincount(stays.part.initial).argmax())
-    return Model(
+    specification = Specification(
         states=states,
-        transitions=transitions + backgrounds,
+        timers=transitions + backgrounds,
         parameters=parameters,
         uncertainty=[uncertainty_of(group) for group in groups],
         variables=variables_of(estimate.data.design for estimate in estimates),
-        initial_state=commonest_first_state + 1,
+        initial_state=first_state_of(states, stays.part.initial, stays.part.weight),
         unit=stays.unit,
+        growing=stays.growing,
     )
+    return wrap(Model, Definition(specification))

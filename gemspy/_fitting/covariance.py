@@ -8,7 +8,7 @@ The *sources of error* of a fit are its free working parameters, followed by the
 the blocks of any Cox baseline hazard.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +16,7 @@ import numpy as np
 from gemspy._basics.arrays import Array, Mask
 from gemspy._fitting.joint import JointLikelihood, joint_likelihoods
 from gemspy._fitting.likelihood import FittedLaw, TransitionLikelihood
+from gemspy._fitting.shared import SharedTerms
 from gemspy._fitting.transition_data import TransitionData
 
 #: A dispensable parameter with a greater variance than this is held fixed in parameter draws.
@@ -64,7 +65,7 @@ class _MaximisedProblem:
 
 
 def estimate(
-    likelihoods: list[TransitionLikelihood], shared: Collection[str], cluster: Array | None
+    likelihoods: list[TransitionLikelihood], shared: SharedTerms, cluster: Array | None
 ) -> list[CorrelatedEstimates]:
     """Fit all transitions, and return them in groups that are independent of each other.
 

@@ -20,7 +20,7 @@ from gemspy._fitting.centring import LARGEST_SAFE_LOG
 from gemspy._fitting.covariance import CorrelatedEstimates, TransitionEstimate
 from gemspy._fitting.likelihood import HazardAnchor
 from gemspy._laws.base import Law
-from gemspy._model.uncertainty import SCALES, JointNormal, MultivariateNormal
+from gemspy._model.uncertainty import SCALES, Evidence, JointNormal, MultivariateNormal
 
 _MAX_RETRIES = 100
 #: A retry adds this to the number of the caller's attempt, so that the two key different numbers.
@@ -144,11 +144,13 @@ def _anchored_locations(anchor: HazardAnchor, estimates: Array, draws: Array) ->
 class FittedNormal(JointNormal):
     """Normal draws of fitted parameters, corrected where the normal approximation is poor."""
 
-    def __init__(self, corrections: Sequence[_DrawCorrection], covariance: Array) -> None:
+    def __init__(
+        self, corrections: Sequence[_DrawCorrection], covariance: Array, fit: Evidence
+    ) -> None:
         scales: dict[str, str] = {}
         for correction in corrections:
             scales.update(correction.scales)
-        super().__init__(list(scales), covariance, scale=list(scales.values()))
+        super().__init__(list(scales), covariance, scale=list(scales.values()), fit=fit)
         self._corrections = corrections
 
     def draw(self, parameters: Mapping[str, Value], keys: Keys, attempt: int) -> dict[str, Array]:
@@ -188,4 +190,16 @@ def uncertainty_of(group: CorrelatedEstimates) -> MultivariateNormal:
         )
         for estimate, log_variance in zip(group.transitions, log_variances, strict=True)
     ]
-    return wrap(MultivariateNormal, FittedNormal(corrections, group.draw_covariance))
+    normal = FittedNormal(corrections, group.draw_covariance, _evidence_of(group))
+    return wrap(MultivariateNormal, normal)
+
+
+def _evidence_of(group: CorrelatedEstimates) -> Evidence:
+    """Figures that tell the fit of some transitions from any other, in any order of the rows."""
+    totals = np.zeros(4)
+    for estimate in group.transitions:
+        spells = estimate.data.spells
+        durations = spells.until - spells.since
+        events = estimate.data.is_event.sum()
+        totals += [events, durations.sum(), np.square(durations).sum(), estimate.log_likelihood]
+    return Evidence.of("fit", totals)

@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from gemspy._api.histories import Histories
-from gemspy._basics.checks import GemspyError, one_of, unknown
+from gemspy._basics.checks import GemspyError, one_of
 from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap
-from gemspy._basics.inputs import Label, Numbers, OneOrMore
-from gemspy._basics.states import several
+from gemspy._basics.inputs import Label, Numbers
 from gemspy._estimators.risk_sets import RiskIntervals, states_with_repeated_stays
 from gemspy._fitting.assemble import assemble_fit
 from gemspy._fitting.covariance import estimate
@@ -21,6 +18,7 @@ from gemspy._fitting.options import ByTransition
 from gemspy._fitting.parametric import ParametricLikelihood
 from gemspy._fitting.people import NeededColumn, PeopleInFit
 from gemspy._fitting.result import Fit
+from gemspy._fitting.shared import GivenShared, shared_terms, sharing_by_name
 from gemspy._fitting.specs import (
     DEFAULT_CLOCK,
     TransitionSpec,
@@ -45,7 +43,7 @@ def fit(
     *,
     cuts: ByTransition[Numbers | None] = None,
     knots: ByTransition[Numbers | None] = None,
-    shared: OneOrMore[str] | None = (),
+    shared: GivenShared | None = (),
     robust: bool | None = None,
     cluster: str | None = None,
     missing: str = "refuse",
@@ -77,8 +75,9 @@ def fit(
     knots : int or sequence of float, default 4
         How many there are, or where, with the outer two. By default they are at even quantiles of
         the events: from 5% to 95% for ``"spline"``, and over all for ``"royston_parmar"``.
-    shared : list of str, optional
-        Terms that have one coefficient in all the transitions whose formula has them.
+    shared : list of str or dict, optional
+        Terms that have one coefficient in all the transitions whose formula has them. Or a dict
+        from a term to the transitions that share it; each of the others keeps its own.
     robust : bool, optional
         Whether errors are clustered by person. By default they are if anybody is at risk of one
         transition in two stays. Under design weights they always are.
@@ -152,9 +151,9 @@ def fit(
     if table.outline.interval.startswith(SAMPLING):  # The people were observed, not simulated.
         specs = allow_for_late_entry(specs, people, states)
 
-    shared_names: tuple[str, ...] = several(shared or ())
+    sharing = sharing_by_name(shared, states)
     transitions = [
-        _transition_data(spec, people, states, common_design=bool(shared_names)) for spec in specs
+        _transition_data(spec, people, states, common_design=bool(sharing)) for spec in specs
     ]
     likelihoods = [
         _likelihood(data, spec, transitions) for data, spec in zip(transitions, specs, strict=True)
@@ -165,13 +164,14 @@ def fit(
     if cluster_column is not None or _clustered_by_person(robust, specs, people):
         clusters = people.clusters(cluster_column)
         interval += f" (clustered by {cluster_column or 'person'})"
-    groups = estimate(likelihoods, _shared_terms(shared_names, transitions), clusters)
+    groups = estimate(likelihoods, shared_terms(sharing, transitions, states), clusters)
     stays = FittedStays(
         part=people.stays,
         baseline=people.baseline[[name for name in people.baseline if name in covariates]],
         # The estimation may have centred a likelihood's data.
         transitions=[likelihood.data for likelihood in likelihoods],
         unit=histories.unit,
+        growing=people.growing_covariates(),
     )
     return assemble_fit(groups, stays, states, interval)
 
@@ -266,28 +266,3 @@ def _likelihood(
         any_cause=np.any(competing_events, axis=0),
         upstream_states=len(reachable(predecessors, [source])) - 1,
     )
-
-
-def _shared_terms(names: Iterable[str], transitions: list[TransitionData]) -> set[str]:
-    """The columns of the design matrices that the names in ``shared=`` stand for.
-
-    The column ``C(stage)[T.2]`` may be named as such, or with its fellows as ``C(stage)`` or
-    ``stage``. Spaces do not matter.
-    """
-    terms_by_name: dict[str, set[str]] = {}
-    for data in transitions:
-        if data.design is None:
-            continue
-        for term, parent in zip(data.design.terms, data.design.parents, strict=True):
-            spellings = [term, parent]
-            if parent.startswith("C("):
-                spellings.append(parent.removeprefix("C(").removesuffix(")").partition(",")[0])
-            for spelling in spellings:
-                terms_by_name.setdefault(spelling.replace(" ", ""), set()).add(term)
-    shared: set[str] = set()
-    for name in names:
-        key = str(name).replace(" ", "").replace("`", "")
-        if key not in terms_by_name:
-            raise unknown("term", name, terms_by_name, "shared=")
-        shared.update(terms_by_name[key])
-    return shared

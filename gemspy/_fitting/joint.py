@@ -1,6 +1,6 @@
 """The joint likelihood of transitions that share regression coefficients, and its maximum."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple, NoReturn
 
@@ -11,6 +11,7 @@ from gemspy._basics.checks import GemspyError, listed
 from gemspy._fitting.centring import may_overflow, warn_given_at_means
 from gemspy._fitting.likelihood import TransitionLikelihood
 from gemspy._fitting.newton import LikelihoodDerivatives, Optimum, maximise, whitening
+from gemspy._fitting.shared import SharedTerms
 from gemspy._fitting.transition_data import TransitionData
 
 
@@ -40,14 +41,14 @@ class JointLikelihood:
         The entries that are estimated. Methods take the ``values`` of these alone.
     """
 
-    def __init__(self, members: Sequence[TransitionLikelihood], shared: Collection[str]) -> None:
+    def __init__(self, members: Sequence[TransitionLikelihood], shared: SharedTerms) -> None:
         self.members = members
         self.positions: list[Index] = []
         position_of: dict[_ParameterKey, int] = {}
         for number, member in enumerate(members):
             keys = [_ParameterKey(number, name, is_coefficient=False) for name in member.names]
             for term in member.data.terms:
-                owner = None if term in shared else number
+                owner = None if member.data.move in shared.get(term, ()) else number
                 keys.append(_ParameterKey(owner, term, is_coefficient=True))
             positions = [position_of.setdefault(key, len(position_of)) for key in keys]
             self.positions.append(np.array(positions, np.intp))
@@ -178,12 +179,13 @@ def _refuse_family(data: TransitionData, names: list[str]) -> NoReturn:
 
 
 def joint_likelihoods(
-    likelihoods: list[TransitionLikelihood], shared: Collection[str]
+    likelihoods: list[TransitionLikelihood], shared: SharedTerms
 ) -> list[JointLikelihood]:
     """One problem for all the transitions that have a shared term, and one for each other."""
-    linked = [one for one in likelihoods if not set(shared).isdisjoint(one.data.terms)]
-    for term in shared:
-        name_by_kind = {one.ratios: one.data.name for one in linked if term in one.data.terms}
+    linked_moves = {move for moves in shared.values() for move in moves}
+    linked = [one for one in likelihoods if one.data.move in linked_moves]
+    for term, moves in shared.items():
+        name_by_kind = {one.ratios: one.data.name for one in linked if one.data.move in moves}
         if len(name_by_kind) > 1:
             raise GemspyError(
                 f"The term {term!r} cannot be shared: it is a hazard ratio in "

@@ -39,11 +39,18 @@ def by_move(
         return defaultdict(lambda: option)
     values = defaultdict[Move, _Option | None](lambda: None)
     for key, value in option.items():
-        pair = [end.strip() for end in key.split("->")] if isinstance(key, str) else key
-        if not isinstance(pair, tuple | list) or len(pair) != 2:
-            raise GemspyError(f'The keys of {place} are (from, to) or "from -> to"; got {key!r}.')
-        # In "1 -> 2" the digits are the numbers of states, unless states have such names.
-        ends = (int(end) if end not in states and str(end).isdigit() else end for end in pair)
-        source, target = (state_code(states, end, place) for end in ends)
-        values[source, target] = value
+        values[move_of(states, key, place)] = value
     return values
+
+
+def move_of(states: tuple[str, ...], key: object, place: str) -> Move:
+    """The transition that a user named as ``(from, to)`` or ``"from -> to"`` in an option."""
+    pair = [end.strip() for end in key.split("->")] if isinstance(key, str) else key
+    if not isinstance(pair, tuple | list) or len(pair) != 2:
+        raise GemspyError(
+            f'The transitions in {place} are (from, to) or "from -> to"; got {key!r}.'
+        )
+    # In "1 -> 2" the digits are the numbers of states, unless states have such names.
+    ends = (int(end) if end not in states and str(end).isdigit() else end for end in pair)
+    source, target = (state_code(states, end, place) for end in ends)
+    return source, target

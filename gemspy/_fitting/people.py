@@ -13,9 +13,18 @@ from gemspy._basics.inputs import Label
 from gemspy._estimators.risk_sets import RiskIntervals
 from gemspy._fitting.design import RegressionDesign, check_terms
 from gemspy._fitting.formula import Formula
+from gemspy._fitting.growing import growing_covariates
 from gemspy._fitting.transition_data import BackgroundHazard
 from gemspy._histories.parts import concatenate_parts
 from gemspy._histories.table import HistoryTable
+from gemspy._laws.age_units import (
+    age_scale_of,
+    birth_on_clock_of,
+    check_life_tables,
+    in_unit_of_time,
+    life_tables_in,
+    warn_of_ages_in_years,
+)
 from gemspy._laws.base import Law
 from gemspy._laws.lifetable import MAX_AGE
 from gemspy._people.block import Baseline
@@ -56,6 +65,7 @@ class PeopleInFit:
         self.stays = concatenate_parts(list(table.parts))
         self.baseline = table.baseline
         self._ids = table.ids
+        self._unit = table.outline.unit
         periods = self.stays.periods
         self._time_varying: list[Label] = [] if periods is None else list(periods.values)
         self.columns: list[Label] = [*self.baseline, *self._time_varying]
@@ -154,7 +164,8 @@ class PeopleInFit:
 
     def check_ages(self, spells: RiskIntervals, name: str) -> None:
         """Warn if, on the age clock, times in days or months seem to be added to ages in years."""
-        oldest_at_entry = self.baseline[self.baseline_column("age", name)].max()
+        ages = self.baseline[self.baseline_column("age", name)]
+        oldest_at_entry = ages.max()
         oldest = spells.until.max()
         if _ADULT_AGE <= oldest_at_entry < MAX_AGE < oldest:
             warn(
@@ -163,6 +174,8 @@ class PeopleInFit:
                 'ages: divide them, or read dates with unit="years".',
                 suggestions=[{"unit": "years"}],
             )
+        else:
+            warn_of_ages_in_years(self._unit, ages.to_numpy(), f"transition {name!r}")
 
     def background(
         self, law: Law, spells: RiskIntervals, state: int, name: str
@@ -171,10 +184,15 @@ class PeopleInFit:
         place = f"the background of {name!r}"
         baseline = Baseline(self.rows.baseline)
         start = self.rows.start
-        birth = detached_people(spells.person, place, baseline=baseline, start=start).birth()
-        exit_ages = RiskIntervals.of(self.rows, state, "age").until
+        law = in_unit_of_time(law, self._unit, {})
+        ages = self.baseline[self.baseline_column("age", place)].to_numpy()
+        check_life_tables(life_tables_in(law), self._unit, ages, place)
+        birth = birth_on_clock_of(
+            law, detached_people(spells.person, place, baseline=baseline, start=start)
+        )
+        exit_ages = RiskIntervals.of(self.rows, state, "forward").until - birth
         oldest = exit_ages.max()
-        if oldest > max(MAX_AGE, 2 * law.breaks().max(initial=0)):
+        if oldest > max(MAX_AGE * age_scale_of(law), 2 * law.breaks().max(initial=0)):
             raise GemspyError(
                 f"In {place}, somebody reaches the age of {oldest:,.0f}. The times must be in the "
                 'unit of the ages: divide them, or read dates with unit="years".',
@@ -182,6 +200,14 @@ class PeopleInFit:
             )
         people = detached_people(spells.person, place, baseline=baseline, start=start, origin=birth)
         return BackgroundHazard(law=law, people=people, age_offset=exit_ages - spells.until)
+
+    def growing_covariates(self) -> tuple[str, ...]:
+        """The covariates in use that grow with time within a person, as current age does."""
+        periods = self.stays.periods
+        if periods is None:
+            return ()
+        in_use = [name for name in self._time_varying if name in self._covariates]
+        return growing_covariates(periods.person, periods.values[in_use])
 
     def columns_read_by(self, life_table: Law) -> list[Label]:
         """The baseline columns that a life table reads, found by evaluating it for one person."""

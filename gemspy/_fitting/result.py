@@ -14,6 +14,7 @@ from gemspy._api.model import Model
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, one_of, whole_number
 from gemspy._basics.entry import entry_point
+from gemspy._basics.fronts import unwrap
 from gemspy._model.uncertainty import SCALES
 from gemspy._plots.fits import plot_ratios
 from gemspy._plots.style import GivenAxes
@@ -127,7 +128,11 @@ class Fit(Displayed):
             f"Fit to {people(self._data.size)}; log-likelihood {self.log_likelihood:,.1f}, AIC "
             f"{self.aic:,.1f}"
         )
-        return [title, self.transitions, self.estimates.drop(columns="aic", errors="ignore")]
+        items: list[str | pd.DataFrame] = [title]
+        model = unwrap(self.model)
+        if model.initial_state != model.states[0]:
+            items.append(f"Its model starts everybody in {model.initial_state}.")
+        return [*items, self.transitions, self.estimates.drop(columns="aic", errors="ignore")]
 
     def synthesize(self, n: int | None = None, *, seed: int | None = None) -> Histories:
         """A synthetic cohort like the data, simulated at the estimates. It is not anonymous.

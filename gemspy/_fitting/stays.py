@@ -49,6 +49,8 @@ class FittedStays:
     #: The rows at risk of each transition, in the order of the model's transitions.
     transitions: Sequence[TransitionData]
     unit: str | None
+    #: The covariates of the model that grew with time, as current age does.
+    growing: tuple[str, ...]
 
     @property
     def size(self) -> int:
@@ -87,7 +89,7 @@ class FittedStays:
                 to=float(real.exit.max()),
                 seed=seed,
                 baseline=baseline,
-                initial_state=real.initial[donors] + 1,
+                initial_state=np.array(model.states, object)[real.initial[donors]],
                 start=start,
                 elapsed=pick(real.elapsed, donors),
             )

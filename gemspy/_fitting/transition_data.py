@@ -21,6 +21,7 @@ class BackgroundHazard:
     Its methods take rows of a `TransitionData`, and times on that transition's clock.
     """
 
+    #: The life table, in the unit of the data's times.
     law: Law
     #: The person of each row.
     people: Subset

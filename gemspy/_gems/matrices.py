@@ -13,7 +13,7 @@ from gemspy._basics.checks import GemspyError
 from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import State
-from gemspy._basics.states import state_names
+from gemspy._basics.states import gems_states
 from gemspy._gems.matrix_values import CovarianceMatrix, GemsMatrix, HazardMatrix, ParameterMatrix
 from gemspy._gems.state_table import StateTable
 from gemspy._results.display import Displayed
@@ -134,7 +134,7 @@ def generateHazardMatrix(statesNumber: int | Iterable[str]) -> TransitionStructu
     >>> hazards.states
     ['State 1', 'State 2', 'State 3']
     """
-    return TransitionStructure(HazardMatrix(states=state_names(statesNumber), cells={}))
+    return TransitionStructure(HazardMatrix(states=gems_states(statesNumber), cells={}))
 
 
 @entry_point

@@ -13,7 +13,7 @@ from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.entry import entry_point
 from gemspy._basics.inputs import State
-from gemspy._basics.states import state_code, state_codes, state_names
+from gemspy._basics.states import gems_states, state_code, state_codes
 from gemspy._results.display import Displayed
 from gemspy._workers.memory import require_memory
 
@@ -90,7 +90,7 @@ def auxcounter(statesNumber: int) -> StateTable:
     >>> gp.auxcounter(4)[2, 4]
     5
     """
-    states = state_names(statesNumber)
+    states = gems_states(statesNumber)
     n_states = len(states)
     # The table, the indices of its upper triangle, and a copy: 8 bytes a cell for each.
     require_memory(24 * n_states**2, f"A table of {n_states:,} states", "Use fewer.")

@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike
 from gemspy._basics.arrays import Array, Codes, Mask, Times
 from gemspy._basics.checks import GemspyError, Suggestion, is_number, listed, plain
 from gemspy._basics.inputs import Label, State
-from gemspy._basics.states import CODE, NONE, several, state_code, state_names
+from gemspy._basics.states import CODE, NONE, several, state_code, state_names, with_codes
 from gemspy._histories.rows import CHUNK, Rows
 from gemspy._histories.spellings import count_codes, state_spellings
 
@@ -116,7 +116,7 @@ def code_states(
             states = cast("list[str]", list(dict.fromkeys([*sources, *sorted(targets, key=str)])))
     names = state_names(cast("int | Iterable[str]", states))
     return CodedStates(
-        names=names,
+        names=with_codes(names, name_of_code) if name_of_code else names,
         state=_positions(table["state"], source_rows, sources, names, name_of_code),
         target=_positions(table["next"], target_rows, targets, names, name_of_code),
         n_unordered=n_unordered,

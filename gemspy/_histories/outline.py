@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from gemspy._basics.arrays import Mask, Value
 from gemspy._basics.checks import GemspyError
+from gemspy._basics.states import NONE
 from gemspy._basics.times import Stage
 from gemspy._model.counting import CycleTiming
 from gemspy._model.definition import Definition
@@ -102,13 +103,20 @@ class Outline:
 
     def can_move(self, source: int, target: int) -> bool:
         """Whether a move between two states is listed, or some action might make it."""
+        return target in self.successors()[source]
+
+    def successors(self) -> list[list[int]]:
+        """For each state, those to which a move is listed, or to which some action might lead."""
         # A cycle lists its moves, while any other action may send people anywhere.
         unrestricted = {
             timer
             for timer in self.hidden_timers - self.enrolling
             if not self.chain or self.events[timer] != "cycle"
         }
-        return any(
-            route_source == source and (route_target == target or timer in unrestricted)
-            for route_source, route_target, timer in self.routes
-        )
+        targets: list[set[int]] = [set() for _ in self.states]
+        for source, target, timer in self.routes:
+            if timer in unrestricted:
+                targets[source].update(range(len(self.states)))
+            elif target != NONE:
+                targets[source].add(target)
+        return [sorted(own) for own in targets]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import TypeAlias
 
@@ -21,6 +22,7 @@ from gemspy._basics.checks import (
 )
 from gemspy._basics.entry import entry_point
 from gemspy._basics.inputs import Label, Numbers, Table
+from gemspy._files.dates import DAYS
 from gemspy._files.read import is_file
 from gemspy._laws.base import Family
 from gemspy._laws.mortality import AgeSpecificMortality
@@ -32,6 +34,8 @@ from gemspy._people.subset import Subset
 
 #: Nobody reaches this age in years, and no life table goes past it.
 MAX_AGE = 135
+#: A table that ends before this age in years does not cover a whole life.
+_OLD_AGE = 60
 #: From so many people on, an age that they share is looked up once in each table.
 _MANY_PEOPLE = 100
 #: One sequence of figures by age, or one for each group.
@@ -64,6 +68,10 @@ class LifeTable(Timing):
     select : dict, optional
         Chooses one of several tables, as ``{"year": 2019}`` does. A key is the header of any
         column, or ``"year"``, ``"sex"``, ``"country"``, ``"sheet"``, ``"column"`` or ``"measure"``.
+    unit : {"years", "months", "weeks", "days", "hours"}, optional
+        The unit of the table's ages and rates, and of people's ``age`` in the baseline. A model or
+        a fit whose time is in another of these converts them. By default, a table that covers a
+        whole human life is taken to be in years.
 
     Examples
     --------
@@ -87,7 +95,10 @@ class LifeTable(Timing):
         within: str = "constant",
         per: float | None = None,
         select: Mapping[str, object] | None = None,
+        unit: str | None = None,
     ) -> None:
+        if unit is not None:
+            one_of("unit", unit, list(DAYS))
         uniform_deaths = one_of("within", within, ["constant", "uniform"]) == "uniform"
         _check_options(by, per, select)
         given = {"rates": rates, "probabilities": probabilities, "survivors": survivors}
@@ -111,7 +122,7 @@ class LifeTable(Timing):
             raise GemspyError(
                 "LifeTable takes a table, or ages and one of rates, probabilities and survivors."
             )
-        super().__init__(LifeTableLaw(groups, by, uniform_deaths, selection))
+        super().__init__(LifeTableLaw(groups, by, uniform_deaths, selection, unit))
 
 
 def _check_options(by: object, per: object, select: object) -> None:
@@ -143,11 +154,15 @@ class LifeTableLaw(Family[Index | None, str]):
         Whether deaths are spread evenly over each interval, in place of a constant hazard.
     selection
         Words that say which of a file's tables was read.
+    unit
+        The unit of the ages, if the user gave it.
     """
 
     smooth = True
     #: What was read, in words. It is printed, but is no part of the law's identity.
     _provenance: Sequence[str] = ()
+    #: How many units of the law's clock make one unit of the ages in the baseline.
+    age_scale = 1.0
 
     def __init__(
         self,
@@ -155,8 +170,10 @@ class LifeTableLaw(Family[Index | None, str]):
         by: str,
         uniform_deaths: bool,
         selection: Sequence[str],
+        unit: str | None = None,
     ) -> None:
         super().__init__()
+        self.given_unit = unit
         self._by = by
         self.tables: dict[Label, AgeSpecificMortality] = {}
         for key, schedule in groups.items():
@@ -166,6 +183,10 @@ class LifeTableLaw(Family[Index | None, str]):
                 rows = "" if key is None else f" See the rows for {by} {key!r}."
                 raise GemspyError(f"{error}{rows}", suggestions=error.suggestions) from None
         self._provenance = _provenance(groups, selection)
+        #: The unit of the ages, as given or inferred; None if it is unknown.
+        self.unit = unit
+        if unit is None and all(map(_spans_a_life_in_years, self.tables.values())):
+            self.unit = "years"
         for key, table in self.tables.items():
             if groups[key].open and table.is_cut_short():
                 last_age = table.ages[-1]
@@ -179,6 +200,18 @@ class LifeTableLaw(Family[Index | None, str]):
     def __repr__(self) -> str:
         return f"{self.name}({', '.join([*self._details(), *self._provenance])})"
 
+    def in_unit(self, unit: str) -> LifeTableLaw:
+        """The same mortality on a clock that runs in another unit, if the table's own is known."""
+        if self.unit in (None, unit):
+            return self
+        factor = DAYS[str(self.unit)] / DAYS[unit]
+        converted = copy.copy(self)
+        converted.tables = {key: table.rescaled(factor) for key, table in self.tables.items()}
+        converted.age_scale = self.age_scale * factor
+        converted.unit = unit
+        converted._provenance = [*self._provenance, f"converted from {self.unit} to {unit}"]  # noqa: SLF001
+        return converted
+
     def _details(self) -> list[str]:
         ages = self.breaks()
         details = [f"ages {ages[0]:g} to {ages[-1]:g}"]
@@ -191,7 +224,7 @@ class LifeTableLaw(Family[Index | None, str]):
             (key, table.increments.tobytes(), table.is_uniform.tobytes())
             for key, table in self.tables.items()
         )
-        return super().identity(), tables
+        return super().identity(), tables, self.unit
 
     def breaks(self) -> Times:
         return np.unique(np.concatenate([table.ages for table in self.tables.values()]))
@@ -270,6 +303,20 @@ class LifeTableLaw(Family[Index | None, str]):
 
     def inverse(self, total: Array, group: Index | None, place: str) -> Array:
         return self._in_own_table(AgeSpecificMortality.inverse, total, group, place)
+
+
+def _spans_a_life_in_years(table: AgeSpecificMortality) -> bool:
+    """Whether a table ends at an old age in years, with the steep rise in mortality of old age.
+
+    A table of children, by month of age, may end at the same number but does not rise so.
+    """
+    last_age = table.ages[-1]
+    if not _OLD_AGE <= last_age <= MAX_AGE:
+        return False
+    middle_age = max(table.ages[0], last_age / 2)
+    with np.errstate(all="ignore"):
+        in_middle, at_end = table.hazard(np.array([middle_age, last_age]), "LifeTable")
+    return bool(at_end > 2 * in_middle)
 
 
 def _provenance(groups: Mapping[Label, MortalitySchedule], selection: Sequence[str]) -> list[str]:

@@ -5,6 +5,9 @@ the hazard is constant, or deaths are uniformly distributed, so that survival fa
 line. An interval of certain death always has uniform deaths.
 """
 
+import copy
+from typing import Self
+
 import numpy as np
 
 from gemspy._basics.arrays import Array, Index, count_below
@@ -63,6 +66,13 @@ class AgeSpecificMortality:
         self.widths = np.append(self.widths, self.widths[-1])
         self.increments = np.append(self.increments, self.increments[-1])
         self.is_uniform = np.append(self.is_uniform, False)
+
+    def rescaled(self, factor: float) -> Self:
+        """The same table, with ages in a unit of which `factor` make one of its own."""
+        table = copy.copy(self)
+        table.ages = self.ages * factor
+        table.widths = self.widths * factor
+        return table
 
     def is_cut_short(self) -> bool:
         """Whether more than a few people reach a last interval of certain death."""

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gemspy._basics.arrays import Value
 from gemspy._basics.checks import GemspyError, plain, unknown
-from gemspy._basics.states import CODE, NONE, state_code
+from gemspy._basics.states import CODE, NONE, positions, state_code
 from gemspy._basics.times import Stage
 from gemspy._functions.batch import Batch
 from gemspy._functions.callee import Entries
@@ -100,7 +100,7 @@ class ParametricMoves(BuiltinAction):
 
     def sources(self) -> list[int]:
         """The states that it can move people out of, numbered from 1."""
-        return sorted({source + 1 for source, _ in self.moves or ()})
+        return positions(sorted({source for source, _ in self.moves or ()}))
 
 
 class MoveByState(BuiltinAction):

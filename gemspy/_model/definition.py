@@ -55,14 +55,14 @@ class Definition:
         uncertain = {name for source in self.uncertainty for name in source.names}
         #: For each parameter, the changes that interventions make to it person by person.
         self.switches = switches_of(self.interventions, uncertain)
-        self.timers = self._build_timers(given.timers)
+        if not (given.unit is None or (isinstance(given.unit, str) and given.unit.strip())):
+            raise GemspyError(f'unit must be a word such as "years"; got {given.unit!r:.50}.')
+        self.timers = self._build_timers(given.timers, given.unit)
         check_timers(self.timers, self.parameters, self.variables)
         self.graph = Graph(len(self.states), self.timers)
         self.initial_state = _checked_initial_state(given.initial_state, self.states)
         self.elapsed = given.elapsed
         self.charges = given.charges
-        if not (given.unit is None or (isinstance(given.unit, str) and given.unit.strip())):
-            raise GemspyError(f'unit must be a word such as "years"; got {given.unit!r:.50}.')
         self.order = one_of("order", given.order, ["listed", "random"])
         self.rewards = checked_rewards(
             given.rewards, self.states, self.timers, self.parameters, self.variables
@@ -80,7 +80,9 @@ class Definition:
             rewards=self.rewards,
         )
 
-    def _build_timers(self, given: Iterable[Transition | Event]) -> tuple[Timer, ...]:
+    def _build_timers(
+        self, given: Iterable[Transition | Event], unit: str | None
+    ) -> tuple[Timer, ...]:
         """The model's own timers, and the events at which its interventions start and stop."""
         # Those events are active in whichever states can be left, so they are made anew.
         own = [
@@ -92,11 +94,11 @@ class Definition:
             name: [switch.flag for switch in switches] for name, switches in self.switches.items()
         }
         flags["bl"] = [one.enrol.flag for one in self.interventions if one.enrol.forced]
-        timers = build_timers(own, self.states, self.parameters, flags)
+        timers = build_timers(own, self.states, self.parameters, flags, unit)
         events = start_and_stop_events(self.interventions, timers)
         if not events:
             return timers
-        return build_timers(own + events, self.states, self.parameters, flags)
+        return build_timers(own + events, self.states, self.parameters, flags, unit)
 
     @property
     def first_values(self) -> dict[str, Given]:
@@ -150,7 +152,7 @@ class Definition:
         """
         for name, value in changes.items():
             if name not in self.parameters:
-                raise unknown("parameter", name, self.parameters)
+                raise unknown_parameter(name, self)
             shape = as_numbers(f"The parameter {name!r}", value).shape
             if shape != np.shape(self.parameters[name]):
                 raise GemspyError(
@@ -205,6 +207,13 @@ class Definition:
             if timer.action:
                 tests |= timer.action.expectations()
         return tests
+
+
+def unknown_parameter(name: str, model: Definition, place: str = "") -> GemspyError:
+    """The error for a change to a parameter that a model does not have."""
+    error = unknown("parameter", name, model.parameters, place)
+    advice = "To add a parameter, use model.extend(parameters=…)."
+    return GemspyError(f"{error} {advice}", suggestions=error.suggestions)
 
 
 def _checked_initial_state(

@@ -8,6 +8,7 @@ import pandas as pd
 
 from gemspy._basics.states import NONE
 from gemspy._model.definition import Definition
+from gemspy._model.shares import Shares
 from gemspy._model.timers import Timer
 from gemspy._results.display import as_text
 
@@ -25,6 +26,7 @@ def describe(model: Definition) -> list[str | pd.DataFrame]:
         for name, absorbing in zip(model.states, model.graph.absorbing, strict=True)
     ]
     items: list[str | pd.DataFrame] = [f"Model with states {', '.join(names)}"]
+    items.append(where_people_start(model))
     if model.unit:
         items.append(f"Time is in {model.unit}.")
     if model.timers:
@@ -32,6 +34,22 @@ def describe(model: Definition) -> list[str | pd.DataFrame]:
     if model.parameters:
         items.append(f"Parameters: {_assignments(model.parameters)}")
     return [*items, *notes(model)]
+
+
+def where_people_start(model: Definition) -> str:
+    """A sentence that gives the model's default first state, and any time already spent in it."""
+    first = model.initial_state
+    if isinstance(first, str):
+        sentence = f"People start in {first}"
+    elif isinstance(first, Shares):
+        sentence = f"People start in {first!r}"
+    else:
+        sentence = "People start in the state that a function gives"
+    if callable(model.elapsed):
+        sentence += ", after a time there that a function gives"
+    elif np.any(model.elapsed):
+        sentence += f", after a time of {brief(model.elapsed)} there"
+    return f"{sentence}."
 
 
 def printed(model: Definition) -> str:

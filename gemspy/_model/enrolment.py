@@ -13,6 +13,7 @@ from functools import partial
 import numpy as np
 
 from gemspy._basics.arrays import Index, Mask, Value, pick, spread
+from gemspy._basics.states import positions
 from gemspy._basics.times import Stage, earliest
 from gemspy._functions.arguments import PROBABILITY, Argument, Given
 from gemspy._functions.function import Function, Share, column_of
@@ -199,7 +200,7 @@ def start_and_stop_events(
 
     At one time those that stop come first, so that one treatment can follow another.
     """
-    non_absorbing = sorted({source + 1 for timer in timers for source in timer.sources})
+    non_absorbing = positions(sorted({source for timer in timers for source in timer.sources}))
     if not non_absorbing:
         return []
 

@@ -31,7 +31,7 @@ from gemspy._functions.batch import Batch
 from gemspy._functions.function import Function, Piece, Routine
 from gemspy._laws.composite import ratio_argument, with_ratio
 from gemspy._laws.parametric import Exponential
-from gemspy._model.definition import Definition
+from gemspy._model.definition import Definition, unknown_parameter
 from gemspy._model.enrolment import Enrol, Intervention
 from gemspy._model.timers import Event, Timer, Transition, conditions_of, law_of, reads_clock
 from gemspy._people.block import ParameterChange
@@ -265,7 +265,7 @@ def _parameter_switches(
     for name, value in given.items():
         for key in (name, value):
             if isinstance(key, str) and key not in model.parameters:
-                raise unknown("parameter", key, model.parameters, "intervene")
+                raise unknown_parameter(key, model, "intervene")
         # A trial with the value in place refuses one of the wrong shape, or outside a law's domain.
         numbers = model.parameters[value] if isinstance(value, str) else value
         model.with_uncertainty(None).with_parameters({name: numbers})

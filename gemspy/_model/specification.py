@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from gemspy._basics.inputs import Numbers, State, UserFunction
+from gemspy._basics.states import FIRST_STATE
 from gemspy._functions.arguments import Given
 from gemspy._model.enrolment import Intervention
 from gemspy._model.population import Population
@@ -23,7 +24,7 @@ class Specification:
     uncertainty: GivenUncertainty | None = None
     variables: Mapping[str, Given] | None = None
     baseline: Mapping[str, object] | Population | None = None
-    initial_state: State | Shares | UserFunction = 1
+    initial_state: State | Shares | UserFunction = FIRST_STATE
     elapsed: float | UserFunction = 0.0
     rewards: Mapping[str, Rewards] | None = None
     order: str = "listed"
@@ -33,3 +34,5 @@ class Specification:
     #: Objects that higher layers keep with the model. `Definition.attached` finds one by its type.
     attached: tuple[object, ...] = ()
     unit: str | None = None
+    #: The variables that grew with time in the data to which the model was fitted.
+    growing: tuple[str, ...] = ()

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 
-from gemspy._basics.arrays import Value
+from gemspy._basics.arrays import Array, Value
 from gemspy._basics.checks import GemspyError, one_of
 from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap
@@ -18,10 +18,12 @@ from gemspy._basics.states import NONE, several, state_code
 from gemspy._basics.times import Stage
 from gemspy._functions.arguments import REAL, Argument, Given
 from gemspy._functions.function import arguments_of
+from gemspy._laws.age_units import birth_on_clock_of, in_unit_of_time
 from gemspy._laws.base import Law
 from gemspy._laws.composite import GivenTiming, as_timing, ratio_argument, with_ratio
 from gemspy._model.actions import Action, MoveByState
 from gemspy._people.block import CLOCK_INPUTS
+from gemspy._people.subset import Subset
 
 CLOCKS = ("reset", "forward", "age")
 
@@ -186,6 +188,10 @@ class Timer:
         """Whether each firing is a move, and so a row of the stays."""
         return isinstance(self.action, MoveByState) or (self.action is None and self.target != NONE)
 
+    def birth(self, people: Subset) -> Array:
+        """The time at which this timer's age clock showed 0 for each of some people."""
+        return birth_on_clock_of(self.law, people)
+
     def law_arguments(self) -> list[Argument]:
         """The arguments of its law, and of any law that this one wraps."""
         return [argument for law in self.law.layers() for argument in law.arguments.values()]
@@ -224,11 +230,12 @@ def build_timers(
     states: Sequence[str],
     parameters: Mapping[str, Value],
     flags: Mapping[str, Sequence[str | None]],
+    unit: str | None,
 ) -> tuple[Timer, ...]:
     """Check transitions and events against a model's states, and name and rank them.
 
     `flags` gives, for each name that a function may ask for, the flags of the interventions that
-    can change its value.
+    can change its value. Life tables on the age clock are converted to the model's `unit` of time.
     """
     timers: dict[str, Timer] = {}
     for described in sorted(given, key=stage_of):
@@ -246,6 +253,8 @@ def build_timers(
             )
         place = _place(described, name, route)
         law = _checked_law(described, parameters, place)
+        if described.clock == "age":
+            law = in_unit_of_time(law, unit, parameters)
         action = described.action
         if action is not None and not isinstance(action, Action):
             action = Action(action, "action")

@@ -1,7 +1,8 @@
 """Distributions of a model's parameters, for probabilistic sensitivity analysis.
 
 Each public class wraps a `ParameterDistribution`, which does the drawing. Draws come from keyed
-uniform numbers, so that scenarios with the same seed get the same ones.
+uniform numbers, so that scenarios with the same seed get the same ones, unless a comparison has put
+them on separate streams.
 """
 
 from __future__ import annotations
@@ -9,7 +10,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from operator import itemgetter
-from typing import TypeAlias
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -41,6 +42,20 @@ _ZERO_EIGENVALUE = 1e-12
 #: What is allowed, on the correlation scale, for a covariance matrix copied with few digits.
 _SYMMETRY_TOLERANCE = 1e-6
 _NEGATIVE_EIGENVALUE_TOLERANCE = 1e-8
+#: The quantiles by which two distributions of one parameter are told apart.
+_TELLING_QUANTILES = (0.01, 0.25, 0.5, 0.75, 0.99)
+
+
+class Evidence(NamedTuple):
+    """What a parameter's uncertainty rests on. Scenarios in which it is equal share their draws."""
+
+    kind: str
+    figures: tuple[float, ...]
+
+    @classmethod
+    def of(cls, kind: str, figures: Numbers) -> Self:
+        """The evidence with these figures, cut to nine digits so that rounding does not matter."""
+        return cls(kind, tuple(float(f"{figure:.9g}") for figure in np.ravel(figures)))
 
 
 @entry_point
@@ -74,6 +89,8 @@ class ParameterDistribution:
     names: tuple[str, ...]
     #: What error messages call it.
     _title = "The uncertainty"
+    #: The parameters that are drawn from another stream of random numbers than the usual one, 0.
+    streams: Mapping[str, int] = {}
 
     def _set_names(self, names: OneOrMore[str]) -> None:
         self.names = several(names)
@@ -119,9 +136,26 @@ class ParameterDistribution:
         """A cache key that is equal for distributions that give the same draws."""
         return self, tuple(np.asarray(parameters[name]).tobytes() for name in self.names)
 
+    def evidence(self, parameters: Mapping[str, Value]) -> dict[str, Evidence]:
+        """What each parameter's uncertainty rests on. One that is left out is always paired."""
+        return {}
+
+    def on_streams(self, streams: Mapping[str, int]) -> Self:
+        """The same distribution, with some parameters drawn from other random numbers."""
+        moved = copy.copy(self)
+        moved.streams = streams
+        return moved
+
+    def _label_of(self, name: str, entry: int) -> str:
+        """The label of the random numbers of one entry of a parameter."""
+        label = f"uncertainty\0{name}\0{entry}"
+        if name in self.streams:
+            label += f"\0{self.streams[name]}"
+        return label
+
     def _uniforms(self, keys: Keys, attempt: int, entry: int = 0) -> Array:
-        """A uniform number for each key, from an independent stream for each `entry`."""
-        return uniform(keys, f"uncertainty\0{self.names[0]}\0{entry}", attempt)
+        """A uniform number for each key, independent of those for another `entry`."""
+        return uniform(keys, self._label_of(self.names[0], entry), attempt)
 
     def _sizes(self, parameters: Mapping[str, Value]) -> list[int]:
         """The number of values in each parameter."""
@@ -200,7 +234,10 @@ class MultivariateNormal(Uncertainty):
 
 
 class JointNormal(ParameterDistribution):
-    """Draws for `MultivariateNormal`: normal on each parameter's scale, around its own value."""
+    """Draws for `MultivariateNormal`: normal on each parameter's scale, around its own value.
+
+    `fit` identifies the fit that the covariance comes from, if it is one of ours.
+    """
 
     _title = "MultivariateNormal"
 
@@ -210,8 +247,10 @@ class JointNormal(ParameterDistribution):
         covariance: Numbers,
         *,
         scale: str | Sequence[str] = "identity",
+        fit: Evidence | None = None,
     ) -> None:
         self._set_names(names)
+        self._fit = fit
         scales = [scale] * len(self.names) if isinstance(scale, str) else list(scale)
         if len(scales) != len(self.names):
             raise GemspyError(f"scale must be one word, or one for each of {listed(self.names)}.")
@@ -249,6 +288,16 @@ class JointNormal(ParameterDistribution):
         variances = self._unflattened(parameters, np.diag(self.covariance))
         return variances[name][..., 0] > 0
 
+    def evidence(self, parameters: Mapping[str, Value]) -> dict[str, Evidence]:
+        """The fit, or else each parameter's scale and variances. Its value does not count."""
+        if self._fit is not None:
+            return dict.fromkeys(self.names, self._fit)
+        variances = self._unflattened(parameters, np.diag(self.covariance))
+        return {
+            name: Evidence.of(f"normal on the {scale} scale", variances[name])
+            for name, scale in zip(self.names, self.scales, strict=True)
+        }
+
     def correlated_with(self, parameters: Mapping[str, Value], names: Collection[str]) -> list[str]:
         """The other parameters whose regression on the named ones has an R² above a half."""
         name_of_row = np.repeat(self.names, self._sizes(parameters))
@@ -276,15 +325,20 @@ class JointNormal(ParameterDistribution):
             return None
         kept_rows = np.repeat([name in scales for name in self.names], self._sizes(parameters))
         covariance = self.covariance[np.ix_(kept_rows, kept_rows)]
-        return MultivariateNormal(list(scales), covariance, scale=list(scales.values()))
+        normal = JointNormal(list(scales), covariance, scale=list(scales.values()), fit=self._fit)
+        return wrap(MultivariateNormal, normal)
 
     def draw(self, parameters: Mapping[str, Value], keys: Keys, attempt: int) -> dict[str, Array]:
         """The model's values with correlated normal noise added on their scales."""
         noise = np.zeros((len(self._root), len(keys)))
         # Keyed by each parameter's own name, so that scenarios pair whatever else they list.
-        labels = [f"{name}\0{k}" for name in self.names for k in range(np.size(parameters[name]))]
+        labels = [
+            self._label_of(name, entry)
+            for name in self.names
+            for entry in range(np.size(parameters[name]))
+        ]
         for entry in np.flatnonzero(self._root.any(axis=0)):
-            normal = special.ndtri(uniform(keys, f"uncertainty\0{labels[entry]}", attempt))
+            normal = special.ndtri(uniform(keys, labels[entry], attempt))
             noise += self._root[:, entry, None] * normal
         drawn = self._unflattened(parameters, noise)
         for name, scale in zip(self.names, self.scales, strict=True):
@@ -396,6 +450,10 @@ class DirichletDistribution(ParameterDistribution):
     def check(self, parameters: Mapping[str, Value]) -> None:
         """Refuse parameters that do not hold one value for each concentration."""
         self._check_size(parameters, len(self._alpha), "concentration")
+
+    def evidence(self, parameters: Mapping[str, Value]) -> dict[str, Evidence]:
+        """The concentration, for every share."""
+        return dict.fromkeys(self.names, Evidence.of("Dirichlet", self._alpha))
 
     def without(self, names: set[str]) -> None:
         """Refuse new values for only some of the shares. With all, no uncertainty remains."""
@@ -583,8 +641,15 @@ class UnivariateDistribution(ParameterDistribution):
         return f"{self.names[0]} ~ {describe_distribution(self._distribution)}"
 
     def identity(self, parameters: Mapping[str, Value]) -> Hashable:
-        """A cache key that is equal for the same name, distribution and shape of parameter."""
-        return self.names, identity_of(self._distribution), np.shape(parameters[self.names[0]])
+        """A cache key that is equal for the same name, stream, distribution and shape."""
+        name = self.names[0]
+        shape = np.shape(parameters[name])
+        return name, self.streams.get(name), identity_of(self._distribution), shape
+
+    def evidence(self, parameters: Mapping[str, Value]) -> dict[str, Evidence]:
+        """Some quantiles, so that a distribution which is written out twice counts as one."""
+        quantiles = np.array([self._distribution.ppf(level) for level in _TELLING_QUANTILES])
+        return {self.names[0]: Evidence.of("quantiles", quantiles)}
 
     def centre(self) -> dict[str, Value]:
         """The distribution's mean, or its median if the mean is not finite."""

@@ -122,11 +122,12 @@ def _model_of_moves(histories: HistoryTable) -> Definition:
     outline = histories.outline
     moves = {(source, target) for source, target, _ in outline.routes if target != NONE}
     moves.update(histories.moves())
-    # State codes count from 0, and the states of a Transition from 1.
+    states = outline.states
     transitions = [
-        Transition(source + 1, target + 1, Exponential(1)) for source, target in sorted(moves)
+        Transition(states[source], states[target], Exponential(1))
+        for source, target in sorted(moves)
     ]
-    return Definition(Specification(states=outline.states, timers=transitions))
+    return Definition(Specification(states=states, timers=transitions))
 
 
 def _timers_and_notes(histories: HistoryTable) -> tuple[pd.DataFrame, list[str]]:

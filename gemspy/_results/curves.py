@@ -12,6 +12,8 @@ from gemspy._results.estimates import Estimates
 #: The two kinds of curve, as their titles: being in a state, and having been in it.
 OCCUPANCY = "Transition probabilities"
 INCIDENCE = "Cumulative incidence"
+#: The kind of curve that each method gives, by the method's name.
+CURVE_KINDS = {"transition_probabilities": OCCUPANCY, "cumulative_incidence": INCIDENCE}
 
 
 @dataclass(frozen=True)

@@ -44,6 +44,15 @@ class Grouping:
     @classmethod
     def across(cls, scenarios: Iterable[Sequence[str]], given: GivenGroups | None) -> "Grouping":
         """The grouping of all the states that occur in any of several models."""
+        scenarios = list(scenarios)
+        if all(states == scenarios[0] for states in scenarios):
+            return cls.of(scenarios[0], given)
+        for name, members in given.items() if isinstance(given, Mapping) else ():
+            if not all(isinstance(member, str) for member in several(members)):
+                raise GemspyError(
+                    f"The scenarios differ in their states, so a number in the group {name!r} "
+                    "could name two of them. Give the states' names."
+                )
         all_states = dict.fromkeys(state for states in scenarios for state in states)
         return cls.of(list(all_states), given)
 

@@ -12,6 +12,7 @@ from gemspy._engine.request import FirstStates, Request
 from gemspy._model.definition import Definition
 from gemspy._model.drawing import differences_hidden_by_draws
 from gemspy._model.rewards import Rewards
+from gemspy._scenarios.streams import with_separate_streams
 from gemspy._screening.screening import Screening
 
 #: The same first states under every scenario, or those of each.
@@ -21,7 +22,10 @@ _GivenOutcomes: TypeAlias = Mapping[str, Rewards | Mapping[str, Rewards]]
 
 
 def checked_models(models: object) -> dict[str, Model]:
-    """The model of each scenario. A `Screening` becomes the first model with that strategy."""
+    """The model of each scenario. A `Screening` becomes the first model with that strategy.
+
+    Parameters that have one name, but rest on different evidence, get independent draws.
+    """
     if not isinstance(models, Mapping) or len(models) < 2:
         raise GemspyError("models must be a dict from two or more names to their models.")
     checked: dict[str, Model] = {}
@@ -35,6 +39,7 @@ def checked_models(models: object) -> dict[str, Model]:
     units = {model.unit for model in checked.values() if model.unit}
     if len(units) > 1:
         raise GemspyError(f"The scenarios must share a unit of time; got {listed(sorted(units))}.")
+    checked = with_separate_streams(checked)
     _warn_of_lost_differences(checked)
     return checked
 

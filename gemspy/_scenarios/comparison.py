@@ -29,7 +29,7 @@ from gemspy._model.discount import GivenDiscount
 from gemspy._model.population import GivenBaseline
 from gemspy._model.rewards import Rewards
 from gemspy._random.keys import choose_seed
-from gemspy._results.curves import INCIDENCE, OCCUPANCY
+from gemspy._results.curves import CURVE_KINDS, INCIDENCE, OCCUPANCY
 from gemspy._results.display import Displayed, people
 from gemspy._results.estimates import concat_with_keys
 from gemspy._results.grouping import GivenGroups, Grouping
@@ -40,11 +40,10 @@ from gemspy._scenarios.arguments import (
     rewards_by_scenario,
 )
 from gemspy._scenarios.differences import difference_estimator
+from gemspy._scenarios.streams import independence_notes
 from gemspy._screening.compared import ComparedScreening, compared_screening
 from gemspy._screening.screening import Screening
 from gemspy._workers.parallel import AnyExecutor
-
-_CURVE_KINDS = {"transition_probabilities": OCCUPANCY, "cumulative_incidence": INCIDENCE}
 
 
 @entry_point
@@ -66,7 +65,9 @@ def compare(
 ) -> Comparison:
     """Simulate the same people under each of several models.
 
-    Timers of the same name get the same random numbers, and uncertain parameters the same draws.
+    Timers of the same name get the same random numbers. An uncertain parameter gets the same draws
+    in the scenarios that take it from the same fit or give it the same distribution, and
+    independent draws otherwise.
 
     Parameters
     ----------
@@ -228,6 +229,7 @@ class Comparison(Displayed, Mapping[str, Cohort]):
         title = f"Comparison on {people(first.size)}, to {first.follow_up:g}, seed {self.seed}"
         return [
             title,
+            *independence_notes(table.plan.model for table in self._tables.values()),
             concat_with_keys({name: cohort.summary() for name, cohort in self.items()}, "scenario"),
         ]
 
@@ -329,7 +331,7 @@ class Comparison(Displayed, Mapping[str, Cohort]):
         >>> comparison.differences([5, 10])["same"].probabilities["ill"].tolist()
         [0.0, 0.0]
         """
-        kind = _CURVE_KINDS[one_of("of", of, list(_CURVE_KINDS))]
+        kind = CURVE_KINDS[one_of("of", of, list(CURVE_KINDS))]
         grouping = self._grouping(states)
         reference = self._tables[self.reference].outline
         others = list(self)[1:]

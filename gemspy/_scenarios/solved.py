@@ -8,7 +8,7 @@ from dataclasses import replace
 import pandas as pd
 
 from gemspy._api.model import Model
-from gemspy._basics.checks import GemspyError, as_times, is_number
+from gemspy._basics.checks import GemspyError, as_times, is_number, one_of
 from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Numbers
@@ -22,6 +22,7 @@ from gemspy._model.drawing import KnownDraws
 from gemspy._model.population import GivenBaseline
 from gemspy._model.rewards import Rewards
 from gemspy._random.keys import choose_seed
+from gemspy._results.curves import CURVE_KINDS
 from gemspy._results.display import Displayed
 from gemspy._results.grouping import GivenGroups, Grouping
 from gemspy._scenarios.arguments import (
@@ -30,6 +31,8 @@ from gemspy._scenarios.arguments import (
     requests_by_scenario,
     rewards_by_scenario,
 )
+from gemspy._scenarios.solved_differences import solved_differences
+from gemspy._scenarios.streams import independence_notes
 from gemspy._solver.analysis import SolvedAnalysis, occupancy_by_group
 from gemspy._solver.population import SolverPopulation, population_size
 from gemspy._solver.solution import Solution
@@ -59,7 +62,7 @@ def solve_comparison(
     to : float
         The horizon, which must be finite.
     draws, seed, baseline, elapsed, start, tolerance, progress : optional
-        As for `Model.solve`. All scenarios share the draws of a parameter.
+        As for `Model.solve`. Scenarios share draws as they do in `compare`.
     initial_state : optional
         As for `compare`: for all scenarios, or a dict by scenario.
 
@@ -154,7 +157,8 @@ class SolvedComparison(Displayed):
         if self._draws:
             title += f", with {self._draws:,} draws from seed {self.seed}"
             caption += ", at the given values"
-        return [title, caption, pd.DataFrame(shares).T.rename_axis("scenario")]
+        notes = independence_notes(people.model for people in self._populations.values())
+        return [title, *notes, caption, pd.DataFrame(shares).T.rename_axis("scenario")]
 
     def transition_probabilities(
         self, times: Numbers, *, states: GivenGroups | None = None
@@ -175,6 +179,42 @@ class SolvedComparison(Displayed):
         solutions = self._solutions(times, states)
         incidence = {name: solution.cumulative_incidence for name, solution in solutions.items()}
         return CurvesByGroup("scenario", incidence)
+
+    @restarts_on_route_change
+    def differences(
+        self,
+        times: Numbers,
+        of: str = "transition_probabilities",
+        *,
+        by: str | None = None,
+        states: GivenGroups | None = None,
+    ) -> CurvesByGroup:
+        """Each scenario's curves less the reference's. With draws, the band is of that difference.
+
+        Parameters
+        ----------
+        times, of, by, states
+            As for `Comparison.differences`.
+
+        Returns
+        -------
+        CurvesByGroup
+            For each scenario but the reference.
+
+        Examples
+        --------
+        >>> import gemspy as gp
+        >>> death = gp.Transition("alive", "dead", gp.Exponential("rate"))
+        >>> usual = gp.Model(["alive", "dead"], [death], parameters={"rate": 0.2})
+        >>> models = {"usual": usual, "treated": usual.with_parameters(rate=0.1)}
+        >>> gains = gp.solve_comparison(models, to=10).differences([5])
+        >>> gains["treated"].probabilities["alive"].round(4).tolist()
+        [0.2387]
+        """
+        kind = CURVE_KINDS[one_of("of", of, list(CURVE_KINDS))]
+        all_states = [people.model.states for people in self._populations.values()]
+        grouping = Grouping.across(all_states, states)
+        return solved_differences(self._populations, kind, as_times(times, self._to), by, grouping)
 
     def _solutions(self, times: Numbers, states: GivenGroups | None) -> dict[str, Solution]:
         """Solve each scenario at these times, with the states grouped alike in all."""

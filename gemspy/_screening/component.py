@@ -47,7 +47,7 @@ def with_screening(model: Definition, strategy: Strategy) -> Definition:
         raise GemspyError(
             f"Screening needs the variable names {listed(taken)}. Rename the model's."
         )
-    during = [state + 1 for state in disease.invited(model)]
+    during = [model.states[state] for state in disease.invited(model)]
     events = [
         Event(test.role, during, Appointment(variable), Visit(programme, test), clock="forward")
         for test, variable in zip(programme.tests, (NEXT_TEST, NEXT_CONFIRM), strict=False)

@@ -17,7 +17,7 @@ from gemspy._histories.outline import Outline
 from gemspy._model.discount import GivenDiscount
 from gemspy._model.rewards import Rewards
 from gemspy._results.curves import OCCUPANCY, TimeAxis
-from gemspy._results.estimates import Estimates
+from gemspy._results.estimates import Estimates, across_draws
 from gemspy._solver.curves import OccupancyQuestion
 from gemspy._solver.population import SolverPopulation
 from gemspy._solver.rewards import RewardQuestion
@@ -29,6 +29,14 @@ def exact_estimates(values: Array, people: SolverPopulation) -> Estimates:
     if people.model.uncertainty:
         interval += ", at the parameters' given values"
     return Estimates(estimate=values, se=0 * values, lower=values, upper=values, interval=interval)
+
+
+def solved_estimates(by_draw: Array, people: SolverPopulation) -> Estimates:
+    """Solved figures, whose last axis runs over the draws or has length 1, as estimates."""
+    if not people.draws:
+        return exact_estimates(by_draw[..., 0], people)
+    no_simulation_noise = 0 * by_draw[..., :1]
+    return across_draws(by_draw.mean(axis=-1), by_draw, no_simulation_noise)
 
 
 def plot_times(people: SolverPopulation, times: Times) -> tuple[Times, TimeAxis]:

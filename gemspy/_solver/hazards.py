@@ -275,7 +275,7 @@ class CaseHazards:
         """By case, when a timer's clock showed 0; None if that differs from stay to stay."""
         if timer.clock == "age":
             n_cases = self.cases.n_evaluated(frozenset(["age"]))
-            births = self._sample_stay(timer, 0, frozenset(), n_cases).birth()
+            births = timer.birth(self._sample_stay(timer, 0, frozenset(), n_cases))
             return births if np.ptp(births) else births[:1]
         if timer.clock == "forward":
             return np.zeros(1)

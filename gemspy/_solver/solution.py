@@ -6,7 +6,7 @@ from functools import cache, partial
 
 import pandas as pd
 
-from gemspy._basics.arrays import Array, Times
+from gemspy._basics.arrays import Times
 from gemspy._basics.checks import GemspyError, as_times
 from gemspy._basics.entry import entry_point
 from gemspy._basics.inputs import Numbers, OneOrMore, State
@@ -20,9 +20,9 @@ from gemspy._model.discount import GivenDiscount
 from gemspy._model.drawing import draws_frame
 from gemspy._model.rewards import Rewards
 from gemspy._results.curves import INCIDENCE, OCCUPANCY, TimeAxis
-from gemspy._results.estimates import Estimates, across_draws
+from gemspy._results.estimates import Estimates
 from gemspy._results.grouping import GivenGroups, Grouping
-from gemspy._solver.analysis import SolvedAnalysis, exact_estimates, plot_times
+from gemspy._solver.analysis import SolvedAnalysis, plot_times, solved_estimates
 from gemspy._solver.curves import OccupancyQuestion
 from gemspy._solver.population import SolverPopulation
 from gemspy._workers.memory import require_memory
@@ -166,12 +166,9 @@ def _solve_curves(
     totals = people.totals(question)
     people.check_condition_met(question.unpack(totals.values).weight)
 
-    def estimates(by_draw: Array) -> Estimates:
-        if not people.draws:
-            return exact_estimates(by_draw[..., 0], people)
-        no_simulation_noise = 0 * by_draw[..., :1]
-        return across_draws(by_draw.mean(axis=-1), by_draw, no_simulation_noise)
-
     occupancy, incidence, length_of_stay = question.means(totals.values[:, 0])
-    curves = {OCCUPANCY: estimates(occupancy), INCIDENCE: estimates(incidence)}
-    return curves, estimates(length_of_stay), totals.error
+    curves = {
+        OCCUPANCY: solved_estimates(occupancy, people),
+        INCIDENCE: solved_estimates(incidence, people),
+    }
+    return curves, solved_estimates(length_of_stay, people), totals.error

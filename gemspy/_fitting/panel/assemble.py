@@ -9,8 +9,10 @@ from scipy import special
 
 from gemspy._api.model import Model
 from gemspy._basics.arrays import Array, Mask, Value
-from gemspy._fitting.assemble import term_labels, variables_of
+from gemspy._basics.fronts import wrap
+from gemspy._fitting.assemble import first_state_of, term_labels, variables_of
 from gemspy._fitting.centring import may_overflow, warn_given_at_means
+from gemspy._fitting.growing import growing_covariates
 from gemspy._fitting.options import parameter_suffix
 from gemspy._fitting.panel.maximum import PanelMaximum
 from gemspy._fitting.panel.parameters import PanelParameters
@@ -21,8 +23,10 @@ from gemspy._fitting.panel.visits import PanelVisits
 from gemspy._fitting.result import wald_table
 from gemspy._laws.parametric import Exponential
 from gemspy._laws.piecewise import Piecewise
+from gemspy._model.definition import Definition
+from gemspy._model.specification import Specification
 from gemspy._model.timers import Transition
-from gemspy._model.uncertainty import MultivariateNormal
+from gemspy._model.uncertainty import Evidence, JointNormal, MultivariateNormal
 from gemspy._results.estimates import SAMPLING
 
 
@@ -65,7 +69,7 @@ def assemble_panel_fit(
         pd.Index(structure.move_names, name="transition"),
     )
     fitted = PanelFit(
-        model=_fitted_model(parameters, estimates, visits, unit),
+        model=_fitted_model(parameters, estimates, visits, unit, maximum.evaluation.log_likelihood),
         data=FittedVisits(structure, visits, misclassification),
         transitions=transitions,
         tables=tables,
@@ -158,6 +162,7 @@ def _fitted_model(
     estimates: _IntensityEstimates,
     visits: PanelVisits,
     unit: str | None,
+    log_likelihood: float,
 ) -> Model:
     """The Markov model with the fitted intensities, and their covariance as its uncertainty."""
     likelihood, cuts = parameters.likelihood, parameters.cuts
@@ -187,13 +192,18 @@ def _fitted_model(
         )
     covariance = estimates.covariance[np.ix_(estimates.free, estimates.free)]
     symmetric = (covariance + covariance.T) / 2
-    commonest_first_state = int(np.bincount(visits.seen[visits.is_first]).argmax())
-    return Model(
+    # A person's last row begins no interval, so its covariates were not used.
+    begins = ~visits.is_last
+    fit = Evidence.of("panel fit", [len(visits.time), visits.time.sum(), log_likelihood])
+    normal = JointNormal(list(scales), symmetric, scale=list(scales.values()), fit=fit)
+    specification = Specification(
         states=structure.states,
-        transitions=transitions,
+        timers=transitions,
         parameters=values,
-        uncertainty=[MultivariateNormal(list(scales), symmetric, scale=list(scales.values()))],
+        uncertainty=[wrap(MultivariateNormal, normal)],
         variables=variables_of(regressors.design for regressors in parameters.regressors),
-        initial_state=commonest_first_state + 1,
+        initial_state=first_state_of(structure.states, visits.seen[visits.is_first], visits.weight),
         unit=unit,
+        growing=growing_covariates(visits.person[begins], visits.covariates[begins]),
     )
+    return wrap(Model, Definition(specification))

@@ -45,7 +45,7 @@ def fit_panel(
     exact: OneOrMore[State] | None = (),
     misclassification: Pairs = (),
     cuts: Numbers | None = None,
-    censored: OneOrMore[Label] | None = None,
+    censored: OneOrMore[Label] | Mapping[Label, OneOrMore[State]] | None = None,
     missing: str = "refuse",
     origin: str | date | np.datetime64 | None = None,
     unit: str = DAYS_IF_DATES,
@@ -77,9 +77,10 @@ def fit_panel(
         The errors that can be made in seeing a state. The probability of each is estimated.
     cuts : sequence of float, optional
         The times, on the data's own scale, at which every rate may change.
-    censored : value or list, optional
+    censored : value, list or dict, optional
         What stands for "in some state that is not absorbing", such as 99. By default, a word such
-        as "censored" or "alive".
+        as "censored" or "alive". A dict gives the states that each code stands for, as in
+        ``{99: [1, 2]}``.
     missing : {"refuse", "drop"}, default "refuse"
         With ``"drop"``, those who lack a covariate are left out.
     origin, unit, dayfirst : optional
@@ -139,12 +140,13 @@ def fit_panel(
         events=None,
         transitions=None,
         follow_up=None,
-        censored=censored,
+        censored=list(censored) if isinstance(censored, Mapping) else censored,
         origin=origin,
         unit=unit,
         dayfirst=dayfirst,
     )
-    reader = PanelReader(given, transitions, exact, misclassification)
+    censoring_sets = censored if isinstance(censored, Mapping) else {}
+    reader = PanelReader(given, transitions, exact, misclassification, censoring_sets)
     structure = reader.structure
     formulas = _formulas_by_transition(formula, reader)
     covariates = [name for one in formulas.values() if one is not None for name in one.columns]

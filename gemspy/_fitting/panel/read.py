@@ -1,7 +1,7 @@
 """Reading a table of visits, or a simulated study, into checked and sorted rows."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,13 @@ from gemspy._basics.times import latest, merge_near_ties
 from gemspy._files.read import find_column
 from gemspy._fitting.formula import ENTRY
 from gemspy._fitting.panel.states import Pairs, PanelStates, as_code, split_pairs
-from gemspy._fitting.panel.structure import CENSORED, UNSEEN, PanelStructure, shows_one_of
+from gemspy._fitting.panel.structure import (
+    CENSORED,
+    UNSEEN,
+    PanelStructure,
+    code_of_set,
+    shows_one_of,
+)
 from gemspy._fitting.panel.visits import (
     PanelVisits,
     any_before,
@@ -83,8 +89,10 @@ class PanelReader:
         transitions: Pairs,
         exact: OneOrMore[State] | None,
         misclassification: Pairs,
+        censoring_sets: Mapping[Label, OneOrMore[State]],
     ) -> None:
         self._source = source
+        self._censoring_sets = censoring_sets
         self.rows = source.rows
         source.need("person")
         time_header = source.need("time")
@@ -141,12 +149,21 @@ class PanelReader:
         candidates = list(column.cat.categories) if ordered else labels
         state_labels = [label for label in candidates if not is_censored(label)]
         states = PanelStates(given, moves, state_labels, ordered=ordered)
+
+        def censored_code(label: Label) -> int:
+            for number, mark in enumerate(self._censoring_sets):
+                name = name_of_code.get(as_code(label), label)
+                if _means_censored(replace(source, censored=[mark]), label, name, ends):
+                    return code_of_set(number)
+            return CENSORED
+
         codes = []
         for number, label in enumerate(labels):
             try:
-                codes.append(
-                    CENSORED if is_censored(label) else states.code(label, f"the column {header!r}")
-                )
+                if is_censored(label):
+                    codes.append(censored_code(label))
+                else:
+                    codes.append(states.code(label, f"the column {header!r}"))
             except GemspyError as error:
                 self.rows.refuse(
                     label_of_row == number,
@@ -177,7 +194,15 @@ class PanelReader:
             moves=sorted(coded_moves),
             misclassifications=sorted(misclassifications),
             exact=is_exact,
+            censoring_sets=[self._states_of_mark(mark) for mark in self._censoring_sets],
         )
+
+    def _states_of_mark(self, mark: Label) -> list[int]:
+        """The states that one code in a dict ``censored=`` stands for."""
+        members: tuple[State, ...] = several(self._censoring_sets[mark])
+        if not members:
+            raise GemspyError(f"censored gives {mark!r} no states. List those that it stands for.")
+        return [self.states.code(state, "censored") for state in members]
 
     def _find_exact_column(self) -> _ExactColumn | None:
         """The column ``exact`` of a study, or msm's ``obstype``, if the table has either."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from gemspy._basics.checks import GemspyError, is_number, listed, matching, plain, unknown
 from gemspy._basics.inputs import Label, State
-from gemspy._basics.states import several, state_code, state_names
+from gemspy._basics.states import several, state_code, state_names, with_codes
 from gemspy._fitting.options import Move
 from gemspy._histories.coding import GivenStates
 
@@ -94,6 +94,8 @@ class PanelStates:
         if not self._name_of_code and 0 in end_codes + label_codes:
             # States are numbered from 1, unless a 0 shows that they are numbered from 0.
             self._name_of_code = dict(enumerate(self.names))
+        if self._name_of_code:
+            self.names = with_codes(self.names, self._name_of_code)
 
     def code(self, label: Label, place: str) -> int:
         """The position of a state. A number is the table's code, if that has codes of its own."""

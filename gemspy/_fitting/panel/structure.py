@@ -10,12 +10,17 @@ from gemspy._basics.states import NONE
 from gemspy._estimators.hazards import move_name
 from gemspy._fitting.options import Move
 
-# In place of a state's code, a row may have one of these two. They are negative, so as indices they
-# pick the last two entries of an array that has two more than there are states.
+# In place of a state's code, a row may have one of these. They are negative, so as indices they
+# pick the last columns of the emission matrix.
 #: The row does not show the state.
 UNSEEN = NONE
 #: The row says only that the state is not absorbing.
 CENSORED = -2
+
+
+def code_of_set(number: int) -> int:
+    """The code of a row that says only that the state is in one of the `censoring_sets`."""
+    return CENSORED - 1 - number
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,8 @@ class PanelStructure:
     misclassifications: list[Move]
     #: For each state, whether every entry to it is on record with its exact time.
     exact: Mask
+    #: The sets of states that the user's codes of censoring stand for, as msm's censor.states.
+    censoring_sets: list[list[int]]
 
     def adjacency(self, pairs: list[Move]) -> Mask:
         """A matrix of shape (states, states) that is true at these pairs."""
@@ -52,17 +59,19 @@ class PanelStructure:
         return [f"{states[true]} seen as {states[seen]}" for true, seen in self.misclassifications]
 
     def emission_matrix(self, misclassification: Array | None = None) -> Array:
-        """The probability of what a row says given the true state, of shape (states, states + 2).
+        """The probability of what a row says given the true state, with a row for each state.
 
-        The last two columns are for `CENSORED` and `UNSEEN`. Without a ``misclassification``
-        matrix, an entry is 1 wherever the observation is possible.
+        The columns are for the states, the `censoring_sets` in reverse, `CENSORED` and `UNSEEN`.
+        Without a ``misclassification`` matrix, an entry is 1 wherever the observation is possible.
         """
         if misclassification is None:
             misclassification = self.adjacency(self.misclassifications) + np.eye(len(self.states))
         censored = ~self.absorbing
         # Somebody in an exact absorbing state would have had a row for entering it.
         unseen = ~(self.absorbing & self.exact)
-        return np.column_stack([misclassification, censored, unseen])
+        codes = np.arange(len(self.states))
+        in_sets = [np.isin(codes, members) for members in reversed(self.censoring_sets)]
+        return np.column_stack([misclassification, *in_sets, censored, unseen])
 
     def check(self) -> None:
         """Refuse a misclassification that cannot go with exact times of entry."""
@@ -82,5 +91,5 @@ def pair_indices(pairs: list[Move]) -> tuple[Array, Array]:
 
 
 def shows_one_of(seen: Index, states: Mask) -> Mask:
-    """Which rows show one of some states. Rows that are `UNSEEN` or `CENSORED` show none."""
-    return np.asarray(np.append(states, [False, False])[seen])
+    """Which rows show one of some states. Rows that are unseen or censored show none."""
+    return np.asarray((seen >= 0) & states[np.maximum(seen, 0)])

@@ -27,6 +27,7 @@ from gemspy._fitting.panel.visits import (
 from gemspy._histories.parts import Part, concatenate_parts
 from gemspy._histories.rows import concatenated_ranges
 from gemspy._histories.table import HistoryTable
+from gemspy._model.definition import Definition
 from gemspy._observation.observed import ObservedTable, initial_sample
 from gemspy._observation.sample import Records, rank_within_person
 from gemspy._plots.prevalence import plot_prevalence
@@ -153,6 +154,8 @@ class FittedVisits:
         The model is Markov, so it can start afresh for each segment of constant covariates. The
         first segments of all people are simulated together, then the second, and so on.
         """
+        # Covariates that grow with time are not held fixed here: each segment has its own values.
+        model = wrap(Model, Definition(replace(unwrap(model).given, growing=())))
         absorbing = self.structure.absorbing
         covariates = self._covariates(schedule)
         time_varying = self.visits.time_varying()
@@ -181,7 +184,7 @@ class FittedVisits:
                 to=float(until[chosen].max()),
                 seed=_seed_of_segment(seed, number),
                 baseline=covariates.iloc[first_visits[chosen]].reset_index(drop=True),
-                initial_state=state[people] + 1,
+                initial_state=np.array(model.states, object)[state[people]],
                 start=since[chosen],
                 progress=False,
             )

@@ -18,7 +18,7 @@ class PanelVisits:
 
     person: Index
     time: Times
-    #: The observed state's code, `UNSEEN` or `CENSORED`.
+    #: The observed state's code, or a negative one for a row that is unseen or censored.
     seen: Index
     #: Whether the state was entered at this very time.
     exact_entry: Mask
