@@ -32,19 +32,28 @@ def save(tab, name):
     picture.quantize(128, dither=Image.Dither.NONE).save(DOCS / name, optimize=True)
 
 
-with running() as address, sync_playwright() as driver:
-    tab = Tab(driver.chromium.launch(executable_path=shutil.which("chromium")), address, 1320, 800)
-    first, whole = zip(*(tab.page.evaluate(TIMED, one) for one in range(20, 40)), strict=True)
-    for name, seconds in {"The first picture": first, "Everything": whole}.items():
-        print(f"{name}: median {statistics.median(seconds):.2f} s, longest {max(seconds):.2f} s")
-    tab.type("move-1-scale", 8)
-    tab.click("Pin this scenario")
-    tab.type("move-1-scale", 16)
-    save(tab, "app-build.png")
-    tab.click("Data")
-    tab.click("Take the example")
-    tab.choose("unit", "years")
-    tab.click("3. Fit")
-    tab.tick("age")
-    tab.tick("sex")
-    save(tab, "app-data.png")
+def main():
+    with running() as address, sync_playwright() as driver:
+        tab = Tab(
+            driver.chromium.launch(executable_path=shutil.which("chromium")), address, 1320, 800
+        )
+        first, whole = zip(*(tab.page.evaluate(TIMED, one) for one in range(20, 40)), strict=True)
+        for name, seconds in {"The first picture": first, "Everything": whole}.items():
+            print(
+                f"{name}: median {statistics.median(seconds):.2f} s, longest {max(seconds):.2f} s"
+            )
+        tab.type("move-1-scale", 8)
+        tab.click("Pin this scenario")
+        tab.type("move-1-scale", 16)
+        save(tab, "app-build.png")
+        tab.click("Data")
+        tab.click("Take the example")
+        tab.choose("unit", "years")
+        tab.click("3. Fit")
+        tab.tick("age")
+        tab.tick("sex")
+        save(tab, "app-data.png")
+
+
+if __name__ == "__main__":
+    main()
