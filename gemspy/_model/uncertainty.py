@@ -55,7 +55,8 @@ class Evidence(NamedTuple):
     @classmethod
     def of(cls, kind: str, figures: Numbers) -> Self:
         """The evidence with these figures, cut to nine digits so that rounding does not matter."""
-        return cls(kind, tuple(float(f"{figure:.9g}") for figure in np.ravel(figures)))
+        flat = np.asarray(figures, float).ravel()
+        return cls(kind, tuple(float(f"{figure:.9g}") for figure in flat))
 
 
 @entry_point
