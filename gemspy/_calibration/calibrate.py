@@ -12,7 +12,7 @@ from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import FilePath, Table
 from gemspy._calibration import abc, emulator, optimize
-from gemspy._calibration.checkpoint import Checkpoint, CheckpointSettings
+from gemspy._calibration.checkpoint import CheckpointSettings, open_checkpoint
 from gemspy._calibration.diagnostics import N_CHECK_SIMULATIONS
 from gemspy._calibration.inputs import read_priors, read_targets, without_uncertainty_of
 from gemspy._calibration.problem import CalibrationProblem
@@ -133,48 +133,48 @@ def calibrate(
     n = whole_number("n", n)
     max_simulations = _max_simulations(simulations, method, len(distributions), len(targets))
     model = without_uncertainty_of(model, set(distributions))
-    saved_runs = Checkpoint(checkpoint)
-    seed = choose_seed(saved_runs.seed if seed is None else seed)
+    with open_checkpoint(checkpoint) as saved_runs:
+        seed = choose_seed(saved_runs.seed if seed is None else seed)
 
-    request = Request(
-        n=n,
-        to=to,
-        seed=seed,
-        baseline=baseline,
-        initial_state=initial_state,
-        elapsed=elapsed,
-        start=start,
-        workers=ONE_THREAD,
-    )
-    require_cohort_memory(n)
-    # A bad argument is raised here. In the search it would count as a failed simulation.
-    make_plan(unwrap(model), request)
-    simulator = Simulator(
-        model=model, request=request, summarize=summarize, target_names=targets.index
-    )
-    settings = CheckpointSettings(
-        seed=seed, n=n, parameters=list(distributions), targets=list(map(str, targets.index))
-    )
-    saved_runs.begin(settings, simulator)
-
-    default_workers = None if n >= _MIN_PEOPLE_FOR_THREADS or executor else 1
-    with Progress(max_simulations + N_CHECK_SIMULATIONS, "simulations", progress) as bar:
-        problem = CalibrationProblem(
-            simulator=simulator,
-            targets=targets,
-            priors=distributions,
+        request = Request(
+            n=n,
+            to=to,
             seed=seed,
-            workers=Workers(count=workers or default_workers, executor=executor),
-            checkpoint=saved_runs,
-            progress=bar,
+            baseline=baseline,
+            initial_state=initial_state,
+            elapsed=elapsed,
+            start=start,
+            workers=ONE_THREAD,
         )
-        if method == "optimize":
-            found = optimize.best_fit(problem, max_simulations, loss)
-        elif method == "abc":
-            found = abc.sequential_abc(problem, max_simulations)
-        else:
-            found = emulator.emulated_posterior(problem, max_simulations)
-        return Calibration(problem, method, found)
+        require_cohort_memory(n)
+        # A bad argument is raised here. In the search it would count as a failed simulation.
+        make_plan(unwrap(model), request)
+        simulator = Simulator(
+            model=model, request=request, summarize=summarize, target_names=targets.index
+        )
+        settings = CheckpointSettings(
+            seed=seed, n=n, parameters=list(distributions), targets=list(map(str, targets.index))
+        )
+        saved_runs.begin(settings, simulator)
+
+        default_workers = None if n >= _MIN_PEOPLE_FOR_THREADS or executor else 1
+        with Progress(max_simulations + N_CHECK_SIMULATIONS, "simulations", progress) as bar:
+            problem = CalibrationProblem(
+                simulator=simulator,
+                targets=targets,
+                priors=distributions,
+                seed=seed,
+                workers=Workers(count=workers or default_workers, executor=executor),
+                checkpoint=saved_runs,
+                progress=bar,
+            )
+            if method == "optimize":
+                found = optimize.best_fit(problem, max_simulations, loss)
+            elif method == "abc":
+                found = abc.sequential_abc(problem, max_simulations)
+            else:
+                found = emulator.emulated_posterior(problem, max_simulations)
+            return Calibration(problem, method, found)
 
 
 def _max_simulations(given: int | None, method: str, n_parameters: int, n_targets: int) -> int:

@@ -2,11 +2,13 @@
 
 The methods are deterministic given the seed. So resuming is starting again, with the simulations
 read back instead of run. The file has a JSON object on each line: a header, then the runs.
+A run counts once its line has ended, so an interruption loses at most that run.
 """
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias, TypedDict
 
@@ -15,7 +17,7 @@ import numpy as np
 from gemspy._basics.checks import GemspyError, as_path
 from gemspy._basics.inputs import FilePath
 from gemspy._calibration.simulator import RunResult, Simulator
-from gemspy._files.write import whole_file, writing_to
+from gemspy._files.replace import Claim, claim_file, writing_to
 from gemspy._random.keys import REPRODUCIBILITY_TOLERANCE
 
 FORMAT = "gemspy calibration checkpoint"
@@ -33,11 +35,23 @@ class CheckpointSettings(TypedDict):
     targets: list[str]
 
 
-class Checkpoint:
-    """The checkpoint at a path, which is read if it exists. With no path, nothing is kept."""
+@contextmanager
+def open_checkpoint(path: FilePath | None) -> Iterator["Checkpoint"]:
+    """The checkpoint at a path, which no other calibration can use meanwhile."""
+    if path is None:
+        yield Checkpoint(None, None)
+        return
+    file = Path(os.path.realpath(as_path("checkpoint", path)))
+    with claim_file(file) as claim:
+        yield Checkpoint(file, claim)
 
-    def __init__(self, path: FilePath | None) -> None:
-        self._path = None if path is None else as_path("checkpoint", path)
+
+class Checkpoint:
+    """The checkpoint in a claimed file, which is read if it exists. With none, nothing is kept."""
+
+    def __init__(self, path: Path | None, claim: Claim | None) -> None:
+        self._path = path
+        self._claim = claim
         self._header: dict[str, Any] = {}
         self._runs: dict[_RunKey, list[float] | str] = {}
         #: The length of the file's complete lines. A killed process may have cut the last short.
@@ -53,12 +67,13 @@ class Checkpoint:
 
     def begin(self, settings: CheckpointSettings, simulator: Simulator) -> None:
         """Start the file, or check that it belongs to this calibration and prepare to append."""
-        if self._path is None:
+        if self._path is None or self._claim is None:
             return
         if not self._header:
             header = {"format": FORMAT, "version": VERSION, **settings}
-            with whole_file(self._path, overwrite=True) as draft:
-                draft.write_text(json.dumps(header) + "\n")
+            with writing_to(self._path):
+                (self._claim.drafts / self._path.name).write_text(json.dumps(header) + "\n")
+            self._claim.publish_file(self._path.name)
             return
         changed = self._what_changed(settings, simulator)
         if changed is not None:

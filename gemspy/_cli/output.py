@@ -2,10 +2,8 @@
 
 import argparse
 import os
-import shutil
-import tempfile
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,7 +15,8 @@ from gemspy._basics.checks import GemspyError, as_path
 from gemspy._cli.console import show_warning
 from gemspy._cli.record import RECORD_FILE, own_files, record_text
 from gemspy._estimators.probabilities import CurvesByGroup, StateProbabilities
-from gemspy._files.write import STAGING, WriteError, write_table, writing_to
+from gemspy._files.replace import Claim, claim_folder, writing_to
+from gemspy._files.write import write_table
 from gemspy._results.display import number
 
 if TYPE_CHECKING:
@@ -57,34 +56,22 @@ def output_folder(
         return
     names = list(names)
     folder = as_path("--out", folder)
-    with writing_to(folder):
+    if os.path.isfile(folder):
+        raise GemspyError(f"--out must be a folder, and {folder} is a file.")
+    with claim_folder(folder) as claim:
         _check_destination(folder, names, overwrite, source)
-        new_folders = [path for path in (folder, *folder.parents) if not path.exists()]
-        folder.mkdir(parents=True, exist_ok=True)
-        staging = Path(tempfile.mkdtemp(prefix=STAGING, dir=folder))
-    try:
-        try:
-            yield staging
-        except WriteError as error:
-            # The user has never heard of the staging folder, so name the file's final place.
-            if not error.path.is_relative_to(staging):
-                raise
-            raise WriteError(folder / error.path.relative_to(staging), error.reason) from error
-        written = [name for name in names if (staging / name).exists()]
+        yield claim.drafts
+        written = [name for name in names if (claim.drafts / name).exists()]
+        # The user may have put a file there during a long run.
+        _check_destination(folder, written, overwrite, source)
         others = [n for n in _ALL_FILES if n not in written and os.path.lexists(folder / n)]
-        removed = _publish(staging, folder, written, others, overwrite=overwrite, source=source)
-    finally:
-        shutil.rmtree(staging, ignore_errors=True)
-        for path in new_folders:
-            with suppress(OSError):
-                path.rmdir()  # Only if it is empty.
+        removed = _publish(claim, written, others, overwrite=overwrite, source=source)
     left = [name for name in others if name not in removed] if overwrite else []
     _report(folder, written=written, removed=removed, left=left)
 
 
 def _publish(
-    staging: Path,
-    folder: Path,
+    claim: Claim,
     written: list[str],
     others: list[str],
     *,
@@ -96,18 +83,14 @@ def _publish(
     `others` are the files in the folder whose names some command uses. With `overwrite`, those that
     an earlier command wrote are removed.
     """
+    folder = claim.folder
     with writing_to(folder):
         earlier = own_files(folder, others)
         stale = [name for name in earlier if overwrite and not _is_same_file(folder / name, source)]
         kept = [folder / name for name in earlier if name not in stale]
-        new = [staging / name for name in written]
-        (staging / RECORD_FILE).write_text(record_text(new + kept))
-    for name in stale:
-        with writing_to(folder / name):
-            (folder / name).unlink()
-    for name in [*written, RECORD_FILE]:
-        with writing_to(folder / name):
-            os.replace(staging / name, folder / name)
+        new = [claim.drafts / name for name in written]
+        (claim.drafts / RECORD_FILE).write_text(record_text(new + kept))
+    claim.publish_all(remove=[folder / name for name in stale])
     return stale
 
 
@@ -127,8 +110,6 @@ def _check_destination(
     folder: Path, names: list[str], overwrite: bool, source: Path | None
 ) -> None:
     """Refuse a folder in which writing these files would destroy something without leave."""
-    if folder.exists() and not folder.is_dir():
-        raise GemspyError(f"--out must be a folder, and {folder} is a file.")
     existing = [name for name in names if os.path.lexists(folder / name)]
     if existing and not overwrite:
         raise GemspyError(

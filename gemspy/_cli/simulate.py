@@ -23,7 +23,8 @@ from gemspy._cli.output import (
     write_curves,
 )
 from gemspy._files.read import read_table
-from gemspy._files.write import whole_file, write_table
+from gemspy._files.replace import whole_file
+from gemspy._files.write import write_table
 from gemspy._model.describe import brief
 from gemspy._report.overview import (
     CURVES,

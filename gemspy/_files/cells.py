@@ -11,7 +11,7 @@ import pandas as pd
 
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import AmbiguityError
-from gemspy._files.write import restored
+from gemspy._files.write import MISSING, NO_NUMBER, restored
 
 Values: TypeAlias = Array | pd.Categorical
 
@@ -19,9 +19,6 @@ Values: TypeAlias = Array | pd.Categorical
 EXACT = 2**53
 #: Labels such as 007 would collide with 7, and long ones lose digits.
 CODE = re.compile(r"0\d|[-+]?\d{16}")
-MISSING = frozenset({"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "\\N"})
-#: These are missing only among numbers.
-NO_NUMBER = MISSING | {".", "-", "–", "—", "None", "na", "N.A.", "n.a."}
 _TRUTHS = {"true": True, "false": False}
 _GAPS = re.compile("(?<=\\d)[ \u00a0\u202f\u2009'’](?=\\d{3}(?!\\d))")
 FORMS = {

@@ -16,13 +16,11 @@ from gemspy._files.cells import (
     CODE,
     EXACT,
     FORMS,
-    MISSING,
-    NO_NUMBER,
     Column,
     Ready,
     as_categorical,
 )
-from gemspy._files.write import restored
+from gemspy._files.write import MISSING, NO_NUMBER, restored
 
 #: What `str.strip` takes off.
 SPACES = "".join(filter(str.isspace, map(chr, range(0x3001))))

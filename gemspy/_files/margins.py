@@ -6,7 +6,8 @@ import re
 from collections.abc import Sequence
 from typing import TypeAlias
 
-from gemspy._files.cells import NO_NUMBER, is_filled, looks_numeric
+from gemspy._files.cells import is_filled, looks_numeric
+from gemspy._files.write import NO_NUMBER
 
 Row: TypeAlias = Sequence[object]
 

@@ -4,7 +4,8 @@ import datetime
 import io
 import re
 import zipfile
-from typing import cast
+from collections.abc import Iterator
+from typing import Any, cast
 from xml.etree import ElementTree
 
 from gemspy._basics.checks import GemspyError, unknown, which_sheet
@@ -14,9 +15,12 @@ from gemspy._files.content import Content
 from gemspy._files.limits import check_shape, or_damaged
 from gemspy._files.margins import says_total
 from gemspy._files.native import read_apart
+from gemspy._files.write import looks_missing
 
 WORKBOOKS = ("xlsx", "xls", "xlsb", "ods")
 _MOST_ROWS = 1 << 20
+#: The style of a cell that was typed after an apostrophe, and so is meant as text.
+_TEXT_MARK = re.compile(rb'quotePrefix="(1|true)"')
 
 
 def sheet_rows(content: Content, sheet: str | None) -> list[list[object]]:
@@ -65,10 +69,14 @@ def _xlsx(content: Content, sheet: str | None) -> tuple[list[list[object]], list
     reader.read()
     sheets: dict[str, list[list[object]]] = {page.title: [] for page in reader.wb.worksheets}
     seen = 0
+    styles = "xl/styles.xml"
+    has_marks = styles in reader.valid_files and bool(
+        _TEXT_MARK.search(reader.archive.read(styles))
+    )
     for page in reader.wb.worksheets:
         page.reset_dimensions()
         rows = sheets[page.title]
-        for cells in page.iter_rows(values_only=True) if sheet in (None, page.title) else ():
+        for cells in _values(page, has_marks) if sheet in (None, page.title) else ():
             seen += len(cells)
             row: list[object] = []
             if cells.count(None) < len(cells):
@@ -82,6 +90,20 @@ def _xlsx(content: Content, sheet: str | None) -> tuple[list[list[object]], list
     book = reader.archive.read(reader.parser.workbook_part_name)
     pending = bool(re.search(rb'fullCalcOnLoad="(1|true)"', book))
     return sheets[sheet], _uncomputed(reader.archive.read(part), pending)
+
+
+def _values(page: Any, has_marks: bool) -> Iterator[tuple[object, ...]]:
+    """The rows of a sheet. A word such as NA that is marked as text gets its apostrophe back."""
+    if not has_marks:  # Values alone are read faster.
+        yield from page.iter_rows(values_only=True)
+        return
+    for cells in page.iter_rows():
+        yield tuple(_marked_value(cell) for cell in cells)
+
+
+def _marked_value(cell: Any) -> object:
+    is_marked = cell.data_type == "s" and looks_missing(cell.value) and cell.style_array.quotePrefix
+    return f"'{cell.value}" if is_marked else cell.value
 
 
 def _too_large(name: str, sheet: str) -> GemspyError:

@@ -1,35 +1,59 @@
 """Writing tables that people will open in a spreadsheet."""
 
-import os
 import re
-import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from gemspy._basics.checks import GemspyError, as_path, one_of
 from gemspy._basics.inputs import FilePath, Label
+from gemspy._files.replace import whole_file
+
+if TYPE_CHECKING:
+    from openpyxl.cell import Cell
 
 #: A spreadsheet takes text that begins with one of these for a formula.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-#: What begins the name of a folder of files that are not yet complete.
-STAGING = ".writing-"
+#: Text that readers take for a missing value.
+MISSING = frozenset({"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "\\N"})
+#: These are missing only among numbers.
+NO_NUMBER = MISSING | {".", "-", "–", "—", "None", "na", "N.A.", "n.a."}
 _NOT_TEXT = "biufcmM"
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 
 def defused(value: Label) -> Label:
     """Text that a spreadsheet cannot take for a formula: it gets an apostrophe in front."""
-    risky = isinstance(value, str) and value.lstrip("' ").startswith(FORMULA_STARTS)
-    return f"'{value}" if risky else value
+    if not isinstance(value, str):
+        return value
+    is_formula = value.lstrip("' ").startswith(FORMULA_STARTS)
+    # `restored` would take this text's own apostrophe for ours.
+    seems_marked = value.startswith("'") and looks_missing(value.lstrip("'"))
+    return f"'{value}" if is_formula or seems_marked else value
 
 
 def restored(text: str) -> str:
-    """The inverse of `defused`."""
-    return text[1:] if text[:1] == "'" and defused(text[1:]) == text else text
+    """The inverse of `defused`. An apostrophe also marks a word such as NA as text."""
+    is_marked = text[:1] == "'" and (defused(text[1:]) == text or looks_missing(text[1:]))
+    return text[1:] if is_marked else text
+
+
+def looks_missing(value: object) -> bool:
+    """Whether a value is a word that may stand for a missing value."""
+    return isinstance(value, str) and value != "" and value in NO_NUMBER
+
+
+def keep_as_text(cell: "Cell") -> None:
+    """Store a cell of a sheet as text, even if it reads like an error or a missing value.
+
+    Such a cell gets the mark that a spreadsheet gives to what is typed after an apostrophe.
+    """
+    if cell.data_type == "e" or looks_missing(cell.value):
+        cell.data_type = "s"
+        cell.quotePrefix = True
 
 
 def defused_table(table: pd.DataFrame) -> pd.DataFrame:
@@ -44,56 +68,6 @@ def defused_table(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-class WriteError(GemspyError, OSError):
-    """A place that cannot be written, with its `path` and the `reason`."""
-
-    def __init__(self, path: Path, reason: str) -> None:
-        super().__init__(
-            f"Could not write {path}: {reason}. Choose another place, or make room there and "
-            "close any program that has it open."
-        )
-        self.path = path
-        self.reason = reason
-
-    def __reduce__(self) -> tuple[object, ...]:
-        # An exception is by default unpickled from its message alone.
-        return type(self), (self.path, self.reason), vars(self)
-
-
-@contextmanager
-def writing_to(path: Path) -> Iterator[None]:
-    """Explain a failure to write."""
-    try:
-        yield
-    except GemspyError:
-        raise
-    except OSError as error:
-        file = next((one for one in path.parents if os.path.isfile(one)), None)
-        reason = f"{file} is a file, not a folder" if file else error.strerror or error
-        raise WriteError(path, str(reason)) from error
-
-
-@contextmanager
-def whole_file(path: FilePath, overwrite: bool) -> Iterator[Path]:
-    """A place to write a file, which takes the path's place only once it is complete."""
-    target = as_path("path", path)
-    with writing_to(target):
-        if target.is_dir():
-            raise TakenError(f"{target} is there already, as a folder. Give the name of a file.")
-        if os.path.lexists(target) and not overwrite:
-            raise TakenError(
-                f"{target} is there already. Choose another path, or pass overwrite=True."
-            )
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=STAGING, dir=target.parent) as staging:
-            yield Path(staging, target.name)
-            os.replace(Path(staging, target.name), target)
-
-
-class TakenError(GemspyError, FileExistsError):
-    """A path that holds something already."""
-
-
 def write_table(table: pd.DataFrame, path: FilePath, *, overwrite: bool = False) -> None:
     """Write a table, without its index, in the format that the path's ending names."""
     kind = one_of(
@@ -104,7 +78,7 @@ def write_table(table: pd.DataFrame, path: FilePath, *, overwrite: bool = False)
         if kind == ".parquet":
             _write_parquet(table, draft, path)
         elif kind == ".xlsx":
-            _for_sheet(defused_table(table)).to_excel(draft, index=False, engine="openpyxl")
+            _write_sheet(_for_sheet(defused_table(table)), draft)
         else:
             _write_text(defused_table(table), draft, "," if kind == ".csv" else "\t")
 
@@ -114,6 +88,16 @@ def _write_text(table: pd.DataFrame, draft: Path, separator: str) -> None:
     # after it would begin a cell.
     returns = any("\r" in text for _, text in _texts(table))
     table.to_csv(draft, sep=separator, index=False, lineterminator="\r\n" if returns else None)
+
+
+def _write_sheet(table: pd.DataFrame, draft: Path) -> None:
+    with draft.open("wb") as file:
+        writer = pd.ExcelWriter(file, engine="openpyxl")
+        table.to_excel(writer, index=False)
+        for row in writer.book.active.iter_rows():
+            for cell in row:
+                keep_as_text(cell)
+        writer.close()
 
 
 def _write_parquet(table: pd.DataFrame, draft: Path, path: FilePath) -> None:

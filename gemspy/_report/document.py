@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 import pandas as pd
 
 from gemspy._basics.inputs import FilePath
-from gemspy._files.write import whole_file
+from gemspy._files.replace import whole_file
 from gemspy._report import html
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ from gemspy._basics.fronts import Front, unwrap
 from gemspy._basics.inputs import FilePath, Numbers
 from gemspy._basics.states import NONE
 from gemspy._estimators.probabilities import StateProbabilities
-from gemspy._files.write import whole_file
+from gemspy._files.replace import whole_file
 from gemspy._histories.table import HistoryTable
 from gemspy._laws.parametric import Exponential
 from gemspy._model.definition import Definition

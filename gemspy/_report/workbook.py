@@ -9,7 +9,8 @@ import pandas as pd
 
 from gemspy._basics.checks import GemspyError, as_path, is_number, plain
 from gemspy._basics.inputs import FilePath
-from gemspy._files.write import defused, whole_file
+from gemspy._files.replace import whole_file
+from gemspy._files.write import defused, keep_as_text
 from gemspy._report.document import ReportHeading, ReportItem, ReportNote, WorkbookTable
 
 #: The characters that the XML of a workbook cannot hold.
@@ -61,8 +62,7 @@ def _write_sheets(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:
         if not header and (isinstance(value, bool) or (is_number(value) and np.isfinite(value))):
             return value
         text_cell = WriteOnlyCell(sheet, _cell_text(value))
-        # Otherwise a name such as #N/A would be stored as an error.
-        text_cell.data_type = "s"
+        keep_as_text(text_cell)
         if header:
             text_cell.font = bold
         return text_cell

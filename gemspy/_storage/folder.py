@@ -5,8 +5,7 @@ and each part of a table is one Parquet file, whose size and CRC-32 checksum are
 """
 
 import json
-import os
-import secrets
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,6 +15,7 @@ from typing import TYPE_CHECKING
 
 from gemspy._basics.checks import GemspyError
 from gemspy._files.content import MissingFileError
+from gemspy._files.replace import current_file, write_part_file
 from gemspy._storage.schema import FileEntry, Manifest
 
 if TYPE_CHECKING:
@@ -29,10 +29,13 @@ OVER_TIME = "variables_over_time"
 TABLES = ("stays", "people", "baseline", "variables", "draws", OVER_TIME)
 #: The subfolder in which a run notes each finished part, until the manifest lists them all.
 PROGRESS = "progress"
+#: The name of a part of a table, or of the temporary file from which one is renamed.
+_PART_FILE = re.compile(r"part-\d{6,}\.(parquet|json)|\.part-\d{6,}\.(parquet|json)\.\w{8}\.tmp")
+TEMPORARY_MANIFEST = f".{MANIFEST}.????????.tmp"
 
 
 class StorageError(GemspyError, OSError):
-    """A folder that cannot be written, or cannot be trusted."""
+    """A folder that cannot be used, or cannot be trusted."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,13 @@ class Folder:
     def file(self, table: str, number: int) -> Path:
         """The path of one part of a table."""
         extension = "json" if table == PROGRESS else "parquet"
-        return self.path / table / f"part-{number:06d}.{extension}"
+        return current_file(self.path, f"{table}/part-{number:06d}.{extension}")
+
+    def own_files(self) -> list[Path]:
+        """The parts, notes of progress and temporary files here, and none of the user's."""
+        files = (file for name in (*TABLES, PROGRESS) for file in (self.path / name).glob("*"))
+        parts = [file for file in files if _PART_FILE.fullmatch(file.name) and not file.is_dir()]
+        return [*parts, *self.path.glob(TEMPORARY_MANIFEST)]
 
     def write_table(self, name: str, number: int, table: "pa.Table") -> FileEntry:
         """Write a part of a table, and return the file's size and checksum."""
@@ -60,7 +69,7 @@ class Folder:
         ]
         parquet.write_table(table, sink, use_dictionary=repetitive)
         data = sink.getvalue()
-        write_atomically(self.file(name, number), data)
+        write_part_file(self.file(name, number), memoryview(data))
         return {"bytes": data.size, "crc32": zlib.crc32(data)}
 
     def read_verified(self, name: str, number: int, expected: FileEntry) -> bytes:
@@ -97,11 +106,11 @@ class Folder:
         """Write the manifest, with a checksum of its own content."""
         checked = {**manifest, "crc32": _checksum(manifest)}
         text = json.dumps(checked, indent=1, ensure_ascii=False, allow_nan=False)
-        write_atomically(self.path / MANIFEST, f"{text}\n".encode())
+        write_part_file(self.path / MANIFEST, f"{text}\n".encode())
 
     def manifest(self) -> Manifest:
         """Read the manifest, and refuse one that is damaged or of a newer format."""
-        file = self.path / MANIFEST
+        file = current_file(self.path, MANIFEST)
         if not file.is_file():
             raise MissingFileError(
                 f"{self.path} is no saved cohort: it is not a folder with a {MANIFEST}. For a "
@@ -139,32 +148,3 @@ class Folder:
 def _checksum(manifest: Manifest) -> int:
     """The CRC-32 of a manifest's content, which line endings and indentation do not affect."""
     return zlib.crc32(json.dumps(manifest).encode())
-
-
-def write_atomically(path: Path, data: "bytes | pa.Buffer") -> None:
-    """Write a temporary file and rename it, so that `path` appears only once it is complete."""
-    temporary = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
-    with explaining_write_errors(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with temporary.open("wb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
-            os.replace(temporary, path)
-        finally:
-            temporary.unlink(missing_ok=True)
-
-
-@contextmanager
-def explaining_write_errors(path: Path) -> Iterator[None]:
-    """Turn an `OSError` within the ``with`` block into a `StorageError` with advice."""
-    try:
-        yield
-    except GemspyError:
-        raise
-    except OSError as error:
-        raise StorageError(
-            f"Could not write {path}: {error.strerror or error}. Nothing that was there is lost. "
-            "Make room on the disk, or choose another place, and repeat the call."
-        ) from error

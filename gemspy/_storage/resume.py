@@ -7,7 +7,7 @@ people are simulated again, and *fingerprints* of their histories are compared i
 
 import hashlib
 import json
-import shutil
+import os
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -25,11 +25,17 @@ from gemspy._engine.run import BlockSimulator, map_blocks, run_pilot
 from gemspy._engine.simulation import simulate_block
 from gemspy._engine.table import PlannedTable
 from gemspy._expressions.routes import RouteChanged, restarts_on_route_change
-from gemspy._files.write import TakenError
+from gemspy._files.replace import (
+    TakenError,
+    claim_folder,
+    remove_if_empty,
+    write_part_file,
+    writing_to,
+)
 from gemspy._histories.parts import Part
 from gemspy._model.definition import Definition
 from gemspy._random.keys import REPRODUCIBILITY_TOLERANCE, person_keys
-from gemspy._storage.folder import MANIFEST, PROGRESS, Folder, StorageError, write_atomically
+from gemspy._storage.folder import MANIFEST, PROGRESS, Folder, StorageError
 from gemspy._storage.manifest import manifest_of
 from gemspy._storage.save import is_vacant
 from gemspy._storage.saved import SavedTable, open_table
@@ -58,14 +64,22 @@ _LARGEST_STRIDE = 16
 _PROBES = 8
 _PEOPLE_PER_PROBED_PERSON = 64
 _LARGEST_PROBE = 256
-#: Matches the temporary files of `write_atomically`, which a run that was cut off may have left.
-_TEMPORARY_FILES = "**/.*.*.????????.tmp"
 
 
-@restarts_on_route_change
 def run_to_folder(model: Definition, request: Request, out: FilePath) -> SavedTable:
     """Simulate a cohort into the folder `out`, skipping parts that an earlier call finished."""
     folder = Folder(as_path("out", out).resolve())
+    if os.path.isfile(folder.path):
+        raise _no_run_error(out)
+    with claim_folder(folder.path):
+        return _run_or_resume(model, request, folder, out)
+
+
+@restarts_on_route_change
+def _run_or_resume(
+    model: Definition, request: Request, folder: Folder, out: FilePath
+) -> SavedTable:
+    """Write the missing parts of a claimed folder, and then the manifest that completes it."""
     earlier = _earlier_manifest(folder, out)
     if earlier is not None and request.seed is None:
         request = replace(request, seed=earlier["seed"])
@@ -86,18 +100,24 @@ def run_to_folder(model: Definition, request: Request, out: FilePath) -> SavedTa
         written = list(map_blocks([plan], write_block, request.workers, skip=set(finished)))
     except RouteChanged:
         # The parts so far rest on a refuted trace, so they must not count as finished.
-        shutil.rmtree(folder.path / PROGRESS, ignore_errors=True)
+        _clear_progress(folder)
         raise
     finished.update(zip(missing, written, strict=True))
     entries = [finished[number] for number in range(n_parts)]
     finish_folder(folder, manifest, entries, plan.group_draws)
-
-    shutil.rmtree(folder.path / PROGRESS, ignore_errors=True)
-    for temporary in folder.path.glob(_TEMPORARY_FILES):
-        temporary.unlink()
+    _clear_progress(folder)
     cohort = open_table(folder.path)
     assert isinstance(cohort, SavedTable)
     return replace(cohort.with_model(model), threads=request.workers.count)
+
+
+def _clear_progress(folder: Folder) -> None:
+    """Delete a run's notes of progress, and the temporary files of attempts that were cut off."""
+    with writing_to(folder.path):
+        for file in folder.own_files():
+            if file.suffix != ".parquet":
+                file.unlink(missing_ok=True)
+    remove_if_empty(folder.path / PROGRESS)
 
 
 def _earlier_manifest(folder: Folder, out: FilePath) -> Manifest | None:
@@ -108,7 +128,11 @@ def _earlier_manifest(folder: Folder, out: FilePath) -> Manifest | None:
         manifest = folder.manifest()
         if "run" in manifest:
             return manifest
-    raise TakenError(f"{out} is there already, and is no run to resume. Choose another path.")
+    raise _no_run_error(out)
+
+
+def _no_run_error(out: FilePath) -> TakenError:
+    return TakenError(f"{out} is there already, and is no run to resume. Choose another path.")
 
 
 def _run_manifest(plan: Plan, request: Request, baseline: pd.DataFrame) -> Manifest:
@@ -170,7 +194,7 @@ def _write_block(
     part = simulate(plan).packed.unpacked(plan)
     entry = write_part(folder, manifest, number, part)
     entry["marks"] = _fingerprint(part.select(_sample_mask(part.n)))
-    write_atomically(folder.file(PROGRESS, number), json.dumps(entry).encode())
+    write_part_file(folder.file(PROGRESS, number), json.dumps(entry).encode())
     return entry
 
 

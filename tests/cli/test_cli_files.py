@@ -10,7 +10,7 @@ import gemspy as gp
 from gemspy._cli.hints import flag_hints
 from gemspy._cli.main import main
 from gemspy._cli.output import output_folder
-from gemspy._files.write import writing_to
+from gemspy._files.replace import writing_to
 
 PATIENTS = str(Path(__file__).parents[2] / "docs" / "data" / "patients.csv")
 

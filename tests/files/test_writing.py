@@ -1,5 +1,6 @@
 import os
 
+import openpyxl
 import pandas as pd
 import pyarrow as pa
 import pytest
@@ -40,3 +41,26 @@ def test_saving_over_the_working_directory_keeps_it(tmp_path, monkeypatch):
         model.simulate(n, seed=1).save("..", overwrite=True)
         assert os.path.samefile(".", tmp_path / inner)
         assert len(gp.load("..")) == n
+
+
+WORDS = ["#N/A", "#DIV/0!", "#REF!", "NA", "null", "None", "'NA", "''#N/A", "=1", "-"]
+
+
+@pytest.mark.parametrize("word", WORDS)
+def test_text_like_an_error_or_a_missing_value_is_read_back_from_a_workbook(tmp_path, word):
+    write_table(pd.DataFrame({word: [word, None, word], "n": [1, 2, 3]}), tmp_path / "t.xlsx")
+    sheet = openpyxl.load_workbook(tmp_path / "t.xlsx").active
+    assert [sheet[place].data_type for place in ("A1", "A2", "A4")] == ["s"] * 3
+    assert sheet["A2"].value.lstrip("'") == word.lstrip("'")
+    column = gp.read_table(tmp_path / "t.xlsx")[word]
+    assert column.isna().tolist() == [False, True, False]
+    assert column.dropna().tolist() == [word, word]
+
+
+def test_an_error_or_a_word_that_is_not_marked_as_text_is_still_missing(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["word", "n"], ["#N/A", 1], ["NA", 2], ["NA", 3]):
+        book.active.append(row)
+    book.active["A2"].quotePrefix = book.active["A4"].quotePrefix = True
+    book.save(tmp_path / "t.xlsx")
+    assert gp.read_table(tmp_path / "t.xlsx")["word"].isna().tolist() == [True, True, False]
