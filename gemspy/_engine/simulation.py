@@ -13,12 +13,14 @@ one number or one per person in ``index``.
 """
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from gemspy._basics.arrays import Index, Mask, Times, Value, is_zero, pick, spread
+from gemspy._basics.checks import TooLargeError
 from gemspy._basics.states import CODE, NONE
 from gemspy._basics.times import Stage, earliest, latest
 from gemspy._engine.barriers import SharedSchedule, barriers, shared_origin
@@ -30,6 +32,12 @@ from gemspy._engine.packed import PackedPart
 from gemspy._engine.plan import Plan
 from gemspy._engine.run_warnings import RunWarnings
 from gemspy._engine.scheduled import ScheduledCountdown, TieOrder
+from gemspy._engine.stay_guard import (
+    LOGGED_BYTES_PER_STAY,
+    PACKED_BYTES_PER_STAY,
+    Pilot,
+    StayGuard,
+)
 from gemspy._engine.variables import assign_variables
 from gemspy._expressions.traces import Traces
 from gemspy._histories.parts import Part
@@ -46,6 +54,7 @@ from gemspy._workers.parallel import raise_if_cancelled
 _LARGEST_TIME = float(np.finfo(float).max)
 #: Above every rank that `TieOrder` gives.
 _RANK_IF_NOT_DUE = 2
+_PILOT_SIZE = 32
 
 
 class SimulatedBlock(NamedTuple):
@@ -89,6 +98,28 @@ def simulate_block(
         return _BlockSimulation(plan, tables, observe, component).run()
 
 
+def simulate_pilot(plan: Plan, block_size: int, *, kept: bool) -> PackedPart:
+    """Simulate a few of a plan's people, and refuse a run whose stays would not fit in memory.
+
+    The run has `block_size` people at work at a time. With `kept`, it keeps everybody's stays.
+    """
+    size = min(_PILOT_SIZE, plan.n)
+    people = plan.n if kept else block_size
+    bytes_per_stay = (people * PACKED_BYTES_PER_STAY + block_size * LOGGED_BYTES_PER_STAY) / size
+    pilot = Pilot(people, bytes_per_stay)
+    component = plan.model.attached(Component) or Component()
+
+    def simulate_from(first: int) -> PackedPart:
+        few = plan.cut(first, first + size)
+        with np.errstate(all="ignore"):
+            return _BlockSimulation(few, {}, None, component, pilot).run().packed
+
+    # The first people may be unlike the rest, as in a sorted baseline. So the last have a say too.
+    with suppress(TooLargeError):
+        return simulate_from(0)
+    return simulate_from(plan.n - size)
+
+
 def _resimulate(plan: Plan, component: Component, people: Index | None) -> Part:
     """The histories of some or all of a plan's people under another component."""
     if people is not None:
@@ -104,13 +135,21 @@ class _BlockSimulation:
     """The queues, countdowns and log of moves of one block while it is simulated."""
 
     def __init__(
-        self, plan: Plan, tables: Tables, observe: ObserverFactory | None, component: Component
+        self,
+        plan: Plan,
+        tables: Tables,
+        observe: ObserverFactory | None,
+        component: Component,
+        pilot: Pilot | None = None,
     ) -> None:
         self.plan = plan
         self.graph = plan.model.graph
         self.block, self.elapsed, self.redrawn = plan.joined(tables, Traces())
         self.past = self.block.past
         self.loop_guard = LoopGuard(self.block)
+        can_have_pilot = plan.n > 2 * _PILOT_SIZE and plan.chosen is None
+        run_pilot = partial(simulate_pilot, plan, plan.n, kept=True) if can_have_pilot else None
+        self.stay_guard = StayGuard(self.block, pilot, run_pilot)
         self.control = component.control(self.block, partial(_resimulate, plan))
         self.observer = self.control.make_observer(observe)
         self.shuffled = plan.model.order == "random"
@@ -491,6 +530,7 @@ class _BlockSimulation:
         elif self.shared_schedules:
             self.resume_time[index] = np.inf
         self.past.moves.append(LoggedMove(state, target, timer.code, index, entered, now))
+        self.stay_guard.count_move(index, now)
         self._enqueue(target, index, now)
 
     def _stop_or_revise_countdowns(self, state: int, target: int, index: Index, now: Value) -> None:

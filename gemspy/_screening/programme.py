@@ -20,6 +20,8 @@ NEXT_TEST, NEXT_CONFIRM = "next_test", "next_confirm"
 DETECTED, SYMPTOMS = "detected_at", "symptoms_at"
 COUNTS = ("screen_tests", "confirm_tests", "false_positives", "false_positives_healthy")
 _MOST_INVITATIONS = 10_000
+#: The most rounds that may lie ahead of somebody. More are taken for a mistake of units.
+_MOST_ROUNDS = 1e7
 
 
 class Programme:
@@ -79,6 +81,19 @@ class Invitations:
         """The first that is followed after a wait. Missed ones are repeated up to an age."""
         age = now - pick(self._birth, subset.index) + self._interval(subset, now, wait)
         return self._followed(subset, age, again, stop)
+
+    def check_pace(self, subset: Subset, now: Times, until: Times, interval: Times) -> None:
+        """Refuse rounds that come so often that they would hardly ever get to the times `until`."""
+        last_invitation = self._strategy.stop + pick(self._birth, subset.index)
+        time_left = np.minimum(until, last_invitation) - now
+        endless = np.flatnonzero(time_left > _MOST_ROUNDS * interval)
+        if len(endless):
+            row = endless[0]
+            raise GemspyError(
+                f"Screening every {interval[row]:.3g} for a further {time_left[row]:.3g} would "
+                f"take over {_MOST_ROUNDS:,.0f} rounds for one person. Check the unit of every, "
+                "and that stop or the horizon `to` is finite."
+            )
 
     def _interval(self, subset: Subset, now: Value, given: Value) -> Value:
         if not np.isnan(self._programme.routine):

@@ -24,6 +24,9 @@ from gemspy._screening.programme import (
 )
 from gemspy._screening.tests import Accuracy
 
+#: A long series of visits is checked once in so many for whether it can end.
+_VISITS_PER_CHECK = 1000
+
 
 def _tested_anybody(block: Block) -> bool:
     return any(block.variables[name].any() for name in COUNTS[:2])
@@ -147,7 +150,10 @@ class Visit(BuiltinAction):
         false = added[COUNTS[2]][who] > 0
         alarms, visits = false.astype(int), 1
         added.setdefault(COUNTS[1], np.zeros_like(added[COUNTS[2]]))
+        first_visit = now
         while len(who):
+            if visits % _VISITS_PER_CHECK == 0:
+                invitations.check_pace(some, now, until, (now - first_visit) / (visits - 1))
             wait = longer if self.decides else np.where(false, longer, routine)
             now = invitations.next(some, now, wait, routine, stop)
             going, ended = np.flatnonzero(now < until), np.flatnonzero(now >= until)
@@ -158,6 +164,7 @@ class Visit(BuiltinAction):
                 changes[NEXT_CONFIRM][done], added[COUNTS[1]][done] = np.inf, alarms.take(ended)
             who, until = who.take(going), until.take(going)
             now, alarms = now.take(going), alarms.take(going)
+            first_visit = first_visit.take(going)
             if len(who):
                 some, visits = some.take(going), visits + 1
                 false = self._draw(some, self.test, now, "result") < self.test.chance(

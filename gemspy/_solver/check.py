@@ -26,6 +26,7 @@ from gemspy._results.curves import OCCUPANCY
 from gemspy._results.display import Displayed, people
 from gemspy._solver.population import DEFAULT_TOLERANCE, population_size
 from gemspy._solver.solution import Solution, solve
+from gemspy._workers.memory import require_memory
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,6 +34,9 @@ if TYPE_CHECKING:
 _Given = TypeVar("_Given")
 #: A normal deviate is further from 0 about 7 times in a million, which allows many comparisons.
 _MAX_Z = 4.5
+#: The memory of a simulated person, and of each covariate that is repeated for them.
+_BYTES_PER_PERSON = 48
+_BYTES_PER_COVARIATE = 8
 
 
 @entry_point
@@ -106,6 +110,9 @@ def check(model: Definition, times: Numbers, request: Request) -> Check:
     times = as_times(times)
     solved = solve(model, times, replace(request, n=1), given=None, tolerance=DEFAULT_TOLERANCE)
     n_rows = population_size(request)
+    baseline = baseline_frame(request.baseline, n_rows)
+    bytes_per_person = _BYTES_PER_PERSON + _BYTES_PER_COVARIATE * baseline.shape[1]
+    require_memory(request.n * bytes_per_person, f"n={request.n:,} people", "Ask for fewer.")
     rows = np.tile(np.arange(n_rows), math.ceil(request.n / n_rows))
 
     def repeated(value: _Given) -> _Given:
@@ -117,7 +124,7 @@ def check(model: Definition, times: Numbers, request: Request) -> Check:
         request,
         n=len(rows),
         to=float(times.max()) or 1.0,
-        baseline=baseline_frame(request.baseline, n_rows).iloc[rows],
+        baseline=baseline.iloc[rows],
         initial_state=repeated(request.initial_state),
         elapsed=repeated(request.elapsed),
         start=repeated(request.start),

@@ -1,6 +1,7 @@
 """Refusing work that would not fit in memory, and keeping freed memory for reuse."""
 
 import contextlib
+import sys
 from pathlib import Path, PurePosixPath
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from gemspy._basics.checks import TooLargeError
 
 #: A need for less than these 256 MiB is granted without asking the system what is free.
-_LEAST_CHECKED_BYTES = 2**28
+LEAST_CHECKED_BYTES = 2**28
 _BYTES_PER_GB = 1e9
 #: From this many bytes on, a message gives the size in words.
 _TOO_MANY_TO_PRINT = 1e21
@@ -20,18 +21,22 @@ _LIMIT_FILES = {"": "memory.max", "memory": "memory.limit_in_bytes"}
 
 def require_memory(size: float, what: str, advice: str) -> None:
     """Raise unless `size` bytes are free. The message says `what` needs them, then the `advice`."""
-    if size < _LEAST_CHECKED_BYTES:
+    if size < LEAST_CHECKED_BYTES:
         return
-    free = _free_bytes()
+    free = free_bytes()
     if size > free:
         if size < _TOO_MANY_TO_PRINT:
-            needed = f"about {size / _BYTES_PER_GB:,.1f}"
+            needed = f"about {gigabytes(size)}"
         else:
             needed = "over a million million"
         raise TooLargeError(
-            f"{what} would need {needed} GB of memory, and {free / _BYTES_PER_GB:,.1f} GB is free. "
-            f"{advice}"
+            f"{what} would need {needed} GB of memory, and {gigabytes(free)} GB is free. {advice}"
         )
+
+
+def gigabytes(size: float) -> str:
+    """A number of bytes in GB, for a message."""
+    return f"{size / _BYTES_PER_GB:,.1f}"
 
 
 def keep_freed_memory() -> None:
@@ -43,13 +48,28 @@ def keep_freed_memory() -> None:
     np.empty(_LARGEST_REUSED_BYTES, np.uint8)
 
 
-def _free_bytes() -> float:
-    """The memory that this process can still take, within the machine's and its cgroup's limits."""
+def free_bytes() -> float:
+    """The memory that this process can still take, in the machine and within any limit on it."""
     import psutil
 
     free_in_machine = float(psutil.virtual_memory().available)
     free_in_cgroup = _cgroup_limit() - psutil.Process().memory_info().rss
-    return min(free_in_machine, free_in_cgroup)
+    return max(min(free_in_machine, free_in_cgroup, _free_within_ulimit()), 0.0)
+
+
+def _free_within_ulimit() -> float:
+    """The bytes that ``ulimit -v`` and ``ulimit -d`` leave. Only Linux enforces them."""
+    free = np.inf
+    if sys.platform == "linux":
+        import psutil
+
+        process = psutil.Process()
+        used = process.memory_info()
+        for kind, size in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
+            limit, _ = process.rlimit(kind)
+            if limit != psutil.RLIM_INFINITY:
+                free = min(free, limit - size)
+    return free
 
 
 def _cgroup_limit(root: Path = Path("/")) -> float:

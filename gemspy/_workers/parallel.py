@@ -107,11 +107,12 @@ def run_in_order(
     pending: deque[Future[_Result]] = deque()
     try:
         for task in tasks:
+            _require_open(executor)
             pending.append(_submit(pool, task, stop))
             if len(pending) >= most_pending:
-                yield _wait_for(pending.popleft())
+                yield _wait_for(pending.popleft(), executor)
         while pending:
-            yield _wait_for(pending.popleft())
+            yield _wait_for(pending.popleft(), executor)
     finally:
         stop.set()
         for future in pending:
@@ -133,17 +134,30 @@ def _submit(pool: Executor, task: Callable[[], _Result], stop: threading.Event) 
         raise GemspyError(_EXECUTOR_SHUT_DOWN) from error
 
 
-def _wait_for(future: Future[_Result]) -> _Result:
+def _wait_for(future: Future[_Result], executor: AnyExecutor | None) -> _Result:
     """Wait for a task's result, and explain a failure of its executor."""
     # Short waits let Ctrl-C through on every platform. They never see a cancelled future as done.
     while not future.done():
+        _require_open(executor)
         wait([future], timeout=_POLL_SECONDS)
     try:
         return future.result()
     except CancelledError as error:
         raise GemspyError(_EXECUTOR_SHUT_DOWN) from error
-    except BrokenExecutor as error:
+    except _errors_of_dead_workers() as error:
         raise GemspyError(_WORKER_DIED) from error
+
+
+def _errors_of_dead_workers() -> tuple[type[Exception], ...]:
+    """What a pool raises when a worker has died; and Dask, if it is in use, when it gives up."""
+    dask = sys.modules.get("distributed")
+    return (BrokenExecutor,) if dask is None else (BrokenExecutor, dask.KilledWorker)
+
+
+def _require_open(executor: AnyExecutor | None) -> None:
+    """Refuse a Dask client that is closed or has lost its scheduler. A pool says so itself."""
+    if hasattr(executor, "get_executor") and getattr(executor, "scheduler", True) is None:
+        raise GemspyError(_EXECUTOR_SHUT_DOWN)
 
 
 def _run_as_worker(task: Callable[[], _Result], stop: threading.Event | None) -> _Result:
@@ -177,6 +191,7 @@ def _unpickle_and_run(pickled: bytes) -> Any:
 
 def _as_executor(executor: AnyExecutor) -> Executor:
     """Check the argument ``executor=``, and give it the standard library's interface."""
+    _require_open(executor)
     if hasattr(executor, "get_executor"):  # A Dask client.
         executor = executor.get_executor(pure=False)
     if not isinstance(executor, Executor):
@@ -189,6 +204,7 @@ def _as_executor(executor: AnyExecutor) -> Executor:
 
 def capacity(executor: AnyExecutor) -> int:
     """How many tasks an executor runs at once."""
+    _require_open(executor)
     if hasattr(executor, "nthreads"):  # A Dask client, whose workers may not have started yet.
         return max(sum(executor.nthreads().values()), 2)
     return int(getattr(executor, "_max_workers", None) or os.cpu_count() or 1)
