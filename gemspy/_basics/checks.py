@@ -22,6 +22,8 @@ from gemspy._basics.times import latest
 
 _Name = TypeVar("_Name", bound=Hashable)
 _Other = TypeVar("_Other")
+#: A longer range of numbers is refused, since it would take gigabytes before any work began.
+_LONGEST_RANGE = 10**8
 
 
 #: Arguments that would mend a problem, by name. ``...`` stands for a value that the user chooses.
@@ -220,6 +222,10 @@ def whole_number(name: str, value: object, least: int = 1) -> int:
 def as_numbers(name: str, value: object) -> Array:
     """A copy of a number or of nested sequences of numbers, as floats."""
     try:
+        if isinstance(value, range):  # NumPy would first make a Python object of each number.
+            if len(value) > _LONGEST_RANGE:
+                raise MemoryError
+            return np.arange(value.start, value.stop, value.step).astype(float)
         array = np.asarray(value)
         # NumPy would make floats of text, dates, durations, complex numbers and None.
         if array.dtype.kind in "USMmc" or value is None:

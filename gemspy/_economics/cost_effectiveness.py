@@ -16,6 +16,7 @@ from gemspy._basics.inputs import Label, Numbers
 from gemspy._economics import information
 from gemspy._economics.analysis import Analysis, Folds, Means
 from gemspy._economics.frontier import icer_table
+from gemspy._workers.memory import require_memory_for_times
 
 #: A table for each subgroup, under None if there are no subgroups.
 GroupTables: TypeAlias = dict[Label, pd.DataFrame]
@@ -78,6 +79,7 @@ class CostEffectiveness:
     def net_benefit_weights(self, wtp: Numbers) -> tuple[Array, pd.Index]:
         """The weights that give net benefit, with shape (wtp, outcomes), and their rows' labels."""
         values = as_times(wtp, name="wtp")
+        require_memory_for_times(len(values), len(values) * len(self.scenarios), "values of wtp")
         cost, effect = self._selectors()
         return values[:, None] * effect - cost, pd.Index(values, name="wtp")
 

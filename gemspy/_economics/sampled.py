@@ -13,6 +13,7 @@ from gemspy._estimators.tally import group_codes
 from gemspy._histories.parts import Part
 from gemspy._random.keys import person_keys, uniform
 from gemspy._results.estimates import Estimates, of_means
+from gemspy._workers.memory import require_memory_for_times
 
 #: The people of a draw are split at random, to see what simulation noise does to a decision.
 _FOLDS = 4
@@ -114,6 +115,9 @@ class SampledMeans(Means):
         """
         scenarios = len(self.values)
         series = slice(scenarios, None) if paired else slice(scenarios)
+        n_draws = self.people.shape[-1]
+        n_estimates = scenarios * len(weights) * n_draws
+        require_memory_for_times(len(weights), n_estimates, "values of wtp or bands")
         sums = weights @ self.sums[series].sum(axis=2)
         products = self.products[series]
         if products.ndim == 3:

@@ -15,6 +15,10 @@ from gemspy._model.discount import discounts_of
 from gemspy._model.drawing import draws_frame
 from gemspy._results.display import people
 from gemspy._results.estimates import concat_with_keys
+from gemspy._workers.memory import require_memory
+
+#: The working memory for each pair of figures in a breakdown.
+_BYTES_PER_COVARIANCE = 16
 
 
 def table_of_means(
@@ -59,7 +63,9 @@ def breakdown(
     periods = Bands.of(outline, bands, "forward")
     # What is paid exactly at the horizon belongs to the last period.
     edges = np.where(periods.edges >= earliest(outline.follow_up), np.inf, periods.edges)
+    _require_memory_for_covariances(len(edges) - 1, n_sources=1)
     sources, means = analysis.breakdown(scenario, edges)
+    _require_memory_for_covariances(len(edges) - 1, len(sources))
     by_period = pd.MultiIndex.from_tuples(
         [(source.outcome, source.name, period) for source in sources for period in periods.index],
         names=["outcome", "source", "time"],
@@ -69,6 +75,12 @@ def breakdown(
     return {
         group: own.estimates(identity, paired=False).table(index) for group, own in means.items()
     }
+
+
+def _require_memory_for_covariances(n_periods: int, n_sources: int) -> None:
+    """Refuse a breakdown whose covariance matrix would not fit in memory."""
+    size = _BYTES_PER_COVARIANCE * (n_periods * n_sources) ** 2
+    require_memory(size, f"A breakdown into {n_periods:,} bands", "Use fewer bands.")
 
 
 def breakdowns(analysis: Analysis, bands: Numbers | None) -> dict[Label, pd.DataFrame]:

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from gemspy._basics.arrays import Array
-from gemspy._basics.checks import whole_number
+from gemspy._basics.checks import TooLargeError, whole_number
 from gemspy._basics.inputs import Numbers, State, UserFunction
 from gemspy._model.population import GivenBaseline, Population
 from gemspy._model.shares import Shares
@@ -19,6 +19,8 @@ from gemspy._workers.parallel import AnyExecutor
 FirstStates: TypeAlias = State | Sequence[State] | Shares | Array | pd.Series | UserFunction
 #: One time, one for each person, or a function.
 GivenTimes: TypeAlias = Numbers | UserFunction
+#: More people than this would take years, even at ten million a second.
+_MOST_PEOPLE = 10**15
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +54,11 @@ class Request:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "n", whole_number("The number of people n", self.n))
+        if self.n > _MOST_PEOPLE:
+            raise TooLargeError(
+                f"n={self.n:,} people would take too long to simulate, and too much memory to "
+                f"keep. The most is {_MOST_PEOPLE:,}."
+            )
 
     def baseline_suits_any_size(self) -> bool:
         """Whether the baseline suits any number of people: a `Population`, or single values."""

@@ -149,7 +149,7 @@ class _BlockSimulation:
         self.loop_guard = LoopGuard(self.block)
         can_have_pilot = plan.n > 2 * _PILOT_SIZE and plan.chosen is None
         run_pilot = partial(simulate_pilot, plan, plan.n, kept=True) if can_have_pilot else None
-        self.stay_guard = StayGuard(self.block, pilot, run_pilot)
+        self.stay_guard = StayGuard(self.block, plan.model, pilot, run_pilot)
         self.control = component.control(self.block, partial(_resimulate, plan))
         self.observer = self.control.make_observer(observe)
         self.shuffled = plan.model.order == "random"

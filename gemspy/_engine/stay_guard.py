@@ -12,7 +12,10 @@ import numpy as np
 
 from gemspy._basics.arrays import Index, Value
 from gemspy._basics.checks import TooLargeError
+from gemspy._laws.parametric import ExponentialLaw
+from gemspy._model.definition import Definition
 from gemspy._people.block import Block
+from gemspy._results.display import people
 from gemspy._workers.memory import free_bytes, gigabytes
 
 #: A packed stay is a 32-bit person and a 64-bit exit time.
@@ -25,6 +28,8 @@ _BYTES_PER_LOGGED_MOVE = 400
 _BYTES_BETWEEN_LOOKS = 2**25
 #: Lives with fewer stays than this are soon over, so they neither start a pilot nor cut one short.
 _STAYS_OF_LONG_LIFE = 64
+#: After so many stays each, people in a steady model are taken to keep their pace.
+_STAYS_THAT_SET_PACE = 10_000
 
 
 class Pilot(NamedTuple):
@@ -41,8 +46,8 @@ class StayGuard:
 
     Parameters
     ----------
-    block
-        The people.
+    block, model
+        The people, and their model.
     pilot
         What they stand for, if they are a pilot.
     run_pilot
@@ -51,9 +56,14 @@ class StayGuard:
     """
 
     def __init__(
-        self, block: Block, pilot: Pilot | None, run_pilot: Callable[[], object] | None
+        self,
+        block: Block,
+        model: Definition,
+        pilot: Pilot | None,
+        run_pilot: Callable[[], object] | None,
     ) -> None:
         self.block = block
+        self.model = model
         self.pilot = pilot
         self.run_pilot = run_pilot
         self.bytes_per_stay = pilot.bytes_per_stay if pilot else LOGGED_BYTES_PER_STAY
@@ -73,31 +83,47 @@ class StayGuard:
         free = free_bytes()
         n_people = len(self.block.keys)
         has_long_lives = self.stays >= _STAYS_OF_LONG_LIFE * n_people
+        size_at_this_pace = self._size_at_horizon(time)
+        pace_will_hold = self.stays >= _STAYS_THAT_SET_PACE * n_people and _is_steady(self.model)
+        if pace_will_hold and size_at_this_pace > free + self.size:
+            raise self._error(time, free)
         if self.pilot:
             if has_long_lives and self.size > free:
-                raise self._error(self.pilot.people, time, free)
-            self.size_at_next_look = free
+                raise self._error(time, free)
+            self.size_at_next_look = min(2 * self.size, free)
             return
         # The log has its memory already. It has yet to be packed, and grows until the next look.
         if self.stays * PACKED_BYTES_PER_STAY + 2 * _BYTES_BETWEEN_LOOKS > free:
-            raise self._error(n_people, time, free + self.size)
+            raise self._error(time, free + self.size)
         self.size_at_next_look = self.size + _BYTES_BETWEEN_LOOKS
-        if self.run_pilot and has_long_lives and self._might_outgrow(free, time):
+        if self.run_pilot and has_long_lives and size_at_this_pace > free / 2:
             run_pilot, self.run_pilot = self.run_pilot, None
             run_pilot()
 
-    def _might_outgrow(self, free: float, time: float) -> bool:
-        """Whether the stays would take half of the `free` bytes, if they kept up their pace."""
-        first_start = float(np.min(self.block.start))
-        whole_span = self.block.setting.to - first_start
-        return self.size * whole_span > free / 2 * (time - first_start)
+    def _size_at_horizon(self, time: float) -> float:
+        """The bytes that the stays would take, if they kept the pace they have had up to `time`."""
+        start = float(np.min(self.block.start))
+        if time <= start:
+            return np.inf
+        return self.size * (self.block.setting.to - start) / (time - start)
 
-    def _error(self, n_people: int, time: float, room: float) -> TooLargeError:
-        """The error for so many people, whose stays up to `time` take all the `room` there is."""
+    def _error(self, time: float, room: float) -> TooLargeError:
+        """The error for stays that outgrow the `room` there is, as is seen at `time`."""
+        n_people = self.pilot.people if self.pilot else len(self.block.keys)
         stays_each = self.stays / len(self.block.keys)
         return TooLargeError(
-            f"The stays of {n_people:,} people would not fit in the {gigabytes(room)} GB of memory "
+            f"The stays of {people(n_people)} would not fit in the {gigabytes(room)} GB of memory "
             f"that is free: by time {time:.6g}, each has had about {stays_each:,.0f}. Look for a "
             "cycle of huge rates, or a wrong unit of time. Otherwise ask for fewer people or an "
             "earlier horizon `to`; summarize and out= hold only some of the people at a time."
         )
+
+
+def _is_steady(model: Definition) -> bool:
+    """Whether people go round for ever, with waiting times that do not change as time passes."""
+    return model.graph.endless and all(
+        (timer.clock == "reset" or isinstance(timer.law, ExponentialLaw))
+        and not timer.conditions
+        and timer.inputs <= model.parameters.keys()
+        for timer in model.timers
+    )

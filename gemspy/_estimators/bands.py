@@ -17,6 +17,7 @@ from gemspy._estimators.risk_sets import birth_times
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
 from gemspy._laws.age_units import warn_of_ages_in_years
+from gemspy._workers.memory import require_memory_for_times
 
 #: Added to a reading of 0, which has no rounding margin, to put it in the band that begins at 0.
 _TINY = 1e-300
@@ -42,6 +43,7 @@ class Bands:
             raise GemspyError(f"The last band begins past the horizon to={outline.follow_up:g}.")
         if clock == "age":
             warn_of_ages_in_years(outline.unit, edges[np.isfinite(edges)], "the age bands")
+        require_memory_for_times(len(edges), len(edges) * (outline.draws or 1), "bands")
         return cls(edges, clock, outline)
 
     @property

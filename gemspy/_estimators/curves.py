@@ -30,6 +30,7 @@ from gemspy._histories.table import HistoryTable
 from gemspy._results.curves import INCIDENCE, OCCUPANCY, TimeAxis
 from gemspy._results.estimates import SAMPLING, Estimates
 from gemspy._results.grouping import GivenGroups, Grouping
+from gemspy._workers.memory import require_memory_for_times
 
 
 @overload
@@ -264,6 +265,8 @@ class _CurveEstimation:
             # Observed people's curves are drawn as steps, which needs another time axis.
             values = {level: unwrap(curves).values for level, curves in results.items()}
         else:
+            n_figures = len(self.times) * len(outline.states) * len(self._estimators)
+            require_memory_for_times(len(self.times), n_figures)
             values = {level: self._at(level, self.times) for level in self._estimators}
         names = self.grouping.names
         return {

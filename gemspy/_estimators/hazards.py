@@ -15,6 +15,7 @@ from gemspy._estimators.tally import stacked, whole_groups
 from gemspy._histories.table import HistoryTable
 from gemspy._laws.age_units import warn_of_ages_in_years
 from gemspy._results.estimates import concat_with_keys, note_clustering
+from gemspy._workers.memory import require_memory_for_times
 
 
 def move_name(states: Sequence[str], move: tuple[int, int]) -> str:
@@ -67,6 +68,7 @@ def cumulative_hazard(
         raise GemspyError("Nobody moves in these histories, so there is no hazard to estimate.")
     sources = {source for source, _ in moves}
     groups = whole_groups(histories, by)
+    require_memory_for_times(len(times), len(times) * len(moves) * len(groups))
     repeated = states_with_repeated_stays(groups.values())
     interval = note_clustering(outline.interval, bool(repeated))
     index = pd.Index(times, name="time")

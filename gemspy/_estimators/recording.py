@@ -31,7 +31,7 @@ from gemspy._model.validation import check_inputs
 from gemspy._people.block import Block
 from gemspy._people.subset import Subset
 from gemspy._results.estimates import of_means
-from gemspy._workers.memory import require_memory
+from gemspy._workers.memory import require_memory, require_memory_for_times
 
 
 class _Snapshots(SpellObserver):
@@ -156,8 +156,10 @@ def mean_variables(
     cohort = unwrap(self)
     model = cohort.require_model("mean_variables")
     outline = cohort.outline
-    grid = TimeGrid(as_times(times, outline.follow_up))
+    times = as_times(times, outline.follow_up)
     quantities = _quantities(model, values)
+    require_memory_for_times(len(times), len(times) * len(quantities) * (outline.draws or 1))
+    grid = TimeGrid(times)
 
     def count(parts: Sequence[Part]) -> dict[Label, Array]:
         return _moments_by_group(parts[0], outline, grid, list(quantities.values()), by)

@@ -8,6 +8,10 @@ from gemspy._basics.arrays import Array, Index, Mask, Times, count_below
 from gemspy._basics.checks import listed, warn
 from gemspy._fitting.transition_data import TransitionData
 from gemspy._histories.rows import concatenated_ranges
+from gemspy._workers.memory import require_memory
+
+#: The working memory of a fit for each episode.
+_BYTES_PER_EPISODE = 100
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,8 @@ def split_at_cuts(data: TransitionData, exits: Times, cuts: Times) -> HazardEpis
     first = piece_at(data.spells.since)
     last = piece_at(exits)
     counts = last - first + 1
+    size = _BYTES_PER_EPISODE * int(counts.sum())
+    require_memory(size, f"Splitting the stays at {len(cuts):,} cuts", "Use fewer cuts.")
     row = np.repeat(np.arange(len(counts)), counts)
     piece = concatenated_ranges(first, counts)
     edges = np.concatenate([[0], cuts, [np.inf]])

@@ -21,6 +21,7 @@ from gemspy._laws.roots import first_crossing
 from gemspy._laws.timing import Timing
 from gemspy._laws.tolerances import FOREVER, NEGLIGIBLE_HAZARD
 from gemspy._people.subset import Subset
+from gemspy._workers.memory import require_memory
 from gemspy._workers.parallel import raise_if_cancelled
 
 #: A cumulative hazard is read here in place of 0, where formulas with log(t) have no value.
@@ -33,6 +34,8 @@ _FALL_CHECKS = 400
 _MAX_REDRAWS = 10_000
 #: After so many draws, the latest entry is tried alone, so that a hopeless case fails soon.
 _REDRAWS_BEFORE_PROBE = 100
+#: The least working memory for integrating a hazard between two breakpoints.
+_BYTES_PER_BREAKPOINT = 1000
 
 
 class _FunctionLaw(Law):
@@ -106,6 +109,8 @@ class HazardLaw(_FunctionLaw, IntegratedLaw):
         super().__init__(function, "hazard")
         has_breakpoints = breakpoints is not None and np.asarray(breakpoints).size
         points = as_times(breakpoints, name="breakpoints") if has_breakpoints else np.empty(0)
+        size = _BYTES_PER_BREAKPOINT * len(points)
+        require_memory(size, f"A hazard with {len(points):,} breakpoints", "Use fewer.")
         self._breakpoints = read_only(np.unique(points[points > 0]))
         if resolution is not None and not (is_number(resolution) and 0 < resolution < np.inf):
             raise GemspyError(f"resolution must be a positive length of time; got {resolution!r}.")

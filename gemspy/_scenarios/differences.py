@@ -20,6 +20,7 @@ from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
 from gemspy._results.estimates import Estimates, of_means
 from gemspy._results.grouping import Grouping
+from gemspy._workers.memory import require_memory_for_times
 
 
 def difference_estimator(
@@ -32,6 +33,7 @@ def difference_estimator(
     """
     times = as_times(times, scenario.follow_up)
     grouping = grouping.within([*reference.states, *scenario.states])
+    require_memory_for_times(len(times), len(times) * len(grouping.names) * (scenario.draws or 1))
     combined = replace(scenario, routes=scenario.routes | reference.routes)
     if scenario.chain != reference.chain:
         combined = replace(combined, chain=None)  # The two have no cycles in common.

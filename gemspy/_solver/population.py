@@ -213,7 +213,8 @@ class SolverPopulation:
         n_draws = self.draws or 1
         shape = (question.n_figures, int(groups.max()) + 1, n_draws)
         n_bytes = _BYTES_PER_TOTAL * int(np.prod(shape))
-        require_memory(n_bytes, f"draws={n_draws:,}", "Ask for fewer.")
+        what = f"{question.n_figures:,} figures" + (f" for draws={n_draws:,}" if self.draws else "")
+        require_memory(n_bytes, what, "Ask for fewer times, bands or draws.")
         check_elapsed(self._starts.elapsed, question.end)
         keep_freed_memory()
         totals = None

@@ -41,6 +41,7 @@ from gemspy._storage.save import is_vacant
 from gemspy._storage.saved import SavedTable, open_table
 from gemspy._storage.schema import Manifest, PartEntry, RunEntry
 from gemspy._storage.tables import finish_folder, write_part
+from gemspy._workers.memory import require_memory
 
 #: The manifest's keys that must be the same for a run to be resumed, and what a message calls them.
 _MUST_MATCH = {
@@ -64,6 +65,8 @@ _LARGEST_STRIDE = 16
 _PROBES = 8
 _PEOPLE_PER_PROBED_PERSON = 64
 _LARGEST_PROBE = 256
+#: The memory for one part's entry in the manifest.
+_BYTES_PER_PART = 1000
 
 
 def run_to_folder(model: Definition, request: Request, out: FilePath) -> SavedTable:
@@ -84,6 +87,8 @@ def _run_or_resume(
     if earlier is not None and request.seed is None:
         request = replace(request, seed=earlier["seed"])
     plan, baseline = make_plan(model, request)
+    size = _BYTES_PER_PART * plan.block_count()
+    require_memory(size, f"The list of files for {plan.n:,} people", "Use summarize instead.")
     run_pilot(plan)
     manifest = _run_manifest(plan, request, baseline)
     finished: dict[int, PartEntry] = {}

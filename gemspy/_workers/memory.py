@@ -11,6 +11,8 @@ from gemspy._basics.checks import TooLargeError
 #: A need for less than these 256 MiB is granted without asking the system what is free.
 LEAST_CHECKED_BYTES = 2**28
 _BYTES_PER_GB = 1e9
+#: The least that an estimate takes, with its error, its limits and its working arrays.
+_BYTES_PER_ESTIMATE = 80
 #: From this many bytes on, a message gives the size in words.
 _TOO_MANY_TO_PRINT = 1e21
 #: Just under 32 MiB, the largest allocation from which glibc learns to keep freed memory.
@@ -32,6 +34,11 @@ def require_memory(size: float, what: str, advice: str) -> None:
         raise TooLargeError(
             f"{what} would need {needed} GB of memory, and {gigabytes(free)} GB is free. {advice}"
         )
+
+
+def require_memory_for_times(n_times: int, n_estimates: int, kind: str = "times") -> None:
+    """Refuse so many times, or bands and the like, that their estimates would not fit in memory."""
+    require_memory(n_estimates * _BYTES_PER_ESTIMATE, f"{n_times:,} {kind}", "Ask for fewer.")
 
 
 def gigabytes(size: float) -> str:

@@ -1,5 +1,6 @@
 import os
 import signal
+import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
@@ -155,3 +156,47 @@ def test_the_memory_guard_sees_a_groups_limit(tmp_path, groups, file):
         (tmp_path / name).parent.mkdir(parents=True)
         (tmp_path / name).write_text(text)
     assert memory._cgroup_limit(tmp_path) == 123456
+
+
+@pytest.fixture
+def own_client():
+    """A client whose cluster gives up on a task as soon as its worker dies."""
+    distributed = pytest.importorskip("distributed")
+    cluster = distributed.LocalCluster(
+        n_workers=1,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        worker_dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "allowed_failures": 0},
+    )
+    with cluster, distributed.Client(cluster, set_as_default=False) as made:
+        yield made
+
+
+@pytest.mark.long
+def test_a_task_that_dask_gives_up_on_is_explained(own_client):
+    parent = os.getpid()
+
+    def fatal(rng):
+        if os.getpid() != parent:
+            os._exit(1)
+        return 1.0
+
+    model = gp.Model(2, [gp.Transition(1, 2, gp.Sampler(fatal))])
+    with pytest.raises(gp.GemspyError, match="worker process died"):
+        model.simulate(1, to=5, seed=1, executor=own_client)
+
+
+@pytest.mark.long
+def test_a_dask_client_that_is_closed_during_or_before_a_run_is_explained(own_client):
+    model = gp.models.illness_death()
+    closing = threading.Timer(0.5, own_client.close)
+    closing.start()
+    with pytest.raises(gp.GemspyError, match="executor was shut down"):
+        model.summarize(10**10, to=5, times=[1], seed=1, executor=own_client)
+    closing.join()
+    with pytest.raises(gp.GemspyError, match="executor was shut down"):
+        model.simulate(10, to=5, seed=1, executor=own_client)
+    with pytest.raises(gp.GemspyError, match="executor was shut down"):
+        gp.replicate(model, len, 1, 10, to=5, replicates=2, seed=1, executor=own_client)

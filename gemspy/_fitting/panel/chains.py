@@ -19,6 +19,7 @@ from gemspy._basics.times import earliest, latest
 from gemspy._fitting.panel.structure import UNSEEN, PanelStructure
 from gemspy._fitting.panel.visits import PanelVisits
 from gemspy._histories.rows import concatenated_ranges
+from gemspy._workers.memory import require_memory
 
 #: The entries of all the intensity matrices in a batch. More would not stay in the cache.
 _BATCH_ENTRIES = 2**15
@@ -26,6 +27,8 @@ _MIN_BATCH_STEPS = 256
 #: A chain counts as at most so many steps towards the size of a batch. Each position in a batch
 #: costs a round of calls to NumPy, so even long chains must be many to a batch.
 _MAX_COUNTED_STEPS = 16
+#: The least working memory of a fit for each step.
+_BYTES_PER_STEP = 64
 
 
 @dataclass(frozen=True)
@@ -134,6 +137,8 @@ def _split_into_steps(visits: PanelVisits, cuts: Times) -> _Steps:
     first_period = np.searchsorted(cuts, latest(visits.time[rows - 1]), "right")
     first_period = np.minimum(first_period, last_period)
     counts = last_period - first_period + 1
+    size = _BYTES_PER_STEP * int(counts.sum())
+    require_memory(size, f"Splitting the visits at {len(cuts):,} cuts", "Use fewer cuts.")
     period = concatenated_ranges(first_period, counts)
     row = np.repeat(rows, counts)
     starts_interval = period == np.repeat(first_period, counts)
