@@ -24,6 +24,8 @@ from gemspy._workers.memory import require_memory
 _EVENTS_PER_PIECE = 10
 _MAX_DEFAULT_PIECES = 5
 _DEFAULT_KNOTS = 4
+#: If log times vary more than this, the hazard of a law with a spread of 1 may underflow at some.
+_WIDE_LOG_SD = 3.0
 #: The share of the events that lie beyond each outer knot of the family "spline", by default.
 _SPLINE_TAIL = 0.05
 #: The approximate memory that a spline fit takes for each knot and row.
@@ -123,13 +125,13 @@ def _weibull(summary: EventSummary) -> Parametrisation:
 def _log_time_guesses(summary: EventSummary) -> list[tuple[float, float]]:
     """Guesses at the mean of log time and at the log of its standard deviation.
 
-    The first comes from the crude rate. If everybody enters late, that may be far off, so a
-    second comes from the event times.
+    The first comes from the crude rate. If everybody enters late, or the times span many
+    powers of 10, that may be far off, so a second comes from the event times.
     """
     log_times = np.log(summary.event_times)
     from_rate = (-summary.log_rate, 0.0)
     from_events = (float(log_times.mean()), float(np.log(log_times.std())))
-    if summary.data.spells.since.min() > 0:
+    if summary.data.spells.since.min() > 0 or log_times.std() > _WIDE_LOG_SD:
         return [from_rate, from_events]
     return [from_rate]
 

@@ -14,6 +14,9 @@ from gemspy._fitting.newton import LikelihoodDerivatives, Optimum, maximise, whi
 from gemspy._fitting.shared import SharedTerms
 from gemspy._fitting.transition_data import TransitionData
 
+#: Events so many standard deviations from time 0 may need a Gompertz rate that underflows.
+_FAR_FROM_ZERO = 300
+
 
 class _ParameterKey(NamedTuple):
     """What one entry of the joint vector of parameters stands for."""
@@ -172,6 +175,17 @@ def _refuse_family(data: TransitionData, names: list[str]) -> NoReturn:
     advice = "Choose a family with fewer parameters for it."
     if data.background is not None:
         data.refuse(fault, f"There may be no more deaths than the background gives. {advice}")
+    if "q" in names:
+        cause = "The likelihood levels off as q moves away from 0"
+        data.refuse(fault, f"{cause}, as it does with few events or a plateau (cure=). {advice}")
+    event_times = data.spells.until[data.is_event]
+    if data.family == "gompertz" and event_times.mean() > _FAR_FROM_ZERO * event_times.std():
+        data.refuse(
+            "did not converge: its rate at time 0 is too small for the computer",
+            "The events are close together and far from 0. Count time from a later origin, or use "
+            'family="weibull".',
+            {"family": "weibull"},
+        )
     if data.family == "royston_parmar":
         advice = 'Use fewer knots, or family="spline", which cannot fall.'
         data.refuse(fault, advice, {"family": "spline"})

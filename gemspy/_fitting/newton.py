@@ -31,6 +31,11 @@ _TOLERANCE_OF_ROUNDING = 1e-6
 #: Below this, a search in which no step goes up still counts as converged.
 _TOLERANCE_IF_STUCK = 1e-3
 
+# A maximum is confirmed by a probe to each side, along all the information's eigenvectors at once.
+#: The probe's length along each, in standard errors and at most.
+_PROBE_IN_ERRORS = 0.01
+_LONGEST_PROBE = 1e-3
+
 #: Of two searches that end about equally high, this makes the one that converged win.
 _CONVERGENCE_BONUS = 1e-3
 
@@ -97,7 +102,26 @@ def maximise(
 
     with np.errstate(all="ignore"):
         optima = [_newton(log_likelihood, derivatives, start) for start in starts]
-    return max(optima, key=merit)
+        best = max(optima, key=merit)
+        if best.converged and not _is_smooth_peak(log_likelihood, best):
+            return best._replace(converged=False)
+    return best
+
+
+def _is_smooth_peak(log_likelihood: Callable[[Array], float], optimum: Optimum) -> bool:
+    """Whether the log-likelihood falls about a point as its information says that it should.
+
+    A search also comes to rest at an edge, where a formula overflows or loses its digits. Numerical
+    derivatives there show a sharp peak, and would give tiny standard errors.
+    """
+    eigenvalues, eigenvectors = np.linalg.eigh(optimum.information)
+    lengths = np.minimum(_PROBE_IN_ERRORS / np.sqrt(np.abs(eigenvalues)), _LONGEST_PROBE)
+    probe = eigenvectors @ lengths
+    sides = log_likelihood(optimum.values + probe) + log_likelihood(optimum.values - probe)
+    fall = 2 * optimum.log_likelihood - sides
+    expected = eigenvalues @ lengths**2
+    rounding = _TOLERANCE_OF_ROUNDING + 1e-12 * abs(optimum.log_likelihood)
+    return bool(abs(fall - expected) <= abs(expected) / 2 + rounding)
 
 
 def _newton(

@@ -34,6 +34,10 @@ from gemspy._people.subset import Subset
 #: The step of central differences. Near the fourth root of the precision of floats, it balances
 #: the errors of truncation and of rounding in a second derivative.
 _STEP = 2e-4
+#: In a steep law that step changes some hazard by more than this share, and is then shortened.
+_LARGEST_CHANGE = 0.01
+_SHORTENING = 8
+_MAX_SHORTENINGS = 6
 #: The families whose hazard is constant, at least between cuts.
 _CONSTANT_HAZARDS = ("exponential", "piecewise")
 
@@ -155,13 +159,22 @@ class ParametricLikelihood:
         """
         hazards = self._hazards_near(theta)
         at_events = slice(len(self._episodes.row), None)
-        steps = _STEP * np.eye(len(self._basis))[[self._family.location, *self._ancillary]]
         centre = hazards(np.zeros(len(self._basis)))
-        forward = np.array([hazards(step) - centre for step in steps])
-        backward = np.array([hazards(-step) - centre for step in steps])
-        first = (forward - backward) / (2 * _STEP)
-        second_differences = forward + backward
         total_hazard = centre[at_events] + self._background_hazard
+
+        directions = np.eye(len(self._basis))[[self._family.location, *self._ancillary]]
+        lengths = np.full(len(directions), _STEP)
+        forward = np.array([hazards(_STEP * direction) - centre for direction in directions])
+        for j, direction in enumerate(directions):
+            for _ in range(_MAX_SHORTENINGS):
+                if not np.any(np.abs(forward[j, at_events]) > _LARGEST_CHANGE * total_hazard):
+                    break
+                lengths[j] /= _SHORTENING
+                forward[j] = hazards(lengths[j] * direction) - centre
+        steps = lengths[:, None] * directions
+        backward = np.array([hazards(-step) - centre for step in steps])
+        first = (forward - backward) / (2 * lengths[:, None])
+        second_differences = forward + backward
         first_of_log = first[:, at_events] / total_hazard
 
         def second_derivative(j: int, k: int) -> Array:
@@ -170,7 +183,7 @@ class ParametricLikelihood:
             else:
                 both = hazards(steps[j] + steps[k]) + hazards(-steps[j] - steps[k]) - 2 * centre
                 difference = (both - second_differences[j] - second_differences[k]) / 2
-            second = difference / _STEP**2
+            second = difference / (lengths[j] * lengths[k])
             second_of_log = second[at_events] / total_hazard - first_of_log[j] * first_of_log[k]
             return self._contributions(second, second_of_log)
 

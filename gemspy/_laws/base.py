@@ -87,6 +87,10 @@ class Law:
         """
         if not self.has_hazard:
             raise GemspyError(f"{self!r} has no hazard to evaluate. Simulate it instead.")
+        if "bl" in parameters:
+            raise GemspyError(
+                "A law's methods take one person's covariates as baseline=, and not as bl=."
+            )
         values = {name: as_numbers(name, value)[()] for name, value in parameters.items()}
         unused = values.keys() - self.inputs(values)
         if unused:
@@ -263,6 +267,10 @@ class Family(Law, Generic[*_Values]):
         values = [argument(subset) for argument in self.arguments.values()]
         return cast("tuple[*_Values]", tuple(values))
 
+    def _values_from(self, subset: Subset, since: Value) -> tuple[*_Values]:
+        """Values that give the law's hazard from ``since`` on, though perhaps not before."""
+        return self._values(subset)
+
     def _pick(self, values: tuple[*_Values], who: Index) -> tuple[*_Values]:
         """The formulas' values for some of the people."""
         return cast("tuple[*_Values]", tuple([pick(value, who) for value in values]))
@@ -270,7 +278,7 @@ class Family(Law, Generic[*_Values]):
     def inverse_cumulative_hazard(
         self, subset: Subset, since: Value, exponential_draw: Array, limit: Value
     ) -> Array:
-        values = self._values(subset)
+        values = self._values_from(subset, since)
         if is_zero(since):
             return self.inverse(exponential_draw, *values)
         at_entry = self.cumulative(since, *values)
@@ -281,7 +289,7 @@ class Family(Law, Generic[*_Values]):
         return np.where(at_entry < np.inf, times, since)
 
     def integrated_hazard(self, subset: Subset, since: Value, until: Array) -> Value:
-        values = self._values(subset)
+        values = self._values_from(subset, since)
         at_exit = self.cumulative(until, *values)
         if is_zero(since):
             return at_exit

@@ -32,6 +32,9 @@ from gemspy._laws.timing import Timing
 from gemspy._people.subset import Subset
 from gemspy._random.keys import uniform
 
+#: Beyond this cumulative hazard, survival would lose its digits as a difference from 1.
+_FEW_SURVIVE = 7.0
+
 
 class LifelinesFitter(Protocol):
     """A fitted model of lifelines."""
@@ -88,15 +91,19 @@ class CureLaw(Law):
         if not self.has_hazard and not hasattr(self.underlying, "draw"):
             raise GemspyError(f"Cure takes a law for a waiting time; {timing!r} is a schedule.")
 
-    def _susceptible(self, subset: Subset, t: Value) -> Value:
-        """The probability of not being cured, given no event by time ``t``."""
+    def _shares(self, subset: Subset, t: Value) -> tuple[Value, Value]:
+        """The probabilities of being cured and of not being so, given no event by time ``t``.
+
+        Either may be too small to be found as 1 less the other.
+        """
         cured = self.arguments["fraction"](subset)
         if is_zero(t):
-            return 1 - cured
+            return cured, 1 - cured
         total = self.underlying.integrated_hazard(subset, since=0.0, until=spread(t, len(subset)))
-        uncured_survivors = (1 - cured) * np.exp(-total)
-        conditional = uncured_survivors / (cured + uncured_survivors)
-        return np.where((cured > 0) & (t > 0), conditional, 1 - cured)
+        has_thinned = (cured > 0) & (t > 0)
+        uncured_survivors = (1 - cured) * np.where(has_thinned, np.exp(-total), 1.0)
+        survivors = np.where(has_thinned, cured + uncured_survivors, 1.0)
+        return cured / survivors, uncured_survivors / survivors
 
     def draw(self, subset: Subset, since: Value) -> Array:
         """A time for each person from the underlying sampler, or infinity for the cured."""
@@ -112,21 +119,28 @@ class CureLaw(Law):
     ) -> Array:
         if not self.has_hazard:
             return redraw_until_after_entry(self.draw, subset, since, self.draw(subset, since))
-        susceptible = self._susceptible(subset, since)
-        # This solves exp(-draw) = 1 - susceptible + susceptible * exp(-underlying_draw). For the
-        # cured it has no finite solution.
-        underlying_draw = np.where(
-            susceptible == 1, exponential_draw, -np.log1p(np.expm1(-exponential_draw) / susceptible)
-        )
+        cured, susceptible = self._shares(subset, since)
+        # This solves exp(-draw) = cured + susceptible * exp(-underlying_draw). For the cured it has
+        # no finite solution.
+        underlying_draw = -np.log1p(np.expm1(-exponential_draw) / susceptible)
+        late = np.flatnonzero(exponential_draw > _FEW_SURVIVE)
+        uncured_survivors = np.exp(-exponential_draw[late]) - pick(cured, late)
+        underlying_draw[late] = -np.log(uncured_survivors / pick(susceptible, late))
+        underlying_draw = np.where(cured == 0, exponential_draw, underlying_draw)
         return _invert_where_finite(self.underlying, subset, since, underlying_draw, limit)
 
     def integrated_hazard(self, subset: Subset, since: Value, until: Array) -> Value:
-        susceptible = self._susceptible(subset, since)
+        cured, susceptible = self._shares(subset, since)
         total = self.underlying.integrated_hazard(subset, since, until)
-        return np.where(susceptible == 1, total, -np.log1p(susceptible * np.expm1(-total)))
+        mixed = -np.log1p(susceptible * np.expm1(-total))
+        is_early = mixed <= _FEW_SURVIVE
+        if not np.all(is_early):
+            mixed = np.where(is_early, mixed, -np.log(cured + susceptible * np.exp(-total)))
+        return np.where(cured == 0, total, mixed)
 
     def hazard_at(self, subset: Subset, t: Array) -> Value:
-        return self.underlying.hazard_at(subset, t) * self._susceptible(subset, t)
+        _, susceptible = self._shares(subset, t)
+        return times_hazard_ratio(susceptible, self.underlying.hazard_at(subset, t))
 
 
 class _HazardRatioLaw(Law):
@@ -168,7 +182,8 @@ class ProportionalHazardsLaw(_HazardRatioLaw):
         )
 
     def hazard_at(self, subset: Subset, t: Array) -> Value:
-        return self.arguments["ratio"](subset) * self.underlying.hazard_at(subset, t)
+        ratio = self.arguments["ratio"](subset)
+        return times_hazard_ratio(ratio, self.underlying.hazard_at(subset, t))
 
 
 class TimeVaryingRatioLaw(_HazardRatioLaw, IntegratedLaw):

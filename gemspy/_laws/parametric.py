@@ -25,7 +25,12 @@ from gemspy._functions.arguments import (
     GivenVector,
 )
 from gemspy._laws.base import Family
-from gemspy._laws.gamma import DEEP_TAIL, inverse_neg_log_gamma_tail, neg_log_gamma_tail
+from gemspy._laws.gamma import (
+    DEEP_TAIL,
+    inverse_neg_log_gamma_tail,
+    log_gamma_hazard,
+    neg_log_gamma_tail,
+)
 from gemspy._laws.integration import Factor
 from gemspy._laws.timing import Timing
 from gemspy._people.subset import Subset
@@ -34,12 +39,11 @@ _Values = TypeVarTuple("_Values")
 
 #: How far the weights of a mixture may miss a sum of 1.
 _WEIGHT_TOLERANCE = 1e-8
-#: With q nearer to 0 than this, the generalized gamma's log-normal limit is more accurate than its
-#: own formulas.
-_LOG_NORMAL_Q = 1e-7
-#: Above this shape, the remainder of Stirling's formula is taken from its series. As a difference
-#: of large terms it would lose its digits.
-_STIRLING_SHAPE = 1e4
+#: A smaller share of survivors would lose its digits as a difference from 1.
+_FEW_SURVIVORS = 1e-3
+#: A q nearer to 0 is moved out to this. The law is then log-normal to the last digit, and the
+#: formulas can divide by q.
+_LEAST_Q = 1e-30
 
 
 @entry_point
@@ -209,17 +213,32 @@ class WeibullMixtureLaw(Family[Array, Array, Array]):
         return weights, shapes, scales
 
     def cumulative(self, t: Value, weights: Array, shapes: Array, scales: Array) -> Value:
-        totals = np.where(weights > 0, np.exp(np.log(t / scales) * shapes), np.inf)
-        # Factoring out the component that survives best keeps the digits at early and late times.
-        least = totals.min(axis=0)
-        relative_survival_less_1 = sum(weights * np.expm1(least - totals))
-        return np.where(least < np.inf, least - np.log1p(relative_survival_less_1), np.inf)
+        least, excess = self._above_least(t, weights, shapes, scales)
+        relative_survival_less_1 = sum(weights * np.expm1(-excess))
+        log_relative_survival = np.log1p(relative_survival_less_1)
+        is_small = relative_survival_less_1 < _FEW_SURVIVORS - 1
+        if np.any(is_small):
+            from_sum = np.log(sum(weights * np.exp(-excess)))
+            log_relative_survival = np.where(is_small, from_sum, log_relative_survival)
+        return np.where(least < np.inf, least - log_relative_survival, np.inf)
 
     def hazard(self, t: Value, weights: Array, shapes: Array, scales: Array) -> Value:
-        total = self.cumulative(t, weights, shapes, scales)
-        share_of_survivors = weights * np.exp(total - np.power(t / scales, shapes))
+        least, excess = self._above_least(t, weights, shapes, scales)
+        survivors = weights * np.exp(-excess)
         hazards = shapes / scales * np.power(t / scales, shapes - 1)
-        return sum(np.where(share_of_survivors > 0, share_of_survivors * hazards, 0))
+        mean = sum(np.where(survivors > 0, survivors * hazards, 0)) / sum(survivors)
+        return np.where(least < np.inf, mean, np.inf)
+
+    def _above_least(
+        self, t: Value, weights: Array, shapes: Array, scales: Array
+    ) -> tuple[Array, Array]:
+        """The least of the components' cumulative hazards, and by how much each exceeds it.
+
+        Factoring out the component that survives best keeps the digits at early and late times.
+        """
+        totals = np.where(weights > 0, np.exp(np.log(t / scales) * shapes), np.inf)
+        least = totals.min(axis=0)
+        return least, totals - least
 
 
 @entry_point
@@ -261,7 +280,11 @@ class GompertzLaw(Family[Value, Value]):
     ) -> Array:
         shape, rate = self._values(subset)
         at_constant_hazard = exponential_draw / self.hazard(since, shape, rate)
-        wait = np.log1p(np.maximum(shape * at_constant_hazard, -1)) / shape
+        growth = shape * at_constant_hazard
+        wait = np.log1p(np.maximum(growth, -1)) / shape
+        if not np.max(growth) < np.inf:
+            log_growth = np.log(shape * exponential_draw) - shape * since - np.log(rate)
+            wait = np.where(growth == np.inf, log_growth / shape, wait)
         if not np.all(shape):
             wait = np.where(shape == 0, at_constant_hazard, wait)
         times: Array = since + wait
@@ -272,7 +295,31 @@ class GompertzLaw(Family[Value, Value]):
         duration = until - since
         per_entry_hazard = np.where(shape == 0, duration, np.expm1(shape * duration) / shape)
         is_positive = (per_entry_hazard > 0) & (rate > 0)
-        return np.where(is_positive, self.hazard(since, shape, rate) * per_entry_hazard, 0.0)
+        total = self.hazard(since, shape, rate) * per_entry_hazard
+        overflowed = per_entry_hazard == np.inf
+        if overflowed.any():
+            total = np.where(overflowed, self.hazard(until, shape, rate) / shape, total)
+        return np.where(is_positive, total, 0.0)
+
+
+class _ByQuantile(Family[*_Values]):
+    """A family that is inverted through a quantile function, until survival underflows.
+
+    Deeper in the tail, it is inverted by a root search.
+    """
+
+    smooth = True
+
+    def _inverse_by_quantile(self, total: Array, *values: *_Values) -> Array:
+        """The inverse cumulative hazard, which needs to be right only up to `DEEP_TAIL`."""
+        raise NotImplementedError
+
+    def inverse(self, total: Array, *values: *_Values) -> Array:
+        t = self._inverse_by_quantile(total, *values)
+        deep = np.flatnonzero(total > DEEP_TAIL)
+        if len(deep):
+            t[deep] = super().inverse(total[deep], *self._pick(values, deep))
+        return t
 
 
 @entry_point
@@ -297,10 +344,8 @@ class LogNormal(Timing):
         )
 
 
-class LogNormalLaw(Family[Value, Value]):
+class LogNormalLaw(_ByQuantile[Value, Value]):
     """The formulas of `LogNormal`."""
-
-    smooth = True
 
     def cumulative(self, t: Value, meanlog: Value, sdlog: Value) -> Value:
         total: Value = -special.log_ndtr((meanlog - np.log(t)) / sdlog)
@@ -312,7 +357,7 @@ class LogNormalLaw(Family[Value, Value]):
         normal_hazard = np.sqrt(2 / np.pi) / special.erfcx(z / np.sqrt(2))
         return np.where(t > 0, normal_hazard / (t * sdlog), 0.0)
 
-    def inverse(self, total: Array, meanlog: Value, sdlog: Value) -> Array:
+    def _inverse_by_quantile(self, total: Array, meanlog: Value, sdlog: Value) -> Array:
         t: Array = np.exp(meanlog - sdlog * special.ndtri_exp(-total))
         return t
 
@@ -357,26 +402,6 @@ class LogLogisticLaw(Family[Value, Value]):
         return t
 
 
-class _GammaLike(Family[*_Values]):
-    """A family that is inverted through the gamma quantile, until survival underflows.
-
-    Deeper in the tail, it is inverted by a root search.
-    """
-
-    smooth = True
-
-    def _inverse_by_quantile(self, total: Array, *values: *_Values) -> Array:
-        """The inverse cumulative hazard, which needs to be right only up to `DEEP_TAIL`."""
-        raise NotImplementedError
-
-    def inverse(self, total: Array, *values: *_Values) -> Array:
-        t = self._inverse_by_quantile(total, *values)
-        deep = np.flatnonzero(total > DEEP_TAIL)
-        if len(deep):
-            t[deep] = super().inverse(total[deep], *self._pick(values, deep))
-        return t
-
-
 @entry_point
 class Gamma(Timing):
     """A gamma-distributed time, with mean ``shape / rate``.
@@ -408,7 +433,7 @@ class Gamma(Timing):
         super().__init__(GammaLaw(shape_argument, rate_or_scale))
 
 
-class GammaLaw(_GammaLike[Value, Value]):
+class GammaLaw(_ByQuantile[Value, Value]):
     """The formulas of `Gamma`. They take the rate, even if the law was given a scale."""
 
     def _values(self, subset: Subset) -> tuple[Value, Value]:
@@ -417,15 +442,16 @@ class GammaLaw(_GammaLike[Value, Value]):
         return shape, rate
 
     def cumulative(self, t: Value, shape: Value, rate: Value) -> Value:
-        return neg_log_gamma_tail(shape, t * rate, upper=True)
+        return neg_log_gamma_tail(shape, np.log(t * (rate / shape)), upper=True)
 
     def hazard(self, t: Value, shape: Value, rate: Value) -> Value:
-        log_density = special.xlogy(shape - 1, t * rate) - t * rate - special.gammaln(shape)
-        hazard: Value = rate * np.exp(log_density + self.cumulative(t, shape, rate))
-        return hazard
+        log_hazard_of_u = log_gamma_hazard(shape, np.log(t * (rate / shape)), upper=True)
+        hazard_at_zero = rate * np.power(0.0, shape - 1)
+        return np.where(t > 0, np.exp(log_hazard_of_u - np.log(t)), hazard_at_zero)
 
     def _inverse_by_quantile(self, total: Array, shape: Value, rate: Value) -> Array:
-        t: Array = inverse_neg_log_gamma_tail(shape, total, upper=True) / rate
+        t: Array = np.exp(inverse_neg_log_gamma_tail(shape, total, upper=True))
+        t *= shape / rate
         return t
 
 
@@ -462,49 +488,37 @@ class GeneralizedGamma(Timing):
         )
 
 
-class GeneralizedGammaLaw(_GammaLike[Value, Value, Value]):
+class GeneralizedGammaLaw(_ByQuantile[Value, Value, Value]):
     """The formulas of `GeneralizedGamma`.
 
     With ``w = (log t - mu) / sigma``, the variable ``exp(q w) / q**2`` has a gamma distribution of
     shape ``1 / q**2``. It rises with time if q is positive, and falls if q is negative.
     """
 
+    def _values(self, subset: Subset) -> tuple[Value, Value, Value]:
+        mu, sigma, q = super()._values(subset)
+        return mu, sigma, np.where(np.abs(q) < _LEAST_Q, _LEAST_Q, q)[()]
+
     def cumulative(self, t: Value, mu: Value, sigma: Value, q: Value) -> Value:
         w = (np.log(t) - mu) / sigma
-        is_log_normal, q = _apart_from_log_normal(q)
-        total = neg_log_gamma_tail(1 / q**2, np.exp(q * w) / q**2, upper=q > 0)
-        if is_log_normal.any():
-            return np.where(is_log_normal, -special.log_ndtr(-w), total)
-        return total
+        return neg_log_gamma_tail(1 / q**2, q * w, upper=q > 0)
 
     def hazard(self, t: Value, mu: Value, sigma: Value, q: Value) -> Value:
-        total = self.cumulative(t, mu, sigma, q)
-        hazard_at_zero = np.where((q > 0) & (sigma * q > 1), np.inf, 0.0)
-        w = (np.log(t) - mu) / sigma
-        is_log_normal, q = _apart_from_log_normal(q)
+        log_t = np.log(t)
+        w = (log_t - mu) / sigma
+        log_hazard_of_qw = log_gamma_hazard(1 / q**2, q * w, upper=q > 0)
+        hazard: Value = np.exp(log_hazard_of_qw + np.log(np.abs(q) / sigma) - log_t)
+        if np.all(t > 0):
+            return hazard
+        return np.where(t > 0, hazard, self._hazard_at_zero(mu, sigma, q))
+
+    def _hazard_at_zero(self, mu: Value, sigma: Value, q: Value) -> Value:
+        """With a positive q the hazard starts as a multiple of ``t ** (1 / (sigma q) - 1)``."""
         shape = 1 / q**2
-        # This is the log density of w, in a form that stays accurate as q nears 0.
-        log_density = shape * (q * w - np.expm1(q * w)) - _stirling_remainder(shape)
-        log_density = np.where(is_log_normal, -(w**2 + np.log(2 * np.pi)) / 2, log_density)
-        return np.where(t > 0, np.exp(log_density + total) / (t * sigma), hazard_at_zero)
+        if_constant = np.exp(shape * np.log(shape) - special.gammaln(shape + 1) - mu)
+        return np.select([sigma * q > 1, sigma * q == 1], [np.inf, if_constant], 0.0)
 
     def _inverse_by_quantile(self, total: Array, mu: Value, sigma: Value, q: Value) -> Array:
-        is_log_normal, q = _apart_from_log_normal(q)
-        w = np.log(q**2 * inverse_neg_log_gamma_tail(1 / q**2, total, upper=q > 0)) / q
-        if is_log_normal.any():
-            w = np.where(is_log_normal, -special.ndtri_exp(-total), w)
+        w = inverse_neg_log_gamma_tail(1 / q**2, total, upper=q > 0) / q
         t: Array = np.exp(mu + sigma * w)
         return t
-
-
-def _apart_from_log_normal(q: Value) -> tuple[Mask, Array]:
-    """Where a generalized gamma is log-normal, and q with a safe divisor in those places."""
-    is_log_normal = np.abs(q) < _LOG_NORMAL_Q
-    return is_log_normal, np.where(is_log_normal, 1.0, q)
-
-
-def _stirling_remainder(k: Array) -> Array:
-    """``log gamma(k) - (k - 1/2) log k + k``, which tends to ``log(2 pi) / 2`` as k grows."""
-    direct = special.gammaln(k) - (k - 0.5) * np.log(k) + k
-    series = np.log(2 * np.pi) / 2 + 1 / (12 * k)
-    return np.where(k > _STIRLING_SHAPE, series, direct)

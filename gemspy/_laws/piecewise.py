@@ -7,7 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, Index, Times, Value, count_below, read_only
+from gemspy._basics.arrays import (
+    Array,
+    Index,
+    Times,
+    Value,
+    count_below,
+    is_zero,
+    read_only,
+    spread,
+)
 from gemspy._basics.checks import GemspyError, as_numbers
 from gemspy._basics.entry import entry_point
 from gemspy._basics.inputs import Numbers
@@ -15,6 +24,10 @@ from gemspy._functions.arguments import NON_NEGATIVE, Argument, GivenVector
 from gemspy._laws.base import Family
 from gemspy._laws.timing import Timing
 from gemspy._people.subset import Subset
+
+#: A greater cumulative hazard before a person's entry would swamp the digits of what follows, so
+#: the pieces that they have missed are left out.
+_LARGE_TOTAL = 1e4
 
 
 @entry_point
@@ -81,6 +94,15 @@ class PiecewiseLaw(Family[Array, Array]):
         rates = np.asarray(self.arguments["rates"](subset))
         self.check_together(subset.place, {"rates": rates})
         return self._cumulative.tabulate(rates)
+
+    def _values_from(self, subset: Subset, since: Value) -> tuple[Array, Array]:
+        rates, totals = self._values(subset)
+        if is_zero(since) or totals[-1].max() <= _LARGE_TOTAL:
+            return rates, totals
+        piece = count_below(self.edges[1:], spread(since, len(subset)))
+        is_past = np.arange(len(rates))[:, None] < piece
+        is_dropped = is_past & (_entry(totals, piece) > _LARGE_TOTAL)
+        return self._cumulative.tabulate(np.where(is_dropped, 0.0, rates))
 
     def cumulative(self, t: Value, rates: Array, totals: Array) -> Value:
         return self._cumulative.value(t, rates, totals)

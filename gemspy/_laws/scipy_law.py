@@ -11,7 +11,10 @@ from gemspy._laws.distributions import ContinuousDistribution, describe_distribu
 #: Beyond this cumulative hazard survival is below 1e-13, and a root search replaces SciPy's
 #: quantile, which many distributions compute from one minus that.
 _MAX_TOTAL_FOR_QUANTILE = 30.0
-#: The relative step of the finite difference that gives the slope of the log density.
+#: Beyond this, the logs of the density and of survival are too large for their difference to
+#: give the hazard.
+_MAX_TOTAL_FOR_DENSITY = 1e6
+#: The relative step of finite differences.
 _RELATIVE_STEP = 1e-6
 _LAGUERRE_NODES = 12
 
@@ -65,7 +68,17 @@ class ScipyLaw(Family[()]):
     def hazard(self, t: Value) -> Value:
         total = self.cumulative(t)
         log_density = self._distribution.logpdf(np.asarray(t))
-        return np.where(total < np.inf, np.exp(log_density + total), np.inf)
+        hazard = np.exp(log_density + total)
+        is_deep = total > _MAX_TOTAL_FOR_DENSITY
+        if np.any(is_deep):
+            hazard = np.where(is_deep, self._hazard_from_cumulative(t, total), hazard)
+        return np.where(total < np.inf, hazard, np.inf)
+
+    def _hazard_from_cumulative(self, t: Value, total: Value) -> Value:
+        """The hazard, by a central difference of the log cumulative hazard in log time."""
+        later, earlier = (self.cumulative(t * np.exp(side * _RELATIVE_STEP)) for side in (1, -1))
+        hazard: Value = total / t * np.log(later / earlier) / (2 * _RELATIVE_STEP)
+        return hazard
 
     def inverse(self, total: Array) -> Array:
         # Early times keep more digits in the distribution function, and late ones in survival.
