@@ -78,7 +78,7 @@ def arrivals(
         None,
         {},
     )
-    return np.asarray(np.minimum(times, to))
+    return np.asarray(np.minimum(law.exact_times(times), to))
 
 
 def _law_with_hazard(rate: float | UserFunction | GivenTiming) -> Law:

@@ -16,6 +16,7 @@ import numpy as np
 from gemspy._basics.arrays import Array, Index, Keys, Mask, Value, is_zero, pick, spread
 from gemspy._basics.times import due_at, earliest, latest, slack, tidy
 from gemspy._engine.control import Control
+from gemspy._laws.steps import steps_of
 from gemspy._model.timers import Timer
 from gemspy._people.subset import Fault, Subset
 from gemspy._random.keys import exponential
@@ -36,6 +37,8 @@ class Countdown:
         self.block = control.block
         self.n = len(self.block.keys)
         self.can_tie = timer.can_tie
+        #: The baseline hazard of a Cox model or the like, which is due a little before it fires.
+        self.steps = steps_of(timer.law)
         #: How often each person's timer has been set. Each occurrence has its own random numbers.
         self.times_set = np.zeros(self.n, np.int32) if recurrent else None
         #: For each person, None or a function that raises an error. It is a function if they are
@@ -50,6 +53,14 @@ class Countdown:
         reading = 0.0 if subset.origin is now else now - subset.origin
         exponential_draw = self._exponential_draw(index, keys, subset.occurrence)
         return self._invert_hazard(subset, now, reading, exponential_draw, limit)
+
+    def firing_times(self, index: Index, due: Array, entered: Value) -> Array:
+        """When the timer fires for those for whom it is the first to be due."""
+        if self.steps is None:
+            return due
+        origin = self._running_origin(index, entered)
+        readings = self.steps.exact_times(due - origin)
+        return np.where(origin == 0, readings, tidy(origin + readings, origin))
 
     def action_subset(self, index: Index, now: Value) -> Subset:
         """The people as the timer's action sees them: its ``t`` counts from time 0."""
@@ -94,6 +105,21 @@ class Countdown:
             return 0.0
         return self.timer.birth(self._subset(index))
 
+    def _running_origin(self, index: Index, entered: Value) -> Value:
+        """The origin from which the timer's due times were worked out."""
+        return self._origin(index, entered)
+
+    def _past_jump_at_zero(self, subset: Subset, since: Value) -> Value:
+        """The readings, moved past a jump at 0 for those who have already had an event then.
+
+        On a clock that is not reset, only those who start at 0 are at risk of such a jump.
+        """
+        steps = self.steps
+        if steps is None or self.timer.clock == "reset" or not np.any(steps.times[:1] == 0):
+            return since
+        had_event = self.block.past.has_moved(subset.index) | (subset.occurrence > 0)
+        return np.where(had_event, np.maximum(since, steps.over_by[0]), since)
+
     def _invert_hazard(
         self, subset: Subset, now: Value, since: Value, exponential_draw: Array, limit: Value
     ) -> Array:
@@ -106,6 +132,7 @@ class Countdown:
             limit = limit - subset.origin + 2 * slack(limit, subset.origin)
         if self.can_tie and not is_zero(since):
             since = tidy(since, subset.origin)
+        since = self._past_jump_at_zero(subset, since)
         faults: list[Fault] = []
         subset.faults = faults
         due = self.timer.law.inverse_cumulative_hazard(subset, since, exponential_draw, limit)
@@ -185,6 +212,12 @@ class PersistentCountdown(Countdown):
 
         Call it just before something that the law reads changes, while the old hazard still holds.
         """
+        if self.steps is not None:
+            # A jump at this very time acts under the old hazard, so whoever it takes stays due.
+            is_due_now = self.due[index] <= now
+            others = np.flatnonzero(~is_due_now)
+            index = index[others]
+            now = pick(now, others)
         due = self.due[index]
         running = np.flatnonzero(~np.isnan(due) & ~np.isnan(self.since[index]))
         self.due[index] = np.nan
@@ -219,6 +252,9 @@ class PersistentCountdown(Countdown):
         """Stop the timer for people who leave its states."""
         self._clear(index)
         self.origin[index] = np.nan
+
+    def _running_origin(self, index: Index, entered: Value) -> Value:
+        return self.origin.take(index)
 
     def _clear(self, index: Index) -> None:
         """Forget these people's due times and draws."""

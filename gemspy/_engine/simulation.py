@@ -185,6 +185,7 @@ class _BlockSimulation:
             self.ties = TieOrder(self.block, timers, self.shuffled)
 
         countdowns = {timer: self._countdown_for(timer) for timer in personal_timers}
+        self.has_steps = any(countdown.steps for countdown in countdowns.values())
         #: For each state, the countdowns that compete in it, as the model lists their timers.
         self.active = [
             [countdowns[timer] for timer in timers_in_state if timer in countdowns]
@@ -290,13 +291,15 @@ class _BlockSimulation:
             rows = np.flatnonzero(fires)
             if not len(rows):
                 continue
-            # Rounding must not put a firing past the limit, or before the previous barrier.
-            when = soonest.take(rows)
+            people = index.take(rows)
+            entry_times = pick(entered, rows)
+            when = countdown.firing_times(people, soonest.take(rows), entry_times)
+            # Rounding must not put a firing past the limit, or before the previous one.
             np.minimum(when, limit, out=when)
-            if self.shared_schedules:
+            if self.shared_schedules or self.has_steps:
                 np.maximum(when, pick(now, rows), out=when)
             next_due = partial(self._next_due, countdown, due, rows, limit)
-            self._fire(countdown, state, index.take(rows), when, pick(entered, rows), next_due)
+            self._fire(countdown, state, people, when, entry_times, next_due)
 
         rows = np.flatnonzero(not_firing)
         if not len(rows):

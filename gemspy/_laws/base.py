@@ -123,6 +123,13 @@ class Law:
         """
         raise NotImplementedError
 
+    def exact_times(self, readings: Array) -> Array:
+        """When events happen, given the times from `inverse_cumulative_hazard`.
+
+        The two differ only for a step function, whose times are a little early to order its ties.
+        """
+        return readings if self.underlying is None else self.underlying.exact_times(readings)
+
     def integrated_hazard(self, subset: Subset, since: Value, until: Array) -> Value:
         """The hazard integrated over ``(since, until]``."""
         raise NotImplementedError

@@ -6,7 +6,7 @@ import numpy as np
 
 from gemspy._basics.arrays import Array, Index, Times, Value, count_below, is_zero
 from gemspy._basics.checks import GemspyError
-from gemspy._basics.times import latest
+from gemspy._basics.times import SAME_TIME, latest
 from gemspy._functions.arguments import NON_NEGATIVE, Argument, GivenVector
 from gemspy._laws.base import Family, Law
 from gemspy._laws.piecewise import PiecewiseLinear
@@ -14,6 +14,8 @@ from gemspy._people.subset import Subset
 
 #: The width of a ramp, as a share of the time of the last jump.
 _RAMP_WIDTH = 1e-9
+#: A ramp ends this share of its time early, so that no part of it counts as equal to that time.
+_CLEARANCE = 10 * SAME_TIME
 #: An entry up to so many ramp widths before a jump counts as tied with it, since the move into the
 #: state may itself have come on a ramp.
 _TIE_WIDTHS = 100
@@ -27,8 +29,10 @@ BEYOND_DATA_WARNING = "People are followed beyond the data"
 class Steps(Family[Array, Array]):
     """A law whose cumulative hazard jumps at set times, and is flat between them.
 
-    Each jump is spread over a very short ramp that ends at its time. Competing events that jump at
-    one time thus share the people in proportion to their jumps, whichever is listed first.
+    Each jump is spread over a very short ramp just before its time. Competing events that jump at
+    one time thus share the people in proportion to their jumps, whichever is listed first, and
+    come before whatever else is due then. The ramps only settle that order: `exact_times` gives the
+    time at which an event happens.
 
     Parameters
     ----------
@@ -65,16 +69,19 @@ class Steps(Family[Array, Array]):
         self.known = known
         full_width = _RAMP_WIDTH * (times.max() or known[1] or 1)
         # Each ramp and its lead must fit after 0, and after the jump before.
+        observed_times = times
         times = np.maximum(times, (lead + 2) * full_width)
         widths = np.minimum(full_width, np.diff(times, prepend=0) / (lead + 2))
         kept = (jumps > 0) & (widths > 0)
         #: The times of the jumps that are not 0.
-        self.times = times[kept]
+        self.times = observed_times[kept]
+        #: When each of their ramps is over. That is later only for a jump at, or next to, time 0.
+        self.over_by = times[kept]
         #: How long before a jump an entry counts as tied with it.
         self.tie_tolerance = _TIE_WIDTHS * full_width
         self.jumps = jumps[kept]
 
-        self._ramp_ends = (times - lead * widths)[kept]
+        self._ramp_ends = (times - lead * widths)[kept] * (1 - _CLEARANCE)
         just_before_ends = np.nextafter(self._ramp_ends, 0)
         self._ramp_starts = np.minimum(self._ramp_ends - widths[kept], just_before_ends)
         ramp_slopes = self.jumps / (self._ramp_ends - self._ramp_starts)
@@ -135,6 +142,19 @@ class Steps(Family[Array, Array]):
             since = np.where(since > 0, np.maximum(since, end_of_latest), since)
         return super().inverse_cumulative_hazard(subset, since, exponential_draw, limit)
 
+    def exact_times(self, readings: Array) -> Array:
+        """Replace each reading that lies on a ramp, but for rounding, by the time of its jump."""
+        if not len(self.times):
+            return readings
+        between_ramps = (self._ramp_ends[:-1] + self._ramp_starts[1:]) / 2
+        nearest = self.times[count_below(between_ramps, readings)]
+        return np.where(np.abs(readings - nearest) <= self.tie_tolerance, nearest, readings)
+
+
+def steps_of(law: Law) -> Steps | None:
+    """The step function that a law is made from, if there is one."""
+    return next((layer for layer in law.layers() if isinstance(layer, Steps)), None)
+
 
 def beyond_data_warnings(
     law: Law, place: str, readings: Callable[[], tuple[float, float]]
@@ -144,15 +164,15 @@ def beyond_data_warnings(
     ``readings`` gives the first and last reading of the law's clock in the run. It is called only
     for a law with a step function in it.
     """
-    for layer in law.layers():
-        if not isinstance(layer, Steps):
-            continue
-        first, last = layer.known
-        since, until = readings()
-        if until > latest(last) or since < first - _LATE_START * (last - first):
-            return {
-                f"{BEYOND_DATA_WARNING} of {place}, which cover {first:.6g} to {last:.6g} on its "
-                "clock. Outside that, its hazard is 0, so too few make the move. Stay within the "
-                'data, or extrapolate with a parametric family such as "royston_parmar".'
-            }
+    steps = steps_of(law)
+    if steps is None:
+        return set()
+    first, last = steps.known
+    since, until = readings()
+    if until > latest(last) or since < first - _LATE_START * (last - first):
+        return {
+            f"{BEYOND_DATA_WARNING} of {place}, which cover {first:.6g} to {last:.6g} on its "
+            "clock. Outside that, its hazard is 0, so too few make the move. Stay within the "
+            'data, or extrapolate with a parametric family such as "royston_parmar".'
+        }
     return set()

@@ -171,8 +171,9 @@ class Timing:
 
         def inverse_cdf(subset: Subset, probability: Array) -> Array:
             total = -np.log1p(-probability)
-            return self._inner.inverse_cumulative_hazard(
+            times = self._inner.inverse_cumulative_hazard(
                 subset, since=0.0, exponential_draw=total, limit=np.inf
             )
+            return self._inner.exact_times(times)
 
         return self._inner.evaluate(inverse_cdf, shares, baseline, parameters, bounded=False)

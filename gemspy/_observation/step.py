@@ -129,7 +129,7 @@ def firing_time(law: Law, subset: Subset, since: Value) -> Times:
     It is drawn by inverting the cumulative hazard at a standard exponential number.
     """
     exponential_draw = exponential(subset.keys(), subset.label, subset.occurrence)
-    return law.inverse_cumulative_hazard(subset, since, exponential_draw, np.inf)
+    return law.exact_times(law.inverse_cumulative_hazard(subset, since, exponential_draw, np.inf))
 
 
 def state_codes_of(states: object, sample: StudySample, place: str) -> list[int]:

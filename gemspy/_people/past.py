@@ -76,6 +76,13 @@ class Past:
             column[move.people] = move.exit
         return column
 
+    def has_moved(self, index: Array) -> Array:
+        """Whether each of some people has made a move."""
+        column, moves = self._column_and_new_moves("moved", lambda: False, bool)
+        for move in moves:
+            column[move.people] = True
+        return column.take(index)
+
     def entry(self, state: int, first: bool, index: Array) -> Array:
         """The time of some people's first or latest entry to a state; NaN if there was none."""
         column, moves = self._column_and_new_moves(

@@ -24,7 +24,7 @@ from gemspy._laws.parametric import (
     WeibullLaw,
 )
 from gemspy._laws.piecewise import PiecewiseLaw
-from gemspy._laws.steps import Steps
+from gemspy._laws.steps import Steps, steps_of
 from gemspy._model.graph import reachable
 from gemspy._model.timers import Timer
 from gemspy._people.subset import Subset
@@ -238,7 +238,7 @@ class CaseHazards:
             is_piecewise_constant=is_markov and has_flat_pieces,
             atoms=atoms,
             breakpoints=np.unique(np.concatenate(breakpoints)),
-            cox_baseline=next((layer for layer in layers if isinstance(layer, Steps)), None),
+            cox_baseline=next(filter(None, (steps_of(one.law) for one in by_epoch)), None),
         )
 
     def _sample_stay(self, timer: Timer, epoch: int, inputs: frozenset[str], n: int) -> Subset:
