@@ -110,9 +110,11 @@ class CaseHazards:
         self.graph = cases.graph
         self.n_states = len(cases.model.states)
         self.start = cases.start
-        self.end = cases.end
         self.initial = self.graph.initial
         self.initial_entry = self.graph.initial_entry
+        #: The start, or just after it if Cox models jump then: by this time those jumps are over.
+        self.after_first_jumps = self.start + self._length_of_first_jumps()
+        self.end = max(cases.end, self.after_first_jumps)
         self.transitions = [
             self._transition(timer)
             for timer in cases.model.timers
@@ -135,6 +137,11 @@ class CaseHazards:
             if not all(isinstance(hazard.law, _SMOOTH_LAWS) for hazard in transition.by_epoch):
                 return False
         return self.requirements.smooth
+
+    @property
+    def only_cox(self) -> bool:
+        """Whether people move only at the jumps of Cox models."""
+        return all(transition.cox_baseline is not None for transition in self.transitions)
 
     def routes(self, state: int) -> list[ExitRoute]:
         """The distinct routes out of a state, in the order of the transitions."""
@@ -212,6 +219,16 @@ class CaseHazards:
             self._refuse_reading_state(transition.timer)
         total = np.maximum(total, 0)
         return _times_ratio(total, hazard.ratio)
+
+    def _length_of_first_jumps(self) -> float:
+        """How long Cox models' jumps at 0 take, if the first stay can end at one; or else 0."""
+        ends = {}
+        for timer in self.cases.model.timers:
+            steps = steps_of(timer.law)
+            if steps is not None and np.any(steps.times[:1] == 0):
+                ends[timer] = float(steps.over_by[0])
+        ends_first_stay = any(self.initial in timer.sources for timer in ends)
+        return max(ends.values()) if ends_first_stay else 0.0
 
     def _transition(self, timer: Timer) -> TransitionHazard:
         """Evaluate and classify the hazard of one timer."""

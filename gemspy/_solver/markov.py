@@ -5,7 +5,8 @@ integrated over the cell: it holds the increments of the cumulative hazards. Tha
 intensities that are constant on each cell, as in ``pmatrix.piecewise.msm`` of R's msm. Otherwise
 the error is of second order in the cells' width.
 
-The jumps of Cox models have narrow cells of their own, in which a person moves at most once.
+The jumps of Cox models have narrow cells of their own, in which a person moves at most once. If
+nobody moves between those, ``jumps.py`` takes the product.
 """
 
 from collections.abc import Iterator
@@ -17,6 +18,7 @@ import numpy as np
 from gemspy._basics.arrays import Array, Mask
 from gemspy._solver.exponential import exponential_and_mean
 from gemspy._solver.hazards import CaseHazards
+from gemspy._solver.jumps import propagate_jumps
 from gemspy._solver.limits import limit_block_size
 from gemspy._solver.mesh import Mesh
 from gemspy._solver.trajectory import ExitRoute, StateCondition, StateShares, Trajectory
@@ -118,7 +120,13 @@ def _hazard_increments(hazards: CaseHazards, mesh: Mesh) -> _HazardIncrements:
     values = np.zeros((len(routes), len(starts), hazards.cases.n))
     for state, transitions in hazards.out_of.items():
         for transition in transitions:
-            increment = hazards.integrated(transition, state, starts, starts, ends)[:, 0]
+            if transition.cox_baseline and transition.is_piecewise_constant:
+                # It is finite, so differences will do, which need it at half as many times.
+                first = mesh.times[:1]
+                cumulative = hazards.integrated(transition, state, first, first, mesh.times[None])
+                increment = np.maximum(np.diff(cumulative[0], axis=0), 0)
+            else:
+                increment = hazards.integrated(transition, state, starts, starts, ends)[:, 0]
             values[routes.index((state, transition.route))] += np.minimum(increment, _CERTAIN_EXIT)
     is_jump = (np.diff(mesh.times) <= mesh.jump_width) & (mesh.jump_width > 0)
     return _HazardIncrements(routes, values, is_jump)
@@ -157,6 +165,15 @@ def _propagate(shares: Array, increments: _HazardIncrements) -> tuple[Array, Arr
     Returns the shares at each point of the mesh, and the mean shares at risk within each cell. The
     shapes are (times, states, cases) and (cells, states, cases).
     """
+    is_jump = increments.is_jump
+    if is_jump.any() and not increments.values.compress(~is_jump, axis=1).any():
+        source, target = np.transpose([(state, route.target) for state, route in increments.routes])
+        return propagate_jumps(shares, source, target, increments.values, is_jump)
+    return _propagate_cell_by_cell(shares, increments)
+
+
+def _propagate_cell_by_cell(shares: Array, increments: _HazardIncrements) -> tuple[Array, Array]:
+    """`_propagate`, for any model."""
     is_jump = increments.is_jump
     present = np.empty((len(is_jump) + 1, *shares.shape))
     present[0] = shares

@@ -6,6 +6,7 @@ R's spatstat). The error is estimated from the change between meshes, so it is n
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 from typing import NamedTuple
@@ -15,8 +16,10 @@ import numpy as np
 from gemspy._laws.steps import beyond_data_warnings
 from gemspy._solver.cases import Cases
 from gemspy._solver.chain import solve_chain
+from gemspy._solver.convolution import solve_by_convolution
 from gemspy._solver.hazards import CaseHazards, TransitionHazard
-from gemspy._solver.lattice import fits_lattice, solve_lattice
+from gemspy._solver.jump_sums import list_jump_sums
+from gemspy._solver.lattice import common_unit, fits_lattice, solve_lattice
 from gemspy._solver.limits import refuse
 from gemspy._solver.markov import solve_markov
 from gemspy._solver.mesh import MAX_BREAKPOINTS, Mesh
@@ -49,12 +52,14 @@ class _MeshMethod(NamedTuple):
     """A way of solving a continuous-time model, and the meshes that suit it."""
 
     solve: Callable[[CaseHazards, Mesh, StateCondition | None], Trajectory]
-    #: The least number of cells of the first mesh, or 0 if the method is exact for this model.
+    #: The least number of cells of the first mesh. With 0, it has only the points that are known.
     min_cells: int
     max_cells: int
     max_halvings: int = _MAX_HALVINGS
     #: Whether the error falls regularly, as the square of the cells' width.
     second_order: bool = True
+    #: Whether the first mesh gives the answer, but for rounding.
+    is_exact: bool = False
 
 
 def solve_cases(
@@ -68,6 +73,11 @@ def solve_cases(
     if cases.model.chain is not None:
         return solve_chain(cases, prepared, condition), ROUNDING_ERROR
     hazards = CaseHazards(cases, prepared.requirements)
+    if hazards.after_first_jumps > hazards.start:
+        # What holds at a time includes the moves at that time, even if it is the start.
+        earliest = hazards.after_first_jumps
+        prepared.requirements.times = np.maximum(prepared.requirements.times, earliest)
+        condition = condition and replace(condition, time=max(condition.time, earliest))
     method = _choose_method(hazards)
     times = prepared.requirements.times
     if method.solve is solve_renewal:
@@ -92,7 +102,7 @@ def solve_cases(
             _warn_beyond_data(hazards, trajectory)
         return answer
 
-    if method.min_cells == 0:
+    if method.is_exact:
         return answer_on(mesh), ROUNDING_ERROR
     if tolerance == np.inf:
         return answer_on(mesh), np.inf
@@ -147,28 +157,45 @@ def _extrapolation_error(
 
 
 def _choose_method(hazards: CaseHazards) -> _MeshMethod:
-    """The quickest method that applies: matrix exponentials, a lattice, or renewal equations."""
+    """The quickest method that applies: matrix exponentials, convolution, or renewal equations."""
     transitions = hazards.transitions
     cox_models = [transition for transition in transitions if transition.cox_baseline is not None]
     is_markov = all(transition.is_markov and not transition.atoms for transition in transitions)
     if is_markov and not hazards.requirements.states_by_entry:
         n_jumps = sum(len(transition.breakpoints) for transition in cox_models)
+        is_exact = _markov_is_exact(hazards)
         return _MeshMethod(
             solve_markov,
-            min_cells=0 if _markov_is_exact(hazards) else _FIRST_CELLS,
+            min_cells=0 if is_exact else _FIRST_CELLS,
             max_cells=_MAX_MARKOV_CELLS + n_jumps,
+            is_exact=is_exact,
         )
     if cox_models and hazards.end > hazards.start and fits_lattice(hazards):
-        return _MeshMethod(
-            solve_lattice,
-            min_cells=_FIRST_LATTICE_CELLS,
-            max_cells=_MAX_LATTICE_CELLS,
-            max_halvings=_MAX_LATTICE_HALVINGS,
-            second_order=False,
-        )
+        return _convolution_method(hazards)
     for transition in cox_models:
         _check_cox_for_renewal(hazards, transition)
     return _MeshMethod(solve_renewal, min_cells=_FIRST_CELLS, max_cells=_MAX_RENEWAL_CELLS)
+
+
+def _convolution_method(hazards: CaseHazards) -> _MeshMethod:
+    """Convolution on the very times of the moves if that can be, and else on a refined lattice."""
+    on_lattice = hazards.only_cox and common_unit(hazards) is not None
+    sums = None if on_lattice else list_jump_sums(hazards)
+
+    def solve(hazards: CaseHazards, mesh: Mesh, condition: StateCondition | None) -> Trajectory:
+        if sums is None:
+            return solve_lattice(hazards, mesh, condition)
+        return solve_by_convolution(sums, mesh, condition)
+
+    moves_are_exact = on_lattice or sums is not None
+    return _MeshMethod(
+        solve,
+        min_cells=_FIRST_LATTICE_CELLS,
+        max_cells=_MAX_LATTICE_CELLS,
+        max_halvings=_MAX_LATTICE_HALVINGS,
+        second_order=False,
+        is_exact=moves_are_exact and hazards.requirements.constant_in_cells,
+    )
 
 
 def _markov_is_exact(hazards: CaseHazards) -> bool:
@@ -178,8 +205,7 @@ def _markov_is_exact(hazards: CaseHazards) -> bool:
         if not (transition.is_piecewise_constant and all_on_mesh):
             return False
     # With Cox models alone nobody moves within a cell, so weights may vary there.
-    only_cox = all(transition.cox_baseline is not None for transition in hazards.transitions)
-    return hazards.requirements.constant_in_cells or only_cox
+    return hazards.requirements.constant_in_cells or hazards.only_cox
 
 
 def _check_cox_for_renewal(hazards: CaseHazards, arrival: TransitionHazard) -> None:
