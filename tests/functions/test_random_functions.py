@@ -253,10 +253,7 @@ def test_a_hazard_gives_the_same_times_traced_and_untraced(statements, shuffle):
         cohort = survival_model(gp.Hazard(hazard)).simulate(8, to=TO, seed=4, baseline=people)
         return cohort["dead"].fillna(TO)
 
-    # Plain calls may miss a window of TO / 200, in which the hazard differs by less than 2 / 3.
-    gaps = np.abs(times(f) - times(gp.untraced(f)))
-    assert np.median(gaps) < 1e-3
-    assert gaps.max() < 0.1
+    np.testing.assert_allclose(times(f), times(gp.untraced(f)), atol=1e-5)
 
 
 class Replayed:
