@@ -24,6 +24,7 @@ GivenVector: TypeAlias = Iterable[Given] | Array | str | UserFunction
 class Domain:
     """An interval of valid values, closed at both ends."""
 
+    #: How a message describes it, after "must be".
     words: str
     low: float
     high: float
@@ -37,7 +38,8 @@ class Domain:
         return (value >= self.low) & (value <= self.high)
 
 
-_HUGE, _TINY = float(np.finfo(float).max), float(np.finfo(float).tiny)
+_HUGE = float(np.finfo(float).max)
+_TINY = float(np.finfo(float).tiny)
 REAL = Domain("a finite number", -_HUGE, _HUGE)
 POSITIVE = Domain("positive and finite", _TINY, _HUGE)
 NON_NEGATIVE = Domain("finite and not negative", 0.0, _HUGE)
@@ -48,11 +50,25 @@ PROBABILITY = Domain("between 0 and 1", 0.0, 1.0)
 class Argument:
     """One argument of a law, a hazard ratio, or the like.
 
-    A vector argument evaluates to a 2-D array: its entries, by people or by 1.
+    Just one of ``name``, ``function``, ``entries`` and ``constant`` is set.
+
+    Parameters
+    ----------
+    given
+        What the user gave.
+    role
+        What messages call the argument, such as "shape".
+    domain
+        Its valid values.
+    vector
+        Whether it has several entries. It then evaluates to a 2-D array: entries × people, or
+        entries × 1 if they are the same for everybody.
     """
 
     def __init__(self, given: object, role: str, domain: Domain, *, vector: bool = False) -> None:
-        self.role, self.domain, self.vector = role, domain, vector
+        self.role = role
+        self.domain = domain
+        self.vector = vector
         self.name: str | None = None
         self.function: Function | None = None
         self.entries: tuple[Argument, ...] = ()
@@ -62,14 +78,15 @@ class Argument:
         elif isinstance(given, Function):
             self.function = given
         elif callable(given):
-            self.function = (VectorFunction if vector else Function)(given, role)
+            self.function = VectorFunction(given, role) if vector else Function(given, role)
         elif vector and isinstance(given, list | tuple) and any(map(_is_symbolic, given)):
             self.entries = tuple(
                 Argument(entry, f"{role}[{i}]", domain) for i, entry in enumerate(given)
             )
         else:
-            self.constant = self._shaped(read_only(as_numbers(f"The {role}", given)), "")
-            self.check(self.constant, "")
+            numbers = read_only(as_numbers(f"The {role}", given))
+            self.constant = self._shaped(numbers, place="")
+            self.check(self.constant, place="")
 
     def __repr__(self) -> str:
         if self.constant is None:
@@ -77,7 +94,9 @@ class Argument:
         if not self.vector:
             return f"{self.constant:.6g}"
         shown = [f"{value:.6g}" for value in np.ravel(self.constant)]
-        return f"[{', '.join(shown if len(shown) <= 6 else [*shown[:4], '…', shown[-1]])}]"
+        if len(shown) > 6:
+            shown = [*shown[:4], "…", shown[-1]]
+        return f"[{', '.join(shown)}]"
 
     def identity(self) -> Hashable:
         """What two equal arguments have in common."""
@@ -97,7 +116,8 @@ class Argument:
                 names.add(leaf.name)
             if leaf.function is not None:
                 names |= leaf.function.needs | leaf.function.accepts.intersection(known)
-                names.update(known if leaf.function.takes_rest else ())
+                if leaf.function.takes_rest:
+                    names.update(known)
         return frozenset(names)
 
     def __call__(self, subset: Subset, t: Value | None = None) -> Value:
@@ -140,11 +160,15 @@ class Argument:
         return self._shaped(parameters[self.name], place) if self.name in parameters else None
 
     def _title(self, place: str) -> str:
+        """How a message begins. ``place`` is empty before the argument is part of a model."""
+        owner = f" of {place}" if place else ""
         source = f" (parameter {self.name!r})" if self.name else ""
-        return f"The {self.role}{place and ' of ' + place}{source}"
+        return f"The {self.role}{owner}{source}"
 
     def _shaped(self, value: Value, place: str) -> Value:
-        if np.ndim(value) > self.vector and (self.vector or np.size(value) != 1):
+        """A value that is the same for everybody, as one number or as entries × 1."""
+        has_right_shape = np.ndim(value) <= 1 if self.vector else np.size(value) == 1
+        if not has_right_shape:
             wanted = "a flat sequence" if self.vector else "one number"
             raise GemspyError(
                 f"{self._title(place)} must be {wanted}; got shape {np.shape(value)}. For values "
@@ -162,15 +186,17 @@ class Argument:
         outside = np.argwhere(~self.domain.holds(array))
         if not len(outside):
             return
-        where = tuple(outside[0])
-        whose = f" for {subset.person(where[-1])}" if subset and where else ""
-        shown = "NaN" if np.isnan(array[where]) else f"{array[where]:.6g}"
+        first = tuple(outside[0])
+        whose = f" for {subset.person(first[-1])}" if subset and first else ""
+        shown = "NaN" if np.isnan(array[first]) else f"{array[first]:.6g}"
         raise GemspyError(f"{self._title(place)} must be {self.domain.words}; got {shown}{whose}.")
 
 
 def _is_symbolic(entry: object) -> bool:
+    """Whether an entry is a name or a function."""
     return isinstance(entry, str) or callable(entry)
 
 
 def _stack(values: list[Value]) -> Array:
+    """The values of a vector's entries as the rows of one array."""
     return np.array(np.broadcast_arrays(*map(np.atleast_1d, values)), dtype=float)

@@ -16,7 +16,8 @@ from gemspy._expressions import operations as steps
 from gemspy._expressions.nodes import TIME, Node, Read, Term, apply, topological_order
 from gemspy._expressions.operations import Operation, where
 from gemspy._expressions.traces import Traces
-from gemspy._functions.bounds import MONOTONE, SCALES, Departure
+from gemspy._functions.bounds import MONOTONE, SCALES
+from gemspy._functions.departure import Departure
 from gemspy._people.subset import Subset
 
 _HUGE = float(np.finfo(float).max)
@@ -101,12 +102,18 @@ def earliest(*times: Term) -> Term:
     return least
 
 
+# Arithmetic on terms, which leaves out the steps that change nothing.
+
+
 def _is(term: Term, number: float) -> bool:
+    """Whether a term is a constant with this value."""
     return type(term) is not Node and bool(term == number)
 
 
 def _plus(a: Term, b: Term) -> Term:
-    return b if _is(a, 0) else a if _is(b, 0) else apply(np.add, a, b)
+    if _is(a, 0):
+        return b
+    return a if _is(b, 0) else apply(np.add, a, b)
 
 
 def _times(a: Term, b: Term) -> Term:
@@ -124,13 +131,18 @@ def _minus(a: Term) -> Term:
 
 
 def _either(condition: Term, yes: Term, no: Term) -> Term:
+    """``yes if condition else no``, for each person."""
     if type(condition) is not Node:
         return yes if condition else no
     same = yes is no or (type(no) is not Node and _is(yes, no))
     return yes if same else apply(where, condition, yes, no)
 
 
-def _choice(test: Operation, *, second_on_nan: bool = False) -> Callable[[Term, Term], Term]:
+def _extreme_as_choice(
+    test: Operation, *, second_on_nan: bool = False
+) -> Callable[[Term, Term], Term]:
+    """A maximum or minimum, as a choice of the second value if it passes a test with the first."""
+
     def chosen(a: Term, b: Term) -> Term:
         second = apply(test, b, a)
         if second_on_nan:
@@ -140,7 +152,7 @@ def _choice(test: Operation, *, second_on_nan: bool = False) -> Callable[[Term, 
     return chosen
 
 
-def _quotient(a: Term, b: Term) -> Term:
+def _floor_of_ratio(a: Term, b: Term) -> Term:
     return apply(np.floor, apply(np.divide, a, b))
 
 
@@ -148,24 +160,24 @@ def _sign(x: Term) -> Term:
     return apply(np.greater, x, 0) - apply(np.less, x, 0)
 
 
-def _size(x: Term) -> Term:
+def _absolute(x: Term) -> Term:
     return apply(where, apply(np.less, x, 0), -x, x)
 
 
-#: Steps in terms of others.
+#: Steps in terms of simpler ones, which show where they switch.
 _SPELLED_OUT: dict[Operation, Callable[..., Term]] = {
-    steps.larger: _choice(np.greater),
-    steps.smaller: _choice(np.less),
-    np.fmax: _choice(np.greater, second_on_nan=True),
-    np.fmin: _choice(np.less, second_on_nan=True),
-    np.absolute: _size,
-    np.fabs: _size,
+    steps.larger: _extreme_as_choice(np.greater),
+    steps.smaller: _extreme_as_choice(np.less),
+    np.fmax: _extreme_as_choice(np.greater, second_on_nan=True),
+    np.fmin: _extreme_as_choice(np.less, second_on_nan=True),
+    np.absolute: _absolute,
+    np.fabs: _absolute,
     np.sign: _sign,
     np.signbit: lambda x: apply(np.less, x, 0),
     np.copysign: lambda x, y: apply(where, apply(np.less, y, 0), -1, 1) * apply(np.absolute, x),
     np.heaviside: lambda x, at: apply(where, apply(np.equal, x, 0), at, apply(np.greater, x, 0)),
     np.floor_divide: _quotient,
-    np.remainder: lambda a, b: a - b * _quotient(a, b),
+    np.remainder: lambda a, b: a - b * _floor_of_ratio(a, b),
     np.fmod: lambda a, b: a - b * apply(np.trunc, apply(np.divide, a, b)),
     np.negative: lambda x: -1 * x,
     np.positive: lambda x: x,
@@ -187,6 +199,7 @@ _ROUNDINGS: dict[Operation, float] = {
     **dict.fromkeys([np.floor, np.ceil, np.trunc, steps.to_whole], 0.0),
     np.rint: 0.5,
 }
+#: Maxima and minima, with the comparison that the chosen value passes.
 _EXTREMES: dict[Operation, Operation] = {
     **dict.fromkeys([np.maximum, np.fmax, steps.larger], np.greater),
     **dict.fromkeys([np.minimum, np.fmin, steps.smaller], np.less),
@@ -194,12 +207,16 @@ _EXTREMES: dict[Operation, Operation] = {
 
 
 class _Forms:
+    """Derives the form of each node from those of its arguments, and keeps it."""
+
     def __init__(self, traces: Traces) -> None:
         self.traces = traces
         self.known = {traces.time: self.line(0, 1)}
+        #: For each term, the same term with ``inside`` in place of the time.
         self.read_inside: dict[Term, Term] = {traces.time: traces.inside}
 
     def of(self, term: Term) -> Form:
+        """The form of a term."""
         if type(term) is not Node or term.level < TIME:
             return Form(Kind.LEVEL, term)
         if term not in self.known:
@@ -209,30 +226,42 @@ class _Forms:
         return self.known[term]
 
     def line(self, offset: Term, slope: Term) -> Form:
+        """``offset + slope * t``."""
         core = _plus(offset, _times(slope, self.traces.time))
-        return Form(Kind.LINE, 1, core, offset, slope)
+        return Form(Kind.LINE, core=core, offset=offset, slope=slope)
 
     def inside(self, form: Form) -> Term:
         """The form's value just inside the piece."""
-        known, term = self.read_inside, form.term
+        known = self.read_inside
+        term = form.term
         for node in topological_order([term], TIME, known):
             known[node] = apply(node.operation, *(known.get(a, a) for a in node.arguments))
         return known.get(term, term)
 
     def derived(self, node: Node) -> Form:
-        operation, given = node.operation, node.arguments
+        """The form of a node that changes with time."""
+        operation = node.operation
+        given = node.arguments
         forms = [self.of(argument) for argument in given]
         if isinstance(operation, Marked):
             marks = (self.of(mark).switch for mark in operation.marks)
             return replace(forms[0], switch=earliest(forms[0].switch, *marks))
-        if isinstance(operation, Read) and operation.function is Subset.clock:
-            return self.line(self.traces.read(Subset.clock_offset, *operation.settings), 1)
         if isinstance(operation, Read):
-            return Form(Kind.CURVE, core=node, monotone=False)
+            return self.of_input(node, operation)
         if operation is where:
             return self.selected(self.of(apply(steps.to_truth, given[0])), *forms[1:])
         if operation in _EXTREMES and (capped := _capped(operation, given)) is not None:
             return self.of(capped)
+        return self.of_step(operation, given, forms)
+
+    def of_input(self, node: Node, read: Read) -> Form:
+        """The form of an input. A clock is a line, and of any other nothing is known."""
+        if read.function is Subset.clock:
+            return self.line(self.traces.read(Subset.clock_offset, *read.settings), 1)
+        return Form(Kind.CURVE, core=node, monotone=False)
+
+    def of_step(self, operation: Operation, given: Sequence[Term], forms: list[Form]) -> Form:
+        """The form of an operation on some terms, which have these forms."""
         if all(form.kind is Kind.LEVEL for form in forms):
             form = Form(Kind.LEVEL, apply(operation, *(form.factor for form in forms)))
         elif operation in _SPELLED_OUT:
@@ -246,6 +275,8 @@ class _Forms:
         return replace(form, switch=earliest(form.switch, *(one.switch for one in forms)))
 
     def selected(self, condition: Form, yes: Form, no: Form) -> Form:
+        """``np.where``, in the simplest kind of form that holds both choices."""
+
         def either(a: Term, b: Term) -> Term:
             return _either(condition.factor, a, b)
 
@@ -279,22 +310,25 @@ class _Forms:
         return replace(self.curve(operation, forms), switch=self.of(second).switch)
 
     def switching(self, operation: Operation, forms: list[Form]) -> Form | None:
-        """A step whose value holds while its argument stays between two limits."""
+        """A step whose value holds while its argument stays between two limits; else None."""
         if operation in steps.COMPARISONS:
             switch = earliest(*(form.switch for form in forms))
-            return self.compared(operation, replace(self.smooth(np.subtract, forms), switch=switch))
-        tested = operation in (np.isnan, np.isinf, np.isfinite)
-        if not (tested or operation in _ROUNDINGS or isinstance(operation, steps.SearchSorted)):
+            difference = replace(self.smooth(np.subtract, forms), switch=switch)
+            return self.compared(operation, difference)
+        tests_finiteness = operation in (np.isnan, np.isinf, np.isfinite)
+        is_stepwise = operation in _ROUNDINGS or isinstance(operation, steps.SearchSorted)
+        if not (tests_finiteness or is_stepwise):
             return None
         (form,) = forms
         now = self.inside(form)
         value = apply(operation, now)
-        if tested:
+        if tests_finiteness:
             switch = np.inf if form.straight else self.departure(form, -_HUGE, _HUGE)
             return Form(Kind.LEVEL, value, switch=switch)
         if isinstance(operation, steps.SearchSorted):
             edges = steps.TableLookup(np.concatenate([[-np.inf], operation.edges, [np.inf]]))
-            low, high = apply(edges, value), apply(edges, value + 1)
+            low = apply(edges, value)
+            high = apply(edges, value + 1)
         else:
             shift = _ROUNDINGS[operation]
             low = _plus(apply(np.floor, _plus(now, shift)), -shift)
@@ -306,6 +340,7 @@ class _Forms:
         return Form(Kind.LEVEL, value, switch=self.departure(form, low, high))
 
     def compared(self, operation: Operation, gap: Form) -> Form:
+        """A comparison with 0 of ``gap``, the difference of the two sides."""
         if not gap.straight:
             now = self.inside(gap)
             low = apply(where, apply(np.less, now, 0), -np.inf, 0.0)
@@ -314,10 +349,9 @@ class _Forms:
         # The side comes from the root itself, so that rounding cannot set the two at odds.
         root = _minus(_over(gap.offset, gap.slope))
         ahead = apply(np.less, self.traces.inside, root)
-        before, after = (
-            apply(operation, _either(apply(np.isfinite, root), sign, gap.offset), 0)
-            for sign in (_minus(gap.slope), gap.slope)
-        )
+        has_root = apply(np.isfinite, root)
+        before = apply(operation, _either(has_root, _minus(gap.slope), gap.offset), 0)
+        after = apply(operation, _either(has_root, gap.slope, gap.offset), 0)
         switch = _either(ahead, root, np.inf)
         return Form(Kind.LEVEL, _either(ahead, before, after), switch=switch)
 
@@ -335,43 +369,81 @@ class _Forms:
         return _either(apply(np.equal, form.slope, 0), np.inf, time)
 
     def smooth(self, operation: Operation, forms: list[Form]) -> Form:
-        a, b = forms[0], forms[-1]
-        if operation in (np.add, np.subtract) and a.straight and b.straight:
-            start, slope = (x if operation is np.add else _minus(x) for x in (b.start, b.slope))
+        """A step that does not switch, in a closed form if it has one."""
+        a = forms[0]
+        b = forms[-1]
+        closed_form = None
+        if operation in (np.add, np.subtract):
+            closed_form = self.sum_or_difference(operation, a, b)
+        elif operation is np.multiply:
+            closed_form = self.product(a, b)
+        elif operation is np.divide:
+            closed_form = self.quotient(a, b)
+        elif operation is steps.times_hazard_ratio:
+            closed_form = self.times_hazard_ratio(a, b)
+        elif operation is np.exp and a.straight:
+            closed_form = self.exponential(1, a)
+        elif operation is np.power:
+            closed_form = self.raised(a, b)
+        return closed_form or self.curve(operation, forms)
+
+    def sum_or_difference(self, operation: Operation, a: Form, b: Form) -> Form | None:
+        """``a + b`` or ``a - b``, if both are straight or they have the same core."""
+        if a.straight and b.straight:
+            start = b.start if operation is np.add else _minus(b.start)
+            slope = b.slope if operation is np.add else _minus(b.slope)
             return self.line(_plus(a.start, start), _plus(a.slope, slope))
-        if operation in (np.add, np.subtract) and a.core is b.core:
+        if a.core is b.core:
             return replace(a, factor=apply(operation, a.factor, b.factor))
-        if operation is np.multiply:
-            return self.product(a, b)
-        if operation is np.divide:
-            return self.quotient(a, b)
-        if operation is steps.times_hazard_ratio:
-            if a.kind is Kind.LEVEL and b.kind is not Kind.LINE:
-                return replace(b, factor=apply(operation, a.factor, b.factor))
-            if a.kind is Kind.EXPONENTIAL and b.kind in (Kind.LEVEL, Kind.EXPONENTIAL):
-                return replace(self.product(a, b), factor=apply(operation, a.factor, b.factor))
-        if operation is np.exp and a.straight:
-            return self.exponential(1, a)
-        if operation is np.power and a.straight and b.kind is Kind.LEVEL:
-            return self.power(1, a, b.factor)
-        if operation is np.power and b.straight and type(a.term) is not Node and a.term > 0:
-            return self.exponential(1, self.product(Form(Kind.LEVEL, np.log(a.term)), b))
-        return self.curve(operation, forms)
+        return None
+
+    def times_hazard_ratio(self, ratio: Form, rate: Form) -> Form | None:
+        """A hazard times a hazard ratio, if the ratio's sign is that of its factor."""
+        if ratio.kind is Kind.LEVEL and rate.kind is not Kind.LINE:
+            product = rate
+        elif ratio.kind is Kind.EXPONENTIAL and rate.kind in (Kind.LEVEL, Kind.EXPONENTIAL):
+            product = self.product(ratio, rate)
+        else:
+            return None
+        return replace(product, factor=apply(steps.times_hazard_ratio, ratio.factor, rate.factor))
+
+    def raised(self, base: Form, exponent: Form) -> Form | None:
+        """``base ** exponent``, if it is a power of a line, or a positive constant to a line."""
+        if base.straight and exponent.kind is Kind.LEVEL:
+            return self.power(1, base, exponent.factor)
+        if exponent.straight and type(base.term) is not Node and base.term > 0:
+            log_base = Form(Kind.LEVEL, np.log(base.term))
+            return self.exponential(1, self.product(log_base, exponent))
+        return None
 
     def exponential(self, factor: Term, line: Form) -> Form:
-        core = apply(np.exp, line.core)
-        length = _length(np.exp, line)
-        return Form(Kind.EXPONENTIAL, factor, core, line.offset, line.slope, plain_length=length)
+        """``factor * exp(line)``."""
+        return Form(
+            Kind.EXPONENTIAL,
+            factor=factor,
+            core=apply(np.exp, line.core),
+            offset=line.offset,
+            slope=line.slope,
+            plain_length=_bending_time(np.exp, line),
+        )
 
     def power(self, factor: Term, line: Form, exponent: Term) -> Form:
-        core, polynomial = apply(np.power, line.core, exponent), exponent in (1, 2, 3)
+        """``factor * line ** exponent``."""
+        is_polynomial = exponent in (1, 2, 3)
         return Form(
-            *(Kind.POWER, factor, core, line.offset, line.slope, exponent),
+            Kind.POWER,
+            factor=factor,
+            core=apply(np.power, line.core, exponent),
+            offset=line.offset,
+            slope=line.slope,
+            exponent=exponent,
+            # The line then does not cross 0.
             monotone=apply(np.greater_equal, _times(line.offset, line.slope), 0),
-            plain_length=np.inf if polynomial else 0.0,
+            plain_length=np.inf if is_polynomial else 0.0,
         )
 
     def product(self, a: Form, b: Form) -> Form:
+        """``a * b``."""
         if b.kind is Kind.LEVEL:
             a, b = b, a
         if a.kind is Kind.LEVEL and b.kind is Kind.LINE:
@@ -387,6 +459,7 @@ class _Forms:
         return replace(self.curve(np.multiply, cores), factor=factor)
 
     def quotient(self, a: Form, b: Form) -> Form:
+        """``a / b``."""
         if b.kind is Kind.LEVEL and a.kind is Kind.LINE:
             return self.line(_over(a.offset, b.factor), _over(a.slope, b.factor))
         if b.kind is Kind.LEVEL:
@@ -400,6 +473,7 @@ class _Forms:
         return self.curve(np.divide, [a, b])
 
     def curve(self, operation: Operation, forms: list[Form]) -> Form:
+        """A step of no closed form, with what is known of its shape."""
         changing = [form for form in forms if form.kind is not Kind.LEVEL]
         first = changing[0]
         monotone = first.monotone if len(changing) == 1 and operation in MONOTONE else False
@@ -407,22 +481,28 @@ class _Forms:
         if operation in (np.add, np.subtract, np.multiply, steps.times_hazard_ratio):
             length = earliest(*(form.plain_length for form in changing))
         elif operation in SCALES and len(changing) == 1 and first.straight:
-            length = _length(operation, first)
+            length = _bending_time(operation, first)
         core = apply(operation, *(form.term for form in forms))
         return Form(Kind.CURVE, core=core, monotone=monotone, plain_length=length)
 
 
-def _length(operation: Operation, line: Form) -> Term:
+def _bending_time(operation: Operation, line: Form) -> Term:
+    """The time in which a line moves across the scale on which an operation bends."""
     return apply(np.divide, SCALES[operation], apply(np.absolute, line.slope))
 
 
 def _capped(operation: Operation, given: Sequence[Term]) -> Term | None:
-    """A rounded value with a whole limit, as the rounding of the limited: that stops switching."""
+    """``min(floor(x), 90)`` as ``floor(min(x, 90))``, which stops switching at the limit.
+
+    The result is None for any other maximum or minimum.
+    """
     rounded: Term | None
     for rounded, limit in (given, given[::-1]):
-        whole = isinstance(limit, int) or (isinstance(limit, float) and limit.is_integer())
-        if whole and type(rounded) is Node and rounded.operation in _EXTREMES:
+        is_whole = isinstance(limit, int) or (isinstance(limit, float) and limit.is_integer())
+        if not is_whole:
+            continue
+        if type(rounded) is Node and rounded.operation in _EXTREMES:
             rounded = _capped(rounded.operation, rounded.arguments)
-        if whole and type(rounded) is Node and rounded.operation in _ROUNDINGS:
+        if type(rounded) is Node and rounded.operation in _ROUNDINGS:
             return apply(rounded.operation, apply(operation, rounded.arguments[0], limit))
     return None

@@ -44,6 +44,14 @@ class KeyedArray(NamedTuple):
     #: Traces the array entry by entry, for use together with other traced values.
     entries: Callable[[], Intercepted]
 
+    def part(self, position: int) -> "KeyedArray":
+        """One of the arrays, where the keys settle a tuple of them, as for ``np.where``."""
+        return KeyedArray(
+            keys=self.keys,
+            at=lambda *values: self.at(*values)[position],
+            entries=lambda: self.entries()[position],
+        )
+
 
 def compared_with_edges(
     recorder: Recorder,
@@ -59,6 +67,7 @@ def compared_with_edges(
     if edges.size < LONG_VECTOR or edges.dtype.kind not in "if" or kind not in "if":
         return None
     if comparison not in _SEARCHES:
+        # A test of equality has x itself as its key, which must then be discrete.
         if kind == "f":
             return None
         return KeyedArray((x,), functools.partial(comparison, edges), entries)
@@ -71,7 +80,8 @@ def compared_with_edges(
     def mask(position: int) -> Array:
         return ranks < position if passes_before else ranks >= position
 
-    return KeyedArray((recorder.step(steps.SearchSorted(distinct, side), x),), mask, entries)
+    position = recorder.step(steps.SearchSorted(distinct, side), x)
+    return KeyedArray((position,), mask, entries)
 
 
 def joined(
@@ -92,15 +102,18 @@ def joined(
     return keys, at
 
 
-def for_each_key(recorder: Recorder, function: Callable[..., object], keys: Sequence[Term]) -> Term:
+def for_each_key(
+    recorder: Recorder, function: Callable[..., object], keys: Sequence[Term]
+) -> Term | None:
     """Trace a plain function that is called once for each distinct value of some keys.
 
-    The result is NotImplemented unless the function gives the witness one number or text. People
+    The result is None unless the function gives the witness one number or text. People
     for whom it gives something else, or raises, take another path.
     """
 
     @functools.cache
     def outcome(*values: Hashable) -> tuple[str, object]:
+        """The kind of the function's result, which is empty if it is of no use, and the result."""
         try:
             found = function(*values)
         except Exception:  # Those people take another path, and raise there.
@@ -109,9 +122,11 @@ def for_each_key(recorder: Recorder, function: Callable[..., object], keys: Sequ
             return "number", found
         return ("text", found) if isinstance(found, str) else ("", None)
 
-    kind = recorder.decide(apply(steps.ForEachValue(lambda *values: outcome(*values)[0]), *keys))
+    kind_of_result = steps.ForEachValue(lambda *values: outcome(*values)[0])
+    kind = recorder.decide(apply(kind_of_result, *keys))
     if not kind:
-        return NotImplemented  # type: ignore[no-any-return]
+        return None
+    # People on other paths may share the array, and need some value of the same kind.
     placeholder = "" if kind == "text" else False
 
     def value(*values: Hashable) -> object:

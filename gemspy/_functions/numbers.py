@@ -1,7 +1,8 @@
-"""The values that a function receives when it is called for one person.
+"""Numbers for plain calls of a function that was written for NumPy's arrays.
 
 They are Python's and NumPy's own but for truth values, on which the two differ: ``+`` counts them,
-as in Python and R, and ``~`` negates them, as in NumPy. Code written for either then works.
+as in Python and R, and ``~`` negates them, as in NumPy. Code written for either then works. To
+*lift* a value is to make it one of these, and every result of a step on them is lifted again.
 """
 
 import operator
@@ -9,33 +10,43 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gemspy._basics.arrays import read_only
+from gemspy._basics.arrays import Array, read_only
 from gemspy._expressions.operations import COMPARISONS, with_python_semantics
 from gemspy._functions.recorder import Intercepted
 
 
 def _bare(value: object) -> Intercepted:
+    """The inverse of `lifted`."""
     if isinstance(value, Numbers):
         return value.view(np.ndarray)
-    return float(value) if type(value) is Real else int(value) if type(value) is Whole else value
+    if type(value) is Real:
+        return float(value)
+    if type(value) is Whole:
+        return int(value)
+    return value
 
 
 def _ufunc(
     _: object, ufunc: np.ufunc, method: str, *given: Intercepted, **options: Intercepted
 ) -> Intercepted:
-    lenient = any(type(value) is Vector for value in given)
-    bare, out = map(_bare, given), options.get("out", (None,))[0]
+    """The ``__array_ufunc__`` of these values: a ufunc on bare ones, with its result lifted."""
+    arguments = [_bare(value) for value in given]
     options = {name: _bare(value) for name, value in options.items()}
+    out = options.get("out", (None,))[0]
     if out is TRUE or out is FALSE:
+        # Like Python's, these are not changed by ``|=`` and the like.
         del options["out"]
     elif out is not None:
-        getattr(ufunc, method)(*bare, **options | {"out": tuple(map(_bare, options["out"]))})
+        options["out"] = tuple(map(_bare, options["out"]))
+        getattr(ufunc, method)(*arguments, **options)
         return out
-    plain = method == "__call__" and not options and ufunc not in COMPARISONS
-    result = lifted(
-        with_python_semantics(ufunc)(*bare) if plain else getattr(ufunc, method)(*bare, **options)
-    )
-    return result.view(Vector) if lenient and type(result) is Numbers and result.ndim else result
+    if method == "__call__" and not options and ufunc not in COMPARISONS:
+        result = lifted(with_python_semantics(ufunc)(*arguments))
+    else:
+        result = lifted(getattr(ufunc, method)(*arguments, **options))
+    if type(result) is Numbers and result.ndim and Vector in map(type, given):
+        return result.view(Vector)
+    return result
 
 
 class Numbers(np.ndarray):
@@ -75,20 +86,25 @@ class Vector(Numbers):
         return found.view(Vector) if np.ndim(found) else found
 
     def _as_index(self, key: object) -> object:
+        """A truth value or a whole float as a position. A mask stays as it is."""
         if type(key) is Vector or not isinstance(key, np.ndarray | np.generic | float | bool):
             return key
         given = np.asarray(key)
         if given.dtype.kind == "b" and given.size > 1:
             return given
-        if not np.array_equal(whole := given.astype(np.intp), given):
+        whole = given.astype(np.intp)
+        if not np.array_equal(whole, given):
             raise IndexError("an index must be a whole number")
         return whole[()]
 
 
-TRUE, FALSE = (read_only(np.array(truth).view(Numbers)) for truth in (True, False))
+TRUE = read_only(np.array(True).view(Numbers))
+FALSE = read_only(np.array(False).view(Numbers))
 
 
 class _Number:
+    """Gives a number of Python's the attributes of NumPy's, such as ``astype``."""
+
     __slots__ = ()
     __array_ufunc__ = _ufunc
 
@@ -96,7 +112,9 @@ class _Number:
         if name.startswith("_"):
             raise AttributeError(name)
         found = getattr(np.asarray(_bare(self))[()], name)
-        return (lambda *a, **k: lifted(found(*a, **k))) if callable(found) else found
+        if callable(found):
+            return lambda *given, **named: lifted(found(*given, **named))
+        return found
 
 
 class Real(_Number, float):
@@ -111,11 +129,22 @@ class Whole(_Number, int):
     __slots__ = ()
 
 
+def _lifted_truth(truth: bool) -> object:
+    return TRUE if truth else FALSE
+
+
+def _lifted_array(array: Array) -> object:
+    return array.view(Numbers) if array.ndim else lifted(array[()])
+
+
 _LIFTED: dict[type, Callable[[Intercepted], object]] = {
-    **dict.fromkeys([float, np.float64], Real),
-    **dict.fromkeys([int, np.int64], Whole),
-    **dict.fromkeys([bool, np.bool_], lambda truth: TRUE if truth else FALSE),
-    np.ndarray: lambda array: array.view(Numbers) if array.ndim else lifted(array[()]),
+    float: Real,
+    np.float64: Real,
+    int: Whole,
+    np.int64: Whole,
+    bool: _lifted_truth,
+    np.bool_: _lifted_truth,
+    np.ndarray: _lifted_array,
 }
 
 
@@ -125,23 +154,28 @@ def lifted(value: object) -> Intercepted:
     return value if lift is None else lift(value)
 
 
-def _operator(base: type, name: str) -> Callable[..., object]:
-    own, real = getattr(base, name), getattr(float, name, None)
+def _lifting_operator(base: type, name: str) -> Callable[..., object]:
+    """A special method of ``int`` or ``float``, with its result lifted."""
+    of_base = getattr(base, name)
+    of_float = getattr(float, name)
 
     def method(self: float, *others: object) -> object:
-        result = own(self, *others)
-        if result is NotImplemented and real is not None and isinstance(others[0], float):
-            result = real(float(self), *others)
+        result = of_base(self, *others)
+        # An int leaves a float to that float's own method, which would not lift the result.
+        if result is NotImplemented and isinstance(others[0], float):
+            result = of_float(float(self), *others)
         lift = _LIFTED.get(type(result))
         return result if lift is None else lift(result)
 
     return method
 
 
+_OPERATORS = (
+    "add sub mul truediv floordiv mod pow radd rsub rmul rtruediv rfloordiv rmod rpow "
+    "lt le gt ge eq ne neg abs"
+).split()
+
 for _kind, _base in ((Real, float), (Whole, int)):
-    for _name in ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow"):
-        for _method in (f"__{_name}__", f"__r{_name}__"):
-            setattr(_kind, _method, _operator(_base, _method))
-    for _name in ("lt", "le", "gt", "ge", "eq", "ne", "neg", "abs"):
-        setattr(_kind, f"__{_name}__", _operator(_base, f"__{_name}__"))
+    for _name in _OPERATORS:
+        setattr(_kind, f"__{_name}__", _lifting_operator(_base, f"__{_name}__"))
     _kind.__hash__ = _base.__hash__  # type: ignore[method-assign]

@@ -35,7 +35,7 @@ from gemspy._functions.plain_calls import PlainCalls
 from gemspy._functions.recorder import Recorder, Use
 from gemspy._functions.time_vectors import TimeVectorTrial
 from gemspy._functions.trace_checks import TraceCheck, TraceRefuted
-from gemspy._functions.tracing import plain_route, trace
+from gemspy._functions.tracing import HANDLERS, plain_route, trace
 from gemspy._people.subset import Subset
 
 #: Past these, more tracing would cost more than it saves.
@@ -180,7 +180,7 @@ class Paths:
         traces = self.traces
         on_pieces = self.use is Use.PIECES
         witness = Batch(one, {traces.time: one.value(traces.inside if on_pieces else traces.time)})
-        recorder = Recorder(traces, witness, one if on_pieces else None, self.use)
+        recorder = Recorder(traces, witness, one if on_pieces else None, self.use, HANDLERS)
         end = trace(function, self.traits, recorder, fork.style)
         self._traced_calls += 1
         self._steps += recorder.steps

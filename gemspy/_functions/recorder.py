@@ -1,8 +1,8 @@
 """One call of a function on tracers: the decisions that it takes, for one real person."""
 
 import enum
-from collections.abc import Hashable
-from typing import Any, NoReturn, TypeAlias
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple, NoReturn, TypeAlias
 
 import numpy as np
 
@@ -18,11 +18,12 @@ from gemspy._functions.forms import Kind, form_of
 #: It may be anything, and is passed on for Python or NumPy to accept or refuse.
 Intercepted: TypeAlias = Any
 
+_ROUNDINGS = (np.floor, np.ceil, np.trunc, steps.to_whole)
+_DIVISIONS = (np.floor_divide, np.remainder)
 #: The steps whose result can turn on the last digit of a time.
-_JUMPING = {*steps.COMPARISONS, steps.to_whole}
-_JUMPING |= {np.floor, np.ceil, np.trunc, np.floor_divide, np.remainder}
+_JUMPING = {*steps.COMPARISONS, *_ROUNDINGS, *_DIVISIONS}
 #: A call that takes more steps than this is not worth recording.
-_LONGEST = 50_000
+_MOST_STEPS = 50_000
 
 MIXES_PEOPLE = (
     "It takes a sum, mean, maximum or the like of a single value, which on a column mixes people "
@@ -38,10 +39,13 @@ DROPS_FRACTION = (
 class Use(enum.Enum):
     """How a function is read in time."""
 
+    #: Without a time, as for an argument of a law.
     TIMELESS = enum.auto()
     #: When something happens. Its comparisons and roundings then follow the rule for equal times.
     MOMENT = enum.auto()
+    #: At any time, which is not rounded.
     CURVE = enum.auto()
+    #: For integration, over each piece of time on which it is smooth.
     PIECES = enum.auto()
 
 
@@ -49,8 +53,20 @@ class TraceAborted(BaseException):
     """The function did something that cannot be recorded. Its own handlers must not catch this."""
 
 
+class Handlers(NamedTuple):
+    """The code that traces what is done to arrays.
+
+    It makes tracers, and tracers call it, so they find it here and do not import it.
+    """
+
+    ufunc: Callable[..., Intercepted]
+    function: Callable[..., Intercepted]
+    get_item: Callable[..., Intercepted]
+    set_item: Callable[..., None]
+
+
 class Recorder:
-    """Follows a call for the one person of a batch.
+    """Follows a call for one real person, the *witness*, whose values decide each branch.
 
     Parameters
     ----------
@@ -60,8 +76,11 @@ class Recorder:
         Where the function is being integrated, the same person on their piece of time.
     """
 
-    def __init__(self, traces: Traces, witness: Batch, piece: Batch | None, use: Use) -> None:
+    def __init__(
+        self, traces: Traces, witness: Batch, piece: Batch | None, use: Use, handlers: Handlers
+    ) -> None:
         self.traces = traces
+        self.handlers = handlers
         self.witness = witness
         self.piece = piece
         self.use = use
@@ -74,7 +93,9 @@ class Recorder:
         self.gaps: dict[Node, Hashable] = {}
         #: Steps that follow the rule for equal times, each beside the step as Python takes it.
         self.tie_rules: list[tuple[Term, Term]] = []
+        #: Whether it drew from a random generator other than ``rng``.
         self.uses_generator = False
+        #: Whether it used ``+`` or ``~`` on truth values, where NumPy and Python differ.
         self.adds_truths = False
         self.inverts = False
         #: Whether the code catches errors, and so may count on Python raising one.
@@ -90,8 +111,8 @@ class Recorder:
     def step(self, operation: steps.Operation, *arguments: Term) -> Term:
         """Record a step, and take it for the witness, so that an error comes at its own line."""
         self.steps += 1
-        if self.steps > _LONGEST:
-            self.abort(f"takes more than {_LONGEST:,} steps")
+        if self.steps > _MOST_STEPS:
+            self.abort(f"takes more than {_MOST_STEPS:,} steps")
         if operation is np.add and all(self.sample(a).dtype.kind == "b" for a in arguments):
             self.adds_truths = True
         self.inverts |= operation is np.invert
@@ -99,18 +120,19 @@ class Recorder:
         self.witness.value(term)
         jumps = operation in _JUMPING or isinstance(operation, steps.SearchSorted)
         if jumps and self._is_on_a_time(term, arguments) and self._are_numbers(arguments):
-            by_rule = _by_the_rule(operation, arguments, term)
+            by_rule = _by_rule_for_equal_times(operation, arguments, term)
             self.tie_rules.append((by_rule, term))
             return by_rule
         return term
 
     def _is_on_a_time(self, term: Term, arguments: tuple[Term, ...]) -> bool:
+        """Whether a step acts on the time of something that happens, or on one in the history."""
         if type(term) is not Node or term.level == TIME:
             return self.use is Use.MOMENT and level_of(term) == TIME
         # Nothing is near 0 by the rule, and scripts compare the history with 0 all the time.
-        return term.from_history and not any(
-            type(one) is not Node and one == 0 for one in arguments
-        )
+        if not term.from_history:
+            return False
+        return not any(type(one) is not Node and one == 0 for one in arguments)
 
     def _are_numbers(self, terms: tuple[Term, ...]) -> bool:
         return all(self.sample(term).dtype.kind in "fi" for term in terms)
@@ -136,7 +158,11 @@ class Recorder:
         return timed and form_of(term, self.traces).kind is not Kind.LEVEL
 
     def value_of(self, term: Term, use: str, *, any_number: bool = False) -> Intercepted:
-        """The plain value of a term, with a path for each value; if those are few, or wanted."""
+        """The plain value of a term, with a path for each value.
+
+        The trace is aborted if the value runs with time, or if it has a fraction, since nearly
+        everybody would then need a path. ``any_number`` allows a fraction, as in a dict's key.
+        """
         if self.active and type(term) is Node:
             if self.runs_with_time(term):
                 self.abort(use)
@@ -147,23 +173,21 @@ class Recorder:
         return self.decide(term)
 
     def abort(self, use: str) -> NoReturn:
-        """End the recording."""
+        """Give up the trace. ``use`` says what the function did, and follows the word "It"."""
         self.aborted = self.aborted or use
         raise TraceAborted
 
 
-def _by_the_rule(operation: steps.Operation, given: tuple[Term, ...], plainly: Term) -> Term:
+def _by_rule_for_equal_times(
+    operation: steps.Operation, given: tuple[Term, ...], plainly: Term
+) -> Term:
     """A step on a time, for which what differs by rounding alone is equal: 0.3 / 0.1 is 3."""
-
-    def whole(term: Term) -> Term:
-        return apply(snapped_to, term, apply(np.rint, term))
-
     if operation in steps.COMPARISONS:
         return apply(operation, apply(snapped_to, *given), given[1])
-    if operation in (np.floor, np.ceil, np.trunc, steps.to_whole):
-        return apply(operation, whole(given[0]))
-    if operation in (np.floor_divide, np.remainder):
-        ratio = whole(apply(np.divide, *given))
+    if operation in _ROUNDINGS:
+        return apply(operation, _snapped_to_whole(given[0]))
+    if operation in _DIVISIONS:
+        ratio = _snapped_to_whole(apply(np.divide, *given))
         exact = ratio if operation is np.floor_divide else 0
         return apply(_unless_whole, plainly, ratio, exact)
     if isinstance(operation, steps.SearchSorted):
@@ -172,7 +196,13 @@ def _by_the_rule(operation: steps.Operation, given: tuple[Term, ...], plainly: T
     return plainly
 
 
+def _snapped_to_whole(term: Term) -> Term:
+    """The nearest whole number if a term differs from it by rounding alone, else the term."""
+    return apply(snapped_to, term, apply(np.rint, term))
+
+
 def _unless_whole(value: Value, ratio: Value, otherwise: Value) -> Value:
+    """The value of ``//`` or ``%`` on floats, or ``otherwise`` where the division is exact."""
     if np.asarray(value).dtype.kind != "f":
         return value
     return np.where(ratio == np.rint(ratio), otherwise, value)

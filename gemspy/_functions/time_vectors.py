@@ -1,4 +1,4 @@
-"""FunctionReport out what a hazard function does when it is given many times at once.
+"""Finding out what a hazard function does when it is given many times at once.
 
 R's gems calls a hazard once for a whole grid of times. Most hazards treat each time by itself, and
 then it does not matter which times they are given. Some do not: ``h[0] = 0`` means the grid's first

@@ -12,10 +12,11 @@ from gemspy._expressions.nodes import apply
 from gemspy._expressions.operations import Operation
 from gemspy._functions.items import as_objects
 from gemspy._functions.keyed_arrays import LONG_VECTOR, KeyedArray
+from gemspy._functions.keyed_tracer import KeyedTracer
 from gemspy._functions.person import LazyTraits, Person, Style, keyed_uniform
 from gemspy._functions.recorder import Intercepted, Recorder
 from gemspy._functions.traced_globals import TracedGlobals
-from gemspy._functions.tracer import KeyedTracer, Tracer, items_of, wrapped
+from gemspy._functions.tracer import Tracer, items_of, wrapped
 from gemspy._people.subset import Subset
 from gemspy._random.rng import Rng
 

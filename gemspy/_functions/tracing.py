@@ -10,10 +10,15 @@ from gemspy._expressions.nodes import PERSON, Node, Term, topological_order
 from gemspy._functions.callee import Callee, Entries
 from gemspy._functions.ends import End, Failure, Result, UntestedGap, Untraceable
 from gemspy._functions.failures import line_of
+from gemspy._functions.indexing import get_item, set_item
+from gemspy._functions.numpy_calls import call_numpy
 from gemspy._functions.person import LazyTraits, Style
 from gemspy._functions.plain_calls import PlainCalls
-from gemspy._functions.recorder import Recorder, TraceAborted, Use
+from gemspy._functions.recorder import Handlers, Recorder, TraceAborted, Use
 from gemspy._functions.traced_person import TracedPerson
+from gemspy._functions.ufunc_calls import call_ufunc
+
+HANDLERS = Handlers(ufunc=call_ufunc, function=call_numpy, get_item=get_item, set_item=set_item)
 
 _NAN_TESTS = (np.isnan, np.isfinite, np.fmax, np.fmin)
 _USES_GENERATOR = "uses a random generator of its own"

@@ -46,13 +46,17 @@ class VectorFunction(Function):
                 f"The {self.title(Batch(subset))} must give everybody as many values."
             )
         columns = [column_of(key, shares, len(subset)) for key in keys]
-        n = len(subset) if any(map(np.ndim, columns)) else 1
+        differs_between_people = any(map(np.ndim, columns))
+        n = len(subset) if differs_between_people else 1
+        # The keys are the entries' positions, in order, so the last one gives the shape.
         shape = np.array(keys[-1]) + 1
-        return np.array([spread(column, n) for column in columns]).reshape(*shape, n)
+        rows = np.array([spread(column, n) for column in columns])
+        return rows.reshape(*shape, n)
 
 
 def _squeezed(result: object) -> Array:
     """Nested lists as an array of terms, without the axes of code that was written for arrays."""
     if not isinstance(result, list | tuple):
         return as_objects(items_of(result)).squeeze()
-    return np.stack(np.broadcast_arrays(*map(_squeezed, result))).squeeze()
+    entries = np.broadcast_arrays(*map(_squeezed, result))
+    return np.stack(entries).squeeze()

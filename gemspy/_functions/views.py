@@ -31,6 +31,7 @@ class View(Wrapper, NDArrayOperatorsMixin):
         self, ufunc: np.ufunc, method: str, *given: object, **options: Intercepted
     ) -> object:
         if any(isinstance(one, View) for one in options.get("out", ())):
+            # ``history *= 2`` gives a new vector, and leaves the person's own as it is.
             del options["out"]
         vectors = (one.unwrapped() if isinstance(one, View) else one for one in given)
         return getattr(ufunc, method)(*vectors, **options)
@@ -63,7 +64,7 @@ class Columns(View):
         )
 
     def unwrapped(self) -> object:
-        """There is no vector."""
+        """Refuse, since values by name are no vector."""
         self.__iter__()
 
     def get(self, name: Label, default: object = None) -> object:
@@ -90,6 +91,7 @@ class BaselineView(Columns):
             if name not in self._known:
                 self._known[name] = self._person.styled(self._person.covariate(name))
             return self._known[name]
+        # Code for a matrix of people writes bl[:, 0].
         if isinstance(name, tuple) and len(name) == 2 and name[0] in (slice(None), ...):
             name = name[1]
         if isinstance(name, slice):
@@ -110,7 +112,10 @@ class BaselineView(Columns):
 
     def unwrapped(self) -> object:
         """All the columns."""
-        return self[self.keys()] if self.keys() else self["any"]
+        if not self.keys():
+            # Asking for any name raises the error that says that there is no baseline.
+            return self["any"]
+        return self[self.keys()]
 
 
 class StatusView(Columns):
