@@ -176,7 +176,7 @@ _SPELLED_OUT: dict[Operation, Callable[..., Term]] = {
     np.signbit: lambda x: apply(np.less, x, 0),
     np.copysign: lambda x, y: apply(where, apply(np.less, y, 0), -1, 1) * apply(np.absolute, x),
     np.heaviside: lambda x, at: apply(where, apply(np.equal, x, 0), at, apply(np.greater, x, 0)),
-    np.floor_divide: _quotient,
+    np.floor_divide: _floor_of_ratio,
     np.remainder: lambda a, b: a - b * _floor_of_ratio(a, b),
     np.fmod: lambda a, b: a - b * apply(np.trunc, apply(np.divide, a, b)),
     np.negative: lambda x: -1 * x,
