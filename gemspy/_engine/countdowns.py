@@ -54,7 +54,7 @@ class Countdown:
         exponential_draw = self._exponential_draw(index, keys, subset.occurrence)
         return self._invert_hazard(subset, now, reading, exponential_draw, limit)
 
-    def firing_times(self, index: Index, due: Array, entered: Value) -> Array:
+    def exact_due_times(self, index: Index, due: Array, entered: Value) -> Array:
         """When the timer fires for those for whom it is the first to be due."""
         if self.steps is None:
             return due

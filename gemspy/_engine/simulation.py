@@ -293,7 +293,7 @@ class _BlockSimulation:
                 continue
             people = index.take(rows)
             entry_times = pick(entered, rows)
-            when = countdown.firing_times(people, soonest.take(rows), entry_times)
+            when = countdown.exact_due_times(people, soonest.take(rows), entry_times)
             # Rounding must not put a firing past the limit, or before the previous one.
             np.minimum(when, limit, out=when)
             if self.shared_schedules or self.has_steps:

@@ -94,7 +94,7 @@ def _write_sheet(table: pd.DataFrame, draft: Path) -> None:
     with draft.open("wb") as file:
         writer = pd.ExcelWriter(file, engine="openpyxl")
         table.to_excel(writer, index=False)
-        for row in writer.book.active.iter_rows():
+        for row in writer.sheets["Sheet1"].iter_rows():
             for cell in row:
                 keep_as_text(cell)
         writer.close()

@@ -120,7 +120,11 @@ def _in_order(recorder: Recorder, name: str, terms: Array) -> Items:
             if is_better:
                 best = position
         return best
-    key = functools.cmp_to_key(lambda i, j: -1 if is_less(i, j) else 1)
+
+    def compare(i: int, j: int) -> int:
+        return -1 if is_less(i, j) else 1
+
+    key = functools.cmp_to_key(compare)
     order = np.array(sorted(range(len(terms)), key=key))
     return terms[order] if name == "sort" else order
 

@@ -112,7 +112,8 @@ class TracedGlobals:
 
     def _adapted_class(self, value: type) -> object:
         """A class. It is wrapped if its calls must be seen, and otherwise left as it is."""
-        if value in (int, float) or issubclass(value, np.number):
+        is_number = value in (int, float) or issubclass(value, np.number)
+        if is_number:
             return converter(value)
         if issubclass(value, BaseException):
             return value
@@ -133,8 +134,10 @@ class TracedGlobals:
         if kind is functools.partial:
             named = self._adapted_values(value.keywords)
             return functools.partial(self.adapt(value.func), *map(self.adapt, value.args), **named)
-        if inspect.isbuiltin(value) and getattr(builtins, value.__name__, None) is value:
-            return self.builtins[value.__name__]
+        if inspect.isbuiltin(value):
+            name = value.__name__
+            if getattr(builtins, name, None) is value:
+                return self.builtins[name]
         if kind is types.FunctionType and owner_of(value) == "user":
             return self._copy(value)
         return None

@@ -100,7 +100,7 @@ def _tail_by_scipy(shape: Array, u: Array, upper: Mask) -> Array:
     smaller = special.gammainc(shape, x)
     is_above_median = smaller > 0.5
     smaller[is_above_median] = special.gammaincc(shape[is_above_median], x[is_above_median])
-    return np.where(is_above_median == upper, -np.log(smaller), -np.log1p(-smaller))
+    return _minus_log_tail(smaller, is_wanted=is_above_median == upper)
 
 
 def _tail_near_zero(shape: Array, u: Array, upper: Mask) -> Array:
@@ -117,7 +117,12 @@ def _tail_of_large_shape(shape: Array, u: Array, upper: Mask) -> Array:
     second_term = polynomial.polyval(eta, [-1 / 540, -1 / 288]) / shape
     correction = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi * shape) * (first_term + second_term)
     smaller = special.ndtr(-np.abs(z)) + np.where(z > 0, correction, -correction)
-    return np.where((z > 0) == upper, -np.log(smaller), -np.log1p(-smaller))
+    return _minus_log_tail(smaller, is_wanted=(z > 0) == upper)
+
+
+def _minus_log_tail(smaller: Array, is_wanted: Mask) -> Array:
+    """Minus the log of the `smaller` tail where that is the one wanted, and else of the other."""
+    return np.where(is_wanted, -np.log(smaller), -np.log1p(-smaller))
 
 
 def _continued_fraction(shape: Array, u: Array) -> Array:

@@ -88,7 +88,9 @@ def saved(tmp_path):
 
 
 def contents(folder):
-    return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+    """A folder's files, but for the lock that a killed writer leaves and the next one clears."""
+    files = (p for p in folder.rglob("*") if p.is_file() and p.suffix != ".lock")
+    return {file.relative_to(folder): file.read_bytes() for file in files}
 
 
 @pytest.mark.filterwarnings("ignore:Monte Carlo noise")

@@ -81,7 +81,7 @@ FAST = swapping(gp.Exponential(1000))
 def test_stays_that_would_not_fit_are_refused_before_they_fill_the_memory(
     call, free_memory, monkeypatch
 ):
-    monkeypatch.setattr(run, "keep_freed_memory", lambda: None)  # It would count as 32 MB.
+    monkeypatch.setattr(memory, "_LARGEST_REUSED_BYTES", 0)  # They would count as 32 MB.
     FAST.check([0.001], n=10, seed=1)  # Imports are not to be counted.
     free_memory(10)
     tracemalloc.start()
