@@ -9,6 +9,7 @@ import warnings
 from functools import cache
 
 import numpy as np
+import pandas as pd
 
 import gemspy as gp
 
@@ -64,6 +65,36 @@ def panel(count):
     return lambda: gp.fit_panel(visits, moves, "x", states=model.states, exact=model.states[-1:])
 
 
+@cache
+def cox_fit(n, clock):
+    """A Cox fit to `n` people whose times are not rounded, and those people's covariates."""
+    rng = np.random.default_rng(1)
+    people = pd.DataFrame({"age": rng.normal(60, 10, n), "sex": rng.choice(["f", "m"], n)})
+    seen = followed(gp.models.illness_death(), n, baseline=people)
+    return gp.fit(seen, "cox", clock, formula="age + sex").model, people
+
+
+def cox_rows(count):
+    model, people = cox_fit(400, "reset")
+    return lambda: model.solve(TIMES, baseline=people[:count])
+
+
+def cox_draws(count):
+    model, people = cox_fit(400, "reset")
+    return lambda: model.solve(TIMES, baseline=people[:1], draws=count, seed=1)
+
+
+def cox_forward_rows(count):
+    model, people = cox_fit(100_000, "forward")
+    return lambda: model.solve(TIMES, baseline=people[:count])
+
+
+def cox_people(count):
+    model, _ = cox_fit(100_000, "reset")
+    man = {"age": 60, "sex": "m"}
+    return lambda: model.simulate(count, to=10, seed=1, baseline=man, workers=1)
+
+
 #: By name: what prepares the job, its two sizes, and the target at the larger.
 JOBS = {
     "causes": (causes, (20, 200), 150),
@@ -72,6 +103,10 @@ JOBS = {
     "solved-states": (solved_states, (20, 200), 300),
     "solved-times": (solved_times, (2000, 20_000), 150),
     "panel": (panel, (3, 10), 300),
+    "cox-rows": (cox_rows, (4, 40), 150),
+    "cox-draws": (cox_draws, (4, 40), 150),
+    "cox-forward-rows": (cox_forward_rows, (3, 30), 150),
+    "cox-people": (cox_people, (100_000, 1_000_000), 150),
 }
 
 

@@ -24,6 +24,8 @@ Keys: TypeAlias = NDArray[np.uint64]
 _MOST_EDGES_TO_COMPARE = 48
 #: A lookup table repays the cost of building it only for more values than this.
 _MOST_VALUES_TO_SEARCH = 4000
+#: With more edges than this, a search in random order is slowed by reading from memory.
+_MOST_EDGES_IN_CACHE = 2**14
 #: Shifting a float's bits by this leaves its sign, its exponent and 6 bits of its mantissa, so
 #: there are 64 buckets for each power of 2.
 _BUCKET_SHIFT = 46
@@ -78,11 +80,21 @@ def count_below(edges: Array, x: Value) -> Index:
     many_floats = (
         np.size(x) > _MOST_VALUES_TO_SEARCH and edges.dtype == np.asarray(x).dtype == float
     )
+    if many_floats and len(edges) > _MOST_EDGES_IN_CACHE and np.ndim(x) == 1:
+        return _count_in_order(edges, np.asarray(x))
     if many_floats and edges[0] >= 0:
         from_table = _count_by_table(edges, np.asarray(x))
         if from_table is not None:
             return from_table
     return np.searchsorted(edges, x)
+
+
+def _count_in_order(edges: Times, x: Times) -> Index:
+    """Count the edges below each x, searching in ascending order so that the cache is of use."""
+    order = np.argsort(x)
+    count = np.empty(len(x), np.intp)
+    count[order] = np.searchsorted(edges, x.take(order))
+    return count
 
 
 def _count_by_table(edges: Times, x: Times) -> Index | None:

@@ -43,6 +43,8 @@ from gemspy._workers.parallel import capacity
 #: The most people in a block. In smaller ones, threads spend their time passing the interpreter
 #: lock to each other.
 BLOCK = 2**18
+#: The most values of uncertain parameters in a block. A Cox fit has a hundred for each person.
+_MOST_DRAWN_NUMBERS = 2**21
 #: The working memory of a parameter draw: a fixed part, and a part for each number in it.
 _BYTES_PER_DRAW = 40
 _BYTES_PER_DRAWN_NUMBER = 24
@@ -126,12 +128,13 @@ class Plan:
 
         A small run is one block. Otherwise the number is even, so that two threads finish together.
         """
+        size = min(BLOCK, _MOST_DRAWN_NUMBERS // max(_numbers_per_draw(self.model), 1) + 1)
         if self.parts:
             count = self.parts
-        elif self.n <= BLOCK // 5:
+        elif self.n <= min(size, BLOCK // 5):
             count = 1
         else:
-            count = 2 * math.ceil(self.n / (2 * BLOCK))
+            count = 2 * math.ceil(self.n / (2 * size))
         return min(count, self.n)
 
     def block(self, number: int) -> "Plan":
@@ -298,9 +301,7 @@ def shared_draws(
 
     Each parameter's array has the draws on its last axis.
     """
-    names = [name for distribution in model.uncertainty for name in distribution.names]
-    numbers_per_draw = int(sum(np.size(model.parameters[name]) for name in names))
-    bytes_per_draw = _BYTES_PER_DRAW + _BYTES_PER_DRAWN_NUMBER * numbers_per_draw
+    bytes_per_draw = _BYTES_PER_DRAW + _BYTES_PER_DRAWN_NUMBER * _numbers_per_draw(model)
     require_memory(draws * bytes_per_draw, f"draws={draws:,}", "Ask for fewer.")
     if not model.uncertainty:
         warn("draws= has nothing to draw: the model has no uncertainty, so bands show only noise.")
@@ -308,6 +309,12 @@ def shared_draws(
     if redrawn:
         warn(redraw_warning(redrawn, draws))
     return drawn
+
+
+def _numbers_per_draw(model: Definition) -> int:
+    """The number of values in one draw of a model's uncertain parameters."""
+    names = [name for distribution in model.uncertainty for name in distribution.names]
+    return int(sum(np.size(model.parameters[name]) for name in names))
 
 
 def initial_states(

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from typing import TypeAlias, TypeVar
 
@@ -58,8 +59,10 @@ def map_blocks(
     skip
         The numbers of blocks to leave out.
     """
+    # Scenarios must be cut alike, though their own numbers of blocks may differ.
+    n_blocks = max(scenario.block_count() for scenario in plans)
+    plans = [replace(scenario, parts=n_blocks) for scenario in plans]
     plan = plans[0]
-    n_blocks = plan.block_count()
     numbers = (number for number in range(n_blocks) if number not in skip)
     most_threads = worker_count(workers.count)
     threads = workers.count if workers.executor else min(most_threads, n_blocks)

@@ -158,23 +158,27 @@ class FittedNormal(JointNormal):
 
         A rejected draw is made again. The rare one that is always rejected stays at the estimates.
         """
-        accepted = {
-            name: np.repeat(np.asarray(parameters[name])[..., None], len(keys), -1)
-            for name in self.names
-        }
-        pending = np.arange(len(keys))
-        for retry in range(_MAX_RETRIES):
-            drawn = super().draw(parameters, keys[pending], attempt + _ATTEMPTS_PER_RETRY * retry)
-            verdicts = [one.apply(parameters, drawn, len(pending)) for one in self._corrections]
-            usable = np.all(verdicts, axis=0)
-            if retry == 0 and usable.all():
-                return drawn
+        accepted, usable = self._corrected_draw(parameters, keys, attempt)
+        pending = np.flatnonzero(~usable)
+        for retry in range(1, _MAX_RETRIES):
+            if not len(pending):
+                break
+            next_attempt = attempt + _ATTEMPTS_PER_RETRY * retry
+            drawn, usable = self._corrected_draw(parameters, keys[pending], next_attempt)
             for name, values in drawn.items():
                 accepted[name][..., pending[usable]] = values[..., usable]
             pending = pending[~usable]
-            if not len(pending):
-                break
+        for name, values in accepted.items():
+            values[..., pending] = np.asarray(parameters[name])[..., None]
         return accepted
+
+    def _corrected_draw(
+        self, parameters: Mapping[str, Value], keys: Keys, attempt: int
+    ) -> tuple[dict[str, Array], Mask]:
+        """One corrected draw for each key, and which of them can be used."""
+        drawn = super().draw(parameters, keys, attempt)
+        verdicts = [one.apply(parameters, drawn, len(keys)) for one in self._corrections]
+        return drawn, np.all(verdicts, axis=0)
 
 
 def uncertainty_of(group: CorrelatedEstimates) -> MultivariateNormal:

@@ -126,7 +126,12 @@ class PiecewiseLinear(NamedTuple):
     def tabulate(self, slopes: Array) -> tuple[Array, Array]:
         """The slopes and the values at the pieces' starts, as the other methods take them."""
         starts = np.zeros(slopes.shape)
-        np.cumsum(slopes[:-1] * np.diff(self.edges)[:, None], axis=0, out=starts[1:])
+        widths = np.diff(self.edges)
+        if slopes.shape[1] <= len(widths):
+            np.cumsum(slopes[:-1] * widths[:, None], axis=0, out=starts[1:])
+        else:  # Across many people, the same sums are several times faster row by row.
+            for piece, width in enumerate(widths):
+                np.add(starts[piece], slopes[piece] * width, out=starts[piece + 1])
         # A slope of -0.0 would make the inverse minus infinity.
         return np.abs(slopes), starts
 
@@ -144,7 +149,8 @@ class PiecewiseLinear(NamedTuple):
         if starts.shape[1] == 1:
             piece = count_below(starts[1:, 0], level)
         else:
-            piece = (starts[1:] < level).sum(axis=0)
+            is_passed = starts[1:] < level
+            piece = is_passed.sum(axis=0, dtype=np.min_scalar_type(len(starts))).astype(np.intp)
         t: Array = self.edges[piece] + (level - _entry(starts, piece)) / _entry(slopes, piece)
         return t
 

@@ -37,6 +37,8 @@ SCALES: dict[str, tuple[Callable[[Array], Array], Callable[[Array], Array]]] = {
     "log": (np.log, np.exp),
     "logit": (special.logit, special.expit),
 }
+#: The number of normal draws that are correlated in one product of matrices.
+_TILE_WIDTH = 128
 #: An eigenvalue of a correlation matrix below this is a rounded 0.
 _ZERO_EIGENVALUE = 1e-12
 #: What is allowed, on the correlation scale, for a covariance matrix copied with few digits.
@@ -331,22 +333,38 @@ class JointNormal(ParameterDistribution):
 
     def draw(self, parameters: Mapping[str, Value], keys: Keys, attempt: int) -> dict[str, Array]:
         """The model's values with correlated normal noise added on their scales."""
-        noise = np.zeros((len(self._root), len(keys)))
         # Keyed by each parameter's own name, so that scenarios pair whatever else they list.
         labels = [
             self._label_of(name, entry)
             for name in self.names
             for entry in range(np.size(parameters[name]))
         ]
-        for entry in np.flatnonzero(self._root.any(axis=0)):
-            normal = special.ndtri(uniform(keys, labels[entry], attempt))
-            noise += self._root[:, entry, None] * normal
-        drawn = self._unflattened(parameters, noise)
+        drawn = self._unflattened(parameters, _correlated_noise(self._root, labels, keys, attempt))
         for name, scale in zip(self.names, self.scales, strict=True):
             link, inverse_link = SCALES[scale]
             centre = np.asarray(link(np.asarray(parameters[name])))
-            drawn[name] = inverse_link(drawn[name] + centre[..., None])
+            drawn[name] += centre[..., None]
+            drawn[name] = inverse_link(drawn[name])
         return drawn
+
+
+def _correlated_noise(root: Array, labels: Sequence[str], keys: Keys, attempt: int) -> Array:
+    """For each key, `root` times a vector of standard normal numbers, one for each label.
+
+    A product of matrices is rounded in a way that depends on their shapes. So the keys are taken in
+    tiles of one width, and a person's draw is the same in a block of any size.
+    """
+    n_tiles = -(-len(keys) // _TILE_WIDTH)
+    normals = np.zeros((len(root), n_tiles * _TILE_WIDTH))
+    for entry in np.flatnonzero(root.any(axis=0)):
+        special.ndtri(uniform(keys, labels[entry], attempt), out=normals[entry, : len(keys)])
+
+    def tiles(rows: Array) -> Array:
+        return rows.reshape(len(root), n_tiles, _TILE_WIDTH).swapaxes(0, 1)
+
+    noise = np.empty_like(normals)
+    np.matmul(root, tiles(normals), out=tiles(noise))
+    return noise[:, : len(keys)]
 
 
 def _covariance_root(covariance: Array) -> Array:

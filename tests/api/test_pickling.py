@@ -53,3 +53,18 @@ def test_results():
         )
     curves = gp.read_histories(PATIENTS).cumulative_incidence([1, 5], by="sex")
     pd.testing.assert_frame_equal(copied(curves).to_frame(), curves.to_frame())
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        gp.study.dropout(gp.Exponential(0.1)),
+        gp.study.censor(3),
+        gp.study.visits([1, 2, 3]),
+    ],
+)
+def test_a_study_and_its_steps(step):
+    cohort = gp.models.illness_death().simulate(50, to=5, seed=1)
+    seen = cohort.observe(step)
+    pd.testing.assert_frame_equal(copied(seen).stays, seen.stays)
+    pd.testing.assert_frame_equal(cohort.observe(copied(step)).stays, seen.stays)
