@@ -19,8 +19,8 @@ from gemspy._estimators import person_time as time_at_risk
 from gemspy._expressions.routes import restarts_on_route_change
 from gemspy._functions.function import arguments_of
 from gemspy._histories.coding import GivenStates
-from gemspy._histories.stays import WEIGHT
 from gemspy._histories.table import HistoryTable
+from gemspy._histories.weights import WEIGHT
 from gemspy._layouts import export
 from gemspy._observation.observed import ObservedTable, checked_steps, initial_sample
 from gemspy._observation.sample import StudySample

@@ -12,7 +12,7 @@ from gemspy._economics.analysis import Folds, Means
 from gemspy._estimators.tally import group_codes
 from gemspy._histories.parts import Part
 from gemspy._random.keys import person_keys, uniform
-from gemspy._results.estimates import Estimates, of_means
+from gemspy._results.estimates import Estimates, of_means, pseudo_values
 from gemspy._workers.memory import require_memory_for_times
 
 #: The people of a draw are split at random, to see what simulation noise does to a decision.
@@ -28,6 +28,8 @@ def outcome_sums(
     one outcome against another, so only it gets their cross-products, and its people in folds.
     """
     groups, group_code = group_codes(part, by)
+    if part.weight is not None:
+        values = [_pseudo_values_by_group(one, part.weight, group_code) for one in values]
     is_comparison = len(values) > 1
     draw_count = draws or 1
     # A cell is one subgroup in one parameter draw.
@@ -58,6 +60,15 @@ def outcome_sums(
             totals[position] = array[..., own_cells]
         by_group[group] = totals
     return by_group
+
+
+def _pseudo_values_by_group(values: Array, weight: Array, group_code: Index) -> Array:
+    """Values whose plain mean in each subgroup is the weighted one."""
+    pseudo = np.empty_like(values)
+    for code in np.unique(group_code):
+        members = group_code == code
+        pseudo[:, members] = pseudo_values(values[:, members], weight[members])
+    return pseudo
 
 
 def _sum_by_cell(rows: Array, cell: Index, cells: int) -> Array:

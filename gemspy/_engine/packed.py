@@ -13,7 +13,7 @@ import numpy as np
 
 from gemspy._basics.arrays import Array, spread
 from gemspy._basics.states import CODE, NONE
-from gemspy._histories.parts import Part, SimulationSource
+from gemspy._histories.parts import Part, SimulationSource, concatenate_parts
 from gemspy._people.past import LoggedMove
 
 
@@ -45,6 +45,27 @@ class PackedPart:
         codes = np.array([(move.state, move.target, move.timer) for move in moves], CODE)
         return cls(
             people=people, codes=codes.reshape(-1, 3), bounds=bounds, person=person, exit=exit_times
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence["PackedPart"]) -> "PackedPart":
+        """The parts of consecutive people as one."""
+        if len(parts) == 1:
+            return parts[0]
+        people = concatenate_parts([part.people for part in parts])
+        person_type = np.min_scalar_type(people.n - 1)
+        persons = []
+        bounds = [0]
+        for part in parts:
+            persons.append(part.person.astype(person_type) + (part.people.first - people.first))
+            stays_before = bounds[-1]
+            bounds += [stays_before + bound for bound in part.bounds[1:]]
+        return cls(
+            people=people,
+            codes=np.concatenate([part.codes for part in parts]),
+            bounds=bounds,
+            person=np.concatenate(persons),
+            exit=np.concatenate([part.exit for part in parts]),
         )
 
     def unpacked(self, source: SimulationSource | None = None) -> Part:

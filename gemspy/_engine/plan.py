@@ -22,6 +22,7 @@ from gemspy._expressions.traces import Traces
 from gemspy._functions.arguments import NON_NEGATIVE
 from gemspy._functions.function import Function
 from gemspy._functions.values import ValueFunction
+from gemspy._histories.weights import WEIGHT, baseline_weights
 from gemspy._model.definition import Definition
 from gemspy._model.drawing import (
     KnownDraws,
@@ -43,7 +44,7 @@ from gemspy._workers.parallel import capacity
 #: The most people in a block. In smaller ones, threads spend their time passing the interpreter
 #: lock to each other.
 BLOCK = 2**18
-#: The most values of uncertain parameters in a block. A Cox fit has a hundred for each person.
+#: The most values of uncertain parameters in a batch. A Cox fit has a hundred for each person.
 _MOST_DRAWN_NUMBERS = 2**21
 #: The working memory of a parameter draw: a fixed part, and a part for each number in it.
 _BYTES_PER_DRAW = 40
@@ -92,8 +93,12 @@ class Plan:
     chosen: Array | None = None
     #: The number of blocks, if it is not the default of `block_count`.
     parts: int | None = None
+    #: The first person of each block, and then `n`, if the blocks are not of equal size.
+    block_edges: tuple[int, ...] = ()
     #: Draws further baseline columns.
     population: Population | None = None
+    #: Whether people may have unequal design weights.
+    weighted: bool = False
 
     def cut(self, low: int, high: int) -> "Plan":
         """The plan for the consecutive people at positions `low` up to `high`."""
@@ -114,6 +119,7 @@ class Plan:
             initial=pick(self.initial, people),
             elapsed=pick(self.elapsed, people),
             start=pick(self.start, people),
+            block_edges=(),
         )
 
     def under(self, model: Definition) -> "Plan":
@@ -128,18 +134,33 @@ class Plan:
 
         A small run is one block. Otherwise the number is even, so that two threads finish together.
         """
-        size = min(BLOCK, _MOST_DRAWN_NUMBERS // max(_numbers_per_draw(self.model), 1) + 1)
-        if self.parts:
+        if self.weighted:  # Weights are scaled by their mean, which needs everybody at once.
+            count = 1
+        elif self.block_edges:
+            count = len(self.block_edges) - 1
+        elif self.parts:
             count = self.parts
-        elif self.n <= min(size, BLOCK // 5):
+        elif self.n <= BLOCK // 5:
             count = 1
         else:
-            count = 2 * math.ceil(self.n / (2 * size))
+            count = 2 * math.ceil(self.n / (2 * BLOCK))
         return min(count, self.n)
 
     def block(self, number: int) -> "Plan":
-        """The plan for one block, numbered from 0. Blocks differ in size by at most one person."""
-        count = self.block_count()
+        """The plan for one block, numbered from 0. Without `block_edges`, all are of one size."""
+        if self.block_edges:
+            return self.cut(self.block_edges[number], self.block_edges[number + 1])
+        return self._equal_share(number, self.block_count())
+
+    def batches(self) -> list["Plan"]:
+        """The plan cut so that the parameter draws of the people at work fit in little memory."""
+        count = math.ceil(self.n * _numbers_per_draw(self.model) / _MOST_DRAWN_NUMBERS)
+        if count <= 1 or self.chosen is not None:
+            return [self]
+        count = min(count, self.n)
+        return [self._equal_share(number, count) for number in range(count)]
+
+    def _equal_share(self, number: int, count: int) -> "Plan":
         return self.cut(self.n * number // count, self.n * (number + 1) // count)
 
     def groups(self) -> Array | None:
@@ -240,6 +261,7 @@ def make_plan(
         start=start,
         span=to - first_start if to > first_start else to,
         population=population,
+        weighted=_has_unequal_weights(frame, columns),
     )
 
     executor = request.workers.executor
@@ -281,6 +303,14 @@ def _checked_baseline(
         name: spread(column, request.n) for name, column in columns.items() if name not in drawn
     }
     return frame, not_drawn, population
+
+
+def _has_unequal_weights(baseline: pd.DataFrame, given: Mapping[Label, Array]) -> bool:
+    """Whether design weights differ among the `given` columns, or are drawn and so may differ."""
+    if matching(WEIGHT, baseline.columns) not in baseline:
+        return False
+    weights = baseline_weights(given)
+    return weights is None or bool(np.ptp(weights))
 
 
 def _with_shared_draws(plan: Plan, draws: int) -> Plan:

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Collection, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from dataclasses import replace
 from functools import partial
 from typing import TypeAlias, TypeVar
 
@@ -59,10 +58,8 @@ def map_blocks(
     skip
         The numbers of blocks to leave out.
     """
-    # Scenarios must be cut alike, though their own numbers of blocks may differ.
-    n_blocks = max(scenario.block_count() for scenario in plans)
-    plans = [replace(scenario, parts=n_blocks) for scenario in plans]
     plan = plans[0]
+    n_blocks = plan.block_count()
     numbers = (number for number in range(n_blocks) if number not in skip)
     most_threads = worker_count(workers.count)
     threads = workers.count if workers.executor else min(most_threads, n_blocks)
@@ -99,9 +96,14 @@ def _run_block(
     keep_freed_memory()
 
     def simulate(plan: Plan) -> SimulatedBlock:
-        simulated = simulate_block(plan, cache.setdefault(id(plan.model), {}))
-        warnings.add(simulated.warnings, _scenario_number(plan, scenarios))
-        return simulated
+        packed = []
+        block_warnings = RunWarnings()
+        for batch in plan.batches():
+            simulated = simulate_block(batch, cache.setdefault(id(plan.model), {}))
+            packed.append(simulated.packed)
+            block_warnings.add(simulated.warnings)
+        warnings.add(block_warnings, _scenario_number(plan, scenarios))
+        return SimulatedBlock(PackedPart.joined(packed), block_warnings)
 
     result = work(scenarios, simulate)
     return result, scenarios[0].n, warnings

@@ -41,6 +41,7 @@ from gemspy._engine.stay_guard import (
 from gemspy._engine.variables import assign_variables
 from gemspy._expressions.traces import Traces
 from gemspy._histories.parts import Part
+from gemspy._histories.weights import baseline_weights
 from gemspy._laws.schedules import Appointment, ScheduleLaw
 from gemspy._laws.steps import beyond_data_warnings
 from gemspy._model.enrolment import releases_of
@@ -640,6 +641,7 @@ class _BlockSimulation:
             group=groups,
             baseline=block.baseline.own,
             variables=dict(block.variables),
+            weight=baseline_weights(block.baseline.own) if self.plan.weighted else None,
         )
         return PackedPart.from_moves(people, self.control.history.moves)
 

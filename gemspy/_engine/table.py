@@ -111,8 +111,9 @@ class PlannedTable(SimulatedTable):
         """The cohort of a plan, from the request and baseline behind it and its blocks."""
         # An executor may have been shut down by the time that the cohort is used again.
         workers = replace(request.workers, executor=None)
+        outline = Outline.of_model(plan.model, plan.to, plan.draws)
         return cls(
-            outline=Outline.of_model(plan.model, plan.to, plan.draws),
+            outline=replace(outline, weighted=plan.weighted),
             size=plan.n,
             parts=LazyParts(blocks, partial(_unpack_block, plan)),
             covariates=baseline,
@@ -188,8 +189,15 @@ class PlannedTable(SimulatedTable):
             initial_state=self._extended_states(states, added),
         )
         plan, covariates = make_plan(plan.model, request)
-        new_blocks = simulate_parts(plan.cut(self.size, n), request.workers)
-        return PlannedTable.of_run(plan, request, covariates, [*self.blocks, *new_blocks])
+        if plan.weighted:
+            raise GemspyError(
+                "update cannot enlarge a cohort with unequal design weights. Simulate the larger "
+                f"cohort with seed={self.seed}: it begins with these people."
+            )
+        blocks = [*self.blocks, *simulate_parts(plan.cut(self.size, n), request.workers)]
+        # Another scenario of these people, such as screening, is paired with them block by block.
+        plan = replace(plan, block_edges=(*(block.people.first for block in blocks), n))
+        return PlannedTable.of_run(plan, request, covariates, blocks)
 
     def _extended_baseline(self, given: BaselineTable | None, added: int) -> GivenBaseline | None:
         """The ``baseline=`` for these people followed by `added` new ones with `given` rows."""

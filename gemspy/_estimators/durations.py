@@ -23,7 +23,14 @@ from gemspy._estimators.tally import (
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
 from gemspy._histories.table import HistoryTable
-from gemspy._results.estimates import Estimates, Z, moments, note_clustering, of_means
+from gemspy._results.estimates import (
+    Estimates,
+    Z,
+    moments,
+    note_clustering,
+    of_means,
+    pseudo_values,
+)
 
 #: A Kaplan–Meier curve is a long product, so it may miss by this much a level that it has reached.
 _LEVEL_TOLERANCE = 1e-12
@@ -53,7 +60,8 @@ def _time_in_states(outline: Outline, to: float, landmark: Landmark | None) -> T
         state = np.append(part.state, absorbing_state)
         lengths = np.append(np.minimum(part.exit, to) - part.entry, to - absorbed_at).clip(0)
         times = np.bincount(state.astype(np.intp) * part.n + person, lengths, n_states * part.n)
-        return moments(times.reshape(n_states, part.n), part.group, outline.draws)
+        values = pseudo_values(times.reshape(n_states, part.n), part.weight)
+        return moments(values, part.group, outline.draws)
 
     def finish(totals: Array) -> pd.DataFrame:
         head_counts = totals[0]

@@ -9,13 +9,13 @@ from gemspy._results.curves import OCCUPANCY
 
 
 def paired_changes(
-    one: Part, other: Part, kind: str, grid: TimeGrid, states: int, draws: int
+    one: Part, other: Part, kind: str, grid: TimeGrid, states: int, draws: int, weight: Array | None
 ) -> Array:
     """Changes over time in the moments of each person's difference between two scenarios.
 
     The difference is the indicator of being in a state in `one`, less that in `other`. For
     cumulative incidence it is that of having been in it. Both parts hold the same people, and have
-    the same codes for their `states` states.
+    the same codes for their `states` states. Each person counts by their `weight`, if there is one.
 
     Returns
     -------
@@ -26,8 +26,10 @@ def paired_changes(
     n_bins = len(grid) + 1
     draw = np.zeros(one.n, np.intp) if one.group is None else one.group.astype(np.intp)
 
-    def by_time_and_draw(person: Array, bins: Array, weights: Array | None = None) -> Array:
-        cells = np.bincount(bins * draws + draw[person], weights, n_bins * draws)
+    def by_time_and_draw(person: Array, bins: Array, amounts: Array | None = None) -> Array:
+        if weight is not None:
+            amounts = weight[person] if amounts is None else weight[person] * amounts
+        cells = np.bincount(bins * draws + draw[person], amounts, n_bins * draws)
         return cells.reshape(-1, draws)
 
     totals = np.zeros((3, n_bins, states, draws))

@@ -30,7 +30,7 @@ from gemspy._model.timers import Timer
 from gemspy._model.validation import check_inputs
 from gemspy._people.block import Block
 from gemspy._people.subset import Subset
-from gemspy._results.estimates import of_means
+from gemspy._results.estimates import moments_of_pseudo_values, of_means
 from gemspy._workers.memory import require_memory, require_memory_for_times
 
 
@@ -203,7 +203,8 @@ def _moments_by_group(
     draws = outline.draws or 1
     levels, level_codes = group_codes(part, by)
     level_and_draw = level_codes * draws + (0 if part.group is None else part.group)
-    sums = np.zeros((3, len(quantities), len(levels) * draws, len(grid)))
+    weight_powers = [part.relative_weights**power for power in range(3 if outline.weighted else 1)]
+    sums = np.zeros((len(weight_powers), 3, len(quantities), len(levels) * draws, len(grid)))
 
     def make_observer(block: Block) -> _Snapshots:
         sums.fill(0)
@@ -219,13 +220,18 @@ def _moments_by_group(
         cell = (level_and_draw[people], point)
         for number, quantity in enumerate(quantities):
             value = np.asarray(quantity(subset, grid.points[point]), dtype=float)
-            for power in range(3):
-                np.add.at(sums[power, number], cell, value**power)
+            for weighted_sums, weight in zip(sums, weight_powers, strict=True):
+                for power in range(3):
+                    np.add.at(weighted_sums[power, number], cell, weight[people] * value**power)
 
     observer = replay(part, make_observer, "mean_variables")
     observer.block.traces.reports.emit()
-    by_level = sums.reshape(3, len(quantities), len(levels), draws, len(grid))
-    return {level: by_level[:, :, k].transpose(0, 3, 1, 2) for k, level in enumerate(levels)}
+    by_level = sums.reshape(-1, 3, len(quantities), len(levels), draws, len(grid))
+    by_level = by_level.transpose(3, 0, 1, 5, 2, 4)
+    return {
+        level: moments_of_pseudo_values(by_power) if outline.weighted else by_power[0]
+        for level, by_power in zip(levels, by_level, strict=True)
+    }
 
 
 class _EventLog(Observer):

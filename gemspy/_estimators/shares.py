@@ -7,6 +7,7 @@ head counts.
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from gemspy._estimators.tally import Estimator
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
 from gemspy._results.curves import OCCUPANCY
-from gemspy._results.estimates import Estimates, of_shares
+from gemspy._results.estimates import Estimates, of_shares, of_weighted_shares
 from gemspy._results.grouping import Grouping
 from gemspy._workers.memory import require_memory
 
@@ -31,49 +32,60 @@ _FEW_STATES = 10
 _FEW_TIMES_AND_DRAWS = 2000
 
 
-def count_changes(part: Part, kind: str, grid: TimeGrid, outline: Outline, groups: int) -> Array:
+def count_changes(
+    part: Part,
+    kind: str,
+    grid: TimeGrid,
+    outline: Outline,
+    groups: int,
+    weight: Array | None = None,
+) -> Array:
     """The changes in the number of people in each state, as (states + 1, times + 1, groups).
 
     The first row counts the people who join, and the last time takes the changes after the grid.
     `groups` is the number of parameter draws, or 1. For cumulative incidence, only first arrivals
-    count and nobody leaves.
+    count and nobody leaves. Each person counts by their `weight`, if there is one.
     """
     n_states = len(outline.states)
     n_bins = len(grid) + 1
 
-    def tabulate(n_codes: int, code: Array, bins: Index, group: Array | None) -> Array:
-        """The number of rows with each code, bin and group."""
+    def tabulate(
+        n_codes: int, code: Array, bins: Index, group: Array | None, weight: Array | None
+    ) -> Array:
+        """The number or weight of the rows with each code, bin and group."""
         cell = np.multiply(code, n_bins, dtype=np.intp)
         cell += bins
         if groups > 1 and group is not None:
             cell *= groups
             cell += group
-        counts = np.bincount(cell, minlength=n_codes * n_bins * groups)
+        counts = np.bincount(cell, weight, minlength=n_codes * n_bins * groups)
         return counts.reshape(n_codes, n_bins, groups)
 
     # Counting holds the interpreter lock for a while, so it is done as seldom as can be.
     all_join_alike = groups == 1 and part.initial.strides == (0,) and np.ndim(part.start) == 0
-    if all_join_alike:
-        joining = part.n * tabulate(n_states + 1, part.initial[:1] + 1, grid.bins(part.start), None)
+    start_bins = grid.bins(part.start)
+    if all_join_alike and weight is None:
+        joining = part.n * tabulate(n_states + 1, part.initial[:1] + 1, start_bins, None, None)
     else:
-        joining = tabulate(n_states + 1, part.initial + 1, grid.bins(part.start), part.group)
+        joining = tabulate(n_states + 1, part.initial + 1, start_bins, part.group, weight)
 
     if kind != OCCUPANCY and outline.recurrent:
         part = part.with_rows(part.first_arrivals(n_states))
     group = part.group.take(part.person) if groups > 1 and part.group is not None else None
+    row_weight = None if weight is None else weight.take(part.person)
     bins = grid.bins(part.exit)
     # A censored stay changes nothing, so it goes to the bin after the grid.
     np.maximum(bins, (part.target == NONE) * np.int32(n_bins - 1), out=bins)
     if kind == OCCUPANCY and n_states <= _FEW_STATES and n_bins * groups <= _FEW_TIMES_AND_DRAWS:
         pair = part.state * (n_states + 1) + part.target + 1
-        moves = tabulate(n_states * (n_states + 1), pair, bins, group)
+        moves = tabulate(n_states * (n_states + 1), pair, bins, group, row_weight)
         moves = moves.reshape(n_states, n_states + 1, n_bins, groups)
         changes: Array = moves.sum(axis=0)
         changes[1:] -= moves.sum(axis=1)
     else:
-        changes = tabulate(n_states + 1, part.target + 1, bins, group)
+        changes = tabulate(n_states + 1, part.target + 1, bins, group, row_weight)
         if kind == OCCUPANCY:
-            changes[1:] -= tabulate(n_states, part.state, bins, group)
+            changes[1:] -= tabulate(n_states, part.state, bins, group, row_weight)
     changes += joining
     changes[0] = joining.sum(axis=0)
     return changes
@@ -107,6 +119,8 @@ def shares(
         The states that share a curve.
     """
     _require_memory_for_curves(outline, len(times))
+    if outline.weighted:
+        band = of_weighted_shares
     grid = CountingGrid(outline, times)
     grouping = grouping or Grouping.of(outline.states)
     curve_codes = None
@@ -123,7 +137,11 @@ def shares(
             part = part.recoded(curve_codes)
         if count is not None:
             return count(part, grid)
-        return count_changes(part, kind, grid, curve_outline, outline.draws or 1)
+        changes = partial(count_changes, part, kind, grid, curve_outline, outline.draws or 1)
+        if not outline.weighted:
+            return changes()
+        assert part.weight is not None
+        return np.concatenate([changes(part.weight), changes(part.weight**2)], axis=-1)
 
     def finish(changes: Array) -> StateProbabilities:
         counts = np.cumsum(changes, axis=1).swapaxes(0, 1)

@@ -130,7 +130,7 @@ def _curves(
         raise GemspyError(f"stateNames must have {len(outline.states)} names; got {len(names)}.")
 
     groups_are_usable = 1 < n_groups <= histories.size / _LEAST_GROUP
-    if groups_are_usable and outline.complete and not outline.draws:
+    if groups_are_usable and outline.complete and not outline.draws and not outline.weighted:
         result = _curves_with_group_band(histories, kind, times, n_groups)
     else:
         result = overall_curves(histories, kind, times)
@@ -174,6 +174,8 @@ def _from_table(table: EntryTimes, kind: str) -> HistoryTable:
             f"The first argument must be a cohort, or a table of entry times; got {table!r:.60}."
         )
     frame = table if isinstance(table, pd.DataFrame) else pd.DataFrame(table)
+    if frame.attrs.get("weighted"):
+        raise GemspyError("This table lacks its people's design weights. Pass the cohort itself.")
     if kind == OCCUPANCY and not frame.attrs.get("whole", True):
         raise GemspyError(
             "These people return to states or are censored, so their times of first entry do not "

@@ -32,7 +32,8 @@ class Outline:
     interval: str
     #: The number of parameter draws that groups of people share, if they do.
     draws: int | None
-    #: Whether plain means are right: nobody is censored early, enters view late, or has a weight.
+    #: Whether means over people are right: nobody is censored early, enters view late, or was
+    #: sampled for observation with a weight.
     complete: bool = True
     #: Source, target (`NONE` if an action decides) and timer of what can happen, or was seen to.
     routes: frozenset[tuple[int, int, int]] = frozenset()

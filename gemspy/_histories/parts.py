@@ -302,7 +302,7 @@ def concatenate_parts(parts: list[Part]) -> Part:
         first,
         source=None,
         drawn={},
-        person=np.concatenate([part.person + (part.first - first.first) for part in parts]),
+        person=np.concatenate([part.person + np.int32(part.first - first.first) for part in parts]),
         baseline=_concatenated([part.baseline for part in parts]),
         variables=_concatenated([part.variables for part in parts]),
         **columns,

@@ -32,10 +32,10 @@ from gemspy._histories.rows import (
     person_ranks,
     time_order,
 )
+from gemspy._histories.weights import WEIGHT, baseline_weights
 from gemspy._people.baseline import BaselineTable
 
 #: The column of design weights. A column "weight" is more often a body weight.
-WEIGHT = "design_weight"
 #: The columns that a table of stays must have, and those that it may. All others are covariates.
 COLUMNS = ("person", "state", "entry", "exit", "next")
 OPTIONAL = ("event", "elapsed", WEIGHT)
@@ -90,6 +90,8 @@ def check_stays(
         name: table[name] for name in table if name not in (*COLUMNS, *OPTIONAL)
     }
     covariates = TableCovariates(other_columns, text, ordered, baseline)
+    if weight is None:
+        weight = baseline_weights(covariates.arrays)
     followed = ~is_absorbing[coded.state]
     periods = covariates.periods(followed, touches)
 

@@ -19,7 +19,8 @@ from gemspy._histories.copy_watch import CopyWatcher
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
 from gemspy._histories.periods import Periods
-from gemspy._histories.stays import WEIGHT, check_stays
+from gemspy._histories.stays import check_stays
+from gemspy._histories.weights import WEIGHT
 from gemspy._model.definition import Definition
 from gemspy._model.rewards import Rewards
 from gemspy._people.baseline import BaselineTable, categories_of
@@ -187,6 +188,8 @@ class HistoryTable:
         table = pd.DataFrame(times.T, self.ids, states, copy=False)
         # An estimator that is given only this table has to know these.
         table.attrs.update(follow_up=self.outline.follow_up, whole=self._entry_times_tell_all())
+        if self.outline.weighted:
+            table.attrs["weighted"] = True
         return table
 
     @cached_property

@@ -10,15 +10,24 @@ import numpy as np
 import pandas as pd
 
 from gemspy._basics.arrays import Array, Mask, Times, spread
-from gemspy._basics.checks import GemspyError, as_path, folded, listed, one_of, plain, warn
+from gemspy._basics.checks import (
+    GemspyError,
+    as_path,
+    folded,
+    listed,
+    matching,
+    one_of,
+    plain,
+    warn,
+)
 from gemspy._basics.fronts import Front, unwrap
 from gemspy._basics.inputs import FilePath
 from gemspy._basics.states import NONE
 from gemspy._files.write import write_table
 from gemspy._histories.parts import ROW_COLUMNS, concatenate_parts
 from gemspy._histories.rows import concatenated_ranges
-from gemspy._histories.stays import WEIGHT
 from gemspy._histories.table import HistoryTable
+from gemspy._histories.weights import WEIGHT
 from gemspy._workers.memory import require_memory
 
 _Columns = dict[str, object]
@@ -93,6 +102,8 @@ def to_frame(self: Front[HistoryTable], layout: str = "stays") -> pd.DataFrame:
         columns[WEIGHT] = part.weight[person]
     taken = {folded(name) for name in columns}
     covariates = histories.baseline.iloc[person].reset_index(drop=True)
+    if part.weight is not None:
+        covariates = covariates.drop(columns=[matching(WEIGHT, covariates)], errors="ignore")
     if histories.periods is not None and layout in _ONE_ROW:
         warn(
             f"The layout {layout!r} has one row for each person, so it leaves out "

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from gemspy._basics.inputs import Label
 from gemspy._files.frames import ROW_NAMES
-from gemspy._histories.stays import WEIGHT
+from gemspy._histories.weights import WEIGHT
 
 #: The headers by which each role is known, the likeliest first.
 ROLES = {

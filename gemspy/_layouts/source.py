@@ -17,7 +17,8 @@ from gemspy._files.dates import DAYS, TimeColumns, days_of, kind_of
 from gemspy._files.read import find_column, need_column
 from gemspy._histories.coding import GivenStates
 from gemspy._histories.rows import Rows
-from gemspy._histories.stays import COLUMNS, OPTIONAL, WEIGHT
+from gemspy._histories.stays import COLUMNS, OPTIONAL
+from gemspy._histories.weights import WEIGHT
 from gemspy._layouts.headers import ROLES, names_date, time_header
 
 #: A state's time and status, or a time alone that is missing where it was not entered.

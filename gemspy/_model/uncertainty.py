@@ -356,7 +356,7 @@ def _correlated_noise(root: Array, labels: Sequence[str], keys: Keys, attempt: i
     """
     n_tiles = -(-len(keys) // _TILE_WIDTH)
     normals = np.zeros((len(root), n_tiles * _TILE_WIDTH))
-    for entry in np.flatnonzero(root.any(axis=0)):
+    for entry in np.flatnonzero(root.any(axis=0)).tolist():
         special.ndtri(uniform(keys, labels[entry], attempt), out=normals[entry, : len(keys)])
 
     def tiles(rows: Array) -> Array:

@@ -16,7 +16,6 @@ from scipy import special
 
 from gemspy._basics.arrays import Array, Mask, Times, Value
 from gemspy._basics.checks import GemspyError, is_number, matching
-from gemspy._basics.entry import entry_point
 from gemspy._basics.inputs import Label, OneOrMore, State, UserFunction
 from gemspy._basics.states import NONE, several, state_code
 from gemspy._functions.arguments import PROBABILITY, Given
@@ -24,7 +23,14 @@ from gemspy._functions.function import Function
 from gemspy._histories.outline import Outline
 from gemspy._laws.distributions import GivenDistribution, as_distribution
 from gemspy._observation.sample import StudySample
-from gemspy._observation.step import Step, bernoulli, step_function, step_value, uniform_draw
+from gemspy._observation.step import (
+    Step,
+    bernoulli,
+    step_function,
+    step_value,
+    study_step,
+    uniform_draw,
+)
 from gemspy._observation.visits import make_records
 from gemspy._people.subset import Subset
 
@@ -34,7 +40,7 @@ _Seen = TypeVar("_Seen", bound=State)
 _SUM_TOLERANCE = 1e-9
 
 
-@entry_point
+@study_step
 def misclassify(probabilities: Mapping[_True, Mapping[_Seen, float]] | pd.DataFrame) -> Step:
     """Record wrong states: at each visit or, without visits, at entry and at each move.
 
@@ -119,7 +125,7 @@ def _uniforms(subset: Subset, times: Times) -> Array:
     return uniform_draw(subset)
 
 
-@entry_point
+@study_step
 def mismeasure(
     column: str, error: float | GivenDistribution | UserFunction, *, name: str | None = None
 ) -> Step:
@@ -183,7 +189,7 @@ def _error_model(error: object) -> Function | Callable[[Array], Value]:
     )
 
 
-@entry_point
+@study_step
 def missing(columns: OneOrMore[str], probability: Given) -> Step:
     """Hide baseline columns, or variables or the ``"state"`` at visits.
 

@@ -11,15 +11,15 @@ import numpy as np
 import pandas as pd
 
 from gemspy._basics.arrays import Array, Mask, spread
-from gemspy._basics.checks import GemspyError
+from gemspy._basics.checks import GemspyError, matching
 from gemspy._basics.inputs import Label, UserFunction
 from gemspy._basics.states import CODE, NONE
 from gemspy._basics.times import earliest, latest
 from gemspy._expressions.traces import Traces
 from gemspy._histories.parts import Part, concatenate_parts
 from gemspy._histories.periods import Periods
-from gemspy._histories.stays import WEIGHT
 from gemspy._histories.table import HistoryTable
+from gemspy._histories.weights import WEIGHT
 from gemspy._observation.sample import Records, StudySample
 from gemspy._observation.step import Step
 from gemspy._people.baseline import frame_columns
@@ -163,6 +163,7 @@ def initial_sample(histories: HistoryTable, seed: int) -> StudySample:
     until = np.full(part.n, horizon)
     # Of a person's rows, the last one's value is the one that stays.
     until[part.person] = np.where(part.target == NONE, part.exit, horizon)
+    weight_column = matching(WEIGHT, part.baseline)
     return StudySample(
         truth=histories,
         seed=seed,
@@ -171,7 +172,8 @@ def initial_sample(histories: HistoryTable, seed: int) -> StudySample:
         since=np.array(spread(part.start, part.n), float),
         until=until,
         weight=part.weight,
-        baseline=part.baseline,
+        # A study changes the weights, so it keeps them apart from the recorded covariates.
+        baseline={name: column for name, column in part.baseline.items() if name != weight_column},
     )
 
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from gemspy._basics.arrays import Array, Index, Mask, Times, Value
 from gemspy._basics.checks import GemspyError, matching, one_of, unknown, whole_number
-from gemspy._basics.entry import entry_point
 from gemspy._basics.inputs import Label, OneOrMore, State, UserFunction
 from gemspy._basics.times import earliest, latest, tidy
 from gemspy._estimators.tally import group_codes
@@ -32,6 +31,7 @@ from gemspy._observation.step import (
     state_codes_of,
     step_law,
     step_value,
+    study_step,
     uniform_draw,
 )
 from gemspy._people.block import CLOCK_INPUTS
@@ -44,7 +44,7 @@ _Allocation: TypeAlias = Argument | int
 _NEVER = 1e300
 
 
-@entry_point
+@study_step
 def invite(
     n: int | Mapping[_Stratum, int] | None = None,
     *,
@@ -144,7 +144,7 @@ def _stratified_sample(
     return invited, probability
 
 
-@entry_point
+@study_step
 def eligible(who: str | UserFunction) -> Step:
     """Keep the people who meet a criterion.
 
@@ -172,7 +172,7 @@ def eligible(who: str | UserFunction) -> Step:
     return Step("eligible", run)
 
 
-@entry_point
+@study_step
 def participate(probability: Given) -> Step:
     """Keep the people who agree to take part. No weight makes up for the others.
 
@@ -192,7 +192,7 @@ def participate(probability: Given) -> Step:
     return Step("participate", lambda sample: sample.keep(sample.evaluate(agrees)))
 
 
-@entry_point
+@study_step
 def enter(time: Given | GivenTiming, *, clock: str = "forward") -> Step:
     """Begin to follow people late. Those who are absorbed or lost by then are never seen.
 
@@ -237,7 +237,7 @@ def enter(time: Given | GivenTiming, *, clock: str = "forward") -> Step:
     return Step("enter", run)
 
 
-@entry_point
+@study_step
 def censor(time: Given, *, clock: str = "forward") -> Step:
     """End follow-up at a set time. A move at exactly that time is seen.
 
@@ -265,7 +265,7 @@ def censor(time: Given, *, clock: str = "forward") -> Step:
     return Step("censor", run)
 
 
-@entry_point
+@study_step
 def dropout(
     timing: GivenTiming,
     *,

@@ -1,13 +1,15 @@
 """A step of a study, and the numbers, functions and laws that users give one."""
 
+import functools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import TypeAlias
+from dataclasses import dataclass, field, replace
+from typing import ParamSpec, TypeAlias
 
 import numpy as np
 
 from gemspy._basics.arrays import Array, Times, Value
 from gemspy._basics.checks import GemspyError, listed, matching, unknown
+from gemspy._basics.entry import entry_point
 from gemspy._basics.inputs import Label, UserFunction
 from gemspy._basics.states import several, state_code
 from gemspy._functions.arguments import Argument, Domain
@@ -23,6 +25,7 @@ from gemspy._people.past import Past
 from gemspy._people.subset import Subset
 from gemspy._random.keys import exponential, uniform
 
+_Arguments = ParamSpec("_Arguments")
 #: What a step's times may count from: time 0, the person's entry to the study, or their birth.
 CLOCKS = ("forward", "entry", "age")
 
@@ -34,9 +37,26 @@ class Step:
     #: Its label in `Observed.flow`, which also keys its random numbers.
     name: str
     run: Callable[[StudySample], StudySample]
+    #: The call that made it, by which it is pickled, since `run` is a local function.
+    remake: "Callable[[], Step] | None" = field(default=None, compare=False)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return (Step, (self.name, self.run)) if self.remake is None else (self.remake, ())
 
     def __repr__(self) -> str:
         return f"<step {self.name}>"
+
+
+def study_step(make: Callable[_Arguments, Step]) -> Callable[_Arguments, Step]:
+    """Decorate a public function that makes a step, so that the step remembers the call."""
+
+    @entry_point
+    @functools.wraps(make)
+    def public(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> Step:
+        step = make(*arguments, **keywords)
+        return replace(step, remake=functools.partial(public, *arguments, **keywords))
+
+    return public
 
 
 #: Steps and users' functions, in lists that may be nested.

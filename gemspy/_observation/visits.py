@@ -10,7 +10,6 @@ import numpy as np
 
 from gemspy._basics.arrays import Array, Index, Mask, Times, Value, spread
 from gemspy._basics.checks import GemspyError, as_times, one_of, unknown
-from gemspy._basics.entry import entry_point
 from gemspy._basics.inputs import Label, Numbers, OneOrMore, State
 from gemspy._basics.states import NONE, several
 from gemspy._basics.times import latest, tidy
@@ -24,6 +23,7 @@ from gemspy._observation.step import (
     clock_origin,
     state_codes_of,
     step_value,
+    study_step,
 )
 from gemspy._people.block import Block
 from gemspy._random.keys import uniform
@@ -33,7 +33,7 @@ from gemspy._workers.memory import require_memory
 _BYTES_PER_VISIT = 100
 
 
-@entry_point
+@study_step
 def visits(
     times: Numbers,
     *,

@@ -109,6 +109,56 @@ def of_shares(counts: Array, totals: Array, interval: str) -> Estimates:
         return across_draws(share, per_draw, per_draw * (1 - per_draw) / (totals - 1))
 
 
+def of_weighted_shares(counts: Array, totals: Array, interval: str) -> Estimates:
+    """Like `of_shares`, from sums of design weights and then of their squares on the last axis.
+
+    The variance is the linearised one of a weighted proportion. The limits are Wilson's, at the
+    sample size that gives that variance.
+    """
+    weight_in, squares_in = np.split(counts, 2, axis=-1)
+    weight, squares = np.split(totals, 2, axis=-1)
+    with np.errstate(all="ignore"):
+        share = np.clip(weight_in / weight, 0, 1)
+        variance = np.maximum(squares_in * (1 - 2 * share) + share**2 * squares, 0) / weight**2
+        if share.shape[-1] > 1:
+            overall = np.clip(weight_in.sum(axis=-1) / weight.sum(axis=-1), 0, 1)
+            return across_draws(overall, share, variance)
+        kish_n = weight**2 / squares
+        effective_n = np.where(variance > ZERO_VARIANCE, share * (1 - share) / variance, kish_n)
+    lower, upper = wilson(share[..., 0], effective_n[..., 0])
+    return Estimates(share[..., 0], np.sqrt(variance[..., 0]), lower, upper, interval)
+
+
+def pseudo_values(values: Array, weight: Array | None) -> Array:
+    """Values whose plain mean and its error are the weighted mean m and its linearised error.
+
+    They are ``m + w (x − m)``, with weights w of mean 1. People are on the last axis.
+    """
+    if weight is None or not len(weight):
+        return values
+    relative = weight / weight.mean()
+    mean = np.mean(values * relative, axis=-1, keepdims=True)
+    return np.asarray(np.where(np.isfinite(mean), mean + relative * (values - mean), mean))
+
+
+def moments_of_pseudo_values(by_power: Array) -> Array:
+    """The `moments` of `pseudo_values`, from the moments under the weights' powers 0, 1 and 2.
+
+    The argument has the shape (powers, 3, ..., draws), and the result (3, ..., draws).
+    """
+    count = by_power[0, 0]
+    sum_w, sum_wx, _ = by_power[1]
+    sum_ww, sum_wwx, sum_wwxx = by_power[2]
+    with np.errstate(all="ignore"):
+        total_weight = sum_w.sum(axis=-1, keepdims=True)
+        mean = sum_wx.sum(axis=-1, keepdims=True) / total_weight
+        mean_weight = total_weight / count.sum(axis=-1, keepdims=True)
+        deviations = (sum_wx - mean * sum_w) / mean_weight
+        squared_deviations = (sum_wwxx - 2 * mean * sum_wwx + mean**2 * sum_ww) / mean_weight**2
+    squares = count * mean**2 + 2 * mean * deviations + squared_deviations
+    return np.array([count, count * mean + deviations, squares])
+
+
 def moments(values: Array, group: Array | None, draws: int | None) -> Array:
     """The count, sum and sum of squares of each quantity, as (3, quantities, draws or 1).
 

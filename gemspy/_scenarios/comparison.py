@@ -210,6 +210,11 @@ class Comparison(Displayed, Mapping[str, Cohort]):
     def __init__(self, cohorts: Mapping[str, Cohort]) -> None:
         self._cohorts = dict(cohorts)
         self._tables = {name: unwrap(cohort).planned() for name, cohort in cohorts.items()}
+        if len({table.outline.weighted for table in self._tables.values()}) > 1:
+            raise GemspyError(
+                "Only some of the scenarios' own baselines have design weights. Give all of them "
+                "the same people, with baseline=."
+            )
         self.reference = next(iter(cohorts))
         self.seed = cohorts[self.reference].seed
 

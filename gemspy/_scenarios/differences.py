@@ -6,6 +6,7 @@ comparison. Only the people whose histories differ add to that error.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from gemspy._estimators.probabilities import StateProbabilities
 from gemspy._estimators.tally import Estimator
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
-from gemspy._results.estimates import Estimates, of_means
+from gemspy._results.estimates import Estimates, moments_of_pseudo_values, of_means
 from gemspy._results.grouping import Grouping
 from gemspy._workers.memory import require_memory_for_times
 
@@ -47,15 +48,23 @@ def difference_estimator(
     def count(parts: Sequence[Part]) -> Array:
         """The changes in the number of people, their summed differences and the summed squares.
 
-        The shape is (3, grid points + 1, curves, draws). `finish` accumulates them over time.
+        The shape is (3, grid points + 1, curves, draws). `finish` accumulates them over time. Under
+        design weights there is one such array for each of the weights' powers 0, 1 and 2.
         """
         under_scenario = parts[1].recoded(scenario_codes)
         under_reference = parts[0].recoded(reference_codes)
         n_draws = scenario.draws or 1
-        return paired_changes(under_scenario, under_reference, kind, grid, len(names), n_draws)
+        changes = partial(
+            paired_changes, under_scenario, under_reference, kind, grid, len(names), n_draws
+        )
+        if not reference.weighted:
+            return changes(None)
+        return np.array([changes(under_reference.relative_weights**power) for power in range(3)])
 
     def finish(changes: Array) -> StateProbabilities:
-        moments = np.cumsum(changes, axis=1)
+        moments = np.cumsum(changes, axis=-3)
+        if reference.weighted:
+            moments = moments_of_pseudo_values(moments)
 
         def estimates_at(points: Array) -> Estimates:
             return of_means(moments[:, points], scenario.interval)

@@ -135,8 +135,9 @@ def screening_measures(
         return rows
 
     def count(parts: Sequence[Part]) -> pd.Series:
+        weights = parts[0].relative_weights
         sums = {
-            name: ratio_sums(whole, parts[0], np.where(among, values, 0.0), 1.0 * among)
+            name: ratio_sums(whole, parts[0], weights * np.where(among, values, 0), weights * among)
             for name, (values, among) in terms(parts[0], parts[1]).items()
         }
         return pd.Series(sums)

@@ -75,8 +75,7 @@ class Check(Displayed):
         self.seed = cohort.seed
         self._size = cohort.size
         self.simulated = overall_curves(cohort, OCCUPANCY, solved.times)
-        starts = np.concatenate([np.broadcast_to(part.start, part.n) for part in cohort.parts])
-        n_joined = np.sort(starts).searchsorted(latest(solved.times)[:, None], "right")
+        n_joined = _effective_sizes(cohort, solved.times)[:, None]
         observed = self.simulated.probabilities.to_numpy()
         exact = solved.probabilities.to_numpy()
         # Of the probabilities within the solver's error, take the nearest to the simulated one.
@@ -130,6 +129,15 @@ def check(model: Definition, times: Numbers, request: Request) -> Check:
         start=repeated(request.start),
     )
     return Check(simulate(model, request), solved)
+
+
+def _effective_sizes(cohort: SimulatedTable, times: Array) -> Array:
+    """The number who have joined by each time; under design weights, Kish's effective number."""
+    starts = np.concatenate([np.broadcast_to(part.start, part.n) for part in cohort.parts])
+    order = np.argsort(starts)
+    weights = np.concatenate([part.relative_weights for part in cohort.parts])[order]
+    sizes = np.append(0, np.cumsum(weights) ** 2 / np.cumsum(weights**2))
+    return np.asarray(sizes[starts[order].searchsorted(latest(times), "right")])
 
 
 def _deviance_residuals(observed: Array, expected: Array, n: Array) -> Array:

@@ -31,6 +31,7 @@ from gemspy._engine.plan import Plan, make_plan, shared_draws
 from gemspy._engine.request import Request
 from gemspy._estimators.tally import coded_groups, ordered_levels
 from gemspy._expressions.routes import RouteChanged
+from gemspy._histories.weights import baseline_weights
 from gemspy._model.definition import Definition
 from gemspy._model.drawing import KnownDraws, check_draws
 from gemspy._model.population import Population
@@ -268,7 +269,7 @@ class SolverPopulation:
     def _kinds(self, end: float, groups: Index) -> tuple[Index, Array]:
         """A row of each kind that joins by `end`, and the people of shape (kinds, groups).
 
-        Kinds that start alike are next to each other.
+        Kinds that start alike are next to each other. People count by any design weights.
         """
         names_read = sorted(self._record.columns_read, key=str)
         columns_read = [self._plan_without_draws.baseline[name] for name in names_read]
@@ -279,7 +280,8 @@ class SolverPopulation:
                 _, kind_of_row = np.unique(kind_of_row * len(levels) + codes, return_inverse=True)
         _, rows = np.unique(kind_of_row, return_index=True)
         counts = np.zeros((len(rows), groups.max() + 1))
-        np.add.at(counts, (kind_of_row, groups), 1)
+        weights = baseline_weights(self._plan_without_draws.baseline)
+        np.add.at(counts, (kind_of_row, groups), 1 if weights is None else weights / weights.mean())
         joined = self._starts.time[rows] <= latest(end)
         return rows[joined], counts[joined]
 

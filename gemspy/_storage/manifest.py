@@ -98,6 +98,8 @@ def _add_simulated_entries(manifest: Manifest, cohort: PlannedTable) -> None:
         for name in model.variables
     ]
     manifest["draws"] = outline.draws
+    if outline.weighted:
+        manifest["weighted"] = True
     manifest["span"] = columns.number_to_json(plan.span)
     manifest["parameters"] = {
         name: columns.to_json(value) for name, value in outline.parameters.items()
@@ -175,6 +177,7 @@ def restore_outline(outline: Outline, manifest: Manifest) -> Outline:
         enrolling=frozenset(model["enrolling"]),
         switched=tuple(model["switched"]),
         cycles=model["cycles"],
+        weighted=manifest.get("weighted", False),
         parameters=parameters,
         variables=tuple(str(entry["name"]) for entry in manifest["variables"]),
     )

@@ -122,7 +122,7 @@ class SavedTable(SimulatedTable):
         outline = Outline.of_model(model, saved.follow_up, saved.draws)
         return replace(
             self,
-            outline=replace(outline, unit=saved.unit or model.unit),
+            outline=replace(outline, unit=saved.unit or model.unit, weighted=saved.weighted),
             model=model,
             rewards=model.rewards,
         )

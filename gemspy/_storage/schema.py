@@ -118,6 +118,8 @@ class Manifest(TypedDict):
     variables_over_time: NotRequired[list[ColumnEntry]]
     # If simulated.
     draws: NotRequired[int | None]
+    #: From release 0.3.0 on, if the people have unequal design weights.
+    weighted: NotRequired[bool]
     span: NotRequired[float | str]
     parameters: NotRequired[dict[str, JsonNumbers]]
     uncertain: NotRequired[list[str]]

@@ -16,7 +16,7 @@ from gemspy._engine.table import own_draws
 from gemspy._histories.covariates import exact_columns
 from gemspy._histories.parts import Part
 from gemspy._histories.periods import Periods
-from gemspy._histories.stays import WEIGHT
+from gemspy._histories.weights import WEIGHT
 from gemspy._model.drawing import draws_frame
 from gemspy._people.baseline import frame_columns
 from gemspy._storage import columns

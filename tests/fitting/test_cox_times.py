@@ -100,3 +100,13 @@ def test_a_change_at_the_time_of_a_jump_acts_only_on_later_jumps():
     assert_share(exits == 2, -np.expm1(-0.7))
     later = -np.expm1(-0.2) * -np.expm1(-3) - np.expm1(-0.4) * np.exp(-3)
     assert_share(exits[exits > 2] == 7, later)
+
+
+def test_batches_of_drawn_parameters_give_the_same_people(monkeypatch):
+    seen = gp.models.illness_death().simulate(300, to=10, seed=1).observe(gp.study.censor(9))
+    model = gp.fit(seen, "cox").model
+    whole = model.simulate(1000, to=5, seed=1)
+    monkeypatch.setattr("gemspy._engine.plan._MOST_DRAWN_NUMBERS", 1500)
+    in_batches = model.simulate(1000, to=5, seed=1)
+    assert whole.stays.equals(in_batches.stays)
+    assert whole.time_to_state.equals(in_batches.time_to_state)

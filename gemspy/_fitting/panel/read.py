@@ -31,7 +31,7 @@ from gemspy._fitting.panel.visits import (
     latest_flagged,
 )
 from gemspy._histories.coding import MOST_STATES, factorize_column
-from gemspy._histories.stays import WEIGHT
+from gemspy._histories.weights import WEIGHT
 from gemspy._layouts.source import Source, as_covariate
 from gemspy._layouts.status import censoring_marks, coded, is_truth
 

@@ -8,8 +8,8 @@ import pandas as pd
 from gemspy._basics.arrays import Array, Index, Mask, Times
 from gemspy._basics.states import NONE
 from gemspy._fitting.panel.structure import PanelStructure, shows_one_of
-from gemspy._histories.stays import WEIGHT
 from gemspy._histories.table import HistoryTable
+from gemspy._histories.weights import WEIGHT
 
 
 @dataclass(frozen=True)
