@@ -6,7 +6,8 @@ import traceback
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from gemspy._basics.checks import TooLargeError
+from gemspy._basics.checks import GemspyError, TooLargeError
+from gemspy._basics.kinds import mismatches
 
 _Public = TypeVar("_Public", bound=Callable[..., Any])
 #: The special methods that take a user's arguments.
@@ -54,16 +55,25 @@ def _wrapped_method(method: Callable[..., Any], owner: type, name: str) -> Calla
 def _call(
     function: Callable[..., Any], name: str, arguments: tuple[Any, ...], keywords: dict[str, Any]
 ) -> Any:
-    """Call a public function, and explain a lack of memory that no check had foreseen."""
+    """Call a public function. Explain a wrong kind of argument, and a lack of memory."""
+    name = name.removesuffix(".__init__")
+    doubtful = list(mismatches(function, arguments, keywords))
+    for mismatch in doubtful:
+        if mismatch.is_certain:
+            raise mismatch.error(name)
     try:
         return function(*arguments, **keywords)
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
+        if not doubtful or isinstance(error, GemspyError):
+            raise
+        raise doubtful[0].error(name) from error
     except MemoryError as error:
         # A notebook keeps the last traceback, and with it all that the failed work had made.
         traceback.clear_frames(error.__traceback__)
         if isinstance(error, TooLargeError):
             raise
         raise TooLargeError(
-            f"{name.removesuffix('.__init__')} ran out of memory. Ask for fewer people, times, "
+            f"{name} ran out of memory. Ask for fewer people, times, "
             "cuts or draws. For many people, use summarize, which keeps only totals, or simulate "
             "to a folder with out=."
         ) from error

@@ -1,5 +1,6 @@
 """Converting polars, Arrow and nullable pandas data to pandas with NumPy dtypes."""
 
+from enum import Enum
 from typing import TypeVar
 
 import numpy as np
@@ -8,6 +9,8 @@ import pandas as pd
 from gemspy._basics.arrays import Array
 
 _Value = TypeVar("_Value")
+#: So many of a column's first values show whether it holds an enumeration.
+_VALUES_LOOKED_AT = 100
 
 
 def as_pandas(value: _Value) -> _Value:
@@ -46,11 +49,18 @@ def plain_column(column: pd.Series) -> pd.Series:
         return column
     values = _numpy_values(column)
     plain = pd.Series(values, index=column.index, dtype=values.dtype, name=column.name, copy=False)
-    if values.dtype != object:
+    if values.dtype != object or holds_members(values):
         return plain
     inferred = plain.infer_objects()
     # Newer pandas would turn text back into a dtype of its own.
     return plain if isinstance(inferred.dtype, pd.StringDtype) else inferred
+
+
+def holds_members(values: object) -> bool:
+    """Whether a value or a list holds members of an enumeration, which pandas may make numbers."""
+    if isinstance(values, list | tuple) or (isinstance(values, np.ndarray) and values.ndim == 1):
+        return any(isinstance(value, Enum) for value in values[:_VALUES_LOOKED_AT])
+    return isinstance(values, Enum)
 
 
 def _numpy_values(column: pd.Series) -> Array:

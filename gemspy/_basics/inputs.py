@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from typing import IO, TypeAlias, TypeVar
+from typing import IO, Annotated, TypeAlias, TypeVar
 
 import pandas as pd
 
@@ -10,6 +10,8 @@ from gemspy._basics.arrays import Array
 
 _Item = TypeVar("_Item")
 
+#: An argument whose kind the function checks itself, and not `entry_point`.
+SelfChecked: TypeAlias = Annotated[_Item, "checked by the function"]
 #: One item, or any number of them.
 OneOrMore: TypeAlias = _Item | Iterable[_Item]
 #: A state's name, or its number from 1.

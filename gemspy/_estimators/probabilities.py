@@ -13,7 +13,7 @@ from gemspy._basics.arrays import Array
 from gemspy._basics.checks import unknown
 from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap
-from gemspy._basics.inputs import Label, OneOrMore, State
+from gemspy._basics.inputs import Label, OneOrMore, SelfChecked, State
 from gemspy._basics.states import select_rows_and_states
 from gemspy._plots.curves import plot_curves
 from gemspy._plots.style import GivenAxes
@@ -155,7 +155,7 @@ class StateProbabilities(Displayed):
     def plot(
         self,
         ci: bool = False,
-        states: OneOrMore[State] | None = None,
+        states: SelfChecked[OneOrMore[State] | None] = None,
         kind: str = "lines",
         ax: GivenAxes = None,
         *,
@@ -236,7 +236,7 @@ class CurvesByGroup(Displayed, Mapping[Label, StateProbabilities]):
     def plot(
         self,
         ci: bool = False,
-        states: OneOrMore[State] | None = None,
+        states: SelfChecked[OneOrMore[State] | None] = None,
         kind: str = "panels",
         ax: GivenAxes = None,
         *,

@@ -65,8 +65,9 @@ class RiskIntervals:
     #: The next state, or `NONE` if the stay was censored.
     target: Codes
     weight: Array
-    #: Whether an earlier row already puts the person at risk at this one's first instant.
-    continues: Mask | bool = False
+    #: Whether the row's first instant is left out: an earlier row already puts the person at risk
+    #: then, or they are censored on arrival, and so are like others who arrive at that time.
+    skips_first_instant: Mask | bool = False
 
     @classmethod
     def of(cls, part: Part, state: int, clock: str) -> RiskIntervals:
@@ -92,7 +93,10 @@ class RiskIntervals:
         continues[current] = same_person & (until[previous] == since[current])
         if clock == "reset":  # A new stay has a clock of its own.
             continues[current] &= (target[previous] == NONE) & (origin[previous] == origin[current])
-        return cls(person, since, until, target, weight, continues)
+        is_continued = np.zeros(len(rows), bool)
+        is_continued[previous] = continues[current]
+        lost_on_arrival = (since == until) & (since > 0) & (target == NONE) & ~is_continued
+        return cls(person, since, until, target, weight, continues | lost_on_arrival)
 
     def at_risk(self, times: Times, weights: Array) -> Array:
         """The sum of `weights` over the risk set at each time. Their first axis is the stays."""
@@ -112,7 +116,7 @@ class RiskIntervals:
         So a stay of no length may be at risk at no time, though its move counts.
         """
         first_instant_counts = (self.since == 0) | (self.since == self.until)
-        first_instant_counts &= np.logical_not(self.continues)
+        first_instant_counts &= np.logical_not(self.skips_first_instant)
         return np.where(first_instant_counts, np.nextafter(self.since, -1), self.since)
 
     def risk_table(self, ended: Mask) -> tuple[Times, Array, Array]:

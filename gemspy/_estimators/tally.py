@@ -7,6 +7,7 @@ A group's ``level`` is its value of the baseline column ``by``, or None if there
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from enum import Enum
 from typing import Generic, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -127,7 +128,14 @@ def ordered_levels(levels: Collection[Label], kind: pd.CategoricalDtype | None) 
     """Levels in the order of their categorical type, or else sorted with numbers before text."""
     if kind is not None:
         return [level for level in kind.categories if level in levels]
-    return sorted(levels, key=lambda level: (isinstance(level, str), level))
+    return sorted(levels, key=_sort_key)
+
+
+def _sort_key(level: Label) -> tuple[bool, Label]:
+    """Members of a plain enumeration cannot be compared, and go in the order of its definition."""
+    if isinstance(level, Enum) and not isinstance(level, str | int):
+        return False, list(type(level)).index(level)
+    return isinstance(level, str), level
 
 
 def each_part(histories: HistoryTable, work: Callable[[Part], Result]) -> list[Result]:

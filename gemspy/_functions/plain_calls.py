@@ -26,6 +26,8 @@ from gemspy._workers.parallel import raise_if_cancelled
 
 #: How many of a vector's times are also tried one by one.
 _TIMES_COMPARED = 7
+#: A vector of times is also tried with only one in so many of them.
+_THINNING = 3
 
 
 class OnVector(enum.Enum):
@@ -255,12 +257,30 @@ class PlainCalls:
             return OnVector.FAILS
         together = np.broadcast_to(values, times.shape)
         # The first time is left out, as hazards that are infinite at 0 are often mended there.
-        for k in np.linspace(1, len(times) - 1, _TIMES_COMPARED).astype(int):
+        positions = np.linspace(1, len(times) - 1, _TIMES_COMPARED).astype(int).tolist()
+        for k in [*positions, *self._first_changed_by_thinning(person, times, together)]:
             alone = self._number(person, float(times[k]))
             overflows = np.isnan(alone) and not np.isfinite(together[k])
             if not overflows and not agree({None: together[k]}, {None: alone}):
                 return OnVector.ONE_VALUE if values.size == 1 else OnVector.MIXES_TIMES
         return OnVector.ELEMENTWISE if values.size > 1 else OnVector.FAILS
+
+    def _first_changed_by_thinning(
+        self, person: PlainPerson, times: Times, values: Array
+    ) -> list[int]:
+        """The positions around the first time whose value changes if other times are left out.
+
+        A lag or a moving average shows only near a jump, which a few single times would miss.
+        """
+        thinned = self.on_vector(person, times[::_THINNING])
+        if thinned is None or thinned.shape != values[::_THINNING].shape or len(thinned) < 3:
+            return []
+        changes = np.nan_to_num(np.abs(thinned - values[::_THINNING]))
+        changes[0] = 0
+        if not changes.any():
+            return []
+        first = _THINNING * int(np.argmax(changes > changes.max() / 1000))
+        return list(range(max(first - _THINNING, 1), min(first + _THINNING, len(times))))
 
 
 def _readings(people: Sequence[PlainPerson], clock: str, times: Array) -> Array:

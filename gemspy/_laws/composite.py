@@ -14,6 +14,7 @@ from gemspy._basics.arrays import Array, Value, is_zero, pick, spread
 from gemspy._basics.checks import GemspyError, is_number
 from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap
+from gemspy._basics.inputs import SelfChecked
 from gemspy._expressions.operations import times_hazard_ratio
 from gemspy._functions.arguments import NON_NEGATIVE, PROBABILITY, Argument, Given
 from gemspy._laws.base import Law
@@ -44,7 +45,7 @@ class LifelinesFitter(Protocol):
 
 
 #: What may be given as the timing of a timer.
-GivenTiming: TypeAlias = Timing | Law | GivenDistribution | LifelinesFitter
+GivenTiming: TypeAlias = SelfChecked[Timing | Law | GivenDistribution | LifelinesFitter]
 
 
 @entry_point

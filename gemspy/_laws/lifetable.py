@@ -21,7 +21,7 @@ from gemspy._basics.checks import (
     warn,
 )
 from gemspy._basics.entry import entry_point
-from gemspy._basics.inputs import Label, Numbers, Table
+from gemspy._basics.inputs import Label, Numbers, SelfChecked, Table
 from gemspy._files.dates import DAYS
 from gemspy._files.read import is_file
 from gemspy._laws.base import Family
@@ -91,7 +91,7 @@ class LifeTable(Timing):
         *,
         probabilities: _Figures | None = None,
         survivors: _Figures | None = None,
-        by: str = "sex",
+        by: SelfChecked[str] = "sex",
         within: str = "constant",
         per: float | None = None,
         select: Mapping[str, object] | None = None,

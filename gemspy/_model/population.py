@@ -22,6 +22,7 @@ from gemspy._basics.checks import (
     whole_number,
 )
 from gemspy._basics.entry import entry_point
+from gemspy._basics.foreign import holds_members
 from gemspy._basics.inputs import Label, Table, UserFunction
 from gemspy._expressions.traces import Traces
 from gemspy._files.read import is_file, numbers_in, read_table
@@ -334,7 +335,7 @@ def _column_distribution(
     if isinstance(given, Mapping | pd.Series):
         return _column_frequencies(name, given)
     if isinstance(given, str | bool | np.bool_) or is_number(given):
-        return _Frequencies(column_array(pd.Series([given])), [1], repr(name))
+        return _Frequencies(column_array(_as_series([given])), [1], repr(name))
     if isinstance(given, Function):
         return given
     if not callable(given) or lacks_arguments(given):
@@ -363,9 +364,13 @@ def _column_frequencies(name: str, given: Mapping[Label, object] | pd.Series) ->
     # Numbers rise with the quantile, so that a correlation has its sign.
     if all(isinstance(value, Real | np.bool_) for value, _ in pairs):
         pairs.sort(key=itemgetter(0))
-    values = pd.Series([value for value, _ in pairs])
+    values = _as_series([value for value, _ in pairs])
     counts = tuple(count for _, count in pairs)
     return _Frequencies(column_array(values), counts, repr(name))
+
+
+def _as_series(values: list[Label]) -> pd.Series:
+    return pd.Series(values, dtype=object if holds_members(values) else None)
 
 
 def _looks_like_data(name: str, series: pd.Series) -> bool:

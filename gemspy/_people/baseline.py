@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from gemspy._basics.arrays import Array, read_only
 from gemspy._basics.checks import GemspyError, listed, unknown
-from gemspy._basics.foreign import as_pandas, is_arrow_dictionary, plain_column
+from gemspy._basics.foreign import as_pandas, holds_members, is_arrow_dictionary, plain_column
 from gemspy._basics.inputs import Table
 from gemspy._files.read import is_file, read_table
 
@@ -77,11 +77,15 @@ def _from_columns(columns: Mapping[Hashable, ArrayLike], n: int | None, name: st
         raise GemspyError(f"The columns of {name} must be flat and of one length; got {lengths}.")
     n_rows = next(iter(lengths.values()), n or 1)
     # A Series would be aligned by its index, but people are matched by position.
-    unindexed = {
+    unindexed: dict[Hashable, object] = {
         key: values.array if isinstance(values, pd.Series) else values
         for key, values in columns.items()
     }
-    return pd.DataFrame(unindexed, index=pd.RangeIndex(n_rows))
+    index = pd.RangeIndex(n_rows)
+    for key, values in columns.items():
+        if holds_members(values):
+            unindexed[key] = pd.Series(values, index, dtype=object)
+    return pd.DataFrame(unindexed, index=index)
 
 
 class OrderedLevel(str):

@@ -165,8 +165,8 @@ class Subset:
         return GemspyError(
             f"The baseline column {self.block.baseline.spelling(name, self.place)!r}, which "
             f"{self.place} uses, has a missing value (NaN) in row "
-            f"{self.block.first + self.index[position]}, counting from 0. Fill it in or leave that "
-            "person out."
+            f"{self.block.first + self.index[position]}, counting from 0. Fill it in, leave that "
+            "person out, or let the function test for it with pd.isna."
         )
 
     def variable(self, name: str) -> Array:

@@ -69,7 +69,7 @@ def _shown_states(
     """Check the states to show, and give each one's name and the code that picks its colour."""
     # Scenarios may differ in their states.
     names = list(dict.fromkeys(name for curves in groups.values() for name in curves.states))
-    if isinstance(states, Mapping) and any(several(one) != (one,) for one in states.values()):
+    if isinstance(states, Mapping):
         raise GemspyError(
             "A group's errors cannot be told from its states' curves. Give this dict as states= "
             "to transition_probabilities, cumulative_incidence or solve, and plot the result."

@@ -98,7 +98,8 @@ class Folder:
     def _file_error(self, name: str, number: int, problem: str) -> StorageError:
         """The error for a part of a table that is missing or damaged."""
         return StorageError(
-            f"{self.file(name, number)} {problem}. Restore it from a copy or, if the cohort was "
+            f"{self.file(name, number)} {problem}. If the folder was overwritten after you loaded "
+            "it, load it again. Otherwise restore the file from a copy or, if the cohort was "
             "simulated with out=, repeat that call, which writes it again."
         )
 

@@ -110,3 +110,16 @@ def test_batches_of_drawn_parameters_give_the_same_people(monkeypatch):
     in_batches = model.simulate(1000, to=5, seed=1)
     assert whole.stays.equals(in_batches.stays)
     assert whole.time_to_state.equals(in_batches.time_to_state)
+
+
+@pytest.mark.parametrize("last_seen", [5, 6])
+def test_somebody_who_arrives_as_another_leaves_is_not_yet_at_risk(last_seen):
+    table = {
+        "ill_time": [1, 1, 1, 5],
+        "ill_status": [1, 1, 1, 1],
+        "dead_time": [5, 7, 9, last_seen],
+        "dead_status": [1, 1, 0, 0],
+    }
+    model = gp.fit(gp.read_histories(table), "cox", "forward").model
+    solved = model.solve([5], initial_state="ill", start=2)
+    assert solved.probabilities["dead"].iloc[0] == pytest.approx(1 - np.exp(-1 / 3))

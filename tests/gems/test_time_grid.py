@@ -1,6 +1,7 @@
 """Hazards whose value at one time depends on the other times get gems' grid."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import assert_same, deaths
 
@@ -43,8 +44,18 @@ def step_length(t):
     return np.full(len(t), 20 * (t[1] - t[0]))
 
 
+def lagged(t):
+    h = np.where(t < 2, 0.5, 0.1)
+    return np.append(np.repeat(h[0], 20), h)[: len(t)]
+
+
+def moving_average(t):
+    return pd.Series(np.where(t < 2, 0.5, 0.1)).rolling(10, min_periods=1).mean().to_numpy()
+
+
 @pytest.mark.parametrize(
-    "hazard", [without_the_pole, running_dose, share_of_follow_up, step_length]
+    "hazard",
+    [without_the_pole, running_dose, share_of_follow_up, step_length, lagged, moving_average],
 )
 def test_a_hazard_of_the_whole_vector_is_read_on_the_grid(hazard):
     cohort = simulated(hazard)

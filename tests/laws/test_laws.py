@@ -191,7 +191,7 @@ def test_gengamma_lower_tail_deep():
     [
         (lambda: gp.Weibull(-1, 2), "shape must be positive"),
         (lambda: gp.Exponential(np.nan), "got NaN"),
-        (lambda: gp.Exponential([1, 2]), "one number"),
+        (lambda: gp.Exponential([1, 2]), "rate must be a number"),
         (lambda: gp.Piecewise([1, 2], [1, 2]), "needs 3 rates"),
         (lambda: gp.Piecewise([2, 1], [1, 2, 3]), "increasing"),
         (lambda: gp.WeibullMixture([0.3, 0.3], [1, 2], [1, 2]), "sum to 0.6"),

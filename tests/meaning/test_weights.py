@@ -72,7 +72,9 @@ def test_the_estimates_of_a_cohort_are_weighted_means(cohort):
     males = cohort.mean_variables([5], {"male": lambda bl: bl["male"]}).iloc[0]
     assert_weighted_mean(males, PEOPLE["male"].to_numpy()[death > 5], WEIGHTS[death > 5])
     deaths_per_year = (WEIGHTS @ (death < 10)) / (WEIGHTS @ lived)
-    assert cohort.incidence_rates("dead", per=1)["estimate"].iloc[0] == pytest.approx(deaths_per_year)
+    assert cohort.incidence_rates("dead", per=1)["estimate"].iloc[0] == pytest.approx(
+        deaths_per_year
+    )
 
 
 def test_comparisons_are_weighted():
