@@ -92,13 +92,14 @@ def _state_coded_as(states: Sequence[str], number: int) -> str | None:
 
 
 def _numbered_state(states: Sequence[str], number: int, coded: str | None, place: str) -> int:
-    """The code of the state that has this number from 1, unless `coded` is another state."""
+    """The code of the state that has this number from 1, or else of the `coded` one."""
     where = f" in {place}" if place else ""
     if not 1 <= number <= len(states):
-        hint = f"State 1 is {states[0]!r}." if coded is None else f"Do you mean {coded!r}?"
+        if coded is not None:
+            return states.index(coded)
         raise GemspyError(
             f"There is no state {number}{where}: states are numbered from 1, as in gems, up to "
-            f"{len(states)}. {hint}"
+            f"{len(states)}. State 1 is {states[0]!r}."
         )
     listed_there = states[number - 1]
     if coded not in (None, listed_there):

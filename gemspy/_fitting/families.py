@@ -69,6 +69,18 @@ class EventSummary:
     #: The user's ``cuts=`` or ``knots=``, if any.
     cuts_or_knots: Numbers | None
 
+    def quantiles(self, values: Array, shares: Array) -> Array:
+        """Quantiles of a value of each event, which counts as if it were repeated by its weight.
+
+        The lightest person counts once. With equal weights these are NumPy's default quantiles.
+        """
+        weights = self.data.spells.weight
+        order = np.argsort(values)
+        copies = (weights / weights.min())[self.data.is_event][order]
+        last_rank = np.cumsum(copies) - 1
+        ranks = np.column_stack([last_rank - copies + 1, last_rank]).ravel()
+        return np.interp(shares * last_rank[-1], ranks, np.repeat(values[order], 2))
+
 
 FamilySetup: TypeAlias = Callable[[EventSummary], Parametrisation]
 
@@ -88,7 +100,7 @@ def _piecewise(summary: EventSummary) -> Parametrisation:
     """An exponential law between cuts, which by default are at quantiles of the event times."""
     if summary.cuts_or_knots is None:
         pieces = min(len(summary.event_times) // _EVENTS_PER_PIECE + 1, _MAX_DEFAULT_PIECES)
-        cuts = np.unique(np.quantile(summary.event_times, np.arange(1, pieces) / pieces))
+        cuts = np.unique(summary.quantiles(summary.event_times, np.arange(1, pieces) / pieces))
         cuts = cuts[(cuts > 0) & (cuts < summary.data.spells.until.max())]
     else:
         cuts = np.atleast_1d(np.asarray(summary.cuts_or_knots))
@@ -180,9 +192,9 @@ def _knots(summary: EventSummary, tail: float) -> Times:
     if not is_number(given):
         knots = as_times(given, name="knots")
     elif tail:
-        knots = np.quantile(summary.event_times, np.linspace(tail, 1 - tail, count))
+        knots = summary.quantiles(summary.event_times, np.linspace(tail, 1 - tail, count))
     else:
-        knots = np.exp(np.quantile(np.log(summary.event_times), np.linspace(0, 1, count)))
+        knots = np.exp(summary.quantiles(np.log(summary.event_times), np.linspace(0, 1, count)))
     knots = np.unique(knots)
     if len(knots) < 2 or knots[0] <= 0:
         summary.data.refuse("needs two or more distinct, positive knots", "Give them in knots=.")

@@ -76,7 +76,7 @@ class ParametricLikelihood:
             self._background_integral = data.background.integrated_hazard(
                 episodes.row, episodes.since, episodes.until
             )
-        self.means = data.regressors.mean(axis=0)
+        self.means = np.average(data.regressors, axis=0, weights=data.spells.weight)
         self._x = (data.regressors - self.means)[episodes.row]
 
         arguments = list(family.scales)

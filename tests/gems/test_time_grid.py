@@ -53,6 +53,7 @@ def moving_average(t):
     return pd.Series(np.where(t < 2, 0.5, 0.1)).rolling(10, min_periods=1).mean().to_numpy()
 
 
+@pytest.mark.filterwarnings("ignore:.*it is given gems' whole grid")
 @pytest.mark.parametrize(
     "hazard",
     [without_the_pole, running_dose, share_of_follow_up, step_length, lagged, moving_average],
