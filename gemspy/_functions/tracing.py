@@ -1,7 +1,7 @@
 """Tracing one path through a user's function, by calling it once on tracers."""
 
 import random
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from gemspy._functions.ufunc_calls import call_ufunc
 HANDLERS = Handlers(ufunc=call_ufunc, function=call_numpy, get_item=get_item, set_item=set_item)
 
 _NAN_TESTS = (np.isnan, np.isfinite, np.fmax, np.fmin)
+_CONFIRMING_CALLS = 3
 _USES_GENERATOR = "uses a random generator of its own"
 _INVERTS_PYTHON_TRUTHS = (
     "It has both `is True` and `~`. It is given Python's truth values, of which ~True is -2: write "
@@ -31,7 +32,18 @@ _INVERTS_PYTHON_TRUTHS = (
 def trace(function: Callee, traits: LazyTraits, recorder: Recorder, style: Style) -> End | Style:
     """The end of the path that the recorder's witness takes, or else the next style to try."""
     timed = recorder.use is not Use.TIMELESS
+    generators = _global_generators()
     outcome = _called(function, TracedPerson(recorder, style, traits), timed)
+
+    def plain_outcome() -> object:
+        calls = PlainCalls(function, traits, timed=timed)
+        time = float(np.ravel(recorder.witness.value(recorder.traces.time))[0])
+        return calls.outcome(calls.person(recorder.witness, 0, time))
+
+    # A library may draw on the function's behalf, as pandas does in Series.sample.
+    if _global_generators() != generators and _always_draws(plain_outcome):
+        recorder.uses_generator = True
+        recorder.aborted = _USES_GENERATOR
     if outcome is None or recorder.aborted is not None:
         return _untraceable(function, traits, recorder, f"It {recorder.aborted}.")
     if not isinstance(outcome, Exception):
@@ -39,9 +51,7 @@ def trace(function: Callee, traits: LazyTraits, recorder: Recorder, style: Style
     next_style = style.with_more_arrays(timed and function.reads_time)
     if next_style is not None and not isinstance(outcome, GemspyError):
         return next_style
-    calls = PlainCalls(function, traits, timed=timed)
-    time = float(np.ravel(recorder.witness.value(recorder.traces.time))[0])
-    if isinstance(calls.outcome(calls.person(recorder.witness, 0, time)), GemspyError):
+    if isinstance(plain_outcome(), GemspyError):
         return Failure(_personal_inputs(topological_order(recorder.decisions), recorder.decisions))
     reason = f"It fails when it is traced ({type(outcome).__name__}{line_of(outcome)})."
     return _untraceable(function, traits, recorder, reason)
@@ -66,7 +76,6 @@ def plain_route(
 def _called(function: Callee, person: TracedPerson, timed: bool) -> Entries | Exception | None:
     """What a call on tracers returns or raises; None if the trace was aborted."""
     recorder = person.recorder
-    generators = _global_generators()
     try:
         entries = function.call(person, timed)
         for key, term in entries.items():
@@ -77,11 +86,17 @@ def _called(function: Callee, person: TracedPerson, timed: bool) -> Entries | Ex
         return error
     finally:
         recorder.active = False
-        # A library may draw on the function's behalf, as pandas does in Series.sample.
-        if _global_generators() != generators:
-            recorder.uses_generator = True
-            recorder.aborted = _USES_GENERATOR
     return entries
+
+
+def _always_draws(call: Callable[[], object]) -> bool:
+    """Whether each of a few calls moves a global generator. Once, another thread may have."""
+    for _ in range(_CONFIRMING_CALLS):
+        generators = _global_generators()
+        call()
+        if _global_generators() == generators:
+            return False
+    return True
 
 
 def _global_generators() -> object:

@@ -29,8 +29,8 @@ def test_a_code_that_is_the_place_of_another_state_is_refused(names):
         model.solve([1], initial_state=3)
     with pytest.raises(gp.GemspyError, match="could name two states"):
         model.simulate(20, to=5, seed=1).transition_probabilities([2], start=1, given=3)
-    with pytest.raises(gp.GemspyError, match=f"Do you mean '{dead}'"):
-        model.solve([1], initial_state=4)
+    # No state has the place 4, so that number can only be the code.
+    assert model.solve([1], initial_state=4).probabilities[dead][1] == 1
     assert model.solve([1], initial_state=ill).probabilities[ill][1] == pytest.approx(0.6, abs=1e-4)
     assert len(fitted.synthesize(30, seed=1).baseline) == 30
 
