@@ -15,6 +15,7 @@ from ._basics.checks import GemspyWarning as GemspyWarning
 from ._basics.version import __version__ as __version__
 from ._calibration.calibrate import calibrate as calibrate
 from ._calibration.result import Calibration as Calibration
+from ._codebooks.codebook import Codebook as Codebook
 from ._economics.decision import ComparedOutcomes as ComparedOutcomes
 from ._economics.frontier import icer_table as icer_table
 from ._economics.outcomes import Outcomes as Outcomes

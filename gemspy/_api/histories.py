@@ -13,6 +13,7 @@ from gemspy._basics.checks import GemspyError, listed
 from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import OneOrMore, State, Table, UserFunction
+from gemspy._codebooks.codebook import Codebook, codebook_of
 from gemspy._economics import outcomes
 from gemspy._estimators import curves, describe, durations, groups, hazards
 from gemspy._estimators import person_time as time_at_risk
@@ -126,12 +127,30 @@ class Histories(Displayed):
             items += [f"  {role}: {listed(columns)}" for role, columns in roles.items()]
             for line, text in reading.attrs.get("footer", {}).items():
                 items.append(f"Line {line} was left out, as a total or a note: {text!r:.70}")
+        if len(self.excluded):
+            items.append(
+                f"Left out as faulty, and listed in .excluded: {people(len(self.excluded))}"
+            )
         return items
 
     @property
     def reading(self) -> pd.DataFrame | None:
         """After `read_histories`, the ``role`` of each column of the source, by its header."""
         return None if self._inner.reading is None else self._inner.reading.copy()
+
+    @property
+    def codebook(self) -> Codebook | None:
+        """After `read_histories`, how the table was read. It also writes histories in that form."""
+        rules = self._inner.rules
+        return None if rules is None else codebook_of(rules)
+
+    @property
+    def excluded(self) -> pd.DataFrame:
+        """The people whom ``invalid="drop"`` left out, by ``person``, ``row`` and ``reason``."""
+        excluded = self._inner.excluded
+        if excluded is None:
+            return pd.DataFrame(columns=["person", "row", "reason"])
+        return excluded.copy()
 
     @property
     def size(self) -> int:

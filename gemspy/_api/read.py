@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Iterable, Mapping
 from datetime import date
 
 import numpy as np
 
 from gemspy._api.histories import Histories
-from gemspy._basics.checks import GemspyError, one_of
+from gemspy._basics.checks import GemspyError, listed, one_of
 from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import wrap
-from gemspy._basics.inputs import Label, OneOrMore, State, Table
+from gemspy._basics.inputs import FilePath, Label, OneOrMore, State, Table
 from gemspy._basics.states import several
+from gemspy._codebooks.codebook import Codebook, rules_of
 from gemspy._files.dates import DAYS
 from gemspy._files.read import read_compact
 from gemspy._histories.coding import GivenStates
-from gemspy._layouts.read import table_from
-from gemspy._layouts.source import DAYS_IF_DATES, EventColumns, Source
+from gemspy._histories.rows import FaultyRowsError
+from gemspy._layouts.read import read_by_codebook
+from gemspy._proposals.read import read_by_proposal
+from gemspy._proposals.source import DAYS_IF_DATES, Arguments, EventColumns, GivenCensoring
 
 
 @entry_point
@@ -31,16 +35,19 @@ def read_histories(
     events: Mapping[str, EventColumns] | None = None,
     transitions: Iterable[tuple[State, State]] | None = None,
     follow_up: float | str | None = None,
-    censored: OneOrMore[Label] | None = None,
+    censored: GivenCensoring | None = None,
     origin: str | date | np.datetime64 | None = None,
     unit: str = DAYS_IF_DATES,
     dayfirst: bool | None = None,
     zero_length: str = "keep",
     covariates: OneOrMore[str] | None = None,
+    codebook: Codebook | FilePath | None = None,
+    invalid: str = "refuse",
 ) -> Histories:
-    """Read observed histories, whose ``reading`` then gives the role of every column.
+    """Read observed histories, whose ``codebook`` then says how every column was read.
 
-    Where a table can be read in two ways, the error gives the arguments for each.
+    Without `codebook`, one is proposed from the headers, the values and the other arguments. Where
+    a table can be read in two ways, the error gives the arguments for each.
 
     Parameters
     ----------
@@ -65,8 +72,9 @@ def read_histories(
         By default, those in which nobody is followed.
     columns : dict, optional
         From a role to its header, where that is unusual. The roles are ``person``, ``state``,
-        ``next``, ``entry``, ``exit``, ``time``, ``status``, ``event``, ``initial_state``,
-        ``follow_up``, ``elapsed`` and ``design_weight``. None says that no column has the role.
+        ``next``, ``entry``, ``exit``, ``time``, ``length`` (of a stay), ``status``, ``event``,
+        ``initial_state``, ``follow_up``, ``elapsed`` and ``design_weight``. None says that no
+        column has the role.
     events : dict, optional
         For the wide layout: from each state but the first to its ``(time, status)`` columns, or
         to one column of times that are missing where it was never entered.
@@ -74,9 +82,9 @@ def read_histories(
         For the wide layout: the possible moves. By default people pass through all their events.
     follow_up : float or str, optional
         For entry times: when those who are not absorbed were censored, or the column that says.
-    censored : value or list, optional
+    censored : value, list or dict, optional
         What marks censoring in a column of statuses or next states; by default 0, or a word such as
-        "censored", "alive" or "none". With ``[]``, nothing does.
+        "censored", "alive" or "none". With ``[]``, nothing does. A dict gives that by column.
     origin : str or date, optional
         Time 0: a column, such as the date of birth, or one date. By default, each person's entry.
     unit : {"days", "hours", "weeks", "months", "years"}, default "days"
@@ -89,6 +97,12 @@ def read_histories(
     covariates : list of str, optional
         The columns to keep, none of which is then taken for anything else. By default, all that
         have no other role and do not tell of the outcome.
+    codebook : Codebook or path, optional
+        Says all of the above, so that nothing is inferred. A column that it does not list is left
+        out.
+    invalid : {"refuse", "drop"}, default "refuse"
+        What to do with people whose history is missing or impossible. Those who are dropped are
+        counted in a warning, and listed in the result's ``excluded``.
 
     Returns
     -------
@@ -111,21 +125,48 @@ def read_histories(
     [2.0, 5.0, 4.0]
     """
     table = read_compact(source)
-    one_of("unit", unit, list(DAYS))
+    drop = one_of("invalid", invalid, ["refuse", "drop"]) == "drop"
     if not len(table):
         raise GemspyError("The table has no rows.")
-    given = Source(
-        table=table,
+    given = Arguments(
+        layout=layout,
         columns=columns or {},
         states=states,
         absorbing=absorbing,
         events=events,
-        transitions=transitions,
+        transitions=None if transitions is None else list(transitions),
         follow_up=follow_up,
         censored=censored,
         origin=origin,
-        unit=unit,
+        unit=one_of("unit", unit, list(DAYS)),
         dayfirst=dayfirst,
+        zero_length=one_of("zero_length", zero_length, ["keep", "drop"]),
         covariates=None if covariates is None else several(covariates),
     )
-    return wrap(Histories, table_from(given, layout, zero_length))
+    try:
+        if codebook is None:
+            return wrap(Histories, read_by_proposal(table, given, drop=drop))
+        _refuse_beside_codebook(given)
+        return wrap(Histories, read_by_codebook(table, rules_of(codebook), drop=drop))
+    except FaultyRowsError as error:
+        if drop:
+            raise
+        raise GemspyError(
+            f'{error} To leave out such people, pass invalid="drop".',
+            suggestions=[*error.suggestions, {"invalid": "drop"}],
+        ) from None
+
+
+def _refuse_beside_codebook(given: Arguments) -> None:
+    """Refuse an argument that a codebook would silently overrule."""
+    usual = Arguments()
+    names = [one.name for one in dataclasses.fields(given) if one.name != "unit"]
+    told = [name for name in names if getattr(given, name) is not None]
+    told = [name for name in told if repr(getattr(given, name)) != repr(getattr(usual, name))]
+    if given.told_unit is not None:
+        told.append("unit")
+    if told:
+        raise GemspyError(
+            f"A codebook says all of how a table is read, so leave out {listed(told)}. Change the "
+            "codebook instead, in its file or with codebook.update."
+        )

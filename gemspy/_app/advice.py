@@ -1,7 +1,7 @@
 """The library's messages suggest arguments; a person at the page needs the controls."""
 
 from gemspy._basics.checks import GemspyError, GemspyWarning, listed
-from gemspy._layouts.read import NoLayoutError
+from gemspy._proposals.layout import NoLayoutError
 
 #: The label of the control that stands for each argument.
 _CONTROLS = {

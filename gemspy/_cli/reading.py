@@ -16,17 +16,17 @@ from gemspy._basics.checks import GemspyError
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Label
 from gemspy._cli.hints import flag_hints
+from gemspy._codebooks.rules import LAYOUTS
 from gemspy._files.dates import DAYS
 from gemspy._files.read import read_table
-from gemspy._layouts.read import READERS
-from gemspy._layouts.source import DAYS_IF_DATES
+from gemspy._proposals.source import DAYS_IF_DATES
 
 
 def add_reading_options(parser: argparse.ArgumentParser) -> None:
     """Add the file, and a flag for each argument of `read_histories` and `read_table`."""
     parser.add_argument("file", type=Path, help="a table of histories, or a saved cohort")
     add = parser.add_argument_group("reading the file, as gp.read_histories does").add_argument
-    add("--layout", choices=READERS, help="default: told from the headers")
+    add("--layout", choices=LAYOUTS, help="default: told from the headers")
     add("--states", metavar="A,B,C", help="the states in order, or CODE=NAME,CODE=NAME")
     add("--absorbing", action="append", metavar="STATE", help="may be repeated")
     add("--column", action="append", metavar="ROLE=HEADER", help="may be repeated")

@@ -1,40 +1,45 @@
-"""Columns of cells as numbers, truth values or text."""
+"""Typing a column of cells as numbers, truth values or text.
+
+Which decimal mark a column has may show only in another column. So typing takes two steps: each
+column tells the `marks` under which all its cells are numbers, and then gives its `values`.
+"""
 
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TypeAlias
-from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import AmbiguityError
+from gemspy._files.numbers import (
+    LARGEST_EXACT,
+    THOUSANDS,
+    bare_digits,
+    is_written_number,
+    parse_number,
+)
 from gemspy._files.write import MISSING, NO_NUMBER, restored
 
 Values: TypeAlias = Array | pd.Categorical
 
-#: Floats hold every whole number up to this.
-EXACT = 2**53
-#: Labels such as 007 would collide with 7, and long ones lose digits.
-CODE = re.compile(r"0\d|[-+]?\d{16}")
+#: Labels such as 007 would collide with 7, and long ones would lose digits.
+_CODE = re.compile(r"0\d|[-+]?\d{16}")
+_SHORTEST_LONG_CODE = 16
 _TRUTHS = {"true": True, "false": False}
-_GAPS = re.compile("(?<=\\d)[ \u00a0\u202f\u2009'’](?=\\d{3}(?!\\d))")
-FORMS = {
-    mark: re.compile(
-        rf"[-+]?((\d+|[1-9]\d{{0,2}}([{other}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?"
-        r"|[-+]?[iI]nf(inity)?"
-    )
-    for mark, other in (".,", ",.")
-}
+#: So many of a column's first cells mostly show what it is.
+_SAMPLE = 200
 
 
-@dataclass
-class Style:
+@dataclass(frozen=True)
+class NumberStyle:
     """What a whole file says about its numbers."""
 
-    name: str
+    file_name: str
     separator: str
     #: The user's decimal mark.
     decimal: str | None
@@ -42,70 +47,74 @@ class Style:
     shown: set[str]
 
 
-@dataclass
-class Ready:
+@dataclass(frozen=True)
+class SettledColumn:
     """A column whose values do not depend on the rest of the file."""
 
-    content: Array | pd.Categorical
-    #: The decimal marks under which all cells are numbers.
+    content: Values
     marks: list[str]
 
-    def values(self, header: str, style: Style) -> Values:
-        """The values, as `Column` gives them."""
+    def values(self, header: str, style: NumberStyle) -> Values:
+        """The values, as `CellColumn` gives them."""
         return self.content
 
 
-class Column:
-    """One column's distinct cells, and where each is. Cells other than text come from a sheet."""
+class CellColumn:
+    """A column as its distinct `cells`, of which `where` tells each row's.
+
+    Cells other than text come from a sheet. `lines` has the rows' numbers, for messages.
+    """
 
     def __init__(self, cells: Iterable[object], where: Array, lines: pd.Index) -> None:
-        self._where, self._lines = where, lines
+        self._where = where
+        self._lines = lines
         self._cells = [cell.strip() if isinstance(cell, str) else cell for cell in cells]
-        if any(type(cell) is int and abs(cell) > EXACT for cell in self._cells):
+        if any(type(cell) is int and abs(cell) > LARGEST_EXACT for cell in self._cells):
             self._cells = [str(cell) if type(cell) is int else cell for cell in self._cells]
         self._digits = [_digits(cell) for cell in self._cells]
-        text = [cell for cell in self._digits if isinstance(cell, str)]
-        #: The decimal marks under which all cells are numbers.
-        self.marks = [mark for mark, form in FORMS.items() if all(map(form.fullmatch, text))]
+        texts = [cell for cell in self._digits if isinstance(cell, str)]
         #: The first cell with a point or a comma.
-        self._doubt = next((c for c in text if "." in c or "," in c), None)
-        if self.marks and self._doubt is None:
-            coded = any(map(CODE.match, text))
-        else:
-            coded = bool(self.marks) and _loses_digits(text)
-        if coded or not all(isinstance(cell, str | float) for cell in self._digits):
+        self._marked = next((text for text in texts if "." in text or "," in text), None)
+        self.marks = _possible_marks(texts)
+        if self.marks and not self._is_all_numbers(texts):
             self.marks = []
 
-    def values(self, header: str, style: Style) -> Values:
+    def _is_all_numbers(self, texts: list[str]) -> bool:
+        """Whether cells that are written like numbers are no codes, nor mixed with dates."""
+        are_codes = _loses_digits(texts) if self._marked else any(map(_CODE.match, texts))
+        return not are_codes and all(isinstance(cell, str | float) for cell in self._digits)
+
+    def values(self, header: str, style: NumberStyle) -> Values:
         """The values. Text comes as a Categorical."""
-        decimal = style.decimal
-        if not self.marks or (decimal and decimal not in self.marks):
+        if not self.marks or (style.decimal and style.decimal not in self.marks):
             return self._as_text()
-        mark = decimal or self._mark(style.shown, style.separator)
+        mark = style.decimal or self._decimal_mark(style)
         if mark is None:
-            line = self._lines[int(np.argmax(self._where == self._digits.index(self._doubt)))]
-            raise AmbiguityError(
-                f"In {style.name}, line {line}, column {header!r}, {self._doubt!r} may have a "
-                "decimal mark or a thousands separator. Settle it with decimal='.' or decimal=','"
-                ", which gp.read_table takes for any table.",
-                f"The column {header!r} holds {self._doubt!r}. Which sign comes before decimals?",
-                {"A point": {"decimal": "."}, "A comma": {"decimal": ","}},
-                suggestions=[{"decimal": "."}, {"decimal": ","}],
-            )
-        other = "," if mark == "." else "."
+            raise self._which_mark(header, style)
         numbers = [
-            float(cell.replace(other, "").replace(mark, ".")) if isinstance(cell, str) else cell
-            for cell in self._digits
+            parse_number(cell, mark) if isinstance(cell, str) else cell for cell in self._digits
         ]
         return whole_if_all(np.array(numbers, float))[self._where]
 
-    def _mark(self, shown: set[str], separator: str) -> str | None:
-        if len(self.marks) == 1 or not self._doubt:
+    def _decimal_mark(self, style: NumberStyle) -> str | None:
+        """The mark that the column shows, or else the file, or else that goes with its separator."""
+        if len(self.marks) == 1 or not self._marked:
             return self.marks[0]
-        if shown:
-            return next(iter(shown)) if len(shown) == 1 else None
-        expected = "," if separator == ";" else "."
-        return expected if expected in self._doubt else None
+        if style.shown:
+            return next(iter(style.shown)) if len(style.shown) == 1 else None
+        customary = "," if style.separator == ";" else "."
+        return customary if customary in self._marked else None
+
+    def _which_mark(self, header: str, style: NumberStyle) -> AmbiguityError:
+        row = int(np.argmax(self._where == self._digits.index(self._marked)))
+        return AmbiguityError(
+            f"In {style.file_name}, line {self._lines[row]}, column {header!r}, {self._marked!r} "
+            "may have a decimal mark or a thousands separator. Settle it with decimal='.' or "
+            "decimal=',', which gp.read_table takes for any table.",
+            f"The column {header!r} holds {self._marked!r}. Which sign comes before decimals?",
+            {"A point": {"decimal": "."}, "A comma": {"decimal": ","}},
+            suggestions=[{"decimal": "."}, {"decimal": ","}],
+        )
 
     def _as_text(self) -> Values:
         cells = [clean_cell(cell) for cell in self._cells]
@@ -113,11 +122,77 @@ class Column:
         if words and words <= _TRUTHS.keys():
             truths = [_TRUTHS.get(str(cell).lower(), np.nan) for cell in cells]
             return np.array(truths, float if None in cells else bool)[self._where]
-        return spread(np.array(cells, object), self._where)
+        return column_of_cells(np.array(cells, object), self._where)
 
 
-def spread(cells: Array, where: Array) -> Values:
-    """A column from distinct cells and their places, -1 for none. Text gives a Categorical."""
+def text_column(
+    cells: pa.ChunkedArray, lines: pd.Index, decimal: str | None
+) -> CellColumn | SettledColumn:
+    """A column of a text file. Arrow settles plain numbers and plain words, as `CellColumn` would."""
+    cells = pc.utf8_trim_whitespace(cells)
+    sample = [cell for cell in cells[:_SAMPLE].to_pylist() if cell not in NO_NUMBER]
+    marks = _possible_marks(map(bare_digits, sample))
+    if marks and (numbers := _plain_numbers(cells, marks, decimal)) is not None:
+        return numbers
+    are_words = not marks and not {cell.lower() for cell in sample} <= _TRUTHS.keys()
+    is_plain_text = are_words and not pc.any(pc.starts_with(cells, "'")).as_py()
+    if is_plain_text:
+        cells = _with_nulls(cells, MISSING)
+    encoded = cells.cast(pa.large_string()).combine_chunks().dictionary_encode()
+    where = encoded.indices.fill_null(-1).to_numpy()
+    distinct = encoded.dictionary.to_numpy(zero_copy_only=False)
+    if is_plain_text:
+        return SettledColumn(as_categorical(where, distinct), marks=[])
+    return CellColumn(distinct, where, lines)
+
+
+def _plain_numbers(
+    cells: pa.ChunkedArray, sample_marks: list[str], decimal: str | None
+) -> SettledColumn | None:
+    """The numbers, if they are no codes, and have no decimal mark or one that is beyond doubt."""
+    cells = _with_nulls(cells, NO_NUMBER)
+    if len(sample_marks) == 2:
+        if pc.any(pc.match_substring_regex(cells, "[.,]")).as_py() or _has_codes(cells):
+            return None
+    elif decimal not in (None, *sample_marks):
+        return None
+    elif sample_marks == [","]:
+        if pc.any(pc.match_substring(cells, ".")).as_py():
+            return None
+        cells = pc.replace_substring(cells, ",", ".")
+    try:
+        numbers = cells.cast(pa.float64()).to_numpy()
+    except pa.ArrowInvalid:
+        return None
+    if np.any(np.abs(numbers) >= LARGEST_EXACT):
+        return None
+    return SettledColumn(whole_if_all(numbers.copy()), sample_marks)
+
+
+def _has_codes(cells: pa.ChunkedArray) -> bool:
+    lengths = pc.binary_length(cells)
+    has_leading_zero = pc.and_(pc.starts_with(cells, "0"), pc.greater(lengths, 1))
+    is_long = pc.greater_equal(lengths, _SHORTEST_LONG_CODE)
+    return bool(pc.any(pc.or_(has_leading_zero, is_long)).as_py())
+
+
+def _with_nulls(cells: pa.ChunkedArray, words: Iterable[str]) -> pa.ChunkedArray:
+    is_missing = pc.is_in(cells, pa.array(words, cells.type))
+    return pc.if_else(is_missing, None, cells) if pc.any(is_missing).as_py() else cells
+
+
+def _possible_marks(texts: Iterable[str]) -> list[str]:
+    """The decimal marks under which all these texts are numbers."""
+    marks = list(THOUSANDS)
+    for text in texts:
+        marks = [mark for mark in marks if is_written_number(text, mark)]
+        if not marks:
+            break
+    return marks
+
+
+def column_of_cells(cells: Array, where: Array) -> Values:
+    """A column from distinct cells and each row's among them, or -1. Text gives a Categorical."""
     if pd.api.types.infer_dtype(cells) != "string":
         return np.append(cells, np.array([None]))[where]
     codes, distinct = pd.factorize(cells)
@@ -127,8 +202,6 @@ def spread(cells: Array, where: Array) -> Values:
 def as_categorical(codes: Array, texts: Array) -> pd.Categorical:
     """Text from its codes and its distinct values."""
     categories = pd.Index(texts, dtype=object, copy=False)
-    # Unless it is told, pandas hashes millions of ids again, which doubles the time of reading.
-    getattr(categories, "_cache", {}).update(is_unique=True, hasnans=False)
     return pd.Categorical.from_codes(codes, categories, validate=False)
 
 
@@ -139,17 +212,17 @@ def as_objects(text: pd.Categorical) -> Array:
 
 def whole_if_all(numbers: Array) -> Array:
     """Floats as integers, if they all are."""
-    for part in (numbers[:100], numbers):
-        if not np.all((np.abs(part) < EXACT) & (np.floor(part) == part)):
+    for part in (numbers[:_SAMPLE], numbers):
+        if not np.all((np.abs(part) < LARGEST_EXACT) & (np.floor(part) == part)):
             return numbers
     return numbers.astype(np.int64)
 
 
-def _loses_digits(text: list[str]) -> bool:
+def _loses_digits(texts: list[str]) -> bool:
     """Whether these are whole numbers such as 12.0, of which a float cannot hold one."""
-    if not all(re.fullmatch(r"-?\d{1,40}([.,]0)?", cell) for cell in text):
+    if not all(re.fullmatch(r"-?\d{1,40}([.,]0)?", text) for text in texts):
         return False
-    wholes = (int(re.split("[.,]", cell)[0]) for cell in text)
+    wholes = (int(re.split("[.,]", text)[0]) for text in texts)
     return any(float(whole) != whole for whole in wholes)
 
 
@@ -174,8 +247,7 @@ def looks_numeric(cell: object) -> bool:
 
 
 def _digits(cell: object) -> object:
+    """A cell as the digits of a number, or as a float. Anything else stays as it is."""
     if isinstance(cell, str):
-        if cell in NO_NUMBER:
-            return np.nan
-        return _GAPS.sub("", cell if cell.isascii() else normalize("NFKC", cell).replace("−", "-"))
+        return np.nan if cell in NO_NUMBER else bare_digits(cell)
     return float(cell) if type(cell) is int else cell

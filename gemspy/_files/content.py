@@ -30,6 +30,7 @@ _SIGNATURES = {
     "por": rb"(?=.{0,200}SPSS PORT FILE|.{440,500}S\s*P\s*S\s*S\s*P\s*O\s*R\s*T).{200,}0123456789",
     "sas7bdat": rb".{12}\xc2\xea\x81\x60\xb3\x14\x11\xcf",
     "xport": rb"HEADER RECORD\*{7}LIB",
+    "arff": rb"(?i)(\s*%[^\n]*\n)*\s*@relation\s",
     "r": rb"RD[XAB][23]\r?\n|X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n",
 }
 _WORKBOOKS = {"xl/workbook.bin": "xlsb", "[Content_Types].xml": "xlsx", "content.xml": "ods"}

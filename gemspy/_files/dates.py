@@ -1,8 +1,13 @@
-"""Columns of times, which may be numbers, dates or durations."""
+"""Columns of times, which may be numbers, dates or durations.
+
+pandas and Arrow parse the dates. What is decided here is what they would guess: whether the day or
+the month comes first, and the century of a year of two digits, which is refused.
+"""
 
 import datetime
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,6 +20,9 @@ from gemspy._basics.inputs import Label
 from gemspy._basics.silence import ignoring
 from gemspy._files.read import numbers_in
 
+TimeKind: TypeAlias = Literal["numbers", "dates", "durations"]
+
+#: The length of each unit of time.
 DAYS = {"hours": 1 / 24, "days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
 _YEAR_LAST = re.compile(r"(\d{1,2})[-/.] ?(\d{1,2})[-/.] ?(\d{4}|\d\d)((?:[ T,].*)?)")
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
@@ -24,83 +32,110 @@ _NAMED_MONTH = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _ISO = r"^\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?$"
-_DATE = re.compile(r"\d{1,4}[-/.] ?\d{1,2}[-/.] ?\d{2,4}|\d{4}-\d\d-|.{0,40}[A-Za-z]{3}.{0,40}\d\d")
+_LOOKS_LIKE_DATE = re.compile(
+    r"\d{1,4}[-/.] ?\d{1,2}[-/.] ?\d{2,4}|\d{4}-\d\d-|.{0,40}[A-Za-z]{3}.{0,40}\d\d"
+)
+_LONGEST_DATE = 80
+#: So many filled cells tell a column's kind. They are mostly among the first rows.
+_CELLS_LOOKED_AT = 50
+_FIRST_ROWS = 1000
 
 
 class TimeColumns:
-    """Some columns of a table as numbers: dates and durations in days.
+    """Some columns of a table as numbers, with dates and durations in days.
 
-    Attributes
+    Parameters
     ----------
-    kind : {"numbers", "dates", "durations"}
-        What they all were.
+    table, kinds
+        The table, and the kind of each column to read.
+    dayfirst
+        Whether 01/02/2024 is in February. If None, some date must show it, and the attribute of
+        that name then tells.
     """
 
     def __init__(
-        self, table: pd.DataFrame, columns: Iterable[Label], dayfirst: bool | None
+        self, table: pd.DataFrame, kinds: Mapping[Label, TimeKind | None], dayfirst: bool | None
     ) -> None:
-        kinds = {column: kind_of(table[column]) for column in columns}
-        found = {kind: column for column, kind in kinds.items() if kind}
-        if len(found) > 1:
-            mixed = " and ".join(f"{column!r} holds {kind}" for kind, column in found.items())
-            raise GemspyError(f"The column {mixed}. Give all times in one way.")
-        self.kind = next(iter(found), "numbers")
-        self._distinct = {c: _distinct(table[c]) for c in kinds if kinds[c] == "dates"}
+        dates = {column: _distinct(table[column]) for column in kinds if kinds[column] == "dates"}
         if dayfirst is None:
-            dayfirst = _day_first(cells for _, cells in self._distinct.values())
+            dayfirst = _day_first(cells for _, cells in dates.values())
         self.dayfirst = dayfirst
-        self._values = {column: self._read(table, column) for column in kinds}
+        # A date without a zone is a local one, and can be compared only with the local time.
+        local = any(getattr(cells, "tz", None) is None for _, cells in dates.values() if len(cells))
+        self._values = {}
+        for column, kind in kinds.items():
+            if kind == "dates":
+                self._values[column] = self._dates(table[column], *dates[column], local=local)
+            elif kind == "durations":
+                self._values[column] = _durations(table[column])
+            else:
+                self._values[column] = numbers_in(table, column, blanks=True)
 
     def __getitem__(self, column: Label) -> Times:
         return self._values[column]
 
-    def _read(self, table: pd.DataFrame, column: Label) -> Times:
-        if self.kind == "numbers" or table[column].isna().all():
-            return numbers_in(table, column, blanks=True)
-        if self.kind == "durations":
-            return np.asarray(
-                pd.to_timedelta(np.asarray(table[column])) / pd.Timedelta(days=1), np.float64
-            )
-        where, distinct = self._distinct.pop(column)
-        days = np.append(days_of(distinct, self.dayfirst), np.nan)[where]
-        for row in np.flatnonzero(np.isnan(days) & (where >= 0))[:1]:
+    def _dates(self, column: pd.Series, where: Array, distinct: pd.Index, *, local: bool) -> Times:
+        if local and isinstance(distinct, pd.DatetimeIndex):
+            distinct = distinct.tz_localize(None)
+        days: Times = np.append(days_of(distinct, self.dayfirst), np.nan)[where]
+        is_unread = np.isnan(days) & (where >= 0)
+        if is_unread.any():
+            row = int(is_unread.argmax())
             raise GemspyError(
-                f"Row {table.index[row]} of the column {column!r} is {table[column].iloc[row]!r}, "
+                f"Row {column.index[row]} of the column {column.name!r} is {column.iloc[row]!r}, "
                 "which is no date with a four-digit year. Write it as in 2024-01-31."
             )
-        return np.asarray(days)
+        return days
+
+
+def _durations(column: pd.Series) -> Times:
+    try:
+        durations = pd.to_timedelta(np.asarray(column))
+    except (TypeError, ValueError) as error:
+        raise GemspyError(f"The column {column.name!r} must hold durations: {error}.") from None
+    return np.asarray(durations / pd.Timedelta(days=1), np.float64)
 
 
 def _distinct(column: pd.Series) -> tuple[Array, pd.Index]:
-    """The distinct cells that occur, and which of them each row has; -1 if it has none."""
+    """Which of a column's distinct cells each row has, or -1 for none, and those cells."""
     if not isinstance(column.dtype, pd.CategoricalDtype):
         return pd.factorize(column)
-    codes, cells = column.cat.codes.to_numpy(), column.cat.categories
-    used = np.zeros(len(cells) + 1, bool)
-    used[codes] = True
-    if used[:-1].all():
+    codes = column.cat.codes.to_numpy()
+    cells = column.cat.categories
+    # The code -1 marks the extra last element.
+    is_used = np.zeros(len(cells) + 1, bool)
+    is_used[codes] = True
+    is_used = is_used[:-1]
+    if is_used.all():
         return codes, cells
-    return np.append(np.cumsum(used[:-1]) - 1, -1)[codes], cells[used[:-1]]
+    return np.append(np.cumsum(is_used) - 1, -1)[codes], cells[is_used]
 
 
 def days_of(dates: pd.Index | list[object], dayfirst: bool | None) -> Times:
     """Days since 1970; NaN for what is no date."""
     if isinstance(dates, pd.Index) and dates.dtype.kind == "M":
         return _days(pd.DatetimeIndex(dates))
-    if (days := _iso_days(dates)) is not None:
+    days = _iso_days(dates)
+    if days is not None:
         return days
-    written = [_as_iso(date, dayfirst) for date in dates]
-    if (days := _iso_days(written)) is not None:
+    year_first = [_with_year_first(date, dayfirst) for date in dates]
+    days = _iso_days(year_first)
+    if days is not None:
         return days
-    # About orders and time zones that pandas had to guess.
-    with ignoring():
+    with ignoring():  # About orders and time zones that pandas had to guess.
         try:
-            cells = pd.Index(written, dtype=object)
+            cells = pd.Index(year_first, dtype=object)
             return _days(pd.to_datetime(cells, format="mixed", errors="coerce", utc=True))
         except (ValueError, OverflowError, TypeError):
-            if len(written) == 1:
+            if len(year_first) == 1:
                 return np.full(1, np.nan)
     return np.concatenate([days_of([date], dayfirst) for date in dates])
+
+
+def dates_of(days: Times) -> pd.DatetimeIndex:
+    """The inverse of `days_of`, to the millisecond."""
+    milliseconds = np.round(days * 86_400_000).astype("timedelta64[ms]")
+    return pd.DatetimeIndex((np.datetime64(0, "ms") + milliseconds).astype("datetime64[us]"))
 
 
 def _days(stamps: pd.DatetimeIndex) -> Times:
@@ -121,32 +156,48 @@ def _iso_days(dates: pd.Index | list[object]) -> Times | None:
         return None
 
 
-def _as_iso(date: object, dayfirst: bool | None) -> object:
+def _with_year_first(date: object, dayfirst: bool | None) -> object:
     """A date with its year first, or else as it is. None if its year or its order is in doubt."""
     if isinstance(date, float | int | np.number):
         return str(int(date)) if np.isfinite(float(date)) else None
     if not isinstance(date, str):
         return date
-    if len(date) > 80 or not re.search(r"\d{4}", date):
+    if len(date) > _LONGEST_DATE or not re.search(r"\d{4}", date):
         return None
     if parts := _NAMED_MONTH.fullmatch(date):
-        day, month = parts[1], str(_MONTHS.index(parts[2].lower()) + 1)
-        time = f" {parts[4]}" if parts[4] else ""
+        day, month_name, year, time = parts.groups()
+        month = str(_MONTHS.index(month_name.lower()) + 1)
+        time = f" {time}" if time else ""
     elif parts := _YEAR_LAST.fullmatch(date):
-        if dayfirst is None and int(parts[1]) != int(parts[2]):
+        day, month, year, time = parts.groups()
+        if dayfirst is None and int(day) != int(month):
             return None
-        day, month = (parts[1], parts[2]) if dayfirst else (parts[2], parts[1])
-        time = parts[4]
+        if not dayfirst:
+            day, month = month, day
     else:
         return date
-    if len(parts[3]) < 4 or int(month) > 12:
+    if len(year) < 4 or int(month) > 12:
         return None
-    return f"{parts[3]}-{month:0>2}-{day:0>2}{time}"
+    return f"{year}-{month:0>2}-{day:0>2}{time}"
 
 
-def kind_of(column: pd.Series) -> str | None:
-    filled = column.iloc[:1000].dropna()
-    if len(filled) < 50:
+def date_format(column: pd.Series, dayfirst: bool | None) -> str:
+    """The ``strftime`` format of the first date in a column of text or numbers; else ISO's."""
+    from pandas.tseries.api import guess_datetime_format
+
+    cell = column.loc[column.notna().to_numpy()].iloc[0]
+    if isinstance(cell, float | int | np.number):
+        return "%Y%m%d"
+    text = str(cell)
+    is_day_first = bool(dayfirst) if _YEAR_LAST.fullmatch(text) else not text[:4].isdigit()
+    with ignoring():  # That the text does not have the order that was asked for.
+        return guess_datetime_format(text, dayfirst=is_day_first) or "%Y-%m-%d"
+
+
+def kind_of(column: pd.Series) -> TimeKind | None:
+    """What a column would hold as a column of times; None if it is empty."""
+    filled = column.iloc[:_FIRST_ROWS].dropna()
+    if len(filled) < _CELLS_LOOKED_AT:
         filled = column.dropna()
     if not len(filled):
         return None
@@ -155,33 +206,48 @@ def kind_of(column: pd.Series) -> str | None:
     if column.dtype.kind in "Mm":
         return "dates" if column.dtype.kind == "M" else "durations"
     if column.dtype.kind in "iuf":
-        return "dates" if _packed(filled) and _packed(column.dropna()) else "numbers"
-    first = filled.iloc[:50].tolist()
-    if all(isinstance(cell, datetime.timedelta) for cell in first):
+        return "dates" if _are_packed(filled) and _are_packed(column.dropna()) else "numbers"
+    cells = filled.iloc[:_CELLS_LOOKED_AT].tolist()
+    if all(isinstance(cell, datetime.timedelta) for cell in cells):
         return "durations"
-    dated = [
-        isinstance(cell, datetime.date) or (isinstance(cell, str) and bool(_DATE.match(cell)))
-        for cell in first
-    ]
-    return "dates" if 2 * sum(dated) > len(dated) else "numbers"
+    return "dates" if 2 * sum(map(_looks_like_date, cells)) > len(cells) else "numbers"
 
 
-def _packed(numbers: pd.Series) -> bool:
+def _looks_like_date(cell: object) -> bool:
+    if isinstance(cell, str):
+        return _LOOKS_LIKE_DATE.match(cell) is not None
+    return isinstance(cell, datetime.date)
+
+
+def _are_packed(numbers: pd.Series) -> bool:
     """Whether these are all dates such as 20240131."""
-    return bool(numbers.between(18000101, 22001231).all() and (numbers % 100).between(1, 31).all())
+    values = numbers.to_numpy()
+    if values.min() < 1800_01_01 or values.max() > 2200_12_31:
+        return False
+    return bool(np.all((values % 100 >= 1) & (values % 100 <= 31)))
 
 
 def _day_first(columns: Iterable[pd.Index]) -> bool | None:
-    """Whether the day comes first, as some date must show."""
-    text = (cell for cells in columns if cells.dtype.kind == "O" for cell in cells.to_numpy())
-    dates = [m for cell in text if isinstance(cell, str) and (m := _YEAR_LAST.fullmatch(cell))]
-    shown = {int(m[1]) > 12: m[0] for m in dates if max(int(m[1]), int(m[2])) > 12}
+    """Whether the day comes first, as some date must show. None if it does not matter."""
+    # An example of each order that a date shows, and one that could have either.
+    shown: dict[bool, str] = {}
+    doubtful = None
+    for cells in columns:
+        for cell in cells.to_numpy() if cells.dtype.kind == "O" else ():
+            parts = _YEAR_LAST.fullmatch(cell) if isinstance(cell, str) else None
+            if parts is None:
+                continue
+            first = int(parts[1])
+            second = int(parts[2])
+            if max(first, second) > 12:
+                shown[first > 12] = cell
+            elif first != second:
+                doubtful = doubtful or cell
     if len(shown) > 1:
         raise GemspyError(
             f"The dates {listed(shown.values())} put day and month in different orders. Write all "
             "dates alike."
         )
-    doubtful = next((m[0] for m in dates if int(m[1]) != int(m[2])), None)
     if doubtful and not shown:
         raise AmbiguityError(
             f"In dates such as {doubtful!r}, nothing tells whether the day or the month comes "

@@ -10,11 +10,20 @@ import pyarrow as pa
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, listed
 from gemspy._basics.inputs import Label
-from gemspy._files.cells import EXACT, as_categorical, as_objects, clean_cell, spread, whole_if_all
+from gemspy._files.cells import (
+    as_categorical,
+    as_objects,
+    clean_cell,
+    column_of_cells,
+    whole_if_all,
+)
 from gemspy._files.margins import footer_length, says_total
+from gemspy._files.numbers import LARGEST_EXACT
 
 #: The header that R's row names get, unless they only count the rows.
 ROW_NAMES = "row names"
+#: What readers note in a table's ``attrs``. ``censoring`` has the types of R's Surv columns.
+_NOTES = ("value_labels", "footer", "censoring")
 
 
 def tidied(source: pd.DataFrame | Mapping[str, object], *, compact: bool) -> pd.DataFrame:
@@ -27,34 +36,40 @@ def tidied(source: pd.DataFrame | Mapping[str, object], *, compact: bool) -> pd.
     table.attrs = {}
     table.columns = pd.Index([c.strip() if isinstance(c, str) else c for c in table.columns])
     refuse_repeats(table.columns, "The table")
-    notes = {key: given[key] for key in ("value_labels", "footer") if key in given}
-    if total := _total_row(table):
-        table, notes["footer"] = table.iloc[:-1].infer_objects(), {table.index[-1]: total}
-    marked = given.get("text") if isinstance(given.get("text"), list) else None
+    notes = {key: given[key] for key in _NOTES if key in given}
+    total = _total_row(table)
+    if total:
+        notes["footer"] = {table.index[-1]: total}
+        table = table.iloc[:-1].infer_objects()
+
+    # A compact table lists its Categoricals that only hold text.
+    was_text = set(given["text"]) if isinstance(given.get("text"), list) else set()
     text = []
-    for position, header in enumerate(table.columns):
-        column = old = table.iloc[:, position]
+    for position, (header, as_given) in enumerate(table.items()):
+        column = as_given
         if not isinstance(column.dtype, pd.CategoricalDtype):
             column = _plain(column)
-        elif marked and str(header).strip() in marked:
+        elif str(header).strip() in was_text:
             column = pd.Series(as_objects(pd.Categorical(column)), table.index)
         if column.dtype.kind == "O" and not isinstance(column.dtype, pd.CategoricalDtype):
             column = _tidy_text(column, compact)
-            text += [header] * isinstance(column.dtype, pd.CategoricalDtype)
-        if column is not old:
+            if isinstance(column.dtype, pd.CategoricalDtype):
+                text.append(header)
+        if column is not as_given:
             table.isetitem(position, column.array)
     table.attrs = notes | ({"text": text} if compact else {})
     return with_row_names(table, "Unnamed: 0")
 
 
 def _tidy_text(column: pd.Series, compact: bool) -> pd.Series:
+    """A column of objects without stray spaces. If `compact`, text becomes a Categorical."""
     try:
         where, distinct = pd.factorize(column)
     except TypeError:
         return column  # Its cells are lists or the like.
     cells = distinct.to_numpy(object)
     if any(isinstance(c, str) and (c != c.strip() or not c) for c in cells):
-        values = spread(np.fromiter(map(clean_cell, cells), object), where)
+        values = column_of_cells(np.fromiter(map(clean_cell, cells), object), where)
         if isinstance(values, pd.Categorical) and not compact:
             values = as_objects(values)
         return pd.Series(values, column.index)
@@ -77,7 +92,7 @@ def from_arrow(cells: pa.ChunkedArray) -> pd.Series:
     if pa.types.is_decimal(kind) or (pa.types.is_integer(kind) and cells.null_count):
         floats = cells.cast(pa.string()) if pa.types.is_decimal(kind) else cells
         numbers = floats.cast(pa.float64(), safe=False).to_numpy()
-        if getattr(kind, "scale", 0) or not np.any(np.abs(numbers) >= EXACT):
+        if getattr(kind, "scale", 0) or not np.any(np.abs(numbers) >= LARGEST_EXACT):
             return pd.Series(whole_if_all(numbers))
         cells = cells.cast(pa.string())
     elif pa.types.is_null(kind) or (pa.types.is_boolean(kind) and cells.null_count):

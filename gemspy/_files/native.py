@@ -18,13 +18,14 @@ class ReaderError(Exception):
 
 def read_apart(kind: str, data: bytes, encoding: str | None = None) -> object:
     """What `_sheets` or `_variables` makes of a file."""
+    search_path = os.pathsep.join(entry for entry in sys.path if isinstance(entry, str))
     try:
         done = subprocess.run(
             [sys.executable, "-P", __file__, kind, encoding or ""],
             input=data,
             capture_output=True,
             timeout=30 + len(data) / 50_000,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"},
+            env=os.environ | {"PYTHONPATH": search_path, "OPENBLAS_NUM_THREADS": "1"},
         )
     except subprocess.TimeoutExpired:
         raise ReaderError("reading it does not end") from None
@@ -55,16 +56,22 @@ def _sheets(data: bytes) -> dict[str, list[list[object]] | tuple[int, int]]:
 
 
 def _variables(data: bytes, kind: str, encoding: str | None) -> tuple[object, ...]:
-    """The columns, their value labels, their ranges of missing values, and the rows declared."""
+    """The fields of `programs.Variables`. Dates are left as numbers, with their formats beside."""
     import pyreadstat
 
-    options: dict[str, object] = {"output_format": "dict"}
+    options: dict[str, object] = {"output_format": "dict", "disable_datetime_conversion": True}
     if encoding and kind != "por":
         options["encoding"] = encoding
     if kind == "sav":
         options["user_missing"] = True
     columns, about = getattr(pyreadstat, f"read_{kind}")(io.BytesIO(data), **options)
-    return columns, about.variable_value_labels, about.missing_ranges, about.number_rows
+    return (
+        columns,
+        about.variable_value_labels,
+        about.missing_ranges,
+        about.original_variable_types,
+        about.number_rows,
+    )
 
 
 def _main(kind: str, encoding: str) -> None:

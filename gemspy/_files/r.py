@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
+from zoneinfo import available_timezones
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,9 @@ if TYPE_CHECKING:
     from rdata.parser import RData, RObject, RObjectInfo
 
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
-_LATIN_1, _UTF_8 = 4, 8
+# The flags by which R marks a string's encoding.
+_LATIN_1 = 4
+_UTF_8 = 8
 
 
 def r_table(content: Content, encoding: str | None, sheet: str | None) -> pd.DataFrame:
@@ -27,7 +30,16 @@ def r_table(content: Content, encoding: str | None, sheet: str | None) -> pd.Dat
     import_extra("rdata", "formats", "Reading a file of R")
     name = content.name
     with or_damaged(name, "a file of R"):
-        parsed = _parsed(content)
+        try:
+            parsed = _parsed(content)
+        except GemspyError:
+            raise
+        except (NotImplementedError, ValueError) as error:
+            raise GemspyError(
+                f"{name} holds an object that gemspy cannot parse, such as a fitted model, or is "
+                f"damaged ({error!s:.80}). In R, save the data frame by itself, with "
+                'saveRDS(table, "table.rds").'
+            ) from None
         reader = _Reader(name, encoding, parsed.extra.encoding)
         frames = dict(reader.frames(parsed.object, ""))
         if not frames:
@@ -50,6 +62,7 @@ def r_table(content: Content, encoding: str | None, sheet: str | None) -> pd.Dat
 
 
 def _parsed(content: Content) -> "RData":
+    """The file's objects. R's compact vectors are expanded only if they are within the limits."""
     from rdata.parser import DEFAULT_ALTREP_MAP, parse_data
 
     count = 0
@@ -110,7 +123,8 @@ class _Reader:
     """Turns the parsed objects of one file into columns."""
 
     def __init__(self, name: str, encoding: str | None, native: str | None) -> None:
-        self._name, self._encoding = name, encoding
+        self._name = name
+        self._encoding = encoding
         self._native = native if native and native.upper().startswith(("CP", "ISO")) else "utf-8"
         self.guessed = False
 
@@ -134,14 +148,18 @@ class _Reader:
         check_shape(1, len(frame.value), size, self._name)
         labels: dict[str, dict[float | str, str]] = {}
         columns: list[tuple[str, pd.Series]] = []
+        censoring = {}
         if (rows := about.get("row.names")) and rows.info.type.name == "STR":
             names = self._texts(rows)
             if not all(str(name).isdigit() for name in names):
                 columns.append((ROW_NAMES, pd.Series(names)))
         for title, node in zip(self._texts(about.get("names")), frame.value, strict=True):
-            header, own = str(title), dict(_pairs(node.attributes))
+            header = str(title)
+            own = dict(_pairs(node.attributes))
             if "dim" in own and len(node.value) != own["dim"].value[0]:
                 columns += self._matrix(header, node, own)
+                if "Surv" in self._texts(own.get("class")):
+                    censoring[header] = self._texts(own.get("type"))[0]
                 continue
             column = self._column(header, node, own)
             if "labels" in own and any("labelled" in str(c) for c in self._texts(own.get("class"))):
@@ -150,10 +168,15 @@ class _Reader:
         refuse_repeats((header for header, _ in columns), self._name)
         if len({len(column) for _, column in columns}) != 1:
             raise ValueError("it has no columns, or they differ in length")
-        return labelled_table(dict(columns), labels)
+        table = labelled_table(dict(columns), labels)
+        if censoring:
+            table.attrs["censoring"] = censoring
+        return table
 
     def _column(self, header: str, node: "RObject", about: dict[str, "RObject"]) -> pd.Series:
-        kind, classes = node.info.type.name, self._texts(about.get("class"))
+        """A vector as a column. `about` has its attributes, whose class says what it is."""
+        kind = node.info.type.name
+        classes = self._texts(about.get("class"))
         if kind == "STR":
             return pd.Series(self._texts(node))
         if kind not in ("LGL", "INT", "REAL"):
@@ -172,7 +195,10 @@ class _Reader:
         if "Date" in classes:
             return _microseconds(values * _SECONDS["days"], "datetime")
         if "POSIXct" in classes:
-            return pd.Series(pd.DatetimeIndex(_microseconds(values, "datetime"), tz="UTC"))
+            stamps = pd.DatetimeIndex(_microseconds(values, "datetime"), tz="UTC")
+            # An empty zone stands for that of whoever looks, which the file does not tell.
+            zone = next(iter(self._texts(about.get("tzone"))), None)
+            return pd.Series(stamps.tz_convert(zone) if zone in available_timezones() else stamps)
         if "difftime" in classes:
             return _microseconds(
                 values * _SECONDS[str(self._texts(about["units"])[0])], "timedelta"
@@ -216,9 +242,12 @@ class _Reader:
 
     def _text(self, cell: "RObject") -> str:
         data: bytes = cell.value
-        marked = "utf-8" if cell.info.gp & _UTF_8 else "cp1252" if cell.info.gp & _LATIN_1 else None
+        if cell.info.gp & (_UTF_8 | _LATIN_1):
+            encoding = "utf-8" if cell.info.gp & _UTF_8 else "cp1252"
+        else:
+            encoding = self._encoding or self._native
         try:
-            return data.decode(marked or self._encoding or self._native)
+            return data.decode(encoding)
         except UnicodeDecodeError:
             self.guessed = True
             return data.decode("cp1252")

@@ -14,6 +14,7 @@ from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, folded, listed, matching, one_of
 from gemspy._basics.entry import entry_point
 from gemspy._basics.inputs import FilePath, Label, Table
+from gemspy._files.arff import arff_table
 from gemspy._files.cells import looks_numeric
 from gemspy._files.content import Content, opened
 from gemspy._files.frames import expanded, tidied
@@ -22,8 +23,11 @@ from gemspy._files.limits import check_shape
 from gemspy._files.parquet import parquet_table
 from gemspy._files.programs import PROGRAMS, statistics_table
 from gemspy._files.r import r_table
-from gemspy._files.text import Text
+from gemspy._files.text import read_text
 from gemspy._files.workbook import WORKBOOKS, sheet_rows
+
+#: So many of the bad cells of a column are searched for the one that is most at fault.
+_ROWS_SEARCHED = 10_000
 
 
 def is_file(source: object) -> TypeGuard[FilePath | IO[str] | IO[bytes]]:
@@ -47,8 +51,8 @@ def read_table(
     Parameters
     ----------
     source : path, open file, DataFrame or dict of columns
-        Delimited text, a workbook, Parquet, or a file of Stata, SPSS, SAS or R, any of which may
-        be compressed. The content tells which.
+        Delimited text, a workbook, Parquet, ARFF, or a file of Stata, SPSS, SAS or R, any of which
+        may be compressed. The content tells which.
     encoding : str, optional
         Needed only for a code page other than Western Windows.
     decimal : {".", ","}, optional
@@ -100,11 +104,13 @@ def read_rows(
             table = tidied(_typed(content, encoding, sheet), compact=False).astype(object)
             cells = table.where(table.notna(), "").to_numpy().tolist()
             return [list(table.columns), *cells], content.name
-        text = Text(content, encoding)
+        text = read_text(content, encoding)
         # Each row is a list here, which takes as much memory as several cells.
-        check_shape(text.most_rows, 8, content.size, content.name)
-        rows: list[list[object]] = [[] for _ in range(1, text.line)]
-        return rows + [list(row) for _, row in text.rows(text.size)], content.name
+        check_shape(len(text.records), 8, content.size, content.name)
+        rows: list[list[object]] = [[] for _ in range(1, text.lines[0])] if len(text.lines) else []
+        for row in text.records.rows(np.arange(len(text.records))):
+            rows.append([cell.lstrip(" ") for cell in row] if any(row) else [])
+        return rows, content.name
 
 
 def _read(
@@ -118,7 +124,7 @@ def _read(
         if content.kind in WORKBOOKS:
             table = sheet_table(sheet_rows(content, sheet), decimal, content)
         elif content.kind in ("text", "decoded"):
-            table = text_table(Text(content, encoding), decimal)
+            table = text_table(read_text(content, encoding), decimal)
         else:
             return tidied(_typed(content, encoding, sheet), compact=compact)
         return table if compact else expanded(table)
@@ -128,7 +134,9 @@ def _typed(content: Content, encoding: str | None, sheet: str | None) -> pd.Data
     """The table of a format whose columns have types."""
     if content.kind in PROGRAMS:
         return statistics_table(content, encoding)
-    return r_table(content, encoding, sheet) if content.kind == "r" else parquet_table(content)
+    if content.kind == "r":
+        return r_table(content, encoding, sheet)
+    return arff_table(content, encoding) if content.kind == "arff" else parquet_table(content)
 
 
 def find_column(table: pd.DataFrame, *names: Label) -> Label | None:
@@ -167,7 +175,8 @@ def numbers_in(table: pd.DataFrame, column: Label, *, blanks: bool = False) -> A
     bad = np.flatnonzero(np.isnan(values) & (cells.notna().to_numpy() | (not blanks)))
     if len(bad):
         # Among decimal commas, the cell to blame is the one that is no number in any way.
-        row = int(next((k for k in bad[:10_000] if not looks_numeric(str(cells.iloc[k]))), bad[0]))
+        words = (row for row in bad[:_ROWS_SEARCHED] if not looks_numeric(str(cells.iloc[row])))
+        row = int(next(words, bad[0]))
         shown = "missing" if pd.isna(cells.iloc[row]) else repr(cells.iloc[row])
         raise GemspyError(
             f"The column {column!r} must hold numbers, with one decimal mark, but row "
@@ -184,29 +193,34 @@ def one_spelling(labels: pd.Series, known: Iterable[Label] = ()) -> pd.Series:
     """Labels that differ in case or spacing as one: the known spelling, or else the commonest."""
     if labels.dtype.kind != "O":
         return labels
-    known = list(known)
     where: Array
     if isinstance(labels.dtype, pd.CategoricalDtype):
         where, distinct = labels.cat.codes.to_numpy(), labels.cat.categories
     else:
         where, distinct = pd.factorize(labels)
-    counts = pd.Series(where).value_counts(sort=False).drop(-1, errors="ignore")
-    spellings = distinct.to_numpy(object, copy=True)
-    usual: dict[str, str] = {}
-    changed = False
-    for code in counts.sort_values(ascending=False, kind="stable").index:
-        if isinstance(label := spellings[code], str):
-            spelling = matching(label, known)
-            if spelling not in known:
-                spelling = usual.setdefault(
-                    " ".join(normalize("NFKC", label).casefold().split()), label.strip()
-                )
-            spellings[code], changed = spelling, changed or spelling != label
-    if not changed:
+    as_written = distinct.to_numpy(object)
+    spellings = _usual_spellings(as_written, where, list(known))
+    if spellings.tolist() == as_written.tolist():
         return labels
     if isinstance(labels.dtype, pd.CategoricalDtype):
-        places, merged = pd.factorize(spellings)
-        codes = np.append(places, -1).astype(where.dtype)[where]
+        positions, merged = pd.factorize(spellings)
+        codes = np.append(positions, -1).astype(where.dtype)[where]
         values = pd.Categorical.from_codes(codes, pd.Index(merged), labels.cat.ordered)
         return pd.Series(values, labels.index, name=labels.name)
     return pd.Series(np.append(spellings, np.array([None]))[where], labels.index, name=labels.name)
+
+
+def _usual_spellings(labels: Array, where: Array, known: list[Label]) -> Array:
+    """The spelling for each of some distinct labels. `where` has each row's label, or -1."""
+    counts = pd.Series(where).value_counts(sort=False).drop(-1, errors="ignore")
+    spellings = labels.copy()
+    commonest: dict[str, str] = {}
+    for code in counts.sort_values(ascending=False, kind="stable").index:
+        label = labels[code]
+        if not isinstance(label, str):
+            continue
+        spellings[code] = matching(label, known)
+        if spellings[code] not in known:
+            caseless = " ".join(normalize("NFKC", label).casefold().split())
+            spellings[code] = commonest.setdefault(caseless, label.strip())
+    return spellings

@@ -19,6 +19,7 @@ from gemspy._files.write import looks_missing
 
 WORKBOOKS = ("xlsx", "xls", "xlsb", "ods")
 _MOST_ROWS = 1 << 20
+_STRICT_NAMESPACE = b"http://purl.oclc.org/ooxml/spreadsheetml/main"
 #: The style of a cell that was typed after an apostrophe, and so is meant as text.
 _TEXT_MARK = re.compile(rb'quotePrefix="(1|true)"')
 
@@ -27,7 +28,8 @@ def sheet_rows(content: Content, sheet: str | None) -> list[list[object]]:
     """The rows of the named sheet, or of the only one that holds a table."""
     # About styles and extensions.
     with or_damaged(content.name, f"an {content.kind} workbook"), ignoring(UserWarning):
-        rows, uncomputed = (_xlsx if content.kind == "xlsx" else _other)(content, sheet)
+        read = _xlsx if content.kind == "xlsx" and not _is_strict(content) else _other
+        rows, uncomputed = read(content, sheet)
     for line in uncomputed:
         if not any(says_total(cell) for row in rows[line - 1 : line] for cell in row[:1]):
             raise GemspyError(
@@ -35,6 +37,13 @@ def sheet_rows(content: Content, sheet: str | None) -> list[list[object]]:
                 "the file in a spreadsheet program, have it recalculate, and save it."
             )
     return rows
+
+
+def _is_strict(content: Content) -> bool:
+    """Whether an xlsx file is a Strict Open XML Spreadsheet, which openpyxl does not read."""
+    with zipfile.ZipFile(content.file) as archive:
+        name = "xl/workbook.xml"
+        return name in archive.namelist() and _STRICT_NAMESPACE in archive.read(name)
 
 
 def _chosen(sheets: dict[str, list[list[object]]], sheet: str | None, name: str) -> str:
@@ -55,9 +64,12 @@ def _filled(row: list[object]) -> int:
 
 def _trimmed(row: list[object]) -> list[object]:
     """A row without the empty cells at its end, of which formatting can make thousands."""
-    filled, end = _filled(row), 0
-    while filled:
-        filled, end = filled - (row[end] != ""), end + 1
+    still_to_come = _filled(row)
+    end = 0
+    while still_to_come:
+        if row[end] != "":
+            still_to_come -= 1
+        end += 1
     return row[:end]
 
 
@@ -117,7 +129,10 @@ def _uncomputed(xml: bytes, pending: bool) -> list[int]:
     """The rows with a formula that has no value. `pending` says that the book asks to compute."""
     if not re.search(rb"<(\w+:)?f[\s>/]", xml):
         return []
-    absent, zeros, line, computed = [], [], 0, False
+    absent = []
+    zeros = []
+    line = 0
+    computed = False
     for _, row in ElementTree.iterparse(io.BytesIO(xml)):
         if row.tag.rpartition("}")[2] == "row":
             line = int(row.get("r", line + 1))
@@ -132,10 +147,11 @@ def _uncomputed(xml: bytes, pending: bool) -> list[int]:
                         computed = True
             row.clear()
     # Some programs store 0 for every formula, and leave the computing to the spreadsheet.
-    return sorted(absent + zeros * (pending and not computed))
+    return sorted(absent + zeros) if pending and not computed else absent
 
 
 def _other(content: Content, sheet: str | None) -> tuple[list[list[object]], list[int]]:
+    """Like `_xlsx`, for the formats that python-calamine reads."""
     import_extra("python_calamine", "formats", f"Reading an {content.kind} workbook")
     data = content.whole()
     found = cast("dict[str, list[list[object]] | tuple[int, int]]", read_apart("sheets", data))
@@ -156,11 +172,13 @@ def _as_in_xlsx(cell: object) -> object:
 
 
 def _uncomputed_ods(data: bytes, sheet: str) -> list[int]:
+    """The rows of an OpenDocument sheet with a formula that has no value."""
     xml = zipfile.ZipFile(io.BytesIO(data)).read("content.xml")
     if b":formula=" not in xml:
         return []
     space = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
-    lines, line = [], 1
+    lines = []
+    line = 1
     for table in ElementTree.fromstring(xml).iter(f"{space}table"):
         for row in table.iter(f"{space}table-row") if table.get(f"{space}name") == sheet else ():
             for cell in row:

@@ -107,7 +107,7 @@ def code_states(
     n_unordered = 0
     if states is None:
         if all(map(is_number, labels)):
-            states = _count_of_numbered_states(cast("set[float]", set(labels)))
+            states = count_of_numbered_states(cast("set[float]", set(labels)))
         elif categories_give_order and sources == sources_as_written:
             categories = table["state"].cat.categories
             states = cast("list[str]", list(dict.fromkeys([*categories, *targets])))
@@ -132,7 +132,7 @@ def _factorize_states(column: pd.Series, most: int) -> tuple[Array, list[Label]]
     return factorize_column(column, most, mend, suggestions=[{"states": ...}])
 
 
-def _count_of_numbered_states(numbers: set[float]) -> int:
+def count_of_numbered_states(numbers: set[float]) -> int:
     """How many states there are, if the table gives them as these numbers from 1."""
     if min(numbers) < 1 or max(numbers) > _MAX_SPARSENESS * len(numbers):
         raise GemspyError(

@@ -21,6 +21,22 @@ _DENSE_IDS = 4
 _MAX_TIME_BITS = 40
 
 
+class FaultyRowsError(GemspyError):
+    """Histories that are missing or impossible. `people` has the person of each row, by its label."""
+
+    def __init__(
+        self,
+        message: str,
+        *,
+        fault: str = "",
+        people: pd.Series | None = None,
+        suggestions: Iterable[Suggestion] = (),
+    ) -> None:
+        super().__init__(message, suggestions=suggestions)
+        self.fault = fault
+        self.people = pd.Series() if people is None else people
+
+
 class Rows:
     """The person and label of each row of a user's table, so that errors can name them.
 
@@ -34,9 +50,19 @@ class Rows:
         self.order: Index | None = None
 
     def refuse(
-        self, bad: Mask, fault: str, mend: str, *, suggestions: Iterable[Suggestion] = ()
+        self,
+        bad: Mask,
+        fault: str,
+        mend: str,
+        *,
+        suggestions: Iterable[Suggestion] = (),
+        blames_people: bool = True,
     ) -> None:
-        """If a mask is true for any row, raise an error with the fault, those rows and the mend."""
+        """If a mask is true for any row, raise an error with the fault, those rows and the mend.
+
+        Unless it `blames_people`, the fault lies in how the table is read, and leaving them out
+        would not mend it.
+        """
         if not np.any(bad):
             return
         rows = np.flatnonzero(bad) if self.order is None else np.sort(self.order[bad])
@@ -46,7 +72,11 @@ class Rows:
         )
         if len(rows) > _ROWS_NAMED:
             named += f" and {len(rows) - _ROWS_NAMED:,} more"
-        raise GemspyError(f"{fault}: {named}. {mend}", suggestions=suggestions)
+        message = f"{fault}: {named}. {mend}"
+        if not blames_people:
+            raise GemspyError(message, suggestions=suggestions)
+        people = self.people.iloc[rows]
+        raise FaultyRowsError(message, fault=fault, people=people, suggestions=suggestions)
 
     def sorted(self, values: Array) -> Array:
         """A copy of a column of the table, in the sorted order."""

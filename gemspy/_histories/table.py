@@ -14,6 +14,7 @@ import pandas as pd
 from gemspy._basics.arrays import Mask, Times, pick
 from gemspy._basics.inputs import Label, OneOrMore, State, Table
 from gemspy._basics.states import NONE
+from gemspy._codebooks.rules import Rules
 from gemspy._histories.coding import GivenStates
 from gemspy._histories.copy_watch import CopyWatcher
 from gemspy._histories.outline import Outline
@@ -56,6 +57,11 @@ class HistoryTable:
     layout: str = "stays"
     #: What was made of each column of that table.
     reading: pd.DataFrame | None = None
+    #: The codebook by which it was read, and the people who were left out as faulty.
+    rules: Rules | None = None
+    excluded: pd.DataFrame | None = None
+    #: Each person's time 0 as the table gave it, if it gave one. A date is in days since 1970.
+    origins: Times | None = None
     seed: int | None = None
     model: Definition | None = None
     rewards: Mapping[str, Rewards] = field(default_factory=dict)

@@ -1,1 +1,1 @@
-"""The layouts in which other tools hold histories."""
+"""Reading and writing histories as a codebook says. Nothing here looks at a header's words."""

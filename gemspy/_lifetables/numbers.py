@@ -1,4 +1,4 @@
-"""Parsing a life table's numbers, with their flags, separators and marks for missing values."""
+"""A life table's numbers, which may have flags, percent signs and marks for missing values."""
 
 import math
 import re
@@ -7,21 +7,12 @@ import numpy as np
 
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import is_number
+from gemspy._files.numbers import bare_digits, parse_number
 from gemspy._lifetables.grid import map_cells
 
 _MISSING = re.compile(r"(?i)(\.*|…|[-–—]|:( ?[a-z]{1,3})?|#?n[./]?a\.?|<na>|nan|null|none|\\n)")
 #: What may follow a number: a footnote's sign, Eurostat's letters, or the WHO's interval.
 _FLAG = re.compile(r"( [a-z]{1,3}| ?[*†‡¹²³]+| ?\[[^\[\]]*\]| ?\([a-z]\))$")
-#: A space or an apostrophe between groups of three digits.
-_DIGIT_GROUP_GAP = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
-#: From each decimal mark to the thousands separator that goes with it.
-_THOUSANDS = {".": ",", ",": "."}
-_NUMBER_PATTERNS = {
-    mark: re.compile(
-        rf"[-+]?((\d+|[1-9]\d{{0,2}}([{other}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?"
-    )
-    for mark, other in _THOUSANDS.items()
-}
 # Larger numbers and longer texts are no figures of a life table.
 _LARGEST = 1e300
 _LONGEST_TEXT = 100
@@ -63,12 +54,8 @@ def _parse_number(cell: object, decimal: str) -> float:
     text = str(cell)
     if len(text) > _LONGEST_TEXT:
         return math.nan
-    pattern = _NUMBER_PATTERNS[decimal]
-    if not pattern.fullmatch(text):
-        text = _DIGIT_GROUP_GAP.sub("", _FLAG.sub("", text))
-        if text.endswith("%"):
-            return _parse_number(text.rstrip("% "), decimal) / 100
-        if not pattern.fullmatch(text):
-            return math.nan
-    value = float(text.replace(_THOUSANDS[decimal], "").replace(decimal, "."))
+    digits = bare_digits(_FLAG.sub("", text))
+    if digits.endswith("%"):
+        return _parse_number(digits.rstrip("% "), decimal) / 100
+    value = parse_number(digits, decimal)
     return value if abs(value) < _LARGEST else math.nan

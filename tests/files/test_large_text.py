@@ -1,4 +1,4 @@
-"""Text files that are read in blocks, totals and notes, and the limits."""
+"""Long text files, totals and notes, and the limits."""
 
 import bz2
 import contextlib
@@ -16,8 +16,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gemspy as gp
-from gemspy._files import content, gather, grid
-from gemspy._files.dates import TimeColumns, days_of
+from gemspy._files import cells, content
+from gemspy._files.dates import TimeColumns, days_of, kind_of
 from gemspy._files.read import numbers_in, one_spelling, read_compact, read_rows
 
 N = 6000
@@ -30,8 +30,7 @@ def read(data, **options):
 
 
 @pytest.fixture
-def truth(monkeypatch):
-    monkeypatch.setattr(grid, "BLOCK", 20_000)
+def truth():
     rng = np.random.default_rng(1)
     return pd.DataFrame(
         {
@@ -84,7 +83,7 @@ def test_the_compact_table_has_the_same_values(truth):
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_blocks_give_what_cells_one_by_one_do(monkeypatch, seed):
+def test_whole_columns_give_what_cells_one_by_one_do(monkeypatch, seed):
     rng = random.Random(seed)
     rows = [
         [str(k), f"{rng.uniform(1, 9):.{2 + seed % 2}f}", f"P{rng.randrange(40)}"]
@@ -102,11 +101,10 @@ def test_blocks_give_what_cells_one_by_one_do(monkeypatch, seed):
         return table.to_csv(), table.dtypes.tolist()
 
     with monkeypatch.context() as slow:
-        slow.setattr(gather.Numbers, "add", lambda *_: False)
+        slow.setattr(cells, "_plain_numbers", lambda *_: None)
+        slow.setattr(cells, "_SAMPLE", 0)
         expected = result()
-    for name, value in {"HEAD": 15, "TAIL": 0, "BLOCK": 60}.items():
-        monkeypatch.setattr(grid, name, value)
-    monkeypatch.setattr(gather, "FEW", 2)
+    monkeypatch.setattr(cells, "_SAMPLE", 15)
     assert result() == expected
 
 
@@ -215,7 +213,9 @@ def test_helpers_on_categoricals():
         ["2020-01-02", None, "2020-03-01"], ["2020-03-01", "1/2/2020", "2020-01-02"]
     )
     table = pd.DataFrame({"day": days, "x": pd.Categorical(["1.5", None, "2"])})
-    np.testing.assert_array_equal(TimeColumns(table, ["day"], None)["day"], [18263, np.nan, 18322])
+    np.testing.assert_array_equal(
+        TimeColumns(table, {"day": "dates"}, None)["day"], [18263, np.nan, 18322]
+    )
     np.testing.assert_array_equal(numbers_in(table, "x", blanks=True), [1.5, np.nan, 2])
     labels = pd.Series(["Ill", "ill", "well", "ill"], dtype="category")
     assert one_spelling(labels).tolist() == ["ill", "ill", "well", "ill"]
@@ -244,4 +244,5 @@ DATE_PIECES = ["2020", "0000", "9999", "01", "13", "31", "JAN", "Z", "+01:00", "
 )
 def test_any_dates_give_times_or_a_clear_error(cells, dayfirst):
     with contextlib.suppress(gp.GemspyError):
-        assert not np.isnan(TimeColumns(pd.DataFrame({"t": cells}), ["t"], dayfirst)["t"]).any()
+        table = pd.DataFrame({"t": cells})
+        assert not np.isnan(TimeColumns(table, {"t": kind_of(table["t"])}, dayfirst)["t"]).any()

@@ -31,7 +31,7 @@ from gemspy._fitting.panel.states import Pairs, split_pairs
 from gemspy._fitting.panel.visits import PanelVisits, latest_flagged
 from gemspy._histories.coding import GivenStates
 from gemspy._laws.piecewise import Piecewise
-from gemspy._layouts.source import DAYS_IF_DATES, Source
+from gemspy._proposals.source import DAYS_IF_DATES, Arguments, Source
 
 
 @entry_point
@@ -132,19 +132,15 @@ def fit_panel(
     one_of("unit", unit, list(DAYS))
     if not len(table):
         raise GemspyError("The table has no rows.")
-    given = Source(
-        table=table,
+    arguments = Arguments(
         columns=columns or {},
         states=states,
-        absorbing=None,
-        events=None,
-        transitions=None,
-        follow_up=None,
         censored=list(censored) if isinstance(censored, Mapping) else censored,
         origin=origin,
         unit=unit,
         dayfirst=dayfirst,
     )
+    given = Source(table, arguments)
     censoring_sets = censored if isinstance(censored, Mapping) else {}
     reader = PanelReader(given, transitions, exact, misclassification, censoring_sets)
     structure = reader.structure
@@ -174,7 +170,7 @@ def fit_panel(
             f"The visits are best explained with {zero_rates} at 0. The model holds that as "
             "certain; fewer cuts would avoid it."
         )
-    return assemble_panel_fit(parameters, maximum, visits, study_unit or given.time_unit())
+    return assemble_panel_fit(parameters, maximum, visits, study_unit or given.settings["unit"])
 
 
 def _formulas_by_transition(

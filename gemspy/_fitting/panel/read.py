@@ -32,8 +32,11 @@ from gemspy._fitting.panel.visits import (
 )
 from gemspy._histories.coding import MOST_STATES, factorize_column
 from gemspy._histories.weights import WEIGHT
-from gemspy._layouts.source import Source, as_covariate
-from gemspy._layouts.status import censoring_marks, coded, is_truth
+from gemspy._layouts.table import CodedTable, as_covariate
+from gemspy._layouts.values import Labels
+from gemspy._proposals.source import Source
+from gemspy._proposals.status import censoring_marks, is_truth
+from gemspy._proposals.times import draft_times
 
 #: So many deaths after the last visit of any survivor are unlikely to be chance.
 _MANY_LATE_DEATHS = 10
@@ -94,10 +97,12 @@ class PanelReader:
         self._source = source
         self._censoring_sets = censoring_sets
         self.rows = source.rows
-        source.need("person")
-        time_header = source.need("time")
-        state_header = source.need("state")
-        times = source.times([], time_header)[time_header]
+        source.need_ids()
+        self.rows.refuse(source.person.isna().to_numpy(), "The person is missing", "Fill it in.")
+        time_header = source.assign(source.need("time"), "time")
+        state_header = source.assign(source.need("state"), "state")
+        draft_times(source, [], time_header)
+        times = CodedTable.of(source.table, source.rules("changes")).times(time_header)
         self.rows.refuse(
             ~np.isfinite(times), f"The {time_header} is missing or infinite", "Correct it."
         )
@@ -127,11 +132,12 @@ class PanelReader:
     ) -> tuple[PanelStates, Index]:
         """The states, and what each row shows: a state's code, `CENSORED` or `UNSEEN`."""
         source = self._source
-        column = source.labels(header)
+        source.take_state_names(header)
+        column = source.table[header]
         factorize_column(
             column, MOST_STATES, "Name the column of states, as in columns={'state': …}."
         )
-        label_of_row, labels = coded(column)
+        label_of_row, labels = Labels.of(column)
         # A column of text that was made categorical on reading has no order of its own.
         was_text = header in source.table.attrs.get("text", ())
         ordered = isinstance(column.dtype, pd.CategoricalDtype) and not was_text
@@ -212,7 +218,7 @@ class PanelReader:
             label_of_row, labels = coded(table[header])
             means_true = [folded(label) in ("1", "true", "t", "yes", "y") for label in labels]
             is_exact = np.array([*means_true, False])[label_of_row]
-            return _ExactColumn(source.take_as(header, "kind"), is_exact, from_study=True)
+            return _ExactColumn(source.assign(header, "unused"), is_exact, from_study=True)
         header = find_column(table, "obstype")
         if header not in source.free():
             return None
@@ -223,7 +229,7 @@ class PanelReader:
             "Drop the column, and list in exact= the states whose times of entry are known.",
         )
         is_exact = obstype == _OBSTYPE_EXACT
-        return _ExactColumn(source.take_as(header, "kind"), is_exact, from_study=False)
+        return _ExactColumn(source.assign(header, "unused"), is_exact, from_study=False)
 
     def _keep(self, rows: Array) -> None:
         """Go on with the rows that a mask or an array of positions selects."""
@@ -433,7 +439,7 @@ def _means_censored(source: Source, label: Label, name: Label, ends: list[Label]
 
     ``name`` is what ``states=`` calls the label, and ``ends`` has the states of the transitions.
     """
-    if source.censored is not None:
+    if source.censoring_marks() is not None:
         return bool(censoring_marks(source, [label, name]).any())
     if matching(name, ends) in ends or as_code(label) in map(as_code, ends):
         return False

@@ -1,36 +1,41 @@
 """What a header says about its column, by the conventions of survival data."""
 
+import functools
 import re
 from typing import Literal, NamedTuple
 
 from gemspy._basics.inputs import Label
 from gemspy._files.frames import ROW_NAMES
+from gemspy._files.limits import MOST_COLUMNS
 from gemspy._histories.weights import WEIGHT
 
-#: The headers by which each role is known, the likeliest first.
+#: The headers by which each role is known, the likeliest first. Those that begin with an underscore
+#: are Stata's, from ``stset`` and ``msset``.
 ROLES = {
-    "person": (
-        *("person", "id", "person_id", "patient_id", "patid", "patnr", "ptnum", "pid", "patient"),
-        *("subject", "subject_id", "subjid", "usubjid", "participant", "participant_id"),
-        *("record_id", "patient_no", "patient_number", "subject_no", "randid", ROW_NAMES),
-    ),
-    "state": ("state", "from", "istate", "from_state"),
-    "next": ("next", "to", "next_state", "to_state"),
+    "person": [
+        *"person id person_id patient_id patid patnr ptnum pid patient subject subject_id subjid "
+        "usubjid participant participant_id record_id patient_no patient_number subject_no "
+        "randid".split(),
+        ROW_NAMES,
+    ],
+    "state": "state from istate from_state _from".split(),
+    "next": "next to next_state to_state _to".split(),
     "entry": (
-        *("_t0", "entry", "tstart", "start", "entry_date", "start_date", "entry_time"),
-        *("start_time", "time_start", "entry_dt", "start_dt", "t0", "time0", "enter", "begin"),
-    ),
+        "_start _t0 entry tstart start entry_date start_date entry_time start_time time_start "
+        "entry_dt start_dt t0 time0 enter begin"
+    ).split(),
     "exit": (
-        *("_t", "exit", "tstop", "stop", "end", "exit_date", "end_date", "exit_time", "stop_time"),
-        *("time_stop", "end_time", "time_end", "tend", "stop_date", "exit_dt", "end_dt"),
-    ),
-    "time": ("time", "years", "months", "days", "date", "futime", "ftime", "etime", "duration"),
-    "status": ("_d", "status", "fstatus", "event"),
-    "event": ("event", "cause"),
-    "initial_state": ("initial_state",),
-    "follow_up": ("follow_up",),
-    "elapsed": ("elapsed",),
-    WEIGHT: (WEIGHT,),
+        "_stop _t exit tstop stop end exit_date end_date exit_time stop_time time_stop end_time "
+        "time_end tend stop_date exit_dt end_dt"
+    ).split(),
+    "time": "time years months days date futime ftime etime duration".split(),
+    "status": "_status _d status fstatus event".split(),
+    "event": ["event", "cause"],
+    "length": [],
+    "initial_state": ["initial_state"],
+    "follow_up": ["follow_up"],
+    "elapsed": ["elapsed"],
+    WEIGHT: [WEIGHT],
 }
 #: What CDISC's time-to-event tables say about the event, besides its time and censoring.
 CDISC_OUTCOME = frozenset("adt adtm ady adtf avalc evntdesc cnsdtdsc srcdom srcvar srcseq".split())
@@ -141,9 +146,14 @@ class StatusHeader(NamedTuple):
         return self.stem in _FOLLOW_UP
 
 
-def words(header: Label) -> list[str]:
+def words(header: Label) -> tuple[str, ...]:
     """The words and numbers of a header, in lower case."""
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(header)).casefold())
+    return _words_of(str(header))
+
+
+@functools.lru_cache(maxsize=2 * MOST_COLUMNS)
+def _words_of(text: str) -> tuple[str, ...]:
+    return tuple(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold()))
 
 
 def joined(header: Label) -> str:
@@ -158,27 +168,29 @@ def is_earlier(header: Label) -> bool:
 
 def endpoint_of(stem: str) -> str | None:
     """``"death"``, ``"relapse"`` or ``"progression"``, if a stem stands for one."""
-    return next(
-        (name for name, stems in _ENDPOINTS.items() if stem.rstrip("0123456789") in stems), None
-    )
+    unnumbered = stem.rstrip("0123456789")
+    return next((name for name, stems in _ENDPOINTS.items() if unnumbered in stems), None)
 
 
 def time_header(header: Label) -> TimeHeader | None:
     """What a header says, if it names a time."""
     parts = words(header)
     unit = next((_UNITS[word] for word in parts if word in _UNITS), None)
-    rest = "".join(word for word in parts if word not in _TIME_WORDS | _FILLERS)
-    if parts in (["t"], ["aval"]):
+    stem_words = [word for word in parts if word not in _TIME_WORDS and word not in _FILLERS]
+    if stem_words[-1:] == ["status"] and re.search(r"\(\w+\)$", str(header)) and unit:
+        stem_words.pop()  # cBioPortal's "Disease Free Status (Months)" is that status's time.
+    rest = "".join(stem_words)
+    if parts in (("t",), ("aval",)):
         return TimeHeader("")
     if len(parts) > 1 and parts[0] == "t":
         return TimeHeader("".join(parts[1:]))
     if match := _JOINED_TIME.fullmatch(rest):
         stem = match["rest"] or match["stem"] + match["number"]
         return TimeHeader(stem, unit or _UNITS.get(match["word"] or match["first"]), False)
-    bare = rest in _ENDPOINT_TIMES or (
-        rest in _FOLLOW_UP and rest.startswith(("fu", "fol", "last"))
-    )
-    return TimeHeader(rest, unit) if bare or _TIME_WORDS.intersection(parts) else None
+    is_follow_up = rest in _FOLLOW_UP and rest.startswith(("fu", "fol", "last"))
+    if is_follow_up or rest in _ENDPOINT_TIMES or _TIME_WORDS.intersection(parts):
+        return TimeHeader(rest, unit)
+    return None
 
 
 def names_date(header: Label) -> bool:
