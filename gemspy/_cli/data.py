@@ -1,4 +1,4 @@
-"""The commands that read a file of histories: ``inspect``, ``estimate`` and ``synthesize``."""
+"""The commands that analyse a file of histories: ``estimate`` and ``synthesize``."""
 
 import argparse
 from collections.abc import Callable
@@ -36,11 +36,7 @@ from gemspy._results.display import shown
 
 
 def add_commands(add_parser: Callable[..., argparse.ArgumentParser]) -> None:
-    """Add the commands ``inspect``, ``estimate`` and ``synthesize``, and their options."""
-    parser = add_parser("inspect", help="show how a file of histories is read")
-    parser.set_defaults(run=_inspect)
-    add_reading_options(parser)
-
+    """Add the commands ``estimate`` and ``synthesize``, and their options."""
     parser = add_parser("estimate", help="estimate curves from a file of histories")
     parser.set_defaults(run=_estimate)
     add_reading_options(parser)
@@ -65,15 +61,6 @@ def add_commands(add_parser: Callable[..., argparse.ArgumentParser]) -> None:
     add("--seed", type=int, help="the same seed gives the same people (default: a new one)")
     add_panel_options(parser)
     add_output_options(parser)
-
-
-def _inspect(args: argparse.Namespace) -> None:
-    """Print the file's layout, the role of each column, and the counts of transitions."""
-    histories, title = load_histories(args)
-    print(title)
-    if histories.reading is not None:
-        print_table("What was made of each column", histories.reading)
-    print_table("Counts", histories.summary())
 
 
 def _estimate(args: argparse.Namespace) -> None:

@@ -9,6 +9,7 @@ from gemspy._basics.checks import Suggestion
 _FLAGS = {
     "absorbing": "--absorbing",
     "censored": "--censored",
+    "codebook": "--codebook",
     "columns": "--column",
     "covariates": "--covariates",
     "dayfirst": "--dayfirst",
@@ -16,6 +17,7 @@ _FLAGS = {
     "encoding": "--encoding",
     "events": "--event",
     "follow_up": "--follow-up",
+    "invalid": "--invalid",
     "layout": "--layout",
     "origin": "--origin",
     "sheet": "--sheet",

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.version import __version__
-from gemspy._cli import app, data, simulate
+from gemspy._cli import app, data, inspection, simulate
 from gemspy._cli.console import show_warning, tolerant_streams
 
 
@@ -18,6 +18,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"gemspy {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     simulate.add_commands(commands.add_parser)
+    inspection.add_commands(commands.add_parser)
     data.add_commands(commands.add_parser)
     app.add_commands(commands.add_parser)
     return parser

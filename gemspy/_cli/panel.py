@@ -37,6 +37,8 @@ from gemspy._results.display import shown
 PANEL_ONLY = ("exact", "misclassification", "cuts")
 #: The options that mean nothing with ``--panel``, and their defaults.
 _NOT_FOR_PANEL = {
+    "codebook": None,
+    "invalid": "refuse",
     "absorbing": None,
     "event": None,
     "covariates": None,

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,7 +19,7 @@ from gemspy._basics.inputs import Label
 from gemspy._cli.hints import flag_hints
 from gemspy._codebooks.rules import LAYOUTS
 from gemspy._files.dates import DAYS
-from gemspy._files.read import read_table
+from gemspy._files.read import find_column, read_table
 from gemspy._proposals.source import DAYS_IF_DATES
 
 
@@ -26,6 +27,8 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
     """Add the file, and a flag for each argument of `read_histories` and `read_table`."""
     parser.add_argument("file", type=Path, help="a table of histories, or a saved cohort")
     add = parser.add_argument_group("reading the file, as gp.read_histories does").add_argument
+    add("--codebook", type=Path, metavar="PATH", help="says all of how the table is read")
+    add("--invalid", default="refuse", choices=["refuse", "drop"], help="faulty people")
     add("--layout", choices=LAYOUTS, help="default: told from the headers")
     add("--states", metavar="A,B,C", help="the states in order, or CODE=NAME,CODE=NAME")
     add("--absorbing", action="append", metavar="STATE", help="may be repeated")
@@ -38,8 +41,8 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
         "--censored",
         action="append",
         nargs="?",
-        metavar="MARK",
-        help="what marks censoring; on its own, nothing does",
+        metavar="[HEADER=]MARK",
+        help="what marks censoring, in every status or in one; on its own, nothing does",
     )
     add("--origin", metavar="COLUMN|DATE", help="time 0, if the times are dates")
     add("--unit", default=DAYS_IF_DATES, choices=DAYS, help="of the times; dates become this")
@@ -55,29 +58,31 @@ def load_histories(args: argparse.Namespace) -> tuple[Histories, str]:
     if os.path.isdir(args.file):
         saved = load(args.file)
         return saved, unwrap(saved).title()
-    events = _parse_events(args.event)
-    states = parse_states(args.states)
-    columns = parse_assignments("--column", args.column)
-    transitions = parse_transitions(args.transition) if args.transition else None
     with table_with_hints(args) as table:
-        histories = read_histories(
-            table,
-            args.layout,
-            states=states,
-            absorbing=args.absorbing,
-            columns=columns,
-            events=events or None,
-            transitions=transitions,
-            covariates=None if args.covariates is None else _split_names(args.covariates),
-            follow_up=_number_or_text(args.follow_up),
-            censored=censoring_marks(args.censored),
-            origin=args.origin,
-            unit=args.unit,
-            dayfirst=args.dayfirst,
-            zero_length=args.zero_length,
-        )
+        histories = read_histories(table, **reading_options(args, table))
     read = unwrap(histories)
     return histories, f"{read.title()}, in the layout {read.layout!r}"
+
+
+def reading_options(args: argparse.Namespace, table: pd.DataFrame) -> dict[str, Any]:
+    """The arguments of `read_histories` that the flags give."""
+    return {
+        "layout": args.layout,
+        "states": parse_states(args.states),
+        "absorbing": args.absorbing,
+        "columns": parse_assignments("--column", args.column),
+        "events": _parse_events(args.event) or None,
+        "transitions": parse_transitions(args.transition) if args.transition else None,
+        "covariates": None if args.covariates is None else _split_names(args.covariates),
+        "follow_up": _number_or_text(args.follow_up),
+        "censored": _marks_by_column(args.censored, table) or censoring_marks(args.censored),
+        "origin": args.origin,
+        "unit": args.unit,
+        "dayfirst": args.dayfirst,
+        "zero_length": args.zero_length,
+        "codebook": args.codebook,
+        "invalid": args.invalid,
+    }
 
 
 @contextmanager
@@ -134,6 +139,20 @@ def censoring_marks(given: list[str | None] | None) -> list[str] | None:
     if given is None:
         return None
     return [mark for mark in given if mark is not None]
+
+
+def _marks_by_column(given: list[str | None] | None, table: pd.DataFrame) -> dict[str, list[str]]:
+    """The values of ``--censored`` if they read ``HEADER=MARK,MARK``; otherwise an empty dict."""
+    parts = [(item or "").partition("=") for item in given or ()]
+    by_column = [equals and find_column(table, header) is not None for header, equals, _ in parts]
+    if not any(by_column):
+        return {}
+    if not all(by_column):
+        raise GemspyError("Give every --censored as HEADER=MARK, or none of them.")
+    marks_by_header: dict[str, list[str]] = defaultdict(list)
+    for header, _, marks in parts:
+        marks_by_header[header] += _split_names(marks)
+    return dict(marks_by_header)
 
 
 def _parse_events(items: list[str] | None) -> dict[str, Any]:

@@ -33,6 +33,7 @@ ROLES = (
     "unused",
 )
 TYPES = ("number", "integer", "text", "category", "boolean", "date", "datetime", "duration")
+_RESOLUTIONS = ("s", "ms", "us", "ns")
 #: The settings that list some of a column's values.
 _LISTS = ("happened", "censored", "censored_if_same", "keep", "missing")
 _TEXTS = ("event", "includes", "format", "note")
@@ -54,7 +55,9 @@ class Column:
     unit: str | None = None
     #: How dates are written in a column of text or integers, in the codes of ``strftime``.
     format: str | None = None
-    #: From a value to the state that it names. For a copy, from the other column's value to its own.
+    #: The resolution of dates that are no text, as pandas names it.
+    resolution: str = "us"
+    #: From a value to the state that it names. For a copy, from the other column's values.
     codes: Mapping[Label, Any] = field(default_factory=dict)
     happened: tuple[Label, ...] = ()
     censored: tuple[Label, ...] = ()
@@ -88,6 +91,10 @@ class Column:
         """Whether its values go into the histories as a covariate."""
         return self.role == "covariate" or self.covariate
 
+    def counts_like(self, origin: "Column") -> bool:
+        """Whether its times are on the clock of an origin, which is then subtracted from them."""
+        return self.role != "length" and self.holds_dates == origin.holds_dates
+
     def settings(self) -> dict[str, Any]:
         """The role, the type, and whatever else is not at its default."""
         given = {one.name: getattr(self, one.name) for one in dataclasses.fields(self)}
@@ -111,7 +118,7 @@ def checked_column(header: Label, given: object) -> Column:
             f'Give {place} a role, as in {{ role = "covariate" }}; got {given!r:.60}.'
         )
     names = [one.name for one in dataclasses.fields(Column)]
-    settings = {}
+    settings: dict[str, Any] = {}
     for name, value in given.items():
         if name not in names:
             raise unknown("setting", name, names, place)
@@ -121,7 +128,7 @@ def checked_column(header: Label, given: object) -> Column:
 
 
 def _checked_setting(name: str, value: Any, title: str) -> object:
-    options = {"role": ROLES, "type": TYPES, "unit": tuple(DAYS)}
+    options = {"role": ROLES, "type": TYPES, "unit": tuple(DAYS), "resolution": _RESOLUTIONS}
     if name in options:
         return one_of(title, value, list(options[name]))
     if name in _LISTS and not isinstance(value, Mapping):
@@ -150,7 +157,7 @@ def _is_single_value(value: object) -> bool:
 
 
 def value_key(value: Label) -> Label:
-    """What a value is matched by: 1, 1.0, "1" and True are one value, and so are "Yes" and "yes"."""
+    """What a value is matched by: 1, 1.0, "1" and True are one value, as are "Yes" and "yes"."""
     value = plain(value)
     if not isinstance(value, str):
         return value

@@ -97,7 +97,7 @@ class CellColumn:
         return whole_if_all(np.array(numbers, float))[self._where]
 
     def _decimal_mark(self, style: NumberStyle) -> str | None:
-        """The mark that the column shows, or else the file, or else that goes with its separator."""
+        """The mark that the column shows, or else the file, or else that suits its separator."""
         if len(self.marks) == 1 or not self._marked:
             return self.marks[0]
         if style.shown:
@@ -128,7 +128,7 @@ class CellColumn:
 def text_column(
     cells: pa.ChunkedArray, lines: pd.Index, decimal: str | None
 ) -> CellColumn | SettledColumn:
-    """A column of a text file. Arrow settles plain numbers and plain words, as `CellColumn` would."""
+    """A column of a text file. Arrow settles plain numbers and words, as `CellColumn` would."""
     cells = pc.utf8_trim_whitespace(cells)
     sample = [cell for cell in cells[:_SAMPLE].to_pylist() if cell not in NO_NUMBER]
     marks = _possible_marks(map(bare_digits, sample))

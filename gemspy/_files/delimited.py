@@ -100,7 +100,7 @@ def split_records(text: str, separator: str, width: int) -> Records:
     numbers_by_width = defaultdict(list)
     for number, row in other_texts.items():
         numbers_by_width[row.width].append(number)
-    others = {}
+    others: dict[int, list[str]] = {}
     for own_width, numbers in numbers_by_width.items():
         check_shape(1, own_width // 2, 0, "The file")
         own_text = "".join(f"{other_texts[number]}\n" for number in numbers)

@@ -79,7 +79,7 @@ class EventSummary:
         copies = (weights / weights.min())[self.data.is_event][order]
         last_rank = np.cumsum(copies) - 1
         ranks = np.column_stack([last_rank - copies + 1, last_rank]).ravel()
-        return np.interp(shares * last_rank[-1], ranks, np.repeat(values[order], 2))
+        return np.asarray(np.interp(shares * last_rank[-1], ranks, np.repeat(values[order], 2)))
 
 
 FamilySetup: TypeAlias = Callable[[EventSummary], Parametrisation]

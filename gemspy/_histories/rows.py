@@ -22,7 +22,7 @@ _MAX_TIME_BITS = 40
 
 
 class FaultyRowsError(GemspyError):
-    """Histories that are missing or impossible. `people` has the person of each row, by its label."""
+    """Histories that are missing or impossible. `people` has each such row's person."""
 
     def __init__(
         self,

@@ -50,10 +50,10 @@ def _intervals(coded: CodedTable) -> tuple[Times, Times]:
     else:
         exits = coded.times(exit_)
         order = np.lexsort((exits, person))
-    entries = np.zeros(len(exits))
+    entries = np.zeros_like(exits)
     followed = np.flatnonzero(np.diff(person[order]) == 0)
     entries[order[followed + 1]] = exits[order[followed]]
-    return entries, exits
+    return entries, np.asarray(exits, float)
 
 
 def rows_in_order(person: pd.Series, entry: Times, exit_: Times) -> tuple[Index, Mask]:

@@ -77,7 +77,7 @@ def export(
 def export_table(
     table: pd.DataFrame, path: FilePath, rules: Rules | None, *, overwrite: bool
 ) -> None:
-    """Write a table of histories so that its whole numbers stay whole, and keep all their digits."""
+    """Write a table of histories so that its whole numbers stay whole, with all their digits."""
     table = table.copy(deep=False)
     limit = _TOO_LONG.get(as_path("path", path).suffix.lower())
     for position, (header, column) in enumerate(table.items()):

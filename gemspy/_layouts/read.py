@@ -136,7 +136,8 @@ def _origins_by_person(coded: CodedTable, ids: pd.Index) -> Times | None:
     if coded.origins is None:
         return None
     is_first = ~coded.person.duplicated().to_numpy()
-    return coded.origins[is_first][pd.Index(np.asarray(coded.person)[is_first]).get_indexer(ids)]
+    positions = pd.Index(np.asarray(coded.person)[is_first]).get_indexer(ids)
+    return np.asarray(coded.origins[is_first][positions])
 
 
 def _completed(coded: CodedTable, histories: HistoryTable, origins: Times | None) -> Rules:

@@ -160,7 +160,7 @@ def _with_row_for_everybody(part: Part) -> Part:
     people = np.setdiff1d(np.arange(part.n), part.person)
     start = spread(part.start, part.n)[people]
     none = np.full(len(people), NONE)
-    added = {
+    added: dict[str, Any] = {
         "person": people,
         "state": part.initial[people],
         "target": none,

@@ -124,10 +124,9 @@ class CodedTable:
         times = self._raw_times[header]
         origin = origin_column(self.rules)
         # Beside dates, a plain number is a time since the origin already.
-        if origin is not None and column.role != "length":
-            if origin.holds_dates == column.holds_dates:
-                assert self.origins is not None
-                times = times - self.origins * unit_ratio(origin.time_unit, column.time_unit)
+        if origin is not None and column.counts_like(origin):
+            assert self.origins is not None
+            times = times - self.origins * unit_ratio(origin.time_unit, column.time_unit)
         if column.holds_dates and (origin is None or not origin.holds_dates):
             raise GemspyError(
                 f"The column {header!r} holds dates, so the codebook needs a date as its origin, "

@@ -224,10 +224,9 @@ class _Writer:
         unit = self.histories.outline.unit or self.rules.unit
         times = times * unit_ratio(unit, column.time_unit)
         origin = origin_column(self.rules)
-        if origin is not None and column.role != "length":
-            if origin.holds_dates == column.holds_dates:
-                ratio = unit_ratio(origin.time_unit, column.time_unit)
-                times = times + ratio * self._origins()[self.part.person[self.rows]]
+        if origin is not None and column.counts_like(origin):
+            ratio = unit_ratio(origin.time_unit, column.time_unit)
+            times = times + ratio * self._origins()[self.part.person[self.rows]]
         self.values[header] = as_written(times, column)
 
     def _origins(self) -> Times:
@@ -243,9 +242,8 @@ class _Writer:
                 return histories.origins
         if rules.origin in histories.baseline:
             kind = kind_of(histories.baseline[rules.origin])
-            return TimeColumns(histories.baseline, {rules.origin: kind}, rules.dayfirst)[
-                rules.origin
-            ]
+            times = TimeColumns(histories.baseline, {rules.origin: kind}, rules.dayfirst)
+            return times[rules.origin]
         given = rules.origin if is_one_date else rules.usual_origin
         value = given if is_number(given) else days_of([given], rules.dayfirst)[0]
         if np.isnan(value):
@@ -342,9 +340,8 @@ class _Writer:
             elif column.role == "elapsed":
                 self.values[header] = spread(part.elapsed, part.n)[person]
             elif column.role == WEIGHT:
-                self.values[header] = spread(1 if part.weight is None else part.weight, part.n)[
-                    person
-                ]
+                weights = spread(1 if part.weight is None else part.weight, part.n)
+                self.values[header] = weights[person]
             elif column.role == "include":
                 self.values[header] = _typed([_first(column.keep, header)], column)[0 * person]
         is_lost = part.weight is not None and np.ptp(part.weight) and not self.rules.header(WEIGHT)
@@ -396,9 +393,9 @@ def as_written(times: Times, column: Column) -> Any:
     has_time_of_day = column.type == "datetime" or "%H" in (column.format or "")
     dates = dates_of(times if has_time_of_day else np.round(times))
     if column.format is None:
-        return dates
+        return dates.astype(f"datetime64[{column.resolution}]")
     where, distinct = pd.factorize(dates)
-    texts = np.append(np.asarray(pd.DatetimeIndex(distinct).strftime(column.format), object), None)
+    texts = np.array([*pd.DatetimeIndex(distinct).strftime(column.format), None], object)
     return pd.to_numeric(texts[where]) if column.type in ("integer", "number") else texts[where]
 
 
@@ -421,8 +418,8 @@ def _first(values: Iterable[Label], header: Label) -> Label:
     for value in values:
         return value
     raise GemspyError(
-        f"The codebook's column {header!r} lacks a value that is needed, such as one for censoring. "
-        "Add it, as in censored = [0]."
+        f"The codebook's column {header!r} lacks a value that is needed, such as one for "
+        "censoring. Add it, as in censored = [0]."
     )
 
 

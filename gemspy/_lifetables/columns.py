@@ -14,7 +14,12 @@ import pandas as pd
 
 from gemspy._basics.arrays import Array, Index
 from gemspy._lifetables.grid import CellGrid
-from gemspy._lifetables.headers import ColumnHeading, merge_meanings, resolve_letter_case
+from gemspy._lifetables.headers import (
+    ColumnHeading,
+    merge_meanings,
+    resolve_actuarial_sexes,
+    resolve_letter_case,
+)
 from gemspy._lifetables.numbers import is_missing, is_numeric, parse_numbers
 from gemspy._lifetables.sections import TableSection, find_sections
 from gemspy._lifetables.words import (
@@ -78,6 +83,7 @@ def _section_columns(section: TableSection, section_number: int) -> Iterator[Mea
     grid, headings, age_columns = section.grid, section.headings, section.age_columns
     body = grid.cells[section.rows]
     resolve_letter_case(headings, [_rough_number(cell) for cell in body[0]])
+    resolve_actuarial_sexes(headings)
     title = merge_meanings([parse_header(grid.sheet), section.title])
     title = title._replace(measure=title.measure or _measure_in_file_name(grid.file_stem))
     value_columns, key_columns = _classify_columns(body, headings, age_columns)
@@ -130,6 +136,7 @@ def _classify_columns(
     A column of numbers under an unknown header is among both.
     """
     filled = [k for k in range(body.shape[1]) if k not in age_columns and (body[:, k] != "").any()]
+    filled = [k for k in filled if not _holds_flags(body, headings, k)]
     numeric = [k for k in filled if headings[k].meaning.certain or _is_mostly_numeric(body[:, k])]
     keys = [k for k in filled if k not in numeric or not _is_a_measure(headings[k], body[:, k])]
 
@@ -143,6 +150,14 @@ def _classify_columns(
         return name not in duplicates and not is_key and not age_header_score(name)
 
     return [k for k in numeric if may_hold_a_measure(headings[k].name)], keys
+
+
+def _holds_flags(body: Array, headings: list[ColumnHeading], position: int) -> bool:
+    """Whether a column has only marks of quality, under the header of the figures before it."""
+    meaning = headings[position].meaning
+    if position == 0 or not meaning.certain or meaning != headings[position - 1].meaning:
+        return False
+    return not any(map(is_numeric, pd.unique(body[:, position])))
 
 
 def _rough_number(cell: object) -> float:

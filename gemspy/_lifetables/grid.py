@@ -12,6 +12,7 @@ from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.inputs import Table
 from gemspy._files.read import is_file
+from gemspy._lifetables.ages import is_age
 from gemspy._lifetables.sheets import SheetChooser, read_sheets
 
 # Padding short rows to the longest may multiply the cells by this much, and add this many more.
@@ -148,7 +149,19 @@ def _split_packed_columns(cells: Array) -> Array:
         return _rectangle([re.split("[,\t]", line) for line in lines])
     filled = cells != ""
     n_single_cell_rows = (filled.sum(axis=1) == 1).sum()
-    if n_single_cell_rows <= filled.any(axis=1).sum() / 2:
+    if n_single_cell_rows <= filled.any(axis=1).sum() / 2 or _has_rows_of_figures(cells):
         return cells
     lines = (" ".join(map(str, row[mask])) for row, mask in zip(cells, filled, strict=True))
-    return _rectangle([line.split() for line in lines])
+    words = _rectangle([line.split() for line in lines])
+    return words if _has_rows_of_figures(words) else cells
+
+
+def _has_rows_of_figures(cells: Array) -> bool:
+    """Whether some rows hold several figures and few words, as notes in prose do not."""
+    n_filled = (cells != "").sum(axis=1)
+    n_figures = map_cells(cells, _is_figure).astype(bool).sum(axis=1)
+    return bool(np.sum((n_figures >= 2) & (n_figures >= 0.4 * n_filled)) >= 2)
+
+
+def _is_figure(cell: object) -> bool:
+    return is_age(cell) or re.fullmatch(r"[\d.,]+%?", str(cell)) is not None

@@ -227,6 +227,21 @@ def resolve_letter_case(headings: list[ColumnHeading], first_values: Sequence[fl
         heading.meanings = [heading.meaning._replace(measure=corrected, certain=bool(corrected))]
 
 
+def resolve_actuarial_sexes(headings: list[ColumnHeading]) -> None:
+    """Where qy stands beside qx, give x to men and y to women, in place, as actuaries do."""
+    names = {heading.name for heading in headings}
+    twins = {name: re.sub(r"y(\)?)$", r"x\1", name) for name in names}
+    twins = {y: x for y, x in twins.items() if y != x and x in names and parse_header(x).by_symbol}
+    if not twins:
+        return
+    for heading in headings:
+        if heading.name in twins:
+            meaning = parse_header(twins[heading.name])._replace(sex="female")
+            heading.meanings = [meaning, *heading.meanings]
+        elif heading.meaning.by_symbol:
+            heading.meanings.append(HeaderMeaning(sex="male"))
+
+
 def is_radix(value: float) -> bool:
     """Whether a number is one with which a column of survivors starts."""
     return value in (1, 100, 1e3, 1e4, 1e5, 1e6, 1e7)

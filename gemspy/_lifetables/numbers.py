@@ -10,7 +10,11 @@ from gemspy._basics.checks import is_number
 from gemspy._files.numbers import bare_digits, parse_number
 from gemspy._lifetables.grid import map_cells
 
-_MISSING = re.compile(r"(?i)(\.*|…|[-–—]|:( ?[a-z]{1,3})?|#?n[./]?a\.?|<na>|nan|null|none|\\n)")
+#: The marks of programs and of Eurostat, and then the words of CDC WONDER.
+_MISSING = re.compile(
+    r"(?i)(\.*|…|[-–—]|:( ?[a-z]{1,3})?|#?n[./]?a\.?|<na>|nan|null|none|\\n"
+    r"|not applicable|unreliable|suppressed|missing)"
+)
 #: What may follow a number: a footnote's sign, Eurostat's letters, or the WHO's interval.
 _FLAG = re.compile(r"( [a-z]{1,3}| ?[*†‡¹²³]+| ?\[[^\[\]]*\]| ?\([a-z]\))$")
 # Larger numbers and longer texts are no figures of a life table.

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gemspy._basics.arrays import Array
-from gemspy._basics.checks import GemspyError
+from gemspy._basics.checks import GemspyError, warn
 from gemspy._lifetables.columns import MeasureColumn
 from gemspy._lifetables.intervals import check_contiguous, pivot_by_age
 from gemspy._lifetables.keys import KeySelection
@@ -24,6 +24,8 @@ _KINDS = {"mx": "rates", "qx": "probabilities", "lx": "survivors"}
 _EXTINCT = {"qx": 1, "lx": 0}
 #: From this age, a table may have run out of people.
 _SPARSE_AGE = 95
+#: From this age, a table may count the deaths and lack the population.
+_OLD_AGE = 80
 
 
 @dataclass(frozen=True)
@@ -62,19 +64,24 @@ def build_schedule(
     if n_usable is None:
         raise _missing_value_error(table, measure, names[measure])
     truncated = n_usable < len(table)
+    if truncated:
+        _warn_of_early_end(table, measure, names[measure], n_usable)
     table = table.iloc[:n_usable].copy()
 
     # Some tables give the probability of dying within one year, at every fifth age.
-    says_yearly = measure == "qx" and "qx" in sources and sources["qx"].meaning.yearly
-    yearly = says_yearly and bool((np.diff(table["start"]) != 1).any())
+    mortality = MortalityColumns(table, names, _stated_units(sources, measure, per))
+    yearly = False
+    if measure == "qx" and (mortality.widths != 1).any():
+        says_yearly = "qx" in sources and sources["qx"].meaning.yearly
+        yearly = says_yearly or ("measure" not in select and mortality.expectancy_shows_yearly())
     if yearly:
         select = {**select, "measure": measure}  # The other columns cannot check these.
     else:
         check_contiguous(table, measure)
 
-    mortality = MortalityColumns(table, names, _stated_units(sources, measure, per))
     unit = mortality.infer_unit(measure, first_source.title.per, select)
     mortality.check_expectancy(measure, unit, select)
+    mortality.doubt_implausible_expectancy(measure, unit, select)
     values = mortality[measure] / unit
     if yearly:
         widths = np.append(mortality.widths, mortality.widths[-1])
@@ -123,6 +130,11 @@ def _stated_units(
 
 def _add_derived_measures(table: pd.DataFrame, names: dict[str, str]) -> None:
     """Add the measures that follow from others by definition to `table`, and to `names`."""
+    # In the popmort files of relative survival, "prob" is that of surviving the year.
+    has_both = "qx" in table and "mx" in table
+    if has_both and np.allclose(table["qx"], np.exp(-table["mx"]), atol=1e-3):
+        table["px"] = table.pop("qx")
+        names["px"] = names.pop("qx")
     if "px" in table and "qx" not in table and "lx" not in table:
         table["qx"] = 1 - table["px"]
         names["qx"] = f"1 - {names['px']}"
@@ -178,13 +190,26 @@ def _count_usable_rows(table: pd.DataFrame, measure: str) -> int | None:
         count = int(missing.argmax())
         if count == 0:
             return None
-        if values[count - 1] != _EXTINCT.get(measure) and ages[count] < _SPARSE_AGE:
+        is_extinct = values[count - 1] == _EXTINCT.get(measure)
+        ends_in_old_age = measure == "mx" and ages[count] >= _OLD_AGE and missing[count:].all()
+        if not (is_extinct or ends_in_old_age or ages[count] >= _SPARSE_AGE):
             return None
     if measure == "mx":
         # Among a handful of people nobody may have died, but a last rate of 0 would hold for ever.
         while count > 1 and values[count - 1] == 0 and ages[count - 1] >= _SPARSE_AGE:
             count -= 1
     return count
+
+
+def _warn_of_early_end(table: pd.DataFrame, measure: str, name: str, n_usable: int) -> None:
+    """Warn if the rates end at an age that many people reach."""
+    last_age, first_missing = table["start"].iloc[n_usable - 1 : n_usable + 1]
+    if measure == "mx" and first_missing < _SPARSE_AGE:
+        warn(
+            f"The column {name!r} of the life table has no figures from age {first_missing:g}. The "
+            f"rate at {last_age:g} is held for ever, so later survival and the life expectancy are "
+            f"too high. To mend that, put one row for {first_missing:g}+ in their place."
+        )
 
 
 def _check_cells(records: pd.DataFrame, name: str) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from gemspy._basics.arrays import Array
-from gemspy._basics.checks import GemspyError
+from gemspy._basics.checks import GemspyError, warn
 from gemspy._lifetables.keys import KeySelection, format_select, suggest_select
 from gemspy._lifetables.words import text_of
 
@@ -32,6 +32,10 @@ _CLOSE_EXPECTANCY = 0.07
 _WRONG_EXPECTANCY = 0.25
 #: A table that ends before this age may be on another clock, such as the time since diagnosis.
 _MIN_HUMAN_SPAN = 15
+#: No population has had a mean age at death outside these, in a table that reaches old age.
+_PLAUSIBLE_LIFE_SPAN = (7, 95)
+_OLD_AGE = 80
+_PENSION_AGE = 65
 
 
 class MortalityColumns:
@@ -102,16 +106,47 @@ class MortalityColumns:
                 suggestions=[{"per": ...}, *suggest_select([selection])],
             )
 
+    def expectancy_shows_yearly(self) -> bool:
+        """Whether the table's life expectancy follows only if each qx is that of one year."""
+        unit = self._possible_units("qx")[0]
+        stated, at_last_age = self["ex"][[0, -1]]
+        hazard = self._integrated_hazard("qx", unit)
+        implied = self._life_expectancy(hazard * self.widths, at_last_age)
+        # A rate at the start of five years is below their mean, which adds about three years.
+        is_close = abs(implied - stated) / (stated + 2) < _CLOSE_EXPECTANCY
+        return bool(is_close and self._expectancy_error("qx", unit) > 2 * _CLOSE_EXPECTANCY)
+
+    def doubt_implausible_expectancy(self, measure: str, unit: float, select: KeySelection) -> None:
+        """Warn if a table that states no life expectancy implies an unheard-of one."""
+        spans_adult_life = self.ages[0] <= _PENSION_AGE and _OLD_AGE <= self.ages[-1] <= 130
+        if "measure" in select or not spans_adult_life or np.isfinite(self["ex"][0]):
+            return
+        hazard = self._integrated_hazard(measure, unit)
+        at_last_age = min(self.widths[-1] / hazard[-1], 20) if hazard[-1] > 0 else 20
+        life_span = self.ages[0] + self._life_expectancy(hazard, at_last_age)
+        shortest, longest = _PLAUSIBLE_LIFE_SPAN
+        if life_span < shortest or life_span > longest:
+            selection = {**select, "measure": measure}
+            advice = "Check its unit (per=)."
+            if measure == "qx" and (self.widths > 1).any():
+                advice = "If each is for one year, and not for its whole interval, call it '1qx'."
+            warn(
+                f"By the column {self.names[measure]!r} of the life table, people live to about "
+                f"{life_span:.0f}. {advice} If it is right, as it may be for one cause of death, "
+                f"{format_select(selection)} silences this.",
+                suggestions=suggest_select([selection]),
+            )
+
     def _refuse_survival_probabilities(self, select: KeySelection) -> None:
         """Refuse probabilities of dying that are near 1 at every age below 70."""
         young = self["qx"][self.ages < 70]
         if len(young) and self.ages[-1] >= _MIN_HUMAN_SPAN and np.all((young > 0.8) & (young <= 1)):
-            selections = [{**select, "measure": measure} for measure in ("px", "qx")]
+            selection = {**select, "measure": "px"}
             raise GemspyError(
                 f"The column {self.names['qx']!r} of the life table is near 1, so it may be the "
-                "probability of surviving and not of dying. Say which, with "
-                f"{' or '.join(map(format_select, selections))}.",
-                suggestions=suggest_select(selections),
+                f"probability of surviving and not of dying. If so, pass {format_select(selection)}"
+                '. If nearly everybody does die in each interval, put "qx" for "px".',
+                suggestions=suggest_select([selection]),
             )
 
     def _possible_units(self, measure: str) -> list[float]:
@@ -196,9 +231,9 @@ class MortalityColumns:
         compared &= self.ages[: len(first)] < _MAX_COMPARED_AGE
         return np.asarray(compared & (np.abs(first - second) > tolerance))
 
-    def _life_expectancy(self, measure: str, unit: float, at_last_age: float) -> float:
+    def _life_expectancy(self, integrated_hazard: Array, at_last_age: float) -> float:
         """The life expectancy at the first age, with a constant hazard within each interval."""
-        hazard = np.clip(self._integrated_hazard(measure, unit), 1e-12, 1e3)  # It is a divisor.
+        hazard = np.clip(integrated_hazard, 1e-12, 1e3)  # It is a divisor.
         survival = np.exp(-np.append(0, hazard.cumsum()))
         person_years = -np.diff(survival) / hazard * self.widths
         return float(np.sum(person_years) + survival[-1] * at_last_age)
@@ -210,7 +245,7 @@ class MortalityColumns:
         ends_open = len(self.ages) > 1 and self.table["open"].iloc[-1]
         if measure == "mx" and ends_open and last_value > 0:
             at_last_age = unit / last_value
-        implied = self._life_expectancy(measure, unit, at_last_age)
+        implied = self._life_expectancy(self._integrated_hazard(measure, unit), at_last_age)
         # The two years keep a small error from looming large in a table of the very old.
         return float(abs(implied - stated) / (stated + 2))
 

@@ -1,7 +1,7 @@
 """Proposing a codebook for the layouts that have one row for each person."""
 
 from collections.abc import Iterable, Mapping
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -230,7 +230,7 @@ def draft_entry_times(source: Source, found: Endpoints) -> None:
     else:
         end = source.assign(source.column_named(given), "follow_up")
     if source.states is None:
-        columns = list(source.table.columns)
+        columns: list[Any] = list(source.table.columns)
         before_end = columns if end is None else columns[: columns.index(end)]
         free = set(source.free())
         source.states = [header for header in before_end if header in free]

@@ -24,7 +24,7 @@ def expected_breaks(times: Times, ends: Times) -> float:
 
 
 def are_same_events(times: Times, others: Times) -> bool:
-    """Whether event times, infinite where there is none, agree but for the nudges that part ties."""
+    """Whether event times, infinite where there is none, agree but for nudges that part ties."""
     happened = np.isfinite(times)
     if not happened.any() or not np.array_equal(happened, np.isfinite(others)):
         return False

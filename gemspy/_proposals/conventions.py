@@ -13,7 +13,7 @@ _NUMBERED_TIMES = (("time0", "time1"), ("t0", "t1"), ("time1", "time2"), ("t1", 
 
 
 def follow_stset(source: Source) -> None:
-    """Stata's ``stset`` declares ``_t0``, ``_t`` and ``_d``, and leaves out rows whose ``_st`` is 0.
+    """Stata's ``stset`` declares ``_t0``, ``_t`` and ``_d``, and omits rows whose ``_st`` is 0.
 
     None of that counts if the user names another outcome.
     """
@@ -74,7 +74,7 @@ def _refuse_several_parameters(source: Source) -> None:
 
 
 def _name_intervals(source: Source) -> None:
-    """Two numbered times are the start and stop, if rows mostly start where the last one stopped."""
+    """Two numbered times are start and stop, if rows mostly start where the last one stopped."""
     if not source.repeats or source.has("exit"):
         return
     person = source.person.to_numpy()
@@ -94,9 +94,9 @@ def _name_ages(source: Source) -> None:
         find_column(source.table, f"age_at_{word}", f"age_{word}", f"{word}_age")
         for word in ("entry", "exit")
     )
-    if None not in (entry, exit_) and not source.has("exit"):
-        if not any(map(time_header, source.free())):
-            source.named |= {"entry": entry, "exit": exit_}
+    has_both = None not in (entry, exit_)
+    if has_both and not source.has("exit") and not any(map(time_header, source.free())):
+        source.named |= {"entry": entry, "exit": exit_}
 
 
 def _is_place_of_residence(source: Source) -> bool:

@@ -53,7 +53,7 @@ class Endpoints:
 
 
 def without_derived(source: Source, endpoints: list[Endpoint]) -> list[Endpoint]:
-    """Set aside an endpoint that is the first of some others, the last of two, or a kind of death."""
+    """Set aside an endpoint that is the first of others, the last of two, or a kind of death."""
     kinds = {source.kind(one.time) for one in endpoints}
     if len(endpoints) < 2 or len(kinds) > 1 or any(one.general for one in endpoints[:-1]):
         return endpoints
@@ -87,7 +87,7 @@ def _derivation(one: Endpoint, others: list[Endpoint], times: dict[Endpoint, Tim
         if are_same_events(own, combined):
             return f"follows from {' and '.join(repr(other.name) for other in sources)}"
     happened = np.isfinite(own)
-    if _could_be_kind_of_death(one) and happened.sum() > 1:
+    if _could_be_kind_of_death(one) and happened.any():
         for other in others:
             if other.is_death and np.array_equal(own[happened], times[other][happened]):
                 return f"a kind of {other.name!r}"

@@ -114,7 +114,9 @@ class _Search:
             self._pair_by_values(ends)
             self._take_times_without_status(ends)
 
-        position = {column: k for k, column in enumerate(self.source.table.columns)}
+        position: dict[Label, int] = {
+            column: k for k, column in enumerate(self.source.table.columns)
+        }
         events = sorted(
             without_derived(self.source, self.found), key=lambda one: position[one.time]
         )
@@ -143,7 +145,7 @@ class _Search:
         return sorted((one for one, header in self.times.items() if header.is_follow_up), key=rank)
 
     def _main_times(self) -> list[Label]:
-        """The `general_times`, or else the one time of an endpoint that has no status of its own."""
+        """The `general_times`, or else the one time of an endpoint without its own status."""
         if "time" in self.source.named:
             self.times[self.source.named["time"]] = TimeHeader("")
             return [self.source.named["time"]]
@@ -153,7 +155,7 @@ class _Search:
         return self.general_times() or deaths or (complete if len(complete) == 1 else [])
 
     def _pair_main_time(self) -> Label | None:
-        """Pair the main time with the main status. Without one, it is the follow-up that is given."""
+        """Pair the main time with the main status. Without one, it is the given follow-up."""
         source = self.source
         main = next(iter(self._main_times()), None)
         status = self.main_status()
@@ -221,10 +223,9 @@ class _Search:
         )
         if header.is_follow_up and is_one_of_several_dates:
             return
+        name = str(column) if stem == joined(column) else stem
         if plain:
             name = plain[1] or plain[2]
-        else:
-            name = str(column) if stem == joined(column) else stem
         self._pair(column, alike[0], name, general=self._has_causes(alike[0]))
 
     def _is_a_habit(self, time: Label, status: Label, is_plain: bool) -> bool:
@@ -316,7 +317,7 @@ class _Search:
                 self._pair(column, flag, str(flag))
 
     def _agreement_of_flags(self, times: Times, end: Times) -> dict[Label, float]:
-        """For each flag whose zeros have the end for a time, how often 1 goes with an earlier one."""
+        """For each flag whose zeros are timed at the end, how often 1 has an earlier time."""
         agreement = {}
         for flag in filter(self._is_flag, (*self.statuses, *self.others)):
             header = headers.status_header(flag)

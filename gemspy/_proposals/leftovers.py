@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gemspy._basics.arrays import Array, Mask, Times
-from gemspy._basics.checks import AmbiguityError, GemspyError, listed, warn
+from gemspy._basics.checks import AmbiguityError, GemspyError, Suggestion, listed, warn
 from gemspy._basics.inputs import Label
 from gemspy._layouts.values import Labels
 from gemspy._proposals import headers
@@ -56,10 +56,10 @@ def take_unlisted_ids(source: Source) -> None:
     for header in source.free():
         values = source.table[header]
         is_text = isinstance(values.dtype, pd.CategoricalDtype) and source.kind(header) is None
-        if is_text and len(values.cat.categories) >= len(values) and not values.hasnans:
-            if values.is_unique:
-                source.person = source.table[source.assign(header, "person")]
-                return
+        has_enough_labels = is_text and len(values.cat.categories) >= len(values)
+        if has_enough_labels and not values.hasnans and values.is_unique:
+            source.person = source.table[source.assign(header, "person")]
+            return
 
 
 def refuse_frequencies(source: Source) -> None:
@@ -73,7 +73,8 @@ def refuse_frequencies(source: Source) -> None:
                 f"The column {header!r} may say how many people each row stands for. If so, with "
                 "table = gp.read_table(file), read "
                 f"table.loc[table.index.repeat(table[{header!r}])].drop(columns={header!r})"
-                f".reset_index(drop=True). If it is a covariate, pass covariates={source.free()!r}.",
+                f".reset_index(drop=True). If it is a covariate, pass "
+                f"covariates={source.free()!r}.",
                 f"Does {header!r} say how many people a row stands for? If so, repeat each row "
                 "that often in the file.",
                 {"No, it is a covariate": {"covariates": source.free()}},
@@ -140,7 +141,7 @@ def _sounds_like_outcome(source: Source, header: Label) -> bool:
 
 
 def _refuse_contradiction(source: Source, header: Label, statuses: dict[Label, Mask]) -> None:
-    """Ask about a status of 0 and 1 whose events are just those whom a column of words calls alive."""
+    """Ask about a status of 0 and 1 whose events are those whom another column calls alive."""
     labels = source.few_values(header) if source.table[header].dtype.kind == "O" else None
     if not labels or len(labels) < 2 or not any(map(says_nothing_happened, labels)):
         return
@@ -188,7 +189,7 @@ def _set_aside_if_told(
     causes: Array | None,
     sounds_like_outcome: bool,
 ) -> bool:
-    """Set aside a column that repeats a status, or is filled in only after its event, and say so."""
+    """Set aside a column that repeats a status, or is filled in only after its event."""
     values = source.table[header]
     for status, happened in statuses.items():
         is_plenty = _ENOUGH <= happened.sum() <= len(happened) - _ENOUGH
@@ -252,7 +253,7 @@ def _check_unused_dates(
         "an event does. If it is one, name it in events=, with the others. If not, list it in "
         "covariates=, or leave it out of that list."
     )
-    suggestions = [{"events": ...}, {"covariates": [*rest, header]}]
+    suggestions: list[Suggestion] = [{"events": ...}, {"covariates": [*rest, header]}]
     if not ends_follow_up or source.given.names_outcome:
         warn(f"{advice} For now it is a covariate.", suggestions=suggestions)
         return

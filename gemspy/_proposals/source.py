@@ -233,6 +233,7 @@ class Source:
             columns[header] = replace(
                 column,
                 type=_type_of(values, is_text=header in text),
+                resolution=values.dt.unit if values.dtype.kind == "M" else "us",
                 missing=self._missing_words.get(header, ()),
                 covariate=is_listed and column.role != "covariate",
             )

@@ -25,7 +25,7 @@ _MOST_LABELS = 100
 def stray_punctuation(
     source: Source, labels: Mapping[Label, list[Label]], known: Mapping[Label, str]
 ) -> dict[Label, str]:
-    """Codes for the labels of some columns that are another label but for a full stop or the like."""
+    """Codes for those labels that are another label but for a full stop or the like."""
     texts = {label for own in labels.values() for label in own if isinstance(label, str)}
     by_lower_case = {text.casefold(): text for text in texts}
     given = source.states if isinstance(source.states, Iterable) else ()
@@ -58,8 +58,8 @@ def warn_of_odd_labels(source: Source) -> None:
     for rare, common in permutations(counts if len(counts) <= _MOST_LABELS else (), 2):
         if counts[rare] <= _MOST_SHARE * counts[common] and _is_slip(rare, common):
             warn(
-                f"{rare!r} is nearly {common!r}, but is taken for something else. If it is a typing "
-                "error, correct it, or give both the same state in a codebook."
+                f"{rare!r} is nearly {common!r}, but is taken for something else. If it is a "
+                "typing error, correct it, or give both the same state in a codebook."
             )
 
 
@@ -78,7 +78,7 @@ def _warn_of_words_among_codes(header: Label, labels: list[Label], causes: list[
 
 
 def _is_slip(rare: str, common: str) -> bool:
-    """Whether two labels differ only in one long word, which has no digits and is nearly the same."""
+    """Whether two labels differ only a little, in one long word that has no digits."""
     rare_words, common_words = (re.findall(r"\w+|[+-]", label) for label in (rare, common))
     if len(rare_words) != len(common_words):
         return False

@@ -101,7 +101,7 @@ def says_nothing_happened(label: Label) -> bool:
     return bool(_CENSORED.fullmatch(text) or _NOTHING.fullmatch(text))
 
 
-def _are_among(labels: list[Label], marks: tuple[Label, ...]) -> Mask:
+def are_among(labels: list[Label], marks: tuple[Label, ...]) -> Mask:
     """Which labels are among the user's marks. True and 1 are one mark, as are False and 0."""
     marked = set(map(word_of, marks))
     if "1" in marked:
@@ -115,7 +115,7 @@ def censoring_marks(source: Source, labels: list[Label], header: Label = None) -
     """Which labels are the user's marks of censoring, or else words that can be nothing else."""
     marks = source.censoring_marks(header)
     if marks is not None:
-        return _are_among(labels, marks)
+        return are_among(labels, marks)
     return np.array([bool(_CENSORED.fullmatch(word_of(label))) for label in labels], bool)
 
 
@@ -125,7 +125,8 @@ def draft_next_states(source: Source, header: Label, states: Collection[Label]) 
     censors = censoring_marks(source, labels, header)
     if source.censoring_marks(header) is None:
         texts = [word_of(label) for label in labels]
-        is_nothing = np.isin(texts, ["0", "no", "false"]) | list(map(says_nothing_happened, labels))
+        is_nothing = np.array(list(map(says_nothing_happened, labels)), bool)
+        is_nothing |= np.isin(texts, ["0", "no", "false"])
         is_state = np.isin(texts, list(map(word_of, states)))
         has_other_mark = censors.any() or codes.min() < 0 or "0" in texts
         if not has_other_mark:  # Then "alive" that ends in "alive" is no move.
@@ -142,7 +143,7 @@ def read_status(source: Source, header: Label, *, named: bool = False) -> Status
     codes, labels = Labels.of(source.table[header])
     marks = source.censoring_marks(header)
     if marks is not None and not _are_meant_for_another(source, header, labels, marks):
-        return Status(codes, labels, _are_among(labels, marks))
+        return Status(codes, labels, are_among(labels, marks))
     if joined(header).endswith("cnsr") and all(map(is_number, labels)):
         # CDISC gives each reason for censoring a positive code.
         return Status(codes, labels, np.array([label != 0 for label in labels], bool))
@@ -182,13 +183,13 @@ def _are_meant_for_another(
     """Whether marks that were given for all statuses leave a plain column of 0 and 1 as it is."""
     if isinstance(source.given.censored, Mapping) or not marks or not is_truth(labels):
         return False
-    if not _are_among(labels, marks).any():
+    if not are_among(labels, marks).any():
         return True
     paired = [
         other for other in _other_statuses(source, header) if other in _statuses_in_use(source)
     ]
     return _sense_of(header) == "event" and any(
-        _are_among(values, marks).any() and (not is_truth(values) or _sense_of(other) != "event")
+        are_among(values, marks).any() and (not is_truth(values) or _sense_of(other) != "event")
         for other in paired
         if (values := source.few_values(other))
     )
@@ -239,7 +240,8 @@ def _censoring_by_values(source: Source, header: Label, labels: list[Label]) -> 
         return np.isin(texts, ["a"])
     # "Not recurred" is the absence of "Recurred".
     negates_another = [bool(_NEGATION.match(t)) and _NEGATION.sub("", t, 1) in texts for t in texts]
-    censors = np.array(list(map(says_nothing_happened, labels)), bool) | negates_another
+    censors: Mask = np.array(list(map(says_nothing_happened, labels)), bool)
+    censors |= np.array(negates_another, bool)
     if censors.any():
         censors |= np.isin(texts, ["0", "no", "false"])
     else:
@@ -270,7 +272,8 @@ def _have_code_0(source: Source, header: Label, labels: list[Label]) -> Mask:
     code_of = {str(name): code for code, name in source.value_labels(header).items()}
     codes = [code_of.get(str(label), _CODE_AND_NAME.sub(r"\1", str(label))) for label in labels]
     is_zero = np.isin(list(map(word_of, codes)), ["0", "no", "false"])
-    return is_zero & np.array([not _is_death(label) for label in labels], bool)
+    is_death = np.array(list(map(_is_death, labels)), bool)
+    return np.asarray(is_zero & ~is_death)
 
 
 def _is_death(label: Label) -> bool:

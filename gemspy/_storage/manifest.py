@@ -3,6 +3,7 @@
 `schema.py` lists the manifest's keys.
 """
 
+import json
 import re
 from collections.abc import Mapping
 from dataclasses import replace
@@ -15,6 +16,7 @@ from gemspy._basics.checks import plain
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import State
 from gemspy._basics.version import versions
+from gemspy._codebooks.codebook import codebook_of, rules_in_text
 from gemspy._engine.table import PlannedTable
 from gemspy._functions.arguments import Given
 from gemspy._histories.outline import Outline
@@ -77,6 +79,10 @@ def _add_observed_entries(manifest: Manifest, histories: HistoryTable) -> None:
     manifest["cycles"] = histories.outline.cycles
     if histories.reading is not None:
         manifest["reading"] = _reading_entry(histories.reading, histories.layout)
+    if histories.rules is not None:
+        manifest["codebook"] = repr(codebook_of(histories.rules))
+    if histories.excluded is not None and len(histories.excluded):
+        manifest["excluded"] = json.loads(histories.excluded.to_json(orient="split"))["data"]
     if histories.periods is not None:
         manifest["variables_over_time"] = columns.describe_columns(histories.periods.values)
 
@@ -146,7 +152,14 @@ def restore_reading(histories: HistoryTable, manifest: Manifest) -> HistoryTable
     if entry is None:
         return histories
     reading = pd.DataFrame(entry["columns"], pd.Index(entry["headers"], name=entry["index"]))
-    return replace(histories, reading=reading, layout=entry["layout"])
+    histories = replace(histories, reading=reading, layout=entry["layout"])
+    if "codebook" not in manifest:
+        return histories
+    return replace(
+        histories,
+        rules=rules_in_text(manifest["codebook"], "The saved codebook"),
+        excluded=pd.DataFrame(manifest.get("excluded", []), columns=["person", "row", "reason"]),
+    )
 
 
 def restore_outline(outline: Outline, manifest: Manifest) -> Outline:

@@ -90,7 +90,7 @@ def _write_histories(histories: HistoryTable, folder: Folder) -> None:
         manifest = manifest_of(histories)
     ids = None if manifest["simulated"] else histories.ids
     entries = [
-        write_part(folder, manifest, number, part, ids)
+        write_part(folder, manifest, number, part, ids, histories.origins)
         for number, part in enumerate(histories.parts)
     ]
     group_draws = histories.group_draws if isinstance(histories, SimulatedTable) else {}

@@ -21,7 +21,7 @@ from gemspy._storage import columns
 from gemspy._storage.folder import Folder, StorageError
 from gemspy._storage.manifest import restore_outline, restore_reading, restore_rewards
 from gemspy._storage.schema import Manifest
-from gemspy._storage.tables import read_columns, read_draws, read_part
+from gemspy._storage.tables import read_columns, read_draws, read_origins, read_part
 
 
 def open_table(path: FilePath) -> HistoryTable:
@@ -58,7 +58,8 @@ def _read_observed(folder: Folder, manifest: Manifest) -> HistoryTable:
     baseline = read_columns(folder, manifest, 0, "baseline").set_axis(ids)
     absorbing = np.isin(states, manifest["absorbing"])
     table = HistoryTable.of(part, states, tuple(manifest["events"]), absorbing, baseline)
-    table = replace(table, outline=restore_outline(table.outline, manifest))
+    outline = restore_outline(table.outline, manifest)
+    table = replace(table, outline=outline, origins=read_origins(folder, manifest))
     return restore_reading(table, manifest)
 
 

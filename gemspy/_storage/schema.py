@@ -109,6 +109,10 @@ class Manifest(TypedDict):
     # If observed, from release 0.2.0 on.
     cycles: NotRequired[bool]
     reading: NotRequired[ReadingEntry]
+    # If read from a table, from release 0.3.0 on: the text of the codebook, and the ``person``,
+    # ``row`` and ``reason`` of those who were left out.
+    codebook: NotRequired[str]
+    excluded: NotRequired[list[list[str | float | None]]]
     # From release 0.2.0 on: a discrete model's cycle and ``moves_at``, and the forced names.
     chain: NotRequired[list[float] | None]
     forced: NotRequired[list[str]]

@@ -28,9 +28,17 @@ if TYPE_CHECKING:
 
 
 def write_part(
-    folder: Folder, manifest: Manifest, number: int, part: Part, ids: pd.Index | None = None
+    folder: Folder,
+    manifest: Manifest,
+    number: int,
+    part: Part,
+    ids: pd.Index | None = None,
+    origins: Array | None = None,
 ) -> PartEntry:
-    """Write a part's tables, and return its manifest entry. `ids` labels observed people."""
+    """Write a part's tables, and return its manifest entry.
+
+    `ids` labels observed people, and `origins` has each one's time 0 as their source gave it.
+    """
     import pyarrow as pa
 
     part = part.in_order()
@@ -44,6 +52,7 @@ def write_part(
         "elapsed": spread(part.elapsed, part.n).astype(float),
         "draw": None if part.group is None else part.group.astype(np.int32),
         WEIGHT: part.weight,
+        "origin": origins,
     }
     tables = {
         "people": {name: values for name, values in people.items() if values is not None},
@@ -157,6 +166,11 @@ def read_part(folder: Folder, manifest: Manifest, number: int) -> tuple[Part, pd
         periods=_read_periods(folder, manifest, number, ids),
     )
     return part, ids
+
+
+def read_origins(folder: Folder, manifest: Manifest) -> Array | None:
+    """Each observed person's time 0 as their source gave it, or None if it gave none."""
+    return _optional_column(_read_table(folder, manifest, 0, "people"), "origin")
 
 
 def _read_table(folder: Folder, manifest: Manifest, number: int, name: str) -> "pa.Table":

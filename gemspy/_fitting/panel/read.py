@@ -1,7 +1,7 @@
 """Reading a table of visits, or a simulated study, into checked and sorted rows."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -35,7 +35,7 @@ from gemspy._histories.weights import WEIGHT
 from gemspy._layouts.table import CodedTable, as_covariate
 from gemspy._layouts.values import Labels
 from gemspy._proposals.source import Source
-from gemspy._proposals.status import censoring_marks, is_truth
+from gemspy._proposals.status import are_among, censoring_marks, is_truth
 from gemspy._proposals.times import draft_times
 
 #: So many deaths after the last visit of any survivor are unlikely to be chance.
@@ -159,7 +159,7 @@ class PanelReader:
         def censored_code(label: Label) -> int:
             for number, mark in enumerate(self._censoring_sets):
                 name = name_of_code.get(as_code(label), label)
-                if _means_censored(replace(source, censored=[mark]), label, name, ends):
+                if are_among([label, name], (mark,)).any():
                     return code_of_set(number)
             return CENSORED
 
@@ -215,7 +215,7 @@ class PanelReader:
         source, table = self._source, self._source.table
         header = find_column(table, "exact")
         if header in source.free() and is_truth(source.few_values(header) or ()):
-            label_of_row, labels = coded(table[header])
+            label_of_row, labels = Labels.of(table[header])
             means_true = [folded(label) in ("1", "true", "t", "yes", "y") for label in labels]
             is_exact = np.array([*means_true, False])[label_of_row]
             return _ExactColumn(source.assign(header, "unused"), is_exact, from_study=True)
