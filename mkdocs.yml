@@ -66,6 +66,7 @@ nav:
       - reference/rewards.md
       - reference/economics.md
       - reference/layouts.md
+      - reference/codebooks.md
       - reference/fitting.md
       - reference/panel.md
       - reference/screening.md

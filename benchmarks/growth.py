@@ -95,6 +95,13 @@ def cox_people(count):
     return lambda: model.simulate(count, to=10, seed=1, baseline=man, workers=1)
 
 
+def wide_table(count):
+    people = np.arange(30)
+    items = {f"item_{k}": people * (k % 7) % 5 for k in range(count)}
+    table = pd.DataFrame({"record_id": people, "time": people + 1, "status": people % 2, **items})
+    return lambda: gp.read_histories(table)
+
+
 #: By name: what prepares the job, its two sizes, and the target at the larger.
 JOBS = {
     "causes": (causes, (20, 200), 150),
@@ -107,6 +114,7 @@ JOBS = {
     "cox-draws": (cox_draws, (4, 40), 150),
     "cox-forward-rows": (cox_forward_rows, (3, 30), 150),
     "cox-people": (cox_people, (100_000, 1_000_000), 150),
+    "columns": (wide_table, (200, 2000), 150),
 }
 
 

@@ -72,7 +72,6 @@ def measured(function, path):
 
 
 def main(sizes):
-    print("The targets are 3 times the time and 2 times the memory.")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "table.csv")
         for n in sizes:

@@ -150,9 +150,12 @@ def _plain_numbers(
     cells: pa.ChunkedArray, sample_marks: list[str], decimal: str | None
 ) -> SettledColumn | None:
     """The numbers, if they are no codes, and have no decimal mark or one that is beyond doubt."""
-    cells = _with_nulls(cells, NO_NUMBER)
+    only_digits = len(sample_marks) == 2 and pc.all(pc.ascii_is_decimal(cells)).as_py()
+    if not only_digits:
+        cells = _with_nulls(cells, NO_NUMBER)
     if len(sample_marks) == 2:
-        if pc.any(pc.match_substring_regex(cells, "[.,]")).as_py() or _has_codes(cells):
+        has_mark = not only_digits and pc.any(pc.match_substring_regex(cells, "[.,]")).as_py()
+        if has_mark or _has_codes(cells):
             return None
     elif decimal not in (None, *sample_marks):
         return None

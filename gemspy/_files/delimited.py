@@ -141,7 +141,7 @@ def _read(data: bytes, separator: str, width: int) -> tuple[pa.Table, dict[int, 
         csv.ReadOptions(column_names=names, use_threads=False, block_size=LONGEST_LINE),
         csv.ParseOptions(
             delimiter=separator,
-            newlines_in_values=True,
+            newlines_in_values=b'"' in data,
             ignore_empty_lines=False,
             invalid_row_handler=set_aside,
         ),
@@ -154,7 +154,7 @@ def _without_padding(text: str, separator: str) -> str:
     """Text without the spaces that only align its cells, which Arrow would take as part of them."""
     if separator == " ":
         padding = r"(?<![^\n ]) +| +(?=\n)"
-    elif ' "' in text:
+    elif '"' in text and ' "' in text:  # The first search is far quicker.
         padding = rf'(?<![^\n{re.escape(separator)}]) +(?=")'
     else:
         return text

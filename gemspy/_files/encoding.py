@@ -53,6 +53,9 @@ def _recognised(data: bytes, name: str) -> str:
     )
     # Any UTF-8 is also Western text, but garbled, so it goes first.
     best = min(matches, key=lambda one: _UTF_8 not in one.could_be_from_charset, default=None)
+    # Other text with a stray zero byte can be decoded as wide, but loses its ends of lines.
+    if is_wide and b"\n" in data and "\n" not in str(best):
+        best = None
     if best is None:
         raise _not_text(name, None) if is_wide else _which_code_page(name)
     if not is_wide and _UTF_8 not in best.could_be_from_charset:

@@ -10,6 +10,8 @@ from gemspy._basics.arrays import Array, Mask, Times
 from gemspy._basics.checks import GemspyError, warn
 from gemspy._basics.inputs import Label
 from gemspy._basics.states import state_code, state_codes
+from gemspy._basics.times import merge_near_ties
+from gemspy._codebooks.columns import TIME_ROLES
 from gemspy._codebooks.rules import Rules
 from gemspy._files.read import one_spelling
 from gemspy._histories.coding import ABSORBING_NAME
@@ -170,6 +172,9 @@ def _chained(coded: CodedTable, entered: Times, until: Times, initial: Array | i
     """
     rules = coded.rules
     states = rules.states
+    if _has_several_units(rules):  # Converting them parts times that are equal.
+        merged, until = merge_near_ties(entered.ravel(), until)
+        entered = merged.reshape(entered.shape)
     last_entry = np.nanmax(entered, axis=1)
     coded.rows.refuse(until < last_entry, "A state is entered after follow-up ends", "Correct one.")
     allowed = _allowed_moves(rules)
@@ -200,6 +205,10 @@ def _chained(coded: CodedTable, entered: Times, until: Times, initial: Array | i
         coded.stays(rows, {str(name): column for name, column in stays.items()}),
         absorbing=tuple(states[code] for code in np.flatnonzero(is_absorbing)),
     )
+
+
+def _has_several_units(rules: Rules) -> bool:
+    return len({one.time_unit for one in rules.columns.values() if one.role in TIME_ROLES}) > 1
 
 
 def _never_followed(rules: Rules, entered: Times, until: Times) -> Mask:

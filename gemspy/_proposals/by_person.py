@@ -22,6 +22,7 @@ from gemspy._proposals.leftovers import (
     take_unlisted_ids,
 )
 from gemspy._proposals.source import Source
+from gemspy._proposals.spellings import stray_punctuation
 from gemspy._proposals.status import (
     as_in_table,
     draft_codes,
@@ -196,6 +197,9 @@ def _draft_wide_states(source: Source, names: list[str], initial: Label | None) 
     first_labels = []
     if initial is not None:
         first_labels = list(one_spelling(source.table[initial], names).dropna().unique())
+        slips = stray_punctuation(source, {initial: [*first_labels, *names]}, known={})
+        source.amend(initial, codes=slips)
+        first_labels = [label for label in first_labels if label not in slips]
     if source.states is None:
         first_states = ["start"] if initial is None else first_labels
         source.states = [*(state for state in first_states if state not in names), *names]

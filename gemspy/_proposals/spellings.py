@@ -46,7 +46,7 @@ def warn_of_odd_labels(source: Source) -> None:
         return
     counts: Counter[str] = Counter()
     for header, column in source.draft.items():
-        if column.role not in ("state", "next", "status", "cause"):
+        if column.role not in ("state", "next", "initial_state", "status", "cause"):
             continue
         values = Labels.of(source.table[header])
         n_rows = np.bincount(values.codes[values.codes >= 0], minlength=len(values.labels))

@@ -49,6 +49,7 @@ def test_a_reworded_message_gives_the_same_hints(tmp_path, capsys, monkeypatch):
     assert hints == [
         "gemspy: hint: for censored=1 write --censored 1",
         "gemspy: hint: for censored=[] write --censored",
+        "gemspy: hint: --save-codebook PATH writes a draft of a codebook, which you can correct",
     ]
     monkeypatch.setattr(gp.GemspyError, "__str__", lambda _: "Other words, with states=[1].")
     assert main(["inspect", str(path)]) == 2
@@ -80,7 +81,7 @@ def test_too_many_points_are_an_error(capsys):
 def test_the_hints_for_two_readings_can_be_pasted(tmp_path, capsys):
     (path := tmp_path / "t.csv").write_text("time,status\n1,1\n2,2\n3,2\n")
     assert main(["inspect", str(path)]) == 2
-    hints = [line for line in capsys.readouterr().err.splitlines() if "hint:" in line]
+    hints = [line for line in capsys.readouterr().err.splitlines() if "hint: for" in line]
     causes = []
     for hint in hints:
         assert main(["inspect", str(path), *shlex.split(hint.partition(" write ")[2])]) == 0

@@ -265,3 +265,36 @@ def test_a_missing_extra_is_named(monkeypatch, module, data):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(gp.GemspyError, match=r"pip install.*\[formats\]"):
         read(data)
+
+
+@pytest.mark.parametrize("display", ["%td", "%tdDD/NN/CCYY", "%-tdMon_dd,_CCYY"])
+def test_any_date_format_of_stata_makes_a_date(tmp_path, display):
+    days = pd.DataFrame({"seen": [float((DAY - datetime.date(1960, 1, 1)).days)]})
+    pyreadstat.write_dta(days, tmp_path / "t.dta", variable_format={"seen": display})
+    assert gp.read_table(tmp_path / "t.dta")["seen"].tolist() == [pd.Timestamp(DAY)]
+
+
+def test_a_duration_of_spss_keeps_its_days(tmp_path):
+    seconds = pd.DataFrame({"stay": [50 * 3600.0]})
+    pyreadstat.write_sav(seconds, tmp_path / "t.sav", variable_format={"stay": "DTIME11"})
+    assert gp.read_table(tmp_path / "t.sav")["stay"].tolist() == [pd.Timedelta(hours=50)]
+
+
+def test_a_timestamp_of_spark_may_lie_far_ahead(tmp_path):
+    never = datetime.datetime(2999, 12, 31)
+    table = pa.table({"until": pa.array([never], pa.timestamp("ms"))})
+    pq.write_table(table, tmp_path / "t.parquet", use_deprecated_int96_timestamps=True)
+    assert gp.read_table(tmp_path / "t.parquet")["until"].tolist() == [never]
+
+
+def test_an_arff_file():
+    text = (
+        "% a remark\n@relation r\n@attribute time numeric\n@attribute arm {a,b}\n@data\n3,a\n?,b\n"
+    )
+    table = read(text.encode())
+    assert table.fillna({"time": -1}).to_dict("list") == {"time": [3, -1], "arm": ["a", "b"]}
+
+
+def test_a_stray_zero_byte_does_not_make_a_file_utf_16():
+    with pytest.raises(gp.GemspyError, match="not text in a known encoding"):
+        read(b"time,arm\n3,a\0b\n4,cd\n")
