@@ -45,6 +45,7 @@ nav:
       - rewards.md
       - economics.md
       - data.md
+      - synthetic.md
       - fitting.md
       - panel.md
       - screening.md
@@ -67,6 +68,7 @@ nav:
       - reference/economics.md
       - reference/layouts.md
       - reference/codebooks.md
+      - reference/synthetic.md
       - reference/fitting.md
       - reference/panel.md
       - reference/screening.md

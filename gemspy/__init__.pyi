@@ -82,3 +82,5 @@ from ._screening.screening import Screening as Screening
 from ._screening.tests import ScreeningTest as ScreeningTest
 from ._solver.check import Check as Check
 from ._solver.solution import Solution as Solution
+from ._synthesis.evaluation import Evaluation as Evaluation
+from ._synthesis.synthesizer import Synthesizer as Synthesizer

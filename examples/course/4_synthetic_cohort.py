@@ -51,16 +51,17 @@ fitted.plot()
 fitted.estimates.round(2)
 
 # %% [markdown]
-# ## Simulate and compare
+# ## Make new people
 #
-# A synthetic cohort is censored like the data. It is not anonymous: its covariates are those of
-# real people.
+# The synthesiser chooses its own model, and writes new people in the form of the file. Their
+# curves should run inside the bands of the real ones.
 
 # %%
-synthetic = fitted.synthesize(5000, seed=1)
-ax = patients.transition_probabilities(times).plot(ci=True)
-ax.plot(times, synthetic.transition_probabilities(times).probabilities, "k", linewidth=0.8)
-ax.set_title("Data with bands; synthetic cohort in black")
+synthesizer = gp.Synthesizer(file)
+synthetic = synthesizer.sample(5000, seed=1)
+evaluation = synthesizer.evaluate(synthetic)
+evaluation.plot()
+evaluation.verdicts.round(2)
 
 # %% [markdown]
 # ## Exercises

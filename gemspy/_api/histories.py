@@ -120,6 +120,8 @@ class Histories(Displayed):
 
     def _display(self) -> list[str | pd.DataFrame]:
         items: list[str | pd.DataFrame] = [self._inner.title(), self.summary()]
+        if self._inner.note:
+            items.append(self._inner.note)
         reading = self._inner.reading
         if reading is not None:
             items.append(f"The columns were read in the layout {self._inner.layout!r}:")

@@ -25,6 +25,7 @@ from gemspy._cli.panel import (
     synthesize_panel,
 )
 from gemspy._cli.reading import add_reading_options, load_histories
+from gemspy._cli.synthesis import WITH_OUTPUT, add_synthesis_options, synthesize_file
 from gemspy._files.write import write_table
 from gemspy._fitting.fit import fit
 from gemspy._fitting.specs import DEFAULT_CLOCK
@@ -33,6 +34,16 @@ from gemspy._plots.curves import plot_overlay
 from gemspy._random.keys import choose_seed
 from gemspy._report.overview import curve_times
 from gemspy._results.display import shown
+
+#: The options of ``synthesize`` that go only without OUTPUT, with their defaults.
+_WITHOUT_OUTPUT = {
+    "family": "weibull",
+    "clock": DEFAULT_CLOCK,
+    "formula": None,
+    "missing": None,
+    "panel": False,
+    "out": None,
+}
 
 
 def add_commands(add_parser: Callable[..., argparse.ArgumentParser]) -> None:
@@ -48,17 +59,17 @@ def add_commands(add_parser: Callable[..., argparse.ArgumentParser]) -> None:
     add_panel_options(parser)
     add_output_options(parser)
 
-    parser = add_parser(
-        "synthesize", help="fit a model to a file, and simulate a cohort like it (not anonymous)"
-    )
+    parser = add_parser("synthesize", help="make a file of new people like those in a real one")
     parser.set_defaults(run=_synthesize)
     add_reading_options(parser)
+    add_synthesis_options(parser)
     add = parser.add_argument
     add("-n", type=float, help="the number of people (default: as in the file)")
+    add("--seed", type=int, help="the same seed gives the same people (default: a new one)")
+    add = parser.add_argument_group("without one, which copies real covariates").add_argument
     add("--family", default="weibull", help="the law of each transition (default: weibull)")
     add("--clock", default=DEFAULT_CLOCK, choices=CLOCKS, help="its clock (default: reset)")
     add("--formula", help="covariates, such as 'age + sex'")
-    add("--seed", type=int, help="the same seed gives the same people (default: a new one)")
     add_panel_options(parser)
     add_output_options(parser)
 
@@ -82,7 +93,16 @@ def _estimate(args: argparse.Namespace) -> None:
 
 
 def _synthesize(args: argparse.Namespace) -> None:
-    """Fit a model to the file, simulate a cohort like it, and write both to ``--out``."""
+    """Make a synthetic file, or else fit a model and write it with a cohort to ``--out``."""
+    has_output = args.output is not None
+    for name, default in (_WITHOUT_OUTPUT if has_output else dict.fromkeys(WITH_OUTPUT)).items():
+        if getattr(args, name) != default:
+            relation = "does not go with" if has_output else "needs"
+            raise GemspyError(f"--{name} {relation} an output file: gemspy synthesize FILE OUTPUT.")
+    if has_output:
+        refuse_without_panel(args, PANEL_ONLY)
+        synthesize_file(args)
+        return
     if args.panel:
         synthesize_panel(args)
         return
@@ -98,6 +118,10 @@ def _synthesize(args: argparse.Namespace) -> None:
         print_table(str(shown(fitted)[0]), fitted.estimates)
         synthetic = fitted.synthesize(args.n, seed=seed)
         print_table(f"Synthetic cohort, seed {seed}; it is not anonymous", synthetic.summary())
+        print(
+            "Each of these people has a real person's first state, time of entry and covariates. "
+            "For new people in the file's own form, run: gemspy synthesize FILE OUTPUT"
+        )
         if folder is None:
             return
         try:

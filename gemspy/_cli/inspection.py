@@ -1,13 +1,12 @@
 """The command ``inspect``, which shows how a file is read, and saves that as a codebook."""
 
 import argparse
-import os
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 from gemspy._basics.checks import GemspyError
-from gemspy._cli.output import print_table
+from gemspy._cli.output import check_new_file, print_table
 from gemspy._cli.reading import (
     add_reading_options,
     load_histories,
@@ -35,7 +34,7 @@ def add_commands(add_parser: Callable[..., argparse.ArgumentParser]) -> None:
 
 def _inspect(args: argparse.Namespace) -> None:
     """Print the file's layout, the role of each column, and the counts of transitions."""
-    _check_destination(args)
+    check_new_file(args.save_codebook, [args.file], overwrite=args.overwrite)
     try:
         histories, title = load_histories(args)
     except GemspyError as error:
@@ -54,17 +53,6 @@ def _inspect(args: argparse.Namespace) -> None:
             raise GemspyError(f"{args.file} was not read from a table, so it has no codebook.")
         histories.codebook.save(args.save_codebook, overwrite=args.overwrite)
         print(f"\nWrote the codebook to {args.save_codebook}")
-
-
-def _check_destination(args: argparse.Namespace) -> None:
-    """Refuse to write a codebook over the table, or without leave over another file."""
-    path = args.save_codebook
-    if path is None or not os.path.lexists(path):
-        return
-    if os.path.realpath(path) == os.path.realpath(args.file):
-        raise GemspyError(f"The codebook would replace {args.file} itself. Choose another path.")
-    if not args.overwrite:
-        raise GemspyError(f"{path} is there already. Choose another path, or add --overwrite.")
 
 
 def _offer_draft(args: argparse.Namespace, error: GemspyError) -> None:

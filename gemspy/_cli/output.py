@@ -123,6 +123,17 @@ def _check_destination(
             raise GemspyError(f"The output would replace {source} itself. Choose another --out.")
 
 
+def check_new_file(path: Path | None, sources: Iterable[Path | None], *, overwrite: bool) -> None:
+    """Refuse, before any work, to write over what is read, or without leave over another file."""
+    if path is None or not os.path.lexists(path):
+        return
+    for source in sources:
+        if _is_same_file(path, source):
+            raise GemspyError(f"The output would replace {source} itself. Choose another path.")
+    if not overwrite:
+        raise GemspyError(f"{path} is there already. Choose another path, or add --overwrite.")
+
+
 def _is_same_file(file: Path, other: Path | None) -> bool:
     return other is not None and os.path.realpath(file) == os.path.realpath(other.expanduser())
 

@@ -63,6 +63,8 @@ class Codebook:
         Further words for a missing value, in any column.
     zero_length : {"keep", "drop"}, default "keep"
         Whether to drop stays of no length, and the moves that end them.
+    further_rows : {"refuse", "ignore"}, default "refuse"
+        In a layout with a row for each person, whether to read only the first of a person's rows.
 
     Examples
     --------
@@ -97,6 +99,7 @@ class Codebook:
         follow_up: float | None = None,
         missing: OneOrMore[Label] = (),
         zero_length: str = "keep",
+        further_rows: str = "refuse",
     ) -> None:
         if follow_up is not None and not (is_number(follow_up) and follow_up >= 0):
             raise GemspyError(f"The codebook's follow_up must be a time; got {follow_up!r:.60}.")
@@ -114,6 +117,7 @@ class Codebook:
             follow_up=plain(follow_up),
             missing=tuple(map(plain, several(missing))),
             zero_length=one_of("zero_length", zero_length, ["keep", "drop"]),
+            further_rows=one_of("further_rows", further_rows, ["refuse", "ignore"]),
         )
 
     def __repr__(self) -> str:

@@ -92,6 +92,7 @@ class Rules:
     follow_up: float | None = None
     missing: tuple[Label, ...] = ()
     zero_length: str = "keep"
+    further_rows: str = "refuse"
 
     def headers(self, role: str) -> list[Label]:
         """The headers of the columns that have a role."""

@@ -73,7 +73,11 @@ def text_table(text: Text, decimal: str | None) -> pd.DataFrame:
         for cells in _text_columns(text, numbers, len(header))
     ]
     style = NumberStyle(text.name, text.separator, decimal, set())
-    return _assembled(header, columns, index, footer, style)
+    table = _assembled(header, columns, index, footer, style)
+    if text.separator == ";":
+        has_point = (decimal or ".") == "." and style.shown == {"."}
+        table.attrs["dialect"] = {"separator": ";", "decimal": "." if has_point else ","}
+    return table
 
 
 def _text_columns(text: Text, numbers: Index, width: int) -> list[pa.ChunkedArray]:

@@ -68,11 +68,19 @@ def defused_table(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
+def table_format(path: FilePath) -> str:
+    """The ending of a path, which must be that of a format in which tables are written."""
+    ending = as_path("path", path).suffix.lower()
+    return one_of("file ending", ending, [".csv", ".tsv", ".xlsx", ".parquet"])
+
+
 def write_table(table: pd.DataFrame, path: FilePath, *, overwrite: bool = False) -> None:
-    """Write a table, without its index, in the format that the path's ending names."""
-    kind = one_of(
-        "file ending", as_path("path", path).suffix.lower(), [".csv", ".tsv", ".xlsx", ".parquet"]
-    )
+    """Write a table, without its index, in the format that the path's ending names.
+
+    A CSV file gets the ``separator`` and the ``decimal`` mark in ``table.attrs["dialect"]``.
+    """
+    kind = table_format(path)
+    dialect = table.attrs.get("dialect", {}) if kind == ".csv" else {"separator": "\t"}
     table = table.rename(columns=str)
     with whole_file(path, overwrite) as draft:
         if kind == ".parquet":
@@ -80,14 +88,20 @@ def write_table(table: pd.DataFrame, path: FilePath, *, overwrite: bool = False)
         elif kind == ".xlsx":
             _write_sheet(_for_sheet(defused_table(table)), draft)
         else:
-            _write_text(defused_table(table), draft, "," if kind == ".csv" else "\t")
+            _write_text(defused_table(table), draft, **dialect)
 
 
-def _write_text(table: pd.DataFrame, draft: Path, separator: str) -> None:
+def _write_text(table: pd.DataFrame, draft: Path, separator: str = ",", decimal: str = ".") -> None:
     # Older Pythons quote a carriage return only if lines end in one, and without quotes the text
     # after it would begin a cell.
     returns = any("\r" in text for _, text in _texts(table))
-    table.to_csv(draft, sep=separator, index=False, lineterminator="\r\n" if returns else None)
+    table.to_csv(
+        draft,
+        sep=separator,
+        decimal=decimal,
+        index=False,
+        lineterminator="\r\n" if returns else None,
+    )
 
 
 def _write_sheet(table: pd.DataFrame, draft: Path) -> None:

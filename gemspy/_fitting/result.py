@@ -138,7 +138,9 @@ class Fit(Displayed):
         """A synthetic cohort like the data, simulated at the estimates. It is not anonymous.
 
         Each person takes the first state, the time of entry and the model's covariates from a
-        real one. Follow-up is drawn from the data's, by the reverse Kaplan–Meier estimate.
+        real one; `Synthesizer` makes new people instead. Follow-up ends as the data's did, and a
+        state that nobody entered twice is entered once. There is a warning if the shares in the
+        states are far from the data's.
 
         Parameters
         ----------

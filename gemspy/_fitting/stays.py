@@ -8,29 +8,19 @@ import pandas as pd
 
 from gemspy._api.histories import Histories
 from gemspy._api.model import Model
-from gemspy._basics.arrays import Array, Times, pick, spread
-from gemspy._basics.checks import GemspyError, listed
-from gemspy._basics.fronts import unwrap, wrap
-from gemspy._basics.silence import ignoring
-from gemspy._basics.states import NONE
+from gemspy._basics.arrays import Array, Times
+from gemspy._basics.fronts import unwrap
 from gemspy._estimators.jumps import steps_within
-from gemspy._estimators.risk_sets import RiskIntervals, states_with_repeated_stays
+from gemspy._estimators.risk_sets import states_with_repeated_stays
+from gemspy._fitting.resampled import resampled_cohort
 from gemspy._fitting.transition_data import TransitionData
-from gemspy._histories.parts import Part, concatenate_parts
-from gemspy._histories.table import HistoryTable
+from gemspy._histories.parts import Part
 from gemspy._laws.regression import Predictor
-from gemspy._laws.steps import BEYOND_DATA_WARNING
 from gemspy._people.detached import detached_people
 from gemspy._plots.fits import FitPanel, plot_fit
 from gemspy._plots.style import GivenAxes
-from gemspy._random.keys import person_keys, uniform
 from gemspy._results.estimates import SAMPLING, note_clustering
-from gemspy._workers.memory import require_memory
 
-#: The approximate memory of a synthetic cohort, for each person, stay and baseline value.
-_BYTES_PER_PERSON = 150
-_BYTES_PER_STAY = 150
-_BYTES_PER_VALUE = 16
 #: A plot has so many evenly spaced times, and up to so many more for the steps at events.
 _EVEN_TIMES = 150
 _MAX_STEPS = 500
@@ -58,70 +48,9 @@ class FittedStays:
         return self.part.n
 
     def synthesize(self, model: Model, n: int, seed: int) -> Histories:
-        """Simulate ``n`` people from a model, who enter and are censored as the real people were.
-
-        Each starts as a copy of a real person, who is drawn in proportion to any design weight.
-        """
-        if model.variables:
-            raise GemspyError(
-                f"A synthetic cohort needs to know how {listed(model.variables)} change over time, "
-                "and the fit does not say. They are variables of the model: add an event that sets "
-                "them, with fitted.model.intervene(add=…), and simulate that."
-            )
-        real = self.part
-        bytes_each = (
-            _BYTES_PER_PERSON
-            + _BYTES_PER_STAY * len(real.person) // real.n
-            + _BYTES_PER_VALUE * len(real.baseline)
-        )
-        require_memory(n * bytes_each, f"A synthetic cohort of n={n:,} people", "Ask for fewer.")
-        keys = person_keys(seed, np.arange(n))
-        cumulative_weight = np.cumsum(spread(1.0 if real.weight is None else real.weight, real.n))
-        donors = np.searchsorted(
-            cumulative_weight, uniform(keys, "synthetic person") * cumulative_weight[-1]
-        )
-        baseline = self.baseline.iloc[donors].reset_index(drop=True)
-        start = pick(real.start, donors)
-        # A Cox model warns of people who outlast its data, but these are censored like them.
-        with ignoring(beginning=BEYOND_DATA_WARNING):
-            cohort = model.simulate(
-                n,
-                to=float(real.exit.max()),
-                seed=seed,
-                baseline=baseline,
-                initial_state=np.array(model.states, object)[real.initial[donors]],
-                start=start,
-                elapsed=pick(real.elapsed, donors),
-            )
-        censoring_times = start + self._follow_up_quantiles(uniform(keys, "synthetic follow-up"))
-        table = unwrap(cohort)
-        outline = table.outline
-        censored = concatenate_parts(list(table.parts)).censored(censoring_times)
-        synthetic = HistoryTable.of(
-            censored, outline.states, outline.events, outline.absorbing, baseline
-        )
-        # A fitted transition stays possible, even if no synthetic person makes it.
-        routes = synthetic.outline.routes | {(*data.move, NONE) for data in self.transitions}
-        return wrap(Histories, synthetic.amended(routes=routes, unit=self.unit))
-
-    def _follow_up_quantiles(self, probabilities: Array) -> Times:
-        """Quantiles of the time from entry to censoring, by the reverse Kaplan–Meier estimate.
-
-        They are infinite where that estimate does not reach the probability.
-        """
-        part = self.part.in_order()
-        last_rows = np.flatnonzero(np.diff(part.person, append=-1))
-        person = part.person[last_rows]
-        follow_up = RiskIntervals(
-            person=person,
-            since=np.zeros(len(person)),
-            until=part.exit[last_rows] - pick(part.start, person),
-            target=part.target[last_rows],
-            weight=spread(1.0 if part.weight is None else part.weight[person], len(person)),
-        )
-        times, censored, at_risk = follow_up.risk_table(follow_up.target == NONE)
-        distribution = 1 - np.cumprod(1 - censored / at_risk)
-        return np.append(times, np.inf)[np.searchsorted(distribution, probabilities)]
+        """Simulate ``n`` people from a model, who enter and are censored like the real ones."""
+        moves = [data.move for data in self.transitions]
+        return resampled_cohort(model, self.part, self.baseline, moves, n, seed)
 
     def plot(self, model: Model, ax: GivenAxes) -> Array:
         """Plot each transition's fitted cumulative hazard against the Nelson–Aalen estimate."""

@@ -62,6 +62,8 @@ class HistoryTable:
     excluded: pd.DataFrame | None = None
     #: Each person's time 0 as the table gave it, if it gave one. A date is in days since 1970.
     origins: Times | None = None
+    #: A line that is printed with the histories.
+    note: str = ""
     seed: int | None = None
     model: Definition | None = None
     rewards: Mapping[str, Rewards] = field(default_factory=dict)

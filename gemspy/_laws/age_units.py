@@ -78,10 +78,15 @@ def check_life_tables(
 ) -> None:
     """Report life tables that were converted by inference, or whose unit is not that of time."""
     time_unit = standard_unit(unit)
-    if time_unit is None:
-        return
     for table in tables:
-        if table.age_scale != 1:
+        if time_unit is None:
+            if table.given_unit is not None:
+                warn(
+                    f"The life table of {place} is in {table.given_unit}, but the unit of time is "
+                    "unknown, so it is taken to be the same. Give the model, or the data of a fit, "
+                    "its unit=."
+                )
+        elif table.age_scale != 1:
             _check_conversion(table, time_unit, ages, place)
         elif table.given_unit not in (None, time_unit):
             raise GemspyError(

@@ -1,4 +1,4 @@
-"""A check of any reading that needs no vocabulary: whether its times are in one unit."""
+"""Checks of any reading of a wide table, which need no vocabulary."""
 
 from itertools import combinations
 
@@ -12,16 +12,48 @@ from gemspy._layouts.table import CodedTable
 #: have a ratio this close to that of two units.
 _LEAST_PEOPLE = 3
 _TOLERANCE = 0.03
+#: The share of all follow-up during which an event may go unwatched without a warning.
+_MOST_UNWATCHED = 0.05
 
 
-def check_units(coded: CodedTable) -> None:
+def check_times(coded: CodedTable) -> None:
+    """Warn if the times of a wide table disagree about how long people were followed."""
+    if coded.rules.layout == "wide" and not _warn_of_units(coded):
+        _warn_of_unwatched_time(coded)
+
+
+def _warn_of_unwatched_time(coded: CodedTable) -> None:
+    """Warn if much follow-up comes after the last word on an event, which counts as absent then."""
+    rules = coded.rules
+    ends = [*rules.headers("time"), *rules.headers("follow_up")]
+    until = np.fmax.reduce([coded.times(header) for header in ends])
+    statuses = {header: coded.status(header) for header in rules.headers("status")}
+    had_no_event = {header: ~status.happened for header, status in statuses.items()}
+    for header, status in statuses.items():
+        column = rules.columns[header]
+        times = coded.times(column.of)
+        # A time that ends at another event was cut short on purpose, as a competing risk does.
+        is_open = had_no_event[header].copy()
+        for other in statuses.keys() - {header}:
+            is_open &= had_no_event[other] | (coded.times(rules.columns[other].of) != times)
+        has_marks = np.any(had_no_event[header] & ~status.missing)
+        watched_until = np.where(status.missing & has_marks, 0, times)
+        unwatched = np.nan_to_num(until - watched_until)[is_open]
+        if unwatched.sum() > _MOST_UNWATCHED * np.nansum(until):
+            warn(
+                f"For {np.sum(unwatched > 0):,} people, {header!r} is missing, or its time ends "
+                "before their follow-up does. They are taken to be free of that event to the end, "
+                f"which adds {unwatched.sum() / np.nansum(until):.0%} of all the time at risk. If "
+                "that is not known, read that endpoint on its own."
+            )
+
+
+def _warn_of_units(coded: CodedTable) -> bool:
     """Warn of two times of a wide table whose ratio is that of two units, for many people.
 
     Those without an event have the end of follow-up in both columns, so their ratio should be 1.
     """
     rules = coded.rules
-    if rules.layout != "wide":
-        return
     without_event = {}
     for header in rules.headers("status"):
         time_header = rules.columns[header].of
@@ -41,4 +73,5 @@ def check_units(coded: CodedTable) -> None:
                     f"{short} and {long}: that is their ratio for {n_close:,} people without an "
                     "event. Give each column its unit in a codebook, or convert one of them."
                 )
-                return
+                return True
+    return False

@@ -8,7 +8,7 @@ import pandas as pd
 from gemspy._basics.checks import GemspyError, as_path, one_of
 from gemspy._basics.fronts import Front, unwrap
 from gemspy._basics.inputs import FilePath
-from gemspy._codebooks.codebook import Codebook, rules_of
+from gemspy._codebooks.codebook import Codebook, codebook_of, rules_of
 from gemspy._codebooks.rules import LAYOUTS, Rules
 from gemspy._files.write import write_table
 from gemspy._histories.table import HistoryTable
@@ -69,15 +69,15 @@ def export(
     overwrite : bool, default False
         Whether to replace a file that is there.
     """
-    rules = None if codebook is None else _rules_for(layout, codebook)
-    table = to_frame(self, layout) if rules is None else write_by_codebook(unwrap(self), rules)
-    export_table(table, path, rules, overwrite=overwrite)
+    codebook = None if codebook is None else codebook_of(rules_of(codebook))
+    export_table(to_frame(self, layout, codebook=codebook), path, codebook, overwrite=overwrite)
 
 
 def export_table(
-    table: pd.DataFrame, path: FilePath, rules: Rules | None, *, overwrite: bool
+    table: pd.DataFrame, path: FilePath, codebook: Codebook | None, *, overwrite: bool
 ) -> None:
     """Write a table of histories so that its whole numbers stay whole, with all their digits."""
+    rules = None if codebook is None else rules_of(codebook)
     table = table.copy(deep=False)
     limit = _TOO_LONG.get(as_path("path", path).suffix.lower())
     for position, (header, column) in enumerate(table.items()):

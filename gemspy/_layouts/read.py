@@ -17,7 +17,7 @@ from gemspy._histories.rows import FaultyRowsError
 from gemspy._histories.table import HistoryTable
 from gemspy._layouts import by_person, by_stay
 from gemspy._layouts.by_person import Stays
-from gemspy._layouts.checks import check_units
+from gemspy._layouts.checks import check_times
 from gemspy._layouts.table import CodedTable, as_covariate, origin_column, refuse_second_rows
 from gemspy._layouts.values import Labels, meaning
 
@@ -60,7 +60,7 @@ def read_by_codebook(table: pd.DataFrame, rules: Rules, *, drop: bool = False) -
         counts = excluded["reason"].value_counts(sort=False)
         reasons = "; ".join(f"{reason} ({count:,})" for reason, count in counts.items())
         warn(f"People were left out, and .excluded lists them. {reasons}.")
-    check_units(coded)
+    check_times(coded)
     origins = _origins_by_person(coded, histories.ids)
     rules = _completed(coded, histories, origins)
     return replace(

@@ -12,7 +12,7 @@ from gemspy._basics.arrays import Array, Index, Mask, Times
 from gemspy._basics.checks import GemspyError, folded, listed, unknown
 from gemspy._basics.inputs import Label
 from gemspy._codebooks.columns import TIME_ROLES, Column
-from gemspy._codebooks.rules import Rules
+from gemspy._codebooks.rules import LAYOUTS, Rules
 from gemspy._files.dates import DAYS, TimeColumns, TimeKind, days_of
 from gemspy._files.read import find_column
 from gemspy._histories.rows import Rows
@@ -53,8 +53,9 @@ def refuse_second_rows(person: pd.Series) -> None:
             (person.duplicated() & person.notna()).to_numpy(),
             "A person has a second row, but this layout has one for each",
             "If the rows are different endpoints, keep those of one. If each is a unit of its own, "
-            "such as an eye, pass columns={'person': None}. If they are periods, name their entry "
-            "and exit in columns=.",
+            "such as an eye, pass columns={'person': None}, or give no column of a codebook the "
+            "role person. If they are periods, name their entry and exit in columns=. If they are "
+            'samples or visits, a codebook with further_rows = "ignore" reads only the first.',
             suggestions=[{"columns": {"person": None}}, {"columns": ...}],
             blames_people=False,
         )
@@ -96,13 +97,14 @@ class CodedTable:
             table = without_missing(table, words)
         coded = cls(table, rules, people_of(table, rules.header("person")))
         header = rules.header("include")
-        if header is None:
-            return coded
-        values = Labels.of(table[header])
-        is_kept = values.rows(values.among(rules.columns[header].keep))
-        if not is_kept.any():
-            raise GemspyError(f"No row has a value that the codebook keeps in {header!r}.")
-        return coded.where(is_kept)
+        if header is not None:
+            values = Labels.of(table[header])
+            coded = coded.where(values.rows(values.among(rules.columns[header].keep)))
+            if not len(coded):
+                raise GemspyError(f"No row has a value that the codebook keeps in {header!r}.")
+        if rules.further_rows == "ignore" and LAYOUTS[rules.layout].one_row_each:
+            coded = coded.where((~coded.person.duplicated() | coded.person.isna()).to_numpy())
+        return coded
 
     def where(self, is_kept: Mask) -> "CodedTable":
         """The table with only some rows."""
@@ -167,7 +169,14 @@ class CodedTable:
             for header, column in rules.columns.items()
             if _is_read(header, rules) and (column.role in TIME_ROLES or header == rules.origin)
         }
-        return TimeColumns(self.table, kinds, rules.dayfirst)
+        table = self.table.copy(deep=False)
+        for header in kinds:
+            written = rules.columns[header].format or ""
+            if "%y" in written:  # Only a declared format lets a year have two digits.
+                cells = table[header].astype(object)
+                dates = pd.to_datetime(cells, format=written, errors="coerce")
+                table[header] = dates.astype(str).where(dates.notna(), cells)
+        return TimeColumns(table, kinds, rules.dayfirst)
 
     def status(self, header: Label) -> Status:
         """A column of statuses or causes, every value of which the codebook must list."""

@@ -14,6 +14,7 @@ from gemspy._basics.states import NONE
 from gemspy._codebooks.columns import Column, value_key
 from gemspy._codebooks.rules import Rules
 from gemspy._files.dates import TimeColumns, dates_of, days_of, kind_of
+from gemspy._histories.parts import concatenate_parts
 from gemspy._histories.table import HistoryTable
 from gemspy._histories.weights import WEIGHT
 from gemspy._layouts.by_person import cause_header, time_of_status
@@ -45,6 +46,8 @@ class _Writer:
         }
         self.rules = replace(rules, columns=columns, origin=origin or rules.origin)
         self.histories = histories
+        if rules.layout == "survival" and rules.header("state") is None:
+            histories = _without_last_arrivals(histories)
         self.layout = LayoutRows(histories, rules.layout)
         self.part = self.layout.part
         self.states = list(histories.outline.states)
@@ -380,6 +383,19 @@ class _Writer:
                 self.values[header] = as_written(original.to_numpy(float) * column.factor, column)
             else:
                 self.values[header] = original
+
+
+def _without_last_arrivals(histories: HistoryTable) -> HistoryTable:
+    """The histories without the stay of no length that follows a move at the end of follow-up.
+
+    Rows of a start, a stop and a status leave that stay out, and reading them restores it.
+    """
+    part = concatenate_parts(list(histories.parts)).in_order()
+    follows_move = (np.diff(part.person, prepend=-1) == 0) & (np.roll(part.target, 1) != NONE)
+    is_implied = follows_move & (part.target == NONE) & (part.exit == part.entry)
+    if not is_implied.any() or type(histories) is not HistoryTable:
+        return histories
+    return replace(histories, parts=[part.with_rows(np.flatnonzero(~is_implied))])
 
 
 def as_written(times: Times, column: Column) -> Any:

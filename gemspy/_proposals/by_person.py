@@ -31,7 +31,7 @@ from gemspy._proposals.status import (
     read_causes,
     state_names_of,
 )
-from gemspy._proposals.times import are_dates, draft_times
+from gemspy._proposals.times import DATE_OF_TIME_0, are_dates, draft_times
 
 
 def draft_competing(source: Source, found: Endpoints) -> None:
@@ -70,7 +70,7 @@ def _draft_entry(source: Source, times: Iterable[Label]) -> Label | None:
     has_origin = source.given.origin is not None
     if entry is not None and "entry" not in source.named and not has_origin:
         if not is_dated and source.kind(entry) == "dates":
-            source.set_aside(entry, "date of time 0")
+            source.set_aside(entry, DATE_OF_TIME_0)
             return None
     elif entry is None and is_dated and not has_origin:
         entry = _only_beginning(source, times)

@@ -9,6 +9,7 @@ from gemspy._codebooks.rules import LAYOUTS, Rules
 from gemspy._histories.weights import WEIGHT
 from gemspy._layouts.table import refuse_second_rows
 from gemspy._proposals import by_person, by_stay, conventions
+from gemspy._proposals.covariates import check_covariates
 from gemspy._proposals.derived import Endpoints
 from gemspy._proposals.endpoints import find_endpoints
 from gemspy._proposals.headers import joined
@@ -87,7 +88,9 @@ class Proposal:
         warn_of_odd_labels(source)
         if has_endpoints:
             check_unused_times(source)
-        return source.rules(layout)
+        rules = source.rules(layout)
+        check_covariates(source, rules)
+        return rules
 
     def _likely_layout(self) -> str:
         """The layout that the headers and the user's arguments point to."""

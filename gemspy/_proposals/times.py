@@ -17,6 +17,9 @@ _DAY_COUNTS = (2200, 80_000)
 #: A spreadsheet's numbers for the years 1998 to 2047.
 _SPREADSHEET_DAYS = (36_000, 54_000)
 
+#: The note on a column of first dates, beside times that already count from them.
+DATE_OF_TIME_0 = "date of time 0"
+
 
 def are_dates(source: Source, headers: Iterable[Label]) -> bool:
     """Whether columns of times hold dates, even if those have been saved as numbers."""

@@ -116,3 +116,21 @@ def test_inspect_never_writes_over_the_table_or_an_edited_codebook(tmp_path, cap
     assert main(["inspect", str(table), "--save-codebook", str(table), "--overwrite"]) == 2
     assert edited.read_text() == "mine"
     assert len(pd.read_csv(table)) == 2
+
+
+def test_a_declared_format_lets_years_have_two_digits():
+    date = {"type": "text", "format": "%d-%b-%y"}
+    columns = {
+        "a": {"role": "origin", **date},
+        "b": {"role": "time", **date},
+        "c": {"role": "status", "event": "dead", "happened": [1], "censored": [0]},
+    }
+    codebook = gp.Codebook("competing", columns, states=["alive", "dead"])
+    assert read("a,b,c\n30-Dec-99,02-Jan-00,1\n", codebook=codebook).stays["exit"].tolist() == [3]
+
+
+def test_recurrent_events_are_written_back_in_their_own_rows():
+    table = pd.DataFrame({"id": [1, 1, 2], "start": [0, 3, 0], "stop": [3, 8, 9]})
+    table["status"] = [1, 1, 0]
+    histories = gp.read_histories(table, columns={"status": "status"})
+    pd.testing.assert_frame_equal(histories.to_frame(codebook=histories.codebook), table)

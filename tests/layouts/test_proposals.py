@@ -87,3 +87,29 @@ def test_a_status_that_its_neighbour_contradicts_is_a_question():
     with pytest.raises(gp.AmbiguityError, match="'os'"):
         totals(text)
     assert totals(text, censored=1) == (5, 2, 29)
+
+
+def test_an_event_that_was_not_watched_to_the_end_is_named():
+    text = "id,ill_time,ill_status,dead_time,dead_status\n1,,,30,1\n2,40,0,100,0\n3,7,1,24,1"
+    with pytest.warns(gp.GemspyWarning, match="For 2 people, 'ill_status'.*58%"):
+        totals(text)
+
+
+def test_samples_of_one_person_are_noticed_and_can_be_ignored():
+    people = [*range(12), 3, 7]
+    table = {
+        "sample": [f"S{k}" for k in range(14)],
+        "donor": [f"D{k}x" for k in people],
+        "time": [k + 1 for k in people],
+        "status": [k % 2 for k in people],
+    }
+    with pytest.warns(gp.GemspyWarning, match="2 rows repeat an earlier row's 'donor'"):
+        codebook = gp.read_histories(table).codebook
+    codebook = codebook.update({"sample": "unused", "donor": "person"}, further_rows="ignore")
+    assert gp.read_histories(table, codebook=codebook).size == 12
+
+
+def test_numbers_that_stay_text_are_named():
+    table = {"time": range(1, 21), "status": [0, 1] * 10, "psa": [*map(str, range(19)), "<0.1"]}
+    with pytest.warns(gp.GemspyWarning, match="'psa' holds numbers.*'<0.1'"):
+        gp.read_histories(table, columns={"person": None})

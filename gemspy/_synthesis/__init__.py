@@ -1,0 +1,1 @@
+"""Synthetic cohorts in the form of a real one, and measures of their use and of their risk."""
