@@ -22,8 +22,9 @@ from gemspy._layouts.rows import LayoutRows
 from gemspy._layouts.table import as_covariate, origin_column, unit_ratio
 from gemspy._layouts.values import Labels, meaning
 
-#: Converting a time leaves rounding errors, which so many significant digits do not show.
-_DIGITS = 13
+#: Converting a time leaves errors of this relative size beside a number of so many decimals.
+_ROUNDING = 1e-13
+_DECIMALS = 8
 
 
 def write_by_codebook(histories: HistoryTable, rules: Rules) -> pd.DataFrame:
@@ -417,12 +418,8 @@ def as_written(times: Times, column: Column) -> Any:
 
 def _significant(values: Times) -> Times:
     """Numbers without a tail of rounding errors, such as 2.9999999999999996 has."""
-    largest = np.max(np.abs(values), initial=1, where=np.isfinite(values))
-    decimals = _DIGITS - 4 - int(np.log10(largest))
-    rounded = np.round(values, decimals)
-    return np.where(
-        np.isclose(values, rounded, rtol=0, atol=largest / 10**_DIGITS), rounded, values
-    )
+    rounded = np.round(values, _DECIMALS)
+    return np.where(np.isclose(values, rounded, rtol=_ROUNDING, atol=0), rounded, values)
 
 
 def _first_codes(column: Column) -> Mapping[str, Label]:
