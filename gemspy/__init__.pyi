@@ -76,10 +76,10 @@ from ._scenarios.comparison import compare as compare
 from ._scenarios.comparison import summarize_comparison as summarize_comparison
 from ._scenarios.solved import SolvedComparison as SolvedComparison
 from ._scenarios.solved import solve_comparison as solve_comparison
+from ._screening.accuracy import ScreeningTest as ScreeningTest
 from ._screening.compared import ComparedScreening as ComparedScreening
 from ._screening.screening import Screened as Screened
 from ._screening.screening import Screening as Screening
-from ._screening.tests import ScreeningTest as ScreeningTest
 from ._solver.check import Check as Check
 from ._solver.solution import Solution as Solution
 from ._synthesis.evaluation import Evaluation as Evaluation

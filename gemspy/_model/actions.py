@@ -35,6 +35,8 @@ class Action(ValueFunction[dict[str, Value]]):
     stage = Stage.TIMER
     #: The pairs of states that it may move people between, if that is known.
     moves: list[tuple[int, int]] | None = None
+    #: Whether those moves belong to the natural history, as those of screening do not.
+    is_part_of_disease = True
 
     def expectations(self) -> dict[str, Expectation]:
         """Tests that a run should pass, each under the warning to give if it does not."""

@@ -4,6 +4,7 @@ This module imports matplotlib, so the others import it only inside functions.
 """
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -12,7 +13,7 @@ from matplotlib.backend_bases import RendererBase
 from matplotlib.colors import to_rgb
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
-from matplotlib.text import Text
+from matplotlib.text import Annotation, Text
 from matplotlib.transforms import Bbox, IdentityTransform
 from matplotlib.typing import ColorType
 
@@ -26,6 +27,9 @@ _LABEL_OFFSET = 17
 #: What red, green and blue add to a colour's brightness, and the most that reads well on white.
 _LUMA = (0.3, 0.59, 0.11)
 _BRIGHTEST_TEXT = 0.45
+#: Where a point's label is tried: so many points away, to the right (1) or left and up (1) or down.
+_LABEL_DISTANCES = (5, 12, 20, 30, 42, 56)
+_LABEL_DIRECTIONS = ((-1, 1), (1, -1), (0, -1), (0, 1), (1, 0), (-1, 0), (1, 1), (-1, -1))
 
 
 class TextScaler(Artist):
@@ -50,6 +54,47 @@ class TextScaler(Artist):
         # Lines shrink more slowly than text, so that they stay visible.
         for patch, width in self._line_widths:
             patch.set_linewidth(width * scale**0.5)
+
+
+class LabelPlacer(Artist):
+    """Moves each label in turn to the nearest free place, and hides one that finds none.
+
+    `points` and the `line` through some of them are in data coordinates, and are not covered.
+    """
+
+    #: It must be drawn before the labels.
+    zorder = -1
+
+    def __init__(self, ax: Axes, labels: Sequence[Annotation], points: Array, line: Array) -> None:
+        super().__init__()
+        self._ax = ax
+        self._labels = labels
+        along_line = np.linspace(line[:-1], line[1:], 25).reshape(-1, 2)
+        self._obstacles = np.vstack([points, along_line])
+        self.set_in_layout(False)
+        for label in labels:
+            label.set_in_layout(False)
+
+    def draw(self, renderer: RendererBase) -> None:
+        """Draw nothing, but place what is drawn next."""
+        x, y = self._ax.transData.transform(self._obstacles).T
+        frame = self._ax.bbox.padded(0.1 * self._ax.figure.dpi)
+        taken: list[Bbox] = []
+        for label in self._labels:
+            label.set_visible(True)
+            for distance, (right, up) in product(_LABEL_DISTANCES, _LABEL_DIRECTIONS):
+                label.xyann = (distance * right, distance * up)
+                label.set_horizontalalignment(("right", "center", "left")[right + 1])
+                label.set_verticalalignment(("top", "center", "bottom")[up + 1])
+                label.update_positions(renderer)
+                box = Text.get_window_extent(label, renderer).padded(2)
+                covers = (box.x0 < x) & (x < box.x1) & (box.y0 < y) & (y < box.y1)
+                is_inside = frame.contains(*box.min) and frame.contains(*box.max)
+                if is_inside and not covers.any() and not box.count_overlaps(taken):
+                    taken.append(box)
+                    break
+            else:
+                label.set_visible(False)
 
 
 class EndLabels(Legend):

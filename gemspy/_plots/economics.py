@@ -41,6 +41,10 @@ class OutcomeLabels(NamedTuple):
         return f"Willingness to pay per {self.unit}"
 
 
+#: With more strategies than this, only those on the frontier are named.
+_MOST_NAMED = 14
+
+
 def plot_evpi(table: pd.DataFrame, labels: OutcomeLabels, ax: Axes | None) -> Axes:
     """Draw a table of estimates of the EVPI, by the willingness to pay, as a line in a band."""
     ax = style.one_axes(ax)
@@ -161,20 +165,24 @@ def plot_frontier(
 
 
 def _name_strategies(ax: Axes, table: pd.DataFrame, cost: str, effect: str) -> None:
-    """Write each strategy's name by its point, where the frontier's line will not cross it."""
-    for name, row in table.iterrows():
-        # The frontier rises ever less steeply, so it passes neither to the upper left of its
-        # points nor under the first, whose name would have no room on the left.
-        above = row["status"] == "frontier" and row[cost] > table[cost].min()
+    """Write the strategies' names by their points. Of very many, only the efficient are named."""
+    from gemspy._plots.artists import LabelPlacer
+
+    is_efficient = table["status"] == "frontier"
+    named = [table[is_efficient], *([table[~is_efficient]] if len(table) <= _MOST_NAMED else [])]
+    labels = [
         ax.annotate(
             style.escape_mathtext(name),
             xy=(row[cost], row[effect]),
-            xytext=(-4, 4) if above else (0, -6),
+            xytext=(0, 0),
             textcoords="offset points",
-            ha="right" if above else "center",
-            va="bottom" if above else "top",
             fontsize="x-small",
+            arrowprops={"arrowstyle": "-", "color": "#999999", "linewidth": 0.5, "shrinkA": 0},
         )
+        for name, row in pd.concat(named).iterrows()
+    ]
+    frontier = table[is_efficient][[cost, effect]].to_numpy(float)
+    ax.add_artist(LabelPlacer(ax, labels, table[[cost, effect]].to_numpy(float), frontier))
 
 
 def tornado_height(table: pd.DataFrame) -> float:

@@ -24,7 +24,8 @@ from gemspy._screening.measures import screening_measures
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_BURDEN, _GAIN = "test_burden_per_1000", "lyg_per_1000"
+_BURDEN = "test_burden_per_1000"
+_GAIN = "lyg_per_1000"
 
 
 @entry_point
@@ -56,11 +57,11 @@ class ComparedScreening(Displayed):
     def icer_table(self, *, cost: str = _BURDEN, effect: str = _GAIN) -> pd.DataFrame:
         """`icer_table` of two measures; by default the test burden and the life years gained."""
         wide = self.summary["estimate"].unstack()
-        for name in {cost, effect} - set(wide.columns):
-            raise unknown("measure", name, wide.columns)
-        return icer_table(
-            wide[list(dict.fromkeys([cost, effect]))], cost=cost, effect=effect
-        ).rename_axis(columns=None)
+        for name in (cost, effect):
+            if name not in wide.columns:
+                raise unknown("measure", name, wide.columns)
+        measures = wide[list(dict.fromkeys([cost, effect]))]
+        return icer_table(measures, cost=cost, effect=effect).rename_axis(columns=None)
 
     def plot(self, *, cost: str = _BURDEN, effect: str = _GAIN, ax: Axes | None = None) -> Axes:
         """Draw the efficiency frontier of `icer_table` on `ax`, with each strategy's intervals."""
@@ -79,21 +80,17 @@ def compared_screening(
     weight: float,
 ) -> Estimator[Sequence[Part], Array, ComparedScreening]:
     """The estimator, which counts a part of each scenario."""
-    if (
-        models[0].attached(Screener)
-        or len(models) < 2
-        or not all(m.attached(Screener) for m in models[1:])
-    ):
+    reference, *screened = models
+    if reference.attached(Screener) or not all(model.attached(Screener) for model in screened):
         raise GemspyError(
             "The first scenario must be without screening, and all the others with it."
         )
-    each = [screening_measures(m, outline, from_age, weight) for m in (models[1], *models[1:])]
-
+    # The reference is set against itself, under the roles of the first strategy.
+    each = [screening_measures(one, outline, from_age, weight) for one in (screened[0], *screened)]
     both = side_by_side(each, [(0, k) for k in range(len(each))])
 
     def finish(totals: Array) -> ComparedScreening:
-        return ComparedScreening(
-            concat_with_keys(dict(zip(names, both.finish(totals), strict=True)), "scenario")
-        )
+        tables = dict(zip(names, both.finish(totals), strict=True))
+        return ComparedScreening(concat_with_keys(tables, "scenario"))
 
     return Estimator(both.count, finish)

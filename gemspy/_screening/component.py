@@ -1,32 +1,40 @@
 """A model with a strategy in it, and how that takes part in a simulation."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from gemspy._basics.arrays import Index, Keys, Times, Value
+from gemspy._basics.arrays import Index, Keys, Value
 from gemspy._basics.checks import GemspyError, listed, warn
-from gemspy._basics.states import NONE
 from gemspy._engine.control import Component, Control, Firing, Resimulate
 from gemspy._engine.observer import Observer, ObserverFactory
 from gemspy._laws.schedules import Appointment
 from gemspy._model.definition import Definition
-from gemspy._model.graph import Graph
+from gemspy._model.graph import Graph, reachable
 from gemspy._model.rewards import Rewards
 from gemspy._model.timers import Event, Timer
 from gemspy._people.block import Block
-from gemspy._screening.disease import Disease
+from gemspy._screening.disease import successors_of, ways_to_die
+from gemspy._screening.invitations import Invitations, VisitLog
 from gemspy._screening.leadtime import LeadTime
 from gemspy._screening.programme import (
-    COUNTS,
     DETECTED,
+    FIRST_VALUES,
     NEXT_CONFIRM,
     NEXT_TEST,
     SYMPTOMS,
-    Invitations,
     Programme,
 )
+from gemspy._screening.roles import disease_of
+from gemspy._screening.shown import ShownHistory
 from gemspy._screening.strategy import Strategy
+from gemspy._screening.treatment import (
+    DEATH,
+    DEATH_DUE,
+    DeferredDeath,
+    Treatment,
+    states_of_treatment,
+)
 from gemspy._screening.visits import Visit
 
 
@@ -34,32 +42,36 @@ def with_screening(model: Definition, strategy: Strategy) -> Definition:
     """The model with the strategy's events and variables."""
     if model.attached(Screener) is not None:
         raise GemspyError("This model is screened already. Start from the one without screening.")
-    disease = Disease.of(model, strategy.detect, strategy.diagnosed)
+    disease = disease_of(model, strategy)
     programme = Programme(strategy, disease, model.states)
     _check(model, programme)
-    variables: dict[str, float] = {
-        NEXT_TEST: np.inf,
-        NEXT_CONFIRM: np.inf,
-        **dict.fromkeys(COUNTS, 0),
-    }
-    variables |= {DETECTED: np.inf, SYMPTOMS: np.inf}
-    if taken := variables.keys() & model.variables.keys():
-        raise GemspyError(
-            f"Screening needs the variable names {listed(taken)}. Rename the model's."
-        )
-    during = [model.states[state] for state in disease.invited(model)]
+    variables = dict(FIRST_VALUES)
+    invited = [model.states[state] for state in disease.invited(model)]
     events = [
-        Event(test.role, during, Appointment(variable), Visit(programme, test), clock="forward")
+        Event(test.role, invited, Appointment(variable), Visit(programme, test), clock="forward")
         for test, variable in zip(programme.tests, (NEXT_TEST, NEXT_CONFIRM), strict=False)
     ]
-    charges = {
-        name: Rewards(
-            on_event={t.role: t.charges[name] for t in programme.tests if name in t.charges}
+    treated = [] if strategy.survival == "restart" else states_of_treatment(model, disease)
+    if treated:
+        variables[DEATH_DUE] = np.inf
+        deaths = [(state, target) for state in treated for _, target in ways_to_die(model)]
+        during = [model.states[state] for state in treated]
+        events.append(
+            Event(DEATH, during, Appointment(DEATH_DUE), DeferredDeath(deaths), clock="forward")
         )
-        for name in ("cost", "qaly")
-        if any(name in test.charges for test in programme.tests)
-    }
+    taken = variables.keys() & model.variables.keys()
+    if taken:
+        raise GemspyError(f"Screening needs the variables {listed(taken)}. Rename the model's.")
+
+    charges = {}
+    for outcome in ("cost", "qaly"):
+        amounts = {
+            one.role: one.charges[outcome] for one in programme.tests if outcome in one.charges
+        }
+        if amounts:
+            charges[outcome] = Rewards(on_event=amounts)
     uncertain = {name: law for test in programme.tests for name, law in test.uncertain.items()}
+    screener = Screener(programme, model.graph, strategy.survival, has_treatment=bool(treated))
     return Definition(
         replace(
             model.given,
@@ -68,31 +80,33 @@ def with_screening(model: Definition, strategy: Strategy) -> Definition:
             uncertainty=[*model.uncertainty, uncertain],
             rewards=dict.fromkeys(charges, Rewards()) | model.rewards,
             charges=charges,
-            attached=(disease, Screener(programme, model.graph, strategy.survival)),
+            attached=(disease, screener),
         )
     )
 
 
 def _check(model: Definition, programme: Programme) -> None:
-    strategy, disease, states = programme.strategy, programme.disease, model.states
-    if strategy.confirm and strategy.confirm != strategy.test and programme.twins:
-        raise GemspyError(f"The two tests differ but share the name {strategy.test.name!r}.")
+    """Refuse, or warn of, a strategy that would not do in this model what it seems to."""
+    strategy = programme.strategy
+    disease = programme.disease
+    if strategy.confirm and strategy.confirm != strategy.test and programme.has_one_label:
+        raise GemspyError(f"The two tests differ but share the name {strategy.confirm.name!r}.")
+    successors = successors_of(model)
+    fatal_states = {state for way in disease.deaths for state in ways_to_die(model)[way]}
     for state in disease.leads if strategy.survival == "stage_shift" else ():
-        if not model.graph.reachable([state]) & disease.diagnosed:
+        ahead = reachable(successors, [state])
+        if ahead & fatal_states and not ahead & disease.diagnosed:
             raise GemspyError(
-                "A stage shift counts from the diagnosis by symptoms, and none follows "
-                f'{states[state]!r}. Name it in diagnosed=; or use survival="restart", if '
-                "treatment acts from detection."
+                f"{model.states[state]!r} kills without symptoms, and a stage shift counts from "
+                'the diagnosis by symptoms. Use survival="restart", if treatment acts from '
+                "detection."
             )
     for timer in model.timers:
-        if (
-            timer.action
-            and timer.target in disease.diagnosed
-            and disease.leads.keys() & timer.sources
-        ):
+        is_diagnosis = timer.target in disease.diagnosed and disease.leads.keys() & timer.sources
+        if is_diagnosis and timer.action and strategy.action is None:
             warn(
                 f"Detection does not run the action of {timer.name!r}, so what it sets does not "
-                "follow the stage found. Let survival depend on the states of diagnosis instead."
+                "follow the stage found. Give the screening an action= of its own."
             )
 
 
@@ -101,51 +115,82 @@ class Screener(Component):
     """What a screened model has attached."""
 
     programme: Programme
+    #: That of the model without screening.
     graph: Graph
     #: One of the strategy's choices; None to invite nobody.
     survival: str | None
+    #: Whether `Treatment` is needed.
+    has_treatment: bool = False
+    #: Where one run is to leave its visits, and its shifts of keys.
+    log: VisitLog | None = None
+    key_shifts: dict[str, Keys] | None = field(default=None, repr=False)
 
     def control(self, block: Block, again: Resimulate) -> Control:
         """That of a block whose people have just joined."""
-        return _Screened(self, block, again) if self.survival else Control(block)
+        return _ScreeningControl(self, block, again) if self.survival else Control(block)
 
 
-class _Screened(Control):
+class _Restart(ShownHistory):
+    """Survival from detection. A further run then tells when symptoms would have come."""
+
+    def __init__(self, block: Block, screener: Screener, again: Resimulate) -> None:
+        super().__init__(block, screener.graph)
+        self._unchanged = replace(screener, survival="unchanged", log=None)
+        self._again = again
+
+    def finish(self) -> None:
+        super().finish()
+        variables = self.block.variables
+        detected = np.flatnonzero(variables[DETECTED] < np.inf)
+        if len(detected):
+            variables[SYMPTOMS][detected] = self._again(self._unchanged, detected).variables[
+                SYMPTOMS
+            ]
+
+
+def _shown_history(block: Block, screener: Screener, again: Resimulate) -> ShownHistory:
+    """What detection does, by the strategy's choice of survival."""
+    disease = screener.programme.disease
+    if screener.survival == "restart":
+        return _Restart(block, screener, again)
+    if screener.has_treatment:
+        shifts: dict[str, Keys] = {}
+        first = again(replace(screener, has_treatment=False, log=None, key_shifts=shifts), None)
+        return Treatment(block, screener.graph, disease, first, shifts)
+    lead = LeadTime(block, screener.graph, disease, shifts_stage=screener.survival == "stage_shift")
+    if screener.key_shifts is not None:
+        lead.key_shifts = screener.key_shifts
+    return lead
+
+
+class _ScreeningControl(Control):
     def __init__(self, screener: Screener, block: Block, again: Resimulate) -> None:
         super().__init__(block)
         programme = screener.programme
-        self.lead = LeadTime(
-            block, screener.graph, programme.disease, screener.survival, self._symptoms
-        )
-        self.screener, self.again, self.history = screener, again, self.lead.shown
+        self._kept = _shown_history(block, screener, again)
+        self.history = self._kept.shown
         leaves: Value = np.inf
         if programme.strategy.leave_at_unscreened_diagnosis:
-            times = again(replace(screener, survival=None), None).entry_times(
-                len(block.setting.states)
-            )
-            leaves = np.fmin.reduce(times[list(programme.disease.diagnosed)], initial=np.inf)
-        self.invitations = Invitations(programme, block, leaves)
-        block.variables[NEXT_TEST] = self.invitations.first()
-
-    def _symptoms(self, people: Index) -> Times:
-        """When symptoms would have come, had detection changed nothing."""
-        return self.again(replace(self.screener, survival="unchanged"), people).variables[SYMPTOMS]
+            unscreened = again(replace(screener, survival=None), None)
+            entries = unscreened.entry_times(len(block.setting.states))
+            leaves = np.fmin.reduce(entries[list(programme.disease.diagnosed)], initial=np.inf)
+        self._invitations = Invitations(programme, block, leaves, screener.log)
+        block.variables[NEXT_TEST] = self._invitations.first()
 
     def make_observer(self, observe: ObserverFactory | None) -> Observer:
-        self.lead.inner = (
-            None if observe is None else observe(replace(self.block, past=self.history))
-        )
-        return self.lead
+        if observe is not None:
+            self._kept.inner = observe(replace(self.block, past=self.history))
+        return self._kept
 
     def act(self, firing: Firing) -> dict[str, Value]:
         action = firing.timer.action
-        if isinstance(action, Visit):
-            changes: dict[str, Value] = dict(action.attend(firing, self.invitations, self.lead))
-        else:
-            changes = super().act(firing)
-        changes["state"] = self.lead.route(firing.timer, firing.index, changes.get("state", NONE))
-        return changes
+        if not isinstance(action, Visit):
+            return self._kept.overrule(firing.timer, firing.index, super().act(firing))
+        is_watched = self._kept.inner is not None
+        return {
+            **action.attend(firing, self._invitations, self._kept.detect, is_watched=is_watched)
+        }
 
     def keys(self, timer: Timer, index: Index, keys: Keys) -> Keys:
-        shifts = self.lead.key_shifts.get(timer.name)
+        shifts = self._kept.key_shifts.get(timer.name)
         return keys if shifts is None else keys + shifts[index]

@@ -1,160 +1,111 @@
 """The time between detection by screening and the diagnosis that symptoms would have brought.
 
-A detected person's disease runs on unseen, so that screening can neither hasten nor put off what
-would have happened meanwhile. The history that is kept shows them as diagnosed from detection on.
+A detected person's disease runs on unseen, so that screening can neither hasten nor put off a death
+in that time. The history that is kept shows them as diagnosed from detection on.
 """
-
-from collections.abc import Callable
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, Index, Keys, Times, Value, pick, spread
+from gemspy._basics.arrays import Index, Times, Value, pick, spread
 from gemspy._basics.states import CODE, NONE
-from gemspy._engine.observer import Observer
 from gemspy._model.graph import Graph
 from gemspy._model.timers import Timer
 from gemspy._people.block import Block
-from gemspy._people.past import LoggedMove, Past
 from gemspy._random.keys import key_shift
 from gemspy._screening.disease import Disease
-from gemspy._screening.programme import DETECTED, SYMPTOMS
+from gemspy._screening.programme import SYMPTOMS
+from gemspy._screening.shown import ShownHistory
 
 
-class LeadTime(Observer):
-    """Keeps the history that shows, and passes on to another observer what happens in it."""
+class LeadTime(ShownHistory):
+    """Hides the moves of the lead time. With `shifts_stage`, symptoms lead to the stage found."""
 
-    def __init__(
-        self,
-        block: Block,
-        graph: Graph,
-        disease: Disease,
-        survival: str | None,
-        symptoms: Callable[[Index], Times],
-    ) -> None:
-        super().__init__(block)
-        self.graph, self.survival, self._symptoms, past = graph, survival, symptoms, block.past
-        self.diagnosed = np.isin(range(len(block.setting.states) + 1), list(disease.diagnosed))
-        #: The moves that show even during the lead time.
-        self.fatal = np.append(graph.absorbing, False) & ~self.diagnosed
-        self.shown = Past(past.n, past.initial, past.first_entered)
-        self.inner: Observer | None = None
-        self.leading, self.anybody = np.zeros(past.n, bool), False
-        self.found: tuple[Index, Times, int, int] | None = None
-        #: For a timer's name, each person's shift of key that gives them another timer's draw.
-        self.key_shifts: dict[str, Keys] = {}
+    def __init__(self, block: Block, graph: Graph, disease: Disease, *, shifts_stage: bool) -> None:
+        super().__init__(block, graph)
+        self._shifts_stage = shifts_stage
+        # These are indexed by a state's code, and their last element by `NONE`.
+        self._is_diagnosis = np.isin(range(len(graph.absorbing) + 1), list(disease.diagnosed))
+        self._is_death = np.append(graph.absorbing, False) & ~self._is_diagnosis
+        self._in_lead_time = np.zeros(block.past.n, bool)
+        self._anybody_detected = False
+        #: A detection that is to be shown once its firing is over.
+        self._detection: tuple[Index, Times, int, int] | None = None
 
-    def detect(self, index: Index, now: Array, state: int, target: int) -> bool:
-        """Note a detection. False if the people have to make the move for real."""
-        if self.survival != "restart":
-            self.found = index, now, state, target
-        return self.survival != "restart"
+    def detect(self, index: Index, now: Times, state: int, target: int) -> dict[str, Value]:
+        """Note a detection, which changes nothing in the disease."""
+        self._detection = index, now, state, target
+        return {}
 
-    def route(self, timer: Timer, index: Index, chosen: Value) -> Value:
+    def fired(self, timer: Timer, index: Index, now: Value) -> None:
+        """Show a detection as a move."""
+        if self._detection is not None:
+            if self.inner:
+                self.inner.leaving(*self._detection)
+            self._show(*self._detection, timer.code)
+            self._in_lead_time[self._detection[0]] = True
+            self._anybody_detected = True
+            self._detection = None
+        super().fired(timer, index, now)
+
+    def overrule(self, timer: Timer, index: Index, changes: dict[str, Value]) -> dict[str, Value]:
         """Under a stage shift, symptoms lead to the stage that was found, at the same quantile."""
-        if self.survival != "stage_shift" or not self.anybody:
-            return chosen
-        target = np.where(chosen == NONE, timer.target, chosen)
-        if not self.diagnosed[target].any():
-            return chosen
-        some = np.flatnonzero(self.diagnosed[target] & self.leading.take(index))
-        people, routed = index[some], np.array(spread(chosen, len(index)), CODE)
-        routed[some] = found = self.shown.state()[people]
-        would = spread(target, len(index))[some]
-        for state, other in {*zip(found.tolist(), would.tolist(), strict=True)}:
-            self._take_over_draws(people[(found == state) & (would == other)], state, other)
-        return routed if len(some) else chosen
+        if not (self._shifts_stage and self._anybody_detected):
+            return changes
+        chosen = changes.get("state", NONE)
+        targets = np.where(chosen == NONE, timer.target, chosen)
+        if not self._is_diagnosis[targets].any():
+            return changes
+        rows = np.flatnonzero(self._is_diagnosis[targets] & self._in_lead_time.take(index))
+        if not len(rows):
+            return changes
+        people = index[rows]
+        found = self.shown.state()[people]
+        natural = spread(targets, len(index))[rows]
+        for state, other in {*zip(found.tolist(), natural.tolist(), strict=True)}:
+            self._take_over_draws(people[(found == state) & (natural == other)], state, other)
+        states = np.array(spread(chosen, len(index)), CODE)
+        states[rows] = found
+        return changes | {"state": states}
 
-    def _take_over_draws(self, people: Array, state: int, other: int) -> None:
+    def _take_over_draws(self, people: Index, state: int, other: int) -> None:
+        """Give the timers of a state the draws of those of another that have the same targets."""
         spare = [timer for timer in self.graph.active[other] if state not in timer.sources]
-        for timer in (timer for timer in self.graph.active[state] if other not in timer.sources):
+        for timer in self.graph.active[state]:
             twin = next((one for one in spare if one.target == timer.target), None)
-            if twin is not None:
+            if twin is not None and other not in timer.sources:
                 spare.remove(twin)
                 if timer.name not in self.key_shifts:
                     self.key_shifts[timer.name] = np.zeros(self.shown.n, np.uint64)
                 self.key_shifts[timer.name][people] = key_shift(timer.name, twin.name)
 
-    def _seen(self, index: Index, target: int) -> Array:
-        """The positions of those whose move to a state shows."""
-        seen = ~self.graph.absorbing[self.shown.state().take(index)]
-        if target != NONE and not self.fatal[target]:
-            seen &= ~self.leading.take(index)
-        return np.flatnonzero(seen)
+    def _sees_firing(self, timer: Timer, index: Index) -> Index:
+        return self._sees_move(index, timer.target)
 
-    def _moves(
+    def _sees_move(self, index: Index, target: int) -> Index:
+        is_seen = ~self.graph.absorbing[self.shown.state().take(index)]
+        if target != NONE and not self._is_death[target]:
+            is_seen &= ~self._in_lead_time.take(index)
+        return np.flatnonzero(is_seen)
+
+    def _shown_moves(
         self, index: Index, now: Value, state: int, target: int
-    ) -> list[tuple[Array, Value, int]]:
-        """The people whose move shows, with its time and the state that they are shown to leave."""
-        if not self.anybody:
+    ) -> list[tuple[Index, Value, int]]:
+        if not self._anybody_detected:
             return [(index, now, state)]
-        some = self._seen(index, target)
-        states = self.shown.state()[index[some]]
-        groups = {one: some[states == one] for one in np.flatnonzero(np.bincount(states)).tolist()}
-        return [
-            (index[g], pick(now, g), one)
-            for one, g in groups.items()
-            if one != target or one == state
-        ]
-
-    def _show(self, index: Index, now: Value, state: int, target: int) -> None:
-        if self.inner and target != NONE:
-            self.inner.moving(index, now, state, target)
-        timer = NONE if target == NONE else self.timer.code
-        self.shown.moves.append(
-            LoggedMove(state, target, timer, index, self.shown.entered().take(index), now)
-        )
-
-    def firing(self, timer: Timer, index: Index, now: Value) -> None:
-        """Pass on a firing, for those in whom it shows."""
-        self.timer = timer
-        if self.inner:
-            some = self._seen(index, timer.target)
-            self.firers = index[some], pick(now, some)
-            if len(some):
-                self.inner.firing(timer, *self.firers)
-
-    def fired(self, timer: Timer, index: Index, now: Value) -> None:
-        """Show a detection as a move."""
-        if self.found is not None:
-            if self.inner:
-                self.inner.leaving(*self.found)
-            self._show(*self.found)
-            self.leading[self.found[0]], self.anybody, self.found = True, True, None
-        if self.inner and len(self.firers[0]):
-            self.inner.fired(timer, *self.firers)
-
-    def leaving(self, index: Index, now: Value, state: int, target: int) -> None:
-        """Pass on the moves that show."""
-        if self.inner:
-            for move in self._moves(index, now, state, target):
-                self.inner.leaving(*move, target)
+        rows = self._sees_move(index, target)
+        shown_states = self.shown.state()[index[rows]]
+        moves = []
+        for shown_state in np.flatnonzero(np.bincount(shown_states)).tolist():
+            own = rows[shown_states == shown_state]
+            if shown_state != target or shown_state == state:
+                moves.append((index[own], pick(now, own), shown_state))
+        return moves
 
     def moving(self, index: Index, now: Value, state: int, target: int) -> None:
         """Keep the moves that show. A diagnosis ends the lead time."""
-        for move in self._moves(index, now, state, target):
-            self._show(*move, target)
-        if self.anybody and self.diagnosed[target]:
-            some = np.flatnonzero(self.leading.take(index))
-            self.changing(index[some], pick(now, some))
-            self.block.variables[SYMPTOMS][index[some]] = pick(now, some)
-            self.leading[index[some]] = False
-
-    def watches_variable(self, variable: str) -> bool:
-        """Whether the observer behind does."""
-        return self.inner is not None and self.inner.watches_variable(variable)
-
-    def changing(self, index: Index, now: Value) -> None:
-        """Pass it on."""
-        if self.inner and len(index):
-            self.inner.changing(index, now)
-
-    def finish(self) -> None:
-        """Censor the living. After a restart, look up when symptoms would have come."""
-        states, variables = self.shown.state(), self.block.variables
-        for state in np.flatnonzero(~self.graph.absorbing).tolist():
-            self._show(np.flatnonzero(states == state), self.block.setting.to, state, NONE)
-        if self.inner:
-            self.inner.finish()
-        detected = np.flatnonzero(variables[DETECTED] < np.inf)
-        if self.survival == "restart" and len(detected):
-            variables[SYMPTOMS][detected] = self._symptoms(detected)
+        super().moving(index, now, state, target)
+        if self._anybody_detected and self._is_diagnosis[target]:
+            rows = np.flatnonzero(self._in_lead_time.take(index))
+            self.changing(index[rows], pick(now, rows))
+            self.block.variables[SYMPTOMS][index[rows]] = pick(now, rows)
+            self._in_lead_time[index[rows]] = False

@@ -1,24 +1,27 @@
-"""Several lesions in one person, each with the age at which it would turn malignant."""
+"""Several lesions in one person, each with the time at which it would turn malignant."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from gemspy._basics.arrays import Array, Value
+from gemspy._basics.arrays import Array, Index, Value
 from gemspy._people.block import Block
 
-#: The variables: how many lesions there are now, and the earliest age at which one turns.
-COUNT, TURNS = "lesions", "malignant_at"
+#: The variables: how many lesions there are now, and the earliest time at which one turns.
+COUNT = "lesions"
+TURNS = "malignant_at"
 
 
 class Lesions:
-    """The lesions of a block: for each person a chain, from the latest to the first."""
+    """The lesions of a block of n people, as a linked list for each, the latest first."""
 
     def __init__(self, n: int) -> None:
-        self.latest, self.size = np.full(n, -1), 0
-        self.earlier: Array = np.empty(n, np.intp)
+        self._size = 0
+        #: The position of each person's latest lesion, and of the one before each lesion; or -1.
+        self._latest = np.full(n, -1)
+        self._earlier: Array = np.empty(n, np.intp)
+        #: By lesion: its number within its person, and when it turns, or NaN once it is removed.
         self.number: Array = np.empty(n, np.intp)
-        #: NaN once the lesion is removed.
         self.turns: Array = np.empty(n)
 
     @classmethod
@@ -29,31 +32,32 @@ class Lesions:
         lesions: Lesions = block.scratch[COUNT]
         return lesions
 
-    def next_number(self, index: Array) -> Array:
+    def next_number(self, index: Index) -> Array:
         """How many lesions each person has ever had."""
-        latest = self.latest.take(index)
+        latest = self._latest.take(index)
         return np.where(latest < 0, 0, self.number.take(latest) + 1)
 
-    def add(self, index: Array, number: Array, turns: Value) -> None:
+    def add(self, index: Index, number: Array, turns: Value) -> None:
         """Give each of these people one more."""
-        new = slice(self.size, self.size + len(index))
+        new = slice(self._size, self._size + len(index))
         if new.stop > len(self.turns):
-            self.earlier, self.number, self.turns = (
-                np.resize(column, 2 * new.stop)
-                for column in (self.earlier, self.number, self.turns)
-            )
-        self.earlier[new], self.number[new], self.turns[new] = (
-            self.latest.take(index),
-            number,
-            turns,
-        )
-        self.latest[index], self.size = np.arange(new.start, new.stop), new.stop
+            self._earlier = np.resize(self._earlier, 2 * new.stop)
+            self.number = np.resize(self.number, 2 * new.stop)
+            self.turns = np.resize(self.turns, 2 * new.stop)
+        self._earlier[new] = self._latest.take(index)
+        self.number[new] = number
+        self.turns[new] = turns
+        self._latest[index] = np.arange(new.start, new.stop)
+        self._size = new.stop
 
-    def present(self, index: Array) -> Iterator[tuple[Array, Array]]:
-        """Positions among these people, each with one of their lesions, until all are listed."""
-        who, lesion = np.arange(len(index)), self.latest.take(index)
-        while len(going := np.flatnonzero(lesion >= 0)):
-            who, lesion = who.take(going), lesion.take(going)
-            there = np.flatnonzero(~np.isnan(self.turns.take(lesion)))
-            yield who.take(there), lesion.take(there)
-            lesion = self.earlier.take(lesion)
+    def present(self, index: Index) -> Iterator[tuple[Index, Index]]:
+        """Rows among these people, each with one of their lesions, until all are listed."""
+        rows = np.arange(len(index))
+        lesion = self._latest.take(index)
+        while np.any(lesion >= 0):
+            rows = rows[lesion >= 0]
+            lesion = lesion[lesion >= 0]
+            is_present = ~np.isnan(self.turns.take(lesion))
+            if is_present.any():
+                yield rows[is_present], lesion[is_present]
+            lesion = self._earlier.take(lesion)

@@ -1,189 +1,243 @@
 """The benefits, harms and burdens of screening, each a ratio of sums over paired people."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array, spread
-from gemspy._basics.checks import GemspyError, as_times, matching, warn
+from gemspy._basics.arrays import Array, Mask, Value
+from gemspy._basics.checks import GemspyError, as_times, warn
 from gemspy._basics.times import slack
 from gemspy._estimators.bands import Bands
 from gemspy._estimators.ratios import of_ratios, ratio_sums
-from gemspy._estimators.risk_sets import birth_times
 from gemspy._estimators.tally import Estimator
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part
 from gemspy._model.definition import Definition
+from gemspy._screening.component import Screener
 from gemspy._screening.disease import Disease
-from gemspy._screening.programme import DETECTED, SYMPTOMS
+from gemspy._screening.lives import Lives
+from gemspy._screening.programme import (
+    CONFIRMS,
+    FALSE_POSITIVES,
+    FALSE_POSITIVES_HEALTHY,
+    REMOVALS,
+    SCREENS,
+    TRUE_POSITIVES,
+)
 
-_NNS = "number_needed_to_screen"
+_NUMBER_NEEDED = "number_needed_to_screen"
+#: Counts that are no measures, but tell whether the measures can be trusted.
+_CHECKS = ["unsettled", "still followed", "tested too young", "too young at the horizon"]
 
 
-class _Lives:
-    """The times that matter in each life; infinite for what does not happen."""
+class _Ratio(NamedTuple):
+    """Each person's part in a measure. Those with a denominator of 0 have none."""
 
-    def __init__(self, part: Part, outline: Outline, disease: Disease, fatal: list[int]) -> None:
-        def first(states: Iterable[int]) -> Array:
-            wanted = np.isin(range(len(outline.states) + 1), list(states))
-            rows = np.flatnonzero(wanted[part.target])[::-1]
-            times = np.full(part.n, np.inf)
-            times[part.person[rows]] = part.exit[rows]
-            return np.where(wanted[part.initial], part.start, times)
+    numerator: Array
+    denominator: Array
 
-        self.lesion = first([] if disease.lesion is None else [disease.lesion])
-        self.onset, self.diagnosis = first(disease.leads), first(disease.diagnosed)
-        self.death = first(set(np.flatnonzero(outline.absorbing).tolist()) - disease.diagnosed)
-        self.end = np.minimum(self.death, outline.follow_up)
-        self.died_of_it = np.bincount(part.person[np.isin(part.event, fatal)], minlength=part.n)
-        self.detected = part.variables.get(DETECTED, spread(np.inf, part.n))
-        self.symptomatic = self.diagnosis < self.detected
-        rows = np.flatnonzero(
-            (part.exit == self.detected[part.person])
-            & np.isin(part.target, list(disease.diagnosed))
-        )
-        self.stage = np.full(part.n, -1)
-        self.stage[part.person[rows]] = part.state[rows]
+
+def _mean(values: Value, among: Mask) -> _Ratio:
+    return _Ratio(np.where(among, values, 0.0), among)
 
 
 def screening_measures(
     model: Definition, outline: Outline, from_age: float, weight: float
 ) -> Estimator[Sequence[Part], pd.Series, pd.DataFrame]:
     """The estimator, which counts a part without screening and the same people with it."""
-    from_age, weight = (
-        float(as_times(v, name=k)[0]) for k, v in (("from_age", from_age), ("weight", weight))
+    screener = model.attached(Screener)
+    assert screener is not None
+    disease = screener.programme.disease
+    measures = _Measures(
+        disease=disease,
+        preclinical=disease.preclinical(model),
+        has_intervals=screener.programme.has_intervals,
+        outline=outline,
+        from_age=float(as_times(from_age, name="from_age")[0]),
+        weight=float(as_times(weight, name="weight")[0]),
     )
-    disease = model.attached(Disease)
-    assert disease is not None
-    fatal, whole = disease.fatal_timers(model), Bands.of(outline, None, "forward")
-    # Where a diagnosis ends the history, nothing is known of life after it.
-    lives_on = not outline.absorbing[list(disease.diagnosed)].any()
+    return Estimator(measures.count, measures.finish)
 
-    def terms(before: Part, after: Part) -> dict[str, tuple[Array, Array]]:
-        old, new = (_Lives(part, outline, disease, fatal) for part in (before, after))
-        aged = matching("age", before.baseline) in before.baseline
-        birth = birth_times(before, "screening") if aged else 0.0
-        eligible = np.minimum(old.diagnosis, old.end) - birth >= from_age - slack(from_age, birth)
-        nothing, everybody = np.zeros(before.n), np.ones(before.n, bool)
-        screens, confirms, false, false_healthy = (
-            after.variables.get(name, nothing)
-            for name in (
-                "screen_tests",
-                "confirm_tests",
-                "false_positives",
-                "false_positives_healthy",
-            )
-        )
-        found = (new.detected < np.inf) & eligible
-        lead = after.variables.get(SYMPTOMS, nothing) - new.detected
-        led = found & np.isfinite(lead)
-        overdiagnosed = found & ~led & (old.died_of_it == 0)
-        per_1000 = {
-            "symptomatic_dx": new.symptomatic,
-            "screen_tests": screens,
-            "confirm_tests": confirms,
-            "test_burden": confirms + weight * screens + new.symptomatic - old.symptomatic,
-            "false_positives": false,
-            "false_positives_healthy": false_healthy,
-            "screen_detected": found,
-            "overdiagnosed": overdiagnosed,
-        }
-        averted = old.died_of_it - new.died_of_it
-        if fatal:
-            per_1000 = {
-                "cancer_deaths": new.died_of_it,
-                "cancer_deaths_averted": averted,
-            } | per_1000
-        rows: dict[str, tuple[Array, Array]] = {"eligible_fraction": (eligible, everybody)}
-        if lives_on:
+
+@dataclass(frozen=True)
+class _Measures:
+    """In the methods, `old` are the lives without screening, and `new` the same with it."""
+
+    disease: Disease
+    preclinical: set[int]
+    has_intervals: bool
+    outline: Outline
+    from_age: float
+    weight: float
+
+    @property
+    def _lives_on(self) -> bool:
+        """Whether life after a diagnosis is known, as it is not if that ends the history."""
+        return not self.outline.absorbing[list(self.disease.diagnosed)].any()
+
+    def count(self, parts: Sequence[Part]) -> pd.Series:
+        """The sums of each ratio."""
+        unscreened = parts[0]
+        old, new = (Lives(part, self.outline, self.disease, self.preclinical) for part in parts[:2])
+        age_undiagnosed = np.minimum(old.diagnosis, old.end) - old.birth
+        eligible = age_undiagnosed >= self.from_age - slack(self.from_age, old.birth)
+        everybody = np.ones(unscreened.n, bool)
+        ratios = {"eligible_fraction": _mean(eligible, everybody)}
+        if self._lives_on:
             gained = np.where(new.end == old.end, 0, new.end - old.end)
-            rows["lyg_per_1000"] = (1000 * gained, eligible)
-            rows["mean_age_at_death"] = (new.death - birth, eligible)
-            newborn = before.start == birth
-            rows["life_expectancy_at_birth"] = (
-                np.where(newborn, new.death - birth, np.inf),
-                everybody,
-            )
-        rows |= {f"{name}_per_1000": (1000.0 * v, eligible) for name, v in per_1000.items()}
-        for number, state in enumerate(disease.leads, 1):
-            rows[f"screen_detected_stage_{number}"] = (new.stage == state, found)
-        rows |= {
-            "overdiagnosis": (overdiagnosed, found),
-            "lead_time": (lead, led),
-        }
-        if fatal:
-            rows[_NNS] = (averted, eligible & (screens + confirms > 0))
-        if disease.lesion is not None:
-            rows["dwell_time"] = new.onset - new.lesion, np.maximum(new.onset, new.lesion) < np.inf
-        rows["sojourn_time"] = (
-            new.diagnosis - new.onset,
-            np.maximum(new.onset, new.diagnosis) < np.inf,
-        )
-        rows["lifetime_risk_of_diagnosis"] = (new.diagnosis < np.inf, everybody)
-        rows["unsettled"] = (
-            overdiagnosed & np.isinf(new.death) & (outline.follow_up < np.inf),
-            everybody,
-        )
-        young = ~eligible & np.isinf(np.minimum(old.diagnosis, old.death))
-        rows["cut"] = (
-            np.isinf(new.death if lives_on else np.minimum(new.death, new.diagnosis)),
-            eligible,
-        )
-        rows["early"] = (~eligible & (screens + confirms > 0) & ~young, everybody)
-        rows["young"] = (young, everybody)
-        return rows
+            age_at_death = new.death - old.birth
+            from_birth = np.where(unscreened.start == old.birth, age_at_death, np.inf)
+            ratios["lyg_per_1000"] = _mean(1000 * gained, eligible)
+            ratios["mean_age_at_death"] = _mean(age_at_death, eligible)
+            ratios["life_expectancy_at_birth"] = _mean(from_birth, everybody)
+        ratios |= self._per_1000(old, new, eligible)
+        ratios |= self._of_detection(old, new, eligible)
+        ratios |= self._of_programme(old, new, eligible)
+        ratios |= self._checks(old, new, eligible)
 
-    def count(parts: Sequence[Part]) -> pd.Series:
-        weights = parts[0].relative_weights
+        periods = Bands.of(self.outline, None, "forward")
+        weights = unscreened.relative_weights
         sums = {
-            name: ratio_sums(whole, parts[0], weights * np.where(among, values, 0), weights * among)
-            for name, (values, among) in terms(parts[0], parts[1]).items()
+            name: ratio_sums(periods, unscreened, weights * numerator, weights * denominator)
+            for name, (numerator, denominator) in ratios.items()
         }
         return pd.Series(sums)
 
-    def finish(totals: pd.Series) -> pd.DataFrame:
-        if not totals["eligible_fraction"][0].any():
+    def _per_1000(self, old: Lives, new: Lives, eligible: Mask) -> dict[str, _Ratio]:
+        counts = {}
+        if self.disease.deaths:
+            counts["cancer_deaths"] = new.died_of_it
+            counts["cancer_deaths_averted"] = old.died_of_it - new.died_of_it
+        tests = new.variable(CONFIRMS) + self.weight * new.variable(SCREENS)
+        counts |= {
+            "symptomatic_dx": new.is_symptomatic,
+            "screen_tests": new.variable(SCREENS),
+            "confirm_tests": new.variable(CONFIRMS),
+            "test_burden": tests + new.is_symptomatic - old.is_symptomatic,
+            "false_positives": new.variable(FALSE_POSITIVES),
+            "false_positives_healthy": new.variable(FALSE_POSITIVES_HEALTHY),
+            "screen_detected": new.is_detected,
+            "overdiagnosed": new.is_overdiagnosed(old),
+        }
+        return {f"{name}_per_1000": _mean(1000.0 * n, eligible) for name, n in counts.items()}
+
+    def _of_detection(self, old: Lives, new: Lives, eligible: Mask) -> dict[str, _Ratio]:
+        found = new.is_detected & eligible
+        ratios = {
+            f"screen_detected_stage_{number}": _mean(new.stage_found == state, found)
+            for number, state in enumerate(self.disease.leads, 1)
+        }
+        ratios["overdiagnosis"] = _mean(new.is_overdiagnosed(old), found)
+        ratios["lead_time"] = _mean(new.lead_time, found & np.isfinite(new.lead_time))
+        if self.disease.deaths:
+            averted = old.died_of_it - new.died_of_it
+            ratios[_NUMBER_NEEDED] = _mean(averted, eligible & _is_tested(new))
+        if self.disease.lesion is not None:
+            has_both = np.isfinite(new.onset + new.first_lesion)
+            ratios["dwell_time"] = _mean(new.onset - new.first_lesion, has_both)
+        ratios["sojourn_time"] = _mean(new.diagnosis - new.onset, new.has_sojourn)
+        everybody = np.ones(len(found), bool)
+        ratios["lifetime_risk_of_diagnosis"] = _mean(new.diagnosis < np.inf, everybody)
+        return ratios
+
+    def _of_programme(self, old: Lives, new: Lives, eligible: Mask) -> dict[str, _Ratio]:
+        disease = self.disease
+        states = self.outline.states
+        found = new.is_detected & eligible
+        ratios = {"natural_sojourn_time": _mean(old.diagnosis - old.onset, old.has_sojourn)}
+        if self.has_intervals:
+            is_missed = eligible & new.has_interval_cancer
+            ratios["interval_cancers_per_1000"] = _mean(1000.0 * is_missed, eligible)
+            ratios["programme_sensitivity"] = _mean(found, found | is_missed)
+        n_positive = new.variable(TRUE_POSITIVES) + new.variable(FALSE_POSITIVES)
+        ratios["positive_predictive_value"] = _Ratio(found, eligible * n_positive)
+        if disease.deaths:
+            averted = eligible * (old.died_of_it - new.died_of_it)
+            ratios["mortality_reduction"] = _Ratio(averted, eligible * old.died_of_it)
+        if disease.removals or disease.lesion is not None:
+            ratios["removals_per_1000"] = _mean(1000.0 * new.variable(REMOVALS), eligible)
+        for state in disease.leads:
+            ratios[f"detected_in[{states[state]}]"] = _mean(new.stage_found == state, found)
+        for prefix, lives in (("", new), ("unscreened_", old)):
+            is_diagnosed = eligible & (lives.stage_diagnosed >= 0)
+            for state in sorted(disease.diagnosed):
+                name = f"{prefix}stage_at_diagnosis[{states[state]}]"
+                ratios[name] = _mean(lives.stage_diagnosed == state, is_diagnosed)
+        return ratios
+
+    def _checks(self, old: Lives, new: Lives, eligible: Mask) -> dict[str, _Ratio]:
+        has_horizon = self.outline.follow_up < np.inf
+        is_young = ~eligible & np.isinf(np.minimum(old.diagnosis, old.death))
+        end = new.death if self._lives_on else np.minimum(new.death, new.diagnosis)
+        counts = [
+            eligible & new.is_overdiagnosed(old) & np.isinf(new.death) & has_horizon,
+            eligible & np.isinf(end) & has_horizon,
+            ~eligible & _is_tested(new) & ~is_young,
+            is_young,
+        ]
+        return {name: _Ratio(count, count) for name, count in zip(_CHECKS, counts, strict=True)}
+
+    def finish(self, totals: pd.Series) -> pd.DataFrame:
+        """The table of estimates, from the sums over everybody."""
+        n_eligible = totals["eligible_fraction"][0].sum()
+        if not n_eligible:
             raise GemspyError(
-                f"Nobody is alive and undiagnosed at from_age={from_age:g}. Lower it."
+                f"Nobody is alive and undiagnosed at from_age={self.from_age:g}. Lower it."
             )
-        if unsettled := totals["unsettled"][0].sum():
-            warn(
-                f"{unsettled:,.0f} detected people have had neither symptoms nor death by the "
-                "horizon, and count as overdiagnosed. Simulate to a later `to`."
-            )
-        cut = totals["cut"][0].sum() / totals["eligible_fraction"][0].sum()
-        if cut > 0.01 and outline.follow_up < np.inf:
-            warn(
-                f"{cut:.0%} of the eligible are still followed at the horizon, so life years, "
-                "lifetime risk and mean times count only up to it. Leave out `to` for whole lives."
-            )
-        if young := totals["young"][0].sum():
-            warn(
-                f"{young:,.0f} people have not reached from_age={from_age:g} by the horizon, and "
-                "are left out. Lower from_age, or simulate to a later `to`."
-            )
-        if early := totals["early"][0].sum():
-            warn(
-                f"{early:,.0f} people were tested, but are left out since without screening they "
-                f"are diagnosed or dead by from_age={from_age:g}. To count everybody who is "
-                "tested, set from_age to the first age of screening."
-            )
+        self._warn(n_eligible, *(totals[name][0].sum() for name in _CHECKS))
         # A mean age at death needs everybody's death, and life expectancy their birth.
-        totals = totals.drop(["unsettled", "cut", "young", "early"])
-        names = [k for k, v in totals.items() if np.isfinite(v[0]).all()]
-        values = of_ratios(
-            np.stack([totals.to_dict()[name] for name in names], axis=1), outline, shares=False
-        )
-        table = values.table(pd.Index(names, name="measure"))
-        if _NNS in table.index:
-            row = table.loc[_NNS]
-            limits = np.array([row["estimate"], row["upper"], row["lower"]])
-            with np.errstate(all="ignore"):
-                table.loc[_NNS] = row / row["estimate"] ** 2 if limits[0] > 0 else np.inf
-                table.loc[_NNS, ["estimate", "lower", "upper"]] = np.where(
-                    limits > 0, 1 / limits, np.inf
-                )
+        known = {
+            name: sums for name, sums in totals.drop(_CHECKS).items() if np.isfinite(sums[0]).all()
+        }
+        estimates = of_ratios(np.stack(list(known.values()), axis=1), self.outline, shares=False)
+        table = estimates.table(pd.Index(list(known), name="measure"))
+        if _NUMBER_NEEDED in known:
+            _invert(table, _NUMBER_NEEDED)
         return table
 
-    return Estimator(count, finish)
+    def _warn(
+        self,
+        n_eligible: float,
+        n_unsettled: float,
+        n_followed: float,
+        n_early: float,
+        n_young: float,
+    ) -> None:
+        if n_unsettled:
+            warn(
+                f"{n_unsettled:,.0f} detected people have had neither symptoms nor death by the "
+                "horizon, and count as overdiagnosed. Simulate to a later `to`."
+            )
+        if n_followed > 0.01 * n_eligible:
+            warn(
+                f"{n_followed / n_eligible:.0%} of the eligible are still followed at the horizon, "
+                "so life years, lifetime risk and mean times count only up to it. Leave out `to` "
+                "for whole lives."
+            )
+        if n_young:
+            warn(
+                f"{n_young:,.0f} people have not reached from_age={self.from_age:g} by the "
+                "horizon, and are left out. Lower from_age, or simulate to a later `to`."
+            )
+        if n_early:
+            warn(
+                f"{n_early:,.0f} people were tested, but are left out since without screening they "
+                f"are diagnosed or dead by from_age={self.from_age:g}. To count everybody who is "
+                "tested, set from_age to the first age of screening."
+            )
+
+
+def _is_tested(lives: Lives) -> Mask:
+    return np.asarray(lives.variable(SCREENS) + lives.variable(CONFIRMS) > 0)
+
+
+def _invert(table: pd.DataFrame, name: str) -> None:
+    """Replace a row by that of its reciprocal, with errors by the delta method, in place."""
+    row = table.loc[name]
+    limits = np.array([row["estimate"], row["upper"], row["lower"]])
+    with np.errstate(all="ignore"):
+        table.loc[name] = row / row["estimate"] ** 2 if limits[0] > 0 else np.inf
+        table.loc[name, ["estimate", "lower", "upper"]] = np.where(limits > 0, 1 / limits, np.inf)

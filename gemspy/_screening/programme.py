@@ -1,143 +1,97 @@
-"""A strategy within one model: its tests, when it invites people, and when they come."""
+"""A strategy within one model: its tests and intervals, and the variables that it keeps."""
 
 import numpy as np
 
-from gemspy._basics.arrays import Times, Value, is_zero, pick, spread
-from gemspy._basics.checks import GemspyError, is_number, matching
-from gemspy._basics.times import due_at, earliest, slack, tidy, time_bits
-from gemspy._functions.arguments import PROBABILITY, Argument
-from gemspy._people.block import Block
-from gemspy._people.subset import Subset
-from gemspy._random.keys import uniform
+from gemspy._basics.checks import GemspyError, is_number, listed
+from gemspy._basics.states import state_code
+from gemspy._functions.arguments import DURATION, PROBABILITY, Argument
+from gemspy._model.actions import Action
+from gemspy._screening.accuracy import Accuracy
 from gemspy._screening.disease import Disease
 from gemspy._screening.strategy import INTERVAL, Strategy
-from gemspy._screening.tests import Accuracy
-from gemspy._workers.parallel import raise_if_cancelled
 
-TEST, CONFIRM = "screening test", "confirmatory test"
-#: Variables: times, which are infinite if there is none, and counts.
-NEXT_TEST, NEXT_CONFIRM = "next_test", "next_confirm"
-DETECTED, SYMPTOMS = "detected_at", "symptoms_at"
-COUNTS = ("screen_tests", "confirm_tests", "false_positives", "false_positives_healthy")
-_MOST_INVITATIONS = 10_000
-#: The most rounds that may lie ahead of somebody. More are taken for a mistake of units.
-_MOST_ROUNDS = 1e7
+#: The names of the events.
+TEST = "screening test"
+CONFIRM = "confirmatory test"
+#: Variables that hold times, and are infinite if there is none.
+NEXT_TEST = "next_test"
+NEXT_CONFIRM = "next_confirm"
+DETECTED = "detected_at"
+SYMPTOMS = "symptoms_at"
+#: Up to this time a diagnosis by symptoms is an interval cancer.
+INTERVAL_END = "interval_ends_at"
+#: Variables that count.
+SCREENS = "screen_tests"
+CONFIRMS = "confirm_tests"
+FALSE_POSITIVES = "false_positives"
+FALSE_POSITIVES_HEALTHY = "false_positives_healthy"
+TRUE_POSITIVES = "true_positives"
+REMOVALS = "removals"
+COUNTS = (SCREENS, CONFIRMS, FALSE_POSITIVES, FALSE_POSITIVES_HEALTHY, TRUE_POSITIVES, REMOVALS)
+FIRST_VALUES = {
+    NEXT_TEST: np.inf,
+    NEXT_CONFIRM: np.inf,
+    **dict.fromkeys(COUNTS[:4], 0),
+    DETECTED: np.inf,
+    SYMPTOMS: np.inf,
+    **dict.fromkeys(COUNTS[4:], 0),
+    INTERVAL_END: -np.inf,
+}
 
 
 class Programme:
     """A strategy, for the states of one model."""
 
     def __init__(self, strategy: Strategy, disease: Disease, states: tuple[str, ...]) -> None:
-        self.strategy, self.disease = strategy, disease
-        self.tests = [
-            Accuracy(test, role, disease, states)
-            for test, role in ((strategy.test, TEST), (strategy.confirm, CONFIRM))
-            if test is not None
-        ]
+        self.strategy = strategy
+        self.disease = disease
+        self.tests = [Accuracy(strategy.tests_by_age, TEST, disease, states)]
+        if strategy.confirm is not None:
+            self.tests.append(Accuracy({0: strategy.confirm}, CONFIRM, disease, states))
         #: Whether one test, by its name, has both roles.
-        self.twins = len({test.label for test in self.tests}) == 1
+        self.has_one_label = len({test.label for test in self.tests}) == 1
         self.attendance = Argument(strategy.attendance, "attendance", PROBABILITY)
-        self.every = Argument(strategy.every, "every", INTERVAL)
-        #: The routine interval; NaN where it has to be worked out for each person.
-        self.routine = float(strategy.every) if is_number(strategy.every) else np.nan
-        #: The interval after the deciding test has found nothing.
-        self.longer = float((strategy.confirm and strategy.after_negative_confirm) or self.routine)
-        lengths = [strategy.start, self.routine, self.longer]
-        lengths += (strategy.surveillance or {}).values()
-        #: Whether sums of its intervals are free of rounding.
-        self.whole = all(x % 0.25 == 0 for x in lengths)
+        self.uptake = Argument(strategy.confirm_attendance, "confirm_attendance", PROBABILITY)
+        self.action = None if strategy.action is None else Action(strategy.action, "action")
 
-
-class Invitations:
-    """Those of a block's people. An interval that is NaN stands for the routine one."""
-
-    def __init__(self, programme: Programme, block: Block, leaves: Value) -> None:
-        self._programme, self._strategy = programme, programme.strategy
-        self._everybody = Subset(block, np.arange(len(block.keys)), "screening")
-        birth = (
-            self._everybody.birth() if matching("age", block.baseline) in block.baseline else 0.0
-        )
-        #: When each person's age was 0, and when they are invited no more.
-        self._birth, self._leaves = birth if np.any(birth) else 0.0, leaves
-
-    def first(self) -> Times:
-        """The first invitation that each person follows, of those that fall after they join."""
-        people, start, birth = self._everybody, self._strategy.start, self._birth
-        joins, routine = people.block.start, self._programme.routine
-        # Somebody who joins at an invitation's age, but for rounding, is in time for it.
-        due = joins - birth - slack(joins, birth)
-        if people.setting.changes_with_time(self._programme.every.inputs()):
-            age = self._stepped_up_to(spread(due, len(people)))
-        else:
-            every = self._interval(people, joins, routine)
-            age = np.where(
-                due > start, start + np.maximum(np.ceil((due - start) / every), 1) * every, start
-            )
-        return np.asarray(
-            due_at(self._followed(people, age, routine, self._strategy.stop), 0.0, joins)
-        )
-
-    def next(self, subset: Subset, now: Times, wait: Value, again: Value, stop: Value) -> Times:
-        """The first that is followed after a wait. Missed ones are repeated up to an age."""
-        age = now - pick(self._birth, subset.index) + self._interval(subset, now, wait)
-        return self._followed(subset, age, again, stop)
-
-    def check_pace(self, subset: Subset, now: Times, until: Times, interval: Times) -> None:
-        """Refuse rounds that come so often that they would hardly ever get to the times `until`."""
-        last_invitation = self._strategy.stop + pick(self._birth, subset.index)
-        time_left = np.minimum(until, last_invitation) - now
-        endless = np.flatnonzero(time_left > _MOST_ROUNDS * interval)
-        if len(endless):
-            row = endless[0]
+        #: The ages of the invitations, if they are listed.
+        self.ages = None if strategy.at is None else np.asarray(strategy.at, float)
+        self.start = Argument(strategy.start or 0, "start", DURATION)
+        self.stop = np.inf if strategy.stop is None else strategy.stop
+        self.every = None if strategy.every is None else Argument(strategy.every, "every", INTERVAL)
+        #: The least time from a negative confirmatory test to the next invitation, or None.
+        self.rest = strategy.after_negative_confirm if strategy.confirm else None
+        surveillance = strategy.surveillance or {}
+        self.recall_by_count = sorted(item for item in surveillance.items() if is_number(item[0]))
+        self.recall_by_state = {
+            state_code(states, name, "surveillance"): interval
+            for name, interval in surveillance.items()
+            if isinstance(name, str)
+        }
+        for state in self.recall_by_state.keys() - disease.removals.keys():
+            precursors = listed(states[code] for code in disease.removals) or "none"
             raise GemspyError(
-                f"Screening every {interval[row]:.3g} for a further {time_left[row]:.3g} would "
-                f"take over {_MOST_ROUNDS:,.0f} rounds for one person. Check the unit of every, "
-                "and that stop or the horizon `to` is finite."
+                f"surveillance follows the removal of a precursor, and {states[state]!r} is none. "
+                f"This model's are: {precursors}."
             )
+        lengths = [strategy.start, strategy.every, self.rest or 1, *surveillance.values()]
+        #: Whether sums of its intervals are free of rounding.
+        self.has_exact_sums = all(is_number(length) and length % 0.25 == 0 for length in lengths)
 
-    def _interval(self, subset: Subset, now: Value, given: Value) -> Value:
-        if not np.isnan(self._programme.routine):
-            return given
-        routine = np.isnan(given)
-        if not routine.any():
-            return given
-        every = self._programme.every(subset, now)
-        return every if routine.all() else np.where(routine, every, given)
+    @property
+    def inputs(self) -> frozenset[str]:
+        """The names that its figures, other than those of the tests, ask for."""
+        arguments = [self.attendance, self.uptake, self.start, *filter(None, [self.every])]
+        names = frozenset().union(*(argument.inputs() for argument in arguments))
+        return names if self.action is None else names | self.action.needs
 
-    def _stepped_up_to(self, least: Times) -> Times:
-        age = np.full(len(least), float(self._strategy.start))
-        for _ in range(_MOST_INVITATIONS):
-            if not len(early := np.flatnonzero(age < np.minimum(least, self._strategy.stop))):
-                return age
-            when = self._time(age[early], pick(self._birth, early))
-            age[early] = tidy(
-                age[early] + self._interval(self._everybody.take(early), when, np.nan)
-            )
-        raise GemspyError(
-            f"every gives over {_MOST_INVITATIONS:,} invitations before somebody joins. Check its "
-            "unit of time."
-        )
+    @property
+    def has_intervals(self) -> bool:
+        """Whether a next test is always due at some time, as it is not after a single screen."""
+        return self.every is not None or self.ages is None or len(self.ages) > 1
 
-    def _followed(self, subset: Subset, first: Value, again: Value, stop: Value) -> Times:
-        """The time of the first invitation from an age on that is followed; infinite if none."""
-        birth, attendance = pick(self._birth, subset.index), self._programme.attendance
-        first = first if self._programme.whole and is_zero(birth) else tidy(first, birth)
-        age = np.array(spread(first, len(subset)), float)
-        asked, rounds = np.arange(len(subset) * (attendance.constant != 1)), 0
-        while len(asked := asked[age[asked] < earliest(pick(stop, asked))]):
-            raise_if_cancelled()
-            some, when = subset.take(asked), self._time(age[asked], pick(birth, asked))
-            missed = uniform(some.keys(), "attendance", time_bits(when)) >= attendance(some, when)
-            asked, when, rounds = asked[missed], when[missed], rounds + 1
-            if len(asked):
-                every = self._interval(subset.take(asked), when, pick(again, asked))
-                # Whoever can never come is not asked for ever.
-                over = (when > subset.setting.to) | (rounds > _MOST_INVITATIONS)
-                age[asked] = np.where(over, np.inf, tidy(age[asked] + every))
-        time = self._time(age, birth)
-        invited = (age < earliest(stop)) & (time < earliest(pick(self._leaves, subset.index)))
-        return np.where(invited, time, np.inf)
-
-    @staticmethod
-    def _time(age: Times, birth: Value) -> Times:
-        return age if is_zero(birth) else np.asarray(tidy(age + birth, birth))
+    def describe_ages(self) -> str:
+        """When it invites people, in words."""
+        if self.ages is not None:
+            return f"at {listed(self.ages.tolist())}"
+        return f"from {self.start!r} to {self.stop:g}"

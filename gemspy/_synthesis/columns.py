@@ -16,6 +16,8 @@ TREATMENTS = ("category", "number", "invent", "omit")
 #: Text with more distinct values than this, or with more people in rare ones, is no category.
 _MOST_LEVELS = 100
 _MOST_IN_RARE_LEVELS = 1 / 3
+#: Codes with digits, such as those of diagnoses, are no names, and may be more.
+_MOST_CODES = 400
 #: Nor is text of which the usual entry has more words than this.
 _MOST_WORDS = 12
 #: Values that are this nearly all distinct can tell people apart.
@@ -65,7 +67,9 @@ def _how_it_identifies(name: Label, column: pd.Series, variable: Variable) -> st
         in_rare_levels = np.isnan(variable.encode(known)).sum()
         is_varied = in_rare_levels > max(_MOST_IN_RARE_LEVELS * len(known), LEAST_COUNT)
         n_words = [len(str(level).split()) for level in variable.levels]
-        if is_varied or len(variable.levels) > _MOST_LEVELS or np.median(n_words) > _MOST_WORDS:
+        are_codes = all(re.search(r"\d", str(level)) for level in variable.levels if level)
+        most_levels = _MOST_CODES if are_codes else _MOST_LEVELS
+        if is_varied or len(variable.levels) > most_levels or np.median(n_words) > _MOST_WORDS:
             return "it has many rare or long values, as names and free text do"
     elif variable.kind == "numbers" and _are_serial_numbers(known.to_numpy(float)):
         return "it has a whole number for each person, as record numbers do"

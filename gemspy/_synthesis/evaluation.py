@@ -305,7 +305,7 @@ def _figures_of_refit(
 def _warn_of_failures(verdicts: pd.DataFrame) -> None:
     advice = {
         "Use": "The synthetic table fits the real one poorly",
-        "Risk": "The synthetic table may show real people. Do not hand it out as it is",
+        "Risk": "Tables made from this cohort may show real people. Do not hand this one out",
     }
     for topic in dict.fromkeys(check.topic for check in CHECKS.values()):
         own = verdicts.loc[topic]

@@ -5,8 +5,10 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from gemspy._basics.arrays import Array, spread
 from gemspy._basics.checks import GemspyError, GemspyWarning, listed, one_of
 from gemspy._basics.inputs import Label
 from gemspy._basics.silence import ignoring
@@ -27,6 +29,7 @@ from gemspy._layouts.write import as_written, write_by_codebook
 from gemspy._proposals.times import DATE_OF_TIME_0
 from gemspy._synthesis.columns import TREATMENTS, Serials, Treatment, treatment_of
 from gemspy._synthesis.generator import Batch, as_histories
+from gemspy._synthesis.ties import find_formula, is_bound
 
 
 def with_dates_of_time_0(histories: HistoryTable, table: pd.DataFrame) -> HistoryTable:
@@ -119,7 +122,15 @@ class TableForm:
         name = as_covariate(header)
         if name not in histories.baseline:
             return Treatment("omit", "it changes over time")
-        return treatment_of(name, histories.baseline[name], self.rules.dayfirst, wanted)
+        treatment = treatment_of(name, histories.baseline[name], self.rules.dayfirst, wanted)
+        variable = treatment.variable
+        if wanted is None and isinstance(variable, Quantity):
+            values = variable.encode(histories.baseline[name])
+            if _tells_of_follow_up(values, histories):
+                return Treatment(
+                    "omit", "it tells when follow-up ended, so it was not known at entry"
+                )
+        return treatment
 
     def _forms_of_dates(self, table: pd.DataFrame) -> dict[Label, Column]:
         """For each covariate of dates that are written as text or digits, how they are written."""
@@ -165,6 +176,21 @@ class TableForm:
                 if not loses_digits and typed.count() == column.count():
                     table[header] = typed
         return table
+
+
+def _tells_of_follow_up(values: Array, histories: HistoryTable) -> bool:
+    """Whether a quantity follows from the end of follow-up, or is a time that never passes it."""
+    part = histories.parts[0]
+    start = np.array(spread(part.start, part.n), float)
+    end = start.copy()
+    np.maximum.at(end, part.person, part.exit)
+    times: dict[Label, Array] = {"start": start, "end": end}
+    if histories.origins is not None:
+        times["origin"] = histories.origins
+    formula = find_formula(values, times)
+    if formula is not None:
+        return "end" in formula.parents
+    return is_bound(values, end) and not is_bound(values, start)
 
 
 def _plain(column: pd.Series) -> pd.Series:

@@ -20,13 +20,11 @@ from gemspy._model.population import PopulationSampler
 from gemspy._people.baseline import column_array
 from gemspy._random.keys import uniform
 from gemspy._synthesis.conditionals import CategoryModel, QuantityModel
-from gemspy._synthesis.ties import Formula, find_formula
+from gemspy._synthesis.ties import Formula, find_formula, is_bound
 
 #: A covariate depends on at most so many earlier ones, which are chosen among so many people.
 _MOST_PREDICTORS = 25
 _PEOPLE_FOR_CHOOSING = 3000
-#: One quantity is kept below another if so many people have both, and all of them do so.
-_LEAST_FOR_ORDER = 50
 #: How often a person is drawn again if a formula gives them an outlying value.
 _MOST_ATTEMPTS = 5
 
@@ -107,8 +105,8 @@ class PeopleModel:
             values=QuantityModel.fit(matrix[is_known], values[is_known]),
             gaps=CategoryModel.fit(matrix, ~is_known) if variable.has_gaps else None,
             formula=find_formula(values, earlier),
-            above=tuple(name for name, other in earlier.items() if _is_bound(other, values)),
-            below=tuple(name for name, other in earlier.items() if _is_bound(values, other)),
+            above=tuple(name for name, other in earlier.items() if is_bound(other, values)),
+            below=tuple(name for name, other in earlier.items() if is_bound(values, other)),
         )
 
     def formulas(self) -> dict[Label, tuple[Label, ...]]:
@@ -155,15 +153,6 @@ def _closest(own: Array, predictors: Inputs) -> tuple[Label, ...]:
 
 def _standardised(columns: Array) -> Array:
     return np.asarray((columns - columns.mean(axis=0)) / (columns.std(axis=0) + 1e-12))
-
-
-def _is_bound(lower: Array, upper: Array) -> bool:
-    """Whether one quantity never exceeds another, although it would often do so by chance."""
-    has_both = np.isfinite(lower + upper)
-    lower = lower[has_both]
-    upper = upper[has_both]
-    is_ordered = len(lower) >= _LEAST_FOR_ORDER and np.all(lower <= upper)
-    return bool(is_ordered and np.sum(lower > np.roll(upper, 1)) >= 10)
 
 
 def decoded(variable: Variable, values: Array) -> pd.Series:

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gemspy._api.histories import Histories
 from gemspy._api.model import Model
 from gemspy._api.read import read_histories
 from gemspy._basics.checks import GemspyError, listed, warn, whole_number
 from gemspy._basics.entry import entry_point
-from gemspy._basics.fronts import unwrap
+from gemspy._basics.fronts import unwrap, wrap
 from gemspy._basics.inputs import Table
 from gemspy._codebooks.codebook import Codebook, codebook_of
 from gemspy._files.read import read_table
@@ -92,6 +93,14 @@ class Synthesizer(Displayed):
         ]
         if left_out:
             warn(f"These columns are left out of the synthetic table: {'; '.join(left_out[:30])}.")
+        invented = [
+            header
+            for header, one in self._form.treatments.items()
+            if one.kind == "invent" and not one.is_asked_for
+        ]
+        invented = [header for header in invented if header != self._form.rules.header("person")]
+        if invented:
+            warn(f"The columns {listed(invented)} tell people apart, so they get serial numbers.")
         n_moves = sum(move.n_events for move in self._generator.moves)
         if self._histories.size < _SMALL_COHORT or n_moves < _FEW_MOVES:
             warn(
@@ -112,6 +121,11 @@ class Synthesizer(Displayed):
     def codebook(self) -> Codebook:
         """The codebook by which the synthetic tables are written, and can be read."""
         return codebook_of(self._form.rules)
+
+    @property
+    def excluded(self) -> pd.DataFrame:
+        """The real people whom ``invalid="drop"`` left out, as `Histories.excluded` lists them."""
+        return wrap(Histories, self._histories).excluded
 
     @property
     def columns(self) -> pd.DataFrame:

@@ -6,7 +6,7 @@ import numpy as np
 
 from gemspy._basics.arrays import Array
 from gemspy._basics.inputs import Label
-from gemspy._fitting.flexible.variables import Inputs
+from gemspy._fitting.flexible.variables import Inputs, rounding_step
 from gemspy._synthesis.marginal import Marginal
 
 #: A quantity is tied to others if they leave at most this share of its variance.
@@ -16,6 +16,8 @@ _PEOPLE_PER_PARENT = 10
 _MOST_PEOPLE = 5000
 #: A quantity stays in the formula if the residual variance would be this much larger without it.
 _LEAST_GAIN = 1.25
+#: One quantity counts as bounded by another only among so many people who have both.
+_LEAST_FOR_ORDER = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,7 @@ class Formula:
 
 def find_formula(values: Array, earlier: Inputs) -> Formula | None:
     """The formula by which some values follow from earlier quantities, or None if there is none."""
+    step = rounding_step(values)
     best = None
     least_unexplained = _MOST_UNEXPLAINED
     for is_product in (False, True):
@@ -57,8 +60,20 @@ def find_formula(values: Array, earlier: Inputs) -> Formula | None:
         if errors.var() < least_unexplained * outcome[is_known].var():
             least_unexplained = errors.var() / outcome[is_known].var()
             names = tuple(parents[k] for k in kept)
+            if not is_product and np.ptp(errors) <= 1.1 * step:
+                # Such errors only round the value, as age is rounded down to whole years.
+                errors = np.full(len(errors), (errors.min() + errors.max()) / 2)
             best = Formula(names, coefficients, is_product, Marginal.of(errors))
     return best
+
+
+def is_bound(lower: Array, upper: Array) -> bool:
+    """Whether one quantity never exceeds another, although it would often do so by chance."""
+    has_both = np.isfinite(lower + upper)
+    lower = lower[has_both]
+    upper = upper[has_both]
+    is_ordered = len(lower) >= _LEAST_FOR_ORDER and np.all(lower <= upper)
+    return bool(is_ordered and np.sum(lower > np.roll(upper, 1)) >= 10)
 
 
 def _scaled(values: Array, is_product: bool) -> Array:

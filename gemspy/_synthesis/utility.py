@@ -98,7 +98,10 @@ def correlation_figures(synthetic: Records, real: Records) -> dict[str, float]:
         between.append(_rank_correlations(scores))
         is_free = records.is_censored & ~records.happened.any(axis=1)
         with_end = np.column_stack([scores, records.end - records.start])[is_free]
-        with_follow_up.append(_rank_correlations(with_end)[-1, :-1])
+        is_enough = len(with_end) >= 2 * LEAST_IN_GROUP
+        with_follow_up.append(
+            _rank_correlations(with_end)[-1, :-1] if is_enough else np.full(1, np.nan)
+        )
     return {
         "correlation_gap": np.abs(between[0] - between[1]).max(),
         "follow_up_gap": np.abs(with_follow_up[0] - with_follow_up[1]).max(),

@@ -39,7 +39,7 @@ CHECKS = {
     "correlation_gap": Check("Use", "Largest gap in a correlation of covariates", 1.5, 0.05),
     "follow_up_gap": Check("Use", "Largest gap in a correlation with follow-up", 1.5, 0.05),
     "auc": Check("Use", "AUC of telling synthetic from real people", 1, 0.1, 0.8),
-    "copies": Check("Risk", "Share of rows with a real person's covariates", 1.15, 0.01, 0.5),
+    "copies": Check("Risk", "Share of rows with a real person's covariates", 1.15, 0.005, 0.15),
     "dcr_ratio": Check("Risk", "Distance to the closest real record", 1, -0.2, -1, is_floor=True),
     "closer_to_real": Check("Risk", "Share closer to a member than to an outsider", 1, 0.06, 0.8),
     "membership_auc": Check("Risk", "AUC of telling who was in the cohort", 1, 0.05, 0.8),

@@ -261,7 +261,7 @@ def screening():
         gp.ScreeningTest(0.8), start=50, stop=70, every=2, detect={"hidden": "diagnosed"}
     )
     return {
-        "measures": screened.summary(),
+        "measures": screened.summary().loc[:"lifetime_risk_of_diagnosis"],
         "library": screened.cohort.stays,
         "own": biennial.apply(own.simulate(30, seed=11, baseline={"age": 40})).cohort.stays,
     }

@@ -86,13 +86,18 @@ def test_nothing_that_marks_a_person_comes_through(real):
         job=pd.Categorical(["pilot"] * 4 + ["clerk", "nurse"] * (N // 2 - 2)),
         income=[90_000.5, *rng.normal(3000, 500, N - 1).round(1)],
     )
-    with pytest.warns(gp.GemspyWarning, match="left out.*'first_name'.*'remark'"):
+    with (
+        pytest.warns(gp.GemspyWarning, match="left out.*'first_name'.*'remark'"),
+        pytest.warns(gp.GemspyWarning, match="'record' tell people apart"),
+    ):
         made = gp.Synthesizer(marked).sample(10_000, seed=1)
     assert list(made) == ["id", "time", "status", "record", "job", "income"]
     assert not made["record"].isin(marked["record"]).any()
     assert list(made["job"].cat.categories) == ["clerk", "nurse"]
     assert made["income"].max() < 5500
-    chosen = gp.Synthesizer(marked, treat={"first_name": "category", "remark": "omit"})
+    chosen = gp.Synthesizer(
+        marked, treat={"first_name": "category", "remark": "omit", "record": "invent"}
+    )
     assert set(chosen.sample(seed=1)["first_name"]) == {"Alpha", "Beta", "Gamma"}
 
 
@@ -163,3 +168,15 @@ def test_the_command_keeps_semicolons_and_never_writes_over_its_source(real, tmp
     assert "no formal guarantee" in capsys.readouterr().out
     assert pd.read_csv(output, sep=";", decimal=",")["weight"].between(30, 150).sum() == 500
     assert main(["synthesize", str(source), str(output)]) == 2
+
+
+def test_age_follows_from_the_dates_and_a_length_of_follow_up_is_no_covariate():
+    rng = np.random.default_rng(3)
+    born = pd.Timestamp("1950-01-01") + pd.to_timedelta(rng.integers(0, 12_000, N), "D")
+    seen = pd.Timestamp("2010-01-01") + pd.to_timedelta(rng.integers(0, 2000, N), "D")
+    real = pd.DataFrame({"a": born, "b": seen, "age": (seen - born).days // 365.25})
+    real = real.assign(time=rng.integers(1, 900, N), status=rng.integers(0, 2, N))
+    real["weeks"] = real["time"] / 7 + rng.uniform(0, 1, N)
+    with pytest.warns(gp.GemspyWarning, match="'weeks' .it tells when follow-up ended"):
+        made = gp.Synthesizer(real, covariates=["a", "b", "age", "weeks"]).sample(seed=1)
+    assert np.mean(made["age"] == (made["b"] - made["a"]).dt.days // 365.25) > 0.98
