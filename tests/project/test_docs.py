@@ -145,6 +145,19 @@ def test_cancer_example(monkeypatch, capsys):
     assert re.search("choose: (stool|scope)", printed)
 
 
+def test_screening_trial_example(monkeypatch, capsys):
+    rows = run_example("screening_trial.py", monkeypatch, capsys).splitlines()[2:]
+    years, excess, overdiagnosed = np.array([row.split() for row in rows], int).T
+    assert years[excess == overdiagnosed].min() == 3 + 6
+
+
+def test_bowel_calibration_example(monkeypatch, capsys):
+    printed = run_example("bowel_calibration.py", monkeypatch, capsys)
+    rows = re.findall(r"^(?:onset_scale|growth_rate) +(\S+) +(\S+)", printed, re.M)
+    estimate, se = np.array(rows, float).T
+    assert np.all(abs(estimate - [98.87, 0.0346]) < 2 * se)
+
+
 @pytest.mark.filterwarnings("ignore::gemspy.GemspyWarning")
 @pytest.mark.long
 def test_stroke_example(monkeypatch, capsys):
