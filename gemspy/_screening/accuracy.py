@@ -138,6 +138,11 @@ class Accuracy:
             figures[age] = self._with_parameters(test, label)
             known = ["cancer", "lesion", *(states[state] for state in disease.findable)]
             for key in _sensitivities(test).keys() - set(known):
+                if key in states:
+                    raise GemspyError(
+                        f"Unknown detectable state {key!r} in sensitivity. If the test can find "
+                        "it, say in detect= where that leads."
+                    )
                 raise unknown("detectable state", key, known, "sensitivity")
 
         def combined(*names: str) -> Given | None:

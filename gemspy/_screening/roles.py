@@ -154,7 +154,8 @@ class _Reading:
         if doubtful:
             names = listed(self._model.states[state] for state in sorted(doubtful))
             raise GemspyError(
-                f"It is not clear whether people in {names} are diagnosed. {_DECLARE}"
+                f"It is not clear whether people in {names} are diagnosed. {_DECLARE} "
+                "If the test can find one of them, add it to detect= instead."
             )
         return known
 

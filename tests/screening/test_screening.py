@@ -247,6 +247,7 @@ def test_any_number_of_stages(stages):
         ({"surveillance": {0: 3}}, "surveillance"),
         ({"attendance": 80}, "attendance"),
         ({"test": gp.ScreeningTest({"preclinical 9": 1})}, "Unknown detectable state"),
+        ({"test": gp.ScreeningTest({"healthy": 1})}, "say in detect= where that leads"),
         ({"test": gp.ScreeningTest({"preclinical 1": 1})}, "no sensitivity for 'preclinical 2'"),
         ({"detect": {"cancer death": "healthy"}}, "absorbing"),
     ],
