@@ -8,7 +8,7 @@ from gemspy._functions.arguments import DURATION, PROBABILITY, Argument
 from gemspy._model.actions import Action
 from gemspy._screening.accuracy import Accuracy
 from gemspy._screening.disease import Disease
-from gemspy._screening.strategy import INTERVAL, Strategy
+from gemspy._screening.strategy import INTERVAL, Strategy, tests_by_age
 
 #: The names of the events.
 TEST = "screening test"
@@ -45,7 +45,7 @@ class Programme:
     def __init__(self, strategy: Strategy, disease: Disease, states: tuple[str, ...]) -> None:
         self.strategy = strategy
         self.disease = disease
-        self.tests = [Accuracy(strategy.tests_by_age, TEST, disease, states)]
+        self.tests = [Accuracy(tests_by_age(strategy), TEST, disease, states)]
         if strategy.confirm is not None:
             self.tests.append(Accuracy({0: strategy.confirm}, CONFIRM, disease, states))
         #: Whether one test, by its name, has both roles.

@@ -1,5 +1,7 @@
 """The checked arguments of `Screening`."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -62,18 +64,12 @@ class Strategy:
         one_of("survival", self.survival, SURVIVALS)
         one_of("clock", self.clock, ["age", "entry"])
 
-    @property
-    def tests_by_age(self) -> dict[float, ScreeningTest]:
-        """The routine tests, by the age from which each is used, in order."""
-        tests = self.test if isinstance(self.test, Mapping) else {0.0: self.test}
-        return {age: tests[age] for age in sorted(tests)}
-
     def _check_tests(self) -> None:
         if isinstance(self.test, Mapping):
             if not self.test or not all(map(is_number, self.test)):
                 raise GemspyError("A dict of tests must go from ages to tests, as in {50: stool}.")
             object.__setattr__(self, "test", dict(self.test))
-        tests = [("test", test) for test in self.tests_by_age.values()]
+        tests = [("test", test) for test in tests_by_age(self).values()]
         for name, test in [*tests, *([] if self.confirm is None else [("confirm", self.confirm)])]:
             if not isinstance(test, ScreeningTest):
                 raise GemspyError(f"{name} must be a gp.ScreeningTest; got {test!r:.60}.")
@@ -115,3 +111,9 @@ class Strategy:
         if not len(times) or np.isinf(times[-1]):
             raise GemspyError(f"at must list one or more finite ages; got {self.at!r:.60}.")
         object.__setattr__(self, "at", tuple(times.tolist()))
+
+
+def tests_by_age(strategy: Strategy) -> dict[float, ScreeningTest]:
+    """The routine tests, by the age from which each is used, in order."""
+    tests = strategy.test if isinstance(strategy.test, Mapping) else {0.0: strategy.test}
+    return {age: tests[age] for age in sorted(tests)}

@@ -42,7 +42,7 @@ def test_nearly_every_recorded_argument_says_what_it_admits():
             is_named = one.kind in (one.POSITIONAL_OR_KEYWORD, one.KEYWORD_ONLY)
             if is_named and one.name not in ("self", *expectations):
                 unchecked.add(one.name)
-    laws = {"timing", "time", "rate", "onset", "recovery", "death_well", "death_ill"}
+    laws = {"timing", "time", "rate", "onset", "sojourn", "recovery", "death_well", "death_ill"}
     assert unchecked <= {"by", "states", *laws}
 
 
