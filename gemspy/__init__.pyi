@@ -26,6 +26,8 @@ from ._estimators.probabilities import PosteriorProbabilities as PosteriorProbab
 from ._estimators.probabilities import StateProbabilities as StateProbabilities
 from ._explore import explore as explore
 from ._files.read import read_table as read_table
+from ._fitting.fine_gray import FineGray as FineGray
+from ._fitting.fine_gray import fine_gray as fine_gray
 from ._fitting.fit import fit as fit
 from ._fitting.panel.fit import fit_panel as fit_panel
 from ._fitting.panel.result import PanelFit as PanelFit

@@ -11,15 +11,16 @@ import pandas as pd
 
 from gemspy._basics.checks import GemspyError, listed
 from gemspy._basics.entry import entry_point
-from gemspy._basics.fronts import unwrap
+from gemspy._basics.fronts import unwrap, wrap
 from gemspy._basics.inputs import OneOrMore, State, Table, UserFunction
 from gemspy._codebooks.codebook import Codebook, codebook_of
 from gemspy._economics import outcomes
-from gemspy._estimators import curves, describe, durations, groups, hazards
+from gemspy._estimators import contrasts, curves, describe, durations, groups, hazards
 from gemspy._estimators import person_time as time_at_risk
 from gemspy._expressions.routes import restarts_on_route_change
 from gemspy._functions.function import arguments_of
 from gemspy._histories.coding import GivenStates
+from gemspy._histories.since_entry import since_entry
 from gemspy._histories.table import HistoryTable
 from gemspy._histories.weights import WEIGHT
 from gemspy._layouts import export
@@ -91,6 +92,7 @@ class Histories(Displayed):
     cumulative_incidence = curves.cumulative_incidence
     cumulative_hazard = hazards.cumulative_hazard
     compare_groups = groups.compare_groups
+    contrast = contrasts.contrast
     length_of_stay = durations.length_of_stay
     sojourn_times = durations.sojourn_times
     summary = describe.summary
@@ -200,6 +202,25 @@ class Histories(Displayed):
     def stays(self) -> pd.DataFrame:
         """A row per stay, by person and time, with the columns that `Histories` takes."""
         return self._inner.stays()
+
+    def since_entry(self) -> Histories:
+        """The same people, each timed from their own entry, as a trial is analysed.
+
+        This is for staggered entry. Under late entry, time 0 is already each person's own origin,
+        such as their diagnosis, and the estimators allow for the delay.
+
+        Returns
+        -------
+        Histories
+
+        Examples
+        --------
+        >>> import gemspy as gp
+        >>> cohort = gp.models.illness_death().simulate(3, to=10, seed=1, start=[0, 2, 4])
+        >>> cohort.since_entry().stays.groupby("person")["entry"].min().tolist()
+        [0.0, 0.0, 0.0]
+        """
+        return wrap(Histories, since_entry(self._inner))
 
     @restarts_on_route_change
     def observe(self, *steps: Steps, seed: int | None = None) -> Observed:

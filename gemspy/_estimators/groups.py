@@ -22,6 +22,7 @@ from gemspy._estimators.risk_sets import RiskIntervals, states_with_repeated_sta
 from gemspy._estimators.tally import group_codes
 from gemspy._histories.outline import Outline
 from gemspy._histories.parts import Part, concatenate_parts
+from gemspy._histories.since_entry import on_clock
 from gemspy._histories.table import HistoryTable
 
 #: With fewer events than this in a group, a variance from residuals is far too small.
@@ -61,7 +62,9 @@ class _GroupScores(NamedTuple):
         return statistic, df, p_value
 
 
-def compare_groups(self: Front[HistoryTable], by: str, test: str = "logrank") -> pd.DataFrame:
+def compare_groups(
+    self: Front[HistoryTable], by: str, test: str = "logrank", *, clock: str | None = None
+) -> pd.DataFrame:
     """Test whether groups differ in their hazards, or in their cumulative incidence.
 
     Parameters
@@ -73,6 +76,9 @@ def compare_groups(self: Front[HistoryTable], by: str, test: str = "logrank") ->
         moves as censoring. Its variance is clustered by person under design weights, and where
         somebody has two stays in the state. Gray's test compares the cumulative incidence of each
         absorbing state, with the others competing. It refuses late entry, gaps and design weights.
+    clock : {"forward", "entry"}, optional
+        Whether to compare people by the time since 0, or since their own entry, as in a trial. By
+        default it is the first, with a warning if they enter at different times.
 
     Returns
     -------
@@ -93,7 +99,7 @@ def compare_groups(self: Front[HistoryTable], by: str, test: str = "logrank") ->
     >>> cohort.compare_groups("arm")["p"].round(2).to_dict()
     {'well -> ill': 0.99, 'well -> dead': 0.18, 'ill -> dead': 0.76}
     """
-    histories = unwrap(self)
+    histories = on_clock(unwrap(self), clock)
     outline = histories.outline
     test = one_of("test", test, ["logrank", "gray"])
     if outline.draws:

@@ -15,8 +15,10 @@ from gemspy._fitting.draws import model_parameters, uncertainty_of
 from gemspy._fitting.options import Move
 from gemspy._fitting.result import Fit, wald_table
 from gemspy._fitting.stays import FittedStays
+from gemspy._fitting.strata import InStratum
 from gemspy._functions.views import BaselineView
 from gemspy._laws.lifetable import LifeTable
+from gemspy._laws.regression import ProductOfRatios
 from gemspy._model.definition import Definition
 from gemspy._model.specification import Specification
 from gemspy._model.timers import Transition
@@ -100,6 +102,7 @@ def assemble_fit(
         terms=terms,
         log_likelihood=transitions["log_likelihood"].sum(),
         count=n_parameters,
+        designs={data.name: data.design for data in stays.transitions if data.design},
     )
 
 
@@ -140,11 +143,7 @@ def _fitted_model(
         source, target = (states[code] for code in data.move)
         parameters |= {name: one.value for name, one in model_parameters(estimate).items()}
         parameters |= {name + data.suffix: 0.0 for name in fitted.zero_rates}
-        transitions.append(
-            Transition(
-                source, target, fitted.law, hazard_ratio=fitted.hazard_ratio, clock=data.clock
-            )
-        )
+        transitions += _timers(estimate, source, target)
         if data.background is not None:
             life_table = wrap(LifeTable, data.background.law)
             name = f"{data.name} (background)"
@@ -160,3 +159,24 @@ def _fitted_model(
         growing=stays.growing,
     )
     return wrap(Model, Definition(specification))
+
+
+def _timers(estimate: TransitionEstimate, source: str, target: str) -> list[Transition]:
+    """A fitted transition, or for each of its strata one that acts on the people in it."""
+    data, fitted = estimate.data, estimate.fitted
+    strata = data.strata
+    if strata is None:
+        ratio = fitted.hazard_ratio
+        return [Transition(source, target, fitted.law, hazard_ratio=ratio, clock=data.clock)]
+    assert fitted.hazard_ratio is not None
+    return [
+        Transition(
+            source,
+            target,
+            law,
+            hazard_ratio=ProductOfRatios([fitted.hazard_ratio, InStratum(strata, code)]),
+            clock=data.clock,
+            name=f"{data.name} ({strata.column} = {strata.levels[code]})",
+        )
+        for code, law in fitted.laws_by_stratum.items()
+    ]

@@ -2,7 +2,7 @@
 
 The partial likelihood is in the counting-process form of Andersen and Gill, with Efron's
 approximation for ties, which is also the default of R's ``survival::coxph``. Its derivatives are
-analytic. Sums over risk sets are cumulative sums, so their cost is linear in the number of rows.
+analytic.
 """
 
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gemspy._basics.arrays import Array, Index, Mask
-from gemspy._estimators.risk_sets import RiskIntervals
+from gemspy._fitting.efron import EfronRiskSets
 from gemspy._fitting.likelihood import FittedLaw, regression_argument
 from gemspy._fitting.newton import LikelihoodDerivatives
 from gemspy._fitting.transition_data import TransitionData
@@ -22,53 +22,8 @@ from gemspy._laws.timing import Timing
 _VARIANCE_GROWTH = 1.5
 #: Each block adds a parameter to the model, so their number is limited.
 _MAX_BLOCKS = 32
-
-
-class _EfronRiskSets:
-    """The risk set of each event, under Efron's approximation.
-
-    Of ``d`` tied events, number ``k`` (from 0) has a risk set from which the fraction ``k / d`` of
-    each tied row is removed. Arrays "for each event" are in order of time.
-    """
-
-    def __init__(self, spells: RiskIntervals, is_event: Mask) -> None:
-        rows = np.flatnonzero(is_event)
-        #: For each event, its row.
-        self.rows = rows[np.argsort(spells.until[rows], kind="stable")]
-        #: The distinct event times, and for each event the position of its time among them.
-        self.times, self.time_index, ties = np.unique(
-            spells.until[self.rows], return_inverse=True, return_counts=True
-        )
-        events_before = np.cumsum(ties) - ties
-        rank_in_tie = np.arange(len(rows)) - events_before[self.time_index]
-        self._removed = rank_in_tie / ties[self.time_index]
-        #: For each event, the mean weight of the events at its time.
-        self.weight = (self.sum_by_time(spells.weight[self.rows]) / ties)[self.time_index]
-        # Each row is at risk at times[start:stop].
-        self._start = np.searchsorted(self.times, spells.at_risk_after(), "right")
-        self._stop = np.maximum(np.searchsorted(self.times, spells.until, "right"), self._start)
-        # A person's second event at one instant removes nobody, as their first one already did.
-        self._in_risk_set = (self._stop > self._start)[self.rows]
-
-    def sum_by_time(self, per_event: Array) -> Array:
-        """For each distinct time, the sum of a value over the events at that time."""
-        return np.bincount(self.time_index, per_event, len(self.times))
-
-    def sum_over_risk_set(self, per_row: Array) -> Array:
-        """For each event, the sum of a value over the rows in its risk set."""
-        size = len(self.times) + 1
-        changes = np.bincount(self._stop, per_row, size) - np.bincount(self._start, per_row, size)
-        at_risk = np.cumsum(changes[:0:-1])[::-1]
-        tied = self.sum_by_time(per_row[self.rows] * self._in_risk_set)
-        return np.asarray(at_risk[self.time_index] - self._removed * tied[self.time_index])
-
-    def sum_while_at_risk(self, per_event: Array) -> Array:
-        """For each row, the sum of a value over the events in whose risk sets the row is."""
-        cumulative = np.append(0, np.cumsum(self.sum_by_time(per_event)))
-        sums: Array = cumulative[self._stop] - cumulative[self._start]
-        removed = self.sum_by_time(self._removed * per_event)
-        sums[self.rows] -= removed[self.time_index] * self._in_risk_set
-        return sums
+#: Many strata share so many blocks between them.
+_MAX_BLOCKS_IN_ALL = 400
 
 
 class _RiskSetSums(NamedTuple):
@@ -80,6 +35,13 @@ class _RiskSetSums(NamedTuple):
     hazard_jumps: Array
     #: The mean regressors of each risk set, weighted by risk score, of shape (events, terms).
     risk_set_means: Array
+
+
+class _Blocks(NamedTuple):
+    """The positions of a stratum's times among all, and of each block's first among those."""
+
+    times: Index
+    starts: Index
 
 
 class CoxLikelihood:
@@ -114,11 +76,11 @@ class CoxLikelihood:
         self._any_cause = any_cause
         self._upstream_states = upstream_states
         self._x = np.asfortranarray(data.regressors - self.means)
-        self._risk_sets = _EfronRiskSets(data.spells, data.is_event)
+        self._risk_sets = EfronRiskSets(data.spells, data.is_event, data.stratum)
         self._weight = data.spells.weight
         self._x_sum_over_events = (self._weight * data.is_event) @ self._x
 
-    def _risk_set_sums(self, beta: Array, risk_sets: _EfronRiskSets) -> _RiskSetSums:
+    def _risk_set_sums(self, beta: Array, risk_sets: EfronRiskSets) -> _RiskSetSums:
         """The risk scores, the hazard jumps and the means of the risk sets at ``beta``."""
         risk_score = self._weight * np.exp(self._x @ beta)
         total_risk = risk_sets.sum_over_risk_set(risk_score)
@@ -137,6 +99,32 @@ class CoxLikelihood:
         total_risk = self._risk_sets.sum_over_risk_set(self._weight * np.exp(self._x @ beta))
         value = float(self._x_sum_over_events @ beta - self._risk_sets.weight @ np.log(total_risk))
         return value if value < np.inf else np.nan
+
+    def row_log_likelihoods(self, beta: Array) -> Array:
+        """Each row's part in the partial log-likelihood. Tied events share their denominators."""
+        risk_sets = self._risk_sets
+        predictor = self._x @ beta
+        log_risk = np.log(risk_sets.sum_over_risk_set(self._weight * np.exp(predictor)))
+        mean_over_ties = risk_sets.sum_by_time(log_risk) / np.bincount(risk_sets.time_index)
+        predictor[risk_sets.rows] -= mean_over_ties[risk_sets.time_index]
+        return np.asarray(self._weight * self.data.is_event * predictor)
+
+    def schoenfeld_residuals(self, beta: Array) -> tuple[Index, Array]:
+        """The rows of the events, and their terms less the means of their risk sets."""
+        risk_sets = self._risk_sets
+        means = self._risk_set_sums(beta, risk_sets).risk_set_means
+        ties = np.bincount(risk_sets.time_index)
+        mean_over_ties = np.array([risk_sets.sum_by_time(mean) / ties for mean in means.T]).T
+        return risk_sets.rows, self._x[risk_sets.rows] - mean_over_ties[risk_sets.time_index]
+
+    def weighted_information(self, beta: Array, factor: Array) -> Array:
+        """The information, with each event's part multiplied by the ``factor`` of its row."""
+        risk_sets, x = self._risk_sets, self._x
+        risk_score, hazard_jumps, means = self._risk_set_sums(beta, risk_sets)
+        by_event = factor[risk_sets.rows]
+        expected = risk_score * risk_sets.sum_while_at_risk(by_event * hazard_jumps)
+        squared_means = means.T @ ((by_event * risk_sets.weight)[:, None] * means)
+        return np.asarray(x.T @ (expected[:, None] * x) - squared_means)
 
     def derivatives(self, beta: Array) -> LikelihoodDerivatives:
         """The score and the observed information of the partial log-likelihood."""
@@ -164,7 +152,7 @@ class CoxLikelihood:
             scores[risk_sets.rows, term] += self._weight[risk_sets.rows] * schoenfeld_residual
         return scores
 
-    def fitted_law(self, beta: Array) -> FittedLaw:
+    def fitted_law(self, beta: Array, upstream_states: int | None = None) -> FittedLaw:
         """The step function of the baseline hazard at covariates of 0, times the hazard ratio.
 
         Without ties the baseline is Breslow's estimate. Tied events leave the risk set one by one,
@@ -172,9 +160,10 @@ class CoxLikelihood:
 
         The uncertainty of the baseline is carried by parameters whose estimates are all 1: a
         ``level`` that multiplies all jumps, and a factor for each block of consecutive jumps.
+        ``upstream_states`` is for another transition that has this baseline.
         """
         data = self.data
-        risk_sets = _EfronRiskSets(data.spells, self._any_cause)
+        risk_sets = EfronRiskSets(data.spells, self._any_cause, data.stratum)
         risk_score, any_cause_jumps, means = self._risk_set_sums(beta, risk_sets)
         weight = self._weight[risk_sets.rows]
         own_weight = weight * data.is_event[risk_sets.rows]
@@ -184,8 +173,10 @@ class CoxLikelihood:
         jumps = risk_sets.sum_by_time(own_jumps)
         variances = risk_sets.sum_by_time(own_weight * weight * jump_per_weight**2)
 
-        block_starts = _block_starts(variances)
-        block_of_time = np.searchsorted(block_starts, np.arange(len(jumps)), "right") - 1
+        blocks = _blocks_by_stratum(risk_sets.strata, variances)
+        block_starts = np.concatenate([times[starts] for times, starts in blocks.values()])
+        # A time before the first block has no jump.
+        block_of_time = (np.searchsorted(block_starts, np.arange(len(jumps)), "right") - 1).clip(0)
         block_of_event = block_of_time[risk_sets.time_index]
         block_hazards = np.bincount(block_of_time, jumps)
         n_blocks = len(block_hazards)
@@ -205,16 +196,13 @@ class CoxLikelihood:
             [np.bincount(block_of_event, own_jumps * mean) / block_hazards for mean in means.T],
             (len(beta), n_blocks),
         )
-        law = Steps(
-            risk_sets.times,
-            jumps * np.exp(-self.means @ beta),
-            (float(data.spells.since.min()), float(data.spells.until.max())),
-            self._upstream_states,
-            block_starts,
-            f"steps{data.suffix}",
+        lead = self._upstream_states if upstream_states is None else upstream_states
+        laws = self._step_functions(
+            risk_sets.times, jumps * np.exp(-self.means @ beta), blocks, lead
         )
         return FittedLaw(
-            law=Timing(law),
+            law=next(iter(laws.values())),
+            laws_by_stratum=laws,
             hazard_ratio=regression_argument(data, "level"),
             scales={"level": "log"},
             values=np.concatenate([[0], beta, np.zeros(n_blocks)]),
@@ -226,6 +214,30 @@ class CoxLikelihood:
             baseline_variances=np.bincount(block_of_time, variances) / block_hazards**2,
             baseline_influence=influence,
         )
+
+    def _step_functions(
+        self, times: Array, jumps: Array, blocks: dict[int, _Blocks], lead: int
+    ) -> dict[int, Timing]:
+        """The baseline hazard of each stratum. Their blocks' factors are in one parameter."""
+        data = self.data
+        n_blocks = sum(len(starts) for _, starts in blocks.values())
+        laws = {}
+        first_block = 0
+        for stratum, (own, starts) in blocks.items():
+            own_times = times[own]
+            own_jumps = jumps[own]
+            if data.last_jump is not None and data.last_jump > own_times[-1]:
+                own_times = np.append(own_times, data.last_jump)
+                own_jumps = np.append(own_jumps, 0)
+            rows = data.stratum == stratum
+            known = float(data.spells.since[rows].min()), float(data.spells.until[rows].max())
+            factors = f"steps{data.suffix}"
+            steps = Steps(
+                own_times, own_jumps, known, lead, starts, factors, (first_block, n_blocks)
+            )
+            laws[stratum] = Timing(steps)
+            first_block += len(starts)
+        return laws
 
 
 def _baseline_jacobian(by_coefficients: Array, block_events: Array) -> Array:
@@ -241,7 +253,18 @@ def _baseline_jacobian(by_coefficients: Array, block_events: Array) -> Array:
     return np.vstack([level, np.eye(n_terms, len(level)), blocks - level])
 
 
-def _block_starts(variances: Array) -> Index:
+def _blocks_by_stratum(strata: Index, variances: Array) -> dict[int, _Blocks]:
+    """The blocks of each stratum that has events, from each time's stratum and variance."""
+    with_events = np.unique(strata[variances > 0])
+    most = min(_MAX_BLOCKS, _MAX_BLOCKS_IN_ALL // len(with_events))
+    blocks = {}
+    for stratum in with_events.tolist():
+        times = np.flatnonzero(strata == stratum)
+        blocks[stratum] = _Blocks(times, _block_starts(variances[times], most))
+    return blocks
+
+
+def _block_starts(variances: Array, most: int) -> Index:
     """The first jump of each block, given the variance of each jump of the baseline hazard.
 
     The jumps of a block are drawn together. The blocks are short enough for the draws of the
@@ -252,7 +275,7 @@ def _block_starts(variances: Array) -> Index:
     # Going back from the end leaves the longest block for the start, where the hazard is least.
     starts: list[int] = []
     end = len(nonzero)
-    while len(starts) < _MAX_BLOCKS - 1 and end > 0:
+    while len(starts) < most - 1 and end > 0:
         start = int(np.searchsorted(cumulative, cumulative[end - 1] / _VARIANCE_GROWTH)) + 1
         end = min(start, end - 1)
         starts.append(end)

@@ -261,6 +261,18 @@ class RegressionDesign:
         values = self.matrix(table, subset.person)
         return values if self._centre is None else values - self._centre
 
+    def reference_levels(self) -> dict[str, tuple[object, list[object]]]:
+        """For each category that is coded against one level: that level, and the others."""
+        states = {} if self._spec is None else self._spec.encoder_state
+        references = {}
+        for expression, (_, state) in states.items():
+            factor = self._as_written(expression)
+            levels = list(state.get("categories", ()))
+            others = [one for one in levels if any(f"{factor}[T.{one}]" in t for t in self.terms)]
+            if others and len(others) == len(levels) - 1:
+                references[factor] = (next(one for one in levels if one not in others), others)
+        return references
+
     def centred_at(self, centre: Array) -> "RegressionDesign":
         """A copy that subtracts ``centre`` from the terms of people who are being simulated."""
         centred = copy.copy(self)

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+from dataclasses import replace
+
 import numpy as np
 
 from gemspy._api.histories import Histories
+from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, one_of
 from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap
@@ -14,10 +18,17 @@ from gemspy._fitting.assemble import assemble_fit
 from gemspy._fitting.covariance import estimate
 from gemspy._fitting.cox import CoxLikelihood
 from gemspy._fitting.likelihood import TransitionLikelihood
-from gemspy._fitting.options import ByTransition
+from gemspy._fitting.options import ByTransition, Move
 from gemspy._fitting.parametric import ParametricLikelihood
 from gemspy._fitting.people import NeededColumn, PeopleInFit
+from gemspy._fitting.proportional import (
+    GivenProportional,
+    ProportionalBaselines,
+    proportional_moves,
+    shared_with_pools,
+)
 from gemspy._fitting.result import Fit
+from gemspy._fitting.schoenfeld import fitted_cox_models
 from gemspy._fitting.shared import GivenShared, shared_terms, sharing_by_name
 from gemspy._fitting.specs import (
     DEFAULT_CLOCK,
@@ -27,6 +38,7 @@ from gemspy._fitting.specs import (
     transition_specs,
 )
 from gemspy._fitting.stays import FittedStays
+from gemspy._fitting.strata import Strata
 from gemspy._fitting.transition_data import TransitionData
 from gemspy._laws.lifetable import LifeTable
 from gemspy._model.graph import reachable
@@ -49,12 +61,14 @@ def fit(
     missing: str = "refuse",
     cure: ByTransition[bool] = False,
     background: ByTransition[LifeTable | None] = None,
+    strata: ByTransition[str | None] = None,
+    proportional: GivenProportional = (),
 ) -> Fit:
     """Fit a law to each transition, by maximum likelihood with censoring and late entry.
 
-    Each of `family`, `clock`, `formula`, `cuts`, `knots`, `cure` and `background` is one value for
-    all transitions, or a dict from ``(from, to)`` or ``"from -> to"`` to values. A transition that
-    a dict leaves out gets the default.
+    Each of `family`, `clock`, `formula`, `cuts`, `knots`, `cure`, `background` and `strata` is one
+    value for all transitions, or a dict from ``(from, to)`` or ``"from -> to"`` to values.
+    A transition that a dict leaves out gets the default.
 
     Parameters
     ----------
@@ -90,6 +104,11 @@ def fit(
     background : LifeTable, optional
         A hazard, read at the age reached, to which the fitted one adds. Unless it is in a dict, it
         is for the one move from each state to an absorbing state.
+    strata : str, optional
+        For ``"cox"``: a baseline column, each of whose values has a baseline hazard of its own.
+    proportional : list of lists of transitions, optional
+        For ``"cox"``: the transitions of each list have one baseline hazard. Each but the first
+        multiplies it by a ``baseline_ratio``, which holds at covariates of 0.
 
     Returns
     -------
@@ -138,6 +157,7 @@ def fit(
         knots=knots,
         cure=cure,
         background=background,
+        strata=strata,
     )
 
     needed = [column for spec in specs for column in _needed_columns(spec, people)]
@@ -155,21 +175,41 @@ def fit(
     transitions = [
         _transition_data(spec, people, states, common_design=bool(sharing)) for spec in specs
     ]
-    likelihoods = [
-        _likelihood(data, spec, transitions) for data, spec in zip(transitions, specs, strict=True)
+    pooled_moves = proportional_moves(proportional, states, transitions)
+    if pooled_moves or strata is not None:
+        transitions = _with_last_jump(transitions)
+    terms_shared = shared_terms(sharing, transitions, states)
+    by_move = {data.move: data for data in transitions}
+    upstream = {move: _upstream_states(move, by_move) for move in by_move}
+    pools = [
+        ProportionalBaselines([by_move[move] for move in moves], terms_shared, upstream)
+        for moves in pooled_moves
     ]
+    likelihoods = {
+        data.move: _likelihood(data, spec, transitions, upstream[data.move])
+        for data, spec in zip(transitions, specs, strict=True)
+        if not any(data.move in moves for moves in pooled_moves)
+    }
+    likelihoods |= {pool.move: pool.likelihood for pool in pools}
 
     clusters = None
     interval = SAMPLING
     if cluster_column is not None or _clustered_by_person(robust, specs, people):
         clusters = people.clusters(cluster_column)
         interval += f" (clustered by {cluster_column or 'person'})"
-    groups = estimate(likelihoods, shared_terms(sharing, transitions, states), clusters)
+    groups = estimate(list(likelihoods.values()), shared_with_pools(terms_shared, pools), clusters)
+    cox_models = fitted_cox_models(groups, likelihoods, pools)
+    # The estimation may have centred a likelihood's data.
+    by_move |= {move: likelihood.data for move, likelihood in likelihoods.items()}
+    for pool in pools:
+        groups = [pool.split(group) for group in groups]
+        by_move |= {data.move: data for data in pool.members}
     stays = FittedStays(
         part=people.stays,
         baseline=people.baseline[[name for name in people.baseline if name in covariates]],
-        # The estimation may have centred a likelihood's data.
-        transitions=[likelihood.data for likelihood in likelihoods],
+        transitions=list(by_move.values()),
+        cox_models=cox_models,
+        clusters=clusters,
         unit=histories.unit,
         growing=people.growing_covariates(),
     )
@@ -197,7 +237,7 @@ def _clustered_by_person(
 
 
 def _needed_columns(spec: TransitionSpec, people: PeopleInFit) -> list[NeededColumn]:
-    """The columns that a transition's formula, clock and background read."""
+    """The columns that a transition's formula, clock, background and strata read."""
     names: list[Label] = []
     if spec.formula is not None:
         names += [name for name in people.columns if name in spec.formula.columns]
@@ -205,6 +245,8 @@ def _needed_columns(spec: TransitionSpec, people: PeopleInFit) -> list[NeededCol
         names.append(people.baseline_column("age", f"the age clock of {spec.name!r}"))
     if spec.background is not None:
         names += people.columns_read_by(spec.background)
+    if spec.strata is not None:
+        names.append(spec.strata)
     return [NeededColumn(name, state=spec.move[0], place=repr(spec.name)) for name in names]
 
 
@@ -244,11 +286,42 @@ def _transition_data(
         regressors=regressors,
         cure=spec.cure,
         background=background,
+        strata=None if spec.strata is None else _strata(spec, people, spells.person, regressors),
     )
 
 
+def _strata(spec: TransitionSpec, people: PeopleInFit, person: Array, regressors: Array) -> Strata:
+    """The stratum of each row. No term may be the same for everybody within each stratum."""
+    strata = Strata.of(spec.strata, people.baseline[spec.strata], person)
+    _, first_rows, inverse = np.unique(strata.codes, return_index=True, return_inverse=True)
+    if np.all(regressors == regressors[first_rows[inverse]], axis=0).any():
+        raise GemspyError(
+            f"A term of {spec.name!r} does not vary within the strata of {spec.strata!r}, so its "
+            "effect cannot be estimated. Leave it out of the formula."
+        )
+    return strata
+
+
+def _with_last_jump(transitions: list[TransitionData]) -> list[TransitionData]:
+    """The transitions, each told of the last event on its clock."""
+    last: dict[str, float] = {}
+    for data in transitions:
+        last[data.clock] = max(last.get(data.clock, 0), data.spells.until[data.is_event].max())
+    return [replace(data, last_jump=last[data.clock]) for data in transitions]
+
+
+def _upstream_states(move: Move, moves: Collection[Move]) -> int:
+    """The number of other states from which a transition's source can be reached."""
+    n_states = max(map(max, moves)) + 1
+    predecessors = [[i for i, j in moves if j == state] for state in range(n_states)]
+    return len(reachable(predecessors, [move[0]])) - 1
+
+
 def _likelihood(
-    data: TransitionData, spec: TransitionSpec, transitions: list[TransitionData]
+    data: TransitionData,
+    spec: TransitionSpec,
+    transitions: list[TransitionData],
+    upstream_states: int,
 ) -> TransitionLikelihood:
     """The likelihood of one transition. A Cox model needs to know of all ``transitions``."""
     if data.family != "cox":
@@ -259,10 +332,4 @@ def _likelihood(
         for other in transitions
         if other.move[0] == source and other.family == "cox" and other.clock == data.clock
     ]
-    moves = [other.move for other in transitions]
-    predecessors = [[i for i, j in moves if j == state] for state in range(np.max(moves) + 1)]
-    return CoxLikelihood(
-        data,
-        any_cause=np.any(competing_events, axis=0),
-        upstream_states=len(reachable(predecessors, [source])) - 1,
-    )
+    return CoxLikelihood(data, np.any(competing_events, axis=0), upstream_states)

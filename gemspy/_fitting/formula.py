@@ -53,6 +53,12 @@ class Formula:
         offers_entry = entry and ENTRY not in self._available
         if offers_entry:
             self._available.append(ENTRY)
+        if special := re.search(r"(?<![\w.])(strata|cluster)\(\s*([^()]*?)\s*\)", text):
+            option, column = special.groups()
+            raise GemspyError(
+                f"In the formula of {place}, {special[0]} is R's. Leave it out; gp.fit takes "
+                f"{option}={column!r} instead."
+            )
         self.aliases: dict[str, str] = {}
         aliased = re.sub(_token_pattern(self._available), self._translate, text.lstrip("~ "))
         self.terms = self._parse(aliased)

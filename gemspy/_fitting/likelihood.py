@@ -17,6 +17,7 @@ import numpy as np
 from gemspy._basics.arrays import Array, Value
 from gemspy._fitting.newton import LikelihoodDerivatives
 from gemspy._fitting.transition_data import TransitionData
+from gemspy._functions.function import Routine
 from gemspy._laws.regression import Predictor
 from gemspy._laws.timing import Timing
 
@@ -44,7 +45,7 @@ class FittedLaw:
     """One transition's law, and the estimates of its parameters."""
 
     law: Timing
-    hazard_ratio: Predictor | str | None
+    hazard_ratio: Routine[Value] | str | None
     #: The link scale of each of the law's own parameters, by name.
     scales: Mapping[str, str]
     #: On the link scale: the law's own parameters, the coefficients, and then for a Cox model the
@@ -63,6 +64,8 @@ class FittedLaw:
     #: errors, of shape (clusters, blocks).
     baseline_influence: Callable[[Array], Array] | None = None
     anchor: HazardAnchor | None = None
+    #: For a Cox model, the law of each stratum that has events, by its number. `law` is the first.
+    laws_by_stratum: Mapping[int, Timing] = field(default_factory=dict)
 
 
 class TransitionLikelihood(Protocol):

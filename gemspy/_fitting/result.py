@@ -15,8 +15,15 @@ from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, one_of, whole_number
 from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap
+from gemspy._basics.inputs import Label, Numbers
+from gemspy._fitting.design import RegressionDesign
+from gemspy._fitting.labels import plain_labels, reference_note
+from gemspy._fitting.schoenfeld import TRANSFORMS, FittedCox
+from gemspy._fitting.standardised import Standardisation
+from gemspy._fitting.stays import FittedStays
 from gemspy._model.uncertainty import SCALES
 from gemspy._plots.fits import plot_ratios
+from gemspy._plots.residuals import plot_residuals
 from gemspy._plots.style import GivenAxes
 from gemspy._random.keys import choose_seed
 from gemspy._results.display import Displayed, people
@@ -56,6 +63,15 @@ def wald_table(
         se[k] = link_se[k] * _inverse_link_derivative(scale, estimate[k])
     index = pd.Index(list(scales), name="parameter")
     return Estimates(estimate, se, lower, upper, interval).table(index)
+
+
+def ratio_table(coefficients: pd.DataFrame) -> pd.DataFrame:
+    """From a table of estimates of log ratios, the ratios with their limits and Wald's p-values."""
+    with np.errstate(over="ignore"):
+        ratios = coefficients[["estimate", "lower", "upper"]].apply(np.exp)
+    z = (coefficients["estimate"] / coefficients["se"]).to_numpy()
+    ratios["p"] = 2 * special.ndtr(-np.abs(z))
+    return labelled(ratios, coefficients.attrs["interval"])
 
 
 def _inverse_link_derivative(scale: str, estimate: float) -> float:
@@ -107,6 +123,7 @@ class Fit(Displayed):
         terms: Sequence[tuple[str, str]],
         log_likelihood: float,
         count: float,
+        designs: Mapping[str, RegressionDesign] | None = None,
     ) -> None:
         # `tables` has the estimates of each transition, `terms` the index of those that are
         # regression coefficients, and `count` the number of parameters.
@@ -116,12 +133,8 @@ class Fit(Displayed):
         self.log_likelihood = float(log_likelihood)
         self.aic = float(2 * (count - log_likelihood))
         self.estimates = concat_with_keys(tables, "transition")
-        coefficients = self.estimates.loc[list(terms)]
-        with np.errstate(over="ignore"):
-            ratios = coefficients[["estimate", "lower", "upper"]].apply(np.exp)
-        z = (coefficients["estimate"] / coefficients["se"]).to_numpy()
-        ratios["p"] = 2 * special.ndtr(-np.abs(z))
-        self.ratios = labelled(ratios, self.estimates.attrs["interval"])
+        self.ratios = ratio_table(self.estimates.loc[list(terms)])
+        self._designs = dict(designs or {})
 
     def _display(self) -> list[str | pd.DataFrame]:
         title = (
@@ -132,7 +145,116 @@ class Fit(Displayed):
         model = unwrap(self.model)
         if model.initial_state != model.states[0]:
             items.append(f"Its model starts everybody in {model.initial_state}.")
-        return [*items, self.transitions, self.estimates.drop(columns="aic", errors="ignore")]
+        items += [self.transitions, self.estimates.drop(columns="aic", errors="ignore")]
+        if "level" in self.estimates.index.get_level_values(1):
+            items.append(
+                "A Cox model's level multiplies its baseline hazard. It is 1, and carries that "
+                "hazard's uncertainty."
+            )
+        return items + reference_note(self._designs.values())
+
+    def _stays(self, method: str) -> FittedStays:
+        if not isinstance(self._data, FittedStays):
+            raise GemspyError(f"{method} does not handle panel data. It needs a result of gp.fit.")
+        return self._data
+
+    def contrast(
+        self,
+        by: str,
+        times: Numbers,
+        measure: str = "probability",
+        reference: Label | None = None,
+        *,
+        seed: int | None = None,
+        draws: int = 400,
+    ) -> pd.DataFrame:
+        """Compare what the model predicts for its people, had they all been in each group.
+
+        This is standardisation, or the g-formula. It refuses late entry, design weights and
+        covariates that change over time.
+
+        Parameters
+        ----------
+        by : str
+            A column of the formula or the strata, with at most 20 values.
+        times, measure, reference
+            As for `Histories.contrast`.
+        seed : int, optional
+            The same seed gives the same errors. The estimates have no random part.
+        draws : int, default 400
+            The number of parameter draws. With 400, a standard error is good to about 4%.
+
+        Returns
+        -------
+        DataFrame
+            As from `Histories.contrast`.
+
+        Notes
+        -----
+        The variance is that across draws of the parameters, plus that of the mean over the
+        people's covariates. R's ``riskRegression::ate`` finds the same by influence functions.
+
+        Examples
+        --------
+        >>> import gemspy as gp
+        >>> model = gp.models.illness_death()
+        >>> cohort = model.simulate(300, to=10, seed=1, baseline={"x": [0, 1] * 150})
+        >>> fitted = gp.fit(cohort, "exponential", formula="x")
+        >>> bool(fitted.contrast("x", [5], seed=1).loc[(1, "dead", 5), "p"] > 0.05)
+        True
+        """
+        question = Standardisation(
+            self.model, self._stays("contrast"), by, times, measure, choose_seed(seed)
+        )
+        interval = self.estimates.attrs["interval"]
+        return question.contrast(reference, whole_number("draws", draws, 20), interval)
+
+    def proportional_hazards_test(self, transform: str = "km") -> pd.DataFrame:
+        """Test whether the hazard ratios of the Cox models change with time.
+
+        It refuses clustered errors and design weights.
+
+        Parameters
+        ----------
+        transform : {"km", "identity", "log", "rank"}, default "km"
+            The function of time along which a coefficient might change. ``"km"`` is one minus the
+            Kaplan–Meier estimate.
+
+        Returns
+        -------
+        DataFrame
+            The chi-squared ``statistic``, ``df`` and ``p``, by transition and term. The term
+            ``"global"`` tests all of a transition's terms at once.
+
+        Notes
+        -----
+        This is the score test of Grambsch and Therneau (1994), in the exact form of
+        ``cox.zph`` in version 3 of R's survival.
+
+        Examples
+        --------
+        >>> import gemspy as gp
+        >>> model = gp.models.illness_death()
+        >>> cohort = model.simulate(300, to=10, seed=1, baseline={"x": [0, 1] * 150})
+        >>> tests = gp.fit(cohort, "cox", formula="x").proportional_hazards_test()
+        >>> list(tests.loc["well -> ill"].index)
+        ['x', 'global']
+        """
+        one_of("transform", transform, TRANSFORMS)
+        stays = self._stays("proportional_hazards_test")
+        if stays.clusters is not None:
+            raise GemspyError(
+                "proportional_hazards_test does not handle clustered errors or design weights. "
+                'If the stays are independent, fit with robust=False; or see .plot("residuals").'
+            )
+        tests = {model.name: model.score_tests(transform) for model in self._cox_models()}
+        return concat_with_keys(tests, "transition")
+
+    def _cox_models(self) -> Sequence[FittedCox]:
+        models = self._stays("A check of proportional hazards").cox_models
+        if not models:
+            raise GemspyError('This needs the family "cox", and a formula.')
+        return models
 
     def synthesize(self, n: int | None = None, *, seed: int | None = None) -> Histories:
         """A synthetic cohort like the data, simulated at the estimates. It is not anonymous.
@@ -165,14 +287,15 @@ class Fit(Displayed):
         return self._data.synthesize(self.model.with_uncertainty(None), n, choose_seed(seed))
 
     def plot(self, kind: str = "fit", *, ax: GivenAxes = None) -> Array:
-        """Draw the model against its data, or its ratios.
+        """Draw the model against its data, its ratios, or its residuals.
 
         Parameters
         ----------
-        kind : {"fit", "ratios"}, default "fit"
+        kind : {"fit", "ratios", "residuals"}, default "fit"
             ``"fit"`` sets each transition's fitted cumulative hazard, as a mean over those at risk,
             against the Nelson–Aalen estimate; for a panel, the expected prevalence against the
-            observed. ``"ratios"`` is a forest plot.
+            observed. ``"ratios"`` is a forest plot. ``"residuals"`` shows a Cox model's scaled
+            Schoenfeld residuals, whose mean follows the coefficient over time.
         ax : matplotlib axes or a sequence of them, optional
             Where to draw, one for each panel.
 
@@ -186,8 +309,14 @@ class Fit(Displayed):
         >>> cohort = gp.models.illness_death().simulate(300, to=10, seed=1)
         >>> axes = gp.fit(cohort).plot()  # doctest: +SKIP
         """
-        if one_of("kind", kind, ["fit", "ratios"]) == "fit":
+        if one_of("kind", kind, ["fit", "ratios", "residuals"]) == "fit":
             return self._data.plot(self.model, ax)
+        if kind == "residuals":
+            panels = [panel for model in self._cox_models() for panel in model.panels()]
+            return plot_residuals(panels, self._stays(kind).unit, ax)
         if self.ratios.empty:
             raise GemspyError("This fit has no covariates, and so no ratios. Give it a formula.")
-        return plot_ratios(self.ratios, self.transitions["ratios"], ax)
+        labels = {name: plain_labels(design) for name, design in self._designs.items()}
+        rows = [(name, labels.get(name, {}).get(term, term)) for name, term in self.ratios.index]
+        ratios = self.ratios.set_axis(pd.MultiIndex.from_tuples(rows))
+        return plot_ratios(ratios, self.transitions["ratios"], ax)

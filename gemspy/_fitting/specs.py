@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from gemspy._basics.checks import GemspyError, folded, listed, unknown, warn
 from gemspy._basics.fronts import unwrap
-from gemspy._basics.inputs import Numbers
+from gemspy._basics.inputs import Label, Numbers
 from gemspy._estimators.hazards import move_name
 from gemspy._fitting.families import FAMILIES
 from gemspy._fitting.formula import Formula
@@ -47,6 +47,8 @@ class TransitionSpec:
     cuts_or_knots: Numbers | None
     cure: bool
     background: Law | None
+    #: The baseline column that holds the strata.
+    strata: Label | None
 
 
 def transition_specs(
@@ -60,6 +62,7 @@ def transition_specs(
     knots: ByTransition[Numbers | None],
     cure: ByTransition[bool],
     background: ByTransition[LifeTable | None],
+    strata: ByTransition[str | None],
 ) -> list[TransitionSpec]:
     """A specification for each transition of the histories, and for any that an option names."""
     states = table.outline.states
@@ -70,7 +73,17 @@ def transition_specs(
     cuts_of = by_move(states, cuts, "cuts")
     knots_of = by_move(states, knots, "knots")
     background_of = by_move(states, background, "background")
-    named = {*family_of, *clock_of, *formula_of, *cuts_of, *knots_of, *cure_of, *background_of}
+    strata_of = by_move(states, strata, "strata")
+    named = {
+        *family_of,
+        *clock_of,
+        *formula_of,
+        *cuts_of,
+        *knots_of,
+        *cure_of,
+        *background_of,
+        *strata_of,
+    }
     moves = sorted({*table.moves(), *named})
     if isinstance(background, Timing):
         # One life table is for the deaths, and not for all transitions.
@@ -85,6 +98,12 @@ def transition_specs(
         parsed = None if text is None else Formula(text, people.columns, repr(name), entry=True)
         life_table = background_of[move]
         _check_cure_and_background(cure_of[move], life_table, family_name, name)
+        column = strata_of[move]
+        if column is not None and family_name != "cox":
+            raise GemspyError(
+                f'strata= is for the family "cox", but {name!r} has {family_name!r}. Give the '
+                "strata as a dict by transition, or put the column in the formula."
+            )
         specs.append(
             TransitionSpec(
                 move=move,
@@ -96,6 +115,7 @@ def transition_specs(
                 cuts_or_knots=knots_of[move] if family_name in _SPLINES else cuts_of[move],
                 cure=bool(cure_of[move]),
                 background=None if life_table is None else unwrap(life_table),
+                strata=None if column is None else people.baseline_column(column, "strata="),
             )
         )
     if cuts is not None:

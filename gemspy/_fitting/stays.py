@@ -13,6 +13,7 @@ from gemspy._basics.fronts import unwrap
 from gemspy._estimators.jumps import steps_within
 from gemspy._estimators.risk_sets import states_with_repeated_stays
 from gemspy._fitting.resampled import resampled_cohort
+from gemspy._fitting.schoenfeld import FittedCox
 from gemspy._fitting.transition_data import TransitionData
 from gemspy._histories.parts import Part
 from gemspy._laws.regression import Predictor
@@ -38,6 +39,9 @@ class FittedStays:
     baseline: pd.DataFrame
     #: The rows at risk of each transition, in the order of the model's transitions.
     transitions: Sequence[TransitionData]
+    #: The Cox models among them that have covariates, and for robust errors each person's cluster.
+    cox_models: Sequence[FittedCox]
+    clusters: Array | None
     unit: str | None
     #: The covariates of the model that grew with time, as current age does.
     growing: tuple[str, ...]
@@ -56,7 +60,7 @@ class FittedStays:
         """Plot each transition's fitted cumulative hazard against the Nelson–Aalen estimate."""
         revisited_states = states_with_repeated_stays([self.part])
         panels = []
-        for number, data in enumerate(self.transitions):
+        for data in self.transitions:
             spells = data.spells
             source, target = data.move
             clustered = source in revisited_states
@@ -64,22 +68,23 @@ class FittedStays:
             even = np.linspace(spells.since.min(), spells.until.max(), _EVEN_TIMES)
             grid = np.union1d(even, steps_within(even, spells.until[data.is_event], _MAX_STEPS))
             observed = spells.nelson_aalen(target, grid, interval, clustered=clustered)
-            fitted = _marginal_cumulative_hazard(model, number, data, grid)
+            fitted = _marginal_cumulative_hazard(model, data, grid)
             panels.append(FitPanel(data.name, data.family, data.clock, grid, observed, fitted))
         return plot_fit(panels, self.unit, ax)
 
 
 @np.errstate(all="ignore")
-def _marginal_cumulative_hazard(
-    model: Model, number: int, data: TransitionData, grid: Times
-) -> Array:
-    """The fitted counterpart of the Nelson–Aalen estimate, for the transition of this number.
+def _marginal_cumulative_hazard(model: Model, data: TransitionData, grid: Times) -> Array:
+    """The fitted counterpart of the Nelson–Aalen estimate, for one transition.
 
     Over each step of the grid it rises by the mean integrated hazard of those who are at risk at
     the middle of the step.
     """
     spells = data.spells
-    timer = unwrap(model).timers[number]
+    source, target = data.move
+    timers = [one for one in unwrap(model).timers if source in one.sources and one.target == target]
+    if data.background is not None:
+        timers = timers[:-1]
     n_rows = len(spells.person)
     thinned = np.arange(0, n_rows, n_rows // _MAX_PLOTTED_ROWS + 1)
     midpoints = (grid[1:, None] + grid[:-1, None]) / 2
@@ -87,10 +92,12 @@ def _marginal_cumulative_hazard(
     step, column = np.nonzero(at_risk)
     rows = thinned[column]
     since, until = grid[step], grid[step + 1]
-    people = detached_people(rows, timer.place, parameters=model.parameters)
+    people = detached_people(rows, timers[0].place, parameters=model.parameters)
     # These people have no covariates, so the regressors go into the cache that `Predictor` reads.
     people.cached((Predictor, id(data.design)), lambda: data.regressors[rows])
-    integrated = timer.law.integrated_hazard(people, since, until)
+    if data.strata is not None:
+        people.cached(data.strata.key, lambda: data.stratum[rows])
+    integrated = sum(timer.law.integrated_hazard(people, since, until) for timer in timers)
     if data.background is not None:
         integrated = integrated + data.background.integrated_hazard(rows, since, until)
     weight = spells.weight[rows]

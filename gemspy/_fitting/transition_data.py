@@ -10,6 +10,7 @@ from gemspy._basics.checks import GemspyError, Suggestion
 from gemspy._estimators.risk_sets import RiskIntervals
 from gemspy._fitting.design import RegressionDesign
 from gemspy._fitting.options import Move, parameter_suffix
+from gemspy._fitting.strata import Strata
 from gemspy._laws.base import Law
 from gemspy._people.subset import Subset
 
@@ -63,6 +64,16 @@ class TransitionData:
     regressors: Array
     cure: bool
     background: BackgroundHazard | None
+    #: For a Cox model with a baseline hazard for each stratum.
+    strata: Strata | None = None
+    #: The last jump of any Cox baseline in the fit. Where baselines are estimated from different
+    #: rows, it gives the ramps of competing `Steps` one width.
+    last_jump: float | None = None
+
+    @property
+    def stratum(self) -> Index:
+        """The number of each row's stratum, which is 0 without strata."""
+        return np.zeros(len(self.is_event), np.intp) if self.strata is None else self.strata.codes
 
     @property
     def suffix(self) -> str:

@@ -67,6 +67,24 @@ class Predictor(Routine[Value]):
         return self.link(linear_predictor)
 
 
+class ProductOfRatios(Routine[Value]):
+    """The product of some hazard ratios, each a routine or the name of a parameter."""
+
+    def __init__(self, factors: Sequence[Routine[Value] | str]) -> None:
+        needs = [{one} if isinstance(one, str) else one.needs for one in factors]
+        super().__init__(" × ".join(map(str, factors)), frozenset().union(*needs))
+        self.factors = factors
+
+    def __call__(self, subset: Subset, t: Value | None = None) -> Value:
+        """The value for each person, which is the same at every time ``t``."""
+        product: Value = 1.0
+        for factor in self.factors:
+            product = product * (
+                subset.parameter(factor) if isinstance(factor, str) else factor(subset)
+            )
+        return product
+
+
 def _look_up(given: Value | str, subset: Subset) -> Value:
     """The value of a parameter that is given by name, or else the numbers that are given."""
     return subset.parameter(given) if isinstance(given, str) else given

@@ -47,6 +47,8 @@ class Steps(Family[Array, Array]):
     blocks, factors
         The position of the first jump in each block of consecutive jumps, and the factor that
         multiplies each block. The factors carry the uncertainty of a baseline hazard.
+    among
+        If strata keep their factors in one vector: where this one's begin, and its length.
 
     Notes
     -----
@@ -65,6 +67,7 @@ class Steps(Family[Array, Array]):
         lead: int = 0,
         blocks: Index | None = None,
         factors: GivenVector = (1.0,),
+        among: tuple[int, int] | None = None,
     ) -> None:
         self.known = known
         full_width = _RAMP_WIDTH * (times.max() or known[1] or 1)
@@ -94,6 +97,8 @@ class Steps(Family[Array, Array]):
         total_before = np.cumsum(jumps) - jumps
         block_edges = np.zeros(1) if blocks is None else np.append(0, total_before[blocks[1:]])
         self._blocks = PiecewiseLinear(block_edges)
+        first_factor, self._n_factors = among or (0, len(block_edges))
+        self._own_factors = slice(first_factor, first_factor + len(block_edges))
         super().__init__(Argument(factors, "factors", NON_NEGATIVE, vector=True))
 
     def __repr__(self) -> str:
@@ -106,14 +111,14 @@ class Steps(Family[Array, Array]):
         return self._ramps.edges[1:]
 
     def check_together(self, place: str, known: Mapping[str, Value]) -> None:
-        if known and np.size(known["factors"], 0) != len(self._blocks.edges):
-            raise GemspyError(f"The steps of {place} need {len(self._blocks.edges)} factors.")
+        if known and np.size(known["factors"], 0) != self._n_factors:
+            raise GemspyError(f"The steps of {place} need {self._n_factors} factors.")
 
     def _values(self, subset: Subset) -> tuple[Array, Array]:
         factors = self.arguments["factors"]
         if factors.name is not None and factors.name not in subset.setting.parameters:
             return self._blocks.tabulate(np.ones((len(self._blocks.edges), 1)))
-        return self._blocks.tabulate(np.asarray(factors(subset)))
+        return self._blocks.tabulate(np.asarray(factors(subset))[self._own_factors])
 
     def own_inputs(self, known: Collection[str]) -> frozenset[str]:
         """The factors' parameter is optional. Without it, the law is the estimate itself."""

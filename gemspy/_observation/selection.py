@@ -40,6 +40,8 @@ from gemspy._people.subset import Subset
 _Stratum = TypeVar("_Stratum", bound=Label)
 #: How a stratum is sampled: by each person's probability, or by an exact number of people.
 _Allocation: TypeAlias = Argument | int
+#: Numbers of people, by the state that they enter or a tuple of such states.
+EventCounts: TypeAlias = Mapping[str, int] | Mapping[State | tuple[State, ...], int]
 #: Stands for an entry that never comes, where a finite time is needed.
 _NEVER = 1e300
 
@@ -238,15 +240,21 @@ def enter(time: Given | GivenTiming, *, clock: str = "forward") -> Step:
 
 
 @study_step
-def censor(time: Given, *, clock: str = "forward") -> Step:
-    """End follow-up at a set time. A move at exactly that time is seen.
+def censor(
+    time: Given | None = None, *, clock: str = "forward", events: EventCounts | None = None
+) -> Step:
+    """End follow-up at a set time, or at a number of events. A move at exactly that time is seen.
 
     Parameters
     ----------
-    time : float, str or function
+    time : float, str or function, optional
         When. Whoever would enter later is never seen.
     clock : {"forward", "entry", "age"}, default "forward"
         Whether that is a time since 0, a time since the person's entry, or an age.
+    events : dict, optional
+        Such as ``{"dead": 300}``: everybody's follow-up ends when so many people have been seen to
+        enter that state, or any in a tuple of states. List other losses before this step. With
+        several counts, or with `time`, whichever comes first ends it.
 
     Examples
     --------
@@ -255,14 +263,42 @@ def censor(time: Given, *, clock: str = "forward") -> Step:
     >>> cohort.observe(gp.study.censor(4)).follow_up
     4.0
     """
-    censoring_time = _time_function(time, clock, "censor")
+    if time is None and not events:
+        raise GemspyError('censor needs a time, or events= such as {"dead": 300}.')
+    censoring_time = _time_function(np.inf if time is None else time, clock, "censor")
+    counts = {states: whole_number("events", count) for states, count in (events or {}).items()}
 
     def run(sample: StudySample) -> StudySample:
         until = np.minimum(censoring_time(sample), sample.until)
+        if counts:
+            cut_off = min(_time_of_count(sample, until, *target) for target in counts.items())
+            if cut_off == np.inf and time is None:
+                raise GemspyError(
+                    f"The study never sees events={counts!r}. Follow more people or for longer, "
+                    "or give censor a latest time as well."
+                )
+            until = np.minimum(until, cut_off)
         has_entered = latest(until) >= sample.since
         return replace(sample, until=np.maximum(until, sample.since)).keep(has_entered)
 
     return Step("censor", run)
+
+
+def _time_of_count(
+    sample: StudySample, until: Times, states: OneOrMore[State], count: int
+) -> float:
+    """When so many people have been seen to enter any of some states; infinity if never."""
+    if sample.records is not None:
+        raise GemspyError("List censor(events=) before visits and misclassify.")
+    part = sample.part
+    enters = np.isin(part.target, state_codes_of(states, sample, "events"))
+    after_entry = (part.exit > latest(sample.since)[part.person]) | (sample.since == part.start)[
+        part.person
+    ]
+    is_seen = enters & after_entry & (part.exit <= latest(until)[part.person])
+    first_entry = np.full(sample.n, np.inf)
+    np.minimum.at(first_entry, part.person[is_seen], part.exit[is_seen])
+    return float(np.sort(first_entry)[count - 1]) if count <= sample.n else np.inf
 
 
 @study_step

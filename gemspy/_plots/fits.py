@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -16,7 +17,9 @@ from gemspy._results.estimates import Estimates
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_CLOCK_TITLES = {"reset": "Time in state", "forward": "Time", "age": "Age"}
+#: The greatest number of characters in a line of a forest plot's label.
+_LABEL_WIDTH = 32
+CLOCK_TITLES = {"reset": "Time in state", "forward": "Time", "age": "Age"}
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ def plot_fit(panels: Sequence[FitPanel], unit: str | None, ax: style.GivenAxes) 
         own_ax.fill_between(times, seen.lower, seen.upper, step="post", color=style.BAND, lw=0)
         lines = own_ax.step(times, seen.estimate, where="post", color=style.INK, linewidth=1)
         lines += own_ax.plot(times, panel.fitted, color=style.FITTED)
-        x_label = style.time_label(_CLOCK_TITLES[panel.clock], unit)
+        x_label = style.time_label(CLOCK_TITLES[panel.clock], unit)
         style.label_axes(own_ax, x_label, "Cumulative hazard", title=panel.name)
         style.legend(own_ax, lines, ["Nelson–Aalen", panel.family.replace("_", " ")])
         own_ax.set_ylim(bottom=0)
@@ -59,7 +62,9 @@ def plot_ratios(ratios: pd.DataFrame, kinds: pd.Series, ax: style.GivenAxes) -> 
     row_count = len(ratios) + len(transitions)
     if ax is not None:
         ax = np.ravel(np.array(ax, object))[0]
-    ax = style.one_axes(ax, size=(7.2, 1.2 + 0.28 * row_count))
+    has_long_label = any(len(term) > _LABEL_WIDTH for _, term in ratios.index)
+    row_height = 0.42 if has_long_label else 0.28
+    ax = style.one_axes(ax, size=(7.2, 1.2 + row_height * row_count))
     mixed_kinds = kinds[transitions].nunique() > 1
     # The text to the left and to the right of each row. A heading has none to the right.
     labels: list[str] = []
@@ -100,10 +105,15 @@ def _set_ratio_ticks(ax: Axes) -> None:
     ax.xaxis.set_minor_locator(ticker.NullLocator())
 
 
+def _shortened(label: str) -> str:
+    """A label on at most two lines, so that it leaves room for the plot."""
+    return textwrap.fill(label, _LABEL_WIDTH, max_lines=2, placeholder=" …")
+
+
 def _label_rows(ax: Axes, labels: Sequence[str], figures: Sequence[str]) -> None:
     """Write labels left of the rows and figures right of them. A row without figures is bold."""
     rows = range(len(labels))
-    ax.set_yticks(rows, [style.escape_mathtext(label) for label in labels])
+    ax.set_yticks(rows, [style.escape_mathtext(_shortened(label)) for label in labels])
     for label, figure in zip(ax.get_yticklabels(), figures, strict=True):
         label.set_fontweight("normal" if figure else "bold")
     right = ax.secondary_yaxis("right")

@@ -1,7 +1,5 @@
 """The checked arguments of `Screening`."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -28,7 +26,7 @@ class Strategy:
     start: Given | None = None
     stop: float | None = None
     every: Given | None = None
-    at: Numbers | None = None
+    at: "Numbers | None" = None
     clock: str = "age"
     after_negative_confirm: float | None = None
     surveillance: Mapping[Any, float] | None = None

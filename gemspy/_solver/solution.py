@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from functools import cache, partial
 
+import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Times
+from gemspy._basics.arrays import Array, Index, Times
 from gemspy._basics.checks import GemspyError, as_times
 from gemspy._basics.entry import entry_point
 from gemspy._basics.inputs import Numbers, OneOrMore, State
@@ -172,3 +173,24 @@ def _solve_curves(
         INCIDENCE: solved_estimates(incidence, people),
     }
     return curves, solved_estimates(length_of_stay, people), totals.error
+
+
+def solved_means(
+    model: Definition, times: Times, measure: str, request: Request, groups: Index | None
+) -> Array:
+    """The mean "probability", "incidence" or "time" in each state.
+
+    The result has the shape (times, states, groups, draws). `groups` has each row's group.
+    """
+    people = SolverPopulation(model, request, given=None, tolerance=1e-5)
+    # The time in a state is counted up to the last time of a question.
+    horizons = np.split(times, len(times)) if measure == "time" else [times]
+    results = []
+    for own_times in horizons:
+        question = OccupancyQuestion(own_times, len(model.states))
+        occupancy, incidence, length_of_stay = question.means(
+            people.totals(question, groups).values
+        )
+        means = {"probability": occupancy, "incidence": incidence, "time": length_of_stay[None]}
+        results.append(means[measure])
+    return np.concatenate(results)
