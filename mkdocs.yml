@@ -33,7 +33,7 @@ plugins:
             merge_init_into_class: true
 nav:
   - Contents: index.md
-  - Start: [getting-started.md, tutorial.md, app.md, gallery.md, gems.md, concepts.md]
+  - Start: [getting-started.md, tutorial.md, app.md, gallery.md, gems.md, survival.md, concepts.md]
   - Guides:
       - functions.md
       - uncertainty.md
@@ -47,6 +47,7 @@ nav:
       - data.md
       - synthetic.md
       - fitting.md
+      - paper.md
       - panel.md
       - screening.md
       - calibration.md

@@ -155,7 +155,10 @@ def contrast_table(
     time_codes, distinct_times = pd.factorize(times)
     index = pd.MultiIndex(
         levels=[list(states), list(distinct_times)],
-        codes=[np.repeat(range(len(states)), len(times)).tolist(), list(time_codes) * len(states)],
+        codes=[
+            np.repeat(range(len(states)), len(times)).tolist(),
+            time_codes.tolist() * len(states),
+        ],
         names=["state", "time"],
     )
     tables = {

@@ -103,7 +103,8 @@ class Standardisation:
                 score[people] += predictor[first_rows]
         size = min(n, _PEOPLE_IN_DRAWS)
         order = np.lexsort([self._uniforms(n, "sample"), score])
-        return order[((np.arange(size) + 0.5) * n / size).astype(int)]
+        ranks = (np.arange(size) + 0.5) * n / size
+        return np.asarray(order[ranks.astype(int)])
 
     def _uniforms(self, n: int, purpose: str) -> Array:
         return uniform(person_keys(self._seed, np.arange(n)), f"standardise\0{purpose}")
