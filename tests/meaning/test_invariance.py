@@ -52,7 +52,8 @@ def estimators(shown):
     yield seen.incidence_rates(ill, times, per=shown.unit)["estimate"]
     yield seen.prevalence(ill, times)["estimate"]
     if not shown.weighting:
-        yield shown.by_move(seen.compare_groups("arm")["statistic"])
+        yield shown.by_move(seen.compare_groups("arm", clock="forward")["statistic"])
+        yield seen.contrast("arm", times, clock="forward").loc[("b", ill), ["difference", "se"]]
 
 
 def predictions(shown, fitted, start):
