@@ -85,7 +85,7 @@ def contrast(
     >>> model = gp.models.illness_death()
     >>> cohort = model.simulate(200, to=10, seed=1, baseline={"arm": ["a", "b"] * 100})
     >>> cohort.contrast("arm", [5]).loc[("b", "dead", 5), ["difference", "se"]].round(2).tolist()
-    [0.06, 0.07]
+    [0.08, 0.07]
     """
     one_of("measure", measure, MEASURES)
     table = on_clock(unwrap(self), clock)

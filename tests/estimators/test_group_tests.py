@@ -28,7 +28,7 @@ def test_against_survdiff_and_cuminc():
 @pytest.mark.parametrize("weight", [1.0, 7.0])
 def test_late_entry_by_hand(weight):
     """At 1, x is 2 of the 3 at risk; at 3 it is 1 of 3; and at 4 it is gone."""
-    row = small(design_weight=weight).compare_groups("arm").loc["a -> b"]
+    row = small(design_weight=weight).compare_groups("arm", clock="forward").loc["a -> b"]
     assert row["statistic"] == pytest.approx((1 / 3 + 2 / 3) ** 2 / (2 / 9 + 2 / 9))
 
 
@@ -36,7 +36,7 @@ def test_weights_by_hand():
     """Person 3 counts twice, so x is 2 of 4 at time 1, and 1 of 4 at time 3."""
     residuals = np.array([3 / 8, -1 / 8 + 9 / 16, 2 * (1 / 8 + 1 / 16), 1 / 16])
     with pytest.warns(gp.GemspyWarning, match="fewer than 5"):
-        table = small(design_weight=[1, 1, 2, 1]).compare_groups("arm")
+        table = small(design_weight=[1, 1, 2, 1]).compare_groups("arm", clock="forward")
     assert table["statistic"].item() == pytest.approx((5 / 4) ** 2 / (residuals @ residuals))
 
 
@@ -51,17 +51,22 @@ def test_recurrent_events_with_equal_follow_up_compare_peoples_counts():
     table = stays(rows)
     seen = gp.Histories(table.assign(arm=table["person"] % 2))
     residuals = (np.arange(40) % 2 - 0.5) * (counts - counts.mean())
-    result = seen.compare_groups("arm")
+    result = seen.compare_groups("arm", clock="forward")
     assert result["statistic"].item() == pytest.approx(residuals.sum() ** 2 / (residuals**2).sum())
     assert "clustered" in result.columns.name
 
 
 def test_a_group_that_is_never_at_risk_adds_no_degree_of_freedom():
     table = stays([*ROWS, (5, "a", 0, 0.5, None)]).assign(arm=list("xxyyz"))
-    row = gp.Histories(table).compare_groups("arm").loc["a -> b"]
+    row = gp.Histories(table).compare_groups("arm", clock="forward").loc["a -> b"]
     assert (row["statistic"], row["df"]) == pytest.approx((9 / 4, 1))
     with pytest.warns(gp.GemspyWarning, match="cannot tell"):
-        assert gp.Histories(table.assign(arm=list("xxxxz"))).compare_groups("arm")["p"].item() == 1
+        assert (
+            gp.Histories(table.assign(arm=list("xxxxz")))
+            .compare_groups("arm", clock="forward")["p"]
+            .item()
+            == 1
+        )
 
 
 @pytest.mark.parametrize(
@@ -76,4 +81,4 @@ def test_a_group_that_is_never_at_risk_adds_no_degree_of_freedom():
 )
 def test_refusals(columns, test, words):
     with pytest.raises(gp.GemspyError, match=words):
-        small(**columns).compare_groups("arm", test)
+        small(**columns).compare_groups("arm", test, clock="forward")

@@ -23,7 +23,7 @@ draw = SimpleNamespace(**runpy.run_path(str(DOCS / "draw.py")))
 #: The pages at the top of docs/ that are not guides. The app's pictures are screenshots.
 NOT_GUIDES = {
     "api", "app", "architecture", "command-line", "files", "glossary", "index", "laws",
-    "life-tables", "limits", "models", "performance", "validation",
+    "life-tables", "limits", "models", "performance", "survival", "validation",
 }  # fmt: skip
 GUIDES = [page for page in sorted(DOCS.glob("*.md")) if page.stem not in NOT_GUIDES]
 
