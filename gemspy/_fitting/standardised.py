@@ -136,7 +136,7 @@ class Standardisation:
                 initial_state=np.array(self._model.states)[part.initial[people]].tolist(),
                 elapsed=pick(part.elapsed, people),
                 draws=draws,
-                workers=Workers(progress=False),
+                workers=Workers(),
             ),
             groups,
         )
