@@ -162,6 +162,9 @@ def _timer_names(model: Definition, key: object, known: Collection[str]) -> list
     """The names of the timers that a key stands for: a name, or a (from, to) pair of states."""
     if isinstance(key, str) and key in known:
         return [key]
+    # A fit with strata has a transition for each, such as "well -> ill (centre = A)".
+    if strata := [name for name in known if "->" in str(key) and name.startswith(f"{key} (")]:
+        return strata
     timers = []
     if isinstance(key, tuple) and len(key) == 2:
         source, target = (state_code(model.states, state, "intervene") for state in key)

@@ -154,6 +154,14 @@ def test_each_stratum_solves_simulates_and_varies_as_a_fit_of_its_own(sex):
         model.solve(TIMES, baseline={"sex": "X"})
 
 
+def test_an_intervention_reaches_every_stratum():
+    model = gp.fit(competing(), "cox", strata="sex").model
+    prevented = model.intervene(hazard_ratios={"well -> ill": 0})
+    shares = prevented.solve(TIMES, baseline={"sex": ["F", "M"]}).probabilities
+    assert shares["ill"].max() == 0
+    assert shares["dead"].min() > 0.2
+
+
 def test_proportional_baselines_are_those_of_the_stacked_coxph():
     fitted = gp.fit(illness_death(), "cox", "forward", "age + male", proportional=[DEATHS])
     after = fitted.estimates.loc["ill -> dead"]
