@@ -105,17 +105,15 @@ class CoxLikelihood:
         risk_sets = self._risk_sets
         predictor = self._x @ beta
         log_risk = np.log(risk_sets.sum_over_risk_set(self._weight * np.exp(predictor)))
-        mean_over_ties = risk_sets.sum_by_time(log_risk) / np.bincount(risk_sets.time_index)
-        predictor[risk_sets.rows] -= mean_over_ties[risk_sets.time_index]
+        predictor[risk_sets.rows] -= risk_sets.mean_over_ties(log_risk)
         return np.asarray(self._weight * self.data.is_event * predictor)
 
     def schoenfeld_residuals(self, beta: Array) -> tuple[Index, Array]:
         """The rows of the events, and their terms less the means of their risk sets."""
         risk_sets = self._risk_sets
         means = self._risk_set_sums(beta, risk_sets).risk_set_means
-        ties = np.bincount(risk_sets.time_index)
-        mean_over_ties = np.array([risk_sets.sum_by_time(mean) / ties for mean in means.T]).T
-        return risk_sets.rows, self._x[risk_sets.rows] - mean_over_ties[risk_sets.time_index]
+        expected = np.transpose([risk_sets.mean_over_ties(mean) for mean in means.T])
+        return risk_sets.rows, self._x[risk_sets.rows] - expected
 
     def weighted_information(self, beta: Array, factor: Array) -> Array:
         """The information, with each event's part multiplied by the ``factor`` of its row."""
@@ -144,11 +142,9 @@ class CoxLikelihood:
         risk_score, hazard_jumps, means = self._risk_set_sums(beta, risk_sets)
         expected_events = risk_score * risk_sets.sum_while_at_risk(hazard_jumps)
         scores: Array = -expected_events[:, None] * x
-        ties = np.bincount(risk_sets.time_index)
         for term, mean in enumerate(means.T):
             scores[:, term] += risk_score * risk_sets.sum_while_at_risk(hazard_jumps * mean)
-            mean_over_ties = risk_sets.sum_by_time(mean) / ties
-            schoenfeld_residual = x[risk_sets.rows, term] - mean_over_ties[risk_sets.time_index]
+            schoenfeld_residual = x[risk_sets.rows, term] - risk_sets.mean_over_ties(mean)
             scores[risk_sets.rows, term] += self._weight[risk_sets.rows] * schoenfeld_residual
         return scores
 

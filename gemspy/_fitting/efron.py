@@ -40,7 +40,7 @@ class EfronRiskSets:
         rank_in_tie = np.arange(len(rows)) - events_before[self.time_index]
         self._removed = rank_in_tie / ties[self.time_index]
         #: For each event, the mean weight of the events at its time.
-        self.weight = (self.sum_by_time(spells.weight[self.rows]) / ties)[self.time_index]
+        self.weight = self.mean_over_ties(spells.weight[self.rows])
         # Each row is at risk at times[start:stop].
         self._start = np.searchsorted(positions, entry, "right")
         self._stop = np.maximum(np.searchsorted(positions, end, "right"), self._start)
@@ -50,6 +50,11 @@ class EfronRiskSets:
     def sum_by_time(self, per_event: Array) -> Array:
         """For each distinct time, the sum of a value over the events at that time."""
         return np.bincount(self.time_index, per_event, len(self.times))
+
+    def mean_over_ties(self, per_event: Array) -> Array:
+        """For each event, the mean of a value over the events at its time."""
+        means: Array = self.sum_by_time(per_event) / np.bincount(self.time_index)
+        return means[self.time_index]
 
     def sum_over_risk_set(self, per_row: Array) -> Array:
         """For each event, the sum of a value over the rows in its risk set."""

@@ -204,6 +204,26 @@ def test_strata_proportional_baselines_and_shared_terms_give_back_a_known_model(
     assert fitted.synthesize(50, seed=1).size == 50
 
 
+def test_inference_is_the_same_in_any_unit_and_order_of_rows_and_states():
+    def figures(table, states, month):
+        histories = gp.read_histories(table.assign(time=table["time"] * month), states=states)
+        ill = states[1]
+        fine_gray = gp.fine_gray(histories, ill, "age + sex")
+        fitted = gp.fit(histories, "cox", formula="age", strata="sex")
+        contrast = fitted.contrast("sex", [60 * month], seed=1, draws=20)
+        return [
+            *fine_gray.estimates[["estimate", "se"]].to_numpy().ravel(),
+            fine_gray.predict([60 * month], {"age": 70, "sex": "M"}).iloc[0, 0],
+            fitted.proportional_hazards_test().loc[(f"well -> {ill}", "global"), "statistic"],
+            contrast.loc[("M", ill), "difference"].iloc[0],
+        ]
+
+    table = first_events().iloc[:400]
+    shuffled = table.sample(frac=1, random_state=1)
+    in_days = figures(shuffled, {0: "well", 2: "dead", 1: "relapse"}, month=30.4375)
+    assert_allclose(in_days, figures(table, STATES, month=1), rtol=1e-5)
+
+
 def test_reference_levels_are_named():
     fitted = gp.fit(competing(), "cox", formula="age * C(sex, contr.treatment('M'))")
     assert "Reference levels: sex = M." in str(fitted)
