@@ -60,7 +60,7 @@ class Desk:
         async def uploaded() -> None:
             file = inputs.upload()[0]
             path = Path(file["datapath"])
-            page.work.open(Upload(str(file["name"]), path.read_bytes()))
+            page.work.open("upload", Upload.of(str(file["name"]), path.read_bytes()))
             path.unlink()
             await page.refresh()
 

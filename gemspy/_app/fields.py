@@ -5,18 +5,23 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
-from typing import TypeVar
+from typing import Literal, TypeVar
 
-from gemspy._app.limits import LONGEST_NAME
+from gemspy._app.limits import LARGEST_NUMBER, LONGEST_NAME
+from gemspy._app.upload import Upload
 from gemspy._basics.checks import GemspyError
 
 _Value = TypeVar("_Value")
-_POSITIONS = 100
+_LOGARITHMIC_POSITIONS = 100
+#: The browser sends a slider's position after this sign, and a typed number as it is.
+SLIDER_SIGN = "@"
+_WITH_THOUSANDS_SEPARATORS = re.compile(r"[1-9]\d{0,2}([, ]\d{3})+")
+_POINT_BEFORE_THREE_DIGITS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 
 
 @dataclass
 class Field:
-    """A control. Its key is never made of the user's text."""
+    """A control. Its key is its id in the page, and is never made of the user's text."""
 
     key: str
     label: str
@@ -28,29 +33,35 @@ class Field:
 
 @dataclass(frozen=True)
 class Span:
-    """The reach of a slider. Without a step, it moves by equal ratios."""
+    """The range of a slider. Without a step, its scale is logarithmic."""
 
     low: float
     high: float
     step: float | None = None
 
     @property
-    def positions(self) -> int:
-        """The last position; the first is 0."""
-        return round((self.high - self.low) / self.step) if self.step else _POSITIONS
+    def last_position(self) -> int:
+        """The position at the high end; that at the low end is 0."""
+        if self.step:
+            return round((self.high - self.low) / self.step)
+        return _LOGARITHMIC_POSITIONS
 
     def value_at(self, position: float) -> float:
-        """A round number."""
+        """The value at a position, rounded so that it reads well."""
+        position = min(max(position, 0), self.last_position)
         if self.step:
             return float(f"{self.low + position * self.step:.10f}")
-        return float(f"{self.low * (self.high / self.low) ** (position / _POSITIONS):.3g}")
+        fraction = position / self.last_position
+        value = self.low * (self.high / self.low) ** fraction
+        return float(f"{value:.3g}")
 
     def position_of(self, value: float) -> int:
-        """The nearest position."""
+        """The position that is nearest to a value."""
         value = min(max(value, self.low), self.high)
         if self.step:
             return round((value - self.low) / self.step)
-        return round(_POSITIONS * math.log(value / self.low) / math.log(self.high / self.low))
+        fraction = math.log(value / self.low) / math.log(self.high / self.low)
+        return round(self.last_position * fraction)
 
 
 @dataclass
@@ -68,21 +79,46 @@ class Number(Field):
     clear: Callable[[], object] | None = None
 
     def take(self, text: str) -> None:
-        """Take a number, or a slider's position after an @."""
+        """Take a typed number, or the position of the slider."""
         if self.clear and not text.strip():
             self.clear()
             return
-        slid = text.startswith("@")
-        written = self._plain(text[slid:].strip())
+        if self.span and text.startswith(SLIDER_SIGN):
+            position = self._parse(text.removeprefix(SLIDER_SIGN))
+            value = self.span.value_at(position)
+            if self.whole:
+                value = round(value)
+        else:
+            value = self._parse(text)
+        self._check(value)
+        self.put(int(value) if self.whole else value)
+
+    def _parse(self, text: str) -> float:
         try:
-            value = float(written)
+            value = float(self._without_separators(text.strip()))
+        except GemspyError:
+            raise
         except ValueError:
             value = math.nan
-        if not abs(value) < 1e15:
-            raise GemspyError(f"Enter a number such as {'200' if self.whole else '2.5'}.")
-        if slid and self.span:
-            value = self.span.value_at(min(max(value, 0), self.span.positions))
-            value = round(value) if self.whole else value
+        if not abs(value) < LARGEST_NUMBER:
+            example = "200" if self.whole else "2.5"
+            raise GemspyError(f"Enter a number such as {example}.")
+        return value
+
+    def _without_separators(self, text: str) -> str:
+        """A number as people write it, in the form that Python reads."""
+        if _WITH_THOUSANDS_SEPARATORS.fullmatch(text):
+            may_be_decimal = text.count(",") == 1 and not self.whole and self.least < 1000
+            if may_be_decimal:
+                as_thousands = text.replace(",", "")
+                as_decimal = text.replace(",", ".")
+                raise GemspyError(f"Write {as_thousands} or {as_decimal}, whichever you mean.")
+            return re.sub("[, ]", "", text)
+        if self.whole and _POINT_BEFORE_THREE_DIGITS.fullmatch(text):
+            raise GemspyError("Enter a whole number, without a point.")
+        return text.replace("−", "-").replace(",", ".")
+
+    def _check(self, value: float) -> None:
         if self.whole and value % 1:
             raise GemspyError("Enter a whole number.")
         if self.positive and value <= 0:
@@ -91,23 +127,11 @@ class Number(Field):
             raise GemspyError(f"The least is {self.least:,.10g}.")
         if value > self.most:
             raise GemspyError(f"The most is {self.most:,.10g}.")
-        self.put(int(value) if self.whole else value)
-
-    def _plain(self, text: str) -> str:
-        """A number as people write it, without its commas."""
-        if re.fullmatch(r"[1-9]\d{0,2}([, ]\d{3})+", text):
-            if text.count(",") == 1 and not self.whole and self.least < 1000:
-                thousands, decimal = text.replace(",", ""), text.replace(",", ".")
-                raise GemspyError(f"Write {thousands} or {decimal}, whichever you mean.")
-            return re.sub("[, ]", "", text)
-        if self.whole and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text):
-            raise GemspyError("Enter a whole number, without a point.")
-        return text.replace("−", "-").replace(",", ".")
 
 
 @dataclass
 class Text(Field):
-    """A box for a line of text."""
+    """A box for a line of text. The hint is shown in it while it is empty."""
 
     value: str
     put: Callable[[str], object]
@@ -115,7 +139,7 @@ class Text(Field):
     hint: str = ""
 
     def take(self, text: str) -> None:
-        """Take it without the spaces around it."""
+        """Take the text without the spaces around it."""
         if len(text) > self.longest:
             raise GemspyError(f"Use at most {self.longest} characters.")
         if not text.replace("\xa0", " ").isprintable():
@@ -125,17 +149,21 @@ class Text(Field):
 
 @dataclass
 class Pick(Field):
-    """One of some options, each with its action. The look is "list", "tabs" or "buttons"."""
+    """One of some options, each with its label and its action."""
 
     options: Sequence[tuple[str, Callable[[], object]]]
     chosen: int | None = None
-    look: str = "list"
+    look: Literal["list", "tabs", "buttons"] = "list"
+    disabled: bool = False
 
     def take(self, text: str) -> None:
         """Take an option's number."""
+        if self.disabled:
+            return
         if text not in map(str, range(len(self.options))):
             raise GemspyError("Choose one of the options.")
-        self.options[int(text)][1]()
+        _, action = self.options[int(text)]
+        action()
 
 
 @dataclass
@@ -156,31 +184,57 @@ class Button(Field):
 
     act: Callable[[], object]
     sign: str = ""
+    disabled: bool = False
 
     def take(self, text: str) -> None:
         """Do it."""
-        self.act()
+        if not self.disabled:
+            self.act()
+
+
+@dataclass
+class FileChoice(Field):
+    """A button that opens one of the user's files. `put` may refuse the file with an error."""
+
+    put: Callable[[Upload], object]
+    #: The endings that the browser's dialogue offers first, such as ".json".
+    accept: str = ""
+
+    def take(self, text: str) -> None:
+        """Do nothing: a file comes by a request of its own, and not as text."""
+
+
+@dataclass
+class SaveLink(Field):
+    """A button that downloads a file which follows from the state alone."""
+
+    file_name: str
+    content: Callable[[], bytes]
+
+    def take(self, text: str) -> None:
+        """Do nothing: a file is fetched by a request of its own."""
 
 
 @dataclass
 class Group:
     """Controls and sentences that belong together.
 
-    The look is "section", "folded" for one that starts closed, "card" or "foldedcard" within a
-    section, "row", "ticks", or "question".
+    A "section", and an "inner" one within it, can be opened and closed, and starts closed if it is
+    `folded`. Any other look is the name of a class in the style sheets, such as "card" or "row".
     """
 
     key: str
     title: str
     members: Sequence["Member"]
     look: str = "section"
+    folded: bool = False
 
 
 Member = Field | Group | str
 
 
 def fields_in(members: Iterable[Member]) -> Iterator[Field]:
-    """Every control."""
+    """Every control, at any depth."""
     for member in members:
         if isinstance(member, Group):
             yield from fields_in(member.members)
@@ -189,12 +243,12 @@ def fields_in(members: Iterable[Member]) -> Iterator[Field]:
 
 
 def in_unit(label: str, unit: str | None) -> str:
-    """The label of a time."""
+    """The label of a time, with any unit added."""
     return f"{label} ({unit})" if unit else label
 
 
 def setter(owner: object, name: str) -> Callable[[object], None]:
-    """What sets one attribute of a state."""
+    """A function that sets one attribute of a state."""
     return partial(setattr, owner, name)
 
 
@@ -204,18 +258,21 @@ def pick(
     options: Mapping[_Value, str],
     value: object,
     put: Callable[[_Value], object],
-    look: str = "list",
+    look: Literal["list", "tabs", "buttons"] = "list",
 ) -> Pick:
-    """A choice among values, given with their labels."""
-    chosen = next((number for number, one in enumerate(options) if one == value), None)
-    return Pick(
-        key, label, [(text, partial(put, one)) for one, text in options.items()], chosen, look
-    )
+    """A choice among values, which `options` gives with their labels."""
+    values = list(options)
+    chosen = next((number for number, option in enumerate(values) if option == value), None)
+    actions = [(text, partial(put, option)) for option, text in options.items()]
+    return Pick(key, label, actions, chosen, look)
 
 
 def or_none(label: str, options: Mapping[_Value, str]) -> dict[_Value | None, str]:
-    """Options, after one that stands for None."""
-    return dict([(None, label), *options.items()])
+    """Some options, after one that stands for None."""
+    extended: dict[_Value | None, str] = {None: label}
+    for option, text in options.items():
+        extended[option] = text
+    return extended
 
 
 def ticks(
@@ -226,13 +283,14 @@ def ticks(
     put: Callable[[list[_Value]], object],
 ) -> Group:
     """A choice of any number of values, which are kept in the order of the options."""
-    now = list(chosen)
+    ticked = set(chosen)
 
-    def change(value: _Value, on: bool) -> None:
-        put([one for one in options if (on if one == value else one in now)])
+    def change(changed: _Value, on: bool) -> None:
+        now_ticked = ticked | {changed} if on else ticked - {changed}
+        put([option for option in options if option in now_ticked])
 
     boxes = [
-        Tick(f"{key}-{number}", text, one in now, partial(change, one))
-        for number, (one, text) in enumerate(options.items())
+        Tick(f"{key}-{number}", text, option in ticked, partial(change, option))
+        for number, (option, text) in enumerate(options.items())
     ]
     return Group(key, title, boxes, "ticks")

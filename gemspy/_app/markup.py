@@ -86,9 +86,9 @@ def _member(member: Member, mistakes: Mapping[str, Mistake]) -> Tag:
         kind = type(member).__name__.lower()
         return tags.div(box, *_control(member, mistake), said, class_=f"field {kind}")
     inside = [_member(one, mistakes) for one in member.members]
-    look = member.look.removeprefix("folded") or "section"
+    look = member.look
     if look in ("section", "inner"):
-        opened: TagAttrs = {"open": bool(mistake) or not member.look.startswith("folded")}
+        opened: TagAttrs = {"open": bool(mistake) or not member.folded}
         return tags.details(box, opened, tags.summary(member.title), said, *inside, class_=look)
     if not member.title:
         return tags.div(box, *inside, said, class_=look)
@@ -111,7 +111,7 @@ def _control(field: Field, mistake: Mistake | None) -> Iterator[Tag]:
                 {"aria-label": f"{field.label}, slider", "aria-valuetext": text},
                 id=f"{field.key}-slider",
                 type="range",
-                max=field.span.positions,
+                max=field.span.last_position,
                 value=field.span.position_of(field.value),
             )
         yield tags.input(

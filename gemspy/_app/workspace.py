@@ -6,9 +6,23 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
-from gemspy._app import build, build_view, data, data_view, learn
 from gemspy._app.advice import for_the_page
-from gemspy._app.fields import Button, Field, Member, Number, Text, fields_in, pick, setter
+from gemspy._app.building import form as build
+from gemspy._app.building import view as build_view
+from gemspy._app.data import form as data
+from gemspy._app.data import view as data_view
+from gemspy._app.fields import (
+    Button,
+    Field,
+    FileChoice,
+    Member,
+    Number,
+    Text,
+    fields_in,
+    pick,
+    setter,
+)
+from gemspy._app.learn import form as learn
 from gemspy._app.markup import Mistake
 from gemspy._app.sheet import Sheet
 from gemspy._app.upload import Upload
@@ -100,11 +114,13 @@ class Workspace:
             self._earlier.append(before)
         self._last_key = key
 
-    def open(self, file: Upload) -> None:
-        """Turn to a new file."""
-        self._earlier.append(copy.deepcopy(self.state))
-        self.state.part, self.state.studying, self._refused = "data", data.Data(file), {}
-        self.latest = Sheet()
+    def open(self, key: str, file: Upload) -> None:
+        """Hand a file to the control that asked for it."""
+        members = [member for region in self.controls().values() for member in region]
+        for control in fields_in(members):
+            if control.key == key and isinstance(control, FileChoice):
+                self._earlier.append(copy.deepcopy(self.state))
+                control.put(file)
 
     def _undo(self) -> None:
         self.state = self._earlier.pop()

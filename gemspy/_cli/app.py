@@ -11,7 +11,7 @@ from gemspy._basics.extras import import_extra
 from gemspy._cli.library import library, library_name, load_model
 
 if TYPE_CHECKING:
-    from gemspy._app.build import Build
+    from gemspy._app.building.form import Build
     from gemspy._app.upload import Upload
 
 
@@ -36,7 +36,7 @@ def add_commands(add_parser: Callable[..., argparse.ArgumentParser]) -> None:
 def _app(args: argparse.Namespace) -> None:
     """Serve the app, opened on the model or the data file that the command names."""
     import_extra("shiny", "app", "gemspy app")
-    from gemspy._app.data import Data
+    from gemspy._app.data.form import Data
     from gemspy._app.serve import serve
     from gemspy._app.workspace import State
 
@@ -65,7 +65,7 @@ def _set_model(state: "Build", args: argparse.Namespace) -> None:
     Some library models have a form in which they can be edited. Any other model, and one that is
     given with ``--set`` or ``--baseline``, gets only sliders.
     """
-    from gemspy._app.scenario import STARTS, Ready, origin_of
+    from gemspy._app.building.scenario import STARTS, Ready, origin_of
 
     loaded = load_model(args.source, args.set)
     file, _, name = args.source.rpartition(":")
@@ -103,4 +103,4 @@ def _upload(path: str | Path) -> "Upload":
 
     if Path(path).stat().st_size > MOST_UPLOAD:
         raise GemspyError(f"{path} is over {MOST_UPLOAD // 10**6} MB, which is the app's limit.")
-    return Upload(str(path), Path(path).read_bytes())
+    return Upload.of(str(path), Path(path).read_bytes())

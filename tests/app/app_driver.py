@@ -1,5 +1,6 @@
 """Starting the app, and using it in Chromium."""
 
+import os
 import re
 import subprocess
 import sys
@@ -7,10 +8,11 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def running(*arguments):
-    """The address of an app on a free port."""
+def running(*arguments, folder):
+    """The address of an app on a free port, which keeps its work in a folder."""
     command = [sys.executable, "-m", "gemspy", "app", "--no-browser", *arguments]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+    environment = os.environ | {"GEMSPY_WORK": str(folder)}
+    with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True) as server:
         try:
             yield re.search(r"http://\S+", server.stdout.readline())[0]
         finally:

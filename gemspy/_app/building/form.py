@@ -8,6 +8,17 @@ from functools import lru_cache, partial
 
 import numpy as np
 
+from gemspy._app.building.scenario import (
+    CLOCKS,
+    LAWS,
+    STARTS,
+    Draft,
+    Move,
+    Ready,
+    Scenario,
+    Start,
+    span_of,
+)
 from gemspy._app.fields import (
     Button,
     Group,
@@ -22,7 +33,6 @@ from gemspy._app.fields import (
     ticks,
 )
 from gemspy._app.limits import MOST_PEOPLE, MOST_STATES, MOST_TRANSITIONS
-from gemspy._app.scenario import CLOCKS, LAWS, STARTS, Draft, Move, Ready, Scenario, Start, span_of
 from gemspy._app.sheet import Sheet
 from gemspy._app.upload import Upload
 from gemspy._basics.checks import GemspyError
@@ -124,7 +134,7 @@ def form(state: Build, _: Sheet) -> list[Member]:
         Group("compare", "Compare", list(_pin(state))),
         Group("uncertainty", "Parameter uncertainty", list(_uncertainty(state))),
         Group("cohort", "Cohort", list(_cohort(state))),
-        Group("showing", "Curves and tables", showing, "folded"),
+        Group("showing", "Curves and tables", showing, folded=True),
     ]
 
 
@@ -146,10 +156,13 @@ def _draft(state: Build, draft: Draft) -> list[Group]:
     cards = [_move(draft, number, number == state.newest) for number in draft.moves]
     units = {name: name for name in ("years", "months", "weeks", "days")}
     unit = pick("unit", "Unit of time", units, draft.unit, setter(draft, "unit"))
-    look = "folded" if state.start != "nothing" else "section"
+    look = state.start != "nothing"
     return [
         Group(
-            f"states-{look}", "States", ["Everybody starts in the first.", *rows, add_state], look
+            f"states-{look}",
+            "States",
+            ["Everybody starts in the first.", *rows, add_state],
+            folded=look,
         ),
         Group("model", "Transitions", [*cards, add_move, unit]),
     ]
@@ -235,9 +248,12 @@ def _move(draft: Draft, number: int, newest: bool) -> Group:
         Button(f"{key}-drop", "Remove this transition", partial(draft.moves.pop, number)),
     ]
     summary = f"{LAWS[move.law][0].partition(':')[0]}, on {CLOCKS[move.clock].lower()}"
-    look = "inner" if newest and number > 1 else "foldedinner"
+    folded = not (newest and number > 1)
     return Group(
-        key, draft.title(number), [*sliders, Group(f"{key}-more", summary, structure, look)], "card"
+        key,
+        draft.title(number),
+        [*sliders, Group(f"{key}-more", summary, structure, "inner", folded)],
+        "card",
     )
 
 

@@ -6,9 +6,10 @@ from functools import partial
 import pandas
 
 from gemspy._api.histories import Histories
-from gemspy._app import data, reading
-from gemspy._app.build_view import simulate
-from gemspy._app.data import Data
+from gemspy._app.cohorts import simulate
+from gemspy._app.data import form as data
+from gemspy._app.data import reading
+from gemspy._app.data.form import Data
 from gemspy._app.fields import in_unit
 from gemspy._app.limits import MOST_COLUMNS, MOST_GROUPS, MOST_PEOPLE, MOST_ROWS, MOST_STAYS
 from gemspy._app.sheet import ESTIMATES, Sheet, timed
@@ -80,7 +81,7 @@ def _read(state: Data, sheet: Sheet, patients: Term) -> None:
         sheet.table("People by state", "counts", patients.summary()[_COUNTS], remark=_COUNTED)
         sheet.table("The commonest paths", "paths", patients.paths(6)[["people"]])
     if state.file == example():
-        sheet.offer("Download the example", state.file.name, state.file.content)
+        sheet.offer("Download the example", state.file.name, state.file.content or b"")
 
 
 def _doubts(seen: Histories) -> Iterator[str]:

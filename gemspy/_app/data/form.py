@@ -7,9 +7,11 @@ from functools import lru_cache, partial
 import pandas as pd
 
 from gemspy._api.histories import Histories
-from gemspy._app import reading
+from gemspy._app.cohorts import CLOCKS
+from gemspy._app.data import reading
 from gemspy._app.fields import (
     Button,
+    FileChoice,
     Group,
     Member,
     Number,
@@ -22,7 +24,6 @@ from gemspy._app.fields import (
     ticks,
 )
 from gemspy._app.limits import MOST_GROUPS, MOST_LEVELS, MOST_PEOPLE
-from gemspy._app.scenario import CLOCKS
 from gemspy._app.sheet import Sheet
 from gemspy._app.upload import Upload, example
 from gemspy._basics.checks import plain
@@ -182,7 +183,8 @@ def form(state: Data, sheet: Sheet) -> list[Member]:
     patients = sheet.found("patients", Histories)
     if state.step == "read":
         take = Button("example", "Take the example", partial(_take_example, state))
-        return [take, *(reading.form(state.how, sheet) if state.file else ())]
+        choose = FileChoice("upload", "Choose your file", partial(_take_file, state))
+        return [choose, take, *(reading.form(state.how, sheet) if state.file else ())]
     if patients is None or state.file is None:
         return [Button("back", "Go to step 1", partial(setter(state, "step"), "read"))]
     if state.step == "curves":
@@ -193,6 +195,10 @@ def form(state: Data, sheet: Sheet) -> list[Member]:
     own = _patient(state, patients) if state.step == "predict" else _synthetic(state)
     title = "The patient" if state.step == "predict" else "The synthetic cohort"
     return [Group(state.step, title, list(own)), Group("fitting", "The model", model)]
+
+
+def _take_file(state: Data, file: Upload) -> None:
+    vars(state).update(vars(Data(file)))
 
 
 def _take_example(state: Data) -> None:
@@ -248,7 +254,7 @@ def _model(state: Data, patients: Histories) -> Iterator[Member]:
         )
         for n, name in enumerate(moves(patients))
     ]
-    yield Group("families", "A law for each transition", each, "foldedinner")
+    yield Group("families", "A law for each transition", each, "inner", folded=True)
 
 
 @lru_cache(2)

@@ -7,10 +7,11 @@ import numpy
 import pandas
 
 from gemspy._api.model import Model
-from gemspy._app.build import Build, drawn_parameters, needs_age
+from gemspy._app.building.form import Build, drawn_parameters, needs_age
+from gemspy._app.building.scenario import Draft, Scenario, allows
+from gemspy._app.cohorts import simulate
 from gemspy._app.fields import in_unit
-from gemspy._app.limits import MOST_PEOPLE, MOST_STAYS
-from gemspy._app.scenario import Draft, Scenario, allows
+from gemspy._app.limits import MOST_PEOPLE
 from gemspy._app.sheet import ESTIMATES, Sheet, timed
 from gemspy._app.terms import Term, gp, node_of, np
 from gemspy._basics.checks import GemspyError, listed
@@ -147,22 +148,6 @@ def _people(sheet: Sheet, state: Build, model: Term) -> tuple[int, dict[str, obj
     if sheet.peek(model.uncertainty, tuple):
         options["draws"] = min(_DRAWS, max(n // 5, 2))
     return n, options
-
-
-def simulate(
-    sheet: Sheet, name: str, model: Term, n: int, options: dict[str, object], advice: str = _LOWER
-) -> Term:
-    """A cohort. A few people go first, since a fast cycle would fill the memory."""
-    few = {key: value for key, value in options.items() if key != "draws"}
-    if isinstance(people := few.get("baseline"), Term):
-        few["baseline"] = people.head(_PILOT)
-    pilot = sheet.peek(model.simulate(min(_PILOT, n), **few).stays, pandas.DataFrame)
-    if (each := len(pilot) / min(_PILOT, n)) * n > MOST_STAYS:
-        raise GemspyError(
-            f"A person makes about {each:,.0f} moves, and the app takes {MOST_STAYS:,} in all. "
-            + advice
-        )
-    return sheet.let(name, model.simulate(n, **options))
 
 
 def _curves(

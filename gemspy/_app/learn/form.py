@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from gemspy._app.fields import Button, Group, Member, Number, Pick, pick, setter
-from gemspy._app.lessons import LESSONS
+from gemspy._app.learn.lessons import LESSONS
 from gemspy._app.sheet import Sheet
 
 

@@ -169,9 +169,11 @@ def form(reading: Reading, sheet: Sheet) -> Iterator[Member]:
         units: dict[Label, str] = {None: "As in the file; days for dates"}
         units |= {unit: unit for unit in _UNITS}
         yield _argument(reading, "unit", "Unit of time", units)
-        yield Group("events", "Several events in a row", list(_events(reading, columns)), "folded")
         yield Group(
-            "options", "Layout, codes and dates", list(_options(reading, columns)), "folded"
+            "events", "Several events in a row", list(_events(reading, columns)), folded=True
+        )
+        yield Group(
+            "options", "Layout, codes and dates", list(_options(reading, columns)), folded=True
         )
 
 

@@ -1,0 +1,1 @@
+"""The part Build: a model with sliders, and what it gives."""
