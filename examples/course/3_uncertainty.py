@@ -44,8 +44,8 @@ for row, n in zip(axes, [5000, 500_000], strict=True):
         curves.plot(states="alive", ci=True, ax=ax).set_title(f"{n:,} people, draws={draws}")
 
 # %% [markdown]
-# More simulated people make the left band vanish, and leave the right one as it is. Only more
-# *data* narrows that one. The table gives both errors apart:
+# More simulated people make the left band vanish, and take only a little noise out of the right
+# one. Only more *data* narrow what is left of it. The table gives both errors apart:
 
 # %%
 shared = model.simulate(500_000, to=10, seed=1, draws=500)

@@ -123,8 +123,8 @@ def _uncertainty(table, values, words):
     shown = list(table.loc["Parameter uncertainty", ["from", "to"]])
     assert shown == pytest.approx(limits, abs=4.5 * 0.042 * 37 * se + ROUNDING)
     assert list(table["width"]) == pytest.approx(list(table["to"] - table["from"]))
-    _assert_says(words, "Monte Carlo error has a width of #", noise)
-    _assert_says(words, "parameter uncertainty has a width of #", doubt)
+    _assert_says(words, "Monte Carlo error is # percentage points wide", noise)
+    _assert_says(words, "parameter uncertainty is # points wide", doubt)
     phrases = {"more data would": doubt > noise, "more simulated people would": noise > doubt}
     _assert_only(words, phrases)
 
@@ -191,7 +191,7 @@ def _screening(table, values, words):
         assert shown["alive 5 years later (%)"] == survival
         if ages:
             slow_share = _percent_of(40_000 * found, slow[1] / found)
-            assert shown["slow, if a test found it (%)"] == slow_share
+            assert shown["slow, screen-found (%)"] == slow_share
     gain = table["screened"] - table["unscreened"]
     assert gain["deaths from the cancer"] == gain["mean age at death"] == 0
     assert np.sign(gain["alive 5 years later (%)"]) == np.sign(values["years"])
@@ -200,7 +200,7 @@ def _screening(table, values, words):
         _assert_says(words, "rises from #% to #%", *table.loc["alive 5 years later (%)"])
         assert gain["people diagnosed"] > 0
         _assert_says(words, "adds # diagnoses", gain["people diagnosed"])
-        slow_if_found = table["screened"]["slow, if a test found it (%)"]
+        slow_if_found = table["screened"]["slow, screen-found (%)"]
         slow_without = table["unscreened"]["slow, of all (%)"]
         assert slow_if_found > slow_without
         _assert_says(
@@ -316,7 +316,7 @@ def _disclosure(table, values, words):
         "infers the infection": patients >= 55,
         "little more than a coin": patients < 55,
         "are hidden": islanders == 0,
-        "are given away": infected >= 0.75 * islanders > 0,
+        "are given away": infected >= 0.9 * islanders > 0,
         "no formal guarantee": True,
     }
     _assert_only(words, phrases)

@@ -96,7 +96,8 @@ def experiment(sheet: Sheet, values: Values) -> Term:
             xlabel="Years since the start of the study",
             ylabel="Alive (%)",
             xlim=(_START, _END),
-            ylim=(0, 110),
+            ylim=(0, 135),
+            yticks=[0, 25, 50, 75, 100],
         )
     at_the_end = {patient.label: alive.iloc[-1] for patient, alive in survival.items()}
     return pd.DataFrame(at_the_end).T.rename_axis("clock and patient").round(1)
@@ -134,9 +135,9 @@ def explain(results: Results, values: Values) -> str:
         outlook = compared(
             solved[_ALREADY_ILL],
             solved[_JUST_ILL],
-            lower="has reached the more dangerous years, and has a worse chance",
+            lower="has reached a more dangerous time, and has a worse chance",
             same="has the same chance",
-            higher="has come through the most dangerous years, and has a better chance",
+            higher="has come through the most dangerous time, and has a better chance",
         )
         reset = (
             f"On the reset clock, the patient who has been ill for "
@@ -161,7 +162,7 @@ LESSON = Lesson(
     options=("The one who has just fallen ill", "The one who has been ill for years", "Neither"),
     answer=1,
     reason="A falling hazard is highest at the start of the illness.",
-    task="Move the years to 4. Then try shapes of 1 and 2.",
+    task="Move the years to 4, then the shape to 2.",
     sliders={
         "years": Slider(label="Years already ill", start=0, span=Span(0, 5, 0.25)),
         "shape": Slider(label="Shape of the hazard", start=0.6, span=Span(0.5, 2, 0.05)),

@@ -101,8 +101,8 @@ def explain(results: Results, values: Values) -> str:
         same="The risk of relapse is the same in both arms",
         higher="More live long enough to relapse, although the hazard of relapse is unchanged",
     )
-    if values["ratio"] == 0:
-        kaplan_meier = "It is right only because none of the treated die."
+    if treated["1 − Kaplan–Meier"] == treated["relapsed"]:
+        kaplan_meier = f"It is right only because {percent(treated['died first'])} of them die."
     else:
         kaplan_meier = (
             f"It overstates the risk, because it treats the {percent(treated['died first'])} who "

@@ -29,7 +29,7 @@ _CONTROL = "diagnosed, control arm"
 _EXCESS = "excess"
 _MARGIN = "its 95% margin, ±"
 _OVERDIAGNOSED = "from overdiagnosis"
-_EARLY = "from early detection"
+_EARLY = "from lead time"
 _CHANCE = "from chance"
 
 
@@ -124,14 +124,14 @@ def explain(results: Results, values: Values) -> str:
         cause = "Their cancer is indolent, or they die of something else before any symptoms"
     if people[_EARLY] > 0:
         timing = (
-            f"Another {number(people[_EARLY])} were only found early, and their counterparts in "
-            "the control arm are still to be diagnosed. So follow-up is too short, and the excess "
-            "tends to overstate overdiagnosis."
+            f"Another {number(people[_EARLY])} were only found early (lead time), and their "
+            "counterparts in the control arm are still to be diagnosed. So follow-up is too short, "
+            "and the excess tends to overstate overdiagnosis."
         )
     else:
         timing = (
-            "All who were only found early would have had symptoms by now, so the control arm has "
-            "caught up, but for chance. The excess now estimates overdiagnosis without bias."
+            "All who were only found early would have had symptoms by now, so they no longer "
+            "add to the excess. It now estimates overdiagnosis without bias."
         )
     return (
         f"After {counted(values['years'], 'year')}, the excess of diagnoses in the screened arm is "

@@ -16,7 +16,7 @@ _DEATHS = ["cancer death", "other death"]
 _DIAGNOSED = "people diagnosed"
 _SURVIVAL = "alive 5 years later (%)"
 _SLOW = "slow, of all (%)"
-_SLOW_FOUND = "slow, if a test found it (%)"
+_SLOW_FOUND = "slow, screen-found (%)"
 _CANCER_DEATHS = "deaths from the cancer"
 _AGE_AT_DEATH = "mean age at death"
 
@@ -133,7 +133,7 @@ def explain(results: Results, values: Values) -> str:
         f"{number(screened[_DIAGNOSED] - unscreened[_DIAGNOSED])} diagnoses in people who would "
         "have died without one. A test is likelier to meet a slow cancer, which is length bias: "
         f"{percent(screened[_SLOW_FOUND])} of those that it finds are slow, and "
-        f"{percent(unscreened[_SLOW])} without screening. Judge it by the deaths among everybody."
+        f"{percent(unscreened[_SLOW])} without screening. Judge by the deaths among everybody."
     )
 
 

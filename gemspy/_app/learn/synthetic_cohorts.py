@@ -95,10 +95,10 @@ def explain(results: Results, values: Values) -> str:
         f"The model that is fitted to {number(values['real'])} patients says that "
         f"{percent(ill[_FITTED])} are ill at {_YEARS} years, and the truth is "
         f"{percent(ill[_TRUTH])}. The band of {number(values['n'])} synthetic people runs from "
-        f"{percent(lower)} to {percent(upper)}, and {coverage} the truth. {width}: it shows only "
-        "the noise of simulating from the fit, and leaves out the error of the fit. More synthetic "
-        "people close in on the fitted model. Only more patients tend to bring that nearer to the "
-        "truth."
+        f"{percent(lower)} to {percent(upper)} at that time, and {coverage} the truth. {width}: "
+        "it shows only the noise of simulating, and leaves out the error of the fit. More "
+        "synthetic people close in on the fitted model. Only more patients tend to bring that "
+        "nearer to the truth."
     )
 
 

@@ -74,12 +74,12 @@ def explain(results: Results, values: Values) -> str:
         higher="Monte Carlo error is now the larger, so more simulated people would help most.",
     )
     return (
-        f"With {number(values['n'])} simulated people, the band of Monte Carlo error has a width "
-        f"of {number(width[_MONTE_CARLO])} in percentage points. Four times as many people would "
+        f"With {number(values['n'])} simulated people, the band of Monte Carlo error is "
+        f"{number(width[_MONTE_CARLO])} percentage points wide. Four times as many people would "
         f"about halve it. With {number(values['deaths'])} deaths in the study, the band of "
-        f"parameter uncertainty has a width of {number(width[_PARAMETER])}. It is solved without "
-        "any noise, and no number of simulated people narrows it: all real people share the one "
-        f"unknown rate. Only more data do. {advice}"
+        f"parameter uncertainty is {number(width[_PARAMETER])} points wide. All real people share "
+        "one unknown rate, so this doubt does not average out, however many you simulate. Only "
+        f"more data narrow it. {advice}"
     )
 
 
