@@ -5,7 +5,6 @@ from ._api.cohort import Cohort as Cohort
 from ._api.discrete import discrete_model as discrete_model
 from ._api.histories import Histories as Histories
 from ._api.histories import Observed as Observed
-from ._api.load import load as load
 from ._api.model import Model as Model
 from ._api.read import read_histories as read_histories
 from ._api.summary import Summary as Summary
@@ -73,6 +72,7 @@ from ._model.uncertainty import Draws as Draws
 from ._model.uncertainty import MultivariateNormal as MultivariateNormal
 from ._replicates import Replicates as Replicates
 from ._replicates import replicate as replicate
+from ._saving.load import load as load
 from ._scenarios.comparison import Comparison as Comparison
 from ._scenarios.comparison import compare as compare
 from ._scenarios.comparison import summarize_comparison as summarize_comparison

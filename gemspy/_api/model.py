@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from gemspy._api.cohort import Cohort
+from gemspy._api.save import save_file
 from gemspy._api.summary import Summary, summarize_model
 from gemspy._basics.arrays import Value
 from gemspy._basics.entry import entry_point
@@ -590,6 +591,30 @@ class Model(Displayed):
             start=start,
         )
         return check(self._inner, times, request)
+
+    def save(self, path: FilePath, *, overwrite: bool = False) -> None:
+        """Write the model to a JSON file, which `load` opens. A seed then gives the same people.
+
+        The file holds only data, so a model with a function of your own is refused.
+
+        Parameters
+        ----------
+        path : path
+            Such as ``"model.json"``.
+        overwrite : bool, default False
+            Whether to replace a file that is there.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> import gemspy as gp
+        >>> model = gp.models.illness_death().with_parameters(onset_scale=6)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     model.save(f"{folder}/model.json")
+        ...     gp.load(f"{folder}/model.json").parameters["onset_scale"]
+        6.0
+        """
+        save_file(self, path, overwrite)
 
     def explain(self, baseline: GivenBaseline | None = None) -> pd.DataFrame:
         """How each of your functions is run: on arrays, in branches, or person by person.

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from gemspy._api.histories import Histories
-from gemspy._api.load import load
+from gemspy._api.load import open_folder
 from gemspy._api.read import read_histories
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.fronts import unwrap
@@ -56,7 +56,7 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
 def load_histories(args: argparse.Namespace) -> tuple[Histories, str]:
     """The histories in the command's file, or in a saved cohort's folder, and a title for them."""
     if os.path.isdir(args.file):
-        saved = load(args.file)
+        saved = open_folder(args.file)
         return saved, unwrap(saved).title()
     with table_with_hints(args) as table:
         histories = read_histories(table, **reading_options(args, table))

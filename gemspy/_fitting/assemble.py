@@ -1,5 +1,6 @@
 """The result of `fit`, a model and its tables, from the estimates of the transitions."""
 
+import inspect
 from collections.abc import Callable, Collection, Iterable
 
 import numpy as np
@@ -27,14 +28,22 @@ from gemspy._model.timers import Transition
 _LARGEST_LOG_ESTIMATE = 690
 
 
+def baseline_value(column: str) -> Callable[[BaselineView], object]:
+    """The function that gives a variable its first value from a baseline column."""
+    return lambda bl: bl[column]
+
+
+def column_read_by(function: object) -> str | None:
+    """The column of a function that `baseline_value` made; None for any other function."""
+    if not inspect.isfunction(function) or function.__code__ is not baseline_value("").__code__:
+        return None
+    return str(inspect.getclosurevars(function).nonlocals["column"])
+
+
 def variables_of(
     designs: Iterable[RegressionDesign | None],
 ) -> dict[str, Callable[[BaselineView], object]]:
     """The time-varying covariates, as variables of a model that start at their baseline values."""
-
-    def baseline_value(name: str) -> Callable[[BaselineView], object]:
-        return lambda bl: bl[name]
-
     names = [name for design in designs if design for name in design.time_varying]
     return {name: baseline_value(name) for name in names}
 

@@ -1,7 +1,7 @@
 """Design matrices: a formula, frozen at the fit so that it gives the same terms for new people."""
 
 import copy
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import TYPE_CHECKING, NamedTuple, NoReturn, TypeAlias
 
 import numpy as np
@@ -11,7 +11,7 @@ from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, listed, matching, plain
 from gemspy._basics.foreign import plain_column
 from gemspy._basics.inputs import Label
-from gemspy._fitting.factors import LEVELS_FUNCTION, frozen_factor
+from gemspy._fitting.factors import LEVELS_FUNCTION, FactorFreezer
 from gemspy._fitting.formula import ENTRY, Formula
 from gemspy._people.subset import Subset
 
@@ -32,6 +32,19 @@ _TESTED_ROWS = 500
 _RefuseLevel: TypeAlias = Callable[[str, int, object, Iterable[object]], NoReturn]
 
 
+class Learnt(NamedTuple):
+    """All that a formula has taken from its data. Expressions have the columns' aliases."""
+
+    #: The levels of each column of text or of categories, by its name.
+    columns: Mapping[str, "ColumnLevels"]
+    #: The levels of each categorical factor.
+    levels: Mapping[str, pd.Index]
+    #: The value of each statistic, such as ``np.mean(age)``.
+    statistics: Mapping[str, object]
+    #: What formulaic keeps for each call of a transform, such as the knots of ``bs(age, df=4)``.
+    transforms: Mapping[str, Mapping[str, object]]
+
+
 class RegressionDesign:
     """A formula with the levels, their order, and every statistic in it fixed by some data.
 
@@ -43,6 +56,8 @@ class RegressionDesign:
         The data that fix it. They have the formula's columns, without missing values.
     time_varying
         The columns that change over time, which a fitted model has as variables.
+    learnt
+        What an earlier fit took from its data. The table then has no rows, and gives only types.
 
     Attributes
     ----------
@@ -55,7 +70,11 @@ class RegressionDesign:
     """
 
     def __init__(
-        self, formula: Formula, table: pd.DataFrame, time_varying: Collection[Label] = ()
+        self,
+        formula: Formula,
+        table: pd.DataFrame,
+        time_varying: Collection[Label] = (),
+        learnt: Learnt | None = None,
     ) -> None:
         self.formula = formula
         self.columns = formula.columns
@@ -64,48 +83,65 @@ class RegressionDesign:
         self.inputs = frozenset(source for source, used in sources.items() if used)
 
         columns = {name: plain_column(table[name]).infer_objects() for name in self.columns}
-        self._kinds = {name: column.dtype.kind for name, column in columns.items()}
+        self.kinds = {name: column.dtype.kind for name, column in columns.items()}
         self._categories = {
-            name: _ColumnLevels.of(column)
+            name: ColumnLevels.of(column)
             for name, column in columns.items()
             if column.dtype.kind == "O"
         }
+        if learnt is not None:
+            self._categories = dict(learnt.columns)
+        self.learnt = Learnt(columns=self._categories, levels={}, statistics={}, transforms={})
         #: The levels of each frozen factor, once it has been found to be categorical.
         self._factor_levels: list[pd.Index | None] = []
         #: From the expression of each frozen factor to the original one, in the same order.
         self._original_factors: dict[str, str] = {}
         self._constants: dict[str, object] = {}
         self._spec: ModelSpec | None = None
-        self._centre: Array | None = None
+        self.centre: Array | None = None
 
         terms = [str(term) for term in formula.terms if term != "1"]
         self.terms = [formula.without_aliases(term) for term in terms]
         self.parents = self.terms
         numeric_columns = {
-            formula.aliases[name] for name, kind in self._kinds.items() if kind in _NUMERIC_KINDS
+            formula.aliases[name] for name, kind in self.kinds.items() if kind in _NUMERIC_KINDS
         }
         # A plain sum of numeric columns is its own design matrix, and needs no formulaic.
         if not numeric_columns.issuperset(terms):
-            self._freeze(table)
+            self._freeze(table, learnt)
 
-    def _freeze(self, table: pd.DataFrame) -> None:
+    def _freeze(self, table: pd.DataFrame, learnt: Learnt | None) -> None:
         """Evaluate the formula once, and keep formulaic's specification of the matrix."""
         import formulaic
         from formulaic.parser.types import Term
 
         data = self._in_fitted_types(table, _refuse_while_freezing)
         factors = {factor.expr: factor for term in self.formula.terms for factor in term.factors}
+        freezer = FactorFreezer(data, None if learnt is None else learnt.statistics)
+        self._constants = freezer.constants
         try:
-            frozen = {text: self._frozen_factor(factor, data) for text, factor in factors.items()}
+            frozen = {
+                text: self._frozen_factor(factor, data, freezer) for text, factor in factors.items()
+            }
             terms = [
                 Term([frozen[factor.expr] for factor in term.factors])
                 for term in self.formula.terms
             ]
+            transform_state = {}
+            if learnt is not None:
+                self._factor_levels = list(map(learnt.levels.get, self._original_factors.values()))
+                for call, original in freezer.original_calls.items():
+                    if original in learnt.transforms:
+                        transform_state[call] = dict(learnt.transforms[original])
+            unevaluated = formulaic.ModelSpec(
+                formula=formulaic.SimpleFormula(terms, _ordering="none"),
+                transform_state=transform_state,
+                na_action="ignore",
+                output="numpy",
+            )
             context = self._context(_refuse_while_freezing)
             with np.errstate(all="ignore"):
-                matrix = formulaic.SimpleFormula(terms, _ordering="none").get_model_matrix(
-                    data, context=context, na_action="ignore", output="numpy"
-                )
+                matrix = unevaluated.get_model_matrix(data, context=context)
             values = np.asarray(matrix, float)[:, 1:]
         except (formulaic.errors.FormulaicError, SyntaxError, TypeError, ValueError) as error:
             self.formula.refuse(self._as_written(error))
@@ -114,8 +150,23 @@ class RegressionDesign:
         # The first column is the intercept.
         self.terms = [self._as_written(name) for name in spec.column_names[1:]]
         self.parents = [self._as_written(term) for term in parents[1:]]
-        if any(factor.eval_method.value == "python" for factor in factors.values()):
+        self.learnt = self._learnt(freezer, spec)
+        has_python = any(factor.eval_method.value == "python" for factor in factors.values())
+        if has_python and learnt is None:
             self._check_rows_are_independent(table, values)
+
+    def _learnt(self, freezer: FactorFreezer, spec: "ModelSpec") -> Learnt:
+        """What the first evaluation has fixed, under the expressions that the user wrote."""
+        factors = zip(self._original_factors.values(), self._factor_levels, strict=True)
+        return Learnt(
+            columns=self._categories,
+            levels={factor: levels for factor, levels in factors if levels is not None},
+            statistics=freezer.statistics,
+            transforms={
+                freezer.original_calls.get(call, call): state
+                for call, state in spec.transform_state.items()
+            },
+        )
 
     def _as_written(self, text: object) -> str:
         """A term or a message from formulaic, with factors and columns as the user wrote them."""
@@ -124,14 +175,16 @@ class RegressionDesign:
             written = written.replace(frozen, self._original_factors[frozen])
         return self.formula.without_aliases(written)
 
-    def _frozen_factor(self, factor: "Factor", data: pd.DataFrame) -> "Factor":
+    def _frozen_factor(
+        self, factor: "Factor", data: pd.DataFrame, freezer: FactorFreezer
+    ) -> "Factor":
         """A factor that keeps the statistics and the levels that it has in ``data``."""
         from formulaic.parser.types import Factor
 
         method = factor.eval_method.value
         if method == "literal" or (method == "lookup" and factor.expr not in data):
             return factor
-        expression = frozen_factor(factor.expr, len(self._factor_levels), data, self._constants)
+        expression = freezer.frozen(factor.expr, len(self._factor_levels))
         self._factor_levels.append(None)
         self._original_factors[expression] = factor.expr
         return Factor(expression, eval_method="python")
@@ -187,7 +240,7 @@ class RegressionDesign:
     def _in_fitted_types(self, table: pd.DataFrame, refuse: _RefuseLevel) -> pd.DataFrame:
         """The formula's columns, in the types that they had in the fit, under their aliases."""
         columns = {}
-        for name, kind in self._kinds.items():
+        for name, kind in self.kinds.items():
             column = plain_column(table[name]).reset_index(drop=True).infer_objects()
             if name in self._categories:
                 column = self._categories[name].recode(column, name, refuse)
@@ -205,7 +258,7 @@ class RegressionDesign:
                 f"The {name} must be a number, as it was in the fit of "
                 f"{self.formula.place}; got {plain(column.iloc[0])!r}."
             )
-        if self._kinds[name] != "b":
+        if self.kinds[name] != "b":
             # Narrow types overflow, or round what is computed from them.
             return column.astype(np.dtype("float64" if column.dtype.kind == "f" else "int64"))
         is_unknown = ~np.isin(column, [0, 1])
@@ -259,7 +312,7 @@ class RegressionDesign:
 
         table = pd.DataFrame({name: read(name) for name in self.columns}, range(len(subset)))
         values = self.matrix(table, subset.person)
-        return values if self._centre is None else values - self._centre
+        return values if self.centre is None else values - self.centre
 
     def reference_levels(self) -> dict[str, tuple[object, list[object]]]:
         """For each category that is coded against one level: that level, and the others."""
@@ -276,7 +329,7 @@ class RegressionDesign:
     def centred_at(self, centre: Array) -> "RegressionDesign":
         """A copy that subtracts ``centre`` from the terms of people who are being simulated."""
         centred = copy.copy(self)
-        centred._centre = centre  # noqa: SLF001
+        centred.centre = centre
         return centred
 
 
@@ -287,14 +340,14 @@ def _refuse_while_freezing(
     raise ValueError(f"{name} is {plain(value)!r} for somebody.")
 
 
-class _ColumnLevels(NamedTuple):
+class ColumnLevels(NamedTuple):
     """The levels that a column of text or of categories had in the fit."""
 
     dtype: pd.CategoricalDtype
     was_categorical: bool
 
     @classmethod
-    def of(cls, column: pd.Series) -> "_ColumnLevels":
+    def of(cls, column: pd.Series) -> "ColumnLevels":
         return cls(
             dtype=pd.Categorical(column).dtype,
             was_categorical=isinstance(column.dtype, pd.CategoricalDtype),

@@ -16,9 +16,9 @@ import numpy as np
 
 from gemspy._basics.arrays import Array, Keys, Mask, Value, spread
 from gemspy._basics.fronts import unwrap, wrap
+from gemspy._fitting.anchor import HazardAnchor
 from gemspy._fitting.centring import LARGEST_SAFE_LOG
 from gemspy._fitting.covariance import CorrelatedEstimates, TransitionEstimate
-from gemspy._fitting.likelihood import HazardAnchor
 from gemspy._laws.base import Law
 from gemspy._model.uncertainty import SCALES, Evidence, JointNormal, MultivariateNormal
 
@@ -56,7 +56,7 @@ def model_parameters(estimate: TransitionEstimate) -> dict[str, ParameterEstimat
 
 
 @dataclass(frozen=True)
-class _DrawCorrection:
+class DrawCorrection:
     """The corrections to the normal draws of one transition's parameters."""
 
     #: The link scale of each parameter, by its name in the model. Any Cox factors come last.
@@ -145,13 +145,13 @@ class FittedNormal(JointNormal):
     """Normal draws of fitted parameters, corrected where the normal approximation is poor."""
 
     def __init__(
-        self, corrections: Sequence[_DrawCorrection], covariance: Array, fit: Evidence
+        self, corrections: Sequence[DrawCorrection], covariance: Array, fit: Evidence
     ) -> None:
         scales: dict[str, str] = {}
         for correction in corrections:
             scales.update(correction.scales)
         super().__init__(list(scales), covariance, scale=list(scales.values()), fit=fit)
-        self._corrections = corrections
+        self.corrections = corrections
 
     def draw(self, parameters: Mapping[str, Value], keys: Keys, attempt: int) -> dict[str, Array]:
         """A corrected draw for each key, on the last axis of each parameter.
@@ -177,7 +177,7 @@ class FittedNormal(JointNormal):
     ) -> tuple[dict[str, Array], Mask]:
         """One corrected draw for each key, and which of them can be used."""
         drawn = super().draw(parameters, keys, attempt)
-        verdicts = [one.apply(parameters, drawn, len(keys)) for one in self._corrections]
+        verdicts = [one.apply(parameters, drawn, len(keys)) for one in self.corrections]
         return drawn, np.all(verdicts, axis=0)
 
 
@@ -186,7 +186,7 @@ def uncertainty_of(group: CorrelatedEstimates) -> MultivariateNormal:
     n_blocks = [len(estimate.fitted.baseline_variances) for estimate in group.transitions]
     log_variances = np.split(group.baseline_log_variances, np.cumsum(n_blocks)[:-1])
     corrections = [
-        _DrawCorrection(
+        DrawCorrection(
             scales={name: one.scale for name, one in model_parameters(estimate).items()},
             law=unwrap(estimate.fitted.law),
             anchor=estimate.fitted.anchor,

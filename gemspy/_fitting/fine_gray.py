@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from gemspy._api.histories import Histories
+from gemspy._api.save import save_file
 from gemspy._basics.arrays import Array, Mask, Times
 from gemspy._basics.checks import GemspyError, as_times, listed, one_of
 from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap
-from gemspy._basics.inputs import Numbers, State
+from gemspy._basics.inputs import FilePath, Numbers, State
 from gemspy._basics.states import NONE, state_code
 from gemspy._basics.times import latest, merge_near_ties
 from gemspy._fitting.design import RegressionDesign, check_terms
@@ -28,6 +31,15 @@ from gemspy._results.display import Displayed, people
 from gemspy._results.estimates import SAMPLING, concat_with_keys
 
 _PLACE = "the Fine–Gray model"
+
+
+class SubdistributionModel(NamedTuple):
+    """What a prediction needs besides the coefficients."""
+
+    design: RegressionDesign
+    means: Array
+    #: The cumulative one at the `means` of the terms, by time.
+    baseline_hazard: pd.Series
 
 
 @entry_point
@@ -63,14 +75,11 @@ class FineGray(Displayed):
         means: Array,
         baseline_hazard: pd.Series,
     ) -> None:
-        # `baseline_hazard` is the cumulative one at the `means` of the terms, by observed time.
         self.state = state
         self.estimates = estimates
         self.ratios = ratio_table(estimates)
         self.counts = counts
-        self._design = design
-        self._means = means
-        self._baseline_hazard = baseline_hazard
+        self._inner = SubdistributionModel(design, means, baseline_hazard)
 
     def _display(self) -> list[str | pd.DataFrame]:
         counts = self.counts
@@ -79,7 +88,7 @@ class FineGray(Displayed):
             f"{counts['event']:,} events, {counts['competing']:,} competing, "
             f"{counts['censored']:,} censored. Subdistribution hazard ratios:"
         )
-        return [title, self.ratios, *reference_note([self._design])]
+        return [title, self.ratios, *reference_note([self._inner.design])]
 
     def predict(self, times: Numbers, baseline: pd.DataFrame | dict[str, object]) -> pd.DataFrame:
         """The cumulative incidence of the state, for people with given covariates.
@@ -104,21 +113,46 @@ class FineGray(Displayed):
         >>> gp.fine_gray(cohort, "ill", "x").predict([2, 5, 8], {"x": [0, 1]}).shape
         (3, 2)
         """
-        known_times = self._baseline_hazard.index.to_numpy()
+        known_times = self._inner.baseline_hazard.index.to_numpy()
         checked_times = as_times(times, known_times[-1])
         is_one_person = isinstance(baseline, dict) and not any(map(np.ndim, baseline.values()))  # type: ignore[arg-type]
         table = pd.DataFrame([baseline] if is_one_person else baseline)
         lacking = [
-            name for name in self._design.columns if name not in table or table[name].hasnans
+            name for name in self._inner.design.columns if name not in table or table[name].hasnans
         ]
         if lacking:
             raise GemspyError(f"The baseline needs a value of {listed(lacking)} for everybody.")
-        terms = self._design.matrix(table) - self._means
+        terms = self._inner.design.matrix(table) - self._inner.means
         ratios = np.exp(terms @ self.estimates["estimate"].to_numpy())
         steps_passed = np.searchsorted(known_times, latest(checked_times), "right")
-        hazard = np.append(0, self._baseline_hazard)[steps_passed]
+        hazard = np.append(0, self._inner.baseline_hazard)[steps_passed]
         incidence = -np.expm1(-np.outer(hazard, ratios))
         return pd.DataFrame(incidence, pd.Index(checked_times, name="time"), table.index)
+
+    def save(self, path: FilePath, *, overwrite: bool = False) -> None:
+        """Write the fit to a JSON file, which `load` opens.
+
+        The file holds no person's row, but its baseline hazard shows the times of the events.
+
+        Parameters
+        ----------
+        path : path
+            Such as ``"fine_gray.json"``.
+        overwrite : bool, default False
+            Whether to replace a file that is there.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> import gemspy as gp
+        >>> model = gp.models.illness_death()
+        >>> cohort = model.simulate(300, to=10, seed=1, baseline={"x": [0, 1] * 150})
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     gp.fine_gray(cohort, "ill", "x").save(f"{folder}/fine_gray.json")
+        ...     gp.load(f"{folder}/fine_gray.json").state
+        'ill'
+        """
+        save_file(self, path, overwrite)
 
     def plot(self, *, ax: GivenAxes = None) -> Array:
         """Draw a forest plot of the ratios.
@@ -139,7 +173,7 @@ class FineGray(Displayed):
         >>> cohort = model.simulate(300, to=10, seed=1, baseline={"x": [0, 1] * 150})
         >>> axes = gp.fine_gray(cohort, "ill", "x").plot()  # doctest: +SKIP
         """
-        ratios = self.ratios.rename(index=plain_labels(self._design))
+        ratios = self.ratios.rename(index=plain_labels(self._inner.design))
         kinds = pd.Series({self.state: "subdistribution hazard"})
         return plot_ratios(concat_with_keys({self.state: ratios}, "state"), kinds, ax)
 

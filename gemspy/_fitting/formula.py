@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, NoReturn
 
 from gemspy._basics.checks import GemspyError, listed
@@ -31,6 +31,8 @@ class Formula:
         What it is the formula of, for messages.
     entry
         Whether it may read the time of entry to the state. A column called ``entry`` comes first.
+    check
+        It is given the text with aliases, and the formula so far, and may refuse it before parsing.
 
     Attributes
     ----------
@@ -43,7 +45,13 @@ class Formula:
     """
 
     def __init__(
-        self, text: object, available: Iterable[Label], place: str, *, entry: bool = False
+        self,
+        text: object,
+        available: Iterable[Label],
+        place: str,
+        *,
+        entry: bool = False,
+        check: Callable[[str, "Formula"], None] | None = None,
     ) -> None:
         if not isinstance(text, str):
             raise GemspyError(f"formula must be text such as 'age + sex'; got {text!r:.60}.")
@@ -61,6 +69,8 @@ class Formula:
             )
         self.aliases: dict[str, str] = {}
         aliased = re.sub(_token_pattern(self._available), self._translate, text.lstrip("~ "))
+        if check is not None:
+            check(aliased, self)
         self.terms = self._parse(aliased)
         self.reads_entry = offers_entry and ENTRY in self.aliases
 

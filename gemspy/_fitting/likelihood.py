@@ -15,29 +15,12 @@ from typing import Protocol
 import numpy as np
 
 from gemspy._basics.arrays import Array, Value
+from gemspy._fitting.anchor import HazardAnchor
 from gemspy._fitting.newton import LikelihoodDerivatives
 from gemspy._fitting.transition_data import TransitionData
 from gemspy._functions.function import Routine
 from gemspy._laws.regression import Predictor
 from gemspy._laws.timing import Timing
-
-
-@dataclass(frozen=True)
-class HazardAnchor:
-    """The log of the hazard integrated over a window of time in which many people were at risk.
-
-    Under left truncation the data determine this well, but not a law's parameters, which describe
-    the hazard from time 0 on. Parameter draws are corrected so that it stays normal.
-    """
-
-    #: Each takes parameters on the link scale, of shape (parameters, draws). The first gives that
-    #: log for the window, of shape (1, draws), and the second for its thirds, of shape (3, draws).
-    whole: Callable[[Array], Array]
-    thirds: Callable[[Array], Array]
-    #: The position of the parameter that is moved to correct a draw.
-    location: int
-    #: The approximate standard error of the log for one third.
-    se_of_third: float
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,7 @@ by central differences, for all episodes at once, with an error of the order of 
 The chain rule then gives the derivatives in the coefficients, however many there are.
 """
 
-import itertools
-from collections.abc import Callable, Iterable, Mapping
-from functools import partial
+from collections.abc import Callable
 
 import numpy as np
 
@@ -19,17 +17,13 @@ from gemspy._basics.arrays import Array, Times, Value, spread
 from gemspy._basics.checks import GemspyError, warn
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Numbers
-from gemspy._fitting.centring import LARGEST_SAFE_LOG
+from gemspy._fitting.anchor import HazardAnchor, people_with
 from gemspy._fitting.episodes import split_at_cuts
 from gemspy._fitting.families import FAMILIES, EventSummary, Parametrisation, with_cure
-from gemspy._fitting.likelihood import FittedLaw, HazardAnchor, regression_argument
+from gemspy._fitting.likelihood import FittedLaw, regression_argument
 from gemspy._fitting.newton import LikelihoodDerivatives
 from gemspy._fitting.transition_data import TransitionData
-from gemspy._laws.base import Law
 from gemspy._laws.piecewise import Piecewise
-from gemspy._model.uncertainty import SCALES
-from gemspy._people.detached import detached_people
-from gemspy._people.subset import Subset
 
 #: The step of central differences. Near the fourth root of the precision of floats, it balances
 #: the errors of truncation and of rounding in a second derivative.
@@ -119,7 +113,7 @@ class ParametricLikelihood:
         def hazards(shift: Array) -> Array:
             arguments: list[Value] = list(self._basis @ (ancillary + shift))
             arguments[family.location] = arguments[family.location] + location
-            people = _people_with(family.scales, arguments, n_episodes, self.data.name)
+            people = people_with(family.scales, arguments, n_episodes, self.data.name)
             try:
                 integrated = self._law.integrated_hazard(people, since, episodes.until)
                 hazard = self._law.hazard_at(people.take(events), episodes.until[events])
@@ -284,56 +278,15 @@ class ParametricLikelihood:
         """
         start = np.quantile(self._episodes.since, 0.25)
         end = np.quantile(self._episodes.until, 0.75)
-        edges = np.linspace(start, end, 4)
-        location = self._family.location
-        # The model keeps these functions, so they must not refer to self, which holds the data.
-        between = partial(
-            _log_integrated_hazards, self._law, self._family.scales, location, self.means
-        )
         return HazardAnchor(
-            whole=partial(between, edges[[0, -1]]),
-            thirds=partial(between, edges),
-            location=location,
+            law=self._law,
+            scales=self._family.scales,
+            location=self._family.location,
+            means=self.means,
+            edges=np.linspace(start, end, 4),
             # The log of a Poisson count has a variance of about 1 over the count.
-            se_of_third=np.sqrt(3 / len(self._events)),
+            se_of_third=float(np.sqrt(3 / len(self._events))),
         )
-
-
-def _log_integrated_hazards(
-    law: Law, scales: Mapping[str, str], location: int, means: Array, edges: Times, values: Array
-) -> Array:
-    """The log hazard integrated between edges at the mean covariates, as (intervals, draws).
-
-    `values` has a column for each draw: the law's arguments on their link scales, and then the
-    coefficients, which act on the argument at position `location`.
-    """
-    n_draws = values.shape[1]
-    arguments = values[: len(scales)].copy()
-    coefficients = values[len(scales) :]
-    arguments[location] += sum(mean * beta for mean, beta in zip(means, coefficients, strict=True))
-    is_log = np.array([scale == "log" for scale in scales.values()])
-    arguments[is_log] = arguments[is_log].clip(-LARGEST_SAFE_LOG, LARGEST_SAFE_LOG)
-    people = _people_with(scales, arguments, n_draws, place="")
-    integrals = [
-        law.integrated_hazard(people, np.full(n_draws, since), np.full(n_draws, until))
-        for since, until in itertools.pairwise(edges)
-    ]
-    return np.asarray(np.log(np.array(integrals)))
-
-
-def _people_with(
-    scales: Mapping[str, str], arguments: Iterable[Value], n: int, place: str
-) -> Subset:
-    """``n`` people for whom a law has these arguments, which are given on their link scales.
-
-    Each argument is a number, or an array with a value for each person.
-    """
-    parameters: dict[str, Value] = {}
-    for (name, scale), value in zip(scales.items(), arguments, strict=True):
-        _, inverse_link = SCALES[scale]
-        parameters[name] = inverse_link(np.asarray(value))[()]
-    per_person = {name: v for name, v in parameters.items() if isinstance(v, np.ndarray)}
-    return detached_people(np.arange(n), place, parameters=parameters, per_person=per_person)
 
 
 def _exit_times(data: TransitionData) -> Times:

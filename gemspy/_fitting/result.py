@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Protocol
+from typing import NamedTuple, NoReturn, Protocol
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,12 @@ from scipy import special
 
 from gemspy._api.histories import Histories
 from gemspy._api.model import Model
+from gemspy._api.save import save_file
 from gemspy._basics.arrays import Array
 from gemspy._basics.checks import GemspyError, one_of, whole_number
 from gemspy._basics.entry import entry_point
 from gemspy._basics.fronts import unwrap
-from gemspy._basics.inputs import Label, Numbers
+from gemspy._basics.inputs import FilePath, Label, Numbers
 from gemspy._fitting.design import RegressionDesign
 from gemspy._fitting.labels import plain_labels, reference_note
 from gemspy._fitting.schoenfeld import TRANSFORMS, FittedCox
@@ -42,6 +43,37 @@ class FittedData(Protocol):
 
     def plot(self, model: Model, ax: GivenAxes) -> Array:
         """Plot what a model predicts against a nonparametric estimate from the data."""
+
+
+class AbsentData(NamedTuple):
+    """The `FittedData` of a fit that was opened from a file, which knows only their size."""
+
+    size: int
+
+    def refuse(self, what: str) -> NoReturn:
+        """Raise the error for something that needs the data."""
+        raise GemspyError(
+            f"{what} needs the people's rows, and this fit was opened from a file, which holds "
+            "none. Fit the model to the data again; or simulate or solve its .model."
+        )
+
+    def synthesize(self, model: Model, n: int, seed: int) -> Histories:
+        """Refuse."""
+        self.refuse("synthesize")
+
+    def plot(self, model: Model, ax: GivenAxes) -> Array:
+        """Refuse."""
+        self.refuse("The plot against the data")
+
+
+class FitRecord(NamedTuple):
+    """What a `Fit` knows, besides its public attributes and its data."""
+
+    n_people: int
+    n_parameters: float
+    #: The estimates and the design of each transition, by its name.
+    tables: Mapping[str, pd.DataFrame]
+    designs: Mapping[str, RegressionDesign]
 
 
 def wald_table(
@@ -134,7 +166,7 @@ class Fit(Displayed):
         self.aic = float(2 * (count - log_likelihood))
         self.estimates = concat_with_keys(tables, "transition")
         self.ratios = ratio_table(self.estimates.loc[list(terms)])
-        self._designs = dict(designs or {})
+        self._inner = FitRecord(data.size, float(count), tables, dict(designs or {}))
 
     def _display(self) -> list[str | pd.DataFrame]:
         title = (
@@ -151,9 +183,11 @@ class Fit(Displayed):
                 "A Cox model's level multiplies its baseline hazard. It is 1, and carries that "
                 "hazard's uncertainty."
             )
-        return items + reference_note(self._designs.values())
+        return items + reference_note(self._inner.designs.values())
 
     def _stays(self, method: str) -> FittedStays:
+        if isinstance(self._data, AbsentData):
+            self._data.refuse(method)
         if not isinstance(self._data, FittedStays):
             raise GemspyError(f"{method} does not handle panel data. It needs a result of gp.fit.")
         return self._data
@@ -286,6 +320,31 @@ class Fit(Displayed):
         n = self._data.size if n is None else whole_number("n", n)
         return self._data.synthesize(self.model.with_uncertainty(None), n, choose_seed(seed))
 
+    def save(self, path: FilePath, *, overwrite: bool = False) -> None:
+        """Write the fit and its model to a JSON file, which `load` opens.
+
+        The file holds no person's row, so what needs the data cannot be done with the reopened fit.
+        The baseline hazard of a Cox model does show the times of the events.
+
+        Parameters
+        ----------
+        path : path
+            Such as ``"fit.json"``.
+        overwrite : bool, default False
+            Whether to replace a file that is there.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> import gemspy as gp
+        >>> fitted = gp.fit(gp.models.illness_death().simulate(300, to=10, seed=1))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     fitted.save(f"{folder}/fit.json")
+        ...     gp.load(f"{folder}/fit.json").estimates.equals(fitted.estimates)
+        True
+        """
+        save_file(self, path, overwrite)
+
     def plot(self, kind: str = "fit", *, ax: GivenAxes = None) -> Array:
         """Draw the model against its data, its ratios, or its residuals.
 
@@ -316,7 +375,7 @@ class Fit(Displayed):
             return plot_residuals(panels, self._stays(kind).unit, ax)
         if self.ratios.empty:
             raise GemspyError("This fit has no covariates, and so no ratios. Give it a formula.")
-        labels = {name: plain_labels(design) for name, design in self._designs.items()}
+        labels = {name: plain_labels(design) for name, design in self._inner.designs.items()}
         rows = [(name, labels.get(name, {}).get(term, term)) for name, term in self.ratios.index]
         ratios = self.ratios.set_axis(pd.MultiIndex.from_tuples(rows))
         return plot_ratios(ratios, self.transitions["ratios"], ax)

@@ -46,23 +46,23 @@ class InStratum(Routine[Value]):
 
     def __init__(self, strata: Strata, code: int) -> None:
         super().__init__(f"({strata.column} = {strata.levels[code]})", frozenset({"bl"}))
-        self._column = strata.column
-        self._levels = strata.levels
+        self.column = strata.column
+        self.levels = strata.levels
         self._key = strata.key
-        self._code = code
+        self.code = code
 
     def __call__(self, subset: Subset, t: Value | None = None) -> Value:
         """The value for each person, which is the same at every time ``t``."""
         codes = subset.cached(self._key, lambda: self._codes(subset))
-        return np.asarray(codes == self._code, float)
+        return np.asarray(codes == self.code, float)
 
     def _codes(self, subset: Subset) -> Index:
-        values = subset.column(self._column)
-        codes = self._levels.astype(object).get_indexer(pd.Index(values, dtype=object))
+        values = subset.column(self.column)
+        codes = self.levels.astype(object).get_indexer(pd.Index(values, dtype=object))
         if np.any(codes < 0):
             row = int(codes.argmin())
             raise GemspyError(
-                f"The {self._column} of {subset.person(row)} is {plain(values[row])!r}, but the "
-                f"model was fitted to the strata {listed(self._levels)}."
+                f"The {self.column} of {subset.person(row)} is {plain(values[row])!r}, but the "
+                f"model was fitted to the strata {listed(self.levels)}."
             )
         return codes

@@ -50,7 +50,7 @@ class LifelinesDesign:
 
     def __init__(self, spec: Any, skip: int = 0) -> None:
         self.spec = spec
-        self._skip = skip
+        self.skip = skip
         if isinstance(spec, list):
             self.columns = [name for name in spec if name != "Intercept"]
         else:
@@ -61,10 +61,10 @@ class LifelinesDesign:
         covariates = {name: subset.column(name) for name in self.columns}
         table = pd.DataFrame(covariates, index=range(len(subset)))
         if isinstance(self.spec, list):
-            return table.assign(Intercept=1.0)[self.spec[self._skip :]].to_numpy(float)
+            return table.assign(Intercept=1.0)[self.spec[self.skip :]].to_numpy(float)
         self._code_as_in_fit(table, subset)
         matrix = np.asarray(self.spec.get_model_matrix(table, na_action="ignore"), float)
-        return matrix[:, self._skip :]
+        return matrix[:, self.skip :]
 
     def _code_as_in_fit(self, table: pd.DataFrame, subset: Subset) -> None:
         """Give categorical columns the levels of the fit, in place. Refuse what it never saw."""

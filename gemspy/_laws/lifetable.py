@@ -163,6 +163,8 @@ class LifeTableLaw(Family[Index | None, str]):
     _provenance: Sequence[str] = ()
     #: How many units of the law's clock make one unit of the ages in the baseline.
     age_scale = 1.0
+    #: The units to which it has been converted, in order.
+    conversions: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -174,7 +176,9 @@ class LifeTableLaw(Family[Index | None, str]):
     ) -> None:
         super().__init__()
         self.given_unit = unit
-        self._by = by
+        self.by = by
+        self.uniform_deaths = uniform_deaths
+        self.selection = selection
         self.tables: dict[Label, AgeSpecificMortality] = {}
         for key, schedule in groups.items():
             try:
@@ -209,6 +213,7 @@ class LifeTableLaw(Family[Index | None, str]):
         converted.tables = {key: table.rescaled(factor) for key, table in self.tables.items()}
         converted.age_scale = self.age_scale * factor
         converted.unit = unit
+        converted.conversions = (*self.conversions, unit)
         converted._provenance = [*self._provenance, f"converted from {self.unit} to {unit}"]  # noqa: SLF001
         return converted
 
@@ -216,7 +221,7 @@ class LifeTableLaw(Family[Index | None, str]):
         ages = self.breaks()
         details = [f"ages {ages[0]:g} to {ages[-1]:g}"]
         if None not in self.tables:
-            details.append(f"by {self._by}: {listed(self.tables)}")
+            details.append(f"by {self.by}: {listed(self.tables)}")
         return details
 
     def identity(self) -> tuple[object, ...]:
@@ -235,7 +240,7 @@ class LifeTableLaw(Family[Index | None, str]):
     def _values(self, subset: Subset) -> tuple[Index | None, str]:
         if None in self.tables:
             return None, subset.place
-        by = matching(self._by, [*subset.block.variables, *subset.block.baseline])
+        by = matching(self.by, [*subset.block.variables, *subset.block.baseline])
         labels = self._group_labels(subset, by)
         codes, distinct = pd.factorize(labels)
         group = np.array(_table_positions(list(distinct), list(self.tables)))[codes]

@@ -6,6 +6,7 @@ line. An interval of certain death always has uniform deaths.
 """
 
 import copy
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -35,6 +36,8 @@ class AgeSpecificMortality:
 
     def __init__(self, schedule: MortalitySchedule, *, uniform_deaths: bool) -> None:
         ages, values = _checked_figures(schedule)
+        #: The checked figures from which it was made.
+        self.schedule = replace(schedule, ages=ages, values=values)
         widths = np.diff(ages)
         # The last interval is as wide as the one before.
         widths = np.append(widths, widths[-1] if len(widths) else 1.0)

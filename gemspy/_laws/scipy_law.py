@@ -24,7 +24,7 @@ class ScipyLaw(Family[()]):
 
     def __init__(self, distribution: ContinuousDistribution, place: str) -> None:
         super().__init__()
-        self._distribution = distribution
+        self.distribution = distribution
         lower_end, self._upper_end = distribution.support()
         # A lower end that was worked out as loc + a * scale can miss 0 by a rounding error.
         if np.ndim(lower_end) or not (lower_end >= 0 or lower_end >= -slack(distribution.median())):
@@ -35,14 +35,14 @@ class ScipyLaw(Family[()]):
             )
 
     def __repr__(self) -> str:
-        return describe_distribution(self._distribution)
+        return describe_distribution(self.distribution)
 
     def _details(self) -> list[str]:
-        return [repr(self), str(identity_of(self._distribution))]
+        return [repr(self), str(identity_of(self.distribution))]
 
     def cumulative(self, t: Value) -> Value:
         t = np.asarray(t)
-        total = np.where(t <= 0, 0.0, np.maximum(-self._distribution.logsf(t), 0.0))
+        total = np.where(t <= 0, 0.0, np.maximum(-self.distribution.logsf(t), 0.0))
         underflowed = np.isnan(total) | (np.isinf(total) & np.isinf(self._upper_end) & (t < np.inf))
         if np.any(underflowed):
             return np.where(underflowed, self._cumulative_from_density(t), total)
@@ -55,11 +55,11 @@ class ScipyLaw(Family[()]):
         quadrature in units of its decay length. The rule is exact for an exponential tail.
         """
         step = _RELATIVE_STEP * t
-        log_density = self._distribution.logpdf(t)
-        decay_rate = (log_density - self._distribution.logpdf(t + step)) / step
+        log_density = self.distribution.logpdf(t)
+        decay_rate = (log_density - self.distribution.logpdf(t + step)) / step
         nodes, weights = np.polynomial.laguerre.laggauss(_LAGUERRE_NODES)
         relative_tail = sum(
-            weight * np.exp(self._distribution.logpdf(t + node / decay_rate) - log_density + node)
+            weight * np.exp(self.distribution.logpdf(t + node / decay_rate) - log_density + node)
             for node, weight in zip(nodes, weights, strict=True)
         )
         total: Array = -log_density - np.log(relative_tail / decay_rate)
@@ -67,7 +67,7 @@ class ScipyLaw(Family[()]):
 
     def hazard(self, t: Value) -> Value:
         total = self.cumulative(t)
-        log_density = self._distribution.logpdf(np.asarray(t))
+        log_density = self.distribution.logpdf(np.asarray(t))
         hazard = np.exp(log_density + total)
         is_deep = total > _MAX_TOTAL_FOR_DENSITY
         if np.any(is_deep):
@@ -84,8 +84,8 @@ class ScipyLaw(Family[()]):
         # Early times keep more digits in the distribution function, and late ones in survival.
         early = total < 0.5
         t = np.empty(len(total))
-        t[early] = self._distribution.ppf(-np.expm1(-total[early]))
-        t[~early] = self._distribution.isf(np.exp(-total[~early]))
+        t[early] = self.distribution.ppf(-np.expm1(-total[early]))
+        t[~early] = self.distribution.isf(np.exp(-total[~early]))
         searched = np.flatnonzero((total > _MAX_TOTAL_FOR_QUANTILE) | np.isnan(t))
         t[searched] = super().inverse(total[searched])
         return np.maximum(t, 0.0)

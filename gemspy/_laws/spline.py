@@ -33,6 +33,7 @@ class _LogSpline(Family[Value, Array]):
     """
 
     def __init__(self, knots: Array, basis: Array, intercept: Argument, weights: Argument) -> None:
+        self.knots = knots
         self._log_knots = np.log(knots)
         self._origins = np.append(self._log_knots[0], self._log_knots)
         self._basis = basis

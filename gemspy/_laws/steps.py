@@ -1,6 +1,7 @@
 """A cumulative hazard that is a step function, as that of a Cox model or a Kaplan–Meier curve."""
 
 from collections.abc import Callable, Collection, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,16 @@ _TIE_WIDTHS = 100
 _LATE_START = 0.05
 #: The first words of the warning of `beyond_data_warnings`.
 BEYOND_DATA_WARNING = "People are followed beyond the data"
+
+
+class GivenSteps(NamedTuple):
+    """The arguments from which a `Steps` law was made, which a model file keeps."""
+
+    times: Times
+    jumps: Array
+    lead: int
+    blocks: Index | None
+    among: tuple[int, int] | None
 
 
 class Steps(Family[Array, Array]):
@@ -70,6 +81,7 @@ class Steps(Family[Array, Array]):
         among: tuple[int, int] | None = None,
     ) -> None:
         self.known = known
+        self.given = GivenSteps(times=times, jumps=jumps, lead=lead, blocks=blocks, among=among)
         full_width = _RAMP_WIDTH * (times.max() or known[1] or 1)
         # Each ramp and its lead must fit after 0, and after the jump before.
         observed_times = times

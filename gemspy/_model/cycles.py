@@ -47,17 +47,17 @@ class WithinCycles(EveryLaw):
 
     def __init__(self, cycle: float, moves_at: float) -> None:
         super().__init__(cycle, cycle * moves_at)
-        self._cycle = cycle
-        self._moves_at = moves_at
+        self.cycle = cycle
+        self.moves_at = moves_at
 
     def __repr__(self) -> str:
-        return repr(Every(self._cycle, self._cycle * self._moves_at))
+        return repr(Every(self.cycle, self.cycle * self.moves_at))
 
     def _extra_move(self, joins: Value) -> Value:
         """The time of the extra move of people who join at these times; infinite if none."""
-        cycle_start = np.floor(latest(joins) / self._cycle) * self._cycle
-        late = joins > latest(cycle_start + self._cycle * self._moves_at)
-        return np.where(late, joins + self._moves_at * (cycle_start + self._cycle - joins), np.inf)
+        cycle_start = np.floor(latest(joins) / self.cycle) * self.cycle
+        late = joins > latest(cycle_start + self.cycle * self.moves_at)
+        return np.where(late, joins + self.moves_at * (cycle_start + self.cycle - joins), np.inf)
 
     def is_shared(self, block: Block) -> bool:
         """Whether everybody in a block has the same schedule, as nobody has an extra move."""
@@ -92,7 +92,7 @@ class CycleStep(ParametricMoves):
         self.states = states
         self.cycle = cycle
         self.moves_at = moves_at
-        self._absorbing = absorbing
+        self.absorbing = absorbing
         #: The states that may be absorbing, as only a run can tell whether anybody leaves them.
         self._possibly_absorbing: set[int] = set()
         #: The one parameter or function that gives the whole matrix, if it is given so.
@@ -169,7 +169,7 @@ class CycleStep(ParametricMoves):
             constants = _constant_entries(self.whole_matrix.function, self.states, parameters)
             for position in np.ndindex(possible.shape):
                 possible[position] = constants.get(position) != 0
-            if not self._absorbing and not constants:
+            if not self.absorbing and not constants:
                 self._possibly_absorbing = set(range(count))
         elif self.whole_matrix.name is not None and self.whole_matrix.name in parameters:
             self._check_shape(np.shape(parameters[self.whole_matrix.name]))
@@ -198,7 +198,7 @@ class CycleStep(ParametricMoves):
         return [
             (source, target)
             for source, target in np.argwhere(possible).tolist()
-            if source != target and source not in self._absorbing
+            if source != target and source not in self.absorbing
         ]
 
     def with_possible_moves(self, may_be_nonzero: Callable[[str], Value]) -> "CycleStep":

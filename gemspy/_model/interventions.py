@@ -44,7 +44,7 @@ HazardRatios: TypeAlias = (
 )
 
 
-class _RatioIfFlagged(Routine):
+class RatioIfFlagged(Routine):
     """A hazard ratio that applies to people whose flag is true, and is 1 for the others."""
 
     def __init__(self, flag: str, ratio: Argument) -> None:
@@ -76,7 +76,7 @@ class _RatioIfFlagged(Routine):
         return [self.ratio.function]
 
 
-class _NotFlagged(Routine):
+class NotFlagged(Routine):
     """A timer's condition that holds for people whose flag is false."""
 
     def __init__(self, flag: str) -> None:
@@ -210,7 +210,7 @@ def _with_hazard_ratio(
     ratio = ratio_argument(given, f"hazard ratio {len(model.interventions) + 2}")
     time_varying = reads_clock(ratio, model.parameters)
     if flag is not None:
-        ratio = Argument(_RatioIfFlagged(flag, ratio), ratio.role, NON_NEGATIVE)
+        ratio = Argument(RatioIfFlagged(flag, ratio), ratio.role, NON_NEGATIVE)
     return replace(timer, timing=with_ratio(law_of(timer), ratio, time_varying, str(timer.name)))
 
 
@@ -229,7 +229,7 @@ def _remove_timers(
         if name not in removed:
             continue
         if flag is not None:
-            timers[name] = _only_when(timers[name], _NotFlagged(flag))
+            timers[name] = _only_when(timers[name], NotFlagged(flag))
         elif states_with_other_timers.issuperset(timer.sources):
             del timers[name]
         else:

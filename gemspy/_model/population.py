@@ -171,39 +171,39 @@ class PopulationSampler:
         if weights is not None and resample is None:
             raise GemspyError("weights= names a column of the table in resample=. Give that too.")
         #: The columns of the table whose rows are resampled.
-        self._table: dict[Label, Array] = {}
+        self.table: dict[Label, Array] = {}
         #: The dtypes of the categorical columns among those.
         self.categories: dict[Label, pd.CategoricalDtype] = {}
         if resample is not None:
             table, frequencies = _table_to_resample(resample, weights)
-            self._rows = _Frequencies(np.arange(len(table)), frequencies, "the rows of resample")
-            self._table = frame_columns(table)
+            self.rows = Frequencies(np.arange(len(table)), frequencies, "the rows of resample")
+            self.table = frame_columns(table)
             self.categories = categories_of(table)
-        self._columns = {
+        self.columns = {
             name: _column_distribution(name, given) for name, given in (columns or {}).items()
         }
-        in_both = self._columns.keys() & self._table.keys()
+        in_both = self.columns.keys() & self.table.keys()
         if in_both:
             raise GemspyError(f"{listed(in_both)} is in both columns and resample. Keep one.")
-        self._correlated, matrix = _correlation_matrix(correlation, self._columns)
-        self._correlation_root = _symmetric_root(matrix, self._correlated)
+        self.correlated, self.correlation = _correlation_matrix(correlation, self.columns)
+        self._correlation_root = _symmetric_root(self.correlation, self.correlated)
 
     @property
     def names(self) -> list[Label]:
         """The names of the columns that are kept."""
-        return [*self._table, *(name for name in self._columns if not name.startswith("_"))]
+        return [*self.table, *(name for name in self.columns if not name.startswith("_"))]
 
     def described(self) -> list[str | pd.DataFrame]:
         """The lines and the table that a `Population` prints."""
-        sources = dict.fromkeys(self._table, "resampled")
-        for name, distribution in self._columns.items():
-            if isinstance(distribution, _Frequencies | Function):
+        sources = dict.fromkeys(self.table, "resampled")
+        for name, distribution in self.columns.items():
+            if isinstance(distribution, Frequencies | Function):
                 sources[name] = repr(distribution)
             else:
                 sources[name] = describe_distribution(distribution)
         items: list[str | pd.DataFrame] = ["Population", pd.DataFrame({"drawn from": sources})]
-        if self._correlated:
-            items.append(f"Correlated: {', '.join(self._correlated)}")
+        if self.correlated:
+            items.append(f"Correlated: {', '.join(self.correlated)}")
         return items
 
     @np.errstate(all="ignore")
@@ -214,9 +214,9 @@ class PopulationSampler:
         """
         n = len(keys)
         columns = {}
-        if self._table:
-            rows = self._rows.ppf(uniform(keys, "baseline\0row"))
-            columns = {name: read_only(column.take(rows)) for name, column in self._table.items()}
+        if self.table:
+            rows = self.rows.ppf(uniform(keys, "baseline\0row"))
+            columns = {name: read_only(column.take(rows)) for name, column in self.table.items()}
         # The block's baseline is `columns` itself, so each function sees the columns before it.
         block = Block(
             keys=keys,
@@ -225,9 +225,9 @@ class PopulationSampler:
             baseline=Baseline(columns),
             traces=traces,
         )
-        normals = [special.ndtri(uniform(keys, f"baseline\0{name}")) for name in self._correlated]
-        for name, distribution in self._columns.items():
-            is_correlated = name in self._correlated
+        normals = [special.ndtri(uniform(keys, f"baseline\0{name}")) for name in self.correlated]
+        for name, distribution in self.columns.items():
+            is_correlated = name in self.correlated
             if is_correlated:
                 quantiles = self._copula_quantiles(name, normals)
             else:
@@ -249,7 +249,7 @@ class PopulationSampler:
 
     def _copula_quantiles(self, name: str, normals: list[Array]) -> Array:
         """A correlated column's quantiles, from independent standard normals for all of them."""
-        loadings = self._correlation_root[self._correlated.index(name)]
+        loadings = self._correlation_root[self.correlated.index(name)]
         score = sum(loading * z for loading, z in zip(loadings, normals, strict=True))
         quantiles: Array = special.ndtr(np.asarray(score))
         return np.clip(quantiles, _QUANTILE_MARGIN, 1 - _QUANTILE_MARGIN)
@@ -272,24 +272,25 @@ def _table_to_resample(given: Table, weights: str | None) -> tuple[pd.DataFrame,
     return table.drop(columns=weights), frequencies
 
 
-class _Frequencies:
+class Frequencies:
     """A discrete distribution of values with given frequencies. `what` names it in messages."""
 
     def __init__(self, values: Array, counts: object, what: str) -> None:
         counts = as_numbers(f"The frequencies of {what}", counts)
         if counts.ndim != 1 or not (np.all(counts >= 0) and 0 < counts.sum() < np.inf):
             raise GemspyError(f"The frequencies of {what} must be 0 or more, and not all 0.")
-        self._values = values
+        self.values = values
+        self.counts = counts
         running_total = np.cumsum(counts)
         self._cdf = running_total / running_total[-1]
 
     def __repr__(self) -> str:
-        shown = listed(self._values, 5)
-        return f"frequencies of {shown}" if len(self._values) > 1 else shown
+        shown = listed(self.values, 5)
+        return f"frequencies of {shown}" if len(self.values) > 1 else shown
 
     def ppf(self, u: Array) -> Array:
         """The quantile function, under SciPy's name for it."""
-        return self._values.take(np.searchsorted(self._cdf, u))
+        return self.values.take(np.searchsorted(self._cdf, u))
 
 
 class _ColumnQuantiles(NamedTuple):
@@ -322,7 +323,7 @@ class _ColumnFunction(ValueFunction):
 
 def _column_distribution(
     name: object, given: object
-) -> FrozenDistribution | _Frequencies | Function:
+) -> FrozenDistribution | Frequencies | Function:
     """Check an entry of ``columns``, and give the distribution or function that draws it."""
     if not isinstance(name, str):
         raise GemspyError(f"The names of columns must be text; got {name!r}.")
@@ -335,7 +336,7 @@ def _column_distribution(
     if isinstance(given, Mapping | pd.Series):
         return _column_frequencies(name, given)
     if isinstance(given, str | bool | np.bool_) or is_number(given):
-        return _Frequencies(column_array(_as_series([given])), [1], repr(name))
+        return Frequencies(column_array(_as_series([given])), [1], repr(name))
     if isinstance(given, Function):
         return given
     if not callable(given) or lacks_arguments(given):
@@ -353,7 +354,7 @@ def _column_distribution(
     return function
 
 
-def _column_frequencies(name: str, given: Mapping[Label, object] | pd.Series) -> _Frequencies:
+def _column_frequencies(name: str, given: Mapping[Label, object] | pd.Series) -> Frequencies:
     """The distribution of a column that is given as frequencies by value."""
     if isinstance(given, pd.Series) and _looks_like_data(name, given):
         raise GemspyError(
@@ -366,7 +367,7 @@ def _column_frequencies(name: str, given: Mapping[Label, object] | pd.Series) ->
         pairs.sort(key=itemgetter(0))
     values = _as_series([value for value, _ in pairs])
     counts = tuple(count for _, count in pairs)
-    return _Frequencies(column_array(values), counts, repr(name))
+    return Frequencies(column_array(values), counts, repr(name))
 
 
 def _as_series(values: list[Label]) -> pd.Series:

@@ -253,7 +253,7 @@ class JointNormal(ParameterDistribution):
         fit: Evidence | None = None,
     ) -> None:
         self._set_names(names)
-        self._fit = fit
+        self.fit = fit
         scales = [scale] * len(self.names) if isinstance(scale, str) else list(scale)
         if len(scales) != len(self.names):
             raise GemspyError(f"scale must be one word, or one for each of {listed(self.names)}.")
@@ -293,8 +293,8 @@ class JointNormal(ParameterDistribution):
 
     def evidence(self, parameters: Mapping[str, Value]) -> dict[str, Evidence]:
         """The fit, or else each parameter's scale and variances. Its value does not count."""
-        if self._fit is not None:
-            return dict.fromkeys(self.names, self._fit)
+        if self.fit is not None:
+            return dict.fromkeys(self.names, self.fit)
         variances = self._unflattened(parameters, np.diag(self.covariance))
         return {
             name: Evidence.of(f"normal on the {scale} scale", variances[name])
@@ -328,7 +328,7 @@ class JointNormal(ParameterDistribution):
             return None
         kept_rows = np.repeat([name in scales for name in self.names], self._sizes(parameters))
         covariance = self.covariance[np.ix_(kept_rows, kept_rows)]
-        normal = JointNormal(list(scales), covariance, scale=list(scales.values()), fit=self._fit)
+        normal = JointNormal(list(scales), covariance, scale=list(scales.values()), fit=self.fit)
         return wrap(MultivariateNormal, normal)
 
     def draw(self, parameters: Mapping[str, Value], keys: Keys, attempt: int) -> dict[str, Array]:
@@ -453,14 +453,14 @@ class DirichletDistribution(ParameterDistribution):
                 f"The concentration of {listed(self.names)} must be two or more positive "
                 f"numbers; got {concentration!r:.60}."
             )
-        self._alpha = alpha
+        self.concentration = alpha
 
     def __repr__(self) -> str:
-        return f"Dirichlet({', '.join(self.names)}; {self._alpha.tolist()})"
+        return f"Dirichlet({', '.join(self.names)}; {self.concentration.tolist()})"
 
     def centre(self) -> dict[str, Value]:
         """The mean shares."""
-        means = self._alpha / self._alpha.sum()
+        means = self.concentration / self.concentration.sum()
         if len(self.names) == 1:
             return {self.names[0]: means}
         # A wrong number of names is refused later, with a better message than zip's.
@@ -468,11 +468,11 @@ class DirichletDistribution(ParameterDistribution):
 
     def check(self, parameters: Mapping[str, Value]) -> None:
         """Refuse parameters that do not hold one value for each concentration."""
-        self._check_size(parameters, len(self._alpha), "concentration")
+        self._check_size(parameters, len(self.concentration), "concentration")
 
     def evidence(self, parameters: Mapping[str, Value]) -> dict[str, Evidence]:
         """The concentration, for every share."""
-        return dict.fromkeys(self.names, Evidence.of("Dirichlet", self._alpha))
+        return dict.fromkeys(self.names, Evidence.of("Dirichlet", self.concentration))
 
     def without(self, names: set[str]) -> None:
         """Refuse new values for only some of the shares. With all, no uncertainty remains."""
@@ -482,8 +482,8 @@ class DirichletDistribution(ParameterDistribution):
     def draw(self, parameters: Mapping[str, Value], keys: Keys, attempt: int) -> dict[str, Array]:
         """Independent gamma variates, scaled to sum to 1."""
         # Gamma(a) is Gamma(a + 1) × U**(1/a); on the log scale a small a cannot underflow.
-        log_gammas = np.empty((len(self._alpha), len(keys)))
-        for entry, alpha in enumerate(self._alpha):
+        log_gammas = np.empty((len(self.concentration), len(keys)))
+        for entry, alpha in enumerate(self.concentration):
             gamma = special.gammaincinv(alpha + 1, self._uniforms(keys, attempt, 2 * entry))
             u = self._uniforms(keys, attempt, 2 * entry + 1)
             log_gammas[entry] = np.log(gamma) + np.log(u) / alpha
@@ -545,17 +545,17 @@ class EmpiricalDistribution(ParameterDistribution):
         self._n_rows = len(frame)
         #: Keys the choice of rows. `remaining_uncertainty` keeps it, so the remaining columns get
         #: the same rows.
-        self._label = self.names[0]
-        self._weights = None if weights is None else _checked_row_weights(weights, len(frame))
+        self.label = self.names[0]
+        self.weights = None if weights is None else _checked_row_weights(weights, len(frame))
 
     def __repr__(self) -> str:
-        kind = "rows" if self._weights is None else "weighted rows"
+        kind = "rows" if self.weights is None else "weighted rows"
         return f"Draws({', '.join(self.names)}; {self._n_rows:,} {kind})"
 
     def centre(self) -> dict[str, Value]:
         """The weighted mean of each parameter."""
         return {
-            name: np.average(values, axis=-1, weights=self._weights)
+            name: np.average(values, axis=-1, weights=self.weights)
             for name, values in self.values.items()
         }
 
@@ -584,11 +584,11 @@ class EmpiricalDistribution(ParameterDistribution):
 
     def draw(self, parameters: Mapping[str, Value], keys: Keys, attempt: int) -> dict[str, Array]:
         """A row for each key, drawn with replacement and in proportion to the weights."""
-        u = uniform(keys, f"uncertainty\0{self._label}", attempt)
-        if self._weights is None:
+        u = uniform(keys, f"uncertainty\0{self.label}", attempt)
+        if self.weights is None:
             rows = (u * self._n_rows).astype(np.intp)
         else:
-            cumulative = np.cumsum(self._weights)
+            cumulative = np.cumsum(self.weights)
             rows = np.searchsorted(cumulative, u * cumulative[-1])
         return self._take_rows(parameters, rows)
 
@@ -596,11 +596,11 @@ class EmpiricalDistribution(ParameterDistribution):
         self, parameters: Mapping[str, Value], keys: Keys, seed: int
     ) -> dict[str, Array]:
         """The rows for a run with ``draws=``. Without weights, all are used before any repeats."""
-        if self._weights is not None:
+        if self.weights is not None:
             return self.draw(parameters, keys, attempt=0)
         order = np.arange(self._n_rows)
         if len(keys) != self._n_rows:
-            order = np.argsort(uniform(person_keys(seed, order), f"rows\0{self._label}"))
+            order = np.argsort(uniform(person_keys(seed, order), f"rows\0{self.label}"))
         return self._take_rows(parameters, order[np.arange(len(keys)) % self._n_rows])
 
 
@@ -654,30 +654,30 @@ class UnivariateDistribution(ParameterDistribution):
                 f"The uncertainty of {name!r} must be a frozen scipy.stats distribution with valid "
                 f"arguments, such as stats.beta(2, 5); got {given!r:.60}."
             )
-        self._distribution = distribution
+        self.distribution = distribution
 
     def __repr__(self) -> str:
-        return f"{self.names[0]} ~ {describe_distribution(self._distribution)}"
+        return f"{self.names[0]} ~ {describe_distribution(self.distribution)}"
 
     def identity(self, parameters: Mapping[str, Value]) -> Hashable:
         """A cache key that is equal for the same name, stream, distribution and shape."""
         name = self.names[0]
         shape = np.shape(parameters[name])
-        return name, self.streams.get(name), identity_of(self._distribution), shape
+        return name, self.streams.get(name), identity_of(self.distribution), shape
 
     def evidence(self, parameters: Mapping[str, Value]) -> dict[str, Evidence]:
         """Some quantiles, so that a distribution which is written out twice counts as one."""
-        quantiles = np.array([self._distribution.ppf(level) for level in _TELLING_QUANTILES])
+        quantiles = np.array([self.distribution.ppf(level) for level in _TELLING_QUANTILES])
         return {self.names[0]: Evidence.of("quantiles", quantiles)}
 
     def centre(self) -> dict[str, Value]:
         """The distribution's mean, or its median if the mean is not finite."""
-        mean = self._distribution.mean()
-        return {self.names[0]: mean if np.isfinite(mean).all() else self._distribution.median()}
+        mean = self.distribution.mean()
+        return {self.names[0]: mean if np.isfinite(mean).all() else self.distribution.median()}
 
     def check(self, parameters: Mapping[str, Value]) -> None:
         """Refuse a parameter whose size is not that of the distribution's arguments."""
-        self._check_size(parameters, np.size(self._distribution.median()), "distribution")
+        self._check_size(parameters, np.size(self.distribution.median()), "distribution")
 
     def draw(self, parameters: Mapping[str, Value], keys: Keys, attempt: int) -> dict[str, Array]:
         """A draw for each key, in which the entries of an array parameter are independent."""
@@ -685,7 +685,7 @@ class UnivariateDistribution(ParameterDistribution):
         shape = np.shape(parameters[name])
         u = [self._uniforms(keys, attempt, entry) for entry in range(np.size(parameters[name]))]
         # SciPy broadcasts its arguments against the last axes, so the keys go first for the call.
-        values = self._distribution.ppf(np.array(u).T.reshape(len(keys), *shape))
+        values = self.distribution.ppf(np.array(u).T.reshape(len(keys), *shape))
         return {name: np.moveaxis(np.array(values, float), 0, -1)}
 
 

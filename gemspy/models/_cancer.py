@@ -158,7 +158,7 @@ def cancer(
 def _lesion_timers(first_stage: str) -> list[Transition | Event]:
     """The first lesion, further lesions, and the onset of cancer when the earliest turns."""
     first_lesion = Weibull("onset_shape", "onset_scale")
-    add = _NewLesion()
+    add = NewLesion()
     return [
         Transition("healthy", "lesion", first_lesion, clock="age", name="first lesion", action=add),
         Event("new lesion", "lesion", Exponential("lesion_rate"), add),
@@ -171,22 +171,15 @@ def _stage_transitions(
 ) -> list[Transition]:
     """Progression, diagnosis and cancer death, from lists that have an entry for each stage."""
     n_stages = len(preclinical)
-    defaults = _stage_parameters(n_stages)
-
-    def transition(
-        source: str, target: str, name: str, formula: Callable[..., Value]
-    ) -> Transition:
-        rate = _DerivedRate(name, formula, defaults)
-        return Transition(source, target, Exponential(rate), name=name)
-
     transitions = []
     for k, source in enumerate(preclinical):
         stage = k + 1
         if stage < n_stages:
-            rate = partial(_progression_rate, stage)
-            transitions.append(transition(source, preclinical[k + 1], f"progression {stage}", rate))
-        rate = partial(_diagnosis_rate, stage, n_stages)
-        transitions.append(transition(source, clinical[k], f"diagnosis {stage}", rate))
+            law = Exponential(StageRate("progression", stage, n_stages))
+            later = preclinical[k + 1]
+            transitions.append(Transition(source, later, law, name=f"progression {stage}"))
+        law = Exponential(StageRate("diagnosis", stage, n_stages))
+        transitions.append(Transition(source, clinical[k], law, name=f"diagnosis {stage}"))
         transitions.append(Transition(clinical[k], "cancer death", survival[k]))
     return transitions
 
@@ -234,33 +227,39 @@ def _diagnosis_rate(stage: int, n_stages: int, parameter: _Lookup) -> Value:
     return _progression_rate(stage, parameter) * share(stage) / later_share
 
 
-class _DerivedRate(Routine):
-    """A rate that a formula computes from the model's parameters.
+class StageRate(Routine):
+    """The rate of a ``move``, "progression" or "diagnosis", out of a preclinical stage.
 
-    The formula is called once on the default values, to learn which parameters it reads.
+    Its formula is called once on the default values, to learn which parameters it reads.
     """
 
-    def __init__(
-        self, name: str, formula: Callable[[_Lookup], Value], defaults: Mapping[str, float]
-    ) -> None:
+    def __init__(self, move: str, stage: int, n_stages: int) -> None:
+        self.move = move
+        self.stage = stage
+        self.n_stages = n_stages
+        self.formula: Callable[[_Lookup], Value] = partial(_progression_rate, stage)
+        if move == "diagnosis":
+            self.formula = partial(_diagnosis_rate, stage, n_stages)
+
+        defaults = _stage_parameters(n_stages)
         names_read: set[str] = set()
 
         def recording_lookup(parameter: str) -> float:
             names_read.add(parameter)
             return defaults[parameter]
 
-        formula(recording_lookup)
-        super().__init__(name, frozenset(names_read))
-        self.formula = formula
+        self.formula(recording_lookup)
+        super().__init__(f"{move} {stage}", frozenset(names_read))
 
     def __repr__(self) -> str:
         return f"function({', '.join(sorted(self.needs))})"
 
     def __call__(self, subset: Subset, t: Value | None = None) -> Value:
+        """The rate for these people."""
         return self.formula(lambda name: np.asarray(subset.parameter(name))[()])
 
 
-class _NewLesion(BuiltinAction):
+class NewLesion(BuiltinAction):
     """The action that adds a lesion, and draws the Weibull dwell time until it turns malignant."""
 
     def __init__(self) -> None:
