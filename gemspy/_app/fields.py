@@ -233,6 +233,14 @@ class Group:
 Member = Field | Group | str
 
 
+@dataclass(frozen=True)
+class Mistake:
+    """A message for a field or group, and any typed text that was refused."""
+
+    message: str
+    typed: str | None = None
+
+
 def fields_in(members: Iterable[Member]) -> Iterator[Field]:
     """Every control, at any depth."""
     for member in members:

@@ -4,28 +4,30 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from gemspy._app.limits import MOST_UPLOAD, TOO_LARGE
-
 LOOPBACK = "127.0.0.1"
+#: The websocket's code for a connection that is against policy.
+_POLICY_VIOLATION = 1008
 
 
 class Guard:
-    """Refuses other host names, as in DNS rebinding, other origins, and large uploads."""
+    """Refuses other host names, as in DNS rebinding, and requests from other origins."""
 
     def __init__(self, app: ASGIApp, port: int) -> None:
         self._app = app
         # Browsers leave the usual port out.
-        self._hosts = {name + f":{port}" * (port != 80) for name in (LOOPBACK, "localhost")}
+        suffix = "" if port == 80 else f":{port}"
+        self._hosts = {f"{LOOPBACK}{suffix}", f"localhost{suffix}"}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         """Answer one request."""
         if scope["type"] == "lifespan":
             return await self._app(scope, receive, send)
         headers = Headers(scope=scope)
-        if refusal := self._refusal(scope, headers):
-            if scope["type"] == "websocket":
-                return await send({"type": "websocket.close", "code": 1008})
-            return await PlainTextResponse(refusal[1], refusal[0])(scope, receive, send)
+        refusal = self._refusal(scope, headers)
+        if refusal and scope["type"] == "websocket":
+            return await send({"type": "websocket.close", "code": _POLICY_VIOLATION})
+        if refusal:
+            return await refusal(scope, receive, send)
 
         async def send_with_policy(message: Message) -> None:
             if message["type"] == "http.response.start":
@@ -34,24 +36,30 @@ class Guard:
 
         return await self._app(scope, receive, send_with_policy)
 
-    def _refusal(self, scope: Scope, headers: Headers) -> tuple[int, str] | None:
-        host, reads = headers.get("host"), scope.get("method") in ("GET", "HEAD")
-        if host not in self._hosts:
-            return 403, f"Open the app at {LOOPBACK} or localhost."
-        # Browsers name the origin of every websocket and upload, but not of every plain request.
-        foreign = headers.get("origin", f"http://{host}" if reads else "") != f"http://{host}"
-        linked = scope["path"] == "/" and headers.get("sec-fetch-dest") == "document"
-        if foreign or not (
-            linked or headers.get("sec-fetch-site", "none") in ("none", "same-origin")
-        ):
-            return 403, "The app answers only its own page."
-        if scope["type"] == "http" and not reads:
-            length = headers.get("content-length", "")
-            if not length.isdecimal() or "transfer-encoding" in headers:
-                return 411, "An upload must state its length."
-            if int(length) > MOST_UPLOAD:
-                return 413, TOO_LARGE
+    def _refusal(self, scope: Scope, headers: Headers) -> PlainTextResponse | None:
+        """The answer to a request that is not let in."""
+        if headers.get("host") not in self._hosts:
+            return PlainTextResponse(f"Open the app at {LOOPBACK} or localhost.", 403)
+        if not _is_from_own_page(scope, headers):
+            return PlainTextResponse("The app answers only its own page.", 403)
+        if scope["type"] == "http" and not _only_reads(scope):
+            return PlainTextResponse("Edits and files go through the page's websocket.", 405)
         return None
+
+
+def _only_reads(scope: Scope) -> bool:
+    return scope.get("method") in ("GET", "HEAD")
+
+
+def _is_from_own_page(scope: Scope, headers: Headers) -> bool:
+    """Whether a request comes from the app's page, or is a person's visit to it."""
+    origin = headers.get("origin")
+    # Browsers name the origin of every websocket, but not of every request that only reads.
+    may_lack_origin = origin is None and _only_reads(scope)
+    if origin != f"http://{headers['host']}" and not may_lack_origin:
+        return False
+    follows_a_link = scope["path"] == "/" and headers.get("sec-fetch-dest") == "document"
+    return follows_a_link or headers.get("sec-fetch-site", "none") in ("none", "same-origin")
 
 
 def _policy(host: str) -> dict[str, str]:

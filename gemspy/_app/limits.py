@@ -12,4 +12,4 @@ MOST_LEVELS = 30
 LONGEST_NAME = 60
 LARGEST_NUMBER = 1e15
 
-TOO_LARGE = f"The file is over {MOST_UPLOAD // 10**6} MB. For that, use `gemspy estimate`."
+TOO_LARGE = f"The file is over {MOST_UPLOAD // 10**6} MB. For a larger one, use gemspy from Python."

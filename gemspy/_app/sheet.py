@@ -1,30 +1,25 @@
 """What a view shows, and the script that gives the same. Both are written by the same calls."""
 
 import hashlib
-import io
-import math
 import re
 import tempfile
-import warnings
-from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-import numpy as np
 import pandas as pd
 
-from gemspy._app.advice import for_the_page
-from gemspy._app.terms import Node, Term, known, node_of, plt
-from gemspy._basics.checks import GemspyError, GemspyWarning
+from gemspy._app.figures import Draw, Figure, Size
+from gemspy._app.memory import Memory
+from gemspy._app.terms import Node, Term, known, node_of
+from gemspy._basics.checks import GemspyError
 
 _Value = TypeVar("_Value")
-_REMEMBERED = 60
-_PERCENT = re.compile(r"\d+%")
+_PERCENTAGE = re.compile(r"\d+%")
 ESTIMATES = ["estimate", "se", "lower", "upper"]
-Size = tuple[float, float]
+SCRIPT_NAME = "script.py"
 
 
 @dataclass(frozen=True)
@@ -39,7 +34,7 @@ class Picture:
 
 @dataclass(frozen=True)
 class Table:
-    """A table, and its name in the script."""
+    """A table, and its name in the script. Rows of the user's own file have no name."""
 
     title: str
     name: str
@@ -50,7 +45,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Note:
-    """Some sentences. The kind is "plain", "lead", "answer" or "caution"."""
+    """Some sentences. The kind is a class in the style sheets, such as "lead" or "caution"."""
 
     text: str
     kind: str = "plain"
@@ -68,27 +63,6 @@ class Download:
 Item = Picture | Table | Note | Download
 
 
-class Memory:
-    """The latest values by their keys, so that a change works out only what depends on it."""
-
-    def __init__(self) -> None:
-        self._kept: OrderedDict[str, tuple[object, list[str]]] = OrderedDict()
-
-    def recall(self, key: str, compute: Callable[[], object]) -> tuple[object, list[str]]:
-        """A value, and the warnings that came with it, as the page words them."""
-        if key not in self._kept:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("ignore")
-                warnings.simplefilter("always", GemspyWarning)
-                value = compute()
-            ours = [one.message for one in caught if isinstance(one.message, GemspyWarning)]
-            self._kept[key] = value, [for_the_page(warning) for warning in ours]
-            if len(self._kept) > _REMEMBERED:
-                self._kept.popitem(last=False)
-        self._kept.move_to_end(key)
-        return self._kept[key]
-
-
 class Sheet:
     """One run of a view.
 
@@ -101,13 +75,15 @@ class Sheet:
         progress: Callable[[str], None] = lambda _: None,
         drawn: Callable[[Picture], None] = lambda _: None,
     ) -> None:
-        self._drawn = drawn
         self.items: list[Item] = []
         self.warnings: list[str] = []
-        #: What ended the run early, and the field or section that it concerns.
+        #: What ended the run early, and the key of the field or section that it concerns.
         self.error: GemspyError | None = None
         self.blamed = ""
-        self._memory, self._progress, self._doing = memory or Memory(), progress, "Working"
+        self._memory = memory or Memory()
+        self._progress = progress
+        self._drawn = drawn
+        self._doing = "Working"
         self._values: dict[str, object] = {}
         self._lines: list[str] = []
         self._imports: set[str] = set()
@@ -115,13 +91,16 @@ class Sheet:
     @property
     def script(self) -> str:
         """The Python that gives every number and picture."""
-        shows = ["", "plt.show()"] * any(isinstance(item, Picture) for item in self.items)
-        return "\n".join([*sorted(self._imports), *self._lines, *shows, ""])
+        lines = sorted(self._imports) + self._lines
+        if any(isinstance(item, Picture) for item in self.items):
+            lines += ["", "plt.show()"]
+        return "\n".join(lines) + "\n"
 
     @contextmanager
     def step(self, doing: str, blame: str = "") -> Iterator[None]:
-        """A paragraph of the script, whose mistakes belong beside one field or section."""
-        self._doing, self.blamed = doing, blame
+        """A paragraph of the script, whose mistakes belong beside the field or section `blame`."""
+        self._doing = doing
+        self.blamed = blame
         self._lines += ["", f"# {doing}"]
         yield
         self.blamed = ""
@@ -130,12 +109,13 @@ class Sheet:
         """Work a value out, and give it a name in the script."""
         node = node_of(value)
         key = _digest(node.key)
-        self._values[name] = result = self._recall(key, node.compute)
-        self._write(replace(node, code=node.code.after(f"{name} = ")))
+        result = self._recall(key, node.compute)
+        self._values[name] = result
+        self._write(node, prefix=f"{name} = ")
         return known(name, key, lambda: result)
 
     def comment(self, text: str) -> None:
-        """Add a line to the script. It must hold none of the user's text."""
+        """Add a comment to the script. It must hold none of the user's text."""
         self._lines.append(f"# {text}")
 
     def peek(self, term: Term, kind: type[_Value]) -> _Value:
@@ -150,7 +130,7 @@ class Sheet:
         return value if isinstance(value, kind) else None
 
     def forget(self, name: str) -> None:
-        """Keep a value from the form."""
+        """Hide a value from `found`, so that the form does not use it."""
         del self._values[name]
 
     def preview(self, title: str, rows: pd.DataFrame) -> None:
@@ -177,7 +157,7 @@ class Sheet:
     def picture(
         self,
         title: str,
-        draw: Callable[[Term], Term | list[Term]],
+        draw: Draw,
         *,
         panels: int | None = None,
         size: Size = (5.4, 3.5),
@@ -189,68 +169,50 @@ class Sheet:
 
         A `key` names all that the picture depends on, where that is less than its calls do.
         """
-        count = panels or 1
-        columns = min(count, 2 if count == 4 else 3)
-        grid = (math.ceil(count / columns), columns) if panels else ()
-        size = (3.5 * columns, round(3.1 * grid[0], 1)) if grid and count > 1 else size
-        held: list[object] = []
-        ax = known("ax", f"ax{grid}{size}", lambda: held[0])
-        drawn = draw(ax)
-        terms = drawn if isinstance(drawn, list) else [drawn]
-        if grid:
-            terms = [ax.flat[spare].remove() for spare in range(count, math.prod(grid))] + terms
-        calls = [node_of(term) for term in terms]
-        options = {"squeeze": False} if grid else {}
-        made = node_of(plt.subplots(*grid, figsize=size, layout="constrained", **options))
-        for node in (replace(made, code=made.code.after("figure, ax = ")), *calls):
-            self._write(node)
-
-        def render() -> bytes:
-            # Apart from pyplot, which would keep the figure and may want a screen.
-            from matplotlib.backends.backend_svg import FigureCanvasSVG
-            from matplotlib.figure import Figure
-
-            figure, file = Figure(size, dpi=72, layout="constrained"), io.BytesIO()
-            canvas = FigureCanvasSVG(figure)
-            held.append(np.array(figure.subplots(*grid), object) if grid else figure.add_subplot())
-            for call in calls:
-                call.compute()
-            canvas.print_figure(file, format="svg", metadata={"Date": None, "Creator": None})
-            return file.getvalue()
-
-        svg = self._recall(_digest(key or "\n".join(call.key for call in calls)), render)
+        figure = Figure(draw, panels, size)
+        self._write(figure.creation, prefix="figure, ax = ")
+        for call in figure.calls:
+            self._write(call)
+        svg = self._recall(_digest(key or figure.key), figure.render)
         assert isinstance(svg, bytes)
-        self.items.append(picture := Picture(title, svg, wide or count > 1, remark))
+        has_several_panels = panels is not None and panels > 1
+        picture = Picture(title, svg, wide or has_several_panels, remark)
+        self.items.append(picture)
         self._drawn(picture)
 
     def download(self, label: str, name: str, write: Callable[[str], Term]) -> None:
-        """Offer the file that a call writes. The script has that call as a comment."""
+        """Offer the file that a call writes to a path. The script has that call as a comment."""
         self._lines.append(f"# To save it: {node_of(write(name)).code}")
-
-        def content() -> bytes:
-            with tempfile.TemporaryDirectory() as folder:
-                node_of(write(str(Path(folder, name)))).compute()
-                return Path(folder, name).read_bytes()
-
-        self.items.append(Download(label, name, content))
+        self.items.append(Download(label, name, lambda: written_by(write, name)))
 
     def _recall(self, key: str, compute: Callable[[], object]) -> object:
         self._progress(self._doing)
-        value, said = self._memory.recall(key, compute)
-        for text in said:
+        computed = self._memory.recall(key, compute)
+        for warning in computed.warnings:
             # Each estimate may repeat a warning, with a percentage of its own.
-            if _PERCENT.sub("", text) not in (_PERCENT.sub("", old) for old in self.warnings):
-                self.warnings.append(text)
-        return value
+            shown = [_PERCENTAGE.sub("", earlier) for earlier in self.warnings]
+            if _PERCENTAGE.sub("", warning) not in shown:
+                self.warnings.append(warning)
+        return computed.value
 
-    def _write(self, node: Node) -> None:
+    def _write(self, node: Node, prefix: str = "") -> None:
         self._imports |= node.imports
-        self._lines.append(node.code.wrapped())
+        self._lines.append(node.code.after(prefix).wrapped())
+
+
+def written_by(write: Callable[[str], Term], name: str) -> bytes:
+    """The content of the file that a call writes, when it is given a path that ends in `name`."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, name)
+        node_of(write(str(path))).compute()
+        return path.read_bytes()
 
 
 def timed(time: float, unit: str | None) -> str:
-    """A time, as it stands in a title."""
-    return f"{time:g} {unit.removesuffix('s') if time == 1 else unit}" if unit else f"{time:g}"
+    """A time as it stands in a title, such as "1 year" or "2.5 years"."""
+    if not unit:
+        return f"{time:g}"
+    return f"1 {unit.removesuffix('s')}" if time == 1 else f"{time:g} {unit}"
 
 
 def _digest(key: str) -> str:

@@ -14,7 +14,8 @@ from functools import partial
 from gemspy._basics.checks import plain
 from gemspy._basics.fronts import unwrap
 
-_WIDTH = 88
+_LINE_WIDTH = 88
+_SHORT_ITEM = 20
 
 
 @dataclass(frozen=True)
@@ -34,12 +35,10 @@ class Code:
 
     def wrapped(self, indent: str = "") -> str:
         """On one line if it fits, and otherwise with a line for each item."""
-        if (
-            not self.items
-            or (len(self.items) == 1 and len(str(self.items[0])) < 20)
-            or len(indent + str(self)) <= _WIDTH
-        ):
-            return indent + str(self)
+        one_line = indent + str(self)
+        has_one_short_item = len(self.items) == 1 and len(str(self.items[0])) < _SHORT_ITEM
+        if not self.items or has_one_short_item or len(one_line) <= _LINE_WIDTH:
+            return one_line
         inner = "".join(f"{item.wrapped(indent + '    ')},\n" for item in self.items)
         return f"{indent}{self.head}\n{inner}{indent}{self.tail}"
 
@@ -65,42 +64,42 @@ class Term:
     def __getattr__(self, name: str) -> "Term":
         if name.startswith("_"):
             raise AttributeError(name)
-        own = self._inner
-        code = replace(own.code, tail=f"{own.code.tail}.{name}")
-        compute = lambda: getattr(own.compute(), name)  # noqa: E731
-        return Term(Node(code, f"{own.key}.{name}", compute, own.imports))
+        owner = self._inner
+        code = replace(owner.code, tail=f"{owner.code.tail}.{name}")
+        return Term(_combined(code, f".{name}", [owner], operator.attrgetter(name)))
 
     def __getitem__(self, item: object) -> "Term":
-        own, index = self._inner, node_of(item)
-        code = replace(own.code, tail=f"{own.code.tail}[{index.code}]")
+        container = self._inner
+        index = node_of(item)
+        code = replace(container.code, tail=f"{container.code.tail}[{index.code}]")
+        return Term(_combined(code, "item", [container, index], operator.getitem))
 
-        def look_up(values: list[object]) -> object:
-            return operator.methodcaller("__getitem__", values[1])(values[0])
+    def __call__(self, *positional: object, **named: object) -> "Term":
+        arguments = [node_of(value) for value in positional]
+        items = [argument.code for argument in arguments]
+        for name, value in named.items():
+            argument = node_of(value)
+            arguments.append(argument)
+            items.append(argument.code.after(f"{name}="))
 
-        return Term(_joined(code, "item", [own, index], look_up))
+        def call(function: Callable[..., object], *values: object) -> object:
+            keywords = dict(zip(named, values[len(positional) :], strict=True))
+            return function(*values[: len(positional)], **keywords)
 
-    def __call__(self, *arguments: object, **named: object) -> "Term":
-        given = [node_of(one) for one in (*arguments, *named.values())]
-        labels = [""] * len(arguments) + [f"{name}=" for name in named]
-        items = tuple(one.code.after(label) for one, label in zip(given, labels, strict=True))
-
-        def call(values: list[object]) -> object:
-            function, count = values[0], len(arguments) + 1
-            assert callable(function)
-            return function(*values[1:count], **dict(zip(named, values[count:], strict=True)))
-
-        code = Code(f"{self._inner.code}(", items, ")")
-        return Term(_joined(code, f"call{labels}", [self._inner, *given], call))
+        code = Code(f"{self._inner.code}(", tuple(items), ")")
+        return Term(_combined(code, f"call{list(named)}", [self._inner, *arguments], call))
 
 
-def _joined(
-    code: Code, kind: str, parts: list[Node], combine: Callable[[list[object]], object]
+def _combined(
+    code: Code, operation: str, operands: list[Node], combine: Callable[..., object]
 ) -> Node:
+    """The node whose value is what `combine` makes of the values of its operands."""
+    operand_keys = ",".join(operand.key for operand in operands)
     return Node(
-        code,
-        f"{kind}({','.join(part.key for part in parts)})",
-        lambda: combine([part.compute() for part in parts]),
-        frozenset().union(*(part.imports for part in parts)),
+        code=code,
+        key=f"{operation}({operand_keys})",
+        compute=lambda: combine(*[operand.compute() for operand in operands]),
+        imports=frozenset(line for operand in operands for line in operand.imports),
     )
 
 
@@ -110,19 +109,31 @@ def node_of(value: object) -> Node:
         return unwrap(value)
     value = plain(value)
     if isinstance(value, dict):
-        keys, entries = [*map(node_of, value)], [*map(node_of, value.values())]
-        items = tuple(v.code.after(f"{k.code}: ") for k, v in zip(keys, entries, strict=True))
-        pair = lambda all: dict(zip(all[: len(keys)], all[len(keys) :], strict=True))  # noqa: E731
-        return _joined(Code("{", items, "}"), "dict", keys + entries, pair)
+        return _dict_node(value)
     if isinstance(value, list | tuple):
-        parts = [*map(node_of, value)]
-        codes = tuple(part.code for part in parts)
-        if isinstance(value, list):
-            return _joined(Code("[", codes, "]"), "list", parts, list)
-        code = Code(f"({codes[0]},)") if len(codes) == 1 else Code("(", codes, ")")
-        return _joined(code, "tuple", parts, tuple)
+        return _sequence_node(value)
     text = literal(value)
     return Node(Code(text), text, lambda: value)
+
+
+def _dict_node(given: dict[object, object]) -> Node:
+    keys = [node_of(key) for key in given]
+    entries = [node_of(entry) for entry in given.values()]
+    items = [entry.code.after(f"{key.code}: ") for key, entry in zip(keys, entries, strict=True)]
+
+    def make_dict(*values: object) -> dict[object, object]:
+        return dict(zip(values[: len(keys)], values[len(keys) :], strict=True))
+
+    return _combined(Code("{", tuple(items), "}"), "dict", keys + entries, make_dict)
+
+
+def _sequence_node(given: list[object] | tuple[object, ...]) -> Node:
+    entries = [node_of(entry) for entry in given]
+    items = tuple(entry.code for entry in entries)
+    if isinstance(given, list):
+        return _combined(Code("[", items, "]"), "list", entries, lambda *values: list(values))
+    code = Code(f"({items[0]},)") if len(items) == 1 else Code("(", items, ")")
+    return _combined(code, "tuple", entries, lambda *values: values)
 
 
 def literal(value: object) -> str:
@@ -146,6 +157,9 @@ def _module(name: str, alias: str) -> Term:
     return known(alias, name, partial(importlib.import_module, name), [line])
 
 
-gp, np, pd = _module("gemspy", "gp"), _module("numpy", "np"), _module("pandas", "pd")
-plt, runpy = _module("matplotlib.pyplot", "plt"), _module("runpy", "runpy")
+gp = _module("gemspy", "gp")
+np = _module("numpy", "np")
+pd = _module("pandas", "pd")
+plt = _module("matplotlib.pyplot", "plt")
+runpy = _module("runpy", "runpy")
 stats = _module("scipy.stats", "stats")

@@ -2,7 +2,7 @@
 
 import hashlib
 import io
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import resources
 from typing import Annotated
 
@@ -12,7 +12,7 @@ from gemspy._app.terms import Term, known, literal
 from gemspy._basics.checks import GemspyError
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Upload:
     """A user's file. Its name is only shown, and written in the script: nothing is opened by it.
 
@@ -23,7 +23,7 @@ class Upload:
     name: str
     #: The SHA-256 of the content, by which the same file is known again.
     digest: str
-    content: Annotated[bytes | None, Field(exclude=True)] = None
+    content: Annotated[bytes | None, Field(exclude=True)] = field(default=None, repr=False)
 
     @classmethod
     def of(cls, name: str, content: bytes) -> "Upload":

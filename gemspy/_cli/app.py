@@ -1,6 +1,8 @@
 """The command ``app``, which serves the page in the browser."""
 
 import argparse
+import hashlib
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,7 +13,7 @@ from gemspy._basics.extras import import_extra
 from gemspy._cli.library import library, library_name, load_model
 
 if TYPE_CHECKING:
-    from gemspy._app.building.form import Build
+    from gemspy._app.building.state import Build
     from gemspy._app.upload import Upload
 
 
@@ -56,30 +58,58 @@ def _app(args: argparse.Namespace) -> None:
 
 
 def _names_a_model(source: str) -> bool:
-    return library_name(source) in library() or source.endswith(".py") or ".py:" in source
+    is_file_of_a_model = source.lower().endswith((".py", ".json")) or ".py:" in source
+    return is_file_of_a_model or library_name(source) in library()
 
 
 def _set_model(state: "Build", args: argparse.Namespace) -> None:
-    """Start the app from a model.
+    """Start the app from a model of the library, a model file, or one that is written in Python."""
+    from gemspy._app.building.starts import STARTS
 
-    Some library models have a form in which they can be edited. Any other model, and one that is
-    given with ``--set`` or ``--baseline``, gets only sliders.
-    """
-    from gemspy._app.building.scenario import STARTS, Ready, origin_of
+    if args.source.lower().endswith(".json"):
+        state.open(_upload(args.source))
+        _set_parameters(state, args)
+    else:
+        key = library_name(args.source).replace("-", "_")
+        if key in STARTS:
+            state.begin(key)
+        if key not in STARTS or args.set:
+            _set_given_model(state, args)
+    if args.baseline:
+        state.baseline = _upload(args.baseline)
+
+
+def _set_parameters(state: "Build", args: argparse.Namespace) -> None:
+    """Move the sliders of an opened model to the values of ``--set``."""
+    import numpy as np
+
+    loaded = load_model(args.source, args.set)
+    for name in loaded.parameters:
+        state.scenario.changed[name] = np.ravel(loaded.model.parameters[name]).tolist()
+
+
+def _set_given_model(state: "Build", args: argparse.Namespace) -> None:
+    """Start from a model that only its call can make, and which therefore gets only sliders."""
+    from gemspy._app.building.origins import GivenModel, already_made
+    from gemspy._app.building.scenario import Scenario
+    from gemspy._app.terms import gp, runpy
 
     loaded = load_model(args.source, args.set)
     file, _, name = args.source.rpartition(":")
-    if not file:
-        name = name.lower().replace("-", "_")
-    has_form = not file and name in STARTS
-    if has_form:
-        state.begin(name)
-    if not has_form or args.set or args.baseline:
-        origin = origin_of(loaded.model, file, name, loaded.options, loaded.parameters)
-        label = f"{Path(args.source).name}, as given (sliders only)"
-        state.given = (label, Ready(origin))
-        state.baseline = _upload(args.baseline) if args.baseline else None
-        state.begin("given")
+    if file:
+        term = runpy.run_path(file)[name]
+    else:
+        term = getattr(gp.models, library_name(name).replace("-", "_"))
+    if loaded.options is not None:
+        term = term(**loaded.options)
+    if loaded.parameters:
+        term = term.with_parameters(loaded.parameters)
+    command = " --set ".join([args.source, *args.set])
+    code = Path(file).read_bytes() if file else b""
+    digest = hashlib.sha256(os.fsencode(command) + code).hexdigest()
+    # The user's file has been run once, and is not run again.
+    origin = GivenModel(command, digest, already_made(term, loaded.model))
+    state.take_other(Scenario(origin))
 
 
 def _set_cohort(state: "Build", args: argparse.Namespace) -> None:

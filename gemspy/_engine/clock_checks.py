@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from gemspy._basics.arrays import Array
-from gemspy._basics.checks import GemspyError, matching, warn
+from gemspy._basics.checks import matching, warn
 from gemspy._basics.inputs import Label
 from gemspy._basics.times import Stage
 from gemspy._laws.age_units import check_life_tables, life_tables_in, warn_of_ages_in_years
@@ -13,7 +13,7 @@ from gemspy._model.definition import Definition
 from gemspy._model.drawing import law_holders
 from gemspy._model.timers import Timer
 from gemspy._model.validation import check_fixed_age
-from gemspy._people.block import CURRENT_AGE
+from gemspy._people.block import CURRENT_AGE, MissingColumnError
 
 
 def check_clocks(model: Definition, columns: Mapping[Label, Array]) -> None:
@@ -23,10 +23,11 @@ def check_clocks(model: Definition, columns: Mapping[Label, Array]) -> None:
         if ages is not None:
             _check_use_of_ages(model, timer, ages)
         elif timer.clock == "age":
-            raise GemspyError(
+            raise MissingColumnError(
                 f"The {timer.place} runs on the age clock, so the baseline needs a column 'age' "
                 "with each person's age at their start. For a cohort followed from birth, pass "
-                'baseline={"age": 0}.'
+                'baseline={"age": 0}.',
+                column="age",
             )
     _check_units_of_age(model, ages)
     _warn_of_growing_covariates(model)

@@ -141,6 +141,7 @@ class StateProbabilities(Displayed):
         ax: Axes | None = ...,
         *,
         at_risk: bool = ...,
+        colors: Mapping[str, str] | None = ...,
     ) -> Axes: ...
     @overload
     def plot(
@@ -151,6 +152,7 @@ class StateProbabilities(Displayed):
         ax: GivenAxes = ...,
         *,
         at_risk: bool = ...,
+        colors: Mapping[str, str] | None = ...,
     ) -> Axes | Array: ...
     def plot(
         self,
@@ -160,6 +162,7 @@ class StateProbabilities(Displayed):
         ax: GivenAxes = None,
         *,
         at_risk: bool = False,
+        colors: Mapping[str, str] | None = None,
     ) -> Axes | Array:
         """Draw the curves. Those of observed people and of discrete-time models are steps.
 
@@ -175,13 +178,16 @@ class StateProbabilities(Displayed):
             Where to draw; for panels, one for each state.
         at_risk : bool, default False
             For observed people: whether to write the numbers at risk under the plot.
+        colors : dict, optional
+            From the names of states to matplotlib colours, so that a state looks the same in the
+            plots of different models. Groups are then told apart by dashes alone.
 
         Returns
         -------
         matplotlib axes
             For panels, an array of them.
         """
-        return plot_curves({None: self._inner}, "", ci, states, kind, ax, at_risk)
+        return plot_curves({None: self._inner}, "", ci, states, kind, ax, at_risk, colors)
 
 
 @entry_point
@@ -241,13 +247,14 @@ class CurvesByGroup(Displayed, Mapping[Label, StateProbabilities]):
         ax: GivenAxes = None,
         *,
         at_risk: bool = False,
+        colors: Mapping[str, str] | None = None,
     ) -> Axes | Array:
         """Draw the groups over each other. See `StateProbabilities.plot`.
 
         Stacked areas get a panel for each group.
         """
         curves = {group: unwrap(one) for group, one in self.items()}
-        return plot_curves(curves, self.by, ci, states, kind, ax, at_risk)
+        return plot_curves(curves, self.by, ci, states, kind, ax, at_risk, colors)
 
 
 PosteriorProbabilities = StateProbabilities

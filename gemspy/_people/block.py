@@ -28,6 +28,14 @@ RESERVED = frozenset({"t", "bl", "history", "status", "rng"})
 Tables: TypeAlias = dict[int, Any]
 
 
+class MissingColumnError(GemspyError):
+    """A model reads a covariate that the baseline lacks."""
+
+    def __init__(self, message: str, column: Hashable = None) -> None:
+        super().__init__(message)
+        self.column = column
+
+
 @dataclass(frozen=True)
 class ParameterChange:
     """An intervention's change of a parameter's value."""
@@ -112,12 +120,14 @@ class Baseline(Mapping[Hashable, Array]):
         """The baseline's own spelling of a column's name. The column is noted as read."""
         name = matching(name, self.columns)
         if name not in self.columns:
-            if not self.columns:
-                raise GemspyError(
+            if self.columns:
+                message = str(unknown("baseline column", name, self.columns, place))
+            else:
+                message = (
                     f"The baseline column {name!r} is needed by {place}, but there is no "
                     f"baseline. Pass baseline= with a column {name!r}."
                 )
-            raise unknown("baseline column", name, self.columns, place)
+            raise MissingColumnError(message, column=name)
         self.read.add(name)
         return name
 

@@ -19,6 +19,7 @@ from gemspy._results.curves import INCIDENCE, OCCUPANCY, Curves
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.lines import Line2D
+    from matplotlib.typing import ColorType
 
 #: More points with error bars than these would hide the lines under them.
 _MOST_OVERLAID_POINTS = 25
@@ -32,6 +33,7 @@ def plot_curves(
     kind: str,
     ax: style.GivenAxes,
     at_risk: bool = False,
+    colours: Mapping[str, str] | None = None,
 ) -> Axes | Array:
     """Draw the curves of one group, or of several over each other.
 
@@ -40,18 +42,20 @@ def plot_curves(
     """
     first = next(iter(groups.values()))
     shown = _shown_states(groups, states)
+    state_colours = _state_colours(shown, colours)
     one_of("kind", kind, ["lines", "panels", "stacked"])
     if at_risk:
         require_numbers_at_risk(first)
     labelled = {_group_label(by, level): curves.as_drawn() for level, curves in groups.items()}
     table_height = 0.0
     if kind == "stacked":
-        axes = _draw_stacked(labelled, by, shown, ax)
+        axes = _draw_stacked(labelled, by, state_colours, ax)
         if at_risk:
             for panel, curves in enumerate(labelled.values()):
                 table_height = max(table_height, write_numbers_at_risk(axes[[panel]], {"": curves}))
     else:
-        axes = _draw_lines(labelled, by, shown, ax, ci=ci, panels=kind == "panels")
+        chosen = None if colours is None else state_colours
+        axes = _draw_lines(labelled, by, shown, chosen, ax, ci=ci, panels=kind == "panels")
         if at_risk:
             table_height = write_numbers_at_risk(axes, labelled)
     if ax is None:
@@ -81,6 +85,23 @@ def _shown_states(
     return {names[code]: code for code in codes}
 
 
+def _state_colours(
+    shown: Mapping[str, int], given: Mapping[str, str] | None
+) -> dict[str, ColorType]:
+    """The colour of each state that is shown: the user's, or else that of its code."""
+    from matplotlib.colors import is_color_like
+
+    if given is None:
+        return {state: style.colour(code) for state, code in shown.items()}
+    for state in shown:
+        if not is_color_like(given.get(state)):
+            raise GemspyError(
+                f"colors must give a matplotlib colour for each state that is shown; for {state!r} "
+                f"it has {given.get(state)!r}."
+            )
+    return {state: given[state] for state in shown}
+
+
 def _group_label(by: str, level: Label) -> str:
     """A group's label. A bare number or truth value would not say what it is, so `by` is added."""
     if isinstance(level, str):
@@ -97,6 +118,7 @@ def _draw_lines(
     groups: Mapping[str, Curves],
     by: str,
     shown: Mapping[str, int],
+    chosen_colours: Mapping[str, ColorType] | None,
     ax: style.GivenAxes,
     *,
     ci: bool,
@@ -122,6 +144,10 @@ def _draw_lines(
                 line_style["linestyle"] = style.line(number, dashed=True)["linestyle"]
             elif panels:
                 line_style["linestyle"] = "-"
+            if chosen_colours is not None:
+                line_style["color"] = chosen_colours[state]
+                if by:
+                    line_style["linestyle"] = style.line(number, dashed=True)["linestyle"]
             lines[label] = _draw_curve(panel, curves, state, line_style, ci=ci)
     titles = list(shown) if panels or coloured_by_group else None
     _label_line_axes(axes, next(iter(groups.values())), titles)
@@ -179,7 +205,7 @@ def _draw_curve(
 
 
 def _draw_stacked(
-    groups: Mapping[str, Curves], by: str, shown: Mapping[str, int], ax: style.GivenAxes
+    groups: Mapping[str, Curves], by: str, shown: Mapping[str, ColorType], ax: style.GivenAxes
 ) -> Array:
     """Draw the shares in the states as stacked areas, in a panel for each group."""
     measure = next(iter(groups.values())).type
@@ -189,7 +215,7 @@ def _draw_stacked(
             'Stack transition probabilities, or use kind="lines".'
         )
     axes = style.panel_axes(ax, len(groups)) if by else np.array([style.one_axes(ax)])
-    colours = [style.colour(code) for code in shown.values()]
+    colours = list(shown.values())
     for panel, (group, curves) in zip(axes, groups.items(), strict=True):
         shares = curves.table(curves.values.estimate).reindex(columns=list(shown), fill_value=0)
         panel.stackplot(

@@ -23,7 +23,9 @@ class Tab:
     """A page whose every action waits for the results."""
 
     def __init__(self, browser, address, width=1440, height=900):
-        self.page = browser.new_page(viewport={"width": width, "height": height})
+        """Tabs that are opened in one context, given as `browser`, share their cookies."""
+        self.page = browser.new_page()
+        self.page.set_viewport_size({"width": width, "height": height})
         self.asked, self.errors = [], []
         self.page.on("request", lambda request: self.asked.append(request.url))
         self.page.on("websocket", lambda socket: self.asked.append(socket.url))
@@ -55,13 +57,14 @@ class Tab:
         self.page.get_by_label(label, exact=True).check()
         self.wait()
 
-    def upload(self, name, content):
-        self.page.set_input_files("#upload", {"name": name, "mimeType": "", "buffer": content})
+    def upload(self, name, content, key="upload"):
+        self.page.set_input_files(f"#{key}", {"name": name, "mimeType": "", "buffer": content})
         self.wait()
 
     def download(self, name):
         with self.page.expect_download() as started:
             self.page.get_by_role("link", name=name, exact=True).click()
+        self.wait()
         return started.value.path()
 
     def text(self, selector):

@@ -109,7 +109,7 @@ def test_a_unit_is_given_only_if_it_is_chosen_and_no_time_outlives_it():
     assert "Times are in days" in said(work.latest)
     assert "change over time" not in said(work.latest)
     run(work, "step", "2", "until", 500)
-    sheet = run(work, "step", "1", "unit", "years", "step", "2")
+    sheet = run(work, "step", "1", "unit", "years", "step", "2", "until", 3.9)
     assert 'unit="years"' in sheet.script
     assert "The shares at 3.9 years" in [one.title for one in sheet.items]
     run(work, "until", 5)

@@ -17,7 +17,7 @@ def test_data(tab, tmp_path, monkeypatch):
     tab.click("Data")
     (tmp_path / "large.csv").write_bytes(bytes(MOST_UPLOAD + 1))
     tab.page.set_input_files("#upload", tmp_path / "large.csv")
-    assert "over 20 MB" in tab.text("#upload-message")
+    assert "over 20 MB" in tab.text("#alert")
     tab.upload("<b>bad.xlsx", b"PK\x03\x04 not a workbook")
     assert "<b>bad.xlsx is damaged" in tab.text("#reading-mistake")
 

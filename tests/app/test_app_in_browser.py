@@ -10,7 +10,6 @@ import pytest
 from app_scripts import assert_script_gives_the_page
 
 import gemspy as gp
-from gemspy._app.limits import MOST_UPLOAD
 
 pytest.importorskip("shiny")
 pytestmark = pytest.mark.browser
@@ -68,8 +67,7 @@ def test_only_its_own_page_is_answered(address):
     upgrade |= {"Sec_WebSocket_Key": "A" * 22 + "==", "path": "/websocket/"}
     upload = {"method": "POST", "path": "/session/1/upload/1"}
     assert status(address, Origin=own, **upgrade) == 101
-    assert status(address, Origin=own, **upload) == 404
-    assert status(address, Origin=own, Content_Length=str(MOST_UPLOAD + 1), **upload) == 413
+    assert status(address, Origin=own, **upload) == 405
     for request in (upgrade, upload):
         assert status(address, **request) == 403
         for origin in ("http://other.example", f"http://127.0.0.1:{port + 1}", "null"):

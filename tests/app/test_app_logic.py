@@ -16,8 +16,9 @@ from app_edits import assert_script_agrees, run, said, tables
 
 import gemspy as gp
 from gemspy._app import serve
-from gemspy._app.building.scenario import LAWS, STARTS
-from gemspy._app.markup import results
+from gemspy._app.building.laws import LAWS
+from gemspy._app.building.starts import STARTS
+from gemspy._app.markup.results import results
 from gemspy._app.sheet import Sheet, Table
 from gemspy._app.terms import node_of
 from gemspy._app.upload import example
@@ -41,9 +42,12 @@ def test_data_reach_the_script_only_as_literals(value):
 
 
 def test_the_starts_are_the_library():
-    assert {name.replace("-", "_") for name in library()} == STARTS.keys() - {"nothing"}
+    assert {name.replace("-", "_") for name in library()} == STARTS.keys() - {
+        "nothing",
+        "sick_sicker_treated",
+    }
     for name in ("illness_death", "simple_person"):
-        models = node_of(STARTS[name].make().term()).compute(), getattr(gp.models, name)()
+        models = node_of(STARTS[name].scenario.term()).compute(), getattr(gp.models, name)()
         pd.testing.assert_frame_equal(*(one.simulate(200, seed=1).stays for one in models))
     assert example().content == (Path(__file__).parents[2] / "docs/data/patients.csv").read_bytes()
 
@@ -59,9 +63,9 @@ def test_a_ready_model_has_sliders(name):
 
 @pytest.mark.parametrize("law", LAWS)
 def test_each_law(law):
-    edits = "start", "Nothing", "add-move", "", "move-1-law", LAWS[law][0], "move-1-never", 0.25
+    edits = "start", "Nothing", "add-move", "", "move-1-law", LAWS[law].label, "move-1-never", 0.25
     alive = tables(run(Workspace(State()), *edits))["shares"].loc["alive"]
-    survival = getattr(gp, law)(*(one.value for one in LAWS[law][1])).survival([10])[0]
+    survival = getattr(gp, law)(*(one.value for one in LAWS[law].arguments)).survival([10])[0]
     assert abs(alive["estimate"] - 0.25 - 0.75 * survival) < 4.5 * alive["se"]
 
 
@@ -94,7 +98,7 @@ def test_a_mistake_is_beside_its_field_and_loses_no_work():
 def test_new_transitions_make_an_illness_death_model():
     work = Workspace(State())
     run(work, "start", "Nothing", "add-state", "", *["add-move", ""] * 3)
-    draft = work.state.building.scenario
+    draft = work.state.building.scenario.draft
     assert [*map(draft.title, draft.moves)] == ["alive → dead", "alive → state 3", "state 3 → dead"]
 
 
@@ -125,7 +129,7 @@ def test_a_table_shows_the_figures_that_count():
     estimates.columns, sheet = ["estimate", "se", "lower", "upper"], Sheet()
     sheet.items.append(Table("", "stay", estimates, wide=False))
     sheet.preview("", pd.DataFrame({"id": [100234], "time": [1.22535]}))
-    page = results(sheet, "", "", stale=False)
+    page = results(sheet, "", stale=False)
     assert all(f">{cell}<" in page for cell in ("5.850", "19.800", "100234", "1.22535"))
 
 

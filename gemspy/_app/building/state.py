@@ -1,0 +1,120 @@
+"""The state of the part Build."""
+
+import copy
+from dataclasses import dataclass, field
+
+from gemspy._app.building.origins import GivenModel, ModelFile
+from gemspy._app.building.scenario import Scenario
+from gemspy._app.building.starts import STARTS, Start
+from gemspy._app.building.valuation import IN_A_YEAR
+from gemspy._app.upload import Upload
+from gemspy._basics.checks import GemspyError
+
+_FIRST_START = "illness_death"
+
+
+@dataclass
+class Build:
+    """A scenario, another that is pinned beside it, and how both are simulated and shown."""
+
+    scenario: Scenario = field(default_factory=lambda: copy.deepcopy(STARTS[_FIRST_START].scenario))
+    #: The key of the start that the scenario came from; None after a file or the command line.
+    start: str | None = _FIRST_START
+    pinned: Scenario | None = None
+
+    n: int = 5000
+    to: float = 30
+    seed: int = 1
+    #: Everybody's age at the start and other covariates, as they were typed; or else a table.
+    age: float | None = None
+    covariates: dict[str, str] = field(default_factory=dict)
+    baseline: Upload | None = None
+
+    uncertain: bool = False
+    #: The parameters that are drawn; by default the rates and scales.
+    drawn: list[str] | None = None
+    #: The standard error of each on the log or logit scale.
+    spread: float = 0.2
+    #: The yearly rate at which costs and QALYs are discounted, in per cent.
+    discount: float = 3
+
+    hidden: list[str] = field(default_factory=list)
+    #: Whether the stages of a disease make one curve.
+    joined: bool = True
+    #: The time of the tables of shares, if it was chosen.
+    at: float | None = None
+    #: The move that was added last, whose controls are open.
+    newest_move: int | None = None
+
+    @property
+    def moment(self) -> float:
+        """The time of the tables of shares; by default a round time about a third of the way."""
+        a_third = float(f"{self.to / 3:.1g}")
+        return min(self.at or a_third, self.to)
+
+    @property
+    def started_from(self) -> Start | None:
+        """What goes with the model that was started from."""
+        return STARTS.get(self.start) if self.start else None
+
+    @property
+    def title(self) -> str:
+        """A name for the scenario."""
+        origin = self.scenario.origin
+        if isinstance(origin, ModelFile):
+            return origin.name
+        if isinstance(origin, GivenModel):
+            return origin.command
+        if self.scenario.draft:
+            return ", ".join(self.scenario.draft.states.values())
+        return self.started_from.title if self.started_from else "a model of the library"
+
+    def begin(self, key: str) -> None:
+        """Start from one of `STARTS`."""
+        start = STARTS[key]
+        usual_n = self.started_from.n if self.started_from else Build.n
+        if not self.uncertain and self.n == usual_n:
+            self.n = start.n
+        self._take(copy.deepcopy(start.scenario))
+        self.start = key
+        self.to = start.horizon
+        self.at = start.moment
+        self.hidden = list(start.hidden)
+
+    def open(self, file: Upload) -> None:
+        """Start from a model file."""
+        try:
+            text = (file.content or b"").decode("utf-8-sig")
+        except UnicodeDecodeError:
+            raise GemspyError(
+                f"{file.name} is not a model file, which is JSON in UTF-8. A table of patients "
+                "goes in the part Data."
+            ) from None
+        self.take_other(Scenario.of_file(ModelFile(file.name, text)))
+
+    def take_other(self, scenario: Scenario) -> None:
+        """Start from a scenario that comes with no horizon, and follow people as long as before."""
+        old_unit = self.scenario.unit if self.is_available else None
+        if old_unit in IN_A_YEAR and scenario.unit in IN_A_YEAR and old_unit != scenario.unit:
+            years = self.to / IN_A_YEAR[old_unit]
+            self.to = float(f"{years * IN_A_YEAR[scenario.unit]:.3g}")
+        self._take(scenario)
+        self.start = None
+        self.at = None
+        self.hidden = []
+
+    @property
+    def is_available(self) -> bool:
+        """Whether the model is at hand. One from the command line of an earlier run is not."""
+        origin = self.scenario.origin
+        return not isinstance(origin, GivenModel) or origin.made is not None
+
+    def _take(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.drawn = None
+        self.newest_move = None
+        # A pinned scenario goes on needing its people.
+        if self.pinned is None:
+            self.age = None
+            self.covariates = {}
+            self.baseline = None

@@ -1,0 +1,1 @@
+"""The page as HTML. All text goes through htmltools, which escapes it."""
