@@ -67,7 +67,8 @@ def _control(field: Field, mistake: Mistake | None) -> list[Tag]:
     """The elements of one control."""
     attributes: TagAttrs = {"data-field": field.key, "id": field.key}
     if mistake:
-        attributes |= {"aria-invalid": "true", "aria-describedby": f"{field.key}-mistake"}
+        attributes["aria-invalid"] = "true"
+        attributes["aria-describedby"] = f"{field.key}-mistake"
     label = tags.label(field.label, {"for": field.key})
     refused_text = mistake.typed if mistake else None
     match field:
@@ -88,8 +89,8 @@ def _control(field: Field, mistake: Mistake | None) -> list[Tag]:
         case Pick():
             return [_row_of_buttons(field)]
         case FileChoice():
-            attributes |= {"data-most": str(MOST_UPLOAD), "data-large": TOO_LARGE}
-            chooser = tags.input(attributes, type="file", accept=field.accept or None)
+            limit: TagAttrs = {"data-most": str(MOST_UPLOAD), "data-large": TOO_LARGE}
+            chooser = tags.input(attributes, limit, type="file", accept=field.accept or None)
             return [chooser, label.add_class("button")]
         case SaveLink():
             return [download_link(field.label, field.file_name)]
