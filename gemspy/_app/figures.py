@@ -13,17 +13,18 @@ Size = tuple[float, float]
 #: From the term of an axes, or of an array of them, to the calls that draw there.
 Draw = Callable[[Term], Term | list[Term]]
 
+_SIZE_OF_ONE_AXES = (5.4, 3.5)
 _PANEL_WIDTH = 3.5
 _PANEL_HEIGHT = 3.1
 
 
 class Figure:
-    """One axes of some size, or a grid of `panels`, whose size follows from their number."""
+    """One axes, or a grid of `panels`. By default, its size follows from their number."""
 
-    def __init__(self, draw: Draw, panels: int | None, size: Size) -> None:
+    def __init__(self, draw: Draw, panels: int | None, size: Size | None) -> None:
         self._grid = _grid_of(panels) if panels else None
-        self._size = size
-        if self._grid and panels != 1:
+        self._size = size or _SIZE_OF_ONE_AXES
+        if size is None and self._grid and panels != 1:
             rows, columns = self._grid
             self._size = (_PANEL_WIDTH * columns, round(_PANEL_HEIGHT * rows, 1))
         self._axes: object = None

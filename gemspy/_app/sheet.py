@@ -160,7 +160,7 @@ class Sheet:
         draw: Draw,
         *,
         panels: int | None = None,
-        size: Size = (5.4, 3.5),
+        size: Size | None = None,
         wide: bool = False,
         key: str | None = None,
         remark: str = "",
@@ -183,7 +183,7 @@ class Sheet:
     def download(self, label: str, name: str, write: Callable[[str], Term]) -> None:
         """Offer the file that a call writes to a path. The script has that call as a comment."""
         self._lines.append(f"# To save it: {node_of(write(name)).code}")
-        self.items.append(Download(label, name, lambda: written_by(write, name)))
+        self.items.append(Download(label, name, lambda: _written_by(write, name)))
 
     def _recall(self, key: str, compute: Callable[[], object]) -> object:
         self._progress(self._doing)
@@ -200,7 +200,7 @@ class Sheet:
         self._lines.append(node.code.after(prefix).wrapped())
 
 
-def written_by(write: Callable[[str], Term], name: str) -> bytes:
+def _written_by(write: Callable[[str], Term], name: str) -> bytes:
     """The content of the file that a call writes, when it is given a path that ends in `name`."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, name)

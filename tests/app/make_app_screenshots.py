@@ -1,9 +1,10 @@
-"""Make the manual's screenshots of the app, and time a slider. Run it in a clone."""
+"""Make the manual's screenshot of the part Build, and time a slider. Run it in a clone."""
 
 import io
 import shutil
 import statistics
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from app_driver import Tab, running
 from PIL import Image
@@ -33,7 +34,7 @@ def save(tab, name):
 
 
 def main():
-    with running() as address, sync_playwright() as driver:
+    with TemporaryDirectory() as folder, running(folder=folder) as address, sync_playwright() as driver:
         tab = Tab(
             driver.chromium.launch(executable_path=shutil.which("chromium")), address, 1320, 800
         )
@@ -46,13 +47,6 @@ def main():
         tab.click("Pin this scenario")
         tab.type("move-1-scale", 16)
         save(tab, "app-build.png")
-        tab.click("Data")
-        tab.click("Take the example")
-        tab.choose("unit", "years")
-        tab.click("3. Fit")
-        tab.tick("age")
-        tab.tick("sex")
-        save(tab, "app-data.png")
 
 
 if __name__ == "__main__":

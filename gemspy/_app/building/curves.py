@@ -11,7 +11,7 @@ from gemspy._basics.fronts import unwrap
 from gemspy._plots import style
 
 _TIMES = 151
-#: With more curves than this, the two scenarios get a picture each.
+#: With more curves than this, the two scenarios get a panel each.
 _MOST_OVERLAID = 6
 
 
@@ -81,15 +81,19 @@ def _draw(
 def _draw_side_by_side(
     sheet: Sheet, title: str, curves: dict[str, Term], shown: dict[str, list[str]], colours: Term
 ) -> None:
-    """Draw each scenario in a picture of its own, with the same vertical axis."""
+    """Draw each scenario in a panel of its own, with the same vertical axis."""
     highest = max(
         sheet.peek(curves[scenario].upper, pd.DataFrame)[names].max().max()
         for scenario, names in shown.items()
     )
     top = float(f"{1.05 * highest:.3g}") or 1.0
-    for scenario, names in shown.items():
 
-        def draw(ax: Term, own: Term = curves[scenario], names: list[str] = names) -> list[Term]:
-            return [own.plot(ci=True, states=names, colors=colours, ax=ax), ax.set_ylim(0, top)]
+    def draw(panels: Term) -> list[Term]:
+        calls = []
+        for position, (scenario, names) in enumerate(shown.items()):
+            ax = panels.flat[position]
+            calls.append(curves[scenario].plot(ci=True, states=names, colors=colours, ax=ax))
+            calls.append(ax.set(title=scenario, ylim=(0, top)))
+        return calls
 
-        sheet.picture(f"{title}: {scenario}", draw)
+    sheet.picture(title, draw, panels=len(curves), size=(11, 3.8))

@@ -23,8 +23,9 @@ _ENTRIES_IN_A_LEGEND_COLUMN = 14
 _MOST_ENTRIES_INSIDE = 4
 #: Curves hide each other where they are closer than this share of the axis's height.
 _LINE_THICKNESS = 0.012
-#: The length of a dash, in widths of the line.
-_DASH = 3
+#: In points: a line, and what shows of a wider one on both sides of it.
+_LINE_WIDTH = 2
+_WIDTH_OF_MARGINS = 5
 _DASH_PATTERNS = ("-", ":", "-.", "--")
 
 
@@ -47,7 +48,7 @@ def draw_hazards(sheet: Sheet, run: Run, horizon: float) -> bool:
     for position, timer in enumerate(timers):
         hazard = _hazard(sheet, run, position, timer, grid)
         if hazard is None:
-            without_curve.append(timer.name)
+            without_curve.append(timer.name.replace("->", "→"))
         else:
             hazards.append(hazard)
     if not hazards:
@@ -73,7 +74,7 @@ def draw_hazards(sheet: Sheet, run: Run, horizon: float) -> bool:
         return calls
 
     remarks = [
-        f"The dashes of {listed([labels[number] for number in group])} take turns where they meet."
+        f"These lie on each other: {listed([labels[number] for number in group])}."
         for group in coinciding
         if len(group) > 1
     ]
@@ -144,19 +145,19 @@ def _coinciding(hazards: list[_Hazard], *, logarithmic: bool) -> list[list[int]]
 def _line_style(
     number: int, hazards: list[_Hazard], coinciding: list[list[int]]
 ) -> dict[str, object]:
-    """A line has the colour of the state that it leads to, and dashes that hide no other line."""
+    """A line has the colour of the state that it leads to.
+
+    Of lines that coincide, the earlier are drawn wide and pale, and the last narrow upon them.
+    """
     target = hazards[number].timer.target
     group = next(group for group in coinciding if number in group)
-    dashes: object
-    if len(group) > 1:
-        # The lines of a group take turns, with a gap after each dash.
-        turn = _DASH + 1
-        period = turn * len(group)
-        dashes = (turn * group.index(number), (_DASH, period - _DASH))
-    else:
-        earlier_with_colour = sum(other.timer.target == target for other in hazards[:number])
-        dashes = _DASH_PATTERNS[earlier_with_colour % len(_DASH_PATTERNS)]
-    return {"color": style.colour(target), "linestyle": dashes, "linewidth": 2}
+    lines_on_top = len(group) - 1 - group.index(number)
+    if lines_on_top:
+        width = _LINE_WIDTH + _WIDTH_OF_MARGINS * lines_on_top
+        return {"color": style.colour(target), "linewidth": width, "alpha": 0.35}
+    earlier_with_colour = sum(other.timer.target == target for other in hazards[:number])
+    dashes = _DASH_PATTERNS[earlier_with_colour % len(_DASH_PATTERNS)]
+    return {"color": style.colour(target), "linestyle": dashes, "linewidth": _LINE_WIDTH}
 
 
 def _legend_style(entries: int, columns: int) -> dict[str, object]:

@@ -1,6 +1,7 @@
 """Where a model came from, as plain data: the library, a model file, or the command line."""
 
 import hashlib
+import json
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Annotated
@@ -10,6 +11,8 @@ from pydantic import Field, InstanceOf
 from gemspy._api.model import Model
 from gemspy._app.terms import Term, gp, known, node_of
 from gemspy._basics.checks import GemspyError
+from gemspy._saving import files
+from gemspy._saving.text import parse
 
 
 @dataclass(frozen=True)
@@ -22,8 +25,6 @@ class LibraryModel:
     @property
     def term(self) -> Term:
         """The model."""
-        if self.function not in _library_functions():
-            raise GemspyError(f"This version's library has no model {self.function!r}.")
         return _library_term(self)
 
 
@@ -33,6 +34,12 @@ class ModelFile:
 
     name: str
     text: str = field(repr=False)
+
+    @classmethod
+    def of(cls, name: str, content: bytes) -> "ModelFile":
+        """A file with this content, which is refused unless it is JSON."""
+        parse(content, name)
+        return cls(name, content.decode(json.detect_encoding(content)))
 
     @property
     def term(self) -> Term:
@@ -85,12 +92,6 @@ def already_made(term: Term, model: Model) -> Term:
     return known(str(node.code), node.key, lambda: model, node.imports)
 
 
-def _library_functions() -> list[str]:
-    from gemspy import models
-
-    return models.__all__
-
-
 @lru_cache(32)
 def _library_term(origin: LibraryModel) -> Term:
     options = dict.fromkeys(origin.switched_on, True)
@@ -100,12 +101,6 @@ def _library_term(origin: LibraryModel) -> Term:
 
 @lru_cache(8)
 def _opened(file: ModelFile) -> Model:
-    import pathlib
-    import tempfile
 
-    import gemspy
-
-    with tempfile.TemporaryDirectory() as folder:
-        pathlib.Path(folder, "m.json").write_text(file.text)
-        found = gemspy.load(pathlib.Path(folder, "m.json"))
-    return getattr(found, "model", found)  # type: ignore
+    saved = files.from_bytes(file.text.encode(), file.name)
+    return files.model_of(saved, file.name)

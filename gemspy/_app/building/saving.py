@@ -3,14 +3,14 @@
 from dataclasses import replace
 
 from gemspy._api.model import Model
-from gemspy._app.building.origins import already_made, model_of
+from gemspy._app.building.origins import model_of
 from gemspy._app.building.people import default_covariates, entered_covariates
 from gemspy._app.building.scenario import Scenario
 from gemspy._app.building.state import Build
 from gemspy._app.building.uncertainty import with_uncertainty
-from gemspy._app.sheet import written_by
 from gemspy._basics.fronts import unwrap, wrap
 from gemspy._model.definition import Definition
+from gemspy._saving.files import to_bytes
 
 MODEL_FILE = "model.json"
 PINNED_FILE = "pinned.json"
@@ -18,10 +18,9 @@ PINNED_FILE = "pinned.json"
 
 def model_file(state: Build, scenario: Scenario) -> bytes:
     """The file of a model, with its uncertainty and with the covariates that were entered."""
-    term = with_uncertainty(state, scenario.term())
-    model = model_of(term)
+    model = model_of(with_uncertainty(state, scenario.term()))
     entered = {} if state.baseline else entered_covariates(state)
     if entered:
         baseline = default_covariates(model) | entered
         model = wrap(Model, Definition(replace(unwrap(model).given, baseline=baseline)))
-    return written_by(already_made(term, model).save, MODEL_FILE)
+    return to_bytes(model)

@@ -8,7 +8,6 @@ from gemspy._app.building.scenario import Scenario
 from gemspy._app.building.starts import STARTS, Start
 from gemspy._app.building.valuation import IN_A_YEAR
 from gemspy._app.upload import Upload
-from gemspy._basics.checks import GemspyError
 
 _FIRST_START = "illness_death"
 
@@ -83,14 +82,7 @@ class Build:
 
     def open(self, file: Upload) -> None:
         """Start from a model file."""
-        try:
-            text = (file.content or b"").decode("utf-8-sig")
-        except UnicodeDecodeError:
-            raise GemspyError(
-                f"{file.name} is not a model file, which is JSON in UTF-8. A table of patients "
-                "goes in the part Data."
-            ) from None
-        self.take_other(Scenario.of_file(ModelFile(file.name, text)))
+        self.take_other(Scenario.of_file(ModelFile.of(file.name, file.content or b"")))
 
     def take_other(self, scenario: Scenario) -> None:
         """Start from a scenario that comes with no horizon, and follow people as long as before."""

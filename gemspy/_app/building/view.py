@@ -47,13 +47,13 @@ def view(state: Build, sheet: Sheet) -> None:
             pinned_model = _model(sheet, "pinned", PINNED_FILE, state, state.pinned)
             _require_same_unit(state.pinned, scenario)
             pinned = _run(sheet, "pinned_", state.pinned, pinned_model, cohort)
+    if now.programme or (pinned and pinned.programme):
+        with sheet.step("Screen whole lives", "programme"):
+            tables.screening(sheet, now, pinned, cohort)
     with sheet.step("Draw the hazards", "model"):
         has_hazards = draw_hazards(sheet, now, state.to)
     with sheet.step("Draw the curves"):
         draw_curves(sheet, state, now, pinned)
-    if now.programme or (pinned and pinned.programme):
-        with sheet.step("Screen whole lives", "programme"):
-            tables.screening(sheet, now, pinned, cohort)
     with sheet.step("Make the tables"):
         lives = min(_LIVES_SHOWN, cohort.size)
         sheet.picture("Twelve lives", lambda ax: now.cohort.plot(lives, ax=ax))

@@ -11,7 +11,7 @@ from gemspy._basics.checks import is_number
 
 _MOST_ROWS = 200
 #: About so many letters fit across half of the page.
-_LETTERS_IN_HALF_WIDTH = 56
+_LETTERS_IN_HALF_WIDTH = 52
 #: A 95% interval is about this many standard errors wide.
 _ERRORS_IN_INTERVAL = 4
 
