@@ -106,7 +106,7 @@ def test_a_trials_excess_shrinks_to_its_overdiagnosis():
 @pytest.mark.long
 def test_a_table_without_copies_tells_on_patients_and_outsiders():
     result = checked("disclosure", shift=3)["result"]
-    assert result["rows that copy a patient"] == result["checks of risk that fail"] == 0
+    assert result["rows that match a patient"] == result["checks of risk that fail"] == 0
     assert result["patients guessed right (%)"] > 90
     assert result["outsiders guessed right (%)"] > 90
     assert right_option("disclosure") == "Yes, patient or not"

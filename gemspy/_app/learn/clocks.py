@@ -48,10 +48,11 @@ class _Patient:
 
 def experiment(sheet: Sheet, values: Values) -> Term:
     """Solve and simulate the survival of two patients, on both clocks."""
+    years = values["years"]
     patients = [
-        _Patient("already_ill", _ALREADY_ILL, "reset", values["years"], BLUE, "-"),
-        _Patient("just_ill", _JUST_ILL, "reset", 0, ORANGE, "--"),
-        _Patient("forward", _FORWARD, "forward", values["years"], GREY, ":"),
+        _Patient("already_ill", _ALREADY_ILL, "reset", years_ill=years, colour=BLUE, dashes="-"),
+        _Patient("just_ill", _JUST_ILL, "reset", years_ill=0, colour=ORANGE, dashes="--"),
+        _Patient("forward", _FORWARD, "forward", years_ill=years, colour=GREY, dashes=":"),
     ]
     with sheet.step("One law of death, read on two clocks"):
         law = sheet.let("law", gp.Weibull(shape=values["shape"], scale=4))
@@ -60,8 +61,8 @@ def experiment(sheet: Sheet, values: Values) -> Term:
 
         def hazard(ax: Term, patient: _Patient) -> Term:
             rates = law.hazard(np.add(since_start, patient.clock_at_start))
-            years = np.add(since_start, _START)
-            return line(ax, years, rates, patient.label, patient.colour, patient.dashes)
+            study_time = np.add(since_start, _START)
+            return line(ax, study_time, rates, patient.label, patient.colour, patient.dashes)
 
         chart(
             sheet,

@@ -25,7 +25,7 @@ _BETTER_THAN_A_COIN = 55
 #: From this percentage of infected synthetic islanders, the lesson calls them given away.
 _TELLING_SHARE = 90
 
-_COPIES = "rows that copy a patient"
+_COPIES = "rows that match a patient"
 _FAILED = "checks of risk that fail"
 _PATIENTS_GUESSED = "patients guessed right (%)"
 _OUTSIDERS_GUESSED = "outsiders guessed right (%)"
@@ -183,7 +183,7 @@ def _islanders(n_synthetic: float, n_infected: float) -> str:
     infected = f"{number(n_infected)} of the {number(n_synthetic)} synthetic ones are infected"
     if 100 * n_infected >= _TELLING_SHARE * n_synthetic:
         return f"The islanders are given away: {infected}, which points at each real one."
-    return f"The islanders show, and their secret is only blurred: {infected}."
+    return f"Islanders appear, with their secret blurred: {infected}."
 
 
 LESSON = Lesson(

@@ -35,28 +35,7 @@ _CHANCE = "from chance"
 
 def experiment(sheet: Sheet, values: Values) -> Term:
     """Randomise people to four yearly screens or to none, and count the diagnoses."""
-    with sheet.step("The same people, with and without four yearly screens"):
-        model = gp.models.preclinical(
-            onset=0.005,
-            sojourn=stats.uniform(0, _LONGEST_SOJOURN),
-            indolent=values["indolent"] / 100,
-        )
-        cohort = sheet.let("cohort", model.simulate(_SIMULATED, seed=1))
-        programme = gp.Screening(gp.ScreeningTest(sensitivity=0.8), at=_AGES_AT_SCREENS)
-        screened = sheet.let("screened", programme.apply(cohort).cohort)
-        sheet.comment("Times count from the start of the trial, and are NaN for never.")
-        natural = sheet.let("natural", cohort.time_to_state.sub(_TRIAL_START))
-        columns = {
-            "symptoms": natural["diagnosed"],
-            "death": natural["dead"],
-            "diagnosis_if_screened": screened["diagnosed"].sub(_TRIAL_START),
-        }
-        people = sheet.let("people", pd.DataFrame(columns))
-    with sheet.step("Randomise those who are alive and undiagnosed"):
-        eligible = people.loc[people[["symptoms", "death"]].min(axis=1).gt(0)]
-        enrolled = sheet.let("enrolled", eligible.sample(2 * _ARM_SIZE, random_state=1))
-        screened_arm = sheet.let("screened_arm", enrolled.head(_ARM_SIZE))
-        control_arm = sheet.let("control_arm", enrolled.tail(_ARM_SIZE))
+    screened_arm, control_arm = _randomise(sheet, indolent_share=values["indolent"] / 100)
     with sheet.step("Count the diagnoses up to each time"):
         years = sheet.let("years", np.linspace(0, values["years"], 8 * int(values["years"]) + 1))
 
@@ -113,6 +92,33 @@ def experiment(sheet: Sheet, values: Values) -> Term:
         _CHANCE: np.subtract(with_symptoms, in_control)[-1],
     }
     return pd.Series(figures).to_frame("people")
+
+
+def _randomise(sheet: Sheet, indolent_share: float) -> tuple[Term, Term]:
+    """The screened and the control arm, with each person's times with and without screening."""
+    with sheet.step("The same people, with and without four yearly screens"):
+        model = gp.models.preclinical(
+            onset=0.005,
+            sojourn=stats.uniform(0, _LONGEST_SOJOURN),
+            indolent=indolent_share,
+        )
+        cohort = sheet.let("cohort", model.simulate(_SIMULATED, seed=1))
+        programme = gp.Screening(gp.ScreeningTest(sensitivity=0.8), at=_AGES_AT_SCREENS)
+        screened = sheet.let("screened", programme.apply(cohort).cohort)
+        sheet.comment("Times count from the start of the trial, and are NaN for never.")
+        natural = sheet.let("natural", cohort.time_to_state.sub(_TRIAL_START))
+        columns = {
+            "symptoms": natural["diagnosed"],
+            "death": natural["dead"],
+            "diagnosis_if_screened": screened["diagnosed"].sub(_TRIAL_START),
+        }
+        people = sheet.let("people", pd.DataFrame(columns))
+    with sheet.step("Randomise those who are alive and undiagnosed"):
+        eligible = people.loc[people[["symptoms", "death"]].min(axis=1).gt(0)]
+        enrolled = sheet.let("enrolled", eligible.sample(2 * _ARM_SIZE, random_state=1))
+        screened_arm = sheet.let("screened_arm", enrolled.head(_ARM_SIZE))
+        control_arm = sheet.let("control_arm", enrolled.tail(_ARM_SIZE))
+    return screened_arm, control_arm
 
 
 def explain(results: Results, values: Values) -> str:
