@@ -37,7 +37,7 @@ CHECKS = {
     "km_gap": Check("Use", "Largest gap between survival curves", 1.5, 0.02),
     "ci_overlap": Check("Use", "Overlap of the intervals of Cox models", 1, -0.2, is_floor=True),
     "correlation_gap": Check("Use", "Largest gap in a correlation of covariates", 1.5, 0.05),
-    "follow_up_gap": Check("Use", "Largest gap in a correlation with follow-up", 1.5, 0.05),
+    "follow_up_gap": Check("Use", "Largest gap in a correlation with follow-up", 1.5, 0.05, 1.2),
     "auc": Check("Use", "AUC of telling synthetic from real people", 1, 0.1, 0.8),
     "copies": Check("Risk", "Share of rows with a real person's covariates", 1.15, 0.005, 0.15),
     "dcr_ratio": Check("Risk", "Distance to the closest real record", 1, -0.2, -1, is_floor=True),

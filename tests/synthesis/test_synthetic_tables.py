@@ -180,3 +180,23 @@ def test_age_follows_from_the_dates_and_a_length_of_follow_up_is_no_covariate():
     with pytest.warns(gp.GemspyWarning, match="'weeks' .it tells when follow-up ended"):
         made = gp.Synthesizer(real, covariates=["a", "b", "age", "weeks"]).sample(seed=1)
     assert np.mean(made["age"] == (made["b"] - made["a"]).dt.days // 365.25) > 0.98
+
+
+@pytest.mark.filterwarnings("ignore::gemspy.GemspyWarning")
+def test_the_check_of_follow_up_passes_fresh_people_and_fails_a_lost_dependence():
+    def cohort(seed):
+        """Those with a higher x are followed for less long, and most have an event."""
+        rng = np.random.default_rng(seed)
+        score = rng.uniform(0, 10, 400)
+        closing = 14 - 0.5 * score - rng.uniform(0, 8, 400)
+        death = rng.exponential(5, 400)
+        time = np.minimum(death, closing)
+        return pd.DataFrame({"time": time, "status": (death < closing).astype(int), "x": score})
+
+    def verdict(table):
+        verdicts = synthesizer.evaluate(table, holdout=cohort(1)).verdicts["verdict"]
+        return verdicts["Use", "Largest gap in a correlation with follow-up"]
+
+    synthesizer = gp.Synthesizer(cohort(0))
+    assert {verdict(cohort(seed)) for seed in range(2, 6)} == {"passes"}
+    assert verdict(cohort(2).assign(x=cohort(3)["x"])) == "FAILS"
