@@ -16,6 +16,8 @@ FIGURES = (
 )  # fmt: skip
 #: The figures that need people whom the synthesiser has not seen.
 NEED_HOLDOUT = ("auc", "closer_to_real", "membership_auc", "membership_precision")
+#: These cannot pass 1, so a limit there could never be broken.
+_SHARES = ("auc", "copies", "closer_to_real", "membership_auc")
 #: What fresh real people score by definition.
 BY_DEFINITION = {"impossible": 0, "dcr_ratio": 1} | dict.fromkeys(NEED_HOLDOUT, 0.5)
 
@@ -57,6 +59,8 @@ def verdict_table(
         limit = check.factor * usual + check.margin + check.noise / np.sqrt(n_people)
         if np.isnan(value) or np.isnan(limit):
             verdict = "not measured"
+        elif name in _SHARES and limit >= 1:
+            verdict = "cannot tell"
         elif value >= limit if check.is_floor else value <= limit:
             verdict = "passes"
         else:

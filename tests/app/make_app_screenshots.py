@@ -34,7 +34,11 @@ def save(tab, name):
 
 
 def main():
-    with TemporaryDirectory() as folder, running(folder=folder) as address, sync_playwright() as driver:
+    with (
+        TemporaryDirectory() as folder,
+        running(folder=folder) as address,
+        sync_playwright() as driver,
+    ):
         tab = Tab(
             driver.chromium.launch(executable_path=shutil.which("chromium")), address, 1320, 800
         )

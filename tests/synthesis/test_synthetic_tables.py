@@ -200,3 +200,10 @@ def test_the_check_of_follow_up_passes_fresh_people_and_fails_a_lost_dependence(
     synthesizer = gp.Synthesizer(cohort(0))
     assert {verdict(cohort(seed)) for seed in range(2, 6)} == {"passes"}
     assert verdict(cohort(2).assign(x=cohort(3)["x"])) == "FAILS"
+
+
+def test_a_check_that_could_not_fail_does_not_pass(real):
+    few_covariates = pd.DataFrame({"time": real["age"], "status": 1, "sex": real["sex"]})
+    synthesizer = gp.Synthesizer(few_covariates)
+    verdicts = synthesizer.evaluate(synthesizer.sample(seed=1)).verdicts["verdict"]
+    assert verdicts["Risk", "Share of rows with a real person's covariates"] == "cannot tell"
