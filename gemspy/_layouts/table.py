@@ -14,7 +14,7 @@ from gemspy._basics.inputs import Label
 from gemspy._codebooks.columns import TIME_ROLES, Column
 from gemspy._codebooks.rules import LAYOUTS, Rules
 from gemspy._files.dates import DAYS, TimeColumns, TimeKind, days_of
-from gemspy._files.read import find_column
+from gemspy._files.read import find_column, numbers_in
 from gemspy._histories.rows import Rows
 from gemspy._histories.stays import COLUMNS, OPTIONAL
 from gemspy._histories.weights import WEIGHT
@@ -237,6 +237,11 @@ class CodedTable:
             header = self.rules.header(role)
             if header is not None:
                 own[role] = self.table[header].array[rows]
+        header = self.rules.header("elapsed")
+        if header is not None:
+            ratio = unit_ratio(self.rules.unit, self.rules.columns[header].unit)
+            if ratio != 1:
+                own["elapsed"] = numbers_in(self.table, header, blanks=True)[rows] / ratio
         covariates = [header for header, one in self.rules.columns.items() if one.is_covariate]
         for header in covariates:
             own[as_covariate(header)] = self.table[header].array[rows]

@@ -342,7 +342,8 @@ class _Writer:
             elif column.role == "origin":
                 self.values[header] = as_written(self._origins()[person], column)
             elif column.role == "elapsed":
-                self.values[header] = spread(part.elapsed, part.n)[person]
+                ratio = unit_ratio(self.histories.outline.unit or self.rules.unit, column.unit)
+                self.values[header] = spread(part.elapsed, part.n)[person] * ratio
             elif column.role == WEIGHT:
                 weights = spread(1 if part.weight is None else part.weight, part.n)
                 self.values[header] = weights[person]

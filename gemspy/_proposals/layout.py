@@ -83,7 +83,8 @@ class Proposal:
         if LAYOUTS[layout].one_row_each:
             refuse_second_rows(source.person)
         _DRAFTERS[layout](source, self.endpoints if has_endpoints else Endpoints([]))
-        source.take("elapsed")
+        # With a unit of its own, it is converted like the times if the codebook's unit is changed.
+        source.assign(source.find("elapsed"), "elapsed", unit=source.settings.get("unit"))
         source.take(WEIGHT)
         warn_of_odd_labels(source)
         if has_endpoints:

@@ -134,3 +134,12 @@ def test_recurrent_events_are_written_back_in_their_own_rows():
     table["status"] = [1, 1, 0]
     histories = gp.read_histories(table, columns={"status": "status"})
     pd.testing.assert_frame_equal(histories.to_frame(codebook=histories.codebook), table)
+
+
+def test_the_time_already_spent_is_converted_with_the_other_times():
+    table = {"time": [24, 36], "status": [1, 0], "elapsed": [6, 18]}
+    codebook = gp.read_histories(table, unit="months").codebook.update(unit="years")
+    histories = gp.read_histories(table, codebook=codebook)
+    assert histories.stays["exit"].tolist() == [2, 3]
+    assert histories.stays["elapsed"].tolist() == [0.5, 1.5]
+    assert histories.to_frame(codebook=codebook)["elapsed"].tolist() == [6, 18]
