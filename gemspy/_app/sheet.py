@@ -129,6 +129,10 @@ class Sheet:
         value = self._values.get(name)
         return value if isinstance(value, kind) else None
 
+    def keep(self, name: str, value: object) -> None:
+        """Leave a value for the form to find. It stays out of the script."""
+        self._values[name] = value
+
     def forget(self, name: str) -> None:
         """Hide a value from `found`, so that the form does not use it."""
         del self._values[name]
