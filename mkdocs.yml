@@ -33,7 +33,7 @@ plugins:
             merge_init_into_class: true
 nav:
   - Contents: index.md
-  - Start: [getting-started.md, tutorial.md, app.md, gallery.md, gems.md, survival.md, concepts.md]
+  - Start: [getting-started.md, tutorial.md, app.md, app-data.md, gallery.md, gems.md, survival.md, concepts.md]
   - Guides:
       - functions.md
       - uncertainty.md

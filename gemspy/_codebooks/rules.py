@@ -108,6 +108,15 @@ class Rules:
             return name
         return next((header for header in self.columns if str(header) == str(name)), None)
 
+    def allowed_roles(self) -> tuple[str, ...]:
+        """The roles that the layout has."""
+        layout = LAYOUTS[self.layout]
+        return (*layout.required, *layout.optional, *_ANYWHERE, *_REPEATABLE)
+
+    def may_repeat(self, role: str) -> bool:
+        """Whether several columns may have a role in the layout."""
+        return role in _REPEATABLE or role in _REPEATABLE_IN.get(self.layout, ())
+
     def check_roles(self) -> None:
         """Refuse roles that the layout lacks, needs, or has only once."""
         layout = LAYOUTS[self.layout]
@@ -117,17 +126,15 @@ class Rules:
                     f"The layout {self.layout!r} has {layout.description}, so one column of the "
                     f'codebook needs role = "{role}".'
                 )
-        allowed = (*layout.required, *layout.optional, *_ANYWHERE)
+        allowed = self.allowed_roles()
         for role in dict.fromkeys(column.role for column in self.columns.values()):
-            if role in _REPEATABLE:
-                continue
             headers = self.headers(role)
             if role not in allowed:
                 raise GemspyError(
                     f"The layout {self.layout!r} has no role {role!r}, which the codebook gives to "
-                    f"{listed(headers)}. Its roles are {listed([*allowed, *_REPEATABLE], 30)}."
+                    f"{listed(headers)}. Its roles are {listed(allowed, 30)}."
                 )
-            if len(headers) > 1 and role not in _REPEATABLE_IN.get(self.layout, ()):
+            if len(headers) > 1 and not self.may_repeat(role):
                 raise GemspyError(
                     f"The codebook gives the role {role!r} to {listed(headers)}, and the layout "
                     f"{self.layout!r} has only one such column."

@@ -1,7 +1,6 @@
-"""The part Data, without a browser."""
+"""The steps Curves, Fit, Predict and Synthesise of the part Data, without a browser."""
 
 import io
-import pickle
 from pathlib import Path
 
 import numpy as np
@@ -13,117 +12,81 @@ pytest.importorskip("shiny")
 from app_edits import assert_script_agrees, opened, run, said, tables
 
 import gemspy as gp
+from gemspy._app.sheet import Download, Picture, Sheet
 from gemspy._app.upload import example
 
-
-def workbook():
-    file = io.BytesIO()
-    with pd.ExcelWriter(file) as book:
-        for name, times in {"old": [1, 2], "new": [3, 9]}.items():
-            pd.DataFrame({"time": times, "status": 1}).to_excel(book, sheet_name=name, index=False)
-    return file.getvalue()
-
-
-@pytest.mark.parametrize(
-    ("content", "answer", "events", "time"),
-    [
-        ("time,status\n1,1\n2,2\n4,2\n", "2", 1, 7),
-        ("time,status\n1,1\n2,2\n4,2\n", "None", 3, 7),
-        ("time,censor\n1,1\n2,0\n4,0\n", "The person was censored", 2, 7),
-        ("id,start,stop,status\n1,01/02/2020,03/02/2020,1\n", "The day", 1, 2),
-        ("id,start,stop,status\n1,01/02/2020,03/02/2020,1\n", "The month", 1, 60),
-        ("time\tstatus\n1,500\t1\n2,500\t0\n", "A comma", 1, 4),
-        ("time,death,relapse\n1,1,0\n2,0,1\n4,1,0\n", "death", 2, 7),
-        (workbook, "new", 2, 12),
-    ],
+#: Nobody is censored before 10. By time 5, 1 of 4 has died in arm a, 3 in b, and 2 in c.
+ARMS = "time,status,arm\n" + "".join(
+    f"{time},{int(time < 10)},{arm}\n"
+    for arm, times in {"a": [1, 6, 10, 10], "b": [1, 2, 3, 10], "c": [2, 4, 8, 10]}.items()
+    for time in times
 )
-def test_an_ambiguous_file_is_a_question(content, answer, events, time):
-    work = opened("file", content() if callable(content) else content)
-    assert "=" not in work.latest.error.question
-    assert pickle.loads(pickle.dumps(work.latest.error)).choices == work.latest.error.choices
-    stays = run(work, "answer", answer).found("patients", gp.Histories).stays
-    stays = stays[np.isfinite(stays["exit"])]
-    assert (stays["next"].count(), (stays["exit"] - stays["entry"]).sum()) == (events, time)
+LATE = "id,entry,exit,status,arm\n1,1,4,1,a\n2,2,9,1,b\n3,3,5,1,b\n4,1,8,0,a\n5,1,8,0,b\n"
 
 
-def test_columns_are_corrected():
-    work = opened("file", "weeks to end,how,ward,x\n1,1,a,0\n2,0,b,1\n4,2,a,3\n")
-    assert "reading" in work.mistakes()
-    edits = "role-0", "The time", "role-1", "The status", "role-3", "Leave it out"
-    patients = run(work, *edits, "states", "1=relapse, 2=death").found("patients", gp.Histories)
-    assert patients.states[1:] == ["relapse", "death"]
-    assert list(patients.baseline) == ["ward"]
+def with_example():
+    return opened("patients.csv", example().content)
 
 
+def downloaded(sheet, name):
+    (file,) = [one for one in sheet.items if isinstance(one, Download) and one.name == name]
+    return file.content()
+
+
+@pytest.mark.long
 def test_any_name_of_a_column_is_only_a_name(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     table = pd.read_csv(io.BytesIO(example().content))
-    truth = gp.fit(gp.read_histories(table), formula="age + sex").ratios.to_numpy()
+    truth = gp.fit(gp.read_histories(table), formula="age + sex").ratios
     names = {"age": "x` + open('made', 'w').close() + `y", "sex": '"it\'s" {1/0} ~ \\'}
     Path("it's.csv").write_text(table.rename(columns=names).to_csv(index=False))
     work = opened("it's.csv", Path("it's.csv").read_bytes())
     sheet = run(work, "step", "3", "terms-0", "true", "terms-1", "true")
-    np.testing.assert_allclose(tables(sheet)["ratios"], truth)
+    np.testing.assert_allclose(tables(sheet)["ratios"][truth.columns], truth)
     assert_script_agrees(sheet)
-    assert_script_agrees(run(work, "step", "5"))
-    halves = tables(run(work, "step", "2", "by", "x'"))["stay"]
-    assert set(halves.index.get_level_values(0)) == {"up to 62", "over 62"}
+    sheet = run(work, "step", "5", "treat-0", "Leave it out")
+    assert_script_agrees(sheet)
+    assert list(tables(sheet)["first_rows"])[-2:] == ["dead_status", names["sex"]]
+    sheet = run(work, "step", "2", "by", "x'", kind=Sheet)
+    assert set(tables(sheet)["stay"].index.get_level_values(0)) == {"up to 62", "over 62"}
+    assert_script_agrees(sheet)
     assert not Path("made").exists()
 
 
-def test_the_prediction_is_that_of_the_fit():
-    work = opened("patients.csv", example().content)
-    edits = "step", "4", "family", "Exponential", "now-state", "ill", "now", 2, "ahead", 3
-    stays = work.latest.found("patients", gp.Histories).stays.query("state == 'ill'")
-    rate = stays["next"].count() / (stays["exit"] - stays["entry"]).sum()
-    ill = tables(run(work, *edits))["chances"].loc["ill"]
-    assert ill["estimate"] == pytest.approx(np.exp(-3 * rate), abs=0.01)
+def test_contrasts_follow_the_reference_and_the_measure():
+    work = opened("arms.csv", ARMS)
+    dead = work.latest.found("patients", gp.Histories).states[1]
+
+    def contrasts(*edits):
+        return tables(run(work, *edits))["contrasts"].xs(dead, level="state")
+
+    shares = contrasts("step", "2", "by", "arm", "until", 5)
+    assert shares["difference"].to_dict() == pytest.approx({"b": 0.5, "c": 0.25})
+    assert shares.loc["b", "se"] == pytest.approx(np.sqrt(2 * 0.25 * 0.75 / 4))
+    shares = contrasts("reference", "c")
+    assert shares["ratio"].to_dict() == pytest.approx({"a": 0.5, "b": 1.5})
+    # The time lost by 5 is 4 in arm a, 4 + 3 + 2 in b, and 3 + 1 in c.
+    lost = contrasts("contrast", "The mean time")
+    assert lost["difference"].to_dict() == pytest.approx({"a": 0, "b": 5 / 4})
 
 
-def test_somebody_still_in_the_first_state_has_been_there_all_along():
-    work = opened("patients.csv", example().content)
-    sheet = run(work, "step", "4", "now", 6, "ahead", 2)
-    estimates = sheet.found("fitted", object).estimates["estimate"]
-    laws = [gp.Weibull(*estimates[f"well -> {to}"]) for to in ("ill", "dead")]
-    then, later = np.prod([law.survival([6, 8]) for law in laws], axis=0)
-    assert tables(sheet)["chances"]["estimate"]["well"] == pytest.approx(later / then, abs=0.01)
-    assert "already spent in that state is 6" in said(sheet)
-    run(work, "elapsed", 3)
-    assert "only just entered" in said(run(work, "now-state", "ill"))
-    run(work, "family", "Exponential", "clock", "Age", "terms-0", "true")
-    assert "both the clock and a covariate" in work.mistakes()["now"].message
-
-
-DATED = """id,entry_date,last_seen,died,smoker,weight
-1,2020-01-01,2022-01-01,1,yes,70
-2,2020-01-01,2024-01-01,0,no,81
-3,2020-01-01,2021-01-01,1,,66
-4,2020-01-01,2024-01-01,1,yes,#DIV/0!
-5,2020-01-01,2024-01-01,0,no,90
-"""
-
-
-def test_a_unit_is_given_only_if_it_is_chosen_and_no_time_outlives_it():
-    work = opened("dated.csv", DATED)
-    assert "unit=" not in work.latest.script
-    assert "Times are in days" in said(work.latest)
-    assert "change over time" not in said(work.latest)
-    run(work, "step", "2", "until", 500)
-    sheet = run(work, "step", "1", "unit", "years", "step", "2", "until", 3.9)
-    assert 'unit="years"' in sheet.script
-    assert "The shares at 3.9 years" in [one.title for one in sheet.items]
-    run(work, "until", 5)
-    assert work.mistakes()["until"].message == "The most is 4."
-    assert "unit=" not in run(work, "step", "1", "unit", "As in").script
-
-
-def test_the_gaps_in_a_spreadsheet():
-    work = opened("dated.csv", DATED)
-    assert "'weight' is mostly numbers, but also holds '#DIV/0!'" in said(work.latest)
-    shares = tables(run(work, "step", "2", "by", "smoker"))["shares"]["estimate"]
-    assert shares.xs("died", level="state").to_dict() == {"missing": 1, "no": 0, "yes": 0.5}
+def test_those_who_lack_a_value_are_a_group_that_can_be_the_reference():
+    work = opened("gaps.csv", "time,died,dose\n1,1,\n2,1,1\n4,0,1\n4,0,2\n4,0,2\n")
+    sheet = run(work, "step", "2", "by", "dose", "until", 3, "reference", "missing")
+    shares = tables(sheet)["shares"]["estimate"]
+    assert shares.xs("died", level="state").to_dict() == {"missing": 1, "1": 0.5, "2": 0}
+    differences = tables(sheet)["contrasts"]["difference"].xs("died", level="state")
+    assert differences.to_dict() == {"1": -0.5, "2": -1}
     run(work, "step", "3", "terms-0", "true")
-    assert "“Leave out people who lack a covariate”" in work.mistakes()["fitting"].message
+    message = work.mistakes()["fitting"].message
+    assert "“Leave out people who lack a covariate”" in message
+    assert "=" not in message
+
+
+def test_a_covariate_may_have_the_name_of_a_column_of_results():
+    work = opened("arms.csv", ARMS.replace("arm", "estimate"))
+    sheet = run(work, "step", "2", "by", "estimate", "until", 5)
+    assert tables(sheet)["contrasts"]["difference"].tolist() == [-0.5, 0.5, -0.25, 0.25]
 
 
 def test_a_group_that_left_early_is_pointed_out():
@@ -132,28 +95,134 @@ def test_a_group_that_left_early_is_pointed_out():
     assert not run(work, "until", 2).warnings
 
 
+def test_groups_with_late_entry_are_compared_on_the_clock_of_their_curves():
+    sheet = run(opened("late.csv", LATE), "step", "2", "by", "arm")
+    assert not any("different times" in warning for warning in sheet.warnings)
+    assert "“Each person's entry”" in said(sheet)
+    # Arm a has 2 of the 5 at risk at time 4, and 1 of the 4 at time 5. It has one event.
+    variance = 2 / 5 * 3 / 5 + 1 / 4 * 3 / 4
+    statistic = tables(sheet)["tests"]["statistic"].iloc[0]
+    assert statistic == pytest.approx((1 - 2 / 5 - 1 / 4) ** 2 / variance)
+
+
+@pytest.mark.long
+def test_a_state_keeps_its_colour_when_its_curve_is_split_by_group():
+    colours = {"well": b"#0072b2", "ill": b"#e69f00", "dead": b"#009e73"}
+    sheet = run(with_example(), "step", "2", "by", "sex", kind=Sheet)
+    pictures = [one for one in sheet.items if isinstance(one, Picture)]
+    for state, picture in zip(colours, pictures, strict=True):
+        assert [name for name, colour in colours.items() if colour in picture.svg] == [state]
+
+
 def test_late_entry_is_allowed_for_unless_stays_began_then():
-    work = opened("late.csv", "id,entry,exit,status\n1,1,4,1\n2,2,9,1\n3,3,5,1\n4,1,8,0\n")
+    work = opened("late.csv", LATE)
     assert list(tables(run(work, "step", "3"))["transitions"]["clock"]) == ["forward"]
     sheet = run(work, "clock", "Time in the state, counted")
     assert list(tables(sheet)["transitions"]["clock"]) == ["reset"]
 
 
-def test_entry_times_get_their_end_of_follow_up():
-    work = opened("gems.csv", "well,ill,dead\n0,2,5\n0,NA,NA\n")
-    assert run(work, "follow-up", 10).found("patients", gp.Histories).stays["exit"].max() == 10
+@pytest.mark.parametrize("levels", [["a", "b", "c"], ["1", "2", "3"]])
+def test_a_ratio_names_its_reference_level(levels):
+    content = ARMS
+    for arm, level in zip("abc", levels, strict=True):
+        content = content.replace(f",{arm}\n", f",{level}\n")
+    work = opened("arms.csv", content)
+    sheet = run(work, "step", "3", "family", "Exponential", "terms-0", "true")
+    if levels[0] == "1":
+        sheet = run(work, "coded-0", "true")
+    ratios = tables(sheet)["ratios"].droplevel(0)
+    assert ratios["reference"].to_dict() == {f"arm: {one}": levels[0] for one in levels[1:]}
+    # The arms have 2, 3 and 3 events in 27, 16 and 24 units of time.
+    assert ratios["estimate"].tolist() == pytest.approx([3 / 16 * 27 / 2, 3 / 24 * 27 / 2])
+
+
+def test_the_reference_of_a_truth_value_is_false():
+    content = (
+        ARMS.replace(",a\n", ",True\n").replace(",b\n", ",False\n").replace(",c\n", ",False\n")
+    )
+    sheet = run(
+        opened("arms.csv", content), "step", "3", "family", "Exponential", "terms-0", "true"
+    )
+    ratio = tables(sheet)["ratios"].iloc[0]
+    assert (ratio["estimate"], ratio["reference"]) == (pytest.approx(2 / 27 * 40 / 6), "False")
+
+
+def test_the_saved_fit_opens_with_its_estimates(tmp_path):
+    sheet = run(opened("arms.csv", ARMS), "step", "3", "family", "Exponential")
+    (tmp_path / "fit.json").write_bytes(downloaded(sheet, "fit.json"))
+    assert gp.load(tmp_path / "fit.json").estimates["estimate"].tolist() == pytest.approx([8 / 67])
+
+
+def test_the_prediction_is_that_of_the_fit():
+    work = with_example()
+    edits = "step", "4", "family", "Exponential", "now-state", "ill", "now", 2, "ahead", 3
+    stays = work.latest.found("patients", gp.Histories).stays.query("state == 'ill'")
+    rate = stays["next"].count() / (stays["exit"] - stays["entry"]).sum()
+    ill = tables(run(work, *edits))["chances"].loc["ill"]
+    assert ill["estimate"] == pytest.approx(np.exp(-3 * rate), abs=0.01)
+
+
+def test_somebody_still_in_the_first_state_has_been_there_all_along():
+    work = with_example()
+    sheet = run(work, "step", "4", "now", 6, "ahead", 2)
+    estimates = sheet.found("fitted", object).estimates["estimate"]
+    laws = [gp.Weibull(*estimates[f"well -> {to}"]) for to in ("ill", "dead")]
+    then, later = np.prod([law.survival([6, 8]) for law in laws], axis=0)
+    assert tables(sheet)["chances"]["estimate"]["well"] == pytest.approx(later / then, abs=0.01)
+    assert "already spent in that state is 6" in said(sheet)
+    run(work, "elapsed", 3)
+    assert "only just entered" in said(run(work, "now-state", "ill"))
 
 
 @pytest.mark.parametrize(
-    ("header", "rows", "doubt"),
+    ("edits", "key", "reason"),
     [
-        ("entry,exit,status", "1,1900,2000,1\n2,1800,2000,0", "Nobody is seen before time 1800"),
-        ("entry,exit,status", "1,43000,43100,1\n2,43500,43700,0", "look like dates"),
+        (("now-state", "ill", "now", 100, "elapsed", 700), "elapsed", "Nobody can have spent 700"),
+        (("now", 100, "elapsed", 700), "elapsed", "Nobody can have spent 700"),
+        (("now-state", "ill", "now", 0), "now", "Nobody starts in 'ill'"),
+        (("now-state", "ill", "now", 0, "clock", "Time since"), "now", "Nobody starts in 'ill'"),
+        (("now-state", "ill", "now", 2, "elapsed", 2), "elapsed", "must be less than 2"),
+        (("now", 6, "elapsed", 3), "elapsed", "No move leads to 'well'"),
+        (("terms-0", "true", "patient-0", -5), "patient-0", "cannot be negative"),
+        (("terms-0", "true", "patient-0", 620), "patient-0", "an age of 620"),
+        (("clock", "Age", "patient-0", 3, "now", 5), "patient-0", "not yet born"),
+        (("clock", "Age", "terms-0", "true", "now", 5), "now", "both the clock and a covariate"),
     ],
 )
-def test_dates_that_were_saved_as_numbers(header, rows, doubt):
-    work = opened("serial.csv", f"id,{header}\n{rows}\n")
-    assert doubt in said(work.latest)
-    sheet = run(work, "origin", header.partition(",")[0])
-    assert list(sheet.found("patients", gp.Histories).stays["exit"]) == [100, 200]
-    assert "Time 0" not in said(sheet)
+def test_an_impossible_patient_is_refused_beside_the_control(edits, key, reason):
+    work = with_example()
+    sheet = run(work, "step", "4", *edits)
+    assert reason in work.mistakes()[key].message
+    assert not sheet.items
+
+
+def test_the_default_patient_of_a_later_state_is_possible():
+    sheet = run(with_example(), "step", "4", "now-state", "ill")
+    assert 0 < tables(sheet)["chances"].loc["ill", "estimate"] < 1
+
+
+def test_a_stay_may_begin_before_time_0_where_those_in_the_data_do():
+    work = opened("prevalent.csv", "time,status,elapsed\n1,1,3\n2,0,1\n4,1,0\n5,1,2\n")
+    sheet = run(work, "step", "4", "family", "Exponential", "now", 1, "elapsed", 3)
+    assert "already spent in that state is 3" in said(sheet)
+
+
+@pytest.mark.long
+def test_the_synthetic_file_has_the_form_of_the_source(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    table = pd.read_csv(io.BytesIO(example().content))
+    table[["ill_time", "dead_time"]] *= 365.25
+    table["sex"] = table["sex"].replace("male", "=1+1")
+    Path("days.csv").write_text(table.to_csv(index=False, sep=";", decimal=","))
+    work = opened("days.csv", Path("days.csv").read_bytes())
+    sheet = run(work, "file-unit", "days", "unit", "years", "step", "5", "size", 1000)
+    assert "no formal guarantee" in said(sheet)
+    assert len(tables(sheet)["verdicts"]) == 10
+    assert_script_agrees(sheet)
+
+    made = pd.read_csv(io.BytesIO(downloaded(sheet, "synthetic.csv")), sep=";", decimal=",")
+    assert (list(made), len(made)) == (list(table), 1000)
+    assert set(made["sex"]) == {"female", "'=1+1"}
+    error = table["dead_time"].std() * np.sqrt(1 / 400 + 1 / 1000)
+    assert made["dead_time"].mean() == pytest.approx(table["dead_time"].mean(), abs=4.5 * error)
+    assert b"Evaluation of a synthetic cohort" in downloaded(sheet, "evaluation.html")
