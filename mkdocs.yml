@@ -77,5 +77,6 @@ nav:
       - reference/studies.md
       - reference/scale.md
       - reference/saving.md
+      - reference/model-files.md
       - reference/gems.md
   - About: [validation.md, performance.md, limits.md, architecture.md]

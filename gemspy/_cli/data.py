@@ -25,6 +25,7 @@ from gemspy._cli.panel import (
     synthesize_panel,
 )
 from gemspy._cli.reading import add_reading_options, load_histories
+from gemspy._cli.saved_fit import check_fit_path, save_fit
 from gemspy._cli.synthesis import WITH_OUTPUT, add_synthesis_options, synthesize_file
 from gemspy._files.write import write_table
 from gemspy._fitting.fit import fit
@@ -43,6 +44,7 @@ _WITHOUT_OUTPUT = {
     "missing": None,
     "panel": False,
     "out": None,
+    "save_fit": None,
 }
 
 
@@ -56,6 +58,7 @@ def add_commands(add_parser: Callable[..., argparse.ArgumentParser]) -> None:
     add("--given", metavar="STATE", help="condition on being in this state then")
     add("--by", metavar="COLUMN", help="give each value of this covariate its own curves")
     add("--formula", help="with --panel: covariates, such as 'age + sex'")
+    add("--save-fit", metavar="FILE.json", help="with --panel: save the fit, to simulate it later")
     add_panel_options(parser)
     add_output_options(parser)
 
@@ -70,6 +73,7 @@ def add_commands(add_parser: Callable[..., argparse.ArgumentParser]) -> None:
     add("--family", default="weibull", help="the law of each transition (default: weibull)")
     add("--clock", default=DEFAULT_CLOCK, choices=CLOCKS, help="its clock (default: reset)")
     add("--formula", help="covariates, such as 'age + sex'")
+    add("--save-fit", metavar="FILE.json", help="save the fit, to simulate it later")
     add_panel_options(parser)
     add_output_options(parser)
 
@@ -79,7 +83,7 @@ def _estimate(args: argparse.Namespace) -> None:
     if args.panel:
         estimate_panel(args)
         return
-    refuse_without_panel(args, [*PANEL_ONLY, "missing", "formula"])
+    refuse_without_panel(args, [*PANEL_ONLY, "missing", "formula", "save_fit"])
     with output_folder(args.out, CURVE_FILES, overwrite=args.overwrite, source=args.file) as folder:
         histories = _load_and_summarise(args)
         options = {"start": args.start, "given": args.given, "by": args.by}
@@ -98,7 +102,8 @@ def _synthesize(args: argparse.Namespace) -> None:
     for name, default in (_WITHOUT_OUTPUT if has_output else dict.fromkeys(WITH_OUTPUT)).items():
         if getattr(args, name) != default:
             relation = "does not go with" if has_output else "needs"
-            raise GemspyError(f"--{name} {relation} an output file: gemspy synthesize FILE OUTPUT.")
+            flag = "--" + name.replace("_", "-")
+            raise GemspyError(f"{flag} {relation} an output file: gemspy synthesize FILE OUTPUT.")
     if has_output:
         refuse_without_panel(args, PANEL_ONLY)
         synthesize_file(args)
@@ -107,6 +112,7 @@ def _synthesize(args: argparse.Namespace) -> None:
         synthesize_panel(args)
         return
     refuse_without_panel(args, PANEL_ONLY)
+    check_fit_path(args)
     with output_folder(
         args.out, SYNTHETIC_FILES, overwrite=args.overwrite, source=args.file
     ) as folder:
@@ -116,6 +122,7 @@ def _synthesize(args: argparse.Namespace) -> None:
             observed, args.family, args.clock, args.formula, missing=args.missing or "refuse"
         )
         print_table(str(shown(fitted)[0]), fitted.estimates)
+        save_fit(fitted, args)
         synthetic = fitted.synthesize(args.n, seed=seed)
         print_table(f"Synthetic cohort, seed {seed}; it is not anonymous", synthetic.summary())
         print(

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 from gemspy import models
 from gemspy._api.model import Model
 from gemspy._basics.checks import GemspyError, unknown
+from gemspy._saving.files import model_of, read_file
 
 _Result = TypeVar("_Result")
 
@@ -53,15 +54,28 @@ class LoadedModel:
     parameters: dict[str, object]
 
 
+def is_model_file(name: str | Path) -> bool:
+    """Whether a name on the command line is that of a saved model or fit."""
+    return Path(name).suffix.lower() == ".json"
+
+
 def load_model(name: str, settings: list[str]) -> LoadedModel:
-    """A model from the library or from ``FILE.py:NAME``, with the ``NAME=VALUE`` of each ``--set``.
+    """A model from the library, ``FILE.json`` or ``FILE.py:NAME``, with each ``--set`` applied.
 
     A name that the model's function takes is passed to that. Any other must be a parameter.
     """
     values = dict(map(_parse_setting, settings))
-    found = _load_from_file(name) if ".py" in name else library().get(library_name(name))
+    found: object
+    if is_model_file(name):
+        found = model_of(read_file(name), name)
+    elif ".py" in name:
+        found = _load_from_file(name)
+    else:
+        found = library().get(library_name(name))
     if found is None:
-        raise GemspyError(f"{unknown('model', name, library())} For your own, use FILE.py:NAME.")
+        raise GemspyError(
+            f"{unknown('model', name, library())} For your own, use FILE.py:NAME or FILE.json."
+        )
     accepted = []
     options = None
     if callable(found):

@@ -26,6 +26,7 @@ from gemspy._cli.reading import (
     parse_transitions,
     table_with_hints,
 )
+from gemspy._cli.saved_fit import check_fit_path, save_fit
 from gemspy._estimators.probabilities import StateProbabilities
 from gemspy._files.write import write_table
 from gemspy._fitting.panel.fit import fit_panel
@@ -67,7 +68,8 @@ def refuse_without_panel(args: argparse.Namespace, names: Iterable[str]) -> None
     """Refuse any of these options that is given, since without ``--panel`` it would go unused."""
     for name in names:
         if getattr(args, name) is not None:
-            raise GemspyError(f"--{name} is for states seen at visits. Add --panel.")
+            flag = "--" + name.replace("_", "-")
+            raise GemspyError(f"{flag} is for states seen at visits. Add --panel.")
 
 
 def estimate_panel(args: argparse.Namespace) -> None:
@@ -119,6 +121,7 @@ def _check_options(args: argparse.Namespace) -> None:
 def _fit_and_print(args: argparse.Namespace) -> PanelFit:
     """Fit the command's file as visits, and print the estimates."""
     usage = "--misclassification takes TRUE,SEEN"
+    check_fit_path(args)
     with table_with_hints(args) as table:
         fitted = fit_panel(
             table,
@@ -136,6 +139,7 @@ def _fit_and_print(args: argparse.Namespace) -> PanelFit:
             dayfirst=args.dayfirst,
         )
     print_table(str(shown(fitted)[0]), fitted.estimates)
+    save_fit(fitted, args)
     return fitted
 
 

@@ -45,7 +45,10 @@ def add_commands(add_parser: Callable[..., argparse.ArgumentParser]) -> None:
     parser = add_parser("simulate", help="simulate a cohort, and write tables and plots")
     parser.set_defaults(run=_simulate)
     add = parser.add_argument
-    add("model", help="a name from `gemspy models`, or FILE.py:NAME, which runs that file")
+    add(
+        "model",
+        help="a name from `gemspy models`, a saved FILE.json, or FILE.py:NAME, which is run",
+    )
     add("-n", type=float, help="the number of people (default: those of --baseline, or 10000)")
     add("--to", type=float, default=np.inf, help="the horizon (default: until all are absorbed)")
     add(

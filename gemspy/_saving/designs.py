@@ -96,6 +96,8 @@ def _write_column(design: RegressionDesign, name: str) -> Record:
 
 def _write_state(state: Mapping[str, object]) -> Record:
     """What a transform keeps. That of ``poly`` has dicts by degree, which become lists."""
+    if not all(isinstance(key, str) for key in state):
+        raise Unsaveable(f"has a formula that transforms the columns of a spline. {_ADVICE}")
     written: dict[str, Json] = {}
     for key, value in sorted(state.items()):
         if value is None or isinstance(value, bool):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import NoReturn, TypeVar
+from typing import NoReturn, TypeGuard, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -144,13 +144,15 @@ class Entry:
 
     def vector(self, length: int | None = None) -> Array:
         """A flat list of numbers."""
+        if _are_finite_floats(self.value) and length in (None, len(self.value)):
+            return np.array(self.value, float)
         return np.array([item.number() for item in self.items(length)], float)
 
     def numbers(self) -> Array:
         """A number, or an array of any shape."""
         if not isinstance(self.value, list):
             return np.array(self.number())
-        if all(type(item) is float and math.isfinite(item) for item in self.value):
+        if _are_finite_floats(self.value):
             return np.array(self.value, float)
         rows = [item.numbers() for item in self.items()]
         if len({row.shape for row in rows}) > 1:
@@ -227,3 +229,10 @@ class Entry:
                 interval: Label = pd.Interval(left, right, self["closed"].text())  # type: ignore[arg-type, type-var]
             return interval
         return None if self.value is None else self.scalar()
+
+
+def _are_finite_floats(value: Json) -> TypeGuard[list[float]]:
+    """Whether a value is a list that needs no further check, as the long ones usually are."""
+    if not isinstance(value, list):
+        return False
+    return all(type(item) is float and math.isfinite(item) for item in value)

@@ -4,7 +4,7 @@ What one does to transitions and events is written with those, as conditions and
 that read its variable.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -67,6 +67,19 @@ def read_intervention(
     with entry.building():
         enrol = Enrol(flag, start, stop, who, entry.by_name("force", read_first_value))
     return Intervention(enrol=enrol, switches=switches, written=frozenset(written))
+
+
+def check_written(
+    entry: Entry, interventions: Sequence[Intervention], parameters: Mapping[str, Value]
+) -> None:
+    """Refuse a value that stands both in an intervention and in the parameters, and differs."""
+    latest = {name: one.switches[name].value for one in interventions for name in one.written}
+    for name, value in latest.items():
+        if not np.array_equal(value, parameters[name]):
+            entry.refuse(
+                f"An intervention has set {name!r} for everybody, so it stands both there and in "
+                "parameters. Give it the same value in both places."
+            )
 
 
 def _read_new_value(entry: Entry, name: str, parameters: Mapping[str, Value]) -> Value | str:

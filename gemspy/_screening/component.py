@@ -71,7 +71,7 @@ def with_screening(model: Definition, strategy: Strategy) -> Definition:
         if amounts:
             charges[outcome] = Rewards(on_event=amounts)
     uncertain = {name: law for test in programme.tests for name, law in test.uncertain.items()}
-    screener = Screener(programme, model.graph, strategy.survival, has_treatment=bool(treated))
+    screener = Screener(programme, model, strategy.survival, has_treatment=bool(treated))
     return Definition(
         replace(
             model.given,
@@ -115,8 +115,8 @@ class Screener(Component):
     """What a screened model has attached."""
 
     programme: Programme
-    #: That of the model without screening.
-    graph: Graph
+    #: The model to which the strategy was added.
+    unscreened: Definition
     #: One of the strategy's choices; None to invite nobody.
     survival: str | None
     #: Whether `Treatment` is needed.
@@ -124,6 +124,11 @@ class Screener(Component):
     #: Where one run is to leave its visits, and its shifts of keys.
     log: VisitLog | None = None
     key_shifts: dict[str, Keys] | None = field(default=None, repr=False)
+
+    @property
+    def graph(self) -> Graph:
+        """That of the model without screening."""
+        return self.unscreened.graph
 
     def control(self, block: Block, again: Resimulate) -> Control:
         """That of a block whose people have just joined."""

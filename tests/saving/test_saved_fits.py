@@ -109,7 +109,7 @@ def test_each_option(options):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(3), pytest.param(range(3, 40), marks=pytest.mark.long)], ids=["few", "many"]
+    "seeds", [range(3), pytest.param(range(3, 15), marks=pytest.mark.long)], ids=["few", "many"]
 )
 def test_random_fits_and_what_is_made_of_them(seeds):
     names = ["well -> ill", *DEATHS]

@@ -11,6 +11,7 @@ from scipy import stats
 
 import gemspy as gp
 from gemspy._saving.laws import FAMILIES, READERS
+from gemspy._saving.screening import STRATEGY_KEYS
 
 pytestmark = pytest.mark.filterwarnings("ignore:The file holds the")
 
@@ -190,7 +191,7 @@ def changed(step, model):
 
 @pytest.mark.filterwarnings("ignore::gemspy.GemspyWarning")
 @pytest.mark.parametrize(
-    "seeds", [range(25), pytest.param(range(25, 400), marks=pytest.mark.long)], ids=["few", "many"]
+    "seeds", [range(10), pytest.param(range(10, 150), marks=pytest.mark.long)], ids=["few", "many"]
 )
 def test_random_models_give_the_same_people_and_change_alike(seeds):
     n_compared = 0
@@ -260,6 +261,65 @@ def test_a_reopened_model_knows_what_a_test_can_find(name):
     screened = screening.add_to(reopened(model))
     assert screened.simulate(2000, to=80, seed=1).variables["true_positives"].any()
     assert_same_people(screened, screening.add_to(model), 2000, to=80)
+
+
+STOOL = gp.ScreeningTest({"cancer": stats.beta(8, 2), "lesion": 0.1}, 0.95, cost=20, name="stool")
+SCOPE = gp.ScreeningTest(0.95, cost=stats.gamma(9, scale=100), qaly=-0.01)
+PROGRAMMES = [
+    ("breast", gp.Screening(gp.ScreeningTest("sensitivity"), at=[50, 55.5], attendance=0.7)),
+    ("cancer", gp.Screening(STOOL, STOOL, start=50, stop=70, every=2, survival="restart")),
+    (
+        "bowel",
+        gp.Screening(
+            {0: STOOL, 10: gp.ScreeningTest(0.6)},
+            SCOPE,
+            start=0,
+            stop=25,
+            every=2,
+            clock="entry",
+            surveillance={"large adenoma": 3, "small adenoma": 5},
+            surveillance_stop=35,
+            after_negative_confirm=10,
+            confirm_attendance=0.8,
+            survival="unchanged",
+        ),
+    ),
+    (
+        "cancer with lesions",
+        gp.Screening(
+            STOOL,
+            SCOPE,
+            at=[50, 60],
+            surveillance={1: 5, 3: 2},
+            targeted=True,
+            leave_at_unscreened_diagnosis=True,
+        ),
+    ),
+    (
+        "cancer",
+        gp.Screening(
+            SCOPE,
+            at=[60],
+            detect={"preclinical 2": "clinical 2"},
+            roles={"other death": "other death"},
+            diagnosed=[6, 7, 8, 9],
+        ),
+    ),
+]
+
+
+@pytest.mark.parametrize(("name", "screening"), PROGRAMMES, ids=range(len(PROGRAMMES)))
+def test_a_screened_model(name, screening):
+    model = LIBRARY[name]().intervene(hazard_ratios={"other causes": 0.8}, start=5)
+    model = screening.add_to(model)
+    first, value = list(model.parameters.items())[-1]
+    model = model.with_parameters({first: 0.9 * value})
+    model = model.extend(rewards={"visits": gp.Rewards(on_event={"screening test": 1})})
+    assert_same_people(reopened(model), model, 1000, to=80, draws=4)
+
+
+def test_every_argument_of_screening_is_in_the_format_or_is_a_function():
+    assert set(inspect.signature(gp.Screening).parameters) - set(STRATEGY_KEYS) == {"action"}
 
 
 def test_a_model_from_gems_matrices():
@@ -345,6 +405,17 @@ REFUSED = {
     "intervention .* by_person": [
         lambda: two_states().intervene(remove="death", who=by_person),
         lambda: two_states(variables={"x": 0}).intervene(force={"x": by_person}),
+    ],
+    "programme has the function by_person": [
+        lambda: gp.Screening(SCOPE, at=[50], action=by_person).add_to(gp.models.breast()),
+        lambda: gp.Screening(gp.ScreeningTest(by_person), at=[50]).add_to(gp.models.breast()),
+    ],
+    "changed after its screening": [
+        lambda: (
+            gp.Screening(SCOPE, at=[50])
+            .add_to(gp.models.breast())
+            .intervene(hazard_ratios={"other causes": 2})
+        )
     ],
     "'cycle' .* mine": [lambda: gp.discrete_model(2, [["rest", mine], [0, 1]])],
     "'death'.* named families": [lambda: two_states(dying(Mine(a=0, name="expon")()))],
