@@ -60,9 +60,9 @@ def test_contrasts_follow_the_reference_and_the_measure():
     def contrasts(*edits):
         return tables(run(work, *edits))["contrasts"].xs(dead, level="state")
 
-    shares = contrasts("step", "2", "by", "arm", "until", 5)
+    shares = contrasts("step", "2", "by", "arm", "contrast-time", 5)
     assert shares["difference"].to_dict() == pytest.approx({"b": 0.5, "c": 0.25})
-    assert shares.loc["b", "se"] == pytest.approx(np.sqrt(2 * 0.25 * 0.75 / 4))
+    assert shares.loc["b", "se"] == pytest.approx(np.sqrt(2 * 0.25 * 0.75 / 4), abs=1e-6)
     shares = contrasts("reference", "c")
     assert shares["ratio"].to_dict() == pytest.approx({"a": 0.5, "b": 1.5})
     # The time lost by 5 is 4 in arm a, 4 + 3 + 2 in b, and 3 + 1 in c.
@@ -85,7 +85,7 @@ def test_those_who_lack_a_value_are_a_group_that_can_be_the_reference():
 
 def test_a_covariate_may_have_the_name_of_a_column_of_results():
     work = opened("arms.csv", ARMS.replace("arm", "estimate"))
-    sheet = run(work, "step", "2", "by", "estimate", "until", 5)
+    sheet = run(work, "step", "2", "by", "estimate", "contrast-time", 5)
     assert tables(sheet)["contrasts"]["difference"].tolist() == [-0.5, 0.5, -0.25, 0.25]
 
 

@@ -106,6 +106,13 @@ def _reference(choices: CurveChoices, groups: list[Level]) -> Level:
     return next((group for group in groups if group == choices.reference), groups[0])
 
 
+def _contrast_time(choices: CurveChoices, histories: Histories) -> float:
+    """When the groups are compared. At the very end of follow-up, too few are left for that."""
+    if choices.contrast_time is not None:
+        return choices.contrast_time
+    return min(facts.usual_middle(histories), choices.until or facts.usual_end(histories))
+
+
 # The form
 
 
@@ -121,7 +128,15 @@ def form(state: Data, histories: Histories) -> list[Member]:
         controls: list[Member] = [
             pick("reference", "Reference group", labels, reference, setter(choices, "reference")),
             pick("contrast", "Compare", _CONTRASTS, choices.contrast, setter(choices, "contrast")),
-            "The groups are compared at the time “Until”.",
+            Number(
+                "contrast-time",
+                in_unit("At the time", histories.unit),
+                _contrast_time(choices, histories),
+                setter(choices, "contrast_time"),
+                positive=True,
+                least=facts.first_seen(histories),
+                most=facts.last_seen(histories),
+            ),
         ]
         sections.append(Group("contrasts", "Contrasts", controls))
     return sections
@@ -182,7 +197,7 @@ def view(state: Data, sheet: Sheet, study: Study) -> None:
         _draw(sheet, curves, choices, histories, by)
     if by is not None:
         with sheet.step("Compare the groups", "contrasts"):
-            _compare(sheet, patients, choices, histories, by=by, until=until)
+            _compare(sheet, patients, choices, histories, by=by)
     with sheet.step("Tabulate the curves", "curves"):
         shares = estimator(until, **grouping).to_frame().set_index([*grouping.values(), "state"])
         sheet.table(f"{_CURVES[choices.measure]} at {then}", "shares", shares[ESTIMATES])
@@ -253,21 +268,22 @@ def _compare(
     histories: Histories,
     *,
     by: str,
-    until: float,
 ) -> None:
     """Show each group against the reference at one time, and the log-rank tests."""
     reference = _reference(choices, _groups(histories.baseline[by]))
     name = facts.level_text(reference)
+    time = _contrast_time(choices, histories)
     # The curves count from time 0, so the comparisons must too.
     contrasts = patients.contrast(
-        _group_column(by), [until], measure=choices.contrast, reference=reference, clock="forward"
+        _group_column(by), [time], measure=choices.contrast, reference=reference, clock="forward"
     )
     preposition = "up to" if choices.contrast == "time" else "at"
     sheet.table(
-        f"{_CONTRASTS[choices.contrast]} {preposition} {timed(until, histories.unit)}, against "
+        f"{_CONTRASTS[choices.contrast]} {preposition} {timed(time, histories.unit)}, against "
         f"{by} {name}",
         "contrasts",
-        contrasts.droplevel(-1),
+        # Where everybody has left a state, rounding error would pass for a tiny standard error.
+        contrasts.droplevel(-1).round(6),
         wide=True,
         remark=f"A difference is the group minus {name!r}, and a ratio is the group over it. "
         "Neither is adjusted for other covariates.",

@@ -92,6 +92,15 @@ def usual_end(histories: Histories) -> float:
 
 
 @lru_cache(2)
+def usual_middle(histories: Histories) -> float:
+    """A round time at which about half of the people's follow-up has ended."""
+    ends = histories.stays.groupby("person")["exit"].max()
+    median = float(ends.clip(upper=last_seen(histories)).median())
+    rounded = float(f"{median:.2g}")
+    return rounded if first_seen(histories) < rounded <= last_seen(histories) else median
+
+
+@lru_cache(2)
 def last_entry(histories: Histories) -> float:
     """The time at which the last person comes into view. Above 0, there is late entry."""
     return float(histories.stays.groupby("person")["entry"].min().max())

@@ -34,9 +34,10 @@ class CurveChoices:
     measure: Measure = "probability"
     bands: bool = True
     until: float | None = None
-    #: The group with which the others are compared, and in what.
+    #: The group with which the others are compared, in what, and when.
     reference: Level | None = None
     contrast: Measure = "probability"
+    contrast_time: float | None = None
 
 
 @dataclass
@@ -109,6 +110,7 @@ class Data:
         """Read the file in another way. Times that were typed may not hold for that, so they go."""
         self.reading = reading
         self.curves.until = None
+        self.curves.contrast_time = None
         self.patient.now = None
         self.patient.elapsed = None
         self.patient.ahead = None

@@ -149,10 +149,10 @@ def _synthesizer_call(choices: SynthesisChoices, sheet: Sheet, study: Study) -> 
 def _verdict(verdicts: pd.Series) -> str:
     """How the checks came out, in a sentence or two."""
     n_failed = (verdicts == "FAILS").sum()
-    n_unmeasured = (verdicts == "not measured").sum()
+    n_open = len(verdicts) - n_failed - (verdicts == "passes").sum()
     outcome = f"{n_failed} of the checks failed." if n_failed else "No check failed."
-    if n_unmeasured:
-        return f"{outcome} {n_unmeasured} could not be measured."
+    if n_open:
+        return f"{outcome} There is no verdict on {n_open} of the {len(verdicts)}."
     return outcome
 
 
