@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from gemspy._app.limits import MOST_PEOPLE, MOST_UPLOAD
 from gemspy._basics.checks import GemspyError, unknown, whole_number
 from gemspy._basics.extras import import_extra
-from gemspy._cli.library import library, library_name, load_model
+from gemspy._cli.library import is_model_file, library, library_name, load_model
 
 if TYPE_CHECKING:
     from gemspy._app.building.state import Build
@@ -58,15 +58,15 @@ def _app(args: argparse.Namespace) -> None:
 
 
 def _names_a_model(source: str) -> bool:
-    is_file_of_a_model = source.lower().endswith((".py", ".json")) or ".py:" in source
-    return is_file_of_a_model or library_name(source) in library()
+    is_python = source.endswith(".py") or ".py:" in source
+    return is_python or is_model_file(source) or library_name(source) in library()
 
 
 def _set_model(state: "Build", args: argparse.Namespace) -> None:
     """Start the app from a model of the library, a model file, or one that is written in Python."""
     from gemspy._app.building.starts import STARTS
 
-    if args.source.lower().endswith(".json"):
+    if is_model_file(args.source):
         state.open(_upload(args.source))
         _set_parameters(state, args)
     else:

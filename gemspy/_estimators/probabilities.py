@@ -237,7 +237,10 @@ class CurvesByGroup(Displayed, Mapping[Label, StateProbabilities]):
     def to_frame(self) -> pd.DataFrame:
         """A tidy table, with the group in its first column."""
         frames = {key: curves.to_frame() for key, curves in self.items()}
-        return concat_with_keys(frames, self.by).reset_index(0).reset_index(drop=True)
+        # A covariate may be called "time" or "state", as the table's own columns are.
+        is_taken = any(self.by in frame for frame in frames.values())
+        column = f"{self.by} (group)" if is_taken else self.by
+        return concat_with_keys(frames, column).reset_index(0).reset_index(drop=True)
 
     def plot(
         self,

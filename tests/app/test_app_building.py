@@ -80,11 +80,30 @@ def rich_model(shape=1.5, more=()):
 def test_each_start_is_saved_and_opens_as_the_same_people(key):
     work = Workspace(State())
     run(work, "start", STARTS[key].title, "n", 300)
-    if work.control("screen"):
-        run(work, "screen", "false")
     again = opened(saved(work))
     run(again, "n", 300, "to", STARTS[key].horizon)
     pd.testing.assert_frame_equal(tables(again.latest)["stay"], tables(work.latest)["stay"])
+    assert again.state.building.scenario.programme == work.state.building.scenario.programme
+
+
+def test_a_programme_that_the_sliders_cannot_stand_for_is_kept_whole():
+    test = gp.ScreeningTest(0.7, 0.9)
+    model = gp.Screening(test, at=[50, 55, 70]).add_to(gp.models.preclinical())
+    work = opened(model)
+    assert work.control("screen") is None
+    assert_same_people(saved(work), model)
+
+
+def test_a_saved_programme_opens_with_its_costs():
+    work = Workspace(State())
+    run(work, "start", "Screening for breast", "n", 300, "valued", "true", "test-cost", 80)
+    again = opened(saved(work))
+    for each in (work, again):
+        run(each, "n", 300, "to", 50, "screen-every", 3, "cost-4", 900)
+    assert again.control("test-cost").value == 80
+    pd.testing.assert_frame_equal(*(tables(each.latest)["outcomes"] for each in (work, again)))
+    saved(again, "script-model.json")
+    assert_script_agrees(again.latest)
 
 
 def test_a_saved_draft_opens_with_its_costs_and_is_edited_like_any_other():
@@ -112,6 +131,7 @@ def test_what_the_page_cannot_edit_passes_through_it():
     back = gp.Transition("ill", "well", gp.Exponential(0.1))
     expected = rich_model(more=[back]).with_parameters(scale=5)
     assert_same_people(saved(work), expected, draws=10)
+    saved(work, "script-model.json")
     assert_script_agrees(work.latest)
 
 

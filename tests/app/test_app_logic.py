@@ -181,3 +181,13 @@ def test_the_command_names_its_mistakes(capsys):
     said = capsys.readouterr().err
     for expected in ("another --port", "Did you mean 'illness-death'?", "up to 200,000 people"):
         assert expected in said
+
+
+def test_the_command_opens_a_model_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    model = gp.models.illness_death()
+    model.save("mine.json")
+    work = started(monkeypatch, "mine.json", "--set", "onset_scale=5", "-n", "300", "--to", "9")
+    truth = model.with_parameters(onset_scale=5).simulate(300, to=9, seed=1).length_of_stay()
+    np.testing.assert_allclose(tables(run(work))["stay"], truth)
+    assert work.control("move-1-scale").value == 5

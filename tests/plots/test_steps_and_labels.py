@@ -96,3 +96,17 @@ def test_twenty_states_have_their_own_colours_and_labels(kind):
     assert all(ax.figure.bbox.contains(*corner) for one in frames for corner in one.corners())
     ax.get_legend().remove()
     assert ax.get_legend() is None
+
+
+def test_chosen_colours_hold_for_every_group():
+    baseline = {"time": ["early", "late"] * 20}
+    cohort = gp.models.illness_death().simulate(40, to=9, seed=1, baseline=baseline)
+    curves = cohort.transition_probabilities([0, 9], by="time")
+    lines = curves.plot(states="ill", kind="lines", colors={"ill": "red"}).lines
+    assert [(line.get_color(), line.get_linestyle()) for line in lines] == [
+        ("red", "-"),
+        ("red", "--"),
+    ]
+    with pytest.raises(gp.GemspyError, match="for 'well' it has None"):
+        curves.plot(colors={"ill": "red"})
+    assert list(curves.to_frame())[:2] == ["time (group)", "time"]

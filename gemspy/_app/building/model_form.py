@@ -110,7 +110,6 @@ def _programme(scenario: Scenario) -> Group:
     members: list[Member] = [Tick("screen", "Screen them", programme is not None, switch)]
     if programme:
         members.append(Group("screening", "", _programme_sliders(scenario, programme), "sliders"))
-        members.append("“Save the model” keeps the disease, and the script has the programme.")
     return Group("programme", "Screening programme", members)
 
 

@@ -44,8 +44,7 @@ class ModelFile:
     @property
     def term(self) -> Term:
         """The model. A script never holds this term, but opens the model as it was edited."""
-        digest = hashlib.sha256(self.text.encode()).hexdigest()
-        return known("opened", digest, lambda: _opened(self))
+        return known("opened", _digest(self.text), lambda: _opened(self))
 
 
 @dataclass(frozen=True)
@@ -97,6 +96,11 @@ def _library_term(origin: LibraryModel) -> Term:
     options = dict.fromkeys(origin.switched_on, True)
     call = getattr(gp.models, origin.function)(**options)
     return already_made(call, model_of(call))
+
+
+@lru_cache(8)
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 @lru_cache(8)

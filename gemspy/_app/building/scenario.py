@@ -1,5 +1,6 @@
 """A scenario: a model, all that was changed in it on the page, and any screening programme."""
 
+import copy
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -9,7 +10,7 @@ from gemspy._api.model import Model
 from gemspy._app.building import opened
 from gemspy._app.building.draft import Draft
 from gemspy._app.building.origins import ModelFile, Origin, already_made, model_of
-from gemspy._app.building.programme import Programme, can_be_screened
+from gemspy._app.building.programme import Programme, can_be_screened, split_programme
 from gemspy._app.building.valuation import IN_A_YEAR, Valuation, split_valuation
 from gemspy._app.terms import Term, known, node_of
 from gemspy._basics.fronts import unwrap
@@ -29,9 +30,14 @@ class Scenario:
     @classmethod
     def of_file(cls, file: ModelFile) -> "Scenario":
         """The scenario that a model file opens as."""
-        model, valuation = split_valuation(model_of(file.term))
+        model, valuation, programme = _parts_of(file)
         draft = None if opened.why_not_editable(model) else opened.draft_of(model)
-        return cls(origin=file, draft=draft, valuation=valuation)
+        return cls(
+            origin=file,
+            draft=draft,
+            valuation=copy.deepcopy(valuation),
+            programme=copy.deepcopy(programme),
+        )
 
     @property
     def original(self) -> Model | None:
@@ -112,18 +118,23 @@ class Scenario:
 
 
 def _original(origin: Origin) -> Term:
-    return _file_without_valuation(origin) if isinstance(origin, ModelFile) else origin.term
+    if not isinstance(origin, ModelFile):
+        return origin.term
+    model, _, _ = _parts_of(origin)
+    return already_made(origin.term, model)
 
 
 @lru_cache(8)
-def _file_without_valuation(file: ModelFile) -> Term:
-    model, _ = split_valuation(model_of(file.term))
-    return already_made(file.term, model)
+def _parts_of(file: ModelFile) -> tuple[Model, Valuation | None, Programme | None]:
+    """A file's model, without the costs and the programme that the page has controls for."""
+    unscreened, programme = split_programme(model_of(file.term))
+    model, valuation = split_valuation(unscreened)
+    return model, valuation, programme
 
 
 @lru_cache(8)
 def _is_plain(file: ModelFile) -> bool:
-    model = model_of(_file_without_valuation(file))
+    model, _, _ = _parts_of(file)
     return not opened.why_not_editable(model) and opened.is_plain(model)
 
 

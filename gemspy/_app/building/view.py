@@ -1,25 +1,28 @@
 """What the part Build shows: the diagram, the hazards, the curves, some lives, and the tables."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from gemspy._api.model import Model
 from gemspy._app.building import tables
 from gemspy._app.building.curves import draw_curves
 from gemspy._app.building.hazards import draw_hazards
+from gemspy._app.building.origins import model_of
 from gemspy._app.building.people import AGE, entered_covariates
 from gemspy._app.building.run import Cohort, Run
-from gemspy._app.building.saving import MODEL_FILE, PINNED_FILE
 from gemspy._app.building.scenario import Scenario
 from gemspy._app.building.state import Build
 from gemspy._app.building.uncertainty import with_uncertainty
 from gemspy._app.building.valuation import absorbing_states
 from gemspy._app.cohorts import simulate
 from gemspy._app.limits import MOST_PEOPLE
-from gemspy._app.sheet import Sheet
-from gemspy._app.terms import Term, gp, known, node_of
+from gemspy._app.sheet import Download, Sheet
+from gemspy._app.terms import Term, gp, node_of
 from gemspy._basics.checks import GemspyError, listed
 from gemspy._basics.fronts import unwrap
 from gemspy._people.block import MissingColumnError
+from gemspy._saving.files import to_bytes
 
 _DRAWS = 50
 _LEAST_PEOPLE_IN_A_DRAW = 5
@@ -35,7 +38,7 @@ def view(state: Build, sheet: Sheet) -> None:
         sheet.note("Name the states, and add a transition to see the first curves.", "lead")
         return
     with sheet.step("Build the model", "model"):
-        model = _model(sheet, "model", MODEL_FILE, state, scenario)
+        model = _model(sheet, "model", state, scenario)
         _cautions(sheet, scenario, sheet.peek(model, Model))
         _diagram(sheet, model)
     with sheet.step("Simulate a cohort", "cohort"):
@@ -44,7 +47,7 @@ def view(state: Build, sheet: Sheet) -> None:
     pinned = None
     if state.pinned:
         with sheet.step("Simulate the same people in the pinned scenario", "compare"):
-            pinned_model = _model(sheet, "pinned", PINNED_FILE, state, state.pinned)
+            pinned_model = _model(sheet, "pinned", state, state.pinned)
             _require_same_unit(state.pinned, scenario)
             pinned = _run(sheet, "pinned_", state.pinned, pinned_model, cohort)
     if now.programme or (pinned and pinned.programme):
@@ -64,18 +67,31 @@ def view(state: Build, sheet: Sheet) -> None:
     if not has_hazards:
         sheet.note("No hazards are drawn, since no transition of this model has a single curve.")
     sheet.download("Download the cohort", "cohort.csv", now.cohort.export)
+    for name, own in (("model", scenario), ("pinned", state.pinned)):
+        if own and own.needs_its_file:
+            _offer_script_file(sheet, name, with_uncertainty(state, own.term()))
 
 
-def _model(sheet: Sheet, name: str, file_name: str, state: Build, scenario: Scenario) -> Term:
+def _script_file(name: str) -> str:
+    return f"script-{name}.json"
+
+
+def _offer_script_file(sheet: Sheet, name: str, model: Term) -> None:
+    """Offer the file from which the script opens a model that it cannot build."""
+    file_name = _script_file(name)
+    label = f"Download {file_name}, for the script"
+    sheet.items.append(Download(label, file_name, lambda: to_bytes(model_of(model))))
+
+
+def _model(sheet: Sheet, name: str, state: Build, scenario: Scenario) -> Term:
     """A scenario's model under a name in the script, with uncertainty only if that is wanted."""
     term = scenario.term()
     if scenario.needs_its_file:
-        sheet.comment(f"Save {file_name} from the page first, and run this in its folder.")
+        file_name = _script_file(name)
+        sheet.comment(f"Download {file_name} from the page, and run this in its folder.")
         finished = node_of(with_uncertainty(state, term))
         loading = node_of(gp.load(file_name))
-        model = sheet.let(
-            name, known(str(loading.code), finished.key, finished.compute, loading.imports)
-        )
+        model = sheet.let(name, Term(replace(loading, key=finished.key, compute=finished.compute)))
     else:
         model = sheet.let(name, term)
         uncertain = with_uncertainty(state, model)
