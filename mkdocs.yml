@@ -33,28 +33,10 @@ plugins:
             merge_init_into_class: true
 nav:
   - Contents: index.md
-  - Start: [getting-started.md, tutorial.md, app.md, app-data.md, gallery.md, gems.md, survival.md, concepts.md]
-  - Guides:
-      - functions.md
-      - uncertainty.md
-      - curves.md
-      - solving.md
-      - events.md
-      - scenarios.md
-      - reports.md
-      - rewards.md
-      - economics.md
-      - data.md
-      - synthetic.md
-      - fitting.md
-      - paper.md
-      - panel.md
-      - screening.md
-      - calibration.md
-      - studies.md
-      - scale.md
-      - saving.md
-      - teaching.md
+  - Start: [getting-started.md, tutorial.md, app.md, app-data.md, teaching.md, gallery.md, gems.md, survival.md, concepts.md]
+  - Simulating: [functions.md, uncertainty.md, curves.md, solving.md, events.md, reports.md, scale.md, saving.md]
+  - Patient data: [data.md, synthetic.md, fitting.md, paper.md, panel.md, studies.md]
+  - Comparing strategies: [scenarios.md, rewards.md, economics.md, screening.md, calibration.md]
   - Reference: [glossary.md, laws.md, life-tables.md, files.md, models.md, command-line.md, api.md]
   - In detail:
       - reference/runs.md

@@ -80,7 +80,8 @@ class _Page:
         self._server = server
         self._session = session
         self._work = work
-        self._earlier: list[ListedWork] = server.tabs.store.latest()
+        self._earlier: list[ListedWork] = []
+        self._list_earlier_work()
         self._edit_number = 0
         #: Counts the runs of the view. Only the latest is finished.
         self._run = 0
@@ -131,17 +132,23 @@ class _Page:
         self._work.workspace.enter(edit["key"], edit["text"], edit.get("gesture"))
 
     def _keep(self) -> None:
+        name = self._work.name
         try:
             self._server.tabs.keep(self._work)
         except GemspyError as error:
             self._alert = f"Your work will not outlast the app, so save what you need. {error}"
+        if self._work.name != name:
+            self._list_earlier_work()
+
+    def _list_earlier_work(self) -> None:
+        self._earlier = self._server.tabs.store.latest(other_than=self._work.workspace.state)
 
     def _earlier_work(self) -> Group:
         return earlier_work(self._earlier, self._server.tabs.store.folder, self._switch)
 
     def _switch(self, name: str | None) -> None:
         self._work = self._server.tabs.switch(self._work, name)
-        self._earlier = self._server.tabs.store.latest()
+        self._list_earlier_work()
 
     def _controls(self) -> dict[str, str]:
         """The HTML of each region of controls."""

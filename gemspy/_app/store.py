@@ -3,7 +3,7 @@
 import os
 import re
 import secrets
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Literal
@@ -78,15 +78,22 @@ class WorkStore:
         except (OSError, ValidationError):
             return None
 
-    def latest(self) -> list[ListedWork]:
+    def latest(self, other_than: State) -> list[ListedWork]:
         """The most recent pieces of work, newest first, and each only once."""
         changed = {path.stem: path.stat().st_mtime for path in self.folder.glob("*.json")}
+        seen = {_substance(other_than)}
         listed: list[ListedWork] = []
         for name in sorted(changed, key=changed.__getitem__, reverse=True):
             work = self.read(name)
-            if work is None or any(work.state == newer.state for newer in listed):
+            if work is None or _substance(work.state) in seen:
                 continue
+            seen.add(_substance(work.state))
             listed.append(ListedWork(name, datetime.fromtimestamp(changed[name]), work.state))
             if len(listed) == _MOST_LISTED:
                 break
         return listed
+
+
+def _substance(state: State) -> bytes:
+    """What two pieces of work have in common if they differ only in the part that is open."""
+    return as_json(KeptWork(replace(state, part="build"), command=""))

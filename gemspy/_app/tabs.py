@@ -2,7 +2,8 @@
 
 import hashlib
 from collections import deque
-from dataclasses import dataclass, replace
+from collections.abc import Hashable
+from dataclasses import dataclass
 
 from gemspy._app.store import KeptWork, WorkStore, as_json, new_name
 from gemspy._app.workspace import State, Workspace
@@ -21,6 +22,14 @@ class Work:
     kept: bytes
     #: Whether the file is this work's own. One from an earlier run may be open in another app.
     owns_file: bool
+    #: Which model and which table the kept work is about, and whether it has been worked on since.
+    subject: Hashable
+    has_edits: bool = False
+
+
+def _subject_of(state: State) -> Hashable:
+    table = state.studying.file
+    return state.building.start, state.building.scenario.origin, table and table.digest
 
 
 class Tabs:
@@ -61,11 +70,16 @@ class Tabs:
         content = as_json(kept)
         if content == work.kept:
             return
-        if not work.owns_file:
+        subject = _subject_of(kept.state)
+        # Taking another model or table must not overwrite what was done with the last.
+        leaves_edits = work.has_edits and subject != work.subject
+        if leaves_edits or not work.owns_file:
             work.name = new_name()
             work.owns_file = True
         self.store.write(work.name, kept)
         work.kept = content
+        work.has_edits = subject == work.subject
+        work.subject = subject
 
     def _opened(self, work: Work | None) -> Work:
         work = work or self._work(self._first, new_name(), owns_file=True)
@@ -74,7 +88,7 @@ class Tabs:
 
     def _work(self, state: State, name: str, *, owns_file: bool) -> Work:
         kept = as_json(KeptWork(state, self._command))
-        return Work(Workspace(state), name, kept, owns_file)
+        return Work(Workspace(state), name, kept, owns_file, _subject_of(state))
 
     def _suits_command(self, name: str) -> bool:
         """Whether the app was started without a model or file, or as it was for this work."""
@@ -95,8 +109,9 @@ class Tabs:
 
     def _copy_of(self, work: Work) -> Work:
         """Work of its own for a second tab. Unless it is a fresh start, `keep` will write it."""
-        fresh = self._work(self._first, new_name(), owns_file=True)
-        return replace(fresh, workspace=Workspace(work.workspace.state))
+        copy = self._work(work.workspace.state, new_name(), owns_file=True)
+        copy.kept = as_json(KeptWork(self._first, self._command))
+        return copy
 
     def _from_disk(self, name: str) -> Work | None:
         kept = self.store.read(name)

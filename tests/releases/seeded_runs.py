@@ -326,6 +326,33 @@ def library():
     return {**found, "stroke_population": people, "stroke_diabetes": strokes.stays}
 
 
+@run(1e-9)
+def screening_library():
+    test = gp.ScreeningTest(0.8, specificity=0.9)
+    programme = gp.Screening(test, at=[52, 58, 66], attendance=0.8)
+    models = {
+        "preclinical": gp.models.preclinical(onset=0.02, indolent=0.2),
+        "breast": gp.models.breast(),
+        "bowel": gp.models.bowel(),
+    }
+    return {
+        name: programme.add_to(model).simulate(300, seed=16).stays for name, model in models.items()
+    }
+
+
+@run(1e-5)
+def stratified_fit():
+    patients = gp.read_histories(PATIENTS, unit="years")
+    fitted = gp.fit(patients, "cox", formula="age", strata="sex")
+    people = fitted.model.simulate(12, to=12, seed=17, baseline={"age": 60, "sex": "male"})
+    return {"estimates": fitted.estimates, "people": people.stays}
+
+
+@run(1e-4)
+def synthesizer():
+    return {"table": gp.Synthesizer(PATIENTS).sample(30, seed=18)}
+
+
 @run(1e-6)
 def gems_script():
     hazards = gp.generateHazardMatrix(3)

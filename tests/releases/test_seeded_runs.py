@@ -1,4 +1,4 @@
-"""A seed keeps giving the people that it gave in a release. 0.2.0.json is from commit dfa0bac."""
+"""A seed keeps giving the people that it gave in a release. Each JSON file here is from one release."""
 
 import json
 from pathlib import Path
