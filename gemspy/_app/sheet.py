@@ -114,6 +114,11 @@ class Sheet:
         self._write(node, prefix=f"{name} = ")
         return known(name, key, lambda: result)
 
+    def show_warnings_of(self, term: Term) -> None:
+        """Work a value out only for its warnings, and leave it out of the script."""
+        node = node_of(term)
+        self._recall(_digest(node.key), node.compute)
+
     def comment(self, text: str) -> None:
         """Add a comment to the script. It must hold none of the user's text."""
         self._lines.append(f"# {text}")

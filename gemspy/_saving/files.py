@@ -1,9 +1,11 @@
 """Whole model files: their heading, their version, and the way to and from the disk."""
 
+import json
+import zlib
 from typing import TypeAlias
 
 from gemspy._api.model import Model
-from gemspy._basics.checks import GemspyError, GemspyWarning, as_path
+from gemspy._basics.checks import GemspyError, GemspyWarning, as_path, warn
 from gemspy._basics.fronts import unwrap, wrap
 from gemspy._basics.inputs import FilePath
 from gemspy._basics.silence import ignoring
@@ -14,7 +16,7 @@ from gemspy._fitting.result import Fit
 from gemspy._saving.entries import Entry, FileError
 from gemspy._saving.fits import read_fine_gray, read_fit, write_fine_gray, write_fit
 from gemspy._saving.models import read_model, write_model
-from gemspy._saving.text import Record, laid_out, not_a_model_file, parse
+from gemspy._saving.text import Json, Record, laid_out, not_a_model_file, parse
 
 Saved: TypeAlias = Model | Fit | FineGray
 
@@ -41,6 +43,8 @@ def to_bytes(saved: object) -> bytes:
     else:
         assert isinstance(saved, Model)
         document["model"] = write_model(unwrap(saved))
+    if "fit" in document:
+        document["checksum"] = _checksum_of_fit(document)
 
     # Half of a surrogate pair, which UTF-8 lacks, becomes an escape that JSON reads.
     content = f"{laid_out(document)}\n".encode(errors="backslashreplace")
@@ -79,17 +83,33 @@ def from_bytes(content: bytes, name: str) -> Saved:
             f"version {VERSION}. Upgrade gemspy."
         )
 
-    document.allow("format", "version", "written_by", "fit", "model")
+    document.allow("format", "version", "written_by", "fit", "model", "checksum")
     try:
-        return _read_content(document)
+        saved = _read_content(document)
     except RecursionError:
         document.refuse("It is nested too deeply.")
+    if document.has("checksum") and document["checksum"].value != _checksum_of_fit(document.value):
+        warn(
+            f"{name} was edited after the fit was saved, so its tables, its intervals and its "
+            "predictions may not agree. Simulations use the model's parameters, and not the "
+            'estimates of the fit. If the edit is meant, delete "checksum" from the file.'
+        )
+    return saved
+
+
+def _checksum_of_fit(document: Json) -> int:
+    """The CRC-32 of a fit's tables and its model's parameters, however the text is laid out."""
+    assert isinstance(document, dict)
+    figures = [document.get("fit"), document.get("model", {}).get("parameters")]
+    # An editor may write 8.0 as 8, and sort the keys.
+    in_floats = json.loads(json.dumps(figures), parse_int=float)
+    return zlib.crc32(json.dumps(in_floats, sort_keys=True).encode())
 
 
 def _read_content(document: Entry) -> Saved:
     has_fit = document.has("fit")
     if has_fit and document["fit"].kind(["Fit", "PanelFit", "FineGray"]) == "FineGray":
-        document.allow("format", "version", "written_by", "fit")
+        document.allow("format", "version", "written_by", "fit", "checksum")
         return read_fine_gray(document["fit"])
     model = wrap(Model, read_model(document["model"]))
     return read_fit(document["fit"], model) if has_fit else model

@@ -158,6 +158,9 @@ def read_fine_gray(entry: Entry) -> FineGray:
     times = entry["times"].vector()
     if not (len(times) and np.all(np.diff(times) > 0)):
         entry["times"].expected("in increasing order")
+    hazard = entry["cumulative_hazard"].vector(len(times))
+    if not np.all(np.diff(hazard, prepend=0) >= 0):
+        entry["cumulative_hazard"].expected("numbers that are not negative, and never fall")
     entry["counts"].allow(*_COUNTS)
     return FineGray(
         state=entry["state"].text(),
@@ -165,5 +168,5 @@ def read_fine_gray(entry: Entry) -> FineGray:
         estimates=estimates,
         counts={name: entry["counts"][name].whole() for name in _COUNTS},
         means=entry["means"].vector(len(design.terms)),
-        baseline_hazard=pd.Series(entry["cumulative_hazard"].vector(len(times)), times),
+        baseline_hazard=pd.Series(hazard, times),
     )

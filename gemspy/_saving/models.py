@@ -17,7 +17,6 @@ from gemspy._model.population import Population
 from gemspy._model.shares import Shares
 from gemspy._model.specification import Specification
 from gemspy._model.timers import Transition
-from gemspy._model.uncertainty import Uncertainty
 from gemspy._model.validation import checked_parameters
 from gemspy._saving.arguments import (
     read_first_value,
@@ -33,7 +32,12 @@ from gemspy._saving.rewards import read_rewards, write_rewards
 from gemspy._saving.screening import read_disease, read_strategy, write_disease, write_strategy
 from gemspy._saving.text import Json, Record
 from gemspy._saving.timers import read_timer, write_timer
-from gemspy._saving.uncertainty import check_corrections, read_uncertainty, write_uncertainty
+from gemspy._saving.uncertainty import (
+    check_base_case,
+    check_corrections,
+    read_uncertainty,
+    write_uncertainty,
+)
 from gemspy._saving.values import (
     Unsaveable,
     record,
@@ -101,7 +105,7 @@ def write_model(model: Definition) -> Record:
         growing=list(given.growing) or None,
         disease=disease,
         screening=screening,
-        uncertainty=_write_sources(model.uncertainty) or None,
+        uncertainty=_write_sources(model) or None,
     )
 
 
@@ -113,6 +117,7 @@ def read_model(entry: Entry) -> Definition:
     variables = entry.by_name("variables", read_first_value)
     with entry.building():
         parameters = checked_parameters(entry.by_name("parameters", Entry.numbers), uncertainty)
+    entry.each("uncertainty", lambda source: check_base_case(source, parameters))
 
     timers = entry.each("transitions", lambda timer: read_timer(timer, states, parameters))
     timers += entry.each("events", lambda timer: read_timer(timer, states, parameters))
@@ -164,11 +169,11 @@ def _write_interventions(interventions: Sequence[Intervention]) -> list[Record]:
     return written
 
 
-def _write_sources(uncertainty: Sequence[Uncertainty]) -> list[Record]:
+def _write_sources(model: Definition) -> list[Record]:
     written = []
-    for source in uncertainty:
+    for source in model.uncertainty:
         with saving(f"the uncertainty of {source.names[0]!r}"):
-            written.append(write_uncertainty(source))
+            written.append(write_uncertainty(source, model.parameters))
     return written
 
 

@@ -32,13 +32,31 @@ from gemspy._saving.text import Record
 from gemspy._saving.values import Unsaveable, record, write_numbers
 
 #: The keys that every kind may have.
-_COMMON_KEYS = ("kind", "streams")
+_COMMON_KEYS = ("kind", "streams", "base_case")
 
 
-def write_uncertainty(source: Uncertainty) -> Record:
+def write_uncertainty(source: Uncertainty, parameters: Mapping[str, Value]) -> Record:
     """One of a model's independent distributions."""
     distribution = unwrap(source)
-    return _write_kind(distribution) | record(streams=dict(distribution.streams) or None)
+    base_case = None
+    if not isinstance(distribution, JointNormal):
+        base_case = {name: write_numbers(parameters[name]) for name in source.names}
+    streams = dict(distribution.streams) or None
+    return _write_kind(distribution) | record(streams=streams, base_case=base_case)
+
+
+def check_base_case(entry: Entry, parameters: Mapping[str, Value]) -> None:
+    """Refuse an edit of a parameter that simulations would ignore, since they draw it anyway.
+
+    Only a multivariate normal moves along with its parameters.
+    """
+    for name, base_value in entry.by_name("base_case", Entry.numbers).items():
+        if name in parameters and not np.array_equal(base_value, parameters[name]):
+            entry["base_case"][name].refuse(
+                f"The value of {name!r} under parameters is another, but simulations draw it from "
+                "this distribution, whatever its value. Remove the distribution; or change it as "
+                "you need, and write the new value here too."
+            )
 
 
 def _write_kind(source: ParameterDistribution) -> Record:

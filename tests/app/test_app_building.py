@@ -2,6 +2,7 @@
 
 import io
 import math
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -315,3 +316,12 @@ def test_any_edits_can_be_undone_redone_kept_and_saved(tmp_path_factory, from_fi
     if cohort is not None and not work.refused_entry():
         again = saved(work).with_uncertainty(None).simulate(50, to=work.state.building.to, seed=1)
         pd.testing.assert_frame_equal(again.stays, cohort.stays)
+
+
+def test_the_page_shows_the_warnings_of_a_file():
+    text = (Path(__file__).parents[1] / "formats/fit-1-checksum.json").read_text("utf-8")
+    work = Workspace(State())
+    work.open(
+        "open-model", Upload.of("fit.json", text.replace('"people": 50', '"people": 9').encode())
+    )
+    assert "fit.json was edited" in run(work).warnings[0]

@@ -5,6 +5,7 @@ people of mgus2 who have a value of mspike. Each test names the call.
 """
 
 import pickle
+import warnings
 from functools import cache
 
 import numpy as np
@@ -295,3 +296,17 @@ def cox(histories, **options):
 def test_what_is_not_handled_is_refused_by_name(call, message):
     with pytest.raises(gp.GemspyError, match=message):
         call()
+
+
+def test_strata_that_are_intervals_are_found_from_their_text():
+    ages = np.linspace(40, 80, 300)
+    baseline = pd.DataFrame({"band": pd.cut(ages, [0, 60, 100])})
+    cohort = gp.models.illness_death().simulate(300, to=10, seed=1, baseline=baseline)
+    model = gp.fit(cohort, "cox", strata="band").model
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", gp.GemspyWarning)
+        by_level, by_text = (
+            model.simulate(300, to=5, seed=2, baseline=table).stays
+            for table in (baseline, baseline.astype(str))
+        )
+    pd.testing.assert_frame_equal(by_level, by_text)

@@ -1,4 +1,4 @@
-"""A seed keeps giving the people that it gave in a release. Each JSON file here is from one release."""
+"""A seed keeps giving the people that it gave in each release, which has a JSON file here."""
 
 import json
 from pathlib import Path

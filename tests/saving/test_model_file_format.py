@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import gemspy as gp
 from gemspy._saving import files, formulas, library
@@ -252,3 +253,38 @@ def test_the_names_of_the_library_are_kept():
         "sick_sicker: cost of treated sick",
         "sick_sicker: cost of treated sicker",
     } <= library.FUNCTIONS.keys()
+
+
+def test_an_edit_that_the_draws_would_ignore_is_refused():
+    death = gp.Transition("alive", "dead", gp.Exponential("rate"))
+    model = gp.Model(["alive", "dead"], [death], {"rate": 0.1}, {"rate": stats.gamma(4, 0, 0.025)})
+    document = json.loads(files.to_bytes(model))
+    document["model"]["parameters"]["rate"] = 0.4
+    with pytest.raises(gp.GemspyError, match="simulations draw it from this distribution"):
+        opened(json.dumps(document))
+    document["model"]["uncertainty"][0]["base_case"]["rate"] = 0.4
+    assert opened(json.dumps(document)).parameters["rate"] == 0.4
+
+
+def test_an_edited_fit_is_pointed_out_and_a_reformatted_one_is_not():
+    fit = gp.fit(gp.models.illness_death().simulate(200, to=10, seed=1))
+    document = json.loads(files.to_bytes(fit), parse_int=float)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        opened(json.dumps(document, indent=8))
+    document["fit"]["estimates"]["well -> ill"]["shape"]["estimate"] = 3
+    with pytest.warns(gp.GemspyWarning, match="edited after the fit was saved"):
+        opened(json.dumps(document))
+
+
+def test_a_subdistribution_hazard_that_falls_is_refused():
+    document = json.loads(text_of("fit-1-fine-gray"))
+    document["fit"]["cumulative_hazard"][1] = -1
+    with pytest.raises(gp.GemspyError, match="cumulative_hazard.*never fall"):
+        opened(json.dumps(document))
+
+
+@pytest.mark.filterwarnings("error::gemspy.GemspyWarning")
+def test_the_checksum_of_version_1_still_holds():
+    assert "checksum" in text_of("fit-1-checksum")
+    assert opened(text_of("fit-1-checksum")).model.states == ["alive", "dead"]

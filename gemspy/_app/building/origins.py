@@ -10,7 +10,8 @@ from pydantic import Field, InstanceOf
 
 from gemspy._api.model import Model
 from gemspy._app.terms import Term, gp, known, node_of
-from gemspy._basics.checks import GemspyError
+from gemspy._basics.checks import GemspyError, GemspyWarning
+from gemspy._basics.silence import ignoring
 from gemspy._saving import files
 from gemspy._saving.text import parse
 
@@ -46,6 +47,12 @@ class ModelFile:
         """The model. A script never holds this term, but opens the model as it was edited."""
         return known("opened", _digest(self.text), lambda: _opened(self))
 
+    @property
+    def opening(self) -> Term:
+        """The opening of the file itself, which may give warnings."""
+        key = f"opening {self.name} {_digest(self.text)}"
+        return known("opening", key, lambda: files.from_bytes(self.text.encode(), self.name))
+
 
 @dataclass(frozen=True)
 class GivenModel:
@@ -79,8 +86,9 @@ Origin = LibraryModel | ModelFile | GivenModel
 
 
 def model_of(term: Term) -> Model:
-    """The value of a term that stands for a model."""
-    model = node_of(term).compute()
+    """The value of a term that stands for a model. Its warnings are left for the view to show."""
+    with ignoring(GemspyWarning):
+        model = node_of(term).compute()
     assert isinstance(model, Model)
     return model
 

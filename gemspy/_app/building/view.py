@@ -8,7 +8,7 @@ from gemspy._api.model import Model
 from gemspy._app.building import tables
 from gemspy._app.building.curves import draw_curves
 from gemspy._app.building.hazards import draw_hazards
-from gemspy._app.building.origins import model_of
+from gemspy._app.building.origins import ModelFile, model_of
 from gemspy._app.building.people import AGE, entered_covariates
 from gemspy._app.building.run import Cohort, Run
 from gemspy._app.building.scenario import Scenario
@@ -104,6 +104,8 @@ def _model(sheet: Sheet, name: str, state: Build, scenario: Scenario) -> Term:
 
 def _cautions(sheet: Sheet, scenario: Scenario, model: Model) -> None:
     """Point out what a change has done besides, or what is unlikely to be meant."""
+    if isinstance(scenario.origin, ModelFile):
+        sheet.show_warnings_of(scenario.origin.opening)
     first = unwrap(model).initial_state
     if first in absorbing_states(model):
         sheet.note(
