@@ -62,6 +62,8 @@ class Histories(Displayed):
         of `stays` that never change within a person.
     absorbing : state or list of states, optional
         The states that cannot be left. By default, those without a row.
+    unit : str, optional
+        The unit that the times are in, such as ``"years"``. Nothing is converted.
 
     Attributes
     ----------
@@ -114,8 +116,9 @@ class Histories(Displayed):
         baseline: BaselineTable | None = None,
         *,
         absorbing: OneOrMore[State] | None = None,
+        unit: str | None = None,
     ) -> None:
-        self._inner = HistoryTable.of_stays(stays, states, baseline, absorbing)
+        self._inner = HistoryTable.of_stays(stays, states, baseline, absorbing).amended(unit=unit)
 
     def __len__(self) -> int:
         return self.size

@@ -43,6 +43,8 @@ class Edit(TypedDict, total=False):
     content: str
     #: The name of a file that is wanted.
     download: str
+    #: Whether the list of earlier work has been opened.
+    list_work: bool
 
 
 class AppServer:
@@ -117,6 +119,8 @@ class _Page:
             self._in_background(self._send_file(edit["download"], make_file))
 
     def _apply(self, edit: Edit) -> None:
+        if edit.get("list_work"):
+            self._list_earlier_work()
         if "key" not in edit:
             return
         if "content" in edit:

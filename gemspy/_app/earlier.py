@@ -24,7 +24,7 @@ def earlier_work(
 
 def _description(work: ListedWork) -> str:
     """When a piece of work was last changed, with its model and its file."""
-    description = f"{work.changed:%Y-%m-%d %H:%M}: {work.state.building.title}"
+    description = f"{work.changed:%Y-%m-%d %H:%M:%S}, {work.state.building.title}"
     if work.state.studying.file:
         return f"{description}; {work.state.studying.file.name}"
     return description

@@ -2,7 +2,6 @@
 
 import hashlib
 from collections import deque
-from collections.abc import Hashable
 from dataclasses import dataclass
 
 from gemspy._app.store import KeptWork, WorkStore, as_json, new_name
@@ -22,14 +21,9 @@ class Work:
     kept: bytes
     #: Whether the file is this work's own. One from an earlier run may be open in another app.
     owns_file: bool
-    #: Which model and which table the kept work is about, and whether it has been worked on since.
-    subject: Hashable
+    #: The workspace's beginnings when it was last kept, and whether edits followed the last.
+    beginnings: int = 0
     has_edits: bool = False
-
-
-def _subject_of(state: State) -> Hashable:
-    table = state.studying.file
-    return state.building.start, state.building.scenario.origin, table and table.digest
 
 
 class Tabs:
@@ -70,16 +64,15 @@ class Tabs:
         content = as_json(kept)
         if content == work.kept:
             return
-        subject = _subject_of(kept.state)
+        begins_anew = work.workspace.beginnings != work.beginnings
         # Taking another model or table must not overwrite what was done with the last.
-        leaves_edits = work.has_edits and subject != work.subject
-        if leaves_edits or not work.owns_file:
+        if (begins_anew and work.has_edits) or not work.owns_file:
             work.name = new_name()
             work.owns_file = True
         self.store.write(work.name, kept)
         work.kept = content
-        work.has_edits = subject == work.subject
-        work.subject = subject
+        work.has_edits = not begins_anew
+        work.beginnings = work.workspace.beginnings
 
     def _opened(self, work: Work | None) -> Work:
         work = work or self._work(self._first, new_name(), owns_file=True)
@@ -88,7 +81,7 @@ class Tabs:
 
     def _work(self, state: State, name: str, *, owns_file: bool) -> Work:
         kept = as_json(KeptWork(state, self._command))
-        return Work(Workspace(state), name, kept, owns_file, _subject_of(state))
+        return Work(Workspace(state), name, kept, owns_file)
 
     def _suits_command(self, name: str) -> bool:
         """Whether the app was started without a model or file, or as it was for this work."""

@@ -54,6 +54,8 @@ class Workspace:
     def __init__(self, state: State) -> None:
         self.state = copy.deepcopy(state)
         self.latest = Sheet()
+        #: How often another model or table has taken the place of the one that was worked on.
+        self.beginnings = 0
         self._view_of_latest = ""
         self._last_good: dict[str, Sheet] = {}
         self._refused: dict[str, Mistake] = {}
@@ -163,6 +165,7 @@ class Workspace:
     def _change(self, act: Callable[[], object], drag: tuple[str, int] | None) -> None:
         """Change the state wholly or not at all, and remember how it was."""
         before = copy.deepcopy(self.state)
+        scenario = self.state.building.scenario
         try:
             act()
         except Exception:
@@ -170,6 +173,9 @@ class Workspace:
             raise
         if not _differ_in_work(before, self.state):
             return
+        has_other_table = self.state.studying.file != before.studying.file
+        if has_other_table or self.state.building.scenario is not scenario:
+            self.beginnings += 1
         if drag is None or drag != self._last_drag:
             self._earlier.append(before)
         self._last_drag = drag

@@ -382,7 +382,7 @@ def _warn_of_short_follow_up(groups: dict[Label, Part], by: str, until: float) -
             ends[level] = last
     if ends:
         first = min(ends, key=ends.__getitem__)
-        others = f", and {len(ends) - 1} more before {until:g}" if len(ends) > 1 else ""
+        others = f"; in all, {len(ends)} groups end before {until:g}" if len(ends) > 1 else ""
         warn(
             f"Of the groups by {by!r}, {first!r} was last seen at {ends[first]:.6g}{others}. "
             "Its last shares are only carried forward, so compare the groups up to that time."

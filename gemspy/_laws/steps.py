@@ -190,6 +190,6 @@ def beyond_data_warnings(
         return {
             f"{BEYOND_DATA_WARNING} of {place}, which cover {first:.6g} to {last:.6g} on its "
             "clock. Outside that, its hazard is 0, so too few make the move. Stay within the "
-            'data, or extrapolate with a parametric family such as "royston_parmar".'
+            'data, or extrapolate with a parametric family such as "spline".'
         }
     return set()

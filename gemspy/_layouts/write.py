@@ -79,7 +79,7 @@ class _Writer:
             if header in self.values:
                 values = pd.Series(self.values[header]).set_axis(index)
                 if column.missing and values.hasnans:
-                    values = values.astype(object).where(values.notna(), column.missing[0])
+                    values = _with_code_for_missing(values, column)
                 table[header] = values
         return pd.DataFrame(table, index)
 
@@ -454,3 +454,11 @@ def _typed(values: list[Label], column: Column, rows: Array | None = None) -> An
     if column.type == "category":
         return pd.Categorical(cells, pd.Index([*dict.fromkeys(values)], dtype=object).dropna())
     return cells
+
+
+def _with_code_for_missing(values: pd.Series, column: Column) -> pd.Series:
+    """A column with its first code in the gaps, and with its whole numbers as integers."""
+    is_float = values.dtype.kind == "f"
+    if column.type == "integer" and is_float and (values.dropna() % 1 == 0).all():
+        values = values.astype("Int64")
+    return values.astype(object).where(values.notna(), column.missing[0])

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -40,9 +41,13 @@ def saved(work, name="model.json"):
     return gp.load(name)
 
 
-def opened(model):
+def script_file(work):
+    return re.search(r'gp.load\("(.*?)"', work.latest.script)[1]
+
+
+def opened(model, work=None):
     model.save("theirs.json", overwrite=True)
-    work = Workspace(State())
+    work = work or Workspace(State())
     with open("theirs.json", "rb") as file:
         work.open("open-model", Upload.of("theirs.json", file.read()))
     assert not work.mistakes()
@@ -103,7 +108,7 @@ def test_a_saved_programme_opens_with_its_costs():
         run(each, "n", 300, "to", 50, "screen-every", 3, "cost-4", 900)
     assert again.control("test-cost").value == 80
     pd.testing.assert_frame_equal(*(tables(each.latest)["outcomes"] for each in (work, again)))
-    saved(again, "script-model.json")
+    saved(again, script_file(again))
     assert_script_agrees(again.latest)
 
 
@@ -132,7 +137,7 @@ def test_what_the_page_cannot_edit_passes_through_it():
     back = gp.Transition("ill", "well", gp.Exponential(0.1))
     expected = rich_model(more=[back]).with_parameters(scale=5)
     assert_same_people(saved(work), expected, draws=10)
-    saved(work, "script-model.json")
+    saved(work, script_file(work))
     assert_script_agrees(work.latest)
 
 
@@ -148,6 +153,9 @@ def test_an_opened_fit_asks_for_its_covariates(family):
     work = opened(fit)
     assert "enter the age" in work.mistakes()["age"].message
     assert [box.label for box in controls(work, Text)][-1] == "Everybody's sex"
+    labels = [box.label for box in controls(work, Number)]
+    assert "coefficient of age: well → ill" in labels
+    assert not any("steps" in label for label in labels)
     level = "male"
     sheet = run(work, "age", 70, "covariate-1", level, "to", 10, "n", 400)
     truth = fit.model.with_uncertainty(None)
@@ -325,3 +333,41 @@ def test_the_page_shows_the_warnings_of_a_file():
         "open-model", Upload.of("fit.json", text.replace('"people": 50', '"people": 9').encode())
     )
     assert "fit.json was edited" in run(work).warnings[0]
+
+
+def test_a_pinned_file_gets_the_people_of_the_other():
+    def starting_at(age):
+        death = gp.Transition("alive", "dead", gp.Gompertz(0.09, 5e-5), clock="age")
+        return gp.Model(["alive", "dead"], [death], baseline={"age": age}, unit="years")
+
+    work = opened(starting_at(55))
+    run(work, "pin", "")
+    sheet = opened(starting_at(70), work).latest
+    assert (tables(sheet)["change"]["estimate"] == 0).all()
+    assert "age is 70, and not its own 55" in said(sheet)
+
+
+def test_noise_gets_no_verdict():
+    edits = "valued", "true", "cost-2", 1000, "pin", "", "state-2", "sick"
+    remarks = [getattr(item, "remark", "") for item in run(Workspace(State()), *edits).items]
+    assert "An interval includes 0, so no cost per QALY is given." in remarks
+
+
+def test_a_script_cannot_open_the_model_as_it_was_before_an_edit():
+    work = opened(rich_model())
+    before = script_file(work)
+    run(work, "parameter-2-0", 200)
+    assert script_file(work) != before
+
+
+def test_replacing_a_law_says_what_goes_with_it():
+    notes = said(run(opened(rich_model()), "move-1-law", "Weibull"))
+    assert "any effects of covariates or of an intervention" in notes
+    assert "no longer uses 'scale'" in notes
+
+
+def test_the_horizon_stays_as_long_in_another_unit():
+    work = Workspace(State())
+    for unit, horizon in (("days", 30 * 365.25), ("years", 30)):
+        opened(gp.Model(["a", "b"], [gp.Transition("a", "b", gp.Fixed(1))], unit=unit), work)
+        assert work.control("to").value == horizon

@@ -226,3 +226,48 @@ def test_the_synthetic_file_has_the_form_of_the_source(tmp_path, monkeypatch):
     error = table["dead_time"].std() * np.sqrt(1 / 400 + 1 / 1000)
     assert made["dead_time"].mean() == pytest.approx(table["dead_time"].mean(), abs=4.5 * error)
     assert b"Evaluation of a synthetic cohort" in downloaded(sheet, "evaluation.html")
+
+
+@pytest.mark.parametrize("coded", [False, True])
+def test_another_reference_level_inverts_the_ratio(coded, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    table = pd.read_csv(io.BytesIO(example().content)).drop(columns="age")
+    if coded:
+        table["sex"] = np.arange(400) % 3
+    table.to_csv("mine.csv", index=False)
+    work = opened("mine.csv", Path("mine.csv").read_bytes())
+    run(work, "file-unit", "years")
+    run(work, "step", "3", "family", "Cox", "terms-0", "true")
+    if coded:
+        run(work, "coded-0", "true")
+    before = tables(work.latest)["ratios"].iloc[0]
+    level = "1" if coded else "male"
+    after = tables(run(work, "reference-0", level))["ratios"].iloc[0]
+    assert after["estimate"] == pytest.approx(1 / before["estimate"])
+    assert after["reference"] == level
+    assert work.latest.found("fitted", gp.Fit).model.unit == "years"
+    assert_script_agrees(work.latest)
+    assert "chances" in tables(run(work, "step", "4", "ahead", 2))
+
+
+def test_the_age_may_be_in_a_column_of_any_name():
+    results = []
+    for name in ("age", "Alter"):
+        work = opened("mine.csv", example().content.replace(b",age,", f",{name},".encode()))
+        run(work, "step", "4", "family", "Gompertz", "clock", "Age")
+        if name == "Alter":
+            assert "The column of age" in work.mistakes()["fitting"].message
+            run(work, "age-column", name)
+        results.append(tables(run(work, "patient-0", 70))["chances"])
+        assert "130 years" in str(run(work, "patient-0", 130).error)
+    pd.testing.assert_frame_equal(*results)
+
+
+def test_a_code_for_missing_is_pointed_out_and_stays_whole_in_a_synthetic_table():
+    table = pd.read_csv(io.BytesIO(example().content)).assign(grade=[2, 3, 3, 2, 99] * 80)
+    work = opened("mine.csv", table.to_csv(index=False))
+    assert "'grade' has 99 for 80 people" in said(work.latest)
+    assert "'age' has" not in said(work.latest)
+    assert tables(run(work, "column-8-missing", "99"))["ranges"].loc["grade", "max"] == 3
+    content = downloaded(run(work, "step", "5"), "synthetic.csv")
+    assert set(pd.read_csv(io.BytesIO(content), dtype=str)["grade"]) == {"2", "3", "99"}

@@ -192,13 +192,13 @@ def test_entry_times_get_their_end_of_follow_up_in_any_unit():
     assert patients(work).stays["exit"].max() == 2
 
 
-def test_dates_are_converted_and_no_typed_time_outlives_its_unit():
+def test_dates_are_converted_and_so_are_typed_times():
     work = opened("dated.csv", DATED)
     assert "Times are in days" in said(work.latest)
     assert "change over time" not in said(work.latest)
-    run(work, "step", "2", "until", 500)
+    run(work, "step", "2", "until", 730.5)
     sheet = run(work, "step", "1", "unit", "years", "step", "2")
-    assert "Who is where at 3.9 years" in [getattr(one, "title", "") for one in sheet.items]
+    assert "Who is where at 2 years" in [getattr(one, "title", "") for one in sheet.items]
     run(work, "until", 5)
     assert work.mistakes()["until"].message == "The most is 4."
 

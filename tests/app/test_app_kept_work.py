@@ -9,7 +9,9 @@ from app_edits import run
 import gemspy as gp
 from gemspy._app.store import WorkStore
 from gemspy._app.tabs import Tabs
+from gemspy._app.upload import Upload
 from gemspy._app.workspace import State
+from gemspy._saving.files import to_bytes
 
 
 def edit(tabs, work, *edits):
@@ -27,6 +29,18 @@ def test_starting_from_another_model_leaves_the_edited_one_on_disk(tmp_path):
     work = tabs.open("", "")
     edit(tabs, work, "n", 111, "start", "Nothing", "start", "A life", "n", 222)
     assert sizes_on_disk(tmp_path) == [111, 222]
+
+
+def test_opening_the_same_model_again_leaves_its_edits_on_disk(tmp_path):
+    tabs = Tabs(State(), WorkStore(tmp_path))
+    work = tabs.open("", "")
+    file = Upload.of("model.json", to_bytes(gp.models.illness_death()))
+    for scale in (3, 4):
+        work.workspace.open("open-model", file)
+        tabs.keep(work)
+        edit(tabs, work, "move-1-scale", scale)
+    kept = [one.state.building.scenario.changed for one in tabs.store.latest(State())]
+    assert sorted(changed["onset_scale"] for changed in kept) == [[3], [4]]
 
 
 def test_two_apps_do_not_overwrite_each_others_work(tmp_path):

@@ -51,6 +51,7 @@ def test_work_survives_closing_the_tab_and_restarting_the_app(profile, browser, 
         other = Tab(browser, address)
         assert scale(other) == "8"
         other.unfold("Earlier work")
+        other.wait()
         other.page.click("#earlier-0")
         other.wait()
         assert other.tables() == tables

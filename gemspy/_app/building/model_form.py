@@ -9,7 +9,7 @@ from gemspy._api.model import Model
 from gemspy._app.building import draft_form
 from gemspy._app.building.opened import why_not_editable
 from gemspy._app.building.origins import ModelFile
-from gemspy._app.building.parameters import parameters_read, span_of
+from gemspy._app.building.parameters import baseline_factors, entry_labels, parameters_read, span_of
 from gemspy._app.building.programme import SENSITIVITY, Programme
 from gemspy._app.building.scenario import Scenario
 from gemspy._app.building.state import Build
@@ -18,8 +18,9 @@ from gemspy._app.fields import Button, Group, Member, Number, Span, Tick, setter
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.fronts import unwrap
 
-#: A parameter with more entries than this, such as a Cox baseline, gets no sliders.
+#: A parameter with more entries than this gets no sliders.
 _MOST_ENTRIES = 30
+_SHORT_LABEL = 20
 _SHARES = Span(0, 1, 0.01)
 _AGES = Span(20, 100, 1)
 
@@ -76,7 +77,9 @@ def _parameters(state: Build, sliders: list[Number]) -> Group:
 
 
 def _in_columns(sliders: list[Number]) -> Group:
-    return Group("parameters", "", sliders, "sliders")
+    """Sliders beside their labels, or under them if those are long."""
+    are_short = all(len(slider.label) <= _SHORT_LABEL for slider in sliders)
+    return Group("parameters", "", sliders, "sliders" if are_short else "plain")
 
 
 def _parameter_sliders(scenario: Scenario, model: Model) -> list[Number]:
@@ -84,17 +87,15 @@ def _parameter_sliders(scenario: Scenario, model: Model) -> list[Number]:
     original = scenario.original
     if original is None:
         return []
-    read = parameters_read(unwrap(model))
+    read = parameters_read(unwrap(model)) - baseline_factors(unwrap(model))
     sliders = []
     for place, (name, first_values) in enumerate(original.parameters.items()):
         has_slider_in_its_move = scenario.draft is not None and scenario.draft.reads(name)
         if name not in read or has_slider_in_its_move or np.size(first_values) > _MOST_ENTRIES:
             continue
-        for entry, (index, first_value) in enumerate(np.ndenumerate(first_values)):
-            if not math.isfinite(first_value):
+        for entry, label in enumerate(entry_labels(unwrap(original), name)):
+            if not math.isfinite(np.ravel(first_values)[entry]):
                 continue
-            words = name.replace("_", " ")
-            label = f"{words} {list(index)}" if index else words
             key = f"parameter-{place}-{entry}"
             value = draft_form.shown_value(scenario, name, entry)
             put = partial(scenario.set_value, name, entry)

@@ -1,6 +1,7 @@
 """Which of a model's parameters have an effect, and the range of a slider for each."""
 
 import math
+import re
 from functools import lru_cache
 
 import numpy as np
@@ -11,10 +12,14 @@ from gemspy._basics.checks import GemspyError
 from gemspy._basics.fronts import unwrap
 from gemspy._functions.arguments import REAL, Argument
 from gemspy._functions.function import Function
+from gemspy._laws.regression import Predictor
+from gemspy._laws.steps import Steps
 from gemspy._model.definition import Definition
 
 #: A slider reaches from the parameter's first value divided by this, to that value times this.
 _SLIDER_FACTOR = 4
+#: How a fit names its parameters, as in "shape_1_2".
+_NUMBERED_BY_STATES = re.compile(r"(?P<role>[a-z0-9]+)_\d+_\d+")
 
 
 def parameters_read(model: Definition) -> set[str]:
@@ -34,6 +39,39 @@ def parameters_read(model: Definition) -> set[str]:
     for switches in model.switches.values():
         names |= {switch.value for switch in switches if isinstance(switch.value, str)}
     return names & model.parameters.keys()
+
+
+def baseline_factors(model: Definition) -> set[str]:
+    """The parameters that only carry the uncertainty of a Cox model's baseline hazard."""
+    layers = [law for timer in model.timers for law in timer.law.layers()]
+    steps = [law for law in layers if isinstance(law, Steps)]
+    return {name for law in steps for name in law.own_inputs(model.parameters)}
+
+
+def entry_labels(model: Definition, name: str) -> list[str]:
+    """A label for each entry of a parameter. Those of a fit name their term and transition."""
+    shape = np.shape(model.parameters[name])
+    words = name.replace("_", " ")
+    readers = [timer for timer in model.timers if name in timer.inputs]
+    transitions = ", ".join(timer.name.replace("->", "→") for timer in readers)
+    for timer in readers:
+        for argument in timer.law_arguments():
+            regression = argument.function
+            if not isinstance(regression, Predictor) or not isinstance(
+                regression.coefficients, str
+            ):
+                continue
+            terms = getattr(regression.design, "terms", None)
+            if regression.coefficients == name and terms:
+                return [f"coefficient of {term}: {transitions}" for term in terms]
+    numbered = _NUMBERED_BY_STATES.fullmatch(name)
+    suffix = ""
+    if numbered and len(readers) == 1:
+        words = numbered["role"]
+        suffix = f": {transitions}"
+    if not shape:
+        return [f"{words}{suffix}"]
+    return [f"{words} {list(index)}{suffix}" for index in np.ndindex(shape)]
 
 
 def allows(model: Model, name: str, entry: int, value: float) -> bool:

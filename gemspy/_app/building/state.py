@@ -89,7 +89,7 @@ class Build:
         old_unit = self.scenario.unit if self.is_available else None
         if old_unit in IN_A_YEAR and scenario.unit in IN_A_YEAR and old_unit != scenario.unit:
             years = self.to / IN_A_YEAR[old_unit]
-            self.to = float(f"{years * IN_A_YEAR[scenario.unit]:.3g}")
+            self.to = float(f"{years * IN_A_YEAR[scenario.unit]:.6g}")
         self._take(scenario)
         self.start = None
         self.at = None

@@ -99,17 +99,20 @@ def _outcome_differences(sheet: Sheet, state: Build, both: Term, model: Model) -
     options, words = _discounting(state, model.unit)
     gained = both.outcomes(**options).differences.loc["now"][ESTIMATES]
     gained = sheet.let("gained", gained)
-    estimates = sheet.peek(gained, pandas.DataFrame)["estimate"]
-    remark = ""
-    if {"cost", "qaly"} <= set(estimates.index):
-        remark = _verdict(float(estimates["cost"]), float(estimates["qaly"]))
+    estimates = sheet.peek(gained, pandas.DataFrame)
+    remark = _verdict(estimates) if {"cost", "qaly"} <= set(estimates.index) else ""
     sheet.table(f"Now minus pinned: outcomes per person, {words}", "gained", gained, remark=remark)
 
 
-def _verdict(extra_cost: float, extra_qalys: float) -> str:
+def _verdict(differences: pandas.DataFrame) -> str:
     """The quadrant of the cost-effectiveness plane, with the ratio where it means something."""
+    extra_cost = float(differences["estimate"]["cost"])
+    extra_qalys = float(differences["estimate"]["qaly"])
     if extra_cost == 0 or extra_qalys == 0:
         return ""
+    includes_zero = (differences["lower"] <= 0) & (differences["upper"] >= 0)
+    if includes_zero["cost"] or includes_zero["qaly"]:
+        return "An interval includes 0, so no cost per QALY is given."
     if extra_cost < 0 < extra_qalys:
         return "This scenario dominates: it costs less, and gives more QALYs."
     if extra_qalys < 0 < extra_cost:

@@ -1,25 +1,25 @@
 """What the part Build shows: the diagram, the hazards, the curves, some lives, and the tables."""
 
+import hashlib
 from dataclasses import replace
 
 import pandas as pd
 
 from gemspy._api.model import Model
-from gemspy._app.building import tables
+from gemspy._app.building import cautions, tables
 from gemspy._app.building.curves import draw_curves
 from gemspy._app.building.hazards import draw_hazards
-from gemspy._app.building.origins import ModelFile, model_of
-from gemspy._app.building.people import AGE, entered_covariates
+from gemspy._app.building.origins import model_of
+from gemspy._app.building.people import AGE, default_covariates, entered_covariates
 from gemspy._app.building.run import Cohort, Run
 from gemspy._app.building.scenario import Scenario
 from gemspy._app.building.state import Build
 from gemspy._app.building.uncertainty import with_uncertainty
-from gemspy._app.building.valuation import absorbing_states
 from gemspy._app.cohorts import simulate
 from gemspy._app.limits import MOST_PEOPLE
 from gemspy._app.sheet import Download, Sheet
 from gemspy._app.terms import Term, gp, node_of
-from gemspy._basics.checks import GemspyError, listed
+from gemspy._basics.checks import GemspyError
 from gemspy._basics.fronts import unwrap
 from gemspy._people.block import MissingColumnError
 from gemspy._saving.files import to_bytes
@@ -39,16 +39,17 @@ def view(state: Build, sheet: Sheet) -> None:
         return
     with sheet.step("Build the model", "model"):
         model = _model(sheet, "model", state, scenario)
-        _cautions(sheet, scenario, sheet.peek(model, Model))
+        cautions.of_model(sheet, scenario, sheet.peek(model, Model))
         _diagram(sheet, model)
     with sheet.step("Simulate a cohort", "cohort"):
-        cohort = _cohort(sheet, state)
+        cohort = _cohort(sheet, state, sheet.peek(model, Model))
         now = _run(sheet, "", scenario, model, cohort)
     pinned = None
     if state.pinned:
         with sheet.step("Simulate the same people in the pinned scenario", "compare"):
             pinned_model = _model(sheet, "pinned", state, state.pinned)
             _require_same_unit(state.pinned, scenario)
+            cautions.of_pinned_people(sheet, sheet.peek(pinned_model, Model), cohort)
             pinned = _run(sheet, "pinned_", state.pinned, pinned_model, cohort)
     if now.programme or (pinned and pinned.programme):
         with sheet.step("Screen whole lives", "programme"):
@@ -72,13 +73,15 @@ def view(state: Build, sheet: Sheet) -> None:
             _offer_script_file(sheet, name, with_uncertainty(state, own.term()))
 
 
-def _script_file(name: str) -> str:
-    return f"script-{name}.json"
+def _script_file(name: str, key: str) -> str:
+    """A name that changes with the model, so that a script cannot open an earlier download."""
+    digest = hashlib.sha256(key.encode(errors="backslashreplace")).hexdigest()
+    return f"{name}-{digest[:6]}.json"
 
 
 def _offer_script_file(sheet: Sheet, name: str, model: Term) -> None:
     """Offer the file from which the script opens a model that it cannot build."""
-    file_name = _script_file(name)
+    file_name = _script_file(name, node_of(model).key)
     label = f"Download {file_name}, for the script"
     sheet.items.append(Download(label, file_name, lambda: to_bytes(model_of(model))))
 
@@ -87,9 +90,9 @@ def _model(sheet: Sheet, name: str, state: Build, scenario: Scenario) -> Term:
     """A scenario's model under a name in the script, with uncertainty only if that is wanted."""
     term = scenario.term()
     if scenario.needs_its_file:
-        file_name = _script_file(name)
-        sheet.comment(f"Download {file_name} from the page, and run this in its folder.")
         finished = node_of(with_uncertainty(state, term))
+        file_name = _script_file(name, finished.key)
+        sheet.comment(f"Download {file_name} from the page, and run this in its folder.")
         loading = node_of(gp.load(file_name))
         model = sheet.let(name, Term(replace(loading, key=finished.key, compute=finished.compute)))
     else:
@@ -100,34 +103,6 @@ def _model(sheet: Sheet, name: str, state: Build, scenario: Scenario) -> Term:
     if not state.uncertain and sheet.peek(model.uncertainty, tuple):
         return sheet.let(name, model.with_uncertainty(None))
     return model
-
-
-def _cautions(sheet: Sheet, scenario: Scenario, model: Model) -> None:
-    """Point out what a change has done besides, or what is unlikely to be meant."""
-    if isinstance(scenario.origin, ModelFile):
-        sheet.show_warnings_of(scenario.origin.opening)
-    first = unwrap(model).initial_state
-    if first in absorbing_states(model):
-        sheet.note(
-            f"Everybody starts in “{first}”, which no transition leaves. Add one, or under "
-            "“States” choose another state to start in.",
-            "caution",
-        )
-    if scenario.original is None or not scenario.changed:
-        return
-    changed = scenario.original.with_parameters(
-        {name: scenario.original.parameters[name] for name in scenario.changed}
-    )
-    made_certain = _uncertain_parameters(scenario.original) - _uncertain_parameters(changed)
-    if made_certain:
-        sheet.note(
-            f"Since you have set {listed(sorted(made_certain))}, the model's distribution for it "
-            "no longer holds, here or in a file that you save."
-        )
-
-
-def _uncertain_parameters(model: Model) -> set[str]:
-    return {name for source in model.uncertainty for name in source.names}
 
 
 def _require_same_unit(pinned: Scenario, now: Scenario) -> None:
@@ -152,10 +127,14 @@ def _diagram(sheet: Sheet, model: Term) -> None:
     )
 
 
-def _cohort(sheet: Sheet, state: Build) -> Cohort:
+def _cohort(sheet: Sheet, state: Build, model: Model) -> Cohort:
     """The people that both scenarios are simulated for."""
     if state.baseline is None:
-        return Cohort(state.n, state.to, state.seed, entered_covariates(state) or None)
+        covariates: dict[str, object] = dict(entered_covariates(state))
+        if state.pinned:
+            # Or the pinned model would keep its own age, and the people would not be the same.
+            covariates = default_covariates(model) | covariates
+        return Cohort(state.n, state.to, state.seed, covariates or None)
     people = sheet.let("people", gp.read_table(state.baseline.term))
     size = len(sheet.peek(people, pd.DataFrame))
     if size > MOST_PEOPLE:

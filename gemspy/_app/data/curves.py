@@ -12,7 +12,7 @@ from gemspy._app.data.state import CurveChoices, Data, Level, Measure
 from gemspy._app.fields import Group, Member, Number, Span, Tick, in_unit, or_none, pick, setter
 from gemspy._app.limits import MOST_GROUPS
 from gemspy._app.sheet import ESTIMATES, Sheet, timed
-from gemspy._app.terms import Term, gp, np
+from gemspy._app.terms import Term, np
 from gemspy._basics.checks import GemspyError
 from gemspy._estimators.probabilities import CurvesByGroup
 from gemspy._plots import style
@@ -93,7 +93,7 @@ def _grouped(sheet: Sheet, study: Study, by: str) -> Term:
     if column.isna().any():
         names = names.where(values.notna(), _MISSING)
     group = sheet.let("group", names.to_frame(_group_column(by)))
-    return sheet.let("grouped", gp.Histories(patients.stays, patients.states, group))
+    return sheet.let("grouped", study.with_baseline(group))
 
 
 def _chosen_grouping(choices: CurveChoices, histories: Histories) -> str | None:
@@ -241,8 +241,7 @@ def _draw(
                 calls.append(ax.collections[number].set(color=shade))
         labels = [style.escape_mathtext(facts.level_text(group)) for group in groups]
         calls.append(ax.legend(ax.lines, labels, title=style.escape_mathtext(by), frameon=False))
-        # The page has the title, and regrouped histories have lost their unit.
-        calls.append(ax.set(title="", xlabel=in_unit("Time", histories.unit)))
+        calls.append(ax.set(title=""))  # The page has the title.
         return calls
 
     if by is None:

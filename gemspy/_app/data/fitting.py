@@ -4,11 +4,13 @@ from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
+import pandas
+
 from gemspy._api.histories import Histories
 from gemspy._app.cohorts import CLOCKS
 from gemspy._app.data import facts
 from gemspy._app.data.reading import Study
-from gemspy._app.data.state import Data, ModelChoices
+from gemspy._app.data.state import Data, Level, ModelChoices
 from gemspy._app.fields import Group, Member, Tick, or_none, pick, setter, ticks
 from gemspy._app.limits import MOST_LEVELS
 from gemspy._app.sheet import ESTIMATES, Sheet
@@ -59,6 +61,48 @@ def coded_covariates(model: ModelChoices, histories: Histories) -> list[str]:
     return [name for name in _possible_codes(model, histories) if name in model.categorical]
 
 
+def _categorical_covariates(model: ModelChoices, histories: Histories) -> list[str]:
+    """The chosen covariates that have a reference level."""
+    columns = facts.covariates(histories)
+    coded = coded_covariates(model, histories)
+    chosen = chosen_covariates(model, histories)
+    return [name for name in chosen if name in coded or columns[name].dtype.kind == "O"]
+
+
+def _levels_from_reference(name: str, model: ModelChoices, histories: Histories) -> list[Level]:
+    """A category's levels, with its reference level first."""
+    column = facts.covariates(histories)[name]
+    levels = facts.levels(column)
+    if isinstance(column.dtype, pandas.CategoricalDtype):
+        levels.sort(key=list(column.cat.categories).index)
+    return sorted(levels, key=lambda level: level != model.references.get(name))
+
+
+def age_column(model: ModelChoices, histories: Histories) -> str | None:
+    """The covariate that holds the age: the one of that name, or else the one that was chosen."""
+    names = facts.covariates(histories)
+    named_age = [name for name in names if name.lower() == "age"]
+    if named_age:
+        return named_age[0]
+    return model.age_column if model.age_column in names else None
+
+
+def _patients_to_fit(model: ModelChoices, study: Study) -> Term:
+    """The patients, with their reference levels first and with the column that a clock needs."""
+    histories = study.histories
+    baseline = study.patients.baseline
+    changed = {}
+    for name in _categorical_covariates(model, histories):
+        if name in model.references:
+            levels = _levels_from_reference(name, model, histories)
+            changed[name] = pd.CategoricalDtype(levels)
+    table = baseline.astype(changed) if changed else baseline
+    age = age_column(model, histories)
+    if model.clock == "age" and age and age.lower() != "age":
+        table = table.assign(age=baseline[age])
+    return study.patients if table is baseline else study.with_baseline(table)
+
+
 def _fit_call(model: ModelChoices, study: Study, family: str | dict[str, str]) -> Term:
     """The call of `fit`. Its formula holds nothing but known columns, each within backticks."""
     coded = coded_covariates(model, study.histories)
@@ -75,7 +119,7 @@ def _fit_call(model: ModelChoices, study: Study, family: str | dict[str, str]) -
         options["clock"] = "reset"
     elif model.clock != "reset":  # Left out, it lets the fit allow for late entry.
         options["clock"] = model.clock
-    return gp.fit(study.patients, family=family, **options)
+    return gp.fit(_patients_to_fit(model, study), family=family, **options)
 
 
 def fitted_model(model: ModelChoices, sheet: Sheet, study: Study) -> Term:
@@ -86,6 +130,9 @@ def fitted_model(model: ModelChoices, sheet: Sheet, study: Study) -> Term:
     }
     is_common = set(families.values()) <= {model.family}
     with sheet.step("Fit a law to each transition", "fitting"):
+        has_age = any(str(name).lower() == "age" for name in study.histories.baseline)
+        if model.clock == "age" and not (has_age or age_column(model, study.histories)):
+            raise GemspyError("The clock of age needs to know “The column of age”.")
         return sheet.let("fitted", _fit_call(model, study, model.family if is_common else families))
 
 
@@ -116,12 +163,23 @@ def _model_controls(model: ModelChoices, histories: Histories) -> Iterator[Membe
     yield pick("clock", "Clock", clocks, model.clock, setter(model, "clock"))
 
     columns = facts.covariates(histories)
+    if model.clock == "age" and not any(name.lower() == "age" for name in columns):
+        numbers = {name: name for name, column in columns.items() if facts.is_numeric(column)}
+        options = or_none("Choose one", numbers)
+        choose_age = setter(model, "age_column")
+        yield pick("age-column", "The column of age", options, model.age_column, choose_age)
     if columns:
         names = {name: name for name in columns}
         yield ticks("terms", "Covariates", names, model.covariates, setter(model, "covariates"))
     if codes := {name: name for name in _possible_codes(model, histories)}:
         title = "Numbers that are categories"
         yield ticks("coded", title, codes, model.categorical, setter(model, "categorical"))
+    for name in _categorical_covariates(model, histories):
+        levels = {level: facts.level_text(level) for level in facts.levels(columns[name])}
+        reference = _levels_from_reference(name, model, histories)[0]
+        key = f"reference-{list(columns).index(name)}"
+        choose_level = partial(model.references.__setitem__, name)
+        yield pick(key, f"Reference level of {name}", levels, reference, choose_level)
     if any(column.isna().any() for column in columns.values()):
         label = "Leave out people who lack a covariate"
         yield Tick("missing", label, model.drop_missing, setter(model, "drop_missing"))
@@ -159,9 +217,11 @@ def view(state: Data, sheet: Sheet, study: Study) -> None:
         sheet.table("Estimates", "estimates", _with_plain_terms(fitted.estimates[ESTIMATES], fit))
     with sheet.step("Keep the fit, for gp.load to open", "fitting"):
         sheet.download("Save the fit", "fit.json", fitted.save)
-        note = "The saved fit opens in Python, and holds no patient's row."
+        note = "The saved fit opens in the part Build and in Python, and holds no patient's row."
         if "cox" in set(fit.transitions["family"]):
-            note += " A Cox model in it does show the time of every event."
+            note += (
+                " A Cox model in it shows the time of every event, so treat it as personal data."
+            )
         sheet.note(note)
     if state.model.compare_families:
         _compare_families(state.model, sheet, study)

@@ -86,7 +86,7 @@ def _covariates(state: Data, histories: Histories) -> dict[str, Level]:
     model = state.model
     values: dict[str, Level] = {}
     for name, column in facts.covariates(histories).items():
-        is_the_clock = model.clock == "age" and _is_age(name)
+        is_the_clock = model.clock == "age" and name == fitting.age_column(model, histories)
         if name not in model.covariates and not is_the_clock:
             continue
         given = state.patient.covariates.get(name)
@@ -97,11 +97,6 @@ def _covariates(state: Data, histories: Histories) -> dict[str, Level]:
             commonest = plain(column.mode().iloc[0])
             values[name] = next((one for one in facts.levels(column) if one == given), commonest)
     return values
-
-
-def _is_age(name: str) -> bool:
-    """Whether a covariate is the one that the age clock reads."""
-    return name.lower() == "age"
 
 
 def _usual_time(histories: Histories, state: str) -> float:
@@ -174,7 +169,7 @@ def _impossible_age(
     patient: Patient, model: ModelChoices, histories: Histories
 ) -> Impossibility | None:
     """Check an age against the human span, and on the age clock against the time now."""
-    name = next(filter(_is_age, patient.covariates), None)
+    name = fitting.age_column(model, histories)
     age = patient.covariates.get(name or "")
     if name is None or not isinstance(age, int | float):
         return None

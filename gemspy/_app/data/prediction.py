@@ -119,8 +119,12 @@ def view(state: Data, sheet: Sheet, study: Study) -> None:
         sheet.note(caution, "caution")
 
     options: dict[str, object] = {"initial_state": patient.state, "start": patient.now}
-    if patient.covariates:
-        options["baseline"] = patient.covariates
+    baseline = dict(patient.covariates)
+    age = fitting.age_column(state.model, histories)
+    if state.model.clock == "age" and age and age.lower() != "age":
+        baseline["age"] = baseline[age]
+    if baseline:
+        options["baseline"] = baseline
     if patient.elapsed:
         options["elapsed"] = patient.elapsed
     options |= {"to": end, "draws": _PARAMETER_DRAWS, "seed": 1}

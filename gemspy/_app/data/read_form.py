@@ -8,7 +8,7 @@ from pathlib import PurePath
 
 from gemspy._app.data.codebook.draft import Draft, text_of_file
 from gemspy._app.data.codebook.form import CodebookForm
-from gemspy._app.data.codebook.times import with_dayfirst
+from gemspy._app.data.codebook.times import time_factor, with_dayfirst
 from gemspy._app.data.reading import Outcome
 from gemspy._app.data.state import Data, Reading
 from gemspy._app.fields import (
@@ -70,7 +70,7 @@ def form(state: Data, sheet: Sheet) -> list[Member]:
     if draft is not None:
         members.append(_codebook_files(state, draft))
     if draft is not None and not awaits_answer:
-        members += CodebookForm(draft, partial(_take_codebook, state)).sections()
+        members += CodebookForm(draft, partial(_take_edit, state, draft)).sections()
     members.append(Group("file-options", "The file", list(_file_options(state)), folded=True))
     return members
 
@@ -92,6 +92,12 @@ def _current_draft(state: Data, outcome: Outcome | None) -> Draft | None:
 def _take_codebook(state: Data, draft: Draft) -> None:
     """Read the file by this codebook from now on."""
     state.read_anew(replace(state.reading, codebook=draft.text))
+
+
+def _take_edit(state: Data, before: Draft, after: Draft) -> None:
+    """Read the file by an edited codebook, and keep the times that were typed in later steps."""
+    factor = time_factor(before.rules, after.rules)
+    state.read_anew(replace(state.reading, codebook=after.text), factor)
 
 
 def _question(state: Data, question: AmbiguityError, draft: Draft | None) -> Group:
@@ -133,7 +139,7 @@ def _faulty_people(state: Data, outcome: Outcome | None) -> Iterator[Member]:
         return
 
     def choose(leave_out: bool) -> None:
-        state.read_anew(replace(state.reading, leave_out_faulty=leave_out))
+        state.read_anew(replace(state.reading, leave_out_faulty=leave_out), time_factor=1)
 
     title = "Faulty people" if faulty is None else f"{people(len(faulty))} with a faulty history"
     tick = Tick("leave-out", "Leave out faulty people", is_ticked, choose)

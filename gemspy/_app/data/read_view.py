@@ -21,6 +21,9 @@ _LAST_SERIAL_DATE = 60_000
 #: Text is taken for a measurement with slips if at most this share of it is no number.
 _MOST_SLIPS = 0.2
 _PEOPLE_DRAWN = 12
+_USUAL_CODES = (-999, -99, -9, 99, 999, 9999)
+#: A value is heaped if it is this many times as common as its neighbour.
+_HEAP = 5
 
 
 def welcome(sheet: Sheet) -> None:
@@ -96,6 +99,12 @@ def view(state: Data, sheet: Sheet, study: Study) -> None:
             remark="How many began in each state, were ever in it, and were last seen in it.",
         )
         sheet.table("The commonest paths", "paths", patients.paths(6)[["people"]])
+        numeric = [
+            name for name, one in facts.covariates(histories).items() if facts.is_numeric(one)
+        ]
+        if numeric:
+            ranges = patients.baseline[numeric].agg(["count", "min", "median", "max"]).T
+            sheet.table("Covariates that are numbers", "ranges", ranges)
         sheet.table("How each column was read", "roles", patients.reading)
     if state.has_example:
         sheet.offer("Download the example", state.file.name, state.file.content)
@@ -131,11 +140,38 @@ def _cautions(histories: Histories) -> Iterator[str]:
                 "is taken for categories. If it is a measurement, list those under “Values that "
                 "mean missing”."
             )
+    for name, column in facts.covariates(histories).items():
+        for code in _likely_codes_for_missing(column):
+            yield (
+                f"The column {name!r} has {code} for {people(int((column == code).sum()))}, "
+                "which stands apart from its other values. If it is a code, list it under "
+                "“Values that mean missing”."
+            )
     changing = [
         name for name in histories.variables_over_time if name not in ("person", "entry", "exit")
     ]
     if changing:
         yield f"The app does not use columns that change over time: {listed(changing)}."
+
+
+def _likely_codes_for_missing(column: pd.Series) -> Iterator[int]:
+    """The usual codes that lie beyond a column's other numbers, and far from them or in a heap."""
+    if not facts.is_numeric(column):
+        return
+    counts = column.value_counts().sort_index()
+    others = counts.drop(list(_USUAL_CODES), errors="ignore")
+    if len(others) < 2:
+        return
+    lowest = others.index[0]
+    highest = others.index[-1]
+    for code in _USUAL_CODES:
+        if code not in counts.index or lowest < code < highest:
+            continue
+        nearest = highest if code > highest else lowest
+        is_far = abs(code - nearest) > highest - lowest
+        is_heaped = counts.loc[code] > _HEAP * others.loc[nearest]
+        if is_far or is_heaped:
+            yield code
 
 
 def _words_among_numbers(column: pd.Series) -> list[str]:

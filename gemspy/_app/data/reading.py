@@ -34,6 +34,11 @@ class Study:
     codebook: Term
     options: dict[str, str]
 
+    def with_baseline(self, baseline: Term) -> Term:
+        """The same people with other covariates."""
+        patients = self.patients
+        return gp.Histories(patients.stays, patients.states, baseline, unit=patients.unit)
+
 
 @dataclass(frozen=True)
 class Outcome:

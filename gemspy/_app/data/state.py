@@ -51,6 +51,10 @@ class ModelChoices:
     covariates: list[str] = field(default_factory=list)
     #: The covariates whose numbers are codes of categories.
     categorical: list[str] = field(default_factory=list)
+    #: By a category's name, its reference level if that is not the first.
+    references: dict[str, Level] = field(default_factory=dict)
+    #: The covariate that holds the age, in a file that has no column of that name.
+    age_column: str | None = None
     drop_missing: bool = False
     compare_families: bool = False
 
@@ -106,11 +110,20 @@ class Data:
         else:
             vars(self).update(vars(Data(file)))
 
-    def read_anew(self, reading: Reading) -> None:
-        """Read the file in another way. Times that were typed may not hold for that, so they go."""
+    def read_anew(self, reading: Reading, time_factor: float | None = None) -> None:
+        """Read the file in another way, which multiplies its times by `time_factor`.
+
+        The times that were typed follow. If no factor relates the two readings, they go.
+        """
+
+        def converted(time: float | None) -> float | None:
+            if time is None or time_factor is None:
+                return None
+            return float(f"{time * time_factor:.12g}")
+
         self.reading = reading
-        self.curves.until = None
-        self.curves.contrast_time = None
-        self.patient.now = None
-        self.patient.elapsed = None
-        self.patient.ahead = None
+        self.curves.until = converted(self.curves.until)
+        self.curves.contrast_time = converted(self.curves.contrast_time)
+        self.patient.now = converted(self.patient.now)
+        self.patient.elapsed = converted(self.patient.elapsed)
+        self.patient.ahead = converted(self.patient.ahead)

@@ -104,6 +104,8 @@ document.addEventListener("click", (event) => {
     sendUnfinishedText();
     filesAwaited += 1;
     send({ download: target.dataset.file });
+  } else if (target.matches("#kept-box:not([open]) > summary")) {
+    send({ list_work: true });
   } else if (target.id === "copy") {
     navigator.clipboard.writeText(byId("script").textContent);
   }
@@ -225,6 +227,8 @@ $(document).on("shiny:sessioninitialized", () => {
 
 $(document).on("shiny:disconnected", () => {
   byId("gone").hidden = false;
+  // Or edits would seem to be taken.
+  for (const id of ["top", "steps", "controls"]) byId(id).inert = true;
   computing = false;
   filesAwaited = 0;
   showBusy();

@@ -48,6 +48,14 @@ def units_in_file(rules: Rules) -> dict[Label, str | None]:
     }
 
 
+def time_factor(before: Rules, after: Rules) -> float | None:
+    """What an edit multiplies the times by; None if it changes their meaning."""
+    same_origin = (before.origin, before.from_entry) == (after.origin, after.from_entry)
+    if not same_origin or units_in_file(before) != units_in_file(after):
+        return None
+    return unit_ratio(working_unit(before), working_unit(after))
+
+
 def with_unit_in_file(draft: Draft, unit: str | None) -> Draft:
     """Say what unit all the file's plain numbers are in. None says that it is not known."""
     rules = draft.rules
