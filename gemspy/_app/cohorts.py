@@ -2,10 +2,11 @@
 
 import pandas as pd
 
-from gemspy._app.limits import MOST_STAYS
+from gemspy._app.limits import MOST_EVENTS, MOST_STAYS
 from gemspy._app.sheet import Sheet
 from gemspy._app.terms import Term
 from gemspy._basics.checks import GemspyError
+from gemspy._engine.loop_guard import TooManyEvents, events_limited_to
 
 CLOCKS = {"reset": "Time in the state", "forward": "Time since the start", "age": "Age"}
 
@@ -27,7 +28,12 @@ def simulate(
     people = options.get("baseline")
     if isinstance(people, Term):
         pilot_options["baseline"] = people.head(pilot_size)
-    pilot_stays = sheet.peek(model.simulate(pilot_size, **pilot_options).stays, pd.DataFrame)
+    pilot = model.simulate(pilot_size, workers=1, **pilot_options)
+    try:
+        with events_limited_to(MOST_EVENTS):
+            pilot_stays = sheet.peek(pilot.stays, pd.DataFrame)
+    except TooManyEvents as error:
+        raise GemspyError(f"{error} That is more than the app takes. {advice}") from None
     stays_per_person = len(pilot_stays) / pilot_size
     if stays_per_person * n > MOST_STAYS:
         raise GemspyError(

@@ -202,7 +202,7 @@ class _Page:
             sheet.error = _as_gemspy_error(error)
         if run != self._run:
             return
-        self._work.workspace.keep(sheet)
+        self._work.workspace.take_results(sheet)
         shown = self._work.workspace.shown()
         # An error in reading a file stands beside the controls, where it may be a question.
         error_text = for_the_page(sheet.error) if sheet.error and sheet.blamed != "reading" else ""

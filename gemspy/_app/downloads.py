@@ -16,7 +16,7 @@ def file_maker(workspace: Workspace, name: str, memory: Memory) -> Callable[[], 
     if refused:
         return partial(_refuse, refused)
     snapshot = Workspace(workspace.state)
-    snapshot.keep(workspace.latest)
+    snapshot.take_results(workspace.latest)
     for control in fields_in(snapshot.controls()["form"]):
         if isinstance(control, SaveLink) and control.file_name == name:
             return control.content

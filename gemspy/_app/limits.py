@@ -5,6 +5,8 @@ MOST_ROWS = 200_000
 MOST_COLUMNS = 200
 MOST_PEOPLE = 200_000
 MOST_STAYS = 5_000_000
+#: Of one person. They follow each other, so each costs a step of the whole simulation.
+MOST_EVENTS = 40_000
 MOST_STATES = 20
 MOST_TRANSITIONS = 40
 MOST_GROUPS = 8

@@ -25,11 +25,11 @@ from gemspy._basics.checks import GemspyError
 _LONGEST_MESSAGE = MOST_UPLOAD * 3 // 2
 
 
-def serve(first: State, port: int, *, browser: bool) -> None:
+def serve(first: State, port: int, *, browser: bool, was_named: bool) -> None:
     """Serve until Ctrl-C. Port 0 is any that is free."""
     listener = _listen(port)
     port = listener.getsockname()[1]
-    server = AppServer(Tabs(first, WorkStore(default_folder())))
+    server = AppServer(Tabs(first, WorkStore(default_folder()), was_named=was_named))
     static_files = {"/static": Path(__file__).parent / "static"}
     app = App(frame(), server.connect, static_assets=static_files)
     config = uvicorn.Config(

@@ -134,7 +134,7 @@ class Sheet:
         value = self._values.get(name)
         return value if isinstance(value, kind) else None
 
-    def keep(self, name: str, value: object) -> None:
+    def leave_for_form(self, name: str, value: object) -> None:
         """Leave a value for the form to find. It stays out of the script."""
         self._values[name] = value
 

@@ -25,7 +25,7 @@ class KeptWork:
     __pydantic_config__ = ConfigDict(ser_json_inf_nan="strings")
 
     state: State
-    #: The digest of the state with which the command line started the app.
+    #: The digest of the state with which the command line started the app, if it named any.
     command: str
     version: Literal[1] = 1
 

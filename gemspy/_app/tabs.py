@@ -27,12 +27,18 @@ class Work:
 
 
 class Tabs:
-    """The work of all tabs. `first` is the state that the command line asked for."""
+    """The work of all tabs.
 
-    def __init__(self, first: State, store: WorkStore) -> None:
+    `first` is the state of a fresh start, and `was_named` says whether the command line named a
+    model or a file for it.
+    """
+
+    def __init__(self, first: State, store: WorkStore, *, was_named: bool = False) -> None:
         self.store = store
         self._first = first
-        self._command = hashlib.sha256(as_json(KeptWork(first, command=""))).hexdigest()
+        self._command = ""
+        if was_named or first != State():
+            self._command = hashlib.sha256(as_json(KeptWork(first, command=""))).hexdigest()
         self._open: list[Work] = []
         self._closed: deque[Work] = deque(maxlen=_MOST_CLOSED)
 
@@ -85,7 +91,7 @@ class Tabs:
 
     def _suits_command(self, name: str) -> bool:
         """Whether the app was started without a model or file, or as it was for this work."""
-        if self._first == State():
+        if not self._command:
             return True
         kept = self.store.read(name)
         return kept is not None and kept.command == self._command

@@ -209,7 +209,7 @@ class Workspace:
             return partial(data_view.view, state.studying)
         return partial(learn_form.view, state.learning)
 
-    def keep(self, sheet: Sheet) -> None:
+    def take_results(self, sheet: Sheet) -> None:
         """Take the results of the open view."""
         self.latest = sheet
         self._view_of_latest = self.open_view

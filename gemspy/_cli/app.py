@@ -54,7 +54,7 @@ def _app(args: argparse.Namespace) -> None:
     elif source:
         raise GemspyError(f"There is no file {source}. {unknown('model', source, library())}")
     _set_cohort(state.building, args)
-    serve(state, args.port, browser=not args.no_browser)
+    serve(state, args.port, browser=not args.no_browser, was_named=bool(source))
 
 
 def _names_a_model(source: str) -> bool:

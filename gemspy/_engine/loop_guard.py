@@ -1,5 +1,9 @@
 """Detecting simulations that would never end, such as a cycle of zero waiting times."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
 import numpy as np
 
 from gemspy._basics.arrays import Array, Index, Value, spread
@@ -15,6 +19,21 @@ _EVENTS_PER_CHECK = 1000
 _MOST_WITH_HORIZON = 1e8
 #: The most events that a person may have if the horizon is infinite.
 _MOST_WITHOUT_HORIZON = 50_000
+_event_limit = ContextVar("event_limit", default=np.inf)
+
+
+class TooManyEvents(GemspyError):
+    """A person has had more events than the caller of `events_limited_to` will wait for."""
+
+
+@contextmanager
+def events_limited_to(most: int) -> Iterator[None]:
+    """Stop any simulation in this thread in which a person has over about `most` events."""
+    token = _event_limit.set(most)
+    try:
+        yield
+    finally:
+        _event_limit.reset(token)
 
 
 class LoopGuard:
@@ -41,6 +60,8 @@ class LoopGuard:
 
     def _check_progress(self, state: int, index: Index, now: Array) -> None:
         """Raise if time has hardly advanced for somebody, or if they are never absorbed."""
+        if self.event_counts[index].max() > _event_limit.get():
+            raise TooManyEvents(f"A person has over {_event_limit.get():,} events.")
         block = self.block
         horizon = block.setting.to
         time_gained = now - self.time_at_last_check[index]

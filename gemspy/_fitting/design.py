@@ -204,7 +204,7 @@ class RegressionDesign:
             if levels is None:
                 levels = column.astype("category").cat.remove_unused_categories().cat.categories
                 self._factor_levels[number] = levels
-            codes = levels.get_indexer(pd.Index(column.astype(object)))
+            codes = levels.get_indexer(pd.Index(column, dtype=object))
             is_unknown = codes < 0
             if is_unknown.any():
                 row = int(is_unknown.argmax())

@@ -23,7 +23,7 @@ def run(work, *edits, kind=Numbers):
         if isinstance(control := controls[key], Pick):
             text = next(n for n, (label, _) in enumerate(control.options) if label.startswith(text))
         work.enter(key, str(text))
-    work.keep(filled(work.view(), kind()))
+    work.take_results(filled(work.view(), kind()))
     return work.latest
 
 

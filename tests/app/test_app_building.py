@@ -13,6 +13,7 @@ from app_scripts import run_script
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.colors import to_hex
+from scipy import stats
 
 pytest.importorskip("shiny")
 
@@ -345,6 +346,7 @@ def test_a_pinned_file_gets_the_people_of_the_other():
     sheet = opened(starting_at(70), work).latest
     assert (tables(sheet)["change"]["estimate"] == 0).all()
     assert "age is 70, and not its own 55" in said(sheet)
+    assert_same_people(saved(work, "pinned.json"), starting_at(70))
 
 
 def test_noise_gets_no_verdict():
@@ -371,3 +373,59 @@ def test_the_horizon_stays_as_long_in_another_unit():
     for unit, horizon in (("days", 30 * 365.25), ("years", 30)):
         opened(gp.Model(["a", "b"], [gp.Transition("a", "b", gp.Fixed(1))], unit=unit), work)
         assert work.control("to").value == horizon
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        gp.Gamma(2, scale=5),
+        gp.Gamma(2, rate=0.2),
+        gp.Cure(0.3, gp.Gamma(2, scale=5)),
+        gp.Cure(0.3, gp.Cure(0.2, gp.Exponential(0.1))),
+        gp.Exponential(0),
+        gp.Weibull(0.7, 3),
+        gp.Gompertz(-0.1, 0.2),
+        gp.LogNormal(1, 2),
+        gp.LogLogistic(2, 3),
+        gp.GeneralizedGamma(1, 1, 0.5),
+        gp.Piecewise([2], [0.1, 0.3]),
+        gp.Fixed(3),
+        stats.gamma(2, scale=5),
+        stats.weibull_min(2, loc=1, scale=5),
+    ],
+)
+def test_a_law_is_the_same_after_opening_and_saving(law):
+    model = gp.Model(["alive", "dead"], [gp.Transition("alive", "dead", law)])
+    assert_same_people(saved(opened(model)), model)
+
+
+def test_a_reward_stays_with_its_transition():
+    deaths = [gp.Transition("well", "dead", gp.Exponential(rate)) for rate in (0.01, 0.1)]
+    cost = gp.Rewards(on_event={"well -> dead": 1000})
+    work = opened(gp.Model(["well", "dead"], deaths, rewards={"cost": cost}))
+    run(work, "move-1-drop", "")
+    assert "so it must stay" in work.mistakes()["move-1-drop"].message
+    run(work, "add-state", "", "move-1-to", "state 3")
+    cohort = work.latest.found("cohort", gp.Cohort)
+    share = cohort.time_to_state["state 3"].notna().mean()
+    assert tables(work.latest)["outcomes"]["estimate"]["cost"] == pytest.approx(1000 * share)
+
+
+def test_an_intervention_on_a_replaced_parameter_is_missed():
+    model = gp.Model(["a", "b"], [gp.Transition("a", "b", gp.Exponential("r"))], {"r": 0.1})
+    work = opened(model.intervene(parameters={"r": 0.01}, start=1))
+    assert "effect of the intervention is lost" in said(run(work, "move-1-law", "Weibull"))
+
+
+def test_the_pinned_scenario_keeps_its_uncertain_parameters():
+    work = Workspace(State())
+    run(work, "uncertain", "true", "n", 100, "pin", "", "drawn-1", "false")
+    assert saved(work, "pinned.json").uncertainty[0].names == ("scale_1", "scale_2", "scale_3")
+    assert saved(work).uncertainty[0].names == ("scale_2", "scale_3")
+
+
+@pytest.mark.long
+def test_a_cycle_that_would_take_minutes_is_refused():
+    work = Workspace(State())
+    run(work, "start", "Nothing", "add-move", "", "add-move", "")
+    assert "40,000 events" in str(run(work, "move-1-rate", 1e5, "move-2-rate", 1e5).error)

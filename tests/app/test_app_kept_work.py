@@ -7,10 +7,11 @@ pytest.importorskip("shiny")
 from app_edits import run
 
 import gemspy as gp
+from gemspy._app.building.origins import ModelFile
 from gemspy._app.store import WorkStore
 from gemspy._app.tabs import Tabs
 from gemspy._app.upload import Upload
-from gemspy._app.workspace import State
+from gemspy._app.workspace import State, Workspace
 from gemspy._saving.files import to_bytes
 
 
@@ -41,6 +42,24 @@ def test_opening_the_same_model_again_leaves_its_edits_on_disk(tmp_path):
         edit(tabs, work, "move-1-scale", scale)
     kept = [one.state.building.scenario.changed for one in tabs.store.latest(State())]
     assert sorted(changed["onset_scale"] for changed in kept) == [[3], [4]]
+
+
+def test_a_command_that_names_the_first_model_begins_with_it(tmp_path):
+    tabs = Tabs(State(), WorkStore(tmp_path))
+    work = tabs.open("", "")
+    edit(tabs, work, "start", "Nothing")
+    for was_named, start in ((False, "nothing"), (True, "illness_death")):
+        later = Tabs(State(), WorkStore(tmp_path), was_named=was_named)
+        assert later.open("", work.name).workspace.state.building.start == start
+
+
+def test_work_whose_model_no_longer_opens_can_be_left():
+    state = State()
+    newer = '{"format": "gemspy model file", "version": 99}'
+    state.building.scenario.origin = ModelFile("newer.json", newer)
+    work = Workspace(state)
+    assert "Upgrade gemspy" in str(run(work).error)
+    assert run(work, "start", "A life").error is None
 
 
 def test_two_apps_do_not_overwrite_each_others_work(tmp_path):

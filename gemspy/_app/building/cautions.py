@@ -7,7 +7,7 @@ from gemspy._app.building.opened import move_of
 from gemspy._app.building.origins import ModelFile
 from gemspy._app.building.parameters import parameters_read
 from gemspy._app.building.people import default_covariates
-from gemspy._app.building.run import Cohort
+from gemspy._app.building.run import CohortSettings
 from gemspy._app.building.scenario import Scenario
 from gemspy._app.building.valuation import absorbing_states
 from gemspy._app.sheet import Sheet
@@ -30,6 +30,8 @@ def of_model(sheet: Sheet, scenario: Scenario, model: Model) -> None:
     if scenario.original is not None:
         for text in _replaced_laws(scenario, scenario.original):
             sheet.note(text, "caution")
+        for text in _lost_interventions(scenario.original, model):
+            sheet.note(text, "caution")
         for text in _lost_uncertainty(scenario, scenario.original, model):
             sheet.note(text, "caution")
 
@@ -48,6 +50,17 @@ def _replaced_laws(scenario: Scenario, original: Model) -> Iterator[str]:
                 "any effects of covariates or of an intervention. To keep those, choose the "
                 "file's law again, and set its values under “Other parameters”."
             )
+
+
+def _lost_interventions(original: Model, model: Model) -> Iterator[str]:
+    """An intervention that changes a parameter acts only through the laws that read it."""
+    no_longer_read = parameters_read(unwrap(original)) - parameters_read(unwrap(model))
+    changed = no_longer_read & unwrap(original).switches.keys()
+    if changed:
+        yield (
+            f"The file's intervention changes {listed(sorted(changed))}, which the model no "
+            "longer uses. So that effect of the intervention is lost."
+        )
 
 
 def _lost_uncertainty(scenario: Scenario, original: Model, model: Model) -> Iterator[str]:
@@ -74,7 +87,7 @@ def _uncertain_parameters(model: Model) -> set[str]:
     return {name for source in model.uncertainty for name in source.names}
 
 
-def of_pinned_people(sheet: Sheet, pinned: Model, cohort: Cohort) -> None:
+def of_pinned_people(sheet: Sheet, pinned: Model, cohort: CohortSettings) -> None:
     """Say so if the pinned model has people of its own, or covariates that give way."""
     if cohort.baseline is None and isinstance(unwrap(pinned).baseline, Population):
         sheet.note("The pinned scenario draws its people from its own population.")

@@ -22,8 +22,8 @@ class Move:
     law: str | None = "Exponential"
     arguments: list[Argument] = field(default_factory=lambda: [0.1])
     clock: str = "reset"
-    #: The cure fraction: the share of people who never make the move.
-    never: Argument = 0.0
+    #: The share of people who never make the move.
+    cure_fraction: Argument = 0.0
     name: str | None = None
     #: The code of its timer in the model file that was opened.
     timer: int | None = None
@@ -111,8 +111,8 @@ class Draft:
             return {}
         roles = [argument.name for argument in LAWS[move.law].arguments]
         by_role = dict(zip(roles, move.arguments, strict=True))
-        if move.never:
-            by_role["never"] = move.never
+        if move.cure_fraction:
+            by_role["never"] = move.cure_fraction
         named = {}
         for role, argument in by_role.items():
             name = f"{role}_{number}"
@@ -139,7 +139,7 @@ class Draft:
             for name, argument in self.named_arguments(number, taken).items()
         ]
         law: Term = getattr(gp, move.law)(*names[: len(move.arguments)])
-        return gp.Cure(names[-1], law) if move.never else law
+        return gp.Cure(names[-1], law) if move.cure_fraction else law
 
     def ends(self, number: int) -> tuple[str | list[str], str]:
         """A move's source, or several, and its target, as `Transition` takes them."""
@@ -174,4 +174,4 @@ class Draft:
     def reads(self, parameter: str) -> bool:
         """Whether a law that can be edited has a parameter of the model file as an argument."""
         editable = [move for move in self.moves.values() if move.law]
-        return any(parameter in [*move.arguments, move.never] for move in editable)
+        return any(parameter in [*move.arguments, move.cure_fraction] for move in editable)

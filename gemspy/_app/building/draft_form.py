@@ -8,7 +8,7 @@ import numpy as np
 
 from gemspy._app.building.draft import Argument, Draft, Move
 from gemspy._app.building.laws import LAWS
-from gemspy._app.building.opened import move_of, what_refers_to_states
+from gemspy._app.building.opened import move_of, names_with_rewards, what_refers_to_states
 from gemspy._app.building.scenario import Scenario
 from gemspy._app.building.state import Build
 from gemspy._app.building.valuation import IN_A_YEAR
@@ -117,6 +117,13 @@ def _move(state: Build, draft: Draft, number: int) -> Group:
     move = draft.moves[number]
     key = f"move-{number}"
     timer = _timer_in_file(state.scenario, move)
+
+    def remove() -> None:
+        original = state.scenario.original
+        if original and timer and timer.name in names_with_rewards(unwrap(original)):
+            raise GemspyError("The file has a cost or another reward for it, so it must stay.")
+        del draft.moves[number]
+
     members: list[Member] = []
     if move.law:
         members += _argument_sliders(state.scenario, move, key)
@@ -127,9 +134,7 @@ def _move(state: Build, draft: Draft, number: int) -> Group:
     details.append(pick(f"{key}-clock", "Clock", CLOCKS, move.clock, setter(move, "clock")))
     if move.law:
         details.append(_cure_fraction(state.scenario, move, key))
-    details.append(
-        Button(f"{key}-drop", "Remove this transition", partial(draft.moves.pop, number))
-    )
+    details.append(Button(f"{key}-drop", "Remove this transition", remove))
     law = LAWS[move.law].title if move.law else "The file's law"
     summary = f"{law}, on {CLOCKS[move.clock].lower()}"
     folded = number != state.newest_move
@@ -186,7 +191,7 @@ def _law(scenario: Scenario, move: Move, key: str) -> Pick:
         move.law = law
         if in_file and law == in_file.law:
             move.arguments = in_file.arguments
-            move.never = in_file.never
+            move.cure_fraction = in_file.cure_fraction
         elif law:
             move.arguments = [float(argument.value) for argument in LAWS[law].arguments]
 
@@ -210,9 +215,9 @@ def _argument_sliders(scenario: Scenario, move: Move, key: str) -> list[Number]:
 
 def _cure_fraction(scenario: Scenario, move: Move, key: str) -> Number:
     label = "Share who never make it"
-    put = setter(move, "never")
+    put = setter(move, "cure_fraction")
     slider = Number(f"{key}-never", label, None, put, Span(0, 1, 0.01), least=0, most=1)
-    return _showing(slider, move.never, scenario)
+    return _showing(slider, move.cure_fraction, scenario)
 
 
 def _showing(slider: Number, argument: Argument, scenario: Scenario) -> Number:

@@ -111,16 +111,19 @@ def _uncertainty(state: Build, model: Model) -> Group:
         spread = Number(
             "spread",
             "Standard error of each log",
-            state.spread,
-            setter(state, "spread"),
+            state.standard_error,
+            setter(state, "standard_error"),
             Span(0.02, 1, 0.02),
             positive=True,
             most=2,
         )
         labels = model_form.parameter_labels(state.scenario)
         options = {name: labels.get(name, name) for name in drawable_parameters(model)}
-        drawn = drawn_parameters(state, model)
-        members += [spread, ticks("drawn", "Which", options, drawn, setter(state, "drawn"))]
+        drawn = drawn_parameters(state.scenario, model)
+        members += [
+            spread,
+            ticks("drawn", "Which", options, drawn, setter(state.scenario, "drawn")),
+        ]
     return Group("uncertainty", "Parameter uncertainty", members)
 
 

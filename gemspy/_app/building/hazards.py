@@ -39,7 +39,7 @@ class _Hazard(NamedTuple):
 
 def draw_hazards(sheet: Sheet, run: Run, horizon: float) -> bool:
     """Draw the hazards that are a single curve for a person, and tell whether there is any."""
-    model = sheet.peek(run.natural_history, Model)
+    model = sheet.peek(run.unscreened, Model)
     # The grid starts after 0, where a hazard may be infinite.
     grid = sheet.let("grid", np.linspace(horizon / _POINTS, horizon, _POINTS))
     timers = [timer for timer in unwrap(model).timers if isinstance(timer.given, Transition)]
@@ -91,7 +91,7 @@ def draw_hazards(sheet: Sheet, run: Run, horizon: float) -> bool:
 
 def _hazard(sheet: Sheet, run: Run, position: int, timer: Timer, grid: Term) -> _Hazard | None:
     """The first person's hazard of a transition; None if it depends on what happens to them."""
-    model = sheet.peek(run.natural_history, Model)
+    model = sheet.peek(run.unscreened, Model)
     changes_on_the_way = timer.inputs & {"history", "status", "rng", *model.variables}
     if changes_on_the_way or timer.given.hazard_ratio is not None or timer.conditions:
         return None
@@ -100,13 +100,13 @@ def _hazard(sheet: Sheet, run: Run, position: int, timer: Timer, grid: Term) -> 
     options = {} if person.empty else {"baseline": first_row}
     for name in model.parameters:
         if name in timer.inputs:
-            options[name] = run.natural_history.parameters[name]
+            options[name] = run.unscreened.parameters[name]
     ages = person.rename(columns=lambda name: str(name).lower()).get(AGE)
     readings = np.add(grid, ages.iloc[0]) if timer.clock == "age" and ages is not None else grid
     is_rescaled = timer.law != law_of(timer.given)
     if is_rescaled:  # A life table in years, within a model in other units.
         return None
-    term = run.natural_history.transitions[position].timing.hazard(readings, **options)
+    term = run.unscreened.transitions[position].timing.hazard(readings, **options)
     try:
         return _Hazard(timer, term, sheet.peek(term, numpy.ndarray))
     except GemspyError:  # A fixed time or a sampler has no hazard.

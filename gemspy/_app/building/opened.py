@@ -13,11 +13,12 @@ from gemspy._app.building.draft import Argument, Draft, Move
 from gemspy._app.building.laws import LAWS
 from gemspy._app.building.parameters import parameters_read
 from gemspy._app.limits import MOST_STATES, MOST_TRANSITIONS
-from gemspy._app.terms import node_of
+from gemspy._app.terms import gp, node_of
 from gemspy._basics.fronts import unwrap, wrap
 from gemspy._basics.states import CodedNames, with_codes
 from gemspy._basics.times import Stage
 from gemspy._functions import arguments
+from gemspy._laws.base import Law
 from gemspy._laws.composite import CureLaw
 from gemspy._laws.timing import Timing
 from gemspy._model.definition import Definition
@@ -51,6 +52,13 @@ def what_refers_to_states(model: Model) -> str | None:
     return None
 
 
+def names_with_rewards(model: Definition) -> set[object]:
+    """The names of the timers at whose firing a reward is paid."""
+    return {
+        name for rewards in model.rewards.values() for name in unwrap(rewards).given["on_event"]
+    }
+
+
 def draft_of(model: Model) -> Draft:
     """The states and transitions of a model. A state's number is its place, from 1."""
     definition = unwrap(model)
@@ -65,27 +73,39 @@ def draft_of(model: Model) -> Draft:
 def move_of(timer: Timer, model: Definition) -> Move:
     """A transition as a move, with its law if that can be edited."""
     route = " | ".join(model.states[code] for code in timer.sources)
-    # A default name must follow its states when they change.
+    # A default name follows its states when they change, unless a reward goes by it.
     has_default_name = timer.name == f"{route} -> {model.states[timer.target]}"
+    keeps_name = not has_default_name or timer.name in names_with_rewards(model)
     move = Move(
         sources=[code + 1 for code in timer.sources],
         target=timer.target + 1,
         law=None,
         arguments=[],
         clock=timer.clock,
-        name=None if has_default_name else timer.given.name,
+        name=timer.name if keeps_name else None,
         timer=timer.code,
     )
     law = law_of(timer.given)
-    never: Argument | None = 0.0
+    cure_fraction: Argument | None = 0.0
     if isinstance(law, CureLaw):
-        never = _editable(law.arguments["fraction"], model)
+        cure_fraction = _editable(law.arguments["fraction"], model)
         law = law.underlying
     given = [_editable(argument, model) for argument in law.arguments.values()]
     editable = [argument for argument in given if argument is not None]
-    if law.name not in LAWS or law.underlying or never is None or editable != given:
+    if law.name not in LAWS or cure_fraction is None or editable != given:
         return move
-    return replace(move, law=law.name, arguments=editable, never=never)
+    # A law may be given in another form than the page's, such as a gamma law by its scale.
+    page_roles = [argument.name for argument in LAWS[law.name].arguments]
+    if list(law.arguments) != page_roles or law != _law_from(law.name, editable):
+        return move
+    return replace(move, law=law.name, arguments=editable, cure_fraction=cure_fraction)
+
+
+def _law_from(name: str, given: list[Argument]) -> Law:
+    """The law that the page makes of some arguments."""
+    timing = node_of(getattr(gp, name)(*given)).compute()
+    assert isinstance(timing, Timing)
+    return unwrap(timing)
 
 
 def _editable(argument: arguments.Argument, model: Definition) -> Argument | None:
@@ -100,6 +120,8 @@ def is_plain(model: Model) -> bool:
     """Whether a model has nothing but what a draft holds, so that a script can build it anew."""
     draft = draft_of(model)
     if draft.first is None or any(move.law is None for move in draft.moves.values()):
+        return False
+    if isinstance(unwrap(model).states, CodedNames):
         return False
     baseline = unwrap(model).baseline
     if not all(map(draft.reads, model.parameters)) or not isinstance(baseline, dict | None):

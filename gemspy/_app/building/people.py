@@ -32,9 +32,14 @@ def covariates_read(model: Model) -> list[str]:
     return [name for name in dict.fromkeys(columns) if name not in supplied_by_the_model]
 
 
-def entered_covariates(state: Build) -> dict[str, Label]:
-    """The values that were entered for everybody."""
-    values: dict[str, Label] = {name: _value_of(text) for name, text in state.covariates.items()}
+def common_covariates(state: Build) -> dict[str, object]:
+    """The values that everybody has, in both scenarios, in place of a model's own."""
+    values: dict[str, object] = {}
+    if state.pinned and state.is_available and state.scenario.original:
+        # Or the pinned model would keep its own age, and the people would not be the same.
+        values |= default_covariates(state.scenario.original)
+    for name, text in state.covariates.items():
+        values[name] = _value_of(text)
     if state.age is not None:
         values[AGE] = state.age
     return values

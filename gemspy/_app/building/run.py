@@ -6,7 +6,7 @@ from typing import NamedTuple
 from gemspy._app.terms import Term
 
 
-class Cohort(NamedTuple):
+class CohortSettings(NamedTuple):
     """Who is simulated, and for how long."""
 
     size: int
@@ -31,7 +31,7 @@ class Run(NamedTuple):
     #: With what those names begin.
     prefix: str
     #: The model without its programme.
-    natural_history: Term
+    unscreened: Term
     programme: Term | None
     #: The model that was simulated, with any programme.
     model: Term

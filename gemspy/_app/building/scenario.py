@@ -24,6 +24,8 @@ class Scenario:
     draft: Draft | None = None
     #: New values of the origin's parameters, as flat lists.
     changed: dict[str, list[float]] = field(default_factory=dict)
+    #: The parameters that the page makes uncertain; by default the rates and scales.
+    drawn: list[str] | None = None
     valuation: Valuation | None = None
     programme: Programme | None = None
 
@@ -94,12 +96,12 @@ class Scenario:
 
     def term(self) -> Term:
         """The model with its costs and QALYs, and without the programme."""
-        term = self._natural_history()
+        term = self._without_costs()
         if self.valuation is None or not self.can_be_valued:
             return term
         return term.extend(rewards=self.valuation.rewards(self.states, model_of(term)))
 
-    def _natural_history(self) -> Term:
+    def _without_costs(self) -> Term:
         original = self.original
         if self.origin is None or original is None:
             assert self.draft is not None

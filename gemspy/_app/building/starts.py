@@ -39,7 +39,7 @@ _SIMPLE_PERSON = Draft(
     states={1: "healthy", 2: "cancer", 3: "cancer death", 4: "other death"},
     moves={
         1: Move([1], 2, "Weibull", [3.0, 90.0]),
-        2: Move([2], 3, "Weibull", [2.0, 10.0], never=0.5),
+        2: Move([2], 3, "Weibull", [2.0, 10.0], cure_fraction=0.5),
         3: Move([1, 2], 4, "Weibull", [8.0, 85.0], clock="forward", name="other causes"),
     },
 )

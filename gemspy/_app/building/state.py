@@ -8,6 +8,7 @@ from gemspy._app.building.scenario import Scenario
 from gemspy._app.building.starts import STARTS, Start
 from gemspy._app.building.valuation import IN_A_YEAR
 from gemspy._app.upload import Upload
+from gemspy._basics.checks import GemspyError
 
 _FIRST_START = "illness_death"
 
@@ -30,10 +31,8 @@ class Build:
     baseline: Upload | None = None
 
     uncertain: bool = False
-    #: The parameters that are drawn; by default the rates and scales.
-    drawn: list[str] | None = None
-    #: The standard error of each on the log or logit scale.
-    spread: float = 0.2
+    #: The standard error of each drawn parameter, on the log or logit scale.
+    standard_error: float = 0.2
     #: The yearly rate at which costs and QALYs are discounted, in per cent.
     discount: float = 3
 
@@ -97,13 +96,15 @@ class Build:
 
     @property
     def is_available(self) -> bool:
-        """Whether the model is at hand. One from the command line of an earlier run is not."""
-        origin = self.scenario.origin
-        return not isinstance(origin, GivenModel) or origin.made is not None
+        """Whether the model is at hand. Work from another run or release may lack it."""
+        try:
+            self.scenario.original  # noqa: B018
+        except GemspyError:
+            return False
+        return True
 
     def _take(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self.drawn = None
         self.newest_move = None
         # A pinned scenario goes on needing its people.
         if self.pinned is None:

@@ -3,7 +3,7 @@
 import pandas
 
 from gemspy._api.model import Model
-from gemspy._app.building.run import Cohort, Run
+from gemspy._app.building.run import CohortSettings, Run
 from gemspy._app.building.state import Build
 from gemspy._app.building.valuation import IN_A_YEAR
 from gemspy._app.sheet import ESTIMATES, Sheet, timed
@@ -47,7 +47,7 @@ def _discounting(state: Build, unit: str | None) -> tuple[dict[str, float], str]
     return {"discount": rate}, f"discounted at {state.discount:g}% a year"
 
 
-def screening(sheet: Sheet, now: Run, pinned: Run | None, cohort: Cohort) -> None:
+def screening(sheet: Sheet, now: Run, pinned: Run | None, cohort: CohortSettings) -> None:
     """The benefits and harms of each scenario's programme, against no screening."""
     for run in (now, pinned):
         if run is None or run.programme is None:
@@ -55,7 +55,7 @@ def screening(sheet: Sheet, now: Run, pinned: Run | None, cohort: Cohort) -> Non
         # At a horizon, it would not be known yet who is overdiagnosed.
         options = cohort.options(run.draws)
         del options["to"]
-        lives = run.natural_history.simulate(cohort.size, **options)
+        lives = run.unscreened.simulate(cohort.size, **options)
         screened = sheet.let(f"{run.prefix}screened", run.programme.apply(lives))
         summary = sheet.let(f"{run.prefix}measures", screened.summary())
         given = sheet.peek(summary, pandas.DataFrame).index
@@ -73,7 +73,7 @@ def _draw_diagnoses(sheet: Sheet, screened: Term) -> None:
     sheet.picture("Diagnoses by age", lambda ax: screened.plot(ax=ax))
 
 
-def differences(sheet: Sheet, state: Build, now: Run, pinned: Run, cohort: Cohort) -> None:
+def differences(sheet: Sheet, state: Build, now: Run, pinned: Run, cohort: CohortSettings) -> None:
     """The differences from the pinned scenario, with errors that allow for the pairing."""
     now_model = sheet.peek(now.model, Model)
     pinned_model = sheet.peek(pinned.model, Model)

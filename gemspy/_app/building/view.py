@@ -10,11 +10,11 @@ from gemspy._app.building import cautions, tables
 from gemspy._app.building.curves import draw_curves
 from gemspy._app.building.hazards import draw_hazards
 from gemspy._app.building.origins import model_of
-from gemspy._app.building.people import AGE, default_covariates, entered_covariates
-from gemspy._app.building.run import Cohort, Run
+from gemspy._app.building.people import AGE, common_covariates
+from gemspy._app.building.run import CohortSettings, Run
 from gemspy._app.building.scenario import Scenario
 from gemspy._app.building.state import Build
-from gemspy._app.building.uncertainty import with_uncertainty
+from gemspy._app.building.uncertainty import with_chosen_uncertainty
 from gemspy._app.cohorts import simulate
 from gemspy._app.limits import MOST_PEOPLE
 from gemspy._app.sheet import Download, Sheet
@@ -29,6 +29,7 @@ _LEAST_PEOPLE_IN_A_DRAW = 5
 _LIVES_SHOWN = 12
 #: A diagram with more states than this takes the page's whole width.
 _STATES_IN_HALF_WIDTH = 6
+_LEAST_MERGED_ARROWS = 5
 
 
 def view(state: Build, sheet: Sheet) -> None:
@@ -42,7 +43,7 @@ def view(state: Build, sheet: Sheet) -> None:
         cautions.of_model(sheet, scenario, sheet.peek(model, Model))
         _diagram(sheet, model)
     with sheet.step("Simulate a cohort", "cohort"):
-        cohort = _cohort(sheet, state, sheet.peek(model, Model))
+        cohort = _cohort(sheet, state)
         now = _run(sheet, "", scenario, model, cohort)
     pinned = None
     if state.pinned:
@@ -70,7 +71,7 @@ def view(state: Build, sheet: Sheet) -> None:
     sheet.download("Download the cohort", "cohort.csv", now.cohort.export)
     for name, own in (("model", scenario), ("pinned", state.pinned)):
         if own and own.needs_its_file:
-            _offer_script_file(sheet, name, with_uncertainty(state, own.term()))
+            _offer_script_file(sheet, name, with_chosen_uncertainty(state, own, own.term()))
 
 
 def _script_file(name: str, key: str) -> str:
@@ -90,14 +91,14 @@ def _model(sheet: Sheet, name: str, state: Build, scenario: Scenario) -> Term:
     """A scenario's model under a name in the script, with uncertainty only if that is wanted."""
     term = scenario.term()
     if scenario.needs_its_file:
-        finished = node_of(with_uncertainty(state, term))
+        finished = node_of(with_chosen_uncertainty(state, scenario, term))
         file_name = _script_file(name, finished.key)
         sheet.comment(f"Download {file_name} from the page, and run this in its folder.")
         loading = node_of(gp.load(file_name))
         model = sheet.let(name, Term(replace(loading, key=finished.key, compute=finished.compute)))
     else:
         model = sheet.let(name, term)
-        uncertain = with_uncertainty(state, model)
+        uncertain = with_chosen_uncertainty(state, scenario, model)
         if uncertain is not model:
             model = sheet.let(name, uncertain)
     if not state.uncertain and sheet.peek(model.uncertainty, tuple):
@@ -118,31 +119,29 @@ def _diagram(sheet: Sheet, model: Term) -> None:
     count = len(definition.states)
     wide = count > _STATES_IN_HALF_WIDTH
     size = (11, 3 if count <= 2 * _STATES_IN_HALF_WIDTH else 5) if wide else (5.4, 3.5)
-    # No parameter changes the diagram, so a slider need not wait for it.
+    # Parameters change a diagram only where many arrows are merged, so a slider need not wait.
     timers = [(timer.name, timer.sources, timer.target) for timer in definition.timers]
     moves = [timer.action.moves for timer in definition.timers if timer.action]
     key = f"diagram of {definition.states} {timers} {moves}"
+    if len(timers) >= _LEAST_MERGED_ARROWS:
+        key += node_of(model).key
     sheet.picture(
         "The model", lambda ax: model.plot(labels=False, ax=ax), size=size, wide=wide, key=key
     )
 
 
-def _cohort(sheet: Sheet, state: Build, model: Model) -> Cohort:
+def _cohort(sheet: Sheet, state: Build) -> CohortSettings:
     """The people that both scenarios are simulated for."""
     if state.baseline is None:
-        covariates: dict[str, object] = dict(entered_covariates(state))
-        if state.pinned:
-            # Or the pinned model would keep its own age, and the people would not be the same.
-            covariates = default_covariates(model) | covariates
-        return Cohort(state.n, state.to, state.seed, covariates or None)
+        return CohortSettings(state.n, state.to, state.seed, common_covariates(state) or None)
     people = sheet.let("people", gp.read_table(state.baseline.term))
     size = len(sheet.peek(people, pd.DataFrame))
     if size > MOST_PEOPLE:
         raise GemspyError(f"The table has {size:,} people, and the app takes {MOST_PEOPLE:,}.")
-    return Cohort(size, state.to, state.seed, people)
+    return CohortSettings(size, state.to, state.seed, people)
 
 
-def _run(sheet: Sheet, prefix: str, scenario: Scenario, model: Term, cohort: Cohort) -> Run:
+def _run(sheet: Sheet, prefix: str, scenario: Scenario, model: Term, cohort: CohortSettings) -> Run:
     """Simulate a scenario. The `prefix` begins its names in the script."""
     programme = None
     simulated = model
@@ -160,7 +159,9 @@ def _run(sheet: Sheet, prefix: str, scenario: Scenario, model: Term, cohort: Coh
     return Run(prefix, model, programme, simulated, people, draws)
 
 
-def _in_words_of_the_page(error: MissingColumnError, sheet: Sheet, cohort: Cohort) -> GemspyError:
+def _in_words_of_the_page(
+    error: MissingColumnError, sheet: Sheet, cohort: CohortSettings
+) -> GemspyError:
     column = error.column
     if isinstance(cohort.baseline, Term):
         message = f"The model reads a covariate {column!r}, which the table of people lacks."

@@ -61,7 +61,7 @@ def read(file: Upload, reading: Reading, sheet: Sheet) -> Study:
         options = {"invalid": "drop"} if reading.leave_out_faulty else {}
 
         def report(draft: Draft, faulty: pd.DataFrame | None = None) -> None:
-            sheet.keep("outcome", Outcome(file.digest, reading, draft, faulty))
+            sheet.leave_for_form("outcome", Outcome(file.digest, reading, draft, faulty))
 
         arguments: dict[str, object] = dict(reading.answers)
         draft = None

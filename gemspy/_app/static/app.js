@@ -89,6 +89,13 @@ document.addEventListener("change", (event) => {
   }
 }, true);
 
+// A slider that is released where it began brings no change event.
+document.addEventListener("pointerup", () => {
+  if (beingEdited?.type !== "range") return;
+  gesture += 1;
+  beingEdited = null;
+});
+
 // Text that ends as it began brings no change event, and would stay marked as unfinished.
 document.addEventListener("focusout", ({ target }) => {
   if (target === beingEdited && target.type === "text") beingEdited = null;
