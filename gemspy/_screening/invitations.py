@@ -85,18 +85,22 @@ class Invitations:
         programme = self._programme
         birth = pick(self._birth, subset.index)
         age = now - birth
-        due = invited = self._next_routine(subset, age, now)
-        if programme.ages is not None:
-            due = np.where(np.isinf(invited), age + self._last_interval(subset, now), invited)
-        if programme.rest is not None and np.any(rested):
-            rest_ends = age + programme.rest
+        invited = self._next_routine(subset, age, now)
+        rest = programme.rest if np.any(rested) else None
+        if rest is not None:
+            rest_ends = age + rest
             is_listed = programme.ages is not None
             next_age = self._listed_from(earliest(rest_ends)) if is_listed else rest_ends
             invited = np.where(rested, next_age, invited)
-            due = np.where(rested, np.where(np.isinf(next_age), rest_ends, next_age), due)
         if recall is not None:
             invited = np.where(np.isnan(recall), invited, age + recall)
-            due = np.where(np.isnan(recall), due, age + recall)
+        due = invited
+        if programme.ages is not None:
+            # After the last listed age nobody is invited, but an interval still runs.
+            interval = self._last_interval(subset, now)
+            if rest is not None:
+                interval = np.where(rested, rest, interval)
+            due = np.where(np.isinf(invited), age + interval, invited)
         return Appointments(due + birth, self._followed(subset, invited, recall))
 
     def check_pace(self, subset: Subset, now: Times, until: Times, interval: Times) -> None:

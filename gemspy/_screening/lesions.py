@@ -54,10 +54,10 @@ class Lesions:
         """Rows among these people, each with one of their lesions, until all are listed."""
         rows = np.arange(len(index))
         lesion = self._latest.take(index)
-        while np.any(lesion >= 0):
-            rows = rows[lesion >= 0]
-            lesion = lesion[lesion >= 0]
-            is_present = ~np.isnan(self.turns.take(lesion))
-            if is_present.any():
-                yield rows[is_present], lesion[is_present]
+        while len(has_more := np.flatnonzero(lesion >= 0)):
+            rows = rows.take(has_more)
+            lesion = lesion.take(has_more)
+            present = np.flatnonzero(~np.isnan(self.turns.take(lesion)))
+            if len(present):
+                yield rows.take(present), lesion.take(present)
             lesion = self._earlier.take(lesion)
