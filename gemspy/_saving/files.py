@@ -75,6 +75,8 @@ def from_bytes(content: bytes, name: str) -> Saved:
         raise FileError(f"{name}: A model file may have at most {MOST_BYTES // 10**6} MB.")
     document = Entry(parse(content, name), name)
     if not document.has("format") or document["format"].value != FORMAT:
+        if document.has("written_by"):
+            raise GemspyError(f'{name} must have the line "format": "{FORMAT}". Put that back.')
         raise not_a_model_file(name)
     version = document["version"].whole(1)
     if version > VERSION:

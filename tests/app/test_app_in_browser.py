@@ -1,7 +1,9 @@
 """The app as a person uses it: one server and one browser serve all of these."""
 
+import base64
 import http.client
 import math
+import re
 import socket
 from urllib.parse import urlsplit
 
@@ -46,6 +48,35 @@ def test_build(tab):
     tab.page.reload()
     tab.wait()
     assert tab.tables() == tables
+
+
+def lines_of(tab, title):
+    """The colour and the width of each line in a picture, in the order of drawing."""
+    source = tab.page.get_attribute(f"img[alt='Plot: {title}']", "src")
+    svg = base64.b64decode(source.partition(",")[2]).decode()
+    styles = re.findall(r'clip-path="[^"]*" style="fill: none;([^"]*)"', svg)
+    pattern = r"stroke: (#\w+);.*stroke-width: ([\d.]+)"
+    lines = [re.search(pattern, style).groups() for style in styles]
+    return [(colour, float(width)) for colour, width in lines if float(width) > 1]
+
+
+def test_states_keep_their_colours_and_equal_hazards_all_show(tab):
+    tab.choose("start", "Nothing: two states")
+    tab.click("Add a state")
+    for _ in range(3):
+        tab.click("Add a transition")
+    _, dead, third = (colour for colour, _ in lines_of(tab, "Who is where"))
+    assert lines_of(tab, "Hazards") == [(dead, 12), (third, 7), (dead, 2)]
+
+    # With one state and two scenarios, both lines are on one pair of axes, in the state's colour.
+    tab.click("Pin this scenario")
+    tab.type("move-1-rate", 0.3)
+    tab.unfold("Curves and tables")
+    for name in ("alive", "state 3"):
+        tab.page.locator("#shown-states-box").get_by_label(name).uncheck()
+        tab.wait()
+    for title in ("Who is where", "Who has ever entered"):
+        assert [colour for colour, _ in lines_of(tab, title)] == [dead, dead]
 
 
 def status(address, method="GET", path="/", **headers):

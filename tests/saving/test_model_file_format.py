@@ -288,3 +288,8 @@ def test_a_subdistribution_hazard_that_falls_is_refused():
 def test_the_checksum_of_version_1_still_holds():
     assert "checksum" in text_of("fit-1-checksum")
     assert opened(text_of("fit-1-checksum")).model.states == ["alive", "dead"]
+
+
+def test_a_damaged_heading_is_named():
+    with pytest.raises(gp.GemspyError, match='must have the line "format"'):
+        opened(text_of("model-1").replace("gemspy model file", "My model"))

@@ -455,3 +455,33 @@ def test_a_cohort_takes_its_model_from_a_file(tmp_path):
     pd.testing.assert_frame_equal(again.variables_at([1, 5]), cohort.variables_at([1, 5]))
     with pytest.raises(gp.GemspyError, match="Leave it out"):
         gp.load(tmp_path / "model.json", model=model)
+
+
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore::gemspy.GemspyWarning")
+def test_random_models_pass_through_the_app_unchanged():
+    pytest.importorskip("shiny")
+    from gemspy._app.building import form, saving, state
+    from gemspy._app.sheet import Sheet
+    from gemspy._app.upload import Upload
+    from gemspy._saving import files
+
+    n_compared = 0
+    for seed in range(150):
+        rng = random.Random(seed)
+        model = random_model(rng)
+        for number in range(seed % 3):
+            next_model = changed(change(rng, model, number), model)
+            model = model if isinstance(next_model, str) else next_model
+        options = {"seed": seed, "draws": 4 if model.uncertainty else None}
+        try:
+            outcome_of(model, 40, **options)
+        except gp.GemspyError:
+            continue
+        page = state.Build()
+        page.open(Upload.of("model.json", files.to_bytes(model)))
+        assert form.form(page, Sheet())
+        again = files.from_bytes(saving.model_file(page, page.scenario), "model.json")
+        assert_same_people(again, model, 40, **options)
+        n_compared += 1
+    assert n_compared > 100
