@@ -75,7 +75,7 @@ def test_an_edit_takes_effect():
     ("old", "new", "message"),
     [
         ('"version": 1', '"version": 2, "new": 0', "version 2 of the format.*Upgrade"),
-        ("gemspy model file", "other", "not a model file"),
+        ("gemspy model file", "other", 'must have the line "format"'),
         ('"hazard_ratio"', '"hazard_ration"', r"transitions\[0\]: Unknown key.*'hazard_ratio'\?"),
         ('"shape": 1.5', '"shape": 1.5, "shape": 2', r"timing.timing: The key 'shape' is given tw"),
         ('"shape": 1.5, ', "", "The key 'shape' is missing"),
@@ -288,8 +288,3 @@ def test_a_subdistribution_hazard_that_falls_is_refused():
 def test_the_checksum_of_version_1_still_holds():
     assert "checksum" in text_of("fit-1-checksum")
     assert opened(text_of("fit-1-checksum")).model.states == ["alive", "dead"]
-
-
-def test_a_damaged_heading_is_named():
-    with pytest.raises(gp.GemspyError, match='must have the line "format"'):
-        opened(text_of("model-1").replace("gemspy model file", "My model"))
