@@ -24,6 +24,7 @@ from gemspy._histories.since_entry import since_entry
 from gemspy._histories.table import HistoryTable
 from gemspy._histories.weights import WEIGHT
 from gemspy._layouts import export
+from gemspy._model.validation import check_unit
 from gemspy._observation.observed import ObservedTable, checked_steps, initial_sample
 from gemspy._observation.sample import StudySample
 from gemspy._observation.step import Step
@@ -118,6 +119,7 @@ class Histories(Displayed):
         absorbing: OneOrMore[State] | None = None,
         unit: str | None = None,
     ) -> None:
+        check_unit(unit)
         self._inner = HistoryTable.of_stays(stays, states, baseline, absorbing).amended(unit=unit)
 
     def __len__(self) -> int:

@@ -26,6 +26,7 @@ from gemspy._model.uncertainty import GivenUncertainty, as_uncertainty, remainin
 from gemspy._model.validation import (
     check_inputs,
     check_timers,
+    check_unit,
     checked_defaults,
     checked_parameters,
     checked_rewards,
@@ -55,8 +56,7 @@ class Definition:
         uncertain = {name for source in self.uncertainty for name in source.names}
         #: For each parameter, the changes that interventions make to it person by person.
         self.switches = switches_of(self.interventions, uncertain)
-        if not (given.unit is None or (isinstance(given.unit, str) and given.unit.strip())):
-            raise GemspyError(f'unit must be a word such as "years"; got {given.unit!r:.50}.')
+        check_unit(given.unit)
         self.timers = self._build_timers(given.timers, given.unit)
         check_timers(self.timers, self.parameters, self.variables)
         self.graph = Graph(len(self.states), self.timers)

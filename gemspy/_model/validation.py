@@ -172,6 +172,12 @@ def checked_rewards(
     return rewards
 
 
+def check_unit(unit: object) -> None:
+    """Refuse a unit of time that is neither None nor a word."""
+    if not (unit is None or (isinstance(unit, str) and unit.strip())):
+        raise GemspyError(f'unit must be a word such as "years"; got {unit!r:.50}.')
+
+
 def checked_defaults(baseline: object) -> dict[str, object] | Population | None:
     """Check a model's default covariates, which must serve for any number of people."""
     if baseline is None or isinstance(baseline, Population):

@@ -429,3 +429,27 @@ def test_a_cycle_that_would_take_minutes_is_refused():
     work = Workspace(State())
     run(work, "start", "Nothing", "add-move", "", "add-move", "")
     assert "40,000 events" in str(run(work, "move-1-rate", 1e5, "move-2-rate", 1e5).error)
+
+
+@pytest.mark.parametrize("name", ["Age", "AGE"])
+def test_an_entered_age_replaces_the_files_own_however_that_is_spelt(name):
+    def starting_at(age):
+        death = gp.Transition("alive", "dead", gp.Gompertz(0.09, 5e-5), clock="age")
+        return gp.Model(["alive", "dead"], [death], baseline={name: age}, unit="years")
+
+    work = opened(starting_at(50))
+    assert work.control("age").value == 50
+    run(work, "age", 80)
+    assert_same_people(saved(work), starting_at(80))
+    sheet = run(work, "pin", "")
+    assert (tables(sheet)["change"]["estimate"] == 0).all()
+    assert "is 80.0, and not its own 50" in said(sheet)
+
+
+@pytest.mark.parametrize(("unit", "year"), [("Year", 1), ("month", 12), ("hours", 8766)])
+def test_a_year_is_discounted_in_any_unit_that_the_library_knows(unit, year):
+    move = gp.Transition("a", "b", gp.Fixed(year))
+    cost = gp.Rewards(on_entry={"b": 103})
+    work = opened(gp.Model(["a", "b"], [move], rewards={"cost": cost}, unit=unit))
+    assert work.control("to").value == 30 * year
+    assert tables(work.latest)["outcomes"]["estimate"]["cost"] == pytest.approx(100)

@@ -271,3 +271,20 @@ def test_a_code_for_missing_is_pointed_out_and_stays_whole_in_a_synthetic_table(
     assert tables(run(work, "column-8-missing", "99"))["ranges"].loc["grade", "max"] == 3
     content = downloaded(run(work, "step", "5"), "synthetic.csv")
     assert set(pd.read_csv(io.BytesIO(content), dtype=str)["grade"]) == {"2", "3", "99"}
+
+
+@pytest.mark.parametrize("name", ["state", "time", "estimate"])
+def test_groups_may_have_the_name_of_a_column_of_the_results(name, tmp_path):
+    results = []
+    for header in ("arm", name):
+        work = opened("arms.csv", ARMS.replace("time,status,arm", f"t,status,{header}"))
+        columns = {"t": {"role": "time"}, header: {"role": "covariate", "type": "text"}}
+        columns["status"] = {"role": "status", "codes": {1: "dead"}, "censored": [0]}
+        path = tmp_path / f"{header}.toml"
+        gp.Codebook("competing", columns, states=["alive", "dead"]).save(path)
+        work.state.studying.reading.codebook = path.read_text()
+        run(work)
+        results.append(tables(run(work, "step", "2", "by", header)))
+    for table in ("shares", "stay", "contrasts"):
+        np.testing.assert_array_equal(results[1][table], results[0][table])
+        assert results[1][table].index.tolist() == results[0][table].index.tolist()

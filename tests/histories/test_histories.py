@@ -197,3 +197,11 @@ def test_paths():
     table = histories([*ROWS, ("E", "well", 0, 10, None)]).paths(2)
     assert table["people"].to_dict() == {"well": 2, "well -> ill -> well -> ill": 1}
     assert table["estimate"].tolist() == [0.4, 0.2]
+
+
+@pytest.mark.parametrize("unit", ["", " ", 5])
+def test_a_unit_must_be_a_word(unit):
+    stays = pd.DataFrame({"person": [1], "state": "a", "entry": 0, "exit": 2, "next": "b"})
+    assert gp.Histories(stays, unit="months").unit == "months"
+    with pytest.raises(gp.GemspyError, match="unit must be a word"):
+        gp.Histories(stays, unit=unit)

@@ -6,6 +6,7 @@ variable GEMSPY_DISEASES sets the number of generated diseases for each job.
 
 import functools
 import os
+import tempfile
 
 import numpy as np
 import pandas as pd
@@ -75,6 +76,16 @@ def fits(shown):
             for clock in ("reset", "forward"):
                 fitted = gp.fit(seen, family, clock, "x + arm", **options)
                 yield from predictions(shown, fitted, start=2 * shown.unit)
+
+
+def saved_fits(shown):
+    """A fit that has been through a file."""
+    seen = shown.histories()
+    for family in ("weibull", "royston_parmar" if shown.weighting else "cox"):
+        with tempfile.TemporaryDirectory() as folder:
+            gp.fit(seen, family, "forward", "x + arm").save(f"{folder}/fit.json")
+            fitted = gp.load(f"{folder}/fit.json")
+        yield from predictions(shown, fitted, start=2 * shown.unit)
 
 
 def panel_fits(shown):
@@ -150,6 +161,7 @@ SIMULATED = ("order", "names", "codes", "months", "days")
 JOBS = {
     estimators: (CHANGES, 1e-8),
     fits: (CHANGES, 2e-4),
+    saved_fits: (CHANGES, 2e-4),
     panel_fits: (CHANGES, 2e-4),
     solutions: (CHANGES, 1e-4),
     solved_comparisons: (CHANGES, 1e-4),

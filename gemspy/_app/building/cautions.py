@@ -11,7 +11,7 @@ from gemspy._app.building.run import CohortSettings
 from gemspy._app.building.scenario import Scenario
 from gemspy._app.building.valuation import absorbing_states
 from gemspy._app.sheet import Sheet
-from gemspy._basics.checks import listed
+from gemspy._basics.checks import listed, matching
 from gemspy._basics.fronts import unwrap
 from gemspy._model.population import Population
 
@@ -94,7 +94,7 @@ def of_pinned_people(sheet: Sheet, pinned: Model, cohort: CohortSettings) -> Non
     if not isinstance(cohort.baseline, Mapping):
         return
     for name, own_value in default_covariates(pinned).items():
-        value = cohort.baseline.get(name, own_value)
+        value = cohort.baseline.get(matching(name, cohort.baseline), own_value)
         if value != own_value:
             sheet.note(
                 f"Both scenarios have the same people, so the pinned one's {name} is {value}, and "

@@ -11,7 +11,6 @@ from gemspy._app.building.laws import LAWS
 from gemspy._app.building.opened import move_of, names_with_rewards, what_refers_to_states
 from gemspy._app.building.scenario import Scenario
 from gemspy._app.building.state import Build
-from gemspy._app.building.valuation import IN_A_YEAR
 from gemspy._app.cohorts import CLOCKS
 from gemspy._app.fields import (
     Button,
@@ -32,6 +31,7 @@ from gemspy._model.timers import Timer
 
 #: So many characters fit in the box beside a slider.
 _BOX_WIDTH = 8
+_UNITS = ("years", "months", "weeks", "days")
 
 
 def sections(state: Build, draft: Draft) -> list[Group]:
@@ -56,7 +56,7 @@ def shown_value(scenario: Scenario, name: str, entry: int) -> float:
 
 
 def _unit(draft: Draft) -> Pick:
-    units: dict[str | None, str] = {unit: unit for unit in IN_A_YEAR}
+    units: dict[str | None, str] = {unit: unit for unit in _UNITS}
     if draft.unit not in units:
         units[draft.unit] = draft.unit or "Not named"
     label = "Unit of the rates and times above"

@@ -11,7 +11,7 @@ from gemspy._app.building.saving import MODEL_FILE, PINNED_FILE, model_file
 from gemspy._app.building.starts import STARTS
 from gemspy._app.building.state import Build
 from gemspy._app.building.uncertainty import drawable_parameters, drawn_parameters
-from gemspy._app.building.valuation import IN_A_YEAR
+from gemspy._app.building.valuation import units_in_a_year
 from gemspy._app.fields import (
     Button,
     FileChoice,
@@ -29,7 +29,7 @@ from gemspy._app.fields import (
 )
 from gemspy._app.limits import MOST_PEOPLE
 from gemspy._app.sheet import Sheet
-from gemspy._basics.checks import GemspyError
+from gemspy._basics.checks import GemspyError, matching
 from gemspy._people.block import MissingColumnError
 
 #: Each parameter draw needs enough people, or their noise would pass for uncertainty.
@@ -149,7 +149,7 @@ def _cohort(state: Build, model: Model | None, sheet: Sheet) -> Group:
     if state.baseline or len(members) > 1 or state.start is None:
         members.append(FileChoice("people", "Take people from a table", setter(state, "baseline")))
     label = in_unit("Follow them until", state.scenario.unit)
-    span = Span(1, _MOST_YEARS * IN_A_YEAR.get(str(state.scenario.unit), 1))
+    span = Span(1, _MOST_YEARS * (units_in_a_year(state.scenario.unit) or 1))
     members.append(Number("to", label, state.to, setter(state, "to"), span, positive=True))
     members.append(Number("seed", "Seed", state.seed, setter(state, "seed"), least=0, whole=True))
     return Group("cohort", "Cohort", members)
@@ -175,7 +175,7 @@ def _covariates(state: Build, model: Model | None, sheet: Sheet) -> list[Member]
     boxes: list[Member] = []
     for number, name in enumerate(dict.fromkeys(names)):
         if name == AGE:
-            boxes.append(_age(state, defaults.get(AGE)))
+            boxes.append(_age(state, defaults.get(matching(AGE, defaults))))
             continue
         text = state.covariates.get(name, "")
         default = str(defaults.get(name, ""))

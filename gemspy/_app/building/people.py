@@ -2,6 +2,7 @@
 
 from gemspy._api.model import Model
 from gemspy._app.building.state import Build
+from gemspy._basics.checks import matching
 from gemspy._basics.fronts import unwrap
 from gemspy._basics.inputs import Label
 from gemspy._laws.regression import Predictor
@@ -34,15 +35,21 @@ def covariates_read(model: Model) -> list[str]:
 
 def common_covariates(state: Build) -> dict[str, object]:
     """The values that everybody has, in both scenarios, in place of a model's own."""
-    values: dict[str, object] = {}
+    entered: dict[str, object] = {name: _value_of(text) for name, text in state.covariates.items()}
+    if state.age is not None:
+        entered[AGE] = state.age
     if state.pinned and state.is_available and state.scenario.original:
         # Or the pinned model would keep its own age, and the people would not be the same.
-        values |= default_covariates(state.scenario.original)
-    for name, text in state.covariates.items():
-        values[name] = _value_of(text)
-    if state.age is not None:
-        values[AGE] = state.age
-    return values
+        return over_defaults(entered, state.scenario.original)
+    return entered
+
+
+def over_defaults(values: dict[str, object], model: Model) -> dict[str, object]:
+    """A model's default covariates, with these in their place. As in a run, "age" is "Age"."""
+    merged = default_covariates(model)
+    for name, value in values.items():
+        merged[matching(name, merged)] = value
+    return merged
 
 
 def _value_of(text: str) -> Label:

@@ -6,6 +6,7 @@ from gemspy._api.model import Model
 from gemspy._app.terms import Term, gp, node_of
 from gemspy._basics.checks import is_number
 from gemspy._basics.fronts import unwrap, wrap
+from gemspy._laws.age_units import standard_unit
 from gemspy._model.definition import Definition
 from gemspy._screening.accuracy import ScreeningTest
 from gemspy._screening.component import Screener
@@ -43,7 +44,8 @@ def can_be_screened(model: Model) -> bool:
     """Whether a model in years says what a test can find, and has no programme yet."""
     definition = unwrap(model)
     knows_its_disease = definition.attached(Disease) is not None
-    return knows_its_disease and definition.attached(Screener) is None and model.unit == "years"
+    is_in_years = standard_unit(model.unit) == "years"
+    return knows_its_disease and is_in_years and definition.attached(Screener) is None
 
 
 def split_programme(model: Model) -> tuple[Model, Programme | None]:

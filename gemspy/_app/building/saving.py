@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from gemspy._api.model import Model
 from gemspy._app.building.origins import model_of
-from gemspy._app.building.people import common_covariates, default_covariates
+from gemspy._app.building.people import common_covariates, over_defaults
 from gemspy._app.building.scenario import Scenario
 from gemspy._app.building.state import Build
 from gemspy._app.building.uncertainty import with_chosen_uncertainty
@@ -29,7 +29,7 @@ def model_file(state: Build, scenario: Scenario) -> bytes:
             "The covariates under “Cohort” would replace this model's own population. Empty them."
         )
     if entered:
-        baseline = default_covariates(model) | entered
+        baseline = over_defaults(entered, model)
         model = wrap(Model, Definition(replace(unwrap(model).given, baseline=baseline)))
     if scenario.programme:
         screening = node_of(scenario.programme.term(model)).compute()

@@ -11,7 +11,7 @@ from gemspy._app.building import opened
 from gemspy._app.building.draft import Draft
 from gemspy._app.building.origins import ModelFile, Origin, already_made, model_of
 from gemspy._app.building.programme import Programme, can_be_screened, split_programme
-from gemspy._app.building.valuation import IN_A_YEAR, Valuation, split_valuation
+from gemspy._app.building.valuation import Valuation, split_valuation, units_in_a_year
 from gemspy._app.terms import Term, known, node_of
 from gemspy._basics.fronts import unwrap
 
@@ -66,7 +66,7 @@ class Scenario:
     def can_be_valued(self) -> bool:
         """Whether the page can add costs and QALYs: the model has none, and its unit is known."""
         has_own_rewards = self.original is not None and bool(self.original.rewards)
-        return self.unit in IN_A_YEAR and not has_own_rewards
+        return units_in_a_year(self.unit) is not None and not has_own_rewards
 
     @property
     def can_be_screened(self) -> bool:

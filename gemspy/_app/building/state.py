@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from gemspy._app.building.origins import GivenModel, ModelFile
 from gemspy._app.building.scenario import Scenario
 from gemspy._app.building.starts import STARTS, Start
-from gemspy._app.building.valuation import IN_A_YEAR
+from gemspy._app.building.valuation import units_in_a_year
 from gemspy._app.upload import Upload
 from gemspy._basics.checks import GemspyError
 
@@ -85,10 +85,11 @@ class Build:
 
     def take_other(self, scenario: Scenario) -> None:
         """Start from a scenario that comes with no horizon, and follow people as long as before."""
-        old_unit = self.scenario.unit if self.is_available else None
-        if old_unit in IN_A_YEAR and scenario.unit in IN_A_YEAR and old_unit != scenario.unit:
-            years = self.to / IN_A_YEAR[old_unit]
-            self.to = float(f"{years * IN_A_YEAR[scenario.unit]:.6g}")
+        before = units_in_a_year(self.scenario.unit) if self.is_available else None
+        after = units_in_a_year(scenario.unit)
+        if before and after and before != after:
+            years = self.to / before
+            self.to = float(f"{years * after:.6g}")
         self._take(scenario)
         self.start = None
         self.at = None

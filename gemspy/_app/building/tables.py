@@ -5,7 +5,7 @@ import pandas
 from gemspy._api.model import Model
 from gemspy._app.building.run import CohortSettings, Run
 from gemspy._app.building.state import Build
-from gemspy._app.building.valuation import IN_A_YEAR
+from gemspy._app.building.valuation import units_in_a_year
 from gemspy._app.sheet import ESTIMATES, Sheet, timed
 from gemspy._app.terms import Term, gp
 
@@ -40,10 +40,11 @@ def of_one_scenario(sheet: Sheet, state: Build, run: Run) -> None:
 
 def _discounting(state: Build, unit: str | None) -> tuple[dict[str, float], str]:
     """The argument of ``outcomes``, whose rate is for one unit of time, and words for a title."""
-    if unit not in IN_A_YEAR:
+    in_a_year = units_in_a_year(unit)
+    if in_a_year is None:
         return {}, "not discounted, as the unit of time is not known"
     yearly = state.discount / 100
-    rate = yearly if unit == "years" else (1 + yearly) ** (1 / IN_A_YEAR[unit]) - 1
+    rate = yearly if in_a_year == 1 else (1 + yearly) ** (1 / in_a_year) - 1
     return {"discount": rate}, f"discounted at {state.discount:g}% a year"
 
 

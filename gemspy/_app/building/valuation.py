@@ -6,11 +6,16 @@ from dataclasses import dataclass, field, replace
 from gemspy._api.model import Model
 from gemspy._app.terms import Term, gp
 from gemspy._basics.fronts import unwrap, wrap
+from gemspy._laws.age_units import standard_unit
+from gemspy._layouts.table import unit_ratio
 from gemspy._model.definition import Definition
 from gemspy._model.rewards import Rewards
 
-#: How many of each unit of time make a year.
-IN_A_YEAR = {"years": 1.0, "months": 12.0, "weeks": 365.25 / 7, "days": 365.25}
+
+def units_in_a_year(unit: str | None) -> float | None:
+    """How many of a unit of time make a year; None if the unit is not known."""
+    standard = standard_unit(unit)
+    return None if standard is None else unit_ratio("years", standard)
 
 
 @dataclass
@@ -30,13 +35,14 @@ class Valuation:
 
     def rewards(self, states: Mapping[int, str], model: Model) -> dict[str, Term]:
         """The outcomes "cost" and "qaly", as amounts for each unit of the model's time."""
-        units_in_a_year = IN_A_YEAR[str(model.unit)]
+        in_a_year = units_in_a_year(model.unit)
+        assert in_a_year is not None
         absorbing = absorbing_states(model)
         costs = {}
         utilities = {}
         for number, name in states.items():
-            costs[name] = self.cost(number) / units_in_a_year
-            utilities[name] = self.utility(number, absorbing=name in absorbing) / units_in_a_year
+            costs[name] = self.cost(number) / in_a_year
+            utilities[name] = self.utility(number, absorbing=name in absorbing) / in_a_year
         return {"cost": gp.Rewards(per_time=costs), "qaly": gp.Rewards(per_time=utilities)}
 
 
@@ -49,17 +55,18 @@ def absorbing_states(model: Model) -> set[str]:
 
 def split_valuation(model: Model) -> tuple[Model, Valuation | None]:
     """A model without its rewards, and those as a valuation, if that is all that they are."""
-    if model.rewards.keys() != {"cost", "qaly"} or model.unit not in IN_A_YEAR:
+    in_a_year = units_in_a_year(model.unit)
+    if model.rewards.keys() != {"cost", "qaly"} or in_a_year is None:
         return model, None
-    costs = _yearly_amounts(model.rewards["cost"], model)
-    utilities = _yearly_amounts(model.rewards["qaly"], model)
+    costs = _yearly_amounts(model.rewards["cost"], model, in_a_year)
+    utilities = _yearly_amounts(model.rewards["qaly"], model, in_a_year)
     if costs is None or utilities is None:
         return model, None
     without_rewards = Definition(replace(unwrap(model).given, rewards=None))
     return wrap(Model, without_rewards), Valuation(costs, utilities)
 
 
-def _yearly_amounts(rewards: Rewards, model: Model) -> dict[int, float] | None:
+def _yearly_amounts(rewards: Rewards, model: Model, in_a_year: float) -> dict[int, float] | None:
     """The amount for a year in each state, if the rewards are no more than a number for each."""
     per_time = {}
     for state, amount in unwrap(rewards).given["per_time"].items():
@@ -68,8 +75,6 @@ def _yearly_amounts(rewards: Rewards, model: Model) -> dict[int, float] | None:
         per_time[str(state)] = float(amount.constant)
     if rewards != Rewards(per_time=per_time):
         return None
-    units_in_a_year = IN_A_YEAR[str(model.unit)]
     return {
-        number: per_time.get(name, 0.0) * units_in_a_year
-        for number, name in enumerate(model.states, 1)
+        number: per_time.get(name, 0.0) * in_a_year for number, name in enumerate(model.states, 1)
     }

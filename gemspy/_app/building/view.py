@@ -21,6 +21,7 @@ from gemspy._app.sheet import Download, Sheet
 from gemspy._app.terms import Term, gp, node_of
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.fronts import unwrap
+from gemspy._laws.age_units import standard_unit
 from gemspy._people.block import MissingColumnError
 from gemspy._saving.files import to_bytes
 
@@ -107,7 +108,8 @@ def _model(sheet: Sheet, name: str, state: Build, scenario: Scenario) -> Term:
 
 
 def _require_same_unit(pinned: Scenario, now: Scenario) -> None:
-    if pinned.unit and now.unit and pinned.unit != now.unit:
+    units = {standard_unit(unit) or unit for unit in (pinned.unit, now.unit) if unit}
+    if len(units) > 1:
         raise GemspyError(
             f"The pinned scenario is in {pinned.unit}, and this one in {now.unit}, so they cannot "
             "share an axis of time. Unpin it."
