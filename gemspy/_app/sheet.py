@@ -1,6 +1,5 @@
 """What a view shows, and the script that gives the same. Both are written by the same calls."""
 
-import hashlib
 import re
 import tempfile
 from collections.abc import Callable, Iterator
@@ -13,7 +12,7 @@ import pandas as pd
 
 from gemspy._app.figures import Draw, Figure, Size
 from gemspy._app.memory import Memory
-from gemspy._app.terms import Node, Term, known, node_of
+from gemspy._app.terms import Node, Term, digest, known, node_of
 from gemspy._basics.checks import GemspyError
 
 _Value = TypeVar("_Value")
@@ -108,7 +107,7 @@ class Sheet:
     def let(self, name: str, value: object) -> Term:
         """Work a value out, and give it a name in the script."""
         node = node_of(value)
-        key = _digest(node.key)
+        key = digest(node.key)
         result = self._recall(key, node.compute)
         self._values[name] = result
         self._write(node, prefix=f"{name} = ")
@@ -117,7 +116,7 @@ class Sheet:
     def show_warnings_of(self, term: Term) -> None:
         """Work a value out only for its warnings, and leave it out of the script."""
         node = node_of(term)
-        self._recall(_digest(node.key), node.compute)
+        self._recall(digest(node.key), node.compute)
 
     def comment(self, text: str) -> None:
         """Add a comment to the script. It must hold none of the user's text."""
@@ -182,7 +181,7 @@ class Sheet:
         self._write(figure.creation, prefix="figure, ax = ")
         for call in figure.calls:
             self._write(call)
-        svg = self._recall(_digest(key or figure.key), figure.render)
+        svg = self._recall(digest(key or figure.key), figure.render)
         assert isinstance(svg, bytes)
         has_several_panels = panels is not None and panels > 1
         picture = Picture(title, svg, wide or has_several_panels, remark)
@@ -222,10 +221,6 @@ def timed(time: float, unit: str | None) -> str:
     if not unit:
         return f"{time:g}"
     return f"1 {unit.removesuffix('s')}" if time == 1 else f"{time:g} {unit}"
-
-
-def _digest(key: str) -> str:
-    return hashlib.sha256(key.encode("utf-8", "backslashreplace")).hexdigest()
 
 
 def filled(view: Callable[[Sheet], None], sheet: Sheet) -> Sheet:

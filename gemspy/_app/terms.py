@@ -4,6 +4,7 @@
 all else enters as a literal. Text is never turned back into code.
 """
 
+import hashlib
 import importlib
 import math
 import operator
@@ -145,6 +146,11 @@ def literal(value: object) -> str:
     if isinstance(value, str) and not {'"', "'"} & set(value):
         return f'"{repr(value)[1:-1]}"'
     return repr(value)
+
+
+def digest(text: str) -> str:
+    """A short stand-in for a key, or for any long text."""
+    return hashlib.sha256(text.encode("utf-8", "backslashreplace")).hexdigest()
 
 
 def known(code: str, key: str, compute: Callable[[], object], imports: Iterable[str] = ()) -> Term:

@@ -13,7 +13,7 @@ from gemspy._app.building import view as build_view
 from gemspy._app.building.state import Build
 from gemspy._app.data import form as data_form
 from gemspy._app.data import view as data_view
-from gemspy._app.data.form import Data
+from gemspy._app.data.state import Data
 from gemspy._app.fields import (
     SLIDER_SIGN,
     Button,

@@ -38,7 +38,7 @@ def add_commands(add_parser: Callable[..., argparse.ArgumentParser]) -> None:
 def _app(args: argparse.Namespace) -> None:
     """Serve the app, opened on the model or the data file that the command names."""
     import_extra("shiny", "app", "gemspy app")
-    from gemspy._app.data.form import Data
+    from gemspy._app.data.state import Data
     from gemspy._app.serve import serve
     from gemspy._app.workspace import State
 

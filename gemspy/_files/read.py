@@ -195,7 +195,8 @@ def one_spelling(labels: pd.Series, known: Iterable[Label] = ()) -> pd.Series:
         return labels
     where: Array
     if isinstance(labels.dtype, pd.CategoricalDtype):
-        where, distinct = labels.cat.codes.to_numpy(), labels.cat.categories
+        where = labels.cat.codes.to_numpy()
+        distinct = labels.cat.categories
     else:
         where, distinct = pd.factorize(labels)
     as_written = distinct.to_numpy(object)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple, NoReturn, TypeAlias
 import numpy as np
 import pandas as pd
 
-from gemspy._basics.arrays import Array
+from gemspy._basics.arrays import Array, Index
 from gemspy._basics.checks import GemspyError, listed, matching, plain
 from gemspy._basics.foreign import plain_column
 from gemspy._basics.inputs import Label
@@ -340,6 +340,14 @@ def _refuse_while_freezing(
     raise ValueError(f"{name} is {plain(value)!r} for somebody.")
 
 
+def level_codes(values: pd.Series | Array, levels: pd.Index) -> Index:
+    """Each value's position among the levels, or -1. Text stands for the level that is spelt so."""
+    codes, distinct = pd.factorize(values)
+    spelt = [matching(value, levels) if isinstance(value, str) else value for value in distinct]
+    level_of_distinct = levels.get_indexer(pd.Index(np.array(spelt, object)))
+    return np.append(level_of_distinct, -1)[codes]  # A missing value keeps the code -1.
+
+
 class ColumnLevels(NamedTuple):
     """The levels that a column of text or of categories had in the fit."""
 
@@ -356,10 +364,7 @@ class ColumnLevels(NamedTuple):
     def recode(self, column: pd.Series, name: str, refuse: _RefuseLevel) -> pd.Series:
         """Another column in these levels, whatever its type and letter case."""
         levels = self.dtype.categories
-        codes, distinct = pd.factorize(column)
-        spelt = [matching(value, levels) if isinstance(value, str) else value for value in distinct]
-        level_of_distinct = levels.get_indexer(pd.Index(np.array(spelt, object)))
-        codes = np.append(level_of_distinct, -1)[codes]  # A missing value keeps the code -1.
+        codes = level_codes(column, levels)
         is_unknown = codes < 0
         if is_unknown.any():
             row = int(is_unknown.argmax())

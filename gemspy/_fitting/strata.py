@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from gemspy._basics.arrays import Array, Index, Value
-from gemspy._basics.checks import GemspyError, listed, matching, plain
+from gemspy._basics.checks import GemspyError, listed, plain
 from gemspy._basics.inputs import Label
+from gemspy._fitting.design import level_codes
 from gemspy._functions.function import Routine
 from gemspy._people.subset import Subset
 
@@ -58,10 +59,7 @@ class InStratum(Routine[Value]):
 
     def _codes(self, subset: Subset) -> Index:
         values = subset.column(self.column)
-        # Text from a file stands for the level that is written so, such as an interval.
-        position, distinct = pd.factorize(np.asarray(values, dtype=object), use_na_sentinel=False)
-        spelt = [matching(one, self.levels) if isinstance(one, str) else one for one in distinct]
-        codes = self.levels.astype(object).get_indexer(pd.Index(spelt, dtype=object))[position]
+        codes = level_codes(values, self.levels.astype(object))
         if np.any(codes < 0):
             row = int(codes.argmin())
             raise GemspyError(

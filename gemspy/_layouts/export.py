@@ -13,7 +13,7 @@ from gemspy._codebooks.rules import LAYOUTS, Rules
 from gemspy._files.write import write_table
 from gemspy._histories.table import HistoryTable
 from gemspy._layouts.standard import standard_table
-from gemspy._layouts.write import write_by_codebook
+from gemspy._layouts.write import with_integer_type, write_by_codebook
 
 #: Whole numbers of this size are written as text: a spreadsheet keeps only 15 digits.
 _TOO_LONG = {".xlsx": 10**15, ".parquet": 2**64}
@@ -81,11 +81,10 @@ def export_table(
     table = table.copy(deep=False)
     limit = _TOO_LONG.get(as_path("path", path).suffix.lower())
     for position, (header, column) in enumerate(table.items()):
-        is_integer = rules is not None and rules.columns[header].type == "integer"
         if limit and _has_long_numbers(column, limit, are_ids=position == 0):
             table.isetitem(position, column.astype(object).map(_digits, na_action="ignore").array)
-        elif is_integer and column.dtype.kind == "f" and (column.dropna() % 1 == 0).all():
-            table.isetitem(position, column.astype("Int64").array)
+        elif rules is not None and column.dtype.kind == "f":
+            table.isetitem(position, with_integer_type(column, rules.columns[header]).array)
     write_table(table, path, overwrite=overwrite)
 
 

@@ -79,7 +79,8 @@ class _Writer:
             if header in self.values:
                 values = pd.Series(self.values[header]).set_axis(index)
                 if column.missing and values.hasnans:
-                    values = _with_code_for_missing(values, column)
+                    values = with_integer_type(values, column)
+                    values = values.astype(object).where(values.notna(), column.missing[0])
                 table[header] = values
         return pd.DataFrame(table, index)
 
@@ -456,9 +457,9 @@ def _typed(values: list[Label], column: Column, rows: Array | None = None) -> An
     return cells
 
 
-def _with_code_for_missing(values: pd.Series, column: Column) -> pd.Series:
-    """A column with its first code in the gaps, and with its whole numbers as integers."""
+def with_integer_type(values: pd.Series, column: Column) -> pd.Series:
+    """The values of an integer column as integers, if gaps have made floats of them."""
     is_float = values.dtype.kind == "f"
     if column.type == "integer" and is_float and (values.dropna() % 1 == 0).all():
-        values = values.astype("Int64")
-    return values.astype(object).where(values.notna(), column.missing[0])
+        return values.astype("Int64")
+    return values

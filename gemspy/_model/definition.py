@@ -53,9 +53,8 @@ class Definition:
         self.baseline = checked_defaults(given.baseline)
         for intervention in self.interventions:
             check_inputs(intervention.enrol.needs, "intervene", self.parameters, self.variables)
-        uncertain = {name for source in self.uncertainty for name in source.names}
         #: For each parameter, the changes that interventions make to it person by person.
-        self.switches = switches_of(self.interventions, uncertain)
+        self.switches = switches_of(self.interventions, self.uncertain_parameters)
         check_unit(given.unit)
         self.timers = self._build_timers(given.timers, given.unit)
         check_timers(self.timers, self.parameters, self.variables)
@@ -99,6 +98,11 @@ class Definition:
         if not events:
             return timers
         return build_timers(own + events, self.states, self.parameters, flags, unit)
+
+    @property
+    def uncertain_parameters(self) -> set[str]:
+        """The names of the parameters that have a distribution."""
+        return {name for source in self.uncertainty for name in source.names}
 
     @property
     def first_values(self) -> dict[str, Given]:

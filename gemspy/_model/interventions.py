@@ -306,7 +306,7 @@ def _values_to_write(
     An old value is needed if it is uncertain, if an earlier intervention switches it person by
     person, or if any intervention refers to it by name.
     """
-    needed = {name for source in model.uncertainty for name in source.names}
+    needed = model.uncertain_parameters
     needed.update(model.switches)
     earlier = [switch for one in model.interventions for switch in one.switches.values()]
     for switch in (*earlier, *switches.values()):

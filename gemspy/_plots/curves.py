@@ -127,29 +127,23 @@ def _draw_lines(
     """Draw a line for each state and group: on one axes, or in a panel for each state."""
     axes = style.panel_axes(ax, len(shown)) if panels else np.array([style.one_axes(ax)])
     # Where each axes holds one state, colour is free to tell the groups apart.
-    coloured_by_group = bool(by) and (panels or len(shown) == 1)
+    named_by_group = bool(by) and (panels or len(shown) == 1)
     lines: dict[str, Line2D] = {}
     for position, (state, code) in enumerate(shown.items()):
         panel = axes[position] if panels else axes[0]
         for number, (group, curves) in enumerate(groups.items()):
             if state not in curves.states:
                 continue
-            label = state
-            line_style = style.line(code)
-            if coloured_by_group:
+            label = f"{state}, {group}" if by else state
+            line_style = _state_style(code, number if by else None, in_own_panel=panels)
+            if named_by_group:
                 label = group
-                line_style = style.line(number, dashed=panels and not curves.axis.stepwise)
-            elif by:
-                label = f"{state}, {group}"
-                line_style["linestyle"] = style.line(number, dashed=True)["linestyle"]
-            elif panels:
-                line_style["linestyle"] = "-"
             if chosen_colours is not None:
                 line_style["color"] = chosen_colours[state]
-                if by:
-                    line_style["linestyle"] = style.line(number, dashed=True)["linestyle"]
+            elif named_by_group:
+                line_style = style.line(number, dashed=panels and not curves.axis.stepwise)
             lines[label] = _draw_curve(panel, curves, state, line_style, ci=ci)
-    titles = list(shown) if panels or coloured_by_group else None
+    titles = list(shown) if panels or named_by_group else None
     _label_line_axes(axes, next(iter(groups.values())), titles)
     if not panels:
         style.label_lines(axes[0], lines)
@@ -157,6 +151,16 @@ def _draw_lines(
         levels = [label.removeprefix(f"{by} = ") for label in lines]
         style.legend(axes[-1], list(lines.values()), levels, title=by, beside=True)
     return axes
+
+
+def _state_style(code: int, group: int | None, *, in_own_panel: bool) -> style.LineStyle:
+    """A line in its state's colour. Dashes tell the groups apart, if there are any."""
+    line_style = style.line(code)
+    if group is not None:
+        line_style["linestyle"] = style.line(group, dashed=True)["linestyle"]
+    elif in_own_panel:
+        line_style["linestyle"] = "-"
+    return line_style
 
 
 def _label_line_axes(axes: Array, curves: Curves, titles: list[str] | None) -> None:

@@ -188,7 +188,7 @@ def _read_cycle(entry: Entry, states: tuple[str, ...], parameters: Mapping[str, 
     return Event(
         entry["name"].text(),
         _read_states(entry["during"], states),
-        Every(cycle) if moves_at == 1 else WithinCycles(cycle, moves_at),
+        _cycle_schedule(cycle, moves_at),
         action=step,
         clock="forward",
         when=entry.optional("when", _read_conditions, None),

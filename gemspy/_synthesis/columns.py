@@ -101,7 +101,8 @@ class Serials(NamedTuple):
         """Serials of the same type as some real identifiers."""
         if real.dtype.kind in "iuf":
             # Skipping the real numbers would show which they are, so the serials lie beyond them.
-            lowest, highest = float(real.min()), float(real.max())
+            lowest = float(real.min())
+            highest = float(real.max())
             return cls(None, 1 if lowest >= 1e8 else 10 ** len(f"{max(highest, 1):.0f}") + 1)
         prefix = "SYN"
         while real.astype(str).str.startswith(prefix).any():

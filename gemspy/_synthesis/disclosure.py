@@ -55,7 +55,8 @@ def membership_figures(synthetic: Records, real: Records, holdout: Records) -> d
     from sklearn.metrics import roc_auc_score
 
     size = min(len(real), len(holdout), _MOST_SEARCHED)
-    members, others = real.at_most(size), holdout.at_most(size)
+    members = real.at_most(size)
+    others = holdout.at_most(size)
     queries = synthetic.at_most(_MOST_QUERIES).scores(real)
     to_members = _distances(queries, members.scores(real))
     to_others = _distances(queries, others.scores(real))

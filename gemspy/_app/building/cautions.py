@@ -65,11 +65,11 @@ def _lost_interventions(original: Model, model: Model) -> Iterator[str]:
 
 def _lost_uncertainty(scenario: Scenario, original: Model, model: Model) -> Iterator[str]:
     """Setting a parameter drops its distribution, and replacing a law leaves it unused."""
-    uncertain = _uncertain_parameters(original) & parameters_read(unwrap(original))
+    uncertain = unwrap(original).uncertain_parameters & parameters_read(unwrap(original))
     touched = original.with_parameters(
         {name: original.parameters[name] for name in scenario.changed}
     )
-    made_certain = uncertain - _uncertain_parameters(touched)
+    made_certain = uncertain - unwrap(touched).uncertain_parameters
     if made_certain:
         yield (
             f"Since you have set {listed(sorted(made_certain))}, the model's distribution for it "
@@ -81,10 +81,6 @@ def _lost_uncertainty(scenario: Scenario, original: Model, model: Model) -> Iter
             f"The model no longer uses {listed(sorted(unused))}, which the file makes uncertain. "
             "The values of a new law are taken as certain."
         )
-
-
-def _uncertain_parameters(model: Model) -> set[str]:
-    return {name for source in model.uncertainty for name in source.names}
 
 
 def of_pinned_people(sheet: Sheet, pinned: Model, cohort: CohortSettings) -> None:

@@ -200,7 +200,7 @@ def _state_names(draft: Draft, original: Definition) -> tuple[str, ...]:
 def _without_orphans(model: Definition, original: Definition) -> Definition:
     """A model without the parameters of the laws that were replaced, unless they are uncertain."""
     orphans = parameters_read(original) - parameters_read(model)
-    orphans -= {name for source in model.uncertainty for name in source.names}
+    orphans -= model.uncertain_parameters
     orphans -= model.switches.keys()
     if not orphans:
         return model

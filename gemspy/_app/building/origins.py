@@ -1,6 +1,5 @@
 """Where a model came from, as plain data: the library, a model file, or the command line."""
 
-import hashlib
 import json
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -9,7 +8,7 @@ from typing import Annotated
 from pydantic import Field, InstanceOf
 
 from gemspy._api.model import Model
-from gemspy._app.terms import Term, gp, known, node_of
+from gemspy._app.terms import Term, digest, gp, known, node_of
 from gemspy._basics.checks import GemspyError, GemspyWarning
 from gemspy._basics.silence import ignoring
 from gemspy._saving import files
@@ -106,9 +105,8 @@ def _library_term(origin: LibraryModel) -> Term:
     return already_made(call, model_of(call))
 
 
-@lru_cache(8)
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()
+#: A file's text may be megabytes long, and its term is asked for many times in each edit.
+_digest = lru_cache(8)(digest)
 
 
 @lru_cache(8)

@@ -1,6 +1,5 @@
 """What the part Build shows: the diagram, the hazards, the curves, some lives, and the tables."""
 
-import hashlib
 from dataclasses import replace
 
 import pandas as pd
@@ -18,7 +17,7 @@ from gemspy._app.building.uncertainty import with_chosen_uncertainty
 from gemspy._app.cohorts import simulate
 from gemspy._app.limits import MOST_PEOPLE
 from gemspy._app.sheet import Download, Sheet
-from gemspy._app.terms import Term, gp, node_of
+from gemspy._app.terms import Term, digest, gp, node_of
 from gemspy._basics.checks import GemspyError
 from gemspy._basics.fronts import unwrap
 from gemspy._laws.age_units import standard_unit
@@ -77,8 +76,7 @@ def view(state: Build, sheet: Sheet) -> None:
 
 def _script_file(name: str, key: str) -> str:
     """A name that changes with the model, so that a script cannot open an earlier download."""
-    digest = hashlib.sha256(key.encode(errors="backslashreplace")).hexdigest()
-    return f"{name}-{digest[:6]}.json"
+    return f"{name}-{digest(key)[:6]}.json"
 
 
 def _offer_script_file(sheet: Sheet, name: str, model: Term) -> None:
